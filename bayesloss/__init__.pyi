@@ -1,0 +1,85 @@
+from . import datasets as datasets
+from . import properties as properties
+from . import risk as risk
+from .data.claims import Claims as Claims
+from .data.reading import read_claims as read_claims
+from .distributions.base import LossDistribution as LossDistribution
+from .distributions.baselines import Baseline as Baseline
+from .distributions.baselines import Uniform as Uniform
+from .distributions.families.arcsine_weibull import ArcsineWeibull as ArcsineWeibull
+from .distributions.families.beta import Beta as Beta
+from .distributions.families.beta_exponentiated_frechet import (
+    BetaExponentiatedFrechet as BetaExponentiatedFrechet,
+)
+from .distributions.families.beta_weibull import BetaWeibull as BetaWeibull
+from .distributions.families.burr12 import Burr12 as Burr12
+from .distributions.families.burr12_unit_scale import Burr12UnitScale as Burr12UnitScale
+from .distributions.families.cosine_burr3_loss import CosineBurr3Loss as CosineBurr3Loss
+from .distributions.families.cosine_frechet_loss import CosineFrechetLoss as CosineFrechetLoss
+from .distributions.families.cosine_lomax_loss import CosineLomaxLoss as CosineLomaxLoss
+from .distributions.families.cosine_weibull_loss import CosineWeibullLoss as CosineWeibullLoss
+from .distributions.families.dagum import Dagum as Dagum
+from .distributions.families.exponential import Exponential as Exponential
+from .distributions.families.exponential_exponential import (
+    ExponentialExponential as ExponentialExponential,
+)
+from .distributions.families.exponentiated_exponential_exponential import (
+    ExponentiatedExponentialExponential as ExponentiatedExponentialExponential,
+)
+from .distributions.families.exponentiated_frechet import (
+    ExponentiatedFrechet as ExponentiatedFrechet,
+)
+from .distributions.families.exponentiated_frechet_loss import (
+    ExponentiatedFrechetLoss as ExponentiatedFrechetLoss,
+)
+from .distributions.families.exponentiated_weibull import (
+    ExponentiatedWeibull as ExponentiatedWeibull,
+)
+from .distributions.families.frechet import Frechet as Frechet
+from .distributions.families.frechet_loss import FrechetLoss as FrechetLoss
+from .distributions.families.gamma import Gamma as Gamma
+from .distributions.families.gamma_kumaraswamy import GammaKumaraswamy as GammaKumaraswamy
+from .distributions.families.gb2 import GB2 as GB2
+from .distributions.families.generalized_gamma import GeneralizedGamma as GeneralizedGamma
+from .distributions.families.generalized_pareto import GeneralizedPareto as GeneralizedPareto
+from .distributions.families.inverse_gamma import InverseGamma as InverseGamma
+from .distributions.families.inverse_gaussian import InverseGaussian as InverseGaussian
+from .distributions.families.kumaraswamy import Kumaraswamy as Kumaraswamy
+from .distributions.families.kumaraswamy_frechet import KumaraswamyFrechet as KumaraswamyFrechet
+from .distributions.families.log_logistic import LogLogistic as LogLogistic
+from .distributions.families.lognormal import Lognormal as Lognormal
+from .distributions.families.lomax import Lomax as Lomax
+from .distributions.families.modified_kumaraswamy import ModifiedKumaraswamy as ModifiedKumaraswamy
+from .distributions.families.pareto import Pareto as Pareto
+from .distributions.families.power_lomax import PowerLomax as PowerLomax
+from .distributions.families.rayleigh import Rayleigh as Rayleigh
+from .distributions.families.rayleigh_rayleigh import RayleighRayleigh as RayleighRayleigh
+from .distributions.families.sine_inverse_lomax_frechet import (
+    SineInverseLomaxFrechet as SineInverseLomaxFrechet,
+)
+from .distributions.families.size_biased_kumaraswamy import (
+    SizeBiasedKumaraswamy as SizeBiasedKumaraswamy,
+)
+from .distributions.families.weibull import Weibull as Weibull
+from .distributions.families.weibull_loss import WeibullLoss as WeibullLoss
+from .distributions.family import Family as Family
+from .distributions.generators import Arcsine as Arcsine
+from .distributions.generators import BetaG as BetaG
+from .distributions.generators import CdfPower as CdfPower
+from .distributions.generators import CosineLoss as CosineLoss
+from .distributions.generators import KumaraswamyG as KumaraswamyG
+from .distributions.generators import Loss as Loss
+from .distributions.generators import Sine as Sine
+from .distributions.generators import SurvivalPower as SurvivalPower
+from .distributions.registry import family as family
+from .errors import BayeslossWarning as BayeslossWarning
+from .errors import InputError as InputError
+from .results.catalogue import families as families
+from .results.comparison import Comparison as Comparison
+from .results.comparison import compare as compare
+from .results.fit import Fit as Fit
+from .results.fit import fit as fit
+from .results.posterior import Posterior as Posterior
+from .results.posterior import sample as sample
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Claims: their checks, files, summaries and compression. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""The base class, the generators and the named families."""

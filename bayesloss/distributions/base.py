@@ -1,0 +1,199 @@
+"""The interface of every distribution, derived from a cdf on the z axis and its inverse."""
+
+import inspect
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import constraints
+
+from bayesloss.distributions import expectation
+from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
+from bayesloss.distributions.parametric import Parametric, checked_parameter
+from bayesloss.distributions.pointwise import pointwise, probabilities
+from bayesloss.errors import InputError
+from bayesloss.numerics.position import Link, Position
+
+# A density with a finite, non-zero limit at an end of the support has reached it by this |z|.
+_END_OF_AXIS = 1500.0
+
+
+class LossDistribution(Parametric):
+    """A NumPyro distribution of a loss, accurate far into both tails."""
+
+    _axis: LogAxis = LOG_AXIS
+    # Printed parameters that may be zero or negative.
+    _real_in_paper: tuple[str, ...] = ()
+
+    # A law states these three. The rest has defaults, or is derived.
+
+    def _position(self, z: Array) -> Position:
+        """The cdf at a finite z, and its slope."""
+        raise NotImplementedError
+
+    def _locate(self, position: Position) -> Array:
+        """The inverse of `_position`."""
+        raise NotImplementedError
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        """The rates at which log F and log S fall with z, far to the left and to the right."""
+        raise NotImplementedError
+
+    def _log_density(self, z: Array) -> Array:
+        """The log density of z, within `_bounds`."""
+        return self._position(z).log_density()
+
+    def _bounds(self) -> tuple[Any, Any] | None:
+        """The ends of the support on the z axis, where parameters set them."""
+        return None
+
+    def _baseline(self) -> "LossDistribution":
+        """The innermost law."""
+        return self
+
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self._locate(Position(Link.LOGIT, jax.random.logistic(key, shape, float)))
+
+    def _bounded_log_density(self, z: Array) -> Array:
+        bounds, log_density = self._bounds(), self._log_density(z)
+        if bounds is None:
+            return log_density
+        return jnp.where((z < bounds[0]) | (z > bounds[1]), -jnp.inf, log_density)
+
+    def _ends(self) -> tuple[Any, Any]:
+        return self._bounds() or (-jnp.inf, jnp.inf)
+
+    def _log_tails(self, z: Array) -> tuple[Array, Array]:
+        """log F and log S at any z, infinite ones included."""
+        low, high = self._ends()
+        below, above = z <= low, z >= high
+        log_cdf, log_sf = self._position(jnp.where(jnp.isinf(z), 0.0, z)).log_tails()
+        return (
+            jnp.where(below, -jnp.inf, jnp.where(above, 0.0, log_cdf)),
+            jnp.where(below, 0.0, jnp.where(above, -jnp.inf, log_sf)),
+        )
+
+    def _quantile(self, logit: Array) -> Array:
+        low, high = self._ends()
+        z = self._locate(Position(Link.LOGIT, jnp.where(jnp.isinf(logit), 0.0, logit)))
+        z = jnp.where(logit == -jnp.inf, low, jnp.where(logit == jnp.inf, high, z))
+        return jnp.exp(self._axis.log_x(z))
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return self._baseline()._own_support()
+
+    def _own_support(self) -> constraints.Constraint:
+        return self._axis.support
+
+    @pointwise
+    def log_prob(self, value: Array) -> Array:
+        """The log density: -inf outside the support, and its limit at an end."""
+        z = self._axis.safe_z(value)
+        rate = jnp.where(z < 0, *self._decay_rates())
+        at_end = (value == 0) | ((value == self._axis.end) & jnp.isfinite(value))
+        has_limit = at_end & (rate == 1)
+        stand_in = jnp.where(has_limit, jnp.sign(z) * _END_OF_AXIS, 0.0)
+        finite_z = jnp.where(jnp.isinf(z), stand_in, z)
+        log_density = self._bounded_log_density(finite_z) - self._axis.log_stretch(finite_z)
+        beyond = jnp.where(at_end & (rate < 1), jnp.inf, -jnp.inf)
+        return jnp.where(jnp.isinf(z) & ~has_limit, beyond, log_density)
+
+    @pointwise
+    def log_cdf(self, value: Array) -> Array:
+        """log P(X <= value)."""
+        return self._log_tails(self._axis.safe_z(value))[0]
+
+    @pointwise
+    def log_sf(self, value: Array) -> Array:
+        """log P(X > value)."""
+        return self._log_tails(self._axis.safe_z(value))[1]
+
+    @pointwise
+    def cdf(self, value: Array) -> Array:
+        """P(X <= value)."""
+        return jnp.exp(self.log_cdf(value))
+
+    @pointwise
+    def sf(self, value: Array) -> Array:
+        """P(X > value)."""
+        return jnp.exp(self.log_sf(value))
+
+    @pointwise
+    def hazard(self, value: Array) -> Array:
+        """The density divided by the survival function; inf from the end of the support on."""
+        z, (low, high) = self._axis.safe_z(value), self._ends()
+        finite_z = jnp.where(jnp.isinf(z), 0.0, z)
+        # From the slope of log H, since log f - log S cancels where H is large.
+        _, log_hazard, log_slope = self._position(finite_z).under(Link.UPPER)
+        inside = log_hazard + log_slope - self._axis.log_stretch(finite_z)
+        at_start = self.log_prob(value)
+        return jnp.where(z >= high, jnp.inf, jnp.exp(jnp.where(z <= low, at_start, inside)))
+
+    def icdf(self, q: ArrayLike) -> Array:
+        """The value with probability `q` below it."""
+        return _from_logit(self, probabilities("q", q), 1.0)
+
+    def isf(self, s: ArrayLike) -> Array:
+        """The value with probability `s` above it."""
+        return _from_logit(self, probabilities("s", s), -1.0)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Draws that are differentiable in the parameters."""
+        shape = (sample_shape,) if isinstance(sample_shape, int) else tuple(sample_shape)
+        return _sample(self, key, shape)
+
+    @property
+    def tail_index(self) -> Array:
+        """Moments of this order and above are infinite."""
+        index = self._decay_rates()[1] if self._axis is LOG_AXIS else jnp.inf
+        return jnp.broadcast_to(jnp.asarray(index, float), self.batch_shape)
+
+    @property
+    def mean(self) -> Array:
+        return expectation.limited_moment(self, np.inf, 1.0)
+
+    @property
+    def variance(self) -> Array:
+        return expectation.mean_and_variance_above(self, -np.inf)[1]
+
+    @classmethod
+    def _from_paper(cls, *values: Any, **named: Any) -> Self:
+        return cls(*values, **named)
+
+    @classmethod
+    def from_paper(cls, *values: Any, **named: Any) -> Self:
+        """Build from the parameters as the family's paper prints them."""
+        signature = inspect.signature(cls._from_paper)
+        if "named" in signature.parameters:
+            return cls(*values, **named)
+        try:
+            given = signature.bind(*values, **named).arguments
+        except TypeError:
+            names = ", ".join(signature.parameters)
+            raise InputError(f"{cls.__name__}.from_paper takes: {names}.") from None
+        for name, value in given.items():
+            rule = constraints.real if name in cls._real_in_paper else constraints.positive
+            given[name] = checked_parameter(cls.__name__, name, value, rule)
+        return cls._from_paper(**given)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        """The arguments of `from_paper` that give this distribution."""
+        return {name: vars(self)[name] for name in self._fields()}
+
+
+@jax.jit
+def _from_logit(distribution: LossDistribution, p: Array, sign: float) -> Array:
+    return distribution._quantile(sign * LOGIT_AXIS.safe_z(p))
+
+
+@jax.jit(static_argnums=2)
+def _sample(distribution: LossDistribution, key: Array, shape: tuple[int, ...]) -> Array:
+    axis = distribution._axis
+    x = jnp.exp(axis.log_x(distribution._draw(key, shape + distribution.batch_shape)))
+    # A draw that rounds onto an end of the support would have no finite log density.
+    return jnp.clip(x, np.finfo(float).tiny, np.nextafter(axis.end, 0))

@@ -1,0 +1,106 @@
+"""Expectations by Gauss rules between a distribution's own quantiles.
+
+Panels double in cumulative hazard, so each holds a smooth stretch of the integrand whatever the
+tail, even with a tail index barely above the order. Whether an expectation is finite is read from
+the tail index, never from the sum.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.numerics.logspace import at_least, at_most
+from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.quadrature import panel_rule
+
+if TYPE_CHECKING:
+    from bayesloss.distributions.base import LossDistribution
+
+# Panel edges, as logs of the cumulative hazard gained since the start of the range.
+_EDGES = np.concatenate(
+    [[-40, -30, -22, -16, -12, -9, -7, -5.5, -4, -3, -2, -1], np.log(2) * np.r_[0:11, 12:32:2]]
+)
+# A generator with extreme parameters can squeeze the whole body of its baseline into a kink
+# within one panel. These logits of the baseline put edges around it.
+_BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
+_NODES = 20
+
+
+class Rule(NamedTuple):
+    """Nodes along the first axis, with weights conditional on reaching the start of the range."""
+
+    log_x: Array
+    log_weight: Array
+    log_reach: Array
+
+    def expect(self, log_values: Array) -> Array:
+        return jnp.sum(jnp.exp(log_values + self.log_weight), axis=0)
+
+
+def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
+    """The rule for z between `start` and `stop`, either of which may be infinite."""
+    shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
+    low, high = law._ends()
+    start, stop = jnp.broadcast_to(at_least(start, low), shape), at_most(stop, high)
+    log_reach = law._log_tails(start)[1]
+
+    def column(values: np.ndarray) -> Array:
+        return jnp.broadcast_to(values.reshape(-1, *[1] * len(shape)), (len(values), *shape))
+
+    still, spent = jax.lax.stop_gradient((law, -log_reach))
+    own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES)))))
+    inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
+    edges = jnp.sort(jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])]), axis=0)
+    first = jnp.where(jnp.isinf(start), edges[0], start)
+    edges = at_most(at_least(jnp.concatenate([first[None], edges]), first), at_least(stop, first))
+    z, weights = panel_rule(edges, _NODES)
+    empty = weights <= 0
+    log_weight = jnp.log(jnp.where(empty, 1.0, weights)) + law._log_density(z) - log_reach
+    return Rule(law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach)
+
+
+def log_distance(log_x: Array, log_y: Array) -> Array:
+    """log |x - y|, floored where they meet."""
+    larger = at_least(log_x, log_y)
+    gap = at_least(jnp.abs(log_x - at_least(log_y, larger - 800.0)), 1e-150)
+    return larger + jnp.log(-jnp.expm1(-gap))
+
+
+def _finite_stop(infinite: Array, stop: Any) -> Array:
+    """An empty range in place of one whose sum would overflow, and spoil gradients."""
+    return jnp.where(infinite, -jnp.inf, stop)
+
+
+@jax.jit
+def limited_moment(law: "LossDistribution", limit: Any, order: Any) -> Array:
+    """E[min(X, limit) ** order]."""
+    stop = law._axis.safe_z(limit)
+    infinite = (stop == jnp.inf) & (order >= law.tail_index)
+    rule = rule_between(law, -jnp.inf, _finite_stop(infinite, stop))
+    log_limit = jnp.log(jnp.where(jnp.isinf(stop), 1.0, limit))
+    capped = jnp.exp(order * log_limit + law._log_tails(stop)[1])
+    total = rule.expect(order * rule.log_x) + jnp.where(limit > 0, capped, 0.0)
+    return jnp.where(infinite, jnp.inf, total)
+
+
+@jax.jit
+def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
+    """E[X - x | X > x], where x lies at `start` on the z axis."""
+    infinite = law.tail_index <= 1
+    rule = rule_between(law, start, _finite_stop(infinite, jnp.inf))
+    excess = rule.expect(log_distance(rule.log_x, law._axis.log_x(start)))
+    return jnp.where(infinite, jnp.inf, excess)
+
+
+@jax.jit
+def mean_and_variance_above(law: "LossDistribution", start: Any) -> tuple[Array, Array]:
+    """The mean and variance of X given that it lies beyond `start` on the z axis."""
+    index = law.tail_index
+    rule = rule_between(law, start, _finite_stop(index <= 1, jnp.inf))
+    mean = jnp.where(index <= 1, 1.0, rule.expect(rule.log_x))
+    squares = 2 * log_distance(rule.log_x, jnp.log(mean))
+    variance = rule.expect(jnp.where(index <= 2, -jnp.inf, squares))
+    return jnp.where(index <= 1, jnp.inf, mean), jnp.where(index <= 2, jnp.inf, variance)

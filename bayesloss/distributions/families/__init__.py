@@ -1,0 +1,1 @@
+"""One named family to a file."""

@@ -1,0 +1,14 @@
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import Uniform
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import BetaG
+from bayesloss.distributions.parametric import positive
+
+
+class Beta(Family):
+    """Beta distribution: S(x) = I_(1 - x)(b, a) on (0, 1). In R and SciPy: ``beta``."""
+
+    arg_constraints = positive("a", "b")
+
+    def law(self) -> LossDistribution:
+        return BetaG(Uniform(), self.a, self.b)

@@ -1,0 +1,26 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.burr12 import Burr12
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.parametric import positive
+
+
+class Burr12UnitScale(Family):
+    """Burr XII distribution with its scale held at 1, so that a fit depends on the currency unit.
+
+    S(x) = (1 + x ** shape) ** -power. Moments exist below ``power * shape``.
+    """
+
+    arg_constraints = positive("shape", "power")
+
+    def law(self) -> LossDistribution:
+        return Burr12(1.0, self.shape, self.power)
+
+    @classmethod
+    def _from_paper(cls, c: Any, k: Any) -> Self:
+        return cls(c, k)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"c": self.shape.value, "k": self.power}

@@ -1,0 +1,28 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.lomax import Lomax
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import CosineLoss
+from bayesloss.distributions.parametric import positive
+
+
+class CosineLomaxLoss(Family):
+    """Cosine Lomax loss distribution (Abonongo, Mwaniki and Aduda, 2024).
+
+    S(x) = sin(pi/2 c s / (c - log s)), where s = (1 + x / scale) ** -shape.
+    Moments exist below ``shape``.
+    """
+
+    arg_constraints = positive("scale", "shape", "c")
+
+    def law(self) -> LossDistribution:
+        return CosineLoss(Lomax(self.scale, self.shape), self.c)
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, lam: Any, sigma: Any) -> Self:
+        return cls(lam, alpha, sigma)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.shape.value, "lam": self.scale, "sigma": self.c}

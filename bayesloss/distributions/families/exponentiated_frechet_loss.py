@@ -1,0 +1,28 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.frechet import Frechet
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Loss, SurvivalPower
+from bayesloss.distributions.parametric import positive
+
+
+class ExponentiatedFrechetLoss(Family):
+    """Exponentiated Fréchet loss distribution (Abubakari, 2022).
+
+    S(x) = c s / (c - log s), where s = (1 - exp(-(scale / x) ** shape)) ** power.
+    Moments exist below ``power * shape``. As c grows it tends to `ExponentiatedFrechet`.
+    """
+
+    arg_constraints = positive("scale", "shape", "power", "c")
+
+    def law(self) -> LossDistribution:
+        return Loss(SurvivalPower(Frechet(self.scale, self.shape), self.power), self.c)
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, beta: Any, theta: Any, lam: Any) -> Self:
+        return cls(beta, lam, theta, alpha)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.c, "beta": self.scale, "theta": self.power, "lam": self.shape.value}

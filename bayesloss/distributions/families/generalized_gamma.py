@@ -1,0 +1,42 @@
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.baselines import LogLocationScale
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.incomplete import gamma_inverse, gamma_log_density, gamma_logit
+
+
+class GeneralizedGamma(LogLocationScale):
+    """Generalised, or transformed, gamma distribution.
+
+    S(x) = Q(a, (x / scale) ** shape). All moments exist.
+    In actuar: ``trgamma``. In SciPy: ``gengamma``.
+    """
+
+    arg_constraints = positive("scale", "shape", "a")
+
+    def _standard_curve(self, w: Array) -> tuple[Array, Any]:
+        return gamma_logit(w, self.a)
+
+    def _standard_inverse(self, value: Array) -> Array:
+        return gamma_inverse(value, self.a)
+
+    def _log_density(self, z: Array) -> Array:
+        return gamma_log_density(self._standardised(z), self.a) + jnp.log(self._exponent())
+
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self._restored(jax.random.loggamma(key, self.a, shape))
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.a * self._exponent(), jnp.inf
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, theta: Any, tau: Any) -> Self:
+        return cls(theta, tau, alpha)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.a, "theta": self.scale, "tau": self.shape.value}

@@ -1,0 +1,78 @@
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.numerics.logspace import (
+    LARGEST_EXPONENT,
+    at_least,
+    at_most,
+    capped_exp,
+    log_softplus,
+)
+from bayesloss.numerics.position import Link, Position
+
+# Below this |t| a series replaces f(t) / t, whose second derivative loses 1e-16 / t ** 2.
+_SERIES_RADIUS = 0.01
+_LOG1P_SERIES = [(-1.0) ** k / (k + 1) for k in range(9)]
+_EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(9)]
+
+
+def _log_of_ratio(function: Callable[[Array], Array], series: list[float], t: Array) -> Array:
+    """log(function(t) / t), smooth through t = 0."""
+    small = jnp.abs(t) < _SERIES_RADIUS
+    near, far = jnp.where(small, t, 0.0), jnp.where(small, 1.0, t)
+    expanded = jnp.polyval(jnp.array(series[::-1]), near)
+    return jnp.log(jnp.where(small, expanded, function(far) / far))
+
+
+class GeneralizedPareto(LossDistribution):
+    """Generalised Pareto distribution, for a ``shape`` of either sign or zero.
+
+    S(x) = (1 + shape x / scale) ** (-1 / shape). Moments exist below ``1 / shape``. A negative
+    shape ends the support at ``-scale / shape``. In evd: ``gpd``. In SciPy: ``genpareto``.
+    """
+
+    arg_constraints = {"scale": constraints.positive, "shape": constraints.real}
+    _real_in_paper = ("s",)
+
+    def _position(self, z: Array) -> Position:
+        w, shape = z - jnp.log(self.scale), self.shape.value
+        t = at_least(shape * capped_exp(w), -1 + 2e-16)
+        log_ratio = _log_of_ratio(jnp.log1p, _LOG1P_SERIES, t)
+        near = at_most(w, LARGEST_EXPONENT) + log_ratio, -jnp.log1p(t) - log_ratio
+        # A heavy tail is integrated far beyond where x overflows.
+        is_far, log_shape = t > 1, jnp.log(jnp.where(t > 1, shape, 1.0))
+        far = log_softplus(w + log_shape)
+        value = jnp.where(is_far, far[0] - log_shape, near[0])
+        return Position(Link.UPPER, value, jnp.where(is_far, far[1], near[1]))
+
+    def _locate(self, position: Position) -> Array:
+        log_hazard = position.under(Link.UPPER).value
+        t = self.shape * capped_exp(log_hazard)
+        # expm1(t) / t = exp(t) expm1(-t) / -t, which does not overflow.
+        log_ratio = jnp.where(t > 0, t, 0.0) + _log_of_ratio(
+            jnp.expm1, _EXPM1_SERIES, jnp.where(t > 0, -t, t)
+        )
+        return jnp.log(self.scale) + log_hazard + log_ratio
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        heavy = self.shape > 0
+        return 1.0, jnp.where(heavy, 1 / jnp.where(heavy, self.shape.value, 1.0), jnp.inf)
+
+    def _bounds(self) -> tuple[Any, Any]:
+        bounded = self.shape < 0
+        end = jnp.log(self.scale) - jnp.log(jnp.where(bounded, -self.shape, 1.0))
+        return -jnp.inf, jnp.where(bounded, end, jnp.inf)
+
+    @classmethod
+    def _from_paper(cls, b: Any, s: Any) -> Self:
+        return cls(b, s)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"b": self.scale, "s": self.shape.value}

@@ -1,0 +1,44 @@
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.gamma import Gamma
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.position import Position
+
+
+class InverseGamma(LossDistribution):
+    """Inverse gamma distribution.
+
+    S(x) = P(shape, scale / x). Moments exist below ``shape``. In actuar and SciPy: ``invgamma``.
+    """
+
+    arg_constraints = positive("scale", "shape")
+
+    def _reciprocal(self) -> LossDistribution:
+        return Gamma(1 / self.scale, self.shape)
+
+    def _position(self, z: Array) -> Position:
+        return self._reciprocal()._position(-z).mirrored()
+
+    def _locate(self, position: Position) -> Array:
+        return -self._reciprocal()._locate(position.mirrored())
+
+    def _log_density(self, z: Array) -> Array:
+        return self._reciprocal()._log_density(-z)
+
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return -self._reciprocal()._draw(key, shape)
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return jnp.inf, self.shape.value
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, theta: Any) -> Self:
+        return cls(theta, alpha)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.shape.value, "theta": self.scale}

@@ -1,0 +1,52 @@
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.baselines import NumericallyInverted
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.normal import mills_difference, mills_ratio, normal_log_density
+from bayesloss.numerics.position import Position
+
+# Beyond this |log sqrt(scale / x)| the square of a difference of Mills' ratios underflows.
+_FURTHEST = 100.0
+
+
+class InverseGaussian(NumericallyInverted):
+    """Inverse Gaussian distribution, with mean ``shape * scale`` and variance mean ** 3 / scale.
+
+    S(x) = Phi(-r) - exp(2 / shape) Phi(-r - 2 sqrt(scale / x)), where
+    r = sqrt(x / scale) / shape - sqrt(scale / x). All moments exist.
+    In actuar and SciPy: ``invgauss``.
+    """
+
+    arg_constraints = positive("scale", "shape")
+
+    def _deviates(self, z: Array) -> tuple[Array, Array]:
+        """r, and log sqrt(scale / x)."""
+        log_root = jnp.clip((jnp.log(self.scale) - z) / 2, -_FURTHEST, _FURTHEST)
+        return jnp.exp(-log_root) / self.shape.value - jnp.exp(log_root), log_root
+
+    def _log_density(self, z: Array) -> Array:
+        r, log_root = self._deviates(z)
+        return normal_log_density(r) + log_root
+
+    def _position(self, z: Array) -> Position:
+        r, log_root = self._deviates(z)
+        gap, is_lower = 2 * jnp.exp(log_root), r < 0
+        distance = jnp.where(is_lower, -r, r)
+        lower = mills_ratio(distance) + mills_ratio(r + gap)
+        log_ratio = jnp.log(jnp.where(is_lower, lower, mills_difference(distance, gap)))
+        log_tail = normal_log_density(r) + log_ratio
+        return Position.from_smaller_tail(log_tail, log_root - log_ratio, is_lower)
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return jnp.inf, jnp.inf
+
+    @classmethod
+    def _from_paper(cls, mu: Any, theta: Any) -> Self:
+        return cls(theta, mu / theta)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"mu": self.shape * self.scale, "theta": self.scale}

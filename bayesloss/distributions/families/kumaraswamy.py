@@ -1,0 +1,14 @@
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import Uniform
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import KumaraswamyG
+from bayesloss.distributions.parametric import positive
+
+
+class Kumaraswamy(Family):
+    """Kumaraswamy distribution: S(x) = (1 - x ** a) ** b on (0, 1)."""
+
+    arg_constraints = positive("a", "b")
+
+    def law(self) -> LossDistribution:
+        return KumaraswamyG(Uniform(), self.a, self.b)

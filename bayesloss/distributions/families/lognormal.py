@@ -1,0 +1,41 @@
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.baselines import LogLocationScale
+from bayesloss.numerics.normal import normal_inverse, normal_log_density, normal_logit
+
+
+class Lognormal(LogLocationScale):
+    """Lognormal distribution: log X has mean log(scale) and standard deviation ``shape``.
+
+    S(x) = Phi(log(scale / x) / shape). All moments exist. In R: ``lnorm``. In SciPy: ``lognorm``.
+    """
+
+    _shape_power = -1
+    _real_in_paper = ("mu",)
+
+    def _standard_curve(self, w: Array) -> tuple[Array, Any]:
+        return normal_logit(w)
+
+    def _standard_inverse(self, value: Array) -> Array:
+        return normal_inverse(value)
+
+    def _log_density(self, z: Array) -> Array:
+        return normal_log_density(self._standardised(z)) + jnp.log(self._exponent())
+
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self._restored(jax.random.normal(key, shape, float))
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return jnp.inf, jnp.inf
+
+    @classmethod
+    def _from_paper(cls, mu: Any, sigma: Any) -> Self:
+        return cls(jnp.exp(mu), sigma)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"mu": jnp.log(self.scale), "sigma": self.shape.value}

@@ -1,0 +1,28 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.log_logistic import LogLogistic
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import SurvivalPower
+from bayesloss.distributions.parametric import positive
+
+
+class Lomax(Family):
+    """Lomax, or two-parameter Pareto, distribution.
+
+    S(x) = (1 + x / scale) ** -shape. Moments exist below ``shape``.
+    In actuar: ``pareto``. In SciPy: ``lomax``.
+    """
+
+    arg_constraints = positive("scale", "shape")
+
+    def law(self) -> LossDistribution:
+        return SurvivalPower(LogLogistic(self.scale, 1.0), self.shape)
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, lam: Any) -> Self:
+        return cls(lam, alpha)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.shape.value, "lam": self.scale}

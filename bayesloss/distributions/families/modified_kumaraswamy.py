@@ -1,0 +1,35 @@
+from typing import Any
+
+from jax import Array
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import Uniform
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import KumaraswamyG
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.position import Link, Position
+
+
+class _ReciprocalLog(Uniform):
+    """F(x) = 1 / (1 - log x), whose logit is -log(-log x)."""
+
+    def _position(self, z: Array) -> Position:
+        return super()._position(z).under(Link.LOWER)._replace(link=Link.LOGIT)
+
+    def _locate(self, position: Position) -> Array:
+        return super()._locate(position.under(Link.LOGIT)._replace(link=Link.LOWER))
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return 0.0, 1.0
+
+
+class ModifiedKumaraswamy(Family):
+    """Modified Kumaraswamy distribution (Alanzi, Rafique, Tahir, Sami and Jamal, 2022).
+
+    S(x) = (1 - (1 - log x) ** -a) ** b on (0, 1).
+    """
+
+    arg_constraints = positive("a", "b")
+
+    def law(self) -> LossDistribution:
+        return KumaraswamyG(_ReciprocalLog(), self.a, self.b)

@@ -1,0 +1,49 @@
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.logspace import at_least, capped_exp
+from bayesloss.numerics.position import Link, Position
+
+
+class Pareto(LossDistribution):
+    """Single-parameter Pareto distribution.
+
+    S(x) = (scale / x) ** shape from ``scale`` up. Moments exist below ``shape``.
+    In actuar: ``pareto1``. In SciPy: ``pareto``.
+    """
+
+    arg_constraints = positive("scale", "shape")
+
+    def _position(self, z: Array) -> Position:
+        # The floor keeps log H finite at the scale itself.
+        log_distance = jnp.log(at_least(z - jnp.log(self.scale), 1e-100))
+        return Position(Link.UPPER, jnp.log(self.shape.value) + log_distance, -log_distance)
+
+    def _locate(self, position: Position) -> Array:
+        return jnp.log(self.scale) + capped_exp(position.under(Link.UPPER).value) / self.shape.value
+
+    def _log_density(self, z: Array) -> Array:
+        return jnp.log(self.shape.value) - self.shape * (z - jnp.log(self.scale))
+
+    def _bounds(self) -> tuple[Any, Any]:
+        # A loss equal to the scale must stay inside, however the two logs round.
+        return jnp.log(self.scale * (1 - 4e-16)), jnp.inf
+
+    def _own_support(self) -> constraints.Constraint:
+        return constraints.greater_than_eq(self.scale)
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return jnp.inf, self.shape.value
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, theta: Any) -> Self:
+        return cls(theta, alpha)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.shape.value, "theta": self.scale}

@@ -1,0 +1,28 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.frechet import Frechet
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Sine
+from bayesloss.distributions.parametric import positive
+
+
+class SineInverseLomaxFrechet(Family):
+    """Sine inverse Lomax Fréchet distribution.
+
+    S(x) = 1 - sin(pi/2 exp(-(scale / x) ** shape)). Moments exist below ``2 * shape``.
+    The printed ``alpha`` only rescales x. It is merged into ``scale``, and reported as 1.
+    """
+
+    arg_constraints = positive("scale", "shape")
+
+    def law(self) -> LossDistribution:
+        return Sine(Frechet(self.scale, self.shape))
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, gamma: Any, beta: Any) -> Self:
+        return cls(gamma * alpha ** (1 / beta), beta)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": 1.0, "gamma": self.scale, "beta": self.shape.value}

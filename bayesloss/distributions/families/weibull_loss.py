@@ -1,0 +1,27 @@
+from typing import Any, Self
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.families.weibull import Weibull
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Loss
+from bayesloss.distributions.parametric import positive
+
+
+class WeibullLoss(Family):
+    """Weibull loss distribution.
+
+    S(x) = c s / (c - log s), where s = exp(-(x / scale) ** shape). All moments exist.
+    """
+
+    arg_constraints = positive("scale", "shape", "c")
+
+    def law(self) -> LossDistribution:
+        return Loss(Weibull(self.scale, self.shape), self.c)
+
+    @classmethod
+    def _from_paper(cls, alpha: Any, gamma: Any, sigma: Any) -> Self:
+        return cls(gamma ** (-1 / alpha), alpha, sigma)
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        return {"alpha": self.shape.value, "gamma": self.scale**-self.shape, "sigma": self.c}

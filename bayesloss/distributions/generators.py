@@ -1,0 +1,220 @@
+"""Generators: increasing maps of a cdf, which turn any distribution into a new one."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.axis import LogAxis
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.parametric import positive
+from bayesloss.numerics.incomplete import beta_inverse, beta_log_density, beta_logit
+from bayesloss.numerics.logspace import log_sigmoids, log_softplus
+from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.roots import invert
+from bayesloss.numerics.sine import arcsine_logit, sine_logit
+
+
+class Generator(LossDistribution):
+    """A map of the cdf of `base`, written under `_link`."""
+
+    _components = ("base",)
+    _link = Link.LOGIT
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        """The new value, and the log of its derivative in the old."""
+        raise NotImplementedError
+
+    def _backward(self, value: Array) -> Array:
+        raise NotImplementedError
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        """What the left and right decay rates are multiplied by."""
+        return 1.0, 1.0
+
+    @property
+    def _axis(self) -> LogAxis:  # type: ignore[override]
+        return self.base._axis
+
+    def _position(self, z: Array) -> Position:
+        inner = self.base._position(z).under(self._link)
+        return inner.moved(*self._forward(inner.value))
+
+    def _locate(self, position: Position) -> Array:
+        value = self._backward(position.under(self._link).value)
+        return self.base._locate(Position(self._link, value))
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        (left, right), factors = self.base._decay_rates(), self._rate_factors()
+        return scaled_rate(left, factors[0]), scaled_rate(right, factors[1])
+
+    def _bounds(self) -> tuple[Any, Any] | None:
+        return self.base._bounds()
+
+    def _baseline(self) -> LossDistribution:
+        return self.base._baseline()
+
+
+def scaled_rate(rate: Any, factor: Any) -> Any:
+    """rate * factor. A rate that is infinite for all parameters stays a constant, with slope 0."""
+    return rate if isinstance(rate, float) and rate == jnp.inf else rate * factor
+
+
+class SurvivalPower(Generator):
+    """S = S0 ** power. The tail index is multiplied by `power`."""
+
+    arg_constraints = positive("power")
+    _link = Link.UPPER
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return value + jnp.log(self.power), 0.0
+
+    def _backward(self, value: Array) -> Array:
+        return value - jnp.log(self.power)
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return 1.0, self.power
+
+
+class CdfPower(Generator):
+    """F = F0 ** power. The tail index is unchanged."""
+
+    arg_constraints = positive("power")
+    _link = Link.LOWER
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return value - jnp.log(self.power), 0.0
+
+    def _backward(self, value: Array) -> Array:
+        return value + jnp.log(self.power)
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return self.power, 1.0
+
+
+@jax.jit
+def _loss_curve(log_hazard: Array, log_c: Array) -> tuple[Array, Array]:
+    """H -> H + log(1 + H / c), from log to log."""
+    log_added, log_added_slope = log_softplus(log_hazard - log_c)
+    log_old_share, log_added_share = log_sigmoids(_log_ratio(log_hazard, log_added, log_c))
+    slope = jnp.exp(log_old_share) + jnp.exp(log_added_share + log_added_slope)
+    return log_hazard - log_old_share, jnp.log(slope)
+
+
+def _log_ratio(log_hazard: Array, log_added: Array, log_c: Array) -> Array:
+    # Far to the left the ratio is c, which the difference of two huge logs would lose.
+    return jnp.where(log_hazard - log_c < -37, log_c, log_hazard - log_added)
+
+
+@jax.jit
+def _loss_inverse(log_hazard: Array, log_c: Array) -> Array:
+    """A Lambert W, solved in logs."""
+    return invert(_loss_curve, log_hazard, log_c, log_hazard + log_sigmoids(log_c)[0])
+
+
+class Loss(Generator):
+    """The Loss generator: S = c S0 / (c - log S0). As c grows it tends to `base`.
+
+    The tail index is unchanged. The tail gains a factor 1 / log x, so after two applications the
+    moment at the index itself is finite; bayesloss still reports it as inf.
+    """
+
+    arg_constraints = positive("c")
+    _link = Link.UPPER
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return _loss_curve(value, jnp.log(self.c))
+
+    def _backward(self, value: Array) -> Array:
+        return _loss_inverse(value, jnp.log(self.c))
+
+
+class Sine(Generator):
+    """F = sin(pi/2 F0). The tail index is doubled."""
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return sine_logit(value)
+
+    def _backward(self, value: Array) -> Array:
+        return arcsine_logit(value)[0]
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return 1.0, 2.0
+
+
+class Arcsine(Generator):
+    """F = 2/pi asin(F0), the inverse of `Sine`. The tail index is halved."""
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return arcsine_logit(value)
+
+    def _backward(self, value: Array) -> Array:
+        return sine_logit(value)[0]
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return 1.0, 0.5
+
+
+class _Cosine(Generator):
+    """F = 1 - cos(pi/2 F0), which is S = sin(pi/2 S0)."""
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        mirrored, log_slope = sine_logit(-value)
+        return -mirrored, log_slope
+
+    def _backward(self, value: Array) -> Array:
+        return -arcsine_logit(-value)[0]
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return 2.0, 1.0
+
+
+class CosineLoss(Family):
+    """The cosine F-Loss generator: S = sin(pi/2 L), where L is the survival function of `Loss`.
+
+    The tail index is unchanged.
+    """
+
+    _components = ("base",)
+    arg_constraints = positive("c")
+
+    def law(self) -> LossDistribution:
+        return _Cosine(Loss(self.base, self.c))
+
+
+class KumaraswamyG(Family):
+    """The Kumaraswamy generator: S = (1 - F0 ** a) ** b. The tail index is multiplied by b."""
+
+    _components = ("base",)
+    arg_constraints = positive("a", "b")
+
+    def law(self) -> LossDistribution:
+        return SurvivalPower(CdfPower(self.base, self.a), self.b)
+
+
+class BetaG(Generator):
+    """The beta generator: F = I_F0(a, b). The tail index is multiplied by b."""
+
+    arg_constraints = positive("a", "b")
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return beta_logit(value, self.a, self.b)
+
+    def _backward(self, value: Array) -> Array:
+        return beta_inverse(value, self.a, self.b)
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return self.a, self.b
+
+    def _log_density(self, z: Array) -> Array:
+        inner = self.base._position(z).under(Link.LOGIT)
+        return beta_log_density(inner.value, self.a, self.b) + inner.log_slope
+
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        for_a, for_b = jax.random.split(key)
+        logit = jax.random.loggamma(for_a, self.a, shape) - jax.random.loggamma(
+            for_b, self.b, shape
+        )
+        return self.base._locate(Position(Link.LOGIT, logit))

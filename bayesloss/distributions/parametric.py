@@ -1,0 +1,142 @@
+"""Parameters by name: the constructor, its checks, and what JAX and NumPyro need of them."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.distributions import Distribution, constraints
+from numpyro.distributions.batch_util import promote_batch_shape
+
+from bayesloss.distributions.shape_parameter import ShapeParameter, unwrapped
+from bayesloss.errors import InputError, unknown_name
+
+
+def positive(*names: str) -> dict[str, constraints.Constraint]:
+    """The `arg_constraints` of positive parameters."""
+    return dict.fromkeys(names, constraints.positive)
+
+
+def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any:
+    """The value as floats. It must meet the constraint, if given, unless it is being traced."""
+    value = unwrapped(value)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        return jnp.asarray(value, float)
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{owner}: {name} must be a number, not {value!r}.") from None
+    if constraint is not None:
+        with jax.ensure_compile_time_eval():
+            valid = np.isfinite(array) & np.asarray(constraint(array))
+        if not valid.all():
+            rule = "positive and finite" if constraint is constraints.positive else constraint
+            rule = "finite" if constraint is constraints.real else rule
+            raise InputError(f"{owner}: {name} must be {rule}, not {array[~valid].flat[0]:g}.")
+    return array[()]
+
+
+class Parametric(Distribution):
+    """A distribution whose constructor takes the keys of its `arg_constraints`, in order."""
+
+    arg_constraints: dict[str, Any] = {}
+    # Constructor arguments, before the parameters, that are distributions themselves.
+    _components: tuple[str, ...] = ()
+    _event_shape = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.reparametrized_params = list(cls.arg_constraints)
+        if "__init__" in vars(cls):
+            return
+
+        # A constructor per class, so that help() and NumPyro see its real signature.
+        def constructor(self: Parametric, *values: Any, **named: Any) -> None:
+            Parametric.__init__(self, *values, **named)
+
+        kind = inspect.Parameter
+        constructor.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in ("self", *cls._fields())]
+            + [kind("validate_args", kind.KEYWORD_ONLY, default=None)]
+        )
+        cls.__init__ = constructor  # type: ignore[method-assign]
+
+    def __init__(self, *values: Any, validate_args: bool | None = None, **named: Any) -> None:
+        owner, fields = type(self).__name__, self._fields()
+        given = dict(zip(fields, values, strict=False)) | named
+        for name in named.keys() - set(fields):
+            raise unknown_name(f"{owner} parameter", name, fields)
+        if len(values) + len(named) != len(fields) or len(given) != len(fields):
+            raise InputError(f"{owner} takes one value for each of: {', '.join(fields)}.")
+        for name in self._components:
+            if not isinstance(given[name], Parametric):
+                raise InputError(
+                    f"{owner}: {name} must be a bayesloss distribution, not {given[name]!r}. "
+                    "For a law of your own, subclass bayesloss.Baseline."
+                )
+            vars(self)[name] = given[name]
+        for name, constraint in self.arg_constraints.items():
+            rule = None if validate_args is False else constraint
+            vars(self)[name] = checked_parameter(owner, name, given[name], rule)
+        shapes = [np.shape(leaf) for leaf in jax.tree.leaves(self)]
+        try:
+            np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise InputError(f"{owner}: parameters of shapes {shapes} do not broadcast.") from None
+
+    @classmethod
+    def _fields(cls) -> tuple[str, ...]:
+        return (*cls._components, *cls.arg_constraints)
+
+    @property
+    def shape(self) -> Any:
+        """The shape parameter, if there is one. Called, it is NumPyro's method of that name."""
+        method = super().shape
+        return ShapeParameter(vars(self)["shape"], method) if "shape" in vars(self) else method
+
+    @shape.setter
+    def shape(self, value: Any) -> None:
+        vars(self)["shape"] = unwrapped(value)
+
+    def _named_parameters(self) -> Iterator[tuple[str, Any]]:
+        """Each parameter's name and constraint, innermost first, as the leaves are ordered."""
+        for component in self._components:
+            yield from vars(self)[component]._named_parameters()
+        yield from self.arg_constraints.items()
+
+    def get_args(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self.arg_constraints}
+
+    # Derived from the parameters on each use, so that vmap and scan cannot leave it stale.
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(self)))
+
+    def expand(self, batch_shape: tuple[int, ...]) -> Self:
+        """Broadcast to a batch shape. Unlike NumPyro's wrapper, it keeps every method."""
+        shape = np.broadcast_shapes(self.batch_shape, tuple(batch_shape))
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return tuple(vars(self)[name] for name in self._fields()), None
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: Any, params: Any) -> Self:
+        instance = cls.__new__(cls)
+        vars(instance).update(zip(cls._fields(), params, strict=True))
+        return instance
+
+    def __repr__(self) -> str:
+        def shown(value: Any) -> str:
+            is_number = isinstance(value, float | jax.Array) and np.ndim(value) == 0
+            return f"{value:.6g}" if is_number and jax.core.is_concrete(value) else repr(value)
+
+        arguments = ", ".join(f"{name}={shown(vars(self)[name])}" for name in self._fields())
+        return f"{type(self).__name__}({arguments})"
+
+
+@promote_batch_shape.register(Parametric)
+def _keep_batch_shape(distribution: Parametric) -> Parametric:
+    return distribution

@@ -1,0 +1,45 @@
+"""Arguments of a distribution's functions: converted, checked where known, and compiled."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.distributions.shape_parameter import unwrapped
+from bayesloss.errors import InputError
+
+
+def numbers(
+    name: str, value: Any, valid: Callable[[Any], Any] | None = None, rule: str = ""
+) -> Any:
+    """`value` as floats. Unless it is being traced, NaN and whatever is not `valid` are refused."""
+    value = unwrapped(value)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        return jnp.asarray(value, float)
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    accepted = ~np.isnan(array) if valid is None else valid(array)
+    if not accepted.all():
+        raise InputError(f"{name} must be {rule or 'a number'}, not {array[~accepted].flat[0]:g}.")
+    return array
+
+
+def probabilities(name: str, value: Any) -> Any:
+    return numbers(name, value, lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
+
+
+def pointwise(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:
+    """Compile a method of one value, and let it take numbers, lists and Series."""
+    compiled = jax.jit(method)
+
+    @functools.wraps(method)
+    def call(self: Any, value: Any) -> Array:
+        return compiled(self, numbers("value", value))
+
+    return call

@@ -1,0 +1,1 @@
+"""The one log-likelihood, row by row and summed over fixed-shape blocks."""

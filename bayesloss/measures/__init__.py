@@ -1,0 +1,1 @@
+"""Pure, batched, differentiable functions of a distribution."""

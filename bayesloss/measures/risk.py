@@ -1,0 +1,72 @@
+"""Risk measures of a distribution. Each broadcasts, and is differentiable in every argument."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions import expectation
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.measures.arguments import amounts, levels, loss_distribution
+from bayesloss.numerics.position import Link, Position
+
+
+def z_at_level(law: LossDistribution, level: Any, above: Any = 0.0) -> Array:
+    """Where on the z axis the quantile lies, for a loss known to exceed `above`."""
+    spent = -law._log_tails(law._axis.safe_z(above))[1]
+    return law._locate(Position(Link.UPPER, jnp.log(spent - jnp.log1p(-level))))
+
+
+@jax.jit
+def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[Array, Array]:
+    """VaR and TVaR of a loss known to exceed `above`."""
+    z = z_at_level(law, level, above)
+    var = jnp.exp(law._axis.log_x(z))
+    return var, var + expectation.mean_excess_above(law, z)
+
+
+@jax.jit
+def _tail_variance(law: LossDistribution, level: Any) -> Array:
+    return expectation.mean_and_variance_above(law, z_at_level(law, level))[1]
+
+
+@jax.jit
+def _mean_excess(law: LossDistribution, threshold: Any) -> Array:
+    z = law._axis.safe_z(threshold)
+    beyond = z >= law._ends()[1]
+    excess = expectation.mean_excess_above(law, jnp.where(beyond, -jnp.inf, z))
+    return jnp.where(beyond, 0.0, excess)
+
+
+def value_at_risk(distribution: LossDistribution, level: ArrayLike) -> Array:
+    """The loss that is exceeded with probability 1 - level."""
+    return loss_distribution(distribution).icdf(levels(level))
+
+
+def tail_value_at_risk(distribution: LossDistribution, level: ArrayLike) -> Array:
+    """The mean of the losses above the VaR; inf where the tail index is 1 or less."""
+    return var_and_tvar(loss_distribution(distribution), levels(level))[1]
+
+
+def tail_variance(distribution: LossDistribution, level: ArrayLike) -> Array:
+    """The variance of the losses above the VaR; inf where the tail index is 2 or less."""
+    return _tail_variance(loss_distribution(distribution), levels(level))
+
+
+def limited_expected_value(
+    distribution: LossDistribution, limit: ArrayLike, order: ArrayLike = 1
+) -> Array:
+    """E[min(X, limit) ** order]."""
+    order = numbers("order", order, lambda k: (k > 0) & (k < jnp.inf), "positive and finite")
+    return expectation.limited_moment(
+        loss_distribution(distribution), amounts("limit", limit), order
+    )
+
+
+def mean_excess(distribution: LossDistribution, threshold: ArrayLike) -> Array:
+    """E[X - threshold | X > threshold]; 0 from the end of a bounded support on."""
+    threshold = amounts("threshold", threshold, finite=True)
+    return _mean_excess(loss_distribution(distribution), threshold)

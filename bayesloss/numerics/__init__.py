@@ -1,0 +1,1 @@
+"""Log-space arithmetic, special functions with derivatives, quadrature and root finding."""

@@ -1,0 +1,50 @@
+"""The normal tail through Mills' ratio, M(r) = Phi(-r) / phi(r)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.numerics.position import Position
+from bayesloss.numerics.quadrature import decay_span, integrate_to
+from bayesloss.numerics.roots import invert
+
+
+def normal_log_density(w: Array) -> Array:
+    return -0.5 * (w * w + np.log(2 * np.pi))
+
+
+def _mills_integrand(t: Array, r: Array) -> Array:
+    return jnp.exp(-t * (r + t / 2))
+
+
+def mills_ratio(r: Array) -> Array:
+    """M(r) for r >= 0."""
+    return integrate_to(decay_span(r, jnp.ones(())), _mills_integrand, r)
+
+
+def mills_difference(r: Array, gap: Array) -> Array:
+    """M(r) - M(r + gap) for r >= 0, also where the two nearly cancel."""
+
+    def integrand(t: Array, r: Array, gap: Array) -> Array:
+        return -_mills_integrand(t, r) * jnp.expm1(-gap * t)
+
+    together = integrate_to(decay_span(r, jnp.ones(())), integrand, r, gap)
+    return jnp.where(gap < 1 + r, together, mills_ratio(r) - mills_ratio(r + gap))
+
+
+@jax.jit
+def normal_logit(w: Array, _: Any = None) -> tuple[Array, Array]:
+    """logit Phi(w), and the log of its derivative."""
+    log_ratio = jnp.log(mills_ratio(jnp.where(w < 0, -w, w)))
+    return Position.from_smaller_tail(normal_log_density(w) + log_ratio, -log_ratio, w < 0)[1:]
+
+
+@jax.jit
+def normal_inverse(target: Array) -> Array:
+    """The w at which `normal_logit` is `target`."""
+    # The logit is 1.6 w near 0, and w ** 2 / 2 far out.
+    start = target / jnp.sqrt(1.6**2 + jnp.abs(target) / 2)
+    return invert(normal_logit, target, None, start)

@@ -1,0 +1,40 @@
+"""The map p -> sin(pi p / 2) of the unit interval and its inverse, from logit to logit."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.numerics.logspace import at_least, log_sigmoids
+
+# sin(x) = asin(x) = x to double precision below exp of this.
+_LOG_LINEAR = -20.0
+
+
+def _floored(log_p: Array) -> Array:
+    return jnp.exp(at_least(log_p, _LOG_LINEAR))
+
+
+@jax.jit
+def sine_logit(logit: Array) -> tuple[Array, Array]:
+    """logit sin(pi p / 2), and the log of its derivative in logit p."""
+    log_p, log_q = log_sigmoids(logit)
+    p, q = _floored(log_p), _floored(log_q)
+    # The complement, 2 sin(pi q / 4) ** 2, does not cancel as p nears 1.
+    lower, upper = jnp.sin(np.pi / 2 * p) / p, jnp.sin(np.pi / 4 * q) / q
+    value = log_p - 2 * log_q + jnp.log(lower / (2 * upper * upper))
+    return value, jnp.log(np.pi / 2 * jnp.cos(np.pi / 4 * jnp.exp(log_q)) / (lower * upper))
+
+
+@jax.jit
+def arcsine_logit(logit: Array) -> tuple[Array, Array]:
+    """logit(2 / pi asin p), and the log of its derivative in logit p."""
+    log_p, log_q = log_sigmoids(logit)
+    log_root = (log_q - np.log(2)) / 2
+    p, root = _floored(log_p), _floored(log_root)
+    root_of_sum = jnp.sqrt(1 + jnp.exp(log_p))
+    # The complement is 4 / pi asin(sqrt(q / 2)).
+    lower = jnp.arctan2(p, jnp.exp(log_q / 2) * root_of_sum) / p
+    upper = jnp.arcsin(root) / root
+    value = log_p - log_root + jnp.log(lower / (2 * upper))
+    return value, jnp.log(np.pi / np.sqrt(8) / (root_of_sum * lower * upper))

@@ -1,0 +1,1 @@
+"""Fit, Comparison and Posterior, and their labelled tables."""
