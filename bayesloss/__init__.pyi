@@ -83,3 +83,4 @@ from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
 
 __version__: str
+from .inference.pointwise import log_likelihood as log_likelihood

@@ -44,16 +44,17 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     """The rule for z between `start` and `stop`, either of which may be infinite."""
     shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
     low, high = law._ends()
-    start, stop = jnp.broadcast_to(at_least(start, low), shape), at_most(stop, high)
+    start, stop = at_least(start, low), at_most(stop, high)
     log_reach = law._log_tails(start)[1]
 
     def column(values: np.ndarray) -> Array:
-        return jnp.broadcast_to(values.reshape(-1, *[1] * len(shape)), (len(values), *shape))
+        return jnp.asarray(values.reshape(-1, *[1] * len(shape)))
 
     still, spent = jax.lax.stop_gradient((law, -log_reach))
     own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES)))))
     inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
     edges = jnp.sort(jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])]), axis=0)
+    edges = jnp.broadcast_to(edges, (len(edges), *shape))
     first = jnp.where(jnp.isinf(start), edges[0], start)
     edges = at_most(at_least(jnp.concatenate([first[None], edges]), first), at_least(stop, first))
     z, weights = panel_rule(edges, _NODES)

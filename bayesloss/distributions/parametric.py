@@ -82,9 +82,18 @@ class Parametric(Distribution):
             vars(self)[name] = checked_parameter(owner, name, given[name], rule)
         shapes = [np.shape(leaf) for leaf in jax.tree.leaves(self)]
         try:
-            np.broadcast_shapes(*shapes)
+            rank = len(np.broadcast_shapes(*shapes))
         except ValueError:
             raise InputError(f"{owner}: parameters of shapes {shapes} do not broadcast.") from None
+        if any(len(shape) < rank for shape in shapes):
+            vars(self).update(vars(self._with_rank(rank)))
+
+    def _with_rank(self, rank: int) -> Self:
+        """Parameters of one rank stay aligned when vmap or scan stacks them."""
+        return jax.tree.map(lambda leaf: leaf[(None,) * (rank - np.ndim(leaf))], self._as_arrays())
+
+    def _as_arrays(self) -> Self:
+        return jax.tree.map(lambda leaf: np.float64(leaf) if np.isscalar(leaf) else leaf, self)
 
     @classmethod
     def _fields(cls) -> tuple[str, ...]:
@@ -117,7 +126,11 @@ class Parametric(Distribution):
     def expand(self, batch_shape: tuple[int, ...]) -> Self:
         """Broadcast to a batch shape. Unlike NumPyro's wrapper, it keeps every method."""
         shape = np.broadcast_shapes(self.batch_shape, tuple(batch_shape))
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self)
+        leaves, structure = jax.tree.flatten(self._with_rank(len(shape)))
+        if not leaves:
+            return super().expand(batch_shape)
+        # One leaf is enough, and special functions of the others are then computed once.
+        return structure.unflatten([jnp.broadcast_to(leaves[0], shape), *leaves[1:]])
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
         return tuple(vars(self)[name] for name in self._fields()), None

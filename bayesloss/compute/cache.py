@@ -1,0 +1,113 @@
+"""Compiled programs on disk, so that a new process neither traces nor compiles them.
+
+JAX's own cache is keyed on the lowered program, and so still pays for tracing, which here is a
+third of the cost. An entry of this cache is keyed on everything that the program depends on.
+Whatever goes wrong with the cache, the program is simply compiled again.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import platform
+import shutil
+import sys
+import tempfile
+import time
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpyro
+import platformdirs
+from jax.experimental import serialize_executable
+
+_OFF = ("off", "0", "false", "no", "none")
+_DIGEST_BYTES = 32
+# Entries of other versions are removed once nothing has been added to them for this long.
+_STALE_SECONDS = 30 * 24 * 3600
+
+
+def _processor() -> str:
+    """Compiled code uses every instruction of its machine, and a home folder can be shared."""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return platform.processor()
+
+
+@cache
+def _environment() -> str:
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    versions = (sys.version, jax.__version__, jaxlib.__version__, numpyro.__version__)
+    machine = (platform.machine(), _processor(), os.environ.get("XLA_FLAGS"))
+    digest.update(repr((versions, machine)).encode())
+    return digest.hexdigest()[:24]
+
+
+def _entry(key: str, device: Any) -> Path | None:
+    setting = os.environ.get("BAYESLOSS_CACHE", "")
+    if setting.lower() in _OFF:
+        return None
+    root = Path(setting) if setting else platformdirs.user_cache_path("bayesloss", appauthor=False)
+    hardware = (device.platform, device.device_kind, device.id, device.client.platform_version)
+    name = hashlib.sha256(repr((key, hardware)).encode()).hexdigest()
+    return root / f"programs-{_environment()}" / name
+
+
+@cache
+def _load_linear_algebra() -> None:
+    """JAX links LAPACK when it first lowers a call to it, which a loaded program never does."""
+    jax.jit(jax.lax.linalg.eigh).lower(jax.ShapeDtypeStruct((2, 2), float))
+
+
+def _is_private(path: Path) -> bool:
+    """An entry is machine code: run it only if nobody else could have written it."""
+    status = path.stat()
+    return not hasattr(os, "getuid") or (
+        status.st_uid == os.getuid() and not status.st_mode & 0o022
+    )
+
+
+def load(key: str, device: Any) -> Any:
+    """The compiled program, or None."""
+    with contextlib.suppress(Exception):
+        path = _entry(key, device)
+        if path is not None and _is_private(path):
+            stored = path.read_bytes()
+            payload = stored[_DIGEST_BYTES:]
+            if hashlib.sha256(path.name.encode() + payload).digest() == stored[:_DIGEST_BYTES]:
+                _load_linear_algebra()
+                return serialize_executable.deserialize_and_load(
+                    *pickle.loads(zlib.decompress(payload)),
+                    backend=device.client,
+                    execution_devices=[device],
+                )
+    return None
+
+
+def store(key: str, device: Any, compiled: Any) -> None:
+    with contextlib.suppress(Exception):
+        path = _entry(key, device)
+        if path is None:
+            return
+        if not path.parent.exists():
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _remove_stale(path.parent.parent)
+        payload = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+        # Renamed into place, so that a concurrent run sees a whole entry or none.
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch, "entry")
+            draft.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)
+            draft.chmod(0o600)
+            draft.replace(path)
+
+
+def _remove_stale(root: Path) -> None:
+    for folder in root.glob("programs-" + "[0-9a-f]" * 24):
+        if time.time() - folder.stat().st_mtime > _STALE_SECONDS:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,176 @@
+"""Claims: what is known of each loss, and the terms under which it was seen."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim, refuse
+from bayesloss.errors import InputError
+
+# A loss this close to deductible + limit has reached it; the sum itself may be rounded.
+_ROUNDING = 4e-16
+_NOT_NEGATIVE = "finite, and zero or more"
+
+
+class Claims:
+    """Ground-up losses. Each argument is a scalar, or one value per claim.
+
+    A claim is in the data only because it reached its `deductible`. `limit` is the largest payment:
+    a loss at or above deductible + limit is censored there. A `censored` loss is known only to
+    exceed its value. A row of `weight` 3 is three such claims.
+
+    Each loss lies between the attributes `loss` and `upper`: they are equal for an exact claim,
+    and `upper` is inf for a censored one.
+    """
+
+    def __init__(
+        self,
+        loss: ArrayLike,
+        deductible: ArrayLike = 0,
+        limit: ArrayLike = np.inf,
+        censored: ArrayLike = False,
+        weight: ArrayLike = 1,
+        covariates: Any = None,
+    ) -> None:
+        amounts = _amounts("loss", loss)
+        refuse(
+            amounts <= 0,
+            lambda row: (
+                f"loss is {amounts[row]:.12g}, but a loss must be positive. "
+                "Take nil claims and recoveries out of the data."
+            ),
+        )
+        self._set_terms(len(amounts), deductible, limit, weight, covariates)
+        refuse(
+            amounts < self.deductible,
+            lambda row: (
+                f"loss {amounts[row]:.12g} is below its deductible {self.deductible[row]:.12g}. "
+                "If these are payments, add the deductible, or use Claims.from_payments."
+            ),
+        )
+        flags = per_claim(
+            "censored", censored, len(amounts), lambda f: (f == 0) | (f == 1), "true or false", True
+        )
+        self._set_ranges(amounts, np.where(flags, np.inf, amounts) if flags.any() else amounts)
+
+    @classmethod
+    def from_payments(
+        cls,
+        payment: ArrayLike,
+        deductible: ArrayLike = 0,
+        limit: ArrayLike = np.inf,
+        censored: ArrayLike = False,
+        weight: ArrayLike = 1,
+        covariates: Any = None,
+    ) -> Self:
+        """Claims from amounts paid, net of the deductible and capped at the limit."""
+        paid = _amounts("payment", payment)
+        refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
+        borne = per_claim(
+            "deductible", deductible, len(paid), finite_and_not_negative, _NOT_NEGATIVE
+        )
+        return cls(paid + borne, deductible, limit, censored, weight, covariates)
+
+    @classmethod
+    def from_groups(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        count: ArrayLike,
+        deductible: ArrayLike = 0,
+        limit: ArrayLike = np.inf,
+        covariates: Any = None,
+    ) -> Self:
+        """Counts of claims per size band. A band may start at 0, or end at inf."""
+        starts = _amounts("lower", lower)
+        refuse(starts < 0, lambda row: f"lower is {starts[row]:.12g}, but cannot be negative.")
+        ends = per_claim("upper", upper, len(starts), lambda x: x > 0, "positive (inf for none)")
+        refuse(
+            ends <= starts,
+            lambda row: f"upper {ends[row]:.12g} is not above lower {starts[row]:.12g}.",
+        )
+        counts = per_claim("count", count, len(starts), finite_and_not_negative, _NOT_NEGATIVE)
+        claims = cls.__new__(cls)
+        claims._set_terms(len(starts), deductible, limit, counts, covariates)
+        refuse(
+            ends <= claims.deductible,
+            lambda row: (
+                f"the band up to {ends[row]:.12g} lies below its deductible "
+                f"{claims.deductible[row]:.12g}."
+            ),
+        )
+        claims._set_ranges(np.maximum(starts, claims.deductible), ends)
+        return claims
+
+    def _set_terms(
+        self, rows: int, deductible: Any, limit: Any, weight: Any, covariates: Any
+    ) -> None:
+        self.deductible = per_claim(
+            "deductible", deductible, rows, finite_and_not_negative, _NOT_NEGATIVE
+        )
+        self.limit = per_claim("limit", limit, rows, lambda x: x > 0, "positive (inf for none)")
+        self.weight = per_claim("weight", weight, rows, finite_and_not_negative, _NOT_NEGATIVE)
+        self.covariates: pd.DataFrame | None = _covariate_frame(covariates, rows)
+
+    def _set_ranges(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        if np.isfinite(self.limit).any():
+            cap = self.deductible + self.limit
+            reached = lower >= cap * (1 - _ROUNDING)
+            lower, upper = np.minimum(lower, cap), np.where(reached | (upper > cap), np.inf, upper)
+        self.loss, self.upper = lower, upper
+        self.loss.flags.writeable = self.upper.flags.writeable = False
+
+    @property
+    def censored(self) -> np.ndarray:
+        """Whether each loss is known only to exceed its value."""
+        return np.isinf(self.upper)
+
+    def _censored_below(self, threshold: float) -> Self:
+        """Of a loss at or below the threshold, keep only that it lies there."""
+        # A claim at a deductible that is the threshold has no range to lie in, and stays exact.
+        below = (self.upper <= threshold) & (self.deductible < threshold)
+        # A range that straddles the threshold says nothing of the tail beyond its own upper end.
+        straddles = (self.loss < threshold) & (self.upper > threshold) & np.isfinite(self.upper)
+        claims = copy.copy(self)
+        claims.loss = np.where(below | straddles, self.deductible, self.loss)
+        claims.upper = np.where(below, threshold, self.upper)
+        return claims
+
+    def __len__(self) -> int:
+        return len(self.loss)
+
+    def __repr__(self) -> str:
+        counts = {
+            "with a deductible": self.deductible > 0,
+            "censored": self.censored,
+            "size bands": (self.upper > self.loss) & ~self.censored,
+        }
+        parts = [f", {rows.sum():,} {label}" for label, rows in counts.items() if rows.any()]
+        return f"<Claims: {len(self):,} rows{''.join(parts)}>"
+
+
+def _amounts(name: str, values: Any) -> np.ndarray:
+    amounts = np.atleast_1d(as_floats(name, values))
+    if not len(amounts):
+        raise InputError(f"there are no claims: {name} is empty.")
+    refuse(np.isnan(amounts), lambda _: f"{name} is missing. Fill it in, or take the row out.")
+    refuse(
+        np.isinf(amounts),
+        lambda _: f"{name} is infinite. For an open claim, give the amount so far as censored.",
+    )
+    return amounts
+
+
+def _covariate_frame(covariates: Any, rows: int) -> pd.DataFrame | None:
+    if covariates is None:
+        return None
+    try:
+        frame = pd.DataFrame(covariates).reset_index(drop=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"covariates must be a table with one row per claim: {error}") from None
+    if len(frame) != rows:
+        raise InputError(f"covariates has {len(frame):,} rows, but there are {rows:,} claims.")
+    return frame

@@ -1,0 +1,78 @@
+"""One value per claim: conversion to floats, and errors that name the row."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.errors import InputError
+
+_FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+_MISSING = ("", "NA", "NaN", "nan")
+
+
+class RowError(InputError):
+    """A fault in one row, counted from 1."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(row, problem)
+        self.row, self.problem = row, problem
+
+    def __str__(self) -> str:
+        return f"row {self.row}: {self.problem}"
+
+
+def refuse(bad: np.ndarray, problem: Callable[[int], str]) -> None:
+    """Raise for the first bad row, if there is one, and say how many more there are."""
+    if bad.any():
+        first, others = int(bad.argmax()), int(bad.sum()) - 1
+        more = f" ({others:,} more row{'s' * (others > 1)} like it.)" if others else ""
+        raise RowError(first + 1, problem(first) + more)
+
+
+def as_floats(name: str, values: Any, flags: bool = False) -> np.ndarray:
+    """A read-only copy as floats, in which a missing value is NaN."""
+    try:
+        raw = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a number, or one number per claim.") from None
+    if raw.ndim > 1:
+        raise InputError(f"{name} must be one-dimensional, but has shape {raw.shape}.")
+    if raw.dtype.kind in "mMc" or (raw.dtype.kind == "b" and not flags):
+        raise InputError(f"{name} must hold amounts, not values of type {raw.dtype}.")
+    if raw.dtype.kind in "biuf":
+        floats = raw.astype(float)
+    else:
+        text = pd.Series(raw.reshape(-1), dtype=object)
+        if flags:
+            text = text.map(lambda cell: _FLAGS.get(str(cell).strip().lower(), cell))
+        floats = pd.to_numeric(text, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
+        unread = np.isnan(floats) & (text.notna() & ~text.isin(_MISSING)).to_numpy()
+        expected = "true or false" if flags else "a number"
+        if raw.ndim == 0 and unread.any():
+            raise InputError(f"{name} must be {expected}, or one per claim, not {values!r}.")
+        refuse(unread, lambda row: f"{name} {text[row]!r} is not {expected}.")
+        floats = floats.reshape(raw.shape)
+    floats.flags.writeable = False
+    return floats
+
+
+def per_claim(
+    name: str, values: Any, rows: int, valid: Callable[[Any], Any], rule: str, flags: bool = False
+) -> np.ndarray:
+    """One checked value per claim. A scalar is repeated without taking memory."""
+    floats = as_floats(name, values, flags)
+    if floats.ndim == 0:
+        if not valid(floats):
+            raise InputError(f"{name} must be {rule}, not {values!r}.")
+        return np.broadcast_to(floats, (rows,))
+    if len(floats) != rows:
+        raise InputError(f"{name} has {len(floats):,} values, but there are {rows:,} claims.")
+    refuse(np.isnan(floats), lambda _: f"{name} is missing. It must be {rule}.")
+    refuse(~valid(floats), lambda row: f"{name} is {floats[row]:.12g}. It must be {rule}.")
+    return floats
+
+
+def finite_and_not_negative(values: np.ndarray) -> np.ndarray:
+    return (values >= 0) & (values < np.inf)

@@ -1,0 +1,51 @@
+"""Descriptive statistics of the recorded amounts."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.empirical import spread_bands
+from bayesloss.data.evidence import Evidence
+from bayesloss.data.tally import Points
+
+
+def describe(claims: Any) -> dict[str, float]:
+    """A censored claim counts at its recorded amount, and a size band is spread evenly.
+
+    A figure that the claims do not determine, such as the spread of one claim, is NaN.
+    """
+    tally = Evidence(claims).tally
+    x, weight = Points.of(*map(np.append, spread_bands(tally), tally.censored))
+    count, unit = tally.count, x[-1] or 1.0  # powers of the amounts themselves can overflow
+    mean = weight @ (x / unit) / count
+    second, third, fourth = (weight @ (x / unit - mean) ** power / count for power in (2, 3, 4))
+    varies = len(x) > 1 and count > 1
+    deviation = np.sqrt(second * count / (count - 1)) if count > 1 else np.nan
+    cumulative = np.cumsum(weight)
+
+    def quantile(level: float) -> float:
+        """As NumPy's and R's default, for whole weights."""
+        place = level * max(count - 1, 0)
+        ranks = np.floor(place) + np.array([0, 1]) + 1e-9
+        low, high = x[np.minimum(cumulative.searchsorted(ranks, "right"), len(x) - 1)]
+        return low + (high - low) * (place % 1)
+
+    figures = {
+        "claims": count,
+        "censored": tally.censored.weight.sum(),
+        "in_size_bands": tally.bands.weight.sum(),
+        "with_deductible": tally.deductibles.weight.sum(),
+        "mean": mean * unit,
+        "sd": deviation * unit,
+        "cv": deviation / mean if mean else np.nan,
+        "skewness": third / second**1.5 if varies else np.nan,
+        "kurtosis": fourth / second**2 if varies else np.nan,
+        "min": tally.bands.lower.min(initial=x[0]),
+        "q1": quantile(0.25),
+        "median": quantile(0.5),
+        "q3": quantile(0.75),
+        "q95": quantile(0.95),
+        "q99": quantile(0.99),
+        "max": tally.bands.upper.max(initial=x[-1]),
+    }
+    return {name: float(value) for name, value in figures.items()}

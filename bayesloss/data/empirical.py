@@ -1,0 +1,85 @@
+"""What the claims say without a model: the Kaplan-Meier curve, under truncation and censoring."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.data.tally import Points, Tally
+
+# Claims in a size band are spread evenly over it, on this many points.
+_POINTS_PER_BAND = 256
+# A survival probability this close to a level has reached it; long products round.
+_ROUNDING = 1e-9
+
+
+class EmpiricalCurve(NamedTuple):
+    """The survival function just after each distinct loss. NaN stands for "not known"."""
+
+    x: np.ndarray
+    survival: np.ndarray
+    # How many complete claims would estimate each value of `survival` as well (Greenwood).
+    effective_count: np.ndarray
+    # The curve is known up to here: beyond, every claim that is left is censored.
+    horizon: float
+
+    @staticmethod
+    def of(tally: Tally, above: float) -> "EmpiricalCurve":
+        """The curve of a loss given that it exceeds `above`."""
+        losses = spread_bands(tally)
+        # A claim equal to the smallest deductible reached it, and counts.
+        side = "left" if above <= tally.smallest_deductible else "right"
+        first = losses.x.searchsorted(above, side)  # type: ignore[call-overload]
+        x, deaths = losses.x[first:], losses.weight[first:]
+        if not len(x) or above < tally.smallest_deductible:
+            return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
+
+        at_risk = np.cumsum(deaths[::-1])[::-1]
+        for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
+            if len(points.x):
+                from_here = np.append(np.cumsum(points.weight[::-1])[::-1], 0.0)
+                at_risk = at_risk + sign * from_here[points.x.searchsorted(x, side)]  # type: ignore[call-overload]
+        left = at_risk - deaths
+        left[left < 1e-12 * tally.count] = 0
+        if (left[:-1] == 0).any():  # a gap below the next deductibles: nothing links the two sides
+            return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
+        survival = np.cumprod(left / np.maximum(at_risk, deaths))
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            count = (1 / survival - 1) / np.cumsum(deaths / (at_risk * left))
+        if survival[-1] > 0:
+            return EmpiricalCurve(x, survival, count, float(tally.censored.x.max(initial=x[-1])))
+        count[-1] = count[-2] if len(x) > 1 else at_risk[0]
+        return EmpiricalCurve(x, survival, count, np.inf)
+
+    def _index_at(self, level: float) -> int:
+        reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")
+        return len(self.x) - int(reached)
+
+    def value_at_risk(self, level: float) -> float:
+        index = self._index_at(level)
+        return float(self.x[index]) if index < len(self.x) else np.nan
+
+    def tail_value_at_risk(self, level: float) -> float:
+        if self.survival[-1] > 0:
+            return np.nan
+        index = self._index_at(level)
+        excess = np.diff(self.x[index:]) @ self.survival[index:-1]
+        return float(self.x[index] + excess / (1 - level))
+
+    def share_above(self, x: float) -> tuple[float, float]:
+        """The share of losses above x, and the effective number of claims behind it."""
+        if not x < self.horizon:
+            return np.nan, np.nan
+        index = int(self.x.searchsorted(x, "right")) - 1
+        share = self.survival[index] if index >= 0 else 1.0
+        return float(share), float(self.effective_count[max(index, 0)])
+
+
+def spread_bands(tally: Tally) -> Points:
+    lower, upper, weight = tally.bands
+    if not len(lower):
+        return tally.exact
+    points = int(np.clip(1e6 // len(lower), 1, _POINTS_PER_BAND))
+    x = lower[:, None] + (upper - lower)[:, None] * (np.arange(points) + 0.5) / points
+    weights = np.repeat(weight / points, points)
+    return Points.of(np.append(tally.exact.x, x), np.append(tally.exact.weight, weights))

@@ -1,0 +1,116 @@
+"""The claims of one fit, in memory or streamed: tallied once, and compressed on demand."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.empirical import EmpiricalCurve
+from bayesloss.data.reading import as_claims
+from bayesloss.data.tally import Tally
+from bayesloss.errors import InputError
+
+# Panels of each successive compression; after the last comes the whole tally.
+PANELS = (48, 384, 3072)
+# A stream's "whole" tally is itself compressed, this finely.
+_STREAM_PANELS = 12288
+
+
+class Evidence:
+    def __init__(self, claims: Any, exact: bool = False) -> None:
+        self.claims = as_claims(claims)
+        if exact and not isinstance(self.claims, Claims):
+            raise InputError("exact=True needs the claims in memory. Read them with stream=False.")
+        self.tail: float | None = None
+        self.threshold: float | None = None
+        self._take_tally()
+        if not self.tally.count > 0:
+            raise InputError("there are no claims: every weight is 0.")
+        self._uncensored = self
+
+    def _take_tally(self) -> None:
+        self._compressions: dict[int, Tally] = {}
+        self._curves: dict[float, EmpiricalCurve] = {}
+        if isinstance(self.claims, Claims):
+            self.tally = _tally(self.threshold, self.claims)
+        else:
+            self.tally = self.claims._reduce(partial(_fine_tally, self.threshold), _merge_finely)
+
+    def with_tail(self, tail: float | None) -> "Evidence":
+        """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
+        if tail is None:
+            return self._uncensored
+        if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
+            raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
+        evidence = Evidence.__new__(Evidence)
+        evidence.claims, evidence._uncensored = self.claims, self._uncensored
+        evidence.tail, evidence.threshold = float(tail), self._uncensored._threshold(float(tail))
+        evidence._take_tally()
+        return evidence
+
+    def _threshold(self, tail: float) -> float:
+        """The largest loss that is not kept."""
+        curve, tally = self.curve(self.tally.smallest_deductible), self.tally
+        threshold = curve.value_at_risk(1 - tail)
+        if np.isnan(threshold):
+            raise InputError(
+                f"tail={tail:g} has no threshold: censoring, or a gap below the higher deductibles, "
+                "hides where that share of the claims begins. Use a larger share, or none."
+            )
+        recorded = np.concatenate([tally.exact.x, tally.bands.upper])
+        below = recorded[recorded < threshold]
+        # A heavy tie, or a size band, at the threshold would swallow much of the share to keep.
+        in_band = threshold not in tally.exact.x
+        if len(below) and (in_band or curve.share_above(threshold)[0] < 0.8 * tail):
+            threshold = below.max()
+        if not threshold > tally.smallest_deductible:
+            raise InputError(f"tail={tail:g} keeps every claim. Use a smaller share, or none.")
+        return float(threshold)
+
+    def curve(self, above: float) -> EmpiricalCurve:
+        """The Kaplan-Meier curve of all the claims, whatever the tail."""
+        whole = self._uncensored
+        if above not in whole._curves:
+            whole._curves = {above: EmpiricalCurve.of(whole.tally, above)}
+        return whole._curves[above]
+
+    def compressed(self, stage: int) -> Tally:
+        """The tally at one stage of refinement; from len(PANELS) on, the whole of it."""
+        if stage >= len(PANELS):
+            return self.tally
+        if stage not in self._compressions:
+            self._compressions[stage] = self.tally.compressed(PANELS[stage])
+        return self._compressions[stage]
+
+    def is_exact(self, stage: int) -> bool:
+        return isinstance(self.claims, Claims) and self.compressed(stage).size == self.tally.size
+
+    def sum_exactly(self, total: Callable[[Tally], np.ndarray]) -> np.ndarray:
+        """Add `total` up over every claim. For a stream this is a further pass."""
+        if isinstance(self.claims, Claims):
+            return total(self.tally)
+        return self.claims._reduce(partial(_total_of_chunk, total, self.threshold), _added)
+
+
+def _tally(threshold: float | None, claims: Claims) -> Tally:
+    return Tally.of(claims if threshold is None else claims._censored_below(threshold))
+
+
+def _fine_tally(threshold: float | None, claims: Claims) -> Tally:
+    return _tally(threshold, claims).compressed(_STREAM_PANELS)
+
+
+def _merge_finely(tallies: list[Tally]) -> Tally:
+    return Tally.merged(tallies).compressed(_STREAM_PANELS)
+
+
+def _total_of_chunk(
+    total: Callable[[Tally], np.ndarray], threshold: float | None, claims: Claims
+) -> np.ndarray:
+    return total(_tally(threshold, claims))
+
+
+def _added(totals: list[np.ndarray]) -> np.ndarray:
+    return np.sum(totals, axis=0)

@@ -1,0 +1,76 @@
+"""The log-likelihood summed over every claim, and the check of a compression against it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.program import Program
+from bayesloss.data.evidence import Evidence
+from bayesloss.data.tally import Tally
+from bayesloss.inference.model import Model
+from bayesloss.inference.packing import blocks_of, pieces
+from bayesloss.likelihood import blocks as likelihood
+
+_ABSOLUTE_TOLERANCE = 1e-6
+_RELATIVE_TOLERANCE = 1e-12
+
+
+class Check(NamedTuple):
+    loglik: float
+    error: float
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= max(_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE * abs(self.loglik))
+
+    def warning(self, family: str) -> str:
+        """Only a stream, which has no exact sum to search on, can end on a failed check."""
+        return (
+            f"for {family}, the finest summary of the stream is off by {self.error:.1g} in "
+            "log-likelihood. To search on every claim, read them with stream=False."
+        )
+
+
+@Program
+def row_terms(model: Model, theta: Array, blocks: likelihood.Blocks) -> tuple[Array, Array]:
+    return likelihood.terms(*model.unit_law(theta), blocks)
+
+
+def log_densities(model: Model, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+    blocks = blocks_of(model.axis, (x, np.ones(len(x))))
+    return row_terms(model, theta, blocks)[0].reshape(-1)[: len(x)]
+
+
+def _totals(points: Sequence[tuple[Model, np.ndarray]], tally: Tally) -> np.ndarray:
+    def of_piece(piece: Any) -> list[float]:
+        by_axis = {axis: blocks_of(axis, *piece) for axis in {model.axis for model, _ in points}}
+
+        def of_point(point: tuple[Model, np.ndarray]) -> float:
+            terms = row_terms(*point, by_axis[point[0].axis])
+            with np.errstate(invalid="ignore", over="ignore"):
+                return sum(
+                    float(np.sum(values.reshape(-1)[: len(weight)] * weight))
+                    for values, (_, weight) in zip(terms, piece, strict=True)
+                )
+
+        return in_parallel(of_point, points)
+
+    return np.sum(in_parallel(of_piece, pieces(tally), shard=True), axis=0)
+
+
+def check(
+    points: Sequence[tuple[Model, np.ndarray]], evidence: Evidence, stage: int
+) -> list[Check]:
+    """For each model and theta, the exact log-likelihood and the error of the compressed one."""
+    if not points:
+        return []
+    exact = evidence.sum_exactly(partial(_totals, points))
+    compressed = exact if evidence.is_exact(stage) else _totals(points, evidence.compressed(stage))
+    return [
+        Check(float(true), 0.0 if true == near else float(abs(true - near)))
+        for true, near in zip(exact, compressed, strict=True)
+    ]

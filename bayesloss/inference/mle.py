@@ -1,0 +1,105 @@
+"""Maximum likelihood: several starts on compressed claims, then an exact check."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.program import Program
+from bayesloss.data.evidence import PANELS, Evidence
+from bayesloss.inference import exact, status
+from bayesloss.inference.model import Model
+from bayesloss.inference.objective import climb
+from bayesloss.inference.packing import packed
+from bayesloss.inference.problem import Problem, starts
+from bayesloss.inference.trust_region import Search, expand
+from bayesloss.likelihood.blocks import Blocks, total
+
+MOST_ITERATIONS = 300
+
+
+class Estimate(NamedTuple):
+    theta: np.ndarray
+    verdict: status.Verdict
+    loglik: float = np.nan
+    # The stage of compression that the search ended on, and its check against the exact sum.
+    stage: int = 0
+    check: exact.Check = exact.Check(np.nan, 0.0)
+
+
+def failed(model: Model, reason: str) -> Estimate:
+    size = len(model.names)
+    return Estimate(np.full(size, np.nan), status.failure(size, reason))
+
+
+def _best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
+    def search_from(start: np.ndarray) -> Search:
+        return climb(problem.model, start, problem.frame, blocks, MOST_ITERATIONS)
+
+    searches = in_parallel(search_from, points)
+    best = min(search.expansion.value for search in searches)
+    # The first of equals, so that rounding, as in another currency unit, cannot change the choice.
+    return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
+
+
+def maximise(
+    problems: Sequence[Problem],
+    evidence: Evidence,
+    exactly: bool = False,
+    on_searched: Callable[[Model], Any] = lambda model: None,
+    isolate: bool = False,
+) -> list[Estimate]:
+    """Fit each problem. All share one exact pass per stage, which for a stream is a reading.
+
+    With `isolate`, an exception in one problem becomes its status.
+    """
+    estimates: dict[int, Estimate] = {}
+    points = {index: starts(problem) for index, problem in enumerate(problems)}
+    for stage in range(len(PANELS) + 1):
+        if exactly and 0 < stage < len(PANELS):
+            continue
+        if not points:
+            break
+        tally = evidence.compressed(stage)
+        blocks = {axis: packed(tally, axis) for axis in {problems[n].model.axis for n in points}}
+
+        def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
+            problem = problems[index]
+            try:
+                found = _best_search(problem, points[index], blocks[problem.model.axis])
+                points[index] = [found.point]
+                verdict = status.judge(problem, found, evidence.compressed(0))
+                return Estimate(found.expansion.report, verdict, stage=stage)
+            except Exception as error:
+                if not isolate:
+                    raise
+                return failed(problem.model, f"{type(error).__name__}: {error}")
+            finally:
+                if stage == 0:
+                    on_searched(problem.model)
+
+        pending = list(points)
+        estimates |= zip(pending, in_parallel(search, pending), strict=True)
+        usable = [n for n in pending if estimates[n].verdict.status != "failed"]
+        at = [(problems[n].model, estimates[n].theta) for n in usable]
+        again = []
+        for index, check in zip(usable, exact.check(at, evidence, stage), strict=True):
+            estimates[index] = estimates[index]._replace(loglik=check.loglik, check=check)
+            if not np.isfinite(check.loglik):
+                estimates[index] = failed(problems[index].model, "a claim has no likelihood.")
+            # A collapse is never ranked, so its exact place is not worth finding.
+            collapsed = estimates[index].verdict.status == "degenerate"
+            if not evidence.is_exact(stage) and (exactly or not (check.passed or collapsed)):
+                again.append(index)
+        kept = {index: points[index] for index in again}
+        points.clear()
+        points.update(kept)
+    return [estimates[index] for index in range(len(problems))]
+
+
+@Program
+def score_and_hessian(model: Model, theta: Array, blocks: Blocks) -> tuple[Array, Array]:
+    """The derivatives of the log-likelihood in theta."""
+    return expand(lambda theta: (total(*model.unit_law(theta), blocks), theta), theta)[1:3]

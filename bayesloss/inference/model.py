@@ -1,0 +1,164 @@
+"""A family as something to fit: its parameters by name, on an unconstrained scale."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import biject_to, constraints
+
+from bayesloss.distributions.axis import LOG_AXIS, LogAxis
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import LogLocationScale
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Generator
+from bayesloss.distributions.registry import FAMILIES, family
+from bayesloss.errors import InputError, unknown_name
+
+_KEYS = {cls: key for key, cls in FAMILIES.items()}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A vector `theta` holds the log of each positive parameter, and each real one as it is."""
+
+    structure: Any
+    key: str = field(compare=False)
+    names: tuple[str, ...] = field(compare=False)
+    constraints: tuple[Any, ...] = field(compare=False)
+    axis: LogAxis = field(compare=False)
+    cache_key: str | None = field(compare=False)
+    # The index of a true scale; of the shape that sets the exponent on x / scale; and the power
+    # of that shape which the exponent is.
+    scale: int | None = field(compare=False)
+    shape: int | None = field(compare=False)
+    shape_power: int = field(compare=False)
+
+    @staticmethod
+    def of(spec: Any) -> "Model":
+        """From a key, a class, or a distribution whose composition is to be fitted."""
+        if isinstance(spec, LossDistribution):
+            return _model(jax.tree.structure(spec))
+        cls = family(spec)
+        if cls._components:
+            raise InputError(
+                f"{cls.__name__} is a generator. Pass it applied to a baseline, with any values."
+            )
+        return _model(jax.tree.structure(cls.tree_unflatten(None, [1.0] * len(cls._fields()))))
+
+    def __reduce__(self) -> Any:
+        return Model.of, (self.build([1.0] * len(self.names)),)
+
+    @property
+    def family(self) -> type[LossDistribution]:
+        return type(self.build([1.0] * len(self.names)))
+
+    def index(self, name: str) -> int:
+        if name not in self.names:
+            raise unknown_name(f"{self.key} parameter", name, self.names)
+        return self.names.index(name)
+
+    def build(self, values: Any) -> LossDistribution:
+        return self.structure.unflatten(list(values))
+
+    def values(self, theta: Any) -> list[Any]:
+        """The parameters, from a theta whose first axis runs over them."""
+        return [_constrained(rule, t) for rule, t in zip(self.constraints, theta, strict=True)]
+
+    def theta_of(self, index: int, value: float) -> float:
+        rule = self.constraints[index]
+        return float(np.log(value) if rule is constraints.positive else biject_to(rule).inv(value))
+
+    def log_jacobian(self, index: int, theta: Any) -> Any:
+        """The log derivative of one parameter in its entry of theta."""
+        rule = self.constraints[index]
+        if rule is constraints.positive:
+            return theta
+        if rule is constraints.real:
+            return 0.0 * theta
+        return biject_to(rule).log_abs_det_jacobian(theta, _constrained(rule, theta))
+
+    def unit_law(self, theta: Any) -> tuple[LossDistribution, Array]:
+        """The law at scale 1, and the shift of z that stands for its scale.
+
+        On a ridge the scale can be 1e-200, where its own second derivatives overflow.
+        """
+        values = self.values(theta)
+        if self.scale is None:
+            return self.build(values), jnp.zeros(())
+        values[self.scale] = np.float64(1)
+        return self.build(values), theta[self.scale]
+
+
+def _constrained(rule: Any, theta: Any) -> Any:
+    if rule is constraints.real:
+        return theta
+    if rule is constraints.positive:
+        return (jnp if isinstance(theta, jax.Array) else np).exp(theta)
+    return biject_to(rule)(theta)
+
+
+@cache
+def _model(structure: Any) -> Model:
+    template = structure.unflatten([np.float64(1)] * structure.num_leaves)
+    names: list[str] = []
+    rules = []
+    for name, rule in template._named_parameters():
+        repeats = sum(re.fullmatch(rf"{name}(_\d+)?", earlier) is not None for earlier in names)
+        names.append(f"{name}_{repeats + 1}" if repeats else name)
+        rules.append(rule)
+    if not names:
+        raise InputError(f"{template!r} has no parameters to fit.")
+    probe = [np.float64(_constrained(rule, 0.1 * (1 + n))) for n, rule in enumerate(rules)]
+    baseline = structure.unflatten(probe)._baseline()
+
+    def passed_to_baseline(name: str) -> int | None:
+        """Its index, if the parameter is the baseline's of that name and does nothing else."""
+        if name not in names or name not in baseline.arg_constraints:
+            return None
+        index = names.index(name)
+        doubled = [value * (1 + (n == index)) for n, value in enumerate(probe)]
+        before, after = (_expanded(structure.unflatten(values)) for values in (probe, doubled))
+        changes = np.array(jax.tree.leaves(after)) != np.array(jax.tree.leaves(before))
+        ratio = vars(after._baseline())[name] / vars(before._baseline())[name]
+        is_positive = rules[index] is constraints.positive
+        return index if is_positive and changes.sum() == 1 and np.isclose(ratio, 2) else None
+
+    scale = passed_to_baseline("scale") if baseline._axis is LOG_AXIS else None
+    has_exponent = scale is not None and isinstance(baseline, LogLocationScale)
+    key = _key(template)
+    return Model(
+        structure=structure,
+        key=key,
+        names=tuple(names),
+        constraints=tuple(rules),
+        axis=baseline._axis,
+        cache_key=key if _is_built_in(template) else None,
+        scale=scale,
+        shape=passed_to_baseline("shape") if has_exponent else None,
+        shape_power=getattr(baseline, "_shape_power", 1),
+    )
+
+
+def _expanded(law: LossDistribution) -> LossDistribution:
+    """With each named family replaced by its generators and baseline."""
+    if isinstance(law, Family):
+        return _expanded(law.law())
+    if isinstance(law, Generator):
+        return law.tree_unflatten(None, [_expanded(law.base), *law.get_args().values()])
+    return law
+
+
+def _key(law: LossDistribution) -> str:
+    cls = type(law)
+    name = _KEYS.get(cls) or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    return f"{name}({_key(law.base)})" if law._components else name
+
+
+def _is_built_in(law: LossDistribution) -> bool:
+    inner = _is_built_in(law.base) if law._components else True
+    return inner and type(law).__module__.startswith("bayesloss.")

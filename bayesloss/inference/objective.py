@@ -1,0 +1,48 @@
+"""The negative log-likelihood in the fitting coordinates, and the compiled search over it."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.program import Program
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.inference.coordinates import Frame, locate
+from bayesloss.inference.model import Model
+from bayesloss.inference.trust_region import Search, minimise
+from bayesloss.likelihood.blocks import Blocks, total
+
+# A ridge can rise for ever. Soft walls on |theta| end the search where the parameters can still
+# be written as floats, and the formulas still hold their digits.
+_SCALE_WALL = 500.0  # from the anchor
+_WALL = 30.0
+_BETA_WALL = 20.0  # the beta density loses a + b units in the last place
+_UNSCALED_WALL = 200.0  # with no scale, any parameter may carry the size of the claims
+# log f(x) - log S(deductible) loses as many units in the last place as the cumulative hazard.
+_LOG_HAZARD_WALL = 16.0
+
+
+def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
+    """How far each parameter is past its wall; negative inside."""
+    is_scale = np.arange(len(model.names)) == model.scale
+    walls = np.array([_BETA_WALL if name in ("a", "b") else _WALL for name in model.names])
+    if model.scale is None or model.axis is not LOG_AXIS:
+        walls[:] = _UNSCALED_WALL
+    past = abs(theta - is_scale * frame.anchor) - np.where(is_scale, _SCALE_WALL, walls)
+    # The scale moves a hundred times as fast as the rest along its ridges.
+    past = past * np.where(is_scale, 0.02, 1.0)
+    hazard_past = is_scale * (u - _LOG_HAZARD_WALL) - ~is_scale * 1e9
+    further = hazard_past > past
+    return ~frame.is_fixed * (further * hazard_past + ~further * past)
+
+
+@Program
+def climb(model: Model, start: Array, frame: Frame, blocks: Blocks, iterations: Array) -> Search:
+    """The search reports theta."""
+
+    def objective(u: Array) -> tuple[Array, Array]:
+        theta = locate(model, frame, u).theta
+        past = beyond_walls(model, frame, u, theta)
+        penalty = jnp.sum(jnp.where(past > 0, past, 0.0) ** 3)
+        return penalty - total(*model.unit_law(theta), blocks), theta
+
+    return minimise(objective, start, frame.is_fixed, iterations)

@@ -1,0 +1,74 @@
+"""From a tally to the fixed-shape buffers that compiled programs take."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesloss.data.tally import Tally
+from bayesloss.distributions.axis import LOG_AXIS, LogAxis
+from bayesloss.likelihood.blocks import EXACT_BLOCK, RANGE_BLOCK, Blocks
+
+# Rows of each kind in one buffer. Only a search on more uncompressed rows needs a larger one.
+CAPACITY = 1 << 16
+_GROWTH = 8
+
+
+def on_axis(axis: LogAxis, x: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(x) if axis is LOG_AXIS else np.log(x) - np.log1p(-np.minimum(x, 1))
+
+
+def _ranges(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+    censored, deductibles, bands = tally.censored, tally.deductibles, tally.bands
+    ends = np.full((2, len(bands.lower) + len(censored.x) + len(deductibles.x)), np.inf)
+    ends[0] = np.concatenate([bands.lower, censored.x, deductibles.x])
+    ends[1, : len(bands.upper)] = bands.upper
+    return ends, np.concatenate([bands.weight, censored.weight, -deductibles.weight])
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    """JAX uses a host array in place, without a copy, only if it starts on a 64-byte boundary."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size].reshape(shape)
+
+
+def _filled(
+    z: np.ndarray, weight: np.ndarray, block: int, capacity: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    count, padding = -(-len(weight) // block), -len(weight) % block
+    rows = _aligned_zeros(capacity // block, *z.shape[:-1], block)
+    weights = _aligned_zeros(capacity // block, block)
+    if padding:
+        z = np.concatenate([z, np.repeat(z[..., -1:], padding, axis=-1)], axis=-1)
+    rows[:count] = np.moveaxis(z.reshape(*z.shape[:-1], count, block), -2, 0)
+    weights.reshape(-1)[: len(weight)] = weight
+    return rows, weights, count
+
+
+def blocks_of(
+    axis: LogAxis,
+    exact: tuple[np.ndarray, np.ndarray],
+    ranges: tuple[np.ndarray, np.ndarray] = (np.empty((2, 0)), np.empty(0)),
+) -> Blocks:
+    capacity = CAPACITY
+    while capacity < max(len(exact[1]), len(ranges[1])):
+        capacity *= _GROWTH
+    return Blocks(
+        *_filled(on_axis(axis, exact[0]), exact[1], EXACT_BLOCK, capacity),
+        *_filled(on_axis(axis, ranges[0]), ranges[1], RANGE_BLOCK, capacity),
+    )
+
+
+def packed(tally: Tally, axis: LogAxis) -> Blocks:
+    """The whole tally in one buffer."""
+    return blocks_of(axis, tally.exact, _ranges(tally))
+
+
+def pieces(tally: Tally) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], ...]]:
+    """The tally as arguments of `blocks_of`, each within the usual capacity."""
+    ends, weight = _ranges(tally)
+    for start in range(0, max(len(tally.exact.x), len(weight)), CAPACITY):
+        rows = slice(start, start + CAPACITY)
+        yield (tally.exact.x[rows], tally.exact.weight[rows]), (ends[:, rows], weight[rows])

@@ -1,0 +1,133 @@
+"""What a search found: an interior maximum, a ridge, a collapse, or nothing."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bayesloss.data.tally import Tally
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.inference.exact import log_densities
+from bayesloss.inference.objective import beyond_walls
+from bayesloss.inference.packing import on_axis
+from bayesloss.inference.problem import Problem
+from bayesloss.inference.trust_region import Search
+
+Status = Literal["converged", "boundary", "degenerate", "failed"]
+
+# Less information than this is a standard error above 100 in a log parameter.
+_FLAT = 1e-4
+# A search that stopped within this much log-likelihood of its Newton point has converged.
+_REMAINING_GAIN = 1e-5
+# A parameter runs away if it moves by this much for a unit step along a ridge.
+_MOVES = 5e-3
+# A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
+_PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
+# ... unless there is next to no density there, as at an outlier far down a steep tail.
+_NEGLIGIBLE_LOG_DENSITY = -5.0
+
+# (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
+_LIMITS = {
+    ("cosine_burr3_loss", "power", True): "cosine_frechet_loss",
+    ("cosine_lomax_loss", "shape", True): "cosine_weibull_loss with shape 1",
+    ("exponentiated_frechet_loss", "c", True): "exponentiated_frechet",
+    ("frechet_loss", "c", True): "frechet",
+    ("weibull_loss", "c", True): "weibull",
+    ("lomax", "shape", True): "exponential",
+    ("burr12", "power", True): "weibull",
+    ("power_lomax", "power", True): "weibull",
+    ("dagum", "power", True): "frechet",
+    ("exponentiated_exponential_exponential", "power", True): "frechet with shape 1",
+    ("exponentiated_weibull", "power", True): "frechet",
+    ("exponentiated_frechet", "power", True): "weibull",
+    ("kumaraswamy_frechet", "power", True): "weibull",
+    ("generalized_gamma", "a", True): "lognormal",
+    ("gb2", "b", True): "generalized_gamma",
+    ("gb2", "a", True): "the inverse generalised gamma law",
+    ("inverse_gaussian", "shape", True): "inverse_gamma with shape 1/2",
+}
+
+
+class Verdict(NamedTuple):
+    status: Status
+    message: str
+    # Of theta, with the ridges held still.
+    covariance: np.ndarray
+    runaway: tuple[str, ...] = ()
+    limiting_family: str | None = None
+
+
+def failure(size: int, reason: str, status: Status = "failed") -> Verdict:
+    return Verdict(status, reason, np.full((size, size), np.nan))
+
+
+def collapse(problem: Problem, theta: np.ndarray, tally: Tally) -> str | None:
+    """The cause and the remedy, if the density has collapsed onto a tie or the smallest claim."""
+    model, exact = problem.model, tally.exact
+    marks = exact.landmarks()
+    marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
+    if not len(marks) or problem.from_claims or not problem.free_count:
+        return None
+    step = _PROBE_STEP * problem.outline.spread
+    # What the density does below every deductible is of no consequence.
+    floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
+    first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
+    z = first[:, None] + step * np.arange(3)
+    x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
+    stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
+    log_density = (
+        np.maximum(log_densities(model, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
+    )
+    sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
+    dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
+    if not (sharp & dense).any():
+        return None
+    mark = marks[np.argmax(np.where(sharp & dense, exact.weight[marks], 0))]
+    value, weight = exact.x[mark], exact.weight[mark]
+    if weight > exact.weight.min():
+        return (
+            f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "
+            "enter those claims as a size band, or choose a family with fewer parameters."
+        )
+    return (
+        f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "
+        "from some amount up, give that as the deductible; or choose a family with fewer parameters."
+    )
+
+
+def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
+    model, at = problem.model, search.expansion
+    size = len(model.names)
+    if not np.isfinite(at.value):
+        return failure(size, "the likelihood is zero, or cannot be computed, at every start.")
+    if cause := collapse(problem, at.report, tally):
+        return failure(size, cause, "degenerate")
+
+    curvatures, directions = np.linalg.eigh(at.hessian)
+    slopes, moves = directions.T @ at.gradient, at.report_jacobian @ directions
+    is_flat = curvatures < _FLAT
+    past = beyond_walls(model, problem.frame, search.point, at.report)
+    remaining = np.sum(slopes[~is_flat] ** 2 / curvatures[~is_flat]) / 2
+    stalled = remaining > _REMAINING_GAIN + 1e-13 * abs(at.value)
+    if (past > 0).any() or stalled:
+        # The ridge is the least informed direction, even where a wall has stiffened it.
+        free = np.abs(directions[~problem.frame.is_fixed]).sum(axis=0) > 0.5
+        is_flat[np.argmax(free)] = True
+    covariance = (moves[:, ~is_flat] / curvatures[~is_flat]) @ moves[:, ~is_flat].T
+    if not is_flat.any():
+        return Verdict("converged", "an interior maximum.", covariance)
+
+    runs = (np.abs(moves[:, is_flat]).max(axis=1) > _MOVES) | (past > 0)
+    distance = at.report - (np.arange(size) == model.scale) * problem.frame.anchor
+    if stalled and np.abs(distance[~problem.frame.is_fixed]).max() < 3:
+        return failure(size, "the search stalled short of a maximum, at ordinary parameters.")
+    heading = {model.names[n]: bool(distance[n] > 0) for n in np.flatnonzero(runs)}
+    leading = {
+        name: up
+        for name, up in heading.items()
+        if model.index(name) not in (model.scale, model.shape)
+    }
+    limit = _LIMITS.get((model.key, *next(iter(leading.items())))) if len(leading) == 1 else None
+    paths = ", ".join(f"{name} -> {'inf' if up else '0'}" for name, up in heading.items())
+    message = f"the likelihood is flat or still rising as {paths or 'the parameters move'}"
+    message += f", toward {limit}." if limit else "."
+    return Verdict("boundary", message, covariance, tuple(heading), limit)

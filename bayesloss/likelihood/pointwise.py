@@ -1,0 +1,53 @@
+"""The one likelihood. A row is exact or lies in a range, and is seen only above its deductible."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.numerics.logspace import at_most, log_sigmoids
+from bayesloss.numerics.position import Link
+
+
+def exact_term(law: LossDistribution, z: Array) -> Array:
+    """The log density of a loss at z on the law's axis, per unit of z."""
+    return law._bounded_log_density(z)
+
+
+def range_term(law: LossDistribution, ends: Array) -> Array:
+    """log P(ends[0] < z <= ends[1]). Either end may be infinite.
+
+    S(l) - S(u) = S(l) F(u) (1 - exp(logit F(l) - logit F(u))), which cancels in neither tail.
+    """
+    low, high = law._ends()
+    open_below, open_above = ends[0] <= low, ends[1] >= high
+    logit = law._position(jnp.where(jnp.isinf(ends), 0.0, ends)).under(Link.LOGIT).value
+    log_cdf, log_sf = log_sigmoids(logit)
+    gap = jnp.where(open_below | open_above, -jnp.inf, at_most(logit[0] - logit[1], -1e-100))
+    term = jnp.where(open_below, 0.0, log_sf[0]) + jnp.where(open_above, 0.0, log_cdf[1])
+    return jnp.where((ends[1] <= low) | (ends[0] >= high), -jnp.inf, term + _log1mexp(gap))
+
+
+def _log1mexp(gap: Array) -> Array:
+    # expm1 is flat at -inf, but its derivative there would be 0 times an unbounded tangent.
+    return jnp.log(-jnp.expm1(jnp.where(gap < -40, -40.0, gap)))
+
+
+@jax.jit
+def row_log_likelihood(law: LossDistribution, lower: Any, upper: Any, deductible: Any) -> Array:
+    """The log-likelihood of one claim of each row. Rows broadcast against the batch shape."""
+    shape = jnp.broadcast_shapes(jnp.shape(lower), law.batch_shape)
+    start, end, floor = (
+        law._axis.safe_z(x).reshape((1,) * (len(shape) - jnp.ndim(x)) + jnp.shape(x))
+        for x in jnp.broadcast_arrays(lower, upper, deductible)
+    )
+    exact = lower == upper
+    z = jnp.where(exact & jnp.isfinite(start), start, 0.0)
+    density = jnp.where(
+        jnp.isfinite(start), exact_term(law, z) - law._axis.log_stretch(z), -jnp.inf
+    )
+    observed = range_term(law, jnp.stack([start, jnp.where(exact, jnp.inf, end)]))
+    reached = range_term(law, jnp.stack([floor, jnp.full_like(floor, jnp.inf)]))
+    return jnp.where(exact, density, observed) - jnp.where(reached == -jnp.inf, 0.0, reached)

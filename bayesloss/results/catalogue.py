@@ -1,0 +1,56 @@
+"""The table of named families, and which of them suit some claims."""
+
+import inspect
+from typing import Any
+
+import pandas as pd
+
+from bayesloss.data.tally import Tally
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.distributions.registry import FAMILIES, SAME_LAW
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.model import Model
+
+_SUPPORTS = ("auto", "positive", "unit")
+
+
+def families() -> pd.DataFrame:
+    """Every named family, indexed by key."""
+
+    def row(key: str) -> dict[str, Any]:
+        model = Model.of(key)
+        printed = inspect.signature(model.family._from_paper).parameters
+        return {
+            "class": model.family.__name__,
+            "support": model.axis.name,
+            "parameters": model.names,
+            "paper_parameters": model.names if "named" in printed else tuple(printed),
+            "same_law_as": SAME_LAW.get(key, ""),
+        }
+
+    return pd.DataFrame(map(row, FAMILIES), pd.Index(list(FAMILIES), name="family"))
+
+
+def models_to_compare(chosen: Any, support: str, tally: Tally) -> tuple[list[Model], list[str]]:
+    """The models, and a note on their choice where it needs one."""
+    if support not in _SUPPORTS:
+        raise unknown_name("support", support, _SUPPORTS)
+    if support == "unit" and not tally.in_unit_interval:
+        raise InputError("support is 'unit', but not every claim lies in (0, 1).")
+    if chosen is not None:
+        is_several = hasattr(chosen, "__iter__") and not isinstance(chosen, str | type)
+        models = list(dict.fromkeys(map(Model.of, chosen if is_several else [chosen])))
+        if not models:
+            raise InputError("families is empty. Leave it out to compare all that suit the claims.")
+        keys = [model.key for model in models]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise InputError(f"two of the families are both called {key!r}. Rename a class.")
+        return models, []
+
+    left_out = {*SAME_LAW, "burr12_unit_scale", *([] if tally.smallest_deductible else ["pareto"])}
+    adds_unit = support == "auto" and tally.in_unit_interval
+    models = [Model.of(key) for key in FAMILIES if key not in left_out]
+    models = [m for m in models if adds_unit or (m.axis is LOG_AXIS) == (support != "unit")]
+    note = "Every value lies in (0, 1), so the families on that interval are compared too."
+    return models, [note] * adds_unit
