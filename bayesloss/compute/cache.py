@@ -82,10 +82,9 @@ def load(key: str, device: Any) -> Any:
             payload = stored[_DIGEST_BYTES:]
             if hashlib.sha256(path.name.encode() + payload).digest() == stored[:_DIGEST_BYTES]:
                 _load_linear_algebra()
+                code, inputs, outputs = pickle.loads(zlib.decompress(payload))
                 return serialize_executable.deserialize_and_load(
-                    *pickle.loads(zlib.decompress(payload)),
-                    backend=device.client,
-                    execution_devices=[device],
+                    code, inputs, outputs, backend=device.client, execution_devices=[device]
                 )
     return None
 

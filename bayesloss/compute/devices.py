@@ -15,7 +15,7 @@ _worker = threading.local()
 
 def _chosen_devices() -> list[Any]:
     """The one that `jax.default_device` names, or else all."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen]

@@ -38,7 +38,7 @@ class Program:
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._compiled:
                 self._compiled[key] = self._build(*key)
-        return jax.device_get(self._compiled[key](*structure.unflatten(leaves)))
+        return jax.device_get(self._compiled[key](*jax.tree.unflatten(structure, leaves)))
 
     def _build(self, static: Static, structure: Any, shapes: Any, device: Any) -> Any:
         name = f"{self.function.__module__}.{self.function.__name__}"

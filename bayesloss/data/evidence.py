@@ -56,7 +56,7 @@ class Evidence:
         threshold = curve.value_at_risk(1 - tail)
         if np.isnan(threshold):
             raise InputError(
-                f"tail={tail:g} has no threshold: censoring, or a gap below the higher deductibles, "
+                f"tail={tail:g} has no threshold: censoring, or a gap below higher deductibles, "
                 "hides where that share of the claims begins. Use a larger share, or none."
             )
         recorded = np.concatenate([tally.exact.x, tally.bands.upper])

@@ -1,5 +1,7 @@
 """Replace many weighted points by few, so that smooth functions keep their sums."""
 
+from itertools import pairwise
+
 import numpy as np
 
 NODES_PER_PANEL = 5
@@ -21,7 +23,7 @@ def gauss_points(t: np.ndarray, weight: np.ndarray, panels: int) -> tuple[np.nda
     edges = np.append(np.unique(np.searchsorted(t, cuts)), len(t))
     batches = np.append(np.unique(edges[:-1] // _BATCH, return_index=True)[1], len(edges) - 1)
     rules = []
-    for first, last in zip(batches[:-1], batches[1:], strict=True):
+    for first, last in pairwise(batches):
         rows = slice(edges[first], edges[last])
         rules.append(_panel_rules(t[rows], weight[rows], np.diff(edges[first : last + 1])))
     return np.concatenate([rule[0] for rule in rules]), np.concatenate([rule[1] for rule in rules])

@@ -51,7 +51,7 @@ class Layout:
 
 def _loss_column(frame: pd.DataFrame) -> Any:
     named = [name for name in frame.columns if str(name).strip().casefold() == "loss"]
-    numeric = [name for name in frame.select_dtypes("number") if frame[name].notna().any(axis=None)]
+    numeric = [name for name in frame.select_dtypes("number") if np.any(frame[name].notna())]
     for candidates in (["loss"] if "loss" in named else named, numeric, list(frame.columns)):
         if len(candidates) == 1:
             return candidates[0]

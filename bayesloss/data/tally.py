@@ -86,7 +86,7 @@ class Tally(NamedTuple):
     deductibles: Points  # the positive ones
     bands: Bands
     # Kept apart from the weights, whose sums compression preserves only up to rounding.
-    count: float
+    count: float  # type: ignore[assignment]
     smallest_deductible: float
 
     @staticmethod

@@ -44,7 +44,7 @@ def exceedance(curve: EmpiricalCurve, level: float, var: float) -> Exceedance:
 def levels_to_test(count: float) -> list[float]:
     """The usual levels, and two by which the largest claims can refute the far tail.
 
-    Where 5 claims should lie, none shows a tail too heavy; where 0.005 should, one a tail too light.
+    Where 5 claims should lie, none shows a tail too heavy; where 0.005 should, one a tail too thin.
     """
     far = [1 - float(f"{expected / count:.1g}") for expected in (5, 0.005)]
     return [0.95, 0.99, *(level for level in far if 0.95 < level < 1)]

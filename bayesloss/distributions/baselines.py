@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
+from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.parametric import positive
 from bayesloss.errors import InputError
@@ -72,7 +72,7 @@ class Baseline(NumericallyInverted):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         unit = cls.support is constraints.unit_interval
-        cls._axis: LogAxis = LOGIT_AXIS if unit else LOG_AXIS
+        cls._axis = LOGIT_AXIS if unit else LOG_AXIS
 
     def log_density(self, x: Array) -> Array:
         """The log density at an x inside the support."""

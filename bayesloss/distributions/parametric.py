@@ -76,24 +76,24 @@ class Parametric(Distribution):
                     f"{owner}: {name} must be a bayesloss distribution, not {given[name]!r}. "
                     "For a law of your own, subclass bayesloss.Baseline."
                 )
-            vars(self)[name] = given[name]
+            self.__dict__[name] = given[name]
         for name, constraint in self.arg_constraints.items():
             rule = None if validate_args is False else constraint
-            vars(self)[name] = checked_parameter(owner, name, given[name], rule)
+            self.__dict__[name] = checked_parameter(owner, name, given[name], rule)
         shapes = [np.shape(leaf) for leaf in jax.tree.leaves(self)]
         try:
             rank = len(np.broadcast_shapes(*shapes))
         except ValueError:
             raise InputError(f"{owner}: parameters of shapes {shapes} do not broadcast.") from None
         if any(len(shape) < rank for shape in shapes):
-            vars(self).update(vars(self._with_rank(rank)))
+            self.__dict__.update(vars(self._with_rank(rank)))
 
     def _with_rank(self, rank: int) -> Self:
         """Parameters of one rank stay aligned when vmap or scan stacks them."""
         return jax.tree.map(lambda leaf: leaf[(None,) * (rank - np.ndim(leaf))], self._as_arrays())
 
     def _as_arrays(self) -> Self:
-        return jax.tree.map(lambda leaf: np.float64(leaf) if np.isscalar(leaf) else leaf, self)
+        return jax.tree.map(lambda leaf: np.asarray(leaf) if np.isscalar(leaf) else leaf, self)
 
     @classmethod
     def _fields(cls) -> tuple[str, ...]:
@@ -107,7 +107,7 @@ class Parametric(Distribution):
 
     @shape.setter
     def shape(self, value: Any) -> None:
-        vars(self)["shape"] = unwrapped(value)
+        self.__dict__["shape"] = unwrapped(value)
 
     def _named_parameters(self) -> Iterator[tuple[str, Any]]:
         """Each parameter's name and constraint, innermost first, as the leaves are ordered."""
@@ -130,7 +130,7 @@ class Parametric(Distribution):
         if not leaves:
             return super().expand(batch_shape)
         # One leaf is enough, and special functions of the others are then computed once.
-        return structure.unflatten([jnp.broadcast_to(leaves[0], shape), *leaves[1:]])
+        return jax.tree.unflatten(structure, [jnp.broadcast_to(leaves[0], shape), *leaves[1:]])
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
         return tuple(vars(self)[name] for name in self._fields()), None
@@ -138,7 +138,7 @@ class Parametric(Distribution):
     @classmethod
     def tree_unflatten(cls, aux_data: Any, params: Any) -> Self:
         instance = cls.__new__(cls)
-        vars(instance).update(zip(cls._fields(), params, strict=True))
+        instance.__dict__.update(zip(cls._fields(), params, strict=True))
         return instance
 
     def __repr__(self) -> str:

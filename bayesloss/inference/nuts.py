@@ -135,7 +135,7 @@ def _best_run(
 
 
 def _extremes(run: Run) -> np.ndarray:
-    """The draws where compression is most likely to be off: the least probable, and the furthest."""
+    """Where compression is most likely to be off: the least probable draw, and the furthest."""
     theta = run.theta.reshape(-1, run.theta.shape[-1])
     deviations = np.abs(theta - np.median(theta, axis=0)) / np.maximum(theta.std(axis=0), 1e-300)
     furthest = deviations.argmax(axis=0)[np.argsort(-deviations.max(axis=0))]

@@ -90,7 +90,7 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally) -> str | None:
         )
     return (
         f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "
-        "from some amount up, give that as the deductible; or choose a family with fewer parameters."
+        "from some amount up, give that as the deductible. Or try a family with fewer parameters."
     )
 
 

@@ -61,7 +61,7 @@ def expand(function: Callable[[Array], tuple[Array, Array]], point: Array) -> Ex
         return jax.jvp(slope, (point,), (direction,), has_aux=True)
 
     slopes, bends, ((value, report), report_slopes) = jax.vmap(along, out_axes=(0, 0, (None, 0)))(
-        directions
+        jnp.asarray(directions)
     )
     hessian = jnp.sum(to_hessian * bends, axis=-1)
     return Expansion(value, slopes[:size], hessian, report, report_slopes[:size].T)

@@ -82,7 +82,7 @@ def to_arviz(
         warnings.simplefilter("ignore", FutureWarning)  # 0.x announces 1.x on import
         import arviz
 
-    groups = {"posterior": draws, "sample_stats": statistics}
+    groups: dict[str, Any] = {"posterior": draws, "sample_stats": statistics}
     if isinstance(evidence.claims, Claims) or with_likelihood or predictive_seed is not None:
         groups |= _claim_groups(law, evidence, with_likelihood, predictive_seed)
     dims = {name: ["claim"] for name in ("loss", *groups.get("constant_data", ()))}

@@ -84,7 +84,7 @@ class Fit(Answers):
 
     @property
     def hqic(self) -> float:
-        return self._criterion(2 * float(np.log(np.log(max(self._evidence.tally.count, np.e)))))
+        return self._criterion(2 * float(np.log(max(np.log(self._evidence.tally.count), 1))))
 
     @property
     def params(self) -> dict[str, float]:
