@@ -157,7 +157,7 @@ class Arcsine(Generator):
         return 1.0, 0.5
 
 
-class _Cosine(Generator):
+class Cosine(Generator):
     """F = 1 - cos(pi/2 F0), which is S = sin(pi/2 S0)."""
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
@@ -181,7 +181,7 @@ class CosineLoss(Family):
     arg_constraints = positive("c")
 
     def law(self) -> LossDistribution:
-        return _Cosine(Loss(self.base, self.c))
+        return Cosine(Loss(self.base, self.c))
 
 
 class KumaraswamyG(Family):

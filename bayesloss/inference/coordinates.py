@@ -32,6 +32,8 @@ class Frame(NamedTuple):
     fixed_theta: Any
     # For a law whose support starts at its scale: the largest log scale that the claims allow.
     scale_cap: Any
+    # For a program that several families share: which of them this is.
+    choices: Any = None
 
 
 class Point(NamedTuple):
@@ -43,7 +45,7 @@ class Point(NamedTuple):
 
 
 def starts_at_scale(model: Model) -> bool:
-    baseline = model.build(np.ones(len(model.names)))._baseline()
+    baseline = model.structure.unflatten(np.ones(len(model.names)))._baseline()
     return model.scale is not None and baseline._own_support() is not model.axis.support
 
 

@@ -14,6 +14,7 @@ from bayesloss.inference.model import Model
 from bayesloss.inference.objective import climb
 from bayesloss.inference.packing import packed
 from bayesloss.inference.problem import Problem, starts
+from bayesloss.inference.sharing import Seat, seats
 from bayesloss.inference.trust_region import Search, expand
 from bayesloss.likelihood.blocks import Blocks, total
 
@@ -34,14 +35,27 @@ def failed(model: Model, reason: str) -> Estimate:
     return Estimate(np.full(size, np.nan), status.failure(size, reason))
 
 
-def _best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
+def _best_search(
+    problem: Problem, points: list[np.ndarray], blocks: Blocks, seat: Seat | None
+) -> Search:
     def search_from(start: np.ndarray) -> Search:
-        return climb(problem.model, start, problem.frame, blocks, MOST_ITERATIONS)
+        if seat is None:
+            return climb(problem.model, start, problem.frame, blocks, MOST_ITERATIONS)
+        start, frame = seat.widened(start, 0.0), seat.frame(problem.frame)
+        return seat.narrowed(climb(seat.carrier, start, frame, blocks, MOST_ITERATIONS))
 
     searches = in_parallel(search_from, points)
     best = min(search.expansion.value for search in searches)
     # The first of equals, so that rounding, as in another currency unit, cannot change the choice.
     return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
+
+
+def _turn(seated: list[Seat | None], index: int) -> int:
+    """One family of each shared program goes first, so that no thread waits for it to compile."""
+    seat = seated[index]
+    if seat is None:
+        return 1
+    return 2 * any(earlier and earlier.carrier == seat.carrier for earlier in seated[:index])
 
 
 def maximise(
@@ -57,6 +71,7 @@ def maximise(
     """
     estimates: dict[int, Estimate] = {}
     points = {index: starts(problem) for index, problem in enumerate(problems)}
+    seated = seats([problem.model for problem in problems])
     for stage in range(len(PANELS) + 1):
         if exactly and 0 < stage < len(PANELS):
             continue
@@ -68,7 +83,8 @@ def maximise(
         def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
             problem = problems[index]
             try:
-                found = _best_search(problem, points[index], blocks[problem.model.axis])
+                own = blocks[problem.model.axis]
+                found = _best_search(problem, points[index], own, seated[index])
                 points[index] = [found.point]
                 verdict = status.judge(problem, found, evidence.compressed(0))
                 return Estimate(found.expansion.report, verdict, stage=stage)
@@ -80,7 +96,7 @@ def maximise(
                 if stage == 0:
                     on_searched(problem.model)
 
-        pending = list(points)
+        pending = sorted(points, key=lambda index: _turn(seated, index))
         estimates |= zip(pending, in_parallel(search, pending), strict=True)
         usable = [n for n in pending if estimates[n].verdict.status != "failed"]
         at = [(problems[n].model, estimates[n].theta) for n in usable]

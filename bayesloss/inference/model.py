@@ -65,6 +65,10 @@ class Model:
     def build(self, values: Any) -> LossDistribution:
         return self.structure.unflatten(list(values))
 
+    def chosen(self, choices: Any) -> "Model":
+        """For a model that stands for several families, the one that `choices` picks."""
+        return self
+
     def values(self, theta: Any) -> list[Any]:
         """The parameters, from a theta whose first axis runs over them."""
         return [_constrained(rule, t) for rule, t in zip(self.constraints, theta, strict=True)]
@@ -122,7 +126,7 @@ def _model(structure: Any) -> Model:
             return None
         index = names.index(name)
         doubled = [value * (1 + (n == index)) for n, value in enumerate(probe)]
-        before, after = (_expanded(structure.unflatten(values)) for values in (probe, doubled))
+        before, after = (expanded(structure.unflatten(values)) for values in (probe, doubled))
         changes = np.array(jax.tree.leaves(after)) != np.array(jax.tree.leaves(before))
         ratio = vars(after._baseline())[name] / vars(before._baseline())[name]
         is_positive = rules[index] is constraints.positive
@@ -144,12 +148,12 @@ def _model(structure: Any) -> Model:
     )
 
 
-def _expanded(law: LossDistribution) -> LossDistribution:
+def expanded(law: LossDistribution) -> LossDistribution:
     """With each named family replaced by its generators and baseline."""
     if isinstance(law, Family):
-        return _expanded(law.law())
+        return expanded(law.law())
     if isinstance(law, Generator):
-        return law.tree_unflatten(None, [_expanded(law.base), *law.get_args().values()])
+        return law.tree_unflatten(None, [expanded(law.base), *law.get_args().values()])
     return law
 
 

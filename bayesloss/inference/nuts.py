@@ -46,7 +46,7 @@ def sample_posterior(
     """`sizes` are the numbers of chains, warm-up steps and draws."""
     chains, warmup, draws = sizes
     target, given = checked_priors(problem, priors)
-    schedule, points = Schedule(target, warmup, draws), starts(problem)
+    schedule, points = Schedule(target, warmup, draws), starts(problem, far=False)
     for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
         blocks = packed(evidence.compressed(stage), problem.model.axis)
         inputs = Inputs(problem.frame, problem.outline.median, given, blocks)

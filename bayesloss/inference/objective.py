@@ -38,6 +38,7 @@ def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
 @Program
 def climb(model: Model, start: Array, frame: Frame, blocks: Blocks, iterations: Array) -> Search:
     """The search reports theta."""
+    model = model.chosen(frame.choices)
 
     def objective(u: Array) -> tuple[Array, Array]:
         theta = locate(model, frame, u).theta

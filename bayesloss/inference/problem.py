@@ -15,8 +15,9 @@ from bayesloss.inference.coordinates import FALL, Frame, starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import on_axis
 
-# How far from 1, in logs, the further starts put each generator parameter.
-_START_OFFSET = 2.5
+# How far from 1, in logs, the further starts put each generator parameter. A limiting law can lie
+# beyond a valley, where only a far start finds it.
+_NEAR_START, _FAR_START = 2.5, 9.0
 
 
 class Outline(NamedTuple):
@@ -130,7 +131,7 @@ def outline(tally: Tally, axis: LogAxis) -> Outline:
     return Outline(anchor, -np.log1p(-below), reach if reach > 0 else spread, quantile(0.5), spread)
 
 
-def starts(problem: Problem) -> list[np.ndarray]:
+def starts(problem: Problem, far: bool = True) -> list[np.ndarray]:
     """Points that match the claims' outline, with the generators weak and strong either way."""
     model, frame, shape = problem.model, problem.frame, problem.outline
     centre = np.zeros(len(model.names))
@@ -142,7 +143,8 @@ def starts(problem: Problem) -> list[np.ndarray]:
     offsets = [np.zeros(len(others))]
     if others:
         corners = np.array(list(itertools.product((-1, 1), repeat=min(len(others), 4))))
-        offsets += [_START_OFFSET * np.resize(corner, len(others)) for corner in corners]
+        for distance in (_NEAR_START, _FAR_START)[: 1 + far]:
+            offsets += [distance * np.resize(corner, len(others)) for corner in corners]
     if model.scale is None and model.axis is LOG_AXIS:  # any parameter may carry the unit
         offsets += [sign * shape.median * row for row in np.eye(len(others)) for sign in (-1, 1)]
 

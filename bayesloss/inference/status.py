@@ -22,7 +22,9 @@ _REMAINING_GAIN = 1e-5
 _MOVES = 5e-3
 # A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
 _PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
-# ... unless there is next to no density there, as at an outlier far down a steep tail.
+# A collapse that a wall cut short is less sharp. At a tie of this share, the probe is wider.
+_HEAVY_TIE, _WIDE_PROBE_STEP = 0.05, 0.1
+# Neither counts if there is next to no density there, as at an outlier far down a steep tail.
 _NEGLIGIBLE_LOG_DENSITY = -5.0
 
 # (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
@@ -60,18 +62,19 @@ def failure(size: int, reason: str, status: Status = "failed") -> Verdict:
     return Verdict(status, reason, np.full((size, size), np.nan))
 
 
-def collapse(problem: Problem, theta: np.ndarray, tally: Tally) -> str | None:
+def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = False) -> str | None:
     """The cause and the remedy, if the density has collapsed onto a tie or the smallest claim."""
     model, exact = problem.model, tally.exact
     marks = exact.landmarks()
     marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
     if not len(marks) or problem.from_claims or not problem.free_count:
         return None
-    step = _PROBE_STEP * problem.outline.spread
+    is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min())
+    step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * problem.outline.spread
     # What the density does below every deductible is of no consequence.
     floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
     first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
-    z = first[:, None] + step * np.arange(3)
+    z = first[:, None] + step[:, None] * np.arange(3)
     x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
     stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
     log_density = (
@@ -99,13 +102,13 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
     size = len(model.names)
     if not np.isfinite(at.value):
         return failure(size, "the likelihood is zero, or cannot be computed, at every start.")
-    if cause := collapse(problem, at.report, tally):
+    past = beyond_walls(model, problem.frame, search.point, at.report)
+    if cause := collapse(problem, at.report, tally, bool((past > 0).any())):
         return failure(size, cause, "degenerate")
 
     curvatures, directions = np.linalg.eigh(at.hessian)
     slopes, moves = directions.T @ at.gradient, at.report_jacobian @ directions
     is_flat = curvatures < _FLAT
-    past = beyond_walls(model, problem.frame, search.point, at.report)
     remaining = np.sum(slopes[~is_flat] ** 2 / curvatures[~is_flat]) / 2
     stalled = remaining > _REMAINING_GAIN + 1e-13 * abs(at.value)
     if (past > 0).any() or stalled:
