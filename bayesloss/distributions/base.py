@@ -54,6 +54,9 @@ class LossDistribution(Parametric):
         """The innermost law."""
         return self
 
+    def _tails_are_integrals(self) -> bool:
+        return False
+
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self._locate(Position(Link.LOGIT, jax.random.logistic(key, shape, float)))
 

@@ -39,5 +39,8 @@ class Family(LossDistribution):
     def _baseline(self) -> LossDistribution:
         return self.law()._baseline()
 
+    def _tails_are_integrals(self) -> bool:
+        return self.law()._tails_are_integrals()
+
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self.law()._draw(key, shape)

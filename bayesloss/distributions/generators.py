@@ -56,6 +56,9 @@ class Generator(LossDistribution):
     def _baseline(self) -> LossDistribution:
         return self.base._baseline()
 
+    def _tails_are_integrals(self) -> bool:
+        return self.base._tails_are_integrals()
+
 
 def scaled_rate(rate: Any, factor: Any) -> Any:
     """rate * factor. A rate that is infinite for all parameters stays a constant, with slope 0."""
@@ -207,6 +210,9 @@ class BetaG(Generator):
 
     def _rate_factors(self) -> tuple[Any, Any]:
         return self.a, self.b
+
+    def _tails_are_integrals(self) -> bool:
+        return True
 
     def _log_density(self, z: Array) -> Array:
         inner = self.base._position(z).under(Link.LOGIT)

@@ -1,94 +1,115 @@
-"""One chain of NumPyro's NUTS as one compiled program, which takes the claims as data."""
+"""A stretch of one chain of NumPyro's NUTS, as one compiled program.
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+The claims, the map that straightens the posterior and the number of steps are all data.
+"""
+
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from bayesloss.compute.program import Program
-from bayesloss.inference.priors import Inputs, Target, log_prior, potential
-from bayesloss.inference.trust_region import Search, minimise
+from bayesloss.inference.warp import Warp
 
-# Draws are mapped back to parameters in batches, which bounds the memory of the quantile search.
-_BATCH = 250
+# Steps in one call. A longer chain is several calls, between which Ctrl-C is heard.
+STRETCH = 1000
+# Far above any potential. A chain that claims it accepts its first move, and is exact from there.
+_UNKNOWN_POTENTIAL = 1e4
 
 
-@dataclass(frozen=True)
-class Schedule:
-    target: Target
-    warmup: int
-    draws: int
-
+class Density(Protocol):
     @property
-    def cache_key(self) -> str | None:
-        return self.target.cache_key and f"{self.target.cache_key}/{self.warmup}/{self.draws}"
+    def cache_key(self) -> str | None: ...
+
+    def energy(self, inputs: Any, u: Array) -> tuple[Array, Array]:
+        """Minus the log density, and its gradient."""
+
+    def report(self, inputs: Any, u: Array) -> Array:
+        """What to keep of a draw."""
 
 
-class Launch(NamedTuple):
-    """The chain moves in v, where u = start + spread @ v, so that it begins well scaled."""
-
-    start: Any
-    spread: Any
+class State(NamedTuple):
+    v: Any
     potential: Any
     gradient: Any
-    seed: Any
-    number: Any
-    acceptance: Any
+    step_size: Any
+    key: Any
+
+    @staticmethod
+    def near(v: np.ndarray, potential: float, step_size: float, key: np.ndarray) -> "State":
+        """At a point whose potential is known only roughly, as after a change of map."""
+        return State(v, potential + _UNKNOWN_POTENTIAL, np.zeros(len(v)), step_size, key)
 
 
 @Program
-def find_mode(target: Target, start: Array, inputs: Inputs, iterations: Array) -> Search:
-    nothing_fixed = jnp.zeros(len(start), bool)
-    return minimise(lambda u: potential(target, inputs, u), start, nothing_fixed, iterations)
-
-
-@Program
-def run_chain(schedule: Schedule, launch: Launch, inputs: Inputs) -> dict[str, Array]:
-    """Theta at each draw, with the sampler's statistics under ArviZ's names."""
-
-    def coordinates(v: Array) -> Array:
-        return launch.start + jnp.sum(launch.spread * v, axis=1)
+def advance(
+    density: Density, inputs: Any, warp: Warp, start: State, steps: Array, acceptance: Array
+) -> tuple[State, dict[str, Array]]:
+    """With a positive `acceptance`, tune the step size toward it. Statistics have ArviZ's names."""
 
     @jax.custom_jvp
-    def energy(v: Array) -> Array:
-        return potential(schedule.target, inputs, coordinates(v))[0]
+    def of_u(u: Array) -> Array:
+        return density.energy(inputs, u)[0]
 
-    # The likelihood's loops have a length that is data, which reverse mode cannot follow.
-    @energy.defjvp
-    def energy_in_forward_mode(primals: Any, tangents: Any) -> Any:
-        gradient, value = jax.jacfwd(lambda v: (energy.fun(v),) * 2, has_aux=True)(*primals)
+    @of_u.defjvp
+    def with_own_gradient(primals: Any, tangents: Any) -> Any:
+        value, gradient = density.energy(inputs, *primals)
         return value, jnp.sum(gradient * tangents[0])
 
-    begin, advance = hmc(energy, algo="NUTS")
-    state = begin(
-        ParamInfo(jnp.zeros_like(launch.start), launch.potential, launch.gradient @ launch.spread),
-        schedule.warmup,
-        step_size=0.5,
-        dense_mass=True,
-        target_accept_prob=launch.acceptance,
-        rng_key=jax.random.fold_in(jax.random.key(launch.seed), launch.number),
-    )
+    def potential(v: Array) -> Array:
+        u, log_jacobian = warp.forward(v)
+        return of_u(u) - log_jacobian
 
-    def step(state: Any, _: None) -> Any:
-        state = advance(state)
-        return state, {
-            "u": coordinates(state.z),
-            "lp": -state.potential_energy,
-            "energy": state.energy,
-            "diverging": state.diverging,
-            "n_steps": state.num_steps,
-            "acceptance_rate": state.accept_prob,
-            "step_size": state.adapt_state.step_size,
+    begin, transition = hmc(potential, algo="NUTS")
+    chain = begin(
+        ParamInfo(start.v, start.potential, start.gradient),
+        0,
+        step_size=start.step_size,
+        adapt_step_size=False,
+        adapt_mass_matrix=False,
+        rng_key=jax.random.wrap_key_data(start.key, impl="threefry2x32"),
+    )
+    begin_tuning, tune = dual_averaging()
+    is_tuning = acceptance > 0
+
+    def with_step_size(chain: Any, log_size: Array) -> Any:
+        size = jnp.where(is_tuning, jnp.exp(log_size), start.step_size)
+        return chain._replace(adapt_state=chain.adapt_state._replace(step_size=size))
+
+    def record(chain: Any, theta: Array, u: Array, log_jacobian: Any) -> dict[str, Array]:
+        return {
+            "theta": theta,
+            "u": u,
+            "lp": -chain.potential_energy - log_jacobian,
+            "energy": chain.energy,
+            "diverging": chain.diverging,
+            "n_steps": chain.num_steps,
+            "acceptance_rate": chain.accept_prob,
+            "step_size": chain.adapt_state.step_size,
         }
 
-    _, history = jax.lax.scan(step, state, length=schedule.warmup + schedule.draws)
-    kept = {name: values[schedule.warmup :] for name, values in history.items()}
-    padded = jnp.resize(kept.pop("u"), (-(-schedule.draws // _BATCH) * _BATCH, len(launch.start)))
-    theta = jax.lax.map(
-        lambda u: log_prior(schedule.target, inputs, u)[1], padded, batch_size=_BATCH
+    nothing = jnp.zeros(jax.eval_shape(density.report, inputs, start.v).shape)
+
+    def step(index: Array, carried: Any) -> Any:
+        chain, tuning, history = carried
+        chain = transition(chain)
+        u, log_jacobian = warp.forward(chain.z)
+        theta = jax.lax.cond(is_tuning, lambda: nothing, lambda: density.report(inputs, u))
+        row = record(chain, theta, u, log_jacobian)
+        history = {name: history[name].at[index].set(row[name]) for name in history}
+        tuning = tune(acceptance - chain.accept_prob, tuning)
+        return with_step_size(chain, tuning[0]), tuning, history
+
+    blank = record(chain, nothing, start.v, 0.0)
+    history = jax.tree.map(lambda row: jnp.zeros((STRETCH, *row.shape), row.dtype), blank)
+    chain, tuning, history = jax.lax.fori_loop(
+        0, steps, step, (chain, begin_tuning(jnp.log(start.step_size)), history)
     )
-    return kept | {"theta": theta[: schedule.draws]}
+    size = with_step_size(chain, tuning[1]).adapt_state.step_size
+    key = jax.random.key_data(chain.rng_key)
+    return State(chain.z, chain.potential_energy, chain.z_grad, size, key), history

@@ -42,7 +42,7 @@ def row_terms(model: Model, theta: Array, blocks: likelihood.Blocks) -> tuple[Ar
 
 def log_densities(model: Model, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
     blocks = blocks_of(model.axis, (x, np.ones(len(x))))
-    return row_terms(model, theta, blocks)[0].reshape(-1)[: len(x)]
+    return row_terms(model, theta, blocks)[0][: len(x)]
 
 
 def _totals(points: Sequence[tuple[Model, np.ndarray]], tally: Tally) -> np.ndarray:
@@ -53,7 +53,7 @@ def _totals(points: Sequence[tuple[Model, np.ndarray]], tally: Tally) -> np.ndar
             terms = row_terms(*point, by_axis[point[0].axis])
             with np.errstate(invalid="ignore", over="ignore"):
                 return sum(
-                    float(np.sum(values.reshape(-1)[: len(weight)] * weight))
+                    float(np.sum(values[: len(weight)] * weight))
                     for values, (_, weight) in zip(terms, piece, strict=True)
                 )
 

@@ -37,13 +37,10 @@ def _aligned_zeros(*shape: int) -> np.ndarray:
 def _filled(
     z: np.ndarray, weight: np.ndarray, block: int, capacity: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    count, padding = -(-len(weight) // block), -len(weight) % block
-    rows = _aligned_zeros(capacity // block, *z.shape[:-1], block)
-    weights = _aligned_zeros(capacity // block, block)
-    if padding:
-        z = np.concatenate([z, np.repeat(z[..., -1:], padding, axis=-1)], axis=-1)
-    rows[:count] = np.moveaxis(z.reshape(*z.shape[:-1], count, block), -2, 0)
-    weights.reshape(-1)[: len(weight)] = weight
+    count, filled = len(weight), -(-len(weight) // block) * block
+    rows, weights = _aligned_zeros(capacity, *z.shape[:-1]), _aligned_zeros(capacity)
+    if count:
+        rows[:count], rows[count:filled], weights[:count] = z.T, z.T[-1], weight
     return rows, weights, count
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -39,6 +40,14 @@ class Target:
     @property
     def cache_key(self) -> str | None:
         return self.model.cache_key if self.is_default else None
+
+    def energy(self, inputs: "Inputs", u: Array) -> tuple[Array, Array]:
+        # The likelihood's loops have a length that is data, which reverse mode cannot follow.
+        twice = jax.jacfwd(lambda u: (potential(self, inputs, u)[0],) * 2, has_aux=True)
+        return twice(u)[::-1]
+
+    def report(self, inputs: "Inputs", u: Array) -> Array:
+        return locate(self.model, _held(self, inputs, u)[0], u).theta
 
 
 class Inputs(NamedTuple):
@@ -91,10 +100,9 @@ def _within_prior(model: Model, index: int, prior: Distribution, u: Array) -> tu
     return theta, transform.log_abs_det_jacobian(u, value) - model.log_jacobian(index, theta)
 
 
-def log_prior(target: Target, inputs: Inputs, u: Array) -> tuple[Array, Array]:
-    """The log prior density of u, up to a constant, and theta."""
-    model, frame = target.model, inputs.frame
-    held, density = frame, jnp.zeros(())
+def _held(target: Target, inputs: Inputs, u: Array) -> tuple[Frame, Array]:
+    """The frame with each bounded parameter set from its own coordinate, and the log Jacobian."""
+    model, held, density = target.model, inputs.frame, jnp.zeros(())
     for index in target.bounded:
         entry, log_slope = _within_prior(model, index, inputs.priors[index], u[index])
         held = held._replace(
@@ -102,6 +110,13 @@ def log_prior(target: Target, inputs: Inputs, u: Array) -> tuple[Array, Array]:
             fixed_theta=held.fixed_theta.at[index].set(entry),
         )
         density += log_slope
+    return held, density
+
+
+def log_prior(target: Target, inputs: Inputs, u: Array) -> tuple[Array, Array]:
+    """The log prior density of u, up to a constant, and theta."""
+    model, frame = target.model, inputs.frame
+    held, density = _held(target, inputs, u)
     theta, log_jacobian, (low, median, high) = locate(model, held, u, quartiles=True)
 
     # The median and log range are shifts of log scale and log shape, and so need no Jacobian.

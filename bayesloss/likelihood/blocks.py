@@ -15,31 +15,48 @@ from bayesloss.likelihood.pointwise import exact_term, range_term
 
 # One block holds the usual compression of exact claims: 48 panels of 5 nodes, and 16 kept points.
 EXACT_BLOCK = 256
-# Most data have a handful of deductibles and limits, and a tail can cost 40 times a density.
-RANGE_BLOCK = 8
+# Most data have a handful of deductibles and limits. A tail that is an integral costs 40 times one
+# in closed form, so fewer of those are worth computing in vain.
+RANGE_BLOCK, _COSTLY_RANGE_BLOCK = 16, 2
 
 
 class Blocks(NamedTuple):
-    """Rows on the z axis. A part-filled block repeats a row, with weight 0."""
+    """Rows on the z axis. The last block is filled up with a repeated row, of weight 0."""
 
-    exact: Any  # (block, row)
+    exact: Any
     exact_weight: Any
-    exact_blocks: Any
-    ranges: Any  # (block, end, row)
+    exact_rows: Any
+    ranges: Any  # (row, end)
     range_weight: Any  # negative for a deductible
-    range_blocks: Any
+    range_rows: Any
+
+
+def _over_blocks(step: Callable[..., Array], start: Array, size: int, *rows: Any) -> Array:
+    """Fold step(so far, first row, z, weight) over the blocks that hold rows."""
+    z, weight, count = rows
+
+    def visit(index: Array, so_far: Array) -> Array:
+        parts = (jax.lax.dynamic_slice_in_dim(part, index * size, size).T for part in (z, weight))
+        return step(so_far, index * size, *parts)
+
+    return jax.lax.fori_loop(0, (count + size - 1) // size, visit, start)
+
+
+def _range_block(law: LossDistribution) -> int:
+    return _COSTLY_RANGE_BLOCK if law._tails_are_integrals() else RANGE_BLOCK
 
 
 def total(law: LossDistribution, shift: Array, blocks: Blocks) -> Array:
     """The log-likelihood of z - shift. Differentiate it in forward mode."""
 
-    def weighted_sum(term: Callable[..., Array], rows: Array, weight: Array, count: Array) -> Array:
-        def add(index: Array, so_far: Array) -> Array:
-            return so_far + jnp.sum(weight[index] * term(law, rows[index] - shift))
+    def weighted_sum(term: Callable[..., Array], size: int, *rows: Array) -> Array:
+        def add(so_far: Array, _: Array, z: Array, weight: Array) -> Array:
+            return so_far + jnp.sum(weight * term(law, z - shift))
 
-        return jax.lax.fori_loop(0, count, add, jnp.zeros(()))
+        return _over_blocks(add, jnp.zeros(()), size, *rows)
 
-    return weighted_sum(exact_term, *blocks[:3]) + weighted_sum(range_term, *blocks[3:])
+    of_exact = weighted_sum(exact_term, EXACT_BLOCK, *blocks[:3])
+    return of_exact + weighted_sum(range_term, _range_block(law), *blocks[3:])
 
 
 def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, Array]:
@@ -48,10 +65,10 @@ def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, A
     def density(law: LossDistribution, z: Array) -> Array:
         return exact_term(law, z) - law._axis.log_stretch(z + shift)
 
-    def each(term: Callable[..., Array], rows: Array, weight: Array, count: Array) -> Array:
-        def fill(index: Array, values: Array) -> Array:
-            return values.at[index].set(term(law, rows[index] - shift))
+    def each(term: Callable[..., Array], size: int, *rows: Array) -> Array:
+        def fill(values: Array, first: Array, z: Array, _: Array) -> Array:
+            return jax.lax.dynamic_update_slice_in_dim(values, term(law, z - shift), first, 0)
 
-        return jax.lax.fori_loop(0, count, fill, jnp.zeros_like(weight))
+        return _over_blocks(fill, jnp.zeros_like(rows[1]), size, *rows)
 
-    return each(density, *blocks[:3]), each(range_term, *blocks[3:])
+    return each(density, EXACT_BLOCK, *blocks[:3]), each(range_term, RANGE_BLOCK, *blocks[3:])

@@ -11,6 +11,7 @@ from bayesloss.data.evidence import Evidence
 from bayesloss.diagnostics.exceedance import Exceedance, exceedance, levels_to_test
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.inference import risk
+from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
 from bayesloss.results.answers import checked_levels, warn, worst_contradiction
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
@@ -20,7 +21,8 @@ from bayesloss.results.posterior import Posterior, checked_seed, posterior_of
 _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
 _FEWEST_KEPT = 50
-_CHAINS = 4
+# The chains share what they learn, so a short warm-up is enough.
+_SIZES = Sizes(warmup=500)
 
 # Announces a task and its number of steps, and returns what to call after each step.
 Progress = Callable[[str, int], Callable[..., Any]]
@@ -102,8 +104,8 @@ def analyse(
 
     posterior = None
     if seed is not None:
-        on_chain = progress(f"Sampling {best.family}", _CHAINS)
-        posterior = posterior_of(best._model, best._evidence, seed, on_chain=on_chain)
+        on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)
+        posterior = posterior_of(best._model, best._evidence, seed, _SIZES, on_step=on_step)
     with warnings.catch_warnings():
         if objection is not None:  # said above
             warnings.simplefilter("ignore", BayeslossWarning)

@@ -14,6 +14,7 @@ from bayesloss.inference import risk
 from bayesloss.inference.model import Model
 from bayesloss.inference.nuts import Run, sample_posterior
 from bayesloss.inference.problem import Problem, pose
+from bayesloss.inference.sampler import Sizes
 from bayesloss.results.answers import Answers, tail_probability, warn
 from bayesloss.results.arviz_data import to_arviz
 
@@ -143,13 +144,13 @@ def posterior_of(
     model: Model,
     evidence: Evidence,
     seed: int,
+    sizes: Sizes,
     priors: Mapping[str, Any] | None = None,
-    sizes: tuple[int, int, int] = (4, 1000, 1000),
     exact: bool = False,
-    on_chain: Callable[[], Any] = lambda: None,
+    on_step: Callable[[], Any] = lambda: None,
 ) -> Posterior:
     problem = pose(model, evidence, None, for_mle=False)
-    run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_chain)
+    run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
     posterior = Posterior(problem, evidence, run, seed)
     if posterior.warnings:
         warn(f"the posterior of {model.key} is unreliable: {' Also, '.join(posterior.warnings)}")
@@ -173,10 +174,10 @@ def sample(
     `priors` maps constructor parameters to NumPyro distributions, in the claims' own units. The
     rest keep weakly informative defaults. `family`, `tail` and `exact` are as in `fit`.
     """
-    sizes = (
+    sizes = Sizes(
         whole_number("chains", chains, 1, _MOST_CHAINS),
         whole_number("warmup", warmup, 0, _MOST_STEPS),
         whole_number("draws", draws, 4, _MOST_STEPS),
     )
     model, seed = Model.of(family), checked_seed(seed)
-    return posterior_of(model, Evidence(claims, exact).with_tail(tail), seed, priors, sizes, exact)
+    return posterior_of(model, Evidence(claims, exact).with_tail(tail), seed, sizes, priors, exact)

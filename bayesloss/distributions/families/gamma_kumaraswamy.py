@@ -26,6 +26,9 @@ class _GammaOdds(Generator):
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.base._decay_rates()[0] * self.beta, jnp.inf
 
+    def _tails_are_integrals(self) -> bool:
+        return True
+
     def _log_density(self, z: Array) -> Array:
         inner = self.base._position(z).under(Link.LOGIT)
         return gamma_log_density(inner.value - jnp.log(self.alpha), self.beta) + inner.log_slope

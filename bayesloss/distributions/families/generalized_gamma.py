@@ -24,6 +24,9 @@ class GeneralizedGamma(LogLocationScale):
     def _standard_inverse(self, value: Array) -> Array:
         return gamma_inverse(value, self.a)
 
+    def _tails_are_integrals(self) -> bool:
+        return True
+
     def _log_density(self, z: Array) -> Array:
         return gamma_log_density(self._standardised(z), self.a) + jnp.log(self._exponent())
 

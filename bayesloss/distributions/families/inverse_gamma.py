@@ -26,6 +26,9 @@ class InverseGamma(LossDistribution):
     def _locate(self, position: Position) -> Array:
         return -self._reciprocal()._locate(position.mirrored())
 
+    def _tails_are_integrals(self) -> bool:
+        return True
+
     def _log_density(self, z: Array) -> Array:
         return self._reciprocal()._log_density(-z)
 

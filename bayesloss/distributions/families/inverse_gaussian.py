@@ -27,6 +27,9 @@ class InverseGaussian(NumericallyInverted):
         log_root = jnp.clip((jnp.log(self.scale) - z) / 2, -_FURTHEST, _FURTHEST)
         return jnp.exp(-log_root) / self.shape.value - jnp.exp(log_root), log_root
 
+    def _tails_are_integrals(self) -> bool:
+        return True
+
     def _log_density(self, z: Array) -> Array:
         r, log_root = self._deviates(z)
         return normal_log_density(r) + log_root

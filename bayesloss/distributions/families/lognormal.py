@@ -23,6 +23,9 @@ class Lognormal(LogLocationScale):
     def _standard_inverse(self, value: Array) -> Array:
         return normal_inverse(value)
 
+    def _tails_are_integrals(self) -> bool:
+        return True
+
     def _log_density(self, z: Array) -> Array:
         return normal_log_density(self._standardised(z)) + jnp.log(self._exponent())
 

@@ -1,0 +1,124 @@
+"""Several chains: warmed up together, in rounds that each improve the map, and then checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.inference.chain import STRETCH, Density, State, advance
+from bayesloss.inference.convergence import SMALLEST_ESS, Convergence
+from bayesloss.inference.warp import Warp, learn
+
+# Shares of the warm-up. The map is learnt afresh after each round but the last.
+_ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
+# Target acceptance rates. Each further one is tried only if the run before fell short.
+_ACCEPTANCE = (0.85, 0.95, 0.99)
+# A run is repeated unless it is this far inside every limit, so that a pass is not mere luck.
+_COMFORTABLE = 0.8
+_MOST_TO_LEARN_FROM = 4000
+STEPS_OF_PROGRESS = len(_ROUNDS) + 1
+
+
+class Sizes(NamedTuple):
+    chains: int = 4
+    warmup: int = 1000
+    draws: int = 1000
+
+
+class Draws(NamedTuple):
+    theta: np.ndarray  # (chain, draw, parameter)
+    statistics: dict[str, np.ndarray]
+    convergence: Convergence
+
+
+class Launch(NamedTuple):
+    """A normal approximation to the posterior, and each chain's first point and its potential."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    points: list[np.ndarray]
+    potentials: list[float]
+
+
+@dataclass
+class _Chains:
+    density: Density
+    inputs: Any
+    order: np.ndarray
+    warp: Warp
+    states: list[State]
+    on_step: Callable[[], Any]
+
+    def run(self, steps: int, acceptance: float = 0.0) -> dict[str, np.ndarray]:
+        def of_chain(number: int) -> dict[str, np.ndarray]:
+            parts = []
+            for done in range(0, steps, STRETCH):
+                count = min(STRETCH, steps - done)
+                self.states[number], history = advance(
+                    self.density, self.inputs, self.warp, self.states[number], count, acceptance
+                )
+                parts.append({name: values[:count] for name, values in history.items()})
+            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+        histories = in_parallel(of_chain, range(len(self.states)), shard=True)
+        self.on_step()
+        return {name: np.stack([part[name] for part in histories]) for name in histories[0]}
+
+    def straighten(self, u: np.ndarray) -> None:
+        """Learn the map from these draws, the last of which are where the chains stand."""
+        stride = -(-u.shape[0] * u.shape[1] // _MOST_TO_LEARN_FROM)
+        with np.errstate(all="ignore"):
+            warp = learn(u[:, ::stride].reshape(-1, u.shape[-1]), self.order)
+        if warp is not None:
+            self.warp = warp
+            self.states = [
+                State.near(warp.backward(at, self.order), old.potential, old.step_size, old.key)
+                for at, old in zip(u[:, -1], self.states, strict=True)
+            ]
+
+
+def draw(
+    density: Density,
+    inputs: Any,
+    launch: Launch,
+    sizes: Sizes,
+    seed: int,
+    is_fixed: np.ndarray,
+    on_step: Callable[[], Any],
+    retry: bool = True,
+) -> Draws:
+    # The least informed coordinates run along the ridges, and the others follow them.
+    order = np.argsort(-np.diag(launch.covariance), kind="stable")
+    warp = Warp.normal(launch.mean, launch.covariance, order)
+    keys = [child.generate_state(2) for child in np.random.SeedSequence(seed).spawn(sizes.chains)]
+    states = [
+        State.near(warp.backward(point, order), potential, 0.5, key)
+        for point, potential, key in zip(launch.points, launch.potentials, keys, strict=True)
+    ]
+    chains = _Chains(density, inputs, order, warp, states, on_step)
+
+    rounds = [max(round(share * sizes.warmup), 1) for share in _ROUNDS]
+    seen = np.empty((sizes.chains, 0, len(order)))
+    for number, steps in enumerate(rounds[:-1] if sizes.warmup >= 100 else ()):
+        u = chains.run(steps, _ACCEPTANCE[0])["u"]
+        seen = np.concatenate([seen, u[:, 0 if number else steps // 4 :]], axis=1)
+        chains.straighten(seen)
+    tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
+
+    runs = []
+    # Smaller steps cannot help a run that is simply too short.
+    is_short = sizes.chains * sizes.draws < 5 * SMALLEST_ESS
+    for acceptance in _ACCEPTANCE:
+        chains.run(tuning, acceptance)
+        statistics = chains.run(sizes.draws)
+        theta, u = statistics.pop("theta"), statistics.pop("u")
+        convergence = Convergence.of(theta, is_fixed, statistics["diverging"])
+        runs.append(Draws(theta, statistics, convergence))
+        is_sound = convergence.shortfall < _COMFORTABLE
+        if is_sound or not retry or (is_short and not convergence.divergent_share):
+            break
+        seen = np.concatenate([seen, u], axis=1)
+        chains.straighten(seen)
+    return min(runs, key=lambda run: run.convergence.shortfall)
