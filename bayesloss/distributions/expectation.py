@@ -27,6 +27,7 @@ _EDGES = np.concatenate(
 # within one panel. These logits of the baseline put edges around it.
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 _NODES = 20
+_QUICK_STEP, _QUICK_AGREEMENT = 0.125, 1e-6
 
 
 class Rule(NamedTuple):
@@ -94,6 +95,26 @@ def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
     rule = rule_between(law, start, _finite_stop(infinite, jnp.inf))
     excess = rule.expect(log_distance(rule.log_x, law._axis.log_x(start)))
     return jnp.where(infinite, jnp.inf, excess)
+
+
+def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Array]:
+    """`mean_excess_above` in a fifteenth of the work, and whether it can be trusted.
+
+    This is a double-exponential rule on the survival function. Its error is about the square of
+    its difference from the rule on every second node.
+    """
+    index = law.tail_index
+    log_reach = law._log_tails(start)[1]
+    one_fold = 1 / (1 - 1 / jnp.where(index <= 1, jnp.inf, index))
+    unit = law._locate(Position(Link.UPPER, jnp.log(one_fold - log_reach))) - start
+    steps = _QUICK_STEP * np.arange(-24, 33).reshape(-1, *[1] * start.ndim)
+    offsets = np.exp(steps - np.exp(-steps))
+    z = start + unit * offsets
+    terms = jnp.exp(law._log_tails(z)[1] - log_reach + law._axis.log_stretch(z))
+    terms *= offsets * (1 + np.exp(-steps)) * _QUICK_STEP
+    fine, coarse = jnp.sum(terms, axis=0), 2 * jnp.sum(terms[::2], axis=0)
+    is_sure = jnp.abs(fine - coarse) + 1e4 * terms[-1] < _QUICK_AGREEMENT * fine
+    return jnp.where(index <= 1, jnp.inf, unit * fine), is_sure | (index <= 1)
 
 
 @jax.jit

@@ -1,13 +1,14 @@
 """A stretch of one chain of NumPyro's NUTS, as one compiled program.
 
-The claims, the map that straightens the posterior and the number of steps are all data.
+The claims, the map that straightens the posterior and the number of steps are all data. NUTS
+crosses slowly between the branches of a ridge, so each transition follows Metropolis jumps to
+independent points of the straightened space.
 """
 
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
@@ -15,11 +16,13 @@ from numpyro.infer.util import ParamInfo
 
 from bayesloss.compute.program import Program
 from bayesloss.inference.warp import Warp
+from bayesloss.numerics.logspace import log_sigmoids
 
 # Steps in one call. A longer chain is several calls, between which Ctrl-C is heard.
 STRETCH = 1000
-# Far above any potential. A chain that claims it accepts its first move, and is exact from there.
-_UNKNOWN_POTENTIAL = 1e4
+# Proposals before each transition, and the most coordinates in which one has a fair chance.
+_JUMPS, _MOST_TO_JUMP_IN = 2, 7
+_PROPOSAL_SCALE = 0.6
 
 
 class Density(Protocol):
@@ -35,15 +38,17 @@ class Density(Protocol):
 
 class State(NamedTuple):
     v: Any
-    potential: Any
-    gradient: Any
     step_size: Any
     key: Any
 
-    @staticmethod
-    def near(v: np.ndarray, potential: float, step_size: float, key: np.ndarray) -> "State":
-        """At a point whose potential is known only roughly, as after a change of map."""
-        return State(v, potential + _UNKNOWN_POTENTIAL, np.zeros(len(v)), step_size, key)
+
+def _proposal(key: Array, shape: tuple[int, ...]) -> Array:
+    """Logistic, of about unit variance. Its tails let a chain leave a far corner."""
+    return _PROPOSAL_SCALE * jax.random.logistic(key, shape, float)
+
+
+def _log_proposal_density(v: Array) -> Array:
+    return jnp.sum(jnp.add(*log_sigmoids(v / _PROPOSAL_SCALE)))
 
 
 @Program
@@ -67,13 +72,30 @@ def advance(
 
     begin, transition = hmc(potential, algo="NUTS")
     chain = begin(
-        ParamInfo(start.v, start.potential, start.gradient),
+        ParamInfo(start.v, jnp.array(jnp.inf, float), jnp.zeros_like(start.v)),
         0,
         step_size=start.step_size,
         adapt_step_size=False,
         adapt_mass_matrix=False,
         rng_key=jax.random.wrap_key_data(start.key, impl="threefry2x32"),
     )
+
+    def jump(number: Array, chain: Any) -> Any:
+        """Jump number 0 stays in place: it works out the potential at the start."""
+        key, for_point, for_choice = jax.random.split(chain.rng_key, 3)
+        v = jnp.where(number == 0, chain.z, _proposal(for_point, chain.z.shape))
+        value, gradient = jax.value_and_grad(potential)(v)
+        odds = _log_proposal_density(chain.z) - _log_proposal_density(v)
+        is_taken = odds + chain.potential_energy - value > -jax.random.exponential(for_choice)
+        is_taken &= jnp.isfinite(value + jnp.sum(gradient))
+        z, value, gradient = jax.tree.map(
+            lambda new, old: jnp.where(is_taken, new, old),
+            (v, value, gradient),
+            (chain.z, chain.potential_energy, chain.z_grad),
+        )
+        return chain._replace(z=z, potential_energy=value, z_grad=gradient, rng_key=key)
+
+    jumps = _JUMPS * (len(start.v) <= _MOST_TO_JUMP_IN)
     begin_tuning, tune = dual_averaging()
     is_tuning = acceptance > 0
 
@@ -97,7 +119,7 @@ def advance(
 
     def step(index: Array, carried: Any) -> Any:
         chain, tuning, history = carried
-        chain = transition(chain)
+        chain = transition(jax.lax.fori_loop(jnp.minimum(index, 1), 1 + jumps, jump, chain))
         u, log_jacobian = warp.forward(chain.z)
         theta = jax.lax.cond(is_tuning, lambda: nothing, lambda: density.report(inputs, u))
         row = record(chain, theta, u, log_jacobian)
@@ -112,4 +134,4 @@ def advance(
     )
     size = with_step_size(chain, tuning[1]).adapt_state.step_size
     key = jax.random.key_data(chain.rng_key)
-    return State(chain.z, chain.potential_energy, chain.z_grad, size, key), history
+    return State(chain.z, size, key), history

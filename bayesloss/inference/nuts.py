@@ -98,13 +98,13 @@ def _modes(target: Target, inputs: Inputs, points: list[np.ndarray]) -> list[Sea
 
 
 def _launch(target: Target, inputs: Inputs, modes: list[Search], seed: int, chains: int) -> Launch:
-    """Start each chain at a random point about a mode, so that R-hat can tell if they stay apart."""
+    """Chains start at random points about the modes, so that R-hat tells if they stay apart."""
 
     def spread(mode: Search) -> np.ndarray:
         curvatures, directions = _curvatures(mode)
         return (directions / np.sqrt(curvatures)) @ directions.T
 
-    launch = Launch(modes[0].point, spread(modes[0]) @ spread(modes[0]), [], [])
+    launch = Launch(modes[0].point, spread(modes[0]) @ spread(modes[0]), [])
     for number in range(chains):
         mode = modes[number % len(modes)]
         deviates = np.random.default_rng([seed, number]).standard_normal(len(mode.point))
@@ -115,7 +115,6 @@ def _launch(target: Target, inputs: Inputs, modes: list[Search], seed: int, chai
             if value < mode.expansion.value + 20:
                 break
         launch.points.append(start)
-        launch.potentials.append(value)
     return launch
 
 

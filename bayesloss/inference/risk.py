@@ -10,11 +10,12 @@ from jax import Array
 
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
+from bayesloss.distributions.expectation import quick_mean_excess
 from bayesloss.inference.model import Model
-from bayesloss.measures.risk import var_and_tvar
+from bayesloss.measures.risk import var_and_tvar, z_at_level
 
 # Levels and draws go in batches of a fixed size, so that other numbers of them compile nothing.
-LEVELS, DRAWS = 4, 500
+LEVELS, DRAWS, _DOUBTED_DRAWS = 4, 250, 50
 
 
 def _batches(values: np.ndarray, size: int) -> Iterator[np.ndarray]:
@@ -28,15 +29,32 @@ def risk_of_draws(model: Model, thetas: Array, levels: Array, above: Array) -> A
     return jnp.stack(var_and_tvar(law, levels[:, None], above))
 
 
-def of_draws(model: Model, thetas: np.ndarray, levels: np.ndarray, above: float) -> np.ndarray:
-    """Indexed by measure (VaR, TVaR), level and draw."""
+@Program
+def quick_risk_of_draws(model: Model, thetas: Array, levels: Array, above: Array) -> Any:
+    law = model.build(model.values(thetas.T))
+    z = z_at_level(law, levels[:, None], above)
+    var, (excess, is_sure) = jnp.exp(law._axis.log_x(z)), quick_mean_excess(law, z)
+    return jnp.stack([var, var + excess]), jnp.all(is_sure, axis=0)
 
-    def of_batch(batch: np.ndarray) -> np.ndarray:
-        parts = [risk_of_draws(model, batch, some, above) for some in _batches(levels, LEVELS)]
-        return np.concatenate(parts, axis=1)
 
-    batches = in_parallel(of_batch, _batches(thetas, DRAWS), shard=True)
-    return np.concatenate(batches, axis=2)[:, : len(levels), : len(thetas)]
+def of_draws(
+    model: Model, thetas: np.ndarray, levels: np.ndarray, above: float, careful: bool = True
+) -> np.ndarray:
+    """Indexed by measure (VaR, TVaR), level and draw. Unless `careful`, only VaR is sure."""
+
+    def at_levels(some: np.ndarray) -> np.ndarray:
+        def through(program: Program, chosen: np.ndarray, size: int) -> list[Any]:
+            batches = _batches(chosen, size)
+            return in_parallel(lambda batch: program(model, batch, some, above), batches, True)
+
+        quick = zip(*through(quick_risk_of_draws, thetas, DRAWS), strict=True)
+        values, is_sure = (np.concatenate(part, axis=-1)[..., : len(thetas)] for part in quick)
+        if careful and (doubted := np.flatnonzero(~is_sure)).size:
+            again = through(risk_of_draws, thetas[doubted], _DOUBTED_DRAWS)
+            values[..., doubted] = np.concatenate(again, axis=-1)[..., : len(doubted)]
+        return values
+
+    return np.concatenate(list(map(at_levels, _batches(levels, LEVELS))), axis=1)[:, : len(levels)]
 
 
 @Program

@@ -8,13 +8,14 @@ import numpy as np
 
 from bayesloss.compute.devices import in_parallel
 from bayesloss.inference.chain import STRETCH, Density, State, advance
-from bayesloss.inference.convergence import SMALLEST_ESS, Convergence
+from bayesloss.inference.convergence import LARGEST_DIVERGENT_SHARE, SMALLEST_ESS, Convergence
 from bayesloss.inference.warp import Warp, learn
 
 # Shares of the warm-up. The map is learnt afresh after each round but the last.
 _ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
-# Target acceptance rates. Each further one is tried only if the run before fell short.
-_ACCEPTANCE = (0.85, 0.95, 0.99)
+_ACCEPTANCE = 0.85
+# A run that falls short is made again: with smaller steps if it diverged, and else thinned.
+_TRIES = 3
 # A run is repeated unless it is this far inside every limit, so that a pass is not mere luck.
 _COMFORTABLE = 0.8
 _MOST_TO_LEARN_FROM = 4000
@@ -34,12 +35,11 @@ class Draws(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """A normal approximation to the posterior, and each chain's first point and its potential."""
+    """A normal approximation to the posterior, and each chain's first point."""
 
     mean: np.ndarray
     covariance: np.ndarray
     points: list[np.ndarray]
-    potentials: list[float]
 
 
 @dataclass
@@ -64,6 +64,9 @@ class _Chains:
 
         histories = in_parallel(of_chain, range(len(self.states)), shard=True)
         self.on_step()
+        if acceptance:  # each chain has tuned to its own corner; together they have seen the whole
+            step_size = np.exp(np.mean([np.log(state.step_size) for state in self.states]))
+            self.states = [state._replace(step_size=step_size) for state in self.states]
         return {name: np.stack([part[name] for part in histories]) for name in histories[0]}
 
     def straighten(self, u: np.ndarray) -> None:
@@ -74,7 +77,7 @@ class _Chains:
         if warp is not None:
             self.warp = warp
             self.states = [
-                State.near(warp.backward(at, self.order), old.potential, old.step_size, old.key)
+                old._replace(v=warp.backward(at, self.order))
                 for at, old in zip(u[:, -1], self.states, strict=True)
             ]
 
@@ -94,15 +97,15 @@ def draw(
     warp = Warp.normal(launch.mean, launch.covariance, order)
     keys = [child.generate_state(2) for child in np.random.SeedSequence(seed).spawn(sizes.chains)]
     states = [
-        State.near(warp.backward(point, order), potential, 0.5, key)
-        for point, potential, key in zip(launch.points, launch.potentials, keys, strict=True)
+        State(warp.backward(point, order), 0.5, key)
+        for point, key in zip(launch.points, keys, strict=True)
     ]
     chains = _Chains(density, inputs, order, warp, states, on_step)
 
     rounds = [max(round(share * sizes.warmup), 1) for share in _ROUNDS]
     seen = np.empty((sizes.chains, 0, len(order)))
     for number, steps in enumerate(rounds[:-1] if sizes.warmup >= 100 else ()):
-        u = chains.run(steps, _ACCEPTANCE[0])["u"]
+        u = chains.run(steps, _ACCEPTANCE)["u"]
         seen = np.concatenate([seen, u[:, 0 if number else steps // 4 :]], axis=1)
         chains.straighten(seen)
     tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
@@ -110,15 +113,21 @@ def draw(
     runs = []
     # Smaller steps cannot help a run that is simply too short.
     is_short = sizes.chains * sizes.draws < 5 * SMALLEST_ESS
-    for acceptance in _ACCEPTANCE:
+    acceptance, thinning = _ACCEPTANCE, 1
+    for _ in range(_TRIES):
         chains.run(tuning, acceptance)
-        statistics = chains.run(sizes.draws)
+        history = chains.run(sizes.draws * thinning)
+        statistics = {name: values[:, thinning - 1 :: thinning] for name, values in history.items()}
         theta, u = statistics.pop("theta"), statistics.pop("u")
         convergence = Convergence.of(theta, is_fixed, statistics["diverging"])
         runs.append(Draws(theta, statistics, convergence))
         is_sound = convergence.shortfall < _COMFORTABLE
         if is_sound or not retry or (is_short and not convergence.divergent_share):
             break
+        if convergence.divergent_share > LARGEST_DIVERGENT_SHARE / 2:
+            acceptance = 1 - (1 - acceptance) / 4
+        else:
+            thinning *= 2
         seen = np.concatenate([seen, u], axis=1)
         chains.straighten(seen)
     return min(runs, key=lambda run: run.convergence.shortfall)

@@ -41,7 +41,9 @@ def contradiction(fit: Fit, levels: np.ndarray) -> Exceedance | None:
     tested = np.unique([*levels, *levels_to_test(tally.count)])
     tested = tested[tested >= 1 - (fit.tail or 1) - 1e-12]
     floor = tally.smallest_deductible
-    var = risk.of_draws(fit._model, fit._estimate.theta[None], tested, floor)[0, :, 0]
+    var = risk.of_draws(fit._model, fit._estimate.theta[None], tested, floor, careful=False)[
+        0, :, 0
+    ]
     curve = fit._evidence.curve(floor)
     return worst_contradiction([exceedance(curve, *pair) for pair in zip(tested, var, strict=True)])
 

@@ -1,0 +1,78 @@
+"""Data and small tools that many tests share."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesloss as bl
+from bayesloss.compute.program import _compile
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests/reference/values.json").read_text())
+BEST_FITS = pd.read_csv(ROOT / "tests/reference/best_fits.csv")
+
+
+def shared_file(name):
+    path = ROOT.parent / "shared/data" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/data/{name}")
+    return path
+
+
+@cache
+def real_claims(name):
+    if name in bl.datasets.available().index:
+        return bl.datasets.load(name)
+    return bl.read_claims(shared_file(f"{name}.csv"))
+
+
+@cache
+def burr_losses(size, seed=0):
+    """Burr XII with scale 1000, shape 2 and power 1.25."""
+    return 1000 * np.sqrt(np.random.default_rng(seed).uniform(size=size) ** -0.8 - 1)
+
+
+@cache
+def weibull_claims(size=600, seed=1):
+    """Weibull with scale 1000 and shape 0.8, under three deductibles and a limit."""
+    generator = np.random.default_rng(seed)
+    deductible = generator.choice([0.0, 100.0, 500.0], size)
+    loss = 1000 * ((deductible / 1000) ** 0.8 + generator.exponential(size=size)) ** 1.25
+    return bl.Claims(loss, deductible, limit=4000)
+
+
+def quickly(function, *arguments):
+    """As one program, compiled the way the package compiles its own."""
+    lowered = jax.jit(function).lower(*arguments)
+    return jax.device_get(_compile(lowered, jax.devices()[0])(*arguments))
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | environment, cwd=ROOT
+    )
+
+
+@contextmanager
+def counting_compilations():
+    seen = []
+
+    def listen(event, duration, **_):
+        if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
+            seen.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
