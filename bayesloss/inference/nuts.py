@@ -1,6 +1,7 @@
 """A posterior from start to finish: the mode, the chains, and the check of compression."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from bayesloss.inference.mle import MOST_ITERATIONS
 from bayesloss.inference.packing import packed
 from bayesloss.inference.priors import Inputs, Target, checked_priors, potential
 from bayesloss.inference.problem import Problem, starts
-from bayesloss.inference.sampler import Launch, Sizes, draw
+from bayesloss.inference.sampler import Launch, Sizes, draw, while_compiling
 from bayesloss.inference.trust_region import Search, minimise
 
 # A second mode with more than this share of the best one's mass has chains started in it.
@@ -53,7 +54,9 @@ def sample_posterior(
     for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
         blocks = packed(evidence.compressed(stage), problem.model.axis)
         inputs = Inputs(problem.frame, problem.outline.median, given, blocks)
-        modes = _modes(target, inputs, points)
+        modes = while_compiling(
+            target, inputs, len(points[0]), partial(_modes, target, inputs, points)
+        )
         points, at_mode = [mode.point for mode in modes], modes[0].expansion.report
         collapse = status.collapse(problem, at_mode, evidence.compressed(0))
         launch, is_fixed = (

@@ -82,6 +82,13 @@ class _Chains:
             ]
 
 
+def while_compiling(density: Density, inputs: Any, size: int, work: Callable[[], Any]) -> Any:
+    """The result of `work`, during which another core compiles the chain."""
+    idle = State(np.zeros(size), 1.0, np.zeros(2, np.uint32))
+    tasks = (work, lambda: advance(density, inputs, Warp.blank(size), idle, 0, 0.0))
+    return in_parallel(lambda task: task(), tasks)[0]
+
+
 def draw(
     density: Density,
     inputs: Any,

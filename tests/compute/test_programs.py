@@ -1,5 +1,6 @@
 """What is compiled, where it is kept, and where it runs."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -106,5 +107,4 @@ def test_kernels_lower_for_cuda_without_host_callbacks(family):
         kernel = jax.jit(partial(program.function, model))
         text = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
         assert "stablehlo" in text
-        assert "callback" not in text
-        assert "lapack" not in text
+        assert all(call.startswith("cu") for call in re.findall(r"custom_call @(\w+)", text))

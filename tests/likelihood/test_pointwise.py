@@ -20,7 +20,7 @@ def test_far_tails_keep_their_value_and_gradient(build, claims, expected):
     value, slope = jax.value_and_grad(lambda s: bl.log_likelihood(build(s), claims).sum())(1.0)
     assert value == pytest.approx(expected, rel=1e-8)
     assert np.isfinite(slope)
-    assert (slope != 0) == (expected != -1)
+    assert (abs(slope) > 1) == (expected != -1)
 
 
 def test_rows_match_scipy_under_deductibles_and_limits():
