@@ -1,6 +1,9 @@
 """VaR and TVaR of EFL at 4 levels over 4,000 posterior draws, against SciPy's quad per draw."""
 
 import math
+import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import integrate, special
@@ -12,8 +15,10 @@ from benchmarks.timing import faster, timed
 LEVELS = np.array([0.9, 0.95, 0.99, 0.995])
 
 
-def by_quad(scale: float, shape: float, power: float, c: float, level: float) -> list[float]:
-    """In plain floats, which is the quickest way to write an integrand for quad."""
+def by_quad(
+    scale: float, shape: float, power: float, c: float, level: float, math: Any
+) -> list[float]:
+    """`math` is NumPy, as an integrand is usually written, or the quicker module of that name."""
 
     def survival(x: float) -> float:
         log_s = power * math.log(-math.expm1(-((scale / x) ** shape)))
@@ -25,13 +30,21 @@ def by_quad(scale: float, shape: float, power: float, c: float, level: float) ->
     return [var, var + excess / (1 - level)]
 
 
+def each_by_quad(rows: list[list[float]], module: Any) -> np.ndarray:
+    return np.transpose([[by_quad(*row, p, module) for p in LEVELS.tolist()] for row in rows])
+
+
 def run() -> None:
+    warnings.simplefilter("ignore", integrate.IntegrationWarning)
     posterior = bl.sample(bl.datasets.load("danish_fire"), "exponentiated_frechet_loss")
     thetas = posterior._run.theta.reshape(-1, 4)
     own, ours = timed(lambda: of_draws(posterior._model, thetas, LEVELS, 0.0))
-    rows = np.exp(thetas).tolist()
-    peer, theirs = timed(lambda: [[by_quad(*row, p) for p in LEVELS.tolist()] for row in rows], 1)
-    finite = np.isfinite(ours)
-    error = np.abs(ours[finite] / np.transpose(theirs)[finite] - 1)
-    note = f"They differ by {np.median(error):.1g} at the median, and {error.max():.1g} at most."
-    faster("4,000 draws, quad", own, peer, 100, note)
+    careful = bl.risk.tail_value_at_risk(posterior.distribution, LEVELS[:, None, None])
+    finite = np.isfinite(ours[1])
+    error = np.abs(ours[1][finite] / np.reshape(careful, (4, -1))[finite] - 1).max()
+    print(f"Our worst error against the full rule is {error:.1g}.")
+    for module in (np, math):
+        peer, theirs = timed(partial(each_by_quad, np.exp(thetas).tolist(), module), 1)
+        agreeing = np.mean(np.abs(theirs[1][finite] / ours[1][finite] - 1) < 1e-7)
+        note = f"quad is within 1e-7 on {agreeing:.0%}."
+        faster(f"4,000 draws, quad with {module.__name__}", own, peer, 100, note)

@@ -27,7 +27,7 @@ _EDGES = np.concatenate(
 # within one panel. These logits of the baseline put edges around it.
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 _NODES = 20
-_QUICK_STEP, _QUICK_AGREEMENT = 0.125, 1e-6
+_QUICK_STEP, _QUICK_AGREEMENT = 0.2, 3e-5
 
 
 class Rule(NamedTuple):
@@ -98,7 +98,7 @@ def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
 
 
 def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Array]:
-    """`mean_excess_above` in a fifteenth of the work, and whether it can be trusted.
+    """`mean_excess_above` in a twentieth of the work, and whether it can be trusted.
 
     This is a double-exponential rule on the survival function. Its error is about the square of
     its difference from the rule on every second node.
@@ -107,7 +107,7 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
     log_reach = law._log_tails(start)[1]
     one_fold = 1 / (1 - 1 / jnp.where(index <= 1, jnp.inf, index))
     unit = law._locate(Position(Link.UPPER, jnp.log(one_fold - log_reach))) - start
-    steps = _QUICK_STEP * np.arange(-24, 33).reshape(-1, *[1] * start.ndim)
+    steps = _QUICK_STEP * np.arange(-14, 19).reshape(-1, *[1] * start.ndim)
     offsets = np.exp(steps - np.exp(-steps))
     z = start + unit * offsets
     terms = jnp.exp(law._log_tails(z)[1] - log_reach + law._axis.log_stretch(z))

@@ -13,6 +13,7 @@ from bayesloss.data.evidence import Evidence
 from bayesloss.data.tally import Tally
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import blocks_of, pieces
+from bayesloss.inference.problem import Problem
 from bayesloss.likelihood import blocks as likelihood
 
 _ABSOLUTE_TOLERANCE = 1e-6
@@ -36,21 +37,26 @@ class Check(NamedTuple):
 
 
 @Program
-def row_terms(model: Model, theta: Array, blocks: likelihood.Blocks) -> tuple[Array, Array]:
-    return likelihood.terms(*model.unit_law(theta), blocks)
+def row_terms(model: Model, theta: Array, blocks: likelihood.Blocks, choices: Any = None) -> Any:
+    return likelihood.terms(*model.chosen(choices).unit_law(theta), blocks)
 
 
-def log_densities(model: Model, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
-    blocks = blocks_of(model.axis, (x, np.ones(len(x))))
-    return row_terms(model, theta, blocks)[0][: len(x)]
+def _terms(problem: Problem, theta: np.ndarray, blocks: likelihood.Blocks) -> Any:
+    if seat := problem.seat:
+        return row_terms(seat.carrier, seat.theta(theta), blocks, seat.choices)
+    return row_terms(problem.model, theta, blocks)
 
 
-def _totals(points: Sequence[tuple[Model, np.ndarray]], tally: Tally) -> np.ndarray:
+def log_densities(problem: Problem, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return _terms(problem, theta, blocks_of(problem.model.axis, (x, np.ones(len(x)))))[0][: len(x)]
+
+
+def _totals(points: Sequence[tuple[Problem, np.ndarray]], tally: Tally) -> np.ndarray:
     def of_piece(piece: Any) -> list[float]:
-        by_axis = {axis: blocks_of(axis, *piece) for axis in {model.axis for model, _ in points}}
+        by_axis = {axis: blocks_of(axis, *piece) for axis in {at[0].model.axis for at in points}}
 
-        def of_point(point: tuple[Model, np.ndarray]) -> float:
-            terms = row_terms(*point, by_axis[point[0].axis])
+        def of_point(point: tuple[Problem, np.ndarray]) -> float:
+            terms = _terms(*point, by_axis[point[0].model.axis])
             with np.errstate(invalid="ignore", over="ignore"):
                 return sum(
                     float(np.sum(values[: len(weight)] * weight))
@@ -63,9 +69,9 @@ def _totals(points: Sequence[tuple[Model, np.ndarray]], tally: Tally) -> np.ndar
 
 
 def check(
-    points: Sequence[tuple[Model, np.ndarray]], evidence: Evidence, stage: int
+    points: Sequence[tuple[Problem, np.ndarray]], evidence: Evidence, stage: int
 ) -> list[Check]:
-    """For each model and theta, the exact log-likelihood and the error of the compressed one."""
+    """For each problem and theta, the exact log-likelihood and the error of the compressed one."""
     if not points:
         return []
     exact = evidence.sum_exactly(partial(_totals, points))

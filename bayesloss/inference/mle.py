@@ -9,16 +9,13 @@ from jax import Array
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.data.evidence import PANELS, Evidence
-from bayesloss.inference import exact, status
+from bayesloss.inference import exact, objective, status
 from bayesloss.inference.model import Model
-from bayesloss.inference.objective import climb
 from bayesloss.inference.packing import packed
 from bayesloss.inference.problem import Problem, starts
-from bayesloss.inference.sharing import Seat, seats
+from bayesloss.inference.sharing import Seat
 from bayesloss.inference.trust_region import Search, expand
 from bayesloss.likelihood.blocks import Blocks, total
-
-MOST_ITERATIONS = 300
 
 
 class Estimate(NamedTuple):
@@ -35,16 +32,8 @@ def failed(model: Model, reason: str) -> Estimate:
     return Estimate(np.full(size, np.nan), status.failure(size, reason))
 
 
-def _best_search(
-    problem: Problem, points: list[np.ndarray], blocks: Blocks, seat: Seat | None
-) -> Search:
-    def search_from(start: np.ndarray) -> Search:
-        if seat is None:
-            return climb(problem.model, start, problem.frame, blocks, MOST_ITERATIONS)
-        start, frame = seat.widened(start, 0.0), seat.frame(problem.frame)
-        return seat.narrowed(climb(seat.carrier, start, frame, blocks, MOST_ITERATIONS))
-
-    searches = in_parallel(search_from, points)
+def _best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
+    searches = in_parallel(lambda start: objective.search(problem, start, blocks), points)
     best = min(search.expansion.value for search in searches)
     # The first of equals, so that rounding, as in another currency unit, cannot change the choice.
     return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
@@ -71,7 +60,7 @@ def maximise(
     """
     estimates: dict[int, Estimate] = {}
     points = {index: starts(problem) for index, problem in enumerate(problems)}
-    seated = seats([problem.model for problem in problems])
+    seated = [problem.seat for problem in problems]
     for stage in range(len(PANELS) + 1):
         if exactly and 0 < stage < len(PANELS):
             continue
@@ -83,8 +72,7 @@ def maximise(
         def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
             problem = problems[index]
             try:
-                own = blocks[problem.model.axis]
-                found = _best_search(problem, points[index], own, seated[index])
+                found = _best_search(problem, points[index], blocks[problem.model.axis])
                 points[index] = [found.point]
                 verdict = status.judge(problem, found, evidence.compressed(0))
                 return Estimate(found.expansion.report, verdict, stage=stage)
@@ -99,7 +87,7 @@ def maximise(
         pending = sorted(points, key=lambda index: _turn(seated, index))
         estimates |= zip(pending, in_parallel(search, pending), strict=True)
         usable = [n for n in pending if estimates[n].verdict.status != "failed"]
-        at = [(problems[n].model, estimates[n].theta) for n in usable]
+        at = [(problems[n], estimates[n].theta) for n in usable]
         again = []
         for index, check in zip(usable, exact.check(at, evidence, stage), strict=True):
             estimates[index] = estimates[index]._replace(loglik=check.loglik, check=check)

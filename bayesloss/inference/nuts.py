@@ -14,9 +14,9 @@ from bayesloss.data.evidence import PANELS, Evidence
 from bayesloss.errors import InputError
 from bayesloss.inference import exact, status
 from bayesloss.inference.convergence import Convergence
-from bayesloss.inference.mle import MOST_ITERATIONS
+from bayesloss.inference.objective import MOST_ITERATIONS, Pull, search
 from bayesloss.inference.packing import packed
-from bayesloss.inference.priors import Inputs, Target, checked_priors, potential
+from bayesloss.inference.priors import Inputs, Target, checked_priors, default_spread, potential
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.sampler import Launch, Sizes, draw, while_compiling
 from bayesloss.inference.trust_region import Search, minimise
@@ -40,6 +40,16 @@ def find_mode(target: Target, start: Array, inputs: Inputs, iterations: Array) -
     return minimise(lambda u: potential(target, inputs, u), start, nothing_fixed, iterations)
 
 
+def _descend(
+    problem: Problem, target: Target, inputs: Inputs, start: np.ndarray, iterations: int
+) -> Search:
+    if not target.is_default:
+        return find_mode(target, start, inputs, iterations)
+    # Near enough to start the chains from, and the program is the one that a fit compiles.
+    spreads = np.array([default_spread(problem.model, n) for n in range(len(start))])
+    return search(problem, start, inputs.blocks, iterations, Pull(starts(problem)[0], spreads**-2))
+
+
 def sample_posterior(
     problem: Problem,
     evidence: Evidence,
@@ -54,17 +64,21 @@ def sample_posterior(
     for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
         blocks = packed(evidence.compressed(stage), problem.model.axis)
         inputs = Inputs(problem.frame, problem.outline.median, given, blocks)
-        modes = while_compiling(
-            target, inputs, len(points[0]), partial(_modes, target, inputs, points)
-        )
+        descend = partial(_descend, problem, target, inputs)
+        modes = while_compiling(target, inputs, len(points[0]), partial(_modes, descend, points))
+        if not modes:
+            raise InputError(
+                f"the posterior of {target.model.key} is zero at every start: "
+                "the priors, or the family's support, exclude the claims."
+            )
         points, at_mode = [mode.point for mode in modes], modes[0].expansion.report
         collapse = status.collapse(problem, at_mode, evidence.compressed(0))
         launch, is_fixed = (
-            _launch(target, inputs, modes, seed, sizes.chains),
+            _launch(descend, modes, seed, sizes.chains),
             problem.frame.is_fixed,
         )
         run = Run(*draw(target, inputs, launch, sizes, seed, is_fixed, on_step, not collapse))
-        at = [(problem.model, theta) for theta in (at_mode, *_extremes(run))]
+        at = [(problem, theta) for theta in (at_mode, *_extremes(run))]
         worst = max(
             exact.check(at, evidence, stage), key=lambda check: (not check.passed, check.error)
         )
@@ -78,29 +92,24 @@ def _curvatures(mode: Search) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(np.abs(curvatures), 0.01), directions
 
 
-def _modes(target: Target, inputs: Inputs, points: list[np.ndarray]) -> list[Search]:
+def _modes(descend: Callable[..., Search], points: list[np.ndarray]) -> list[Search]:
     """The distinct modes that carry real mass, the heaviest first."""
-    searches = in_parallel(lambda start: find_mode(target, start, inputs, MOST_ITERATIONS), points)
-    searches = [search for search in searches if np.isfinite(search.expansion.value)]
-    if not searches:
-        raise InputError(
-            f"the posterior of {target.model.key} is zero at every start: "
-            "the priors, or the family's support, exclude the claims."
-        )
+    searches = in_parallel(lambda start: descend(start, MOST_ITERATIONS), points)
+    searches = [found for found in searches if np.isfinite(found.expansion.value)]
 
     def log_mass(mode: Search) -> float:
         return float(-mode.expansion.value - np.log(_curvatures(mode)[0]).sum() / 2)
 
-    best = max(map(log_mass, searches))
+    best = max(map(log_mass, searches), default=0.0)
     modes: list[Search] = []
-    for search in sorted(searches, key=lambda search: round(best - log_mass(search), 3)):
-        is_new = all(np.abs(search.point - mode.point).max() > 0.01 for mode in modes)
-        if is_new and log_mass(search) > best + np.log(_RIVAL_MASS):
-            modes.append(search)
+    for found in sorted(searches, key=lambda found: round(best - log_mass(found), 3)):
+        is_new = all(np.abs(found.point - mode.point).max() > 0.01 for mode in modes)
+        if is_new and log_mass(found) > best + np.log(_RIVAL_MASS):
+            modes.append(found)
     return modes
 
 
-def _launch(target: Target, inputs: Inputs, modes: list[Search], seed: int, chains: int) -> Launch:
+def _launch(descend: Callable[..., Search], modes: list[Search], seed: int, chains: int) -> Launch:
     """Chains start at random points about the modes, so that R-hat tells if they stay apart."""
 
     def spread(mode: Search) -> np.ndarray:
@@ -113,7 +122,7 @@ def _launch(target: Target, inputs: Inputs, modes: list[Search], seed: int, chai
         deviates = np.random.default_rng([seed, number]).standard_normal(len(mode.point))
         for share in (1.0, 0.3, 0.1, 0.0):
             start = mode.point + share * spread(mode) @ deviates
-            value = find_mode(target, start, inputs, 0).expansion.value
+            value = descend(start, 0).expansion.value
             # On a curved ridge, a straight step can land far up the side.
             if value < mode.expansion.value + 20:
                 break

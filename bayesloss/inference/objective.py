@@ -1,5 +1,7 @@
 """The negative log-likelihood in the fitting coordinates, and the compiled search over it."""
 
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,9 +10,11 @@ from bayesloss.compute.program import Program
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.coordinates import Frame, locate
 from bayesloss.inference.model import Model
+from bayesloss.inference.problem import Problem
 from bayesloss.inference.trust_region import Search, minimise
 from bayesloss.likelihood.blocks import Blocks, total
 
+MOST_ITERATIONS = 300
 # A ridge can rise for ever. Soft walls on |theta| end the search where the parameters can still
 # be written as floats, and the formulas still hold their digits.
 _SCALE_WALL = 500.0  # from the anchor
@@ -35,15 +39,43 @@ def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
     return ~frame.is_fixed * (further * hazard_past + ~further * past)
 
 
+class Pull(NamedTuple):
+    """A normal penalty on u, which stands in for the default priors in the search for a mode."""
+
+    centre: Any
+    precision: Any
+
+
 @Program
-def climb(model: Model, start: Array, frame: Frame, blocks: Blocks, iterations: Array) -> Search:
+def climb(
+    model: Model, start: Array, frame: Frame, blocks: Blocks, iterations: Array, pull: Pull
+) -> Search:
     """The search reports theta."""
     model = model.chosen(frame.choices)
 
     def objective(u: Array) -> tuple[Array, Array]:
         theta = locate(model, frame, u).theta
-        past = beyond_walls(model, frame, u, theta)
-        penalty = jnp.sum(jnp.where(past > 0, past, 0.0) ** 3)
+        penalty = wall_penalty(model, frame, u, theta)
+        penalty += jnp.sum(pull.precision * (u - pull.centre) ** 2) / 2
         return penalty - total(*model.unit_law(theta), blocks), theta
 
     return minimise(objective, start, frame.is_fixed, iterations)
+
+
+def wall_penalty(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
+    past = beyond_walls(model, frame, u, theta)
+    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3)
+
+
+def search(
+    problem: Problem,
+    start: np.ndarray,
+    blocks: Blocks,
+    iterations: int = MOST_ITERATIONS,
+    pull: Pull | None = None,
+) -> Search:
+    seat, pull = problem.seat, pull or Pull(0 * start, 0 * start)
+    if seat is None:
+        return climb(problem.model, start, problem.frame, blocks, iterations, pull)
+    frame, pull = seat.frame(problem.frame), Pull(*map(seat.widened, pull))
+    return seat.narrowed(climb(seat.carrier, seat.widened(start), frame, blocks, iterations, pull))

@@ -129,13 +129,13 @@ def log_prior(target: Target, inputs: Inputs, u: Array) -> tuple[Array, Array]:
         elif index == model.shape:
             term = -0.5 * (jnp.log(high - low) / LOG_SPREAD) ** 2
         else:
-            term = -0.5 * (theta[index] / _spread(model, index)) ** 2
+            term = -0.5 * (theta[index] / default_spread(model, index)) ** 2
         # The coordinate of a fixed parameter is idle, and a standard normal keeps it proper.
         density += jnp.where(frame.is_fixed[index], -0.5 * u[index] ** 2, term)
     return density + log_jacobian, theta
 
 
-def _spread(model: Model, index: int) -> float:
+def default_spread(model: Model, index: int) -> float:
     if model.scale is None:
         return UNSCALED_LOG_SPREAD
     return REAL_SPREAD if model.constraints[index] is constraints.real else LOG_SPREAD

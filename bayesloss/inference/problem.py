@@ -14,6 +14,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import FALL, Frame, starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import on_axis
+from bayesloss.inference.sharing import Seat
 
 # How far from 1, in logs, the further starts put each generator parameter. A limiting law can lie
 # beyond a valley, where only a far start finds it.
@@ -38,6 +39,7 @@ class Problem(NamedTuple):
     # Parameters that are held during the search, but were set from the claims, and count in AIC.
     from_claims: tuple[str, ...]
     truncated: bool
+    seat: Seat | None = None
 
     @property
     def free_count(self) -> int:

@@ -17,6 +17,7 @@ from jax import Array
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
+from bayesloss.distributions.families.inverse_gamma import InverseGamma
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.generators import (
@@ -96,8 +97,27 @@ def _beta(choices: Array, scale: Any, shape: Any, power: Any, a: Any, b: Any) ->
     return _unchecked(BetaG, _Core(choices[0], Link.LOGIT, scale, shape, power), a, b)
 
 
+class _EitherGamma(GeneralizedGamma):
+    """With `_sign` -1, the law of the reciprocal."""
+
+    _sign: Any
+
+    def _standard_curve(self, w: Array) -> tuple[Array, Any]:
+        value, log_slope = super()._standard_curve(self._sign * w)
+        return self._sign * value, log_slope
+
+    def _standard_inverse(self, value: Array) -> Array:
+        return self._sign * super()._standard_inverse(self._sign * value)
+
+    def _log_density(self, z: Array) -> Array:
+        log_scale = jnp.log(self.scale)
+        return super()._log_density(log_scale + self._sign * (z - log_scale))
+
+
 def _gamma(choices: Array, scale: Any, shape: Any, a: Any) -> LossDistribution:
-    return GeneralizedGamma(scale, shape, a)
+    law = _unchecked(_EitherGamma, scale, shape, a)
+    law._sign = 1.0 - 2 * choices[0]
+    return law
 
 
 @dataclass(frozen=True)
@@ -113,6 +133,9 @@ class Carrier(Model):
     def chosen(self, choices: Any) -> "Carrier":
         return replace(self, choices=choices)
 
+    def __reduce__(self) -> Any:
+        return _carrier, (self.compose, self.key, self.worthwhile_from)
+
 
 @cache
 def _carrier(compose: Callable[..., Any], like: str, worthwhile_from: int) -> Carrier:
@@ -126,19 +149,22 @@ class Seat(NamedTuple):
 
     carrier: Carrier
     choices: np.ndarray
-    # Where each of the family's parameters goes, and the carrier's theta where none does.
+    # Where each of the family's parameters goes, and the carrier's theta where the family's is 0.
     slots: np.ndarray
-    theta: np.ndarray
+    origin: np.ndarray
 
-    def widened(self, values: np.ndarray, others: Any) -> np.ndarray:
-        wide = np.array(np.broadcast_to(others, self.theta.shape))
+    def widened(self, values: np.ndarray, others: Any = 0.0) -> np.ndarray:
+        wide = np.full(self.origin.shape, others)
         wide[self.slots] = values
         return wide
+
+    def theta(self, own: np.ndarray) -> np.ndarray:
+        return self.origin + self.widened(own)
 
     def frame(self, frame: Frame) -> Frame:
         return frame._replace(
             is_fixed=self.widened(frame.is_fixed, True),
-            fixed_theta=self.widened(frame.fixed_theta, self.theta),
+            fixed_theta=self.theta(frame.fixed_theta),
             choices=self.choices,
         )
 
@@ -147,6 +173,7 @@ class Seat(NamedTuple):
             return values[np.ix_(*[self.slots] * values.ndim)] if values.ndim else values
 
         expansion = Expansion(*map(own, search.expansion))
+        expansion = expansion._replace(report=expansion.report - own(self.origin))
         return search._replace(point=own(search.point), expansion=expansion, step=own(search.step))
 
 
@@ -162,6 +189,12 @@ def _matched(law: Any) -> tuple[Carrier, list[int], list[float]] | None:
 
     if type(law) is GeneralizedGamma:
         return _carrier(_gamma, "generalized_gamma", 2), [0, 0, 0], jax.tree.leaves(law)
+    if type(law) is InverseGamma:
+        return (
+            _carrier(_gamma, "generalized_gamma", 2),
+            [1, 0, 0],
+            [law.scale, 1.0, law.shape.value],
+        )
     beta, bend, loss = peeled(BetaG), peeled(*_BENDS), peeled(Loss)
     power = peeled(SurvivalPower, CdfPower)
     core = (type(power) if power else SurvivalPower, type(law))
@@ -183,9 +216,11 @@ def _seat(model: Model) -> Seat | None:
         return None
     carrier, choices, values = match
     is_passed = probe[:, None] == np.array(values)
+    is_passed[0, 0] = True  # a multiple of the scale will do
     if (is_passed.sum(axis=1) != 1).any():
         return None
-    return Seat(carrier, np.array(choices), is_passed.argmax(axis=1), np.log(values))
+    origin = np.log(values) - np.log(probe) @ is_passed
+    return Seat(carrier, np.array(choices), is_passed.argmax(axis=1), origin)
 
 
 def seats(models: Sequence[Model]) -> list[Seat | None]:

@@ -78,7 +78,7 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
     x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
     stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
     log_density = (
-        np.maximum(log_densities(model, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
+        np.maximum(log_densities(problem, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
     )
     sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
     dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY

@@ -66,7 +66,11 @@ class Position(NamedTuple):
 
     def log_tails(self) -> tuple[Array, Array]:
         """log F and log S."""
-        return log_sigmoids(self.under(Link.LOGIT).value)
+        log_cdf, log_sf = log_sigmoids(self.under(Link.LOGIT).value)
+        if self.link is Link.LOGIT:
+            return log_cdf, log_sf
+        direct = -capped_exp(self.link.value * self.value)
+        return (log_cdf, direct) if self.link is Link.UPPER else (direct, log_sf)
 
     def log_density(self) -> Array:
         """The log derivative of F in the variable."""

@@ -107,7 +107,10 @@ def analyse(
     posterior = None
     if seed is not None:
         on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)
-        posterior = posterior_of(best._model, best._evidence, seed, _SIZES, on_step=on_step)
+        seat = best._problem and best._problem.seat
+        posterior = posterior_of(
+            best._model, best._evidence, seed, _SIZES, on_step=on_step, seat=seat
+        )
     with warnings.catch_warnings():
         if objection is not None:  # said above
             warnings.simplefilter("ignore", BayeslossWarning)

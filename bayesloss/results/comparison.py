@@ -11,6 +11,7 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.mle import failed, maximise
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import pose
+from bayesloss.inference.sharing import seats
 from bayesloss.results.answers import warn
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
@@ -88,6 +89,8 @@ def rank(
             refusals[model] = error
     if not problems:
         raise refusals[min(refusals, key=lambda model: len(model.names))]
+    seated = zip(problems, seats([problem.model for problem in problems]), strict=True)
+    problems = [problem._replace(seat=seat) for problem, seat in seated]
     estimates = maximise(problems, evidence, exact, on_searched, isolate=True)
     fits = {p.model: Fit(p.model, evidence, e, p) for p, e in zip(problems, estimates, strict=True)}
     for model, refusal in refusals.items():

@@ -31,7 +31,7 @@ class Fit(Answers):
         self, model: Model, evidence: Evidence, estimate: Estimate, problem: Problem | None
     ) -> None:
         super().__init__(model, evidence, estimate.check)
-        self._estimate = estimate
+        self._estimate, self._problem = estimate, problem
         self._held = problem.fixed if problem else {}
         self._from_claims = problem.from_claims if problem else ()
         self._free_count = problem.free_count if problem else len(model.names)

@@ -15,6 +15,7 @@ from bayesloss.inference.model import Model
 from bayesloss.inference.nuts import Run, sample_posterior
 from bayesloss.inference.problem import Problem, pose
 from bayesloss.inference.sampler import Sizes
+from bayesloss.inference.sharing import Seat
 from bayesloss.results.answers import Answers, tail_probability, warn
 from bayesloss.results.arviz_data import to_arviz
 
@@ -148,8 +149,9 @@ def posterior_of(
     priors: Mapping[str, Any] | None = None,
     exact: bool = False,
     on_step: Callable[[], Any] = lambda: None,
+    seat: Seat | None = None,
 ) -> Posterior:
-    problem = pose(model, evidence, None, for_mle=False)
+    problem = pose(model, evidence, None, for_mle=False)._replace(seat=seat)
     run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
     posterior = Posterior(problem, evidence, run, seed)
     if posterior.warnings:

@@ -15,7 +15,7 @@ from bayesloss.data.evidence import Evidence
 from bayesloss.inference import risk
 from bayesloss.inference.exact import row_terms
 from bayesloss.inference.model import Model
-from bayesloss.inference.objective import climb
+from bayesloss.inference.objective import Pull, climb
 from bayesloss.inference.packing import packed
 from bayesloss.inference.problem import pose
 from tests.support import burr_losses, counting_compilations, python, weibull_claims
@@ -100,7 +100,7 @@ def test_kernels_lower_for_cuda_without_host_callbacks(family):
     blocks, levels = packed(evidence.compressed(0), model.axis), np.array([0.99])
     for program, *arguments in (
         (row_terms, theta, blocks),
-        (climb, theta, pose(model, evidence, None).frame, blocks, 9),
+        (climb, theta, pose(model, evidence, None).frame, blocks, 9, Pull(theta, theta)),
         (risk.quick_risk_of_draws, theta[None], levels, 0.0),
         (risk.risk_with_slopes, theta, levels, 0.0),
     ):

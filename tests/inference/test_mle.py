@@ -72,7 +72,7 @@ def test_a_shared_program_holds_each_of_its_families():
     def differences():
         for model, seat in seated:
             theta = np.linspace(0.2, 0.9, len(model.names))
-            wide = np.exp(seat.widened(theta, seat.theta))
+            wide = np.exp(seat.theta(theta))
             shared = seat.carrier.chosen(seat.choices).build(wide)
             yield shared._log_density(z) / model.build(np.exp(theta))._log_density(z)
 
