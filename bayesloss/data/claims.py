@@ -139,6 +139,14 @@ class Claims:
         claims.upper = np.where(below, threshold, self.upper)
         return claims
 
+    def _rows(self, rows: Any) -> Self:
+        """Some rows, without their covariates."""
+        claims = copy.copy(self)
+        for name in ("loss", "upper", "deductible", "limit", "weight"):
+            setattr(claims, name, getattr(self, name)[rows])
+        claims.covariates = None
+        return claims
+
     def __len__(self) -> int:
         return len(self.loss)
 

@@ -69,6 +69,14 @@ class Evidence:
             raise InputError(f"tail={tail:g} keeps every claim. Use a smaller share, or none.")
         return float(threshold)
 
+    def in_memory(self, purpose: str) -> Claims:
+        return in_memory(self.claims, purpose)
+
+    def seen(self, purpose: str) -> Claims:
+        """The claims as the likelihood sees them: under `tail`, only counted below the threshold."""
+        claims = self.in_memory(purpose)
+        return claims if self.threshold is None else claims._censored_below(self.threshold)
+
     def curve(self, above: float) -> EmpiricalCurve:
         """The Kaplan-Meier curve of all the claims, whatever the tail."""
         whole = self._uncensored
@@ -92,6 +100,13 @@ class Evidence:
         if isinstance(self.claims, Claims):
             return total(self.tally)
         return self.claims._reduce(partial(_total_of_chunk, total, self.threshold), _added)
+
+
+def in_memory(claims: Any, purpose: str) -> Claims:
+    claims = as_claims(claims)
+    if not isinstance(claims, Claims):
+        raise InputError(f"{purpose} needs the claims in memory. Read them with stream=False.")
+    return claims
 
 
 def _tally(threshold: float | None, claims: Claims) -> Tally:

@@ -25,6 +25,8 @@ class Estimate(NamedTuple):
     # The stage of compression that the search ended on, and its check against the exact sum.
     stage: int = 0
     check: exact.Check = exact.Check(np.nan, 0.0)
+    # The estimate in the search's coordinates, from which later searches start.
+    point: np.ndarray | None = None
 
 
 def failed(model: Model, reason: str) -> Estimate:
@@ -32,11 +34,14 @@ def failed(model: Model, reason: str) -> Estimate:
     return Estimate(np.full(size, np.nan), status.failure(size, reason))
 
 
-def _best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
-    searches = in_parallel(lambda start: objective.search(problem, start, blocks), points)
+def first_of_the_best(searches: list[Search]) -> Search:
+    """So that rounding, as in another currency unit, cannot change the choice among equals."""
     best = min(search.expansion.value for search in searches)
-    # The first of equals, so that rounding, as in another currency unit, cannot change the choice.
     return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
+
+
+def best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
+    return first_of_the_best(in_parallel(lambda at: objective.search(problem, at, blocks), points))
 
 
 def _turn(seated: list[Seat | None], index: int) -> int:
@@ -72,10 +77,10 @@ def maximise(
         def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
             problem = problems[index]
             try:
-                found = _best_search(problem, points[index], blocks[problem.model.axis])
+                found = best_search(problem, points[index], blocks[problem.model.axis])
                 points[index] = [found.point]
                 verdict = status.judge(problem, found, evidence.compressed(0))
-                return Estimate(found.expansion.report, verdict, stage=stage)
+                return Estimate(found.expansion.report, verdict, stage=stage, point=found.point)
             except Exception as error:
                 if not isolate:
                     raise

@@ -78,7 +78,7 @@ def sample_posterior(
             problem.frame.is_fixed,
         )
         run = Run(*draw(target, inputs, launch, sizes, seed, is_fixed, on_step, not collapse))
-        at = [(problem, theta) for theta in (at_mode, *_extremes(run))]
+        at = [(problem, theta) for theta in (at_mode, *extremes(run))]
         worst = max(
             exact.check(at, evidence, stage), key=lambda check: (not check.passed, check.error)
         )
@@ -130,7 +130,7 @@ def _launch(descend: Callable[..., Search], modes: list[Search], seed: int, chai
     return launch
 
 
-def _extremes(run: Run) -> np.ndarray:
+def extremes(run: Run) -> np.ndarray:
     """Where compression is most likely to be off: the least probable draw, and the furthest."""
     theta = run.theta.reshape(-1, run.theta.shape[-1])
     deviations = np.abs(theta - np.median(theta, axis=0)) / np.maximum(theta.std(axis=0), 1e-300)

@@ -12,7 +12,9 @@ from bayesloss.inference.coordinates import Frame, locate
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import Problem
 from bayesloss.inference.trust_region import Search, minimise
-from bayesloss.likelihood.blocks import Blocks, total
+from bayesloss.likelihood import blocks as likelihood
+from bayesloss.likelihood import distances
+from bayesloss.likelihood.blocks import Blocks
 
 MOST_ITERATIONS = 300
 # A ridge can rise for ever. Soft walls on |theta| end the search where the parameters can still
@@ -48,15 +50,16 @@ class Pull(NamedTuple):
 
 @Program
 def climb(
-    model: Model, start: Array, frame: Frame, blocks: Blocks, iterations: Array, pull: Pull
+    model: Model, start: Array, frame: Frame, blocks: Any, iterations: Array, pull: Pull
 ) -> Search:
-    """The search reports theta."""
+    """On Blocks, or on Ranks for a distance. The search reports theta."""
     model = model.chosen(frame.choices)
 
     def objective(u: Array) -> tuple[Array, Array]:
         theta = locate(model, frame, u).theta
         penalty = wall_penalty(model, frame, u, theta)
         penalty += jnp.sum(pull.precision * (u - pull.centre) ** 2) / 2
+        total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
         return penalty - total(*model.unit_law(theta), blocks), theta
 
     return minimise(objective, start, frame.is_fixed, iterations)

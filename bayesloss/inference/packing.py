@@ -18,7 +18,7 @@ def on_axis(axis: LogAxis, x: np.ndarray) -> np.ndarray:
         return np.log(x) if axis is LOG_AXIS else np.log(x) - np.log1p(-np.minimum(x, 1))
 
 
-def _ranges(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+def ranges_of(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
     censored, deductibles, bands = tally.censored, tally.deductibles, tally.bands
     ends = np.full((2, len(bands.lower) + len(censored.x) + len(deductibles.x)), np.inf)
     ends[0] = np.concatenate([bands.lower, censored.x, deductibles.x])
@@ -26,7 +26,7 @@ def _ranges(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
     return ends, np.concatenate([bands.weight, censored.weight, -deductibles.weight])
 
 
-def _aligned_zeros(*shape: int) -> np.ndarray:
+def aligned_zeros(*shape: int) -> np.ndarray:
     """JAX uses a host array in place, without a copy, only if it starts on a 64-byte boundary."""
     size = int(np.prod(shape))
     memory = np.zeros(size + 8)
@@ -38,7 +38,7 @@ def _filled(
     z: np.ndarray, weight: np.ndarray, block: int, capacity: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
     count, filled = len(weight), -(-len(weight) // block) * block
-    rows, weights = _aligned_zeros(capacity, *z.shape[:-1]), _aligned_zeros(capacity)
+    rows, weights = aligned_zeros(capacity, *z.shape[:-1]), aligned_zeros(capacity)
     if count:
         rows[:count], rows[count:filled], weights[:count] = z.T, z.T[-1], weight
     return rows, weights, count
@@ -60,12 +60,12 @@ def blocks_of(
 
 def packed(tally: Tally, axis: LogAxis) -> Blocks:
     """The whole tally in one buffer."""
-    return blocks_of(axis, tally.exact, _ranges(tally))
+    return blocks_of(axis, tally.exact, ranges_of(tally))
 
 
 def pieces(tally: Tally) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], ...]]:
     """The tally as arguments of `blocks_of`, each within the usual capacity."""
-    ends, weight = _ranges(tally)
+    ends, weight = ranges_of(tally)
     for start in range(0, max(len(tally.exact.x), len(weight)), CAPACITY):
         rows = slice(start, start + CAPACITY)
         yield (tally.exact.x[rows], tally.exact.weight[rows]), (ends[:, rows], weight[rows])

@@ -6,18 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.reading import as_claims
+from bayesloss.data.evidence import in_memory
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 from bayesloss.likelihood.pointwise import row_log_likelihood
 from bayesloss.measures.arguments import loss_distribution
-
-
-def in_memory(claims: Any, purpose: str) -> Claims:
-    claims = as_claims(claims)
-    if not isinstance(claims, Claims):
-        raise InputError(f"{purpose} needs the claims in memory. Read them with stream=False.")
-    return claims
 
 
 def log_likelihood(distribution: LossDistribution, claims: Any) -> Array:

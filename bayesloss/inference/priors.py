@@ -18,7 +18,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import Frame, locate
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import Problem
-from bayesloss.likelihood.blocks import Blocks, total
+from bayesloss.likelihood.blocks import total
 
 # The median of log x is Student's t about that of the claims.
 MEDIAN_DEGREES, MEDIAN_SPREAD = 4.0, 3.0
@@ -54,7 +54,7 @@ class Inputs(NamedTuple):
     frame: Frame
     centre: Any
     priors: tuple[Distribution | None, ...]
-    blocks: Blocks
+    blocks: Any
 
 
 def checked_priors(
@@ -67,10 +67,7 @@ def checked_priors(
     bounded = []
     for name, prior in (priors or {}).items():
         index = model.index(name)
-        if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
-            raise InputError(
-                f"priors[{name!r}] must be a continuous NumPyro distribution of one number."
-            )
+        require_prior(name, prior)
         if name in problem.fixed:
             raise InputError(f"priors[{name!r}] has no effect: the deductible fixes {name}.")
         low, high = _range(prior.support)
@@ -81,6 +78,13 @@ def checked_priors(
             bounded.append(index)
         given[index] = prior
     return Target(model, not priors, tuple(sorted(bounded))), tuple(given)
+
+
+def require_prior(name: str, prior: Any) -> None:
+    if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
+        raise InputError(
+            f"priors[{name!r}] must be a continuous NumPyro distribution of one number."
+        )
 
 
 def _range(support: Any) -> tuple[Any, Any]:

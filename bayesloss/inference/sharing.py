@@ -168,13 +168,13 @@ class Seat(NamedTuple):
             choices=self.choices,
         )
 
-    def narrowed(self, search: Search) -> Search:
-        def own(values: np.ndarray) -> np.ndarray:
-            return values[np.ix_(*[self.slots] * values.ndim)] if values.ndim else values
+    def own_part(self, wide: Expansion) -> Expansion:
+        own = Expansion(*(v[np.ix_(*[self.slots] * v.ndim)] if v.ndim else v for v in wide))
+        return own._replace(report=own.report - self.origin[self.slots])
 
-        expansion = Expansion(*map(own, search.expansion))
-        expansion = expansion._replace(report=expansion.report - own(self.origin))
-        return search._replace(point=own(search.point), expansion=expansion, step=own(search.step))
+    def narrowed(self, search: Search) -> Search:
+        point, step = search.point[self.slots], search.step[self.slots]
+        return search._replace(point=point, expansion=self.own_part(search.expansion), step=step)
 
 
 def _matched(law: Any) -> tuple[Carrier, list[int], list[float]] | None:

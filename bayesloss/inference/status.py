@@ -10,7 +10,7 @@ from bayesloss.inference.exact import log_densities
 from bayesloss.inference.objective import beyond_walls
 from bayesloss.inference.packing import on_axis
 from bayesloss.inference.problem import Problem
-from bayesloss.inference.trust_region import Search
+from bayesloss.inference.trust_region import Expansion, Search
 
 Status = Literal["converged", "boundary", "degenerate", "failed"]
 
@@ -95,6 +95,16 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
         f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "
         "from some amount up, give that as the deductible. Or try a family with fewer parameters."
     )
+
+
+def plainly_converged(at: Expansion) -> tuple[np.ndarray, np.ndarray]:
+    """For a stack of searches: which need no `judge` if inside the walls, and their covariances."""
+    curvatures, directions = np.linalg.eigh(at.hessian)
+    informed = np.maximum(curvatures, _FLAT)
+    remaining = np.sum(np.einsum("nij,ni->nj", directions, at.gradient) ** 2 / informed, axis=1) / 2
+    moves = at.report_jacobian @ directions
+    is_plain = np.isfinite(at.value) & (curvatures[:, 0] >= _FLAT) & (remaining <= _REMAINING_GAIN)
+    return is_plain, (moves / informed[:, None]) @ moves.swapaxes(1, 2)
 
 
 def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:

@@ -17,6 +17,7 @@ _GAIN_TOLERANCE = 1e-10
 _NOISE = 4e-15
 _LARGEST_RADIUS = 8.0
 _SMALLEST_RADIUS = 1e-11
+_DAMPING_STEPS = 6
 
 
 class Expansion(NamedTuple):
@@ -67,25 +68,66 @@ def expand(function: Callable[[Array], tuple[Array, Array]], point: Array) -> Ex
     return Expansion(value, slopes[:size], hessian, report, report_slopes[:size].T)
 
 
-@jax.jit
-def _best_step(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array]:
+def _best_step(xp: Any, gradient: Any, hessian: Any, radius: Any) -> tuple[Any, Any]:
     """The minimum of the quadratic model within the radius, and the fall that it promises."""
-    vectors, curvatures = jax.lax.linalg.eigh(hessian, symmetrize_input=False)
-    slopes = jnp.sum(vectors * gradient[:, None], axis=0)
+    curvatures, vectors = xp.linalg.eigh(hessian)
+    slopes = xp.sum(vectors * gradient[:, None], axis=0)
     # The floor makes a step leave a saddle, where the slope along the way down is 0.
-    slopes = jnp.where(jnp.abs(slopes) < 1e-14, 1e-14, slopes)
-    shifted = curvatures - jnp.minimum(curvatures[0], 0)
+    slopes = xp.where(xp.abs(slopes) < 1e-14, 1e-14, slopes)
+    shifted = curvatures - xp.minimum(curvatures[0], 0)
 
-    def newton(_: int, damping: Array) -> Array:
+    def newton(_: int, damping: Any) -> Any:
         """On 1 / |step|, which is nearly linear in the damping, and is approached from below."""
         squares = (slopes / (shifted + damping)) ** 2
-        length = jnp.sum(squares)
-        change = (jnp.sqrt(length) / radius - 1) * length / jnp.sum(squares / (shifted + damping))
-        return jnp.maximum(damping + change, 0)
+        length = xp.sum(squares)
+        change = (xp.sqrt(length) / radius - 1) * length / xp.sum(squares / (shifted + damping))
+        return xp.maximum(damping + change, 0)
 
-    least = jnp.max(jnp.abs(slopes) / radius - shifted, initial=0)
-    step = -slopes / (shifted + jax.lax.fori_loop(0, 6, newton, least))
-    return jnp.sum(vectors * step, axis=1), -jnp.sum(step * (slopes + curvatures * step / 2))
+    damping = xp.max(xp.abs(slopes) / radius - shifted, initial=0)
+    if xp is jnp:
+        damping = jax.lax.fori_loop(0, _DAMPING_STEPS, newton, damping)
+    for number in range(_DAMPING_STEPS * (xp is np)):
+        damping = newton(number, damping)
+    step = -slopes / (shifted + damping)
+    return xp.sum(vectors * step, axis=1), -xp.sum(step * (slopes + curvatures * step / 2))
+
+
+def _advanced(xp: Any, search: Search, trial: Expansion, is_fixed: Any) -> Search:
+    """After the function has been expanded at the end of the search's step. xp is NumPy or JAX's."""
+    trial = trial._replace(
+        gradient=xp.where(is_fixed, 0.0, trial.gradient),
+        hessian=xp.where(is_fixed[:, None] | is_fixed, np.eye(len(is_fixed)), trial.hessian),
+    )
+    usable = xp.isfinite(trial.value + xp.sum(trial.hessian + trial.gradient))
+    # The last Newton steps gain less than the value's rounding error, yet refine the point.
+    noise = _NOISE * xp.where(usable, xp.abs(trial.value), 0.0)
+    fall = xp.where(usable, search.expansion.value - trial.value + noise, -xp.inf)
+    agreement = fall / (search.promised + noise)
+    point, expansion = jax.tree.map(
+        lambda new, old: xp.where(agreement > 0.01, new, old),
+        (search.point + search.step, trial),
+        search[:2],
+    )
+    length = xp.sqrt(xp.sum(search.step**2))
+    grown = xp.clip(2 * length, search.radius, _LARGEST_RADIUS)
+    radius = xp.where(agreement > 0.7, grown, search.radius)
+    radius = xp.where(agreement > 0.2, radius, length / 3)
+    step, promised = _best_step(xp, expansion.gradient, expansion.hessian, radius)
+    # One step more after the tolerance is met doubles the digits of an interior estimate.
+    is_done = xp.maximum(promised, search.promised) < _GAIN_TOLERANCE + noise / 4
+    step = xp.where(is_fixed | is_done, 0.0, step)
+    return Search(point, expansion, radius, step, promised, search.iterations + 1)
+
+
+def _unfinished(search: Search, most_iterations: Any) -> Any:
+    moving = (search.step != 0).any() & (search.radius > _SMALLEST_RADIUS)
+    return (search.iterations < 0) | (moving & (search.iterations < most_iterations))
+
+
+def _before_the_start(start: Any) -> Search:
+    """The first round accepts the start, so that the function appears in a program only once."""
+    zeros, identity = np.zeros(len(start)), np.eye(len(start))
+    return Search(start, Expansion(np.inf, zeros, identity, zeros, identity), 1.0, zeros, 1.0, -1)
 
 
 def minimise(
@@ -98,41 +140,23 @@ def minimise(
 
     The value is inf if the start is unusable.
     """
-    size = len(start)
-    either_fixed = is_fixed[:, None] | is_fixed
-
-    def iterate(search: Search) -> Search:
-        trial = expand(function, search.point + search.step)
-        trial = trial._replace(
-            gradient=jnp.where(is_fixed, 0.0, trial.gradient),
-            hessian=jnp.where(either_fixed, np.eye(size), trial.hessian),
-        )
-        usable = jnp.isfinite(trial.value + jnp.sum(trial.hessian + trial.gradient))
-        # The last Newton steps gain less than the value's rounding error, yet refine the point.
-        noise = _NOISE * jnp.abs(trial.value)
-        fall = jnp.where(usable, search.expansion.value - trial.value + noise, -jnp.inf)
-        agreement = fall / (search.promised + noise)
-        point, expansion = jax.tree.map(
-            lambda new, old: jnp.where(agreement > 0.01, new, old),
-            (search.point + search.step, trial),
-            search[:2],
-        )
-        length = jnp.sqrt(jnp.sum(search.step**2))
-        grown = jnp.clip(2 * length, search.radius, _LARGEST_RADIUS)
-        radius = jnp.where(agreement > 0.7, grown, search.radius)
-        radius = jnp.where(agreement > 0.2, radius, length / 3)
-        step, promised = _best_step(expansion.gradient, expansion.hessian, radius)
-        # One step more after the tolerance is met doubles the digits of an interior estimate.
-        is_done = jnp.maximum(promised, search.promised) < _GAIN_TOLERANCE + noise / 4
-        step = jnp.where(is_fixed | is_done, 0.0, step)
-        return Search(point, expansion, radius, step, promised, search.iterations + 1)
-
-    def unfinished(search: Search) -> Array:
-        moving = jnp.any(search.step != 0) & (search.radius > _SMALLEST_RADIUS)
-        return (search.iterations < 0) | (moving & (search.iterations < most_iterations))
-
-    # The first round accepts the start, so that the function appears in the program only once.
-    nowhere = Expansion(jnp.inf, jnp.zeros(size), jnp.eye(size), jnp.zeros(size), jnp.eye(size))
     return jax.lax.while_loop(
-        unfinished, iterate, Search(start, nowhere, 1.0, jnp.zeros(size), 1.0, -1)
+        lambda search: _unfinished(search, most_iterations),
+        lambda at: _advanced(jnp, at, expand(function, at.point + at.step), is_fixed),
+        _before_the_start(start),
     )
+
+
+def minimise_on_host(
+    expansion_at: Callable[[np.ndarray], Expansion],
+    start: np.ndarray,
+    is_fixed: np.ndarray,
+    most_iterations: int,
+) -> Search:
+    """The same steps in a Python loop, so that the number of coordinates compiles nothing."""
+    search = _before_the_start(start)
+    while _unfinished(search, most_iterations):
+        trial = expansion_at(search.point + search.step)
+        with np.errstate(all="ignore"):
+            search = _advanced(np, search, trial, is_fixed)
+    return search

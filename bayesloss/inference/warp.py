@@ -92,12 +92,14 @@ def learn(draws: np.ndarray, order: np.ndarray) -> Warp | None:
     count, size = draws.shape
     if len(np.unique(draws[:, 0])) < _DRAWS_PER_TERM * (size + 1):
         return None
+    if size > _MOST_BENT:
+        return Warp.normal(draws.mean(axis=0), np.cov(draws.T), order)
     warp, v = Warp.blank(size), np.zeros_like(draws)
     for place, index in enumerate(order):
         straight, level = _with_ones(v)
         earlier, mean = [0, *(order[:place] + 1)], draws[:, index].mean()
         response, options = draws[:, index] - mean, []
-        for degree in (1, 2, 3) if place and size <= _MOST_BENT else (1,):
+        for degree in (1, 2, 3) if place else (1,):
             powers = combinations_with_replacement(earlier[::-1], degree)
             terms = np.array([(*term, 0, 0)[:3] for term in powers]).T
             if degree == 1 or terms.shape[1] * _DRAWS_PER_TERM < count / 2:

@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     range_rows: Any
 
 
-def _over_blocks(step: Callable[..., Array], start: Array, size: int, *rows: Any) -> Array:
+def over_blocks(step: Callable[..., Array], start: Array, size: int, *rows: Any) -> Array:
     """Fold step(so far, first row, z, weight) over the blocks that hold rows."""
     z, weight, count = rows
 
@@ -53,7 +53,7 @@ def total(law: LossDistribution, shift: Array, blocks: Blocks) -> Array:
         def add(so_far: Array, _: Array, z: Array, weight: Array) -> Array:
             return so_far + jnp.sum(weight * term(law, z - shift))
 
-        return _over_blocks(add, jnp.zeros(()), size, *rows)
+        return over_blocks(add, jnp.zeros(()), size, *rows)
 
     of_exact = weighted_sum(exact_term, EXACT_BLOCK, *blocks[:3])
     return of_exact + weighted_sum(range_term, _range_block(law), *blocks[3:])
@@ -69,6 +69,6 @@ def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, A
         def fill(values: Array, first: Array, z: Array, _: Array) -> Array:
             return jax.lax.dynamic_update_slice_in_dim(values, term(law, z - shift), first, 0)
 
-        return _over_blocks(fill, jnp.zeros_like(rows[1]), size, *rows)
+        return over_blocks(fill, jnp.zeros_like(rows[1]), size, *rows)
 
     return each(density, EXACT_BLOCK, *blocks[:3]), each(range_term, RANGE_BLOCK, *blocks[3:])

@@ -1,0 +1,40 @@
+"""The law of a loss given that it exceeds an amount."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.generators import Generator
+from bayesloss.numerics.logspace import at_least, at_most, log1mexp
+from bayesloss.numerics.position import Link
+
+
+class Exceeding(Generator):
+    """S = S0 / S0(above), from `above` up."""
+
+    arg_constraints = {"above": constraints.nonnegative}
+    _link = Link.UPPER
+
+    def _start(self) -> Array:
+        return self._axis.safe_z(self.above)
+
+    def _log_spent(self) -> Array:
+        """The log of the cumulative hazard up to `above`."""
+        spent = -self.base._log_tails(self._start())[1]
+        return jnp.where(spent > 0, jnp.log(jnp.where(spent > 0, spent, 1.0)), -1e300)
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        log_kept = log1mexp(at_most(at_least(self._log_spent() - value, -800.0), -1e-100))
+        return value + log_kept, -log_kept
+
+    def _backward(self, value: Array) -> Array:
+        return jnp.logaddexp(value, at_least(self._log_spent(), value - 800.0))
+
+    def _log_density(self, z: Array) -> Array:
+        return self.base._log_density(z) - self.base._log_tails(self._start())[1]
+
+    def _bounds(self) -> tuple[Any, Any]:
+        low, high = self.base._ends()
+        return at_least(self._start(), low), high

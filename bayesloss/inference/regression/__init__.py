@@ -1,0 +1,1 @@
+"""Parameters that depend on covariates. Claims with equal covariates form a cell."""

@@ -1,0 +1,204 @@
+"""Maximum likelihood with covariates. The Hessian is X'WX, with W from autodiff term by term."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.program import Program
+from bayesloss.data.claims import Claims
+from bayesloss.data.evidence import PANELS, Evidence
+from bayesloss.data.tally import Points
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.errors import InputError
+from bayesloss.inference import exact, status
+from bayesloss.inference.coordinates import Frame, locate
+from bayesloss.inference.mle import Estimate, failed, first_of_the_best
+from bayesloss.inference.model import Model
+from bayesloss.inference.objective import MOST_ITERATIONS, Pull, wall_penalty
+from bayesloss.inference.problem import Problem, require_enough, starts
+from bayesloss.inference.regression import terms as likelihood
+from bayesloss.inference.regression.design import Design
+from bayesloss.inference.regression.terms import Terms
+from bayesloss.inference.trust_region import Expansion, Search, expand, minimise_on_host
+
+# Several starts are tried on about this many terms, and only the best goes on to all of them.
+_TERMS_FOR_STARTS = 4000
+# A density this many times what the claims' spread suggests has collapsed onto a claim.
+_COLLAPSED = 1e4
+_ROWS_AT_ONCE = 8192
+
+
+@Program
+def _average_claim(model: Model, u: Array, frame: Frame, pull: Array) -> Expansion:
+    """The walls, theta, and the curvature that theta's own bend gives a function of slope `pull`."""
+    model = model.chosen(frame.choices)
+
+    def function(u: Array) -> tuple[Array, Array]:
+        theta = locate(model, frame, u).theta
+        return wall_penalty(model, frame, u, theta) + jnp.sum(pull * theta), theta
+
+    return expand(function, u)
+
+
+class Regression:
+    """A design put to some claims. Its coordinates are psi, with u in place of theta."""
+
+    def __init__(self, problem: Problem, design: Design, evidence: Evidence) -> None:
+        self.design, self.size = design, len(problem.model.names)
+        for name in problem.fixed.keys() & design.covariates.texts.keys():
+            raise InputError(f"{name} cannot both be fixed and have a formula.")
+        is_fixed = problem.frame.is_fixed.copy()
+        is_fixed[design.without_intercept] = True
+        self.problem = problem._replace(frame=problem.frame._replace(is_fixed=is_fixed))
+        self.owners = np.array(design.slope_owners, int)
+        self.is_fixed = np.append(is_fixed, np.zeros(len(self.owners), bool))
+        self.free_count = problem.free_count - self.size + design.coefficient_count
+        require_enough(evidence, self.free_count, f"the formula, up to {design.names[-1]!r},")
+        self.claims: Claims = evidence.seen("a formula")
+        self.tally = evidence.compressed(0)
+
+    def terms(self, stage: int) -> tuple[Terms, Terms]:
+        cell, axis = self.design.covariates.cell, self.problem.model.axis
+        return likelihood.terms_of(self.claims, cell, axis, stage)
+
+    @cached_property
+    def all_terms(self) -> tuple[Terms, Terms]:
+        return self.terms(len(PANELS))
+
+    def thetas(self, psi: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
+        slopes = psi[self.size :, None] * np.eye(self.size)[self.owners]
+        design = self.design
+        return psi[: self.size] + design.offset[cells] + design.standardised[cells] @ slopes
+
+    def derivatives(
+        self, psi: np.ndarray, terms: tuple[Terms, Terms], cells: Any = slice(None)
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood of z, and its gradient and Hessian in psi."""
+        sums = likelihood.by_cell(self.problem, self.thetas(psi, cells), terms)
+        own = [np.append(n, self.size + np.flatnonzero(self.owners == n)) for n in range(self.size)]
+        gradient, hessian = np.zeros(len(psi)), np.zeros((len(psi), len(psi)))
+        standardised = self.design.standardised[cells]
+        for start in range(0, len(standardised), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            values = standardised[rows].T
+            x = [np.vstack([np.ones(values.shape[1]), values[at[1:] - self.size]]) for at in own]
+            for n, at in enumerate(own):
+                gradient[at] += x[n] @ sums[1 + n, rows]
+            pairs = zip(*np.tril_indices(self.size), sums[1 + self.size :, rows], strict=True)
+            for n, m, weight in pairs:
+                block = (x[n] * weight) @ x[m].T
+                hessian[np.ix_(own[n], own[m])] += block
+                hessian[np.ix_(own[m], own[n])] += block.T * (n != m)
+        return float(sums[0].sum()), gradient, hessian
+
+    def _average(self, u: np.ndarray, pull: np.ndarray) -> Expansion:
+        problem, seat = self.problem, self.problem.seat
+        if seat is None:
+            return _average_claim(problem.model, u, problem.frame, pull)
+        frame = seat.frame(problem.frame)
+        return seat.own_part(_average_claim(seat.carrier, seat.widened(u), frame, seat.widened(pull)))
+
+    def expansion(self, point: np.ndarray, terms: Any, cells: Any, pull: Pull) -> Expansion:
+        size, away = self.size, point - pull.centre
+        walls = self._average(point[:size], np.zeros(size))
+        psi, jacobian = np.append(walls.report, point[size:]), np.eye(len(point))
+        jacobian[:size, :size] = walls.report_jacobian
+        with np.errstate(all="ignore"):
+            value, gradient, hessian = self.derivatives(psi, terms, cells)
+            hessian = np.diag(pull.precision) - jacobian.T @ hessian @ jacobian
+            hessian[:size, :size] += self._average(point[:size], -gradient[:size]).hessian
+            gradient = pull.precision * away - gradient @ jacobian
+        gradient[:size] += walls.gradient
+        value = walls.value + pull.precision @ away**2 / 2 - value
+        return Expansion(value, gradient, hessian, psi, jacobian)
+
+    def search(
+        self, start: np.ndarray, terms: Any, pull: Pull | None = None, cells: Any = slice(None)
+    ) -> Search:
+        pull = pull or Pull(0 * start, 0 * start)
+        return minimise_on_host(
+            lambda point: self.expansion(point, terms, cells, pull),
+            start,
+            self.is_fixed,
+            MOST_ITERATIONS,
+        )
+
+    def starts(self, far: bool = True) -> list[np.ndarray]:
+        slopes = np.zeros(len(self.owners))
+        model, design = self.problem.model, self.design
+        if model.scale in design.without_intercept:
+            own = self.owners == model.scale
+            aim = self.problem.outline.median - design.offset[:, model.scale]
+            slopes[own] = np.linalg.lstsq(design.standardised[:, own], aim)[0]
+        return [np.append(point, slopes) for point in starts(self.problem, far)]
+
+    def best_search(self, points: list[np.ndarray], terms: Any, pull: Pull | None = None) -> Search:
+        share = _TERMS_FOR_STARTS / sum(len(kind.cell) for kind in terms)
+        is_kept = np.random.default_rng(0).uniform(size=len(self.design.offset)) < share
+        if share < 0.5 and is_kept.sum() > 20 * len(self.is_fixed):
+            renumbered = np.cumsum(is_kept) - 1
+            few = [kind.at(is_kept[kind.cell]) for kind in terms]
+            few = [Terms(z, weight / share, renumbered[cell]) for z, weight, cell in few]
+            # The slight pull keeps a level that the sample lacks from running off.
+            gentle = pull or Pull(points[0], 1.0 * (np.arange(len(points[0])) >= self.size))
+            cells = np.flatnonzero(is_kept)
+            found = in_parallel(lambda start: self.search(start, few, gentle, cells), points)
+            points = [first_of_the_best(found).point]
+        return first_of_the_best(in_parallel(lambda at: self.search(at, terms, pull), points))
+
+    def check(self, psi: np.ndarray, terms: tuple[Terms, Terms]) -> exact.Check:
+        theta, whole = self.thetas(psi), self.all_terms
+        true = near = likelihood.log_likelihood(self.problem, theta, whole)
+        if any(len(some.cell) != len(all.cell) for some, all in zip(terms, whole, strict=True)):
+            near = likelihood.log_likelihood(self.problem, theta, terms)
+        z = whole[0].z[:, 0]
+        stretch = z if self.problem.model.axis is LOG_AXIS else -np.logaddexp(0, z) - np.logaddexp(0, -z)
+        return exact.Check(true - float(np.sum(stretch * whole[0].weight)), abs(true - near))
+
+    def collapse(self, psi: np.ndarray, terms: tuple[Terms, Terms], walled: bool = False) -> str | None:
+        if len(terms[0].cell):
+            density = likelihood.each(self.problem, self.thetas(psi), terms[0], False)[0]
+            if density.max() + np.log(self.problem.outline.spread) > np.log(_COLLAPSED):
+                row = self.design.covariates.first[terms[0].cell[density.argmax()]] + 1
+                return (
+                    f"the density collapses onto the claims like row {row}, which the formula fits "
+                    "exactly. Use fewer terms, or merge thin classes."
+                )
+        return status.collapse(self.problem, psi[: self.size], self.tally, walled)
+
+    def judge(self, found: Search, terms: tuple[Terms, Terms]) -> status.Verdict:
+        """As for a plain fit, with the coefficients as further parameters."""
+        problem, design = self.problem, self.design
+        names = tuple(design.names[n] for n in design.matches)
+        wide = problem._replace(
+            model=replace(problem.model, names=names),
+            frame=problem.frame._replace(is_fixed=self.is_fixed),
+        )
+        nothing_exact = self.tally._replace(exact=Points(np.empty(0), np.empty(0)))
+        verdict = status.judge(wide, found, nothing_exact)
+        if verdict.status != "failed":
+            cause = self.collapse(found.expansion.report, terms, verdict.status == "boundary")
+            verdict = status.failure(len(names), cause, "degenerate") if cause else verdict
+        return verdict._replace(covariance=design.to_phi @ verdict.covariance @ design.to_phi.T)
+
+
+def maximise(regression: Regression, exactly: bool = False) -> Estimate:
+    """The estimate's theta is phi."""
+    design, points = regression.design, regression.starts()
+    if design.pools:
+        raise InputError(f"(1 | {design.pools[0].column}) needs a posterior: use bayesloss.sample.")
+    for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
+        terms = regression.terms(stage)
+        found = regression.best_search(points, terms)
+        verdict, psi, points = regression.judge(found, terms), found.expansion.report, [found.point]
+        if verdict.status == "failed":
+            return failed(design.shown(), verdict.message)
+        check = regression.check(psi, terms)
+        if check.passed or verdict.status == "degenerate":
+            break
+    return Estimate(design.to_phi @ psi + design.origin, verdict, check.loglik, stage, check, found.point)
