@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError
+
+Law = LossDistribution | Payout
 
 
 def loss_distribution(distribution: Any) -> LossDistribution:
@@ -16,6 +19,26 @@ def loss_distribution(distribution: Any) -> LossDistribution:
             "For a Fit, pass fit.distribution, or call fit.risk()."
         )
     return distribution
+
+
+def any_law(distribution: Any) -> Law:
+    """A continuous law, or one with atoms."""
+    return distribution if isinstance(distribution, Payout) else loss_distribution(distribution)
+
+
+def broadcastable(law: Law, **arguments: Any) -> None:
+    shapes = {name: np.shape(value) for name, value in arguments.items() if np.ndim(value)}
+    try:
+        np.broadcast_shapes(law.batch_shape, *shapes.values())
+    except ValueError:
+        given = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(
+            f"the shapes do not broadcast: distribution {law.batch_shape}, {given}."
+        ) from None
+
+
+def positive_amounts(name: str, amount: Any) -> Any:
+    return numbers(name, amount, lambda x: (x > 0) & (x < np.inf), "positive and finite")
 
 
 def levels(level: Any) -> Any:

@@ -9,8 +9,10 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
-from bayesloss.measures.arguments import amounts, levels, loss_distribution
+from bayesloss.measures import atoms
+from bayesloss.measures.arguments import Law, amounts, any_law, levels, loss_distribution
 from bayesloss.numerics.position import Link, Position
 
 
@@ -41,32 +43,42 @@ def _mean_excess(law: LossDistribution, threshold: Any) -> Array:
     return jnp.where(beyond, 0.0, excess)
 
 
-def value_at_risk(distribution: LossDistribution, level: ArrayLike) -> Array:
+def _tail_of_payout(law: Payout, level: Any) -> tuple[Array, Array]:
+    return atoms.tail_mean_and_variance(law, levels(level), value_at_risk(law, level))
+
+
+def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The loss that is exceeded with probability 1 - level."""
-    return loss_distribution(distribution).icdf(levels(level))
+    return any_law(distribution).icdf(levels(level))
 
 
-def tail_value_at_risk(distribution: LossDistribution, level: ArrayLike) -> Array:
+def tail_value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The mean of the losses above the VaR; inf where the tail index is 1 or less."""
+    if isinstance(distribution, Payout):
+        return _tail_of_payout(distribution, level)[0]
     return var_and_tvar(loss_distribution(distribution), levels(level))[1]
 
 
-def tail_variance(distribution: LossDistribution, level: ArrayLike) -> Array:
+def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     """The variance of the losses above the VaR; inf where the tail index is 2 or less."""
+    if isinstance(distribution, Payout):
+        return _tail_of_payout(distribution, level)[1]
     return _tail_variance(loss_distribution(distribution), levels(level))
 
 
-def limited_expected_value(
-    distribution: LossDistribution, limit: ArrayLike, order: ArrayLike = 1
-) -> Array:
+def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
     """E[min(X, limit) ** order]."""
     order = numbers("order", order, lambda k: (k > 0) & (k < jnp.inf), "positive and finite")
+    if isinstance(distribution, Payout):
+        return atoms.limited_moment(distribution, amounts("limit", limit), order)
     return expectation.limited_moment(
         loss_distribution(distribution), amounts("limit", limit), order
     )
 
 
-def mean_excess(distribution: LossDistribution, threshold: ArrayLike) -> Array:
+def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
     """E[X - threshold | X > threshold]; 0 from the end of a bounded support on."""
     threshold = amounts("threshold", threshold, finite=True)
+    if isinstance(distribution, Payout):
+        return atoms.mean_excess(distribution, threshold)
     return _mean_excess(loss_distribution(distribution), threshold)

@@ -1,0 +1,178 @@
+"""Prices of cover. Each broadcasts, and is differentiable in every argument.
+
+With `above`, the loss is known to exceed that amount.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.distortions import Distortion, ProportionalHazard, Undistorted, Wang
+from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
+from bayesloss.distributions.payment import Payment, scaled
+from bayesloss.distributions.pointwise import numbers, probabilities
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, positive_amounts
+from bayesloss.numerics.logspace import at_least, at_most
+
+
+def _layer(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Outcomes:
+    attachment, limit, above, *_ = jnp.broadcast_arrays(attachment, limit, above, *distortion)
+    start, log_reach = at_least(attachment, above), log_reach_of(law, above)[0]
+    return outcomes_of(law, Slice(attachment, start, limit, log_reach, distortion))
+
+
+@jax.jit
+def _price(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Array:
+    price = _layer(law, attachment, limit, above, distortion).moment()
+    # Some draws of a bounded law may end below `above`. The loss then tends to `above` itself.
+    certain = at_most(at_least(above - attachment, 0.0), limit)
+    return jnp.where(log_reach_of(law, above)[1], certain, price)
+
+
+@jax.jit
+def _variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
+    nil = Payment.of_layer(law, attachment, limit, above).cdf(0.0)
+    return _layer(law, attachment, limit, above, Undistorted()).variance(nil)
+
+
+def _checked(distribution: Any, above: Any, **terms: Any) -> tuple[Law, Any]:
+    law, above = any_law(distribution), amounts("above", above, finite=True)
+    if (end := getattr(getattr(law, "_axis", None), "end", np.inf)) < np.inf:
+        numbers("above", above, lambda x: x < end, "below 1, for a law on (0, 1)")
+    broadcastable(law, above=above, **terms)
+    return law, above
+
+
+def _checked_layer(
+    distribution: Any, attachment: Any, limit: Any, above: Any, **terms: Any
+) -> tuple[Law, Any, Any, Any]:
+    attachment, limit = amounts("attachment", attachment, finite=True), amounts("limit", limit)
+    law, above = _checked(distribution, above, attachment=attachment, limit=limit, **terms)
+    return law, attachment, limit, above
+
+
+@jax.jit
+def _ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array:
+    limits = jnp.stack(jnp.broadcast_arrays(limit, base, above, jnp.zeros(law.batch_shape))[:2])
+    top, bottom = _price(law, 0.0, limits, above, Undistorted())
+    endless = jnp.isinf(bottom)
+    return jnp.where(endless, 0.0, scaled(top, 1 / jnp.where(endless, 1.0, bottom)))
+
+
+def layer_cost(
+    distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
+) -> Array:
+    """E[min(max(X - attachment, 0), limit)]. It is finite under any finite limit."""
+    return _price(*_checked_layer(distribution, attachment, limit, above), Undistorted())
+
+
+def layer_variance(
+    distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
+) -> Array:
+    """The variance of what the layer pays on one loss."""
+    return _variance(*_checked_layer(distribution, attachment, limit, above))
+
+
+def increased_limit_factor(
+    distribution: Law, limit: ArrayLike, basic_limit: ArrayLike, *, above: ArrayLike = 0.0
+) -> Array:
+    """E[min(X, limit)] / E[min(X, basic_limit)]."""
+    limit, basic_limit = amounts("limit", limit), positive_amounts("basic_limit", basic_limit)
+    law, above = _checked(distribution, above, limit=limit, basic_limit=basic_limit)
+    return _ratio_of_limited_means(law, limit, basic_limit, above)
+
+
+def loss_elimination_ratio(
+    distribution: Law, deductible: ArrayLike, *, above: ArrayLike = 0.0
+) -> Array:
+    """E[min(X, deductible)] / E[X]; 0 where the mean is infinite."""
+    deductible = amounts("deductible", deductible, finite=True)
+    law, above = _checked(distribution, above, deductible=deductible)
+    return _ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
+
+
+def exposure_curve(
+    distribution: Law, share: ArrayLike, maximum_loss: ArrayLike, *, above: ArrayLike = 0.0
+) -> Array:
+    """E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]."""
+    share, maximum = probabilities("share", share), positive_amounts("maximum_loss", maximum_loss)
+    law, above = _checked(distribution, above, share=share, maximum_loss=maximum)
+    return _ratio_of_limited_means(law, share * maximum, maximum, above)
+
+
+def wang_price(
+    distribution: Law,
+    attachment: ArrayLike,
+    limit: ArrayLike,
+    loading: ArrayLike,
+    *,
+    above: ArrayLike = 0.0,
+) -> Array:
+    """The layer's cost under the survival function Phi(Phi^-1(S) + loading)."""
+    loading = amounts("loading", loading, finite=True)
+    layer = _checked_layer(distribution, attachment, limit, above, loading=loading)
+    return _price(*layer, Wang(loading))
+
+
+def proportional_hazard_price(
+    distribution: Law,
+    attachment: ArrayLike,
+    limit: ArrayLike,
+    aversion: ArrayLike,
+    *,
+    above: ArrayLike = 0.0,
+) -> Array:
+    """The layer's cost under the survival function S ** (1 / aversion)."""
+    aversion = numbers("aversion", aversion, lambda r: (r >= 1) & (r < np.inf), "finite, from 1 up")
+    layer = _checked_layer(distribution, attachment, limit, above, aversion=aversion)
+    return _price(*layer, ProportionalHazard(aversion))
+
+
+def payment(
+    distribution: Law,
+    deductible: ArrayLike = 0.0,
+    limit: ArrayLike = np.inf,
+    *,
+    coinsurance: ArrayLike = 1.0,
+    inflation: ArrayLike = 0.0,
+    franchise: bool = False,
+    per: str = "loss",
+    above: ArrayLike = 0.0,
+) -> Payment:
+    """The distribution of coinsurance * min(max((1 + inflation) X - deductible, 0), limit).
+
+    A `franchise` deductible is not taken off a loss that exceeds it. With ``per="payment"``, the
+    losses that pay nothing are left out. `above` is a condition on X, before inflation.
+    """
+    if per not in ("loss", "payment"):
+        raise unknown_name("per", per, ["loss", "payment"])
+    if not isinstance(franchise, bool | np.bool_):
+        raise InputError(f"franchise must be True or False, not {franchise!r}.")
+    terms = {
+        "deductible": amounts("deductible", deductible, finite=True),
+        "limit": numbers("limit", limit, lambda x: x > 0, "positive (inf for none)"),
+        "coinsurance": numbers(
+            "coinsurance", coinsurance, lambda c: (c > 0) & (c <= 1), "above 0, and at most 1"
+        ),
+        "inflation": numbers(
+            "inflation", inflation, lambda r: (r > -1) & (r < np.inf), "finite, and above -1"
+        ),
+    }
+    law, above = _checked(distribution, above, **terms)
+    growth, share = 1 + terms["inflation"], terms["coinsurance"]
+    start = terms["deductible"] / growth
+    if per == "payment":
+        above = at_least(above, start)
+    if isinstance(above, np.ndarray) and not above.any():
+        impossible: Any = False
+    else:
+        impossible = log_reach_of(law, above)[1]
+    if not isinstance(impossible, jax.core.Tracer) and np.any(impossible):
+        raise InputError("no loss exceeds the deductible or `above`: the law ends below it.")
+    origin = 0 * start if franchise else start
+    return Payment(law, origin, start, share * growth, scaled(terms["limit"], share), above)
