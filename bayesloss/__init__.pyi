@@ -75,6 +75,7 @@ from .distributions.generators import SurvivalPower as SurvivalPower
 from .distributions.registry import family as family
 from .errors import BayeslossWarning as BayeslossWarning
 from .errors import InputError as InputError
+from .measures.annual import annual_loss as annual_loss
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare

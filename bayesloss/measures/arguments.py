@@ -41,6 +41,18 @@ def positive_amounts(name: str, amount: Any) -> Any:
     return numbers(name, amount, lambda x: (x > 0) & (x < np.inf), "positive and finite")
 
 
+def limits(name: str, amount: Any) -> Any:
+    return numbers(name, amount, lambda x: x > 0, "positive (inf for none)")
+
+
+def condition(law: Law, above: Any) -> Any:
+    """The amount that a loss is known to exceed."""
+    above = amounts("above", above, finite=True)
+    if isinstance(law, LossDistribution):
+        numbers("above", above, lambda x: x < law._axis.end, "below 1, for a law on (0, 1)")
+    return above
+
+
 def levels(level: Any) -> Any:
     rule = "strictly between 0 and 1, such as 0.99"
     return numbers("level", level, lambda p: (p > 0) & (p < 1), rule)

@@ -16,7 +16,15 @@ from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outc
 from bayesloss.distributions.payment import Payment, scaled
 from bayesloss.distributions.pointwise import numbers, probabilities
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, positive_amounts
+from bayesloss.measures.arguments import (
+    Law,
+    amounts,
+    any_law,
+    broadcastable,
+    condition,
+    limits,
+    positive_amounts,
+)
 from bayesloss.numerics.logspace import at_least, at_most
 
 
@@ -41,9 +49,8 @@ def _variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
 
 
 def _checked(distribution: Any, above: Any, **terms: Any) -> tuple[Law, Any]:
-    law, above = any_law(distribution), amounts("above", above, finite=True)
-    if (end := getattr(getattr(law, "_axis", None), "end", np.inf)) < np.inf:
-        numbers("above", above, lambda x: x < end, "below 1, for a law on (0, 1)")
+    law = any_law(distribution)
+    above = condition(law, above)
     broadcastable(law, above=above, **terms)
     return law, above
 
@@ -58,8 +65,8 @@ def _checked_layer(
 
 @jax.jit
 def _ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array:
-    limits = jnp.stack(jnp.broadcast_arrays(limit, base, above, jnp.zeros(law.batch_shape))[:2])
-    top, bottom = _price(law, 0.0, limits, above, Undistorted())
+    both = jnp.stack(jnp.broadcast_arrays(limit, base, above, jnp.zeros(law.batch_shape))[:2])
+    top, bottom = _price(law, 0.0, both, above, Undistorted())
     endless = jnp.isinf(bottom)
     return jnp.where(endless, 0.0, scaled(top, 1 / jnp.where(endless, 1.0, bottom)))
 
@@ -155,7 +162,7 @@ def payment(
         raise InputError(f"franchise must be True or False, not {franchise!r}.")
     terms = {
         "deductible": amounts("deductible", deductible, finite=True),
-        "limit": numbers("limit", limit, lambda x: x > 0, "positive (inf for none)"),
+        "limit": limits("limit", limit),
         "coinsurance": numbers(
             "coinsurance", coinsurance, lambda c: (c > 0) & (c <= 1), "above 0, and at most 1"
         ),

@@ -1,0 +1,141 @@
+"""A year's total of claims, under aggregate terms."""
+
+import warnings
+from numbers import Integral
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.compound import compound
+from bayesloss.distributions.counts import counts_of
+from bayesloss.distributions.payment import Payment, scaled
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
+from bayesloss.measures.pricing import layer_cost
+
+# Points in each transform: the first try, and the bounds.
+_FIRST_SIZE, _SMALLEST_SIZE, _LARGEST_SIZE = 2**14, 2**8, 2**18
+# The size times the number of laws in a batch. The result then takes 200 MB.
+_MOST_POINTS = 2**20
+
+
+class AnnualLoss(Payment):
+    """What `bayesloss.annual_loss` returns."""
+
+    @property
+    def error(self) -> Array:
+        """The largest relative change in a quantile when the grid's step is doubled."""
+        return self._loss._error
+
+    def _moments(self) -> tuple[Array, Array]:
+        is_whole = (self._start == 0) & jnp.isinf(self._cap)
+        exact, on_grid = self._loss._moments(), super()._moments()
+        return jnp.where(is_whole, exact[0], on_grid[0]), jnp.where(is_whole, exact[1], on_grid[1])
+
+    def upfront_premium(self, rates: ArrayLike = 1.0) -> Array:
+        """The premium that, with the reinstatement premiums it brings, meets the expected loss.
+
+        Restoring the whole limit costs `rates` times this premium, pro rata to the amount. Give
+        one rate for all reinstatements, or one for each.
+        """
+        rates, limit = amounts("rates", rates, finite=True), self._loss._severity._cap
+        rule = "finite, for there to be anything to reinstate"
+        numbers("the limit per claim", limit, np.isfinite, rule)
+        restorable = jnp.maximum(self._cap - limit, 0.0)
+        if not rates.ndim:
+            return self.mean / (1 + rates * layer_cost(self, 0.0, restorable) / limit)
+        if rates.ndim > 1:
+            raise InputError("rates must be one number, or a list with one for each reinstatement.")
+        count, rule = len(rates), f"{len(rates)}, the number of rates"
+        numbers("reinstatements", restorable / limit, lambda n: np.ceil(n - 1e-9) == count, rule)
+        used = np.arange(count).reshape(-1, *[1] * len(self.batch_shape)) * limit
+        restored = layer_cost(self, used, jnp.minimum(limit, restorable - used))
+        return self.mean / (1 + jnp.tensordot(rates, restored, 1) / limit)
+
+
+def aggregate_terms(deductible: Any, limit: Any, reinstatements: Any, each: Any) -> tuple[Any, Any]:
+    """The checked aggregate deductible and limit, where `each` is the limit per claim."""
+    deductible = amounts("aggregate_deductible", deductible, finite=True)
+    limit = limits("aggregate_limit", limit)
+    if reinstatements is None:
+        return deductible, limit
+    rule = "a whole number from 0 up, or inf"
+    count = numbers("reinstatements", reinstatements, lambda n: (n >= 0) & (n == np.floor(n)), rule)
+    numbers("with reinstatements, the limit per claim", each, np.isfinite, "finite")
+    numbers("with reinstatements, aggregate_limit", limit, np.isinf, "left out")
+    return deductible, scaled(count + 1, each)
+
+
+def _sizes(size: Any, laws: int) -> list[int]:
+    """The sizes to try, in turn."""
+    room = _MOST_POINTS >> (max(laws, 1) - 1).bit_length()
+    if room < _SMALLEST_SIZE:
+        raise InputError(
+            f"a batch of {laws:,} laws is too large: the most is "
+            f"{_MOST_POINTS // _SMALLEST_SIZE:,}. For a posterior, use its annual table."
+        )
+    most = min(room, _LARGEST_SIZE)
+    if size is None:
+        return sorted({min(_FIRST_SIZE * growth, most) for growth in (1, 4, 16)})
+    if not isinstance(size, Integral) or not _SMALLEST_SIZE <= int(size) <= most or int(size) % 8:
+        raise InputError(
+            f"size must be a multiple of 8 from {_SMALLEST_SIZE} to {most:,}, not {size!r}."
+        )
+    return [int(size)]
+
+
+def annual_loss(
+    frequency: Any,
+    severity: Law,
+    *,
+    attachment: ArrayLike = 0.0,
+    limit: ArrayLike = np.inf,
+    aggregate_deductible: ArrayLike = 0.0,
+    aggregate_limit: ArrayLike = np.inf,
+    reinstatements: ArrayLike | None = None,
+    above: ArrayLike = 0.0,
+    tolerance: float = 1e-4,
+    size: int | None = None,
+) -> AnnualLoss:
+    """The distribution of a year's total, for `bayesloss.risk` and `bayesloss.pricing`.
+
+    `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency, and counts
+    the losses that exceed `above`. Each pays the layer `limit` xs `attachment`. `reinstatements`
+    sets the aggregate limit to one more than that many limits.
+
+    The grid is refined until `error` is within `tolerance`, up to a `size` of 262,144; if that is
+    not enough, there is a warning. Under `jax.jit` it keeps its first size.
+    """
+    counts, law = counts_of(frequency), any_law(severity)
+    attachment, above = amounts("attachment", attachment, True), condition(law, above)
+    limit = limits("limit", limit)
+    tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
+    broadcastable(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
+    if isinstance(law, Payment):
+        limit = jnp.minimum(limit, jnp.maximum(law._cap - attachment, 1e-300))
+    deductible, cap = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
+    claim = Payment.of_layer(law, attachment, limit, above)
+
+    laws = int(np.prod(np.broadcast_shapes(counts.shape, claim.batch_shape)))
+    for points in _sizes(size, laws):
+        total = compound(counts, claim, points)
+        if not _is_known(total._error) or (error := np.max(total._error)) <= tolerance:
+            break
+    else:
+        warnings.warn(
+            f"the annual loss has a relative error of up to {error:.1g} on {points:,} points, "
+            f"above the tolerance of {tolerance:g}.",
+            BayeslossWarning,
+            stacklevel=2,
+        )
+    broadcastable(total, aggregate_deductible=deductible, aggregate_limit=cap)
+    return AnnualLoss(total, deductible, deductible, 1.0, cap, 0.0)
+
+
+def _is_known(value: Any) -> bool:
+    return not isinstance(value, jax.core.Tracer)
