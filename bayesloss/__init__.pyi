@@ -4,6 +4,7 @@ from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims
 from .data.reading import read_claims as read_claims
+from .data.trend import trend as trend
 from .distributions.base import LossDistribution as LossDistribution
 from .distributions.baselines import Baseline as Baseline
 from .distributions.baselines import Uniform as Uniform
@@ -81,6 +82,8 @@ from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
+from .results.frequency import Frequency as Frequency
+from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
 

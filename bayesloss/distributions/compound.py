@@ -4,7 +4,6 @@ One even grid cannot hold both the body of a heavy-tailed total and its far tail
 any amount depends only on the claims up to that amount, so each range gets a grid of its own.
 """
 
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -164,10 +163,16 @@ def _ladder(table: SurvivalTable, counts: Counts, size: int) -> tuple[Array, Arr
     return *line, rest, jax.lax.stop_gradient(error)
 
 
-@jax.jit(static_argnums=2)
+@jax.jit(static_argnums=(2, 3))
+def _ladders(
+    tables: SurvivalTable, counts: Counts, shape: tuple[int, ...], size: int
+) -> list[Array]:
+    parts = jax.vmap(lambda *one: _ladder(*one, size), -1)(tables, lattice.flattened(counts, shape))
+    return [part.reshape(shape + part.shape[1:]) for part in parts]
+
+
 def compound(counts: Counts, severity: Payment, size: int) -> Compound:
-    """With transforms of `size` points."""
+    """With transforms of `size` points. They compile apart from the table, once for all families."""
     shape = np.broadcast_shapes(counts.shape, severity.batch_shape)
-    table = tabulate(severity, shape, lattice.pieces_for(size))
-    parts = jax.vmap(lambda *one: _ladder(*one, size), -1)(table, lattice.flattened(counts, shape))
-    return Compound(severity, counts, *(part.reshape(shape + part.shape[1:]) for part in parts))
+    tables = tabulate(severity, shape, lattice.pieces_for(size))
+    return Compound(severity, counts, *_ladders(tables, counts, shape, size))

@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.pointwise import numbers, probabilities
 from bayesloss.errors import InputError
 
 # Below here log1p(x) / x is 1 - x / 2 to double precision.
@@ -50,19 +50,24 @@ class Counts(NamedTuple):
         return self.active * (0.0 - jnp.expm1(self.log_generating(paying)))
 
 
-def counts_of(frequency: Any) -> Counts:
-    """From a Poisson rate, a NumPyro count distribution, or a fitted frequency."""
-    if hasattr(frequency, "_counts"):
-        return frequency._counts
+def counts_of(frequency: Any, above: Any) -> Counts:
+    """From a Poisson rate, a NumPyro count distribution, or a fitted frequency.
+
+    Each is taken to count the losses over `above`, unless it was fitted with a severity.
+    """
+    if hasattr(frequency, "_counts_above"):
+        return frequency._counts_above(above)
     counts = _parameters(frequency) if isinstance(frequency, dist.Distribution) else None
     rule = "a count distribution or an expected count, finite and zero or more"
     rate = frequency if counts is None else counts.rate
     rate = numbers("frequency", rate, lambda n: (n >= 0) & (n < np.inf), rule)
     if counts is None:
-        return Counts(rate)
-    if counts.contagion is not None:
-        numbers("the dispersion of frequency", counts.contagion, np.isfinite, "finite")
-    return counts._replace(rate=jnp.broadcast_to(rate, frequency.batch_shape))
+        return Counts(rate, None, np.ones(()))
+    contagion = counts.contagion
+    if contagion is not None:
+        contagion = numbers("the dispersion of frequency", contagion, np.isfinite, "finite")
+    active = probabilities("the gate of frequency", counts.active)
+    return Counts(rate + np.zeros(frequency.batch_shape), contagion, active)
 
 
 def _parameters(law: Any) -> Counts:

@@ -128,7 +128,7 @@ def _compounded(claims: Array, counts: Counts, skipped: Array, size: int) -> Arr
 
 def pieces_for(size: int) -> int:
     """Cubics a panel, so that the severity's table is refined along with the grid."""
-    return int(np.clip(np.sqrt(size) / 8, 4, 32))
+    return int(np.clip(np.sqrt(size) / 8, 4, 16))
 
 
 def flattened(tree: Any, shape: tuple[int, ...]) -> Any:

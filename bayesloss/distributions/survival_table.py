@@ -6,6 +6,7 @@ keeps the mean of the claims.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -88,6 +89,7 @@ def _kinks(law: Any) -> list[Array]:
     return [] if zs is None else [jnp.exp(law._axis.log_x(z)) for z in zs]
 
 
+@jax.jit(static_argnums=(1, 2))
 def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> SurvivalTable:
     """With `pieces` cubics a panel, and the batch flattened onto each array's last axis."""
 

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.compound import compound
 from bayesloss.distributions.counts import counts_of
-from bayesloss.distributions.payment import Payment, scaled
+from bayesloss.distributions.payment import Payment
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
@@ -68,7 +68,7 @@ def aggregate_terms(deductible: Any, limit: Any, reinstatements: Any, each: Any)
     count = numbers("reinstatements", reinstatements, lambda n: (n >= 0) & (n == np.floor(n)), rule)
     numbers("with reinstatements, the limit per claim", each, np.isfinite, "finite")
     numbers("with reinstatements, aggregate_limit", limit, np.isinf, "left out")
-    return deductible, scaled(count + 1, each)
+    return deductible, (count + 1) * each
 
 
 def _sizes(size: Any, laws: int) -> list[int]:
@@ -111,9 +111,9 @@ def annual_loss(
     The grid is refined until `error` is within `tolerance`, up to a `size` of 262,144; if that is
     not enough, there is a warning. Under `jax.jit` it keeps its first size.
     """
-    counts, law = counts_of(frequency), any_law(severity)
+    law = any_law(severity)
     attachment, above = amounts("attachment", attachment, True), condition(law, above)
-    limit = limits("limit", limit)
+    counts, limit = counts_of(frequency, above), limits("limit", limit)
     tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
     broadcastable(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
     if isinstance(law, Payment):

@@ -1,0 +1,106 @@
+"""Claim counts of mean m = rate * exposure, and variance m + contagion * m ** 2."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+# Contagion times the mean count of a period: from Poisson to the eye, to all claims in one period.
+_LOG_EXCESS = np.linspace(-14.0, 14.0, 57)
+_FINE_POINTS = 161
+# Contagions whose log density is this far below the peak have no weight.
+_NEGLIGIBLE = 14.0
+
+
+class Periods(NamedTuple):
+    """Distinct pairs of a count and an exposure, and how often each occurs."""
+
+    count: np.ndarray
+    exposure: np.ndarray
+    weight: np.ndarray
+
+    @staticmethod
+    def of(count: np.ndarray, exposure: np.ndarray) -> "Periods":
+        pairs, weight = np.unique(count + 1j * exposure, return_counts=True)
+        return Periods(pairs.real, pairs.imag, weight)
+
+    @property
+    def claims(self) -> float:
+        return float(self.weight @ self.count)
+
+    def rate_at(self, contagion: float) -> float:
+        """The maximum-likelihood rate, given the contagion."""
+        if contagion == 0:
+            return self.claims / float(self.weight @ self.exposure)
+
+        def score(rate: float) -> float:
+            mean = rate * self.exposure
+            return self.weight @ ((self.count - mean) / (1 + contagion * mean))
+
+        return optimize.brentq(score, 0, 2 * (self.count / self.exposure).max(), xtol=1e-300)
+
+    def loglik(self, rate: float, contagion: float) -> float:
+        n, mean = self.count, rate * self.exposure
+        if contagion == 0:
+            return float(self.weight @ (special.xlogy(n, mean) - mean - special.gammaln(n + 1)))
+        size, some = 1 / contagion, np.maximum(n, 1)
+        ways = np.where(n > 0, -np.log(some) - special.betaln(size, some), 0.0)
+        odds = contagion * mean
+        return float(self.weight @ (ways + n * np.log(odds) - (n + size) * np.log1p(odds)))
+
+    def profile(self, contagion: float) -> float:
+        return self.loglik(self.rate_at(contagion), contagion)
+
+    def information(self, rate: float, contagion: float) -> float:
+        """Fisher's, on the log rate. It is orthogonal to the contagion."""
+        mean = rate * self.exposure
+        return float(self.weight @ (mean / (1 + contagion * mean)))
+
+    def contagions(self, log_excess: np.ndarray) -> np.ndarray:
+        return np.exp(log_excess) * self.weight.sum() / self.claims
+
+
+def best_contagion(periods: Periods) -> float:
+    """The maximum-likelihood estimate, which is 0 where the counts are not overdispersed."""
+    best = int(np.argmax([periods.profile(c) for c in periods.contagions(_LOG_EXCESS)]))
+    found = optimize.minimize_scalar(
+        lambda log_excess: -periods.profile(periods.contagions(log_excess).item()),
+        bounds=_LOG_EXCESS[np.clip([best - 1, best + 1], 0, len(_LOG_EXCESS) - 1)],
+        options={"xatol": 1e-8},
+    )
+    is_better = best > 0 and -found.fun > periods.profile(0.0) + 1e-7
+    return float(periods.contagions(found.x)) if is_better else 0.0
+
+
+def poisson_rates(periods: Periods, shares: np.ndarray) -> np.ndarray:
+    """Quantiles of the rate's posterior under Jeffreys' prior."""
+    return special.gammaincinv(periods.claims + 0.5, shares) / (periods.weight @ periods.exposure)
+
+
+def negative_binomial_draws(periods: Periods, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Posterior draws of the rate and the contagion, from two rows of uniform numbers.
+
+    The prior is flat in the log rate, which is integrated out by Laplace's method, and in the
+    Poisson share of an average period's variance.
+    """
+
+    def conditionals(log_excess: np.ndarray) -> np.ndarray:
+        rows = []
+        for contagion in periods.contagions(log_excess):
+            rate = periods.rate_at(contagion)
+            error = periods.information(rate, contagion) ** -0.5
+            rows.append((np.log(rate), error, periods.loglik(rate, contagion) + np.log(error)))
+        log_rate, errors, log_density = np.transpose(rows)
+        prior = special.log_expit(log_excess) + special.log_expit(-log_excess)
+        return np.array([log_rate, errors, log_density + prior])
+
+    rough = conditionals(_LOG_EXCESS)[2]
+    kept = _LOG_EXCESS[rough > rough.max() - _NEGLIGIBLE]
+    grid = np.linspace(kept[0] - 0.5, kept[-1] + 0.5, _FINE_POINTS)
+    log_rate, error, log_density = conditionals(grid)
+    density = np.exp(log_density - log_density.max())
+    drawn = np.interp(shares[1], (np.cumsum(density) - density / 2) / density.sum(), grid)
+    centre, spread = np.interp(drawn, grid, log_rate), np.interp(drawn, grid, error)
+    # Two or three periods hardly bound the rate. It is held where the arithmetic stays finite.
+    moves = np.clip(spread * special.ndtri(shares[0]), -20, 20)
+    return np.exp(centre + moves), periods.contagions(drawn)

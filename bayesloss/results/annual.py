@@ -1,0 +1,98 @@
+"""The table of a year's total, with the uncertainty of the severity and the frequency."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bayesloss.distributions.counts import Counts, counts_of
+from bayesloss.errors import InputError
+from bayesloss.inference import capital
+from bayesloss.measures.annual import aggregate_terms
+from bayesloss.measures.arguments import amounts, limits
+from bayesloss.results.answers import _single, checked_levels, tail_probability, warn
+from bayesloss.results.draws import severity_draws
+from bayesloss.results.frequency import Frequency
+
+# Rarer than this, the rounding of a short grid shows in a TVaR.
+_HIGHEST_LEVEL = 1 - 1e-6
+
+
+def _counts(frequency: Any, floor: float, draws: int) -> tuple[Counts, Counts]:
+    """At the estimate, and at each draw."""
+    counts = counts_of(frequency, floor)
+    if isinstance(frequency, Frequency):
+        return counts, frequency._counts_above(floor, *frequency._draws(draws))
+    if counts.shape:
+        raise InputError(f"frequency must be a single law, not a batch of shape {counts.shape}.")
+    return counts, counts
+
+
+def annual_table(
+    result: Any,
+    frequency: Any,
+    levels: Any = (0.99, 0.995),
+    attachment: float = 0,
+    limit: float = np.inf,
+    aggregate_deductible: float = 0,
+    aggregate_limit: float = np.inf,
+    reinstatements: int | None = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
+
+    `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency. It counts
+    the claims above the smallest deductible. A fitted one adds its uncertainty to the intervals.
+    """
+    outside, checked = tail_probability(confidence), checked_levels(levels, None)
+    if checked.max() > _HIGHEST_LEVEL:
+        raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")
+    attachment = _single("attachment", amounts("attachment", attachment, finite=True))
+    limit = _single("limit", limits("limit", limit))
+    terms = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
+    terms = _single("aggregate_deductible", terms[0]), _single("aggregate_limit", terms[1])
+    estimate, thetas = severity_draws(result)
+    if result.threshold is not None and attachment < result.threshold:
+        raise InputError(
+            f"attachment {attachment:g} lies below the threshold {result.threshold:g}, where a fit "
+            "with tail= does not speak. Attach from the threshold up, or splice a body to the fit."
+        )
+
+    floor = float(result._evidence.tally.smallest_deductible)
+    central, counts = _counts(frequency, floor, len(thetas))
+    if estimate is not None:  # it goes last, in the same batch as the draws
+        if counts.contagion is not None:
+            central = central._replace(contagion=central.excess)
+        counts = jax.tree.map(
+            lambda drawn, own: np.append(np.broadcast_to(drawn, len(thetas)), own), counts, central
+        )
+        thetas = np.vstack([thetas, estimate])
+    layer = (attachment, limit, floor)
+    values, errors = capital.of_draws(result._model, thetas, counts, checked, layer, terms)
+    table = _table(values, estimate is not None, checked, outside)
+
+    # A few rough draws, far out in the parameters, move no quantile over the draws.
+    error = np.quantile(errors, 1 - outside / 2, method="higher")
+    table.attrs["error"] = error = float(error if estimate is None else max(error, errors[-1]))
+    counted = f"the losses that exceed {floor:g}" if floor else "all losses"
+    table.attrs["note"] = f"For a year's total, where the frequency counts {counted}."
+    if not error <= capital.TOLERANCE:
+        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
+    return table
+
+
+def _table(
+    values: np.ndarray, last_is_estimate: bool, levels: np.ndarray, outside: float
+) -> pd.DataFrame:
+    draws = values[:, :-1] if last_is_estimate else values
+    # Actual draws, since none can be interpolated toward an infinite one.
+    shares = [0.5, outside, 1 - outside]
+    middle, lower, upper = np.quantile(draws, shares, axis=1, method="inverted_cdf")
+    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
+    table["level"] = np.r_[np.nan, levels, levels]
+    table["estimate"] = values[:, -1] if last_is_estimate else middle
+    table["lower"], table["upper"] = lower, upper
+    if not last_is_estimate:
+        table["p_infinite"] = np.isinf(draws).mean(axis=1)
+    return table

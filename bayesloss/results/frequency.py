@@ -1,0 +1,196 @@
+"""The number of claims a period, fitted from counts and exposure."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp, ndtri
+
+from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim, refuse
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.counts import Counts
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference import frequency
+from bayesloss.inference.normal_draws import even_shares
+from bayesloss.measures.arguments import amounts, positive_amounts
+from bayesloss.results.answers import Answers, _single, tail_probability
+from bayesloss.results.draws import severity_draws
+
+_FAMILIES = ("poisson", "negative_binomial")
+_SUMMARY_DRAWS = 20_000
+
+
+class Frequency:
+    """What `bayesloss.fit_frequency` returns.
+
+    The count has mean m = rate * exposure, and variance m + contagion * m ** 2. It is of the losses
+    that exceed `above`; where that is None, of the claims as they were counted.
+    """
+
+    def __init__(
+        self,
+        family: str,
+        periods: frequency.Periods,
+        above: float | None = None,
+        severity: LossDistribution | None = None,
+        log_corrections: np.ndarray | None = None,
+    ) -> None:
+        self.family, self.above, self.exposure = family, above, 1.0
+        self._periods, self._severity, self._log_corrections = periods, severity, log_corrections
+        self.contagion = 0.0 if family == "poisson" else frequency.best_contagion(periods)
+        self.rate = periods.rate_at(self.contagion)
+        self.loglik = periods.loglik(self.rate, self.contagion)
+        self.aic = -2 * self.loglik + (2 if family == "poisson" else 4)
+
+    def at(self, exposure: float) -> Self:
+        """The same fit, for a period with this exposure instead of 1."""
+        other = copy.copy(self)
+        other.exposure = _single("exposure", positive_amounts("exposure", exposure))
+        return other
+
+    @property
+    def distribution(self) -> dist.Distribution:
+        """The fitted law of one period's count."""
+        mean = self.rate * self.exposure
+        if self.contagion == 0:
+            return dist.Poisson(mean)
+        return dist.NegativeBinomial2(mean, 1 / self.contagion)
+
+    def _counts_above(self, above: Any, rate: Any = None, contagion: Any = None) -> Counts:
+        """Of the losses over `above`, at the estimate or at the given draws."""
+        if rate is None:
+            rate, contagion = self.rate, self.contagion or None
+        if self._severity is not None and self.above is not None:
+            rate = rate * self._severity.sf(above) / self._severity.sf(self.above)
+        return Counts(rate * self.exposure, contagion)
+
+    def _draws(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The rate and the contagion, with the uncertainty of the counts alone."""
+        shares = even_shares(2, count, 1)
+        if self.family == "poisson":
+            return frequency.poisson_rates(self._periods, shares[0]), None
+        return frequency.negative_binomial_draws(self._periods, shares)
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Maximum-likelihood estimates, with errors and equal-tailed posterior intervals.
+
+        The rate's include the severity's uncertainty, if the correction came from a fit.
+        """
+        outside = tail_probability(confidence)
+        rates, contagions = self._draws(_SUMMARY_DRAWS)
+        variance = 1 / self._periods.information(self.rate, self.contagion)
+        if self._log_corrections is not None:
+            rates = rates * np.exp(np.resize(self._log_corrections, _SUMMARY_DRAWS))
+            variance += _robust_deviation(self._log_corrections) ** 2
+        ends = [outside, 1 - outside]
+        rows = {"rate": [self.rate, self.rate * np.sqrt(variance), *np.quantile(rates, ends)]}
+        if contagions is not None:
+            lower, upper = np.quantile(contagions, ends)
+            error = _robust_deviation(contagions)
+            rows["contagion"] = [self.contagion, error, min(lower, self.contagion), upper]
+        columns = ["estimate", "se", "lower", "upper"]
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"), columns)
+
+    def __repr__(self) -> str:
+        counted = "" if self.above is None else f" of losses above {self.above:g}"
+        heading = f"Frequency{counted}, {self.family}: loglik {self.loglik:.4f}, AIC {self.aic:.4f}"
+        return f"{heading}\n{self.summary()}"
+
+
+def _robust_deviation(draws: np.ndarray) -> float:
+    """From the quartiles, since the draws may have no variance."""
+    return float(np.ptp(np.quantile(draws, [0.25, 0.75])) / (2 * ndtri(0.75)))
+
+
+def fit_frequency(
+    counts: ArrayLike,
+    exposure: ArrayLike = 1,
+    family: str = "poisson",
+    *,
+    deductible: ArrayLike = 0,
+    severity: Any = None,
+    above: float = 0.0,
+) -> Frequency:
+    """Fit a "poisson" or "negative_binomial" rate per unit of exposure to one count per period.
+
+    Where only claims over a `deductible` were counted, `severity` (a distribution, a Fit or a
+    Posterior) gives the share that was seen. The rate is then of all the losses over `above`.
+    """
+    if family not in _FAMILIES:
+        raise unknown_name("frequency family", family, _FAMILIES)
+    seen = np.atleast_1d(as_floats("counts", counts))
+    refuse(
+        ~finite_and_not_negative(seen) | (seen != np.floor(seen)),
+        lambda row: f"counts has {seen[row]:.12g}, but a count is a whole number from 0 up.",
+    )
+    if not seen.any():
+        raise InputError("counts has no claims, so there is no rate to estimate.")
+    exposed, borne = (
+        _per_period(*pair, len(seen))
+        for pair in (("exposure", exposure), ("deductible", deductible))
+    )
+    refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
+    seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
+    if family != "poisson" and len(seen) < 2:
+        raise InputError("a negative binomial needs counts for two periods or more.")
+    above = _single("above", amounts("above", above, finite=True))
+    if severity is None:
+        if borne.any() or above:
+            raise InputError(
+                "deductible and above need severity=, to tell the share of losses seen."
+            )
+        return Frequency(family, frequency.Periods.of(seen, exposed))
+
+    law, draws = _severity_laws(severity, min(above, borne.min()))
+    points, place = np.unique(borne, return_inverse=True)
+    with np.errstate(invalid="ignore", over="ignore"):
+        log_shares = _log_shares(law, points, above)
+        effective = exposed * np.exp(log_shares[place])
+    if not ((effective > 0) & (effective < np.inf)).all():
+        raise InputError("under severity, no loss exceeds the deductible, or none exceeds above.")
+    corrections = None
+    if draws is not None:
+        # Deductibles go a few hundred at a time, since there may be one for every policy.
+        totals, blocks = np.bincount(place, exposed), range(0, len(points), 256)
+        parts = [
+            logsumexp(
+                _log_shares(draws, points[n : n + 256, None], above), 0, totals[n : n + 256, None]
+            )
+            for n in blocks
+        ]
+        corrections = np.log(effective.sum()) - logsumexp(parts, 0)
+    return Frequency(family, frequency.Periods.of(seen, effective), above, law, corrections)
+
+
+def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
+    floats = as_floats(name, values)
+    if floats.ndim and len(floats) != periods:
+        raise InputError(f"{name} has {len(floats):,} values, but there are {periods:,} counts.")
+    return per_claim(name, values, periods, finite_and_not_negative, "finite, and zero or more")
+
+
+def _log_shares(law: LossDistribution, deductibles: np.ndarray, above: float) -> np.ndarray:
+    return np.asarray(law.log_sf(deductibles)) - np.asarray(law.log_sf(above))
+
+
+def _severity_laws(
+    severity: Any, lowest: float
+) -> tuple[LossDistribution, LossDistribution | None]:
+    """One law, and a batch of draws around it if it was fitted."""
+    if isinstance(severity, LossDistribution) and not severity.batch_shape:
+        return severity, None
+    if not isinstance(severity, Answers):
+        raise InputError("severity must be a Fit, a Posterior or a single bayesloss distribution.")
+    if severity.threshold is not None and lowest < severity.threshold:
+        raise InputError(
+            f"severity was fitted with tail=, and does not speak below {severity.threshold:g}. "
+            "Use a fit to all the claims, or count only the claims above that."
+        )
+    model, (centre, thetas) = severity._model, severity_draws(severity)
+    if centre is None:  # the draw nearest the middle, since a mean of draws can lie off a ridge
+        distances = np.abs(thetas - np.median(thetas, axis=0)) / (thetas.std(axis=0) + 1e-300)
+        centre = thetas[distances.sum(axis=1).argmin()]
+    return model.build(model.values(centre)), model.build(model.values(thetas.T))
