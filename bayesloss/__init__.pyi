@@ -1,8 +1,10 @@
 from . import datasets as datasets
+from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims
 from .data.reading import read_claims as read_claims
+from .data.trend import trend as trend
 from .distributions.base import LossDistribution as LossDistribution
 from .distributions.baselines import Baseline as Baseline
 from .distributions.baselines import Uniform as Uniform
@@ -74,11 +76,14 @@ from .distributions.generators import SurvivalPower as SurvivalPower
 from .distributions.registry import family as family
 from .errors import BayeslossWarning as BayeslossWarning
 from .errors import InputError as InputError
+from .measures.annual import annual_loss as annual_loss
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
+from .results.frequency import Frequency as Frequency
+from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
 

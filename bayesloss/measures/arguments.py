@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError
+
+Law = LossDistribution | Payout
 
 
 def loss_distribution(distribution: Any) -> LossDistribution:
@@ -16,6 +19,38 @@ def loss_distribution(distribution: Any) -> LossDistribution:
             "For a Fit, pass fit.distribution, or call fit.risk()."
         )
     return distribution
+
+
+def any_law(distribution: Any) -> Law:
+    """A continuous law, or one with atoms."""
+    return distribution if isinstance(distribution, Payout) else loss_distribution(distribution)
+
+
+def broadcastable(law: Law, **arguments: Any) -> None:
+    shapes = {name: np.shape(value) for name, value in arguments.items() if np.ndim(value)}
+    try:
+        np.broadcast_shapes(law.batch_shape, *shapes.values())
+    except ValueError:
+        given = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(
+            f"the shapes do not broadcast: distribution {law.batch_shape}, {given}."
+        ) from None
+
+
+def positive_amounts(name: str, amount: Any) -> Any:
+    return numbers(name, amount, lambda x: (x > 0) & (x < np.inf), "positive and finite")
+
+
+def limits(name: str, amount: Any) -> Any:
+    return numbers(name, amount, lambda x: x > 0, "positive (inf for none)")
+
+
+def condition(law: Law, above: Any) -> Any:
+    """The amount that a loss is known to exceed."""
+    above = amounts("above", above, finite=True)
+    if isinstance(law, LossDistribution):
+        numbers("above", above, lambda x: x < law._axis.end, "below 1, for a law on (0, 1)")
+    return above
 
 
 def levels(level: Any) -> Any:
