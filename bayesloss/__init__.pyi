@@ -76,16 +76,21 @@ from .distributions.generators import SurvivalPower as SurvivalPower
 from .distributions.registry import family as family
 from .errors import BayeslossWarning as BayeslossWarning
 from .errors import InputError as InputError
+from .inference.pointwise import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
+from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare
+from .results.effects import likelihood_ratio_test as likelihood_ratio_test
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
 from .results.frequency import Frequency as Frequency
 from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
+from .results.stacking import Stack as Stack
+from .results.stacking import stack as stack
+from .results.study import simulation_study as simulation_study
 
 __version__: str
-from .inference.pointwise import log_likelihood as log_likelihood

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import integrate, special
 
 import bayesloss as bl
-from bayesloss.inference.risk import of_draws
+from bayesloss.inference import figures, quantities
 from benchmarks.timing import faster, timed
 
 LEVELS = np.array([0.9, 0.95, 0.99, 0.995])
@@ -38,7 +38,11 @@ def run() -> None:
     warnings.simplefilter("ignore", integrate.IntegrationWarning)
     posterior = bl.sample(bl.datasets.load("danish_fire"), "exponentiated_frechet_loss")
     thetas = posterior._run.theta.reshape(-1, 4)
-    own, ours = timed(lambda: of_draws(posterior._model, thetas, LEVELS, 0.0))
+    own, ours = timed(
+        lambda: figures.values(
+            quantities.VAR_AND_TVAR, posterior._model, thetas, LEVELS[:, None], 0.0
+        )
+    )
     careful = bl.risk.tail_value_at_risk(posterior.distribution, LEVELS[:, None, None])
     finite = np.isfinite(ours[1])
     error = np.abs(ours[1][finite] / np.reshape(careful, (4, -1))[finite] - 1).max()

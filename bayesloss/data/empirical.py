@@ -23,6 +23,10 @@ class EmpiricalCurve(NamedTuple):
     horizon: float
 
     @staticmethod
+    def unknown(above: float) -> "EmpiricalCurve":
+        return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
+
+    @staticmethod
     def of(tally: Tally, above: float) -> "EmpiricalCurve":
         """The curve of a loss given that it exceeds `above`."""
         losses = spread_bands(tally)
@@ -31,7 +35,7 @@ class EmpiricalCurve(NamedTuple):
         first = losses.x.searchsorted(above, side)  # type: ignore[call-overload]
         x, deaths = losses.x[first:], losses.weight[first:]
         if not len(x) or above < tally.smallest_deductible:
-            return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
+            return EmpiricalCurve.unknown(above)
 
         at_risk = np.cumsum(deaths[::-1])[::-1]
         for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
@@ -41,7 +45,7 @@ class EmpiricalCurve(NamedTuple):
         left = at_risk - deaths
         left[left < 1e-12 * tally.count] = 0
         if (left[:-1] == 0).any():  # a gap below the next deductibles: nothing links the two sides
-            return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
+            return EmpiricalCurve.unknown(above)
         survival = np.cumprod(left / np.maximum(at_risk, deaths))
 
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -65,6 +69,14 @@ class EmpiricalCurve(NamedTuple):
         index = self._index_at(level)
         excess = np.diff(self.x[index:]) @ self.survival[index:-1]
         return float(self.x[index] + excess / (1 - level))
+
+    def layer_cost(self, attachment: float, limit: float) -> float:
+        """The burning cost per claim."""
+        if attachment + limit > self.horizon:
+            return np.nan
+        last = attachment + limit if self.survival[-1] else self.x[-1]
+        edges = np.clip(np.concatenate([[0], self.x, [last]]), attachment, attachment + limit)
+        return float(np.diff(edges) @ np.append(1.0, self.survival))
 
     def share_above(self, x: float) -> tuple[float, float]:
         """The share of losses above x, and the effective number of claims behind it."""

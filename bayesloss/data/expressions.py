@@ -117,7 +117,7 @@ class Expression:
             case ast.Compare(left, [op], [right]) if type(op) in _ARITHMETIC:
                 return 1.0 * _ARITHMETIC[type(op)](number(left), number(right))
             case ast.Compare(left, [ast.Eq() | ast.NotEq() as op], [ast.Constant(value)]):
-                same = _as_labels(pd.Series(self._value(left, frame, weight))) == _label(value)
+                same = _as_labels(pd.Series(self._value(left, frame, weight))) == label(value)
                 return 1.0 * (same.to_numpy() == isinstance(op, ast.Eq))
             case ast.Call(function, [first, *rest], keywords):
                 name = ast.unparse(function).removeprefix("np.")
@@ -127,7 +127,9 @@ class Expression:
                 if name in _REMEMBERING:
                     return self._remembering(node, name, number(first))
                 if name not in _PLAIN:
-                    raise unknown_name("function in the formula:", name, [*_PLAIN, "C", *_REMEMBERING])
+                    raise unknown_name(
+                        "function in the formula:", name, [*_PLAIN, "C", *_REMEMBERING]
+                    )
                 if not keywords and len(node.args) == _PLAIN[name].nin:
                     return _PLAIN[name](*map(number, node.args))
         raise InputError(
@@ -192,7 +194,7 @@ def sorted_levels(name: str, labels: pd.Series) -> list[str]:
         return sorted(levels)
 
 
-def _label(value: Any) -> str:
+def label(value: Any) -> str:
     """6, 6.0 and "6" are one level."""
     is_whole = isinstance(value, float) and value.is_integer()
     return str(int(value) if is_whole else value)
@@ -200,7 +202,7 @@ def _label(value: Any) -> str:
 
 def _as_labels(values: pd.Series) -> pd.Series:
     codes, distinct = pd.factorize(values)
-    return pd.Series(np.array([_label(value) for value in distinct], object)[codes], dtype=object)
+    return pd.Series(np.array([label(value) for value in distinct], object)[codes], dtype=object)
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
@@ -221,5 +223,5 @@ def _reference(arguments: list[ast.expr], keywords: list[ast.keyword]) -> str | 
         case [ast.Call(function, inner, inner_keywords)] if ast.unparse(function) in _REFERENCE:
             return _reference(inner, inner_keywords)
         case [ast.Constant(value)]:
-            return _label(value)
+            return label(value)
     raise InputError("formula: C takes a column and a reference level, as in C(zone, reference=3).")

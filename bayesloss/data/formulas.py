@@ -50,7 +50,9 @@ class Formula:
             name.strip("`"): Expression(name.strip("`"), True) for name in _POOLED.findall(text)
         }
         self.classes: dict[str, list[str]] = {}
-        self._terms = [term for term in _parsed(_POOLED.sub(_STAND_IN, text)) if str(term) != _STAND_IN]
+        self._terms = [
+            term for term in _parsed(_POOLED.sub(_STAND_IN, text)) if str(term) != _STAND_IN
+        ]
         if any(_STAND_IN in str(term) for term in self._terms):
             raise InputError("formula: (1 | column) must be a term of its own.")
         self._factors = {
@@ -61,6 +63,10 @@ class Formula:
         }
         # The columns that are used as categories, each with its reference level.
         self.references: dict[str, str] = {}
+
+    @property
+    def without_pools(self) -> str:
+        return _POOLED.sub("1", self.text)
 
     @property
     def covariates(self) -> list[str]:
@@ -95,7 +101,9 @@ class Formula:
             terms.append(Term([Factor(t, k) for t, k in zip(texts, kinds, strict=True)]))
             widths += np.prod([float(_width(factors.get(text))) for text in texts])
             if widths > MOST_COEFFICIENTS:
-                raise InputError(f"formula: {term} takes it past {MOST_COEFFICIENTS:,} coefficients.")
+                raise InputError(
+                    f"formula: {term} takes it past {MOST_COEFFICIENTS:,} coefficients."
+                )
         several = {
             text: {key: part[rows] for key, part in value.items()}
             for text, value in factors.items()

@@ -43,7 +43,9 @@ def one_row_per_claim(claims: Claims, purpose: str) -> np.ndarray:
     broken = claims.weight % 1 != 0
     if broken.any():
         row = int(broken.argmax())
-        raise InputError(f"row {row + 1}: weight is {claims.weight[row]:g}. {purpose} needs whole weights.")
+        raise InputError(
+            f"row {row + 1}: weight is {claims.weight[row]:g}. {purpose} needs whole weights."
+        )
     if claims.weight.sum() > max(_MOST_CLAIMS, len(claims)):
         raise InputError(f"{purpose} takes at most {_MOST_CLAIMS:,} claims.")
     return np.repeat(np.arange(len(claims)), claims.weight.astype(int))
@@ -62,7 +64,9 @@ def off_the_deductible(loss: np.ndarray, deductible: Any) -> np.ndarray:
         return np.array([off_the_deductible(*pair) for pair in zip(loss, floors, strict=True)])
     rows = np.flatnonzero(is_on)[np.argsort(loss[is_on], kind="stable")]
     distinct, floor = np.unique(loss), loss[rows]
-    following = np.append(distinct, distinct[-1] * (1 + 1e-6))[distinct.searchsorted(floor, "right")]
+    following = np.append(distinct, distinct[-1] * (1 + 1e-6))[
+        distinct.searchsorted(floor, "right")
+    ]
     first, last = floor.searchsorted(floor), floor.searchsorted(floor, "right")
     moved = loss.copy()
     moved[rows] += (following - floor) * (np.arange(len(rows)) - first + 1) / (last - first + 1)
@@ -81,9 +85,14 @@ def censoring_points(claims: Claims, rows: np.ndarray, uniform: np.ndarray) -> n
         return np.broadcast_to(cap[rows], uniform.shape)
     points = Points.of(claims.loss[is_early], claims.weight[is_early])
     at_risk = np.zeros(len(points.x))
-    for values, sign in ((claims.loss[rows], 1), (claims.deductible[rows], -1)):
-        at_risk += sign * (len(rows) - np.sort(values).searchsorted(points.x))
-    hazard = np.cumsum(-np.log1p(-np.minimum(points.weight / np.maximum(at_risk, 1), 1 - 1e-12)))
+    for values, sign in ((claims.loss, 1), (claims.deductible, -1)):
+        each = Points.of(values, claims.weight)
+        at_risk += (
+            sign * np.append(np.cumsum(each.weight[::-1])[::-1], 0)[each.x.searchsorted(points.x)]
+        )
+    hazard = np.cumsum(
+        -np.log1p(-np.minimum(points.weight / np.maximum(at_risk, 1e-300), 1 - 1e-12))
+    )
     spent = np.append(0.0, hazard)[points.x.searchsorted(claims.loss[rows])]
     drawn = np.append(points.x, np.inf)[hazard.searchsorted(spent - np.log1p(-uniform), "right")]
     return np.where(is_early[rows], claims.loss[rows], np.minimum(drawn, cap[rows]))

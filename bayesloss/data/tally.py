@@ -1,5 +1,6 @@
 """Claims as the likelihood sees them: distinct values with weights, which merge and compress."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -126,6 +127,18 @@ class Tally(NamedTuple):
     def size(self) -> int:
         """How many terms the log-likelihood has."""
         return sum(len(part.weight) for part in self[:4])
+
+    @property
+    def largest(self) -> float:
+        """The largest amount on record."""
+        return float(np.max([0, *self.exact.x[-1:], *self.censored.x[-1:], *self.bands.upper[-1:]]))
+
+    def digest(self) -> str:
+        """SHA-256 of the claims, whatever their order."""
+        digest = hashlib.sha256()
+        for column in (column for part in self[:4] for column in part):
+            digest.update(np.append(column, -1).astype("<f8").tobytes())
+        return digest.hexdigest()
 
     @property
     def in_unit_interval(self) -> bool:

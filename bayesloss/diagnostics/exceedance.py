@@ -48,3 +48,7 @@ def levels_to_test(count: float) -> list[float]:
     """
     far = [1 - float(f"{expected / count:.1g}") for expected in (5, 0.005)]
     return [0.95, 0.99, *(level for level in far if 0.95 < level < 1)]
+
+
+def worst_contradiction(tests: list[Exceedance]) -> Exceedance | None:
+    return min((test for test in tests if test.contradicts), key=lambda t: t.p_value, default=None)

@@ -8,15 +8,22 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 
-def distances(hazard: np.ndarray, censored: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
+def distances(
+    hazard: np.ndarray, censored: np.ndarray, weight: np.ndarray
+) -> dict[str, np.ndarray]:
     """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling."""
     hazard, censored, weight = np.broadcast_arrays(hazard, censored, weight)
     hazard = np.where(weight > 0, hazard, 0.0)
     order = np.lexsort((censored, hazard)) if censored.any() else np.argsort(hazard)
-    hazard, censored, weight = (np.take_along_axis(a, order, -1) for a in (hazard, censored, weight))
+    hazard, censored, weight = (
+        np.take_along_axis(a, order, -1) for a in (hazard, censored, weight)
+    )
     at_risk = np.cumsum(weight[..., ::-1], axis=-1)[..., ::-1]
     after = 1 - np.cumprod(1 - weight * ~censored / at_risk, axis=-1)
-    before, start = (np.concatenate([0 * a[..., :1], a[..., :-1]], -1) for a in (after, np.minimum(hazard, 1e300)))
+    before, start = (
+        np.concatenate([0 * a[..., :1], a[..., :-1]], -1)
+        for a in (after, np.minimum(hazard, 1e300))
+    )
     cdf, start_cdf, count = -np.expm1(-hazard), -np.expm1(-start), at_risk[..., 0]
 
     # Over the stretch that leads up to each residual; and beyond the last, if it is exact.

@@ -4,7 +4,6 @@ One even grid cannot hold both the body of a heavy-tailed total and its far tail
 any amount depends only on the claims up to that amount, so each range gets a grid of its own.
 """
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -120,7 +120,9 @@ def _for_spacings(model: Model, x: np.ndarray, floor: np.ndarray) -> Blocks:
     beyond, ones = np.full_like(floor, np.inf), np.ones_like(floor)
     lower = np.hstack([floor, x[:, :-1]])
     is_tied = x - lower < _TIED * x
-    ends = np.stack([np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, beyond, beyond])], -1)
+    ends = np.stack(
+        [np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, beyond, beyond])], -1
+    )
     weight = np.hstack([~is_tied, ones, -(x.shape[1] + 1) * ones])
     return _blocks(model, x, 1.0 * is_tied, ends, weight)
 
@@ -163,7 +165,9 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
         jobs = np.arange(first, first + batch)
         sample, start = np.divmod(np.minimum(jobs, total - 1), len(starts))
         own = jax.tree.map(lambda leaf, rows=sample: leaf[rows], (frames, data))
-        parts.append(climb_each(task, np.array(starts)[start], *own, MOST_ITERATIONS * (jobs < total)))
+        parts.append(
+            climb_each(task, np.array(starts)[start], *own, MOST_ITERATIONS * (jobs < total))
+        )
     found, slopes = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
     reached = found.expansion.value[:total].reshape(count, -1)
     best = (reached <= reached.min(axis=1, keepdims=True) + 1e-7).argmax(axis=1)
@@ -171,7 +175,9 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
     found = jax.tree.map(lambda leaf: leaf[best], found)
 
     is_plain, covariance = status.plainly_converged(found.expansion)
-    is_plain &= (beyond_walls(model, problem.frame, found.point, found.expansion.report) <= 0).all(1)
+    is_plain &= (beyond_walls(model, problem.frame, found.point, found.expansion.report) <= 0).all(
+        1
+    )
     verdicts = {}
     for n in np.flatnonzero(~is_plain):
         search = jax.tree.map(lambda leaf, n=n: leaf[n], found)
@@ -181,7 +187,9 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
         with np.errstate(all="ignore"):
             spread = _variance_of_the_gradient(slopes[best, :size], method)
             covariance = covariance @ spread @ covariance
-    statuses = np.array([verdicts[n].status if n in verdicts else "converged" for n in range(count)])
+    statuses = np.array(
+        [verdicts[n].status if n in verdicts else "converged" for n in range(count)]
+    )
     return Refits(found.expansion.report, covariance, statuses, verdicts)
 
 

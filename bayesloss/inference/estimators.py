@@ -16,7 +16,10 @@ def require_ranks(method: str, claims: Claims, rows: np.ndarray) -> None:
     """These estimators compare the cdf with the claims' ranks, which must be known."""
     for is_bad, what in (
         (claims.censored[rows], "is censored"),
-        ((claims.upper > claims.loss)[rows], "is a size band, or lies below the threshold of tail="),
+        (
+            (claims.upper > claims.loss)[rows],
+            "is a size band, or lies below the threshold of tail=",
+        ),
         (claims.deductible[rows] != claims.deductible[rows[0]], "has another deductible"),
     ):
         if is_bad.any():

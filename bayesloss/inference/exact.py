@@ -12,7 +12,7 @@ from bayesloss.compute.program import Program
 from bayesloss.data.evidence import Evidence
 from bayesloss.data.tally import Tally
 from bayesloss.inference.model import Model
-from bayesloss.inference.packing import blocks_of, pieces
+from bayesloss.inference.packing import CAPACITY, blocks_of, pieces
 from bayesloss.inference.problem import Problem
 from bayesloss.likelihood import blocks as likelihood
 
@@ -49,6 +49,15 @@ def _terms(problem: Problem, theta: np.ndarray, blocks: likelihood.Blocks) -> An
 
 def log_densities(problem: Problem, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
     return _terms(problem, theta, blocks_of(problem.model.axis, (x, np.ones(len(x)))))[0][: len(x)]
+
+
+def log_survivals(problem: Problem, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+    parts = []
+    for some in np.array_split(x, -(-len(x) // CAPACITY)):
+        ranges = np.stack([some, np.full(len(some), np.inf)]), np.ones(len(some))
+        blocks = blocks_of(problem.model.axis, (np.empty(0), np.empty(0)), ranges)
+        parts.append(_terms(problem, theta, blocks)[1][: len(some)])
+    return np.concatenate(parts)
 
 
 def _totals(points: Sequence[tuple[Problem, np.ndarray]], tally: Tally) -> np.ndarray:

@@ -12,6 +12,7 @@ from jax import Array
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.inference.model import Model
+from bayesloss.inference.sharing import Seat
 
 # Gradients are mostly wanted at a handful of points.
 _FEWER_WITH_SLOPES = 8
@@ -26,6 +27,8 @@ class Measure:
     batch: int = 64
     # A cheaper form, which gives NaN where it is not sure.
     quick: "Measure | None" = None
+    # Whether it asks no more of a law than a program shared among families can give.
+    can_share: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,22 +43,24 @@ class _Task:
         is_own = name.startswith("bayesloss.") and "<" not in name
         return f"{name}/{self.model.cache_key}" if is_own and self.model.cache_key else None
 
-    def outputs(self, thetas: Array, arguments: Any, with_index: bool = False) -> Array:
-        law = self.model.build(self.model.values(thetas.T))
+    def outputs(
+        self, thetas: Array, arguments: Any, choices: Any, with_index: bool = False
+    ) -> Array:
+        law = self.model.chosen(choices).build(self.model.values(thetas.T))
         parts = jax.tree.leaves(self.measure.function(law, *arguments))
         parts += [law.tail_index] if with_index else []
         return jnp.stack([jnp.broadcast_to(part, len(thetas)) for part in parts])
 
 
 @Program
-def values_of_batch(task: _Task, thetas: Array, arguments: Any) -> Array:
-    return task.outputs(thetas, arguments)[..., None]
+def values_of_batch(task: _Task, thetas: Array, arguments: Any, choices: Any) -> Array:
+    return task.outputs(thetas, arguments, choices)[..., None]
 
 
 @Program
-def slopes_of_batch(task: _Task, thetas: Array, arguments: Any) -> Array:
+def slopes_of_batch(task: _Task, thetas: Array, arguments: Any, choices: Any) -> Array:
     def moved(change: Array) -> tuple[Array, Array]:
-        outputs = task.outputs(thetas + change, arguments, with_index=True)
+        outputs = task.outputs(thetas + change, arguments, choices, with_index=True)
         return jnp.where(jnp.isinf(outputs), 0.0, outputs), outputs
 
     slopes, outputs = jax.jacfwd(moved, has_aux=True)(jnp.zeros(thetas.shape[1]))
@@ -69,20 +74,29 @@ def _flat(thetas: np.ndarray, arguments: Any) -> tuple[tuple[int, ...], np.ndarr
     return shape, points, np.array(columns, float).reshape(len(columns), len(points))
 
 
-def _in_batches(program: Program, task: _Task, thetas: np.ndarray, columns: np.ndarray) -> Any:
+def _in_batches(
+    program: Program, task: _Task, thetas: np.ndarray, columns: np.ndarray, choices: Any = None
+) -> Any:
     size, count = task.measure.batch, len(thetas)
 
     def of_batch(start: int) -> np.ndarray:
         rows = np.minimum(np.arange(start, start + size), count - 1)
-        return program(task, thetas[rows], tuple(columns[:, rows]))
+        return program(task, thetas[rows], tuple(columns[:, rows]), choices)
 
     return np.concatenate(in_parallel(of_batch, range(0, count, size), True), axis=1)[:, :count]
 
 
-def values(measure: Measure, model: Model, thetas: np.ndarray, *arguments: Any) -> np.ndarray:
+def values(
+    measure: Measure, model: Model, thetas: np.ndarray, *arguments: Any, seat: Seat | None = None
+) -> np.ndarray:
     """Indexed by output, and then as the arguments broadcast against the leading axes of thetas."""
     shape, thetas, columns = _flat(thetas, arguments)
-    found = _in_batches(values_of_batch, _Task(measure.quick or measure, model), thetas, columns)
+    first = measure.quick or measure
+    if seat and first.can_share:
+        task, wide = _Task(first, seat.carrier), seat.theta(thetas)
+        found = _in_batches(values_of_batch, task, wide, columns, seat.choices)
+    else:
+        found = _in_batches(values_of_batch, _Task(first, model), thetas, columns)
     if measure.quick and (doubted := np.isnan(found).any(axis=(0, 2))).any():
         task = _Task(measure, model)
         found[:, doubted] = _in_batches(values_of_batch, task, thetas[doubted], columns[:, doubted])

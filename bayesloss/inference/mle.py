@@ -25,8 +25,6 @@ class Estimate(NamedTuple):
     # The stage of compression that the search ended on, and its check against the exact sum.
     stage: int = 0
     check: exact.Check = exact.Check(np.nan, 0.0)
-    # The estimate in the search's coordinates, from which later searches start.
-    point: np.ndarray | None = None
 
 
 def failed(model: Model, reason: str) -> Estimate:
@@ -80,7 +78,7 @@ def maximise(
                 found = best_search(problem, points[index], blocks[problem.model.axis])
                 points[index] = [found.point]
                 verdict = status.judge(problem, found, evidence.compressed(0))
-                return Estimate(found.expansion.report, verdict, stage=stage, point=found.point)
+                return Estimate(found.expansion.report, verdict, stage=stage)
             except Exception as error:
                 if not isolate:
                     raise

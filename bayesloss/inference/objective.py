@@ -27,13 +27,26 @@ _UNSCALED_WALL = 200.0  # with no scale, any parameter may carry the size of the
 _LOG_HAZARD_WALL = 16.0
 
 
-def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
-    """How far each parameter is past its wall; negative inside."""
-    is_scale = np.arange(len(model.names)) == model.scale
+def _walls(model: Model) -> np.ndarray:
     walls = np.array([_BETA_WALL if name in ("a", "b") else _WALL for name in model.names])
     if model.scale is None or model.axis is not LOG_AXIS:
         walls[:] = _UNSCALED_WALL
-    past = abs(theta - is_scale * frame.anchor) - np.where(is_scale, _SCALE_WALL, walls)
+    return np.where(np.arange(len(walls)) == model.scale, _SCALE_WALL, walls)
+
+
+def within_walls(problem: Problem, index: int) -> tuple[float, float]:
+    """Where an entry of theta can go while the others still have room to follow it."""
+    model, reach = problem.model, _walls(problem.model)[index]
+    if index == model.scale:
+        return problem.frame.anchor - _WALL, problem.frame.anchor + _WALL
+    reach = np.log(_SCALE_WALL) - 2 if index == model.shape else 0.8 * min(reach, _WALL)
+    return -reach, reach if index != model.shape else 0.8 * _WALL
+
+
+def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
+    """How far each parameter is past its wall; negative inside."""
+    is_scale = np.arange(len(model.names)) == model.scale
+    past = abs(theta - is_scale * frame.anchor) - _walls(model)
     # The scale moves a hundred times as fast as the rest along its ridges.
     past = past * np.where(is_scale, 0.02, 1.0)
     hazard_past = is_scale * (u - _LOG_HAZARD_WALL) - ~is_scale * 1e9

@@ -5,7 +5,6 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.data.claims import Claims
 from bayesloss.data.evidence import in_memory
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError

@@ -19,8 +19,8 @@ from bayesloss.measures.risk import z_at_level
 # From a start and a value to hold: the search, and the value that it did hold.
 Held = Callable[[np.ndarray, float], tuple[Search, float]]
 
-# Longer steps would lose the ridge that the search is following.
-_LONGEST_STEP, _MOST_STEPS = 2.0, 40
+# As a share of the range. Longer steps would lose the ridge that the search is following.
+_LONGEST_STEP, _MOST_STEPS = 0.035, 80
 _POINTS_TO_DRAW = 25
 
 
@@ -42,13 +42,17 @@ def _climb_toward(model: Model, start: Array, frame: Frame, blocks: Blocks, aim:
         theta = locate(model, frame, u).theta
         law, shift = model.unit_law(theta)
         log_quantile = law._axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
-        penalty = wall_penalty(model, frame, u, theta) + stiffness * (log_quantile - target) ** 2 / 2
+        penalty = (
+            wall_penalty(model, frame, u, theta) + stiffness * (log_quantile - target) ** 2 / 2
+        )
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
     return minimise(objective, start, frame.is_fixed, jnp.array(MOST_ITERATIONS))
 
 
-def holding_quantile(problem: Problem, blocks: Blocks, level: float, above: float, error: float) -> Held:
+def holding_quantile(
+    problem: Problem, blocks: Blocks, level: float, above: float, error: float
+) -> Held:
     stiffness = 100 / min(error, 1.0) ** 2
 
     def held(start: np.ndarray, target: float) -> tuple[Search, float]:
@@ -71,13 +75,21 @@ def holding_parameter(problem: Problem, blocks: Blocks, index: int) -> Held:
     return lambda start, value: (search(with_held(problem, index, value), start, blocks), value)
 
 
-def trace(held: Held, best: Search, estimate: float, error: float, cutoff: float, wall: float) -> Profile:
+def trace(
+    held: Held,
+    best: Search,
+    estimate: float,
+    error: float,
+    cutoff: float,
+    walls: tuple[float, float],
+) -> Profile:
     """Walk out from the estimate each way, until the log-likelihood has dropped by `cutoff`.
 
-    A fall beyond `wall` would be that of the walls that end a ridge, and not the likelihood's.
+    A fall beyond `walls` would be that of the penalty that ends a ridge, and not the likelihood's.
     """
     from scipy.optimize import brentq  # slow to import
 
+    longest = (walls[1] - walls[0]) * _LONGEST_STEP
     seen = {estimate: (estimate, 0.0, best.point)}
 
     def excess(target: float) -> float:
@@ -90,15 +102,15 @@ def trace(held: Held, best: Search, estimate: float, error: float, cutoff: float
 
     ends = []
     for direction in (-1, 1):
-        inside, step, end = estimate, min(error, _LONGEST_STEP), direction * np.inf
+        inside, step, end = estimate, min(error, longest), direction * np.inf
         for _ in range(_MOST_STEPS):
             outside = inside + direction * step
-            if direction * outside > wall:
+            if direction * (outside - walls[direction > 0]) > 0:
                 break
             if excess(outside) > 0:
                 end = seen[brentq(excess, inside, outside, xtol=1e-7 * step)][0]
                 break
-            inside, step = outside, min(1.5 * step, _LONGEST_STEP)
+            inside, step = outside, min(1.5 * step, longest)
         ends.append(end)
     for target in np.linspace(min(seen), max(seen), _POINTS_TO_DRAW):
         excess(float(target))

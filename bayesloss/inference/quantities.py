@@ -12,6 +12,7 @@ from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.inference.figures import Measure
+from bayesloss.measures import pricing
 from bayesloss.measures.risk import var_and_tvar, z_at_level
 
 
@@ -41,7 +42,7 @@ def _body_moments(law: LossDistribution, level: Array, above: Array, order: Arra
 
 def _hazard_between(law: LossDistribution, loss: Array, above: Array) -> Array:
     log_sf = law._log_tails(law._axis.safe_z(jnp.stack([above, loss])))[1]
-    return log_sf[0] - log_sf[1]
+    return jnp.where(loss > above, log_sf[0] - log_sf[1], 0.0)
 
 
 def _mean(law: LossDistribution, above: Array) -> Array:
@@ -51,8 +52,37 @@ def _mean(law: LossDistribution, above: Array) -> Array:
     return jnp.where(law.tail_index <= 1, jnp.inf, rule.expect(rule.log_x))
 
 
+def _cost(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:
+    return pricing.layer_cost(law, attachment, limit, above=above)
+
+
+def _variance(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:
+    return pricing.layer_variance(law, attachment, limit, above=above)
+
+
+def _wang(law: LossDistribution, attachment: Array, limit: Array, above: Array, by: Array) -> Array:
+    return pricing.wang_price(law, attachment, limit, by, above=above)
+
+
+def _hazard_price(
+    law: LossDistribution, attachment: Array, limit: Array, above: Array, by: Array
+) -> Array:
+    return pricing.proportional_hazard_price(law, attachment, limit, by, above=above)
+
+
+def _ratio(law: LossDistribution, limit: Array, base: Array, above: Array) -> Array:
+    return pricing.increased_limit_factor(law, limit, base, above=above)
+
+
+PRICES = {
+    "cost": Measure(_cost, 32),
+    "variance": Measure(_variance, 32),
+    "wang": Measure(_wang, 32),
+    "proportional_hazard": Measure(_hazard_price, 32),
+}
+LIMITED_MEAN_RATIO = Measure(_ratio, 32)
 QUANTILE = Measure(_quantile, 1024)
-QUICK_VAR_AND_TVAR = Measure(_quick_var_and_tvar, 512)
+QUICK_VAR_AND_TVAR = Measure(_quick_var_and_tvar, 256, can_share=True)
 VAR_AND_TVAR = Measure(var_and_tvar, 32, QUICK_VAR_AND_TVAR)
 # The tail variance, its premium, and the mean excess over the VaR.
 TAIL_MOMENTS = Measure(_tail_moments)

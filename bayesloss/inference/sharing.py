@@ -30,6 +30,7 @@ from bayesloss.distributions.generators import (
     Sine,
     SurvivalPower,
 )
+from bayesloss.distributions.parametric import positive
 from bayesloss.inference.coordinates import Frame
 from bayesloss.inference.model import Model, expanded
 from bayesloss.inference.trust_region import Expansion, Search
@@ -48,8 +49,10 @@ _BENDS = (None, Cosine, Sine, Arcsine)
 class _Core(LossDistribution):
     """One of `_CORES`, with its cdf under a common link."""
 
+    arg_constraints = positive("scale")  # which gives it its batch shape
+
     def __init__(self, choice: Array, link: Link, scale: Any, shape: Any, power: Any) -> None:
-        self._choice, self._link = choice, link
+        self._choice, self._link, self.scale = choice, link, scale
         self._laws = [outer(inner(scale, shape), power) for outer, inner in _CORES]
 
     def _position(self, z: Array) -> Position:
@@ -61,6 +64,9 @@ class _Core(LossDistribution):
     def _locate(self, position: Position) -> Array:
         common = position.under(self._link)
         return jax.lax.switch(self._choice, [lambda a=law: a._locate(common) for law in self._laws])
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return _picked(self._choice, [law._decay_rates() for law in self._laws])
 
 
 class _Optional(Generator):
@@ -77,6 +83,16 @@ class _Optional(Generator):
     def _backward(self, value: Array) -> Array:
         maps = [lambda value: value, *(option._backward for option in self._options)]
         return jax.lax.switch(self._choice, maps, value)
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return _picked(self._choice, [(1.0, 1.0), *(o._rate_factors() for o in self._options)])
+
+
+def _picked(choice: Array, pairs: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    left, right = (
+        jnp.stack(jnp.broadcast_arrays(*side))[choice] for side in zip(*pairs, strict=True)
+    )
+    return left, right
 
 
 def _full(position: Position) -> list[Array]:
@@ -112,6 +128,10 @@ class _EitherGamma(GeneralizedGamma):
     def _log_density(self, z: Array) -> Array:
         log_scale = jnp.log(self.scale)
         return super()._log_density(log_scale + self._sign * (z - log_scale))
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        rates = super()._decay_rates()
+        return _picked((self._sign < 0).astype(int), [rates, rates[::-1]])
 
 
 def _gamma(choices: Array, scale: Any, shape: Any, a: Any) -> LossDistribution:
@@ -154,8 +174,8 @@ class Seat(NamedTuple):
     origin: np.ndarray
 
     def widened(self, values: np.ndarray, others: Any = 0.0) -> np.ndarray:
-        wide = np.full(self.origin.shape, others)
-        wide[self.slots] = values
+        wide = np.full((*values.shape[:-1], len(self.origin)), others)
+        wide[..., self.slots] = values
         return wide
 
     def theta(self, own: np.ndarray) -> np.ndarray:

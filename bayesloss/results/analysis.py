@@ -7,16 +7,25 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.compute.devices import in_parallel
 from bayesloss.data.evidence import Evidence
-from bayesloss.diagnostics.exceedance import Exceedance, exceedance, levels_to_test
+from bayesloss.diagnostics.exceedance import (
+    Exceedance,
+    levels_to_test,
+    worst_contradiction,
+)
 from bayesloss.errors import BayeslossWarning, InputError
-from bayesloss.inference import risk
+from bayesloss.inference import figures, quantities
+from bayesloss.inference.figures import Measure
+from bayesloss.inference.regression.design import Covariates
 from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
-from bayesloss.results.answers import checked_levels, warn, worst_contradiction
+from bayesloss.results.arguments import checked_levels, checked_seed, warn
+from bayesloss.results.averaging import plausible
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
 from bayesloss.results.fit import Fit
-from bayesloss.results.posterior import Posterior, checked_seed, posterior_of
+from bayesloss.results.posterior import Posterior, posterior_of
+from bayesloss.results.risk_table import tail_tests
 
 _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
@@ -35,17 +44,31 @@ class Analysis(NamedTuple):
     notes: list[str]
 
 
+def _point_risk(fit: Fit, levels: np.ndarray, measure: Measure) -> np.ndarray:
+    thetas, floor = fit._thetas(fit._where(None)), fit._floor(None)
+    return figures.values(measure, fit._model, thetas, levels, floor, seat=fit._seat)
+
+
 def contradiction(fit: Fit, levels: np.ndarray) -> Exceedance | None:
     """The strongest evidence in the claims against the fit's tail, if there is any."""
-    tally = fit._evidence.tally
-    tested = np.unique([*levels, *levels_to_test(tally.count)])
+    tested = np.unique([*levels, *levels_to_test(fit._evidence.tally.count)])
     tested = tested[tested >= 1 - (fit.tail or 1) - 1e-12]
-    floor = tally.smallest_deductible
-    var = risk.of_draws(fit._model, fit._estimate.theta[None], tested, floor, careful=False)[
-        0, :, 0
-    ]
-    curve = fit._evidence.curve(floor)
-    return worst_contradiction([exceedance(curve, *pair) for pair in zip(tested, var, strict=True)])
+    var = _point_risk(fit, tested, quantities.QUICK_VAR_AND_TVAR)[0]
+    return worst_contradiction(tail_tests(fit, tested, var, fit._floor(None)))
+
+
+def with_other_families(
+    table: pd.DataFrame, ranking: Comparison, ask: Callable[[Fit], Any]
+) -> pd.DataFrame:
+    """Beside each figure, the range and the Akaike average of the plausible families' estimates."""
+    weights = plausible(ranking._weights())
+    found = np.array(in_parallel(lambda key: np.ravel(ask(ranking[key])), weights))
+    average = np.array(list(weights.values())) @ found
+    table = table.assign(
+        families_lower=found.min(0), families_upper=found.max(0), families_average=average
+    )
+    table.attrs["families"] = list(weights)
+    return table
 
 
 def tail_shares(count: float, levels: np.ndarray) -> list[float]:
@@ -56,24 +79,39 @@ def tail_shares(count: float, levels: np.ndarray) -> list[float]:
     return sorted((share for share in shares if share <= 0.5), reverse=True)
 
 
-def analyse(
-    claims: Any,
-    families: Any,
-    levels: Any,
-    tail: float | Literal["auto", "off"],
-    seed: int | None,
-    progress: Progress,
-) -> Analysis:
+class Job(NamedTuple):
     """With `seed` None there is no posterior, and intervals come from the delta method."""
+
+    families: Any
+    formula: Any
+    levels: Any
+    tail: float | Literal["auto", "off"]
+    seed: int | None
+
+
+def analyse(claims: Any, job: Job, progress: Progress, lowest: float = np.inf) -> Analysis:
+    """`lowest` is an amount that a switch to the tail must not leave below its threshold."""
+    families, formula, levels, tail, seed = job
     share = None if isinstance(tail, str) else tail
     whole = Evidence(claims)
     evidence = whole.with_tail(share)
     levels, seed = checked_levels(levels, share), None if seed is None else checked_seed(seed)
-    models, notes = models_to_compare(families, "auto", whole.tally)
+    covariates = unpooled = Covariates.of(formula, whole)
+    if covariates and any(each.pooled for each in covariates.formulas.values()):
+        if seed is None:
+            raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
+        unpooled = Covariates.of(
+            {n: f.without_pools for n, f in covariates.formulas.items()}, whole
+        )
+    models, notes = models_to_compare(families, "auto", whole.tally, covariates)
+    if unpooled is not covariates:
+        notes.append("The families are ranked without the pooled classes; the posterior has them.")
 
     def ranked(evidence: Evidence) -> Comparison:
         part = "" if evidence.tail is None else f" to the largest {100 * evidence.tail:g}%"
-        return rank(models, evidence, [], on_searched=progress(f"Fitting{part}", len(models)))
+        return rank(
+            models, evidence, unpooled, [], on_searched=progress(f"Fitting{part}", len(models))
+        )
 
     ranking = first = ranked(evidence)
     objection = first_objection = contradiction(first.best, levels)
@@ -81,7 +119,10 @@ def analyse(
         if objection is None:
             break
         try:
-            narrower = ranked(whole.with_tail(share))
+            evidence = whole.with_tail(share)
+            if (evidence.threshold or 0) > lowest and ranking is not first:
+                break
+            narrower = ranked(evidence)
             objection, ranking = contradiction(narrower.best, levels), narrower
         except InputError as error:
             notes.append(f"No fit to the tail alone was possible: {error}")
@@ -107,11 +148,14 @@ def analyse(
     posterior = None
     if seed is not None:
         on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)
-        seat = best._problem and best._problem.seat
         posterior = posterior_of(
-            best._model, best._evidence, seed, _SIZES, on_step=on_step, seat=seat
+            best._model, best._evidence, covariates, seed, _SIZES, on_step=on_step, seat=best._seat
         )
     with warnings.catch_warnings():
         if objection is not None:  # said above
             warnings.simplefilter("ignore", BayeslossWarning)
-        return Analysis(ranking, posterior, (posterior or best).risk(levels), notes)
+        table = (posterior or best).risk(levels)
+    table = with_other_families(
+        table, ranking, lambda fit: _point_risk(fit, levels, quantities.VAR_AND_TVAR)
+    )
+    return Analysis(ranking, posterior, table, notes)

@@ -1,133 +1,144 @@
-"""What a Fit and a Posterior share: the claims behind them, and the form of their answers."""
+"""The questions that a Fit, a Posterior and a Bootstrap all answer, with the same tables."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.evidence import Evidence
-from bayesloss.diagnostics.exceedance import Exceedance, exceedance
+from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.pointwise import numbers
-from bayesloss.errors import BayeslossWarning, InputError
-from bayesloss.inference.exact import Check
-from bayesloss.inference.model import Model
-from bayesloss.measures import arguments
-
-DEFAULT_LEVELS = (0.95, 0.99)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, BayeslossWarning, stacklevel=3)
+from bayesloss.errors import InputError
+from bayesloss.inference import figures, quantities
+from bayesloss.measures.arguments import amounts
+from bayesloss.results import price_tables
+from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
+from bayesloss.results.residuals import residuals
+from bayesloss.results.risk_table import risk_table
+from bayesloss.results.subject import Subject, Where
 
 
-def tail_probability(confidence: Any) -> float:
-    """What an interval leaves out on each side."""
-    rule = "strictly between 0 and 1, such as 0.95"
-    value = numbers("confidence", confidence, lambda p: (p > 0) & (p < 1), rule)
-    return (1 - _single("confidence", value)) / 2
+class Answers(Subject):
+    """Tables describe a loss given that it exceeds `above`: by default the smallest deductible, and
+    with 0 the ground-up loss. With a formula, `at` is a table of covariates, and there is a block
+    for each of its rows; without `at`, one for a typical claim. An empirical figure is NaN where
+    the claims do not determine it.
+    """
 
-
-def _single(name: str, value: np.ndarray) -> float:
-    if value.ndim:
-        raise InputError(f"{name} must be a single number.")
-    return float(value)
-
-
-def checked_levels(levels: Any, tail: float | None) -> np.ndarray:
-    checked = np.ravel(arguments.levels(levels))
-    if not len(checked):
-        raise InputError("levels is empty. Give at least one, such as 0.99.")
-    if tail is not None and checked.min() < 1 - tail - 1e-12:
-        raise InputError(
-            f"level {checked.min():g} lies below the threshold: a fit with tail={tail:g} speaks "
-            f"only for levels from {1 - tail:g} up."
-        )
-    return checked
-
-
-class Answers:
-    def __init__(self, model: Model, evidence: Evidence, check: Check) -> None:
-        self._model, self._evidence, self._check = model, evidence, check
-
-    @property
-    def family(self) -> str:
-        """The family's key."""
-        return self._model.key
-
-    @property
-    def tail(self) -> float | None:
-        """The share of the claims that was kept exact, or None for all."""
-        return self._evidence.tail
-
-    @property
-    def threshold(self) -> float | None:
-        """With `tail`, the loss up to which claims were only counted."""
-        return self._evidence.threshold
-
-    @property
-    def compression_error(self) -> float:
-        """The checked difference between the compressed and the exact log-likelihood."""
-        return self._check.error
+    def _setting(self, above: Any, confidence: Any, at: Any) -> tuple[float, float, Where]:
+        return self._floor(above), tail_probability(confidence), self._where(at)
 
     def risk(
-        self, levels: Any = DEFAULT_LEVELS, above: float | None = None, confidence: float = 0.95
+        self,
+        levels: Any = DEFAULT_LEVELS,
+        above: float | None = None,
+        confidence: float = 0.95,
+        *,
+        at: Any = None,
+        measures: Any = ("VaR", "TVaR"),
+        loading: float = 1.0,
+        order: float = 1.0,
     ) -> pd.DataFrame:
-        """VaR and TVaR with intervals, beside what the claims themselves say.
+        """Risk measures with intervals, for a loss above the smallest deductible or `above`.
 
-        They describe a loss given that it exceeds `above`: by default the smallest deductible, and
-        with 0 the ground-up loss. Each VaR row tests the number of claims that exceed it. An
-        empirical figure is NaN where the claims do not determine it.
+        Each VaR row tests the number of claims that exceed it. `measures` may also name
+        "tail_variance", "tail_variance_premium" (with `loading`), "mean_excess" over the VaR,
+        "lower_tail_mean", and "limited_moment" at the VaR (of `order`); or hold JAX functions
+        f(distribution) or f(distribution, level).
         """
-        outside = tail_probability(confidence)
-        floor = self._evidence.tally.smallest_deductible
-        if above is not None:
-            floor = _single("above", arguments.amounts("above", above, finite=True))
-        if floor >= self._model.axis.end:
-            raise InputError(f"above is {floor:g}, but {self.family} is a law on (0, 1).")
-        checked = self._levels_above_threshold(levels, floor)
-        figures = self._risk_figures(checked, floor, outside)
-        curve = self._evidence.curve(floor)
-        tests = [
-            exceedance(curve, *pair) for pair in zip(checked, figures["estimate"][0], strict=True)
-        ]
+        setting = self._setting(above, confidence, at)
+        return risk_table(self, levels, *setting, measures, loading, order)
 
-        table = pd.DataFrame({"measure": np.repeat(["VaR", "TVaR"], len(checked))})
-        table["level"] = np.tile(checked, 2)
-        for name in ("estimate", "lower", "upper"):
-            table[name] = figures.pop(name).ravel()
-        measures = (curve.value_at_risk, curve.tail_value_at_risk)
-        table["empirical"] = [measure(level) for measure in measures for level in checked]
-        for name, values in figures.items():
-            table[name] = values.ravel()
-        table[["exceedances", "expected", "p_value"]] = pd.DataFrame([test[1:] for test in tests])
-        table["above"] = floor
-        table.attrs["note"] = (
-            f"For a loss given that it exceeds {floor:g}." if floor else "For the ground-up loss."
+    def layer(
+        self,
+        attachment: Any,
+        limit: Any,
+        above: float | None = None,
+        confidence: float = 0.95,
+        *,
+        at: Any = None,
+        measure: str = "cost",
+        loading: float | None = None,
+    ) -> pd.DataFrame:
+        """The expected cost per claim of each layer, `limit` in excess of `attachment`.
+
+        `measure` may also be "variance"; "wang", whose `loading` is the shift of the normal score;
+        or "proportional_hazard", under which the survival function is S ** (1 / loading).
+        """
+        setting = self._setting(above, confidence, at)
+        return price_tables.layer_table(self, attachment, limit, measure, loading, setting)
+
+    def increased_limit_factors(
+        self,
+        limits: Any,
+        basic_limit: float,
+        above: float | None = None,
+        confidence: float = 0.95,
+        *,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """E[min(X, limit)] / E[min(X, basic_limit)]."""
+        setting = self._setting(above, confidence, at)
+        return price_tables.limit_factor_table(self, limits, basic_limit, setting)
+
+    def loss_elimination_ratios(
+        self,
+        deductibles: Any,
+        above: float | None = None,
+        confidence: float = 0.95,
+        *,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """E[min(X, deductible)] / E[X]."""
+        return price_tables.elimination_table(
+            self, deductibles, self._setting(above, confidence, at)
         )
-        if worst := worst_contradiction(tests):
-            remedy = "tail=0.1" if self.tail is None else "a smaller tail="
-            warn(f"the claims contradict the tail of {self.family}: {worst}. Try {remedy}.")
-        return table
 
-    def _levels_above_threshold(self, levels: Any, floor: float) -> np.ndarray:
-        """With `tail`, the fit speaks only for levels whose quantile is above the threshold."""
-        smallest = self._evidence.tally.smallest_deductible
-        if self.tail is None or self.threshold is None or floor >= self.threshold:
-            return checked_levels(levels, None)
-        if floor != smallest:
-            raise InputError(
-                f"above={floor:g} lies below the threshold {self.threshold:g}, where a fit with "
-                "tail= does not speak. Leave it out, or give an amount from the threshold up."
-            )
-        return checked_levels(levels, self.tail)
+    def exposure_curve(
+        self,
+        shares: Any,
+        maximum_loss: float,
+        above: float | None = None,
+        confidence: float = 0.95,
+        *,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]."""
+        setting = self._setting(above, confidence, at)
+        return price_tables.exposure_table(self, shares, maximum_loss, setting)
 
-    def _risk_figures(
-        self, levels: np.ndarray, above: float, outside: float
-    ) -> dict[str, np.ndarray]:
-        """Columns of the risk table, each indexed by measure and level."""
-        raise NotImplementedError
+    def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
+        """One per row of the claims, at the point estimate, and given the row's deductible.
 
+        "cox_snell" residuals are standard exponential, and censored where the claim is. "quantile"
+        residuals are standard normal; a censored claim's is drawn from its range. So is either
+        kind for a size band.
+        """
+        return residuals(self, kind, checked_seed(seed))
 
-def worst_contradiction(tests: list[Exceedance]) -> Exceedance | None:
-    return min((test for test in tests if test.contradicts), key=lambda t: t.p_value, default=None)
+    def predict(self, at: Any) -> LossDistribution:
+        """The ground-up law of each row of covariates. Rows run along the last batch axis."""
+        return self._law(self._thetas(self._where(at)))
+
+    def _law(self, thetas: np.ndarray) -> LossDistribution:
+        values = zip(self._model.names, self._model.values(np.moveaxis(thetas, -1, 0)), strict=True)
+        return self._model.build(0 * v + self._held[n] if n in self._held else v for n, v in values)
+
+    def simulate(
+        self, size: int, *, at: Any = None, above: Any = None, seed: int = 0
+    ) -> np.ndarray:
+        """`size` losses; with `at`, that many for each row, indexed by loss and row.
+
+        They exceed `above`, which may be one deductible per row. Draws take turns as parameters.
+        """
+        size, where = whole_number("size", size, 1, 100_000_000), self._where(at)
+        floor = self._floor(None) if above is None else amounts("above", above, finite=True)
+        if np.shape(floor) not in ((), (len(where.rows.values),)):
+            raise InputError("above must be one amount, or one for each row of at.")
+        numbers("above", floor, lambda x: x < self._model.axis.end, "inside the support")
+        self._require_body("a simulated loss", np.min(floor))
+        generator, thetas = np.random.default_rng(checked_seed(seed)), self._thetas(where)
+        thetas = thetas.reshape(-1, *thetas.shape[-2:])
+        thetas = thetas[generator.integers(len(thetas), size=size)]
+        levels = generator.uniform(1e-300, 1, thetas.shape[:2])
+        losses = figures.values(quantities.QUANTILE, self._model, thetas, levels, floor)[0]
+        return np.maximum(losses, floor)[:, 0] if at is None else np.maximum(losses, floor)

@@ -1,91 +1,148 @@
-"""The one place that knows ArviZ, whose versions 0.x and 1.x build their containers differently."""
+"""The one place that knows ArviZ, whose versions 0.x and 1.x differ."""
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+import pandas as pd
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.evidence import Evidence
-from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference.pointwise import in_memory, log_likelihood
-from bayesloss.measures.risk import z_at_level
+from bayesloss.inference import figures
+from bayesloss.inference.quantities import QUANTILE
+from bayesloss.likelihood.pointwise import row_log_likelihood
+from bayesloss.results.arguments import warn
+
+if TYPE_CHECKING:
+    from bayesloss.results.posterior import Posterior
 
 # One value per draw and row: 4 GB at most in all, worked out this many at a time.
 _MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 250_000
+_MOST_EXPANDED = 50_000
+LARGEST_PARETO_K = 0.7
+_ROW_LOG_LIKELIHOOD = figures.Measure(row_log_likelihood, 4096)
 
 
-@jax.jit
-def _simulate(law: LossDistribution, deductible: Array, cap: Array, uniform: Array) -> Array:
-    loss = jnp.exp(law._axis.log_x(z_at_level(law, uniform, deductible)))
-    return jnp.clip(loss, deductible, cap)
-
-
-def _per_draw_and_row(
-    law: LossDistribution, rows: int, function: Callable[[LossDistribution], Any]
-) -> np.ndarray:
-    count = int(np.prod(law.batch_shape))
-    if count * rows > _MOST_VALUES:
-        raise InputError(
-            f"{count:,} draws by {rows:,} rows would take {8e-9 * count * rows:.0f} GB. "
-            "Sample fewer draws, or merge equal rows with weight=."
-        )
-    size = int(np.clip(_VALUES_AT_ONCE // rows, 1, count))
-    values = np.empty((count, rows))
-    for start in range(0, count, size):
-        chosen = np.minimum(np.arange(start, start + size), count - 1)
-        values[chosen] = function(
-            jax.tree.map(lambda leaf, at=chosen: leaf.reshape(-1, 1)[at], law)
-        )
-    return values.reshape(*law.batch_shape, rows)
-
-
-def _claim_groups(
-    law: LossDistribution, evidence: Evidence, with_likelihood: bool, seed: int | None
-) -> dict[str, dict[str, np.ndarray]]:
-    claims = in_memory(evidence.claims, "a value per claim")
-    terms = ("upper", "deductible", "limit", "weight")
-    groups = {
-        "observed_data": {"loss": claims.loss},
-        "constant_data": {name: np.array(getattr(claims, name)) for name in terms},
-    }
-    if with_likelihood:
-        seen = claims if evidence.threshold is None else claims._censored_below(evidence.threshold)
-        values = _per_draw_and_row(law, len(claims), lambda some: log_likelihood(some, seen))
-        groups["log_likelihood"] = {"loss": values}
-    if seed is not None:
-        generator, cap = np.random.default_rng(seed), claims.deductible + claims.limit
-
-        def simulate(some: LossDistribution) -> Array:
-            uniform = generator.uniform(1e-300, 1, (some.batch_shape[0], len(claims)))
-            return _simulate(some, claims.deductible, cap, uniform)
-
-        groups["posterior_predictive"] = {"loss": _per_draw_and_row(law, len(claims), simulate)}
-    return groups
-
-
-def to_arviz(
-    law: LossDistribution,
-    draws: dict[str, np.ndarray],
-    statistics: dict[str, np.ndarray],
-    evidence: Evidence,
-    with_likelihood: bool,
-    predictive_seed: int | None,
-) -> Any:
-    """InferenceData on ArviZ 0.x, and a DataTree on 1.x. A stream's rows are left out."""
+def _arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.x announces 1.x on import
         import arviz
+    return arviz
 
-    groups: dict[str, Any] = {"posterior": draws, "sample_stats": statistics}
-    if isinstance(evidence.claims, Claims) or with_likelihood or predictive_seed is not None:
-        groups |= _claim_groups(law, evidence, with_likelihood, predictive_seed)
-    dims = {name: ["claim"] for name in ("loss", *groups.get("constant_data", ()))}
+
+def _container(groups: dict[str, Any]) -> Any:
+    """InferenceData on ArviZ 0.x, and a DataTree on 1.x."""
+    arviz, dims = _arviz(), {name: ["claim"] for name in ("loss", *groups.get("constant_data", ()))}
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, dims=dims)
     return arviz.from_dict(groups, dims=dims)
+
+
+def _per_draw_and_row(
+    posterior: "Posterior", rows: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    where, cell = posterior._cells()
+    phis = posterior._phis.reshape(-1, posterior._phis.shape[-1])[:, : len(where.rows.owners)]
+    if len(phis) * len(rows) > _MOST_VALUES:
+        raise InputError(
+            f"{len(phis):,} draws by {len(rows):,} rows would take "
+            f"{8e-9 * len(phis) * len(rows):.0f} GB. Sample fewer draws."
+        )
+    size, values = max(_VALUES_AT_ONCE // len(rows), 1), np.empty((len(phis), len(rows)))
+    own = where.rows.at(cell[rows]) if posterior._design else where.rows
+    for start in range(0, len(phis), size):
+        values[start : start + size] = function(own.theta(phis[start : start + size]))
+    return values.reshape(*posterior._phis.shape[:2], len(rows))
+
+
+def _log_likelihoods(posterior: "Posterior", rows: np.ndarray) -> np.ndarray:
+    """Of one claim of each row."""
+    seen = posterior._evidence.seen("a value per claim")._rows(rows)
+    terms = (seen.loss, seen.upper, seen.deductible)
+    return _per_draw_and_row(
+        posterior,
+        rows,
+        lambda at: figures.values(_ROW_LOG_LIKELIHOOD, posterior._model, at, *terms)[0],
+    )
+
+
+def to_arviz(posterior: "Posterior", with_likelihood: bool, with_predictive: bool) -> Any:
+    """A stream's rows are left out. Rows of whole weight are repeated, if that is few enough."""
+    draws = {
+        name: values for name, values in posterior.draws.items() if name not in posterior._held
+    }
+    groups: dict[str, Any] = {"posterior": draws, "sample_stats": posterior._run.statistics}
+    if not (isinstance(posterior._evidence.claims, Claims) or with_likelihood or with_predictive):
+        return _container(groups)
+    claims = posterior._evidence.in_memory("a value per claim")
+    rows = np.flatnonzero(claims.weight)
+    weight = claims.weight[rows]
+    if (weight % 1 == 0).all() and weight.sum() <= _MOST_EXPANDED:
+        rows, weight = np.repeat(rows, weight.astype(int)), np.ones(int(weight.sum()))
+    claims = claims._rows(rows)
+    groups["observed_data"] = {"loss": claims.loss}
+    groups["constant_data"] = {
+        name: getattr(claims, name) for name in ("upper", "deductible", "limit")
+    }
+    groups["constant_data"]["weight"] = weight
+    if with_likelihood:
+        groups["log_likelihood"] = {"loss": _log_likelihoods(posterior, rows) * weight}
+    if with_predictive:
+        generator = np.random.default_rng(posterior._seed)
+
+        def simulate(thetas: np.ndarray) -> np.ndarray:
+            levels = generator.uniform(1e-300, 1, (len(thetas), len(rows)))
+            losses = figures.values(QUANTILE, posterior._model, thetas, levels, claims.deductible)[
+                0
+            ]
+            return np.clip(losses, claims.deductible, claims.deductible + claims.limit)
+
+        groups["posterior_predictive"] = {"loss": _per_draw_and_row(posterior, rows, simulate)}
+    return _container(groups)
+
+
+class LeftOut(NamedTuple):
+    """For one claim of each row: its log predictive density, left out and kept in."""
+
+    elpd: np.ndarray
+    in_sample: np.ndarray
+    pareto_k: np.ndarray
+    weight: np.ndarray
+
+    def summary(self, family: str) -> pd.Series:
+        total, doubted = self.weight @ self.elpd, self.weight @ (self.pareto_k > LARGEST_PARETO_K)
+        if doubted:
+            warn(
+                f"under {family}, {doubted:g} claims have Pareto k above {LARGEST_PARETO_K}: they sway "
+                "the fit, and leaving them out is poorly approximated. Try a heavier tail."
+            )
+        return pd.Series(
+            {
+                "elpd": total,
+                "se": np.sqrt(self.weight @ (self.elpd - total / self.weight.sum()) ** 2),
+                "p_loo": self.weight @ self.in_sample - total,
+                "largest_pareto_k": self.pareto_k.max(),
+                "doubted_claims": doubted,
+            }
+        )
+
+
+def leave_one_out(posterior: "Posterior") -> LeftOut:
+    weight = posterior._evidence.in_memory("cross-validation").weight
+    rows = np.flatnonzero(weight)
+    values = _log_likelihoods(posterior, rows)
+    draws = {"phi": posterior._phis[..., np.ptp(posterior._phis, axis=(0, 1)) > 0]}
+    # A row that every draw finds equally likely has no tail of weights to smooth.
+    varies = np.ptp(values, axis=(0, 1)) > 1e-12
+    data = _container({"posterior": draws, "log_likelihood": {"loss": values[..., varies]}})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its warning on Pareto k is given above, in claims
+        found = _arviz().loo(data, pointwise=True)
+    elpd, pareto_k = values[0, 0].copy(), np.zeros(len(rows))
+    elpd[varies] = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
+    pareto_k[varies] = found.pareto_k
+    peak = values.max(axis=(0, 1))
+    return LeftOut(
+        elpd, peak + np.log(np.exp(values - peak).mean(axis=(0, 1))), pareto_k, weight[rows]
+    )

@@ -9,7 +9,9 @@ from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.registry import FAMILIES, SAME_LAW
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.model import Model
+from bayesloss.inference.regression.design import Covariates
 
 _SUPPORTS = ("auto", "positive", "unit")
 
@@ -31,7 +33,19 @@ def families() -> pd.DataFrame:
     return pd.DataFrame(map(row, FAMILIES), pd.Index(list(FAMILIES), name="family"))
 
 
-def models_to_compare(chosen: Any, support: str, tally: Tally) -> tuple[list[Model], list[str]]:
+def _with_parameters(models: list[Model], names: list[str]) -> list[Model]:
+    known = dict.fromkeys(name for model in models for name in model.names)
+    for name in set(names) - set(known):
+        raise unknown_name("parameter", name, known)
+    suited = [m for m in models if set(names) <= set(m.names)]
+    if not suited:
+        raise InputError(f"no family has all of the parameters {', '.join(names)}.")
+    return [m for m in suited if not ("scale" in names and starts_at_scale(m))]
+
+
+def models_to_compare(
+    chosen: Any, support: str, tally: Tally, covariates: Covariates | None
+) -> tuple[list[Model], list[str]]:
     """The models, and a note on their choice where it needs one."""
     if support not in _SUPPORTS:
         raise unknown_name("support", support, _SUPPORTS)
@@ -52,5 +66,7 @@ def models_to_compare(chosen: Any, support: str, tally: Tally) -> tuple[list[Mod
     adds_unit = support == "auto" and tally.in_unit_interval
     models = [Model.of(key) for key in FAMILIES if key not in left_out]
     models = [m for m in models if adds_unit or (m.axis is LOG_AXIS) == (support != "unit")]
+    if covariates:
+        models = _with_parameters(models, list(covariates.texts))
     note = "Every value lies in (0, 1), so the families on that interval are compared too."
     return models, [note] * adds_unit

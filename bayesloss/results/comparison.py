@@ -1,39 +1,48 @@
 """Many families fitted to the same claims, and ranked."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.compute.devices import in_parallel
 from bayesloss.data.evidence import Evidence
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError
 from bayesloss.inference.mle import failed, maximise
 from bayesloss.inference.model import Model
-from bayesloss.inference.problem import pose
+from bayesloss.inference.problem import Problem, pose
+from bayesloss.inference.regression import search as with_covariates
+from bayesloss.inference.regression.design import Covariates, Design
+from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.sharing import seats
-from bayesloss.results.answers import warn
+from bayesloss.results import goodness
+from bayesloss.results.arguments import checked_seed, warn, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
+from bayesloss.results.posterior import checked_sizes, posterior_of
+from bayesloss.results.ranking import Ranking
+from bayesloss.results.stacking import Stack, stack
 
 
-class Comparison:
+class Comparison(Ranking[Fit]):
     """What `bayesloss.compare` returns. Index it by a key or a class for that family's Fit."""
 
     def __init__(self, fits: list[Fit], notes: list[str]) -> None:
         # Families that run to the same limit tie. Rounding keeps their order free of noise.
         least = min((fit.aic for fit in fits if fit._is_ranked), default=0.0)
         ranked = sorted((f for f in fits if f._is_ranked), key=lambda f: round(f.aic - least, 4))
-        self._fits = {fit.family: fit for fit in (*ranked, *fits)}
+        self._results = {fit.family: fit for fit in (*ranked, *fits)}
         self.notes = notes
 
     @property
     def best(self) -> Fit:
         """The fit with the lowest AIC."""
-        first = next(iter(self._fits.values()))
+        first = next(iter(self._results.values()))
         if not first._is_ranked:
             reasons = " ".join(
-                f"{f.family} is {f.status}: {f.message}" for f in self._fits.values()
+                f"{f.family} is {f.status}: {f.message}" for f in self._results.values()
             )
             raise InputError(f"no family has a usable fit. {reasons}")
         return first
@@ -41,42 +50,84 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         """One row per family, best first. The unranked come last, without criteria."""
-        fits = list(self._fits.values())
-        table = pd.DataFrame(index=pd.Index(list(self._fits), name="family"))
+        fits = list(self._results.values())
+        table = pd.DataFrame(index=pd.Index(list(self._results), name="family"))
         table["parameters"] = [fit._free_count for fit in fits]
         for name in ("loglik", "aic", "aicc", "bic", "hqic"):
             table[name] = [getattr(fit, name) for fit in fits]
         support = np.exp((table["aic"].min() - table["aic"]) / 2)
         table["weight"] = (support / support.sum()).fillna(0.0)
         table["tail_index"] = [_tail_index(fit) for fit in fits]
+        table = table.join(self._statistics)
         table["status"] = [fit.status for fit in fits]
         table["message"] = [fit.message for fit in fits]
         table.attrs["note"] = " ".join(self.notes)
         return table
 
-    def __getitem__(self, family: Any) -> Fit:
-        key = family if isinstance(family, str) else Model.of(family).key
-        if key not in self._fits:
-            raise unknown_name("family", key, self._fits)
-        return self._fits[key]
+    @cached_property
+    def _statistics(self) -> pd.DataFrame:
+        rows = in_parallel(goodness.for_ranking, self._results.values())
+        return pd.DataFrame(rows, list(self._results))
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fits)
+    def _weights(self) -> dict[str, float]:
+        least = self.best.aic
+        support = {
+            key: np.exp((least - f.aic) / 2) for key, f in self._results.items() if f._is_ranked
+        }
+        return {key: float(value / sum(support.values())) for key, value in support.items()}
 
-    def __len__(self) -> int:
-        return len(self._fits)
+    def sample(
+        self, most: int = 4, draws: int = 1000, warmup: int = 1000, chains: int = 4, seed: int = 0
+    ) -> Stack:
+        """Sample the `most` best families under default priors, and stack their posteriors."""
+        sizes, seed, best = checked_sizes(chains, warmup, draws), checked_seed(seed), self.best
+        fits = [fit for fit in self._results.values() if fit._is_ranked][
+            : whole_number("most", most, 1)
+        ]
+        covariates = best._design and best._design.covariates
+        return stack(
+            posterior_of(f._model, f._evidence, covariates, seed, sizes, seat=f._seat) for f in fits
+        )
 
     def __repr__(self) -> str:
         return "\n".join([*self.notes, self.table.drop(columns="message").to_string()])
 
 
 def _tail_index(fit: Fit) -> float:
-    return float(fit.distribution.tail_index) if fit._is_ranked else np.nan
+    """With a formula, that of the claim with the heaviest tail."""
+    return float(np.min(np.asarray(fit.distribution.tail_index))) if fit._is_ranked else np.nan
+
+
+def _regressions(
+    problems: list[Problem],
+    evidence: Evidence,
+    covariates: Covariates,
+    exact: bool,
+    on_searched: Callable[..., Any],
+) -> list[Fit]:
+    def one(problem: Problem) -> Fit:
+        model = problem.model
+        try:
+            design = Design(model, covariates)
+            estimate = with_covariates.maximise(Regression(problem, design, evidence), exact)
+            return Fit(model, evidence, estimate, problem, design)
+        except Exception as error:
+            errors.append(error)
+            return Fit(model, evidence, failed(model, str(error)), None)
+        finally:
+            on_searched(model)
+
+    errors: list[Exception] = []
+    fits = in_parallel(one, problems)
+    if len(errors) == len(fits):  # the fault is the formula's
+        raise errors[0]
+    return fits
 
 
 def rank(
     models: list[Model],
     evidence: Evidence,
+    covariates: Covariates | None,
     notes: list[str],
     exact: bool = False,
     on_searched: Callable[[Model], Any] = lambda model: None,
@@ -91,8 +142,12 @@ def rank(
         raise refusals[min(refusals, key=lambda model: len(model.names))]
     seated = zip(problems, seats([problem.model for problem in problems]), strict=True)
     problems = [problem._replace(seat=seat) for problem, seat in seated]
-    estimates = maximise(problems, evidence, exact, on_searched, isolate=True)
-    fits = {p.model: Fit(p.model, evidence, e, p) for p, e in zip(problems, estimates, strict=True)}
+    if covariates:
+        found = _regressions(problems, evidence, covariates, exact, on_searched)
+    else:
+        estimates = maximise(problems, evidence, exact, on_searched, isolate=True)
+        found = [Fit(p.model, evidence, e, p) for p, e in zip(problems, estimates, strict=True)]
+    fits = {fit._model: fit for fit in found}
     for model, refusal in refusals.items():
         fits[model] = Fit(model, evidence, failed(model, str(refusal)), None)
     for fit in fits.values():
@@ -107,14 +162,16 @@ def compare(
     tail: float | None = None,
     support: str = "auto",
     *,
+    formula: Any = None,
     exact: bool = False,
 ) -> Comparison:
     """Fit each family by maximum likelihood, and rank them by AIC.
 
     By default every law that suits the claims is tried once. `support` is "positive", "unit", or
     "auto", which adds the families on (0, 1) when every value lies there. A family that cannot be
-    fitted is listed with its reason. `tail` and `exact` are as in `fit`.
+    fitted is listed with its reason. `tail`, `formula` and `exact` are as in `fit`.
     """
     evidence = Evidence(claims, exact)
-    models, notes = models_to_compare(families, support, evidence.tally)
-    return rank(models, evidence.with_tail(tail), notes, exact)
+    covariates = Covariates.of(formula, evidence)
+    models, notes = models_to_compare(families, support, evidence.tally, covariates)
+    return rank(models, evidence.with_tail(tail), covariates, notes, exact)

@@ -1,40 +1,55 @@
-"""One family fitted by maximum likelihood."""
+"""One family fitted by maximum likelihood, or by another point estimator."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from numpyro.distributions import constraints
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import risk
+from bayesloss.inference import estimators
+from bayesloss.inference.batch import METHODS
 from bayesloss.inference.mle import Estimate, maximise, score_and_hessian
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import packed
+from bayesloss.inference.paper import in_paper
 from bayesloss.inference.problem import Problem, pose
+from bayesloss.inference.regression import search as with_covariates
+from bayesloss.inference.regression.design import Covariates, Design
+from bayesloss.inference.regression.sandwich import variance_of_the_score
+from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.status import Status
-from bayesloss.results.answers import Answers, tail_probability, warn
+from bayesloss.results import effects, goodness
+from bayesloss.results.answers import Answers
+from bayesloss.results.arguments import checked_seed, tail_probability, warn, whole_number
+from bayesloss.results.bootstrap import Bootstrap
+from bayesloss.results.profile_table import profile_table
+from bayesloss.results.refitting import Estimator
+from bayesloss.results.subject import Where
+from bayesloss.results.uncertainty import Figures, Question, by_delta_method
 
 
 class Fit(Answers):
     """What `bayesloss.fit` returns. Read `status` and `message` first."""
 
     def __init__(
-        self, model: Model, evidence: Evidence, estimate: Estimate, problem: Problem | None
+        self,
+        model: Model,
+        evidence: Evidence,
+        estimate: Estimate,
+        problem: Problem | None,
+        design: Design | None = None,
+        method: str = "mle",
     ) -> None:
-        super().__init__(model, evidence, estimate.check)
-        self._estimate, self._problem = estimate, problem
-        self._held = problem.fixed if problem else {}
+        super().__init__(model, evidence, estimate.check, problem, design)
+        self._estimate, self.method = estimate, method
         self._from_claims = problem.from_claims if problem else ()
-        self._free_count = problem.free_count if problem else len(model.names)
+        self._free_count = len(self._shown.names) - len(self._held) + len(self._from_claims)
 
     @property
     def status(self) -> Status:
@@ -88,17 +103,20 @@ class Fit(Answers):
 
     @property
     def params(self) -> dict[str, float]:
-        """The constructor's arguments; none if the fit failed."""
+        """The constructor's arguments, or their coefficients; none if the fit failed."""
         if self.status == "failed":
             return {}
-        values = map(float, self._model.values(self._estimate.theta))
-        return dict(zip(self._model.names, values, strict=True)) | self._held
+        values = map(float, self._shown.values(self._estimate.theta))
+        return dict(zip(self._shown.names, values, strict=True)) | self._held
 
     @property
     def distribution(self) -> LossDistribution:
-        """The fitted law of the ground-up loss."""
+        """The fitted law of the ground-up loss; with a formula, one for each row of the claims."""
         self._require("distribution", self.status != "failed")
-        return self._model.build(map(np.float64, self.params.values()))
+        if self._design is None:
+            return self._model.build(map(np.float64, self.params.values()))
+        where, cell = self._cells()
+        return self._law(where.rows.theta(self._estimate.theta)[cell])
 
     def _require(self, what: str, available: bool) -> None:
         if not available:
@@ -106,110 +124,158 @@ class Fit(Answers):
                 f"the {self.family} fit is {self.status}, and has no {what}: {self.message}"
             )
 
+    def _centre(self) -> np.ndarray:
+        self._require("usable estimates", self._is_ranked)
+        return self._estimate.theta
+
+    def _thetas(self, where: Where) -> np.ndarray:
+        return where.rows.theta(self._centre())
+
+    def _figures(self, question: Question, where: Where, outside: float) -> Figures:
+        phi, covariance = self._centre(), self._estimate.verdict.covariance
+        return by_delta_method(question, self._model, where.rows, phi, covariance, outside)
+
+    def _posed(self) -> Problem:
+        self._require("estimates", self.status != "failed")
+        assert self._problem is not None
+        return self._problem._replace(seat=None)
+
+    def _regression(self) -> Regression:
+        assert self._design is not None
+        return Regression(self._posed(), self._design, self._evidence)
+
+    def _estimator(self) -> Estimator:
+        regression, on_ridge = self._design and self._regression(), self.status == "boundary"
+        return Estimator(
+            self._posed(), regression, self.method, self._centre(), self.threshold, on_ridge
+        )
+
     @property
     def _has_no_error(self) -> np.ndarray:
         unknown = (*self.runaway, *self._from_claims)
-        return np.array([name in unknown or not self._is_ranked for name in self._model.names])
+        return np.array([name in unknown or not self._is_ranked for name in self._shown.names])
 
     @property
     def _stretch(self) -> np.ndarray:
-        """The derivative of each parameter in its entry of theta."""
-        return np.exp([self._model.log_jacobian(*pair) for pair in enumerate(self._estimate.theta)])
+        """The derivative of each parameter in its entry of phi."""
+        return np.exp([self._shown.log_jacobian(*pair) for pair in enumerate(self._estimate.theta)])
 
     def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(matrix, self._model.names, self._model.names)
+        return pd.DataFrame(matrix, self._shown.names, self._shown.names)
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The inverse of the observed information: 0 if fixed, and NaN if running away."""
+        """Of the estimates, from the observed information: 0 if fixed, and NaN if running away."""
         self._require("covariance", self._is_ranked)
         stretch = np.where(self._has_no_error, np.nan, self._stretch)
         return self._labelled(self._estimate.verdict.covariance * stretch[:, None] * stretch)
 
     @cached_property
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
-        self._require("derivatives", self.status != "failed")
-        model, theta = self._model, self._estimate.theta
-        blocks = packed(self._evidence.compressed(self._estimate.stage), model.axis)
-        slope, bend = score_and_hessian(model, theta, blocks)
-        own_bend = [jax.grad(model.log_jacobian, 1)(*pair) for pair in enumerate(theta)]
+        model, phi, stage = self._posed().model, self._estimate.theta, self._estimate.stage
+        if self._design:
+            slope, bend = self._regression().score_and_hessian(phi, stage)
+        else:
+            blocks = packed(self._evidence.compressed(stage), model.axis)
+            slope, bend = score_and_hessian(model, phi, blocks)
+        own_bend = [jax.grad(self._shown.log_jacobian, 1)(*pair) for pair in enumerate(phi)]
         bend = bend - np.diag(slope * np.array(own_bend))
         with np.errstate(over="ignore"):
             return slope / self._stretch, bend / self._stretch[:, None] / self._stretch
 
     @property
     def score(self) -> pd.Series:
-        """The gradient of the log-likelihood in the constructor's parameters, by autodiff."""
-        return pd.Series(self._derivatives[0], self._model.names)
+        """The gradient of the log-likelihood in `params`, by autodiff."""
+        return pd.Series(self._derivatives[0], self._shown.names)
 
     @property
     def hessian(self) -> pd.DataFrame:
-        """The Hessian of the log-likelihood in the constructor's parameters, by autodiff."""
+        """The Hessian of the log-likelihood in `params`, by autodiff."""
         return self._labelled(self._derivatives[1])
 
-    def summary(self, confidence: float = 0.95, paper: bool = False) -> pd.DataFrame:
+    def summary(
+        self, confidence: float = 0.95, paper: bool = False, *, sandwich: bool = False
+    ) -> pd.DataFrame:
         """Estimates, standard errors and Wald intervals, built on the log scale where positive.
 
-        With `paper`, in the parameters of `from_paper`. A fixed parameter has error 0. One that
-        runs away, or that is the smallest claim, has no Wald error, and shows NaN.
+        With `paper`, in the parameters of `from_paper`. With `sandwich`, the errors hold even if the
+        family is wrong. A fixed parameter has error 0. One that runs away, or that is the smallest
+        claim, has no Wald error, and shows NaN. A coefficient has a p-value too.
         """
-        self._require("estimates", self.status != "failed")
-        deviate = -ndtri(tail_probability(confidence))
-        model, theta = self._model, self._estimate.theta
-        if paper and not self.distribution._components:
-            model, estimates, theta, slopes = self._in_paper_parameters()
-        else:
-            estimates, slopes = self.params, np.eye(len(theta))
-        variance = np.einsum("ij,jk,ik->i", slopes, self._estimate.verdict.covariance, slopes)
+        problem, deviate = self._posed(), -ndtri(tail_probability(confidence))
+        model, phi, covariance = (
+            self._shown,
+            self._estimate.theta,
+            self._estimate.verdict.covariance,
+        )
+        if sandwich:
+            if self.method != "mle":
+                raise InputError(f"sandwich errors need method 'mle', not {self.method!r}.")
+            (where, cell), claims = self._cells(), self._evidence.seen("a sandwich error")
+            covariance = (
+                covariance
+                @ variance_of_the_score(problem, where.rows.at(cell), phi, claims)
+                @ covariance
+            )
+        estimates, slopes = self.params, np.eye(len(phi))
+        if paper and self._design:
+            raise InputError("with a formula, the table is in the constructor's parameters only.")
+        if paper:
+            model, (phi,), (slopes,) = in_paper(model, phi[None])
+            estimates = dict(zip(model.names, map(float, model.values(phi)), strict=True))
+        variance = np.einsum("ij,jk,ik->i", slopes, covariance, slopes, optimize=True)
         error = np.where((slopes != 0) @ self._has_no_error, np.nan, np.sqrt(np.abs(variance)))
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             columns = {
                 "estimate": list(estimates.values()),
-                "se": error * np.exp([model.log_jacobian(*pair) for pair in enumerate(theta)]),
-                "lower": np.array(model.values(theta - deviate * error)),
-                "upper": np.array(model.values(theta + deviate * error)),
+                "se": error * np.exp([model.log_jacobian(*pair) for pair in enumerate(phi)]),
+                "lower": np.array(model.values(phi - deviate * error)),
+                "upper": np.array(model.values(phi + deviate * error)),
             }
+            if self._design:
+                is_plain = np.isin(model.names, self._model.names)
+                columns["p_value"] = np.where(is_plain, np.nan, 2 * ndtr(-np.abs(phi / error)))
         return pd.DataFrame(columns, pd.Index(list(estimates), name="parameter"))
 
-    def _in_paper_parameters(self) -> tuple[Model, dict[str, float], np.ndarray, np.ndarray]:
-        """The paper's parameters as a model of their own, and the Jacobian of its theta in ours."""
-        law = self.distribution
-        estimates = {name: float(value) for name, value in law.paper_params.items()}
-        is_real = [name in law._real_in_paper for name in estimates]
-        rules = tuple(constraints.real if real else constraints.positive for real in is_real)
+    def goodness_of_fit(self, replicates: int = 499, seed: int = 0) -> pd.DataFrame:
+        """KS, Cramér-von Mises, Anderson-Darling, W* and A*; for size bands, chi-square and KS.
 
-        def unconstrained(theta: Any) -> Any:
-            values = self._model.build(self._model.values(theta)).paper_params.values()
-            return jnp.stack(
-                [v if real else jnp.log(v) for v, real in zip(values, is_real, strict=True)]
-            )
-
-        theta = jnp.asarray(self._estimate.theta)
-        slopes = np.asarray(jax.jacfwd(unconstrained)(theta))
-        return (
-            replace(self._model, constraints=rules),
-            estimates,
-            np.asarray(unconstrained(theta)),
-            slopes,
+        P-values come from refits to claims simulated under each row's deductible and limit. With
+        `replicates` 0 there are none. W* and A* are left out where any claim is censored.
+        """
+        return goodness.goodness_of_fit(
+            self, whole_number("replicates", replicates, 0), checked_seed(seed)
         )
 
-    def _risk_figures(
-        self, levels: np.ndarray, above: float, outside: float
-    ) -> dict[str, np.ndarray]:
-        """The delta method, on the log of each measure."""
-        self._require("risk measures", self._is_ranked)
-        values, slopes = risk.with_slopes(self._model, self._estimate.theta, levels, above)
-        covariance = self._estimate.verdict.covariance
-        error = np.sqrt(np.abs(np.einsum("mli,ij,mlj->ml", slopes, covariance, slopes)))
-        with np.errstate(over="ignore"):
-            factor = np.exp(-ndtri(outside) * error)
-        lower, upper = values / factor, values * factor
-        # TVaR is infinite at a tail index of 1, which a straight line cannot see, and is never
-        # below the VaR.
-        upper[1] = np.where(lower[2] <= 1, np.inf, upper[1])
-        lower[1] = np.where(np.isinf(values[1]) & (upper[2] > 1), lower[0], np.maximum(*lower[:2]))
-        lower, upper = np.maximum(lower, above), np.minimum(upper, self._model.axis.end)
-        return {"estimate": values[:2], "lower": lower[:2], "upper": upper[:2]}
+    def bootstrap(
+        self, replicates: int = 1000, kind: str = "parametric", seed: int = 0
+    ) -> Bootstrap:
+        """Refit to simulated claims, or with "nonparametric" to resampled ones."""
+        return Bootstrap(self, whole_number("replicates", replicates, 2), kind, checked_seed(seed))
+
+    def profile(
+        self,
+        parameter: str | None = None,
+        *,
+        level: float | None = None,
+        above: float | None = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The profile log-likelihood of a parameter, or of the VaR at a level.
+
+        Its interval is ``attrs["lower"]`` and ``attrs["upper"]``. On a ridge one end is 0 or inf.
+        """
+        return profile_table(self, parameter, level, above, tail_probability(confidence))
+
+    def marginal_effects(
+        self, on: str | float | None = None, above: float | None = None, confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """Each covariate's effect, averaged over the claims, with delta-method errors.
+
+        It is `on` a parameter (by default the one with a formula), "mean", or the quantile at a
+        level. A number's effect is the derivative; a level's is the change from the reference.
+        """
+        return effects.marginal_effects(self, on, self._floor(above), tail_probability(confidence))
 
     def __repr__(self) -> str:
         heading = f"Fit of {self.family}, {self.status}: {self.message}"
@@ -222,23 +288,34 @@ def fit(
     claims: Any,
     family: Any,
     method: str = "mle",
-    *,
+    formula: Any = None,
     fixed: Mapping[str, float] | None = None,
     tail: float | None = None,
+    *,
     exact: bool = False,
 ) -> Fit:
-    """Fit one family by maximum likelihood. No starting values are needed.
+    """Fit one family. No starting values are needed.
 
     `family` is a key, a class, or a composition such as ``Loss(Weibull(1, 1), 1)``, whose values
-    are ignored. `fixed` holds parameters at given values. `tail` keeps that share of the largest
-    claims exact, and only counts the rest. `exact` turns compression off.
+    are ignored. `method` is "mle", "mps", "ols", "wls", "cvm" or "ad". `formula` acts on `scale`, or
+    is a dict by parameter. `fixed` holds parameters at given values. `tail` keeps that share of the
+    largest claims exact, and only counts the rest. `exact` turns compression off.
     """
-    if method != "mle":
-        raise unknown_name("method", method, ["mle"])
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method != "mle" and formula is not None:
+        raise InputError(f"method {method!r} takes no formula. Use method 'mle'.")
     model = Model.of(family)
     evidence = Evidence(claims, exact).with_tail(tail)
-    problem = pose(model, evidence, fixed)
-    result = Fit(model, evidence, maximise([problem], evidence, exact)[0], problem)
+    covariates = Covariates.of(formula, evidence)
+    problem, design = pose(model, evidence, fixed), covariates and Design(model, covariates)
+    if design:
+        estimate = with_covariates.maximise(Regression(problem, design, evidence), exact)
+    elif method == "mle":
+        (estimate,) = maximise([problem], evidence, exact)
+    else:
+        estimate = estimators.estimate(problem, evidence, method)
+    result = Fit(model, evidence, estimate, problem, design, method)
     if not result._is_ranked:
         warn(f"the {result.family} fit is {result.status}: {result.message}")
     elif not result._check.passed:

@@ -1,7 +1,6 @@
 """The posterior of one family."""
 
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,59 @@ import pandas as pd
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference import risk
 from bayesloss.inference.model import Model
 from bayesloss.inference.nuts import Run, sample_posterior
+from bayesloss.inference.paper import in_paper
 from bayesloss.inference.problem import Problem, pose
+from bayesloss.inference.regression import posterior as with_covariates
+from bayesloss.inference.regression.design import Covariates, Design
+from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.sampler import Sizes
 from bayesloss.inference.sharing import Seat
-from bayesloss.results.answers import Answers, tail_probability, warn
-from bayesloss.results.arviz_data import to_arviz
+from bayesloss.results import arviz_data, predictive
+from bayesloss.results.arguments import (
+    DEFAULT_LEVELS,
+    checked_seed,
+    tail_probability,
+    warn,
+    whole_number,
+)
+from bayesloss.results.drawn import Drawn, summary_of
 
-# Far above real use; a larger request is a slip, and would fill the memory before it failed.
-_MOST_STEPS, _MOST_CHAINS = 1_000_000, 1_000
+_MOST_CHAINS = 1_000
 
 
-class Posterior(Answers):
+class Posterior(Drawn):
     """What `bayesloss.sample` returns. It is sound if `warnings` is empty."""
 
-    def __init__(self, problem: Problem, evidence: Evidence, run: Run, seed: int) -> None:
-        super().__init__(problem.model, evidence, run.check)
-        self._run, self._held, self._seed = run, problem.fixed, seed
+    def __init__(
+        self,
+        problem: Problem,
+        evidence: Evidence,
+        run: Run,
+        seed: int,
+        design: Design | None = None,
+        priors: Any = None,
+    ) -> None:
+        super().__init__(problem.model, evidence, run.check, problem, design)
+        self._run, self._phis, self._seed = run, run.theta, seed
+        # The user's priors in words, for a report.
+        self._priors: dict[str, str] = priors or {}
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """For each of the constructor's parameters, an array indexed by chain and draw."""
-        theta = self._run.theta
-        values = map(np.array, self._model.values(np.moveaxis(theta, -1, 0)))
-        held = {name: np.full(theta.shape[:2], value) for name, value in self._held.items()}
-        return dict(zip(self._model.names, values, strict=True)) | held
+        """For each parameter or coefficient, an array indexed by chain and draw."""
+        return self._named_draws()
 
     @property
     def distribution(self) -> LossDistribution:
-        """The law of the ground-up loss at every draw, with batch shape (chain, draw)."""
-        return self._model.build(self.draws.values())
+        """The law of the ground-up loss, with batch shape (chain, draw).
+
+        With a formula there is a last axis, over the rows of the claims.
+        """
+        if self._design is None:
+            return self._model.build(self.draws.values())
+        return self.predict(self._design.covariates.frame)
 
     @property
     def divergences(self) -> int:
@@ -51,99 +71,67 @@ class Posterior(Answers):
     @property
     def warnings(self) -> list[str]:
         """Each reason not to rely on these draws, with what to do about it."""
-        run = self._run
+        run, problems = self._run, self._run.convergence.problems()
         if run.collapse:
-            return [run.collapse, *run.convergence.problems()]
-        return run.convergence.problems() + [run.check.warning(self.family)] * (
-            not run.check.passed
-        )
+            return [run.collapse, *problems]
+        return problems if run.check.passed else [*problems, run.check.warning(self.family)]
 
     def summary(self, confidence: float = 0.95, paper: bool = False) -> pd.DataFrame:
         """Medians, standard deviations (`se`), equal-tailed intervals and convergence figures.
 
         With `paper`, in the parameters of `from_paper`. A constant has no convergence figures.
         """
-        outside, draws, convergence = (
-            tail_probability(confidence),
-            self.draws,
-            self._run.convergence,
-        )
-        if paper and not self.distribution._components:
-            shape = self._run.theta.shape[:2]
-            draws = {
-                k: np.broadcast_to(v, shape) for k, v in self.distribution.paper_params.items()
-            }
-        values = np.stack(list(draws.values()), axis=-1)
+        draws, convergence = self.draws, self._run.convergence
+        if paper and self._design:
+            raise InputError("with a formula, the table is in the constructor's parameters only.")
         if paper:
-            is_constant = (values == values[0, 0]).all(axis=(0, 1))
-            convergence = convergence.of(values, is_constant, self._run.statistics["diverging"])
-        flat = values.reshape(-1, len(draws)).T
-        columns = _median_and_interval(flat, outside)
-        size = np.maximum(np.abs(flat).max(axis=1), 1e-300)  # squares of a scale can overflow
-        table = pd.DataFrame(columns, pd.Index(list(draws), name="parameter"))
-        table.insert(1, "se", size * (flat / size[:, None]).std(axis=1, ddof=1))
+            model, entries, _ = in_paper(self._model, self._phis.reshape(-1, self._phis.shape[-1]))
+            draws = dict(zip(model.names, map(np.array, model.values(entries.T)), strict=True))
+            is_constant, by_chain = (
+                np.ptp(entries, axis=0) == 0,
+                entries.reshape(*self._phis.shape[:2], -1),
+            )
+            convergence = convergence.of(by_chain, is_constant, self._run.statistics["diverging"])
+        table = summary_of(draws, tail_probability(confidence))
         table["r_hat"], table["ess_bulk"], table["ess_tail"] = convergence[:3]
         return table
 
-    def _risk_figures(
-        self, levels: np.ndarray, above: float, outside: float
-    ) -> dict[str, np.ndarray]:
-        thetas = self._run.theta.reshape(-1, len(self._model.names))
-        values = risk.of_draws(self._model, thetas, levels, above)
-        return _median_and_interval(values, outside) | {
-            "p_infinite": np.isinf(values).mean(axis=-1)
-        }
+    def predictive_risk(
+        self, levels: Any = DEFAULT_LEVELS, above: float | None = None, *, at: Any = None
+    ) -> pd.DataFrame:
+        """VaR and TVaR of the next claim, with the parameters' uncertainty inside the law."""
+        return predictive.risk_table(self, levels, self._floor(above), self._where(at))
+
+    def predictive_check(self, largest: int = 5, confidence: float = 0.95) -> pd.DataFrame:
+        """The largest claims, beside the largest in portfolios simulated from the posterior."""
+        return predictive.largest_claims(
+            self, whole_number("largest", largest, 1), tail_probability(confidence)
+        )
+
+    def loo(self) -> pd.Series:
+        """PSIS leave-one-out cross-validation through ArviZ, one claim at a time whatever its weight."""
+        return arviz_data.leave_one_out(self).summary(self.family)
 
     def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """The draws, sampler statistics and claims, in the container of the installed ArviZ.
 
-        `log_likelihood` adds each row's, which ``az.loo`` needs. `posterior_predictive` adds, for
-        each draw and row, a loss above that row's deductible and capped by its limit.
+        `log_likelihood` adds each claim's, which ``az.loo`` needs. `posterior_predictive` adds, for
+        each draw and claim, a loss above its deductible and capped by its limit.
         """
-        return to_arviz(
-            self.distribution,
-            {name: values for name, values in self.draws.items() if name not in self._held},
-            self._run.statistics,
-            self._evidence,
-            log_likelihood,
-            self._seed if posterior_predictive else None,
-        )
+        return arviz_data.to_arviz(self, log_likelihood, posterior_predictive)
 
     def __repr__(self) -> str:
-        chains, draws, _ = self._run.theta.shape
+        chains, draws, _ = self._phis.shape
         heading = f"Posterior of {self.family}: {chains} chains of {draws} draws"
         return "\n".join(
             [heading, str(self.summary()), *(f"Unreliable: {w}" for w in self.warnings)]
         )
 
 
-def _median_and_interval(values: np.ndarray, outside: float) -> dict[str, np.ndarray]:
-    """Over the last axis. Interpolating toward an infinite draw gives NaN, where it means inf."""
-    shares = [0.5, outside, 1 - outside]
-    with np.errstate(invalid="ignore"):
-        smooth = np.quantile(values, shares, axis=-1)
-    higher = np.quantile(values, shares, axis=-1, method="higher")
-    quantiles = np.where(np.isnan(smooth), higher, smooth)
-    return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-    return int(value)
-
-
-def checked_seed(seed: Any) -> int:
-    return whole_number("seed", seed, 0, 2**63 - 1)
-
-
 def posterior_of(
     model: Model,
     evidence: Evidence,
+    covariates: Covariates | None,
     seed: int,
     sizes: Sizes,
     priors: Mapping[str, Any] | None = None,
@@ -152,34 +140,54 @@ def posterior_of(
     seat: Seat | None = None,
 ) -> Posterior:
     problem = pose(model, evidence, None, for_mle=False)._replace(seat=seat)
-    run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
-    posterior = Posterior(problem, evidence, run, seed)
+    design = covariates and Design(model, covariates)
+    if design:
+        regression = Regression(problem, design, evidence)
+        run = with_covariates.sample_posterior(regression, priors, sizes, seed, exact, on_step)
+    else:
+        run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
+    described = {name: _in_words(prior) for name, prior in (priors or {}).items()}
+    posterior = Posterior(problem, evidence, run, seed, design, described)
     if posterior.warnings:
         warn(f"the posterior of {model.key} is unreliable: {' Also, '.join(posterior.warnings)}")
     return posterior
 
 
+def _in_words(prior: Any) -> str:
+    if not type(prior).__module__.startswith("numpyro"):
+        return repr(prior)
+    values = ", ".join(f"{name}={getattr(prior, name, '?')}" for name in prior.arg_constraints)
+    return f"{type(prior).__name__}({values})"
+
+
+def checked_sizes(chains: Any, warmup: Any, draws: Any) -> Sizes:
+    chains = whole_number("chains", chains, 1, _MOST_CHAINS)
+    sizes = Sizes(chains, whole_number("warmup", warmup, 0), whole_number("draws", draws, 4))
+    whole_number("chains times draws", sizes.chains * sizes.draws, 4, 20_000_000)
+    return sizes
+
+
 def sample(
     claims: Any,
     family: Any,
-    *,
+    formula: Any = None,
     tail: float | None = None,
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
     warmup: int = 1000,
     chains: int = 4,
     seed: int = 0,
+    *,
     exact: bool = False,
 ) -> Posterior:
     """Draw from the posterior with NUTS, and warn if the draws are not to be trusted.
 
-    `priors` maps constructor parameters to NumPyro distributions, in the claims' own units. The
-    rest keep weakly informative defaults. `family`, `tail` and `exact` are as in `fit`.
+    `priors` maps parameters or coefficients to NumPyro distributions, in the claims' own units. The
+    rest keep weakly informative defaults. `family`, `formula`, `tail` and `exact` are as in `fit`;
+    here a formula may also pool classes, with ``(1 | column)``.
     """
-    sizes = Sizes(
-        whole_number("chains", chains, 1, _MOST_CHAINS),
-        whole_number("warmup", warmup, 0, _MOST_STEPS),
-        whole_number("draws", draws, 4, _MOST_STEPS),
+    sizes, model, seed = checked_sizes(chains, warmup, draws), Model.of(family), checked_seed(seed)
+    evidence = Evidence(claims, exact).with_tail(tail)
+    return posterior_of(
+        model, evidence, Covariates.of(formula, evidence), seed, sizes, priors, exact
     )
-    model, seed = Model.of(family), checked_seed(seed)
-    return posterior_of(model, Evidence(claims, exact).with_tail(tail), seed, sizes, priors, exact)

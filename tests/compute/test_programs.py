@@ -12,7 +12,7 @@ import bayesloss as bl
 from bayesloss.compute import cache
 from bayesloss.compute.program import Program
 from bayesloss.data.evidence import Evidence
-from bayesloss.inference import risk
+from bayesloss.inference import figures, quantities
 from bayesloss.inference.exact import row_terms
 from bayesloss.inference.model import Model
 from bayesloss.inference.objective import Pull, climb
@@ -98,13 +98,13 @@ print(draws.mean())
 def test_kernels_lower_for_cuda_without_host_callbacks(family):
     model, evidence, theta = Model.of(family), Evidence(weibull_claims()), np.zeros(4)
     blocks, levels = packed(evidence.compressed(0), model.axis), np.array([0.99])
-    for program, *arguments in (
-        (row_terms, theta, blocks),
-        (climb, theta, pose(model, evidence, None).frame, blocks, 9, Pull(theta, theta)),
-        (risk.quick_risk_of_draws, theta[None], levels, 0.0),
-        (risk.risk_with_slopes, theta, levels, 0.0),
+    risk = figures._Task(quantities.VAR_AND_TVAR, model)
+    for program, static, *arguments in (
+        (row_terms, model, theta, blocks),
+        (climb, model, theta, pose(model, evidence, None).frame, blocks, 9, Pull(theta, theta)),
+        (figures.slopes_of_batch, risk, theta[None], (levels, 0.0), None),
     ):
-        kernel = jax.jit(partial(program.function, model))
+        kernel = jax.jit(partial(program.function, static))
         text = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
         assert "stablehlo" in text
         assert all(call.startswith("cu") for call in re.findall(r"custom_call @(\w+)", text))

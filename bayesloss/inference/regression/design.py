@@ -13,7 +13,8 @@ import pandas as pd
 from numpyro.distributions import constraints
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.formulas import INTERCEPT, Columns, Formula
+from bayesloss.data.evidence import Evidence
+from bayesloss.data.formulas import INTERCEPT, Columns, Formula, formulas_by_parameter
 from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.model import Model
@@ -69,6 +70,12 @@ class Covariates:
         self.weight = np.bincount(self.cell, claims.weight)
         self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
 
+    @staticmethod
+    def of(formula: Any, evidence: Evidence) -> "Covariates | None":
+        if formula is None:
+            return None
+        return Covariates(formulas_by_parameter(formula), evidence.in_memory("a formula"))
+
     def typical(self) -> pd.DataFrame:
         """One row, of each category's most frequent level and each number's median."""
         formulas, cells = self.formulas.values(), self.frame.iloc[self.first]
@@ -108,10 +115,14 @@ class Design:
             owners += [index] * len(own)
         self.coefficient_count = len(self.names)
 
-        blocks = {model.index(n): _standardised(n, c, covariates.weight) for n, c in columns.items()}
+        blocks = {
+            model.index(n): _standardised(n, c, covariates.weight) for n, c in columns.items()
+        }
         blocks = dict(sorted(blocks.items()))
         self.slope_owners = [index for index, block in blocks.items() for _ in block.kept]
-        self.without_intercept = [index for index, block in blocks.items() if not block.constant.any()]
+        self.without_intercept = [
+            index for index, block in blocks.items() if not block.constant.any()
+        ]
         self.pools = self._pools(size + len(self.slope_owners))
         for pool in self.pools:
             self.names += [f"{pool.name}[{level}]" for level in pool.classes]
@@ -130,7 +141,9 @@ class Design:
         for name, formula in self.covariates.formulas.items():
             for column, classes in formula.classes.items():
                 places = place + np.arange(len(classes))
-                pools.append(Pool(self.model.index(name), f"{name}:{column}", column, classes, places))
+                pools.append(
+                    Pool(self.model.index(name), f"{name}:{column}", column, classes, places)
+                )
                 place += len(classes)
         if pools and self.without_intercept:
             raise InputError("formula: with pooled classes, every formula needs its intercept.")
@@ -151,7 +164,9 @@ class Design:
             block = blocks[index]
             slopes = place + np.arange(len(block.kept))
             self.to_phi[own, index] = block.constant
-            self.to_phi[np.ix_(own, slopes)] = -np.outer(block.constant, block.means / block.spreads)
+            self.to_phi[np.ix_(own, slopes)] = -np.outer(
+                block.constant, block.means / block.spreads
+            )
             self.to_phi[own[block.kept], slopes] += 1 / block.spreads
             self.origin[own] = -block.constant * block.mean_offset
             self.offset[:, index] = block.offset - block.mean_offset
@@ -159,6 +174,16 @@ class Design:
             place += len(block.kept)
         for pool in self.pools:
             self.to_phi[pool.places, pool.places] = 1
+
+    def phi(self, psi: np.ndarray) -> np.ndarray:
+        return psi @ self.to_phi.T + self.origin
+
+    def to_psi(self) -> np.ndarray:
+        """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
+        free = np.delete(np.arange(self.to_phi.shape[1]), self.without_intercept)
+        inverse = np.zeros(self.to_phi.shape[::-1])
+        inverse[free] = np.linalg.inv(self.to_phi[:, free])
+        return inverse
 
     def shown(self) -> Model:
         """The entries of phi, as if they were a model's parameters."""
@@ -184,7 +209,9 @@ class Design:
         if frame is None:
             frame = self.covariates.frame.iloc[self.covariates.first]
         else:
-            columns = {n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()}
+            columns = {
+                n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()
+            }
         constant = Columns([], np.ones((len(frame), 1)), np.zeros(len(frame)))
         parts = [columns.get(name, constant) for name in self.model.names]
         values = np.hstack([*(part.values for part in parts), *self._memberships(frame)])

@@ -66,7 +66,11 @@ class Target:
     @property
     def cache_key(self) -> str | None:
         own = self.is_default and self.base.cache_key
-        return f"{own}/{self.is_linked}/{self.owners}/{self.pool_sizes}/{self.matches}" if own else None
+        return (
+            f"{own}/{self.is_linked}/{self.owners}/{self.pool_sizes}/{self.matches}"
+            if own
+            else None
+        )
 
     def _log_prior(self, inputs: Inputs, x: Array) -> tuple[Array, tuple[Array, Array]]:
         """With psi, and the logs of the pools' deviations."""
@@ -164,7 +168,10 @@ def _checked_priors(regression: Regression, priors: Any) -> tuple[Target, Any, d
             raise InputError(f"priors[{name!r}]: a class's prior is set by its pool's sd.")
         given[place] = prior
         if place >= len(design.names):
-            if hasattr(prior.support, "upper_bound") or getattr(prior.support, "lower_bound", 0) > 0:
+            if (
+                hasattr(prior.support, "upper_bound")
+                or getattr(prior.support, "lower_bound", 0) > 0
+            ):
                 raise InputError(f"priors[{name!r}] must allow every positive value.")
         elif prior.support is not constraints.real:
             (uses,) = np.nonzero(design.to_phi[place])
@@ -173,13 +180,19 @@ def _checked_priors(regression: Regression, priors: Any) -> tuple[Target, Any, d
             bounded.append(int(uses[0]))
     inner, own = plain.checked_priors(regression.problem, on_plain)
     own = tuple(
-        _Flat(model.constraints[n] is constraints.positive) if design.matches[n] in given and n not in design.without_intercept else prior
+        _Flat(model.constraints[n] is constraints.positive)
+        if design.matches[n] in given and n not in design.without_intercept
+        else prior
         for n, prior in enumerate(own)
     )
     sizes, matches = tuple(len(pool.classes) for pool in design.pools), design.matches.tolist()
     is_linked = tuple(name in linked for name in model.names)
     owners = tuple(design.slope_owners)
-    return Target(inner, is_linked, owners, sizes, tuple(matches), tuple(bounded), not priors), own, given
+    return (
+        Target(inner, is_linked, owners, sizes, tuple(matches), tuple(bounded), not priors),
+        own,
+        given,
+    )
 
 
 def _buffers(regression: Regression, terms: Terms, block: int) -> Any:
@@ -206,7 +219,9 @@ def _pull(regression: Regression, spreads: np.ndarray, given: dict[int, Any]) ->
     for place in range(size, size + len(spreads)):
         prior, unit = given.get(design.matches[place]), design.to_phi[design.matches[place], place]
         if prior is not None:
-            low, middle, high = np.quantile(prior.sample(jax.random.key(0), (200,)), [0.16, 0.5, 0.84])
+            low, middle, high = np.quantile(
+                prior.sample(jax.random.key(0), (200,)), [0.16, 0.5, 0.84]
+            )
             centre[place], spread[place] = middle / unit, (high - low) / 2 / abs(unit)
     return Pull(centre, spread**-2.0)
 
@@ -221,7 +236,9 @@ def _launch(target: Target, inputs: Inputs, mode: Search, seed: int, chains: int
     covariance[:count, :count] = inverse[:count, :count]
     for place in target.bounded:
         prior = inputs.priors[target.matches[place]]
-        mean[place] = biject_to(prior.support).inv(np.median(prior.sample(jax.random.key(0), (99,))))
+        mean[place] = biject_to(prior.support).inv(
+            np.median(prior.sample(jax.random.key(0), (99,)))
+        )
         covariance[place] = covariance[:, place] = np.eye(len(mean))[place]
     # Half a deviation: on a curved ridge, a whole one can land far up the side.
     points = np.random.default_rng(seed).multivariate_normal(mean, covariance / 4, chains)
@@ -272,7 +289,9 @@ def sample_posterior(
             break
 
     psi, log_deviations = np.split(run.theta, [len(design.matches)], axis=-1)
-    phi = np.concatenate([psi @ design.to_phi.T + design.origin, log_deviations], axis=-1)
-    is_constant = (phi == phi[0, 0]).all(axis=(0, 1)) & np.isin(design.shown().names, [*problem.fixed])
+    phi = np.concatenate([design.phi(psi), log_deviations], axis=-1)
+    is_constant = (phi == phi[0, 0]).all(axis=(0, 1)) & np.isin(
+        design.shown().names, [*problem.fixed]
+    )
     convergence = run.convergence.of(phi, is_constant, run.statistics["diverging"])
     return Run(phi, run.statistics, convergence, worst, collapse)

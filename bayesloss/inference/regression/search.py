@@ -1,5 +1,6 @@
 """Maximum likelihood with covariates. The Hessian is X'WX, with W from autodiff term by term."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,9 +22,11 @@ from bayesloss.inference.mle import Estimate, failed, first_of_the_best
 from bayesloss.inference.model import Model
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, wall_penalty
 from bayesloss.inference.problem import Problem, require_enough, starts
+from bayesloss.inference.profile import with_held
 from bayesloss.inference.regression import terms as likelihood
 from bayesloss.inference.regression.design import Design
 from bayesloss.inference.regression.terms import Terms
+from bayesloss.inference.restart import coordinates_of
 from bayesloss.inference.trust_region import Expansion, Search, expand, minimise_on_host
 
 # Several starts are tried on about this many terms, and only the best goes on to all of them.
@@ -101,7 +104,9 @@ class Regression:
         if seat is None:
             return _average_claim(problem.model, u, problem.frame, pull)
         frame = seat.frame(problem.frame)
-        return seat.own_part(_average_claim(seat.carrier, seat.widened(u), frame, seat.widened(pull)))
+        return seat.own_part(
+            _average_claim(seat.carrier, seat.widened(u), frame, seat.widened(pull))
+        )
 
     def expansion(self, point: np.ndarray, terms: Any, cells: Any, pull: Pull) -> Expansion:
         size, away = self.size, point - pull.centre
@@ -127,6 +132,25 @@ class Regression:
             self.is_fixed,
             MOST_ITERATIONS,
         )
+
+    def score_and_hessian(self, phi: np.ndarray, stage: int) -> tuple[np.ndarray, np.ndarray]:
+        to_psi = self.design.to_psi()
+        _, gradient, hessian = self.derivatives(
+            to_psi @ (phi - self.design.origin), self.terms(stage)
+        )
+        return gradient @ to_psi, to_psi.T @ hessian @ to_psi
+
+    def point_of(self, phi: np.ndarray) -> np.ndarray:
+        psi = self.design.to_psi() @ (phi - self.design.origin)
+        return np.append(coordinates_of(self.problem, psi[: self.size]), psi[self.size :])
+
+    def holding(self, place: int, value: float) -> "Regression":
+        """With one entry of psi held: a parameter at `value`, or a slope where it starts."""
+        held = copy.copy(self)
+        held.is_fixed = self.is_fixed | (np.arange(len(self.is_fixed)) == place)
+        if place < self.size:
+            held.problem = with_held(self.problem, place, value)
+        return held
 
     def starts(self, far: bool = True) -> list[np.ndarray]:
         slopes = np.zeros(len(self.owners))
@@ -157,10 +181,14 @@ class Regression:
         if any(len(some.cell) != len(all.cell) for some, all in zip(terms, whole, strict=True)):
             near = likelihood.log_likelihood(self.problem, theta, terms)
         z = whole[0].z[:, 0]
-        stretch = z if self.problem.model.axis is LOG_AXIS else -np.logaddexp(0, z) - np.logaddexp(0, -z)
+        stretch = (
+            z if self.problem.model.axis is LOG_AXIS else -np.logaddexp(0, z) - np.logaddexp(0, -z)
+        )
         return exact.Check(true - float(np.sum(stretch * whole[0].weight)), abs(true - near))
 
-    def collapse(self, psi: np.ndarray, terms: tuple[Terms, Terms], walled: bool = False) -> str | None:
+    def collapse(
+        self, psi: np.ndarray, terms: tuple[Terms, Terms], walled: bool = False
+    ) -> str | None:
         if len(terms[0].cell):
             density = likelihood.each(self.problem, self.thetas(psi), terms[0], False)[0]
             if density.max() + np.log(self.problem.outline.spread) > np.log(_COLLAPSED):
@@ -201,4 +229,4 @@ def maximise(regression: Regression, exactly: bool = False) -> Estimate:
         check = regression.check(psi, terms)
         if check.passed or verdict.status == "degenerate":
             break
-    return Estimate(design.to_phi @ psi + design.origin, verdict, check.loglik, stage, check, found.point)
+    return Estimate(design.phi(psi), verdict, check.loglik, stage, check)

@@ -141,4 +141,6 @@ def by_cell(problem: Problem, theta: np.ndarray, terms: tuple[Terms, Terms]) -> 
 def log_likelihood(problem: Problem, theta: np.ndarray, terms: tuple[Terms, Terms]) -> float:
     """With densities per unit of z."""
     present = (kind for kind in terms if len(kind.cell))
-    return sum(float(np.sum(each(problem, theta, kind, False)[0] * kind.weight)) for kind in present)
+    return sum(
+        float(np.sum(each(problem, theta, kind, False)[0] * kind.weight)) for kind in present
+    )

@@ -1,0 +1,112 @@
+"""Goodness of fit, with p-values from a parametric bootstrap that refits."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_row_per_claim
+from bayesloss.diagnostics import statistics
+from bayesloss.errors import InputError
+from bayesloss.inference import exact, figures
+from bayesloss.inference.quantities import CUMULATIVE_HAZARD
+from bayesloss.inference.regression.design import Rows
+from bayesloss.results.arguments import warn
+from bayesloss.results.refitting import in_portions, simulated
+
+if TYPE_CHECKING:
+    from bayesloss.results.fit import Fit
+
+# From losses and the amounts they are known to exceed, to the cumulative hazard between them.
+Hazard = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# A ranking's table is quick at any size, so above this many rows it leaves the statistics out.
+_MOST_FOR_A_RANKING = 100_000
+
+
+def _statistics(
+    fit: "Fit", hazard: Hazard, samples: Samples, weight: np.ndarray, with_corrected: bool
+) -> dict[str, np.ndarray]:
+    """With `tail`, of the claims above the threshold, given that they are."""
+    floor = np.maximum(samples.deductible, fit.threshold or 0.0)
+    weight = weight * (samples.upper > (fit.threshold or 0.0))
+    edges = band_edges(fit._evidence.in_memory("goodness of fit"))
+    if edges is None:
+        found = hazard(
+            np.maximum(off_the_deductible(samples.loss, samples.deductible), floor), floor
+        )
+        plain = statistics.distances(found, np.isinf(samples.upper), weight)
+        return plain | statistics.corrected(found, weight) if with_corrected else plain
+    survival = np.array([np.exp(-hazard(np.maximum(edge, floor), floor)) for edge in edges])
+    expected = np.sum(-np.diff(survival, axis=0) * weight, axis=-1).T
+    observed = np.array([np.sum(weight * (samples.upper == edge), axis=-1) for edge in edges[1:]]).T
+    return statistics.chi_square(observed, expected)
+
+
+def _hazard_under(fit: "Fit", rows: Rows, cell: np.ndarray, phis: np.ndarray) -> Hazard:
+    thetas = rows.theta(phis)[:, cell] if fit._design else phis[:, None]
+    return lambda *ends: figures.values(CUMULATIVE_HAZARD, fit._model, thetas, *ends)[0]
+
+
+def for_ranking(fit: "Fit") -> dict[str, float]:
+    """The statistics alone, where they are defined and cheap."""
+    problem = fit._problem
+    try:
+        claims = fit._evidence.in_memory("goodness of fit")
+        if problem is None or not fit._is_ranked or len(claims) > _MOST_FOR_A_RANKING:
+            return {}
+        band_edges(claims)
+    except InputError:
+        return {}
+
+    def by_the_fits_program(loss: np.ndarray, floor: np.ndarray) -> np.ndarray:
+        amounts, index = np.unique([loss, floor], return_inverse=True)
+        log_sf = exact.log_survivals(problem, fit._centre(), amounts)[index.reshape(2, *loss.shape)]
+        return log_sf[1] - log_sf[0]
+
+    hazard: Hazard = by_the_fits_program
+    if fit._design:
+        where, cell = fit._cells()
+        hazard = _hazard_under(fit, where.rows, cell, fit._centre()[None])
+    samples = Samples.of(claims, np.arange(len(claims))[None])
+    return {
+        k: float(v[0]) for k, v in _statistics(fit, hazard, samples, claims.weight, False).items()
+    }
+
+
+def goodness_of_fit(fit: "Fit", replicates: int, seed: int) -> pd.DataFrame:
+    claims, (where, cell) = fit._evidence.in_memory("goodness of fit"), fit._cells()
+    is_complete = not claims.censored.any()
+    everything = np.arange(len(claims))
+    hazard = _hazard_under(fit, where.rows, cell, fit._centre()[None])
+    observed = _statistics(
+        fit, hazard, Samples.of(claims, everything[None]), claims.weight, is_complete
+    )
+
+    rows = one_row_per_claim(claims, "a bootstrap") if replicates else everything
+    generator, estimator = np.random.default_rng(seed), fit._estimator()
+    thetas, as_large, usable = (
+        where.rows.theta(fit._centre())[cell[rows]],
+        np.zeros(len(observed)),
+        0,
+    )
+    for count in in_portions(replicates, len(rows)):
+        each = np.broadcast_to(rows, (count, len(rows)))
+        samples = simulated(fit._model, thetas, claims, each, generator)
+        refits = estimator(samples, each)
+        if refits.usable.any():
+            hazard = _hazard_under(fit, where.rows, cell[rows], refits.theta[refits.usable])
+            kept = Samples(*(part[refits.usable] for part in samples))
+            found = _statistics(fit, hazard, kept, np.ones(len(rows)), is_complete)
+            as_large += [np.sum(found[name] >= value) for name, value in observed.items()]
+            usable += int(refits.usable.sum())
+
+    table = pd.DataFrame(index=pd.Index(list(observed), name="test"))
+    table["statistic"] = [float(value[0]) for value in observed.values()]
+    table["p_value"] = (1 + as_large) / (1 + usable) if usable else np.nan
+    table["replicates"], table["failed"] = usable, replicates - usable
+    if usable < replicates:
+        warn(
+            f"{replicates - usable:,} of {replicates:,} refits failed or collapsed, and are left out."
+        )
+    return table

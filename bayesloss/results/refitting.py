@@ -1,0 +1,81 @@
+"""Claims like those of a fit, simulated or resampled, and the same estimator on each set."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.data.claims import Claims
+from bayesloss.data.evidence import PANELS
+from bayesloss.data.samples import Samples, band_edges, censoring_points
+from bayesloss.inference import figures
+from bayesloss.inference.batch import Refits, refit
+from bayesloss.inference.model import Model
+from bayesloss.inference.problem import Problem, starts
+from bayesloss.inference.quantities import QUANTILE
+from bayesloss.inference.regression.search import Regression
+from bayesloss.inference.regression.terms import terms_of
+from bayesloss.inference.restart import coordinates_of
+
+# Replicates are made and refitted this many claims at a time, which bounds the memory.
+_CLAIMS_AT_ONCE = 1 << 20
+
+
+class Estimator(NamedTuple):
+    """A method, set up to start from `phi`."""
+
+    problem: Problem
+    regression: Regression | None
+    method: str
+    phi: np.ndarray
+    threshold: float | None = None
+    # From a point far out on a ridge, a search may not find its way back.
+    also_from_centre: bool = False
+
+    def __call__(self, samples: Samples, rows: np.ndarray) -> Refits:
+        """`rows` are those of the original claims whose covariates the samples have."""
+        samples, regression = samples.counted_below(self.threshold), self.regression
+        if regression is None:
+            points = [coordinates_of(self.problem, self.phi), starts(self.problem)[0]]
+            return refit(self.problem, self.method, samples, points[: 1 + self.also_from_centre])
+        design = regression.design
+        points = [regression.point_of(self.phi), regression.starts()[0]][
+            : 1 + self.also_from_centre
+        ]
+
+        def one(n: int) -> tuple[np.ndarray, np.ndarray, str]:
+            cell = design.covariates.cell[rows[n]]
+            terms = terms_of(samples.claims(n), cell, self.problem.model.axis, len(PANELS))
+            found = regression.best_search(points, terms)
+            verdict = regression.judge(found, terms)
+            return design.phi(found.expansion.report), verdict.covariance, verdict.status
+
+        found = zip(*in_parallel(one, range(len(rows)), shard=True), strict=True)
+        phi, covariance, status = map(np.array, found)
+        return Refits(phi, covariance, status, {})
+
+
+def in_portions(replicates: int, size: int) -> Iterator[int]:
+    most = max(_CLAIMS_AT_ONCE // size, 1)
+    return (min(most, replicates - done) for done in range(0, replicates, most))
+
+
+def simulated(
+    model: Model,
+    thetas: np.ndarray,
+    claims: Claims,
+    rows: np.ndarray,
+    generator: np.random.Generator,
+) -> Samples:
+    """A loss for each entry of `rows`, recorded as that row's terms would record it."""
+    deductible = claims.deductible[rows]
+    levels = generator.uniform(1e-300, 1, rows.shape)
+    loss = figures.values(QUANTILE, model, thetas, levels, deductible)[0]
+    loss = np.clip(loss, np.nextafter(deductible, np.inf), np.nextafter(model.axis.end, 0))
+    edges = band_edges(claims)
+    if edges is not None:
+        band = edges.searchsorted(loss)
+        return Samples(np.maximum(edges[band - 1], deductible), edges[band], deductible)
+    cap = censoring_points(claims, rows, generator.uniform(size=rows.shape))
+    return Samples(np.minimum(loss, cap), np.where(loss >= cap, np.inf, loss), deductible)

@@ -1,0 +1,139 @@
+"""What every result is about: a family, its claims, and any formulas."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.evidence import Evidence
+from bayesloss.errors import InputError
+from bayesloss.inference.exact import Check
+from bayesloss.inference.model import Model
+from bayesloss.inference.problem import Problem
+from bayesloss.inference.regression.design import Design, Rows
+from bayesloss.measures.arguments import amounts
+from bayesloss.results.arguments import single
+from bayesloss.results.uncertainty import Figures, Question
+
+
+class Where(NamedTuple):
+    """The rows that a question is about."""
+
+    rows: Rows
+    frame: pd.DataFrame | None
+    note: str = ""
+
+
+class Subject:
+    def __init__(
+        self,
+        model: Model,
+        evidence: Evidence,
+        check: Check,
+        problem: Problem | None,
+        design: Design | None,
+    ) -> None:
+        self._model, self._evidence, self._check = model, evidence, check
+        self._problem, self._design = problem, design
+        self._held = problem.fixed if problem else {}
+        self._seat = problem.seat if problem else None
+        # The parameters and coefficients by name. A vector `phi` holds them, unconstrained.
+        self._shown = design.shown() if design else model
+
+    @property
+    def family(self) -> str:
+        """The family's key."""
+        return self._model.key
+
+    @property
+    def formula(self) -> dict[str, str] | None:
+        """The formula of each parameter that has one, or None."""
+        return dict(self._design.covariates.texts) if self._design else None
+
+    @property
+    def tail(self) -> float | None:
+        """The share of the claims that was kept exact, or None for all."""
+        return self._evidence.tail
+
+    @property
+    def threshold(self) -> float | None:
+        """With `tail`, the loss up to which claims were only counted."""
+        return self._evidence.threshold
+
+    @property
+    def compression_error(self) -> float:
+        """The checked difference between the compressed and the exact log-likelihood."""
+        return self._check.error
+
+    def _centre(self) -> np.ndarray:
+        """The point estimate of phi."""
+        raise NotImplementedError
+
+    def _figures(self, question: Question, where: Where, outside: float) -> Figures:
+        raise NotImplementedError
+
+    def _thetas(self, where: Where) -> np.ndarray:
+        """Indexed by any draws, the row and the parameter."""
+        raise NotImplementedError
+
+    def _where(self, at: Any) -> Where:
+        if at is None and self._design is None:
+            return Where(Rows.plain(len(self._model.names)), None)
+        if self._design is None:
+            raise InputError("at= needs a formula: without one, every row has the same law.")
+        if at is None:
+            frame = self._design.covariates.typical()
+            values = ", ".join(f"{name} {column.iloc[0]}" for name, column in frame.items())
+            return Where(self._design.rows(frame), frame, f" It is for a typical claim ({values}).")
+        try:
+            is_one = isinstance(at, dict | pd.Series) and all(np.ndim(at[k]) == 0 for k in dict(at))
+            frame = pd.DataFrame([dict(at)] if is_one else at)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"at must be a table of covariates: {error}") from None
+        if not len(frame):
+            raise InputError("at has no rows.")
+        return Where(self._design.rows(frame), frame)
+
+    def _cells(self) -> tuple[Where, Any]:
+        """The distinct rows of the claims, and which of them each claim is."""
+        if self._design is None:
+            return self._where(None), np.zeros(
+                len(self._evidence.in_memory("a value per claim")), int
+            )
+        covariates = self._design.covariates
+        return Where(self._design.rows(), covariates.frame.iloc[covariates.first]), covariates.cell
+
+    def _floor(self, above: Any) -> float:
+        """The amount that a loss is known to exceed."""
+        smallest = floor = self._evidence.tally.smallest_deductible
+        if above is not None:
+            floor = single("above", amounts("above", above, finite=True))
+        if floor >= self._model.axis.end:
+            raise InputError(f"above is {floor:g}, but {self.family} is a law on (0, 1).")
+        if self.threshold is not None and smallest != floor < self.threshold:
+            raise InputError(
+                f"above={floor:g} lies below the threshold {self.threshold:g}, where a fit with "
+                "tail= does not speak. Leave it out, or give an amount from the threshold up."
+            )
+        return floor
+
+    def _require_body(self, what: str, lowest: float) -> None:
+        if self.threshold is not None and lowest < self.threshold:
+            raise InputError(
+                f"{what} reaches below the threshold {self.threshold:g}, where a fit with tail= "
+                "does not speak. Fit all the claims, or join a body to the tail with splice()."
+            )
+
+
+def as_table(labels: dict[str, Any], figures: Figures, where: Where, floor: float) -> pd.DataFrame:
+    """Each figure is indexed by row and then as the labels are. There is a block for each row."""
+    blocks = len(where.rows.values)
+    table = pd.DataFrame({name: np.tile(values, blocks) for name, values in labels.items()})
+    for name, values in figures.items():
+        table[name] = np.ravel(values)
+    table["above"] = floor
+    if where.frame is not None:
+        table["row"] = where.frame.index.to_flat_index().repeat(len(table) // blocks)
+    note = f"For a loss given that it exceeds {floor:g}." if floor else "For the ground-up loss."
+    table.attrs["note"] = note + where.note
+    return table
