@@ -1,0 +1,100 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import bayesloss as bl
+from bayesloss.data.dates import parse_dates
+from bayesloss.data.numerals import Spelling, parse_amount, parse_numbers
+
+thoroughly = settings(max_examples=200)
+STYLES = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0"), (",", " ")]
+MONEY = ["{}", "${}", "{} €", "EUR {}", "£ {}", "{} kr.", " {} "]
+DATES = ["%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y"]
+DATES += ["%d%b%Y", "%m/%d/%y 12:00 AM", "%Y-%m-%dT00:00:00+09:00", "%d %B %Y"]
+
+
+@thoroughly
+@given(
+    st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=5),
+    st.sampled_from(STYLES),
+    st.sampled_from(MONEY),
+    st.sampled_from(["-{}", "({})"]),
+    st.sampled_from([0, 2, 3]),
+)
+def test_amounts_are_read_right_or_called_ambiguous(units, style, money, minus, places):
+    expected = [unit / 10**places for unit in units]
+    marks = str.maketrans({".": style[0], ",": style[1]})
+    spelt = [money.format(f"{abs(x):,.{places}f}".translate(marks)) for x in expected]
+    cells = pd.Series([minus.format(s) if x < 0 else s for s, x in zip(spelt, units, strict=True)])
+    assert list(parse_numbers("loss", cells, Spelling(style[0]))) == expected
+    try:
+        assert list(parse_numbers("loss", cells, Spelling(trusts_point=False))) == expected
+    except bl.InputError as error:
+        assert "--decimal" in str(error)
+
+
+@thoroughly
+@given(st.text() | st.text("0123456789.,-+()e $€'km_", max_size=10))
+@example("1e999")
+def test_any_text_is_a_finite_amount_or_an_input_error(text):
+    try:
+        assert np.isfinite(parse_amount(text))
+        assert any(character.isdigit() for character in text)
+    except bl.InputError as error:
+        assert "amount" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("$1.1m", 1.1e6),
+        ("250k", 25e4),
+        ("1_000", 1e3),
+        ("1,00,000", 1e5),
+        ("12,5", 12.5),
+        ("\uff11\uff12", 12),
+    ],
+)
+def test_single_amounts(text, value):
+    assert parse_amount(text) == value
+
+
+@pytest.mark.parametrize(
+    "text", ["1,234", "1,23,4", "12 34", "1.2.3", "(5", "--5", "5%", "nan", ""]
+)
+def test_doubtful_amounts_are_refused(text):
+    with pytest.raises(bl.InputError, match="amount"):
+        parse_amount(text)
+
+
+@thoroughly
+@given(
+    st.lists(st.dates(date(1969, 1, 1), date(2068, 12, 31)), min_size=1, max_size=4),
+    st.sampled_from(DATES),
+)
+def test_dates_are_read_right_or_called_ambiguous(dates, form):
+    cells, expected = pd.Series([d.strftime(form) for d in dates]), np.array(dates, "M8[us]")
+    assert (parse_dates("date", cells, form.startswith("%d")) == expected).all()
+    try:
+        assert (parse_dates("date", cells, None) == expected).all()
+    except bl.InputError as error:
+        assert "--day-first" in str(error)
+
+
+@thoroughly
+@given(st.text() | st.from_regex(r"\d{1,5}[-/. ]\w{1,3}[-/. ]\d{1,4}( \d\d:\d\d)?", fullmatch=True))
+def test_any_text_is_a_date_or_an_input_error(text):
+    try:
+        (found,) = parse_dates("date", pd.Series([text]), True, from_numbers=True)
+        assert np.isnat(found) != any(character.isdigit() for character in text)
+    except bl.InputError as error:
+        assert "row 1" in str(error)
+
+
+@pytest.mark.parametrize("cell", ["20240131", 45322, "31st Jan 2024", date(2024, 1, 31)])
+def test_a_date_column_may_hold_numbers_or_objects(cell):
+    assert parse_dates("date", pd.Series([cell]), None, True) == np.datetime64("2024-01-31")
