@@ -15,6 +15,7 @@ import pytest
 
 import bayesloss as bl
 from bayesloss.compute.program import _compile
+from bayesloss.data.casdatasets import ORIGINALS
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference/values.json").read_text())
@@ -30,9 +31,10 @@ def shared_file(name):
 
 @cache
 def real_claims(name):
-    if name in bl.datasets.available().index:
+    with pytest.MonkeyPatch.context() as patch:
+        if name in ORIGINALS:  # never from the real host
+            patch.setenv("BAYESLOSS_DATA", str(shared_file("upstream")))
         return bl.datasets.load(name)
-    return bl.read_claims(shared_file(f"{name}.csv"))
 
 
 @cache

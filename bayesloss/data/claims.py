@@ -26,6 +26,9 @@ class Claims:
     and `upper` is inf for a censored one.
     """
 
+    # What reading did to the data: rows left out, rows summed.
+    _notes: tuple[str, ...] = ()
+
     def __init__(
         self,
         loss: ArrayLike,
@@ -48,7 +51,8 @@ class Claims:
             amounts < self.deductible,
             lambda row: (
                 f"loss {amounts[row]:.12g} is below its deductible {self.deductible[row]:.12g}. "
-                "If these are payments, add the deductible, or use Claims.from_payments."
+                "If these are payments, pass --payments or payments=True, or use "
+                "Claims.from_payments."
             ),
         )
         flags = per_claim(
@@ -139,6 +143,18 @@ class Claims:
         claims.upper = np.where(below, threshold, self.upper)
         return claims
 
+    def _rounded(self, recorded: np.ndarray, unit: float) -> Self:
+        """Of an exact claim recorded as a multiple of the unit, keep that it lies nearest to it."""
+        multiples = recorded / unit
+        rounded = (self.loss == self.upper) & np.isclose(multiples, np.rint(multiples), 1e-12, 0)
+        claims = copy.copy(self)
+        claims.loss = np.where(
+            rounded, np.maximum(self.loss - unit / 2, self.deductible), self.loss
+        )
+        highest = np.minimum(self.loss + unit / 2, self.deductible + self.limit)
+        claims.upper = np.where(rounded, highest, self.upper)
+        return claims
+
     def __len__(self) -> int:
         return len(self.loss)
 
@@ -149,7 +165,7 @@ class Claims:
             "size bands": (self.upper > self.loss) & ~self.censored,
         }
         parts = [f", {rows.sum():,} {label}" for label, rows in counts.items() if rows.any()]
-        return f"<Claims: {len(self):,} rows{''.join(parts)}>"
+        return "\n".join([f"<Claims: {len(self):,} rows{''.join(parts)}>", *self._notes])
 
 
 def _amounts(name: str, values: Any) -> np.ndarray:
@@ -169,6 +185,7 @@ def _covariate_frame(covariates: Any, rows: int) -> pd.DataFrame | None:
         return None
     try:
         frame = pd.DataFrame(covariates).reset_index(drop=True)
+        frame.attrs = dict(getattr(covariates, "attrs", {}))
     except (TypeError, ValueError) as error:
         raise InputError(f"covariates must be a table with one row per claim: {error}") from None
     if len(frame) != rows:

@@ -8,7 +8,22 @@ import pandas as pd
 
 from bayesloss.errors import InputError
 
-_FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+# Spreadsheets write TRUE and FALSE in their user's language.
+_TRUE = ("true", "t", "yes", "y", "open", "censored", "wahr", "vrai", "waar", "ja", "oui")
+_FALSE = (
+    "false",
+    "f",
+    "no",
+    "n",
+    "closed",
+    "uncensored",
+    "falsch",
+    "faux",
+    "onwaar",
+    "nein",
+    "non",
+)
+_FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
 _MISSING = ("", "NA", "NaN", "nan")
 
 

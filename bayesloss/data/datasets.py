@@ -1,16 +1,22 @@
-"""Real claims that come with the package."""
+"""Real claims that come with the package, or that it fetches on first use."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesloss.data import casdatasets
 from bayesloss.data.claims import Claims
-from bayesloss.data.reading import Layout
-from bayesloss.errors import unknown_name
+from bayesloss.data.conversion import Conversion
+from bayesloss.data.layout import Layout
+from bayesloss.data.numerals import Spelling
+from bayesloss.data.sources import FrameSource
+from bayesloss.data.tables import read_table
+from bayesloss.errors import InputError, unknown_name
 
 _FOLDER = Path(__file__).with_name("bundled")
 _MKW = "As printed by Alanzi, Rafique, Tahir, Sami and Jamal (2022)."
+_CAS = "of the R package CASdatasets, by Dutang and Charpentier (GPL >= 2)."
 
 
 class Dataset(NamedTuple):
@@ -23,7 +29,7 @@ DATASETS = {
     "danish_fire": Dataset(
         "Fire losses of 1980 to 1990 in million DKK, recorded from 1 up",
         "Copenhagen Re, through McNeil (1997); danishuni of the R package fitdistrplus (GPL >= 2).",
-        {"deductible": 1.0},
+        {"deductible": 1.0, "date": "date"},
     ),
     "liability_claims": Dataset(
         "Liability claims in USD with their expenses, 34 censored at the policy limit",
@@ -34,6 +40,21 @@ DATASETS = {
     "grouped_dental": Dataset(
         "Counts of dental claims per size band",
         "Klugman, Panjer and Willmot, Loss Models; gdental of the R package actuar (GPL >= 2).",
+    ),
+    "belgian_fire": Dataset(
+        "Fire claims with the type of building and the sum insured", f"beaonre {_CAS}"
+    ),
+    "vehicle_claims": Dataset(
+        "Australian motor claims of 2004 and 2005 in AUD; 695 tie at the minimum, 200",
+        f"De Jong and Heller (2008); ausprivauto0405 {_CAS}",
+    ),
+    "australian_catastrophes": Dataset(
+        "Catastrophes in million AUD, normalised to 2014", f"auscathist {_CAS}"
+    ),
+    "auto_collision": Dataset("Mean collision severities of rating cells", f"ukautocoll {_CAS}"),
+    "swedish_motorcycle": Dataset(
+        "Motorcycle claims in 10,000 SEK, with rating factors",
+        f"Ohlsson and Johansson (2010); swmotorcycle {_CAS}",
     ),
     "drilling_12mm": Dataset("Burr measurements of drilled sheets, 12 mm holes", _MKW),
     "drilling_9mm": Dataset("Burr measurements of drilled sheets, 9 mm holes", _MKW),
@@ -50,7 +71,10 @@ def available() -> pd.DataFrame:
 
 
 def load(name: str) -> Claims:
-    """A data set, with its deductibles, censoring and covariates."""
+    """A data set, with its deductibles, censoring and covariates.
+
+    Those from CASdatasets are downloaded once, unless BAYESLOSS_DATA names a folder that has them.
+    """
     return load_with(name, {})
 
 
@@ -58,12 +82,13 @@ def load_with(name: str, columns: dict[str, Any]) -> Claims:
     """With some arguments of `read_claims` in place of the data set's own."""
     if not isinstance(name, str) or name not in DATASETS:
         raise unknown_name("data set", name, DATASETS)
-    frame = pd.read_csv(_FOLDER / f"{name}.csv", float_precision="round_trip")
-    if "count" in frame:
-        for role, value in columns.items():
-            if role not in ("deductible", "limit") or isinstance(value, str):
-                raise unknown_name(
-                    f"option for the size bands of {name}:", role, ["deductible", "limit"]
-                )
-        return Claims.from_groups(frame["lower"], frame["upper"], frame["count"], **columns)
-    return Layout(**(DATASETS[name].columns | columns))(frame)
+    options = DATASETS[name].columns | columns
+    for option in options.keys() & {"sheet", "encoding", "stream"}:
+        raise InputError(f"{option} applies to files, not to the data set {name}.")
+    spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
+    layout = Layout(**options, spelling=spelling)
+    if name in casdatasets.ORIGINALS:
+        frame = casdatasets.table(name)
+    else:
+        frame = read_table(_FOLDER / f"{name}.csv")
+    return Conversion(FrameSource(frame), layout).whole()

@@ -1,65 +1,23 @@
 """Claims from a file or a table."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from pathlib import Path
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.cautions import cautions, unused_columns
 from bayesloss.data.claims import Claims
-from bayesloss.data.columns import as_floats
-from bayesloss.data.files import file_chunks, unpacked_size
+from bayesloss.data.conversion import Conversion
+from bayesloss.data.files import open_source
+from bayesloss.data.layout import Layout
+from bayesloss.data.numerals import Spelling
 from bayesloss.data.streams import ClaimStream, FileStream, PartitionStream
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import BayeslossWarning, InputError
 
 # A larger file is read chunk by chunk on each pass, and never held whole.
 _STREAM_FROM_BYTES = 256 << 20
-
-
-@dataclass(frozen=True)
-class Layout:
-    """For each argument of `Claims`, a column name or a constant."""
-
-    loss: Any = None
-    deductible: Any = 0
-    limit: Any = np.inf
-    censored: Any = False
-    weight: Any = 1
-
-    def __call__(self, frame: pd.DataFrame) -> Claims:
-        if not len(frame):
-            raise InputError("there are no claims: the table has no rows.")
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
-        named = {role: name for role, name in given.items() if isinstance(name, str)}
-        named["loss"] = _loss_column(frame) if self.loss is None else self.loss
-        for role, name in named.items():
-            if name not in frame.columns:
-                raise unknown_name(f"{role} column", name, frame.columns)
-            if list(frame.columns).count(name) > 1:
-                raise InputError(f"several columns are named {name!r}. Rename all but one.")
-            given[role] = frame[name]
-        if "limit" in named:  # an empty limit is none
-            given["limit"] = np.nan_to_num(
-                as_floats("limit", given["limit"]), nan=np.inf, posinf=np.inf, neginf=-np.inf
-            )
-        others = frame.drop(columns=list(named.values()))
-        return Claims(**given, covariates=others if others.shape[1] else None)
-
-
-def _loss_column(frame: pd.DataFrame) -> Any:
-    named = [name for name in frame.columns if str(name).strip().casefold() == "loss"]
-    numeric = [name for name in frame.select_dtypes("number") if np.any(frame[name].notna())]
-    for candidates in (["loss"] if "loss" in named else named, numeric, list(frame.columns)):
-        if len(candidates) == 1:
-            return candidates[0]
-    choices = ", ".join(map(str, numeric or frame.columns))
-    raise InputError(
-        f"no column is named 'loss', and {'several' if numeric else 'none'} hold numbers. "
-        f"Name the column of losses with loss= or --loss, from: {choices}."
-    )
 
 
 def read_claims(
@@ -70,33 +28,77 @@ def read_claims(
     censored: str | bool = False,
     weight: str | float = 1,
     *,
+    date: str | None = None,
+    claim_id: str | None = None,
+    bands: tuple[str, str, str] | None = None,
+    payments: bool = False,
+    drop_nonpositive: bool = False,
+    rounded: float | None = None,
+    censored_below: float | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
     stream: bool | None = None,
 ) -> Claims | ClaimStream:
-    """Read claims from a CSV or Parquet file, or from a pandas or Dask DataFrame.
+    """Read claims from CSV, Excel, Parquet or R data, or from a pandas, Polars or Dask DataFrame.
 
-    Each argument of `Claims` is a column name or a number, and the other columns become covariates.
-    Without `loss`, the column named "loss" is taken, or else the only numeric one.
+    The path "-" is standard input. Each argument of `Claims` is a column name or a number, and the
+    other columns become covariates. Without `loss`, the column named "loss" is taken, or else the
+    only numeric one.
 
-    A Dask DataFrame, or a file of over 256 MB, gives a stream, which every fitting function
-    accepts and reads chunk by chunk. `stream` overrides the choice for a file.
+    Args:
+        date: A column that must hold dates. It stays among the covariates.
+        claim_id: Rows that agree in this column are summed into one claim.
+        bands: The columns of lower bounds, upper bounds and counts, in a table of size bands.
+        payments: The amounts are net of the deductible.
+        drop_nonpositive: Leave out claims of zero or less, which are otherwise refused.
+        rounded: An amount that is a multiple of this unit was rounded to the nearest one.
+        censored_below: A loss up to this is known only not to exceed it.
+        sheet: A workbook's sheet, by name or counted from 1; or an object in an .rda file.
+        encoding: For text that is not Unicode or Windows-1252.
+        decimal: "." or ",", where the numbers do not show it.
+        day_first: Whether 01/02/2024 is in February, where the dates do not show it.
+        stream: Whether to read a file chunk by chunk on each use, and never hold it whole. That is
+            the default over 256 MB, and for Dask. Every fitting function accepts a stream.
     """
-    layout = Layout(loss, deductible, limit, censored, weight)
-    if isinstance(path_or_frame, str | os.PathLike):
-        path = Path(path_or_frame).expanduser()
-        if unpacked_size(path) > _STREAM_FROM_BYTES if stream is None else stream:
-            return FileStream(path, layout)
-        return layout(_whole(file_chunks(path)))
-    if hasattr(path_or_frame, "to_delayed"):
-        return PartitionStream(path_or_frame, layout)
-    if isinstance(path_or_frame, pd.DataFrame | pd.Series | dict):
-        return layout(pd.DataFrame(path_or_frame))
-    raise InputError(
-        f"read_claims takes a path or a DataFrame, not {type(path_or_frame).__name__}."
+    layout = Layout(
+        loss,
+        deductible,
+        limit,
+        censored,
+        weight,
+        date=date,
+        claim_id=claim_id,
+        bands=bands,
+        payments=payments,
+        drop_nonpositive=drop_nonpositive,
+        rounded=rounded,
+        censored_below=censored_below,
+        spelling=Spelling(decimal, day_first),
     )
+    on_cluster = hasattr(path_or_frame, "to_delayed")
+    if claim_id is not None and (stream or on_cluster):
+        raise InputError("summing by claim_id needs the claims in memory, not in a stream.")
 
-
-def _whole(chunks: Iterator[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(list(chunks) or [pd.DataFrame()], ignore_index=True)
+    claims: Claims | ClaimStream
+    if on_cluster:
+        claims = PartitionStream(path_or_frame, layout)
+        names = getattr(path_or_frame, "columns", ())
+        messages = unused_columns([name for name in names if name != loss], layout)
+    else:
+        source = open_source(path_or_frame, sheet, encoding, decimal, loss)
+        if stream is None:
+            stream = source.size > _STREAM_FROM_BYTES and claim_id is None
+        if stream and isinstance(path_or_frame, str | os.PathLike):
+            claims = FileStream(source, layout)
+            messages = cautions(next(Conversion(source, layout).in_blocks()), layout)
+        else:
+            claims = Conversion(source, layout).whole()
+            messages = cautions(claims, layout)
+    for message in messages:
+        warnings.warn(message, BayeslossWarning, stacklevel=2)
+    return claims
 
 
 def as_claims(claims: Any) -> Claims | ClaimStream:
@@ -109,4 +111,5 @@ def as_claims(claims: Any) -> Claims | ClaimStream:
             "Use read_claims for a file, or datasets.load for a data set."
         )
     is_table = isinstance(claims, pd.DataFrame) or hasattr(claims, "to_delayed")
+    is_table |= type(claims).__module__.startswith(("polars.dataframe", "polars.lazyframe"))
     return read_claims(claims) if is_table else Claims(claims)

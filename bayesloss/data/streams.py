@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.columns import RowError
-from bayesloss.data.files import file_chunks
+from bayesloss.data.conversion import Conversion
+from bayesloss.data.layout import Layout
+from bayesloss.data.sources import FrameSource, Source
 from bayesloss.errors import InputError
 
 Result = TypeVar("Result")
@@ -19,6 +19,9 @@ _MERGED_AT_ONCE = 8
 class ClaimStream:
     """Claims too many for memory. Pass it wherever `Claims` are accepted."""
 
+    # As for `Claims`, once a pass has been made.
+    _notes: tuple[str, ...] = ()
+
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
@@ -26,35 +29,30 @@ class ClaimStream:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class FileStream(ClaimStream):
-    path: Path
-    layout: Callable[[pd.DataFrame], Claims]
+    source: Source
+    layout: Layout
 
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
+        conversion = Conversion(self.source, self.layout)
         results: list[Result] = []
-        rows_before = 0
-        for chunk in file_chunks(self.path):
-            try:
-                results.append(measure(self.layout(chunk)))
-            except RowError as error:
-                raise RowError(rows_before + error.row, error.problem) from None
-            rows_before += len(chunk)
+        for claims in conversion.in_blocks():
+            results.append(measure(claims))
             if len(results) == _MERGED_AT_ONCE:
                 results = [merge(results)]
-        if not results:
-            raise InputError(f"there are no claims: {self.path} has no rows.")
+        self._notes = conversion.notes
         return merge(results)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PartitionStream(ClaimStream):
     """A Dask DataFrame. Rows stay on its cluster, and only summaries travel."""
 
     frame: Any
-    layout: Callable[[pd.DataFrame], Claims]
+    layout: Layout
 
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
@@ -70,21 +68,23 @@ class PartitionStream(ClaimStream):
                 delayed(_merge_present)(merge, *tasks[start : start + _MERGED_AT_ONCE])
                 for start in range(0, len(tasks), _MERGED_AT_ONCE)
             ]
-        result = tasks[0].compute()
+        result, notes = tasks[0].compute()
+        self._notes = tuple(notes)
         if result is None:
             raise InputError("there are no claims: the table has no rows.")
         return result
 
 
 def _measure_partition(
-    partition: Any, number: int, layout: Callable[..., Claims], measure: Callable[..., Any]
-) -> Any:
-    try:
-        return measure(layout(pd.DataFrame(partition))) if len(partition) else None
-    except RowError as error:
-        raise InputError(f"partition {number}, {error}") from None
+    partition: Any, number: int, layout: Layout, measure: Callable[..., Any]
+) -> tuple[Any, list[str]]:
+    source = FrameSource(pd.DataFrame(partition), number)
+    conversion = Conversion(source, layout, is_complete=False)
+    claims = next(conversion.in_blocks(), None)
+    return None if claims is None else measure(claims), list(conversion.notes)
 
 
-def _merge_present(merge: Callable[..., Any], *results: Any) -> Any:
-    present = [result for result in results if result is not None]
-    return merge(present) if present else None
+def _merge_present(merge: Callable[..., Any], *parts: Any) -> tuple[Any, list[str]]:
+    present = [result for result, _ in parts if result is not None]
+    notes = dict.fromkeys(note for _, notes in parts for note in notes)
+    return merge(present) if present else None, list(notes)

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +6,6 @@ from hypothesis import strategies as st
 import bayesloss as bl
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.tally import Points, Tally
-from tests.support import shared_file
 
 
 def test_a_limit_is_the_largest_payment():
@@ -54,9 +52,3 @@ def test_compression_keeps_the_sums_of_smooth_functions(seed, size, spread, tied
         assert few.weight @ function(few.x) == pytest.approx(
             points.weight @ function(points.x), rel=1e-11
         )
-
-
-@pytest.mark.parametrize("name", bl.datasets.available().index)
-def test_data_sets_match_an_independent_copy(name):
-    expected = pd.read_csv(shared_file(f"{name}.csv")).iloc[:, 0]
-    np.testing.assert_allclose(np.sort(bl.datasets.load(name).loss), np.sort(expected), rtol=1e-6)

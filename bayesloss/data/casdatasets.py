@@ -1,0 +1,170 @@
+"""Data sets of the R package CASdatasets, which are fetched and not bundled."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import platformdirs
+
+from bayesloss.data.r_files import read_r_table
+from bayesloss.data.sources import File
+from bayesloss.errors import InputError
+
+_ADDRESS = (
+    "https://raw.githubusercontent.com/dutangc/CASdatasets/"
+    "dbac69aca3dc8dc872a744e20b94c60c06cbd440/data/"
+)
+_TIMEOUT_SECONDS = 30
+
+# The codes of dataCar, in the R package insuranceData.
+_BODIES = {
+    "Bus": "BUS",
+    "Convertible": "CONVT",
+    "Coupe": "COUPE",
+    "Hardtop": "HDTOP",
+    "Hatchback": "HBACK",
+    "Minibus": "MIBUS",
+    "Motorized caravan": "MCARA",
+    "Panel van": "PANVN",
+    "Roadster": "RDSTR",
+    "Sedan": "SEDAN",
+    "Station wagon": "STNWG",
+    "Truck": "TRUCK",
+    "Utility": "UTE",
+}
+_VEHICLE_AGES = [f"{age} cars" for age in ("youngest", "young", "old", "oldest")]
+_DRIVER_AGES = [
+    f"{age} people" for age in ("youngest", "young", "working", "older work.", "old", "oldest")
+]
+_RISK_CLASSES = [f"EV ratio {x}" for x in ("<5", "6-8", "9-12", "13-15", "16-19", "20-24", ">25")]
+_ZONES = [
+    "Central parts of Sweden's three largest cities",
+    "Suburbs; middle-sized cities",
+    "Lesser towns except Gotland; Northern towns",
+    "Small towns; countryside except Gotland; Northern towns",
+    "Northern towns",
+    "Northern countryside",
+    "Gotland (Sweden's largest island)",
+]
+
+Columns = dict[str, pd.Series]
+
+
+def _ranks(labels: pd.Series, order: list[str]) -> pd.Series:
+    return labels.astype(str).map(order.index) + 1
+
+
+def _belgian_fire(frame: pd.DataFrame) -> Columns:
+    return {
+        "loss": frame["ClaimCost"],
+        "building_type": frame["BuildType"].astype(str),
+        "sum_insured": frame["SumInsured"].astype("int64"),
+    }
+
+
+def _vehicle_claims(policies: pd.DataFrame) -> Columns:
+    frame = policies[policies["ClaimAmount"] > 0]
+    return {
+        "loss": frame["ClaimAmount"],
+        "veh_value": frame["VehValue"],
+        "veh_body": frame["VehBody"].astype(str).map(_BODIES),
+        "veh_age": _ranks(frame["VehAge"], _VEHICLE_AGES),
+        "gender": frame["Gender"].astype(str).str[0],
+        "agecat": _ranks(frame["DrivAge"], _DRIVER_AGES),
+    }
+
+
+def _australian_catastrophes(frame: pd.DataFrame) -> Columns:
+    return {"loss": frame["NormCost2014"], "year": frame["Year"].astype("int64")}
+
+
+def _auto_collision(frame: pd.DataFrame) -> Columns:
+    return {"loss": frame["Severity"].iloc[1:]}  # Abubakari (2022) omits the first cell
+
+
+def _swedish_motorcycle(policies: pd.DataFrame) -> Columns:
+    frame = policies[policies["ClaimAmount"] > 0]
+    return {
+        "loss": frame["ClaimAmount"].astype(float) / 10_000,
+        "vehicle_age": frame["VehAge"].astype("int64"),
+        "mc_class": _ranks(frame["RiskClass"], _RISK_CLASSES),
+        "owner_age": frame["OwnerAge"].astype("int64"),
+        "zone": _ranks(frame["Area"], _ZONES),
+    }
+
+
+class Original(NamedTuple):
+    file: str
+    sha256: str
+    columns: Callable[[pd.DataFrame], Columns]
+
+
+ORIGINALS = {
+    "belgian_fire": Original(
+        "beaonre.rda",
+        "a356f56004fc765b75b2b60f1922bc96b4bf3ca9bdd427848404e10735eefec1",
+        _belgian_fire,
+    ),
+    "vehicle_claims": Original(
+        "ausprivauto0405.rda",
+        "c8aeabd0b75e16a2b9a7452cfb3e8e2b3ec36a27171d35c2862bc8278777461c",
+        _vehicle_claims,
+    ),
+    "australian_catastrophes": Original(
+        "auscathist.rda",
+        "9217f24c7dd5d867bba460288811d85329449dcff6fd718f981eacf13c4b842b",
+        _australian_catastrophes,
+    ),
+    "auto_collision": Original(
+        "ukautocoll.rda",
+        "504b7335cc6fdc80ad77048b1b98450a62db02cb269ffd62945ed988678370d2",
+        _auto_collision,
+    ),
+    "swedish_motorcycle": Original(
+        "swmotorcycle.rda",
+        "9f3bc75279e9dd6fac607d03e7fb052197142614067b996be1052c17a1f54d2d",
+        _swedish_motorcycle,
+    ),
+}
+
+
+def table(name: str) -> pd.DataFrame:
+    original = ORIGINALS[name]
+    folder = os.environ.get("BAYESLOSS_DATA")
+    path = _from_folder(Path(folder).expanduser(), original) if folder else _fetched(original)
+    return pd.DataFrame(original.columns(read_r_table(File(str(path), path)))).reset_index(
+        drop=True
+    )
+
+
+def _from_folder(folder: Path, original: Original) -> Path:
+    path, address = folder / original.file, _ADDRESS + original.file
+    try:
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path}: {error.strerror}. Download {address} into {folder}, the folder "
+            "that BAYESLOSS_DATA names."
+        ) from None
+    if digest != original.sha256:
+        raise InputError(f"{path} does not have the expected SHA-256. Replace it with {address}.")
+    return path
+
+
+def _fetched(original: Original) -> Path:
+    import pooch
+
+    folder, address = platformdirs.user_data_path("bayesloss"), _ADDRESS + original.file
+    download = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    try:
+        return Path(pooch.retrieve(address, original.sha256, original.file, folder, None, download))
+    except (OSError, ValueError) as error:
+        wrong = isinstance(error, ValueError)
+        cause = "it does not have the expected SHA-256" if wrong else type(error).__name__
+        raise InputError(
+            f"cannot fetch {original.file} ({cause}). Download {address} by other means, and put "
+            f"it in {folder}, or in a folder that you name in BAYESLOSS_DATA."
+        ) from error
