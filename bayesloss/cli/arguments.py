@@ -3,6 +3,7 @@
 import argparse
 
 from bayesloss import __version__
+from bayesloss.cli.claims import add_claims_options
 
 DEFAULT_LEVELS = (0.95, 0.99, 0.995)
 
@@ -24,14 +25,8 @@ def _tail(text: str) -> str | float:
 def parser() -> argparse.ArgumentParser:
     # An abbreviation that works today could become ambiguous with a later option.
     shared = argparse.ArgumentParser(add_help=False)
-    add = shared.add_argument
-    add("source", metavar="FILE|DATASET", help="a CSV or Parquet file, or e.g. danish_fire")
-    add("--loss", metavar="COL", help="ground-up losses (default: 'loss', or the only numbers)")
-    add("--deductible", metavar="COL|N", type=_column_or_number, help="what a claim had to reach")
-    add("--limit", metavar="COL|N", type=_column_or_number, help="the largest payment")
-    add("--censored", metavar="COL", help="true where a loss is known only to exceed its value")
-    add("--weight", metavar="COL", help="how many claims each row stands for")
-    add("--json", action="store_true", help="print one JSON object")
+    add_claims_options(shared)
+    shared.add_argument("--json", action="store_true", help="print one JSON object")
 
     top = argparse.ArgumentParser(
         prog="bayesloss",

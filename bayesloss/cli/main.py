@@ -5,38 +5,31 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 from bayesloss.cli.arguments import DEFAULT_LEVELS, parser
-from bayesloss.errors import BayeslossWarning, InputError, unknown_name
+from bayesloss.cli.claims import load_claims
+from bayesloss.errors import BayeslossWarning, InputError
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
-
-
-def _claims(options: argparse.Namespace) -> Any:
-    from bayesloss.data.datasets import DATASETS, load_with
-    from bayesloss.data.reading import read_claims
-
-    roles = ("loss", "deductible", "limit", "censored", "weight")
-    columns = {role: vars(options)[role] for role in roles if vars(options)[role] is not None}
-    path = Path(options.source)
-    if options.source in DATASETS and not path.is_file():
-        return load_with(options.source, columns)
-    if not (os.path.lexists(path) or path.suffix or len(path.parts) > 1):
-        raise unknown_name("file or data set", options.source, DATASETS)
-    return read_claims(path, **columns)
 
 
 def _describe(options: argparse.Namespace) -> None:
     from bayesloss.cli import output
     from bayesloss.data.description import describe
 
-    figures = describe(_claims(options))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayeslossWarning)
+        claims = load_claims(options)
+        figures = describe(claims)
+
+    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
     if options.json:
-        output.print_json(figures | {"claims": output.count(figures["claims"])})
+        remarks = {"notes": list(claims._notes), "warnings": cautions}
+        output.print_json(figures | {"claims": output.count(figures["claims"])} | remarks)
     else:
-        output.print_description(options.source, figures)
+        output.print_description(options.source, figures, claims._notes)
+    for caution in cautions:
+        print(f"warning: {caution}", file=sys.stderr)
 
 
 def _fit(options: argparse.Namespace) -> None:
@@ -46,7 +39,7 @@ def _fit(options: argparse.Namespace) -> None:
     with progress_on_stderr() as progress, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayeslossWarning)
         loaded = progress("Reading", 1)
-        claims = _claims(options)
+        claims = load_claims(options)
         _use_device(options.device)
         from bayesloss.results.analysis import analyse
 
@@ -54,6 +47,7 @@ def _fit(options: argparse.Namespace) -> None:
         seed = None if options.no_bayes else options.seed
         levels = options.level or DEFAULT_LEVELS
         analysis = analyse(claims, options.family, levels, options.tail, seed, progress)
+        analysis.notes[:0] = claims._notes
 
     cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
     if options.json:

@@ -85,10 +85,12 @@ class _Page:
         Console(markup=False, highlight=False, emoji=False, width=1000).print(table)
 
 
-def print_description(source: str, figures: dict[str, float]) -> None:
+def print_description(source: str, figures: dict[str, float], notes: Sequence[str]) -> None:
     page = _Page()
     rows = [(name.replace("_", " "), _figure(value, 6)) for name, value in figures.items()]
     page.table(source, ("statistic", "value"), rows)
+    for note in notes:
+        page.say(note)
     if figures["censored"]:
         page.say("Censored claims count at their recorded amounts, so the mean is understated.")
     if figures["in_size_bands"]:
