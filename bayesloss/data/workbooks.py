@@ -1,6 +1,7 @@
 """A sheet of an Excel workbook."""
 
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -18,6 +19,8 @@ from bayesloss.errors import InputError, unknown_name
 LARGEST_UNPACKED_BYTES = 1 << 30
 _MOST_CELLS = 50_000_000
 _MOST_ROWS = 1 << 20  # Excel's own limit
+# A formula with no saved result, as programs other than spreadsheets write it.
+_UNWORKED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 # By name: whether the sheet is visible, and what reads its rows.
 Sheets = dict[str, tuple[bool, Callable[[], Iterable[Sequence[Any]]]]]
@@ -77,10 +80,24 @@ def _xlsx_sheets(name: str, stream: Any) -> Sheets:
 
     def rows(sheet: Any) -> Iterable[Sequence[Any]]:
         sheet.reset_dimensions()  # some programs declare too few rows
-        return sheet.iter_rows(values_only=True)
+        values = sheet.iter_rows(values_only=True)
+        if not sheet.parent.data_only or formulas is None:
+            return values
+        # Show such a formula as its text: as an empty cell, it would pass for "no limit".
+        return (
+            [formula if value is None else value for value, formula in zip(*pair, strict=True)]
+            for pair in zip(values, rows(formulas[sheet.title]), strict=True)
+        )
 
-    book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+    load = partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)
+    book, formulas = load(data_only=True), load() if _has_unworked_formula(stream) else None
     return {s.title: (s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets}
+
+
+def _has_unworked_formula(stream: Any) -> bool:
+    with zipfile.ZipFile(stream) as archive:
+        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        return any(b"</f>" in sheet and _UNWORKED.search(sheet) for sheet in sheets)
 
 
 def _xls_sheets(stream: Any) -> Sheets:

@@ -263,6 +263,14 @@ def test_workbooks():
         bl.read_claims("c.xlsx", sheet="fire", limit="cap")
 
 
+def test_a_formula_without_a_saved_value_is_not_an_empty_limit():
+    write_workbook(Motor=[["id", "loss", "cap"], ["a", 5, 9], ["b", 6, "=C2*2"]])
+    with pytest.raises(bl.InputError, match=r"row 3 of sheet.*limit '=C2\*2' is not a number"):
+        bl.read_claims("c.xlsx", limit="cap")
+    write_workbook(Motor=[["id", "loss"], ["a", 5], ["b", 6], ["Total", "=SUM(B2:B3)"]])
+    assert list(bl.read_claims("c.xlsx").loss) == [5, 6]
+
+
 def test_a_workbook_in_the_old_format():
     book = xlwt.Workbook()
     sheet = book.add_sheet("Motor")
