@@ -89,6 +89,8 @@ class Expression:
             raise unknown_name("covariate", name, frame.columns)
         if label not in self.columns:
             self.columns.append(label)
+        if unread := frame.attrs.get("unread", {}).get(label):
+            raise InputError(f"the covariate {label!r} could not be read: {unread}")
         column = frame[label].reset_index(drop=True)
         refuse(column.isna().to_numpy(), lambda _: f"the covariate {label!r} is missing.")
         return column
