@@ -41,12 +41,12 @@ def _fit(options: argparse.Namespace) -> None:
         loaded = progress("Reading", 1)
         claims = load_claims(options)
         _use_device(options.device)
-        from bayesloss.results.analysis import analyse
+        from bayesloss.results.analysis import Job, analyse
 
         loaded()
         seed = None if options.no_bayes else options.seed
         levels = options.level or DEFAULT_LEVELS
-        analysis = analyse(claims, options.family, levels, options.tail, seed, progress)
+        analysis = analyse(claims, Job(options.family, None, levels, options.tail, seed), progress)
         analysis.notes[:0] = claims._notes
 
     cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
