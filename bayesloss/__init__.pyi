@@ -92,5 +92,6 @@ from .results.posterior import sample as sample
 from .results.stacking import Stack as Stack
 from .results.stacking import stack as stack
 from .results.study import simulation_study as simulation_study
+from .saving.results import load as load
 
 __version__: str

@@ -53,13 +53,17 @@ def add_claims_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def given_options(options: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(options, name) for name in (*_OPTIONS, "bands", "day_first")}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def load_claims(options: argparse.Namespace) -> Any:
     from bayesloss.data.datasets import DATASETS, load_with
     from bayesloss.data.numerals import parse_amount
     from bayesloss.data.reading import read_claims
 
-    values = {name: getattr(options, name) for name in (*_OPTIONS, "bands", "day_first")}
-    given = {name: value for name, value in values.items() if value is not None}
+    given = given_options(options)
     for name in given.keys() & {"rounded", "censored_below"}:
         given[name] = parse_amount(given[name], options.decimal)
     path = Path(options.source)

@@ -6,15 +6,18 @@ import numpy as np
 
 from bayesloss.data.empirical import spread_bands
 from bayesloss.data.evidence import Evidence
-from bayesloss.data.tally import Points
+from bayesloss.data.tally import Points, Tally
 
 
 def describe(claims: Any) -> dict[str, float]:
+    return describe_tally(Evidence(claims).tally)
+
+
+def describe_tally(tally: Tally) -> dict[str, float]:
     """A censored claim counts at its recorded amount, and a size band is spread evenly.
 
     A figure that the claims do not determine, such as the spread of one claim, is NaN.
     """
-    tally = Evidence(claims).tally
     x, weight = Points.of(*map(np.append, spread_bands(tally), tally.censored))
     count, unit = tally.count, x[-1] or 1.0  # powers of the amounts themselves can overflow
     mean = weight @ (x / unit) / count

@@ -19,21 +19,24 @@ _STREAM_PANELS = 12288
 
 
 class Evidence:
-    def __init__(self, claims: Any, exact: bool = False) -> None:
+    def __init__(self, claims: Any, exact: bool = False, tally: Tally | None = None) -> None:
+        """`tally` is that of a stream, where it is known already."""
         self.claims = as_claims(claims)
         if exact and not isinstance(self.claims, Claims):
             raise InputError("exact=True needs the claims in memory. Read them with stream=False.")
         self.tail: float | None = None
         self.threshold: float | None = None
-        self._take_tally()
+        self._take_tally(tally)
         if not self.tally.count > 0:
             raise InputError("there are no claims: every weight is 0.")
         self._uncensored = self
 
-    def _take_tally(self) -> None:
+    def _take_tally(self, known: Tally | None = None) -> None:
         self._compressions: dict[int, Tally] = {}
         self._curves: dict[float, EmpiricalCurve] = {}
-        if isinstance(self.claims, Claims):
+        if known is not None:
+            self.tally = known
+        elif isinstance(self.claims, Claims):
             self.tally = _tally(self.threshold, self.claims)
         else:
             self.tally = self.claims._reduce(partial(_fine_tally, self.threshold), _merge_finely)
@@ -44,11 +47,19 @@ class Evidence:
             return self._uncensored
         if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
             raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
+        return self.cut_at(float(tail), self._uncensored._threshold(float(tail)))
+
+    def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Evidence":
         evidence = Evidence.__new__(Evidence)
         evidence.claims, evidence._uncensored = self.claims, self._uncensored
-        evidence.tail, evidence.threshold = float(tail), self._uncensored._threshold(float(tail))
-        evidence._take_tally()
+        evidence.tail, evidence.threshold = tail, threshold
+        evidence._take_tally(tally)
         return evidence
+
+    @property
+    def whole(self) -> Tally:
+        """Of all the claims, whatever the tail."""
+        return self._uncensored.tally
 
     def _threshold(self, tail: float) -> float:
         """The largest loss that is not kept."""

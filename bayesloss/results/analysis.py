@@ -1,30 +1,26 @@
-"""The main job: rank the families, check the winner's tail, and measure the risk."""
+"""The main job: rank the families, check the winner's tail, and sample it."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from bayesloss.compute.devices import in_parallel
 from bayesloss.data.evidence import Evidence
 from bayesloss.diagnostics.exceedance import (
     Exceedance,
     levels_to_test,
     worst_contradiction,
 )
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.inference import figures, quantities
 from bayesloss.inference.figures import Measure
 from bayesloss.inference.regression.design import Covariates
 from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
 from bayesloss.results.arguments import checked_levels, checked_seed, warn
-from bayesloss.results.averaging import plausible
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
 from bayesloss.results.fit import Fit
-from bayesloss.results.posterior import Posterior, posterior_of
+from bayesloss.results.posterior import posterior_of
 from bayesloss.results.risk_table import tail_tests
 
 _USUAL_SHARE = 0.1
@@ -37,38 +33,18 @@ _SIZES = Sizes(warmup=500)
 Progress = Callable[[str, int], Callable[..., Any]]
 
 
-class Analysis(NamedTuple):
-    ranking: Comparison
-    posterior: Posterior | None
-    risk: pd.DataFrame
-    notes: list[str]
-
-
-def _point_risk(fit: Fit, levels: np.ndarray, measure: Measure) -> np.ndarray:
-    thetas, floor = fit._thetas(fit._where(None)), fit._floor(None)
-    return figures.values(measure, fit._model, thetas, levels, floor, seat=fit._seat)
+def point_figures(fit: Fit, measure: Measure, *arguments: np.ndarray) -> np.ndarray:
+    """Without intervals, for a loss above the smallest deductible."""
+    thetas = fit._thetas(fit._where(None))
+    return figures.values(measure, fit._model, thetas, *arguments, fit._floor(None), seat=fit._seat)
 
 
 def contradiction(fit: Fit, levels: np.ndarray) -> Exceedance | None:
     """The strongest evidence in the claims against the fit's tail, if there is any."""
     tested = np.unique([*levels, *levels_to_test(fit._evidence.tally.count)])
     tested = tested[tested >= 1 - (fit.tail or 1) - 1e-12]
-    var = _point_risk(fit, tested, quantities.QUICK_VAR_AND_TVAR)[0]
+    var = point_figures(fit, quantities.QUICK_VAR_AND_TVAR, tested)[0]
     return worst_contradiction(tail_tests(fit, tested, var, fit._floor(None)))
-
-
-def with_other_families(
-    table: pd.DataFrame, ranking: Comparison, ask: Callable[[Fit], Any]
-) -> pd.DataFrame:
-    """Beside each figure, the range and the Akaike average of the plausible families' estimates."""
-    weights = plausible(ranking._weights())
-    found = np.array(in_parallel(lambda key: np.ravel(ask(ranking[key])), weights))
-    average = np.array(list(weights.values())) @ found
-    table = table.assign(
-        families_lower=found.min(0), families_upper=found.max(0), families_average=average
-    )
-    table.attrs["families"] = list(weights)
-    return table
 
 
 def tail_shares(count: float, levels: np.ndarray) -> list[float]:
@@ -89,8 +65,7 @@ class Job(NamedTuple):
     seed: int | None
 
 
-def analyse(claims: Any, job: Job, progress: Progress, lowest: float = np.inf) -> Analysis:
-    """`lowest` is an amount that a switch to the tail must not leave below its threshold."""
+def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
     families, formula, levels, tail, seed = job
     share = None if isinstance(tail, str) else tail
     whole = Evidence(claims)
@@ -119,10 +94,7 @@ def analyse(claims: Any, job: Job, progress: Progress, lowest: float = np.inf) -
         if objection is None:
             break
         try:
-            evidence = whole.with_tail(share)
-            if (evidence.threshold or 0) > lowest and ranking is not first:
-                break
-            narrower = ranked(evidence)
+            narrower = ranked(whole.with_tail(share))
             objection, ranking = contradiction(narrower.best, levels), narrower
         except InputError as error:
             notes.append(f"No fit to the tail alone was possible: {error}")
@@ -145,17 +117,10 @@ def analyse(claims: Any, job: Job, progress: Progress, lowest: float = np.inf) -
             "Weigh its risk measures against the empirical ones."
         )
 
-    posterior = None
+    ranking.notes = notes
     if seed is not None:
         on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)
-        posterior = posterior_of(
+        ranking.posterior = posterior_of(
             best._model, best._evidence, covariates, seed, _SIZES, on_step=on_step, seat=best._seat
         )
-    with warnings.catch_warnings():
-        if objection is not None:  # said above
-            warnings.simplefilter("ignore", BayeslossWarning)
-        table = (posterior or best).risk(levels)
-    table = with_other_families(
-        table, ranking, lambda fit: _point_risk(fit, levels, quantities.VAR_AND_TVAR)
-    )
-    return Analysis(ranking, posterior, table, notes)
+    return ranking

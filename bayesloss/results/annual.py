@@ -11,7 +11,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference import capital
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
-from bayesloss.results.answers import _single, checked_levels, tail_probability, warn
+from bayesloss.results.arguments import checked_levels, single, tail_probability, warn
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
 
@@ -48,10 +48,10 @@ def annual_table(
     outside, checked = tail_probability(confidence), checked_levels(levels, None)
     if checked.max() > _HIGHEST_LEVEL:
         raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")
-    attachment = _single("attachment", amounts("attachment", attachment, finite=True))
-    limit = _single("limit", limits("limit", limit))
+    attachment = single("attachment", amounts("attachment", attachment, finite=True))
+    limit = single("limit", limits("limit", limit))
     terms = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
-    terms = _single("aggregate_deductible", terms[0]), _single("aggregate_limit", terms[1])
+    terms = single("aggregate_deductible", terms[0]), single("aggregate_limit", terms[1])
     estimate, thetas = severity_draws(result)
     if result.threshold is not None and attachment < result.threshold:
         raise InputError(

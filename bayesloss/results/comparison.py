@@ -21,12 +21,13 @@ from bayesloss.results import goodness
 from bayesloss.results.arguments import checked_seed, warn, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
-from bayesloss.results.posterior import checked_sizes, posterior_of
+from bayesloss.results.posterior import Posterior, checked_sizes, posterior_of
+from bayesloss.results.presentable import Presentable
 from bayesloss.results.ranking import Ranking
 from bayesloss.results.stacking import Stack, stack
 
 
-class Comparison(Ranking[Fit]):
+class Comparison(Ranking[Fit], Presentable):
     """What `bayesloss.compare` returns. Index it by a key or a class for that family's Fit."""
 
     def __init__(self, fits: list[Fit], notes: list[str]) -> None:
@@ -35,6 +36,10 @@ class Comparison(Ranking[Fit]):
         ranked = sorted((f for f in fits if f._is_ranked), key=lambda f: round(f.aic - least, 4))
         self._results = {fit.family: fit for fit in (*ranked, *fits)}
         self.notes = notes
+        #: The best family's posterior, in a result that the command saved.
+        self.posterior: Posterior | None = None
+        # What the command was asked, and what it warned of.
+        self._job: dict[str, Any] = {}
 
     @property
     def best(self) -> Fit:

@@ -28,13 +28,14 @@ from bayesloss.results import effects, goodness
 from bayesloss.results.answers import Answers
 from bayesloss.results.arguments import checked_seed, tail_probability, warn, whole_number
 from bayesloss.results.bootstrap import Bootstrap
+from bayesloss.results.presentable import Presentable
 from bayesloss.results.profile_table import profile_table
 from bayesloss.results.refitting import Estimator
 from bayesloss.results.subject import Where
 from bayesloss.results.uncertainty import Figures, Question, by_delta_method
 
 
-class Fit(Answers):
+class Fit(Answers, Presentable):
     """What `bayesloss.fit` returns. Read `status` and `message` first."""
 
     def __init__(
@@ -48,6 +49,7 @@ class Fit(Answers):
     ) -> None:
         super().__init__(model, evidence, estimate.check, problem, design)
         self._estimate, self.method = estimate, method
+        self._asked_fixed: dict[str, float] = {}
         self._from_claims = problem.from_claims if problem else ()
         self._free_count = len(self._shown.names) - len(self._held) + len(self._from_claims)
 
@@ -316,6 +318,7 @@ def fit(
     else:
         estimate = estimators.estimate(problem, evidence, method)
     result = Fit(model, evidence, estimate, problem, design, method)
+    result._asked_fixed = {name: problem.fixed[name] for name in fixed or ()}
     if not result._is_ranked:
         warn(f"the {result.family} fit is {result.status}: {result.message}")
     elif not result._check.passed:

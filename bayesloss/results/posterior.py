@@ -27,11 +27,12 @@ from bayesloss.results.arguments import (
     whole_number,
 )
 from bayesloss.results.drawn import Drawn, summary_of
+from bayesloss.results.presentable import Presentable
 
 _MOST_CHAINS = 1_000
 
 
-class Posterior(Drawn):
+class Posterior(Drawn, Presentable):
     """What `bayesloss.sample` returns. It is sound if `warnings` is empty."""
 
     def __init__(
@@ -75,6 +76,9 @@ class Posterior(Drawn):
         if run.collapse:
             return [run.collapse, *problems]
         return problems if run.check.passed else [*problems, run.check.warning(self.family)]
+
+    def _caution(self) -> str:
+        return f"the posterior of {self.family} is unreliable: {' Also, '.join(self.warnings)}"
 
     def summary(self, confidence: float = 0.95, paper: bool = False) -> pd.DataFrame:
         """Medians, standard deviations (`se`), equal-tailed intervals and convergence figures.
@@ -149,7 +153,7 @@ def posterior_of(
     described = {name: _in_words(prior) for name, prior in (priors or {}).items()}
     posterior = Posterior(problem, evidence, run, seed, design, described)
     if posterior.warnings:
-        warn(f"the posterior of {model.key} is unreliable: {' Also, '.join(posterior.warnings)}")
+        warn(posterior._caution())
     return posterior
 
 

@@ -1,0 +1,1 @@
+"""Findings for people: as blocks of text and tables, an HTML page, or spreadsheets."""

@@ -1,0 +1,49 @@
+"""Plain text and tables, which the terminal and the page each set in their own way."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Table(NamedTuple):
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: tuple[int, ...] = (0,)
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[str | Table]
+
+
+def figure(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def decimals(value: float, places: int) -> str:
+    return "-" if math.isnan(value) else f"{value:,.{places}f}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def description(title: str, figures: dict[str, float], notes: Sequence[str]) -> Section:
+    shown = {
+        k: v
+        for k, v in figures.items()
+        if v or k not in ("censored", "in_size_bands", "with_deductible")
+    }
+    rows = [(name.replace("_", " "), figure(value, 6)) for name, value in shown.items()]
+    blocks: list[str | Table] = [Table(("statistic", "value"), rows), *notes]
+    if figures["censored"]:
+        blocks.append(
+            "Censored claims count at their recorded amounts, so the mean is understated."
+        )
+    if figures["in_size_bands"]:
+        blocks.append("Claims in a size band are taken to be spread evenly over it.")
+    return Section(title, blocks)

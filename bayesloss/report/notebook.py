@@ -1,0 +1,29 @@
+"""A result as Jupyter shows it."""
+
+from html import escape
+from typing import Any
+
+from bayesloss.report.blocks import decimals, figure
+from bayesloss.results.comparison import Comparison
+from bayesloss.results.fit import Fit
+
+_TO_COMPARE = ("loglik", "aic", "aicc", "bic", "hqic")
+
+
+def as_html(result: Any) -> str:
+    if isinstance(result, Comparison):
+        lines = [f"{len(result)} families, by AIC", *result.notes]
+        table = result.table.drop(columns="message")
+    elif isinstance(result, Fit):
+        lines = [f"Fit of {result.family}, {result.status}: {result.message}"]
+        if result.status == "failed":
+            return f"<p>{escape(lines[0])}</p>"
+        lines.append(f"loglik {decimals(result.loglik, 2)}, AIC {decimals(result.aic, 2)}")
+        table = result.summary()
+    else:
+        lines = [repr(result).splitlines()[0], *(f"Unreliable: {w}" for w in result.warnings)]
+        table = result.summary()
+    formats: Any = dict.fromkeys(_TO_COMPARE, lambda value: decimals(value, 2))
+    text = "".join(f"<p>{escape(line)}</p>" for line in lines[1:])
+    cells = table.to_html(formatters=formats, float_format=figure, na_rep="-")
+    return f"<p><b>{escape(lines[0])}</b></p>{text}{cells}"

@@ -1,0 +1,185 @@
+"""The report: one HTML page that needs no network."""
+
+import base64
+import io
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesloss.atomic import replacing, require_writable
+from bayesloss.data.description import describe_tally
+from bayesloss.data.layers import Layer
+from bayesloss.errors import InputError
+from bayesloss.report import sections
+from bayesloss.report.blocks import Section, Table, description, figure, sentence
+from bayesloss.results.findings import Findings
+from bayesloss.results.posterior import Posterior
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PLOTS = {
+    "histogram": "The fitted density over the claims.",
+    "pp": "Observed against fitted probabilities. A good fit follows the diagonal.",
+    "survival": "The share of claims above each amount, on log scales. This shows the tail.",
+    "qq": "The claims against the fitted quantiles. The largest decide the price of high layers.",
+}
+_TERMS = (
+    "VaR 99% is the loss that one claim in a hundred exceeds, and TVaR 99% is the mean of those "
+    "that do. Empirical figures come from the claims alone, by Kaplan-Meier. The tail index is the "
+    "order from which moments are infinite: at 1 or less there is no mean, and at 2 or less no "
+    "variance. AD is the Anderson-Darling distance; for it and for AIC, lower is better."
+)
+
+
+def table_html(table: Table) -> str:
+    def row(tag: str, cells: Any) -> str:
+        kinds = ["text" if n in table.text_columns else "number" for n in range(len(cells))]
+        marked = (
+            f'<{tag} class="{k}">{escape(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
+        )
+        return f"<tr>{''.join(marked)}</tr>"
+
+    body = "\n".join(row("td", cells) for cells in table.rows)
+    head = row("th", table.headers)
+    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _section(section: Section, kind: str = "") -> str:
+    parts = (
+        table_html(b) if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in section.blocks
+    )
+    return f'<section class="{kind}"><h2>{escape(section.title)}</h2>{"".join(parts)}</section>'
+
+
+def _answer(findings: Findings) -> Section:
+    def stated(row: Any) -> str:
+        if np.isinf(row["estimate"]):
+            return "infinite"
+        ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
+        return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
+
+    risk = findings.tables["risk"]
+    level = risk["level"][(risk["level"] - 0.99).abs().idxmin()]
+    var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
+    blocks: list[Any] = [
+        f"One claim in {1 / (1 - level):,.6g} exceeds {stated(var)}. The mean of such claims is "
+        f"{stated(tvar)}. {risk.attrs['note']}"
+    ]
+    if not np.isnan(var["p_value"]):
+        verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
+        blocks.append(
+            f"The claims {verdict} this: {var['exceedances']:,.0f} lie above that VaR, where the "
+            f"model expects {var['expected']:,.1f}."
+        )
+    for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
+        blocks.append(
+            f"The layer {Layer(row['attachment'], row['limit'])} costs {stated(row)} a claim."
+        )
+    if count := len(findings.warnings):
+        blocks.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} below first.")
+    return Section("The answer", blocks)
+
+
+def _assumptions(findings: Findings) -> Iterator[str]:
+    result = findings.result
+    tally = result._evidence.whole
+    yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
+    if len(deductibles := tally.deductibles.x):
+        ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
+        yield f"A claim is on record only because it reached its deductible ({ends}). The fit allows for that."
+    if len(tally.censored.x):
+        yield "A censored claim is known only to exceed its amount, and is fitted as such."
+    for name, formula in (result.formula or {}).items():
+        yield f"The parameter {name} follows the formula: {formula}"
+    if result._held:
+        yield (
+            "Held fixed: " + ", ".join(f"{k} = {figure(v)}" for k, v in result._held.items()) + "."
+        )
+    if result.tail and not any("largest" in note for note in findings.notes):
+        yield f"Only the claims above {figure(result.threshold or 0)} are fitted exactly; the rest are counted."
+    yield from findings.notes
+
+
+def _plots(findings: Findings) -> str:
+    from matplotlib.figure import Figure
+
+    parts = []
+    for kind, caption in _PLOTS.items():
+        drawing, image = Figure(figsize=(5.2, 3.8), layout="constrained"), io.BytesIO()
+        try:
+            findings.result.plot(kind, drawing.subplots())
+        except InputError:  # some need one law for all claims, or the claims' rows
+            continue
+        drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
+        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        parts.append(
+            f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
+        )
+    return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
+
+
+def _method(findings: Findings) -> list[Section]:
+    result = findings.result
+    rows = [*findings.versions.items(), ("claims, SHA-256", result._evidence.whole.digest())]
+    if not isinstance(result, Posterior):
+        rows.append(("method", f"{result.method}, with delta-method intervals; no seed is used"))
+        return [Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])]
+    (chains, draws, _), health = result._phis.shape, result._run.convergence
+    checks = [
+        ("worst R-hat", f"{health.worst_r_hat:.3f}", "at most 1.01"),
+        ("least bulk ESS", f"{health.least_ess:,.0f}", "at least 400"),
+        ("divergent transitions", f"{health.divergent_share:.2%}", "under 0.5%"),
+    ]
+    priors = "; ".join(f"{k}: {v}" for k, v in result._priors.items())
+    about = f"NUTS drew {chains} chains of {draws:,}. Priors: {priors + '; otherwise ' * bool(priors)}the weakly informative defaults."
+    rows.append(("seed", str(result._seed)))
+    return [
+        Section("Sampler health", [about, Table(("check", "found", "needed"), checks)]),
+        Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))]),
+    ]
+
+
+def page(findings: Findings) -> str:
+    figures = describe_tally(findings.result._evidence.whole)
+    cautions = [sentence(text) for text in findings.warnings]
+    parts = [
+        _section(_answer(findings), "answer"),
+        _section(Section("Warnings", list(cautions)), "warnings") if cautions else "",
+        *map(_section, [sections.risk(findings), *sections.prices(findings)]),
+        _section(
+            description("The data, and what was assumed", figures, list(_assumptions(findings))),
+            "data",
+        ),
+        *(_section(each, "long") for each in sections.ranking(findings)),
+        _plots(findings),
+        *map(
+            _section,
+            [sections.parameters(findings), *_method(findings), Section("Terms", [_TERMS])],
+        ),
+    ]
+    style, title = Path(__file__).with_name("style.css").read_text(), escape(findings.source)
+    body = "\n".join(parts)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>Loss distribution: {title}</title><style>{style}</style></head><body><main>"
+        f'<h1>Loss distribution report</h1><p class="lead">{escape(sections.headline(findings))}</p>'
+        f"\n{body}\n</main></body></html>\n"
+    )
+
+
+def write(findings: Findings, path: Any) -> str:
+    text = page(findings)
+    if path is not None:
+        with replacing(path) as file:
+            file.write(text.encode("utf-8", "replace"))
+    return text
+
+
+def report(result: Any, path: Any, levels: Any, layers: Any) -> str:
+    if path is not None:
+        require_writable(path)
+    return write(Findings.of(result, levels, Layer.each(layers)), path)

@@ -1,0 +1,67 @@
+"""Tables as CSV files or an Excel workbook, in which text stays text."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.atomic import replacing, require_writable
+from bayesloss.data.layers import Layer
+from bayesloss.errors import InputError
+
+# A spreadsheet reads a CSV cell that starts like this as a formula.
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def require_exportable(path: Any) -> None:
+    require_writable(path)
+    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"cannot export to {path}: its name must end in .csv or .xlsx.")
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
+    path = Path(path)
+    if path.suffix.lower() == ".csv":
+        for name, table in tables.items():
+            with replacing(path.with_stem(f"{path.stem}-{name}")) as file:
+                file.write(table.map(_inert).to_csv(index=False).encode("utf-8-sig"))
+        return
+    import openpyxl  # slow to import
+
+    book = openpyxl.Workbook()
+    book.remove(book.worksheets[0])
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        for row in [list(table.columns), *table.to_numpy(object), [], [table.attrs.get("note")]]:
+            sheet.append(list(map(_cell, row)))
+        for cell in (cell for row in sheet.iter_rows() for cell in row):
+            if isinstance(cell.value, str):
+                cell.data_type = "s"
+        for column in sheet.columns:
+            widest = max(
+                len(cell.value) if isinstance(cell.value, str) else 12 for cell in column[:-1]
+            )
+            sheet.column_dimensions[column[0].column_letter].width = min(widest + 2, 50)
+        sheet.freeze_panes = "A2"
+    with replacing(path) as file:
+        book.save(file)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else str(value)
+    return _CONTROL.sub("\ufffd", value) if isinstance(value, str) else value
+
+
+def export(result: Any, path: Any, levels: Any, layers: Any) -> None:
+    from bayesloss.results.findings import Findings  # needs JAX, which checking a path does not
+
+    require_exportable(path)
+    write(Findings.of(result, levels, Layer.each(layers)).tables, path)

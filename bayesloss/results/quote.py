@@ -1,0 +1,155 @@
+"""A programme's figures from one result: layers, limit factors and annual loss.
+
+Where a fit with `tail` does not speak, the part of a layer below its threshold is taken from the
+claims, with their sampling error.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayesloss.data.layers import Layer
+from bayesloss.data.trend import decimal_years
+from bayesloss.errors import InputError
+from bayesloss.inference import figures
+from bayesloss.inference.quantities import PRICES
+from bayesloss.results.analysis import point_figures
+from bayesloss.results.draws import severity_draws
+from bayesloss.results.frequency import Frequency, fit_frequency
+from bayesloss.results.residuals import hazards
+from bayesloss.results.uncertainty import over_draws
+
+_OUTSIDE = 0.025
+# Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
+_OVERDISPERSED = 0.05
+
+
+def _reaches_the_body(result: Any, attachment: float) -> bool:
+    return result.threshold is not None and attachment < result.threshold
+
+
+def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tuple[Any, Any]:
+    """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
+    if result.formula:
+        raise InputError(
+            f"with a formula, a fit to the tail prices only from {result.threshold:g} up. "
+            "Raise the attachment, or use --tail off."
+        )
+    (attachment, limit), floor = np.array(layers).T, result._floor(None)
+    curve, split = (
+        result._evidence.curve(floor),
+        np.clip(result.threshold, attachment, attachment + limit),
+    )
+    body = np.array(list(map(curve.layer_cost, attachment, split - attachment)))
+    above = (split, attachment + limit - split)
+    if not with_draws:
+        return body + point_figures(result, PRICES["cost"], *above)[0], None
+    estimate, thetas = severity_draws(result)
+    paid = np.clip(
+        np.append(curve.x, np.inf) - attachment[:, None], 0, (split - attachment)[:, None]
+    )
+    variance = (paid - body[:, None]) ** 2 @ -np.diff(np.r_[1, curve.survival, 0])
+    # Both parts rise with the share of large claims, so their errors are taken to move together.
+    tails = figures.values(
+        PRICES["cost"], result._model, thetas, *(a[:, None] for a in above), floor
+    )[0]
+    deviates = np.sort(np.random.default_rng(0).standard_normal(len(thetas)))
+    deviates = deviates[tails[tails.mean(axis=1).argmax()].argsort().argsort()]
+    count = curve.share_above(result.threshold)[1]
+    draws = tails + body[:, None] + np.sqrt(variance / count)[:, None] * deviates
+    return None if estimate is None else _joined_costs(result, layers, False)[0], draws
+
+
+def _with_estimate(estimate: Any, draws: np.ndarray) -> dict[str, np.ndarray]:
+    return over_draws(draws, _OUTSIDE) | ({} if estimate is None else {"estimate": estimate})
+
+
+def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = True) -> pd.DataFrame:
+    attachment, limit = np.array(layers).T
+    if not _reaches_the_body(result, attachment.min()):
+        if with_intervals:
+            return result.layer(attachment, limit)
+        return pd.DataFrame(
+            {"estimate": point_figures(result, PRICES["cost"], attachment, limit)[0]}
+        )
+    estimate, draws = _joined_costs(result, layers, with_intervals)
+    if draws is None:
+        return pd.DataFrame({"estimate": estimate})
+    floor = result._floor(None)
+    table = pd.DataFrame(
+        {"attachment": attachment, "limit": limit} | _with_estimate(estimate, draws)
+    )
+    table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
+    table["beyond_claims"], table["above"] = (
+        attachment + limit > result._evidence.tally.largest,
+        floor,
+    )
+    table.attrs["note"] = (
+        f"For a loss given that it exceeds {floor:g}. " * (floor > 0)
+        + f"Up to {result.threshold:,.6g}, a layer's cost is the claims' own."
+    )
+    return table
+
+
+def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
+    """The first limit is the basic one."""
+    if not _reaches_the_body(result, 0):
+        return result.increased_limit_factors(limits, limits[0])
+    layers = [Layer(0.0, limit) for limit in limits]
+    estimate, draws = _joined_costs(result, layers, True)
+    ratios = _with_estimate(None if estimate is None else estimate / estimate[0], draws / draws[0])
+    table = layer_costs(result, layers).drop(columns="attachment").assign(**ratios)
+    table.insert(1, "basic_limit", limits[0])
+    table["empirical"] /= table["empirical"][0]
+    return table
+
+
+def frequency_from_dates(result: Any, column: str) -> tuple[Frequency, str]:
+    """Claims a year above the smallest deductible, with what was assumed."""
+    claims = result._evidence.in_memory("a frequency from dates")
+    if claims.covariates is None or column not in claims.covariates:
+        raise InputError(f"the claims have no date column {column!r}.")
+    times = decimal_years(column, claims.covariates[column])
+    if not np.ptp(times):
+        raise InputError(f"every {column} is the same, so no period is known. Give --frequency.")
+    # The record is taken to run half the usual gap beyond its first and last dates.
+    gap = np.ptp(times) / (len(np.unique(times)) - 1)
+    start, end = (
+        (times.min(), times.max() + 1)
+        if (times % 1 == 0).all()
+        else (times.min() - gap / 2, times.max() + gap / 2)
+    )
+    years = np.arange(np.floor(times.min()), np.floor(times.max()) + 1)
+    exposure = np.clip(end - years, 0, 1) - np.clip(start - years, 0, 1)
+    counts = np.bincount((times - years[0]).astype(int), claims.weight, len(years))
+    expected = counts.sum() * exposure / exposure.sum()
+    chance = chdtrc(len(years) - 1, np.sum((counts - expected) ** 2 / expected))
+    family = "negative_binomial" if len(years) > 3 and chance < _OVERDISPERSED else "poisson"
+    note = f"{counts.sum():,.0f} claims in {exposure.sum():.1f} years, taken as {family.replace('_', ' ')} with steady exposure."
+    floor = result._floor(None)
+    if (claims.deductible > floor).any():
+        result._require_body("the allowance for unseen claims", floor)
+        unseen = np.average(
+            np.exp(hazards(result, claims.deductible, np.full(len(claims), floor))),
+            weights=claims.weight,
+        )
+        exposure, note = (
+            exposure / unseen,
+            f"{note} Higher deductibles hide claims, so the rate is raised by {unseen - 1:.1%}.",
+        )
+    return fit_frequency(counts, exposure, family), note
+
+
+def annual_figures(
+    result: Any, frequency: Any, layers: Sequence[Layer], **terms: Any
+) -> pd.DataFrame:
+    tables = []
+    for layer in layers:
+        table = result.annual(frequency, (0.99, 0.995), layer.attachment, layer.limit, **terms)
+        tables.append(pd.DataFrame(layer._asdict(), table.index).join(table))
+    joined = pd.concat(tables, ignore_index=True)
+    joined.attrs["note"] = table.attrs["note"]
+    return joined

@@ -1,0 +1,126 @@
+"""The container, and its version. It needs no JAX."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.atomic import replacing
+from bayesloss.errors import InputError
+
+FORMAT = 1
+_INDEX, _MAKER = "bayesloss.json", "bayesloss"
+_MOST_BYTES = 16 << 30
+# What a damaged or altered file can raise, somewhere between the zip and a result.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
+_DAMAGE += (AttributeError, RuntimeError, OSError, ArithmeticError)  # type: ignore[assignment]
+
+
+def is_saved_result(path: Any) -> bool:
+    """By its first entry's name, so that a truncated file is known for what it is."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as file:
+            opening = file.read(30 + len(_INDEX))
+    except OSError:
+        return False
+    return opening.startswith(b"PK") and opening.endswith(_INDEX.encode())
+
+
+def write(path: Any, content: dict[str, Any]) -> None:
+    """`content` is JSON, but for arrays, DataFrames and floats that are not finite."""
+    members: dict[str, bytes] = {}
+
+    def encoded(value: Any, name: str) -> Any:
+        if isinstance(value, dict):
+            return {key: encoded(item, f"{name}/{key}") for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [encoded(item, f"{name}/{n}") for n, item in enumerate(value)]
+        if isinstance(value, np.ndarray | pd.DataFrame):
+            buffer, is_array = io.BytesIO(), isinstance(value, np.ndarray)
+            if isinstance(value, np.ndarray):
+                np.save(buffer, value, allow_pickle=False)
+            else:
+                _storable(value).to_parquet(buffer, index=False)
+            member = f"{len(members)}-{name.rsplit('/', 1)[-1]}.{'npy' if is_array else 'parquet'}"
+            members[member] = buffer.getvalue()
+            return {"$file": member}
+        value = value.item() if isinstance(value, np.generic) else value
+        return (
+            {"$float": str(value)}
+            if isinstance(value, float) and not math.isfinite(value)
+            else value
+        )
+
+    index = {"maker": _MAKER, "format": FORMAT} | encoded(content, "")
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped,
+    ):
+        zipped.writestr(_INDEX, json.dumps(index, indent=1, allow_nan=False))
+        for member, data in members.items():
+            zipped.writestr(member, data)
+
+
+def _storable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Parquet needs columns with distinct text names, each of one type."""
+    columns: dict[str, pd.Series] = {}
+    for label, column in frame.items():
+        name = str(label)
+        while name in columns:
+            name += "'"
+        is_mixed = column.dtype == object and pd.api.types.infer_dtype(column).startswith(
+            ("mixed", "unknown")
+        )
+        columns[name] = column.where(column.isna(), column.map(str)) if is_mixed else column
+    stored = pd.DataFrame(columns)
+    stored.attrs = {"unread": {str(k): v for k, v in frame.attrs.get("unread", {}).items()}}
+    return stored
+
+
+class Refusal(InputError):
+    """The file is whole, but cannot be opened as asked."""
+
+
+@contextmanager
+def reading(path: Any) -> Iterator[dict[str, Any]]:
+    """What goes wrong inside the block, too, is reported as damage to the file."""
+    try:
+        file = Path(path).expanduser().open("rb")  # noqa: SIM115
+    except (OSError, TypeError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    try:
+        with file, zipfile.ZipFile(file) as zipped:
+            if sum(member.file_size for member in zipped.infolist()) > _MOST_BYTES:
+                raise Refusal(f"{path} unpacks to more than the limit of {_MOST_BYTES >> 30} GB.")
+            text = zipped.read(_INDEX)
+            if (found := json.loads(text)["format"]) > FORMAT:
+                raise Refusal(
+                    f"{path} has format {found}, from a newer bayesloss. This one reads up to "
+                    f"format {FORMAT}. Upgrade it."
+                )
+            yield json.loads(text, object_hook=lambda entry: _decoded(zipped, entry))
+    except Refusal:
+        raise
+    except (*_DAMAGE, MemoryError) as error:
+        raise InputError(f"{path} is damaged, or is not a saved result: {error}") from None
+
+
+def _decoded(zipped: zipfile.ZipFile, entry: dict[str, Any]) -> Any:
+    if list(entry) == ["$float"]:
+        return float(entry["$float"])
+    if list(entry) != ["$file"]:
+        return entry
+    data = io.BytesIO(zipped.read(entry["$file"]))
+    if entry["$file"].endswith(".npy"):
+        return np.load(data, allow_pickle=False)
+    return pd.read_parquet(data)

@@ -1,0 +1,143 @@
+"""Fits, posteriors and comparisons, to and from a file. Every parameter is stored by name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.evidence import Evidence
+from bayesloss.inference.convergence import Convergence
+from bayesloss.inference.exact import Check
+from bayesloss.inference.mle import Estimate
+from bayesloss.inference.model import Model
+from bayesloss.inference.nuts import Run
+from bayesloss.inference.problem import pose
+from bayesloss.inference.regression.design import Covariates, Design
+from bayesloss.inference.sharing import seats
+from bayesloss.inference.status import Verdict
+from bayesloss.results.comparison import Comparison
+from bayesloss.results.fit import Fit
+from bayesloss.results.posterior import Posterior
+from bayesloss.saving import archive, evidence, laws
+
+
+def _entry(result: Fit | Posterior) -> dict[str, Any]:
+    entry = {
+        "law": laws.encoded(result._model),
+        "formula": result.formula,
+        "names": result._shown.names,
+        "check": result._check._asdict(),
+    }
+    if isinstance(result, Posterior):
+        run = result._run
+        return entry | {
+            "draws": run.theta,
+            "statistics": run.statistics,
+            "convergence": run.convergence._asdict(),
+            "collapse": run.collapse,
+            "seed": result._seed,
+            "priors": result._priors,
+        }
+    return (
+        entry
+        | {
+            "method": result.method,
+            "estimate": result._estimate.theta,
+            "loglik": result.loglik,
+            "stage": result._estimate.stage,
+            "fixed": result._asked_fixed if result._problem else None,
+            "held": result._held,
+            "from_claims": result._from_claims,
+            "free": result._free_count,
+        }
+        | result._estimate.verdict._asdict()
+    )
+
+
+def save(result: Fit | Posterior | Comparison, path: Any) -> None:
+    content: dict[str, Any] = {"kind": type(result).__name__, "versions": result._versions}
+    if isinstance(result, Comparison):
+        fits = list(result._results.values())
+        content |= {"claims": evidence.encoded(fits[0]._evidence), "fits": list(map(_entry, fits))}
+        content["posterior"] = result.posterior and _entry(result.posterior)
+        content |= {"notes": result.notes, "job": result._job}
+    else:
+        content |= {"claims": evidence.encoded(result._evidence), "result": _entry(result)}
+    archive.write(path, content)
+
+
+class _Loader:
+    def __init__(self, claims: Evidence, families: Sequence[type]) -> None:
+        self._claims, self._families = claims, families
+        self._covariates: dict[str, Covariates | None] = {}
+
+    def _subject(self, entry: dict[str, Any]) -> tuple[Model, Design | None, list[int]]:
+        """With the place in the file of each of the result's parameters."""
+        model, formula = Model.of(laws.decoded(entry["law"], self._families)), entry["formula"]
+        if str(formula) not in self._covariates:
+            self._covariates[str(formula)] = Covariates.of(formula, self._claims)
+        covariates = self._covariates[str(formula)]
+        design = Design(model, covariates) if covariates else None
+        names = (design.shown() if design else model).names
+        if sorted(names) != sorted(entry["names"]):
+            raise ValueError("its parameters are not those of its family and formula")
+        return model, design, [entry["names"].index(name) for name in names]
+
+    def fit(self, entry: dict[str, Any]) -> Fit:
+        model, design, order = self._subject(entry)
+        verdict = Verdict(
+            entry["status"],
+            entry["message"],
+            entry["covariance"][np.ix_(order, order)],
+            tuple(entry["runaway"]),
+            entry["limiting_family"],
+        )
+        estimate = Estimate(
+            entry["estimate"][order],
+            verdict,
+            entry["loglik"],
+            entry["stage"],
+            Check(**entry["check"]),
+        )
+        problem = None if entry["fixed"] is None else pose(model, self._claims, entry["fixed"])
+        fit = Fit(model, self._claims, estimate, problem, design, entry["method"])
+        fit._held, fit._from_claims = entry["held"], tuple(entry["from_claims"])
+        fit._free_count, fit._asked_fixed = entry["free"], entry["fixed"]
+        return fit
+
+    def posterior(self, entry: dict[str, Any]) -> Posterior:
+        model, design, order = self._subject(entry)
+        figures = {k: v[order] if np.ndim(v) else v for k, v in entry["convergence"].items()}
+        run = Run(
+            entry["draws"][:, :, order],
+            entry["statistics"],
+            Convergence(**figures),
+            Check(**entry["check"]),
+            entry["collapse"],
+        )
+        problem = pose(model, self._claims, None, for_mle=False)
+        return Posterior(problem, self._claims, run, entry["seed"], design, entry["priors"])
+
+
+def load(path: Any, families: Sequence[type] = ()) -> Any:
+    """Open a saved Fit, Posterior or Comparison. Nothing in the file is run as code.
+
+    `families` holds any classes of your own that it uses.
+    """
+    with archive.reading(path) as content:
+        loader = _Loader(evidence.decoded(content["claims"]), families)
+        result: Any
+        if content["kind"] == "Comparison":
+            fits = list(map(loader.fit, content["fits"]))
+            for fit, seat in zip(fits, seats([fit._model for fit in fits]), strict=True):
+                fit._seat, fit._versions = seat, content["versions"]
+                fit._problem = fit._problem and fit._problem._replace(seat=seat)
+            result = Comparison(fits, content["notes"])
+            result.posterior = content["posterior"] and loader.posterior(content["posterior"])
+            result._job = content["job"]
+        else:
+            result = {"Fit": loader.fit, "Posterior": loader.posterior}[content["kind"]](
+                content["result"]
+            )
+        result._versions = content["versions"]
+        return result
