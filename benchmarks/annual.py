@@ -4,7 +4,7 @@ Each peer gets a span chosen from the true answer, the exact mean for its TVaR, 
 grid on which it is within 0.1%. Ours chooses its own grid, and is checked against the same 0.1%.
 """
 
-import logging
+import importlib
 from collections.abc import Callable
 from functools import partial
 
@@ -64,9 +64,11 @@ def looped(peer: Peer, thetas: np.ndarray, size: int, span: float) -> np.ndarray
 def run(draws: int = 1000) -> None:
     if not installed("aggregate", "gemact"):
         return
-    logging.disable(logging.WARNING)
+    # GEMAct logs three lines a call, through a library of its own.
+    importlib.import_module("gemact")
+    importlib.import_module("twiggy").emitters.clear()
     # The posterior of a lognormal(0, 2) after 2,000 claims.
-    thetas = [0, np.log(2)] + np.random.default_rng(0).normal(0, [0.045, 0.016], (draws, 2))
+    thetas = np.random.default_rng(0).normal([0, np.log(2)], [0.045, 0.016], (draws, 2))
     severity = bl.Lognormal(*np.exp(thetas[:CHECKED].T))
     year = bl.annual_loss(RATE, severity)
     truth = np.c_[bl.risk.value_at_risk(year, 0.995), bl.risk.tail_value_at_risk(year, 0.99)]

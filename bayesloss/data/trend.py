@@ -75,7 +75,7 @@ def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
     if (dated := np.isnan(years)).any() and given.dtype.kind in "MO":
         times = pd.to_datetime(given[dated], errors="coerce", format="ISO8601", utc=True).dt
         day = (times.tz_localize(None) - times.tz_localize(None).dt.normalize()).dt.seconds / 86400
-        fraction = (times.dayofyear - 1 + day) / (365 + times.is_leap_year)
+        fraction = (times.day_of_year - 1 + day) / (365 + times.is_leap_year)
         years[dated] = (times.year + fraction).to_numpy(float, na_value=np.nan)
 
     def problem(row: int) -> str:

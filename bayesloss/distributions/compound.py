@@ -171,7 +171,10 @@ def _ladders(
 
 
 def compound(counts: Counts, severity: Payment, size: int) -> Compound:
-    """With transforms of `size` points. They compile apart from the table, once for all families."""
+    """With transforms of `size` points. They are compiled once for all laws and counts."""
     shape = np.broadcast_shapes(counts.shape, severity.batch_shape)
     tables = tabulate(severity, shape, lattice.pieces_for(size))
+    counts = Counts(
+        *(jnp.asarray(part, float) for part in (counts.rate, counts.excess, counts.active))
+    )
     return Compound(severity, counts, *_ladders(tables, counts, shape, size))

@@ -62,7 +62,7 @@ def counts_of(frequency: Any, above: Any) -> Counts:
     rate = frequency if counts is None else counts.rate
     rate = numbers("frequency", rate, lambda n: (n >= 0) & (n < np.inf), rule)
     if counts is None:
-        return Counts(rate, None, np.ones(()))
+        return Counts(rate)
     contagion = counts.contagion
     if contagion is not None:
         contagion = numbers("the dispersion of frequency", contagion, np.isfinite, "finite")

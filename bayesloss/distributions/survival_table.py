@@ -81,12 +81,12 @@ class SurvivalTable(NamedTuple):
 
 
 def _kinks(law: Any) -> list[Array]:
-    """Amounts at which the density is not smooth."""
+    """Amounts at which the density is not smooth, or turns faster than the quantiles show."""
     if isinstance(law, Payment):
         paid = [law._share * (kink - law._origin) for kink in _kinks(law._loss)]
         return [at_most(amount, law._cap) for amount in paid]
-    zs = law._kinks() if hasattr(law, "_kinks") else None
-    return [] if zs is None else [jnp.exp(law._axis.log_x(z)) for z in zs]
+    zs = [z for kind in ("_kinks", "_waypoints") for z in getattr(law, kind, tuple)()]
+    return [jnp.exp(law._axis.log_x(z)) for z in zs]
 
 
 @jax.jit(static_argnums=(1, 2))

@@ -80,27 +80,32 @@ def poisson_rates(periods: Periods, shares: np.ndarray) -> np.ndarray:
 def negative_binomial_draws(periods: Periods, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Posterior draws of the rate and the contagion, from two rows of uniform numbers.
 
-    The prior is flat in the log rate, which is integrated out by Laplace's method, and in the
-    Poisson share of an average period's variance.
+    The prior is flat in the log rate, and in the Poisson share of an average period's variance.
+    Given the contagion, the rate is beta prime: exactly so if the exposures are equal, and
+    otherwise to the third derivative of its log density.
     """
 
-    def conditionals(log_excess: np.ndarray) -> np.ndarray:
-        rows = []
-        for contagion in periods.contagions(log_excess):
-            rate = periods.rate_at(contagion)
-            error = periods.information(rate, contagion) ** -0.5
-            rows.append((np.log(rate), error, periods.loglik(rate, contagion) + np.log(error)))
-        log_rate, errors, log_density = np.transpose(rows)
-        prior = special.log_expit(log_excess) + special.log_expit(-log_excess)
-        return np.array([log_rate, errors, log_density + prior])
+    def conditional(contagion: float) -> np.ndarray:
+        """The logs of the best rate, of the two shapes, and of the marginal likelihood."""
+        rate = periods.rate_at(contagion)
+        odds = contagion * rate * periods.exposure
+        bends = periods.weight * (periods.count + 1 / contagion) * odds / (1 + odds) ** 2
+        a, b = (bends.sum() ** 2 / (bends @ (part / (1 + odds))) for part in (1.0, odds))
+        log_width = special.betaln(a, b) + a * np.log1p(b / a) + b * np.log1p(a / b)
+        return np.append(np.log([rate, a, b]), periods.loglik(rate, contagion) + log_width)
 
-    rough = conditionals(_LOG_EXCESS)[2]
+    def conditionals(log_excess: np.ndarray) -> np.ndarray:
+        columns = np.transpose([conditional(c) for c in periods.contagions(log_excess)])
+        columns[-1] += special.log_expit(log_excess) + special.log_expit(-log_excess)
+        return columns
+
+    rough = conditionals(_LOG_EXCESS)[-1]
     kept = _LOG_EXCESS[rough > rough.max() - _NEGLIGIBLE]
     grid = np.linspace(kept[0] - 0.5, kept[-1] + 0.5, _FINE_POINTS)
-    log_rate, error, log_density = conditionals(grid)
+    *columns, log_density = conditionals(grid)
     density = np.exp(log_density - log_density.max())
     drawn = np.interp(shares[1], (np.cumsum(density) - density / 2) / density.sum(), grid)
-    centre, spread = np.interp(drawn, grid, log_rate), np.interp(drawn, grid, error)
+    rate, a, b = (np.exp(np.interp(drawn, grid, column)) for column in columns)
     # Two or three periods hardly bound the rate. It is held where the arithmetic stays finite.
-    moves = np.clip(spread * special.ndtri(shares[0]), -20, 20)
-    return np.exp(centre + moves), periods.contagions(drawn)
+    share = np.minimum(special.betaincinv(a, b, shares[0]), 1 - 1e-12)
+    return rate * b / a * share / (1 - share), periods.contagions(drawn)

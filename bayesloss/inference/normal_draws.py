@@ -1,4 +1,4 @@
-"""Draws of theta from a fit's normal approximation, taken where the likelihood's ridges are straight."""
+"""Draws of theta from a fit's normal approximation, following the likelihood's ridges."""
 
 import jax
 import jax.numpy as jnp

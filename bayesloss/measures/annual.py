@@ -113,7 +113,10 @@ def annual_loss(
     """
     law = any_law(severity)
     attachment, above = amounts("attachment", attachment, True), condition(law, above)
-    counts, limit = counts_of(frequency, above), limits("limit", limit)
+    limit, counted = limits("limit", limit), above
+    if isinstance(law, Payment):
+        counted = jnp.where(above > 0, law._loss_paying(above), law._above)
+    counts = counts_of(frequency, counted)
     tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
     broadcastable(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
     if isinstance(law, Payment):
