@@ -15,8 +15,8 @@ from bayesloss.inference.risk import _batches
 from bayesloss.measures.capital import capital
 
 # Points in a transform, and draws in a batch. A draw whose error is too large goes on to the next.
-_STAGES = ((2**10, 64), (2**13, 8), (2**16, 1))
-# The error is the change from a grid twice as coarse, which is about three times the true one.
+_STAGES = ((2**11, 64), (2**13, 16), (2**16, 1))
+# The error is the change from a grid twice as coarse, which is two or three times the true one.
 TOLERANCE = 1e-3
 # Levels share a grid, this many at a time, if their tail probabilities are within this ratio.
 _LEVELS, _SPREAD = 2, 20.0
