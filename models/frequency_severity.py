@@ -44,9 +44,7 @@ def main(steps: int = 1000) -> dict[str, jax.Array]:
         dist.Poisson(130 * draws["rate"]),
         bl.Lomax(draws["scale"], draws["shape"]),
     )
-    year = bl.annual_loss(
-        frequency, severity, attachment=700, limit=50_000, tolerance=0.01, size=1024
-    )
+    year = bl.annual_loss(frequency, severity, attachment=700, limit=50_000, tolerance=0.01)
     capital = bl.risk.value_at_risk(year, 0.995)
     print(
         "Next year's VaR 99.5%, median and 95% interval:", np.percentile(capital, [50, 2.5, 97.5])

@@ -98,7 +98,9 @@ class Formula:
                 offset += factors[texts[0]][rows]
                 continue
             kinds = ["lookup" if text in factors else "literal" for text in texts]
-            terms.append(Term([Factor(t, eval_method=k) for t, k in zip(texts, kinds, strict=True)]))
+            terms.append(
+                Term([Factor(t, eval_method=k) for t, k in zip(texts, kinds, strict=True)])
+            )
             widths += np.prod([float(_width(factors.get(text))) for text in texts])
             if widths > MOST_COEFFICIENTS:
                 raise InputError(

@@ -11,7 +11,6 @@ from bayesloss.compute.program import Program
 from bayesloss.distributions.counts import Counts
 from bayesloss.distributions.payment import Payment
 from bayesloss.inference.model import Model
-from bayesloss.inference.risk import _batches
 from bayesloss.measures.capital import capital
 
 # Points in a transform, and draws in a batch. A draw whose error is too large goes on to the next.
@@ -80,7 +79,8 @@ def of_draws(
                     _Sized(model, size), thetas[rows], own, layer, some, aggregate
                 )
 
-            parts = zip(*in_parallel(run, _batches(pending, width), True), strict=True)
+            batches = np.pad(pending, (0, -len(pending) % width), "edge").reshape(-1, width)
+            parts = zip(*in_parallel(run, batches, True), strict=True)
             figures[pending], errors[pending] = (np.concatenate(p)[: len(pending)] for p in parts)
         return figures.T, errors
 

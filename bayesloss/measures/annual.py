@@ -120,7 +120,8 @@ def annual_loss(
     tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
     broadcastable(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
     if isinstance(law, Payment):
-        limit = jnp.minimum(limit, jnp.maximum(law._cap - attachment, 1e-300))
+        left = jnp.where(law._cap > attachment, law._cap - attachment, jnp.inf)
+        limit = jnp.where(jnp.isinf(limit), left, limit)
     deductible, cap = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
     claim = Payment.of_layer(law, attachment, limit, above)
 

@@ -11,9 +11,10 @@ from bayesloss.errors import InputError
 from bayesloss.inference import capital
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
-from bayesloss.results.answers import _single, checked_levels, tail_probability, warn
+from bayesloss.results.arguments import checked_levels, single, tail_probability, warn
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
+from bayesloss.results.uncertainty import over_draws
 
 # Rarer than this, the rounding of a short grid shows in a TVaR.
 _HIGHEST_LEVEL = 1 - 1e-6
@@ -39,27 +40,25 @@ def annual_table(
     aggregate_limit: float = np.inf,
     reinstatements: int | None = None,
     confidence: float = 0.95,
+    at: Any = None,
 ) -> pd.DataFrame:
     """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
 
     `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency. It counts
     the claims above the smallest deductible. A fitted one adds its uncertainty to the intervals.
+    With a formula, `at` is one row of covariates.
     """
     outside, checked = tail_probability(confidence), checked_levels(levels, None)
     if checked.max() > _HIGHEST_LEVEL:
         raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")
-    attachment = _single("attachment", amounts("attachment", attachment, finite=True))
-    limit = _single("limit", limits("limit", limit))
+    attachment = single("attachment", amounts("attachment", attachment, finite=True))
+    limit = single("limit", limits("limit", limit))
     terms = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
-    terms = _single("aggregate_deductible", terms[0]), _single("aggregate_limit", terms[1])
-    estimate, thetas = severity_draws(result)
-    if result.threshold is not None and attachment < result.threshold:
-        raise InputError(
-            f"attachment {attachment:g} lies below the threshold {result.threshold:g}, where a fit "
-            "with tail= does not speak. Attach from the threshold up, or splice a body to the fit."
-        )
+    terms = single("aggregate_deductible", terms[0]), single("aggregate_limit", terms[1])
+    floor, where = float(result._floor(None)), result._where(at)
+    result._require_body("the layer", attachment)
+    estimate, thetas = severity_draws(result, where)
 
-    floor = float(result._evidence.tally.smallest_deductible)
     central, counts = _counts(frequency, floor, len(thetas))
     if estimate is not None:  # it goes last, in the same batch as the draws
         if counts.contagion is not None:
@@ -76,7 +75,7 @@ def annual_table(
     error = np.quantile(errors, 1 - outside / 2, method="higher")
     table.attrs["error"] = error = float(error if estimate is None else max(error, errors[-1]))
     counted = f"the losses that exceed {floor:g}" if floor else "all losses"
-    table.attrs["note"] = f"For a year's total, where the frequency counts {counted}."
+    table.attrs["note"] = f"For a year's total, where the frequency counts {counted}.{where.note}"
     if not error <= capital.TOLERANCE:
         warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
     return table
@@ -86,13 +85,9 @@ def _table(
     values: np.ndarray, last_is_estimate: bool, levels: np.ndarray, outside: float
 ) -> pd.DataFrame:
     draws = values[:, :-1] if last_is_estimate else values
-    # Actual draws, since none can be interpolated toward an infinite one.
-    shares = [0.5, outside, 1 - outside]
-    middle, lower, upper = np.quantile(draws, shares, axis=1, method="inverted_cdf")
     table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
     table["level"] = np.r_[np.nan, levels, levels]
-    table["estimate"] = values[:, -1] if last_is_estimate else middle
-    table["lower"], table["upper"] = lower, upper
-    if not last_is_estimate:
-        table["p_infinite"] = np.isinf(draws).mean(axis=1)
-    return table
+    table = table.assign(**over_draws(draws, outside))
+    if last_is_estimate:
+        return table.assign(estimate=values[:, -1])
+    return table.assign(p_infinite=np.isinf(draws).mean(axis=1))

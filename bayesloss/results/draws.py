@@ -1,4 +1,4 @@
-"""A Fit's or a Posterior's uncertainty, as draws of theta."""
+"""A result's uncertainty, as draws of theta for one risk."""
 
 from typing import Any
 
@@ -6,16 +6,17 @@ import numpy as np
 
 from bayesloss.errors import InputError
 from bayesloss.inference.normal_draws import normal_draws
+from bayesloss.results.subject import Where
 
 
-def severity_draws(result: Any) -> tuple[np.ndarray | None, np.ndarray]:
-    """The estimate, which a Posterior does not have, and the draws by row."""
-    # By attribute, since Fit and Posterior import the tables that use this.
-    if hasattr(result, "_run"):
-        return None, result._run.theta.reshape(-1, len(result._model.names))
-    if not hasattr(result, "_estimate"):
-        raise InputError(f"expected a Fit or a Posterior, not {type(result).__name__}.")
-    result._require("estimates", result._is_ranked)
-    theta, covariance = result._estimate.theta, result._estimate.verdict.covariance
+def severity_draws(result: Any, where: Where) -> tuple[np.ndarray | None, np.ndarray]:
+    """A Fit's estimate, or else None; and the draws by row."""
+    if len(where.rows.values) != 1:
+        raise InputError("at must have one row: a frequency belongs to one class of risk.")
+    thetas = result._thetas(where)[..., 0, :]
+    if thetas.ndim > 1:
+        return None, thetas.reshape(-1, thetas.shape[-1])
+    slopes = where.rows.values.T * where.rows.owners
+    covariance = slopes.T @ result._estimate.verdict.covariance @ slopes
     lowest = result.threshold or result._evidence.tally.smallest_deductible
-    return theta, normal_draws(result._model, theta, covariance, lowest)
+    return thetas, normal_draws(result._model, thetas, covariance, lowest)

@@ -16,8 +16,9 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference import frequency
 from bayesloss.inference.normal_draws import even_shares
 from bayesloss.measures.arguments import amounts, positive_amounts
-from bayesloss.results.answers import Answers, _single, tail_probability
+from bayesloss.results.arguments import single, tail_probability
 from bayesloss.results.draws import severity_draws
+from bayesloss.results.subject import Subject
 
 _FAMILIES = ("poisson", "negative_binomial")
 _SUMMARY_DRAWS = 20_000
@@ -48,7 +49,7 @@ class Frequency:
     def at(self, exposure: float) -> Self:
         """The same fit, for a period with this exposure instead of 1."""
         other = copy.copy(self)
-        other.exposure = _single("exposure", positive_amounts("exposure", exposure))
+        other.exposure = single("exposure", positive_amounts("exposure", exposure))
         return other
 
     @property
@@ -136,7 +137,7 @@ def fit_frequency(
     seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
     if family != "poisson" and len(seen) < 2:
         raise InputError("a negative binomial needs counts for two periods or more.")
-    above = _single("above", amounts("above", above, finite=True))
+    above = single("above", amounts("above", above, finite=True))
     if severity is None:
         if borne.any() or above:
             raise InputError(
@@ -182,14 +183,12 @@ def _severity_laws(
     """One law, and a batch of draws around it if it was fitted."""
     if isinstance(severity, LossDistribution) and not severity.batch_shape:
         return severity, None
-    if not isinstance(severity, Answers):
+    if not isinstance(severity, Subject):
         raise InputError("severity must be a Fit, a Posterior or a single bayesloss distribution.")
-    if severity.threshold is not None and lowest < severity.threshold:
-        raise InputError(
-            f"severity was fitted with tail=, and does not speak below {severity.threshold:g}. "
-            "Use a fit to all the claims, or count only the claims above that."
-        )
-    model, (centre, thetas) = severity._model, severity_draws(severity)
+    if severity.formula:
+        raise InputError("severity has a formula. Pass the distribution of one class of risk.")
+    severity._require_body("the correction for unseen claims", lowest)
+    model, (centre, thetas) = severity._model, severity_draws(severity, severity._where(None))
     if centre is None:  # the draw nearest the middle, since a mean of draws can lie off a ridge
         distances = np.abs(thetas - np.median(thetas, axis=0)) / (thetas.std(axis=0) + 1e-300)
         centre = thetas[distances.sum(axis=1).argmin()]

@@ -9,6 +9,7 @@ import bayesloss as bl
 from bayesloss.distributions.counts import Counts
 from bayesloss.inference import capital
 from bayesloss.inference.model import Model
+from bayesloss.inference.normal_draws import normal_draws
 from bayesloss.results.annual import annual_table
 
 COUNTS, EXPOSURE = np.array([12, 31, 9, 40, 22, 15, 48]), np.array([10, 12, 11, 14, 15, 15, 17.0])
@@ -113,3 +114,10 @@ def test_draws_under_aggregate_terms_match_simulation_and_the_mean_decides_finit
 def test_bad_counts_are_named(arguments, cause):
     with pytest.raises(bl.InputError, match=cause):
         bl.fit_frequency(**{"counts": [1, 2]} | arguments)
+
+
+def test_draws_from_a_fit_keep_its_covariance_along_the_ridge():
+    covariance = 1e-6 * np.array([[4, -1.5], [-1.5, 1]])
+    draws = normal_draws(Model.of("weibull"), np.log([1000, 0.8]), covariance, 500.0)
+    assert_allclose(draws.mean(axis=0), np.log([1000, 0.8]), atol=1e-5)
+    assert_allclose(np.cov(draws.T), covariance, 0.06)
