@@ -11,12 +11,11 @@ from bayesloss.compute.program import Program
 from bayesloss.distributions.counts import Counts
 from bayesloss.distributions.payment import Payment
 from bayesloss.inference.model import Model
-from bayesloss.inference.risk import _batches
 from bayesloss.measures.capital import capital
 
 # Points in a transform, and draws in a batch. A draw whose error is too large goes on to the next.
-_STAGES = ((2**10, 64), (2**13, 8), (2**16, 1))
-# The error is the change from a grid twice as coarse, which is about three times the true one.
+_STAGES = ((2**11, 64), (2**13, 16), (2**16, 1))
+# The error is the change from a grid twice as coarse, which is two or three times the true one.
 TOLERANCE = 1e-3
 # Levels share a grid, this many at a time, if their tail probabilities are within this ratio.
 _LEVELS, _SPREAD = 2, 20.0
@@ -80,7 +79,8 @@ def of_draws(
                     _Sized(model, size), thetas[rows], own, layer, some, aggregate
                 )
 
-            parts = zip(*in_parallel(run, _batches(pending, width), True), strict=True)
+            batches = np.pad(pending, (0, -len(pending) % width), "edge").reshape(-1, width)
+            parts = zip(*in_parallel(run, batches, True), strict=True)
             figures[pending], errors[pending] = (np.concatenate(p)[: len(pending)] for p in parts)
         return figures.T, errors
 
