@@ -26,6 +26,8 @@ _EDGES = np.concatenate(
 # A generator with extreme parameters can squeeze the whole body of its baseline into a kink
 # within one panel. These logits of the baseline put edges around it.
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
+# Distances from the end of a bounded support, where the density may have a pole.
+_APPROACH = 8.0 ** -np.r_[1:17]
 _NODES = 20
 _QUICK_STEP, _QUICK_AGREEMENT = 0.2, 3e-5
 
@@ -41,6 +43,12 @@ class Rule(NamedTuple):
         return jnp.sum(jnp.exp(log_values + self.log_weight), axis=0)
 
 
+def approach_to_end(law: "LossDistribution", rank: int, otherwise: Array) -> Array:
+    """Edges that close in on the end of the support, where a parameter sets one."""
+    high = law._ends()[1]
+    return jnp.where(jnp.isinf(high), otherwise, high - _APPROACH.reshape(-1, *[1] * rank))
+
+
 def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     """The rule for z between `start` and `stop`, either of which may be infinite."""
     shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
@@ -54,6 +62,8 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     still, spent = jax.lax.stop_gradient((law, -log_reach))
     own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES)))))
     inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
+    if not isinstance(high, float):
+        inner = jnp.concatenate([inner, approach_to_end(still, len(shape), inner[-1])])
     edges = jnp.sort(jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])]), axis=0)
     edges = jnp.broadcast_to(edges, (len(edges), *shape))
     first = jnp.where(jnp.isinf(start), edges[0], start)

@@ -13,6 +13,11 @@ Law = LossDistribution | Payout
 
 
 def loss_distribution(distribution: Any) -> LossDistribution:
+    if isinstance(distribution, Payout):
+        raise InputError(
+            f"distribution must be continuous, but a {type(distribution).__name__} has atoms. "
+            "bayesloss.risk and bayesloss.pricing take it."
+        )
     if not isinstance(distribution, LossDistribution):
         raise InputError(
             f"distribution must be a bayesloss distribution, not {type(distribution).__name__}. "
@@ -62,3 +67,11 @@ def amounts(name: str, amount: Any, finite: bool = False) -> Any:
     if finite:
         return numbers(name, amount, lambda x: (x >= 0) & (x < np.inf), "finite, and zero or more")
     return numbers(name, amount, lambda x: x >= 0, "zero or more")
+
+
+def whole_numbers(name: str, value: Any, least: int, most: float = np.inf) -> Any:
+    def is_valid(k: np.ndarray) -> np.ndarray:
+        return np.isfinite(k) & (k == np.floor(k)) & (k >= least) & (k <= most)
+
+    span = f"from {least} up" if most == np.inf else f"from {least} to {most}"
+    return numbers(name, value, is_valid, f"a whole number {span}")

@@ -12,7 +12,8 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.measures import atoms
-from bayesloss.measures.arguments import Law, amounts, any_law, levels, loss_distribution
+from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, levels, loss_distribution
+from bayesloss.measures.moments import log_moment_below
 from bayesloss.numerics.position import Link, Position
 
 
@@ -31,8 +32,8 @@ def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[A
 
 
 @jax.jit
-def _tail_variance(law: LossDistribution, level: Any) -> Array:
-    return expectation.mean_and_variance_above(law, z_at_level(law, level))[1]
+def _tail_moments(law: LossDistribution, level: Any) -> tuple[Array, Array]:
+    return expectation.mean_and_variance_above(law, z_at_level(law, level))
 
 
 @jax.jit
@@ -63,7 +64,38 @@ def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     """The variance of the losses above the VaR; inf where the tail index is 2 or less."""
     if isinstance(distribution, Payout):
         return _tail_of_payout(distribution, level)[1]
-    return _tail_variance(loss_distribution(distribution), levels(level))
+    return _tail_moments(loss_distribution(distribution), levels(level))[1]
+
+
+@jax.jit
+def _premium(mean: Array, variance: Array, loading: Any) -> Array:
+    infinite = jnp.isinf(variance)
+    premium = mean + loading * jnp.where(infinite, 0.0, variance)
+    return jnp.where(infinite & (loading > 0), jnp.inf, premium)
+
+
+def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLike) -> Array:
+    """TVaR plus `loading` times the tail variance. The loading is per unit of currency."""
+    law, loading = any_law(distribution), amounts("loading", loading, finite=True)
+    broadcastable(law, level=level, loading=loading)
+    if isinstance(law, Payout):
+        return _premium(*_tail_of_payout(law, level), loading)
+    return _premium(*_tail_moments(law, levels(level)), loading)
+
+
+@jax.jit
+def _lower_tail_mean(law: LossDistribution, level: Any) -> Array:
+    return jnp.exp(log_moment_below(law, z_at_level(law, level), 1.0) - jnp.log(level))
+
+
+def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
+    """The mean of the losses below the VaR, which Alanzi and others call expected shortfall."""
+    law, share = any_law(distribution), levels(level)
+    broadcastable(law, level=share)
+    if isinstance(law, Payout):
+        var = value_at_risk(law, share)
+        return (atoms.limited_moment(law, var, 1.0) - (1 - share) * var) / share
+    return _lower_tail_mean(law, share)
 
 
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:

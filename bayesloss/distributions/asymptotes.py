@@ -1,0 +1,135 @@
+"""How a law behaves at the ends of its support, beyond its tail index.
+
+These decide, by analysis, whether a generating function or an entropy is finite.
+"""
+
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayesloss.distributions.axis import LOGIT_AXIS
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.conditional import Exceeding
+from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
+from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
+from bayesloss.distributions.families.inverse_gaussian import InverseGaussian
+from bayesloss.distributions.families.lognormal import Lognormal
+from bayesloss.distributions.families.modified_kumaraswamy import _ReciprocalLog
+from bayesloss.distributions.families.pareto import Pareto
+from bayesloss.distributions.families.weibull import Weibull
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Generator, Loss
+from bayesloss.errors import InputError
+
+
+class ExponentialTail(NamedTuple):
+    """S(x) ~ x ** power * exp(-radius * x). The power matters only at a radius in (0, inf)."""
+
+    radius: Any
+    power: Any = 0.0
+
+
+@singledispatch
+def exponential_tail(law: LossDistribution) -> ExponentialTail:
+    if law._axis is LOGIT_AXIS:
+        return ExponentialTail(jnp.inf)
+    if hasattr(law, "mgf_radius"):
+        return ExponentialTail(law.mgf_radius)
+    index = law._decay_rates()[1]
+    if not isinstance(index, jax.core.Tracer) and np.isinf(index).any():
+        raise InputError(
+            f"{type(law).__name__} has a light tail, so its moment generating function needs "
+            "mgf_radius: define it as the limit of -log S(x) / x."
+        )
+    return ExponentialTail(0.0)
+
+
+@exponential_tail.register
+def _(law: Family) -> ExponentialTail:
+    return exponential_tail(law.law())
+
+
+@exponential_tail.register
+def _(law: Exceeding) -> ExponentialTail:
+    return exponential_tail(law.base)
+
+
+@exponential_tail.register
+def _(law: Generator) -> ExponentialTail:
+    (radius, power), factor = exponential_tail(law.base), law._rate_factors()[1]
+    # The Loss generator divides S by its cumulative hazard, which grows like x.
+    return ExponentialTail(radius * factor, power * factor - isinstance(law, Loss))
+
+
+@exponential_tail.register
+def _(law: Weibull | GeneralizedGamma) -> ExponentialTail:
+    radius = jnp.where(law.shape == 1, 1 / law.scale, jnp.where(law.shape > 1, jnp.inf, 0.0))
+    return ExponentialTail(radius, law.a - 1 if isinstance(law, GeneralizedGamma) else 0.0)
+
+
+@exponential_tail.register
+def _(law: GeneralizedPareto) -> ExponentialTail:
+    curved = jnp.where(law.shape < 0, jnp.inf, 0.0)
+    return ExponentialTail(jnp.where(law.shape == 0, 1 / law.scale, curved))
+
+
+@exponential_tail.register
+def _(law: InverseGaussian) -> ExponentialTail:
+    return ExponentialTail(1 / (2 * law.scale * law.shape**2), -1.5)
+
+
+@exponential_tail.register
+def _(law: Lognormal) -> ExponentialTail:
+    return ExponentialTail(0.0)
+
+
+class EndPowers(NamedTuple):
+    """F and S vanish like these powers of the distance to each end; inf where there is none."""
+
+    start: Any
+    end: Any
+    # Where F vanishes more slowly than any power of x, it is (-log x) ** -logarithmic.
+    logarithmic: Any = jnp.inf
+
+
+@singledispatch
+def end_powers(law: LossDistribution) -> EndPowers:
+    left, right = law._decay_rates()
+    return EndPowers(left, right if law._axis is LOGIT_AXIS else jnp.inf)
+
+
+@end_powers.register
+def _(law: Family) -> EndPowers:
+    return end_powers(law.law())
+
+
+@end_powers.register
+def _(law: Generator) -> EndPowers:
+    base, (left, right) = end_powers(law.base), law._rate_factors()
+    if law._bounds() is None:
+        return end_powers.dispatch(object)(law)._replace(logarithmic=base.logarithmic * left)
+    return EndPowers(base.start * left, base.end * right, base.logarithmic * left)
+
+
+@end_powers.register
+def _(law: Exceeding) -> EndPowers:
+    base = end_powers(law.base)
+    return EndPowers(jnp.where(law._ends()[0] > law.base._ends()[0], 1.0, base.start), base.end)
+
+
+@end_powers.register
+def _(law: Pareto) -> EndPowers:
+    return EndPowers(1.0, jnp.inf)
+
+
+@end_powers.register
+def _(law: GeneralizedPareto) -> EndPowers:
+    return EndPowers(1.0, jnp.where(law.shape < 0, -1 / law.shape, jnp.inf))
+
+
+@end_powers.register
+def _(law: _ReciprocalLog) -> EndPowers:
+    return EndPowers(0.0, 1.0, 1.0)

@@ -1,0 +1,42 @@
+"""The characteristic function."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.measures.arguments import loss_distribution
+from bayesloss.measures.integration import BODY_LOGITS, column, merged, quantile_edges, spanning
+from bayesloss.numerics.oscillatory import fourier_integral
+
+# Values of t x at the edges. Below the first a panel adds under 1e-12, as do all the waves beyond
+# the last; between, S is close to a polynomial on each panel however heavy the tail.
+_PHASES = 3.0 ** np.r_[-26:27]
+# Relative distances from a finite end of the support, where S need not be smooth.
+_APPROACH = 3.0 ** -np.r_[0:28]
+
+
+@jax.jit
+def _characteristic(law: LossDistribution, t: Any) -> Array:
+    """By parts: 1 + i t times the integral of exp(i t x) S(x)."""
+    rank, axis = len(spanning(law, t)), law._axis
+    still, frequency = jax.lax.stop_gradient((law, jnp.abs(t)))
+    quantiles = jnp.exp(axis.log_x(quantile_edges(still, rank, logits=BODY_LOGITS)))
+    unit = jnp.where(frequency > 1e-280, 1 / frequency, quantiles[len(quantiles) // 2])
+    parts = [jnp.zeros((1,) * (rank + 1)), quantiles, unit * column(_PHASES, rank)]
+    low, high = (jnp.exp(axis.log_x(jnp.asarray(end))) for end in still._ends())
+    if law._bounds() is not None or axis.end < jnp.inf:
+        parts += [low * (1 + column(_APPROACH, rank)), high * (1 - column(_APPROACH[1:], rank))]
+    edges = jnp.minimum(merged(*parts), jnp.minimum(high, unit * _PHASES[-1]))
+    beyond = jnp.where(t == 0, 0.0, jnp.exp(1j * t * edges[-1]) * law.sf(edges[-1]))
+    return 1 + 1j * fourier_integral(law.sf, edges, t) - beyond
+
+
+def characteristic_function(distribution: LossDistribution, t: ArrayLike) -> Array:
+    """E[exp(i t X)], a complex number. It exists for every tail and every t."""
+    return _characteristic(loss_distribution(distribution), numbers("t", t, np.isfinite, "finite"))

@@ -1,0 +1,68 @@
+"""The moment and cumulant generating functions."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.asymptotes import ExponentialTail, exponential_tail
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.measures.arguments import loss_distribution
+from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless, with_peak
+from bayesloss.numerics.logspace import at_most, capped_exp
+
+# A t that is the radius but for rounding is at the radius.
+_ROUNDING = 1e-15
+# At the radius t x and log S cancel. From this t x on, the integrand is taken as a pure power.
+_CANCELLING = 2.0**24
+# exp(t x) is held below exp(this), so that the product is never inf - inf.
+_LOG_LARGEST_RATE = 600.0
+
+
+@jax.jit
+def _log_mgf(law: LossDistribution, t: Any, tail: ExponentialTail) -> Array:
+    """M(t) is 1 + t times the integral of exp(t x) S(x); for t < 0, also -t times that of F."""
+    axis, rank = law._axis, len(spanning(law, t))
+    at_radius = (t > 0) & (jnp.abs(t - tail.radius) <= _ROUNDING * t)
+    infinite = jnp.where(at_radius, tail.power >= -1, t > tail.radius)
+    at_radius &= ~infinite
+    t = jnp.where(infinite, 0.0, t)
+    log_rate = jnp.log(jnp.where(t == 0, 1.0, jnp.abs(t)))
+    reach = -log_rate if axis.end == jnp.inf else jnp.minimum(-log_rate, 0.0)
+    # The first row of what follows is for S, and the second for F.
+    is_for_cdf = np.array([False, True]).reshape(2, *[1] * rank)
+
+    def log_integrand(z: Array) -> Array:
+        rate = t * jnp.exp(at_most(axis.log_x(z), _LOG_LARGEST_RATE - jnp.maximum(log_rate, 0.0)))
+        return rate + jnp.where(is_for_cdf, *law._log_tails(z)) + axis.log_stretch(z)
+
+    last = jnp.log(_CANCELLING) - log_rate
+    edges = with_peak(quantile_edges(law, rank + 1, reach), log_integrand)
+    nodes = Nodes.between(edges, stop=jnp.where(at_radius, last, jnp.inf))
+    of_sf, of_cdf = nodes.log_integral(log_integrand(nodes.z))
+    rest = log_integrand(last)[0] - jnp.log(jnp.where(at_radius, -1 - tail.power, 1.0))
+    of_sf = jnp.where(at_radius, jnp.logaddexp(of_sf, jnp.where(at_radius, rest, 0.0)), of_sf)
+
+    is_near_one = (t == 0) | (log_rate + of_sf < np.log(0.5))
+    near_one = jnp.log1p(jnp.where(is_near_one, t * capped_exp(of_sf), 0.0))
+    small = log_rate + of_cdf if axis.end == jnp.inf else jnp.logaddexp(log_rate + of_cdf, t)
+    value = jnp.where(t > 0, jnp.logaddexp(0.0, log_rate + of_sf), small)
+    return jnp.where(infinite, jnp.inf, jnp.where(is_near_one, near_one, value))
+
+
+def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:
+    """log E[exp(t X)]; inf where that diverges, as it does for every t > 0 under a heavy tail."""
+    law, t = loss_distribution(distribution), numbers("t", t, np.isfinite, "finite")
+    never_diverges = isinstance(t, np.ndarray) and (t <= 0).all()
+    tail = ExponentialTail(0.0) if never_diverges else exponential_tail(jax.lax.stop_gradient(law))
+    return _log_mgf(law, t, ExponentialTail(*(jnp.asarray(part, float) for part in tail)))
+
+
+def moment_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:
+    """E[exp(t X)]; inf where that diverges, as it does for every t > 0 under a heavy tail."""
+    value = cumulant_generating_function(distribution, t)
+    return unless(value == jnp.inf, value)

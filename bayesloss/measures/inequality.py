@@ -1,0 +1,84 @@
+"""How unevenly the total loss is spread: deviations, Lorenz and Bonferroni curves, Gini's index.
+
+With no mean, the curves are 0 and the index is 1: their limits as a cap on the loss is lifted.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.pointwise import probabilities
+from bayesloss.measures.arguments import loss_distribution
+from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless
+from bayesloss.measures.moments import log_mean, log_moment_below, z_of_mean
+from bayesloss.measures.reliability import log_area_under_cdf
+from bayesloss.measures.risk import z_at_level
+
+
+def _whole_axis(law: LossDistribution) -> Nodes:
+    return Nodes.between(quantile_edges(law, len(law.batch_shape)))
+
+
+@jax.jit
+def _mean_deviation(law: LossDistribution) -> Array:
+    return 2 * unless(law.tail_index <= 1, log_area_under_cdf(law, z_of_mean(law)))
+
+
+def mean_deviation(distribution: LossDistribution) -> Array:
+    """E|X - mean|."""
+    return _mean_deviation(loss_distribution(distribution))
+
+
+@jax.jit
+def _median_deviation(law: LossDistribution) -> Array:
+    nodes = _whole_axis(law)
+    log_smaller = jnp.minimum(*law._log_tails(nodes.z))
+    value = nodes.log_integral(log_smaller + law._axis.log_stretch(nodes.z))
+    return unless(law.tail_index <= 1, value)
+
+
+def median_deviation(distribution: LossDistribution) -> Array:
+    """E|X - median|."""
+    return _median_deviation(loss_distribution(distribution))
+
+
+@jax.jit
+def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
+    at_end = (share == 0) | (share == 1)
+    inside = jnp.broadcast_to(jnp.where(at_end, 0.5, share), spanning(law, share))
+    log_total = log_mean(law, _whole_axis(law))
+    log_part = log_moment_below(law, z_at_level(law, inside), 1.0) - log_total
+    log_part = jnp.where(law.tail_index <= 1, -jnp.inf, log_part)
+    least = jnp.where(
+        law.tail_index <= 1, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total)
+    )
+    return (
+        jnp.where(at_end, share, jnp.exp(log_part)),
+        jnp.where(at_end, jnp.where(share == 0, least, 1.0), jnp.exp(log_part - jnp.log(inside))),
+    )
+
+
+def lorenz_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
+    """The part of the total loss that the smallest `share` of the claims make up."""
+    return _curves(loss_distribution(distribution), probabilities("share", share))[0]
+
+
+def bonferroni_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
+    """The mean of the smallest `share` of the claims, divided by the mean of all."""
+    return _curves(loss_distribution(distribution), probabilities("share", share))[1]
+
+
+@jax.jit
+def _gini_index(law: LossDistribution) -> Array:
+    nodes = _whole_axis(law)
+    spread = nodes.log_integral(jnp.add(*law._log_tails(nodes.z)) + law._axis.log_stretch(nodes.z))
+    return jnp.exp(jnp.where(law.tail_index <= 1, 0.0, spread - log_mean(law, nodes)))
+
+
+def gini_index(distribution: LossDistribution) -> Array:
+    """E|X - Y| / (2 mean), for independent losses X and Y."""
+    return _gini_index(loss_distribution(distribution))

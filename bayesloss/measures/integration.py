@@ -1,0 +1,141 @@
+"""Integrals over the whole z axis, for integrands that may live in either tail.
+
+Panels lie between the law's own quantiles. Within one the rule is Gauss's in asinh z, which also
+copes with a tail that falls like a power of z.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.distributions.axis import LOGIT_AXIS
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import Baseline
+from bayesloss.distributions.expectation import approach_to_end
+from bayesloss.errors import InputError
+from bayesloss.numerics.logspace import at_least, at_most
+from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.quadrature import panel_rule
+
+LogIntegrand = Callable[[Array], Array]
+
+
+def _both_signs(values: Any) -> np.ndarray:
+    return np.unique(np.r_[np.negative(values), values]).astype(float)
+
+
+BODY_LOGITS = _both_signs([0, 1, 2, 3, 4.5, 6.5, 9, 12, 16, 22, 32])
+TAIL_LOGITS = _both_signs(2.0 ** np.r_[6:11])
+_ALL_LOGITS = np.r_[BODY_LOGITS, TAIL_LOGITS, _both_signs(2.0 ** np.r_[12:42:2])]
+# A generator can squeeze the body of its baseline into one panel; these put edges around it.
+_BASELINE_LOGITS = _both_signs([0, 4, 12, 36])
+# Where quantiles are far apart, x itself is the steep factor. These resolve it near a landmark.
+_Z_OFFSETS = _both_signs([0, 1, 2, 4, 8, 16, 40])
+_LOGIT_OFFSETS = _both_signs([4, 14, 40])
+_NODES = 16
+_FURTHEST = 1e300
+# A user's formulas take x, so they end where x overflows.
+_FURTHEST_FOR_X = 700.0
+
+
+def column(values: Any, rank: int) -> Any:
+    """`values` along a new first axis, ahead of `rank` batch axes."""
+    return values.reshape(-1, *[1] * rank)
+
+
+def spanning(law: LossDistribution, *arguments: Any) -> tuple[int, ...]:
+    """The shape of a measure of `law` at these arguments."""
+    shapes = [jnp.shape(argument) for argument in arguments]
+    try:
+        return np.broadcast_shapes(law.batch_shape, *shapes)
+    except ValueError:
+        raise InputError(
+            f"the shapes do not broadcast: distribution {law.batch_shape}, arguments {shapes}."
+        ) from None
+
+
+def merged(*parts: Array) -> Array:
+    """Sets of edges, as one ascending set."""
+    shape = np.broadcast_shapes(*(part.shape[1:] for part in parts))
+    return jnp.sort(jnp.concatenate([jnp.broadcast_to(p, (len(p), *shape)) for p in parts]), 0)
+
+
+def quantile_edges(
+    law: LossDistribution, rank: int, landmark: Any = None, logits: np.ndarray = _ALL_LOGITS
+) -> Array:
+    """Panel edges for `law`, closer together around a finite `landmark` (by default the median)."""
+    still, landmark = jax.lax.stop_gradient((law, landmark))
+    targets = column(logits, rank)
+    if landmark is not None:
+        logit = jnp.clip(still._position(landmark).under(Link.LOGIT).value, -1e12, 1e12)
+        targets = merged(targets, logit + column(_LOGIT_OFFSETS, rank))
+    own = still._locate(Position(Link.LOGIT, jnp.asarray(targets)))
+    centre = own[np.argmin(np.abs(logits))] if landmark is None else landmark
+    inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_LOGITS, rank) + 0.0))
+    parts = [own, inner, centre + column(_Z_OFFSETS, rank)]
+    if law._axis is LOGIT_AXIS:
+        parts.append(column(_Z_OFFSETS, rank))
+    if (bounds := still._bounds()) is not None:
+        parts += [jnp.where(jnp.isinf(end), centre, end)[None] for end in bounds]
+    if not isinstance(still._ends()[1], float):
+        parts.append(approach_to_end(still, rank, centre))
+    furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
+    return jnp.clip(merged(*parts), -furthest, furthest) + _drift(law)
+
+
+def _drift(law: LossDistribution) -> Any:
+    """Zero, with the derivative of a finite end: edges must follow a jump or pole of a density."""
+    low, high = law._ends()
+    end = jnp.where(jnp.isfinite(high), high, jnp.where(jnp.isfinite(low), low, 0.0))
+    return end - jax.lax.stop_gradient(end)
+
+
+def with_peak(edges: Array, log_integrand: LogIntegrand) -> Array:
+    """More edges around the integrand's maximum, which far in a tail is narrower than a panel."""
+    still = jax.lax.stop_gradient(edges)
+    steps = column(np.linspace(0, 1, len(edges)), edges.ndim - 1)
+
+    def around_highest(grid: Array) -> Array:
+        # Several places to each side, since edges can coincide.
+        best = jnp.argmax(jax.lax.stop_gradient(log_integrand(grid)), axis=0)
+        places = jnp.clip(best + column(np.array([-4, 0, 4]), best.ndim), 0, len(grid) - 1)
+        return jnp.take_along_axis(grid, places, axis=0)
+
+    def zoom(grid: Array, _: None) -> tuple[Array, Array]:
+        found = around_highest(grid)
+        return found[0] + (found[2] - found[0]) * steps, found
+
+    shape = jax.eval_shape(log_integrand, still).shape
+    found = jax.lax.scan(zoom, jnp.broadcast_to(still, shape), length=6)[1]
+    low, peak, high = found[0, 0], found[-1, 1], found[0, 2]
+    shares = column(3.0 ** -np.r_[1:12], edges.ndim - 1)
+    return merged(edges, peak + (low - peak) * shares, peak + (high - peak) * shares)
+
+
+class Nodes(NamedTuple):
+    """Points z along the first axis. Each stands for a length of width * exp(log_cosh)."""
+
+    z: Array
+    width: Array
+    log_cosh: Array
+
+    @staticmethod
+    def between(edges: Array, start: Any = -jnp.inf, stop: Any = jnp.inf) -> "Nodes":
+        angle, width = panel_rule(jnp.arcsinh(at_most(at_least(edges, start), stop)), _NODES)
+        return Nodes(jnp.sinh(angle), width, jnp.logaddexp(angle, -angle) - np.log(2))
+
+    def log_integral(self, log_values: Array) -> Array:
+        # Widths stay out of the logs: an empty panel at a moving limit still has a derivative.
+        terms = at_least(log_values + self.log_cosh, -_FURTHEST)
+        top = jax.lax.stop_gradient(jnp.max(terms, axis=0))
+        total = jnp.sum(self.width * jnp.exp(terms - top), axis=0)
+        return jnp.where(total > 0, top + jnp.log(jnp.where(total > 0, total, 1.0)), -_FURTHEST)
+
+
+def unless(infinite: Any, log_value: Array) -> Array:
+    """exp(log_value), or inf where analysis says so, without spoiling the other gradients."""
+    return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0.0, log_value)))

@@ -1,0 +1,207 @@
+"""Moments of a distribution, and the figures made from them.
+
+Each is inf from the tail index up. A ratio of infinite moments, such as the skewness of a law with
+no variance, is inf too: that is its limit as a cap on the loss is lifted.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions import expectation
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
+from bayesloss.measures.integration import Nodes, column, quantile_edges, spanning, unless
+
+# Cumulants and factorial moments are alternating sums, which beyond here keep few digits.
+_HIGHEST_ORDER = 20
+
+
+def moment(distribution: LossDistribution, order: ArrayLike) -> Array:
+    """E[X ** order]; inf from the tail index up."""
+    order = amounts("order", order, finite=True)
+    return expectation.limited_moment(loss_distribution(distribution), np.inf, order)
+
+
+def log_mean(law: LossDistribution, nodes: Nodes) -> Array:
+    """The log of the mean; 0 where there is none."""
+    value = nodes.log_integral(law._log_tails(nodes.z)[1] + law._axis.log_stretch(nodes.z))
+    return jnp.where(law.tail_index <= 1, 0.0, value)
+
+
+def _log_sides(law: LossDistribution, centre: Array, order: Any, rank: int) -> tuple[Array, Array]:
+    """The logs of E[|X - c| ** order] over X below c, and over X above; c is at z = `centre`.
+
+    By parts, so that the integrand is bounded even where the density is not. The order is 2 or
+    more: the integrand then vanishes at c, and the edge there need not move with it.
+    """
+    nodes = Nodes.between(quantile_edges(law, rank, centre))
+    axis, (log_cdf, log_sf) = law._axis, law._log_tails(nodes.z)
+    log_gap = expectation.log_distance(axis.log_x(nodes.z), axis.log_x(centre))
+    shared = jnp.log(order) + (order - 1) * log_gap + axis.log_stretch(nodes.z)
+    is_below = nodes.z < centre
+    return (
+        nodes.log_integral(jnp.where(is_below, shared + log_cdf, -jnp.inf)),
+        nodes.log_integral(jnp.where(is_below, -jnp.inf, shared + log_sf)),
+    )
+
+
+def z_of_mean(law: LossDistribution) -> Array:
+    value = log_mean(law, Nodes.between(quantile_edges(law, len(law.batch_shape))))
+    return value if law._axis.end == jnp.inf else value - jnp.log(-jnp.expm1(value))
+
+
+def _relative_moments(law: LossDistribution, order: Any) -> tuple[Array, Array, Array]:
+    """The log mean, the log of a unit of spread, and central moments of order 2 up in that unit."""
+    centre, rank = z_of_mean(law), len(spanning(law, order))
+    order = jnp.broadcast_to(order, spanning(law, order))
+    orders = jnp.stack([order, jnp.full_like(order, 2.0)])
+    below, above = _log_sides(law, centre, orders, rank + 1)
+    log_unit = jnp.where(law.tail_index <= 2, 0.0, jnp.logaddexp(below[1], above[1]) / 2)
+    below, above = (
+        jnp.exp(jnp.where(order >= law.tail_index, 0.0, side[0] - order * log_unit))
+        for side in (below, above)
+    )
+    return law._axis.log_x(centre), log_unit, above + jnp.where(order % 2 == 0, below, -below)
+
+
+@jax.jit
+def _central(law: LossDistribution, order: Any) -> tuple[Array, Array, Array]:
+    """The central moment, the standardised moment and the coefficient of variation."""
+    log_centre, log_unit, standardised = _relative_moments(law, jnp.maximum(order, 2.0))
+    standardised = jnp.where(order < 2, 1 - order, standardised)
+    infinite = order >= law.tail_index
+    return (
+        jnp.where(infinite, jnp.inf, standardised * jnp.exp(~infinite * order * log_unit)),
+        jnp.where(infinite, jnp.inf, standardised),
+        unless(law.tail_index <= 2, log_unit - log_centre),
+    )
+
+
+def central_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
+    """E[(X - mean) ** order], for a whole order."""
+    return _central(loss_distribution(distribution), whole_numbers("order", order, 0))[0]
+
+
+def standard_deviation(distribution: LossDistribution) -> Array:
+    """The square root of the variance."""
+    variance = central_moment(distribution, 2)
+    return unless(jnp.isinf(variance), jnp.log(variance) / 2)
+
+
+def coefficient_of_variation(distribution: LossDistribution) -> Array:
+    """The standard deviation divided by the mean."""
+    return _central(loss_distribution(distribution), np.asarray(2.0))[2]
+
+
+def skewness(distribution: LossDistribution) -> Array:
+    """The third central moment, in standard deviations."""
+    return _central(loss_distribution(distribution), np.asarray(3.0))[1]
+
+
+def kurtosis(distribution: LossDistribution) -> Array:
+    """The fourth central moment, in standard deviations: 3 for a normal law, not 0."""
+    return _central(loss_distribution(distribution), np.asarray(4.0))[1]
+
+
+def _checked_order(order: Any, least: int) -> tuple[Any, int]:
+    """The order, and how many lower ones it may need."""
+    order = whole_numbers("order", order, least, _HIGHEST_ORDER)
+    return order, int(order.max(initial=2)) if isinstance(order, np.ndarray) else _HIGHEST_ORDER
+
+
+def _orders_up_to(law: LossDistribution, order: Any, first: int, highest: int) -> Array:
+    """first, ..., highest along a new axis; `first` in place of any not needed, or infinite."""
+    ladder = column(np.arange(first, highest + 1.0), len(spanning(law, order)))
+    return jnp.where((ladder <= order) & (ladder < law.tail_index), ladder, first)
+
+
+@partial(jax.jit, static_argnums=2)
+def _cumulant(law: LossDistribution, order: Any, highest: int) -> Array:
+    log_centre, log_unit, standardised = _relative_moments(
+        law, _orders_up_to(law, order, 2, highest)
+    )
+    moments, cumulants = dict(enumerate(standardised, 2)), dict[int, Array]()
+    for n in moments:
+        lower = (math.comb(n - 1, k - 1) * cumulants[k] * moments[n - k] for k in range(2, n - 1))
+        cumulants[n] = moments[n] - sum(lower)
+    chosen = sum(jnp.where(order == n, value, 0.0) for n, value in cumulants.items())
+    infinite = order >= law.tail_index
+    value = chosen * jnp.exp(~infinite * order * log_unit[0])
+    return jnp.where(infinite, jnp.inf, jnp.where(order == 1, jnp.exp(log_centre), value))
+
+
+def cumulant(distribution: LossDistribution, order: ArrayLike) -> Array:
+    """The cumulant of a whole order from 1 to 20: the mean, the variance, and so on."""
+    return _cumulant(loss_distribution(distribution), *_checked_order(order, 1))
+
+
+@partial(jax.jit, static_argnums=2)
+def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
+    stirling = np.zeros((highest + 1, highest + 1))
+    for n in range(highest + 1):
+        stirling[n, : n + 1] = np.polynomial.polynomial.polyfromroots(np.arange(n))
+    raw = expectation.limited_moment(law, np.inf, _orders_up_to(law, order, 1, highest))
+    coefficients = jnp.asarray(stirling)[jnp.asarray(order, int)]
+    value = coefficients[..., 0] + jnp.sum(
+        coefficients[..., 1:] * jnp.moveaxis(jnp.where(law.tail_index <= 1, 0.0, raw), 0, -1), -1
+    )
+    return jnp.where(order >= law.tail_index, jnp.inf, value)
+
+
+def factorial_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
+    """E[X (X - 1) ... (X - order + 1)], for a whole order up to 20."""
+    return _factorial_moment(loss_distribution(distribution), *_checked_order(order, 0))
+
+
+def log_moment_below(law: LossDistribution, stop: Array, order: Any) -> Array:
+    """log E[X ** order; X <= x] for a positive order, where x lies at `stop` on the z axis."""
+    rank = len(spanning(law, stop, order))
+    edges = quantile_edges(law, rank, jnp.where(jnp.isinf(stop), 0.0, stop))
+    nodes = Nodes.between(edges, stop=jnp.where(stop == -jnp.inf, 0.0, stop))
+    value = nodes.log_integral(order * law._axis.log_x(nodes.z) + law._bounded_log_density(nodes.z))
+    return jnp.where(stop == -jnp.inf, -jnp.inf, value)
+
+
+@jax.jit
+def _incomplete_moment(law: LossDistribution, x: Any, order: Any) -> Array:
+    stop = jnp.broadcast_to(law._axis.safe_z(x), spanning(law, x, order))
+    value = jnp.where(order == 0, law._log_tails(stop)[0], log_moment_below(law, stop, order))
+    return unless((stop == jnp.inf) & (order >= law.tail_index), value)
+
+
+def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: ArrayLike = 1) -> Array:
+    """E[X ** order; X <= x]: the part of the moment that losses up to x contribute."""
+    order = amounts("order", order, finite=True)
+    return _incomplete_moment(loss_distribution(distribution), amounts("x", x), order)
+
+
+@jax.jit
+def _weighted_moment(law: LossDistribution, order: Any, cdf_power: Any, sf_power: Any) -> Array:
+    rank = len(spanning(law, order, cdf_power, sf_power))
+    nodes = Nodes.between(quantile_edges(law, rank))
+    log_cdf, log_sf = law._position(nodes.z).log_tails()
+    log_weight = cdf_power * log_cdf + sf_power * log_sf + law._bounded_log_density(nodes.z)
+    value = nodes.log_integral(order * law._axis.log_x(nodes.z) + log_weight)
+    return unless(order >= law.tail_index * (1 + sf_power), value)
+
+
+def probability_weighted_moment(
+    distribution: LossDistribution,
+    order: ArrayLike = 1,
+    cdf_power: ArrayLike = 0,
+    sf_power: ArrayLike = 0,
+) -> Array:
+    """E[X ** order * F(X) ** cdf_power * S(X) ** sf_power].
+
+    It is finite for an order below the tail index times 1 + sf_power.
+    """
+    given = {"order": order, "cdf_power": cdf_power, "sf_power": sf_power}
+    checked = (amounts(name, value, finite=True) for name, value in given.items())
+    return _weighted_moment(loss_distribution(distribution), *checked)

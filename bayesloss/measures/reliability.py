@@ -1,0 +1,109 @@
+"""The quantities of reliability theory: hazards, waiting times, order statistics and strength."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.generators import BetaG
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.errors import InputError
+from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
+from bayesloss.measures.integration import Nodes, merged, quantile_edges, spanning, with_peak
+from bayesloss.numerics.logspace import at_least, at_most
+from bayesloss.numerics.position import Link
+
+
+def hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
+    """f(x) / S(x); inf from the end of the support on."""
+    return loss_distribution(distribution).hazard(numbers("x", x))
+
+
+def cumulative_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
+    """-log S(x)."""
+    return 0.0 - loss_distribution(distribution).log_sf(numbers("x", x))
+
+
+@jax.jit
+def _reversed_hazard(law: LossDistribution, x: Any) -> Array:
+    z, (low, high) = law._axis.safe_z(x), law._ends()
+    finite_z = jnp.where(jnp.isinf(z), 0.0, z)
+    # From the slope of log(-log F), since log f - log F cancels where F is tiny.
+    _, value, log_slope = law._position(finite_z).under(Link.LOWER)
+    inside = log_slope - value - law._axis.log_stretch(finite_z)
+    log_rate = jnp.where(z >= high, law.log_prob(x), jnp.where(z <= low, 0.0, inside))
+    return jnp.where(z <= low, jnp.inf, jnp.exp(log_rate))
+
+
+def reversed_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
+    """f(x) / F(x); inf up to the start of the support."""
+    return _reversed_hazard(loss_distribution(distribution), numbers("x", x))
+
+
+def log_area_under_cdf(law: LossDistribution, stop: Array) -> Array:
+    """log E[max(x - X, 0)], where x lies at a finite `stop` on the z axis."""
+    nodes = Nodes.between(quantile_edges(law, len(spanning(law, stop)), stop), stop=stop)
+    return nodes.log_integral(law._log_tails(nodes.z)[0] + law._axis.log_stretch(nodes.z))
+
+
+# On the unit interval, x is 1 to double precision from this logit on.
+_LOGIT_OF_ONE = 40.0
+
+
+@jax.jit
+def _mean_waiting_time(law: LossDistribution, x: Any) -> Array:
+    z = jnp.broadcast_to(law._axis.safe_z(x), spanning(law, x))
+    too_early = z <= law._ends()[0]
+    stop = jnp.where(jnp.isinf(z), _LOGIT_OF_ONE, z)
+    log_cdf = jnp.where(too_early, 0.0, law._log_tails(stop)[0])
+    wait = jnp.exp(log_area_under_cdf(law, stop) - log_cdf)
+    return jnp.where(too_early, 0.0, wait + at_least(x - law._axis.end, 0.0))
+
+
+def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
+    """E[x - X | X <= x], also called the mean inactivity time; 0 up to the start of the support."""
+    return _mean_waiting_time(loss_distribution(distribution), amounts("x", x, finite=True))
+
+
+def order_statistic(
+    distribution: LossDistribution, rank: ArrayLike, size: ArrayLike
+) -> LossDistribution:
+    """The law of the `rank`-th smallest of `size` independent losses; rank 1 is the minimum."""
+    ranks, sizes = whole_numbers("rank", rank, 1), whole_numbers("size", size, 1)
+    above = sizes - ranks
+    if isinstance(above, np.ndarray | np.floating) and (above < 0).any():
+        raise InputError(f"rank must be at most size, but exceeds it by {-above.min():g}.")
+    return BetaG(loss_distribution(distribution), ranks, above + 1)
+
+
+def _log_chance(over: LossDistribution, other: LossDistribution, tail: int) -> Array:
+    """The log mean, under `over`, of the other law's cdf (`tail` 0) or survival function (1)."""
+    rank = len(spanning(over, other.tail_index))
+    theirs, is_mixed = quantile_edges(other, rank), over._axis is not other._axis
+    if is_mixed:
+        log_x = at_most(theirs, -1e-17)
+        theirs = log_x - jnp.log(-jnp.expm1(log_x))
+
+    def log_integrand(z: Array) -> Array:
+        log_tail = other._log_tails(over._axis.log_x(z) if is_mixed else z)[tail]
+        return over._bounded_log_density(z) + log_tail
+
+    nodes = Nodes.between(with_peak(merged(quantile_edges(over, rank), theirs), log_integrand))
+    return nodes.log_integral(log_integrand(nodes.z))
+
+
+@jax.jit
+def _reliability(strength: LossDistribution, stress: LossDistribution) -> Array:
+    if strength._axis is LOGIT_AXIS and stress._axis is LOG_AXIS:
+        return jnp.exp(at_most(_log_chance(strength, stress, 0), 0.0))
+    return jnp.exp(at_most(_log_chance(stress, strength, 1), 0.0))
+
+
+def stress_strength_reliability(strength: LossDistribution, stress: LossDistribution) -> Array:
+    """P(strength > stress), for independent variables of any two families."""
+    return _reliability(loss_distribution(strength), loss_distribution(stress))

@@ -1,0 +1,212 @@
+"""Plots of a model's errors: P-P, Q-Q, and residuals against a covariate."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, ndtri_exp
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.evidence import Evidence
+from bayesloss.data.tally import Bands, Points, Tally
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.plots import canvas
+from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
+from bayesloss.plots.sample import Sample, sampling_band
+from bayesloss.plots.subject import Entry, Subject, entries_and_evidence
+from bayesloss.results.answers import Answers
+
+_GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
+
+
+def _residual_sample(residuals: np.ndarray, censored: np.ndarray, weight: np.ndarray) -> Sample:
+    exact, open_ended = ((weight > 0) & wanted for wanted in (~censored, censored))
+    nothing = np.empty(0)
+    return Sample.of(
+        Tally(
+            Points.of(residuals[exact], weight[exact]),
+            Points.of(residuals[open_ended], weight[open_ended]),
+            Points(nothing, nothing),
+            Bands(nothing, nothing, nothing),
+            float(weight.sum()),
+            0.0,
+        )
+    )
+
+
+def _cox_snell(result: Any) -> np.ndarray:
+    return np.asarray(result.residuals("cox_snell"), float)
+
+
+class Agreement(NamedTuple):
+    """At some points: the model's log survival, the observed survival, and the claims behind it."""
+
+    log_expected: np.ndarray
+    observed: np.ndarray
+    effective_count: np.ndarray
+
+    @staticmethod
+    def of(entry: Entry, evidence: Evidence) -> "Agreement":
+        claims, result = evidence.claims, entry.result
+        is_own = result is not None and result._evidence.claims is claims
+        if entry.law is None and not is_own:
+            raise InputError(f"{entry.label} is a regression: plot it against its own claims.")
+        has_rows = isinstance(claims, Claims) and not len(evidence.tally.bands.weight)
+        if entry.law is None or (is_own and has_rows and result.tail is None):
+            assert isinstance(claims, Claims)
+            sample = _residual_sample(_cox_snell(result), claims.censored, claims.weight)
+            hazard, observed = sample.plotting_positions()
+            return Agreement(-hazard, observed, sample.count_at(hazard))
+        # Without a residual for each claim, the two curves meet where the claims' own is known.
+        sample = Sample.of(evidence.tally)
+        x, observed = sample.plotting_positions(entry.threshold)
+        log_sf = entry.above(sample.floor).in_batches(LossDistribution.log_sf, x)
+        return Agreement(canvas.interval(log_sf)[1], observed, sample.count_at(x))
+
+
+def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreement]]:
+    entries, evidence = entries_and_evidence(source, claims)
+    if evidence is None or not entries:
+        raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
+
+    def behind(entry: Entry) -> Evidence:
+        is_default = any(evidence is e.result._evidence._uncensored for e in entries if e.result)
+        return entry.result._evidence._uncensored if is_default and entry.result else evidence
+
+    return [(entry.label, Agreement.of(entry, behind(entry))) for entry in entries]
+
+
+def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Observed against expected probabilities of the Cox-Snell residuals, by Kaplan-Meier.
+
+    The band is pointwise, for a model given in advance: a fitted one strays less.
+    """
+    agreements, ax = _agreements(source, claims, "P-P"), canvas.axes(ax)
+    first = agreements[0][1]
+    expected = np.exp(first.log_expected)
+    upper, lower = 1 - sampling_band(expected, first.effective_count)
+    canvas.band(ax, 1 - expected, lower, upper, canvas.GUIDE_COLOUR, "95% band")
+    start = min(-np.expm1(agreement.log_expected[0]) for _, agreement in agreements)
+    canvas.line(ax, [start, 1], [start, 1], **canvas.GUIDE)
+    for label, (log_expected, observed, _) in agreements:
+        dots = canvas.DOTS | {"markersize": 3 if len(observed) < 200 else 1.5}
+        canvas.line(ax, -np.expm1(log_expected), 1 - observed, label, **dots)
+    return canvas.finish(ax, "model probability", "observed probability")
+
+
+def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
+    """The claims against each model's quantiles; for a regression, in quantile residuals."""
+    if any(entry.law is None for entry in entries_and_evidence(source, claims)[0]):
+        agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
+        return _normal_qq(ax, agreements)
+    subject = Subject.of(source, claims)
+    sample, entries = subject.with_claims("Q-Q"), subject.with_models("Q-Q")
+    (x, above), log, ax = sample.plotting_positions(), subject.grid(log)[1], canvas.axes(ax)
+    canvas.line(ax, x[[0, -1]], x[[0, -1]], **canvas.GUIDE)
+    for entry in entries:
+        quantiles = entry.in_batches(LossDistribution.isf, above)
+        lower, middle, upper = canvas.interval(
+            np.where(x[:, None] < entry.threshold, np.nan, quantiles)
+        )
+        colour = canvas.line(ax, middle, x, entry.label, **canvas.DOTS)
+        if quantiles.shape[1] > 1:
+            ax.fill_betweenx(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
+    return canvas.finish(ax, "model quantile", subject.loss_label, log, log)
+
+
+def _normal_qq(ax: Axes, agreements: list[tuple[str, Agreement]]) -> Axes:
+    first = agreements[0][1]
+    x = -ndtri(first.observed)
+    lower, upper = -ndtri(sampling_band(first.observed, first.effective_count))
+    canvas.band(ax, x, upper, lower, canvas.GUIDE_COLOUR, "95% band")
+    canvas.line(ax, x, x, **canvas.GUIDE)
+    for label, (log_expected, observed, _) in agreements:
+        is_inside = log_expected < 0
+        scores = -ndtri_exp(log_expected[is_inside])
+        canvas.line(ax, -ndtri(observed[is_inside]), scores, label, **canvas.DOTS)
+    return canvas.finish(ax, "normal quantile", "quantile residual")
+
+
+def _covariate(claims: Claims, covariate: Any) -> tuple[str, pd.Series]:
+    if np.ndim(covariate) == 0:
+        if claims.covariates is None:
+            raise InputError("the claims have no covariates. Give covariate one value per claim.")
+        if covariate not in claims.covariates:
+            raise unknown_name("covariate", covariate, claims.covariates)
+        return str(covariate), claims.covariates[covariate]
+    if np.shape(covariate) != (len(claims),):
+        raise InputError(f"covariate must be a column's name, or {len(claims):,} values.")
+    values = pd.Series(covariate).reset_index(drop=True)
+    return str("covariate" if values.name is None else values.name), values
+
+
+def _positions(values: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Where each claim lies, its group (-1 for a missing value), and the names of any levels."""
+    if pd.api.types.is_datetime64_any_dtype(values):
+        values = values.dt.year + (values.dt.dayofyear - 1) / 365.25
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        x = values.to_numpy(float, na_value=np.nan)
+        known = x[np.isfinite(x)]
+        cuts = np.unique(known)
+        if len(cuts) > _GROUPS:
+            cuts = np.unique(np.quantile(known, np.arange(_GROUPS) / _GROUPS))
+        return x, np.where(np.isfinite(x), cuts.searchsorted(x, "right") - 1, -1), []
+    levels = pd.Categorical(values).remove_unused_categories()
+    if len(levels.categories) > _MOST_LEVELS:
+        frequent = set(values.value_counts().index[:_MOST_LEVELS])
+        levels = levels.set_categories([level for level in levels.categories if level in frequent])
+    codes = np.asarray(levels.codes, int)
+    return codes.astype(float), codes, [str(level) for level in levels.categories]
+
+
+def residuals(
+    result: Any, covariate: Any, kind: str = "quantile", *, ax: Axes | None = None
+) -> Axes:
+    """Residuals against a covariate (a column's name, or one value per claim), with quartiles.
+
+    The quartiles, per level or tenth of the claims, allow for censoring and weights. They follow
+    the dashed lines if the model is right. `kind` is "quantile" or "cox_snell".
+    """
+    if not isinstance(result, Answers):
+        raise InputError(f"result must be a Fit or a Posterior, not {type(result).__name__}.")
+    if kind not in ("quantile", "cox_snell"):
+        raise unknown_name("kind", kind, ["quantile", "cox_snell"])
+    claims = result._evidence.in_memory("the residuals plot")
+    name, values = _covariate(claims, covariate)
+    (x, group, levels), hazard = _positions(values), _cox_snell(result)
+    is_shown = (group >= 0) & (claims.weight > 0)
+
+    def scale(hazard: np.ndarray) -> np.ndarray:
+        return -ndtri_exp(-hazard) if kind == "quantile" else hazard
+
+    generator, ax = np.random.default_rng(0), canvas.axes(ax)
+    spread = x + generator.uniform(-0.25, 0.25, len(x)) if levels else x
+    rows = np.flatnonzero(is_shown)
+    rows = rows if len(rows) <= _MOST_DOTS else generator.choice(rows, _MOST_DOTS, replace=False)
+    for wanted, label, marker in ((False, "claims", "o"), (True, "censored: at least this", "^")):
+        if len(chosen := rows[claims.censored[rows] == wanted]):
+            style = canvas.DOTS | {"marker": marker, "alpha": 0.4, "markeredgewidth": 0}
+            canvas.line(ax, spread[chosen], scale(hazard[chosen]), label, **style)
+
+    quartiles, summaries = np.array([0.25, 0.5, 0.75]), []
+    for height in scale(-np.log1p(-quartiles)):
+        ax.axhline(height, **canvas.GUIDE)
+    for index in np.unique(group[is_shown & ~claims.censored]):
+        part = is_shown & (group == index)
+        curve = _residual_sample(hazard[part], claims.censored[part], claims.weight[part]).curve
+        summaries.append([np.median(x[part]), *map(curve.value_at_risk, quartiles)])
+    centres, *found = np.reshape(summaries, (-1, 4)).T
+    style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}
+    for heights, key in zip(found, (None, "median and quartiles", None), strict=True):
+        marks = {"marker": "D", "markersize": 4} if key else {"marker": "_", "markersize": 9}
+        canvas.line(ax, centres, scale(heights), key, **style, **marks)
+    if levels:
+        slant = {"rotation": 45, "ha": "right"} if sum(map(len, levels)) > 40 else {}
+        ax.set_xticks(range(len(levels)), levels, **slant, **canvas.LITERAL)  # type: ignore[arg-type]
+    shown = x[is_shown]
+    is_wide = (
+        not levels and len(shown) > 0 and 0 < shown.min() <= np.median(shown) < shown.max() / 20
+    )
+    label = "quantile residual" if kind == "quantile" else "Cox-Snell residual"
+    return canvas.finish(ax, name, label, log_x=is_wide)

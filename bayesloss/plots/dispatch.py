@@ -1,0 +1,40 @@
+"""A result's plots by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bayesloss.errors import unknown_name
+from bayesloss.plots import diagnostics, distribution, levels, shapes, tails
+from bayesloss.plots.canvas import Axes
+from bayesloss.plots.subject import is_regression
+from bayesloss.results.ranking import Ranking
+
+KINDS: dict[str, Callable[..., Axes]] = {
+    "survival": distribution.survival,
+    "histogram": distribution.histogram,
+    "cdf": distribution.cdf,
+    "box": distribution.box,
+    "density": shapes.density,
+    "hazard": shapes.hazard,
+    "min_max": shapes.min_max,
+    "pp": diagnostics.pp,
+    "qq": diagnostics.qq,
+    "residuals": diagnostics.residuals,
+    "mean_excess": tails.mean_excess,
+    "hill": tails.hill,
+    "ttt": tails.ttt,
+    "lorenz": tails.lorenz,
+    "risk": levels.risk,
+}
+
+
+def plot_result(
+    result: Any, kind: str | None = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Plot a Fit, Posterior or Comparison: by default its survival, or for a regression its P-P."""
+    if kind is None:
+        first = result[next(iter(result))] if isinstance(result, Ranking) else result
+        kind = "pp" if is_regression(first) else "survival"
+    if kind not in list(KINDS):
+        raise unknown_name("kind of plot", kind, KINDS)
+    return KINDS[kind](result, ax=ax, **options)

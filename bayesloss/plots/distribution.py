@@ -1,0 +1,145 @@
+"""The distribution of the claims, with models laid over it."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError
+from bayesloss.plots import canvas
+from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
+from bayesloss.plots.sample import Sample, sampling_band
+from bayesloss.plots.shapes import density_at
+from bayesloss.plots.subject import Subject
+from bayesloss.results.arguments import whole_number
+
+_WHISKER = 1.5
+
+
+def _bin_edges(sample: Sample, bins: int | None, x: np.ndarray, log: bool) -> np.ndarray:
+    if sample.is_grouped and bins is None:
+        return np.maximum(sample.band_edges, x[0] if log else 0.0)
+    count = int(np.clip(2 * sample.tally.count ** (1 / 3), 6, 60)) if bins is None else bins
+    spaced = np.geomspace if log else np.linspace
+    return spaced(x[0], x[-1], whole_number("bins", count, 1, 10_000) + 1)
+
+
+def histogram(
+    source: Any,
+    claims: Any = None,
+    *,
+    bins: int | None = None,
+    log: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The claims' density under each model's. On a log scale both are of log10 of the loss."""
+    subject = Subject.of(source, claims)
+    sample, (x, log) = subject.with_claims("histogram"), subject.grid(log)
+    edges = _bin_edges(sample, bins, x, log)
+    # A band from 0 has no width on a log scale; only what lies within the axes is shown.
+    first = sample.survival_at(np.nextafter(edges[:1], 0))
+    shares = -np.diff(np.r_[first, sample.survival_at(edges[1:])])
+    heights = shares / np.diff(np.log10(edges) if log else edges)
+    label, hidden = sample.label, sample.curve.survival[-1]
+    if hidden > 0:
+        label += f"; {100 * hidden:.2g}% lie beyond"
+    ax = canvas.axes(ax)
+    bars: Any = {
+        "fill": True,
+        "color": "0.85",
+        "facecolor": "0.85",
+        "edgecolor": "0.55",
+        "linewidth": 0.8,
+    }
+    canvas.named(ax.stairs(heights, edges, **bars), label)
+    for entry in subject.entries:
+        stretch = np.log(10) * x[:, None] if log else 1.0
+        canvas.curve(ax, x, entry.at_losses(density_at, x) * stretch, entry.label)
+    canvas.finish(ax, subject.loss_label, "density of log10 loss" if log else "density", log)
+    ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 2 * heights.max()))
+    return ax
+
+
+def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
+    x = sample.known_values()
+    if not sample.is_grouped:
+        x = np.r_[np.nextafter(x[0], 0), x, sample.span[1]]
+    share = sample.survival_at(x)
+    ends = sampling_band(share, sample.count_at(x))
+    if not upper_tail:
+        share, ends = 1 - share, 1 - ends
+    elif sample.is_grouped:
+        x, share, ends = x[share > 0], share[share > 0], ends[:, share > 0]
+    else:  # the last step runs to the largest claim, and not down to 0
+        share = np.where(share > 0, share, share[share > 0][-1])
+    if sample.is_grouped:
+        ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1)
+        canvas.line(ax, x, share, sample.label, color=CLAIMS_COLOUR, zorder=3, **canvas.DOTS)
+    else:
+        ax.fill_between(x, ends[0], ends[1], step="post", color="0.9", linewidth=0, zorder=0)
+        style = {"color": CLAIMS_COLOUR, "linewidth": 1.2, "drawstyle": "steps-post"}
+        canvas.line(ax, x, share, sample.label, **style)
+
+
+def cdf(
+    source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each model's cdf over the claims' own."""
+    subject = Subject.of(source, claims)
+    (x, log), ax = subject.grid(log), canvas.axes(ax)
+    if subject.sample is not None:
+        _draw_steps(ax, subject.sample, upper_tail=False)
+    for entry in subject.entries:
+        canvas.curve(ax, x, -np.expm1(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
+    return canvas.finish(ax, subject.loss_label, "share at or below", log)
+
+
+def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | None = None) -> Axes:
+    """Each model's survival function over Kaplan-Meier's. On log scales a power tail is a line."""
+    subject = Subject.of(source, claims)
+    x, _ = subject.grid(log and not subject.is_unit, unseen=1e-4)
+    ax, least = canvas.axes(ax), 1e-4
+    if (sample := subject.sample) is not None:
+        _draw_steps(ax, sample, upper_tail=True)
+        shares = sample.survival_at(sample.known_values())
+        least = shares.min(where=shares > 0, initial=1.0) / 5
+    for entry in subject.entries:
+        canvas.curve(ax, x, np.exp(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
+    canvas.finish(ax, subject.loss_label, "share above", log and not subject.is_unit, log)
+    if log:
+        ax.set_ylim(least, 1.3)
+    return ax
+
+
+def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
+    """The claims' quartiles, with whiskers within 1.5 box lengths on the scale shown."""
+    subject = Subject.of(source)
+    sample, (_, log) = subject.with_claims("box"), subject.grid(log)
+    quartiles = np.array([_quartile(sample, level) for level in (0.25, 0.5, 0.75)])
+    if np.isnan(quartiles).any():
+        raise InputError(
+            "the box plot needs the upper quartile, but over a quarter of the losses lie beyond "
+            "the last exact claim. Use the survival plot."
+        )
+    x, scale = sample.curve.x, np.log if log else np.asarray
+    low, high = scale(quartiles[[0, 2]])
+    is_inside = np.abs(scale(x) - (low + high) / 2) <= (0.5 + _WHISKER) * (high - low)
+    outliers = x[:0] if sample.is_grouped else x[~is_inside]
+    figures = dict(zip(("q1", "med", "q3"), quartiles, strict=True))
+    whiskers = np.r_[x[is_inside], quartiles]
+    figures |= {"whislo": whiskers.min(), "whishi": whiskers.max()}
+    ax = canvas.axes(ax)
+    ax.bxp(
+        [figures | {"fliers": outliers[canvas.thinned(len(outliers))], "label": sample.label}],
+        widths=0.4,
+        flierprops={"markersize": 3, "markeredgecolor": canvas.GUIDE_COLOUR},
+    )
+    if sample.cap < np.inf:
+        label = f"{100 * sample.curve.survival[-1]:.2g}% lie beyond"
+        canvas.line(ax, [1], [sample.cap], label, marker="^", linestyle="none", color=CLAIMS_COLOUR)
+    return canvas.finish(ax, "", subject.loss_label, log_y=log)
+
+
+def _quartile(sample: Sample, level: float) -> float:
+    """Halfway between two claims where the level falls exactly between them."""
+    return (sample.curve.value_at_risk(level) + sample.curve.value_at_risk(level + 1e-8)) / 2

@@ -1,0 +1,100 @@
+"""Claims as a plot shows them: the Kaplan-Meier law of a loss above a floor."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from bayesloss.data.empirical import EmpiricalCurve
+from bayesloss.data.tally import Tally
+from bayesloss.errors import InputError
+from bayesloss.plots.canvas import OUTSIDE, thinned
+
+
+class Sample(NamedTuple):
+    tally: Tally
+    floor: float
+    curve: EmpiricalCurve
+
+    @staticmethod
+    def of(tally: Tally) -> "Sample":
+        """Above the smallest deductible, or above a higher one if no claim links the two."""
+        later = tally.deductibles.x
+        steps = np.unique(np.geomspace(1, len(later) or 1, 40).astype(int))[: len(later)]
+        for floor in (tally.smallest_deductible, *later[steps - 1]):
+            curve = EmpiricalCurve.of(tally, floor)
+            if curve.horizon > -np.inf:
+                return Sample(tally, float(floor), curve)
+        raise InputError("the claims cannot be plotted: every one is censored.")
+
+    @property
+    def is_grouped(self) -> bool:
+        return bool(self.tally.bands.weight.sum() > self.tally.exact.weight.sum())
+
+    @property
+    def label(self) -> str:
+        is_plain = not len(self.tally.censored.x) and (self.tally.deductibles.x <= self.floor).all()
+        return "claims" if is_plain else "claims (Kaplan-Meier)"
+
+    @property
+    def mass(self) -> np.ndarray:
+        """The share of the losses at each value."""
+        return -np.diff(self.curve.survival, prepend=1.0)
+
+    @property
+    def band_edges(self) -> np.ndarray:
+        edges = np.unique(np.r_[self.tally.bands.lower, self.tally.bands.upper])
+        return edges[edges >= self.floor]
+
+    @property
+    def cap(self) -> float:
+        """Where censoring hides the rest of the tail; inf if it does not."""
+        return self.curve.horizon
+
+    def survival_at(self, x: np.ndarray) -> np.ndarray:
+        return np.append(1.0, self.curve.survival)[self.curve.x.searchsorted(x, "right")]
+
+    def known_values(self) -> np.ndarray:
+        """The values, thinned, at which the curve is known: for size bands, only their edges."""
+        x = self.band_edges if self.is_grouped else self.curve.x
+        x = x[x > 0]
+        return x[thinned(len(x))]
+
+    def plotting_positions(self, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Values, and the share of the losses above each, counting half of those equal to it."""
+        x = self.known_values()
+        above = self.survival_at(x)
+        if not self.is_grouped:
+            above = above + self.mass[self.curve.x.searchsorted(x)] / 2
+        is_inside = (above > 0) & (above < 1) & (x >= least)
+        if not is_inside.any():
+            raise InputError("the claims have no value with some losses below it and some above.")
+        return x[is_inside], above[is_inside]
+
+    def count_at(self, x: np.ndarray) -> np.ndarray:
+        """How many complete claims would estimate the curve as well."""
+        return self.curve.effective_count[np.maximum(self.curve.x.searchsorted(x, "right") - 1, 0)]
+
+    def area_to(self, x: np.ndarray) -> np.ndarray:
+        """E[min(X, x)]."""
+        knots = np.r_[0.0, self.curve.x]
+        heights = np.r_[1.0, self.curve.survival]
+        areas = np.r_[0.0, np.cumsum(np.diff(knots) * heights[:-1])]
+        index = knots.searchsorted(x, "right") - 1
+        return areas[index] + heights[index] * (x - knots[index])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and greatest loss worth showing, both positive."""
+        if self.is_grouped:
+            edges = self.band_edges
+            return float(edges[0] or edges[1] / 4), float(edges[-1])
+        low, high = self.curve.x[0], self.cap if self.cap < np.inf else self.curve.x[-1]
+        low = self.floor if self.floor > low / 2 else low
+        return float(low), float(high if high > low else 2 * low)
+
+
+def sampling_band(share: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Jeffreys' pointwise 95% interval for a share of `count` claims."""
+    ends = np.array([[OUTSIDE], [1 - OUTSIDE]])
+    return betaincinv(share * count + 0.5, (1 - share) * count + 0.5, ends)

@@ -1,0 +1,141 @@
+"""Plots of a law on its own: density, hazard, extremes, and a measure over its parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayesloss import properties
+from bayesloss.distributions import registry
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.generators import CdfPower, SurvivalPower
+from bayesloss.distributions.pointwise import numbers
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.plots import canvas
+from bayesloss.plots.canvas import Axes
+from bayesloss.plots.subject import Subject
+from bayesloss.results.arguments import whole_number
+
+
+def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
+    return np.exp(law.log_prob(x))
+
+
+def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | None) -> Axes:
+    subject = Subject.of(source)
+    entries, (x, log) = subject.with_models(name), subject.grid(log)
+    ax, heights = canvas.axes(ax), []
+    for entry in entries:
+        values = entry.at_losses(function, x)
+        canvas.curve(ax, x, np.where(values > 0, values, np.nan) if log else values, entry.label)
+        middle = canvas.interval(values)[1]
+        heights += [middle[np.isfinite(middle)]]
+    canvas.finish(ax, subject.loss_label, name, log, log)
+    _frame_the_body(ax, [part for part in heights if len(part)], log)
+    return ax
+
+
+def _frame_the_body(ax: Axes, heights: list[np.ndarray], log: bool) -> None:
+    """Keep a pole at an end, or a vanishing tail, from flattening everything else."""
+    if heights and log:
+        least = min(max(part.min(), part[-1] / 100, part.max() * 1e-10) for part in heights)
+        if least > 100 * ax.get_ylim()[0]:
+            ax.set_ylim(least, 3 * max(part.max() for part in heights))
+    elif heights:
+        margin = len(heights[0]) // 8
+        body = max(part[margin : len(part) - margin].max(initial=0) for part in heights)
+        peaks = [part.max() for part in heights if 0 < part.argmax() < len(part) - 1]
+        ax.set_ylim(0, min(ax.get_ylim()[1], max([2 * body, *(1.05 * peak for peak in peaks)])))
+
+
+def density(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
+    """The density of each model. `log` sets both scales; by default, log for a long tail."""
+    return _shape("density", density_at, source, log, ax)
+
+
+def hazard(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
+    """The hazard rate of each model. `log` sets both scales; by default, log for a long tail."""
+    return _shape("hazard", LossDistribution.hazard, source, log, ax)
+
+
+def min_max(
+    source: Any, size: int = 50, *, statistic: str = "mean", ax: Axes | None = None
+) -> Axes:
+    """The mean or the median of the smallest and the largest of n losses, for n up to `size`."""
+    if statistic not in ("mean", "median"):
+        raise unknown_name("statistic", statistic, ["mean", "median"])
+    size, subject = whole_number("size", size, 2, 10**12), Subject.of(source)
+    subject.with_models("min-max")
+    counts = np.rint(np.geomspace(1, size, 24))
+    entries, ax = subject.whole_laws("min-max"), canvas.axes(ax)
+    for entry in entries:
+        laws = (power(entry.law, counts[:, None]) for power in (CdfPower, SurvivalPower))
+        most, least = (np.array(d.mean if statistic == "mean" else d.icdf(0.5)) for d in laws)
+        colour = canvas.curve(ax, counts, most, f"{entry.label}, largest")
+        canvas.curve(ax, counts, least, f"{entry.label}, smallest", color=colour, linestyle="--")
+    label = subject.given(f"{statistic} of the extreme")
+    return canvas.finish(ax, "number of losses", label, size > 100, not subject.is_unit)
+
+
+_QUANTITIES: dict[str, Callable[[LossDistribution], Any]] = {
+    "mean": lambda law: law.mean,
+    "variance": lambda law: properties.central_moment(law, 2),
+    "skewness": properties.skewness,
+    "kurtosis": properties.kurtosis,
+    "bowley_skewness": properties.bowley_skewness,
+    "moors_kurtosis": properties.moors_kurtosis,
+}
+
+
+def surface(
+    family: Any, quantity: Any = "mean", *, ax: Axes | None = None, **parameters: Any
+) -> Axes:
+    """A quantity over two parameters, given as arrays; the others are single numbers.
+
+    `family` is a key, a class, or a function such as ``cls.from_paper``. `quantity` is "mean",
+    "variance", "skewness", "kurtosis", "bowley_skewness", "moors_kurtosis" or a function of a
+    distribution. Ordinary axes get contours, hatched where it is infinite; 3D axes get a surface.
+    """
+    if not callable(quantity) and quantity not in list(_QUANTITIES):
+        raise unknown_name("quantity", quantity, _QUANTITIES)
+    measure = quantity if callable(quantity) else _QUANTITIES[quantity]
+    name = getattr(quantity, "__name__", str(quantity)).replace("<lambda>", "value")
+    given = {key: numbers(key, value) for key, value in parameters.items()}
+    varied = [key for key, value in given.items() if value.ndim]
+    if len(varied) != 2 or any(given[key].ndim > 1 or len(given[key]) < 2 for key in varied):
+        raise InputError("give exactly two parameters as lists of values, and the rest as numbers.")
+    x, y = (np.sort(given[key]) for key in varied)
+    build: Any = family if callable(family) else registry.family(family)
+    # A row at a time bounds the memory.
+    laws = (build(**given | {varied[0]: x, varied[1]: value}) for value in y)
+    values = np.array([np.broadcast_to(jax.device_get(measure(law)), x.shape) for law in laws])
+    if not np.isfinite(values).any():
+        raise InputError(f"the {name} is infinite for all of these parameters.")
+
+    ax = canvas.axes(ax)
+    if hasattr(ax, "plot_surface"):
+        finite = np.where(np.isfinite(values), values, np.nan)
+        ax.plot_surface(*np.meshgrid(x, y), finite, cmap="viridis")
+        ax.set_zlabel(name, **canvas.LITERAL)  # type: ignore[attr-defined]
+    else:
+        _contours(ax, x, y, values, name)
+    return canvas.finish(ax, *varied)  # type: ignore[arg-type]
+
+
+def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: str) -> None:
+    finite = np.ma.masked_invalid(values)
+    low, high = finite.min(), finite.max()
+    options: dict[str, Any] = {"levels": 12}
+    if 0 < 30 * low < high:
+        options = {
+            "levels": np.geomspace(low, high, 13) * np.linspace(0.999, 1.001, 13),
+            "norm": "log",
+        }
+    filled = ax.contourf(x, y, finite, **options)
+    bar = ax.figure.colorbar(filled, ax=ax, format="{x:.3g}")
+    bar.minorticks_off()
+    bar.set_label(name, **canvas.LITERAL)
+    if np.isinf(values).any():
+        hatched: Any = {"facecolor": "0.95", "edgecolor": "0.7", "hatch": "//", "linewidth": 0}
+        canvas.named(ax.fill_between(x[[0, -1]], y[0], y[-1], zorder=0, **hatched), "infinite")

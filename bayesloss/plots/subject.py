@@ -1,0 +1,212 @@
+"""What a plot is about: any mixture of distributions, results and one set of claims."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpyro.distributions import Distribution
+
+from bayesloss.data.evidence import Evidence
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError
+from bayesloss.measures.arguments import loss_distribution
+from bayesloss.distributions.conditional import Exceeding
+from bayesloss.plots.sample import Sample
+from bayesloss.results.answers import Answers
+from bayesloss.results.ranking import Ranking
+
+# Enough draws to place the ends of a 95% band, and few enough to integrate over.
+_DRAWS = 200
+_BEST_OF_COMPARISON, _MOST_CURVES = 4, 24
+# Every curve has this many points, so that all plots share their compiled programs.
+POINTS = 240
+# Without claims, a plot spans these probabilities below its start and above its end.
+_UNSEEN_BELOW, _UNSEEN_ABOVE = 0.002, 0.01
+# Losses that span more than this ratio are shown on a log scale.
+_WIDE = 50.0
+
+
+class Entry(NamedTuple):
+    """One line of a legend."""
+
+    label: str
+    # With one batch axis: of length 1, or over posterior draws. A regression has no single law.
+    law: Any
+    result: Any = None
+
+    @property
+    def threshold(self) -> float:
+        """Below here a fit with `tail=` does not speak."""
+        return getattr(self.result, "threshold", None) or -np.inf
+
+    def at(self, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
+        """function(law, x), indexed by x and draw."""
+        return np.array(function(self.law, x[:, None]))
+
+    def at_losses(self, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
+        return np.where(x[:, None] < self.threshold, np.nan, self.at(function, x))
+
+    def in_batches(self, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
+        """`at`, for any number of points, without compiling for that number."""
+        padded = np.resize(x, (-(-len(x) // POINTS), POINTS))
+        return np.concatenate([self.at(function, part) for part in padded])[: len(x)]
+
+    def above(self, floor: float) -> "Entry":
+        return self._replace(law=Exceeding(self.law, floor)) if floor > 0 else self
+
+
+def is_regression(result: Any) -> bool:
+    return result.formula is not None
+
+
+def _selected(law: LossDistribution, indices: np.ndarray) -> LossDistribution:
+    shape = law.batch_shape
+    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape).ravel()[indices], law)
+
+
+def _of_result(label: str | None, result: Any) -> Entry:
+    if label is None:
+        label = result.family + (f", tail {result.tail:g}" if result.tail else "")
+    if is_regression(result):
+        return Entry(label, None, result)
+    law = result.distribution
+    size = int(np.prod(law.batch_shape))
+    return Entry(
+        label, _selected(law, np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
+    )
+
+
+def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry]:
+    size = int(np.prod(law.batch_shape))
+    if size > _MOST_CURVES:
+        raise InputError(
+            f"source is a batch of {size:,} distributions, too many for a line each. For a "
+            "posterior band, pass the Posterior itself."
+        )
+    names = [name for name, _ in law._named_parameters()]
+    columns = np.array(jax.tree.leaves(_selected(law, np.arange(size)))).reshape(-1, size)
+    varies = np.ptp(columns, axis=1) > 0
+    for index in range(size):
+        shown = zip(names, columns[:, index], varies, strict=False)
+        values = [f"{name} {value:.4g}" for name, value, differs in shown if differs]
+        if label is None and not values:
+            values = [repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))]
+        prefix = [] if label is None else [label]
+        yield Entry(", ".join(prefix + values), _selected(law, np.array([index])))
+
+
+def _is_model(item: Any) -> bool:
+    return isinstance(item, Distribution | Answers | Ranking)
+
+
+def _items(source: Any, label: str | None = None) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(source, Mapping):
+        for key, item in source.items():
+            yield from _items(item, str(key))
+    elif isinstance(source, list | tuple) and any(_is_model(item) for item in source):
+        for item in source:
+            yield from _items(item, label)
+    elif isinstance(source, Ranking):
+        ranked = [source[key] for key in source if getattr(source[key], "_is_ranked", True)]
+        if not ranked:
+            raise InputError("no family has a usable fit to plot. See the table for the reasons.")
+        for fit in ranked[:_BEST_OF_COMPARISON]:
+            yield (None if label is None else f"{label}, {fit.family}"), fit
+    else:
+        yield label, source
+
+
+def entries_and_evidence(source: Any, claims: Any) -> tuple[list[Entry], Evidence | None]:
+    """The models in `source`, and `claims` or else the claims that came with them."""
+    entries: list[Entry] = []
+    given = [] if claims is None else [Evidence(claims)]
+    for label, item in _items(source):
+        if isinstance(item, Answers):
+            entries.append(_of_result(label, item))
+        elif isinstance(item, Distribution):
+            entries.extend(_of_distribution(label, loss_distribution(item)))
+        else:
+            given.append(Evidence(item))
+    if len(given) > 1:
+        raise InputError("a plot shows one set of claims. For another, call it again with ax=.")
+    given += [entry.result._evidence._uncensored for entry in entries if entry.result is not None]
+    if not entries and not given:
+        raise InputError("source is empty. Give a distribution, a result or claims.")
+    return entries, given[0] if given else None
+
+
+class Subject(NamedTuple):
+    """Models and claims, all for a loss above the same floor."""
+
+    entries: list[Entry]
+    sample: Sample | None
+
+    @staticmethod
+    def of(source: Any, claims: Any = None) -> "Subject":
+        entries, evidence = entries_and_evidence(source, claims)
+        for entry in entries:
+            if entry.law is None:
+                raise InputError(
+                    f"{entry.label} is a regression, with one law per claim. Check it with the "
+                    "pp, qq or residuals plot, or plot the distribution of chosen rows."
+                )
+        if evidence is None:
+            return Subject(entries, None)
+        sample = Sample.of(evidence.tally)
+        return Subject([entry.above(sample.floor) for entry in entries], sample)
+
+    def with_claims(self, plot: str) -> Sample:
+        if self.sample is None:
+            raise InputError(f"the {plot} plot needs claims. Pass a result, or claims=.")
+        return self.sample
+
+    def with_models(self, plot: str) -> list[Entry]:
+        if not self.entries:
+            raise InputError(f"the {plot} plot needs a distribution or a result, not only claims.")
+        return self.entries
+
+    def whole_laws(self, plot: str) -> list[Entry]:
+        for entry in self.entries:
+            if entry.threshold > 0:
+                raise InputError(
+                    f"the {plot} plot needs the whole law, but {entry.label} was fitted with "
+                    f"tail=, and speaks only for losses above {entry.threshold:g}."
+                )
+        return self.entries
+
+    @property
+    def floor(self) -> float:
+        return self.sample.floor if self.sample else 0.0
+
+    @property
+    def loss_label(self) -> str:
+        return f"loss, given above {self.floor:,.6g}" if self.floor else "loss"
+
+    def given(self, label: str) -> str:
+        return f"{label} (losses above {self.floor:,.6g})" if self.floor else label
+
+    @property
+    def is_unit(self) -> bool:
+        if self.entries:
+            return all(entry.law._axis.end == 1 for entry in self.entries)
+        return self.sample is not None and self.sample.tally.in_unit_interval
+
+    def grid(self, log: bool | None, unseen: float = _UNSEEN_ABOVE) -> tuple[np.ndarray, bool]:
+        """Losses at which to draw, and whether they are for a log scale."""
+        if self.sample is not None:
+            low, high = self.sample.span
+        elif self.is_unit:
+            low, high = 0.002, 0.998
+        else:
+            shares = np.array([1 - _UNSEEN_BELOW, unseen])
+            ends = [entry.in_batches(LossDistribution.isf, shares) for entry in self.entries]
+            low, high = np.clip([np.min(ends), np.max(ends)], 1e-300, 1e300)
+        if log is None and self.sample is None and not self.is_unit:
+            medians = [
+                entry.in_batches(LossDistribution.isf, np.array([0.5])) for entry in self.entries
+            ]
+            log = bool(high > _WIDE / 2 * np.min(medians))
+        elif log is None:
+            log = bool(high > _WIDE * low and not self.is_unit)
+        return (np.geomspace if log else np.linspace)(low, high, POINTS), log

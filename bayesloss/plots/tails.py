@@ -1,0 +1,165 @@
+"""Plots that tell one kind of tail from another: mean excess, Hill, TTT and Lorenz.
+
+Where censoring hides the largest losses, claims and models alike are capped at that point.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from bayesloss.data.empirical import spread_bands
+from bayesloss.data.tally import Points
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError
+from bayesloss.measures import risk
+from bayesloss.plots import canvas
+from bayesloss.plots.canvas import CLAIMS_COLOUR, OUTSIDE, Axes
+from bayesloss.plots.subject import POINTS, Subject
+
+# Each point of these curves is an integral, so they have fewer.
+_STEP = 5
+_SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // _STEP))) / 2
+# An average over fewer of the largest claims than this is noise.
+_FEWEST = 3
+
+
+def _cap(subject: Subject) -> float:
+    return subject.sample.cap if subject.sample else np.inf
+
+
+def _capped(subject: Subject, label: str) -> str:
+    cap = _cap(subject)
+    return label if cap == np.inf else f"{label}, losses capped at {cap:,.6g}"
+
+
+def mean_excess(
+    source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """The mean excess against the threshold: rising for a heavy tail, flat for an exponential."""
+    subject = Subject.of(source, claims)
+    (x, log), cap, ax = subject.grid(log), _cap(subject), canvas.axes(ax)
+    if (sample := subject.sample) is not None:
+        known = sample.known_values()
+        known = known[sample.survival_at(known) > 0]
+        enough = sample.survival_at(known) * sample.count_at(known) > _FEWEST - 0.5
+        known = known[(enough | ~enough.any()) & (known < cap)]
+        whole = sample.area_to(np.array(sample.span[1]))
+        excess = (whole - sample.area_to(known)) / sample.survival_at(known)
+        canvas.line(ax, known, excess, sample.label, color=CLAIMS_COLOUR, **canvas.DOTS)
+        if len(known) and known[-1] > x[0]:
+            x = (np.geomspace if log else np.linspace)(x[0], known[-1], POINTS)
+    x = x[np.linspace(0, POINTS - 1, len(_SHARES), dtype=int)]
+
+    def capped_excess(law: LossDistribution, threshold: np.ndarray) -> np.ndarray:
+        if cap == np.inf:
+            return np.asarray(risk.mean_excess(law, threshold))
+        return _excess_up_to(law, threshold, cap)
+
+    for entry in subject.entries:
+        canvas.curve(ax, x, entry.at_losses(capped_excess, x), entry.label)
+    label = _capped(subject, "mean excess")
+    return canvas.finish(ax, "threshold", label, log, log)
+
+
+def _excess_up_to(law: LossDistribution, threshold: np.ndarray, cap: float) -> np.ndarray:
+    """By Gauss's rule on S between the thresholds, which keeps its digits far in a light tail."""
+    nodes, weights = np.polynomial.legendre.leggauss(_STEP)
+    edges = np.append(threshold, cap)
+    x = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    log_sf = np.asarray(law.log_sf(x.reshape(-1, 1))).reshape(len(x), _STEP, -1)
+    log_parts = log_sf + np.log(np.diff(edges)[:, None] * weights / 2)[..., None]
+    log_areas = np.logaddexp.accumulate(np.logaddexp.reduce(log_parts, 1)[::-1])[::-1]
+    log_reach = np.asarray(law.log_sf(np.repeat(threshold, _STEP)[:, None]))[::_STEP]
+    return np.exp(log_areas - np.where(np.isinf(log_reach), 0.0, log_reach))
+
+
+def _beyond(points: Points, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weight of the points above each threshold, and their total log distance from it."""
+    first = points.x.searchsorted(threshold, "right")
+    count, total = (
+        np.append(np.cumsum(part[::-1])[::-1], 0.0)[first]
+        for part in (points.weight, points.weight * np.log(np.maximum(points.x, 1e-300)))
+    )
+    return count, total - count * np.log(threshold)
+
+
+def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Hill's estimate of the tail index against the number of claims used, with each model's.
+
+    It is the Pareto estimate above each threshold, and so allows for deductibles and censoring.
+    """
+    subject = Subject.of(source, claims)
+    sample = subject.with_claims("Hill")
+    threshold, tally = sample.known_values(), sample.tally
+    count, exposure = _beyond(spread_bands(tally), threshold)
+    exposure += _beyond(tally.censored, threshold)[1] - _beyond(tally.deductibles, threshold)[1]
+    is_usable = (count >= _FEWEST) & (exposure > 0)
+    if not is_usable.any():
+        raise InputError(f"the Hill plot needs at least {_FEWEST} exact claims above the smallest.")
+    count, exposure, ax = count[is_usable], exposure[is_usable], canvas.axes(ax)
+    lower, upper = (gammaincinv(count, p) / exposure for p in (OUTSIDE, 1 - OUTSIDE))
+    canvas.band(ax, count, lower, upper, canvas.GUIDE_COLOUR)
+    style = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}
+    canvas.line(ax, count, count / exposure, "Hill's estimate", color=CLAIMS_COLOUR, **style)
+    for entry in subject.entries:
+        index = np.tile(np.asarray(entry.law.tail_index), (2, 1))
+        canvas.curve(ax, count[[0, -1]], index, entry.label)
+    canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * np.quantile(count / exposure, 0.995)))
+    return ax
+
+
+def _against_share(
+    subject: Subject, name: str, ordinate: Callable[..., np.ndarray], ax: Axes | None
+) -> Axes:
+    """Draw ordinate(share, quantile, limited mean there, mean) against the share of claims."""
+    entries, cap, ax = subject.whole_laws(name), _cap(subject), canvas.axes(ax)
+    canvas.line(ax, [0, 1], [0, 1], **canvas.GUIDE)
+    if (sample := subject.sample) is not None:
+        x = np.r_[sample.floor, sample.known_values(), sample.span[1]]
+        share = np.r_[0.0, 1 - sample.survival_at(x[1:-1]), 1.0]
+        limited = sample.area_to(x)
+        if limited[-1] <= sample.floor:
+            raise InputError(f"the {name} plot needs a claim above the deductible.")
+        values = ordinate(share, x, limited, limited[-1])
+        canvas.line(
+            ax,
+            share,
+            values,
+            sample.label,
+            color=CLAIMS_COLOUR,
+            marker="o" if sample.is_grouped else None,
+            markersize=3,
+        )
+    for entry in entries:
+        x = np.minimum(entry.in_batches(LossDistribution.isf, 1 - _SHARES), cap)
+        limited = np.array(risk.limited_expected_value(entry.law, x))
+        values = np.ones_like(x)
+        values[:-1] = ordinate(_SHARES[:-1, None], x[:-1], limited[:-1], limited[-1])
+        has_mean = np.isfinite(canvas.interval(limited[-1])[1])
+        canvas.curve(ax, _SHARES, values, entry.label + ("" if has_mean else ": no mean"))
+    return ax
+
+
+def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The scaled total time on test: concave for a rising hazard, and convex for a falling one."""
+    subject = Subject.of(source, claims)
+
+    def time_on_test(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
+        return (limited - subject.floor) / (mean - subject.floor)
+
+    ax = _against_share(subject, "TTT", time_on_test, ax)
+    return canvas.finish(ax, subject.given("share of claims"), _capped(subject, "scaled TTT"))
+
+
+def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The share of the total loss against the share of the claims, smallest first."""
+    subject = Subject.of(source, claims)
+
+    def share_of_total(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
+        return (limited - (1 - share) * x) / mean
+
+    ax = _against_share(subject, "Lorenz", share_of_total, ax)
+    return canvas.finish(ax, subject.given("share of claims"), _capped(subject, "share of total"))
