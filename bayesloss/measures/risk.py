@@ -12,7 +12,14 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.measures import atoms
-from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, levels, loss_distribution
+from bayesloss.measures.arguments import (
+    Law,
+    amounts,
+    any_law,
+    broadcastable,
+    levels,
+    loss_distribution,
+)
 from bayesloss.measures.moments import log_moment_below
 from bayesloss.numerics.position import Link, Position
 

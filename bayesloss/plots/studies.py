@@ -53,26 +53,22 @@ def simulation(
 ) -> Axes:
     """A column of ``simulation_study(...)`` against the sample size, such as "bias" or "rmse".
 
-    There is a line for each family, true value, method and quantity; `quantity` picks one.
+    There is a line for each family, method and quantity; `quantity` picks one.
     """
     if statistic not in list(_STATISTICS):
         raise unknown_name("statistic", statistic, _STATISTICS)
-    keys = ["family", "quantity", "method", "truth"]
-    _require_columns(table, [*keys, "size", statistic], "simulation_study")
+    keys = ["family", "quantity", "method"]
+    _require_columns(table, [*keys, "size", "truth", statistic], "simulation_study")
     if quantity is not None:
         if quantity not in table["quantity"].tolist():
             raise unknown_name("quantity", quantity, table["quantity"].unique())
         table = table[table["quantity"] == quantity]
-    shown = [key for key in keys[:3] if table[key].nunique() > 1]
-    has_many_truths = (table.groupby(keys[:3])["truth"].nunique() > 1).any()
+    shown = [key for key in keys if table[key].nunique() > 1]
     ax, methods = canvas.axes(ax), list(table["method"].unique())
-    # Two laws of one family can share the true value of a quantity.
-    repeat = table.groupby([*keys, "size"], dropna=False).cumcount().to_numpy()
-    for _, rows in table.groupby([*keys, repeat], sort=False, dropna=False):
+    for _, rows in table.groupby(keys, sort=False):
         rows = rows.sort_values("size")
         first = rows.iloc[0]
         label = [str(first[key]) for key in shown or ["quantity"]]
-        label += [f"truth {first['truth']:.4g}"] * int(has_many_truths)
         marker = _MARKERS[methods.index(first["method"]) % len(_MARKERS)]
         values = rows[statistic].to_numpy(float)
         colour = canvas.line(ax, rows["size"], values, ", ".join(label), marker=marker, ms=4)

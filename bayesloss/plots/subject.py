@@ -9,11 +9,12 @@ from numpyro.distributions import Distribution
 
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.conditional import Exceeding
 from bayesloss.errors import InputError
 from bayesloss.measures.arguments import loss_distribution
-from bayesloss.distributions.conditional import Exceeding
 from bayesloss.plots.sample import Sample
 from bayesloss.results.answers import Answers
+from bayesloss.results.drawn import Drawn
 from bayesloss.results.ranking import Ranking
 
 # Enough draws to place the ends of a 95% band, and few enough to integrate over.
@@ -70,7 +71,7 @@ def _of_result(label: str | None, result: Any) -> Entry:
         label = result.family + (f", tail {result.tail:g}" if result.tail else "")
     if is_regression(result):
         return Entry(label, None, result)
-    law = result.distribution
+    law = result.predict(None) if isinstance(result, Drawn) else result.distribution
     size = int(np.prod(law.batch_shape))
     return Entry(
         label, _selected(law, np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
