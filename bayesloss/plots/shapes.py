@@ -17,6 +17,9 @@ from bayesloss.plots.canvas import Axes
 from bayesloss.plots.subject import Subject
 from bayesloss.results.arguments import whole_number
 
+# Points at each end of a curve that may run off the axes. A hazard's pole is the wider.
+_MARGINS = {"density": 6, "hazard": 30}
+
 
 def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
     return np.exp(law.log_prob(x))
@@ -32,18 +35,17 @@ def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | N
         middle = canvas.interval(values)[1]
         heights += [middle[np.isfinite(middle)]]
     canvas.finish(ax, subject.loss_label, name, log, log)
-    _frame_the_body(ax, [part for part in heights if len(part)], log)
+    _frame_the_body(ax, [part for part in heights if len(part)], log, _MARGINS[name])
     return ax
 
 
-def _frame_the_body(ax: Axes, heights: list[np.ndarray], log: bool) -> None:
+def _frame_the_body(ax: Axes, heights: list[np.ndarray], log: bool, margin: int) -> None:
     """Keep a pole at an end, or a vanishing tail, from flattening everything else."""
     if heights and log:
         least = min(max(part.min(), part[-1] / 100, part.max() * 1e-10) for part in heights)
         if least > 100 * ax.get_ylim()[0]:
             ax.set_ylim(least, 3 * max(part.max() for part in heights))
     elif heights:
-        margin = len(heights[0]) // 8
         body = max(part[margin : len(part) - margin].max(initial=0) for part in heights)
         peaks = [part.max() for part in heights if 0 < part.argmax() < len(part) - 1]
         ax.set_ylim(0, min(ax.get_ylim()[1], max([2 * body, *(1.05 * peak for peak in peaks)])))
