@@ -37,6 +37,7 @@ _BASELINE_LOGITS = _both_signs([0, 4, 12, 36])
 _Z_OFFSETS = _both_signs([0, 1, 2, 4, 8, 16, 40])
 _LOGIT_OFFSETS = _both_signs([4, 14, 40])
 _NODES = 16
+_SAME_POINT = 1e-13
 _FURTHEST = 1e300
 # A user's formulas take x, so they end where x overflows.
 _FURTHEST_FOR_X = 700.0
@@ -84,14 +85,15 @@ def quantile_edges(
     if not isinstance(still._ends()[1], float):
         parts.append(approach_to_end(still, rank, centre))
     furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
-    return jnp.clip(merged(*parts), -furthest, furthest) + _drift(law)
+    return _following_the_ends(jnp.clip(merged(*parts), -furthest, furthest), law)
 
 
-def _drift(law: LossDistribution) -> Any:
-    """Zero, with the derivative of a finite end: edges must follow a jump or pole of a density."""
+def _following_the_ends(edges: Array, law: LossDistribution) -> Array:
+    """The same edges, with the derivative of a finite end: a jump or a pole moves with it."""
     low, high = law._ends()
     end = jnp.where(jnp.isfinite(high), high, jnp.where(jnp.isfinite(low), low, 0.0))
-    return end - jax.lax.stop_gradient(end)
+    edges = edges + (end - jax.lax.stop_gradient(end))
+    return jnp.where(jnp.abs(edges - low) < _SAME_POINT, low, edges)
 
 
 def with_peak(edges: Array, log_integrand: LogIntegrand) -> Array:

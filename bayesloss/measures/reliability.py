@@ -60,7 +60,7 @@ def _mean_waiting_time(law: LossDistribution, x: Any) -> Array:
     z = jnp.broadcast_to(law._axis.safe_z(x), spanning(law, x))
     too_early = z <= law._ends()[0]
     stop = jnp.where(jnp.isinf(z), _LOGIT_OF_ONE, z)
-    log_cdf = jnp.where(too_early, 0.0, law._log_tails(stop)[0])
+    log_cdf = jnp.where(too_early, 0.0, law._log_tails(z)[0])
     wait = jnp.exp(log_area_under_cdf(law, stop) - log_cdf)
     return jnp.where(too_early, 0.0, wait + at_least(x - law._axis.end, 0.0))
 
