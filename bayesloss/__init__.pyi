@@ -1,6 +1,6 @@
 from . import datasets as datasets
-from . import pricing as pricing
 from . import plots as plots
+from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims

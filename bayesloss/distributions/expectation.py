@@ -124,6 +124,7 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
     terms *= offsets * (1 + np.exp(-steps)) * _QUICK_STEP
     fine, coarse = jnp.sum(terms, axis=0), 2 * jnp.sum(terms[::2], axis=0)
     is_sure = jnp.abs(fine - coarse) + 1e4 * terms[-1] < _QUICK_AGREEMENT * fine
+    is_sure &= log_reach < -1  # from lower down, the bend of the body can pass between the nodes
     return jnp.where(index <= 1, jnp.inf, unit * fine), is_sure | (index <= 1)
 
 

@@ -11,6 +11,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference import figures, quantities
 from bayesloss.measures.arguments import amounts
 from bayesloss.results import price_tables
+from bayesloss.results.annual import annual_table
 from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.residuals import residuals
 from bayesloss.results.risk_table import risk_table
@@ -105,6 +106,27 @@ class Answers(Subject):
         """E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]."""
         setting = self._setting(above, confidence, at)
         return price_tables.exposure_table(self, shares, maximum_loss, setting)
+
+    def annual(
+        self,
+        frequency: Any,
+        levels: Any = (0.99, 0.995),
+        attachment: float = 0,
+        limit: float = np.inf,
+        *,
+        aggregate_deductible: float = 0,
+        aggregate_limit: float = np.inf,
+        reinstatements: int | None = None,
+        confidence: float = 0.95,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
+
+        `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency. It counts
+        the claims above the smallest deductible. A fitted one adds its uncertainty.
+        """
+        terms = (attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
+        return annual_table(self, frequency, levels, *terms, confidence, at)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
         """One per row of the claims, at the point estimate, and given the row's deductible.

@@ -1,10 +1,15 @@
 import json
+import signal
+import subprocess
+import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bayesloss as bl
 from bayesloss.cli.main import main
-from tests.support import REFERENCE, python, shared_file
+from tests.support import REFERENCE, python, shared_file, weibull_claims
 
 
 def as_json(capsys, *arguments):
@@ -62,3 +67,61 @@ def test_bad_input_exits_2_with_its_cause(capsys, tmp_path, text, options, words
     (tmp_path / "claims.csv").write_text(text)
     assert main(["fit", str(tmp_path / "claims.csv"), *options]) == 2
     assert words in capsys.readouterr().err
+
+
+@pytest.fixture
+def dated_file(tmp_path):
+    claims = weibull_claims()
+    frame = pd.DataFrame(
+        {"loss": claims.loss, "excess": claims.deductible, "age": np.arange(600) % 7}
+    )
+    frame["when"] = pd.date_range("2015-01-02", "2020-12-30", 600).date
+    frame.to_csv(tmp_path / "claims.csv", index=False)
+    return [tmp_path / "claims.csv", "--deductible=excess", "--limit=4000", "--family=weibull"]
+
+
+def test_formulas_reach_the_fit(capsys, dated_file):
+    result = as_json(
+        capsys, "fit", *dated_file, "--formula=age", "--formula=shape ~ age", "--no-bayes"
+    )
+    assert {"scale:age", "shape:age"} <= result["families"][0]["params"].keys()
+
+
+def test_a_saved_result_is_priced_and_reported_as_the_file_is(capsys, dated_file, tmp_path):
+    asked = ["--layer", "2k xs 1k", "--ilf", "1k", "2k", "--date", "when"]
+    direct = as_json(capsys, "price", *dated_file, *asked, "--save", tmp_path / "saved")
+    again = as_json(capsys, "price", tmp_path / "saved", *asked)
+    assert direct == again
+    assert direct["ilf"][0]["estimate"] == 1
+    # 100 claims a year are seen, under deductibles of 0, 100 and 500 in equal parts.
+    rate = 100 * np.mean(np.exp((np.array([0, 100, 500]) / 1000) ** 0.8))
+    mean = direct["annual"][0]["estimate"]
+    assert mean == pytest.approx(rate * direct["layers"][0]["estimate"], rel=0.05)
+    assert main(["report", str(tmp_path / "saved"), str(tmp_path / "out.html")]) == 0
+    assert "Sampler health" in (tmp_path / "out.html").read_text()
+
+
+def test_a_layer_below_the_threshold_takes_its_lower_part_from_the_claims(capsys, dated_file):
+    asked = ["--tail=0.3", "--layer=200 xs 0", "--layer=3k xs 0", "--ilf", "200", "3k"]
+    result = as_json(capsys, "price", *dated_file, *asked)
+    low, whole = result["layers"]
+    assert low["lower"] < low["empirical"] == pytest.approx(low["estimate"], rel=0.01)
+    assert whole["lower"] < whole["empirical"] < whole["upper"]
+    assert result["ilf"][1]["estimate"] == pytest.approx(
+        whole["estimate"] / low["estimate"], rel=0.01
+    )
+
+
+def test_an_unwritable_output_is_refused_before_any_work(capsys, tmp_path):
+    assert main(["fit", "danish_fire", "--report", str(tmp_path / "no/such/out.html")]) == 2
+    assert capsys.readouterr().err.startswith("bayesloss: error: cannot write")
+
+
+def test_ctrl_c_exits_cleanly():
+    command = [sys.executable, "-m", "bayesloss", "fit", "danish_fire"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while "Fitting" not in process.stderr.readline():
+            assert process.poll() is None
+        process.send_signal(signal.SIGINT)
+        assert process.wait(20) == 130
+        assert process.stderr.read().strip().endswith("bayesloss: interrupted")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from scipy.special import beta, betainc
 
 import bayesloss as bl
 from tests.support import burr_losses
@@ -33,7 +34,10 @@ def test_further_measures_are_of_a_loss_above_the_deductible():
     fit, peer = fitted()
     var = peer.isf(0.1 * peer.sf(300))
     tvar = peer.expect(lb=var, conditional=True)
-    variance = peer.expect(lambda x: (x - tvar) ** 2, lb=var, conditional=True)
+    scale, shape, power = fit.params.values()
+    a, b = 1 + 2 / shape, power - 2 / shape
+    square = scale**2 * power * beta(a, b) * betainc(b, a, peer.sf(var) ** (1 / power))
+    variance = square / peer.sf(var) - tvar**2
     expected = {
         "tail_variance": variance,
         "tail_variance_premium": tvar + 0.5 * variance,

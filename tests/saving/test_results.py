@@ -1,0 +1,108 @@
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import bayesloss as bl
+from tests.inference.test_mle import HalfLogistic
+from tests.inference.test_regression import FORMULA, portfolio
+from tests.support import burr_losses, weibull_claims
+
+FORMAT_1 = Path(__file__).with_name("format-1")
+FIT = (FORMAT_1 / "fit.bayesloss").read_bytes()
+
+
+def reopened(result, folder, *families):
+    result.save(folder / "result")
+    return bl.load(folder / "result", families)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: bl.fit(weibull_claims(), "weibull", fixed={"shape": 0.8}, tail=0.3),
+        lambda: bl.fit(burr_losses(80), "weibull", "mps"),
+        lambda: bl.fit(portfolio(), "weibull", formula=FORMULA),
+        lambda: bl.sample(weibull_claims(), "weibull"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_a_loaded_result_gives_the_same_tables(make, tmp_path):
+    result = make()
+    loaded = reopened(result, tmp_path)
+    assert repr(loaded) == repr(result)
+    assert_frame_equal(loaded.risk([0.9]), result.risk([0.9]), check_exact=True)
+    assert (loaded.residuals() == result.residuals()).all()
+
+
+def test_a_comparison_keeps_compositions_and_failures(tmp_path):
+    ranking = bl.compare(weibull_claims(), ["weibull", "beta", bl.Arcsine(bl.Weibull(1, 1))])
+    assert_frame_equal(reopened(ranking, tmp_path).table, ranking.table)
+
+
+def test_a_users_class_is_asked_for_and_never_imported(tmp_path):
+    fit = bl.fit(burr_losses(80), bl.SurvivalPower(HalfLogistic(1), 1), fixed={"power": 1})
+    with pytest.raises(bl.InputError, match="class of your own, HalfLogistic"):
+        reopened(fit, tmp_path)
+    assert reopened(fit, tmp_path, HalfLogistic).params == fit.params
+
+
+def test_a_streams_result_is_saved_without_its_rows(tmp_path):
+    pd.DataFrame({"loss": weibull_claims().loss}).to_csv(tmp_path / "claims.csv", index=False)
+    fit = bl.fit(
+        bl.read_claims(tmp_path / "claims.csv", limit=4000, stream=True), "weibull", tail=0.5
+    )
+    assert_frame_equal(reopened(fit, tmp_path).risk([0.8]), fit.risk([0.8]))
+
+
+@pytest.mark.parametrize("name", ["fit", "posterior", "comparison"])
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_files_of_format_1_still_open(name):
+    loaded = bl.load(FORMAT_1 / f"{name}.bayesloss")
+    expected = json.loads((FORMAT_1 / "expected.json").read_text())[name]
+    result = loaded.best if name == "comparison" else loaded
+    assert result.summary()["estimate"].to_dict() == pytest.approx(expected["estimates"], rel=1e-12)
+    assert list(result.risk([0.9])["upper"]) == pytest.approx(expected["upper"], rel=1e-7)
+
+
+@given(st.integers(0, len(FIT) - 1), st.integers(1, 255), st.booleans())
+def test_damage_is_refused_or_harmless(tmp_path_factory, place, change, is_cut):
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(FIT[:place] + (bytes([FIT[place] ^ change]) + FIT[place + 1 :]) * (not is_cut))
+    try:
+        loaded = bl.load(path)
+    except bl.InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert repr(loaded) == repr(bl.load(FORMAT_1 / "fit.bayesloss"))
+
+
+def test_a_newer_format_says_to_upgrade(tmp_path):
+    with zipfile.ZipFile(tmp_path / "new", "w") as zipped:
+        zipped.writestr("bayesloss.json", '{"format": 99}')
+    with pytest.raises(bl.InputError, match="format 99, from a newer bayesloss"):
+        bl.load(tmp_path / "new")
+
+
+def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "result").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(bl.InputError, match="No space left"):
+        bl.load(FORMAT_1 / "fit.bayesloss").save(tmp_path / "result")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_covariates_of_any_kind_are_kept(tmp_path):
+    frame = pd.DataFrame({0: [1, "a"] * 10, "when": pd.date_range("2020", periods=20)})
+    fit = bl.fit(bl.Claims(np.arange(1, 21), covariates=frame), "weibull", formula="when")
+    assert reopened(fit, tmp_path).summary().equals(fit.summary())
