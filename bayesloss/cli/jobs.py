@@ -135,6 +135,14 @@ def _add_annual_figures(findings: Any, layers: list[Layer], options: argparse.Na
     for name in ("aggregate_deductible", "aggregate_limit"):
         if vars(options)[name] is not None:
             terms[name] = amount(vars(options)[name], options.decimal)
+    if low := [layer for layer in layers if layer.attachment < (result.threshold or 0)]:
+        findings.warnings.append(
+            f"there are no annual figures for {', '.join(map(str, low))}: the fit speaks only from "
+            f"{result.threshold:,.6g} up. For them, use --tail off."
+        )
+    if len(low) == len(layers):
+        return
+    layers = [layer for layer in layers if layer not in low]
     table = quote.annual_figures(result, frequency, layers, **terms)
     table.attrs["note"] += f" {note}"
     findings.tables["annual"] = table
