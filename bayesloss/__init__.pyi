@@ -1,6 +1,6 @@
 from . import datasets as datasets
-from . import pricing as pricing
 from . import plots as plots
+from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims
@@ -74,9 +74,18 @@ from .distributions.generators import KumaraswamyG as KumaraswamyG
 from .distributions.generators import Loss as Loss
 from .distributions.generators import Sine as Sine
 from .distributions.generators import SurvivalPower as SurvivalPower
+from .distributions.mbbefd import MBBEFD as MBBEFD
+from .distributions.mixtures import MixedExponential as MixedExponential
+from .distributions.mixtures import Mixture as Mixture
+from .distributions.piecewise_pareto import PiecewisePareto as PiecewisePareto
 from .distributions.registry import family as family
+from .distributions.splices import GeneralizedParetoTail as GeneralizedParetoTail
+from .distributions.splices import ParetoTail as ParetoTail
+from .distributions.splices import Spliced as Spliced
 from .errors import BayeslossWarning as BayeslossWarning
 from .errors import InputError as InputError
+from .inference.expert import Between as Between
+from .inference.expert import MarketCurve as MarketCurve
 from .inference.pointwise import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
 from .results.bootstrap import Bootstrap as Bootstrap
@@ -90,6 +99,7 @@ from .results.frequency import Frequency as Frequency
 from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
+from .results.prior_check import prior_predictive as prior_predictive
 from .results.stacking import Stack as Stack
 from .results.stacking import stack as stack
 from .results.study import simulation_study as simulation_study

@@ -1,6 +1,6 @@
 """The claims of one fit, in memory or streamed: tallied once, and compressed on demand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,9 @@ _STREAM_PANELS = 12288
 
 
 class Evidence:
+    # Losses at which the density of some model is not smooth.
+    kinks: tuple[float, ...] = ()
+
     def __init__(self, claims: Any, exact: bool = False, tally: Tally | None = None) -> None:
         """`tally` is that of a stream, where it is known already."""
         self.claims = as_claims(claims)
@@ -39,7 +42,15 @@ class Evidence:
         elif isinstance(self.claims, Claims):
             self.tally = _tally(self.threshold, self.claims)
         else:
-            self.tally = self.claims._reduce(partial(_fine_tally, self.threshold), _merge_finely)
+            fine = partial(_fine_tally, self.threshold, self.kinks)
+            self.tally = self.claims._reduce(fine, partial(_merge_finely, self.kinks))
+
+    def split_at(self, kinks: Iterable[float]) -> None:
+        """From now on, make these losses edges of panels. For a stream this is a further pass."""
+        if fresh := set(kinks) - set(self.kinks):
+            self.kinks, self._compressions = tuple(sorted({*self.kinks, *fresh})), {}
+            if not isinstance(self.claims, Claims):
+                self._take_tally()
 
     def with_tail(self, tail: float | None) -> "Evidence":
         """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
@@ -100,7 +111,7 @@ class Evidence:
         if stage >= len(PANELS):
             return self.tally
         if stage not in self._compressions:
-            self._compressions[stage] = self.tally.compressed(PANELS[stage])
+            self._compressions[stage] = self.tally.compressed(PANELS[stage], self.kinks)
         return self._compressions[stage]
 
     def is_exact(self, stage: int) -> bool:
@@ -124,12 +135,12 @@ def _tally(threshold: float | None, claims: Claims) -> Tally:
     return Tally.of(claims if threshold is None else claims._censored_below(threshold))
 
 
-def _fine_tally(threshold: float | None, claims: Claims) -> Tally:
-    return _tally(threshold, claims).compressed(_STREAM_PANELS)
+def _fine_tally(threshold: float | None, kinks: tuple[float, ...], claims: Claims) -> Tally:
+    return _tally(threshold, claims).compressed(_STREAM_PANELS, kinks)
 
 
-def _merge_finely(tallies: list[Tally]) -> Tally:
-    return Tally.merged(tallies).compressed(_STREAM_PANELS)
+def _merge_finely(kinks: tuple[float, ...], tallies: list[Tally]) -> Tally:
+    return Tally.merged(tallies).compressed(_STREAM_PANELS, kinks)
 
 
 def _total_of_chunk(

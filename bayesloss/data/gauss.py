@@ -1,5 +1,6 @@
 """Replace many weighted points by few, so that smooth functions keep their sums."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,13 +15,19 @@ _SHARE_BY_COUNT = 0.25
 _BATCH = 1 << 15
 
 
-def gauss_points(t: np.ndarray, weight: np.ndarray, panels: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give each panel of the ascending `t` the Gauss rule of its own points."""
+def gauss_points(
+    t: np.ndarray, weight: np.ndarray, panels: int, breaks: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each panel of the ascending `t` the Gauss rule of its own points.
+
+    A panel also starts at each index in `breaks`.
+    """
+    panels = max(panels - len(breaks), (panels + 1) // 2)
     probe = np.linspace(0, len(t) - 1, min(len(t), 4 * panels + 1)).astype(int)
     progress = _SHARE_BY_COUNT * probe / probe[-1]
     progress += (1 - _SHARE_BY_COUNT) * (t[probe] - t[0]) / max(t[-1] - t[0], 1e-300)
     cuts = np.interp(np.arange(panels) / panels, progress, t[probe])
-    edges = np.append(np.unique(np.searchsorted(t, cuts)), len(t))
+    edges = np.unique([*np.searchsorted(t, cuts), *breaks, len(t)])
     batches = np.append(np.unique(edges[:-1] // _BATCH, return_index=True)[1], len(edges) - 1)
     rules = []
     for first, last in pairwise(batches):

@@ -40,15 +40,21 @@ class Points(NamedTuple):
         heavy = heavy[np.argsort(-self.weight[heavy], kind="stable")[: KEPT_POINTS - 2]]
         return np.unique(np.append(heavy, [0, len(self.x) - 1]))
 
-    def compressed(self, panels: int, end: float | None = None) -> "Points":
-        """At most 5 * panels + 16 points, for functions of log x that may be singular at `end`."""
+    def compressed(
+        self, panels: int, end: float | None = None, kinks: Sequence[float] = ()
+    ) -> "Points":
+        """At most 5 * panels + 16 points, for functions of log x that may be singular at `end`.
+
+        No panel straddles one of the `kinks`, and a value at a kink lies below it.
+        """
         if len(self.x) <= NODES_PER_PANEL * panels + KEPT_POINTS:
             return self
         end = end or (1.0 if self.x[-1] < 1 else None)
         kept = self.landmarks()
         rest = slice(1, -1) if len(kept) == 2 else np.delete(np.arange(len(self.x)), kept)
         t = np.log(self.x[rest]) if end is None else logit(self.x[rest] / end)
-        nodes, weights = gauss_points(t, self.weight[rest], panels)
+        breaks = [int(self.x[rest].searchsorted(kink, "right")) for kink in kinks]
+        nodes, weights = gauss_points(t, self.weight[rest], panels, breaks)
         x = np.clip(np.exp(nodes) if end is None else end * expit(nodes), self.x[0], self.x[-1])
         x, weights = np.append(x, self.x[kept]), np.append(weights, self.weight[kept])
         return Points.of(x[weights > 0], weights[weights > 0])
@@ -69,14 +75,14 @@ class Bands(NamedTuple):
         pairs, index = np.unique(upper + 1j * lower, return_inverse=True)
         return Bands(pairs.imag.copy(), pairs.real.copy(), np.bincount(index, weight))
 
-    def compressed(self, panels: int) -> "Bands":
+    def compressed(self, panels: int, kinks: Sequence[float] = ()) -> "Bands":
         """Ranges that share an upper end, as `tail=` makes them, are a measure of their own."""
         ends, starts, sizes = np.unique(self.upper, return_index=True, return_counts=True)
         crowded = sizes > NODES_PER_PANEL * panels + KEPT_POINTS
         parts = [Bands(*(column[np.repeat(~crowded, sizes)] for column in self))]
         for end, start, size in zip(ends[crowded], starts[crowded], sizes[crowded], strict=True):
             rows = slice(start, start + size)
-            points = Points(self.lower[rows], self.weight[rows]).compressed(panels, end)
+            points = Points(self.lower[rows], self.weight[rows]).compressed(panels, end, kinks)
             parts.append(Bands(points.x, np.full(len(points.x), end), points.weight))
         return Bands.of(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -123,6 +129,12 @@ class Tally(NamedTuple):
             min(tally.smallest_deductible for tally in tallies),
         )
 
+    @staticmethod
+    def empty() -> "Tally":
+        none = np.empty(0)
+        nowhere = Points(none, none)
+        return Tally(nowhere, nowhere, nowhere, Bands(none, none, none), 0.0, np.inf)
+
     @property
     def size(self) -> int:
         """How many terms the log-likelihood has."""
@@ -145,10 +157,10 @@ class Tally(NamedTuple):
         values = (self.exact.x[-1:], self.censored.x[-1:])
         return bool(all((x < 1).all() for x in values) and (self.bands.upper <= 1).all())
 
-    def compressed(self, panels: int) -> "Tally":
+    def compressed(self, panels: int, kinks: Sequence[float] = ()) -> "Tally":
         return self._replace(
-            exact=self.exact.compressed(panels),
-            censored=self.censored.compressed(panels),
-            deductibles=self.deductibles.compressed(panels),
-            bands=self.bands.compressed(panels),
+            exact=self.exact.compressed(panels, None, kinks),
+            censored=self.censored.compressed(panels, None, kinks),
+            deductibles=self.deductibles.compressed(panels, None, kinks),
+            bands=self.bands.compressed(panels, kinks),
         )

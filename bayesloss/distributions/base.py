@@ -27,6 +27,8 @@ class LossDistribution(Parametric):
     _axis: LogAxis = LOG_AXIS
     # Printed parameters that may be zero or negative.
     _real_in_paper: tuple[str, ...] = ()
+    # Of a baseline with an atom at total loss: the z beyond which that mass is held.
+    _atom: float | None = None
 
     # A law states these three. The rest has defaults, or is derived.
 
@@ -53,6 +55,16 @@ class LossDistribution(Parametric):
     def _baseline(self) -> "LossDistribution":
         """The innermost law."""
         return self
+
+    def _kinks(self) -> tuple[Any, ...]:
+        """Each z inside the support at which the density is not smooth."""
+        inner = self._baseline()
+        return () if inner is self else inner._kinks()
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        """Further z around which the density can change faster than the quantiles show."""
+        inner = self._baseline()
+        return () if inner is self else inner._waypoints()
 
     def _tails_are_integrals(self) -> bool:
         return False
@@ -103,7 +115,10 @@ class LossDistribution(Parametric):
         finite_z = jnp.where(jnp.isinf(z), stand_in, z)
         log_density = self._bounded_log_density(finite_z) - self._axis.log_stretch(finite_z)
         beyond = jnp.where(at_end & (rate < 1), jnp.inf, -jnp.inf)
-        return jnp.where(jnp.isinf(z) & ~has_limit, beyond, log_density)
+        log_density = jnp.where(jnp.isinf(z) & ~has_limit, beyond, log_density)
+        if (atom := self._baseline()._atom) is None:
+            return log_density
+        return jnp.where(value == self._axis.end, self._log_tails(jnp.array(atom))[1], log_density)
 
     @pointwise
     def log_cdf(self, value: Array) -> Array:
@@ -199,4 +214,5 @@ def _sample(distribution: LossDistribution, key: Array, shape: tuple[int, ...]) 
     axis = distribution._axis
     x = jnp.exp(axis.log_x(distribution._draw(key, shape + distribution.batch_shape)))
     # A draw that rounds onto an end of the support would have no finite log density.
-    return jnp.clip(x, np.finfo(float).tiny, np.nextafter(axis.end, 0))
+    largest = axis.end if distribution._baseline()._atom else np.nextafter(axis.end, 0)
+    return jnp.clip(x, np.finfo(float).tiny, largest)

@@ -54,10 +54,10 @@ class NumericallyInverted(LossDistribution):
     def _locate(self, position: Position) -> Array:
         target = position.under(Link.LOGIT).value
         start = jnp.zeros(jnp.broadcast_shapes(target.shape, self.batch_shape))
-        return invert(_logit_curve, target, self, start + jnp.log(vars(self).get("scale", 1.0)))
+        return invert(logit_curve, target, self, start + jnp.log(vars(self).get("scale", 1.0)))
 
 
-def _logit_curve(z: Array, law: LossDistribution) -> tuple[Array, Array]:
+def logit_curve(z: Array, law: LossDistribution) -> tuple[Array, Array]:
     return law._position(z).under(Link.LOGIT)[1:]
 
 

@@ -29,6 +29,7 @@ _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 # Distances from the end of a bounded support, where the density may have a pole.
 _APPROACH = 8.0 ** -np.r_[1:17]
 _NODES = 20
+_AT_KINK = 1e-12
 _QUICK_STEP, _QUICK_AGREEMENT = 0.2, 3e-5
 
 
@@ -49,6 +50,23 @@ def approach_to_end(law: "LossDistribution", rank: int, otherwise: Array) -> Arr
     return jnp.where(jnp.isinf(high), otherwise, high - _APPROACH.reshape(-1, *[1] * rank))
 
 
+def _with_marks(edges: Array, law: "LossDistribution") -> Array:
+    """With the law's kinks and waypoints, as far as they lie among the edges."""
+    marks = (*law._kinks(), *law._waypoints())
+    if not marks:
+        return edges
+    further = jnp.stack([jnp.broadcast_to(mark, edges.shape[1:]) for mark in marks])
+    return jnp.concatenate([edges, jnp.clip(further, edges.min(axis=0), edges.max(axis=0))])
+
+
+def _moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
+    """Each edge at a kink moves with it: where the density jumps, that is part of a derivative."""
+    for kink in law._kinks():
+        if isinstance(kink, jax.core.Tracer):
+            edges = jnp.where(jnp.abs(edges - kink) < _AT_KINK, kink, edges)
+    return edges
+
+
 def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     """The rule for z between `start` and `stop`, either of which may be infinite."""
     shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
@@ -64,7 +82,8 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
     if not isinstance(high, float):
         inner = jnp.concatenate([inner, approach_to_end(still, len(shape), inner[-1])])
-    edges = jnp.sort(jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])]), axis=0)
+    edges = jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])])
+    edges = _moving_with_kinks(jnp.sort(_with_marks(edges, still), axis=0), law)
     edges = jnp.broadcast_to(edges, (len(edges), *shape))
     first = jnp.where(jnp.isinf(start), edges[0], start)
     edges = at_most(at_least(jnp.concatenate([first[None], edges]), first), at_least(stop, first))
@@ -124,6 +143,9 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
     terms *= offsets * (1 + np.exp(-steps)) * _QUICK_STEP
     fine, coarse = jnp.sum(terms, axis=0), 2 * jnp.sum(terms[::2], axis=0)
     is_sure = jnp.abs(fine - coarse) + 1e4 * terms[-1] < _QUICK_AGREEMENT * fine
+    # The two rules can agree by chance across a kink, or both step over a narrow component.
+    for mark in (*law._kinks(), *law._waypoints()):
+        is_sure &= (mark <= start) | (mark == jnp.inf)
     return jnp.where(index <= 1, jnp.inf, unit * fine), is_sure | (index <= 1)
 
 

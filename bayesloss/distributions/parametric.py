@@ -34,6 +34,10 @@ def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any
         if not valid.all():
             rule = "positive and finite" if constraint is constraints.positive else constraint
             rule = "finite" if constraint is constraints.real else rule
+            if isinstance(rule, constraints.open_interval):
+                rule = f"strictly between {rule.lower_bound:g} and {rule.upper_bound:g}"
+            elif isinstance(rule, constraints.greater_than):
+                rule = f"finite and above {rule.lower_bound:g}"
             raise InputError(f"{owner}: {name} must be {rule}, not {array[~valid].flat[0]:g}.")
     return array[()]
 
@@ -80,6 +84,10 @@ class Parametric(Distribution):
         for name, constraint in self.arg_constraints.items():
             rule = None if validate_args is False else constraint
             self.__dict__[name] = checked_parameter(owner, name, given[name], rule)
+        self._align()
+
+    def _align(self) -> None:
+        owner = type(self).__name__
         shapes = [np.shape(leaf) for leaf in jax.tree.leaves(self)]
         try:
             rank = len(np.broadcast_shapes(*shapes))
@@ -143,6 +151,8 @@ class Parametric(Distribution):
 
     def __repr__(self) -> str:
         def shown(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"[{', '.join(map(shown, value))}]"
             is_number = isinstance(value, float | jax.Array) and np.ndim(value) == 0
             return f"{value:.6g}" if is_number and jax.core.is_concrete(value) else repr(value)
 

@@ -12,7 +12,7 @@ from bayesloss.compute.program import Program
 from bayesloss.data.evidence import PANELS
 from bayesloss.data.samples import Samples, off_the_deductible
 from bayesloss.data.tally import Tally
-from bayesloss.inference import status
+from bayesloss.inference import status, threshold
 from bayesloss.inference.coordinates import Frame, starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, beyond_walls, climb
@@ -158,6 +158,8 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
         if problem.from_claims:
             frames.fixed_theta[:, model.scale] = frames.scale_cap
 
+    if (moving := threshold.free_threshold(problem)) is not None:
+        starts = threshold.candidates(problem, starts[0])
     task = _Task(model, current_device().platform != "cpu")
     batch = int(np.clip(_VALUES_IN_A_BATCH // data[0].shape[1], 1, _MOST_IN_A_BATCH))
     total, parts = count * len(starts), []
@@ -165,6 +167,8 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
         jobs = np.arange(first, first + batch)
         sample, start = np.divmod(np.minimum(jobs, total - 1), len(starts))
         own = jax.tree.map(lambda leaf, rows=sample: leaf[rows], (frames, data))
+        if moving is not None:
+            threshold.hold_where_started(own[0], moving, np.array(starts)[start])
         parts.append(
             climb_each(task, np.array(starts)[start], *own, MOST_ITERATIONS * (jobs < total))
         )

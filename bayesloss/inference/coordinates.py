@@ -1,80 +1,110 @@
-"""Coordinates u in which the ridges of the likelihood are nearly straight, and units are gone.
+"""The coordinates u of any model: those of `anchored` for each part, and the rest beside them.
 
-`scale` and `shape` compensate for the generators' parameters, along curved ridges. Each is replaced
-by something that the claims pin down, at an anchor among them:
-
-- `scale` by the log of the cumulative hazard at the anchor;
-- `shape`, where it is an exponent, by the log of the distance in log x over which the survival
-  function falls from there to a third.
-
-The anchor follows the claims, so this serves under a high deductible or `tail=` too. Every other
-coordinate is the parameter's own entry of theta.
+- A component of a mixture is anchored at its own median, which is then the coordinate that stands
+  for its scale. Components of one family are kept in order, so that their labels cannot switch.
+- Weights are the softmax of their coordinates. The first free one is idle.
+- A free threshold moves within `Frame.span`, and the scale of a tail is relative to its threshold.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.inference.anchored import FALL, Frame, Point, locate_anchored, starts_at_scale
+from bayesloss.inference.layout import Part, layout_of
 from bayesloss.inference.model import Model
-from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.logspace import log_sigmoids, log_sum
 
-FALL = 3.0
-_QUARTILE_HAZARDS = -np.log([0.75, 0.5, 0.25])
+__all__ = ["FALL", "Frame", "Point", "locate", "starts_at_scale"]
 
-
-class Frame(NamedTuple):
-    """What ties the coordinates to one fit. It is data: a new frame compiles nothing."""
-
-    anchor: Any
-    is_fixed: Any
-    fixed_theta: Any
-    # For a law whose support starts at its scale: the largest log scale that the claims allow.
-    scale_cap: Any
-    # For a program that several families share: which of them this is.
-    choices: Any = None
+_LOG_HAZARD_AT_MEDIAN = np.log(np.log(2))
+# Stands for a weight that takes no part in a sum.
+_LEFT_OUT = -1e4
 
 
-class Point(NamedTuple):
-    theta: Array
-    # log |d theta / d u| over the free coordinates.
-    log_jacobian: Array
-    # The quartiles of log x, for a model with a scale.
-    quartiles: Array
+def locate(
+    model: Model, frame: Frame, u: Array, quartiles: bool = False, by_median: bool = False
+) -> Point:
+    """The parameters at u. Without `quartiles`, only `theta` is meaningful.
+
+    A composite model has a row of quartiles for each part. With `by_median`, every part is placed
+    as a mixture's component is, which suits a prior that no claims have narrowed.
+    """
+    if not (model.is_composite or by_median):
+        return locate_anchored(model, frame, u, quartiles)
+    layout = layout_of(model)
+    theta, log_jacobian = list(jnp.where(frame.is_fixed, frame.fixed_theta, u)), jnp.zeros(())
+
+    for index in layout.thresholds:
+        (low, high), (log_in, log_out) = frame.span, log_sigmoids(u[index])
+        free = low + (high - low) * jnp.exp(log_in)
+        theta[index] = jnp.where(frame.is_fixed[index], theta[index], free)
+        log_jacobian += jnp.where(frame.is_fixed[index], 0.0, log_in + log_out)
+    for index, threshold in layout.excess_scales:
+        theta[index] += jnp.where(frame.is_fixed[index], 0.0, theta[threshold])
+    for rows in layout.weights:
+        theta[rows], log_shares = _weights(frame.is_fixed[rows], frame.fixed_theta[rows], u[rows])
+        log_jacobian += jnp.sum(jnp.where(frame.is_fixed[rows], 0.0, log_shares))
+
+    places, found = jnp.zeros(len(theta)), []
+    for part in layout.parts:
+        own = Frame(frame.anchor, frame.is_fixed[part.rows], frame.fixed_theta[part.rows], None)
+        if part.is_component or by_median:
+            point, place = _placed(part, frame, own, u, places)
+            places = places.at[part.place].set(place)
+        else:
+            own = own if part.beyond is None else own._replace(anchor=theta[part.beyond])
+            point = locate_anchored(part.model, own, u[part.rows], quartiles)
+        theta[part.rows] = point.theta
+        log_jacobian += point.log_jacobian
+        found.append(point.quartiles)
+    return Point(jnp.stack(theta), log_jacobian, jnp.stack(found) if quartiles and found else None)
 
 
-def starts_at_scale(model: Model) -> bool:
-    baseline = model.structure.unflatten(np.ones(len(model.names)))._baseline()
-    return model.scale is not None and baseline._own_support() is not model.axis.support
-
-
-def locate(model: Model, frame: Frame, u: Array, quartiles: bool = False) -> Point:
-    """The parameters at u. Without `quartiles`, only `theta` is meaningful."""
-    theta = list(jnp.where(frame.is_fixed, frame.fixed_theta, u))
-    scale, shape = model.scale, model.shape
+def _placed(part: Part, frame: Frame, own: Frame, u: Array, places: Array) -> tuple[Point, Array]:
+    """A part, and its place in the order: its median, or without a scale its first parameter."""
+    scale, coordinate = part.model.scale, u[part.place]
+    leader = -1 if frame.follows is None else frame.follows[part.place]
+    is_ordered = (leader >= 0) & ~frame.is_fixed[part.place]
+    log_slope, log_rest = log_sigmoids(coordinate)
+    alone = coordinate if scale is None else frame.anchor + coordinate
+    place = jnp.where(is_ordered, places[leader] - log_rest, alone)
     if scale is None:
-        return Point(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
-
-    standard, _ = model.unit_law([np.float64(0) if n == shape else t for n, t in enumerate(theta)])
-    hazard = jnp.exp(u[scale])
-    hazards = hazard + np.array([0.0, np.log(FALL)] if shape is not None else [0.0])
-    if quartiles:
-        hazards = jnp.concatenate([hazards, _QUARTILE_HAZARDS])
-    w = standard._locate(Position(Link.UPPER, jnp.log(hazards)))
-
-    log_exponent = 0.0
-    if shape is not None:
-        free = jnp.where(frame.is_fixed[scale], 0.0, jnp.log(w[1] - w[0])) - u[shape]
-        theta[shape] = jnp.where(frame.is_fixed[shape], theta[shape], model.shape_power * free)
-        log_exponent = model.shape_power * theta[shape]
-    z = w * jnp.exp(-log_exponent)
-
-    if starts_at_scale(model):
-        log_scale, log_jacobian = frame.scale_cap - hazard, u[scale]
+        point = locate_anchored(part.model, own, u[part.rows].at[0].set(place))
     else:
-        log_scale = frame.anchor - z[0]
-        log_jacobian = u[scale] - hazard - standard._log_density(w[0]) - log_exponent
-    theta[scale] = jnp.where(frame.is_fixed[scale], theta[scale], log_scale)
-    log_jacobian = jnp.where(frame.is_fixed[scale], 0.0, log_jacobian)
-    return Point(jnp.stack(theta), log_jacobian, theta[scale] + z[-3:])
+        at_median = u[part.rows].at[scale].set(_LOG_HAZARD_AT_MEDIAN)
+        point = locate_anchored(part.model, own._replace(anchor=place), at_median, True)
+    point = point._replace(log_jacobian=jnp.where(is_ordered, log_slope, 0.0))
+    return point, point.theta[0] if scale is None else point.quartiles[1]
+
+
+def _is_first_free(is_fixed: Any) -> Array:
+    return ~is_fixed & (jnp.cumsum(~is_fixed) == 1)
+
+
+def log_free_shares(is_fixed: Any, log_weights: Array) -> Array:
+    """What share each free weight has of all the free ones."""
+    logs = jnp.where(is_fixed, _LEFT_OUT, log_weights)
+    return logs - log_sum(list(logs))
+
+
+def _weights(is_fixed: Any, fixed_theta: Any, u: Array) -> tuple[Array, Array]:
+    """The logits of a mixture's weights. The free ones share what the fixed ones leave."""
+    log_held = log_sigmoids(fixed_theta)[0]
+    taken = jnp.sum(jnp.where(is_fixed, jnp.exp(log_held), 0.0))
+    log_left = jnp.log1p(-jnp.where(jnp.all(is_fixed), 0.0, taken))
+    log_shares = log_free_shares(is_fixed, jnp.where(_is_first_free(is_fixed), 0.0, u))
+    logs = jnp.where(is_fixed, log_held, log_left + log_shares)
+    others = jax.nn.logsumexp(jnp.where(np.eye(len(u)), _LEFT_OUT, logs), axis=1)
+    return jnp.where(is_fixed, fixed_theta, logs - others), log_shares
+
+
+def idle_penalty(model: Model, frame: Frame, u: Array) -> Array | float:
+    """Minus the log of a standard normal density, which holds each idle weight's coordinate."""
+    return sum(
+        jnp.sum(jnp.where(_is_first_free(frame.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))
+        for rows in (layout_of(model).weights if model.is_composite else ())
+    )

@@ -10,6 +10,7 @@ from bayesloss.inference import exact, status
 from bayesloss.inference.batch import refit
 from bayesloss.inference.mle import Estimate
 from bayesloss.inference.problem import Problem, starts
+from bayesloss.inference.threshold import require_held
 
 
 def require_ranks(method: str, claims: Claims, rows: np.ndarray) -> None:
@@ -31,6 +32,7 @@ def require_ranks(method: str, claims: Claims, rows: np.ndarray) -> None:
 
 def estimate(problem: Problem, evidence: Evidence, method: str) -> Estimate:
     purpose = f"method {method!r}"
+    require_held(problem, purpose)
     claims = evidence.seen(purpose)
     rows = one_row_per_claim(claims, purpose)
     require_ranks(method, claims, rows)

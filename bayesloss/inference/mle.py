@@ -9,11 +9,13 @@ from jax import Array
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.data.evidence import PANELS, Evidence
+from bayesloss.data.tally import Tally
 from bayesloss.inference import exact, objective, status
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import packed
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.sharing import Seat
+from bayesloss.inference.threshold import settled
 from bayesloss.inference.trust_region import Search, expand
 from bayesloss.likelihood.blocks import Blocks, total
 
@@ -38,8 +40,9 @@ def first_of_the_best(searches: list[Search]) -> Search:
     return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
 
 
-def best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks) -> Search:
-    return first_of_the_best(in_parallel(lambda at: objective.search(problem, at, blocks), points))
+def best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks, tally: Tally) -> Search:
+    searches = in_parallel(lambda at: objective.search(problem, at, blocks), points)
+    return first_of_the_best(status.without_spikes(problem, searches, tally))
 
 
 def _turn(seated: list[Seat | None], index: int) -> int:
@@ -61,6 +64,7 @@ def maximise(
 
     With `isolate`, an exception in one problem becomes its status.
     """
+    problems = [settled(problem, evidence, best_search) for problem in problems]
     estimates: dict[int, Estimate] = {}
     points = {index: starts(problem) for index, problem in enumerate(problems)}
     seated = [problem.seat for problem in problems]
@@ -74,10 +78,13 @@ def maximise(
 
         def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
             problem = problems[index]
+            # A mixture can collapse onto any claim, and a finer tally can show that it has.
+            is_mixture = problem.model.is_mixture
+            probed = evidence.compressed(stage * is_mixture)
             try:
-                found = best_search(problem, points[index], blocks[problem.model.axis])
-                points[index] = [found.point]
-                verdict = status.judge(problem, found, evidence.compressed(0))
+                found = best_search(problem, points[index], blocks[problem.model.axis], probed)
+                points[index] = [found.point, *(starts(problem) if is_mixture else ())]
+                verdict = status.judge(problem, found, probed)
                 return Estimate(found.expansion.report, verdict, stage=stage)
             except Exception as error:
                 if not isolate:

@@ -1,7 +1,7 @@
 """A family as something to fit: its parameters by name, on an unconstrained scale."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpyro.distributions import biject_to, constraints
 from bayesloss.distributions.axis import LOG_AXIS, LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.baselines import LogLocationScale
+from bayesloss.distributions.composite import Composite, Role, is_composite, parts_of, roles
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator
 from bayesloss.distributions.registry import FAMILIES, family
@@ -37,25 +38,48 @@ class Model:
     scale: int | None = field(compare=False)
     shape: int | None = field(compare=False)
     shape_power: int = field(compare=False)
+    # A splice or a mixture. It has no one scale: see `layout`.
+    is_composite: bool = field(default=False, compare=False)
+    is_mixture: bool = field(default=False, compare=False)
+    has_atom: bool = field(default=False, compare=False)
+    # The index and value of each threshold that is taken from the law as it was written.
+    given: tuple[tuple[int, float], ...] = ()
 
     @staticmethod
     def of(spec: Any) -> "Model":
         """From a key, a class, or a distribution whose composition is to be fitted."""
         if isinstance(spec, LossDistribution):
-            return _model(jax.tree.structure(spec))
+            model = _model(jax.tree.structure(spec))
+            return model._with_thresholds_of(spec) if model.is_composite else model
         cls = family(spec)
+        if issubclass(cls, Composite):
+            raise InputError(f"{cls.__name__} is made of parts. Pass an instance, not the class.")
         if cls._components:
             raise InputError(
                 f"{cls.__name__} is a generator. Pass it applied to a baseline, with any values."
             )
         return _model(jax.tree.structure(cls.tree_unflatten(None, [1.0] * len(cls._fields()))))
 
+    def _with_thresholds_of(self, law: LossDistribution) -> "Model":
+        leaves = enumerate(zip(jax.tree.leaves(law), roles(law), strict=True))
+        given = [(n, float(np.ravel(x)[0])) for n, (x, role) in leaves if role is Role.GIVEN]
+        if not given:
+            return self
+        places = ", ".join(f"{value:.12g}" for _, value in given)
+        return replace(self, key=f"{self.key} at {places}", given=tuple(given))
+
     def __reduce__(self) -> Any:
-        return Model.of, (self.build([1.0] * len(self.names)),)
+        given = dict(self.given)
+        return Model.of, (self.build([given.get(n, 1.0) for n in range(len(self.names))]),)
 
     @property
     def family(self) -> type[LossDistribution]:
         return type(self.build([1.0] * len(self.names)))
+
+    @property
+    def largest_loss(self) -> float:
+        """That has a likelihood."""
+        return self.axis.end if self.has_atom else float(np.nextafter(self.axis.end, 0))
 
     def index(self, name: str) -> int:
         if name not in self.names:
@@ -145,6 +169,9 @@ def _model(structure: Any) -> Model:
         scale=scale,
         shape=passed_to_baseline("shape") if has_exponent else None,
         shape_power=getattr(baseline, "_shape_power", 1),
+        is_composite=is_composite(template),
+        is_mixture=Role.WEIGHT in roles(template),
+        has_atom=baseline._atom is not None,
     )
 
 
@@ -160,9 +187,12 @@ def expanded(law: LossDistribution) -> LossDistribution:
 def _key(law: LossDistribution) -> str:
     cls = type(law)
     name = _KEYS.get(cls) or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
-    return f"{name}({_key(law.base)})" if law._components else name
+    inner = [_key(part) for part in parts_of(law)]
+    inner = law._variant(inner) if isinstance(law, Composite) else inner
+    return f"{name}({', '.join(inner)})" if inner else name
 
 
 def _is_built_in(law: LossDistribution) -> bool:
-    inner = _is_built_in(law.base) if law._components else True
+    # Constants held beside the parameters are no part of the key.
+    inner = all(map(_is_built_in, parts_of(law))) and law.tree_flatten()[1] is None
     return inner and type(law).__module__.startswith("bayesloss.")

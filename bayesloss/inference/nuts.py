@@ -1,6 +1,7 @@
 """A posterior from start to finish: the mode, the chains, and the check of compression."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,14 +12,16 @@ from jax import Array
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.data.evidence import PANELS, Evidence
+from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 from bayesloss.inference import exact, status
 from bayesloss.inference.convergence import Convergence
+from bayesloss.inference.expert import Stated, stated
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, search
-from bayesloss.inference.packing import packed
-from bayesloss.inference.priors import Inputs, Target, checked_priors, default_spread, potential
+from bayesloss.inference.priors import Inputs, Target, default_spread, potential
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.sampler import Launch, Sizes, draw, while_compiling
+from bayesloss.inference.threshold import free_threshold
 from bayesloss.inference.trust_region import Search, minimise
 
 # A second mode with more than this share of the best one's mass has chains started in it.
@@ -59,11 +62,13 @@ def sample_posterior(
     exactly: bool = False,
     on_step: Callable[[], Any] = lambda: None,
 ) -> Run:
-    target, given = checked_priors(problem, priors)
+    statement = stated(problem, evidence, priors)
+    problem, target = statement.problem, statement.target
     points = starts(problem, far=False)
+    # No compression respects a kink that moves.
+    exactly = exactly or free_threshold(problem) is not None
     for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
-        blocks = packed(evidence.compressed(stage), problem.model.axis)
-        inputs = Inputs(problem.frame, problem.outline.median, given, blocks)
+        inputs = statement.inputs(evidence.compressed(stage))
         descend = partial(_descend, problem, target, inputs)
         modes = while_compiling(target, inputs, len(points[0]), partial(_modes, descend, points))
         if not modes:
@@ -85,6 +90,16 @@ def sample_posterior(
         if worst.passed or collapse:
             break
     return run._replace(check=worst, collapse=collapse)
+
+
+def sample_prior(statement: Stated, sizes: Sizes, seed: int) -> Run:
+    """Draws under no claims at all, or only those of a market curve."""
+    problem, target = statement.problem, replace(statement.target, by_median=True)
+    inputs, size = statement.inputs(Tally.empty()), len(problem.model.names)
+    # In these coordinates the prior is round enough for warm-up to find its own way.
+    points = list(np.random.default_rng(seed).uniform(-0.5, 0.5, (sizes.chains, size)))
+    launch = Launch(np.zeros(size), np.eye(size), points)
+    return Run(*draw(target, inputs, launch, sizes, seed, problem.frame.is_fixed, lambda: None))
 
 
 def _curvatures(mode: Search) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,8 @@ from jax import Array
 
 from bayesloss.compute.program import Program
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.inference.coordinates import Frame, locate
+from bayesloss.inference.coordinates import Frame, idle_penalty, locate
+from bayesloss.inference.layout import layout_of
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import Problem
 from bayesloss.inference.trust_region import Search, minimise
@@ -25,6 +26,10 @@ _BETA_WALL = 20.0  # the beta density loses a + b units in the last place
 _UNSCALED_WALL = 200.0  # with no scale, any parameter may carry the size of the claims
 # log f(x) - log S(deductible) loses as many units in the last place as the cumulative hazard.
 _LOG_HAZARD_WALL = 16.0
+# In a splice or a mixture, a weight or a gap between components can vanish while theta stays put.
+_COORDINATE_WALL = 25.0
+# The scale moves a hundred times as fast as the rest along its ridges.
+_SCALE_PACE = 0.02
 
 
 def _walls(model: Model) -> np.ndarray:
@@ -37,7 +42,7 @@ def _walls(model: Model) -> np.ndarray:
 def within_walls(problem: Problem, index: int) -> tuple[float, float]:
     """Where an entry of theta can go while the others still have room to follow it."""
     model, reach = problem.model, _walls(problem.model)[index]
-    if index == model.scale:
+    if layout_of(model).is_amount[index]:
         return problem.frame.anchor - _WALL, problem.frame.anchor + _WALL
     reach = np.log(_SCALE_WALL) - 2 if index == model.shape else 0.8 * min(reach, _WALL)
     return -reach, reach if index != model.shape else 0.8 * _WALL
@@ -45,13 +50,24 @@ def within_walls(problem: Problem, index: int) -> tuple[float, float]:
 
 def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
     """How far each parameter is past its wall; negative inside."""
+    if model.is_composite:
+        return _beyond_composite_walls(model, frame, u, theta)
     is_scale = np.arange(len(model.names)) == model.scale
     past = abs(theta - is_scale * frame.anchor) - _walls(model)
-    # The scale moves a hundred times as fast as the rest along its ridges.
-    past = past * np.where(is_scale, 0.02, 1.0)
+    past = past * np.where(is_scale, _SCALE_PACE, 1.0)
     hazard_past = is_scale * (u - _LOG_HAZARD_WALL) - ~is_scale * 1e9
     further = hazard_past > past
     return ~frame.is_fixed * (further * hazard_past + ~further * past)
+
+
+def _beyond_composite_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
+    layout = layout_of(model)
+    anchored = [part.scale for part in layout.parts if not part.is_component]
+    is_hazard = np.array([index in anchored for index in range(len(model.names))])
+    far = (abs(theta - layout.is_amount * frame.anchor) - _UNSCALED_WALL) * _SCALE_PACE
+    shift = is_hazard * (_COORDINATE_WALL - _LOG_HAZARD_WALL) / 2
+    wide = abs(u + shift) - (_COORDINATE_WALL - shift)
+    return ~frame.is_fixed * ((far > wide) * far + (far <= wide) * wide)
 
 
 class Pull(NamedTuple):
@@ -80,7 +96,7 @@ def climb(
 
 def wall_penalty(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
     past = beyond_walls(model, frame, u, theta)
-    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3)
+    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + idle_penalty(model, frame, u)
 
 
 def search(

@@ -11,6 +11,7 @@ from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.axis import LOG_AXIS, LogAxis
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError
+from bayesloss.inference import composite
 from bayesloss.inference.coordinates import FALL, Frame, starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import on_axis
@@ -19,6 +20,8 @@ from bayesloss.inference.sharing import Seat
 # How far from 1, in logs, the further starts put each generator parameter. A limiting law can lie
 # beyond a valley, where only a far start finds it.
 _NEAR_START, _FAR_START = 2.5, 9.0
+# In an outline, this logit stands for a total loss.
+_NEAR_TOTAL = 37.0
 
 
 class Outline(NamedTuple):
@@ -29,6 +32,22 @@ class Outline(NamedTuple):
     reach: float  # from the anchor to where the share of claims beyond has fallen to a third
     median: float
     spread: float
+    # The share of the claims up to each z, and the share that `tail=` only counted.
+    shares: Any = None
+    z: Any = None
+    hidden: float = 0.0
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.interp(share, self.shares, self.z)
+
+
+class Profile(NamedTuple):
+    """What the search for a threshold found, which the rest of the fit holds still."""
+
+    threshold: int
+    point: np.ndarray
+    covariance: np.ndarray  # what the threshold's uncertainty adds to that of theta
+    at_end: int  # -1 or 1 at an end of its span
 
 
 class Problem(NamedTuple):
@@ -40,10 +59,12 @@ class Problem(NamedTuple):
     from_claims: tuple[str, ...]
     truncated: bool
     seat: Seat | None = None
+    profile: Profile | None = None
 
     @property
     def free_count(self) -> int:
-        return len(self.model.names) - len(self.fixed) + len(self.from_claims)
+        idle = composite.idle_count(self.model, self.frame) if self.model.is_composite else 0
+        return len(self.model.names) - len(self.fixed) + len(self.from_claims) - idle
 
 
 def pose(
@@ -55,7 +76,16 @@ def pose(
         largest = max(
             part[-1] for part in (tally.exact.x, tally.censored.x, tally.bands.upper) if len(part)
         )
-        raise InputError(f"{model.key} is a law on (0, 1), but the claims reach {largest:.12g}.")
+        if largest > 1 or not model.has_atom:
+            raise InputError(
+                f"{model.key} is a law on (0, 1), but the claims reach {largest:.12g}."
+                + " For rates with total losses, fit MBBEFD." * bool(largest == 1)
+            )
+        if not (tally.exact.x < 1).any() and not len(tally.bands.weight):
+            raise InputError("no claim is a known partial loss, so nothing shapes the curve.")
+    if model.is_composite:
+        held = composite.held_parameters(model, held, tally)
+        evidence.split_at(composite.known_kinks(model, held))
 
     cap = min(tally.exact.x.min(initial=np.inf), tally.bands.upper.min(initial=np.inf))
     from_claims: tuple[str, ...] = ()
@@ -74,6 +104,10 @@ def pose(
     ]
     shape = outline(tally, model.axis)
     frame = Frame(shape.anchor, is_fixed, np.array(theta), np.log(cap))
+    if model.is_composite:
+        counted = tally.bands.weight[tally.bands.upper == evidence.threshold].sum()
+        shape = shape._replace(hidden=counted / tally.count)
+        frame = composite.completed(model, frame, shape, tally.count)
     return Problem(model, frame, shape, held, from_claims, len(tally.deductibles.x) > 0)
 
 
@@ -114,6 +148,7 @@ def outline(tally: Tally, axis: LogAxis) -> Outline:
     middle = np.nan_to_num(np.where(np.isinf(lower), upper - 0.5, lower), posinf=0, neginf=0)
     middle = np.where(np.isinf(upper - lower), middle, (middle + upper) / 2)
     exact, censored = on_axis(axis, tally.exact.x), on_axis(axis, tally.censored.x)
+    exact, censored = (np.nan_to_num(z, posinf=_NEAR_TOTAL) for z in (exact, censored))
     z, weight = Points.of(
         np.concatenate([exact, middle, np.maximum(censored, -700)]),
         np.concatenate([tally.exact.weight, tally.bands.weight, tally.censored.weight]),
@@ -130,12 +165,15 @@ def outline(tally: Tally, axis: LogAxis) -> Outline:
     below = float(np.clip(np.interp(anchor, z, shares), 1e-6, 1 - 1e-6))
     spread = quantile(0.75) - quantile(0.25) or 1.0
     reach = quantile(1 - (1 - below) / FALL) - anchor
-    return Outline(anchor, -np.log1p(-below), reach if reach > 0 else spread, quantile(0.5), spread)
+    reach = reach if reach > 0 else spread
+    return Outline(anchor, -np.log1p(-below), reach, quantile(0.5), spread, shares, z)
 
 
 def starts(problem: Problem, far: bool = True) -> list[np.ndarray]:
     """Points that match the claims' outline, with the generators weak and strong either way."""
     model, frame, shape = problem.model, problem.frame, problem.outline
+    if model.is_composite:
+        return [problem.profile.point] if problem.profile else composite.composite_starts(problem)
     centre = np.zeros(len(model.names))
     if model.scale is not None:
         centre[model.scale] = np.log(shape.hazard)

@@ -2,15 +2,36 @@
 
 import numpy as np
 
+from bayesloss.data.tally import Tally
 from bayesloss.inference import figures
 from bayesloss.inference.coordinates import FALL, starts_at_scale
+from bayesloss.inference.objective import search
+from bayesloss.inference.packing import packed
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.quantities import CUMULATIVE_HAZARD, QUANTILE
+
+_NEWTON_STEPS, _CLOSE = 60, 1e-9
+
+
+def _by_newton(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """A search of no steps, on no claims, gives theta and its Jacobian."""
+    u, nothing = starts(problem)[0], packed(Tally.empty(), problem.model.axis)
+    for _ in range(_NEWTON_STEPS):
+        at = search(problem, u, nothing, 0).expansion
+        if not np.isfinite(at.value):
+            return starts(problem)[0]
+        step = np.linalg.lstsq(at.report_jacobian, theta - at.report)[0]
+        u = u + step / max(np.abs(step).max(), 1)
+        if np.abs(step).max() < _CLOSE:
+            break
+    return u
 
 
 def coordinates_of(problem: Problem, theta: np.ndarray) -> np.ndarray:
     """The inverse of `coordinates.locate`."""
     model, frame, u = problem.model, problem.frame, theta.copy()
+    if model.is_composite:
+        return _by_newton(problem, theta)
     if model.scale is None:
         return u
     anchor = np.exp(frame.anchor)

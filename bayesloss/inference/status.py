@@ -6,7 +6,9 @@ import numpy as np
 
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.inference.composite import edges
 from bayesloss.inference.exact import log_densities
+from bayesloss.inference.layout import layout_of
 from bayesloss.inference.objective import beyond_walls
 from bayesloss.inference.packing import on_axis
 from bayesloss.inference.problem import Problem
@@ -26,6 +28,8 @@ _PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
 _HEAVY_TIE, _WIDE_PROBE_STEP = 0.05, 0.1
 # Neither counts if there is next to no density there, as at an outlier far down a steep tail.
 _NEGLIGIBLE_LOG_DENSITY = -5.0
+# A component of a mixture may well be narrow. One that collapses goes on to be narrower than this.
+_COMPONENT_PROBE_STEP = 1e-3
 
 # (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
 _LIMITS = {
@@ -67,25 +71,38 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
     model, exact = problem.model, tally.exact
     marks = exact.landmarks()
     marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
+    marks = np.arange(len(exact.x)) if model.is_mixture else marks
+    marks = marks[exact.x[marks] < model.axis.end]
     if not len(marks) or problem.from_claims or not problem.free_count:
         return None
     is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min())
     step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * problem.outline.spread
+    if model.is_mixture:
+        step = np.full(len(marks), _COMPONENT_PROBE_STEP * problem.outline.spread)
     # What the density does below every deductible is of no consequence.
     floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
     first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
     z = first[:, None] + step[:, None] * np.arange(3)
+    z = z if model.axis is LOG_AXIS else np.minimum(z, 30.0)
     x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
     stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
     log_density = (
         np.maximum(log_densities(problem, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
     )
     sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
+    if model.is_composite:  # a jump at a threshold is no collapse
+        for kink in np.exp(theta[edges(model)]):
+            sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
     dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
     if not (sharp & dense).any():
         return None
     mark = marks[np.argmax(np.where(sharp & dense, exact.weight[marks], 0))]
     value, weight = exact.x[mark], exact.weight[mark]
+    if model.is_mixture:
+        return (
+            f"a component collapses onto the claims at {value:.6g}. Use fewer components, fix "
+            "their shapes, or enter tied claims as size bands."
+        )
     if weight > exact.weight.min():
         return (
             f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "
@@ -107,6 +124,18 @@ def plainly_converged(at: Expansion) -> tuple[np.ndarray, np.ndarray]:
     return is_plain, (moves / informed[:, None]) @ moves.swapaxes(1, 2)
 
 
+def without_spikes(problem: Problem, searches: list[Search], tally: Tally) -> list[Search]:
+    """A mixture's likelihood has no bound, so its estimate is the best maximum without a spike."""
+    if len(searches) == 1 or not problem.model.is_mixture:
+        return searches
+
+    def is_regular(search: Search) -> bool:
+        at = search.expansion
+        return np.isfinite(at.value) and not collapse(problem, at.report, tally)
+
+    return list(filter(is_regular, searches)) or searches
+
+
 def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
     model, at = problem.model, search.expansion
     size = len(model.names)
@@ -126,12 +155,22 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
         free = np.abs(directions[~problem.frame.is_fixed]).sum(axis=0) > 0.5
         is_flat[np.argmax(free)] = True
     covariance = (moves[:, ~is_flat] / curvatures[~is_flat]) @ moves[:, ~is_flat].T
+    if profile := problem.profile:
+        if profile.at_end:
+            name, end = (
+                model.names[profile.threshold],
+                "highest" if profile.at_end > 0 else "lowest",
+            )
+            message = f"the likelihood is greatest at the {end} {name} that the claims allow."
+            return Verdict("boundary", message, covariance, (name,))
+        covariance = covariance + profile.covariance
     if not is_flat.any():
         return Verdict("converged", "an interior maximum.", covariance)
 
     runs = (np.abs(moves[:, is_flat]).max(axis=1) > _MOVES) | (past > 0)
-    distance = at.report - (np.arange(size) == model.scale) * problem.frame.anchor
-    if stalled and np.abs(distance[~problem.frame.is_fixed]).max() < 3:
+    distance = at.report - layout_of(model).is_amount * problem.frame.anchor
+    furthest = np.maximum(np.abs(distance), model.is_composite * np.abs(search.point))
+    if stalled and furthest[~problem.frame.is_fixed].max() < 3:
         return failure(size, "the search stalled short of a maximum, at ordinary parameters.")
     heading = {model.names[n]: bool(distance[n] > 0) for n in np.flatnonzero(runs)}
     leading = {
@@ -142,5 +181,8 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
     limit = _LIMITS.get((model.key, *next(iter(leading.items())))) if len(leading) == 1 else None
     paths = ", ".join(f"{name} -> {'inf' if up else '0'}" for name, up in heading.items())
     message = f"the likelihood is flat or still rising as {paths or 'the parameters move'}"
+    if model.is_composite:  # its parameters can drift without running to either end
+        message = f"the likelihood is flat or still rising along {', '.join(heading) or 'a ridge'}"
+        message += ". A simpler law fits as well" * model.is_mixture
     message += f", toward {limit}." if limit else "."
     return Verdict("boundary", message, covariance, tuple(heading), limit)

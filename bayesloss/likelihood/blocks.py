@@ -63,7 +63,8 @@ def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, A
     """Each row's unweighted term, with densities per unit of loss."""
 
     def density(law: LossDistribution, z: Array) -> Array:
-        return exact_term(law, z) - law._axis.log_stretch(z + shift)
+        log_stretch = jnp.where(z == jnp.inf, 0.0, law._axis.log_stretch(z + shift))
+        return exact_term(law, z) - log_stretch
 
     def each(term: Callable[..., Array], size: int, *rows: Array) -> Array:
         def fill(values: Array, first: Array, z: Array, _: Array) -> Array:

@@ -12,8 +12,11 @@ from bayesloss.numerics.position import Link
 
 
 def exact_term(law: LossDistribution, z: Array) -> Array:
-    """The log density of a loss at z on the law's axis, per unit of z."""
-    return law._bounded_log_density(z)
+    """The log density of a loss at z on the law's axis, per unit of z; or of an atom, its mass."""
+    if (atom := law._baseline()._atom) is None:
+        return law._bounded_log_density(z)
+    partial = law._bounded_log_density(jnp.where(z == jnp.inf, 0.0, z))
+    return jnp.where(z == jnp.inf, law._log_tails(jnp.array(atom))[1], partial)
 
 
 def range_term(law: LossDistribution, ends: Array) -> Array:
@@ -22,6 +25,8 @@ def range_term(law: LossDistribution, ends: Array) -> Array:
     S(l) - S(u) = S(l) F(u) (1 - exp(logit F(l) - logit F(u))), which cancels in neither tail.
     """
     low, high = law._ends()
+    if (atom := law._baseline()._atom) is not None:  # a rate censored at 1 is a total loss
+        ends = jnp.stack([at_most(ends[0], atom), ends[1]])
     open_below, open_above = ends[0] <= low, ends[1] >= high
     logit = law._position(jnp.where(jnp.isinf(ends), 0.0, ends)).under(Link.LOGIT).value
     log_cdf, log_sf = log_sigmoids(logit)
@@ -44,6 +49,8 @@ def row_log_likelihood(law: LossDistribution, lower: Any, upper: Any, deductible
         for x in jnp.broadcast_arrays(lower, upper, deductible)
     )
     exact = lower == upper
+    if law._baseline()._atom is not None:  # a rate of 1 is censored there, and more is impossible
+        exact = jnp.where(start == jnp.inf, lower > law._axis.end, exact)
     z = jnp.where(exact & jnp.isfinite(start), start, 0.0)
     density = jnp.where(
         jnp.isfinite(start), exact_term(law, z) - law._axis.log_stretch(z), -jnp.inf

@@ -4,6 +4,8 @@ Each derivative is written in terms of the function's own outputs. That keeps se
 free of overflow, and the programs that hold them short.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import jax
@@ -29,6 +31,12 @@ def at_most(value: Array, cap: Any) -> Array:
 def at_least(value: Array, floor: Any) -> Array:
     """maximum(value, floor), without its halved derivative at a tie."""
     return jnp.where(value < floor, floor, value)
+
+
+def log_sum(logs: Sequence[Array]) -> Array:
+    """The log of a sum, from the finite logs of a few terms."""
+    largest = jax.lax.stop_gradient(reduce(jnp.maximum, logs))
+    return largest + jnp.log(sum(jnp.exp(log - largest) for log in logs))
 
 
 def log1mexp(log_p: Array) -> Array:

@@ -11,6 +11,7 @@ from bayesloss.inference import objective, profile
 from bayesloss.inference.packing import packed
 from bayesloss.inference.quantities import QUANTILE
 from bayesloss.inference.restart import coordinates_of
+from bayesloss.inference.threshold import require_held
 from bayesloss.results.arguments import warn
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.uncertainty import Question
@@ -52,6 +53,7 @@ def profile_table(
 
 def _at_the_estimate(fit: "Fit") -> tuple[Any, Any, Any]:
     problem = fit._posed()._replace(seat=None)
+    require_held(problem, "a profile")
     blocks = packed(fit._evidence.compressed(fit._estimate.stage), fit._model.axis)
     return (
         problem,

@@ -72,7 +72,7 @@ def simulated(
     deductible = claims.deductible[rows]
     levels = generator.uniform(1e-300, 1, rows.shape)
     loss = figures.values(QUANTILE, model, thetas, levels, deductible)[0]
-    loss = np.clip(loss, np.nextafter(deductible, np.inf), np.nextafter(model.axis.end, 0))
+    loss = np.clip(loss, np.nextafter(deductible, np.inf), model.largest_loss)
     edges = band_edges(claims)
     if edges is not None:
         band = edges.searchsorted(loss)

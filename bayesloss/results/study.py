@@ -48,7 +48,7 @@ class _Truth:
             theta = np.array([model.theta_of(*pair) for pair in enumerate(values.values())])
             levels = (np.arange(_PILOT) + 0.5) / _PILOT
             pilot = figures.values(QUANTILE, model, theta, levels, deductible)[0]
-            pilot = np.clip(pilot, 1e-300, np.nextafter(model.axis.end, 0))
+            pilot = np.clip(pilot, 1e-300, model.largest_loss)
             self.claims = Claims(pilot, deductible, limit)
             held = {model.names[model.index(name)]: values[name] for name in fixed or ()}
             self.estimator = Estimator(pose(model, Evidence(self.claims), held), None, "mle", theta)

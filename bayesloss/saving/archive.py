@@ -95,7 +95,7 @@ class Refusal(InputError):
 def reading(path: Any) -> Iterator[dict[str, Any]]:
     """What goes wrong inside the block, too, is reported as damage to the file."""
     try:
-        file = Path(path).expanduser().open("rb")  # noqa: SIM115
+        file = Path(path).expanduser().open("rb")
     except (OSError, TypeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from None
     try:

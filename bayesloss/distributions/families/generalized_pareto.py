@@ -30,6 +30,17 @@ def _log_of_ratio(function: Callable[[Array], Array], series: list[float], t: Ar
     return jnp.log(jnp.where(small, expanded, function(far) / far))
 
 
+def log_log1p_ratio(t: Array) -> Array:
+    """log(log1p(t) / t)."""
+    return _log_of_ratio(jnp.log1p, _LOG1P_SERIES, t)
+
+
+def log_expm1_ratio(t: Array) -> Array:
+    """log(expm1(t) / t). The ratio is also exp(t) expm1(-t) / -t, which does not overflow."""
+    falling = jnp.where(t > 0, -t, t)
+    return jnp.where(t > 0, t, 0.0) + _log_of_ratio(jnp.expm1, _EXPM1_SERIES, falling)
+
+
 class GeneralizedPareto(LossDistribution):
     """Generalised Pareto distribution, for a ``shape`` of either sign or zero.
 
@@ -43,7 +54,7 @@ class GeneralizedPareto(LossDistribution):
     def _position(self, z: Array) -> Position:
         w, shape = z - jnp.log(self.scale), self.shape.value
         t = at_least(shape * capped_exp(w), -1 + 2e-16)
-        log_ratio = _log_of_ratio(jnp.log1p, _LOG1P_SERIES, t)
+        log_ratio = log_log1p_ratio(t)
         near = at_most(w, LARGEST_EXPONENT) + log_ratio, -jnp.log1p(t) - log_ratio
         # A heavy tail is integrated far beyond where x overflows.
         is_far, log_shape = t > 1, jnp.log(jnp.where(t > 1, shape, 1.0))
@@ -54,11 +65,7 @@ class GeneralizedPareto(LossDistribution):
     def _locate(self, position: Position) -> Array:
         log_hazard = position.under(Link.UPPER).value
         t = self.shape * capped_exp(log_hazard)
-        # expm1(t) / t = exp(t) expm1(-t) / -t, which does not overflow.
-        log_ratio = jnp.where(t > 0, t, 0.0) + _log_of_ratio(
-            jnp.expm1, _EXPM1_SERIES, jnp.where(t > 0, -t, t)
-        )
-        return jnp.log(self.scale) + log_hazard + log_ratio
+        return jnp.log(self.scale) + log_hazard + log_expm1_ratio(t)
 
     def _decay_rates(self) -> tuple[Any, Any]:
         heavy = self.shape > 0

@@ -102,6 +102,8 @@ def _cells(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 class Design:
     def __init__(self, model: Model, covariates: Covariates) -> None:
+        if model.is_composite:
+            raise InputError(f"{model.key} takes no formula: it has no one scale. Fit each class.")
         self.model, self.covariates = model, covariates
         size, columns = len(model.names), covariates.columns
         for name in columns:

@@ -18,6 +18,7 @@ from numpyro.distributions import Distribution, biject_to, constraints
 from bayesloss.data.evidence import PANELS
 from bayesloss.errors import InputError
 from bayesloss.inference import priors as plain
+from bayesloss.inference.expert import Between
 from bayesloss.inference.nuts import Run, extremes
 from bayesloss.inference.objective import Pull
 from bayesloss.inference.packing import aligned_zeros
@@ -159,6 +160,8 @@ def _checked_priors(regression: Regression, priors: Any) -> tuple[Target, Any, d
     shown, linked = design.shown(), design.covariates.texts
     on_plain, given, bounded = {}, {}, []
     for name, prior in (priors or {}).items():
+        if isinstance(prior, Between):
+            prior = prior._law(name, shown.constraints[shown.index(name)])
         if name in model.names and name not in linked:
             on_plain[name] = prior
             continue

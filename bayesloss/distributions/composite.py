@@ -1,0 +1,177 @@
+"""Laws made of parts: what splices, mixtures and the piecewise Pareto have in common."""
+
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.axis import LogAxis
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.generators import Generator
+from bayesloss.distributions.parametric import checked_parameter
+from bayesloss.errors import InputError
+from bayesloss.numerics.logspace import log_sigmoids
+from bayesloss.numerics.position import Link, Position
+
+SHARE = constraints.open_interval(0.0, 1.0)
+# The log of 0, held finite so that differences and derivatives stay free of NaN.
+NIL = -1e300
+# A claim at a threshold lies below it, however the two logs round.
+TIE = 1e-13
+# Logits between which a part's density is smooth enough for one Gauss rule.
+_PART_LOGITS = np.array([-36.0, -20, -12, -7, -3.5, 0, 3.5, 7, 12, 20, 36, 72])
+
+
+class Role(Enum):
+    """What a parameter is to the search for it."""
+
+    PLAIN = auto()
+    WEIGHT = auto()
+    THRESHOLD = auto()
+    GIVEN = auto()  # a threshold at which the density jumps, and so the likelihood too
+    EXCESS_SCALE = auto()
+
+
+class Composite(LossDistribution):
+    """A field holds a number, a law, None, or a tuple of one per part. Parts come first."""
+
+    # For each field that is a tuple of numbers, what one of them is called.
+    _entries: dict[str, str] = {}
+
+    def _parts(self) -> tuple[LossDistribution, ...]:
+        return tuple(vars(self)[name] for name in self._components)
+
+    def _role(self, name: str) -> Role:
+        return Role.PLAIN
+
+    def _variant(self, part_keys: list[str]) -> list[str]:
+        """What tells this composition from the others of its class."""
+        return part_keys
+
+    @property
+    def _axis(self) -> LogAxis:  # type: ignore[override]
+        return self._parts()[0]._axis
+
+    def _tails_are_integrals(self) -> bool:
+        return any(part._tails_are_integrals() for part in self._parts())
+
+    def _keep(self, validate_args: bool | None, **fields: Any) -> None:
+        """The body of a constructor."""
+        owner = type(self).__name__
+        for name, value in fields.items():
+            if name in self.arg_constraints and value is not None:
+                rule = None if validate_args is False else self.arg_constraints[name]
+                if name in self._entries:
+                    entries = _entries_of(owner, name, value)
+                    value = tuple(checked_parameter(owner, name, one, rule) for one in entries)
+                else:
+                    value = checked_parameter(owner, name, value, rule)
+            elif value is None and name != "share":
+                raise InputError(f"{owner}: {name} must be given.")
+            self.__dict__[name] = value
+        for part in self._parts():
+            if not isinstance(part, LossDistribution):
+                raise InputError(
+                    f"{owner}: each part must be a bayesloss distribution, such as "
+                    f"Lognormal(1, 1), not {part!r}."
+                )
+            if part._axis is not self._axis:
+                raise InputError(f"{owner} cannot join a law on (0, 1) to one on (0, inf).")
+        self._align()
+
+    def _named_parameters(self) -> Iterator[tuple[str, Any]]:
+        for part in self._parts() if self._components else ():
+            yield from part._named_parameters()
+        for field, rule in self.arg_constraints.items():
+            for _ in jax.tree.leaves(vars(self)[field]):
+                yield self._entries.get(field, field), rule
+
+    @property
+    def paper_params(self) -> dict[str, Any]:
+        """The arguments of `from_paper`: for a law of numbers alone, each under its own name."""
+        if self._components:
+            return super().paper_params
+        return {
+            f"{name}_{place}" if place > 1 else name: value
+            for field, name in self._entries.items()
+            for place, value in enumerate(vars(self)[field], 1)
+        }
+
+    @classmethod
+    def from_paper(cls, *values: Any, **named: Any) -> Self:
+        """Build from the constructor's arguments, or from `paper_params`."""
+        for field, name in cls._entries.items():
+            if name in named:
+                named[field] = [named.pop(name)]
+                while (following := f"{name}_{len(named[field]) + 1}") in named:
+                    named[field].append(named.pop(following))
+        return cls(*values, **named)
+
+
+def _entries_of(owner: str, name: str, value: Any) -> Sequence[Any]:
+    if isinstance(value, list | tuple):
+        return value
+    array = checked_parameter(owner, name, value, None)
+    if not array.ndim:
+        raise InputError(f"{owner}: {name} must be a list, not the single number {value!r}.")
+    return [array[..., place] for place in range(array.shape[-1])]
+
+
+def is_known(values: Any) -> bool:
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def is_composite(law: LossDistribution) -> bool:
+    return is_composite(law.base) if isinstance(law, Generator) else isinstance(law, Composite)
+
+
+def parts_of(law: LossDistribution) -> tuple[LossDistribution, ...]:
+    if isinstance(law, Composite):
+        return law._parts()
+    return tuple(vars(law)[name] for name in law._components)
+
+
+def roles(law: LossDistribution) -> list[Role]:
+    """One for each parameter, as the leaves are ordered."""
+    inner = [role for part in parts_of(law) for role in roles(part)]
+    own = [name for name, _ in law._named_parameters()][len(inner) :]
+    return inner + [law._role(name) if isinstance(law, Composite) else Role.PLAIN for name in own]
+
+
+class Sides(NamedTuple):
+    """Logs of F and S, and of the density of z divided by each. NIL outside the support."""
+
+    log_cdf: Array
+    log_sf: Array
+    log_reversed_hazard: Array
+    log_hazard: Array
+
+    @staticmethod
+    def of(law: LossDistribution, z: Array) -> "Sides":
+        _, logit, log_slope = law._position(z).under(Link.LOGIT)
+        log_cdf, log_sf = log_sigmoids(logit)
+        inside = Sides(log_cdf, log_sf, log_slope + log_sf, log_slope + log_cdf)
+        if (bounds := law._bounds()) is None:
+            return inside
+        outside = zip(inside, (NIL, 0.0, NIL, NIL), (0.0, NIL, NIL, NIL), strict=True)
+        return Sides(
+            *(
+                jnp.where(z < bounds[0], below, jnp.where(z > bounds[1], above, value))
+                for value, below, above in outside
+            )
+        )
+
+
+def part_kinks(part: LossDistribution) -> tuple[Any, ...]:
+    """The end of a part's support is a kink of the whole."""
+    return (*part._kinks(), *(part._bounds() or ()))
+
+
+def part_waypoints(part: LossDistribution) -> tuple[Any, ...]:
+    logits = jnp.asarray(_PART_LOGITS.reshape(-1, *[1] * len(part.batch_shape)))
+    return (*part._locate(Position(Link.LOGIT, logits)), *part._waypoints())
