@@ -4,6 +4,8 @@ One even grid cannot hold both the body of a heavy-tailed total and its far tail
 any amount depends only on the claims up to that amount, so each range gets a grid of its own.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -166,7 +168,7 @@ def _ladder(table: SurvivalTable, counts: Counts, size: int) -> tuple[Array, Arr
 def _ladders(
     tables: SurvivalTable, counts: Counts, shape: tuple[int, ...], size: int
 ) -> list[Array]:
-    parts = jax.vmap(lambda *one: _ladder(*one, size), -1)(tables, lattice.flattened(counts, shape))
+    parts = jax.vmap(partial(_ladder, size=size), -1)(tables, lattice.flattened(counts, shape))
     return [part.reshape(shape + part.shape[1:]) for part in parts]
 
 

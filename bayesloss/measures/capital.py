@@ -50,8 +50,7 @@ def capital(
     `terms` is None, or the aggregate deductible and limit.
     """
     shape, tails = claim.batch_shape, 1 - levels
-    # Otherwise XLA evaluates the law again in each place that reads the table.
-    tables = jax.lax.optimization_barrier(tabulate(claim, shape, lattice.pieces_for(size)))
+    tables = tabulate(claim, shape, lattice.pieces_for(size))
     counts = lattice.flattened(counts, shape)
     bounds = jax.vmap(lambda *one: lattice.tail_bound(*one, tails.min())[0], -1)(tables, counts)
     beyond = claim._outcomes(Slice(bounds, bounds, jnp.inf, 0.0, Undistorted())).moment()

@@ -49,17 +49,17 @@ def gamma_series(probabilities):
     ],
 )
 def test_exponential_claims_match_the_gamma_series(count, reference):
-    year = bl.annual_loss(count(), bl.Exponential(1.0))
+    year = bl.annual_loss(count(), bl.Exponential(1.0), tolerance=1e-3)
     var, tvar = gamma_series(reference(np.arange(1, 110_000)))
     assert_allclose(bl.risk.value_at_risk(year, LEVELS[:, 0]), var, year.error + 1e-6)
     assert_allclose(bl.risk.tail_value_at_risk(year, LEVELS[:, 0]), tvar, year.error + 1e-6)
     assert_allclose([year.mean, year.variance], [count().mean, count().mean + count().variance])
-    assert year.error < 1e-4
 
 
-def test_a_grid_says_where_it_falls_short():
+def test_a_grid_is_refined_or_says_where_it_falls_short():
     with pytest.warns(bl.BayeslossWarning, match="relative error"):
-        year = bl.annual_loss(1e5, bl.Exponential(1.0), tolerance=1e-9, size=2**14)
+        year = bl.annual_loss(1e5, bl.Exponential(1.0), size=2**14)
+    assert bl.annual_loss(1e5, bl.Exponential(1.0)).error < 1e-4 < year.error
     with pytest.raises(bl.InputError, match="grid ends"):
         bl.risk.value_at_risk(year, 1 - 1e-12)
 

@@ -84,7 +84,7 @@ def test_a_table_matches_the_gamma_series_and_carries_both_uncertainties(fit):
 def test_draws_under_aggregate_terms_match_simulation_and_the_mean_decides_finiteness():
     generator, size = np.random.default_rng(0), 500_000
     year = np.repeat(np.arange(size), generator.negative_binomial(2, 2 / 7, size))
-    losses, levels = generator.pareto(0.9, len(year)), np.array([0.95, 0.7])
+    losses, levels = generator.pareto(0.9, len(year)), np.array([0.95, 0.85])
 
     def figures(limit, terms):
         thetas, counts = np.log([[1, 0.9]]), Counts(5.0, 0.5)
