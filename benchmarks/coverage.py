@@ -28,7 +28,9 @@ def run() -> None:
             bl.sample(claims, "burr12", draws=400, warmup=200, chains=2, seed=seed),
         ):
             tables = (result.layer(5000, 5000, confidence=0.9), result.risk([0.99], confidence=0.9))
-            hits += [t["lower"][0] <= x <= t["upper"][0] for t, x in zip(tables, truths, strict=True)]
+            hits += [
+                t["lower"][0] <= x <= t["upper"][0] for t, x in zip(tables, truths, strict=True)
+            ]
     rates = np.reshape(hits, (PORTFOLIOS, 2, 2)).mean(axis=0)
     for method, (layer, var) in zip(("delta method", "posterior"), rates, strict=True):
         print(f"{method}: layer {layer:.1%}, VaR 99% {var:.1%} (target 87% to 93%)")

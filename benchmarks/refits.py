@@ -15,4 +15,6 @@ def by_scipy() -> float:
 def run() -> None:
     own, table = timed(lambda: bl.simulation_study(bl.Weibull(3, 1.4), 100, replicates=3000), 3)
     peer, theirs = timed(by_scipy, 1)
-    faster("3,000 refits", own, peer, 20, f"Mean shape {table['mean'][1]:.3f} against {theirs:.3f}.")
+    faster(
+        "3,000 refits", own, peer, 20, f"Mean shape {table['mean'][1]:.3f} against {theirs:.3f}."
+    )

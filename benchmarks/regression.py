@@ -47,7 +47,9 @@ def _gigabytes(frame: pd.DataFrame) -> float:
 def _posterior(size: int) -> float:
     generator = np.random.default_rng(0)
     cell = generator.integers(20, size=size)
-    claims = bl.Claims(np.exp(7 + cell / 20) * generator.weibull(0.8, size), covariates={"cell": cell})
+    claims = bl.Claims(
+        np.exp(7 + cell / 20) * generator.weibull(0.8, size), covariates={"cell": cell}
+    )
     return timed(lambda: bl.sample(claims, "weibull", "C(cell)"), 1)[0]
 
 
@@ -66,7 +68,9 @@ def run() -> None:
             frame.to_csv(file.name, index=False)
             printed = subprocess.check_output(["Rscript", "-e", SURVREG, file.name])
         peer, theirs = map(float, printed.split())
-        faster("200,000 claims, survreg", own, peer, 1, f"Our loglik is {loglik - theirs:+.1g} on it.")
+        faster(
+            "200,000 claims, survreg", own, peer, 1, f"Our loglik is {loglik - theirs:+.1g} on it."
+        )
     large = table(2_000_000)
     at_most("ten times the rows, time", timed(partial(ours, large), 1)[0], own, 11)
     at_most("ten times the rows, memory", _gigabytes(large), _gigabytes(frame), 11, "GB")

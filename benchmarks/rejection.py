@@ -21,4 +21,7 @@ def run() -> None:
             fit = bl.fit(bl.Claims(loss, deductible, limit), "weibull")
             p_values.append(fit.goodness_of_fit(99, seed)["p_value"])
         rates = (pd.DataFrame(p_values) <= 0.05).mean()
-        print(f"{terms}: {', '.join(f'{name} {rate:.1%}' for name, rate in rates.items())}", flush=True)
+        print(
+            f"{terms}: {', '.join(f'{name} {rate:.1%}' for name, rate in rates.items())}",
+            flush=True,
+        )

@@ -39,7 +39,7 @@ def _figures(
             cells.append(f"{figure(row['families_lower'])} to {figure(row['families_upper'])}")
         if "exceedances" in row:
             counts = f"{decimals(row['exceedances'], 0)} ({decimals(row['expected'], 1)})"
-            cells += ["" if np.isnan(row["expected"]) else counts, figure(row["p_value"], 2)]
+            cells += [counts, figure(row["p_value"], 2)] if row["measure"] == "VaR" else ["", ""]
         rows.append([*(label(row) for label in labels.values()), *cells])
     headers += ["other families"] * ("families_lower" in table) + ["claims above", "p"] * (
         "expected" in table

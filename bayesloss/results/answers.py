@@ -15,6 +15,7 @@ from bayesloss.results.annual import annual_table
 from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.residuals import residuals
 from bayesloss.results.risk_table import risk_table
+from bayesloss.results.splicing import spliced
 from bayesloss.results.subject import Subject, Where
 
 
@@ -127,6 +128,13 @@ class Answers(Subject):
         """
         terms = (attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
         return annual_table(self, frequency, levels, *terms, confidence, at)
+
+    def splice(self, body: Any = "empirical") -> LossDistribution:
+        """For a result made with `tail`: the law of a loss above the smallest deductible.
+
+        Below the threshold it is `body`: the claims' own curve, a distribution or another result.
+        """
+        return spliced(self, body)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
         """One per row of the claims, at the point estimate, and given the row's deductible.

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from bayesloss.data.claims import Claims
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference import figures
 from bayesloss.inference.batch import METHODS, Refits
@@ -31,17 +32,24 @@ _PILOT = 1000
 class _Truth:
     """A law to draw from, with claims whose terms and covariates the samples borrow."""
 
-    def __init__(self, source: Any, fixed: Any, deductible: float, limit: float) -> None:
+    def __init__(
+        self, source: Any, fixed: Any, deductible: float, limit: float, params: Any
+    ) -> None:
         if isinstance(source, Fit):
             if fixed or deductible or limit != np.inf:
                 raise InputError("a Fit brings its own fixed parameters, deductibles and limits.")
             self.estimator, self.shown = source._estimator(), source._shown
             self.claims = source._evidence.in_memory("a simulation study")
             where, cell = source._cells()
-            self.thetas, self.rows = (
-                where.rows.theta(source._centre())[cell],
-                source._where(None).rows,
-            )
+            phi = source._centre().copy()
+            for name, value in (params or {}).items():
+                index = self.shown.index(name)
+                value = checked_parameter("params", name, value, self.shown.constraints[index])
+                phi[index] = self.shown.theta_of(index, value)
+            self.estimator = self.estimator._replace(phi=phi)
+            self.thetas, self.rows = where.rows.theta(phi)[cell], source._where(None).rows
+        elif params:
+            raise InputError("params goes with a Fit. A distribution has its own.")
         elif isinstance(source, LossDistribution) and not source.batch_shape:
             model = self.shown = Model.of(source)
             values = dict(zip(model.names, map(float, jax.tree.leaves(source)), strict=True))
@@ -131,6 +139,7 @@ def simulation_study(
     levels: Any = (),
     paper: bool = False,
     fixed: Any = (),
+    params: Mapping[str, float] | None = None,
     deductible: float = 0.0,
     limit: float = np.inf,
     confidence: float = 0.95,
@@ -138,15 +147,16 @@ def simulation_study(
 ) -> pd.DataFrame:
     """The bias, error and interval coverage of each method, at each sample size.
 
-    `truth` is a distribution, or a Fit, whose rows' terms and covariates are then resampled; or a
-    list or dict of them. `levels` adds VaR and TVaR. `paper` reports the parameters of `from_paper`,
-    and `fixed` names parameters that are known. Each search starts at the truth. Refits that fail or
-    collapse are counted under `failed` and left out; those on a ridge are counted and kept.
+    `truth` is a distribution, or a Fit, whose rows' terms and covariates are then resampled, and
+    whose estimates `params` may replace; or a list or dict of them. `levels` adds VaR and TVaR.
+    `paper` reports the parameters of `from_paper`, and `fixed` names those that are known. Each
+    search starts at the truth. Refits that fail or collapse are counted under `failed` and left
+    out; those on a ridge are counted and kept.
     """
     listed = truth if isinstance(truth, list | tuple) else [truth]
     sources = list(truth.values()) if isinstance(truth, Mapping) else listed
     truths = [
-        _Truth(each, [fixed] if isinstance(fixed, str) else fixed, deductible, limit)
+        _Truth(each, [fixed] if isinstance(fixed, str) else fixed, deductible, limit, params)
         for each in sources
     ]
     labels = list(truth) if isinstance(truth, Mapping) else [each.model.key for each in truths]

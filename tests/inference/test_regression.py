@@ -246,3 +246,11 @@ def test_a_bad_formula_names_its_column_and_runs_no_code(formula, words):
     frame = claims.covariates.assign(gap=[1, np.nan] * 20, id=range(40))
     with pytest.raises(bl.InputError, match=words):
         bl.fit(bl.Claims(claims.loss, covariates=frame), "weibull", formula=formula)
+
+
+def test_a_study_of_a_regression_recovers_given_coefficients():
+    name = "scale:region[T.west]"
+    table = bl.simulation_study(fitted(), 400, replicates=40, params={name: -0.5})
+    row = table.set_index("quantity").loc[name]
+    assert (row["truth"], row["failed"]) == (-0.5, 0)
+    assert abs(row["bias"]) < 0.08 < row["rmse"]
