@@ -35,7 +35,7 @@ class Counts(NamedTuple):
         """The contagion as a number."""
         return 0.0 if self.contagion is None else self.contagion
 
-    def log_generating(self, shortfall: Array) -> Array:
+    def log_generating(self, shortfall: Any) -> Array:
         """log E[(1 - shortfall) ** N] in an active year."""
         expected = self.rate * shortfall
         if self.contagion is None:

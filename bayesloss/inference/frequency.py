@@ -15,7 +15,7 @@ _NEGLIGIBLE = 14.0
 class Periods(NamedTuple):
     """Distinct pairs of a count and an exposure, and how often each occurs."""
 
-    count: np.ndarray
+    counts: np.ndarray
     exposure: np.ndarray
     weight: np.ndarray
 
@@ -26,7 +26,7 @@ class Periods(NamedTuple):
 
     @property
     def claims(self) -> float:
-        return float(self.weight @ self.count)
+        return float(self.weight @ self.counts)
 
     def rate_at(self, contagion: float) -> float:
         """The maximum-likelihood rate, given the contagion."""
@@ -35,12 +35,12 @@ class Periods(NamedTuple):
 
         def score(rate: float) -> float:
             mean = rate * self.exposure
-            return self.weight @ ((self.count - mean) / (1 + contagion * mean))
+            return self.weight @ ((self.counts - mean) / (1 + contagion * mean))
 
-        return optimize.brentq(score, 0, 2 * (self.count / self.exposure).max(), xtol=1e-300)
+        return optimize.brentq(score, 0, 2 * (self.counts / self.exposure).max(), xtol=1e-300)
 
     def loglik(self, rate: float, contagion: float) -> float:
-        n, mean = self.count, rate * self.exposure
+        n, mean = self.counts, rate * self.exposure
         if contagion == 0:
             return float(self.weight @ (special.xlogy(n, mean) - mean - special.gammaln(n + 1)))
         size, some = 1 / contagion, np.maximum(n, 1)
@@ -89,7 +89,7 @@ def negative_binomial_draws(periods: Periods, shares: np.ndarray) -> tuple[np.nd
         """The logs of the best rate, of the two shapes, and of the marginal likelihood."""
         rate = periods.rate_at(contagion)
         odds = contagion * rate * periods.exposure
-        bends = periods.weight * (periods.count + 1 / contagion) * odds / (1 + odds) ** 2
+        bends = periods.weight * (periods.counts + 1 / contagion) * odds / (1 + odds) ** 2
         a, b = (bends.sum() ** 2 / (bends @ (part / (1 + odds))) for part in (1.0, odds))
         log_width = special.betaln(a, b) + a * np.log1p(b / a) + b * np.log1p(a / b)
         return np.append(np.log([rate, a, b]), periods.loglik(rate, contagion) + log_width)

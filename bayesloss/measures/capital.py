@@ -52,7 +52,7 @@ def capital(
     shape, tails = claim.batch_shape, 1 - levels
     tables = tabulate(claim, shape, lattice.pieces_for(size))
     counts = lattice.flattened(counts, shape)
-    bounds = jax.vmap(lambda *one: lattice.tail_bound(*one, tails.min())[0], -1)(tables, counts)
+    bounds = jax.vmap(lattice.tail_bound, (-1, -1, None))(tables, counts, tails.min())[0]
     beyond = claim._outcomes(Slice(bounds, bounds, jnp.inf, 0.0, Undistorted())).moment()
 
     def of_one(table: SurvivalTable, count: Counts, bound: Array, beyond: Array) -> Any:
