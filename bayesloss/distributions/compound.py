@@ -78,7 +78,7 @@ class Compound(Payout):
         amount = jnp.vectorize(_crossing, signature="(n),(n),()->()")
         excess = self._counts.excess
         # Only a binomial count has a largest value.
-        most = -self._severity._cap / jnp.where(excess < 0, excess, -1.0)
+        most = -self._severity._largest / jnp.where(excess < 0, excess, -1.0)
         largest = jnp.where(excess < 0, jax.lax.stop_gradient(most), jnp.inf)
         largest = jnp.where(self._heights[..., 0] > 0, largest, 0.0)
         found = amount(self._amounts, self._heights, jnp.exp(log_sf))

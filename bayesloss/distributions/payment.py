@@ -58,6 +58,17 @@ class Payment(Payout):
     def _rarest(self) -> float:  # type: ignore[override]
         return getattr(self._loss, "_rarest", 0.0)
 
+    @property
+    def _largest(self) -> Array:
+        """The cap, or less for a loss on (0, 1), which may have an atom at total loss."""
+        loss = self._loss
+        end = (
+            loss._axis.end
+            if isinstance(loss, LossDistribution)
+            else getattr(loss, "_largest", np.inf)
+        )
+        return at_most(scaled(end - self._origin, self._share), self._cap)
+
     def _loss_paying(self, amount: Any) -> Array:
         """The loss above which the payment exceeds `amount`, were there no cap."""
         least = at_least(self._start, self._above)

@@ -111,5 +111,5 @@ def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> Survival
         knots.reshape(len(knots), -1),
         survival.reshape(*survival.shape[:2], -1),
         jnp.exp(log_paying).ravel(),
-        jnp.broadcast_to(severity._cap, shape).ravel(),
+        jnp.broadcast_to(severity._largest, shape).ravel(),
     )
