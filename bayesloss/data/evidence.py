@@ -95,7 +95,7 @@ class Evidence:
         return in_memory(self.claims, purpose)
 
     def seen(self, purpose: str) -> Claims:
-        """The claims as the likelihood sees them: under `tail`, only counted below the threshold."""
+        """The claims as the likelihood sees them: under `tail`, some are only counted."""
         claims = self.in_memory(purpose)
         return claims if self.threshold is None else claims._censored_below(self.threshold)
 

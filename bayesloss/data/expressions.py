@@ -46,7 +46,7 @@ class Expression:
         self.text = text
         self.columns: list[str] = []
         self._quoted = re.findall(r"`([^`]*)`", text)
-        self._memory: dict[ast.AST, Any] = {}
+        self._memory: dict[Any, Any] = {}
         numbers = iter(range(len(self._quoted)))
         source = re.sub(r"`[^`]*`", lambda _: f"_quoted_{next(numbers)}", text)
         try:

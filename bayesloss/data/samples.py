@@ -99,7 +99,7 @@ def censoring_points(claims: Claims, rows: np.ndarray, uniform: np.ndarray) -> n
 
 
 def band_edges(claims: Claims) -> np.ndarray | None:
-    """For grouped claims the edges of their bands, from 0 to inf; None if no claim is in a band."""
+    """For grouped claims the edges of their bands, from 0 to inf; None for claims in no band."""
     is_band = (claims.upper > claims.loss) & ~claims.censored
     if not is_band.any():
         return None

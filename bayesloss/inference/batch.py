@@ -183,7 +183,7 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
         1
     )
     verdicts = {}
-    for n in np.flatnonzero(~is_plain):
+    for n in np.flatnonzero(~is_plain).tolist():
         search = jax.tree.map(lambda leaf, n=n: leaf[n], found)
         verdicts[n] = status.judge(problem, search, Tally.of(samples.claims(n)))
         covariance[n] = verdicts[n].covariance

@@ -160,8 +160,9 @@ class Carrier(Model):
 @cache
 def _carrier(compose: Callable[..., Any], like: str, worthwhile_from: int) -> Carrier:
     """`like` is a family with the same parameters."""
-    own = {"compose": compose, "worthwhile_from": worthwhile_from}
-    return Carrier(**vars(Model.of(like)) | own | {"cache_key": f"carrier{compose.__name__}"})
+    own: dict[str, Any] = {"compose": compose, "worthwhile_from": worthwhile_from}
+    own["cache_key"] = f"carrier{compose.__name__}"
+    return Carrier(**vars(Model.of(like)) | own)
 
 
 class Seat(NamedTuple):

@@ -93,7 +93,7 @@ def _best_step(xp: Any, gradient: Any, hessian: Any, radius: Any) -> tuple[Any, 
 
 
 def _advanced(xp: Any, search: Search, trial: Expansion, is_fixed: Any) -> Search:
-    """After the function has been expanded at the end of the search's step. xp is NumPy or JAX's."""
+    """Given the expansion at the end of the search's step. xp is numpy or jax.numpy."""
     trial = trial._replace(
         gradient=xp.where(is_fixed, 0.0, trial.gradient),
         hessian=xp.where(is_fixed[:, None] | is_fixed, np.eye(len(is_fixed)), trial.hessian),

@@ -61,7 +61,7 @@ def _answer(findings: Findings) -> Section:
         return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
 
     risk = findings.tables["risk"]
-    level = risk["level"][(risk["level"] - 0.99).abs().idxmin()]
+    level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
     blocks: list[Any] = [
         f"One claim in {1 / (1 - level):,.6g} exceeds {stated(var)}. The mean of such claims is "
@@ -88,7 +88,7 @@ def _assumptions(findings: Findings) -> Iterator[str]:
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
     if len(deductibles := tally.deductibles.x):
         ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
-        yield f"A claim is on record only because it reached its deductible ({ends}). The fit allows for that."
+        yield f"The fit allows for a claim being on record only above its deductible ({ends})."
     if len(tally.censored.x):
         yield "A censored claim is known only to exceed its amount, and is fitted as such."
     for name, formula in (result.formula or {}).items():
@@ -98,7 +98,7 @@ def _assumptions(findings: Findings) -> Iterator[str]:
             "Held fixed: " + ", ".join(f"{k} = {figure(v)}" for k, v in result._held.items()) + "."
         )
     if result.tail and not any("largest" in note for note in findings.notes):
-        yield f"Only the claims above {figure(result.threshold or 0)} are fitted exactly; the rest are counted."
+        yield f"Claims up to {figure(result.threshold or 0)} are only counted, not fitted exactly."
     yield from findings.notes
 
 
@@ -115,7 +115,8 @@ def _plots(findings: Findings) -> str:
         drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         parts.append(
-            f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
+            f'<figure><img src="{source}" alt="{caption}">'
+            f"<figcaption>{caption}</figcaption></figure>"
         )
     return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
 
@@ -133,7 +134,8 @@ def _method(findings: Findings) -> list[Section]:
         ("divergent transitions", f"{health.divergent_share:.2%}", "under 0.5%"),
     ]
     priors = "; ".join(f"{k}: {v}" for k, v in result._priors.items())
-    about = f"NUTS drew {chains} chains of {draws:,}. Priors: {priors + '; otherwise ' * bool(priors)}the weakly informative defaults."
+    about = f"NUTS drew {chains} chains of {draws:,}. Priors: {priors}"
+    about += "; otherwise " * bool(priors) + "the weakly informative defaults."
     rows.append(("seed", str(result._seed)))
     return [
         Section("Sampler health", [about, Table(("check", "found", "needed"), checks)]),
@@ -166,7 +168,8 @@ def page(findings: Findings) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>Loss distribution: {title}</title><style>{style}</style></head><body><main>"
-        f'<h1>Loss distribution report</h1><p class="lead">{escape(sections.headline(findings))}</p>'
+        "<h1>Loss distribution report</h1>"
+        f'<p class="lead">{escape(sections.headline(findings))}</p>'
         f"\n{body}\n</main></body></html>\n"
     )
 

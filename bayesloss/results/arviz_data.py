@@ -114,8 +114,8 @@ class LeftOut(NamedTuple):
         total, doubted = self.weight @ self.elpd, self.weight @ (self.pareto_k > LARGEST_PARETO_K)
         if doubted:
             warn(
-                f"under {family}, {doubted:g} claims have Pareto k above {LARGEST_PARETO_K}: they sway "
-                "the fit, and leaving them out is poorly approximated. Try a heavier tail."
+                f"under {family}, {doubted:g} claims have Pareto k above {LARGEST_PARETO_K}: "
+                "they sway the fit, and leaving them out is poorly approximated."
             )
         return pd.Series(
             {

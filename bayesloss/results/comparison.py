@@ -89,7 +89,7 @@ class Comparison(Ranking[Fit], Presentable):
         fits = [fit for fit in self._results.values() if fit._is_ranked][
             : whole_number("most", most, 1)
         ]
-        covariates = best._design and best._design.covariates
+        covariates = best._design.covariates if best._design else None
         return stack(
             posterior_of(f._model, f._evidence, covariates, seed, sizes, seat=f._seat) for f in fits
         )

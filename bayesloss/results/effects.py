@@ -66,11 +66,11 @@ def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.Da
         frame[name] = values
         return _average(fit, on, design.rows(frame), weight, floor)
 
-    effects = {}
+    effects: dict[str, np.ndarray] = {}
     for name, column in cells.items():
         if name in references or column.dtype.kind not in "iufM":
             levels = {label(value): value for value in sorted(column.unique())}
-            base = levels.pop(references.get(name, ""), None)
+            base = levels.pop(references.get(str(name), ""), None)
             at_base = average(name, levels.pop(next(iter(levels))) if base is None else base)
             effects |= {f"{name}[{text}]": average(name, v) - at_base for text, v in levels.items()}
             continue
@@ -78,7 +78,8 @@ def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.Da
         step = pd.Timedelta(days=1) if is_date else _STEP * (column.abs() + 1e-3 * column.std())
         # Held inside the observed range, beyond which a spline or a log may not exist.
         high, low = ((column + sign * step).clip(column.min(), column.max()) for sign in (1, -1))
-        width = ((high - low) / (pd.Timedelta(days=365.25) if is_date else 1)).to_numpy(float)
+        unit: Any = pd.Timedelta(days=365.25) if is_date else 1
+        width = ((high - low) / unit).to_numpy(float)
         effects[str(name)] = average(name, high, share / width) - average(name, low, share / width)
 
     estimate, slopes = np.hsplit(np.array(list(effects.values())), [1])

@@ -147,7 +147,10 @@ class Fit(Answers, Presentable):
         return Regression(self._posed(), self._design, self._evidence)
 
     def _estimator(self) -> Estimator:
-        regression, on_ridge = self._design and self._regression(), self.status == "boundary"
+        regression, on_ridge = (
+            self._regression() if self._design else None,
+            self.status == "boundary",
+        )
         return Estimator(
             self._posed(), regression, self.method, self._centre(), self.threshold, on_ridge
         )
@@ -200,7 +203,7 @@ class Fit(Answers, Presentable):
     ) -> pd.DataFrame:
         """Estimates, standard errors and Wald intervals, built on the log scale where positive.
 
-        With `paper`, in the parameters of `from_paper`. With `sandwich`, the errors hold even if the
+        With `paper`, in the parameters of `from_paper`. With `sandwich`, errors hold even if the
         family is wrong. A fixed parameter has error 0. One that runs away, or that is the smallest
         claim, has no Wald error, and shows NaN. A coefficient has a p-value too.
         """
@@ -299,8 +302,8 @@ def fit(
     """Fit one family. No starting values are needed.
 
     `family` is a key, a class, or a composition such as ``Loss(Weibull(1, 1), 1)``, whose values
-    are ignored. `method` is "mle", "mps", "ols", "wls", "cvm" or "ad". `formula` acts on `scale`, or
-    is a dict by parameter. `fixed` holds parameters at given values. `tail` keeps that share of the
+    are ignored. `method` is "mle", "mps", "ols", "wls", "cvm" or "ad". `formula` is for `scale`,
+    or a dict by parameter. `fixed` holds parameters at given values. `tail` keeps that share of the
     largest claims exact, and only counts the rest. `exact` turns compression off.
     """
     if method not in METHODS:
@@ -310,7 +313,10 @@ def fit(
     model = Model.of(family)
     evidence = Evidence(claims, exact).with_tail(tail)
     covariates = Covariates.of(formula, evidence)
-    problem, design = pose(model, evidence, fixed), covariates and Design(model, covariates)
+    problem, design = (
+        pose(model, evidence, fixed),
+        Design(model, covariates) if covariates else None,
+    )
     if design:
         estimate = with_covariates.maximise(Regression(problem, design, evidence), exact)
     elif method == "mle":

@@ -106,7 +106,5 @@ def goodness_of_fit(fit: "Fit", replicates: int, seed: int) -> pd.DataFrame:
     table["p_value"] = (1 + as_large) / (1 + usable) if usable else np.nan
     table["replicates"], table["failed"] = usable, replicates - usable
     if usable < replicates:
-        warn(
-            f"{replicates - usable:,} of {replicates:,} refits failed or collapsed, and are left out."
-        )
+        warn(f"{replicates - usable:,} of {replicates:,} refits failed or collapsed.")
     return table

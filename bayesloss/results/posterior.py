@@ -113,7 +113,7 @@ class Posterior(Drawn, Presentable):
         )
 
     def loo(self) -> pd.Series:
-        """PSIS leave-one-out cross-validation through ArviZ, one claim at a time whatever its weight."""
+        """PSIS cross-validation through ArviZ. It leaves out one claim, whatever the weights."""
         return arviz_data.leave_one_out(self).summary(self.family)
 
     def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
@@ -144,7 +144,7 @@ def posterior_of(
     seat: Seat | None = None,
 ) -> Posterior:
     problem = pose(model, evidence, None, for_mle=False)._replace(seat=seat)
-    design = covariates and Design(model, covariates)
+    design = Design(model, covariates) if covariates else None
     if design:
         regression = Regression(problem, design, evidence)
         run = with_covariates.sample_posterior(regression, priors, sizes, seed, exact, on_step)

@@ -128,7 +128,8 @@ def frequency_from_dates(result: Any, column: str) -> tuple[Frequency, str]:
     expected = counts.sum() * exposure / exposure.sum()
     chance = chdtrc(len(years) - 1, np.sum((counts - expected) ** 2 / expected))
     family = "negative_binomial" if len(years) > 3 and chance < _OVERDISPERSED else "poisson"
-    note = f"{counts.sum():,.0f} claims in {exposure.sum():.1f} years, taken as {family.replace('_', ' ')} with steady exposure."
+    note = f"The frequency is {family.replace('_', ' ').replace('poisson', 'Poisson')}, from "
+    note += f"{counts.sum():,.0f} claims in {exposure.sum():.1f} years of steady exposure."
     floor = result._floor(None)
     if (claims.deductible > floor).any():
         result._require_body("the allowance for unseen claims", floor)

@@ -12,7 +12,7 @@ from bayesloss.results.ranking import Ranking
 
 
 def stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The mixture of the columns that best predicts each row's claims, left out (Yao and others)."""
+    """The mixture of the columns that best predicts claims left out (Yao and others, 2018)."""
     from scipy.optimize import minimize  # slow to import
 
     density, size = np.exp(elpd - elpd.max(axis=1, keepdims=True)), elpd.shape[1]
@@ -30,7 +30,7 @@ def stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 class Stack(Ranking[Posterior]):
-    """What `bayesloss.stack` returns. `table` has each one's PSIS-LOO figures and stacking weight."""
+    """What `bayesloss.stack` returns. `table` has the PSIS-LOO figures and stacking weights."""
 
     def __init__(self, posteriors: dict[str, Posterior]) -> None:
         left_out = {key: leave_one_out(posterior) for key, posterior in posteriors.items()}

@@ -13,7 +13,7 @@ from bayesloss.saving.archive import Refusal
 
 
 def _public(name: str) -> Any:
-    found = getattr(bayesloss, name) if name in bayesloss.__all__ else None
+    found = getattr(bayesloss, name) if name in dir(bayesloss) else None
     return found if isinstance(found, type) and issubclass(found, LossDistribution) else None
 
 

@@ -26,7 +26,7 @@ _SAMPLE = 4000
 
 
 class Rows(NamedTuple):
-    """theta = offset + (values * phi) @ owners, where owners[i, j] is 1 if phi[i] is of theta[j]."""
+    """theta = offset + (values * phi) @ owners; owners[i, j] is 1 if phi[i] is of theta[j]."""
 
     values: np.ndarray
     owners: np.ndarray
@@ -152,7 +152,7 @@ class Design:
         return pools
 
     def _relate_phi_to_psi(self, blocks: dict[int, "_Block"]) -> None:
-        """phi = to_phi @ psi + origin. `matches` gives the entry of phi that stands for each of psi."""
+        """phi = to_phi @ psi + origin. `matches` pairs each entry of psi with one of phi."""
         size, cells = len(self.model.names), len(self.covariates.weight)
         self.to_phi = np.zeros((len(self.names), size + len(self.slope_owners)))
         self.origin, self.offset = np.zeros(len(self.names)), np.zeros((cells, size))

@@ -34,7 +34,7 @@ _CAPACITY, _GROWTH = 1 << 15, 8
 
 
 class Conditional(NamedTuple):
-    """The likelihood of each effect e near the mode: exp(e (pull - cross @ x) - information e² / 2)."""
+    """Near the mode, effect e has log-likelihood e (pull - cross @ x) - information e² / 2."""
 
     information: Any
     pull: Any
@@ -124,7 +124,7 @@ class Target:
             for n in set(self.owners):
                 own = jnp.where(np.array(self.owners) == n, psi[size:], 0.0)
                 theta[n] = theta[n] + values @ own
-            for n in np.flatnonzero(self.is_linked):
+            for n in np.flatnonzero(self.is_linked).tolist():
                 theta[n] = theta[n] + offset[:, n]
             return jnp.sum(weight * term(model, theta, z.T))
 

@@ -38,7 +38,7 @@ _ROWS_AT_ONCE = 8192
 
 @Program
 def _average_claim(model: Model, u: Array, frame: Frame, pull: Array) -> Expansion:
-    """The walls, theta, and the curvature that theta's own bend gives a function of slope `pull`."""
+    """The walls, theta, and the curvature that its bend gives a function of slope `pull`."""
     model = model.chosen(frame.choices)
 
     def function(u: Array) -> tuple[Array, Array]:
@@ -93,10 +93,10 @@ class Regression:
             for n, at in enumerate(own):
                 gradient[at] += x[n] @ sums[1 + n, rows]
             pairs = zip(*np.tril_indices(self.size), sums[1 + self.size :, rows], strict=True)
-            for n, m, weight in pairs:
-                block = (x[n] * weight) @ x[m].T
-                hessian[np.ix_(own[n], own[m])] += block
-                hessian[np.ix_(own[m], own[n])] += block.T * (n != m)
+            for row, column, weight in pairs:
+                block = (x[row] * weight) @ x[column].T
+                hessian[np.ix_(own[row], own[column])] += block
+                hessian[np.ix_(own[column], own[row])] += block.T * (row != column)
         return float(sums[0].sum()), gradient, hessian
 
     def _average(self, u: np.ndarray, pull: np.ndarray) -> Expansion:

@@ -69,7 +69,7 @@ def terms_of(claims: Claims, cell: np.ndarray, axis: LogAxis, stage: int) -> tup
     return joined(exact), joined(ranges)
 
 
-def term(model: Model, theta: Array, z: Array) -> Array:
+def term(model: Model, theta: Any, z: Array) -> Array:
     """The first axis of theta runs over the parameters, and that of z over the ends."""
     law, shift = model.unit_law(theta)
     return exact_term(law, z[0] - shift) if len(z) == 1 else range_term(law, z - shift)
