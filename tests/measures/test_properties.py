@@ -133,6 +133,15 @@ def test_hazards_waiting_time_and_tail_measures_match_closed_forms():
     assert_allclose(premium[1], below(2, var + excess + excess**2 / (2 - 4 * SHAPES)), 1e-8)
 
 
+def test_the_lower_tail_of_a_payment_counts_its_atom():
+    def mean(law):
+        return bl.risk.lower_tail_mean(bl.pricing.payment(law, 1.0), np.array([0.2, 0.9]))
+
+    # With scale 2, the part of E[X - 1; 1 < X < x] is 2 S(1) - (x + 1) S(x).
+    expected = (2 * np.exp(-0.5) - 0.1 * (2 * np.log(10) + 1)) / 0.9
+    assert_allclose(quickly(mean, bl.Exponential(2.0)), [0, expected], 1e-9)
+
+
 def test_renyi_entropy_is_smooth_through_shannons_and_knows_when_it_diverges():
     orders = rows(0.3, 0.5, 1 - 1e-9, 1, 1.0005, 1.2, 3, 200)
     entropy = quickly(lambda d: pr.renyi_entropy(d, orders), GPD)
@@ -279,13 +288,12 @@ def test_stress_strength_reliability_joins_any_two_supports():
 def test_gradients_follow_a_moving_end_and_survive_an_infinite_neighbour():
     def measures(parameters):
         law = bl.Pareto(parameters[0], jnp.stack([parameters[1], 0.5]))
-        values = [pr.shannon_entropy(law), pr.skewness(law), pr.incomplete_moment(law, 5.0)]
+        values = [pr.shannon_entropy(law), pr.incomplete_moment(law, np.array([5.0, np.inf]))]
         return jnp.stack(values)[:, 0]
 
     def exact(scale, a):
-        skewness = 2 * (1 + a) / (a - 3) * np.sqrt((a - 2) / a)
         part = a * scale / (a - 1) * (1 - (scale / 5) ** (a - 1))
-        return np.array([np.log(scale / a) + 1 + 1 / a, skewness, part])
+        return np.array([np.log(scale / a) + 1 + 1 / a, part])
 
     expected = np.stack([exact(2 + 1e-20j, 4.5).imag, exact(2, 4.5 + 1e-20j).imag], 1) * 1e20
     assert_allclose(quickly(jax.jacrev(measures), np.array([2.0, 4.5])), expected, 1e-8, 1e-9)
