@@ -3,7 +3,7 @@
 These decide, by analysis, whether a generating function or an entropy is finite.
 """
 
-from functools import singledispatch
+from functools import reduce, singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +22,10 @@ from bayesloss.distributions.families.pareto import Pareto
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator, Loss
+from bayesloss.distributions.mixtures import Mixing
+from bayesloss.distributions.ogive import Ogive
+from bayesloss.distributions.piecewise_pareto import PiecewisePareto
+from bayesloss.distributions.splices import GeneralizedParetoTail, ParetoTail, Spliced
 from bayesloss.errors import InputError
 
 
@@ -86,6 +90,29 @@ def _(law: Lognormal) -> ExponentialTail:
     return ExponentialTail(0.0)
 
 
+@exponential_tail.register
+def _(law: Mixing) -> ExponentialTail:
+    tails = [exponential_tail(part) for part in law._parts()]
+    radius = reduce(jnp.minimum, (tail.radius for tail in tails))
+    powers = (jnp.where(tail.radius == radius, tail.power, -jnp.inf) for tail in tails)
+    return ExponentialTail(radius, reduce(jnp.maximum, powers))
+
+
+@exponential_tail.register
+def _(law: GeneralizedParetoTail) -> ExponentialTail:
+    return exponential_tail(law._excess())
+
+
+@exponential_tail.register
+def _(law: Spliced) -> ExponentialTail:
+    return exponential_tail(law.tail)
+
+
+@exponential_tail.register
+def _(law: Ogive) -> ExponentialTail:
+    return ExponentialTail(jnp.inf)
+
+
 class EndPowers(NamedTuple):
     """F and S vanish like these powers of the distance to each end; inf where there is none."""
 
@@ -121,13 +148,35 @@ def _(law: Exceeding) -> EndPowers:
 
 
 @end_powers.register
-def _(law: Pareto) -> EndPowers:
+def _(law: Pareto | PiecewisePareto) -> EndPowers:
     return EndPowers(1.0, jnp.inf)
 
 
 @end_powers.register
 def _(law: GeneralizedPareto) -> EndPowers:
     return EndPowers(1.0, jnp.where(law.shape < 0, -1 / law.shape, jnp.inf))
+
+
+@end_powers.register
+def _(law: Mixing) -> EndPowers:
+    each = zip(*map(end_powers, law._parts()), strict=True)
+    return EndPowers(*(reduce(jnp.minimum, powers) for powers in each))
+
+
+@end_powers.register
+def _(law: ParetoTail) -> EndPowers:
+    return end_powers(law.body)._replace(end=jnp.inf)
+
+
+@end_powers.register
+def _(law: GeneralizedParetoTail | Spliced) -> EndPowers:
+    tail = law.tail if isinstance(law, Spliced) else law._excess()
+    return end_powers(law.body)._replace(end=end_powers(tail).end)
+
+
+@end_powers.register
+def _(law: Ogive) -> EndPowers:
+    return EndPowers(1.0, 1.0)
 
 
 @end_powers.register

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from bayesloss.distributions.asymptotes import end_powers
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.pointwise import numbers
+from bayesloss.errors import InputError
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import Nodes, quantile_edges, spanning, with_peak
 from bayesloss.numerics.logspace import at_least, capped_exp
@@ -65,7 +66,9 @@ def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
     It is inf where the tail is too heavy for the order, and -inf where a pole of f is too sharp.
     """
     order = numbers("order", order, lambda k: (k > 0) & (k < np.inf), "positive and finite")
-    return _entropy(loss_distribution(distribution), order)
+    if loss_distribution(distribution)._baseline()._atom is not None:
+        raise InputError("distribution has an atom at total loss, and so no entropy of a density.")
+    return _entropy(distribution, order)
 
 
 def shannon_entropy(distribution: LossDistribution) -> Array:

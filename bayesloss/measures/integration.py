@@ -15,7 +15,7 @@ from jax import Array
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.baselines import Baseline
-from bayesloss.distributions.expectation import approach_to_end
+from bayesloss.distributions.expectation import _moving_with_kinks, approach_to_end
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
@@ -76,12 +76,15 @@ def quantile_edges(
         targets = merged(targets, logit + column(_LOGIT_OFFSETS, rank))
     own = still._locate(Position(Link.LOGIT, jnp.asarray(targets)))
     centre = own[np.argmin(np.abs(logits))] if landmark is None else landmark
+    centre = jnp.broadcast_to(centre, spanning(law, centre))
     inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_LOGITS, rank) + 0.0))
     parts = [own, inner, centre + column(_Z_OFFSETS, rank)]
     if law._axis is LOGIT_AXIS:
         parts.append(column(_Z_OFFSETS, rank))
-    if (bounds := still._bounds()) is not None:
-        parts += [jnp.where(jnp.isinf(end), centre, end)[None] for end in bounds]
+    if marks := (*(still._bounds() or ()), *still._kinks(), *still._waypoints()):
+        stacked = jnp.stack([jnp.broadcast_to(mark, centre.shape) for mark in marks])
+        stacked = stacked.reshape(len(marks), *[1] * (rank - centre.ndim), *centre.shape)
+        parts.append(jnp.where(jnp.isinf(stacked), centre, stacked))
     if not isinstance(still._ends()[1], float):
         parts.append(approach_to_end(still, rank, centre))
     furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
@@ -93,7 +96,7 @@ def _following_the_ends(edges: Array, law: LossDistribution) -> Array:
     low, high = law._ends()
     end = jnp.where(jnp.isfinite(high), high, jnp.where(jnp.isfinite(low), low, 0.0))
     edges = edges + (end - jax.lax.stop_gradient(end))
-    return jnp.where(jnp.abs(edges - low) < _SAME_POINT, low, edges)
+    return _moving_with_kinks(jnp.where(jnp.abs(edges - low) < _SAME_POINT, low, edges), law)
 
 
 def with_peak(edges: Array, log_integrand: LogIntegrand) -> Array:

@@ -93,7 +93,10 @@ def _log_chance(over: LossDistribution, other: LossDistribution, tail: int) -> A
         log_tail = other._log_tails(over._axis.log_x(z) if is_mixed else z)[tail]
         return over._bounded_log_density(z) + log_tail
 
-    nodes = Nodes.between(with_peak(merged(quantile_edges(over, rank), theirs), log_integrand))
+    edges = with_peak(merged(quantile_edges(over, rank), theirs), log_integrand)
+    # No rate exceeds a total loss, not even another.
+    last = over._baseline()._atom if tail and not is_mixed else None
+    nodes = Nodes.between(edges, stop=last or jnp.inf)
     return nodes.log_integral(log_integrand(nodes.z))
 
 

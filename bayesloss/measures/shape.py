@@ -16,6 +16,8 @@ from bayesloss.numerics.quadrature import panel_rule
 
 # A slope or a difference of the log density below this is rounding, on a flat stretch.
 _FLAT = 1e-10
+# The density on either side of a kink, and a little further off.
+_BESIDE_KINK = np.array([-1e-5, -1e-12, 1e-12, 1e-5])
 _POINTS_PER_PANEL, _BISECTIONS = 6, 60
 
 
@@ -78,19 +80,43 @@ def _highest_peak(law: LossDistribution) -> tuple[Array, Array]:
     return jax.lax.custom_root(partial(_slope, law), left, bisect, divide), found
 
 
+def _with_kinks(law: LossDistribution, peak: Array, found: Array) -> tuple[Array, Array, Array]:
+    """The highest of a smooth peak and any at a kink, its height, and whether there is one."""
+    still = jax.lax.stop_gradient(law)
+    height = jnp.where(found, _height(still, jax.lax.stop_gradient(peak)), -jnp.inf)
+    for kink in law._kinks():
+        z = jax.lax.stop_gradient(kink) + column(_BESIDE_KINK, peak.ndim)
+        z = jnp.where(jnp.isinf(z), 0.0, z)
+        around = still._bounded_log_density(z) - still._axis.log_stretch(z)
+        top = jnp.max(around[1:3], axis=0)
+        wins = (
+            jnp.isfinite(kink) & (top > jnp.maximum(around[0], around[3])) & (top > height - _FLAT)
+        )
+        peak, height, found = (
+            jnp.where(wins, kink, peak),
+            jnp.where(wins, top, height),
+            found | wins,
+        )
+    return peak, height, found
+
+
 @jax.jit
 def _mode(law: LossDistribution, interior: bool) -> Array:
-    peak, found = _highest_peak(law)
+    peak, peak_height, found = _with_kinks(law, *_highest_peak(law))
     still, (low, high) = jax.lax.stop_gradient(law), law._ends()
     start, end, _ = end_powers(still)
-    places = jnp.clip(jnp.stack(jnp.broadcast_arrays(low, high, peak)), -_END_OF_AXIS, _END_OF_AXIS)
+    places = jnp.clip(
+        jnp.stack(jnp.broadcast_arrays(low, high, peak))[:2], -_END_OF_AXIS, _END_OF_AXIS
+    )
     heights = _height(still, jax.lax.stop_gradient(places))
     at_start, at_end = (
         jnp.where(power == 1, height, jnp.where(power < 1, jnp.inf, -jnp.inf))
-        for power, height in zip((start, end), heights, strict=False)
+        for power, height in zip((start, end), heights, strict=True)
     )
+    if law._baseline()._atom is not None:
+        at_end, end = jnp.asarray(jnp.inf), -1.0
     end_wins = jnp.where(jnp.isinf(at_start), end < start, at_end > at_start + _FLAT)
-    peak_wins = found & (interior | (heights[2] > jnp.maximum(at_start, at_end) + _FLAT))
+    peak_wins = found & (interior | (peak_height > jnp.maximum(at_start, at_end) + _FLAT))
     return jnp.exp(law._axis.log_x(jnp.where(peak_wins, peak, jnp.where(end_wins, high, low))))
 
 

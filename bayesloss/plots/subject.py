@@ -19,7 +19,7 @@ from bayesloss.results.ranking import Ranking
 
 # Enough draws to place the ends of a 95% band, and few enough to integrate over.
 _DRAWS = 200
-_BEST_OF_COMPARISON, _MOST_CURVES = 4, 24
+_BEST_OF_COMPARISON, _MOST_CURVES, _LONGEST_LABEL = 4, 24, 70
 # Every curve has this many points, so that all plots share their compiled programs.
 POINTS = 240
 # Without claims, a plot spans these probabilities below its start and above its end.
@@ -92,7 +92,8 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
         shown = zip(names, columns[:, index], varies, strict=False)
         values = [f"{name} {value:.4g}" for name, value, differs in shown if differs]
         if label is None and not values:
-            values = [repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))]
+            call = repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))
+            values = [call if len(call) <= _LONGEST_LABEL else type(law).__name__]
         prefix = [] if label is None else [label]
         yield Entry(", ".join(prefix + values), _selected(law, np.array([index])))
 

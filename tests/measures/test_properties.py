@@ -285,6 +285,25 @@ def test_stress_strength_reliability_joins_any_two_supports():
     assert_allclose(mixed, 1 + 2 * np.expm1(-0.5), 1e-10)
 
 
+def test_splices_and_mixtures_have_properties_too():
+    def of_threshold(threshold):
+        law = bl.ParetoTail(bl.Exponential(2.0), threshold, 3.0, 0.6)
+        values = jnp.stack([pr.shannon_entropy(law), pr.mode(law)])
+        return values, values
+
+    def entropy(u):
+        kept = -np.expm1(-u / 2)
+        body = np.log(2 * kept) + 1 - u / 2 * (1 - kept) / kept
+        return 0.4 * (body - np.log(0.4)) + 0.6 * (np.log(u / 3) + 4 / 3 - np.log(0.6))
+
+    slopes, values = quickly(jax.jacfwd(of_threshold, has_aux=True), 1.5)
+    assert_allclose(values, [entropy(1.5), 1.5], 1e-9)
+    assert_allclose(slopes, [entropy(1.5 + 1e-20j).imag * 1e20, 1], 1e-8)
+    mixed = bl.MixedExponential([1.0, 50.0], [0.9, 0.1])
+    mgf = quickly(lambda d: pr.moment_generating_function(d, np.array([0.01, 0.02])), mixed)
+    assert_allclose(mgf, [0.9 / 0.99 + 0.2, np.inf], 1e-9)
+
+
 def test_gradients_follow_a_moving_end_and_survive_an_infinite_neighbour():
     def measures(parameters):
         law = bl.Pareto(parameters[0], jnp.stack([parameters[1], 0.5]))
