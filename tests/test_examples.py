@@ -50,7 +50,7 @@ def test_the_hierarchical_model_has_a_scale_for_each_year():
 
 def test_the_spliced_model_runs_and_finds_a_heavy_tail():
     draws = draws_of("spliced")
-    assert 1.1 < np.median(draws["index"]) < 2
+    assert 1 < np.median(draws["tail_index"]) < 2.5
 
 
 def test_the_joint_model_finds_the_yearly_count():

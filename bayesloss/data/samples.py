@@ -106,7 +106,7 @@ def band_edges(claims: Claims) -> np.ndarray | None:
     edges = np.unique(np.concatenate([[0, np.inf], claims.loss, claims.upper]))
     if (edges.searchsorted(claims.upper) - edges.searchsorted(claims.loss) != 1).any():
         raise InputError(
-            "these claims mix size bands with exact losses, or their bands overlap, so nothing says "
-            "how a simulated claim would be recorded. Use the nonparametric bootstrap."
+            "these claims mix size bands with exact losses, or their bands overlap, so nothing "
+            "says how a simulated claim would be recorded. Use the nonparametric bootstrap."
         )
     return edges
