@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from importlib.metadata import version
 
 from hypothesis import settings
 
@@ -10,6 +11,10 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
+    # Most tests compile much and run little. The package's own programs are still optimised.
+    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+    if version("jaxlib").startswith("0.10."):
+        os.environ.setdefault("XLA_FLAGS", f"{flags} --xla_cpu_use_fusion_emitters=false")
     # Compiled programs are shared between test processes, but kept out of the user's cache.
     if "BAYESLOSS_CACHE" not in os.environ:
         folder = os.environ["BAYESLOSS_CACHE"] = tempfile.mkdtemp(prefix="bayesloss-tests-")

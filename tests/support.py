@@ -14,7 +14,6 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
-from bayesloss.compute.program import _compile
 from bayesloss.data.casdatasets import ORIGINALS
 
 ROOT = Path(__file__).parents[1]
@@ -53,9 +52,8 @@ def weibull_claims(size=600, seed=1):
 
 
 def quickly(function, *arguments):
-    """As one program, compiled the way the package compiles its own."""
-    lowered = jax.jit(function).lower(*arguments)
-    return jax.device_get(_compile(lowered, jax.devices()[0])(*arguments))
+    """As one program, which compiles far sooner than its operations one by one."""
+    return jax.device_get(jax.jit(function)(*arguments))
 
 
 def python(*arguments, **environment):

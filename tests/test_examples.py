@@ -9,7 +9,11 @@ import pytest
 import bayesloss as bl
 from tests.support import ROOT, shared_file
 
-PAGES = [path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in path.read_text()]
+PAGES = [
+    path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in path.read_text()
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -53,8 +57,9 @@ def test_the_spliced_model_runs_and_finds_a_heavy_tail():
     assert 1 < np.median(draws["tail_index"]) < 2.5
 
 
-def test_the_joint_model_finds_the_yearly_count():
-    assert np.median(draws_of("frequency_severity")["rate"]) > 150
+def test_the_joint_model_finds_the_rate_of_unseen_losses_too():
+    low, high = np.quantile(draws_of("frequency_severity")["rate"], [0.005, 0.995])
+    assert 0.3 < low < 0.5 < high < 0.9
 
 
 def test_the_efl_regression_finds_the_effect_of_vehicle_age(monkeypatch):

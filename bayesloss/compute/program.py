@@ -12,7 +12,7 @@ from bayesloss.compute import cache
 from bayesloss.compute.devices import current_device
 
 # For programs of many small loops, XLA's older code generator compiles in half the time.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 3}
 
 
 class Static(Protocol):

@@ -1,6 +1,5 @@
 import io
 import json
-import re
 import subprocess
 import sys
 from datetime import datetime
@@ -327,12 +326,3 @@ def test_a_clean_csv_imports_no_slow_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "pandas" in loaded
     assert not {"jax", "openpyxl", "xlrd", "rdata", "pooch", "polars", "dask"} & set(loaded)
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_examples_in_the_manual_run():
-    page = (Path(__file__).parents[2] / "docs/claims.md").read_text(encoding="utf-8")
-    names = {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, names)
-    assert len(names["danish"]) == 2167
