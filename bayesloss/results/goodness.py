@@ -28,6 +28,10 @@ def _statistics(
     fit: "Fit", hazard: Hazard, samples: Samples, weight: np.ndarray, with_corrected: bool
 ) -> dict[str, np.ndarray]:
     """With `tail`, of the claims above the threshold, given that they are."""
+    if fit._model.has_atom and (is_total := samples.loss == 1).any():
+        # A total loss says no more of the continuous part than one censored just short of it.
+        loss, upper = np.minimum(samples.loss, 1 - 1e-15), np.where(is_total, np.inf, samples.upper)
+        samples = Samples(loss, upper, samples.deductible)
     floor = np.maximum(samples.deductible, fit.threshold or 0.0)
     weight = weight * (samples.upper > (fit.threshold or 0.0))
     edges = band_edges(fit._evidence.in_memory("goodness of fit"))
@@ -76,7 +80,7 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
 
 def goodness_of_fit(fit: "Fit", replicates: int, seed: int) -> pd.DataFrame:
     claims, (where, cell) = fit._evidence.in_memory("goodness of fit"), fit._cells()
-    is_complete = not claims.censored.any()
+    is_complete = not claims.censored.any() and not fit._model.has_atom
     everything = np.arange(len(claims))
     hazard = _hazard_under(fit, where.rows, cell, fit._centre()[None])
     observed = _statistics(
