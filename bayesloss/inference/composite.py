@@ -116,7 +116,8 @@ def composite_starts(problem: "Problem") -> list[np.ndarray]:
     points = [_start(problem, *pattern, None) for pattern in patterns[: 6 if layout.weights else 1]]
     if layout.weights:
         points += [
-            _start(problem, *generator.normal(size=2), generator) for _ in range(_RANDOM_STARTS)
+            _start(problem, generator.normal(), generator.normal(), generator)
+            for _ in range(_RANDOM_STARTS)
         ]
     for part in layout.parts:
         rows = range(part.rows.start, part.rows.stop)

@@ -76,7 +76,8 @@ def settled(problem: Problem, evidence: Evidence, climb: Climb) -> Problem:
         points += starts(held_at(z)) if afresh or not points else []
         found[z] = climb(held_at(z), points, packed(tally, problem.model.axis), tally)
 
-    grid = np.linspace(*problem.frame.span, _GRID).tolist()
+    lowest, highest = problem.frame.span
+    grid = np.linspace(lowest, highest, _GRID).tolist()
     for number, z in enumerate(grid):
         visit(z, grid[:number][-1:], number % _AFRESH == 0)
     for z, above in zip(grid[-2::-1], grid[:0:-1], strict=True):

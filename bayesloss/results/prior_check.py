@@ -40,7 +40,7 @@ def implied(
     spent = -law._log_tails(law._axis.safe_z(floors[:, None]))[1]
     largest = law._locate(Position(Link.UPPER, jnp.log(spent + hazards))).max(axis=0)
     quantiles = z_at_level(law, levels[:, None], above)
-    return law.tail_index, *(jnp.exp(law._axis.log_x(z)) for z in (quantiles, largest))
+    return law.tail_index, jnp.exp(law._axis.log_x(quantiles)), jnp.exp(law._axis.log_x(largest))
 
 
 def prior_predictive(
@@ -85,7 +85,9 @@ def prior_predictive(
     table = pd.DataFrame(figures.T, pd.Index(list(rows), name="quantity"))
     table.columns = ["estimate", "lower", "upper"]
     table["empirical"] = empirical
-    table["p_below"] = np.where(np.isnan(empirical), np.nan, (empirical > values.T).mean(axis=0))
+    # A tie, as at a total loss, counts half.
+    below = np.mean([empirical > values.T, empirical >= values.T], axis=(0, 1))
+    table["p_below"] = np.where(np.isnan(empirical), np.nan, below)
     return table
 
 

@@ -73,6 +73,8 @@ def tail_tests(
     if result._design is not None:
         return exceedances_of_own_var(result, levels)
     curve = result._evidence.curve(floor)
+    if result._model.has_atom:  # nothing can exceed a VaR that is a total loss, so there is no test
+        var = np.where(var < 1, var, np.nan)
     return [exceedance(curve, *pair) for pair in zip(levels, var, strict=True)]
 
 

@@ -12,6 +12,7 @@ from scipy.special import expit, logsumexp
 import bayesloss as bl
 from bayesloss.data.tally import Points
 from bayesloss.inference.model import Model
+from bayesloss.results.risk_table import tail_tests
 
 TWO_EXPONENTIALS = bl.MixedExponential([1, 1], [0.5, 0.5])
 SPLICE = bl.ParetoTail(bl.Exponential(1), 1, 1)
@@ -140,6 +141,9 @@ def test_a_rate_of_one_is_a_total_loss_whether_or_not_it_is_marked_censored():
         fit = bl.fit(claims, bl.MBBEFD)
         assert fit.loglik == pytest.approx(-best.fun, abs=1e-7)
         assert_allclose(list(fit.params.values()), np.exp(best.x), rtol=1e-4)
+    assert np.isfinite(fit.goodness_of_fit(0)["statistic"]).all()
+    tests = tail_tests(fit, np.array([0.5, 0.99]), np.array([np.median(rates), 1.0]), 0.0)
+    assert [np.isnan(test.p_value) for test in tests] == [False, True]
 
 
 @pytest.mark.parametrize(
