@@ -51,7 +51,8 @@ class Fit(Answers, Presentable):
         self._estimate, self.method = estimate, method
         self._asked_fixed: dict[str, float] = {}
         self._from_claims = problem.from_claims if problem else ()
-        self._free_count = len(self._shown.names) - len(self._held) + len(self._from_claims)
+        added_by_formula = len(self._shown.names) - len(model.names)
+        self._free_count = (problem.free_count if problem else len(model.names)) + added_by_formula
 
     @property
     def status(self) -> Status:
