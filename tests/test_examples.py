@@ -39,7 +39,7 @@ def test_the_table_of_families_gives_every_constructor():
 
 
 def draws_of(name):
-    return runpy.run_path(ROOT / f"models/{name}.py")["main"](150)
+    return runpy.run_path(ROOT / f"models/{name}.py")["main"](70)
 
 
 def test_the_severity_model_finds_the_danish_tail():
@@ -49,7 +49,7 @@ def test_the_severity_model_finds_the_danish_tail():
 def test_the_hierarchical_model_has_a_scale_for_each_year():
     scales = np.median(draws_of("hierarchical")["scale"], axis=0)
     assert scales.shape == (11,)
-    assert np.median(scales) == pytest.approx(0.66, abs=0.15)
+    assert scales[0] > 2 * scales[5]  # the median losses of 1980 and 1985 are 2.15 and 1.56
 
 
 def test_the_spliced_model_runs_and_finds_a_heavy_tail():

@@ -29,7 +29,7 @@ class Model:
 
     structure: Any
     key: str = field(compare=False)
-    names: tuple[str, ...] = field(compare=False)
+    names: tuple[str, ...]
     constraints: tuple[Any, ...] = field(compare=False)
     axis: LogAxis = field(compare=False)
     cache_key: str | None = field(compare=False)

@@ -168,7 +168,8 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
         return Verdict("converged", "an interior maximum.", covariance)
 
     runs = (np.abs(moves[:, is_flat]).max(axis=1) > _MOVES) | (past > 0)
-    distance = at.report - layout_of(model).is_amount * problem.frame.anchor
+    distance, is_amount = at.report.copy(), layout_of(model).is_amount
+    distance[: len(is_amount)] -= is_amount * problem.frame.anchor  # a regression's slopes follow
     furthest = np.maximum(np.abs(distance), model.is_composite * np.abs(search.point))
     if stalled and furthest[~problem.frame.is_fixed].max() < 3:
         return failure(size, "the search stalled short of a maximum, at ordinary parameters.")

@@ -1,5 +1,7 @@
 """The map p -> sin(pi p / 2) of the unit interval and its inverse, from logit to logit."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,15 +17,29 @@ def _floored(log_p: Array) -> Array:
     return jnp.exp(at_least(log_p, _LOG_LINEAR))
 
 
+@jax.custom_jvp
+def _log_tan(angle: Array) -> Array:
+    """XLA takes trigonometry for cheap, and repeats it at every use. Behind a log, it does not."""
+    return jnp.log(jnp.tan(angle))
+
+
+@_log_tan.defjvp
+def _log_tan_jvp(primals: Any, tangents: Any) -> Any:
+    value = _log_tan(*primals)
+    return value, (jnp.exp(value) + jnp.exp(-value)) * tangents[0]
+
+
 @jax.jit
 def sine_logit(logit: Array) -> tuple[Array, Array]:
     """logit sin(pi p / 2), and the log of its derivative in logit p."""
     log_p, log_q = log_sigmoids(logit)
     p, q = _floored(log_p), _floored(log_q)
-    # The complement, 2 sin(pi q / 4) ** 2, does not cancel as p nears 1.
-    lower, upper = jnp.sin(np.pi / 2 * p) / p, jnp.sin(np.pi / 4 * q) / q
+    # The complement, 2 sin(pi q / 4) ** 2, does not cancel as p nears 1. Both sines come from
+    # tangents of half angles.
+    t, s = jnp.exp(_log_tan(np.pi / 4 * p)), jnp.exp(_log_tan(np.pi / 8 * q))
+    lower, upper = 2 * t / (p * (1 + t * t)), 2 * s / (q * (1 + s * s))
     value = log_p - 2 * log_q + jnp.log(lower / (2 * upper * upper))
-    return value, jnp.log(np.pi / 2 * jnp.cos(np.pi / 4 * jnp.exp(log_q)) / (lower * upper))
+    return value, jnp.log(np.pi / 2 * (1 - s * s) / ((1 + s * s) * lower * upper))
 
 
 @jax.jit

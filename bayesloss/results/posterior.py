@@ -45,7 +45,7 @@ class Posterior(Drawn, Presentable):
         priors: Any = None,
     ) -> None:
         super().__init__(problem.model, evidence, run.check, problem, design)
-        self._run, self._phis, self._seed = run, run.theta, seed
+        self._run, self._phis, self._seed = run, np.ascontiguousarray(run.theta), seed
         # The user's priors in words, for a report.
         self._priors: dict[str, str] = priors or {}
 
