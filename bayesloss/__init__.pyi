@@ -4,6 +4,7 @@ from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
 from .data.claims import Claims as Claims
+from .data.description import describe as describe
 from .data.reading import read_claims as read_claims
 from .data.trend import trend as trend
 from .distributions.base import LossDistribution as LossDistribution

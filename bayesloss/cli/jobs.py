@@ -34,7 +34,7 @@ def _cautions() -> Iterator[list[str]]:
 def describe(options: argparse.Namespace) -> None:
     with _cautions() as said:
         claims = load_claims(options)
-        figures = described(claims)
+        figures = {str(name): value for name, value in described(claims).items()}
     if options.json:
         remarks = {"notes": list(claims._notes), "warnings": said}
         output.print_json(figures | {"claims": output.count(figures["claims"])} | remarks)

@@ -31,6 +31,12 @@ _NEGLIGIBLE_LOG_DENSITY = -5.0
 # A component of a mixture may well be narrow. One that collapses goes on to be narrower than this.
 _COMPONENT_PROBE_STEP = 1e-3
 
+# The gap between a deductible and the smallest claim is worth a standard exponential of
+# log-likelihood, which passes this once in 150 times.
+_GAIN_OF_AN_EDGE = 5.0
+# Fewer tied claims than this are chance, beside an edge at the smallest.
+_FEW_TIED = 5
+
 # (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
 _LIMITS = {
     ("cosine_burr3_loss", "power", True): "cosine_frechet_loss",
@@ -97,6 +103,8 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
     if not (sharp & dense).any():
         return None
     mark = marks[np.argmax(np.where(sharp & dense, exact.weight[marks], 0))]
+    if (sharp & dense)[0] and exact.weight[mark] < _FEW_TIED * exact.weight.min():
+        mark = marks[0]
     value, weight = exact.x[mark], exact.weight[mark]
     if model.is_mixture:
         return (
@@ -125,15 +133,25 @@ def plainly_converged(at: Expansion) -> tuple[np.ndarray, np.ndarray]:
 
 
 def without_spikes(problem: Problem, searches: list[Search], tally: Tally) -> list[Search]:
-    """A mixture's likelihood has no bound, so its estimate is the best maximum without a spike."""
-    if len(searches) == 1 or not problem.model.is_mixture:
+    """Those to choose the estimate from.
+
+    A mixture's likelihood has no bound, so its estimate is the best maximum without a spike. Above
+    a deductible, an edge at the smallest claim always gains a little, and is no better a law.
+    """
+    if len(searches) == 1 or not (problem.model.is_mixture or problem.truncated):
         return searches
 
     def is_regular(search: Search) -> bool:
         at = search.expansion
         return np.isfinite(at.value) and not collapse(problem, at.report, tally)
 
-    return list(filter(is_regular, searches)) or searches
+    if problem.model.is_mixture:
+        return list(filter(is_regular, searches)) or searches
+    best = min(searches, key=lambda search: search.expansion.value)
+    if is_regular(best):
+        return searches
+    near = [s for s in searches if s.expansion.value < best.expansion.value + _GAIN_OF_AN_EDGE]
+    return list(filter(is_regular, near)) or searches
 
 
 def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:

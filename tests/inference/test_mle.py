@@ -215,3 +215,14 @@ def test_one_familys_failure_does_not_stop_the_rest():
 def test_what_cannot_be_fitted_is_refused(losses, options, words):
     with pytest.raises(bl.InputError, match=words):
         bl.fit(losses, "weibull", **options)
+
+
+@pytest.mark.parametrize("year", range(1985, 1991))
+def test_an_edge_just_above_the_deductible_does_not_spoil_a_fit(year):
+    danish = real_claims("danish_fire")
+    claims = bl.Claims(danish.loss[danish.covariates["date"].dt.year == year], deductible=1)
+    fit = bl.fit(claims, "burr12")
+    assert fit.status in ("converged", "boundary")
+    assert (
+        fit.loglik >= stats.pareto.logpdf(claims.loss, 1 / np.log(claims.loss).mean()).sum() - 1e-3
+    )
