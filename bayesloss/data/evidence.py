@@ -13,7 +13,7 @@ from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 
 # Panels of each successive compression; after the last comes the whole tally.
-PANELS = (48, 384, 3072)
+PANELS = (48, 144, 384, 3072)
 # A stream's "whole" tally is itself compressed, this finely.
 _STREAM_PANELS = 12288
 

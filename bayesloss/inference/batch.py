@@ -100,7 +100,7 @@ def _for_likelihood(model: Model, samples: Samples) -> Blocks:
         nothing = np.empty((count, 0, 2)), np.empty((count, 0))
         return _blocks(model, samples.loss, np.ones((count, size)), *nothing)
     # No exact pass checks a replicate, so large ones are compressed eight times as finely as usual.
-    tallies = [Tally.of(samples.claims(n)).compressed(PANELS[1]) for n in range(count)]
+    tallies = [Tally.of(samples.claims(n)).compressed(PANELS[2]) for n in range(count)]
 
     def stacked(rows: list[tuple[np.ndarray, np.ndarray]], filler: Any) -> tuple[Any, Any]:
         most = max(len(weight) for _, weight in rows)

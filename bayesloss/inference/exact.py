@@ -9,7 +9,7 @@ from jax import Array
 
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.evidence import PANELS, Evidence
 from bayesloss.data.tally import Tally
 from bayesloss.inference.model import Model
 from bayesloss.inference.packing import CAPACITY, blocks_of, pieces
@@ -18,6 +18,8 @@ from bayesloss.likelihood import blocks as likelihood
 
 _ABSOLUTE_TOLERANCE = 1e-6
 _RELATIVE_TOLERANCE = 1e-12
+# The draws will reach further than the warm-up did.
+_ROOM = 20
 
 
 class Check(NamedTuple):
@@ -89,3 +91,16 @@ def check(
         Check(float(true), 0.0 if true == near else float(abs(true - near)))
         for true, near in zip(exact, compressed, strict=True)
     ]
+
+
+def stage_enough_for(
+    points: Sequence[tuple[Problem, np.ndarray]], evidence: Evidence, stage: int
+) -> int:
+    """The first from `stage` on that agrees with the next, with room to spare. It reads no rows."""
+    totals = _totals(points, evidence.compressed(stage))
+    while stage < len(PANELS) and not evidence.is_exact(stage):
+        finer = _totals(points, evidence.compressed(stage + 1))
+        if all(Check(a, _ROOM * abs(a - b)).passed for a, b in zip(finer, totals, strict=True)):
+            break
+        stage, totals = stage + 1, finer
+    return stage

@@ -67,7 +67,16 @@ def sample_posterior(
     points = starts(problem, far=False)
     # No compression respects a kink that moves.
     exactly = exactly or free_threshold(problem) is not None
-    for stage in [len(PANELS)] if exactly else range(len(PANELS) + 1):
+    stage = len(PANELS) if exactly else 0
+
+    def refined(warm_up: np.ndarray) -> Inputs:
+        nonlocal stage
+        ends = warm_up[np.unique([warm_up.argmin(axis=0), warm_up.argmax(axis=0)])]
+        at = [(problem, descend(u, 0).expansion.report) for u in ends]
+        stage = exact.stage_enough_for(at, evidence, stage)
+        return statement.inputs(evidence.compressed(stage))
+
+    while True:
         inputs = statement.inputs(evidence.compressed(stage))
         descend = partial(_descend, problem, target, inputs)
         modes = while_compiling(target, inputs, len(points[0]), partial(_modes, descend, points))
@@ -82,14 +91,26 @@ def sample_posterior(
             _launch(descend, modes, seed, sizes.chains),
             problem.frame.is_fixed,
         )
-        run = Run(*draw(target, inputs, launch, sizes, seed, is_fixed, on_step, not collapse))
+        run = Run(
+            *draw(
+                target,
+                inputs,
+                launch,
+                sizes,
+                seed,
+                is_fixed,
+                on_step,
+                not collapse,
+                None if collapse else refined,
+            )
+        )
         at = [(problem, theta) for theta in (at_mode, *extremes(run))]
         worst = max(
             exact.check(at, evidence, stage), key=lambda check: (not check.passed, check.error)
         )
-        if worst.passed or collapse:
-            break
-    return run._replace(check=worst, collapse=collapse)
+        if worst.passed or collapse or stage == len(PANELS):
+            return run._replace(check=worst, collapse=collapse)
+        stage += 1
 
 
 def sample_prior(statement: Stated, sizes: Sizes, seed: int) -> Run:

@@ -98,7 +98,9 @@ def draw(
     is_fixed: np.ndarray,
     on_step: Callable[[], Any],
     retry: bool = True,
+    refined: Callable[[np.ndarray], Any] | None = None,
 ) -> Draws:
+    """`refined` is shown the points of the warm-up, and gives the inputs to go on with."""
     # The least informed coordinates run along the ridges, and the others follow them.
     order = np.argsort(-np.diag(launch.covariance), kind="stable")
     warp = Warp.normal(launch.mean, launch.covariance, order)
@@ -115,6 +117,8 @@ def draw(
         u = chains.run(steps, _ACCEPTANCE)["u"]
         seen = np.concatenate([seen, u[:, 0 if number else steps // 4 :]], axis=1)
         chains.straighten(seen)
+    if refined and seen.size:
+        chains.inputs = refined(seen.reshape(-1, len(order)))
     tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
 
     runs = []
