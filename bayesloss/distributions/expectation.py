@@ -30,7 +30,7 @@ _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 _APPROACH = 8.0 ** -np.r_[1:17]
 _NODES = 20
 _AT_KINK = 1e-12
-_QUICK_STEP, _QUICK_AGREEMENT = 0.2, 3e-5
+_QUICK_STEP, _QUICK_AGREEMENT = 0.15, 1e-5
 
 
 class Rule(NamedTuple):
@@ -127,7 +127,7 @@ def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
 
 
 def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Array]:
-    """`mean_excess_above` in a twentieth of the work, and whether it can be trusted.
+    """`mean_excess_above` in a fifteenth of the work, and whether it can be trusted.
 
     This is a double-exponential rule on the survival function. Its error is about the square of
     its difference from the rule on every second node.
@@ -136,7 +136,7 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
     log_reach = law._log_tails(start)[1]
     one_fold = 1 / (1 - 1 / jnp.where(index <= 1, jnp.inf, index))
     unit = law._locate(Position(Link.UPPER, jnp.log(one_fold - log_reach))) - start
-    steps = _QUICK_STEP * np.arange(-14, 19).reshape(-1, *[1] * start.ndim)
+    steps = _QUICK_STEP * np.arange(-19, 26).reshape(-1, *[1] * start.ndim)
     offsets = np.exp(steps - np.exp(-steps))
     z = start + unit * offsets
     terms = jnp.exp(law._log_tails(z)[1] - log_reach + law._axis.log_stretch(z))
