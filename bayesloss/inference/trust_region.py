@@ -113,8 +113,9 @@ def _advanced(xp: Any, search: Search, trial: Expansion, is_fixed: Any) -> Searc
     radius = xp.where(agreement > 0.7, grown, search.radius)
     radius = xp.where(agreement > 0.2, radius, length / 3)
     step, promised = _best_step(xp, expansion.gradient, expansion.hessian, radius)
-    # One step more after the tolerance is met doubles the digits of an interior estimate.
-    is_done = xp.maximum(promised, search.promised) < _GAIN_TOLERANCE + noise / 4
+    # Unless the tolerance is met by far, one step more doubles the digits of an estimate.
+    tolerance = _GAIN_TOLERANCE + noise / 4
+    is_done = (xp.maximum(promised, search.promised) < tolerance) | (promised < tolerance / 100)
     step = xp.where(is_fixed | is_done, 0.0, step)
     return Search(point, expansion, radius, step, promised, search.iterations + 1)
 

@@ -250,7 +250,8 @@ def _standardised(parameter: str, columns: Columns, weight: np.ndarray) -> _Bloc
     dropped = int(np.argmax(constant != 0))
     kept = np.delete(np.arange(len(names)), [dropped] if constant.any() else [])
     means = (share @ values)[kept] * constant.any()
-    centred = np.asfortranarray(values[:, kept]) - means
+    centred = values.T[kept].T
+    centred -= means
     products = (centred.T * share) @ centred
     deviations = np.sqrt(np.diag(products))
     _refuse_collinear([names[n] for n in kept], products, deviations <= 1e-13 * np.abs(means))

@@ -33,7 +33,7 @@ from bayesloss.inference.trust_region import Expansion, Search, expand, minimise
 _TERMS_FOR_STARTS = 4000
 # A density this many times what the claims' spread suggests has collapsed onto a claim.
 _COLLAPSED = 1e4
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 2048  # so that a block of X stays in the processor's cache
 
 
 @Program
@@ -76,7 +76,8 @@ class Regression:
     def thetas(self, psi: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         slopes = psi[self.size :, None] * np.eye(self.size)[self.owners]
         design = self.design
-        return psi[: self.size] + design.offset[cells] + design.standardised[cells] @ slopes
+        thetas = (slopes.T @ design.standardised[cells].T).T  # quicker on a column-major design
+        return thetas + design.offset[cells] + psi[: self.size]
 
     def derivatives(
         self, psi: np.ndarray, terms: tuple[Terms, Terms], cells: Any = slice(None)
@@ -86,17 +87,20 @@ class Regression:
         own = [np.append(n, self.size + np.flatnonzero(self.owners == n)) for n in range(self.size)]
         gradient, hessian = np.zeros(len(psi)), np.zeros((len(psi), len(psi)))
         standardised = self.design.standardised[cells]
+        blocks = [np.ones((len(at), min(_ROWS_AT_ONCE, len(standardised)))) for at in own]
         for start in range(0, len(standardised), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             values = standardised[rows].T
-            x = [np.vstack([np.ones(values.shape[1]), values[at[1:] - self.size]]) for at in own]
+            x = [block[:, : values.shape[1]] for block in blocks]
             for n, at in enumerate(own):
+                for place, column in enumerate(at[1:] - self.size, 1):
+                    x[n][place] = values[column]
                 gradient[at] += x[n] @ sums[1 + n, rows]
             pairs = zip(*np.tril_indices(self.size), sums[1 + self.size :, rows], strict=True)
-            for row, column, weight in pairs:
-                block = (x[row] * weight) @ x[column].T
-                hessian[np.ix_(own[row], own[column])] += block
-                hessian[np.ix_(own[column], own[row])] += block.T * (row != column)
+            for late, early, weight in pairs:
+                block = (x[late] * weight) @ x[early].T
+                hessian[np.ix_(own[late], own[early])] += block
+                hessian[np.ix_(own[early], own[late])] += block.T * (late != early)
         return float(sums[0].sum()), gradient, hessian
 
     def _average(self, u: np.ndarray, pull: np.ndarray) -> Expansion:
