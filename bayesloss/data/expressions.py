@@ -212,6 +212,8 @@ def _numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind == "M":
         days = (column.dt.tz_localize(None) - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)
         return 2000 + days.to_numpy(float) / 365.25
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float)
     numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
     refuse(np.isnan(numbers), lambda row: f"{column.name} is {column[row]!r}, not a number.")
     return numbers

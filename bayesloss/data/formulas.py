@@ -112,7 +112,7 @@ class Formula:
             if isinstance(value, dict)
         }
         single = {text: value[rows] for text, value in factors.items() if text not in several}
-        frame = pd.DataFrame(single, index=range(len(rows)))
+        frame = pd.DataFrame(single, index=range(len(rows)), copy=False)
         matrix = SimpleFormula(terms).get_model_matrix(frame, context=several, na_action="ignore")
         return Columns(list(matrix.columns), matrix.to_numpy(float), offset)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.batch_util import promote_batch_shape
 
+from bayesloss.distributions.pointwise import as_numbers
 from bayesloss.distributions.shape_parameter import ShapeParameter, unwrapped
 from bayesloss.errors import InputError, unknown_name
 
@@ -21,13 +22,9 @@ def positive(*names: str) -> dict[str, constraints.Constraint]:
 
 def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any:
     """The value as floats. It must meet the constraint, if given, unless it is being traced."""
-    value = unwrapped(value)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-        return jnp.asarray(value, float)
-    try:
-        array = np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{owner}: {name} must be a number, not {value!r}.") from None
+    array = as_numbers(f"{owner}: {name}", value)
+    if isinstance(array, jax.Array):
+        return array
     if constraint is not None:
         with jax.ensure_compile_time_eval():
             valid = np.isfinite(array) & np.asarray(constraint(array))

@@ -13,17 +13,24 @@ from bayesloss.distributions.shape_parameter import unwrapped
 from bayesloss.errors import InputError
 
 
-def numbers(
-    name: str, value: Any, valid: Callable[[Any], Any] | None = None, rule: str = ""
-) -> Any:
-    """`value` as floats. Unless it is being traced, NaN and whatever is not `valid` are refused."""
+def as_numbers(name: str, value: Any) -> Any:
+    """A JAX array if it is being traced, and else NumPy's."""
     value = unwrapped(value)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
         return jnp.asarray(value, float)
     try:
-        array = np.asarray(value, float)
+        return np.asarray(value, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
+
+
+def numbers(
+    name: str, value: Any, valid: Callable[[Any], Any] | None = None, rule: str = ""
+) -> Any:
+    """`value` as floats. Unless it is being traced, NaN and whatever is not `valid` are refused."""
+    array = as_numbers(name, value)
+    if isinstance(array, jax.Array):
+        return array
     accepted = ~np.isnan(array) if valid is None else valid(array)
     if not accepted.all():
         raise InputError(f"{name} must be {rule or 'a number'}, not {array[~accepted].flat[0]:g}.")

@@ -31,23 +31,9 @@ def _counts(frequency: Any, floor: float, draws: int) -> tuple[Counts, Counts]:
 
 
 def annual_table(
-    result: Any,
-    frequency: Any,
-    levels: Any = (0.99, 0.995),
-    attachment: float = 0,
-    limit: float = np.inf,
-    aggregate_deductible: float = 0,
-    aggregate_limit: float = np.inf,
-    reinstatements: int | None = None,
-    confidence: float = 0.95,
-    at: Any = None,
+    result: Any, frequency: Any, levels: Any, cover: tuple[Any, ...], confidence: float, at: Any
 ) -> pd.DataFrame:
-    """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
-
-    `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency. It counts
-    the claims above the smallest deductible. A fitted one adds its uncertainty to the intervals.
-    With a formula, `at` is one row of covariates.
-    """
+    attachment, limit, aggregate_deductible, aggregate_limit, reinstatements = cover
     outside, checked = tail_probability(confidence), checked_levels(levels, None)
     if checked.max() > _HIGHEST_LEVEL:
         raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")

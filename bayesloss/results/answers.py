@@ -20,7 +20,9 @@ from bayesloss.results.subject import Subject, Where
 
 
 class Answers(Subject):
-    """Tables describe a loss given that it exceeds `above`: by default the smallest deductible, and
+    """A result that can be asked for figures.
+
+    Tables describe a loss given that it exceeds `above`: by default the smallest deductible, and
     with 0 the ground-up loss. With a formula, `at` is a table of covariates, and there is a block
     for each of its rows; without `at`, one for a typical claim. An empirical figure is NaN where
     the claims do not determine it.
@@ -127,7 +129,7 @@ class Answers(Subject):
         the claims above the smallest deductible. A fitted one adds its uncertainty.
         """
         terms = (attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
-        return annual_table(self, frequency, levels, *terms, confidence, at)
+        return annual_table(self, frequency, levels, terms, confidence, at)
 
     def splice(self, body: Any = "empirical") -> LossDistribution:
         """For a result made with `tail`: the law of a loss above the smallest deductible.

@@ -56,7 +56,7 @@ def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.Da
     elif on == "mean":
         fit._require_body("the mean", floor)
     cells, share = (
-        covariates.frame.iloc[covariates.first],
+        covariates.cells,
         covariates.weight / covariates.weight.sum(),
     )
     references = {k: v for f in covariates.formulas.values() for k, v in f.references.items()}

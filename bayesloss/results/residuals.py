@@ -61,7 +61,7 @@ def curves_at(result: Subject, frame: pd.DataFrame | None, floor: float) -> list
     if result._design is None or frame is None:
         return [result._evidence.curve(floor)]
     claims, covariates = result._evidence.in_memory("a formula"), result._design.covariates
-    cells = covariates.frame.iloc[covariates.first]
+    cells = covariates.cells
     is_repeated = covariates.weight >= _FEWEST_ALIKE
     known = dict(zip(_keys(cells[is_repeated]), np.flatnonzero(is_repeated), strict=True))
     curves: dict[Any, EmpiricalCurve] = {None: EmpiricalCurve.unknown(floor)}

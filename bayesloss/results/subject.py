@@ -101,7 +101,7 @@ class Subject:
                 len(self._evidence.in_memory("a value per claim")), int
             )
         covariates = self._design.covariates
-        return Where(self._design.rows(), covariates.frame.iloc[covariates.first]), covariates.cell
+        return Where(self._design.rows(), covariates.cells), covariates.cell
 
     def _floor(self, above: Any) -> float:
         """The amount that a loss is known to exceed."""

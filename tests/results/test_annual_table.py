@@ -10,7 +10,6 @@ from bayesloss.distributions.counts import Counts
 from bayesloss.inference import capital
 from bayesloss.inference.model import Model
 from bayesloss.inference.normal_draws import normal_draws
-from bayesloss.results.annual import annual_table
 
 COUNTS, EXPOSURE = np.array([12, 31, 9, 40, 22, 15, 48]), np.array([10, 12, 11, 14, 15, 15, 17.0])
 
@@ -68,14 +67,14 @@ def exact_figures(rate, scale, level):
 
 def test_a_table_matches_the_gamma_series_and_carries_both_uncertainties(fit):
     scale, factor = fit.params["scale"], np.exp(1.96 / 20)
-    table = annual_table(fit, 30, [0.995], attachment=1)
+    table = fit.annual(30, [0.995], attachment=1)
     expected = exact_figures(30, scale, 0.995)[:, None] * [1, 1 / factor, factor]
     assert table.measure.tolist() == ["mean", "VaR", "TVaR"]
     assert_allclose(table.estimate, expected[:, 0], 2e-4)
     assert_allclose(table[["lower", "upper"]], expected[:, 1:], 2e-3)
 
     ground_up = bl.fit_frequency([35, 25], deductible=1, severity=fit)
-    wider = annual_table(fit, ground_up, [0.995], attachment=1)
+    wider = fit.annual(ground_up, [0.995], attachment=1)
     assert_allclose(wider.estimate, table.estimate)
     width = np.log(wider.upper[0] / wider.lower[0])
     assert width == pytest.approx(2 * 1.96 * (1 / 60 + 1 / 400) ** 0.5, rel=0.05)

@@ -65,7 +65,8 @@ class Covariates:
             self.frame = claims.covariates
         factors = {name: f.factors(self.frame, claims.weight) for name, f in self.formulas.items()}
         used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
-        self.frame = self.frame[list(used)]
+        if len(used) < self.frame.shape[1]:
+            self.frame = self.frame[list(used)]
         self.cell, self.first = _cells(self.frame)
         self.weight = np.bincount(self.cell, claims.weight)
         self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
@@ -76,9 +77,14 @@ class Covariates:
             return None
         return Covariates(formulas_by_parameter(formula), evidence.in_memory("a formula"))
 
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The covariates of each cell."""
+        return self.frame.iloc[self.first]
+
     def typical(self) -> pd.DataFrame:
         """One row, of each category's most frequent level and each number's median."""
-        formulas, cells = self.formulas.values(), self.frame.iloc[self.first]
+        formulas, cells = self.formulas.values(), self.cells
         categories = {name for f in formulas for name in (*f.references, *f.pooled)}
 
         def middle(name: Any) -> Any:
@@ -134,7 +140,7 @@ class Design:
         if len(covariates.weight) * len(self.names) > _MOST_ENTRIES:
             raise InputError("formula: too many coefficients for this many distinct rows.")
         self._relate_phi_to_psi(blocks)
-        memberships = self._memberships(covariates.frame.iloc[covariates.first])
+        memberships = self._memberships(covariates.cells) if self.pools else []
         parts = [*(block.values for block in blocks.values()), *memberships]
         self.standardised = parts[0] if len(parts) == 1 else np.hstack(parts)
 
@@ -209,7 +215,7 @@ class Design:
         """Of new rows, or else of the claims' cells. A class not seen before has no effect here."""
         columns, formulas = self.covariates.columns, self.covariates.formulas
         if frame is None:
-            frame = self.covariates.frame.iloc[self.covariates.first]
+            frame = self.covariates.cells
         else:
             columns = {
                 n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()
