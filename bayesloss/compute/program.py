@@ -45,7 +45,7 @@ class Program:
         key = static.cache_key and repr((name, static.cache_key, str(structure), shapes))
         compiled = cache.load(key, device) if key else None
         if compiled is None:
-            sharding = jax.sharding.SingleDeviceSharding(device)
+            sharding = jax.sharding.make_single_device_sharding(device)
             abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
             lowered = jax.jit(partial(self.function, static)).lower(*structure.unflatten(abstract))
             compiled = _compile(lowered, device)

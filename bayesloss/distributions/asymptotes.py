@@ -6,7 +6,6 @@ These decide, by analysis, whether a generating function or an entropy is finite
 from functools import reduce, singledispatch
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -25,6 +24,7 @@ from bayesloss.distributions.generators import Generator, Loss
 from bayesloss.distributions.mixtures import Mixing
 from bayesloss.distributions.ogive import Ogive
 from bayesloss.distributions.piecewise_pareto import PiecewisePareto
+from bayesloss.distributions.pointwise import is_known
 from bayesloss.distributions.splices import GeneralizedParetoTail, ParetoTail, Spliced
 from bayesloss.errors import InputError
 
@@ -43,7 +43,7 @@ def exponential_tail(law: LossDistribution) -> ExponentialTail:
     if hasattr(law, "mgf_radius"):
         return ExponentialTail(law.mgf_radius)
     index = law._decay_rates()[1]
-    if not isinstance(index, jax.core.Tracer) and np.isinf(index).any():
+    if is_known(index) and np.isinf(index).any():
         raise InputError(
             f"{type(law).__name__} has a light tail, so its moment generating function needs "
             "mgf_radius: define it as the limit of -log S(x) / x."

@@ -122,10 +122,6 @@ def _entries_of(owner: str, name: str, value: Any) -> Sequence[Any]:
     return [array[..., place] for place in range(array.shape[-1])]
 
 
-def is_known(values: Any) -> bool:
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
-
-
 def is_composite(law: LossDistribution) -> bool:
     return is_composite(law.base) if isinstance(law, Generator) else isinstance(law, Composite)
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.distributions.pointwise import is_known
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.quadrature import panel_rule
@@ -62,7 +63,7 @@ def _with_marks(edges: Array, law: "LossDistribution") -> Array:
 def _moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
     """Each edge at a kink moves with it: where the density jumps, that is part of a derivative."""
     for kink in law._kinks():
-        if isinstance(kink, jax.core.Tracer):
+        if not is_known(kink):
             edges = jnp.where(jnp.abs(edges - kink) < _AT_KINK, kink, edges)
     return edges
 

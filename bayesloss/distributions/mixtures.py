@@ -18,11 +18,11 @@ from bayesloss.distributions.composite import (
     Composite,
     Role,
     Sides,
-    is_known,
     part_kinks,
     part_waypoints,
 )
 from bayesloss.distributions.families.exponential import Exponential
+from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, log_sum
 from bayesloss.numerics.position import Link, Position

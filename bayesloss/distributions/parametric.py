@@ -10,7 +10,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.batch_util import promote_batch_shape
 
-from bayesloss.distributions.pointwise import as_numbers
+from bayesloss.distributions.pointwise import as_numbers, is_known
 from bayesloss.distributions.shape_parameter import ShapeParameter, unwrapped
 from bayesloss.errors import InputError, unknown_name
 
@@ -151,7 +151,7 @@ class Parametric(Distribution):
             if isinstance(value, tuple):
                 return f"[{', '.join(map(shown, value))}]"
             is_number = isinstance(value, float | jax.Array) and np.ndim(value) == 0
-            return f"{value:.6g}" if is_number and jax.core.is_concrete(value) else repr(value)
+            return f"{value:.6g}" if is_number and is_known(value) else repr(value)
 
         arguments = ", ".join(f"{name}={shown(vars(self)[name])}" for name in self._fields())
         return f"{type(self).__name__}({arguments})"

@@ -7,8 +7,9 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.distributions.composite import TIE, Composite, Role, is_known
+from bayesloss.distributions.composite import TIE, Composite, Role
 from bayesloss.distributions.parametric import positive
+from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, capped_exp
 from bayesloss.numerics.position import Link, Position

@@ -13,10 +13,15 @@ from bayesloss.distributions.shape_parameter import unwrapped
 from bayesloss.errors import InputError
 
 
+def is_known(values: Any) -> bool:
+    """Whether the numbers in it can be looked at, which those being traced cannot."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
 def as_numbers(name: str, value: Any) -> Any:
     """A JAX array if it is being traced, and else NumPy's."""
     value = unwrapped(value)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+    if not is_known(value):
         return jnp.asarray(value, float)
     try:
         return np.asarray(value, float)

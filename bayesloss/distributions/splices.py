@@ -16,12 +16,12 @@ from bayesloss.distributions.composite import (
     Composite,
     Role,
     Sides,
-    is_known,
     part_kinks,
     part_waypoints,
 )
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
 from bayesloss.distributions.parametric import positive
+from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import (
     at_least,

@@ -41,7 +41,7 @@ class Outline(NamedTuple):
         return np.interp(share, self.shares, self.z)
 
 
-class Profile(NamedTuple):
+class ThresholdProfile(NamedTuple):
     """What the search for a threshold found, which the rest of the fit holds still."""
 
     threshold: int
@@ -59,12 +59,18 @@ class Problem(NamedTuple):
     from_claims: tuple[str, ...]
     truncated: bool
     seat: Seat | None = None
-    profile: Profile | None = None
+    profile: ThresholdProfile | None = None
 
     @property
     def free_count(self) -> int:
         idle = composite.idle_count(self.model, self.frame) if self.model.is_composite else 0
         return len(self.model.names) - len(self.fixed) + len(self.from_claims) - idle
+
+    def holding(self, index: int, value: float) -> "Problem":
+        """With one entry of theta held at this value during the search."""
+        is_fixed, theta = self.frame.is_fixed.copy(), self.frame.fixed_theta.copy()
+        is_fixed[index], theta[index] = True, value
+        return self._replace(frame=self.frame._replace(is_fixed=is_fixed, fixed_theta=theta))
 
 
 def pose(

@@ -65,14 +65,8 @@ def holding_quantile(
     return held
 
 
-def with_held(problem: Problem, index: int, value: float) -> Problem:
-    is_fixed, theta = problem.frame.is_fixed.copy(), problem.frame.fixed_theta.copy()
-    is_fixed[index], theta[index] = True, value
-    return problem._replace(frame=problem.frame._replace(is_fixed=is_fixed, fixed_theta=theta))
-
-
 def holding_parameter(problem: Problem, blocks: Blocks, index: int) -> Held:
-    return lambda start, value: (search(with_held(problem, index, value), start, blocks), value)
+    return lambda start, value: (search(problem.holding(index, value), start, blocks), value)
 
 
 def trace(

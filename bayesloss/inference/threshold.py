@@ -5,6 +5,7 @@ and the Hessian misses the curvature that they add up to. With the threshold hel
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -15,7 +16,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import Frame
 from bayesloss.inference.layout import layout_of
 from bayesloss.inference.packing import packed
-from bayesloss.inference.problem import Problem, Profile, starts
+from bayesloss.inference.problem import Problem, ThresholdProfile, starts
 from bayesloss.inference.trust_region import Search
 from bayesloss.likelihood.blocks import Blocks
 
@@ -61,10 +62,7 @@ def settled(problem: Problem, evidence: Evidence, climb: Climb) -> Problem:
         return problem
     found: dict[float, Search] = {}
 
-    def held_at(z: float) -> Problem:
-        is_fixed, theta = problem.frame.is_fixed.copy(), problem.frame.fixed_theta.copy()
-        is_fixed[index], theta[index] = True, z
-        return problem._replace(frame=problem.frame._replace(is_fixed=is_fixed, fixed_theta=theta))
+    held_at = partial(problem.holding, index)
 
     def loss(z: float) -> float:
         return float(found[z].expansion.value)
@@ -105,5 +103,5 @@ def settled(problem: Problem, evidence: Evidence, climb: Climb) -> Problem:
     path = (found[high].expansion.report - found[low].expansion.report) / (high - low)
     at_end = {grid[0]: -1, grid[-1]: 1}.get(best, 0)
     evidence.split_at([float(np.exp(found[best].expansion.report[index]))])
-    profile = Profile(index, found[best].point, variance * np.outer(path, path), at_end)
+    profile = ThresholdProfile(index, found[best].point, variance * np.outer(path, path), at_end)
     return held_at(best)._replace(profile=profile)

@@ -4,7 +4,6 @@ import warnings
 from numbers import Integral
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,7 +12,7 @@ from jax.typing import ArrayLike
 from bayesloss.distributions.compound import compound
 from bayesloss.distributions.counts import counts_of
 from bayesloss.distributions.payment import Payment
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.pointwise import is_known, numbers
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
 from bayesloss.measures.pricing import layer_cost
@@ -128,7 +127,7 @@ def annual_loss(
     laws = int(np.prod(np.broadcast_shapes(counts.shape, claim.batch_shape)))
     for points in _sizes(size, laws):
         total = compound(counts, claim, points)
-        if not _is_known(total._error) or (error := np.max(total._error)) <= tolerance:
+        if not is_known(total._error) or (error := np.max(total._error)) <= tolerance:
             break
     else:
         warnings.warn(
@@ -139,7 +138,3 @@ def annual_loss(
         )
     broadcastable(total, aggregate_deductible=deductible, aggregate_limit=cap)
     return AnnualLoss(total, deductible, deductible, 1.0, cap, 0.0)
-
-
-def _is_known(value: Any) -> bool:
-    return not isinstance(value, jax.core.Tracer)

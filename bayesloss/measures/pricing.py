@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from bayesloss.distributions.distortions import Distortion, ProportionalHazard, Undistorted, Wang
 from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payment import Payment, scaled
-from bayesloss.distributions.pointwise import numbers, probabilities
+from bayesloss.distributions.pointwise import is_known, numbers, probabilities
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.measures.arguments import (
     Law,
@@ -179,7 +179,7 @@ def payment(
         impossible: Any = False
     else:
         impossible = log_reach_of(law, above)[1]
-    if not isinstance(impossible, jax.core.Tracer) and np.any(impossible):
+    if is_known(impossible) and np.any(impossible):
         raise InputError("no loss exceeds the deductible or `above`: the law ends below it.")
     origin = 0 * start if franchise else start
     return Payment(law, origin, start, share * growth, scaled(terms["limit"], share), above)

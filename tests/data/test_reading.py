@@ -294,7 +294,7 @@ def test_a_stream_reads_like_the_whole_file(monkeypatch):
     text = 'Title\nloss;a\n12,5;"x\n\ny"\n0;x\n\n1.234;x\n2.000;x\n3.246,5;Total\n\n'
     whole, stream = (read(text, drop_nonpositive=True, stream=flag) for flag in (False, True))
     assert list(whole.loss) == [12.5, 1234, 2000]
-    assert describe(stream) == describe(whole)
+    assert describe(stream).equals(describe(whole))
     assert sorted(stream._notes) == sorted(whole._notes)
     with pytest.raises(bl.InputError, match=r"line 6 of c\.csv"):
         describe(read(text, stream=True))

@@ -139,7 +139,9 @@ def test_cells_are_compressed_and_other_sizes_compile_nothing():
         fit = bl.fit(portfolio(60_000), "weibull", formula=FORMULA)
         exact = bl.fit(portfolio(60_000), "weibull", formula=FORMULA, exact=True)
     assert not seen
-    assert 0 < fit.compression_error < 1e-6
+    assert fit.compression_error < 1e-6
+    searched, _ = fit._regression().terms(fit._estimate.stage)
+    assert len(searched.z) < 10_000
     assert_allclose(fit.summary().iloc[:, :4], exact.summary().iloc[:, :4], rtol=1e-6)
 
 

@@ -22,7 +22,6 @@ from bayesloss.inference.mle import Estimate, failed, first_of_the_best
 from bayesloss.inference.model import Model
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, wall_penalty
 from bayesloss.inference.problem import Problem, require_enough, starts
-from bayesloss.inference.profile import with_held
 from bayesloss.inference.regression import terms as likelihood
 from bayesloss.inference.regression.design import Design
 from bayesloss.inference.regression.terms import Terms
@@ -153,7 +152,7 @@ class Regression:
         held = copy.copy(self)
         held.is_fixed = self.is_fixed | (np.arange(len(self.is_fixed)) == place)
         if place < self.size:
-            held.problem = with_held(self.problem, place, value)
+            held.problem = self.problem.holding(place, value)
         return held
 
     def starts(self, far: bool = True) -> list[np.ndarray]:
