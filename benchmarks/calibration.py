@@ -17,7 +17,7 @@ PRIORS = {"scale": (7.0, 0.5), "shape": (0.3, 0.3), "power": (0.3, 0.4), "c": (0
 
 
 def burr12(generator: np.random.Generator, size: int, p: dict[str, float]) -> np.ndarray:
-    return stats.burr12.rvs(p["shape"], p["power"], 0, p["scale"], size, generator)
+    return stats.burr12(p["shape"], p["power"], scale=p["scale"]).rvs(size, generator)
 
 
 def exponentiated_frechet_loss(
@@ -28,10 +28,13 @@ def exponentiated_frechet_loss(
     return p["scale"] * (-np.log1p(-np.exp(-hazard / p["power"]))) ** (-1 / p["shape"])
 
 
+SIMULATORS = {"burr12": burr12, "exponentiated_frechet_loss": exponentiated_frechet_loss}
+
+
 def ranks(family: str, terms: str, seed: int) -> list[int]:
     generator, names = np.random.default_rng(seed), bl.families().loc[family, "parameters"]
     truth = {name: generator.lognormal(*PRIORS[name]) for name in names}
-    losses = globals()[family](generator, 200 * CLAIMS, truth)
+    losses = SIMULATORS[family](generator, 200 * CLAIMS, truth)
     deductible = np.resize([0.0, 400.0, 900.0], len(losses)) * (terms != "complete")
     seen = np.flatnonzero(losses > deductible)
     seen = np.concatenate([seen[seen % 3 == kind][: CLAIMS // 3] for kind in range(3)])

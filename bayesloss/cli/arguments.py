@@ -5,7 +5,6 @@ import argparse
 from bayesloss import __version__
 from bayesloss.cli.claims import add_claims_options
 
-DEFAULT_LEVELS = (0.95, 0.99, 0.995)
 _PURPOSES = {
     "fit": "rank the families, sample the best, and print VaR and TVaR",
     "price": "as fit, or from a saved result, and price layers",
@@ -29,7 +28,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
     add("--formula", metavar="F", action="append", help="'age' for scale, or 'shape ~ age'; repeat")
-    levels = f"a level for VaR and TVaR; repeat (default: {', '.join(map(str, DEFAULT_LEVELS))})"
+    levels = "a level for VaR and TVaR; repeat (default: 0.95, 0.99, 0.995)"
     add("--level", metavar="P", action="append", type=float, help=levels)
     tail = (
         "fit only this share of the largest claims (default auto: if they contradict the best fit)"

@@ -9,13 +9,13 @@ from typing import Any
 
 from bayesloss.atomic import require_writable
 from bayesloss.cli import output
-from bayesloss.cli.arguments import DEFAULT_LEVELS
 from bayesloss.cli.claims import given_options, load_claims
 from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.data.description import describe as described
 from bayesloss.data.layers import Layer, amount
 from bayesloss.data.trend import decimal_years, trend
 from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.formatting import plainly
 from bayesloss.report import blocks, sheets
 from bayesloss.saving.archive import is_saved_result
 
@@ -109,13 +109,12 @@ def _result(options: argparse.Namespace, progress: Any) -> Any:
         claims = _trended(load_claims(options), options)
         _use_device(options.device)
         from bayesloss.results.analysis import Job, analyse
+        from bayesloss.results.arguments import usual_levels
 
         reading()
-        levels, seed = (
-            options.level or DEFAULT_LEVELS,
-            None if options.no_bayes else options.seed or 0,
-        )
-        job = Job(options.family, options.formula, levels, options.tail or "auto", seed)
+        tail, seed = options.tail or "auto", None if options.no_bayes else options.seed or 0
+        levels = options.level or usual_levels(None if isinstance(tail, str) else tail)
+        job = Job(options.family, options.formula, levels, tail, seed)
         ranking = analyse(claims, job, progress)
     ranking._job = {"source": Path(options.source).name, "levels": list(levels), "warnings": said}
     return ranking
@@ -138,7 +137,7 @@ def _add_annual_figures(findings: Any, layers: list[Layer], options: argparse.Na
     if low := [layer for layer in layers if layer.attachment < (result.threshold or 0)]:
         findings.warnings.append(
             f"there are no annual figures for {', '.join(map(str, low))}: the fit speaks only from "
-            f"{result.threshold:,.6g} up. For them, use --tail off."
+            f"{plainly(result.threshold)} up. For them, use --tail off."
         )
     if len(low) == len(layers):
         return

@@ -16,7 +16,7 @@ _NAMED_LIKE = {
 }
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
-_FEWEST_TIED = 10
+_FEWEST_TIED, _NEIGHBOURS = 10, 5
 _SAMPLE = 200_000
 
 
@@ -60,4 +60,12 @@ def _heavy_ties(claims: Claims) -> Iterator[str]:
             "which can distort a fit. If amounts are rounded, give the unit with rounded= or "
             "--rounded. If small claims carry a standard amount, give it with censored_below= or "
             "--censored-below. If it is a policy limit, pass limit= or --limit."
+        )
+    # Rounded amounts tie too, but ever less toward the top.
+    next_most = counts[-1 - _NEIGHBOURS : -1].max(initial=0)
+    if counts[-1] >= max(_FEWEST_TIED, 2 * next_most) and amounts[-1] == loss.max():
+        tied = np.count_nonzero((claims.loss == amounts[-1]) & (claims.upper == amounts[-1]))
+        yield (
+            f"{tied:,} claims equal the largest amount, {amounts[-1]:,.12g}, and count as exact. "
+            "If a policy limit capped them, the tail is understated: pass limit= or --limit."
         )

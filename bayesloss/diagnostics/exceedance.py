@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from bayesloss.data.empirical import EmpiricalCurve
+from bayesloss.formatting import plainly
 
 # Several levels are tested at once, so each is held to less than the usual 5%.
 CONTRADICTED = 0.02
@@ -26,7 +27,7 @@ class Exceedance(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.observed:,.0f} claim{'s exceed' if round(self.observed) != 1 else ' exceeds'} "
-            f"the VaR {100 * self.level:.8g}% where {self.expected:,.3g} should"
+            f"the VaR {100 * self.level:.8g}% where {plainly(self.expected, 3)} should"
             f" (p = {self.p_value:.2g})"
         )
 

@@ -11,6 +11,7 @@ from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.composite import Composite, Role, parts_of
 from bayesloss.distributions.piecewise_pareto import PiecewisePareto
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference.anchored import Frame, starts_at_scale
 from bayesloss.inference.layout import Part, layout_of
 from bayesloss.inference.model import Model
@@ -66,8 +67,8 @@ def _check_thresholds(model: Model, law: Any, tally: Tally) -> None:
         if threshold < smallest or threshold >= largest:
             side = "below" if threshold < smallest else "above"
             raise InputError(
-                f"no claim is known to lie {side} the threshold {threshold:g} of {model.key}. "
-                f"Choose one between {smallest:.12g} and {largest:.12g}."
+                f"no claim is known to lie {side} the threshold {plainly(threshold)} of "
+                f"{model.key}. Choose one between {smallest:.12g} and {largest:.12g}."
             )
     for part in parts_of(law):
         _check_thresholds(model, part, tally)

@@ -19,6 +19,7 @@ from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite import Role
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.formatting import plainly
 from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.layout import layout_of
 from bayesloss.inference.model import Model
@@ -110,7 +111,8 @@ class MarketCurve:
         losses = np.asarray(_quantiles(law, expit(_MARKET_LOGITS), floor))
         if not (np.isfinite(losses).all() and losses[-1] > floor):
             raise InputError(
-                f"priors['market']: the curve has no finite losses above the deductible {floor:g}."
+                "priors['market']: the curve has no finite losses above the deductible "
+                f"{plainly(floor)}."
             )
         if losses[-1] > model.axis.end:
             raise InputError(f"priors['market']: {model.key} is a law on (0, 1), unlike the curve.")

@@ -11,6 +11,7 @@ from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.axis import LOG_AXIS, LogAxis
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference import composite
 from bayesloss.inference.coordinates import FALL, Frame, starts_at_scale
 from bayesloss.inference.model import Model
@@ -137,7 +138,9 @@ def require_enough(evidence: Evidence, parameters: int, what: str) -> None:
     below = tally.bands.weight[tally.bands.upper == threshold].sum()
     count = tally.count - below
     kept = (
-        "" if threshold is None else f" above the threshold {threshold:g} of tail={evidence.tail:g}"
+        ""
+        if threshold is None
+        else f" above the threshold {plainly(threshold)} of tail={evidence.tail:g}"
     )
     if count <= parameters:
         raise InputError(f"too few claims: {count:g}{kept}. {what} needs more than {parameters}.")

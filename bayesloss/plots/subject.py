@@ -11,6 +11,7 @@ from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.plots.sample import Sample
 from bayesloss.results.answers import Answers
@@ -173,7 +174,7 @@ class Subject(NamedTuple):
             if entry.threshold > 0:
                 raise InputError(
                     f"the {plot} plot needs the whole law, but {entry.label} was fitted with "
-                    f"tail=, and speaks only for losses above {entry.threshold:g}."
+                    f"tail=, and speaks only for losses above {plainly(entry.threshold)}."
                 )
         return self.entries
 
@@ -183,10 +184,10 @@ class Subject(NamedTuple):
 
     @property
     def loss_label(self) -> str:
-        return f"loss, given above {self.floor:,.6g}" if self.floor else "loss"
+        return f"loss, given above {plainly(self.floor)}" if self.floor else "loss"
 
     def given(self, label: str) -> str:
-        return f"{label} (losses above {self.floor:,.6g})" if self.floor else label
+        return f"{label} (losses above {plainly(self.floor)})" if self.floor else label
 
     @property
     def is_unit(self) -> bool:

@@ -13,6 +13,7 @@ from bayesloss.data.empirical import spread_bands
 from bayesloss.data.tally import Points
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.measures import risk
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, OUTSIDE, Axes
@@ -31,7 +32,7 @@ def _cap(subject: Subject) -> float:
 
 def _capped(subject: Subject, label: str) -> str:
     cap = _cap(subject)
-    return label if cap == np.inf else f"{label}, losses capped at {cap:,.6g}"
+    return label if cap == np.inf else f"{label}, losses capped at {plainly(cap)}"
 
 
 def mean_excess(

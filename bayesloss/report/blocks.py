@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bayesloss.formatting import plainly
+
 
 class Table(NamedTuple):
     headers: Sequence[str]
@@ -17,11 +19,7 @@ class Section(NamedTuple):
 
 
 def figure(value: float, digits: int = 4) -> str:
-    if math.isnan(value):
-        return "-"
-    if 10 ** (digits - 1) <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
+    return "-" if math.isnan(value) else plainly(value, digits)
 
 
 def decimals(value: float, places: int) -> str:

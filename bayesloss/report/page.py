@@ -13,6 +13,7 @@ from bayesloss.atomic import replacing, require_writable
 from bayesloss.data.description import describe_tally
 from bayesloss.data.layers import Layer
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.results.findings import Findings
@@ -64,8 +65,8 @@ def _answer(findings: Findings) -> Section:
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
     blocks: list[Any] = [
-        f"One claim in {1 / (1 - level):,.6g} exceeds {stated(var)}. The mean of such claims is "
-        f"{stated(tvar)}. {risk.attrs['note']}"
+        f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
+        f"is {stated(tvar)}. {risk.attrs['note']}"
     ]
     if not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"

@@ -12,6 +12,7 @@ from bayesloss.diagnostics.exceedance import (
     worst_contradiction,
 )
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference import figures, quantities
 from bayesloss.inference.figures import Measure
 from bayesloss.inference.regression.design import Covariates
@@ -26,6 +27,7 @@ from bayesloss.results.risk_table import tail_tests
 _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
 _FEWEST_KEPT = 50
+_CLEARLY_BETTER = 2.0  # in AICc
 # The chains share what they learn, so a short warm-up is enough.
 _SIZES = Sizes(warmup=500)
 
@@ -53,6 +55,17 @@ def tail_shares(count: float, levels: np.ndarray) -> list[float]:
     least = np.ceil(round(least * 100, 6)) / 100 if least > 0.01 else least
     shares = {float(max(share, least)) for share in _USUAL_SHARE * np.array([1, 0.5, 0.25])}
     return sorted((share for share in shares if share <= 0.5), reverse=True)
+
+
+def _warn_of_overfitting(ranking: Comparison) -> None:
+    """On few claims AIC favours too many parameters, and AICc corrects for that."""
+    best = ranking.best
+    simpler = min((f for f in ranking._results.values() if f._is_ranked), key=lambda f: f.aicc)
+    if best.aicc > simpler.aicc + _CLEARLY_BETTER:
+        warn(
+            f"the claims are too few for the {best._free_count} parameters of {best.family}. "
+            f"Corrected for that, AIC prefers {simpler.family}: try --family {simpler.family}."
+        )
 
 
 class Job(NamedTuple):
@@ -108,7 +121,7 @@ def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
         )
     if best.tail is not None:
         notes.append(
-            f"The largest {100 * best.tail:g}% of the claims, above {best.threshold:,.6g}, are "
+            f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
             f"fitted exactly; the rest are only counted. The fit speaks from {1 - best.tail:g} up."
         )
     if objection is not None:
@@ -117,6 +130,7 @@ def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
             "Weigh its risk measures against the empirical ones."
         )
 
+    _warn_of_overfitting(ranking)
     ranking.notes = notes
     if seed is not None:
         on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)

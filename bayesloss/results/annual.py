@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesloss.distributions.counts import Counts, counts_of
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference import capital
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
@@ -60,7 +61,7 @@ def annual_table(
     # A few rough draws, far out in the parameters, move no quantile over the draws.
     error = np.quantile(errors, 1 - outside / 2, method="higher")
     table.attrs["error"] = error = float(error if estimate is None else max(error, errors[-1]))
-    counted = f"the losses that exceed {floor:g}" if floor else "all losses"
+    counted = f"the losses that exceed {plainly(floor)}" if floor else "all losses"
     table.attrs["note"] = f"For a year's total, where the frequency counts {counted}.{where.note}"
     if not error <= capital.TOLERANCE:
         warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")

@@ -32,6 +32,12 @@ def single(name: str, value: np.ndarray) -> float:
     return float(value)
 
 
+def usual_levels(tail: float | None) -> list[float]:
+    """Those of the command and the report, as far as a fit with this `tail` speaks for them."""
+    least = 1 - (tail or 1)
+    return [level for level in (0.95, 0.99, 0.995) if level >= least - 1e-12] or [least]
+
+
 def checked_levels(levels: Any, tail: float | None) -> np.ndarray:
     checked = np.ravel(arguments.levels(levels))
     if not len(checked):

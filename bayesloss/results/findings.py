@@ -14,14 +14,12 @@ from bayesloss.data.layers import Layer
 from bayesloss.errors import BayeslossWarning
 from bayesloss.inference import quantities
 from bayesloss.results.analysis import point_figures
-from bayesloss.results.arguments import checked_levels
+from bayesloss.results.arguments import checked_levels, usual_levels
 from bayesloss.results.averaging import plausible
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.quote import layer_costs
-
-USUAL_LEVELS = (0.95, 0.99, 0.995)
 
 
 @dataclass
@@ -53,8 +51,7 @@ class Findings:
         )
         if isinstance(result, Posterior) and result.warnings:
             findings.warnings.append(result._caution())
-        usual = [level for level in USUAL_LEVELS if level >= 1 - (result.tail or 1) - 1e-12]
-        levels = job.get("levels", usual or [1 - (result.tail or 1)]) if levels is None else levels
+        levels = job.get("levels", usual_levels(result.tail)) if levels is None else levels
         with findings.listening():
             findings._tabulate(checked_levels(levels, result.tail), layers)
         return findings

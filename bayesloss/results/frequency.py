@@ -13,6 +13,7 @@ from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.counts import Counts
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.formatting import plainly
 from bayesloss.inference import frequency
 from bayesloss.inference.normal_draws import even_shares
 from bayesloss.measures.arguments import amounts, positive_amounts
@@ -96,7 +97,7 @@ class Frequency:
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"), columns)
 
     def __repr__(self) -> str:
-        counted = "" if self.above is None else f" of losses above {self.above:g}"
+        counted = "" if self.above is None else f" of losses above {plainly(self.above)}"
         heading = f"Frequency{counted}, {self.family}: loglik {self.loglik:.4f}, AIC {self.aic:.4f}"
         return f"{heading}\n{self.summary()}"
 

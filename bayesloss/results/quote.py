@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 from bayesloss.data.layers import Layer
 from bayesloss.data.trend import decimal_years
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import PRICES
 from bayesloss.results.analysis import point_figures
@@ -35,7 +36,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
     if result.formula:
         raise InputError(
-            f"with a formula, a fit to the tail prices only from {result.threshold:g} up. "
+            f"with a formula, a fit to the tail prices only from {plainly(result.threshold)} up. "
             "Raise the attachment, or use --tail off."
         )
     (attachment, limit), floor = np.array(layers).T, result._floor(None)
@@ -88,8 +89,8 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
         floor,
     )
     table.attrs["note"] = (
-        f"For a loss given that it exceeds {floor:g}. " * (floor > 0)
-        + f"Up to {result.threshold:,.6g}, a layer's cost is the claims' own."
+        f"For a loss given that it exceeds {plainly(floor)}. " * (floor > 0)
+        + f"Up to {plainly(result.threshold)}, a layer's cost is the claims' own."
     )
     return table
 

@@ -13,6 +13,7 @@ from bayesloss.distributions.conditional import Exceeding
 from bayesloss.distributions.ogive import Ogive
 from bayesloss.distributions.splices import Spliced
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 
 # The empirical body is exact at this many losses, and keeps the mean between each two.
 _CELLS = 64
@@ -36,7 +37,7 @@ def spliced(result: Any, body: Any = "empirical") -> Spliced:
         law = _fitted_body(body)
         if floor > 0:
             if np.any(law.log_sf(floor) == -np.inf):
-                raise InputError(f"body has no losses above the deductible {floor:g}.")
+                raise InputError(f"body has no losses above the deductible {plainly(floor)}.")
             law = Exceeding(law, floor)
     share = np.asarray(_share(tail, threshold, floor))
     return Spliced(law, tail, threshold, np.clip(share, 1e-300, 1 - 1e-16))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesloss.data.evidence import Evidence
 from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
 from bayesloss.inference.exact import Check
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import Problem
@@ -109,19 +110,19 @@ class Subject:
         if above is not None:
             floor = single("above", amounts("above", above, finite=True))
         if floor >= self._model.axis.end:
-            raise InputError(f"above is {floor:g}, but {self.family} is a law on (0, 1).")
+            raise InputError(f"above is {plainly(floor)}, but {self.family} is a law on (0, 1).")
         if self.threshold is not None and smallest != floor < self.threshold:
             raise InputError(
-                f"above={floor:g} lies below the threshold {self.threshold:g}, where a fit with "
-                "tail= does not speak. Leave it out, or give an amount from the threshold up."
+                f"above={plainly(floor)} lies below the threshold {plainly(self.threshold)}, where "
+                "a fit with tail= does not speak. Leave it out, or give the threshold or more."
             )
         return floor
 
     def _require_body(self, what: str, lowest: float) -> None:
         if self.threshold is not None and lowest < self.threshold:
             raise InputError(
-                f"{what} reaches below the threshold {self.threshold:g}, where a fit with tail= "
-                "does not speak. Fit all the claims, or join a body to the tail with splice()."
+                f"{what} reaches below the threshold {plainly(self.threshold)}, where a fit with "
+                "tail= does not speak. Fit all the claims, or join a body to the tail with splice()."
             )
 
 
@@ -134,6 +135,10 @@ def as_table(labels: dict[str, Any], figures: Figures, where: Where, floor: floa
     table["above"] = floor
     if where.frame is not None:
         table["row"] = where.frame.index.to_flat_index().repeat(len(table) // blocks)
-    note = f"For a loss given that it exceeds {floor:g}." if floor else "For the ground-up loss."
+    note = (
+        f"For a loss given that it exceeds {plainly(floor)}."
+        if floor
+        else "For the ground-up loss."
+    )
     table.attrs["note"] = note + where.note
     return table

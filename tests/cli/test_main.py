@@ -43,6 +43,19 @@ def test_json_is_strict_where_the_mean_is_infinite(capsys):
     assert (result["claims"], result["tail"], result["risk"][-1]["estimate"]) == (1500, None, "inf")
 
 
+def test_a_small_tail_keeps_the_usual_levels_that_it_speaks_for(capsys):
+    result = as_json(capsys, "fit", "danish_fire", "--family=weibull", "--no-bayes", "--tail=0.03")
+    assert {row["level"] for row in result["risk"]} == {0.99, 0.995}
+
+
+def test_a_winner_with_too_many_parameters_for_the_claims_is_doubted(capsys, tmp_path):
+    (tmp_path / "few.csv").write_text("loss\n50\n100\n150\n210\n")
+    options = ["--family=weibull", "--family=exponential", "--no-bayes"]
+    result = as_json(capsys, "fit", tmp_path / "few.csv", *options)
+    assert result["best"] == "weibull"
+    assert "AIC prefers exponential" in result["warnings"][0]
+
+
 def test_describe_needs_no_jax():
     code = "from bayesloss.cli.main import *; main(['describe', 'danish_fire', '--json']); "
     done = python("-c", code + "assert 'jax' not in sys.modules")

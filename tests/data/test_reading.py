@@ -229,6 +229,15 @@ def test_heavy_ties_draw_a_warning_and_have_two_remedies():
     assert (rounded.loss[0], rounded.upper[0], rounded.upper[-1]) == (150, 250, 359.5)
 
 
+def test_claims_piled_on_the_largest_amount_suggest_a_limit(recwarn):
+    losses = pd.Series(np.minimum(np.arange(1.0, 1001), 986))
+    bl.read_claims(losses, limit=986)
+    bl.read_claims(pd.Series(np.repeat(np.arange(1.0, 201), 12)))
+    assert not recwarn
+    with pytest.warns(bl.BayeslossWarning, match="15 claims equal the largest amount, 986.*limit"):
+        bl.read_claims(losses)
+
+
 def test_a_gap_in_a_lone_column_is_not_passed_over_in_silence():
     with pytest.warns(bl.BayeslossWarning, match="line 3"):
         assert len(read("loss\n1\n\n2\n")) == 2
