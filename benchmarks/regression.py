@@ -55,12 +55,12 @@ def _posterior(size: int) -> float:
 
 def run() -> None:
     frame = table(200_000)
-    own, loglik = timed(partial(ours, frame), 3)
+    own, loglik = timed(partial(ours, frame))
     if installed("lifelines"):
         from lifelines import WeibullAFTFitter
 
         closed = frame.assign(open=1 - frame["open"])
-        peer, found = timed(lambda: WeibullAFTFitter().fit(closed, "loss", "open"), 1)
+        peer, found = timed(lambda: WeibullAFTFitter().fit(closed, "loss", "open"))
         note = f"Our loglik is {loglik - found.log_likelihood_:+.1g} on it."
         faster("200,000 claims, lifelines", own, peer, 5, note)
     if shutil.which("Rscript"):
@@ -72,7 +72,7 @@ def run() -> None:
             "200,000 claims, survreg", own, peer, 1, f"Our loglik is {loglik - theirs:+.1g} on it."
         )
     large = table(2_000_000)
-    at_most("ten times the rows, time", timed(partial(ours, large), 1)[0], own, 11)
+    at_most("ten times the rows, time", timed(partial(ours, large), 3)[0], own, 11)
     at_most("ten times the rows, memory", _gigabytes(large), _gigabytes(frame), 11, "GB")
     _posterior(1000)
     at_most("NUTS on 200,000 claims against 20,000", _posterior(200_000), _posterior(20_000), 2)

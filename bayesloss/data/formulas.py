@@ -85,7 +85,7 @@ class Formula:
         return values
 
     def columns(self, factors: dict[str, Any], rows: np.ndarray) -> Columns:
-        """The intercept and the terms, at some rows of what `factors` gave."""
+        """The intercept and the terms, at some ascending rows of what `factors` gave."""
         from formulaic.formula import SimpleFormula
         from formulaic.parser.types import Factor, Term
 
@@ -106,12 +106,16 @@ class Formula:
                 raise InputError(
                     f"formula: {term} takes it past {MOST_COEFFICIENTS:,} coefficients."
                 )
+
+        def chosen(values: Any) -> Any:
+            return values if len(values) == len(rows) else values[rows]
+
         several = {
-            text: {key: part[rows] for key, part in value.items()}
+            text: {key: chosen(part) for key, part in value.items()}
             for text, value in factors.items()
             if isinstance(value, dict)
         }
-        single = {text: value[rows] for text, value in factors.items() if text not in several}
+        single = {text: chosen(value) for text, value in factors.items() if text not in several}
         frame = pd.DataFrame(single, index=range(len(rows)), copy=False)
         matrix = SimpleFormula(terms).get_model_matrix(frame, context=several, na_action="ignore")
         return Columns(list(matrix.columns), matrix.to_numpy(float), offset)

@@ -1,7 +1,7 @@
 """The main job: rank the families, check the winner's tail, and sample it."""
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Job(NamedTuple):
     families: Any
     formula: Any
     levels: Any
-    tail: float | Literal["auto", "off"]
+    tail: float | str  # a share, "auto" or "off"
     seed: int | None
 
 
@@ -119,7 +119,7 @@ def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
             f"The claims contradict the tail of {first.best.family}, the best fit to all of them: "
             f"{first_objection}. The families were ranked again on the tail."
         )
-    if best.tail is not None:
+    if best.tail is not None and best.threshold is not None:
         notes.append(
             f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
             f"fitted exactly; the rest are only counted. The fit speaks from {1 - best.tail:g} up."

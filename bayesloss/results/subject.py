@@ -122,7 +122,7 @@ class Subject:
         if self.threshold is not None and lowest < self.threshold:
             raise InputError(
                 f"{what} reaches below the threshold {plainly(self.threshold)}, where a fit with "
-                "tail= does not speak. Fit all the claims, or join a body to the tail with splice()."
+                "tail= does not speak. Fit all the claims, or join a body to it with splice()."
             )
 
 

@@ -145,6 +145,18 @@ def test_cells_are_compressed_and_other_sizes_compile_nothing():
     assert_allclose(fit.summary().iloc[:, :4], exact.summary().iloc[:, :4], rtol=1e-6)
 
 
+def test_a_design_of_several_slabs_gives_least_squares():
+    generator = np.random.default_rng(0)
+    frame = pd.DataFrame(generator.standard_normal((40_001, 2)), columns=["a", "b"])
+    x = np.column_stack([np.ones(len(frame)), frame])
+    z = x @ [7, 0.3, -0.2] + generator.standard_normal(len(frame))
+    table = bl.fit(bl.Claims(np.exp(z), covariates=frame), "lognormal", formula="a + b").summary()
+    coefficients, (squares,), *_ = np.linalg.lstsq(x, z)
+    errors = np.sqrt(np.diag(np.linalg.inv(x.T @ x)) * squares / len(z))
+    assert_allclose(table["estimate"][:3], coefficients, rtol=1e-9)
+    assert_allclose(table["se"][:3], errors, rtol=1e-6)
+
+
 def test_nested_fits_are_tested_and_others_refused():
     smaller = bl.fit(portfolio(), "weibull", formula=FORMULA["scale"])
     test, gain = bl.likelihood_ratio_test(smaller, fitted()), fitted().loglik - smaller.loglik

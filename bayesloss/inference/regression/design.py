@@ -18,6 +18,7 @@ from bayesloss.data.formulas import INTERCEPT, Columns, Formula, formulas_by_par
 from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.model import Model
+from bayesloss.inference.regression.products import CELLS_AT_ONCE, inner
 
 # A column with less than this share of its variance left by those before it is collinear.
 _COLLINEAR = 1e-11
@@ -255,16 +256,17 @@ def _standardised(parameter: str, columns: Columns, weight: np.ndarray) -> _Bloc
             constant = np.where(np.abs(solution) * np.abs(values).max(axis=0) > 1e-9, solution, 0.0)
     dropped = int(np.argmax(constant != 0))
     kept = np.delete(np.arange(len(names)), [dropped] if constant.any() else [])
-    means = (share @ values)[kept] * constant.any()
+    means = np.einsum("i,ij", share, values)[kept] * constant.any()
     centred = values.T[kept].T
     centred -= means
-    products = (centred.T * share) @ centred
+    slabs = (slice(n, n + CELLS_AT_ONCE) for n in range(0, len(share), CELLS_AT_ONCE))
+    products: Any = sum(inner(centred[rows].T * share[rows], centred[rows].T) for rows in slabs)
     deviations = np.sqrt(np.diag(products))
     _refuse_collinear([names[n] for n in kept], products, deviations <= 1e-13 * np.abs(means))
     # An indicator keeps its unit, so that a rare level does not get a far wider prior.
     spreads = np.where(is_indicator[kept], 1.0, deviations)
     centred /= spreads
-    mean_offset = float(share @ columns.offset * constant.any())
+    mean_offset = float(np.sum(share * columns.offset) * constant.any())
     return _Block(centred, kept, means, spreads, constant, dropped, columns.offset, mean_offset)
 
 

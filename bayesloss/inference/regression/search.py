@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from bayesloss.inference.objective import MOST_ITERATIONS, Pull, wall_penalty
 from bayesloss.inference.problem import Problem, require_enough, starts
 from bayesloss.inference.regression import terms as likelihood
 from bayesloss.inference.regression.design import Design
+from bayesloss.inference.regression.products import CELLS_AT_ONCE, Slab
 from bayesloss.inference.regression.terms import Terms
 from bayesloss.inference.restart import coordinates_of
 from bayesloss.inference.trust_region import Expansion, Search, expand, minimise_on_host
@@ -32,7 +33,6 @@ from bayesloss.inference.trust_region import Expansion, Search, expand, minimise
 _TERMS_FOR_STARTS = 4000
 # A density this many times what the claims' spread suggests has collapsed onto a claim.
 _COLLAPSED = 1e4
-_ROWS_AT_ONCE = 2048  # so that a block of X stays in the processor's cache
 
 
 @Program
@@ -58,6 +58,8 @@ class Regression:
         is_fixed[design.without_intercept] = True
         self.problem = problem._replace(frame=problem.frame._replace(is_fixed=is_fixed))
         self.owners = np.array(design.slope_owners, int)
+        owners = np.append(np.arange(self.size), self.owners)
+        self.places = [np.flatnonzero(owners == n) for n in range(self.size)]
         self.is_fixed = np.append(is_fixed, np.zeros(len(self.owners), bool))
         self.free_count = problem.free_count - self.size + design.coefficient_count
         require_enough(evidence, self.free_count, f"the formula, up to {design.names[-1]!r},")
@@ -66,41 +68,39 @@ class Regression:
 
     def terms(self, stage: int) -> tuple[Terms, Terms]:
         cell, axis = self.design.covariates.cell, self.problem.model.axis
+        if not likelihood.crowded(np.bincount(cell), stage).any():
+            return self.all_terms
         return likelihood.terms_of(self.claims, cell, axis, stage)
 
     @cached_property
     def all_terms(self) -> tuple[Terms, Terms]:
-        return self.terms(len(PANELS))
+        cell, axis = self.design.covariates.cell, self.problem.model.axis
+        return likelihood.terms_of(self.claims, cell, axis, len(PANELS))
 
-    def thetas(self, psi: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
+    def thetas(self, psi: np.ndarray) -> np.ndarray:
         slopes = psi[self.size :, None] * np.eye(self.size)[self.owners]
         design = self.design
-        thetas = (slopes.T @ design.standardised[cells].T).T  # quicker on a column-major design
-        return thetas + design.offset[cells] + psi[: self.size]
+        thetas = (slopes.T @ design.standardised.T).T  # quicker on a column-major design
+        return thetas + design.offset + psi[: self.size]
 
     def derivatives(
-        self, psi: np.ndarray, terms: tuple[Terms, Terms], cells: Any = slice(None)
+        self, psi: np.ndarray, terms: tuple[Terms, Terms], cells: Any = None
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood of z, and its gradient and Hessian in psi."""
-        sums = likelihood.by_cell(self.problem, self.thetas(psi, cells), terms)
-        own = [np.append(n, self.size + np.flatnonzero(self.owners == n)) for n in range(self.size)]
-        gradient, hessian = np.zeros(len(psi)), np.zeros((len(psi), len(psi)))
-        standardised = self.design.standardised[cells]
-        blocks = [np.ones((len(at), min(_ROWS_AT_ONCE, len(standardised)))) for at in own]
-        for start in range(0, len(standardised), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            values = standardised[rows].T
-            x = [block[:, : values.shape[1]] for block in blocks]
-            for n, at in enumerate(own):
-                for place, column in enumerate(at[1:] - self.size, 1):
-                    x[n][place] = values[column]
-                gradient[at] += x[n] @ sums[1 + n, rows]
-            pairs = zip(*np.tril_indices(self.size), sums[1 + self.size :, rows], strict=True)
-            for late, early, weight in pairs:
-                block = (x[late] * weight) @ x[early].T
-                hessian[np.ix_(own[late], own[early])] += block
-                hessian[np.ix_(own[early], own[late])] += block.T * (late != early)
-        return float(sums[0].sum()), gradient, hessian
+        design = self.design
+        cells = np.arange(len(design.offset)) if cells is None else cells
+
+        def of_slab(start: int) -> tuple[float, np.ndarray, np.ndarray]:
+            some = cells[start : start + CELLS_AT_ONCE]
+            slab = Slab(design.standardised, some, self.places)
+            losses, ranges = (kind.of_cells(start, len(some)) for kind in terms)
+            thetas = slab.thetas(psi) + design.offset.take(some, axis=0)
+            sums = likelihood.by_cell(self.problem, thetas, (losses, ranges))
+            return float(sums[0].sum()), *slab.in_psi(sums[1:])
+
+        parts = in_parallel(of_slab, range(0, len(cells), CELLS_AT_ONCE), shard=True)
+        value, gradient, hessian = (reduce(np.add, part) for part in zip(*parts, strict=True))
+        return value, gradient, hessian
 
     def _average(self, u: np.ndarray, pull: np.ndarray) -> Expansion:
         problem, seat = self.problem, self.problem.seat
@@ -126,7 +126,7 @@ class Regression:
         return Expansion(value, gradient, hessian, psi, jacobian)
 
     def search(
-        self, start: np.ndarray, terms: Any, pull: Pull | None = None, cells: Any = slice(None)
+        self, start: np.ndarray, terms: Any, pull: Pull | None = None, cells: Any = None
     ) -> Search:
         pull = pull or Pull(0 * start, 0 * start)
         return minimise_on_host(
@@ -181,7 +181,7 @@ class Regression:
     def check(self, psi: np.ndarray, terms: tuple[Terms, Terms]) -> exact.Check:
         theta, whole = self.thetas(psi), self.all_terms
         true = near = likelihood.log_likelihood(self.problem, theta, whole)
-        if any(len(some.cell) != len(all.cell) for some, all in zip(terms, whole, strict=True)):
+        if terms is not whole:
             near = likelihood.log_likelihood(self.problem, theta, terms)
         z = whole[0].z[:, 0]
         stretch = (

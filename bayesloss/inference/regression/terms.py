@@ -26,7 +26,7 @@ BLOCKS = (256, 32)  # of exact terms, and of ranges
 
 
 class Terms(NamedTuple):
-    """Of one kind. `z` has one column for exact losses, and two for ranges."""
+    """Of one kind, in order of cell. `z` has one column for exact losses, and two for ranges."""
 
     z: np.ndarray
     weight: np.ndarray
@@ -35,14 +35,23 @@ class Terms(NamedTuple):
     def at(self, rows: Any) -> "Terms":
         return Terms(*(part[rows] for part in self))
 
+    def of_cells(self, first: int, count: int) -> "Terms":
+        """Those of a run of cells, which are numbered afresh."""
+        some = self.at(slice(*self.cell.searchsorted([first, first + count])))
+        return some._replace(cell=some.cell - first)
+
+
+def crowded(sizes: np.ndarray, stage: int) -> np.ndarray:
+    """Whether each cell has more claims than this stage of compression would leave it."""
+    most = NODES_PER_PANEL * PANELS[stage] + KEPT_POINTS if stage < len(PANELS) else np.inf
+    return sizes > most
+
 
 def terms_of(claims: Claims, cell: np.ndarray, axis: LogAxis, stage: int) -> tuple[Terms, Terms]:
     """Exact terms and ranges. Before the last stage, each crowded cell is compressed."""
-    sizes, listed = np.bincount(cell), claims.weight > 0
-    is_crowded = np.zeros(len(sizes), bool)
-    if stage < len(PANELS):
-        is_crowded = sizes > NODES_PER_PANEL * PANELS[stage] + KEPT_POINTS
-    listed &= ~is_crowded[cell]
+    sizes = np.bincount(cell)
+    is_crowded = crowded(sizes, stage)
+    listed = (claims.weight > 0) & ~is_crowded[cell]
 
     def rows(wanted: np.ndarray, sign: int, *ends: np.ndarray) -> Terms:
         wanted = np.flatnonzero(wanted & listed)
@@ -64,7 +73,8 @@ def terms_of(claims: Claims, cell: np.ndarray, axis: LogAxis, stage: int) -> tup
 
     def joined(parts: list[Terms]) -> Terms:
         x, weight, cell = map(np.concatenate, zip(*parts, strict=True))
-        return Terms(on_axis(axis, x), weight, cell)
+        terms = Terms(on_axis(axis, x), weight, cell)
+        return terms.at(np.argsort(cell, kind="stable")) if (cell[1:] < cell[:-1]).any() else terms
 
     return joined(exact), joined(ranges)
 
@@ -115,7 +125,7 @@ def each(problem: Problem, theta: np.ndarray, terms: Terms, with_derivatives: bo
         some = terms.at(slice(start, start + _CHUNK))
         count = len(some.cell)
         own, z = np.zeros((_CHUNK, size)), np.zeros((_CHUNK, some.z.shape[1]))
-        own[:count, slots], z[:count] = theta[some.cell], some.z
+        own[:count, slots], z[:count] = theta.take(some.cell, axis=0), some.z
         if seat:
             own += seat.origin
         return _of_chunk(task, own, z, count, seat and seat.choices)[:, :count]
