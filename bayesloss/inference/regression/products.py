@@ -42,5 +42,6 @@ class Slab:
 def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """left @ right.T."""
     pieces = np.gcd(left.shape[1], _PIECES) if len(left) * len(right) < _WIDE else 1
-    left, right = (side.reshape(len(side), pieces, -1).swapaxes(0, 1) for side in (left, right))
+    cut = (pieces, left.shape[1] // pieces)
+    left, right = (side.reshape(len(side), *cut).swapaxes(0, 1) for side in (left, right))
     return (left @ right.swapaxes(1, 2)).sum(axis=0)
