@@ -161,18 +161,23 @@ def _positions(values: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str]]:
 
 
 def residuals(
-    result: Any, covariate: Any, kind: str = "quantile", *, ax: Axes | None = None
+    result: Any, covariate: Any = None, kind: str = "quantile", *, ax: Axes | None = None
 ) -> Axes:
     """Residuals against a covariate (a column's name, or one value per claim), with quartiles.
 
-    The quartiles, per level or tenth of the claims, allow for censoring and weights. They follow
-    the dashed lines if the model is right. `kind` is "quantile" or "cox_snell".
+    By default it is the formula's first. The quartiles, per level or tenth of the claims, allow for
+    censoring and weights. They follow the dashed lines if the model is right. `kind` is "quantile"
+    or "cox_snell".
     """
     if not isinstance(result, Answers):
         raise InputError(f"result must be a Fit or a Posterior, not {type(result).__name__}.")
     if kind not in ("quantile", "cox_snell"):
         raise unknown_name("kind", kind, ["quantile", "cox_snell"])
     claims = result._evidence.in_memory("the residuals plot")
+    if covariate is None:
+        if result._design is None or not (used := list(result._design.covariates.frame)):
+            raise InputError("the residuals plot needs covariate=, since no formula names one.")
+        covariate = used[0]
     name, values = _covariate(claims, covariate)
     (x, group, levels), hazard = _positions(values), _cox_snell(result)
     is_shown = (group >= 0) & (claims.weight > 0)

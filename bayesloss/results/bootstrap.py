@@ -55,8 +55,12 @@ class Bootstrap(Drawn):
         return self._named_draws()
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The fit's estimates, with the refits' standard deviations and percentiles."""
+        """The fit's estimates, with the refits' standard deviations and percentiles.
+
+        A parameter that runs away in the fit shows NaN: its refits only say where searches stop.
+        """
         table = summary_of(self.draws, tail_probability(confidence))
+        table.loc[list(self._fit.runaway)] = np.nan
         return table.assign(estimate=list(self._fit.params.values()))
 
     def _centre(self) -> np.ndarray:

@@ -103,6 +103,12 @@ def test_bootstrap_errors_agree_with_wald_under_deductibles_and_limits(kind):
     assert_allclose(again.risk([0.9])[columns], fit.risk([0.9])[columns], rtol=0.03)
 
 
+def test_a_parameter_that_runs_away_has_no_bootstrap_interval():
+    again = bl.fit(np.arange(1.0, 101), "lomax").bootstrap(20)
+    assert again.summary()[["se", "lower", "upper"]].isna().all(axis=None)
+    assert again.risk([0.5])["upper"][0] < 50
+
+
 def test_refits_that_collapse_are_counted():
     with pytest.warns(bl.BayeslossWarning, match="refits failed or collapsed"):
         again = bl.fit([1.0, 2.0, 4.0], "weibull").bootstrap(90, "nonparametric")

@@ -168,13 +168,15 @@ def test_residual_plots_show_what_a_regression_explains():
     fit = bl.fit(claims, "weibull", formula="region")
     assert_allclose(*series(drawn(plot_result, fit), "weibull"), atol=0.03)
     assert np.median(np.abs(np.subtract(*series(drawn(plots.qq, fit), "weibull")))) < 0.05
-    ax = drawn(plots.residuals, fit, "region")
+    ax = drawn(plots.residuals, fit)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["$1$", "_b"]
     assert_allclose(series(ax, "median")[1], 0, atol=0.1)
     without = series(drawn(plots.residuals, bl.fit(claims, "weibull"), "region"), "median")[1]
     assert without[0] < -0.4 < 0.4 < without[1]
     with pytest.raises(bl.InputError, match="one law per claim"):
         plots.survival(fit)
+    with pytest.raises(bl.InputError, match="needs covariate="):
+        bl.fit(claims, "weibull").plot("residuals")
 
 
 def test_tables_are_drawn_as_they_stand():

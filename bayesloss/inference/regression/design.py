@@ -66,7 +66,7 @@ class Covariates:
             self.frame = claims.covariates
         factors = {name: f.factors(self.frame, claims.weight) for name, f in self.formulas.items()}
         used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
-        if len(used) < self.frame.shape[1]:
+        if list(used) != list(self.frame):
             self.frame = self.frame[list(used)]
         self.cell, self.first = _cells(self.frame)
         self.weight = np.bincount(self.cell, claims.weight)
