@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads scipy.optimize, which is slow to import, on first use
+from scipy import special
 
 # Contagion times the mean count of a period: from Poisson to the eye, to all claims in one period.
 _LOG_EXCESS = np.linspace(-14.0, 14.0, 57)
@@ -37,7 +38,7 @@ class Periods(NamedTuple):
             mean = rate * self.exposure
             return self.weight @ ((self.counts - mean) / (1 + contagion * mean))
 
-        return optimize.brentq(score, 0, 2 * (self.counts / self.exposure).max(), xtol=1e-300)
+        return scipy.optimize.brentq(score, 0, 2 * (self.counts / self.exposure).max(), xtol=1e-300)
 
     def loglik(self, rate: float, contagion: float) -> float:
         n, mean = self.counts, rate * self.exposure
@@ -63,7 +64,7 @@ class Periods(NamedTuple):
 def best_contagion(periods: Periods) -> float:
     """The maximum-likelihood estimate, which is 0 where the counts are not overdispersed."""
     best = int(np.argmax([periods.profile(c) for c in periods.contagions(_LOG_EXCESS)]))
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda log_excess: -periods.profile(periods.contagions(log_excess).item()),
         bounds=_LOG_EXCESS[np.clip([best - 1, best + 1], 0, len(_LOG_EXCESS) - 1)],
         options={"xatol": 1e-8},
