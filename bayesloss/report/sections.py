@@ -58,8 +58,8 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
         asides.append("In brackets is the number of claims that should exceed the VaR.")
     if "families_lower" in table:
         asides.append(
-            f"Other families: the range of the best estimates of the {table.attrs['families']} "
-            "families that have an Akaike weight of 1% or more."
+            "Other families: the range of the estimates, without priors, of the "
+            f"{table.attrs['families']} families that have an Akaike weight of 1% or more."
         )
     if "beyond_claims" in table and table["beyond_claims"].any():
         largest = figure(findings.result._evidence.tally.largest)
