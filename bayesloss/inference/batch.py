@@ -1,5 +1,6 @@
 """One family fitted to many samples in a compiled batch, by any of the estimators."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -42,10 +43,17 @@ class Refits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Task:
+class Task:
     model: Model
     # In step, every search waits for the slowest. That pays only where lanes are free.
     in_step: bool
+
+    @staticmethod
+    def of(model: Model) -> "Task":
+        return Task(model, current_device().platform != "cpu")
+
+    def over_batch(self, search: Callable[[Any], Any], arguments: Any) -> Any:
+        return jax.vmap(search)(arguments) if self.in_step else jax.lax.map(search, arguments)
 
     @property
     def cache_key(self) -> str | None:
@@ -53,7 +61,7 @@ class _Task:
 
 
 @Program
-def climb_each(task: _Task, starts: Array, frames: Frame, data: Any, iterations: Array) -> Any:
+def climb_each(task: Task, starts: Array, frames: Frame, data: Any, iterations: Array) -> Any:
     def one(arguments: Any) -> Any:
         start = arguments[0]
         found = climb.function(task.model, *arguments, Pull(0 * start, 0 * start))
@@ -65,11 +73,10 @@ def climb_each(task: _Task, starts: Array, frames: Frame, data: Any, iterations:
 
         return found, jax.jacfwd(cdf)(found.expansion.report)
 
-    arguments = (starts, frames, data, iterations)
-    return jax.vmap(one)(arguments) if task.in_step else jax.lax.map(one, arguments)
+    return task.over_batch(one, (starts, frames, data, iterations))
 
 
-def _capacity(rows: int) -> int:
+def capacity_for(rows: int) -> int:
     capacity = _CAPACITY
     while capacity < rows:
         capacity *= _GROWTH
@@ -83,7 +90,7 @@ def _padded(values: np.ndarray, capacity: int, mode: Any = "edge") -> np.ndarray
 
 
 def _blocks(model: Model, x: Any, weight: Any, ends: Any, range_weight: Any) -> Blocks:
-    capacity, count = _capacity(max(x.shape[1], ends.shape[1])), len(x)
+    capacity, count = capacity_for(max(x.shape[1], ends.shape[1])), len(x)
     return Blocks(
         _padded(on_axis(model.axis, x), capacity),
         _padded(weight, capacity, "constant"),
@@ -134,7 +141,7 @@ def _prepared(model: Model, method: str, samples: Samples) -> Blocks | Ranks:
     x = np.sort(off_the_deductible(samples.loss, floor), axis=1)
     if method == "mps":
         return _for_spacings(model, x, floor)
-    z = _padded(on_axis(model.axis, x), _capacity(x.shape[1]))
+    z = _padded(on_axis(model.axis, x), capacity_for(x.shape[1]))
     size, index = (np.full(len(x), n) for n in (x.shape[1], distances.METHODS.index(method)))
     return Ranks(z, size, on_axis(model.axis, floor[:, 0]), index)
 
@@ -160,7 +167,7 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
 
     if (moving := threshold.free_threshold(problem)) is not None:
         starts = threshold.candidates(problem, starts[0])
-    task = _Task(model, current_device().platform != "cpu")
+    task = Task.of(model)
     batch = int(np.clip(_VALUES_IN_A_BATCH // data[0].shape[1], 1, _MOST_IN_A_BATCH))
     total, parts = count * len(starts), []
     for first in range(0, total, batch):

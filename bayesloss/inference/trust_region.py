@@ -4,6 +4,7 @@ It has fixed shapes and no host callback, so it can be compiled, and batched wit
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -144,9 +145,19 @@ def minimise(
 
     The value is inf if the start is unusable.
     """
+    return minimise_expanded(partial(expand, function), start, is_fixed, most_iterations)
+
+
+def minimise_expanded(
+    expansion_at: Callable[[Array], Expansion],
+    start: Array,
+    is_fixed: Array,
+    most_iterations: Array,
+) -> Search:
+    """For a function that has a quicker way to its derivatives than `expand`."""
     return jax.lax.while_loop(
         lambda search: _unfinished(search, most_iterations),
-        lambda at: _advanced(jnp, at, expand(function, at.point + at.step), is_fixed),
+        lambda at: _advanced(jnp, at, expansion_at(at.point + at.step), is_fixed),
         _before_the_start(start),
     )
 

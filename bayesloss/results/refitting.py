@@ -5,17 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.compute.devices import in_parallel
 from bayesloss.data.claims import Claims
-from bayesloss.data.evidence import PANELS
 from bayesloss.data.samples import Samples, band_edges, censoring_points
 from bayesloss.inference import figures
 from bayesloss.inference.batch import Refits, refit
 from bayesloss.inference.model import Model
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.quantities import QUANTILE
+from bayesloss.inference.regression.batch import refit_regression
 from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.regression.terms import terms_of
 from bayesloss.inference.restart import coordinates_of
 
 # Replicates are made and refitted this many claims at a time, which bounds the memory.
@@ -39,21 +37,9 @@ class Estimator(NamedTuple):
         if regression is None:
             points = [coordinates_of(self.problem, self.phi), starts(self.problem)[0]]
             return refit(self.problem, self.method, samples, points[: 1 + self.also_from_centre])
-        design = regression.design
-        points = [regression.point_of(self.phi), regression.starts()[0]][
-            : 1 + self.also_from_centre
-        ]
-
-        def one(n: int) -> tuple[np.ndarray, np.ndarray, str]:
-            cell = design.covariates.cell[rows[n]]
-            terms = terms_of(samples.claims(n), cell, self.problem.model.axis, len(PANELS))
-            found = regression.best_search(points, terms)
-            verdict = regression.judge(found, terms)
-            return design.phi(found.expansion.report), verdict.covariance, verdict.status
-
-        found = zip(*in_parallel(one, range(len(rows)), shard=True), strict=True)
-        phi, covariance, status = map(np.array, found)
-        return Refits(phi, covariance, status, {})
+        points = [regression.point_of(self.phi), regression.starts()[0]]
+        cells = regression.design.covariates.cell[rows]
+        return refit_regression(regression, samples, cells, points[: 1 + self.also_from_centre])
 
 
 def in_portions(replicates: int, size: int) -> Iterator[int]:

@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import numpyro.distributions as dist
@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
+from bayesloss.data.samples import Samples
 from tests.support import counting_compilations, real_claims
 
 PAPERS_FORMULA = {"shape": "vehicle_age + C(mc_class)"}
@@ -268,3 +269,36 @@ def test_a_study_of_a_regression_recovers_given_coefficients():
     row = table.set_index("quantity").loc[name]
     assert (row["truth"], row["failed"]) == (-0.5, 0)
     assert abs(row["bias"]) < 0.08 < row["rmse"]
+
+
+def test_each_refit_of_a_batch_is_the_fit_of_its_sample():
+    claims = portfolio()
+    rows = np.random.default_rng(1).integers(len(claims), size=(35, 300))
+    refits = fitted()._estimator()(Samples.of(claims, rows), rows)
+    assert (refits.status == "converged").all()
+    for n in (0, 31, 34):
+        own, frame = rows[n], claims.covariates.iloc[rows[n]].reset_index(drop=True)
+        sample = bl.Claims(claims.loss[own], claims.deductible[own], 8000, covariates=frame)
+        alone = bl.fit(sample, "weibull", formula=FORMULA).summary()
+        assert_allclose(refits.theta[n], alone["estimate"], atol=1e-7)
+        assert_allclose(np.sqrt(np.diag(refits.covariance[n])), alone["se"], rtol=1e-5)
+
+
+def test_a_batch_and_the_host_agree_on_ridges_and_collapses(monkeypatch):
+    rows = np.random.default_rng(2).integers(len(portfolio()), size=(12, 14))
+    refit = partial(fitted()._estimator(), Samples.of(portfolio(), rows), rows)
+    batched = refit()
+    monkeypatch.setattr("bayesloss.inference.regression.batch._VALUES_IN_A_BATCH", 0)
+    on_host = refit()
+    assert batched.status.tolist() == on_host.status.tolist()
+    assert {"converged", "boundary", "degenerate"} <= set(batched.status)
+    is_interior = batched.status == "converged"
+    assert_allclose(batched.theta[is_interior], on_host.theta[is_interior], atol=1e-7)
+
+
+def test_a_study_of_another_formula_and_size_compiles_nothing():
+    bl.simulation_study(fitted(), 100, replicates=3)
+    other = bl.fit(portfolio(), "weibull", formula="region")
+    with counting_compilations() as compiled:
+        bl.simulation_study(other, 150, replicates=5)
+    assert not compiled

@@ -189,12 +189,16 @@ class Regression:
         )
         return exact.Check(true - float(np.sum(stretch * whole[0].weight)), abs(true - near))
 
+    @property
+    def log_density_of_a_collapse(self) -> float:
+        return np.log(_COLLAPSED / self.problem.outline.spread)
+
     def collapse(
         self, psi: np.ndarray, terms: tuple[Terms, Terms], walled: bool = False
     ) -> str | None:
         if len(terms[0].cell):
             density = likelihood.each(self.problem, self.thetas(psi), terms[0], False)[0]
-            if density.max() + np.log(self.problem.outline.spread) > np.log(_COLLAPSED):
+            if density.max() > self.log_density_of_a_collapse:
                 row = self.design.covariates.first[terms[0].cell[density.argmax()]] + 1
                 return (
                     f"the density collapses onto the claims like row {row}, which the formula fits "
