@@ -16,7 +16,7 @@ from bayesloss.data.tally import Tally
 from bayesloss.inference import status, threshold
 from bayesloss.inference.coordinates import Frame, starts_at_scale
 from bayesloss.inference.model import Model
-from bayesloss.inference.objective import MOST_ITERATIONS, Pull, beyond_walls, climb
+from bayesloss.inference.objective import MOST_ITERATIONS, Pull, climb
 from bayesloss.inference.packing import on_axis, ranges_of
 from bayesloss.inference.problem import Problem
 from bayesloss.likelihood import distances
@@ -185,10 +185,7 @@ def _of_some(problem: Problem, method: str, samples: Samples, starts: list[np.nd
     best += len(starts) * np.arange(count)
     found = jax.tree.map(lambda leaf: leaf[best], found)
 
-    is_plain, covariance = status.plainly_converged(found.expansion)
-    is_plain &= (beyond_walls(model, problem.frame, found.point, found.expansion.report) <= 0).all(
-        1
-    )
+    is_plain, covariance = status.plainly_converged(problem, found)
     verdicts = {}
     for n in np.flatnonzero(~is_plain).tolist():
         search = jax.tree.map(lambda leaf, n=n: leaf[n], found)

@@ -12,7 +12,7 @@ from bayesloss.inference.layout import layout_of
 from bayesloss.inference.objective import beyond_walls
 from bayesloss.inference.packing import on_axis
 from bayesloss.inference.problem import Problem
-from bayesloss.inference.trust_region import Expansion, Search
+from bayesloss.inference.trust_region import Search
 
 Status = Literal["converged", "boundary", "degenerate", "failed"]
 
@@ -122,13 +122,16 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
     )
 
 
-def plainly_converged(at: Expansion) -> tuple[np.ndarray, np.ndarray]:
-    """For a stack of searches: which need no `judge` if inside the walls, and their covariances."""
+def plainly_converged(problem: Problem, found: Search) -> tuple[np.ndarray, np.ndarray]:
+    """For a stack of searches: which need no `judge`, and their covariances."""
+    at, size = found.expansion, len(problem.model.names)  # a regression's slopes have no walls
+    past = beyond_walls(problem.model, problem.frame, found.point[:, :size], at.report[:, :size])
     curvatures, directions = np.linalg.eigh(at.hessian)
     informed = np.maximum(curvatures, _FLAT)
     remaining = np.sum(np.einsum("nij,ni->nj", directions, at.gradient) ** 2 / informed, axis=1) / 2
     moves = at.report_jacobian @ directions
     is_plain = np.isfinite(at.value) & (curvatures[:, 0] >= _FLAT) & (remaining <= _REMAINING_GAIN)
+    is_plain &= (past <= 0).all(axis=1)
     return is_plain, (moves / informed[:, None]) @ moves.swapaxes(1, 2)
 
 

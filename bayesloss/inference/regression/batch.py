@@ -20,9 +20,9 @@ from bayesloss.inference.batch import Refits, Task, capacity_for
 from bayesloss.inference.coordinates import Frame, locate
 from bayesloss.inference.mle import first_of_the_best
 from bayesloss.inference.model import Model
-from bayesloss.inference.objective import MOST_ITERATIONS, beyond_walls, wall_penalty
+from bayesloss.inference.objective import MOST_ITERATIONS, wall_penalty
 from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.regression.terms import Terms, term, terms_of
+from bayesloss.inference.regression.terms import Terms, term, term_derivatives, terms_of
 from bayesloss.inference.trust_region import Expansion, Search, expand, minimise_expanded
 
 _BLOCK = 64
@@ -48,13 +48,12 @@ class Buffer(NamedTuple):
 def _derivatives(model: Model, psi: Array, owners: Array, buffer: Buffer) -> Any:
     """The log-likelihood, X'w and X'WX. owners[i, j] is 1 if psi[i] is of theta[j]."""
 
-    def of_row(theta: Array, z: Array) -> Any:
-        return expand(lambda theta: (term(model, theta, z), theta), theta)[:3]
+    of_rows = jax.vmap(partial(term_derivatives, model))
 
     def add_block(index: Array, totals: Any) -> Any:
         parts = (jax.lax.dynamic_slice_in_dim(part, index * _BLOCK, _BLOCK) for part in buffer[:4])
         block = Buffer._make((*parts, _BLOCK))
-        values, slopes, bends = jax.vmap(of_row)(block.thetas(psi, owners), block.z)
+        values, slopes, bends = of_rows(block.thetas(psi, owners), block.z)
         x = jnp.hstack([jnp.ones_like(block.offset), block.columns])[:, None] * owners.T
         weighted = block.weight[:, None, None] * x
         sums = (
@@ -163,22 +162,22 @@ def _judged(regression: Regression, found: Search, terms: Any) -> tuple[Any, Any
 def _of_batch(
     regression: Regression, terms: list[Any], starts: list[np.ndarray], shape: _Shape
 ) -> list[tuple[Any, Any, str]]:
-    problem, design, size = regression.problem, regression.design, regression.size
     buffers = tuple(_buffer(regression, kinds, shape) for kinds in zip(*terms, strict=True))
     runs = [_searched(regression, start, buffers, shape) for start in starts]
-    results = []
-    for n, own in enumerate(terms):
-        found = first_of_the_best([jax.tree.map(itemgetter(n), run) for run, _ in runs])
-        at = found.expansion
-        is_plain, covariance = status.plainly_converged(jax.tree.map(itemgetter(None), at))
-        past = beyond_walls(problem.model, problem.frame, found.point[:size], at.report[:size])
-        is_smooth = all(densest[n] <= regression.log_density_of_a_collapse for _, densest in runs)
-        if is_plain[0] and is_smooth and (past <= 0).all():
-            covariance = design.to_phi @ covariance[0] @ design.to_phi.T
-            results.append((design.phi(at.report), covariance, "converged"))
-        else:
-            results.append(_judged(regression, found, own))
-    return results
+    best = [
+        first_of_the_best([jax.tree.map(itemgetter(n), run) for run, _ in runs])
+        for n in range(len(terms))
+    ]
+    found = jax.tree.map(lambda *leaves: np.stack(leaves), *best)
+    is_plain, covariance = status.plainly_converged(regression.problem, found)
+    for _, densest in runs:
+        is_plain &= densest[: len(terms)] <= regression.log_density_of_a_collapse
+    phi = regression.design.phi(found.expansion.report)
+    covariance = regression.design.covariance_of_phi(covariance)
+    return [
+        (phi[n], covariance[n], "converged") if is_plain[n] else _judged(regression, best[n], own)
+        for n, own in enumerate(terms)
+    ]
 
 
 def refit_regression(

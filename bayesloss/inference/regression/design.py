@@ -187,6 +187,9 @@ class Design:
     def phi(self, psi: np.ndarray) -> np.ndarray:
         return psi @ self.to_phi.T + self.origin
 
+    def covariance_of_phi(self, of_psi: np.ndarray) -> np.ndarray:
+        return self.to_phi @ of_psi @ self.to_phi.T
+
     def to_psi(self) -> np.ndarray:
         """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
         free = np.delete(np.arange(self.to_phi.shape[1]), self.without_intercept)

@@ -219,7 +219,7 @@ class Regression:
         if verdict.status != "failed":
             cause = self.collapse(found.expansion.report, terms, verdict.status == "boundary")
             verdict = status.failure(len(names), cause, "degenerate") if cause else verdict
-        return verdict._replace(covariance=design.to_phi @ verdict.covariance @ design.to_phi.T)
+        return verdict._replace(covariance=design.covariance_of_phi(verdict.covariance))
 
 
 def maximise(regression: Regression, exactly: bool = False) -> Estimate:

@@ -85,6 +85,11 @@ def term(model: Model, theta: Any, z: Array) -> Array:
     return exact_term(law, z[0] - shift) if len(z) == 1 else range_term(law, z - shift)
 
 
+def term_derivatives(model: Model, theta: Array, z: Array) -> tuple[Array, Array, Array]:
+    """One term, with its gradient and Hessian in theta."""
+    return expand(lambda theta: (term(model, theta, z), theta), theta)[:3]
+
+
 @dataclass(frozen=True)
 class _Task:
     model: Model
@@ -102,7 +107,7 @@ def _of_chunk(task: _Task, theta: Array, z: Array, count: Array, choices: Any) -
     def of_row(theta: Array, z: Array) -> Array:
         if not task.with_derivatives:
             return term(model, theta, z)[None]
-        value, gradient, hessian = expand(lambda t: (term(model, t, z), t), theta)[:3]
+        value, gradient, hessian = term_derivatives(model, theta, z)
         return jnp.concatenate([value[None], gradient, hessian[np.tril_indices(size)]])
 
     def fill(index: Array, results: Array) -> Array:
