@@ -59,7 +59,11 @@ DATASETS = {
     "drilling_12mm": Dataset("Burr measurements of drilled sheets, 12 mm holes", _MKW),
     "drilling_9mm": Dataset("Burr measurements of drilled sheets, 9 mm holes", _MKW),
     "milk_yield": Dataset("Milk yield of cows at first calving, as a proportion", _MKW),
-    "unemployment_1": Dataset("Unemployment insurance claims, as a proportion", _MKW),
+    "unemployment_1": Dataset(
+        "Unemployment insurance claims, as a proportion",
+        "A reconstruction from the list and the fits that Alanzi, Rafique, Tahir, Sami and Jamal "
+        "(2022) print.",
+    ),
     "unemployment_2": Dataset("Unemployment insurance claims, as a proportion", _MKW),
 }
 
