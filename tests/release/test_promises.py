@@ -1,0 +1,72 @@
+"""What each release offered still works, and what it saved still opens. See `record.py`."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayesloss as bl
+from tests.release import record
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/signatures.json"))
+SAVED = [path for release in RELEASES for path in sorted(release.glob("*.bayesloss"))]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def accepts_the_same_calls(then, now):
+    def in_order(parameters):
+        return [each for each in parameters if "POSITIONAL" in each[1]]
+
+    added = [each for each in now if each not in then]
+    return (
+        all(each in now for each in then)
+        and in_order(now)[: len(in_order(then))] == in_order(then)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+def test_a_renamed_moved_or_newly_needed_argument_is_a_break():
+    a, b = (["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"])
+    assert accepts_the_same_calls([a], [a, b])
+    for then, now in (([a], [b]), ([a, b], [b, a]), ([b], [b, a])):
+        assert not accepts_the_same_calls(then, now)
+
+
+@each_release
+def test_every_public_name_takes_the_calls_that_it_took(release):
+    then, now = recorded(release, "signatures"), record.signatures()
+    assert not then.keys() - now.keys()
+    assert not [n for n, old in then.items() if old and not accepts_the_same_calls(old, now[n])]
+
+
+@each_release
+def test_every_flag_takes_the_values_that_it_took(release):
+    now = record.flags()
+    for flag, (count, choices) in recorded(release, "flags").items():
+        assert now[flag][0] == count, flag
+        assert now[flag][1] is None or set(choices) <= set(now[flag][1]), flag
+
+
+@each_release
+@pytest.mark.parametrize("name", record.COMMANDS)
+def test_the_commands_json_keeps_its_keys(release, name, tmp_path):
+    now = record.json_keys(record.COMMANDS[name], tmp_path)
+    assert not set(recorded(release, "json-keys")[name]) - set(now)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_file_opens_with_its_figures_and_saves_again(path, tmp_path):
+    then, loaded = recorded(path.parent, "figures")[path.stem], bl.load(path)
+    loaded.save(tmp_path / "again")
+    for now in map(record.figures, (loaded, bl.load(tmp_path / "again"))):
+        for name, old in then.items():
+            if name in ("summary", "risk"):
+                pd.testing.assert_frame_equal(pd.DataFrame(now[name]), pd.DataFrame(old), rtol=1e-7)
+            else:
+                assert now[name] == old
