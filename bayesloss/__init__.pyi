@@ -80,6 +80,7 @@ from .distributions.mixtures import MixedExponential as MixedExponential
 from .distributions.mixtures import Mixture as Mixture
 from .distributions.piecewise_pareto import PiecewisePareto as PiecewisePareto
 from .distributions.registry import family as family
+from .distributions.semiparametric import Semiparametric as Semiparametric
 from .distributions.splices import GeneralizedParetoTail as GeneralizedParetoTail
 from .distributions.splices import ParetoTail as ParetoTail
 from .distributions.splices import Spliced as Spliced
@@ -89,6 +90,7 @@ from .inference.expert import Between as Between
 from .inference.expert import MarketCurve as MarketCurve
 from .inference.pointwise import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
+from .results.analysis import analyse as analyse
 from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison
@@ -101,6 +103,7 @@ from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
 from .results.prior_check import prior_predictive as prior_predictive
+from .results.semiparametric import semiparametric as semiparametric
 from .results.stacking import Stack as Stack
 from .results.stacking import stack as stack
 from .results.study import simulation_study as simulation_study

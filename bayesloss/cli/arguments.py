@@ -6,7 +6,7 @@ from bayesloss import __version__
 from bayesloss.cli.claims import add_claims_options
 
 _PURPOSES = {
-    "fit": "rank the families, sample the best, and print VaR and TVaR",
+    "fit": "print VaR and TVaR, rank the families, and sample the best",
     "price": "as fit, or from a saved result, and price layers",
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
@@ -25,19 +25,18 @@ def _tail(text: str) -> str | float:
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("fitting").add_argument
+    about = "By default the figures assume no family. The first three options ask for a family's."
+    add = parser.add_argument_group("fitting", about).add_argument
     add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
     add("--formula", metavar="F", action="append", help="'age' for scale, or 'shape ~ age'; repeat")
+    tail = "fit only this share of the largest claims (auto: if they contradict the best fit)"
+    add("--tail", metavar="auto|off|SHARE", type=_tail, help=tail)
     levels = "a level for VaR and TVaR; repeat (default: 0.95, 0.99, 0.995)"
     add("--level", metavar="P", action="append", type=float, help=levels)
-    tail = (
-        "fit only this share of the largest claims (default auto: if they contradict the best fit)"
-    )
-    add("--tail", metavar="auto|off|SHARE", type=_tail, help=tail)
     add("--trend", metavar="RATE", type=float, help="bring claims to one cost level, by --date")
     add("--trend-to", metavar="YEAR", type=float, help="that level (default: the latest date)")
-    add("--no-bayes", action="store_true", help="skip NUTS; intervals by the delta method")
-    add("--seed", metavar="N", type=int, help="the seed of NUTS (default: 0)")
+    add("--no-bayes", action="store_true", help="skip NUTS; a family gets delta-method intervals")
+    add("--seed", metavar="N", type=int, help="the seed of the posteriors (default: 0)")
     add("--device", choices=("cpu", "gpu", "cuda", "tpu"), help="default: the best that JAX finds")
 
 

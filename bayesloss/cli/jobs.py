@@ -15,7 +15,6 @@ from bayesloss.data.description import describe as described
 from bayesloss.data.layers import Layer, amount
 from bayesloss.data.trend import decimal_years, trend
 from bayesloss.errors import BayeslossWarning, InputError
-from bayesloss.formatting import plainly
 from bayesloss.report import blocks, sheets
 from bayesloss.saving.archive import is_saved_result
 
@@ -108,43 +107,28 @@ def _result(options: argparse.Namespace, progress: Any) -> Any:
     with _cautions() as said:
         claims = _trended(load_claims(options), options)
         _use_device(options.device)
-        from bayesloss.results.analysis import Job, analyse
-        from bayesloss.results.arguments import usual_levels
+        from bayesloss.results.analysis import analyse
+        from bayesloss.results.progress import heard_by
 
         reading()
-        tail, seed = options.tail or "auto", None if options.no_bayes else options.seed or 0
-        levels = options.level or usual_levels(None if isinstance(tail, str) else tail)
-        job = Job(options.family, options.formula, levels, tail, seed)
-        ranking = analyse(claims, job, progress)
-    ranking._job = {"source": Path(options.source).name, "levels": list(levels), "warnings": said}
+        asked = (options.family, options.formula, options.tail, not options.no_bayes)
+        with heard_by(progress):
+            ranking = analyse(claims, *asked, options.seed or 0, levels=options.level)
+    ranking._job |= {"source": Path(options.source).name, "warnings": said}
     return ranking
 
 
-def _add_annual_figures(findings: Any, layers: list[Layer], options: argparse.Namespace) -> None:
+def _treaty(result: Any, options: argparse.Namespace) -> Any:
     from bayesloss.results import quote
 
-    result, frequency, note = (
-        findings.result,
-        options.frequency,
-        f"Poisson, {options.frequency} claims a year.",
-    )
+    frequency, note = options.frequency, f"Poisson, {options.frequency} claims a year."
     if frequency is None:
         frequency, note = quote.frequency_from_dates(result, options.date)
     terms = {"reinstatements": options.reinstatements}
     for name in ("aggregate_deductible", "aggregate_limit"):
         if vars(options)[name] is not None:
             terms[name] = amount(vars(options)[name], options.decimal)
-    if low := [layer for layer in layers if layer.attachment < (result.threshold or 0)]:
-        findings.warnings.append(
-            f"there are no annual figures for {', '.join(map(str, low))}: the fit speaks only from "
-            f"{plainly(result.threshold)} up. For them, use --tail off."
-        )
-    if len(low) == len(layers):
-        return
-    layers = [layer for layer in layers if layer not in low]
-    table = quote.annual_figures(result, frequency, layers, **terms)
-    table.attrs["note"] += f" {note}"
-    findings.tables["annual"] = table
+    return quote.Treaty(frequency, note, **terms)
 
 
 def analyse(options: argparse.Namespace) -> None:
@@ -156,16 +140,15 @@ def analyse(options: argparse.Namespace) -> None:
         if options.save:
             result.save(options.save)
         from bayesloss.report import page, sections
-        from bayesloss.results import quote
         from bayesloss.results.findings import Findings
 
         progress("Measuring", 1)
         findings = Findings.of(result, options.level, layers)
         with findings.listening():
             if limits:
-                findings.tables["ilf"] = quote.limit_factors(findings.result, limits)
+                findings.add_limit_factors(limits)
             if layers and (options.frequency is not None or options.date):
-                _add_annual_figures(findings, layers, options)
+                findings.add_annual(_treaty(findings.answer, options), layers)
         if options.tables:
             sheets.write(findings.tables, options.tables)
         if options.report:
@@ -186,7 +169,7 @@ def analyse(options: argparse.Namespace) -> None:
             [
                 *ranking,
                 sections.parameters(findings),
-                sections.risk(findings),
+                *sections.risk(findings),
                 *sections.prices(findings),
             ]
         )

@@ -39,15 +39,16 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 def findings_as_json(findings: "Findings") -> dict[str, Any]:
-    result, ranking = findings.result, findings.ranking
+    answer, family, ranking = findings.answer, findings.family, findings.ranking
     tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
     rows = tables.pop("ranking", [])
     return {
-        "claims": count(result._evidence.tally.count),
-        "best": result.family,
-        "tail": result.tail,
-        "threshold": result.threshold,
-        "intervals": "delta" if result is findings.fit else "posterior",
+        "claims": count(answer._evidence.tally.count),
+        "answer": answer.family,
+        "best": family and family.family,
+        "tail": family and family.tail,
+        "threshold": family and family.threshold,
+        "intervals": "delta" if answer is findings.fit else "posterior",
         "families": [row | {"params": ranking[row["family"]].params} for row in rows if ranking],
         **tables,
         "notes": findings.notes,

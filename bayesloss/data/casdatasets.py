@@ -132,7 +132,10 @@ ORIGINALS = {
 
 
 def table(name: str) -> pd.DataFrame:
-    original = ORIGINALS[name]
+    return table_of(ORIGINALS[name])
+
+
+def table_of(original: Original) -> pd.DataFrame:
     folder = os.environ.get("BAYESLOSS_DATA")
     path = _from_folder(Path(folder).expanduser(), original) if folder else _fetched(original)
     return pd.DataFrame(original.columns(read_r_table(File(str(path), path)))).reset_index(

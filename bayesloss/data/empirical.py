@@ -37,11 +37,7 @@ class EmpiricalCurve(NamedTuple):
         if not len(x) or above < tally.smallest_deductible:
             return EmpiricalCurve.unknown(above)
 
-        at_risk = np.cumsum(deaths[::-1])[::-1]
-        for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
-            if len(points.x):
-                from_here = np.append(np.cumsum(points.weight[::-1])[::-1], 0.0)
-                at_risk = at_risk + sign * from_here[points.x.searchsorted(x, side)]  # type: ignore[call-overload]
+        at_risk = claims_at_risk(tally, Points(x, deaths))
         left = at_risk - deaths
         left[left < 1e-12 * tally.count] = 0
         if (left[:-1] == 0).any():  # a gap below the next deductibles: nothing links the two sides
@@ -85,6 +81,22 @@ class EmpiricalCurve(NamedTuple):
         index = int(self.x.searchsorted(x, "right")) - 1
         share = self.survival[index] if index >= 0 else 1.0
         return float(share), float(self.effective_count[max(index, 0)])
+
+
+def claims_at_risk(tally: Tally, losses: Points) -> np.ndarray:
+    """At each of the largest losses, how many claims had passed their deductible and reached it."""
+    at_risk = np.cumsum(losses.weight[::-1])[::-1]
+    for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
+        if len(points.x):
+            from_here = np.append(np.cumsum(points.weight[::-1])[::-1], 0.0)
+            at_risk = at_risk + sign * from_here[points.x.searchsorted(losses.x, side)]  # type: ignore[call-overload]
+    return at_risk
+
+
+def exposure_beyond(tally: Tally, losses: Points, threshold: np.ndarray) -> np.ndarray:
+    """The length of log x that the claims spend at risk above each positive threshold."""
+    exits = losses.beyond(threshold)[1] + tally.censored.beyond(threshold)[1]
+    return exits - tally.deductibles.beyond(threshold)[1]
 
 
 def spread_bands(tally: Tally) -> Points:

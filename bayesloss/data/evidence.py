@@ -56,9 +56,8 @@ class Evidence:
         """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
         if tail is None:
             return self._uncensored
-        if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
-            raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
-        return self.cut_at(float(tail), self._uncensored._threshold(float(tail)))
+        tail = checked_share(tail)
+        return self.cut_at(tail, self._uncensored._threshold(tail))
 
     def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Evidence":
         evidence = Evidence.__new__(Evidence)
@@ -122,6 +121,12 @@ class Evidence:
         if isinstance(self.claims, Claims):
             return total(self.tally)
         return self.claims._reduce(partial(_total_of_chunk, total, self.threshold), _added)
+
+
+def checked_share(tail: Any) -> float:
+    if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
+        raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
+    return float(tail)
 
 
 def in_memory(claims: Any, purpose: str) -> Claims:

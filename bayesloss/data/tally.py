@@ -32,6 +32,15 @@ class Points(NamedTuple):
         starts = np.flatnonzero(fresh)
         return Points(x[starts], np.add.reduceat(weight, starts))
 
+    def beyond(self, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of the points above each threshold, and their total log distance from it."""
+        first = self.x.searchsorted(threshold, "right")
+        count, total = (
+            np.append(np.cumsum(part[::-1])[::-1], 0.0)[first]
+            for part in (self.weight, self.weight * np.log(np.maximum(self.x, 1e-300)))
+        )
+        return count, total - count * np.log(threshold)
+
     def landmarks(self) -> np.ndarray:
         """Indices of the heaviest ties and of the two extremes."""
         if not len(self.x):

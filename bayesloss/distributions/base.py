@@ -72,6 +72,20 @@ class LossDistribution(Parametric):
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self._locate(Position(Link.LOGIT, jax.random.logistic(key, shape, float)))
 
+    def _drawn_loss(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jnp.exp(self._axis.log_x(self._draw(key, shape)))
+
+    def _closed_var_and_tvar(self, level: Any, above: Any) -> tuple[Array, Array] | None:
+        """Without quadrature, where a law can."""
+        return None
+
+    def _closed_layer_cost(self, attachment: Any, limit: Any, above: Any) -> Array | None:
+        return None
+
+    def _log_exact(self, z: Array) -> Array:
+        """What an exact loss at z adds to a log-likelihood, per unit of z."""
+        return self._bounded_log_density(z)
+
     def _bounded_log_density(self, z: Array) -> Array:
         bounds, log_density = self._bounds(), self._log_density(z)
         if bounds is None:
@@ -113,7 +127,7 @@ class LossDistribution(Parametric):
         has_limit = at_end & (rate == 1)
         stand_in = jnp.where(has_limit, jnp.sign(z) * _END_OF_AXIS, 0.0)
         finite_z = jnp.where(jnp.isinf(z), stand_in, z)
-        log_density = self._bounded_log_density(finite_z) - self._axis.log_stretch(finite_z)
+        log_density = self._log_exact(finite_z) - self._axis.log_stretch(finite_z)
         beyond = jnp.where(at_end & (rate < 1), jnp.inf, -jnp.inf)
         log_density = jnp.where(jnp.isinf(z) & ~has_limit, beyond, log_density)
         if (atom := self._baseline()._atom) is None:
@@ -212,7 +226,7 @@ def _from_logit(distribution: LossDistribution, p: Array, sign: float) -> Array:
 @jax.jit(static_argnums=2)
 def _sample(distribution: LossDistribution, key: Array, shape: tuple[int, ...]) -> Array:
     axis = distribution._axis
-    x = jnp.exp(axis.log_x(distribution._draw(key, shape + distribution.batch_shape)))
+    x = distribution._drawn_loss(key, shape + distribution.batch_shape)
     # A draw that rounds onto an end of the support would have no finite log density.
     largest = axis.end if distribution._baseline()._atom else np.nextafter(axis.end, 0)
     return jnp.clip(x, np.finfo(float).tiny, largest)

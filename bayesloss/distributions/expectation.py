@@ -62,10 +62,14 @@ def _with_marks(edges: Array, law: "LossDistribution") -> Array:
 
 def _moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
     """Each edge at a kink moves with it: where the density jumps, that is part of a derivative."""
-    for kink in law._kinks():
-        if not is_known(kink):
-            edges = jnp.where(jnp.abs(edges - kink) < _AT_KINK, kink, edges)
-    return edges
+    kinks = [jnp.broadcast_to(k, edges.shape[1:]) for k in law._kinks() if not is_known(k)]
+    if not kinks:
+        return edges
+
+    def follow(edges: Array, kink: Array) -> tuple[Array, None]:
+        return jnp.where(jnp.abs(edges - kink) < _AT_KINK, kink, edges), None
+
+    return jax.lax.scan(follow, edges, jnp.stack(kinks))[0]
 
 
 def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:

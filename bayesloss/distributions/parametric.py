@@ -1,7 +1,7 @@
 """Parameters by name: the constructor, its checks, and what JAX and NumPyro need of them."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import jax
@@ -85,7 +85,7 @@ class Parametric(Distribution):
 
     def _align(self) -> None:
         owner = type(self).__name__
-        shapes = [np.shape(leaf) for leaf in jax.tree.leaves(self)]
+        shapes = self._leaf_batch_shapes()
         try:
             rank = len(np.broadcast_shapes(*shapes))
         except ValueError:
@@ -95,7 +95,30 @@ class Parametric(Distribution):
 
     def _with_rank(self, rank: int) -> Self:
         """Parameters of one rank stay aligned when vmap or scan stacks them."""
-        return jax.tree.map(lambda leaf: leaf[(None,) * (rank - np.ndim(leaf))], self._as_arrays())
+        return self._as_arrays()._mapped(
+            lambda leaf, own: leaf[(None,) * (rank + len(own) - np.ndim(leaf))]
+        )
+
+    def _own_shapes(self) -> list[tuple[int, ...]]:
+        """For each leaf, its last axes that are no part of the batch, as for a vector of knots."""
+        pairs = zip(jax.tree.leaves(self), self._named_parameters(), strict=True)
+        return [np.shape(leaf)[np.ndim(leaf) - rule.event_dim :] for leaf, (_, rule) in pairs]
+
+    def _leaf_batch_shapes(self) -> list[tuple[int, ...]]:
+        pairs = zip(jax.tree.leaves(self), self._own_shapes(), strict=True)
+        return [np.shape(leaf)[: np.ndim(leaf) - len(own)] for leaf, own in pairs]
+
+    def _mapped(self, function: Callable[[Any, tuple[int, ...]], Any]) -> Self:
+        """With function(leaf, its own shape) in place of each leaf."""
+        leaves, structure = jax.tree.flatten(self)
+        return jax.tree.unflatten(structure, list(map(function, leaves, self._own_shapes())))
+
+    def _members(self, indices: np.ndarray) -> Self:
+        """Some laws of the flattened batch."""
+        shape = self.batch_shape
+        return self._mapped(
+            lambda leaf, own: np.broadcast_to(leaf, shape + own).reshape(-1, *own)[indices]
+        )
 
     def _as_arrays(self) -> Self:
         return jax.tree.map(lambda leaf: np.asarray(leaf) if np.isscalar(leaf) else leaf, self)
@@ -126,7 +149,7 @@ class Parametric(Distribution):
     # Derived from the parameters on each use, so that vmap and scan cannot leave it stale.
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(self)))
+        return np.broadcast_shapes(*self._leaf_batch_shapes())
 
     def expand(self, batch_shape: tuple[int, ...]) -> Self:
         """Broadcast to a batch shape. Unlike NumPyro's wrapper, it keeps every method."""
@@ -135,7 +158,8 @@ class Parametric(Distribution):
         if not leaves:
             return super().expand(batch_shape)
         # One leaf is enough, and special functions of the others are then computed once.
-        return jax.tree.unflatten(structure, [jnp.broadcast_to(leaves[0], shape), *leaves[1:]])
+        first = jnp.broadcast_to(leaves[0], shape + self._own_shapes()[0])
+        return jax.tree.unflatten(structure, [first, *leaves[1:]])
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
         return tuple(vars(self)[name] for name in self._fields()), None

@@ -33,6 +33,8 @@ _HAZARDS = np.r_[
 ]
 # The square of an amount must not overflow or vanish.
 _LARGEST = 1e140
+# A piece under this relative width lies within an atom, where the survival function does jump.
+_ATOM = 1e-8
 _NODES, _WEIGHTS = unit_rule(4)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
@@ -76,6 +78,8 @@ class SurvivalTable(NamedTuple):
         powers = self._powers
         ends, starts = powers[:-1].sum(axis=1), powers[1:, 0]
         smooth = (self.knots[1:-1] < self.cap * (1 - 1e-12)) & (rate * jnp.abs(starts) < 1)
+        is_wide = jnp.diff(self.knots) > _ATOM * self.knots[1:]
+        smooth &= is_wide[:-1] & is_wide[1:]
         steps = jnp.abs(ends - starts) * rate / at_least(rate * jnp.abs(starts), rarest)
         return jnp.max(jnp.where(smooth, steps, 0.0))
 

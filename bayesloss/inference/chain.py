@@ -20,6 +20,8 @@ from bayesloss.numerics.logspace import log_sigmoids
 
 # Steps in one call. A longer chain is several calls, between which Ctrl-C is heard.
 STRETCH = 1000
+# Made whatever they cost, so that there is always something to summarise.
+FEWEST_STEPS = 8
 # Proposals before each transition, and the most coordinates in which one has a fair chance.
 _JUMPS, _MOST_TO_JUMP_IN = 2, 7
 _PROPOSAL_SCALE = 0.6
@@ -53,9 +55,19 @@ def _log_proposal_density(v: Array) -> Array:
 
 @Program
 def advance(
-    density: Density, inputs: Any, warp: Warp, start: State, steps: Array, acceptance: Array
-) -> tuple[State, dict[str, Array]]:
-    """With a positive `acceptance`, tune the step size toward it. Statistics have ArviZ's names."""
+    density: Density,
+    inputs: Any,
+    warp: Warp,
+    start: State,
+    steps: Array,
+    acceptance: Array,
+    allowance: Array,
+) -> tuple[State, dict[str, Array], Any]:
+    """The new state, the statistics under ArviZ's names, and how many of the steps were made.
+
+    With a positive `acceptance`, tune the step size toward it. The chain stops early once it has
+    worked out `allowance` gradients.
+    """
 
     @jax.custom_jvp
     def of_u(u: Array) -> Array:
@@ -117,21 +129,25 @@ def advance(
 
     nothing = jnp.zeros(jax.eval_shape(density.report, inputs, start.v).shape)
 
-    def step(index: Array, carried: Any) -> Any:
-        chain, tuning, history = carried
+    def goes_on(carried: Any) -> Array:
+        index, spent, *_ = carried
+        return (index < steps) & ((spent < allowance) | (index < FEWEST_STEPS))
+
+    def step(carried: Any) -> Any:
+        index, spent, chain, tuning, history = carried
         chain = transition(jax.lax.fori_loop(jnp.minimum(index, 1), 1 + jumps, jump, chain))
         u, log_jacobian = warp.forward(chain.z)
         theta = jax.lax.cond(is_tuning, lambda: nothing, lambda: density.report(inputs, u))
         row = record(chain, theta, u, log_jacobian)
         history = {name: history[name].at[index].set(row[name]) for name in history}
         tuning = tune(acceptance - chain.accept_prob, tuning)
-        return with_step_size(chain, tuning[0]), tuning, history
+        return index + 1, spent + chain.num_steps, with_step_size(chain, tuning[0]), tuning, history
 
     blank = record(chain, nothing, start.v, 0.0)
     history = jax.tree.map(lambda row: jnp.zeros((STRETCH, *row.shape), row.dtype), blank)
-    chain, tuning, history = jax.lax.fori_loop(
-        0, steps, step, (chain, begin_tuning(jnp.log(start.step_size)), history)
+    done, _, chain, tuning, history = jax.lax.while_loop(
+        goes_on, step, (0, 0.0, chain, begin_tuning(jnp.log(start.step_size)), history)
     )
     size = with_step_size(chain, tuning[1]).adapt_state.step_size
     key = jax.random.key_data(chain.rng_key)
-    return State(chain.z, size, key), history
+    return State(chain.z, size, key), history, done

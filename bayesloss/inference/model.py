@@ -18,8 +18,10 @@ from bayesloss.distributions.composite import Composite, Role, is_composite, par
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator
 from bayesloss.distributions.registry import FAMILIES, family
+from bayesloss.distributions.semiparametric import Semiparametric
 from bayesloss.errors import InputError, unknown_name
 
+SEMIPARAMETRIC = "semiparametric"
 _KEYS = {cls: key for key, cls in FAMILIES.items()}
 
 
@@ -48,7 +50,14 @@ class Model:
     @staticmethod
     def of(spec: Any) -> "Model":
         """From a key, a class, or a distribution whose composition is to be fitted."""
-        if isinstance(spec, LossDistribution):
+        is_law = isinstance(spec, LossDistribution)
+        is_named = spec is Semiparametric or (isinstance(spec, str) and spec == SEMIPARAMETRIC)
+        if is_named or (is_law and any(spec._own_shapes())):
+            raise InputError(
+                "the semiparametric law is not a family. Call bayesloss.semiparametric(claims), or "
+                "leave out --family."
+            )
+        if is_law:
             model = _model(jax.tree.structure(spec))
             return model._with_thresholds_of(spec) if model.is_composite else model
         cls = family(spec)
@@ -75,6 +84,11 @@ class Model:
     @property
     def family(self) -> type[LossDistribution]:
         return type(self.build([1.0] * len(self.names)))
+
+    @property
+    def size(self) -> int:
+        """The length of theta."""
+        return len(self.names)
 
     @property
     def largest_loss(self) -> float:

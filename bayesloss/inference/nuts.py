@@ -33,6 +33,7 @@ class Run(NamedTuple):
     theta: np.ndarray  # (chain, draw, parameter)
     statistics: dict[str, np.ndarray]
     convergence: Convergence
+    is_cut_short: bool = False
     check: exact.Check = exact.Check(np.nan, 0.0)
     collapse: str | None = None
 
@@ -108,7 +109,7 @@ def sample_posterior(
         worst = max(
             exact.check(at, evidence, stage), key=lambda check: (not check.passed, check.error)
         )
-        if worst.passed or collapse or stage == len(PANELS):
+        if worst.passed or collapse or run.is_cut_short or stage == len(PANELS):
             return run._replace(check=worst, collapse=collapse)
         stage += 1
 

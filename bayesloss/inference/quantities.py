@@ -17,10 +17,14 @@ from bayesloss.measures.risk import var_and_tvar, z_at_level
 
 
 def _quantile(law: LossDistribution, level: Array, above: Array) -> Array:
+    if (closed := law._closed_var_and_tvar(level, above)) is not None:
+        return closed[0]
     return jnp.exp(law._axis.log_x(z_at_level(law, level, above)))
 
 
 def _quick_var_and_tvar(law: LossDistribution, level: Array, above: Array) -> tuple[Array, Array]:
+    if (closed := law._closed_var_and_tvar(level, above)) is not None:
+        return closed
     z = z_at_level(law, level, above)
     var, (excess, is_sure) = jnp.exp(law._axis.log_x(z)), expectation.quick_mean_excess(law, z)
     return var, jnp.where(is_sure, var + excess, jnp.nan)

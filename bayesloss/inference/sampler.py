@@ -19,6 +19,8 @@ _TRIES = 3
 # A run is repeated unless it is this far inside every limit, so that a pass is not mere luck.
 _COMFORTABLE = 0.8
 _MOST_TO_LEARN_FROM = 4000
+# A round of tuning may spend this much of what is left of the budget. The draws get the rest.
+_TUNING_SHARE = 0.2
 STEPS_OF_PROGRESS = len(_ROUNDS) + 1
 
 
@@ -26,12 +28,16 @@ class Sizes(NamedTuple):
     chains: int = 4
     warmup: int = 1000
     draws: int = 1000
+    # The gradients that each chain may work out, over its warm-up and all its tries.
+    budget: float = np.inf
 
 
 class Draws(NamedTuple):
     theta: np.ndarray  # (chain, draw, parameter)
     statistics: dict[str, np.ndarray]
     convergence: Convergence
+    # Whether the budget ended the run before it was sound.
+    is_cut_short: bool = False
 
 
 class Launch(NamedTuple):
@@ -50,16 +56,26 @@ class _Chains:
     warp: Warp
     states: list[State]
     on_step: Callable[[], Any]
+    # What is left of each chain's budget.
+    left: np.ndarray
 
     def run(self, steps: int, acceptance: float = 0.0) -> dict[str, np.ndarray]:
+        """As many of the steps as every chain can afford."""
+        kept_back = self.left * (1 - _TUNING_SHARE) if acceptance else np.zeros(len(self.left))
+        kept_back[np.isinf(kept_back)] = 0
+
         def of_chain(number: int) -> dict[str, np.ndarray]:
             parts = []
             for done in range(0, steps, STRETCH):
-                count = min(STRETCH, steps - done)
-                self.states[number], history = advance(
-                    self.density, self.inputs, self.warp, self.states[number], count, acceptance
+                count, allowance = min(STRETCH, steps - done), self.left[number] - kept_back[number]
+                terms = (self.states[number], count, acceptance, allowance)
+                self.states[number], history, made = advance(
+                    self.density, self.inputs, self.warp, *terms
                 )
-                parts.append({name: values[:count] for name, values in history.items()})
+                parts.append({name: values[:made] for name, values in history.items()})
+                self.left[number] -= parts[-1]["n_steps"].sum()
+                if made < count:
+                    break
             return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
         histories = in_parallel(of_chain, range(len(self.states)), shard=True)
@@ -67,7 +83,8 @@ class _Chains:
         if acceptance:  # each chain has tuned to its own corner; together they have seen the whole
             step_size = np.exp(np.mean([np.log(state.step_size) for state in self.states]))
             self.states = [state._replace(step_size=step_size) for state in self.states]
-        return {name: np.stack([part[name] for part in histories]) for name in histories[0]}
+        made = min(len(part["u"]) for part in histories)
+        return {name: np.stack([part[name][-made:] for part in histories]) for name in histories[0]}
 
     def straighten(self, u: np.ndarray) -> None:
         """Learn the map from these draws, the last of which are where the chains stand."""
@@ -85,7 +102,7 @@ class _Chains:
 def while_compiling(density: Density, inputs: Any, size: int, work: Callable[[], Any]) -> Any:
     """The result of `work`, during which another core compiles the chain."""
     idle = State(np.zeros(size), 1.0, np.zeros(2, np.uint32))
-    tasks = (work, lambda: advance(density, inputs, Warp.blank(size), idle, 0, 0.0))
+    tasks = (work, lambda: advance(density, inputs, Warp.blank(size), idle, 0, 0.0, 0.0))
     return in_parallel(lambda task: task(), tasks)[0]
 
 
@@ -109,31 +126,35 @@ def draw(
         State(warp.backward(point, order), 0.5, key)
         for point, key in zip(launch.points, keys, strict=True)
     ]
-    chains = _Chains(density, inputs, order, warp, states, on_step)
+    left = np.full(sizes.chains, float(sizes.budget))
+    chains = _Chains(density, inputs, order, warp, states, on_step, left)
 
     rounds = [max(round(share * sizes.warmup), 1) for share in _ROUNDS]
     seen = np.empty((sizes.chains, 0, len(order)))
     for number, steps in enumerate(rounds[:-1] if sizes.warmup >= 100 else ()):
         u = chains.run(steps, _ACCEPTANCE)["u"]
-        seen = np.concatenate([seen, u[:, 0 if number else steps // 4 :]], axis=1)
+        seen = np.concatenate([seen, u[:, 0 if number else u.shape[1] // 4 :]], axis=1)
         chains.straighten(seen)
     if refined and seen.size:
         chains.inputs = refined(seen.reshape(-1, len(order)))
     tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
 
-    runs = []
+    runs: list[Draws] = []
     # Smaller steps cannot help a run that is simply too short.
     is_short = sizes.chains * sizes.draws < 5 * SMALLEST_ESS
     acceptance, thinning = _ACCEPTANCE, 1
     for _ in range(_TRIES):
         chains.run(tuning, acceptance)
         history = chains.run(sizes.draws * thinning)
+        is_whole = history["u"].shape[1] == sizes.draws * thinning
+        if runs and not is_whole:
+            break
         statistics = {name: values[:, thinning - 1 :: thinning] for name, values in history.items()}
         theta, u = statistics.pop("theta"), statistics.pop("u")
         convergence = Convergence.of(theta, is_fixed, statistics["diverging"])
         runs.append(Draws(theta, statistics, convergence))
         is_sound = convergence.shortfall < _COMFORTABLE
-        if is_sound or not retry or (is_short and not convergence.divergent_share):
+        if is_sound or not (retry and is_whole) or (is_short and not convergence.divergent_share):
             break
         if convergence.divergent_share > LARGEST_DIVERGENT_SHARE / 2:
             acceptance = 1 - (1 - acceptance) / 4
@@ -141,4 +162,6 @@ def draw(
             thinning *= 2
         seen = np.concatenate([seen, u], axis=1)
         chains.straighten(seen)
-    return min(runs, key=lambda run: run.convergence.shortfall)
+    best = min(runs, key=lambda run: run.convergence.shortfall)
+    is_wanting = best.theta.shape[1] < sizes.draws or best.convergence.shortfall > 1
+    return best._replace(is_cut_short=is_wanting and not is_whole)

@@ -14,7 +14,7 @@ from bayesloss.numerics.position import Link
 def exact_term(law: LossDistribution, z: Array) -> Array:
     """The log density of a loss at z on the law's axis, per unit of z; or of an atom, its mass."""
     if (atom := law._baseline()._atom) is None:
-        return law._bounded_log_density(z)
+        return law._log_exact(z)
     partial = law._bounded_log_density(jnp.where(z == jnp.inf, 0.0, z))
     return jnp.where(z == jnp.inf, law._log_tails(jnp.array(atom))[1], partial)
 

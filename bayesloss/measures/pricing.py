@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.distortions import Distortion, ProportionalHazard, Undistorted, Wang
 from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payment import Payment, scaled
@@ -36,7 +37,11 @@ def _layer(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distor
 
 @jax.jit
 def _price(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Array:
-    price = _layer(law, attachment, limit, above, distortion).moment()
+    price = None
+    if isinstance(law, LossDistribution) and isinstance(distortion, Undistorted):
+        price = law._closed_layer_cost(attachment, limit, above)
+    if price is None:
+        price = _layer(law, attachment, limit, above, distortion).moment()
     # Some draws of a bounded law may end below `above`. The loss then tends to `above` itself.
     certain = at_most(at_least(above - attachment, 0.0), limit)
     return jnp.where(log_reach_of(law, above)[1], certain, price)

@@ -33,6 +33,8 @@ def z_at_level(law: LossDistribution, level: Any, above: Any = 0.0) -> Array:
 @jax.jit
 def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[Array, Array]:
     """VaR and TVaR of a loss known to exceed `above`."""
+    if (closed := law._closed_var_and_tvar(level, above)) is not None:
+        return closed
     z = z_at_level(law, level, above)
     var = jnp.exp(law._axis.log_x(z))
     return var, var + expectation.mean_excess_above(law, z)

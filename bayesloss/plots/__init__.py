@@ -7,6 +7,7 @@ pointwise 95% band), a Comparison (its best four), claims, or a list of these; a
 from bayesloss.plots.diagnostics import pp, qq, residuals
 from bayesloss.plots.distribution import box, cdf, histogram, survival
 from bayesloss.plots.levels import risk
+from bayesloss.plots.local_index import tail_index
 from bayesloss.plots.shapes import density, hazard, min_max, surface
 from bayesloss.plots.studies import profile, simulation
 from bayesloss.plots.tails import hill, lorenz, mean_excess, ttt
@@ -29,5 +30,6 @@ __all__ = [
     "simulation",
     "surface",
     "survival",
+    "tail_index",
     "ttt",
 ]

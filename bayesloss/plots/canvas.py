@@ -89,9 +89,18 @@ def thinned(count: int) -> np.ndarray:
     return np.unique(np.rint(np.r_[ends - 1, count - ends, evenly]).astype(int))
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
+def plain_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a log axis with ordinary numbers."""
     from matplotlib import ticker
 
+    axis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(6)
+    )
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
     ax.set_xlabel(xlabel, **LITERAL)
     ax.set_ylabel(ylabel, **LITERAL)
     for is_log, scale, axis in ((log_x, ax.set_xscale, ax.xaxis), (log_y, ax.set_yscale, ax.yaxis)):
@@ -99,11 +108,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool 
         if is_log and high > 0:
             scale("log")
             if high < 30 * low:  # too short a range for powers of ten alone
-                axis.set_major_locator(
-                    ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(6)
-                )
-                axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-                axis.set_minor_formatter(ticker.NullFormatter())
+                plain_ticks(axis, low, high)
     _legend(ax)
     return ax
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesloss.errors import unknown_name
-from bayesloss.plots import diagnostics, distribution, levels, shapes, tails
+from bayesloss.plots import diagnostics, distribution, levels, local_index, shapes, tails
 from bayesloss.plots.canvas import Axes
 from bayesloss.plots.subject import is_regression
 from bayesloss.results.ranking import Ranking
@@ -22,6 +22,7 @@ KINDS: dict[str, Callable[..., Axes]] = {
     "residuals": diagnostics.residuals,
     "mean_excess": tails.mean_excess,
     "hill": tails.hill,
+    "tail_index": local_index.tail_index,
     "ttt": tails.ttt,
     "lorenz": tails.lorenz,
     "risk": levels.risk,

@@ -62,11 +62,6 @@ def is_regression(result: Any) -> bool:
     return result.formula is not None
 
 
-def _selected(law: LossDistribution, indices: np.ndarray) -> LossDistribution:
-    shape = law.batch_shape
-    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape).ravel()[indices], law)
-
-
 def _of_result(label: str | None, result: Any) -> Entry:
     if label is None:
         label = result.family + (f", tail {result.tail:g}" if result.tail else "")
@@ -75,7 +70,7 @@ def _of_result(label: str | None, result: Any) -> Entry:
     law = result.predict(None) if isinstance(result, Drawn) else result.distribution
     size = int(np.prod(law.batch_shape))
     return Entry(
-        label, _selected(law, np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
+        label, law._members(np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
     )
 
 
@@ -86,17 +81,18 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
             f"source is a batch of {size:,} distributions, too many for a line each. For a "
             "posterior band, pass the Posterior itself."
         )
-    names = [name for name, _ in law._named_parameters()]
-    columns = np.array(jax.tree.leaves(_selected(law, np.arange(size)))).reshape(-1, size)
-    varies = np.ptp(columns, axis=1) > 0
+    leaves = jax.tree.leaves(law._members(np.arange(size)))
+    pairs = zip(law._named_parameters(), leaves, strict=True)
+    varying = [(name, leaf) for (name, _), leaf in pairs if leaf.ndim == 1 and np.ptp(leaf) > 0]
     for index in range(size):
-        shown = zip(names, columns[:, index], varies, strict=False)
-        values = [f"{name} {value:.4g}" for name, value, differs in shown if differs]
+        values = [f"{name} {leaf[index]:.4g}" for name, leaf in varying]
+        if label is None and not values and any(leaf.ndim > 1 for leaf in leaves):
+            values = [type(law).__name__]
         if label is None and not values:
             call = repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))
             values = [call if len(call) <= _LONGEST_LABEL else type(law).__name__]
         prefix = [] if label is None else [label]
-        yield Entry(", ".join(prefix + values), _selected(law, np.array([index])))
+        yield Entry(", ".join(prefix + values), law._members(np.array([index])))
 
 
 def _is_model(item: Any) -> bool:
@@ -112,6 +108,8 @@ def _items(source: Any, label: str | None = None) -> Iterator[tuple[str | None, 
             yield from _items(item, label)
     elif isinstance(source, Ranking):
         ranked = [source[key] for key in source if getattr(source[key], "_is_ranked", True)]
+        if answer := getattr(source, "_semiparametric", None):
+            ranked = [answer, *ranked]
         if not ranked:
             raise InputError("no family has a usable fit to plot. See the table for the reasons.")
         for fit in ranked[:_BEST_OF_COMPARISON]:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from bayesloss.data.empirical import spread_bands
-from bayesloss.data.tally import Points
+from bayesloss.data.empirical import exposure_beyond, spread_bands
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
@@ -76,16 +75,6 @@ def _excess_up_to(law: LossDistribution, threshold: np.ndarray, cap: float) -> n
     return np.exp(log_areas - np.where(np.isinf(log_reach), 0.0, log_reach))
 
 
-def _beyond(points: Points, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weight of the points above each threshold, and their total log distance from it."""
-    first = points.x.searchsorted(threshold, "right")
-    count, total = (
-        np.append(np.cumsum(part[::-1])[::-1], 0.0)[first]
-        for part in (points.weight, points.weight * np.log(np.maximum(points.x, 1e-300)))
-    )
-    return count, total - count * np.log(threshold)
-
-
 def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     """Hill's estimate of the tail index against the number of claims used, with each model's.
 
@@ -94,8 +83,8 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     subject = Subject.of(source, claims)
     sample = subject.with_claims("Hill")
     threshold, tally = sample.known_values(), sample.tally
-    count, exposure = _beyond(spread_bands(tally), threshold)
-    exposure += _beyond(tally.censored, threshold)[1] - _beyond(tally.deductibles, threshold)[1]
+    losses = spread_bands(tally)
+    count, exposure = losses.beyond(threshold)[0], exposure_beyond(tally, losses, threshold)
     is_usable = (count >= _FEWEST) & (exposure > 0)
     if not is_usable.any():
         raise InputError(f"the Hill plot needs at least {_FEWEST} exact claims above the smallest.")

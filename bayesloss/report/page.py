@@ -18,6 +18,7 @@ from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.results.findings import Findings
 from bayesloss.results.posterior import Posterior
+from bayesloss.results.semiparametric import SemiparametricPosterior
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOTS = {
@@ -25,7 +26,11 @@ _PLOTS = {
     "pp": "Observed against fitted probabilities. A good fit follows the diagonal.",
     "survival": "The share of claims above each amount, on log scales. This shows the tail.",
     "qq": "The claims against the fitted quantiles. The largest decide the price of high layers.",
+    "tail_index": "How fast the tail falls at each amount. Lower is heavier. Beyond the largest "
+    "claim, the band rests on the trend so far and on the prior.",
 }
+_PLOTS_OF_A_FAMILY = ("histogram", "pp", "survival", "qq")
+_SEMIPARAMETRIC_PLOTS = ("survival", "tail_index", "histogram", "qq")
 _TERMS = (
     "VaR 99% is the loss that one claim in a hundred exceeds, and TVaR 99% is the mean of those "
     "that do. Empirical figures come from the claims alone, by Kaplan-Meier. The tail index is the "
@@ -61,30 +66,46 @@ def _answer(findings: Findings) -> Section:
         ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
         return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
 
-    risk = findings.tables["risk"]
+    def a_year(layer: Layer) -> str:
+        rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
+        own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
+        return f", and {stated(own[0])} a year" if own else ""
+
+    risk = findings.tables.get("portfolio_risk", findings.tables["risk"])
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
     blocks: list[Any] = [
         f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
         f"is {stated(tvar)}. {risk.attrs['note']}"
     ]
-    if not np.isnan(var["p_value"]):
+    if findings.answer._is_a_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
         blocks.append(
             f"The claims {verdict} this: {var['exceedances']:,.0f} lie above that VaR, where the "
             f"model expects {var['expected']:,.1f}."
         )
-    for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
+    if np.isinf(tvar["upper"]) and np.isfinite(tvar["estimate"]) and tvar.get("p_infinite"):
         blocks.append(
-            f"The layer {Layer(row['attachment'], row['limit'])} costs {stated(row)} a claim."
+            f"The claims cannot rule out a tail with no mean, which has a probability of "
+            f"{sections.percent(tvar['p_infinite'])}. A layer with a limit is finite all the same."
         )
+    largest = figure(findings.answer._evidence.tally.largest)
+    for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
+        layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
+        blocks.append(
+            f"The layer {layer} costs {stated(row)} a claim{a_year(layer)}. "
+            f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
+            f"largest claim, {largest}."
+        )
+    if findings.answer._is_a_family:
+        blocks.append(f"These intervals assume that the claims follow {findings.answer.family}.")
     if count := len(findings.warnings):
         blocks.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} below first.")
     return Section("The answer", blocks)
 
 
 def _assumptions(findings: Findings) -> Iterator[str]:
-    result = findings.result
+    result = findings.answer
     tally = result._evidence.whole
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
     if len(deductibles := tally.deductibles.x):
@@ -100,17 +121,30 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         )
     if result.tail and not any("largest" in note for note in findings.notes):
         yield f"Claims up to {figure(result.threshold or 0)} are only counted, not fitted exactly."
+    if isinstance(result, SemiparametricPosterior):
+        if ties := ", ".join(figure(amount, 7) for amount in result._atoms):
+            yield f"Claims are heavily tied at {ties}. Each such amount keeps its own probability."
+        if result._ceiling:
+            yield (
+                f"The tie at the largest amount looks like a ceiling. With a probability of "
+                f"{sections.percent(result._ceiling)}, no claim is taken to exceed it."
+            )
     yield from findings.notes
 
 
 def _plots(findings: Findings) -> str:
     from matplotlib.figure import Figure
 
-    parts = []
-    for kind, caption in _PLOTS.items():
+    from bayesloss.plots.dispatch import KINDS
+
+    parts, answer = [], findings.answer
+    for kind in _PLOTS_OF_A_FAMILY if answer._is_a_family else _SEMIPARAMETRIC_PLOTS:
+        beside = findings.fit if kind in ("survival", "tail_index") else None
+        shown = [answer, beside] if beside and not answer._is_a_family else answer
+        caption = _PLOTS[kind]
         drawing, image = Figure(figsize=(5.2, 3.8), layout="constrained"), io.BytesIO()
         try:
-            findings.result.plot(kind, drawing.subplots())
+            KINDS[kind](shown, ax=drawing.subplots())
         except InputError:  # some need one law for all claims, or the claims' rows
             continue
         drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
@@ -122,35 +156,51 @@ def _plots(findings: Findings) -> str:
     return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
 
 
-def _method(findings: Findings) -> list[Section]:
-    result = findings.result
-    rows = [*findings.versions.items(), ("claims, SHA-256", result._evidence.whole.digest())]
-    if not isinstance(result, Posterior):
-        rows.append(("method", f"{result.method}, with delta-method intervals; no seed is used"))
-        return [Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])]
+def _health(result: Posterior) -> list[str | Table]:
     (chains, draws, _), health = result._phis.shape, result._run.convergence
     checks = [
         ("worst R-hat", f"{health.worst_r_hat:.3f}", "at most 1.01"),
         ("least bulk ESS", f"{health.least_ess:,.0f}", "at least 400"),
-        ("divergent transitions", f"{health.divergent_share:.2%}", "under 0.5%"),
     ]
     priors = "; ".join(f"{k}: {v}" for k, v in result._priors.items())
-    about = f"NUTS drew {chains} chains of {draws:,}. Priors: {priors}"
-    about += "; otherwise " * bool(priors) + "the weakly informative defaults."
-    rows.append(("seed", str(result._seed)))
+    priors += "; otherwise " * bool(priors)
+    if result._is_a_family:
+        checks.append(("divergent transitions", f"{health.divergent_share:.2%}", "under 0.5%"))
+        about = f"For {result.family}, NUTS drew {chains} chains of {draws:,}. "
+        about += f"Priors: {priors}the weakly informative defaults."
+    else:
+        taken = result._run.statistics["acceptance_rate"].mean()
+        about = f"For the semiparametric tail, Metropolis-Hastings drew {chains} chains of "
+        about += f"{draws:,}, and took {taken:.0%} of its proposals. The body is drawn exactly. "
+        about += (
+            f"Priors: {priors}the default, a mixture of kinds of tail tuned on public portfolios."
+        )
+    return [about, Table(("check", "found", "needed"), checks)]
+
+
+def _method(findings: Findings) -> list[Section]:
+    answer = findings.answer
+    rows = [*findings.versions.items(), ("claims, SHA-256", answer._evidence.whole.digest())]
+    if not isinstance(answer, Posterior):
+        rows.append(("method", f"{answer.method}, with delta-method intervals; no seed is used"))
+        return [Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])]
+    sampled = [r for r in dict.fromkeys([answer, findings.family]) if isinstance(r, Posterior)]
+    rows.append(("seed", str(answer._seed)))
     return [
-        Section("Sampler health", [about, Table(("check", "found", "needed"), checks)]),
+        Section("Sampler health", [block for each in sampled for block in _health(each)]),
         Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))]),
     ]
 
 
 def page(findings: Findings) -> str:
-    figures = describe_tally(findings.result._evidence.whole)
+    figures = describe_tally(findings.answer._evidence.whole)
     cautions = [sentence(text) for text in findings.warnings]
+    has_both = findings.family and not findings.answer._is_a_family
+    tail = [sections.local_indices(findings)] if has_both else []
     parts = [
         _section(_answer(findings), "answer"),
         _section(Section("Warnings", list(cautions)), "warnings") if cautions else "",
-        *map(_section, [sections.risk(findings), *sections.prices(findings)]),
+        *map(_section, [*sections.risk(findings), *sections.prices(findings)]),
         _section(
             description("The data, and what was assumed", figures, list(_assumptions(findings))),
             "data",
@@ -159,7 +209,7 @@ def page(findings: Findings) -> str:
         _plots(findings),
         *map(
             _section,
-            [sections.parameters(findings), *_method(findings), Section("Terms", [_TERMS])],
+            [*tail, sections.parameters(findings), *_method(findings), Section("Terms", [_TERMS])],
         ),
     ]
     style, title = Path(__file__).with_name("style.css").read_text(), escape(findings.source)

@@ -10,16 +10,34 @@ from bayesloss.data.layers import Layer
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.results.findings import Findings
 from bayesloss.results.posterior import Posterior
+from bayesloss.results.second_opinion import name_of
 
-_INTERVAL = ("estimate", "lower", "upper")
-
-
-def _measure(row: Any) -> str:
-    return row["measure"] + ("" if np.isnan(row["level"]) else f" {100 * row['level']:.8g}%")
+_COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "empirical", "best_family")
+_COLUMNS += ("families_lower", "exceedances", "p_value")  # type: ignore[assignment]
 
 
 def _layer(row: Any) -> str:
     return str(Layer(row["attachment"], row["limit"]))
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% for a share that is neither."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
+def _cell(row: Any, column: str) -> str:
+    if column in ("exceedances", "p_value") and row["measure"] != "VaR":
+        return ""
+    if column == "exceedances":
+        return f"{decimals(row['exceedances'], 0)} ({decimals(row['expected'], 1)})"
+    if column == "families_lower" and not np.isnan(row[column]):
+        return f"{figure(row['families_lower'])} to {figure(row['families_upper'])}"
+    if column == "share_beyond_claims":
+        return percent(row[column])
+    mark = "*" if column == "estimate" and row.get("beyond_claims") else ""
+    return figure(row[column], 2 if column == "p_value" else 4) + mark
 
 
 def _figures(
@@ -31,20 +49,18 @@ def _figures(
 ) -> Section:
     """A table of estimates with intervals, and what must be said beside it."""
     table = findings.tables[name]
-    headers, rows = [*labels, "estimate", "2.5%", "97.5%", *[observed] * ("empirical" in table)], []
-    for row in table.to_dict("records"):
-        cells = [figure(row[column]) for column in (*_INTERVAL, "empirical") if column in row]
-        cells[0] += "*" if row.get("beyond_claims") else ""
-        if "families_lower" in row:
-            cells.append(f"{figure(row['families_lower'])} to {figure(row['families_upper'])}")
-        if "exceedances" in row:
-            counts = f"{decimals(row['exceedances'], 0)} ({decimals(row['expected'], 1)})"
-            cells += [counts, figure(row["p_value"], 2)] if row["measure"] == "VaR" else ["", ""]
-        rows.append([*(label(row) for label in labels.values()), *cells])
-    headers += ["other families"] * ("families_lower" in table) + ["claims above", "p"] * (
-        "expected" in table
-    )
-    kind = "credible" if isinstance(findings.result, Posterior) else "confidence"
+    if not findings.answer._is_a_family:  # it follows the claims, so their count tests nothing
+        table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
+    names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
+    names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
+    names |= {"exceedances": "claims above", "p_value": "p"}
+    columns = [column for column in _COLUMNS if column in table]
+    headers = [*labels, *(names.get(column, column) for column in columns)]
+    rows = [
+        [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
+        for row in table.to_dict("records")
+    ]
+    kind = "credible" if isinstance(findings.answer, Posterior) else "confidence"
     blocks = [
         Table(headers, rows, tuple(range(len(labels)))),
         " ".join([table.attrs["note"], *_asides(findings, table)]),
@@ -56,13 +72,19 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
     asides = []
     if "expected" in table:
         asides.append("In brackets is the number of claims that should exceed the VaR.")
+    largest = figure(findings.answer._evidence.tally.largest)
+    if "share_beyond_claims" in table:
+        asides.append(
+            f"Beyond claims: the share of the price for amounts above the largest, {largest}."
+        )
+    if "best_family" in table and findings.fit:
+        asides.append(f"Best family: the estimate of {findings.fit.family}, without priors.")
     if "families_lower" in table:
         asides.append(
             "Other families: the range of the estimates, without priors, of the "
             f"{table.attrs['families']} families that have an Akaike weight of 1% or more."
         )
     if "beyond_claims" in table and table["beyond_claims"].any():
-        largest = figure(findings.result._evidence.tally.largest)
         asides.append(
             f"* Reaches beyond the largest claim, {largest}: the model alone speaks there."
         )
@@ -72,11 +94,19 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
         asides.append("The tail index is 1 or less, so the mean loss is infinite.")
     if "empirical" in table and table["empirical"].isna().any():
         asides.append("A dash stands where the claims alone do not determine a figure.")
+    if "best_family" in table and table["best_family"].isna().any():
+        asides.append("A family fitted to the tail has no figure below its threshold.")
     return asides
 
 
-def risk(findings: Findings) -> Section:
-    return _figures(findings, "risk", "Risk measures", {"measure": _measure}, "empirical")
+def risk(findings: Findings) -> list[Section]:
+    titles = {"risk": "Risk measures"}
+    if "portfolio_risk" in findings.tables:
+        titles = {"portfolio_risk": "The portfolio's risk measures", "risk": "A typical claim's"}
+    return [
+        _figures(findings, name, title, {"measure": name_of}, "empirical")
+        for name, title in titles.items()
+    ]
 
 
 def prices(findings: Findings) -> list[Section]:
@@ -87,7 +117,7 @@ def prices(findings: Findings) -> list[Section]:
             {"limit": lambda row: f"{row['limit']:,.12g}"},
             "empirical",
         ),
-        "annual": ("Annual loss", {"layer": _layer, "measure": _measure}, "burning cost"),
+        "annual": ("Annual loss", {"layer": _layer, "measure": name_of}, "burning cost"),
     }
     return [
         _figures(findings, name, *rest) for name, rest in kinds.items() if name in findings.tables
@@ -123,8 +153,7 @@ def ranking(findings: Findings, most: int | None = None) -> list[Section]:
     return [Section("Families, by AIC", blocks)]
 
 
-def parameters(findings: Findings) -> Section:
-    result, table = findings.result, findings.tables["parameters"]
+def _summary(table: pd.DataFrame) -> Table:
     names = {"lower": "2.5%", "upper": "97.5%", "r_hat": "R-hat", "p_value": "p"}
     names |= {"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
     rows = [
@@ -134,7 +163,24 @@ def parameters(findings: Findings) -> Section:
         ]
         for row in table.to_dict("records")
     ]
-    blocks: list[str | Table] = [Table([names.get(name, name) for name in table.columns], rows)]
+    return Table([names.get(name, name) for name in table.columns], rows)
+
+
+def local_indices(findings: Findings) -> Section:
+    """Of the semiparametric answer."""
+    about = (
+        "A local index is the slope of the tail, on log scales, near the VaR at that level. The "
+        "tail index is its value far beyond the claims, where the prior has most to say."
+    )
+    table = findings.answer.summary().reset_index().drop(columns="se")
+    return Section("The semiparametric tail", [_summary(table), about])
+
+
+def parameters(findings: Findings) -> Section:
+    if findings.family is None:
+        return local_indices(findings)
+    result = findings.family
+    blocks: list[str | Table] = [_summary(findings.tables["parameters"])]
     if isinstance(result, Posterior):
         verdict = "UNRELIABLE: see the warning" if result.warnings else "the sampler is sound"
         blocks.append(f"Estimates are medians. Divergences: {result.divergences}; {verdict}.")
@@ -147,6 +193,10 @@ def parameters(findings: Findings) -> Section:
 
 
 def headline(findings: Findings) -> str:
-    count = f"{findings.result._evidence.tally.count:,.12g} claims"
-    role = "The best family is" if findings.ranking else "The family is"
-    return f"{findings.source}: {count}. {role} {findings.result.family}."
+    parts = [f"{findings.source}: {findings.answer._evidence.tally.count:,.12g} claims."]
+    if not findings.answer._is_a_family:
+        parts.append("The figures are semiparametric, and assume no family.")
+    if findings.family:
+        role = "The best family is" if findings.ranking else "The family is"
+        parts.append(f"{role} {findings.family.family}.")
+    return " ".join(parts)

@@ -1,43 +1,47 @@
-"""The main job: rank the families, check the winner's tail, and sample it."""
+"""The main job: give the answer, rank the families, check the winner's tail, and sample it."""
 
-from collections.abc import Callable
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.evidence import Evidence, checked_share
 from bayesloss.diagnostics.exceedance import (
     Exceedance,
     levels_to_test,
     worst_contradiction,
 )
-from bayesloss.errors import InputError
+from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference import figures, quantities
 from bayesloss.inference.figures import Measure
+from bayesloss.inference.model import Model
 from bayesloss.inference.regression.design import Covariates
 from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
-from bayesloss.results.arguments import checked_levels, checked_seed, warn
+from bayesloss.results.arguments import checked_levels, checked_seed, forgiven, usual_levels, warn
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
 from bayesloss.results.fit import Fit
-from bayesloss.results.posterior import posterior_of
+from bayesloss.results.posterior import Posterior, posterior_of
+from bayesloss.results.progress import announce
 from bayesloss.results.risk_table import tail_tests
+from bayesloss.results.second_opinion import quietly, warn_if_excluded
+from bayesloss.results.semiparametric import SemiparametricPosterior, as_answer
+from bayesloss.results.subject import Subject
 
 _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
 _FEWEST_KEPT = 50
 _CLEARLY_BETTER = 2.0  # in AICc
 # The chains share what they learn, so a short warm-up is enough.
-_SIZES = Sizes(warmup=500)
+_SIZES = Sizes(warmup=500, budget=36_000)
+# The budget is some four times the gradients that a sound run needs. Coefficients need more.
+_SIZES_WITH_FORMULA = _SIZES._replace(budget=200_000)
 
-# Announces a task and its number of steps, and returns what to call after each step.
-Progress = Callable[[str, int], Callable[..., Any]]
 
-
-def point_figures(fit: Fit, measure: Measure, *arguments: np.ndarray) -> np.ndarray:
+def point_figures(fit: Subject, measure: Measure, *arguments: np.ndarray) -> np.ndarray:
     """Without intervals, for a loss above the smallest deductible."""
-    thetas = fit._thetas(fit._where(None))
+    thetas = fit._thetas(fit._where(None)).reshape(1, -1)
     return figures.values(measure, fit._model, thetas, *arguments, fit._floor(None), seat=fit._seat)
 
 
@@ -68,46 +72,30 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
         )
 
 
-class Job(NamedTuple):
-    """With `seed` None there is no posterior, and intervals come from the delta method."""
+def _ranked(
+    whole: Evidence,
+    models: list[Model],
+    covariates: Covariates | None,
+    tail: float | str,
+    levels: np.ndarray,
+) -> tuple[Comparison, Exceedance | None]:
+    """The ranking whose winner the claims contradict least, and what they still say against it."""
 
-    families: Any
-    formula: Any
-    levels: Any
-    tail: float | str  # a share, "auto" or "off"
-    seed: int | None
+    def ranked(share: float | None) -> Comparison:
+        part = "" if share is None else f" to the largest {100 * share:g}%"
+        evidence, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
+        return rank(models, evidence, covariates, [], on_searched=on_searched)
 
-
-def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
-    families, formula, levels, tail, seed = job
-    share = None if isinstance(tail, str) else tail
-    whole = Evidence(claims)
-    evidence = whole.with_tail(share)
-    levels, seed = checked_levels(levels, share), None if seed is None else checked_seed(seed)
-    covariates = unpooled = Covariates.of(formula, whole)
-    if covariates and any(each.pooled for each in covariates.formulas.values()):
-        if seed is None:
-            raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
-        unpooled = Covariates.of(
-            {n: f.without_pools for n, f in covariates.formulas.items()}, whole
-        )
-    models, notes = models_to_compare(families, "auto", whole.tally, covariates)
-    if unpooled is not covariates:
-        notes.append("The families are ranked without the pooled classes; the posterior has them.")
-
-    def ranked(evidence: Evidence) -> Comparison:
-        part = "" if evidence.tail is None else f" to the largest {100 * evidence.tail:g}%"
-        return rank(
-            models, evidence, unpooled, [], on_searched=progress(f"Fitting{part}", len(models))
-        )
-
-    ranking = first = ranked(evidence)
+    ranking = first = ranked(None if isinstance(tail, str) else tail)
+    if not first._has_best:
+        return first, None
     objection = first_objection = contradiction(first.best, levels)
+    notes = []
     for share in tail_shares(whole.tally.count, levels) if tail == "auto" else ():
         if objection is None:
             break
         try:
-            narrower = ranked(whole.with_tail(share))
+            narrower = ranked(share)
             objection, ranking = contradiction(narrower.best, levels), narrower
         except InputError as error:
             notes.append(f"No fit to the tail alone was possible: {error}")
@@ -122,19 +110,139 @@ def analyse(claims: Any, job: Job, progress: Progress) -> Comparison:
     if best.tail is not None and best.threshold is not None:
         notes.append(
             f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
-            f"fitted exactly; the rest are only counted. The fit speaks from {1 - best.tail:g} up."
+            "fitted exactly; the rest are only counted. The family speaks from "
+            f"{1 - best.tail:g} up."
         )
-    if objection is not None:
+    ranking.notes = notes
+    return ranking, objection
+
+
+def _sampled(best: Fit, covariates: Covariates | None, seed: int) -> Posterior:
+    sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
+    on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
+    return posterior_of(
+        best._model, best._evidence, covariates, seed, sizes, on_step=on_step, seat=best._seat
+    )
+
+
+class _Job(NamedTuple):
+    families: Any
+    formula: Any
+    tail: float | str | None
+    bayes: bool
+    seed: int
+    levels: np.ndarray
+
+
+def _default_answer(whole: Evidence, job: _Job, notes: list[str]) -> SemiparametricPosterior | None:
+    if any(asked is not None for asked in (job.families, job.formula, job.tail)):
+        return None
+    try:
+        answer = as_answer(whole, job.seed)
+    except InputError as error:
+        notes.append(f"The figures are the best family's, and assume that it is true: {error}")
+        return None
+    if answer.warnings:
+        warn(answer._caution())
+    return answer
+
+
+def _run(whole: Evidence, job: _Job) -> Comparison:
+    covariates = unpooled = Covariates.of(job.formula, whole)
+    if covariates and any(each.pooled for each in covariates.formulas.values()):
+        if not job.bayes:
+            raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
+        unpooled = Covariates.of(
+            {n: f.without_pools for n, f in covariates.formulas.items()}, whole
+        )
+    models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
+    if unpooled is not covariates:
+        notes.append("The families are ranked without the pooled classes; the posterior has them.")
+    answer = _default_answer(whole, job, notes)
+
+    ranking, objection = _ranked(whole, models, unpooled, job.tail or "auto", job.levels)
+    ranking.notes, ranking._semiparametric = notes + ranking.notes, answer
+    if answer and not ranking._has_best:
+        warn("no family has a usable fit. The ranking gives the reasons.")
+        return ranking
+    best = ranking.best
+    if objection and answer:
+        ranking.notes.append(f"The claims contradict the tail of {best.family}: {objection}.")
+    elif objection:
         warn(
             f"the claims contradict the tail of {best.family}: {objection}. "
             "Weigh its risk measures against the empirical ones."
         )
-
     _warn_of_overfitting(ranking)
-    ranking.notes = notes
-    if seed is not None:
-        on_step = progress(f"Sampling {best.family}", STEPS_OF_PROGRESS)
-        ranking.posterior = posterior_of(
-            best._model, best._evidence, covariates, seed, _SIZES, on_step=on_step, seat=best._seat
-        )
+    if job.bayes:
+        with forgiven(f"{best.family} could not be sampled", answer is not None):
+            ranking.posterior = _sampled(best, covariates, job.seed)
     return ranking
+
+
+def _checked_tail(tail: Any) -> Any:
+    if isinstance(tail, str) and tail not in ("auto", "off"):
+        raise InputError(f"tail must be 'auto', 'off' or a share such as 0.1, not {tail!r}.")
+    return tail if tail is None or isinstance(tail, str) else checked_share(tail)
+
+
+def analyse(
+    claims: Any,
+    families: Any = None,
+    formula: Any = None,
+    tail: float | str | None = None,
+    bayes: bool = True,
+    seed: int = 0,
+    *,
+    levels: Any = None,
+) -> Comparison:
+    """The main job, as the command runs it: an answer, a ranking, and the winner's posterior.
+
+    By default the answer is the semiparametric posterior. Any of `families`, `formula` and `tail`
+    asks for the best family's own figures instead, with a warning if the semiparametric intervals
+    exclude them. Where that law cannot serve, the best family answers, and `notes` says why.
+
+    Parameters
+    ----------
+    claims
+        Amounts, `Claims` or a stream.
+    families, formula
+        As in `compare`. A formula may also pool classes, as in `sample`.
+    tail
+        A share of the largest claims to fit; "off" for all; or "auto", which turns to the tail if
+        the claims contradict the best fit to all of them. None ranks as "auto" does.
+    bayes
+        Whether to sample the best family with NUTS, within a budget of work.
+    seed
+        Of both posteriors.
+    levels
+        Those of the report, at which the best family's tail is checked. By default 0.95, 0.99 and
+        0.995.
+
+    Returns
+    -------
+    Comparison
+        The ranking, with `answer`, `best` and `posterior`.
+
+    Examples
+    --------
+    >>> result = bl.analyse(bl.datasets.load("danish_fire"), bayes=False)
+    >>> result.answer.family, result.best.family
+    ('semiparametric', 'gb2')
+    """
+    tail, seed = _checked_tail(tail), checked_seed(seed)
+    share = None if isinstance(tail, str) else tail
+    levels = checked_levels(usual_levels(share) if levels is None else levels, share)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayeslossWarning)
+        result = _run(Evidence(claims), _Job(families, formula, tail, bayes, seed, levels))
+        result._job = {"levels": levels.tolist(), "seed": seed}
+        if reference := result._second_opinion:
+            whole = result.answer.portfolio() if result.answer.formula else result.answer
+            table = quietly(lambda: whole.risk(levels))
+            warn_if_excluded(whole.family, table, reference, lambda other: other.risk(levels))
+    said = {str(each.message): each.message for each in caught}
+    result._job["warnings"] = list(said)
+    for message in said.values():
+        warnings.warn(message, stacklevel=2)
+    return result

@@ -31,17 +31,31 @@ def _counts(frequency: Any, floor: float, draws: int) -> tuple[Counts, Counts]:
     return counts, counts
 
 
+def _checked_cover(cover: tuple[Any, ...]) -> tuple[float, float, tuple[float, float]]:
+    """The attachment, the limit, and the aggregate deductible and limit."""
+    attachment, limit, aggregate_deductible, aggregate_limit, reinstatements = cover
+    attachment = single("attachment", amounts("attachment", attachment, finite=True))
+    limit = single("limit", limits("limit", limit))
+    deductible, cap = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
+    terms = single("aggregate_deductible", deductible), single("aggregate_limit", cap)
+    return attachment, limit, terms
+
+
+def annual_estimates(fit: Any, frequency: Any, levels: Any, cover: tuple[Any, ...]) -> np.ndarray:
+    """The column `estimate` of a Fit's table, without the draws behind its intervals."""
+    (attachment, limit, terms), floor = _checked_cover(cover), float(fit._floor(None))
+    thetas, layer = fit._thetas(fit._where(None)), (attachment, limit, floor)
+    counts, checked = counts_of(frequency, floor), checked_levels(levels, None)
+    return capital.of_draws(fit._model, thetas, counts, checked, layer, terms)[0][:, 0]
+
+
 def annual_table(
     result: Any, frequency: Any, levels: Any, cover: tuple[Any, ...], confidence: float, at: Any
 ) -> pd.DataFrame:
-    attachment, limit, aggregate_deductible, aggregate_limit, reinstatements = cover
     outside, checked = tail_probability(confidence), checked_levels(levels, None)
     if checked.max() > _HIGHEST_LEVEL:
         raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")
-    attachment = single("attachment", amounts("attachment", attachment, finite=True))
-    limit = single("limit", limits("limit", limit))
-    terms = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
-    terms = single("aggregate_deductible", terms[0]), single("aggregate_limit", terms[1])
+    attachment, limit, terms = _checked_cover(cover)
     floor, where = float(result._floor(None)), result._where(at)
     result._require_body("the layer", attachment)
     estimate, thetas = severity_draws(result, where)

@@ -18,6 +18,9 @@ from bayesloss.results.risk_table import risk_table
 from bayesloss.results.splicing import spliced
 from bayesloss.results.subject import Subject, Where
 
+# Parameters that a simulation holds at a time.
+_AT_ONCE = 1 << 23
+
 
 class Answers(Subject):
     """A result that can be asked for figures.
@@ -143,7 +146,7 @@ class Answers(Subject):
 
         "cox_snell" residuals are standard exponential, and censored where the claim is. "quantile"
         residuals are standard normal; a censored claim's is drawn from its range. So is either
-        kind for a size band.
+        kind for a size band, or for a claim at an atom of the semiparametric law.
         """
         return residuals(self, kind, checked_seed(seed))
 
@@ -167,10 +170,19 @@ class Answers(Subject):
         if np.shape(floor) not in ((), (len(where.rows.values),)):
             raise InputError("above must be one amount, or one for each row of at.")
         numbers("above", floor, lambda x: x < self._model.axis.end, "inside the support")
+        self._require_on_record(np.min(floor))
         self._require_body("a simulated loss", np.min(floor))
         generator, thetas = np.random.default_rng(checked_seed(seed)), self._thetas(where)
         thetas = thetas.reshape(-1, *thetas.shape[-2:])
-        thetas = thetas[generator.integers(len(thetas), size=size)]
-        levels = generator.uniform(1e-300, 1, thetas.shape[:2])
-        losses = figures.values(quantities.QUANTILE, self._model, thetas, levels, floor)[0]
+        turns = generator.integers(len(thetas), size=size)
+        levels = generator.uniform(1e-300, 1, (size, thetas.shape[1]))
+        portions = np.array_split(np.arange(size), min(-(-size * thetas[0].size // _AT_ONCE), size))
+        losses = np.concatenate(
+            [
+                figures.values(
+                    quantities.QUANTILE, self._model, thetas[turns[n]], levels[n], floor
+                )[0]
+                for n in portions
+            ]
+        )
         return np.maximum(losses, floor)[:, 0] if at is None else np.maximum(losses, floor)

@@ -1,6 +1,8 @@
 """Checks on the arguments that results share."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -17,6 +19,17 @@ MOST_DRAWS = 1_000_000
 
 def warn(message: str) -> None:
     warnings.warn(message, BayeslossWarning, stacklevel=3)
+
+
+@contextmanager
+def forgiven(what: str, is_spare: bool = True) -> Iterator[None]:
+    """Turn any failure of work that the answer can spare into a warning."""
+    try:
+        yield
+    except Exception as error:
+        if not is_spare:
+            raise
+        warn(f"{what}: {error}")
 
 
 def tail_probability(confidence: Any) -> float:

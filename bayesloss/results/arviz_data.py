@@ -42,15 +42,14 @@ def _container(groups: dict[str, Any]) -> Any:
 def _per_draw_and_row(
     posterior: "Posterior", rows: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    where, cell = posterior._cells()
-    phis = posterior._phis.reshape(-1, posterior._phis.shape[-1])[:, : len(where.rows.owners)]
+    own = posterior._rows_of_claims(rows)
+    phis = posterior._phis.reshape(-1, posterior._phis.shape[-1])[:, : len(own.owners)]
     if len(phis) * len(rows) > _MOST_VALUES:
         raise InputError(
             f"{len(phis):,} draws by {len(rows):,} rows would take "
             f"{8e-9 * len(phis) * len(rows):.0f} GB. Sample fewer draws."
         )
     size, values = max(_VALUES_AT_ONCE // len(rows), 1), np.empty((len(phis), len(rows)))
-    own = where.rows.at(cell[rows]) if posterior._design else where.rows
     for start in range(0, len(phis), size):
         values[start : start + size] = function(own.theta(phis[start : start + size]))
     return values.reshape(*posterior._phis.shape[:2], len(rows))
@@ -132,7 +131,7 @@ def leave_one_out(posterior: "Posterior") -> LeftOut:
     weight = posterior._evidence.in_memory("cross-validation").weight
     rows = np.flatnonzero(weight)
     values = _log_likelihoods(posterior, rows)
-    draws = {"phi": posterior._phis[..., np.ptp(posterior._phis, axis=(0, 1)) > 0]}
+    draws = {"phi": posterior._traces()}
     # A row that every draw finds equally likely has no tail of weights to smooth.
     varies = np.ptp(values, axis=(0, 1)) > 1e-12
     data = _container({"posterior": draws, "log_likelihood": {"loss": values[..., varies]}})

@@ -24,6 +24,7 @@ from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_of
 from bayesloss.results.presentable import Presentable
 from bayesloss.results.ranking import Ranking
+from bayesloss.results.semiparametric import SemiparametricPosterior, as_answer
 from bayesloss.results.stacking import Stack, stack
 
 
@@ -36,10 +37,34 @@ class Comparison(Ranking[Fit], Presentable):
         ranked = sorted((f for f in fits if f._is_ranked), key=lambda f: round(f.aic - least, 4))
         self._results = {fit.family: fit for fit in (*ranked, *fits)}
         self.notes = notes
-        #: The best family's posterior, in a result that the command saved.
+        #: The best family's posterior, in a result of `bayesloss.analyse` or the command.
         self.posterior: Posterior | None = None
-        # What the command was asked, and what it warned of.
+        self._semiparametric: SemiparametricPosterior | None = None
+        # What the main job was asked, and what it warned of.
         self._job: dict[str, Any] = {}
+
+    @property
+    def answer(self) -> Fit | Posterior:
+        """The result whose tables the command prints and the report shows.
+
+        From `bayesloss.analyse` it is by default the semiparametric posterior. Otherwise it is the
+        best family's posterior, or failing that its fit.
+        """
+        return self._semiparametric or self.posterior or self.best
+
+    @property
+    def _has_best(self) -> bool:
+        return any(fit._is_ranked for fit in self._results.values())
+
+    @cached_property
+    def _second_opinion(self) -> SemiparametricPosterior | None:
+        """Where the main job gave a family's figures, what they are held against, if anything."""
+        if self._semiparametric or "seed" not in self._job:
+            return None
+        try:
+            return as_answer(self.best._evidence, self._job["seed"])
+        except InputError:
+            return None
 
     @property
     def best(self) -> Fit:

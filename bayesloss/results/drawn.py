@@ -18,6 +18,8 @@ class Drawn(Answers):
     # Indexed by one or more axes of draws, and then by entry.
     _phis: np.ndarray
     _seed: int
+    # Where the draws stand for a Fit's uncertainty, its estimate.
+    _point: np.ndarray | None = None
 
     def _centre(self) -> np.ndarray:
         return self._phis.reshape(-1, self._phis.shape[-1]).mean(axis=0)
@@ -47,9 +49,7 @@ class Drawn(Answers):
     def _values(self, question: Question, where: Where, row: int) -> np.ndarray:
         """Indexed by output, argument and draw."""
         frame = None if where.frame is None else where.frame.iloc[[row]]
-        thetas = self._thetas(Where(where.rows.at([row]), frame)).reshape(
-            -1, len(self._model.names)
-        )
+        thetas = self._thetas(Where(where.rows.at([row]), frame)).reshape(-1, self._model.size)
         arguments = (np.reshape(argument, (-1, 1)) for argument in question.arguments)
         return figures.values(question.measure, self._model, thetas, *arguments, seat=self._seat)
 
@@ -66,5 +66,7 @@ def summary_of(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:
     flat = np.array([values.ravel() for values in draws.values()])
     table = pd.DataFrame(over_draws(flat, outside), pd.Index(list(draws), name="parameter"))
     size = np.maximum(np.abs(flat).max(axis=1), 1e-300)  # squares of a scale can overflow
-    table.insert(1, "se", size * (flat / size[:, None]).std(axis=1, ddof=1))
+    with np.errstate(invalid="ignore"):
+        deviation = size * (flat / size[:, None]).std(axis=1, ddof=1)
+    table.insert(1, "se", np.where(np.isinf(size), np.inf, deviation))
     return table

@@ -15,7 +15,7 @@ def severity_draws(result: Any, where: Where) -> tuple[np.ndarray | None, np.nda
         raise InputError("at must have one row: a frequency belongs to one class of risk.")
     thetas = result._thetas(where)[..., 0, :]
     if thetas.ndim > 1:
-        return None, thetas.reshape(-1, thetas.shape[-1])
+        return result._point, thetas.reshape(-1, thetas.shape[-1])
     slopes = where.rows.values.T * where.rows.owners
     covariance = slopes.T @ result._estimate.verdict.covariance @ slopes
     lowest = result.threshold or result._evidence.tally.smallest_deductible

@@ -12,22 +12,30 @@ import pandas as pd
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.layers import Layer
 from bayesloss.errors import BayeslossWarning
+from bayesloss.formatting import plainly
 from bayesloss.inference import quantities
+from bayesloss.results import portfolio, quote
 from bayesloss.results.analysis import point_figures
-from bayesloss.results.arguments import checked_levels, usual_levels
+from bayesloss.results.answers import Answers
+from bayesloss.results.arguments import checked_levels, forgiven, usual_levels, warn
 from bayesloss.results.averaging import plausible
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
-from bayesloss.results.quote import layer_costs
+from bayesloss.results.second_opinion import warn_if_excluded
+
+# A table's estimates, without intervals, from one fit.
+Points = Callable[[Any], Any]
 
 
 @dataclass
 class Findings:
     source: str
     ranking: Comparison | None
-    # Where the intervals come from, and the point fit, if there is one.
-    result: Fit | Posterior
+    # Where the figures come from.
+    answer: Fit | Posterior
+    # The family whose parameters are shown, and its point fit, where there are such.
+    family: Fit | Posterior | None
     fit: Fit | None
     versions: dict[str, str]
     notes: list[str]
@@ -38,22 +46,33 @@ class Findings:
     def of(subject: Any, levels: Any = None, layers: Sequence[Layer] = ()) -> "Findings":
         ranking = subject if isinstance(subject, Comparison) else None
         job = ranking._job if ranking else {}
-        first = ranking.best if ranking else subject
-        result = (ranking and ranking.posterior) or first
+        if ranking:
+            answer, fit = ranking.answer, ranking.best if ranking._has_best else None
+            family = ranking.posterior or fit
+        else:
+            answer, fit = subject, subject if isinstance(subject, Fit) else None
+            family = subject if subject._is_a_family else None
         findings = Findings(
             job.get("source", "The claims"),
             ranking,
-            result,
-            first if isinstance(first, Fit) else None,
+            answer,
+            family,
+            fit,
             subject._versions,
-            [*result._evidence.claims._notes, *(ranking.notes if ranking else ())],
+            [*answer._evidence.claims._notes, *(ranking.notes if ranking else ())],
             list(job.get("warnings", ())),
         )
-        if isinstance(result, Posterior) and result.warnings:
-            findings.warnings.append(result._caution())
-        levels = job.get("levels", usual_levels(result.tail)) if levels is None else levels
+        for result in (answer, family):
+            if isinstance(result, Posterior) and result.warnings:
+                findings.warnings.append(result._caution())
+        levels = job.get("levels", usual_levels(answer.tail)) if levels is None else levels
         with findings.listening():
-            findings._tabulate(checked_levels(levels, result.tail), layers)
+            findings._add_risk(checked_levels(levels, answer.tail))
+            if layers:
+                findings._add_layers(layers)
+        findings.tables["parameters"] = (family or answer).summary().reset_index()
+        if ranking:
+            findings.tables["ranking"] = ranking.table.reset_index()
         return findings
 
     @contextmanager
@@ -68,27 +87,79 @@ class Findings:
             dict.fromkeys(text for text in said if text not in on_tail[1:] or text == on_tail[0])
         )
 
-    def _tabulate(self, levels: np.ndarray, layers: Sequence[Layer]) -> None:
-        self.tables["risk"] = self._with_other_families(
-            self.result.risk(levels),
-            lambda fit: point_figures(fit, quantities.VAR_AND_TVAR, levels),
-        )
-        if layers:
-            self.tables["layers"] = self._with_other_families(
-                layer_costs(self.result, layers),
-                lambda fit: layer_costs(fit, layers, False)["estimate"],
-            )
-        self.tables["parameters"] = self.result.summary().reset_index()
-        if self.ranking:
-            self.tables["ranking"] = self.ranking.table.reset_index()
+    @property
+    def priced(self) -> Answers:
+        """The law of any claim: with a formula, the mixture over the rows."""
+        return self.answer.portfolio() if self.answer.formula else self.answer
 
-    def _with_other_families(self, table: pd.DataFrame, ask: Callable[[Fit], Any]) -> pd.DataFrame:
+    def _add_risk(self, levels: np.ndarray) -> None:
+        def points(fit: Any) -> np.ndarray:
+            found = point_figures(fit, quantities.VAR_AND_TVAR, levels)
+            return np.where(levels >= 1 - (fit.tail or 1) - 1e-12, found, np.nan)
+
+        if self.answer.formula:
+            self.tables["risk"] = self.answer.risk(levels)
+            self._add_other_families(self.tables["risk"], points)
+        name = "portfolio_risk" if self.answer.formula else "risk"
+        self._add(name, lambda result: result.risk(levels), points)
+
+    def _add_layers(self, layers: Sequence[Layer]) -> None:
+        table = self._add(
+            "layers",
+            lambda result: quote.layer_costs(result, layers),
+            lambda fit: quote.layer_costs(fit, layers, False)["estimate"],
+        )
+        table["share_beyond_claims"] = quote.shares_beyond_claims(self.priced, table)
+
+    def add_limit_factors(self, limits: Sequence[float]) -> None:
+        def points(fit: Any) -> pd.Series:
+            costs = quote.layer_costs(fit, [Layer(0.0, limit) for limit in limits], False)
+            return costs["estimate"] / costs["estimate"][0]
+
+        self._add("ilf", lambda result: quote.limit_factors(result, limits), points, False)
+
+    def add_annual(self, treaty: quote.Treaty, layers: Sequence[Layer]) -> None:
+        threshold = self.answer.threshold or 0
+        if low := [layer for layer in layers if layer.attachment < threshold]:
+            warn(
+                f"there are no annual figures for {', '.join(map(str, low))}: the fit speaks only "
+                f"from {plainly(threshold)} up. For them, use --tail off."
+            )
+        if layers := [layer for layer in layers if layer not in low]:
+            table = self.tables["annual"] = quote.annual_figures(self.priced, treaty, layers)
+            self._add_best_family(table, lambda fit: quote.annual_points(fit, treaty, layers))
+
+    def _add(
+        self,
+        name: str,
+        ask: Callable[[Any], pd.DataFrame],
+        points: Points,
+        with_others: bool = True,
+    ) -> pd.DataFrame:
+        """A table for any claim, with what stands beside it and what is held against it."""
+        table = self.tables[name] = ask(self.priced)
+        self._add_best_family(table, points)
+        if with_others:
+            self._add_other_families(
+                table, lambda fit: points(portfolio.at_estimate(fit) if fit.formula else fit)
+            )
+        if self.ranking:
+            warn_if_excluded(self.answer.family, table, self.ranking._second_opinion, ask)
+        return table
+
+    def _add_best_family(self, table: pd.DataFrame, points: Points) -> None:
+        if self.fit and not self.answer._is_a_family:
+            table["best_family"] = np.nan
+            with forgiven(f"{self.fit.family} gives no figures to set beside the answer"):
+                table["best_family"] = np.ravel(points(self.fit))
+
+    def _add_other_families(self, table: pd.DataFrame, points: Points) -> None:
         """Beside each figure, the range and Akaike average of the plausible families' estimates."""
         ranking = self.ranking
-        if ranking is None or len(weights := plausible(ranking._weights())) < 2:
-            return table
-        found = np.array(in_parallel(lambda key: np.ravel(ask(ranking[key])), weights))
-        table["families_lower"], table["families_upper"] = found.min(axis=0), found.max(axis=0)
-        table["families_average"] = np.array(list(weights.values())) @ found
-        table.attrs["families"] = len(weights)
-        return table
+        if not (ranking and self.fit) or len(weights := plausible(ranking._weights())) < 2:
+            return
+        with forgiven("the other families give no figures to set beside the answer"):
+            found = np.array(in_parallel(lambda key: np.ravel(points(ranking[key])), weights))
+            table["families_lower"], table["families_upper"] = found.min(axis=0), found.max(axis=0)
+            table["families_average"] = np.array(list(weights.values())) @ found
+            table.attrs["families"] = len(weights)

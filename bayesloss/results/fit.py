@@ -28,6 +28,7 @@ from bayesloss.results import effects, goodness
 from bayesloss.results.answers import Answers
 from bayesloss.results.arguments import checked_seed, tail_probability, warn, whole_number
 from bayesloss.results.bootstrap import Bootstrap
+from bayesloss.results.portfolio import Portfolio, of_estimate
 from bayesloss.results.presentable import Presentable
 from bayesloss.results.profile_table import profile_table
 from bayesloss.results.refitting import Estimator
@@ -282,6 +283,18 @@ class Fit(Answers, Presentable):
         level. A number's effect is the derivative; a level's is the change from the reference.
         """
         return effects.marginal_effects(self, on, self._floor(above), tail_probability(confidence))
+
+    def portfolio(self) -> Portfolio:
+        """With a formula: the law of a claim from the whole portfolio, by mixing over its rows.
+
+        It has `risk`, `layer`, `annual` and the other tables, as in
+        ``fit.portfolio().layer(1000, 5000)``.
+        """
+        return self._portfolio
+
+    @cached_property
+    def _portfolio(self) -> Portfolio:
+        return of_estimate(self, self._estimate.verdict.covariance)
 
     def __repr__(self) -> str:
         heading = f"Fit of {self.family}, {self.status}: {self.message}"

@@ -1,6 +1,7 @@
 """The posterior of one family."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from bayesloss.results.arguments import (
     whole_number,
 )
 from bayesloss.results.drawn import Drawn, summary_of
+from bayesloss.results.portfolio import Portfolio, of_draws
 from bayesloss.results.presentable import Presentable
 
 _MOST_CHAINS = 1_000
@@ -73,9 +75,20 @@ class Posterior(Drawn, Presentable):
     def warnings(self) -> list[str]:
         """Each reason not to rely on these draws, with what to do about it."""
         run, problems = self._run, self._run.convergence.problems()
+        if run.is_cut_short:
+            problems.insert(
+                0,
+                f"the sampler spent its budget of work, and stopped with {run.theta.shape[1]:,} "
+                "draws a chain. The claims may not identify so many parameters. bayesloss.sample "
+                "has no budget.",
+            )
         if run.collapse:
             return [run.collapse, *problems]
         return problems if run.check.passed else [*problems, run.check.warning(self.family)]
+
+    def _traces(self) -> np.ndarray:
+        """What the chains moved in, by which to judge how many independent draws they are worth."""
+        return self._phis[..., np.ptp(self._phis, axis=(0, 1)) > 0]
 
     def _caution(self) -> str:
         return f"the posterior of {self.family} is unreliable: {' Also, '.join(self.warnings)}"
@@ -112,6 +125,18 @@ class Posterior(Drawn, Presentable):
             self, whole_number("largest", largest, 1), tail_probability(confidence)
         )
 
+    def portfolio(self) -> Portfolio:
+        """With a formula: the law of a claim from the whole portfolio, by mixing over its rows.
+
+        Its `risk`, `layer`, `annual` and other tables use about a thousand of the draws, as in
+        ``post.portfolio().layer(1000, 5000)``.
+        """
+        return self._portfolio
+
+    @cached_property
+    def _portfolio(self) -> Portfolio:
+        return of_draws(self)
+
     def loo(self) -> pd.Series:
         """PSIS cross-validation through ArviZ. It leaves out one claim, whatever the weights."""
         return arviz_data.leave_one_out(self).summary(self.family)
@@ -126,7 +151,8 @@ class Posterior(Drawn, Presentable):
 
     def __repr__(self) -> str:
         chains, draws, _ = self._phis.shape
-        heading = f"Posterior of {self.family}: {chains} chains of {draws} draws"
+        name = f"Posterior of {self.family}" if self._is_a_family else "Semiparametric posterior"
+        heading = f"{name}: {chains} chains of {draws} draws"
         return "\n".join(
             [heading, str(self.summary()), *(f"Unreliable: {w}" for w in self.warnings)]
         )
@@ -150,14 +176,14 @@ def posterior_of(
         run = with_covariates.sample_posterior(regression, priors, sizes, seed, exact, on_step)
     else:
         run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
-    described = {name: _in_words(prior) for name, prior in (priors or {}).items()}
+    described = {name: in_words(prior) for name, prior in (priors or {}).items()}
     posterior = Posterior(problem, evidence, run, seed, design, described)
     if posterior.warnings:
         warn(posterior._caution())
     return posterior
 
 
-def _in_words(prior: Any) -> str:
+def in_words(prior: Any) -> str:
     if not type(prior).__module__.startswith("numpyro"):
         return repr(prior)
     values = ", ".join(f"{name}={getattr(prior, name, '?')}" for name in prior.arg_constraints)

@@ -44,16 +44,17 @@ def risk_table(result: Drawn, levels: Any, floor: float, where: Where) -> pd.Dat
 
 def largest_claims(result: Drawn, count: int, outside: float) -> pd.DataFrame:
     """The p-value is two-sided. Censored claims count at their recorded amounts on both sides."""
-    claims, (where, cell) = result._evidence.in_memory("a predictive check"), result._cells()
+    claims = result._evidence.in_memory("a predictive check")
     rows, generator = (
         one_row_per_claim(claims, "a predictive check"),
         np.random.default_rng(result._seed),
     )
-    phis = result._phis.reshape(-1, result._phis.shape[-1])[:, : len(where.rows.owners)]
+    own = result._rows_of_claims(rows)
+    phis = result._phis.reshape(-1, result._phis.shape[-1])[:, : len(own.owners)]
     parts = []
     for portfolios in in_portions(_PORTFOLIOS, len(rows)):
-        thetas = where.rows.theta(generator.choice(phis, portfolios))[:, cell[rows]]
-        each = np.broadcast_to(rows, thetas.shape[:2])
+        thetas = own.theta(generator.choice(phis, portfolios))
+        each = np.broadcast_to(rows, (portfolios, len(rows)))
         parts.append(
             np.sort(simulated(result._model, thetas, claims, each, generator).loss)[:, ::-1][
                 :, :count

@@ -5,7 +5,7 @@ claims, with their sampling error.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,21 @@ from scipy.special import chdtrc
 
 from bayesloss.data.layers import Layer
 from bayesloss.data.trend import decimal_years
+from bayesloss.distributions.counts import counts_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import PRICES
 from bayesloss.results.analysis import point_figures
+from bayesloss.results.annual import annual_estimates, annual_table
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency, fit_frequency
+from bayesloss.results.portfolio import Portfolio
 from bayesloss.results.residuals import hazards
 from bayesloss.results.uncertainty import over_draws
 
 _OUTSIDE = 0.025
+_ANNUAL_LEVELS = (0.99, 0.995)
 # Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
 _OVERDISPERSED = 0.05
 
@@ -34,7 +38,7 @@ def _reaches_the_body(result: Any, attachment: float) -> bool:
 
 def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tuple[Any, Any]:
     """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
-    if result.formula:
+    if result.formula or isinstance(result, Portfolio):
         raise InputError(
             f"with a formula, a fit to the tail prices only from {plainly(result.threshold)} up. "
             "Raise the attachment, or use --tail off."
@@ -95,6 +99,21 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     return table
 
 
+def shares_beyond_claims(result: Any, table: pd.DataFrame) -> np.ndarray:
+    """For a table of layers, how much of each estimate is for amounts above the largest claim."""
+    attachment, limit, whole = (table[n].to_numpy() for n in ("attachment", "limit", "estimate"))
+    start = np.maximum(attachment, result._evidence.tally.largest)
+    shares, reaches = 1.0 * (attachment >= start), attachment + limit > start
+    if (straddles := reaches & (attachment < start)).any():
+        further = result.layer(start[straddles], (attachment + limit - start)[straddles])
+        part = further["estimate"].to_numpy()
+        with np.errstate(invalid="ignore"):
+            shares[straddles] = np.where(
+                np.isinf(part), 1.0, np.nan_to_num(part / whole[straddles])
+            )
+    return shares
+
+
 def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
     """The first limit is the basic one."""
     if not _reaches_the_body(result, 0):
@@ -145,13 +164,42 @@ def frequency_from_dates(result: Any, column: str) -> tuple[Frequency, str]:
     return fit_frequency(counts, exposure, family), note
 
 
-def annual_figures(
-    result: Any, frequency: Any, layers: Sequence[Layer], **terms: Any
-) -> pd.DataFrame:
-    tables = []
+class Treaty(NamedTuple):
+    """What a layer's annual figures need besides the severity."""
+
+    frequency: Any
+    note: str
+    aggregate_deductible: float = 0.0
+    aggregate_limit: float = np.inf
+    reinstatements: int | None = None
+
+    def cover(self, layer: Layer) -> tuple[Any, ...]:
+        return (*layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements)
+
+
+def annual_figures(result: Any, treaty: Treaty, layers: Sequence[Layer]) -> pd.DataFrame:
+    """Of the empirical figures, the claims give only the mean without aggregate terms."""
+    tables, floor = [], result._floor(None)
+    counts, curve = counts_of(treaty.frequency, floor), result._evidence.curve(floor)
     for layer in layers:
-        table = result.annual(frequency, (0.99, 0.995), layer.attachment, layer.limit, **terms)
+        cover = treaty.cover(layer)
+        table = annual_table(result, treaty.frequency, _ANNUAL_LEVELS, cover, 0.95, None)
+        burning = float(counts.active * counts.rate) * curve.layer_cost(*layer)
+        is_known = (table["measure"] == "mean") & (cover[2:] == (0, np.inf, None))
+        table.insert(5, "empirical", np.where(is_known, burning, np.nan))
         tables.append(pd.DataFrame(layer._asdict(), table.index).join(table))
     joined = pd.concat(tables, ignore_index=True)
-    joined.attrs["note"] = table.attrs["note"]
+    joined.attrs["note"] = f"{table.attrs['note']} {treaty.note}"
     return joined
+
+
+def annual_points(fit: Any, treaty: Treaty, layers: Sequence[Layer]) -> np.ndarray:
+    """The estimates of `annual_figures`; NaN for a layer below the threshold."""
+    return np.concatenate(
+        [
+            np.full(1 + 2 * len(_ANNUAL_LEVELS), np.nan)
+            if _reaches_the_body(fit, layer.attachment)
+            else annual_estimates(fit, treaty.frequency, _ANNUAL_LEVELS, treaty.cover(layer))
+            for layer in layers
+        ]
+    )

@@ -11,6 +11,7 @@ from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
 from bayesloss.data.tally import Tally
 from bayesloss.diagnostics.exceedance import Exceedance, exceedance
+from bayesloss.distributions.semiparametric import ATOM_WIDTH
 from bayesloss.errors import unknown_name
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import CUMULATIVE_HAZARD
@@ -23,9 +24,19 @@ _FEWEST_ALIKE = 30
 
 def hazards(result: Subject, loss: np.ndarray, above: np.ndarray) -> np.ndarray:
     """H(loss) - H(above) for each claim, at the point estimate."""
-    where, cell = result._cells()
-    thetas = where.rows.theta(result._centre()[: len(where.rows.owners)])[cell]
+    rows = result._rows_of_claims()
+    thetas = rows.theta(result._centre()[: len(rows.owners)])
     return np.maximum(figures.values(CUMULATIVE_HAZARD, result._model, thetas, loss, above)[0], 0)
+
+
+def _ranges(claims: Claims, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A claim at an atom of the law lies anywhere within that atom's probability."""
+    lower, upper = claims.loss, claims.upper
+    for atom in atoms:
+        is_tied = (claims.loss == claims.upper) & (np.abs(claims.loss / atom - 1) < 2 * ATOM_WIDTH)
+        lower = np.where(is_tied, atom / (1 + ATOM_WIDTH), lower)
+        upper = np.where(is_tied, atom, upper)
+    return lower, upper
 
 
 def residuals(result: Subject, kind: str, seed: int) -> np.ndarray:
@@ -35,13 +46,14 @@ def residuals(result: Subject, kind: str, seed: int) -> np.ndarray:
     loss = (
         claims.loss if kind == "cox_snell" else off_the_deductible(claims.loss, claims.deductible)
     )
-    is_exact = claims.loss == claims.upper
-    low = hazards(result, np.where(is_exact, loss, claims.loss), claims.deductible)
+    lower, upper = _ranges(claims, result._atoms)
+    is_exact = lower == upper
+    low = hazards(result, np.where(is_exact, loss, lower), claims.deductible)
     is_range = ~is_exact & ~claims.censored if kind == "cox_snell" else ~is_exact
     if is_range.any():
         within = np.random.default_rng(seed).uniform(size=len(claims))
         with np.errstate(invalid="ignore"):
-            share = -np.expm1(low - hazards(result, claims.upper, claims.deductible))
+            share = -np.expm1(low - hazards(result, upper, claims.deductible))
             low = np.where(is_range, low - np.log1p(-within * share), low)
     return low if kind == "cox_snell" else -ndtri_exp(-low)
 

@@ -75,6 +75,7 @@ def tail_tests(
     curve = result._evidence.curve(floor)
     if result._model.has_atom:  # nothing can exceed a VaR that is a total loss, so there is no test
         var = np.where(var < 1, var, np.nan)
+    var = np.where(np.isin(var, result._atoms), np.nan, var)  # nor has any other atom a set count
     return [exceedance(curve, *pair) for pair in zip(levels, var, strict=True)]
 
 
@@ -145,6 +146,6 @@ def _add_tail_check(result: Subject, table: pd.DataFrame, levels: np.ndarray, fl
     table.loc[is_var, ["exceedances", "expected", "p_value"]] = counts
     table["beyond_claims"] = table["measure"].isin(["VaR", "TVaR"])
     table["beyond_claims"] &= table["estimate"] > result._evidence.tally.largest
-    if worst := worst_contradiction(tests):
+    if result._is_a_family and (worst := worst_contradiction(tests)):
         remedy = "tail=0.1" if result.tail is None else "a smaller tail="
         warn(f"the claims contradict the tail of {result.family}: {worst}. Try {remedy}.")

@@ -60,6 +60,11 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
     keys = list(posteriors) if isinstance(posteriors, Mapping) else [each.family for each in listed]
     if len(set(keys)) < len(keys):
         raise InputError("two posteriors are of one family. Pass a dict, with a name for each.")
+    if any(len(each._atoms) for each in listed) and any(each._is_a_family for each in listed):
+        raise InputError(
+            "the semiparametric law gives tied claims a probability, and a family gives them a "
+            "density, so the two cannot be compared. If amounts are rounded, say so with rounded=."
+        )
     seen = [each._evidence.seen("cross-validation") for each in listed]
     for claims in seen[1:]:
         terms = ("loss", "upper", "deductible", "weight")

@@ -26,6 +26,11 @@ class Where(NamedTuple):
 
 
 class Subject:
+    # A law that is not a family says nothing below the smallest deductible, and may have atoms.
+    _starts_at_deductible = False
+    _is_a_family = True
+    _atoms = np.empty(0)
+
     def __init__(
         self,
         model: Model,
@@ -79,7 +84,7 @@ class Subject:
 
     def _where(self, at: Any) -> Where:
         if at is None and self._design is None:
-            return Where(Rows.plain(len(self._model.names)), None)
+            return Where(Rows.plain(self._model.size), None)
         if self._design is None:
             raise InputError("at= needs a formula: without one, every row has the same law.")
         if at is None:
@@ -104,11 +109,17 @@ class Subject:
         covariates = self._design.covariates
         return Where(self._design.rows(), covariates.cells), covariates.cell
 
+    def _rows_of_claims(self, claims: Any = slice(None)) -> Rows:
+        """One for each of these claims; without a formula, one for them all."""
+        where, cell = self._cells()
+        return where.rows.at(cell[claims]) if self._design else where.rows
+
     def _floor(self, above: Any) -> float:
         """The amount that a loss is known to exceed."""
         smallest = floor = self._evidence.tally.smallest_deductible
         if above is not None:
             floor = single("above", amounts("above", above, finite=True))
+        self._require_on_record(floor)
         if floor >= self._model.axis.end:
             raise InputError(f"above is {plainly(floor)}, but {self.family} is a law on (0, 1).")
         if self.threshold is not None and smallest != floor < self.threshold:
@@ -117,6 +128,14 @@ class Subject:
                 "a fit with tail= does not speak. Leave it out, or give the threshold or more."
             )
         return floor
+
+    def _require_on_record(self, above: float) -> None:
+        smallest = self._evidence.tally.smallest_deductible
+        if self._starts_at_deductible and above < smallest:
+            raise InputError(
+                f"above={plainly(above)} lies below the smallest deductible, {plainly(smallest)}, "
+                "where no claim is on record. Only a family's own law reaches there."
+            )
 
     def _require_body(self, what: str, lowest: float) -> None:
         if self.threshold is not None and lowest < self.threshold:

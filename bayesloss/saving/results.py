@@ -6,22 +6,47 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.evidence import Evidence
+from bayesloss.distributions.semiparametric import Semiparametric
 from bayesloss.inference.convergence import Convergence
 from bayesloss.inference.exact import Check
 from bayesloss.inference.mle import Estimate
-from bayesloss.inference.model import Model
+from bayesloss.inference.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.nuts import Run
 from bayesloss.inference.problem import pose
 from bayesloss.inference.regression.design import Covariates, Design
+from bayesloss.inference.semiparametric.posterior import Sampled
 from bayesloss.inference.sharing import seats
 from bayesloss.inference.status import Verdict
+from bayesloss.inference.tabulated import theta_of
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
+from bayesloss.results.semiparametric import SemiparametricPosterior
 from bayesloss.saving import archive, evidence, laws
+
+_KINDS = {"Fit": Fit, "Posterior": Posterior, "Comparison": Comparison}
+
+
+def _semiparametric_entry(result: SemiparametricPosterior) -> dict[str, Any]:
+    sampled, (knots, hazards, index) = result._sampled, result.distribution.get_args().values()
+    return {
+        "law": SEMIPARAMETRIC,
+        "knots": knots,
+        "hazards": hazards,
+        "index": index,
+        "indices": sampled.indices,
+        "statistics": sampled.statistics,
+        "convergence": sampled.convergence._asdict(),
+        "prior_band": sampled.prior_band,
+        "gap": sampled.gap,
+        "seed": result._seed,
+        "priors": result._priors,
+    }
 
 
 def _entry(result: Fit | Posterior) -> dict[str, Any]:
+    if isinstance(result, SemiparametricPosterior):
+        return _semiparametric_entry(result)
     entry = {
         "law": laws.encoded(result._model),
         "formula": result.formula,
@@ -35,6 +60,7 @@ def _entry(result: Fit | Posterior) -> dict[str, Any]:
             "statistics": run.statistics,
             "convergence": run.convergence._asdict(),
             "collapse": run.collapse,
+            "cut_short": run.is_cut_short,
             "seed": result._seed,
             "priors": result._priors,
         }
@@ -55,11 +81,13 @@ def _entry(result: Fit | Posterior) -> dict[str, Any]:
 
 
 def save(result: Fit | Posterior | Comparison, path: Any) -> None:
-    content: dict[str, Any] = {"kind": type(result).__name__, "versions": result._versions}
+    kind = next(name for name, cls in _KINDS.items() if isinstance(result, cls))
+    content: dict[str, Any] = {"kind": kind, "versions": result._versions}
     if isinstance(result, Comparison):
         fits = list(result._results.values())
         content |= {"claims": evidence.encoded(fits[0]._evidence), "fits": list(map(_entry, fits))}
         content["posterior"] = result.posterior and _entry(result.posterior)
+        content["semiparametric"] = result._semiparametric and _entry(result._semiparametric)
         content |= {"notes": result.notes, "job": result._job}
     else:
         content |= {"claims": evidence.encoded(result._evidence), "result": _entry(result)}
@@ -105,13 +133,29 @@ class _Loader:
         fit._free_count, fit._asked_fixed = entry["free"], entry["fixed"]
         return fit
 
+    def semiparametric(self, entry: dict[str, Any]) -> SemiparametricPosterior:
+        law = Semiparametric(entry["knots"], entry["hazards"], entry["index"])  # which checks them
+        sampled = Sampled(
+            theta_of(law.knots, law.hazards, law.index),
+            entry["indices"],
+            entry["statistics"],
+            Convergence(**entry["convergence"]),
+            entry["prior_band"],
+            entry["gap"],
+        )
+        whole = self._claims.with_tail(None)
+        return SemiparametricPosterior(whole, sampled, entry["seed"], entry["priors"])
+
     def posterior(self, entry: dict[str, Any]) -> Posterior:
+        if entry["law"] == SEMIPARAMETRIC:
+            return self.semiparametric(entry)
         model, design, order = self._subject(entry)
         figures = {k: v[order] if np.ndim(v) else v for k, v in entry["convergence"].items()}
         run = Run(
             entry["draws"][:, :, order],
             entry["statistics"],
             Convergence(**figures),
+            entry.get("cut_short", False),
             Check(**entry["check"]),
             entry["collapse"],
         )
@@ -135,6 +179,8 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
             result = Comparison(fits, content["notes"])
             result.posterior = content["posterior"] and loader.posterior(content["posterior"])
             result._job = content["job"]
+            if entry := content.get("semiparametric"):
+                result._semiparametric = loader.semiparametric(entry)
         else:
             result = {"Fit": loader.fit, "Posterior": loader.posterior}[content["kind"]](
                 content["result"]

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
     @staticmethod
     def plain(size: int) -> "Rows":
-        return Rows(np.ones((1, size)), np.eye(size), np.zeros((1, size)))
+        return _OneRow(np.ones((1, size)), np.eye(size), np.zeros((1, size)))
 
     def theta(self, phi: np.ndarray) -> np.ndarray:
         """Indexed by the leading axes of phi, the row and the parameter."""
@@ -43,6 +43,16 @@ class Rows(NamedTuple):
 
     def at(self, rows: Any) -> "Rows":
         return Rows(self.values[rows], self.owners, self.offset[rows])
+
+
+class _OneRow(Rows):
+    """Without a formula theta is phi, and may be long or infinite: no product is formed."""
+
+    def theta(self, phi: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(phi[..., None, :], (*phi.shape[:-1], *self.values.shape))
+
+    def at(self, rows: Any) -> "Rows":
+        return _OneRow(*super().at(rows))
 
 
 class Pool(NamedTuple):

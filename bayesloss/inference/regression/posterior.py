@@ -288,7 +288,7 @@ def sample_posterior(
         run = Run(*draw(target, inputs, launch, sizes, seed, is_fixed, on_step, not collapse))
         at = [mode.expansion.report, *extremes(run)[:, : len(design.matches)]]
         worst = max((regression.check(psi, terms) for psi in at), key=lambda check: check.error)
-        if worst.passed or collapse:
+        if worst.passed or collapse or run.is_cut_short:
             break
 
     psi, log_deviations = np.split(run.theta, [len(design.matches)], axis=-1)
@@ -297,4 +297,4 @@ def sample_posterior(
         design.shown().names, [*problem.fixed]
     )
     convergence = run.convergence.of(phi, is_constant, run.statistics["diverging"])
-    return Run(phi, run.statistics, convergence, worst, collapse)
+    return Run(phi, run.statistics, convergence, run.is_cut_short, worst, collapse)

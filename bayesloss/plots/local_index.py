@@ -1,0 +1,90 @@
+"""The slope of the tail against the amount, within the claims and beyond them."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError
+from bayesloss.plots import canvas
+from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE_COLOUR, Axes
+from bayesloss.plots.subject import POINTS, Entry, Subject
+from bayesloss.results.semiparametric import SemiparametricPosterior
+
+# The slope is taken over this many points of the grid to each side, which spans cells and atoms.
+_REACH = 8
+# The plot starts where this share of the losses lies above, and ends this far beyond the claims.
+_FIRST_SHARE, _RARER = 0.15, 100.0
+_LAST_SHARE_WITHOUT_CLAIMS = 1e-5
+
+
+def _grid(subject: Subject, entries: list[Entry]) -> np.ndarray:
+    sample, last = subject.sample, _LAST_SHARE_WITHOUT_CLAIMS
+    if sample is not None:
+        last = 1 / (_RARER * max(sample.tally.count, 10))
+    ends = entries[0].in_batches(LossDistribution.isf, np.array([_FIRST_SHARE, last]))
+    low, high = np.clip(canvas.interval(ends)[1], 1e-300, 1e300)
+    if sample is not None:
+        largest = sample.tally.largest
+        low, high = min(low, largest / 1.5), max(high, largest * (largest / low) ** 0.2, largest)
+    return np.geomspace(low, max(high, 1.1 * low), POINTS)
+
+
+def _draw_prior(ax: Axes, result: SemiparametricPosterior, x: np.ndarray, rarity: Any) -> None:
+    """The prior runs over rarity, and is drawn where the posterior puts each rarity."""
+    rarities, *quantiles = result._sampled.prior_band
+    is_tail = np.isfinite(rarity) & (rarity >= rarities[0])
+    for index, label in zip(quantiles, (None, "prior: median and 95%", None), strict=True):
+        heights = np.exp(np.interp(rarity[is_tail], rarities, np.log(index)))
+        style = {"color": GUIDE_COLOUR, "linewidth": 1, "linestyle": "--" if label else ":"}
+        canvas.line(ax, x[is_tail], heights, label, **style)
+
+
+def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The local tail index against the amount: the slope of the survival curve on log scales.
+
+    A Pareto tail is level, and lower is heavier. A semiparametric posterior also shows its prior.
+
+    Parameters
+    ----------
+    source
+        Distributions or results. The first sets the range, which goes on beyond the claims.
+    claims
+        Whose largest is marked; by default those of the result.
+    ax
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.tail_index(bl.semiparametric(bl.datasets.load("danish_fire")))
+    >>> ax.get_ylabel()
+    'local tail index'
+    """
+    subject = Subject.of(source, claims)
+    entries = subject.with_models("tail index")
+    if subject.is_unit:
+        raise InputError("a law on (0, 1) has no tail index. Use the hazard plot.")
+    x, ax, medians = _grid(subject, entries), canvas.axes(ax), []
+    below, above = (np.clip(np.arange(POINTS) + step, 0, POINTS - 1) for step in (-_REACH, _REACH))
+    for entry in entries:
+        rarity = -entry.at_losses(LossDistribution.log_sf, x)
+        with np.errstate(invalid="ignore"):
+            index = (rarity[above] - rarity[below]) / np.log(x[above] / x[below])[:, None]
+        index[np.isinf(rarity[above])] = np.inf
+        canvas.curve(ax, x, index, entry.label)
+        medians.append(canvas.interval(index)[1])
+        if isinstance(entry.result, SemiparametricPosterior):
+            _draw_prior(ax, entry.result, x, canvas.interval(rarity)[1])
+    if subject.sample is not None:
+        largest = subject.sample.tally.largest
+        ax.axvspan(largest, x[-1], color="0.95", linewidth=0, zorder=0)
+        canvas.named(ax.axvline(largest, color=CLAIMS_COLOUR, linewidth=1), "largest claim")
+    shown = np.concatenate([part[np.isfinite(part) & (part > 0)] for part in medians] + [[1.0]])
+    ax.set(yscale="log", xlim=x[[0, -1]], ylim=(shown.min() / 2.5, min(8 * shown.max(), 1e4)))
+    canvas.finish(ax, subject.loss_label, "local tail index", log_x=True)
+    canvas.plain_ticks(ax.yaxis, *ax.get_ylim())
+    return ax
