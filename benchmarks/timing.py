@@ -55,14 +55,14 @@ def installed(*modules: str) -> bool:
 
 
 def faster(work: str, ours: float, peer: float, target: float | None, note: str = "") -> None:
-    verdict = "" if target is None else f", target {target:g}x {_met(peer / ours >= target)}"
+    verdict = "" if target is None else f", target {target:g}x {met(peer / ours >= target)}"
     print(f"{work}: {ours:.3g} s against {peer:.3g} s, {peer / ours:.3g}x faster{verdict}. {note}")
 
 
 def at_most(work: str, ours: float, base: float, target: float, unit: str = "s") -> None:
-    verdict = f"target at most {target:g}x {_met(ours / base <= target)}"
+    verdict = f"target at most {target:g}x {met(ours / base <= target)}"
     print(f"{work}: {ours:.3g} against {base:.3g} {unit}, {ours / base:.3g}x, {verdict}.")
 
 
-def _met(is_met: bool) -> str:
+def met(is_met: bool) -> str:
     return "met" if is_met else "MISSED"

@@ -1,0 +1,36 @@
+"""Each method on samples from seven real portfolios, against the whole portfolio's figures."""
+
+import warnings
+
+import bayesloss as bl
+from benchmarks import scoring
+from benchmarks.portfolios import FIGURES, PORTFOLIOS, portfolio
+from benchmarks.scoring import SIZES, Method, Scores
+from benchmarks.timing import met
+
+RUNS = range(20)
+
+
+def scores(method: Method, size: int) -> Scores:
+    return Scores.mean(Scores.of(method, portfolio(name), size, RUNS) for name in PORTFOLIOS)
+
+
+def run() -> None:
+    warnings.simplefilter("ignore", bl.BayeslossWarning)
+    print(f"error | coverage | interval score, each for: {', '.join(FIGURES)}")
+    for size in SIZES:
+        methods = (scoring.semiparametric, scoring.burning_cost, scoring.peaks_over_threshold)
+        ours, burning, peaks = found = [scores(method, size) for method in methods]
+        for method, own in zip(methods, found, strict=True):
+            print(f"n = {size}, {method.__name__:20} {own}")
+        mean, least = ours.coverage.mean(), ours.coverage.min()
+        print(f"  coverage {mean:.1%}, target 92% to 98% {met(0.92 <= mean <= 0.98)}")
+        print(f"  the least of a figure {least:.1%}, target 88% {met(least >= 0.88)}")
+        for what, ratio, target in (
+            ("error over that of POT", ours.over(peaks)[0], 0.85),
+            ("error over that of burning cost", ours.over(burning)[0], 0.9),
+            ("interval score over that of POT", ours.over(peaks)[1], 0.85),
+        ):
+            print(f"  {what} {ratio:.3f}, target {target} {met(ratio <= target)}", flush=True)
+    for size in SIZES:  # last, since it ranks every family in every run
+        print(f"n = {size}, {'best_family':20} {scores(scoring.best_family, size)}", flush=True)
