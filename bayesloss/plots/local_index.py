@@ -14,7 +14,7 @@ from bayesloss.results.semiparametric import SemiparametricPosterior
 # The slope is taken over this many points of the grid to each side, which spans cells and atoms.
 _REACH = 8
 # The plot starts where this share of the losses lies above, and ends this far beyond the claims.
-_FIRST_SHARE, _RARER = 0.15, 100.0
+_FIRST_SHARE, _RARER = 0.125, 100.0
 _LAST_SHARE_WITHOUT_CLAIMS = 1e-5
 
 

@@ -14,7 +14,7 @@ from bayesloss.errors import InputError
 
 _FEWEST_CLAIMS, _FEWEST_AMOUNTS = 20, 6
 # The tail is this share of the claims; but at least so many of them, and at most half.
-_TAIL_SHARE, _FEWEST_IN_TAIL = 0.15, 30
+_TAIL_SHARE, _FEWEST_IN_TAIL = 0.125, 30
 _TAIL_STEP = 0.25  # in rarity
 # With the cells beyond the claims, these fill at most `KNOTS`.
 _MOST_IN_BODY, _MOST_IN_TAIL, _MOST_ATOMS = 56, 52, 16

@@ -1,9 +1,8 @@
 """Draws of the whole law: the body, the atoms, the tail, and what lies beyond the claims."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from math import gcd
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -179,16 +178,10 @@ def _checked_tail(
     return min(runs, key=lambda run: run[1].shortfall)
 
 
-def sample_law(
-    cells: Cells,
-    draws: int,
-    seed: int,
-    belief: Belief | None = None,
-    kinds: Sequence[Any] = tuple(KINDS.values()),
-) -> Sampled:
+def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
     generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
     shape, rarity, counts = (chains, draws // chains), rarities(cells), tail_counts(cells)
-    prior = Processes.of(rarity, kinds)
+    prior = Processes.of(rarity, KINDS.values())
     prior = prior.ending_in(belief) if belief else prior
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
     watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0), len(rarity) - 1)

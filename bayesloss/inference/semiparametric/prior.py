@@ -4,7 +4,7 @@ The shape is 1 / the local tail index. Each process runs over rarity, t = -log S
 one kind of tail. The claims weigh the kinds, so that an unusual book is not forced to be usual.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +20,8 @@ _STEADY_BELOW, _STEADY_BEYOND = 0.7, 10.0
 _FAR_FROM, _FAR_TO = 5.0, 11.0
 # Under a ceiling, log shape falls in a straight line over this stretch.
 _CLOSING_FROM, _CLOSING_TO = 2.0, 14.0
+# Below a second regime, such as injuries above damage, lies a thin stretch where log shape rises.
+_THIN_RISE, _THIN_DEVIATION, _THIN_WIDTH = 1.3, 0.5, 0.7
 _JITTER = 1e-6
 _DRAWS_OF_A_BELIEF = 20_000
 
@@ -37,6 +39,7 @@ class TailKind(NamedTuple):
     far_calming: float = 0.0
     closing: float = 0.0
     closing_deviation: float = 0.0
+    thin_at: float = np.inf
 
     def moments(self, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         far = np.clip(rarity, _FAR_FROM, _FAR_TO) - _FAR_FROM
@@ -49,16 +52,21 @@ class TailKind(NamedTuple):
             -np.abs(place[:, None] - place) / self.wiggle_length
         )
         covariance += self.level_deviation**2 + self.closing_deviation**2 * np.outer(closed, closed)
-        return mean, covariance + _JITTER * np.eye(len(rarity))
+        thin = np.exp(-(((rarity - self.thin_at) / _THIN_WIDTH) ** 2) / 2)
+        covariance += _THIN_DEVIATION**2 * np.outer(thin, thin)
+        return mean + _THIN_RISE * thin, covariance + _JITTER * np.eye(len(rarity))
 
 
 # How these were chosen, and how they score on portfolios left out: docs/backtest.md.
 KINDS = {
-    "usual": TailKind(0.6, 0.47, 0.5, 0.2, 0.33, 0.5, 0.06, 0.1),
-    "irregular": TailKind(0.18, 0.55, 0.35, 0.4, 0.65, 0.3, 0.14, 0.1),
-    "power": TailKind(0.08, 0.6, 0.0, 0.35, 0.15),
-    "light": TailKind(0.06, 0.2, 0.8, 0.45, 0.25),
-    "bounded": TailKind(0.04, 0.2, 0.7, 0.6, 0.3, closing=0.45, closing_deviation=0.25),
+    "usual": TailKind(0.5, 0.48, 0.42, 0.2, 0.36, 0.6, far_fall=0.03, far_calming=0.1),
+    "irregular": TailKind(0.12, 0.6, 0.2, 0.3, 0.7, 0.4, far_fall=0.14, far_calming=0.1),
+    "power": TailKind(0.1, 0.57, 0.0, 0.3, 0.15),
+    "light": TailKind(0.08, 0.2, 0.8, 0.45, 0.25),
+    "bounded": TailKind(0.03, 0.2, 0.7, 0.6, 0.3, closing=0.45, closing_deviation=0.25),
+} | {
+    f"second regime at {rarity}": TailKind(0.08, 0.5, 0.0, 0.3, 0.35, 0.4, 0.1, 0.1, thin_at=rarity)
+    for rarity in (3.3, 4.0, 4.7)
 }
 
 
@@ -70,7 +78,7 @@ class Processes(NamedTuple):
     covariance: np.ndarray
 
     @staticmethod
-    def of(rarity: np.ndarray, kinds: Sequence[Any]) -> "Processes":
+    def of(rarity: np.ndarray, kinds: Collection[TailKind]) -> "Processes":
         means, covariances = zip(*(kind.moments(rarity) for kind in kinds), strict=True)
         log_weight = np.log([kind.weight for kind in kinds])
         return Processes(log_weight - logsumexp(log_weight), np.array(means), np.array(covariances))
