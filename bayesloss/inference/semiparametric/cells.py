@@ -27,7 +27,9 @@ _SAME, _APART = 1e-12, 1e-7
 _CEILING_ODDS, _COMPARED_AMOUNTS = 0.012, 100
 # Even a clear ceiling may not bind every policy, and a doubtful one is only a tie.
 _LEAST_CEILING, _MOST_CEILING = 0.25, 0.9
-_SELF_CONSISTENCY_STEPS = 40
+_SELF_CONSISTENCY_STEPS = 60
+# Where two sets of bands cross, each edge is known from one of them: about half of the claims.
+_WORTH_IF_SPLIT = 0.5
 
 
 class Cells(NamedTuple):
@@ -80,6 +82,10 @@ def _with_bands(tally: Tally, exact: Points) -> Points:
     first, last = (losses.x.searchsorted(end, "right") for end in (lower, upper))
     if (last - first).max() == 1:
         return losses
+    ends = np.unique(np.r_[lower, upper])
+    x = np.union1d(exact.x, (ends[1:] + ends[:-1]) / 2)
+    first, last = (x.searchsorted(end, "right") for end in (lower, upper))
+    losses = Points(x, np.full(len(x), (exact.weight.sum() + weight.sum()) / len(x)))
     known, size = np.zeros(len(losses.x)), len(losses.x) + 1
     known[losses.x.searchsorted(exact.x)] = exact.weight
     for _ in range(_SELF_CONSISTENCY_STEPS):
@@ -113,17 +119,24 @@ class _Curve(NamedTuple):
         return self.at_risk[np.minimum(self.losses.x.searchsorted(x), len(self.at_risk) - 1)]
 
 
-def _possible_edges(tally: Tally, exact: Points, curve: _Curve) -> tuple[np.ndarray, np.ndarray]:
-    """Amounts, and their places in the curve. None splits a band that weighs more than noise."""
+def _possible_edges(
+    tally: Tally, exact: Points, curve: _Curve
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Amounts, their places in the curve, and what a claim counts for between two of them.
+
+    If it can be helped, none splits a band that weighs more than noise.
+    """
     lower, upper, weight = tally.bands
     if not len(weight):
-        return exact.x, np.arange(1, len(exact.x) + 1)
+        return exact.x, np.arange(1, len(exact.x) + 1), 1.0
     x = np.unique(np.r_[exact.x, lower, upper])
     x = x[x > tally.smallest_deductible]
     opened = np.bincount(x.searchsorted(lower, "right"), weight, len(x) + 1)
     split = np.cumsum(opened - np.bincount(x.searchsorted(upper), weight, len(x) + 1))[:-1]
-    x = x[split <= 0.5 * np.sqrt(np.maximum(curve.at_risk_near(x), 0)) + 1e-9 * tally.count]
-    return x, curve.place(x)
+    is_clean = split <= 0.5 * np.sqrt(np.maximum(curve.at_risk_near(x), 0)) + 1e-9 * tally.count
+    if is_clean.sum() < _FEWEST_AMOUNTS <= len(x):
+        return x, curve.place(x), _WORTH_IF_SPLIT
+    return x[is_clean], curve.place(x[is_clean]), 1.0
 
 
 def _ceiling(tally: Tally, exact: Points) -> float:
@@ -189,7 +202,7 @@ def _require_enough(count: float, amounts: int) -> None:
         )
     if amounts < _FEWEST_AMOUNTS:
         raise InputError(
-            f"the semiparametric law needs {_FEWEST_AMOUNTS} distinct amounts or separate size "
+            f"the semiparametric law needs {_FEWEST_AMOUNTS} distinct amounts or size "
             f"bands, and there are {amounts}."
         )
 
@@ -198,7 +211,7 @@ def cut(tally: Tally) -> Cells:
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
     curve = _Curve.of(tally, _with_bands(tally, exact))
-    x, places = _possible_edges(tally, exact, curve)
+    x, places, worth = _possible_edges(tally, exact, curve)
     _require_enough(_FEWEST_CLAIMS, len(x))
     ceiling = _ceiling(tally, exact)
     atoms = _atoms(exact, curve, ceiling > 0)
@@ -224,8 +237,8 @@ def cut(tally: Tally) -> Cells:
     return Cells(
         edges,
         rarity,
-        claims,
-        np.maximum(np.where(is_binned, outlasting, exposure), 0.0),
+        worth * claims,
+        worth * np.maximum(np.where(is_binned, outlasting, exposure), 0.0),
         is_binned,
         tied,
         reaching - tied,
