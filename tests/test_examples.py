@@ -57,6 +57,12 @@ def test_the_spliced_model_runs_and_finds_a_heavy_tail():
     assert 1 < np.median(draws["tail_index"]) < 2.5
 
 
+def test_the_semiparametric_model_finds_the_danish_slope():
+    draws = draws_of("semiparametric")
+    # Of the 2,167 losses, 904 exceed 2 and 362 exceed 4.
+    assert np.median(draws["indices"][:, 1]) == pytest.approx(np.log2(904 / 362), abs=0.1)
+
+
 def test_the_joint_model_finds_the_rate_of_unseen_losses_too():
     low, high = np.quantile(draws_of("frequency_severity")["rate"], [0.005, 0.995])
     assert 0.3 < low < 0.5 < high < 0.9

@@ -69,7 +69,7 @@ def _answer(findings: Findings) -> Section:
     def a_year(layer: Layer) -> str:
         rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
         own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
-        return f", and {stated(own[0])} a year" if own else ""
+        return f" In a year it is expected to pay {stated(own[0])}." if own else ""
 
     risk = findings.tables.get("portfolio_risk", findings.tables["risk"])
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
@@ -93,9 +93,9 @@ def _answer(findings: Findings) -> Section:
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
         layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
         blocks.append(
-            f"The layer {layer} costs {stated(row)} a claim{a_year(layer)}. "
+            f"The layer {layer} costs {stated(row)} a claim. "
             f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
-            f"largest claim, {largest}."
+            f"largest claim, {largest}.{a_year(layer)}"
         )
     if findings.answer._is_a_family:
         blocks.append(f"These intervals assume that the claims follow {findings.answer.family}.")
@@ -123,7 +123,7 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         yield f"Claims up to {figure(result.threshold or 0)} are only counted, not fitted exactly."
     if isinstance(result, SemiparametricPosterior):
         if ties := ", ".join(figure(amount, 7) for amount in result._atoms):
-            yield f"Claims are heavily tied at {ties}. Each such amount keeps its own probability."
+            yield f"Many claims are tied at {ties}. Each such amount keeps its own probability."
         if result._ceiling:
             yield (
                 f"The tie at the largest amount looks like a ceiling. With a probability of "
@@ -139,8 +139,10 @@ def _plots(findings: Findings) -> str:
 
     parts, answer = [], findings.answer
     for kind in _PLOTS_OF_A_FAMILY if answer._is_a_family else _SEMIPARAMETRIC_PLOTS:
-        beside = findings.fit if kind in ("survival", "tail_index") else None
-        shown = [answer, beside] if beside and not answer._is_a_family else answer
+        shown: Any = answer
+        if findings.fit and not answer._is_a_family and kind != "qq":
+            # The body's own density is only a finer histogram.
+            shown = findings.fit if kind == "histogram" else [answer, findings.fit]
         caption = _PLOTS[kind]
         drawing, image = Figure(figsize=(5.2, 3.8), layout="constrained"), io.BytesIO()
         try:

@@ -102,7 +102,10 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
 def risk(findings: Findings) -> list[Section]:
     titles = {"risk": "Risk measures"}
     if "portfolio_risk" in findings.tables:
-        titles = {"portfolio_risk": "The portfolio's risk measures", "risk": "A typical claim's"}
+        titles = {
+            "portfolio_risk": "The portfolio's risk measures",
+            "risk": "A typical claim's risk measures",
+        }
     return [
         _figures(findings, name, title, {"measure": name_of}, "empirical")
         for name, title in titles.items()

@@ -177,6 +177,10 @@ def _run(whole: Evidence, job: _Job) -> Comparison:
     if job.bayes:
         with forgiven(f"{best.family} could not be sampled", answer is not None):
             ranking.posterior = _sampled(best, covariates, job.seed)
+    if answer and ranking.posterior and ranking.posterior.warnings:
+        ranking.notes.append(
+            f"The warning on {best.family} is about its parameters. No other figure rests on them."
+        )
     return ranking
 
 

@@ -20,7 +20,13 @@ def as_json(capsys, *arguments):
 def test_the_main_job_ranks_samples_and_prints_risk(capsys):
     assert main(["fit", "danish_fire"]) == 0
     printed = capsys.readouterr()
-    for words in ("best family is gb2", "the sampler is sound", "TVaR 99%", "exceeds 1."):
+    for words in (
+        "assume no family",
+        "best family is gb2",
+        "the sampler is sound",
+        "TVaR 99%",
+        "exceeds 1.",
+    ):
         assert words in printed.out
     assert "Fitting" in printed.err
 
@@ -34,7 +40,40 @@ def test_vehicle_claims_get_a_tail_that_they_agree_with(capsys, only_papers):
     var, tvar = result["risk"]
     assert var["estimate"] == pytest.approx(var["empirical"], rel=0.1)
     assert tvar["estimate"] == pytest.approx(tvar["empirical"], rel=0.2)
+    assert result["answer"] == (result["best"] if only_papers else "semiparametric")
     assert result["tail"] == 0.1 or not only_papers
+
+
+def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys):
+    asked = ["--layer=10 xs 10", "--layer=400 xs 100", "--layer=5 xs 300", "--ilf", "5", "20"]
+    result = as_json(capsys, "price", "danish_fire", *asked, "--date=date", "--no-bayes")
+    assert (result["answer"], result["best"]) == ("semiparametric", "gb2")
+    claims = bl.datasets.load("danish_fire")
+    post, best = bl.semiparametric(claims), bl.fit(claims, "gb2").distribution
+    layer, mean = result["layers"][0], result["annual"][0]
+    assert layer["estimate"] == post.layer(10, 10)["estimate"][0]
+    assert layer["best_family"] == pytest.approx(bl.pricing.layer_cost(best, 10, 10, above=1), 1e-3)
+    assert mean["empirical"] == pytest.approx(np.clip(claims.loss - 10, 0, 10).sum() / 11, rel=0.01)
+    assert mean["best_family"] == pytest.approx(2167 / 11 * layer["best_family"], rel=0.01)
+    assert all(row["best_family"] > 0 < row["empirical"] for row in result["risk"] + result["ilf"])
+    largest = claims.loss.max()
+    beyond = post.layer(largest, 500 - largest)["estimate"][0] / result["layers"][1]["estimate"]
+    assert [row["share_beyond_claims"] for row in result["layers"]] == pytest.approx([0, beyond, 1])
+
+
+def test_with_a_formula_prices_and_annual_totals_are_the_portfolios(capsys, tmp_path):
+    generator = np.random.default_rng(0)
+    region = generator.choice(["north", "south"], 3000, p=[0.7, 0.3])
+    loss = np.where(region == "north", 1000, 3000) * generator.weibull(0.8, 3000)
+    frame = pd.DataFrame({"loss": loss, "region": region, "date": 2015 + np.arange(3000) % 6})
+    frame.to_csv(tmp_path / "claims.csv", index=False)
+    asked = ["--formula=region", "--date=date", "--layer=20k xs 0", "--family=weibull"]
+    result = as_json(capsys, "price", tmp_path / "claims.csv", *asked, "--no-bayes")
+    paid = np.minimum(loss, 20_000)
+    assert result["layers"][0]["estimate"] == pytest.approx(paid.mean(), rel=0.02)
+    assert result["annual"][0]["estimate"] == pytest.approx(paid.sum() / 6, rel=0.02)
+    whole, typical = result["portfolio_risk"][0], result["risk"][0]
+    assert typical["upper"] < whole["lower"] < np.quantile(loss, 0.95) < whole["upper"]
 
 
 def test_json_is_strict_where_the_mean_is_infinite(capsys):

@@ -1,0 +1,33 @@
+"""A short run of the backtest, on samples of its own. `benchmarks` has the full one."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesloss as bl
+from benchmarks import portfolios, scoring
+from tests.support import shared_file
+
+
+def quick(claims, layers, seed):
+    return scoring.figures_of(bl.semiparametric(claims, 600, seed), layers)
+
+
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_on_real_portfolios_intervals_hold_and_estimates_beat_burning_cost(monkeypatch):
+    monkeypatch.setenv("BAYESLOSS_DATA", str(shared_file("upstream")))
+    truths = list(map(portfolios.portfolio, portfolios.PORTFOLIOS))
+    ours, burning = (
+        scoring.Scores.mean(scoring.Scores.of(how, truth, 500, range(200, 215)) for truth in truths)
+        for how in (quick, scoring.burning_cost)
+    )
+    assert 0.92 <= ours.coverage.mean() <= 0.98
+    assert ours.over(burning)[0] < 0.9
+
+
+def test_the_scores_are_those_of_the_protocol():
+    truth = portfolios.known_law("Pareto")
+    assert truth.figures[2] == pytest.approx(3 * stats.pareto(1.5, scale=1000).ppf(0.99))
+    too_high = scoring.Scores.of(lambda *_: np.outer([3, 2, np.inf], truth.figures), truth, 9, [0])
+    expected = [np.log(3), 0, np.log(100 / 2) + 40 * np.log(2)]
+    np.testing.assert_allclose(np.mean(too_high, axis=1), expected)
