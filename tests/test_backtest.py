@@ -30,4 +30,4 @@ def test_the_scores_are_those_of_the_protocol():
     assert truth.figures[2] == pytest.approx(3 * stats.pareto(1.5, scale=1000).ppf(0.99))
     too_high = scoring.Scores.of(lambda *_: np.outer([3, 2, np.inf], truth.figures), truth, 9, [0])
     expected = [np.log(3), 0, np.log(100 / 2) + 40 * np.log(2)]
-    np.testing.assert_allclose(np.mean(too_high, axis=1), expected)
+    np.testing.assert_allclose(np.array(too_high).mean(axis=1), expected)

@@ -52,7 +52,8 @@ def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys):
     post, best = bl.semiparametric(claims), bl.fit(claims, "gb2").distribution
     layer, mean = result["layers"][0], result["annual"][0]
     assert layer["estimate"] == post.layer(10, 10)["estimate"][0]
-    assert layer["best_family"] == pytest.approx(bl.pricing.layer_cost(best, 10, 10, above=1), 1e-3)
+    own = float(bl.pricing.layer_cost(best, 10, 10, above=1))
+    assert layer["best_family"] == pytest.approx(own, rel=1e-3)
     assert mean["empirical"] == pytest.approx(np.clip(claims.loss - 10, 0, 10).sum() / 11, rel=0.01)
     assert mean["best_family"] == pytest.approx(2167 / 11 * layer["best_family"], rel=0.01)
     assert all(row["best_family"] > 0 < row["empirical"] for row in result["risk"] + result["ilf"])

@@ -63,7 +63,8 @@ def test_measures_by_quadrature_find_the_atom():
 
 
 def test_an_infinite_hazard_ends_the_law_and_a_low_index_has_no_mean():
-    assert (CAPPED.sf(10), CAPPED.tail_index, CAPPED.icdf(1)) == (0, np.inf, 10)
+    assert (CAPPED.cdf(10), CAPPED.sf(10.001), CAPPED.icdf(1)) == (1, 0, 10)
+    assert CAPPED.tail_index == np.inf
     assert bl.risk.tail_value_at_risk(CAPPED, 0.95) == 10
     assert bl.pricing.layer_cost(CAPPED, 0, np.inf) == pytest.approx(1 + np.log(10))
     heavy = bl.Semiparametric(KNOTS, HAZARDS, 1)

@@ -85,7 +85,9 @@ def test_the_kinds_are_weighed_as_by_sampling_the_prior(is_grouped):
         np.bincount(ours.kind, minlength=len(shares)) / 20_000, shares, atol=0.015
     )
     theirs = np.quantile(np.ravel(far), SHARES, weights=np.ravel(weights), method="inverted_cdf")
-    np.testing.assert_allclose(np.quantile(ours.log_shape[:, -1], SHARES), theirs, atol=0.06)
+    below = np.mean(ours.log_shape[:, -1, None] <= theirs, axis=0)
+    error = np.sqrt(np.multiply(SHARES, 1 - np.array(SHARES)) / 10_000)
+    assert (np.abs(below - SHARES) < 3 * error).all()
 
 
 def test_a_stated_belief_is_the_prior_of_the_far_index_exactly():

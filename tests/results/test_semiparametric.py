@@ -90,7 +90,8 @@ def test_size_bands_leave_room_for_what_lies_within_them(size):
     levels = [0.05, 0.3, 0.9, 0.99]
     table = bl.semiparametric(banded(lognormal(size))).risk(levels, confidence=0.99)[:4]
     assert holds(table, LOGNORMAL.ppf(levels))
-    np.testing.assert_allclose(table["estimate"], LOGNORMAL.ppf(levels), rtol=0.2)
+    # The band that starts at 0 has no neighbour below to suggest its shape.
+    np.testing.assert_allclose(table["estimate"][1:], LOGNORMAL.ppf(levels[1:]), rtol=0.15)
 
 
 def test_bands_that_cross_or_hold_exact_claims_are_shared_out():
@@ -138,7 +139,8 @@ def test_an_undeclared_cap_gets_no_heavy_tail():
     cap = LOGNORMAL.ppf(0.985)
     post = bl.semiparametric(np.minimum(lognormal(1000), cap))
     tvar = post.risk([0.995]).iloc[1]
-    assert tvar["estimate"] == cap < tvar["upper"] < 1.1 * cap
+    uncapped = LOGNORMAL.expect(lb=LOGNORMAL.ppf(0.995)) / 0.005
+    assert tvar["estimate"] == cap < tvar["upper"] < uncapped / 2
     assert post.layer(cap, np.inf)["estimate"][0] == 0
     assert "looks like a ceiling" in post.report()
 

@@ -16,6 +16,7 @@ from tests.inference.test_regression import FORMULA, portfolio
 from tests.support import burr_losses, weibull_claims
 
 FORMAT_1 = Path(__file__).with_name("format-1")
+FORMAT_2 = Path(__file__).with_name("format-2")
 FIT = (FORMAT_1 / "fit.bayesloss").read_bytes()
 
 
@@ -70,6 +71,16 @@ def test_files_of_format_1_still_open(name):
     result = loaded.best if name == "comparison" else loaded
     assert result.summary()["estimate"].to_dict() == pytest.approx(expected["estimates"], rel=1e-12)
     assert list(result.risk([0.9])["upper"]) == pytest.approx(expected["upper"], rel=1e-7)
+
+
+def test_files_of_format_2_still_open():
+    alone, job = (bl.load(FORMAT_2 / f"{n}.bayesloss") for n in ("semiparametric", "analysis"))
+    expected = json.loads((FORMAT_2 / "expected.json").read_text())
+    for post, then in ((alone, expected["semiparametric"]), (job.answer, expected["analysis"])):
+        assert post.summary()["estimate"][:3].to_dict() == pytest.approx(then["estimates"], 1e-12)
+        assert list(post.risk([0.9])["upper"]) == pytest.approx(then["upper"], rel=1e-7)
+    assert "looks like a ceiling" in alone.report()
+    assert "spent its budget" in job.posterior.warnings[0]
 
 
 @given(st.integers(0, len(FIT) - 1), st.integers(1, 255), st.booleans())
