@@ -52,6 +52,7 @@ def histogram(
         "linewidth": 0.8,
     }
     canvas.named(ax.stairs(heights, edges, **bars), label)
+    x = subject.grid_for_densities(log)[0]
     for entry in subject.entries:
         stretch = np.log(10) * x[:, None] if log else 1.0
         canvas.curve(ax, x, entry.at_losses(density_at, x) * stretch, entry.label)

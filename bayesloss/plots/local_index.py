@@ -86,5 +86,7 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
     shown = np.concatenate([part[np.isfinite(part) & (part > 0)] for part in medians] + [[1.0]])
     ax.set(yscale="log", xlim=x[[0, -1]], ylim=(shown.min() / 2.5, min(8 * shown.max(), 1e4)))
     canvas.finish(ax, subject.loss_label, "local tail index", log_x=True)
+    if legend := ax.get_legend():
+        legend.set_loc("upper left")  # the index rises, and "best" overlooks the vertical line
     canvas.plain_ticks(ax.yaxis, *ax.get_ylim())
     return ax

@@ -27,7 +27,7 @@ def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
 
 def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | None) -> Axes:
     subject = Subject.of(source)
-    entries, (x, log) = subject.with_models(name), subject.grid(log)
+    entries, (x, log) = subject.with_models(name), subject.grid_for_densities(log)
     ax, heights = canvas.axes(ax), []
     for entry in entries:
         values = entry.at_losses(function, x)

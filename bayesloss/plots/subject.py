@@ -10,6 +10,7 @@ from numpyro.distributions import Distribution
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.conditional import Exceeding
+from bayesloss.distributions.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.measures.arguments import loss_distribution
@@ -211,3 +212,8 @@ class Subject(NamedTuple):
         elif log is None:
             log = bool(high > _WIDE * low and not self.is_unit)
         return (np.geomspace if log else np.linspace)(low, high, POINTS), log
+
+    def grid_for_densities(self, log: bool | None) -> tuple[np.ndarray, bool]:
+        """Just inside the smallest and the largest claim, where a law may have an atom."""
+        x, log = self.grid(log)
+        return np.clip(x, x[0] * (1 + 2 * ATOM_WIDTH), x[-1] * (1 - 2 * ATOM_WIDTH)), log

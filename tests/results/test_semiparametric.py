@@ -63,6 +63,7 @@ def test_a_heavy_tie_is_an_atom_of_its_own_share():
     assert np.mean(post.distribution.cdf(399.999)) < 0.001
     assert list(post.risk([0.1]).loc[0, ["estimate", "lower", "upper"]]) == [400] * 3
     assert stats.kstest(post.residuals("quantile"), "norm").pvalue > 0.05
+    assert np.nanmax(bl.plots.hazard(post).lines[0].get_ydata()) < 0.01
 
 
 def test_claims_at_the_deductible_count():
