@@ -29,7 +29,11 @@ def semiparametric(claims: bl.Claims, layers: Any, seed: int) -> np.ndarray:
 
 def best_family(claims: bl.Claims, layers: Any, seed: int) -> np.ndarray:
     """As `--tail auto --no-bayes` chooses it, with its delta-method intervals."""
-    return figures_of(bl.analyse(claims, tail="auto", bayes=False, seed=seed).answer, layers)
+    best = bl.analyse(claims, tail="auto", bayes=False, seed=seed).best
+    if best.threshold is not None and best.threshold > layers[0].min():
+        # A fit to the tail alone prices no layer that starts below it.
+        best = bl.analyse(claims, tail="off", bayes=False, seed=seed).best
+    return figures_of(best, layers)
 
 
 def burning_cost(claims: bl.Claims, layers: Any, seed: int) -> np.ndarray:
