@@ -82,6 +82,10 @@ class LossDistribution(Parametric):
     def _closed_layer_cost(self, attachment: Any, limit: Any, above: Any) -> Array | None:
         return None
 
+    def _log_sf_across_atom(self, z: Array) -> tuple[Array, Array, Array] | None:
+        """For a law with atoms: whether z is in one, and log S just below and just above it."""
+        return None
+
     def _log_exact(self, z: Array) -> Array:
         """What an exact loss at z adds to a log-likelihood, per unit of z."""
         return self._bounded_log_density(z)

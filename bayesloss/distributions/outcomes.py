@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.distortions import Distortion
+from bayesloss.distributions.distortions import Distortion, Undistorted
 from bayesloss.distributions.expectation import rule_between
 from bayesloss.numerics.logspace import at_least, at_most, capped_exp
 from bayesloss.numerics.position import Link, Position
@@ -54,6 +54,24 @@ def log_positive(value: Any) -> Array:
     return jnp.log(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
 
 
+def _with_atoms(law: LossDistribution, part: Slice, z: Array, log_slope: Any) -> Any:
+    """Across an atom, the distortion's chord stands for its slope, which has no bound at S = 0."""
+    atom = None if isinstance(part.distortion, Undistorted) else law._log_sf_across_atom(z)
+    if atom is None:
+        return log_slope
+    is_atom, high, low = atom
+    high, low = (
+        jnp.where(is_atom, end - part.log_reach, spare) for end, spare in ((high, -1), (low, -2))
+    )
+
+    def log_fall(start: Array, stop: Array) -> Array:
+        return start + jnp.log(at_least(-jnp.expm1(stop - start), 1e-300))
+
+    distorted = part.distortion.log_value
+    chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
+    return jnp.where(is_atom, chord, log_slope)
+
+
 def outcomes_of(law: Any, part: Slice) -> Outcomes:
     """For a continuous law or a `Payout`."""
     if not isinstance(law, LossDistribution):
@@ -71,7 +89,7 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
         return law._log_tails(z)[1] - part.log_reach
 
     log_inside = rule.log_weight + (rule.log_reach - part.log_reach)
-    log_inside += part.distortion.log_slope(log_sf_at_nodes)
+    log_inside += _with_atoms(law, part, rule.log_x, part.distortion.log_slope(log_sf_at_nodes))
     log_full = part.distortion.log_value(law._log_tails(stop)[1] - part.log_reach)
     # A node that rounds onto the origin pays next to nothing.
     borne = at_most(part.origin * capped_exp(-rule.log_x), 1 - 2e-16)

@@ -158,6 +158,10 @@ class Semiparametric(LossDistribution):
         to_mass = jnp.where(cell.is_atom, jnp.log(cell.width) + z, 0.0)
         return self._bounded_log_density(z) + to_mass
 
+    def _log_sf_across_atom(self, z: Array) -> tuple[Array, Array, Array]:
+        cell = self._at(z)[0]
+        return cell.is_atom & (cell.hazard > 1e-6), -cell.spent, -cell.spent - cell.hazard
+
     def _reaching(self, hazard: Array) -> tuple[_Cells, Array]:
         """The cell and the z at which the cumulative hazard reaches this."""
         cells = self._cells()

@@ -18,7 +18,6 @@ from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.results.findings import Findings
 from bayesloss.results.posterior import Posterior
-from bayesloss.results.semiparametric import SemiparametricPosterior
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOTS = {
@@ -121,14 +120,8 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         )
     if result.tail and not any("largest" in note for note in findings.notes):
         yield f"Claims up to {figure(result.threshold or 0)} are only counted, not fitted exactly."
-    if isinstance(result, SemiparametricPosterior):
-        if ties := ", ".join(figure(amount, 7) for amount in result._atoms):
-            yield f"Many claims are tied at {ties}. Each such amount keeps its own probability."
-        if result._ceiling:
-            yield (
-                f"The tie at the largest amount looks like a ceiling. With a probability of "
-                f"{sections.percent(result._ceiling)}, no claim is taken to exceed it."
-            )
+    if ties := ", ".join(figure(amount, 7) for amount in result._atoms):
+        yield f"Many claims are tied at {ties}. Each such amount keeps its own probability."
     yield from findings.notes
 
 

@@ -59,7 +59,7 @@ class Findings:
             family,
             fit,
             subject._versions,
-            [*answer._evidence.claims._notes, *(ranking.notes if ranking else ())],
+            [*answer._evidence.claims._notes, *answer._notes, *(ranking.notes if ranking else ())],
             list(job.get("warnings", ())),
         )
         for result in (answer, family):

@@ -153,9 +153,8 @@ class Posterior(Drawn, Presentable):
         chains, draws, _ = self._phis.shape
         name = f"Posterior of {self.family}" if self._is_a_family else "Semiparametric posterior"
         heading = f"{name}: {chains} chains of {draws} draws"
-        return "\n".join(
-            [heading, str(self.summary()), *(f"Unreliable: {w}" for w in self.warnings)]
-        )
+        cautions = (f"Unreliable: {w}" for w in self.warnings)
+        return "\n".join([heading, str(self.summary()), *self._notes, *cautions])
 
 
 def posterior_of(

@@ -94,9 +94,13 @@ class SemiparametricPosterior(Posterior):
         return super().summary(confidence)
 
     @property
-    def _ceiling(self) -> float:
-        """The probability that no claim can exceed the largest."""
-        return float(np.isinf(self._sampled.indices[..., -1]).mean())
+    def _notes(self) -> list[str]:
+        ceiling = np.isinf(self._sampled.indices[..., -1]).mean()
+        note = (
+            "The tie at the largest amount looks like a ceiling. With a probability of "
+            f"{ceiling:.0%}, no claim is taken to exceed it. If it is a policy limit, declare it."
+        )
+        return [note] if ceiling else []
 
     def _traces(self) -> np.ndarray:
         return self._sampled.indices[..., :-1]

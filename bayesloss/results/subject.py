@@ -47,6 +47,11 @@ class Subject:
         self._shown = design.shown() if design else model
 
     @property
+    def _notes(self) -> list[str]:
+        """What it read into the claims that a reader of its figures must know."""
+        return []
+
+    @property
     def family(self) -> str:
         """The family's key."""
         return self._model.key

@@ -11,6 +11,7 @@ from bayesloss.data.empirical import claims_at_risk, exposure_beyond
 from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
+from bayesloss.inference.semiparametric.bands import across, as_meant, placed, steps_in_rarity
 
 _FEWEST_CLAIMS, _FEWEST_AMOUNTS = 20, 6
 # The tail is this share of the claims; but at least so many of them, and at most half.
@@ -23,13 +24,12 @@ _CLAIMS_PER_BODY_CELL = 2
 _FEWEST_TIED, _TIED_ERRORS, _LEAST_TIED_HAZARD = 4, 0.25, 0.002
 # Relative distances: ties that differ by rounding alone, and edges with room for an atom between.
 _SAME, _APART = 1e-12, 1e-7
-# Against the chance of so large a tie among the next amounts down, the odds that it is a ceiling.
-_CEILING_ODDS, _COMPARED_AMOUNTS = 0.012, 100
+# Against the chance of so large a tie among the next claims down, the odds that it is a ceiling.
+_CEILING_ODDS, _COMPARED_CLAIMS = 0.012, 100
 # Even a clear ceiling may not bind every policy, and a doubtful one is only a tie.
 _LEAST_CEILING, _MOST_CEILING = 0.25, 0.9
-_SELF_CONSISTENCY_STEPS = 60
-# Where two sets of bands cross, each edge is known from one of them: about half of the claims.
-_WORTH_IF_SPLIT = 0.5
+# A pair may be one row entered twice, which must not bring the median price above it to 0.
+_MOST_FROM_A_PAIR = 0.4
 
 
 class Cells(NamedTuple):
@@ -58,11 +58,6 @@ class Cells(NamedTuple):
             return np.diff(np.log(self.edges))
 
 
-def _steps_in_rarity(claims: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """Close to Kaplan-Meier's for many claims, and to Nelson-Aalen's for the last few."""
-    return np.log1p(claims / (np.maximum(at_risk - claims, 0) + 0.5))
-
-
 def _exact_losses(tally: Tally) -> Points:
     """A claim at the smallest deductible counts as just above it."""
     x = np.maximum(tally.exact.x, tally.smallest_deductible * (1 + ATOM_WIDTH))
@@ -71,32 +66,6 @@ def _exact_losses(tally: Tally) -> Points:
         return Points(x, tally.exact.weight)
     firsts = np.flatnonzero(np.append(True, is_last[:-1]))
     return Points(x[is_last], np.add.reduceat(tally.exact.weight, firsts))
-
-
-def _with_bands(tally: Tally, exact: Points) -> Points:
-    """A band's claims lie at its middle; or, where it holds others, by Turnbull's rule on them."""
-    lower, upper, weight = tally.bands
-    if not len(weight):
-        return exact
-    losses = Points.of(np.append(exact.x, (lower + upper) / 2), np.append(exact.weight, weight))
-    first, last = (losses.x.searchsorted(end, "right") for end in (lower, upper))
-    if (last - first).max() == 1:
-        return losses
-    ends = np.unique(np.r_[lower, upper])
-    x = np.union1d(exact.x, (ends[1:] + ends[:-1]) / 2)
-    first, last = (x.searchsorted(end, "right") for end in (lower, upper))
-    losses = Points(x, np.full(len(x), (exact.weight.sum() + weight.sum()) / len(x)))
-    known, size = np.zeros(len(losses.x)), len(losses.x) + 1
-    known[losses.x.searchsorted(exact.x)] = exact.weight
-    for _ in range(_SELF_CONSISTENCY_STEPS):
-        steps = _steps_in_rarity(losses.weight, claims_at_risk(tally, losses))
-        survival = np.exp(-np.append(0, np.cumsum(steps)))
-        pull = weight / np.maximum(survival[first] - survival[last], 1e-300)
-        pull = np.cumsum(np.bincount(first, pull, size) - np.bincount(last, pull, size))[:-1]
-        losses = Points(losses.x, known + np.maximum(pull, 0) * -np.diff(survival))
-    is_kept = losses.weight > 1e-3 * weight.min()
-    is_kept |= known > 0
-    return Points(losses.x[is_kept], losses.weight[is_kept])
 
 
 class _Curve(NamedTuple):
@@ -109,7 +78,7 @@ class _Curve(NamedTuple):
     @staticmethod
     def of(tally: Tally, losses: Points) -> "_Curve":
         at_risk = claims_at_risk(tally, losses)
-        steps = (losses.weight, _steps_in_rarity(losses.weight, at_risk))
+        steps = (losses.weight, steps_in_rarity(losses.weight, at_risk))
         return _Curve(losses, at_risk, *(np.append(0, np.cumsum(step)) for step in steps))
 
     def place(self, x: np.ndarray) -> np.ndarray:
@@ -121,34 +90,39 @@ class _Curve(NamedTuple):
 
 def _possible_edges(
     tally: Tally, exact: Points, curve: _Curve
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Amounts, their places in the curve, and what a claim counts for between two of them.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Amounts, their places in the curve, and the share of claims known to lie on either side.
 
     If it can be helped, none splits a band that weighs more than noise.
     """
     lower, upper, weight = tally.bands
     if not len(weight):
-        return exact.x, np.arange(1, len(exact.x) + 1), 1.0
+        return exact.x, np.arange(1, len(exact.x) + 1), np.ones(len(exact.x))
     x = np.unique(np.r_[exact.x, lower, upper])
     x = x[x > tally.smallest_deductible]
-    opened = np.bincount(x.searchsorted(lower, "right"), weight, len(x) + 1)
-    split = np.cumsum(opened - np.bincount(x.searchsorted(upper), weight, len(x) + 1))[:-1]
-    is_clean = split <= 0.5 * np.sqrt(np.maximum(curve.at_risk_near(x), 0)) + 1e-9 * tally.count
+    noise = 0.5 * np.sqrt(np.maximum(curve.at_risk_near(x), 0)) + 1e-9 * tally.count
+    is_clean = across(tally.bands, x, weight) <= noise
     if is_clean.sum() < _FEWEST_AMOUNTS <= len(x):
-        return x, curve.place(x), _WORTH_IF_SPLIT
-    return x[is_clean], curve.place(x[is_clean]), 1.0
+        within = curve.count[curve.place(upper)] - curve.count[curve.place(lower)]
+        guessed = across(tally.bands, x, weight / np.maximum(within, weight))
+        return x, curve.place(x), np.clip(1 - guessed, 1 / tally.count, 1)
+    return x[is_clean], curve.place(x[is_clean]), np.ones(is_clean.sum())
 
 
 def _ceiling(tally: Tally, exact: Points) -> float:
     """A tie at the very top is a ceiling, unless such ties are common just below it."""
-    if not len(exact.x) or exact.x[-1] < tally.largest or exact.x[-1] in tally.censored.x[-1:]:
+    if len(exact.x) < 2 or exact.x[-1] < tally.largest or exact.x[-1] in tally.censored.x[-1:]:
         return 0.0
-    tied, others = exact.weight[-1], exact.weight[-1 - _COMPARED_AMOUNTS : -1]
+    tied, others = exact.weight[-1], exact.weight[-2 : -2 - _COMPARED_CLAIMS : -1]
+    if (others % 1).any() or tied % 1:  # such weights are not counts, and one claim can weigh much
+        tied, others = tied / others.max(), others / others.max()
     if tied < 2:
         return 0.0
+    others = others[: max(np.cumsum(others).searchsorted(_COMPARED_CLAIMS) + 1, 2)]
     by_chance = (np.sum(others >= tied) + 0.2 ** (tied - 1)) / (len(others) + 1)
     probability = _CEILING_ODDS / (_CEILING_ODDS + by_chance)
-    return float(min(probability, _MOST_CEILING)) if probability >= _LEAST_CEILING else 0.0
+    most = _MOST_CEILING if tied > 2 else _MOST_FROM_A_PAIR
+    return float(min(probability, most)) if probability >= _LEAST_CEILING else 0.0
 
 
 def _atoms(exact: Points, curve: _Curve, has_ceiling: bool) -> Points:
@@ -208,10 +182,11 @@ def _require_enough(count: float, amounts: int) -> None:
 
 
 def cut(tally: Tally) -> Cells:
+    tally = as_meant(tally)
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
-    curve = _Curve.of(tally, _with_bands(tally, exact))
-    x, places, worth = _possible_edges(tally, exact, curve)
+    curve = _Curve.of(tally, placed(tally, exact))
+    x, places, sure = _possible_edges(tally, exact, curve)
     _require_enough(_FEWEST_CLAIMS, len(x))
     ceiling = _ceiling(tally, exact)
     atoms = _atoms(exact, curve, ceiling > 0)
@@ -228,11 +203,14 @@ def cut(tally: Tally) -> Cells:
     # Where most claims are known only by their band, or the cell starts at 0, log x is no clock.
     known = np.diff(np.append(0, np.cumsum(exact.weight))[exact.x.searchsorted(edges, "right")])
     is_binned = (known - tied < claims / 2 - 1e-9 * total) | (edges[:-1] == 0)
-    gained = np.maximum(np.diff(rarity) - _steps_in_rarity(tied, reaching), 1e-300)
+    gained = np.maximum(np.diff(rarity) - steps_in_rarity(tied, reaching), 1e-300)
     outlasting = np.where(claims > 0, claims / np.expm1(gained) - 0.5, reaching)
     positive = np.where(edges > 0, edges, edges[1] / 2)
     exposure = -np.diff(exposure_beyond(tally, curve.losses, positive)) / np.diff(np.log(positive))
 
+    # Where bands overlap, a cell learns only from the claims that are surely inside or outside it.
+    sure = np.interp(edges, x, sure)
+    worth = np.minimum(sure[:-1], sure[1:])
     is_broken = curve.at_risk[:-1] - curve.losses.weight[:-1] < 1e-12 * tally.count
     return Cells(
         edges,

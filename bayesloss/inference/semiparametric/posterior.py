@@ -105,8 +105,11 @@ def _tilts(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """
     widths = np.where(cells.edges[:-1] > 0, cells.widths, 2.0)
     hazards = np.diff(cells.rarity) + _UNSEEN_CLAIMS / (cells.at_risk + 1)
-    slopes = np.gradient(np.log(hazards / widths), np.log(cells.edges[1:]) - widths / 2)
-    slopes = np.clip(slopes, -2 / widths, 2 / widths)
+    middles, is_used = np.log(cells.edges[1:]) - widths / 2, cells.claims > 0
+    is_used |= is_used.sum() < 2
+    slopes = np.gradient(np.log(hazards / widths)[is_used], middles[is_used])
+    slopes = np.interp(middles, middles[is_used], slopes)
+    slopes = np.clip(slopes, -2 / widths, np.maximum(2 / widths, 1))
     return slopes, np.hypot(0.4 * slopes, 0.3 * hazards / widths)
 
 
