@@ -49,6 +49,7 @@ VARIANTS = {
     "the usual kind alone": {"KINDS": {"usual": KINDS["usual"]}},
     "no second regime": _without("regime"),
     "no bounded kind": _without("bounded"),
+    "no kind without a mean": _without("no mean"),
     "no atoms": {"_MOST_ATOMS": 0, "_LEAST_CEILING": 2},
     "a fifth in the tail": {"_TAIL_SHARE": 0.2},
     "smoother": _scaled("wiggle", 0.7),

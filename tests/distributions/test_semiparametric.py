@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, stats
 
 import bayesloss as bl
 from tests.support import quickly
@@ -60,6 +60,23 @@ def test_measures_by_quadrature_find_the_atom():
     second = area(0, np.inf, lambda x: 2 * x)
     assert LAW.mean == pytest.approx(area(0, np.inf), rel=1e-6)
     assert bl.properties.moment(LAW, 2) == pytest.approx(second, rel=1e-6)
+
+
+@pytest.mark.parametrize("atom_hazard", [np.log(2), 40, np.inf])
+@pytest.mark.parametrize(
+    ("price", "loading", "distorted"),
+    [
+        (bl.pricing.wang_price, 0.3, lambda s: stats.norm.cdf(stats.norm.ppf(s) + 0.3)),
+        (bl.pricing.proportional_hazard_price, 1.2, lambda s: s ** (1 / 1.2)),
+    ],
+)
+def test_a_loaded_price_crosses_an_atom_even_one_that_ends_the_law(
+    price, loading, distorted, atom_hazard
+):
+    law = bl.Semiparametric(KNOTS, [HAZARDS[0], atom_hazard, HAZARDS[2]], 3)
+    expected = integrate.quad(lambda x: distorted(1 / x), 5, 10)[0]
+    expected += integrate.quad(lambda x: distorted(10 * np.exp(-atom_hazard) / x**2), 10, 20)[0]
+    assert price(law, 5, 15, loading) == pytest.approx(expected, rel=1e-5)
 
 
 def test_an_infinite_hazard_ends_the_law_and_a_low_index_has_no_mean():

@@ -109,6 +109,28 @@ def test_bands_that_cross_or_hold_exact_claims_are_shared_out():
         assert holds(table, LOGNORMAL.ppf([0.7, 0.95]))
 
 
+def test_bands_are_read_as_they_are_meant_however_they_are_labelled():
+    counts, columns = np.histogram(lognormal(3000), EDGES)[0], ["estimate", "lower", "upper"]
+
+    def figures(lower, upper):
+        post = bl.semiparametric(bl.Claims.from_groups(lower, upper, counts))
+        return post.risk([0.5, 0.999])[columns]
+
+    plain = figures(EDGES[:-1], EDGES[1:])
+    assert_frame_equal(figures(EDGES[:-1] + 1, EDGES[1:]), plain)
+    assert_frame_equal(figures(EDGES[:-1], np.minimum(EDGES[1:], 999_999_999)), plain)
+
+
+def test_many_claims_in_coarse_bands_do_not_sharpen_what_few_say_within_them():
+    parts = [banded(lognormal(200)), banded(lognormal(20_000, 1), np.array([0, 5000, np.inf]))]
+    nested = bl.Claims.from_groups(
+        *(np.r_[*(getattr(p, n) for p in parts)] for n in ("loss", "upper", "weight"))
+    )
+    both, few = (bl.semiparametric(claims).risk([0.5])[:1] for claims in (nested, parts[0]))
+    assert holds(both, LOGNORMAL.median())
+    assert (both["upper"] - both["lower"])[0] > 0.7 * (few["upper"] - few["lower"])[0]
+
+
 def test_a_stream_gives_the_figures_of_its_rows_and_saves(tmp_path):
     losses = np.minimum(lognormal(150_000), 2e5)
     pd.DataFrame({"loss": losses}).to_parquet(tmp_path / "claims.parquet")
@@ -119,11 +141,12 @@ def test_a_stream_gives_the_figures_of_its_rows_and_saves(tmp_path):
     assert_frame_equal(bl.load(tmp_path / "saved").risk([0.5, 0.999]), table, check_exact=True)
 
 
-def test_tvar_is_finite_where_the_claims_say_so_and_not_otherwise():
+@pytest.mark.parametrize(("index", "size"), [(0.4, 500), (0.6, 2000), (0.8, 20_000)])
+def test_tvar_is_finite_where_the_claims_say_so_and_not_otherwise(index, size):
     light = bl.semiparametric(lognormal(2000)).risk([0.99]).iloc[1]
     assert light["p_infinite"] < 0.01
     assert light["upper"] < 2 * light["estimate"]
-    losses = stats.pareto(0.6).rvs(5000, np.random.default_rng(0))
+    losses = stats.pareto(index).rvs(size, np.random.default_rng(0))
     heavy = bl.semiparametric(losses).risk([0.99]).iloc[1]
     assert heavy["p_infinite"] > 0.5
     assert heavy["estimate"] == np.inf
@@ -144,6 +167,22 @@ def test_an_undeclared_cap_gets_no_heavy_tail():
     assert tvar["estimate"] == cap < tvar["upper"] < uncapped / 2
     assert post.layer(cap, np.inf)["estimate"][0] == 0
     assert "looks like a ceiling" in post.report()
+    assert "looks like a ceiling" in repr(post)
+
+
+@pytest.mark.parametrize("cap", [5000, 9000, 15_000])
+def test_a_cap_shows_among_rounded_amounts(cap):
+    losses = np.clip(lognormal(2000).round(-2), 100, cap)
+    assert bl.semiparametric(losses).risk([0.999])["estimate"][1] == cap
+
+
+def test_one_row_entered_twice_or_of_great_weight_does_not_end_the_law():
+    losses = np.sort(lognormal(500))
+    twice = bl.semiparametric(np.r_[losses, losses[-1]])
+    assert twice.layer(2 * losses[-1], losses[-1])["estimate"][0] > 0
+    weight = np.r_[np.random.default_rng(0).uniform(0.5, 2, 499), 2.5]
+    weighted = bl.semiparametric(bl.Claims(losses, weight=weight))
+    assert np.isfinite(weighted.draws["tail_index"]).all()
 
 
 def test_a_bounded_law_gets_no_heavy_tail():

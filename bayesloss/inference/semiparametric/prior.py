@@ -62,6 +62,7 @@ KINDS = {
     "usual": TailKind(0.5, 0.48, 0.42, 0.2, 0.36, 0.6, far_fall=0.03, far_calming=0.1),
     "irregular": TailKind(0.12, 0.6, 0.2, 0.3, 0.7, 0.4, far_fall=0.14, far_calming=0.1),
     "power": TailKind(0.1, 0.57, 0.0, 0.3, 0.15),
+    "no mean": TailKind(0.015, 1.4, 0.0, 0.4, 0.05),
     "light": TailKind(0.08, 0.2, 0.8, 0.45, 0.25),
     "bounded": TailKind(0.03, 0.2, 0.7, 0.6, 0.3, closing=0.45, closing_deviation=0.25),
 } | {
