@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 import bayesloss as bl
 from benchmarks import scoring
 from benchmarks.portfolios import FIGURES, PORTFOLIOS, portfolio
@@ -9,10 +11,21 @@ from benchmarks.scoring import SIZES, Method, Scores
 from benchmarks.timing import met
 
 RUNS = range(20)
+# At the largest size, the ratio to burning cost is nearer to its target than 20 runs can tell.
+FURTHER_RUNS = [range(start, start + 20) for start in range(1000, 1200, 20)]
 
 
-def scores(method: Method, size: int) -> Scores:
-    return Scores.mean(Scores.of(method, portfolio(name), size, RUNS) for name in PORTFOLIOS)
+def scores(method: Method, size: int, runs: range = RUNS) -> Scores:
+    return Scores.mean(Scores.of(method, portfolio(name), size, runs) for name in PORTFOLIOS)
+
+
+def repeat_the_largest_size() -> None:
+    size, methods = SIZES[-1], (scoring.semiparametric, scoring.burning_cost)
+    pairs = [[scores(method, size, runs) for method in methods] for runs in FURTHER_RUNS]
+    ratios = np.sort([ours.over(peer)[0] for ours, peer in pairs])
+    print(f"n = {size}, on further sets of runs: error over that of burning cost {ratios.round(3)}")
+    coverage = np.mean([ours.coverage for ours, _ in pairs])
+    print(f"  mean {ratios.mean():.3f}, coverage {coverage:.1%}", flush=True)
 
 
 def run() -> None:
@@ -32,5 +45,6 @@ def run() -> None:
             ("interval score over that of POT", ours.over(peaks)[1], 0.85),
         ):
             print(f"  {what} {ratio:.3f}, target {target} {met(ratio <= target)}", flush=True)
+    repeat_the_largest_size()
     for size in SIZES:  # last, since it ranks every family in every run
         print(f"n = {size}, {'best_family':20} {scores(scoring.best_family, size)}", flush=True)
