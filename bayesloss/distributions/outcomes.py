@@ -11,7 +11,7 @@ from jax import Array
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.distortions import Distortion, Undistorted
 from bayesloss.distributions.expectation import rule_between
-from bayesloss.numerics.logspace import at_least, at_most, capped_exp
+from bayesloss.numerics.logspace import at_least, at_most, capped_exp, log1mexp
 from bayesloss.numerics.position import Link, Position
 
 
@@ -65,7 +65,7 @@ def _with_atoms(law: LossDistribution, part: Slice, z: Array, log_slope: Any) ->
     )
 
     def log_fall(start: Array, stop: Array) -> Array:
-        return start + jnp.log(at_least(-jnp.expm1(stop - start), 1e-300))
+        return start + log1mexp(at_most(stop - start, -1e-300))
 
     distorted = part.distortion.log_value
     chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)

@@ -21,8 +21,7 @@ def as_html(result: Any) -> str:
         lines.append(f"loglik {decimals(result.loglik, 2)}, AIC {decimals(result.aic, 2)}")
         table = result.summary()
     else:
-        lines = [repr(result).splitlines()[0], *result._notes]
-        lines += [f"Unreliable: {w}" for w in result.warnings]
+        lines = result._caption()
         table = result.summary()
     formats: Any = dict.fromkeys(_TO_COMPARE, lambda value: decimals(value, 2))
     text = "".join(f"<p>{escape(line)}</p>" for line in lines[1:])

@@ -149,12 +149,16 @@ class Posterior(Drawn, Presentable):
         """
         return arviz_data.to_arviz(self, log_likelihood, posterior_predictive)
 
-    def __repr__(self) -> str:
+    def _caption(self) -> list[str]:
+        """A heading, then the remarks that go with the summary wherever it is shown."""
         chains, draws, _ = self._phis.shape
         name = f"Posterior of {self.family}" if self._is_a_family else "Semiparametric posterior"
         heading = f"{name}: {chains} chains of {draws} draws"
-        cautions = (f"Unreliable: {w}" for w in self.warnings)
-        return "\n".join([heading, str(self.summary()), *self._notes, *cautions])
+        return [heading, *self._notes, *(f"Unreliable: {w}" for w in self.warnings)]
+
+    def __repr__(self) -> str:
+        heading, *remarks = self._caption()
+        return "\n".join([heading, str(self.summary()), *remarks])
 
 
 def posterior_of(

@@ -22,6 +22,11 @@ def banded(losses, edges=EDGES):
     return bl.Claims.from_groups(edges[:-1], edges[1:], np.histogram(losses, edges)[0])
 
 
+def joined(*parts):
+    columns = ("loss", "upper", "weight")
+    return bl.Claims.from_groups(*(np.r_[*(getattr(p, n) for p in parts)] for n in columns))
+
+
 @cache
 def danish():
     return bl.semiparametric(real_claims("danish_fire"))
@@ -97,11 +102,7 @@ def test_size_bands_leave_room_for_what_lies_within_them(size):
 
 def test_bands_that_cross_or_hold_exact_claims_are_shared_out():
     losses = lognormal(4000)
-    parts = [banded(losses[:2000]), banded(losses[2000:], 1.4 * EDGES)]
-    lower, upper, count = (
-        np.r_[*(getattr(p, n) for p in parts)] for n in ("loss", "upper", "weight")
-    )
-    crossing = bl.Claims.from_groups(lower, upper, count)
+    crossing = joined(banded(losses[:2000]), banded(losses[2000:], 1.4 * EDGES))
     some_rounded = np.where(np.arange(4000) % 2, losses, np.maximum(losses.round(-3), 1000))
     mixed = bl.read_claims(pd.DataFrame({"loss": some_rounded}), rounded=1000)
     for claims in (crossing, mixed):
@@ -122,11 +123,9 @@ def test_bands_are_read_as_they_are_meant_however_they_are_labelled():
 
 
 def test_many_claims_in_coarse_bands_do_not_sharpen_what_few_say_within_them():
-    parts = [banded(lognormal(200)), banded(lognormal(20_000, 1), np.array([0, 5000, np.inf]))]
-    nested = bl.Claims.from_groups(
-        *(np.r_[*(getattr(p, n) for p in parts)] for n in ("loss", "upper", "weight"))
-    )
-    both, few = (bl.semiparametric(claims).risk([0.5])[:1] for claims in (nested, parts[0]))
+    fine = banded(lognormal(200))
+    nested = joined(fine, banded(lognormal(20_000, 1), np.array([0, 5000, np.inf])))
+    both, few = (bl.semiparametric(claims).risk([0.5])[:1] for claims in (nested, fine))
     assert holds(both, LOGNORMAL.median())
     assert (both["upper"] - both["lower"])[0] > 0.7 * (few["upper"] - few["lower"])[0]
 
@@ -141,11 +140,14 @@ def test_a_stream_gives_the_figures_of_its_rows_and_saves(tmp_path):
     assert_frame_equal(bl.load(tmp_path / "saved").risk([0.5, 0.999]), table, check_exact=True)
 
 
-@pytest.mark.parametrize(("index", "size"), [(0.4, 500), (0.6, 2000), (0.8, 20_000)])
-def test_tvar_is_finite_where_the_claims_say_so_and_not_otherwise(index, size):
+def test_tvar_is_finite_where_the_claims_say_so():
     light = bl.semiparametric(lognormal(2000)).risk([0.99]).iloc[1]
     assert light["p_infinite"] < 0.01
     assert light["upper"] < 2 * light["estimate"]
+
+
+@pytest.mark.parametrize(("index", "size"), [(0.4, 500), (0.6, 2000), (0.8, 20_000)])
+def test_tvar_is_infinite_where_the_claims_show_no_mean(index, size):
     losses = stats.pareto(index).rvs(size, np.random.default_rng(0))
     heavy = bl.semiparametric(losses).risk([0.99]).iloc[1]
     assert heavy["p_infinite"] > 0.5

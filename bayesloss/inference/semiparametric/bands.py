@@ -53,6 +53,14 @@ def as_meant(tally: Tally) -> Tally:
     return _without_gaps(tally) if len(weight) else tally
 
 
+def _sum_over_ranges(
+    first: np.ndarray, last: np.ndarray, values: np.ndarray, size: int
+) -> np.ndarray:
+    """At each index below `size`, the sum of the values whose range first <= index < last."""
+    opened, closed = (np.bincount(end, values, size + 1) for end in (first, last))
+    return np.cumsum(opened - closed)[:-1]
+
+
 def placed(tally: Tally, exact: Points) -> Points:
     """A band's claims lie at its middle; or, where it holds others, by Turnbull's rule on them."""
     lower, upper, weight = tally.bands
@@ -67,13 +75,13 @@ def placed(tally: Tally, exact: Points) -> Points:
     first, last = (x.searchsorted(end, "right") for end in (lower, upper))
     total = exact.weight.sum() + weight.sum()
     losses = Points(x, np.full(len(x), total / len(x)))
-    known, size = np.zeros(len(x)), len(x) + 1
+    known = np.zeros(len(x))
     known[x.searchsorted(exact.x)] = exact.weight
     for _ in range(np.clip(_MOST_WORK // len(x), _FEWEST_STEPS, _MOST_STEPS)):
         steps = steps_in_rarity(losses.weight, claims_at_risk(tally, losses))
         survival = np.exp(-np.append(0, np.cumsum(steps)))
         pull = weight / np.maximum(survival[first] - survival[last], 1e-300)
-        pull = np.cumsum(np.bincount(first, pull, size) - np.bincount(last, pull, size))[:-1]
+        pull = _sum_over_ranges(first, last, pull, len(x))
         before, losses = losses, Points(x, known + np.maximum(pull, 0) * -np.diff(survival))
         if np.abs(losses.weight - before.weight).sum() < _SETTLED * total:
             break
@@ -84,5 +92,5 @@ def placed(tally: Tally, exact: Points) -> Points:
 
 def across(bands: Bands, x: np.ndarray, values: np.ndarray) -> np.ndarray:
     """At each amount, the sum of `values` over the bands that it would split."""
-    opened = np.bincount(x.searchsorted(bands.lower, "right"), values, len(x) + 1)
-    return np.cumsum(opened - np.bincount(x.searchsorted(bands.upper), values, len(x) + 1))[:-1]
+    first, last = x.searchsorted(bands.lower, "right"), x.searchsorted(bands.upper)
+    return _sum_over_ranges(first, last, values, len(x))
