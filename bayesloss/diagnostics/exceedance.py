@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from bayesloss.data.empirical import EmpiricalCurve
+from bayesloss.data.empirical import EmpiricalCurve, spread_bands
+from bayesloss.data.tally import Tally
 from bayesloss.formatting import plainly
 
 # Several levels are tested at once, so each is held to less than the usual 5%.
@@ -13,7 +14,7 @@ CONTRADICTED = 0.02
 
 
 class Exceedance(NamedTuple):
-    """Under deductibles and limits, the counts are those of equally informative complete claims."""
+    """The claims on record above a VaR, and how many should be, under their own terms."""
 
     level: float
     observed: float
@@ -32,14 +33,32 @@ class Exceedance(NamedTuple):
         )
 
 
-def exceedance(curve: EmpiricalCurve, level: float, var: float) -> Exceedance:
-    """A two-sided binomial test. Its figures are NaN where censoring hides the count."""
+def _beyond(tally: Tally, x: float) -> tuple[float, float]:
+    """How many claims are known to exceed x, and how many of them had to, by their deductible."""
+    losses, censored, deductibles = spread_bands(tally), tally.censored, tally.deductibles
+    seen = losses.weight[losses.x.searchsorted(x, "right") :].sum()
+    seen += censored.weight[censored.x.searchsorted(x, "left") :].sum()
+    return float(seen), float(deductibles.weight[deductibles.x.searchsorted(x, "right") :].sum())
+
+
+def exceedance(tally: Tally, curve: EmpiricalCurve, level: float, var: float) -> Exceedance:
+    """Its figures are NaN where censoring hides the count. `curve` is that of `tally`."""
     share, count = curve.share_above(var)
-    observed, chance = share * count, 1 - level
-    at_least = betainc(observed, count - observed + 1, chance) if observed > 0 else 1.0
-    at_most = betainc(count - observed, observed + 1, level) if observed < count else 1.0
-    p_value = np.nan if np.isnan(share) else min(1.0, 2 * min(at_least, at_most))
-    return Exceedance(level, observed, count * chance, float(p_value))
+    if np.isnan(share):
+        return Exceedance(level, np.nan, np.nan, np.nan)
+    # The claims that could have shown a loss here stand for so many with no terms at all.
+    reached = var if share else np.nextafter(curve.x[-1], 0)
+    complete = np.subtract(*_beyond(tally, reached)) / curve.share_above(reached)[0]
+    observed, bound_to = _beyond(tally, var)
+    expected = bound_to + complete * (1 - level)
+    return Exceedance(level, observed, expected, _p_value(share * count, count, level))
+
+
+def _p_value(above: float, count: float, level: float) -> float:
+    """Two-sided and binomial, on as many complete claims as would be equally informative."""
+    at_least = betainc(above, count - above + 1, 1 - level) if above > 0 else 1.0
+    at_most = betainc(count - above, above + 1, level) if above < count else 1.0
+    return float(min(1.0, 2 * min(at_least, at_most)))
 
 
 def levels_to_test(count: float) -> list[float]:

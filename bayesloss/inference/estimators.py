@@ -8,6 +8,7 @@ from bayesloss.data.samples import Samples, one_row_per_claim
 from bayesloss.errors import InputError
 from bayesloss.inference import exact, status
 from bayesloss.inference.batch import refit
+from bayesloss.inference.collapse import collapse
 from bayesloss.inference.mle import Estimate
 from bayesloss.inference.problem import Problem, starts
 from bayesloss.inference.threshold import require_held
@@ -43,7 +44,7 @@ def estimate(problem: Problem, evidence: Evidence, method: str) -> Estimate:
     verdict = verdict._replace(covariance=covariance, message=message)
     if verdict.status == "failed":
         return Estimate(np.full(len(theta), np.nan), verdict)
-    if cause := status.collapse(problem, theta, evidence.compressed(0)):
+    if cause := collapse(problem, theta, evidence.compressed(0)):
         verdict = status.failure(len(theta), cause, "degenerate")
     (check,) = exact.check([(problem, theta)], evidence, len(PANELS))
     return Estimate(theta, verdict, check.loglik, len(PANELS), check)

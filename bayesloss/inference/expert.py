@@ -144,6 +144,12 @@ class Stated(NamedTuple):
         return Inputs(problem.frame, problem.outline.median, self.priors, blocks, self.beliefs)
 
 
+def pinned(model: Model, priors: Any) -> dict[str, Any]:
+    """The parameters whose prior is a number, which fixes them."""
+    given = priors.items() if isinstance(priors, Mapping) else ()
+    return {name: value for name, value in given if name in model.names and isinstance(value, Real)}
+
+
 def stated(problem: Problem, evidence: Evidence, priors: Mapping[str, Any] | None) -> Stated:
     model = problem.model
     if not isinstance(priors, Mapping | None):
@@ -162,8 +168,8 @@ def stated(problem: Problem, evidence: Evidence, priors: Mapping[str, Any] | Non
         known = [*model.names, "tail_index", "quantile(0.99)", "market"]
         raise unknown_name(f"{model.key} parameter", name, known)
 
-    if pinned := {name: own.pop(name) for name in list(own) if isinstance(own[name], Real)}:
-        again = pose(model, evidence, problem.fixed | pinned, for_mle=False)
+    if held := {name: own.pop(name) for name in pinned(model, own)}:
+        again = pose(model, evidence, problem.fixed | held, for_mle=False)
         problem = again._replace(seat=problem.seat)
     if problem.frame.is_fixed.all():
         raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")

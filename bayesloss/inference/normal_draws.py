@@ -37,14 +37,17 @@ def _along_ridges(model: Model, theta: Array, steps: Array, is_fixed: Array, abo
     return jax.vmap(theta_at)(u + jnp.linalg.solve(slopes, steps.T).T)
 
 
-def normal_draws(
-    model: Model, theta: np.ndarray, covariance: np.ndarray, above: float
-) -> np.ndarray:
-    """`DRAWS` rows, the same on every call. The claims lie over `above`."""
+def normal_steps(covariance: np.ndarray) -> np.ndarray:
+    """`DRAWS` rows, the same on every call."""
     spreads, directions = np.linalg.eigh(covariance)
-    is_fixed = np.diag(covariance) == 0
-    deviates = ndtri(even_shares(len(theta), DRAWS, 0)).T
-    steps = np.where(is_fixed, 0.0, (deviates * np.sqrt(np.abs(spreads))) @ directions.T)
+    deviates = ndtri(even_shares(len(covariance), DRAWS, 0)).T
+    steps = (deviates * np.sqrt(np.abs(spreads))) @ directions.T
+    return np.where(np.diag(covariance) == 0, 0.0, steps)
+
+
+def along_ridges(model: Model, theta: np.ndarray, steps: np.ndarray, above: float) -> np.ndarray:
+    """Where each step leads from theta. The claims lie over `above`."""
+    is_fixed = ~steps.any(axis=0)
     if model.scale is None or is_fixed[model.scale] or starts_at_scale(model):
         return theta + steps
     return _along_ridges(model, theta, steps, is_fixed, float(above))

@@ -14,7 +14,8 @@ from bayesloss.compute.program import Program
 from bayesloss.data.evidence import PANELS, Evidence
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
-from bayesloss.inference import exact, status
+from bayesloss.inference import exact
+from bayesloss.inference.collapse import collapse as collapse_of
 from bayesloss.inference.convergence import Convergence
 from bayesloss.inference.expert import Stated, stated
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, search
@@ -34,6 +35,7 @@ class Run(NamedTuple):
     statistics: dict[str, np.ndarray]
     convergence: Convergence
     is_cut_short: bool = False
+    runs: int = 1
     check: exact.Check = exact.Check(np.nan, 0.0)
     collapse: str | None = None
 
@@ -87,7 +89,7 @@ def sample_posterior(
                 "the priors, or the family's support, exclude the claims."
             )
         points, at_mode = [mode.point for mode in modes], modes[0].expansion.report
-        collapse = status.collapse(problem, at_mode, evidence.compressed(0))
+        collapse = collapse_of(problem, at_mode, evidence.compressed(0))
         launch, is_fixed = (
             _launch(descend, modes, seed, sizes.chains),
             problem.frame.is_fixed,

@@ -38,6 +38,8 @@ class Draws(NamedTuple):
     convergence: Convergence
     # Whether the budget ended the run before it was sound.
     is_cut_short: bool = False
+    # How many runs were made, of which this is the best.
+    runs: int = 1
 
 
 class Launch(NamedTuple):
@@ -164,4 +166,4 @@ def draw(
         chains.straighten(seen)
     best = min(runs, key=lambda run: run.convergence.shortfall)
     is_wanting = best.theta.shape[1] < sizes.draws or best.convergence.shortfall > 1
-    return best._replace(is_cut_short=is_wanting and not is_whole)
+    return best._replace(is_cut_short=is_wanting and not is_whole, runs=len(runs))

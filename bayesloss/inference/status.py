@@ -1,16 +1,16 @@
 """What a search found: an interior maximum, a ridge, a collapse, or nothing."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpyro.distributions import constraints
 
 from bayesloss.data.tally import Tally
-from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.inference.composite import edges
-from bayesloss.inference.exact import log_densities
+from bayesloss.inference.collapse import closes_on_largest, collapse
 from bayesloss.inference.layout import layout_of
+from bayesloss.inference.model import Model
 from bayesloss.inference.objective import beyond_walls
-from bayesloss.inference.packing import on_axis
 from bayesloss.inference.problem import Problem
 from bayesloss.inference.trust_region import Search
 
@@ -22,20 +22,10 @@ _FLAT = 1e-4
 _REMAINING_GAIN = 1e-5
 # A parameter runs away if it moves by this much for a unit step along a ridge.
 _MOVES = 5e-3
-# A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
-_PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
-# A collapse that a wall cut short is less sharp. At a tie of this share, the probe is wider.
-_HEAVY_TIE, _WIDE_PROBE_STEP = 0.05, 0.1
-# Neither counts if there is next to no density there, as at an outlier far down a steep tail.
-_NEGLIGIBLE_LOG_DENSITY = -5.0
-# A component of a mixture may well be narrow. One that collapses goes on to be narrower than this.
-_COMPONENT_PROBE_STEP = 1e-3
 
 # The gap between a deductible and the smallest claim is worth a standard exponential of
 # log-likelihood, which passes this once in 150 times.
 _GAIN_OF_AN_EDGE = 5.0
-# Fewer tied claims than this are chance, beside an edge at the smallest.
-_FEW_TIED = 5
 
 # (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
 _LIMITS = {
@@ -72,54 +62,29 @@ def failure(size: int, reason: str, status: Status = "failed") -> Verdict:
     return Verdict(status, reason, np.full((size, size), np.nan))
 
 
-def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = False) -> str | None:
-    """The cause and the remedy, if the density has collapsed onto a tie or the smallest claim."""
-    model, exact = problem.model, tally.exact
-    marks = exact.landmarks()
-    marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
-    marks = np.arange(len(exact.x)) if model.is_mixture else marks
-    marks = marks[exact.x[marks] < model.axis.end]
-    if not len(marks) or problem.from_claims or not problem.free_count:
-        return None
-    is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min())
-    step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * problem.outline.spread
-    if model.is_mixture:
-        step = np.full(len(marks), _COMPONENT_PROBE_STEP * problem.outline.spread)
-    # What the density does below every deductible is of no consequence.
-    floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
-    first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
-    z = first[:, None] + step[:, None] * np.arange(3)
-    z = z if model.axis is LOG_AXIS else np.minimum(z, 30.0)
-    x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
-    stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
-    log_density = (
-        np.maximum(log_densities(problem, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
-    )
-    sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
-    if model.is_composite:  # a jump at a threshold is no collapse
-        for kink in np.exp(theta[edges(model)]):
-            sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
-    dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
-    if not (sharp & dense).any():
-        return None
-    mark = marks[np.argmax(np.where(sharp & dense, exact.weight[marks], 0))]
-    if (sharp & dense)[0] and exact.weight[mark] < _FEW_TIED * exact.weight.min():
-        mark = marks[0]
-    value, weight = exact.x[mark], exact.weight[mark]
-    if model.is_mixture:
-        return (
-            f"a component collapses onto the claims at {value:.6g}. Use fewer components, fix "
-            "their shapes, or enter tied claims as size bands."
-        )
-    if weight > exact.weight.min():
-        return (
-            f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "
-            "enter those claims as a size band, or choose a family with fewer parameters."
-        )
-    return (
-        f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "
-        "from some amount up, give that as the deductible. Or try a family with fewer parameters."
-    )
+class Shown(NamedTuple):
+    """A regression's coefficients, as a linear map of what its search reports."""
+
+    names: Sequence[str]
+    of_report: np.ndarray
+    is_signed: np.ndarray
+
+    def heading(
+        self, runs: np.ndarray, is_past: np.ndarray, moves: np.ndarray, distance: np.ndarray
+    ) -> dict[str, bool]:
+        """Those that run away, and whether upward. Moves cancel in the rest, as in an intercept."""
+        sizes = np.abs(self.of_report)
+        is_moved = (np.abs(self.of_report @ moves) > _MOVES * sizes @ np.abs(moves)).any(axis=1)
+        away = np.flatnonzero((is_moved & (sizes @ runs > 0)) | (sizes @ is_past > 0))
+        return {self.names[n]: bool(self.of_report[n] @ (runs * distance) > 0) for n in away}
+
+
+def _end(model: Model, name: str, up: bool, shown: Shown | None) -> str:
+    if shown:
+        is_signed = shown.is_signed[shown.names.index(name)]
+    else:
+        is_signed = model.constraints[model.index(name)] is constraints.real
+    return "inf" if up else "-inf" if is_signed else "0"
 
 
 def plainly_converged(problem: Problem, found: Search) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +122,7 @@ def without_spikes(problem: Problem, searches: list[Search], tally: Tally) -> li
     return list(filter(is_regular, near)) or searches
 
 
-def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
+def judge(problem: Problem, search: Search, tally: Tally, shown: Shown | None = None) -> Verdict:
     model, at = problem.model, search.expansion
     size = len(model.names)
     if not np.isfinite(at.value):
@@ -171,6 +136,8 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
     is_flat = curvatures < _FLAT
     remaining = np.sum(slopes[~is_flat] ** 2 / curvatures[~is_flat]) / 2
     stalled = remaining > _REMAINING_GAIN + 1e-13 * abs(at.value)
+    if (stalled or is_flat.any()) and (cause := closes_on_largest(problem, at.report, tally)):
+        return failure(size, cause, "degenerate")
     if (past > 0).any() or stalled:
         # The ridge is the least informed direction, even where a wall has stiffened it.
         free = np.abs(directions[~problem.frame.is_fixed]).sum(axis=0) > 0.5
@@ -200,8 +167,10 @@ def judge(problem: Problem, search: Search, tally: Tally) -> Verdict:
         for name, up in heading.items()
         if model.index(name) not in (model.scale, model.shape)
     }
+    if shown:
+        heading = shown.heading(runs, past > 0, moves[:, is_flat], distance)
     limit = _LIMITS.get((model.key, *next(iter(leading.items())))) if len(leading) == 1 else None
-    paths = ", ".join(f"{name} -> {'inf' if up else '0'}" for name, up in heading.items())
+    paths = ", ".join(f"{name} -> {_end(model, name, up, shown)}" for name, up in heading.items())
     message = f"the likelihood is flat or still rising as {paths or 'the parameters move'}"
     if model.is_composite:  # its parameters can drift without running to either end
         message = f"the likelihood is flat or still rising along {', '.join(heading) or 'a ridge'}"

@@ -15,7 +15,8 @@ from bayesloss.measures.arguments import amounts, limits
 from bayesloss.results.arguments import checked_levels, single, tail_probability, warn
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
-from bayesloss.results.uncertainty import over_draws
+from bayesloss.results.price_tables import cost_question
+from bayesloss.results.uncertainty import Figures, over_draws, spread
 
 # Rarer than this, the rounding of a short grid shows in a TVaR.
 _HIGHEST_LEVEL = 1 - 1e-6
@@ -58,19 +59,32 @@ def annual_table(
     attachment, limit, terms = _checked_cover(cover)
     floor, where = float(result._floor(None)), result._where(at)
     result._require_body("the layer", attachment)
-    estimate, thetas = severity_draws(result, where)
+    severity = severity_draws(result, where)
+    estimate, thetas = severity.estimate, severity.thetas
 
-    central, counts = _counts(frequency, floor, len(thetas))
+    central, drawn = _counts(frequency, floor, len(thetas))
+    counts = drawn._replace(rate=drawn.rate * np.exp(severity.log_corrections(attachment, floor)))
     if estimate is not None:  # it goes last, in the same batch as the draws
         if counts.contagion is not None:
             central = central._replace(contagion=central.excess)
         counts = jax.tree.map(
-            lambda drawn, own: np.append(np.broadcast_to(drawn, len(thetas)), own), counts, central
+            lambda each, own: np.append(np.broadcast_to(each, len(thetas)), own), counts, central
         )
         thetas = np.vstack([thetas, estimate])
     layer = (attachment, limit, floor)
     values, errors = capital.of_draws(result._model, thetas, counts, checked, layer, terms)
-    table = _table(values, estimate is not None, checked, outside)
+    draws = values[:, : len(severity.thetas)]
+    found = over_draws(draws, outside) | {"p_infinite": np.isinf(draws).mean(axis=1)}
+    if estimate is not None:
+        question = cost_question(np.array([attachment]), np.array([limit]), floor)
+        cost = result._figures(question, where, outside)
+        found = {name: found[name] for name in cost} | {"estimate": values[:, -1]}
+        if is_open := result._undetermined(question, where) is not None:
+            found["lower"][:], found["upper"][:] = 0.0, terms[1]
+        if (is_open or severity.steps is not None) and terms == (0.0, np.inf):
+            found["lower"][0], found["upper"][0] = _interval_of_mean(cost, drawn, limit, outside)
+    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(checked)] * 2])})
+    table = table.assign(level=np.r_[np.nan, checked, checked], **found)
 
     # A few rough draws, far out in the parameters, move no quantile over the draws.
     error = np.quantile(errors, 1 - outside / 2, method="higher")
@@ -82,13 +96,13 @@ def annual_table(
     return table
 
 
-def _table(
-    values: np.ndarray, last_is_estimate: bool, levels: np.ndarray, outside: float
-) -> pd.DataFrame:
-    draws = values[:, :-1] if last_is_estimate else values
-    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
-    table["level"] = np.r_[np.nan, levels, levels]
-    table = table.assign(**over_draws(draws, outside))
-    if last_is_estimate:
-        return table.assign(estimate=values[:, -1])
-    return table.assign(p_infinite=np.isinf(draws).mean(axis=1))
+def _interval_of_mean(cost: Figures, counts: Counts, limit: float, outside: float) -> np.ndarray:
+    """The mean total is the mean count times the layer's cost, whose interval is known."""
+    cost = {name: np.clip(values, 0, limit) for name, values in cost.items()}
+    expected = np.asarray(counts.rate * counts.active, float)
+    if not expected.any():
+        return np.zeros(2)
+    if not expected.ndim:
+        return expected * np.array([cost["lower"].item(), cost["upper"].item()])
+    totals = over_draws(expected * spread(cost, outside, len(expected)).ravel(), outside)
+    return np.array([totals["lower"], totals["upper"]])

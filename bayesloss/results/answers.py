@@ -142,7 +142,7 @@ class Answers(Subject):
         return spliced(self, body)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
-        """One per row of the claims, at the point estimate, and given the row's deductible.
+        """One per row of the claims, given its deductible. A posterior's is a median over draws.
 
         "cox_snell" residuals are standard exponential, and censored where the claim is. "quantile"
         residuals are standard normal; a censored claim's is drawn from its range. So is either

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayesloss.errors import BayeslossWarning
 from bayesloss.results.answers import Answers
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.subject import Where
-from bayesloss.results.uncertainty import Figures, Question
+from bayesloss.results.uncertainty import Figures, Question, spread
 
 # A lighter family is left out: with any weight at all, its infinite TVaR would be the average's.
 LEAST_WEIGHT = 0.01
@@ -44,8 +43,8 @@ class _Average(Answers):
         super().__init__(first._model, first._evidence, first._check, first._problem, first._design)
         self._results, self._weights = results, weights
 
-    def _centre(self) -> np.ndarray:
-        return self._first._centre()
+    def _points(self, most: int) -> np.ndarray:
+        return self._first._points(most)
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
         places = [result._where(where.frame) for result in self._results]
@@ -58,23 +57,10 @@ class _Average(Answers):
             return {"estimate": middle, "lower": lower, "upper": upper, "p_infinite": infinite}
         own = [result._figures(question, at, outside) for result, at in pairs]
         _, lower, upper = _weighted_quantiles(
-            [_spread(f, outside) for f in own], self._weights, shares
+            [spread(f, outside, _POINTS_PER_FIT) for f in own], self._weights, shares
         )
         estimate = np.tensordot(self._weights, [figures["estimate"] for figures in own], 1)
         return {"estimate": estimate, "lower": lower, "upper": upper}
-
-
-def _spread(figures: Figures, outside: float) -> np.ndarray:
-    """Evenly spaced quantiles of a law that has the figure's estimate and interval."""
-    deviates = ndtri((np.arange(_POINTS_PER_FIT) + 0.5) / _POINTS_PER_FIT) / -ndtri(outside)
-    middle, lower, upper = (figures[name][..., None] for name in ("estimate", "lower", "upper"))
-    end, reach = np.where(deviates < 0, lower, upper), np.abs(deviates)
-    with np.errstate(all="ignore"):
-        values = np.where(
-            end * middle > 0, middle * (end / middle) ** reach, middle + (end - middle) * reach
-        )
-    # Toward an infinite end nothing is known but the end itself.
-    return np.where(np.isfinite(middle + end), values, np.where(reach > 0.9, end, middle))
 
 
 def by_family(

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesloss.data.samples import Samples, one_row_per_claim
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import figures
 from bayesloss.results.arguments import tail_probability, warn
 from bayesloss.results.drawn import Drawn, summary_of
 from bayesloss.results.refitting import in_portions, simulated
 from bayesloss.results.subject import Where
-from bayesloss.results.uncertainty import Figures, Question
+from bayesloss.results.uncertainty import Question
+from bayesloss.results.undetermined import OpenEnds
 
 if TYPE_CHECKING:
     from bayesloss.results.fit import Fit
@@ -39,7 +39,7 @@ class Bootstrap(Drawn):
             else:
                 each = generator.choice(rows, (count, len(rows)))
                 parts.append(estimator(Samples.of(claims, each), each))
-        self._fit, self._seed = fit, seed
+        self._fit, self._seed, self._point = fit, seed, fit._centre()
         self._phis = np.concatenate([part.theta[part.usable] for part in parts])
         #: How many refits failed or collapsed, and are left out; how many ended on a ridge.
         self.failed = replicates - len(self._phis)
@@ -63,13 +63,9 @@ class Bootstrap(Drawn):
         table.loc[list(self._fit.runaway)] = np.nan
         return table.assign(estimate=list(self._fit.params.values()))
 
-    def _centre(self) -> np.ndarray:
-        return self._fit._centre()
-
-    def _figures(self, question: Question, where: Where, outside: float) -> Figures:
-        thetas = self._fit._thetas(where)[:, None]
-        estimate = figures.values(question.measure, self._model, thetas, *question.arguments)
-        return super()._figures(question, where, outside) | {"estimate": estimate}
+    def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
+        """The refits all stop at much the same place on a ridge, and so hide it."""
+        return self._fit._undetermined(question, where)
 
     def __repr__(self) -> str:
         counts = f"{len(self._phis):,} refits, {self.boundary:,} on a ridge; {self.failed:,} failed"

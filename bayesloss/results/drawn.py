@@ -10,6 +10,7 @@ from bayesloss.inference import figures
 from bayesloss.results.answers import Answers
 from bayesloss.results.subject import Where
 from bayesloss.results.uncertainty import Figures, Question, over_draws
+from bayesloss.results.undetermined import opened
 
 _MOST_VALUES = 250_000_000
 
@@ -21,8 +22,11 @@ class Drawn(Answers):
     # Where the draws stand for a Fit's uncertainty, its estimate.
     _point: np.ndarray | None = None
 
-    def _centre(self) -> np.ndarray:
-        return self._phis.reshape(-1, self._phis.shape[-1]).mean(axis=0)
+    def _points(self, most: int) -> np.ndarray:
+        if self._point is not None:
+            return self._point[None]
+        phis = self._phis.reshape(-1, self._phis.shape[-1])
+        return phis[:: -(-len(phis) // most)]
 
     def _named_draws(self) -> dict[str, np.ndarray]:
         values = map(np.array, self._shown.values(np.moveaxis(self._phis, -1, 0)))
@@ -59,7 +63,13 @@ class Drawn(Answers):
             return over_draws(values, outside) | {"p_infinite": np.isinf(values).mean(axis=-1)}
 
         rows = list(map(of_row, range(len(where.rows.values))))
-        return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+        found = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+        if self._point is not None:
+            thetas = where.rows.theta(self._point)[:, None]
+            found["estimate"] = figures.values(
+                question.measure, self._model, thetas, *question.arguments
+            )
+        return opened(found, self._undetermined(question, where), self.family)
 
 
 def summary_of(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:

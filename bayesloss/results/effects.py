@@ -13,6 +13,7 @@ from bayesloss.inference import figures, quantities
 from bayesloss.inference.regression.design import Rows
 from bayesloss.results.arguments import warn
 from bayesloss.results.risk_table import levels_it_speaks_for
+from bayesloss.results.undetermined import TRIED_OUTSIDE, refuted
 
 if TYPE_CHECKING:
     from bayesloss.results.fit import Fit
@@ -22,24 +23,24 @@ _STEP = 1e-5
 
 
 def _average(fit: "Fit", on: Any, rows: Rows, share: np.ndarray, floor: float) -> np.ndarray:
-    """The mean of the figure over the rows, followed by its gradient in phi."""
-    model, thetas = fit._model, rows.theta(fit._centre())
+    """The mean of the figure over the rows: at the estimate and its rivals, then its gradient."""
+    model, thetas = fit._model, rows.theta(np.vstack([fit._centre(), fit._rivals.equals]))
     if on in model.names:
         index = model.index(on)
-        values = np.asarray(model.values(thetas.T)[index])
+        values = np.asarray(model.values(np.moveaxis(thetas, -1, 0))[index])
         is_logged = model.constraints[index] is constraints.positive
-        stretch = values if is_logged else np.exp(model.log_jacobian(index, thetas[:, index]))
-        slopes = stretch[:, None] * np.eye(len(model.names))[index]
+        stretch = values if is_logged else np.exp(model.log_jacobian(index, thetas[..., index]))
+        slopes = stretch[..., None] * np.eye(len(model.names))[index]
     else:
         measure, arguments = (quantities.MEAN, ()) if on == "mean" else (quantities.QUANTILE, (on,))
         values, slopes = (
             part[0] for part in figures.with_slopes(measure, model, thetas, *arguments, floor)
         )
-    if np.isinf(values).any():
+    if np.isinf(values[0]).any():
         raise InputError(
             "the mean is infinite for some claims. Ask for a quantile, such as on=0.5."
         )
-    return np.append(share @ values, share @ ((slopes @ rows.owners.T) * rows.values))
+    return np.append(values @ share, share @ ((slopes[0] @ rows.owners.T) * rows.values))
 
 
 def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.DataFrame:
@@ -82,15 +83,22 @@ def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.Da
         width = ((high - low) / unit).to_numpy(float)
         effects[str(name)] = average(name, high, share / width) - average(name, low, share / width)
 
-    estimate, slopes = np.hsplit(np.array(list(effects.values())), [1])
+    estimate, rivals, slopes = np.hsplit(
+        np.array(list(effects.values())), [1, 1 + len(fit._rivals.equals)]
+    )
     error = np.sqrt(np.abs(np.sum((slopes @ fit._estimate.verdict.covariance) * slopes, axis=1)))
+    reach = -ndtri(TRIED_OUTSIDE) * error
+    is_open = refuted({"lower": estimate[:, 0] - reach, "upper": estimate[:, 0] + reach}, rivals.T)
+    error = np.where(is_open, np.inf, error)
     table = pd.DataFrame(
         {"estimate": estimate[:, 0], "se": error}, pd.Index(list(effects), name="covariate")
     )
     table["lower"], table["upper"] = (
         table["estimate"] + s * ndtri(outside) * error for s in (1, -1)
     )
-    table["p_value"] = 2 * ndtr(-(table["estimate"] / error).abs())
+    table["p_value"] = np.where(is_open, np.nan, 2 * ndtr(-(table["estimate"] / error).abs()))
+    if is_open.any():
+        warn(f"the claims do not determine the effect of {', '.join(table.index[is_open])}.")
     return table
 
 

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import estimators
+from bayesloss.inference import estimators, ridges
 from bayesloss.inference.batch import METHODS
 from bayesloss.inference.mle import Estimate, maximise, score_and_hessian
 from bayesloss.inference.model import Model
@@ -34,6 +34,7 @@ from bayesloss.results.profile_table import profile_table
 from bayesloss.results.refitting import Estimator
 from bayesloss.results.subject import Where
 from bayesloss.results.uncertainty import Figures, Question, by_delta_method
+from bayesloss.results.undetermined import TRIED_OUTSIDE, OpenEnds, opened, refuted
 
 
 class Fit(Answers, Presentable):
@@ -132,12 +133,46 @@ class Fit(Answers, Presentable):
         self._require("usable estimates", self._is_ranked)
         return self._estimate.theta
 
+    def _points(self, most: int) -> np.ndarray:
+        return self._centre()[None]
+
     def _thetas(self, where: Where) -> np.ndarray:
         return where.rows.theta(self._centre())
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
-        phi, covariance = self._centre(), self._estimate.verdict.covariance
+        found = self._by_delta_method(self._centre(), question, where, outside)
+        return opened(found, self._undetermined(question, where), self.family)
+
+    def _by_delta_method(
+        self, phi: np.ndarray, question: Question, where: Where, outside: float
+    ) -> Figures:
+        covariance = self._estimate.verdict.covariance
         return by_delta_method(question, self._model, where.rows, phi, covariance, outside)
+
+    @cached_property
+    def _rivals(self) -> ridges.Rivals:
+        phi, stage = self._centre(), self._estimate.stage
+        if self.status != "boundary" or self.method != "mle" or self._problem is None:
+            return ridges.Rivals.none(len(phi))
+        if self._design:
+            return ridges.rivals_in_regression(self._regression(), phi, stage)
+        return ridges.rivals(self._problem, self._evidence.compressed(stage), phi)
+
+    def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
+        phi, (equals, edge) = self._centre(), self._rivals
+        if not len(equals):
+            return None
+        own, *others = (
+            self._by_delta_method(each, question, where, TRIED_OUTSIDE)
+            for each in (phi, *equals, *edge)
+        )
+        found = np.array([other["estimate"] for other in others])
+        # A layer of a row that is adrift can be full, or empty, under every equal alike.
+        thetas = where.rows.theta(np.vstack([phi, equals]))
+        floor = min(question.above, self._floor(None))
+        is_adrift = ridges.adrift(self._posed(), thetas, floor)[:, None]
+        at_edge = np.where(is_adrift & bool(len(edge)), found[-1], np.nan)
+        return OpenEnds.of(refuted(own, found[: len(equals)]) | is_adrift, own, at_edge)
 
     def _posed(self) -> Problem:
         self._require("estimates", self.status != "failed")
@@ -294,7 +329,7 @@ class Fit(Answers, Presentable):
 
     @cached_property
     def _portfolio(self) -> Portfolio:
-        return of_estimate(self, self._estimate.verdict.covariance)
+        return of_estimate(self)
 
     def __repr__(self) -> str:
         heading = f"Fit of {self.family}, {self.status}: {self.message}"

@@ -189,7 +189,7 @@ def _severity_laws(
     if severity.formula:
         raise InputError("severity has a formula. Pass the distribution of one class of risk.")
     severity._require_body("the correction for unseen claims", lowest)
-    model, (centre, thetas) = severity._model, severity_draws(severity, severity._where(None))
+    model, centre, thetas, _ = severity_draws(severity, severity._where(None))
     if centre is None:  # the draw nearest the middle, since a mean of draws can lie off a ridge
         distances = np.abs(thetas - np.median(thetas, axis=0)) / (thetas.std(axis=0) + 1e-300)
         centre = thetas[distances.sum(axis=1).argmin()]

@@ -1,19 +1,25 @@
 """A regression's law for a claim drawn from the whole portfolio: the mixture over its rows."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayesloss.errors import InputError
+from bayesloss.inference import figures
 from bayesloss.inference.normal_draws import DRAWS, even_shares
 from bayesloss.inference.regression.mixing import Mixing
+from bayesloss.inference.ridges import Rivals
 from bayesloss.inference.tabulated import Tabulated
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.residuals import hazards
 from bayesloss.results.subject import Subject, Where
-from bayesloss.results.uncertainty import Figures, Question
+from bayesloss.results.uncertainty import Figures, Question, over_draws
+from bayesloss.results.undetermined import TRIED_OUTSIDE, OpenEnds, refuted
+
+if TYPE_CHECKING:
+    from bayesloss.results.fit import Fit
 
 # Of a standard error, for the slopes of the delta method.
 _NUDGE = 1e-3
@@ -27,9 +33,16 @@ class Portfolio(Drawn):
 
     _starts_at_deductible = True
 
-    def __init__(self, result: Subject, thetas: np.ndarray, estimate: np.ndarray | None) -> None:
+    def __init__(
+        self,
+        result: Subject,
+        thetas: np.ndarray,
+        estimate: np.ndarray | None = None,
+        rivals: Rivals | None = None,
+    ) -> None:
         super().__init__(Tabulated.with_knots(), result._evidence, result._check, None, None)
         self._phis, self._point, self._family = thetas, estimate, result.family
+        self._rivals = rivals
 
     @property
     def family(self) -> str:
@@ -42,16 +55,20 @@ class Portfolio(Drawn):
         note = " It is for the portfolio's mix of claims."
         return Where(super()._where(None).rows, pd.DataFrame(index=["portfolio"]), note)
 
-    def _centre(self) -> np.ndarray:
-        return super()._centre() if self._point is None else self._point
+    def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
+        if self._rivals is None:
+            return None
+        own = over_draws(self._values(question, where, 0)[:, None], TRIED_OUTSIDE)
+        thetas = self._rivals.phis[:, None, None]
+        found = figures.values(question.measure, self._model, thetas, *question.arguments)
+        at_edge = np.where(len(self._rivals.edge), found[:, -1], np.nan)
+        return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
-        figures = super()._figures(question, where, outside)
-        if self._point is None:
-            return figures
-        del figures["p_infinite"]
-        at_estimate = Portfolio(self, self._point[None], None)._values(question, where, 0)
-        return figures | {"estimate": at_estimate.swapaxes(1, 2)}
+        found = super()._figures(question, where, outside)
+        if self._point is not None:
+            del found["p_infinite"]
+        return found
 
     def __repr__(self) -> str:
         return f"<Portfolio of {self.family}, mixed over the rows of the claims>"
@@ -64,30 +81,33 @@ def _mixing(result: Subject) -> Mixing:
     (where, cell), weight = result._cells(), claims.weight
     if (claims.deductible > floor).any():  # each claim also stands for those that were hidden
         weight = weight * np.exp(hazards(result, claims.deductible, np.full(len(claims), floor)))
-    centre = result._centre()[: len(where.rows.owners)]
-    has_pools = bool(result._design.pools)
-    return Mixing.of(result._model, where.rows, np.bincount(cell, weight), centre, floor, has_pools)
+    weight = np.bincount(cell, weight)
+    phis = result._points(DRAWS)[:, : len(where.rows.owners)]
+    return Mixing.of(result._model, where.rows, weight, phis, floor, bool(result._design.pools))
 
 
 def at_estimate(fit: Subject) -> Portfolio:
     """Without uncertainty."""
     mixing = _mixing(fit)
-    return Portfolio(fit, mixing.thetas(mixing.curves(fit._centre()[None])), None)
+    return Portfolio(fit, mixing.thetas(mixing.curves(fit._points(1))))
 
 
 def of_draws(result: Drawn) -> Portfolio:
-    mixing, phis = _mixing(result), result._phis.reshape(-1, result._phis.shape[-1])
-    phis = phis[:: -(-len(phis) // DRAWS), : len(mixing.rows.owners)]
-    return Portfolio(result, mixing.thetas(mixing.curves(phis)), None)
+    mixing = _mixing(result)
+    phis = result._points(DRAWS)[:, : len(mixing.rows.owners)]
+    return Portfolio(result, mixing.thetas(mixing.curves(phis)))
 
 
-def of_estimate(fit: Subject, covariance: np.ndarray) -> Portfolio:
+def of_estimate(fit: "Fit") -> Portfolio:
     """The curve is taken as linear in the coefficients, which are not followed along a ridge."""
     mixing, centre = _mixing(fit), fit._centre()
-    variances, directions = np.linalg.eigh(covariance)
+    variances, directions = np.linalg.eigh(fit._estimate.verdict.covariance)
     nudges = _NUDGE * (directions * np.sqrt(np.abs(variances))).T
     central, up, down = (mixing.curves(centre + step) for step in (0 * nudges[:1], nudges, -nudges))
     with np.errstate(invalid="ignore"):
         slopes = np.nan_to_num((up - down) / (2 * _NUDGE), nan=0.0, posinf=0.0, neginf=0.0)
     curves = central + ndtri(even_shares(len(centre), DRAWS, 0)).T @ slopes
-    return Portfolio(fit, mixing.thetas(curves), mixing.thetas(central)[0])
+    rivals = None
+    if count := len(fit._rivals.equals):
+        rivals = Rivals(*np.split(mixing.thetas(mixing.curves(fit._rivals.phis)), [count]))
+    return Portfolio(fit, mixing.thetas(curves), mixing.thetas(central)[0], rivals)

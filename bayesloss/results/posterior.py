@@ -10,6 +10,7 @@ import pandas as pd
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
+from bayesloss.inference.expert import pinned
 from bayesloss.inference.model import Model
 from bayesloss.inference.nuts import Run, sample_posterior
 from bayesloss.inference.paper import in_paper
@@ -85,6 +86,15 @@ class Posterior(Drawn, Presentable):
         if run.collapse:
             return [run.collapse, *problems]
         return problems if run.check.passed else [*problems, run.check.warning(self.family)]
+
+    @property
+    def _notes(self) -> list[str]:
+        note = (
+            f"The draws of {self.family} are the best of {self._run.runs} runs: the first fell "
+            "short of the sampler's checks, or passed them narrowly. R-hat, ESS and divergences "
+            "are those of the run that was kept."
+        )
+        return [note] if self._run.runs > 1 else []
 
     def _traces(self) -> np.ndarray:
         """What the chains moved in, by which to judge how many independent draws they are worth."""
@@ -172,7 +182,8 @@ def posterior_of(
     on_step: Callable[[], Any] = lambda: None,
     seat: Seat | None = None,
 ) -> Posterior:
-    problem = pose(model, evidence, None, for_mle=False)._replace(seat=seat)
+    held = pinned(model, priors) if covariates else None
+    problem = pose(model, evidence, held, for_mle=False)._replace(seat=seat)
     design = Design(model, covariates) if covariates else None
     if design:
         regression = Regression(problem, design, evidence)

@@ -39,9 +39,8 @@ def _table(
     bounds: tuple[Any, Any],
 ) -> pd.DataFrame:
     floor, outside, where = setting
-    figures = {
-        name: values[0] for name, values in result._figures(question, where, outside).items()
-    }
+    found = result._figures(question._replace(above=floor), where, outside)
+    figures = {name: values[0] for name, values in found.items()}
     interval = {name: figures.pop(name) for name in ("estimate", "lower", "upper")}
     interval |= {name: np.clip(interval[name], *bounds) for name in ("lower", "upper")}
     interval["empirical"] = np.array(
@@ -54,6 +53,10 @@ def _table(
         top > result._evidence.tally.largest, interval["lower"].shape
     )
     return as_table(labels, interval | figures, where, floor)
+
+
+def cost_question(attachment: np.ndarray, limit: np.ndarray, floor: float) -> Question:
+    return Question(quantities.PRICES["cost"], (attachment, limit, floor), (1.0 * np.isinf(limit),))
 
 
 def layer_table(

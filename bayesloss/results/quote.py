@@ -52,7 +52,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     above = (split, attachment + limit - split)
     if not with_draws:
         return body + point_figures(result, PRICES["cost"], *above)[0], None
-    estimate, thetas = severity_draws(result, result._where(None))
+    _, estimate, thetas, _ = severity_draws(result, result._where(None))
     paid = np.clip(
         np.append(curve.x, np.inf) - attachment[:, None], 0, (split - attachment)[:, None]
     )

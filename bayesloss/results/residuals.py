@@ -20,13 +20,21 @@ from bayesloss.results.subject import Subject
 _KINDS = ("cox_snell", "quantile")
 # Fewer claims with the same covariates than this give no empirical figure.
 _FEWEST_ALIKE = 30
+# Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
+_VALUES, _DRAWS = 1_000_000, (25, 1000)
 
 
 def hazards(result: Subject, loss: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """H(loss) - H(above) for each claim, at the point estimate."""
-    rows = result._rows_of_claims()
-    thetas = rows.theta(result._centre()[: len(rows.owners)])
-    return np.maximum(figures.values(CUMULATIVE_HAZARD, result._model, thetas, loss, above)[0], 0)
+    """H(loss) - H(above) for each claim: at a fit's estimate, or its median over draws."""
+    draws = int(np.clip(_VALUES // result._evidence.tally.count, *_DRAWS))
+    (where, cell), phis = result._cells(), result._points(draws)
+    size, parts = _VALUES // len(phis), []
+    for some in (slice(first, first + size) for first in range(0, len(loss), size)):
+        rows = where.rows.at(cell[some]) if result._design else where.rows
+        thetas = rows.theta(phis[:, : len(rows.owners)])
+        found = figures.values(CUMULATIVE_HAZARD, result._model, thetas, loss[some], above[some])
+        parts.append(np.median(found[0], axis=0))
+    return np.maximum(np.concatenate(parts), 0)
 
 
 def _ranges(claims: Claims, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,8 +72,9 @@ def exceedances_of_own_var(result: Subject, levels: np.ndarray) -> list[Exceedan
     as_losses = Claims(
         np.clip(found, 1e-300, 1e300), censored=claims.censored, weight=claims.weight
     )
-    curve = EmpiricalCurve.of(Tally.of(as_losses), 0.0)
-    return [exceedance(curve, level, -np.log1p(-level)) for level in levels]
+    tally = Tally.of(as_losses)
+    curve = EmpiricalCurve.of(tally, 0.0)
+    return [exceedance(tally, curve, level, -np.log1p(-level)) for level in levels]
 
 
 def curves_at(result: Subject, frame: pd.DataFrame | None, floor: float) -> list[EmpiricalCurve]:

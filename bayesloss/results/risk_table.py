@@ -72,11 +72,11 @@ def tail_tests(
 ) -> list[Exceedance]:
     if result._design is not None:
         return exceedances_of_own_var(result, levels)
-    curve = result._evidence.curve(floor)
+    tally, curve = result._evidence.whole, result._evidence.curve(floor)
     if result._model.has_atom:  # nothing can exceed a VaR that is a total loss, so there is no test
         var = np.where(var < 1, var, np.nan)
     var = np.where(np.isin(var, result._atoms), np.nan, var)  # nor has any other atom a set count
-    return [exceedance(curve, *pair) for pair in zip(levels, var, strict=True)]
+    return [exceedance(tally, curve, *pair) for pair in zip(levels, var, strict=True)]
 
 
 def risk_table(
@@ -110,7 +110,8 @@ def risk_table(
         if group == "body":
             result._require_body(name, floor)
         if group not in answered:
-            answered[group] = result._figures(questions[group], where, outside)
+            question = questions[group]._replace(above=floor)
+            answered[group] = result._figures(question, where, outside)
             if np.isnan(answered[group]["estimate"]).any():
                 raise InputError(f"the measure {name} is NaN for this {result.family} fit.")
         parts.append({column: values[place] for column, values in answered[group].items()})

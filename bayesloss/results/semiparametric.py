@@ -25,7 +25,7 @@ from bayesloss.inference.semiparametric.posterior import (
     sample_law,
 )
 from bayesloss.inference.semiparametric.prior import Belief
-from bayesloss.inference.tabulated import Tabulated, theta_of
+from bayesloss.inference.tabulated import Tabulated
 from bayesloss.results.arguments import checked_seed, warn, whole_number
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.posterior import Posterior, in_words
@@ -104,13 +104,6 @@ class SemiparametricPosterior(Posterior):
 
     def _traces(self) -> np.ndarray:
         return self._sampled.indices[..., :-1]
-
-    def _centre(self) -> np.ndarray:
-        knots, hazards, index = self._model.values(self._phis.reshape(-1, self._model.size).T)
-        is_finite = np.isfinite(hazards)
-        mean = hazards.sum(axis=0, where=is_finite) / np.maximum(is_finite.sum(axis=0), 1)
-        mean[is_finite.mean(axis=0) < 0.5] = np.inf
-        return theta_of(np.median(knots, axis=0), mean, np.median(index))
 
 
 def _belief(priors: Any) -> Belief | None:

@@ -15,6 +15,7 @@ from bayesloss.inference.regression.design import Design, Rows
 from bayesloss.measures.arguments import amounts
 from bayesloss.results.arguments import single
 from bayesloss.results.uncertainty import Figures, Question
+from bayesloss.results.undetermined import OpenEnds
 
 
 class Where(NamedTuple):
@@ -76,9 +77,16 @@ class Subject:
         """The checked difference between the compressed and the exact log-likelihood."""
         return self._check.error
 
-    def _centre(self) -> np.ndarray:
-        """The point estimate of phi."""
+    def _points(self, most: int) -> np.ndarray:
+        """Rows of phi, over which a quantity's median is its estimate: a fit's one, or some draws.
+
+        No summary of the draws can stand for them, since it would lie off a curved ridge.
+        """
         raise NotImplementedError
+
+    def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
+        """The figures that the claims leave open, though the usual interval would not show it."""
+        return None
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
         raise NotImplementedError
@@ -114,7 +122,7 @@ class Subject:
         covariates = self._design.covariates
         return Where(self._design.rows(), covariates.cells), covariates.cell
 
-    def _rows_of_claims(self, claims: Any = slice(None)) -> Rows:
+    def _rows_of_claims(self, claims: np.ndarray) -> Rows:
         """One for each of these claims; without a formula, one for them all."""
         where, cell = self._cells()
         return where.rows.at(cell[claims]) if self._design else where.rows

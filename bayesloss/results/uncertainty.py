@@ -19,6 +19,8 @@ class Question(NamedTuple):
     arguments: tuple[Any, ...]
     # For each output, the tail index at which it becomes infinite; 0 if it never does.
     orders: tuple[Any, ...]
+    # What the loss is known to exceed, where that may lie below every deductible.
+    above: float = np.inf
 
 
 def by_delta_method(
@@ -61,3 +63,16 @@ def over_draws(values: np.ndarray, outside: float) -> Figures:
     higher = np.quantile(values, shares, axis=-1, method="higher")
     quantiles = np.where(np.isnan(smooth), higher, smooth)
     return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
+
+
+def spread(figures: Figures, outside: float, count: int) -> np.ndarray:
+    """Evenly spaced quantiles of a law that has the figure's estimate and interval."""
+    deviates = ndtri((np.arange(count) + 0.5) / count) / -ndtri(outside)
+    middle, lower, upper = (figures[name][..., None] for name in ("estimate", "lower", "upper"))
+    end, reach = np.where(deviates < 0, lower, upper), np.abs(deviates)
+    with np.errstate(all="ignore"):
+        values = np.where(
+            end * middle > 0, middle * (end / middle) ** reach, middle + (end - middle) * reach
+        )
+    # Toward an infinite end nothing is known but the end itself.
+    return np.where(np.isfinite(middle + end), values, np.where(reach > 0.9, end, middle))

@@ -61,6 +61,7 @@ def _entry(result: Fit | Posterior) -> dict[str, Any]:
             "convergence": run.convergence._asdict(),
             "collapse": run.collapse,
             "cut_short": run.is_cut_short,
+            "runs": run.runs,
             "seed": result._seed,
             "priors": result._priors,
         }
@@ -156,6 +157,7 @@ class _Loader:
             entry["statistics"],
             Convergence(**figures),
             entry.get("cut_short", False),
+            entry.get("runs", 1),
             Check(**entry["check"]),
             entry["collapse"],
         )

@@ -9,7 +9,7 @@ import bayesloss as bl
 from bayesloss.distributions.counts import Counts
 from bayesloss.inference import capital
 from bayesloss.inference.model import Model
-from bayesloss.inference.normal_draws import normal_draws
+from bayesloss.inference.normal_draws import along_ridges, normal_steps
 
 COUNTS, EXPOSURE = np.array([12, 31, 9, 40, 22, 15, 48]), np.array([10, 12, 11, 14, 15, 15, 17.0])
 
@@ -117,6 +117,6 @@ def test_bad_counts_are_named(arguments, cause):
 
 def test_draws_from_a_fit_keep_its_covariance_along_the_ridge():
     covariance = 1e-6 * np.array([[4, -1.5], [-1.5, 1]])
-    draws = normal_draws(Model.of("weibull"), np.log([1000, 0.8]), covariance, 500.0)
+    draws = along_ridges(Model.of("weibull"), np.log([1000, 0.8]), normal_steps(covariance), 500.0)
     assert_allclose(draws.mean(axis=0), np.log([1000, 0.8]), atol=1e-5)
     assert_allclose(np.cov(draws.T), covariance, 0.06)

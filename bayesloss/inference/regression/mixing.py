@@ -16,7 +16,7 @@ from bayesloss.inference.tabulated import KNOTS, theta_of
 _MOST_ROWS = 96
 # Knots lie at these cumulative hazards. Even steps in the root hold the error in log S under 1e-3.
 _HAZARDS = np.r_[1e-9, 1e-7, 1e-5, 1e-4, 4e-4, np.linspace(0, 30**0.5, KNOTS - 4)[1:] ** 2]
-_TRIAL_POINTS, _LEAST_STEP = 1000, 1e-7
+_TRIAL_POINTS, _TRIAL_LAWS, _LEAST_STEP = 1000, 9, 1e-7
 _LAWS_AT_ONCE = 8192
 
 
@@ -59,19 +59,20 @@ class Mixing(NamedTuple):
         model: Model,
         rows: Rows,
         weight: np.ndarray,
-        centre: np.ndarray,
+        phis: np.ndarray,
         floor: float,
         has_pools: bool,
     ) -> "Mixing":
-        """For a loss above `floor`, with knots that suit the coefficients `centre`."""
+        """For a loss above `floor`, with knots that suit these rows of coefficients."""
         rows, weight = rows.at(weight > 0), weight[weight > 0]
         if len(weight) > _MOST_ROWS:
-            rows, weight = _merged(rows, weight, centre, has_pools)
-        levels = -np.expm1(-_HAZARDS)[:, None]
-        own = np.unique(figures.values(QUANTILE, model, rows.theta(centre), levels, floor))
+            # Merging needs only the differences between rows, which are linear in phi.
+            rows, weight = _merged(rows, weight, phis.mean(axis=0), has_pools)
+        levels, phis = -np.expm1(-_HAZARDS)[:, None, None], phis[:: -(-len(phis) // _TRIAL_LAWS)]
+        own = np.unique(figures.values(QUANTILE, model, rows.theta(phis), levels, floor))
         own = np.clip(own[:: -(-len(own) // _TRIAL_POINTS)], 1e-200, 1e200)
         trial = Mixing(model, rows, weight / weight.sum(), floor, own)
-        reached = np.maximum.accumulate(np.minimum(trial._hazards(centre[None])[0], 1e3))
+        reached = np.maximum.accumulate(np.minimum(np.median(trial._hazards(phis), axis=0), 1e3))
         z = np.interp(np.sqrt(_HAZARDS), np.sqrt(reached), np.log(own))
         z[0], steps = np.log(floor) if floor else z[0], _LEAST_STEP * np.arange(KNOTS)
         z = np.maximum.accumulate(z - steps) + steps

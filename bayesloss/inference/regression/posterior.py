@@ -7,6 +7,7 @@ For a thin class that is the usual sd * z; for a large one it also avoids the us
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import jax
@@ -162,10 +163,17 @@ def _checked_priors(regression: Regression, priors: Any) -> tuple[Target, Any, d
     for name, prior in (priors or {}).items():
         if isinstance(prior, Between):
             prior = prior._law(name, shown.constraints[shown.index(name)])
+        if name in regression.problem.fixed and isinstance(prior, Real):
+            continue
         if name in model.names and name not in linked:
             on_plain[name] = prior
             continue
         place = shown.index(name)
+        if isinstance(prior, Real):
+            raise InputError(
+                f"priors[{name!r}]: a number cannot fix a coefficient. Put its known effect in the "
+                "formula, as in offset(0.5 * age), or give a narrow Between."
+            )
         plain.require_prior(name, prior)
         if design.coefficient_count <= place < len(design.names):
             raise InputError(f"priors[{name!r}]: a class's prior is set by its pool's sd.")
@@ -297,4 +305,4 @@ def sample_posterior(
         design.shown().names, [*problem.fixed]
     )
     convergence = run.convergence.of(phi, is_constant, run.statistics["diverging"])
-    return Run(phi, run.statistics, convergence, run.is_cut_short, worst, collapse)
+    return run._replace(theta=phi, convergence=convergence, check=worst, collapse=collapse)

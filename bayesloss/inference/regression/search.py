@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.distributions import constraints
 
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
@@ -17,6 +18,7 @@ from bayesloss.data.tally import Points
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.errors import InputError
 from bayesloss.inference import exact, status
+from bayesloss.inference.collapse import CLOSED_GAP, closed_on, collapse, support_end
 from bayesloss.inference.coordinates import Frame, locate
 from bayesloss.inference.mle import Estimate, failed, first_of_the_best
 from bayesloss.inference.model import Model
@@ -204,7 +206,15 @@ class Regression:
                     f"the density collapses onto the claims like row {row}, which the formula fits "
                     "exactly. Use fewer terms, or merge thin classes."
                 )
-        return status.collapse(self.problem, psi[: self.size], self.tally, walled)
+        return collapse(self.problem, psi[: self.size], self.tally, walled)
+
+    def _closes_on_a_claim(self, psi: np.ndarray, losses: Terms) -> str | None:
+        ends = support_end(self.problem.model, self.thetas(psi))
+        gaps = np.broadcast_to(ends, len(self.design.offset))[losses.cell] - losses.z[:, 0]
+        if not (gaps < CLOSED_GAP).any():
+            return None
+        row = self.design.covariates.first[losses.cell[gaps.argmin()]] + 1
+        return closed_on(f"the largest of the claims like row {row}")
 
     def judge(self, found: Search, terms: tuple[Terms, Terms]) -> status.Verdict:
         """As for a plain fit, with the coefficients as further parameters."""
@@ -215,10 +225,16 @@ class Regression:
             frame=problem.frame._replace(is_fixed=self.is_fixed),
         )
         nothing_exact = self.tally._replace(exact=Points(np.empty(0), np.empty(0)))
-        verdict = status.judge(wide, found, nothing_exact)
+        is_signed = [rule is constraints.real for rule in design.shown().constraints]
+        shown = status.Shown(design.names, design.to_phi, np.array(is_signed))
+        verdict, psi = status.judge(wide, found, nothing_exact, shown), found.expansion.report
+        cause = None
+        if verdict.status != "converged" and np.isfinite(found.expansion.value):
+            cause = self._closes_on_a_claim(psi, terms[0])
         if verdict.status != "failed":
-            cause = self.collapse(found.expansion.report, terms, verdict.status == "boundary")
-            verdict = status.failure(len(names), cause, "degenerate") if cause else verdict
+            cause = cause or self.collapse(psi, terms, verdict.status == "boundary")
+        if cause:
+            verdict = status.failure(len(names), cause, "degenerate")
         return verdict._replace(covariance=design.covariance_of_phi(verdict.covariance))
 
 
