@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
+from bayesloss.inference import sampler
 from tests.support import burr_losses, real_claims, weibull_claims
 
 
@@ -95,3 +96,10 @@ def test_arviz_accepts_every_group():
     assert (data.posterior_predictive["loss"].values >= claims.deductible).all()
     assert "diverging" in data.sample_stats
     assert_allclose(data.observed_data["loss"], claims.loss)
+
+
+def test_a_posterior_says_when_it_is_the_best_of_several_runs(monkeypatch, tmp_path):
+    assert "best of" not in repr(weibull_posterior())
+    monkeypatch.setattr(sampler, "_COMFORTABLE", 0.0)
+    bl.sample(weibull_claims(), "weibull", draws=500, warmup=200).save(tmp_path / "saved")
+    assert "the best of 3 runs" in repr(bl.load(tmp_path / "saved"))

@@ -10,6 +10,7 @@ from bayesloss.distributions.counts import Counts
 from bayesloss.inference import capital
 from bayesloss.inference.model import Model
 from bayesloss.inference.normal_draws import along_ridges, normal_steps
+from tests.support import real_claims
 
 COUNTS, EXPOSURE = np.array([12, 31, 9, 40, 22, 15, 48]), np.array([10, 12, 11, 14, 15, 15, 17.0])
 
@@ -120,3 +121,14 @@ def test_draws_from_a_fit_keep_its_covariance_along_the_ridge():
     draws = along_ridges(Model.of("weibull"), np.log([1000, 0.8]), normal_steps(covariance), 500.0)
     assert_allclose(draws.mean(axis=0), np.log([1000, 0.8]), atol=1e-5)
     assert_allclose(np.cov(draws.T), covariance, 0.06)
+
+
+def test_the_annual_mean_of_a_tail_fit_has_the_layers_interval_whatever_the_treaty():
+    fit, ends = bl.fit(real_claims("danish_fire"), "lognormal", tail=0.1), ["lower", "upper"]
+    expected = 200 * fit.layer(10, 10)[ends].iloc[0]
+    assert_allclose(expected, [43.0, 64.1], atol=0.05)
+    plain = fit.annual(200, attachment=10, limit=10)
+    assert_allclose(plain[ends].iloc[0], expected)
+    # No year comes near this cap, but the mean now comes from the draws, as each VaR does.
+    capped = fit.annual(200, attachment=10, limit=10, reinstatements=100)
+    assert_allclose(capped[ends], plain[ends], rtol=0.01)

@@ -1,0 +1,110 @@
+"""What must agree, whatever the kind of result and of data."""
+
+import contextlib
+import copy
+import io
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import bayesloss as bl
+from bayesloss.cli.main import main
+from tests.agreement.cases import (
+    AMOUNTS,
+    DATA,
+    ENDS,
+    RESULTS,
+    assert_agree,
+    claims_of,
+    figures,
+    listing,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+each_result = pytest.mark.parametrize("name", RESULTS)
+each_kind = pytest.mark.parametrize("kind", DATA)
+seeds = st.integers(1, 2**32 - 1)
+# The grid of kinds does the exploring. `--hypothesis-seed` gives it other claims.
+once = settings(max_examples=1, phases=[Phase.generate])
+
+
+@each_result
+@each_kind
+@once
+@given(seed=seeds, unit=st.sampled_from([1e-3, 7.45, 1e6]))
+def test_weights_row_order_and_currency_change_no_figure(name, kind, seed, unit):
+    frame, make = listing(kind, seed), RESULTS[name]
+    expected = figures(make(claims_of(frame)))
+    repeated = frame.loc[frame.index.repeat(frame["weight"])].assign(weight=1)
+    assert_agree(name, expected, figures(make(claims_of(repeated))))
+    changed = frame.sample(frac=1, random_state=seed)
+    changed[changed.columns.intersection(AMOUNTS)] *= unit
+    assert_agree(name, expected, figures(make(claims_of(changed)), unit))
+
+
+@each_result
+@each_kind
+@once
+@given(seed=seeds, attachment=st.floats(2000, 5000), limit=st.floats(500, 5000))
+def test_a_layer_is_its_halves_and_a_year_is_so_many_layers(name, kind, seed, attachment, limit):
+    result = RESULTS[name](claims_of(listing(kind, seed)))
+    table = result.layer(
+        attachment + limit * np.array([0, 0, 0.5]), limit * np.array([1, 0.5, 0.5])
+    )
+    whole, low, high = (table.iloc[row] for row in range(3))
+    assert_allclose(low["empirical"] + high["empirical"], whole["empirical"], rtol=1e-9)
+    # Medians add up only roughly.
+    is_median = isinstance(result, bl.Posterior)
+    slack = 0.03 * (whole["upper"] - whole["lower"]) if is_median else 1e-8 * whole["estimate"]
+    assert low["estimate"] + high["estimate"] == pytest.approx(whole["estimate"], abs=slack)
+    if name != "comparison":
+        year = result.annual(3, [0.9], attachment, limit).iloc[0]
+        assert_allclose(year[ENDS].astype(float), 3 * whole[ENDS].astype(float), rtol=1e-6)
+
+
+@each_result
+def test_a_copy_or_a_reopened_file_gives_the_same_figures(name, tmp_path):
+    result = RESULTS[name](claims_of(listing("terms", 1)))
+    expected, copies = figures(result), [pickle.loads(pickle.dumps(result)), copy.deepcopy(result)]
+    if hasattr(result, "save"):
+        result.save(tmp_path / "saved")
+        copies.append(bl.load(tmp_path / "saved"))
+    for other in copies:
+        pd.testing.assert_frame_equal(figures(other), expected, rtol=1e-12)
+
+
+def printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        assert main(["price", *map(str, arguments), "--json"]) == 0
+    return json.loads(text.getvalue())
+
+
+@pytest.mark.parametrize("formula", [None, "region"])
+@each_kind
+@once
+@given(seed=seeds)
+def test_python_the_command_and_a_reopened_file_agree(kind, formula, tmp_path_factory, seed):
+    frame, folder = listing(kind, seed), tmp_path_factory.mktemp("agreement")
+    frame.sample(frac=1, random_state=seed).to_csv(folder / "claims.csv", index=False)
+    reading = [f"--{n}={n}" for n in ("loss", "deductible", "limit", "censored", "weight")]
+    reading = ["--bands", "loss", "upper", "weight"] if kind == "banded" else reading
+    fitting = ["--family=weibull", "--tail=off", "--no-bayes", f"--save={folder / 'saved'}"]
+    fitting += [f"--formula={formula}"] if formula else []
+    asked = ["--level=0.9", "--layer=3k xs 2k", "--frequency=3"]
+    first = printed(folder / "claims.csv", *reading, *fitting, *asked)
+
+    fit = bl.fit(claims_of(frame), "weibull", formula=formula)
+    priced = fit.portfolio() if formula else fit
+    tables = {"risk": fit.risk([0.9]), "layers": priced.layer(2000, 3000)}
+    tables["annual"] = priced.annual(3, [0.9], 2000, 3000)
+    for output in (first, printed(folder / "saved", *asked)):
+        for name, table in tables.items():
+            found = pd.DataFrame(output[name])
+            assert_allclose(found["estimate"], table["estimate"], rtol=1e-5)
+            assert_allclose(found[ENDS], table[ENDS], rtol=1e-5)
