@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim, refuse
+from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, refuse
+from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.errors import InputError
 
 # A loss this close to deductible + limit has reached it; the sum itself may be rounded.
 _ROUNDING = 4e-16
-_NOT_NEGATIVE = "finite, and zero or more"
 
 
 class Claims:
@@ -21,6 +21,10 @@ class Claims:
     A claim is in the data only because it reached its `deductible`. `limit` is the largest payment:
     a loss at or above deductible + limit is censored there. A `censored` loss is known only to
     exceed its value. A row of `weight` 3 is three such claims.
+
+    A loss below its deductible is refused. With `below_deductible="drop"` its row is left out. With
+    "ground-up" the listing is taken to hold every loss, so no row keeps a deductible, and a limit
+    becomes the ground-up amount at which it censors.
 
     Each loss lies between the attributes `loss` and `upper`: they are equal for an exact claim,
     and `upper` is inf for a censored one.
@@ -37,6 +41,8 @@ class Claims:
         censored: ArrayLike = False,
         weight: ArrayLike = 1,
         covariates: Any = None,
+        *,
+        below_deductible: str = "refuse",
     ) -> None:
         amounts = _amounts("loss", loss)
         refuse(
@@ -47,18 +53,12 @@ class Claims:
             ),
         )
         self._set_terms(len(amounts), deductible, limit, weight, covariates)
-        refuse(
-            amounts < self.deductible,
-            lambda row: (
-                f"loss {amounts[row]:.12g} is below its deductible {self.deductible[row]:.12g}. "
-                "If these are payments, pass --payments or payments=True, or use "
-                "Claims.from_payments."
-            ),
-        )
+        below = rows_below(below_deductible, amounts, amounts, self.deductible)
         flags = per_claim(
             "censored", censored, len(amounts), lambda f: (f == 0) | (f == 1), "true or false", True
         )
         self._set_ranges(amounts, np.where(flags, np.inf, amounts) if flags.any() else amounts)
+        self._settle(below_deductible, below)
 
     @classmethod
     def from_payments(
@@ -73,9 +73,7 @@ class Claims:
         """Claims from amounts paid, net of the deductible and capped at the limit."""
         paid = _amounts("payment", payment)
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
-        borne = per_claim(
-            "deductible", deductible, len(paid), finite_and_not_negative, _NOT_NEGATIVE
-        )
+        borne = not_negative("deductible", deductible, len(paid))
         return cls(paid + borne, deductible, limit, censored, weight, covariates)
 
     @classmethod
@@ -87,6 +85,8 @@ class Claims:
         deductible: ArrayLike = 0,
         limit: ArrayLike = np.inf,
         covariates: Any = None,
+        *,
+        below_deductible: str = "refuse",
     ) -> Self:
         """Counts of claims per size band. A band may start at 0, or end at inf."""
         starts = _amounts("lower", lower)
@@ -96,27 +96,22 @@ class Claims:
             ends <= starts,
             lambda row: f"upper {ends[row]:.12g} is not above lower {starts[row]:.12g}.",
         )
-        counts = per_claim("count", count, len(starts), finite_and_not_negative, _NOT_NEGATIVE)
+        counts = not_negative("count", count, len(starts))
         claims = cls.__new__(cls)
         claims._set_terms(len(starts), deductible, limit, counts, covariates)
-        refuse(
-            ends <= claims.deductible,
-            lambda row: (
-                f"the band up to {ends[row]:.12g} lies below its deductible "
-                f"{claims.deductible[row]:.12g}."
-            ),
-        )
-        claims._set_ranges(np.maximum(starts, claims.deductible), ends)
+        below = rows_below(below_deductible, starts, ends, claims.deductible)
+        if below_deductible != "ground-up":
+            starts = np.maximum(starts, claims.deductible)
+        claims._set_ranges(starts, ends)
+        claims._settle(below_deductible, below)
         return claims
 
     def _set_terms(
         self, rows: int, deductible: Any, limit: Any, weight: Any, covariates: Any
     ) -> None:
-        self.deductible = per_claim(
-            "deductible", deductible, rows, finite_and_not_negative, _NOT_NEGATIVE
-        )
+        self.deductible = not_negative("deductible", deductible, rows)
         self.limit = per_claim("limit", limit, rows, lambda x: x > 0, "positive (inf for none)")
-        self.weight = per_claim("weight", weight, rows, finite_and_not_negative, _NOT_NEGATIVE)
+        self.weight = not_negative("weight", weight, rows)
         self.covariates: pd.DataFrame | None = _covariate_frame(covariates, rows)
 
     def _set_ranges(self, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -126,6 +121,24 @@ class Claims:
             lower, upper = np.minimum(lower, cap), np.where(reached | (upper > cap), np.inf, upper)
         self.loss, self.upper = lower, upper
         self.loss.flags.writeable = self.upper.flags.writeable = False
+
+    def _settle(self, choice: str, below: np.ndarray) -> None:
+        """Do what `below_deductible` asks for."""
+        if below.any():
+            first = f"row {below.argmax() + 1}"
+            self._notes = (counted(note_on_rows(choice), int(below.sum()), first),)
+        if choice == "ground-up":
+            # In a complete listing the large losses were not selected by a deductible either.
+            caps = self.deductible + self.limit
+            self._set_terms(len(self), 0, caps, self.weight, self.covariates)
+            self._notes += (GROUND_UP_NOTE,)
+        elif below.all():
+            raise InputError("there are no claims: every row is below its deductible.")
+        elif below.any():
+            kept = self._rows(~below)
+            table = None if self.covariates is None else self.covariates[~below]
+            self._set_terms(len(kept), kept.deductible, kept.limit, kept.weight, table)
+            self._set_ranges(kept.loss, kept.upper)
 
     @property
     def censored(self) -> np.ndarray:

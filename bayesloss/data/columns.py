@@ -46,6 +46,12 @@ def refuse(bad: np.ndarray, problem: Callable[[int], str]) -> None:
         raise RowError(first + 1, problem(first) + more)
 
 
+def counted(note: str, count: int, first: str) -> str:
+    """A note such as "Left out {n} row{s}", with the place of the first of those rows."""
+    text = note.format(n=f"{count:,}", s="s" * (count > 1))
+    return f"{text} ({'the first at ' * (count > 1)}{first})."
+
+
 def as_floats(name: str, values: Any, flags: bool = False) -> np.ndarray:
     """A read-only copy as floats, in which a missing value is NaN."""
     try:
@@ -87,6 +93,10 @@ def per_claim(
     refuse(np.isnan(floats), lambda _: f"{name} is missing. It must be {rule}.")
     refuse(~valid(floats), lambda row: f"{name} is {floats[row]:.12g}. It must be {rule}.")
     return floats
+
+
+def not_negative(name: str, values: Any, rows: int) -> np.ndarray:
+    return per_claim(name, values, rows, finite_and_not_negative, "finite, and zero or more")
 
 
 def finite_and_not_negative(values: np.ndarray) -> np.ndarray:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayesloss.data.cells import holds_text, text_of
 from bayesloss.data.claims import Claims
-from bayesloss.data.columns import as_floats, refuse
+from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.dates import parse_dates
+from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.layout import UNLIMITED, Layout
 from bayesloss.data.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
 from bayesloss.data.sources import Source
@@ -35,17 +36,16 @@ class Conversion:
         self._columns: dict[str, Any] = {}
         self._marks: dict[str, str | None] = {}  # by role, so that every block is read alike
         self._totals = Totals()
-        self._left_out: dict[str, tuple[int, int]] = {}  # by kind: how many rows, and the first
+        self._counts: dict[str, tuple[int, int]] = {}  # by note: how many rows, and the first
         self._remarks: dict[str, None] = {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        left_out = [
-            f"Left out {count:,} {kind.format(s='s' * (count > 1))} "
-            f"({'the first at ' * (count > 1)}{self._source.place(first)})."
-            for kind, (count, first) in self._left_out.items()
+        counts = [
+            counted(note, count, self._source.place(first))
+            for note, (count, first) in self._counts.items()
         ]
-        return (*self._source.notes, *left_out, *self._remarks)
+        return (*self._source.notes, *counts, *self._remarks)
 
     def whole(self) -> Claims:
         (claims,) = self._converted([whole(self._source.blocks())])
@@ -86,11 +86,15 @@ class Conversion:
                 yield frame
 
     def _leave_out(self, kind: str, rows: Any) -> None:
+        self._count("Left out {n} " + kind, rows)
+
+    def _count(self, note: str, rows: Any) -> None:
         if len(rows):
-            count, first = self._left_out.get(kind, (0, rows[0]))
-            self._left_out[kind] = (count + len(rows), first)
+            count, first = self._counts.get(note, (0, rows[0]))
+            self._counts[note] = (count + len(rows), first)
 
     def _claims(self, frame: pd.DataFrame, is_last: bool) -> Claims | None:
+        is_all = is_last and self._is_complete and not self._columns
         if not self._columns:
             self._columns, self._constants = self._layout.roles(frame)
             self._spelling = spelling_of(frame, self._source, self._layout.spelling)
@@ -102,6 +106,8 @@ class Conversion:
             terms, covariates = self._summed(frame[self._columns["claim_id"]], terms, covariates)
         if "loss" in terms:
             terms, covariates = self._positive(terms, covariates)
+        if len(terms) and not self._layout.payments:
+            terms, covariates = self._reaching(terms, covariates, is_all)
         if not len(terms):
             return None
         with self._source.locating(terms.index):
@@ -222,9 +228,29 @@ class Conversion:
             "--drop-nonpositive."
         )
 
+    def _reaching(
+        self, terms: pd.DataFrame, covariates: pd.DataFrame, is_all: bool
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Rows below their deductibles are counted here, where their places are known."""
+        choice = self._layout.below_deductible
+        lower = terms["loss" if "loss" in terms else "lower"].to_numpy()
+        upper = terms["upper"].to_numpy() if "upper" in terms else lower
+        given = terms.get("deductible", self._constants.get("deductible"))
+        with self._source.locating(terms.index):
+            deductible = not_negative("deductible", given, len(terms))
+            below = rows_below(choice, lower, upper, deductible, is_all)
+        self._count(note_on_rows(choice), terms.index[below])
+        if choice == "ground-up":
+            self._remarks[GROUND_UP_NOTE] = None
+        elif below.any():
+            return terms[~below], covariates[~below]
+        return terms, covariates
+
     def _built(self, terms: pd.DataFrame, covariates: pd.DataFrame | None) -> Claims:
         layout = self._layout
         given = self._constants | {str(role): values.to_numpy() for role, values in terms.items()}
+        if not layout.payments:
+            given["below_deductible"] = layout.below_deductible
         if "loss" in given:
             amounts = given.pop("loss")
             build: Any = Claims.from_payments if layout.payments else Claims

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.deductibles import check_choice
 from bayesloss.data.header import find_column, unnamed
 from bayesloss.data.numerals import Spelling, looks_like_number, mostly_numbers, parse_amount
 from bayesloss.errors import InputError, unknown_name
@@ -40,6 +41,7 @@ class Layout:
     bands: Any = None
     payments: bool = False
     drop_nonpositive: bool = False
+    below_deductible: str = "refuse"
     rounded: Any = None
     censored_below: Any = None
     spelling: Spelling = field(default_factory=Spelling)
@@ -53,6 +55,12 @@ class Layout:
         for name in ("payments", "drop_nonpositive"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        check_choice(self.below_deductible)
+        if self.payments and self.below_deductible == "ground-up":
+            raise InputError(
+                "payments are net of the deductible, so they do not list the losses below it, as "
+                "'ground-up' assumes. Pass payments or below_deductible, but not both."
+            )
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 

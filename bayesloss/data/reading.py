@@ -33,6 +33,7 @@ def read_claims(
     bands: tuple[str, str, str] | None = None,
     payments: bool = False,
     drop_nonpositive: bool = False,
+    below_deductible: str = "refuse",
     rounded: float | None = None,
     censored_below: float | None = None,
     sheet: str | int | None = None,
@@ -53,6 +54,8 @@ def read_claims(
         bands: The columns of lower bounds, upper bounds and counts, in a table of size bands.
         payments: The amounts are net of the deductible.
         drop_nonpositive: Leave out claims of zero or less, which are otherwise refused.
+        below_deductible: For losses below their deductibles: "refuse" them, "drop" their rows, or
+            take the listing as complete and fit every row as "ground-up", with no truncation.
         rounded: An amount that is a multiple of this unit was rounded to the nearest one.
         censored_below: A loss up to this is known only not to exceed it.
         sheet: A workbook's sheet, by name or counted from 1; or an object in an .rda file.
@@ -73,6 +76,7 @@ def read_claims(
         bands=bands,
         payments=payments,
         drop_nonpositive=drop_nonpositive,
+        below_deductible=below_deductible,
         rounded=rounded,
         censored_below=censored_below,
         spelling=Spelling(decimal, day_first),

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtri
 
-from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim, refuse
+from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.counts import Counts
 from bayesloss.errors import InputError, unknown_name
@@ -171,7 +171,7 @@ def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
     floats = as_floats(name, values)
     if floats.ndim and len(floats) != periods:
         raise InputError(f"{name} has {len(floats):,} values, but there are {periods:,} counts.")
-    return per_claim(name, values, periods, finite_and_not_negative, "finite, and zero or more")
+    return not_negative(name, values, periods)
 
 
 def _log_shares(law: LossDistribution, deductibles: np.ndarray, above: float) -> np.ndarray:

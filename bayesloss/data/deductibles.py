@@ -1,0 +1,65 @@
+"""Rows that lie below their deductibles, and what `below_deductible` does with them."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.columns import RowError, refuse
+from bayesloss.errors import unknown_name
+
+GROUND_UP_NOTE = (
+    "The listing is taken as complete, so no row is truncated at its deductible, and figures are "
+    "per ground-up loss. A limit still censors at deductible + limit."
+)
+_CHOICES = ("refuse", "drop", "ground-up")
+_REMEDIES = (
+    "To leave such rows out, pass below_deductible='drop' or --below-deductible drop. If every "
+    "loss is listed, however small, pass below_deductible='ground-up' or --below-deductible "
+    "ground-up."
+)
+_PAYMENTS = (
+    " If the amounts are net of the deductible, pass payments=True or --payments, or use "
+    "Claims.from_payments."
+)
+
+
+def check_choice(choice: Any) -> None:
+    if not isinstance(choice, str) or choice not in _CHOICES:
+        raise unknown_name("choice for below_deductible:", choice, _CHOICES)
+
+
+def rows_below(
+    choice: str, lower: np.ndarray, upper: np.ndarray, deductible: np.ndarray, is_all: bool = True
+) -> np.ndarray:
+    """Which losses, or size bands, lie below their deductibles, unless `choice` refuses them.
+
+    For losses, `upper` is `lower`. `is_all` is false for a chunk of a stream.
+    """
+    check_choice(choice)
+    are_bands = upper is not lower
+    # A band whose edges are out of order is left for `Claims` to refuse.
+    below = (lower < upper) & (upper <= deductible) if are_bands else lower < deductible
+    if choice == "refuse" and below.any():
+        row, count = int(below.argmax()), int(below.sum())
+        what = "the band up to {:.12g} lies" if are_bands else "loss {:.12g} is"
+        raise RowError(
+            row + 1,
+            f"{what.format(upper[row])} below its deductible {deductible[row]:.12g} "
+            f"({count:,} such row{'s' * (count > 1)} of {len(below):,}"
+            f"{' in this chunk' * (not is_all)}). {_REMEDIES}{_PAYMENTS * (not are_bands)}",
+        )
+    if choice == "drop" and are_bands:
+        refuse(
+            ~below & (lower < deductible),
+            lambda row: (
+                f"the deductible {deductible[row]:.12g} lies inside the band up to "
+                f"{upper[row]:.12g}, so nothing says how many of its claims to leave out. Give a "
+                "band's edge as the deductible."
+            ),
+        )
+    return below
+
+
+def note_on_rows(choice: str) -> str:
+    """The note on such rows, for `columns.counted`."""
+    return ("Left out" if choice == "drop" else "Kept") + " {n} row{s} below the deductible"
