@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
+from bayesloss.data.dtypes import converted, native
 from bayesloss.errors import InputError
+from bayesloss.labels import aligned, in_order, index_of
 
 # A loss this close to deductible + limit has reached it; the sum itself may be rounded.
 _ROUNDING = 4e-16
@@ -22,6 +24,8 @@ class Claims:
     a loss at or above deductible + limit is censored there. A `censored` loss is known only to
     exceed its value. A row of `weight` 3 is three such claims.
 
+    A pandas argument that has the labels of `loss` in another order is put in the order of `loss`.
+
     A loss below its deductible is refused. With `below_deductible="drop"` its row is left out. With
     "ground-up" the listing is taken to hold every loss, so no row keeps a deductible, and a limit
     becomes the ground-up amount at which it censors.
@@ -32,6 +36,9 @@ class Claims:
 
     # What reading did to the data: rows left out, rows summed.
     _notes: tuple[str, ...] = ()
+    # The pandas index of the rows as they were given, and which of them are left, if not all.
+    _labels: pd.Index | None = None
+    _kept: np.ndarray | None = None
 
     def __init__(
         self,
@@ -44,6 +51,15 @@ class Claims:
         *,
         below_deductible: str = "refuse",
     ) -> None:
+        self._labels = index_of(loss)
+        deductible, limit, censored, weight, covariates = _beside(
+            covariates,
+            loss=loss,
+            deductible=deductible,
+            limit=limit,
+            censored=censored,
+            weight=weight,
+        )
         amounts = _amounts("loss", loss)
         refuse(
             amounts <= 0,
@@ -71,10 +87,11 @@ class Claims:
         covariates: Any = None,
     ) -> Self:
         """Claims from amounts paid, net of the deductible and capped at the limit."""
-        paid = _amounts("payment", payment)
+        paid, labels = _amounts("payment", payment), index_of(payment)
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
-        borne = not_negative("deductible", deductible, len(paid))
-        return cls(paid + borne, deductible, limit, censored, weight, covariates)
+        borne = not_negative("deductible", in_order("deductible", deductible, labels), len(paid))
+        loss = paid + borne if labels is None else pd.Series(paid + borne, labels)
+        return cls(loss, deductible, limit, censored, weight, covariates)
 
     @classmethod
     def from_groups(
@@ -89,6 +106,9 @@ class Claims:
         below_deductible: str = "refuse",
     ) -> Self:
         """Counts of claims per size band. A band may start at 0, or end at inf."""
+        upper, count, deductible, limit, covariates = _beside(
+            covariates, lower=lower, upper=upper, count=count, deductible=deductible, limit=limit
+        )
         starts = _amounts("lower", lower)
         refuse(starts < 0, lambda row: f"lower is {starts[row]:.12g}, but cannot be negative.")
         ends = per_claim("upper", upper, len(starts), lambda x: x > 0, "positive (inf for none)")
@@ -98,6 +118,7 @@ class Claims:
         )
         counts = not_negative("count", count, len(starts))
         claims = cls.__new__(cls)
+        claims._labels = index_of(lower)
         claims._set_terms(len(starts), deductible, limit, counts, covariates)
         below = rows_below(below_deductible, starts, ends, claims.deductible)
         if below_deductible != "ground-up":
@@ -139,6 +160,15 @@ class Claims:
             table = None if self.covariates is None else self.covariates[~below]
             self._set_terms(len(kept), kept.deductible, kept.limit, kept.weight, table)
             self._set_ranges(kept.loss, kept.upper)
+            self._kept = np.flatnonzero(~below)
+
+    def _matched(self, name: str, values: Any) -> Any:
+        """Values given later for each claim, in the order of the claims."""
+        index = index_of(values)
+        # `covariates` is numbered afresh, so what comes from it is in order whatever its labels.
+        if index is not None and self.covariates is not None and index.is_(self.covariates.index):
+            return values
+        return in_order(name, values, self._labels, self._kept)
 
     @property
     def censored(self) -> np.ndarray:
@@ -161,7 +191,7 @@ class Claims:
         claims = copy.copy(self)
         for name in ("loss", "upper", "deductible", "limit", "weight"):
             setattr(claims, name, getattr(self, name)[rows])
-        claims.covariates = None
+        claims.covariates = claims._labels = claims._kept = None
         return claims
 
     def _rounded(self, recorded: np.ndarray, unit: float) -> Self:
@@ -201,14 +231,32 @@ def _amounts(name: str, values: Any) -> np.ndarray:
     return amounts
 
 
-def _covariate_frame(covariates: Any, rows: int) -> pd.DataFrame | None:
+def _beside(covariates: Any, **named: Any) -> list[Any]:
+    """All but the first of `named`, and then the table of covariates, in the order of the first."""
+    if isinstance(covariates, dict):
+        keys = [f"the covariate {name!r}" for name in covariates]
+        found = aligned(named | dict(zip(keys, covariates.values(), strict=True)))
+        covariates = {name: found.pop(key) for name, key in zip(covariates, keys, strict=True)}
+        named = found
     if covariates is None:
-        return None
+        return [*aligned(named).values(), None][1:]
     try:
-        frame = pd.DataFrame(covariates).reset_index(drop=True)
+        frame = pd.DataFrame(covariates)
         frame.attrs = dict(getattr(covariates, "attrs", {}))
     except (TypeError, ValueError) as error:
         raise InputError(f"covariates must be a table with one row per claim: {error}") from None
+    # The numbers that pandas gives to the rows of an array are no labels.
+    if index_of(covariates) is not None:
+        *rest, frame = aligned(named | {"covariates": frame}).values()
+    else:
+        rest = list(aligned(named).values())
+    return [*rest[1:], converted(frame, native)]
+
+
+def _covariate_frame(covariates: pd.DataFrame | None, rows: int) -> pd.DataFrame | None:
+    if covariates is None:
+        return None
+    frame = covariates.reset_index(drop=True)
     if len(frame) != rows:
         raise InputError(f"covariates has {len(frame):,} rows, but there are {rows:,} claims.")
     return frame

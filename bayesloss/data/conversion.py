@@ -20,6 +20,7 @@ from bayesloss.data.sources import Source
 from bayesloss.data.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.totals import Totals
 from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.labels import in_order, refuse_disorder
 
 _WORDS = {
     "limit": dict.fromkeys(UNLIMITED, np.inf),
@@ -38,6 +39,7 @@ class Conversion:
         self._totals = Totals()
         self._counts: dict[str, tuple[int, int]] = {}  # by note: how many rows, and the first
         self._remarks: dict[str, None] = {}
+        self._ids: pd.Series | None = None  # each summed claim's id, by its first row
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -70,15 +72,18 @@ class Conversion:
     def _filled(self, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         trailing = pd.RangeIndex(0).to_numpy()  # not worth a note, unless more rows follow
         for frame in blocks:
-            empty = empty_rows(frame)
-            if frame.shape[1] == 1 and self._source.typed:  # a missing value, not a gap
+            empty, width = (
+                empty_rows(frame, self._source),
+                self._source.without_index(frame).shape[1],
+            )
+            if width == 1 and self._source.typed:  # a missing value, not a gap
                 empty[:] = False
             if empty.any():
                 trailing, frame = np.append(trailing, frame.index[empty]), frame[~empty]
             if len(frame):
                 gaps, trailing = np.split(trailing, [trailing.searchsorted(frame.index[-1])])
                 self._leave_out("empty row{s}", gaps)
-                if len(gaps) and frame.shape[1] == 1:
+                if len(gaps) and width == 1:
                     message = (
                         f"{self._source.place(gaps[0])} is empty, and is not taken as a claim."
                     )
@@ -96,7 +101,7 @@ class Conversion:
     def _claims(self, frame: pd.DataFrame, is_last: bool) -> Claims | None:
         is_all = is_last and self._is_complete and not self._columns
         if not self._columns:
-            self._columns, self._constants = self._layout.roles(frame)
+            self._columns, self._constants = self._layout.roles(frame, self._source.index_columns)
             self._spelling = spelling_of(frame, self._source, self._layout.spelling)
         frame, terms = self._terms(frame, is_last and self._is_complete)
         if not len(frame):
@@ -111,7 +116,18 @@ class Conversion:
         if not len(terms):
             return None
         with self._source.locating(terms.index):
-            return self._built(terms, covariates if covariates.shape[1] else None)
+            claims = self._built(terms, covariates if covariates.shape[1] else None)
+        if self._ids is not None:
+            claims._labels = pd.Index(self._ids)
+            claims._kept = self._ids.index.get_indexer(terms.index)
+        elif self._source.labels is not None:
+            claims._labels, claims._kept = self._source.labels, self._kept(terms)
+        return claims
+
+    def _kept(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """The places of these rows in a pandas source, unless they are all of its rows."""
+        labels = self._source.labels
+        return None if labels is None or len(labels) == len(frame) else frame.index.to_numpy() - 1
 
     def _terms(self, frame: pd.DataFrame, is_last: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows that are not totals, and their values by role."""
@@ -139,7 +155,12 @@ class Conversion:
             )
         for role in terms.keys() & {"limit", "upper"}:  # an empty one is none
             terms[role] = np.where(np.isnan(terms[role]), np.inf, terms[role])
-        for role, value in self._constants.items():
+        given = {
+            role: in_order(role, value, self._source.labels, self._kept(frame))
+            for role, value in self._constants.items()
+        }
+        refuse_disorder(given)
+        for role, value in given.items():
             if np.ndim(value):
                 values = as_floats(role, value, flags=role == "censored")
                 if len(values) != len(frame):
@@ -188,6 +209,7 @@ class Conversion:
                         f"{self._source.place(terms.index[int(firsts[codes[row]])])}."
                     ),
                 )
+        self._ids = ids.iloc[firsts]
         sums, gross = (np.bincount(codes, part) for part in (terms["loss"], terms["loss"].abs()))
         # A payment that was recovered in full must come to nothing, not to a rounding error.
         summed = terms.iloc[firsts].assign(loss=np.where(np.abs(sums) < 1e-13 * gross, 0, sums))

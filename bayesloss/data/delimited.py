@@ -141,7 +141,7 @@ class DelimitedSource(Source):
         lenient = self._guessing and self._encoding.startswith("utf-8")
         errors = "surrogateescape" if lenient else "strict"
         try:
-            with io.TextIOWrapper(self._file.open(), self._encoding, errors) as stream:
+            with self._file.open() as raw, io.TextIOWrapper(raw, self._encoding, errors) as stream:
                 yield stream
         except (UnicodeError, LookupError):
             raise InputError(

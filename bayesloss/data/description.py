@@ -26,14 +26,7 @@ def describe_tally(tally: Tally) -> dict[str, float]:
     second, third, fourth = (weight @ (x / unit - mean) ** power / count for power in (2, 3, 4))
     varies = len(x) > 1 and count > 1
     deviation = np.sqrt(second * count / (count - 1)) if count > 1 else np.nan
-    cumulative = np.cumsum(weight)
-
-    def quantile(level: float) -> float:
-        """As NumPy's and R's default, for whole weights."""
-        place = level * max(count - 1, 0)
-        ranks = np.floor(place) + np.array([0, 1]) + 1e-9
-        low, high = x[np.minimum(cumulative.searchsorted(ranks, "right"), len(x) - 1)]
-        return low + (high - low) * (place % 1)
+    quantile = Points(x, weight).quantile
 
     figures = {
         "claims": count,

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import refuse
+from bayesloss.data.transforms import LEARNERS, Basis
 from bayesloss.errors import InputError, unknown_name
 
 MOST_LEVELS = 1000
@@ -34,16 +35,15 @@ _PLAIN = {
     **{name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")},
     **{"minimum": np.minimum, "maximum": np.maximum, "I": np.positive, "offset": np.positive},
 }
-# formulaic's, which remember what they saw in the claims, to treat new rows alike.
-_REMEMBERING = ("bs", "cr", "poly", "center", "scale")
 _REFERENCE = ("Treatment", "contr.treatment")
 
 
 class Expression:
     """Its first evaluation, on the claims, settles levels and knots."""
 
-    def __init__(self, text: str, is_column: bool) -> None:
-        self.text = text
+    def __init__(self, text: str, is_column: bool, first_rules: bool = False) -> None:
+        self.text, self._first_rules = text, first_rules
+        self._centres = True
         self.columns: list[str] = []
         self._quoted = re.findall(r"`([^`]*)`", text)
         self._memory: dict[Any, Any] = {}
@@ -56,7 +56,17 @@ class Expression:
 
     @property
     def is_offset(self) -> bool:
-        return isinstance(self._tree, ast.Call) and ast.unparse(self._tree.func) == "offset"
+        return self.function == "offset"
+
+    @property
+    def function(self) -> str | None:
+        """The outermost one."""
+        return ast.unparse(self._tree.func) if isinstance(self._tree, ast.Call) else None
+
+    def uncentre(self) -> None:
+        """Have `cr` keep the constant among its columns, unless told otherwise. It learns anew."""
+        self._centres = False
+        self._memory.pop(self._tree, None)
 
     def __call__(self, frame: pd.DataFrame, weight: np.ndarray | None = None) -> Any:
         """Numbers, a Categorical whose first level is the reference, or a dict of numbers."""
@@ -126,12 +136,10 @@ class Expression:
                 if name == "C":
                     values = pd.Series(self._value(first, frame, weight))
                     return self._categories(node, values, weight, _reference(rest, keywords))
-                if name in _REMEMBERING:
-                    return self._remembering(node, name, number(first))
+                if name in LEARNERS:
+                    return self._learnt(node, name, number(first), weight)
                 if name not in _PLAIN:
-                    raise unknown_name(
-                        "function in the formula:", name, [*_PLAIN, "C", *_REMEMBERING]
-                    )
+                    raise unknown_name("function in the formula:", name, [*_PLAIN, "C", *LEARNERS])
                 if not keywords and len(node.args) == _PLAIN[name].nin:
                     return _PLAIN[name](*map(number, node.args))
         raise InputError(
@@ -139,24 +147,27 @@ class Expression:
             "arithmetic and a few functions."
         )
 
-    def _remembering(self, node: ast.Call, name: str, values: np.ndarray) -> Any:
-        from formulaic.transforms import TRANSFORMS
+    def _learnt(self, node: ast.Call, name: str, values: np.ndarray, weight: Any) -> Any:
+        if np.ndim(values) != 1:
+            raise InputError(f"formula: {self.text} does not give one value per row.")
+        refuse(~np.isfinite(values), lambda _: f"{self.text} is not a finite number.")
+        if node not in self._memory:
+            weight = np.ones(len(values)) if self._first_rules else weight
+            self._memory[node] = self._learn(node, name, values, weight)
+        result = self._memory[node](values)
+        if self._first_rules and isinstance(result, Basis):
+            return {number: column for number, column in result.items() if number}
+        return result
 
+    def _learn(self, node: ast.Call, name: str, values: np.ndarray, weight: np.ndarray) -> Any:
         arguments = [ast.literal_eval(argument) for argument in node.args[1:]]
         options = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in node.keywords}
         sizes = [*arguments[:1], options.get("df"), options.get("degree"), *arguments[2:3]]
         if any(isinstance(size, int | float) and size > _MOST_SPLINE_COLUMNS for size in sizes):
             raise InputError(f"formula: {self.text} has more than {_MOST_SPLINE_COLUMNS} columns.")
-        if name == "cr":  # its columns would otherwise add up to the intercept
+        if name == "cr" and self._centres:
             options.setdefault("constraints", "center")
-        function: Any = TRANSFORMS[name]
-        result = function(values, *arguments, **options, _state=self._memory.setdefault(node, {}))
-        result = getattr(result, "__wrapped__", result)
-        if not isinstance(result, dict):
-            result = np.asarray(result, float)
-            return dict(enumerate(result.T, 1)) if result.ndim == 2 else result
-        kept = [part for key, part in result.items() if key or name != "bs"]
-        return {number: np.asarray(part, float) for number, part in enumerate(kept, 1)}
+        return LEARNERS[name](values, weight, *arguments, **options)
 
     def _categories(
         self, node: ast.AST, values: pd.Series, weight: Any, reference: str | None

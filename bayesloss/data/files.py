@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ import pandas as pd
 from bayesloss.data import r_files
 from bayesloss.data.delimited import DelimitedSource
 from bayesloss.data.header import refuse_too_wide
+from bayesloss.data.packing import PARQUET, ZIP, unpacked
 from bayesloss.data.sources import File, FrameSource, Source, numbered
 from bayesloss.data.workbooks import WorkbookSource
 from bayesloss.errors import InputError
+from bayesloss.labels import aligned
 
 _CHUNK_ROWS = 1 << 20
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class ParquetSource(Source):
@@ -26,26 +29,40 @@ class ParquetSource(Source):
             refuse_too_wide(self.name, parquet.metadata.num_columns)
             self.size = 8 * parquet.metadata.num_rows * parquet.metadata.num_columns
 
-    def _opened(self) -> Any:
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
         import pyarrow.parquet  # slow to import, and most files are CSV
 
-        content = self._file.content
-        try:
-            return pyarrow.parquet.ParquetFile(
-                content if isinstance(content, Path) else self._file.open()
-            )
-        except (ValueError, OSError) as error:
-            raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
+        file = self._file
+        is_plain = isinstance(file.content, Path)
+        with file.open() as stream:
+            try:
+                with pyarrow.parquet.ParquetFile(file.content if is_plain else stream) as parquet:
+                    yield parquet
+            except InputError:
+                raise
+            except (ValueError, OSError) as error:
+                raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         rows = 0
         with self._opened() as parquet:
-            try:
-                for batch in parquet.iter_batches(_CHUNK_ROWS):
-                    yield numbered(batch.to_pandas(date_as_object=False), rows)
-                    rows += len(batch)
-            except (ValueError, OSError) as error:
-                raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
+            evenly = _range_index(parquet)
+            for batch in parquet.iter_batches(_CHUNK_ROWS):
+                frame = batch.to_pandas(date_as_object=False)
+                if evenly is not None:
+                    frame.index = evenly[rows : rows + len(batch)]
+                yield numbered(self._with_index(frame), rows)
+                rows += len(batch)
+
+
+def _range_index(parquet: Any) -> pd.RangeIndex | None:
+    """pandas stores an evenly spaced index as its ends, which no single batch can restore."""
+    match (parquet.schema_arrow.pandas_metadata or {}).get("index_columns"):
+        case [{"kind": "range", "start": start, "stop": stop, "step": step, "name": name}]:
+            index = pd.RangeIndex(start, stop, step, name=name)
+            return index if len(index) == parquet.metadata.num_rows else None
+    return None
 
 
 def open_source(
@@ -55,22 +72,20 @@ def open_source(
     decimal: str | None = None,
     loss: Any = None,
 ) -> Source:
-    """`loss`, the name of a column, helps to tell the header from a title."""
+    """`loss`, the name of a column, helps to tell the header from a title, and to find a sheet."""
     if isinstance(path_or_frame, str | os.PathLike):
-        file = _file(path_or_frame)
+        file = unpacked(_file(path_or_frame))
         with file.open() as stream:
-            start = stream.read(8)
-        if start.startswith((_ZIP, _OLD_EXCEL)):
-            return WorkbookSource(file, start.startswith(_ZIP), sheet, loss)
-        is_marked = start.startswith((*r_files.PACKINGS, *r_files.WORKSPACE_MARKS))
-        # As text, R's mark is also how a column named A could begin.
-        if is_marked or start.startswith(b"X\n\0") or file.name.lower().endswith(".rds"):
+            start = stream.read(32)
+        if start.startswith((ZIP, _OLD_EXCEL)):
+            return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
+        if r_files.MARK.match(start) or file.name.lower().endswith(".rds"):
             return FrameSource(r_files.read_r_table(file, sheet))
     if sheet is not None:
         raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook or R data.")
     if not isinstance(path_or_frame, str | os.PathLike):
         return FrameSource(_frame(path_or_frame))
-    if start.startswith(_PARQUET):
+    if start.startswith(PARQUET):
         return ParquetSource(file)
     return DelimitedSource(file, encoding, decimal, loss)
 
@@ -93,6 +108,7 @@ def _frame(table: Any) -> pd.DataFrame:
         table = (table.collect() if hasattr(table, "collect") else table).to_pandas()
     if not isinstance(table, pd.DataFrame | pd.Series | dict):
         raise InputError(f"expected a path or a DataFrame, not {type(table).__name__}.")
+    table = aligned(table) if isinstance(table, dict) else table
     try:
         return pd.DataFrame(table)
     except ValueError as error:

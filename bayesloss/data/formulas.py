@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.expressions import Expression, sorted_levels
+from bayesloss.data.transforms import Basis
 from bayesloss.errors import InputError
 
 INTERCEPT = "Intercept"
@@ -41,10 +42,16 @@ class Columns(NamedTuple):
 
 
 class Formula:
-    """The right-hand side for one parameter. Its first use, on the claims, settles its levels."""
+    """The right-hand side for one parameter. Its first use, on the claims, settles its levels.
 
-    def __init__(self, text: str) -> None:
+    The coefficients that version 0.1.0 saved need `first_rules`, under which transforms ignore
+    weights, and no spline holds the constant.
+    """
+
+    def __init__(self, text: str, first_rules: bool = False) -> None:
         self.text = text
+        # Whether it is yet to be seen which splines must hold the constant.
+        self._is_unsettled = not first_rules
         # Each (1 | column): the column, and its classes once they are known.
         self.pooled = {
             name.strip("`"): Expression(name.strip("`"), True) for name in _POOLED.findall(text)
@@ -56,7 +63,7 @@ class Formula:
         if any(_STAND_IN in str(term) for term in self._terms):
             raise InputError("formula: (1 | column) must be a term of its own.")
         self._factors = {
-            factor.expr: Expression(factor.expr, factor.eval_method.value == "lookup")
+            factor.expr: Expression(factor.expr, factor.eval_method.value == "lookup", first_rules)
             for term in self._terms
             for factor in term.factors
             if factor.eval_method.value != "literal"
@@ -76,6 +83,11 @@ class Formula:
 
     def factors(self, frame: pd.DataFrame, weight: np.ndarray | None = None) -> dict[str, Any]:
         values = {text: factor(frame, weight) for text, factor in self._factors.items()}
+        if self._is_unsettled:
+            self._is_unsettled = False
+            for text in self._splines_that_need_the_constant(values):
+                self._factors[text].uncentre()
+                values[text] = self._factors[text](frame, weight)
         for text, value in values.items():
             if isinstance(value, pd.Categorical) and len(self._factors[text].columns) == 1:
                 self.references[self._factors[text].columns[0]] = value.categories[0]
@@ -84,9 +96,28 @@ class Formula:
                 self.classes[name] = sorted_levels(name, column.labels(frame))
         return values
 
+    def _splines_that_need_the_constant(self, values: dict[str, Any]) -> set[str]:
+        """`cr` is centred where another term gives its level: the intercept, or z in z:cr(x)."""
+        splines = {text for text, factor in self._factors.items() if factor.function == "cr"}
+        wholes = {text for text in values if isinstance(values[text], pd.Categorical | Basis)}
+        terms = [{factor.expr for factor in term.factors} - {"1"} for term in self._terms]
+        levels = [term - wholes for term in terms]
+        if splines and set() not in levels:  # indicators made by hand can give it too
+            alone = [
+                values[text]
+                for text in values
+                if {text} in terms and not self._factors[text].is_offset
+            ]
+            numbers = [value for value in alone if isinstance(value, np.ndarray)]
+            if numbers and adding_up_to_one(np.column_stack(numbers)).any():
+                levels.append(set())
+        lacking = [term for term in terms if term - wholes - splines not in levels]
+        return splines & set().union(*lacking)
+
     def columns(self, factors: dict[str, Any], rows: np.ndarray) -> Columns:
         """The intercept and the terms, at some ascending rows of what `factors` gave."""
         from formulaic.formula import SimpleFormula
+        from formulaic.materializers.types import FactorValues
         from formulaic.parser.types import Factor, Term
 
         offset, terms, widths = np.zeros(len(rows)), [], 0.0
@@ -111,7 +142,13 @@ class Formula:
             return values if len(values) == len(rows) else values[rows]
 
         several = {
-            text: {key: chosen(part) for key, part in value.items()}
+            # formulaic drops the first column of a whole basis wherever other terms make it spare.
+            text: FactorValues(
+                {key: chosen(part) for key, part in value.items()},
+                kind="numerical",
+                spans_intercept=isinstance(value, Basis),
+                drop_field=next(iter(value), None),
+            )
             for text, value in factors.items()
             if isinstance(value, dict)
         }
@@ -119,6 +156,16 @@ class Formula:
         frame = pd.DataFrame(single, index=range(len(rows)), copy=False)
         matrix = SimpleFormula(terms).get_model_matrix(frame, context=several, na_action="ignore")
         return Columns(list(matrix.columns), matrix.to_numpy(float), offset)
+
+
+def adding_up_to_one(values: np.ndarray) -> np.ndarray:
+    """The coefficients under which the columns give 1 in every row, or zeros if there are none."""
+    # Unscaled, a column of sums insured would hide the indicators from least squares.
+    sizes = np.abs(values).max(axis=0).clip(1e-300)
+    scaled = values / sizes
+    solution = np.linalg.lstsq(scaled, np.ones(len(values)))[0]
+    is_exact = np.abs(scaled @ solution - 1).max() < 1e-9
+    return np.where(is_exact & (np.abs(solution) > 1e-9), solution, 0.0) / sizes
 
 
 def _width(value: Any) -> int:

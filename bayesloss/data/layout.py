@@ -1,5 +1,6 @@
 """Which columns of a table play which part, and how the amounts are to be taken."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -55,6 +56,9 @@ class Layout:
         for name in ("payments", "drop_nonpositive"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        for name in ("loss", "date", "claim_id"):
+            if not isinstance(value := getattr(self, name), Hashable):
+                raise InputError(f"{name} must name a column, not be a {type(value).__name__}.")
         check_choice(self.below_deductible)
         if self.payments and self.below_deductible == "ground-up":
             raise InputError(
@@ -64,7 +68,9 @@ class Layout:
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 
-    def roles(self, frame: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
+    def roles(
+        self, frame: pd.DataFrame, index_columns: Sequence[Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         """By role, the labels of its columns in the frame, and the constants."""
         names = list(frame.columns)
         columns, constants = {}, {}
@@ -89,7 +95,7 @@ class Layout:
             named |= dict(zip(BANDS, bands, strict=True))
         columns |= {r: _column(r, name, names) for r, name in named.items() if name is not None}
         if bands is None and self.loss is None:
-            columns["loss"] = _loss_column(frame, list(columns.values()))
+            columns["loss"] = _loss_column(frame, [*columns.values(), *index_columns])
         return columns, constants
 
     def _refuse_options_of_single_claims(self) -> None:

@@ -1,32 +1,25 @@
 """A data frame or a vector from R's .rda and .rds files."""
 
-import bz2
-import gzip
-import lzma
+import re
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.packing import unpacked
 from bayesloss.data.sources import File
 from bayesloss.errors import InputError, unknown_name
 
 LARGEST_UNPACKED_BYTES = 2 << 30
-PACKINGS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-WORKSPACE_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
-OBJECT_MARKS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+# A workspace, a binary object, or one as text, where R's version tells it from a column named A.
+MARK = re.compile(rb"RD[XA][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
 
 
 def read_r_table(file: File, name: object = None) -> pd.DataFrame:
     """`name` picks one of several objects."""
     try:
-        content = _objects(file)
+        content = _objects(unpacked(file))
     except InputError:
         raise
     except Exception as error:  # rdata raises errors of every kind for a damaged file
@@ -50,21 +43,15 @@ def read_r_table(file: File, name: object = None) -> pd.DataFrame:
 
 
 def _objects(file: File) -> Any:
+    if file.size > LARGEST_UNPACKED_BYTES:
+        raise InputError(
+            f"{file.name} unpacks to more than the limit of {LARGEST_UNPACKED_BYTES >> 20:,} MB "
+            "for R data. Save it as Parquet."
+        )
     with file.open() as stream:
-        start = stream.read(8)
-        stream.seek(0)
-        unpack = next((way for mark, way in PACKINGS.items() if start.startswith(mark)), None)
-        plain = unpack(stream) if unpack else stream
-        content = bytearray(plain.read(8))
-        if not content.startswith(WORKSPACE_MARKS + OBJECT_MARKS):
-            raise InputError(f"{file.name} is compressed, and is not R data. Unpack it first.")
-        while part := plain.read(1 << 24):
-            content += part
-            if len(content) > LARGEST_UNPACKED_BYTES:
-                raise InputError(
-                    f"{file.name} unpacks to more than the limit of "
-                    f"{LARGEST_UNPACKED_BYTES >> 20:,} MB. Save it as Parquet."
-                )
+        content = stream.read()
+    if not MARK.match(content):
+        raise InputError(f"{file.name} is not R data. If it is a table as text, name it .csv.")
     import rdata
 
     constructors: dict[Any, Any] = {
@@ -73,10 +60,10 @@ def _objects(file: File) -> Any:
         "POSIXct": lambda seconds, attributes: _moments(seconds, "s", attributes.get("tzone")),
         "integer64": lambda bits, _: _long_integers(bits),
     }
-    extension = ".rda" if content.startswith(WORKSPACE_MARKS) else ".rds"
+    extension = ".rda" if content.startswith(b"RD") else ".rds"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")  # about classes such as tibbles
-        parsed = rdata.parser.parse_data(bytes(content), extension=extension)
+        parsed = rdata.parser.parse_data(content, extension=extension)
         return rdata.conversion.convert(parsed, constructors)
 
 

@@ -44,9 +44,9 @@ def read_claims(
 ) -> Claims | ClaimStream:
     """Read claims from CSV, Excel, Parquet or R data, or from a pandas, Polars or Dask DataFrame.
 
-    The path "-" is standard input. Each argument of `Claims` is a column name or a number, and the
-    other columns become covariates. Without `loss`, the column named "loss" is taken, or else the
-    only numeric one.
+    A file may be compressed, and the path "-" is standard input. Each argument of `Claims` is a
+    column name or a number, and the other columns become covariates. Without `loss`, the column
+    named "loss" is taken, or else the only numeric one.
 
     Args:
         date: A column that must hold dates. It stays among the covariates.
@@ -91,7 +91,8 @@ def read_claims(
         names = getattr(path_or_frame, "columns", ())
         messages = unused_columns([name for name in names if name != loss], layout)
     else:
-        source = open_source(path_or_frame, sheet, encoding, decimal, loss)
+        wanted = loss if loss is not None else "loss" if bands is None else bands[0]
+        source = open_source(path_or_frame, sheet, encoding, decimal, wanted)
         if stream is None:
             stream = source.size > _STREAM_FROM_BYTES and claim_id is None
         if stream and isinstance(path_or_frame, str | os.PathLike):

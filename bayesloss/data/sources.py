@@ -1,10 +1,10 @@
 """What every table offers, whatever it is stored in: blocks of rows, and the way back to a row."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import pandas as pd
 
@@ -15,17 +15,27 @@ from bayesloss.errors import InputError
 class File(NamedTuple):
     name: str
     content: Path | bytes  # a pipe can be read only once, so its bytes are kept
+    # For a compressed file: each turns a stream into that of its content.
+    unpackers: tuple[Callable[[Any], Any], ...] = ()
+    unpacked_size: int = 0
 
-    def open(self) -> BinaryIO:
-        if isinstance(self.content, bytes):
-            return io.BytesIO(self.content)
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        content = self.content
         try:
-            return self.content.open("rb")
+            stream = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
         except OSError as error:
             raise InputError(f"cannot read {self.name}: {error.strerror}.") from None
+        with ExitStack() as streams:
+            streams.enter_context(stream)
+            for unpack in self.unpackers:
+                stream = streams.enter_context(unpack(stream))
+            yield stream
 
     @property
     def size(self) -> int:
+        if self.unpackers:
+            return self.unpacked_size
         return len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
 
 
@@ -37,6 +47,9 @@ class Source:
     # Roughly the bytes that it takes in memory, if it can be read in parts.
     size = 0
     notes: tuple[str, ...] = ()
+    # Of a pandas table: its index, and the named levels of that, which become its last columns.
+    labels: pd.Index | None = None
+    index_columns: tuple[Any, ...] = ()
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         """Indexed by data row, counted from 1."""
@@ -44,6 +57,21 @@ class Source:
 
     def place(self, row: int) -> str:
         return f"row {row}"
+
+    def without_index(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.iloc[:, : frame.shape[1] - len(self.index_columns)]
+
+    def _with_index(self, frame: pd.DataFrame) -> pd.DataFrame:
+        names = list(frame.index.names)
+        self.index_columns = tuple(
+            name
+            for name in names
+            if name is not None and name not in frame and names.count(name) == 1
+        )
+        frame = frame.copy(deep=False)
+        for name in self.index_columns:
+            frame[name] = frame.index.get_level_values(name)
+        return frame
 
     @contextmanager
     def locating(self, rows: pd.Index) -> Iterator[None]:
@@ -56,7 +84,8 @@ class Source:
 
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, partition: int | None = None) -> None:
-        self._frame, self._partition = frame, partition
+        self._frame, self._partition = self._with_index(frame), partition
+        self.labels = frame.index
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         yield numbered(self._frame, 0)

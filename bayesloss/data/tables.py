@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesloss.data.cells import among, holds_text, matching, opening, text_of
 from bayesloss.data.dates import mostly_dates, parse_dates
+from bayesloss.data.dtypes import native
 from bayesloss.data.files import open_source
 from bayesloss.data.header import name_key
 from bayesloss.data.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
@@ -36,7 +37,7 @@ def read_table(
     spelling = Spelling(decimal, day_first)
     source = open_source(path_or_frame, sheet, encoding, decimal)
     frame = whole(source.blocks())
-    frame = frame[~empty_rows(frame)]
+    frame = frame[~empty_rows(frame, source)]
     if frame.empty:
         raise InputError(f"{source.name} has no rows.")
     labels = matching(text_of(frame.iloc[:, 0]), LABEL)
@@ -56,9 +57,9 @@ def whole(blocks: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return frames[0] if len(frames) == 1 else pd.concat(frames)
 
 
-def empty_rows(frame: pd.DataFrame) -> np.ndarray:
+def empty_rows(frame: pd.DataFrame, source: Source) -> np.ndarray:
     empty = np.ones(len(frame), bool)
-    for _, cells in frame.items():
+    for _, cells in source.without_index(frame).items():
         empty &= cells.isna().to_numpy()
         if not empty.any():
             break
@@ -95,10 +96,7 @@ def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.D
 
 def _column(name: str, cells: pd.Series, typed: bool, spelling: Spelling) -> Any:
     if typed or not holds_text(cells):
-        kind = pd.api.types.infer_dtype(cells) if cells.dtype == object else None
-        if kind in ("date", "datetime") or cells.dtype.kind == "M":
-            return parse_dates(name, cells, None)
-        return cells.astype(float) if kind == "decimal" else cells
+        return parse_dates(name, cells, None) if cells.dtype.kind == "M" else native(cells)
     start = opening(cells)
     # Postcodes and policy numbers lose their meaning with their leading zeros.
     if mostly_numbers(cells) and not matching(start, r"^0\d+$").any():

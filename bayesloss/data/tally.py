@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -40,6 +40,14 @@ class Points(NamedTuple):
             for part in (self.weight, self.weight * np.log(np.maximum(self.x, 1e-300)))
         )
         return count, total - count * np.log(threshold)
+
+    def quantile(self, level: Any) -> Any:
+        """As NumPy's and R's default, for whole weights."""
+        cumulative = np.cumsum(self.weight)
+        place = level * max(cumulative[-1] - 1, 0)
+        ranks = (cumulative.searchsorted(np.floor(place) + step + 1e-9, "right") for step in (0, 1))
+        low, high = (self.x[np.minimum(rank, len(self.x) - 1)] for rank in ranks)
+        return low + (high - low) * (place % 1)
 
     def landmarks(self) -> np.ndarray:
         """Indices of the heaviest ties and of the two extremes."""

@@ -12,7 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesloss.data.header import OPENING_ROWS, find_header, refuse_too_wide
+from bayesloss.data.header import OPENING_ROWS, Header, find_header, name_key, refuse_too_wide
+from bayesloss.data.numerals import mostly_numbers
 from bayesloss.data.sources import File, Source, numbered
 from bayesloss.errors import InputError, unknown_name
 
@@ -21,6 +22,8 @@ _MOST_CELLS = 50_000_000
 _MOST_ROWS = 1 << 20  # Excel's own limit
 # A formula with no saved result, as programs other than spreadsheets write it.
 _UNWORKED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+# What a sheet holds: no column of numbers, some, or one with the name of the losses.
+_WORDS, _NUMERIC, _NAMED = range(3)
 
 # By name: whether the sheet is visible, and what reads its rows.
 Sheets = dict[str, tuple[bool, Callable[[], Iterable[Sequence[Any]]]]]
@@ -35,7 +38,7 @@ class WorkbookSource(Source):
             with file.open() as stream, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it skips
                 sheets = _xlsx_sheets(file.name, stream) if zipped else _xls_sheets(stream)
-                title = _chosen(file.name, sheets, sheet)
+                title, notes = _chosen(file.name, sheets, sheet, loss)
                 self.name = f"sheet {title!r} of {file.name}"
                 rows = _filled_part(self.name, sheets[title][1]())
         except InputError:
@@ -45,21 +48,25 @@ class WorkbookSource(Source):
                 f"cannot read {file.name} as an Excel workbook ({error}). If it is one, save it "
                 "again as .xlsx, without a password. If it is an archive, unpack it."
             ) from None
-        width = max(map(len, rows), default=0)
-        opening = [
-            ["" if cell is None else str(cell) for cell in row] + [""] * (width - len(row))
-            for row in rows[:OPENING_ROWS]
-        ]
-        header = find_header(self.name, opening, loss)
-        self.notes, self._rows_above = tuple(header.notes), header.rows
-        columns = zip_longest(header.names, *rows[header.rows :])
-        self._frame = pd.DataFrame({name: _column(cells) for name, *cells in columns})
+        header, self._frame = _table(self.name, rows, loss)
+        self.notes, self._rows_above = (*notes, *header.notes), header.rows
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         yield numbered(self._frame, 0)
 
     def place(self, row: int) -> str:
         return f"row {self._rows_above + row} of {self.name}, data row {row}"
+
+
+def _table(name: str, rows: list[list[Any]], loss: Any) -> tuple[Header, pd.DataFrame]:
+    width = max(map(len, rows), default=0)
+    opening = [
+        ["" if cell is None else str(cell) for cell in row] + [""] * (width - len(row))
+        for row in rows[:OPENING_ROWS]
+    ]
+    header = find_header(name, opening, loss)
+    columns = zip_longest(header.names, *rows[header.rows :])
+    return header, pd.DataFrame({label: _column(cells) for label, *cells in columns})
 
 
 def _column(cells: list[Any]) -> pd.Series:
@@ -118,25 +125,41 @@ def _xls_sheets(stream: Any) -> Sheets:
     return {sheet.name: (not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()}
 
 
-def _chosen(name: str, sheets: Sheets, sheet: str | int | None) -> str:
+def _chosen(name: str, sheets: Sheets, sheet: str | int | None, loss: Any) -> tuple[str, list[str]]:
+    """The sheet's title, and a note if it was picked from several."""
     if sheet is None:
-        filled = [
-            title
+        openings = {
+            title: opening
             for title, (visible, rows) in sheets.items()
-            if visible and _filled_part(name, islice(rows(), OPENING_ROWS))
-        ]
-        if len(filled) > 1:
+            if visible and (opening := _filled_part(name, islice(rows(), OPENING_ROWS)))
+        }
+        if len(openings) < 2:
+            return next(iter(openings or sheets)), []
+        marks = {title: _promise(name, rows, loss) for title, rows in openings.items()}
+        best = [title for title in marks if loss is None or marks[title] == max(marks.values())]
+        if len(best) > 1:
             raise InputError(
                 f"{name} has several sheets. Choose one with sheet= or --sheet, from: "
-                f"{', '.join(filled)}."
+                f"{', '.join(openings)}."
             )
-        return (filled or list(sheets))[0]
+        what = f"the column {loss!r}" if marks[best[0]] == _NAMED else "a column of numbers"
+        return best[0], [f"Read the sheet {best[0]!r}, the only one with {what}."]
     wanted = str(sheet).strip().casefold()
     by_name = [title for title in sheets if title.strip().casefold() == wanted]
     by_number = [title for number, title in enumerate(sheets, 1) if str(number) == wanted]
     if not by_name + by_number:
         raise unknown_name("sheet", sheet, sheets)
-    return (by_name + by_number)[0]
+    return (by_name + by_number)[0], []
+
+
+def _promise(name: str, opening: list[list[Any]], loss: Any) -> int:
+    """A sheet that only describes the column of losses has no numbers below its name."""
+    try:
+        frame = _table(name, opening, loss)[1]
+    except InputError:  # there are numbers, under no clear header
+        return _NUMERIC
+    keys = [name_key(label) for label, cells in frame.items() if mostly_numbers(cells)]
+    return _NAMED if name_key(loss) in keys else _NUMERIC if keys else _WORDS
 
 
 def _filled_part(name: str, rows: Iterable[Sequence[Any]]) -> list[list[Any]]:

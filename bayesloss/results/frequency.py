@@ -16,6 +16,7 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference import frequency
 from bayesloss.inference.normal_draws import even_shares
+from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts, positive_amounts
 from bayesloss.results.arguments import single, tail_probability
 from bayesloss.results.draws import severity_draws
@@ -120,9 +121,12 @@ def fit_frequency(
 
     Where only claims over a `deductible` were counted, `severity` (a distribution, a Fit or a
     Posterior) gives the share that was seen. The rate is then of all the losses over `above`.
+    Series with the labels of `counts` in another order are matched to it by label.
     """
     if family not in _FAMILIES:
         raise unknown_name("frequency family", family, _FAMILIES)
+    given = {"counts": counts, "exposure": exposure, "deductible": deductible}
+    counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))
     refuse(
         ~finite_and_not_negative(seen) | (seen != np.floor(seen)),

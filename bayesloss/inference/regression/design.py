@@ -5,6 +5,7 @@ classes. The search moves in psi: theta for the average claim, then the coeffici
 and scaled covariates, then the classes' effects.
 """
 
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,9 +14,16 @@ import pandas as pd
 from numpyro.distributions import constraints
 
 from bayesloss.data.claims import Claims
+from bayesloss.data.dtypes import converted, native_with_days
 from bayesloss.data.evidence import Evidence
-from bayesloss.data.formulas import INTERCEPT, Columns, Formula, formulas_by_parameter
-from bayesloss.errors import InputError
+from bayesloss.data.formulas import (
+    INTERCEPT,
+    Columns,
+    Formula,
+    adding_up_to_one,
+    formulas_by_parameter,
+)
+from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.regression.products import CELLS_AT_ONCE, inner
@@ -68,13 +76,14 @@ class Pool(NamedTuple):
 class Covariates:
     """The formulas at the claims' cells: the part of a design that every family shares."""
 
-    def __init__(self, texts: dict[str, str], claims: Claims) -> None:
-        self.texts = texts
-        self.formulas = {name: Formula(text) for name, text in texts.items()}
+    def __init__(self, texts: dict[str, str], claims: Claims, first_rules: bool = False) -> None:
+        """`first_rules` is as for `Formula`, and leaves objects and durations as categories."""
+        self.texts, self.first_rules = texts, first_rules
+        self.formulas = {name: Formula(text, first_rules) for name, text in texts.items()}
         self.frame = pd.DataFrame(index=range(len(claims)))
         if claims.covariates is not None:
-            self.frame = claims.covariates
-        factors = {name: f.factors(self.frame, claims.weight) for name, f in self.formulas.items()}
+            self.frame = self.typed(claims.covariates)
+        factors = self._settle(claims.weight)
         used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
         if list(used) != list(self.frame):
             self.frame = self.frame[list(used)]
@@ -83,10 +92,39 @@ class Covariates:
         self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
 
     @staticmethod
-    def of(formula: Any, evidence: Evidence) -> "Covariates | None":
+    def of(formula: Any, evidence: Evidence, first_rules: bool = False) -> "Covariates | None":
         if formula is None:
             return None
-        return Covariates(formulas_by_parameter(formula), evidence.in_memory("a formula"))
+        claims = evidence.in_memory("a formula")
+        return Covariates(formulas_by_parameter(formula), claims, first_rules)
+
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The claims' rows or new ones, with the types that formulas work on."""
+        return frame if self.first_rules else converted(frame, native_with_days)
+
+    def _settle(self, weight: np.ndarray) -> dict[str, Any]:
+        """Each formula's factors, with levels and knots to which rows of weight 0 add nothing."""
+
+        def factors(frame: pd.DataFrame) -> dict[str, Any]:
+            return {name: each.factors(frame, weight) for name, each in self.formulas.items()}
+
+        if self.first_rules or weight.all():
+            return factors(self.frame)
+        # A copy of a row that counts takes their places, so that errors name the right rows.
+        stand_in = int(np.argmax(weight > 0))
+        rows = np.where(weight > 0, np.arange(len(weight)), stand_in)
+        counted = self.frame.iloc[rows].reset_index(drop=True)
+        settled = factors(counted)
+        try:
+            return factors(self.frame)
+        except InputError as error:
+            message = (
+                "the formula does not cover some rows of weight 0, so in figures by claim all such "
+                f"rows take the covariates of row {stand_in + 1}. The fit is unaffected. ({error})"
+            )
+            warnings.warn(message, BayeslossWarning, stacklevel=5)
+            self.frame = counted
+            return settled
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -217,7 +255,7 @@ class Design:
 
     def class_labels(self, pool: Pool, frame: pd.DataFrame) -> np.ndarray:
         formula = self.covariates.formulas[self.model.names[pool.parameter]]
-        return formula.pooled[pool.column].labels(frame).to_numpy()
+        return formula.pooled[pool.column].labels(self.covariates.typed(frame)).to_numpy()
 
     def _memberships(self, frame: pd.DataFrame) -> list[np.ndarray]:
         return [
@@ -231,6 +269,7 @@ class Design:
         if frame is None:
             frame = self.covariates.cells
         else:
+            frame = self.covariates.typed(frame)
             columns = {
                 n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()
             }
@@ -261,12 +300,11 @@ def _standardised(parameter: str, columns: Columns, weight: np.ndarray) -> _Bloc
             f"formula: {len(names):,} coefficients, up to {names[-1]!r}, are too many for "
             f"{weight.sum():g} claims."
         )
-    is_indicator = ((values == 0) | (values == 1)).all(axis=0)
+    counted = values if weight.all() else values[weight > 0]
+    is_indicator = ((counted == 0) | (counted == 1)).all(axis=0)
     constant = 1.0 * (np.array(names) == INTERCEPT)
     if not constant.any():
-        solution = np.linalg.lstsq(values, np.ones(len(values)))[0]
-        if np.abs(values @ solution - 1).max() < 1e-9:
-            constant = np.where(np.abs(solution) * np.abs(values).max(axis=0) > 1e-9, solution, 0.0)
+        constant = adding_up_to_one(counted)
     dropped = int(np.argmax(constant != 0))
     kept = np.delete(np.arange(len(names)), [dropped] if constant.any() else [])
     means = np.einsum("i,ij", share, values)[kept] * constant.any()
