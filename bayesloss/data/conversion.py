@@ -11,14 +11,16 @@ import pandas as pd
 
 from bayesloss.data.cells import holds_text, text_of
 from bayesloss.data.claims import Claims
-from bayesloss.data.columns import as_floats, refuse
+from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.dates import parse_dates
+from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.layout import UNLIMITED, Layout
 from bayesloss.data.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
 from bayesloss.data.sources import Source
 from bayesloss.data.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.totals import Totals
 from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.labels import in_order, refuse_disorder
 
 _WORDS = {
     "limit": dict.fromkeys(UNLIMITED, np.inf),
@@ -35,17 +37,17 @@ class Conversion:
         self._columns: dict[str, Any] = {}
         self._marks: dict[str, str | None] = {}  # by role, so that every block is read alike
         self._totals = Totals()
-        self._left_out: dict[str, tuple[int, int]] = {}  # by kind: how many rows, and the first
+        self._counts: dict[str, tuple[int, int]] = {}  # by note: how many rows, and the first
         self._remarks: dict[str, None] = {}
+        self._ids: pd.Series | None = None  # each summed claim's id, by its first row
 
     @property
     def notes(self) -> tuple[str, ...]:
-        left_out = [
-            f"Left out {count:,} {kind.format(s='s' * (count > 1))} "
-            f"({'the first at ' * (count > 1)}{self._source.place(first)})."
-            for kind, (count, first) in self._left_out.items()
+        counts = [
+            counted(note, count, self._source.place(first))
+            for note, (count, first) in self._counts.items()
         ]
-        return (*self._source.notes, *left_out, *self._remarks)
+        return (*self._source.notes, *counts, *self._remarks)
 
     def whole(self) -> Claims:
         (claims,) = self._converted([whole(self._source.blocks())])
@@ -70,15 +72,18 @@ class Conversion:
     def _filled(self, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         trailing = pd.RangeIndex(0).to_numpy()  # not worth a note, unless more rows follow
         for frame in blocks:
-            empty = empty_rows(frame)
-            if frame.shape[1] == 1 and self._source.typed:  # a missing value, not a gap
+            empty, width = (
+                empty_rows(frame, self._source),
+                self._source.without_index(frame).shape[1],
+            )
+            if width == 1 and self._source.typed:  # a missing value, not a gap
                 empty[:] = False
             if empty.any():
                 trailing, frame = np.append(trailing, frame.index[empty]), frame[~empty]
             if len(frame):
                 gaps, trailing = np.split(trailing, [trailing.searchsorted(frame.index[-1])])
                 self._leave_out("empty row{s}", gaps)
-                if len(gaps) and frame.shape[1] == 1:
+                if len(gaps) and width == 1:
                     message = (
                         f"{self._source.place(gaps[0])} is empty, and is not taken as a claim."
                     )
@@ -86,13 +91,17 @@ class Conversion:
                 yield frame
 
     def _leave_out(self, kind: str, rows: Any) -> None:
+        self._count("Left out {n} " + kind, rows)
+
+    def _count(self, note: str, rows: Any) -> None:
         if len(rows):
-            count, first = self._left_out.get(kind, (0, rows[0]))
-            self._left_out[kind] = (count + len(rows), first)
+            count, first = self._counts.get(note, (0, rows[0]))
+            self._counts[note] = (count + len(rows), first)
 
     def _claims(self, frame: pd.DataFrame, is_last: bool) -> Claims | None:
+        is_all = is_last and self._is_complete and not self._columns
         if not self._columns:
-            self._columns, self._constants = self._layout.roles(frame)
+            self._columns, self._constants = self._layout.roles(frame, self._source.index_columns)
             self._spelling = spelling_of(frame, self._source, self._layout.spelling)
         frame, terms = self._terms(frame, is_last and self._is_complete)
         if not len(frame):
@@ -102,10 +111,23 @@ class Conversion:
             terms, covariates = self._summed(frame[self._columns["claim_id"]], terms, covariates)
         if "loss" in terms:
             terms, covariates = self._positive(terms, covariates)
+        if len(terms) and not self._layout.payments:
+            terms, covariates = self._reaching(terms, covariates, is_all)
         if not len(terms):
             return None
         with self._source.locating(terms.index):
-            return self._built(terms, covariates if covariates.shape[1] else None)
+            claims = self._built(terms, covariates if covariates.shape[1] else None)
+        if self._ids is not None:
+            claims._labels = pd.Index(self._ids)
+            claims._kept = self._ids.index.get_indexer(terms.index)
+        elif self._source.labels is not None:
+            claims._labels, claims._kept = self._source.labels, self._kept(terms)
+        return claims
+
+    def _kept(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """The places of these rows in a pandas source, unless they are all of its rows."""
+        labels = self._source.labels
+        return None if labels is None or len(labels) == len(frame) else frame.index.to_numpy() - 1
 
     def _terms(self, frame: pd.DataFrame, is_last: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows that are not totals, and their values by role."""
@@ -133,7 +155,12 @@ class Conversion:
             )
         for role in terms.keys() & {"limit", "upper"}:  # an empty one is none
             terms[role] = np.where(np.isnan(terms[role]), np.inf, terms[role])
-        for role, value in self._constants.items():
+        given = {
+            role: in_order(role, value, self._source.labels, self._kept(frame))
+            for role, value in self._constants.items()
+        }
+        refuse_disorder(given)
+        for role, value in given.items():
             if np.ndim(value):
                 values = as_floats(role, value, flags=role == "censored")
                 if len(values) != len(frame):
@@ -182,6 +209,7 @@ class Conversion:
                         f"{self._source.place(terms.index[int(firsts[codes[row]])])}."
                     ),
                 )
+        self._ids = ids.iloc[firsts]
         sums, gross = (np.bincount(codes, part) for part in (terms["loss"], terms["loss"].abs()))
         # A payment that was recovered in full must come to nothing, not to a rounding error.
         summed = terms.iloc[firsts].assign(loss=np.where(np.abs(sums) < 1e-13 * gross, 0, sums))
@@ -222,9 +250,29 @@ class Conversion:
             "--drop-nonpositive."
         )
 
+    def _reaching(
+        self, terms: pd.DataFrame, covariates: pd.DataFrame, is_all: bool
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Rows below their deductibles are counted here, where their places are known."""
+        choice = self._layout.below_deductible
+        lower = terms["loss" if "loss" in terms else "lower"].to_numpy()
+        upper = terms["upper"].to_numpy() if "upper" in terms else lower
+        given = terms.get("deductible", self._constants.get("deductible"))
+        with self._source.locating(terms.index):
+            deductible = not_negative("deductible", given, len(terms))
+            below = rows_below(choice, lower, upper, deductible, is_all)
+        self._count(note_on_rows(choice), terms.index[below])
+        if choice == "ground-up":
+            self._remarks[GROUND_UP_NOTE] = None
+        elif below.any():
+            return terms[~below], covariates[~below]
+        return terms, covariates
+
     def _built(self, terms: pd.DataFrame, covariates: pd.DataFrame | None) -> Claims:
         layout = self._layout
         given = self._constants | {str(role): values.to_numpy() for role, values in terms.items()}
+        if not layout.payments:
+            given["below_deductible"] = layout.below_deductible
         if "loss" in given:
             amounts = given.pop("loss")
             build: Any = Claims.from_payments if layout.payments else Claims

@@ -1,5 +1,6 @@
 """Which columns of a table play which part, and how the amounts are to be taken."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.deductibles import check_choice
 from bayesloss.data.header import find_column, unnamed
 from bayesloss.data.numerals import Spelling, looks_like_number, mostly_numbers, parse_amount
 from bayesloss.errors import InputError, unknown_name
@@ -40,6 +42,7 @@ class Layout:
     bands: Any = None
     payments: bool = False
     drop_nonpositive: bool = False
+    below_deductible: str = "refuse"
     rounded: Any = None
     censored_below: Any = None
     spelling: Spelling = field(default_factory=Spelling)
@@ -53,10 +56,21 @@ class Layout:
         for name in ("payments", "drop_nonpositive"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        for name in ("loss", "date", "claim_id"):
+            if not isinstance(value := getattr(self, name), Hashable):
+                raise InputError(f"{name} must name a column, not be a {type(value).__name__}.")
+        check_choice(self.below_deductible)
+        if self.payments and self.below_deductible == "ground-up":
+            raise InputError(
+                "payments are net of the deductible, so they do not list the losses below it, as "
+                "'ground-up' assumes. Pass payments or below_deductible, but not both."
+            )
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 
-    def roles(self, frame: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
+    def roles(
+        self, frame: pd.DataFrame, index_columns: Sequence[Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         """By role, the labels of its columns in the frame, and the constants."""
         names = list(frame.columns)
         columns, constants = {}, {}
@@ -81,7 +95,7 @@ class Layout:
             named |= dict(zip(BANDS, bands, strict=True))
         columns |= {r: _column(r, name, names) for r, name in named.items() if name is not None}
         if bands is None and self.loss is None:
-            columns["loss"] = _loss_column(frame, list(columns.values()))
+            columns["loss"] = _loss_column(frame, [*columns.values(), *index_columns])
         return columns, constants
 
     def _refuse_options_of_single_claims(self) -> None:

@@ -33,6 +33,7 @@ def read_claims(
     bands: tuple[str, str, str] | None = None,
     payments: bool = False,
     drop_nonpositive: bool = False,
+    below_deductible: str = "refuse",
     rounded: float | None = None,
     censored_below: float | None = None,
     sheet: str | int | None = None,
@@ -43,9 +44,9 @@ def read_claims(
 ) -> Claims | ClaimStream:
     """Read claims from CSV, Excel, Parquet or R data, or from a pandas, Polars or Dask DataFrame.
 
-    The path "-" is standard input. Each argument of `Claims` is a column name or a number, and the
-    other columns become covariates. Without `loss`, the column named "loss" is taken, or else the
-    only numeric one.
+    A file may be compressed, and the path "-" is standard input. Each argument of `Claims` is a
+    column name or a number, and the other columns become covariates. Without `loss`, the column
+    named "loss" is taken, or else the only numeric one.
 
     Args:
         date: A column that must hold dates. It stays among the covariates.
@@ -53,6 +54,8 @@ def read_claims(
         bands: The columns of lower bounds, upper bounds and counts, in a table of size bands.
         payments: The amounts are net of the deductible.
         drop_nonpositive: Leave out claims of zero or less, which are otherwise refused.
+        below_deductible: For losses below their deductibles: "refuse" them, "drop" their rows, or
+            take the listing as complete and fit every row as "ground-up", with no truncation.
         rounded: An amount that is a multiple of this unit was rounded to the nearest one.
         censored_below: A loss up to this is known only not to exceed it.
         sheet: A workbook's sheet, by name or counted from 1; or an object in an .rda file.
@@ -73,6 +76,7 @@ def read_claims(
         bands=bands,
         payments=payments,
         drop_nonpositive=drop_nonpositive,
+        below_deductible=below_deductible,
         rounded=rounded,
         censored_below=censored_below,
         spelling=Spelling(decimal, day_first),
@@ -87,7 +91,8 @@ def read_claims(
         names = getattr(path_or_frame, "columns", ())
         messages = unused_columns([name for name in names if name != loss], layout)
     else:
-        source = open_source(path_or_frame, sheet, encoding, decimal, loss)
+        wanted = loss if loss is not None else "loss" if bands is None else bands[0]
+        source = open_source(path_or_frame, sheet, encoding, decimal, wanted)
         if stream is None:
             stream = source.size > _STREAM_FROM_BYTES and claim_id is None
         if stream and isinstance(path_or_frame, str | os.PathLike):

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtri
 
-from bayesloss.data.columns import as_floats, finite_and_not_negative, per_claim, refuse
+from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.counts import Counts
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference import frequency
 from bayesloss.inference.normal_draws import even_shares
+from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts, positive_amounts
 from bayesloss.results.arguments import single, tail_probability
 from bayesloss.results.draws import severity_draws
@@ -120,9 +121,12 @@ def fit_frequency(
 
     Where only claims over a `deductible` were counted, `severity` (a distribution, a Fit or a
     Posterior) gives the share that was seen. The rate is then of all the losses over `above`.
+    Series with the labels of `counts` in another order are matched to it by label.
     """
     if family not in _FAMILIES:
         raise unknown_name("frequency family", family, _FAMILIES)
+    given = {"counts": counts, "exposure": exposure, "deductible": deductible}
+    counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))
     refuse(
         ~finite_and_not_negative(seen) | (seen != np.floor(seen)),
@@ -171,7 +175,7 @@ def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
     floats = as_floats(name, values)
     if floats.ndim and len(floats) != periods:
         raise InputError(f"{name} has {len(floats):,} values, but there are {periods:,} counts.")
-    return per_claim(name, values, periods, finite_and_not_negative, "finite, and zero or more")
+    return not_negative(name, values, periods)
 
 
 def _log_shares(law: LossDistribution, deductibles: np.ndarray, above: float) -> np.ndarray:
