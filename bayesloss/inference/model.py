@@ -79,7 +79,8 @@ class Model:
 
     def __reduce__(self) -> Any:
         given = dict(self.given)
-        return Model.of, (self.build([given.get(n, 1.0) for n in range(len(self.names))]),)
+        law = self.build([given.get(n, 1.0) for n in range(self.structure.num_leaves)])
+        return _unpickled, (law, self.names, self.constraints)
 
     @property
     def family(self) -> type[LossDistribution]:
@@ -134,6 +135,11 @@ class Model:
             return self.build(values), jnp.zeros(())
         values[self.scale] = np.float64(1)
         return self.build(values), theta[self.scale]
+
+
+def _unpickled(law: LossDistribution, names: tuple[str, ...], rules: tuple[Any, ...]) -> Model:
+    """A regression's coefficients stand in for the names of its family's parameters."""
+    return replace(Model.of(law), names=names, constraints=rules)
 
 
 def _constrained(rule: Any, theta: Any) -> Any:

@@ -135,6 +135,7 @@ def _covariate(claims: Claims, covariate: Any) -> tuple[str, pd.Series]:
         if covariate not in claims.covariates:
             raise unknown_name("covariate", covariate, claims.covariates)
         return str(covariate), claims.covariates[covariate]
+    covariate = claims._matched("covariate", covariate)
     if np.shape(covariate) != (len(claims),):
         raise InputError(f"covariate must be a column's name, or {len(claims):,} values.")
     values = pd.Series(covariate).reset_index(drop=True)

@@ -17,6 +17,7 @@ from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
 from bayesloss.results.price_tables import cost_question
 from bayesloss.results.uncertainty import Figures, over_draws, spread
+from bayesloss.results.undetermined import IS_OPEN, warn_of_open_ends
 
 # Rarer than this, the rounding of a short grid shows in a TVaR.
 _HIGHEST_LEVEL = 1 - 1e-6
@@ -78,8 +79,10 @@ def annual_table(
     if estimate is not None:
         question = cost_question(np.array([attachment]), np.array([limit]), floor)
         cost = result._figures(question, where, outside)
+        is_open = cost.pop(IS_OPEN, None) is not None
         found = {name: found[name] for name in cost} | {"estimate": values[:, -1]}
-        if is_open := result._undetermined(question, where) is not None:
+        if is_open:
+            warn_of_open_ends("these annual figures")
             found["lower"][:], found["upper"][:] = 0.0, terms[1]
         if (is_open or severity.steps is not None) and terms == (0.0, np.inf):
             found["lower"][0], found["upper"][0] = _interval_of_mean(cost, drawn, limit, outside)

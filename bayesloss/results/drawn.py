@@ -69,7 +69,7 @@ class Drawn(Answers):
             found["estimate"] = figures.values(
                 question.measure, self._model, thetas, *question.arguments
             )
-        return opened(found, self._undetermined(question, where), self.family)
+        return opened(found, self._undetermined(question, where))
 
 
 def summary_of(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:

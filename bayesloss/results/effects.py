@@ -13,7 +13,7 @@ from bayesloss.inference import figures, quantities
 from bayesloss.inference.regression.design import Rows
 from bayesloss.results.arguments import warn
 from bayesloss.results.risk_table import levels_it_speaks_for
-from bayesloss.results.undetermined import TRIED_OUTSIDE, refuted
+from bayesloss.results.undetermined import TRIED_OUTSIDE, refuted, warn_of_open_ends
 
 if TYPE_CHECKING:
     from bayesloss.results.fit import Fit
@@ -98,7 +98,7 @@ def marginal_effects(fit: "Fit", on: Any, floor: float, outside: float) -> pd.Da
     )
     table["p_value"] = np.where(is_open, np.nan, 2 * ndtr(-(table["estimate"] / error).abs()))
     if is_open.any():
-        warn(f"the claims do not determine the effect of {', '.join(table.index[is_open])}.")
+        warn_of_open_ends(f"the effect of {', '.join(table.index[is_open])}")
     return table
 
 

@@ -141,7 +141,7 @@ class Fit(Answers, Presentable):
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
         found = self._by_delta_method(self._centre(), question, where, outside)
-        return opened(found, self._undetermined(question, where), self.family)
+        return opened(found, self._undetermined(question, where))
 
     def _by_delta_method(
         self, phi: np.ndarray, question: Question, where: Where, outside: float

@@ -3,6 +3,7 @@
 import copy
 from typing import Any, Self
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
@@ -16,11 +17,14 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference import frequency
 from bayesloss.inference.normal_draws import even_shares
+from bayesloss.inference.quantities import CUMULATIVE_HAZARD
 from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts, positive_amounts
 from bayesloss.results.arguments import single, tail_probability
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.subject import Subject
+from bayesloss.results.uncertainty import Question
+from bayesloss.results.undetermined import warn_of_open_ends
 
 _FAMILIES = ("poisson", "negative_binomial")
 _SUMMARY_DRAWS = 20_000
@@ -40,7 +44,9 @@ class Frequency:
         above: float | None = None,
         severity: LossDistribution | None = None,
         log_corrections: np.ndarray | None = None,
+        is_undetermined: bool = False,
     ) -> None:
+        self._is_undetermined = is_undetermined
         self.family, self.above, self.exposure = family, above, 1.0
         self._periods, self._severity, self._log_corrections = periods, severity, log_corrections
         self.contagion = 0.0 if family == "poisson" else frequency.best_contagion(periods)
@@ -67,7 +73,7 @@ class Frequency:
         if rate is None:
             rate, contagion = self.rate, self.contagion or None
         if self._severity is not None and self.above is not None:
-            rate = rate * self._severity.sf(above) / self._severity.sf(self.above)
+            rate = rate * jnp.exp(_central_log_shares(self._severity, above, self.above))
         return Counts(rate * self.exposure, contagion)
 
     def _draws(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
@@ -90,6 +96,8 @@ class Frequency:
             variance += _robust_deviation(self._log_corrections) ** 2
         ends = [outside, 1 - outside]
         rows = {"rate": [self.rate, self.rate * np.sqrt(variance), *np.quantile(rates, ends)]}
+        if self._is_undetermined:
+            rows["rate"] = [self.rate, np.inf, 0.0, np.inf]
         if contagions is not None:
             lower, upper = np.quantile(contagions, ends)
             error = _robust_deviation(contagions)
@@ -152,23 +160,25 @@ def fit_frequency(
 
     law, draws = _severity_laws(severity, min(above, borne.min()))
     points, place = np.unique(borne, return_inverse=True)
+    # Deductibles go a few hundred at a time, since there may be one for every policy.
+    blocks = [slice(first, first + 256) for first in range(0, len(points), 256)]
     with np.errstate(invalid="ignore", over="ignore"):
-        log_shares = _log_shares(law, points, above)
+        log_shares = np.concatenate([_central_log_shares(law, points[b], above) for b in blocks])
         effective = exposed * np.exp(log_shares[place])
     if not ((effective > 0) & (effective < np.inf)).all():
         raise InputError("under severity, no loss exceeds the deductible, or none exceeds above.")
     corrections = None
     if draws is not None:
-        # Deductibles go a few hundred at a time, since there may be one for every policy.
-        totals, blocks = np.bincount(place, exposed), range(0, len(points), 256)
+        totals = np.bincount(place, exposed)
         parts = [
-            logsumexp(
-                _log_shares(draws, points[n : n + 256, None], above), 0, totals[n : n + 256, None]
-            )
-            for n in blocks
+            logsumexp(np.asarray(_log_shares(draws, points[b], above)), 0, totals[b, None])
+            for b in blocks
         ]
         corrections = np.log(effective.sum()) - logsumexp(parts, 0)
-    return Frequency(family, frequency.Periods.of(seen, effective), above, law, corrections)
+    if is_open := draws is not None and _is_undetermined(severity, np.append(points, above)):
+        warn_of_open_ends(f"the rate of the losses above {plainly(above)}")
+    periods = frequency.Periods.of(seen, effective)
+    return Frequency(family, periods, above, law, corrections, is_open)
 
 
 def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
@@ -178,14 +188,26 @@ def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
     return not_negative(name, values, periods)
 
 
-def _log_shares(law: LossDistribution, deductibles: np.ndarray, above: float) -> np.ndarray:
-    return np.asarray(law.log_sf(deductibles)) - np.asarray(law.log_sf(above))
+def _log_shares(law: LossDistribution, amounts: Any, above: float) -> Any:
+    """Of the losses over `above`, those over each amount. A last axis runs over any draws."""
+    return law.log_sf(jnp.asarray(amounts)[..., None]) - law.log_sf(above)
+
+
+def _central_log_shares(law: LossDistribution, amounts: Any, above: float) -> Any:
+    shares = _log_shares(law, amounts, above)
+    return jnp.median(shares, axis=-1) if law.batch_shape else shares[..., 0]
+
+
+def _is_undetermined(severity: Subject, amounts: np.ndarray) -> bool:
+    low, high = amounts.min(keepdims=True), amounts.max(keepdims=True)
+    question = Question(CUMULATIVE_HAZARD, (high, low), (0,), low.item())
+    return bool(low < high) and severity._undetermined(question, severity._where(None)) is not None
 
 
 def _severity_laws(
     severity: Any, lowest: float
 ) -> tuple[LossDistribution, LossDistribution | None]:
-    """One law, and a batch of draws around it if it was fitted."""
+    """The law of the estimate, or a posterior's draws; and any draws that give the interval."""
     if isinstance(severity, LossDistribution) and not severity.batch_shape:
         return severity, None
     if not isinstance(severity, Subject):
@@ -194,7 +216,5 @@ def _severity_laws(
         raise InputError("severity has a formula. Pass the distribution of one class of risk.")
     severity._require_body("the correction for unseen claims", lowest)
     model, centre, thetas, _ = severity_draws(severity, severity._where(None))
-    if centre is None:  # the draw nearest the middle, since a mean of draws can lie off a ridge
-        distances = np.abs(thetas - np.median(thetas, axis=0)) / (thetas.std(axis=0) + 1e-300)
-        centre = thetas[distances.sum(axis=1).argmin()]
-    return model.build(model.values(centre)), model.build(model.values(thetas.T))
+    draws = model.build(model.values(thetas.T))
+    return draws if centre is None else model.build(model.values(centre)), draws

@@ -16,6 +16,7 @@ from bayesloss.results.arguments import checked_levels, single, warn
 from bayesloss.results.residuals import curves_at, exceedances_of_own_var
 from bayesloss.results.subject import Subject, Where, as_table
 from bayesloss.results.uncertainty import Figures, Question
+from bayesloss.results.undetermined import IS_OPEN
 
 # Each name: the group of figures that are worked out together, and its place in that group.
 _MEASURES = {
@@ -114,7 +115,8 @@ def risk_table(
             answered[group] = result._figures(question, where, outside)
             if np.isnan(answered[group]["estimate"]).any():
                 raise InputError(f"the measure {name} is NaN for this {result.family} fit.")
-        parts.append({column: values[place] for column, values in answered[group].items()})
+        found = {IS_OPEN: np.zeros(answered[group]["lower"].shape, bool)} | answered[group]
+        parts.append({column: values[place] for column, values in found.items()})
         if group == "usual":  # TVaR is never below VaR, and neither lies outside the support
             parts[-1]["lower"] = np.maximum(
                 answered[group]["lower"][: place + 1].max(axis=0), floor

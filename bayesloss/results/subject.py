@@ -15,7 +15,7 @@ from bayesloss.inference.regression.design import Design, Rows
 from bayesloss.measures.arguments import amounts
 from bayesloss.results.arguments import single
 from bayesloss.results.uncertainty import Figures, Question
-from bayesloss.results.undetermined import OpenEnds
+from bayesloss.results.undetermined import IS_OPEN, OpenEnds, warn_of_open_ends
 
 
 class Where(NamedTuple):
@@ -164,6 +164,8 @@ def as_table(labels: dict[str, Any], figures: Figures, where: Where, floor: floa
     table = pd.DataFrame({name: np.tile(values, blocks) for name, values in labels.items()})
     for name, values in figures.items():
         table[name] = np.ravel(values)
+    if IS_OPEN in table and table.pop(IS_OPEN).any():
+        warn_of_open_ends("some of these figures")
     table["above"] = floor
     if where.frame is not None:
         table["row"] = where.frame.index.to_flat_index().repeat(len(table) // blocks)

@@ -11,6 +11,7 @@ from bayesloss.results.uncertainty import Figures
 TRIED_OUTSIDE = 0.025
 # A figure that moves by less than this share has not moved.
 _IMMATERIAL = 1e-3
+IS_OPEN = "is_open"
 
 
 def refuted(figures: Figures, rivals: np.ndarray) -> np.ndarray:
@@ -41,16 +42,21 @@ class OpenEnds(NamedTuple):
         return OpenEnds(is_open, lower, np.where((at_edge > estimate) & (high > 0), high, np.inf))
 
 
-def opened(figures: Figures, ends: OpenEnds | None, family: str) -> Figures:
-    if ends is None:
-        return figures
+def warn_of_open_ends(what: str) -> None:
     warn(
-        f"the claims do not determine some of these figures of {family}, as where a class has only "
-        "censored claims. Their intervals are left open, and their estimates only say where the "
+        f"the claims do not determine {what}: the fit lies on a ridge, as where a class has only "
+        "censored claims. Such an interval is left open, and its estimate only says where the "
         "search stopped. Merge such a class with another, or use fewer parameters or a posterior."
     )
+
+
+def opened(figures: Figures, ends: OpenEnds | None) -> Figures:
+    """With a mark on the open ones, of which a table warns if it shows any."""
+    if ends is None:
+        return figures
     lower, upper = figures["lower"], figures["upper"]
     return figures | {
+        IS_OPEN: np.broadcast_to(ends.is_open, lower.shape),
         "lower": np.where(ends.is_open, np.minimum(lower, ends.lower), lower),
         "upper": np.where(ends.is_open, np.maximum(upper, ends.upper), upper),
     }

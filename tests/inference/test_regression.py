@@ -302,3 +302,15 @@ def test_a_study_of_another_formula_and_size_compiles_nothing():
     with counting_compilations() as compiled:
         bl.simulation_study(other, 150, replicates=5)
     assert not compiled
+
+
+def test_a_number_as_a_prior_fixes_a_parameter_that_has_no_formula():
+    few = {"draws": 500, "warmup": 300}
+    posterior = bl.sample(portfolio(), "weibull", "region", priors={"shape": 1}, **few)
+    fit = bl.fit(portfolio(), "weibull", formula="region", fixed={"shape": 1})
+    assert (posterior.draws["shape"] == 1).all()
+    assert not posterior.warnings
+    assert_allclose(posterior.summary()["estimate"], fit.summary()["estimate"], atol=0.01)
+    for name, words in (("scale:Intercept", "offset"), ("scale", "both be fixed")):
+        with pytest.raises(bl.InputError, match=words):
+            bl.sample(portfolio(), "weibull", "region", priors={name: 7})

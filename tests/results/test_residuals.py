@@ -9,7 +9,7 @@ import bayesloss as bl
 from tests.support import real_claims, weibull_claims
 
 
-def test_a_posteriors_residuals_are_medians_over_its_draws():
+def test_a_posteriors_residuals_and_unseen_claims_are_medians_over_its_draws():
     claims = real_claims("australian_catastrophes")
     posterior = bl.sample(claims, "exponentiated_frechet_loss")
     found = posterior.residuals()
@@ -17,6 +17,9 @@ def test_a_posteriors_residuals_are_medians_over_its_draws():
     some = claims.loss[:5, None, None]
     assert_allclose(found[:5], np.median(-posterior.distribution.log_sf(some), (1, 2)), rtol=0.02)
     assert_allclose(stats.norm.sf(posterior.residuals("quantile")), np.exp(-found))
+    share = np.median(posterior.distribution.sf(100.0))
+    rate = bl.fit_frequency([30], deductible=100, severity=posterior).rate
+    assert rate == pytest.approx(30 / share, rel=1e-6)
 
 
 def test_under_unequal_deductibles_the_counts_are_of_real_claims():

@@ -40,7 +40,8 @@ def test_a_class_of_censored_claims_has_only_a_lower_bound(formula, runaway):
     least = LIMIT * (20 * np.log(2) / 1.92) ** (1 / fit.params["shape"])
     assert least / 20 < unknown["lower"] < least
     assert unknown["upper"] == np.inf
-    rest = bl.fit(claims()._rows(np.arange(500)), "weibull", formula="region")
+    others = bl.Claims(claims().loss[:500], limit=LIMIT, covariates=claims().covariates[:500])
+    rest = bl.fit(others, "weibull", formula="region")
     expected = rest.risk([0.5], at={"region": "a"}).iloc[0]
     assert_allclose([known[end] for end in ENDS], expected[ENDS].astype(float), rtol=1e-5)
 
@@ -93,6 +94,8 @@ def test_a_ridge_hides_the_ground_up_law_and_not_that_above_the_deductible():
     fit = bl.fit(real_claims("danish_fire"), "gamma")
     assert fit.status == "boundary"
     assert (fit.risk(above=0)["upper"] == np.inf).all()
+    rates = (bl.fit_frequency([200], deductible=2, severity=fit, above=x) for x in (0, 1))
+    assert [np.isinf(rate.summary()["upper"]["rate"]) for rate in rates] == [True, False]
     assert (fit.risk()["upper"] < 1.1 * fit.risk()["estimate"]).all()
 
 
