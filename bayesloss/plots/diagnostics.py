@@ -8,7 +8,6 @@ from scipy.special import ndtri, ndtri_exp
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.evidence import Evidence
-from bayesloss.data.tally import Bands, Points, Tally
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.plots import canvas
@@ -16,27 +15,9 @@ from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
 from bayesloss.plots.subject import Entry, Subject, entries_and_evidence
 from bayesloss.results.answers import Answers
+from bayesloss.results.residuals import Ranges
 
 _GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
-
-
-def _residual_sample(residuals: np.ndarray, censored: np.ndarray, weight: np.ndarray) -> Sample:
-    exact, open_ended = ((weight > 0) & wanted for wanted in (~censored, censored))
-    nothing = np.empty(0)
-    return Sample.of(
-        Tally(
-            Points.of(residuals[exact], weight[exact]),
-            Points.of(residuals[open_ended], weight[open_ended]),
-            Points(nothing, nothing),
-            Bands(nothing, nothing, nothing),
-            float(weight.sum()),
-            0.0,
-        )
-    )
-
-
-def _cox_snell(result: Any) -> np.ndarray:
-    return np.asarray(result.residuals("cox_snell"), float)
 
 
 class Agreement(NamedTuple):
@@ -54,8 +35,7 @@ class Agreement(NamedTuple):
             raise InputError(f"{entry.label} is a regression: plot it against its own claims.")
         has_rows = isinstance(claims, Claims) and not len(evidence.tally.bands.weight)
         if entry.law is None or (is_own and has_rows and result.tail is None):
-            assert isinstance(claims, Claims)
-            sample = _residual_sample(_cox_snell(result), claims.censored, claims.weight)
+            sample = Sample.of(Ranges.of(result).tally())
             hazard, observed = sample.plotting_positions()
             return Agreement(-hazard, observed, sample.count_at(hazard))
         # Without a residual for each claim, the two curves meet where the claims' own is known.
@@ -180,7 +160,8 @@ def residuals(
             raise InputError("the residuals plot needs covariate=, since no formula names one.")
         covariate = used[0]
     name, values = _covariate(claims, covariate)
-    (x, group, levels), hazard = _positions(values), _cox_snell(result)
+    (x, group, levels), ranges = _positions(values), Ranges.of(result)
+    hazard = result.residuals("cox_snell")
     is_shown = (group >= 0) & (claims.weight > 0)
 
     def scale(hazard: np.ndarray) -> np.ndarray:
@@ -200,7 +181,7 @@ def residuals(
         ax.axhline(height, **canvas.GUIDE)
     for index in np.unique(group[is_shown & ~claims.censored]):
         part = is_shown & (group == index)
-        curve = _residual_sample(hazard[part], claims.censored[part], claims.weight[part]).curve
+        curve = Sample.of(ranges.tally(part)).curve
         summaries.append([np.median(x[part]), *map(curve.value_at_risk, quartiles)])
     centres, *found = np.reshape(summaries, (-1, 4)).T
     style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.claims import Claims
 from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_row_per_claim
 from bayesloss.diagnostics import statistics
 from bayesloss.errors import InputError
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 Hazard = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # A ranking's table is quick at any size, so above this many rows it leaves the statistics out.
 _MOST_FOR_A_RANKING = 100_000
+# Rows to add for claims on a deductible. Beyond that, each stands for several.
+_MOST_COPIES = 100_000
 
 
 def _statistics(
@@ -52,6 +55,17 @@ def _hazard_under(fit: "Fit", rows: Rows, cell: np.ndarray, phis: np.ndarray) ->
     return lambda *ends: figures.values(CUMULATIVE_HAZARD, fit._model, thetas, *ends)[0]
 
 
+def _observed_rows(fit: "Fit", claims: Claims) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and weights. Claims on a deductible are spread out, so each needs a row and a place."""
+    is_on = (claims.loss == claims.deductible) & (claims.loss == claims.upper)
+    others, on = (np.flatnonzero(kind & (claims.weight > 0)) for kind in (~is_on, is_on))
+    if fit._design:
+        on = on[np.lexsort(fit._rows_of_claims(on).theta(fit._centre()).T)]
+    copies = np.minimum(np.ceil(claims.weight[on]), _MOST_COPIES // max(len(on), 1) + 1).astype(int)
+    weight = np.append(claims.weight[others], np.repeat(claims.weight[on] / copies, copies))
+    return np.append(others, np.repeat(on, copies)), weight
+
+
 def for_ranking(fit: "Fit") -> dict[str, float]:
     """The statistics alone, where they are defined and cheap."""
     problem = fit._problem
@@ -69,25 +83,22 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
         return log_sf[1] - log_sf[0]
 
     hazard: Hazard = by_the_fits_program
+    rows, weight = _observed_rows(fit, claims)
     if fit._design:
         where, cell = fit._cells()
-        hazard = _hazard_under(fit, where.rows, cell, fit._centre()[None])
-    samples = Samples.of(claims, np.arange(len(claims))[None])
-    return {
-        k: float(v[0]) for k, v in _statistics(fit, hazard, samples, claims.weight, False).items()
-    }
+        hazard = _hazard_under(fit, where.rows, cell[rows], fit._centre()[None])
+    found = _statistics(fit, hazard, Samples.of(claims, rows[None]), weight, False)
+    return {name: float(values[0]) for name, values in found.items()}
 
 
 def goodness_of_fit(fit: "Fit", replicates: int, seed: int) -> pd.DataFrame:
     claims, (where, cell) = fit._evidence.in_memory("goodness of fit"), fit._cells()
-    is_complete = not claims.censored.any() and not fit._model.has_atom
-    everything = np.arange(len(claims))
-    hazard = _hazard_under(fit, where.rows, cell, fit._centre()[None])
-    observed = _statistics(
-        fit, hazard, Samples.of(claims, everything[None]), claims.weight, is_complete
-    )
+    rows, weight = _observed_rows(fit, claims)
+    is_complete = not claims.censored[rows].any() and not fit._model.has_atom
+    hazard = _hazard_under(fit, where.rows, cell[rows], fit._centre()[None])
+    observed = _statistics(fit, hazard, Samples.of(claims, rows[None]), weight, is_complete)
 
-    rows = one_row_per_claim(claims, "a bootstrap") if replicates else everything
+    rows = one_row_per_claim(claims, "a bootstrap") if replicates else rows
     generator, estimator = np.random.default_rng(seed), fit._estimator()
     thetas, as_large, usable = (
         where.rows.theta(fit._centre())[cell[rows]],

@@ -1,6 +1,6 @@
 """Each claim's place in its own fitted law, given its deductible."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy.special import ndtri_exp
 from bayesloss.data.claims import Claims
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
-from bayesloss.data.tally import Tally
+from bayesloss.data.tally import Bands, Points, Tally
 from bayesloss.diagnostics.exceedance import Exceedance, exceedance
 from bayesloss.distributions.semiparametric import ATOM_WIDTH
 from bayesloss.errors import unknown_name
@@ -22,6 +22,8 @@ _KINDS = ("cox_snell", "quantile")
 _FEWEST_ALIKE = 30
 # Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
 _VALUES, _DRAWS = 1_000_000, (25, 1000)
+# Points that stand for a range. Each range shifts its own by an irrational step, so none is biased.
+_MOST_IN_A_RANGE, _GOLDEN = 2048, (5**0.5 - 1) / 2
 
 
 def hazards(result: Subject, loss: np.ndarray, above: np.ndarray) -> np.ndarray:
@@ -47,32 +49,70 @@ def _ranges(claims: Claims, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
+def _ends(result: Subject, claims: Claims, loss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The hazards between which each claim lies, with `loss` for the exact ones."""
+    lower, upper = _ranges(claims, result._atoms)
+    is_exact = lower == upper
+    low = hazards(result, np.where(is_exact, loss, lower), claims.deductible)
+    high = np.where(claims.censored, np.inf, low)
+    if (is_range := ~is_exact & ~claims.censored).any():
+        high = np.where(is_range, np.maximum(hazards(result, upper, claims.deductible), low), high)
+    return low, high
+
+
+def _within(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The hazard below which this share of a range's probability lies."""
+    with np.errstate(invalid="ignore"):
+        return np.where(high > low, low - np.log1p(share * np.expm1(low - high)), low)
+
+
 def residuals(result: Subject, kind: str, seed: int) -> np.ndarray:
     if kind not in _KINDS:
         raise unknown_name("kind of residual", kind, _KINDS)
     claims = result._evidence.in_memory("a residual")
-    loss = (
-        claims.loss if kind == "cox_snell" else off_the_deductible(claims.loss, claims.deductible)
-    )
-    lower, upper = _ranges(claims, result._atoms)
-    is_exact = lower == upper
-    low = hazards(result, np.where(is_exact, loss, lower), claims.deductible)
-    is_range = ~is_exact & ~claims.censored if kind == "cox_snell" else ~is_exact
-    if is_range.any():
-        within = np.random.default_rng(seed).uniform(size=len(claims))
-        with np.errstate(invalid="ignore"):
-            share = -np.expm1(low - hazards(result, upper, claims.deductible))
-            low = np.where(is_range, low - np.log1p(-within * share), low)
-    return low if kind == "cox_snell" else -ndtri_exp(-low)
+    shares = np.random.default_rng(seed).uniform(size=len(claims))
+    if kind == "cox_snell":
+        return _within(*_ends(result, claims, claims.loss), shares * ~claims.censored)
+    loss = off_the_deductible(claims.loss, claims.deductible)
+    return -ndtri_exp(-_within(*_ends(result, claims, loss), shares))
+
+
+class Ranges(NamedTuple):
+    """Where each row's Cox-Snell residual lies."""
+
+    low: np.ndarray
+    high: np.ndarray
+    claims: Claims
+
+    @staticmethod
+    def of(result: Subject) -> "Ranges":
+        claims = result._evidence.in_memory("a residual")
+        return Ranges(*np.clip(_ends(result, claims, claims.loss), 1e-300, 1e300), claims)
+
+    def tally(self, rows: Any = True) -> Tally:
+        """With each range spread by probability. One draw could not stand for a heavy row."""
+        weight, censored = self.claims.weight * rows, self.claims.censored
+
+        def chosen(wanted: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
+            return [column[wanted & (weight > 0)] for column in (*columns, weight)]
+
+        is_range = (self.high > self.low) & ~censored
+        low, high, own = Bands.of(*chosen(is_range, self.low, self.high))
+        count = int(np.clip(_VALUES // max(len(own), 1), 1, _MOST_IN_A_RANGE))
+        offsets = (0.5 + _GOLDEN * np.arange(len(own))) % 1
+        spread = _within(low, high, (np.arange(count)[:, None] + offsets) / count)
+        x, exact = chosen(~is_range & ~censored, self.low)
+        return Tally.empty()._replace(
+            exact=Points.of(np.append(x, spread), np.append(exact, np.tile(own / count, count))),
+            censored=Points.of(*chosen(censored, self.low)),
+            count=float(weight.sum()),
+            smallest_deductible=0.0,
+        )
 
 
 def exceedances_of_own_var(result: Subject, levels: np.ndarray) -> list[Exceedance]:
     """With covariates: how many claims exceed the VaR of their own row."""
-    claims, found = result._evidence.in_memory("a formula"), residuals(result, "cox_snell", 0)
-    as_losses = Claims(
-        np.clip(found, 1e-300, 1e300), censored=claims.censored, weight=claims.weight
-    )
-    tally = Tally.of(as_losses)
+    tally = Ranges.of(result).tally()
     curve = EmpiricalCurve.of(tally, 0.0)
     return [exceedance(tally, curve, level, -np.log1p(-level)) for level in levels]
 

@@ -29,6 +29,8 @@ def listing(kind, seed, size=150):
     frame["loss"] = np.where(frame["censored"], loss * generator.uniform(0.5, 1, size), loss)
     if kind == "tied":
         frame["loss"] = np.where(loss < 500, 500, np.ceil(loss / 50) * 50)
+    if kind == "on the deductible":
+        frame["loss"], frame["deductible"] = np.maximum(loss + 200, 300), 300.0
     if kind == "banded":
         edges = np.array([0, 100, 250, 500, 1000, 1500, 2500, 4000, 7000, 12_000, np.inf])
         frame["loss"], frame["upper"] = (edges[edges.searchsorted(loss) + n] for n in (-1, 0))

@@ -68,6 +68,23 @@ def test_a_layer_is_its_halves_and_a_year_is_so_many_layers(name, kind, seed, at
         assert_allclose(year[ENDS].astype(float), 3 * whole[ENDS].astype(float), rtol=1e-6)
 
 
+@pytest.mark.parametrize("kind", [*DATA, "on the deductible"])
+@settings(max_examples=3)
+@given(seed=seeds)
+def test_weights_and_row_order_change_no_check_of_a_fit(kind, seed):
+    def checks(frame):
+        claims = claims_of(frame)
+        fit = bl.fit(claims, "weibull", formula="region + age")
+        tables = (fit.goodness_of_fit(0)["statistic"], fit.summary(sandwich=True)["se"])
+        return np.concatenate(
+            [*tables, [fit.bic, *bl.describe(claims).drop("rows", errors="ignore")]]
+        )
+
+    frame = listing(kind, seed)
+    repeated = frame.loc[frame.index.repeat(frame["weight"])].assign(weight=1)
+    assert_allclose(checks(repeated.sample(frac=1, random_state=seed)), checks(frame), rtol=1e-5)
+
+
 @each_result
 def test_a_copy_or_a_reopened_file_gives_the_same_figures(name, tmp_path):
     result = RESULTS[name](claims_of(listing("terms", 1)))
