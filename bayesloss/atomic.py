@@ -1,16 +1,57 @@
-"""Writing a file so that a kill or a full disk leaves the old one whole."""
+"""Writing a file so that nothing is lost: not to a kill or a full disk, nor to a clash of names."""
 
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from bayesloss.errors import InputError
 
 _drafts: set[Path] = set()
+_protected: set[tuple[int, ...]] = set()
+
+
+def _version(path: Any) -> tuple[int, ...]:
+    """With the size and the time, since a deleted file's number is given out again."""
+    found = Path(path).expanduser().stat()
+    return found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns
+
+
+def protect(path: Any) -> None:
+    """Claims were read from this file, so nothing that this process writes may replace it."""
+    with suppress(OSError):
+        _protected.add(_version(path))
+
+
+def _identity(file: Any) -> Any:
+    """Equal for every name and link of one file, and for an open stream on it."""
+    if isinstance(file, str | os.PathLike):
+        path = Path(file).expanduser()
+        try:
+            found = path.stat()
+        except OSError:
+            return os.path.realpath(path)
+    else:
+        try:
+            found = os.fstat(file.fileno())
+        except (AttributeError, OSError, ValueError):  # closed, or not a file
+            return object()
+    return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else object()
+
+
+def require_apart(
+    outputs: Iterable[tuple[str, Any]], others: Iterable[tuple[str, Any]] = ()
+) -> None:
+    """No output may be another, or one of `others`. Each is a description, and a path or stream."""
+    taken = {_identity(file): role for role, file in others}
+    for role, file in outputs:
+        if (identity := _identity(file)) in taken:
+            raise InputError(f"{role} would overwrite {taken[identity]}. Choose another name.")
+        taken[identity] = role
 
 
 def _target(path: Any) -> Path:
@@ -21,6 +62,11 @@ def _target(path: Any) -> Path:
         raise InputError(f"cannot write {path}: it is a folder or a device, not a file.")
     if target.exists() and not os.access(target, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only.")
+    if target.exists() and _version(target) in _protected:
+        raise InputError(
+            f"cannot write {path}: it is an input, from which claims were read. "
+            "Choose another name."
+        )
     return target
 
 

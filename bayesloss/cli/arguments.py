@@ -1,27 +1,24 @@
 """The command's options."""
 
 import argparse
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
 
 from bayesloss import __version__
 from bayesloss.cli.claims import add_claims_options
 
+ANNUAL_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements")
 _PURPOSES = {
     "fit": "print VaR and TVaR, rank the families, and sample the best",
     "price": "as fit, or from a saved result, and price layers",
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
 }
-
-
-def _tail(text: str) -> str | float:
-    if text in ("auto", "off"):
-        return text
-    try:
-        if 0 < float(text) < 1:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not auto, off or a share between 0 and 1")
+_REPEATABLE = ("--family", "--formula", "--level", "--layer", "--ilf")
+_NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
+_LIKE_A_PATH = re.compile(r".*(\.[a-z]\w*|[/\\].*)|-", re.IGNORECASE | re.DOTALL)
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -30,13 +27,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
     add("--formula", metavar="F", action="append", help="'age' for scale, or 'shape ~ age'; repeat")
     tail = "fit only this share of the largest claims (auto: if they contradict the best fit)"
-    add("--tail", metavar="auto|off|SHARE", type=_tail, help=tail)
-    levels = "a level for VaR and TVaR; repeat (default: 0.95, 0.99, 0.995)"
-    add("--level", metavar="P", action="append", type=float, help=levels)
-    add("--trend", metavar="RATE", type=float, help="bring claims to one cost level, by --date")
-    add("--trend-to", metavar="YEAR", type=float, help="that level (default: the latest date)")
+    add("--tail", metavar="auto|off|SHARE", help=tail)
+    levels = "for VaR and TVaR, such as 0.99 or 99%%; repeat (default: 0.95, 0.99, 0.995)"
+    add("--level", metavar="P", action="append", help=levels)
+    add("--trend", metavar="RATE", help="such as 5%% a year: one cost level for all, by --date")
+    add("--trend-to", metavar="YEAR|DATE", help="that level (default: the latest date)")
     add("--no-bayes", action="store_true", help="skip NUTS; a family gets delta-method intervals")
-    add("--seed", metavar="N", type=int, help="the seed of the posteriors (default: 0)")
+    add("--seed", metavar="N", help="the seed of the posteriors (default: 0)")
     add("--device", choices=("cpu", "gpu", "cuda", "tpu"), help="default: the best that JAX finds")
 
 
@@ -47,17 +44,21 @@ def _add_pricing(parser: argparse.ArgumentParser) -> None:
         "--ilf",
         metavar="LIMIT",
         nargs="+",
+        action="extend",
         help="limits for a table of factors; the first is basic",
     )
-    add("--frequency", metavar="N", type=float, help="claims a year; or give --date")
+    add("--frequency", metavar="N", help="claims a year; or give --date")
     add("--aggregate-deductible", metavar="N", help="on each layer's annual total")
     add("--aggregate-limit", metavar="N", help="on each layer's annual total")
-    add(
-        "--reinstatements", metavar="N", type=int, help="of each layer's limit (default: unlimited)"
-    )
+    add("--reinstatements", metavar="N", help="of each layer's limit (default: unlimited)")
 
 
 def parser() -> argparse.ArgumentParser:
+    return _parsers()[0]
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The program's, and each command's."""
     # An abbreviation that works today could become ambiguous with a later option.
     top = argparse.ArgumentParser(
         prog="bayesloss",
@@ -80,28 +81,57 @@ def parser() -> argparse.ArgumentParser:
                 "report",
                 metavar="OUT.html",
                 nargs="?",
-                default=argparse.SUPPRESS,
                 help="default: report.html",
             )
-            command.set_defaults(report="report.html")
         if name != "describe":
-            add(
-                "--report",
-                metavar="OUT.html",
-                default=command.get_default("report"),
-                help="write a self-contained report",
-            )
+            add("--report", dest="page", metavar="OUT.html", help="write a self-contained report")
             add(
                 "--save", metavar="OUT", help="save the result, for price, report or bayesloss.load"
             )
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
-    unpriced = (
-        "layer",
-        "ilf",
-        "frequency",
-        "aggregate_deductible",
-        "aggregate_limit",
-        "reinstatements",
-    )
-    top.set_defaults(**dict.fromkeys(unpriced))
-    return top
+        if name == "fit":
+            command.set_defaults(**dict.fromkeys(("layer", "ilf", "frequency", *ANNUAL_TERMS)))
+    return top, commands.choices
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Files and options in any order. Values stay text, for `values.read_values`."""
+    top, commands = _parsers()
+    if not words or words[0] not in commands:
+        return top.parse_args(words)  # which ends with the help, the version or an error
+    end = words.index("--") if "--" in words else len(words)
+    named, files = _untangled(words[1:end]), words[end:]
+    command, options = commands[words[0]], argparse.Namespace(command=words[0])
+    # Intermixed parsing loses the -- that marks the rest as files.
+    (command.parse_args if files else command.parse_intermixed_args)([*named, *files], options)
+    flags = Counter(word.split("=")[0] for word in named if word.startswith("--"))
+    options.cautions = [
+        f"{flag} is given {count} times, and only the last counts."
+        for flag, count in flags.items()
+        if count > 1 and flag not in _REPEATABLE
+    ]
+    return options
+
+
+def _untangled(words: Sequence[str]) -> list[str]:
+    """argparse would take -2% for an option, and a file after --ilf for one more limit."""
+    result: list[str] = []
+    in_limits = False
+    for word in words:
+        last = result[-1] if result else ""
+        if in_limits and (_NEGATIVE.match(word) or not (word.startswith("-") or _is_a_file(word))):
+            result[len(result) - (last == "--ilf") :] = [f"--ilf={word}"]
+        elif _NEGATIVE.match(word) and last.startswith("--") and "=" not in last:
+            result[-1] += f"={word}"
+        else:
+            result.append(word)
+            in_limits = word.split("=")[0] == "--ilf"
+    return result
+
+
+def _is_a_file(word: str) -> bool:
+    """A mistyped limit must not become the report's name, so a file has to look like one."""
+    from bayesloss.data.datasets import DATASETS
+
+    exists = os.path.lexists(word) and not word[0].isdigit()
+    return exists or word in DATASETS or bool(_LIKE_A_PATH.fullmatch(word))

@@ -8,7 +8,7 @@ from typing import Any
 from bayesloss.errors import unknown_name
 
 # By argument of `read_claims`: what the option takes, if it is not a switch, and its help.
-_OPTIONS: dict[str, tuple[str | None, str]] = {
+OPTIONS: dict[str, tuple[str | None, str]] = {
     "loss": ("COL", "ground-up losses (default: 'loss', or the only numbers)"),
     "deductible": ("COL|N", "what a claim had to reach"),
     "limit": ("COL|N", "the largest payment"),
@@ -18,12 +18,20 @@ _OPTIONS: dict[str, tuple[str | None, str]] = {
     "claim_id": ("COL", "sum the rows that agree in this column"),
     "payments": (None, "the amounts are net of the deductible"),
     "drop_nonpositive": (None, "leave out claims of zero or less, and count them"),
+    "below_deductible": (
+        "drop|ground-up",
+        "leave out losses below their deductibles, or take the listing to hold every loss",
+    ),
     "rounded": ("N", "amounts that are multiples of N were rounded"),
     "censored_below": ("N", "a loss up to N is known only not to exceed N"),
     "sheet": ("NAME|N", "the sheet of a workbook, or the object in an .rda file"),
     "encoding": ("NAME", "for text that is not Unicode or Windows-1252"),
     "decimal": (".|,", "the decimal mark, where the numbers do not show it"),
 }
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def add_claims_options(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +41,9 @@ def add_claims_options(parser: argparse.ArgumentParser) -> None:
         help="a CSV, Excel, Parquet or R file, - for standard input, or e.g. danish_fire",
     )
     group = parser.add_argument_group("reading the claims")
-    for name, (value, purpose) in _OPTIONS.items():
+    for name, (value, purpose) in OPTIONS.items():
         kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true"}
-        group.add_argument(f"--{name.replace('_', '-')}", default=None, help=purpose, **kind)
+        group.add_argument(flag(name), default=None, help=purpose, **kind)
     group.add_argument(
         "--bands",
         nargs=3,
@@ -54,21 +62,42 @@ def add_claims_options(parser: argparse.ArgumentParser) -> None:
 
 
 def given_options(options: argparse.Namespace) -> dict[str, Any]:
-    values = {name: getattr(options, name) for name in (*_OPTIONS, "bands", "day_first")}
+    values = {name: getattr(options, name) for name in (*OPTIONS, "bands", "day_first")}
     return {name: value for name, value in values.items() if value is not None}
 
 
-def load_claims(options: argparse.Namespace) -> Any:
+def load_claims(options: argparse.Namespace, needs_rows: bool = False) -> Any:
+    """With `needs_rows`, even a large file is held in memory."""
     from bayesloss.data.datasets import DATASETS, load_with
-    from bayesloss.data.numerals import parse_amount
+    from bayesloss.data.layers import amount
     from bayesloss.data.reading import read_claims
 
     given = given_options(options)
     for name in given.keys() & {"rounded", "censored_below"}:
-        given[name] = parse_amount(given[name], options.decimal)
+        given[name] = amount(given[name], options.decimal, f"{flag(name)}:")
     path = Path(options.source)
     if options.source in DATASETS and not path.is_file():
         return load_with(options.source, given)
     if not (options.source == "-" or os.path.lexists(path) or path.suffix or len(path.parts) > 1):
         raise unknown_name("file or data set", options.source, DATASETS)
-    return read_claims(options.source, **given)
+    return read_claims(options.source, **given, stream=False if needs_rows else None)
+
+
+def idle_options(options: argparse.Namespace, claims: Any) -> list[str]:
+    """A warning for each option that had nothing in these claims to act on."""
+    from bayesloss.data.datasets import DATASETS
+
+    given, idle = given_options(options), []
+    own = DATASETS[options.source].columns if options.source in DATASETS else {}
+    if "deductible" not in own | given:
+        idle += [
+            f"{flag(name)} has no effect without --deductible."
+            for name in ("payments", "below_deductible")
+            if name in given
+        ]
+    table = getattr(claims, "covariates", None)
+    has_dates = table is not None and any(dtype.kind == "M" for dtype in table.dtypes)
+    if "day_first" in given and not (has_dates or "date" in given):
+        order = "--day-first" if options.day_first else "--month-first"
+        idle.append(f"{order} has no effect, since no column was read as dates.")
+    return idle

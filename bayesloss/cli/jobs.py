@@ -1,22 +1,30 @@
 """What each command does. Heavy modules load only once the options and claims are sound."""
 
-import argparse
 import warnings
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bayesloss.atomic import require_writable
-from bayesloss.cli import output
-from bayesloss.cli.claims import given_options, load_claims
+from bayesloss.cli import output, values
+from bayesloss.cli.arguments import ANNUAL_TERMS
+from bayesloss.cli.claims import idle_options, load_claims
+from bayesloss.cli.destinations import check_destinations
 from bayesloss.cli.progress import progress_on_stderr
-from bayesloss.data.description import describe as described
-from bayesloss.data.layers import Layer, amount
-from bayesloss.data.trend import decimal_years, trend
+from bayesloss.cli.wording import with_flags
+from bayesloss.data.claims import Claims
+from bayesloss.data.description import describe_tally
+from bayesloss.data.evidence import Evidence
+from bayesloss.data.period import Record, claim_years, stray_dates
+from bayesloss.data.rates import fraction
+from bayesloss.data.trend import trend
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.report import blocks, sheets
-from bayesloss.saving.archive import is_saved_result
+from bayesloss.saving import archive, evidence
+
+if TYPE_CHECKING:
+    from bayesloss.results.findings import Findings
 
 _RANKED_BESIDE_A_PRICE = 8
 
@@ -30,27 +38,29 @@ def _cautions() -> Iterator[list[str]]:
     said += dict.fromkeys(str(warning.message) for warning in caught)
 
 
-def describe(options: argparse.Namespace) -> None:
+def _is_saved(options: Namespace) -> bool:
+    """If so, it also refuses the options that could only act on a file of claims."""
+    if is_saved := archive.is_saved_result(Path(options.source).expanduser()):
+        values.refuse_what_a_saved_result_ignores(options)
+    return is_saved
+
+
+def describe(options: Namespace) -> None:
     with _cautions() as said:
-        claims = load_claims(options)
-        figures = {str(name): value for name, value in described(claims).items()}
+        if _is_saved(options):
+            with archive.reading(options.source) as content:
+                found = evidence.decoded(content["claims"])
+        else:
+            found = Evidence(load_claims(options))
+        figures, notes = describe_tally(found.whole), found.claims._notes
+    said = [*map(with_flags, said), *options.cautions, *idle_options(options, found.claims)]
     if options.json:
-        remarks = {"notes": list(claims._notes), "warnings": said}
+        remarks = {"notes": list(notes), "warnings": said}
         output.print_json(figures | {"claims": output.count(figures["claims"])} | remarks)
     else:
-        output.print_sections([blocks.description(options.source, figures, claims._notes)])
+        output.print_sections([blocks.description(options.source, figures, notes)])
     for caution in said:
         output.remark(f"warning: {caution}")
-
-
-def _check_outputs(options: argparse.Namespace) -> None:
-    paths = [Path(options.source).resolve()]
-    for path in (options.report, options.save, options.tables):
-        if path is not None:
-            (sheets.require_exportable if path is options.tables else require_writable)(path)
-            if Path(path).resolve() in paths:
-                raise InputError(f"{path} is the input, or another output. Choose another name.")
-            paths.append(Path(path).resolve())
 
 
 def _use_device(platform: str | None) -> None:
@@ -68,44 +78,52 @@ def _use_device(platform: str | None) -> None:
     jax.config.update("jax_default_device", "gpu" if platform == "cuda" else platform)
 
 
-def _loaded(options: argparse.Namespace) -> Any:
-    from bayesloss.saving.results import load
-
-    unused = [name for name in given_options(options) if name not in ("date", "decimal")]
-    unused += [
-        name
-        for name in ("family", "formula", "tail", "no_bayes", "seed", "trend")
-        if vars(options)[name] not in (None, False)
-    ]
-    if unused:
-        raise InputError(
-            f"--{unused[0].replace('_', '-')} has no effect on a saved result. Leave it out."
-        )
-    return load(options.source)
-
-
-def _trended(claims: Any, options: argparse.Namespace) -> Any:
-    if options.trend is None:
-        return claims
-    if options.date is None or getattr(claims, "covariates", None) is None:
-        raise InputError(
-            "--trend needs --date, the column of dates, in a file that fits in memory."
-        )
-    latest = decimal_years(options.date, claims.covariates[options.date]).max()
-    to, notes = latest if options.trend_to is None else options.trend_to, claims._notes
-    claims = trend(claims, options.date, to, options.trend)
-    claims._notes = (*notes, f"Amounts are trended at {options.trend:.2%} a year to {to:.6g}.")
+def _trended(claims: Claims, options: Namespace) -> Claims:
+    years, to, notes = claim_years(claims, options.date), options.trend_to, claims._notes
+    if to is None:
+        to = years[~stray_dates(claims, years)[0]].max()
+    claims = trend(claims, years, to, options.trend)
+    rate = fraction(options.trend)
+    claims._notes = (*notes, f"Amounts are trended at {rate:.2%} a year to {to:.6g}.")
     return claims
 
 
-def _result(options: argparse.Namespace, progress: Any) -> Any:
-    """From a saved result, or by the main job."""
+def _fits_frequency(options: Namespace) -> bool:
+    return values.wants_annual(options) and options.frequency is None
+
+
+def _record(claims: Any, options: Namespace) -> Record | None:
+    """The claims by year, if the frequency is to come from them."""
+    if not _fits_frequency(options):
+        return None
+    if not isinstance(claims, Claims):
+        raise InputError(
+            "--date needs the rows of the claims, and this result was saved with only their "
+            "summary. Give --frequency, or start from the file of claims."
+        )
+    return Record.of(claims, options.date)
+
+
+def _opened(options: Namespace) -> tuple[Any, Record | None]:
+    _use_device(options.device)
+    from bayesloss.saving.results import load
+
+    result = load(options.source)
+    answer = getattr(result, "answer", result)
+    values.require_levels_in_tail(options.level, answer.tail)
+    if options.level and hasattr(result, "_job"):  # for --save
+        result._job["levels"] = options.level
+    return result, _record(answer._evidence.claims, options)
+
+
+def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
     reading = progress("Reading", 1)
-    if is_saved_result(options.source):
-        _use_device(options.device)
-        return _loaded(options)
     with _cautions() as said:
-        claims = _trended(load_claims(options), options)
+        is_trended = options.trend is not None
+        claims = load_claims(options, is_trended or _fits_frequency(options) or options.formula)
+        options.cautions += idle_options(options, claims)
+        claims = _trended(claims, options) if is_trended else claims
+        record = _record(claims, options)
         _use_device(options.device)
         from bayesloss.results.analysis import analyse
         from bayesloss.results.progress import heard_by
@@ -115,44 +133,47 @@ def _result(options: argparse.Namespace, progress: Any) -> Any:
         with heard_by(progress):
             ranking = analyse(claims, *asked, options.seed or 0, levels=options.level)
     ranking._job |= {"source": Path(options.source).name, "warnings": said}
-    return ranking
+    return ranking, record
 
 
-def _treaty(result: Any, options: argparse.Namespace) -> Any:
-    from bayesloss.results import quote
+def _findings(result: Any, record: Record | None, options: Namespace) -> "Findings":
+    from bayesloss.results.arguments import usual_levels
+    from bayesloss.results.findings import Findings
+    from bayesloss.results.posterior import Posterior
+    from bayesloss.results.treaty import Treaty, fitted_frequency, given_frequency
 
-    frequency, note = options.frequency, f"Poisson, {options.frequency} claims a year."
-    if frequency is None:
-        frequency, note = quote.frequency_from_dates(result, options.date)
-    terms = {"reinstatements": options.reinstatements}
-    for name in ("aggregate_deductible", "aggregate_limit"):
-        if vars(options)[name] is not None:
-            terms[name] = amount(vars(options)[name], options.decimal)
-    return quote.Treaty(frequency, note, **terms)
+    findings = Findings.of(result, options.level, options.layer or (), is_forgiving=True)
+    if options.ilf:
+        findings.add_limit_factors(options.ilf)
+
+    def treaty(answer: Any) -> Treaty:
+        terms = {n: vars(options)[n] for n in ANNUAL_TERMS if vars(options)[n] is not None}
+        saved = getattr(result, "_job", {}).get("levels")
+        if levels := options.level or (saved != usual_levels(answer.tail) and saved):
+            terms["levels"] = levels
+        if record is None:
+            return Treaty(*given_frequency(options.frequency), **terms)
+        return Treaty(*fitted_frequency(answer, record), **terms)
+
+    if values.wants_annual(options):
+        findings.add_annual(treaty, options.layer)
+    if options.date is not None and options.frequency is not None:
+        findings.notes.append("The frequency is that of --frequency, and not fitted to --date.")
+    if options.seed is not None and not isinstance(findings.answer, Posterior):
+        findings.notes.append(
+            "With --no-bayes, --seed moves none of these figures. It seeds only the semiparametric "
+            "intervals that they are checked against."
+        )
+    findings.notes = list(map(with_flags, findings.notes))
+    findings.warnings = [*map(with_flags, findings.warnings), *options.cautions]
+    if "ranking" in findings.tables:
+        ranking = findings.tables["ranking"]
+        ranking["message"] = ranking["message"].map(with_flags)
+    return findings
 
 
-def analyse(options: argparse.Namespace) -> None:
-    """The commands fit, price and report, which differ in what they ask for and print."""
-    layers, limits = _what_to_price(options)
-    _check_outputs(options)
-    with progress_on_stderr() as progress:
-        result = _result(options, progress)
-        if options.save:
-            result.save(options.save)
-        from bayesloss.report import page, sections
-        from bayesloss.results.findings import Findings
-
-        progress("Measuring", 1)
-        findings = Findings.of(result, options.level, layers)
-        with findings.listening():
-            if limits:
-                findings.add_limit_factors(limits)
-            if layers and (options.frequency is not None or options.date):
-                findings.add_annual(_treaty(findings.answer, options), layers)
-        if options.tables:
-            sheets.write(findings.tables, options.tables)
-        if options.report:
-            page.write(findings, options.report)
+def _print(findings: "Findings", options: Namespace) -> None:
+    from bayesloss.report import sections
 
     if options.json:
         output.print_json(output.findings_as_json(findings))
@@ -175,24 +196,37 @@ def analyse(options: argparse.Namespace) -> None:
         )
     for caution in findings.warnings:
         output.remark(f"warning: {caution}")
-    if options.report:
+
+
+def analyse(options: Namespace) -> None:
+    """The commands fit, price and report, which differ in what they ask for and print."""
+    is_saved = _is_saved(options)
+    values.read_values(options)
+    check_destinations(options)
+    failures: list[str] = []
+
+    def write(path: str | None, writer: Callable[[str], Any]) -> bool:
+        """A full disk must not cost the other outputs too."""
+        try:
+            if path is not None:
+                writer(path)
+        except InputError as error:
+            failures.append(str(error))
+            return False
+        return path is not None
+
+    with progress_on_stderr() as progress:
+        result, record = _opened(options) if is_saved else _fitted(options, progress)
+        write(options.save, result.save)
+        from bayesloss.report import page
+
+        progress("Measuring", 1)
+        findings = _findings(result, record, options)
+        write(options.tables, lambda path: sheets.write(findings.tables, path))
+        has_report = write(options.report, lambda path: page.write(findings, path))
+
+    _print(findings, options)
+    if has_report:
         output.remark(f"The report is in {options.report}.")
-
-
-def _what_to_price(options: argparse.Namespace) -> tuple[list[Layer], list[float]]:
-    layers = [Layer.of(text, options.decimal) for text in options.layer or ()]
-    limits = [amount(text, options.decimal, "--ilf:") for text in options.ilf or ()]
-    if limits and not (min(limits) > 0 and limits[0] < float("inf")):
-        raise InputError(
-            "--ilf takes positive limits, of which the first, the basic one, is finite."
-        )
-    if options.command == "price" and not (layers or limits):
-        raise InputError("say what to price, with --layer '5m xs 5m' or --ilf BASIC LIMIT...")
-    annual = (options.aggregate_deductible, options.aggregate_limit, options.reinstatements)
-    if any(term is not None for term in annual) and options.frequency is None and not options.date:
-        raise InputError("aggregate terms and reinstatements need --frequency or --date.")
-    if not layers and any(term is not None for term in (*annual, options.frequency)):
-        raise InputError("annual figures need a --layer. For whole losses, use 'unlimited xs 0'.")
-    if options.trend_to is not None and options.trend is None:
-        raise InputError("--trend-to needs --trend, the annual rate.")
-    return layers, limits
+    if failures:
+        raise InputError(" Also, ".join(failures))

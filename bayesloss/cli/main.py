@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesloss.atomic import abandon_drafts
-from bayesloss.cli.arguments import parser
+from bayesloss.cli.arguments import parse
 from bayesloss.errors import InputError
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
@@ -24,14 +24,15 @@ def _interrupted(*_: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         signal.signal(signal.SIGINT, _interrupted)
-    options = parser().parse_args(arguments)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     from bayesloss.cli import jobs, output
+    from bayesloss.cli.wording import with_flags
 
     try:
         (jobs.describe if options.command == "describe" else jobs.analyse)(options)
         sys.stdout.flush()
     except InputError as error:
-        output.remark(f"bayesloss: error: {error}")
+        output.remark(f"bayesloss: error: {with_flags(str(error))}")
         return _BAD_INPUT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

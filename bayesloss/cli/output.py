@@ -51,6 +51,11 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
         "intervals": "delta" if answer is findings.fit else "posterior",
         "families": [row | {"params": ranking[row["family"]].params} for row in rows if ranking],
         **tables,
+        "table_notes": {
+            name: note
+            for name, table in findings.tables.items()
+            if (note := table.attrs.get("note")) and name != "ranking"
+        },
         "notes": findings.notes,
         "warnings": findings.warnings,
     }

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from bayesloss.data.cells import blank, opening, quoted, text_of
 from bayesloss.data.columns import refuse
+from bayesloss.errors import InputError
 
 # In English whatever the locale, which strptime would follow.
 _MONTHS = "january february march april may june july august september october november december"
@@ -32,6 +34,8 @@ _SERIALS = (25569, 73051)
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _LONGEST_DATE = 50
 _LAST_SHORT_YEAR = 68  # as POSIX: 68 is 2068, and 69 is 1969
+# A larger number is a date without its dashes, or a spreadsheet's day count.
+_LAST_YEAR = 9999
 
 
 def _fields(text: str, day_first: bool) -> tuple[str, str, str] | None:
@@ -131,3 +135,29 @@ def parse_dates(
             ),
         )
     return dates
+
+
+def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
+    """Dates, ISO text, periods (at their middle) or years, as years with a fraction."""
+    given = pd.Series(values).reset_index(drop=True)
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        given = pd.Series(given.to_numpy())
+    if isinstance(given.dtype, pd.PeriodDtype):
+        given = given.dt.start_time + (given.dt.end_time - given.dt.start_time) / 2
+    years = np.full(len(given), np.nan)
+    if given.dtype.kind not in "mMb":
+        years = pd.to_numeric(given, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
+    if (dated := np.isnan(years)).any() and given.dtype.kind in "MO":
+        times = pd.to_datetime(given[dated], errors="coerce", format="ISO8601", utc=True).dt
+        day = (times.tz_localize(None) - times.tz_localize(None).dt.normalize()).dt.seconds / 86400
+        fraction = (times.day_of_year - 1 + day) / (365 + times.is_leap_year)
+        years[dated] = (times.year + fraction).to_numpy(float, na_value=np.nan)
+
+    def problem(row: int) -> str:
+        return f"{name} has '{given[row]}', which is neither a year nor a date like 2020-12-31."
+
+    unread = ~(np.abs(years) < _LAST_YEAR + 1)
+    if unread.any() and not by_row:
+        raise InputError(problem(int(unread.argmax())))
+    refuse(unread, problem)
+    return years

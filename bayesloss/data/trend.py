@@ -10,20 +10,46 @@ import pandas as pd
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.columns import as_floats, refuse
+from bayesloss.data.dates import decimal_years
+from bayesloss.data.period import stray_dates, warn_of
+from bayesloss.data.rates import fraction
 from bayesloss.data.reading import as_claims
 from bayesloss.errors import InputError, unknown_name
 
-# A larger number is a date without its dashes, or a spreadsheet's day count.
-_LAST_YEAR = 9999
+# A steeper rate without a percent sign is more often a percentage than a fraction.
+USUAL_TREND = 0.25
+# Years between the claims and their new cost level. Further, a digit is more likely mistyped.
+_USUAL_TARGET, _FURTHEST_TARGET = 50, 150
 
 
-def trend(claims: Any, dates: Any, to: Any, rate: float | None = None, index: Any = None) -> Claims:
+def trend(
+    claims: Any, dates: Any, to: Any, rate: float | str | None = None, index: Any = None
+) -> Claims:
     """New claims, with losses, bands, deductibles and limits at the cost level of `to`.
 
-    `dates` is a covariate's name, or one date or year per claim. The year 2020 is its first day,
-    and 2020.5 its middle. Give either an annual `rate`, such as 0.05, or an `index` that maps
-    years or dates to cost levels. A level given for a whole year, or for a pandas period, holds
-    throughout it. Between other points the index grows at a steady rate.
+    Parameters
+    ----------
+    claims
+        Amounts or `Claims`.
+    dates
+        A covariate's name, or one date or year per claim. The year 2020 is its first day, and
+        2020.5 its middle. A date far from all the others gets a warning that names its row.
+    to
+        One date or year.
+    rate
+        The growth in a year, such as 0.05 or "5%". Give either this or `index`.
+    index
+        Cost levels by year or date. A level given for a whole year, or for a pandas period, holds
+        throughout it. Between other points the index grows at a steady rate.
+
+    Returns
+    -------
+    Claims
+
+    Examples
+    --------
+    >>> bl.trend([100, 100], [2023, 2024], to=2025, rate="10%").loss.round(2).tolist()
+    [121.0, 110.0]
     """
     claims = as_claims(claims)
     if not isinstance(claims, Claims):
@@ -42,17 +68,20 @@ def trend(claims: Any, dates: Any, to: Any, rate: float | None = None, index: An
     if np.ndim(to):
         raise InputError("to must be a single date or year.")
     years, target = decimal_years("dates", dates), decimal_years("to", [to], False)
+    is_stray, cautions = stray_dates(claims, years)
 
     if index is not None:
         log_factor = _log_level(index, "to", target) - _log_level(index, "dates", years)
-    elif isinstance(rate, Real) and -1 < float(rate) < np.inf:
-        log_factor = np.log1p(float(rate)) * (target - years)
     else:
-        raise InputError(f"rate must be a finite number above -1, such as 0.05, not {rate!r}.")
+        log_factor = np.log1p(_yearly_rate(rate)) * (target - years)
+        _check_target(target[0], years[~is_stray])
     refuse(
         np.abs(log_factor) > 100,
         lambda row: f"the trend from {years[row]:g} to {target[0]:g} is absurd. Check the dates.",
     )
+
+    for caution in cautions:
+        warn_of(f"{caution} Each claim is trended from its date as it stands, so check that date.")
 
     trended, factor = copy.copy(claims), np.exp(log_factor)
     for name in ("loss", "upper", "deductible", "limit"):
@@ -62,30 +91,31 @@ def trend(claims: Any, dates: Any, to: Any, rate: float | None = None, index: An
     return trended
 
 
-def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
-    """Dates, ISO text, periods (at their middle) or years, as years with a fraction."""
-    given = pd.Series(values).reset_index(drop=True)
-    if isinstance(given.dtype, pd.CategoricalDtype):
-        given = pd.Series(given.to_numpy())
-    if isinstance(given.dtype, pd.PeriodDtype):
-        given = given.dt.start_time + (given.dt.end_time - given.dt.start_time) / 2
-    years = np.full(len(given), np.nan)
-    if given.dtype.kind not in "mMb":
-        years = pd.to_numeric(given, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
-    if (dated := np.isnan(years)).any() and given.dtype.kind in "MO":
-        times = pd.to_datetime(given[dated], errors="coerce", format="ISO8601", utc=True).dt
-        day = (times.tz_localize(None) - times.tz_localize(None).dt.normalize()).dt.seconds / 86400
-        fraction = (times.day_of_year - 1 + day) / (365 + times.is_leap_year)
-        years[dated] = (times.year + fraction).to_numpy(float, na_value=np.nan)
+def _yearly_rate(given: Any) -> float:
+    rate = fraction(given) if isinstance(given, str) else given
+    if not isinstance(rate, Real) or not -1 < float(rate) < np.inf:
+        raise InputError(
+            f"rate must be a finite number above -1, such as 0.05 or '5%', not {given!r}."
+        )
+    if abs(rate := float(rate)) > USUAL_TREND and not str(given).strip().endswith("%"):
+        warn_of(
+            f"a rate of {rate:g} is a trend of {100 * rate:g}% a year. For {rate:g}%, write "
+            f"{rate / 100:g} or '{rate:g}%'; if it is meant, write '{100 * rate:g}%'."
+        )
+    return rate
 
-    def problem(row: int) -> str:
-        return f"{name} has '{given[row]}', which is neither a year nor a date like 2020-12-31."
 
-    unread = ~(np.abs(years) <= _LAST_YEAR)
-    if unread.any() and not by_row:
-        raise InputError(problem(int(unread.argmax())))
-    refuse(unread, problem)
-    return years
+def _check_target(target: float, years: np.ndarray) -> None:
+    distance = max(years.min() - target, target - years.max())
+    problem = (
+        f"the cost level asked for, that of the year {target:g}, lies {distance:,.0f} years from "
+        f"the claims, which run from {years.min():.6g} to {years.max():.6g}. Write years in full, "
+        "such as 2025."
+    )
+    if distance > _FURTHEST_TARGET:
+        raise InputError(problem)
+    if distance > _USUAL_TARGET:
+        warn_of(problem)
 
 
 def _log_level(index: Any, name: str, years: np.ndarray) -> np.ndarray:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.atomic import replacing, require_writable
+from bayesloss.atomic import replacing
 from bayesloss.data.description import describe_tally
 from bayesloss.data.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
+from bayesloss.report.sheets import require_presentable
 from bayesloss.results.findings import Findings
 from bayesloss.results.posterior import Posterior
 
@@ -58,24 +59,19 @@ def _section(section: Section, kind: str = "") -> str:
     return f'<section class="{kind}"><h2>{escape(section.title)}</h2>{"".join(parts)}</section>'
 
 
-def _answer(findings: Findings) -> Section:
-    def stated(row: Any) -> str:
-        if np.isinf(row["estimate"]):
-            return "infinite"
-        ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
-        return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
+def _stated(row: Any) -> str:
+    if np.isinf(row["estimate"]):
+        return "infinite"
+    ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
+    return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
 
-    def a_year(layer: Layer) -> str:
-        rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
-        own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
-        return f" In a year it is expected to pay {stated(own[0])}." if own else ""
 
-    risk = findings.tables.get("portfolio_risk", findings.tables["risk"])
+def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
-    blocks: list[Any] = [
-        f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
-        f"is {stated(tvar)}. {risk.attrs['note']}"
+    blocks = [
+        f"One claim in {plainly(1 / (1 - level))} exceeds {_stated(var)}. The mean of such claims "
+        f"is {_stated(tvar)}. {risk.attrs['note']}"
     ]
     if findings.answer._is_a_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
@@ -88,14 +84,27 @@ def _answer(findings: Findings) -> Section:
             f"The claims cannot rule out a tail with no mean, which has a probability of "
             f"{sections.percent(tvar['p_infinite'])}. A layer with a limit is finite all the same."
         )
+    return blocks
+
+
+def _answer(findings: Findings) -> Section:
+    def a_year(layer: Layer) -> str:
+        rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
+        own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
+        return f" In a year it is expected to pay {_stated(own[0])}." if own else ""
+
+    risk = findings.tables.get("portfolio_risk" if findings.answer.formula else "risk")
+    blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
     largest = figure(findings.answer._evidence.tally.largest)
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
         layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
         blocks.append(
-            f"The layer {layer} costs {stated(row)} a claim. "
+            f"The layer {layer} costs {_stated(row)} a claim. "
             f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
             f"largest claim, {largest}.{a_year(layer)}"
         )
+    if "annual" in findings.tables:
+        blocks.append(findings.tables["annual"].attrs["basis"])
     if findings.answer._is_a_family:
         blocks.append(f"These intervals assume that the claims follow {findings.answer.family}.")
     if count := len(findings.warnings):
@@ -230,5 +239,5 @@ def write(findings: Findings, path: Any) -> str:
 
 def report(result: Any, path: Any, levels: Any, layers: Any) -> str:
     if path is not None:
-        require_writable(path)
+        require_presentable(path)
     return write(Findings.of(result, levels, Layer.each(layers)), path)

@@ -101,7 +101,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
 
 def risk(findings: Findings) -> list[Section]:
     titles = {"risk": "Risk measures"}
-    if "portfolio_risk" in findings.tables:
+    if findings.answer.formula:
         titles = {
             "portfolio_risk": "The portfolio's risk measures",
             "risk": "A typical claim's risk measures",
@@ -109,6 +109,7 @@ def risk(findings: Findings) -> list[Section]:
     return [
         _figures(findings, name, title, {"measure": name_of}, "empirical")
         for name, title in titles.items()
+        if name in findings.tables
     ]
 
 

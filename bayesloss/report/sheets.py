@@ -1,25 +1,54 @@
 """Tables as CSV files or an Excel workbook, in which text stays text."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.atomic import replacing, require_writable
+from bayesloss.atomic import replacing, require_apart, require_writable
 from bayesloss.data.layers import Layer
 from bayesloss.errors import InputError
+from bayesloss.saving.archive import is_saved_result
 
 # A spreadsheet reads a CSV cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def require_exportable(path: Any) -> None:
+def require_presentable(path: Any) -> None:
+    """A page or a table can be made again from a saved result, but not that from them."""
     require_writable(path)
-    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+    if is_saved_result(Path(path).expanduser()):
+        raise InputError(f"cannot write {path}: it is a saved result. Choose another name.")
+
+
+def table_names(has_layers: bool) -> list[str]:
+    """The tables that any result may have."""
+    return ["risk", "portfolio_risk", "parameters", "ranking", *["layers"] * has_layers]
+
+
+def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
+    """What exporting the tables of these names to `path` writes."""
+    require_writable(path)
+    path = Path(path)
+    if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"cannot export to {path}: its name must end in .csv or .xlsx.")
+    files = [_csv_file(path, name) for name in names] if _is_csv(path) else [path]
+    for file in files:
+        require_presentable(file)
+    require_apart((str(file), file) for file in files)
+    return files
+
+
+def _is_csv(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
+def _csv_file(path: Path, name: str) -> Path:
+    return path.with_stem(f"{path.stem}-{name}")
 
 
 def _inert(cell: Any) -> Any:
@@ -28,9 +57,9 @@ def _inert(cell: Any) -> Any:
 
 def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
     path = Path(path)
-    if path.suffix.lower() == ".csv":
+    if _is_csv(path):
         for name, table in tables.items():
-            with replacing(path.with_stem(f"{path.stem}-{name}")) as file:
+            with replacing(_csv_file(path, name)) as file:
                 file.write(table.map(_inert).to_csv(index=False).encode("utf-8-sig"))
         return
     import openpyxl  # slow to import
@@ -63,5 +92,6 @@ def _cell(value: Any) -> Any:
 def export(result: Any, path: Any, levels: Any, layers: Any) -> None:
     from bayesloss.results.findings import Findings  # needs JAX, which checking a path does not
 
-    require_exportable(path)
-    write(Findings.of(result, levels, Layer.each(layers)).tables, path)
+    layers = Layer.each(layers)
+    checked_files(path, table_names(bool(layers)))
+    write(Findings.of(result, levels, layers).tables, path)

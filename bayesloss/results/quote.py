@@ -5,31 +5,23 @@ claims, with their sampling error.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from bayesloss.data.layers import Layer
-from bayesloss.data.trend import decimal_years
 from bayesloss.distributions.counts import counts_of
-from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import PRICES
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.annual import annual_estimates, annual_table
 from bayesloss.results.draws import severity_draws
-from bayesloss.results.frequency import Frequency, fit_frequency
-from bayesloss.results.portfolio import Portfolio
-from bayesloss.results.residuals import hazards
+from bayesloss.results.treaty import Treaty
 from bayesloss.results.uncertainty import over_draws
 
 _OUTSIDE = 0.025
-_ANNUAL_LEVELS = (0.99, 0.995)
-# Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
-_OVERDISPERSED = 0.05
 
 
 def _reaches_the_body(result: Any, attachment: float) -> bool:
@@ -38,11 +30,6 @@ def _reaches_the_body(result: Any, attachment: float) -> bool:
 
 def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tuple[Any, Any]:
     """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
-    if result.formula or isinstance(result, Portfolio):
-        raise InputError(
-            f"with a formula, a fit to the tail prices only from {plainly(result.threshold)} up. "
-            "Raise the attachment, or use --tail off."
-        )
     (attachment, limit), floor = np.array(layers).T, result._floor(None)
     curve, split = (
         result._evidence.curve(floor),
@@ -65,7 +52,10 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     deviates = deviates[tails[tails.mean(axis=1).argmax()].argsort().argsort()]
     count = curve.share_above(result.threshold)[1]
     draws = tails + body[:, None] + np.sqrt(variance / count)[:, None] * deviates
-    return None if estimate is None else _joined_costs(result, layers, False)[0], draws
+    if estimate is None:
+        return None, draws
+    tail = figures.values(PRICES["cost"], result._model, estimate[None], *above, floor)[0]
+    return body + tail, draws
 
 
 def _with_estimate(estimate: Any, draws: np.ndarray) -> dict[str, np.ndarray]:
@@ -127,69 +117,21 @@ def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
     return table
 
 
-def frequency_from_dates(result: Any, column: str) -> tuple[Frequency, str]:
-    """Claims a year above the smallest deductible, with what was assumed."""
-    claims = result._evidence.in_memory("a frequency from dates")
-    if claims.covariates is None or column not in claims.covariates:
-        raise InputError(f"the claims have no date column {column!r}.")
-    times = decimal_years(column, claims.covariates[column])
-    if not np.ptp(times):
-        raise InputError(f"every {column} is the same, so no period is known. Give --frequency.")
-    # The record is taken to run half the usual gap beyond its first and last dates.
-    gap = np.ptp(times) / (len(np.unique(times)) - 1)
-    start, end = (
-        (times.min(), times.max() + 1)
-        if (times % 1 == 0).all()
-        else (times.min() - gap / 2, times.max() + gap / 2)
-    )
-    years = np.arange(np.floor(times.min()), np.floor(times.max()) + 1)
-    exposure = np.clip(end - years, 0, 1) - np.clip(start - years, 0, 1)
-    counts = np.bincount((times - years[0]).astype(int), claims.weight, len(years))
-    expected = counts.sum() * exposure / exposure.sum()
-    chance = chdtrc(len(years) - 1, np.sum((counts - expected) ** 2 / expected))
-    family = "negative_binomial" if len(years) > 3 and chance < _OVERDISPERSED else "poisson"
-    note = f"The frequency is {family.replace('_', ' ').replace('poisson', 'Poisson')}, from "
-    note += f"{counts.sum():,.0f} claims in {exposure.sum():.1f} years of steady exposure."
-    floor = result._floor(None)
-    if (claims.deductible > floor).any():
-        result._require_body("the allowance for unseen claims", floor)
-        unseen = np.average(
-            np.exp(hazards(result, claims.deductible, np.full(len(claims), floor))),
-            weights=claims.weight,
-        )
-        exposure, note = (
-            exposure / unseen,
-            f"{note} Higher deductibles hide claims, so the rate is raised by {unseen - 1:.1%}.",
-        )
-    return fit_frequency(counts, exposure, family), note
-
-
-class Treaty(NamedTuple):
-    """What a layer's annual figures need besides the severity."""
-
-    frequency: Any
-    note: str
-    aggregate_deductible: float = 0.0
-    aggregate_limit: float = np.inf
-    reinstatements: int | None = None
-
-    def cover(self, layer: Layer) -> tuple[Any, ...]:
-        return (*layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements)
-
-
 def annual_figures(result: Any, treaty: Treaty, layers: Sequence[Layer]) -> pd.DataFrame:
     """Of the empirical figures, the claims give only the mean without aggregate terms."""
     tables, floor = [], result._floor(None)
     counts, curve = counts_of(treaty.frequency, floor), result._evidence.curve(floor)
     for layer in layers:
         cover = treaty.cover(layer)
-        table = annual_table(result, treaty.frequency, _ANNUAL_LEVELS, cover, 0.95, None)
+        table = annual_table(result, treaty.frequency, treaty.levels, cover, 0.95, None)
         burning = float(counts.active * counts.rate) * curve.layer_cost(*layer)
         is_known = (table["measure"] == "mean") & (cover[2:] == (0, np.inf, None))
         table.insert(5, "empirical", np.where(is_known, burning, np.nan))
-        tables.append(pd.DataFrame(layer._asdict(), table.index).join(table))
+        tables.append(
+            pd.DataFrame(layer._asdict(), table.index).join(table).assign(**treaty.columns(layer))
+        )
     joined = pd.concat(tables, ignore_index=True)
-    joined.attrs["note"] = f"{table.attrs['note']} {treaty.note}"
+    joined.attrs = {"note": f"{table.attrs['note']} {treaty}", "basis": str(treaty)}
     return joined
 
 
@@ -197,9 +139,9 @@ def annual_points(fit: Any, treaty: Treaty, layers: Sequence[Layer]) -> np.ndarr
     """The estimates of `annual_figures`; NaN for a layer below the threshold."""
     return np.concatenate(
         [
-            np.full(1 + 2 * len(_ANNUAL_LEVELS), np.nan)
+            np.full(1 + 2 * len(treaty.levels), np.nan)
             if _reaches_the_body(fit, layer.attachment)
-            else annual_estimates(fit, treaty.frequency, _ANNUAL_LEVELS, treaty.cover(layer))
+            else annual_estimates(fit, treaty.frequency, treaty.levels, treaty.cover(layer))
             for layer in layers
         ]
     )

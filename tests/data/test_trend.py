@@ -57,6 +57,8 @@ def test_an_index_holds_through_a_period_and_grows_steadily_between_dates(index,
         ({"dates": ["2020-01-01", "03/04/2020"]}, "row 2"),
         ({"dates": [2020, None]}, "row 2"),
         ({"to": 20200101}, "to has"),
+        ({"to": 25}, "Write years in full"),
+        ({"rate": "five"}, "rate must"),
         ({"rate": None, "index": {2019: 1, 2021: 2}}, "runs only from 2019"),
         ({"rate": None, "index": {2018: 0, 2021: 2}}, "positive"),
     ],
@@ -64,3 +66,28 @@ def test_an_index_holds_through_a_period_and_grows_steadily_between_dates(index,
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(bl.InputError, match=cause):
         bl.trend(CLAIMS, **{"dates": "year", "to": 2021, "rate": 0.05} | arguments)
+
+
+@pytest.mark.parametrize(("text", "rate"), [("5%", 0.05), ("-2 %", -0.02), ("300%", 3)])
+@pytest.mark.filterwarnings("error")
+def test_a_rate_may_be_a_percentage(text, rate):
+    assert_allclose(bl.trend([1], [2020], 2022, text).loss, (1 + rate) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [({"rate": 5}, "trend of 500% a year. For 5%, write 0.05"), ({"to": 2102}, "82 years from")],
+)
+def test_an_unlikely_rate_or_year_is_doubted(arguments, words):
+    with pytest.warns(bl.BayeslossWarning, match=words):
+        bl.trend(CLAIMS, **{"dates": "year", "to": 2021, "rate": 0.05} | arguments)
+
+
+@pytest.mark.parametrize("how", [{"rate": 0.05}, {"index": {"1900-01-01": 1, "2030-01-01": 9}}])
+def test_a_stray_date_is_named(how):
+    with pytest.warns(bl.BayeslossWarning, match=r"row 3 \(1916, a loss of 7\)"):
+        bl.trend([5, 6, 7, 8, 9], [2015, 2016, 1916, 2017, 2018], 2020, **how)
+
+
+def test_years_may_be_counted_from_any_origin():
+    assert_allclose(bl.trend([1, 1], [1, 2], 3, 0.1).loss, [1.21, 1.1])

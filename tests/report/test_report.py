@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
-from tests.support import weibull_claims
+from tests.support import ROOT, weibull_claims
 
 MARKUP = "=cmd<script>alert(1)</script>$\\frac{$[bold]"
 pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
@@ -74,3 +74,16 @@ def test_jupyter_gets_escaped_tables():
     assert "&lt;script&gt;" in shown
     assert "<script>" not in shown
     assert "<table" in bl.compare(weibull_claims(), ["weibull"])._repr_html_()
+
+
+def test_a_pooled_classs_figure_has_no_figure_of_the_whole_portfolio_beside_it():
+    from bayesloss.results.findings import Findings
+
+    pooled = bl.load(ROOT / "tests/release/cd56443/pooled-posterior.bayesloss")
+    ranking = bl.compare(pooled._evidence.claims, ["weibull", "gamma"], formula="1")
+    ranking.posterior = pooled
+    found = Findings.of(ranking)
+    assert "families_lower" not in found.tables["risk"]
+    assert "without the pooled classes" in found.notes[-1]
+    own = [ranking[key].risk([0.95])["estimate"][0] for key in ("weibull", "gamma")]
+    assert found.tables["portfolio_risk"]["families_lower"][0] == pytest.approx(min(own), rel=2e-3)

@@ -1,0 +1,53 @@
+"""The files that a command will write, checked before any work."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from bayesloss.atomic import require_apart, require_writable
+from bayesloss.cli.values import wants_annual
+from bayesloss.errors import InputError
+from bayesloss.report import sheets
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".parquet", ".rds", ".rda", ".rdata")
+
+
+def _report(options: Namespace) -> str | None:
+    if options.command != "report" or options.report is None:
+        default = "report.html" if options.command == "report" else None
+        return default if options.page is None else options.page
+    if options.page not in (None, options.report):
+        raise InputError(
+            f"the report has two names: {options.report}, and --report {options.page}. Give one."
+        )
+    path = Path(options.report).expanduser()
+    if path.suffix.lower() in _DATA_SUFFIXES and path.exists():  # as from `report *.csv`
+        raise InputError(
+            f"the report would overwrite {options.report}, which looks like an input. Give one "
+            "file of claims, and then a name that ends in .html."
+        )
+    return options.report
+
+
+def check_destinations(options: Namespace) -> None:
+    """It also settles `options.report`."""
+    options.report = _report(options)
+    outputs: list[tuple[str, Any]] = []
+    for role, path in (("the report", options.report), ("--save", options.save)):
+        if path is not None:
+            require_writable(path)
+            outputs.append((f"{role} {path}", path))
+    if options.tables is not None:
+        names = sheets.table_names(bool(options.layer))
+        names += ["ilf"] * bool(options.ilf) + ["annual"] * wants_annual(options)
+        files = sheets.checked_files(options.tables, names)
+        outputs += [(f"{file} (from --tables {options.tables})", file) for file in files]
+
+    source: tuple[str, Any] = (f"the input, {options.source}", options.source)
+    if options.source == "-":
+        source = ("the input, which standard input is redirected from", sys.stdin)
+    errors = ("the file that standard error is redirected to", sys.stderr)
+    require_apart(outputs, [errors, ("the file that output is redirected to", sys.stdout), source])
+    if options.report is not None:
+        sheets.require_presentable(options.report)

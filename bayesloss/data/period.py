@@ -1,0 +1,161 @@
+"""The period that the claims' dates cover, and the dates that stray from it."""
+
+import warnings
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.dates import decimal_years
+from bayesloss.data.header import find_column
+from bayesloss.errors import BayeslossWarning, InputError, unknown_name
+from bayesloss.formatting import plainly
+
+# At most this share of the claims, or one claim, can be strays at each end.
+_OUTER_SHARE = 0.1
+# A gap is implausible if a steady rate leaves one so long in fewer of the listings than this.
+_CHANCE = 1e-4
+# A gap within the period only gets a warning, and so needs less evidence.
+_CHANCE_OF_HOLE = 5e-3
+# In years. Real claims come in seasons, so a shorter gap means nothing. A longer one needs no test.
+_SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
+# A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
+_NEIGHBOURS = 8
+_ROWS_LISTED = 5
+
+
+def warn_of(message: str) -> None:
+    warnings.warn(message, BayeslossWarning, stacklevel=3)
+
+
+def _bulk(times: np.ndarray, weight: np.ndarray, are_years: bool) -> tuple[float, float]:
+    """The first and last of these ascending dates that no implausible gap parts from the middle."""
+    total, gaps = weight.sum(), np.diff(times)
+    outer = min(max(_OUTER_SHARE * total, min(weight.max(), 1)), 0.49 * total)
+    first = np.cumsum(weight).searchsorted(outer, "right")
+    last = len(times) - 1 - np.cumsum(weight[::-1]).searchsorted(outer, "right")
+    # A date that many claims share may stand for a whole year.
+    step = 1.0 if are_years or first == last else 0.0
+    span, count = times[last] - times[first] + step, weight[first : last + 1].sum()
+    chance = total * (span / (span + np.maximum(gaps - step, 0))) ** max(count - 1, 0)
+    least = max(2 * gaps[first:last].max(initial=step), _SHORTEST_GAP, min(span / 10, _SEASONS))
+    is_break = ((chance < _CHANCE) & (gaps >= 2 * _inner_spans(times, weight, int(first)))) | (
+        gaps > _LIFETIME
+    )
+    breaks = np.flatnonzero(is_break & (gaps >= least))
+    start = breaks[breaks < first].max(initial=-1) + 1
+    return times[start], times[breaks[breaks >= last].min(initial=len(times) - 1)]
+
+
+def _inner_spans(times: np.ndarray, weight: np.ndarray, middle: int) -> np.ndarray:
+    """For each gap, the time that the next few claims take, on the side toward the middle."""
+    upto = np.cumsum(weight)
+    later = np.minimum(upto.searchsorted(upto[:-1] + _NEIGHBOURS), len(times) - 1)
+    earlier = upto.searchsorted(upto[:-1] - _NEIGHBOURS, "right")
+    is_early = np.arange(len(times) - 1) < middle
+    return np.where(is_early, times[later] - times[1:], times[:-1] - times[earlier])
+
+
+def _hole(times: np.ndarray) -> int | None:
+    """The date after which a quarter of the period, and more than two years, is empty."""
+    if len(times) < 3:
+        return None
+    gaps = np.diff(times)
+    longest, share = gaps.max(), gaps.max() / gaps.sum()
+    is_unlikely = (
+        len(gaps) * (1 - share) ** (len(gaps) - 1) < _CHANCE_OF_HOLE or longest > _LIFETIME
+    )
+    return int(gaps.argmax()) if is_unlikely and share > 0.25 and longest > 2 * _SEASONS else None
+
+
+def _spelt(time: float, are_years: bool) -> str:
+    year = int(time // 1)
+    if are_years or not 1 <= year < datetime.max.year:
+        return str(year)
+    start = datetime(year, 1, 1)
+    # The nudge keeps rounding from turning midnight into the day before.
+    return (start + (datetime(year + 1, 1, 1) - start) * (time % 1 + 1e-9)).date().isoformat()
+
+
+def _row(claims: Claims, place: int) -> int:
+    """As the source counts it, where that is known. Reading may have left rows out."""
+    rows = getattr(claims, "_source_rows", None)
+    return place + 1 if rows is None else rows[place]
+
+
+def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Which claims are dated far from all the others, and sentences that name their rows."""
+    counts, are_years = claims.weight > 0, bool((years % 1 == 0).all())
+    times, places = np.unique(years[counts], return_inverse=True)
+    if len(times) < 2:
+        return np.zeros(len(years), bool), []
+    start, end = _bulk(times, np.bincount(places, claims.weight[counts]), are_years)
+    is_stray, cautions = counts & ((years < start) | (years > end)), []
+
+    def named(row: int) -> str:
+        date, loss = _spelt(years[row], are_years), plainly(claims.loss[row])
+        return f"row {_row(claims, row)} ({date}, a loss of {loss})"
+
+    if len(rows := np.flatnonzero(is_stray)):
+        listed = ", ".join(map(named, rows[:_ROWS_LISTED]))
+        listed += f" and {len(rows) - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED)
+        cautions.append(
+            f"{listed} {'is' if len(rows) == 1 else 'are'} dated far from the other claims, which "
+            f"run from {_spelt(start, are_years)} to {_spelt(end, are_years)}."
+        )
+    kept = times[(times >= start) & (times <= end)]
+    if (hole := _hole(kept)) is not None:
+        before, after = (named(int((years == time).argmax())) for time in kept[hole : hole + 2])
+        cautions.append(f"no claim is dated between {before} and {after}.")
+    return is_stray, cautions
+
+
+def claim_years(claims: Claims, column: str) -> np.ndarray:
+    """The dates in a covariate, as years with a fraction."""
+    names = [] if claims.covariates is None else list(claims.covariates)
+    found = find_column("date", column, names)
+    if claims.covariates is None or found is None:
+        raise unknown_name("date column", column, names or ["(these claims have none)"])
+    return decimal_years(column, claims.covariates[found])
+
+
+class Record(NamedTuple):
+    """By calendar year: the claims, and the part of the year that the listing covers."""
+
+    counts: np.ndarray
+    exposure: np.ndarray
+    # Of each claim, with 0 for a stray.
+    weight: np.ndarray
+    dates: str
+    cautions: list[str]
+
+    @staticmethod
+    def of(claims: Claims, column: str) -> "Record":
+        years = claim_years(claims, column)
+        is_stray, cautions = stray_dates(claims, years)
+        for place in range(len(cautions)):
+            is_left_out = place == 0 and is_stray.any()
+            cautions[place] += (
+                " The frequency is fitted to the other claims and their period alone."
+                if is_left_out
+                else " The frequency counts that time as years without a claim."
+            ) + " Correct the dates, or give --frequency."
+        counted = ~is_stray & (claims.weight > 0)
+        times, weight = years[counted], claims.weight[counted]
+        if not len(times) or not np.ptp(times):
+            raise InputError(
+                f"every {column}{' but the strays' * bool(is_stray.any())} is the same, so no "
+                "period is known. Give --frequency." + "".join(f" Also, {c}" for c in cautions)
+            )
+        first, last, are_years = times.min(), times.max(), bool((times % 1 == 0).all())
+        # The record is taken to run half the usual gap beyond its first and last dates.
+        margin = (last - first) / (len(np.unique(times)) - 1) / 2
+        start, end = (first, last + 1) if are_years else (first - margin, last + margin)
+        calendar = np.arange(np.floor(first), np.floor(last) + 1)
+        exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
+        counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))
+        if not counts.round().any():
+            raise InputError("the weights come to less than one claim a year. Give --frequency.")
+        dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
+        return Record(counts, exposure, claims.weight * counted, dates, cautions)

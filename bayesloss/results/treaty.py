@@ -1,0 +1,100 @@
+"""What a layer's annual figures rest on besides the severity: a frequency, and aggregate terms."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bayesloss.data.layers import Layer
+from bayesloss.data.period import Record
+from bayesloss.formatting import plainly
+from bayesloss.results.arguments import warn
+from bayesloss.results.frequency import Frequency, fit_frequency
+from bayesloss.results.residuals import hazards
+
+# Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
+_OVERDISPERSED = 0.05
+
+
+def given_frequency(rate: float) -> tuple[float, str]:
+    return rate, f"The frequency is Poisson, {rate:,.12g} claims a year, as given."
+
+
+def fitted_frequency(result: Any, record: Record) -> tuple[Frequency, str]:
+    """Claims a year above the smallest deductible, with what was assumed."""
+    for caution in record.cautions:
+        warn(caution)
+    counts, exposure = record.counts, record.exposure
+    expected = counts.sum() * exposure / exposure.sum()
+    chance = chdtrc(len(counts) - 1, np.sum((counts - expected) ** 2 / expected))
+    family = "negative_binomial" if len(counts) > 3 and chance < _OVERDISPERSED else "poisson"
+    unseen = _with_unseen_claims(result, record.weight)
+    # Weights need not be whole. The exposure makes up for their rounding.
+    whole = counts.round()
+    frequency = fit_frequency(whole, exposure * whole.sum() / counts.sum() / unseen, family)
+
+    rate = frequency.summary().loc["rate"]
+    law = f"negative binomial with a contagion of {plainly(frequency.contagion, 3)}"
+    note = (
+        f"The frequency is {'Poisson' if family == 'poisson' else law}, "
+        f"{plainly(frequency.rate, 4)} claims a year (95% interval {plainly(rate['lower'], 4)} to "
+        f"{plainly(rate['upper'], 4)}). It is fitted to {counts.sum():,.0f} claims in "
+        f"{exposure.sum():.1f} years of steady exposure, {record.dates}."
+    )
+    if unseen > 1:
+        note += f" Higher deductibles hide claims, so the rate was raised by {unseen - 1:.1%}."
+    return frequency, note
+
+
+def _with_unseen_claims(result: Any, weight: np.ndarray) -> float:
+    """How many claims above the smallest deductible each one on record stands for.
+
+    A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from each
+    deductible, so the rate times that chance is the rate of large claims, and prices need no more.
+    """
+    claims, floor = result._evidence.claims, result._floor(None)
+    if not (claims.deductible > floor).any():
+        return 1.0
+    hidden = hazards(result, claims.deductible, np.full(len(claims), floor))
+    return float(np.average(np.exp(hidden[weight > 0]), weights=weight[weight > 0]))
+
+
+class Treaty(NamedTuple):
+    frequency: float | Frequency
+    note: str
+    aggregate_deductible: float = 0.0
+    aggregate_limit: float = np.inf
+    reinstatements: int | None = None
+    levels: Sequence[float] = (0.99, 0.995)
+
+    def cover(self, layer: Layer) -> tuple[Any, ...]:
+        return (*layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements)
+
+    def columns(self, layer: Layer) -> dict[str, Any]:
+        """So that each exported row says what it is the price of."""
+        frequency, count = self.frequency, self.reinstatements
+        fitted = frequency if isinstance(frequency, Frequency) else None
+        return {
+            "aggregate_deductible": self.aggregate_deductible,
+            "aggregate_limit": self.aggregate_limit if count is None else (count + 1) * layer.limit,
+            "reinstatements": np.nan if count is None else count,
+            "frequency": fitted.rate if fitted else frequency,
+            "frequency_family": fitted.family if fitted else "poisson",
+            "frequency_contagion": fitted.contagion if fitted else 0.0,
+            "frequency_source": "dates" if fitted else "given",
+        }
+
+    def __str__(self) -> str:
+        terms = []
+        if self.aggregate_deductible:
+            terms.append(f"an aggregate deductible of {self.aggregate_deductible:,.12g}")
+        if self.aggregate_limit < np.inf:
+            terms.append(f"an aggregate limit of {self.aggregate_limit:,.12g}")
+        if (count := self.reinstatements) is not None:
+            most = f"{count + 1:,} times its limit" if count else "its limit"
+            terms.append(
+                f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
+            )
+        stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
+        return f"{self.note} Each layer has {stated}."

@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesloss as bl
+from bayesloss.data.period import Record, stray_dates
+
+DATES = pd.date_range("2015-01-02", "2020-12-30", 600).normalize().to_numpy("datetime64[us]")
+YEARS = 2015 + np.arange(600) % 6
+
+
+def record(dates, weight=1):
+    claims = bl.Claims(np.ones(len(dates)), weight=weight, covariates={"date": dates})
+    return Record.of(claims, "date")
+
+
+def mistyped(dates, changes):
+    dates = dates.copy()
+    dates[list(changes)] = list(changes.values())
+    return dates
+
+
+@pytest.mark.parametrize(
+    ("dates", "changes"),
+    [
+        *((DATES, {16: f"{year}-03-02"}) for year in ("1916", "2106", "0216", "2012", "2023")),
+        (DATES, {16: "9999-12-31"}),
+        (DATES, {16: "1916-03-02", 40: "1966-01-01", 300: "2061-05-05"}),
+        (DATES, dict.fromkeys(range(16, 600, 40), "1900-01-01")),
+        (DATES[::30], {16: "2005-03-02"}),
+        (DATES[:100], {16: "2014-03-02"}),
+        *((YEARS, {16: year}) for year in (1916, 2013, 2061)),
+    ],
+)
+def test_a_stray_date_is_named_and_does_not_stretch_the_period(dates, changes):
+    found, clean = record(mistyped(dates, changes)), record(dates)
+    assert found.exposure.sum() == pytest.approx(clean.exposure.sum(), rel=0.01)
+    assert found.counts.sum() == len(dates) - len(changes)
+    assert found.cautions[0].startswith("row 17 (")
+    assert not clean.cautions
+
+
+def test_a_stray_is_named_even_among_three_claims():
+    assert "row 2 (1916" in record(np.array([2019, 1916, 2020])).cautions[0]
+
+
+def test_a_long_empty_stretch_is_named_where_neither_side_is_a_stray():
+    (caution,) = record(np.where(np.arange(600) < 200, YEARS - 100, YEARS)).cautions
+    assert "between row 6 (1920, a loss of 1) and row 205 (2015" in caution
+
+
+def test_weights_count_as_rows_do():
+    years, weight = np.array([1916, 2015, 2016, 2017, 2030]), np.array([1, 30, 40, 50, 0])
+    weighted, repeated = record(years, weight), record(years.repeat(weight))
+    assert weighted.counts.tolist() == repeated.counts.tolist() == [30, 40, 50]
+    assert weighted.cautions == repeated.cautions
+
+
+@pytest.mark.parametrize("size", [5, 12, 40, 300])
+def test_steady_seasonal_and_growing_listings_are_seldom_doubted(size):
+    generator, claims, doubted = np.random.default_rng(size), bl.Claims(np.ones(size)), 0
+    for _ in range(100):
+        steady = generator.uniform(0, 10, size)
+        for years in (steady, steady // 1, steady // 1 + steady % 1 / 4, np.sqrt(10 * steady)):
+            doubted += bool(stray_dates(claims, 2010 + years)[1])
+    assert doubted <= 4
