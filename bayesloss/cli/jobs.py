@@ -1,5 +1,6 @@
 """What each command does. Heavy modules load only once the options and claims are sound."""
 
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from bayesloss.results.findings import Findings
 
 _RANKED_BESIDE_A_PRICE = 8
+_OPENING = 64  # bytes, which hold the name of a zip file's first entry
 
 
 @contextmanager
@@ -38,8 +40,16 @@ def _cautions() -> Iterator[list[str]]:
     said += dict.fromkeys(str(warning.message) for warning in caught)
 
 
+def _is_piped_a_saved_result() -> bool:
+    peek = getattr(getattr(sys.stdin, "buffer", None), "peek", None)
+    opening = peek(_OPENING)[:_OPENING] if peek and not sys.stdin.isatty() else b""
+    return opening.startswith(b"PK") and b"bayesloss.json" in opening
+
+
 def _is_saved(options: Namespace) -> bool:
     """If so, it also refuses the options that could only act on a file of claims."""
+    if options.source == "-" and _is_piped_a_saved_result():
+        raise InputError("a saved result cannot come from standard input. Give its file's name.")
     if is_saved := archive.is_saved_result(Path(options.source).expanduser()):
         values.refuse_what_a_saved_result_ignores(options)
     return is_saved

@@ -17,7 +17,7 @@ _OUTER_SHARE = 0.1
 # A gap is implausible if a steady rate leaves one so long in fewer of the listings than this.
 _CHANCE = 1e-4
 # A gap within the period only gets a warning, and so needs less evidence.
-_CHANCE_OF_HOLE = 5e-3
+_CHANCE_OF_HOLE = 1e-3
 # In years. Real claims come in seasons, so a shorter gap means nothing. A longer one needs no test.
 _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.

@@ -124,6 +124,9 @@ def test_a_saved_result_refuses_by_name_what_it_cannot_use(run, refusal):
     for asked in ("--ilf 1k 2k", ANNUAL):
         assert "--date has no effect" in refusal(f"price saved {asked} --date when")
     assert "Did you mean 'when'" in refusal(f"price saved {LAYER} --date whn")
+    with Path("saved").open() as file, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sys.stdin", file)
+        assert "cannot come from standard input" in refusal("fit -")
     assert run("describe saved") == run("describe k.csv --deductible excess --limit 4000")
 
 
