@@ -80,8 +80,9 @@ def _spelt(time: float, are_years: bool) -> str:
 
 def _row(claims: Claims, place: int) -> int:
     """As the source counts it, where that is known. Reading may have left rows out."""
-    rows = getattr(claims, "_source_rows", None)
-    return place + 1 if rows is None else rows[place]
+    if (rows := getattr(claims, "_source_rows", None)) is not None:
+        return int(rows[place])
+    return 1 + int(place if claims._kept is None else claims._kept[place])
 
 
 def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str]]:

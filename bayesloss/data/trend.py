@@ -61,6 +61,8 @@ def trend(
         if claims.covariates is None or dates not in known:
             raise unknown_name("covariate", dates, known or ["(these claims have none)"])
         dates = claims.covariates[dates]
+    else:
+        dates = claims._matched("dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):
         raise InputError(
             f"dates must have one date or year for each of the {len(claims):,} claims."

@@ -18,8 +18,10 @@ from bayesloss.inference.quantities import PRICES
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.annual import annual_estimates, annual_table
 from bayesloss.results.draws import severity_draws
+from bayesloss.results.price_tables import cost_question
 from bayesloss.results.treaty import Treaty
 from bayesloss.results.uncertainty import over_draws
+from bayesloss.results.undetermined import OpenEnds, opened
 
 _OUTSIDE = 0.025
 
@@ -58,6 +60,15 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     return body + tail, draws
 
 
+def _undetermined(result: Any, layers: Sequence[Layer]) -> np.ndarray:
+    """For each layer, whether the claims fail to determine its part above the threshold."""
+    attachment, limit = np.array(layers).T
+    split = np.clip(result.threshold, attachment, attachment + limit)
+    question = cost_question(split, attachment + limit - split, result._floor(None))
+    ends = result._undetermined(question, result._where(None))
+    return np.zeros(len(layers), bool) if ends is None else np.ravel(ends.is_open)
+
+
 def _with_estimate(estimate: Any, draws: np.ndarray) -> dict[str, np.ndarray]:
     return over_draws(draws, _OUTSIDE) | ({} if estimate is None else {"estimate": estimate})
 
@@ -74,9 +85,10 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     if draws is None:
         return pd.DataFrame({"estimate": estimate})
     floor = result._floor(None)
-    table = pd.DataFrame(
-        {"attachment": attachment, "limit": limit} | _with_estimate(estimate, draws)
-    )
+    found = _with_estimate(estimate, draws)
+    if (is_open := _undetermined(result, layers)).any():
+        found = opened(found, OpenEnds(is_open, np.zeros(len(layers)), limit), result.family)
+    table = pd.DataFrame({"attachment": attachment, "limit": limit} | found)
     table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
     table["beyond_claims"], table["above"] = (
         attachment + limit > result._evidence.tally.largest,
@@ -111,6 +123,10 @@ def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
     layers = [Layer(0.0, limit) for limit in limits]
     estimate, draws = _joined_costs(result, layers, True)
     ratios = _with_estimate(None if estimate is None else estimate / estimate[0], draws / draws[0])
+    if (is_open := _undetermined(result, layers)).any():
+        most = np.divide(limits, limits[0])
+        ends = OpenEnds(is_open | is_open[0], np.minimum(most, 1), np.maximum(most, 1))
+        ratios = opened(ratios, ends, result.family)
     table = layer_costs(result, layers).drop(columns="attachment").assign(**ratios)
     table.insert(1, "basic_limit", limits[0])
     table["empirical"] /= table["empirical"][0]

@@ -235,3 +235,12 @@ def test_losses_below_their_deductibles_are_dropped_or_taken_as_ground_up(run, r
         found = run(f"describe k.csv --deductible 500 --below-deductible {choice}")
         assert found["mean"] == pytest.approx(listing["loss"][kept].mean())
         assert found["with_deductible"] == (kept.sum() if choice == "drop" else 0)
+
+
+def test_a_price_that_reaches_the_body_is_open_where_a_class_is_all_censored(run, listing):
+    listing["age"] = is_open = (listing["age"] == 3) * 1
+    listing["open"] = is_open
+    listing.to_csv("k.csv", index=False)
+    asked = "--censored open --formula age --tail 0.3 --ilf 500 20k --layer '20k xs 0'"
+    found = run(f"price k.csv --family weibull --no-bayes {asked}")
+    assert (found["layers"][0]["upper"], found["ilf"][1]["upper"]) == (20_000, 40)

@@ -91,3 +91,9 @@ def test_a_stray_date_is_named(how):
 
 def test_years_may_be_counted_from_any_origin():
     assert_allclose(bl.trend([1, 1], [1, 2], 3, 0.1).loss, [1.21, 1.1])
+
+
+def test_a_series_of_dates_is_paired_with_the_losses_by_label():
+    table = pd.DataFrame({"loss": [300, 100], "year": [2019, 2020]})
+    trended = bl.trend(table["loss"].sort_values(), table["year"], 2021, 0.1)
+    assert_allclose(trended.loss, [110, 363])
