@@ -17,6 +17,8 @@ from bayesloss.errors import InputError
 
 _HIGHEST_ANNUAL_LEVEL = 0.999999
 _LARGEST_SEED, _MOST_REINSTATEMENTS = 2**63 - 1, 1_000_000
+# Far above any portfolio's. A larger number is a slip, which the grid would take long to fail on.
+_HIGHEST_FREQUENCY = 1e9
 _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
 
 
@@ -170,6 +172,8 @@ def _check_pricing(options: Namespace) -> None:
         raise InputError(
             f"{annual[0]}: aggregate terms and reinstatements need --frequency or --date."
         )
+    if (options.frequency or 0) > _HIGHEST_FREQUENCY:
+        raise InputError(f"--frequency must be at most {_HIGHEST_FREQUENCY:,.0f} claims a year.")
     if options.reinstatements is not None:
         if options.aggregate_limit not in (None, math.inf):
             raise InputError(

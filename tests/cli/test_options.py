@@ -37,7 +37,7 @@ REFUSED = {
     "--ilf 1k 2x": "--ilf:",
     "--frequency 0": "need a --layer",
     f"{LAYER} --aggregate-deductible 0": "need --frequency or --date",
-    **{f"{LAYER} --frequency {text}": "--frequency" for text in ("-1", "nan", "inf", "-1e3")},
+    **{f"{LAYER} --frequency {text}": "--frequency" for text in ("-1", "nan", "inf", "1e30")},
     f"{ANNUAL} --aggregate-limit 0": "--aggregate-limit must",
     f"{ANNUAL} --aggregate-limit -5k": "--aggregate-limit must",
     f"{ANNUAL} --aggregate-deductible unlimited": "--aggregate-deductible must",
