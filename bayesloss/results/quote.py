@@ -21,7 +21,7 @@ from bayesloss.results.draws import severity_draws
 from bayesloss.results.price_tables import cost_question
 from bayesloss.results.treaty import Treaty
 from bayesloss.results.uncertainty import over_draws
-from bayesloss.results.undetermined import OpenEnds, opened
+from bayesloss.results.undetermined import IS_OPEN, OpenEnds, opened, warn_of_open_ends
 
 _OUTSIDE = 0.025
 
@@ -69,6 +69,11 @@ def _undetermined(result: Any, layers: Sequence[Layer]) -> np.ndarray:
     return np.zeros(len(layers), bool) if ends is None else np.ravel(ends.is_open)
 
 
+def _left_open(found: dict[str, np.ndarray], ends: OpenEnds) -> dict[str, np.ndarray]:
+    warn_of_open_ends("some of these prices")
+    return {name: values for name, values in opened(found, ends).items() if name != IS_OPEN}
+
+
 def _with_estimate(estimate: Any, draws: np.ndarray) -> dict[str, np.ndarray]:
     return over_draws(draws, _OUTSIDE) | ({} if estimate is None else {"estimate": estimate})
 
@@ -87,7 +92,7 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     floor = result._floor(None)
     found = _with_estimate(estimate, draws)
     if (is_open := _undetermined(result, layers)).any():
-        found = opened(found, OpenEnds(is_open, np.zeros(len(layers)), limit), result.family)
+        found = _left_open(found, OpenEnds(is_open, np.zeros(len(layers)), limit))
     table = pd.DataFrame({"attachment": attachment, "limit": limit} | found)
     table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
     table["beyond_claims"], table["above"] = (
@@ -126,7 +131,7 @@ def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
     if (is_open := _undetermined(result, layers)).any():
         most = np.divide(limits, limits[0])
         ends = OpenEnds(is_open | is_open[0], np.minimum(most, 1), np.maximum(most, 1))
-        ratios = opened(ratios, ends, result.family)
+        ratios = _left_open(ratios, ends)
     table = layer_costs(result, layers).drop(columns="attachment").assign(**ratios)
     table.insert(1, "basic_limit", limits[0])
     table["empirical"] /= table["empirical"][0]
