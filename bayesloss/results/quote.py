@@ -5,31 +5,25 @@ claims, with their sampling error.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from bayesloss.data.layers import Layer
-from bayesloss.data.trend import decimal_years
 from bayesloss.distributions.counts import counts_of
-from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import PRICES
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.annual import annual_estimates, annual_table
 from bayesloss.results.draws import severity_draws
-from bayesloss.results.frequency import Frequency, fit_frequency
-from bayesloss.results.portfolio import Portfolio
-from bayesloss.results.residuals import hazards
+from bayesloss.results.price_tables import cost_question
+from bayesloss.results.treaty import Treaty
 from bayesloss.results.uncertainty import over_draws
+from bayesloss.results.undetermined import IS_OPEN, OpenEnds, opened, warn_of_open_ends
 
 _OUTSIDE = 0.025
-_ANNUAL_LEVELS = (0.99, 0.995)
-# Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
-_OVERDISPERSED = 0.05
 
 
 def _reaches_the_body(result: Any, attachment: float) -> bool:
@@ -38,11 +32,6 @@ def _reaches_the_body(result: Any, attachment: float) -> bool:
 
 def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tuple[Any, Any]:
     """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
-    if result.formula or isinstance(result, Portfolio):
-        raise InputError(
-            f"with a formula, a fit to the tail prices only from {plainly(result.threshold)} up. "
-            "Raise the attachment, or use --tail off."
-        )
     (attachment, limit), floor = np.array(layers).T, result._floor(None)
     curve, split = (
         result._evidence.curve(floor),
@@ -65,7 +54,24 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     deviates = deviates[tails[tails.mean(axis=1).argmax()].argsort().argsort()]
     count = curve.share_above(result.threshold)[1]
     draws = tails + body[:, None] + np.sqrt(variance / count)[:, None] * deviates
-    return None if estimate is None else _joined_costs(result, layers, False)[0], draws
+    if estimate is None:
+        return None, draws
+    tail = figures.values(PRICES["cost"], result._model, estimate[None], *above, floor)[0]
+    return body + tail, draws
+
+
+def _undetermined(result: Any, layers: Sequence[Layer]) -> np.ndarray:
+    """For each layer, whether the claims fail to determine its part above the threshold."""
+    attachment, limit = np.array(layers).T
+    split = np.clip(result.threshold, attachment, attachment + limit)
+    question = cost_question(split, attachment + limit - split, result._floor(None))
+    ends = result._undetermined(question, result._where(None))
+    return np.zeros(len(layers), bool) if ends is None else np.ravel(ends.is_open)
+
+
+def _left_open(found: dict[str, np.ndarray], ends: OpenEnds) -> dict[str, np.ndarray]:
+    warn_of_open_ends("some of these prices")
+    return {name: values for name, values in opened(found, ends).items() if name != IS_OPEN}
 
 
 def _with_estimate(estimate: Any, draws: np.ndarray) -> dict[str, np.ndarray]:
@@ -84,9 +90,10 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     if draws is None:
         return pd.DataFrame({"estimate": estimate})
     floor = result._floor(None)
-    table = pd.DataFrame(
-        {"attachment": attachment, "limit": limit} | _with_estimate(estimate, draws)
-    )
+    found = _with_estimate(estimate, draws)
+    if (is_open := _undetermined(result, layers)).any():
+        found = _left_open(found, OpenEnds(is_open, np.zeros(len(layers)), limit))
+    table = pd.DataFrame({"attachment": attachment, "limit": limit} | found)
     table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
     table["beyond_claims"], table["above"] = (
         attachment + limit > result._evidence.tally.largest,
@@ -121,60 +128,14 @@ def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
     layers = [Layer(0.0, limit) for limit in limits]
     estimate, draws = _joined_costs(result, layers, True)
     ratios = _with_estimate(None if estimate is None else estimate / estimate[0], draws / draws[0])
+    if (is_open := _undetermined(result, layers)).any():
+        most = np.divide(limits, limits[0])
+        ends = OpenEnds(is_open | is_open[0], np.minimum(most, 1), np.maximum(most, 1))
+        ratios = _left_open(ratios, ends)
     table = layer_costs(result, layers).drop(columns="attachment").assign(**ratios)
     table.insert(1, "basic_limit", limits[0])
     table["empirical"] /= table["empirical"][0]
     return table
-
-
-def frequency_from_dates(result: Any, column: str) -> tuple[Frequency, str]:
-    """Claims a year above the smallest deductible, with what was assumed."""
-    claims = result._evidence.in_memory("a frequency from dates")
-    if claims.covariates is None or column not in claims.covariates:
-        raise InputError(f"the claims have no date column {column!r}.")
-    times = decimal_years(column, claims.covariates[column])
-    if not np.ptp(times):
-        raise InputError(f"every {column} is the same, so no period is known. Give --frequency.")
-    # The record is taken to run half the usual gap beyond its first and last dates.
-    gap = np.ptp(times) / (len(np.unique(times)) - 1)
-    start, end = (
-        (times.min(), times.max() + 1)
-        if (times % 1 == 0).all()
-        else (times.min() - gap / 2, times.max() + gap / 2)
-    )
-    years = np.arange(np.floor(times.min()), np.floor(times.max()) + 1)
-    exposure = np.clip(end - years, 0, 1) - np.clip(start - years, 0, 1)
-    counts = np.bincount((times - years[0]).astype(int), claims.weight, len(years))
-    expected = counts.sum() * exposure / exposure.sum()
-    chance = chdtrc(len(years) - 1, np.sum((counts - expected) ** 2 / expected))
-    family = "negative_binomial" if len(years) > 3 and chance < _OVERDISPERSED else "poisson"
-    note = f"The frequency is {family.replace('_', ' ').replace('poisson', 'Poisson')}, from "
-    note += f"{counts.sum():,.0f} claims in {exposure.sum():.1f} years of steady exposure."
-    floor = result._floor(None)
-    if (claims.deductible > floor).any():
-        result._require_body("the allowance for unseen claims", floor)
-        unseen = np.average(
-            np.exp(hazards(result, claims.deductible, np.full(len(claims), floor))),
-            weights=claims.weight,
-        )
-        exposure, note = (
-            exposure / unseen,
-            f"{note} Higher deductibles hide claims, so the rate is raised by {unseen - 1:.1%}.",
-        )
-    return fit_frequency(counts, exposure, family), note
-
-
-class Treaty(NamedTuple):
-    """What a layer's annual figures need besides the severity."""
-
-    frequency: Any
-    note: str
-    aggregate_deductible: float = 0.0
-    aggregate_limit: float = np.inf
-    reinstatements: int | None = None
-
-    def cover(self, layer: Layer) -> tuple[Any, ...]:
-        return (*layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements)
 
 
 def annual_figures(result: Any, treaty: Treaty, layers: Sequence[Layer]) -> pd.DataFrame:
@@ -183,13 +144,15 @@ def annual_figures(result: Any, treaty: Treaty, layers: Sequence[Layer]) -> pd.D
     counts, curve = counts_of(treaty.frequency, floor), result._evidence.curve(floor)
     for layer in layers:
         cover = treaty.cover(layer)
-        table = annual_table(result, treaty.frequency, _ANNUAL_LEVELS, cover, 0.95, None)
+        table = annual_table(result, treaty.frequency, treaty.levels, cover, 0.95, None)
         burning = float(counts.active * counts.rate) * curve.layer_cost(*layer)
         is_known = (table["measure"] == "mean") & (cover[2:] == (0, np.inf, None))
         table.insert(5, "empirical", np.where(is_known, burning, np.nan))
-        tables.append(pd.DataFrame(layer._asdict(), table.index).join(table))
+        tables.append(
+            pd.DataFrame(layer._asdict(), table.index).join(table).assign(**treaty.columns(layer))
+        )
     joined = pd.concat(tables, ignore_index=True)
-    joined.attrs["note"] = f"{table.attrs['note']} {treaty.note}"
+    joined.attrs = {"note": f"{table.attrs['note']} {treaty}", "basis": str(treaty)}
     return joined
 
 
@@ -197,9 +160,9 @@ def annual_points(fit: Any, treaty: Treaty, layers: Sequence[Layer]) -> np.ndarr
     """The estimates of `annual_figures`; NaN for a layer below the threshold."""
     return np.concatenate(
         [
-            np.full(1 + 2 * len(_ANNUAL_LEVELS), np.nan)
+            np.full(1 + 2 * len(treaty.levels), np.nan)
             if _reaches_the_body(fit, layer.attachment)
-            else annual_estimates(fit, treaty.frequency, _ANNUAL_LEVELS, treaty.cover(layer))
+            else annual_estimates(fit, treaty.frequency, treaty.levels, treaty.cover(layer))
             for layer in layers
         ]
     )
