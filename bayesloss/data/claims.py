@@ -39,6 +39,8 @@ class Claims:
     # The pandas index of the rows as they were given, and which of them are left, if not all.
     _labels: pd.Index | None = None
     _kept: np.ndarray | None = None
+    # Each claim's data row in the table that it was read from, counted from 1.
+    _source_rows: pd.Index | None = None
 
     def __init__(
         self,
@@ -191,7 +193,7 @@ class Claims:
         claims = copy.copy(self)
         for name in ("loss", "upper", "deductible", "limit", "weight"):
             setattr(claims, name, getattr(self, name)[rows])
-        claims.covariates = claims._labels = claims._kept = None
+        claims.covariates = claims._labels = claims._kept = claims._source_rows = None
         return claims
 
     def _rounded(self, recorded: np.ndarray, unit: float) -> Self:

@@ -117,6 +117,7 @@ class Conversion:
             return None
         with self._source.locating(terms.index):
             claims = self._built(terms, covariates if covariates.shape[1] else None)
+        claims._source_rows = terms.index
         if self._ids is not None:
             claims._labels = pd.Index(self._ids)
             claims._kept = self._ids.index.get_indexer(terms.index)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayesloss.atomic import protect
 from bayesloss.data import r_files
 from bayesloss.data.delimited import DelimitedSource
 from bayesloss.data.header import refuse_too_wide
 from bayesloss.data.packing import PARQUET, ZIP, unpacked
 from bayesloss.data.sources import File, FrameSource, Source, numbered
 from bayesloss.data.workbooks import WorkbookSource
-from bayesloss.errors import InputError
+from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.labels import aligned
 
 _CHUNK_ROWS = 1 << 20
@@ -77,9 +79,16 @@ def open_source(
         file = unpacked(_file(path_or_frame))
         with file.open() as stream:
             start = stream.read(32)
+        is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
+        if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
+            warnings.warn(
+                f"encoding= or --encoding has no effect on {file.name}, which is not a text file.",
+                BayeslossWarning,
+                stacklevel=3,
+            )
         if start.startswith((ZIP, _OLD_EXCEL)):
             return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
-        if r_files.MARK.match(start) or file.name.lower().endswith(".rds"):
+        if is_r:
             return FrameSource(r_files.read_r_table(file, sheet))
     if sheet is not None:
         raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook or R data.")
@@ -99,6 +108,7 @@ def _file(name: str | os.PathLike[str]) -> File:
         return File("standard input", content.encode() if isinstance(content, str) else content)
     path = Path(name).expanduser()
     file = File(str(path), path)
+    protect(path)
     with file.open() as stream:
         return file if stream.seekable() else File(file.name, stream.read())
 

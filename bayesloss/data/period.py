@@ -80,8 +80,8 @@ def _spelt(time: float, are_years: bool) -> str:
 
 def _row(claims: Claims, place: int) -> int:
     """As the source counts it, where that is known. Reading may have left rows out."""
-    if (rows := getattr(claims, "_source_rows", None)) is not None:
-        return int(rows[place])
+    if claims._source_rows is not None:
+        return int(claims._source_rows[place])
     return 1 + int(place if claims._kept is None else claims._kept[place])
 
 

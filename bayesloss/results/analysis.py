@@ -242,9 +242,10 @@ def analyse(
         result = _run(Evidence(claims), _Job(families, formula, tail, bayes, seed, levels))
         result._job = {"levels": levels.tolist(), "seed": seed}
         if reference := result._second_opinion:
-            whole = result.answer.portfolio() if result.answer.formula else result.answer
-            table = quietly(lambda: whole.risk(levels))
-            warn_if_excluded(whole.family, table, reference, lambda other: other.risk(levels))
+            with forgiven("the figures were not held against the semiparametric intervals"):
+                whole = result.answer.portfolio() if result.answer.formula else result.answer
+                table = quietly(lambda: whole.risk(levels))
+                warn_if_excluded(whole.family, table, reference, lambda other: other.risk(levels))
     said = {str(each.message): each.message for each in caught}
     result._job["warnings"] = list(said)
     for message in said.values():

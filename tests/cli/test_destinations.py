@@ -60,3 +60,13 @@ def test_a_page_or_a_table_never_replaces_a_saved_result(run):
             write(path)
     result.save("t-risk.csv")
     assert bl.load("t-risk.csv").best.params == result.best.params
+
+
+def test_python_never_replaces_a_file_that_it_read_claims_from(listing):
+    Path("k.csv").rename("k-ranking.csv")
+    Path("link").symlink_to("k-ranking.csv")
+    result = bl.compare(bl.read_claims("k-ranking.csv", deductible="excess", limit=4000), "weibull")
+    for write, path in ((result.export, "k.csv"), (result.report, "link"), (result.save, "link")):
+        with pytest.raises(InputError, match="it is an input"):
+            write(path)
+    assert sorted(path.name for path in Path().iterdir()) == ["k-ranking.csv", "link"]

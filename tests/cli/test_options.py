@@ -244,3 +244,9 @@ def test_a_price_that_reaches_the_body_is_open_where_a_class_is_all_censored(run
     asked = "--censored open --formula age --tail 0.3 --ilf 500 20k --layer '20k xs 0'"
     found = run(f"price k.csv --family weibull --no-bayes {asked}")
     assert (found["layers"][0]["upper"], found["ilf"][1]["upper"]) == (20_000, 40)
+
+
+def test_an_encoding_for_a_file_that_is_not_text_is_named(run, listing):
+    listing.to_parquet("k.parquet")
+    said = run("describe k.parquet --encoding latin-1")["warnings"]
+    assert said[0].startswith("--encoding has no effect")

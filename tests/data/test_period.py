@@ -64,3 +64,10 @@ def test_steady_seasonal_and_growing_listings_are_seldom_doubted(size):
         for years in (steady, steady // 1, steady // 1 + steady % 1 / 4, np.sqrt(10 * steady)):
             doubted += bool(stray_dates(claims, 2010 + years)[1])
     assert doubted <= 4
+
+
+def test_a_stray_keeps_its_row_when_earlier_rows_are_left_out(tmp_path):
+    table = pd.DataFrame({"loss": np.arange(-3, 597), "date": mistyped(YEARS, {16: 1916})})
+    table.to_csv(tmp_path / "claims.csv", index=False)
+    claims = bl.read_claims(tmp_path / "claims.csv", date="date", drop_nonpositive=True)
+    assert Record.of(claims, "date").cautions[0].startswith("row 17 (1916, a loss of 13)")
