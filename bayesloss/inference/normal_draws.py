@@ -47,7 +47,7 @@ def normal_steps(covariance: np.ndarray) -> np.ndarray:
 
 def along_ridges(model: Model, theta: np.ndarray, steps: np.ndarray, above: float) -> np.ndarray:
     """Where each step leads from theta. The claims lie over `above`."""
-    is_fixed = ~steps.any(axis=0)
+    is_fixed = np.abs(steps).max(axis=0) == 0
     if model.scale is None or is_fixed[model.scale] or starts_at_scale(model):
         return theta + steps
     return _along_ridges(model, theta, steps, is_fixed, float(above))

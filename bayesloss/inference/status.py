@@ -75,7 +75,7 @@ class Shown(NamedTuple):
         """Those that run away, and whether upward. Moves cancel in the rest, as in an intercept."""
         sizes = np.abs(self.of_report)
         is_moved = (np.abs(self.of_report @ moves) > _MOVES * sizes @ np.abs(moves)).any(axis=1)
-        away = np.flatnonzero((is_moved & (sizes @ runs > 0)) | (sizes @ is_past > 0))
+        away = np.flatnonzero((is_moved & (sizes @ runs > 0)) | (sizes @ is_past > 0)).tolist()
         return {self.names[n]: bool(self.of_report[n] @ (runs * distance) > 0) for n in away}
 
 
@@ -168,7 +168,7 @@ def judge(problem: Problem, search: Search, tally: Tally, shown: Shown | None = 
         if model.index(name) not in (model.scale, model.shape)
     }
     if shown:
-        heading = shown.heading(runs, past > 0, moves[:, is_flat], distance)
+        heading = shown.heading(runs, np.asarray(past) > 0, moves[:, is_flat], distance)
     limit = _LIMITS.get((model.key, *next(iter(leading.items())))) if len(leading) == 1 else None
     paths = ", ".join(f"{name} -> {_end(model, name, up, shown)}" for name, up in heading.items())
     message = f"the likelihood is flat or still rising as {paths or 'the parameters move'}"

@@ -68,10 +68,23 @@ def _figures(
     return Section(f"{title}, with 95% {kind} intervals", blocks)  # type: ignore[arg-type]
 
 
+def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
+    said = "In brackets is the number of claims that should exceed the VaR."
+    tally = findings.answer._evidence.whole
+    if findings.answer.formula and table["row"].iloc[0] != "portfolio":
+        return f"{said} Both counts are of all the claims, each against the VaR of its own row."
+    if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
+        said += (
+            " It allows for each claim's own deductible and limit: a claim over a high deductible "
+            "is the more likely to exceed the VaR, and one under a low limit cannot."
+        )
+    return said
+
+
 def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
     asides = []
     if "expected" in table:
-        asides.append("In brackets is the number of claims that should exceed the VaR.")
+        asides.append(_on_the_count(findings, table))
     largest = figure(findings.answer._evidence.tally.largest)
     if "share_beyond_claims" in table:
         asides.append(

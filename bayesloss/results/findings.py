@@ -69,6 +69,8 @@ class Findings:
             list(job.get("warnings", ())),
             is_forgiving=is_forgiving,
         )
+        if family and family is not answer:
+            findings.notes += family._notes
         for result in (answer, family):
             if isinstance(result, Posterior) and result.warnings:
                 findings.warnings.append(result._caution())

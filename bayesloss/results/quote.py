@@ -41,7 +41,8 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     above = (split, attachment + limit - split)
     if not with_draws:
         return body + point_figures(result, PRICES["cost"], *above)[0], None
-    _, estimate, thetas, _ = severity_draws(result, result._where(None))
+    severity = severity_draws(result, result._where(None))
+    estimate, thetas = severity.estimate, severity.thetas
     paid = np.clip(
         np.append(curve.x, np.inf) - attachment[:, None], 0, (split - attachment)[:, None]
     )
@@ -50,6 +51,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     tails = figures.values(
         PRICES["cost"], result._model, thetas, *(a[:, None] for a in above), floor
     )[0]
+    tails = tails * np.exp([severity.log_corrections(start, floor) for start in split])
     deviates = np.sort(np.random.default_rng(0).standard_normal(len(thetas)))
     deviates = deviates[tails[tails.mean(axis=1).argmax()].argsort().argsort()]
     count = curve.share_above(result.threshold)[1]
@@ -94,6 +96,9 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     if (is_open := _undetermined(result, layers)).any():
         found = _left_open(found, OpenEnds(is_open, np.zeros(len(layers)), limit))
     table = pd.DataFrame({"attachment": attachment, "limit": limit} | found)
+    if (is_high := attachment >= result.threshold).any():  # as they would be if asked alone
+        alone = result.layer(attachment[is_high], limit[is_high])
+        table.loc[is_high, list(found)] = alone[list(found)].to_numpy()
     table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
     table["beyond_claims"], table["above"] = (
         attachment + limit > result._evidence.tally.largest,

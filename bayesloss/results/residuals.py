@@ -87,7 +87,8 @@ class Ranges(NamedTuple):
     @staticmethod
     def of(result: Subject) -> "Ranges":
         claims = result._evidence.in_memory("a residual")
-        return Ranges(*np.clip(_ends(result, claims, claims.loss), 1e-300, 1e300), claims)
+        low, high = np.clip(_ends(result, claims, claims.loss), 1e-300, 1e300)
+        return Ranges(low, high, claims)
 
     def tally(self, rows: Any = True) -> Tally:
         """With each range spread by probability. One draw could not stand for a heavy row."""

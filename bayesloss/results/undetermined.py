@@ -18,7 +18,7 @@ def refuted(figures: Figures, rivals: np.ndarray) -> np.ndarray:
     """Which intervals leave out the figure under some rival. Rivals run along the first axis."""
     lower, upper = figures["lower"], figures["upper"]
     slack = _IMMATERIAL * np.abs(np.where(np.isfinite(lower), lower, 0.0))
-    return ((rivals < lower - slack) | (rivals > upper + slack)).any(axis=0)
+    return np.asarray(((rivals < lower - slack) | (rivals > upper + slack)).any(axis=0))
 
 
 class OpenEnds(NamedTuple):

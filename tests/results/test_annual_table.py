@@ -6,10 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesloss as bl
+from bayesloss.data.layers import Layer
 from bayesloss.distributions.counts import Counts
 from bayesloss.inference import capital
 from bayesloss.inference.model import Model
 from bayesloss.inference.normal_draws import along_ridges, normal_steps
+from bayesloss.results import quote
 from tests.support import real_claims
 
 COUNTS, EXPOSURE = np.array([12, 31, 9, 40, 22, 15, 48]), np.array([10, 12, 11, 14, 15, 15, 17.0])
@@ -132,3 +134,7 @@ def test_the_annual_mean_of_a_tail_fit_has_the_layers_interval_whatever_the_trea
     # No year comes near this cap, but the mean now comes from the draws, as each VaR does.
     capped = fit.annual(200, attachment=10, limit=10, reinstatements=100)
     assert_allclose(capped[ends], plain[ends], rtol=0.01)
+    # So does the command's price, beside a layer that reaches below the threshold.
+    joined = quote.layer_costs(fit, [Layer(10, 10), Layer(fit.threshold - 1e-6, 10)])
+    assert_allclose(200 * joined[ends].iloc[0], expected)
+    assert_allclose(joined[ends].iloc[1], fit.layer(fit.threshold, 10)[ends].iloc[0], rtol=0.01)
