@@ -16,7 +16,7 @@ FEW = {"draws": 500, "warmup": 300, "chains": 2}
 
 def listing(kind, seed, size=150):
     """Weibull losses near 1,000, with whole weights from 0 to 3."""
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng([seed, *kind.encode()])
     frame = pd.DataFrame({"region": generator.choice(list("abc"), size, p=[0.5, 0.3, 0.2])})
     frame["age"] = generator.uniform(0, 10, size).round(1)
     frame["weight"] = generator.choice(4, size, p=[0.1, 0.5, 0.2, 0.2])

@@ -30,8 +30,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
 each_result = pytest.mark.parametrize("name", RESULTS)
 each_kind = pytest.mark.parametrize("kind", DATA)
 seeds = st.integers(1, 2**32 - 1)
-# The grid of kinds does the exploring. `--hypothesis-seed` gives it other claims.
-once = settings(max_examples=1, phases=[Phase.generate])
+# The grid of kinds is wide, so each cell gets one listing; with `--hypothesis-profile=default`,
+# four new ones on each run.
+once = settings(max_examples=settings().max_examples // 25, phases=[Phase.generate], deadline=None)
 
 
 @each_result
@@ -69,7 +70,7 @@ def test_a_layer_is_its_halves_and_a_year_is_so_many_layers(name, kind, seed, at
 
 
 @pytest.mark.parametrize("kind", [*DATA, "on the deductible"])
-@settings(max_examples=3)
+@settings(once, max_examples=3 * once.max_examples)
 @given(seed=seeds)
 def test_weights_and_row_order_change_no_check_of_a_fit(kind, seed):
     def checks(frame):
