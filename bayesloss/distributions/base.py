@@ -15,6 +15,8 @@ from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
 from bayesloss.distributions.parametric import Parametric, checked_parameter
 from bayesloss.distributions.pointwise import pointwise, probabilities
 from bayesloss.errors import InputError
+from bayesloss.numerics.level import Level
+from bayesloss.numerics.logspace import NIL
 from bayesloss.numerics.position import Link, Position
 
 # A density with a finite, non-zero limit at an end of the support has reached it by this |z|.
@@ -37,7 +39,7 @@ class LossDistribution(Parametric):
         raise NotImplementedError
 
     def _locate(self, position: Position) -> Array:
-        """The inverse of `_position`."""
+        """The inverse of `_position`: where that is flat, the least z."""
         raise NotImplementedError
 
     def _decay_rates(self) -> tuple[Any, Any]:
@@ -65,6 +67,20 @@ class LossDistribution(Parametric):
         """Further z around which the density can change faster than the quantiles show."""
         inner = self._baseline()
         return () if inner is self else inner._waypoints()
+
+    def _stops(self) -> tuple[Any, ...]:
+        """Each z at which the law or a part of it may end in a pole; inf where it does not end."""
+        inner, high = self._baseline(), self._ends()[1]
+        if inner is not self:
+            return inner._stops()
+        return () if isinstance(high, float) else (high,)
+
+    def _locate_level(self, level: Level) -> Array:
+        """`_locate`, for a law that can use the last digit of a level."""
+        return self._locate(level.position)
+
+    def _cdf(self, z: Array) -> Array:
+        return jnp.exp(self._log_tails(z)[0])
 
     def _tails_are_integrals(self) -> bool:
         return False
@@ -109,9 +125,10 @@ class LossDistribution(Parametric):
             jnp.where(below, 0.0, jnp.where(above, -jnp.inf, log_sf)),
         )
 
-    def _quantile(self, logit: Array) -> Array:
+    def _quantile(self, logit: Array, cdf: Any = 0.0, is_exact: Any = False) -> Array:
         low, high = self._ends()
-        z = self._locate(Position(Link.LOGIT, jnp.where(jnp.isinf(logit), 0.0, logit)))
+        position = Position(Link.LOGIT, jnp.where(jnp.isinf(logit), 0.0, logit))
+        z = self._locate_level(Level(position, cdf, is_exact & jnp.isfinite(logit)))
         z = jnp.where(logit == -jnp.inf, low, jnp.where(logit == jnp.inf, high, z))
         return jnp.exp(self._axis.log_x(z))
 
@@ -132,6 +149,7 @@ class LossDistribution(Parametric):
         stand_in = jnp.where(has_limit, jnp.sign(z) * _END_OF_AXIS, 0.0)
         finite_z = jnp.where(jnp.isinf(z), stand_in, z)
         log_density = self._log_exact(finite_z) - self._axis.log_stretch(finite_z)
+        log_density = jnp.where(log_density <= NIL, -jnp.inf, log_density)
         beyond = jnp.where(at_end & (rate < 1), jnp.inf, -jnp.inf)
         log_density = jnp.where(jnp.isinf(z) & ~has_limit, beyond, log_density)
         if (atom := self._baseline()._atom) is None:
@@ -151,7 +169,7 @@ class LossDistribution(Parametric):
     @pointwise
     def cdf(self, value: Array) -> Array:
         """P(X <= value)."""
-        return jnp.exp(self.log_cdf(value))
+        return self._cdf(self._axis.safe_z(value))
 
     @pointwise
     def sf(self, value: Array) -> Array:
@@ -170,11 +188,11 @@ class LossDistribution(Parametric):
         return jnp.where(z >= high, jnp.inf, jnp.exp(jnp.where(z <= low, at_start, inside)))
 
     def icdf(self, q: ArrayLike) -> Array:
-        """The value with probability `q` below it."""
+        """The least value with probability `q` at or below it."""
         return _from_logit(self, probabilities("q", q), 1.0)
 
     def isf(self, s: ArrayLike) -> Array:
-        """The value with probability `s` above it."""
+        """The least value with no more than probability `s` above it."""
         return _from_logit(self, probabilities("s", s), -1.0)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -224,7 +242,7 @@ class LossDistribution(Parametric):
 
 @jax.jit
 def _from_logit(distribution: LossDistribution, p: Array, sign: float) -> Array:
-    return distribution._quantile(sign * LOGIT_AXIS.safe_z(p))
+    return distribution._quantile(sign * LOGIT_AXIS.safe_z(p), p, sign > 0)
 
 
 @jax.jit(static_argnums=2)

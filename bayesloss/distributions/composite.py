@@ -15,16 +15,16 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError
-from bayesloss.numerics.logspace import log_sigmoids
+from bayesloss.numerics.logspace import NIL, log_sigmoids
 from bayesloss.numerics.position import Link, Position
 
 SHARE = constraints.open_interval(0.0, 1.0)
-# The log of 0, held finite so that differences and derivatives stay free of NaN.
-NIL = -1e300
 # A claim at a threshold lies below it, however the two logs round.
 TIE = 1e-13
 # Logits between which a part's density is smooth enough for one Gauss rule.
 _PART_LOGITS = np.array([-36.0, -20, -12, -7, -3.5, 0, 3.5, 7, 12, 20, 36, 72])
+# A flat stretch has no quantiles, but x still grows across it: distances back from its end.
+ACROSS_GAP = (2.0, 6.0, 16.0)
 
 
 class Role(Enum):
@@ -154,11 +154,13 @@ class Sides(NamedTuple):
         inside = Sides(log_cdf, log_sf, log_slope + log_sf, log_slope + log_cdf)
         if (bounds := law._bounds()) is None:
             return inside
-        outside = zip(inside, (NIL, 0.0, NIL, NIL), (0.0, NIL, NIL, NIL), strict=True)
+        (low, high), outside = bounds, ((NIL, 0.0, NIL, NIL), (0.0, NIL, NIL, NIL))
+        # At the end itself the tails are exact, and the rates are still those from inside.
+        ended = (z >= high, z >= high, z > high, z > high)
         return Sides(
             *(
-                jnp.where(z < bounds[0], below, jnp.where(z > bounds[1], above, value))
-                for value, below, above in outside
+                jnp.where(z < low, below, jnp.where(is_past, above, value))
+                for value, below, above, is_past in zip(inside, *outside, ended, strict=True)
             )
         )
 
@@ -170,4 +172,5 @@ def part_kinks(part: LossDistribution) -> tuple[Any, ...]:
 
 def part_waypoints(part: LossDistribution) -> tuple[Any, ...]:
     logits = jnp.asarray(_PART_LOGITS.reshape(-1, *[1] * len(part.batch_shape)))
-    return (*part._locate(Position(Link.LOGIT, logits)), *part._waypoints())
+    own = part._locate(Position(Link.LOGIT, logits))
+    return (*(own[0] - back for back in ACROSS_GAP), *own, *part._waypoints())

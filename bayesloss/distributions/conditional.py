@@ -8,7 +8,7 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.generators import Generator
 from bayesloss.numerics.logspace import at_least, at_most, log1mexp
-from bayesloss.numerics.position import Link
+from bayesloss.numerics.position import Link, Position
 
 
 class Exceeding(Generator):
@@ -31,6 +31,10 @@ class Exceeding(Generator):
 
     def _backward(self, value: Array) -> Array:
         return jnp.logaddexp(value, at_least(self._log_spent(), value - 800.0))
+
+    def _locate(self, position: Position) -> Array:
+        # The base's least quantile is below `above` if that lies in a gap.
+        return at_least(super()._locate(position), self._start())
 
     def _log_density(self, z: Array) -> Array:
         return self.base._log_density(z) - self.base._log_tails(self._start())[1]

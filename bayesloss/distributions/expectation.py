@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.pointwise import is_known
+from bayesloss.distributions.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.quadrature import panel_rule
@@ -27,10 +28,10 @@ _EDGES = np.concatenate(
 # A generator with extreme parameters can squeeze the whole body of its baseline into a kink
 # within one panel. These logits of the baseline put edges around it.
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
-# Distances from the end of a bounded support, where the density may have a pole.
-_APPROACH = 8.0 ** -np.r_[1:17]
 _NODES = 20
 _AT_KINK = 1e-12
+# Under this log hazard on the z axis a quantile is in a gap, and its derivative is all but infinite.
+_IN_GAP = -18.0
 _QUICK_STEP, _QUICK_AGREEMENT = 0.15, 1e-5
 
 
@@ -40,27 +41,23 @@ class Rule(NamedTuple):
     log_x: Array
     log_weight: Array
     log_reach: Array
+    slivers: Slivers | None
 
     def expect(self, log_values: Array) -> Array:
         return jnp.sum(jnp.exp(log_values + self.log_weight), axis=0)
 
 
-def approach_to_end(law: "LossDistribution", rank: int, otherwise: Array) -> Array:
-    """Edges that close in on the end of the support, where a parameter sets one."""
-    high = law._ends()[1]
-    return jnp.where(jnp.isinf(high), otherwise, high - _APPROACH.reshape(-1, *[1] * rank))
-
-
-def _with_marks(edges: Array, law: "LossDistribution") -> Array:
-    """With the law's kinks and waypoints, as far as they lie among the edges."""
+def _with_marks(edges: Array, law: "LossDistribution", start: Array) -> Array:
+    """With the law's kinks and waypoints, as far as they lie in the range."""
     marks = (*law._kinks(), *law._waypoints())
     if not marks:
         return edges
     further = jnp.stack([jnp.broadcast_to(mark, edges.shape[1:]) for mark in marks])
-    return jnp.concatenate([edges, jnp.clip(further, edges.min(axis=0), edges.max(axis=0))])
+    first = jnp.where(jnp.isinf(start), edges.min(axis=0), jax.lax.stop_gradient(start))
+    return jnp.concatenate([edges, jnp.clip(further, first, edges.max(axis=0))])
 
 
-def _moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
+def moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
     """Each edge at a kink moves with it: where the density jumps, that is part of a derivative."""
     kinks = [jnp.broadcast_to(k, edges.shape[1:]) for k in law._kinks() if not is_known(k)]
     if not kinks:
@@ -78,6 +75,7 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     low, high = law._ends()
     start, stop = at_least(start, low), at_most(stop, high)
     log_reach = law._log_tails(start)[1]
+    log_reach = jnp.where(jnp.isinf(log_reach), 0.0, log_reach)  # the range is empty
 
     def column(values: np.ndarray) -> Array:
         return jnp.asarray(values.reshape(-1, *[1] * len(shape)))
@@ -85,17 +83,18 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     still, spent = jax.lax.stop_gradient((law, -log_reach))
     own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES)))))
     inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
-    if not isinstance(high, float):
-        inner = jnp.concatenate([inner, approach_to_end(still, len(shape), inner[-1])])
     edges = jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])])
-    edges = _moving_with_kinks(jnp.sort(_with_marks(edges, still), axis=0), law)
     edges = jnp.broadcast_to(edges, (len(edges), *shape))
+    edges = jnp.sort(closing_in(_with_marks(edges, still, start), still), axis=0)
+    edges = moving_with_kinks(moving_with_stops(edges, law), law)
     first = jnp.where(jnp.isinf(start), edges[0], start)
     edges = at_most(at_least(jnp.concatenate([first[None], edges]), first), at_least(stop, first))
     z, weights = panel_rule(edges, _NODES)
-    empty = weights <= 0
-    log_weight = jnp.log(jnp.where(empty, 1.0, weights)) + law._log_density(z) - log_reach
-    return Rule(law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach)
+    empty, log_density = weights <= 0, law._log_density(z)
+    if (slivers := Slivers.among(edges, law, _NODES)) is not None:
+        log_density = slivers.spread(log_density, weights, _NODES)
+    log_weight = jnp.log(jnp.where(empty, 1.0, weights)) + log_density - log_reach
+    return Rule(law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach, slivers)
 
 
 def log_distance(log_x: Array, log_y: Array) -> Array:
@@ -129,6 +128,21 @@ def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
     rule = rule_between(law, start, _finite_stop(infinite, jnp.inf))
     excess = rule.expect(log_distance(rule.log_x, law._axis.log_x(start)))
     return jnp.where(infinite, jnp.inf, excess)
+
+
+def top_of(law: "LossDistribution", z: Array, log_tail: Array) -> tuple[Array, Any]:
+    """The quantile at z, and the share of the tail of that level which lies strictly beyond it.
+
+    The share is 1 but at a pole, where no z has quite the right level. With it a tail's moments are
+    stationary in z, which so needs no derivative where it leaps a gap.
+    """
+    if not (law._kinks() or law._waypoints() or law._stops()):
+        return z, 1.0
+    # A draw of a bounded law may end below the amount that the loss is said to exceed.
+    still, log_tail = jax.lax.stop_gradient(z), jnp.where(jnp.isinf(log_tail), 0.0, log_tail)
+    in_gap = ~(law._bounded_log_density(still) - log_tail > _IN_GAP)
+    z = jnp.where(in_gap, still, z)
+    return z, jnp.exp(law._log_tails(z)[1] - log_tail)
 
 
 def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Array]:

@@ -10,8 +10,9 @@ from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.distortions import Distortion, Undistorted
-from bayesloss.distributions.expectation import rule_between
-from bayesloss.numerics.logspace import at_least, at_most, capped_exp, log1mexp
+from bayesloss.distributions.expectation import Rule, rule_between
+from bayesloss.distributions.slivers import log_fall
+from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp
 from bayesloss.numerics.position import Link, Position
 
 
@@ -54,22 +55,26 @@ def log_positive(value: Any) -> Array:
     return jnp.log(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
 
 
-def _with_atoms(law: LossDistribution, part: Slice, z: Array, log_slope: Any) -> Any:
-    """Across an atom, the distortion's chord stands for its slope, which has no bound at S = 0."""
-    atom = None if isinstance(part.distortion, Undistorted) else law._log_sf_across_atom(z)
-    if atom is None:
+def _with_atoms(law: LossDistribution, part: Slice, rule: Rule, log_slope: Any) -> Any:
+    """Across an atom or a sliver, the distortion's chord stands for its slope.
+
+    The slope has no bound at S = 0.
+    """
+    if isinstance(part.distortion, Undistorted):
         return log_slope
-    is_atom, high, low = atom
-    high, low = (
-        jnp.where(is_atom, end - part.log_reach, spare) for end, spare in ((high, -1), (low, -2))
-    )
 
-    def log_fall(start: Array, stop: Array) -> Array:
-        return start + log1mexp(at_most(stop - start, -1e-300))
+    def distorted(log_sf: Array) -> Array:
+        return at_least(part.distortion.log_value(jnp.where(log_sf > NIL, log_sf, -jnp.inf)), NIL)
 
-    distorted = part.distortion.log_value
-    chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
-    return jnp.where(is_atom, chord, log_slope)
+    for holds, *ends in filter(None, (law._log_sf_across_atom(rule.log_x), rule.slivers)):
+        holds &= ends[1] < ends[0]
+        high, low = (
+            jnp.where(holds, end - part.log_reach, spare)
+            for end, spare in zip(ends, (-1, -2), strict=True)
+        )
+        chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
+        log_slope = jnp.where(holds, chord, log_slope)
+    return log_slope
 
 
 def outcomes_of(law: Any, part: Slice) -> Outcomes:
@@ -89,7 +94,7 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
         return law._log_tails(z)[1] - part.log_reach
 
     log_inside = rule.log_weight + (rule.log_reach - part.log_reach)
-    log_inside += _with_atoms(law, part, rule.log_x, part.distortion.log_slope(log_sf_at_nodes))
+    log_inside += _with_atoms(law, part, rule, part.distortion.log_slope(log_sf_at_nodes))
     log_full = part.distortion.log_value(law._log_tails(stop)[1] - part.log_reach)
     # A node that rounds onto the origin pays next to nothing.
     borne = at_most(part.origin * capped_exp(-rule.log_x), 1 - 2e-16)

@@ -83,7 +83,9 @@ class Payment(Payout):
         loss = amount_exceeded(self._loss, log_sf + log_reach_of(self._loss, self._above)[0])
         paid = scaled(at_least(loss, self._loss_paying(0.0)) - self._origin, self._share)
         log_paying = self._log_sf(jnp.zeros(()))
-        return jnp.where((log_sf >= log_paying) & (log_paying < 0), 0.0, at_most(paid, self._cap))
+        # With the deductible in a gap, the two logs can be equal but for rounding.
+        is_nil = ((log_sf >= log_paying) | (loss < self._start)) & (log_paying < 0)
+        return jnp.where(is_nil, 0.0, at_most(paid, self._cap))
 
     def _outcomes(self, part: Slice) -> Outcomes:
         limit = jnp.where(part.start < self._cap, at_most(self._cap - part.origin, part.limit), 0.0)

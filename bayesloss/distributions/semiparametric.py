@@ -12,7 +12,8 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite import TIE
 from bayesloss.distributions.pointwise import is_known, numbers
 from bayesloss.errors import InputError
-from bayesloss.numerics.logspace import at_least, at_most, capped_exp
+from bayesloss.numerics.level import rounding
+from bayesloss.numerics.logspace import at_least, at_most, capped_exp, log1mexp
 from bayesloss.numerics.position import Link, Position
 
 # An atom is a cell of this relative width, so that quadrature finds its mass like any other.
@@ -165,17 +166,19 @@ class Semiparametric(LossDistribution):
     def _reaching(self, hazard: Array) -> tuple[_Cells, Array]:
         """The cell and the z at which the cumulative hazard reaches this."""
         cells = self._cells()
-        cell = cells.holding(cells.spent, hazard)
+        # A level that ends a cell, but for rounding, must not leap the empty cells after it.
+        log_sf = -jnp.clip(jax.lax.stop_gradient(hazard), 1e-300, _CERTAIN - 50)
+        cell = cells.holding(cells.spent, hazard - rounding(log1mexp(log_sf), log_sf) / jnp.exp(log_sf))
         left = hazard - cell.spent
         share = jnp.expm1(-left) / jnp.expm1(-at_least(cell.hazard, 1e-100))
         gone = jnp.where(cell.is_atom, share * cell.width, left / at_least(cell.slope, 1e-100))
-        return cell, cell.start + gone
+        return cell, at_most(cell.start + gone, cell.stop)
 
     def _locate(self, position: Position) -> Array:
         z = self._reaching(capped_exp(position.under(Link.UPPER).value))[1]
         return at_most(z, self._bounds()[1])
 
-    def _quantile(self, logit: Array) -> Array:
+    def _quantile(self, logit: Array, cdf: Any = 0.0, is_exact: Any = False) -> Array:
         cell = self._reaching(at_most(jnp.logaddexp(0.0, logit), _CERTAIN))[0]
         return jnp.where(cell.is_atom & (logit > -jnp.inf), cell.top, super()._quantile(logit))
 
@@ -195,6 +198,9 @@ class Semiparametric(LossDistribution):
 
     def _kinks(self) -> tuple[Any, ...]:
         return tuple(jnp.unstack(jnp.log(self.knots[..., 1:]), axis=-1))
+
+    def _stops(self) -> tuple[Any, ...]:
+        return ()
 
     def _area(self, start: Array, stop: Any, spent: Array) -> Array:
         """The integral of S exp(spent) over x, between two values of z from the first knot up."""

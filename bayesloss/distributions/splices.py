@@ -10,7 +10,7 @@ from numpyro.distributions import constraints
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite import (
-    NIL,
+    ACROSS_GAP,
     SHARE,
     TIE,
     Composite,
@@ -23,7 +23,9 @@ from bayesloss.distributions.families.generalized_pareto import GeneralizedParet
 from bayesloss.distributions.parametric import positive
 from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
+from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import (
+    NIL,
     at_least,
     at_most,
     capped_exp,
@@ -35,6 +37,10 @@ from bayesloss.numerics.position import Link, Position
 
 # Cumulative hazards beyond the threshold, between which a tail suits one Gauss rule.
 _TAIL_HAZARDS = 2.0 ** np.arange(-2, 6)
+# The same, for a tail whose losses may begin only far beyond the threshold.
+_EARLY_HAZARDS = np.exp([-36.0, -20, -12, -7, -3.5])
+# A body that has ended is inverted at this logit, which is its end to double precision.
+_LAST_LOGIT = 1e12
 # Keeps a log finite at the threshold itself, and the square of its slope too.
 _LEAST = 1e-150
 
@@ -116,14 +122,47 @@ class Splice(Composite):
         of_body = at_least(self.body._bounded_log_density(low), NIL) - log_kept
         return jnp.where(in_tail, log_tail + log_hazard - hazard, log_body + of_body)
 
+    def _cdf(self, z: Array) -> Array:
+        if self.share is None:
+            return super()._cdf(z)
+        # So that across a gap it is 1 - share itself.
+        in_tail, low, high = self._either_side(z)
+        low, high = (jnp.where(jnp.isinf(z), self._join(), side) for side in (low, high))
+        body = jnp.exp(Sides.of(self.body, low).log_cdf - self._log_shares()[2])
+        tail = jnp.where(in_tail, -jnp.expm1(-self._beyond(high)[0]), 0.0)
+        cdf = (1 - self.share) * at_most(body, 1.0) + self.share * tail
+        start, end = self._ends()
+        return jnp.where(z <= start, 0.0, jnp.where(z >= end, 1.0, cdf))
+
     def _locate(self, position: Position) -> Array:
-        log_cdf, log_sf = position.log_tails()
+        return self._locate_level(Level(position))
+
+    def _locate_level(self, level: Level) -> Array:
+        (log_cdf, log_sf), join = level.position.log_tails(), self._join()
         log_body, log_tail, log_kept = self._log_shares()
-        in_tail = log_sf < log_tail
-        within = at_most(log_kept + jnp.where(in_tail, -1.0, log_cdf - log_body), -_LEAST)
-        low = self.body._locate(Position(Link.LOGIT, within - log1mexp(within)))
-        high = self._locate_beyond(jnp.where(in_tail, log_tail - log_sf, 1.0))
-        return jnp.where(in_tail, high, at_most(low, self._join()))
+        in_tail, is_tie = log_sf < log_tail, jnp.asarray(False)
+        hazard, log_used = log_tail - log_sf, log_cdf - log_body
+        if self.share is not None:
+            # There may be a gap at the threshold, and beside it these differences cancel.
+            excess, is_tie = level.beyond(1 - self.share, self.share)
+            is_near = jnp.abs(excess) < jnp.minimum(self.share, 1 - self.share) / 2
+            in_tail = jnp.where(is_near, excess > 0, in_tail) & ~is_tie
+            excess = jnp.where(is_near & ~is_tie, excess, 0.0)
+            hazard = jnp.where(is_near, -jnp.log1p(-excess / self.share), hazard)
+            log_used = jnp.where(is_near, jnp.log1p(excess / (1 - self.share)), log_used)
+
+        within = at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
+        body = Sides.of(self.body, join)
+        whole = at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
+        logit = jnp.where(is_tie, whole, within - log1mexp(within))
+        low = self.body._locate(Position(Link.LOGIT, logit))
+        if not self.body._kinks():  # it has no gap of its own, so it is used up only at its end
+            low = jnp.where(is_tie, self.body._ends()[1], low)
+        high = self._locate_beyond(jnp.where(in_tail, hazard, 1.0))
+        return jnp.where(in_tail, at_least(high, join), at_most(low, join))
+
+    def _stops(self) -> tuple[Any, ...]:
+        return (*self.body._stops(), *super()._stops())
 
     def _bounds(self) -> tuple[Any, Any] | None:
         return self.body._ends()[0], self._tail_end()
@@ -135,7 +174,8 @@ class Splice(Composite):
     def _waypoints(self) -> tuple[Any, ...]:
         hazards = jnp.asarray(_TAIL_HAZARDS.reshape(-1, *[1] * len(self.batch_shape)))
         below = (at_most(point, self._join()) for point in part_waypoints(self.body))
-        return (*below, *self._locate_beyond(hazards))
+        gap = (self._join() - back for back in ACROSS_GAP)
+        return (*below, *gap, *self._locate_beyond(hazards))
 
 
 class ParetoTail(Splice):
@@ -261,4 +301,10 @@ class Spliced(Splice):
         return (*super()._kinks(), *part_kinks(self.tail))
 
     def _waypoints(self) -> tuple[Any, ...]:
-        return (*super()._waypoints(), *self.tail._waypoints())
+        hazards = jnp.asarray(_EARLY_HAZARDS.reshape(-1, *[1] * len(self.batch_shape)))
+        early = self._locate_beyond(hazards)
+        gap = (early[0] - back for back in ACROSS_GAP)
+        return (*super()._waypoints(), *gap, *early, *self.tail._waypoints())
+
+    def _stops(self) -> tuple[Any, ...]:
+        return (*self.body._stops(), *self.tail._stops())

@@ -14,7 +14,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.pointwise import probabilities
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless
-from bayesloss.measures.moments import log_mean, log_moment_below, z_of_mean
+from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean
 from bayesloss.measures.reliability import log_area_under_cdf
 from bayesloss.measures.risk import z_at_level
 
@@ -51,7 +51,7 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     at_end = (share == 0) | (share == 1)
     inside = jnp.broadcast_to(jnp.where(at_end, 0.5, share), spanning(law, share))
     log_total = log_mean(law, _whole_axis(law))
-    log_part = log_moment_below(law, z_at_level(law, inside), 1.0) - log_total
+    log_part = log_mean_of_lowest(law, z_at_level(law, inside), inside) + jnp.log(inside) - log_total
     log_part = jnp.where(law.tail_index <= 1, -jnp.inf, log_part)
     least = jnp.where(
         law.tail_index <= 1, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total)

@@ -15,7 +15,8 @@ from jax import Array
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.baselines import Baseline
-from bayesloss.distributions.expectation import _moving_with_kinks, approach_to_end
+from bayesloss.distributions.expectation import moving_with_kinks
+from bayesloss.distributions.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
@@ -59,10 +60,14 @@ def spanning(law: LossDistribution, *arguments: Any) -> tuple[int, ...]:
         ) from None
 
 
+def _joined(*parts: Array) -> Array:
+    shape = np.broadcast_shapes(*(part.shape[1:] for part in parts))
+    return jnp.concatenate([jnp.broadcast_to(part, (len(part), *shape)) for part in parts])
+
+
 def merged(*parts: Array) -> Array:
     """Sets of edges, as one ascending set."""
-    shape = np.broadcast_shapes(*(part.shape[1:] for part in parts))
-    return jnp.sort(jnp.concatenate([jnp.broadcast_to(p, (len(p), *shape)) for p in parts]), 0)
+    return jnp.sort(_joined(*parts), axis=0)
 
 
 def quantile_edges(
@@ -85,18 +90,17 @@ def quantile_edges(
         stacked = jnp.stack([jnp.broadcast_to(mark, centre.shape) for mark in marks])
         stacked = stacked.reshape(len(marks), *[1] * (rank - centre.ndim), *centre.shape)
         parts.append(jnp.where(jnp.isinf(stacked), centre, stacked))
-    if not isinstance(still._ends()[1], float):
-        parts.append(approach_to_end(still, rank, centre))
     furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
-    return _following_the_ends(jnp.clip(merged(*parts), -furthest, furthest), law)
+    edges = jnp.sort(closing_in(_joined(*parts), still), axis=0)
+    return _following_the_ends(jnp.clip(edges, -furthest, furthest), law)
 
 
 def _following_the_ends(edges: Array, law: LossDistribution) -> Array:
     """The same edges, with the derivative of a finite end: a jump or a pole moves with it."""
     low, high = law._ends()
     end = jnp.where(jnp.isfinite(high), high, jnp.where(jnp.isfinite(low), low, 0.0))
-    edges = edges + (end - jax.lax.stop_gradient(end))
-    return _moving_with_kinks(jnp.where(jnp.abs(edges - low) < _SAME_POINT, low, edges), law)
+    edges = moving_with_stops(edges + (end - jax.lax.stop_gradient(end)), law)
+    return moving_with_kinks(jnp.where(jnp.abs(edges - low) < _SAME_POINT, low, edges), law)
 
 
 def with_peak(edges: Array, log_integrand: LogIntegrand) -> Array:
@@ -127,11 +131,20 @@ class Nodes(NamedTuple):
     z: Array
     width: Array
     log_cosh: Array
+    edges: Array
 
     @staticmethod
     def between(edges: Array, start: Any = -jnp.inf, stop: Any = jnp.inf) -> "Nodes":
-        angle, width = panel_rule(jnp.arcsinh(at_most(at_least(edges, start), stop)), _NODES)
-        return Nodes(jnp.sinh(angle), width, jnp.logaddexp(angle, -angle) - np.log(2))
+        edges = at_most(at_least(edges, start), stop)
+        angle, width = panel_rule(jnp.arcsinh(edges), _NODES)
+        return Nodes(jnp.sinh(angle), width, jnp.logaddexp(angle, -angle) - np.log(2), edges)
+
+    def log_density(self, law: LossDistribution) -> Array:
+        """The law's, with the whole mass of any pole at which it stops."""
+        log_density = law._bounded_log_density(self.z)
+        if (slivers := Slivers.among(self.edges, law, _NODES)) is None:
+            return log_density
+        return slivers.spread(log_density, self.width * jnp.exp(self.log_cosh), _NODES)
 
     def log_integral(self, log_values: Array) -> Array:
         # Widths stay out of the logs: an empty panel at a moving limit still has a derivative.

@@ -165,8 +165,18 @@ def log_moment_below(law: LossDistribution, stop: Array, order: Any) -> Array:
     rank = len(spanning(law, stop, order))
     edges = quantile_edges(law, rank, jnp.where(jnp.isinf(stop), 0.0, stop))
     nodes = Nodes.between(edges, stop=jnp.where(stop == -jnp.inf, 0.0, stop))
-    value = nodes.log_integral(order * law._axis.log_x(nodes.z) + law._bounded_log_density(nodes.z))
+    value = nodes.log_integral(order * law._axis.log_x(nodes.z) + nodes.log_density(law))
     return jnp.where(stop == -jnp.inf, -jnp.inf, value)
+
+
+def log_mean_of_lowest(law: LossDistribution, z: Array, level: Any) -> Array:
+    """The log of the mean of the lowest `level` of the losses, whose quantile lies at z."""
+    z, beyond = expectation.top_of(law, z, jnp.log1p(-level))
+    log_mean = log_moment_below(law, z, 1.0) - jnp.log(level)
+    if isinstance(beyond, float):
+        return log_mean
+    at_quantile = 1 - law._cdf(z) / level
+    return jnp.log(jnp.exp(log_mean) + at_quantile * jnp.exp(law._axis.log_x(z)))
 
 
 @jax.jit
@@ -187,7 +197,7 @@ def _weighted_moment(law: LossDistribution, order: Any, cdf_power: Any, sf_power
     rank = len(spanning(law, order, cdf_power, sf_power))
     nodes = Nodes.between(quantile_edges(law, rank))
     log_cdf, log_sf = law._position(nodes.z).log_tails()
-    log_weight = cdf_power * log_cdf + sf_power * log_sf + law._bounded_log_density(nodes.z)
+    log_weight = cdf_power * log_cdf + sf_power * log_sf + nodes.log_density(law)
     value = nodes.log_integral(order * law._axis.log_x(nodes.z) + log_weight)
     return unless(order >= law.tail_index * (1 + sf_power), value)
 

@@ -89,15 +89,17 @@ def _log_chance(over: LossDistribution, other: LossDistribution, tail: int) -> A
         log_x = at_most(theirs, -1e-17)
         theirs = log_x - jnp.log(-jnp.expm1(log_x))
 
+    def log_tail(z: Array) -> Array:
+        return other._log_tails(over._axis.log_x(z) if is_mixed else z)[tail]
+
     def log_integrand(z: Array) -> Array:
-        log_tail = other._log_tails(over._axis.log_x(z) if is_mixed else z)[tail]
-        return over._bounded_log_density(z) + log_tail
+        return over._bounded_log_density(z) + log_tail(z)
 
     edges = with_peak(merged(quantile_edges(over, rank), theirs), log_integrand)
     # No rate exceeds a total loss, not even another.
     last = over._baseline()._atom if tail and not is_mixed else None
     nodes = Nodes.between(edges, stop=last or jnp.inf)
-    return nodes.log_integral(log_integrand(nodes.z))
+    return nodes.log_integral(nodes.log_density(over) + log_tail(nodes.z))
 
 
 @jax.jit

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.payment import scaled
 from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.measures import atoms
@@ -20,14 +21,20 @@ from bayesloss.measures.arguments import (
     levels,
     loss_distribution,
 )
-from bayesloss.measures.moments import log_moment_below
+from bayesloss.measures.moments import log_mean_of_lowest
+from bayesloss.numerics.level import Level
+from bayesloss.numerics.logspace import at_least
 from bayesloss.numerics.position import Link, Position
 
 
 def z_at_level(law: LossDistribution, level: Any, above: Any = 0.0) -> Array:
     """Where on the z axis the quantile lies, for a loss known to exceed `above`."""
-    spent = -law._log_tails(law._axis.safe_z(above))[1]
-    return law._locate(Position(Link.UPPER, jnp.log(spent - jnp.log1p(-level))))
+    start = law._axis.safe_z(above)
+    spent = -law._log_tails(start)[1]
+    position = Position(Link.UPPER, jnp.log(spent - jnp.log1p(-level)))
+    z = law._locate_level(Level(position, level, spent == 0))
+    # The least quantile is below `above` if that lies in a gap, and the level is all but 0.
+    return at_least(z, start) if law._kinks() else z
 
 
 @jax.jit
@@ -36,13 +43,22 @@ def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[A
     if (closed := law._closed_var_and_tvar(level, above)) is not None:
         return closed
     z = z_at_level(law, level, above)
-    var = jnp.exp(law._axis.log_x(z))
-    return var, var + expectation.mean_excess_above(law, z)
+    log_tail = law._log_tails(law._axis.safe_z(above))[1] + jnp.log1p(-level)
+    start, beyond = expectation.top_of(law, z, log_tail)
+    excess = expectation.mean_excess_above(law, start)
+    return jnp.exp(law._axis.log_x(z)), jnp.exp(law._axis.log_x(start)) + scaled(excess, beyond)
 
 
 @jax.jit
 def _tail_moments(law: LossDistribution, level: Any) -> tuple[Array, Array]:
-    return expectation.mean_and_variance_above(law, z_at_level(law, level))
+    z, beyond = expectation.top_of(law, z_at_level(law, level), jnp.log1p(-level))
+    mean, variance = expectation.mean_and_variance_above(law, z)
+    if isinstance(beyond, float):
+        return mean, variance
+    var = jnp.exp(law._axis.log_x(z))
+    excess = jnp.where(jnp.isinf(variance), 0.0, mean - var)
+    between = beyond * (1 - beyond) * excess**2
+    return var + scaled(mean - var, beyond), at_least(scaled(variance, beyond) + between, 0.0)
 
 
 @jax.jit
@@ -58,7 +74,7 @@ def _tail_of_payout(law: Payout, level: Any) -> tuple[Array, Array]:
 
 
 def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
-    """The loss that is exceeded with probability 1 - level."""
+    """The least loss that is exceeded with a probability of 1 - level or less."""
     return any_law(distribution).icdf(levels(level))
 
 
@@ -94,7 +110,7 @@ def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLik
 
 @jax.jit
 def _lower_tail_mean(law: LossDistribution, level: Any) -> Array:
-    return jnp.exp(log_moment_below(law, z_at_level(law, level), 1.0) - jnp.log(level))
+    return jnp.exp(log_mean_of_lowest(law, z_at_level(law, level), level))
 
 
 def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:

@@ -14,6 +14,8 @@ from jax import Array
 
 # exp(690) = 5e299, which leaves room to multiply by a derivative without overflow.
 LARGEST_EXPONENT = 690.0
+# The log of 0, held finite so that differences and derivatives stay free of NaN.
+NIL = -1e300
 # Below here exp(y) is under half an ulp of 1, so log1p(exp(y)) and expm1(exp(y)) are exp(y).
 _NEGLIGIBLE_EXPONENT = -37.0
 

@@ -1,4 +1,4 @@
-"""The inverse of an increasing function, with implicit derivatives of every order."""
+"""The least inverse of a function that never falls, with implicit derivatives of every order."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,11 +10,17 @@ from jax import Array
 
 Curve = Callable[[Array, Any], tuple[Array, Array]]
 
-# One Newton step from this close lands within rounding of the root.
-_CLOSE = 1e-8
+# One Newton step from this close, and this short, lands within rounding of the root.
+_CLOSE, _SHORT = 1e-8, 1e-6
+# A flat stretch that misses the target by less than this has reached it, but for rounding.
+_REACHED = 1e-13
+# A step of this many times the distance from 0 has come from a flat stretch, and means nothing.
+_WILD = 1e3
+# Below this log slope the curve is flat: its inverse jumps, and is given no derivative.
+_FLAT = -600.0
 # Newton's method needs fewer; after this many, every other step is a bisection.
 _PATIENCE = 12
-_MOST_STEPS = 150
+_MOST_STEPS = 200
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -22,7 +28,8 @@ def invert(curve: Curve, target: Array, parameters: Any, start: Array) -> Array:
     """Solve curve(w, parameters)[0] = target elementwise; curve also gives its log slope.
 
     Newton's method runs on asinh of the curve, which is nearly straight where the curve grows
-    exponentially. A bracket catches the steps that overshoot.
+    exponentially. A bracket catches the steps that overshoot. Where the curve is flat at the
+    target, bisection finds the start of that stretch.
     """
     goal = jnp.arcsinh(target)
 
@@ -30,16 +37,27 @@ def invert(curve: Curve, target: Array, parameters: Any, start: Array) -> Array:
         w, low, high, done, count = state
         value, log_slope = curve(w, parameters)
         miss = jnp.arcsinh(value) - goal
-        low, high = jnp.where(miss < 0, w, low), jnp.where(miss < 0, high, w)
-        newton = w - miss * jnp.hypot(1.0, value) * jnp.exp(-log_slope)
-        close = (jnp.abs(miss) < _CLOSE) | (jnp.abs(newton - w) <= 1e-15 * jnp.abs(w))
-        bracketed = jnp.isfinite(high - low)
+        is_short = miss < -_REACHED
+        low, high = jnp.where(is_short, w, low), jnp.where(is_short, high, w)
+        onward, size = jnp.where(is_short, 1.0, -1.0), 1 + jnp.abs(w)
+        stride = -miss * jnp.hypot(1.0, value) * jnp.exp(-log_slope)
+        close = (jnp.abs(miss) < _CLOSE) & (jnp.abs(stride) < _SHORT * size)
+        # A miss of 0 says nothing where the slope is too small to have shown.
+        close &= log_slope - jnp.log(jnp.hypot(1.0, value) / size) > jnp.log(_REACHED / _SHORT)
+        # At a pole the stride vanishes, root or not. One of a few ulps tells which.
+        grain = 2.5e-16 * size
+        newton = w + jnp.where(~close & (jnp.abs(stride) < grain), onward * grain, stride)
+        bracketed, pinned = jnp.isfinite(high - low), high - low < 2 * grain
         slow = bracketed & (count > _PATIENCE) & (count % 2 == 0)
-        usable = close | ((newton > low) & (newton < high) & ~slow)
+        usable = (newton > low) & (newton < high) & ~slow & (jnp.abs(stride) < _WILD * size)
+        usable &= jnp.abs(miss) > _REACHED
         middle = jnp.sinh((jnp.arcsinh(low) + jnp.arcsinh(high)) / 2)
-        outward = w - jnp.sign(miss) * (1 + jnp.abs(w))
-        moved = jnp.where(usable, newton, jnp.where(bracketed, middle, outward))
-        return jnp.where(done, w, moved), low, high, done | close | jnp.isnan(w + goal), count + 1
+        middle = jnp.where(high - low < size, (low + high) / 2, middle)
+        moved = jnp.where(usable, newton, jnp.where(bracketed, middle, w + onward * size))
+        moved = jnp.where(close, newton, jnp.where(pinned, high, moved))
+        moved = jnp.where(jnp.isnan(goal), jnp.nan, moved)
+        ended = done | close | pinned | jnp.isnan(moved)
+        return jnp.where(done, w, moved), low, high, ended, count + 1
 
     def unfinished(state: Any) -> Array:
         return ~jnp.all(state[3]) & (state[4] < _MOST_STEPS)
@@ -53,4 +71,5 @@ def _invert_jvp(curve: Curve, primals: Any, tangents: Any) -> Any:
     target, parameters, start = primals
     root = invert(curve, target, parameters, start)
     _, shift, log_slope = jax.jvp(partial(curve, root), (parameters,), (tangents[1],), has_aux=True)
-    return root, (tangents[0] - shift) * jnp.exp(-log_slope)
+    run = jnp.exp(-jnp.where(log_slope < _FLAT, jnp.inf, log_slope))
+    return root, (tangents[0] - shift) * run
