@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.composite import TIE
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
@@ -25,7 +26,8 @@ from bayesloss.distributions.mixtures import Mixing
 from bayesloss.distributions.ogive import Ogive
 from bayesloss.distributions.piecewise_pareto import PiecewisePareto
 from bayesloss.distributions.pointwise import is_known
-from bayesloss.distributions.splices import GeneralizedParetoTail, ParetoTail, Spliced
+from bayesloss.distributions.semiparametric import Semiparametric
+from bayesloss.distributions.splices import GeneralizedParetoTail, ParetoTail, Splice, Spliced
 from bayesloss.errors import InputError
 
 
@@ -93,8 +95,10 @@ def _(law: Lognormal) -> ExponentialTail:
 @exponential_tail.register
 def _(law: Mixing) -> ExponentialTail:
     tails = [exponential_tail(part) for part in law._parts()]
-    radius = reduce(jnp.minimum, (tail.radius for tail in tails))
-    powers = (jnp.where(tail.radius == radius, tail.power, -jnp.inf) for tail in tails)
+    radii = law._present([tail.radius for tail in tails], jnp.inf)
+    radius = reduce(jnp.minimum, radii)
+    pairs = zip(radii, tails, strict=True)
+    powers = (jnp.where(own == radius, tail.power, -jnp.inf) for own, tail in pairs)
     return ExponentialTail(radius, reduce(jnp.maximum, powers))
 
 
@@ -120,6 +124,37 @@ class EndPowers(NamedTuple):
     end: Any
     # Where F vanishes more slowly than any power of x, it is (-log x) ** -logarithmic.
     logarithmic: Any = jnp.inf
+    # The least such power inside the support, where a part starts or ends (0 at an atom), and its z.
+    inner: Any = jnp.inf
+    inner_at: Any = 0.0
+
+    def with_inner(self, power: Any, at: Any, counts: Any) -> "EndPowers":
+        wins = counts & (power < self.inner)
+        return self._replace(
+            inner=jnp.where(wins, power, self.inner), inner_at=jnp.where(wins, at, self.inner_at)
+        )
+
+
+def _of_pieces(law: LossDistribution, pieces: list[tuple[EndPowers, Any, Any, Any]]) -> EndPowers:
+    """From each part's powers, its two ends, and a test of whether the law uses it at some z."""
+    (first, last), whole = law._ends(), EndPowers(jnp.inf, jnp.inf)
+    for part, low, high, is_used in pieces:
+        starts, ends = is_used(low) & (low <= first), is_used(high) & (high >= last)
+        whole = whole._replace(
+            start=jnp.minimum(whole.start, jnp.where(starts, part.start, jnp.inf)),
+            end=jnp.minimum(whole.end, jnp.where(ends, part.end, jnp.inf)),
+            logarithmic=jnp.minimum(whole.logarithmic, jnp.where(starts, part.logarithmic, jnp.inf)),
+        )
+        whole = whole.with_inner(part.start, low, is_used(low) & ~starts)
+        whole = whole.with_inner(part.end, high, is_used(high) & ~ends)
+        whole = whole.with_inner(part.inner, part.inner_at, is_used(part.inner_at))
+    return whole
+
+
+def _of_splice(law: Splice, tail: EndPowers, tail_start: Any) -> EndPowers:
+    join = law._join()
+    body = end_powers(law.body), *law.body._ends(), lambda z: z <= join + TIE
+    return _of_pieces(law, [body, (tail, tail_start, law._tail_end(), lambda z: z >= join - TIE)])
 
 
 @singledispatch
@@ -138,13 +173,14 @@ def _(law: Generator) -> EndPowers:
     base, (left, right) = end_powers(law.base), law._rate_factors()
     if law._bounds() is None:
         return end_powers.dispatch(object)(law)._replace(logarithmic=base.logarithmic * left)
-    return EndPowers(base.start * left, base.end * right, base.logarithmic * left)
+    return base._replace(start=base.start * left, end=base.end * right, logarithmic=base.logarithmic * left)
 
 
 @end_powers.register
 def _(law: Exceeding) -> EndPowers:
-    base = end_powers(law.base)
-    return EndPowers(jnp.where(law._ends()[0] > law.base._ends()[0], 1.0, base.start), base.end)
+    base, low = end_powers(law.base), law._ends()[0]
+    powers = EndPowers(jnp.where(low > law.base._ends()[0], 1.0, base.start), base.end)
+    return powers.with_inner(base.inner, base.inner_at, base.inner_at > low)
 
 
 @end_powers.register
@@ -159,19 +195,33 @@ def _(law: GeneralizedPareto) -> EndPowers:
 
 @end_powers.register
 def _(law: Mixing) -> EndPowers:
-    each = zip(*map(end_powers, law._parts()), strict=True)
-    return EndPowers(*(reduce(jnp.minimum, powers) for powers in each))
+    parts = zip(law.weights, law._parts(), strict=True)
+    return _of_pieces(
+        law, [(end_powers(p), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts]
+    )
 
 
 @end_powers.register
 def _(law: ParetoTail) -> EndPowers:
-    return end_powers(law.body)._replace(end=jnp.inf)
+    return _of_splice(law, EndPowers(1.0, jnp.inf), law._join())
 
 
 @end_powers.register
-def _(law: GeneralizedParetoTail | Spliced) -> EndPowers:
-    tail = law.tail if isinstance(law, Spliced) else law._excess()
-    return end_powers(law.body)._replace(end=end_powers(tail).end)
+def _(law: GeneralizedParetoTail) -> EndPowers:
+    return _of_splice(law, end_powers(law._excess()), law._join())
+
+
+@end_powers.register
+def _(law: Spliced) -> EndPowers:
+    return _of_splice(law, end_powers(law.tail), law.tail._ends()[0])
+
+
+@end_powers.register
+def _(law: Semiparametric) -> EndPowers:
+    cells = law._cells()
+    masses = jnp.where(cells.is_atom, -jnp.expm1(-cells.hazard) * jnp.exp(-cells.spent), 0.0)
+    heaviest = jnp.take_along_axis(cells.stop, jnp.argmax(masses, -1, keepdims=True), -1)[..., 0]
+    return EndPowers(1.0, jnp.inf).with_inner(0.0, heaviest, masses.max(axis=-1) > 0)
 
 
 @end_powers.register

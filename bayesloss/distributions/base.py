@@ -1,5 +1,6 @@
 """The interface of every distribution, derived from a cdf on the z axis and its inverse."""
 
+import importlib
 import inspect
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.distributions import constraints
+from numpyro.distributions import constraints, kl_divergence
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
@@ -214,6 +215,26 @@ class LossDistribution(Parametric):
     def variance(self) -> Array:
         return expectation.mean_and_variance_above(self, -np.inf)[1]
 
+    @property
+    def mode(self) -> Array:
+        """Where the density is highest, as `bayesloss.properties.mode` gives it."""
+        return _measure("shape").mode(self)
+
+    def entropy(self) -> Array:
+        """Shannon's entropy, -E[log f(X)].
+
+        Returns
+        -------
+        Array
+            In nats, with the batch shape.
+
+        Examples
+        --------
+        >>> round(float(bl.Exponential(1).entropy()), 6)
+        1.0
+        """
+        return _measure("entropy").shannon_entropy(self)
+
     @classmethod
     def _from_paper(cls, *values: Any, **named: Any) -> Self:
         return cls(*values, **named)
@@ -238,6 +259,16 @@ class LossDistribution(Parametric):
     def paper_params(self) -> dict[str, Any]:
         """The arguments of `from_paper` that give this distribution."""
         return {name: vars(self)[name] for name in self._fields()}
+
+
+def _measure(module: str) -> Any:
+    """Imported when called, since measures are built on distributions."""
+    return importlib.import_module(f"bayesloss.measures.{module}")
+
+
+@kl_divergence.register(LossDistribution, LossDistribution)
+def _kl_divergence(p: LossDistribution, q: LossDistribution) -> Array:
+    return _measure("divergence").kl_divergence(p, q)
 
 
 @jax.jit

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.attributes import entries_attribute
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
@@ -42,6 +43,11 @@ class Composite(LossDistribution):
 
     # For each field that is a tuple of numbers, what one of them is called.
     _entries: dict[str, str] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for field in cls._entries:
+            setattr(cls, field, entries_attribute(field))
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return tuple(vars(self)[name] for name in self._components)

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import Distribution, constraints
-from numpyro.distributions.batch_util import promote_batch_shape
+from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 
+from bayesloss.distributions.attributes import shape_attribute, unwrapped
 from bayesloss.distributions.pointwise import as_numbers, is_known
-from bayesloss.distributions.shape_parameter import ShapeParameter, unwrapped
 from bayesloss.errors import InputError, unknown_name
 
 
@@ -49,6 +49,7 @@ class Parametric(Distribution):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        cls._arg_names = None  # NumPyro's cache, which a subclass would else inherit
         cls.reparametrized_params = list(cls.arg_constraints)
         if "__init__" in vars(cls):
             return
@@ -131,7 +132,7 @@ class Parametric(Distribution):
     def shape(self) -> Any:
         """The shape parameter, if there is one. Called, it is NumPyro's method of that name."""
         method = super().shape
-        return ShapeParameter(vars(self)["shape"], method) if "shape" in vars(self) else method
+        return shape_attribute(vars(self)["shape"], method) if "shape" in vars(self) else method
 
     @shape.setter
     def shape(self, value: Any) -> None:
@@ -145,6 +146,15 @@ class Parametric(Distribution):
 
     def get_args(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in self.arg_constraints}
+
+    def validate_args(self, strict: bool = True) -> None:
+        """Raise an InputError for a parameter that is out of range, in this law or a part of it."""
+        if strict and not is_known(self):
+            raise RuntimeError("Cannot validate arguments inside jitted code.")
+        type(self)(**{name: vars(self)[name] for name in self._fields()})
+        for part in jax.tree.leaves(self.tree_flatten()[0], lambda x: isinstance(x, Parametric)):
+            if isinstance(part, Parametric):
+                part.validate_args(strict)
 
     # Derived from the parameters on each use, so that vmap and scan cannot leave it stale.
     @property
@@ -184,3 +194,8 @@ class Parametric(Distribution):
 @promote_batch_shape.register(Parametric)
 def _keep_batch_shape(distribution: Parametric) -> Parametric:
     return distribution
+
+
+@vmap_over.register(Parametric)
+def _axes_by_name(distribution: Parametric, **axes: Any) -> Parametric:
+    return distribution.tree_unflatten(None, [axes.get(name) for name in distribution._fields()])

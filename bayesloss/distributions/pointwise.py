@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.distributions.shape_parameter import unwrapped
+from bayesloss.distributions.attributes import unwrapped
 from bayesloss.errors import InputError
 
 

@@ -40,9 +40,10 @@ def _near_shannon(nodes: Nodes, log_mass: Array, log_density: Array, excess: Arr
 
 @jax.jit
 def _entropy(law: LossDistribution, order: Any) -> Array:
-    start, end, logarithmic = end_powers(jax.lax.stop_gradient(law))
-    pole = (order > 1) & (order * (1 - jnp.minimum(start, end)) >= 1 - _ROUNDING)
-    pole |= (order == 1) & (logarithmic <= 1)
+    start, end, logarithmic, inner, _ = end_powers(jax.lax.stop_gradient(law))
+    sharpest = jnp.minimum(jnp.minimum(start, end), inner)
+    pole = (order > 1) & (order * (1 - sharpest) >= 1 - _ROUNDING)
+    pole |= (order == 1) & ((logarithmic <= 1) | (inner == 0))
     too_heavy = order * (law.tail_index + 1) <= 1 + _ROUNDING
     order = jnp.where(pole | too_heavy, 1.0, order)
 
@@ -54,7 +55,7 @@ def _entropy(law: LossDistribution, order: Any) -> Array:
     nodes = Nodes.between(with_peak(edges, log_integrand))
     is_near = jnp.abs(order - 1) < _NEAR_SHANNON
     far = nodes.log_integral(log_integrand(nodes.z)) / jnp.where(is_near, 1.0, 1 - order)
-    of_z = at_least(law._bounded_log_density(nodes.z), -1e300)
+    of_z = at_least(nodes.log_density(law), -1e300)
     of_x = jnp.where(pole | (of_z <= -1e300), 0.0, of_z - law._axis.log_stretch(nodes.z))
     near = _near_shannon(nodes, of_z + nodes.log_cosh, of_x, jnp.where(is_near, order - 1, 0.0))
     return jnp.where(pole, -jnp.inf, jnp.where(too_heavy, jnp.inf, jnp.where(is_near, near, far)))

@@ -10,6 +10,7 @@ from jax import Array
 
 from bayesloss.distributions.asymptotes import end_powers
 from bayesloss.distributions.base import _END_OF_AXIS, LossDistribution
+from bayesloss.distributions.expectation import moving_with_kinks
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import BODY_LOGITS, TAIL_LOGITS, column, quantile_edges
 from bayesloss.numerics.quadrature import panel_rule
@@ -104,7 +105,7 @@ def _with_kinks(law: LossDistribution, peak: Array, found: Array) -> tuple[Array
 def _mode(law: LossDistribution, interior: bool) -> Array:
     peak, peak_height, found = _with_kinks(law, *_highest_peak(law))
     still, (low, high) = jax.lax.stop_gradient(law), law._ends()
-    start, end, _ = end_powers(still)
+    start, end, _, inner, inner_at = end_powers(still)
     places = jnp.clip(
         jnp.stack(jnp.broadcast_arrays(low, high, peak))[:2], -_END_OF_AXIS, _END_OF_AXIS
     )
@@ -117,7 +118,10 @@ def _mode(law: LossDistribution, interior: bool) -> Array:
         at_end, end = jnp.asarray(jnp.inf), -1.0
     end_wins = jnp.where(jnp.isinf(at_start), end < start, at_end > at_start + _FLAT)
     peak_wins = found & (interior | (peak_height > jnp.maximum(at_start, at_end) + _FLAT))
-    return jnp.exp(law._axis.log_x(jnp.where(peak_wins, peak, jnp.where(end_wins, high, low))))
+    z = jnp.where(peak_wins, peak, jnp.where(end_wins, high, low))
+    pole_wins = (inner < 1) & (interior | (inner < jnp.minimum(start, end)))
+    pole = moving_with_kinks(jnp.broadcast_to(inner_at, z.shape)[None], law)[0]
+    return jnp.exp(law._axis.log_x(jnp.where(pole_wins, pole, z)))
 
 
 def mode(distribution: LossDistribution, interior: bool = False) -> Array:
