@@ -143,7 +143,9 @@ def _of_pieces(law: LossDistribution, pieces: list[tuple[EndPowers, Any, Any, An
         whole = whole._replace(
             start=jnp.minimum(whole.start, jnp.where(starts, part.start, jnp.inf)),
             end=jnp.minimum(whole.end, jnp.where(ends, part.end, jnp.inf)),
-            logarithmic=jnp.minimum(whole.logarithmic, jnp.where(starts, part.logarithmic, jnp.inf)),
+            logarithmic=jnp.minimum(
+                whole.logarithmic, jnp.where(starts, part.logarithmic, jnp.inf)
+            ),
         )
         whole = whole.with_inner(part.start, low, is_used(low) & ~starts)
         whole = whole.with_inner(part.end, high, is_used(high) & ~ends)
@@ -173,7 +175,9 @@ def _(law: Generator) -> EndPowers:
     base, (left, right) = end_powers(law.base), law._rate_factors()
     if law._bounds() is None:
         return end_powers.dispatch(object)(law)._replace(logarithmic=base.logarithmic * left)
-    return base._replace(start=base.start * left, end=base.end * right, logarithmic=base.logarithmic * left)
+    return base._replace(
+        start=base.start * left, end=base.end * right, logarithmic=base.logarithmic * left
+    )
 
 
 @end_powers.register

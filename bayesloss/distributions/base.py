@@ -65,9 +65,20 @@ class LossDistribution(Parametric):
         return () if inner is self else inner._kinks()
 
     def _waypoints(self) -> tuple[Any, ...]:
-        """Further z around which the density can change faster than the quantiles show."""
+        """Further z around which the density can change faster than the quantiles show.
+
+        Each array holds several, along its last axis.
+        """
         inner = self._baseline()
         return () if inner is self else inner._waypoints()
+
+    def _marks(self, shape: tuple[int, ...]) -> Array | None:
+        """The kinks and waypoints, along a first axis ahead of `shape`."""
+        sets = [*(jnp.asarray(kink)[..., None] for kink in self._kinks()), *self._waypoints()]
+        if not sets:
+            return None
+        spread = [jnp.broadcast_to(each, (*shape, each.shape[-1])) for each in sets]
+        return jnp.moveaxis(jnp.concatenate(spread, axis=-1), -1, 0)
 
     def _stops(self) -> tuple[Any, ...]:
         """Each z at which the law or a part of it may end in a pole; inf where it does not end."""

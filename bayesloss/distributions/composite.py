@@ -25,7 +25,7 @@ TIE = 1e-13
 # Logits between which a part's density is smooth enough for one Gauss rule.
 _PART_LOGITS = np.array([-36.0, -20, -12, -7, -3.5, 0, 3.5, 7, 12, 20, 36, 72])
 # A flat stretch has no quantiles, but x still grows across it: distances back from its end.
-ACROSS_GAP = (2.0, 6.0, 16.0)
+_ACROSS_GAP = np.array([2.0, 6.0, 16.0])
 
 
 class Role(Enum):
@@ -178,5 +178,10 @@ def part_kinks(part: LossDistribution) -> tuple[Any, ...]:
 
 def part_waypoints(part: LossDistribution) -> tuple[Any, ...]:
     logits = jnp.asarray(_PART_LOGITS.reshape(-1, *[1] * len(part.batch_shape)))
-    own = part._locate(Position(Link.LOGIT, logits))
-    return (*(own[0] - back for back in ACROSS_GAP), *own, *part._waypoints())
+    own = jnp.moveaxis(part._locate(Position(Link.LOGIT, logits)), 0, -1)
+    return (across_gap(own[..., 0]), own, *part._waypoints())
+
+
+def across_gap(end: Any) -> Array:
+    """Waypoints for a flat stretch that may end at this z."""
+    return jnp.asarray(end)[..., None] - _ACROSS_GAP

@@ -29,7 +29,7 @@ _EDGES = np.concatenate(
 # within one panel. These logits of the baseline put edges around it.
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 _NODES = 20
-_AT_KINK = 1e-12
+_AT_KINK, _AT_STOP = 1e-12, 1e-14
 # Under this log hazard on the z axis a quantile is in a gap, and its derivative is all but infinite.
 _IN_GAP = -18.0
 _QUICK_STEP, _QUICK_AGREEMENT = 0.15, 1e-5
@@ -49,10 +49,8 @@ class Rule(NamedTuple):
 
 def _with_marks(edges: Array, law: "LossDistribution", start: Array) -> Array:
     """With the law's kinks and waypoints, as far as they lie in the range."""
-    marks = (*law._kinks(), *law._waypoints())
-    if not marks:
+    if (further := law._marks(edges.shape[1:])) is None:
         return edges
-    further = jnp.stack([jnp.broadcast_to(mark, edges.shape[1:]) for mark in marks])
     first = jnp.where(jnp.isinf(start), edges.min(axis=0), jax.lax.stop_gradient(start))
     return jnp.concatenate([edges, jnp.clip(further, first, edges.max(axis=0))])
 
@@ -136,12 +134,14 @@ def top_of(law: "LossDistribution", z: Array, log_tail: Array) -> tuple[Array, A
     The share is 1 but at a pole, where no z has quite the right level. With it a tail's moments are
     stationary in z, which so needs no derivative where it leaps a gap.
     """
-    if not (law._kinks() or law._waypoints() or law._stops()):
+    if not (law._kinks() or law._stops() or law._waypoints()):
         return z, 1.0
     # A draw of a bounded law may end below the amount that the loss is said to exceed.
     still, log_tail = jax.lax.stop_gradient(z), jnp.where(jnp.isinf(log_tail), 0.0, log_tail)
     in_gap = ~(law._bounded_log_density(still) - log_tail > _IN_GAP)
     z = jnp.where(in_gap, still, z)
+    for stop in law._stops():  # within rounding of a pole, S is not even repeatable
+        z = jnp.where(jnp.abs(still - stop) < _AT_STOP, stop + _AT_STOP, z)
     return z, jnp.exp(law._log_tails(z)[1] - log_tail)
 
 
@@ -164,8 +164,8 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
     is_sure = jnp.abs(fine - coarse) + 1e4 * terms[-1] < _QUICK_AGREEMENT * fine
     is_sure &= log_reach < -1  # from lower down, the bend of the body can pass between the nodes
     # The two rules can agree by chance across a kink, or both step over a narrow component.
-    for mark in (*law._kinks(), *law._waypoints()):
-        is_sure &= (mark <= start) | (mark == jnp.inf)
+    if (marks := law._marks(is_sure.shape)) is not None:
+        is_sure &= jnp.all((marks <= start) | (marks == jnp.inf), axis=0)
     return jnp.where(index <= 1, jnp.inf, unit * fine), is_sure | (index <= 1)
 
 

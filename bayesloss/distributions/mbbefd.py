@@ -1,6 +1,7 @@
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
@@ -58,7 +59,7 @@ class MBBEFD(LossDistribution):
 
     def _waypoints(self) -> tuple[Any, ...]:
         # The cumulative hazard levels off before the atom, so its own edges leave this stretch out.
-        return (-3.0, 0.0, 3.0, 7.0, 12.0, 20.0, 30.0, *(_TOTAL_LOSS + 2.0**k for k in range(1, 7)))
+        return (np.r_[-3.0, 0.0, 3.0, 7.0, 12.0, 20.0, 30.0, _TOTAL_LOSS + 2.0 ** np.arange(1, 7)],)
 
 
 def _log_rate(log_share: Array, log_rest: Array, rate: Array) -> Array:

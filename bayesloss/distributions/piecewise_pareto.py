@@ -7,7 +7,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.distributions.composite import ACROSS_GAP, TIE, Composite, Role
+from bayesloss.distributions.composite import TIE, Composite, Role, across_gap
 from bayesloss.distributions.parametric import positive
 from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
@@ -91,4 +91,4 @@ class PiecewisePareto(Composite):
         return tuple(map(jnp.log, self.thresholds[1:]))
 
     def _waypoints(self) -> tuple[Any, ...]:
-        return tuple(kink - back for kink in self._kinks() for back in ACROSS_GAP)
+        return tuple(map(across_gap, self._kinks()))

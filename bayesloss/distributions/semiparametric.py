@@ -168,7 +168,9 @@ class Semiparametric(LossDistribution):
         cells = self._cells()
         # A level that ends a cell, but for rounding, must not leap the empty cells after it.
         log_sf = -jnp.clip(jax.lax.stop_gradient(hazard), 1e-300, _CERTAIN - 50)
-        cell = cells.holding(cells.spent, hazard - rounding(log1mexp(log_sf), log_sf) / jnp.exp(log_sf))
+        cell = cells.holding(
+            cells.spent, hazard - rounding(log1mexp(log_sf), log_sf) / jnp.exp(log_sf)
+        )
         left = hazard - cell.spent
         share = jnp.expm1(-left) / jnp.expm1(-at_least(cell.hazard, 1e-100))
         gone = jnp.where(cell.is_atom, share * cell.width, left / at_least(cell.slope, 1e-100))

@@ -10,12 +10,12 @@ from numpyro.distributions import constraints
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite import (
-    ACROSS_GAP,
     SHARE,
     TIE,
     Composite,
     Role,
     Sides,
+    across_gap,
     part_kinks,
     part_waypoints,
 )
@@ -50,6 +50,8 @@ class Splice(Composite):
 
     Where `share` is None, it is whatever makes the density continuous.
     """
+
+    _tail_hazards = _TAIL_HAZARDS
 
     # A kind of tail states these two, and its rate of decay.
 
@@ -172,10 +174,10 @@ class Splice(Composite):
         return (*part_kinks(self.body), self._join())
 
     def _waypoints(self) -> tuple[Any, ...]:
-        hazards = jnp.asarray(_TAIL_HAZARDS.reshape(-1, *[1] * len(self.batch_shape)))
-        below = (at_most(point, self._join()) for point in part_waypoints(self.body))
-        gap = (self._join() - back for back in ACROSS_GAP)
-        return (*below, *gap, *self._locate_beyond(hazards))
+        hazards = jnp.asarray(self._tail_hazards.reshape(-1, *[1] * len(self.batch_shape)))
+        join, beyond = self._join(), jnp.moveaxis(self._locate_beyond(hazards), 0, -1)
+        below = (at_most(points, join[..., None]) for points in part_waypoints(self.body))
+        return (*below, across_gap(beyond[..., 0]), beyond)
 
 
 class ParetoTail(Splice):
@@ -264,6 +266,7 @@ class Spliced(Splice):
     """
 
     _components = ("body", "tail")
+    _tail_hazards = np.r_[_EARLY_HAZARDS, _TAIL_HAZARDS]
     arg_constraints = positive("threshold") | {"share": SHARE}
 
     def __init__(
@@ -301,10 +304,7 @@ class Spliced(Splice):
         return (*super()._kinks(), *part_kinks(self.tail))
 
     def _waypoints(self) -> tuple[Any, ...]:
-        hazards = jnp.asarray(_EARLY_HAZARDS.reshape(-1, *[1] * len(self.batch_shape)))
-        early = self._locate_beyond(hazards)
-        gap = (early[0] - back for back in ACROSS_GAP)
-        return (*super()._waypoints(), *gap, *early, *self.tail._waypoints())
+        return (*super()._waypoints(), *self.tail._waypoints())
 
     def _stops(self) -> tuple[Any, ...]:
         return (*self.body._stops(), *self.tail._stops())

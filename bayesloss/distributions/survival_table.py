@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.outcomes import amount_exceeded
-from bayesloss.distributions.payment import Payment
+from bayesloss.distributions.payment import Payment, scaled
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.quadrature import unit_rule
 
@@ -84,13 +85,15 @@ class SurvivalTable(NamedTuple):
         return jnp.max(jnp.where(smooth, steps, 0.0))
 
 
-def _kinks(law: Any) -> list[Array]:
+def _kinks(law: Any, shape: tuple[int, ...]) -> Array | None:
     """Amounts at which the density is not smooth, or turns faster than the quantiles show."""
     if isinstance(law, Payment):
-        paid = [law._share * (kink - law._origin) for kink in _kinks(law._loss)]
-        return [at_most(amount, law._cap) for amount in paid]
-    zs = [z for kind in ("_kinks", "_waypoints") for z in getattr(law, kind, tuple)()]
-    return [jnp.exp(law._axis.log_x(z)) for z in zs]
+        losses = _kinks(law._loss, shape)
+        return (
+            None if losses is None else at_most(scaled(losses - law._origin, law._share), law._cap)
+        )
+    marks = law._marks(shape) if isinstance(law, LossDistribution) else None
+    return None if marks is None else jnp.exp(law._axis.log_x(marks))
 
 
 @jax.jit(static_argnums=(1, 2))
@@ -102,10 +105,8 @@ def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> Survival
 
     log_paying = jnp.broadcast_to(severity.log_sf(0.0), shape)
     edges = amount_exceeded(severity, log_paying - column(_HAZARDS))
-    if kinks := [jnp.broadcast_to(kink, shape)[None] for kink in _kinks(severity)]:
-        edges = jnp.sort(
-            jnp.concatenate([edges, at_least(jnp.concatenate(kinks), edges[0])]), axis=0
-        )
+    if (kinks := _kinks(severity, shape)) is not None:
+        edges = jnp.sort(jnp.concatenate([edges, at_least(kinks, edges[0])]), axis=0)
     edges = at_most(at_least(edges, 1 / _LARGEST), _LARGEST)
     low, high = edges[:-1, None], edges[1:, None]
     knots = (low * (high / low) ** column(np.arange(pieces) / pieces)).reshape(-1, *shape)

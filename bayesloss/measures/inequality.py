@@ -51,7 +51,9 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     at_end = (share == 0) | (share == 1)
     inside = jnp.broadcast_to(jnp.where(at_end, 0.5, share), spanning(law, share))
     log_total = log_mean(law, _whole_axis(law))
-    log_part = log_mean_of_lowest(law, z_at_level(law, inside), inside) + jnp.log(inside) - log_total
+    log_part = (
+        log_mean_of_lowest(law, z_at_level(law, inside), inside) + jnp.log(inside) - log_total
+    )
     log_part = jnp.where(law.tail_index <= 1, -jnp.inf, log_part)
     least = jnp.where(
         law.tail_index <= 1, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total)

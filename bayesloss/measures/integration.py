@@ -86,10 +86,11 @@ def quantile_edges(
     parts = [own, inner, centre + column(_Z_OFFSETS, rank)]
     if law._axis is LOGIT_AXIS:
         parts.append(column(_Z_OFFSETS, rank))
-    if marks := (*(still._bounds() or ()), *still._kinks(), *still._waypoints()):
-        stacked = jnp.stack([jnp.broadcast_to(mark, centre.shape) for mark in marks])
-        stacked = stacked.reshape(len(marks), *[1] * (rank - centre.ndim), *centre.shape)
-        parts.append(jnp.where(jnp.isinf(stacked), centre, stacked))
+    shape = (1,) * (rank - centre.ndim) + centre.shape
+    ends = [jnp.broadcast_to(end, (1, *shape)) for end in still._bounds() or ()]
+    for marks in (*ends, still._marks(shape)):
+        if marks is not None:
+            parts.append(jnp.where(jnp.isinf(marks), centre, marks))
     furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
     edges = jnp.sort(closing_in(_joined(*parts), still), axis=0)
     return _following_the_ends(jnp.clip(edges, -furthest, furthest), law)

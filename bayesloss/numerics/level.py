@@ -36,4 +36,6 @@ class Level(NamedTuple):
 
 def rounding(log_cdf: Array, log_sf: Array) -> Array:
     """How far a computed probability may lie from the one that was meant."""
-    return jnp.minimum(_ROUNDING * jnp.exp(log_cdf) * (1 - log_cdf), _MOST_OF_TAIL * jnp.exp(log_sf))
+    return jnp.minimum(
+        _ROUNDING * jnp.exp(log_cdf) * (1 - log_cdf), _MOST_OF_TAIL * jnp.exp(log_sf)
+    )

@@ -125,3 +125,20 @@ def test_an_infinite_mean_is_inf_while_a_limited_one_is_not():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises(bl.InputError, match=words):
         call()
+
+
+def test_entropy_mode_and_divergence_agree_with_numpyros_own():
+    ours, theirs = bl.Weibull(2.0, np.array([1.5, 3.0])), dist.Weibull(2.0, np.array([1.5, 3.0]))
+    assert_allclose(ours.entropy(), theirs.entropy(), rtol=1e-10)
+    assert_allclose(ours.to_event(1).entropy(), theirs.entropy().sum(), rtol=1e-10)
+    assert_allclose(ours.mode, 2 * (1 - 1 / ours.shape) ** (1 / ours.shape), rtol=1e-10)
+    divergence = dist.kl_divergence(ours, bl.Gamma(0.5, 3.0))
+    assert_allclose(divergence, dist.kl_divergence(theirs, dist.Gamma(3.0, 2.0)), rtol=1e-10)
+    with pytest.raises(NotImplementedError):
+        dist.kl_divergence(bl.Lomax(1, 1), ours)
+
+
+def test_arguments_can_be_validated_later_in_every_part():
+    bl.ParetoTail(bl.MixedExponential([1, 2], [0.5, 0.5]), 3, 2).validate_args()
+    with pytest.raises(bl.InputError, match="scale must be positive"):
+        bl.Sine(bl.Weibull(-1, 1, validate_args=False)).validate_args()
