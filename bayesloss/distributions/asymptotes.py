@@ -124,7 +124,7 @@ class EndPowers(NamedTuple):
     end: Any
     # Where F vanishes more slowly than any power of x, it is (-log x) ** -logarithmic.
     logarithmic: Any = jnp.inf
-    # The least such power inside the support, where a part starts or ends (0 at an atom), and its z.
+    # The least such power where a part starts or ends inside the support (0 at an atom); its z.
     inner: Any = jnp.inf
     inner_at: Any = 0.0
 
@@ -155,7 +155,7 @@ def _of_pieces(law: LossDistribution, pieces: list[tuple[EndPowers, Any, Any, An
 
 def _of_splice(law: Splice, tail: EndPowers, tail_start: Any) -> EndPowers:
     join = law._join()
-    body = end_powers(law.body), *law.body._ends(), lambda z: z <= join + TIE
+    body: Any = end_powers(law.body), *law.body._ends(), lambda z: z <= join + TIE
     return _of_pieces(law, [body, (tail, tail_start, law._tail_end(), lambda z: z >= join - TIE)])
 
 

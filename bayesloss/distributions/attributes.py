@@ -62,7 +62,7 @@ class _Shape(_StandIn):
     _method: Callable[..., tuple[int, ...]]
 
     @property
-    def value(self) -> Any:  # type: ignore[override]
+    def value(self) -> Any:
         # NumPy's own methods make further views, which have neither attribute.
         return self._parameter if "_parameter" in vars(self) else np.asarray(self)[()]
 
@@ -76,7 +76,7 @@ class _Shape(_StandIn):
         return copy.deepcopy(self.value, memo)
 
 
-class _KnownShape(_Shape, np.ndarray):  # type: ignore[misc]
+class _KnownShape(_Shape, np.ndarray):
     """A real array, since `jax.lax` and much else accept no imitation."""
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
@@ -115,14 +115,14 @@ def shape_attribute(value: Any, method: Callable[..., tuple[int, ...]]) -> Any:
 
 
 @jax.tree_util.register_pytree_node_class
-class Entries(_StandIn, tuple[Any, ...]):  # type: ignore[misc]
+class Entries(_StandIn, tuple[Any, ...]):
     """A tuple of one value for each part. In arithmetic it is an array, with parts on axis 0."""
 
     __array_ufunc__ = _ufunc
     __repr__, __str__, __hash__ = tuple.__repr__, tuple.__repr__, tuple.__hash__
 
     @property
-    def value(self) -> Any:  # type: ignore[override]
+    def value(self) -> Any:
         library = _library(self)
         return library.stack(library.broadcast_arrays(*self))
 

@@ -30,7 +30,7 @@ _EDGES = np.concatenate(
 _BASELINE_EDGES = np.array([-36.0, -12, -4, 0, 4, 12, 36])
 _NODES = 20
 _AT_KINK, _AT_STOP = 1e-12, 1e-14
-# Under this log hazard on the z axis a quantile is in a gap, and its derivative is all but infinite.
+# Under this log hazard of z a quantile is in a gap, and its derivative is all but infinite.
 _IN_GAP = -18.0
 _QUICK_STEP, _QUICK_AGREEMENT = 0.15, 1e-5
 

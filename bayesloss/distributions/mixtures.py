@@ -24,7 +24,7 @@ from bayesloss.distributions.families.exponential import Exponential
 from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
-from bayesloss.numerics.logspace import NIL, at_least, at_most, log_sum
+from bayesloss.numerics.logspace import NIL, at_least, log_sum
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.roots import invert
 
@@ -59,8 +59,10 @@ class Mixing(Composite):
         return next(filter(None, (part._baseline()._atom for part in self._parts())), None)
 
     def _shares(self) -> list[Array]:
-        total = sum(self.weights)
-        total -= jax.lax.stop_gradient(jnp.where(abs(total - 1) < _SUM_ROUNDING, total - 1, 0.0))
+        total: Any = sum(self.weights)
+        total = total - jax.lax.stop_gradient(
+            jnp.where(abs(total - 1) < _SUM_ROUNDING, total - 1, 0.0)
+        )
         return [weight / total for weight in self.weights]
 
     def _unnested(self) -> list[tuple[Array, LossDistribution]]:
@@ -80,8 +82,8 @@ class Mixing(Composite):
 
     def _cdf(self, z: Array) -> Array:
         # Without logs, so that across a gap it is the weight itself.
-        cdf = at_most(sum(share * part._cdf(z) for share, part in self._unnested()), 1.0)
-        return jnp.where(z >= self._ends()[1], 1.0, cdf)
+        cdf = sum(share * part._cdf(z) for share, part in self._unnested())
+        return jnp.where((z >= self._ends()[1]) | (cdf > 1), 1.0, cdf)
 
     def _position(self, z: Array) -> Position:
         sides = [Sides.of(part, z) for part in self._parts()]
@@ -134,8 +136,8 @@ class Mixing(Composite):
         if all(part._bounds() is None for part in self._parts()):
             return None
         low, high = zip(*(part._ends() for part in self._parts()), strict=True)
-        low, high = self._present(low, jnp.inf), self._present(high, -jnp.inf)
-        return reduce(jnp.minimum, low), reduce(jnp.maximum, high)
+        lows, highs = self._present(low, jnp.inf), self._present(high, -jnp.inf)
+        return reduce(jnp.minimum, lows), reduce(jnp.maximum, highs)
 
     def _stops(self) -> tuple[Any, ...]:
         return tuple(stop for part in self._parts() for stop in part._stops())

@@ -42,7 +42,8 @@ def test_a_shape_is_its_array_whether_known_or_traced(value):
         assert_allclose(jax.jit(lambda shape: shape)(shape), value)
         assert_allclose(shape.value, value)
         for use in (*USES, *NUMPY_USES, jax.lax.lgamma, copy.deepcopy):
-            assert not callable(result := use(shape))
+            result = use(shape)
+            assert not callable(result)
             assert_allclose(result, use(value))
 
 
