@@ -86,7 +86,9 @@ def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
     edges = jnp.sort(closing_in(_with_marks(edges, still, start), still), axis=0)
     edges = moving_with_kinks(moving_with_stops(edges, law), law)
     first = jnp.where(jnp.isinf(start), edges[0], start)
-    edges = at_most(at_least(jnp.concatenate([first[None], edges]), first), at_least(stop, first))
+    # An edge that ties with the start must move with it, since an empty panel has no derivative.
+    edges = jnp.concatenate([first[None], jnp.where(edges <= first, first, edges)])
+    edges = at_most(edges, at_least(stop, first))
     z, weights = panel_rule(edges, _NODES)
     empty, log_density = weights <= 0, law._log_density(z)
     if (slivers := Slivers.among(edges, law, _NODES)) is not None:

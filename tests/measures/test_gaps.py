@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesloss as bl
 from bayesloss import pricing, properties, risk
+from bayesloss.distributions import expectation
 from bayesloss.measures.risk import var_and_tvar
 from tests.support import quickly
 
@@ -86,6 +87,14 @@ def test_a_quantile_at_a_gap_moves_with_its_lower_end():
     # With no gap the median solves x / 10 = (5 / x) ** 3, and it does move with the weight.
     x, (by_weight, by_scale, _, by_start) = 1250**0.25, slopes(np.array([0.5, 10, -1, 5]))
     assert_allclose([by_weight, by_scale, by_start], [5 - x, x / 40, 0.15 * x], rtol=1e-10)
+
+
+def test_the_mean_above_a_point_in_a_part_moves_with_that_point():
+    def mean_above(x):
+        return expectation.mean_and_variance_above(apart(), jax.numpy.log(x))[0]
+
+    # It is (800 - x ** 2 / 2) / (20 - x).
+    assert quickly(jax.jacfwd(mean_above), 4.0) == pytest.approx((792 - 4 * 16) / 16**2)
 
 
 def test_a_nested_mixture_takes_a_rounded_sum_of_weights_as_its_gap():
