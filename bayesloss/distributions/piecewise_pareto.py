@@ -7,7 +7,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.distributions.composite import TIE, Composite, Role
+from bayesloss.distributions.composite import TIE, Composite, Role, across_gap
 from bayesloss.distributions.parametric import positive
 from bayesloss.distributions.pointwise import is_known
 from bayesloss.errors import InputError
@@ -89,3 +89,6 @@ class PiecewisePareto(Composite):
 
     def _kinks(self) -> tuple[Any, ...]:
         return tuple(map(jnp.log, self.thresholds[1:]))
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        return tuple(map(across_gap, self._kinks()))
