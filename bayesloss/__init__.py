@@ -5,13 +5,30 @@ The public interface is what ``__init__.pyi`` lists. Each name loads on first us
 
 import os
 import sys
+import time
+from types import FunctionType
+from typing import Any
 
 import lazy_loader
 
-__version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from bayesloss.boundary import forks as _forks  # noqa: F401 (it must see every later fork)
 
-# Far tails need double precision. JAX reads the variable when it is first imported.
+__version__ = "0.1.0"
+_IMPORTED_AT = time.time()
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> Any:
+    item = _load(name)
+    if isinstance(item, FunctionType) and not item.__module__.startswith("bayesloss.data."):
+        from bayesloss.boundary.shield import exported
+
+        item = globals()[name] = exported(item, __name__)
+    return item
+
+
+# A caller's own jit, grad or NumPyro model needs double precision to hold our distributions. JAX
+# reads the variable when it is first imported.
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
 else:

@@ -110,3 +110,4 @@ from .results.study import simulation_study as simulation_study
 from .saving.results import load as load
 
 __version__: str
+_IMPORTED_AT: float

@@ -1,5 +1,6 @@
 """Prices of layers, and payments under a cover."""
 
+from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.pricing import (
     exposure_curve,
     increased_limit_factor,
@@ -21,3 +22,4 @@ __all__ = [
     "proportional_hazard_price",
     "wang_price",
 ]
+shield_exports(globals())

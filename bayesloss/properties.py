@@ -1,5 +1,6 @@
 """Properties of a distribution. Each broadcasts, and is differentiable."""
 
+from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.characteristic import characteristic_function
 from bayesloss.measures.entropy import renyi_entropy, shannon_entropy
 from bayesloss.measures.generating import cumulant_generating_function, moment_generating_function
@@ -63,3 +64,4 @@ __all__ = [
     "standard_deviation",
     "stress_strength_reliability",
 ]
+shield_exports(globals())

@@ -1,5 +1,6 @@
 """Risk measures of a distribution."""
 
+from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.risk import (
     limited_expected_value,
     lower_tail_mean,
@@ -19,3 +20,4 @@ __all__ = [
     "tail_variance_premium",
     "value_at_risk",
 ]
+shield_exports(globals())

@@ -14,7 +14,8 @@ def pytest_configure(config):
     # Most tests compile much and run little. The package's own programs are still optimised.
     flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if version("jaxlib").startswith("0.10."):
-        os.environ.setdefault("XLA_FLAGS", f"{flags} --xla_cpu_use_fusion_emitters=false")
+        flags += " --xla_cpu_use_fusion_emitters=false"
+    os.environ.setdefault("XLA_FLAGS", flags)
     # Compiled programs are shared between test processes, but kept out of the user's cache.
     if "BAYESLOSS_CACHE" not in os.environ:
         folder = os.environ["BAYESLOSS_CACHE"] = tempfile.mkdtemp(prefix="bayesloss-tests-")

@@ -10,7 +10,6 @@ import hashlib
 import os
 import pickle
 import platform
-import shutil
 import sys
 import tempfile
 import time
@@ -25,10 +24,12 @@ import numpyro
 import platformdirs
 from jax.experimental import serialize_executable
 
+import bayesloss
+from bayesloss.boundary.settings import shaping_programs
+from bayesloss.compute import eviction
+
 _OFF = ("off", "0", "false", "no", "none")
 _DIGEST_BYTES = 32
-# Entries of other versions are removed once nothing has been added to them for this long.
-_STALE_SECONDS = 30 * 24 * 3600
 
 
 def _processor() -> str:
@@ -38,10 +39,20 @@ def _processor() -> str:
     return platform.processor()
 
 
+def _sources() -> list[Path]:
+    return sorted(Path(__file__).parents[1].rglob("*.py"))
+
+
+def _has_changed_since_import() -> bool:
+    """After an upgrade under a running process, its code is not the source that names entries."""
+    times = (max(status.st_mtime, status.st_ctime) for status in map(Path.stat, _sources()))
+    return any(bayesloss._IMPORTED_AT < changed <= time.time() for changed in times)
+
+
 @cache
 def _environment() -> str:
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    digest = hashlib.sha256(os.urandom(16) if _has_changed_since_import() else b"")
+    for source in _sources():
         digest.update(source.read_bytes())
     versions = (sys.version, jax.__version__, jaxlib.__version__, numpyro.__version__)
     machine = (platform.machine(), _processor(), os.environ.get("XLA_FLAGS"))
@@ -55,7 +66,7 @@ def _entry(key: str, device: Any) -> Path | None:
         return None
     root = Path(setting) if setting else platformdirs.user_cache_path("bayesloss", appauthor=False)
     hardware = (device.platform, device.device_kind, device.id, device.client.platform_version)
-    name = hashlib.sha256(repr((key, hardware)).encode()).hexdigest()
+    name = hashlib.sha256(repr((key, hardware, shaping_programs())).encode()).hexdigest()
     return root / f"programs-{_environment()}" / name
 
 
@@ -75,12 +86,14 @@ def _is_private(path: Path) -> bool:
 
 def load(key: str, device: Any) -> Any:
     """The compiled program, or None."""
+    eviction.most_bytes()  # a bad setting is the one fault that is not forgiven
     with contextlib.suppress(Exception):
         path = _entry(key, device)
         if path is not None and _is_private(path):
             stored = path.read_bytes()
             payload = stored[_DIGEST_BYTES:]
             if hashlib.sha256(path.name.encode() + payload).digest() == stored[:_DIGEST_BYTES]:
+                eviction.mark_used(path)
                 _load_linear_algebra()
                 code, inputs, outputs = pickle.loads(zlib.decompress(payload))
                 return serialize_executable.deserialize_and_load(
@@ -92,21 +105,14 @@ def load(key: str, device: Any) -> Any:
 def store(key: str, device: Any, compiled: Any) -> None:
     with contextlib.suppress(Exception):
         path = _entry(key, device)
-        if path is None:
+        if path is None or _has_changed_since_import():
             return
-        if not path.parent.exists():
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            _remove_stale(path.parent.parent)
         payload = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         # Renamed into place, so that a concurrent run sees a whole entry or none.
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix=eviction.DRAFT, dir=path.parent) as scratch:
             draft = Path(scratch, "entry")
             draft.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)
             draft.chmod(0o600)
             draft.replace(path)
-
-
-def _remove_stale(root: Path) -> None:
-    for folder in root.glob("programs-" + "[0-9a-f]" * 24):
-        if time.time() - folder.stat().st_mtime > _STALE_SECONDS:
-            shutil.rmtree(folder, ignore_errors=True)
+        eviction.trim(path.parent.parent)

@@ -8,6 +8,9 @@ from typing import Any, TypeVar
 
 import jax
 
+from bayesloss.boundary.forks import require_jax
+from bayesloss.boundary.settings import own_settings
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _worker = threading.local()
@@ -37,6 +40,7 @@ def in_parallel(
     Compiling and running both release the interpreter's lock. Called from within such work, this
     runs in turn, since the cores are already busy.
     """
+    require_jax()
     items = list(items)
     if len(items) < 2 or hasattr(_worker, "device"):
         return [work(item) for item in items]
@@ -44,7 +48,8 @@ def in_parallel(
 
     def run(index: int) -> Result:
         _worker.device = devices[index % len(devices)]
-        return work(items[index])
+        with own_settings():  # a new thread starts with those of the process
+            return work(items[index])
 
     pool = ThreadPoolExecutor(max(_cores(), len(devices)))
     try:

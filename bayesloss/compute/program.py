@@ -1,18 +1,25 @@
 """A function compiled once for each static argument, shape and device."""
 
 import threading
+import uuid
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
 import jax
 import numpy as np
 
+from bayesloss.boundary.forks import require_jax
+from bayesloss.boundary.settings import own_settings, without_adding_to_jaxs_cache
 from bayesloss.compute import cache
 from bayesloss.compute.devices import current_device
 
-# For programs of many small loops, XLA's older code generator compiles in half the time.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 3}
+# These overrule XLA_FLAGS. Fast math would assume that no number is infinite.
+_CPU_OPTIONS = {"xla_cpu_enable_fast_math": False, "xla_backend_optimization_level": 3}
+# For programs of many small loops, XLA's older code generator compiles in half the time. Only some
+# versions have it.
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Static(Protocol):
@@ -30,6 +37,13 @@ class Program:
         self._locks: dict[Any, threading.Lock] = {}
 
     def __call__(self, static: Static, *arguments: Any) -> Any:
+        require_jax()
+        # A program runs on one device, which a caller's mesh would contradict.
+        has_mesh = not jax.sharding.get_abstract_mesh().empty
+        with own_settings(), jax.set_mesh(None) if has_mesh else nullcontext():
+            return self._run(static, arguments)
+
+    def _run(self, static: Static, arguments: tuple[Any, ...]) -> Any:
         device = current_device()
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
@@ -47,17 +61,21 @@ class Program:
         if compiled is None:
             sharding = jax.sharding.make_single_device_sharding(device)
             abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
-            lowered = jax.jit(partial(self.function, static)).lower(*structure.unflatten(abstract))
-            compiled = _compile(lowered, device)
+            function: Any = partial(self.function, static)
+            # A program that came from JAX's own cache would be stored without its machine code.
+            # Under a new name it is never found there.
+            function.__name__ = f"{self.function.__name__}_{uuid.uuid4().hex}"
+            with without_adding_to_jaxs_cache():
+                compiled = _compile(jax.jit(function).lower(*structure.unflatten(abstract)), device)
             if key:
                 cache.store(key, device, compiled)
         return compiled
 
 
 def _compile(lowered: Any, device: Any) -> Any:
-    if device.platform == "cpu":
-        try:
-            return lowered.compile(_CPU_OPTIONS)
-        except jax.errors.JaxRuntimeError:
-            pass  # this XLA no longer has the option; any other fault recurs below
-    return lowered.compile()
+    if device.platform != "cpu":
+        return lowered.compile()
+    try:
+        return lowered.compile(_CPU_OPTIONS | _OLDER_GENERATOR)
+    except jax.errors.JaxRuntimeError:  # any other fault than its absence recurs below
+        return lowered.compile(_CPU_OPTIONS)

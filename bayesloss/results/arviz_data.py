@@ -1,5 +1,6 @@
 """The one place that knows ArviZ, whose versions 0.x and 1.x differ."""
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +23,9 @@ _MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 250_000
 _MOST_EXPANDED = 50_000
 LARGEST_PARETO_K = 0.7
 _ROW_LOG_LIKELIHOOD = figures.Measure(row_log_likelihood, 4096)
+# In netCDF a slash parts groups, a NUL ends a name, and a lone surrogate has no encoding.
+_NOT_IN_NETCDF = re.compile(r"[/\x00\ud800-\udfff]")
+_DIMENSIONS = ("chain", "draw")
 
 
 def _arviz() -> Any:
@@ -37,6 +41,21 @@ def _container(groups: dict[str, Any]) -> Any:
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, dims=dims)
     return arviz.from_dict(groups, dims=dims)
+
+
+def _with_storable_names(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A name that netCDF can hold is kept. Any other is changed to one that is not in use."""
+    taken, renamed = {*draws, *_DIMENSIONS}, {}
+    for name, values in draws.items():
+        stem = _NOT_IN_NETCDF.sub("_", name)
+        if stem != name or name in _DIMENSIONS:
+            name, count = stem, 1
+            while name in taken:
+                count += 1
+                name = f"{stem}_{count}"
+            taken.add(name)
+        renamed[name] = values
+    return renamed
 
 
 def _per_draw_and_row(
@@ -71,7 +90,10 @@ def to_arviz(posterior: "Posterior", with_likelihood: bool, with_predictive: boo
     draws = {
         name: values for name, values in posterior.draws.items() if name not in posterior._held
     }
-    groups: dict[str, Any] = {"posterior": draws, "sample_stats": posterior._run.statistics}
+    groups: dict[str, Any] = {
+        "posterior": _with_storable_names(draws),
+        "sample_stats": posterior._run.statistics,
+    }
     if not (isinstance(posterior._evidence.claims, Claims) or with_likelihood or with_predictive):
         return _container(groups)
     claims = posterior._evidence.in_memory("a value per claim")

@@ -1,0 +1,91 @@
+"""Public functions and classes, made to run under our own JAX settings.
+
+A function is shielded where it is handed out: by the package, or by a public module. A class is
+shielded where it is defined, since its instances are also reached by unpickling.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax._src.core import trace_state_clean
+from numpyro.distributions import Distribution
+
+from bayesloss.boundary.settings import GENERATOR, are_in_force, own_settings
+from bayesloss.errors import InputError
+
+_SPECIAL_METHODS = ("__init__", "__repr__", "_repr_html_")
+# JAX calls these itself, on every use of a distribution, and they do no arithmetic.
+_PYTREE_METHODS = ("tree_flatten", "tree_unflatten")
+
+
+def _on_host(result: Any) -> Any:
+    """With x64 off, JAX would round its own array to float32 at the caller's next step."""
+    if type(result) is tuple:
+        return tuple(map(_on_host, result))
+    if type(result) is dict:
+        return {name: _on_host(value) for name, value in result.items()}
+    if isinstance(result, Distribution):
+        return jax.tree.map(_on_host, result)
+    return np.asarray(result) if isinstance(result, jax.Array) else result
+
+
+def shielded(function: Callable[..., Any]) -> Callable[..., Any]:
+    # A caller's raw key can be read only by the generator that made it.
+    but = GENERATOR if "key" in inspect.signature(function).parameters else None
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        if are_in_force():
+            return function(*arguments, **options)
+        is_single = not jax.enable_x64.value
+        if is_single and not trace_state_clean():
+            raise InputError(
+                "bayesloss needs double precision, but jax_enable_x64 is off, so this jit, grad, "
+                "vmap or NumPyro model would run in float32. Call "
+                "jax.config.update('jax_enable_x64', True), or put the whole call inside "
+                "`with jax.enable_x64(True):`."
+            )
+        with own_settings(but):
+            result = function(*arguments, **options)
+            return _on_host(result) if is_single else result
+
+    return call
+
+
+def exported(function: Callable[..., Any], module: str) -> Callable[..., Any]:
+    """Shielded, and pickled as a member of the module that hands it out."""
+    public = shielded(function)
+    public.__module__ = module
+    return public
+
+
+def shield_exports(namespace: dict[str, Any]) -> None:
+    """Shield the functions in a module's `__all__`, given its `globals()`."""
+    for name in namespace["__all__"]:
+        namespace[name] = exported(namespace[name], namespace["__name__"])
+
+
+def _shielded_member(member: Any) -> Any:
+    if isinstance(member, classmethod | staticmethod):
+        return type(member)(shielded(member.__func__))
+    if isinstance(member, functools.cached_property):
+        member.func = shielded(member.func)
+    elif type(member) is property and member.fget:
+        return member.getter(shielded(member.fget))
+    return shielded(member) if inspect.isfunction(member) else member
+
+
+class Shielded:
+    """A base for public classes. It shields the public members of each of ours."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("bayesloss."):
+            for name, member in list(vars(cls).items()):
+                is_public = not name.startswith("_") and name not in _PYTREE_METHODS
+                if is_public or name in _SPECIAL_METHODS:
+                    setattr(cls, name, _shielded_member(member))

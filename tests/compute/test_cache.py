@@ -1,0 +1,116 @@
+"""The cache on disk stays within its size, and holds only what its names say."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import numpy as np
+import pytest
+from jax.experimental.compilation_cache import compilation_cache
+
+import bayesloss as bl
+from bayesloss.compute import program
+from bayesloss.compute.program import Program
+from bayesloss.inference.model import Model
+from tests.support import counting_compilations
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESLOSS_CACHE", str(tmp_path))
+
+
+def tripled(model, x):
+    return 3 * x
+
+
+def compiles(size):
+    with counting_compilations() as seen:
+        assert Program(tripled)(Model.of("weibull"), np.full(size, 0.1))[0] == 3 * 0.1
+    return bool(seen)
+
+
+def age(path, days):
+    os.utime(path, (time.time() - days * 86400,) * 2)
+
+
+def test_the_least_recently_used_entry_goes_first(tmp_path, monkeypatch):
+    for size in (2, 3, 2):
+        compiles(size)
+        for entry in tmp_path.glob("*/*"):
+            os.utime(entry, (entry.stat().st_mtime - 60,) * 2)
+    room = 1.25 * sum(entry.stat().st_size for entry in tmp_path.glob("*/*"))
+    monkeypatch.setenv("BAYESLOSS_CACHE_MB", str(room / 1e6))
+    assert compiles(4)
+    assert sum(entry.stat().st_size for entry in tmp_path.glob("*/*")) <= room
+    assert [compiles(size) for size in (2, 4, 3)] == [False, False, True]
+
+
+def test_old_entries_and_drafts_go_and_other_files_stay(tmp_path):
+    old, mixed = (tmp_path / f"programs-{digit * 24}" for digit in "01")
+    gone = [old / ("a" * 64), mixed / "draft-x"]
+    kept = [mixed / "notes.txt", tmp_path / ("a" * 64)]
+    old.mkdir(), gone[1].mkdir(parents=True)
+    for path in gone + kept:
+        path.touch(), age(path, 31)
+    compiles(2)
+    assert not any(path.exists() for path in (old, *gone))
+    assert all(path.exists() for path in kept)
+
+
+def test_writers_that_evict_each_others_entries_get_right_answers(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESLOSS_CACHE_MB", "0.006")
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(compiles, [2, 3, 4, 5] * 3))
+    assert sum(entry.stat().st_size for entry in tmp_path.glob("*/*")) <= 6000
+
+
+@pytest.mark.parametrize("setting", ["1 GB", "-1", "nan"])
+def test_a_size_that_is_no_number_is_named(monkeypatch, setting):
+    monkeypatch.setenv("BAYESLOSS_CACHE_MB", setting)
+    with pytest.raises(bl.InputError, match="BAYESLOSS_CACHE_MB"):
+        compiles(2)
+
+
+def test_a_setting_that_we_leave_to_the_caller_gets_entries_of_its_own():
+    with jax.allow_f16_reductions(False):
+        compiles(2)
+    assert compiles(2)
+
+
+def test_jaxs_own_cache_cannot_spoil_an_entry(tmp_path, monkeypatch):
+    theirs = {"jax_compilation_cache_dir": str(tmp_path / "jax")}
+    theirs["jax_persistent_cache_min_compile_time_secs"] = 0
+    before = {name: jax.config.values[name] for name in theirs}
+
+    def configure(settings):
+        for name, value in settings.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
+    configure(theirs)
+    try:
+        for folder in ("first", "second"):
+            monkeypatch.setenv("BAYESLOSS_CACHE", str(tmp_path / folder))
+            compiles(2)
+        assert not list(tmp_path.glob("jax/*tripled*"))
+        jax.jit(lambda x: x / 7)(1.0)
+        assert list(tmp_path.glob("jax/*lambda*"))
+    finally:
+        configure(before)
+    assert not compiles(2)
+
+
+def test_nothing_is_stored_once_the_source_has_changed_under_a_process(tmp_path, monkeypatch):
+    compiles(2)
+    monkeypatch.setattr(bl, "_IMPORTED_AT", 0.0)
+    compiles(3)
+    assert len(list(tmp_path.glob("*/*"))) == 1
+
+
+def test_xla_takes_our_compile_options():
+    lowered, options = jax.jit(lambda x: 3 * x).lower(1.0), program._CPU_OPTIONS
+    if jax.__version_info__ < (0, 11):
+        options = options | program._OLDER_GENERATOR
+    assert lowered.compile(options)(1.0) == 3
