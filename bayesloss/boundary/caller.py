@@ -1,14 +1,17 @@
-"""Where a warning should point."""
+"""Warnings that point at the caller's own line."""
 
 import inspect
+import warnings
+
+from bayesloss.errors import BayeslossWarning
 
 # Frames of the standard library that stand between a caller's line and our code.
 _PASSED_OVER = ("bayesloss", "contextlib", "functools")
 
 
-def callers_level() -> int:
-    """The `stacklevel` of the nearest line outside the package, however deep the call."""
-    frame, level = inspect.currentframe(), 0
+def warn(message: str | Warning) -> None:
+    """From the nearest line outside the package, however deep the call."""
+    frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
-    return level
+    warnings.warn(message, BayeslossWarning, stacklevel=level)

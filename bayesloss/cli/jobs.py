@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import bayesloss
 from bayesloss.cli import output, values
 from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import idle_options, load_claims
@@ -116,9 +117,7 @@ def _record(claims: Any, options: Namespace) -> Record | None:
 
 def _opened(options: Namespace) -> tuple[Any, Record | None]:
     _use_device(options.device)
-    from bayesloss.saving.results import load
-
-    result = load(options.source)
+    result = bayesloss.load(options.source)
     answer = getattr(result, "answer", result)
     values.require_levels_in_tail(options.level, answer.tail)
     if options.level and hasattr(result, "_job"):  # for --save
@@ -135,13 +134,12 @@ def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
         claims = _trended(claims, options) if is_trended else claims
         record = _record(claims, options)
         _use_device(options.device)
-        from bayesloss.results.analysis import analyse
         from bayesloss.results.progress import heard_by
 
         reading()
         asked = (options.family, options.formula, options.tail, not options.no_bayes)
         with heard_by(progress):
-            ranking = analyse(claims, *asked, options.seed or 0, levels=options.level)
+            ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
     ranking._job |= {"source": Path(options.source).name, "warnings": said}
     return ranking, record
 
@@ -228,12 +226,14 @@ def analyse(options: Namespace) -> None:
     with progress_on_stderr() as progress:
         result, record = _opened(options) if is_saved else _fitted(options, progress)
         write(options.save, result.save)
+        from bayesloss.boundary.settings import own_settings
         from bayesloss.report import page
 
         progress("Measuring", 1)
-        findings = _findings(result, record, options)
-        write(options.tables, lambda path: sheets.write(findings.tables, path))
-        has_report = write(options.report, lambda path: page.write(findings, path))
+        with own_settings():
+            findings = _findings(result, record, options)
+            write(options.tables, lambda path: sheets.write(findings.tables, path))
+            has_report = write(options.report, lambda path: page.write(findings, path))
 
     _print(findings, options)
     if has_report:

@@ -1,6 +1,5 @@
 """One pass over a table, turning its rows into claims and keeping count of what was left out."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, pairwise
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.cells import holds_text, text_of
 from bayesloss.data.claims import Claims
 from bayesloss.data.columns import as_floats, counted, not_negative, refuse
@@ -19,7 +19,7 @@ from bayesloss.data.numerals import Spelling, mostly_numbers, parse_numbers, sho
 from bayesloss.data.sources import Source
 from bayesloss.data.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.totals import Totals
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.labels import in_order, refuse_disorder
 
 _WORDS = {
@@ -87,7 +87,7 @@ class Conversion:
                     message = (
                         f"{self._source.place(gaps[0])} is empty, and is not taken as a claim."
                     )
-                    warnings.warn(message, BayeslossWarning, stacklevel=6)
+                    warn(message)
                 yield frame
 
     def _leave_out(self, kind: str, rows: Any) -> None:

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,11 +16,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.cells import trimmed
 from bayesloss.data.header import OPENING_ROWS, find_header, unnamed
 from bayesloss.data.numerals import looks_like_number
 from bayesloss.data.sources import File, Source, numbered
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 
 LONGEST_LINE = 1_000_000
 _BLOCK_CHARACTERS = 1 << 24
@@ -172,7 +172,7 @@ class DelimitedSource(Source):
             if re.search(
                 "[\udc80-\udcff]{4}", text
             ):  # no Western word has so many accents in a row
-                warnings.warn(_GUESSED_ENCODING, BayeslossWarning, stacklevel=2)
+                warn(_GUESSED_ENCODING)
             text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS_1252[ord(byte[0])], text)
             self.notes = tuple(dict.fromkeys((*self.notes, _GUESSED_ENCODING)))
         return unicodedata.normalize("NFC", text)

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from bayesloss.atomic import protect
+from bayesloss.boundary.caller import warn
 from bayesloss.data import r_files
 from bayesloss.data.delimited import DelimitedSource
 from bayesloss.data.header import refuse_too_wide
 from bayesloss.data.packing import PARQUET, ZIP, unpacked
 from bayesloss.data.sources import File, FrameSource, Source, numbered
 from bayesloss.data.workbooks import WorkbookSource
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.labels import aligned
 
 _CHUNK_ROWS = 1 << 20
@@ -81,11 +81,7 @@ def open_source(
             start = stream.read(32)
         is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
         if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
-            warnings.warn(
-                f"encoding= or --encoding has no effect on {file.name}, which is not a text file.",
-                BayeslossWarning,
-                stacklevel=3,
-            )
+            warn(f"encoding= or --encoding has no effect on {file.name}, which is not a text file.")
         if start.startswith((ZIP, _OLD_EXCEL)):
             return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
         if is_r:

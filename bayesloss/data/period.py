@@ -1,6 +1,5 @@
 """The period that the claims' dates cover, and the dates that stray from it."""
 
-import warnings
 from datetime import datetime
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from bayesloss.data.claims import Claims
 from bayesloss.data.dates import decimal_years
 from bayesloss.data.header import find_column
-from bayesloss.errors import BayeslossWarning, InputError, unknown_name
+from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 
 # At most this share of the claims, or one claim, can be strays at each end.
@@ -23,10 +22,6 @@ _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
 _NEIGHBOURS = 8
 _ROWS_LISTED = 5
-
-
-def warn_of(message: str) -> None:
-    warnings.warn(message, BayeslossWarning, stacklevel=3)
 
 
 def _bulk(times: np.ndarray, weight: np.ndarray, are_years: bool) -> tuple[float, float]:

@@ -1,12 +1,12 @@
 """Claims from a file or a table."""
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.cautions import cautions, unused_columns
 from bayesloss.data.claims import Claims
 from bayesloss.data.conversion import Conversion
@@ -14,7 +14,7 @@ from bayesloss.data.files import open_source
 from bayesloss.data.layout import Layout
 from bayesloss.data.numerals import Spelling
 from bayesloss.data.streams import ClaimStream, FileStream, PartitionStream
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 
 # A larger file is read chunk by chunk on each pass, and never held whole.
 _STREAM_FROM_BYTES = 256 << 20
@@ -102,7 +102,7 @@ def read_claims(
             claims = Conversion(source, layout).whole()
             messages = cautions(claims, layout)
     for message in messages:
-        warnings.warn(message, BayeslossWarning, stacklevel=2)
+        warn(message)
     return claims
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.columns import as_floats, refuse
 from bayesloss.data.dates import decimal_years
-from bayesloss.data.period import stray_dates, warn_of
+from bayesloss.data.period import stray_dates
 from bayesloss.data.rates import fraction
 from bayesloss.data.reading import as_claims
 from bayesloss.errors import InputError, unknown_name
@@ -83,7 +84,7 @@ def trend(
     )
 
     for caution in cautions:
-        warn_of(f"{caution} Each claim is trended from its date as it stands, so check that date.")
+        warn(f"{caution} Each claim is trended from its date as it stands, so check that date.")
 
     trended, factor = copy.copy(claims), np.exp(log_factor)
     for name in ("loss", "upper", "deductible", "limit"):
@@ -100,7 +101,7 @@ def _yearly_rate(given: Any) -> float:
             f"rate must be a finite number above -1, such as 0.05 or '5%', not {given!r}."
         )
     if abs(rate := float(rate)) > USUAL_TREND and not str(given).strip().endswith("%"):
-        warn_of(
+        warn(
             f"a rate of {rate:g} is a trend of {100 * rate:g}% a year. For {rate:g}%, write "
             f"{rate / 100:g} or '{rate:g}%'; if it is meant, write '{100 * rate:g}%'."
         )
@@ -117,7 +118,7 @@ def _check_target(target: float, years: np.ndarray) -> None:
     if distance > _FURTHEST_TARGET:
         raise InputError(problem)
     if distance > _USUAL_TARGET:
-        warn_of(problem)
+        warn(problem)
 
 
 def _log_level(index: Any, name: str, years: np.ndarray) -> np.ndarray:

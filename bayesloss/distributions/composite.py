@@ -45,9 +45,9 @@ class Composite(LossDistribution):
     _entries: dict[str, str] = {}
 
     def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
         for field in cls._entries:
             setattr(cls, field, entries_attribute(field))
+        super().__init_subclass__(**options)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return tuple(vars(self)[name] for name in self._components)

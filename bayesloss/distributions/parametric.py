@@ -10,9 +10,11 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 
+from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.attributes import shape_attribute, unwrapped
 from bayesloss.distributions.pointwise import as_numbers, is_known
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.labels import refuse_disorder
 
 
 def positive(*names: str) -> dict[str, constraints.Constraint]:
@@ -39,7 +41,7 @@ def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any
     return array[()]
 
 
-class Parametric(Distribution):
+class Parametric(Shielded, Distribution):
     """A distribution whose constructor takes the keys of its `arg_constraints`, in order."""
 
     arg_constraints: dict[str, Any] = {}
@@ -72,6 +74,7 @@ class Parametric(Distribution):
             raise unknown_name(f"{owner} parameter", name, fields)
         if len(values) + len(named) != len(fields) or len(given) != len(fields):
             raise InputError(f"{owner} takes one value for each of: {', '.join(fields)}.")
+        refuse_disorder(given)
         for name in self._components:
             if not isinstance(given[name], Parametric):
                 raise InputError(

@@ -8,12 +8,13 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
+from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.distortions import Undistorted
 from bayesloss.distributions.outcomes import Outcomes, Slice
 from bayesloss.distributions.pointwise import numbers, pointwise, probabilities
 
 
-class Payout(Distribution):
+class Payout(Shielded, Distribution):
     """A NumPyro distribution on [0, inf) that may have atoms."""
 
     arg_constraints: dict[str, Any] = {}

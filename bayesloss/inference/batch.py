@@ -19,6 +19,7 @@ from bayesloss.inference.model import Model
 from bayesloss.inference.objective import MOST_ITERATIONS, Pull, climb
 from bayesloss.inference.packing import on_axis, ranges_of
 from bayesloss.inference.problem import Problem
+from bayesloss.inference.status import Verdict
 from bayesloss.likelihood import distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.likelihood.distances import Ranks
@@ -35,7 +36,7 @@ class Refits(NamedTuple):
     covariance: np.ndarray
     status: np.ndarray
     # Of those that did not converge.
-    verdicts: dict[int, status.Verdict]
+    verdicts: dict[int, Verdict]
 
     @property
     def usable(self) -> np.ndarray:

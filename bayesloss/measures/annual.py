@@ -1,6 +1,5 @@
 """A year's total of claims, under aggregate terms."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
@@ -9,11 +8,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from bayesloss.boundary.caller import warn
 from bayesloss.distributions.compound import compound
 from bayesloss.distributions.counts import counts_of
 from bayesloss.distributions.payment import Payment
 from bayesloss.distributions.pointwise import is_known, numbers
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
+from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
 from bayesloss.measures.pricing import layer_cost
 
@@ -88,6 +89,7 @@ def _sizes(size: Any, laws: int) -> list[int]:
     return [int(size)]
 
 
+@in_one_order
 def annual_loss(
     frequency: Any,
     severity: Law,
@@ -130,11 +132,9 @@ def annual_loss(
         if not is_known(total._error) or (error := np.max(total._error)) <= tolerance:
             break
     else:
-        warnings.warn(
+        warn(
             f"the annual loss has a relative error of up to {error:.1g} on {points:,} points, "
-            f"above the tolerance of {tolerance:g}.",
-            BayeslossWarning,
-            stacklevel=2,
+            f"above the tolerance of {tolerance:g}."
         )
     broadcastable(total, aggregate_deductible=deductible, aggregate_limit=cap)
     return AnnualLoss(total, deductible, deductible, 1.0, cap, 0.0)

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
 from bayesloss.measures.integration import Nodes, column, quantile_edges, spanning, unless
 
@@ -186,6 +187,7 @@ def _incomplete_moment(law: LossDistribution, x: Any, order: Any) -> Array:
     return unless((stop == jnp.inf) & (order >= law.tail_index), value)
 
 
+@in_one_order
 def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: ArrayLike = 1) -> Array:
     """E[X ** order; X <= x]: the part of the moment that losses up to x contribute."""
     order = amounts("order", order, finite=True)
@@ -202,6 +204,7 @@ def _weighted_moment(law: LossDistribution, order: Any, cdf_power: Any, sf_power
     return unless(order >= law.tail_index * (1 + sf_power), value)
 
 
+@in_one_order
 def probability_weighted_moment(
     distribution: LossDistribution,
     order: ArrayLike = 1,

@@ -17,6 +17,7 @@ from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outc
 from bayesloss.distributions.payment import Payment, scaled
 from bayesloss.distributions.pointwise import is_known, numbers, probabilities
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import (
     Law,
     amounts,
@@ -76,6 +77,7 @@ def _ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Arra
     return jnp.where(endless, 0.0, scaled(top, 1 / jnp.where(endless, 1.0, bottom)))
 
 
+@in_one_order
 def layer_cost(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -83,6 +85,7 @@ def layer_cost(
     return _price(*_checked_layer(distribution, attachment, limit, above), Undistorted())
 
 
+@in_one_order
 def layer_variance(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -90,6 +93,7 @@ def layer_variance(
     return _variance(*_checked_layer(distribution, attachment, limit, above))
 
 
+@in_one_order
 def increased_limit_factor(
     distribution: Law, limit: ArrayLike, basic_limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -99,6 +103,7 @@ def increased_limit_factor(
     return _ratio_of_limited_means(law, limit, basic_limit, above)
 
 
+@in_one_order
 def loss_elimination_ratio(
     distribution: Law, deductible: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -108,6 +113,7 @@ def loss_elimination_ratio(
     return _ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
 
 
+@in_one_order
 def exposure_curve(
     distribution: Law, share: ArrayLike, maximum_loss: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -117,6 +123,7 @@ def exposure_curve(
     return _ratio_of_limited_means(law, share * maximum, maximum, above)
 
 
+@in_one_order
 def wang_price(
     distribution: Law,
     attachment: ArrayLike,
@@ -131,6 +138,7 @@ def wang_price(
     return _price(*layer, Wang(loading))
 
 
+@in_one_order
 def proportional_hazard_price(
     distribution: Law,
     attachment: ArrayLike,
@@ -145,6 +153,7 @@ def proportional_hazard_price(
     return _price(*layer, ProportionalHazard(aversion))
 
 
+@in_one_order
 def payment(
     distribution: Law,
     deductible: ArrayLike = 0.0,

@@ -13,6 +13,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import BetaG
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError
+from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
 from bayesloss.measures.integration import Nodes, merged, quantile_edges, spanning, with_peak
 from bayesloss.numerics.logspace import at_least, at_most
@@ -70,6 +71,7 @@ def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
     return _mean_waiting_time(loss_distribution(distribution), amounts("x", x, finite=True))
 
 
+@in_one_order
 def order_statistic(
     distribution: LossDistribution, rank: ArrayLike, size: ArrayLike
 ) -> LossDistribution:

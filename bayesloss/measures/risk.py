@@ -12,6 +12,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.payment import scaled
 from bayesloss.distributions.payout import Payout
 from bayesloss.distributions.pointwise import numbers
+from bayesloss.labels import in_one_order
 from bayesloss.measures import atoms
 from bayesloss.measures.arguments import (
     Law,
@@ -99,6 +100,7 @@ def _premium(mean: Array, variance: Array, loading: Any) -> Array:
     return jnp.where(infinite & (loading > 0), jnp.inf, premium)
 
 
+@in_one_order
 def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLike) -> Array:
     """TVaR plus `loading` times the tail variance. The loading is per unit of currency."""
     law, loading = any_law(distribution), amounts("loading", loading, finite=True)
@@ -123,6 +125,7 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
     return _lower_tail_mean(law, share)
 
 
+@in_one_order
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
     """E[min(X, limit) ** order]."""
     order = numbers("order", order, lambda k: (k > 0) & (k < jnp.inf), "positive and finite")

@@ -4,6 +4,7 @@ A `source` is a distribution (a line for each of its batch), a Fit, a Posterior 
 pointwise 95% band), a Comparison (its best four), claims, or a list of these; a dict names them.
 """
 
+from bayesloss.boundary.shield import shield_exports
 from bayesloss.plots.diagnostics import pp, qq, residuals
 from bayesloss.plots.distribution import box, cdf, histogram, survival
 from bayesloss.plots.levels import risk
@@ -33,3 +34,4 @@ __all__ = [
     "tail_index",
     "ttt",
 ]
+shield_exports(globals())

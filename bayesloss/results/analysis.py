@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.evidence import Evidence, checked_share
 from bayesloss.diagnostics.exceedance import (
     Exceedance,
@@ -18,7 +19,7 @@ from bayesloss.inference.figures import Measure
 from bayesloss.inference.model import Model
 from bayesloss.inference.regression.design import Covariates
 from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
-from bayesloss.results.arguments import checked_levels, checked_seed, forgiven, usual_levels, warn
+from bayesloss.results.arguments import checked_levels, checked_seed, forgiven, usual_levels
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
 from bayesloss.results.fit import Fit
@@ -249,5 +250,5 @@ def analyse(
     said = {str(each.message): each.message for each in caught}
     result._job["warnings"] = list(said)
     for message in said.values():
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return result

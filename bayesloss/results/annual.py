@@ -6,13 +6,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.distributions.counts import Counts, counts_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference import capital
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
-from bayesloss.results.arguments import checked_levels, single, tail_probability, warn
+from bayesloss.results.arguments import checked_levels, single, tail_probability
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
 from bayesloss.results.price_tables import cost_question

@@ -9,6 +9,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError
 from bayesloss.inference import figures, quantities
+from bayesloss.labels import in_order, index_of
 from bayesloss.measures.arguments import amounts
 from bayesloss.results import price_tables
 from bayesloss.results.annual import annual_table
@@ -72,6 +73,7 @@ class Answers(Subject):
         or "proportional_hazard", under which the survival function is S ** (1 / loading).
         """
         setting = self._setting(above, confidence, at)
+        limit = in_order("limit", limit, index_of(attachment))
         return price_tables.layer_table(self, attachment, limit, measure, loading, setting)
 
     def increased_limit_factors(
@@ -166,6 +168,7 @@ class Answers(Subject):
         They exceed `above`, which may be one deductible per row. Draws take turns as parameters.
         """
         size, where = whole_number("size", size, 1, 100_000_000), self._where(at)
+        above = in_order("above", above, index_of(at))
         floor = self._floor(None) if above is None else amounts("above", above, finite=True)
         if np.shape(floor) not in ((), (len(where.rows.values),)):
             raise InputError("above must be one amount, or one for each row of at.")

@@ -1,6 +1,5 @@
 """Checks on the arguments that results share."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -8,17 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesloss.boundary.caller import warn
 from bayesloss.distributions.pointwise import numbers
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.measures import arguments
 
 DEFAULT_LEVELS = (0.95, 0.99)
 # Far above real use; a larger request is a slip, and would fill the memory before it failed.
 MOST_DRAWS = 1_000_000
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, BayeslossWarning, stacklevel=3)
 
 
 @contextmanager

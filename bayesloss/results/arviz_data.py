@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.errors import InputError
 from bayesloss.inference import figures
 from bayesloss.inference.quantities import QUANTILE
 from bayesloss.likelihood.pointwise import row_log_likelihood
-from bayesloss.results.arguments import warn
 
 if TYPE_CHECKING:
     from bayesloss.results.posterior import Posterior

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.samples import Samples, one_row_per_claim
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.results.arguments import tail_probability, warn
+from bayesloss.results.arguments import tail_probability
 from bayesloss.results.drawn import Drawn, summary_of
 from bayesloss.results.refitting import in_portions, simulated
 from bayesloss.results.subject import Where

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.evidence import Evidence
 from bayesloss.errors import InputError
@@ -18,7 +19,7 @@ from bayesloss.inference.regression.design import Covariates, Design
 from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.sharing import seats
 from bayesloss.results import goodness
-from bayesloss.results.arguments import checked_seed, warn, whole_number
+from bayesloss.results.arguments import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_of

@@ -7,11 +7,11 @@ import pandas as pd
 from numpyro.distributions import constraints
 from scipy.special import chdtrc, ndtr, ndtri
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.expressions import label
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference import figures, quantities
 from bayesloss.inference.regression.design import Rows
-from bayesloss.results.arguments import warn
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.undetermined import TRIED_OUTSIDE, refuted, warn_of_open_ends
 

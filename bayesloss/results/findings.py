@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.layers import Layer
 from bayesloss.errors import BayeslossWarning
@@ -18,7 +19,7 @@ from bayesloss.inference import quantities
 from bayesloss.results import portfolio, quote
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.answers import Answers
-from bayesloss.results.arguments import checked_levels, forgiven, usual_levels, warn
+from bayesloss.results.arguments import checked_levels, forgiven, usual_levels
 from bayesloss.results.averaging import plausible
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
@@ -26,7 +27,7 @@ from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.status import Status
 from bayesloss.results import effects, goodness
 from bayesloss.results.answers import Answers
-from bayesloss.results.arguments import checked_seed, tail_probability, warn, whole_number
+from bayesloss.results.arguments import checked_seed, tail_probability, whole_number
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.portfolio import Portfolio, of_estimate
 from bayesloss.results.presentable import Presentable

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtri
 
+from bayesloss.boundary.shield import Shielded
 from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.counts import Counts
@@ -30,7 +31,7 @@ _FAMILIES = ("poisson", "negative_binomial")
 _SUMMARY_DRAWS = 20_000
 
 
-class Frequency:
+class Frequency(Shielded):
     """What `bayesloss.fit_frequency` returns.
 
     The count has mean m = rate * exposure, and variance m + contagion * m ** 2. It is of the losses

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_row_per_claim
 from bayesloss.diagnostics import statistics
@@ -13,7 +14,6 @@ from bayesloss.errors import InputError
 from bayesloss.inference import exact, figures
 from bayesloss.inference.quantities import CUMULATIVE_HAZARD
 from bayesloss.inference.regression.design import Rows
-from bayesloss.results.arguments import warn
 from bayesloss.results.refitting import in_portions, simulated
 
 if TYPE_CHECKING:

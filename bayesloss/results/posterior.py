@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
@@ -21,13 +22,7 @@ from bayesloss.inference.regression.search import Regression
 from bayesloss.inference.sampler import Sizes
 from bayesloss.inference.sharing import Seat
 from bayesloss.results import arviz_data, predictive
-from bayesloss.results.arguments import (
-    DEFAULT_LEVELS,
-    checked_seed,
-    tail_probability,
-    warn,
-    whole_number,
-)
+from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.drawn import Drawn, summary_of
 from bayesloss.results.portfolio import Portfolio, of_draws
 from bayesloss.results.presentable import Presentable

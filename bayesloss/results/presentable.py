@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import Any
 
 import bayesloss
+from bayesloss.boundary.shield import Shielded
 
 
 @cache
@@ -19,7 +20,7 @@ def _later(module: str) -> Any:
     return importlib.import_module(f"bayesloss.{module}")
 
 
-class Presentable:
+class Presentable(Shielded):
     _made_with: dict[str, str] | None = None
 
     @property

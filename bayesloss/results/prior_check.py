@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from bayesloss.boundary.caller import warn
 from bayesloss.compute.program import Program
 from bayesloss.data.evidence import Evidence
 from bayesloss.data.tally import Tally
@@ -18,13 +19,7 @@ from bayesloss.inference.problem import pose
 from bayesloss.inference.sampler import Sizes
 from bayesloss.measures.risk import z_at_level
 from bayesloss.numerics.position import Link, Position
-from bayesloss.results.arguments import (
-    checked_levels,
-    checked_seed,
-    tail_probability,
-    warn,
-    whole_number,
-)
+from bayesloss.results.arguments import checked_levels, checked_seed, tail_probability, whole_number
 
 # For the largest claim, many deductibles are compressed to this many panels.
 _DEDUCTIBLE_PANELS = 2

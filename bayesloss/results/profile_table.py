@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesloss.boundary.caller import warn
 from bayesloss.errors import InputError
 from bayesloss.inference import objective, profile
 from bayesloss.inference.packing import packed
 from bayesloss.inference.quantities import QUANTILE
 from bayesloss.inference.restart import coordinates_of
 from bayesloss.inference.threshold import require_held
-from bayesloss.results.arguments import warn
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.uncertainty import Question
 

@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from bayesloss.boundary.shield import Shielded
 from bayesloss.errors import unknown_name
 from bayesloss.inference.model import Model
 from bayesloss.results.answers import Answers
@@ -13,7 +14,7 @@ from bayesloss.results.averaging import by_family
 Result = TypeVar("Result", bound=Answers)
 
 
-class Ranking(Generic[Result]):
+class Ranking(Shielded, Generic[Result]):
     """Index it by a key or a class for that family's result.
 
     Each of its questions takes the arguments of a single result's. The table has a block for the

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.diagnostics.exceedance import Exceedance, exceedance, worst_contradiction
 from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference import quantities
 from bayesloss.measures.arguments import amounts
-from bayesloss.results.arguments import checked_levels, single, warn
+from bayesloss.results.arguments import checked_levels, single
 from bayesloss.results.residuals import curves_at, exceedances_of_own_var
 from bayesloss.results.subject import Subject, Where, as_table
 from bayesloss.results.uncertainty import Figures, Question

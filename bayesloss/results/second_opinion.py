@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.layers import Layer
 from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
-from bayesloss.results.arguments import warn
 
 # Where the claims pin a figure down, a family may differ by this much and still be of use.
 _IMMATERIAL = 1e-3

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.evidence import Evidence
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.semiparametric import is_atom
@@ -26,7 +27,7 @@ from bayesloss.inference.semiparametric.posterior import (
 )
 from bayesloss.inference.semiparametric.prior import Belief
 from bayesloss.inference.tabulated import Tabulated
-from bayesloss.results.arguments import checked_seed, warn, whole_number
+from bayesloss.results.arguments import checked_seed, whole_number
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.posterior import Posterior, in_words
 

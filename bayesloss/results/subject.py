@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.shield import Shielded
 from bayesloss.data.evidence import Evidence
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
@@ -26,7 +27,7 @@ class Where(NamedTuple):
     note: str = ""
 
 
-class Subject:
+class Subject(Shielded):
     # A law that is not a family says nothing below the smallest deductible, and may have atoms.
     _starts_at_deductible = False
     _is_a_family = True

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.layers import Layer
 from bayesloss.data.period import Record
 from bayesloss.formatting import plainly
-from bayesloss.results.arguments import warn
 from bayesloss.results.frequency import Frequency, fit_frequency
 from bayesloss.results.residuals import hazards
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.results.arguments import warn
+from bayesloss.boundary.caller import warn
 from bayesloss.results.uncertainty import Figures
 
 # What an interval leaves out on each side, when it is tried against a fit's rivals.

@@ -16,7 +16,7 @@ import pandas as pd
 from bayesloss.atomic import replacing
 from bayesloss.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 _INDEX, _MAKER = "bayesloss.json", "bayesloss"
 _MOST_BYTES = 16 << 30
 # What a damaged or altered file can raise, somewhere between the zip and a result.
@@ -72,12 +72,16 @@ def write(path: Any, content: dict[str, Any]) -> None:
 
 
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Parquet needs columns with distinct text names, each of one type."""
+    """Parquet needs columns with distinct text names, each of one type, and plain categories."""
     columns: dict[str, pd.Series] = {}
     for label, column in frame.items():
         name = str(label)
         while name in columns:
             name += "'"
+        if isinstance(column.dtype, pd.CategoricalDtype) and isinstance(
+            column.cat.categories, pd.IntervalIndex | pd.PeriodIndex
+        ):
+            column = column.cat.rename_categories(str)
         is_mixed = column.dtype == object and pd.api.types.infer_dtype(column).startswith(
             ("mixed", "unknown")
         )

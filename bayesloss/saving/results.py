@@ -50,6 +50,7 @@ def _entry(result: Fit | Posterior) -> dict[str, Any]:
     entry = {
         "law": laws.encoded(result._model),
         "formula": result.formula,
+        "first_rules": bool(result._design and result._design.covariates.first_rules),
         "names": result._shown.names,
         "check": result._check._asdict(),
     }
@@ -104,7 +105,8 @@ class _Loader:
         """With the place in the file of each of the result's parameters."""
         model, formula = Model.of(laws.decoded(entry["law"], self._families)), entry["formula"]
         if str(formula) not in self._covariates:
-            self._covariates[str(formula)] = Covariates.of(formula, self._claims)
+            first_rules = entry.get("first_rules", True)
+            self._covariates[str(formula)] = Covariates.of(formula, self._claims, first_rules)
         covariates = self._covariates[str(formula)]
         design = Design(model, covariates) if covariates else None
         names = (design.shown() if design else model).names

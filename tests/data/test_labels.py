@@ -112,3 +112,28 @@ def test_exposure_and_deductibles_follow_the_labels_of_the_counts():
         counts.sort_values(), exposure[::-1], deductible=deductible, severity=law
     )
     assert fit.rate == pytest.approx(47 / (10 + np.exp(-2) + 4 * np.exp(-1)))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda one, other: bl.Weibull(one, shape=other),
+        lambda one, other: bl.pricing.layer_cost(bl.Exponential(1.0), one, limit=other),
+        lambda one, other: bl.pricing.payment(bl.Exponential(1.0), one, other),
+        lambda one, other: bl.annual_loss(one, bl.Exponential(1.0), limit=other),
+    ],
+)
+def test_arguments_that_broadcast_are_refused_in_two_orders(call):
+    with pytest.raises(bl.InputError, match="same labels in another order"):
+        call(TABLE["weight"], TABLE["deductible"][ORDER])
+
+
+def test_a_results_layers_and_simulated_deductibles_follow_their_labels():
+    fit = bl.fit(bl.Claims(TABLE["loss"], covariates=AGES), "exponential", formula="age")
+    starts, widths = TABLE["deductible"], TABLE["loss"]
+    assert fit.layer(starts, widths[ORDER], at=AGES[:1]).equals(
+        fit.layer(starts, widths, at=AGES[:1])
+    )
+    assert_array_equal(
+        fit.simulate(3, at=AGES, above=starts[ORDER]), fit.simulate(3, at=AGES, above=starts)
+    )

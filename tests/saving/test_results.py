@@ -83,6 +83,14 @@ def test_files_of_format_2_still_open():
     assert "spent its budget" in job.posterior.warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_a_spline_of_format_2_keeps_the_rules_that_it_was_fitted_under(tmp_path):
+    loaded = bl.load(FORMAT_2 / "centred-spline.bayesloss")
+    then = json.loads((FORMAT_2 / "expected.json").read_text())["centred-spline"]["upper"]
+    for fit in (loaded, reopened(loaded, tmp_path)):
+        assert list(fit.risk([0.9], at={"x": [2.0, 8.0]})["upper"]) == pytest.approx(then, 1e-7)
+
+
 @given(st.integers(0, len(FIT) - 1), st.integers(1, 255), st.booleans())
 def test_damage_is_refused_or_harmless(tmp_path_factory, place, change, is_cut):
     path = tmp_path_factory.getbasetemp() / "damaged"
@@ -117,3 +125,12 @@ def test_covariates_of_any_kind_are_kept(tmp_path):
     frame = pd.DataFrame({0: [1, "a"] * 10, "when": pd.date_range("2020", periods=20)})
     fit = bl.fit(bl.Claims(np.arange(1, 21), covariates=frame), "weibull", formula="when")
     assert reopened(fit, tmp_path).summary().equals(fit.summary())
+
+
+def test_bands_made_by_pandas_cut_are_kept(tmp_path):
+    frame = pd.DataFrame({"age": pd.cut(np.arange(20) % 10, [-1, 4, 9])})
+    fit = bl.fit(bl.Claims(np.arange(1, 21), covariates=frame), "weibull", formula="age")
+    assert reopened(fit, tmp_path).summary().equals(fit.summary())
+    assert (
+        reopened(fit, tmp_path).risk(at=frame[:6])["upper"].equals(fit.risk(at=frame[:6])["upper"])
+    )

@@ -5,7 +5,6 @@ classes. The search moves in psi: theta for the average claim, then the coeffici
 and scaled covariates, then the classes' effects.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.dtypes import converted, native_with_days
 from bayesloss.data.evidence import Evidence
@@ -23,7 +23,7 @@ from bayesloss.data.formulas import (
     adding_up_to_one,
     formulas_by_parameter,
 )
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.inference.coordinates import starts_at_scale
 from bayesloss.inference.model import Model
 from bayesloss.inference.regression.products import CELLS_AT_ONCE, inner
@@ -122,7 +122,7 @@ class Covariates:
                 "the formula does not cover some rows of weight 0, so in figures by claim all such "
                 f"rows take the covariates of row {stand_in + 1}. The fit is unaffected. ({error})"
             )
-            warnings.warn(message, BayeslossWarning, stacklevel=5)
+            warn(message)
             self.frame = counted
             return settled
 
