@@ -124,3 +124,19 @@ def test_a_distortion_keeps_the_mass_at_the_end_of_a_bounded_law():
 
 def test_a_pole_inside_a_mixture_is_its_mode():
     assert properties.mode(apart(shape=-2.0)) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("shape", [-0.65, -1.19, -4.0])
+def test_the_tvar_of_a_bounded_law_has_its_true_slopes(shape):
+    def closed_form(parameters):
+        scale, shape = parameters
+        return (scale / shape * (0.01**-shape - 1) + scale) / (1 - shape)
+
+    at = np.array([1000.0, shape])
+    assert_allclose(_tvar_slopes(at), jax.grad(closed_form)(at), rtol=1e-7)
+
+
+@jax.jit
+@jax.jacfwd
+def _tvar_slopes(parameters):
+    return var_and_tvar(bl.GeneralizedPareto(*parameters), 0.99)[1]
