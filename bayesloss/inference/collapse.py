@@ -52,6 +52,8 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
     """The cause and the remedy, if the density has collapsed onto a tie or an extreme claim."""
     model, exact = problem.model, tally.exact
     marks = exact.landmarks()
+    if model.axis is not LOG_AXIS:  # the end is known there, and a steep fall towards it is a ridge
+        marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
     marks = np.arange(len(exact.x)) if model.is_mixture else marks
     marks = marks[exact.x[marks] < model.axis.end]
     if not len(marks) or problem.from_claims or not problem.free_count:
