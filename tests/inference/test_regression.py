@@ -104,7 +104,9 @@ def test_the_papers_regression_holds_and_is_beaten_on_a_ridge():
 
 def test_nuts_on_the_papers_regression_converges():
     claims = real_claims("swedish_motorcycle")
-    assert not bl.sample(claims, "exponentiated_frechet_loss", PAPERS_FORMULA).warnings
+    posterior = bl.sample(claims, "exponentiated_frechet_loss", PAPERS_FORMULA)
+    assert not posterior.warnings
+    assert posterior.residuals().mean() == pytest.approx(1, abs=0.05)
 
 
 def test_a_covariate_in_the_millions_needs_no_rescaling():
