@@ -77,7 +77,9 @@ def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = F
         for kink in np.exp(theta[edges(model)]):
             sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
     dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
-    sharp &= dense & (first + _STEPS_FROM_THE_END * step < support_end(model, theta))
+    sharp &= dense
+    if sharp.any():  # finding the end builds the law, which most fits can be spared
+        sharp &= first + _STEPS_FROM_THE_END * step < support_end(model, theta)
     return _cause(model, exact, marks[sharp]) if sharp.any() else None
 
 
