@@ -11,11 +11,10 @@ from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import flag, given_options
 from bayesloss.data.columns import RowError
 from bayesloss.data.dates import decimal_years, parse_dates
-from bayesloss.data.layers import Layer, amount
+from bayesloss.data.layers import HIGHEST_ANNUAL_LEVEL, Layer, amount
 from bayesloss.data.rates import fraction
 from bayesloss.errors import InputError
 
-_HIGHEST_ANNUAL_LEVEL = 0.999999
 _LARGEST_SEED, _MOST_REINSTATEMENTS = 2**63 - 1, 1_000_000
 # Far above any portfolio's. A larger number is a slip, which the grid would take long to fail on.
 _HIGHEST_FREQUENCY = 1e9
@@ -185,5 +184,5 @@ def _check_pricing(options: Namespace) -> None:
                 f"--reinstatements needs a limit to reinstate, and {layer} has none. Give the "
                 "layer one, or use --aggregate-limit."
             )
-    if wants_annual(options) and max(options.level or [0]) > _HIGHEST_ANNUAL_LEVEL:
-        raise InputError(f"for annual figures, --level must be at most {_HIGHEST_ANNUAL_LEVEL}.")
+    if wants_annual(options) and max(options.level or [0]) > HIGHEST_ANNUAL_LEVEL:
+        raise InputError(f"for annual figures, --level must be at most {HIGHEST_ANNUAL_LEVEL}.")

@@ -8,6 +8,8 @@ import numpy as np
 from bayesloss.data.numerals import parse_amount
 from bayesloss.errors import InputError
 
+# For a layer's annual figures. Rarer than this, the rounding of a short grid shows in a TVaR.
+HIGHEST_ANNUAL_LEVEL = 1 - 1e-6
 _LAYER = re.compile(r"(.+?)\s*(?:xs\.?|excess of|x)\s*(.+)", re.IGNORECASE | re.DOTALL)
 _UNLIMITED = ("unlimited", "unl", "inf")
 _LONGEST = 200

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
+from bayesloss.data.layers import HIGHEST_ANNUAL_LEVEL
 from bayesloss.distributions.counts import Counts, counts_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
@@ -19,9 +20,6 @@ from bayesloss.results.frequency import Frequency
 from bayesloss.results.price_tables import cost_question
 from bayesloss.results.uncertainty import Figures, over_draws, spread
 from bayesloss.results.undetermined import IS_OPEN, warn_of_open_ends
-
-# Rarer than this, the rounding of a short grid shows in a TVaR.
-_HIGHEST_LEVEL = 1 - 1e-6
 
 
 def _counts(frequency: Any, floor: float, draws: int) -> tuple[Counts, Counts]:
@@ -56,8 +54,10 @@ def annual_table(
     result: Any, frequency: Any, levels: Any, cover: tuple[Any, ...], confidence: float, at: Any
 ) -> pd.DataFrame:
     outside, checked = tail_probability(confidence), checked_levels(levels, None)
-    if checked.max() > _HIGHEST_LEVEL:
-        raise InputError(f"levels must be at most {_HIGHEST_LEVEL}. Beyond, use bl.annual_loss.")
+    if checked.max() > HIGHEST_ANNUAL_LEVEL:
+        raise InputError(
+            f"levels must be at most {HIGHEST_ANNUAL_LEVEL}. Beyond, use bl.annual_loss."
+        )
     attachment, limit, terms = _checked_cover(cover)
     floor, where = float(result._floor(None)), result._where(at)
     result._require_body("the layer", attachment)
