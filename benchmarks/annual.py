@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 import bayesloss as bl
-from bayesloss.distributions.counts import Counts
-from bayesloss.inference import capital
-from bayesloss.inference.model import Model
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.model.model import Model
 from benchmarks.timing import faster, installed, timed
 
 RATE, ACCURACY, CHECKED = 100.0, 1e-3, 8
@@ -22,7 +22,9 @@ Peer = Callable[[float, float, int, float], np.ndarray]
 
 def ours(thetas: np.ndarray) -> np.ndarray:
     levels, layer = np.array([0.99, 0.995]), (0.0, np.inf, 0.0)
-    return capital.of_draws(Model.of("lognormal"), thetas, Counts(RATE), levels, layer)[0][2:4].T
+    return annual_batches.of_draws(Model.of("lognormal"), thetas, Counts(RATE), levels, layer)[0][
+        2:4
+    ].T
 
 
 def with_aggregate(scale: float, shape: float, size: int, step: float) -> np.ndarray:

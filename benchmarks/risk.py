@@ -9,7 +9,8 @@ import numpy as np
 from scipy import integrate, special
 
 import bayesloss as bl
-from bayesloss.inference import figures, quantities
+from bayesloss.inference.evaluate import batches
+from bayesloss.measures import registry
 from benchmarks.timing import faster, timed
 
 LEVELS = np.array([0.9, 0.95, 0.99, 0.995])
@@ -39,8 +40,8 @@ def run() -> None:
     posterior = bl.sample(bl.datasets.load("danish_fire"), "exponentiated_frechet_loss")
     thetas = posterior._run.theta.reshape(-1, 4)
     own, ours = timed(
-        lambda: figures.values(
-            quantities.VAR_AND_TVAR, posterior._model, thetas, LEVELS[:, None], 0.0
+        lambda: batches.values(
+            registry.VAR_AND_TVAR, posterior._model, thetas, LEVELS[:, None], 0.0
         )
     )
     careful = bl.risk.tail_value_at_risk(posterior.distribution, LEVELS[:, None, None])

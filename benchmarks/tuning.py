@@ -11,8 +11,8 @@ from unittest import mock
 import numpy as np
 
 import bayesloss as bl
-from bayesloss.inference.semiparametric import cells, posterior
-from bayesloss.inference.semiparametric.prior import KINDS
+from bayesloss.inference.bayes.semiparametric import cells, posterior
+from bayesloss.inference.bayes.semiparametric.prior import KINDS
 from benchmarks import scoring
 from benchmarks.portfolios import PORTFOLIOS, SMALL_PORTFOLIOS, known_law, portfolio
 from benchmarks.scoring import SIZES, Scores

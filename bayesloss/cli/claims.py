@@ -69,8 +69,8 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
 def load_claims(options: argparse.Namespace, needs_rows: bool = False) -> Any:
     """With `needs_rows`, even a large file is held in memory."""
     from bayesloss.data.datasets import DATASETS, load_with
-    from bayesloss.data.layers import amount
-    from bayesloss.data.reading import read_claims
+    from bayesloss.data.io.reading import read_claims
+    from bayesloss.data.spelling.layers import amount
 
     given = given_options(options)
     for name in given.keys() & {"rounded", "censored_below"}:

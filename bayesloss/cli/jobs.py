@@ -17,13 +17,13 @@ from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.cli.wording import with_flags
 from bayesloss.data.claims import Claims
 from bayesloss.data.description import describe_tally
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.data.period import Record, claim_years, stray_dates
-from bayesloss.data.rates import fraction
+from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.report import blocks, sheets
-from bayesloss.saving import archive, evidence
+from bayesloss.saving import archive, observations
 
 if TYPE_CHECKING:
     from bayesloss.results.findings import Findings
@@ -60,9 +60,9 @@ def describe(options: Namespace) -> None:
     with _cautions() as said:
         if _is_saved(options):
             with archive.reading(options.source) as content:
-                found = evidence.decoded(content["claims"])
+                found = observations.decoded(content["claims"])
         else:
-            found = Evidence(load_claims(options))
+            found = Observations(load_claims(options))
         figures, notes = describe_tally(found.whole), found.claims._notes
     said = [*map(with_flags, said), *options.cautions, *idle_options(options, found.claims)]
     if options.json:
@@ -122,7 +122,7 @@ def _opened(options: Namespace) -> tuple[Any, Record | None]:
     values.require_levels_in_tail(options.level, answer.tail)
     if options.level and hasattr(result, "_job"):  # for --save
         result._job["levels"] = options.level
-    return result, _record(answer._evidence.claims, options)
+    return result, _record(answer._observations.claims, options)
 
 
 def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
@@ -145,7 +145,7 @@ def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
 
 
 def _findings(result: Any, record: Record | None, options: Namespace) -> "Findings":
-    from bayesloss.results.arguments import usual_levels
+    from bayesloss.inference.options import usual_levels
     from bayesloss.results.findings import Findings
     from bayesloss.results.posterior import Posterior
     from bayesloss.results.treaty import Treaty, fitted_frequency, given_frequency

@@ -43,7 +43,7 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
     tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
     rows = tables.pop("ranking", [])
     return {
-        "claims": count(answer._evidence.tally.count),
+        "claims": count(answer._observations.tally.count),
         "answer": answer.family,
         "best": family and family.family,
         "tail": family and family.tail,

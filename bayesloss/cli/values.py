@@ -10,9 +10,9 @@ import pandas as pd
 from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import flag, given_options
 from bayesloss.data.columns import RowError
-from bayesloss.data.dates import decimal_years, parse_dates
-from bayesloss.data.layers import HIGHEST_ANNUAL_LEVEL, Layer, amount
-from bayesloss.data.rates import fraction
+from bayesloss.data.spelling.dates import decimal_years, parse_dates
+from bayesloss.data.spelling.layers import HIGHEST_ANNUAL_LEVEL, Layer, amount
+from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError
 
 _LARGEST_SEED, _MOST_REINSTATEMENTS = 2**63 - 1, 1_000_000

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 import platformdirs
 
-from bayesloss.data.r_files import read_r_table
-from bayesloss.data.sources import File
+from bayesloss.data.io.r_files import read_r_table
+from bayesloss.data.io.sources import File
 from bayesloss.errors import InputError
 
 _ADDRESS = (

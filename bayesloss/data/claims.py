@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
-from bayesloss.data.dtypes import converted, native
+from bayesloss.data.spelling.dtypes import converted, native
 from bayesloss.errors import InputError
 from bayesloss.labels import aligned, in_order, index_of
 

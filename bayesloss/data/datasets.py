@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayesloss.data import casdatasets
 from bayesloss.data.claims import Claims
-from bayesloss.data.conversion import Conversion
-from bayesloss.data.layout import Layout
-from bayesloss.data.numerals import Spelling
-from bayesloss.data.sources import FrameSource
-from bayesloss.data.tables import read_table
+from bayesloss.data.io.column_roles import ColumnRoles
+from bayesloss.data.io.conversion import Conversion
+from bayesloss.data.io.sources import FrameSource
+from bayesloss.data.io.tables import read_table
+from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, unknown_name
 
 _FOLDER = Path(__file__).with_name("bundled")
@@ -90,7 +90,7 @@ def load_with(name: str, columns: dict[str, Any]) -> Claims:
     for option in options.keys() & {"sheet", "encoding", "stream"}:
         raise InputError(f"{option} applies to files, not to the data set {name}.")
     spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
-    layout = Layout(**options, spelling=spelling)
+    layout = ColumnRoles(**options, spelling=spelling)
     if name in casdatasets.ORIGINALS:
         frame = casdatasets.table(name)
     else:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.empirical import spread_bands
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Points, Tally
 
 
 def describe(claims: Any) -> pd.Series:
     """Counts, moments and quantiles of the recorded amounts. Kurtosis is 3 for a normal law."""
-    return pd.Series(describe_tally(Evidence(claims).tally))
+    return pd.Series(describe_tally(Observations(claims).tally))
 
 
 def describe_tally(tally: Tally) -> dict[str, float]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.dates import decimal_years
-from bayesloss.data.header import find_column
+from bayesloss.data.io.header import find_column
+from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 
@@ -15,7 +15,7 @@ from bayesloss.formatting import plainly
 _OUTER_SHARE = 0.1
 # A gap is implausible if a steady rate leaves one so long in fewer of the listings than this.
 _CHANCE = 1e-4
-# A gap within the period only gets a warning, and so needs less evidence.
+# A gap within the period only gets a warning, and so needs less observations.
 _CHANCE_OF_HOLE = 1e-3
 # In years. Real claims come in seasons, so a shorter gap means nothing. A longer one needs no test.
 _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0

@@ -157,6 +157,14 @@ class Tally(NamedTuple):
         """How many terms the log-likelihood has."""
         return sum(len(part.weight) for part in self[:4])
 
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of each term that is a probability, and its weight: negative for truncation."""
+        censored, deductibles, bands = self.censored, self.deductibles, self.bands
+        ends = np.full((2, len(bands.lower) + len(censored.x) + len(deductibles.x)), np.inf)
+        ends[0] = np.concatenate([bands.lower, censored.x, deductibles.x])
+        ends[1, : len(bands.upper)] = bands.upper
+        return ends, np.concatenate([bands.weight, censored.weight, -deductibles.weight])
+
     @property
     def largest(self) -> float:
         """The largest amount on record."""

@@ -11,10 +11,10 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.columns import as_floats, refuse
-from bayesloss.data.dates import decimal_years
+from bayesloss.data.io.reading import as_claims
 from bayesloss.data.period import stray_dates
-from bayesloss.data.rates import fraction
-from bayesloss.data.reading import as_claims
+from bayesloss.data.spelling.dates import decimal_years
+from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError, unknown_name
 
 # A steeper rate without a percent sign is more often a percentage than a fraction.

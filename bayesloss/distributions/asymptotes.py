@@ -11,7 +11,18 @@ import numpy as np
 
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.composite import TIE
+from bayesloss.distributions.checked_values import is_known
+from bayesloss.distributions.composite.mixtures import Mixing
+from bayesloss.distributions.composite.ogive import Ogive
+from bayesloss.distributions.composite.parts import TIE
+from bayesloss.distributions.composite.piecewise_pareto import PiecewisePareto
+from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.distributions.composite.splices import (
+    GeneralizedParetoTail,
+    ParetoTail,
+    Splice,
+    Spliced,
+)
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
@@ -22,12 +33,6 @@ from bayesloss.distributions.families.pareto import Pareto
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator, Loss
-from bayesloss.distributions.mixtures import Mixing
-from bayesloss.distributions.ogive import Ogive
-from bayesloss.distributions.piecewise_pareto import PiecewisePareto
-from bayesloss.distributions.pointwise import is_known
-from bayesloss.distributions.semiparametric import Semiparametric
-from bayesloss.distributions.splices import GeneralizedParetoTail, ParetoTail, Splice, Spliced
 from bayesloss.errors import InputError
 
 

@@ -13,8 +13,8 @@ from numpyro.distributions import constraints, kl_divergence
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
+from bayesloss.distributions.checked_values import pointwise, probabilities
 from bayesloss.distributions.parametric import Parametric, checked_parameter
-from bayesloss.distributions.pointwise import pointwise, probabilities
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import NIL

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.distributions.pointwise import is_known
+from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position

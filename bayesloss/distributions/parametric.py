@@ -12,7 +12,7 @@ from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 
 from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.attributes import shape_attribute, unwrapped
-from bayesloss.distributions.pointwise import as_numbers, is_known
+from bayesloss.distributions.checked_values import as_numbers, is_known
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.labels import refuse_disorder
 

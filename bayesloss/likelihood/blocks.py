@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.likelihood.pointwise import exact_term, range_term
+from bayesloss.likelihood.terms import exact_term, range_term
 
 # One block holds the usual compression of exact claims: 48 panels of 5 nodes, and 16 kept points.
 EXACT_BLOCK = 256

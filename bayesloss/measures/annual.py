@@ -9,10 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.boundary.caller import warn
-from bayesloss.distributions.compound import compound
-from bayesloss.distributions.counts import counts_of
-from bayesloss.distributions.payment import Payment
-from bayesloss.distributions.pointwise import is_known, numbers
+from bayesloss.distributions.checked_values import is_known, numbers
+from bayesloss.distributions.payouts.compound import compound
+from bayesloss.distributions.payouts.counts import counts_of
+from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.errors import InputError
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits

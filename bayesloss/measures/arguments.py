@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.payout import Payout
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.errors import InputError
 
 Law = LossDistribution | Payout

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.distortions import Undistorted
-from bayesloss.distributions.outcomes import Slice
-from bayesloss.distributions.payout import Payout
+from bayesloss.distributions.payouts.distortions import Undistorted
+from bayesloss.distributions.payouts.outcomes import Slice
+from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.numerics.logspace import at_least
 
 

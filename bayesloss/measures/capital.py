@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions import lattice
-from bayesloss.distributions.counts import Counts
-from bayesloss.distributions.distortions import Undistorted
-from bayesloss.distributions.outcomes import Slice
-from bayesloss.distributions.payment import Payment
-from bayesloss.distributions.survival_table import SurvivalTable, tabulate
+from bayesloss.distributions.payouts import lattice
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.distributions.payouts.distortions import Undistorted
+from bayesloss.distributions.payouts.outcomes import Slice
+from bayesloss.distributions.payouts.payment import Payment
+from bayesloss.distributions.payouts.survival_table import SurvivalTable, tabulate
 
 # An amount down to this share of a grid's end is read from that grid.
 _WELL_RESOLVED = 1 / 8

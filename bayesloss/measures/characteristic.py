@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import BODY_LOGITS, column, merged, quantile_edges, spanning
 from bayesloss.numerics.oscillatory import fourier_integral

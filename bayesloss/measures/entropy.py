@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.asymptotes import end_powers
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import Nodes, quantile_edges, spanning, with_peak

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.asymptotes import ExponentialTail, exponential_tail
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless, with_peak
 from bayesloss.numerics.logspace import at_most, capped_exp

@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.pointwise import probabilities
+from bayesloss.distributions.checked_values import probabilities
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless
 from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean

@@ -12,10 +12,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.distortions import Distortion, ProportionalHazard, Undistorted, Wang
-from bayesloss.distributions.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
-from bayesloss.distributions.payment import Payment, scaled
-from bayesloss.distributions.pointwise import is_known, numbers, probabilities
+from bayesloss.distributions.checked_values import is_known, numbers, probabilities
+from bayesloss.distributions.payouts.distortions import (
+    Distortion,
+    ProportionalHazard,
+    Undistorted,
+    Wang,
+)
+from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
+from bayesloss.distributions.payouts.payment import Payment, scaled
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import (

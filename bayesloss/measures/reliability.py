@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.generators import BetaG
-from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers

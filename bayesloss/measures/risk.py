@@ -9,9 +9,9 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.payment import scaled
-from bayesloss.distributions.payout import Payout
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.payouts.payment import scaled
+from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.labels import in_one_order
 from bayesloss.measures import atoms
 from bayesloss.measures.arguments import (

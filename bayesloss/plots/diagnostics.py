@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import ndtri, ndtri_exp
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
-from bayesloss.plots.subject import Entry, Subject, entries_and_evidence
+from bayesloss.plots.subject import Entry, Subject, entries_and_observations
 from bayesloss.results.answers import Answers
 from bayesloss.results.residuals import Ranges
 
@@ -28,31 +28,35 @@ class Agreement(NamedTuple):
     effective_count: np.ndarray
 
     @staticmethod
-    def of(entry: Entry, evidence: Evidence) -> "Agreement":
-        claims, result = evidence.claims, entry.result
-        is_own = result is not None and result._evidence.claims is claims
+    def of(entry: Entry, observations: Observations) -> "Agreement":
+        claims, result = observations.claims, entry.result
+        is_own = result is not None and result._observations.claims is claims
         if entry.law is None and not is_own:
             raise InputError(f"{entry.label} is a regression: plot it against its own claims.")
-        has_rows = isinstance(claims, Claims) and not len(evidence.tally.bands.weight)
+        has_rows = isinstance(claims, Claims) and not len(observations.tally.bands.weight)
         if entry.law is None or (is_own and has_rows and result.tail is None):
             sample = Sample.of(Ranges.of(result).tally())
             hazard, observed = sample.plotting_positions()
             return Agreement(-hazard, observed, sample.count_at(hazard))
         # Without a residual for each claim, the two curves meet where the claims' own is known.
-        sample = Sample.of(evidence.tally)
+        sample = Sample.of(observations.tally)
         x, observed = sample.plotting_positions(entry.threshold)
         log_sf = entry.above(sample.floor).in_batches(LossDistribution.log_sf, x)
         return Agreement(canvas.interval(log_sf)[1], observed, sample.count_at(x))
 
 
 def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreement]]:
-    entries, evidence = entries_and_evidence(source, claims)
-    if evidence is None or not entries:
+    entries, observations = entries_and_observations(source, claims)
+    if observations is None or not entries:
         raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
 
-    def behind(entry: Entry) -> Evidence:
-        is_default = any(evidence is e.result._evidence._uncensored for e in entries if e.result)
-        return entry.result._evidence._uncensored if is_default and entry.result else evidence
+    def behind(entry: Entry) -> Observations:
+        is_default = any(
+            observations is e.result._observations._uncensored for e in entries if e.result
+        )
+        return (
+            entry.result._observations._uncensored if is_default and entry.result else observations
+        )
 
     return [(entry.label, Agreement.of(entry, behind(entry))) for entry in entries]
 
@@ -77,7 +81,7 @@ def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
 def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
     """The claims against each model's quantiles; for a regression, in quantile residuals."""
-    if any(entry.law is None for entry in entries_and_evidence(source, claims)[0]):
+    if any(entry.law is None for entry in entries_and_observations(source, claims)[0]):
         agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
         return _normal_qq(ax, agreements)
     subject = Subject.of(source, claims)
@@ -154,7 +158,7 @@ def residuals(
         raise InputError(f"result must be a Fit or a Posterior, not {type(result).__name__}.")
     if kind not in ("quantile", "cox_snell"):
         raise unknown_name("kind", kind, ["quantile", "cox_snell"])
-    claims = result._evidence.in_memory("the residuals plot")
+    claims = result._observations.in_memory("the residuals plot")
     if covariate is None:
         if result._design is None or not (used := list(result._design.covariates.frame)):
             raise InputError("the residuals plot needs covariate=, since no formula names one.")

@@ -6,12 +6,12 @@ import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
+from bayesloss.inference.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
 from bayesloss.plots.shapes import density_at
 from bayesloss.plots.subject import Subject
-from bayesloss.results.arguments import whole_number
 
 _WHISKER = 1.5
 

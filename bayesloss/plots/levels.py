@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesloss.errors import BayeslossWarning, unknown_name
+from bayesloss.inference.options import checked_levels
 from bayesloss.measures import risk as measures
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.subject import Entry, Subject
-from bayesloss.results.arguments import checked_levels
 
 _MEASURES: dict[str, Callable[..., Any]] = {
     "VaR": measures.value_at_risk,

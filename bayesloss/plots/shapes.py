@@ -9,13 +9,13 @@ import numpy as np
 from bayesloss import properties
 from bayesloss.distributions import registry
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.generators import CdfPower, SurvivalPower
-from bayesloss.distributions.pointwise import numbers
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
 from bayesloss.plots.subject import Subject
-from bayesloss.results.arguments import whole_number
 
 # Points at each end of a curve that may run off the axes. A hazard's pole is the wider.
 _MARGINS = {"density": 6, "hazard": 30}

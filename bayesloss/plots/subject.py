@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.distributions.conditional import Exceeding
-from bayesloss.distributions.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.measures.arguments import loss_distribution
@@ -119,20 +119,22 @@ def _items(source: Any, label: str | None = None) -> Iterator[tuple[str | None, 
         yield label, source
 
 
-def entries_and_evidence(source: Any, claims: Any) -> tuple[list[Entry], Evidence | None]:
+def entries_and_observations(source: Any, claims: Any) -> tuple[list[Entry], Observations | None]:
     """The models in `source`, and `claims` or else the claims that came with them."""
     entries: list[Entry] = []
-    given = [] if claims is None else [Evidence(claims)]
+    given = [] if claims is None else [Observations(claims)]
     for label, item in _items(source):
         if isinstance(item, Answers):
             entries.append(_of_result(label, item))
         elif isinstance(item, Distribution):
             entries.extend(_of_distribution(label, loss_distribution(item)))
         else:
-            given.append(Evidence(item))
+            given.append(Observations(item))
     if len(given) > 1:
         raise InputError("a plot shows one set of claims. For another, call it again with ax=.")
-    given += [entry.result._evidence._uncensored for entry in entries if entry.result is not None]
+    given += [
+        entry.result._observations._uncensored for entry in entries if entry.result is not None
+    ]
     if not entries and not given:
         raise InputError("source is empty. Give a distribution, a result or claims.")
     return entries, given[0] if given else None
@@ -146,16 +148,16 @@ class Subject(NamedTuple):
 
     @staticmethod
     def of(source: Any, claims: Any = None) -> "Subject":
-        entries, evidence = entries_and_evidence(source, claims)
+        entries, observations = entries_and_observations(source, claims)
         for entry in entries:
             if entry.law is None:
                 raise InputError(
                     f"{entry.label} is a regression, with one law per claim. Check it with the "
                     "pp, qq or residuals plot, or plot the distribution of chosen rows."
                 )
-        if evidence is None:
+        if observations is None:
             return Subject(entries, None)
-        sample = Sample.of(evidence.tally)
+        sample = Sample.of(observations.tally)
         return Subject([entry.above(sample.floor) for entry in entries], sample)
 
     def with_claims(self, plot: str) -> Sample:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesloss.atomic import replacing
 from bayesloss.data.description import describe_tally
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.report import sections
@@ -95,7 +95,7 @@ def _answer(findings: Findings) -> Section:
 
     risk = findings.tables.get("portfolio_risk" if findings.answer.formula else "risk")
     blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
-    largest = figure(findings.answer._evidence.tally.largest)
+    largest = figure(findings.answer._observations.tally.largest)
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
         layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
         blocks.append(
@@ -114,7 +114,7 @@ def _answer(findings: Findings) -> Section:
 
 def _assumptions(findings: Findings) -> Iterator[str]:
     result = findings.answer
-    tally = result._evidence.whole
+    tally = result._observations.whole
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
     if len(deductibles := tally.deductibles.x):
         ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
@@ -184,7 +184,7 @@ def _health(result: Posterior) -> list[str | Table]:
 
 def _method(findings: Findings) -> list[Section]:
     answer = findings.answer
-    rows = [*findings.versions.items(), ("claims, SHA-256", answer._evidence.whole.digest())]
+    rows = [*findings.versions.items(), ("claims, SHA-256", answer._observations.whole.digest())]
     if not isinstance(answer, Posterior):
         rows.append(("method", f"{answer.method}, with delta-method intervals; no seed is used"))
         return [Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])]
@@ -197,7 +197,7 @@ def _method(findings: Findings) -> list[Section]:
 
 
 def page(findings: Findings) -> str:
-    figures = describe_tally(findings.answer._evidence.whole)
+    figures = describe_tally(findings.answer._observations.whole)
     cautions = [sentence(text) for text in findings.warnings]
     has_both = findings.family and not findings.answer._is_a_family
     tail = [sections.local_indices(findings)] if has_both else []

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.results.findings import Findings
 from bayesloss.results.posterior import Posterior
@@ -70,7 +70,7 @@ def _figures(
 
 def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
     said = "In brackets is the number of claims that should exceed the VaR."
-    tally = findings.answer._evidence.whole
+    tally = findings.answer._observations.whole
     if findings.answer.formula and table["row"].iloc[0] != "portfolio":
         return f"{said} Both counts are of all the claims, each against the VaR of its own row."
     if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
@@ -85,7 +85,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
     asides = []
     if "expected" in table:
         asides.append(_on_the_count(findings, table))
-    largest = figure(findings.answer._evidence.tally.largest)
+    largest = figure(findings.answer._observations.tally.largest)
     if "share_beyond_claims" in table:
         asides.append(
             f"Beyond claims: the share of the price for amounts above the largest, {largest}."
@@ -210,7 +210,7 @@ def parameters(findings: Findings) -> Section:
 
 
 def headline(findings: Findings) -> str:
-    parts = [f"{findings.source}: {findings.answer._evidence.tally.count:,.12g} claims."]
+    parts = [f"{findings.source}: {findings.answer._observations.tally.count:,.12g} claims."]
     if not findings.answer._is_a_family:
         parts.append("The figures are semiparametric, and assume no family.")
     if findings.family:

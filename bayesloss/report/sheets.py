@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.atomic import replacing, require_apart, require_writable
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.saving.archive import is_saved_result
 

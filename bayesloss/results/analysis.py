@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.evidence import Evidence, checked_share
-from bayesloss.diagnostics.exceedance import (
+from bayesloss.checks.exceedance import (
     Exceedance,
     levels_to_test,
     worst_contradiction,
 )
+from bayesloss.data.observations import Observations, checked_share
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference import figures, quantities
-from bayesloss.inference.figures import Measure
-from bayesloss.inference.model import Model
-from bayesloss.inference.regression.design import Covariates
-from bayesloss.inference.sampler import STEPS_OF_PROGRESS, Sizes
-from bayesloss.results.arguments import checked_levels, checked_seed, forgiven, usual_levels
+from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.design import Covariates
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.options import checked_levels, checked_seed, forgiven, usual_levels
+from bayesloss.measures import registry
+from bayesloss.measures.registry import Measure
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import Comparison, rank
 from bayesloss.results.fit import Fit
@@ -43,14 +44,14 @@ _SIZES_WITH_FORMULA = _SIZES._replace(budget=200_000)
 def point_figures(fit: Subject, measure: Measure, *arguments: np.ndarray) -> np.ndarray:
     """Without intervals, for a loss above the smallest deductible."""
     thetas = fit._thetas(fit._where(None)).reshape(1, -1)
-    return figures.values(measure, fit._model, thetas, *arguments, fit._floor(None), seat=fit._seat)
+    return batches.values(measure, fit._model, thetas, *arguments, fit._floor(None), slot=fit._slot)
 
 
 def contradiction(fit: Fit, levels: np.ndarray) -> Exceedance | None:
     """The strongest evidence in the claims against the fit's tail, if there is any."""
-    tested = np.unique([*levels, *levels_to_test(fit._evidence.tally.count)])
+    tested = np.unique([*levels, *levels_to_test(fit._observations.tally.count)])
     tested = tested[tested >= 1 - (fit.tail or 1) - 1e-12]
-    var = point_figures(fit, quantities.QUICK_VAR_AND_TVAR, tested)[0]
+    var = point_figures(fit, registry.QUICK_VAR_AND_TVAR, tested)[0]
     return worst_contradiction(tail_tests(fit, tested, var, fit._floor(None)))
 
 
@@ -74,7 +75,7 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
 
 
 def _ranked(
-    whole: Evidence,
+    whole: Observations,
     models: list[Model],
     covariates: Covariates | None,
     tail: float | str,
@@ -84,8 +85,8 @@ def _ranked(
 
     def ranked(share: float | None) -> Comparison:
         part = "" if share is None else f" to the largest {100 * share:g}%"
-        evidence, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
-        return rank(models, evidence, covariates, [], on_searched=on_searched)
+        observations, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
+        return rank(models, observations, covariates, [], on_searched=on_searched)
 
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not first._has_best:
@@ -122,7 +123,7 @@ def _sampled(best: Fit, covariates: Covariates | None, seed: int) -> Posterior:
     sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
     on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
     return posterior_of(
-        best._model, best._evidence, covariates, seed, sizes, on_step=on_step, seat=best._seat
+        best._model, best._observations, covariates, seed, sizes, on_step=on_step, slot=best._slot
     )
 
 
@@ -135,7 +136,9 @@ class _Job(NamedTuple):
     levels: np.ndarray
 
 
-def _default_answer(whole: Evidence, job: _Job, notes: list[str]) -> SemiparametricPosterior | None:
+def _default_answer(
+    whole: Observations, job: _Job, notes: list[str]
+) -> SemiparametricPosterior | None:
     if any(asked is not None for asked in (job.families, job.formula, job.tail)):
         return None
     try:
@@ -148,7 +151,7 @@ def _default_answer(whole: Evidence, job: _Job, notes: list[str]) -> Semiparamet
     return answer
 
 
-def _run(whole: Evidence, job: _Job) -> Comparison:
+def _run(whole: Observations, job: _Job) -> Comparison:
     covariates = unpooled = Covariates.of(job.formula, whole)
     if covariates and any(each.pooled for each in covariates.formulas.values()):
         if not job.bayes:
@@ -240,7 +243,7 @@ def analyse(
     levels = checked_levels(usual_levels(share) if levels is None else levels, share)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayeslossWarning)
-        result = _run(Evidence(claims), _Job(families, formula, tail, bayes, seed, levels))
+        result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
         result._job = {"levels": levels.tolist(), "seed": seed}
         if reference := result._second_opinion:
             with forgiven("the figures were not held against the semiparametric intervals"):

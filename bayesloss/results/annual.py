@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.layers import HIGHEST_ANNUAL_LEVEL
-from bayesloss.distributions.counts import Counts, counts_of
+from bayesloss.data.spelling.layers import HIGHEST_ANNUAL_LEVEL
+from bayesloss.distributions.payouts.counts import Counts, counts_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference import capital
+from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.options import checked_levels, single, tail_probability
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
-from bayesloss.results.arguments import checked_levels, single, tail_probability
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.frequency import Frequency
 from bayesloss.results.price_tables import cost_question
@@ -47,7 +47,7 @@ def annual_estimates(fit: Any, frequency: Any, levels: Any, cover: tuple[Any, ..
     (attachment, limit, terms), floor = _checked_cover(cover), float(fit._floor(None))
     thetas, layer = fit._thetas(fit._where(None)), (attachment, limit, floor)
     counts, checked = counts_of(frequency, floor), checked_levels(levels, None)
-    return capital.of_draws(fit._model, thetas, counts, checked, layer, terms)[0][:, 0]
+    return annual_batches.of_draws(fit._model, thetas, counts, checked, layer, terms)[0][:, 0]
 
 
 def annual_table(
@@ -74,7 +74,7 @@ def annual_table(
         )
         thetas = np.vstack([thetas, estimate])
     layer = (attachment, limit, floor)
-    values, errors = capital.of_draws(result._model, thetas, counts, checked, layer, terms)
+    values, errors = annual_batches.of_draws(result._model, thetas, counts, checked, layer, terms)
     draws = values[:, : len(severity.thetas)]
     found = over_draws(draws, outside) | {"p_infinite": np.isinf(draws).mean(axis=1)}
     if estimate is not None:
@@ -95,7 +95,7 @@ def annual_table(
     table.attrs["error"] = error = float(error if estimate is None else max(error, errors[-1]))
     counted = f"the losses that exceed {plainly(floor)}" if floor else "all losses"
     table.attrs["note"] = f"For a year's total, where the frequency counts {counted}.{where.note}"
-    if not error <= capital.TOLERANCE:
+    if not error <= annual_batches.TOLERANCE:
         warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
     return table
 

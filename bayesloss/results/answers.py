@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError
-from bayesloss.inference import figures, quantities
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.labels import in_order, index_of
+from bayesloss.measures import registry
 from bayesloss.measures.arguments import amounts
 from bayesloss.results import price_tables
 from bayesloss.results.annual import annual_table
-from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.residuals import residuals
 from bayesloss.results.risk_table import risk_table
 from bayesloss.results.splicing import spliced
@@ -182,9 +183,9 @@ class Answers(Subject):
         portions = np.array_split(np.arange(size), min(-(-size * thetas[0].size // _AT_ONCE), size))
         losses = np.concatenate(
             [
-                figures.values(
-                    quantities.QUANTILE, self._model, thetas[turns[n]], levels[n], floor
-                )[0]
+                batches.values(registry.QUANTILE, self._model, thetas[turns[n]], levels[n], floor)[
+                    0
+                ]
                 for n in portions
             ]
         )

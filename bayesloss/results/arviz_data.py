@@ -11,9 +11,9 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.errors import InputError
-from bayesloss.inference import figures
-from bayesloss.inference.quantities import QUANTILE
-from bayesloss.likelihood.pointwise import row_log_likelihood
+from bayesloss.inference.evaluate import batches
+from bayesloss.likelihood.terms import row_log_likelihood
+from bayesloss.measures.registry import QUANTILE
 
 if TYPE_CHECKING:
     from bayesloss.results.posterior import Posterior
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 250_000
 _MOST_EXPANDED = 50_000
 LARGEST_PARETO_K = 0.7
-_ROW_LOG_LIKELIHOOD = figures.Measure(row_log_likelihood, 4096)
+_ROW_LOG_LIKELIHOOD = batches.Measure(row_log_likelihood, 4096)
 # In netCDF a slash parts groups, a NUL ends a name, and a lone surrogate has no encoding.
 _NOT_IN_NETCDF = re.compile(r"[/\x00\ud800-\udfff]")
 _DIMENSIONS = ("chain", "draw")
@@ -76,12 +76,12 @@ def _per_draw_and_row(
 
 def _log_likelihoods(posterior: "Posterior", rows: np.ndarray) -> np.ndarray:
     """Of one claim of each row."""
-    seen = posterior._evidence.seen("a value per claim")._rows(rows)
+    seen = posterior._observations.seen("a value per claim")._rows(rows)
     terms = (seen.loss, seen.upper, seen.deductible)
     return _per_draw_and_row(
         posterior,
         rows,
-        lambda at: figures.values(_ROW_LOG_LIKELIHOOD, posterior._model, at, *terms)[0],
+        lambda at: batches.values(_ROW_LOG_LIKELIHOOD, posterior._model, at, *terms)[0],
     )
 
 
@@ -94,9 +94,11 @@ def to_arviz(posterior: "Posterior", with_likelihood: bool, with_predictive: boo
         "posterior": _with_storable_names(draws),
         "sample_stats": posterior._run.statistics,
     }
-    if not (isinstance(posterior._evidence.claims, Claims) or with_likelihood or with_predictive):
+    if not (
+        isinstance(posterior._observations.claims, Claims) or with_likelihood or with_predictive
+    ):
         return _container(groups)
-    claims = posterior._evidence.in_memory("a value per claim")
+    claims = posterior._observations.in_memory("a value per claim")
     rows = np.flatnonzero(claims.weight)
     weight = claims.weight[rows]
     if (weight % 1 == 0).all() and weight.sum() <= _MOST_EXPANDED:
@@ -114,7 +116,7 @@ def to_arviz(posterior: "Posterior", with_likelihood: bool, with_predictive: boo
 
         def simulate(thetas: np.ndarray) -> np.ndarray:
             levels = generator.uniform(1e-300, 1, (len(thetas), len(rows)))
-            losses = figures.values(QUANTILE, posterior._model, thetas, levels, claims.deductible)[
+            losses = batches.values(QUANTILE, posterior._model, thetas, levels, claims.deductible)[
                 0
             ]
             return np.clip(losses, claims.deductible, claims.deductible + claims.limit)
@@ -150,7 +152,7 @@ class LeftOut(NamedTuple):
 
 
 def leave_one_out(posterior: "Posterior") -> LeftOut:
-    weight = posterior._evidence.in_memory("cross-validation").weight
+    weight = posterior._observations.in_memory("cross-validation").weight
     rows = np.flatnonzero(weight)
     values = _log_likelihoods(posterior, rows)
     draws = {"phi": posterior._traces()}

@@ -40,7 +40,9 @@ class _Average(Answers):
 
     def __init__(self, results: list[Answers], weights: list[float]) -> None:
         first = self._first = results[0]
-        super().__init__(first._model, first._evidence, first._check, first._problem, first._design)
+        super().__init__(
+            first._model, first._observations, first._check, first._problem, first._design
+        )
         self._results, self._weights = results, weights
 
     def _points(self, most: int) -> np.ndarray:

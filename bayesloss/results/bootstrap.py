@@ -8,7 +8,7 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.samples import Samples, one_row_per_claim
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.results.arguments import tail_probability
+from bayesloss.inference.options import tail_probability
 from bayesloss.results.drawn import Drawn, summary_of
 from bayesloss.results.refitting import in_portions, simulated
 from bayesloss.results.subject import Where
@@ -27,8 +27,8 @@ class Bootstrap(Drawn):
     def __init__(self, fit: "Fit", replicates: int, kind: str, seed: int) -> None:
         if kind not in _KINDS:
             raise unknown_name("kind of bootstrap", kind, _KINDS)
-        super().__init__(fit._model, fit._evidence, fit._check, fit._problem, fit._design)
-        claims, (where, cell) = fit._evidence.in_memory("a bootstrap"), fit._cells()
+        super().__init__(fit._model, fit._observations, fit._check, fit._problem, fit._design)
+        claims, (where, cell) = fit._observations.in_memory("a bootstrap"), fit._cells()
         rows, generator = one_row_per_claim(claims, "a bootstrap"), np.random.default_rng(seed)
         thetas, estimator, parts = where.rows.theta(fit._centre())[cell[rows]], fit._estimator(), []
         for count in in_portions(replicates, len(rows)):

@@ -9,9 +9,9 @@ from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.registry import FAMILIES, SAME_LAW
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference.coordinates import starts_at_scale
-from bayesloss.inference.model import Model
-from bayesloss.inference.regression.design import Covariates
+from bayesloss.inference.model.coordinates import starts_at_scale
+from bayesloss.inference.model.design import Covariates
+from bayesloss.inference.model.model import Model
 
 _SUPPORTS = ("auto", "positive", "unit")
 

@@ -9,17 +9,17 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
-from bayesloss.inference.mle import failed, maximise
-from bayesloss.inference.model import Model
-from bayesloss.inference.problem import Problem, pose
-from bayesloss.inference.regression import search as with_covariates
-from bayesloss.inference.regression.design import Covariates, Design
-from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.sharing import seats
+from bayesloss.inference.mle.maximum import failed, maximise
+from bayesloss.inference.model.carriers import carrier_slots
+from bayesloss.inference.model.design import Covariates, Design
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective import regression as with_covariates
+from bayesloss.inference.objective.problem import Problem, pose
+from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.results import goodness
-from bayesloss.results.arguments import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_of
@@ -63,7 +63,7 @@ class Comparison(Ranking[Fit], Presentable):
         if self._semiparametric or "seed" not in self._job:
             return None
         try:
-            return as_answer(self.best._evidence, self._job["seed"])
+            return as_answer(self.best._observations, self._job["seed"])
         except InputError:
             return None
 
@@ -117,7 +117,8 @@ class Comparison(Ranking[Fit], Presentable):
         ]
         covariates = best._design.covariates if best._design else None
         return stack(
-            posterior_of(f._model, f._evidence, covariates, seed, sizes, seat=f._seat) for f in fits
+            posterior_of(f._model, f._observations, covariates, seed, sizes, slot=f._slot)
+            for f in fits
         )
 
     def __repr__(self) -> str:
@@ -131,7 +132,7 @@ def _tail_index(fit: Fit) -> float:
 
 def _regressions(
     problems: list[Problem],
-    evidence: Evidence,
+    observations: Observations,
     covariates: Covariates,
     exact: bool,
     on_searched: Callable[..., Any],
@@ -140,11 +141,11 @@ def _regressions(
         model = problem.model
         try:
             design = Design(model, covariates)
-            estimate = with_covariates.maximise(Regression(problem, design, evidence), exact)
-            return Fit(model, evidence, estimate, problem, design)
+            estimate = with_covariates.maximise(Regression(problem, design, observations), exact)
+            return Fit(model, observations, estimate, problem, design)
         except Exception as error:
             errors.append(error)
-            return Fit(model, evidence, failed(model, str(error)), None)
+            return Fit(model, observations, failed(model, str(error)), None)
         finally:
             on_searched(model)
 
@@ -157,7 +158,7 @@ def _regressions(
 
 def rank(
     models: list[Model],
-    evidence: Evidence,
+    observations: Observations,
     covariates: Covariates | None,
     notes: list[str],
     exact: bool = False,
@@ -166,21 +167,21 @@ def rank(
     problems, refusals = [], {}
     for model in models:
         try:
-            problems.append(pose(model, evidence, None))
+            problems.append(pose(model, observations, None))
         except InputError as error:
             refusals[model] = error
     if not problems:
         raise refusals[min(refusals, key=lambda model: len(model.names))]
-    seated = zip(problems, seats([problem.model for problem in problems]), strict=True)
-    problems = [problem._replace(seat=seat) for problem, seat in seated]
+    slots = zip(problems, carrier_slots([problem.model for problem in problems]), strict=True)
+    problems = [problem._replace(slot=slot) for problem, slot in slots]
     if covariates:
-        found = _regressions(problems, evidence, covariates, exact, on_searched)
+        found = _regressions(problems, observations, covariates, exact, on_searched)
     else:
-        estimates = maximise(problems, evidence, exact, on_searched, isolate=True)
-        found = [Fit(p.model, evidence, e, p) for p, e in zip(problems, estimates, strict=True)]
+        estimates = maximise(problems, observations, exact, on_searched, isolate=True)
+        found = [Fit(p.model, observations, e, p) for p, e in zip(problems, estimates, strict=True)]
     fits = {fit._model: fit for fit in found}
     for model, refusal in refusals.items():
-        fits[model] = Fit(model, evidence, failed(model, str(refusal)), None)
+        fits[model] = Fit(model, observations, failed(model, str(refusal)), None)
     for fit in fits.values():
         if fit._is_ranked and not fit._check.passed:
             warn(fit._check.warning(fit.family))
@@ -202,7 +203,7 @@ def compare(
     "auto", which adds the families on (0, 1) when every value lies there. A family that cannot be
     fitted is listed with its reason. `tail`, `formula` and `exact` are as in `fit`.
     """
-    evidence = Evidence(claims, exact)
-    covariates = Covariates.of(formula, evidence)
-    models, notes = models_to_compare(families, support, evidence.tally, covariates)
-    return rank(models, evidence.with_tail(tail), covariates, notes, exact)
+    observations = Observations(claims, exact)
+    covariates = Covariates.of(formula, observations)
+    models, notes = models_to_compare(families, support, observations.tally, covariates)
+    return rank(models, observations.with_tail(tail), covariates, notes, exact)

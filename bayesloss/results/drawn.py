@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.errors import InputError
-from bayesloss.inference import figures
+from bayesloss.inference.evaluate import batches
 from bayesloss.results.answers import Answers
 from bayesloss.results.subject import Where
 from bayesloss.results.uncertainty import Figures, Question, over_draws
@@ -55,7 +55,7 @@ class Drawn(Answers):
         frame = None if where.frame is None else where.frame.iloc[[row]]
         thetas = self._thetas(Where(where.rows.at([row]), frame)).reshape(-1, self._model.size)
         arguments = (np.reshape(argument, (-1, 1)) for argument in question.arguments)
-        return figures.values(question.measure, self._model, thetas, *arguments, seat=self._seat)
+        return batches.values(question.measure, self._model, thetas, *arguments, slot=self._slot)
 
     def _figures(self, question: Question, where: Where, outside: float) -> Figures:
         def of_row(row: int) -> Figures:
@@ -66,7 +66,7 @@ class Drawn(Answers):
         found = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
         if self._point is not None:
             thetas = where.rows.theta(self._point)[:, None]
-            found["estimate"] = figures.values(
+            found["estimate"] = batches.values(
                 question.measure, self._model, thetas, *question.arguments
             )
         return opened(found, self._undetermined(question, where))

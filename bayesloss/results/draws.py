@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.errors import InputError
-from bayesloss.inference import figures
-from bayesloss.inference.model import Model
-from bayesloss.inference.normal_draws import along_ridges, normal_steps
-from bayesloss.inference.quantities import CUMULATIVE_HAZARD
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
+from bayesloss.inference.model.model import Model
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.results.subject import Where
 
 # A draw whose log share is further than this from the straight line has next to no such losses.
@@ -31,8 +31,8 @@ class SeverityDraws(NamedTuple):
         """
         if self.steps is None or self.estimate is None or amount <= floor:
             return np.zeros(len(self.thetas))
-        drawn = figures.values(CUMULATIVE_HAZARD, self.model, self.thetas, amount, floor)[0]
-        own, slopes = figures.with_slopes(
+        drawn = batches.values(CUMULATIVE_HAZARD, self.model, self.thetas, amount, floor)[0]
+        own, slopes = batches.with_slopes(
             CUMULATIVE_HAZARD, self.model, self.estimate, amount, floor
         )
         with np.errstate(invalid="ignore"):
@@ -49,5 +49,5 @@ def severity_draws(result: Any, where: Where) -> SeverityDraws:
         return SeverityDraws(model, estimate, thetas.reshape(-1, thetas.shape[-1]))
     slopes = where.rows.values.T * where.rows.owners
     steps = normal_steps(slopes.T @ result._estimate.verdict.covariance @ slopes)
-    lowest = result.threshold or result._evidence.tally.smallest_deductible
+    lowest = result.threshold or result._observations.tally.smallest_deductible
     return SeverityDraws(model, thetas, along_ridges(model, thetas, steps, lowest), steps)

@@ -8,10 +8,11 @@ from numpyro.distributions import constraints
 from scipy.special import chdtrc, ndtr, ndtri
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.expressions import label
+from bayesloss.data.formulas.expressions import label
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import figures, quantities
-from bayesloss.inference.regression.design import Rows
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.design import Rows
+from bayesloss.measures import registry
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.undetermined import TRIED_OUTSIDE, refuted, warn_of_open_ends
 
@@ -32,9 +33,9 @@ def _average(fit: "Fit", on: Any, rows: Rows, share: np.ndarray, floor: float) -
         stretch = values if is_logged else np.exp(model.log_jacobian(index, thetas[..., index]))
         slopes = stretch[..., None] * np.eye(len(model.names))[index]
     else:
-        measure, arguments = (quantities.MEAN, ()) if on == "mean" else (quantities.QUANTILE, (on,))
+        measure, arguments = (registry.MEAN, ()) if on == "mean" else (registry.QUANTILE, (on,))
         values, slopes = (
-            part[0] for part in figures.with_slopes(measure, model, thetas, *arguments, floor)
+            part[0] for part in batches.with_slopes(measure, model, thetas, *arguments, floor)
         )
     if np.isinf(values[0]).any():
         raise InputError(
@@ -114,7 +115,7 @@ def likelihood_ratio_test(smaller: "Fit", larger: "Fit") -> pd.Series:
         fit._require("likelihood to test", fit._is_ranked)
     if smaller._free_count > larger._free_count:
         smaller, larger = larger, smaller
-    if smaller._evidence.tally.digest() != larger._evidence.tally.digest():
+    if smaller._observations.tally.digest() != larger._observations.tally.digest():
         raise InputError("the two fits are not to the same claims, with the same tail=.")
     freedom, statistic = (
         larger._free_count - smaller._free_count,

@@ -12,14 +12,14 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
-from bayesloss.inference import quantities
+from bayesloss.inference.options import checked_levels, forgiven, usual_levels
+from bayesloss.measures import registry
 from bayesloss.results import portfolio, quote
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.answers import Answers
-from bayesloss.results.arguments import checked_levels, forgiven, usual_levels
 from bayesloss.results.averaging import plausible
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
@@ -66,7 +66,11 @@ class Findings:
             family,
             fit,
             subject._versions,
-            [*answer._evidence.claims._notes, *answer._notes, *(ranking.notes if ranking else ())],
+            [
+                *answer._observations.claims._notes,
+                *answer._notes,
+                *(ranking.notes if ranking else ()),
+            ],
             list(job.get("warnings", ())),
             is_forgiving=is_forgiving,
         )
@@ -107,7 +111,7 @@ class Findings:
 
     def _add_risk(self, levels: np.ndarray) -> None:
         def points(fit: Any) -> np.ndarray:
-            found = point_figures(fit, quantities.VAR_AND_TVAR, levels)
+            found = point_figures(fit, registry.VAR_AND_TVAR, levels)
             return np.where(levels >= 1 - (fit.tail or 1) - 1e-12, found, np.nan)
 
         if self.answer.formula:

@@ -10,24 +10,24 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import estimators, ridges
-from bayesloss.inference.batch import METHODS
-from bayesloss.inference.mle import Estimate, maximise, score_and_hessian
-from bayesloss.inference.model import Model
-from bayesloss.inference.packing import packed
-from bayesloss.inference.paper import in_paper
-from bayesloss.inference.problem import Problem, pose
-from bayesloss.inference.regression import search as with_covariates
-from bayesloss.inference.regression.design import Covariates, Design
-from bayesloss.inference.regression.sandwich import variance_of_the_score
-from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.status import Status
+from bayesloss.inference.mle import estimators, ridges
+from bayesloss.inference.mle.maximum import Estimate, maximise, score_and_hessian
+from bayesloss.inference.mle.refits import METHODS
+from bayesloss.inference.mle.sandwich import variance_of_the_score
+from bayesloss.inference.model.design import Covariates, Design
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.paper_parameters import in_paper
+from bayesloss.inference.objective import regression as with_covariates
+from bayesloss.inference.objective.buffers import packed
+from bayesloss.inference.objective.problem import Problem, pose
+from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.objective.status import Status
+from bayesloss.inference.options import checked_seed, tail_probability, whole_number
 from bayesloss.results import effects, goodness
 from bayesloss.results.answers import Answers
-from bayesloss.results.arguments import checked_seed, tail_probability, whole_number
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.portfolio import Portfolio, of_estimate
 from bayesloss.results.presentable import Presentable
@@ -44,13 +44,13 @@ class Fit(Answers, Presentable):
     def __init__(
         self,
         model: Model,
-        evidence: Evidence,
+        observations: Observations,
         estimate: Estimate,
         problem: Problem | None,
         design: Design | None = None,
         method: str = "mle",
     ) -> None:
-        super().__init__(model, evidence, estimate.check, problem, design)
+        super().__init__(model, observations, estimate.check, problem, design)
         self._estimate, self.method = estimate, method
         self._asked_fixed: dict[str, float] = {}
         self._from_claims = problem.from_claims if problem else ()
@@ -96,16 +96,16 @@ class Fit(Answers, Presentable):
 
     @property
     def aicc(self) -> float:
-        spare = self._evidence.tally.count - self._free_count - 1
+        spare = self._observations.tally.count - self._free_count - 1
         return self._criterion(2 + 2 * (self._free_count + 1) / spare if spare > 0 else np.inf)
 
     @property
     def bic(self) -> float:
-        return self._criterion(float(np.log(self._evidence.tally.count)))
+        return self._criterion(float(np.log(self._observations.tally.count)))
 
     @property
     def hqic(self) -> float:
-        return self._criterion(2 * float(np.log(max(np.log(self._evidence.tally.count), 1))))
+        return self._criterion(2 * float(np.log(max(np.log(self._observations.tally.count), 1))))
 
     @property
     def params(self) -> dict[str, float]:
@@ -157,7 +157,7 @@ class Fit(Answers, Presentable):
             return ridges.Rivals.none(len(phi))
         if self._design:
             return ridges.rivals_in_regression(self._regression(), phi, stage)
-        return ridges.rivals(self._problem, self._evidence.compressed(stage), phi)
+        return ridges.rivals(self._problem, self._observations.compressed(stage), phi)
 
     def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
         phi, (equals, edge) = self._centre(), self._rivals
@@ -178,11 +178,11 @@ class Fit(Answers, Presentable):
     def _posed(self) -> Problem:
         self._require("estimates", self.status != "failed")
         assert self._problem is not None
-        return self._problem._replace(seat=None)
+        return self._problem._replace(slot=None)
 
     def _regression(self) -> Regression:
         assert self._design is not None
-        return Regression(self._posed(), self._design, self._evidence)
+        return Regression(self._posed(), self._design, self._observations)
 
     def _estimator(self) -> Estimator:
         regression, on_ridge = (
@@ -219,7 +219,7 @@ class Fit(Answers, Presentable):
         if self._design:
             slope, bend = self._regression().score_and_hessian(phi, stage)
         else:
-            blocks = packed(self._evidence.compressed(stage), model.axis)
+            blocks = packed(self._observations.compressed(stage), model.axis)
             slope, bend = score_and_hessian(model, phi, blocks)
         own_bend = [jax.grad(self._shown.log_jacobian, 1)(*pair) for pair in enumerate(phi)]
         bend = bend - np.diag(slope * np.array(own_bend))
@@ -254,7 +254,7 @@ class Fit(Answers, Presentable):
         if sandwich:
             if self.method != "mle":
                 raise InputError(f"sandwich errors need method 'mle', not {self.method!r}.")
-            (where, cell), claims = self._cells(), self._evidence.seen("a sandwich error")
+            (where, cell), claims = self._cells(), self._observations.seen("a sandwich error")
             covariance = (
                 covariance
                 @ variance_of_the_score(problem, where.rows.at(cell), phi, claims)
@@ -361,19 +361,19 @@ def fit(
     if method != "mle" and formula is not None:
         raise InputError(f"method {method!r} takes no formula. Use method 'mle'.")
     model = Model.of(family)
-    evidence = Evidence(claims, exact).with_tail(tail)
-    covariates = Covariates.of(formula, evidence)
+    observations = Observations(claims, exact).with_tail(tail)
+    covariates = Covariates.of(formula, observations)
     problem, design = (
-        pose(model, evidence, fixed),
+        pose(model, observations, fixed),
         Design(model, covariates) if covariates else None,
     )
     if design:
-        estimate = with_covariates.maximise(Regression(problem, design, evidence), exact)
+        estimate = with_covariates.maximise(Regression(problem, design, observations), exact)
     elif method == "mle":
-        (estimate,) = maximise([problem], evidence, exact)
+        (estimate,) = maximise([problem], observations, exact)
     else:
-        estimate = estimators.estimate(problem, evidence, method)
-    result = Fit(model, evidence, estimate, problem, design, method)
+        estimate = estimators.estimate(problem, observations, method)
+    result = Fit(model, observations, estimate, problem, design, method)
     result._asked_fixed = {name: problem.fixed[name] for name in fixed or ()}
     if not result._is_ranked:
         warn(f"the {result.family} fit is {result.status}: {result.message}")

@@ -13,15 +13,15 @@ from scipy.special import logsumexp, ndtri
 from bayesloss.boundary.shield import Shielded
 from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.counts import Counts
+from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
-from bayesloss.inference import frequency
-from bayesloss.inference.normal_draws import even_shares
-from bayesloss.inference.quantities import CUMULATIVE_HAZARD
+from bayesloss.inference import claim_counts
+from bayesloss.inference.evaluate.normal_draws import even_shares
+from bayesloss.inference.options import single, tail_probability
 from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts, positive_amounts
-from bayesloss.results.arguments import single, tail_probability
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.results.draws import severity_draws
 from bayesloss.results.subject import Subject
 from bayesloss.results.uncertainty import Question
@@ -41,7 +41,7 @@ class Frequency(Shielded):
     def __init__(
         self,
         family: str,
-        periods: frequency.Periods,
+        periods: claim_counts.Periods,
         above: float | None = None,
         severity: LossDistribution | None = None,
         log_corrections: np.ndarray | None = None,
@@ -50,7 +50,7 @@ class Frequency(Shielded):
         self._is_undetermined = is_undetermined
         self.family, self.above, self.exposure = family, above, 1.0
         self._periods, self._severity, self._log_corrections = periods, severity, log_corrections
-        self.contagion = 0.0 if family == "poisson" else frequency.best_contagion(periods)
+        self.contagion = 0.0 if family == "poisson" else claim_counts.best_contagion(periods)
         self.rate = periods.rate_at(self.contagion)
         self.loglik = periods.loglik(self.rate, self.contagion)
         self.aic = -2 * self.loglik + (2 if family == "poisson" else 4)
@@ -81,8 +81,8 @@ class Frequency(Shielded):
         """The rate and the contagion, with the uncertainty of the counts alone."""
         shares = even_shares(2, count, 1)
         if self.family == "poisson":
-            return frequency.poisson_rates(self._periods, shares[0]), None
-        return frequency.negative_binomial_draws(self._periods, shares)
+            return claim_counts.poisson_rates(self._periods, shares[0]), None
+        return claim_counts.negative_binomial_draws(self._periods, shares)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Maximum-likelihood estimates, with errors and equal-tailed posterior intervals.
@@ -157,7 +157,7 @@ def fit_frequency(
             raise InputError(
                 "deductible and above need severity=, to tell the share of losses seen."
             )
-        return Frequency(family, frequency.Periods.of(seen, exposed))
+        return Frequency(family, claim_counts.Periods.of(seen, exposed))
 
     law, draws = _severity_laws(severity, min(above, borne.min()))
     points, place = np.unique(borne, return_inverse=True)
@@ -178,7 +178,7 @@ def fit_frequency(
         corrections = np.log(effective.sum()) - logsumexp(parts, 0)
     if is_open := draws is not None and _is_undetermined(severity, np.append(points, above)):
         warn_of_open_ends(f"the rate of the losses above {plainly(above)}")
-    periods = frequency.Periods.of(seen, effective)
+    periods = claim_counts.Periods.of(seen, effective)
     return Frequency(family, periods, above, law, corrections, is_open)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
+from bayesloss.checks import statistics
 from bayesloss.data.claims import Claims
 from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_row_per_claim
-from bayesloss.diagnostics import statistics
 from bayesloss.errors import InputError
-from bayesloss.inference import exact, figures
-from bayesloss.inference.quantities import CUMULATIVE_HAZARD
-from bayesloss.inference.regression.design import Rows
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.design import Rows
+from bayesloss.inference.objective import exact_check
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.results.refitting import in_portions, simulated
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def _statistics(
         samples = Samples(loss, upper, samples.deductible)
     floor = np.maximum(samples.deductible, fit.threshold or 0.0)
     weight = weight * (samples.upper > (fit.threshold or 0.0))
-    edges = band_edges(fit._evidence.in_memory("goodness of fit"))
+    edges = band_edges(fit._observations.in_memory("goodness of fit"))
     if edges is None:
         found = hazard(
             np.maximum(off_the_deductible(samples.loss, samples.deductible), floor), floor
@@ -52,7 +53,7 @@ def _statistics(
 
 def _hazard_under(fit: "Fit", rows: Rows, cell: np.ndarray, phis: np.ndarray) -> Hazard:
     thetas = rows.theta(phis)[:, cell] if fit._design else phis[:, None]
-    return lambda *ends: figures.values(CUMULATIVE_HAZARD, fit._model, thetas, *ends)[0]
+    return lambda *ends: batches.values(CUMULATIVE_HAZARD, fit._model, thetas, *ends)[0]
 
 
 def _observed_rows(fit: "Fit", claims: Claims) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +71,7 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
     """The statistics alone, where they are defined and cheap."""
     problem = fit._problem
     try:
-        claims = fit._evidence.in_memory("goodness of fit")
+        claims = fit._observations.in_memory("goodness of fit")
         if problem is None or not fit._is_ranked or len(claims) > _MOST_FOR_A_RANKING:
             return {}
         band_edges(claims)
@@ -79,7 +80,9 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
 
     def by_the_fits_program(loss: np.ndarray, floor: np.ndarray) -> np.ndarray:
         amounts, index = np.unique([loss, floor], return_inverse=True)
-        log_sf = exact.log_survivals(problem, fit._centre(), amounts)[index.reshape(2, *loss.shape)]
+        log_sf = exact_check.log_survivals(problem, fit._centre(), amounts)[
+            index.reshape(2, *loss.shape)
+        ]
         return log_sf[1] - log_sf[0]
 
     hazard: Hazard = by_the_fits_program
@@ -92,7 +95,7 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
 
 
 def goodness_of_fit(fit: "Fit", replicates: int, seed: int) -> pd.DataFrame:
-    claims, (where, cell) = fit._evidence.in_memory("goodness of fit"), fit._cells()
+    claims, (where, cell) = fit._observations.in_memory("goodness of fit"), fit._cells()
     rows, weight = _observed_rows(fit, claims)
     is_complete = not claims.censored[rows].any() and not fit._model.has_atom
     hazard = _hazard_under(fit, where.rows, cell[rows], fit._centre()[None])

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesloss.errors import InputError
-from bayesloss.inference import figures
-from bayesloss.inference.normal_draws import DRAWS, even_shares
-from bayesloss.inference.regression.mixing import Mixing
-from bayesloss.inference.ridges import Rivals
-from bayesloss.inference.tabulated import Tabulated
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
+from bayesloss.inference.evaluate.row_mixture import Mixing
+from bayesloss.inference.mle.ridges import Rivals
+from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.residuals import hazards
 from bayesloss.results.subject import Subject, Where
@@ -40,7 +40,7 @@ class Portfolio(Drawn):
         estimate: np.ndarray | None = None,
         rivals: Rivals | None = None,
     ) -> None:
-        super().__init__(Tabulated.with_knots(), result._evidence, result._check, None, None)
+        super().__init__(Tabulated.with_knots(), result._observations, result._check, None, None)
         self._phis, self._point, self._family = thetas, estimate, result.family
         self._rivals = rivals
 
@@ -60,7 +60,7 @@ class Portfolio(Drawn):
             return None
         own = over_draws(self._values(question, where, 0)[:, None], TRIED_OUTSIDE)
         thetas = self._rivals.phis[:, None, None]
-        found = figures.values(question.measure, self._model, thetas, *question.arguments)
+        found = batches.values(question.measure, self._model, thetas, *question.arguments)
         at_edge = np.where(len(self._rivals.edge), found[:, -1], np.nan)
         return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
 
@@ -77,7 +77,7 @@ class Portfolio(Drawn):
 def _mixing(result: Subject) -> Mixing:
     if result._design is None:
         raise InputError("portfolio() needs a formula: without one, every row has the same law.")
-    claims, floor = result._evidence.in_memory("a formula"), result._floor(None)
+    claims, floor = result._observations.in_memory("a formula"), result._floor(None)
     (where, cell), weight = result._cells(), claims.weight
     if (claims.deductible > floor).any():  # each claim also stands for those that were hidden
         weight = weight * np.exp(hazards(result, claims.deductible, np.full(len(claims), floor)))

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference.expert import pinned
-from bayesloss.inference.model import Model
-from bayesloss.inference.nuts import Run, sample_posterior
-from bayesloss.inference.paper import in_paper
-from bayesloss.inference.problem import Problem, pose
-from bayesloss.inference.regression import posterior as with_covariates
-from bayesloss.inference.regression.design import Covariates, Design
-from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.sampler import Sizes
-from bayesloss.inference.sharing import Seat
+from bayesloss.inference.bayes import regression_density as with_covariates
+from bayesloss.inference.bayes.nuts import Run, sample_posterior
+from bayesloss.inference.bayes.sampler import Sizes
+from bayesloss.inference.bayes.stated_priors import pinned
+from bayesloss.inference.model.carriers import CarrierSlot
+from bayesloss.inference.model.design import Covariates, Design
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.paper_parameters import in_paper
+from bayesloss.inference.objective.problem import Problem, pose
+from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results import arviz_data, predictive
-from bayesloss.results.arguments import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.drawn import Drawn, summary_of
 from bayesloss.results.portfolio import Portfolio, of_draws
 from bayesloss.results.presentable import Presentable
@@ -36,13 +36,13 @@ class Posterior(Drawn, Presentable):
     def __init__(
         self,
         problem: Problem,
-        evidence: Evidence,
+        observations: Observations,
         run: Run,
         seed: int,
         design: Design | None = None,
         priors: Any = None,
     ) -> None:
-        super().__init__(problem.model, evidence, run.check, problem, design)
+        super().__init__(problem.model, observations, run.check, problem, design)
         self._run, self._phis, self._seed = run, np.ascontiguousarray(run.theta), seed
         # The user's priors in words, for a report.
         self._priors: dict[str, str] = priors or {}
@@ -168,25 +168,25 @@ class Posterior(Drawn, Presentable):
 
 def posterior_of(
     model: Model,
-    evidence: Evidence,
+    observations: Observations,
     covariates: Covariates | None,
     seed: int,
     sizes: Sizes,
     priors: Mapping[str, Any] | None = None,
     exact: bool = False,
     on_step: Callable[[], Any] = lambda: None,
-    seat: Seat | None = None,
+    slot: CarrierSlot | None = None,
 ) -> Posterior:
     held = pinned(model, priors) if covariates else None
-    problem = pose(model, evidence, held, for_mle=False)._replace(seat=seat)
+    problem = pose(model, observations, held, for_mle=False)._replace(slot=slot)
     design = Design(model, covariates) if covariates else None
     if design:
-        regression = Regression(problem, design, evidence)
+        regression = Regression(problem, design, observations)
         run = with_covariates.sample_posterior(regression, priors, sizes, seed, exact, on_step)
     else:
-        run = sample_posterior(problem, evidence, priors, sizes, seed, exact, on_step)
+        run = sample_posterior(problem, observations, priors, sizes, seed, exact, on_step)
     described = {name: in_words(prior) for name, prior in (priors or {}).items()}
-    posterior = Posterior(problem, evidence, run, seed, design, described)
+    posterior = Posterior(problem, observations, run, seed, design, described)
     if posterior.warnings:
         warn(posterior._caution())
     return posterior
@@ -226,7 +226,7 @@ def sample(
     here a formula may also pool classes, with ``(1 | column)``.
     """
     sizes, model, seed = checked_sizes(chains, warmup, draws), Model.of(family), checked_seed(seed)
-    evidence = Evidence(claims, exact).with_tail(tail)
+    observations = Observations(claims, exact).with_tail(tail)
     return posterior_of(
-        model, evidence, Covariates.of(formula, evidence), seed, sizes, priors, exact
+        model, observations, Covariates.of(formula, observations), seed, sizes, priors, exact
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.samples import one_row_per_claim
-from bayesloss.inference import quantities
+from bayesloss.measures import registry
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.refitting import in_portions, simulated
 from bayesloss.results.risk_table import levels_it_speaks_for
@@ -24,13 +24,13 @@ def _var_and_tvar(result: Drawn, level: float, floor: float, where: Where, row: 
 
     def miss(log_x: float) -> float:
         return float(
-            np.exp(-each(quantities.CUMULATIVE_HAZARD, np.exp(log_x), floor)).mean() - 1 + level
+            np.exp(-each(registry.CUMULATIVE_HAZARD, np.exp(log_x), floor)).mean() - 1 + level
         )
 
     # The mixture's quantile lies among those of its parts.
-    own = np.log(np.clip(each(quantities.QUANTILE, level, floor), 1e-300, 1e300))
+    own = np.log(np.clip(each(registry.QUANTILE, level, floor), 1e-300, 1e300))
     var = np.exp(brentq(miss, own.min() - 1e-9, own.max() + 1e-9, xtol=1e-13))
-    return [var, var + each(quantities.PRICES["cost"], var, np.inf, floor).mean() / (1 - level)]
+    return [var, var + each(registry.PRICES["cost"], var, np.inf, floor).mean() / (1 - level)]
 
 
 def risk_table(result: Drawn, levels: Any, floor: float, where: Where) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def risk_table(result: Drawn, levels: Any, floor: float, where: Where) -> pd.Dat
 
 def largest_claims(result: Drawn, count: int, outside: float) -> pd.DataFrame:
     """The p-value is two-sided. Censored claims count at their recorded amounts on both sides."""
-    claims = result._evidence.in_memory("a predictive check")
+    claims = result._observations.in_memory("a predictive check")
     rows, generator = (
         one_row_per_claim(claims, "a predictive check"),
         np.random.default_rng(result._seed),

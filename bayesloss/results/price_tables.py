@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.empirical import EmpiricalCurve
-from bayesloss.distributions.pointwise import numbers, probabilities
+from bayesloss.distributions.checked_values import numbers, probabilities
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import quantities
+from bayesloss.inference.options import single
+from bayesloss.measures import registry
 from bayesloss.measures.arguments import amounts, positive_amounts
-from bayesloss.results.arguments import single
 from bayesloss.results.residuals import curves_at
 from bayesloss.results.subject import Subject, Where, as_table
 from bayesloss.results.uncertainty import Question
@@ -50,13 +50,13 @@ def _table(
         ]
     )
     figures["beyond_claims"] = np.broadcast_to(
-        top > result._evidence.tally.largest, interval["lower"].shape
+        top > result._observations.tally.largest, interval["lower"].shape
     )
     return as_table(labels, interval | figures, where, floor)
 
 
 def cost_question(attachment: np.ndarray, limit: np.ndarray, floor: float) -> Question:
-    return Question(quantities.PRICES["cost"], (attachment, limit, floor), (1.0 * np.isinf(limit),))
+    return Question(registry.PRICES["cost"], (attachment, limit, floor), (1.0 * np.isinf(limit),))
 
 
 def layer_table(
@@ -87,7 +87,7 @@ def layer_table(
             "loading", numbers("loading", loading, lambda r: (r >= 1) & (r < np.inf), rule)
         )
         arguments.append(order)
-    question = Question(quantities.PRICES[measure], tuple(arguments), (order * np.isinf(limit),))
+    question = Question(registry.PRICES[measure], tuple(arguments), (order * np.isinf(limit),))
     observed = EmpiricalCurve.layer_cost if measure == "cost" else lambda *_: np.nan
     most = limit**2 / 4 if measure == "variance" else limit
     return _table(result, question, labels, observed, attachment + limit, setting, (0, most))
@@ -104,7 +104,7 @@ def _ratio_table(
     """Of two limited means."""
     result._require_body(what, setting[0])
     question = Question(
-        quantities.LIMITED_MEAN_RATIO, (limit, base, setting[0]), (1.0 * np.isinf(limit),)
+        registry.LIMITED_MEAN_RATIO, (limit, base, setting[0]), (1.0 * np.isinf(limit),)
     )
     limits = dict(zip(next(iter(labels.values())), limit, strict=True))
 

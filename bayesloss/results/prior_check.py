@@ -10,16 +10,16 @@ from jax import Array
 
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.program import Program
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
-from bayesloss.inference.expert import stated
-from bayesloss.inference.model import Model
-from bayesloss.inference.nuts import sample_prior
-from bayesloss.inference.problem import pose
-from bayesloss.inference.sampler import Sizes
+from bayesloss.inference.bayes.nuts import sample_prior
+from bayesloss.inference.bayes.sampler import Sizes
+from bayesloss.inference.bayes.stated_priors import stated
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.measures.risk import z_at_level
 from bayesloss.numerics.position import Link, Position
-from bayesloss.results.arguments import checked_levels, checked_seed, tail_probability, whole_number
 
 # For the largest claim, many deductibles are compressed to this many panels.
 _DEDUCTIBLE_PANELS = 2
@@ -57,9 +57,9 @@ def prior_predictive(
     """
     outside, levels = tail_probability(confidence), checked_levels(levels, None)
     sizes = Sizes(draws=whole_number("draws", draws, 4, _MOST_DRAWS))
-    model, seed, whole = Model.of(family), checked_seed(seed), Evidence(claims)
-    evidence, floor = whole.with_tail(tail), whole.tally.smallest_deductible
-    statement = stated(pose(model, evidence, None, for_mle=False), evidence, priors)
+    model, seed, whole = Model.of(family), checked_seed(seed), Observations(claims)
+    observations, floor = whole.with_tail(tail), whole.tally.smallest_deductible
+    statement = stated(pose(model, observations, None, for_mle=False), observations, priors)
     run = sample_prior(statement, sizes, seed)
     if problems := run.convergence.problems():
         warn(f"the draws from the prior of {model.key} are unreliable: {' Also, '.join(problems)}")

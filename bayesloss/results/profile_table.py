@@ -8,11 +8,12 @@ from scipy.special import ndtri
 
 from bayesloss.boundary.caller import warn
 from bayesloss.errors import InputError
-from bayesloss.inference import objective, profile
-from bayesloss.inference.packing import packed
-from bayesloss.inference.quantities import QUANTILE
-from bayesloss.inference.restart import coordinates_of
-from bayesloss.inference.threshold import require_held
+from bayesloss.inference.mle import profile
+from bayesloss.inference.objective import climbing
+from bayesloss.inference.objective.buffers import packed
+from bayesloss.inference.objective.restart import coordinates_of
+from bayesloss.inference.objective.threshold import require_held
+from bayesloss.measures.registry import QUANTILE
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.uncertainty import Question
 
@@ -52,13 +53,13 @@ def profile_table(
 
 
 def _at_the_estimate(fit: "Fit") -> tuple[Any, Any, Any]:
-    problem = fit._posed()._replace(seat=None)
+    problem = fit._posed()._replace(slot=None)
     require_held(problem, "a profile")
-    blocks = packed(fit._evidence.compressed(fit._estimate.stage), fit._model.axis)
+    blocks = packed(fit._observations.compressed(fit._estimate.stage), fit._model.axis)
     return (
         problem,
         blocks,
-        objective.search(problem, coordinates_of(problem, fit._centre()), blocks),
+        climbing.search(problem, coordinates_of(problem, fit._centre()), blocks),
     )
 
 
@@ -80,7 +81,7 @@ def _of_parameter(fit: "Fit", index: int, cutoff: float) -> profile.Profile:
         problem, blocks, best = _at_the_estimate(fit)
         held = profile.holding_parameter(problem, blocks, index)
         return profile.trace(
-            held, best, estimate, error, cutoff, objective.within_walls(problem, index)
+            held, best, estimate, error, cutoff, climbing.within_walls(problem, index)
         )
 
     design, regression = fit._design, fit._regression()
@@ -102,7 +103,7 @@ def _of_parameter(fit: "Fit", index: int, cutoff: float) -> profile.Profile:
 
     best = regression.search(regression.point_of(fit._centre()), terms)
     walls = (
-        objective.within_walls(regression.problem, place)
+        climbing.within_walls(regression.problem, place)
         if place < regression.size
         else (-28 * unit, 28 * unit)
     )

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.layers import Layer
-from bayesloss.distributions.counts import counts_of
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.distributions.payouts.counts import counts_of
 from bayesloss.formatting import plainly
-from bayesloss.inference import figures
-from bayesloss.inference.quantities import PRICES
+from bayesloss.inference.evaluate import batches
+from bayesloss.measures.registry import PRICES
 from bayesloss.results.analysis import point_figures
 from bayesloss.results.annual import annual_estimates, annual_table
 from bayesloss.results.draws import severity_draws
@@ -34,7 +34,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     """The estimate of each layer's cost, which a Posterior does not have, and draws of it."""
     (attachment, limit), floor = np.array(layers).T, result._floor(None)
     curve, split = (
-        result._evidence.curve(floor),
+        result._observations.curve(floor),
         np.clip(result.threshold, attachment, attachment + limit),
     )
     body = np.array(list(map(curve.layer_cost, attachment, split - attachment)))
@@ -48,7 +48,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     )
     variance = (paid - body[:, None]) ** 2 @ -np.diff(np.r_[1, curve.survival, 0])
     # Both parts rise with the share of large claims, so their errors are taken to move together.
-    tails = figures.values(
+    tails = batches.values(
         PRICES["cost"], result._model, thetas, *(a[:, None] for a in above), floor
     )[0]
     tails = tails * np.exp([severity.log_corrections(start, floor) for start in split])
@@ -58,7 +58,7 @@ def _joined_costs(result: Any, layers: Sequence[Layer], with_draws: bool) -> tup
     draws = tails + body[:, None] + np.sqrt(variance / count)[:, None] * deviates
     if estimate is None:
         return None, draws
-    tail = figures.values(PRICES["cost"], result._model, estimate[None], *above, floor)[0]
+    tail = batches.values(PRICES["cost"], result._model, estimate[None], *above, floor)[0]
     return body + tail, draws
 
 
@@ -99,9 +99,9 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
     if (is_high := attachment >= result.threshold).any():  # as they would be if asked alone
         alone = result.layer(attachment[is_high], limit[is_high])
         table.loc[is_high, list(found)] = alone[list(found)].to_numpy()
-    table["empirical"] = list(map(result._evidence.curve(floor).layer_cost, attachment, limit))
+    table["empirical"] = list(map(result._observations.curve(floor).layer_cost, attachment, limit))
     table["beyond_claims"], table["above"] = (
-        attachment + limit > result._evidence.tally.largest,
+        attachment + limit > result._observations.tally.largest,
         floor,
     )
     table.attrs["note"] = (
@@ -114,7 +114,7 @@ def layer_costs(result: Any, layers: Sequence[Layer], with_intervals: bool = Tru
 def shares_beyond_claims(result: Any, table: pd.DataFrame) -> np.ndarray:
     """For a table of layers, how much of each estimate is for amounts above the largest claim."""
     attachment, limit, whole = (table[n].to_numpy() for n in ("attachment", "limit", "estimate"))
-    start = np.maximum(attachment, result._evidence.tally.largest)
+    start = np.maximum(attachment, result._observations.tally.largest)
     shares, reaches = 1.0 * (attachment >= start), attachment + limit > start
     if (straddles := reaches & (attachment < start)).any():
         further = result.layer(start[straddles], (attachment + limit - start)[straddles])
@@ -146,7 +146,7 @@ def limit_factors(result: Any, limits: Sequence[float]) -> pd.DataFrame:
 def annual_figures(result: Any, treaty: Treaty, layers: Sequence[Layer]) -> pd.DataFrame:
     """Of the empirical figures, the claims give only the mean without aggregate terms."""
     tables, floor = [], result._floor(None)
-    counts, curve = counts_of(treaty.frequency, floor), result._evidence.curve(floor)
+    counts, curve = counts_of(treaty.frequency, floor), result._observations.curve(floor)
     for layer in layers:
         cover = treaty.cover(layer)
         table = annual_table(result, treaty.frequency, treaty.levels, cover, 0.95, None)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesloss.boundary.shield import Shielded
 from bayesloss.errors import unknown_name
-from bayesloss.inference.model import Model
+from bayesloss.inference.model.model import Model
 from bayesloss.results.answers import Answers
 from bayesloss.results.averaging import by_family
 

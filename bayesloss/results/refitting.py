@@ -7,14 +7,14 @@ import numpy as np
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.samples import Samples, band_edges, censoring_points
-from bayesloss.inference import figures
-from bayesloss.inference.batch import Refits, refit
-from bayesloss.inference.model import Model
-from bayesloss.inference.problem import Problem, starts
-from bayesloss.inference.quantities import QUANTILE
-from bayesloss.inference.regression.batch import refit_regression
-from bayesloss.inference.regression.search import Regression
-from bayesloss.inference.restart import coordinates_of
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.mle.refits import Refits, refit
+from bayesloss.inference.mle.regression_refits import refit_regression
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.problem import Problem, starts
+from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.objective.restart import coordinates_of
+from bayesloss.measures.registry import QUANTILE
 
 # Replicates are made and refitted this many claims at a time, which bounds the memory.
 _CLAIMS_AT_ONCE = 1 << 20
@@ -57,7 +57,7 @@ def simulated(
     """A loss for each entry of `rows`, recorded as that row's terms would record it."""
     deductible = claims.deductible[rows]
     levels = generator.uniform(1e-300, 1, rows.shape)
-    loss = figures.values(QUANTILE, model, thetas, levels, deductible)[0]
+    loss = batches.values(QUANTILE, model, thetas, levels, deductible)[0]
     loss = np.clip(loss, np.nextafter(deductible, np.inf), model.largest_loss)
     edges = band_edges(claims)
     if edges is not None:

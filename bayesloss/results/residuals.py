@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri_exp
 
+from bayesloss.checks.exceedance import Exceedance, exceedance
 from bayesloss.data.claims import Claims
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
 from bayesloss.data.tally import Bands, Points, Tally
-from bayesloss.diagnostics.exceedance import Exceedance, exceedance
-from bayesloss.distributions.semiparametric import ATOM_WIDTH
+from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.errors import unknown_name
-from bayesloss.inference import figures
-from bayesloss.inference.quantities import CUMULATIVE_HAZARD
+from bayesloss.inference.evaluate import batches
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.results.subject import Subject
 
 _KINDS = ("cox_snell", "quantile")
@@ -28,13 +28,13 @@ _MOST_IN_A_RANGE, _GOLDEN = 2048, (5**0.5 - 1) / 2
 
 def hazards(result: Subject, loss: np.ndarray, above: np.ndarray) -> np.ndarray:
     """H(loss) - H(above) for each claim: at a fit's estimate, or its median over draws."""
-    draws = int(np.clip(_VALUES // result._evidence.tally.count, *_DRAWS))
+    draws = int(np.clip(_VALUES // result._observations.tally.count, *_DRAWS))
     (where, cell), phis = result._cells(), result._points(draws)
     size, parts = _VALUES // len(phis), []
     for some in (slice(first, first + size) for first in range(0, len(loss), size)):
         rows = where.rows.at(cell[some]) if result._design else where.rows
         thetas = rows.theta(phis[:, : len(rows.owners)])
-        found = figures.values(CUMULATIVE_HAZARD, result._model, thetas, loss[some], above[some])
+        found = batches.values(CUMULATIVE_HAZARD, result._model, thetas, loss[some], above[some])
         parts.append(np.median(found[0], axis=0))
     return np.maximum(np.concatenate(parts), 0)
 
@@ -69,7 +69,7 @@ def _within(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
 def residuals(result: Subject, kind: str, seed: int) -> np.ndarray:
     if kind not in _KINDS:
         raise unknown_name("kind of residual", kind, _KINDS)
-    claims = result._evidence.in_memory("a residual")
+    claims = result._observations.in_memory("a residual")
     shares = np.random.default_rng(seed).uniform(size=len(claims))
     if kind == "cox_snell":
         return _within(*_ends(result, claims, claims.loss), shares * ~claims.censored)
@@ -86,7 +86,7 @@ class Ranges(NamedTuple):
 
     @staticmethod
     def of(result: Subject) -> "Ranges":
-        claims = result._evidence.in_memory("a residual")
+        claims = result._observations.in_memory("a residual")
         low, high = np.clip(_ends(result, claims, claims.loss), 1e-300, 1e300)
         return Ranges(low, high, claims)
 
@@ -121,8 +121,8 @@ def exceedances_of_own_var(result: Subject, levels: np.ndarray) -> list[Exceedan
 def curves_at(result: Subject, frame: pd.DataFrame | None, floor: float) -> list[EmpiricalCurve]:
     """The Kaplan-Meier curve of all the claims, or of those with each row's very covariates."""
     if result._design is None or frame is None:
-        return [result._evidence.curve(floor)]
-    claims, covariates = result._evidence.in_memory("a formula"), result._design.covariates
+        return [result._observations.curve(floor)]
+    claims, covariates = result._observations.in_memory("a formula"), result._design.covariates
     cells = covariates.cells
     is_repeated = covariates.weight >= _FEWEST_ALIKE
     known = dict(zip(_keys(cells[is_repeated]), np.flatnonzero(is_repeated), strict=True))

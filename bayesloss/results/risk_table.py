@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
+from bayesloss.checks.exceedance import Exceedance, exceedance, worst_contradiction
 from bayesloss.data.empirical import EmpiricalCurve
-from bayesloss.diagnostics.exceedance import Exceedance, exceedance, worst_contradiction
-from bayesloss.distributions.pointwise import numbers
+from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import quantities
+from bayesloss.inference.options import checked_levels, single
+from bayesloss.measures import registry
 from bayesloss.measures.arguments import amounts
-from bayesloss.results.arguments import checked_levels, single
 from bayesloss.results.residuals import curves_at, exceedances_of_own_var
 from bayesloss.results.subject import Subject, Where, as_table
 from bayesloss.results.uncertainty import Figures, Question
@@ -74,7 +74,7 @@ def tail_tests(
 ) -> list[Exceedance]:
     if result._design is not None:
         return exceedances_of_own_var(result, levels)
-    tally, curve = result._evidence.whole, result._evidence.curve(floor)
+    tally, curve = result._observations.whole, result._observations.curve(floor)
     if result._model.has_atom:  # nothing can exceed a VaR that is a total loss, so there is no test
         var = np.where(var < 1, var, np.nan)
     var = np.where(np.isin(var, result._atoms), np.nan, var)  # nor has any other atom a set count
@@ -95,20 +95,18 @@ def risk_table(
     loading = single("loading", amounts("loading", loading, finite=True))
     order = single("order", numbers("order", order, lambda k: (k > 0) & (k < np.inf), "positive"))
     questions = {
-        "usual": Question(quantities.VAR_AND_TVAR, (levels, floor), (0, 1)),
+        "usual": Question(registry.VAR_AND_TVAR, (levels, floor), (0, 1)),
         "tail": Question(
-            quantities.TAIL_MOMENTS, (levels, floor, loading), (2, 1 + (loading > 0), 1)
+            registry.TAIL_MOMENTS, (levels, floor, loading), (2, 1 + (loading > 0), 1)
         ),
-        "body": Question(quantities.BODY_MOMENTS, (levels, floor, order), (0, 0)),
+        "body": Question(registry.BODY_MOMENTS, (levels, floor, order), (0, 0)),
     }
     answered: dict[Any, Figures] = {}
     parts = []
     for name, measure in named.items():
         group, place = (measure, 0) if callable(measure) else _MEASURES[measure]
         if callable(measure):
-            questions[group] = Question(
-                quantities.of_user(measure, floor > 0), (levels, floor), (0,)
-            )
+            questions[group] = Question(registry.of_user(measure, floor > 0), (levels, floor), (0,))
         if group == "body":
             result._require_body(name, floor)
         if group not in answered:
@@ -149,7 +147,7 @@ def _add_tail_check(result: Subject, table: pd.DataFrame, levels: np.ndarray, fl
     counts = np.tile([test[1:] for test in tests], (len(var), 1))
     table.loc[is_var, ["exceedances", "expected", "p_value"]] = counts
     table["beyond_claims"] = table["measure"].isin(["VaR", "TVaR"])
-    table["beyond_claims"] &= table["estimate"] > result._evidence.tally.largest
+    table["beyond_claims"] &= table["estimate"] > result._observations.tally.largest
     if result._is_a_family and (worst := worst_contradiction(tests)):
         remedy = "tail=0.1" if result.tail is None else "a smaller tail="
         warn(f"the claims contradict the tail of {result.family}: {worst}. Try {remedy}.")

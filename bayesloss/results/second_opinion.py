@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
 

@@ -9,25 +9,25 @@ import pandas as pd
 from numpyro.distributions import constraints
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.semiparametric import is_atom
+from bayesloss.distributions.composite.semiparametric import is_atom
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
-from bayesloss.inference.convergence import LARGEST_R_HAT, SMALLEST_ESS
-from bayesloss.inference.exact import Check
-from bayesloss.inference.expert import Between
-from bayesloss.inference.nuts import Run
-from bayesloss.inference.priors import checked_prior
-from bayesloss.inference.semiparametric.cells import cut
-from bayesloss.inference.semiparametric.posterior import (
+from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, SMALLEST_ESS
+from bayesloss.inference.bayes.nuts import Run
+from bayesloss.inference.bayes.priors import checked_prior
+from bayesloss.inference.bayes.semiparametric.cells import cut
+from bayesloss.inference.bayes.semiparametric.posterior import (
     LEVELS_OF_LOCAL_INDICES,
     Sampled,
     sample_law,
 )
-from bayesloss.inference.semiparametric.prior import Belief
-from bayesloss.inference.tabulated import Tabulated
-from bayesloss.results.arguments import checked_seed, whole_number
+from bayesloss.inference.bayes.semiparametric.prior import Belief
+from bayesloss.inference.bayes.stated_priors import Between
+from bayesloss.inference.model.tabulated import Tabulated
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.results.drawn import Drawn
 from bayesloss.results.posterior import Posterior, in_words
 
@@ -43,10 +43,10 @@ class SemiparametricPosterior(Posterior):
     _starts_at_deductible, _is_a_family = True, False
 
     def __init__(
-        self, evidence: Evidence, sampled: Sampled, seed: int, priors: dict[str, str]
+        self, observations: Observations, sampled: Sampled, seed: int, priors: dict[str, str]
     ) -> None:
         model = Tabulated.with_knots(sampled.theta.shape[-1] // 2)
-        Drawn.__init__(self, model, evidence, Check(np.nan, 0.0), None, None)
+        Drawn.__init__(self, model, observations, Check(np.nan, 0.0), None, None)
         self._sampled, self._phis, self._seed, self._priors = sampled, sampled.theta, seed, priors
         self._run = Run(sampled.theta, sampled.statistics, sampled.convergence, check=self._check)
         knots = model.values(sampled.theta[0, 0])[0]
@@ -124,18 +124,20 @@ def _belief(priors: Any) -> Belief | None:
     return Belief.of(checked_prior("tail_index", stated, constraints.positive))
 
 
-def _posterior(evidence: Evidence, seed: int, draws: int, priors: Any) -> SemiparametricPosterior:
+def _posterior(
+    observations: Observations, seed: int, draws: int, priors: Any
+) -> SemiparametricPosterior:
     belief = _belief(priors)
-    sampled = sample_law(cut(evidence.whole), draws, seed, belief)
+    sampled = sample_law(cut(observations.whole), draws, seed, belief)
     described = {name: in_words(prior) for name, prior in (priors or {}).items()}
-    return SemiparametricPosterior(evidence.with_tail(None), sampled, seed, described)
+    return SemiparametricPosterior(observations.with_tail(None), sampled, seed, described)
 
 
-def as_answer(evidence: Evidence, seed: int) -> SemiparametricPosterior:
+def as_answer(observations: Observations, seed: int) -> SemiparametricPosterior:
     """For the main job, which takes values in (0, 1) for rates."""
-    if evidence.whole.in_unit_interval:
+    if observations.whole.in_unit_interval:
         raise InputError("the semiparametric law does not keep to (0, 1), where every value lies.")
-    return _posterior(evidence, seed, DRAWS, None)
+    return _posterior(observations, seed, DRAWS, None)
 
 
 def semiparametric(
@@ -173,9 +175,9 @@ def semiparametric(
     True
     """
     draws, seed = whole_number("draws", draws, 16, _MOST_DRAWS), checked_seed(seed)
-    evidence = Evidence(claims)
-    posterior = _posterior(evidence, seed, draws, priors)
-    if evidence.tally.in_unit_interval:
+    observations = Observations(claims)
+    posterior = _posterior(observations, seed, draws, priors)
+    if observations.tally.in_unit_interval:
         warn(
             "every value lies in (0, 1), but the semiparametric law can exceed 1. If they are "
             "rates, use a family on that interval."

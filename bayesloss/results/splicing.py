@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.axis import LOG_AXIS, LogAxis
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.composite.ogive import Ogive
+from bayesloss.distributions.composite.splices import Spliced
 from bayesloss.distributions.conditional import Exceeding
-from bayesloss.distributions.ogive import Ogive
-from bayesloss.distributions.splices import Spliced
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 
@@ -27,12 +27,12 @@ def spliced(result: Any, body: Any = "empirical") -> Spliced:
     `body` is "empirical" for the claims' Kaplan-Meier curve, a distribution, or a Fit or Posterior.
     The share beyond the threshold is the result's own, so figures there agree with its tables.
     """
-    threshold, evidence = result.threshold, result._evidence
+    threshold, observations = result.threshold, result._observations
     if threshold is None:
         raise InputError("only a result made with tail= has a threshold to splice at.")
-    tail, floor = _law_of(result, "tail to splice"), evidence.tally.smallest_deductible
+    tail, floor = _law_of(result, "tail to splice"), observations.tally.smallest_deductible
     if isinstance(body, str) and body == "empirical":
-        law: LossDistribution = empirical_body(evidence, threshold, tail._axis)
+        law: LossDistribution = empirical_body(observations, threshold, tail._axis)
     else:
         law = _fitted_body(body)
         if floor > 0:
@@ -61,16 +61,16 @@ def _law_of(result: Any, purpose: str) -> LossDistribution:
 def _fitted_body(body: Any) -> LossDistribution:
     if isinstance(body, LossDistribution):
         return body
-    if not hasattr(body, "_evidence"):
+    if not hasattr(body, "_observations"):
         raise InputError(f'body must be "empirical", a Fit or a distribution, not {body!r}.')
     if body.threshold is not None:
         raise InputError("body was itself made with tail=, and does not speak for small losses.")
     return _law_of(body, "body to splice")
 
 
-def empirical_body(evidence: Evidence, threshold: float, axis: LogAxis) -> Ogive:
+def empirical_body(observations: Observations, threshold: float, axis: LogAxis) -> Ogive:
     """The Kaplan-Meier curve up to the threshold, with its limited means exact at each edge."""
-    curve = evidence.curve(evidence.tally.smallest_deductible)
+    curve = observations.curve(observations.tally.smallest_deductible)
     kept = curve.x <= threshold
     x, below = curve.x[kept], 1 - curve.survival[kept]
     # Losses too close to tell apart on the z axis are one tie.

@@ -65,7 +65,7 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
             "the semiparametric law gives tied claims a probability, and a family gives them a "
             "density, so the two cannot be compared. If amounts are rounded, say so with rounded=."
         )
-    seen = [each._evidence.seen("cross-validation") for each in listed]
+    seen = [each._observations.seen("cross-validation") for each in listed]
     for claims in seen[1:]:
         terms = ("loss", "upper", "deductible", "weight")
         if not all(np.array_equal(getattr(claims, n), getattr(seen[0], n)) for n in terms):

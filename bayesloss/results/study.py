@@ -9,19 +9,19 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference import figures
-from bayesloss.inference.batch import METHODS, Refits
-from bayesloss.inference.estimators import require_ranks
-from bayesloss.inference.model import Model
-from bayesloss.inference.paper import in_paper
-from bayesloss.inference.problem import pose
-from bayesloss.inference.quantities import QUANTILE, VAR_AND_TVAR
-from bayesloss.inference.regression.design import Rows
-from bayesloss.results.arguments import checked_levels, checked_seed, tail_probability, whole_number
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.mle.estimators import require_ranks
+from bayesloss.inference.mle.refits import METHODS, Refits
+from bayesloss.inference.model.design import Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.paper_parameters import in_paper
+from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
+from bayesloss.measures.registry import QUANTILE, VAR_AND_TVAR
 from bayesloss.results.fit import Fit
 from bayesloss.results.refitting import Estimator, in_portions, simulated
 from bayesloss.results.uncertainty import delta_intervals
@@ -39,7 +39,7 @@ class _Truth:
             if fixed or deductible or limit != np.inf:
                 raise InputError("a Fit brings its own fixed parameters, deductibles and limits.")
             self.estimator, self.shown = source._estimator(), source._shown
-            self.claims = source._evidence.in_memory("a simulation study")
+            self.claims = source._observations.in_memory("a simulation study")
             where, cell = source._cells()
             phi = source._centre().copy()
             for name, value in (params or {}).items():
@@ -55,11 +55,13 @@ class _Truth:
             values = dict(zip(model.names, map(float, jax.tree.leaves(source)), strict=True))
             theta = np.array([model.theta_of(*pair) for pair in enumerate(values.values())])
             levels = (np.arange(_PILOT) + 0.5) / _PILOT
-            pilot = figures.values(QUANTILE, model, theta, levels, deductible)[0]
+            pilot = batches.values(QUANTILE, model, theta, levels, deductible)[0]
             pilot = np.clip(pilot, 1e-300, model.largest_loss)
             self.claims = Claims(pilot, deductible, limit)
             held = {model.names[model.index(name)]: values[name] for name in fixed or ()}
-            self.estimator = Estimator(pose(model, Evidence(self.claims), held), None, "mle", theta)
+            self.estimator = Estimator(
+                pose(model, Observations(self.claims), held), None, "mle", theta
+            )
             self.thetas, self.rows = np.tile(theta, (_PILOT, 1)), Rows.plain(len(theta))
         else:
             raise InputError(f"the truth must be a single distribution or a Fit, not {source!r}.")
@@ -102,7 +104,7 @@ class _Truth:
                 yield name, *map(np.asarray, figure)
         if len(levels):
             floor = self.claims.deductible.min()
-            found = figures.with_slopes(
+            found = batches.with_slopes(
                 VAR_AND_TVAR, self.model, self.rows.theta(phis), levels, floor
             )
             slopes = (found[1] @ self.rows.owners.T) * self.rows.values

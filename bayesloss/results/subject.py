@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.shield import Shielded
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference.exact import Check
-from bayesloss.inference.model import Model
-from bayesloss.inference.problem import Problem
-from bayesloss.inference.regression.design import Design, Rows
+from bayesloss.inference.model.design import Design, Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.objective.problem import Problem
+from bayesloss.inference.options import single
 from bayesloss.measures.arguments import amounts
-from bayesloss.results.arguments import single
 from bayesloss.results.uncertainty import Figures, Question
 from bayesloss.results.undetermined import IS_OPEN, OpenEnds, warn_of_open_ends
 
@@ -36,15 +36,15 @@ class Subject(Shielded):
     def __init__(
         self,
         model: Model,
-        evidence: Evidence,
+        observations: Observations,
         check: Check,
         problem: Problem | None,
         design: Design | None,
     ) -> None:
-        self._model, self._evidence, self._check = model, evidence, check
+        self._model, self._observations, self._check = model, observations, check
         self._problem, self._design = problem, design
         self._held = problem.fixed if problem else {}
-        self._seat = problem.seat if problem else None
+        self._slot = problem.slot if problem else None
         # The parameters and coefficients by name. A vector `phi` holds them, unconstrained.
         self._shown = design.shown() if design else model
 
@@ -66,12 +66,12 @@ class Subject(Shielded):
     @property
     def tail(self) -> float | None:
         """The share of the claims that was kept exact, or None for all."""
-        return self._evidence.tail
+        return self._observations.tail
 
     @property
     def threshold(self) -> float | None:
         """With `tail`, the loss up to which claims were only counted."""
-        return self._evidence.threshold
+        return self._observations.threshold
 
     @property
     def compression_error(self) -> float:
@@ -118,7 +118,7 @@ class Subject(Shielded):
         """The distinct rows of the claims, and which of them each claim is."""
         if self._design is None:
             return self._where(None), np.zeros(
-                len(self._evidence.in_memory("a value per claim")), int
+                len(self._observations.in_memory("a value per claim")), int
             )
         covariates = self._design.covariates
         return Where(self._design.rows(), covariates.cells), covariates.cell
@@ -130,7 +130,7 @@ class Subject(Shielded):
 
     def _floor(self, above: Any) -> float:
         """The amount that a loss is known to exceed."""
-        smallest = floor = self._evidence.tally.smallest_deductible
+        smallest = floor = self._observations.tally.smallest_deductible
         if above is not None:
             floor = single("above", amounts("above", above, finite=True))
         self._require_on_record(floor)
@@ -144,7 +144,7 @@ class Subject(Shielded):
         return floor
 
     def _require_on_record(self, above: float) -> None:
-        smallest = self._evidence.tally.smallest_deductible
+        smallest = self._observations.tally.smallest_deductible
         if self._starts_at_deductible and above < smallest:
             raise InputError(
                 f"above={plainly(above)} lies below the smallest deductible, {plainly(smallest)}, "

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.layers import Layer
 from bayesloss.data.period import Record
+from bayesloss.data.spelling.layers import Layer
 from bayesloss.formatting import plainly
 from bayesloss.results.frequency import Frequency, fit_frequency
 from bayesloss.results.residuals import hazards
@@ -53,7 +53,7 @@ def _with_unseen_claims(result: Any, weight: np.ndarray) -> float:
     A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from each
     deductible, so the rate times that chance is the rate of large claims, and prices need no more.
     """
-    claims, floor = result._evidence.claims, result._floor(None)
+    claims, floor = result._observations.claims, result._floor(None)
     if not (claims.deductible > floor).any():
         return 1.0
     hidden = hazards(result, claims.deductible, np.full(len(claims), floor))

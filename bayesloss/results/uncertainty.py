@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bayesloss.inference import figures
-from bayesloss.inference.figures import Measure
-from bayesloss.inference.model import Model
-from bayesloss.inference.regression.design import Rows
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.design import Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.measures.registry import Measure
 
 # Columns of a table, each indexed by the measure's output, the row and the argument.
 Figures = dict[str, np.ndarray]
@@ -32,7 +32,7 @@ def by_delta_method(
     outside: float,
 ) -> Figures:
     thetas = rows.theta(phi)[:, None]
-    values, slopes = figures.with_slopes(question.measure, model, thetas, *question.arguments)
+    values, slopes = batches.with_slopes(question.measure, model, thetas, *question.arguments)
     slopes = (slopes @ rows.owners.T) * rows.values[:, None]
     return delta_intervals(values, slopes, covariance, question.orders, outside)
 

@@ -8,7 +8,7 @@ import numpy as np
 import bayesloss
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference.model import Model
+from bayesloss.inference.model.model import Model
 from bayesloss.saving.archive import Refusal
 
 

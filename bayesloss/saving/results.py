@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.data.evidence import Evidence
-from bayesloss.distributions.semiparametric import Semiparametric
-from bayesloss.inference.convergence import Convergence
-from bayesloss.inference.exact import Check
-from bayesloss.inference.mle import Estimate
-from bayesloss.inference.model import SEMIPARAMETRIC, Model
-from bayesloss.inference.nuts import Run
-from bayesloss.inference.problem import pose
-from bayesloss.inference.regression.design import Covariates, Design
-from bayesloss.inference.semiparametric.posterior import Sampled
-from bayesloss.inference.sharing import seats
-from bayesloss.inference.status import Verdict
-from bayesloss.inference.tabulated import theta_of
+from bayesloss.data.observations import Observations
+from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.inference.bayes.convergence import Convergence
+from bayesloss.inference.bayes.nuts import Run
+from bayesloss.inference.bayes.semiparametric.posterior import Sampled
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.model.carriers import carrier_slots
+from bayesloss.inference.model.design import Covariates, Design
+from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
+from bayesloss.inference.model.tabulated import theta_of
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.objective.status import Verdict
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.semiparametric import SemiparametricPosterior
-from bayesloss.saving import archive, evidence, laws
+from bayesloss.saving import archive, laws, observations
 
 _KINDS = {"Fit": Fit, "Posterior": Posterior, "Comparison": Comparison}
 
@@ -87,17 +87,20 @@ def save(result: Fit | Posterior | Comparison, path: Any) -> None:
     content: dict[str, Any] = {"kind": kind, "versions": result._versions}
     if isinstance(result, Comparison):
         fits = list(result._results.values())
-        content |= {"claims": evidence.encoded(fits[0]._evidence), "fits": list(map(_entry, fits))}
+        content |= {
+            "claims": observations.encoded(fits[0]._observations),
+            "fits": list(map(_entry, fits)),
+        }
         content["posterior"] = result.posterior and _entry(result.posterior)
         content["semiparametric"] = result._semiparametric and _entry(result._semiparametric)
         content |= {"notes": result.notes, "job": result._job}
     else:
-        content |= {"claims": evidence.encoded(result._evidence), "result": _entry(result)}
+        content |= {"claims": observations.encoded(result._observations), "result": _entry(result)}
     archive.write(path, content)
 
 
 class _Loader:
-    def __init__(self, claims: Evidence, families: Sequence[type]) -> None:
+    def __init__(self, claims: Observations, families: Sequence[type]) -> None:
         self._claims, self._families = claims, families
         self._covariates: dict[str, Covariates | None] = {}
 
@@ -173,13 +176,13 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
     `families` holds any classes of your own that it uses.
     """
     with archive.reading(path) as content:
-        loader = _Loader(evidence.decoded(content["claims"]), families)
+        loader = _Loader(observations.decoded(content["claims"]), families)
         result: Any
         if content["kind"] == "Comparison":
             fits = list(map(loader.fit, content["fits"]))
-            for fit, seat in zip(fits, seats([fit._model for fit in fits]), strict=True):
-                fit._seat, fit._versions = seat, content["versions"]
-                fit._problem = fit._problem and fit._problem._replace(seat=seat)
+            for fit, slot in zip(fits, carrier_slots([fit._model for fit in fits]), strict=True):
+                fit._slot, fit._versions = slot, content["versions"]
+                fit._problem = fit._problem and fit._problem._replace(slot=slot)
             result = Comparison(fits, content["notes"])
             result.posterior = content["posterior"] and loader.posterior(content["posterior"])
             result._job = content["job"]

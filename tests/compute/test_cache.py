@@ -12,7 +12,7 @@ from jax.experimental.compilation_cache import compilation_cache
 import bayesloss as bl
 from bayesloss.compute import program
 from bayesloss.compute.program import Program
-from bayesloss.inference.model import Model
+from bayesloss.inference.model.model import Model
 from tests.support import counting_compilations
 
 

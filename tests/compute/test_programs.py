@@ -11,13 +11,14 @@ import pytest
 import bayesloss as bl
 from bayesloss.compute import cache
 from bayesloss.compute.program import Program
-from bayesloss.data.evidence import Evidence
-from bayesloss.inference import figures, quantities
-from bayesloss.inference.exact import row_terms
-from bayesloss.inference.model import Model
-from bayesloss.inference.objective import Pull, climb
-from bayesloss.inference.packing import packed
-from bayesloss.inference.problem import pose
+from bayesloss.data.observations import Observations
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.buffers import packed
+from bayesloss.inference.objective.climbing import Pull, climb
+from bayesloss.inference.objective.exact_check import row_terms
+from bayesloss.inference.objective.problem import pose
+from bayesloss.measures import registry
 from tests.support import burr_losses, counting_compilations, python, weibull_claims
 
 WEIBULL = Model.of("weibull")
@@ -81,10 +82,11 @@ def test_concurrent_runs_share_a_cache(tmp_path):
 def test_chains_and_rows_are_dealt_out_to_every_device():
     code = """
 import bayesloss as bl
-from bayesloss.inference import chain, exact
+from bayesloss.inference.bayes import chain
+from bayesloss.inference.objective import exact_check
 from tests.support import burr_losses
 draws = bl.sample(burr_losses(150_000), "weibull", warmup=100, draws=300).draws["shape"]
-for program in (chain.advance, exact.row_terms):
+for program in (chain.advance, exact_check.row_terms):
     assert len({key[-1] for key in program._compiled}) == 2
 print(draws.mean())
 """
@@ -96,13 +98,13 @@ print(draws.mean())
 
 @pytest.mark.parametrize("family", ["exponentiated_frechet_loss", "gb2"])
 def test_kernels_lower_for_cuda_without_host_callbacks(family):
-    model, evidence, theta = Model.of(family), Evidence(weibull_claims()), np.zeros(4)
-    blocks, levels = packed(evidence.compressed(0), model.axis), np.array([0.99])
-    risk = figures._Task(quantities.VAR_AND_TVAR, model)
+    model, observations, theta = Model.of(family), Observations(weibull_claims()), np.zeros(4)
+    blocks, levels = packed(observations.compressed(0), model.axis), np.array([0.99])
+    risk = batches._Task(registry.VAR_AND_TVAR, model)
     for program, static, *arguments in (
         (row_terms, model, theta, blocks),
-        (climb, model, theta, pose(model, evidence, None).frame, blocks, 9, Pull(theta, theta)),
-        (figures.slopes_of_batch, risk, theta[None], (levels, 0.0), None),
+        (climb, model, theta, pose(model, observations, None).frame, blocks, 9, Pull(theta, theta)),
+        (batches.slopes_of_batch, risk, theta[None], (levels, 0.0), None),
     ):
         kernel = jax.jit(partial(program.function, static))
         text = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()

@@ -17,7 +17,7 @@ import pytest
 import rdata
 
 import bayesloss as bl
-from bayesloss.data import delimited, files, packing, reading
+from bayesloss.data.io import archives, delimited, files, reading
 
 pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
 
@@ -63,7 +63,7 @@ def assert_whole(claims):
 @each_packer
 @pytest.mark.parametrize("kept_bytes", [0, 1 << 20])
 def test_every_format_is_read_through_every_compression(pack, kept_bytes, monkeypatch):
-    monkeypatch.setattr(packing, "_KEPT_BYTES", kept_bytes)
+    monkeypatch.setattr(archives, "_KEPT_BYTES", kept_bytes)
     rdata.write_rds("c.rds", FRAME.astype({"town": "category"}))
     others = [
         FRAME.to_parquet(),
@@ -91,7 +91,7 @@ def test_text_that_begins_like_another_format_is_text():
 
 @each_packer
 def test_the_unpacked_size_decides_on_a_stream_and_meets_the_limits(pack, monkeypatch):
-    monkeypatch.setattr(packing, "_KEPT_BYTES", 1000)
+    monkeypatch.setattr(archives, "_KEPT_BYTES", 1000)
     monkeypatch.setattr(reading, "_STREAM_FROM_BYTES", 5000)
     monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
     content = pack(b"loss,a\n" + b"".join(b"%d,xxxxxxxxxxxx\n" % n for n in range(1, 601)))
@@ -101,7 +101,7 @@ def test_the_unpacked_size_decides_on_a_stream_and_meets_the_limits(pack, monkey
     assert list(bl.describe(stream)[["claims", "mean"]]) == pytest.approx([600, 300.5])
     with pytest.raises(bl.InputError, match="line 2 of c is longer than the limit"):
         read(pack(b"loss\n" + b"1" * 1_000_001))
-    monkeypatch.setattr(packing, "LARGEST_UNPACKED_BYTES", 9000)
+    monkeypatch.setattr(archives, "LARGEST_UNPACKED_BYTES", 9000)
     with pytest.raises(bl.InputError, match="unpacks to more than the limit"):
         read(content)
 

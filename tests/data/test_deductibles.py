@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
-from bayesloss.data import delimited
+from bayesloss.data.io import delimited
 
 LISTING = pd.DataFrame(
     {

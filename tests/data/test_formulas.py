@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesloss as bl
-from bayesloss.data.formulas import Formula
+from bayesloss.data.formulas.formula import Formula
 
 FRAME = pd.DataFrame({"a": [1.0, 2, 3, 5], "b c": list("xyyx")})
 PIECES = ["a", "`b c`", "C(", "log(", "bs(", "I(", "offset(", "(", ")", "+", "-", "*", ":", "**"]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesloss as bl
-from bayesloss.data.layers import Layer
+from bayesloss.data.spelling.layers import Layer
 
 
 @pytest.mark.parametrize(

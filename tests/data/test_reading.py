@@ -16,9 +16,9 @@ import xlwt
 
 import bayesloss as bl
 from bayesloss.cli.main import main
-from bayesloss.data import delimited, r_files, workbooks
 from bayesloss.data.description import describe
-from bayesloss.data.tables import read_table
+from bayesloss.data.io import delimited, r_files, workbooks
+from bayesloss.data.io.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
 

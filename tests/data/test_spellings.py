@@ -7,8 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bayesloss as bl
-from bayesloss.data.dates import parse_dates
-from bayesloss.data.numerals import Spelling, parse_amount, parse_numbers
+from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.numerals import Spelling, parse_amount, parse_numbers
 
 thoroughly = settings(max_examples=200)
 STYLES = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0"), (",", " ")]

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesloss as bl
-from bayesloss.data import delimited, files
+from bayesloss.data.io import delimited, files
 from tests.support import weibull_claims
 
 CLAIMS = weibull_claims(150_000)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayesloss as bl
-from bayesloss.diagnostics.statistics import distances
+from bayesloss.checks.statistics import distances
 from tests.support import burr_losses, real_claims, weibull_claims
 
 

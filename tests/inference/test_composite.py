@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 
 import bayesloss as bl
 from bayesloss.data.tally import Points
-from bayesloss.inference.model import Model
+from bayesloss.inference.model.model import Model
 from bayesloss.results.risk_table import tail_tests
 
 TWO_EXPONENTIALS = bl.MixedExponential([1, 1], [0.5, 0.5])

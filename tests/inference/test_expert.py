@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesloss as bl
-from bayesloss.data.evidence import Evidence
-from bayesloss.inference.expert import stated
-from bayesloss.inference.model import Model
-from bayesloss.inference.priors import log_prior
-from bayesloss.inference.problem import pose
+from bayesloss.data.observations import Observations
+from bayesloss.inference.bayes.priors import log_prior
+from bayesloss.inference.bayes.stated_priors import stated
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.problem import pose
 from tests.support import burr_losses, quickly
 
 LOSSES = burr_losses(30)
@@ -98,9 +98,9 @@ def truncated_density(scale, shape, centre):
 def test_the_density_of_the_coordinates_is_the_stated_one_with_its_jacobian(
     family, priors, density
 ):
-    evidence, model = Evidence(bl.Claims(LOSSES, deductible=10)), Model.of(family)
-    statement = stated(pose(model, evidence, None, for_mle=False), evidence, priors)
-    inputs, size = statement.inputs(evidence.tally), len(model.names)
+    observations, model = Observations(bl.Claims(LOSSES, deductible=10)), Model.of(family)
+    statement = stated(pose(model, observations, None, for_mle=False), observations, priors)
+    inputs, size = statement.inputs(observations.tally), len(model.names)
     steps = 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     u = np.random.default_rng(0).normal(size=(6, 1, size)) + steps
 

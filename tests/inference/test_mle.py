@@ -8,8 +8,8 @@ from numpyro.distributions import constraints
 from scipy import optimize, stats
 
 import bayesloss as bl
-from bayesloss.inference.model import Model
-from bayesloss.inference.sharing import seats
+from bayesloss.inference.model.carriers import carrier_slots
+from bayesloss.inference.model.model import Model
 from tests.support import BEST_FITS, burr_losses, quickly, real_claims, weibull_claims
 
 
@@ -66,17 +66,19 @@ def test_the_currency_unit_changes_only_the_scale(unit):
 
 def test_a_shared_program_holds_each_of_its_families():
     models = [Model.of(key) for key in bl.families().index]
-    seated = [(model, seat) for model, seat in zip(models, seats(models), strict=True) if seat]
+    slots = [
+        (model, slot) for model, slot in zip(models, carrier_slots(models), strict=True) if slot
+    ]
     z = np.array([-3.0, 0.2, 4.0])
 
     def differences():
-        for model, seat in seated:
+        for model, slot in slots:
             theta = np.linspace(0.2, 0.9, len(model.names))
-            wide = np.exp(seat.theta(theta))
-            shared = seat.carrier.chosen(seat.choices).build(wide)
+            wide = np.exp(slot.theta(theta))
+            shared = slot.carrier.chosen(slot.choices).build(wide)
             yield shared._log_density(z) / model.build(np.exp(theta))._log_density(z)
 
-    assert len(seated) > 25
+    assert len(slots) > 25
     assert_allclose(quickly(lambda: list(differences())), 1, rtol=1e-10)
 
 

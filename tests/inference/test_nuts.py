@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
-from bayesloss.inference import sampler
+from bayesloss.inference.bayes import sampler
 from tests.support import burr_losses, real_claims, weibull_claims
 
 

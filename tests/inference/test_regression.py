@@ -290,7 +290,7 @@ def test_a_batch_and_the_host_agree_on_ridges_and_collapses(monkeypatch):
     rows = np.random.default_rng(2).integers(len(portfolio()), size=(12, 14))
     refit = partial(fitted()._estimator(), Samples.of(portfolio(), rows), rows)
     batched = refit()
-    monkeypatch.setattr("bayesloss.inference.regression.batch._VALUES_IN_A_BATCH", 0)
+    monkeypatch.setattr("bayesloss.inference.mle.regression_refits._VALUES_IN_A_BATCH", 0)
     on_host = refit()
     assert batched.status.tolist() == on_host.status.tolist()
     assert {"converged", "boundary", "degenerate"} <= set(batched.status)

@@ -11,11 +11,11 @@ from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.tally import Tally
-from bayesloss.inference.semiparametric.cells import cut
-from bayesloss.inference.semiparametric.posterior import rarities, sample_law, tail_counts
-from bayesloss.inference.semiparametric.prior import KINDS, Belief, Processes
-from bayesloss.inference.semiparametric.tail import Proposal, draw_tail
-from bayesloss.inference.tabulated import KNOTS
+from bayesloss.inference.bayes.semiparametric.cells import cut
+from bayesloss.inference.bayes.semiparametric.posterior import rarities, sample_law, tail_counts
+from bayesloss.inference.bayes.semiparametric.prior import KINDS, Belief, Processes
+from bayesloss.inference.bayes.semiparametric.tail import Proposal, draw_tail
+from bayesloss.inference.model.tabulated import KNOTS
 from tests.support import burr_losses
 
 SHARES = [0.025, 0.25, 0.5, 0.75, 0.975]

@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
-from bayesloss.inference import sampler
+from bayesloss.inference.bayes import sampler
 from bayesloss.results import analysis, catalogue
 from tests.support import burr_losses, real_claims, weibull_claims
 

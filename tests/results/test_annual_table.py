@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesloss as bl
-from bayesloss.data.layers import Layer
-from bayesloss.distributions.counts import Counts
-from bayesloss.inference import capital
-from bayesloss.inference.model import Model
-from bayesloss.inference.normal_draws import along_ridges, normal_steps
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
+from bayesloss.inference.model.model import Model
 from bayesloss.results import quote
 from tests.support import real_claims
 
@@ -90,7 +90,7 @@ def test_draws_under_aggregate_terms_match_simulation_and_the_mean_decides_finit
 
     def figures(limit, terms):
         thetas, counts = np.log([[1, 0.9]]), Counts(5.0, 0.5)
-        return capital.of_draws(
+        return annual_batches.of_draws(
             Model.of("lomax"), thetas, counts, levels, (1.0, limit, 0.0), terms
         )[0][:, 0]
 

@@ -5,8 +5,9 @@ from scipy import stats
 from scipy.special import beta, betainc
 
 import bayesloss as bl
-from bayesloss.inference import figures, quantities
-from bayesloss.inference.model import Model
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.model import Model
+from bayesloss.measures import registry
 from tests.support import burr_losses, real_claims, weibull_claims
 
 
@@ -33,7 +34,7 @@ def test_fit_and_posterior_answer_alike():
 def test_the_batch_over_draws_matches_closed_forms_even_at_a_kink():
     logs = np.random.default_rng(0).uniform([-2, 0.1, -3], [2, 5, 1], (300, 3))
     (scale, shape, power), levels = np.exp(logs.T), np.array([0.01, 0.5, 0.99, 0.9999])[:, None]
-    var, tvar = figures.values(quantities.VAR_AND_TVAR, Model.of("burr12"), logs, levels, 0.0)
+    var, tvar = batches.values(registry.VAR_AND_TVAR, Model.of("burr12"), logs, levels, 0.0)
     finite = power * shape > 1
     a, b, s = (
         1 + 1 / shape[finite],

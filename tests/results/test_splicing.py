@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
-from bayesloss.data.evidence import Evidence
+from bayesloss.data.observations import Observations
 from bayesloss.results.splicing import spliced
 from tests.support import quickly, real_claims
 
@@ -17,9 +17,11 @@ from tests.support import quickly, real_claims
 @cache
 def tail_result():
     """What `spliced` reads of a posterior of two draws."""
-    evidence = Evidence(real_claims("danish_fire")).with_tail(0.1)
+    observations = Observations(real_claims("danish_fire")).with_tail(0.1)
     law = bl.Lomax(np.array([[1.0, 2.0]]), np.array([[1.5, 2.2]]))
-    return SimpleNamespace(threshold=evidence.threshold, _evidence=evidence, distribution=law)
+    return SimpleNamespace(
+        threshold=observations.threshold, _observations=observations, distribution=law
+    )
 
 
 def tail_sf(x):
@@ -62,7 +64,7 @@ def test_a_fitted_body_starts_at_the_deductible():
 
 def test_only_a_tail_can_be_spliced_and_only_to_a_body():
     with pytest.raises(bl.InputError, match="only a result made with tail="):
-        spliced(SimpleNamespace(threshold=None, _evidence=None))
+        spliced(SimpleNamespace(threshold=None, _observations=None))
     with pytest.raises(bl.InputError, match='body must be "empirical"'):
         spliced(tail_result(), "lognormal")
     with pytest.raises(bl.InputError, match="itself made with tail="):

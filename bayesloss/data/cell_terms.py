@@ -1,0 +1,67 @@
+"""The terms of a regression's likelihood. Claims with equal covariates form a cell."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.gauss import KEPT_POINTS, NODES_PER_PANEL
+from bayesloss.data.observations import PANELS
+from bayesloss.data.tally import Tally
+
+
+class Terms(NamedTuple):
+    """Of one kind, in order of cell. `z` has one column for exact losses, and two for ranges."""
+
+    z: np.ndarray
+    weight: np.ndarray
+    cell: np.ndarray
+
+    def at(self, rows: Any) -> "Terms":
+        return Terms(*(part[rows] for part in self))
+
+    def of_cells(self, first: int, count: int) -> "Terms":
+        """Those of a run of cells, which are numbered afresh."""
+        some = self.at(slice(*self.cell.searchsorted([first, first + count])))
+        return some._replace(cell=some.cell - first)
+
+
+def crowded(sizes: np.ndarray, stage: int) -> np.ndarray:
+    """Whether each cell has more claims than this stage of compression would leave it."""
+    most = NODES_PER_PANEL * PANELS[stage] + KEPT_POINTS if stage < len(PANELS) else np.inf
+    return sizes > most
+
+
+def cell_terms(
+    claims: Claims, cell: np.ndarray, on_axis: Callable[..., Any], stage: int
+) -> tuple[Terms, Terms]:
+    """Exact terms and ranges. Before the last stage, each crowded cell is compressed."""
+    sizes = np.bincount(cell)
+    is_crowded = crowded(sizes, stage)
+    listed = (claims.weight > 0) & ~is_crowded[cell]
+
+    def rows(wanted: np.ndarray, sign: int, *ends: np.ndarray) -> Terms:
+        wanted = np.flatnonzero(wanted & listed)
+        x = np.column_stack([end[wanted] for end in ends])
+        return Terms(x, sign * claims.weight[wanted], cell[wanted])
+
+    is_exact, beyond = claims.loss == claims.upper, np.full(len(cell), np.inf)
+    exact = [rows(is_exact, 1, claims.loss)]
+    ranges = [
+        rows(~is_exact, 1, claims.loss, claims.upper),
+        rows(claims.deductible > 0, -1, claims.deductible, beyond),
+    ]
+    order = np.argsort(cell) if is_crowded.any() else cell
+    for number in np.flatnonzero(is_crowded):
+        own = order[sizes[:number].sum() :][: sizes[number]]
+        tally = Tally.of(claims._rows(own)).compressed(PANELS[stage])
+        for parts, (x, weight) in ((exact, tally.exact), (ranges, tally.ranges())):
+            parts.append(Terms(np.atleast_2d(x).T, weight, np.full(len(weight), number)))
+
+    def joined(parts: list[Terms]) -> Terms:
+        x, weight, cell = map(np.concatenate, zip(*parts, strict=True))
+        terms = Terms(on_axis(x), weight, cell)
+        return terms.at(np.argsort(cell, kind="stable")) if (cell[1:] < cell[:-1]).any() else terms
+
+    return joined(exact), joined(ranges)

@@ -1,0 +1,1 @@
+"""From a formula and covariates to columns of numbers."""

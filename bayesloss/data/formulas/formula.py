@@ -1,0 +1,199 @@
+"""From the text of a formula and a table of covariates to columns of numbers."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.formulas.expressions import Expression, sorted_levels
+from bayesloss.data.formulas.transforms import Basis
+from bayesloss.errors import InputError
+
+INTERCEPT = "Intercept"
+MOST_COEFFICIENTS = 2000
+_LONGEST, _MOST_CROSSINGS = 5000, 10
+_STAND_IN = "_pooled_classes"
+_POOLED = re.compile(r"\(\s*1\s*\|\s*(`[^`]+`|[^()|`]+?)\s*\)")
+
+
+def formulas_by_parameter(formula: Any) -> dict[str, str]:
+    """From "age", "shape ~ age", a list of such, or a mapping."""
+    if isinstance(formula, Mapping):
+        pairs = list(formula.items())
+    else:
+        pairs = []
+        for text in formula if isinstance(formula, list | tuple) else [formula]:
+            sides = re.fullmatch(r"([^~`]*)~(.*)", text, re.S) if isinstance(text, str) else None
+            name, terms = (sides[1].strip(), sides[2]) if sides else ("", text)
+            pairs.append(("scale" if name in ("", "loss") else name, terms))
+    if not pairs or not all(isinstance(terms, str) and terms.strip() for _, terms in pairs):
+        raise InputError('formula must be text, such as "age + C(region)" or {"shape": "age"}.')
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("formula: a parameter has two formulas. Join their terms with +.")
+    return {name: terms.strip() for name, terms in pairs}
+
+
+class Columns(NamedTuple):
+    names: list[str]
+    values: np.ndarray  # (row, column)
+    offset: np.ndarray
+
+
+class Formula:
+    """The right-hand side for one parameter. Its first use, on the claims, settles its levels.
+
+    The coefficients that version 0.1.0 saved need `first_rules`, under which transforms ignore
+    weights, and no spline holds the constant.
+    """
+
+    def __init__(self, text: str, first_rules: bool = False) -> None:
+        self.text = text
+        # Whether it is yet to be seen which splines must hold the constant.
+        self._is_unsettled = not first_rules
+        # Each (1 | column): the column, and its classes once they are known.
+        self.pooled = {
+            name.strip("`"): Expression(name.strip("`"), True) for name in _POOLED.findall(text)
+        }
+        self.classes: dict[str, list[str]] = {}
+        self._terms = [
+            term for term in _parsed(_POOLED.sub(_STAND_IN, text)) if str(term) != _STAND_IN
+        ]
+        if any(_STAND_IN in str(term) for term in self._terms):
+            raise InputError("formula: (1 | column) must be a term of its own.")
+        self._factors = {
+            factor.expr: Expression(factor.expr, factor.eval_method.value == "lookup", first_rules)
+            for term in self._terms
+            for factor in term.factors
+            if factor.eval_method.value != "literal"
+        }
+        # The columns that are used as categories, each with its reference level.
+        self.references: dict[str, str] = {}
+
+    @property
+    def without_pools(self) -> str:
+        return _POOLED.sub("1", self.text)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns in use."""
+        parts = (*self._factors.values(), *self.pooled.values())
+        return list(dict.fromkeys(name for part in parts for name in part.columns))
+
+    def factors(self, frame: pd.DataFrame, weight: np.ndarray | None = None) -> dict[str, Any]:
+        values = {text: factor(frame, weight) for text, factor in self._factors.items()}
+        if self._is_unsettled:
+            self._is_unsettled = False
+            for text in self._splines_that_need_the_constant(values):
+                self._factors[text].uncentre()
+                values[text] = self._factors[text](frame, weight)
+        for text, value in values.items():
+            if isinstance(value, pd.Categorical) and len(self._factors[text].columns) == 1:
+                self.references[self._factors[text].columns[0]] = value.categories[0]
+        for name, column in self.pooled.items():
+            if name not in self.classes:
+                self.classes[name] = sorted_levels(name, column.labels(frame))
+        return values
+
+    def _splines_that_need_the_constant(self, values: dict[str, Any]) -> set[str]:
+        """`cr` is centred where another term gives its level: the intercept, or z in z:cr(x)."""
+        splines = {text for text, factor in self._factors.items() if factor.function == "cr"}
+        wholes = {text for text in values if isinstance(values[text], pd.Categorical | Basis)}
+        terms = [{factor.expr for factor in term.factors} - {"1"} for term in self._terms]
+        levels = [term - wholes for term in terms]
+        if splines and set() not in levels:  # indicators made by hand can give it too
+            alone = [
+                values[text]
+                for text in values
+                if {text} in terms and not self._factors[text].is_offset
+            ]
+            numbers = [value for value in alone if isinstance(value, np.ndarray)]
+            if numbers and adding_up_to_one(np.column_stack(numbers)).any():
+                levels.append(set())
+        lacking = [term for term in terms if term - wholes - splines not in levels]
+        return splines & set().union(*lacking)
+
+    def columns(self, factors: dict[str, Any], rows: np.ndarray) -> Columns:
+        """The intercept and the terms, at some ascending rows of what `factors` gave."""
+        from formulaic.formula import SimpleFormula
+        from formulaic.materializers.types import FactorValues
+        from formulaic.parser.types import Factor, Term
+
+        offset, terms, widths = np.zeros(len(rows)), [], 0.0
+        for term in self._terms:
+            texts = [factor.expr for factor in term.factors]
+            if any(text in self._factors and self._factors[text].is_offset for text in texts):
+                if len(texts) > 1:
+                    raise InputError(f"formula: an offset cannot be part of the term {term}.")
+                offset += factors[texts[0]][rows]
+                continue
+            kinds = ["lookup" if text in factors else "literal" for text in texts]
+            terms.append(
+                Term([Factor(t, eval_method=k) for t, k in zip(texts, kinds, strict=True)])
+            )
+            widths += np.prod([float(_width(factors.get(text))) for text in texts])
+            if widths > MOST_COEFFICIENTS:
+                raise InputError(
+                    f"formula: {term} takes it past {MOST_COEFFICIENTS:,} coefficients."
+                )
+
+        def chosen(values: Any) -> Any:
+            return values if len(values) == len(rows) else values[rows]
+
+        several = {
+            # formulaic drops the first column of a whole basis wherever other terms make it spare.
+            text: FactorValues(
+                {key: chosen(part) for key, part in value.items()},
+                kind="numerical",
+                spans_intercept=isinstance(value, Basis),
+                drop_field=next(iter(value), None),
+            )
+            for text, value in factors.items()
+            if isinstance(value, dict)
+        }
+        single = {text: chosen(value) for text, value in factors.items() if text not in several}
+        frame = pd.DataFrame(single, index=range(len(rows)), copy=False)
+        matrix = SimpleFormula(terms).get_model_matrix(frame, context=several, na_action="ignore")
+        return Columns(list(matrix.columns), matrix.to_numpy(float), offset)
+
+
+def adding_up_to_one(values: np.ndarray) -> np.ndarray:
+    """The coefficients under which the columns give 1 in every row, or zeros if there are none."""
+    # Unscaled, a column of sums insured would hide the indicators from least squares.
+    sizes = np.abs(values).max(axis=0).clip(1e-300)
+    scaled = values / sizes
+    solution = np.linalg.lstsq(scaled, np.ones(len(values)))[0]
+    is_exact = np.abs(scaled @ solution - 1).max() < 1e-9
+    return np.where(is_exact & (np.abs(solution) > 1e-9), solution, 0.0) / sizes
+
+
+def _width(value: Any) -> int:
+    if isinstance(value, pd.Categorical):
+        return len(value.categories)
+    return len(value) if isinstance(value, dict) else 1
+
+
+def _parsed(text: str) -> list[Any]:
+    import formulaic  # slow to import
+
+    outer = re.sub(r"`[^`]*`|\{[^{}]*\}|\w\([^()]*\)", "x", text)
+    powers = re.findall(r"\)\s*(?:\*\*|\^)\s*(\d+)", outer)
+    crossings = max(part.count("*") for part in re.split(r"(?<![)])\s*\+(?![^(]*\))", outer))
+    if len(text) > _LONGEST or crossings > _MOST_CROSSINGS or sum(map(int, powers)) > 4:
+        raise InputError(
+            f"formula is too large. The limits are {_LONGEST:,} characters, {_MOST_CROSSINGS} "
+            "crossings with *, and the power 4."
+        )
+    try:
+        parsed = formulaic.Formula(text)
+    except Exception as error:  # its parser raises many kinds
+        reason = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise InputError(f"formula: cannot read {text!r}: {reason}") from None
+    if not isinstance(parsed, formulaic.SimpleFormula):
+        raise InputError(f"formula: cannot read {text!r}. Classes are pooled with (1 | column).")
+    terms = list(parsed)
+    for term in terms:
+        if str(term) != "1" and any(f.eval_method.value == "literal" for f in term.factors):
+            raise InputError(f"formula: {term} is not a term. Write arithmetic inside I(...).")
+    return terms

@@ -1,0 +1,71 @@
+"""Warnings about claims that were read as asked, but perhaps not as meant."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.io.column_roles import DEFAULT_TERMS, ColumnRoles
+
+_NAMED_LIKE = {
+    "deductible": r"deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt",
+    "limit": r"limits?|policylimit",
+    "censored": r"censored|censor|censoring|cens|open|capped",
+}
+# One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
+_HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
+_FEWEST_TIED, _NEIGHBOURS = 10, 5
+_SAMPLE = 200_000
+
+
+def cautions(claims: Claims, layout: ColumnRoles) -> Iterator[str]:
+    if claims.covariates is not None:
+        yield from unused_columns(list(claims.covariates), layout)
+    if layout.rounded is None and layout.censored_below is None:
+        yield from _heavy_ties(claims)
+
+
+def unused_columns(names: list[Any], layout: ColumnRoles) -> Iterator[str]:
+    for role, pattern in _NAMED_LIKE.items():
+        given = getattr(layout, role)
+        if np.ndim(given) or given != DEFAULT_TERMS[role]:
+            continue
+        for name in names:
+            words = _words_of(name)
+            if "date" not in words and any(re.fullmatch(pattern, word) for word in words):
+                yield (
+                    f"the column {name!r} is not used as `{role}`, so the fit takes no account "
+                    f"of it. If it should, pass {role}={name!r} or --{role}."
+                )
+
+
+def _words_of(name: Any) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+
+
+def _heavy_ties(claims: Claims) -> Iterator[str]:
+    step = len(claims) // _SAMPLE + 1
+    loss = claims.loss[::step]
+    amounts, counts = np.unique(loss[loss == claims.upper[::step]], return_counts=True)
+    if counts.max(initial=0) < _FEWEST_TIED:
+        return
+    shares = counts / len(loss)
+    if shares.max() >= _HEAVY_SHARE or shares[shares >= _LIGHT_SHARE].sum() >= _ROUNDED_SHARE:
+        commonest = amounts[counts.argmax()]
+        tied = np.count_nonzero((claims.loss == commonest) & (claims.upper == commonest))
+        yield (
+            f"the losses are heavily tied: {tied:,} of {len(claims):,} equal {commonest:,.12g}, "
+            "which can distort a fit. If amounts are rounded, give the unit with rounded= or "
+            "--rounded. If small claims carry a standard amount, give it with censored_below= or "
+            "--censored-below. If it is a policy limit, pass limit= or --limit."
+        )
+    # Rounded amounts tie too, but ever less toward the top.
+    next_most = counts[-1 - _NEIGHBOURS : -1].max(initial=0)
+    if counts[-1] >= max(_FEWEST_TIED, 2 * next_most) and amounts[-1] == loss.max():
+        tied = np.count_nonzero((claims.loss == amounts[-1]) & (claims.upper == amounts[-1]))
+        yield (
+            f"{tied:,} claims equal the largest amount, {amounts[-1]:,.12g}, and count as exact. "
+            "If a policy limit capped them, the tail is understated: pass limit= or --limit."
+        )

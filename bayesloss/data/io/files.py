@@ -1,0 +1,121 @@
+"""From a path or a frame to its reader. A file is known by its content, whatever its name."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesloss.atomic import protect
+from bayesloss.boundary.caller import warn
+from bayesloss.data.io import r_files
+from bayesloss.data.io.archives import PARQUET, ZIP, unpacked
+from bayesloss.data.io.delimited import DelimitedSource
+from bayesloss.data.io.header import refuse_too_wide
+from bayesloss.data.io.sources import File, FrameSource, Source, numbered
+from bayesloss.data.io.workbooks import WorkbookSource
+from bayesloss.errors import InputError
+from bayesloss.labels import aligned
+
+_CHUNK_ROWS = 1 << 20
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class ParquetSource(Source):
+    def __init__(self, file: File) -> None:
+        self.name, self._file = file.name, file
+        with self._opened() as parquet:
+            refuse_too_wide(self.name, parquet.metadata.num_columns)
+            self.size = 8 * parquet.metadata.num_rows * parquet.metadata.num_columns
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import pyarrow.parquet  # slow to import, and most files are CSV
+
+        file = self._file
+        is_plain = isinstance(file.content, Path)
+        with file.open() as stream:
+            try:
+                with pyarrow.parquet.ParquetFile(file.content if is_plain else stream) as parquet:
+                    yield parquet
+            except InputError:
+                raise
+            except (ValueError, OSError) as error:
+                raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
+
+    def blocks(self) -> Iterator[pd.DataFrame]:
+        rows = 0
+        with self._opened() as parquet:
+            evenly = _range_index(parquet)
+            for batch in parquet.iter_batches(_CHUNK_ROWS):
+                frame = batch.to_pandas(date_as_object=False)
+                if evenly is not None:
+                    frame.index = evenly[rows : rows + len(batch)]
+                yield numbered(self._with_index(frame), rows)
+                rows += len(batch)
+
+
+def _range_index(parquet: Any) -> pd.RangeIndex | None:
+    """pandas stores an evenly spaced index as its ends, which no single batch can restore."""
+    match (parquet.schema_arrow.pandas_metadata or {}).get("index_columns"):
+        case [{"kind": "range", "start": start, "stop": stop, "step": step, "name": name}]:
+            index = pd.RangeIndex(start, stop, step, name=name)
+            return index if len(index) == parquet.metadata.num_rows else None
+    return None
+
+
+def open_source(
+    path_or_frame: Any,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    loss: Any = None,
+) -> Source:
+    """`loss`, the name of a column, helps to tell the header from a title, and to find a sheet."""
+    if isinstance(path_or_frame, str | os.PathLike):
+        file = unpacked(_file(path_or_frame))
+        with file.open() as stream:
+            start = stream.read(32)
+        is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
+        if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
+            warn(f"encoding= or --encoding has no effect on {file.name}, which is not a text file.")
+        if start.startswith((ZIP, _OLD_EXCEL)):
+            return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
+        if is_r:
+            return FrameSource(r_files.read_r_table(file, sheet))
+    if sheet is not None:
+        raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook or R data.")
+    if not isinstance(path_or_frame, str | os.PathLike):
+        return FrameSource(_frame(path_or_frame))
+    if start.startswith(PARQUET):
+        return ParquetSource(file)
+    return DelimitedSource(file, encoding, decimal, loss)
+
+
+def _file(name: str | os.PathLike[str]) -> File:
+    if name == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("'-' stands for standard input, but nothing is piped in.")
+        stream: Any = getattr(sys.stdin, "buffer", sys.stdin)
+        content = stream.read()
+        return File("standard input", content.encode() if isinstance(content, str) else content)
+    path = Path(name).expanduser()
+    file = File(str(path), path)
+    protect(path)
+    with file.open() as stream:
+        return file if stream.seekable() else File(file.name, stream.read())
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    if type(table).__module__.startswith("polars."):
+        table = (table.collect() if hasattr(table, "collect") else table).to_pandas()
+    if not isinstance(table, pd.DataFrame | pd.Series | dict):
+        raise InputError(f"expected a path or a DataFrame, not {type(table).__name__}.")
+    table = aligned(table) if isinstance(table, dict) else table
+    try:
+        return pd.DataFrame(table)
+    except ValueError as error:
+        raise InputError(f"the columns do not make a table: {error}") from None

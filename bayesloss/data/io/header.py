@@ -1,0 +1,163 @@
+"""Where a table starts among the first rows of a file, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bayesloss.data.spelling.dates import looks_like_date
+from bayesloss.data.spelling.numerals import looks_like_number
+from bayesloss.data.spelling.text_columns import MISSING, quoted
+from bayesloss.errors import InputError
+
+OPENING_ROWS = 200
+MOST_COLUMNS = 5_000
+_USUAL_NAMES = (
+    "loss losses amount amounts claim claims claimamount lossamount claimsize paid payment "
+    "incurred cost severity value lower"
+)
+
+
+class Header(NamedTuple):
+    names: list[str]
+    rows: int  # how many rows of the file come before the data
+    notes: list[str]
+
+
+def name_key(name: object) -> str:
+    """Alike for "Claim ID " and "claim_id"."""
+    return re.sub(r"[\s_\-.]+", "", str(name)).casefold()
+
+
+def unnamed(number: int) -> str:
+    return f"column {number}"
+
+
+def refuse_too_wide(file: str, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{file} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}.")
+
+
+def _is_value(cell: str) -> bool:
+    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(r"#[A-Z/0]+[!?]?", cell):
+        return True
+    return looks_like_number(cell) or looks_like_date(cell)
+
+
+class _Row(NamedTuple):
+    number: int
+    cells: Sequence[str]
+    values: set[int]  # the columns in which it has a number or a date
+    words: set[int]
+
+    @staticmethod
+    def of(number: int, cells: Sequence[str]) -> "_Row":
+        filled = {column for column, cell in enumerate(cells) if cell}
+        values = {column for column in filled if _is_value(cells[column])}
+        return _Row(number, cells, values, filled - values)
+
+    @property
+    def filled(self) -> int:
+        return len(self.values) + len(self.words)
+
+
+def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None) -> Header:
+    """`opening` is the first rows as trimmed text. `loss` is a name that the header should hold."""
+    refuse_too_wide(file, max(map(len, opening), default=0))
+    rows = [_Row.of(number, cells) for number, cells in enumerate(opening) if any(cells)]
+    if not rows:
+        raise InputError(f"{file} is empty.")
+    body = [row for row in rows if row.values]
+    body = body[len(body) // 2 :]
+    values = Counter(column for row in body for column in row.values)
+    words = Counter(column for row in body for column in row.words)
+    numeric = {column for column in values if values[column] >= words[column]}
+    width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
+
+    if numeric:
+        header = _best_header(file, rows, numeric, width, loss)
+    else:
+        header = max(rows, key=lambda row: row.filled)
+    if header is None:
+        start = next(row for row in rows if row.values & numeric or row.filled > 1).number
+        names = [""] * max(width, len(opening[start]))
+        notes = ["There is no header, so the columns are called 'column 1' and so on."]
+    else:
+        start, names, notes = header.number + 1, list(header.cells), []
+    titles = [row for row in rows if row.number < start and row is not header]
+    if titles:
+        first = quoted(next(cell for cell in titles[0].cells if cell))
+        notes.append(
+            f"Left out {len(titles)} line{'s' * (len(titles) > 1)} above the table: {first}."
+        )
+    return Header(_distinct(names), start, notes)
+
+
+def _best_header(
+    file: str, rows: list[_Row], numeric: set[int], width: int, loss: object
+) -> _Row | None:
+    """The row with words where the rows below it have numbers, and only titles above it."""
+
+    def familiarity(row: _Row) -> int:
+        keys = {name_key(cell) for cell in row.cells if cell}
+        if name_key("loss" if loss is None else loss) in keys:
+            return 2
+        return int(not keys.isdisjoint(_USUAL_NAMES.split()))
+
+    def rank(row: _Row) -> tuple[bool, int, int, int]:
+        named = familiarity(row) == 2 and (row.filled > 1 or len(numeric) == 1)
+        return named, len(row.words & numeric), familiarity(row), row.filled
+
+    def is_export_detail(row: _Row, header: _Row) -> bool:
+        label = next(cell for cell in row.cells if cell)
+        labelled = not _is_value(label) and (label.endswith(":") or familiarity(header) > 0)
+        return row.filled < header.filled or labelled
+
+    best: _Row | None = None
+    rival: _Row | None = None
+    with_numbers: list[_Row] = []
+    for row in rows:
+        numbers = [row.cells[column] for column in row.values & numeric]
+        only_years = all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers)
+        lone_title = row.filled == 1 and len(row.cells) < width and familiarity(row) < 2
+        if row.words & numeric and (only_years or rank(row)[0]):
+            if lone_title or not all(is_export_detail(above, row) for above in with_numbers):
+                continue
+            if best is None or rank(row) > rank(best):
+                best, rival = row, None
+            elif rank(row) == rank(best) and not with_numbers:
+                after_gap = row.number > best.number + 1 and rival is None
+                best, rival = (row, None) if after_gap else (best, row)
+        elif numbers:
+            if best is not None and rank(best)[0]:
+                break
+            with_numbers.append(row)
+    if best is not None and rival is not None and not familiarity(best):
+        first, second = (quoted(row.cells[min(row.words & numeric)]) for row in (best, rival))
+        raise InputError(
+            f"either of rows {best.number + 1} and {rival.number + 1} of {file} could be its "
+            f"header: {first} or {second}. Name the column of losses with loss= or --loss."
+        )
+    return best
+
+
+def _distinct(cells: list[str]) -> list[str]:
+    names: dict[str, None] = {}
+    seen: Counter[str] = Counter()
+    for number, cell in enumerate(cells, 1):
+        name = stem = " ".join(cell.split()) or unnamed(number)
+        while name in names:
+            seen[stem] += 1
+            name = f"{stem} ({seen[stem] + 1})"
+        names[name] = None
+    return list(names)
+
+
+def find_column(role: str, name: object, columns: Sequence[object]) -> object | None:
+    """The column of this name, or failing that of this name in another case or spacing."""
+    keys = {name_key(name), name_key(f"column {name}")}
+    found = [column for column in columns if column == name]
+    found = found or [column for column in columns if name_key(column) in keys]
+    if len(found) > 1 or (found and f"{found[0]} (2)" in columns):
+        raise InputError(f"several columns are named {name!r}. Rename all but the {role} column.")
+    return found[0] if found else None

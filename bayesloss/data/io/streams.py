@@ -1,0 +1,90 @@
+"""Claims that are read chunk by chunk, and never held whole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.io.column_roles import ColumnRoles
+from bayesloss.data.io.conversion import Conversion
+from bayesloss.data.io.sources import FrameSource, Source
+from bayesloss.errors import InputError
+
+Result = TypeVar("Result")
+_MERGED_AT_ONCE = 8
+
+
+class ClaimStream:
+    """Claims too many for memory. Pass it wherever `Claims` are accepted."""
+
+    # As for `Claims`, once a pass has been made.
+    _notes: tuple[str, ...] = ()
+
+    def _reduce(
+        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
+    ) -> Result:
+        """One pass: measure each chunk, and merge the results."""
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class FileStream(ClaimStream):
+    source: Source
+    layout: ColumnRoles
+
+    def _reduce(
+        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
+    ) -> Result:
+        conversion = Conversion(self.source, self.layout)
+        results: list[Result] = []
+        for claims in conversion.in_blocks():
+            results.append(measure(claims))
+            if len(results) == _MERGED_AT_ONCE:
+                results = [merge(results)]
+        self._notes = conversion.notes
+        return merge(results)
+
+
+@dataclass(eq=False)
+class PartitionStream(ClaimStream):
+    """A Dask DataFrame. Rows stay on its cluster, and only summaries travel."""
+
+    frame: Any
+    layout: ColumnRoles
+
+    def _reduce(
+        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
+    ) -> Result:
+        from dask import delayed  # optional; present, since the frame is Dask's
+
+        tasks = [
+            delayed(_measure_partition)(partition, number, self.layout, measure)
+            for number, partition in enumerate(self.frame.to_delayed())
+        ]
+        while len(tasks) > 1:
+            tasks = [
+                delayed(_merge_present)(merge, *tasks[start : start + _MERGED_AT_ONCE])
+                for start in range(0, len(tasks), _MERGED_AT_ONCE)
+            ]
+        result, notes = tasks[0].compute()
+        self._notes = tuple(notes)
+        if result is None:
+            raise InputError("there are no claims: the table has no rows.")
+        return result
+
+
+def _measure_partition(
+    partition: Any, number: int, layout: ColumnRoles, measure: Callable[..., Any]
+) -> tuple[Any, list[str]]:
+    source = FrameSource(pd.DataFrame(partition), number)
+    conversion = Conversion(source, layout, is_complete=False)
+    claims = next(conversion.in_blocks(), None)
+    return None if claims is None else measure(claims), list(conversion.notes)
+
+
+def _merge_present(merge: Callable[..., Any], *parts: Any) -> tuple[Any, list[str]]:
+    present = [result for result, _ in parts if result is not None]
+    notes = dict.fromkeys(note for _, notes in parts for note in notes)
+    return merge(present) if present else None, list(notes)

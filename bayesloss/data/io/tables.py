@@ -1,0 +1,117 @@
+"""From a table's cells to a DataFrame of numbers, dates and words."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.io.files import open_source
+from bayesloss.data.io.header import name_key
+from bayesloss.data.io.sources import Source
+from bayesloss.data.io.totals import LABEL
+from bayesloss.data.spelling.dates import mostly_dates, parse_dates
+from bayesloss.data.spelling.dtypes import native
+from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
+from bayesloss.data.spelling.text_columns import among, holds_text, matching, opening, text_of
+from bayesloss.errors import InputError
+
+_LARGEST_EXACT_INTEGER = 2**53
+_NEIGHBOURS_CONSULTED = 50
+
+
+def read_table(
+    path_or_frame: Any,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    date: str | None = None,
+) -> pd.DataFrame:
+    """Any table that `read_claims` takes, with its columns read as covariates are.
+
+    `date` names a column that must hold dates.
+    """
+    spelling = Spelling(decimal, day_first)
+    source = open_source(path_or_frame, sheet, encoding, decimal)
+    frame = whole(source.blocks())
+    frame = frame[~empty_rows(frame, source)]
+    if frame.empty:
+        raise InputError(f"{source.name} has no rows.")
+    labels = matching(text_of(frame.iloc[:, 0]), LABEL)
+    if labels[-1] and labels.sum() == 1:
+        frame = frame.iloc[:-1]
+    table = interpreted(frame, source, spelling_of(frame, source, spelling))
+    for name in (name for name in frame if date and name_key(name) == name_key(date)):
+        with source.locating(frame.index):
+            table[name] = parse_dates(str(name), frame[name], day_first, from_numbers=True)
+        table.attrs["unread"].pop(name, None)
+        table = table.rename(columns={name: date})
+    return table.reset_index(drop=True)
+
+
+def whole(blocks: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    frames = list(blocks) or [pd.DataFrame()]
+    return frames[0] if len(frames) == 1 else pd.concat(frames)
+
+
+def empty_rows(frame: pd.DataFrame, source: Source) -> np.ndarray:
+    empty = np.ones(len(frame), bool)
+    for _, cells in source.without_index(frame).items():
+        empty &= cells.isna().to_numpy()
+        if not empty.any():
+            break
+    return empty
+
+
+def spelling_of(frame: pd.DataFrame, source: Source, stated: Spelling) -> Spelling:
+    """What the user stated, with what the table's columns of numbers agree on."""
+    columns = [cells for _, cells in frame.iloc[:1000, :_NEIGHBOURS_CONSULTED].items()]
+    marks = {shown_mark(cells) for cells in columns if mostly_numbers(cells)} - {None}
+    agreed = marks.pop() if len(marks) == 1 else None
+    return replace(stated, neighbours=agreed, trusts_point=source.trusts_point)
+
+
+def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.DataFrame:
+    """Each column as the type that its cells spell, without the empty ones.
+
+    A column of numbers or dates that is ambiguous, or has a bad cell, stays as text, since it may
+    never be used. ``attrs["unread"]`` maps its name to the error to raise if it is.
+    """
+    columns, unread = {}, {}
+    for name, cells in frame.items():
+        if cells.isna().all():
+            continue
+        try:
+            with source.locating(frame.index):
+                columns[name] = _column(str(name), cells, source.typed, spelling)
+        except InputError as error:
+            columns[name], unread[name] = _words(cells), str(error)
+    table = pd.DataFrame(columns, frame.index, copy=False)
+    table.attrs["unread"] = unread
+    return table
+
+
+def _column(name: str, cells: pd.Series, typed: bool, spelling: Spelling) -> Any:
+    if typed or not holds_text(cells):
+        return parse_dates(name, cells, None) if cells.dtype.kind == "M" else native(cells)
+    start = opening(cells)
+    # Postcodes and policy numbers lose their meaning with their leading zeros.
+    if mostly_numbers(cells) and not matching(start, r"^0\d+$").any():
+        numbers = parse_numbers(name, cells, spelling)
+        if not (numbers == np.rint(numbers)).all():
+            return numbers
+        if np.abs(numbers).max() < _LARGEST_EXACT_INTEGER:
+            return numbers.astype(np.int64)
+        return _words(cells) if matching(start, r"^\d+$").all() else numbers
+    if mostly_dates(cells):
+        return parse_dates(name, cells, spelling.day_first)
+    if among(start, ("true", "false")).all() and among(text_of(cells), ("true", "false")).all():
+        return among(text_of(cells), ["true"])
+    return _words(cells)
+
+
+def _words(cells: pd.Series) -> pd.Series:
+    return text_of(cells).to_pandas().set_axis(cells.index)

@@ -1,0 +1,158 @@
+"""The claims of one fit, in memory or streamed: tallied once, and compressed on demand."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.empirical import EmpiricalCurve
+from bayesloss.data.io.reading import as_claims
+from bayesloss.data.tally import Tally
+from bayesloss.errors import InputError
+
+# Panels of each successive compression; after the last comes the whole tally.
+PANELS = (48, 144, 384, 3072)
+# A stream's "whole" tally is itself compressed, this finely.
+_STREAM_PANELS = 12288
+
+
+class Observations:
+    # Losses at which the density of some model is not smooth.
+    kinks: tuple[float, ...] = ()
+
+    def __init__(self, claims: Any, exact: bool = False, tally: Tally | None = None) -> None:
+        """`tally` is that of a stream, where it is known already."""
+        self.claims = as_claims(claims)
+        if exact and not isinstance(self.claims, Claims):
+            raise InputError("exact=True needs the claims in memory. Read them with stream=False.")
+        self.tail: float | None = None
+        self.threshold: float | None = None
+        self._take_tally(tally)
+        if not self.tally.count > 0:
+            raise InputError("there are no claims: every weight is 0.")
+        self._uncensored = self
+
+    def _take_tally(self, known: Tally | None = None) -> None:
+        self._compressions: dict[int, Tally] = {}
+        self._curves: dict[float, EmpiricalCurve] = {}
+        if known is not None:
+            self.tally = known
+        elif isinstance(self.claims, Claims):
+            self.tally = _tally(self.threshold, self.claims)
+        else:
+            fine = partial(_fine_tally, self.threshold, self.kinks)
+            self.tally = self.claims._reduce(fine, partial(_merge_finely, self.kinks))
+
+    def split_at(self, kinks: Iterable[float]) -> None:
+        """From now on, make these losses edges of panels. For a stream this is a further pass."""
+        if fresh := set(kinks) - set(self.kinks):
+            self.kinks, self._compressions = tuple(sorted({*self.kinks, *fresh})), {}
+            if not isinstance(self.claims, Claims):
+                self._take_tally()
+
+    def with_tail(self, tail: float | None) -> "Observations":
+        """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
+        if tail is None:
+            return self._uncensored
+        tail = checked_share(tail)
+        return self.cut_at(tail, self._uncensored._threshold(tail))
+
+    def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Observations":
+        observations = Observations.__new__(Observations)
+        observations.claims, observations._uncensored = self.claims, self._uncensored
+        observations.tail, observations.threshold = tail, threshold
+        observations._take_tally(tally)
+        return observations
+
+    @property
+    def whole(self) -> Tally:
+        """Of all the claims, whatever the tail."""
+        return self._uncensored.tally
+
+    def _threshold(self, tail: float) -> float:
+        """The largest loss that is not kept."""
+        curve, tally = self.curve(self.tally.smallest_deductible), self.tally
+        threshold = curve.value_at_risk(1 - tail)
+        if np.isnan(threshold):
+            raise InputError(
+                f"tail={tail:g} has no threshold: censoring, or a gap below higher deductibles, "
+                "hides where that share of the claims begins. Use a larger share, or none."
+            )
+        recorded = np.concatenate([tally.exact.x, tally.bands.upper])
+        below = recorded[recorded < threshold]
+        # A heavy tie, or a size band, at the threshold would swallow much of the share to keep.
+        in_band = threshold not in tally.exact.x
+        if len(below) and (in_band or curve.share_above(threshold)[0] < 0.8 * tail):
+            threshold = below.max()
+        if not threshold > tally.smallest_deductible:
+            raise InputError(f"tail={tail:g} keeps every claim. Use a smaller share, or none.")
+        return float(threshold)
+
+    def in_memory(self, purpose: str) -> Claims:
+        return in_memory(self.claims, purpose)
+
+    def seen(self, purpose: str) -> Claims:
+        """The claims as the likelihood sees them: under `tail`, some are only counted."""
+        claims = self.in_memory(purpose)
+        return claims if self.threshold is None else claims._censored_below(self.threshold)
+
+    def curve(self, above: float) -> EmpiricalCurve:
+        """The Kaplan-Meier curve of all the claims, whatever the tail."""
+        whole = self._uncensored
+        if above not in whole._curves:
+            whole._curves = {above: EmpiricalCurve.of(whole.tally, above)}
+        return whole._curves[above]
+
+    def compressed(self, stage: int) -> Tally:
+        """The tally at one stage of refinement; from len(PANELS) on, the whole of it."""
+        if stage >= len(PANELS):
+            return self.tally
+        if stage not in self._compressions:
+            self._compressions[stage] = self.tally.compressed(PANELS[stage], self.kinks)
+        return self._compressions[stage]
+
+    def is_exact(self, stage: int) -> bool:
+        return isinstance(self.claims, Claims) and self.compressed(stage).size == self.tally.size
+
+    def sum_exactly(self, total: Callable[[Tally], np.ndarray]) -> np.ndarray:
+        """Add `total` up over every claim. For a stream this is a further pass."""
+        if isinstance(self.claims, Claims):
+            return total(self.tally)
+        return self.claims._reduce(partial(_total_of_chunk, total, self.threshold), _added)
+
+
+def checked_share(tail: Any) -> float:
+    if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
+        raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
+    return float(tail)
+
+
+def in_memory(claims: Any, purpose: str) -> Claims:
+    claims = as_claims(claims)
+    if not isinstance(claims, Claims):
+        raise InputError(f"{purpose} needs the claims in memory. Read them with stream=False.")
+    return claims
+
+
+def _tally(threshold: float | None, claims: Claims) -> Tally:
+    return Tally.of(claims if threshold is None else claims._censored_below(threshold))
+
+
+def _fine_tally(threshold: float | None, kinks: tuple[float, ...], claims: Claims) -> Tally:
+    return _tally(threshold, claims).compressed(_STREAM_PANELS, kinks)
+
+
+def _merge_finely(kinks: tuple[float, ...], tallies: list[Tally]) -> Tally:
+    return Tally.merged(tallies).compressed(_STREAM_PANELS, kinks)
+
+
+def _total_of_chunk(
+    total: Callable[[Tally], np.ndarray], threshold: float | None, claims: Claims
+) -> np.ndarray:
+    return total(_tally(threshold, claims))
+
+
+def _added(totals: list[np.ndarray]) -> np.ndarray:
+    return np.sum(totals, axis=0)

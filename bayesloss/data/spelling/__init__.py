@@ -1,0 +1,1 @@
+"""Numbers, dates, rates and layers as people write them."""

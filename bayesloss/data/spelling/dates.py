@@ -1,0 +1,163 @@
+"""Dates as people write them. Whether the day or the month comes first is never guessed."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesloss.data.columns import refuse
+from bayesloss.data.spelling.text_columns import blank, opening, quoted, text_of
+from bayesloss.errors import InputError
+
+# In English whatever the locale, which strptime would follow.
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for length in (3, 4, len(name))
+}
+_TIME = re.compile(
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?(?:\d\d)?)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?|[a-z]+)\2(\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]+)\.?,?[-/ ]?(\d{4}|\d\d)")
+_NAME_THEN_DAY = re.compile(r"([a-z]+)\.?[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)")
+_DIGITS_ONLY = re.compile(r"((?:19|20)\d\d)(?:-(\d\d)|(\d\d)(\d\d)|)(?:\.0)?")
+_SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
+# 1970 to 2099. Below lie the day counts of R, SAS and Stata, which start from other dates.
+_SERIALS = (25569, 73051)
+_SERIAL_ORIGIN = datetime(1899, 12, 30)
+_LONGEST_DATE = 50
+_LAST_SHORT_YEAR = 68  # as POSIX: 68 is 2068, and 69 is 1969
+# A larger number is a date without its dashes, or a spreadsheet's day count.
+_LAST_YEAR = 9999
+
+
+def _fields(text: str, day_first: bool) -> tuple[str, str, str] | None:
+    """The year, month and day."""
+    if found := _YEAR_FIRST.fullmatch(text):
+        return found[1], found[3], found[4]
+    if found := _YEAR_LAST.fullmatch(text):
+        return (found[4], found[3], found[1]) if day_first else (found[4], found[1], found[3])
+    if found := _DAY_THEN_NAME.fullmatch(text):
+        return found[3], found[2], found[1]
+    if found := _NAME_THEN_DAY.fullmatch(text):
+        return found[3], found[1], found[2]
+    return None
+
+
+def _date(cell: str, day_first: bool, from_numbers: bool) -> datetime | None:
+    text = " ".join(cell.lower().split())
+    if len(text) > _LONGEST_DATE or not text.isascii():
+        return None
+    if from_numbers and _SERIAL.fullmatch(text) and _SERIALS[0] <= float(text) < _SERIALS[1]:
+        return _SERIAL_ORIGIN + timedelta(seconds=round(float(text) * 86400))
+    time = _TIME.search(text)
+    fields = _fields(text[: time.start()] if time else text, day_first)
+    if from_numbers and (found := _DIGITS_ONLY.fullmatch(text)):
+        fields = found[1], found[2] or found[3] or "1", found[4] or "1"
+    if fields is None:
+        return None
+    year, month, day = fields
+    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR else 1900
+    try:
+        date = datetime(century + int(year), int(_MONTH_NUMBERS.get(month, month)), int(day))
+        if time is None:
+            return date
+        hour = int(time[1]) % 12 + 12 * (time[5] == "pm") if time[5] else int(time[1])
+        microseconds = int((time[4] or "").ljust(6, "0")[:6])
+        return date.replace(
+            hour=hour, minute=int(time[2]), second=int(time[3] or 0), microsecond=microseconds
+        )
+    except ValueError:
+        return None
+
+
+def looks_like_date(cell: str) -> bool:
+    return any(_date(cell, day_first, False) for day_first in (True, False))
+
+
+def mostly_dates(cells: pd.Series) -> bool:
+    text = opening(cells, 50).to_pylist()
+    # 1.2.10 is more often a code than a date.
+    dates = [looks_like_date(c) and not re.fullmatch(r"\d\.\d\.\d\d", c) for c in text]
+    return 2 * sum(dates) > len(text)
+
+
+def parse_dates(
+    name: str, cells: pd.Series, day_first: bool | None, from_numbers: bool = False
+) -> np.ndarray:
+    """Dates on the local clock, with NaT where a cell is missing.
+
+    `from_numbers` also reads 20240131, a year, a year and month, and a spreadsheet's day number.
+    """
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        cells = cells.dt.tz_localize(None)
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
+        return cells.to_numpy("datetime64[us]")
+    text = text_of(cells)
+    distinct = pc.unique(text)
+    try:
+        iso = np.array(pc.cast(distinct, pa.timestamp("us")), dtype="datetime64[us]")
+        readings = [iso, iso]
+    except pa.ArrowInvalid:
+        spellings = [cell or "" for cell in distinct.to_pylist()]
+        readings = [
+            np.array([_date(cell, order, from_numbers) for cell in spellings], "datetime64[us]")
+            for order in (True, False)
+        ]
+    rows = np.asarray(pc.index_in(text, distinct))
+    by_day, by_month = (reading[rows] for reading in readings)
+    if day_first is None:
+        faults = np.isnat(by_day).sum(), np.isnat(by_month).sum()
+        day_first = bool(faults[0] <= faults[1])
+        if faults[0] == faults[1] and (np.isnat(by_day) == np.isnat(by_month)).all():
+            refuse(
+                (by_day != by_month) & ~np.isnat(by_day),
+                lambda row: (
+                    f"{name} {quoted(text[row])} is ambiguous: the day or the month may come "
+                    "first. Say which with day_first=, or with --day-first or --month-first."
+                ),
+            )
+    dates, swapped = (by_day, by_month) if day_first else (by_month, by_day)
+    order = f" with the {'day' if day_first else 'month'} first"
+    if np.isnat(dates).any():
+        refuse(
+            np.isnat(dates) & ~blank(text),
+            lambda row: (
+                f"{name} {quoted(text[row])} is not a date"
+                f"{'' if np.isnat(swapped[row]) else order}. Write it like 2024-01-31."
+            ),
+        )
+    return dates
+
+
+def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
+    """Dates, ISO text, periods (at their middle) or years, as years with a fraction."""
+    given = pd.Series(values).reset_index(drop=True)
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        given = pd.Series(given.to_numpy())
+    if isinstance(given.dtype, pd.PeriodDtype):
+        given = given.dt.start_time + (given.dt.end_time - given.dt.start_time) / 2
+    years = np.full(len(given), np.nan)
+    if given.dtype.kind not in "mMb":
+        years = pd.to_numeric(given, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
+    if (dated := np.isnan(years)).any() and given.dtype.kind in "MO":
+        times = pd.to_datetime(given[dated], errors="coerce", format="ISO8601", utc=True).dt
+        day = (times.tz_localize(None) - times.tz_localize(None).dt.normalize()).dt.seconds / 86400
+        fraction = (times.day_of_year - 1 + day) / (365 + times.is_leap_year)
+        years[dated] = (times.year + fraction).to_numpy(float, na_value=np.nan)
+
+    def problem(row: int) -> str:
+        return f"{name} has '{given[row]}', which is neither a year nor a date like 2020-12-31."
+
+    unread = ~(np.abs(years) < _LAST_YEAR + 1)
+    if unread.any() and not by_row:
+        raise InputError(problem(int(unread.argmax())))
+    refuse(unread, problem)
+    return years

@@ -1,0 +1,1 @@
+"""Laws made of parts: mixtures, splices and the semiparametric law."""

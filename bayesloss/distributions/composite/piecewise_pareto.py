@@ -1,0 +1,94 @@
+from itertools import pairwise
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.distributions.checked_values import is_known
+from bayesloss.distributions.composite.parts import TIE, Composite, Role, across_gap
+from bayesloss.distributions.parametric import positive
+from bayesloss.errors import InputError
+from bayesloss.numerics.logspace import at_least, capped_exp
+from bayesloss.numerics.position import Link, Position
+
+
+class PiecewisePareto(Composite):
+    """Piecewise Pareto distribution: from each threshold on, S falls as x ** -index.
+
+    The support starts at the first threshold, and moments exist below the last index. Each
+    argument is a list, or an array whose last axis runs over the pieces. In R's Pareto package:
+    ``PiecewisePareto``.
+    """
+
+    arg_constraints = positive("thresholds", "indices")
+    _entries = {"thresholds": "threshold", "indices": "index"}
+    _axis = LOG_AXIS
+
+    def __init__(self, thresholds: Any, indices: Any, *, validate_args: bool | None = None) -> None:
+        self._keep(validate_args, thresholds=thresholds, indices=indices)
+        if not self.thresholds or len(self.thresholds) != len(self.indices):
+            raise InputError(
+                "PiecewisePareto needs one or more thresholds, and an index for each. It has "
+                f"{len(self.thresholds)} and {len(self.indices)} indices."
+            )
+        is_checked = validate_args is not False and is_known(self.thresholds)
+        if is_checked and any(np.any(low >= high) for low, high in pairwise(self.thresholds)):
+            raise InputError("PiecewisePareto: thresholds must increase.")
+
+    def _role(self, name: str) -> Role:
+        return Role.GIVEN if name == "threshold" else Role.PLAIN
+
+    def _variant(self, part_keys: list[str]) -> list[str]:
+        return [str(len(self.indices))]
+
+    def _pieces(self) -> list[tuple[Any, Any, Any]]:
+        """For each, where it starts, the cumulative hazard there, and its index."""
+        pieces = [(jnp.log(self.thresholds[0]), 0.0, self.indices[0])]
+        for start, index in zip(self._kinks(), self.indices[1:], strict=True):
+            before, spent, rate = pieces[-1]
+            pieces.append((start, spent + rate * (start - before), index))
+        return pieces
+
+    def _hazards(self, z: Array) -> tuple[Array, Array]:
+        """The cumulative hazard, and the log of its slope."""
+        (start, _, rate), *later = self._pieces()
+        hazard = rate * (z - start)
+        for start, spent, index in later:
+            hazard = jnp.where(z > start + TIE, spent + index * (z - start), hazard)
+            rate = jnp.where(z > start + TIE, index, rate)
+        return hazard, jnp.log(rate)
+
+    def _position(self, z: Array) -> Position:
+        hazard, log_rate = self._hazards(z)
+        log_hazard = jnp.log(at_least(hazard, 1e-100))
+        return Position(Link.UPPER, log_hazard, log_rate - log_hazard)
+
+    def _log_density(self, z: Array) -> Array:
+        hazard, log_rate = self._hazards(z)
+        return log_rate - hazard
+
+    def _locate(self, position: Position) -> Array:
+        hazard = capped_exp(position.under(Link.UPPER).value)
+        (start, _, index), *later = self._pieces()
+        z = start + hazard / index
+        for start, spent, index in later:
+            z = jnp.where(hazard > spent, start + (hazard - spent) / index, z)
+        return z
+
+    def _bounds(self) -> tuple[Any, Any]:
+        return jnp.log(self.thresholds[0]) - TIE / 10, jnp.inf
+
+    def _own_support(self) -> constraints.Constraint:
+        return constraints.greater_than_eq(self.thresholds[0])
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return jnp.inf, self.indices[-1]
+
+    def _kinks(self) -> tuple[Any, ...]:
+        return tuple(map(jnp.log, self.thresholds[1:]))
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        return tuple(map(across_gap, self._kinks()))

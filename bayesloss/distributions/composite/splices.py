@@ -1,0 +1,310 @@
+"""A body up to a threshold, and another law beyond it."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import constraints
+
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.checked_values import is_known
+from bayesloss.distributions.composite.parts import (
+    SHARE,
+    TIE,
+    Composite,
+    Role,
+    Sides,
+    across_gap,
+    part_kinks,
+    part_waypoints,
+)
+from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
+from bayesloss.distributions.parametric import positive
+from bayesloss.errors import InputError
+from bayesloss.numerics.level import Level
+from bayesloss.numerics.logspace import (
+    NIL,
+    at_least,
+    at_most,
+    capped_exp,
+    log1mexp,
+    log_sigmoids,
+    log_sum,
+)
+from bayesloss.numerics.position import Link, Position
+
+# Cumulative hazards beyond the threshold, between which a tail suits one Gauss rule.
+_TAIL_HAZARDS = 2.0 ** np.arange(-2, 6)
+# The same, for a tail whose losses may begin only far beyond the threshold.
+_EARLY_HAZARDS = np.exp([-36.0, -20, -12, -7, -3.5])
+# A body that has ended is inverted at this logit, which is its end to double precision.
+_LAST_LOGIT = 1e12
+# Keeps a log finite at the threshold itself, and the square of its slope too.
+_LEAST = 1e-150
+
+
+class Splice(Composite):
+    """`body`, rescaled to hold all but `share` at or below `threshold`, and a tail beyond.
+
+    Where `share` is None, it is whatever makes the density continuous.
+    """
+
+    _tail_hazards = _TAIL_HAZARDS
+
+    # A kind of tail states these two, and its rate of decay.
+
+    def _beyond(self, z: Array) -> tuple[Array, Array]:
+        """The cumulative hazard from the threshold to z, and the log of its slope."""
+        raise NotImplementedError
+
+    def _locate_beyond(self, hazard: Array) -> Array:
+        raise NotImplementedError
+
+    def _tail_end(self) -> Any:
+        return jnp.inf
+
+    def _keep(self, validate_args: bool | None, **fields: Any) -> None:
+        super()._keep(validate_args, **fields)
+        owner = type(self).__name__
+        if self._axis is not LOG_AXIS and "tail" not in fields:
+            raise InputError(f"{owner}: body must be a law on (0, inf). For rates, use Spliced.")
+        if validate_args is False or not is_known(self):
+            return
+        if np.any(self.threshold >= self._axis.end):
+            raise InputError(f"{owner}: threshold must be below 1 for laws on (0, 1).")
+        (low, high), end = self.body._ends(), self._tail_end()
+        # Under jit even known parameters give traced ends.
+        if not is_known([low, high, end, join := self._join()]):
+            return
+        if np.any(low + TIE >= join):
+            raise InputError(f"{owner}: the body has no losses below the threshold.")
+        if np.any(end <= join):
+            raise InputError(f"{owner}: the tail has no losses above the threshold.")
+        if self.share is None and np.any(high <= join):
+            raise InputError(f"{owner}: the body ends below the threshold, so give the share.")
+
+    def _role(self, name: str) -> Role:
+        if name == "threshold":
+            return Role.THRESHOLD if self.share is None else Role.GIVEN
+        return Role.EXCESS_SCALE if name == "tail_scale" else Role.PLAIN
+
+    def _variant(self, part_keys: list[str]) -> list[str]:
+        return part_keys + ["share"] * (self.share is not None)
+
+    def _join(self) -> Array:
+        return self._axis.z(self.threshold)
+
+    def _log_shares(self) -> tuple[Array, Array, Array]:
+        """Of the body, of the tail, and of the unspliced body that lies below the threshold."""
+        join = self._join()
+        body = Sides.of(self.body, join)
+        if self.share is not None:
+            return jnp.log1p(-self.share), jnp.log(self.share), body.log_cdf
+        return *log_sigmoids(self._beyond(join)[1] - body.log_reversed_hazard), body.log_cdf
+
+    def _either_side(self, z: Array) -> tuple[Array, Array, Array]:
+        """Whether z lies in the tail, and a z for each side at which its formulas are safe."""
+        join = self._join()
+        return z > join + TIE, at_most(z, join), at_least(z, join)
+
+    def _position(self, z: Array) -> Position:
+        in_tail, low, high = self._either_side(z)
+        log_body, log_tail, log_kept = self._log_shares()
+        body, (hazard, log_hazard) = Sides.of(self.body, low), self._beyond(high)
+        log_near = jnp.where(in_tail, log_tail - hazard, log_body + (body.log_cdf - log_kept))
+        log_rate = jnp.where(in_tail, log_hazard, body.log_reversed_hazard)
+        return Position.from_smaller_tail(at_most(log_near, -_LEAST), log_rate, ~in_tail)
+
+    def _log_density(self, z: Array) -> Array:
+        in_tail, low, high = self._either_side(z)
+        log_body, log_tail, log_kept = self._log_shares()
+        hazard, log_hazard = self._beyond(high)
+        of_body = at_least(self.body._bounded_log_density(low), NIL) - log_kept
+        return jnp.where(in_tail, log_tail + log_hazard - hazard, log_body + of_body)
+
+    def _cdf(self, z: Array) -> Array:
+        if self.share is None:
+            return super()._cdf(z)
+        # So that across a gap it is 1 - share itself.
+        in_tail, low, high = self._either_side(z)
+        low, high = (jnp.where(jnp.isinf(z), self._join(), side) for side in (low, high))
+        body = jnp.exp(Sides.of(self.body, low).log_cdf - self._log_shares()[2])
+        tail = jnp.where(in_tail, -jnp.expm1(-self._beyond(high)[0]), 0.0)
+        cdf = (1 - self.share) * at_most(body, 1.0) + self.share * tail
+        start, end = self._ends()
+        return jnp.where(z <= start, 0.0, jnp.where(z >= end, 1.0, cdf))
+
+    def _locate(self, position: Position) -> Array:
+        return self._locate_level(Level(position))
+
+    def _locate_level(self, level: Level) -> Array:
+        (log_cdf, log_sf), join = level.position.log_tails(), self._join()
+        log_body, log_tail, log_kept = self._log_shares()
+        in_tail, is_tie = log_sf < log_tail, jnp.asarray(False)
+        hazard, log_used = log_tail - log_sf, log_cdf - log_body
+        if self.share is not None:
+            # There may be a gap at the threshold, and beside it these differences cancel.
+            excess, is_tie = level.beyond(1 - self.share, self.share)
+            is_near = jnp.abs(excess) < jnp.minimum(self.share, 1 - self.share) / 2
+            in_tail = jnp.where(is_near, excess > 0, in_tail) & ~is_tie
+            excess = jnp.where(is_near & ~is_tie, excess, 0.0)
+            hazard = jnp.where(is_near, -jnp.log1p(-excess / self.share), hazard)
+            log_used = jnp.where(is_near, jnp.log1p(excess / (1 - self.share)), log_used)
+
+        within = at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
+        body = Sides.of(self.body, join)
+        whole = at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
+        logit = jnp.where(is_tie, whole, within - log1mexp(within))
+        low = self.body._locate(Position(Link.LOGIT, logit))
+        if not self.body._kinks():  # it has no gap of its own, so it is used up only at its end
+            low = jnp.where(is_tie, self.body._ends()[1], low)
+        high = self._locate_beyond(jnp.where(in_tail, hazard, 1.0))
+        return jnp.where(in_tail, at_least(high, join), at_most(low, join))
+
+    def _stops(self) -> tuple[Any, ...]:
+        return (*self.body._stops(), *super()._stops())
+
+    def _bounds(self) -> tuple[Any, Any] | None:
+        return self.body._ends()[0], self._tail_end()
+
+    def _kinks(self) -> tuple[Any, ...]:
+        # A part's kink on the other side of the threshold is idle, but harmless.
+        return (*part_kinks(self.body), self._join())
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        hazards = jnp.asarray(self._tail_hazards.reshape(-1, *[1] * len(self.batch_shape)))
+        join, beyond = self._join(), jnp.moveaxis(self._locate_beyond(hazards), 0, -1)
+        below = (at_most(points, join[..., None]) for points in part_waypoints(self.body))
+        return (*below, across_gap(beyond[..., 0]), beyond)
+
+
+class ParetoTail(Splice):
+    """Any body with a Pareto tail: S(x) = share * (threshold / x) ** index beyond the threshold.
+
+    Up to the threshold, the cdf is the body's, rescaled to reach 1 - share. Without `share`, the
+    density is continuous, which determines it. Moments exist below ``index``.
+    """
+
+    _components = ("body",)
+    arg_constraints = positive("threshold", "index") | {"share": SHARE}
+
+    def __init__(
+        self,
+        body: LossDistribution,
+        threshold: Any,
+        index: Any,
+        share: Any = None,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        self._keep(validate_args, body=body, threshold=threshold, index=index, share=share)
+
+    def _beyond(self, z: Array) -> tuple[Array, Array]:
+        return self.index * (z - self._join()), jnp.log(self.index)
+
+    def _locate_beyond(self, hazard: Array) -> Array:
+        return self._join() + hazard / self.index
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.body._decay_rates()[0], self.index
+
+
+class GeneralizedParetoTail(Splice):
+    """Any body, with excesses over the threshold that are generalised Pareto.
+
+    S(x) = share * (1 + tail_shape * (x - threshold) / tail_scale) ** (-1 / tail_shape) there. The
+    body and `share` are as in `ParetoTail`. Moments exist below ``1 / tail_shape``.
+    """
+
+    _components = ("body",)
+    arg_constraints = positive("threshold", "tail_scale") | {
+        "tail_shape": constraints.real,
+        "share": SHARE,
+    }
+
+    def __init__(
+        self,
+        body: LossDistribution,
+        threshold: Any,
+        tail_scale: Any,
+        tail_shape: Any,
+        share: Any = None,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        tail = {"tail_scale": tail_scale, "tail_shape": tail_shape}
+        self._keep(validate_args, body=body, threshold=threshold, **tail, share=share)
+
+    def _excess(self) -> GeneralizedPareto:
+        return GeneralizedPareto.tree_unflatten(None, [self.tail_scale, self.tail_shape])
+
+    def _beyond(self, z: Array) -> tuple[Array, Array]:
+        log_excess = z + log1mexp(at_most(self._join() - z, -_LEAST))
+        hazard = capped_exp(self._excess()._position(log_excess).value)
+        return hazard, z - jnp.log(self.tail_scale) - self.tail_shape * hazard
+
+    def _locate_beyond(self, hazard: Array) -> Array:
+        log_excess = self._excess()._locate(Position(Link.UPPER, jnp.log(hazard)))
+        return log_sum([self._join(), log_excess])
+
+    def _tail_end(self) -> Any:
+        bounded = self.tail_shape < 0
+        reach = self.tail_scale / jnp.where(bounded, -self.tail_shape, 1.0)
+        return jnp.where(bounded, jnp.log(self.threshold + reach), jnp.inf)
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.body._decay_rates()[0], self._excess()._decay_rates()[1]
+
+
+class Spliced(Splice):
+    """Any two laws: `body` given that it is at most the threshold, and `tail` given that it is not.
+
+    S(x) = share * tail.sf(x) / tail.sf(threshold) beyond the threshold. The body and `share` are
+    as in `ParetoTail`. The tail index is that of `tail`.
+    """
+
+    _components = ("body", "tail")
+    _tail_hazards = np.r_[_EARLY_HAZARDS, _TAIL_HAZARDS]
+    arg_constraints = positive("threshold") | {"share": SHARE}
+
+    def __init__(
+        self,
+        body: LossDistribution,
+        tail: LossDistribution,
+        threshold: Any,
+        share: Any = None,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        self._keep(validate_args, body=body, tail=tail, threshold=threshold, share=share)
+
+    @property
+    def _atom(self) -> float | None:  # type: ignore[override]
+        return self.tail._baseline()._atom
+
+    def _log_reach(self) -> Array:
+        return Sides.of(self.tail, self._join()).log_sf
+
+    def _beyond(self, z: Array) -> tuple[Array, Array]:
+        tail = Sides.of(self.tail, z)
+        return self._log_reach() - tail.log_sf, tail.log_hazard
+
+    def _locate_beyond(self, hazard: Array) -> Array:
+        return self.tail._locate(Position(Link.UPPER, jnp.log(hazard - self._log_reach())))
+
+    def _tail_end(self) -> Any:
+        return self.tail._ends()[1]
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.body._decay_rates()[0], self.tail._decay_rates()[1]
+
+    def _kinks(self) -> tuple[Any, ...]:
+        return (*super()._kinks(), *part_kinks(self.tail))
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        return (*super()._waypoints(), *self.tail._waypoints())
+
+    def _stops(self) -> tuple[Any, ...]:
+        return (*self.body._stops(), *self.tail._stops())

@@ -1,0 +1,1 @@
+"""What is paid: on one claim, and on a year's claims."""

@@ -1,0 +1,133 @@
+"""What a layer pays, as a finite list of amounts and their probabilities.
+
+Every term of a moment is then positive, so a thin layer far in the tail keeps its digits.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.expectation import Rule, rule_between
+from bayesloss.distributions.payouts.distortions import Distortion, Undistorted
+from bayesloss.distributions.slivers import log_fall
+from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp
+from bayesloss.numerics.position import Link, Position
+
+
+class Slice(NamedTuple):
+    """min(X - origin, limit) where X exceeds `start`, and otherwise nothing.
+
+    The survival function is divided by exp(`log_reach`), and then distorted.
+    """
+
+    origin: Any
+    start: Any
+    limit: Any
+    log_reach: Any
+    distortion: Distortion
+
+
+class Outcomes(NamedTuple):
+    """Positive amounts along the first axis. The probability left over is that of paying 0."""
+
+    log_amount: Array
+    log_probability: Array
+    tail_index: Array
+
+    def moment(self, order: Any = 1.0) -> Array:
+        infinite = order >= self.tail_index
+        logs = jnp.where(infinite, -jnp.inf, order * self.log_amount + self.log_probability)
+        return jnp.where(infinite, jnp.inf, jnp.sum(jnp.exp(logs), axis=0))
+
+    def variance(self, nil: Array) -> Array:
+        """About the mean, given the probability `nil` of paying 0."""
+        infinite = self.tail_index <= 2
+        mean = jnp.where(infinite, 0.0, self.moment())
+        half = jnp.where(infinite, -jnp.inf, self.log_probability / 2)
+        deviations = jnp.exp(self.log_amount + half) - mean * jnp.exp(half)
+        return jnp.where(infinite, jnp.inf, jnp.sum(deviations**2, axis=0) + nil * mean**2)
+
+
+def log_positive(value: Any) -> Array:
+    """The log, with a finite stand-in and no NaN gradient at 0 and inf."""
+    return jnp.log(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
+
+
+def _with_atoms(law: LossDistribution, part: Slice, rule: Rule, log_slope: Any) -> Any:
+    """Across an atom or a sliver, the distortion's chord stands for its slope.
+
+    The slope has no bound at S = 0.
+    """
+    if isinstance(part.distortion, Undistorted):
+        return log_slope
+
+    def distorted(log_sf: Array) -> Array:
+        return at_least(part.distortion.log_value(jnp.where(log_sf > NIL, log_sf, -jnp.inf)), NIL)
+
+    for holds, *ends in filter(None, (law._log_sf_across_atom(rule.log_x), rule.slivers)):
+        holds &= ends[1] < ends[0]
+        high, low = (
+            jnp.where(holds, end - part.log_reach, spare)
+            for end, spare in zip(ends, (-1, -2), strict=True)
+        )
+        chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
+        log_slope = jnp.where(holds, chord, log_slope)
+    return log_slope
+
+
+def outcomes_of(law: Any, part: Slice) -> Outcomes:
+    """For a continuous law or a `Payout`."""
+    if not isinstance(law, LossDistribution):
+        return law._outcomes(part)
+    axis, top = law._axis, part.origin + part.limit
+    start, stop = axis.safe_z(part.start), axis.safe_z(at_least(top, part.start))
+    empty = (start >= law._ends()[1]) | (part.limit <= 0)
+    start = jnp.where(empty, -jnp.inf, start)
+    start, stop, _ = jnp.broadcast_arrays(start, jnp.where(empty, -jnp.inf, stop), part.log_reach)
+    rule = rule_between(law, start, stop)
+
+    def log_sf_at_nodes() -> Array:
+        log_x = rule.log_x
+        z = log_x if axis.end > 1 else log_x - jnp.log(at_least(-jnp.expm1(log_x), 1e-300))
+        return law._log_tails(z)[1] - part.log_reach
+
+    log_inside = rule.log_weight + (rule.log_reach - part.log_reach)
+    log_inside += _with_atoms(law, part, rule, part.distortion.log_slope(log_sf_at_nodes))
+    log_full = part.distortion.log_value(law._log_tails(stop)[1] - part.log_reach)
+    # A node that rounds onto the origin pays next to nothing.
+    borne = at_most(part.origin * capped_exp(-rule.log_x), 1 - 2e-16)
+    log_amount = rule.log_x + jnp.log1p(-borne)
+
+    def joined(inside: Array, full: Array) -> Array:
+        shape = log_inside.shape
+        return jnp.concatenate(
+            [jnp.broadcast_to(inside, shape), jnp.broadcast_to(full, shape[1:])[None]]
+        )
+
+    index = part.distortion.tail_index(law.tail_index)
+    return Outcomes(
+        joined(log_amount, log_positive(part.limit)),
+        jnp.where(empty, -jnp.inf, joined(log_inside, log_full)),
+        jnp.where(jnp.isinf(part.limit) & ~empty, index, jnp.inf),
+    )
+
+
+def amount_exceeded(law: Any, log_sf: Array) -> Array:
+    """The least amount whose log survival is at most `log_sf`, for either kind of law."""
+    if not isinstance(law, LossDistribution):
+        return law._amount_exceeded(log_sf)
+    at_end = (log_sf >= 0) | jnp.isinf(log_sf)
+    z = law._locate(Position(Link.UPPER, log_positive(-log_sf)))
+    return jnp.exp(law._axis.log_x(jnp.where(at_end, jnp.where(log_sf >= 0, *law._ends()), z)))
+
+
+def log_reach_of(law: Any, above: Any) -> tuple[Array, Array]:
+    """log P(X > above), or 0 where that cannot happen; and where it cannot.
+
+    An `above` of 0 sets no condition, even on a law with an atom at 0.
+    """
+    log_reach = jnp.where(above > 0, law.log_sf(above), 0.0)
+    impossible = jnp.isinf(log_reach)
+    return jnp.where(impossible, 0.0, log_reach), impossible

@@ -1,0 +1,119 @@
+"""The interface of a distribution with atoms: a payment under a cover, or a year's total."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution, constraints
+
+from bayesloss.boundary.shield import Shielded
+from bayesloss.distributions.checked_values import numbers, pointwise, probabilities
+from bayesloss.distributions.payouts.distortions import Undistorted
+from bayesloss.distributions.payouts.outcomes import Outcomes, Slice
+
+
+class Payout(Shielded, Distribution):
+    """A NumPyro distribution on [0, inf) that may have atoms."""
+
+    arg_constraints: dict[str, Any] = {}
+    support = constraints.nonnegative
+    _event_shape = ()
+    # The attributes that are its leaves.
+    _parts: tuple[str, ...] = ()
+    # Quantiles that are exceeded more rarely than this are not known.
+    _rarest = 0.0
+
+    def __init__(self, *parts: Any) -> None:
+        self.__dict__.update(zip(self._parts, parts, strict=True))
+
+    # A law states these three, with its `batch_shape` and `tail_index`.
+
+    def _log_sf(self, value: Array) -> Array:
+        """At a value of 0 or more."""
+        raise NotImplementedError
+
+    def _amount_exceeded(self, log_sf: Array) -> Array:
+        raise NotImplementedError
+
+    def _outcomes(self, part: Slice) -> Outcomes:
+        raise NotImplementedError
+
+    @pointwise
+    def log_sf(self, value: Array) -> Array:
+        """log P(Y > value)."""
+        return jnp.where(value < 0, 0.0, self._log_sf(jnp.where(value < 0, 0.0, value)))
+
+    @pointwise
+    def sf(self, value: Array) -> Array:
+        """P(Y > value)."""
+        return jnp.exp(self.log_sf(value))
+
+    @pointwise
+    def cdf(self, value: Array) -> Array:
+        """P(Y <= value)."""
+        return 0.0 - jnp.expm1(self.log_sf(value))
+
+    @pointwise
+    def log_cdf(self, value: Array) -> Array:
+        """log P(Y <= value)."""
+        log_sf = self.log_sf(value)
+        is_small = log_sf < -1
+        near = jnp.log(-jnp.expm1(jnp.where(log_sf == 0, -1.0, log_sf)))
+        far = jnp.log1p(-jnp.exp(jnp.where(is_small, log_sf, -1.0)))
+        return jnp.where(log_sf == 0, -jnp.inf, jnp.where(is_small, far, near))
+
+    def _refuse_beyond_reach(self, s: Any) -> None:
+        rule = f"0, or at least {self._rarest:g}, where the grid ends"
+        numbers("the probability above", s, lambda s: (s == 0) | (s > 0.99 * self._rarest), rule)
+
+    def icdf(self, q: ArrayLike) -> Array:
+        """The least value with at least probability `q` at or below it."""
+        q = probabilities("q", q)
+        self._refuse_beyond_reach(1 - q)
+        return _quantile(self, q, True)
+
+    def isf(self, s: ArrayLike) -> Array:
+        """The least value with at most probability `s` above it."""
+        s = probabilities("s", s)
+        self._refuse_beyond_reach(s)
+        return _quantile(self, s, False)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Draws, by inverting the survival function."""
+        shape = (sample_shape,) if isinstance(sample_shape, int) else tuple(sample_shape)
+        return _quantile(self, jax.random.uniform(key, shape + self.batch_shape, float), True)
+
+    @property
+    def mean(self) -> Array:
+        return _mean_and_variance(self)[0]
+
+    @property
+    def variance(self) -> Array:
+        return _mean_and_variance(self)[1]
+
+    def _moments(self) -> tuple[Array, Array]:
+        outcomes = self._outcomes(Slice(0.0, 0.0, jnp.inf, 0.0, Undistorted()))
+        return outcomes.moment(), outcomes.variance(self.cdf(0.0))
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return tuple(vars(self)[name] for name in self._parts), None
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: Any, params: Any) -> Self:
+        return cls(*params)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with batch shape {self.batch_shape}>"
+
+
+@jax.jit
+def _quantile(law: Payout, p: Array, is_below: Array) -> Array:
+    below, above = jnp.where(is_below, p, 0.0), jnp.where(is_below, 1.0, p)
+    return law._amount_exceeded(jnp.log1p(-below) + jnp.log(above))
+
+
+@jax.jit
+def _mean_and_variance(law: Payout) -> tuple[Array, Array]:
+    return law._moments()

@@ -1,0 +1,1 @@
+"""An objective solved for a posterior."""

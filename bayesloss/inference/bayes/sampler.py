@@ -1,0 +1,169 @@
+"""Several chains: warmed up together, in rounds that each improve the map, and then checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.inference.bayes.chain import STRETCH, Density, State, advance
+from bayesloss.inference.bayes.convergence import LARGEST_DIVERGENT_SHARE, SMALLEST_ESS, Convergence
+from bayesloss.inference.bayes.straightening import Warp, learn
+
+# Shares of the warm-up. The map is learnt afresh after each round but the last.
+_ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
+_ACCEPTANCE = 0.85
+# A run that falls short is made again: with smaller steps if it diverged, and else thinned.
+_TRIES = 3
+# A run is repeated unless it is this far inside every limit, so that a pass is not mere luck.
+_COMFORTABLE = 0.8
+_MOST_TO_LEARN_FROM = 4000
+# A round of tuning may spend this much of what is left of the budget. The draws get the rest.
+_TUNING_SHARE = 0.2
+STEPS_OF_PROGRESS = len(_ROUNDS) + 1
+
+
+class Sizes(NamedTuple):
+    chains: int = 4
+    warmup: int = 1000
+    draws: int = 1000
+    # The gradients that each chain may work out, over its warm-up and all its tries.
+    budget: float = np.inf
+
+
+class Draws(NamedTuple):
+    theta: np.ndarray  # (chain, draw, parameter)
+    statistics: dict[str, np.ndarray]
+    convergence: Convergence
+    # Whether the budget ended the run before it was sound.
+    is_cut_short: bool = False
+    # How many runs were made, of which this is the best.
+    runs: int = 1
+
+
+class Launch(NamedTuple):
+    """A normal approximation to the posterior, and each chain's first point."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    points: list[np.ndarray]
+
+
+@dataclass
+class _Chains:
+    density: Density
+    inputs: Any
+    order: np.ndarray
+    warp: Warp
+    states: list[State]
+    on_step: Callable[[], Any]
+    # What is left of each chain's budget.
+    left: np.ndarray
+
+    def run(self, steps: int, acceptance: float = 0.0) -> dict[str, np.ndarray]:
+        """As many of the steps as every chain can afford."""
+        kept_back = self.left * (1 - _TUNING_SHARE) if acceptance else np.zeros(len(self.left))
+        kept_back[np.isinf(kept_back)] = 0
+
+        def of_chain(number: int) -> dict[str, np.ndarray]:
+            parts = []
+            for done in range(0, steps, STRETCH):
+                count, allowance = min(STRETCH, steps - done), self.left[number] - kept_back[number]
+                terms = (self.states[number], count, acceptance, allowance)
+                self.states[number], history, made = advance(
+                    self.density, self.inputs, self.warp, *terms
+                )
+                parts.append({name: values[:made] for name, values in history.items()})
+                self.left[number] -= parts[-1]["n_steps"].sum()
+                if made < count:
+                    break
+            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+        histories = in_parallel(of_chain, range(len(self.states)), shard=True)
+        self.on_step()
+        if acceptance:  # each chain has tuned to its own corner; together they have seen the whole
+            step_size = np.exp(np.mean([np.log(state.step_size) for state in self.states]))
+            self.states = [state._replace(step_size=step_size) for state in self.states]
+        made = min(len(part["u"]) for part in histories)
+        return {name: np.stack([part[name][-made:] for part in histories]) for name in histories[0]}
+
+    def straighten(self, u: np.ndarray) -> None:
+        """Learn the map from these draws, the last of which are where the chains stand."""
+        stride = -(-u.shape[0] * u.shape[1] // _MOST_TO_LEARN_FROM)
+        with np.errstate(all="ignore"):
+            warp = learn(u[:, ::stride].reshape(-1, u.shape[-1]), self.order)
+        if warp is not None:
+            self.warp = warp
+            self.states = [
+                old._replace(v=warp.backward(at, self.order))
+                for at, old in zip(u[:, -1], self.states, strict=True)
+            ]
+
+
+def while_compiling(density: Density, inputs: Any, size: int, work: Callable[[], Any]) -> Any:
+    """The result of `work`, during which another core compiles the chain."""
+    idle = State(np.zeros(size), 1.0, np.zeros(2, np.uint32))
+    tasks = (work, lambda: advance(density, inputs, Warp.blank(size), idle, 0, 0.0, 0.0))
+    return in_parallel(lambda task: task(), tasks)[0]
+
+
+def draw(
+    density: Density,
+    inputs: Any,
+    launch: Launch,
+    sizes: Sizes,
+    seed: int,
+    is_fixed: np.ndarray,
+    on_step: Callable[[], Any],
+    retry: bool = True,
+    refined: Callable[[np.ndarray], Any] | None = None,
+) -> Draws:
+    """`refined` is shown the points of the warm-up, and gives the inputs to go on with."""
+    # The least informed coordinates run along the ridges, and the others follow them.
+    order = np.argsort(-np.diag(launch.covariance), kind="stable")
+    warp = Warp.normal(launch.mean, launch.covariance, order)
+    keys = [child.generate_state(2) for child in np.random.SeedSequence(seed).spawn(sizes.chains)]
+    states = [
+        State(warp.backward(point, order), 0.5, key)
+        for point, key in zip(launch.points, keys, strict=True)
+    ]
+    left = np.full(sizes.chains, float(sizes.budget))
+    chains = _Chains(density, inputs, order, warp, states, on_step, left)
+
+    rounds = [max(round(share * sizes.warmup), 1) for share in _ROUNDS]
+    seen = np.empty((sizes.chains, 0, len(order)))
+    for number, steps in enumerate(rounds[:-1] if sizes.warmup >= 100 else ()):
+        u = chains.run(steps, _ACCEPTANCE)["u"]
+        seen = np.concatenate([seen, u[:, 0 if number else u.shape[1] // 4 :]], axis=1)
+        chains.straighten(seen)
+    if refined and seen.size:
+        chains.inputs = refined(seen.reshape(-1, len(order)))
+    tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
+
+    runs: list[Draws] = []
+    # Smaller steps cannot help a run that is simply too short.
+    is_short = sizes.chains * sizes.draws < 5 * SMALLEST_ESS
+    acceptance, thinning = _ACCEPTANCE, 1
+    for _ in range(_TRIES):
+        chains.run(tuning, acceptance)
+        history = chains.run(sizes.draws * thinning)
+        is_whole = history["u"].shape[1] == sizes.draws * thinning
+        if runs and not is_whole:
+            break
+        statistics = {name: values[:, thinning - 1 :: thinning] for name, values in history.items()}
+        theta, u = statistics.pop("theta"), statistics.pop("u")
+        convergence = Convergence.of(theta, is_fixed, statistics["diverging"])
+        runs.append(Draws(theta, statistics, convergence))
+        is_sound = convergence.shortfall < _COMFORTABLE
+        if is_sound or not (retry and is_whole) or (is_short and not convergence.divergent_share):
+            break
+        if convergence.divergent_share > LARGEST_DIVERGENT_SHARE / 2:
+            acceptance = 1 - (1 - acceptance) / 4
+        else:
+            thinning *= 2
+        seen = np.concatenate([seen, u], axis=1)
+        chains.straighten(seen)
+    best = min(runs, key=lambda run: run.convergence.shortfall)
+    is_wanting = best.theta.shape[1] < sizes.draws or best.convergence.shortfall > 1
+    return best._replace(is_cut_short=is_wanting and not is_whole, runs=len(runs))

@@ -1,0 +1,226 @@
+"""Claims cut into cells of log x. All that the posterior needs of them is a few sums a cell.
+
+Rarity is t = -log S, as the claims themselves estimate it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.data.empirical import claims_at_risk, exposure_beyond
+from bayesloss.data.tally import Points, Tally
+from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
+from bayesloss.errors import InputError
+from bayesloss.inference.bayes.semiparametric.bands import across, as_meant, placed, steps_in_rarity
+
+_FEWEST_CLAIMS, _FEWEST_AMOUNTS = 20, 6
+# The tail is this share of the claims; but at least so many of them, and at most half.
+_TAIL_SHARE, _FEWEST_IN_TAIL = 0.125, 30
+_TAIL_STEP = 0.25  # in rarity
+# With the cells beyond the claims, these fill at most `KNOTS`.
+_MOST_IN_BODY, _MOST_IN_TAIL, _MOST_ATOMS = 56, 52, 16
+_CLAIMS_PER_BODY_CELL = 2
+# A tie is an atom from this many claims, this many standard errors of the curve, and this hazard.
+_FEWEST_TIED, _TIED_ERRORS, _LEAST_TIED_HAZARD = 4, 0.25, 0.002
+# Relative distances: ties that differ by rounding alone, and edges with room for an atom between.
+_SAME, _APART = 1e-12, 1e-7
+# Against the chance of so large a tie among the next claims down, the odds that it is a ceiling.
+_CEILING_ODDS, _COMPARED_CLAIMS = 0.012, 100
+# Even a clear ceiling may not bind every policy, and a doubtful one is only a tie.
+_LEAST_CEILING, _MOST_CEILING = 0.25, 0.9
+# A pair may be one row entered twice, which must not bring the median price above it to 0.
+_MOST_FROM_A_PAIR = 0.4
+
+
+class Cells(NamedTuple):
+    """Cell j lies above edge j, up to and with edge j + 1. An atom sits at its upper edge.
+
+    With h its hazard apart from the atom, a cell adds claims * log h - at_risk * h to the
+    log-likelihood; or, if `is_binned`, claims * log(1 - exp(-h)) - at_risk * h.
+    """
+
+    edges: np.ndarray
+    rarity: np.ndarray  # at each edge
+    claims: np.ndarray
+    at_risk: np.ndarray
+    is_binned: np.ndarray
+    tied: np.ndarray
+    beyond_tie: np.ndarray  # the claims seen to outlast the atom
+    first_of_tail: int
+    # The probability that no claim can exceed the last edge.
+    ceiling: float
+    # An amount at which no claim is at risk, though there are claims above it.
+    gap: float | None
+
+    @property
+    def widths(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.diff(np.log(self.edges))
+
+
+def _exact_losses(tally: Tally) -> Points:
+    """A claim at the smallest deductible counts as just above it."""
+    x = np.maximum(tally.exact.x, tally.smallest_deductible * (1 + ATOM_WIDTH))
+    is_last = np.append(x[1:] > x[:-1] * (1 + _SAME), True)[: len(x)]
+    if is_last.all():
+        return Points(x, tally.exact.weight)
+    firsts = np.flatnonzero(np.append(True, is_last[:-1]))
+    return Points(x[is_last], np.add.reduceat(tally.exact.weight, firsts))
+
+
+class _Curve(NamedTuple):
+    losses: Points
+    at_risk: np.ndarray
+    # Before the first loss, and after each.
+    count: np.ndarray  # type: ignore[assignment]
+    rarity: np.ndarray
+
+    @staticmethod
+    def of(tally: Tally, losses: Points) -> "_Curve":
+        at_risk = claims_at_risk(tally, losses)
+        steps = (losses.weight, steps_in_rarity(losses.weight, at_risk))
+        return _Curve(losses, at_risk, *(np.append(0, np.cumsum(step)) for step in steps))
+
+    def place(self, x: np.ndarray) -> np.ndarray:
+        return self.losses.x.searchsorted(x, "right")
+
+    def at_risk_near(self, x: np.ndarray) -> np.ndarray:
+        return self.at_risk[np.minimum(self.losses.x.searchsorted(x), len(self.at_risk) - 1)]
+
+
+def _possible_edges(
+    tally: Tally, exact: Points, curve: _Curve
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Amounts, their places in the curve, and the share of claims known to lie on either side.
+
+    If it can be helped, none splits a band that weighs more than noise.
+    """
+    lower, upper, weight = tally.bands
+    if not len(weight):
+        return exact.x, np.arange(1, len(exact.x) + 1), np.ones(len(exact.x))
+    x = np.unique(np.r_[exact.x, lower, upper])
+    x = x[x > tally.smallest_deductible]
+    noise = 0.5 * np.sqrt(np.maximum(curve.at_risk_near(x), 0)) + 1e-9 * tally.count
+    is_clean = across(tally.bands, x, weight) <= noise
+    if is_clean.sum() < _FEWEST_AMOUNTS <= len(x):
+        within = curve.count[curve.place(upper)] - curve.count[curve.place(lower)]
+        guessed = across(tally.bands, x, weight / np.maximum(within, weight))
+        return x, curve.place(x), np.clip(1 - guessed, 1 / tally.count, 1)
+    return x[is_clean], curve.place(x[is_clean]), np.ones(is_clean.sum())
+
+
+def _ceiling(tally: Tally, exact: Points) -> float:
+    """A tie at the very top is a ceiling, unless such ties are common just below it."""
+    if len(exact.x) < 2 or exact.x[-1] < tally.largest or exact.x[-1] in tally.censored.x[-1:]:
+        return 0.0
+    tied, others = exact.weight[-1], exact.weight[-2 : -2 - _COMPARED_CLAIMS : -1]
+    if (others % 1).any() or tied % 1:  # such weights are not counts, and one claim can weigh much
+        tied, others = tied / others.max(), others / others.max()
+    if tied < 2:
+        return 0.0
+    others = others[: max(np.cumsum(others).searchsorted(_COMPARED_CLAIMS) + 1, 2)]
+    by_chance = (np.sum(others >= tied) + 0.2 ** (tied - 1)) / (len(others) + 1)
+    probability = _CEILING_ODDS / (_CEILING_ODDS + by_chance)
+    most = _MOST_CEILING if tied > 2 else _MOST_FROM_A_PAIR
+    return float(min(probability, most)) if probability >= _LEAST_CEILING else 0.0
+
+
+def _atoms(exact: Points, curve: _Curve, has_ceiling: bool) -> Points:
+    is_tied = exact.weight >= _FEWEST_TIED
+    is_tied[-1:] |= has_ceiling
+    x, tied = exact.x[is_tied], exact.weight[is_tied]
+    at_risk = np.maximum(curve.at_risk_near(x), tied)
+    errors = np.where(tied >= _LEAST_TIED_HAZARD * at_risk, tied / np.sqrt(at_risk), 0.0)
+    if has_ceiling:
+        errors[-1] = np.inf
+    heaviest = np.argsort(-errors, kind="stable")[:_MOST_ATOMS]
+    heaviest = np.sort(heaviest[errors[heaviest] >= _TIED_ERRORS])
+    return Points(x[heaviest], tied[heaviest])
+
+
+def _nearest(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    after = np.minimum(values.searchsorted(targets), len(values) - 1)
+    before = np.maximum(after - 1, 0)
+    return np.where(targets - values[before] < values[after] - targets, before, after)
+
+
+def _edges(x: np.ndarray, count: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, float]:
+    """Some of the amounts, given the curve at each; and the one at which the tail starts."""
+    in_tail = min(max(_TAIL_SHARE * count[-1], _FEWEST_IN_TAIL), count[-1] / 2)
+    start = min(
+        count.searchsorted(count[-1] - in_tail + 1e-9 * count[-1], "right") - 1,
+        rarity.searchsorted(-np.log(_TAIL_SHARE)),
+    )
+    start = int(np.clip(start, 0, len(x) - 3))
+    step = max(_TAIL_STEP, (rarity[-1] - rarity[start]) / (_MOST_IN_TAIL - 2))
+    tail = _nearest(rarity, np.arange(rarity[start] + step, rarity[-1], step))
+
+    # Mostly by count, but so that neither the smallest claims nor a gap share one wide cell.
+    probe = np.unique(np.r_[np.linspace(0, start, 512), np.geomspace(1, start + 1, 64) - 1] // 1)
+    probe = probe.astype(int)
+    parts = (count[probe], rarity[probe], np.log(x[probe]))
+    progress: Any = sum(
+        share * (part - part[0]) / max(part[-1] - part[0], 1e-300)
+        for share, part in zip((0.4, 0.35, 0.25), parts, strict=True)
+    )
+    size = int(np.clip(count[start] / _CLAIMS_PER_BODY_CELL, 2, _MOST_IN_BODY))
+    body = probe[_nearest(progress, np.linspace(0, 1, size))] if start >= size else range(start)
+    return x[np.unique(np.r_[0, body, start, tail, len(x) - 1].astype(int))], float(x[start])
+
+
+def _require_enough(count: float, amounts: int) -> None:
+    if count < _FEWEST_CLAIMS:
+        raise InputError(
+            f"the semiparametric law needs {_FEWEST_CLAIMS} claims that are not censored, and "
+            f"there are {count:,.12g}."
+        )
+    if amounts < _FEWEST_AMOUNTS:
+        raise InputError(
+            f"the semiparametric law needs {_FEWEST_AMOUNTS} distinct amounts or size "
+            f"bands, and there are {amounts}."
+        )
+
+
+def cut(tally: Tally) -> Cells:
+    tally = as_meant(tally)
+    floor, exact = tally.smallest_deductible, _exact_losses(tally)
+    _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
+    curve = _Curve.of(tally, placed(tally, exact))
+    x, places, sure = _possible_edges(tally, exact, curve)
+    _require_enough(_FEWEST_CLAIMS, len(x))
+    ceiling = _ceiling(tally, exact)
+    atoms = _atoms(exact, curve, ceiling > 0)
+
+    chosen, tail_start = _edges(x, curve.count[places], curve.rarity[places])
+    edges = np.unique(np.r_[chosen[chosen > floor * (1 + _APART)], atoms.x, tally.largest])
+    edges = np.append(floor, edges[np.append(edges[1:] > edges[:-1] * (1 + _APART), True)])
+    places, size = curve.place(edges), len(edges) - 1
+    total, rarity = np.diff(curve.count[places]), curve.rarity[places]
+    tied = np.bincount(edges.searchsorted(atoms.x) - 1, atoms.weight, size)
+    reaching = np.maximum(curve.at_risk_near(edges[1:] * (1 - _APART / 2)), tied)
+    claims = np.where(total - tied > 1e-9 * total, total - tied, 0.0)
+
+    # Where most claims are known only by their band, or the cell starts at 0, log x is no clock.
+    known = np.diff(np.append(0, np.cumsum(exact.weight))[exact.x.searchsorted(edges, "right")])
+    is_binned = (known - tied < claims / 2 - 1e-9 * total) | (edges[:-1] == 0)
+    gained = np.maximum(np.diff(rarity) - steps_in_rarity(tied, reaching), 1e-300)
+    outlasting = np.where(claims > 0, claims / np.expm1(gained) - 0.5, reaching)
+    positive = np.where(edges > 0, edges, edges[1] / 2)
+    exposure = -np.diff(exposure_beyond(tally, curve.losses, positive)) / np.diff(np.log(positive))
+
+    # Where bands overlap, a cell learns only from the claims that are surely inside or outside it.
+    sure = np.interp(edges, x, sure)
+    worth = np.minimum(sure[:-1], sure[1:])
+    is_broken = curve.at_risk[:-1] - curve.losses.weight[:-1] < 1e-12 * tally.count
+    return Cells(
+        edges,
+        rarity,
+        worth * claims,
+        worth * np.maximum(np.where(is_binned, outlasting, exposure), 0.0),
+        is_binned,
+        tied,
+        reaching - tied,
+        int(np.clip(edges.searchsorted(tail_start), 1, size - 1)),
+        ceiling,
+        float(curve.losses.x[:-1][is_broken][-1]) if is_broken.any() else None,
+    )

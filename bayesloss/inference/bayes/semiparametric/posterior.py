@@ -1,0 +1,207 @@
+"""Draws of the whole law: the body, the atoms, the tail, and what lies beyond the claims."""
+
+from itertools import pairwise
+from math import gcd
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
+from bayesloss.inference.bayes.convergence import SMALLEST_ESS, Convergence
+from bayesloss.inference.bayes.semiparametric.cells import Cells
+from bayesloss.inference.bayes.semiparametric.prior import KINDS, Belief, Processes
+from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, TailDraws, draw_tail
+from bayesloss.inference.model.tabulated import KNOTS, theta_of
+
+_CHAINS = 4
+# Proposals for each draw kept. A run that is not comfortably sound is made again with the next.
+_THINNINGS, _COMFORTABLE = (3, 10, 30), 0.8
+# The relative steps in rarity beyond the claims. They go on this far, and at least to this rarity.
+_STEPS_BEYOND = np.array([1, 1, 1, 2, 2, 2, 3, 4, 4, 5, 6, 7]) / 38
+_REACH, _FAR = 6.0, 13.0
+# Keeps knots apart and finite. A prior draw outside would be beyond any use.
+_LEAST_SHAPE, _MOST_SHAPE = 1e-6, 15.0
+# What a cell of the body without claims is taken to hold, so that no amount is impossible.
+_UNSEEN_CLAIMS = 0.1
+# Knots below the first edge of a law that starts at 0, as shares of that edge.
+_TOWARD_ZERO = np.array([1e-9, 1e-3, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])
+_MOST_PARTS_OF_A_BAND = 8
+LEVELS_OF_LOCAL_INDICES = (0.9, 0.99, 0.999)
+
+
+class Sampled(NamedTuple):
+    """Arrays are indexed by chain and draw."""
+
+    theta: np.ndarray
+    # The local tail index at each of `LEVELS_OF_LOCAL_INDICES`, and then the law's tail index.
+    indices: np.ndarray
+    statistics: dict[str, np.ndarray]
+    convergence: Convergence
+    # By row: rarities, and the prior's 2.5%, 50% and 97.5% points of the local tail index there.
+    prior_band: np.ndarray
+    gap: float | None  # as in `Cells`
+
+
+def steps_beyond(cells: Cells) -> np.ndarray:
+    return _STEPS_BEYOND * max(_REACH, _FAR - cells.rarity[-1])
+
+
+def rarities(cells: Cells) -> np.ndarray:
+    """Of each cell of the tail, each beyond the claims, and the open one."""
+    seen = cells.rarity[cells.first_of_tail :]
+    edges = np.append(seen, seen[-1] + np.cumsum(steps_beyond(cells)))
+    return np.append((edges[1:] + edges[:-1]) / 2, edges[-1] + 0.5)
+
+
+def tail_counts(cells: Cells) -> TailCounts:
+    """The prior is for all claims, tied or not: nearby atoms take their share of the hazard."""
+    tail = slice(cells.first_of_tail, None)
+    of_atoms = np.minimum(np.log1p(cells.tied / (cells.beyond_tie + 0.5)), 0.5)[tail]
+    of_atoms[-1] *= not cells.ceiling
+    of_rest = ((cells.claims + _UNSEEN_CLAIMS) / (cells.at_risk + 1))[tail]
+    ends = cells.rarity[1:][tail]
+    nearness = np.exp(-np.abs(ends[:, None] - ends))
+    share = nearness @ of_rest / (nearness @ (of_rest + of_atoms))
+    length = cells.widths[tail] * share
+    return TailCounts(cells.claims[tail], cells.at_risk[tail], cells.is_binned[tail], length)
+
+
+def _beta_hazards(
+    generator: np.random.Generator, claims: np.ndarray, outlasting: np.ndarray, draws: int
+) -> np.ndarray:
+    """-log(1 - p), where p is Beta(claims, outlasting + 1)."""
+    size = (draws, len(claims))
+    return np.log1p(generator.gamma(claims, size=size) / generator.gamma(outlasting + 1, size=size))
+
+
+def _body_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
+    """Each cell by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect."""
+    body = slice(cells.first_of_tail)
+    claims = np.where(cells.claims[body] > 0, cells.claims[body], _UNSEEN_CLAIMS)
+    at_risk = cells.at_risk[body]
+    least = np.minimum(claims, 1) / 2  # in a gap, nobody is at risk
+    hazards = generator.gamma(claims, size=(draws, len(claims))) / np.maximum(at_risk, least)
+    binned = cells.is_binned[body]
+    hazards[:, binned] = _beta_hazards(generator, claims[binned], at_risk[binned], draws)
+    return hazards
+
+
+def _parts(cells: Cells, room: int) -> np.ndarray:
+    """Into how many pieces each cell is split. The widest size bands get what room there is."""
+    parts = np.ones(len(cells.claims), int)
+    widths = np.where(cells.is_binned & (cells.edges[:-1] > 0), cells.widths, 0.0)
+    for _ in range(room):
+        need = np.where(parts < _MOST_PARTS_OF_A_BAND, widths / parts, 0.0)
+        if need.max() < 0.02:
+            break
+        parts[need.argmax()] += 1
+    return parts
+
+
+def _tilts(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and deviation of the slope of log hazard rate in log x, within each cell.
+
+    No claim shows where in its band it lies. The neighbours suggest the slope, and no more.
+    """
+    widths = np.where(cells.edges[:-1] > 0, cells.widths, 2.0)
+    hazards = np.diff(cells.rarity) + _UNSEEN_CLAIMS / (cells.at_risk + 1)
+    middles, is_used = np.log(cells.edges[1:]) - widths / 2, cells.claims > 0
+    is_used |= is_used.sum() < 2
+    slopes = np.gradient(np.log(hazards / widths)[is_used], middles[is_used])
+    slopes = np.interp(middles, middles[is_used], slopes)
+    slopes = np.clip(slopes, -2 / widths, np.maximum(2 / widths, 1))
+    return slopes, np.hypot(0.4 * slopes, 0.3 * hazards / widths)
+
+
+def _seen_range(
+    cells: Cells, hazards: np.ndarray, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Knots up to the largest claim, with the atoms and the pieces of bands; and their hazards."""
+    draws, is_atom, edges = len(hazards), cells.tied > 0, cells.edges
+    jumps = np.zeros_like(hazards)
+    jumps[:, is_atom] = _beta_hazards(
+        generator, cells.tied[is_atom], cells.beyond_tie[is_atom], draws
+    )
+    if cells.ceiling:
+        jumps[generator.uniform(size=draws) < cells.ceiling, -1] = np.inf
+    taken = len(edges) + is_atom.sum() + len(_TOWARD_ZERO) + len(_STEPS_BEYOND)
+    parts, (tilt, doubt) = _parts(cells, KNOTS - taken), _tilts(cells)
+
+    knots, pieces = [edges[:1] if edges[0] else edges[1] * _TOWARD_ZERO[:1]], []
+    for cell, (low, high) in enumerate(pairwise(edges)):
+        end, hazard = high / (1 + ATOM_WIDTH * is_atom[cell]), hazards[:, cell, None]
+        if not low:  # near 0 the cdf is a power of x, and by default a straight line
+            shares = np.append(_TOWARD_ZERO[1:], 1)
+            knots.append(end * shares)
+            cdf = -np.expm1(-hazard) * shares ** generator.lognormal(0.1, 0.4, (draws, 1))
+            pieces.append(np.diff(-np.log1p(-np.minimum(cdf, 1 - 1e-16)), prepend=0))
+        elif parts[cell] > 1:
+            knots.append(np.append(np.geomspace(low, end, parts[cell] + 1)[1:-1], end))
+            slope = generator.normal(tilt[cell], doubt[cell], (draws, 1))
+            rates = np.exp(slope * np.log(knots[-1] / end))
+            pieces.append(hazard * rates / rates.sum(axis=1, keepdims=True))
+        elif end > low * (1 + 10 * ATOM_WIDTH):  # an atom at the deductible has nothing below it
+            knots.append(np.array([end]))
+            pieces.append(hazard)
+        if is_atom[cell]:
+            knots.append(np.array([high]))
+            pieces.append(jumps[:, cell, None])
+    return np.concatenate(knots), np.hstack(pieces)
+
+
+def _thetas(
+    cells: Cells, length: np.ndarray, shapes: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    draws, seen, steps = len(shapes), len(length), steps_beyond(cells)
+    hazards = np.hstack([_body_hazards(cells, draws, generator), length / shapes[:, :seen]])
+    knots, hazards = _seen_range(cells, hazards, generator)
+    # What knots are spare carry the open tail on.
+    far, spare = shapes[:, -1:], np.ones(KNOTS - len(knots) - len(steps))
+    padding = np.minimum(far, 1) * spare / 8
+    widths = np.hstack([shapes[:, seen:-1] * steps, padding])
+    knots = np.hstack([np.tile(knots, (draws, 1)), knots[-1] * np.exp(np.cumsum(widths, axis=1))])
+    hazards = np.hstack([hazards, np.tile(steps, (draws, 1)), padding / far])
+    return theta_of(knots, hazards, 1 / far[:, 0])
+
+
+def _checked_tail(
+    counts: TailCounts,
+    prior: Processes,
+    watched: np.ndarray,
+    shape: tuple[int, int],
+    generator: np.random.Generator,
+) -> tuple[TailDraws, Convergence]:
+    proposal, runs = Proposal.fitted(counts, prior), []
+    for thinning in _THINNINGS:
+        tail = draw_tail(counts, proposal, shape, thinning, generator)
+        traces = tail.log_shape[:, watched].reshape(*shape, -1)
+        runs.append((tail, Convergence.of(traces, np.zeros(len(watched), bool), np.zeros(1))))
+        if runs[-1][1].shortfall < _COMFORTABLE or shape[0] * shape[1] < 2 * SMALLEST_ESS:
+            break
+    return min(runs, key=lambda run: run[1].shortfall)
+
+
+def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
+    generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
+    shape, rarity, counts = (chains, draws // chains), rarities(cells), tail_counts(cells)
+    prior = Processes.of(rarity, KINDS.values())
+    prior = prior.ending_in(belief) if belief else prior
+    wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
+    watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0), len(rarity) - 1)
+    tail, convergence = _checked_tail(counts, prior, watched, shape, generator)
+
+    shapes = np.exp(tail.log_shape)
+    if belief:
+        shapes[:, -1] = 1 / belief.index_at(tail.log_shape[:, -1])
+    shapes = np.clip(shapes, _LEAST_SHAPE, _MOST_SHAPE)
+    theta, indices = _thetas(cells, counts.length, shapes, generator), 1 / shapes[:, watched]
+    indices[np.isinf(theta).any(axis=1), -1] = np.inf
+    statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": tail.kind}
+    return Sampled(
+        theta.reshape(*shape, -1),
+        indices.reshape(*shape, -1),
+        {name: values.reshape(shape) for name, values in statistics.items()},
+        convergence,
+        np.vstack([rarity, prior.index_quantiles([0.025, 0.5, 0.975])]),
+        cells.gap,
+    )

@@ -1,0 +1,1 @@
+"""A measure of a model at many values of its parameters."""

@@ -1,0 +1,1 @@
+"""What is fitted: a law's parts, its coordinates, and how covariates enter."""

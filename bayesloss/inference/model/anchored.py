@@ -1,0 +1,84 @@
+"""A family's coordinates u, in which the ridges of the likelihood are nearly straight.
+
+`scale` and `shape` compensate for the generators' parameters, along curved ridges. Each is replaced
+by something that the claims pin down, at an anchor among them:
+
+- `scale` by the log of the cumulative hazard at the anchor;
+- `shape`, where it is an exponent, by the log of the distance in log x over which the survival
+  function falls from there to a third.
+
+The anchor follows the claims, so this serves under a high deductible or `tail=` too. Every other
+coordinate is the parameter's own entry of theta.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.inference.model.model import Model
+from bayesloss.numerics.position import Link, Position
+
+FALL = 3.0
+_QUARTILE_HAZARDS = -np.log([0.75, 0.5, 0.25])
+
+
+class Frame(NamedTuple):
+    """What ties the coordinates to one fit. It is data: a new frame compiles nothing."""
+
+    anchor: Any
+    is_fixed: Any
+    fixed_theta: Any
+    # For a law whose support starts at its scale: the largest log scale that the claims allow.
+    scale_cap: Any
+    # For a program that several families share: which of them this is.
+    choices: Any = None
+    # For a mixture: at each component's place, the place of the one that it lies above, or -1.
+    follows: Any = None
+    # For a splice: the range of the log of a free threshold.
+    span: Any = None
+
+
+class Point(NamedTuple):
+    theta: Array
+    # log |d theta / d u| over the free coordinates.
+    log_jacobian: Array
+    # The quartiles of log x, for a model with a scale.
+    quartiles: Any
+
+
+def starts_at_scale(model: Model) -> bool:
+    baseline = model.structure.unflatten(np.ones(len(model.names)))._baseline()
+    return model.scale is not None and baseline._own_support() is not model.axis.support
+
+
+def locate_anchored(model: Model, frame: Frame, u: Array, quartiles: bool = False) -> Point:
+    """The parameters at u. Without `quartiles`, only `theta` is meaningful."""
+    theta = list(jnp.where(frame.is_fixed, frame.fixed_theta, u))
+    scale, shape = model.scale, model.shape
+    if scale is None:
+        return Point(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
+
+    standard, _ = model.unit_law([np.float64(0) if n == shape else t for n, t in enumerate(theta)])
+    hazard = jnp.exp(u[scale])
+    hazards = hazard + np.array([0.0, np.log(FALL)] if shape is not None else [0.0])
+    if quartiles:
+        hazards = jnp.concatenate([hazards, _QUARTILE_HAZARDS])
+    w = standard._locate(Position(Link.UPPER, jnp.log(hazards)))
+
+    log_exponent = 0.0
+    if shape is not None:
+        free = jnp.where(frame.is_fixed[scale], 0.0, jnp.log(w[1] - w[0])) - u[shape]
+        theta[shape] = jnp.where(frame.is_fixed[shape], theta[shape], model.shape_power * free)
+        log_exponent = model.shape_power * theta[shape]
+    z = w * jnp.exp(-log_exponent)
+
+    if starts_at_scale(model) and frame.scale_cap is not None:
+        log_scale, log_jacobian = frame.scale_cap - hazard, u[scale]
+    else:
+        log_scale = frame.anchor - z[0]
+        log_jacobian = u[scale] - hazard - standard._log_density(w[0]) - log_exponent
+    theta[scale] = jnp.where(frame.is_fixed[scale], theta[scale], log_scale)
+    log_jacobian = jnp.where(frame.is_fixed[scale], 0.0, log_jacobian)
+    return Point(jnp.stack(theta), log_jacobian, theta[scale] + z[-3:])

@@ -1,0 +1,110 @@
+"""The coordinates u of any model: those of `anchored` for each part, and the rest beside them.
+
+- A component of a mixture is anchored at its own median, which is then the coordinate that stands
+  for its scale. Components of one family are kept in order, so that their labels cannot switch.
+- Weights are the softmax of their coordinates. The first free one is idle.
+- A free threshold moves within `Frame.span`, and the scale of a tail is relative to its threshold.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.inference.model.anchored import FALL, Frame, Point, locate_anchored, starts_at_scale
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.parts import Part, layout_of
+from bayesloss.numerics.logspace import log_sigmoids, log_sum
+
+__all__ = ["FALL", "Frame", "Point", "locate", "starts_at_scale"]
+
+_LOG_HAZARD_AT_MEDIAN = np.log(np.log(2))
+# Stands for a weight that takes no part in a sum.
+_LEFT_OUT = -1e4
+
+
+def locate(
+    model: Model, frame: Frame, u: Array, quartiles: bool = False, by_median: bool = False
+) -> Point:
+    """The parameters at u. Without `quartiles`, only `theta` is meaningful.
+
+    A composite model has a row of quartiles for each part. With `by_median`, every part is placed
+    as a mixture's component is, which suits a prior that no claims have narrowed.
+    """
+    if not (model.is_composite or by_median):
+        return locate_anchored(model, frame, u, quartiles)
+    layout = layout_of(model)
+    theta, log_jacobian = list(jnp.where(frame.is_fixed, frame.fixed_theta, u)), jnp.zeros(())
+
+    for index in layout.thresholds:
+        (low, high), (log_in, log_out) = frame.span, log_sigmoids(u[index])
+        free = low + (high - low) * jnp.exp(log_in)
+        theta[index] = jnp.where(frame.is_fixed[index], theta[index], free)
+        log_jacobian += jnp.where(frame.is_fixed[index], 0.0, log_in + log_out)
+    for index, threshold in layout.excess_scales:
+        theta[index] += jnp.where(frame.is_fixed[index], 0.0, theta[threshold])
+    for rows in layout.weights:
+        theta[rows], log_shares = _weights(frame.is_fixed[rows], frame.fixed_theta[rows], u[rows])
+        log_jacobian += jnp.sum(jnp.where(frame.is_fixed[rows], 0.0, log_shares))
+
+    places, found = jnp.zeros(len(theta)), []
+    for part in layout.parts:
+        own = Frame(frame.anchor, frame.is_fixed[part.rows], frame.fixed_theta[part.rows], None)
+        if part.is_component or by_median:
+            point, place = _placed(part, frame, own, u, places)
+            places = places.at[part.place].set(place)
+        else:
+            own = own if part.beyond is None else own._replace(anchor=theta[part.beyond])
+            point = locate_anchored(part.model, own, u[part.rows], quartiles)
+        theta[part.rows] = point.theta
+        log_jacobian += point.log_jacobian
+        found.append(point.quartiles)
+    return Point(jnp.stack(theta), log_jacobian, jnp.stack(found) if quartiles and found else None)
+
+
+def _placed(part: Part, frame: Frame, own: Frame, u: Array, places: Array) -> tuple[Point, Array]:
+    """A part, and its place in the order: its median, or without a scale its first parameter."""
+    scale, coordinate = part.model.scale, u[part.place]
+    leader = -1 if frame.follows is None else frame.follows[part.place]
+    is_ordered = (leader >= 0) & ~frame.is_fixed[part.place]
+    log_slope, log_rest = log_sigmoids(coordinate)
+    alone = coordinate if scale is None else frame.anchor + coordinate
+    place = jnp.where(is_ordered, places[leader] - log_rest, alone)
+    if scale is None:
+        point = locate_anchored(part.model, own, u[part.rows].at[0].set(place))
+    else:
+        at_median = u[part.rows].at[scale].set(_LOG_HAZARD_AT_MEDIAN)
+        point = locate_anchored(part.model, own._replace(anchor=place), at_median, True)
+    point = point._replace(log_jacobian=jnp.where(is_ordered, log_slope, 0.0))
+    return point, point.theta[0] if scale is None else point.quartiles[1]
+
+
+def _is_first_free(is_fixed: Any) -> Array:
+    return ~is_fixed & (jnp.cumsum(~is_fixed) == 1)
+
+
+def log_free_shares(is_fixed: Any, log_weights: Array) -> Array:
+    """What share each free weight has of all the free ones."""
+    logs = jnp.where(is_fixed, _LEFT_OUT, log_weights)
+    return logs - log_sum(list(logs))
+
+
+def _weights(is_fixed: Any, fixed_theta: Any, u: Array) -> tuple[Array, Array]:
+    """The logits of a mixture's weights. The free ones share what the fixed ones leave."""
+    log_held = log_sigmoids(fixed_theta)[0]
+    taken = jnp.sum(jnp.where(is_fixed, jnp.exp(log_held), 0.0))
+    log_left = jnp.log1p(-jnp.where(jnp.all(is_fixed), 0.0, taken))
+    log_shares = log_free_shares(is_fixed, jnp.where(_is_first_free(is_fixed), 0.0, u))
+    logs = jnp.where(is_fixed, log_held, log_left + log_shares)
+    others = jax.nn.logsumexp(jnp.where(np.eye(len(u)), _LEFT_OUT, logs), axis=1)
+    return jnp.where(is_fixed, fixed_theta, logs - others), log_shares
+
+
+def idle_penalty(model: Model, frame: Frame, u: Array) -> Array | float:
+    """Minus the log of a standard normal density, which holds each idle weight's coordinate."""
+    return sum(
+        jnp.sum(jnp.where(_is_first_free(frame.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))
+        for rows in (layout_of(model).weights if model.is_composite else ())
+    )

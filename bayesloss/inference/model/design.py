@@ -1,0 +1,337 @@
+"""How coefficients and covariates give each row's parameters.
+
+Users see phi: for each parameter its coefficients, or its one entry of theta, and then the pooled
+classes. The search moves in psi: theta for the average claim, then the coefficients of the centred
+and scaled covariates, then the classes' effects.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpyro.distributions import constraints
+
+from bayesloss.boundary.caller import warn
+from bayesloss.data.claims import Claims
+from bayesloss.data.formulas.formula import (
+    INTERCEPT,
+    Columns,
+    Formula,
+    adding_up_to_one,
+    formulas_by_parameter,
+)
+from bayesloss.data.observations import Observations
+from bayesloss.data.spelling.dtypes import converted, native_with_days
+from bayesloss.errors import InputError
+from bayesloss.inference.model.coordinates import starts_at_scale
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.products import CELLS_AT_ONCE, inner
+
+# A column with less than this share of its variance left by those before it is collinear.
+_COLLINEAR = 1e-11
+_MOST_ENTRIES = 400_000_000
+_SAMPLE = 4000
+
+
+class Rows(NamedTuple):
+    """theta = offset + (values * phi) @ owners; owners[i, j] is 1 if phi[i] is of theta[j]."""
+
+    values: np.ndarray
+    owners: np.ndarray
+    offset: np.ndarray
+
+    @staticmethod
+    def plain(size: int) -> "Rows":
+        return _OneRow(np.ones((1, size)), np.eye(size), np.zeros((1, size)))
+
+    def theta(self, phi: np.ndarray) -> np.ndarray:
+        """Indexed by the leading axes of phi, the row and the parameter."""
+        return self.offset + self.values @ (phi[..., None] * self.owners)
+
+    def at(self, rows: Any) -> "Rows":
+        return Rows(self.values[rows], self.owners, self.offset[rows])
+
+
+class _OneRow(Rows):
+    """Without a formula theta is phi, and may be long or infinite: no product is formed."""
+
+    def theta(self, phi: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(phi[..., None, :], (*phi.shape[:-1], *self.values.shape))
+
+    def at(self, rows: Any) -> "Rows":
+        return _OneRow(*super().at(rows))
+
+
+class Pool(NamedTuple):
+    """One (1 | column). Its effects lie at `places` in both phi and psi."""
+
+    parameter: int
+    name: str
+    column: str
+    classes: list[str]
+    places: np.ndarray
+
+
+class Covariates:
+    """The formulas at the claims' cells: the part of a design that every family shares."""
+
+    def __init__(self, texts: dict[str, str], claims: Claims, first_rules: bool = False) -> None:
+        """`first_rules` is as for `Formula`, and leaves objects and durations as categories."""
+        self.texts, self.first_rules = texts, first_rules
+        self.formulas = {name: Formula(text, first_rules) for name, text in texts.items()}
+        self.frame = pd.DataFrame(index=range(len(claims)))
+        if claims.covariates is not None:
+            self.frame = self.typed(claims.covariates)
+        factors = self._settle(claims.weight)
+        used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
+        if list(used) != list(self.frame):
+            self.frame = self.frame[list(used)]
+        self.cell, self.first = _cells(self.frame)
+        self.weight = np.bincount(self.cell, claims.weight)
+        self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
+
+    @staticmethod
+    def of(
+        formula: Any, observations: Observations, first_rules: bool = False
+    ) -> "Covariates | None":
+        if formula is None:
+            return None
+        claims = observations.in_memory("a formula")
+        return Covariates(formulas_by_parameter(formula), claims, first_rules)
+
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The claims' rows or new ones, with the types that formulas work on."""
+        return frame if self.first_rules else converted(frame, native_with_days)
+
+    def _settle(self, weight: np.ndarray) -> dict[str, Any]:
+        """Each formula's factors, with levels and knots to which rows of weight 0 add nothing."""
+
+        def factors(frame: pd.DataFrame) -> dict[str, Any]:
+            return {name: each.factors(frame, weight) for name, each in self.formulas.items()}
+
+        if self.first_rules or weight.all():
+            return factors(self.frame)
+        # A copy of a row that counts takes their places, so that errors name the right rows.
+        stand_in = int(np.argmax(weight > 0))
+        rows = np.where(weight > 0, np.arange(len(weight)), stand_in)
+        counted = self.frame.iloc[rows].reset_index(drop=True)
+        settled = factors(counted)
+        try:
+            return factors(self.frame)
+        except InputError as error:
+            message = (
+                "the formula does not cover some rows of weight 0, so in figures by claim all such "
+                f"rows take the covariates of row {stand_in + 1}. The fit is unaffected. ({error})"
+            )
+            warn(message)
+            self.frame = counted
+            return settled
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The covariates of each cell."""
+        return self.frame.iloc[self.first]
+
+    def typical(self) -> pd.DataFrame:
+        """One row, of each category's most frequent level and each number's median."""
+        formulas, cells = self.formulas.values(), self.cells
+        categories = {name for f in formulas for name in (*f.references, *f.pooled)}
+
+        def middle(name: Any) -> Any:
+            counts = pd.Series(self.weight).groupby(cells[name].to_numpy()).sum()
+            if name in categories or cells[name].dtype.kind not in "iufM":
+                return counts.idxmax()
+            return (counts.cumsum() >= counts.sum() / 2).idxmax()
+
+        return pd.DataFrame({name: [middle(name)] for name in cells}, index=["typical"])
+
+
+def _cells(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's cell, and each cell's first row."""
+    if not frame.shape[1]:
+        return np.zeros(len(frame), int), np.zeros(1, int)
+    if any(frame[name].iloc[:_SAMPLE].nunique() > 0.9 * _SAMPLE for name in frame):
+        return np.arange(len(frame)), np.arange(len(frame))  # too few repeats to look for
+    cell = frame.groupby(list(frame), sort=False, observed=True).ngroup().to_numpy()
+    return cell, np.unique(cell, return_index=True)[1]
+
+
+class Design:
+    def __init__(self, model: Model, covariates: Covariates) -> None:
+        if model.is_composite:
+            raise InputError(f"{model.key} takes no formula: it has no one scale. Fit each class.")
+        self.model, self.covariates = model, covariates
+        size, columns = len(model.names), covariates.columns
+        for name in columns:
+            if model.index(name) == model.scale and starts_at_scale(model):
+                raise InputError(f"the scale of {model.key} is where it starts: use shape ~ ...")
+        self.names: list[str] = []
+        owners: list[int] = []
+        for index, name in enumerate(model.names):
+            own = [f"{name}:{term}" for term in columns[name].names] if name in columns else [name]
+            self.names += own
+            owners += [index] * len(own)
+        self.coefficient_count = len(self.names)
+
+        blocks = {
+            model.index(n): _standardised(n, c, covariates.weight) for n, c in columns.items()
+        }
+        blocks = dict(sorted(blocks.items()))
+        self.slope_owners = [index for index, block in blocks.items() for _ in block.kept]
+        self.without_intercept = [
+            index for index, block in blocks.items() if not block.constant.any()
+        ]
+        self.pools = self._pools(size + len(self.slope_owners))
+        for pool in self.pools:
+            self.names += [f"{pool.name}[{level}]" for level in pool.classes]
+            owners += [pool.parameter] * len(pool.classes)
+        self.slope_owners += owners[self.coefficient_count :]
+        self.owners = np.eye(size)[owners]
+        if len(covariates.weight) * len(self.names) > _MOST_ENTRIES:
+            raise InputError("formula: too many coefficients for this many distinct rows.")
+        self._relate_phi_to_psi(blocks)
+        memberships = self._memberships(covariates.cells) if self.pools else []
+        parts = [*(block.values for block in blocks.values()), *memberships]
+        self.standardised = parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _pools(self, place: int) -> list[Pool]:
+        pools = []
+        for name, formula in self.covariates.formulas.items():
+            for column, classes in formula.classes.items():
+                places = place + np.arange(len(classes))
+                pools.append(
+                    Pool(self.model.index(name), f"{name}:{column}", column, classes, places)
+                )
+                place += len(classes)
+        if pools and self.without_intercept:
+            raise InputError("formula: with pooled classes, every formula needs its intercept.")
+        return pools
+
+    def _relate_phi_to_psi(self, blocks: dict[int, "_Block"]) -> None:
+        """phi = to_phi @ psi + origin. `matches` pairs each entry of psi with one of phi."""
+        size, cells = len(self.model.names), len(self.covariates.weight)
+        self.to_phi = np.zeros((len(self.names), size + len(self.slope_owners)))
+        self.origin, self.offset = np.zeros(len(self.names)), np.zeros((cells, size))
+        self.matches = np.arange(self.to_phi.shape[1])
+        place = size
+        for index in range(size):
+            own = np.flatnonzero(self.owners[: self.coefficient_count, index])
+            if index not in blocks:
+                self.to_phi[own, index], self.matches[index] = 1, own[0]
+                continue
+            block = blocks[index]
+            slopes = place + np.arange(len(block.kept))
+            self.to_phi[own, index] = block.constant
+            self.to_phi[np.ix_(own, slopes)] = -np.outer(
+                block.constant, block.means / block.spreads
+            )
+            self.to_phi[own[block.kept], slopes] += 1 / block.spreads
+            self.origin[own] = -block.constant * block.mean_offset
+            self.offset[:, index] = block.offset - block.mean_offset
+            self.matches[index], self.matches[slopes] = own[block.dropped], own[block.kept]
+            place += len(block.kept)
+        for pool in self.pools:
+            self.to_phi[pool.places, pool.places] = 1
+
+    def phi(self, psi: np.ndarray) -> np.ndarray:
+        return psi @ self.to_phi.T + self.origin
+
+    def covariance_of_phi(self, of_psi: np.ndarray) -> np.ndarray:
+        return self.to_phi @ of_psi @ self.to_phi.T
+
+    def to_psi(self) -> np.ndarray:
+        """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
+        free = np.delete(np.arange(self.to_phi.shape[1]), self.without_intercept)
+        inverse = np.zeros(self.to_phi.shape[::-1])
+        inverse[free] = np.linalg.inv(self.to_phi[:, free])
+        return inverse
+
+    def shown(self) -> Model:
+        """The entries of phi, as if they were a model's parameters."""
+        rules = dict(zip(self.model.names, self.model.constraints, strict=True))
+        names = [*self.names, *(f"{pool.name}:sd" for pool in self.pools)]
+        own = [rules.get(name, constraints.real) for name in self.names]
+        own += [constraints.positive] * len(self.pools)
+        return replace(self.model, names=tuple(names), constraints=tuple(own))
+
+    def class_labels(self, pool: Pool, frame: pd.DataFrame) -> np.ndarray:
+        formula = self.covariates.formulas[self.model.names[pool.parameter]]
+        return formula.pooled[pool.column].labels(self.covariates.typed(frame)).to_numpy()
+
+    def _memberships(self, frame: pd.DataFrame) -> list[np.ndarray]:
+        return [
+            1.0 * (self.class_labels(pool, frame)[:, None] == np.array(pool.classes, object))
+            for pool in self.pools
+        ]
+
+    def rows(self, frame: pd.DataFrame | None = None) -> Rows:
+        """Of new rows, or else of the claims' cells. A class not seen before has no effect here."""
+        columns, formulas = self.covariates.columns, self.covariates.formulas
+        if frame is None:
+            frame = self.covariates.cells
+        else:
+            frame = self.covariates.typed(frame)
+            columns = {
+                n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()
+            }
+        constant = Columns([], np.ones((len(frame), 1)), np.zeros(len(frame)))
+        parts = [columns.get(name, constant) for name in self.model.names]
+        values = np.hstack([*(part.values for part in parts), *self._memberships(frame)])
+        return Rows(values, self.owners, np.column_stack([part.offset for part in parts]))
+
+
+class _Block(NamedTuple):
+    values: np.ndarray
+    kept: np.ndarray
+    means: np.ndarray
+    spreads: np.ndarray
+    # The coefficients that add up to a constant, and the column left out for it; zeros if none do.
+    constant: np.ndarray
+    dropped: int
+    offset: np.ndarray
+    mean_offset: float
+
+
+def _standardised(parameter: str, columns: Columns, weight: np.ndarray) -> _Block:
+    names, values, share = columns.names, columns.values, weight / weight.sum()
+    if not names:
+        raise InputError(f"formula: {parameter} has no terms.")
+    if len(names) >= weight.sum():
+        raise InputError(
+            f"formula: {len(names):,} coefficients, up to {names[-1]!r}, are too many for "
+            f"{weight.sum():g} claims."
+        )
+    counted = values if weight.all() else values[weight > 0]
+    is_indicator = ((counted == 0) | (counted == 1)).all(axis=0)
+    constant = 1.0 * (np.array(names) == INTERCEPT)
+    if not constant.any():
+        constant = adding_up_to_one(counted)
+    dropped = int(np.argmax(constant != 0))
+    kept = np.delete(np.arange(len(names)), [dropped] if constant.any() else [])
+    means = np.einsum("i,ij", share, values)[kept] * constant.any()
+    centred = values.T[kept].T
+    centred -= means
+    slabs = (slice(n, n + CELLS_AT_ONCE) for n in range(0, len(share), CELLS_AT_ONCE))
+    products: Any = sum(inner(centred[rows].T * share[rows], centred[rows].T) for rows in slabs)
+    deviations = np.sqrt(np.diag(products))
+    _refuse_collinear([names[n] for n in kept], products, deviations <= 1e-13 * np.abs(means))
+    # An indicator keeps its unit, so that a rare level does not get a far wider prior.
+    spreads = np.where(is_indicator[kept], 1.0, deviations)
+    centred /= spreads
+    mean_offset = float(np.sum(share * columns.offset) * constant.any())
+    return _Block(centred, kept, means, spreads, constant, dropped, columns.offset, mean_offset)
+
+
+def _refuse_collinear(names: list[str], products: np.ndarray, is_constant: np.ndarray) -> None:
+    if is_constant.any():
+        raise InputError(f"formula: {names[is_constant.argmax()]} is the same for every claim.")
+    deviations = np.sqrt(np.diag(products))
+    correlations = products / np.outer(deviations, deviations)
+    left = correlations.copy()
+    for n, name in enumerate(names):
+        if left[n, n] < _COLLINEAR:
+            parts = np.linalg.solve(correlations[:n, :n], correlations[:n, n])
+            others = ", ".join(names[m] for m in np.flatnonzero(np.abs(parts) > 1e-5))
+            raise InputError(f"formula: {name} is collinear with {others}. Take one of them out.")
+        left[n + 1 :, n + 1 :] -= np.outer(left[n + 1 :, n], left[n, n + 1 :]) / left[n, n]

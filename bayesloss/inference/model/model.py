@@ -1,0 +1,218 @@
+"""A family as something to fit: its parameters by name, on an unconstrained scale."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import biject_to, constraints
+
+from bayesloss.distributions.axis import LOG_AXIS, LogAxis
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.baselines import LogLocationScale
+from bayesloss.distributions.composite.parts import Composite, Role, is_composite, parts_of, roles
+from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.distributions.family import Family
+from bayesloss.distributions.generators import Generator
+from bayesloss.distributions.registry import FAMILIES, family
+from bayesloss.errors import InputError, unknown_name
+
+SEMIPARAMETRIC = "semiparametric"
+_KEYS = {cls: key for key, cls in FAMILIES.items()}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A vector `theta` holds the log of each positive parameter, and each real one as it is."""
+
+    structure: Any
+    key: str = field(compare=False)
+    names: tuple[str, ...]
+    constraints: tuple[Any, ...] = field(compare=False)
+    axis: LogAxis = field(compare=False)
+    cache_key: str | None = field(compare=False)
+    # The index of a true scale; of the shape that sets the exponent on x / scale; and the power
+    # of that shape which the exponent is.
+    scale: int | None = field(compare=False)
+    shape: int | None = field(compare=False)
+    shape_power: int = field(compare=False)
+    # A splice or a mixture. It has no one scale: see `layout`.
+    is_composite: bool = field(default=False, compare=False)
+    is_mixture: bool = field(default=False, compare=False)
+    has_atom: bool = field(default=False, compare=False)
+    # The index and value of each threshold that is taken from the law as it was written.
+    given: tuple[tuple[int, float], ...] = ()
+
+    @staticmethod
+    def of(spec: Any) -> "Model":
+        """From a key, a class, or a distribution whose composition is to be fitted."""
+        is_law = isinstance(spec, LossDistribution)
+        is_named = spec is Semiparametric or (isinstance(spec, str) and spec == SEMIPARAMETRIC)
+        if is_named or (is_law and any(spec._own_shapes())):
+            raise InputError(
+                "the semiparametric law is not a family. Call bayesloss.semiparametric(claims), or "
+                "leave out --family."
+            )
+        if is_law:
+            model = _model(jax.tree.structure(spec))
+            return model._with_thresholds_of(spec) if model.is_composite else model
+        cls = family(spec)
+        if issubclass(cls, Composite):
+            raise InputError(f"{cls.__name__} is made of parts. Pass an instance, not the class.")
+        if cls._components:
+            raise InputError(
+                f"{cls.__name__} is a generator. Pass it applied to a baseline, with any values."
+            )
+        return _model(jax.tree.structure(cls.tree_unflatten(None, [1.0] * len(cls._fields()))))
+
+    def _with_thresholds_of(self, law: LossDistribution) -> "Model":
+        leaves = enumerate(zip(jax.tree.leaves(law), roles(law), strict=True))
+        given = [(n, float(np.ravel(x)[0])) for n, (x, role) in leaves if role is Role.GIVEN]
+        if not given:
+            return self
+        places = ", ".join(f"{value:.12g}" for _, value in given)
+        return replace(self, key=f"{self.key} at {places}", given=tuple(given))
+
+    def __reduce__(self) -> Any:
+        given = dict(self.given)
+        law = self.build([given.get(n, 1.0) for n in range(self.structure.num_leaves)])
+        return _unpickled, (law, self.names, self.constraints)
+
+    @property
+    def family(self) -> type[LossDistribution]:
+        return type(self.build([1.0] * len(self.names)))
+
+    @property
+    def size(self) -> int:
+        """The length of theta."""
+        return len(self.names)
+
+    @property
+    def largest_loss(self) -> float:
+        """That has a likelihood."""
+        return self.axis.end if self.has_atom else float(np.nextafter(self.axis.end, 0))
+
+    def index(self, name: str) -> int:
+        if name not in self.names:
+            raise unknown_name(f"{self.key} parameter", name, self.names)
+        return self.names.index(name)
+
+    def build(self, values: Any) -> LossDistribution:
+        return self.structure.unflatten(list(values))
+
+    def chosen(self, choices: Any) -> "Model":
+        """For a model that stands for several families, the one that `choices` picks."""
+        return self
+
+    def values(self, theta: Any) -> list[Any]:
+        """The parameters, from a theta whose first axis runs over them."""
+        return [_constrained(rule, t) for rule, t in zip(self.constraints, theta, strict=True)]
+
+    def theta_of(self, index: int, value: float) -> float:
+        rule = self.constraints[index]
+        return float(np.log(value) if rule is constraints.positive else biject_to(rule).inv(value))
+
+    def log_jacobian(self, index: int, theta: Any) -> Any:
+        """The log derivative of one parameter in its entry of theta."""
+        rule = self.constraints[index]
+        if rule is constraints.positive:
+            return theta
+        if rule is constraints.real:
+            return 0.0 * theta
+        return biject_to(rule).log_abs_det_jacobian(theta, _constrained(rule, theta))
+
+    def unit_law(self, theta: Any) -> tuple[LossDistribution, Array]:
+        """The law at scale 1, and the shift of z that stands for its scale.
+
+        On a ridge the scale can be 1e-200, where its own second derivatives overflow.
+        """
+        values = self.values(theta)
+        if self.scale is None:
+            return self.build(values), jnp.zeros(())
+        values[self.scale] = np.float64(1)
+        return self.build(values), theta[self.scale]
+
+
+def _unpickled(law: LossDistribution, names: tuple[str, ...], rules: tuple[Any, ...]) -> Model:
+    """A regression's coefficients stand in for the names of its family's parameters."""
+    return replace(Model.of(law), names=names, constraints=rules)
+
+
+def _constrained(rule: Any, theta: Any) -> Any:
+    if rule is constraints.real:
+        return theta
+    if rule is constraints.positive:
+        return (jnp if isinstance(theta, jax.Array) else np).exp(theta)
+    return biject_to(rule)(theta)
+
+
+@cache
+def _model(structure: Any) -> Model:
+    template = structure.unflatten([np.float64(1)] * structure.num_leaves)
+    names: list[str] = []
+    rules = []
+    for name, rule in template._named_parameters():
+        repeats = sum(re.fullmatch(rf"{name}(_\d+)?", earlier) is not None for earlier in names)
+        names.append(f"{name}_{repeats + 1}" if repeats else name)
+        rules.append(rule)
+    if not names:
+        raise InputError(f"{template!r} has no parameters to fit.")
+    probe = [np.float64(_constrained(rule, 0.1 * (1 + n))) for n, rule in enumerate(rules)]
+    baseline = structure.unflatten(probe)._baseline()
+
+    def passed_to_baseline(name: str) -> int | None:
+        """Its index, if the parameter is the baseline's of that name and does nothing else."""
+        if name not in names or name not in baseline.arg_constraints:
+            return None
+        index = names.index(name)
+        doubled = [value * (1 + (n == index)) for n, value in enumerate(probe)]
+        before, after = (expanded(structure.unflatten(values)) for values in (probe, doubled))
+        changes = np.array(jax.tree.leaves(after)) != np.array(jax.tree.leaves(before))
+        ratio = vars(after._baseline())[name] / vars(before._baseline())[name]
+        is_positive = rules[index] is constraints.positive
+        return index if is_positive and changes.sum() == 1 and np.isclose(ratio, 2) else None
+
+    scale = passed_to_baseline("scale") if baseline._axis is LOG_AXIS else None
+    has_exponent = scale is not None and isinstance(baseline, LogLocationScale)
+    key = _key(template)
+    return Model(
+        structure=structure,
+        key=key,
+        names=tuple(names),
+        constraints=tuple(rules),
+        axis=baseline._axis,
+        cache_key=key if _is_built_in(template) else None,
+        scale=scale,
+        shape=passed_to_baseline("shape") if has_exponent else None,
+        shape_power=getattr(baseline, "_shape_power", 1),
+        is_composite=is_composite(template),
+        is_mixture=Role.WEIGHT in roles(template),
+        has_atom=baseline._atom is not None,
+    )
+
+
+def expanded(law: LossDistribution) -> LossDistribution:
+    """With each named family replaced by its generators and baseline."""
+    if isinstance(law, Family):
+        return expanded(law.law())
+    if isinstance(law, Generator):
+        return law.tree_unflatten(None, [expanded(law.base), *law.get_args().values()])
+    return law
+
+
+def _key(law: LossDistribution) -> str:
+    cls = type(law)
+    name = _KEYS.get(cls) or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    inner = [_key(part) for part in parts_of(law)]
+    inner = law._variant(inner) if isinstance(law, Composite) else inner
+    return f"{name}({', '.join(inner)})" if inner else name
+
+
+def _is_built_in(law: LossDistribution) -> bool:
+    # Constants held beside the parameters are no part of the key.
+    inner = all(map(_is_built_in, parts_of(law))) and law.tree_flatten()[1] is None
+    return inner and type(law).__module__.startswith("bayesloss.")

@@ -1,0 +1,95 @@
+"""Where the parts, weights and thresholds of a model lie in its vector of parameters."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.composite.mixtures import Mixing
+from bayesloss.distributions.composite.parts import Role, is_composite, parts_of, roles
+from bayesloss.distributions.composite.splices import Spliced
+from bayesloss.inference.model.model import Model
+
+
+class Part(NamedTuple):
+    """An ordinary family within a composite one. An ordinary model is its own only part."""
+
+    model: Model
+    rows: slice
+    # For a component: the index of its mixture's first weight, and of its own.
+    mixture: int | None = None
+    weight: int | None = None
+    # For the tail of a splice: the index of its threshold.
+    beyond: int | None = None
+
+    @property
+    def is_component(self) -> bool:
+        return self.mixture is not None
+
+    @property
+    def scale(self) -> int | None:
+        return None if self.model.scale is None else self.rows.start + self.model.scale
+
+    @property
+    def exponent(self) -> int | None:
+        return None if self.model.shape is None else self.rows.start + self.model.shape
+
+    @property
+    def place(self) -> int:
+        """The coordinate by which components are put in order."""
+        return self.rows.start + (self.model.scale or 0)
+
+
+@dataclass
+class Layout:
+    roles: list[Role]
+    parts: list[Part] = field(default_factory=list)
+    weights: list[slice] = field(default_factory=list)
+    # Each with the index of its threshold.
+    excess_scales: list[tuple[int, int]] = field(default_factory=list)
+
+    def having(self, *wanted: Role) -> list[int]:
+        return [index for index, role in enumerate(self.roles) if role in wanted]
+
+    @property
+    def thresholds(self) -> list[int]:
+        """Those that can be estimated."""
+        return self.having(Role.THRESHOLD)
+
+    @property
+    def is_amount(self) -> np.ndarray:
+        """Whether each parameter is in the claims' units."""
+        amounts = self.having(Role.THRESHOLD, Role.GIVEN, Role.EXCESS_SCALE)
+        scales = [part.scale for part in self.parts if part.scale is not None]
+        return np.isin(np.arange(len(self.roles)), amounts + scales)
+
+    def _take(self, law: LossDistribution, first: int) -> None:
+        parts = parts_of(law)
+        edges = np.cumsum([first, *(len(jax.tree.leaves(part)) for part in parts)]).tolist()
+        own = range(edges[-1], first + len(jax.tree.leaves(law)))
+        for number, part in enumerate(parts):
+            rows = slice(edges[number], edges[number + 1])
+            if is_composite(part):
+                self._take(part, rows.start)
+            elif rows.stop > rows.start and isinstance(law, Mixing):
+                self.parts.append(Part(Model.of(part), rows, own[0], own[number]))
+            elif rows.stop > rows.start:
+                beyond = own[0] if isinstance(law, Spliced) and number else None
+                self.parts.append(Part(Model.of(part), rows, beyond=beyond))
+        if isinstance(law, Mixing):
+            self.weights.append(slice(own.start, own.stop))
+        self.excess_scales += [(n, own[0]) for n in own if self.roles[n] is Role.EXCESS_SCALE]
+
+
+@cache
+def layout_of(model: Model) -> Layout:
+    size = len(model.names)
+    if not model.is_composite:
+        return Layout([Role.PLAIN] * size, [Part(model, slice(0, size))])
+    template = model.build(np.ones(size))
+    layout = Layout(roles(template))
+    layout._take(template, 0)
+    return layout

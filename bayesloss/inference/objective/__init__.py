@@ -1,0 +1,1 @@
+"""A model put to observations, and the search over its likelihood."""

@@ -1,0 +1,107 @@
+"""A likelihood without a maximum: the density has piled up on a tie, or on an extreme claim."""
+
+import numpy as np
+
+from bayesloss.data.tally import Points, Tally
+from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.buffers import on_axis
+from bayesloss.inference.objective.composite_starts import edges
+from bayesloss.inference.objective.exact_check import log_densities
+from bayesloss.inference.objective.problem import Problem
+
+# A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
+_PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
+# A collapse that a wall cut short is less sharp. At a tie of this share, the probe is wider.
+_HEAVY_TIE, _WIDE_PROBE_STEP = 0.05, 0.1
+# Neither counts if there is next to no density there, as at an outlier far down a steep tail.
+_NEGLIGIBLE_LOG_DENSITY = -5.0
+# A component of a mixture may well be narrow. One that collapses goes on to be narrower than this.
+_COMPONENT_PROBE_STEP = 1e-3
+# Fewer tied claims than this are chance, beside an edge at an extreme.
+_FEW_TIED = 5
+# Within this many steps of the end of its support, a sound density bends as sharply.
+_STEPS_FROM_THE_END = 8
+# On the z axis, a support that ends this close to a claim has closed on it.
+CLOSED_GAP = 1e-6
+
+
+def support_end(model: Model, theta: np.ndarray) -> np.ndarray:
+    """On the z axis, for each row of theta."""
+    return np.asarray(model.build(model.values(theta.T))._ends()[1])
+
+
+def closed_on(claim: str) -> str:
+    return (
+        f"the law ends at {claim}, where the likelihood has no maximum, as for uniform losses or a "
+        "generalised Pareto shape of -1 or less. If that amount is a policy limit, declare it. "
+        "Otherwise use method 'mps', the semiparametric law, or a family on (0, 1) for the share "
+        "of a known maximum."
+    )
+
+
+def closes_on_largest(problem: Problem, theta: np.ndarray, tally: Tally) -> str | None:
+    """The cause and the remedy, if the end of the support has come down to the largest claim."""
+    if not len(x := tally.exact.x) or x[-1] >= problem.model.axis.end:
+        return None
+    gap = support_end(problem.model, theta) - on_axis(problem.model.axis, x[-1:])[0]
+    return closed_on(f"the largest claim, {x[-1]:.12g}") if gap < CLOSED_GAP else None
+
+
+def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = False) -> str | None:
+    """The cause and the remedy, if the density has collapsed onto a tie or an extreme claim."""
+    model, exact = problem.model, tally.exact
+    marks = exact.landmarks()
+    if model.axis is not LOG_AXIS:  # the end is known there, and a steep fall towards it is a ridge
+        marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
+    marks = np.arange(len(exact.x)) if model.is_mixture else marks
+    marks = marks[exact.x[marks] < model.axis.end]
+    if not len(marks) or problem.from_claims or not problem.free_count:
+        return None
+    is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min())
+    step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * problem.outline.spread
+    if model.is_mixture:
+        step = np.full(len(marks), _COMPONENT_PROBE_STEP * problem.outline.spread)
+    # What the density does below every deductible is of no consequence.
+    floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
+    first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
+    z = first[:, None] + step[:, None] * np.arange(3)
+    z = z if model.axis is LOG_AXIS else np.minimum(z, 30.0)
+    x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
+    stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
+    log_density = (
+        np.maximum(log_densities(problem, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
+    )
+    sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
+    if model.is_composite:  # a jump at a threshold is no collapse
+        for kink in np.exp(theta[edges(model)]):
+            sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
+    dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
+    sharp &= dense
+    if sharp.any():  # finding the end builds the law, which most fits can be spared
+        sharp &= first + _STEPS_FROM_THE_END * step < support_end(model, theta)
+    return _cause(model, exact, marks[sharp]) if sharp.any() else None
+
+
+def _cause(model: Model, exact: Points, marks: np.ndarray) -> str:
+    # A compressed tally has points that weigh less than a claim.
+    one, mark = max(exact.weight.min(), 1), marks[np.argmax(exact.weight[marks])]
+    if marks[0] == 0 and exact.weight[mark] < _FEW_TIED * one:
+        mark = 0
+    value, weight = exact.x[mark], exact.weight[mark]
+    if model.is_mixture:
+        return (
+            f"a component collapses onto the claims at {value:.6g}. Use fewer components, fix "
+            "their shapes, or enter tied claims as size bands."
+        )
+    if weight <= one and mark == len(exact.x) - 1:
+        return closed_on(f"the largest claim, {value:.12g}")
+    if weight > one or mark:
+        return (
+            f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "
+            "enter those claims as a size band, or choose a family with fewer parameters."
+        )
+    return (
+        f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "
+        "from some amount up, give that as the deductible. Or try a family with fewer parameters."
+    )

@@ -1,1 +1,0 @@
-"""Parameters that depend on covariates. Claims with equal covariates form a cell."""
