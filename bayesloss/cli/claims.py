@@ -12,6 +12,7 @@ OPTIONS: dict[str, tuple[str | None, str]] = {
     "loss": ("COL", "ground-up losses (default: 'loss', or the only numbers)"),
     "deductible": ("COL|N", "what a claim had to reach"),
     "limit": ("COL|N", "the largest payment"),
+    "seen_below": ("COL|N", "a claim is listed only if its ground-up loss did not exceed this"),
     "censored": ("COL", "true where a loss is known only to exceed its value"),
     "weight": ("COL", "how many claims each row stands for"),
     "date": ("COL", "the dates of the claims"),

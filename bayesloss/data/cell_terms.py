@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.gauss import KEPT_POINTS, NODES_PER_PANEL
 from bayesloss.data.observations import PANELS
 from bayesloss.data.tally import Tally
@@ -46,16 +46,16 @@ def cell_terms(
         x = np.column_stack([end[wanted] for end in ends])
         return Terms(x, sign * claims.weight[wanted], cell[wanted])
 
-    is_exact, beyond = claims.loss == claims.upper, np.full(len(cell), np.inf)
+    is_exact, seen_below = claims.loss == claims.upper, claims.seen_below
     exact = [rows(is_exact, 1, claims.loss)]
     ranges = [
-        rows(~is_exact, 1, claims.loss, claims.upper),
-        rows(claims.deductible > 0, -1, claims.deductible, beyond),
+        rows(~is_exact, 1, claims.loss, np.minimum(claims.upper, seen_below)),
+        rows((claims.deductible > 0) | (seen_below < np.inf), -1, claims.deductible, seen_below),
     ]
     order = np.argsort(cell) if is_crowded.any() else cell
     for number in np.flatnonzero(is_crowded):
         own = order[sizes[:number].sum() :][: sizes[number]]
-        tally = Tally.of(claims._rows(own)).compressed(PANELS[stage])
+        tally = Tally.of(rows_of(claims, own)).compressed(PANELS[stage])
         for parts, (x, weight) in ((exact, tally.exact), (ranges, tally.ranges())):
             parts.append(Terms(np.atleast_2d(x).T, weight, np.full(len(weight), number)))
 

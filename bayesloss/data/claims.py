@@ -1,13 +1,14 @@
 """Claims: what is known of each loss, and the terms under which it was seen."""
 
 import copy
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, refuse
+from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, positive, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.spelling.dtypes import converted, native
 from bayesloss.errors import InputError
@@ -15,6 +16,7 @@ from bayesloss.labels import aligned, in_order, index_of
 
 # A loss this close to deductible + limit has reached it; the sum itself may be rounded.
 _ROUNDING = 4e-16
+_COLUMNS = ("loss", "upper", "deductible", "limit", "weight", "seen_below")
 
 
 class Claims:
@@ -23,6 +25,9 @@ class Claims:
     A claim is in the data only because it reached its `deductible`. `limit` is the largest payment:
     a loss at or above deductible + limit is censored there. A `censored` loss is known only to
     exceed its value. A row of `weight` 3 is three such claims.
+
+    `seen_below` is right truncation: the claim is in the data only because its ground-up loss did
+    not exceed this amount. A censored loss then lies between its value and `seen_below`.
 
     A pandas argument that has the labels of `loss` in another order is put in the order of `loss`.
 
@@ -52,15 +57,17 @@ class Claims:
         covariates: Any = None,
         *,
         below_deductible: str = "refuse",
+        seen_below: ArrayLike = np.inf,
     ) -> None:
         self._labels = index_of(loss)
-        deductible, limit, censored, weight, covariates = _beside(
+        deductible, limit, censored, weight, seen_below, covariates = _beside(
             covariates,
             loss=loss,
             deductible=deductible,
             limit=limit,
             censored=censored,
             weight=weight,
+            seen_below=seen_below,
         )
         amounts = _amounts("loss", loss)
         refuse(
@@ -70,13 +77,13 @@ class Claims:
                 "Take nil claims and recoveries out of the data."
             ),
         )
-        self._set_terms(len(amounts), deductible, limit, weight, covariates)
+        self._set_terms(len(amounts), deductible, limit, weight, seen_below, covariates)
         below = rows_below(below_deductible, amounts, amounts, self.deductible)
         flags = per_claim(
             "censored", censored, len(amounts), lambda f: (f == 0) | (f == 1), "true or false", True
         )
-        self._set_ranges(amounts, np.where(flags, np.inf, amounts) if flags.any() else amounts)
-        self._settle(below_deductible, below)
+        upper = np.where(flags, np.inf, amounts) if flags.any() else amounts
+        self._set_ranges(amounts, upper, below_deductible, below)
 
     @classmethod
     def from_payments(
@@ -87,13 +94,18 @@ class Claims:
         censored: ArrayLike = False,
         weight: ArrayLike = 1,
         covariates: Any = None,
+        *,
+        seen_below: ArrayLike = np.inf,
     ) -> Self:
-        """Claims from amounts paid, net of the deductible and capped at the limit."""
+        """Claims from amounts paid, net of the deductible and capped at the limit.
+
+        `seen_below` is a ground-up amount here too.
+        """
         paid, labels = _amounts("payment", payment), index_of(payment)
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
         borne = not_negative("deductible", in_order("deductible", deductible, labels), len(paid))
         loss = paid + borne if labels is None else pd.Series(paid + borne, labels)
-        return cls(loss, deductible, limit, censored, weight, covariates)
+        return cls(loss, deductible, limit, censored, weight, covariates, seen_below=seen_below)
 
     @classmethod
     def from_groups(
@@ -106,14 +118,21 @@ class Claims:
         covariates: Any = None,
         *,
         below_deductible: str = "refuse",
+        seen_below: ArrayLike = np.inf,
     ) -> Self:
         """Counts of claims per size band. A band may start at 0, or end at inf."""
-        upper, count, deductible, limit, covariates = _beside(
-            covariates, lower=lower, upper=upper, count=count, deductible=deductible, limit=limit
+        upper, count, deductible, limit, seen_below, covariates = _beside(
+            covariates,
+            lower=lower,
+            upper=upper,
+            count=count,
+            deductible=deductible,
+            limit=limit,
+            seen_below=seen_below,
         )
         starts = _amounts("lower", lower)
         refuse(starts < 0, lambda row: f"lower is {starts[row]:.12g}, but cannot be negative.")
-        ends = per_claim("upper", upper, len(starts), lambda x: x > 0, "positive (inf for none)")
+        ends = positive("upper", upper, len(starts))
         refuse(
             ends <= starts,
             lambda row: f"upper {ends[row]:.12g} is not above lower {starts[row]:.12g}.",
@@ -121,92 +140,57 @@ class Claims:
         counts = not_negative("count", count, len(starts))
         claims = cls.__new__(cls)
         claims._labels = index_of(lower)
-        claims._set_terms(len(starts), deductible, limit, counts, covariates)
+        claims._set_terms(len(starts), deductible, limit, counts, seen_below, covariates)
         below = rows_below(below_deductible, starts, ends, claims.deductible)
         if below_deductible != "ground-up":
             starts = np.maximum(starts, claims.deductible)
-        claims._set_ranges(starts, ends)
-        claims._settle(below_deductible, below)
+        claims._set_ranges(starts, ends, below_deductible, below)
         return claims
 
     def _set_terms(
-        self, rows: int, deductible: Any, limit: Any, weight: Any, covariates: Any
+        self, rows: int, deductible: Any, limit: Any, weight: Any, seen_below: Any, covariates: Any
     ) -> None:
         self.deductible = not_negative("deductible", deductible, rows)
-        self.limit = per_claim("limit", limit, rows, lambda x: x > 0, "positive (inf for none)")
+        self.limit = positive("limit", limit, rows)
         self.weight = not_negative("weight", weight, rows)
+        self.seen_below = positive("seen_below", seen_below, rows)
         self.covariates: pd.DataFrame | None = _covariate_frame(covariates, rows)
 
-    def _set_ranges(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        if np.isfinite(self.limit).any():
-            cap = self.deductible + self.limit
-            reached = lower >= cap * (1 - _ROUNDING)
-            lower, upper = np.minimum(lower, cap), np.where(reached | (upper > cap), np.inf, upper)
-        self.loss, self.upper = lower, upper
-        self.loss.flags.writeable = self.upper.flags.writeable = False
-
-    def _settle(self, choice: str, below: np.ndarray) -> None:
-        """Do what `below_deductible` asks for."""
+    def _set_ranges(
+        self, lower: np.ndarray, upper: np.ndarray, choice: str, below: np.ndarray
+    ) -> None:
+        """Apply the terms to each loss, and do what `below_deductible` asks for."""
         if below.any():
             first = f"row {below.argmax() + 1}"
             self._notes = (counted(note_on_rows(choice), int(below.sum()), first),)
+        cap = self.deductible + self.limit if np.isfinite(self.limit).any() else self.limit
         if choice == "ground-up":
             # In a complete listing the large losses were not selected by a deductible either.
-            caps = self.deductible + self.limit
-            self._set_terms(len(self), 0, caps, self.weight, self.covariates)
+            self.deductible, self.limit = not_negative("deductible", 0, len(lower)), cap
             self._notes += (GROUND_UP_NOTE,)
-        elif below.all():
+            below = np.zeros_like(below)
+        if np.isfinite(self.seen_below).any():
+            seen_below = np.where(below, np.inf, self.seen_below)
+            lower, upper = _within_sight(lower, upper, self.deductible, cap, seen_below)
+        if np.isfinite(cap).any():
+            reached = lower >= cap * (1 - _ROUNDING)
+            lower, upper = np.minimum(lower, cap), np.where(reached | (upper > cap), np.inf, upper)
+        self.loss, self.upper = lower, upper
+        if below.all():
             raise InputError("there are no claims: every row is below its deductible.")
-        elif below.any():
-            kept = self._rows(~below)
-            table = None if self.covariates is None else self.covariates[~below]
-            self._set_terms(len(kept), kept.deductible, kept.limit, kept.weight, table)
-            self._set_ranges(kept.loss, kept.upper)
+        if below.any():
             self._kept = np.flatnonzero(~below)
-
-    def _matched(self, name: str, values: Any) -> Any:
-        """Values given later for each claim, in the order of the claims."""
-        index = index_of(values)
-        # `covariates` is numbered afresh, so what comes from it is in order whatever its labels.
-        if index is not None and self.covariates is not None and index.is_(self.covariates.index):
-            return values
-        return in_order(name, values, self._labels, self._kept)
+            for name in _COLUMNS:
+                setattr(self, name, getattr(self, name)[self._kept])
+            if self.covariates is not None:
+                self.covariates = self.covariates[~below].reset_index(drop=True)
+        for name in _COLUMNS:
+            getattr(self, name).flags.writeable = False
 
     @property
     def censored(self) -> np.ndarray:
         """Whether each loss is known only to exceed its value."""
         return np.isinf(self.upper)
-
-    def _censored_below(self, threshold: float) -> Self:
-        """Of a loss at or below the threshold, keep only that it lies there."""
-        # A claim at a deductible that is the threshold has no range to lie in, and stays exact.
-        below = (self.upper <= threshold) & (self.deductible < threshold)
-        # A range that straddles the threshold says nothing of the tail beyond its own upper end.
-        straddles = (self.loss < threshold) & (self.upper > threshold) & np.isfinite(self.upper)
-        claims = copy.copy(self)
-        claims.loss = np.where(below | straddles, self.deductible, self.loss)
-        claims.upper = np.where(below, threshold, self.upper)
-        return claims
-
-    def _rows(self, rows: Any) -> Self:
-        """Some rows, without their covariates."""
-        claims = copy.copy(self)
-        for name in ("loss", "upper", "deductible", "limit", "weight"):
-            setattr(claims, name, getattr(self, name)[rows])
-        claims.covariates = claims._labels = claims._kept = claims._source_rows = None
-        return claims
-
-    def _rounded(self, recorded: np.ndarray, unit: float) -> Self:
-        """Of an exact claim recorded as a multiple of the unit, keep that it lies nearest to it."""
-        multiples = recorded / unit
-        rounded = (self.loss == self.upper) & np.isclose(multiples, np.rint(multiples), 1e-12, 0)
-        claims = copy.copy(self)
-        claims.loss = np.where(
-            rounded, np.maximum(self.loss - unit / 2, self.deductible), self.loss
-        )
-        highest = np.minimum(self.loss + unit / 2, self.deductible + self.limit)
-        claims.upper = np.where(rounded, highest, self.upper)
-        return claims
 
     def __len__(self) -> int:
         return len(self.loss)
@@ -214,11 +198,145 @@ class Claims:
     def __repr__(self) -> str:
         counts = {
             "with a deductible": self.deductible > 0,
+            "right-truncated": np.isfinite(self.seen_below),
             "censored": self.censored,
             "size bands": (self.upper > self.loss) & ~self.censored,
         }
         parts = [f", {rows.sum():,} {label}" for label, rows in counts.items() if rows.any()]
         return "\n".join([f"<Claims: {len(self):,} rows{''.join(parts)}>", *self._notes])
+
+
+def assembled(
+    loss: np.ndarray,
+    upper: np.ndarray,
+    deductible: Any,
+    seen_below: Any,
+    limit: Any = np.inf,
+    weight: Any = 1,
+    covariates: pd.DataFrame | None = None,
+) -> Claims:
+    """Claims from ranges to which their terms have been applied already."""
+    claims = Claims.__new__(Claims)
+    claims._set_terms(len(loss), deductible, limit, weight, seen_below, covariates)
+    claims.loss, claims.upper = loss, upper
+    return claims
+
+
+def _replaced(claims: Claims, **attributes: Any) -> Claims:
+    changed = copy.copy(claims)
+    vars(changed).update(attributes)
+    return changed
+
+
+def rows_of(claims: Claims, rows: Any) -> Claims:
+    """Some rows, without their covariates."""
+    columns = {name: getattr(claims, name)[rows] for name in _COLUMNS}
+    return _replaced(
+        claims, **columns, covariates=None, _labels=None, _kept=None, _source_rows=None
+    )
+
+
+def scaled(claims: Claims, factor: np.ndarray) -> Claims:
+    """Every amount of each row, times that row's factor."""
+    amounts = {name: getattr(claims, name) * factor for name in _COLUMNS if name != "weight"}
+    for column in amounts.values():
+        column.flags.writeable = False
+    return _replaced(claims, **amounts)
+
+
+def censored_below(claims: Claims, threshold: float) -> Claims:
+    """Of a loss at or below the threshold, keep only that it lies there."""
+    loss, upper, deductible = claims.loss, claims.upper, claims.deductible
+    # A claim at a deductible that is the threshold has no range to lie in, and stays exact.
+    below = ((upper <= threshold) | (claims.seen_below <= threshold)) & (deductible < threshold)
+    # A range that straddles the threshold says nothing of the tail beyond its own upper end.
+    straddles = (loss < threshold) & (upper > threshold) & np.isfinite(upper)
+    return _replaced(
+        claims,
+        loss=np.where(below | straddles, deductible, loss),
+        upper=np.where(below, np.minimum(threshold, claims.seen_below), upper),
+    )
+
+
+def rounded(claims: Claims, recorded: np.ndarray, unit: float) -> Claims:
+    """Of an exact claim recorded as a multiple of the unit, keep that it lies nearest to it."""
+    loss, multiples = claims.loss, recorded / unit
+    is_rounded = (loss == claims.upper) & np.isclose(multiples, np.rint(multiples), 1e-12, 0)
+    highest = np.minimum(claims.deductible + claims.limit, claims.seen_below)
+    return _replaced(
+        claims,
+        loss=np.where(is_rounded, np.maximum(loss - unit / 2, claims.deductible), loss),
+        upper=np.where(is_rounded, np.minimum(loss + unit / 2, highest), claims.upper),
+    )
+
+
+def notes_of(claims: Claims) -> tuple[str, ...]:
+    return claims._notes
+
+
+def with_notes(claims: Claims, notes: Iterable[str]) -> Claims:
+    """The same claims, with these notes in place of their own."""
+    return _replaced(claims, _notes=tuple(notes))
+
+
+def with_origin(
+    claims: Claims, source_rows: pd.Index, labels: pd.Index | None, kept: np.ndarray | None
+) -> Claims:
+    """The same claims, knowing their rows in the table that they were read from."""
+    return _replaced(claims, _source_rows=source_rows, _labels=labels, _kept=kept)
+
+
+def source_row(claims: Claims, place: int) -> int:
+    """A claim's row as its source counts it, where that is known. Rows may have been left out."""
+    if claims._source_rows is not None:
+        return int(claims._source_rows[place])
+    return 1 + int(place if claims._kept is None else claims._kept[place])
+
+
+def matched(claims: Claims, name: str, values: Any) -> Any:
+    """Values given later for each claim, in the order of the claims."""
+    index = index_of(values)
+    # `covariates` is numbered afresh, so what comes from it is in order whatever its labels.
+    if index is not None and claims.covariates is not None and index.is_(claims.covariates.index):
+        return values
+    return in_order(name, values, claims._labels, claims._kept)
+
+
+def _within_sight(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    deductible: np.ndarray,
+    cap: np.ndarray,
+    seen_below: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges cut off at `seen_below`. A row that could not have been seen is refused."""
+    refuse(
+        seen_below <= deductible,
+        lambda row: (
+            f"seen_below {seen_below[row]:.12g} is not above its deductible "
+            f"{deductible[row]:.12g}, so no loss could be on record. Give it as a ground-up amount."
+        ),
+    )
+    is_band = (lower < upper) & (upper < np.inf)
+    refuse(
+        (lower > seen_below * (1 + _ROUNDING)) | (is_band & (lower >= seen_below)),
+        lambda row: (
+            f"{'the band from' if is_band[row] else 'loss'} {lower[row]:.12g} is above its "
+            f"seen_below {seen_below[row]:.12g}, the largest ground-up loss that could be on "
+            "record. Correct one of them, or take the row out."
+        ),
+    )
+    censored_at = np.where(upper == np.inf, np.minimum(lower, cap), cap)
+    refuse(
+        (censored_at >= seen_below) & (lower >= censored_at * (1 - _ROUNDING)),
+        lambda row: (
+            f"the loss is censored at its seen_below {seen_below[row]:.12g}, so it would exceed "
+            "what could be on record. If larger losses are listed at that amount, it is a limit "
+            "and not a seen_below."
+        ),
+    )
+    highest = np.where(upper == np.inf, upper, np.minimum(upper, seen_below))
+    return np.minimum(lower, seen_below), highest
 
 
 def _amounts(name: str, values: Any) -> np.ndarray:

@@ -99,5 +99,9 @@ def not_negative(name: str, values: Any, rows: int) -> np.ndarray:
     return per_claim(name, values, rows, finite_and_not_negative, "finite, and zero or more")
 
 
+def positive(name: str, values: Any, rows: int) -> np.ndarray:
+    return per_claim(name, values, rows, lambda x: x > 0, "positive (inf for none)")
+
+
 def finite_and_not_negative(values: np.ndarray) -> np.ndarray:
     return (values >= 0) & (values < np.inf)

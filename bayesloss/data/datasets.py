@@ -90,9 +90,9 @@ def load_with(name: str, columns: dict[str, Any]) -> Claims:
     for option in options.keys() & {"sheet", "encoding", "stream"}:
         raise InputError(f"{option} applies to files, not to the data set {name}.")
     spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
-    layout = ColumnRoles(**options, spelling=spelling)
+    roles = ColumnRoles(**options, spelling=spelling)
     if name in casdatasets.ORIGINALS:
         frame = casdatasets.table(name)
     else:
         frame = read_table(_FOLDER / f"{name}.csv")
-    return Conversion(FrameSource(frame), layout).whole()
+    return Conversion(FrameSource(frame), roles).whole()

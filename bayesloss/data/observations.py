@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, censored_below
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.io.reading import as_claims
+from bayesloss.data.io.streams import reading_notes, reduced
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 
@@ -32,7 +33,7 @@ class Observations:
         self._take_tally(tally)
         if not self.tally.count > 0:
             raise InputError("there are no claims: every weight is 0.")
-        self._uncensored = self
+        self.uncut = self  # the same claims, whatever the tail
 
     def _take_tally(self, known: Tally | None = None) -> None:
         self._compressions: dict[int, Tally] = {}
@@ -43,7 +44,7 @@ class Observations:
             self.tally = _tally(self.threshold, self.claims)
         else:
             fine = partial(_fine_tally, self.threshold, self.kinks)
-            self.tally = self.claims._reduce(fine, partial(_merge_finely, self.kinks))
+            self.tally = reduced(self.claims, fine, partial(_merge_finely, self.kinks))
 
     def split_at(self, kinks: Iterable[float]) -> None:
         """From now on, make these losses edges of panels. For a stream this is a further pass."""
@@ -55,21 +56,26 @@ class Observations:
     def with_tail(self, tail: float | None) -> "Observations":
         """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
         if tail is None:
-            return self._uncensored
+            return self.uncut
         tail = checked_share(tail)
-        return self.cut_at(tail, self._uncensored._threshold(tail))
+        return self.cut_at(tail, self.uncut._threshold(tail))
 
     def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Observations":
         observations = Observations.__new__(Observations)
-        observations.claims, observations._uncensored = self.claims, self._uncensored
+        observations.claims, observations.uncut = self.claims, self.uncut
         observations.tail, observations.threshold = tail, threshold
         observations._take_tally(tally)
         return observations
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What reading did to the data: rows left out, rows summed."""
+        return reading_notes(self.claims)
+
+    @property
     def whole(self) -> Tally:
         """Of all the claims, whatever the tail."""
-        return self._uncensored.tally
+        return self.uncut.tally
 
     def _threshold(self, tail: float) -> float:
         """The largest loss that is not kept."""
@@ -96,11 +102,11 @@ class Observations:
     def seen(self, purpose: str) -> Claims:
         """The claims as the likelihood sees them: under `tail`, some are only counted."""
         claims = self.in_memory(purpose)
-        return claims if self.threshold is None else claims._censored_below(self.threshold)
+        return claims if self.threshold is None else censored_below(claims, self.threshold)
 
     def curve(self, above: float) -> EmpiricalCurve:
         """The Kaplan-Meier curve of all the claims, whatever the tail."""
-        whole = self._uncensored
+        whole = self.uncut
         if above not in whole._curves:
             whole._curves = {above: EmpiricalCurve.of(whole.tally, above)}
         return whole._curves[above]
@@ -120,7 +126,7 @@ class Observations:
         """Add `total` up over every claim. For a stream this is a further pass."""
         if isinstance(self.claims, Claims):
             return total(self.tally)
-        return self.claims._reduce(partial(_total_of_chunk, total, self.threshold), _added)
+        return reduced(self.claims, partial(_total_of_chunk, total, self.threshold), _added)
 
 
 def checked_share(tail: Any) -> float:
@@ -137,7 +143,7 @@ def in_memory(claims: Any, purpose: str) -> Claims:
 
 
 def _tally(threshold: float | None, claims: Claims) -> Tally:
-    return Tally.of(claims if threshold is None else claims._censored_below(threshold))
+    return Tally.of(claims if threshold is None else censored_below(claims, threshold))
 
 
 def _fine_tally(threshold: float | None, kinks: tuple[float, ...], claims: Claims) -> Tally:

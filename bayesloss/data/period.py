@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, source_row
 from bayesloss.data.io.header import find_column
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.errors import InputError, unknown_name
@@ -15,7 +15,7 @@ from bayesloss.formatting import plainly
 _OUTER_SHARE = 0.1
 # A gap is implausible if a steady rate leaves one so long in fewer of the listings than this.
 _CHANCE = 1e-4
-# A gap within the period only gets a warning, and so needs less observations.
+# A gap within the period only gets a warning, and so needs less evidence.
 _CHANCE_OF_HOLE = 1e-3
 # In years. Real claims come in seasons, so a shorter gap means nothing. A longer one needs no test.
 _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
@@ -73,13 +73,6 @@ def _spelt(time: float, are_years: bool) -> str:
     return (start + (datetime(year + 1, 1, 1) - start) * (time % 1 + 1e-9)).date().isoformat()
 
 
-def _row(claims: Claims, place: int) -> int:
-    """As the source counts it, where that is known. Reading may have left rows out."""
-    if claims._source_rows is not None:
-        return int(claims._source_rows[place])
-    return 1 + int(place if claims._kept is None else claims._kept[place])
-
-
 def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Which claims are dated far from all the others, and sentences that name their rows."""
     counts, are_years = claims.weight > 0, bool((years % 1 == 0).all())
@@ -91,7 +84,7 @@ def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str
 
     def named(row: int) -> str:
         date, loss = _spelt(years[row], are_years), plainly(claims.loss[row])
-        return f"row {_row(claims, row)} ({date}, a loss of {loss})"
+        return f"row {source_row(claims, row)} ({date}, a loss of {loss})"
 
     if len(rows := np.flatnonzero(is_stray)):
         listed = ", ".join(map(named, rows[:_ROWS_LISTED]))

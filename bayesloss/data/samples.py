@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, assembled, censored_below
 from bayesloss.data.tally import Points
 from bayesloss.errors import InputError
 
@@ -17,21 +17,19 @@ class Samples(NamedTuple):
     loss: np.ndarray
     upper: np.ndarray
     deductible: np.ndarray
+    seen_below: np.ndarray
 
     @staticmethod
     def of(claims: Claims, rows: np.ndarray) -> "Samples":
-        return Samples(claims.loss[rows], claims.upper[rows], claims.deductible[rows])
+        return Samples(*(getattr(claims, name)[rows] for name in Samples._fields))
 
     def claims(self, replicate: int) -> Claims:
-        claims = Claims.__new__(Claims)
-        claims._set_terms(self.loss.shape[1], self.deductible[replicate], np.inf, 1, None)
-        claims.loss, claims.upper = self.loss[replicate], self.upper[replicate]
-        return claims
+        return assembled(*(part[replicate] for part in self))
 
     def counted_below(self, threshold: float | None) -> "Samples":
         if threshold is None:
             return self
-        seen = [self.claims(n)._censored_below(threshold) for n in range(len(self.loss))]
+        seen = [censored_below(self.claims(n), threshold) for n in range(len(self.loss))]
         return self._replace(
             loss=np.array([claims.loss for claims in seen]),
             upper=np.array([claims.upper for claims in seen]),

@@ -1,7 +1,7 @@
 """Claims as the likelihood sees them: distinct values with weights, which merge and compress."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,10 @@ from scipy.special import expit, logit
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.gauss import KEPT_POINTS, NODES_PER_PANEL, gauss_points
+
+# Two sums of the same weights, taken in different orders, agree this closely.
+_CANCELLED = 1e-10
+_PARTS = ("exact", "censored", "deductibles", "bands", "windows", "censored_in_windows")
 
 
 class Points(NamedTuple):
@@ -31,6 +35,16 @@ class Points(NamedTuple):
             return Points(x, weight)
         starts = np.flatnonzero(fresh)
         return Points(x[starts], np.add.reduceat(weight, starts))
+
+    def plus(self, x: np.ndarray, weight: np.ndarray) -> "Points":
+        """With more points. A negative weight takes away from a point that is there."""
+        if not len(x):
+            return self
+        values, index = np.unique(np.append(self.x, x), return_inverse=True)
+        weights = np.append(self.weight, weight)
+        net, gross = np.bincount(index, weights), np.bincount(index, np.abs(weights))
+        kept = net > _CANCELLED * gross
+        return Points(values[kept], net[kept])
 
     def beyond(self, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weight of the points above each threshold, and their total log distance from it."""
@@ -58,9 +72,9 @@ class Points(NamedTuple):
         return np.unique(np.append(heavy, [0, len(self.x) - 1]))
 
     def compressed(
-        self, panels: int, end: float | None = None, kinks: Sequence[float] = ()
+        self, panels: int, end: float | None = None, kinks: Sequence[float] = (), start: float = 0.0
     ) -> "Points":
-        """At most 5 * panels + 16 points, for functions of log x that may be singular at `end`.
+        """At most 5 * panels + 16 points, for functions that may be singular at `start` and `end`.
 
         No panel straddles one of the `kinks`, and a value at a kink lies below it.
         """
@@ -69,10 +83,12 @@ class Points(NamedTuple):
         end = end or (1.0 if self.x[-1] < 1 else None)
         kept = self.landmarks()
         rest = slice(1, -1) if len(kept) == 2 else np.delete(np.arange(len(self.x)), kept)
-        t = np.log(self.x[rest]) if end is None else logit(self.x[rest] / end)
+        excess = self.x[rest] - start if start else self.x[rest]
+        t = np.log(excess) if end is None else logit(excess / (end - start))
         breaks = [int(self.x[rest].searchsorted(kink, "right")) for kink in kinks]
         nodes, weights = gauss_points(t, self.weight[rest], panels, breaks)
-        x = np.clip(np.exp(nodes) if end is None else end * expit(nodes), self.x[0], self.x[-1])
+        x = start + (np.exp(nodes) if end is None else (end - start) * expit(nodes))
+        x = np.clip(x, self.x[0], self.x[-1])
         x, weights = np.append(x, self.x[kept]), np.append(weights, self.weight[kept])
         return Points.of(x[weights > 0], weights[weights > 0])
 
@@ -89,22 +105,56 @@ class Bands(NamedTuple):
         if not len(lower) or upper.min() == upper.max():
             points = Points.of(lower, weight)
             return Bands(points.x, upper[: len(points.x)].copy(), points.weight)
+        if lower.min() == lower.max():
+            points = Points.of(upper, weight)
+            return Bands(lower[: len(points.x)].copy(), *points)
         pairs, index = np.unique(upper + 1j * lower, return_inverse=True)
         return Bands(pairs.imag.copy(), pairs.real.copy(), np.bincount(index, weight))
 
     def compressed(self, panels: int, kinks: Sequence[float] = ()) -> "Bands":
-        """Ranges that share an upper end, as `tail=` makes them, are a measure of their own."""
-        ends, starts, sizes = np.unique(self.upper, return_index=True, return_counts=True)
-        crowded = sizes > NODES_PER_PANEL * panels + KEPT_POINTS
-        parts = [Bands(*(column[np.repeat(~crowded, sizes)] for column in self))]
-        for end, start, size in zip(ends[crowded], starts[crowded], sizes[crowded], strict=True):
-            rows = slice(start, start + size)
-            points = Points(self.lower[rows], self.weight[rows]).compressed(panels, end, kinks)
-            parts.append(Bands(points.x, np.full(len(points.x), end), points.weight))
-        return Bands.of(*map(np.concatenate, zip(*parts, strict=True)))
+        """Ranges that share one end are a measure in the other.
+
+        `tail=` makes many with one upper end, and `seen_below` many with one lower end.
+        """
+        if len(self.weight) <= NODES_PER_PANEL * panels + KEPT_POINTS:
+            return self
+        upper, lower, weight = _thinned(
+            *(self.upper, self.lower, self.weight, panels),
+            lambda points, end: points.compressed(panels, end, kinks),
+        )
+        order = np.lexsort((upper, lower))
+        return Bands.of(
+            *_thinned(
+                *(lower[order], upper[order], weight[order], panels),
+                lambda points, start: points.compressed(panels, None, kinks, start),
+            )
+        )
+
+
+def _thinned(
+    shared: np.ndarray,
+    other: np.ndarray,
+    weight: np.ndarray,
+    panels: int,
+    compress: Callable[[Points, float], Points],
+) -> list[np.ndarray]:
+    """The three columns, with `other` compressed wherever many rows have one value of `shared`."""
+    values, starts, sizes = np.unique(shared, return_index=True, return_counts=True)
+    crowded = sizes > NODES_PER_PANEL * panels + KEPT_POINTS
+    parts = [[column[np.repeat(~crowded, sizes)] for column in (shared, other, weight)]]
+    for value, start, size in zip(values[crowded], starts[crowded], sizes[crowded], strict=True):
+        points = compress(Points.of(other[start:][:size], weight[start:][:size]), value)
+        parts.append([np.full(len(points.x), value), *points])
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+_NO_POINTS = Points(np.empty(0), np.empty(0))
+_NO_BANDS = Bands(np.empty(0), np.empty(0), np.empty(0))
 
 
 class Tally(NamedTuple):
+    """The first four parts count every row, whether it is right-truncated or not."""
+
     exact: Points
     censored: Points
     deductibles: Points  # the positive ones
@@ -112,6 +162,12 @@ class Tally(NamedTuple):
     # Kept apart from the weights, whose sums compression preserves only up to rounding.
     count: float  # type: ignore[assignment]
     smallest_deductible: float
+    # The (deductible, seen_below) of the rows that have a finite seen_below.
+    windows: Bands = _NO_BANDS
+    # The (loss, seen_below) of those among them that are censored.
+    censored_in_windows: Bands = _NO_BANDS
+    # The largest seen_below: inf if any row has none.
+    ceiling: float = np.inf
 
     @staticmethod
     def of(claims: Claims) -> "Tally":
@@ -122,6 +178,7 @@ class Tally(NamedTuple):
             return [part if wanted.all() else part[wanted] for part in (*columns, claims.weight)]
 
         exact, censored = claims.loss == claims.upper, claims.censored
+        truncated = claims.seen_below < np.inf
         return Tally(
             Points.of(*rows(exact, claims.loss)),
             Points.of(*rows(censored, claims.loss)),
@@ -129,41 +186,53 @@ class Tally(NamedTuple):
             Bands.of(*rows(~exact & ~censored, claims.loss, claims.upper)),
             float(claims.weight.sum()),
             float(claims.deductible.min(where=present, initial=np.inf)),
+            Bands.of(*rows(truncated, claims.deductible, claims.seen_below)),
+            Bands.of(*rows(truncated & censored, claims.loss, claims.seen_below)),
+            float(claims.seen_below.max(where=present, initial=0)),
         )
 
     @staticmethod
     def merged(tallies: Sequence["Tally"]) -> "Tally":
-        def joined(field: int) -> list[np.ndarray]:
-            columns = zip(*(tally[:4][field] for tally in tallies), strict=True)
-            return [np.concatenate(column) for column in columns]
+        def joined(name: str) -> Any:
+            parts = [getattr(tally, name) for tally in tallies]
+            return parts[0].of(*map(np.concatenate, zip(*parts, strict=True)))
 
         return Tally(
-            Points.of(*joined(0)),
-            Points.of(*joined(1)),
-            Points.of(*joined(2)),
-            Bands.of(*joined(3)),
-            sum(tally.count for tally in tallies),
-            min(tally.smallest_deductible for tally in tallies),
+            **{name: joined(name) for name in _PARTS},
+            count=sum(tally.count for tally in tallies),
+            smallest_deductible=min(tally.smallest_deductible for tally in tallies),
+            ceiling=max(tally.ceiling for tally in tallies),
         )
 
     @staticmethod
     def empty() -> "Tally":
-        none = np.empty(0)
-        nowhere = Points(none, none)
-        return Tally(nowhere, nowhere, nowhere, Bands(none, none, none), 0.0, np.inf)
+        return Tally(_NO_POINTS, _NO_POINTS, _NO_POINTS, _NO_BANDS, 0.0, np.inf)
 
     @property
     def size(self) -> int:
-        """How many terms the log-likelihood has."""
-        return sum(len(part.weight) for part in self[:4])
+        """How many values it holds: without windows, the terms of the log-likelihood."""
+        return sum(len(getattr(self, name).weight) for name in _PARTS)
+
+    def open_ended(self) -> tuple[Points, Points]:
+        """The censored losses and the deductibles of the rows that have no seen_below."""
+        censored, windows = self.censored_in_windows, self.windows
+        return (
+            self.censored.plus(censored.lower, -censored.weight),
+            self.deductibles.plus(windows.lower, -windows.weight),
+        )
 
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The ends of each term that is a probability, and its weight: negative for truncation."""
-        censored, deductibles, bands = self.censored, self.deductibles, self.bands
-        ends = np.full((2, len(bands.lower) + len(censored.x) + len(deductibles.x)), np.inf)
-        ends[0] = np.concatenate([bands.lower, censored.x, deductibles.x])
-        ends[1, : len(bands.upper)] = bands.upper
-        return ends, np.concatenate([bands.weight, censored.weight, -deductibles.weight])
+        censored, deductibles = (
+            Bands(x, np.full(len(x), np.inf), weight) for x, weight in self.open_ended()
+        )
+        seen, truncating = (
+            (self.bands, censored, self.censored_in_windows),
+            (deductibles, self.windows),
+        )
+        terms = [*seen, *(part._replace(weight=-part.weight) for part in truncating)]
+        lower, upper, weight = map(np.concatenate, zip(*terms, strict=True))
+        return np.stack([lower, upper]), weight
 
     @property
     def largest(self) -> float:
@@ -173,8 +242,9 @@ class Tally(NamedTuple):
     def digest(self) -> str:
         """SHA-256 of the claims, whatever their order."""
         digest = hashlib.sha256()
-        for column in (column for part in self[:4] for column in part):
-            digest.update(np.append(column, -1).astype("<f8").tobytes())
+        for name in _PARTS if len(self.windows.weight) else _PARTS[:4]:
+            for column in getattr(self, name):
+                digest.update(np.append(column, -1).astype("<f8").tobytes())
         return digest.hexdigest()
 
     @property
@@ -183,9 +253,14 @@ class Tally(NamedTuple):
         return bool(all((x < 1).all() for x in values) and (self.bands.upper <= 1).all())
 
     def compressed(self, panels: int, kinks: Sequence[float] = ()) -> "Tally":
+        censored, deductibles = (part.compressed(panels, None, kinks) for part in self.open_ended())
+        windows = self.windows.compressed(panels, kinks)
+        in_windows, positive = self.censored_in_windows.compressed(panels, kinks), windows.lower > 0
         return self._replace(
             exact=self.exact.compressed(panels, None, kinks),
-            censored=self.censored.compressed(panels, None, kinks),
-            deductibles=self.deductibles.compressed(panels, None, kinks),
+            censored=censored.plus(in_windows.lower, in_windows.weight),
+            deductibles=deductibles.plus(windows.lower[positive], windows.weight[positive]),
             bands=self.bands.compressed(panels, kinks),
+            windows=windows,
+            censored_in_windows=in_windows,
         )

@@ -1,6 +1,5 @@
 """Claims of different dates, brought to one cost level."""
 
-import copy
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, matched, scaled
 from bayesloss.data.columns import as_floats, refuse
 from bayesloss.data.io.reading import as_claims
 from bayesloss.data.period import stray_dates
@@ -26,7 +25,7 @@ _USUAL_TARGET, _FURTHEST_TARGET = 50, 150
 def trend(
     claims: Any, dates: Any, to: Any, rate: float | str | None = None, index: Any = None
 ) -> Claims:
-    """New claims, with losses, bands, deductibles and limits at the cost level of `to`.
+    """New claims, with every amount at the cost level of `to`: losses, bands and terms.
 
     Parameters
     ----------
@@ -63,7 +62,7 @@ def trend(
             raise unknown_name("covariate", dates, known or ["(these claims have none)"])
         dates = claims.covariates[dates]
     else:
-        dates = claims._matched("dates", dates)
+        dates = matched(claims, "dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):
         raise InputError(
             f"dates must have one date or year for each of the {len(claims):,} claims."
@@ -86,12 +85,7 @@ def trend(
     for caution in cautions:
         warn(f"{caution} Each claim is trended from its date as it stands, so check that date.")
 
-    trended, factor = copy.copy(claims), np.exp(log_factor)
-    for name in ("loss", "upper", "deductible", "limit"):
-        amounts = getattr(claims, name) * factor
-        amounts.flags.writeable = False
-        setattr(trended, name, amounts)
-    return trended
+    return scaled(claims, np.exp(log_factor))
 
 
 def _yearly_rate(given: Any) -> float:

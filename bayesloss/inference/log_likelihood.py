@@ -24,5 +24,5 @@ def log_likelihood(distribution: LossDistribution, claims: Any) -> Array:
             f"the distribution's batch shape {law.batch_shape} must end in 1 or in the number of "
             f"rows, {len(rows):,}."
         )
-    each = row_log_likelihood(law, rows.loss, rows.upper, rows.deductible)
+    each = row_log_likelihood(law, rows.loss, rows.upper, rows.deductible, rows.seen_below)
     return jnp.where(rows.weight > 0, each, 0.0) * rows.weight

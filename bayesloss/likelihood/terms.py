@@ -1,4 +1,4 @@
-"""The one likelihood. A row is exact or lies in a range, and is seen only above its deductible."""
+"""The one likelihood. A row is exact or lies in a range, and is seen only inside its window."""
 
 from typing import Any
 
@@ -41,12 +41,14 @@ def _log1mexp(gap: Array) -> Array:
 
 
 @jax.jit
-def row_log_likelihood(law: LossDistribution, lower: Any, upper: Any, deductible: Any) -> Array:
+def row_log_likelihood(
+    law: LossDistribution, lower: Any, upper: Any, deductible: Any, seen_below: Any
+) -> Array:
     """The log-likelihood of one claim of each row. Rows broadcast against the batch shape."""
     shape = jnp.broadcast_shapes(jnp.shape(lower), law.batch_shape)
-    start, end, floor = (
+    start, end, floor, ceiling = (
         law._axis.safe_z(x).reshape((1,) * (len(shape) - jnp.ndim(x)) + jnp.shape(x))
-        for x in jnp.broadcast_arrays(lower, upper, deductible)
+        for x in jnp.broadcast_arrays(lower, jnp.minimum(upper, seen_below), deductible, seen_below)
     )
     exact = lower == upper
     if law._baseline()._atom is not None:  # a rate of 1 is censored there, and more is impossible
@@ -56,5 +58,5 @@ def row_log_likelihood(law: LossDistribution, lower: Any, upper: Any, deductible
         jnp.isfinite(start), exact_term(law, z) - law._axis.log_stretch(z), -jnp.inf
     )
     observed = range_term(law, jnp.stack([start, jnp.where(exact, jnp.inf, end)]))
-    reached = range_term(law, jnp.stack([floor, jnp.full_like(floor, jnp.inf)]))
+    reached = range_term(law, jnp.stack([floor, ceiling]))
     return jnp.where(exact, density, observed) - jnp.where(reached == -jnp.inf, 0.0, reached)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, ndtri_exp
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, matched
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
@@ -51,12 +51,8 @@ def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreemen
         raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
 
     def behind(entry: Entry) -> Observations:
-        is_default = any(
-            observations is e.result._observations._uncensored for e in entries if e.result
-        )
-        return (
-            entry.result._observations._uncensored if is_default and entry.result else observations
-        )
+        is_default = any(observations is e.result._observations.uncut for e in entries if e.result)
+        return entry.result._observations.uncut if is_default and entry.result else observations
 
     return [(entry.label, Agreement.of(entry, behind(entry))) for entry in entries]
 
@@ -119,7 +115,7 @@ def _covariate(claims: Claims, covariate: Any) -> tuple[str, pd.Series]:
         if covariate not in claims.covariates:
             raise unknown_name("covariate", covariate, claims.covariates)
         return str(covariate), claims.covariates[covariate]
-    covariate = claims._matched("covariate", covariate)
+    covariate = matched(claims, "covariate", covariate)
     if np.shape(covariate) != (len(claims),):
         raise InputError(f"covariate must be a column's name, or {len(claims):,} values.")
     values = pd.Series(covariate).reset_index(drop=True)

@@ -132,9 +132,7 @@ def entries_and_observations(source: Any, claims: Any) -> tuple[list[Entry], Obs
             given.append(Observations(item))
     if len(given) > 1:
         raise InputError("a plot shows one set of claims. For another, call it again with ax=.")
-    given += [
-        entry.result._observations._uncensored for entry in entries if entry.result is not None
-    ]
+    given += [entry.result._observations.uncut for entry in entries if entry.result is not None]
     if not entries and not given:
         raise InputError("source is empty. Give a distribution, a result or claims.")
     return entries, given[0] if given else None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, rows_of
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.likelihood.terms import row_log_likelihood
@@ -76,8 +76,8 @@ def _per_draw_and_row(
 
 def _log_likelihoods(posterior: "Posterior", rows: np.ndarray) -> np.ndarray:
     """Of one claim of each row."""
-    seen = posterior._observations.seen("a value per claim")._rows(rows)
-    terms = (seen.loss, seen.upper, seen.deductible)
+    seen = rows_of(posterior._observations.seen("a value per claim"), rows)
+    terms = (seen.loss, seen.upper, seen.deductible, seen.seen_below)
     return _per_draw_and_row(
         posterior,
         rows,
@@ -103,7 +103,7 @@ def to_arviz(posterior: "Posterior", with_likelihood: bool, with_predictive: boo
     weight = claims.weight[rows]
     if (weight % 1 == 0).all() and weight.sum() <= _MOST_EXPANDED:
         rows, weight = np.repeat(rows, weight.astype(int)), np.ones(int(weight.sum()))
-    claims = claims._rows(rows)
+    claims = rows_of(claims, rows)
     groups["observed_data"] = {"loss": claims.loss}
     groups["constant_data"] = {
         name: getattr(claims, name) for name in ("upper", "deductible", "limit")

@@ -35,7 +35,7 @@ def _statistics(
     if fit._model.has_atom and (is_total := samples.loss == 1).any():
         # A total loss says no more of the continuous part than one censored just short of it.
         loss, upper = np.minimum(samples.loss, 1 - 1e-15), np.where(is_total, np.inf, samples.upper)
-        samples = Samples(loss, upper, samples.deductible)
+        samples = samples._replace(loss=loss, upper=upper)
     floor = np.maximum(samples.deductible, fit.threshold or 0.0)
     weight = weight * (samples.upper > (fit.threshold or 0.0))
     edges = band_edges(fit._observations.in_memory("goodness of fit"))

@@ -62,6 +62,16 @@ def simulated(
     edges = band_edges(claims)
     if edges is not None:
         band = edges.searchsorted(loss)
-        return Samples(np.maximum(edges[band - 1], deductible), edges[band], deductible)
+        return Samples(
+            np.maximum(edges[band - 1], deductible),
+            edges[band],
+            deductible,
+            claims.seen_below[rows],
+        )
     cap = censoring_points(claims, rows, generator.uniform(size=rows.shape))
-    return Samples(np.minimum(loss, cap), np.where(loss >= cap, np.inf, loss), deductible)
+    return Samples(
+        np.minimum(loss, cap),
+        np.where(loss >= cap, np.inf, loss),
+        deductible,
+        claims.seen_below[rows],
+    )

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri_exp
 
 from bayesloss.checks.exceedance import Exceedance, exceedance
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
 from bayesloss.data.tally import Bands, Points, Tally
@@ -129,7 +129,7 @@ def curves_at(result: Subject, frame: pd.DataFrame | None, floor: float) -> list
     curves: dict[Any, EmpiricalCurve] = {None: EmpiricalCurve.unknown(floor)}
     wanted = [known.get(key) for key in _keys(frame[list(cells)])]
     for cell in set(wanted) - {None}:
-        curves[cell] = EmpiricalCurve.of(Tally.of(claims._rows(covariates.cell == cell)), floor)
+        curves[cell] = EmpiricalCurve.of(Tally.of(rows_of(claims, covariates.cell == cell)), floor)
     return [curves[cell] for cell in wanted]
 
 

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayesloss as bl
+from bayesloss.data.claims import matched
 
 TABLE = pd.DataFrame(
     {
@@ -98,11 +99,11 @@ def test_values_given_later_find_the_claims_that_are_left():
         bl.read_claims(table, **options),
         bl.Claims(table["loss"], covariates=AGES, **options),
     ):
-        assert list(claims._matched("age", AGES["age"])) == [50, 20, 40]
+        assert list(matched(claims, "age", AGES["age"])) == [50, 20, 40]
     whole = bl.read_claims(table)
-    assert list(whole._matched("age", whole.covariates["age"] + 1)) == [31, 51, 21, 41]
+    assert list(matched(whole, "age", whole.covariates["age"] + 1)) == [31, 51, 21, 41]
     summed = bl.read_claims(table, claim_id="id", **options)
-    assert list(summed._matched("age", table.groupby("id")["age"].min())) == [50, 20, 40]
+    assert list(matched(summed, "age", table.groupby("id")["age"].min())) == [50, 20, 40]
 
 
 def test_exposure_and_deductibles_follow_the_labels_of_the_counts():

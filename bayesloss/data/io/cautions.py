@@ -13,6 +13,7 @@ _NAMED_LIKE = {
     "deductible": r"deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt",
     "limit": r"limits?|policylimit",
     "censored": r"censored|censor|censoring|cens|open|capped",
+    "seen_below": r"seenbelow",
 }
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
@@ -20,24 +21,25 @@ _FEWEST_TIED, _NEIGHBOURS = 10, 5
 _SAMPLE = 200_000
 
 
-def cautions(claims: Claims, layout: ColumnRoles) -> Iterator[str]:
+def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
     if claims.covariates is not None:
-        yield from unused_columns(list(claims.covariates), layout)
-    if layout.rounded is None and layout.censored_below is None:
+        yield from unused_columns(list(claims.covariates), roles)
+    if roles.rounded is None and roles.censored_below is None:
         yield from _heavy_ties(claims)
 
 
-def unused_columns(names: list[Any], layout: ColumnRoles) -> Iterator[str]:
+def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
     for role, pattern in _NAMED_LIKE.items():
-        given = getattr(layout, role)
+        given = getattr(roles, role)
         if np.ndim(given) or given != DEFAULT_TERMS[role]:
             continue
         for name in names:
             words = _words_of(name)
-            if "date" not in words and any(re.fullmatch(pattern, word) for word in words):
+            is_alike = any(re.fullmatch(pattern, word) for word in (*words, "".join(words)))
+            if is_alike and "date" not in words:
                 yield (
                     f"the column {name!r} is not used as `{role}`, so the fit takes no account "
-                    f"of it. If it should, pass {role}={name!r} or --{role}."
+                    f"of it. If it should, pass {role}={name!r} or --{role.replace('_', '-')}."
                 )
 
 

@@ -30,7 +30,13 @@ UNLIMITED = (
     "∞",
     "unbegrenzt",
 )
-DEFAULT_TERMS = {"deductible": 0.0, "limit": np.inf, "censored": False, "weight": 1.0}
+DEFAULT_TERMS = {
+    "deductible": 0.0,
+    "limit": np.inf,
+    "censored": False,
+    "weight": 1.0,
+    "seen_below": np.inf,
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class ColumnRoles:
     limit: Any = np.inf
     censored: Any = False
     weight: Any = 1
+    seen_below: Any = np.inf
     date: Any = None
     claim_id: Any = None
     bands: Any = None
@@ -73,7 +80,7 @@ class ColumnRoles:
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 
-    def roles(
+    def assigned(
         self, frame: pd.DataFrame, index_columns: Sequence[Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """By role, the labels of its columns in the frame, and the constants."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, censored_below, rounded, with_notes, with_origin
 from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles
@@ -24,6 +24,7 @@ from bayesloss.labels import in_order, refuse_disorder
 
 _WORDS = {
     "limit": dict.fromkeys(UNLIMITED, np.inf),
+    "seen_below": dict.fromkeys(UNLIMITED, np.inf),
     "upper": dict.fromkeys((*UNLIMITED, "and over", "over", "+"), np.inf),
     "deductible": {"none": 0.0, "nil": 0.0},
 }
@@ -31,9 +32,9 @@ _ROWS_LISTED = 5
 
 
 class Conversion:
-    def __init__(self, source: Source, layout: ColumnRoles, is_complete: bool = True) -> None:
+    def __init__(self, source: Source, roles: ColumnRoles, is_complete: bool = True) -> None:
         """`is_complete` is false for a part of a table, whose last row is like any other."""
-        self._source, self._layout, self._is_complete = source, layout, is_complete
+        self._source, self._roles, self._is_complete = source, roles, is_complete
         self._columns: dict[str, Any] = {}
         self._marks: dict[str, str | None] = {}  # by role, so that every block is read alike
         self._totals = Totals()
@@ -51,8 +52,7 @@ class Conversion:
 
     def whole(self) -> Claims:
         (claims,) = self._converted([whole(self._source.blocks())])
-        claims._notes = self.notes
-        return claims
+        return with_notes(claims, self.notes)
 
     def in_blocks(self) -> Iterator[Claims]:
         return self._converted(self._source.blocks())
@@ -101,8 +101,8 @@ class Conversion:
     def _claims(self, frame: pd.DataFrame, is_last: bool) -> Claims | None:
         is_all = is_last and self._is_complete and not self._columns
         if not self._columns:
-            self._columns, self._constants = self._layout.roles(frame, self._source.index_columns)
-            self._spelling = spelling_of(frame, self._source, self._layout.spelling)
+            self._columns, self._constants = self._roles.assigned(frame, self._source.index_columns)
+            self._spelling = spelling_of(frame, self._source, self._roles.spelling)
         frame, terms = self._terms(frame, is_last and self._is_complete)
         if not len(frame):
             return None
@@ -111,19 +111,16 @@ class Conversion:
             terms, covariates = self._summed(frame[self._columns["claim_id"]], terms, covariates)
         if "loss" in terms:
             terms, covariates = self._positive(terms, covariates)
-        if len(terms) and not self._layout.payments:
+        if len(terms) and not self._roles.payments:
             terms, covariates = self._reaching(terms, covariates, is_all)
         if not len(terms):
             return None
         with self._source.locating(terms.index):
             claims = self._built(terms, covariates if covariates.shape[1] else None)
-        claims._source_rows = terms.index
-        if self._ids is not None:
-            claims._labels = pd.Index(self._ids)
-            claims._kept = self._ids.index.get_indexer(terms.index)
-        elif self._source.labels is not None:
-            claims._labels, claims._kept = self._source.labels, self._kept(terms)
-        return claims
+        if self._ids is None:
+            return with_origin(claims, terms.index, self._source.labels, self._kept(terms))
+        kept = self._ids.index.get_indexer(terms.index)
+        return with_origin(claims, terms.index, pd.Index(self._ids), kept)
 
     def _kept(self, frame: pd.DataFrame) -> np.ndarray | None:
         """The places of these rows in a pandas source, unless they are all of its rows."""
@@ -154,7 +151,7 @@ class Conversion:
                 np.isnan(terms[added]),
                 lambda _: f"{added} is missing. Fill it in, or take the row out.",
             )
-        for role in terms.keys() & {"limit", "upper"}:  # an empty one is none
+        for role in terms.keys() & {"limit", "upper", "seen_below"}:  # an empty one is none
             terms[role] = np.where(np.isnan(terms[role]), np.inf, terms[role])
         given = {
             role: in_order(role, value, self._source.labels, self._kept(frame))
@@ -189,7 +186,7 @@ class Conversion:
                 first = np.datetime_as_string(dates[0], "D")
                 if not any(remark.startswith("The dates") for remark in self._remarks):
                     self._remarks[f"The dates are numbers: {cells.iloc[0]} is {first}."] = None
-            covariates[self._layout.date] = dates
+            covariates[self._roles.date] = dates
         return covariates
 
     def _summed(
@@ -218,7 +215,7 @@ class Conversion:
             None
         )
 
-        kept, date = covariates.iloc[firsts].copy(), self._layout.date
+        kept, date = covariates.iloc[firsts].copy(), self._roles.date
         if date is not None:
             kept[date] = covariates[date].groupby(codes).min().to_numpy()
         levels = {
@@ -237,13 +234,13 @@ class Conversion:
         if not nil.any():
             return terms, covariates
         rows = terms.index[nil]
-        if self._layout.drop_nonpositive:
+        if self._roles.drop_nonpositive:
             self._leave_out("claim{s} of zero or less", rows)
             return terms[~nil], covariates[~nil]
         listed = ", ".join(map(str, rows[1 : _ROWS_LISTED + 1]))
         more = f" and {len(rows) - 1 - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED + 1)
         raise InputError(
-            f"{self._source.place(rows[0])}: {'payment' if self._layout.payments else 'loss'} is "
+            f"{self._source.place(rows[0])}: {'payment' if self._roles.payments else 'loss'} is "
             f"{amounts[nil][0]:.12g}, but must be positive."
             + f" Likewise data row{'s' * (len(rows) > 2)} {listed}{more}."
             * (len(rows) > 1)
@@ -255,7 +252,7 @@ class Conversion:
         self, terms: pd.DataFrame, covariates: pd.DataFrame, is_all: bool
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Rows below their deductibles are counted here, where their places are known."""
-        choice = self._layout.below_deductible
+        choice = self._roles.below_deductible
         lower = terms["loss" if "loss" in terms else "lower"].to_numpy()
         upper = terms["upper"].to_numpy() if "upper" in terms else lower
         given = terms.get("deductible", self._constants.get("deductible"))
@@ -270,25 +267,25 @@ class Conversion:
         return terms, covariates
 
     def _built(self, terms: pd.DataFrame, covariates: pd.DataFrame | None) -> Claims:
-        layout = self._layout
+        roles = self._roles
         given = self._constants | {str(role): values.to_numpy() for role, values in terms.items()}
-        if not layout.payments:
-            given["below_deductible"] = layout.below_deductible
+        if not roles.payments:
+            given["below_deductible"] = roles.below_deductible
         if "loss" in given:
             amounts = given.pop("loss")
-            build: Any = Claims.from_payments if layout.payments else Claims
+            build: Any = Claims.from_payments if roles.payments else Claims
             claims: Claims = build(amounts, **given, covariates=covariates)
-            if layout.rounded is not None:
-                claims = claims._rounded(amounts, layout.rounded)
-                self._remarks[f"Multiples of {layout.rounded:,.12g} are taken as rounded."] = None
+            if roles.rounded is not None:
+                claims = rounded(claims, amounts, roles.rounded)
+                self._remarks[f"Multiples of {roles.rounded:,.12g} are taken as rounded."] = None
         else:
-            if layout.payments:
+            if roles.payments:
                 raise InputError("payments does not apply to size bands: give ground-up bounds.")
             del given["censored"], given["weight"]
             claims = Claims.from_groups(**given, covariates=covariates)
-        if layout.censored_below is not None:
-            claims = claims._censored_below(layout.censored_below)
-            remark = f"Losses up to {layout.censored_below:,.12g} are known only not to exceed it."
+        if roles.censored_below is not None:
+            claims = censored_below(claims, roles.censored_below)
+            remark = f"Losses up to {roles.censored_below:,.12g} are known only not to exceed it."
             self._remarks[remark] = None
         return claims
 

@@ -28,6 +28,7 @@ def read_claims(
     censored: str | bool = False,
     weight: str | float = 1,
     *,
+    seen_below: str | float = np.inf,
     date: str | None = None,
     claim_id: str | None = None,
     bands: tuple[str, str, str] | None = None,
@@ -49,6 +50,8 @@ def read_claims(
     named "loss" is taken, or else the only numeric one.
 
     Args:
+        seen_below: Right truncation: a claim is listed only if its ground-up loss did not exceed
+            this. A cell that is empty, or says "unlimited", means that any loss would be listed.
         date: A column that must hold dates. It stays among the covariates.
         claim_id: Rows that agree in this column are summed into one claim.
         bands: The columns of lower bounds, upper bounds and counts, in a table of size bands.
@@ -65,12 +68,13 @@ def read_claims(
         stream: Whether to read a file chunk by chunk on each use, and never hold it whole. That is
             the default over 256 MB, and for Dask. Every fitting function accepts a stream.
     """
-    layout = ColumnRoles(
+    roles = ColumnRoles(
         loss,
         deductible,
         limit,
         censored,
         weight,
+        seen_below,
         date=date,
         claim_id=claim_id,
         bands=bands,
@@ -87,20 +91,21 @@ def read_claims(
 
     claims: Claims | ClaimStream
     if on_cluster:
-        claims = PartitionStream(path_or_frame, layout)
+        claims = PartitionStream(path_or_frame, roles)
+        used = [name for name in (loss, seen_below) if isinstance(name, str)]
         names = getattr(path_or_frame, "columns", ())
-        messages = unused_columns([name for name in names if name != loss], layout)
+        messages = unused_columns([name for name in names if name not in used], roles)
     else:
         wanted = loss if loss is not None else "loss" if bands is None else bands[0]
         source = open_source(path_or_frame, sheet, encoding, decimal, wanted)
         if stream is None:
             stream = source.size > _STREAM_FROM_BYTES and claim_id is None
         if stream and isinstance(path_or_frame, str | os.PathLike):
-            claims = FileStream(source, layout)
-            messages = cautions(next(Conversion(source, layout).in_blocks()), layout)
+            claims = FileStream(source, roles)
+            messages = cautions(next(Conversion(source, roles).in_blocks()), roles)
         else:
-            claims = Conversion(source, layout).whole()
-            messages = cautions(claims, layout)
+            claims = Conversion(source, roles).whole()
+            messages = cautions(claims, roles)
     for message in messages:
         warn(message)
     return claims

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, notes_of
 from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.conversion import Conversion
 from bayesloss.data.io.sources import FrameSource, Source
@@ -25,19 +25,28 @@ class ClaimStream:
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
-        """One pass: measure each chunk, and merge the results."""
         raise NotImplementedError
+
+
+@dataclass(eq=False)
+class SpentStream(ClaimStream):
+    """What is left of a stream in a saved result."""
+
+    _notes: tuple[str, ...]
+
+    def _reduce(self, measure: Any, merge: Any) -> Any:
+        raise InputError("this result was saved from a stream, without its rows. Read them again.")
 
 
 @dataclass(eq=False)
 class FileStream(ClaimStream):
     source: Source
-    layout: ColumnRoles
+    roles: ColumnRoles
 
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
-        conversion = Conversion(self.source, self.layout)
+        conversion = Conversion(self.source, self.roles)
         results: list[Result] = []
         for claims in conversion.in_blocks():
             results.append(measure(claims))
@@ -52,7 +61,7 @@ class PartitionStream(ClaimStream):
     """A Dask DataFrame. Rows stay on its cluster, and only summaries travel."""
 
     frame: Any
-    layout: ColumnRoles
+    roles: ColumnRoles
 
     def _reduce(
         self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
@@ -60,7 +69,7 @@ class PartitionStream(ClaimStream):
         from dask import delayed  # optional; present, since the frame is Dask's
 
         tasks = [
-            delayed(_measure_partition)(partition, number, self.layout, measure)
+            delayed(_measure_partition)(partition, number, self.roles, measure)
             for number, partition in enumerate(self.frame.to_delayed())
         ]
         while len(tasks) > 1:
@@ -75,11 +84,24 @@ class PartitionStream(ClaimStream):
         return result
 
 
+def reduced(
+    stream: ClaimStream,
+    measure: Callable[[Claims], Result],
+    merge: Callable[[list[Result]], Result],
+) -> Result:
+    """One pass: measure each chunk, and merge the results."""
+    return stream._reduce(measure, merge)
+
+
+def reading_notes(claims: Claims | ClaimStream) -> tuple[str, ...]:
+    return notes_of(claims) if isinstance(claims, Claims) else claims._notes
+
+
 def _measure_partition(
-    partition: Any, number: int, layout: ColumnRoles, measure: Callable[..., Any]
+    partition: Any, number: int, roles: ColumnRoles, measure: Callable[..., Any]
 ) -> tuple[Any, list[str]]:
     source = FrameSource(pd.DataFrame(partition), number)
-    conversion = Conversion(source, layout, is_complete=False)
+    conversion = Conversion(source, roles, is_complete=False)
     claims = next(conversion.in_blocks(), None)
     return None if claims is None else measure(claims), list(conversion.notes)
 

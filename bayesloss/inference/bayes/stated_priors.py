@@ -12,7 +12,7 @@ from numpyro import distributions as numpyro_laws
 from numpyro.distributions import Distribution, biject_to, constraints
 from scipy.special import expit, ndtri
 
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, censored_below
 from bayesloss.data.observations import PANELS, Observations
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
@@ -122,7 +122,7 @@ class MarketCurve:
         seen = (
             claims
             if observations.threshold is None
-            else claims._censored_below(observations.threshold)
+            else censored_below(claims, observations.threshold)
         )
         return Tally.of(seen).compressed(PANELS[0], observations.kinks)
 
