@@ -12,6 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.casdatasets import ORIGINALS
@@ -19,6 +20,7 @@ from bayesloss.data.casdatasets import ORIGINALS
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference/values.json").read_text())
 BEST_FITS = pd.read_csv(ROOT / "tests/reference/best_fits.csv")
+WEIBULL = stats.weibull_min(0.8, scale=100)
 
 
 def shared_file(name):
@@ -49,6 +51,18 @@ def weibull_claims(size=600, seed=1):
     deductible = generator.choice([0.0, 100.0, 500.0], size)
     loss = 1000 * ((deductible / 1000) ** 0.8 + generator.exponential(size=size)) ** 1.25
     return bl.Claims(loss, deductible, limit=4000)
+
+
+def right_truncated_claims(size, seed=0, deductibles=(0, 10, 30), untruncated=0.2):
+    """Weibull claims of every kind, each with a seen_below of its own."""
+    random = np.random.default_rng(seed)
+    deductible = random.choice(deductibles, size)
+    seen_below = deductible + np.exp(random.uniform(1, 7, size))
+    seen_below[random.random(size) < untruncated] = np.inf
+    loss = WEIBULL.isf(random.uniform(WEIBULL.sf(seen_below), WEIBULL.sf(deductible)))
+    weight = random.uniform(0.5, 2, size)
+    limit = random.choice([150, np.inf], size)
+    return bl.Claims(loss, deductible, limit, weight=weight, seen_below=seen_below)
 
 
 def quickly(function, *arguments):

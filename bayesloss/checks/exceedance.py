@@ -42,7 +42,7 @@ def _beyond(tally: Tally, x: float) -> tuple[float, float]:
 
 
 def exceedance(tally: Tally, curve: EmpiricalCurve, level: float, var: float) -> Exceedance:
-    """Its figures are NaN where censoring hides the count. `curve` is that of `tally`."""
+    """Its figures are NaN where the claims hide the count. `curve` is that of `tally`."""
     share, count = curve.share_above(var)
     if np.isnan(share):
         return Exceedance(level, np.nan, np.nan, np.nan)
@@ -50,6 +50,8 @@ def exceedance(tally: Tally, curve: EmpiricalCurve, level: float, var: float) ->
     reached = var if share else np.nextafter(curve.x[-1], 0)
     complete = np.subtract(*_beyond(tally, reached)) / curve.share_above(reached)[0]
     observed, bound_to = _beyond(tally, var)
+    if len(tally.windows.weight) and observed <= bound_to:
+        complete = count  # the claims that showed the largest loss might not have shown this one
     expected = bound_to + complete * (1 - level)
     return Exceedance(level, observed, expected, _p_value(share * count, count, level))
 

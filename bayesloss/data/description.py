@@ -33,6 +33,7 @@ def describe_tally(tally: Tally) -> dict[str, float]:
         "censored": tally.censored.weight.sum(),
         "in_size_bands": tally.bands.weight.sum(),
         "with_deductible": tally.deductibles.weight.sum(),
+        **({"right_truncated": truncated} if (truncated := tally.windows.weight.sum()) else {}),
         "mean": mean * unit,
         "sd": deviation * unit,
         "cv": deviation / mean if mean else np.nan,

@@ -1,10 +1,14 @@
-"""What the claims say without a model: the Kaplan-Meier curve, under truncation and censoring."""
+"""What the claims say without a model: the survival curve, under truncation and censoring.
+
+It is Kaplan-Meier's, or under right truncation Turnbull's.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesloss.data.tally import Points, Tally
+from bayesloss.data.turnbull import most_likely_curve
 
 # Claims in a size band are spread evenly over it, on this many points.
 _POINTS_PER_BAND = 256
@@ -27,8 +31,14 @@ class EmpiricalCurve(NamedTuple):
         return EmpiricalCurve(np.array([above]), np.ones(1), np.zeros(1), -np.inf)
 
     @staticmethod
-    def of(tally: Tally, above: float) -> "EmpiricalCurve":
-        """The curve of a loss given that it exceeds `above`."""
+    def of(tally: Tally, above: float, given_seen: bool = False) -> "EmpiricalCurve":
+        """The curve of a loss given that it exceeds `above`.
+
+        Where every claim is right-truncated, nothing says how many losses exceed `tally.ceiling`,
+        so the curve is known only `given_seen`: given too that the loss is at most that.
+        """
+        if tally.ceiling < np.inf and not given_seen:
+            return EmpiricalCurve.unknown(above)
         losses = spread_bands(tally)
         # A claim equal to the smallest deductible reached it, and counts.
         side = "left" if above <= tally.smallest_deductible else "right"
@@ -36,6 +46,8 @@ class EmpiricalCurve(NamedTuple):
         x, deaths = losses.x[first:], losses.weight[first:]
         if not len(x) or above < tally.smallest_deductible:
             return EmpiricalCurve.unknown(above)
+        if len(tally.windows.weight):
+            return _right_truncated(tally, losses, x[0]) or EmpiricalCurve.unknown(above)
 
         at_risk = claims_at_risk(tally, Points(x, deaths))
         left = at_risk - deaths
@@ -81,6 +93,18 @@ class EmpiricalCurve(NamedTuple):
         index = int(self.x.searchsorted(x, "right")) - 1
         share = self.survival[index] if index >= 0 else 1.0
         return float(share), float(self.effective_count[max(index, 0)])
+
+
+def _right_truncated(tally: Tally, losses: Points, lowest: float) -> EmpiricalCurve | None:
+    if (found := most_likely_curve(tally, losses, lowest)) is None:
+        return None
+    x, survival, count = found
+    known = x.searchsorted(losses.x[-1], "right")
+    if known == len(x):
+        return EmpiricalCurve(x, survival, count, np.inf)
+    # The mass beyond the largest loss is that of censored claims, and may lie anywhere above them.
+    horizon = tally.censored.x[tally.censored.x < x[known]].max(initial=losses.x[-1])
+    return EmpiricalCurve(x[:known], survival[:known], count[:known], float(horizon))
 
 
 def claims_at_risk(tally: Tally, losses: Points) -> np.ndarray:

@@ -78,8 +78,14 @@ class Observations:
         return self.uncut.tally
 
     def _threshold(self, tail: float) -> float:
-        """The largest loss that is not kept."""
-        curve, tally = self.curve(self.tally.smallest_deductible), self.tally
+        """The largest loss that is not kept.
+
+        Under right truncation the share is of the claims on record. A larger share of all losses
+        lies above it, so the fit speaks for the same levels.
+        """
+        tally, floor = self.tally, self.tally.smallest_deductible
+        is_truncated = len(tally.windows.weight)
+        curve = EmpiricalCurve.of(tally.as_recorded(), floor) if is_truncated else self.curve(floor)
         threshold = curve.value_at_risk(1 - tail)
         if np.isnan(threshold):
             raise InputError(
@@ -92,7 +98,7 @@ class Observations:
         in_band = threshold not in tally.exact.x
         if len(below) and (in_band or curve.share_above(threshold)[0] < 0.8 * tail):
             threshold = below.max()
-        if not threshold > tally.smallest_deductible:
+        if not threshold > floor:
             raise InputError(f"tail={tail:g} keeps every claim. Use a smaller share, or none.")
         return float(threshold)
 
@@ -105,7 +111,7 @@ class Observations:
         return claims if self.threshold is None else censored_below(claims, self.threshold)
 
     def curve(self, above: float) -> EmpiricalCurve:
-        """The Kaplan-Meier curve of all the claims, whatever the tail."""
+        """The empirical curve of all the claims, whatever the tail."""
         whole = self.uncut
         if above not in whole._curves:
             whole._curves = {above: EmpiricalCurve.of(whole.tally, above)}

@@ -213,6 +213,10 @@ class Tally(NamedTuple):
         """How many values it holds: without windows, the terms of the log-likelihood."""
         return sum(len(getattr(self, name).weight) for name in _PARTS)
 
+    def as_recorded(self) -> "Tally":
+        """As if no loss had been too large to be on record."""
+        return self._replace(windows=_NO_BANDS, censored_in_windows=_NO_BANDS, ceiling=np.inf)
+
     def open_ended(self) -> tuple[Points, Points]:
         """The censored losses and the deductibles of the rows that have no seen_below."""
         censored, windows = self.censored_in_windows, self.windows

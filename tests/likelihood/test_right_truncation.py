@@ -7,23 +7,10 @@ from bayesloss.data.cell_terms import cell_terms
 from bayesloss.data.claims import censored_below
 from bayesloss.data.observations import PANELS
 from bayesloss.data.tally import Tally
-
-LAW = stats.weibull_min(0.8, scale=100)
-
-
-def truncated(size, seed=0, deductibles=(0, 10, 30), untruncated=0.2):
-    """Claims of every kind, each with a seen_below of its own."""
-    random = np.random.default_rng(seed)
-    deductible = random.choice(deductibles, size)
-    seen_below = deductible + np.exp(random.uniform(1, 7, size))
-    seen_below[random.random(size) < untruncated] = np.inf
-    loss = LAW.isf(random.uniform(LAW.sf(seen_below), LAW.sf(deductible)))
-    weight = random.uniform(0.5, 2, size)
-    limit = random.choice([150, np.inf], size)
-    return bl.Claims(loss, deductible, limit, weight=weight, seen_below=seen_below)
+from tests.support import WEIBULL, right_truncated_claims
 
 
-def by_scipy(claims, law=LAW):
+def by_scipy(claims, law=WEIBULL):
     top = np.minimum(claims.upper, claims.seen_below)
     with np.errstate(divide="ignore"):
         in_range = np.log(law.sf(claims.loss) - law.sf(top))
@@ -32,7 +19,9 @@ def by_scipy(claims, law=LAW):
 
 
 def of_terms(x, weight, ends, range_weight):
-    return weight @ LAW.logpdf(x) + range_weight @ np.log(LAW.sf(ends[0]) - LAW.sf(ends[1]))
+    return weight @ WEIBULL.logpdf(x) + range_weight @ np.log(
+        WEIBULL.sf(ends[0]) - WEIBULL.sf(ends[1])
+    )
 
 
 def of_tally(tally):
@@ -40,7 +29,7 @@ def of_tally(tally):
 
 
 def test_each_row_is_conditioned_on_its_window():
-    claims = truncated(200)
+    claims = right_truncated_claims(200)
     assert (claims.censored & np.isfinite(claims.seen_below)).any()
     found = bl.log_likelihood(bl.Weibull(scale=100, shape=0.8), claims)
     np.testing.assert_allclose(found, by_scipy(claims), rtol=1e-10)
@@ -48,7 +37,7 @@ def test_each_row_is_conditioned_on_its_window():
 
 @pytest.mark.parametrize("threshold", [None, 60.0])
 def test_many_windows_compress_and_keep_their_likelihood(threshold):
-    claims = truncated(100_000)
+    claims = right_truncated_claims(100_000)
     claims = claims if threshold is None else censored_below(claims, threshold)
     tally, expected = Tally.of(claims), by_scipy(claims).sum()
     small = tally.compressed(PANELS[0])
@@ -59,7 +48,7 @@ def test_many_windows_compress_and_keep_their_likelihood(threshold):
 
 
 def test_the_terms_of_crowded_and_sparse_cells_hold_the_windows():
-    claims = truncated(3000)
+    claims = right_truncated_claims(3000)
     cell = np.minimum(np.arange(3000) // 50, 4)
     exact, ranges = cell_terms(claims, cell, lambda x: x, 0)
     found = of_terms(exact.z[:, 0], exact.weight, ranges.z.T, ranges.weight)
@@ -67,7 +56,7 @@ def test_the_terms_of_crowded_and_sparse_cells_hold_the_windows():
 
 
 def test_the_fit_is_the_maximum_that_scipy_finds():
-    claims = truncated(1500, untruncated=0)
+    claims = right_truncated_claims(1500, untruncated=0)
 
     def cost(logs):
         return -by_scipy(claims, stats.weibull_min(np.exp(logs[1]), scale=np.exp(logs[0]))).sum()

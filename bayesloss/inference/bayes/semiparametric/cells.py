@@ -182,6 +182,11 @@ def _require_enough(count: float, amounts: int) -> None:
 
 
 def cut(tally: Tally) -> Cells:
+    if len(tally.windows.weight):
+        raise InputError(
+            "the semiparametric law cannot allow for seen_below, since only a family says how "
+            "many losses were too large to be on record."
+        )
     tally = as_meant(tally)
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)

@@ -74,8 +74,8 @@ class Proposal(NamedTuple):
         # A few draws weigh the kinds well enough: an error here costs only some refusals.
         generator, kinds = np.random.default_rng(0), np.repeat(np.arange(len(mean)), 64)
         log_ratios = proposal.draw(counts, kinds, generator)[1].reshape(len(mean), -1)
-        observations = logsumexp(log_ratios, axis=1)
-        return proposal._replace(log_weight=observations - logsumexp(observations))
+        evidence = logsumexp(log_ratios, axis=1)
+        return proposal._replace(log_weight=evidence - logsumexp(evidence))
 
     def draw(
         self, counts: TailCounts, kinds: np.ndarray, generator: np.random.Generator
