@@ -47,7 +47,7 @@ def test_it_is_the_limit_of_turnbulls_own_iteration(seed):
 
 @pytest.mark.parametrize("above", [0.0, 40.0])
 def test_many_claims_give_the_untruncated_law_within_its_stated_error(above):
-    drawn = right_truncated_claims(40_000)
+    drawn = right_truncated_claims(40_000, seed=1)
     # Without their weights, which would count as so many independent claims.
     claims = bl.Claims(drawn.loss, drawn.deductible, drawn.limit, seen_below=drawn.seen_below)
     curve = curve_of(claims, above)
