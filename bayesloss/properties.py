@@ -2,7 +2,6 @@
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.characteristic import characteristic_function
-from bayesloss.measures.entropy import renyi_entropy, shannon_entropy
 from bayesloss.measures.generating import cumulant_generating_function, moment_generating_function
 from bayesloss.measures.inequality import (
     bonferroni_curve,
@@ -31,7 +30,13 @@ from bayesloss.measures.reliability import (
     reversed_hazard,
     stress_strength_reliability,
 )
-from bayesloss.measures.shape import bowley_skewness, mode, moors_kurtosis
+from bayesloss.measures.shape import (
+    bowley_skewness,
+    mode,
+    moors_kurtosis,
+    renyi_entropy,
+    shannon_entropy,
+)
 
 __all__ = [
     "bonferroni_curve",

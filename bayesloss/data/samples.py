@@ -21,7 +21,8 @@ class Samples(NamedTuple):
 
     @staticmethod
     def of(claims: Claims, rows: np.ndarray) -> "Samples":
-        return Samples(*(getattr(claims, name)[rows] for name in Samples._fields))
+        columns = claims.loss, claims.upper, claims.deductible, claims.seen_below
+        return Samples(*(part[rows] for part in columns))
 
     def claims(self, replicate: int) -> Claims:
         return assembled(*(part[replicate] for part in self))

@@ -8,6 +8,9 @@ from numpyro.distributions import constraints
 
 from bayesloss.numerics.logspace import log_sigmoids
 
+# A density with a finite, non-zero limit at an end of the support has reached it by this |z|.
+END_OF_AXIS = 1500.0
+
 
 class LogAxis:
     name = "positive"

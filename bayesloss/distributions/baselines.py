@@ -69,6 +69,8 @@ class Baseline(NumericallyInverted):
     (0, inf), or (0, 1) with ``support = constraints.unit_interval``.
     """
 
+    _furthest_z = 700.0  # a user's formulas take x, so they end where x overflows
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         unit = cls.support is constraints.unit_interval

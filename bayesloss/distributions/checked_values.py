@@ -46,7 +46,7 @@ def probabilities(name: str, value: Any) -> Any:
     return numbers(name, value, lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
 
 
-def pointwise(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:
+def compiled_on_value(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:
     """Compile a method of one value, and let it take numbers, lists and Series."""
     compiled = jax.jit(method)
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.generators import Generator
 from bayesloss.numerics.logspace import at_least, at_most, log1mexp
 from bayesloss.numerics.position import Link, Position
@@ -42,3 +43,11 @@ class Exceeding(Generator):
     def _bounds(self) -> tuple[Any, Any]:
         low, high = self.base._ends()
         return at_least(self._start(), low), high
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return self.base._exponential_tail()
+
+    def _end_powers(self) -> EndPowers:
+        base, low = self.base._end_powers(), self._ends()[0]
+        powers = EndPowers(jnp.where(low > self.base._ends()[0], 1.0, base.start), base.end)
+        return powers.with_inner(base.inner, base.inner_at, base.inner_at > low)

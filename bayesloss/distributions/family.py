@@ -4,7 +4,9 @@ from typing import Any
 
 from jax import Array
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LogAxis
+from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 from bayesloss.numerics.position import Position
@@ -36,7 +38,7 @@ class Family(LossDistribution):
     def _bounds(self) -> tuple[Any, Any] | None:
         return self.law()._bounds()
 
-    def _baseline(self) -> LossDistribution:
+    def _baseline(self) -> AxisLaw:
         return self.law()._baseline()
 
     def _tails_are_integrals(self) -> bool:
@@ -44,3 +46,9 @@ class Family(LossDistribution):
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self.law()._draw(key, shape)
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return self.law()._exponential_tail()
+
+    def _end_powers(self) -> EndPowers:
+        return self.law()._end_powers()

@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LogAxis
+from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.parametric import positive
@@ -53,11 +55,23 @@ class Generator(LossDistribution):
     def _bounds(self) -> tuple[Any, Any] | None:
         return self.base._bounds()
 
-    def _baseline(self) -> LossDistribution:
+    def _baseline(self) -> AxisLaw:
         return self.base._baseline()
 
     def _tails_are_integrals(self) -> bool:
         return self.base._tails_are_integrals()
+
+    def _exponential_tail(self) -> ExponentialTail:
+        (radius, power), factor = self.base._exponential_tail(), self._rate_factors()[1]
+        return ExponentialTail(radius * factor, power * factor)
+
+    def _end_powers(self) -> EndPowers:
+        base, (left, right) = self.base._end_powers(), self._rate_factors()
+        if self._bounds() is None:
+            return super()._end_powers()._replace(logarithmic=base.logarithmic * left)
+        return base._replace(
+            start=base.start * left, end=base.end * right, logarithmic=base.logarithmic * left
+        )
 
 
 def scaled_rate(rate: Any, factor: Any) -> Any:
@@ -132,6 +146,11 @@ class Loss(Generator):
 
     def _backward(self, value: Array) -> Array:
         return _loss_inverse(value, jnp.log(self.c))
+
+    def _exponential_tail(self) -> ExponentialTail:
+        radius, power = self.base._exponential_tail()
+        # S is divided by its cumulative hazard, which grows like x.
+        return ExponentialTail(radius, power - 1)
 
 
 class Sine(Generator):

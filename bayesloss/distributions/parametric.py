@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from bayesloss.distributions.attributes import shape_attribute, unwrapped
 from bayesloss.distributions.checked_values import as_numbers, is_known
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.labels import refuse_disorder
+
+_Law = TypeVar("_Law", bound="Parametric")
 
 
 def positive(*names: str) -> dict[str, constraints.Constraint]:
@@ -117,13 +119,6 @@ class Parametric(Shielded, Distribution):
         leaves, structure = jax.tree.flatten(self)
         return jax.tree.unflatten(structure, list(map(function, leaves, self._own_shapes())))
 
-    def _members(self, indices: np.ndarray) -> Self:
-        """Some laws of the flattened batch."""
-        shape = self.batch_shape
-        return self._mapped(
-            lambda leaf, own: np.broadcast_to(leaf, shape + own).reshape(-1, *own)[indices]
-        )
-
     def _as_arrays(self) -> Self:
         return jax.tree.map(lambda leaf: np.asarray(leaf) if np.isscalar(leaf) else leaf, self)
 
@@ -192,6 +187,19 @@ class Parametric(Shielded, Distribution):
 
         arguments = ", ".join(f"{name}={shown(vars(self)[name])}" for name in self._fields())
         return f"{type(self).__name__}({arguments})"
+
+
+def members(law: _Law, indices: np.ndarray) -> _Law:
+    """Some laws of the flattened batch."""
+    shape = law.batch_shape
+    return law._mapped(
+        lambda leaf, own: np.broadcast_to(leaf, shape + own).reshape(-1, *own)[indices]
+    )
+
+
+def parameter_names(law: Parametric) -> list[str]:
+    """Innermost first, as the leaves are ordered."""
+    return [name for name, _ in law._named_parameters()]
 
 
 @promote_batch_shape.register(Parametric)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, axis_of
 from bayesloss.likelihood.terms import exact_term, range_term
 
 # One block holds the usual compression of exact claims: 48 panels of 5 nodes, and 16 kept points.
@@ -64,7 +64,7 @@ def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, A
     """Each row's unweighted term, with densities per unit of loss."""
 
     def density(law: LossDistribution, z: Array) -> Array:
-        log_stretch = jnp.where(z == jnp.inf, 0.0, law._axis.log_stretch(z + shift))
+        log_stretch = jnp.where(z == jnp.inf, 0.0, axis_of(law).log_stretch(z + shift))
         return exact_term(law, z) - log_stretch
 
     def each(term: Callable[..., Array], size: int, *rows: Array) -> Array:

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, atom_of, axis_of
 from bayesloss.numerics.logspace import at_most, log_sigmoids
 from bayesloss.numerics.position import Link
 
 
 def exact_term(law: LossDistribution, z: Array) -> Array:
     """The log density of a loss at z on the law's axis, per unit of z; or of an atom, its mass."""
-    if (atom := law._baseline()._atom) is None:
+    if (atom := atom_of(law)) is None:
         return law._log_exact(z)
     partial = law._bounded_log_density(jnp.where(z == jnp.inf, 0.0, z))
     return jnp.where(z == jnp.inf, law._log_tails(jnp.array(atom))[1], partial)
@@ -25,7 +25,7 @@ def range_term(law: LossDistribution, ends: Array) -> Array:
     S(l) - S(u) = S(l) F(u) (1 - exp(logit F(l) - logit F(u))), which cancels in neither tail.
     """
     low, high = law._ends()
-    if (atom := law._baseline()._atom) is not None:  # a rate censored at 1 is a total loss
+    if (atom := atom_of(law)) is not None:  # a rate censored at 1 is a total loss
         ends = jnp.stack([at_most(ends[0], atom), ends[1]])
     open_below, open_above = ends[0] <= low, ends[1] >= high
     logit = law._position(jnp.where(jnp.isinf(ends), 0.0, ends)).under(Link.LOGIT).value
@@ -45,18 +45,16 @@ def row_log_likelihood(
     law: LossDistribution, lower: Any, upper: Any, deductible: Any, seen_below: Any
 ) -> Array:
     """The log-likelihood of one claim of each row. Rows broadcast against the batch shape."""
-    shape = jnp.broadcast_shapes(jnp.shape(lower), law.batch_shape)
+    shape, axis = jnp.broadcast_shapes(jnp.shape(lower), law.batch_shape), axis_of(law)
     start, end, floor, ceiling = (
-        law._axis.safe_z(x).reshape((1,) * (len(shape) - jnp.ndim(x)) + jnp.shape(x))
+        axis.safe_z(x).reshape((1,) * (len(shape) - jnp.ndim(x)) + jnp.shape(x))
         for x in jnp.broadcast_arrays(lower, jnp.minimum(upper, seen_below), deductible, seen_below)
     )
     exact = lower == upper
-    if law._baseline()._atom is not None:  # a rate of 1 is censored there, and more is impossible
-        exact = jnp.where(start == jnp.inf, lower > law._axis.end, exact)
+    if atom_of(law) is not None:  # a rate of 1 is censored there, and more is impossible
+        exact = jnp.where(start == jnp.inf, lower > axis.end, exact)
     z = jnp.where(exact & jnp.isfinite(start), start, 0.0)
-    density = jnp.where(
-        jnp.isfinite(start), exact_term(law, z) - law._axis.log_stretch(z), -jnp.inf
-    )
+    density = jnp.where(jnp.isfinite(start), exact_term(law, z) - axis.log_stretch(z), -jnp.inf)
     observed = range_term(law, jnp.stack([start, jnp.where(exact, jnp.inf, end)]))
     reached = range_term(law, jnp.stack([floor, ceiling]))
     return jnp.where(exact, density, observed) - jnp.where(reached == -jnp.inf, 0.0, reached)

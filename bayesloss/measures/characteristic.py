@@ -10,8 +10,14 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.integrals.nodes import (
+    BODY_LOGITS,
+    column,
+    merged,
+    quantile_edges,
+    spanning,
+)
 from bayesloss.measures.arguments import loss_distribution
-from bayesloss.measures.integration import BODY_LOGITS, column, merged, quantile_edges, spanning
 from bayesloss.numerics.oscillatory import fourier_integral
 
 # Values of t x at the edges. Below the first a panel adds under 1e-12, as do all the waves beyond

@@ -8,11 +8,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesloss.distributions.asymptotes import ExponentialTail, exponential_tail
+from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.integrals.nodes import (
+    Nodes,
+    quantile_edges,
+    spanning,
+    unless,
+    with_peak,
+)
 from bayesloss.measures.arguments import loss_distribution
-from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless, with_peak
 from bayesloss.numerics.logspace import at_most, capped_exp
 
 # A t that is the radius but for rounding is at the radius.
@@ -58,7 +64,9 @@ def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -
     """log E[exp(t X)]; inf where that diverges, as it does for every t > 0 under a heavy tail."""
     law, t = loss_distribution(distribution), numbers("t", t, np.isfinite, "finite")
     never_diverges = isinstance(t, np.ndarray) and (t <= 0).all()
-    tail = ExponentialTail(0.0) if never_diverges else exponential_tail(jax.lax.stop_gradient(law))
+    tail = (
+        ExponentialTail(0.0) if never_diverges else jax.lax.stop_gradient(law)._exponential_tail()
+    )
     return _log_mgf(law, t, ExponentialTail(*(jnp.asarray(part, float) for part in tail)))
 
 

@@ -12,8 +12,8 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import probabilities
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, unless
 from bayesloss.measures.arguments import loss_distribution
-from bayesloss.measures.integration import Nodes, quantile_edges, spanning, unless
 from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean
 from bayesloss.measures.reliability import log_area_under_cdf
 from bayesloss.measures.risk import z_at_level

@@ -14,11 +14,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.integrals import expectation
+from bayesloss.distributions.integrals.nodes import Nodes, column, quantile_edges, spanning, unless
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
-from bayesloss.measures.integration import Nodes, column, quantile_edges, spanning, unless
 
 # Cumulants and factorial moments are alternating sums, which beyond here keep few digits.
 _HIGHEST_ORDER = 20

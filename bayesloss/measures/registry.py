@@ -9,9 +9,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.conditional import Exceeding
+from bayesloss.distributions.integrals import expectation
 from bayesloss.measures import pricing
 from bayesloss.measures.risk import var_and_tvar, z_at_level
 

@@ -12,10 +12,16 @@ from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.generators import BetaG
+from bayesloss.distributions.integrals.nodes import (
+    Nodes,
+    merged,
+    quantile_edges,
+    spanning,
+    with_peak,
+)
 from bayesloss.errors import InputError
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
-from bayesloss.measures.integration import Nodes, merged, quantile_edges, spanning, with_peak
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link
 

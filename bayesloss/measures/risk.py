@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesloss.distributions import expectation
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.labels import in_one_order

@@ -11,6 +11,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.distributions.conditional import Exceeding
+from bayesloss.distributions.parametric import members, parameter_names
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.measures.arguments import loss_distribution
@@ -71,7 +72,7 @@ def _of_result(label: str | None, result: Any) -> Entry:
     law = result.predict(None) if isinstance(result, Drawn) else result.distribution
     size = int(np.prod(law.batch_shape))
     return Entry(
-        label, law._members(np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
+        label, members(law, np.linspace(0, size - 1, min(size, _DRAWS), dtype=int)), result
     )
 
 
@@ -82,9 +83,9 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
             f"source is a batch of {size:,} distributions, too many for a line each. For a "
             "posterior band, pass the Posterior itself."
         )
-    leaves = jax.tree.leaves(law._members(np.arange(size)))
-    pairs = zip(law._named_parameters(), leaves, strict=True)
-    varying = [(name, leaf) for (name, _), leaf in pairs if leaf.ndim == 1 and np.ptp(leaf) > 0]
+    leaves = jax.tree.leaves(members(law, np.arange(size)))
+    pairs = zip(parameter_names(law), leaves, strict=True)
+    varying = [(name, leaf) for name, leaf in pairs if leaf.ndim == 1 and np.ptp(leaf) > 0]
     for index in range(size):
         values = [f"{name} {leaf[index]:.4g}" for name, leaf in varying]
         if label is None and not values and any(leaf.ndim > 1 for leaf in leaves):
@@ -93,7 +94,7 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
             call = repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))
             values = [call if len(call) <= _LONGEST_LABEL else type(law).__name__]
         prefix = [] if label is None else [label]
-        yield Entry(", ".join(prefix + values), law._members(np.array([index])))
+        yield Entry(", ".join(prefix + values), members(law, np.array([index])))
 
 
 def _is_model(item: Any) -> bool:

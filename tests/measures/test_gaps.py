@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesloss as bl
 from bayesloss import pricing, properties, risk
-from bayesloss.distributions import expectation
+from bayesloss.distributions.integrals import expectation
 from bayesloss.measures.risk import var_and_tvar
 from tests.support import quickly
 

@@ -18,7 +18,6 @@ from scipy import special, stats
 
 import bayesloss as bl
 from bayesloss import properties as pr
-from bayesloss.distributions.asymptotes import end_powers, exponential_tail
 from bayesloss.measures.moments import _central
 from tests.support import quickly
 
@@ -206,16 +205,16 @@ def test_every_family_knows_the_radius_of_its_mgf():
         for key in bl.families().index:
             family = bl.family(key)
             law = family(*(1.0 if name == "shape" else 1.7 for name in family.arg_constraints))
-            radius = float(exponential_tail(law).radius)
+            radius = float(law._exponential_tail().radius)
             if key in finite or "weibull" in key:
                 assert 0 < radius < np.inf, key
             else:
                 is_light = key == "rayleigh" or law._axis.end == 1
                 assert radius == (np.inf if is_light else 0), key
-    assert exponential_tail(bl.BetaWeibull(2.0, 1.0, 5.0, 3.0)).radius == 1.5
-    assert exponential_tail(bl.ArcsineWeibull(2.0, 1.0)).radius == 0.25
-    assert exponential_tail(bl.InverseGaussian(2.0, 0.5)) == (1.0, -1.5)
-    assert end_powers(bl.CdfPower(bl.Pareto(2.0, 3.0), 0.5)).start == 0.5
+    assert bl.BetaWeibull(2.0, 1.0, 5.0, 3.0)._exponential_tail().radius == 1.5
+    assert bl.ArcsineWeibull(2.0, 1.0)._exponential_tail().radius == 0.25
+    assert bl.InverseGaussian(2.0, 0.5)._exponential_tail() == (1.0, -1.5)
+    assert bl.CdfPower(bl.Pareto(2.0, 3.0), 0.5)._end_powers().start == 0.5
 
 
 def test_the_characteristic_function_copes_with_heavy_tails_and_bounded_ends():

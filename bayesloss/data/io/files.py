@@ -54,7 +54,7 @@ class ParquetSource(Source):
                 frame = batch.to_pandas(date_as_object=False)
                 if evenly is not None:
                     frame.index = evenly[rows : rows + len(batch)]
-                yield numbered(self._with_index(frame), rows)
+                yield numbered(self.with_index(frame), rows)
                 rows += len(batch)
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.archives import unpacked
+from bayesloss.data.io.archives import LARGEST_UNPACKED_BYTES, unpacked
 from bayesloss.data.io.sources import File
 from bayesloss.errors import InputError, unknown_name
 
-LARGEST_UNPACKED_BYTES = 2 << 30
 # A workspace, a binary object, or one as text, where R's version tells it from a column named A.
 MARK = re.compile(rb"RD[XA][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
 

@@ -61,7 +61,7 @@ class Source:
     def without_index(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[:, : frame.shape[1] - len(self.index_columns)]
 
-    def _with_index(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def with_index(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = list(frame.index.names)
         self.index_columns = tuple(
             name
@@ -84,7 +84,7 @@ class Source:
 
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, partition: int | None = None) -> None:
-        self._frame, self._partition = self._with_index(frame), partition
+        self._frame, self._partition = self.with_index(frame), partition
         self.labels = frame.index
 
     def blocks(self) -> Iterator[pd.DataFrame]:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pieces
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite.parts import (
@@ -147,6 +148,21 @@ class Mixing(Composite):
 
     def _waypoints(self) -> tuple[Any, ...]:
         return tuple(point for part in self._parts() for point in part_waypoints(part))
+
+    def _exponential_tail(self) -> ExponentialTail:
+        tails = [part._exponential_tail() for part in self._parts()]
+        radii = self._present([tail.radius for tail in tails], jnp.inf)
+        radius = reduce(jnp.minimum, radii)
+        pairs = zip(radii, tails, strict=True)
+        powers = (jnp.where(own == radius, tail.power, -jnp.inf) for own, tail in pairs)
+        return ExponentialTail(radius, reduce(jnp.maximum, powers))
+
+    def _end_powers(self) -> EndPowers:
+        parts = zip(self.weights, self._parts(), strict=True)
+        return of_pieces(
+            self._ends(),
+            [(p._end_powers(), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts],
+        )
 
 
 def _log(value: Array) -> Array:

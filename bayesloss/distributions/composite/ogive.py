@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
@@ -79,3 +80,9 @@ class Ogive(LossDistribution):
 
     def _kinks(self) -> tuple[Any, ...]:
         return tuple(self._knots()[1:-1])
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return ExponentialTail(jnp.inf)
+
+    def _end_powers(self) -> EndPowers:
+        return EndPowers(1.0, 1.0)

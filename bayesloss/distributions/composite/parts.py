@@ -14,7 +14,7 @@ from bayesloss.distributions.attributes import entries_attribute
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
-from bayesloss.distributions.parametric import checked_parameter
+from bayesloss.distributions.parametric import checked_parameter, parameter_names
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import NIL, log_sigmoids
 from bayesloss.numerics.position import Link, Position
@@ -141,7 +141,7 @@ def parts_of(law: LossDistribution) -> tuple[LossDistribution, ...]:
 def roles(law: LossDistribution) -> list[Role]:
     """One for each parameter, as the leaves are ordered."""
     inner = [role for part in parts_of(law) for role in roles(part)]
-    own = [name for name, _ in law._named_parameters()][len(inner) :]
+    own = parameter_names(law)[len(inner) :]
     return inner + [law._role(name) if isinstance(law, Composite) else Role.PLAIN for name in own]
 
 

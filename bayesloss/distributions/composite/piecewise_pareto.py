@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite.parts import TIE, Composite, Role, across_gap
@@ -92,3 +93,6 @@ class PiecewisePareto(Composite):
 
     def _waypoints(self) -> tuple[Any, ...]:
         return tuple(map(across_gap, self._kinks()))
+
+    def _end_powers(self) -> EndPowers:
+        return EndPowers(1.0, jnp.inf)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import is_known, numbers
 from bayesloss.distributions.composite.parts import TIE
@@ -239,3 +240,10 @@ class Semiparametric(LossDistribution):
         certain = at_most(at_least(least - attachment, 0.0), limit)
         start, stop = jnp.log(at_least(attachment, least)), self._axis.safe_z(attachment + limit)
         return certain + self._area(start, stop, self._spent_at(above))
+
+    def _end_powers(self) -> EndPowers:
+        cells = self._cells()
+        masses = jnp.where(cells.is_atom, -jnp.expm1(-cells.hazard) * jnp.exp(-cells.spent), 0.0)
+        place = jnp.argmax(masses, -1, keepdims=True)
+        heaviest = jnp.take_along_axis(cells.stop, place, -1)[..., 0]
+        return EndPowers(1.0, jnp.inf).with_inner(0.0, heaviest, masses.max(axis=-1) > 0)

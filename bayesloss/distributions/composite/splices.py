@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pieces
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import is_known
@@ -179,6 +180,13 @@ class Splice(Composite):
         below = (at_most(points, join[..., None]) for points in part_waypoints(self.body))
         return (*below, across_gap(beyond[..., 0]), beyond)
 
+    def _powers_with_tail(self, tail: EndPowers, tail_start: Any) -> EndPowers:
+        join = self._join()
+        body: Any = self.body._end_powers(), *self.body._ends(), lambda z: z <= join + TIE
+        return of_pieces(
+            self._ends(), [body, (tail, tail_start, self._tail_end(), lambda z: z >= join - TIE)]
+        )
+
 
 class ParetoTail(Splice):
     """Any body with a Pareto tail: S(x) = share * (threshold / x) ** index beyond the threshold.
@@ -209,6 +217,9 @@ class ParetoTail(Splice):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.body._decay_rates()[0], self.index
+
+    def _end_powers(self) -> EndPowers:
+        return self._powers_with_tail(EndPowers(1.0, jnp.inf), self._join())
 
 
 class GeneralizedParetoTail(Splice):
@@ -256,6 +267,12 @@ class GeneralizedParetoTail(Splice):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.body._decay_rates()[0], self._excess()._decay_rates()[1]
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return self._excess()._exponential_tail()
+
+    def _end_powers(self) -> EndPowers:
+        return self._powers_with_tail(self._excess()._end_powers(), self._join())
 
 
 class Spliced(Splice):
@@ -308,3 +325,9 @@ class Spliced(Splice):
 
     def _stops(self) -> tuple[Any, ...]:
         return (*self.body._stops(), *self.tail._stops())
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return self.tail._exponential_tail()
+
+    def _end_powers(self) -> EndPowers:
+        return self._powers_with_tail(self.tail._end_powers(), self.tail._ends()[0])

@@ -1,7 +1,11 @@
+from numpyro.distributions import kl_divergence
+
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.baselines import Uniform
+from bayesloss.distributions.families.kumaraswamy import Kumaraswamy
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import BetaG
+from bayesloss.distributions.integrals.entropy import divergence
 from bayesloss.distributions.parametric import positive
 
 
@@ -12,3 +16,6 @@ class Beta(Family):
 
     def law(self) -> LossDistribution:
         return BetaG(Uniform(), self.a, self.b)
+
+
+kl_divergence.register((Beta, Kumaraswamy), Beta)(divergence)

@@ -1,8 +1,12 @@
 from typing import Any, Self
 
+from numpyro.distributions import kl_divergence
+
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
+from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
+from bayesloss.distributions.integrals.entropy import divergence
 from bayesloss.distributions.parametric import positive
 
 
@@ -24,3 +28,6 @@ class Gamma(Family):
     @property
     def paper_params(self) -> dict[str, Any]:
         return {"a": self.shape.value, "r": 1 / self.scale}
+
+
+kl_divergence.register((Gamma, Weibull), Gamma)(divergence)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.baselines import LogLocationScale
 from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.incomplete import gamma_inverse, gamma_log_density, gamma_logit
@@ -35,6 +36,10 @@ class GeneralizedGamma(LogLocationScale):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.a * self._exponent(), jnp.inf
+
+    def _exponential_tail(self) -> ExponentialTail:
+        radius = jnp.where(self.shape == 1, 1 / self.scale, jnp.where(self.shape > 1, jnp.inf, 0.0))
+        return ExponentialTail(radius, self.a - 1)
 
     @classmethod
     def _from_paper(cls, alpha: Any, theta: Any, tau: Any) -> Self:

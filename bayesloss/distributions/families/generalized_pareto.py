@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.numerics.logspace import (
     LARGEST_EXPONENT,
@@ -75,6 +76,13 @@ class GeneralizedPareto(LossDistribution):
         bounded = self.shape < 0
         end = jnp.log(self.scale) - jnp.log(jnp.where(bounded, -self.shape, 1.0))
         return -jnp.inf, jnp.where(bounded, end, jnp.inf)
+
+    def _exponential_tail(self) -> ExponentialTail:
+        curved = jnp.where(self.shape < 0, jnp.inf, 0.0)
+        return ExponentialTail(jnp.where(self.shape == 0, 1 / self.scale, curved))
+
+    def _end_powers(self) -> EndPowers:
+        return EndPowers(1.0, jnp.where(self.shape < 0, -1 / self.shape, jnp.inf))
 
     @classmethod
     def _from_paper(cls, b: Any, s: Any) -> Self:

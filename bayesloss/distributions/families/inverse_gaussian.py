@@ -3,6 +3,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
+from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.baselines import NumericallyInverted
 from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.normal import mills_difference, mills_ratio, normal_log_density
@@ -45,6 +46,9 @@ class InverseGaussian(NumericallyInverted):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, jnp.inf
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return ExponentialTail(1 / (2 * self.scale * self.shape**2), -1.5)
 
     @classmethod
     def _from_paper(cls, mu: Any, theta: Any) -> Self:

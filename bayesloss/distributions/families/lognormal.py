@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.baselines import LogLocationScale
 from bayesloss.numerics.normal import normal_inverse, normal_log_density, normal_logit
 
@@ -34,6 +35,9 @@ class Lognormal(LogLocationScale):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, jnp.inf
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return ExponentialTail(0.0)
 
     @classmethod
     def _from_paper(cls, mu: Any, sigma: Any) -> Self:

@@ -2,6 +2,7 @@ from typing import Any
 
 from jax import Array
 
+from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.baselines import Uniform
 from bayesloss.distributions.family import Family
@@ -21,6 +22,9 @@ class _ReciprocalLog(Uniform):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return 0.0, 1.0
+
+    def _end_powers(self) -> EndPowers:
+        return EndPowers(0.0, 1.0, 1.0)
 
 
 class ModifiedKumaraswamy(Family):

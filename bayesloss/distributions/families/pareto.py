@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
+from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.logspace import at_least, capped_exp
@@ -39,6 +40,9 @@ class Pareto(LossDistribution):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, self.shape.value
+
+    def _end_powers(self) -> EndPowers:
+        return EndPowers(1.0, jnp.inf)
 
     @classmethod
     def _from_paper(cls, alpha: Any, theta: Any) -> Self:

@@ -2,6 +2,7 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 
+from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.baselines import LogLocationScale
 from bayesloss.numerics.position import Link
 
@@ -17,6 +18,10 @@ class Weibull(LogLocationScale):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self._exponent(), jnp.inf
+
+    def _exponential_tail(self) -> ExponentialTail:
+        radius = jnp.where(self.shape == 1, 1 / self.scale, jnp.where(self.shape > 1, jnp.inf, 0.0))
+        return ExponentialTail(radius)
 
     @classmethod
     def _from_paper(cls, alpha: Any, gamma: Any) -> Self:

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.expectation import Rule, rule_between
+from bayesloss.distributions.integrals.expectation import Rule, rule_between
+from bayesloss.distributions.integrals.slivers import log_fall
 from bayesloss.distributions.payouts.distortions import Distortion, Undistorted
-from bayesloss.distributions.slivers import log_fall
 from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp
 from bayesloss.numerics.position import Link, Position
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import pointwise
+from bayesloss.distributions.checked_values import compiled_on_value
 from bayesloss.distributions.payouts.outcomes import (
     Outcomes,
     Slice,
@@ -99,7 +99,7 @@ class Payment(Payout):
         outcomes = outcomes_of(self._loss, inner)
         return outcomes._replace(log_amount=outcomes.log_amount + jnp.log(self._share))
 
-    @pointwise
+    @compiled_on_value
     def log_prob(self, value: Array) -> Array:
         """The log density, or at 0 and at the largest payment the log of the atom there."""
         if not isinstance(self._loss, LossDistribution):

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from bayesloss.boundary.shield import Shielded
-from bayesloss.distributions.checked_values import numbers, pointwise, probabilities
+from bayesloss.distributions.checked_values import compiled_on_value, numbers, probabilities
 from bayesloss.distributions.payouts.distortions import Undistorted
 from bayesloss.distributions.payouts.outcomes import Outcomes, Slice
 
@@ -40,22 +40,22 @@ class Payout(Shielded, Distribution):
     def _outcomes(self, part: Slice) -> Outcomes:
         raise NotImplementedError
 
-    @pointwise
+    @compiled_on_value
     def log_sf(self, value: Array) -> Array:
         """log P(Y > value)."""
         return jnp.where(value < 0, 0.0, self._log_sf(jnp.where(value < 0, 0.0, value)))
 
-    @pointwise
+    @compiled_on_value
     def sf(self, value: Array) -> Array:
         """P(Y > value)."""
         return jnp.exp(self.log_sf(value))
 
-    @pointwise
+    @compiled_on_value
     def cdf(self, value: Array) -> Array:
         """P(Y <= value)."""
         return 0.0 - jnp.expm1(self.log_sf(value))
 
-    @pointwise
+    @compiled_on_value
     def log_cdf(self, value: Array) -> Array:
         """log P(Y <= value)."""
         log_sf = self.log_sf(value)

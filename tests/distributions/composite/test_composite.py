@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayesloss as bl
-from bayesloss.distributions.expectation import mean_excess_above, quick_mean_excess
+from bayesloss.distributions.integrals.expectation import mean_excess_above, quick_mean_excess
 from tests.support import quickly
 
 BODY = stats.weibull_min(1.5, scale=2)

@@ -13,10 +13,9 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.axis import LOGIT_AXIS
-from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.baselines import Baseline
-from bayesloss.distributions.expectation import moving_with_kinks
-from bayesloss.distributions.slivers import Slivers, closing_in, moving_with_stops
+from bayesloss.distributions.axis_law import AxisLaw
+from bayesloss.distributions.integrals.expectation import moving_with_kinks
+from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
@@ -40,8 +39,6 @@ _LOGIT_OFFSETS = _both_signs([4, 14, 40])
 _NODES = 16
 _SAME_POINT = 1e-13
 _FURTHEST = 1e300
-# A user's formulas take x, so they end where x overflows.
-_FURTHEST_FOR_X = 700.0
 
 
 def column(values: Any, rank: int) -> Any:
@@ -49,7 +46,7 @@ def column(values: Any, rank: int) -> Any:
     return values.reshape(-1, *[1] * rank)
 
 
-def spanning(law: LossDistribution, *arguments: Any) -> tuple[int, ...]:
+def spanning(law: AxisLaw, *arguments: Any) -> tuple[int, ...]:
     """The shape of a measure of `law` at these arguments."""
     shapes = [jnp.shape(argument) for argument in arguments]
     try:
@@ -71,7 +68,7 @@ def merged(*parts: Array) -> Array:
 
 
 def quantile_edges(
-    law: LossDistribution, rank: int, landmark: Any = None, logits: np.ndarray = _ALL_LOGITS
+    law: AxisLaw, rank: int, landmark: Any = None, logits: np.ndarray = _ALL_LOGITS
 ) -> Array:
     """Panel edges for `law`, closer together around a finite `landmark` (by default the median)."""
     still, landmark = jax.lax.stop_gradient((law, landmark))
@@ -91,12 +88,12 @@ def quantile_edges(
     for marks in (*ends, still._marks(shape)):
         if marks is not None:
             parts.append(jnp.where(jnp.isinf(marks), centre, marks))
-    furthest = _FURTHEST_FOR_X if isinstance(law._baseline(), Baseline) else _FURTHEST
+    furthest = law._baseline()._furthest_z
     edges = jnp.sort(closing_in(_joined(*parts), still), axis=0)
     return _following_the_ends(jnp.clip(edges, -furthest, furthest), law)
 
 
-def _following_the_ends(edges: Array, law: LossDistribution) -> Array:
+def _following_the_ends(edges: Array, law: AxisLaw) -> Array:
     """The same edges, with the derivative of a finite end: a jump or a pole moves with it."""
     low, high = law._ends()
     end = jnp.where(jnp.isfinite(high), high, jnp.where(jnp.isfinite(low), low, 0.0))
@@ -140,7 +137,7 @@ class Nodes(NamedTuple):
         angle, width = panel_rule(jnp.arcsinh(edges), _NODES)
         return Nodes(jnp.sinh(angle), width, jnp.logaddexp(angle, -angle) - np.log(2), edges)
 
-    def log_density(self, law: LossDistribution) -> Array:
+    def log_density(self, law: AxisLaw) -> Array:
         """The law's, with the whole mass of any pole at which it stops."""
         log_density = law._bounded_log_density(self.z)
         if (slivers := Slivers.among(self.edges, law, _NODES)) is None:

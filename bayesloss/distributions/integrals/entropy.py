@@ -1,19 +1,14 @@
-"""Rényi's and Shannon's entropies, in nats."""
+"""Rényi's and Shannon's entropies and the Kullback-Leibler divergence, in nats."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from bayesloss.distributions.asymptotes import end_powers
-from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.axis_law import AxisLaw
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, with_peak
 from bayesloss.errors import InputError
-from bayesloss.measures.arguments import loss_distribution
-from bayesloss.measures.integration import Nodes, quantile_edges, spanning, with_peak
 from bayesloss.numerics.logspace import at_least, capped_exp
 
 # Within this of order 1, the log of the integral divided by 1 - order would lose digits.
@@ -39,8 +34,10 @@ def _near_shannon(nodes: Nodes, log_mass: Array, log_density: Array, excess: Arr
 
 
 @jax.jit
-def _entropy(law: LossDistribution, order: Any) -> Array:
-    start, end, logarithmic, inner, _ = end_powers(jax.lax.stop_gradient(law))
+def entropy_of_order(law: AxisLaw, order: Any) -> Array:
+    if law._baseline()._atom is not None:
+        raise InputError("distribution has an atom at total loss, and so no entropy of a density.")
+    start, end, logarithmic, inner, _ = jax.lax.stop_gradient(law)._end_powers()
     sharpest = jnp.minimum(jnp.minimum(start, end), inner)
     pole = (order > 1) & (order * (1 - sharpest) >= 1 - _ROUNDING)
     pole |= (order == 1) & ((logarithmic <= 1) | (inner == 0))
@@ -61,17 +58,14 @@ def _entropy(law: LossDistribution, order: Any) -> Array:
     return jnp.where(pole, -jnp.inf, jnp.where(too_heavy, jnp.inf, jnp.where(is_near, near, far)))
 
 
-def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
-    """log(integral of f ** order) / (1 - order); at order 1, Shannon's entropy.
+@jax.jit
+def divergence(p: AxisLaw, q: AxisLaw) -> Array:
+    """E[log p(X) - log q(X)] under p.
 
-    It is inf where the tail is too heavy for the order, and -inf where a pole of f is too sharp.
+    A sum cannot tell whether it is finite, so it is registered with NumPyro only for pairs of
+    families where it always is. For the others NumPyro's objectives estimate it from draws.
     """
-    order = numbers("order", order, lambda k: (k > 0) & (k < np.inf), "positive and finite")
-    if loss_distribution(distribution)._baseline()._atom is not None:
-        raise InputError("distribution has an atom at total loss, and so no entropy of a density.")
-    return _entropy(distribution, order)
-
-
-def shannon_entropy(distribution: LossDistribution) -> Array:
-    """-E[log f(X)]."""
-    return renyi_entropy(distribution, 1.0)
+    nodes = Nodes.between(quantile_edges(p, len(spanning(p, q.tail_index))))
+    log_p = p._log_density(nodes.z)
+    mass = nodes.width * jnp.exp(log_p + nodes.log_cosh)
+    return jnp.sum(mass * jnp.where(mass > 0, log_p - q._log_density(nodes.z), 0.0), axis=0)

@@ -4,17 +4,15 @@ The density may have a pole there, with real mass closer to it than z can resolv
 close in on the point, and the last, a sliver, takes its mass from the survival function.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.numerics.logspace import NIL, at_least, at_most, log1mexp
-
-if TYPE_CHECKING:
-    from bayesloss.distributions.base import LossDistribution
 
 # Narrower, and rounding would spoil the density beside it; wider, and its own width would show.
 _WIDTH = 8.0**-10
@@ -23,7 +21,7 @@ _APPROACH = np.r_[-(8.0 ** -np.r_[1:11]), 0.0, _WIDTH]
 _NEAR = 0.2
 
 
-def closing_in(edges: Array, law: "LossDistribution") -> Array:
+def closing_in(edges: Array, law: AxisLaw) -> Array:
     """With edges that approach each stop, and none within a sliver. They are left unsorted."""
     spare = edges[0]
     for stop in law._stops():
@@ -34,7 +32,7 @@ def closing_in(edges: Array, law: "LossDistribution") -> Array:
     return edges
 
 
-def moving_with_stops(edges: Array, law: "LossDistribution") -> Array:
+def moving_with_stops(edges: Array, law: AxisLaw) -> Array:
     """The same edges, each with the derivative of the nearest stop, if one is near."""
     still, nearest = jax.lax.stop_gradient(edges), jnp.asarray(_NEAR)
     for stop in law._stops():
@@ -53,7 +51,7 @@ class Slivers(NamedTuple):
     log_sf_after: Array
 
     @staticmethod
-    def among(edges: Array, law: "LossDistribution", nodes: int) -> "Slivers | None":
+    def among(edges: Array, law: AxisLaw, nodes: int) -> "Slivers | None":
         if not (stops := law._stops()):
             return None
         holds = jnp.asarray(False)

@@ -5,21 +5,19 @@ tail, even with a tail index barely above the order. Whether an expectation is f
 the tail index, never from the sum.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.checked_values import is_known
-from bayesloss.distributions.slivers import Slivers, closing_in, moving_with_stops
+from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.quadrature import panel_rule
-
-if TYPE_CHECKING:
-    from bayesloss.distributions.base import LossDistribution
 
 # Panel edges, as logs of the cumulative hazard gained since the start of the range.
 _EDGES = np.concatenate(
@@ -47,7 +45,7 @@ class Rule(NamedTuple):
         return jnp.sum(jnp.exp(log_values + self.log_weight), axis=0)
 
 
-def _with_marks(edges: Array, law: "LossDistribution", start: Array) -> Array:
+def _with_marks(edges: Array, law: AxisLaw, start: Array) -> Array:
     """With the law's kinks and waypoints, as far as they lie in the range."""
     if (further := law._marks(edges.shape[1:])) is None:
         return edges
@@ -55,7 +53,7 @@ def _with_marks(edges: Array, law: "LossDistribution", start: Array) -> Array:
     return jnp.concatenate([edges, jnp.clip(further, first, edges.max(axis=0))])
 
 
-def moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
+def moving_with_kinks(edges: Array, law: AxisLaw) -> Array:
     """Each edge at a kink moves with it: where the density jumps, that is part of a derivative."""
     kinks = [jnp.broadcast_to(k, edges.shape[1:]) for k in law._kinks() if not is_known(k)]
     if not kinks:
@@ -67,7 +65,7 @@ def moving_with_kinks(edges: Array, law: "LossDistribution") -> Array:
     return jax.lax.scan(follow, edges, jnp.stack(kinks))[0]
 
 
-def rule_between(law: "LossDistribution", start: Any, stop: Any) -> Rule:
+def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
     """The rule for z between `start` and `stop`, either of which may be infinite."""
     shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
     low, high = law._ends()
@@ -110,7 +108,7 @@ def _finite_stop(infinite: Array, stop: Any) -> Array:
 
 
 @jax.jit
-def limited_moment(law: "LossDistribution", limit: Any, order: Any) -> Array:
+def limited_moment(law: AxisLaw, limit: Any, order: Any) -> Array:
     """E[min(X, limit) ** order]."""
     stop = law._axis.safe_z(limit)
     infinite = (stop == jnp.inf) & (order >= law.tail_index)
@@ -122,7 +120,7 @@ def limited_moment(law: "LossDistribution", limit: Any, order: Any) -> Array:
 
 
 @jax.jit
-def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
+def mean_excess_above(law: AxisLaw, start: Any) -> Array:
     """E[X - x | X > x], where x lies at `start` on the z axis."""
     infinite = law.tail_index <= 1
     rule = rule_between(law, start, _finite_stop(infinite, jnp.inf))
@@ -130,7 +128,7 @@ def mean_excess_above(law: "LossDistribution", start: Any) -> Array:
     return jnp.where(infinite, jnp.inf, excess)
 
 
-def top_of(law: "LossDistribution", z: Array, log_tail: Array) -> tuple[Array, Any]:
+def top_of(law: AxisLaw, z: Array, log_tail: Array) -> tuple[Array, Any]:
     """The quantile at z, and the share of the tail of that level which lies strictly beyond it.
 
     The share is 1 but at a pole, where no z has quite the right level. With it a tail's moments are
@@ -147,7 +145,7 @@ def top_of(law: "LossDistribution", z: Array, log_tail: Array) -> tuple[Array, A
     return z, jnp.exp(law._log_tails(z)[1] - log_tail)
 
 
-def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Array]:
+def quick_mean_excess(law: AxisLaw, start: Array) -> tuple[Array, Array]:
     """`mean_excess_above` in a fifteenth of the work, and whether it can be trusted.
 
     This is a double-exponential rule on the survival function. Its error is about the square of
@@ -172,7 +170,7 @@ def quick_mean_excess(law: "LossDistribution", start: Array) -> tuple[Array, Arr
 
 
 @jax.jit
-def mean_and_variance_above(law: "LossDistribution", start: Any) -> tuple[Array, Array]:
+def mean_and_variance_above(law: AxisLaw, start: Any) -> tuple[Array, Array]:
     """The mean and variance of X given that it lies beyond `start` on the z axis."""
     index = law.tail_index
     rule = rule_between(law, start, _finite_stop(index <= 1, jnp.inf))
