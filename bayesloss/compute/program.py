@@ -29,39 +29,42 @@ class Static(Protocol):
 
 
 class Program:
-    """Wraps function(static, *arrays). Takes and returns trees of NumPy arrays."""
+    """Wraps function(static, *arrays, **options). Takes and returns trees of NumPy arrays.
+
+    Options are plain constants, and each choice of them is a program of its own.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self._compiled: dict[Any, Any] = {}
         self._locks: dict[Any, threading.Lock] = {}
 
-    def __call__(self, static: Static, *arguments: Any) -> Any:
+    def __call__(self, static: Static, *arguments: Any, **options: bool | int) -> Any:
         require_jax()
         # A program runs on one device, which a caller's mesh would contradict.
         has_mesh = not jax.sharding.get_abstract_mesh().empty
         with own_settings(), jax.set_mesh(None) if has_mesh else nullcontext():
-            return self._run(static, arguments)
+            return self._run(static, tuple(options.items()), arguments)
 
-    def _run(self, static: Static, arguments: tuple[Any, ...]) -> Any:
+    def _run(self, static: Static, options: Any, arguments: tuple[Any, ...]) -> Any:
         device = current_device()
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
         shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-        key = (static, structure, shapes, device)
+        key = (static, options, structure, shapes, device)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._compiled:
                 self._compiled[key] = self._build(*key)
         return jax.device_get(self._compiled[key](*jax.tree.unflatten(structure, leaves)))
 
-    def _build(self, static: Static, structure: Any, shapes: Any, device: Any) -> Any:
+    def _build(self, static: Static, options: Any, structure: Any, shapes: Any, device: Any) -> Any:
         name = f"{self.function.__module__}.{self.function.__name__}"
-        key = static.cache_key and repr((name, static.cache_key, str(structure), shapes))
+        key = static.cache_key and repr((name, static.cache_key, options, str(structure), shapes))
         compiled = cache.load(key, device) if key else None
         if compiled is None:
             sharding = jax.sharding.make_single_device_sharding(device)
             abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
-            function: Any = partial(self.function, static)
+            function: Any = partial(self.function, static, **dict(options))
             # A program that came from JAX's own cache would be stored without its machine code.
             # Under a new name it is never found there.
             function.__name__ = f"{self.function.__name__}_{uuid.uuid4().hex}"

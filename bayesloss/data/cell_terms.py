@@ -34,7 +34,7 @@ def crowded(sizes: np.ndarray, stage: int) -> np.ndarray:
 
 
 def cell_terms(
-    claims: Claims, cell: np.ndarray, on_axis: Callable[..., Any], stage: int
+    claims: Claims, cell: np.ndarray, on_axis: Callable[..., Any], stage: int, kinks: Any = ()
 ) -> tuple[Terms, Terms]:
     """Exact terms and ranges. Before the last stage, each crowded cell is compressed."""
     sizes = np.bincount(cell)
@@ -55,7 +55,7 @@ def cell_terms(
     order = np.argsort(cell) if is_crowded.any() else cell
     for number in np.flatnonzero(is_crowded):
         own = order[sizes[:number].sum() :][: sizes[number]]
-        tally = Tally.of(rows_of(claims, own)).compressed(PANELS[stage])
+        tally = Tally.of(rows_of(claims, own)).compressed(PANELS[stage], kinks)
         for parts, (x, weight) in ((exact, tally.exact), (ranges, tally.ranges())):
             parts.append(Terms(np.atleast_2d(x).T, weight, np.full(len(weight), number)))
 

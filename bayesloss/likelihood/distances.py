@@ -14,14 +14,16 @@ METHODS = ("ols", "wls", "cvm", "ad")
 BLOCK = 64
 # Brings the unweighted sums of squares to the scale of a log-likelihood, as the others are.
 _UNWEIGHTED = 6.0
+# The log of a share that changes no digit.
+_NO_SHARE = -40.0
 
 
 class Ranks(NamedTuple):
-    """Ascending exact losses on the z axis, padded with the last, above one deductible."""
+    """Ascending exact losses on the z axis, padded with the last, all seen through one window."""
 
     z: Any
     size: Any
-    floor: Any
+    window: Any  # the deductible and seen_below
     method: Any  # an index of METHODS
 
 
@@ -32,8 +34,11 @@ def aims(rank: Any, size: Any, method: Any) -> tuple[Any, Any]:
 
 
 def _hazards(law: LossDistribution, shift: Array, ranks: Ranks, z: Array) -> Array:
-    log_sf = law._log_tails(jnp.append(z, ranks.floor) - shift)[1]
-    return log_sf[-1] - log_sf[:-1]
+    """Minus the log of the share of the window that lies above each z."""
+    log_sf = law._log_tails(jnp.append(z, ranks.window) - shift)[1]
+    gap = jnp.where(log_sf[-1] > log_sf[:-1] + _NO_SHARE, log_sf[-1] - log_sf[:-1], _NO_SHARE)
+    log_within = log_sf[:-1] + jnp.log(-jnp.expm1(gap))
+    return log_within[-1] - log_within[:-1]
 
 
 def total(law: LossDistribution, shift: Array, ranks: Ranks) -> Array:
@@ -53,7 +58,7 @@ def total(law: LossDistribution, shift: Array, ranks: Ranks) -> Array:
 
 
 def probabilities(law: LossDistribution, shift: Array, ranks: Ranks) -> Array:
-    """The cdf at each loss, given the deductible."""
+    """The cdf at each loss, given the window."""
 
     def fill(values: Array, first: Array, z: Array, _: Array) -> Array:
         cdf = -jnp.expm1(-_hazards(law, shift, ranks, z))

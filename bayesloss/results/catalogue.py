@@ -9,7 +9,6 @@ from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.registry import FAMILIES, SAME_LAW
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference.model.coordinates import starts_at_scale
 from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 
@@ -40,7 +39,7 @@ def _with_parameters(models: list[Model], names: list[str]) -> list[Model]:
     suited = [m for m in models if set(names) <= set(m.names)]
     if not suited:
         raise InputError(f"no family has all of the parameters {', '.join(names)}.")
-    return [m for m in suited if not ("scale" in names and starts_at_scale(m))]
+    return [m for m in suited if not ("scale" in names and m.starts_at_scale)]
 
 
 def models_to_compare(

@@ -13,11 +13,9 @@ from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.mle.maximum import failed, maximise
 from bayesloss.inference.model.carriers import carrier_slots
-from bayesloss.inference.model.design import Covariates, Design
+from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective import regression as with_covariates
-from bayesloss.inference.objective.problem import Problem, pose
-from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.results import goodness
 from bayesloss.results.catalogue import models_to_compare
@@ -130,32 +128,6 @@ def _tail_index(fit: Fit) -> float:
     return float(np.min(np.asarray(fit.distribution.tail_index))) if fit._is_ranked else np.nan
 
 
-def _regressions(
-    problems: list[Problem],
-    observations: Observations,
-    covariates: Covariates,
-    exact: bool,
-    on_searched: Callable[..., Any],
-) -> list[Fit]:
-    def one(problem: Problem) -> Fit:
-        model = problem.model
-        try:
-            design = Design(model, covariates)
-            estimate = with_covariates.maximise(Regression(problem, design, observations), exact)
-            return Fit(model, observations, estimate, problem, design)
-        except Exception as error:
-            errors.append(error)
-            return Fit(model, observations, failed(model, str(error)), None)
-        finally:
-            on_searched(model)
-
-    errors: list[Exception] = []
-    fits = in_parallel(one, problems)
-    if len(errors) == len(fits):  # the fault is the formula's
-        raise errors[0]
-    return fits
-
-
 def rank(
     models: list[Model],
     observations: Observations,
@@ -167,18 +139,16 @@ def rank(
     problems, refusals = [], {}
     for model in models:
         try:
-            problems.append(pose(model, observations, None))
+            problems.append(Objective.of(model, observations, covariates))
         except InputError as error:
             refusals[model] = error
     if not problems:
         raise refusals[min(refusals, key=lambda model: len(model.names))]
     slots = zip(problems, carrier_slots([problem.model for problem in problems]), strict=True)
     problems = [problem._replace(slot=slot) for problem, slot in slots]
-    if covariates:
-        found = _regressions(problems, observations, covariates, exact, on_searched)
-    else:
-        estimates = maximise(problems, observations, exact, on_searched, isolate=True)
-        found = [Fit(p.model, observations, e, p) for p, e in zip(problems, estimates, strict=True)]
+    estimates = maximise(problems, exact, on_searched, isolate=True)
+    pairs = zip(problems, estimates, strict=True)
+    found = [Fit(p.model, observations, e, p, p.design) for p, e in pairs]
     fits = {fit._model: fit for fit in found}
     for model, refusal in refusals.items():
         fits[model] = Fit(model, observations, failed(model, str(refusal)), None)

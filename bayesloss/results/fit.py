@@ -14,16 +14,14 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.mle import estimators, ridges
-from bayesloss.inference.mle.maximum import Estimate, maximise, score_and_hessian
-from bayesloss.inference.mle.refits import METHODS
-from bayesloss.inference.mle.sandwich import variance_of_the_score
+from bayesloss.inference.mle.derivatives import score_and_hessian, variance_of_the_score
+from bayesloss.inference.mle.estimators import METHODS
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.mle.refits import Refitter
 from bayesloss.inference.model.design import Covariates, Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.paper_parameters import in_paper
-from bayesloss.inference.objective import regression as with_covariates
-from bayesloss.inference.objective.buffers import packed
-from bayesloss.inference.objective.problem import Problem, pose
-from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Status
 from bayesloss.inference.options import checked_seed, tail_probability, whole_number
 from bayesloss.results import effects, goodness
@@ -32,7 +30,6 @@ from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.portfolio import Portfolio, of_estimate
 from bayesloss.results.presentable import Presentable
 from bayesloss.results.profile_table import profile_table
-from bayesloss.results.refitting import Estimator
 from bayesloss.results.subject import Where
 from bayesloss.results.uncertainty import Figures, Question, by_delta_method
 from bayesloss.results.undetermined import TRIED_OUTSIDE, OpenEnds, opened, refuted
@@ -46,7 +43,7 @@ class Fit(Answers, Presentable):
         model: Model,
         observations: Observations,
         estimate: Estimate,
-        problem: Problem | None,
+        problem: Objective | None,
         design: Design | None = None,
         method: str = "mle",
     ) -> None:
@@ -54,8 +51,7 @@ class Fit(Answers, Presentable):
         self._estimate, self.method = estimate, method
         self._asked_fixed: dict[str, float] = {}
         self._from_claims = problem.from_claims if problem else ()
-        added_by_formula = len(self._shown.names) - len(model.names)
-        self._free_count = (problem.free_count if problem else len(model.names)) + added_by_formula
+        self._free_count = problem.free_count if problem else len(model.names)
 
     @property
     def status(self) -> Status:
@@ -152,12 +148,10 @@ class Fit(Answers, Presentable):
 
     @cached_property
     def _rivals(self) -> ridges.Rivals:
-        phi, stage = self._centre(), self._estimate.stage
+        phi = self._centre()
         if self.status != "boundary" or self.method != "mle" or self._problem is None:
             return ridges.Rivals.none(len(phi))
-        if self._design:
-            return ridges.rivals_in_regression(self._regression(), phi, stage)
-        return ridges.rivals(self._problem, self._observations.compressed(stage), phi)
+        return ridges.rivals(self._problem, self._estimate)
 
     def _undetermined(self, question: Question, where: Where) -> OpenEnds | None:
         phi, (equals, edge) = self._centre(), self._rivals
@@ -175,23 +169,13 @@ class Fit(Answers, Presentable):
         at_edge = np.where(is_adrift & bool(len(edge)), found[-1], np.nan)
         return OpenEnds.of(refuted(own, found[: len(equals)]) | is_adrift, own, at_edge)
 
-    def _posed(self) -> Problem:
+    def _posed(self) -> Objective:
         self._require("estimates", self.status != "failed")
         assert self._problem is not None
         return self._problem._replace(slot=None)
 
-    def _regression(self) -> Regression:
-        assert self._design is not None
-        return Regression(self._posed(), self._design, self._observations)
-
-    def _estimator(self) -> Estimator:
-        regression, on_ridge = (
-            self._regression() if self._design else None,
-            self.status == "boundary",
-        )
-        return Estimator(
-            self._posed(), regression, self.method, self._centre(), self.threshold, on_ridge
-        )
+    def _estimator(self) -> Refitter:
+        return Refitter(self._posed(), self.method, self._centre(), self.status == "boundary")
 
     @property
     def _has_no_error(self) -> np.ndarray:
@@ -215,12 +199,7 @@ class Fit(Answers, Presentable):
 
     @cached_property
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
-        model, phi, stage = self._posed().model, self._estimate.theta, self._estimate.stage
-        if self._design:
-            slope, bend = self._regression().score_and_hessian(phi, stage)
-        else:
-            blocks = packed(self._observations.compressed(stage), model.axis)
-            slope, bend = score_and_hessian(model, phi, blocks)
+        phi, (slope, bend) = self._estimate.theta, score_and_hessian(self._posed(), self._estimate)
         own_bend = [jax.grad(self._shown.log_jacobian, 1)(*pair) for pair in enumerate(phi)]
         bend = bend - np.diag(slope * np.array(own_bend))
         with np.errstate(over="ignore"):
@@ -254,12 +233,7 @@ class Fit(Answers, Presentable):
         if sandwich:
             if self.method != "mle":
                 raise InputError(f"sandwich errors need method 'mle', not {self.method!r}.")
-            (where, cell), claims = self._cells(), self._observations.seen("a sandwich error")
-            covariance = (
-                covariance
-                @ variance_of_the_score(problem, where.rows.at(cell), phi, claims)
-                @ covariance
-            )
+            covariance = covariance @ variance_of_the_score(problem, phi) @ covariance
         estimates, slopes = self.params, np.eye(len(phi))
         if paper and self._design:
             raise InputError("with a formula, the table is in the constructor's parameters only.")
@@ -363,17 +337,9 @@ def fit(
     model = Model.of(family)
     observations = Observations(claims, exact).with_tail(tail)
     covariates = Covariates.of(formula, observations)
-    problem, design = (
-        pose(model, observations, fixed),
-        Design(model, covariates) if covariates else None,
-    )
-    if design:
-        estimate = with_covariates.maximise(Regression(problem, design, observations), exact)
-    elif method == "mle":
-        (estimate,) = maximise([problem], observations, exact)
-    else:
-        estimate = estimators.estimate(problem, observations, method)
-    result = Fit(model, observations, estimate, problem, design, method)
+    problem = Objective.of(model, observations, covariates, fixed)
+    estimate = estimators.estimate(problem, method, exact)
+    result = Fit(model, observations, estimate, problem, problem.design, method)
     result._asked_fixed = {name: problem.fixed[name] for name in fixed or ()}
     if not result._is_ranked:
         warn(f"the {result.family} fit is {result.status}: {result.message}")

@@ -13,7 +13,6 @@ from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.design import Rows
-from bayesloss.inference.objective import exact_check
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.results.refitting import in_portions, simulated
 
@@ -80,9 +79,7 @@ def for_ranking(fit: "Fit") -> dict[str, float]:
 
     def by_the_fits_program(loss: np.ndarray, floor: np.ndarray) -> np.ndarray:
         amounts, index = np.unique([loss, floor], return_inverse=True)
-        log_sf = exact_check.log_survivals(problem, fit._centre(), amounts)[
-            index.reshape(2, *loss.shape)
-        ]
+        log_sf = problem.log_survivals(fit._centre(), amounts)[index.reshape(2, *loss.shape)]
         return log_sf[1] - log_sf[0]
 
     hazard: Hazard = by_the_fits_program

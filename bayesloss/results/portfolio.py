@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
-from bayesloss.inference.evaluate.row_mixture import Mixing
+from bayesloss.inference.evaluate.row_mixture import RowMixture
 from bayesloss.inference.mle.ridges import Rivals
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.results.drawn import Drawn
@@ -74,7 +74,7 @@ class Portfolio(Drawn):
         return f"<Portfolio of {self.family}, mixed over the rows of the claims>"
 
 
-def _mixing(result: Subject) -> Mixing:
+def _mixing(result: Subject) -> RowMixture:
     if result._design is None:
         raise InputError("portfolio() needs a formula: without one, every row has the same law.")
     claims, floor = result._observations.in_memory("a formula"), result._floor(None)
@@ -83,7 +83,7 @@ def _mixing(result: Subject) -> Mixing:
         weight = weight * np.exp(hazards(result, claims.deductible, np.full(len(claims), floor)))
     weight = np.bincount(cell, weight)
     phis = result._points(DRAWS)[:, : len(where.rows.owners)]
-    return Mixing.of(result._model, where.rows, weight, phis, floor, bool(result._design.pools))
+    return RowMixture.of(result._model, where.rows, weight, phis, floor, bool(result._design.pools))
 
 
 def at_estimate(fit: Subject) -> Portfolio:

@@ -11,16 +11,14 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes import regression_density as with_covariates
 from bayesloss.inference.bayes.nuts import Run, sample_posterior
 from bayesloss.inference.bayes.sampler import Sizes
-from bayesloss.inference.bayes.stated_priors import pinned
+from bayesloss.inference.bayes.stated_priors import in_words, pinned
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Covariates, Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.paper_parameters import in_paper
-from bayesloss.inference.objective.problem import Problem, pose
-from bayesloss.inference.objective.regression import Regression
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results import arviz_data, predictive
 from bayesloss.results.drawn import Drawn, summary_of
@@ -35,7 +33,7 @@ class Posterior(Drawn, Presentable):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Objective,
         observations: Observations,
         run: Run,
         seed: int,
@@ -178,25 +176,12 @@ def posterior_of(
     slot: CarrierSlot | None = None,
 ) -> Posterior:
     held = pinned(model, priors) if covariates else None
-    problem = pose(model, observations, held, for_mle=False)._replace(slot=slot)
-    design = Design(model, covariates) if covariates else None
-    if design:
-        regression = Regression(problem, design, observations)
-        run = with_covariates.sample_posterior(regression, priors, sizes, seed, exact, on_step)
-    else:
-        run = sample_posterior(problem, observations, priors, sizes, seed, exact, on_step)
-    described = {name: in_words(prior) for name, prior in (priors or {}).items()}
-    posterior = Posterior(problem, observations, run, seed, design, described)
+    problem = Objective.of(model, observations, covariates, held, for_mle=False).with_slot(slot)
+    run = sample_posterior(problem, priors, sizes, seed, exact, on_step)
+    posterior = Posterior(problem, observations, run, seed, problem.design, in_words(priors))
     if posterior.warnings:
         warn(posterior._caution())
     return posterior
-
-
-def in_words(prior: Any) -> str:
-    if not type(prior).__module__.startswith("numpyro"):
-        return repr(prior)
-    values = ", ".join(f"{name}={getattr(prior, name, '?')}" for name in prior.arg_constraints)
-    return f"{type(prior).__name__}({values})"
 
 
 def checked_sizes(chains: Any, warmup: Any, draws: Any) -> Sizes:

@@ -14,9 +14,8 @@ from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.nuts import sample_prior
 from bayesloss.inference.bayes.sampler import Sizes
-from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.measures.risk import z_at_level
 from bayesloss.numerics.position import Link, Position
@@ -59,8 +58,7 @@ def prior_predictive(
     sizes = Sizes(draws=whole_number("draws", draws, 4, _MOST_DRAWS))
     model, seed, whole = Model.of(family), checked_seed(seed), Observations(claims)
     observations, floor = whole.with_tail(tail), whole.tally.smallest_deductible
-    statement = stated(pose(model, observations, None, for_mle=False), observations, priors)
-    run = sample_prior(statement, sizes, seed)
+    run = sample_prior(Objective.of(model, observations, for_mle=False), priors, sizes, seed)
     if problems := run.convergence.problems():
         warn(f"the draws from the prior of {model.key} are unreliable: {' Also, '.join(problems)}")
 

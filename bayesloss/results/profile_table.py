@@ -9,10 +9,6 @@ from scipy.special import ndtri
 from bayesloss.boundary.caller import warn
 from bayesloss.errors import InputError
 from bayesloss.inference.mle import profile
-from bayesloss.inference.objective import climbing
-from bayesloss.inference.objective.buffers import packed
-from bayesloss.inference.objective.restart import coordinates_of
-from bayesloss.inference.objective.threshold import require_held
 from bayesloss.measures.registry import QUANTILE
 from bayesloss.results.risk_table import levels_it_speaks_for
 from bayesloss.results.uncertainty import Question
@@ -52,59 +48,17 @@ def profile_table(
     return table
 
 
-def _at_the_estimate(fit: "Fit") -> tuple[Any, Any, Any]:
-    problem = fit._posed()._replace(slot=None)
-    require_held(problem, "a profile")
-    blocks = packed(fit._observations.compressed(fit._estimate.stage), fit._model.axis)
-    return (
-        problem,
-        blocks,
-        climbing.search(problem, coordinates_of(problem, fit._centre()), blocks),
-    )
-
-
 def _of_quantile(fit: "Fit", level: float, above: float, cutoff: float) -> profile.Profile:
     if fit._design:
         raise InputError("with a formula, VaR has no profile. Use bootstrap(), or a posterior.")
-    problem, blocks, best = _at_the_estimate(fit)
     wald = fit._figures(Question(QUANTILE, (level, above), (0,)), fit._where(None), 0.16)
     estimate, upper = (float(np.log(wald[column].item())) for column in ("estimate", "upper"))
     error = float(np.clip(upper - estimate, 1e-6, 1))
-    held = profile.holding_quantile(problem, blocks, level, above, error)
-    return profile.trace(held, best, estimate, error, cutoff, (estimate - 30, estimate + 30))
+    return profile.of_quantile(fit._posed(), fit._estimate, level, above, estimate, error, cutoff)
 
 
 def _of_parameter(fit: "Fit", index: int, cutoff: float) -> profile.Profile:
-    estimate, variance = fit._centre()[index], fit._estimate.verdict.covariance[index, index]
+    fit._centre()
+    variance = fit._estimate.verdict.covariance[index, index]
     error = np.inf if fit._has_no_error[index] else float(np.sqrt(variance))
-    if fit._design is None:
-        problem, blocks, best = _at_the_estimate(fit)
-        held = profile.holding_parameter(problem, blocks, index)
-        return profile.trace(
-            held, best, estimate, error, cutoff, climbing.within_walls(problem, index)
-        )
-
-    design, regression = fit._design, fit._regression()
-    (places,) = np.nonzero(design.to_phi[index])
-    if len(places) > 1 or design.origin[index]:
-        raise InputError(
-            f"{fit._shown.names[index]} has no profile: only slopes and plain parameters do."
-        )
-    place, unit = places[0], design.to_phi[index, places[0]]
-    terms = regression.terms(fit._estimate.stage)
-
-    def held_in_regression(start: np.ndarray, value: float) -> Any:
-        return regression.holding(place, value).search(
-            np.where(np.arange(len(start)) == place, value / unit, start)
-            if place >= regression.size
-            else start,
-            terms,
-        ), value
-
-    best = regression.search(regression.point_of(fit._centre()), terms)
-    walls = (
-        climbing.within_walls(regression.problem, place)
-        if place < regression.size
-        else (-28 * unit, 28 * unit)
-    )
-    return profile.trace(held_in_regression, best, estimate, error, cutoff, walls)
+    return profile.of_parameter(fit._posed(), fit._estimate, index, error, cutoff)

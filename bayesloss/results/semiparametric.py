@@ -1,22 +1,19 @@
 """The posterior that assumes no family."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpyro.distributions import constraints
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.semiparametric import is_atom
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, SMALLEST_ESS
 from bayesloss.inference.bayes.nuts import Run
-from bayesloss.inference.bayes.priors import checked_prior
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import (
     LEVELS_OF_LOCAL_INDICES,
@@ -24,12 +21,12 @@ from bayesloss.inference.bayes.semiparametric.posterior import (
     sample_law,
 )
 from bayesloss.inference.bayes.semiparametric.prior import Belief
-from bayesloss.inference.bayes.stated_priors import Between
+from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.results.drawn import Drawn
-from bayesloss.results.posterior import Posterior, in_words
+from bayesloss.results.posterior import Posterior
 
 DRAWS = 4000
 # Each takes 2.5 kB.
@@ -107,30 +104,13 @@ class SemiparametricPosterior(Posterior):
         return self._sampled.indices[..., :-1]
 
 
-def _belief(priors: Any) -> Belief | None:
-    if not isinstance(priors, Mapping | None):
-        raise InputError("priors must be a dict, such as {'tail_index': bayesloss.Between(2, 3)}.")
-    for name in set(priors or ()) - {"tail_index"}:
-        raise unknown_name("prior of the semiparametric law", name, ["tail_index"])
-    if not priors:
-        return None
-    stated = priors["tail_index"]
-    if isinstance(stated, Real) and not isinstance(stated, bool):
-        if not 0 < float(stated) < np.inf:
-            raise InputError(f"priors['tail_index'] must be positive and finite, not {stated!r}.")
-        return Belief.of(float(stated))
-    if isinstance(stated, Between):
-        stated = stated._law("tail_index", constraints.positive)
-    return Belief.of(checked_prior("tail_index", stated, constraints.positive))
-
-
 def _posterior(
     observations: Observations, seed: int, draws: int, priors: Any
 ) -> SemiparametricPosterior:
-    belief = _belief(priors)
+    stated = tail_index_prior(priors)
+    belief = None if stated is None else Belief.of(stated)
     sampled = sample_law(cut(observations.whole), draws, seed, belief)
-    described = {name: in_words(prior) for name, prior in (priors or {}).items()}
-    return SemiparametricPosterior(observations.with_tail(None), sampled, seed, described)
+    return SemiparametricPosterior(observations.with_tail(None), sampled, seed, in_words(priors))
 
 
 def as_answer(observations: Observations, seed: int) -> SemiparametricPosterior:

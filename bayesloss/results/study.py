@@ -14,16 +14,16 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.mle.estimators import require_ranks
-from bayesloss.inference.mle.refits import METHODS, Refits
+from bayesloss.inference.mle.estimators import METHODS
+from bayesloss.inference.mle.refits import Refits, Refitter
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.paper_parameters import in_paper
-from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.measures.registry import QUANTILE, VAR_AND_TVAR
 from bayesloss.results.fit import Fit
-from bayesloss.results.refitting import Estimator, in_portions, simulated
+from bayesloss.results.refitting import in_portions, simulated
 from bayesloss.results.uncertainty import delta_intervals
 
 _PILOT = 1000
@@ -59,24 +59,18 @@ class _Truth:
             pilot = np.clip(pilot, 1e-300, model.largest_loss)
             self.claims = Claims(pilot, deductible, limit)
             held = {model.names[model.index(name)]: values[name] for name in fixed or ()}
-            self.estimator = Estimator(
-                pose(model, Observations(self.claims), held), None, "mle", theta
+            self.estimator = Refitter(
+                Objective.of(model, Observations(self.claims), None, held), "mle", theta
             )
             self.thetas, self.rows = np.tile(theta, (_PILOT, 1)), Rows.plain(len(theta))
         else:
             raise InputError(f"the truth must be a single distribution or a Fit, not {source!r}.")
-        self.model = self.estimator.problem.model
+        self.model = self.estimator.objective.model
 
     def refits(self, method: str, size: int, replicates: int, seed: int) -> Refits:
         """Every method sees the same samples."""
         generator, parts = np.random.default_rng([seed, size]), []
         share = self.claims.weight / self.claims.weight.sum()
-        if method != "mle" and (self.estimator.regression or self.estimator.threshold):
-            raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
-        if method != "mle" and np.isfinite(self.claims.limit).any():
-            raise InputError(f"method {method!r} cannot serve claims with a limit. Use 'mle'.")
-        if method != "mle":
-            require_ranks(method, self.claims, np.flatnonzero(share))
         for count in in_portions(replicates, size):
             rows = generator.choice(len(share), (count, size), p=share if np.ptp(share) else None)
             samples = simulated(self.model, self.thetas[rows], self.claims, rows, generator)
@@ -93,14 +87,14 @@ class _Truth:
             [np.zeros_like(refits.covariance[:1]), refits.covariance[refits.usable]]
         )
         shown, entries, variance = self.shown, phis, np.einsum("nii->ni", covariance)
-        if paper and self.estimator.regression is None:
+        if paper and self.estimator.objective.design is None:
             shown, entries, slopes = in_paper(shown, phis)
             variance = np.einsum("nij,njk,nik->ni", slopes, covariance, slopes)
         reach = -ndtri(outside) * np.sqrt(np.abs(variance))
         with np.errstate(over="ignore", invalid="ignore"):
             ends = [shown.values((entries + sign * reach).T) for sign in (0, -1, 1)]
         for name, *figure in zip(shown.names, *ends, strict=True):
-            if name not in self.estimator.problem.fixed:
+            if name not in self.estimator.objective.fixed:
                 yield name, *map(np.asarray, figure)
         if len(levels):
             floor = self.claims.deductible.min()

@@ -12,7 +12,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.model.design import Design, Rows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.exact_check import Check
-from bayesloss.inference.objective.problem import Problem
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import single
 from bayesloss.measures.arguments import amounts
 from bayesloss.results.uncertainty import Figures, Question
@@ -38,7 +38,7 @@ class Subject(Shielded):
         model: Model,
         observations: Observations,
         check: Check,
-        problem: Problem | None,
+        problem: Objective | None,
         design: Design | None,
     ) -> None:
         self._model, self._observations, self._check = model, observations, check

@@ -16,7 +16,7 @@ from bayesloss.inference.model.design import Covariates, Design
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import theta_of
 from bayesloss.inference.objective.exact_check import Check
-from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Verdict
 from bayesloss.results.comparison import Comparison
 from bayesloss.results.fit import Fit
@@ -133,7 +133,8 @@ class _Loader:
             entry["stage"],
             Check(**entry["check"]),
         )
-        problem = None if entry["fixed"] is None else pose(model, self._claims, entry["fixed"])
+        covariates, fixed = design.covariates if design else None, entry["fixed"]
+        problem = None if fixed is None else Objective.of(model, self._claims, covariates, fixed)
         fit = Fit(model, self._claims, estimate, problem, design, entry["method"])
         fit._held, fit._from_claims = entry["held"], tuple(entry["from_claims"])
         fit._free_count, fit._asked_fixed = entry["free"], entry["fixed"]
@@ -166,7 +167,9 @@ class _Loader:
             Check(**entry["check"]),
             entry["collapse"],
         )
-        problem = pose(model, self._claims, None, for_mle=False)
+        problem = Objective.of(
+            model, self._claims, design.covariates if design else None, for_mle=False
+        )
         return Posterior(problem, self._claims, run, entry["seed"], design, entry["priors"])
 
 

@@ -14,10 +14,9 @@ from bayesloss.compute.program import Program
 from bayesloss.data.observations import Observations
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.buffers import packed
 from bayesloss.inference.objective.climbing import Pull, climb
-from bayesloss.inference.objective.exact_check import row_terms
-from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.tally_terms import packed, row_terms
 from bayesloss.measures import registry
 from tests.support import burr_losses, counting_compilations, python, weibull_claims
 
@@ -83,10 +82,10 @@ def test_chains_and_rows_are_dealt_out_to_every_device():
     code = """
 import bayesloss as bl
 from bayesloss.inference.bayes import chain
-from bayesloss.inference.objective import exact_check
+from bayesloss.inference.objective import tally_terms
 from tests.support import burr_losses
 draws = bl.sample(burr_losses(150_000), "weibull", warmup=100, draws=300).draws["shape"]
-for program in (chain.advance, exact_check.row_terms):
+for program in (chain.advance, tally_terms.row_terms):
     assert len({key[-1] for key in program._compiled}) == 2
 print(draws.mean())
 """
@@ -100,10 +99,18 @@ print(draws.mean())
 def test_kernels_lower_for_cuda_without_host_callbacks(family):
     model, observations, theta = Model.of(family), Observations(weibull_claims()), np.zeros(4)
     blocks, levels = packed(observations.compressed(0), model.axis), np.array([0.99])
-    risk = batches._Task(registry.VAR_AND_TVAR, model)
+    risk = batches._MeasureOfModel(registry.VAR_AND_TVAR, model)
     for program, static, *arguments in (
-        (row_terms, model, theta, blocks),
-        (climb, model, theta, pose(model, observations, None).frame, blocks, 9, Pull(theta, theta)),
+        (row_terms, model, theta, blocks, None),
+        (
+            climb,
+            model,
+            theta,
+            Objective.of(model, observations).anchoring,
+            blocks,
+            9,
+            Pull(theta, theta),
+        ),
         (batches.slopes_of_batch, risk, theta[None], (levels, 0.0), None),
     ):
         kernel = jax.jit(partial(program.function, static))

@@ -10,10 +10,10 @@ from scipy.special import logsumexp
 
 import bayesloss as bl
 from bayesloss.data.observations import Observations
-from bayesloss.inference.bayes.priors import log_prior
 from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.problem import pose
+from bayesloss.inference.model.priors import log_prior
+from bayesloss.inference.objective.objective import Objective
 from tests.support import burr_losses, quickly
 
 LOSSES = burr_losses(30)
@@ -99,13 +99,13 @@ def test_the_density_of_the_coordinates_is_the_stated_one_with_its_jacobian(
     family, priors, density
 ):
     observations, model = Observations(bl.Claims(LOSSES, deductible=10)), Model.of(family)
-    statement = stated(pose(model, observations, None, for_mle=False), observations, priors)
-    inputs, size = statement.inputs(observations.tally), len(model.names)
+    statement = stated(Objective.of(model, observations, for_mle=False), priors)
+    inputs, size = statement.values, len(model.names)
     steps = 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     u = np.random.default_rng(0).normal(size=(6, 1, size)) + steps
 
     def at_points(inputs, u):
-        return jax.vmap(jax.vmap(lambda u: log_prior(statement.target, inputs, u)))(u)
+        return jax.vmap(jax.vmap(lambda u: log_prior(statement.form, inputs, u)))(u)
 
     ours, theta = quickly(at_points, inputs, u)
     log_jacobian = np.linalg.slogdet(theta[:, 1 : size + 1] - theta[:, size + 1 :])[1]

@@ -9,6 +9,7 @@ from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.samples import Samples
+from bayesloss.inference.objective.surface import Surface
 from tests.support import counting_compilations, real_claims
 
 PAPERS_FORMULA = {"shape": "vehicle_age + C(mc_class)"}
@@ -143,7 +144,7 @@ def test_cells_are_compressed_and_other_sizes_compile_nothing():
         exact = bl.fit(portfolio(60_000), "weibull", formula=FORMULA, exact=True)
     assert not seen
     assert fit.compression_error < 1e-6
-    searched, _ = fit._regression().terms(fit._estimate.stage)
+    searched, _ = Surface.of(fit._problem, fit._estimate.stage).terms
     assert len(searched.z) < 10_000
     assert_allclose(fit.summary().iloc[:, :4], exact.summary().iloc[:, :4], rtol=1e-6)
 
@@ -290,7 +291,7 @@ def test_a_batch_and_the_host_agree_on_ridges_and_collapses(monkeypatch):
     rows = np.random.default_rng(2).integers(len(portfolio()), size=(12, 14))
     refit = partial(fitted()._estimator(), Samples.of(portfolio(), rows), rows)
     batched = refit()
-    monkeypatch.setattr("bayesloss.inference.mle.regression_refits._VALUES_IN_A_BATCH", 0)
+    monkeypatch.setattr("bayesloss.inference.mle.cell_batches._VALUES_IN_A_BATCH", 0)
     on_host = refit()
     assert batched.status.tolist() == on_host.status.tolist()
     assert {"converged", "boundary", "degenerate"} <= set(batched.status)

@@ -15,7 +15,7 @@ from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from bayesloss.compute.program import Program
-from bayesloss.inference.bayes.straightening import Warp
+from bayesloss.inference.bayes.straightening import Straightening
 from bayesloss.numerics.logspace import log_sigmoids
 
 # Steps in one call. A longer chain is several calls, between which Ctrl-C is heard.
@@ -57,7 +57,7 @@ def _log_proposal_density(v: Array) -> Array:
 def advance(
     density: Density,
     inputs: Any,
-    warp: Warp,
+    straightening: Straightening,
     start: State,
     steps: Array,
     acceptance: Array,
@@ -79,7 +79,7 @@ def advance(
         return value, jnp.sum(gradient * tangents[0])
 
     def potential(v: Array) -> Array:
-        u, log_jacobian = warp.forward(v)
+        u, log_jacobian = straightening.forward(v)
         return of_u(u) - log_jacobian
 
     begin, transition = hmc(potential, algo="NUTS")
@@ -136,7 +136,7 @@ def advance(
     def step(carried: Any) -> Any:
         index, spent, chain, tuning, history = carried
         chain = transition(jax.lax.fori_loop(jnp.minimum(index, 1), 1 + jumps, jump, chain))
-        u, log_jacobian = warp.forward(chain.z)
+        u, log_jacobian = straightening.forward(chain.z)
         theta = jax.lax.cond(is_tuning, lambda: nothing, lambda: density.report(inputs, u))
         row = record(chain, theta, u, log_jacobian)
         history = {name: history[name].at[index].set(row[name]) for name in history}

@@ -9,7 +9,8 @@ import numpy as np
 from bayesloss.compute.devices import in_parallel
 from bayesloss.inference.bayes.chain import STRETCH, Density, State, advance
 from bayesloss.inference.bayes.convergence import LARGEST_DIVERGENT_SHARE, SMALLEST_ESS, Convergence
-from bayesloss.inference.bayes.straightening import Warp, learn
+from bayesloss.inference.bayes.straightening import Straightening, learn
+from bayesloss.inference.objective.exact_check import Check
 
 # Shares of the warm-up. The map is learnt afresh after each round but the last.
 _ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
@@ -32,14 +33,17 @@ class Sizes(NamedTuple):
     budget: float = np.inf
 
 
-class Draws(NamedTuple):
-    theta: np.ndarray  # (chain, draw, parameter)
+class Run(NamedTuple):
+    # By chain, draw and parameter. With a formula: phi, and the logs of the pools' deviations.
+    theta: np.ndarray
     statistics: dict[str, np.ndarray]
     convergence: Convergence
     # Whether the budget ended the run before it was sound.
     is_cut_short: bool = False
     # How many runs were made, of which this is the best.
     runs: int = 1
+    check: Check = Check(np.nan, 0.0)
+    collapse: str | None = None
 
 
 class Launch(NamedTuple):
@@ -50,12 +54,20 @@ class Launch(NamedTuple):
     points: list[np.ndarray]
 
 
+class Setup(NamedTuple):
+    """A posterior that is ready to be sampled."""
+
+    density: Density
+    inputs: Any
+    launch: Launch
+
+
 @dataclass
 class _Chains:
     density: Density
     inputs: Any
     order: np.ndarray
-    warp: Warp
+    straightening: Straightening
     states: list[State]
     on_step: Callable[[], Any]
     # What is left of each chain's budget.
@@ -72,7 +84,7 @@ class _Chains:
                 count, allowance = min(STRETCH, steps - done), self.left[number] - kept_back[number]
                 terms = (self.states[number], count, acceptance, allowance)
                 self.states[number], history, made = advance(
-                    self.density, self.inputs, self.warp, *terms
+                    self.density, self.inputs, self.straightening, *terms
                 )
                 parts.append({name: values[:made] for name, values in history.items()})
                 self.left[number] -= parts[-1]["n_steps"].sum()
@@ -92,11 +104,11 @@ class _Chains:
         """Learn the map from these draws, the last of which are where the chains stand."""
         stride = -(-u.shape[0] * u.shape[1] // _MOST_TO_LEARN_FROM)
         with np.errstate(all="ignore"):
-            warp = learn(u[:, ::stride].reshape(-1, u.shape[-1]), self.order)
-        if warp is not None:
-            self.warp = warp
+            straightening = learn(u[:, ::stride].reshape(-1, u.shape[-1]), self.order)
+        if straightening is not None:
+            self.straightening = straightening
             self.states = [
-                old._replace(v=warp.backward(at, self.order))
+                old._replace(v=straightening.backward(at, self.order))
                 for at, old in zip(u[:, -1], self.states, strict=True)
             ]
 
@@ -104,32 +116,31 @@ class _Chains:
 def while_compiling(density: Density, inputs: Any, size: int, work: Callable[[], Any]) -> Any:
     """The result of `work`, during which another core compiles the chain."""
     idle = State(np.zeros(size), 1.0, np.zeros(2, np.uint32))
-    tasks = (work, lambda: advance(density, inputs, Warp.blank(size), idle, 0, 0.0, 0.0))
+    tasks = (work, lambda: advance(density, inputs, Straightening.blank(size), idle, 0, 0.0, 0.0))
     return in_parallel(lambda task: task(), tasks)[0]
 
 
 def draw(
-    density: Density,
-    inputs: Any,
-    launch: Launch,
+    setup: Setup,
     sizes: Sizes,
     seed: int,
     is_fixed: np.ndarray,
     on_step: Callable[[], Any],
     retry: bool = True,
     refined: Callable[[np.ndarray], Any] | None = None,
-) -> Draws:
+) -> Run:
     """`refined` is shown the points of the warm-up, and gives the inputs to go on with."""
+    density, inputs, launch = setup
     # The least informed coordinates run along the ridges, and the others follow them.
     order = np.argsort(-np.diag(launch.covariance), kind="stable")
-    warp = Warp.normal(launch.mean, launch.covariance, order)
+    straightening = Straightening.normal(launch.mean, launch.covariance, order)
     keys = [child.generate_state(2) for child in np.random.SeedSequence(seed).spawn(sizes.chains)]
     states = [
-        State(warp.backward(point, order), 0.5, key)
+        State(straightening.backward(point, order), 0.5, key)
         for point, key in zip(launch.points, keys, strict=True)
     ]
     left = np.full(sizes.chains, float(sizes.budget))
-    chains = _Chains(density, inputs, order, warp, states, on_step, left)
+    chains = _Chains(density, inputs, order, straightening, states, on_step, left)
 
     rounds = [max(round(share * sizes.warmup), 1) for share in _ROUNDS]
     seen = np.empty((sizes.chains, 0, len(order)))
@@ -141,7 +152,7 @@ def draw(
         chains.inputs = refined(seen.reshape(-1, len(order)))
     tuning = rounds[-1] if sizes.warmup >= 100 else max(sizes.warmup, 1)
 
-    runs: list[Draws] = []
+    runs: list[Run] = []
     # Smaller steps cannot help a run that is simply too short.
     is_short = sizes.chains * sizes.draws < 5 * SMALLEST_ESS
     acceptance, thinning = _ACCEPTANCE, 1
@@ -154,7 +165,7 @@ def draw(
         statistics = {name: values[:, thinning - 1 :: thinning] for name, values in history.items()}
         theta, u = statistics.pop("theta"), statistics.pop("u")
         convergence = Convergence.of(theta, is_fixed, statistics["diverging"])
-        runs.append(Draws(theta, statistics, convergence))
+        runs.append(Run(theta, statistics, convergence))
         is_sound = convergence.shortfall < _COMFORTABLE
         if is_sound or not (retry and is_whole) or (is_short and not convergence.divergent_share):
             break

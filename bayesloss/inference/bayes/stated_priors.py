@@ -1,8 +1,8 @@
 """Priors as an actuary states them: a range, a quantile, the tail index, or a market curve."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -20,22 +20,13 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.parts import Role
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
-from bayesloss.inference.bayes.priors import (
-    Beliefs,
-    Inputs,
-    Target,
-    checked_prior,
-    checked_priors,
-    is_narrower,
-)
-from bayesloss.inference.model.coordinates import starts_at_scale
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.model.parts import layout_of
-from bayesloss.inference.objective.buffers import packed
-from bayesloss.inference.objective.problem import Problem, pose
+from bayesloss.inference.model.parts import part_list
+from bayesloss.inference.model.priors import PriorForm, PriorValues, ends_of
+from bayesloss.inference.objective.objective import Objective
 from bayesloss.measures.risk import z_at_level
 
-_QUANTILE = re.compile(r"quantile\((.*)\)")
+_QUANTILE, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
 # A market curve's claims lie at these logits of its cdf: the trapezoid rule, out to 1e-7.
 _MARKET_LOGITS = np.linspace(-16, 16, 2001)
 # A threshold with a prior of the user's may lie this far, in logs, outside its usual span.
@@ -68,7 +59,7 @@ class Between:
             raise InputError(f"Between: probability must be between 0 and 1, not {probability:g}.")
 
     def _law(self, name: str, rule: Any) -> Distribution:
-        least, most = getattr(rule, "lower_bound", -np.inf), getattr(rule, "upper_bound", np.inf)
+        least, most = ends_of(rule)
         if self.low <= least or self.high >= most:
             raise InputError(
                 f"priors[{name!r}]: the range must lie strictly between {least:g} and {most:g}."
@@ -82,11 +73,8 @@ class Between:
         normal = numpyro_laws.Normal(centre, spread)
         if rule is constraints.real:
             return normal
-        if most == 1:
-            return numpyro_laws.TransformedDistribution(
-                normal, numpyro_laws.transforms.SigmoidTransform()
-            )
-        return numpyro_laws.TransformedDistribution(normal, biject_to(rule))
+        link = numpyro_laws.transforms.SigmoidTransform() if most == 1 else biject_to(rule)
+        return numpyro_laws.TransformedDistribution(normal, link)
 
 
 @dataclass(frozen=True)
@@ -106,7 +94,7 @@ class MarketCurve:
             raise InputError(f"MarketCurve: weight must be positive, not {self.weight:g}.")
 
     def _tally(self, model: Model, observations: Observations) -> Tally:
-        """Its claims, seen as the real ones are: above the deductible, and under `tail=`."""
+        """Its claims: above the deductible and under `tail=`, but never hidden by `seen_below`."""
         law, floor = self.distribution, observations.tally.smallest_deductible
         losses = np.asarray(_quantiles(law, expit(_MARKET_LOGITS), floor))
         if not (np.isfinite(losses).all() and losses[-1] > floor):
@@ -119,12 +107,9 @@ class MarketCurve:
         mass = expit(_MARKET_LOGITS) * expit(-_MARKET_LOGITS)
         losses = np.clip(losses, max(floor, np.finfo(float).tiny), model.largest_loss)
         claims = Claims(losses, floor, weight=self.weight * mass / mass.sum())
-        seen = (
-            claims
-            if observations.threshold is None
-            else censored_below(claims, observations.threshold)
-        )
-        return Tally.of(seen).compressed(PANELS[0], observations.kinks)
+        if observations.threshold is not None:
+            claims = censored_below(claims, observations.threshold)
+        return Tally.of(claims).compressed(PANELS[0], observations.kinks)
 
 
 @jax.jit
@@ -133,19 +118,15 @@ def _quantiles(law: LossDistribution, levels: Any, above: Any) -> Any:
 
 
 class Stated(NamedTuple):
-    """A problem with its priors, checked and put in the form that programs take."""
+    """An objective with its priors, checked and put in the form that programs take."""
 
-    problem: Problem
-    target: Target
-    priors: tuple[Distribution | None, ...]
-    beliefs: Beliefs
+    objective: Objective
+    form: PriorForm
+    values: PriorValues
     market: Tally | None
-
-    def inputs(self, tally: Tally) -> Inputs:
-        problem = self.problem
-        tally = tally if self.market is None else Tally.merged([tally, self.market])
-        blocks = packed(tally, problem.model.axis)
-        return Inputs(problem.frame, problem.outline.median, self.priors, blocks, self.beliefs)
+    # By place in phi. The slopes at the `bounded` places of psi are sampled on their supports.
+    on_coefficients: dict[int, Distribution]
+    bounded: tuple[int, ...]
 
 
 def pinned(model: Model, priors: Any) -> dict[str, Any]:
@@ -154,53 +135,139 @@ def pinned(model: Model, priors: Any) -> dict[str, Any]:
     return {name: value for name, value in given if name in model.names and isinstance(value, Real)}
 
 
-def stated(
-    problem: Problem, observations: Observations, priors: Mapping[str, Any] | None
-) -> Stated:
-    model = problem.model
+def in_words(priors: Mapping[str, Any] | None) -> dict[str, str]:
+    def described(prior: Any) -> str:
+        if not type(prior).__module__.startswith("numpyro"):
+            return repr(prior)
+        values = ", ".join(f"{name}={getattr(prior, name, '?')}" for name in prior.arg_constraints)
+        return f"{type(prior).__name__}({values})"
+
+    return {name: described(prior) for name, prior in (priors or {}).items()}
+
+
+def _by_name(priors: Any, owner: str, known: Sequence[str]) -> dict[str, Any]:
     if not isinstance(priors, Mapping | None):
         raise InputError("priors must map names to NumPyro distributions, or to Between.")
-    own = dict(priors or {})
-    market, index = own.pop("market", None), None
-    if "tail_index" in own and "tail_index" not in model.names:
-        index = _resolved("tail_index", own.pop("tail_index"), constraints.positive)
-    amounts = constraints.positive if model.axis is LOG_AXIS else constraints.unit_interval
-    quantiles = {
-        name: _resolved(name, own.pop(name), amounts)
-        for name in list(own)
-        if _QUANTILE.fullmatch(str(name))
-    }
-    for name in own.keys() - set(model.names):
-        known = [*model.names, "tail_index", "quantile(0.99)", "market"]
-        raise unknown_name(f"{model.key} parameter", name, known)
-
-    if held := {name: own.pop(name) for name in pinned(model, own)}:
-        again = pose(model, observations, problem.fixed | held, for_mle=False)
-        problem = again._replace(slot=problem.slot)
-    if problem.frame.is_fixed.all():
-        raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")
-    own = {name: _resolved(name, own[name], model.constraints[model.index(name)]) for name in own}
-    target, given = checked_priors(problem, own)
-    if any(given[n] is not None for n in layout_of(model).thresholds):
-        span = problem.frame.span + _WIDER_SPAN * np.array([-1, 1])
-        problem = problem._replace(frame=problem.frame._replace(span=span))
-    target = _with_weights_held(problem, target, given)
-    if index is not None:
-        target = _with_tail_index(problem, target, given)
-    floor = observations.tally.smallest_deductible
-    if quantiles:
-        target = _with_quantiles(problem, target, given, quantiles, floor)
-    levels = np.array([_level(name) for name in quantiles])
-    beliefs = Beliefs(index, tuple(quantiles.values()), levels, floor)
-    if "market" in (priors or {}) and not isinstance(market, MarketCurve):
-        raise InputError("priors['market'] must be a MarketCurve(distribution, weight).")
-    return Stated(problem, target, given, beliefs, market and market._tally(model, observations))
+    for name in priors or ():
+        if name not in known and not (_A_QUANTILE in known and _QUANTILE.fullmatch(str(name))):
+            raise unknown_name(owner, name, known)
+    return dict(priors or {})
 
 
 def _resolved(name: str, prior: Any, rule: Any) -> Distribution:
-    return checked_prior(
-        name, prior._law(name, rule) if isinstance(prior, Between) else prior, rule
+    """The law of one quantity, whose possible values are `rule`."""
+    prior = prior._law(name, rule) if isinstance(prior, Between) else prior
+    if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
+        raise InputError(
+            f"priors[{name!r}] must be a continuous NumPyro distribution of one number."
+        )
+    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(rule)
+    if low >= own_high or high <= own_low:
+        raise InputError(f"priors[{name!r}] gives no weight to any possible value of {name}.")
+    return prior
+
+
+def _is_narrower(prior: Distribution, rule: Any) -> bool:
+    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(rule)
+    return bool(low > own_low or high < own_high)
+
+
+def tail_index_prior(priors: Any) -> Distribution | float | None:
+    """For the semiparametric law, which takes no other."""
+    if not (own := _by_name(priors, "prior of the semiparametric law", ["tail_index"])):
+        return None
+    if not isinstance(prior := own["tail_index"], Real) or isinstance(prior, bool):
+        return _resolved("tail_index", prior, constraints.positive)
+    if not 0 < float(prior) < np.inf:
+        raise InputError(f"priors['tail_index'] must be positive and finite, not {prior!r}.")
+    return float(prior)
+
+
+def stated(objective: Objective, priors: Mapping[str, Any] | None) -> Stated:
+    model, design, seen, shown = (
+        objective.model,
+        objective.design,
+        objective.observations,
+        objective.shown,
     )
+    held = pinned(model, priors)
+    if not held.items() <= objective.fixed.items():
+        again = Objective.of(model, seen, objective.covariates, objective.fixed | held, False)
+        objective = again.with_slot(objective.slot)
+    if objective.is_fixed.all():
+        raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")
+    # With a formula, each row has a tail index and quantiles of its own.
+    known = [*shown.names, *(() if design else ("tail_index", _A_QUANTILE, "market"))]
+    amounts = constraints.positive if model.axis is LOG_AXIS else constraints.unit_interval
+    own: list[Any] = [None] * model.size
+    index, market, quantiles, on_coefficients = None, None, {}, {}
+    for name, prior in _by_name(priors, f"{model.key} parameter", known).items():
+        if name in held:
+            continue
+        if name in objective.fixed:
+            cause = "this law holds" if model.is_composite else "the deductible fixes"
+            raise InputError(f"priors[{name!r}] has no effect: {cause} {name}.")
+        if name in model.names:
+            own[model.index(name)] = _resolved(name, prior, model.constraints[model.index(name)])
+        elif name in shown.names:
+            on_coefficients[shown.index(name)] = _of_coefficient(objective, name, prior)
+        elif name == "tail_index":
+            index = _resolved(name, prior, constraints.positive)
+        elif name != "market":
+            quantiles[name] = _resolved(name, prior, amounts)
+        elif isinstance(prior, MarketCurve):
+            market = prior._tally(model, seen)
+        else:
+            raise InputError("priors['market'] must be a MarketCurve(distribution, weight).")
+
+    if any(own[n] is not None for n in part_list(model).thresholds):
+        span = objective.anchoring.span + _WIDER_SPAN * np.array([-1, 1])
+        objective = objective._replace(anchoring=objective.anchoring._replace(span=span))
+    given, floor, matches = (
+        tuple(own),
+        seen.tally.smallest_deductible,
+        objective.coefficients.matches,
+    )
+    flat = [n for n in range(model.size) if matches[n] in on_coefficients]
+    is_default = not on_coefficients and all(prior is None for prior in given)
+    form = PriorForm(model, is_default, _bounded(objective, given), tuple(flat))
+    if index is not None:
+        form = _with_tail_index(objective, form, given)
+    if quantiles:
+        form = _with_quantiles(objective, form, given, quantiles, floor)
+    levels = np.array([_level(name) for name in quantiles])
+    values = PriorValues(
+        objective.anchoring,
+        objective.outline.median,
+        given,
+        index,
+        (*quantiles.values(),),
+        levels,
+        floor,
+    )
+    narrow = [n for n, prior in on_coefficients.items() if prior.support is not constraints.real]
+    bounded = tuple(n for n in range(model.size, len(matches)) if matches[n] in narrow)
+    return Stated(objective, form, values, market, on_coefficients, bounded)
+
+
+def _of_coefficient(objective: Objective, name: str, prior: Any) -> Distribution:
+    coefficients, place = objective.coefficients, objective.shown.index(name)
+    if isinstance(prior, Real):
+        raise InputError(
+            f"priors[{name!r}]: a number cannot fix a coefficient. Put its known effect in the "
+            "formula, as in offset(0.5 * age), or give a narrow Between."
+        )
+    prior = _resolved(name, prior, objective.shown.constraints[place])
+    if place >= len(coefficients.names):  # a pool's deviation
+        if _is_narrower(prior, constraints.positive):
+            raise InputError(f"priors[{name!r}] must allow every positive value.")
+    elif place >= coefficients.coefficient_count:
+        raise InputError(f"priors[{name!r}]: a class's prior is set by its pool's sd.")
+    elif prior.support is not constraints.real:
+        (uses,) = np.nonzero(coefficients.to_phi[place])
+        if len(uses) > 1 or uses[0] < objective.model.size:
+            raise InputError(f"priors[{name!r}] must allow every real value.")
+    return prior
 
 
 def _level(name: str) -> float:
@@ -213,20 +280,20 @@ def _level(name: str) -> float:
     return level
 
 
-def _with_weights_held(problem: Problem, target: Target, given: tuple[Any, ...]) -> Target:
-    """A weight with a prior takes its own value, and the others share the rest."""
-    layout = layout_of(problem.model)
+def _bounded(objective: Objective, given: tuple[Any, ...]) -> tuple[int, ...]:
+    """As in `PriorForm`. A weight with a prior takes its own value, and the rest share out."""
+    listed, rules = part_list(objective.model), objective.model.constraints
     is_stated = np.array([prior is not None for prior in given])
-    for rows in layout.weights:
-        if is_stated[rows].any() and (is_stated | problem.frame.is_fixed)[rows].all():
+    for rows in listed.weights:
+        if is_stated[rows].any() and (is_stated | objective.anchoring.is_fixed)[rows].all():
             raise InputError("priors: leave one weight without a prior, since they sum to 1.")
-    weights = {n for n in layout.having(Role.WEIGHT) if is_stated[n]}
-    return replace(target, bounded=tuple(sorted({*target.bounded, *weights})))
+    weights, own = listed.having(Role.WEIGHT), np.flatnonzero(is_stated).tolist()
+    return tuple(n for n in own if n in weights or _is_narrower(given[n], rules[n]))
 
 
-def _with_tail_index(problem: Problem, target: Target, given: tuple[Any, ...]) -> Target:
+def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ...]) -> PriorForm:
     """Choose the parameter that the tail index is to determine, which must be a factor of it."""
-    model, size = problem.model, len(given)
+    model, size = objective.model, len(given)
 
     def log_index(values: np.ndarray) -> float:
         return float(np.log(np.asarray(model.build(values).tail_index)))
@@ -242,8 +309,8 @@ def _with_tail_index(problem: Problem, target: Target, given: tuple[Any, ...]) -
         [[log_index(p * np.exp(row)) - log_index(p) for row in np.eye(size)] for p in probes]
     ).round(9)
     is_factor = (powers == powers[0]).all(axis=0) & (powers[0] != 0)
-    exponents = {part.exponent for part in layout_of(model).parts}
-    free = [n for n in range(size) if given[n] is None and not problem.frame.is_fixed[n]]
+    exponents = {part.exponent for part in part_list(model).parts}
+    free = [n for n in range(size) if given[n] is None and not objective.anchoring.is_fixed[n]]
     choices = sorted((n for n in free if is_factor[n]), key=lambda n: n not in exponents)
     if not choices:
         deciding = ", ".join(name for n, name in enumerate(model.names) if powers[:, n].any())
@@ -255,31 +322,30 @@ def _with_tail_index(problem: Problem, target: Target, given: tuple[Any, ...]) -
         raise InputError(f"priors['tail_index']: the tail index of {model.key} {cause}.")
     # An exponent with a prior of its own must be known before the index can be shared out.
     early = {n for n in range(size) if given[n] is not None and powers[:, n].any()}
-    return replace(
-        target,
+    return form._replace(
         is_default=False,
-        bounded=tuple(sorted({*target.bounded, *early})),
+        bounded=tuple(sorted({*form.bounded, *early})),
         set_by_index=(choices[0], float(powers[0, choices[0]])),
     )
 
 
 def _with_quantiles(
-    problem: Problem, target: Target, given: tuple[Any, ...], quantiles: Any, floor: float
-) -> Target:
+    objective: Objective, form: PriorForm, given: tuple[Any, ...], quantiles: Any, floor: float
+) -> PriorForm:
     """A ground-up quantile is a multiple of the scale, and so the first can take its place."""
-    model, scale = problem.model, problem.model.scale
+    model, scale = objective.model, objective.model.scale
     replaces = not (
         scale is None
         or floor > 0
         or given[scale] is not None
-        or problem.frame.is_fixed[scale]
-        or starts_at_scale(model)
+        or objective.anchoring.is_fixed[scale]
+        or model.starts_at_scale
     )
     possible = constraints.interval(floor, model.axis.end)
     for name, prior in list(quantiles.items())[int(replaces) :]:
-        if is_narrower(prior.support, possible):
+        if _is_narrower(prior, possible):
             raise InputError(
                 f"priors[{name!r}] multiplies the other priors here, so it cannot have hard "
                 "bounds. Use Between, or a distribution such as LogNormal."
             )
-    return replace(target, is_default=False, scale_is_quantile=replaces)
+    return form._replace(is_default=False, scale_is_quantile=replaces)

@@ -22,7 +22,7 @@ _DRAWS_PER_TERM = 8
 _LEAST_GAIN = 0.01
 
 
-class Warp(NamedTuple):
+class Straightening(NamedTuple):
     """u = centre[., i, j, k] (1, v)_i (1, b)_j (1, b)_k + exp(log_spread (1, b)) v.
 
     b is v levelled off.
@@ -32,17 +32,20 @@ class Warp(NamedTuple):
     log_spread: Any
 
     @staticmethod
-    def blank(size: int) -> "Warp":
+    def blank(size: int) -> "Straightening":
         bent = size + 1 if size <= _MOST_BENT else 1
-        return Warp(np.zeros((size, size + 1, bent, bent)), np.zeros((size, size + 1)))
+        return Straightening(np.zeros((size, size + 1, bent, bent)), np.zeros((size, size + 1)))
 
     @staticmethod
-    def normal(mean: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> "Warp":
-        warp, factor = Warp.blank(len(mean)), np.linalg.cholesky(covariance[np.ix_(order, order)])
-        warp.centre[:, 0, 0, 0] = mean
-        warp.centre[order[:, None], order + 1, 0, 0] = np.tril(factor, -1)
-        warp.log_spread[order, 0] = np.log(np.diag(factor))
-        return warp
+    def normal(mean: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> "Straightening":
+        straightening, factor = (
+            Straightening.blank(len(mean)),
+            np.linalg.cholesky(covariance[np.ix_(order, order)]),
+        )
+        straightening.centre[:, 0, 0, 0] = mean
+        straightening.centre[order[:, None], order + 1, 0, 0] = np.tril(factor, -1)
+        straightening.log_spread[order, 0] = np.log(np.diag(factor))
+        return straightening
 
     def forward(self, v: Array) -> tuple[Array, Array]:
         """u, and log |du / dv|."""
@@ -87,14 +90,14 @@ def _normal_regression(
     return centre, spread
 
 
-def learn(draws: np.ndarray, order: np.ndarray) -> Warp | None:
+def learn(draws: np.ndarray, order: np.ndarray) -> Straightening | None:
     """The map under which the draws, in the order drawn, look most like standard normal ones."""
     count, size = draws.shape
     if len(np.unique(draws[:, 0])) < _DRAWS_PER_TERM * (size + 1):
         return None
     if size > _MOST_BENT:
-        return Warp.normal(draws.mean(axis=0), np.cov(draws.T), order)
-    warp, v = Warp.blank(size), np.zeros_like(draws)
+        return Straightening.normal(draws.mean(axis=0), np.cov(draws.T), order)
+    straightening, v = Straightening.blank(size), np.zeros_like(draws)
     for place, index in enumerate(order):
         straight, level = _with_ones(v)
         earlier, mean = [0, *(order[:place] + 1)], draws[:, index].mean()
@@ -111,10 +114,10 @@ def learn(draws: np.ndarray, order: np.ndarray) -> Warp | None:
         ]
         terms, design, used = options[int(np.argmax(scores or [0]))]
         centre, spread = _normal_regression(response, design, level[:, used])
-        warp.centre[index][*terms], warp.log_spread[index, used] = centre, spread
-        warp.centre[index, 0, 0, 0] += mean
+        straightening.centre[index][*terms], straightening.log_spread[index, used] = centre, spread
+        straightening.centre[index, 0, 0, 0] += mean
         v[:, index] = (response - design @ centre) * np.exp(-level[:, used] @ spread)
-    return warp if np.isfinite(v).all() else None
+    return straightening if np.isfinite(v).all() else None
 
 
 def _held_out_score(response: np.ndarray, for_centre: np.ndarray, for_spread: np.ndarray) -> float:

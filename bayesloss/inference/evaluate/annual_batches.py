@@ -1,11 +1,12 @@
 """Annual figures over many draws, a fixed number at a time, so that memory is bounded."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from bayesloss.compute.buffers import in_batches
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.distributions.payouts.counts import Counts
@@ -21,21 +22,12 @@ TOLERANCE = 1e-3
 _LEVELS, _SPREAD = 2, 20.0
 
 
-class _Sized(NamedTuple):
-    model: Model
-    size: int
-
-    @property
-    def cache_key(self) -> str | None:
-        return self.model.cache_key and f"{self.model.cache_key} {self.size}"
-
-
 @Program
 def capital_of_batch(
-    static: _Sized, thetas: Array, counts: Counts, layer: Any, levels: Array, terms: Any
+    model: Model, thetas: Array, counts: Counts, layer: Any, levels: Array, terms: Any, *, size: int
 ) -> Any:
-    law = static.model.build(static.model.values(thetas.T))
-    return capital(counts, Payment.of_layer(law, *layer), levels, terms, static.size)
+    law = model.build(model.values(thetas.T))
+    return capital(counts, Payment.of_layer(law, *layer), levels, terms, size)
 
 
 def _groups(levels: np.ndarray) -> list[list[int]]:
@@ -75,12 +67,9 @@ def of_draws(
 
             def run(rows: np.ndarray, size: int = size) -> Any:
                 own = jax.tree.map(lambda part: part[rows], counts)
-                return capital_of_batch(
-                    _Sized(model, size), thetas[rows], own, layer, some, aggregate
-                )
+                return capital_of_batch(model, thetas[rows], own, layer, some, aggregate, size=size)
 
-            batches = np.pad(pending, (0, -len(pending) % width), "edge").reshape(-1, width)
-            parts = zip(*in_parallel(run, batches, True), strict=True)
+            parts = zip(*in_parallel(run, in_batches(pending, width), True), strict=True)
             figures[pending], errors[pending] = (np.concatenate(p)[: len(pending)] for p in parts)
         return figures.T, errors
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesloss.compute.buffers import in_batches
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.inference.model.carriers import CarrierSlot
@@ -22,7 +23,7 @@ _LONG_THETA, _TILE_POINTS, _TILE_LAWS = 64, 256, 8
 
 
 @dataclass(frozen=True)
-class _Task:
+class _MeasureOfModel:
     measure: Measure
     model: Model
 
@@ -44,14 +45,14 @@ class _Task:
 
 
 @Program
-def values_of_batch(task: _Task, thetas: Array, arguments: Any, choices: Any) -> Array:
-    return task.outputs(thetas, arguments, choices)[..., None]
+def values_of_batch(static: _MeasureOfModel, thetas: Array, arguments: Any, choices: Any) -> Array:
+    return static.outputs(thetas, arguments, choices)[..., None]
 
 
 @Program
-def slopes_of_batch(task: _Task, thetas: Array, arguments: Any, choices: Any) -> Array:
+def slopes_of_batch(static: _MeasureOfModel, thetas: Array, arguments: Any, choices: Any) -> Array:
     def moved(change: Array) -> tuple[Array, Array]:
-        outputs = task.outputs(thetas + change, arguments, choices, with_index=True)
+        outputs = static.outputs(thetas + change, arguments, choices, with_index=True)
         return jnp.where(jnp.isinf(outputs), 0.0, outputs), outputs
 
     slopes, outputs = jax.jacfwd(moved, has_aux=True)(jnp.zeros(thetas.shape[1]))
@@ -77,29 +78,29 @@ def _flat(thetas: np.ndarray, arguments: Any) -> tuple[tuple[int, ...], _Points]
     return shape, _Points(distinct, owner, columns.reshape(len(columns), len(owner)))
 
 
-def _in_batches(program: Program, task: _Task, points: _Points, choices: Any = None) -> Any:
-    (thetas, owner, columns), size = points, task.measure.batch
+def _batch_by_batch(
+    program: Program, static: _MeasureOfModel, points: _Points, choices: Any = None
+) -> Any:
+    thetas, owner, columns = points
 
-    def of_batch(start: int) -> np.ndarray:
-        rows = np.minimum(np.arange(start, start + size), len(owner) - 1)
-        return program(task, thetas[owner[rows]], tuple(columns[:, rows]), choices)
+    def of_batch(rows: np.ndarray) -> np.ndarray:
+        return program(static, thetas[owner[rows]], tuple(columns[:, rows]), choices)
 
-    parts = in_parallel(of_batch, range(0, len(owner), size), True)
+    parts = in_parallel(of_batch, in_batches(np.arange(len(owner)), static.measure.batch), True)
     return np.concatenate(parts, axis=1)[:, : len(owner)]
 
 
-def _in_tiles(task: _Task, points: _Points) -> np.ndarray:
-    """As `_in_batches`, where every theta has the same large number of points."""
+def _tile_by_tile(static: _MeasureOfModel, points: _Points) -> np.ndarray:
+    """As `_batch_by_batch`, where every theta has the same large number of points."""
     by_law = np.argsort(points.owner, kind="stable").reshape(len(points.thetas), -1)
 
-    def of_tile(corner: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        laws = np.minimum(corner[0] + np.arange(_TILE_LAWS), len(by_law) - 1)
-        places = np.minimum(corner[1] + np.arange(_TILE_POINTS), by_law.shape[1] - 1)
+    def of_tile(sides: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+        laws, places = sides
         tile = by_law[laws, places[:, None]]
-        return tile, values_of_batch(task, points.thetas[laws], (*points.columns[:, tile],), None)
+        return tile, values_of_batch(static, points.thetas[laws], (*points.columns[:, tile],), None)
 
-    corners = product(range(0, len(by_law), _TILE_LAWS), range(0, by_law.shape[1], _TILE_POINTS))
-    parts = in_parallel(of_tile, corners, True)
+    sides = map(in_batches, map(np.arange, by_law.shape), (_TILE_LAWS, _TILE_POINTS))
+    parts = in_parallel(of_tile, product(*sides), True)
     found = np.empty((len(parts[0][1]), len(points.owner), 1))
     for tile, part in parts:
         found[:, tile] = part
@@ -117,14 +118,19 @@ def values(
     shape, points = _flat(thetas, arguments)
     first, each = measure.quick or measure, len(points.owner) / len(points.thetas)
     if slot and first.can_share:
-        task, wide = _Task(first, slot.carrier), points._replace(thetas=slot.theta(points.thetas))
-        found = _in_batches(values_of_batch, task, wide, slot.choices)
+        static, wide = (
+            _MeasureOfModel(first, slot.carrier),
+            points._replace(thetas=slot.theta(points.thetas)),
+        )
+        found = _batch_by_batch(values_of_batch, static, wide, slot.choices)
     elif model.size > _LONG_THETA and first.batch > _TILE_POINTS and each > _TILE_POINTS / 4:
-        found = _in_tiles(_Task(first, model), points)
+        found = _tile_by_tile(_MeasureOfModel(first, model), points)
     else:
-        found = _in_batches(values_of_batch, _Task(first, model), points)
+        found = _batch_by_batch(values_of_batch, _MeasureOfModel(first, model), points)
     if measure.quick and (doubted := np.isnan(found).any(axis=(0, 2))).any():
-        found[:, doubted] = _in_batches(values_of_batch, _Task(measure, model), points.at(doubted))
+        found[:, doubted] = _batch_by_batch(
+            values_of_batch, _MeasureOfModel(measure, model), points.at(doubted)
+        )
     return found.reshape(-1, *shape)
 
 
@@ -133,7 +139,7 @@ def with_slopes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `values` with the tail index as a last output, and their gradients in theta."""
     shape, points = _flat(thetas, arguments)
-    task = _Task(replace(measure, batch=measure.batch // _FEWER_WITH_SLOPES), model)
-    found = _in_batches(slopes_of_batch, task, points)
+    static = _MeasureOfModel(replace(measure, batch=measure.batch // _FEWER_WITH_SLOPES), model)
+    found = _batch_by_batch(slopes_of_batch, static, points)
     found = found.reshape(len(found), *shape, -1)
     return found[..., 0], found[..., 1:]

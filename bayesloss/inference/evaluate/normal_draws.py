@@ -7,7 +7,8 @@ from jax import Array
 from scipy.special import ndtri
 
 from bayesloss.compute.program import Program
-from bayesloss.inference.model.coordinates import FALL, Frame, locate, starts_at_scale
+from bayesloss.inference.model.anchored import FALL, Anchoring
+from bayesloss.inference.model.coordinates import locate
 from bayesloss.inference.model.model import Model
 from bayesloss.numerics.position import Link, Position
 
@@ -31,7 +32,7 @@ def _along_ridges(model: Model, theta: Array, steps: Array, is_fixed: Array, abo
         u = u.at[model.shape].set(jnp.log(further - anchor))
 
     def theta_at(u: Array) -> Array:
-        return locate(model, Frame(anchor, is_fixed, theta, jnp.inf), u).theta
+        return locate(model, Anchoring(anchor, is_fixed, theta, jnp.inf), u).theta
 
     slopes = jax.jacfwd(theta_at)(u) + jnp.diag(is_fixed)
     return jax.vmap(theta_at)(u + jnp.linalg.solve(slopes, steps.T).T)
@@ -48,6 +49,6 @@ def normal_steps(covariance: np.ndarray) -> np.ndarray:
 def along_ridges(model: Model, theta: np.ndarray, steps: np.ndarray, above: float) -> np.ndarray:
     """Where each step leads from theta. The claims lie over `above`."""
     is_fixed = np.abs(steps).max(axis=0) == 0
-    if model.scale is None or is_fixed[model.scale] or starts_at_scale(model):
+    if model.scale is None or is_fixed[model.scale] or model.starts_at_scale:
         return theta + steps
     return _along_ridges(model, theta, steps, is_fixed, float(above))

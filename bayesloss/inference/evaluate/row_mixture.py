@@ -47,7 +47,7 @@ def _merged(
     return Rows(np.array(values), rows.owners, np.array(offsets)), np.array(weights)
 
 
-class Mixing(NamedTuple):
+class RowMixture(NamedTuple):
     model: Model
     rows: Rows
     shares: np.ndarray
@@ -62,7 +62,7 @@ class Mixing(NamedTuple):
         phis: np.ndarray,
         floor: float,
         has_pools: bool,
-    ) -> "Mixing":
+    ) -> "RowMixture":
         """For a loss above `floor`, with knots that suit these rows of coefficients."""
         rows, weight = rows.at(weight > 0), weight[weight > 0]
         if len(weight) > _MOST_ROWS:
@@ -71,7 +71,7 @@ class Mixing(NamedTuple):
         levels, phis = -np.expm1(-_HAZARDS)[:, None, None], phis[:: -(-len(phis) // _TRIAL_LAWS)]
         own = np.unique(batches.values(QUANTILE, model, rows.theta(phis), levels, floor))
         own = np.clip(own[:: -(-len(own) // _TRIAL_POINTS)], 1e-200, 1e200)
-        trial = Mixing(model, rows, weight / weight.sum(), floor, own)
+        trial = RowMixture(model, rows, weight / weight.sum(), floor, own)
         reached = np.maximum.accumulate(np.minimum(np.median(trial._hazards(phis), axis=0), 1e3))
         z = np.interp(np.sqrt(_HAZARDS), np.sqrt(reached), np.log(own))
         z[0], steps = np.log(floor) if floor else z[0], _LEAST_STEP * np.arange(KNOTS)

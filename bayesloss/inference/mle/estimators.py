@@ -1,50 +1,42 @@
-"""One fit by maximum product of spacings, or by minimum distance."""
+"""One fit: by maximum likelihood, maximum product of spacings, or minimum distance."""
 
-import numpy as np
-
-from bayesloss.data.claims import Claims
-from bayesloss.data.observations import PANELS, Observations
+from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, one_row_per_claim
-from bayesloss.errors import InputError
-from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.mle.maximum import Estimate, failed, maximise
 from bayesloss.inference.mle.refits import refit
-from bayesloss.inference.objective import exact_check, status
-from bayesloss.inference.objective.collapse import collapse
-from bayesloss.inference.objective.problem import Problem, starts
+from bayesloss.inference.objective import status
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.starts import starts
+from bayesloss.inference.objective.surface import Surface
 from bayesloss.inference.objective.threshold import require_held
+from bayesloss.likelihood import distances
+
+METHODS = ("mle", "mps", *distances.METHODS)
 
 
-def require_ranks(method: str, claims: Claims, rows: np.ndarray) -> None:
-    """These estimators compare the cdf with the claims' ranks, which must be known."""
-    for is_bad, what in (
-        (claims.censored[rows], "is censored"),
-        (
-            (claims.upper > claims.loss)[rows],
-            "is a size band, or lies below the threshold of tail=",
-        ),
-        (claims.deductible[rows] != claims.deductible[rows[0]], "has another deductible"),
-    ):
-        if is_bad.any():
-            raise InputError(
-                f"method {method!r} needs exact losses under one deductible, but row "
-                f"{rows[is_bad.argmax()] + 1} {what}. Use method 'mle'."
-            )
-
-
-def estimate(problem: Problem, observations: Observations, method: str) -> Estimate:
-    purpose = f"method {method!r}"
-    require_held(problem, purpose)
-    claims = observations.seen(purpose)
-    rows = one_row_per_claim(claims, purpose)
-    require_ranks(method, claims, rows)
-    found = refit(problem, method, Samples.of(claims, rows[None]), starts(problem))
+def estimate(objective: Objective, method: str, exactly: bool = False) -> Estimate:
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method == "mle":
+        return maximise([objective], exactly)[0]
+    objective, purpose = objective.with_slot(None), f"method {method!r}"
+    if objective.design:
+        raise InputError(f"{purpose} takes no formula. Use method 'mle'.")
+    require_held(objective, purpose)
+    claims = objective.observations.seen(purpose)
+    rows = one_row_per_claim(claims, purpose)[None]
+    found = refit(objective, method, Samples.of(claims, rows), rows, starts(objective))
     theta, covariance = found.theta[0], found.covariance[0]
     verdict = found.verdicts.get(0, status.Verdict("converged", "an interior optimum.", covariance))
     message = verdict.message.replace("likelihood is flat or still rising", "fit is no worse")
-    verdict = verdict._replace(covariance=covariance, message=message)
     if verdict.status == "failed":
-        return Estimate(np.full(len(theta), np.nan), verdict)
-    if cause := collapse(problem, theta, observations.compressed(0)):
+        return failed(objective.model, message)
+    verdict, surface = (
+        verdict._replace(covariance=covariance, message=message),
+        Surface.of(objective, 0),
+    )
+    if cause := surface.collapse(theta):
         verdict = status.failure(len(theta), cause, "degenerate")
-    (check,) = exact_check.check([(problem, theta)], observations, len(PANELS))
-    return Estimate(theta, verdict, check.loglik, len(PANELS), check)
+    (check,) = surface.checks([(surface, theta)])
+    return Estimate(theta, verdict, check.loglik, len(PANELS), check._replace(error=0.0))

@@ -4,116 +4,72 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.program import Program
-from bayesloss.data.observations import PANELS, Observations
-from bayesloss.data.tally import Tally
-from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective import climbing, exact_check, status
-from bayesloss.inference.objective.buffers import packed
-from bayesloss.inference.objective.problem import Problem, starts
+from bayesloss.inference.objective import status
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.refinement import Attempt, refine
+from bayesloss.inference.objective.starts import starts
+from bayesloss.inference.objective.surface import Surface
 from bayesloss.inference.objective.threshold import settled
-from bayesloss.inference.objective.trust_region import Search, expand
-from bayesloss.likelihood.blocks import Blocks, total
 
 
 class Estimate(NamedTuple):
+    # With a formula, phi.
     theta: np.ndarray
     verdict: status.Verdict
     loglik: float = np.nan
     # The stage of compression that the search ended on, and its check against the exact sum.
     stage: int = 0
-    check: exact_check.Check = exact_check.Check(np.nan, 0.0)
+    check: Check = Check(np.nan, 0.0)
 
 
-def failed(model: Model, reason: str) -> Estimate:
-    size = len(model.names)
-    return Estimate(np.full(size, np.nan), status.failure(size, reason))
-
-
-def first_of_the_best(searches: list[Search]) -> Search:
-    """So that rounding, as in another currency unit, cannot change the choice among equals."""
-    best = min(search.expansion.value for search in searches)
-    return next(s for s in searches if s.expansion.value <= best + 1e-7 + 1e-13 * abs(best))
-
-
-def best_search(problem: Problem, points: list[np.ndarray], blocks: Blocks, tally: Tally) -> Search:
-    searches = in_parallel(lambda at: climbing.search(problem, at, blocks), points)
-    return first_of_the_best(status.without_spikes(problem, searches, tally))
-
-
-def _turn(slots: list[CarrierSlot | None], index: int) -> int:
-    """One family of each shared program goes first, so that no thread waits for it to compile."""
-    slot = slots[index]
-    if slot is None:
-        return 1
-    return 2 * any(earlier and earlier.carrier == slot.carrier for earlier in slots[:index])
+def failed(shown: Model, reason: str) -> Estimate:
+    return Estimate(np.full(shown.size, np.nan), status.failure(shown.size, reason))
 
 
 def maximise(
-    problems: Sequence[Problem],
-    observations: Observations,
+    objectives: Sequence[Objective],
     exactly: bool = False,
     on_searched: Callable[[Model], Any] = lambda model: None,
     isolate: bool = False,
 ) -> list[Estimate]:
-    """Fit each problem. All share one exact pass per stage, which for a stream is a reading.
+    """Fit objectives that share their observations and covariates.
 
-    With `isolate`, an exception in one problem becomes its status.
+    With `isolate`, an exception in one of them becomes its status.
     """
-    problems = [settled(problem, observations, best_search) for problem in problems]
-    estimates: dict[int, Estimate] = {}
-    points = {index: starts(problem) for index, problem in enumerate(problems)}
-    slots = [problem.slot for problem in problems]
-    for stage in range(len(PANELS) + 1):
-        if exactly and 0 < stage < len(PANELS):
-            continue
-        if not points:
-            break
-        tally = observations.compressed(stage)
-        blocks = {axis: packed(tally, axis) for axis in {problems[n].model.axis for n in points}}
 
-        def search(index: int, stage: int = stage, blocks: Any = blocks) -> Estimate:
-            problem = problems[index]
-            # A mixture can collapse onto any claim, and a finer tally can show that it has.
-            is_mixture = problem.model.is_mixture
-            probed = observations.compressed(stage * is_mixture)
-            try:
-                found = best_search(problem, points[index], blocks[problem.model.axis], probed)
-                points[index] = [found.point, *(starts(problem) if is_mixture else ())]
-                verdict = status.judge(problem, found, probed)
-                return Estimate(found.expansion.report, verdict, stage=stage)
-            except Exception as error:
-                if not isolate:
-                    raise
-                return failed(problem.model, f"{type(error).__name__}: {error}")
-            finally:
-                if stage == 0:
-                    on_searched(problem.model)
+    def solve(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
+        try:
+            return _attempt(surface, points)
+        except Exception as error:
+            if not isolate:
+                raise
+            return Attempt(
+                failed(surface.objective.shown, f"{type(error).__name__}: {error}"), surface
+            )
+        finally:
+            if surface.stage == 0:
+                on_searched(surface.objective.model)
 
-        pending = sorted(points, key=lambda index: _turn(slots, index))
-        estimates |= zip(pending, in_parallel(search, pending), strict=True)
-        usable = [n for n in pending if estimates[n].verdict.status != "failed"]
-        at = [(problems[n], estimates[n].theta) for n in usable]
-        again = []
-        for index, check in zip(usable, exact_check.check(at, observations, stage), strict=True):
-            estimates[index] = estimates[index]._replace(loglik=check.loglik, check=check)
-            if not np.isfinite(check.loglik):
-                estimates[index] = failed(problems[index].model, "a claim has no likelihood.")
-            # A collapse is never ranked, so its exact place is not worth finding.
-            collapsed = estimates[index].verdict.status == "degenerate"
-            if not observations.is_exact(stage) and (exactly or not (check.passed or collapsed)):
-                again.append(index)
-        kept = {index: points[index] for index in again}
-        points.clear()
-        points.update(kept)
-    return [estimates[index] for index in range(len(problems))]
+    return list(map(_checked, refine(list(map(settled, objectives)), solve, exactly)))
 
 
-@Program
-def score_and_hessian(model: Model, theta: Array, blocks: Blocks) -> tuple[Array, Array]:
-    """The derivatives of the log-likelihood in theta."""
-    return expand(lambda theta: (total(*model.unit_law(theta), blocks), theta), theta)[1:3]
+def _attempt(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
+    objective = surface.objective
+    found = surface.best_search(points or starts(objective))
+    verdict, psi = status.judge(objective, found, surface.collapse), found.expansion.report
+    if verdict.status == "failed":
+        return Attempt(failed(objective.shown, verdict.message), surface)
+    estimate = Estimate(objective.coefficients.phi(psi), verdict, stage=surface.stage)
+    # A finer tally can show that a mixture has collapsed, and then another start may serve.
+    points = [found.point, *(starts(objective) if objective.model.is_mixture else ())]
+    # A collapse is never ranked, so its exact place is not worth finding.
+    return Attempt(estimate, surface, [psi], points, is_final=verdict.status == "degenerate")
+
+
+def _checked(attempt: Attempt) -> Estimate:
+    if attempt.probes and not np.isfinite(attempt.check.loglik):
+        return failed(attempt.surface.objective.shown, "a claim has no likelihood.")
+    return attempt.result._replace(loglik=attempt.check.loglik, check=attempt.check)

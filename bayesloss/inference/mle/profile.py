@@ -1,6 +1,7 @@
 """The profile likelihood of a parameter or a quantile, and the interval under it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,16 +9,19 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.program import Program
-from bayesloss.inference.model.coordinates import Frame, locate
+from bayesloss.errors import InputError
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.model.anchored import Anchoring
+from bayesloss.inference.model.coordinates import locate
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, search, wall_penalty
-from bayesloss.inference.objective.problem import Problem
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, wall_penalty, within_walls
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.starts import point_of
+from bayesloss.inference.objective.surface import Surface, TallySurface
+from bayesloss.inference.objective.threshold import require_held
 from bayesloss.inference.objective.trust_region import Search, minimise
 from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.measures.risk import z_at_level
-
-# From a start and a value to hold: the search, and the value that it did hold.
-Held = Callable[[np.ndarray, float], tuple[Search, float]]
 
 # As a share of the range. Longer steps would lose the ridge that the search is following.
 _LONGEST_STEP, _MOST_STEPS = 0.035, 80
@@ -34,43 +38,80 @@ class Profile(NamedTuple):
 
 
 @Program
-def _climb_toward(model: Model, start: Array, frame: Frame, blocks: Blocks, aim: Any) -> Search:
+def _climb_toward(
+    model: Model, start: Array, anchoring: Anchoring, blocks: Blocks, aim: Any
+) -> Search:
     """Wherever a spring on the log quantile settles is a point of that quantile's profile."""
     level, above, target, stiffness = aim
 
-    def objective(u: Array) -> tuple[Array, Array]:
-        theta = locate(model, frame, u).theta
+    def function(u: Array) -> tuple[Array, Array]:
+        theta = locate(model, anchoring, u).theta
         law, shift = model.unit_law(theta)
-        log_quantile = law._axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
+        log_quantile = model.axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
         penalty = (
-            wall_penalty(model, frame, u, theta) + stiffness * (log_quantile - target) ** 2 / 2
+            wall_penalty(model, anchoring, u, theta) + stiffness * (log_quantile - target) ** 2 / 2
         )
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
-    return minimise(objective, start, frame.is_fixed, jnp.array(MOST_ITERATIONS))
+    return minimise(function, start, anchoring.is_fixed, jnp.array(MOST_ITERATIONS))
 
 
-def holding_quantile(
-    problem: Problem, blocks: Blocks, level: float, above: float, error: float
-) -> Held:
-    stiffness = 100 / min(error, 1.0) ** 2
+def _at_the_estimate(objective: Objective, estimate: Estimate) -> tuple[Surface, Search]:
+    require_held(objective, "a profile")
+    surface = Surface.of(objective.with_slot(None), estimate.stage)
+    return surface, surface.search(point_of(surface.objective, estimate.theta))
+
+
+def of_quantile(
+    objective: Objective,
+    estimate: Estimate,
+    level: float,
+    above: float,
+    log_value: float,
+    error: float,
+    cutoff: float,
+) -> Profile:
+    """`log_value` is the log of its estimate, and `error` roughly the standard error of that."""
+    if objective.design:
+        raise InputError("with a formula, VaR has no profile. Use bootstrap(), or a posterior.")
+    (surface, best), stiffness = _at_the_estimate(objective, estimate), 100 / min(error, 1.0) ** 2
+    assert isinstance(surface, TallySurface)
 
     def held(start: np.ndarray, target: float) -> tuple[Search, float]:
         aim = (level, above, target, stiffness)
-        found = _climb_toward(problem.model, start, problem.frame, blocks, aim)
+        found = _climb_toward(objective.model, start, objective.anchoring, surface.blocks, aim)
         reached = float(found.expansion.report[0])
         value = found.expansion.value - stiffness * (reached - target) ** 2 / 2
         return found._replace(expansion=found.expansion._replace(value=value)), reached
 
-    return held
+    return _trace(held, best, log_value, error, cutoff, (log_value - 30, log_value + 30))
 
 
-def holding_parameter(problem: Problem, blocks: Blocks, index: int) -> Held:
-    return lambda start, value: (search(problem.holding(index, value), start, blocks), value)
+def of_parameter(
+    objective: Objective, estimate: Estimate, index: int, error: float, cutoff: float
+) -> Profile:
+    """Of an entry of phi, whose standard error is `error`, or inf if it has none."""
+    name, to_phi = objective.shown.names[index], objective.coefficients.to_phi
+    if name in objective.fixed:
+        raise InputError(f"{name} is held at {objective.fixed[name]:g}, and has no profile.")
+    place, *others = np.flatnonzero(to_phi[index]).tolist()
+    if others or objective.coefficients.origin[index]:
+        raise InputError(f"{name} has no profile: only slopes and plain parameters do.")
+    (surface, best), unit = _at_the_estimate(objective, estimate), to_phi[index, place]
+
+    def held(start: np.ndarray, value: float) -> tuple[Search, float]:
+        if place >= objective.model.size:
+            start = np.where(np.arange(len(start)) == place, value / unit, start)
+        return replace(surface, objective=surface.objective.holding(place, value)).search(
+            start
+        ), value
+
+    low, high = within_walls(objective, place)
+    return _trace(held, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))
 
 
-def trace(
-    held: Held,
+def _trace(
+    held: Callable[[np.ndarray, float], tuple[Search, float]],
     best: Search,
     estimate: float,
     error: float,
@@ -79,7 +120,8 @@ def trace(
 ) -> Profile:
     """Walk out from the estimate each way, until the log-likelihood has dropped by `cutoff`.
 
-    A fall beyond `walls` would be that of the penalty that ends a ridge, and not the likelihood's.
+    From a start and a value to hold, `held` gives the search and the value that it did hold. A fall
+    beyond `walls` would be that of the penalty that ends a ridge, and not the likelihood's.
     """
     from scipy.optimize import brentq  # slow to import
 

@@ -1,20 +1,15 @@
 """Other points on the ridge of a fit: what differs between them, the claims do not determine."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.data.tally import Tally
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.objective import climbing
-from bayesloss.inference.objective.buffers import packed
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull
-from bayesloss.inference.objective.problem import Problem, starts
-from bayesloss.inference.objective.regression import Regression
-from bayesloss.inference.objective.restart import coordinates_of
-from bayesloss.inference.objective.threshold import free_threshold
-from bayesloss.inference.objective.trust_region import Search
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.objective.climbing import Pull
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.starts import point_of, starts
+from bayesloss.inference.objective.surface import Surface
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 # A pull this weak costs about 0.01 in log-likelihood, so it moves the fit only along a ridge.
@@ -46,49 +41,39 @@ class Rivals(NamedTuple):
         return np.vstack(self)
 
 
-def _pulled(search: Callable[[Pull], Search], usual: np.ndarray) -> np.ndarray:
+def rivals(objective: Objective, estimate: Estimate) -> Rivals:
+    """Of a maximum of the likelihood. Only one on a ridge has any."""
+    if estimate.verdict.status != "boundary":
+        return Rivals.none(len(estimate.theta))
+    objective, coefficients = objective.with_slot(None), objective.coefficients
+    if (index := objective.free_threshold) is not None:
+        objective = objective.holding(index, coefficients.psi(estimate.theta)[index])
+    surface = Surface.of(objective, estimate.stage)
+    start, usual = point_of(objective, estimate.theta), starts(objective)[0]
     aside = _TO_EITHER_SIDE * np.random.default_rng(0).standard_normal(len(usual))
     pulls = (Pull(usual + side * aside, np.full(len(usual), _PRECISION)) for side in (-1, 1))
-    found = [search(pull).expansion for pull in pulls]
-    return np.reshape([at.report for at in found if np.isfinite(at.value)], (-1, len(usual)))
-
-
-def rivals(problem: Problem, tally: Tally, theta: np.ndarray) -> Rivals:
-    if (index := free_threshold(problem)) is not None:
-        problem = problem.holding(index, theta[index])
-    start, blocks = coordinates_of(problem, theta), packed(tally, problem.model.axis)
-    equals = _pulled(
-        lambda pull: climbing.search(problem, start, blocks, MOST_ITERATIONS, pull),
-        starts(problem)[0],
-    )
-    return Rivals(equals, equals[:0])
-
-
-def rivals_in_regression(regression: Regression, phi: np.ndarray, stage: int) -> Rivals:
-    start, usual, terms = regression.point_of(phi), regression.starts()[0], regression.terms(stage)
-    equals = _pulled(lambda pull: regression.search(start, terms, pull), usual)
-    has_run = (np.abs(equals - start) > _RUNS).any(axis=0)
-    has_run[: regression.size] = False
+    ends = [surface.search(start, pull).expansion for pull in pulls]
+    psis = np.reshape([at.report for at in ends if np.isfinite(at.value)], (-1, len(usual)))
+    equals, has_run = coefficients.phi(psis), (np.abs(psis - start) > _RUNS).any(axis=0)
+    has_run[: objective.model.size] = False
     if not has_run.any():
-        return Rivals(regression.design.phi(equals), np.empty((0, len(phi))))
+        return Rivals(equals, equals[:0])
 
     pull = Pull(start - np.where(start > usual, _FAR_BACK, -_FAR_BACK), _PRECISION * has_run)
-    best, point = regression.expansion(start, terms, None, Pull(start, 0 * start)).value, start
+    best, point = surface.search(start, steps=0).expansion.value, start
     for _ in range(_MOST_DOUBLINGS):
-        found = regression.search(point, terms, pull)
+        found = surface.search(point, pull)
         point, penalty = found.point, pull.precision @ (found.point - pull.centre) ** 2 / 2
         if found.expansion.value - penalty - best > _DROP * has_run.sum():
             break
         pull = pull._replace(precision=2 * pull.precision)
-    return Rivals(
-        regression.design.phi(equals), regression.design.phi(found.expansion.report[None])
-    )
+    return Rivals(equals, coefficients.phi(found.expansion.report[None]))
 
 
-def adrift(problem: Problem, thetas: np.ndarray, floor: float) -> np.ndarray:
+def adrift(objective: Objective, thetas: np.ndarray, floor: float) -> np.ndarray:
     """For each row, whether its law leaves the claims. `thetas` is the estimate's, then rivals'."""
-    model = problem.model
-    anchor = np.exp(model.axis.log_x(problem.frame.anchor))
+    model = objective.model
+    anchor = np.exp(model.axis.log_x(objective.anchoring.anchor))
     hazard = batches.values(CUMULATIVE_HAZARD, model, thetas, anchor, floor)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         log_odds = hazard + np.log(-np.expm1(-hazard))

@@ -24,8 +24,8 @@ FALL = 3.0
 _QUARTILE_HAZARDS = -np.log([0.75, 0.5, 0.25])
 
 
-class Frame(NamedTuple):
-    """What ties the coordinates to one fit. It is data: a new frame compiles nothing."""
+class Anchoring(NamedTuple):
+    """What ties the coordinates to one fit. It is data: a new anchoring compiles nothing."""
 
     anchor: Any
     is_fixed: Any
@@ -40,7 +40,7 @@ class Frame(NamedTuple):
     span: Any = None
 
 
-class Point(NamedTuple):
+class Located(NamedTuple):
     theta: Array
     # log |d theta / d u| over the free coordinates.
     log_jacobian: Array
@@ -48,17 +48,14 @@ class Point(NamedTuple):
     quartiles: Any
 
 
-def starts_at_scale(model: Model) -> bool:
-    baseline = model.structure.unflatten(np.ones(len(model.names)))._baseline()
-    return model.scale is not None and baseline._own_support() is not model.axis.support
-
-
-def locate_anchored(model: Model, frame: Frame, u: Array, quartiles: bool = False) -> Point:
+def locate_anchored(
+    model: Model, anchoring: Anchoring, u: Array, quartiles: bool = False
+) -> Located:
     """The parameters at u. Without `quartiles`, only `theta` is meaningful."""
-    theta = list(jnp.where(frame.is_fixed, frame.fixed_theta, u))
+    theta = list(jnp.where(anchoring.is_fixed, anchoring.fixed_theta, u))
     scale, shape = model.scale, model.shape
     if scale is None:
-        return Point(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
+        return Located(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
 
     standard, _ = model.unit_law([np.float64(0) if n == shape else t for n, t in enumerate(theta)])
     hazard = jnp.exp(u[scale])
@@ -69,16 +66,16 @@ def locate_anchored(model: Model, frame: Frame, u: Array, quartiles: bool = Fals
 
     log_exponent = 0.0
     if shape is not None:
-        free = jnp.where(frame.is_fixed[scale], 0.0, jnp.log(w[1] - w[0])) - u[shape]
-        theta[shape] = jnp.where(frame.is_fixed[shape], theta[shape], model.shape_power * free)
+        free = jnp.where(anchoring.is_fixed[scale], 0.0, jnp.log(w[1] - w[0])) - u[shape]
+        theta[shape] = jnp.where(anchoring.is_fixed[shape], theta[shape], model.shape_power * free)
         log_exponent = model.shape_power * theta[shape]
     z = w * jnp.exp(-log_exponent)
 
-    if starts_at_scale(model) and frame.scale_cap is not None:
-        log_scale, log_jacobian = frame.scale_cap - hazard, u[scale]
+    if model.starts_at_scale and anchoring.scale_cap is not None:
+        log_scale, log_jacobian = anchoring.scale_cap - hazard, u[scale]
     else:
-        log_scale = frame.anchor - z[0]
+        log_scale = anchoring.anchor - z[0]
         log_jacobian = u[scale] - hazard - standard._log_density(w[0]) - log_exponent
-    theta[scale] = jnp.where(frame.is_fixed[scale], theta[scale], log_scale)
-    log_jacobian = jnp.where(frame.is_fixed[scale], 0.0, log_jacobian)
-    return Point(jnp.stack(theta), log_jacobian, theta[scale] + z[-3:])
+    theta[scale] = jnp.where(anchoring.is_fixed[scale], theta[scale], log_scale)
+    log_jacobian = jnp.where(anchoring.is_fixed[scale], 0.0, log_jacobian)
+    return Located(jnp.stack(theta), log_jacobian, theta[scale] + z[-3:])

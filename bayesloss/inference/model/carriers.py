@@ -31,9 +31,8 @@ from bayesloss.distributions.generators import (
     SurvivalPower,
 )
 from bayesloss.distributions.parametric import positive
-from bayesloss.inference.model.coordinates import Frame
+from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.model import Model, expanded
-from bayesloss.inference.objective.trust_region import Expansion, Search
 from bayesloss.numerics.position import Link, Position
 
 _CORES = (
@@ -44,6 +43,8 @@ _CORES = (
     (CdfPower, Weibull),
 )
 _BENDS = (None, Cosine, Sine, Arcsine)
+# With fewer families to serve than this, or than 2, their own programs compile sooner.
+_WORTHWHILE_FROM = {"exponentiated_frechet_loss": 5}
 
 
 class _Core(LossDistribution):
@@ -143,8 +144,6 @@ def _gamma(choices: Array, scale: Any, shape: Any, a: Any) -> LossDistribution:
 @dataclass(frozen=True)
 class Carrier(Model):
     compose: Callable[..., LossDistribution] = _plain
-    # With fewer families to serve than this, their own programs compile sooner.
-    worthwhile_from: int = 2
     choices: Any = field(default=(0, 0, 0), compare=False)
 
     def build(self, values: Any) -> LossDistribution:
@@ -154,25 +153,29 @@ class Carrier(Model):
         return replace(self, choices=choices)
 
     def __reduce__(self) -> Any:
-        return _carrier, (self.compose, self.key, self.worthwhile_from)
+        return _carrier, (self.compose, self.key)
 
 
 @cache
-def _carrier(compose: Callable[..., Any], like: str, worthwhile_from: int) -> Carrier:
+def _carrier(compose: Callable[..., Any], like: str) -> Carrier:
     """`like` is a family with the same parameters."""
-    own: dict[str, Any] = {"compose": compose, "worthwhile_from": worthwhile_from}
-    own["cache_key"] = f"carrier{compose.__name__}"
+    own: dict[str, Any] = {"compose": compose, "cache_key": f"carrier{compose.__name__}"}
     return Carrier(**vars(Model.of(like)) | own)
 
 
 class CarrierSlot(NamedTuple):
     """A family's place in a carrier."""
 
-    carrier: Carrier
-    choices: np.ndarray
+    carrier: Model
+    choices: np.ndarray | None
     # Where each of the family's parameters goes, and the carrier's theta where the family's is 0.
     places: np.ndarray
     origin: np.ndarray
+
+    @staticmethod
+    def alone(model: Model) -> "CarrierSlot":
+        """A family as its own carrier."""
+        return CarrierSlot(model, None, np.arange(model.size), np.zeros(model.size))
 
     def widened(self, values: np.ndarray, others: Any = 0.0) -> np.ndarray:
         wide = np.full((*values.shape[:-1], len(self.origin)), others)
@@ -180,22 +183,18 @@ class CarrierSlot(NamedTuple):
         return wide
 
     def theta(self, own: np.ndarray) -> np.ndarray:
-        return self.origin + self.widened(own)
+        return own if self.choices is None else self.origin + self.widened(own)
 
-    def frame(self, frame: Frame) -> Frame:
-        return frame._replace(
-            is_fixed=self.widened(frame.is_fixed, True),
-            fixed_theta=self.theta(frame.fixed_theta),
+    def anchoring(self, anchoring: Anchoring) -> Anchoring:
+        return anchoring._replace(
+            is_fixed=self.widened(anchoring.is_fixed, True),
+            fixed_theta=self.theta(anchoring.fixed_theta),
             choices=self.choices,
         )
 
-    def own_part(self, wide: Expansion) -> Expansion:
-        own = Expansion(*(v[np.ix_(*[self.places] * v.ndim)] if v.ndim else v for v in wide))
-        return own._replace(report=own.report - self.origin[self.places])
-
-    def narrowed(self, search: Search) -> Search:
-        point, step = search.point[self.places], search.step[self.places]
-        return search._replace(point=point, expansion=self.own_part(search.expansion), step=step)
+    def narrowed(self, wide: np.ndarray) -> np.ndarray:
+        """The family's entries, along every axis."""
+        return wide[np.ix_(*[self.places] * wide.ndim)] if wide.ndim else wide
 
 
 def _matched(law: Any) -> tuple[Carrier, list[int], list[float]] | None:
@@ -209,10 +208,10 @@ def _matched(law: Any) -> tuple[Carrier, list[int], list[float]] | None:
         return outer
 
     if type(law) is GeneralizedGamma:
-        return _carrier(_gamma, "generalized_gamma", 2), [0, 0, 0], jax.tree.leaves(law)
+        return _carrier(_gamma, "generalized_gamma"), [0, 0, 0], jax.tree.leaves(law)
     if type(law) is InverseGamma:
         return (
-            _carrier(_gamma, "generalized_gamma", 2),
+            _carrier(_gamma, "generalized_gamma"),
             [1, 0, 0],
             [law.scale, 1.0, law.shape.value],
         )
@@ -224,8 +223,8 @@ def _matched(law: Any) -> tuple[Carrier, list[int], list[float]] | None:
     choices = [_CORES.index(core), int(loss is not None), _BENDS.index(bend and type(bend))]
     values = [*jax.tree.leaves(law), power.power if power else 1.0]
     if beta:
-        return _carrier(_beta, "beta_exponentiated_frechet", 2), choices, [*values, beta.a, beta.b]
-    carrier = _carrier(_plain, "exponentiated_frechet_loss", 5)
+        return _carrier(_beta, "beta_exponentiated_frechet"), choices, [*values, beta.a, beta.b]
+    carrier = _carrier(_plain, "exponentiated_frechet_loss")
     return carrier, choices, [*values, loss.c if loss else 1.0]
 
 
@@ -247,8 +246,6 @@ def _slot(model: Model) -> CarrierSlot | None:
 def carrier_slots(models: Sequence[Model]) -> list[CarrierSlot | None]:
     """For each model its slot, or None if it is better off with a program of its own."""
     found = list(map(_slot, models))
-    carriers = [slot.carrier for slot in found if slot]
-    return [
-        slot if slot and carriers.count(slot.carrier) >= slot.carrier.worthwhile_from else None
-        for slot in found
-    ]
+    carriers = [slot.carrier.key for slot in found if slot]
+    shared = [key for key in carriers if carriers.count(key) >= _WORTHWHILE_FROM.get(key, 2)]
+    return [slot if slot and slot.carrier.key in shared else None for slot in found]

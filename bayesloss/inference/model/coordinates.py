@@ -3,7 +3,7 @@
 - A component of a mixture is anchored at its own median, which is then the coordinate that stands
   for its scale. Components of one family are kept in order, so that their labels cannot switch.
 - Weights are the softmax of their coordinates. The first free one is idle.
-- A free threshold moves within `Frame.span`, and the scale of a tail is relative to its threshold.
+- A free threshold moves within `Anchoring.span`, and a tail's scale is relative to its threshold.
 """
 
 from typing import Any
@@ -13,12 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.inference.model.anchored import FALL, Frame, Point, locate_anchored, starts_at_scale
+from bayesloss.inference.model.anchored import Anchoring, Located, locate_anchored
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.model.parts import Part, layout_of
+from bayesloss.inference.model.parts import Part, part_list
 from bayesloss.numerics.logspace import log_sigmoids, log_sum
-
-__all__ = ["FALL", "Frame", "Point", "locate", "starts_at_scale"]
 
 _LOG_HAZARD_AT_MEDIAN = np.log(np.log(2))
 # Stands for a weight that takes no part in a sum.
@@ -26,34 +24,41 @@ _LEFT_OUT = -1e4
 
 
 def locate(
-    model: Model, frame: Frame, u: Array, quartiles: bool = False, by_median: bool = False
-) -> Point:
+    model: Model, anchoring: Anchoring, u: Array, quartiles: bool = False, by_median: bool = False
+) -> Located:
     """The parameters at u. Without `quartiles`, only `theta` is meaningful.
 
     A composite model has a row of quartiles for each part. With `by_median`, every part is placed
     as a mixture's component is, which suits a prior that no claims have narrowed.
     """
     if not (model.is_composite or by_median):
-        return locate_anchored(model, frame, u, quartiles)
-    layout = layout_of(model)
-    theta, log_jacobian = list(jnp.where(frame.is_fixed, frame.fixed_theta, u)), jnp.zeros(())
+        return locate_anchored(model, anchoring, u, quartiles)
+    listed = part_list(model)
+    theta, log_jacobian = (
+        list(jnp.where(anchoring.is_fixed, anchoring.fixed_theta, u)),
+        jnp.zeros(()),
+    )
 
-    for index in layout.thresholds:
-        (low, high), (log_in, log_out) = frame.span, log_sigmoids(u[index])
+    for index in listed.thresholds:
+        (low, high), (log_in, log_out) = anchoring.span, log_sigmoids(u[index])
         free = low + (high - low) * jnp.exp(log_in)
-        theta[index] = jnp.where(frame.is_fixed[index], theta[index], free)
-        log_jacobian += jnp.where(frame.is_fixed[index], 0.0, log_in + log_out)
-    for index, threshold in layout.excess_scales:
-        theta[index] += jnp.where(frame.is_fixed[index], 0.0, theta[threshold])
-    for rows in layout.weights:
-        theta[rows], log_shares = _weights(frame.is_fixed[rows], frame.fixed_theta[rows], u[rows])
-        log_jacobian += jnp.sum(jnp.where(frame.is_fixed[rows], 0.0, log_shares))
+        theta[index] = jnp.where(anchoring.is_fixed[index], theta[index], free)
+        log_jacobian += jnp.where(anchoring.is_fixed[index], 0.0, log_in + log_out)
+    for index, threshold in listed.excess_scales:
+        theta[index] += jnp.where(anchoring.is_fixed[index], 0.0, theta[threshold])
+    for rows in listed.weights:
+        theta[rows], log_shares = _weights(
+            anchoring.is_fixed[rows], anchoring.fixed_theta[rows], u[rows]
+        )
+        log_jacobian += jnp.sum(jnp.where(anchoring.is_fixed[rows], 0.0, log_shares))
 
     places, found = jnp.zeros(len(theta)), []
-    for part in layout.parts:
-        own = Frame(frame.anchor, frame.is_fixed[part.rows], frame.fixed_theta[part.rows], None)
+    for part in listed.parts:
+        own = Anchoring(
+            anchoring.anchor, anchoring.is_fixed[part.rows], anchoring.fixed_theta[part.rows], None
+        )
         if part.is_component or by_median:
-            point, place = _placed(part, frame, own, u, places)
+            point, place = _placed(part, anchoring, own, u, places)
             places = places.at[part.place].set(place)
         else:
             own = own if part.beyond is None else own._replace(anchor=theta[part.beyond])
@@ -61,16 +66,20 @@ def locate(
         theta[part.rows] = point.theta
         log_jacobian += point.log_jacobian
         found.append(point.quartiles)
-    return Point(jnp.stack(theta), log_jacobian, jnp.stack(found) if quartiles and found else None)
+    return Located(
+        jnp.stack(theta), log_jacobian, jnp.stack(found) if quartiles and found else None
+    )
 
 
-def _placed(part: Part, frame: Frame, own: Frame, u: Array, places: Array) -> tuple[Point, Array]:
+def _placed(
+    part: Part, anchoring: Anchoring, own: Anchoring, u: Array, places: Array
+) -> tuple[Located, Array]:
     """A part, and its place in the order: its median, or without a scale its first parameter."""
     scale, coordinate = part.model.scale, u[part.place]
-    leader = -1 if frame.follows is None else frame.follows[part.place]
-    is_ordered = (leader >= 0) & ~frame.is_fixed[part.place]
+    leader = -1 if anchoring.follows is None else anchoring.follows[part.place]
+    is_ordered = (leader >= 0) & ~anchoring.is_fixed[part.place]
     log_slope, log_rest = log_sigmoids(coordinate)
-    alone = coordinate if scale is None else frame.anchor + coordinate
+    alone = coordinate if scale is None else anchoring.anchor + coordinate
     place = jnp.where(is_ordered, places[leader] - log_rest, alone)
     if scale is None:
         point = locate_anchored(part.model, own, u[part.rows].at[0].set(place))
@@ -102,9 +111,9 @@ def _weights(is_fixed: Any, fixed_theta: Any, u: Array) -> tuple[Array, Array]:
     return jnp.where(is_fixed, fixed_theta, logs - others), log_shares
 
 
-def idle_penalty(model: Model, frame: Frame, u: Array) -> Array | float:
+def idle_penalty(model: Model, anchoring: Anchoring, u: Array) -> Array | float:
     """Minus the log of a standard normal density, which holds each idle weight's coordinate."""
     return sum(
-        jnp.sum(jnp.where(_is_first_free(frame.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))
-        for rows in (layout_of(model).weights if model.is_composite else ())
+        jnp.sum(jnp.where(_is_first_free(anchoring.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))
+        for rows in part_list(model).weights
     )

@@ -24,8 +24,8 @@ from bayesloss.data.formulas.formula import (
 from bayesloss.data.observations import Observations
 from bayesloss.data.spelling.dtypes import converted, native_with_days
 from bayesloss.errors import InputError
-from bayesloss.inference.model.coordinates import starts_at_scale
 from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.model.products import CELLS_AT_ONCE, inner
 
 # A column with less than this share of its variance left by those before it is collinear.
@@ -64,7 +64,7 @@ class _OneRow(Rows):
 
 
 class Pool(NamedTuple):
-    """One (1 | column). Its effects lie at `places` in both phi and psi."""
+    """One (1 | column). Its effects lie at `places` in phi."""
 
     parameter: int
     name: str
@@ -157,37 +157,94 @@ def _cells(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return cell, np.unique(cell, return_index=True)[1]
 
 
-class Design:
+class Coefficients:
+    """phi = to_phi @ psi + origin. Without a formula each parameter is its own intercept."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.names, self.coefficient_count = model, list(model.names), model.size
+        self.to_phi, self.origin = np.eye(model.size), np.zeros(model.size)
+        # `matches` pairs each entry of psi with one of phi. loadings[i, j] is 1 if psi[i] moves
+        # theta[j], and ties[i, j] if the terms of theta[i] do; -1 if they move it the other way.
+        self.matches, self.loadings, self.ties = np.arange(model.size), self.to_phi, self.to_phi
+        self.without_intercept: list[int] = []
+        self.pools: list[Pool] = []
+
+    def phi(self, psi: np.ndarray) -> np.ndarray:
+        return psi @ self.to_phi.T + self.origin
+
+    def psi(self, phi: np.ndarray) -> np.ndarray:
+        return self.to_psi() @ (phi - self.origin)
+
+    def covariance_of_phi(self, of_psi: np.ndarray) -> np.ndarray:
+        return self.to_phi @ of_psi @ self.to_phi.T
+
+    def to_psi(self) -> np.ndarray:
+        """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
+        is_free, inverse = self.to_phi.any(axis=0), np.zeros(self.to_phi.shape[::-1])
+        inverse[is_free] = np.linalg.inv(self.to_phi[:, is_free])
+        inverse[: self.model.size] = self.ties.T @ inverse[: self.model.size]
+        return inverse
+
+    def shown(self) -> Model:
+        """The entries of phi, as if they were a model's parameters."""
+        rules = dict(zip(self.model.names, self.model.constraints, strict=True))
+        names = [*self.names, *(f"{pool.name}:sd" for pool in self.pools)]
+        own = [rules.get(name, constraints.real) for name in self.names]
+        own += [constraints.positive] * len(self.pools)
+        return replace(self.model, names=tuple(names), constraints=tuple(own))
+
+
+def _ties(model: Model, names: Any) -> np.ndarray:
+    """As in `Coefficients`, for formulas on these parameters. Those that take none are refused."""
+    parts, ties = part_list(model), np.eye(model.size)
+    for name in names:
+        index = model.index(name)
+        if index == model.scale and model.starts_at_scale:
+            raise InputError(f"the scale of {model.key} is where it starts: use shape ~ ...")
+        if index in parts.kinks:
+            raise InputError(
+                f"{name} takes no formula: it is where a part of {model.key} starts. Give another "
+                "parameter the formula, or fit each class on its own."
+            )
+        for weights in (range(model.size)[rows] for rows in parts.weights):
+            others = [n for n in weights if n != index]
+            if index in weights and (len(others) > 1 or model.names[others[0]] in names):
+                raise InputError(
+                    f"{name} takes a formula only in a mixture of two components, where the other "
+                    "weight is the rest and has none. Nest mixtures of two, or use the scales."
+                )
+            if index in weights:  # the logit of the rest is minus its own
+                ties[index, others[0]], ties[others[0], others[0]] = -1, 0
+    return ties
+
+
+class Design(Coefficients):
     def __init__(self, model: Model, covariates: Covariates) -> None:
-        if model.is_composite:
-            raise InputError(f"{model.key} takes no formula: it has no one scale. Fit each class.")
-        self.model, self.covariates = model, covariates
-        size, columns = len(model.names), covariates.columns
-        for name in columns:
-            if model.index(name) == model.scale and starts_at_scale(model):
-                raise InputError(f"the scale of {model.key} is where it starts: use shape ~ ...")
-        self.names: list[str] = []
-        owners: list[int] = []
-        for index, name in enumerate(model.names):
+        super().__init__(model)
+        size, columns = model.size, covariates.columns
+        self.covariates, self.ties = covariates, _ties(model, columns)
+        self.names, owners = [], []
+        for index in np.flatnonzero(self.ties.any(axis=1)).tolist():
+            name = model.names[index]
             own = [f"{name}:{term}" for term in columns[name].names] if name in columns else [name]
             self.names += own
             owners += [index] * len(own)
-        self.coefficient_count = len(self.names)
+        self.coefficient_count, self.added_count = len(owners), len(owners) - len(set(owners))
 
         blocks = {
             model.index(n): _standardised(n, c, covariates.weight) for n, c in columns.items()
         }
         blocks = dict(sorted(blocks.items()))
-        self.slope_owners = [index for index, block in blocks.items() for _ in block.kept]
-        self.without_intercept = [
-            index for index, block in blocks.items() if not block.constant.any()
-        ]
-        self.pools = self._pools(size + len(self.slope_owners))
+        slope_owners = [index for index, block in blocks.items() for _ in block.kept]
+        bare = [index for index, block in blocks.items() if not block.constant.any()]
+        self.without_intercept = np.flatnonzero(self.ties[bare].any(axis=0)).tolist()
+        self.pools = self._pools(self.coefficient_count)
         for pool in self.pools:
             self.names += [f"{pool.name}[{level}]" for level in pool.classes]
             owners += [pool.parameter] * len(pool.classes)
-        self.slope_owners += owners[self.coefficient_count :]
-        self.owners = np.eye(size)[owners]
+        slope_owners += owners[self.coefficient_count :]
+        self.owners = self.ties[owners]
+        self.loadings = np.vstack([np.eye(size), self.ties[slope_owners]])
         if len(covariates.weight) * len(self.names) > _MOST_ENTRIES:
             raise InputError("formula: too many coefficients for this many distinct rows.")
         self._relate_phi_to_psi(blocks)
@@ -209,16 +266,15 @@ class Design:
         return pools
 
     def _relate_phi_to_psi(self, blocks: dict[int, "_Block"]) -> None:
-        """phi = to_phi @ psi + origin. `matches` pairs each entry of psi with one of phi."""
         size, cells = len(self.model.names), len(self.covariates.weight)
-        self.to_phi = np.zeros((len(self.names), size + len(self.slope_owners)))
+        self.to_phi = np.zeros((len(self.names), len(self.loadings)))
         self.origin, self.offset = np.zeros(len(self.names)), np.zeros((cells, size))
         self.matches = np.arange(self.to_phi.shape[1])
         place = size
         for index in range(size):
             own = np.flatnonzero(self.owners[: self.coefficient_count, index])
             if index not in blocks:
-                self.to_phi[own, index], self.matches[index] = 1, own[0]
+                self.to_phi[own, index], self.matches[index] = self.ties[index, index], own[0]
                 continue
             block = blocks[index]
             slopes = place + np.arange(len(block.kept))
@@ -228,32 +284,18 @@ class Design:
             )
             self.to_phi[own[block.kept], slopes] += 1 / block.spreads
             self.origin[own] = -block.constant * block.mean_offset
-            self.offset[:, index] = block.offset - block.mean_offset
+            self.offset += np.outer(block.offset - block.mean_offset, self.ties[index])
             self.matches[index], self.matches[slopes] = own[block.dropped], own[block.kept]
             place += len(block.kept)
-        for pool in self.pools:
-            self.to_phi[pool.places, pool.places] = 1
+        self.matches[place:] = np.arange(self.coefficient_count, len(self.names))
+        self.to_phi[self.coefficient_count :, place:] = np.eye(len(self.matches) - place)
 
-    def phi(self, psi: np.ndarray) -> np.ndarray:
-        return psi @ self.to_phi.T + self.origin
-
-    def covariance_of_phi(self, of_psi: np.ndarray) -> np.ndarray:
-        return self.to_phi @ of_psi @ self.to_phi.T
-
-    def to_psi(self) -> np.ndarray:
-        """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
-        free = np.delete(np.arange(self.to_phi.shape[1]), self.without_intercept)
-        inverse = np.zeros(self.to_phi.shape[::-1])
-        inverse[free] = np.linalg.inv(self.to_phi[:, free])
-        return inverse
-
-    def shown(self) -> Model:
-        """The entries of phi, as if they were a model's parameters."""
-        rules = dict(zip(self.model.names, self.model.constraints, strict=True))
-        names = [*self.names, *(f"{pool.name}:sd" for pool in self.pools)]
-        own = [rules.get(name, constraints.real) for name in self.names]
-        own += [constraints.positive] * len(self.pools)
-        return replace(self.model, names=tuple(names), constraints=tuple(own))
+    def thetas(self, psi: np.ndarray) -> np.ndarray:
+        """Of each cell."""
+        size = self.model.size
+        slopes = psi[size:, None] * self.loadings[size:]
+        thetas = (slopes.T @ self.standardised.T).T  # quicker on a column-major design
+        return thetas + self.offset + psi[:size]
 
     def class_labels(self, pool: Pool, frame: pd.DataFrame) -> np.ndarray:
         formula = self.covariates.formulas[self.model.names[pool.parameter]]
@@ -277,8 +319,9 @@ class Design:
             }
         constant = Columns([], np.ones((len(frame), 1)), np.zeros(len(frame)))
         parts = [columns.get(name, constant) for name in self.model.names]
-        values = np.hstack([*(part.values for part in parts), *self._memberships(frame)])
-        return Rows(values, self.owners, np.column_stack([part.offset for part in parts]))
+        own = [part.values for part, ties in zip(parts, self.ties, strict=True) if ties.any()]
+        offset = np.column_stack([part.offset for part in parts]) @ self.ties
+        return Rows(np.hstack([*own, *self._memberships(frame)]), self.owners, offset)
 
 
 class _Block(NamedTuple):

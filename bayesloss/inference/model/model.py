@@ -40,10 +40,11 @@ class Model:
     scale: int | None = field(compare=False)
     shape: int | None = field(compare=False)
     shape_power: int = field(compare=False)
-    # A splice or a mixture. It has no one scale: see `layout`.
+    # A splice or a mixture. It has no one scale: see `parts`.
     is_composite: bool = field(default=False, compare=False)
     is_mixture: bool = field(default=False, compare=False)
     has_atom: bool = field(default=False, compare=False)
+    starts_at_scale: bool = field(default=False, compare=False)
     # The index and value of each threshold that is taken from the law as it was written.
     given: tuple[tuple[int, float], ...] = ()
 
@@ -192,6 +193,7 @@ def _model(structure: Any) -> Model:
         is_composite=is_composite(template),
         is_mixture=Role.WEIGHT in roles(template),
         has_atom=baseline._atom is not None,
+        starts_at_scale=scale is not None and baseline._own_support() is not baseline._axis.support,
     )
 
 

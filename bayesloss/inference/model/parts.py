@@ -44,7 +44,7 @@ class Part(NamedTuple):
 
 
 @dataclass
-class Layout:
+class PartList:
     roles: list[Role]
     parts: list[Part] = field(default_factory=list)
     weights: list[slice] = field(default_factory=list)
@@ -58,6 +58,13 @@ class Layout:
     def thresholds(self) -> list[int]:
         """Those that can be estimated."""
         return self.having(Role.THRESHOLD)
+
+    @property
+    def kinks(self) -> list[int]:
+        """The parameters that are losses at which a composite's density is not smooth."""
+        is_own = len(self.parts) == 1 and self.parts[0].model.size == len(self.roles)
+        starts = [part.place for part in self.parts if part.model.starts_at_scale and not is_own]
+        return starts + self.having(Role.THRESHOLD, Role.GIVEN)
 
     @property
     def is_amount(self) -> np.ndarray:
@@ -85,11 +92,11 @@ class Layout:
 
 
 @cache
-def layout_of(model: Model) -> Layout:
+def part_list(model: Model) -> PartList:
     size = len(model.names)
     if not model.is_composite:
-        return Layout([Role.PLAIN] * size, [Part(model, slice(0, size))])
+        return PartList([Role.PLAIN] * size, [Part(model, slice(0, size))])
     template = model.build(np.ones(size))
-    layout = Layout(roles(template))
-    layout._take(template, 0)
-    return layout
+    listed = PartList(roles(template))
+    listed._take(template, 0)
+    return listed

@@ -1,47 +1,62 @@
-"""X'w and X'WX over a slab of cells, small enough to stay in the processor's cache."""
+"""X'w and X'WX: from derivatives in each row's theta to derivatives in psi."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+# A slab this small stays in the processor's cache.
 CELLS_AT_ONCE = 16_384
 # In this many pieces a product is too small for BLAS to start threads, which would hinder ours.
 # A wide product is worth those threads.
 _PIECES, _WIDE = 64, 1000
 
 
-class Slab:
-    """Some cells of a design. `places` has, for each parameter, its entries of psi."""
+def in_psi(
+    blocks: Sequence[Any], in_theta: Any, placed: Callable[[int, Any], Any] = lambda n, rows: rows
+) -> tuple[Any, Any, Any]:
+    """The total, its gradient and its Hessian, on NumPy's arrays or JAX's.
 
-    def __init__(
-        self, standardised: np.ndarray, cells: np.ndarray, places: list[np.ndarray]
-    ) -> None:
-        self.places = places
+    `in_theta` has a column for each row of the design: its value, gradient and lower triangle.
+    `blocks[n]` is the derivative of theta[n] in psi, by entry and row. It may leave out entries,
+    if `placed(n, rows)` puts its rows in their places.
+    """
+    size = len(blocks)
+    half: Any = 0.0
+    slopes, bends = in_theta[1 : 1 + size], in_theta[1 + size :]
+    gradient = sum(placed(n, inner(blocks[n], slopes[n : n + 1]))[:, 0] for n in range(size))
+    for late, early, bend in zip(*np.array(np.tril_indices(size)).tolist(), bends, strict=True):
+        product = placed(early, placed(late, inner(blocks[late], blocks[early] * bend)).T)
+        half = half + product / (1 + (late == early))
+    return in_theta[0].sum(), gradient, half + half.T
+
+
+def inner(left: Any, right: Any) -> Any:
+    """left @ right.T."""
+    if not isinstance(left, np.ndarray) or len(left) * len(right) >= _WIDE:
+        return left @ right.T
+    pieces = np.gcd(left.shape[1], _PIECES)
+    cut = (pieces, left.shape[1] // pieces)
+    left, right = (side.reshape(len(side), *cut).swapaxes(0, 1) for side in (left, right))
+    return (left @ right.swapaxes(1, 2)).sum(axis=0)
+
+
+class Slab:
+    """Some cells of a design, on the host. Each parameter has only the columns that move it."""
+
+    def __init__(self, standardised: np.ndarray, cells: np.ndarray, loadings: np.ndarray) -> None:
+        self.places, self.size = [np.flatnonzero(own) for own in loadings.T], len(loadings)
         # For each parameter, a row of ones and then a row for each of its columns.
-        self.blocks = [np.ones((len(own), len(cells))) for own in places]
-        for block, own in zip(self.blocks, places, strict=True):
-            for row, column in zip(block[1:], own[1:] - len(places), strict=True):
-                row[:] = standardised[:, column][cells]
+        self.blocks = [np.ones((len(own), len(cells))) for own in self.places]
+        for block, own, signs in zip(self.blocks, self.places, loadings.T, strict=True):
+            for row, place in zip(block[1:], own[1:], strict=True):
+                np.multiply(standardised[:, place - len(self.places)][cells], signs[place], out=row)
 
     def thetas(self, psi: np.ndarray) -> np.ndarray:
         parts = zip(self.places, self.blocks, strict=True)
         return np.column_stack([np.einsum("i,ij", psi[own], block) for own, block in parts])
 
-    def in_psi(self, in_theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient and Hessian, from each cell's gradient and lower triangle in its theta."""
-        places, blocks, size = self.places, self.blocks, sum(map(len, self.places))
-        slopes, bends = np.split(in_theta, [len(places)])
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
-        for own, block, slope in zip(places, blocks, slopes, strict=True):
-            gradient[own] = np.einsum("ij,j", block, slope)
-        for late, early, bend in zip(*np.tril_indices(len(places)), bends, strict=True):
-            product = inner(blocks[late], blocks[early] * bend)
-            hessian[np.ix_(places[late], places[early])] = product
-            hessian[np.ix_(places[early], places[late])] = product.T
-        return gradient, hessian
-
-
-def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right.T."""
-    pieces = np.gcd(left.shape[1], _PIECES) if len(left) * len(right) < _WIDE else 1
-    cut = (pieces, left.shape[1] // pieces)
-    left, right = (side.reshape(len(side), *cut).swapaxes(0, 1) for side in (left, right))
-    return (left @ right.swapaxes(1, 2)).sum(axis=0)
+    def placed(self, parameter: int, rows: np.ndarray) -> np.ndarray:
+        whole = np.zeros((self.size, rows.shape[1]))
+        whole[self.places[parameter]] = rows
+        return whole

@@ -8,11 +8,13 @@ from jax import Array
 
 from bayesloss.compute.program import Program
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.inference.model.coordinates import Frame, idle_penalty, locate
+from bayesloss.inference.model.anchored import Anchoring
+from bayesloss.inference.model.carriers import CarrierSlot
+from bayesloss.inference.model.coordinates import idle_penalty, locate
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.model.parts import layout_of
-from bayesloss.inference.objective.problem import Problem
-from bayesloss.inference.objective.trust_region import Search, minimise
+from bayesloss.inference.model.parts import part_list
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.trust_region import Expansion, Search, expand, minimise
 from bayesloss.likelihood import blocks as likelihood
 from bayesloss.likelihood import distances
 from bayesloss.likelihood.blocks import Blocks
@@ -39,35 +41,47 @@ def _walls(model: Model) -> np.ndarray:
     return np.where(np.arange(len(walls)) == model.scale, _SCALE_WALL, walls)
 
 
-def within_walls(problem: Problem, index: int) -> tuple[float, float]:
-    """Where an entry of theta can go while the others still have room to follow it."""
-    model, reach = problem.model, _walls(problem.model)[index]
-    if layout_of(model).is_amount[index]:
-        return problem.frame.anchor - _WALL, problem.frame.anchor + _WALL
+def within_walls(objective: Objective, index: int) -> tuple[float, float]:
+    """Where an entry of psi can go while the others still have room to follow it."""
+    if index >= objective.model.size:
+        return 2 - _WALL, _WALL - 2
+    model, reach = objective.model, _walls(objective.model)[index]
+    if part_list(model).is_amount[index]:
+        return objective.anchoring.anchor - _WALL, objective.anchoring.anchor + _WALL
     reach = np.log(_SCALE_WALL) - 2 if index == model.shape else 0.8 * min(reach, _WALL)
     return -reach, reach if index != model.shape else 0.8 * _WALL
 
 
-def beyond_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
+def beyond_walls(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
     """How far each parameter is past its wall; negative inside."""
     if model.is_composite:
-        return _beyond_composite_walls(model, frame, u, theta)
+        return _beyond_composite_walls(model, anchoring, u, theta)
     is_scale = np.arange(len(model.names)) == model.scale
-    past = abs(theta - is_scale * frame.anchor) - _walls(model)
+    past = abs(theta - is_scale * anchoring.anchor) - _walls(model)
     past = past * np.where(is_scale, _SCALE_PACE, 1.0)
     hazard_past = is_scale * (u - _LOG_HAZARD_WALL) - ~is_scale * 1e9
     further = hazard_past > past
-    return ~frame.is_fixed * (further * hazard_past + ~further * past)
+    return ~anchoring.is_fixed * (further * hazard_past + ~further * past)
 
 
-def _beyond_composite_walls(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
-    layout = layout_of(model)
-    anchored = [part.scale for part in layout.parts if not part.is_component]
+def past_walls(objective: Objective, found: Search) -> np.ndarray:
+    """`beyond_walls` where searches ended. A slope has no wall, but as far out has run away."""
+    model, psi = objective.model, found.expansion.report
+    own = beyond_walls(
+        model, objective.anchoring, found.point[..., : model.size], psi[..., : model.size]
+    )
+    reach = _UNSCALED_WALL if model.scale is None and not model.is_composite else _WALL
+    return np.concatenate([own, np.abs(psi[..., model.size :]) - reach], axis=-1)
+
+
+def _beyond_composite_walls(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
+    listed = part_list(model)
+    anchored = [part.scale for part in listed.parts if not part.is_component]
     is_hazard = np.array([index in anchored for index in range(len(model.names))])
-    far = (abs(theta - layout.is_amount * frame.anchor) - _UNSCALED_WALL) * _SCALE_PACE
+    far = (abs(theta - listed.is_amount * anchoring.anchor) - _UNSCALED_WALL) * _SCALE_PACE
     shift = is_hazard * (_COORDINATE_WALL - _LOG_HAZARD_WALL) / 2
     wide = abs(u + shift) - (_COORDINATE_WALL - shift)
-    return ~frame.is_fixed * ((far > wide) * far + (far <= wide) * wide)
+    return ~anchoring.is_fixed * ((far > wide) * far + (far <= wide) * wide)
 
 
 class Pull(NamedTuple):
@@ -79,35 +93,59 @@ class Pull(NamedTuple):
 
 @Program
 def climb(
-    model: Model, start: Array, frame: Frame, blocks: Any, iterations: Array, pull: Pull
+    model: Model, start: Array, anchoring: Anchoring, blocks: Any, iterations: Array, pull: Pull
 ) -> Search:
     """On Blocks, or on Ranks for a distance. The search reports theta."""
-    model = model.chosen(frame.choices)
+    model = model.chosen(anchoring.choices)
 
-    def objective(u: Array) -> tuple[Array, Array]:
-        theta = locate(model, frame, u).theta
-        penalty = wall_penalty(model, frame, u, theta)
+    def function(u: Array) -> tuple[Array, Array]:
+        theta = locate(model, anchoring, u).theta
+        penalty = wall_penalty(model, anchoring, u, theta)
         penalty += jnp.sum(pull.precision * (u - pull.centre) ** 2) / 2
         total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
         return penalty - total(*model.unit_law(theta), blocks), theta
 
-    return minimise(objective, start, frame.is_fixed, iterations)
+    return minimise(function, start, anchoring.is_fixed, iterations)
 
 
-def wall_penalty(model: Model, frame: Frame, u: Array, theta: Array) -> Array:
-    past = beyond_walls(model, frame, u, theta)
-    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + idle_penalty(model, frame, u)
+def wall_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
+    past = beyond_walls(model, anchoring, u, theta)
+    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + idle_penalty(model, anchoring, u)
 
 
 def search(
-    problem: Problem,
+    objective: Objective,
     start: np.ndarray,
     blocks: Blocks,
     iterations: int = MOST_ITERATIONS,
     pull: Pull | None = None,
 ) -> Search:
-    slot, pull = problem.slot, pull or Pull(0 * start, 0 * start)
-    if slot is None:
-        return climb(problem.model, start, problem.frame, blocks, iterations, pull)
-    frame, pull = slot.frame(problem.frame), Pull(*map(slot.widened, pull))
-    return slot.narrowed(climb(slot.carrier, slot.widened(start), frame, blocks, iterations, pull))
+    slot, pull = objective.carried, pull or Pull(0 * start, 0 * start)
+    anchoring, pull = slot.anchoring(objective.anchoring), Pull(*map(slot.widened, pull))
+    found = climb(slot.carrier, slot.widened(start), anchoring, blocks, iterations, pull)
+    return Search(slot.narrowed(found.point), _own_part(slot, found.expansion), *found[2:])
+
+
+@Program
+def _average_claim(model: Model, u: Array, anchoring: Anchoring, slope: Array) -> Expansion:
+    model = model.chosen(anchoring.choices)
+
+    def function(u: Array) -> tuple[Array, Array]:
+        theta = locate(model, anchoring, u).theta
+        return wall_penalty(model, anchoring, u, theta) + jnp.sum(slope * theta), theta
+
+    return expand(function, u)
+
+
+def at_average_claim(objective: Objective, u: np.ndarray, slope: np.ndarray) -> Expansion:
+    """The walls, theta, and the curvature that its bend gives a function of this slope in theta."""
+    slot = objective.carried
+    anchoring = slot.anchoring(objective.anchoring)
+    return _own_part(
+        slot, _average_claim(slot.carrier, slot.widened(u), anchoring, slot.widened(slope))
+    )
+
+
+def _own_part(slot: CarrierSlot, wide: Expansion) -> Expansion:
+    own = Expansion(*map(slot.narrowed, wide))
+    return own._replace(report=own.report - slot.narrowed(slot.origin))

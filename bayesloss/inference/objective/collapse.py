@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from bayesloss.data.cell_terms import Terms
 from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.buffers import on_axis
-from bayesloss.inference.objective.composite_starts import edges
-from bayesloss.inference.objective.exact_check import log_densities
-from bayesloss.inference.objective.problem import Problem
+from bayesloss.inference.model.parts import part_list
+from bayesloss.inference.objective import cell_terms
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.tally_terms import log_densities, on_axis
 
 # A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
 _PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
@@ -23,15 +24,17 @@ _FEW_TIED = 5
 # Within this many steps of the end of its support, a sound density bends as sharply.
 _STEPS_FROM_THE_END = 8
 # On the z axis, a support that ends this close to a claim has closed on it.
-CLOSED_GAP = 1e-6
+_CLOSED_GAP = 1e-6
+# With a formula, a density this many times what the claims' spread suggests has collapsed.
+_COLLAPSED = 1e4
 
 
-def support_end(model: Model, theta: np.ndarray) -> np.ndarray:
+def _support_end(model: Model, theta: np.ndarray) -> np.ndarray:
     """On the z axis, for each row of theta."""
     return np.asarray(model.build(model.values(theta.T))._ends()[1])
 
 
-def closed_on(claim: str) -> str:
+def _closed_on(claim: str) -> str:
     return (
         f"the law ends at {claim}, where the likelihood has no maximum, as for uniform losses or a "
         "generalised Pareto shape of -1 or less. If that amount is a policy limit, declare it. "
@@ -40,46 +43,93 @@ def closed_on(claim: str) -> str:
     )
 
 
-def closes_on_largest(problem: Problem, theta: np.ndarray, tally: Tally) -> str | None:
-    """The cause and the remedy, if the end of the support has come down to the largest claim."""
-    if not len(x := tally.exact.x) or x[-1] >= problem.model.axis.end:
-        return None
-    gap = support_end(problem.model, theta) - on_axis(problem.model.axis, x[-1:])[0]
-    return closed_on(f"the largest claim, {x[-1]:.12g}") if gap < CLOSED_GAP else None
+def in_tally(
+    objective: Objective,
+    tally: Tally,
+    theta: np.ndarray,
+    walled: bool = False,
+    stalled: bool = False,
+) -> str | None:
+    """The cause and the remedy, if any. A search ends `walled`, `stalled`, or at a maximum."""
+    cause, x, axis = (
+        _at_landmarks(objective, tally, theta, walled),
+        tally.exact.x,
+        objective.model.axis,
+    )
+    if cause or not stalled or not len(x) or x[-1] >= axis.end:
+        return cause
+    gap = _support_end(objective.model, theta) - on_axis(axis, x[-1:])[0]
+    return _closed_on(f"the largest claim, {x[-1]:.12g}") if gap < _CLOSED_GAP else None
 
 
-def collapse(problem: Problem, theta: np.ndarray, tally: Tally, walled: bool = False) -> str | None:
-    """The cause and the remedy, if the density has collapsed onto a tie or an extreme claim."""
-    model, exact = problem.model, tally.exact
+def in_cells(
+    objective: Objective,
+    losses: Terms,
+    psi: np.ndarray,
+    walled: bool = False,
+    stalled: bool = False,
+) -> str | None:
+    """As `in_tally`, where each cell has a law of its own."""
+    model, design, is_unsettled = objective.model, objective.design, walled or stalled
+    if design and len(losses.cell):
+        thetas, first_rows = design.thetas(psi), design.covariates.first
+        ends = _support_end(model, thetas) if is_unsettled else np.inf
+        gaps = np.broadcast_to(ends, len(thetas))[losses.cell] - losses.z[:, 0]
+        if (gaps < _CLOSED_GAP).any():
+            row = first_rows[losses.cell[gaps.argmin()]] + 1
+            return _closed_on(f"the largest of the claims like row {row}")
+        density = cell_terms.each(objective.carried, thetas, losses, False)[0]
+        if density.max() > highest_log_density(objective):
+            row = first_rows[losses.cell[density.argmax()]] + 1
+            return (
+                f"the density collapses onto the claims like row {row}, which the formula fits "
+                "exactly. Use fewer terms, or merge thin classes."
+            )
+    return _at_landmarks(
+        objective, objective.observations.compressed(0), psi[: model.size], is_unsettled
+    )
+
+
+def highest_log_density(objective: Objective) -> float:
+    """That a cell's law can have at a claim without having collapsed onto it."""
+    return np.log(_COLLAPSED / objective.outline.spread)
+
+
+def _at_landmarks(
+    objective: Objective, tally: Tally, theta: np.ndarray, walled: bool
+) -> str | None:
+    """Probe the density at the heavy ties and the extreme claims."""
+    model, exact = objective.model, tally.exact
     marks = exact.landmarks()
     if model.axis is not LOG_AXIS:  # the end is known there, and a steep fall towards it is a ridge
         marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
     marks = np.arange(len(exact.x)) if model.is_mixture else marks
     marks = marks[exact.x[marks] < model.axis.end]
-    if not len(marks) or problem.from_claims or not problem.free_count:
+    if not len(marks) or objective.from_claims or not objective.free_count:
         return None
     is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min())
-    step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * problem.outline.spread
+    step = np.where(is_heavy & walled, _WIDE_PROBE_STEP, _PROBE_STEP) * objective.outline.spread
     if model.is_mixture:
-        step = np.full(len(marks), _COMPONENT_PROBE_STEP * problem.outline.spread)
-    # What the density does below every deductible is of no consequence.
-    floor = on_axis(model.axis, np.array(tally.smallest_deductible)) + 1e-12
-    first = np.maximum(on_axis(model.axis, exact.x[marks]) - step, floor)
+        step = np.full(len(marks), _COMPONENT_PROBE_STEP * objective.outline.spread)
+    # What the density does outside every claim's window is of no consequence.
+    floor, ceiling = on_axis(model.axis, np.array([tally.smallest_deductible, tally.ceiling]))
+    first = np.minimum(on_axis(model.axis, exact.x[marks]) - step, ceiling - 2 * step)
+    first = np.maximum(first, floor + 1e-12)
     z = first[:, None] + step[:, None] * np.arange(3)
     z = z if model.axis is LOG_AXIS else np.minimum(z, 30.0)
     x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
     stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
     log_density = (
-        np.maximum(log_densities(problem, theta, x.ravel()).reshape(x.shape), -1e9) + stretch
+        np.maximum(log_densities(objective.carried, theta, x.ravel()).reshape(x.shape), -1e9)
+        + stretch
     )
     sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
-    if model.is_composite:  # a jump at a threshold is no collapse
-        for kink in np.exp(theta[edges(model)]):
-            sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
-    dense = log_density.max(axis=1) + np.log(problem.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
+    for kink in np.exp(theta[part_list(model).kinks]):  # a jump at a threshold is no collapse
+        sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
+    dense = log_density.max(axis=1) + np.log(objective.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
     sharp &= dense
     if sharp.any():  # finding the end builds the law, which most fits can be spared
-        sharp &= first + _STEPS_FROM_THE_END * step < support_end(model, theta)
+        sharp &= first + _STEPS_FROM_THE_END * step < _support_end(model, theta)
     return _cause(model, exact, marks[sharp]) if sharp.any() else None
 
 
@@ -95,7 +145,7 @@ def _cause(model: Model, exact: Points, marks: np.ndarray) -> str:
             "their shapes, or enter tied claims as size bands."
         )
     if weight <= one and mark == len(exact.x) - 1:
-        return closed_on(f"the largest claim, {value:.12g}")
+        return _closed_on(f"the largest claim, {value:.12g}")
     if weight > one or mark:
         return (
             f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "

@@ -1,0 +1,137 @@
+"""The posterior where all claims share a law: its density, its modes, and where chains start."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.program import Program
+from bayesloss.data.tally import Tally
+from bayesloss.errors import InputError
+from bayesloss.inference.bayes.sampler import Launch, Setup, while_compiling
+from bayesloss.inference.bayes.stated_priors import Stated
+from bayesloss.inference.model.priors import (
+    PriorForm,
+    PriorValues,
+    default_spread,
+    locate_under,
+    log_prior,
+)
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull, search
+from bayesloss.inference.objective.starts import starts
+from bayesloss.inference.objective.surface import Surface
+from bayesloss.inference.objective.tally_terms import packed
+from bayesloss.inference.objective.trust_region import Search, minimise
+from bayesloss.likelihood.blocks import Blocks, total
+
+# A second mode with more than this share of the best one's mass has chains started in it.
+_RIVAL_MASS = 0.05
+
+
+class TallyInputs(NamedTuple):
+    prior: PriorValues
+    blocks: Blocks
+
+
+class TallyDensity(NamedTuple):
+    form: PriorForm
+
+    @property
+    def cache_key(self) -> str | None:
+        return self.form.cache_key
+
+    def potential(self, inputs: TallyInputs, u: Array) -> tuple[Array, Array]:
+        """Minus the log posterior density of u, and theta."""
+        density, theta = log_prior(self.form, inputs.prior, u)
+        return -density - total(*self.form.model.unit_law(theta), inputs.blocks), theta
+
+    def energy(self, inputs: TallyInputs, u: Array) -> tuple[Array, Array]:
+        # The likelihood's loops have a length that is data, which reverse mode cannot follow.
+        return jax.jacfwd(lambda u: (self.potential(inputs, u)[0],) * 2, has_aux=True)(u)[::-1]
+
+    def report(self, inputs: TallyInputs, u: Array) -> Array:
+        return locate_under(self.form, inputs.prior, u)[0].theta
+
+
+def inputs_of(prior: Stated, tally: Tally) -> TallyInputs:
+    tally = tally if prior.market is None else Tally.merged([tally, prior.market])
+    return TallyInputs(prior.values, packed(tally, prior.form.model.axis))
+
+
+@Program
+def _find_mode(density: TallyDensity, start: Array, inputs: TallyInputs, steps: Array) -> Search:
+    return minimise(partial(density.potential, inputs), start, jnp.zeros(len(start), bool), steps)
+
+
+def descend(prior: Stated, inputs: TallyInputs, start: np.ndarray, steps: int) -> Search:
+    if not prior.form.is_default:
+        return _find_mode(TallyDensity(prior.form), start, inputs, steps)
+    # Near enough to start the chains from, and the program is the one that a fit compiles.
+    spreads = np.array([default_spread(prior.form.model, n) for n in range(len(start))])
+    pull = Pull(starts(prior.objective)[0], spreads**-2)
+    return search(prior.objective, start, inputs.blocks, steps, pull)
+
+
+def set_up(
+    prior: Stated, surface: Surface, points: list[np.ndarray], seed: int, chains: int
+) -> tuple[Setup, list[Search]]:
+    """With the modes that are found from these points, the heaviest first."""
+    density = TallyDensity(prior.form)
+    inputs = inputs_of(prior, prior.objective.observations.compressed(surface.stage))
+    down = partial(descend, prior, inputs)
+    if not (
+        modes := while_compiling(density, inputs, len(points[0]), partial(_modes, down, points))
+    ):
+        raise InputError(
+            f"the posterior of {prior.form.model.key} is zero at every start: "
+            "the priors, or the family's support, exclude the claims."
+        )
+    return Setup(density, inputs, _launch(down, modes, seed, chains)), modes
+
+
+def _curvatures(mode: Search) -> tuple[np.ndarray, np.ndarray]:
+    curvatures, directions = np.linalg.eigh(mode.expansion.hessian)
+    return np.maximum(np.abs(curvatures), 0.01), directions
+
+
+def _modes(down: Callable[..., Search], points: list[np.ndarray]) -> list[Search]:
+    """The distinct modes that carry real mass, the heaviest first."""
+    searches = in_parallel(lambda start: down(start, MOST_ITERATIONS), points)
+    searches = [found for found in searches if np.isfinite(found.expansion.value)]
+
+    def log_mass(mode: Search) -> float:
+        return float(-mode.expansion.value - np.log(_curvatures(mode)[0]).sum() / 2)
+
+    best = max(map(log_mass, searches), default=0.0)
+    modes: list[Search] = []
+    for found in sorted(searches, key=lambda found: round(best - log_mass(found), 3)):
+        is_new = all(np.abs(found.point - mode.point).max() > 0.01 for mode in modes)
+        if is_new and log_mass(found) > best + np.log(_RIVAL_MASS):
+            modes.append(found)
+    return modes
+
+
+def _launch(down: Callable[..., Search], modes: list[Search], seed: int, chains: int) -> Launch:
+    """Chains start at random points about the modes, so that R-hat tells if they stay apart."""
+
+    def spread(mode: Search) -> np.ndarray:
+        curvatures, directions = _curvatures(mode)
+        return (directions / np.sqrt(curvatures)) @ directions.T
+
+    launch = Launch(modes[0].point, spread(modes[0]) @ spread(modes[0]), [])
+    for number in range(chains):
+        mode = modes[number % len(modes)]
+        deviates = np.random.default_rng([seed, number]).standard_normal(len(mode.point))
+        for share in (1.0, 0.3, 0.1, 0.0):
+            start = mode.point + share * spread(mode) @ deviates
+            value = down(start, 0).expansion.value
+            # On a curved ridge, a straight step can land far up the side.
+            if value < mode.expansion.value + 20:
+                break
+        launch.points.append(start)
+    return launch

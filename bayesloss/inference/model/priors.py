@@ -1,0 +1,196 @@
+"""The prior density in the fitting coordinates: the defaults, and a user's in their place.
+
+Defaults are proper, and do not depend on the currency unit. `scale` and an exponent `shape` get
+theirs through the median and the interquartile range of log x, which mean the same in every family.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution, biject_to, constraints
+
+from bayesloss.distributions.composite.parts import Role
+from bayesloss.inference.model.anchored import Anchoring, Located
+from bayesloss.inference.model.coordinates import idle_penalty, locate, log_free_shares
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.parts import part_list
+from bayesloss.measures.risk import z_at_level
+from bayesloss.numerics.logspace import log_sigmoids
+
+# The median of log x is Student's t about that of the claims.
+MEDIAN_DEGREES, MEDIAN_SPREAD = 4.0, 3.0
+# Every other prior is normal about 0, on the log of a positive quantity, with these deviations.
+LOG_SPREAD = 2.0
+UNSCALED_LOG_SPREAD = 5.0  # with no scale, the parameters must also carry the size of the claims
+REAL_SPREAD = 1.0
+# A mixture's weights are Dirichlet. Above 1, this keeps a component from emptying.
+CONCENTRATION = 2.0
+
+
+class PriorForm(NamedTuple):
+    """What a compiled prior depends on."""
+
+    model: Model
+    is_default: bool
+    # Parameters whose prior is narrower than their range. They are sampled on the prior's support.
+    bounded: tuple[int, ...]
+    # Parameters with no prior here, since the intercept of their formula has one.
+    flat: tuple[int, ...]
+    # With a prior on the tail index: the parameter whose coordinate the index takes over, and the
+    # power of that parameter to which it is proportional.
+    set_by_index: tuple[int, float] | None = None
+    # Whether the first of the stated quantiles takes over the coordinate of the scale.
+    scale_is_quantile: bool = False
+    # Whether no claims narrow the prior, so that other coordinates suit it: see `locate`.
+    by_median: bool = False
+
+    @property
+    def cache_key(self) -> str | None:
+        key = self.model.cache_key if self.is_default else None
+        return key and key + " by median" * self.by_median
+
+
+class PriorValues(NamedTuple):
+    """What a prior depends on besides: new values compile nothing."""
+
+    anchoring: Anchoring
+    centre: Any
+    priors: tuple[Distribution | None, ...]
+    tail_index: Any
+    # Of a loss given that it exceeds `above`.
+    quantiles: tuple[Distribution, ...]
+    levels: Any
+    above: Any
+
+
+def ends_of(support: Any) -> tuple[Any, Any]:
+    return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
+
+
+def _within(prior: Distribution, rule: Any, u: Array, unit: Any = 0.0) -> tuple[Array, Array]:
+    """A value that the prior and the rule both allow, and the log of its derivative in u.
+
+    On a half-line, exp(unit) is the distance from its end at u = 0.
+    """
+    lows, highs = zip(ends_of(prior.support), ends_of(rule), strict=True)
+    low, high = jnp.maximum(*lows), jnp.minimum(*highs)
+    has_low, has_high = (
+        hasattr(prior.support, end) or hasattr(rule, end) for end in ("lower_bound", "upper_bound")
+    )
+    if has_low and has_high:
+        log_in, log_out = log_sigmoids(u)
+        return low + (high - low) * jnp.exp(log_in), jnp.log(high - low) + log_in + log_out
+    if has_low or has_high:
+        return low + jnp.exp(u + unit) if has_low else high - jnp.exp(u + unit), u + unit
+    return u, jnp.zeros(())
+
+
+def _holding(anchoring: Anchoring, index: int, theta: Any) -> Anchoring:
+    return anchoring._replace(
+        is_fixed=anchoring.is_fixed.at[index].set(True),
+        fixed_theta=anchoring.fixed_theta.at[index].set(theta),
+    )
+
+
+def _held(form: PriorForm, given: PriorValues, u: Array) -> tuple[Anchoring, Array]:
+    """The anchoring with each parameter that a prior places, set from its own coordinate.
+
+    Beside it, the log Jacobian of the bounded ones, and the log density of the tail index.
+    """
+    model, held, density = form.model, given.anchoring, jnp.zeros(())
+    for index in form.bounded:
+        rule = model.constraints[index]
+        value, log_slope = _within(given.priors[index], rule, u[index])
+        entry = biject_to(rule).inv(value)
+        held = _holding(held, index, entry)
+        density += log_slope - model.log_jacobian(index, entry)
+    if form.set_by_index:
+        (index, power), prior = form.set_by_index, given.tail_index
+        wanted, log_slope = _within(prior, constraints.positive, u[index])
+        values = model.values(jnp.where(held.is_fixed, held.fixed_theta, u))
+        values[index] = np.float64(1)
+        value = (wanted / model.build(values).tail_index) ** (1 / power)
+        held = _holding(held, index, biject_to(model.constraints[index]).inv(value))
+        density += prior.log_prob(wanted) + log_slope
+    return held, density
+
+
+def locate_under(form: PriorForm, given: PriorValues, u: Array) -> tuple[Located, Anchoring, Array]:
+    """`locate` under the priors: the point, and what `_held` gives."""
+    model = form.model
+    held, density = _held(form, given, u)
+    if not form.scale_is_quantile or model.scale is None:
+        return locate(model, held, u, True, form.by_median), held, density
+    prior, held = given.quantiles[0], _holding(held, model.scale, 0.0)
+    point = locate(model, held, u, True, form.by_median)
+    amount, log_slope = _within(prior, constraints.positive, u[model.scale], given.centre)
+    log_scale = jnp.log(amount) - z_at_level(model.unit_law(point.theta)[0], given.levels[0])
+    point = point._replace(theta=point.theta.at[model.scale].set(log_scale))
+    return point, held, density + prior.log_prob(amount) + log_slope
+
+
+def log_prior(form: PriorForm, given: PriorValues, u: Array) -> tuple[Array, Array]:
+    """The log prior density of u, up to a constant, and theta."""
+    model, anchoring = form.model, given.anchoring
+    point, held, density = locate_under(form, given, u)
+    theta, terms = point.theta, _default_terms(model, held, point, given.centre)
+    for index, (prior, value) in enumerate(zip(given.priors, model.values(theta), strict=True)):
+        if prior is not None:
+            term = prior.log_prob(value) + model.log_jacobian(index, theta[index])
+        elif index in form.flat:  # for a weight, in its logit
+            is_weight = index in part_list(model).having(Role.WEIGHT)
+            term = -log_sigmoids(theta[index])[0] if is_weight else 0.0
+        else:  # held but not fixed, a parameter has given way to the tail index or a quantile
+            term = jnp.where(held.is_fixed[index], 0.0, terms[index])
+        # The coordinate of a fixed parameter is idle, and a standard normal keeps it proper.
+        density += jnp.where(anchoring.is_fixed[index], -0.5 * u[index] ** 2, term)
+    density += _further_quantiles(form, given, theta) - idle_penalty(model, held, u)
+    return density + point.log_jacobian, theta
+
+
+def _default_terms(model: Model, held: Anchoring, point: Located, centre: Any) -> list[Any]:
+    """The default log density that stands for each parameter."""
+    listed, theta = part_list(model), point.theta
+    terms = [-0.5 * (entry / default_spread(model, n)) ** 2 for n, entry in enumerate(theta)]
+    for index, rule in enumerate(model.constraints):
+        if model.is_composite and hasattr(rule, "upper_bound"):  # a share is uniform
+            terms[index] = jnp.add(*log_sigmoids(theta[index]))
+    # The median and log range are shifts of log scale and log shape, and so need no Jacobian.
+    for number, part in enumerate(listed.parts):
+        low, median, high = point.quartiles.reshape(-1, 3)[number]
+        for own, index in enumerate(range(part.rows.start, part.rows.stop)):
+            terms[index] = -0.5 * (theta[index] / default_spread(part.model, own)) ** 2
+        if part.scale is not None:
+            deviation = (median - centre) / MEDIAN_SPREAD
+            terms[part.scale] = -(MEDIAN_DEGREES + 1) / 2 * jnp.log1p(deviation**2 / MEDIAN_DEGREES)
+        if part.exponent is not None:
+            terms[part.exponent] = -0.5 * (jnp.log(high - low) / LOG_SPREAD) ** 2
+    for index in listed.thresholds:  # its log is uniform over the span
+        terms[index] = 0.0
+    for index, threshold in listed.excess_scales:
+        terms[index] = -0.5 * ((theta[index] - theta[threshold]) / LOG_SPREAD) ** 2
+    for rows in listed.weights:
+        log_shares = log_free_shares(held.is_fixed[rows], log_sigmoids(theta[rows])[0])
+        terms[rows] = (CONCENTRATION - 1) * log_shares
+    return terms
+
+
+def _further_quantiles(form: PriorForm, given: PriorValues, theta: Array) -> Array | float:
+    """Each quantile that replaces nothing multiplies the prior by its density on the z axis."""
+    first = int(form.scale_is_quantile)
+    if not given.quantiles[first:]:
+        return 0.0
+    law = form.model.build(form.model.values(theta))
+    places = z_at_level(law, given.levels[first:], given.above)
+    return sum(
+        prior.log_prob(jnp.exp(form.model.axis.log_x(z))) + form.model.axis.log_stretch(z)
+        for prior, z in zip(given.quantiles[first:], places, strict=True)
+    )
+
+
+def default_spread(model: Model, index: int) -> float:
+    if model.scale is None and not model.is_composite:
+        return UNSCALED_LOG_SPREAD
+    return REAL_SPREAD if model.constraints[index] is constraints.real else LOG_SPREAD

@@ -1,0 +1,85 @@
+"""The terms of the likelihood of a tally, through the fixed-shape buffers that programs take."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.buffers import capacity_for, padded
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.program import Program
+from bayesloss.data.tally import Tally
+from bayesloss.distributions.axis import LOG_AXIS, LogAxis
+from bayesloss.inference.model.carriers import CarrierSlot
+from bayesloss.inference.model.model import Model
+from bayesloss.likelihood.blocks import EXACT_BLOCK, RANGE_BLOCK, Blocks, terms
+
+# Rows of each kind in one buffer. Only a search on more uncompressed rows needs a larger one.
+_CAPACITY = 1 << 16
+
+
+def on_axis(axis: LogAxis, x: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(x) if axis is LOG_AXIS else np.log(x) - np.log1p(-np.minimum(x, 1))
+
+
+def blocks_of(axis: LogAxis, exact: Any, ranges: Any = None, least: int = _CAPACITY) -> Blocks:
+    """From losses with their weights, and pairs of ends with theirs. Samples may be stacked."""
+    x, weight = exact
+    ends, range_weight = ranges or (np.empty((2, *x.shape[:-1], 0)), weight[..., :0])
+    capacity, along = capacity_for(max(x.shape[-1], ends.shape[-1]), least), x.ndim - 1
+
+    def filled(x: np.ndarray, weight: np.ndarray, block: int) -> tuple[Any, Any, Any]:
+        count = np.full(weight.shape[:-1], weight.shape[-1] * weight.any())
+        z = padded(on_axis(axis, x), capacity, block, along)
+        return z, padded(weight, capacity, 1, along), count
+
+    ends = np.moveaxis(ends, 0, -1)
+    return Blocks(*filled(x, weight, EXACT_BLOCK), *filled(ends, range_weight, RANGE_BLOCK))
+
+
+def packed(tally: Tally, axis: LogAxis, least: int = _CAPACITY) -> Blocks:
+    """The whole tally in one buffer."""
+    return blocks_of(axis, tally.exact, tally.ranges(), least)
+
+
+@Program
+def row_terms(model: Model, theta: Array, blocks: Blocks, choices: Any) -> Any:
+    return terms(*model.chosen(choices).unit_law(theta), blocks)
+
+
+def _terms(slot: CarrierSlot, theta: np.ndarray, blocks: Blocks) -> Any:
+    return row_terms(slot.carrier, slot.theta(theta), blocks, slot.choices)
+
+
+def log_densities(slot: CarrierSlot, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return _terms(slot, theta, blocks_of(slot.carrier.axis, (x, np.ones(len(x)))))[0][: len(x)]
+
+
+def log_survivals(slot: CarrierSlot, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+    parts = []
+    for some in np.array_split(x, -(-len(x) // _CAPACITY)):
+        ranges = np.stack([some, np.full(len(some), np.inf)]), np.ones(len(some))
+        blocks = blocks_of(slot.carrier.axis, (np.empty(0), np.empty(0)), ranges)
+        parts.append(_terms(slot, theta, blocks)[1][: len(some)])
+    return np.concatenate(parts)
+
+
+def totals(points: Sequence[tuple[CarrierSlot, np.ndarray]], tally: Tally) -> np.ndarray:
+    """The log-likelihood of each family at its theta, summed a buffer at a time."""
+    kinds, axes = (tally.exact, tally.ranges()), {slot.carrier.axis for slot, _ in points}
+
+    def of_piece(start: int) -> list[float]:
+        piece = [[part[..., start : start + _CAPACITY] for part in kind] for kind in kinds]
+        by_axis = {axis: blocks_of(axis, piece[0], piece[1]) for axis in axes}
+
+        def of_point(point: tuple[CarrierSlot, np.ndarray]) -> float:
+            pairs = zip(_terms(*point, by_axis[point[0].carrier.axis]), piece, strict=True)
+            with np.errstate(invalid="ignore", over="ignore"):
+                return sum(float(np.sum(each[: len(w)] * w)) for each, (_, w) in pairs)
+
+        return in_parallel(of_point, points)
+
+    starts = range(0, max(len(weight) for _, weight in kinds), _CAPACITY)
+    return np.sum(in_parallel(of_piece, starts, shard=True), axis=0)
