@@ -3,6 +3,9 @@ from . import plots as plots
 from . import pricing as pricing
 from . import properties as properties
 from . import risk as risk
+from .analysis.main_job import analyse as analyse
+from .analysis.simulation_study import simulation_study as simulation_study
+from .checks.prior_predictive import prior_predictive as prior_predictive
 from .data.claims import Claims as Claims
 from .data.description import describe as describe
 from .data.io.reading import read_claims as read_claims
@@ -90,23 +93,20 @@ from .inference.bayes.stated_priors import Between as Between
 from .inference.bayes.stated_priors import MarketCurve as MarketCurve
 from .inference.log_likelihood import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
-from .results.analysis import analyse as analyse
 from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare
-from .results.effects import likelihood_ratio_test as likelihood_ratio_test
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
+from .results.fit import likelihood_ratio_test as likelihood_ratio_test
+from .results.fit_frequency import fit_frequency as fit_frequency
 from .results.frequency import Frequency as Frequency
-from .results.frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
-from .results.prior_check import prior_predictive as prior_predictive
 from .results.semiparametric import semiparametric as semiparametric
-from .results.stacking import Stack as Stack
-from .results.stacking import stack as stack
-from .results.study import simulation_study as simulation_study
+from .results.stack import Stack as Stack
+from .results.stack import stack as stack
 from .saving.results import load as load
 
 __version__: str

@@ -15,7 +15,7 @@ from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
 from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.cli.wording import with_flags
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, notes_of, with_notes
 from bayesloss.data.description import describe_tally
 from bayesloss.data.observations import Observations
 from bayesloss.data.period import Record, claim_years, stray_dates
@@ -26,7 +26,7 @@ from bayesloss.report import blocks, sheets
 from bayesloss.saving import archive, observations
 
 if TYPE_CHECKING:
-    from bayesloss.results.findings import Findings
+    from bayesloss.analysis.findings import Findings
 
 _RANKED_BESIDE_A_PRICE = 8
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
@@ -63,7 +63,7 @@ def describe(options: Namespace) -> None:
                 found = observations.decoded(content["claims"])
         else:
             found = Observations(load_claims(options))
-        figures, notes = describe_tally(found.whole), found.claims._notes
+        figures, notes = describe_tally(found.whole), found.notes
     said = [*map(with_flags, said), *options.cautions, *idle_options(options, found.claims)]
     if options.json:
         remarks = {"notes": list(notes), "warnings": said}
@@ -90,13 +90,12 @@ def _use_device(platform: str | None) -> None:
 
 
 def _trended(claims: Claims, options: Namespace) -> Claims:
-    years, to, notes = claim_years(claims, options.date), options.trend_to, claims._notes
+    years, to, notes = claim_years(claims, options.date), options.trend_to, notes_of(claims)
     if to is None:
         to = years[~stray_dates(claims, years)[0]].max()
     claims = trend(claims, years, to, options.trend)
     rate = fraction(options.trend)
-    claims._notes = (*notes, f"Amounts are trended at {rate:.2%} a year to {to:.6g}.")
-    return claims
+    return with_notes(claims, [*notes, f"Amounts are trended at {rate:.2%} a year to {to:.6g}."])
 
 
 def _fits_frequency(options: Namespace) -> bool:
@@ -118,11 +117,14 @@ def _record(claims: Any, options: Namespace) -> Record | None:
 def _opened(options: Namespace) -> tuple[Any, Record | None]:
     _use_device(options.device)
     result = bayesloss.load(options.source)
-    answer = getattr(result, "answer", result)
-    values.require_levels_in_tail(options.level, answer.tail)
-    if options.level and hasattr(result, "_job"):  # for --save
-        result._job["levels"] = options.level
-    return result, _record(answer._observations.claims, options)
+    from bayesloss.analysis.findings import answer_of
+    from bayesloss.results.result import provenance_of
+
+    fitted = answer_of(result).fitted
+    values.require_levels_in_tail(options.level, fitted.tail)
+    if options.level:  # for --save
+        provenance_of(result).job["levels"] = options.level
+    return result, _record(fitted.observations.claims, options)
 
 
 def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
@@ -134,21 +136,22 @@ def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
         claims = _trended(claims, options) if is_trended else claims
         record = _record(claims, options)
         _use_device(options.device)
-        from bayesloss.results.progress import heard_by
+        from bayesloss.analysis.progress import heard_by
+        from bayesloss.results.result import provenance_of
 
         reading()
         asked = (options.family, options.formula, options.tail, not options.no_bayes)
         with heard_by(progress):
             ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
-    ranking._job |= {"source": Path(options.source).name, "warnings": said}
+    provenance_of(ranking).job |= {"source": Path(options.source).name, "warnings": said}
     return ranking, record
 
 
 def _findings(result: Any, record: Record | None, options: Namespace) -> "Findings":
+    from bayesloss.analysis.findings import Findings
+    from bayesloss.analysis.treaty import Treaty, fitted_frequency, given_frequency
     from bayesloss.inference.options import usual_levels
-    from bayesloss.results.findings import Findings
-    from bayesloss.results.posterior import Posterior
-    from bayesloss.results.treaty import Treaty, fitted_frequency, given_frequency
+    from bayesloss.results.result import provenance_of
 
     findings = Findings.of(result, options.level, options.layer or (), is_forgiving=True)
     if options.ilf:
@@ -156,8 +159,8 @@ def _findings(result: Any, record: Record | None, options: Namespace) -> "Findin
 
     def treaty(answer: Any) -> Treaty:
         terms = {n: vars(options)[n] for n in ANNUAL_TERMS if vars(options)[n] is not None}
-        saved = getattr(result, "_job", {}).get("levels")
-        if levels := options.level or (saved != usual_levels(answer.tail) and saved):
+        saved = provenance_of(result).job.get("levels")
+        if levels := options.level or (saved != usual_levels(answer.fitted.tail) and saved):
             terms["levels"] = levels
         if record is None:
             return Treaty(*given_frequency(options.frequency), **terms)
@@ -167,14 +170,14 @@ def _findings(result: Any, record: Record | None, options: Namespace) -> "Findin
         findings.add_annual(treaty, options.layer)
     if options.date is not None and options.frequency is not None:
         findings.notes.append("The frequency is that of --frequency, and not fitted to --date.")
-    if options.seed is not None and not isinstance(findings.answer, Posterior):
+    if options.seed is not None and findings.answer.kind == "delta":
         findings.notes.append(
             "With --no-bayes, --seed moves none of these figures. It seeds only the semiparametric "
             "intervals that they are checked against."
         )
     findings.notes = list(map(with_flags, findings.notes))
     findings.warnings = [*map(with_flags, findings.warnings), *options.cautions]
-    if "ranking" in findings.tables:
+    if findings.ranking and "ranking" in findings.tables:
         ranking = findings.tables["ranking"]
         ranking["message"] = ranking["message"].map(with_flags)
     return findings

@@ -14,7 +14,7 @@ from rich.table import Table
 from bayesloss.report import blocks
 
 if TYPE_CHECKING:
-    from bayesloss.results.findings import Findings
+    from bayesloss.analysis.findings import Findings
 
 _PROSE_WIDTH = 100
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -43,13 +43,15 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
     tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
     rows = tables.pop("ranking", [])
     return {
-        "claims": count(answer._observations.tally.count),
-        "answer": answer.family,
-        "best": family and family.family,
-        "tail": family and family.tail,
-        "threshold": family and family.threshold,
-        "intervals": "delta" if answer is findings.fit else "posterior",
-        "families": [row | {"params": ranking[row["family"]].params} for row in rows if ranking],
+        "claims": count(answer.fitted.observations.tally.count),
+        "answer": answer.fitted.family,
+        "best": family and family.fitted.family,
+        "tail": family and family.fitted.tail,
+        "threshold": family and family.fitted.threshold,
+        "intervals": answer.kind,
+        "families": [
+            row | {"params": ranking[row["family"]].params} if ranking else row for row in rows
+        ],
         **tables,
         "table_notes": {
             name: note

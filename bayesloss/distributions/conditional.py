@@ -1,4 +1,4 @@
-"""The law of a loss given that it exceeds an amount."""
+"""The law of a loss given that it exceeds an amount, or that it does not."""
 
 from typing import Any
 
@@ -23,15 +23,14 @@ class Exceeding(Generator):
 
     def _log_spent(self) -> Array:
         """The log of the cumulative hazard up to `above`."""
-        spent = -self.base._log_tails(self._start())[1]
-        return jnp.where(spent > 0, jnp.log(jnp.where(spent > 0, spent, 1.0)), -1e300)
+        return _log_of_minus(self.base._log_tails(self._start())[1])
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
-        log_kept = log1mexp(at_most(at_least(self._log_spent() - value, -800.0), -1e-100))
+        log_kept = _log_kept(self._log_spent(), value)
         return value + log_kept, -log_kept
 
     def _backward(self, value: Array) -> Array:
-        return jnp.logaddexp(value, at_least(self._log_spent(), value - 800.0))
+        return _log_with(self._log_spent(), value)
 
     def _locate(self, position: Position) -> Array:
         # The base's least quantile is below `above` if that lies in a gap.
@@ -51,3 +50,42 @@ class Exceeding(Generator):
         base, low = self.base._end_powers(), self._ends()[0]
         powers = EndPowers(jnp.where(low > self.base._ends()[0], 1.0, base.start), base.end)
         return powers.with_inner(base.inner, base.inner_at, base.inner_at > low)
+
+class NotExceeding(Generator):
+    """F = F0 / F0(below), up to `below`."""
+
+    arg_constraints = {"below": constraints.positive}
+    _link = Link.LOWER
+
+    def _end(self) -> Array:
+        return self._axis.safe_z(self.below)
+
+    def _log_spent(self) -> Array:
+        return _log_of_minus(self.base._log_tails(self._end())[0])
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        log_kept = _log_kept(self._log_spent(), -value)
+        return value - log_kept, -log_kept
+
+    def _backward(self, value: Array) -> Array:
+        return -_log_with(self._log_spent(), -value)
+
+    def _bounds(self) -> tuple[Any, Any]:
+        low, high = self.base._ends()
+        return low, at_most(self._end(), high)
+
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.base._decay_rates()[0], jnp.inf
+
+
+def _log_of_minus(log_tail: Array) -> Array:
+    return jnp.where(log_tail < 0, jnp.log(jnp.where(log_tail < 0, -log_tail, 1.0)), -1e300)
+
+
+def _log_kept(log_spent: Array, log_hazard: Array) -> Array:
+    """The log of the share of a cumulative hazard that is left, less what was spent."""
+    return log1mexp(at_most(at_least(log_spent - log_hazard, -800.0), -1e-100))
+
+
+def _log_with(log_spent: Array, log_hazard: Array) -> Array:
+    return jnp.logaddexp(log_hazard, at_least(log_spent, log_hazard - 800.0))

@@ -1,12 +1,16 @@
-"""The measures that results report. Each is of a loss known to exceed `above`."""
+"""The measures that results report, by name. Each is of a loss known to exceed `above`.
+
+An entry in `RISK_MEASURES` or `LAYER_MEASURES` is all that a new one needs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from inspect import signature
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
@@ -27,6 +31,29 @@ class Measure:
     quick: "Measure | None" = None
     # Whether it asks no more of a law than a program shared among families can give.
     can_share: bool = False
+    # From the arguments to, for each output, the tail index that makes it infinite; 0 if none does.
+    infinite_at: Callable[..., tuple[Any, ...]] = lambda *arguments: ()
+
+
+class Listed(NamedTuple):
+    """A measure as tables offer it."""
+
+    measure: Measure
+    # The claims' own figure, from their `EmpiricalCurve` and the measure's arguments.
+    empirical: Callable[..., float] = lambda curve, *arguments: np.nan
+    # Which of the measure's outputs this is.
+    output: int = 0
+    # The table's keyword, "loading" or "order", whose value is the measure's last argument.
+    option: str | None = None
+    least_option: float = 0.0
+    # Whether it depends on small losses, for which a fit with tail= does not speak.
+    needs_body: bool = False
+    # Whether it is an amount of loss, no less than the measure's earlier outputs.
+    is_loss: bool = False
+    # Whether risk tables, reports and the command show it unasked.
+    is_usual: bool = False
+    # For a layer: the most that it can be, given the limit.
+    most: Callable[[Any], Any] = lambda limit: limit
 
 
 def _quantile(law: LossDistribution, level: Array, above: Array) -> Array:
@@ -91,33 +118,90 @@ def _ratio(law: LossDistribution, limit: Array, base: Array, above: Array) -> Ar
     return pricing.increased_limit_factor(law, limit, base, above=above)
 
 
-PRICES = {
-    "cost": Measure(_cost, 32),
-    "variance": Measure(_variance, 32),
-    "wang": Measure(_wang, 32),
-    "proportional_hazard": Measure(_hazard_price, 32),
-}
-LIMITED_MEAN_RATIO = Measure(_ratio, 32)
+def _seen_var(curve: Any, level: float, *_: float) -> float:
+    return curve.value_at_risk(level)
+
+
+def _seen_tvar(curve: Any, level: float, *_: float) -> float:
+    return curve.tail_value_at_risk(level)
+
+
+def _seen_masses(curve: Any, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of each loss on the curve, the probability below the level and that above."""
+    above = -np.diff(np.minimum(np.append(1.0, curve.survival), 1 - level))
+    return -np.diff(np.append(1.0, curve.survival)) - above, above
+
+
+def _seen_variance(curve: Any, level: float, *_: float) -> float:
+    return _seen_masses(curve, level)[1] @ (curve.x - _seen_tvar(curve, level)) ** 2 / (1 - level)
+
+
+def _seen_premium(curve: Any, level: float, above: float, loading: float) -> float:
+    return _seen_tvar(curve, level) + loading * _seen_variance(curve, level)
+
+
+def _seen_excess(curve: Any, level: float, *_: float) -> float:
+    return _seen_tvar(curve, level) - _seen_var(curve, level)
+
+
+def _seen_lower_mean(curve: Any, level: float, *_: float) -> float:
+    return _seen_masses(curve, level)[0] @ curve.x / level + 0 * _seen_var(curve, level)
+
+
+def _seen_limited_moment(curve: Any, level: float, above: float, order: float) -> float:
+    var, below = _seen_var(curve, level), _seen_masses(curve, level)[0]
+    return below @ np.minimum(curve.x, var) ** order + (1 - level) * var**order
+
+
+def _of_layer(function: Callable[..., Any], order: float | None = 1.0) -> Measure:
+    """Without a limit, it is infinite at this tail index, or else at its loading."""
+
+    def infinite_at(attachment: Any, limit: Any, *rest: Any) -> tuple[Any]:
+        return ((order or rest[-1]) * np.isinf(limit),)
+
+    return Measure(function, 32, infinite_at=infinite_at)
+
+
 QUANTILE = Measure(_quantile, 1024)
-QUICK_VAR_AND_TVAR = Measure(_quick_var_and_tvar, 256, can_share=True)
-VAR_AND_TVAR = Measure(var_and_tvar, 32, QUICK_VAR_AND_TVAR)
-# The tail variance, its premium, and the mean excess over the VaR.
-TAIL_MOMENTS = Measure(_tail_moments)
-# The mean below the VaR, and the moment limited there.
-BODY_MOMENTS = Measure(_body_moments)
 CUMULATIVE_HAZARD = Measure(_hazard_between, 4096)
 MEAN = Measure(_mean, 256)
+LAYER_COST = _of_layer(_cost)
+LIMITED_MEAN_RATIO = Measure(_ratio, 32, infinite_at=lambda limit, *_: (1.0 * np.isinf(limit),))
+QUICK_VAR_AND_TVAR = Measure(_quick_var_and_tvar, 256, can_share=True)
+VAR_AND_TVAR = Measure(var_and_tvar, 32, QUICK_VAR_AND_TVAR, infinite_at=lambda *_: (0, 1))
+_TAIL = Measure(_tail_moments, infinite_at=lambda level, above, loading: (2, 1 + (loading > 0), 1))
+_BODY = Measure(_body_moments)
+
+# Each is function(law, level, above), and then any option.
+RISK_MEASURES = {
+    "VaR": Listed(VAR_AND_TVAR, _seen_var, 0, is_loss=True, is_usual=True),
+    "TVaR": Listed(VAR_AND_TVAR, _seen_tvar, 1, is_loss=True, is_usual=True),
+    "tail_variance": Listed(_TAIL, _seen_variance, 0, "loading"),
+    "tail_variance_premium": Listed(_TAIL, _seen_premium, 1, "loading"),
+    "mean_excess": Listed(_TAIL, _seen_excess, 2, "loading"),
+    "lower_tail_mean": Listed(_BODY, _seen_lower_mean, 0, "order", needs_body=True),
+    "limited_moment": Listed(_BODY, _seen_limited_moment, 1, "order", needs_body=True),
+}
+USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if listed.is_usual)
+
+# Each is function(law, attachment, limit, above), and then any option.
+LAYER_MEASURES = {
+    "cost": Listed(LAYER_COST, lambda curve, start, limit, _: curve.layer_cost(start, limit)),
+    "variance": Listed(_of_layer(_variance, 2.0), most=lambda limit: limit**2 / 4),
+    "wang": Listed(_of_layer(_wang), option="loading"),
+    "proportional_hazard": Listed(_of_layer(_hazard_price, None), option="loading", least_option=1),
+}
 
 
-def takes_level(function: Callable[..., Any]) -> bool:
+def _takes_level(function: Callable[..., Any]) -> bool:
     parameters = signature(function).parameters.values()
     return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) > 1
 
 
 @lru_cache(maxsize=64)
-def of_user(function: Callable[..., Any], is_conditional: bool) -> Measure:
+def of_user(function: Callable[..., Any], is_conditional: bool) -> Listed:
     def measure(law: LossDistribution, level: Array, above: Array) -> Any:
         law = Exceeding(law, above) if is_conditional else law
-        return function(law, level) if takes_level(function) else function(law)
+        return function(law, level) if _takes_level(function) else function(law)
 
-    return Measure(measure)
+    return Listed(Measure(measure))

@@ -1,7 +1,8 @@
 """Plots on matplotlib. Each draws on `ax`, or on a new figure, and returns the axes.
 
-A `source` is a distribution (a line for each of its batch), a Fit, a Posterior (its median, in a
-pointwise 95% band), a Comparison (its best four), claims, or a list of these; a dict names them.
+A `source` is a distribution (a line for each of its batch), a Fit, a Posterior or a Bootstrap
+(its median, in a pointwise 95% band), a Comparison or a Stack (its best four), claims, or a list of
+these; a dict names them.
 """
 
 from bayesloss.boundary.shield import shield_exports

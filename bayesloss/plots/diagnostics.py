@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, ndtri_exp
 
+from bayesloss.checks.residuals import Ranges
 from bayesloss.data.claims import Claims, matched
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
@@ -13,9 +14,8 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
-from bayesloss.plots.subject import Entry, Subject, entries_and_observations
-from bayesloss.results.answers import Answers
-from bayesloss.results.residuals import Ranges
+from bayesloss.plots.scene import Entry, Scene, entries_and_observations
+from bayesloss.results.result import Result, uncertainty_of
 
 _GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
 
@@ -29,19 +29,21 @@ class Agreement(NamedTuple):
 
     @staticmethod
     def of(entry: Entry, observations: Observations) -> "Agreement":
-        claims, result = observations.claims, entry.result
-        is_own = result is not None and result._observations.claims is claims
+        claims, result = observations.claims, entry.uncertainty
+        is_own = result is not None and result.fitted.observations.claims is claims
         if entry.law is None and not is_own:
             raise InputError(f"{entry.label} is a regression: plot it against its own claims.")
         has_rows = isinstance(claims, Claims) and not len(observations.tally.bands.weight)
-        if entry.law is None or (is_own and has_rows and result.tail is None):
+        if entry.law is None or (is_own and has_rows and result.fitted.tail is None):
             sample = Sample.of(Ranges.of(result).tally())
             hazard, observed = sample.plotting_positions()
             return Agreement(-hazard, observed, sample.count_at(hazard))
         # Without a residual for each claim, the two curves meet where the claims' own is known.
         sample = Sample.of(observations.tally)
         x, observed = sample.plotting_positions(entry.threshold)
-        log_sf = entry.above(sample.floor).in_batches(LossDistribution.log_sf, x)
+        log_sf = entry.within(sample.floor, observations.tally.ceiling).in_batches(
+            LossDistribution.log_sf, x
+        )
         return Agreement(canvas.interval(log_sf)[1], observed, sample.count_at(x))
 
 
@@ -51,8 +53,16 @@ def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreemen
         raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
 
     def behind(entry: Entry) -> Observations:
-        is_default = any(observations is e.result._observations.uncut for e in entries if e.result)
-        return entry.result._observations.uncut if is_default and entry.result else observations
+        is_default = any(
+            observations is e.uncertainty.fitted.observations.uncut
+            for e in entries
+            if e.uncertainty
+        )
+        return (
+            entry.uncertainty.fitted.observations.uncut
+            if is_default and entry.uncertainty
+            else observations
+        )
 
     return [(entry.label, Agreement.of(entry, behind(entry))) for entry in entries]
 
@@ -80,9 +90,9 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
     if any(entry.law is None for entry in entries_and_observations(source, claims)[0]):
         agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
         return _normal_qq(ax, agreements)
-    subject = Subject.of(source, claims)
-    sample, entries = subject.with_claims("Q-Q"), subject.with_models("Q-Q")
-    (x, above), log, ax = sample.plotting_positions(), subject.grid(log)[1], canvas.axes(ax)
+    scene = Scene.of(source, claims)
+    sample, entries = scene.with_claims("Q-Q"), scene.with_models("Q-Q")
+    (x, above), log, ax = sample.plotting_positions(), scene.grid(log)[1], canvas.axes(ax)
     canvas.line(ax, x[[0, -1]], x[[0, -1]], **canvas.GUIDE)
     for entry in entries:
         quantiles = entry.in_batches(LossDistribution.isf, above)
@@ -92,7 +102,7 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
         colour = canvas.line(ax, middle, x, entry.label, **canvas.DOTS)
         if quantiles.shape[1] > 1:
             ax.fill_betweenx(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
-    return canvas.finish(ax, "model quantile", subject.loss_label, log, log)
+    return canvas.finish(ax, "model quantile", scene.loss_label, log, log)
 
 
 def _normal_qq(ax: Axes, agreements: list[tuple[str, Agreement]]) -> Axes:
@@ -150,17 +160,20 @@ def residuals(
     censoring and weights. They follow the dashed lines if the model is right. `kind` is "quantile"
     or "cox_snell".
     """
-    if not isinstance(result, Answers):
-        raise InputError(f"result must be a Fit or a Posterior, not {type(result).__name__}.")
+    if not isinstance(result, Result):
+        raise InputError(
+            f"result must be one such as a Fit or a Posterior, not {type(result).__name__}."
+        )
     if kind not in ("quantile", "cox_snell"):
         raise unknown_name("kind", kind, ["quantile", "cox_snell"])
-    claims = result._observations.in_memory("the residuals plot")
+    fitted = uncertainty_of(result).fitted
+    claims = fitted.observations.in_memory("the residuals plot")
     if covariate is None:
-        if result._design is None or not (used := list(result._design.covariates.frame)):
+        if fitted.design is None or not (used := list(fitted.design.covariates.frame)):
             raise InputError("the residuals plot needs covariate=, since no formula names one.")
         covariate = used[0]
     name, values = _covariate(claims, covariate)
-    (x, group, levels), ranges = _positions(values), Ranges.of(result)
+    (x, group, levels), ranges = _positions(values), Ranges.of(uncertainty_of(result))
     hazard = result.residuals("cox_snell")
     is_shown = (group >= 0) & (claims.weight > 0)
 

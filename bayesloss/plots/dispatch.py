@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesloss.errors import unknown_name
+from bayesloss.inference.uncertainty.portfolio import has_formula
 from bayesloss.plots import diagnostics, distribution, levels, local_index, shapes, tails
 from bayesloss.plots.canvas import Axes
-from bayesloss.plots.subject import is_regression
-from bayesloss.results.ranking import Ranking
+from bayesloss.results.result import Result, uncertainty_of
 
 KINDS: dict[str, Callable[..., Axes]] = {
     "survival": distribution.survival,
@@ -30,12 +30,11 @@ KINDS: dict[str, Callable[..., Axes]] = {
 
 
 def plot_result(
-    result: Any, kind: str | None = None, ax: Axes | None = None, **options: Any
+    result: Result, kind: str | None = None, ax: Axes | None = None, **options: Any
 ) -> Axes:
-    """Plot a Fit, Posterior or Comparison: by default its survival, or for a regression its P-P."""
+    """By default its survival, or for a regression its P-P."""
     if kind is None:
-        first = result[next(iter(result))] if isinstance(result, Ranking) else result
-        kind = "pp" if is_regression(first) else "survival"
+        kind = "pp" if has_formula(uncertainty_of(result)) else "survival"
     if kind not in list(KINDS):
         raise unknown_name("kind of plot", kind, KINDS)
     return KINDS[kind](result, ax=ax, **options)

@@ -10,8 +10,8 @@ from bayesloss.inference.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
+from bayesloss.plots.scene import Scene
 from bayesloss.plots.shapes import density_at
-from bayesloss.plots.subject import Subject
 
 _WHISKER = 1.5
 
@@ -33,8 +33,8 @@ def histogram(
     ax: Axes | None = None,
 ) -> Axes:
     """The claims' density under each model's. On a log scale both are of log10 of the loss."""
-    subject = Subject.of(source, claims)
-    sample, (x, log) = subject.with_claims("histogram"), subject.grid(log)
+    scene = Scene.of(source, claims)
+    sample, (x, log) = scene.with_claims("histogram"), scene.grid(log)
     edges = _bin_edges(sample, bins, x, log)
     # A band from 0 has no width on a log scale; only what lies within the axes is shown.
     first = sample.survival_at(np.nextafter(edges[:1], 0))
@@ -52,11 +52,11 @@ def histogram(
         "linewidth": 0.8,
     }
     canvas.named(ax.stairs(heights, edges, **bars), label)
-    x = subject.grid_for_densities(log)[0]
-    for entry in subject.entries:
+    x = scene.grid_for_densities(log)[0]
+    for entry in scene.entries:
         stretch = np.log(10) * x[:, None] if log else 1.0
         canvas.curve(ax, x, entry.at_losses(density_at, x) * stretch, entry.label)
-    canvas.finish(ax, subject.loss_label, "density of log10 loss" if log else "density", log)
+    canvas.finish(ax, scene.loss_label, "density of log10 loss" if log else "density", log)
     ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 2 * heights.max()))
     return ax
 
@@ -86,27 +86,27 @@ def cdf(
     source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
 ) -> Axes:
     """Each model's cdf over the claims' own."""
-    subject = Subject.of(source, claims)
-    (x, log), ax = subject.grid(log), canvas.axes(ax)
-    if subject.sample is not None:
-        _draw_steps(ax, subject.sample, upper_tail=False)
-    for entry in subject.entries:
+    scene = Scene.of(source, claims)
+    (x, log), ax = scene.grid(log), canvas.axes(ax)
+    if scene.sample is not None:
+        _draw_steps(ax, scene.sample, upper_tail=False)
+    for entry in scene.entries:
         canvas.curve(ax, x, -np.expm1(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
-    return canvas.finish(ax, subject.loss_label, "share at or below", log)
+    return canvas.finish(ax, scene.loss_label, "share at or below", log)
 
 
 def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | None = None) -> Axes:
     """Each model's survival function over Kaplan-Meier's. On log scales a power tail is a line."""
-    subject = Subject.of(source, claims)
-    x, _ = subject.grid(log and not subject.is_unit, unseen=1e-4)
+    scene = Scene.of(source, claims)
+    x, _ = scene.grid(log and not scene.is_unit, unseen=1e-4)
     ax, least = canvas.axes(ax), 1e-4
-    if (sample := subject.sample) is not None:
+    if (sample := scene.sample) is not None:
         _draw_steps(ax, sample, upper_tail=True)
         shares = sample.survival_at(sample.known_values())
         least = shares.min(where=shares > 0, initial=1.0) / 5
-    for entry in subject.entries:
+    for entry in scene.entries:
         canvas.curve(ax, x, np.exp(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
-    canvas.finish(ax, subject.loss_label, "share above", log and not subject.is_unit, log)
+    canvas.finish(ax, scene.loss_label, "share above", log and not scene.is_unit, log)
     if log:
         ax.set_ylim(least, 1.3)
     return ax
@@ -114,8 +114,8 @@ def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | No
 
 def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
     """The claims' quartiles, with whiskers within 1.5 box lengths on the scale shown."""
-    subject = Subject.of(source)
-    sample, (_, log) = subject.with_claims("box"), subject.grid(log)
+    scene = Scene.of(source)
+    sample, (_, log) = scene.with_claims("box"), scene.grid(log)
     quartiles = np.array([_quartile(sample, level) for level in (0.25, 0.5, 0.75)])
     if np.isnan(quartiles).any():
         raise InputError(
@@ -138,7 +138,7 @@ def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes
     if sample.cap < np.inf:
         label = f"{100 * sample.curve.survival[-1]:.2g}% lie beyond"
         canvas.line(ax, [1], [sample.cap], label, marker="^", linestyle="none", color=CLAIMS_COLOUR)
-    return canvas.finish(ax, "", subject.loss_label, log_y=log)
+    return canvas.finish(ax, "", scene.loss_label, log_y=log)
 
 
 def _quartile(sample: Sample, level: float) -> float:

@@ -1,37 +1,27 @@
 """A risk measure against its level."""
 
-import warnings
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesloss.errors import BayeslossWarning, unknown_name
+from bayesloss.distributions.base import LossDistribution
 from bayesloss.inference.options import checked_levels
-from bayesloss.measures import risk as measures
+from bayesloss.measures.registry import Listed
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
-from bayesloss.plots.subject import Entry, Subject
+from bayesloss.plots.scene import Scene
+from bayesloss.tables.risk import asked_measures, risk_intervals
 
-_MEASURES: dict[str, Callable[..., Any]] = {
-    "VaR": measures.value_at_risk,
-    "TVaR": measures.tail_value_at_risk,
-    "tail_variance": measures.tail_variance,
-    "lower_tail_mean": measures.lower_tail_mean,
-}
 _LEVELS = expit(np.linspace(0, logit(0.999), 24))
 _TICKS = np.array([0.001, 0.01, 0.1, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999])
 
 
-def _draw_table(ax: Axes, entry: Entry, measure: Any, levels: np.ndarray, floor: float) -> None:
-    """From the result's own risk table, so that the plot and the table agree."""
-    with warnings.catch_warnings():
-        # That the claims contradict a tail is what the plot itself shows.
-        warnings.simplefilter("ignore", BayeslossWarning)
-        rows = entry.result.risk(levels, above=floor, measures=[measure])
-    colour = canvas.curve(ax, levels, rows[["estimate"]].to_numpy(), entry.label)
-    canvas.band(ax, levels, rows["lower"].to_numpy(), rows["upper"].to_numpy(), colour)
+def _of_law(listed: Listed, options: Any, law: LossDistribution, levels: np.ndarray) -> Any:
+    outputs = jax.jit(listed.measure.function)(law, levels, 0.0, *options)
+    return jax.tree.leaves(outputs)[listed.output] + 0 * levels
 
 
 def risk(
@@ -44,22 +34,20 @@ def risk(
 ) -> Axes:
     """A risk measure against its level, with intervals, and the claims' own VaR or TVaR.
 
-    `measure` is "VaR", "TVaR", "tail_variance", "lower_tail_mean" or a function of a distribution
-    and a level. The levels run by default from 0.5 to 0.999.
+    `measure` is any name that a result's `risk` takes, or a function of a distribution and a level.
+    The levels run by default from 0.5 to 0.999.
     """
-    if not callable(measure) and measure not in list(_MEASURES):
-        raise unknown_name("measure", measure, _MEASURES)
-    function = measure if callable(measure) else _MEASURES[measure]
-    name = getattr(measure, "__name__", str(measure)).replace("<lambda>", "risk").replace("_", " ")
-    subject, is_empirical = Subject.of(source, claims), measure in ("VaR", "TVaR")
+    scene = Scene.of(source, claims, as_seen=False)
+    ((name, (listed, rest)),) = (asked := asked_measures(scene.floor, [measure])).items()
+    name, is_empirical = name.replace("<lambda>", "risk").replace("_", " "), listed.is_loss
     if not is_empirical:
-        subject.with_models(name)
-    if measure == "lower_tail_mean":
-        subject.whole_laws(name)
+        scene.with_models(name)
+    if listed.needs_body:
+        scene.whole_laws(name)
     grid = _LEVELS if levels is None else np.unique(checked_levels(levels, None))
     ax = canvas.axes(ax)
-    for entry in subject.entries:
-        tail = getattr(entry.result, "tail", None)
+    for entry in scene.entries:
+        tail = entry.uncertainty and entry.uncertainty.fitted.tail
         if tail is None:
             spoken = grid
         elif levels is None:
@@ -68,14 +56,17 @@ def risk(
             )
         else:
             spoken = checked_levels(grid, tail)
-        if entry.result is not None:
-            _draw_table(ax, entry, measure, spoken, subject.floor)
-        else:
+        if entry.uncertainty is None:
+            function = measure if callable(measure) else partial(_of_law, listed, rest[1:])
             canvas.curve(ax, spoken, entry.at(function, spoken), entry.label)
-    if (sample := subject.sample) is not None and is_empirical:
-        own = sample.curve.value_at_risk if measure == "VaR" else sample.curve.tail_value_at_risk
+            continue
+        scope = entry.uncertainty.fitted.scope(scene.floor)
+        found = risk_intervals(entry.uncertainty, scope, spoken, asked)
+        colour = canvas.curve(ax, spoken, found["estimate"].T, entry.label)
+        canvas.band(ax, spoken, found["lower"][0], found["upper"][0], colour)
+    if (sample := scene.sample) is not None and is_empirical and sample.tally.ceiling == np.inf:
         seen = grid[(1 - grid) * sample.tally.count >= 1]
-        values = np.array([own(level) for level in seen])
+        values = np.array([listed.empirical(sample.curve, level, *rest) for level in seen])
         if np.isfinite(values).any():
             canvas.line(ax, seen, values, sample.label, color=CLAIMS_COLOUR, **canvas.DOTS)
     ax.set_xscale("logit")
@@ -83,4 +74,4 @@ def risk(
     ticks = ticks if len(ticks) > 1 else grid[[0, -1]]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.minorticks_off()
-    return canvas.finish(ax, "level", subject.given(name), log_y=not subject.is_unit)
+    return canvas.finish(ax, "level", scene.given(name), log_y=not scene.is_unit)

@@ -6,10 +6,10 @@ import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
+from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE_COLOUR, Axes
-from bayesloss.plots.subject import POINTS, Entry, Subject
-from bayesloss.results.semiparametric import SemiparametricPosterior
+from bayesloss.plots.scene import POINTS, Entry, Scene
 
 # The slope is taken over this many points of the grid to each side, which spans cells and atoms.
 _REACH = 8
@@ -18,8 +18,8 @@ _FIRST_SHARE, _RARER = 0.125, 100.0
 _LAST_SHARE_WITHOUT_CLAIMS = 1e-5
 
 
-def _grid(subject: Subject, entries: list[Entry]) -> np.ndarray:
-    sample, last = subject.sample, _LAST_SHARE_WITHOUT_CLAIMS
+def _grid(scene: Scene, entries: list[Entry]) -> np.ndarray:
+    sample, last = scene.sample, _LAST_SHARE_WITHOUT_CLAIMS
     if sample is not None:
         last = 1 / (_RARER * max(sample.tally.count, 10))
     ends = entries[0].in_batches(LossDistribution.isf, np.array([_FIRST_SHARE, last]))
@@ -30,9 +30,9 @@ def _grid(subject: Subject, entries: list[Entry]) -> np.ndarray:
     return np.geomspace(low, max(high, 1.1 * low), POINTS)
 
 
-def _draw_prior(ax: Axes, result: SemiparametricPosterior, x: np.ndarray, rarity: Any) -> None:
+def _draw_prior(ax: Axes, result: SemiparametricDraws, x: np.ndarray, rarity: Any) -> None:
     """The prior runs over rarity, and is drawn where the posterior puts each rarity."""
-    rarities, *quantiles = result._sampled.prior_band
+    rarities, *quantiles = result.sampled.prior_band
     is_tail = np.isfinite(rarity) & (rarity >= rarities[0])
     for index, label in zip(quantiles, (None, "prior: median and 95%", None), strict=True):
         heights = np.exp(np.interp(rarity[is_tail], rarities, np.log(index)))
@@ -64,11 +64,11 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
     >>> ax.get_ylabel()
     'local tail index'
     """
-    subject = Subject.of(source, claims)
-    entries = subject.with_models("tail index")
-    if subject.is_unit:
+    scene = Scene.of(source, claims, as_seen=False)
+    entries = scene.with_models("tail index")
+    if scene.is_unit:
         raise InputError("a law on (0, 1) has no tail index. Use the hazard plot.")
-    x, ax, medians = _grid(subject, entries), canvas.axes(ax), []
+    x, ax, medians = _grid(scene, entries), canvas.axes(ax), []
     below, above = (np.clip(np.arange(POINTS) + step, 0, POINTS - 1) for step in (-_REACH, _REACH))
     for entry in entries:
         rarity = -entry.at_losses(LossDistribution.log_sf, x)
@@ -77,15 +77,15 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
         index[np.isinf(rarity[above])] = np.inf
         canvas.curve(ax, x, index, entry.label)
         medians.append(canvas.interval(index)[1])
-        if isinstance(entry.result, SemiparametricPosterior):
-            _draw_prior(ax, entry.result, x, canvas.interval(rarity)[1])
-    if subject.sample is not None:
-        largest = subject.sample.tally.largest
+        if isinstance(entry.uncertainty, SemiparametricDraws):
+            _draw_prior(ax, entry.uncertainty, x, canvas.interval(rarity)[1])
+    if scene.sample is not None:
+        largest = scene.sample.tally.largest
         ax.axvspan(largest, x[-1], color="0.95", linewidth=0, zorder=0)
         canvas.named(ax.axvline(largest, color=CLAIMS_COLOUR, linewidth=1), "largest claim")
     shown = np.concatenate([part[np.isfinite(part) & (part > 0)] for part in medians] + [[1.0]])
     ax.set(yscale="log", xlim=x[[0, -1]], ylim=(shown.min() / 2.5, min(8 * shown.max(), 1e4)))
-    canvas.finish(ax, subject.loss_label, "local tail index", log_x=True)
+    canvas.finish(ax, scene.loss_label, "local tail index", log_x=True)
     if legend := ax.get_legend():
         legend.set_loc("upper left")  # the index rises, and "best" overlooks the vertical line
     canvas.plain_ticks(ax.yaxis, *ax.get_ylim())

@@ -22,7 +22,7 @@ class Sample(NamedTuple):
         later = tally.deductibles.x
         steps = np.unique(np.geomspace(1, len(later) or 1, 40).astype(int))[: len(later)]
         for floor in (tally.smallest_deductible, *later[steps - 1]):
-            curve = EmpiricalCurve.of(tally, floor)
+            curve = EmpiricalCurve.of(tally, floor, given_seen=True)
             if curve.horizon > -np.inf:
                 return Sample(tally, float(floor), curve)
         raise InputError("the claims cannot be plotted: every one is censored.")
@@ -34,6 +34,8 @@ class Sample(NamedTuple):
     @property
     def label(self) -> str:
         is_plain = not len(self.tally.censored.x) and (self.tally.deductibles.x <= self.floor).all()
+        if len(self.tally.windows.weight):
+            return "claims (allowing for truncation)"
         return "claims" if is_plain else "claims (Kaplan-Meier)"
 
     @property

@@ -15,7 +15,7 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
-from bayesloss.plots.subject import Subject
+from bayesloss.plots.scene import Scene
 
 # Points at each end of a curve that may run off the axes. A hazard's pole is the wider.
 _MARGINS = {"density": 6, "hazard": 30}
@@ -26,15 +26,15 @@ def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
 
 
 def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | None) -> Axes:
-    subject = Subject.of(source)
-    entries, (x, log) = subject.with_models(name), subject.grid_for_densities(log)
+    scene = Scene.of(source)
+    entries, (x, log) = scene.with_models(name), scene.grid_for_densities(log)
     ax, heights = canvas.axes(ax), []
     for entry in entries:
         values = entry.at_losses(function, x)
         canvas.curve(ax, x, np.where(values > 0, values, np.nan) if log else values, entry.label)
         middle = canvas.interval(values)[1]
         heights += [middle[np.isfinite(middle)]]
-    canvas.finish(ax, subject.loss_label, name, log, log)
+    canvas.finish(ax, scene.loss_label, name, log, log)
     _frame_the_body(ax, [part for part in heights if len(part)], log, _MARGINS[name])
     return ax
 
@@ -67,17 +67,17 @@ def min_max(
     """The mean or the median of the smallest and the largest of n losses, for n up to `size`."""
     if statistic not in ("mean", "median"):
         raise unknown_name("statistic", statistic, ["mean", "median"])
-    size, subject = whole_number("size", size, 2, 10**12), Subject.of(source)
-    subject.with_models("min-max")
+    size, scene = whole_number("size", size, 2, 10**12), Scene.of(source)
+    scene.with_models("min-max")
     counts = np.rint(np.geomspace(1, size, 24))
-    entries, ax = subject.whole_laws("min-max"), canvas.axes(ax)
+    entries, ax = scene.whole_laws("min-max"), canvas.axes(ax)
     for entry in entries:
         laws = (power(entry.law, counts[:, None]) for power in (CdfPower, SurvivalPower))
         most, least = (np.array(d.mean if statistic == "mean" else d.icdf(0.5)) for d in laws)
         colour = canvas.curve(ax, counts, most, f"{entry.label}, largest")
         canvas.curve(ax, counts, least, f"{entry.label}, smallest", color=colour, linestyle="--")
-    label = subject.given(f"{statistic} of the extreme")
-    return canvas.finish(ax, "number of losses", label, size > 100, not subject.is_unit)
+    label = scene.given(f"{statistic} of the extreme")
+    return canvas.finish(ax, "number of losses", label, size > 100, not scene.is_unit)
 
 
 _QUANTITIES: dict[str, Callable[[LossDistribution], Any]] = {

@@ -16,7 +16,7 @@ from bayesloss.formatting import plainly
 from bayesloss.measures import risk
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, OUTSIDE, Axes
-from bayesloss.plots.subject import POINTS, Subject
+from bayesloss.plots.scene import POINTS, Scene
 
 # Each point of these curves is an integral, so they have fewer.
 _STEP = 5
@@ -25,12 +25,12 @@ _SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // _STEP))) / 2
 _FEWEST = 3
 
 
-def _cap(subject: Subject) -> float:
-    return subject.sample.cap if subject.sample else np.inf
+def _cap(scene: Scene) -> float:
+    return scene.sample.cap if scene.sample else np.inf
 
 
-def _capped(subject: Subject, label: str) -> str:
-    cap = _cap(subject)
+def _capped(scene: Scene, label: str) -> str:
+    cap = _cap(scene)
     return label if cap == np.inf else f"{label}, losses capped at {plainly(cap)}"
 
 
@@ -38,9 +38,9 @@ def mean_excess(
     source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
 ) -> Axes:
     """The mean excess against the threshold: rising for a heavy tail, flat for an exponential."""
-    subject = Subject.of(source, claims)
-    (x, log), cap, ax = subject.grid(log), _cap(subject), canvas.axes(ax)
-    if (sample := subject.sample) is not None:
+    scene = Scene.of(source, claims)
+    (x, log), cap, ax = scene.grid(log), _cap(scene), canvas.axes(ax)
+    if (sample := scene.sample) is not None:
         known = sample.known_values()
         known = known[sample.survival_at(known) > 0]
         enough = sample.survival_at(known) * sample.count_at(known) > _FEWEST - 0.5
@@ -57,9 +57,9 @@ def mean_excess(
             return np.asarray(risk.mean_excess(law, threshold))
         return _excess_up_to(law, threshold, cap)
 
-    for entry in subject.entries:
+    for entry in scene.entries:
         canvas.curve(ax, x, entry.at_losses(capped_excess, x), entry.label)
-    label = _capped(subject, "mean excess")
+    label = _capped(scene, "mean excess")
     return canvas.finish(ax, "threshold", label, log, log)
 
 
@@ -80,9 +80,11 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
     It is the Pareto estimate above each threshold, and so allows for deductibles and censoring.
     """
-    subject = Subject.of(source, claims)
-    sample = subject.with_claims("Hill")
+    scene = Scene.of(source, claims)
+    sample = scene.with_claims("Hill")
     threshold, tally = sample.known_values(), sample.tally
+    if len(tally.windows.weight):
+        raise InputError("Hill's estimate does not allow for seen_below. Use the survival plot.")
     losses = spread_bands(tally)
     count, exposure = losses.beyond(threshold)[0], exposure_beyond(tally, losses, threshold)
     is_usable = (count >= _FEWEST) & (exposure > 0)
@@ -93,7 +95,7 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     canvas.band(ax, count, lower, upper, canvas.GUIDE_COLOUR)
     style = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}
     canvas.line(ax, count, count / exposure, "Hill's estimate", color=CLAIMS_COLOUR, **style)
-    for entry in subject.entries:
+    for entry in scene.entries:
         index = np.tile(np.asarray(entry.law.tail_index), (2, 1))
         canvas.curve(ax, count[[0, -1]], index, entry.label)
     canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
@@ -102,12 +104,12 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
 
 def _against_share(
-    subject: Subject, name: str, ordinate: Callable[..., np.ndarray], ax: Axes | None
+    scene: Scene, name: str, ordinate: Callable[..., np.ndarray], ax: Axes | None
 ) -> Axes:
     """Draw ordinate(share, quantile, limited mean there, mean) against the share of claims."""
-    entries, cap, ax = subject.whole_laws(name), _cap(subject), canvas.axes(ax)
+    entries, cap, ax = scene.whole_laws(name), _cap(scene), canvas.axes(ax)
     canvas.line(ax, [0, 1], [0, 1], **canvas.GUIDE)
-    if (sample := subject.sample) is not None:
+    if (sample := scene.sample) is not None:
         x = np.r_[sample.floor, sample.known_values(), sample.span[1]]
         share = np.r_[0.0, 1 - sample.survival_at(x[1:-1]), 1.0]
         limited = sample.area_to(x)
@@ -135,21 +137,21 @@ def _against_share(
 
 def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     """The scaled total time on test: concave for a rising hazard, and convex for a falling one."""
-    subject = Subject.of(source, claims)
+    scene = Scene.of(source, claims)
 
     def time_on_test(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
-        return (limited - subject.floor) / (mean - subject.floor)
+        return (limited - scene.floor) / (mean - scene.floor)
 
-    ax = _against_share(subject, "TTT", time_on_test, ax)
-    return canvas.finish(ax, subject.given("share of claims"), _capped(subject, "scaled TTT"))
+    ax = _against_share(scene, "TTT", time_on_test, ax)
+    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "scaled TTT"))
 
 
 def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     """The share of the total loss against the share of the claims, smallest first."""
-    subject = Subject.of(source, claims)
+    scene = Scene.of(source, claims)
 
     def share_of_total(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
         return (limited - (1 - share) * x) / mean
 
-    ax = _against_share(subject, "Lorenz", share_of_total, ax)
-    return canvas.finish(ax, subject.given("share of claims"), _capped(subject, "share of total"))
+    ax = _against_share(scene, "Lorenz", share_of_total, ax)
+    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "share of total"))

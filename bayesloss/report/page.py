@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from bayesloss.analysis.findings import Findings
 from bayesloss.atomic import replacing
 from bayesloss.data.description import describe_tally
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
+from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.plots.dispatch import KINDS
 from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.report.sheets import require_presentable
-from bayesloss.results.findings import Findings
-from bayesloss.results.posterior import Posterior
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOTS = {
@@ -73,7 +75,7 @@ def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
         f"One claim in {plainly(1 / (1 - level))} exceeds {_stated(var)}. The mean of such claims "
         f"is {_stated(tvar)}. {risk.attrs['note']}"
     ]
-    if findings.answer._is_a_family and not np.isnan(var["p_value"]):
+    if findings.answer.fitted.is_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
         blocks.append(
             f"The claims {verdict} this: {var['exceedances']:,.0f} lie above that VaR, where the "
@@ -93,9 +95,9 @@ def _answer(findings: Findings) -> Section:
         own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
         return f" In a year it is expected to pay {_stated(own[0])}." if own else ""
 
-    risk = findings.tables.get("portfolio_risk" if findings.answer.formula else "risk")
+    risk = findings.tables.get("portfolio_risk" if findings.answer.fitted.formula else "risk")
     blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
-    largest = figure(findings.answer._observations.tally.largest)
+    largest = figure(findings.answer.fitted.observations.tally.largest)
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
         layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
         blocks.append(
@@ -105,31 +107,38 @@ def _answer(findings: Findings) -> Section:
         )
     if "annual" in findings.tables:
         blocks.append(findings.tables["annual"].attrs["basis"])
-    if findings.answer._is_a_family:
-        blocks.append(f"These intervals assume that the claims follow {findings.answer.family}.")
+    if findings.answer.fitted.is_family:
+        laws = " or ".join(each.fitted.family for _, each in findings.answer.members)
+        blocks.append(f"These intervals assume that the claims follow {laws}.")
     if count := len(findings.warnings):
         blocks.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} below first.")
     return Section("The answer", blocks)
 
 
 def _assumptions(findings: Findings) -> Iterator[str]:
-    result = findings.answer
-    tally = result._observations.whole
+    fitted = findings.answer.fitted
+    tally = fitted.observations.whole
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
     if len(deductibles := tally.deductibles.x):
         ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
         yield f"The fit allows for a claim being on record only above its deductible ({ends})."
+    if len(tally.windows.weight):
+        ends = " to ".join(dict.fromkeys(map(figure, np.quantile(tally.windows.upper, [0, 1]))))
+        yield (
+            f"Some claims are on record only because they did not exceed an amount ({ends}). The "
+            "fit allows for that, and its figures are for all losses, seen or not."
+        )
     if len(tally.censored.x):
         yield "A censored claim is known only to exceed its amount, and is fitted as such."
-    for name, formula in (result.formula or {}).items():
+    for name, formula in (fitted.formula or {}).items():
         yield f"The parameter {name} follows the formula: {formula}"
-    if result._held:
+    if fitted.held:
         yield (
-            "Held fixed: " + ", ".join(f"{k} = {figure(v)}" for k, v in result._held.items()) + "."
+            "Held fixed: " + ", ".join(f"{k} = {figure(v)}" for k, v in fitted.held.items()) + "."
         )
-    if result.tail and not any("largest" in note for note in findings.notes):
-        yield f"Claims up to {figure(result.threshold or 0)} are only counted, not fitted exactly."
-    if ties := ", ".join(figure(amount, 7) for amount in result._atoms):
+    if fitted.tail and not any("largest" in note for note in findings.notes):
+        yield f"Claims up to {figure(fitted.threshold or 0)} are only counted, not fitted exactly."
+    if ties := ", ".join(figure(amount, 7) for amount in fitted.atoms):
         yield f"Many claims are tied at {ties}. Each such amount keeps its own probability."
     yield from findings.notes
 
@@ -137,12 +146,10 @@ def _assumptions(findings: Findings) -> Iterator[str]:
 def _plots(findings: Findings) -> str:
     from matplotlib.figure import Figure
 
-    from bayesloss.plots.dispatch import KINDS
-
     parts, answer = [], findings.answer
-    for kind in _PLOTS_OF_A_FAMILY if answer._is_a_family else _SEMIPARAMETRIC_PLOTS:
+    for kind in _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS:
         shown: Any = answer
-        if findings.fit and not answer._is_a_family and kind != "qq":
+        if findings.fit and not answer.fitted.is_family and kind != "qq":
             # The body's own density is only a finer histogram.
             shown = findings.fit if kind == "histogram" else [answer, findings.fit]
         caption = _PLOTS[kind]
@@ -160,20 +167,20 @@ def _plots(findings: Findings) -> str:
     return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
 
 
-def _health(result: Posterior) -> list[str | Table]:
-    (chains, draws, _), health = result._phis.shape, result._run.convergence
+def _health(result: PosteriorDraws) -> list[str | Table]:
+    (chains, draws, _), health = result.phis.shape, result.run.convergence
     checks = [
         ("worst R-hat", f"{health.worst_r_hat:.3f}", "at most 1.01"),
         ("least bulk ESS", f"{health.least_ess:,.0f}", "at least 400"),
     ]
-    priors = "; ".join(f"{k}: {v}" for k, v in result._priors.items())
+    priors = "; ".join(f"{k}: {v}" for k, v in result.priors.items())
     priors += "; otherwise " * bool(priors)
-    if result._is_a_family:
+    if result.fitted.is_family:
         checks.append(("divergent transitions", f"{health.divergent_share:.2%}", "under 0.5%"))
-        about = f"For {result.family}, NUTS drew {chains} chains of {draws:,}. "
+        about = f"For {result.fitted.family}, NUTS drew {chains} chains of {draws:,}. "
         about += f"Priors: {priors}the weakly informative defaults."
     else:
-        taken = result._run.statistics["acceptance_rate"].mean()
+        taken = result.run.statistics["acceptance_rate"].mean()
         about = f"For the semiparametric tail, Metropolis-Hastings drew {chains} chains of "
         about += f"{draws:,}, and took {taken:.0%} of its proposals. The body is drawn exactly. "
         about += (
@@ -184,22 +191,31 @@ def _health(result: Posterior) -> list[str | Table]:
 
 def _method(findings: Findings) -> list[Section]:
     answer = findings.answer
-    rows = [*findings.versions.items(), ("claims, SHA-256", answer._observations.whole.digest())]
-    if not isinstance(answer, Posterior):
-        rows.append(("method", f"{answer.method}, with delta-method intervals; no seed is used"))
-        return [Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])]
-    sampled = [r for r in dict.fromkeys([answer, findings.family]) if isinstance(r, Posterior)]
-    rows.append(("seed", str(answer._seed)))
-    return [
-        Section("Sampler health", [block for each in sampled for block in _health(each)]),
-        Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))]),
+    rows = [
+        *findings.versions.items(),
+        ("claims, SHA-256", answer.fitted.observations.whole.digest()),
     ]
+    if isinstance(answer, BootstrapDraws):
+        refits = f"{len(answer.phis):,} {answer.scheme} refits; {answer.failed:,} more failed"
+        rows += [
+            ("method", f"{answer.fit.method}, with percentiles of {refits}"),
+            ("seed", str(answer.seed)),
+        ]
+    elif findings.posteriors:
+        rows.append(("seed", ", ".join(dict.fromkeys(str(p.seed) for p in findings.posteriors))))
+    elif findings.fit:
+        rows.append(
+            ("method", f"{findings.fit.method}, with delta-method intervals; no seed is used")
+        )
+    health = [block for each in findings.posteriors for block in _health(each)]
+    reproduce = Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])
+    return [Section("Sampler health", health), reproduce] if health else [reproduce]
 
 
 def page(findings: Findings) -> str:
-    figures = describe_tally(findings.answer._observations.whole)
+    figures = describe_tally(findings.answer.fitted.observations.whole)
     cautions = [sentence(text) for text in findings.warnings]
-    has_both = findings.family and not findings.answer._is_a_family
+    has_both = findings.family and not findings.answer.fitted.is_family
     tail = [sections.local_indices(findings)] if has_both else []
     parts = [
         _section(_answer(findings), "answer"),

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.analysis.findings import Findings
+from bayesloss.analysis.second_opinion import name_of
 from bayesloss.data.spelling.layers import Layer
+from bayesloss.inference.uncertainty.average import Average
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
-from bayesloss.results.findings import Findings
-from bayesloss.results.posterior import Posterior
-from bayesloss.results.second_opinion import name_of
+from bayesloss.tables.parameters import parameter_table
 
 _COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "empirical", "best_family")
 _COLUMNS += ("families_lower", "exceedances", "p_value")  # type: ignore[assignment]
@@ -49,7 +51,7 @@ def _figures(
 ) -> Section:
     """A table of estimates with intervals, and what must be said beside it."""
     table = findings.tables[name]
-    if not findings.answer._is_a_family:  # it follows the claims, so their count tests nothing
+    if not findings.answer.fitted.is_family:  # it follows the claims, so their count tests nothing
         table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
     names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
     names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
@@ -60,7 +62,7 @@ def _figures(
         [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
         for row in table.to_dict("records")
     ]
-    kind = "credible" if isinstance(findings.answer, Posterior) else "confidence"
+    kind = "credible" if findings.answer.kind == "posterior" else "confidence"
     blocks = [
         Table(headers, rows, tuple(range(len(labels)))),
         " ".join([table.attrs["note"], *_asides(findings, table)]),
@@ -70,8 +72,8 @@ def _figures(
 
 def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
     said = "In brackets is the number of claims that should exceed the VaR."
-    tally = findings.answer._observations.whole
-    if findings.answer.formula and table["row"].iloc[0] != "portfolio":
+    tally = findings.answer.fitted.observations.whole
+    if findings.answer.fitted.formula and table["row"].iloc[0] != "portfolio":
         return f"{said} Both counts are of all the claims, each against the VaR of its own row."
     if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
         said += (
@@ -85,13 +87,13 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
     asides = []
     if "expected" in table:
         asides.append(_on_the_count(findings, table))
-    largest = figure(findings.answer._observations.tally.largest)
+    largest = figure(findings.answer.fitted.observations.tally.largest)
     if "share_beyond_claims" in table:
         asides.append(
             f"Beyond claims: the share of the price for amounts above the largest, {largest}."
         )
     if "best_family" in table and findings.fit:
-        asides.append(f"Best family: the estimate of {findings.fit.family}, without priors.")
+        asides.append(f"Best family: the estimate of {findings.fit.fitted.family}, without priors.")
     if "families_lower" in table:
         asides.append(
             "Other families: the range of the estimates, without priors, of the "
@@ -114,7 +116,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
 
 def risk(findings: Findings) -> list[Section]:
     titles = {"risk": "Risk measures"}
-    if findings.answer.formula:
+    if findings.answer.fitted.formula:
         titles = {
             "portfolio_risk": "The portfolio's risk measures",
             "risk": "A typical claim's risk measures",
@@ -141,10 +143,26 @@ def prices(findings: Findings) -> list[Section]:
     ]
 
 
+def _stacking(table: pd.DataFrame) -> Section:
+    places = {"elpd": 2, "se": 2, "p_loo": 1, "largest_pareto_k": 2, "weight": 3}
+    rows = [
+        (row["family"], *(decimals(row[name], count) for name, count in places.items()))
+        for row in table.to_dict("records")
+    ]
+    headers = ("family", "elpd", "its error", "effective parameters", "largest Pareto k", "weight")
+    about = (
+        "elpd is the log density of each claim, when left out, summed: higher is better. The "
+        "weights are those of the mixture that predicts such claims best."
+    )
+    return Section("Posteriors, by cross-validation", [Table(headers, rows), about])
+
+
 def ranking(findings: Findings, most: int | None = None) -> list[Section]:
     if "ranking" not in findings.tables:
         return []
     table = findings.tables["ranking"]
+    if "elpd" in table:
+        return [_stacking(table)]
     rows = [
         (
             row["family"],
@@ -189,7 +207,7 @@ def local_indices(findings: Findings) -> Section:
         "A local index is the slope of the tail, on log scales, near the VaR at that level. The "
         "tail index is its value far beyond the claims, where the prior has most to say."
     )
-    table = findings.answer.summary().reset_index().drop(columns="se")
+    table = parameter_table(findings.answer.members[0][1]).reset_index().drop(columns="se")
     return Section("The semiparametric tail", [_summary(table), about])
 
 
@@ -198,22 +216,27 @@ def parameters(findings: Findings) -> Section:
         return local_indices(findings)
     result = findings.family
     blocks: list[str | Table] = [_summary(findings.tables["parameters"])]
-    if isinstance(result, Posterior):
+    if isinstance(result, PosteriorDraws):
         verdict = "UNRELIABLE: see the warning" if result.warnings else "the sampler is sound"
         blocks.append(f"Estimates are medians. Divergences: {result.divergences}; {verdict}.")
-    if findings.fit and findings.fit.status == "boundary":
+    if findings.fit and findings.fit.verdict.status == "boundary":
         blocks.append(
-            sentence("without priors, " * (result is not findings.fit) + findings.fit.message)
+            sentence(
+                "without priors, " * (result.kind == "posterior") + findings.fit.verdict.message
+            )
         )
-    title = "Posterior" if isinstance(result, Posterior) else "Estimates"
-    return Section(f"{title} of {result.family}", blocks)
+    title = "Posterior" if isinstance(result, PosteriorDraws) else "Estimates"
+    return Section(f"{title} of {result.fitted.family}", blocks)
 
 
 def headline(findings: Findings) -> str:
-    parts = [f"{findings.source}: {findings.answer._observations.tally.count:,.12g} claims."]
-    if not findings.answer._is_a_family:
+    parts = [f"{findings.source}: {findings.answer.fitted.observations.tally.count:,.12g} claims."]
+    if isinstance(findings.answer, Average):
+        shares = (f"{key} ({percent(weight)})" for key, weight in findings.answer.weights.items())
+        return f"{parts[0]} The figures pool the posteriors of {', '.join(shares)}."
+    if not findings.answer.fitted.is_family:
         parts.append("The figures are semiparametric, and assume no family.")
     if findings.family:
         role = "The best family is" if findings.ranking else "The family is"
-        parts.append(f"{role} {findings.family.family}.")
+        parts.append(f"{role} {findings.family.fitted.family}.")
     return " ".join(parts)

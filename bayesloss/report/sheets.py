@@ -90,7 +90,7 @@ def _cell(value: Any) -> Any:
 
 
 def export(result: Any, path: Any, levels: Any, layers: Any) -> None:
-    from bayesloss.results.findings import Findings  # needs JAX, which checking a path does not
+    from bayesloss.analysis.findings import Findings  # needs JAX, which checking a path does not
 
     layers = Layer.each(layers)
     checked_files(path, table_names(bool(layers)))

@@ -1,1 +1,1 @@
-"""Fit, Comparison and Posterior, and their labelled tables."""
+"""What users hold: thin faces on an uncertainty, its tables and its checks."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
+from bayesloss.checks.goodness_of_fit import for_ranking
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
@@ -17,30 +18,36 @@ from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_seed, whole_number
-from bayesloss.results import goodness
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
-from bayesloss.results.posterior import Posterior, checked_sizes, posterior_of
-from bayesloss.results.presentable import Presentable
+from bayesloss.results.posterior import Posterior, checked_sizes, posterior_like
 from bayesloss.results.ranking import Ranking
-from bayesloss.results.semiparametric import SemiparametricPosterior, as_answer
-from bayesloss.results.stacking import Stack, stack
+from bayesloss.results.result import uncertainty_of
+from bayesloss.results.stack import Stack, stack
 
 
-class Comparison(Ranking[Fit], Presentable):
+class Comparison(Ranking[Fit]):
     """What `bayesloss.compare` returns. Index it by a key or a class for that family's Fit."""
 
-    def __init__(self, fits: list[Fit], notes: list[str]) -> None:
+    def __init__(
+        self, fits: list[DeltaMethod], notes: list[str], semiparametric: Posterior | None = None
+    ) -> None:
+        results = {fit.fitted.family: Fit(fit) for fit in fits}
+        aic = {fit.fitted.family: results[fit.fitted.family].aic for fit in fits if fit.is_usable}
         # Families that run to the same limit tie. Rounding keeps their order free of noise.
-        least = min((fit.aic for fit in fits if fit._is_ranked), default=0.0)
-        ranked = sorted((f for f in fits if f._is_ranked), key=lambda f: round(f.aic - least, 4))
-        self._results = {fit.family: fit for fit in (*ranked, *fits)}
+        least = min(aic.values(), default=0.0)
+        ranked = sorted(aic, key=lambda key: round(aic[key] - least, 4))
+        # With no usable fit, the first answers every question with its refusal.
+        support = np.exp([(least - aic[key]) / 2 for key in ranked] or [0.0])
+        weights = dict(zip(ranked or results, (support / support.sum()).tolist(), strict=False))
+        super().__init__({key: results[key] for key in (*ranked, *results)}, weights)
+        by_family = {fit.fitted.family: fit for fit in fits}
+        self._fits, self._semiparametric = [by_family[key] for key in self], semiparametric
         self.notes = notes
         #: The best family's posterior, in a result of `bayesloss.analyse` or the command.
         self.posterior: Posterior | None = None
-        self._semiparametric: SemiparametricPosterior | None = None
-        # What the main job was asked, and what it warned of.
-        self._job: dict[str, Any] = {}
 
     @property
     def answer(self) -> Fit | Posterior:
@@ -52,36 +59,19 @@ class Comparison(Ranking[Fit], Presentable):
         return self._semiparametric or self.posterior or self.best
 
     @property
-    def _has_best(self) -> bool:
-        return any(fit._is_ranked for fit in self._results.values())
-
-    @cached_property
-    def _second_opinion(self) -> SemiparametricPosterior | None:
-        """Where the main job gave a family's figures, what they are held against, if anything."""
-        if self._semiparametric or "seed" not in self._job:
-            return None
-        try:
-            return as_answer(self.best._observations, self._job["seed"])
-        except InputError:
-            return None
-
-    @property
     def best(self) -> Fit:
         """The fit with the lowest AIC."""
-        first = next(iter(self._results.values()))
-        if not first._is_ranked:
-            reasons = " ".join(
-                f"{f.family} is {f.status}: {f.message}" for f in self._results.values()
-            )
+        if not self._fits[0].is_usable:
+            reasons = " ".join(f"{key} is {self[key].status}: {self[key].message}" for key in self)
             raise InputError(f"no family has a usable fit. {reasons}")
-        return first
+        return self[next(iter(self))]
 
     @property
     def table(self) -> pd.DataFrame:
         """One row per family, best first. The unranked come last, without criteria."""
-        fits = list(self._results.values())
-        table = pd.DataFrame(index=pd.Index(list(self._results), name="family"))
-        table["parameters"] = [fit._free_count for fit in fits]
+        fits = [self[key] for key in self]
+        table = pd.DataFrame(index=pd.Index(list(self), name="family"))
+        table["parameters"] = [fit.free_count for fit in self._fits]
         for name in ("loglik", "aic", "aicc", "bic", "hqic"):
             table[name] = [getattr(fit, name) for fit in fits]
         support = np.exp((table["aic"].min() - table["aic"]) / 2)
@@ -95,29 +85,17 @@ class Comparison(Ranking[Fit], Presentable):
 
     @cached_property
     def _statistics(self) -> pd.DataFrame:
-        rows = in_parallel(goodness.for_ranking, self._results.values())
-        return pd.DataFrame(rows, list(self._results))
-
-    def _weights(self) -> dict[str, float]:
-        least = self.best.aic
-        support = {
-            key: np.exp((least - f.aic) / 2) for key, f in self._results.items() if f._is_ranked
-        }
-        return {key: float(value / sum(support.values())) for key, value in support.items()}
+        return pd.DataFrame(in_parallel(for_ranking, self._fits), list(self))
 
     def sample(
         self, most: int = 4, draws: int = 1000, warmup: int = 1000, chains: int = 4, seed: int = 0
     ) -> Stack:
         """Sample the `most` best families under default priors, and stack their posteriors."""
-        sizes, seed, best = checked_sizes(chains, warmup, draws), checked_seed(seed), self.best
-        fits = [fit for fit in self._results.values() if fit._is_ranked][
-            : whole_number("most", most, 1)
-        ]
-        covariates = best._design.covariates if best._design else None
-        return stack(
-            posterior_of(f._model, f._observations, covariates, seed, sizes, slot=f._slot)
-            for f in fits
-        )
+        sizes, seed = checked_sizes(chains, warmup, draws), checked_seed(seed)
+        best, most = uncertainty_of(self.best).fitted, whole_number("most", most, 1)
+        covariates = best.design.covariates if best.design else None
+        chosen = [fit.fitted for fit in self._fits if fit.is_usable][:most]
+        return stack(posterior_like(fitted, covariates, seed, sizes) for fitted in chosen)
 
     def __repr__(self) -> str:
         return "\n".join([*self.notes, self.table.drop(columns="message").to_string()])
@@ -125,37 +103,47 @@ class Comparison(Ranking[Fit], Presentable):
 
 def _tail_index(fit: Fit) -> float:
     """With a formula, that of the claim with the heaviest tail."""
-    return float(np.min(np.asarray(fit.distribution.tail_index))) if fit._is_ranked else np.nan
+    return (
+        float(np.min(np.asarray(fit.distribution.tail_index))) if not np.isnan(fit.aic) else np.nan
+    )
 
 
-def rank(
+def fits_of(comparison: Comparison) -> list[DeltaMethod]:
+    """The best first, and the unusable last."""
+    return comparison._fits
+
+
+def semiparametric_of(comparison: Comparison) -> Posterior | None:
+    """The main job's default answer, if it gave that."""
+    return comparison._semiparametric
+
+
+def fit_each(
     models: list[Model],
     observations: Observations,
     covariates: Covariates | None,
-    notes: list[str],
     exact: bool = False,
     on_searched: Callable[[Model], Any] = lambda model: None,
-) -> Comparison:
-    problems, refusals = [], {}
+) -> list[DeltaMethod]:
+    objectives, refusals = [], {}
     for model in models:
         try:
-            problems.append(Objective.of(model, observations, covariates))
+            objectives.append(Objective.of(model, observations, covariates))
         except InputError as error:
             refusals[model] = error
-    if not problems:
+    if not objectives:
         raise refusals[min(refusals, key=lambda model: len(model.names))]
-    slots = zip(problems, carrier_slots([problem.model for problem in problems]), strict=True)
-    problems = [problem._replace(slot=slot) for problem, slot in slots]
-    estimates = maximise(problems, exact, on_searched, isolate=True)
-    pairs = zip(problems, estimates, strict=True)
-    found = [Fit(p.model, observations, e, p, p.design) for p, e in pairs]
-    fits = {fit._model: fit for fit in found}
+    slots = carrier_slots([objective.model for objective in objectives])
+    objectives = [each.with_slot(slot) for each, slot in zip(objectives, slots, strict=True)]
+    estimates = maximise(objectives, exact, on_searched, isolate=True)
+    fits = {fit.fitted.model: fit for fit in map(DeltaMethod.of, objectives, estimates)}
     for model, refusal in refusals.items():
-        fits[model] = Fit(model, observations, failed(model, str(refusal)), None)
+        fitted = Fitted(model, observations, model.key)
+        fits[model] = DeltaMethod(fitted, failed(model, str(refusal)), len(model.names))
     for fit in fits.values():
-        if fit._is_ranked and not fit._check.passed:
-            warn(fit._check.warning(fit.family))
-    return Comparison([fits[model] for model in models], notes)
+        if fit.is_usable and not fit.check.passed:
+            warn(fit.check.warning(fit.fitted.family))
+    return [fits[model] for model in models]
 
 
 def compare(
@@ -176,4 +164,4 @@ def compare(
     observations = Observations(claims, exact)
     covariates = Covariates.of(formula, observations)
     models, notes = models_to_compare(families, support, observations.tally, covariates)
-    return rank(models, observations.with_tail(tail), covariates, notes, exact)
+    return Comparison(fit_each(models, observations.with_tail(tail), covariates, exact), notes)

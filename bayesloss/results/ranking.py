@@ -3,56 +3,29 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
-import pandas as pd
-
-from bayesloss.boundary.shield import Shielded
 from bayesloss.errors import unknown_name
 from bayesloss.inference.model.model import Model
-from bayesloss.results.answers import Answers
-from bayesloss.results.averaging import by_family
+from bayesloss.inference.uncertainty.average import Average
+from bayesloss.results.result import Result, SingleResult, uncertainty_of
 
-Result = TypeVar("Result", bound=Answers)
+Member = TypeVar("Member", bound=SingleResult)
 
 
-class Ranking(Shielded, Generic[Result]):
-    """Index it by a key or a class for that family's result.
+class Ranking(Result, Generic[Member]):
+    """Index it by a key or a class for that family's result."""
 
-    Each of its questions takes the arguments of a single result's. The table has a block for the
-    weighted average, and one for each family with a weight of 1% or more.
-    """
+    def __init__(self, members: dict[str, Member], weights: Mapping[str, float]) -> None:
+        super().__init__(Average({key: uncertainty_of(members[key]) for key in weights}, weights))
+        self._members = members
 
-    _results: dict[str, Result]
-
-    def _weights(self) -> Mapping[str, float]:
-        raise NotImplementedError
-
-    def _ask(self, question: str, *arguments: Any, **options: Any) -> pd.DataFrame:
-        return by_family(
-            self._results,
-            self._weights(),
-            lambda each: getattr(each, question)(*arguments, **options),
-        )
-
-    def risk(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """Risk measures, averaged and by family."""
-        return self._ask("risk", *arguments, **options)
-
-    def layer(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """Layer prices, averaged and by family."""
-        return self._ask("layer", *arguments, **options)
-
-    def increased_limit_factors(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """Limit factors, averaged and by family."""
-        return self._ask("increased_limit_factors", *arguments, **options)
-
-    def __getitem__(self, family: Any) -> Result:
+    def __getitem__(self, family: Any) -> Member:
         key = family if isinstance(family, str) else Model.of(family).key
-        if key not in self._results:
-            raise unknown_name("family", key, self._results)
-        return self._results[key]
+        if key not in self._members:
+            raise unknown_name("family", key, self._members)
+        return self._members[key]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
+        return iter(self._members)
 
     def __len__(self) -> int:
-        return len(self._results)
+        return len(self._members)

@@ -16,7 +16,7 @@ import pandas as pd
 from bayesloss.atomic import replacing
 from bayesloss.errors import InputError
 
-FORMAT = 3
+FORMAT = 4
 _INDEX, _MAKER = "bayesloss.json", "bayesloss"
 _MOST_BYTES = 16 << 30
 # What a damaged or altered file can raise, somewhere between the zip and a result.

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import bayesloss as bl
 
 ENDS = ["estimate", "lower", "upper"]
-AMOUNTS = ["loss", "upper", "deductible", "limit"]
+AMOUNTS = ["loss", "upper", "deductible", "limit", "seen_below"]
 DATA = ["complete", "tied", "terms", "censored", "banded"]
 FEW = {"draws": 500, "warmup": 300, "chains": 2}
 
@@ -27,6 +27,11 @@ def listing(kind, seed, size=150):
     loss = (scale * hazard**1.25).to_numpy()
     frame["censored"] = (generator.uniform(size=size) < 0.15) & (kind == "censored")
     frame["loss"] = np.where(frame["censored"], loss * generator.uniform(0.5, 1, size), loss)
+    frame["seen_below"] = np.inf
+    if kind == "right-truncated":  # each loss is drawn again, within its window
+        frame["seen_below"] = generator.choice([1500, 4000, np.inf], size)
+        reach = -np.expm1(-((frame["seen_below"] / scale) ** 0.8))
+        frame["loss"] = scale * (-np.log1p(-reach * generator.uniform(size=size))) ** 1.25
     if kind == "tied":
         frame["loss"] = np.where(loss < 500, 500, np.ceil(loss / 50) * 50)
     if kind == "on the deductible":
@@ -44,7 +49,7 @@ def claims_of(frame):
             frame["loss"], frame["upper"], frame["weight"], covariates=covariates
         )
     terms = (frame[name] for name in ("loss", "deductible", "limit", "censored", "weight"))
-    return bl.Claims(*terms, covariates)
+    return bl.Claims(*terms, covariates, seen_below=frame["seen_below"])
 
 
 _fit = partial(bl.fit, family="weibull")

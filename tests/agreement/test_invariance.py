@@ -111,6 +111,7 @@ def test_python_the_command_and_a_reopened_file_agree(kind, formula, tmp_path_fa
     frame, folder = listing(kind, seed), tmp_path_factory.mktemp("agreement")
     frame.sample(frac=1, random_state=seed).to_csv(folder / "claims.csv", index=False)
     reading = [f"--{n}={n}" for n in ("loss", "deductible", "limit", "censored", "weight")]
+    reading.append("--seen-below=seen_below")
     reading = ["--bands", "loss", "upper", "weight"] if kind == "banded" else reading
     fitting = ["--family=weibull", "--tail=off", "--no-bayes", f"--save={folder / 'saved'}"]
     fitting += [f"--formula={formula}"] if formula else []

@@ -10,7 +10,8 @@ from bayesloss.cli.arguments import parse
 from bayesloss.cli.main import main
 from bayesloss.cli.wording import with_flags
 from bayesloss.report import sheets
-from bayesloss.results import quote
+from bayesloss.analysis import findings
+from bayesloss.tables import prices
 from tests.support import python
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
@@ -193,8 +194,8 @@ def fail(*_):
 
 def test_a_table_that_cannot_be_made_costs_no_other(run, monkeypatch):
     run("fit k.csv FIT --save saved")
-    monkeypatch.setattr(quote, "limit_factors", fail)
-    monkeypatch.setattr(bl.Fit, "risk", fail)
+    monkeypatch.setattr(prices, "limit_factor_table", fail)
+    monkeypatch.setattr(findings, "risk_table", fail)
     found = run(f"price saved {ANNUAL} --ilf 1k 2k --save s --tables t.csv --report r.html")
     assert found.keys() & {"risk", "ilf", "layers", "annual"} == {"layers", "annual"}
     assert sum("left out (another --family" in text for text in found["warnings"]) == 2

@@ -15,7 +15,7 @@ import bayesloss as bl
 from bayesloss.boundary import settings
 from bayesloss.boundary.shield import shielded
 from bayesloss.compute.devices import in_parallel
-from bayesloss.results.portfolio import Portfolio
+from bayesloss.results.result import Portfolio
 from tests.support import python, weibull_claims
 
 UNUSUAL = {

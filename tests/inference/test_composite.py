@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp
 import bayesloss as bl
 from bayesloss.data.tally import Points
 from bayesloss.inference.model.model import Model
-from bayesloss.results.risk_table import tail_tests
+from bayesloss.tables.risk import tail_tests
 
 TWO_EXPONENTIALS = bl.MixedExponential([1, 1], [0.5, 0.5])
 SPLICE = bl.ParetoTail(bl.Exponential(1), 1, 1)

@@ -42,6 +42,10 @@ def test_a_renamed_moved_or_newly_needed_argument_is_a_break():
 def test_every_public_name_takes_the_calls_that_it_took(release):
     then, now = recorded(release, "signatures"), record.signatures()
     assert not then.keys() - now.keys()
+    for name, old in then.items():  # a ranking passed its arguments on to each result
+        owner, _, method = name.partition(".")
+        if owner in ("Comparison", "Stack") and old and old[-1][1] == "VAR_KEYWORD":
+            then[name] = then[f"Fit.{method}"]
     assert not [n for n, old in then.items() if old and not accepts_the_same_calls(old, now[n])]
 
 

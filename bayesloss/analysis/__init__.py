@@ -1,0 +1,1 @@
+"""The main job, as Python and the command both call it, and simulation studies."""

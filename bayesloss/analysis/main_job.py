@@ -1,0 +1,255 @@
+"""The main job: give the answer, rank the families, check the winner's tail, and sample it."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.analysis.progress import announce
+from bayesloss.analysis.second_opinion import quietly, second_opinion, warn_if_excluded
+from bayesloss.boundary.caller import warn
+from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
+from bayesloss.checks.residuals import tail_tests
+from bayesloss.data.observations import Observations, checked_share
+from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.formatting import plainly
+from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
+from bayesloss.inference.model.design import Covariates
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.options import checked_levels, checked_seed, forgiven, usual_levels
+from bayesloss.inference.uncertainty.draws import without_doubt
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.measures.registry import QUICK_VAR_AND_TVAR
+from bayesloss.results.catalogue import models_to_compare
+from bayesloss.results.comparison import Comparison, fit_each, fits_of
+from bayesloss.results.posterior import Posterior, posterior_like
+from bayesloss.results.result import provenance_of, uncertainty_of
+from bayesloss.results.semiparametric import as_answer
+from bayesloss.tables.frames import CONTRADICTION
+from bayesloss.tables.risk import risk_table
+
+_USUAL_SHARE = 0.1
+# With fewer exact claims than this, a tail fit is more noise than remedy.
+_FEWEST_KEPT = 50
+_CLEARLY_BETTER = 2.0  # in AICc
+# The chains share what they learn, so a short warm-up is enough.
+_SIZES = Sizes(warmup=500, budget=36_000)
+# The budget is some four times the gradients that a sound run needs. Coefficients need more.
+_SIZES_WITH_FORMULA = _SIZES._replace(budget=200_000)
+
+
+def _contradiction(fit: Uncertainty, levels: np.ndarray) -> Exceedance | None:
+    """The strongest evidence in the claims against the fit's tail, if there is any."""
+    fitted, floor = fit.fitted, fit.fitted.floor()
+    tested = np.unique([*levels, *levels_to_test(fitted.observations.tally.count)])
+    tested = tested[tested >= 1 - (fitted.tail or 1) - 1e-12]
+    found = without_doubt(fit).values(QUICK_VAR_AND_TVAR, (tested, floor), fitted.risk_classes())
+    return worst_contradiction(tail_tests(fit, tested, found[0, :, 0], floor))
+
+
+def _tail_shares(count: float, levels: np.ndarray) -> list[float]:
+    """The shares to try in turn. Each keeps enough claims, and covers every level."""
+    least = np.ceil(round(max(_FEWEST_KEPT / count, 1 - levels.min()) * 1e4, 6)) / 1e4
+    least = np.ceil(round(least * 100, 6)) / 100 if least > 0.01 else least
+    shares = {float(max(share, least)) for share in _USUAL_SHARE * np.array([1, 0.5, 0.25])}
+    return sorted((share for share in shares if share <= 0.5), reverse=True)
+
+
+def _warn_of_overfitting(ranking: Comparison) -> None:
+    """On few claims AIC favours too many parameters, and AICc corrects for that."""
+    best = ranking.best
+    simpler = min(
+        (ranking[f.fitted.family] for f in fits_of(ranking) if f.is_usable), key=lambda f: f.aicc
+    )
+    count = fits_of(ranking)[0].free_count
+    if best.aicc > simpler.aicc + _CLEARLY_BETTER:
+        warn(
+            f"the claims are too few for the {count} parameters of {best.family}. "
+            f"Corrected for that, AIC prefers {simpler.family}: try --family {simpler.family}."
+        )
+
+
+def _ranked(
+    whole: Observations,
+    models: list[Model],
+    covariates: Covariates | None,
+    tail: float | str,
+    levels: np.ndarray,
+    answer: Posterior | None,
+) -> tuple[Comparison, Exceedance | None]:
+    """The ranking whose winner the claims contradict least, and what they still say against it."""
+
+    def ranked(share: float | None) -> Comparison:
+        part = "" if share is None else f" to the largest {100 * share:g}%"
+        observations, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
+        return Comparison(
+            fit_each(models, observations, covariates, False, on_searched), [], answer
+        )
+
+    ranking = first = ranked(None if isinstance(tail, str) else tail)
+    if not fits_of(first)[0].is_usable:
+        return first, None
+    objection = first_objection = _contradiction(fits_of(first)[0], levels)
+    notes = []
+    for share in _tail_shares(whole.tally.count, levels) if tail == "auto" else ():
+        if objection is None:
+            break
+        try:
+            narrower = ranked(share)
+            objection, ranking = _contradiction(uncertainty_of(narrower.best), levels), narrower
+        except InputError as error:
+            notes.append(f"No fit to the tail alone was possible: {error}")
+            break
+
+    best = ranking.best
+    if ranking is not first:
+        notes.append(
+            f"The claims contradict the tail of {first.best.family}, the best fit to all of them: "
+            f"{first_objection}. The families were ranked again on the tail."
+        )
+    if best.tail is not None and best.threshold is not None:
+        notes.append(
+            f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
+            "fitted exactly; the rest are only counted. The family speaks from "
+            f"{1 - best.tail:g} up."
+        )
+    ranking.notes = notes
+    return ranking, objection
+
+
+class _Job(NamedTuple):
+    families: Any
+    formula: Any
+    tail: float | str | None
+    bayes: bool
+    seed: int
+    levels: np.ndarray
+
+
+def _default_answer(whole: Observations, job: _Job, notes: list[str]) -> Posterior | None:
+    if any(asked is not None for asked in (job.families, job.formula, job.tail)):
+        return None
+    try:
+        answer = as_answer(whole, job.seed)
+    except InputError as error:
+        notes.append(f"The figures are the best family's, and assume that it is true: {error}")
+        return None
+    if answer.warnings:
+        warn(answer.caution)
+    return Posterior(answer)
+
+
+def _run(whole: Observations, job: _Job) -> Comparison:
+    covariates = unpooled = Covariates.of(job.formula, whole)
+    if covariates and any(each.pooled for each in covariates.formulas.values()):
+        if not job.bayes:
+            raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
+        unpooled = Covariates.of(
+            {n: f.without_pools for n, f in covariates.formulas.items()}, whole
+        )
+    models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
+    if unpooled is not covariates:
+        notes.append("The families are ranked without the pooled classes; the posterior has them.")
+    answer = _default_answer(whole, job, notes)
+
+    ranking, objection = _ranked(whole, models, unpooled, job.tail or "auto", job.levels, answer)
+    ranking.notes = notes + ranking.notes
+    if answer and not fits_of(ranking)[0].is_usable:
+        warn("no family has a usable fit. The ranking gives the reasons.")
+        return ranking
+    best = ranking.best
+    if objection and answer:
+        ranking.notes.append(f"The claims contradict the tail of {best.family}: {objection}.")
+    elif objection:
+        warn(
+            f"{CONTRADICTION} {best.family}: {objection}. "
+            "Weigh its risk measures against the empirical ones."
+        )
+    _warn_of_overfitting(ranking)
+    if job.bayes:
+        with forgiven(f"{best.family} could not be sampled", answer is not None):
+            sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
+            on_step, fitted = (
+                announce(f"Sampling {best.family}", STEPS_OF_PROGRESS),
+                uncertainty_of(best).fitted,
+            )
+            ranking.posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
+    if answer and ranking.posterior and ranking.posterior.warnings:
+        ranking.notes.append(
+            f"The warning on {best.family} is about its parameters. No other figure rests on them."
+        )
+    return ranking
+
+
+def _checked_tail(tail: Any) -> Any:
+    if isinstance(tail, str) and tail not in ("auto", "off"):
+        raise InputError(f"tail must be 'auto', 'off' or a share such as 0.1, not {tail!r}.")
+    return tail if tail is None or isinstance(tail, str) else checked_share(tail)
+
+
+def analyse(
+    claims: Any,
+    families: Any = None,
+    formula: Any = None,
+    tail: float | str | None = None,
+    bayes: bool = True,
+    seed: int = 0,
+    *,
+    levels: Any = None,
+) -> Comparison:
+    """The main job, as the command runs it: an answer, a ranking, and the winner's posterior.
+
+    By default the answer is the semiparametric posterior. Any of `families`, `formula` and `tail`
+    asks for the best family's own figures instead, with a warning if the semiparametric intervals
+    exclude them. Where that law cannot serve, the best family answers, and `notes` says why.
+
+    Parameters
+    ----------
+    claims
+        Amounts, `Claims` or a stream.
+    families, formula
+        As in `compare`. A formula may also pool classes, as in `sample`.
+    tail
+        A share of the largest claims to fit; "off" for all; or "auto", which turns to the tail if
+        the claims contradict the best fit to all of them. None ranks as "auto" does.
+    bayes
+        Whether to sample the best family with NUTS, within a budget of work.
+    seed
+        Of both posteriors.
+    levels
+        Those of the report, at which the best family's tail is checked. By default 0.95, 0.99 and
+        0.995.
+
+    Returns
+    -------
+    Comparison
+        The ranking, with `answer`, `best` and `posterior`.
+
+    Examples
+    --------
+    >>> result = bl.analyse(bl.datasets.load("danish_fire"), bayes=False)
+    >>> result.answer.family, result.best.family
+    ('semiparametric', 'gb2')
+    """
+    tail, seed = _checked_tail(tail), checked_seed(seed)
+    share = None if isinstance(tail, str) else tail
+    levels = checked_levels(usual_levels(share) if levels is None else levels, share)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayeslossWarning)
+        result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
+        job = provenance_of(result).job = {"levels": levels.tolist(), "seed": seed}
+        if reference := second_opinion(result):
+            with forgiven("the figures were not held against the semiparametric intervals"):
+                whole = result.answer.portfolio() if result.answer.formula else result.answer
+                table = quietly(lambda: whole.risk(levels))
+                warn_if_excluded(
+                    whole.family,
+                    table,
+                    reference,
+                    lambda other: risk_table(other, other.fitted.scope(), levels),
+                )
+    said = {str(each.message): each.message for each in caught}
+    job["warnings"] = list(said)
+    for message in said.values():
+        warn(message)
+    return result

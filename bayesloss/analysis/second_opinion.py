@@ -1,0 +1,67 @@
+"""A family's figures, held against the semiparametric intervals of the same claims."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.boundary.caller import warn
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.formatting import plainly
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.results.comparison import Comparison, semiparametric_of
+from bayesloss.results.result import provenance_of, uncertainty_of
+from bayesloss.results.semiparametric import as_answer
+
+# Where the claims pin a figure down, a family may differ by this much and still be of use.
+_IMMATERIAL = 1e-3
+_SAMPLED: WeakKeyDictionary[Comparison, Uncertainty] = WeakKeyDictionary()
+
+
+def second_opinion(ranking: Comparison) -> Uncertainty | None:
+    """Where the main job gave a family's figures, what they are held against, if anything."""
+    job = provenance_of(ranking).job
+    if "seed" in job and not semiparametric_of(ranking) and ranking not in _SAMPLED:
+        with suppress(InputError):
+            _SAMPLED[ranking] = as_answer(uncertainty_of(ranking).fitted.observations, job["seed"])
+    return _SAMPLED.get(ranking)
+
+
+def name_of(row: Any) -> str:
+    """What a row of a table of risk measures, layers or limit factors is about."""
+    if "measure" in row:
+        return row["measure"] + ("" if np.isnan(row["level"]) else f" {100 * row['level']:.8g}%")
+    if "attachment" in row:
+        return str(Layer(row["attachment"], row["limit"]))
+    return f"the factor for {row['limit']:,.12g}"
+
+
+def warn_if_excluded(
+    family: str, table: pd.DataFrame, reference: Any, ask: Callable[[Any], pd.DataFrame]
+) -> None:
+    """`table` is the family's, and `ask` gives the same one of `reference`, if there is one."""
+    if reference is None:
+        return
+    excluded = [
+        f"{name_of(row)} is {plainly(own)}, outside {plainly(row['lower'])} to "
+        f"{plainly(row['upper'])}"
+        for own, row in zip(table["estimate"], ask(reference).to_dict("records"), strict=True)
+        if not row["lower"] * (1 - _IMMATERIAL) <= own <= row["upper"] * (1 + _IMMATERIAL)
+    ]
+    if excluded:
+        warn(
+            f"the semiparametric 95% intervals exclude figures of {family}: {'; '.join(excluded)}. "
+            "The family's own intervals assume that it is true."
+        )
+
+
+def quietly(ask: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """Without the warnings that are given where the table itself is asked for."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayeslossWarning)
+        return ask()

@@ -1,0 +1,195 @@
+"""Simulation studies: how estimators behave on claims from a known law."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesloss.data.claims import Claims
+from bayesloss.data.observations import Observations
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.parametric import checked_parameter
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.mle.estimators import METHODS
+from bayesloss.inference.mle.refits import Refits, Refitter
+from bayesloss.inference.model.design import Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.paper_parameters import in_paper
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.intervals import delta_intervals
+from bayesloss.inference.uncertainty.replicates import in_portions, simulated
+from bayesloss.inference.uncertainty.windows import quantile_within
+from bayesloss.measures.registry import VAR_AND_TVAR
+from bayesloss.results.fit import Fit
+from bayesloss.results.result import uncertainty_of
+
+_PILOT = 1000
+
+
+class _Truth:
+    """A law to draw from, with claims whose terms and covariates the samples borrow."""
+
+    def __init__(
+        self, source: Any, fixed: Any, terms: tuple[float, float, float], params: Any
+    ) -> None:
+        """`terms` are the deductible, the limit and `seen_below`."""
+        if isinstance(source, Fit) and isinstance(fit := uncertainty_of(source), DeltaMethod):
+            if fixed or terms != (0, np.inf, np.inf):
+                raise InputError("a Fit brings its own fixed parameters, deductibles and limits.")
+            self.refitter, self.shown = fit.refitter, fit.fitted.shown
+            self.claims = fit.fitted.observations.in_memory("a simulation study")
+            classes, cell = fit.fitted.cells()
+            phi = fit.centre.copy()
+            for name, value in (params or {}).items():
+                index = self.shown.index(name)
+                value = checked_parameter("params", name, value, self.shown.constraints[index])
+                phi[index] = self.shown.theta_of(index, value)
+            self.refitter = self.refitter._replace(phi=phi)
+            self.thetas, self.rows = classes.rows.theta(phi)[cell], fit.fitted.risk_classes().rows
+        elif params:
+            raise InputError("params goes with a Fit. A distribution has its own.")
+        elif isinstance(source, LossDistribution) and not source.batch_shape:
+            model = self.shown = Model.of(source)
+            values = dict(zip(model.names, map(float, jax.tree.leaves(source)), strict=True))
+            theta = np.array([model.theta_of(*pair) for pair in enumerate(values.values())])
+            levels = (np.arange(_PILOT) + 0.5) / _PILOT
+            pilot = quantile_within(model, theta, levels, terms[0], terms[2])
+            pilot = np.clip(pilot, 1e-300, model.largest_loss)
+            self.claims = Claims(pilot, *terms[:2], seen_below=terms[2])
+            held = {model.names[model.index(name)]: values[name] for name in fixed or ()}
+            objective = Objective.of(model, Observations(self.claims), fixed=held)
+            self.refitter = Refitter(objective, "mle", theta)
+            self.thetas, self.rows = np.tile(theta, (_PILOT, 1)), Rows.plain(len(theta))
+        else:
+            raise InputError(f"the truth must be a single distribution or a Fit, not {source!r}.")
+        self.model = self.refitter.objective.model
+
+    def refits(self, method: str, size: int, replicates: int, seed: int) -> Refits:
+        """Every method sees the same samples."""
+        generator, parts = np.random.default_rng([seed, size]), []
+        share, objective = self.claims.weight / self.claims.weight.sum(), self.refitter.objective
+        if method != "mle" and (objective.design or objective.observations.threshold):
+            raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
+        if method != "mle" and np.isfinite(self.claims.limit).any():
+            raise InputError(f"method {method!r} cannot serve claims with a limit. Use 'mle'.")
+        for each in in_portions(replicates, np.arange(size)):
+            rows = generator.choice(len(share), each.shape, p=share if np.ptp(share) else None)
+            samples = simulated(self.model, self.thetas[rows], self.claims, rows, generator)
+            parts.append(self.refitter._replace(method=method)(samples, rows))
+        theta, covariance, status = (np.concatenate([part[n] for part in parts]) for n in range(3))
+        return Refits(theta, covariance, status, {})
+
+    def quantities(
+        self, refits: Refits, levels: np.ndarray, outside: float, paper: bool
+    ) -> Iterator[Any]:
+        """Each name, with its estimates and interval ends. The truth comes first in each."""
+        phis = np.vstack([self.refitter.phi, refits.theta[refits.usable]])
+        covariance = np.concatenate(
+            [np.zeros_like(refits.covariance[:1]), refits.covariance[refits.usable]]
+        )
+        shown, entries, variance = self.shown, phis, np.einsum("nii->ni", covariance)
+        if paper and self.refitter.objective.design is None:
+            shown, entries, slopes = in_paper(shown, phis)
+            variance = np.einsum("nij,njk,nik->ni", slopes, covariance, slopes)
+        reach = -ndtri(outside) * np.sqrt(np.abs(variance))
+        with np.errstate(over="ignore", invalid="ignore"):
+            ends = [shown.values((entries + sign * reach).T) for sign in (0, -1, 1)]
+        for name, *figure in zip(shown.names, *ends, strict=True):
+            if name not in self.refitter.objective.fixed:
+                yield name, *map(np.asarray, figure)
+        if len(levels):
+            floor = self.claims.deductible.min()
+            found = batches.with_slopes(
+                VAR_AND_TVAR, self.model, self.rows.theta(phis), levels, floor
+            )
+            slopes = (found[1] @ self.rows.owners.T) * self.rows.values
+            risk = delta_intervals(found[0], slopes, covariance, (0, 1), outside)
+            for output, measure in enumerate(("VaR", "TVaR")):
+                for n, level in enumerate(levels):
+                    yield f"{measure} {100 * level:.8g}%", *(v[output, :, n] for v in risk.values())
+
+
+def _performance(estimates: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> dict[str, float]:
+    truth, found = estimates[0], estimates[1:]
+    if not len(found):
+        return {"truth": truth}
+    with np.errstate(over="ignore", invalid="ignore"):
+        errors = np.where(found == truth, 0.0, found - truth)
+        return {
+            "truth": truth,
+            "mean": found.mean(),
+            "median": float(np.median(found)),
+            "bias": errors.mean(),
+            "absolute_bias": np.abs(errors).mean(),
+            "mse": np.mean(errors**2),
+            "rmse": np.sqrt(np.mean(errors**2)),
+            "coverage": np.mean((lower[1:] <= truth) & (truth <= upper[1:])),
+        }
+
+
+def simulation_study(
+    truth: Any,
+    sizes: Any,
+    methods: Any = "mle",
+    replicates: int = 1000,
+    *,
+    levels: Any = (),
+    paper: bool = False,
+    fixed: Any = (),
+    params: Mapping[str, float] | None = None,
+    deductible: float = 0.0,
+    limit: float = np.inf,
+    confidence: float = 0.95,
+    seed: int = 0,
+    seen_below: float = np.inf,
+) -> pd.DataFrame:
+    """The bias, error and interval coverage of each method, at each sample size.
+
+    `truth` is a distribution, or a Fit, whose rows' terms and covariates are then resampled, and
+    whose estimates `params` may replace; or a list or dict of them. `levels` adds VaR and TVaR.
+    `paper` reports the parameters of `from_paper`, and `fixed` names those that are known. A
+    distribution's claims are recorded under `deductible`, `limit` and `seen_below`. Each search
+    starts at the truth. Refits that fail or collapse are counted under `failed` and left out;
+    those on a ridge are counted and kept.
+    """
+    listed = truth if isinstance(truth, list | tuple) else [truth]
+    sources = list(truth.values()) if isinstance(truth, Mapping) else listed
+    truths = [
+        _Truth(
+            each,
+            [fixed] if isinstance(fixed, str) else fixed,
+            (deductible, limit, seen_below),
+            params,
+        )
+        for each in sources
+    ]
+    labels = list(truth) if isinstance(truth, Mapping) else [each.model.key for each in truths]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    for method in set(methods) - set(METHODS):
+        raise unknown_name("method", method, METHODS)
+    outside, seed = tail_probability(confidence), checked_seed(seed)
+    replicates = whole_number("replicates", replicates, 1)
+
+    rows = []
+    for label, known in zip(labels, truths, strict=True):
+        chosen = checked_levels(levels, None) if np.size(levels) else np.empty(0)
+        for method in methods:
+            for given in np.ravel(sizes):
+                size = whole_number("sizes", given, len(known.shown.names) + 1, 20_000_000)
+                refits = known.refits(method, size, replicates, seed)
+                counts = {
+                    "failed": (~refits.usable).sum(),
+                    "boundary": (refits.status == "boundary").sum(),
+                }
+                for name, *figure in known.quantities(refits, chosen, outside, paper):
+                    case = {"family": label, "method": method, "size": size, "quantity": name}
+                    rows.append(case | _performance(*figure) | counts)
+    return pd.DataFrame(rows)

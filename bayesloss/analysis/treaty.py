@@ -1,0 +1,128 @@
+"""What a layer's annual figures rest on besides the severity: a frequency, and aggregate terms."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayesloss.boundary.caller import warn
+from bayesloss.data.period import Record
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.distributions.payouts.counts import Counts, counts_of
+from bayesloss.formatting import plainly
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.inference.uncertainty.windows import claims_stood_for
+from bayesloss.results.fit_frequency import fit_frequency
+from bayesloss.results.frequency import Frequency, count_draws
+from bayesloss.tables.annual import NO_TERMS, Cover, annual_table
+
+# Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
+_OVERDISPERSED = 0.05
+
+
+def given_frequency(rate: float) -> tuple[float, str]:
+    return rate, f"The frequency is Poisson, {rate:,.12g} claims a year, as given."
+
+
+def fitted_frequency(uncertainty: Uncertainty, record: Record) -> tuple[Frequency, str]:
+    """Claims a year above the smallest deductible, with what was assumed."""
+    for caution in record.cautions:
+        warn(caution)
+    counts, exposure = record.counts, record.exposure
+    expected = counts.sum() * exposure / exposure.sum()
+    chance = chdtrc(len(counts) - 1, np.sum((counts - expected) ** 2 / expected))
+    family = "negative_binomial" if len(counts) > 3 and chance < _OVERDISPERSED else "poisson"
+    # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
+    # each deductible, so the rate times that chance is the rate of large claims, which is enough.
+    is_counted = record.weight > 0
+    stood_for = claims_stood_for(uncertainty)[is_counted]
+    unseen = float(np.average(stood_for, weights=record.weight[is_counted]))
+    # Weights need not be whole. The exposure makes up for their rounding.
+    whole = counts.round()
+    frequency = fit_frequency(whole, exposure * whole.sum() / counts.sum() / unseen, family)
+
+    rate = frequency.summary().loc["rate"]
+    law = f"negative binomial with a contagion of {plainly(frequency.contagion, 3)}"
+    note = (
+        f"The frequency is {'Poisson' if family == 'poisson' else law}, "
+        f"{plainly(frequency.rate, 4)} claims a year (95% interval {plainly(rate['lower'], 4)} to "
+        f"{plainly(rate['upper'], 4)}). It is fitted to {counts.sum():,.0f} claims in "
+        f"{exposure.sum():.1f} years of steady exposure, {record.dates}."
+    )
+    if unseen > 1 + 1e-12:
+        is_cut = len(uncertainty.fitted.observations.whole.windows.weight)
+        cause = "Truncation hides" if is_cut else "Higher deductibles hide"
+        note += f" {cause} claims, so the rate was raised by {unseen - 1:.1%}."
+    return frequency, note
+
+
+class Treaty(NamedTuple):
+    frequency: float | Frequency
+    note: str
+    aggregate_deductible: float = 0.0
+    aggregate_limit: float = np.inf
+    reinstatements: int | None = None
+    levels: Sequence[float] = (0.99, 0.995)
+
+    def table(self, uncertainty: Uncertainty, layer: Layer, is_drawn: bool = True) -> pd.DataFrame:
+        """Without `is_drawn`, the frequency is taken as known."""
+
+        def counts(floor: float, draws: int) -> tuple[Counts, Counts]:
+            central, drawn = count_draws(self.frequency, floor, draws)
+            return central, drawn if is_drawn else central
+
+        scope = uncertainty.fitted.scope()
+        return annual_table(uncertainty, scope, counts, self.levels, self._cover(layer))
+
+    def _cover(self, layer: Layer) -> Cover:
+        return Cover.of(
+            *layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements
+        )
+
+    def programme(self, uncertainty: Uncertainty, layers: Sequence[Layer]) -> pd.DataFrame:
+        """Of the empirical figures, the claims give only the mean without aggregate terms."""
+        tables, floor = [], uncertainty.fitted.floor()
+        counts, curve = (
+            counts_of(self.frequency, floor),
+            uncertainty.fitted.observations.curve(floor),
+        )
+        for layer in layers:
+            table = self.table(uncertainty, layer)
+            burning = float(counts.active * counts.rate) * curve.layer_cost(*layer)
+            is_known = (table["measure"] == "mean") & (self._cover(layer).terms == NO_TERMS)
+            table.insert(5, "empirical", np.where(is_known, burning, np.nan))
+            terms = pd.DataFrame(layer._asdict(), table.index)
+            tables.append(terms.join(table).assign(**self._columns(layer)))
+        joined = pd.concat(tables, ignore_index=True)
+        joined.attrs = {"note": f"{table.attrs['note']} {self}", "basis": str(self)}
+        return joined
+
+    def _columns(self, layer: Layer) -> dict[str, Any]:
+        """So that each exported row says what it is the price of."""
+        frequency, count = self.frequency, self.reinstatements
+        fitted = frequency if isinstance(frequency, Frequency) else None
+        return {
+            "aggregate_deductible": self.aggregate_deductible,
+            "aggregate_limit": self.aggregate_limit if count is None else (count + 1) * layer.limit,
+            "reinstatements": np.nan if count is None else count,
+            "frequency": fitted.rate if fitted else frequency,
+            "frequency_family": fitted.family if fitted else "poisson",
+            "frequency_contagion": fitted.contagion if fitted else 0.0,
+            "frequency_source": "dates" if fitted else "given",
+        }
+
+    def __str__(self) -> str:
+        terms = []
+        if self.aggregate_deductible:
+            terms.append(f"an aggregate deductible of {self.aggregate_deductible:,.12g}")
+        if self.aggregate_limit < np.inf:
+            terms.append(f"an aggregate limit of {self.aggregate_limit:,.12g}")
+        if (count := self.reinstatements) is not None:
+            most = f"{count + 1:,} times its limit" if count else "its limit"
+            terms.append(
+                f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
+            )
+        stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
+        return f"{self.note} Each layer has {stated}."

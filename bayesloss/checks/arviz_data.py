@@ -1,0 +1,174 @@
+"""The one place that knows ArviZ, whose versions 0.x and 1.x differ."""
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.boundary.caller import warn
+from bayesloss.data.claims import Claims, rows_of
+from bayesloss.errors import InputError
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.inference.uncertainty.windows import quantile_within
+from bayesloss.likelihood.terms import row_log_likelihood
+from bayesloss.measures.registry import Measure
+
+# One value per draw and row: 4 GB at most in all, worked out this many at a time.
+_MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 250_000
+_MOST_EXPANDED = 50_000
+LARGEST_PARETO_K = 0.7
+_ROW_LOG_LIKELIHOOD = Measure(row_log_likelihood, 4096)
+# In netCDF a slash parts groups, a NUL ends a name, and a lone surrogate has no encoding.
+_NOT_IN_NETCDF = re.compile(r"[/\x00\ud800-\udfff]")
+_DIMENSIONS = ("chain", "draw")
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.x announces 1.x on import
+        import arviz
+    return arviz
+
+
+def _container(groups: dict[str, Any]) -> Any:
+    """InferenceData on ArviZ 0.x, and a DataTree on 1.x."""
+    arviz, dims = _arviz(), {name: ["claim"] for name in ("loss", *groups.get("constant_data", ()))}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, dims=dims)
+    return arviz.from_dict(groups, dims=dims)
+
+
+def _with_storable_names(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A name that netCDF can hold is kept. Any other is changed to one that is not in use."""
+    taken, renamed = {*draws, *_DIMENSIONS}, {}
+    for name, values in draws.items():
+        stem = _NOT_IN_NETCDF.sub("_", name)
+        if stem != name or name in _DIMENSIONS:
+            name, count = stem, 1
+            while name in taken:
+                count += 1
+                name = f"{stem}_{count}"
+            taken.add(name)
+        renamed[name] = values
+    return renamed
+
+
+def _per_draw_and_row(
+    posterior: PosteriorDraws, rows: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    own, phis = posterior.fitted.rows_of_claims(rows), posterior.thinned()
+    if len(phis) * len(rows) > _MOST_VALUES:
+        raise InputError(
+            f"{len(phis):,} draws by {len(rows):,} rows would take "
+            f"{8e-9 * len(phis) * len(rows):.0f} GB. Sample fewer draws."
+        )
+    size, values = max(_VALUES_AT_ONCE // len(rows), 1), np.empty((len(phis), len(rows)))
+    for start in range(0, len(phis), size):
+        values[start : start + size] = function(own.theta(phis[start : start + size]))
+    return values.reshape(*posterior.phis.shape[:2], len(rows))
+
+
+def _log_likelihoods(posterior: PosteriorDraws, rows: np.ndarray) -> np.ndarray:
+    """Of one claim of each row."""
+    seen = rows_of(posterior.fitted.observations.seen("a value per claim"), rows)
+    terms = (seen.loss, seen.upper, seen.deductible, seen.seen_below)
+    return _per_draw_and_row(
+        posterior,
+        rows,
+        lambda at: batches.values(_ROW_LOG_LIKELIHOOD, posterior.fitted.model, at, *terms)[0],
+    )
+
+
+def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: bool) -> Any:
+    """A stream's rows are left out. Rows of whole weight are repeated, if that is few enough."""
+    draws = {
+        name: values
+        for name, values in posterior.named().items()
+        if name not in posterior.fitted.held
+    }
+    groups: dict[str, Any] = {
+        "posterior": _with_storable_names(draws),
+        "sample_stats": posterior.run.statistics,
+    }
+    if not (
+        isinstance(posterior.fitted.observations.claims, Claims)
+        or with_likelihood
+        or with_predictive
+    ):
+        return _container(groups)
+    claims = posterior.fitted.observations.in_memory("a value per claim")
+    rows = np.flatnonzero(claims.weight)
+    weight = claims.weight[rows]
+    if (weight % 1 == 0).all() and weight.sum() <= _MOST_EXPANDED:
+        rows, weight = np.repeat(rows, weight.astype(int)), np.ones(int(weight.sum()))
+    claims = rows_of(claims, rows)
+    groups["observed_data"] = {"loss": claims.loss}
+    groups["constant_data"] = {
+        name: getattr(claims, name) for name in ("upper", "deductible", "limit")
+    }
+    groups["constant_data"]["weight"] = weight
+    if np.isfinite(claims.seen_below).any():
+        groups["constant_data"]["seen_below"] = claims.seen_below
+    if with_likelihood:
+        groups["log_likelihood"] = {"loss": _log_likelihoods(posterior, rows) * weight}
+    if with_predictive:
+        generator = np.random.default_rng(posterior.seed)
+
+        def simulate(thetas: np.ndarray) -> np.ndarray:
+            levels = generator.uniform(1e-300, 1, (len(thetas), len(rows)))
+            window = claims.deductible, claims.seen_below
+            losses = quantile_within(posterior.fitted.model, thetas, levels, *window)
+            return np.minimum(losses, claims.deductible + claims.limit)
+
+        groups["posterior_predictive"] = {"loss": _per_draw_and_row(posterior, rows, simulate)}
+    return _container(groups)
+
+
+class LeftOut(NamedTuple):
+    """For one claim of each row: its log predictive density, left out and kept in."""
+
+    elpd: np.ndarray
+    in_sample: np.ndarray
+    pareto_k: np.ndarray
+    weight: np.ndarray
+
+    def summary(self, family: str) -> pd.Series:
+        total, doubted = self.weight @ self.elpd, self.weight @ (self.pareto_k > LARGEST_PARETO_K)
+        if doubted:
+            warn(
+                f"under {family}, {doubted:g} claims have Pareto k above {LARGEST_PARETO_K}: "
+                "they sway the fit, and leaving them out is poorly approximated."
+            )
+        return pd.Series(
+            {
+                "elpd": total,
+                "se": np.sqrt(self.weight @ (self.elpd - total / self.weight.sum()) ** 2),
+                "p_loo": self.weight @ self.in_sample - total,
+                "largest_pareto_k": self.pareto_k.max(),
+                "doubted_claims": doubted,
+            }
+        )
+
+
+def leave_one_out(posterior: PosteriorDraws) -> LeftOut:
+    weight = posterior.fitted.observations.in_memory("cross-validation").weight
+    rows = np.flatnonzero(weight)
+    values = _log_likelihoods(posterior, rows)
+    draws = {"phi": posterior.traces()}
+    # A row that every draw finds equally likely has no tail of weights to smooth.
+    varies = np.ptp(values, axis=(0, 1)) > 1e-12
+    data = _container({"posterior": draws, "log_likelihood": {"loss": values[..., varies]}})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its warning on Pareto k is given above, in claims
+        found = _arviz().loo(data, pointwise=True)
+    elpd, pareto_k = values[0, 0].copy(), np.zeros(len(rows))
+    elpd[varies] = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
+    pareto_k[varies] = found.pareto_k
+    peak = values.max(axis=(0, 1))
+    return LeftOut(
+        elpd, peak + np.log(np.exp(values - peak).mean(axis=(0, 1))), pareto_k, weight[rows]
+    )

@@ -1,0 +1,1 @@
+"""What was fitted, and the ways to put an interval on any measure of it."""

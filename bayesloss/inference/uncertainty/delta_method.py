@@ -1,0 +1,121 @@
+"""A point estimate, with the normal approximation about it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesloss.errors import InputError
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
+from bayesloss.inference.mle import ridges
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.mle.refits import Refitter
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.uncertainty.fitted import Fitted, RiskClasses, Scope
+from bayesloss.inference.uncertainty.intervals import Intervals, delta_intervals
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
+from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
+from bayesloss.measures.registry import Measure
+
+
+@dataclass(eq=False)
+class DeltaMethod(Uncertainty):
+    fitted: Fitted
+    estimate: Estimate
+    # The parameters that count in AIC, and those of them that were set from the claims.
+    free_count: int
+    from_claims: tuple[str, ...] = ()
+    method: str = "mle"
+    # Those of the held parameters that the user fixed.
+    asked_fixed: dict[str, float] = field(default_factory=dict)
+    kind = "delta"
+
+    def __post_init__(self) -> None:
+        self.verdict, self.check = self.estimate.verdict, self.estimate.check
+
+    @staticmethod
+    def of(objective: Objective, estimate: Estimate, *rest: Any) -> "DeltaMethod":
+        counts = objective.free_count, objective.from_claims
+        return DeltaMethod(Fitted.of(objective), estimate, *counts, *rest)
+
+    @property
+    def is_usable(self) -> bool:
+        return self.verdict.status in ("converged", "boundary")
+
+    def require(self, what: str, is_available: bool) -> None:
+        if not is_available:
+            status, message = self.verdict.status, self.verdict.message
+            raise InputError(
+                f"the {self.fitted.family} fit is {status}, and has no {what}: {message}"
+            )
+
+    @property
+    def centre(self) -> np.ndarray:
+        self.require("usable estimates", self.is_usable)
+        return self.estimate.theta
+
+    @property
+    def objective(self) -> Objective:
+        self.require("estimates", self.verdict.status != "failed")
+        assert self.fitted.objective is not None
+        return self.fitted.objective
+
+    @property
+    def params(self) -> dict[str, float]:
+        if self.verdict.status == "failed":
+            return {}
+        values = map(float, self.fitted.shown.values(self.estimate.theta))
+        return dict(zip(self.fitted.shown.names, values, strict=True)) | self.fitted.held
+
+    @property
+    def has_no_error(self) -> np.ndarray:
+        unknown = (*self.verdict.runaway, *self.from_claims)
+        return np.array([name in unknown or not self.is_usable for name in self.fitted.shown.names])
+
+    @property
+    def refitter(self) -> Refitter:
+        return Refitter(self.objective, self.method, self.centre, self.verdict.status == "boundary")
+
+    @cached_property
+    def rivals(self) -> ridges.Rivals:
+        if self.verdict.status != "boundary" or self.method != "mle":
+            return ridges.Rivals.none(len(self.centre))
+        return ridges.rivals(self.objective, self.estimate)
+
+    def thetas(self, classes: RiskClasses) -> np.ndarray:
+        return classes.rows.theta(self.centre)
+
+    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
+        found = self._about(self.centre, measure, arguments, scope)
+        return opened(found, self.open_ends(measure, arguments, scope))
+
+    def _about(self, phi: np.ndarray, measure: Measure, arguments: Any, scope: Scope) -> Intervals:
+        rows, orders = self.fitted.risk_classes(scope.at).rows, measure.infinite_at(*arguments)
+        thetas = rows.theta(phi)[:, None]
+        values, slopes = batches.with_slopes(measure, self.fitted.model, thetas, *arguments)
+        slopes = (slopes @ rows.owners.T) * rows.values[:, None]
+        return delta_intervals(values, slopes, self.verdict.covariance, orders, scope.outside)
+
+    def open_ends(
+        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
+    ) -> OpenEnds | None:
+        phi, (equals, edge), tried = self.centre, self.rivals, scope._replace(outside=TRIED_OUTSIDE)
+        if not len(equals):
+            return None
+        own, *others = (self._about(at, measure, arguments, tried) for at in (phi, *equals, *edge))
+        found = np.array([other["estimate"] for other in others])
+        # A layer of a row that is adrift can be full, or empty, under every equal alike.
+        thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, equals]))
+        floor = min(scope.floor, self.fitted.floor())
+        is_adrift = ridges.adrift(self.objective, thetas, floor)[:, None]
+        at_edge = np.where(is_adrift & bool(len(edge)), found[-1], np.nan)
+        return OpenEnds.of(refuted(own, found[: len(equals)]) | is_adrift, own, at_edge)
+
+    def severity(self, at: Any = None) -> SeverityDraws:
+        (model, _, (theta,), _), rows = super().severity(at), self.fitted.risk_classes(at).rows
+        slopes = rows.values.T * rows.owners
+        steps = normal_steps(slopes.T @ self.verdict.covariance @ slopes)
+        lowest = self.fitted.threshold or self.fitted.floor()
+        return SeverityDraws(model, theta, along_ridges(model, theta, steps, lowest), steps)

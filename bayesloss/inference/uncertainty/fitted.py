@@ -1,0 +1,171 @@
+"""What was fitted to what: a model, its observations, and any formulas."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.observations import Observations
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
+from bayesloss.inference.model.carriers import CarrierSlot
+from bayesloss.inference.model.design import Design, Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.options import single, tail_probability
+from bayesloss.measures.arguments import amounts
+
+
+class Scope(NamedTuple):
+    """What any question about a loss states."""
+
+    # The amount that the loss is known to exceed.
+    floor: float
+    # What an interval leaves out on each side.
+    outside: float = 0.025
+    # The user's table of covariates.
+    at: Any = None
+
+
+class RiskClasses(NamedTuple):
+    """The rows of covariates that a question is about, each with a law of its own."""
+
+    rows: Rows
+    frame: pd.DataFrame | None
+    note: str = ""
+
+    def only(self, row: int) -> "RiskClasses":
+        frame = None if self.frame is None else self.frame.iloc[[row]]
+        return RiskClasses(self.rows.at([row]), frame)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    model: Model
+    observations: Observations
+    family: str
+    # None for a tabulated law, and for a family that was refused.
+    objective: Objective | None = None
+    held: dict[str, float] = field(default_factory=dict)
+    # Neither the semiparametric law nor a portfolio speaks below the smallest deductible.
+    is_family: bool = True
+    is_portfolio: bool = False
+    # The amounts that have a probability of their own.
+    atoms: Any = ()
+
+    @staticmethod
+    def of(objective: Objective) -> "Fitted":
+        model = objective.model
+        return Fitted(model, objective.observations, model.key, objective, objective.fixed)
+
+    @property
+    def design(self) -> Design | None:
+        return self.objective.design if self.objective else None
+
+    @property
+    def slot(self) -> CarrierSlot | None:
+        return self.objective.slot if self.objective else None
+
+    @cached_property
+    def shown(self) -> Model:
+        """The parameters and coefficients by name. A vector `phi` holds them, unconstrained."""
+        return self.objective.shown if self.objective else self.model
+
+    @property
+    def formula(self) -> dict[str, str] | None:
+        return dict(self.design.covariates.texts) if self.design else None
+
+    @property
+    def tail(self) -> float | None:
+        return self.observations.tail
+
+    @property
+    def threshold(self) -> float | None:
+        return self.observations.threshold
+
+    def law(self, thetas: np.ndarray) -> LossDistribution:
+        values = zip(self.model.names, self.model.values(np.moveaxis(thetas, -1, 0)), strict=True)
+        return self.model.build(0 * v + self.held[n] if n in self.held else v for n, v in values)
+
+    def scope(self, above: Any = None, confidence: Any = 0.95, at: Any = None) -> Scope:
+        return Scope(self.floor(above), tail_probability(confidence), at)
+
+    def risk_classes(self, at: Any = None) -> RiskClasses:
+        if self.is_portfolio:
+            if at is not None:
+                raise InputError("a portfolio takes no at=. Ask the result that it came from.")
+            frame, note = (
+                pd.DataFrame(index=["portfolio"]),
+                " It is for the portfolio's mix of claims.",
+            )
+            return RiskClasses(Rows.plain(self.model.size), frame, note)
+        if at is None and self.design is None:
+            return RiskClasses(Rows.plain(self.model.size), None)
+        if self.design is None:
+            raise InputError("at= needs a formula: without one, every row has the same law.")
+        if at is None:
+            frame = self.design.covariates.typical()
+            values = ", ".join(f"{name} {column.iloc[0]}" for name, column in frame.items())
+            return RiskClasses(
+                self.design.rows(frame), frame, f" It is for a typical claim ({values})."
+            )
+        try:
+            is_one = isinstance(at, dict | pd.Series) and all(np.ndim(at[k]) == 0 for k in dict(at))
+            frame = pd.DataFrame([dict(at)] if is_one else at)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"at must be a table of covariates: {error}") from None
+        if not len(frame):
+            raise InputError("at has no rows.")
+        return RiskClasses(self.design.rows(frame), frame)
+
+    def cells(self) -> tuple[RiskClasses, Any]:
+        """The distinct rows of the claims, and which of them each claim is."""
+        if self.design is None:
+            return self.risk_classes(), np.zeros(
+                len(self.observations.in_memory("a value per claim")), int
+            )
+        covariates = self.design.covariates
+        return RiskClasses(self.design.rows(), covariates.cells), covariates.cell
+
+    def rows_of_claims(self, claims: np.ndarray) -> Rows:
+        """One for each of these claims; without a formula, one for them all."""
+        classes, cell = self.cells()
+        return classes.rows.at(cell[claims]) if self.design else classes.rows
+
+    def floor(self, above: Any = None) -> float:
+        """The amount that a loss is known to exceed."""
+        smallest = floor = self.observations.tally.smallest_deductible
+        if above is not None:
+            floor = single("above", amounts("above", above, finite=True))
+        self.require_on_record(floor)
+        if floor >= self.model.axis.end:
+            raise InputError(f"above is {plainly(floor)}, but {self.family} is a law on (0, 1).")
+        if self.threshold is not None and smallest != floor < self.threshold:
+            raise InputError(
+                f"above={plainly(floor)} lies below the threshold {plainly(self.threshold)}, where "
+                "a fit with tail= does not speak. Leave it out, or give the threshold or more."
+            )
+        return floor
+
+    def require_on_record(self, above: float) -> None:
+        smallest = self.observations.tally.smallest_deductible
+        if (self.is_portfolio or not self.is_family) and above < smallest:
+            raise InputError(
+                f"above={plainly(above)} lies below the smallest deductible, {plainly(smallest)}, "
+                "where no claim is on record. Only a family's own law reaches there."
+            )
+
+    def reaches_body(self, lowest: Any) -> bool:
+        """Whether this amount lies where a fit with `tail` only counted the claims."""
+        return self.threshold is not None and bool(lowest < self.threshold)
+
+    def require_body(self, what: str, lowest: float) -> None:
+        if self.reaches_body(lowest):
+            raise InputError(
+                f"{what} reaches below the threshold {plainly(self.threshold or 0)}, where "
+                "a fit with tail= does not speak. Fit all the claims, or join a body to it with "
+                "splice()."
+            )

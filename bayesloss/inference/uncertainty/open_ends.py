@@ -1,0 +1,61 @@
+"""Figures that move along a fit's ridge. The usual interval holds the ridge still."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.boundary.caller import warn
+from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals
+
+# What an interval leaves out on each side, when it is tried against a fit's rivals.
+TRIED_OUTSIDE = 0.025
+# A figure that moves by less than this share has not moved.
+_IMMATERIAL = 1e-3
+
+
+def refuted(found: Intervals, rivals: np.ndarray) -> np.ndarray:
+    """Which intervals leave out the figure under some rival. Rivals run along the first axis."""
+    lower, upper = found["lower"], found["upper"]
+    slack = _IMMATERIAL * np.abs(np.where(np.isfinite(lower), lower, 0.0))
+    return np.asarray(((rivals < lower - slack) | (rivals > upper + slack)).any(axis=0))
+
+
+class OpenEnds(NamedTuple):
+    """Which figures the claims do not determine, and how far their intervals must reach."""
+
+    is_open: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @staticmethod
+    def of(is_open: np.ndarray, own: Intervals, at_edge: np.ndarray) -> "OpenEnds | None":
+        """`at_edge` has the figures where the claims end the ridge on one side; NaN if nowhere."""
+        if not is_open.any():
+            return None
+        estimate = own["estimate"]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            # The usual interval, moved to the edge.
+            low, high = (at_edge * own[end] / estimate for end in ("lower", "upper"))
+        least = np.where(np.minimum(estimate, own["lower"]) < 0, -np.inf, 0.0)
+        lower = np.where((at_edge < estimate) & (low > 0), low, least)
+        return OpenEnds(is_open, lower, np.where((at_edge > estimate) & (high > 0), high, np.inf))
+
+
+def warn_of_open_ends(what: str) -> None:
+    warn(
+        f"the claims do not determine {what}: the fit lies on a ridge, as where a class has only "
+        "censored claims. Such an interval is left open, and its estimate only says where the "
+        "search stopped. Merge such a class with another, or use fewer parameters or a posterior."
+    )
+
+
+def opened(found: Intervals, ends: OpenEnds | None) -> Intervals:
+    """With a mark on the open ones, of which a table warns if it shows any."""
+    if ends is None:
+        return found
+    lower, upper = found["lower"], found["upper"]
+    return found | {
+        IS_OPEN: np.broadcast_to(ends.is_open, lower.shape),
+        "lower": np.where(ends.is_open, np.minimum(lower, ends.lower), lower),
+        "upper": np.where(ends.is_open, np.maximum(upper, ends.upper), upper),
+    }

@@ -1,0 +1,94 @@
+"""A regression's law for a claim drawn from the whole portfolio: the mixture over its rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesloss.errors import InputError
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
+from bayesloss.inference.evaluate.row_mixture import RowMixture
+from bayesloss.inference.mle.ridges import Rivals
+from bayesloss.inference.model.tabulated import Tabulated
+from bayesloss.inference.uncertainty.average import Average
+from bayesloss.inference.uncertainty.bootstrap import fit_behind
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.draws import Draws
+from bayesloss.inference.uncertainty.fitted import Fitted, Scope
+from bayesloss.inference.uncertainty.intervals import over_draws
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.inference.uncertainty.windows import claims_stood_for
+from bayesloss.measures.registry import Measure
+
+# Of a standard error, for the slopes of the delta method.
+_NUDGE = 1e-3
+
+
+class PortfolioDraws(Draws):
+    """Each draw is a tabulated law of a loss above the smallest deductible."""
+
+    def __init__(self, source: Uncertainty) -> None:
+        fitted, fit = source.fitted, fit_behind(source)
+        if fitted.design is None:
+            raise InputError(
+                "portfolio() needs a formula: without one, every row has the same law."
+            )
+        claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
+        weight = np.bincount(cell, claims.weight * claims_stood_for(source))
+        terms = (source.points(DRAWS), fitted.floor(), bool(fitted.design.pools))
+        mixture = RowMixture.of(fitted.model, classes.rows, weight, *terms)
+
+        def tabulated(phis: np.ndarray) -> np.ndarray:
+            return mixture.thetas(mixture.curves(phis))
+
+        if isinstance(source, Draws):
+            thetas = tabulated(source.thinned(DRAWS))
+        else:
+            assert fit is not None
+            thetas = mixture.thetas(_linear_curves(mixture, fit))
+        whole = Fitted(
+            Tabulated.with_knots(), fitted.observations, fitted.family, is_portfolio=True
+        )
+        super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
+        self.kind, self.check, self._rivals = source.kind, source.check, None
+        if fit and (count := len(fit.rivals.equals)):
+            self._rivals = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
+
+    def open_ends(
+        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
+    ) -> OpenEnds | None:
+        if self._rivals is None:
+            return None
+        values = self.values(measure, arguments, self.fitted.risk_classes())
+        own, thetas = over_draws(values[:, None], TRIED_OUTSIDE), self._rivals.phis[:, None, None]
+        found = batches.values(measure, self.fitted.model, thetas, *arguments)
+        at_edge = np.where(len(self._rivals.edge), found[:, -1], np.nan)
+        return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
+
+
+def _linear_curves(mixture: RowMixture, fit: DeltaMethod) -> np.ndarray:
+    """The curve is taken as linear in the coefficients, which are not followed along a ridge."""
+    variances, directions = np.linalg.eigh(fit.verdict.covariance)
+    nudges = _NUDGE * (directions * np.sqrt(np.abs(variances))).T
+    steps = (0 * nudges[:1], nudges, -nudges)
+    central, up, down = (mixture.curves(fit.centre + step) for step in steps)
+    with np.errstate(invalid="ignore"):
+        slopes = np.nan_to_num((up - down) / (2 * _NUDGE), nan=0.0, posinf=0.0, neginf=0.0)
+    return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
+
+
+def portfolio_of(uncertainty: Uncertainty) -> Uncertainty:
+    if not isinstance(uncertainty, Average) or not has_formula(uncertainty):
+        return PortfolioDraws(uncertainty)
+    return Average(uncertainty.each(of_any_claim), uncertainty.weights)
+
+
+def has_formula(uncertainty: Uncertainty) -> bool:
+    return any(member.fitted.design for _, member in uncertainty.members)
+
+
+def of_any_claim(uncertainty: Uncertainty) -> Uncertainty:
+    """Its portfolio, or without a formula itself."""
+    return portfolio_of(uncertainty) if has_formula(uncertainty) else uncertainty

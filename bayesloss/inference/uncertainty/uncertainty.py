@@ -1,0 +1,106 @@
+"""What every kind of uncertainty offers to tables, checks and plots."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.errors import InputError
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.uncertainty.fitted import Fitted, RiskClasses, Scope
+from bayesloss.inference.uncertainty.intervals import Intervals
+from bayesloss.inference.uncertainty.open_ends import OpenEnds
+from bayesloss.measures.registry import CUMULATIVE_HAZARD, Measure
+
+# A draw whose log share is further than this from the straight line has next to no such losses.
+_LARGEST_CORRECTION = 30.0
+
+
+class SeverityDraws(NamedTuple):
+    model: Model
+    # A Fit's, or else None.
+    estimate: np.ndarray | None
+    thetas: np.ndarray
+    # Where the draws are from a Fit's normal approximation: each to first order, less the estimate.
+    steps: np.ndarray | None = None
+
+    def log_corrections(self, amount: float, floor: float) -> np.ndarray:
+        """What makes the log share of losses over `amount` as normal as the delta method has it.
+
+        The share is among the losses over `floor`. The claims may pin it down far better than any
+        parameter, and then a step along a bent ridge moves it where the likelihood does not.
+        """
+        if self.steps is None or self.estimate is None or amount <= floor:
+            return np.zeros(len(self.thetas))
+        drawn = batches.values(CUMULATIVE_HAZARD, self.model, self.thetas, amount, floor)[0]
+        own, slopes = batches.with_slopes(
+            CUMULATIVE_HAZARD, self.model, self.estimate, amount, floor
+        )
+        with np.errstate(invalid="ignore"):
+            change = drawn - np.maximum(own[0] + self.steps @ slopes[0], 0)
+        return np.where(np.abs(change) < _LARGEST_CORRECTION, change, 0.0)
+
+
+class Uncertainty:
+    """It turns any measure of what was fitted into an estimate and an interval."""
+
+    fitted: Fitted
+    # "delta", "bootstrap" or "posterior".
+    kind: str
+    # Of the compression against the exact log-likelihood.
+    check = Check(np.nan, 0.0)
+
+    @property
+    def centre(self) -> np.ndarray | None:
+        """The point estimate of phi. A posterior has none."""
+        return None
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its figures must know."""
+        return []
+
+    @property
+    def members(self) -> list[tuple[float, "Uncertainty"]]:
+        """What it is the weighted average of."""
+        return [(1.0, self)]
+
+    def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
+        """From the figures of each of `members`."""
+        return parts[0]
+
+    def combined(self, ask: Callable[["Uncertainty"], Intervals], outside: float) -> Intervals:
+        """For figures that are no `Measure`, and which `ask` can give for one family."""
+        return self.averaged([ask(member) for _, member in self.members], outside)
+
+    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
+        raise NotImplementedError
+
+    def open_ends(
+        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
+    ) -> OpenEnds | None:
+        """The figures that the claims leave open, though the usual interval would not show it."""
+        return None
+
+    def points(self, most: int) -> np.ndarray:
+        """Rows of phi, over which a quantity's median is its estimate: a fit's one, or some draws.
+
+        No summary of the draws can stand for them, since it would lie off a curved ridge.
+        """
+        assert self.centre is not None
+        return self.centre[None]
+
+    def thetas(self, classes: RiskClasses) -> np.ndarray:
+        """Indexed by any draws, the risk class and the parameter."""
+        raise InputError("an average of families has no one law. Index it by a family first.")
+
+    def severity(self, at: Any = None) -> SeverityDraws:
+        """As draws of theta for one risk class."""
+        classes = self.fitted.risk_classes(at)
+        if len(classes.rows.values) != 1:
+            raise InputError("at must have one row: a frequency belongs to one class of risk.")
+        thetas = self.thetas(classes)
+        estimate = None if self.centre is None else classes.rows.theta(self.centre)[0]
+        return SeverityDraws(self.fitted.model, estimate, thetas.reshape(-1, thetas.shape[-1]))

@@ -1,0 +1,69 @@
+"""A loss given that it lies above one amount and, under right truncation, not above another."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
+
+# Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
+_VALUES, _DRAWS = 1_000_000, (25, 1000)
+# A loss at the very top of its window has this share above it, so that its residual is finite.
+_LEAST_SHARE = 1e-12
+
+
+def hazard_within(model: Model, thetas: np.ndarray, loss: Any, above: Any, below: Any) -> Any:
+    """Minus the log of the share of the window's probability that lies beyond `loss`."""
+    hazard = batches.values(CUMULATIVE_HAZARD, model, thetas, loss, above)[0]
+    if np.isinf(below).all():
+        return hazard
+    whole = batches.values(CUMULATIVE_HAZARD, model, thetas, below, above)[0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        left = np.expm1(np.minimum(hazard - whole, 0)) / np.expm1(-whole)
+    within = np.minimum(hazard, whole) - np.log(np.fmax(left, _LEAST_SHARE))
+    return np.where(np.isinf(whole) | (hazard == 0), hazard, within)
+
+
+def quantile_within(model: Model, thetas: np.ndarray, level: Any, above: Any, below: Any) -> Any:
+    if not np.isinf(below).all():
+        level = level * -np.expm1(
+            -batches.values(CUMULATIVE_HAZARD, model, thetas, below, above)[0]
+        )
+    return np.clip(batches.values(QUANTILE, model, thetas, level, above)[0], above, below)
+
+
+def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
+    """`hazard_within` for each claim: at an estimate, or its median over draws.
+
+    That of an average is the hazard of its members' mixture.
+    """
+    columns, found = np.broadcast_arrays(*ends), []
+    for _, member in uncertainty.members:
+        fitted, parts = member.fitted, []
+        phis = member.points(int(np.clip(_VALUES // fitted.observations.tally.count, *_DRAWS)))
+        rows, size = fitted.rows_of_claims(np.arange(len(columns[0]))), _VALUES // len(phis)
+        for some in (slice(first, first + size) for first in range(0, len(columns[0]), size)):
+            thetas = (rows.at(some) if fitted.design else rows).theta(phis)
+            each = hazard_within(fitted.model, thetas, *(column[some] for column in columns))
+            parts.append(np.median(each, axis=0))
+        found.append(np.concatenate(parts))
+    if len(found) > 1:
+        weights = np.array([[weight] for weight, _ in uncertainty.members])
+        found = [np.where(np.any(found, axis=0), -logsumexp(-np.array(found), 0, weights), 0.0)]
+    return np.maximum(found[0], 0)
+
+
+def claims_stood_for(uncertainty: Uncertainty) -> np.ndarray:
+    """For each claim on record, how many there were above the smallest deductible, seen or not."""
+    claims = uncertainty.fitted.observations.in_memory("allowing for unseen claims")
+    floor, count = uncertainty.fitted.floor(), np.ones(len(claims))
+    if (claims.deductible > floor).any():
+        count *= np.exp(claim_hazards(uncertainty, claims.deductible, floor, np.inf))
+    if (is_cut := np.isfinite(claims.seen_below)).any():
+        reach = claim_hazards(uncertainty, claims.seen_below, claims.deductible, np.inf)
+        count[is_cut] /= -np.expm1(-reach[is_cut])
+    return count

@@ -1,0 +1,118 @@
+"""A frequency from counts and exposure, allowing for the claims that deductibles hid."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
+from bayesloss.distributions.base import LossDistribution
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.formatting import plainly
+from bayesloss.inference import claim_counts
+from bayesloss.inference.options import single
+from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
+from bayesloss.labels import aligned
+from bayesloss.measures.arguments import amounts
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
+from bayesloss.results.frequency import Frequency, central_log_shares, log_shares_over
+from bayesloss.results.result import SingleResult, uncertainty_of
+
+_FAMILIES = ("poisson", "negative_binomial")
+
+
+def fit_frequency(
+    counts: ArrayLike,
+    exposure: ArrayLike = 1,
+    family: str = "poisson",
+    *,
+    deductible: ArrayLike = 0,
+    severity: Any = None,
+    above: float = 0.0,
+) -> Frequency:
+    """Fit a "poisson" or "negative_binomial" rate per unit of exposure to one count per period.
+
+    Where only claims over a `deductible` were counted, `severity` (a distribution, a Fit or a
+    Posterior) gives the share that was seen. The rate is then of all the losses over `above`.
+    Series with the labels of `counts` in another order are matched to it by label.
+    """
+    if family not in _FAMILIES:
+        raise unknown_name("frequency family", family, _FAMILIES)
+    given = {"counts": counts, "exposure": exposure, "deductible": deductible}
+    counts, exposure, deductible = aligned(given).values()
+    seen = np.atleast_1d(as_floats("counts", counts))
+    refuse(
+        ~finite_and_not_negative(seen) | (seen != np.floor(seen)),
+        lambda row: f"counts has {seen[row]:.12g}, but a count is a whole number from 0 up.",
+    )
+    if not seen.any():
+        raise InputError("counts has no claims, so there is no rate to estimate.")
+    exposed, borne = (
+        _per_period(*pair, len(seen))
+        for pair in (("exposure", exposure), ("deductible", deductible))
+    )
+    refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
+    seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
+    if family != "poisson" and len(seen) < 2:
+        raise InputError("a negative binomial needs counts for two periods or more.")
+    above = single("above", amounts("above", above, finite=True))
+    if severity is None:
+        if borne.any() or above:
+            raise InputError(
+                "deductible and above need severity=, to tell the share of losses seen."
+            )
+        return Frequency(family, claim_counts.Periods.of(seen, exposed))
+
+    law, draws = _severity_laws(severity, min(above, borne.min()))
+    points, place = np.unique(borne, return_inverse=True)
+    # Deductibles go a few hundred at a time, since there may be one for every policy.
+    blocks = [slice(first, first + 256) for first in range(0, len(points), 256)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        log_shares = np.concatenate([central_log_shares(law, points[b], above) for b in blocks])
+        effective = exposed * np.exp(log_shares[place])
+    if not ((effective > 0) & (effective < np.inf)).all():
+        raise InputError("under severity, no loss exceeds the deductible, or none exceeds above.")
+    corrections = None
+    if draws is not None:
+        totals = np.bincount(place, exposed)
+        parts = [
+            logsumexp(np.asarray(log_shares_over(draws, points[b], above)), 0, totals[b, None])
+            for b in blocks
+        ]
+        corrections = np.log(effective.sum()) - logsumexp(parts, 0)
+    if is_open := draws is not None and _is_undetermined(severity, np.append(points, above)):
+        warn_of_open_ends(f"the rate of the losses above {plainly(above)}")
+    periods = claim_counts.Periods.of(seen, effective)
+    return Frequency(family, periods, above, law, corrections, is_open)
+
+
+def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
+    floats = as_floats(name, values)
+    if floats.ndim and len(floats) != periods:
+        raise InputError(f"{name} has {len(floats):,} values, but there are {periods:,} counts.")
+    return not_negative(name, values, periods)
+
+
+def _is_undetermined(severity: SingleResult, amounts: np.ndarray) -> bool:
+    low, high = amounts.min(keepdims=True), amounts.max(keepdims=True)
+    question = CUMULATIVE_HAZARD, (high, low), Scope(low.item())
+    return bool(low < high) and uncertainty_of(severity).open_ends(*question) is not None
+
+
+def _severity_laws(
+    severity: Any, lowest: float
+) -> tuple[LossDistribution, LossDistribution | None]:
+    """The law of the estimate, or a posterior's draws; and any draws that give the interval."""
+    if isinstance(severity, LossDistribution) and not severity.batch_shape:
+        return severity, None
+    if not isinstance(severity, SingleResult):
+        raise InputError("severity must be a Fit, a Posterior or a single bayesloss distribution.")
+    if severity.formula:
+        raise InputError("severity has a formula. Pass the distribution of one class of risk.")
+    uncertainty = uncertainty_of(severity)
+    uncertainty.fitted.require_body("the correction for unseen claims", lowest)
+    model, centre, thetas, _ = uncertainty.severity()
+    draws = model.build(model.values(thetas.T))
+    return draws if centre is None else model.build(model.values(centre)), draws

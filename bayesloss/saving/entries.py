@@ -1,0 +1,154 @@
+"""One fit, posterior or bootstrap as a saved entry. The keys here are the format: keep them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesloss.data.observations import Observations
+from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.errors import InputError
+from bayesloss.inference.bayes.convergence import Convergence
+from bayesloss.inference.bayes.nuts import Run
+from bayesloss.inference.bayes.semiparametric.posterior import Sampled
+from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.model.design import Covariates
+from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
+from bayesloss.inference.model.tabulated import theta_of
+from bayesloss.inference.objective.exact_check import Check
+from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.status import Verdict
+from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.fitted import Fitted
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws, SemiparametricDraws
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.saving import laws
+
+Entry = dict[str, Any]
+# The keys of a record's fields, in their order.
+_CHECK = ("loglik", "error")
+_CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
+_VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
+
+
+def _keyed(keys: tuple[str, ...], record: Any) -> Entry:
+    return dict(zip(keys, record, strict=True))
+
+
+def encoded(result: Uncertainty) -> Entry:
+    if isinstance(result, BootstrapDraws):
+        counts = {"failed": result.failed, "boundary": result.boundary}
+        refits = {"draws": result.phis, "scheme": result.scheme, "seed": result.seed}
+        return encoded(result.fit) | {"refits": refits | counts}
+    if isinstance(result, DeltaMethod):
+        return (
+            _of_family(result)
+            | _keyed(_VERDICT, result.verdict)
+            | {
+                "method": result.method,
+                "estimate": result.estimate.theta,
+                "loglik": result.estimate.loglik,
+                "stage": result.estimate.stage,
+                "fixed": result.asked_fixed if result.fitted.objective else None,
+                "held": result.fitted.held,
+                "from_claims": result.from_claims,
+                "free": result.free_count,
+            }
+        )
+    if not isinstance(result, PosteriorDraws):
+        raise InputError("a portfolio is not saved. Save the result that it came from.")
+    run = result.run
+    entry = {"statistics": run.statistics, "seed": result.seed, "priors": result.priors}
+    entry["convergence"] = _keyed(_CONVERGENCE, run.convergence)
+    if isinstance(result, SemiparametricDraws):
+        sampled, law = result.sampled, result.fitted.model.values(np.moveaxis(run.theta, -1, 0))
+        entry |= {"law": SEMIPARAMETRIC} | _keyed(("knots", "hazards", "index"), law)
+        return entry | {
+            "indices": sampled.indices,
+            "prior_band": sampled.prior_band,
+            "gap": sampled.gap,
+        }
+    entry |= {"draws": run.theta, "collapse": run.collapse}
+    return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
+
+
+def _of_family(result: Uncertainty) -> Entry:
+    fitted = result.fitted
+    return {
+        "law": laws.encoded(fitted.model),
+        "formula": fitted.formula,
+        "first_rules": bool(fitted.design and fitted.design.covariates.first_rules),
+        "names": fitted.shown.names,
+        "check": _keyed(_CHECK, result.check),
+    }
+
+
+class Decoder:
+    """For the entries of one set of claims. Every parameter is found by its name."""
+
+    def __init__(self, observations: Observations, families: Sequence[type]) -> None:
+        self._observations, self._families = observations, families
+        self._covariates: dict[str, Covariates | None] = {}
+
+    def _fitted(self, entry: Entry, for_mle: bool) -> tuple[Fitted, list[int]]:
+        """With the place in the file of each of the result's parameters."""
+        model, formula = Model.of(laws.decoded(entry["law"], self._families)), entry["formula"]
+        if str(formula) not in self._covariates:
+            first_rules = entry.get("first_rules", True)
+            self._covariates[str(formula)] = Covariates.of(formula, self._observations, first_rules)
+        covariates, fixed = self._covariates[str(formula)], entry["fixed"] if for_mle else {}
+        fitted = Fitted(model, self._observations, model.key)
+        if fixed is not None:  # or else the family was refused
+            fitted = Fitted.of(Objective.of(model, self._observations, covariates, fixed, for_mle))
+        if sorted(fitted.shown.names) != sorted(entry["names"]):
+            raise ValueError("its parameters are not those of its family and formula")
+        return fitted, [entry["names"].index(name) for name in fitted.shown.names]
+
+    def fit(self, entry: Entry) -> DeltaMethod:
+        fitted, order = self._fitted(entry, for_mle=True)
+        status, message, covariance, runaway, limit = (entry[key] for key in _VERDICT)
+        verdict = Verdict(status, message, covariance[np.ix_(order, order)], tuple(runaway), limit)
+        check = Check(*(entry["check"][key] for key in _CHECK))
+        estimate = Estimate(
+            entry["estimate"][order], verdict, entry["loglik"], entry["stage"], check
+        )
+        counts, fitted = (
+            (entry["free"], tuple(entry["from_claims"])),
+            replace(fitted, held=entry["held"]),
+        )
+        return DeltaMethod(fitted, estimate, *counts, entry["method"], entry["fixed"])
+
+    def bootstrap(self, entry: Entry) -> BootstrapDraws:
+        fit, refits = self.fit(entry), entry["refits"]
+        phis = refits["draws"][:, list(map(entry["names"].index, fit.fitted.shown.names))]
+        rest = (refits[key] for key in ("scheme", "seed", "failed", "boundary"))
+        return BootstrapDraws(fit, phis, *rest)
+
+    def posterior(self, entry: Entry) -> PosteriorDraws:
+        statistics, figures = (
+            entry["statistics"],
+            [entry["convergence"][key] for key in _CONVERGENCE],
+        )
+        if entry["law"] == SEMIPARAMETRIC:
+            law = Semiparametric(
+                entry["knots"], entry["hazards"], entry["index"]
+            )  # which checks them
+            theta, rest = (
+                theta_of(law.knots, law.hazards, law.index),
+                (entry["prior_band"], entry["gap"]),
+            )
+            sampled = Sampled(theta, entry["indices"], statistics, Convergence(*figures), *rest)
+            return SemiparametricDraws(self._observations, sampled, entry["seed"], entry["priors"])
+        fitted, order = self._fitted(entry, for_mle=False)
+        run = Run(
+            entry["draws"][:, :, order],
+            statistics,
+            Convergence(*(each[order] if np.ndim(each) else each for each in figures)),
+            entry.get("cut_short", False),
+            entry.get("runs", 1),
+            Check(*(entry["check"][key] for key in _CHECK)),
+            entry["collapse"],
+        )
+        return PosteriorDraws(fitted, run, entry["seed"], entry["priors"])

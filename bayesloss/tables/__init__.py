@@ -1,0 +1,1 @@
+"""Labelled tables of figures, from any kind of uncertainty."""

@@ -1,0 +1,120 @@
+"""The table of a year's total, with the uncertainty of the severity and the frequency."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bayesloss.boundary.caller import warn
+from bayesloss.data.spelling.layers import HIGHEST_ANNUAL_LEVEL
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
+from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.options import checked_levels, single
+from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.intervals import (
+    DRAWS,
+    IS_OPEN,
+    Intervals,
+    over_draws,
+    spread,
+    summarised,
+)
+from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.measures.annual import aggregate_terms
+from bayesloss.measures.arguments import amounts, limits
+from bayesloss.measures.registry import LAYER_COST
+
+# From a floor and a number of draws, to the count of losses above it: estimated, and drawn.
+CountDraws = Callable[[float, int], tuple[Counts, Counts]]
+NO_TERMS = (0.0, np.inf)
+
+
+class Cover(NamedTuple):
+    attachment: float
+    limit: float
+    # The aggregate deductible and limit.
+    terms: tuple[float, float]
+
+    @staticmethod
+    def of(attachment: Any, limit: Any, *aggregate: Any) -> "Cover":
+        """`aggregate` is the deductible, the limit and the reinstatements."""
+        attachment = single("attachment", amounts("attachment", attachment, finite=True))
+        limit = single("limit", limits("limit", limit))
+        deductible, cap = aggregate_terms(aggregate[0], aggregate[1], aggregate[2], limit)
+        terms = single("aggregate_deductible", deductible), single("aggregate_limit", cap)
+        return Cover(attachment, limit, terms)
+
+
+def _of_family(
+    family: Uncertainty, scope: Scope, counts_at: CountDraws, levels: np.ndarray, cover: Cover
+) -> tuple[Intervals, float]:
+    """The mean, each VaR and each TVaR; and their relative error on the grid."""
+    (attachment, limit, terms), (floor, outside, at) = cover, scope
+    model, estimate, thetas, steps = severity = family.severity(at)
+    central, drawn = counts_at(floor, len(thetas))
+    counts = drawn._replace(rate=drawn.rate * np.exp(severity.log_corrections(attachment, floor)))
+    if estimate is not None:  # it goes last, in the same batch as the draws
+        if counts.contagion is not None:
+            central = central._replace(contagion=central.excess)
+        counts = jax.tree.map(
+            lambda each, own: np.append(np.broadcast_to(each, len(thetas)), own), counts, central
+        )
+        thetas = np.vstack([thetas, estimate])
+    layer = (attachment, limit, floor)
+    values, errors = annual_batches.of_draws(model, thetas, counts, levels, layer, terms)
+    found = summarised(values[:, : len(severity.thetas)], outside)
+    # A few rough draws, far out in the parameters, move no quantile over the draws.
+    error = np.quantile(errors, 1 - outside / 2, method="higher")
+    if estimate is None:
+        return found, float(error)
+    cost = family.intervals(LAYER_COST, (np.array([attachment]), np.array([limit]), floor), scope)
+    is_open = cost.pop(IS_OPEN, None) is not None
+    found = {name: found[name] for name in cost} | {"estimate": values[:, -1]}
+    if is_open:
+        warn_of_open_ends("these annual figures")
+        found["lower"][:], found["upper"][:] = 0.0, terms[1]
+    if (is_open or steps is not None) and terms == NO_TERMS:
+        found["lower"][0], found["upper"][0] = _interval_of_mean(cost, drawn, limit, outside)
+    return found, float(max(error, errors[-1]))
+
+
+def annual_table(
+    uncertainty: Uncertainty, scope: Scope, counts_at: CountDraws, levels: Any, cover: Cover
+) -> pd.DataFrame:
+    fitted, levels = uncertainty.fitted, checked_levels(levels, None)
+    if levels.max() > HIGHEST_ANNUAL_LEVEL:
+        raise InputError(
+            f"levels must be at most {HIGHEST_ANNUAL_LEVEL}. Beyond, use bl.annual_loss."
+        )
+    fitted.require_body("the layer", cover.attachment)
+    each = [
+        _of_family(family, scope, counts_at, levels, cover) for _, family in uncertainty.members
+    ]
+    found = uncertainty.averaged([part for part, _ in each], scope.outside)
+    found.pop(DRAWS, None)
+    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
+    table = table.assign(level=np.r_[np.nan, levels, levels], **found)
+    table.attrs["error"] = error = float(np.max([error for _, error in each]))
+    counted = f"the losses that exceed {plainly(scope.floor)}" if scope.floor else "all losses"
+    note = fitted.risk_classes(scope.at).note
+    table.attrs["note"] = f"For a year's total, where the frequency counts {counted}.{note}"
+    if not error <= annual_batches.TOLERANCE:
+        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
+    return table
+
+
+def _interval_of_mean(cost: Intervals, counts: Counts, limit: float, outside: float) -> np.ndarray:
+    """The mean total is the mean count times the layer's cost, whose interval is known."""
+    cost = {name: np.clip(values, 0, limit) for name, values in cost.items()}
+    expected = np.asarray(counts.rate * counts.active, float)
+    if not expected.any():
+        return np.zeros(2)
+    if not expected.ndim:
+        return expected * np.array([cost["lower"].item(), cost["upper"].item()])
+    totals = over_draws(expected * spread(cost, outside, len(expected)).ravel(), outside)
+    return np.array([totals["lower"], totals["upper"]])

@@ -1,0 +1,183 @@
+"""What covariates do: their marginal effects, averaged over the claims."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpyro.distributions import constraints
+from scipy.special import ndtr, ndtri
+
+from bayesloss.data.formulas.expressions import label
+from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.design import Design, Rows
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.uncertainty.average import Average
+from bayesloss.inference.uncertainty.bootstrap import fit_behind
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.draws import Draws
+from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.intervals import DRAWS, Intervals, over_draws
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, refuted, warn_of_open_ends
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.measures.registry import MEAN, QUANTILE
+from bayesloss.tables.risk import levels_it_speaks_for
+
+# The step of a difference quotient, as a share of the covariate's size.
+_STEP = 1e-5
+# Draws times cells, for a parameter and for a measure; but never fewer draws than the last.
+_MOST_PARAMETERS, _MOST_MEASURES, _FEWEST_DRAWS = 20_000_000, 300_000, 200
+_VALUES_AT_ONCE = 1_000_000
+_INFINITE = "the mean is infinite for some claims. Ask for a quantile, such as on=0.5."
+
+
+def _figure(model: Model, on: Any, thetas: np.ndarray, floor: float, with_slopes: bool) -> Any:
+    """At each theta, and if asked its gradient there."""
+    if on not in model.names:
+        asked = (
+            (MEAN, model, thetas, floor) if on == "mean" else (QUANTILE, model, thetas, on, floor)
+        )
+        return (
+            [part[0] for part in batches.with_slopes(*asked)]
+            if with_slopes
+            else batches.values(*asked)[0]
+        )
+    index = model.index(on)
+    values = np.asarray(model.values(np.moveaxis(thetas, -1, 0))[index])
+    if not with_slopes:
+        return values
+    is_logged = model.constraints[index] is constraints.positive
+    stretch = values if is_logged else np.exp(model.log_jacobian(index, thetas[..., index]))
+    return values, stretch[..., None] * np.eye(len(model.names))[index]
+
+
+def _contrasts(design: Design, mean: Callable[[Rows, np.ndarray], np.ndarray]) -> dict[str, Any]:
+    """By covariate or level, its effect on `mean`, which takes rows and their weights."""
+    covariates = design.covariates
+    cells, share = covariates.cells, covariates.weight / covariates.weight.sum()
+    references = {k: v for f in covariates.formulas.values() for k, v in f.references.items()}
+
+    def average(name: Any, values: Any, weight: np.ndarray = share) -> np.ndarray:
+        frame = cells.copy()
+        frame[name] = values
+        return mean(design.rows(frame), weight)
+
+    pooled = {pool.column for pool in design.pools}
+    effects: dict[str, np.ndarray] = {}
+    for name, column in cells.items():
+        if name in references or name in pooled or column.dtype.kind not in "iufM":
+            levels = {label(value): value for value in sorted(column.unique())}
+            base = levels.pop(references.get(str(name), ""), None)
+            at_base = average(name, levels.pop(next(iter(levels))) if base is None else base)
+            effects |= {f"{name}[{text}]": average(name, v) - at_base for text, v in levels.items()}
+            continue
+        is_date = column.dtype.kind == "M"
+        step = pd.Timedelta(days=1) if is_date else _STEP * (column.abs() + 1e-3 * column.std())
+        # Held inside the observed range, beyond which a spline or a log may not exist.
+        high, low = ((column + sign * step).clip(column.min(), column.max()) for sign in (1, -1))
+        unit: Any = pd.Timedelta(days=365.25) if is_date else 1
+        width = ((high - low) / unit).to_numpy(float)
+        effects[str(name)] = average(name, high, share / width) - average(name, low, share / width)
+    return effects
+
+
+def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) -> Any:
+    phis = np.vstack([fit.centre, fit.rivals.equals])
+
+    def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
+        """At the estimate and its rivals, and then the gradient."""
+        values, slopes = _figure(design.model, on, rows.theta(phis), scope.floor, True)
+        if np.isinf(values[0]).any():
+            raise InputError(_INFINITE)
+        return np.append(values @ weight, weight @ ((slopes[0] @ rows.owners.T) * rows.values))
+
+    effects = _contrasts(design, mean)
+    (estimate, *rivals), slopes = np.vsplit(np.transpose(list(effects.values())), [len(phis)])
+    error = np.sqrt(np.abs(np.sum((fit.verdict.covariance @ slopes) * slopes, axis=0)))
+    reach = -ndtri(TRIED_OUTSIDE) * error
+    tried = {"lower": estimate - reach, "upper": estimate + reach}
+    error = np.where(refuted(tried, np.reshape(rivals, (-1, len(error)))), np.inf, error)
+    reach = -ndtri(scope.outside) * error
+    found = {
+        "estimate": estimate,
+        "se": error,
+        "lower": estimate - reach,
+        "upper": estimate + reach,
+    }
+    return list(effects), found | {"sides": ndtr(np.array([estimate, -estimate]) / error)}
+
+
+def _over_draws(draws: Uncertainty, design: Design, on: Any, scope: Scope) -> Any:
+    assert isinstance(draws, Draws)
+    cells, budget = (
+        len(design.offset),
+        _MOST_PARAMETERS if on in design.model.names else _MOST_MEASURES,
+    )
+    phis = draws.thinned(max(budget // cells, _FEWEST_DRAWS))
+
+    def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
+        portions = np.array_split(phis, min(-(-len(phis) * cells // _VALUES_AT_ONCE), len(phis)))
+        parts = (
+            _figure(design.model, on, rows.theta(some), scope.floor, False) for some in portions
+        )
+        return np.concatenate([part @ weight for part in parts])
+
+    with np.errstate(invalid="ignore"):
+        effects = _contrasts(design, mean)
+    values = np.array(list(effects.values()))
+    # Where a mean is infinite, the effect on it could be anything.
+    is_lost = ~np.isfinite(values)
+    if is_lost.mean(axis=1).max() > scope.outside:
+        raise InputError(_INFINITE)
+    values = np.where(is_lost, np.inf * (-1) ** is_lost.cumsum(axis=1), values)
+    error = np.where(is_lost.any(axis=1), np.inf, np.where(is_lost, 0, values).std(axis=1, ddof=1))
+    sides = (np.sum([values >= 0, values <= 0], axis=-1) + 0.5) / (values.shape[1] + 1)
+    found = over_draws(values, scope.outside) | {"se": error, "sides": sides, DRAWS: values}
+    return list(effects), found
+
+
+def _of_family(family: Uncertainty, on: Any, scope: Scope) -> tuple[list[str], Intervals]:
+    """The effects' names, and their figures. `sides` has the chances of their two signs."""
+    fitted, fit = family.fitted, fit_behind(family)
+    if (design := fitted.design) is None:
+        raise InputError("marginal effects need a formula.")
+    texts = design.covariates.texts
+    if on is None and len(texts) > 1:
+        raise InputError(f"say which parameter with on=, from: {', '.join(texts)}.")
+    on = next(iter(texts)) if on is None else on
+    if not isinstance(on, str):
+        on = float(levels_it_speaks_for(fitted, float(on), scope.floor)[0])
+    elif on not in (*fitted.model.names, "mean"):
+        raise unknown_name("on", on, [*texts, "mean"])
+    elif on == "mean":
+        fitted.require_body("the mean", scope.floor)
+    if fit is None:
+        return _over_draws(family, design, on, scope)
+    names, found = _by_delta_method(fit, design, on, scope)
+    if fit is family:
+        return names, found
+    # A bootstrap keeps the fit's estimates, and what its ridge leaves open.
+    drawn, is_open = _over_draws(family, design, on, scope)[1], np.isinf(found["se"])
+    merged = {name: np.where(is_open, found[name], drawn[name]) for name in found}
+    return names, merged | {"estimate": found["estimate"]}
+
+
+def effects_table(uncertainty: Uncertainty, scope: Scope, on: Any) -> pd.DataFrame:
+    names, parts = zip(
+        *(_of_family(each, on, scope) for _, each in uncertainty.members), strict=True
+    )
+    if any(own != names[0] for own in names):
+        raise InputError("these results have different covariates. Ask each for its effects.")
+    found = uncertainty.averaged(list(parts), scope.outside)
+    if isinstance(uncertainty, Average):
+        squares = [part["se"] ** 2 + (part["estimate"] - found["estimate"]) ** 2 for part in parts]
+        found["se"] = np.sqrt(uncertainty.mean(squares))
+        found["sides"] = uncertainty.mean([part["sides"] for part in parts])
+    columns = {name: found[name] for name in ("estimate", "se", "lower", "upper")}
+    table = pd.DataFrame(columns, pd.Index(names[0], name="covariate"))
+    is_open = np.isinf(table["upper"] - table["lower"])
+    table["p_value"] = np.where(is_open, np.nan, np.minimum(2 * found["sides"].min(axis=0), 1))
+    if is_open.any():
+        warn_of_open_ends(f"the effect of {', '.join(table.index[is_open])}")
+    return table

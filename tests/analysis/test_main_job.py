@@ -1,0 +1,105 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import bayesloss as bl
+from bayesloss.analysis import main_job
+from bayesloss.inference.bayes import sampler
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.results import catalogue
+from tests.support import burr_losses, real_claims, weibull_claims
+
+
+@pytest.fixture
+def only_weibull(monkeypatch):
+    """The default ranking, cut to a family whose programs other tests compile."""
+    monkeypatch.setattr(catalogue, "FAMILIES", ["weibull"])
+
+
+@cache
+def asked_for_weibull():
+    with pytest.warns(bl.BayeslossWarning) as caught:
+        result = bl.analyse(burr_losses(3000), ["weibull"], tail="off", bayes=False)
+    return result, [str(each.message) for each in caught]
+
+
+def test_the_default_answer_is_semiparametric_and_is_saved_with_the_rest(only_weibull, tmp_path):
+    result = bl.analyse(weibull_claims(), seed=4)
+    assert isinstance(result, bl.Comparison)
+    assert (result.answer.family, result.posterior.family) == ("semiparametric", "weibull")
+    table = bl.semiparametric(weibull_claims(), seed=4).risk()
+    result.save(tmp_path / "result")
+    for each in (result, bl.load(tmp_path / "result")):
+        assert_frame_equal(each.answer.risk(), table, check_exact=True)
+
+
+def test_without_bayes_no_chain_runs_and_the_answer_is_the_same(only_weibull, monkeypatch):
+    monkeypatch.setattr(sampler, "advance", lambda *_: pytest.fail("NUTS ran"))
+    result = bl.analyse(weibull_claims(), bayes=False)
+    assert result.posterior is None
+    assert_frame_equal(result.answer.risk(), bl.semiparametric(weibull_claims()).risk())
+
+
+def test_a_family_that_is_asked_for_answers_and_is_held_against_the_law(tmp_path):
+    result, said = asked_for_weibull()
+    assert result.answer is result.best
+    assert any(
+        "intervals exclude figures of weibull" in text and "TVaR 99%" in text for text in said
+    )
+    result.save(tmp_path / "result")
+    assert "10,000 xs 10,000 is" in bl.load(tmp_path / "result").report(layers=["10k xs 10k"])
+
+
+@pytest.mark.filterwarnings("error::bayesloss.BayeslossWarning")
+def test_the_true_family_draws_no_warning():
+    assert bl.analyse(weibull_claims(), "weibull", bayes=False).answer.family == "weibull"
+
+
+@pytest.mark.parametrize(
+    ("claims", "words"),
+    [(lambda: burr_losses(15), "needs 20 claims"), (lambda: real_claims("milk_yield"), "(0, 1)")],
+)
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_where_the_law_cannot_serve_the_best_family_does(only_weibull, claims, words):
+    result = bl.analyse(claims(), bayes=False)
+    assert result.answer is result.best
+    assert any("best family's" in note and words in note for note in result.notes)
+
+
+def test_a_spent_budget_stops_the_sampler_and_is_reported(only_weibull, monkeypatch, tmp_path):
+    monkeypatch.setattr(main_job, "_SIZES", main_job._SIZES._replace(budget=1500))
+    with pytest.warns(bl.BayeslossWarning, match="spent its budget"):
+        result = bl.analyse(weibull_claims())
+    statistics = result.posterior.to_arviz().sample_stats
+    assert 8 <= statistics["n_steps"].shape[1] < 1000
+    assert statistics["n_steps"].sum("draw").max() < 1500
+    assert result.answer.warnings == []
+    result.save(tmp_path / "result")
+    assert "spent its budget" in bl.load(tmp_path / "result").posterior.warnings[0]
+
+
+def test_a_family_that_cannot_be_sampled_does_not_lose_the_answer(only_weibull, monkeypatch):
+    def broken(*_):
+        raise FloatingPointError("no gradient")
+
+    monkeypatch.setattr(sampler, "advance", broken)
+    with pytest.warns(bl.BayeslossWarning, match="weibull could not be sampled: no gradient"):
+        result = bl.analyse(weibull_claims())
+    assert np.isfinite(result.answer.risk()["estimate"][0])
+    with pytest.raises(FloatingPointError):
+        bl.analyse(weibull_claims(), "weibull")
+
+
+def test_the_answer_is_reported_when_no_family_fits(only_weibull, monkeypatch):
+    monkeypatch.setattr(DeltaMethod, "is_usable", False)
+    with pytest.warns(bl.BayeslossWarning, match="no family has a usable fit"):
+        page = bl.analyse(weibull_claims()).report(layers=["2k xs 1k"])
+    assert "The layer 2,000 xs 1,000 costs" in page
+
+
+@pytest.mark.parametrize("tail", ["yes", 0, 1.5])
+def test_a_bad_tail_is_refused(tail):
+    with pytest.raises(bl.InputError, match="tail must be"):
+        bl.analyse(weibull_claims(), tail=tail)

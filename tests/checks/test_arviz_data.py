@@ -1,0 +1,42 @@
+"""What ArviZ is given can be written to netCDF."""
+
+import numpy as np
+import pytest
+import xarray
+from bayesloss.checks.arviz_data import _container, _with_storable_names
+
+import bayesloss as bl
+from tests.support import weibull_claims
+
+
+def through_netcdf(data, folder):
+    data.to_netcdf(folder / "draws.nc")
+    return xarray.load_dataset(folder / "draws.nc", group="posterior")
+
+
+def test_awkward_names_are_written_without_collisions_and_the_rest_are_kept(tmp_path):
+    names = {
+        "scale:use[car/van]": "scale:use[car_van]_2",
+        "scale:use[car_van]": "scale:use[car_van]",
+        "scale:use[car\0van]": "scale:use[car_van]_3",
+        "scale:I(a / b)": "scale:I(a _ b)",
+        "scale:town[K\udcf6ln]": "scale:town[K_ln]",
+        "scale:town[Köln\t50% \\ ]": "scale:town[Köln\t50% \\ ]",
+        "draw": "draw_2",
+    }
+    draws = {name: np.full((2, 5), float(n)) for n, name in enumerate(names)}
+    read = through_netcdf(_container({"posterior": _with_storable_names(draws)}), tmp_path)
+    assert {name: read[name].mean() for name in read} == {
+        name: n for n, name in enumerate(names.values())
+    }
+
+
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_a_posterior_with_a_slash_in_a_level_is_written_to_netcdf(tmp_path):
+    losses = weibull_claims().loss[:90]
+    claims = bl.Claims(losses, covariates={"use": ["bus", "bus", "car/van"] * 30})
+    posterior = bl.sample(claims, "weibull", "use", draws=50, warmup=50, chains=2)
+    (slope,) = (name for name in posterior.draws if "car/van" in name)
+    read = through_netcdf(posterior.to_arviz(), tmp_path)
+    np.testing.assert_array_equal(read[slope.replace("/", "_")], posterior.draws[slope])
+    assert len(read) == len(posterior.draws)
