@@ -11,6 +11,7 @@ from scipy import integrate, special
 import bayesloss as bl
 from bayesloss.inference.evaluate import batches
 from bayesloss.measures import registry
+from bayesloss.results.result import uncertainty_of
 from benchmarks.timing import faster, timed
 
 LEVELS = np.array([0.9, 0.95, 0.99, 0.995])
@@ -38,10 +39,11 @@ def each_by_quad(rows: list[list[float]], module: Any) -> np.ndarray:
 def run() -> None:
     warnings.simplefilter("ignore", integrate.IntegrationWarning)
     posterior = bl.sample(bl.datasets.load("danish_fire"), "exponentiated_frechet_loss")
-    thetas = posterior._run.theta.reshape(-1, 4)
+    draws = uncertainty_of(posterior)
+    thetas = draws.thinned()
     own, ours = timed(
         lambda: batches.values(
-            registry.VAR_AND_TVAR, posterior._model, thetas, LEVELS[:, None], 0.0
+            registry.VAR_AND_TVAR, draws.fitted.model, thetas, LEVELS[:, None], 0.0
         )
     )
     careful = bl.risk.tail_value_at_risk(posterior.distribution, LEVELS[:, None, None])

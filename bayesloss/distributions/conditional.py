@@ -51,6 +51,7 @@ class Exceeding(Generator):
         powers = EndPowers(jnp.where(low > self.base._ends()[0], 1.0, base.start), base.end)
         return powers.with_inner(base.inner, base.inner_at, base.inner_at > low)
 
+
 class NotExceeding(Generator):
     """F = F0 / F0(below), up to `below`."""
 

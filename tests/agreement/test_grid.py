@@ -109,7 +109,10 @@ def test_every_question_is_answered_as_a_fit_answers_it_or_refused_by_name(
     if (residuals := answered(kind, "residuals", result.residuals)) is not None:
         assert_allclose(residuals, fit.residuals(), rtol=0.2, atol=0.05)
     if (tests := answered(kind, "goodness of fit", lambda: result.goodness_of_fit(19))) is not None:
-        tests, fits = tests[tests["family"] != "gamma"] if "family" in tests else tests, fit.goodness_of_fit(0)
+        tests, fits = (
+            tests[tests["family"] != "gamma"] if "family" in tests else tests,
+            fit.goodness_of_fit(0),
+        )
         assert_allclose(own_block(tests)["statistic"], fits["statistic"], rtol=0.35)
         assert tests["p_value"].between(0.05, 1).all()
     if (losses := answered(kind, "simulate", lambda: result.simulate(4000))) is not None:

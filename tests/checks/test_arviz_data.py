@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray
-from bayesloss.checks.arviz_data import _container, _with_storable_names
 
 import bayesloss as bl
+from bayesloss.checks.arviz_data import _container, _with_storable_names
 from tests.support import weibull_claims
 
 

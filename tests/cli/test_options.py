@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
+from bayesloss.analysis import findings
 from bayesloss.cli.arguments import parse
 from bayesloss.cli.main import main
 from bayesloss.cli.wording import with_flags
 from bayesloss.report import sheets
-from bayesloss.analysis import findings
 from bayesloss.tables import prices
 from tests.support import python
 

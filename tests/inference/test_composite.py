@@ -10,9 +10,10 @@ from scipy import optimize, stats
 from scipy.special import expit, logsumexp
 
 import bayesloss as bl
+from bayesloss.checks.residuals import tail_tests
 from bayesloss.data.tally import Points
 from bayesloss.inference.model.model import Model
-from bayesloss.tables.risk import tail_tests
+from bayesloss.results.result import uncertainty_of
 
 TWO_EXPONENTIALS = bl.MixedExponential([1, 1], [0.5, 0.5])
 SPLICE = bl.ParetoTail(bl.Exponential(1), 1, 1)
@@ -114,8 +115,9 @@ def test_a_piecewise_pareto_has_its_closed_form_on_the_first_compression():
     table = fit.summary()[3:]
     assert_allclose(table["estimate"], ended / exposure, rtol=1e-9)
     assert_allclose(table["se"], np.sqrt(ended) / exposure, rtol=1e-7)
-    assert fit._estimate.stage == 0
-    assert pickle.loads(pickle.dumps(fit._model)) == fit._model != Model.of(SPLICE)
+    assert uncertainty_of(fit).estimate.stage == 0
+    model = uncertainty_of(fit).fitted.model
+    assert pickle.loads(pickle.dumps(model)) == model != Model.of(SPLICE)
 
 
 def test_no_panel_straddles_a_kink():
@@ -142,7 +144,9 @@ def test_a_rate_of_one_is_a_total_loss_whether_or_not_it_is_marked_censored():
         assert fit.loglik == pytest.approx(-best.fun, abs=1e-7)
         assert_allclose(list(fit.params.values()), np.exp(best.x), rtol=1e-4)
     assert np.isfinite(fit.goodness_of_fit(0)["statistic"]).all()
-    tests = tail_tests(fit, np.array([0.5, 0.99]), np.array([np.median(rates), 1.0]), 0.0)
+    tests = tail_tests(
+        uncertainty_of(fit), np.array([0.5, 0.99]), np.array([np.median(rates), 1.0]), 0.0
+    )
     assert [np.isnan(test.p_value) for test in tests] == [False, True]
 
 

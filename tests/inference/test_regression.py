@@ -10,6 +10,7 @@ from scipy import stats
 import bayesloss as bl
 from bayesloss.data.samples import Samples
 from bayesloss.inference.objective.surface import Surface
+from bayesloss.results.result import uncertainty_of
 from tests.support import counting_compilations, real_claims
 
 PAPERS_FORMULA = {"shape": "vehicle_age + C(mc_class)"}
@@ -144,7 +145,9 @@ def test_cells_are_compressed_and_other_sizes_compile_nothing():
         exact = bl.fit(portfolio(60_000), "weibull", formula=FORMULA, exact=True)
     assert not seen
     assert fit.compression_error < 1e-6
-    searched, _ = Surface.of(fit._problem, fit._estimate.stage).terms
+    searched, _ = Surface.of(
+        uncertainty_of(fit).objective, uncertainty_of(fit).estimate.stage
+    ).terms
     assert len(searched.z) < 10_000
     assert_allclose(fit.summary().iloc[:, :4], exact.summary().iloc[:, :4], rtol=1e-6)
 
@@ -277,7 +280,7 @@ def test_a_study_of_a_regression_recovers_given_coefficients():
 def test_each_refit_of_a_batch_is_the_fit_of_its_sample():
     claims = portfolio()
     rows = np.random.default_rng(1).integers(len(claims), size=(35, 300))
-    refits = fitted()._estimator()(Samples.of(claims, rows), rows)
+    refits = uncertainty_of(fitted()).refitter(Samples.of(claims, rows), rows)
     assert (refits.status == "converged").all()
     for n in (0, 31, 34):
         own, frame = rows[n], claims.covariates.iloc[rows[n]].reset_index(drop=True)
@@ -289,7 +292,7 @@ def test_each_refit_of_a_batch_is_the_fit_of_its_sample():
 
 def test_a_batch_and_the_host_agree_on_ridges_and_collapses(monkeypatch):
     rows = np.random.default_rng(2).integers(len(portfolio()), size=(12, 14))
-    refit = partial(fitted()._estimator(), Samples.of(portfolio(), rows), rows)
+    refit = partial(uncertainty_of(fitted()).refitter, Samples.of(portfolio(), rows), rows)
     batched = refit()
     monkeypatch.setattr("bayesloss.inference.mle.cell_batches._VALUES_IN_A_BATCH", 0)
     on_host = refit()

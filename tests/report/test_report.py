@@ -81,7 +81,9 @@ def test_a_pooled_classs_figure_has_no_figure_of_the_whole_portfolio_beside_it()
     from bayesloss.results.result import uncertainty_of
 
     pooled = bl.load(ROOT / "tests/release/cd56443/pooled-posterior.bayesloss")
-    ranking = bl.compare(uncertainty_of(pooled).fitted.observations.claims, ["weibull", "gamma"], formula="1")
+    ranking = bl.compare(
+        uncertainty_of(pooled).fitted.observations.claims, ["weibull", "gamma"], formula="1"
+    )
     ranking.posterior = pooled
     found = Findings.of(ranking)
     assert "families_lower" not in found.tables["risk"]

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesloss as bl
-from bayesloss.data.spelling.layers import Layer
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.inference.evaluate import annual_batches
 from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps

@@ -21,7 +21,11 @@ def sampled():
 @pytest.mark.parametrize("on", ["scale", 0.9, "mean"])
 def test_a_posteriors_effect_is_that_of_each_draw(on):
     draws = {name: values.ravel() for name, values in sampled().draws.items()}
-    times = {"scale": 1, 0.9: np.log(10) ** (1 / draws["shape"]), "mean": gamma(1 + 1 / draws["shape"])}
+    times = {
+        "scale": 1,
+        0.9: np.log(10) ** (1 / draws["shape"]),
+        "mean": gamma(1 + 1 / draws["shape"]),
+    }
     effect = times[on] * np.exp(draws["scale:Intercept"]) * np.expm1(draws["scale:region[T.b]"])
     row = sampled().marginal_effects(on).loc["region[b]"]
     assert_allclose(row[ENDS], np.quantile(effect, [0.5, 0.025, 0.975]), rtol=1e-7)

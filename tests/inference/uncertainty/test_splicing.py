@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 import pytest
-from bayesloss.inference.uncertainty.splicing import spliced
-from bayesloss.inference.uncertainty.draws import Draws
-from bayesloss.inference.uncertainty.fitted import Fitted
-from bayesloss.inference.model.model import Model
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.observations import Observations
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.uncertainty.draws import Draws
+from bayesloss.inference.uncertainty.fitted import Fitted
+from bayesloss.inference.uncertainty.splicing import spliced
 from tests.support import quickly, real_claims
 
 
@@ -56,7 +56,9 @@ def test_a_fitted_body_starts_at_the_deductible():
     cdf, back = quickly(
         lambda law: (law.cdf(x), law.icdf(law.cdf(x))), spliced(result, bl.Weibull(2, 0.7))
     )
-    within = np.maximum(body.cdf(x) - body.cdf(1), 0) / (body.cdf(result.fitted.threshold) - body.cdf(1))
+    within = np.maximum(body.cdf(x) - body.cdf(1), 0) / (
+        body.cdf(result.fitted.threshold) - body.cdf(1)
+    )
     assert_allclose(cdf, (1 - share) * within, rtol=1e-10)
     assert_allclose(back, np.broadcast_to(np.maximum(x, 1), back.shape), rtol=1e-12)
 
