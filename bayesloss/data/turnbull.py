@@ -21,6 +21,7 @@ _ADRIFT = 0.1
 _NO_CLAIM = 1e-3
 # More places for censored claims than this would slow the search, and hardly move the curve.
 _MOST_ENDS = 64
+# About how many runs of amounts the search starts on.
 _RUNS = 2048
 # Variances are those of a law that is free in this many stretches, the shortest at the two ends.
 _STRETCHES = 128
@@ -151,6 +152,7 @@ class _Rows(NamedTuple):
         _, exact, censored, windows = self
         within, seen = censored.chances(mass), windows.chances(mass)
         claims = exact + mass * censored.covering(censored.weight / within, len(mass))
+        claims = np.maximum(claims, 1e-200)  # an end that no censored claim can reach has none
         exposed = windows.covering(windows.weight / seen, len(mass))
         value = exact @ np.log(mass) + censored.weight @ np.log(within)
         return claims, np.maximum(exposed, claims), value - windows.weight @ np.log(seen)
@@ -158,7 +160,7 @@ class _Rows(NamedTuple):
 
 def _start(rows: _Rows, unit: float) -> np.ndarray:
     """For many amounts, the maximum with runs of them taken as one, where cycles are cheap."""
-    spread = rows.censored.weight.sum() / max(np.sum(rows.exact == 0), 1)
+    spread = (rows.censored.weight.sum() + unit) / max(np.sum(rows.exact == 0), 1)
     mass, ends = np.where(rows.exact > 0, rows.exact, spread), np.flatnonzero(rows.exact == 0)
     size = len(mass)
     edges = np.unique(np.r_[np.arange(0, size, size // _RUNS + 1), ends, ends + 1, size])
@@ -185,9 +187,8 @@ def _maximum(rows: _Rows, unit: float) -> np.ndarray | None:
 
     point, before, longest = np.log(_start(rows, unit)), -np.inf, 4.0
     importance = np.maximum(rows.exact, _NO_CLAIM * unit)
-    for _ in range(
-        np.clip(_MOST_WORK // (len(point) + len(rows.windows.weight)), _FEWEST_CYCLES, _MOST_CYCLES)
-    ):
+    size = len(point) + len(rows.windows.weight)
+    for _ in range(np.clip(_MOST_WORK // size, _FEWEST_CYCLES, _MOST_CYCLES)):
         once, value = step(point)
         gain, before = value - before, value
         if gain < _SETTLED * unit + 1e-13 * abs(value):
@@ -197,23 +198,24 @@ def _maximum(rows: _Rows, unit: float) -> np.ndarray | None:
         ratio = np.sqrt(importance @ change**2 / max(importance @ bend**2, 1e-300))
         length = np.clip(ratio, 1, longest)
         leap, reached = step(point + 2 * length * change + length**2 * bend)
-        point, longest = (
-            (leap, max(longest, 4 * length)) if reached >= value else (twice, length / 2 + 0.5)
-        )
+        if reached >= value:
+            point, longest = leap, max(longest, 4 * length)
+        else:
+            point, longest = twice, (length + 1) / 2
     return masses(point) if gain < _ADRIFT * unit else None
 
 
 def _effective_counts(
-    rows: _Rows, mass: np.ndarray, claims: np.ndarray, start: int
+    rows: _Rows, mass: np.ndarray, claims: np.ndarray, kept: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Some indices, and how many complete claims would estimate the mass from there on as well.
 
-    The mass from `start` on is 1.
+    The mass of the `kept` amounts is 1.
     """
     reach = np.log(2 * len(mass))
     shares = expit(np.linspace(-reach, reach, _STRETCHES))
     cuts = np.cumsum(claims).searchsorted(shares * claims.sum())
-    edges = np.unique(np.r_[0, start, cuts, len(mass) - 1, len(mass)])
+    edges = np.unique(np.r_[0, kept[0], cuts, kept[-1], len(mass)])
     coarse = np.add.reduceat(mass, edges[:-1])
     information = rows.windows.coarse(edges).information(coarse)
     scale = 1 / np.sqrt(
@@ -222,7 +224,7 @@ def _effective_counts(
     information -= rows.censored.coarse(edges).information(coarse)
     values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
 
-    above = np.where(edges[:-1] >= start, coarse, 0.0)
+    above = np.where(edges[:-1] >= kept[0], coarse, 0.0)
     is_beyond = edges[:-1] >= edges[:-1, None]
     beyond = is_beyond @ above
     slopes = above * (is_beyond - beyond[:, None])
@@ -250,7 +252,7 @@ def most_likely_curve(
     beyond, exposed = np.cumsum(mass[kept][::-1])[::-1], exposed[kept] * share
     survival = np.append(beyond[1:], 0.0) / beyond[0]
 
-    edges, counts = _effective_counts(rows, mass, claims, start)
+    edges, counts = _effective_counts(rows, mass, claims, kept)
     is_inside = (edges > kept[0]) & (edges <= kept[-1])
     count = np.interp(kept + 1, edges[is_inside], counts[is_inside]) if len(kept) > 1 else exposed
     if tally.ceiling == np.inf:

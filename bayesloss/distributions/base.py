@@ -16,7 +16,7 @@ from bayesloss.distributions.checked_values import compiled_on_value, probabilit
 from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.integrals.entropy import entropy_of_order
 from bayesloss.distributions.mode import highest_density
-from bayesloss.distributions.parametric import checked_parameter
+from bayesloss.distributions.parametric import checked_parameter, signature_of
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import NIL
 from bayesloss.numerics.position import Link
@@ -27,6 +27,19 @@ class LossDistribution(AxisLaw):
 
     # Printed parameters that may be zero or negative.
     _real_in_paper: tuple[str, ...] = ()
+    # Our name for each printed parameter, in the paper's order. Where they differ by more than
+    # their names, a family writes `_from_paper` and `paper_params` instead.
+    _paper_names: dict[str, str] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if names := vars(cls).get("_paper_names"):
+
+            def renamed(cls: Any, **printed: Any) -> Any:
+                return cls(**{own: printed[name] for name, own in names.items()})
+
+            renamed.__signature__ = signature_of("cls", *names)  # type: ignore[attr-defined]
+            cls._from_paper = classmethod(renamed)  # type: ignore[assignment, method-assign]
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
@@ -144,7 +157,8 @@ class LossDistribution(AxisLaw):
     @property
     def paper_params(self) -> dict[str, Any]:
         """The arguments of `from_paper` that give this distribution."""
-        return {name: vars(self)[name] for name in self._fields()}
+        names = self._paper_names or {name: name for name in self._fields()}
+        return {name: vars(self)[own] for name, own in names.items()}
 
 
 def axis_of(law: LossDistribution) -> LogAxis:

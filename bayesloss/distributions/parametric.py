@@ -24,6 +24,14 @@ def positive(*names: str) -> dict[str, constraints.Constraint]:
     return dict.fromkeys(names, constraints.positive)
 
 
+def signature_of(*names: str, **keywords: Any) -> inspect.Signature:
+    kind = inspect.Parameter
+    return inspect.Signature(
+        [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in names]
+        + [kind(name, kind.KEYWORD_ONLY, default=value) for name, value in keywords.items()]
+    )
+
+
 def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any:
     """The value as floats. It must meet the constraint, if given, unless it is being traced."""
     array = as_numbers(f"{owner}: {name}", value)
@@ -62,11 +70,8 @@ class Parametric(Shielded, Distribution):
         def constructor(self: Parametric, *values: Any, **named: Any) -> None:
             Parametric.__init__(self, *values, **named)
 
-        kind = inspect.Parameter
-        constructor.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-            [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in ("self", *cls._fields())]
-            + [kind("validate_args", kind.KEYWORD_ONLY, default=None)]
-        )
+        signature = signature_of("self", *cls._fields(), validate_args=None)
+        constructor.__signature__ = signature  # type: ignore[attr-defined]
         cls.__init__ = constructor  # type: ignore[method-assign]
 
     def __init__(self, *values: Any, validate_args: bool | None = None, **named: Any) -> None:

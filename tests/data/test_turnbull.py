@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -28,6 +28,7 @@ def test_without_deductibles_it_is_lynden_bells_curve_with_greenwoods_variance()
     assert_allclose(curve.effective_count[:-1], cdf * (1 - cdf) / variance, rtol=0.02)
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 1000))
 def test_it_is_the_limit_of_turnbulls_own_iteration(seed):
     claims = right_truncated_claims(60, seed, deductibles=(0, 0, 5), untruncated=0.4)

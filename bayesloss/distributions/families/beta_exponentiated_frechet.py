@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.exponentiated_frechet import ExponentiatedFrechet
 from bayesloss.distributions.family import Family
@@ -15,20 +13,7 @@ class BetaExponentiatedFrechet(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power", "a", "b")
+    _paper_names = {"a": "a", "b": "b", "beta": "scale", "theta": "power", "lam": "shape"}
 
     def law(self) -> LossDistribution:
         return BetaG(ExponentiatedFrechet(self.scale, self.shape, self.power), self.a, self.b)
-
-    @classmethod
-    def _from_paper(cls, a: Any, b: Any, beta: Any, theta: Any, lam: Any) -> Self:
-        return cls(beta, lam, theta, a, b)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {
-            "a": self.a,
-            "b": self.b,
-            "beta": self.scale,
-            "theta": self.power,
-            "lam": self.shape.value,
-        }

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
@@ -15,14 +13,7 @@ class Burr12(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power")
+    _paper_names = {"alpha": "power", "theta": "scale", "gamma": "shape"}
 
     def law(self) -> LossDistribution:
         return SurvivalPower(LogLogistic(self.scale, self.shape), self.power)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, theta: Any, gamma: Any) -> Self:
-        return cls(theta, gamma, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.power, "theta": self.scale, "gamma": self.shape.value}

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.burr12 import Burr12
 from bayesloss.distributions.family import Family
@@ -13,14 +11,7 @@ class Burr12UnitScale(Family):
     """
 
     arg_constraints = positive("shape", "power")
+    _paper_names = {"c": "shape", "k": "power"}
 
     def law(self) -> LossDistribution:
         return Burr12(1.0, self.shape, self.power)
-
-    @classmethod
-    def _from_paper(cls, c: Any, k: Any) -> Self:
-        return cls(c, k)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"c": self.shape.value, "k": self.power}

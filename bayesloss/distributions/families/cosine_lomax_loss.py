@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.lomax import Lomax
 from bayesloss.distributions.family import Family
@@ -15,14 +13,7 @@ class CosineLomaxLoss(Family):
     """
 
     arg_constraints = positive("scale", "shape", "c")
+    _paper_names = {"alpha": "shape", "lam": "scale", "sigma": "c"}
 
     def law(self) -> LossDistribution:
         return CosineLoss(Lomax(self.scale, self.shape), self.c)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, lam: Any, sigma: Any) -> Self:
-        return cls(lam, alpha, sigma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "lam": self.scale, "sigma": self.c}

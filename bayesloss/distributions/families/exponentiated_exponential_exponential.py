@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
@@ -14,14 +12,7 @@ class ExponentiatedExponentialExponential(Family):
     """
 
     arg_constraints = positive("scale", "power")
+    _paper_names = {"alpha": "power", "b": "scale"}
 
     def law(self) -> LossDistribution:
         return CdfPower(LogLogistic(self.scale, 1.0), self.power)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, b: Any) -> Self:
-        return cls(b, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.power, "b": self.scale}

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
@@ -14,14 +12,7 @@ class ExponentiatedFrechet(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power")
+    _paper_names = {"beta": "scale", "theta": "power", "lam": "shape"}
 
     def law(self) -> LossDistribution:
         return SurvivalPower(Frechet(self.scale, self.shape), self.power)
-
-    @classmethod
-    def _from_paper(cls, beta: Any, theta: Any, lam: Any) -> Self:
-        return cls(beta, lam, theta)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"beta": self.scale, "theta": self.power, "lam": self.shape.value}

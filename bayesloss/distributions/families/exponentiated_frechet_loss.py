@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
@@ -15,14 +13,7 @@ class ExponentiatedFrechetLoss(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power", "c")
+    _paper_names = {"alpha": "c", "beta": "scale", "theta": "power", "lam": "shape"}
 
     def law(self) -> LossDistribution:
         return Loss(SurvivalPower(Frechet(self.scale, self.shape), self.power), self.c)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, beta: Any, theta: Any, lam: Any) -> Self:
-        return cls(beta, lam, theta, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.c, "beta": self.scale, "theta": self.power, "lam": self.shape.value}

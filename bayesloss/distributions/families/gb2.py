@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
@@ -15,14 +13,7 @@ class GB2(Family):
     """
 
     arg_constraints = positive("scale", "shape", "a", "b")
+    _paper_names = {"alpha": "b", "theta": "scale", "gamma": "shape", "tau": "a"}
 
     def law(self) -> LossDistribution:
         return BetaG(LogLogistic(self.scale, self.shape), self.a, self.b)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, theta: Any, gamma: Any, tau: Any) -> Self:
-        return cls(theta, gamma, tau, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.b, "theta": self.scale, "gamma": self.shape.value, "tau": self.a}

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ class GeneralizedGamma(LogLocationScale):
     """
 
     arg_constraints = positive("scale", "shape", "a")
+    _paper_names = {"alpha": "a", "theta": "scale", "tau": "shape"}
 
     def _standard_curve(self, w: Array) -> tuple[Array, Any]:
         return gamma_logit(w, self.a)
@@ -40,11 +41,3 @@ class GeneralizedGamma(LogLocationScale):
     def _exponential_tail(self) -> ExponentialTail:
         radius = jnp.where(self.shape == 1, 1 / self.scale, jnp.where(self.shape > 1, jnp.inf, 0.0))
         return ExponentialTail(radius, self.a - 1)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, theta: Any, tau: Any) -> Self:
-        return cls(theta, tau, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.a, "theta": self.scale, "tau": self.shape.value}

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -50,6 +50,7 @@ class GeneralizedPareto(LossDistribution):
     """
 
     arg_constraints = {"scale": constraints.positive, "shape": constraints.real}
+    _paper_names = {"b": "scale", "s": "shape"}
     _real_in_paper = ("s",)
 
     def _position(self, z: Array) -> Position:
@@ -83,11 +84,3 @@ class GeneralizedPareto(LossDistribution):
 
     def _end_powers(self) -> EndPowers:
         return EndPowers(1.0, jnp.where(self.shape < 0, -1 / self.shape, jnp.inf))
-
-    @classmethod
-    def _from_paper(cls, b: Any, s: Any) -> Self:
-        return cls(b, s)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"b": self.scale, "s": self.shape.value}

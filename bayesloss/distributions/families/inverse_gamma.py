@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,6 +16,7 @@ class InverseGamma(LossDistribution):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"alpha": "shape", "theta": "scale"}
 
     def _reciprocal(self) -> LossDistribution:
         return Gamma(1 / self.scale, self.shape)
@@ -37,11 +38,3 @@ class InverseGamma(LossDistribution):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, self.shape.value
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, theta: Any) -> Self:
-        return cls(theta, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "theta": self.scale}

@@ -10,7 +10,7 @@ class KumaraswamyFrechet(ExponentiatedFrechet):
     """
 
     @classmethod
-    def _from_paper(cls, a: Any, b: Any, beta: Any, lam: Any) -> Self:  # type: ignore[override]
+    def _from_paper(cls, a: Any, b: Any, beta: Any, lam: Any) -> Self:
         return cls(beta * a ** (1 / lam), lam, b)
 
     @property

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 from bayesloss.distributions.baselines import LogLocationScale
 
@@ -10,13 +10,7 @@ class LogLogistic(LogLocationScale):
     In actuar: ``llogis``. In SciPy: ``fisk``.
     """
 
+    _paper_names = {"gamma": "shape", "theta": "scale"}
+
     def _decay_rates(self) -> tuple[Any, Any]:
         return self._exponent(), self._exponent()
-
-    @classmethod
-    def _from_paper(cls, gamma: Any, theta: Any) -> Self:
-        return cls(theta, gamma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"gamma": self.shape.value, "theta": self.scale}

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
@@ -15,14 +13,7 @@ class Lomax(Family):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"alpha": "shape", "lam": "scale"}
 
     def law(self) -> LossDistribution:
         return SurvivalPower(LogLogistic(self.scale, 1.0), self.shape)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, lam: Any) -> Self:
-        return cls(lam, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "lam": self.scale}

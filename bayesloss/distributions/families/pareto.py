@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,6 +19,7 @@ class Pareto(LossDistribution):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"alpha": "shape", "theta": "scale"}
 
     def _position(self, z: Array) -> Position:
         # The floor keeps log H finite at the scale itself.
@@ -43,11 +44,3 @@ class Pareto(LossDistribution):
 
     def _end_powers(self) -> EndPowers:
         return EndPowers(1.0, jnp.inf)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, theta: Any) -> Self:
-        return cls(theta, alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "theta": self.scale}

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
@@ -13,14 +11,7 @@ class Rayleigh(Family):
     """
 
     arg_constraints = positive("scale")
+    _paper_names = {"sigma": "scale"}
 
     def law(self) -> LossDistribution:
         return Weibull(2**0.5 * self.scale, 2.0)
-
-    @classmethod
-    def _from_paper(cls, sigma: Any) -> Self:
-        return cls(sigma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"sigma": self.scale}

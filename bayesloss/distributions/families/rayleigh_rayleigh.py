@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
@@ -13,14 +11,7 @@ class RayleighRayleigh(Family):
     """
 
     arg_constraints = positive("scale")
+    _paper_names = {"t": "scale"}
 
     def law(self) -> LossDistribution:
         return LogLogistic(self.scale, 2.0)
-
-    @classmethod
-    def _from_paper(cls, t: Any) -> Self:
-        return cls(t)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"t": self.scale}
