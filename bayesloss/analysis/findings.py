@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.analysis.second_opinion import second_opinion, warn_if_excluded
+from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.analysis.treaty import Treaty
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
@@ -68,14 +68,10 @@ class Findings:
         elif isinstance(result, Stack):
             best = uncertainty_of(result.best)
             family = best if best.fitted.is_family else None
-        notes = [
-            *answer.fitted.observations.notes,
-            *answer.notes,
-            *(ranking.notes if ranking else ()),
-        ]
+        notes = [*answer.fitted.observations.notes, *answer.notes, *getattr(ranking, "notes", ())]
+        notes = list(dict.fromkeys(notes + (family.notes if family else [])))
         source, said = made.job.get("source", "The claims"), list(made.job.get("warnings", ()))
         findings = Findings(source, ranking, answer, family, fit, made.versions, notes, said)
-        findings.notes = list(dict.fromkeys(notes + (family.notes if family else [])))
         findings.warnings += [each.caution for each in findings.posteriors if each.warnings]
         findings.is_forgiving, tail = is_forgiving, answer.fitted.tail
         levels = made.job.get("levels", usual_levels(tail)) if levels is None else levels
@@ -105,10 +101,8 @@ class Findings:
             with forgiven(missing, self.is_forgiving):
                 yield
         said = [*self.warnings, *(str(warning.message) for warning in caught)]
-        on_tail = [text for text in said if text.startswith(CONTRADICTION)]
-        self.warnings = list(
-            dict.fromkeys(text for text in said if text not in on_tail[1:] or text == on_tail[0])
-        )
+        on_tail = [text for text in dict.fromkeys(said) if text.startswith(CONTRADICTION)]
+        self.warnings = [text for text in dict.fromkeys(said) if text not in on_tail[1:]]
 
     @cached_property
     def _priced(self) -> Uncertainty:
@@ -139,16 +133,14 @@ class Findings:
     def _add_layers(self, attachment: np.ndarray, limit: np.ndarray) -> None:
         scope = self.answer.fitted.scope()
 
-        def estimates(uncertainty: Uncertainty, low: Any = attachment, size: Any = limit) -> Any:
+        def costs(uncertainty: Uncertainty, low: Any = attachment, size: Any = limit) -> Any:
             return prices.layer_costs(uncertainty, scope, low, size)["estimate"][0]
 
-        table = self._table(
-            lambda each: prices.layer_table(each, scope, attachment, limit), estimates
-        )
+        table = self._table(lambda one: prices.layer_table(one, scope, attachment, limit), costs)
         start = np.maximum(attachment, self.answer.fitted.observations.tally.largest)
         shares, whole = 1.0 * (attachment >= start), table["estimate"].to_numpy()
         if (spans := (attachment + limit > start) & (attachment < start)).any():
-            part = estimates(self._priced, start[spans], (attachment + limit - start)[spans])
+            part = costs(self._priced, start[spans], (attachment + limit - start)[spans])
             with np.errstate(invalid="ignore"):
                 shares[spans] = np.where(np.isinf(part), 1.0, np.nan_to_num(part / whole[spans]))
         table["share_beyond_claims"] = shares
@@ -202,9 +194,7 @@ class Findings:
             self._add_other_families(table, lambda fit: points(of_any_claim(fit)))
         if self.ranking:
             with forgiven("the semiparametric law gives no figures to hold against the answer"):
-                warn_if_excluded(
-                    self.answer.fitted.family, table, second_opinion(self.ranking), ask
-                )
+                warn_if_excluded(self.ranking, ask, table)
         return table
 
     def _add_best_family(self, table: pd.DataFrame, points: Points) -> None:

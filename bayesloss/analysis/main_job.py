@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.analysis.progress import announce
-from bayesloss.analysis.second_opinion import quietly, second_opinion, warn_if_excluded
+from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.boundary.caller import warn
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
@@ -58,9 +58,8 @@ def _tail_shares(count: float, levels: np.ndarray) -> list[float]:
 def _warn_of_overfitting(ranking: Comparison) -> None:
     """On few claims AIC favours too many parameters, and AICc corrects for that."""
     best = ranking.best
-    simpler = min(
-        (ranking[f.fitted.family] for f in fits_of(ranking) if f.is_usable), key=lambda f: f.aicc
-    )
+    usable = [ranking[fit.fitted.family] for fit in fits_of(ranking) if fit.is_usable]
+    simpler = min(usable, key=lambda fit: fit.aicc)
     count = fits_of(ranking)[0].free_count
     if best.aicc > simpler.aicc + _CLEARLY_BETTER:
         warn(
@@ -82,9 +81,8 @@ def _ranked(
     def ranked(share: float | None) -> Comparison:
         part = "" if share is None else f" to the largest {100 * share:g}%"
         observations, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
-        return Comparison(
-            fit_each(models, observations, covariates, False, on_searched), [], answer
-        )
+        fits = fit_each(models, observations, covariates, on_searched=on_searched)
+        return Comparison(fits, [], answer)
 
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:
@@ -144,9 +142,8 @@ def _run(whole: Observations, job: _Job) -> Comparison:
     if covariates and any(each.pooled for each in covariates.formulas.values()):
         if not job.bayes:
             raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
-        unpooled = Covariates.of(
-            {n: f.without_pools for n, f in covariates.formulas.items()}, whole
-        )
+        texts = {name: each.without_pools for name, each in covariates.formulas.items()}
+        unpooled = Covariates.of(texts, whole)
     models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
@@ -169,10 +166,8 @@ def _run(whole: Observations, job: _Job) -> Comparison:
     if job.bayes:
         with forgiven(f"{best.family} could not be sampled", answer is not None):
             sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
-            on_step, fitted = (
-                announce(f"Sampling {best.family}", STEPS_OF_PROGRESS),
-                uncertainty_of(best).fitted,
-            )
+            on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
+            fitted = uncertainty_of(best).fitted
             ranking.posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
     if answer and ranking.posterior and ranking.posterior.warnings:
         ranking.notes.append(
@@ -238,16 +233,8 @@ def analyse(
         warnings.simplefilter("always", BayeslossWarning)
         result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
         job = provenance_of(result).job = {"levels": levels.tolist(), "seed": seed}
-        if reference := second_opinion(result):
-            with forgiven("the figures were not held against the semiparametric intervals"):
-                whole = result.answer.portfolio() if result.answer.formula else result.answer
-                table = quietly(lambda: whole.risk(levels))
-                warn_if_excluded(
-                    whole.family,
-                    table,
-                    reference,
-                    lambda other: risk_table(other, other.fitted.scope(), levels),
-                )
+        with forgiven("the figures were not held against the semiparametric intervals"):
+            warn_if_excluded(result, lambda each: risk_table(each, each.fitted.scope(), levels))
     said = {str(each.message): each.message for each in caught}
     job["warnings"] = list(said)
     for message in said.values():

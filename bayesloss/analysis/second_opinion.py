@@ -13,6 +13,7 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.formatting import plainly
+from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.results.comparison import Comparison, semiparametric_of
 from bayesloss.results.result import provenance_of, uncertainty_of
@@ -23,7 +24,7 @@ _IMMATERIAL = 1e-3
 _SAMPLED: WeakKeyDictionary[Comparison, Uncertainty] = WeakKeyDictionary()
 
 
-def second_opinion(ranking: Comparison) -> Uncertainty | None:
+def _second_opinion(ranking: Comparison) -> Uncertainty | None:
     """Where the main job gave a family's figures, what they are held against, if anything."""
     job = provenance_of(ranking).job
     if "seed" in job and not semiparametric_of(ranking) and ranking not in _SAMPLED:
@@ -42,11 +43,16 @@ def name_of(row: Any) -> str:
 
 
 def warn_if_excluded(
-    family: str, table: pd.DataFrame, reference: Any, ask: Callable[[Any], pd.DataFrame]
+    ranking: Comparison, ask: Callable[[Any], pd.DataFrame], table: Any = None
 ) -> None:
-    """`table` is the family's, and `ask` gives the same one of `reference`, if there is one."""
-    if reference is None:
+    """`ask` gives a table of any uncertainty. `table` is the answer's, if that is at hand."""
+    if (reference := _second_opinion(ranking)) is None:
         return
+    if table is None:
+        with warnings.catch_warnings():  # they are given where the table itself is asked for
+            warnings.simplefilter("ignore", BayeslossWarning)
+            table = ask(of_any_claim(uncertainty_of(ranking.answer)))
+    family = ranking.answer.family
     excluded = [
         f"{name_of(row)} is {plainly(own)}, outside {plainly(row['lower'])} to "
         f"{plainly(row['upper'])}"
@@ -58,10 +64,3 @@ def warn_if_excluded(
             f"the semiparametric 95% intervals exclude figures of {family}: {'; '.join(excluded)}. "
             "The family's own intervals assume that it is true."
         )
-
-
-def quietly(ask: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """Without the warnings that are given where the table itself is asked for."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayeslossWarning)
-        return ask()

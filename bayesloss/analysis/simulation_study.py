@@ -160,15 +160,8 @@ def simulation_study(
     """
     listed = truth if isinstance(truth, list | tuple) else [truth]
     sources = list(truth.values()) if isinstance(truth, Mapping) else listed
-    truths = [
-        _Truth(
-            each,
-            [fixed] if isinstance(fixed, str) else fixed,
-            (deductible, limit, seen_below),
-            params,
-        )
-        for each in sources
-    ]
+    known_names = [fixed] if isinstance(fixed, str) else fixed
+    truths = [_Truth(one, known_names, (deductible, limit, seen_below), params) for one in sources]
     labels = list(truth) if isinstance(truth, Mapping) else [each.model.key for each in truths]
     if len(set(labels)) < len(labels):
         labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]

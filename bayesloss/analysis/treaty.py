@@ -77,17 +77,14 @@ class Treaty(NamedTuple):
         return annual_table(uncertainty, scope, counts, self.levels, self._cover(layer))
 
     def _cover(self, layer: Layer) -> Cover:
-        return Cover.of(
-            *layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements
-        )
+        terms = self.aggregate_deductible, self.aggregate_limit, self.reinstatements
+        return Cover.of(*layer, *terms)
 
     def programme(self, uncertainty: Uncertainty, layers: Sequence[Layer]) -> pd.DataFrame:
         """Of the empirical figures, the claims give only the mean without aggregate terms."""
         tables, floor = [], uncertainty.fitted.floor()
-        counts, curve = (
-            counts_of(self.frequency, floor),
-            uncertainty.fitted.observations.curve(floor),
-        )
+        counts = counts_of(self.frequency, floor)
+        curve = uncertainty.fitted.observations.curve(floor)
         for layer in layers:
             table = self.table(uncertainty, layer)
             burning = float(counts.active * counts.rate) * curve.layer_cost(*layer)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,11 +77,8 @@ def _log_likelihoods(posterior: PosteriorDraws, rows: np.ndarray) -> np.ndarray:
     """Of one claim of each row."""
     seen = rows_of(posterior.fitted.observations.seen("a value per claim"), rows)
     terms = (seen.loss, seen.upper, seen.deductible, seen.seen_below)
-    return _per_draw_and_row(
-        posterior,
-        rows,
-        lambda at: batches.values(_ROW_LOG_LIKELIHOOD, posterior.fitted.model, at, *terms)[0],
-    )
+    each = partial(batches.values, _ROW_LOG_LIKELIHOOD, posterior.fitted.model)
+    return _per_draw_and_row(posterior, rows, lambda thetas: each(thetas, *terms)[0])
 
 
 def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: bool) -> Any:
@@ -94,11 +92,8 @@ def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: 
         "posterior": _with_storable_names(draws),
         "sample_stats": posterior.run.statistics,
     }
-    if not (
-        isinstance(posterior.fitted.observations.claims, Claims)
-        or with_likelihood
-        or with_predictive
-    ):
+    has_rows = isinstance(posterior.fitted.observations.claims, Claims)
+    if not (has_rows or with_likelihood or with_predictive):
         return _container(groups)
     claims = posterior.fitted.observations.in_memory("a value per claim")
     rows = np.flatnonzero(claims.weight)

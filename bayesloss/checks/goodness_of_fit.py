@@ -102,10 +102,8 @@ def goodness_of_fit(uncertainty: Uncertainty, replicates: int, seed: int) -> pd.
     fitted, fit = uncertainty.fitted, fit_behind(uncertainty)
     if fitted.is_portfolio:
         raise InputError("a portfolio has no goodness of fit. Ask the result that it came from.")
-    claims, (own_rows, seen, own_weight) = (
-        fitted.observations.in_memory("goodness of fit"),
-        _observed(uncertainty),
-    )
+    claims = fitted.observations.in_memory("goodness of fit")
+    own_rows, seen, own_weight = _observed(uncertainty)
     is_complete = not claims.censored[own_rows].any() and not fitted.model.has_atom
     measured = partial(_statistics, fitted, with_corrected=is_complete)
     each = _hazard_under(fitted, own_rows, uncertainty.points(_MOST_RESIDUALS // len(own_rows) + 1))
@@ -113,10 +111,9 @@ def goodness_of_fit(uncertainty: Uncertainty, replicates: int, seed: int) -> pd.
 
     rows = one_row_per_claim(claims, "a bootstrap") if replicates else own_rows
     generator, as_large, usable = np.random.default_rng(seed), np.zeros(len(observed)), 0
+    points = uncertainty.points(replicates)
     for repeated in in_portions(replicates, rows):
-        phis = (
-            fit.centre if fit else generator.choice(uncertainty.points(replicates), len(repeated))
-        )
+        phis = fit.centre if fit else generator.choice(points, len(repeated))
         thetas = fitted.rows_of_claims(rows).theta(phis)
         samples, own = simulated(fitted.model, thetas, claims, repeated, generator), observed
         if fit:

@@ -16,10 +16,8 @@ def likelihood_ratio(smaller: DeltaMethod, larger: DeltaMethod) -> pd.Series:
         smaller, larger = larger, smaller
     if smaller.fitted.observations.tally.digest() != larger.fitted.observations.tally.digest():
         raise InputError("the two fits are not to the same claims, with the same tail=.")
-    freedom, statistic = (
-        larger.free_count - smaller.free_count,
-        2 * (larger.estimate.loglik - smaller.estimate.loglik),
-    )
+    freedom = larger.free_count - smaller.free_count
+    statistic = 2 * (larger.estimate.loglik - smaller.estimate.loglik)
     if not freedom or statistic < -0.1:
         raise InputError(
             "the fits are not nested: one must have more parameters, and fit no worse."

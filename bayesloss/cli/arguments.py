@@ -77,12 +77,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
         if name == "report":
-            add(
-                "report",
-                metavar="OUT.html",
-                nargs="?",
-                help="default: report.html",
-            )
+            add("report", metavar="OUT.html", nargs="?", help="default: report.html")
         if name != "describe":
             add("--report", dest="page", metavar="OUT.html", help="write a self-contained report")
             add(

@@ -194,17 +194,9 @@ def _print(findings: "Findings", options: Namespace) -> None:
         output.say(sections.headline(findings), "bold")
         for note in findings.notes:
             output.say(note)
-        ranking = sections.ranking(
-            findings, _RANKED_BESIDE_A_PRICE if options.command == "price" else None
-        )
-        output.print_sections(
-            [
-                *ranking,
-                sections.parameters(findings),
-                *sections.risk(findings),
-                *sections.prices(findings),
-            ]
-        )
+        most = _RANKED_BESIDE_A_PRICE if options.command == "price" else None
+        output.print_sections([*sections.ranking(findings, most), sections.parameters(findings)])
+        output.print_sections([*sections.risk(findings), *sections.prices(findings)])
     for caution in findings.warnings:
         output.remark(f"warning: {caution}")
 

@@ -41,9 +41,8 @@ class Agreement(NamedTuple):
         # Without a residual for each claim, the two curves meet where the claims' own is known.
         sample = Sample.of(observations.tally)
         x, observed = sample.plotting_positions(entry.threshold)
-        log_sf = entry.within(sample.floor, observations.tally.ceiling).in_batches(
-            LossDistribution.log_sf, x
-        )
+        seen = entry.within(sample.floor, observations.tally.ceiling)
+        log_sf = seen.in_batches(LossDistribution.log_sf, x)
         return Agreement(canvas.interval(log_sf)[1], observed, sample.count_at(x))
 
 
@@ -51,20 +50,9 @@ def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreemen
     entries, observations = entries_and_observations(source, claims)
     if observations is None or not entries:
         raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
-
-    def behind(entry: Entry) -> Observations:
-        is_default = any(
-            observations is e.uncertainty.fitted.observations.uncut
-            for e in entries
-            if e.uncertainty
-        )
-        return (
-            entry.uncertainty.fitted.observations.uncut
-            if is_default and entry.uncertainty
-            else observations
-        )
-
-    return [(entry.label, Agreement.of(entry, behind(entry))) for entry in entries]
+    are_own = any(observations is entry.observations for entry in entries)
+    behind = [(entry.observations if are_own else None) or observations for entry in entries]
+    return [(e.label, Agreement.of(e, own)) for e, own in zip(entries, behind, strict=True)]
 
 
 def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:

@@ -43,6 +43,11 @@ class Entry(NamedTuple):
     uncertainty: Any = None
 
     @property
+    def observations(self) -> Observations | None:
+        """All the claims of a result."""
+        return self.uncertainty and self.uncertainty.fitted.observations.uncut
+
+    @property
     def threshold(self) -> float:
         """Below here a fit with `tail=` does not speak."""
         return (self.uncertainty and self.uncertainty.fitted.threshold) or -np.inf
@@ -147,11 +152,7 @@ def entries_and_observations(source: Any, claims: Any) -> tuple[list[Entry], Obs
             given.append(Observations(item))
     if len(given) > 1:
         raise InputError("a plot shows one set of claims. For another, call it again with ax=.")
-    given += [
-        entry.uncertainty.fitted.observations.uncut
-        for entry in entries
-        if entry.uncertainty is not None
-    ]
+    given += [entry.observations for entry in entries if entry.observations]
     if not entries and not given:
         raise InputError("source is empty. Give a distribution, a result or claims.")
     return entries, given[0] if given else None

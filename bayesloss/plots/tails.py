@@ -116,15 +116,8 @@ def _against_share(
         if limited[-1] <= sample.floor:
             raise InputError(f"the {name} plot needs a claim above the deductible.")
         values = ordinate(share, x, limited, limited[-1])
-        canvas.line(
-            ax,
-            share,
-            values,
-            sample.label,
-            color=CLAIMS_COLOUR,
-            marker="o" if sample.is_grouped else None,
-            markersize=3,
-        )
+        marker = "o" if sample.is_grouped else None
+        canvas.line(ax, share, values, sample.label, color=CLAIMS_COLOUR, marker=marker, ms=3)
     for entry in entries:
         x = np.minimum(entry.in_batches(LossDistribution.isf, 1 - _SHARES), cap)
         limited = np.array(risk.limited_expected_value(entry.law, x))

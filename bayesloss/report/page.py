@@ -16,6 +16,7 @@ from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.plots.dispatch import KINDS
 from bayesloss.report import sections
@@ -190,23 +191,16 @@ def _health(result: PosteriorDraws) -> list[str | Table]:
 
 
 def _method(findings: Findings) -> list[Section]:
-    answer = findings.answer
-    rows = [
-        *findings.versions.items(),
-        ("claims, SHA-256", answer.fitted.observations.whole.digest()),
-    ]
+    answer, rows = findings.answer, [*findings.versions.items()]
+    rows.append(("claims, SHA-256", answer.fitted.observations.whole.digest()))
     if isinstance(answer, BootstrapDraws):
         refits = f"{len(answer.phis):,} {answer.scheme} refits; {answer.failed:,} more failed"
-        rows += [
-            ("method", f"{answer.fit.method}, with percentiles of {refits}"),
-            ("seed", str(answer.seed)),
-        ]
-    elif findings.posteriors:
+        rows.append(("method", f"{answer.fit.method}, with percentiles of {refits}"))
+        rows.append(("seed", str(answer.seed)))
+    elif isinstance(answer, DeltaMethod):
+        rows.append(("method", f"{answer.method}, with delta-method intervals; no seed is used"))
+    else:
         rows.append(("seed", ", ".join(dict.fromkeys(str(p.seed) for p in findings.posteriors))))
-    elif findings.fit:
-        rows.append(
-            ("method", f"{findings.fit.method}, with delta-method intervals; no seed is used")
-        )
     health = [block for each in findings.posteriors for block in _health(each)]
     reproduce = Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])
     return [Section("Sampler health", health), reproduce] if health else [reproduce]

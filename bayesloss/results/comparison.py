@@ -103,9 +103,7 @@ class Comparison(Ranking[Fit]):
 
 def _tail_index(fit: Fit) -> float:
     """With a formula, that of the claim with the heaviest tail."""
-    return (
-        float(np.min(np.asarray(fit.distribution.tail_index))) if not np.isnan(fit.aic) else np.nan
-    )
+    return np.nan if np.isnan(fit.aic) else float(np.min(np.asarray(fit.distribution.tail_index)))
 
 
 def fits_of(comparison: Comparison) -> list[DeltaMethod]:

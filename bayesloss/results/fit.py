@@ -63,11 +63,8 @@ class Fit(SingleResult):
         return self._fit.fitted.observations.tally.count
 
     def _criterion(self, penalty_each: float) -> float:
-        return (
-            -2 * self.loglik + self._fit.free_count * penalty_each
-            if self._fit.is_usable
-            else np.nan
-        )
+        penalty = self._fit.free_count * penalty_each
+        return penalty - 2 * self.loglik if self._fit.is_usable else np.nan
 
     @property
     def aic(self) -> float:

@@ -12,7 +12,7 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference import claim_counts
 from bayesloss.inference.options import single
-from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts
@@ -97,8 +97,8 @@ def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
 
 def _is_undetermined(severity: SingleResult, amounts: np.ndarray) -> bool:
     low, high = amounts.min(keepdims=True), amounts.max(keepdims=True)
-    question = CUMULATIVE_HAZARD, (high, low), Scope(low.item())
-    return bool(low < high) and uncertainty_of(severity).open_ends(*question) is not None
+    question = Question(CUMULATIVE_HAZARD, (high, low), Scope(low.item()))
+    return bool(low < high) and uncertainty_of(severity).open_ends(question) is not None
 
 
 def _severity_laws(

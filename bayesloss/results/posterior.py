@@ -79,9 +79,8 @@ class Posterior(SingleResult):
 
     def predictive_check(self, largest: int = 5, confidence: float = 0.95) -> pd.DataFrame:
         """The largest claims, beside the largest in portfolios simulated from the posterior."""
-        return largest_claims(
-            self._draws, whole_number("largest", largest, 1), tail_probability(confidence)
-        )
+        count, outside = whole_number("largest", largest, 1), tail_probability(confidence)
+        return largest_claims(self._draws, count, outside)
 
     def loo(self) -> pd.Series:
         """PSIS cross-validation through ArviZ. It leaves out one claim, whatever the weights."""

@@ -329,9 +329,7 @@ class SingleResult(Result):
 
         Below the threshold it is `body`: the claims' own curve, a distribution or another result.
         """
-        return spliced(
-            self._uncertainty, uncertainty_of(body) if isinstance(body, Result) else body
-        )
+        return spliced(self._uncertainty, body._uncertainty if isinstance(body, Result) else body)
 
     def predict(self, at: Any) -> LossDistribution:
         """The ground-up law of each row of covariates. Rows run along the last batch axis."""

@@ -57,14 +57,13 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
     if len(set(keys)) < len(keys):
         raise InputError("two posteriors are of one family. Pass a dict, with a name for each.")
     draws: list[Any] = list(map(uncertainty_of, listed))
-    if any(len(each.fitted.atoms) for each in draws) and any(
-        each.fitted.is_family for each in draws
-    ):
+    fitted = [each.fitted for each in draws]
+    if any(len(each.atoms) for each in fitted) and any(each.is_family for each in fitted):
         raise InputError(
             "the semiparametric law gives tied claims a probability, and a family gives them a "
             "density, so the two cannot be compared. If amounts are rounded, say so with rounded=."
         )
-    seen = [each.fitted.observations.seen("cross-validation") for each in draws]
+    seen = [each.observations.seen("cross-validation") for each in fitted]
     for claims in seen[1:]:
         terms = ("loss", "upper", "deductible", "seen_below", "weight")
         if not all(np.array_equal(getattr(claims, n), getattr(seen[0], n)) for n in terms):

@@ -31,6 +31,12 @@ Entry = dict[str, Any]
 _CHECK = ("loglik", "error")
 _CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
 _VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
+_REFITS = ("scheme", "seed", "failed", "boundary")
+_LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
+
+
+def _fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
+    return [entry[key] for key in keys]
 
 
 def _keyed(keys: tuple[str, ...], record: Any) -> Entry:
@@ -39,24 +45,20 @@ def _keyed(keys: tuple[str, ...], record: Any) -> Entry:
 
 def encoded(result: Uncertainty) -> Entry:
     if isinstance(result, BootstrapDraws):
-        counts = {"failed": result.failed, "boundary": result.boundary}
-        refits = {"draws": result.phis, "scheme": result.scheme, "seed": result.seed}
-        return encoded(result.fit) | {"refits": refits | counts}
+        refits = _keyed(_REFITS, (result.scheme, result.seed, result.failed, result.boundary))
+        return encoded(result.fit) | {"refits": refits | {"draws": result.phis}}
     if isinstance(result, DeltaMethod):
-        return (
-            _of_family(result)
-            | _keyed(_VERDICT, result.verdict)
-            | {
-                "method": result.method,
-                "estimate": result.estimate.theta,
-                "loglik": result.estimate.loglik,
-                "stage": result.estimate.stage,
-                "fixed": result.asked_fixed if result.fitted.objective else None,
-                "held": result.fitted.held,
-                "from_claims": result.from_claims,
-                "free": result.free_count,
-            }
-        )
+        entry = _of_family(result) | _keyed(_VERDICT, result.verdict)
+        return entry | {
+            "method": result.method,
+            "estimate": result.estimate.theta,
+            "loglik": result.estimate.loglik,
+            "stage": result.estimate.stage,
+            "fixed": result.asked_fixed if result.fitted.objective else None,
+            "held": result.fitted.held,
+            "from_claims": result.from_claims,
+            "free": result.free_count,
+        }
     if not isinstance(result, PosteriorDraws):
         raise InputError("a portfolio is not saved. Save the result that it came from.")
     run = result.run
@@ -64,12 +66,8 @@ def encoded(result: Uncertainty) -> Entry:
     entry["convergence"] = _keyed(_CONVERGENCE, run.convergence)
     if isinstance(result, SemiparametricDraws):
         sampled, law = result.sampled, result.fitted.model.values(np.moveaxis(run.theta, -1, 0))
-        entry |= {"law": SEMIPARAMETRIC} | _keyed(("knots", "hazards", "index"), law)
-        return entry | {
-            "indices": sampled.indices,
-            "prior_band": sampled.prior_band,
-            "gap": sampled.gap,
-        }
+        entry |= {"law": SEMIPARAMETRIC, "indices": sampled.indices} | _keyed(_LAW, law)
+        return entry | _keyed(_BESIDE, (sampled.prior_band, sampled.gap))
     entry |= {"draws": run.theta, "collapse": run.collapse}
     return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
 
@@ -108,37 +106,28 @@ class Decoder:
 
     def fit(self, entry: Entry) -> DeltaMethod:
         fitted, order = self._fitted(entry, for_mle=True)
-        status, message, covariance, runaway, limit = (entry[key] for key in _VERDICT)
+        status, message, covariance, runaway, limit = _fields(_VERDICT, entry)
         verdict = Verdict(status, message, covariance[np.ix_(order, order)], tuple(runaway), limit)
-        check = Check(*(entry["check"][key] for key in _CHECK))
-        estimate = Estimate(
-            entry["estimate"][order], verdict, entry["loglik"], entry["stage"], check
-        )
-        counts, fitted = (
-            (entry["free"], tuple(entry["from_claims"])),
+        check = Check(*_fields(_CHECK, entry["check"]))
+        found = entry["estimate"][order], verdict, entry["loglik"], entry["stage"]
+        fitted, counts = (
             replace(fitted, held=entry["held"]),
+            (entry["free"], (*entry["from_claims"],)),
         )
-        return DeltaMethod(fitted, estimate, *counts, entry["method"], entry["fixed"])
+        return DeltaMethod(
+            fitted, Estimate(*found, check), *counts, entry["method"], entry["fixed"]
+        )
 
     def bootstrap(self, entry: Entry) -> BootstrapDraws:
         fit, refits = self.fit(entry), entry["refits"]
         phis = refits["draws"][:, list(map(entry["names"].index, fit.fitted.shown.names))]
-        rest = (refits[key] for key in ("scheme", "seed", "failed", "boundary"))
-        return BootstrapDraws(fit, phis, *rest)
+        return BootstrapDraws(fit, phis, *_fields(_REFITS, refits))
 
     def posterior(self, entry: Entry) -> PosteriorDraws:
-        statistics, figures = (
-            entry["statistics"],
-            [entry["convergence"][key] for key in _CONVERGENCE],
-        )
+        statistics, figures = entry["statistics"], _fields(_CONVERGENCE, entry["convergence"])
         if entry["law"] == SEMIPARAMETRIC:
-            law = Semiparametric(
-                entry["knots"], entry["hazards"], entry["index"]
-            )  # which checks them
-            theta, rest = (
-                theta_of(law.knots, law.hazards, law.index),
-                (entry["prior_band"], entry["gap"]),
-            )
+            law = Semiparametric(*_fields(_LAW, entry))  # which checks them
+            theta, rest = theta_of(law.knots, law.hazards, law.index), _fields(_BESIDE, entry)
             sampled = Sampled(theta, entry["indices"], statistics, Convergence(*figures), *rest)
             return SemiparametricDraws(self._observations, sampled, entry["seed"], entry["priors"])
         fitted, order = self._fitted(entry, for_mle=False)
@@ -148,7 +137,7 @@ class Decoder:
             Convergence(*(each[order] if np.ndim(each) else each for each in figures)),
             entry.get("cut_short", False),
             entry.get("runs", 1),
-            Check(*(entry["check"][key] for key in _CHECK)),
+            Check(*_fields(_CHECK, entry["check"])),
             entry["collapse"],
         )
         return PosteriorDraws(fitted, run, entry["seed"], entry["priors"])

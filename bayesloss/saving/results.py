@@ -42,9 +42,8 @@ def save(result: Result, path: Any) -> None:
             # The claims of two posteriors may differ in their covariates.
             is_shared = uncertainty_of(result[name]).fitted.observations.claims is first
             own = {"name": name, "claims": None if is_shared else _claims(result[name])}
-            members.append(
-                own | {"result": _entry(result[name])} | {k: row[k] for k in _STACK_COLUMNS}
-            )
+            own["result"] = _entry(result[name])
+            members.append(own | {key: row[key] for key in _STACK_COLUMNS})
         content |= {"kind": "Stack", "claims": _claims(result.best), "members": members}
     else:
         content |= {"kind": _KINDS[uncertainty_of(result).kind], "result": _entry(result)}

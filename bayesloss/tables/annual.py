@@ -14,15 +14,8 @@ from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import annual_batches
 from bayesloss.inference.options import checked_levels, single
-from bayesloss.inference.uncertainty.fitted import Scope
-from bayesloss.inference.uncertainty.intervals import (
-    DRAWS,
-    IS_OPEN,
-    Intervals,
-    over_draws,
-    spread,
-    summarised,
-)
+from bayesloss.inference.uncertainty.fitted import Question, Scope
+from bayesloss.inference.uncertainty.intervals import DRAWS, IS_OPEN, Intervals, over_draws, spread
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.annual import aggregate_terms
@@ -67,14 +60,14 @@ def _of_family(
         thetas = np.vstack([thetas, estimate])
     layer = (attachment, limit, floor)
     values, errors = annual_batches.of_draws(model, thetas, counts, levels, layer, terms)
-    found = summarised(values[:, : len(severity.thetas)], outside)
+    at_estimate = None if estimate is None else values[:, -1]
+    found = family.summarised(values[:, : len(severity.thetas)], outside, at_estimate)
     # A few rough draws, far out in the parameters, move no quantile over the draws.
     error = np.quantile(errors, 1 - outside / 2, method="higher")
     if estimate is None:
         return found, float(error)
-    cost = family.intervals(LAYER_COST, (np.array([attachment]), np.array([limit]), floor), scope)
+    cost = family.intervals(Question(LAYER_COST, tuple(np.atleast_1d(*layer)), scope))
     is_open = cost.pop(IS_OPEN, None) is not None
-    found = {name: found[name] for name in cost} | {"estimate": values[:, -1]}
     if is_open:
         warn_of_open_ends("these annual figures")
         found["lower"][:], found["upper"][:] = 0.0, terms[1]
@@ -92,9 +85,7 @@ def annual_table(
             f"levels must be at most {HIGHEST_ANNUAL_LEVEL}. Beyond, use bl.annual_loss."
         )
     fitted.require_body("the layer", cover.attachment)
-    each = [
-        _of_family(family, scope, counts_at, levels, cover) for _, family in uncertainty.members
-    ]
+    each = [_of_family(one, scope, counts_at, levels, cover) for _, one in uncertainty.members]
     found = uncertainty.averaged([part for part, _ in each], scope.outside)
     found.pop(DRAWS, None)
     table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})

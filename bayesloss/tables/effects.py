@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpyro.distributions import constraints
 from scipy.special import ndtr, ndtri
 
 from bayesloss.data.formulas.expressions import label
@@ -34,22 +33,17 @@ _INFINITE = "the mean is infinite for some claims. Ask for a quantile, such as o
 
 def _figure(model: Model, on: Any, thetas: np.ndarray, floor: float, with_slopes: bool) -> Any:
     """At each theta, and if asked its gradient there."""
-    if on not in model.names:
-        asked = (
-            (MEAN, model, thetas, floor) if on == "mean" else (QUANTILE, model, thetas, on, floor)
-        )
-        return (
-            [part[0] for part in batches.with_slopes(*asked)]
-            if with_slopes
-            else batches.values(*asked)[0]
-        )
-    index = model.index(on)
-    values = np.asarray(model.values(np.moveaxis(thetas, -1, 0))[index])
-    if not with_slopes:
-        return values
-    is_logged = model.constraints[index] is constraints.positive
-    stretch = values if is_logged else np.exp(model.log_jacobian(index, thetas[..., index]))
-    return values, stretch[..., None] * np.eye(len(model.names))[index]
+    if on in model.names:
+        index = model.index(on)
+        values = np.asarray(model.values(np.moveaxis(thetas, -1, 0))[index])
+        if not with_slopes:
+            return values
+        stretch = np.exp(model.log_jacobian(index, thetas[..., index]))
+        return values, stretch[..., None] * np.eye(len(model.names))[index]
+    measure, *arguments = (MEAN, floor) if on == "mean" else (QUANTILE, on, floor)
+    if with_slopes:
+        return [part[0] for part in batches.with_slopes(measure, model, thetas, *arguments)]
+    return batches.values(measure, model, thetas, *arguments)[0]
 
 
 def _contrasts(design: Design, mean: Callable[[Rows, np.ndarray], np.ndarray]) -> dict[str, Any]:
@@ -110,17 +104,13 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
 
 def _over_draws(draws: Uncertainty, design: Design, on: Any, scope: Scope) -> Any:
     assert isinstance(draws, Draws)
-    cells, budget = (
-        len(design.offset),
-        _MOST_PARAMETERS if on in design.model.names else _MOST_MEASURES,
-    )
+    model, cells = design.model, len(design.offset)
+    budget = _MOST_PARAMETERS if on in model.names else _MOST_MEASURES
     phis = draws.thinned(max(budget // cells, _FEWEST_DRAWS))
 
     def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
         portions = np.array_split(phis, min(-(-len(phis) * cells // _VALUES_AT_ONCE), len(phis)))
-        parts = (
-            _figure(design.model, on, rows.theta(some), scope.floor, False) for some in portions
-        )
+        parts = (_figure(model, on, rows.theta(some), scope.floor, False) for some in portions)
         return np.concatenate([part @ weight for part in parts])
 
     with np.errstate(invalid="ignore"):
@@ -164,9 +154,8 @@ def _of_family(family: Uncertainty, on: Any, scope: Scope) -> tuple[list[str], I
 
 
 def effects_table(uncertainty: Uncertainty, scope: Scope, on: Any) -> pd.DataFrame:
-    names, parts = zip(
-        *(_of_family(each, on, scope) for _, each in uncertainty.members), strict=True
-    )
+    each = [_of_family(family, on, scope) for _, family in uncertainty.members]
+    names, parts = zip(*each, strict=True)
     if any(own != names[0] for own in names):
         raise InputError("these results have different covariates. Ask each for its effects.")
     found = uncertainty.averaged(list(parts), scope.outside)

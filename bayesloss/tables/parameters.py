@@ -92,9 +92,8 @@ def covariance_table(fit: DeltaMethod) -> pd.DataFrame:
     fit.require("covariance", fit.is_usable)
     shown = fit.fitted.shown
     stretch = np.where(fit.has_no_error, np.nan, _stretch(shown, fit.centre))
-    return pd.DataFrame(
-        fit.verdict.covariance * stretch[:, None] * stretch, shown.names, shown.names
-    )
+    covariance = fit.verdict.covariance * stretch[:, None] * stretch
+    return pd.DataFrame(covariance, shown.names, shown.names)
 
 
 def derivative_tables(fit: DeltaMethod) -> tuple[pd.Series, pd.DataFrame]:

@@ -30,7 +30,7 @@ def _var_and_tvar(draws: Draws, level: float, floor: float, one: RiskClasses) ->
 def predictive_risk_table(draws: Draws, scope: Scope, levels: Any) -> pd.DataFrame:
     fitted, classes = draws.fitted, draws.fitted.risk_classes(scope.at)
     levels = levels_it_speaks_for(fitted, levels, scope.floor)
-    each = map(classes.only, range(len(classes.rows.values)))
+    each = classes.each()
     found = np.array([[_var_and_tvar(draws, p, scope.floor, one) for p in levels] for one in each])
     labels = {"measure": np.repeat(["VaR", "TVaR"], len(levels)), "level": np.tile(levels, 2)}
     return as_table(fitted, scope, labels, {"estimate": found.swapaxes(1, 2)})

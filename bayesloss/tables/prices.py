@@ -16,8 +16,8 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.options import single
-from bayesloss.inference.uncertainty.fitted import Fitted, Scope
-from bayesloss.inference.uncertainty.intervals import DRAWS, ENDS, Intervals, summarised
+from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
+from bayesloss.inference.uncertainty.intervals import DRAWS, ENDS, Intervals, output
 from bayesloss.inference.uncertainty.open_ends import OpenEnds, opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.arguments import amounts, positive_amounts
@@ -35,75 +35,60 @@ def _columns(**named: np.ndarray) -> dict[str, np.ndarray]:
     return columns
 
 
-def _spliced_draws(
-    uncertainty: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each layer's cost in each draw, and last at any estimate; and whether it is undetermined."""
-    fitted, floor, severity = uncertainty.fitted, scope.floor, uncertainty.severity(scope.at)
-    curve, split = (
-        fitted.observations.curve(floor),
-        np.clip(fitted.threshold or 0, attachment, attachment + limit),
-    )
-    body = np.array(list(map(curve.layer_cost, attachment, split - attachment)))
+def _with_claims_body(
+    family: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray
+) -> tuple[np.ndarray, Any, np.ndarray]:
+    """Each layer's cost in each draw and at any estimate, and whether it is undetermined."""
+    fitted, floor, threshold = family.fitted, scope.floor, family.fitted.threshold or 0.0
+    if fitted.design:
+        raise InputError(
+            f"the price reaches below the threshold {plainly(threshold)}, where a fit with tail= "
+            "takes it from the claims, and they give none by class. Ask portfolio(), or fit all."
+        )
+    curve, below = fitted.observations.curve(floor), np.clip(threshold - attachment, 0, limit)
+    body = np.array(list(map(curve.layer_cost, attachment, below)))
     if np.isnan(body).any():
-        fitted.require_body("a price that the claims do not show", 0.0)
-    paid = np.clip(
-        np.append(curve.x, np.inf) - attachment[:, None], 0, (split - attachment)[:, None]
-    )
+        fitted.require_body("a price that the claims alone do not determine", 0.0)
+    paid = np.clip(np.append(curve.x, np.inf) - attachment[:, None], 0, below[:, None])
     variance = (paid - body[:, None]) ** 2 @ -np.diff(np.r_[1, curve.survival, 0])
-    error = np.sqrt(variance / curve.share_above(fitted.threshold or 0)[1])
-    beyond = (split, attachment + limit - split, floor)
+    error = np.sqrt(variance / curve.share_above(threshold)[1])
 
-    def tails(thetas: np.ndarray) -> np.ndarray:
-        return batches.values(LAYER_COST, fitted.model, thetas[:, None], *beyond)[0].T
-
-    drawn = tails(severity.thetas) * np.exp([severity.log_corrections(at, floor) for at in split])
+    model, estimate, thetas, _ = severity = family.severity(scope.at)
+    beyond = (attachment + below, limit - below, floor)
+    tails = batches.values(LAYER_COST, model, thetas[:, None], *beyond)[0].T
+    tails = tails * np.exp([severity.log_corrections(start, floor) for start in beyond[0]])
     # Both parts rise with the share of large claims, so their errors are taken to move together.
-    deviates = np.sort(np.random.default_rng(0).standard_normal(drawn.shape[1]))
-    deviates = deviates[drawn[drawn.mean(axis=1).argmax()].argsort().argsort()] * (
-        len(deviates) > 1
-    )
-    drawn = drawn + error[:, None] * deviates
-    if severity.estimate is not None:
-        drawn = np.hstack([drawn, tails(severity.estimate[None])])
-    ends = uncertainty.open_ends(LAYER_COST, beyond, scope)
-    return body[:, None] + drawn, np.zeros(
-        len(body), bool
-    ) if ends is None else ends.is_open.ravel()
+    deviates = np.sort(np.random.default_rng(0).standard_normal(len(thetas))) * (len(thetas) > 1)
+    deviates = deviates[tails[tails.mean(axis=1).argmax()].argsort().argsort()]
+    if estimate is not None:
+        estimate = body + batches.values(LAYER_COST, model, estimate, *beyond)[0]
+    ends = family.open_ends(Question(LAYER_COST, beyond, scope))
+    is_open = np.zeros(len(body), bool) if ends is None else ends.is_open.ravel()
+    return tails + body[:, None] + error[:, None] * deviates, estimate, is_open
 
 
-def _spliced(
+def _across_threshold(
     uncertainty: Uncertainty, scope: Scope, attachment: Any, limit: np.ndarray, base: Any = None
 ) -> Intervals:
     """The layers' costs, or with `base` their ratios to the cost of that layer from 0."""
-    if uncertainty.fitted.design:
-        raise InputError(
-            f"the price reaches below the threshold {plainly(uncertainty.fitted.threshold or 0)}, "
-            "where a fit with tail= takes it from the claims, and they give none by class. Ask "
-            "portfolio(), or fit all the claims."
-        )
     layers = np.broadcast_arrays(attachment, limit if base is None else np.append(limit, base))
 
-    def of_family(family: Uncertainty) -> Intervals:
-        values, is_open = _spliced_draws(family, scope, *layers)
+    def over_base(costs: Any) -> Any:
+        with np.errstate(invalid="ignore"):  # an infinite mean is its own whole
+            return (
+                None if costs is None else np.where(limit == base, 1, (costs[:-1] / costs[-1]).T).T
+            )
+
+    parts = []
+    for _, family in uncertainty.members:
+        draws, estimate, is_open = _with_claims_body(family, scope, *layers)
         if base is not None:
-            with np.errstate(invalid="ignore"):  # an infinite mean is its own whole
-                ratios = np.where(limit[:, None] == base, 1.0, values[:-1] / values[-1])
-            values, is_open = ratios, is_open[:-1] | is_open[-1]
-        has_estimate = family.centre is not None
-        found = summarised(values[:, : values.shape[1] - has_estimate], scope.outside)
-        if has_estimate:
-            found["estimate"] = values[:, -1]
-        if family.kind == "delta":
-            del found["p_infinite"]
-        return opened(found, OpenEnds(is_open, np.zeros(len(values)), np.full(len(values), np.inf)))
-
-    found = uncertainty.combined(of_family, scope.outside)
+            draws, estimate = over_base(draws), over_base(estimate)
+            is_open = is_open[:-1] | is_open[-1]
+        ends = OpenEnds(is_open, np.zeros(len(limit)), np.full(len(limit), np.inf))
+        parts.append(opened(family.summarised(draws, scope.outside, estimate), ends))
+    found = uncertainty.averaged(parts, scope.outside)
     return {name: values[None].copy() for name, values in found.items() if name != DRAWS}
-
-
-def _first(found: Intervals) -> Intervals:
-    return {name: values[0] for name, values in found.items()}
 
 
 def layer_costs(
@@ -111,22 +96,13 @@ def layer_costs(
 ) -> Intervals:
     """Indexed by risk class and layer."""
     is_high = np.maximum(attachment, scope.floor) >= (uncertainty.fitted.threshold or 0)
-    found = {} if is_high.all() else _spliced(uncertainty, scope, attachment, limit)
+    found = {} if is_high.all() else _across_threshold(uncertainty, scope, attachment, limit)
     if is_high.any():  # as they would be if asked alone
         layers = (attachment[is_high], limit[is_high], scope.floor)
-        alone = _first(uncertainty.intervals(LAYER_COST, layers, scope))
+        alone = output(uncertainty.intervals(Question(LAYER_COST, layers, scope)), 0)
         for name in found.keys() & alone.keys():
             found[name][:, is_high] = alone[name]
     return found or alone
-
-
-def limited_mean_ratios(
-    uncertainty: Uncertainty, scope: Scope, limit: np.ndarray, base: float
-) -> Intervals:
-    """Indexed by risk class and limit."""
-    if uncertainty.fitted.reaches_body(scope.floor):
-        return _spliced(uncertainty, scope, 0.0, limit, base)
-    return _first(uncertainty.intervals(LIMITED_MEAN_RATIO, (limit, base, scope.floor), scope))
 
 
 def _table(
@@ -144,9 +120,8 @@ def _table(
     found["beyond_claims"] = np.broadcast_to(is_beyond, found["lower"].shape)
     table = as_table(fitted, scope, labels, found, empirical)
     if fitted.reaches_body(max(np.min(span[0]), scope.floor)):
-        table.attrs["note"] += (
-            f" Up to {plainly(fitted.threshold or 0)}, a layer's cost is the claims' own."
-        )
+        threshold = plainly(fitted.threshold or 0)
+        table.attrs["note"] += f" Up to {threshold}, a layer's cost is the claims' own."
     return table
 
 
@@ -171,22 +146,17 @@ def layer_table(
     if entry.option:
         least = entry.least_option
         rule = f"finite, and {least:g} or more"
-        rest.append(
-            single(
-                "loading", numbers("loading", loading, lambda r: (r >= least) & (r < np.inf), rule)
-            )
-        )
+        loading = numbers("loading", loading, lambda r: (r >= least) & (r < np.inf), rule)
+        rest.append(single("loading", loading))
     if entry.measure is LAYER_COST:
         found = layer_costs(uncertainty, scope, attachment, limit)
     else:
         fitted.require_body("the layer", max(attachment.min(), scope.floor))
-        every = uncertainty.intervals(entry.measure, (attachment, limit, *rest), scope)
-        found = {name: values[entry.output] for name, values in every.items()}
+        question = Question(entry.measure, (attachment, limit, *rest), scope)
+        found = output(uncertainty.intervals(question), entry.output)
 
     def empirical(curve: EmpiricalCurve) -> list[float]:
-        return [
-            entry.empirical(curve, *layer, *rest) for layer in zip(attachment, limit, strict=True)
-        ]
+        return [entry.empirical(curve, *layer, *rest) for layer in np.c_[attachment, limit]]
 
     span = attachment, attachment + limit
     return _table(fitted, scope, labels, found, empirical, span, (0, entry.most(limit)))
@@ -198,7 +168,12 @@ def _ratio_table(
     def empirical(curve: EmpiricalCurve) -> list[float]:
         return [curve.layer_cost(0, each) / curve.layer_cost(0, base) for each in limit]
 
-    found, span = limited_mean_ratios(uncertainty, scope, limit, base), (0, np.maximum(limit, base))
+    if uncertainty.fitted.reaches_body(scope.floor):
+        found = _across_threshold(uncertainty, scope, 0.0, limit, base)
+    else:
+        question = Question(LIMITED_MEAN_RATIO, (limit, base, scope.floor), scope)
+        found = output(uncertainty.intervals(question), 0)
+    span = 0, np.maximum(limit, base)
     bounds = (1.0 * (limit >= base), np.where(limit <= base, 1.0, np.inf))
     return _table(uncertainty.fitted, scope, labels, found, empirical, span, bounds)
 

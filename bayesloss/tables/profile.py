@@ -10,7 +10,7 @@ from bayesloss.boundary.caller import warn
 from bayesloss.errors import InputError
 from bayesloss.inference.mle import profile
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
-from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.measures.registry import QUANTILE
 from bayesloss.tables.risk import levels_it_speaks_for
 
@@ -28,7 +28,9 @@ def profile_table(fit: DeltaMethod, scope: Scope, name: str | None, level: Any) 
         raise InputError(f"{name} is held at {fitted.held[name]:g}, and has no profile.")
     if name is None:
         (level,) = levels_it_speaks_for(fitted, float(level), scope.floor)
-        wald = fit.intervals(QUANTILE, (level, scope.floor), Scope(scope.floor, _ONE_ERROR))
+        wald = fit.intervals(
+            Question(QUANTILE, (level, scope.floor), Scope(scope.floor, _ONE_ERROR))
+        )
         middle, upper = (float(np.log(wald[column].item())) for column in ("estimate", "upper"))
         terms = (level, scope.floor, middle, float(np.clip(upper - middle, 1e-6, 1)), cutoff)
         found = profile.of_quantile(fit.objective, fit.estimate, *terms)

@@ -13,8 +13,8 @@ from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.options import checked_levels, single
-from bayesloss.inference.uncertainty.fitted import Fitted, Scope
-from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals
+from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
+from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals, output
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures import registry
 from bayesloss.measures.arguments import amounts
@@ -66,11 +66,11 @@ def risk_intervals(
         if entry.needs_body:
             fitted.require_body(name, scope.floor)
         if (key := (entry.measure, rest)) not in answered:
-            answered[key] = uncertainty.intervals(entry.measure, (levels, *rest), scope)
+            answered[key] = uncertainty.intervals(Question(entry.measure, (levels, *rest), scope))
             if np.isnan(answered[key]["estimate"]).any():
                 raise InputError(f"the measure {name} is NaN for this {fitted.family} fit.")
         found = {IS_OPEN: np.zeros(answered[key]["lower"].shape, bool)} | answered[key]
-        part = {column: values[entry.output] for column, values in found.items()}
+        part = output(found, entry.output)
         if entry.is_loss:
             part["lower"] = np.maximum(found["lower"][: entry.output + 1].max(axis=0), scope.floor)
             part["upper"] = np.minimum(part["upper"], fitted.model.axis.end)

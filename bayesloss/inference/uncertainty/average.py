@@ -1,12 +1,12 @@
 """The weighted average of several families' figures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.fitted import Question
 from bayesloss.inference.uncertainty.intervals import (
     DRAWS,
     ENDS,
@@ -15,23 +15,10 @@ from bayesloss.inference.uncertainty.intervals import (
     spread,
 )
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.measures.registry import Measure
 
 # A lighter family is left out: with any weight at all, its infinite TVaR would be the average's.
 _LEAST_WEIGHT = 0.01
 _POINTS_PER_FIT = 4000
-
-
-def _weighted_quantiles(
-    parts: list[np.ndarray], weights: list[float], shares: list[float]
-) -> np.ndarray:
-    """Of the mixture of the parts, each of which has its draws along the last axis."""
-    each = np.concatenate(
-        [np.full(p.shape[-1], w / p.shape[-1]) for p, w in zip(parts, weights, strict=True)]
-    )
-    return np.quantile(
-        np.concatenate(parts, -1), shares, axis=-1, weights=each, method="inverted_cdf"
-    )
 
 
 class Average(Uncertainty):
@@ -60,27 +47,25 @@ class Average(Uncertainty):
         return np.tensordot(list(self.weights.values()), parts, 1)
 
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
-        is_pooled, shares = self.kind == "posterior", [0.5, outside, 1 - outside]
-        draws = [
-            part[DRAWS] if is_pooled else spread(part, outside, _POINTS_PER_FIT) for part in parts
-        ]
-        quantiles = _weighted_quantiles(draws, list(self.weights.values()), shares)
+        is_pooled = self.kind == "posterior"
+        draws = [p[DRAWS] if is_pooled else spread(p, outside, _POINTS_PER_FIT) for p in parts]
+        sizes = np.array([each.shape[-1] for each in draws])
+        weights = np.repeat(list(self.weights.values()) / sizes, sizes)
+        pooled, shares = np.concatenate(draws, axis=-1), [0.5, outside, 1 - outside]
+        quantiles = np.quantile(pooled, shares, axis=-1, weights=weights, method="inverted_cdf")
         found = dict(zip(("estimate", *ENDS), quantiles, strict=True))
         if is_pooled:
             return found | {"p_infinite": self.mean([np.isinf(each).mean(-1) for each in draws])}
         return found | {"estimate": self.mean([part["estimate"] for part in parts])}
 
-    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
+    def intervals(self, question: Question) -> Intervals:
+        (measure, arguments, scope), families = question, self.families.values()
         if self.kind != "posterior":
-            return self.combined(
-                lambda fit: fit.intervals(measure, arguments, scope), scope.outside
-            )
-        classes = {each: each.fitted.risk_classes(scope.at) for _, each in self.members}
+            return self.averaged([family.intervals(question) for family in families], scope.outside)
 
-        def of_class(row: int) -> Intervals:
-            def ask(each: Any) -> Intervals:
-                return {DRAWS: each.values(measure, arguments, classes[each].only(row))}
+        def by_risk_class(family: Any) -> Iterator[Intervals]:
+            for one in family.fitted.risk_classes(scope.at).each():
+                yield {DRAWS: family.values(measure, arguments, one)}
 
-            return self.combined(ask, scope.outside)
-
-        return by_class(map(of_class, range(len(self.fitted.risk_classes(scope.at).rows.values))))
+        classes = zip(*map(by_risk_class, families), strict=True)
+        return by_class(self.averaged(list(parts), scope.outside) for parts in classes)

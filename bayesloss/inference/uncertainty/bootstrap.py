@@ -9,10 +9,9 @@ from bayesloss.data.samples import Samples, one_row_per_claim
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
-from bayesloss.inference.uncertainty.fitted import Scope
+from bayesloss.inference.uncertainty.fitted import Question
 from bayesloss.inference.uncertainty.open_ends import OpenEnds
 from bayesloss.inference.uncertainty.replicates import in_portions, simulated
-from bayesloss.measures.registry import Measure
 
 _SCHEMES = ("parametric", "nonparametric")
 
@@ -57,11 +56,9 @@ class BootstrapDraws(Draws):
         counts = f"{len(self.phis):,} refits, {self.boundary:,} on a ridge; {self.failed:,} failed"
         return [f"Bootstrap of {self.fitted.family}: {counts}"]
 
-    def open_ends(
-        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
-    ) -> OpenEnds | None:
+    def open_ends(self, question: Question) -> OpenEnds | None:
         """The refits all stop at much the same place on a ridge, and so hide it."""
-        return self.fit.open_ends(measure, arguments, scope)
+        return self.fit.open_ends(question)
 
 
 def fit_behind(uncertainty: Any) -> DeltaMethod | None:

@@ -13,11 +13,10 @@ from bayesloss.inference.mle import ridges
 from bayesloss.inference.mle.maximum import Estimate
 from bayesloss.inference.mle.refits import Refitter
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.uncertainty.fitted import Fitted, RiskClasses, Scope
+from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
 from bayesloss.inference.uncertainty.intervals import Intervals, delta_intervals
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
-from bayesloss.measures.registry import Measure
 
 
 @dataclass(eq=False)
@@ -87,24 +86,23 @@ class DeltaMethod(Uncertainty):
     def thetas(self, classes: RiskClasses) -> np.ndarray:
         return classes.rows.theta(self.centre)
 
-    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
-        found = self._about(self.centre, measure, arguments, scope)
-        return opened(found, self.open_ends(measure, arguments, scope))
+    def intervals(self, question: Question) -> Intervals:
+        return opened(self._about(self.centre, question), self.open_ends(question))
 
-    def _about(self, phi: np.ndarray, measure: Measure, arguments: Any, scope: Scope) -> Intervals:
+    def _about(self, phi: np.ndarray, question: Question) -> Intervals:
+        measure, arguments, scope = question
         rows, orders = self.fitted.risk_classes(scope.at).rows, measure.infinite_at(*arguments)
         thetas = rows.theta(phi)[:, None]
         values, slopes = batches.with_slopes(measure, self.fitted.model, thetas, *arguments)
         slopes = (slopes @ rows.owners.T) * rows.values[:, None]
         return delta_intervals(values, slopes, self.verdict.covariance, orders, scope.outside)
 
-    def open_ends(
-        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
-    ) -> OpenEnds | None:
-        phi, (equals, edge), tried = self.centre, self.rivals, scope._replace(outside=TRIED_OUTSIDE)
+    def open_ends(self, question: Question) -> OpenEnds | None:
+        phi, (equals, edge), scope = self.centre, self.rivals, question.scope
         if not len(equals):
             return None
-        own, *others = (self._about(at, measure, arguments, tried) for at in (phi, *equals, *edge))
+        tried = question._replace(scope=scope._replace(outside=TRIED_OUTSIDE))
+        own, *others = (self._about(at, tried) for at in (phi, *equals, *edge))
         found = np.array([other["estimate"] for other in others])
         # A layer of a row that is adrift can be full, or empty, under every equal alike.
         thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, equals]))

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.uncertainty.fitted import Fitted, RiskClasses, Scope
-from bayesloss.inference.uncertainty.intervals import Intervals, by_class, summarised
+from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
+from bayesloss.inference.uncertainty.intervals import Intervals, by_class
 from bayesloss.inference.uncertainty.open_ends import opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import Measure
@@ -64,18 +64,15 @@ class Draws(Uncertainty):
         thetas = self.thetas(one).reshape(-1, model.size)
         return batches.values(measure, model, thetas, *columns, slot=self.fitted.slot)
 
-    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
+    def intervals(self, question: Question) -> Intervals:
+        (measure, arguments, scope), model = question, self.fitted.model
         classes = self.fitted.risk_classes(scope.at)
-        found = by_class(
-            summarised(self.values(measure, arguments, classes.only(row)), scope.outside)
-            for row in range(len(classes.rows.values))
-        )
+        values = (self.values(measure, arguments, one) for one in classes.each())
+        found = by_class(self.summarised(each, scope.outside) for each in values)
         if self.centre is not None:
             thetas = classes.rows.theta(self.centre)[:, None]
-            found["estimate"] = batches.values(measure, self.fitted.model, thetas, *arguments)
-        if self.kind == "delta":  # these draws only stand for a normal approximation
-            del found["p_infinite"]
-        return opened(found, self.open_ends(measure, arguments, scope))
+            found["estimate"] = batches.values(measure, model, thetas, *arguments)
+        return opened(found, self.open_ends(question))
 
 
 def without_doubt(uncertainty: Uncertainty) -> Draws:

@@ -1,5 +1,6 @@
 """What was fitted to what: a model, its observations, and any formulas."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import single, tail_probability
 from bayesloss.measures.arguments import amounts
+from bayesloss.measures.registry import Measure
 
 
 class Scope(NamedTuple):
@@ -30,6 +32,12 @@ class Scope(NamedTuple):
     at: Any = None
 
 
+class Question(NamedTuple):
+    measure: Measure
+    arguments: tuple[Any, ...]
+    scope: Scope
+
+
 class RiskClasses(NamedTuple):
     """The rows of covariates that a question is about, each with a law of its own."""
 
@@ -37,9 +45,10 @@ class RiskClasses(NamedTuple):
     frame: pd.DataFrame | None
     note: str = ""
 
-    def only(self, row: int) -> "RiskClasses":
-        frame = None if self.frame is None else self.frame.iloc[[row]]
-        return RiskClasses(self.rows.at([row]), frame)
+    def each(self) -> Iterator["RiskClasses"]:
+        for row in range(len(self.rows.values)):
+            frame = None if self.frame is None else self.frame.iloc[[row]]
+            yield RiskClasses(self.rows.at([row]), frame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +106,8 @@ class Fitted:
         if self.is_portfolio:
             if at is not None:
                 raise InputError("a portfolio takes no at=. Ask the result that it came from.")
-            frame, note = (
-                pd.DataFrame(index=["portfolio"]),
-                " It is for the portfolio's mix of claims.",
-            )
-            return RiskClasses(Rows.plain(self.model.size), frame, note)
+            note = " It is for the portfolio's mix of claims."
+            return RiskClasses(Rows.plain(self.model.size), pd.DataFrame(index=["portfolio"]), note)
         if at is None and self.design is None:
             return RiskClasses(Rows.plain(self.model.size), None)
         if self.design is None:
@@ -109,9 +115,7 @@ class Fitted:
         if at is None:
             frame = self.design.covariates.typical()
             values = ", ".join(f"{name} {column.iloc[0]}" for name, column in frame.items())
-            return RiskClasses(
-                self.design.rows(frame), frame, f" It is for a typical claim ({values})."
-            )
+            return self.risk_classes(frame)._replace(note=f" It is for a typical claim ({values}).")
         try:
             is_one = isinstance(at, dict | pd.Series) and all(np.ndim(at[k]) == 0 for k in dict(at))
             frame = pd.DataFrame([dict(at)] if is_one else at)
@@ -124,9 +128,8 @@ class Fitted:
     def cells(self) -> tuple[RiskClasses, Any]:
         """The distinct rows of the claims, and which of them each claim is."""
         if self.design is None:
-            return self.risk_classes(), np.zeros(
-                len(self.observations.in_memory("a value per claim")), int
-            )
+            claims = self.observations.in_memory("a value per claim")
+            return self.risk_classes(), np.zeros(len(claims), int)
         covariates = self.design.covariates
         return RiskClasses(self.design.rows(), covariates.cells), covariates.cell
 

@@ -41,12 +41,8 @@ def over_draws(values: np.ndarray, outside: float) -> Intervals:
     return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
 
 
-def summarised(values: np.ndarray, outside: float) -> Intervals:
-    """`over_draws`, with the share of the draws that is infinite, and the draws themselves."""
-    return over_draws(values, outside) | {
-        "p_infinite": np.isinf(values).mean(axis=-1),
-        DRAWS: values,
-    }
+def output(found: Intervals, index: int) -> Intervals:
+    return {name: values[index] for name, values in found.items()}
 
 
 def by_class(parts: Iterable[Intervals]) -> Intervals:

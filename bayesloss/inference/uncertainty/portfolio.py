@@ -1,7 +1,5 @@
 """A regression's law for a claim drawn from the whole portfolio: the mixture over its rows."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -15,12 +13,11 @@ from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
-from bayesloss.inference.uncertainty.fitted import Fitted, Scope
+from bayesloss.inference.uncertainty.fitted import Fitted, Question
 from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.inference.uncertainty.windows import claims_stood_for
-from bayesloss.measures.registry import Measure
 
 # Of a standard error, for the slopes of the delta method.
 _NUDGE = 1e-3
@@ -48,19 +45,17 @@ class PortfolioDraws(Draws):
         else:
             assert fit is not None
             thetas = mixture.thetas(_linear_curves(mixture, fit))
-        whole = Fitted(
-            Tabulated.with_knots(), fitted.observations, fitted.family, is_portfolio=True
-        )
+        model = Tabulated.with_knots()
+        whole = Fitted(model, fitted.observations, fitted.family, is_portfolio=True)
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
         self.kind, self.check, self._rivals = source.kind, source.check, None
         if fit and (count := len(fit.rivals.equals)):
             self._rivals = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
 
-    def open_ends(
-        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
-    ) -> OpenEnds | None:
+    def open_ends(self, question: Question) -> OpenEnds | None:
         if self._rivals is None:
             return None
+        measure, arguments, _ = question
         values = self.values(measure, arguments, self.fitted.risk_classes())
         own, thetas = over_draws(values[:, None], TRIED_OUTSIDE), self._rivals.phis[:, None, None]
         found = batches.values(measure, self.fitted.model, thetas, *arguments)

@@ -1,6 +1,5 @@
 """What every kind of uncertainty offers to tables, checks and plots."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.exact_check import Check
-from bayesloss.inference.uncertainty.fitted import Fitted, RiskClasses, Scope
-from bayesloss.inference.uncertainty.intervals import Intervals
+from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
+from bayesloss.inference.uncertainty.intervals import DRAWS, Intervals, over_draws
 from bayesloss.inference.uncertainty.open_ends import OpenEnds
-from bayesloss.measures.registry import CUMULATIVE_HAZARD, Measure
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 # A draw whose log share is further than this from the straight line has next to no such losses.
 _LARGEST_CORRECTION = 30.0
@@ -34,10 +33,9 @@ class SeverityDraws(NamedTuple):
         """
         if self.steps is None or self.estimate is None or amount <= floor:
             return np.zeros(len(self.thetas))
-        drawn = batches.values(CUMULATIVE_HAZARD, self.model, self.thetas, amount, floor)[0]
-        own, slopes = batches.with_slopes(
-            CUMULATIVE_HAZARD, self.model, self.estimate, amount, floor
-        )
+        ends = amount, floor
+        drawn = batches.values(CUMULATIVE_HAZARD, self.model, self.thetas, *ends)[0]
+        own, slopes = batches.with_slopes(CUMULATIVE_HAZARD, self.model, self.estimate, *ends)
         with np.errstate(invalid="ignore"):
             change = drawn - np.maximum(own[0] + self.steps @ slopes[0], 0)
         return np.where(np.abs(change) < _LARGEST_CORRECTION, change, 0.0)
@@ -71,16 +69,17 @@ class Uncertainty:
         """From the figures of each of `members`."""
         return parts[0]
 
-    def combined(self, ask: Callable[["Uncertainty"], Intervals], outside: float) -> Intervals:
-        """For figures that are no `Measure`, and which `ask` can give for one family."""
-        return self.averaged([ask(member) for _, member in self.members], outside)
+    def summarised(self, draws: np.ndarray, outside: float, estimate: Any = None) -> Intervals:
+        """From a figure's value in each draw, along the last axis, and at any point estimate."""
+        found = over_draws(draws, outside) | {DRAWS: draws}
+        if self.kind != "delta":  # whose draws only stand for a normal approximation
+            found["p_infinite"] = np.isinf(draws).mean(axis=-1)
+        return found if estimate is None else found | {"estimate": estimate}
 
-    def intervals(self, measure: Measure, arguments: tuple[Any, ...], scope: Scope) -> Intervals:
+    def intervals(self, question: Question) -> Intervals:
         raise NotImplementedError
 
-    def open_ends(
-        self, measure: Measure, arguments: tuple[Any, ...], scope: Scope
-    ) -> OpenEnds | None:
+    def open_ends(self, question: Question) -> OpenEnds | None:
         """The figures that the claims leave open, though the usual interval would not show it."""
         return None
 

@@ -30,9 +30,7 @@ def hazard_within(model: Model, thetas: np.ndarray, loss: Any, above: Any, below
 
 def quantile_within(model: Model, thetas: np.ndarray, level: Any, above: Any, below: Any) -> Any:
     if not np.isinf(below).all():
-        level = level * -np.expm1(
-            -batches.values(CUMULATIVE_HAZARD, model, thetas, below, above)[0]
-        )
+        level = level * -np.expm1(-hazard_within(model, thetas, below, above, np.inf))
     return np.clip(batches.values(QUANTILE, model, thetas, level, above)[0], above, below)
 
 
