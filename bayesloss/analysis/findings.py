@@ -15,7 +15,7 @@ from bayesloss.analysis.treaty import Treaty
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.spelling.layers import Layer
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
 from bayesloss.inference.options import checked_levels, forgiven, usual_levels
 from bayesloss.inference.uncertainty.average import Average
@@ -26,7 +26,7 @@ from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.results.comparison import Comparison, fits_of
-from bayesloss.results.result import Portfolio, Result, provenance_of, uncertainty_of
+from bayesloss.results.result import Result, provenance_of, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
 from bayesloss.tables import prices
 from bayesloss.tables.frames import CONTRADICTION
@@ -57,8 +57,7 @@ class Findings:
     def of(
         result: Result, levels: Any = None, layers: Sequence[Layer] = (), is_forgiving: bool = False
     ) -> "Findings":
-        if isinstance(result, Portfolio):
-            raise InputError("a portfolio has no report. That of its result has its tables.")
+        result = source_of(result)
         ranking, made = result if isinstance(result, Comparison) else None, provenance_of(result)
         answer = answer_of(result)
         fit, family = fit_behind(answer), answer if answer.fitted.is_family else None
@@ -221,4 +220,5 @@ class Findings:
 
 def answer_of(result: Result) -> Uncertainty:
     """Where the figures of a result's report come from."""
+    result = source_of(result)
     return uncertainty_of(result.answer if isinstance(result, Comparison) else result)

@@ -271,7 +271,7 @@ class Result(Shielded):
 
     @cached_property
     def _portfolio(self) -> "Portfolio":
-        return Portfolio(portfolio_of(self._uncertainty))
+        return Portfolio(self)
 
     def save(self, path: Any) -> None:
         """Write the result, with its claims, for `bayesloss.load`. The write is atomic."""
@@ -341,7 +341,12 @@ class Portfolio(SingleResult):
     """What `portfolio()` returns: it has `risk`, `layer`, `annual` and the other tables.
 
     It is for a loss above the smallest deductible, from a mix of risks like that of the claims.
+    Its report is that of the result that it came from.
     """
+
+    def __init__(self, source: Result) -> None:
+        super().__init__(portfolio_of(source._uncertainty))
+        self._source = source
 
     def __repr__(self) -> str:
         return f"<Portfolio of {self.family}, mixed over the rows of the claims>"
@@ -350,6 +355,11 @@ class Portfolio(SingleResult):
 def uncertainty_of(result: Result) -> Uncertainty:
     """All that tables, checks, plots and saving need of a result."""
     return result._uncertainty
+
+
+def source_of(result: Result) -> Result:
+    """The result that a portfolio came from; of any other, itself."""
+    return result._source if isinstance(result, Portfolio) else result
 
 
 def provenance_of(result: Result) -> Provenance:

@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import Semiparametric
-from bayesloss.errors import InputError
 from bayesloss.inference.bayes.convergence import Convergence
 from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled
@@ -59,8 +58,7 @@ def encoded(result: Uncertainty) -> Entry:
             "from_claims": result.from_claims,
             "free": result.free_count,
         }
-    if not isinstance(result, PosteriorDraws):
-        raise InputError("a portfolio is not saved. Save the result that it came from.")
+    assert isinstance(result, PosteriorDraws)
     run = result.run
     entry = {"statistics": run.statistics, "seed": result.seed, "priors": result.priors}
     entry["convergence"] = _keyed(_CONVERGENCE, run.convergence)

@@ -11,7 +11,7 @@ from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.comparison import Comparison, fits_of, semiparametric_of
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
-from bayesloss.results.result import Result, provenance_of, uncertainty_of
+from bayesloss.results.result import Result, provenance_of, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
 from bayesloss.saving import archive, entries, observations
 from bayesloss.saving.entries import Decoder, Entry
@@ -29,8 +29,9 @@ def _claims(result: Result) -> Entry:
 
 
 def save(result: Result, path: Any) -> None:
+    is_portfolio, result = source_of(result) is not result, source_of(result)
     made = provenance_of(result)
-    content: Entry = {"versions": made.versions, "job": made.job}
+    content: Entry = {"portfolio": is_portfolio, "versions": made.versions, "job": made.job}
     if isinstance(result, Comparison):
         content |= {"kind": "Comparison", "claims": _claims(result), "notes": result.notes}
         content["fits"] = list(map(entries.encoded, fits_of(result)))
@@ -92,4 +93,4 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
         for each in (result, *members):
             provenance_of(each).versions = content["versions"]
         provenance_of(result).job = content.get("job", {})
-        return result
+        return result.portfolio() if content.get("portfolio") else result

@@ -82,10 +82,11 @@ def _across_threshold(
     parts = []
     for _, family in uncertainty.members:
         draws, estimate, is_open = _with_claims_body(family, scope, *layers)
+        ends = OpenEnds(is_open, np.zeros(len(limit)), limit)
         if base is not None:
             draws, estimate = over_base(draws), over_base(estimate)
-            is_open = is_open[:-1] | is_open[-1]
-        ends = OpenEnds(is_open, np.zeros(len(limit)), np.full(len(limit), np.inf))
+            most = over_base(layers[1])  # if every loss is larger than both limits
+            ends = OpenEnds(is_open[:-1] | is_open[-1], np.minimum(most, 1), np.maximum(most, 1))
         parts.append(opened(family.summarised(draws, scope.outside, estimate), ends))
     found = uncertainty.averaged(parts, scope.outside)
     return {name: values[None].copy() for name, values in found.items() if name != DRAWS}

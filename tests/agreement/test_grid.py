@@ -139,5 +139,3 @@ def test_every_result_with_a_formula_has_the_same_portfolio(made, name):
     fits, table = (made("formula", each).portfolio().layer(2000, 3000) for each in ("Fit", name))
     reach = (fits["upper"] - fits["lower"]).item()
     assert_allclose(own_block(table)[ENDS], fits[ENDS], atol=0.3 * reach)
-    with pytest.raises(bl.InputError, match="a portfolio is not saved"):
-        made("formula", name).portfolio().save("never written")
