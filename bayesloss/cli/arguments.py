@@ -40,13 +40,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 def _add_pricing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("pricing").add_argument
     add("--layer", metavar="'L xs A'", action="append", help="such as '5m xs 5m'; repeat")
-    add(
-        "--ilf",
-        metavar="LIMIT",
-        nargs="+",
-        action="extend",
-        help="limits for a table of factors; the first is basic",
-    )
+    limits = "limits for a table of factors; the first is basic"
+    add("--ilf", metavar="LIMIT", nargs="+", action="extend", help=limits)
     add("--frequency", metavar="N", help="claims a year; or give --date")
     add("--aggregate-deductible", metavar="N", help="on each layer's annual total")
     add("--aggregate-limit", metavar="N", help="on each layer's annual total")
@@ -80,9 +75,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("report", metavar="OUT.html", nargs="?", help="default: report.html")
         if name != "describe":
             add("--report", dest="page", metavar="OUT.html", help="write a self-contained report")
-            add(
-                "--save", metavar="OUT", help="save the result, for price, report or bayesloss.load"
-            )
+            save = "save the result, for price, report or bayesloss.load"
+            add("--save", metavar="OUT", help=save)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
             command.set_defaults(**dict.fromkeys(("layer", "ilf", "frequency", *ANNUAL_TERMS)))

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,30 +37,18 @@ def flag(name: str) -> str:
 
 
 def add_claims_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "source",
-        metavar="FILE|DATASET",
-        help="a CSV, Excel, Parquet or R file, - for standard input, or e.g. danish_fire",
-    )
+    sources = "a CSV, Excel, Parquet or R file, - for standard input, or e.g. danish_fire"
+    parser.add_argument("source", metavar="FILE|DATASET", help=sources)
     group = parser.add_argument_group("reading the claims")
     for name, (value, purpose) in OPTIONS.items():
         kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true"}
         group.add_argument(flag(name), default=None, help=purpose, **kind)
-    group.add_argument(
-        "--bands",
-        nargs=3,
-        metavar=("LOWER", "UPPER", "COUNT"),
-        help="the columns of a table of size bands",
-    )
+    bands = "the columns of a table of size bands"
+    group.add_argument("--bands", nargs=3, metavar=("LOWER", "UPPER", "COUNT"), help=bands)
     order = group.add_mutually_exclusive_group()
-    for first, month in (("day", "February"), ("month", "January")):
-        order.add_argument(
-            f"--{first}-first",
-            dest="day_first",
-            action="store_const",
-            const=first == "day",
-            help=f"01/02/2024 is in {month}",
-        )
+    add = partial(order.add_argument, dest="day_first", action="store_const")
+    add("--day-first", const=True, help="01/02/2024 is in February")
+    add("--month-first", const=False, help="01/02/2024 is in January")
 
 
 def given_options(options: argparse.Namespace) -> dict[str, Any]:
@@ -91,11 +80,8 @@ def idle_options(options: argparse.Namespace, claims: Any) -> list[str]:
     given, idle = given_options(options), []
     own = DATASETS[options.source].columns if options.source in DATASETS else {}
     if "deductible" not in own | given:
-        idle += [
-            f"{flag(name)} has no effect without --deductible."
-            for name in ("payments", "below_deductible")
-            if name in given
-        ]
+        needing = [name for name in ("payments", "below_deductible") if name in given]
+        idle += [f"{flag(name)} has no effect without --deductible." for name in needing]
     table = getattr(claims, "covariates", None)
     has_dates = table is not None and any(dtype.kind == "M" for dtype in table.dtypes)
     if "day_first" in given and not (has_dates or "date" in given):

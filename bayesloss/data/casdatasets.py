@@ -51,13 +51,29 @@ _ZONES = [
 ]
 
 Columns = dict[str, pd.Series]
+Selection = Callable[[pd.DataFrame], Columns]
+
+
+class Original(NamedTuple):
+    file: str
+    sha256: str
+    columns: Selection
+
+
+ORIGINALS: dict[str, Original] = {}
+
+
+def _made_from(stem: str, sha256: str) -> Callable[[Selection], Original]:
+    """List the function as the data set of its name, whose columns it takes from an .rda file."""
+    return lambda pick: ORIGINALS.setdefault(pick.__name__, Original(f"{stem}.rda", sha256, pick))
 
 
 def _ranks(labels: pd.Series, order: list[str]) -> pd.Series:
     return labels.astype(str).map(order.index) + 1
 
 
-def _belgian_fire(frame: pd.DataFrame) -> Columns:
+@_made_from("beaonre", "a356f56004fc765b75b2b60f1922bc96b4bf3ca9bdd427848404e10735eefec1")
+def belgian_fire(frame: pd.DataFrame) -> Columns:
     return {
         "loss": frame["ClaimCost"],
         "building_type": frame["BuildType"].astype(str),
@@ -65,7 +81,8 @@ def _belgian_fire(frame: pd.DataFrame) -> Columns:
     }
 
 
-def _vehicle_claims(policies: pd.DataFrame) -> Columns:
+@_made_from("ausprivauto0405", "c8aeabd0b75e16a2b9a7452cfb3e8e2b3ec36a27171d35c2862bc8278777461c")
+def vehicle_claims(policies: pd.DataFrame) -> Columns:
     frame = policies[policies["ClaimAmount"] > 0]
     return {
         "loss": frame["ClaimAmount"],
@@ -77,15 +94,18 @@ def _vehicle_claims(policies: pd.DataFrame) -> Columns:
     }
 
 
-def _australian_catastrophes(frame: pd.DataFrame) -> Columns:
+@_made_from("auscathist", "9217f24c7dd5d867bba460288811d85329449dcff6fd718f981eacf13c4b842b")
+def australian_catastrophes(frame: pd.DataFrame) -> Columns:
     return {"loss": frame["NormCost2014"], "year": frame["Year"].astype("int64")}
 
 
-def _auto_collision(frame: pd.DataFrame) -> Columns:
+@_made_from("ukautocoll", "504b7335cc6fdc80ad77048b1b98450a62db02cb269ffd62945ed988678370d2")
+def auto_collision(frame: pd.DataFrame) -> Columns:
     return {"loss": frame["Severity"].iloc[1:]}  # Abubakari (2022) omits the first cell
 
 
-def _swedish_motorcycle(policies: pd.DataFrame) -> Columns:
+@_made_from("swmotorcycle", "9f3bc75279e9dd6fac607d03e7fb052197142614067b996be1052c17a1f54d2d")
+def swedish_motorcycle(policies: pd.DataFrame) -> Columns:
     frame = policies[policies["ClaimAmount"] > 0]
     return {
         "loss": frame["ClaimAmount"].astype(float) / 10_000,
@@ -96,51 +116,11 @@ def _swedish_motorcycle(policies: pd.DataFrame) -> Columns:
     }
 
 
-class Original(NamedTuple):
-    file: str
-    sha256: str
-    columns: Callable[[pd.DataFrame], Columns]
-
-
-ORIGINALS = {
-    "belgian_fire": Original(
-        "beaonre.rda",
-        "a356f56004fc765b75b2b60f1922bc96b4bf3ca9bdd427848404e10735eefec1",
-        _belgian_fire,
-    ),
-    "vehicle_claims": Original(
-        "ausprivauto0405.rda",
-        "c8aeabd0b75e16a2b9a7452cfb3e8e2b3ec36a27171d35c2862bc8278777461c",
-        _vehicle_claims,
-    ),
-    "australian_catastrophes": Original(
-        "auscathist.rda",
-        "9217f24c7dd5d867bba460288811d85329449dcff6fd718f981eacf13c4b842b",
-        _australian_catastrophes,
-    ),
-    "auto_collision": Original(
-        "ukautocoll.rda",
-        "504b7335cc6fdc80ad77048b1b98450a62db02cb269ffd62945ed988678370d2",
-        _auto_collision,
-    ),
-    "swedish_motorcycle": Original(
-        "swmotorcycle.rda",
-        "9f3bc75279e9dd6fac607d03e7fb052197142614067b996be1052c17a1f54d2d",
-        _swedish_motorcycle,
-    ),
-}
-
-
-def table(name: str) -> pd.DataFrame:
-    return table_of(ORIGINALS[name])
-
-
 def table_of(original: Original) -> pd.DataFrame:
     folder = os.environ.get("BAYESLOSS_DATA")
     path = _from_folder(Path(folder).expanduser(), original) if folder else _fetched(original)
-    return pd.DataFrame(original.columns(read_r_table(File(str(path), path)))).reset_index(
-        drop=True
-    )
+    columns = original.columns(read_r_table(File(str(path), path)))
+    return pd.DataFrame(columns).reset_index(drop=True)
 
 
 def _from_folder(folder: Path, original: Original) -> Path:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.data.claims import Claims, rows_of
-from bayesloss.data.gauss import KEPT_POINTS, NODES_PER_PANEL
+from bayesloss.data.gauss import most_points
 from bayesloss.data.observations import PANELS
 from bayesloss.data.tally import Tally
 
@@ -29,8 +29,7 @@ class Terms(NamedTuple):
 
 def crowded(sizes: np.ndarray, stage: int) -> np.ndarray:
     """Whether each cell has more claims than this stage of compression would leave it."""
-    most = NODES_PER_PANEL * PANELS[stage] + KEPT_POINTS if stage < len(PANELS) else np.inf
-    return sizes > most
+    return sizes > (most_points(PANELS[stage]) if stage < len(PANELS) else np.inf)
 
 
 def cell_terms(

@@ -39,6 +39,7 @@ class Claims:
     and `upper` is inf for a censored one.
     """
 
+    covariates: pd.DataFrame | None
     # What reading did to the data: rows left out, rows summed.
     _notes: tuple[str, ...] = ()
     # The pandas index of the rows as they were given, and which of them are left, if not all.
@@ -148,13 +149,15 @@ class Claims:
         return claims
 
     def _set_terms(
-        self, rows: int, deductible: Any, limit: Any, weight: Any, seen_below: Any, covariates: Any
+        self, rows: int, deductible: Any, limit: Any, weight: Any, seen_below: Any, table: Any
     ) -> None:
         self.deductible = not_negative("deductible", deductible, rows)
         self.limit = positive("limit", limit, rows)
         self.weight = not_negative("weight", weight, rows)
         self.seen_below = positive("seen_below", seen_below, rows)
-        self.covariates: pd.DataFrame | None = _covariate_frame(covariates, rows)
+        if table is not None and len(table) != rows:
+            raise InputError(f"covariates has {len(table):,} rows, but there are {rows:,} claims.")
+        self.covariates = None if table is None else table.reset_index(drop=True)
 
     def _set_ranges(
         self, lower: np.ndarray, upper: np.ndarray, choice: str, below: np.ndarray
@@ -371,12 +374,3 @@ def _beside(covariates: Any, **named: Any) -> list[Any]:
     else:
         rest = list(aligned(named).values())
     return [*rest[1:], converted(frame, native)]
-
-
-def _covariate_frame(covariates: pd.DataFrame | None, rows: int) -> pd.DataFrame | None:
-    if covariates is None:
-        return None
-    frame = covariates.reset_index(drop=True)
-    if len(frame) != rows:
-        raise InputError(f"covariates has {len(frame):,} rows, but there are {rows:,} claims.")
-    return frame

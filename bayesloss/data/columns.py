@@ -9,21 +9,9 @@ import pandas as pd
 from bayesloss.errors import InputError
 
 # Spreadsheets write TRUE and FALSE in their user's language.
-_TRUE = ("true", "t", "yes", "y", "open", "censored", "wahr", "vrai", "waar", "ja", "oui")
-_FALSE = (
-    "false",
-    "f",
-    "no",
-    "n",
-    "closed",
-    "uncensored",
-    "falsch",
-    "faux",
-    "onwaar",
-    "nein",
-    "non",
-)
-_FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+_TRUE = "true t yes y open censored wahr vrai waar ja oui"
+_FALSE = "false f no n closed uncensored falsch faux onwaar nein non"
+_FLAGS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
 _MISSING = ("", "NA", "NaN", "nan")
 
 

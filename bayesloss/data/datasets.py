@@ -92,7 +92,7 @@ def load_with(name: str, columns: dict[str, Any]) -> Claims:
     spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
     roles = ColumnRoles(**options, spelling=spelling)
     if name in casdatasets.ORIGINALS:
-        frame = casdatasets.table(name)
+        frame = casdatasets.table_of(casdatasets.ORIGINALS[name])
     else:
         frame = read_table(_FOLDER / f"{name}.csv")
     return Conversion(FrameSource(frame), roles).whole()

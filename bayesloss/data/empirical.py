@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.data.tally import Points, Tally
+from bayesloss.data.tally import Points, Tally, sums_onward
 from bayesloss.data.turnbull import most_likely_curve
 
 # Claims in a size band are spread evenly over it, on this many points.
@@ -112,7 +112,7 @@ def claims_at_risk(tally: Tally, losses: Points) -> np.ndarray:
     at_risk = np.cumsum(losses.weight[::-1])[::-1]
     for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
         if len(points.x):
-            from_here = np.append(np.cumsum(points.weight[::-1])[::-1], 0.0)
+            from_here = sums_onward(points.weight)
             at_risk = at_risk + sign * from_here[points.x.searchsorted(losses.x, side)]  # type: ignore[call-overload]
     return at_risk
 

@@ -15,6 +15,11 @@ _SHARE_BY_COUNT = 0.25
 _BATCH = 1 << 15
 
 
+def most_points(panels: int) -> int:
+    """How many points a compression onto this many panels can leave."""
+    return NODES_PER_PANEL * panels + KEPT_POINTS
+
+
 def gauss_points(
     t: np.ndarray, weight: np.ndarray, panels: int, breaks: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:

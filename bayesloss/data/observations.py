@@ -25,9 +25,7 @@ class Observations:
 
     def __init__(self, claims: Any, exact: bool = False, tally: Tally | None = None) -> None:
         """`tally` is that of a stream, where it is known already."""
-        self.claims = as_claims(claims)
-        if exact and not isinstance(self.claims, Claims):
-            raise InputError("exact=True needs the claims in memory. Read them with stream=False.")
+        self.claims = in_memory(claims, "exact=True") if exact else as_claims(claims)
         self.tail: float | None = None
         self.threshold: float | None = None
         self._take_tally(tally)
@@ -132,7 +130,8 @@ class Observations:
         """Add `total` up over every claim. For a stream this is a further pass."""
         if isinstance(self.claims, Claims):
             return total(self.tally)
-        return reduced(self.claims, partial(_total_of_chunk, total, self.threshold), _added)
+        of_chunk = partial(_total_of_chunk, total, self.threshold)
+        return reduced(self.claims, of_chunk, partial(np.sum, axis=0))
 
 
 def checked_share(tail: Any) -> float:
@@ -164,7 +163,3 @@ def _total_of_chunk(
     total: Callable[[Tally], np.ndarray], threshold: float | None, claims: Claims
 ) -> np.ndarray:
     return total(_tally(threshold, claims))
-
-
-def _added(totals: list[np.ndarray]) -> np.ndarray:
-    return np.sum(totals, axis=0)

@@ -35,10 +35,8 @@ def _bulk(times: np.ndarray, weight: np.ndarray, are_years: bool) -> tuple[float
     span, count = times[last] - times[first] + step, weight[first : last + 1].sum()
     chance = total * (span / (span + np.maximum(gaps - step, 0))) ** max(count - 1, 0)
     least = max(2 * gaps[first:last].max(initial=step), _SHORTEST_GAP, min(span / 10, _SEASONS))
-    is_break = ((chance < _CHANCE) & (gaps >= 2 * _inner_spans(times, weight, int(first)))) | (
-        gaps > _LIFETIME
-    )
-    breaks = np.flatnonzero(is_break & (gaps >= least))
+    is_unlikely = (chance < _CHANCE) & (gaps >= 2 * _inner_spans(times, weight, int(first)))
+    breaks = np.flatnonzero((is_unlikely | (gaps > _LIFETIME)) & (gaps >= least))
     start = breaks[breaks < first].max(initial=-1) + 1
     return times[start], times[breaks[breaks >= last].min(initial=len(times) - 1)]
 
@@ -58,9 +56,8 @@ def _hole(times: np.ndarray) -> int | None:
         return None
     gaps = np.diff(times)
     longest, share = gaps.max(), gaps.max() / gaps.sum()
-    is_unlikely = (
-        len(gaps) * (1 - share) ** (len(gaps) - 1) < _CHANCE_OF_HOLE or longest > _LIFETIME
-    )
+    chance = len(gaps) * (1 - share) ** (len(gaps) - 1)
+    is_unlikely = chance < _CHANCE_OF_HOLE or longest > _LIFETIME
     return int(gaps.argmax()) if is_unlikely and share > 0.25 and longest > 2 * _SEASONS else None
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.data.claims import Claims, assembled, censored_below
-from bayesloss.data.tally import Points
+from bayesloss.data.tally import Points, sums_onward
 from bayesloss.errors import InputError
 
 _MOST_CLAIMS = 20_000_000
@@ -31,10 +31,8 @@ class Samples(NamedTuple):
         if threshold is None:
             return self
         seen = [censored_below(self.claims(n), threshold) for n in range(len(self.loss))]
-        return self._replace(
-            loss=np.array([claims.loss for claims in seen]),
-            upper=np.array([claims.upper for claims in seen]),
-        )
+        loss, upper = np.array([one.loss for one in seen]), np.array([one.upper for one in seen])
+        return self._replace(loss=loss, upper=upper)
 
 
 def one_row_per_claim(claims: Claims, purpose: str) -> np.ndarray:
@@ -63,9 +61,8 @@ def off_the_deductible(loss: np.ndarray, deductible: Any) -> np.ndarray:
         return np.array([off_the_deductible(*pair) for pair in zip(loss, floors, strict=True)])
     rows = np.flatnonzero(is_on)[np.argsort(loss[is_on], kind="stable")]
     distinct, floor = np.unique(loss), loss[rows]
-    following = np.append(distinct, distinct[-1] * (1 + 1e-6))[
-        distinct.searchsorted(floor, "right")
-    ]
+    amounts = np.append(distinct, distinct[-1] * (1 + 1e-6))
+    following = amounts[distinct.searchsorted(floor, "right")]
     first, last = floor.searchsorted(floor), floor.searchsorted(floor, "right")
     moved = loss.copy()
     moved[rows] += (following - floor) * (np.arange(len(rows)) - first + 1) / (last - first + 1)
@@ -86,12 +83,9 @@ def censoring_points(claims: Claims, rows: np.ndarray, uniform: np.ndarray) -> n
     at_risk = np.zeros(len(points.x))
     for values, sign in ((claims.loss, 1), (claims.deductible, -1)):
         each = Points.of(values, claims.weight)
-        at_risk += (
-            sign * np.append(np.cumsum(each.weight[::-1])[::-1], 0)[each.x.searchsorted(points.x)]
-        )
-    hazard = np.cumsum(
-        -np.log1p(-np.minimum(points.weight / np.maximum(at_risk, 1e-300), 1 - 1e-12))
-    )
+        at_risk += sign * sums_onward(each.weight)[each.x.searchsorted(points.x)]
+    shares = np.minimum(points.weight / np.maximum(at_risk, 1e-300), 1 - 1e-12)
+    hazard = np.cumsum(-np.log1p(-shares))
     spent = np.append(0.0, hazard)[points.x.searchsorted(claims.loss[rows])]
     drawn = np.append(points.x, np.inf)[hazard.searchsorted(spent - np.log1p(-uniform), "right")]
     return np.where(is_early[rows], claims.loss[rows], np.minimum(drawn, cap[rows]))

@@ -1,18 +1,23 @@
 """Claims as the likelihood sees them: distinct values with weights, which merge and compress."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.gauss import KEPT_POINTS, NODES_PER_PANEL, gauss_points
+from bayesloss.data.gauss import KEPT_POINTS, gauss_points, most_points
 
 # Two sums of the same weights, taken in different orders, agree this closely.
 _CANCELLED = 1e-10
 _PARTS = ("exact", "censored", "deductibles", "bands", "windows", "censored_in_windows")
+
+
+def sums_onward(values: np.ndarray) -> np.ndarray:
+    """At each place the sum from there on, and 0 after the last."""
+    return np.append(np.cumsum(values[::-1])[::-1], 0.0)
 
 
 class Points(NamedTuple):
@@ -49,10 +54,8 @@ class Points(NamedTuple):
     def beyond(self, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weight of the points above each threshold, and their total log distance from it."""
         first = self.x.searchsorted(threshold, "right")
-        count, total = (
-            np.append(np.cumsum(part[::-1])[::-1], 0.0)[first]
-            for part in (self.weight, self.weight * np.log(np.maximum(self.x, 1e-300)))
-        )
+        logs = self.weight * np.log(np.maximum(self.x, 1e-300))
+        count, total = sums_onward(self.weight)[first], sums_onward(logs)[first]
         return count, total - count * np.log(threshold)
 
     def quantile(self, level: Any) -> Any:
@@ -78,7 +81,7 @@ class Points(NamedTuple):
 
         No panel straddles one of the `kinks`, and a value at a kink lies below it.
         """
-        if len(self.x) <= NODES_PER_PANEL * panels + KEPT_POINTS:
+        if len(self.x) <= most_points(panels):
             return self
         end = end or (1.0 if self.x[-1] < 1 else None)
         kept = self.landmarks()
@@ -111,39 +114,36 @@ class Bands(NamedTuple):
         pairs, index = np.unique(upper + 1j * lower, return_inverse=True)
         return Bands(pairs.imag.copy(), pairs.real.copy(), np.bincount(index, weight))
 
+    @staticmethod
+    def upward_from(points: Points) -> "Bands":
+        return Bands(points.x, np.full(len(points.x), np.inf), points.weight)
+
     def compressed(self, panels: int, kinks: Sequence[float] = ()) -> "Bands":
         """Ranges that share one end are a measure in the other.
 
         `tail=` makes many with one upper end, and `seen_below` many with one lower end.
         """
-        if len(self.weight) <= NODES_PER_PANEL * panels + KEPT_POINTS:
+        if len(self.weight) <= most_points(panels):
             return self
-        upper, lower, weight = _thinned(
-            *(self.upper, self.lower, self.weight, panels),
-            lambda points, end: points.compressed(panels, end, kinks),
-        )
+        upper, lower, weight = _thinned(self.upper, self.lower, self.weight, "end", panels, kinks)
         order = np.lexsort((upper, lower))
-        return Bands.of(
-            *_thinned(
-                *(lower[order], upper[order], weight[order], panels),
-                lambda points, start: points.compressed(panels, None, kinks, start),
-            )
-        )
+        by_start = lower[order], upper[order], weight[order]
+        return Bands.of(*_thinned(*by_start, "start", panels, kinks))
 
 
 def _thinned(
-    shared: np.ndarray,
-    other: np.ndarray,
-    weight: np.ndarray,
-    panels: int,
-    compress: Callable[[Points, float], Points],
+    shared: np.ndarray, other: np.ndarray, weight: np.ndarray, side: str, panels: int, kinks: Any
 ) -> list[np.ndarray]:
-    """The three columns, with `other` compressed wherever many rows have one value of `shared`."""
+    """The three columns, with `other` compressed wherever many rows have one value of `shared`.
+
+    `side` says whether that value is the "start" or the "end" of their ranges.
+    """
     values, starts, sizes = np.unique(shared, return_index=True, return_counts=True)
-    crowded = sizes > NODES_PER_PANEL * panels + KEPT_POINTS
+    crowded = sizes > most_points(panels)
     parts = [[column[np.repeat(~crowded, sizes)] for column in (shared, other, weight)]]
     for value, start, size in zip(values[crowded], starts[crowded], sizes[crowded], strict=True):
-        points = compress(Points.of(other[start:][:size], weight[start:][:size]), value)
+        points = Points.of(other[start:][:size], weight[start:][:size])
+        points = points.compressed(panels, kinks=kinks, **{side: value})
         parts.append([np.full(len(points.x), value), *points])
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
@@ -227,14 +227,9 @@ class Tally(NamedTuple):
 
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The ends of each term that is a probability, and its weight: negative for truncation."""
-        censored, deductibles = (
-            Bands(x, np.full(len(x), np.inf), weight) for x, weight in self.open_ended()
-        )
-        seen, truncating = (
-            (self.bands, censored, self.censored_in_windows),
-            (deductibles, self.windows),
-        )
-        terms = [*seen, *(part._replace(weight=-part.weight) for part in truncating)]
+        censored, deductibles = map(Bands.upward_from, self.open_ended())
+        truncating = [part._replace(weight=-part.weight) for part in (deductibles, self.windows)]
+        terms = [self.bands, censored, self.censored_in_windows, *truncating]
         lower, upper, weight = map(np.concatenate, zip(*terms, strict=True))
         return np.stack([lower, upper]), weight
 

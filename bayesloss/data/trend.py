@@ -10,7 +10,7 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims, matched, scaled
 from bayesloss.data.columns import as_floats, refuse
-from bayesloss.data.io.reading import as_claims
+from bayesloss.data.observations import in_memory
 from bayesloss.data.period import stray_dates
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.rates import fraction
@@ -51,9 +51,7 @@ def trend(
     >>> bl.trend([100, 100], [2023, 2024], to=2025, rate="10%").loss.round(2).tolist()
     [121.0, 110.0]
     """
-    claims = as_claims(claims)
-    if not isinstance(claims, Claims):
-        raise InputError("trend needs the claims in memory. Read them with stream=False.")
+    claims = in_memory(claims, "trend")
     if (rate is None) == (index is None):
         raise InputError("give either rate, such as 0.05, or index, but not both.")
     if isinstance(dates, str):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from bayesloss.data.tally import Bands, Points, Tally
+from bayesloss.data.tally import Bands, Points, Tally, sums_onward
 
 # The search ends once a cycle gains less log-likelihood than this, in claims of average weight.
 _SETTLED = 1e-10
@@ -38,7 +38,7 @@ class _Spans(NamedTuple):
     is_open: np.ndarray  # whether it has no seen_below
 
     def chances(self, mass: np.ndarray) -> np.ndarray:
-        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
+        beyond = sums_onward(mass)
         return np.maximum(beyond[self.first] - beyond[self.stop], 1e-15 * beyond[self.first])
 
     def covering(self, values: np.ndarray, size: int) -> np.ndarray:
@@ -97,16 +97,12 @@ class _Rows(NamedTuple):
 
     @staticmethod
     def of(tally: Tally, losses: Points) -> "_Rows":
-        def with_open(closed: Bands, open_ended: Points) -> Bands:
-            opened = open_ended.x, np.full(len(open_ended.x), np.inf), open_ended.weight
-            return Bands(*map(np.append, closed, opened))
-
         censored_at, deductibles = tally.open_ended()
         unbounded = tally.count - tally.windows.weight.sum() - deductibles.weight.sum()
         if unbounded > 1e-10 * tally.count:
             deductibles = deductibles.plus(np.zeros(1), np.array([unbounded]))
-        censored = with_open(tally.censored_in_windows, censored_at)
-        windows = with_open(tally.windows, deductibles)
+        censored = Bands(*map(np.append, tally.censored_in_windows, Bands.upward_from(censored_at)))
+        windows = Bands(*map(np.append, tally.windows, Bands.upward_from(deductibles)))
 
         x = _possible_amounts(losses.x, censored, windows)
 
@@ -218,9 +214,8 @@ def _effective_counts(
     edges = np.unique(np.r_[0, kept[0], cuts, kept[-1], len(mass)])
     coarse = np.add.reduceat(mass, edges[:-1])
     information = rows.windows.coarse(edges).information(coarse)
-    scale = 1 / np.sqrt(
-        np.maximum(information.diagonal(), 1e-9 * np.add.reduceat(claims, edges[:-1]) + 1e-300)
-    )
+    least = 1e-9 * np.add.reduceat(claims, edges[:-1]) + 1e-300
+    scale = 1 / np.sqrt(np.maximum(information.diagonal(), least))
     information -= rows.censored.coarse(edges).information(coarse)
     values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
 
@@ -249,8 +244,8 @@ def most_likely_curve(
     start = int(rows.x.searchsorted(lowest))
     mass /= (share := mass[start:].sum())
     kept = start + np.flatnonzero(((rows.exact > 0) | (claims > _NO_CLAIM * unit))[start:])
-    beyond, exposed = np.cumsum(mass[kept][::-1])[::-1], exposed[kept] * share
-    survival = np.append(beyond[1:], 0.0) / beyond[0]
+    beyond, exposed = sums_onward(mass[kept]), exposed[kept] * share
+    survival = beyond[1:] / beyond[0]
 
     edges, counts = _effective_counts(rows, mass, claims, kept)
     is_inside = (edges > kept[0]) & (edges <= kept[-1])

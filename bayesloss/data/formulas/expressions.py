@@ -55,10 +55,6 @@ class Expression:
             raise InputError(f"formula: cannot read {text!r}.") from None
 
     @property
-    def is_offset(self) -> bool:
-        return self.function == "offset"
-
-    @property
     def function(self) -> str | None:
         """The outermost one."""
         return ast.unparse(self._tree.func) if isinstance(self._tree, ast.Call) else None

@@ -68,6 +68,7 @@ class Formula:
             for factor in term.factors
             if factor.eval_method.value != "literal"
         }
+        self._offsets = {text for text, part in self._factors.items() if part.function == "offset"}
         # The columns that are used as categories, each with its reference level.
         self.references: dict[str, str] = {}
 
@@ -103,12 +104,8 @@ class Formula:
         terms = [{factor.expr for factor in term.factors} - {"1"} for term in self._terms]
         levels = [term - wholes for term in terms]
         if splines and set() not in levels:  # indicators made by hand can give it too
-            alone = [
-                values[text]
-                for text in values
-                if {text} in terms and not self._factors[text].is_offset
-            ]
-            numbers = [value for value in alone if isinstance(value, np.ndarray)]
+            alone = [text for text in values if {text} in terms and text not in self._offsets]
+            numbers = [values[text] for text in alone if isinstance(values[text], np.ndarray)]
             if numbers and adding_up_to_one(np.column_stack(numbers)).any():
                 levels.append(set())
         lacking = [term for term in terms if term - wholes - splines not in levels]
@@ -123,15 +120,13 @@ class Formula:
         offset, terms, widths = np.zeros(len(rows)), [], 0.0
         for term in self._terms:
             texts = [factor.expr for factor in term.factors]
-            if any(text in self._factors and self._factors[text].is_offset for text in texts):
+            if self._offsets.intersection(texts):
                 if len(texts) > 1:
                     raise InputError(f"formula: an offset cannot be part of the term {term}.")
                 offset += factors[texts[0]][rows]
                 continue
-            kinds = ["lookup" if text in factors else "literal" for text in texts]
-            terms.append(
-                Term([Factor(t, eval_method=k) for t, k in zip(texts, kinds, strict=True)])
-            )
+            kinds = {text: "lookup" if text in factors else "literal" for text in texts}
+            terms.append(Term([Factor(text, eval_method=kinds[text]) for text in texts]))
             widths += np.prod([float(_width(factors.get(text))) for text in texts])
             if widths > MOST_COEFFICIENTS:
                 raise InputError(

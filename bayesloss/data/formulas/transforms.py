@@ -86,9 +86,8 @@ def bs(
         knots = list(points.quantile(np.linspace(0, 1, df - least + 2)[1:-1]))
         df = None
     options = {"df": df, "knots": knots, "degree": degree, "include_intercept": include_intercept}
-    return partial(
-        _spline, "bs", include_intercept, options | bounds | {"extrapolation": extrapolation}
-    )
+    options |= bounds | {"extrapolation": extrapolation}
+    return partial(_spline, "bs", include_intercept, options)
 
 
 def cr(

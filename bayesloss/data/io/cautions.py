@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.claims import Claims
-from bayesloss.data.io.column_roles import DEFAULT_TERMS, ColumnRoles
+from bayesloss.data.io.column_roles import ColumnRoles
 
 _NAMED_LIKE = {
     "deductible": r"deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt",
@@ -31,7 +31,7 @@ def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
 def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
     for role, pattern in _NAMED_LIKE.items():
         given = getattr(roles, role)
-        if np.ndim(given) or given != DEFAULT_TERMS[role]:
+        if np.ndim(given) or given != getattr(ColumnRoles, role):
             continue
         for name in names:
             words = _words_of(name)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesloss.data.deductibles import check_choice
 from bayesloss.data.io.header import find_column, unnamed
+from bayesloss.data.spelling.layers import NO_LIMIT
 from bayesloss.data.spelling.numerals import (
     Spelling,
     looks_like_number,
@@ -19,24 +20,9 @@ from bayesloss.data.spelling.numerals import (
 from bayesloss.errors import InputError, unknown_name
 
 BANDS = ("lower", "upper", "count")
-UNLIMITED = (
-    "unlimited",
-    "no limit",
-    "nolimit",
-    "unl",
-    "unl.",
-    "infinite",
-    "inf",
-    "∞",
-    "unbegrenzt",
-)
-DEFAULT_TERMS = {
-    "deductible": 0.0,
-    "limit": np.inf,
-    "censored": False,
-    "weight": 1.0,
-    "seen_below": np.inf,
-}
+UNLIMITED = (*NO_LIMIT, "no limit", "nolimit", "unl.", "infinite", "∞", "unbegrenzt")
+# Each is a column, or one value for every claim.
+_TERMS = ("deductible", "limit", "censored", "weight", "seen_below")
 
 
 @dataclass(frozen=True)
@@ -86,17 +72,16 @@ class ColumnRoles:
         """By role, the labels of its columns in the frame, and the constants."""
         names = list(frame.columns)
         columns, constants = {}, {}
-        for role in DEFAULT_TERMS:
+        for role in _TERMS:
             value = getattr(self, role)
             if not isinstance(value, str):
                 constants[role] = value
-            elif role != "censored" and value not in names and _spells_amount(value):
-                unlimited = value.strip().lower() in UNLIMITED
-                constants[role] = (
-                    np.inf if unlimited else parse_amount(value, self.spelling.decimal)
-                )
-            else:
+            elif role == "censored" or value in names or not _spells_amount(value):
                 columns[role] = _column(role, value, names)
+            elif value.strip().lower() in UNLIMITED:
+                constants[role] = np.inf
+            else:
+                constants[role] = parse_amount(value, self.spelling.decimal)
 
         named = {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
         bands = self.bands
@@ -141,12 +126,11 @@ def _loss_column(frame: pd.DataFrame, taken: list[Any]) -> Any:
         if len(candidates) == 1:
             return candidates[0]
     headless = numeric == [unnamed(1), unnamed(2)]
+    commas = " If this is one column with decimal commas, pass decimal=',' or --decimal ,."
     raise InputError(
         f"no column is named 'loss', and {'several' if numeric else 'none'} hold numbers. "
         "Name the column of losses with loss= or --loss, from: "
-        f"{', '.join(map(str, numeric or frame.columns))}."
-        + " If this is one column with decimal commas, pass decimal=',' or --decimal ,."
-        * headless
+        f"{', '.join(map(str, numeric or frame.columns))}.{commas * headless}"
     )
 
 

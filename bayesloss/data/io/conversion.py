@@ -64,34 +64,24 @@ class Conversion:
                 found = True
                 yield claims
         if not found and self._is_complete:
-            reason = (
-                "every row is left out" if self._columns else f"{self._source.name} has no rows"
-            )
-            raise InputError(f"there are no claims: {reason}.")
+            why = "every row is left out" if self._columns else f"{self._source.name} has no rows"
+            raise InputError(f"there are no claims: {why}.")
 
     def _filled(self, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         trailing = pd.RangeIndex(0).to_numpy()  # not worth a note, unless more rows follow
         for frame in blocks:
-            empty, width = (
-                empty_rows(frame, self._source),
-                self._source.without_index(frame).shape[1],
-            )
+            empty = empty_rows(frame, self._source)
+            width = self._source.without_index(frame).shape[1]
             if width == 1 and self._source.typed:  # a missing value, not a gap
                 empty[:] = False
             if empty.any():
                 trailing, frame = np.append(trailing, frame.index[empty]), frame[~empty]
             if len(frame):
                 gaps, trailing = np.split(trailing, [trailing.searchsorted(frame.index[-1])])
-                self._leave_out("empty row{s}", gaps)
+                self._count("Left out {n} empty row{s}", gaps)
                 if len(gaps) and width == 1:
-                    message = (
-                        f"{self._source.place(gaps[0])} is empty, and is not taken as a claim."
-                    )
-                    warn(message)
+                    warn(f"{self._source.place(gaps[0])} is empty, and is not taken as a claim.")
                 yield frame
-
-    def _leave_out(self, kind: str, rows: Any) -> None:
-        self._count("Left out {n} " + kind, rows)
 
     def _count(self, note: str, rows: Any) -> None:
         if len(rows):
@@ -137,7 +127,7 @@ class Conversion:
             # The last of a few counts often equals the sum of the others.
             totals = self._totals.find(others, amounts, is_last and added == "loss")
         if totals.any():
-            self._leave_out("row{s} of totals", frame.index[totals])
+            self._count("Left out {n} row{s} of totals", frame.index[totals])
             frame, amounts = frame[~totals], amounts[~totals]
         terms = {}
         with self._source.locating(frame.index):
@@ -147,10 +137,8 @@ class Conversion:
                 elif role not in ("date", "claim_id"):
                     known = role == added and readable
                     terms[role] = amounts if known else self._numbers(role, frame)
-            refuse(
-                np.isnan(terms[added]),
-                lambda _: f"{added} is missing. Fill it in, or take the row out.",
-            )
+            missing = np.isnan(terms[added])
+            refuse(missing, lambda _: f"{added} is missing. Fill it in, or take the row out.")
         for role in terms.keys() & {"limit", "upper", "seen_below"}:  # an empty one is none
             terms[role] = np.where(np.isnan(terms[role]), np.inf, terms[role])
         given = {
@@ -211,16 +199,13 @@ class Conversion:
         sums, gross = (np.bincount(codes, part) for part in (terms["loss"], terms["loss"].abs()))
         # A payment that was recovered in full must come to nothing, not to a rounding error.
         summed = terms.iloc[firsts].assign(loss=np.where(np.abs(sums) < 1e-13 * gross, 0, sums))
-        self._remarks[f"Summed {len(terms):,} rows into {len(summed):,} claims by {ids.name}."] = (
-            None
-        )
+        remark = f"Summed {len(terms):,} rows into {len(summed):,} claims by {ids.name}."
+        self._remarks[remark] = None
 
         kept, date = covariates.iloc[firsts].copy(), self._roles.date
         if date is not None:
             kept[date] = covariates[date].groupby(codes).min().to_numpy()
-        levels = {
-            name: pd.factorize(cells)[0] for name, cells in covariates.items() if name != date
-        }
+        levels = {name: pd.factorize(x)[0] for name, x in covariates.items() if name != date}
         varying = [str(name) for name, x in levels.items() if (x != x[firsts][codes]).any()]
         if varying:
             self._remarks[f"Each claim has its first row's {', '.join(varying)}."] = None
@@ -235,7 +220,7 @@ class Conversion:
             return terms, covariates
         rows = terms.index[nil]
         if self._roles.drop_nonpositive:
-            self._leave_out("claim{s} of zero or less", rows)
+            self._count("Left out {n} claim{s} of zero or less", rows)
             return terms[~nil], covariates[~nil]
         listed = ", ".join(map(str, rows[1 : _ROWS_LISTED + 1]))
         more = f" and {len(rows) - 1 - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED + 1)

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from typing import Any, TextIO
 
@@ -169,9 +169,8 @@ class DelimitedSource(Source):
         try:
             text.encode()
         except UnicodeEncodeError:
-            if re.search(
-                "[\udc80-\udcff]{4}", text
-            ):  # no Western word has so many accents in a row
+            # No Western word has so many accents in a row.
+            if re.search("[\udc80-\udcff]{4}", text):
                 warn(_GUESSED_ENCODING)
             text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS_1252[ord(byte[0])], text)
             self.notes = tuple(dict.fromkeys((*self.notes, _GUESSED_ENCODING)))
@@ -196,11 +195,9 @@ def _records(lines: list[str], separator: str) -> list[tuple[list[str], int]]:
     """The trimmed cells of each row, and the line on which it ends."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     records = []
-    try:
+    with suppress(csv.Error):  # an overlong cell is reported with its row when its block is read
         for cells in reader:
             records.append(([cell.strip() for cell in cells], reader.line_num))
-    except csv.Error:  # an overlong cell, which is reported with its row when its block is read
-        pass
     return records
 
 

@@ -87,9 +87,8 @@ def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None
     titles = [row for row in rows if row.number < start and row is not header]
     if titles:
         first = quoted(next(cell for cell in titles[0].cells if cell))
-        notes.append(
-            f"Left out {len(titles)} line{'s' * (len(titles) > 1)} above the table: {first}."
-        )
+        lines = "line" if len(titles) == 1 else "lines"
+        notes.append(f"Left out {len(titles)} {lines} above the table: {first}.")
     return Header(_distinct(names), start, notes)
 
 

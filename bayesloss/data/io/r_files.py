@@ -24,9 +24,8 @@ def read_r_table(file: File, name: object = None) -> pd.DataFrame:
     except Exception as error:  # rdata raises errors of every kind for a damaged file
         raise InputError(f"cannot read {file.name} as R data: {error}") from None
     objects = content if isinstance(content, dict) else {"loss": content}
-    tables = {
-        str(key): table for key, item in objects.items() if (table := _table(item)) is not None
-    }
+    found = {key: _table(item) for key, item in objects.items()}
+    tables = {str(key): table for key, table in found.items() if table is not None}
     if not tables:
         raise InputError(f"{file.name} holds no data frame and no vector of numbers.")
     if name is not None:
@@ -66,10 +65,12 @@ def _objects(file: File) -> Any:
         return rdata.conversion.convert(parsed, constructors)
 
 
+def _floats(vector: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(vector, float), np.nan)
+
+
 def _moments(counts: Any, unit: Any, zone: Any) -> np.ndarray:
-    moments = pd.to_datetime(
-        np.ma.filled(np.ma.asarray(counts, float), np.nan), unit=unit, utc=True
-    )
+    moments = pd.to_datetime(_floats(counts), unit=unit, utc=True)
     if zone is not None and zone[0]:
         moments = moments.tz_convert(str(zone[0]))
     return moments.tz_localize(None).to_numpy("datetime64[us]")
@@ -86,5 +87,5 @@ def _table(item: Any) -> pd.DataFrame | None:
     if isinstance(item, pd.DataFrame):
         return item.rename(columns=str).reset_index(drop=True)
     if getattr(item, "ndim", 0) == 1 and item.dtype.kind in "iuf":
-        return pd.DataFrame({"loss": np.ma.filled(np.ma.asarray(item, float), np.nan)})
+        return pd.DataFrame({"loss": _floats(item)})
     return None

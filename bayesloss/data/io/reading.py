@@ -1,6 +1,7 @@
 """Claims from a file or a table."""
 
 import os
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -68,23 +69,8 @@ def read_claims(
         stream: Whether to read a file chunk by chunk on each use, and never hold it whole. That is
             the default over 256 MB, and for Dask. Every fitting function accepts a stream.
     """
-    roles = ColumnRoles(
-        loss,
-        deductible,
-        limit,
-        censored,
-        weight,
-        seen_below,
-        date=date,
-        claim_id=claim_id,
-        bands=bands,
-        payments=payments,
-        drop_nonpositive=drop_nonpositive,
-        below_deductible=below_deductible,
-        rounded=rounded,
-        censored_below=censored_below,
-        spelling=Spelling(decimal, day_first),
-    )
+    arguments: dict[str, Any] = locals() | {"spelling": Spelling(decimal, day_first)}
+    roles = ColumnRoles(**{field.name: arguments[field.name] for field in fields(ColumnRoles)})
     on_cluster = hasattr(path_or_frame, "to_delayed")
     if claim_id is not None and (stream or on_cluster):
         raise InputError("summing by claim_id needs the claims in memory, not in a stream.")

@@ -63,11 +63,8 @@ class Source:
 
     def with_index(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = list(frame.index.names)
-        self.index_columns = tuple(
-            name
-            for name in names
-            if name is not None and name not in frame and names.count(name) == 1
-        )
+        distinct = [name for name in names if name is not None and names.count(name) == 1]
+        self.index_columns = tuple(name for name in distinct if name not in frame)
         frame = frame.copy(deep=False)
         for name in self.index_columns:
             frame[name] = frame.index.get_level_values(name)
@@ -91,12 +88,11 @@ class FrameSource(Source):
         yield numbered(self._frame, 0)
 
     def place(self, row: int) -> str:
-        label = self._frame.index[row - 1]
         if self._partition is not None:
             return f"partition {self._partition}, row {row}"
-        return (
-            f"row {row}" if str(label) in (str(row - 1), str(row)) else f"index {label}, row {row}"
-        )
+        label = self._frame.index[row - 1]
+        is_row_number = str(label) in (str(row - 1), str(row))
+        return f"row {row}" if is_row_number else f"index {label}, row {row}"
 
 
 def numbered(frame: pd.DataFrame, rows_before: int) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from bayesloss.data.io.sources import FrameSource, Source
 from bayesloss.errors import InputError
 
 Result = TypeVar("Result")
+Measure = Callable[[Claims], Result]
+Merge = Callable[[list[Result]], Result]
 _MERGED_AT_ONCE = 8
 
 
@@ -22,9 +24,7 @@ class ClaimStream:
     # As for `Claims`, once a pass has been made.
     _notes: tuple[str, ...] = ()
 
-    def _reduce(
-        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
-    ) -> Result:
+    def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         raise NotImplementedError
 
 
@@ -43,9 +43,7 @@ class FileStream(ClaimStream):
     source: Source
     roles: ColumnRoles
 
-    def _reduce(
-        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
-    ) -> Result:
+    def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         conversion = Conversion(self.source, self.roles)
         results: list[Result] = []
         for claims in conversion.in_blocks():
@@ -63,9 +61,7 @@ class PartitionStream(ClaimStream):
     frame: Any
     roles: ColumnRoles
 
-    def _reduce(
-        self, measure: Callable[[Claims], Result], merge: Callable[[list[Result]], Result]
-    ) -> Result:
+    def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         from dask import delayed  # optional; present, since the frame is Dask's
 
         tasks = [
@@ -84,11 +80,7 @@ class PartitionStream(ClaimStream):
         return result
 
 
-def reduced(
-    stream: ClaimStream,
-    measure: Callable[[Claims], Result],
-    merge: Callable[[list[Result]], Result],
-) -> Result:
+def reduced(stream: ClaimStream, measure: Measure[Result], merge: Merge[Result]) -> Result:
     """One pass: measure each chunk, and merge the results."""
     return stream._reduce(measure, merge)
 

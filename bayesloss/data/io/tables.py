@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.io.files import open_source
-from bayesloss.data.io.header import name_key
 from bayesloss.data.io.sources import Source
-from bayesloss.data.io.totals import LABEL
 from bayesloss.data.spelling.dates import mostly_dates, parse_dates
 from bayesloss.data.spelling.dtypes import native
 from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
@@ -21,35 +19,11 @@ _LARGEST_EXACT_INTEGER = 2**53
 _NEIGHBOURS_CONSULTED = 50
 
 
-def read_table(
-    path_or_frame: Any,
-    *,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    day_first: bool | None = None,
-    date: str | None = None,
-) -> pd.DataFrame:
-    """Any table that `read_claims` takes, with its columns read as covariates are.
-
-    `date` names a column that must hold dates.
-    """
-    spelling = Spelling(decimal, day_first)
-    source = open_source(path_or_frame, sheet, encoding, decimal)
+def read_table(path: Any) -> pd.DataFrame:
+    """A tidy file, with its columns read as covariates are."""
+    source = open_source(path)
     frame = whole(source.blocks())
-    frame = frame[~empty_rows(frame, source)]
-    if frame.empty:
-        raise InputError(f"{source.name} has no rows.")
-    labels = matching(text_of(frame.iloc[:, 0]), LABEL)
-    if labels[-1] and labels.sum() == 1:
-        frame = frame.iloc[:-1]
-    table = interpreted(frame, source, spelling_of(frame, source, spelling))
-    for name in (name for name in frame if date and name_key(name) == name_key(date)):
-        with source.locating(frame.index):
-            table[name] = parse_dates(str(name), frame[name], day_first, from_numbers=True)
-        table.attrs["unread"].pop(name, None)
-        table = table.rename(columns={name: date})
-    return table.reset_index(drop=True)
+    return interpreted(frame, source, spelling_of(frame, source, Spelling())).reset_index(drop=True)
 
 
 def whole(blocks: Iterable[pd.DataFrame]) -> pd.DataFrame:

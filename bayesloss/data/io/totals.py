@@ -10,7 +10,7 @@ from bayesloss.data.spelling.text_columns import holds_text, matching, may_conta
 
 _WORDS = "totals?|sum|summe|gesamt|gesamtsumme|gesamtergebnis|totaal|totale|totalt|summa|suma|i alt"
 _STEMS = (b"tota", b"sum", b"gesamt", b"i alt")
-LABEL = rf"(?i)^(?:(?:grand|sub)[- ]?)?(?:{_WORDS}) ?[:.]?$"
+_LABEL = rf"(?i)^(?:(?:grand|sub)[- ]?)?(?:{_WORDS}) ?[:.]?$"
 # "Total 2023" and "North total", but also "Total loss": only the amount can tell.
 _LOOSE_LABEL = rf"(?i)^(?:(?:grand|sub)[- ]?)?(?:{_WORDS})\b| total$"
 _STATISTIC = re.compile(r"(?i)(average|mean|median|count|min|max|minimum|maximum):?")
@@ -57,7 +57,7 @@ class Totals:
         adds_up = np.zeros(len(rows), bool)
         for expected in (above, np.diff(above, prepend=self._sum_at_subtotal), sums[-1]):
             adds_up |= np.isclose(stated, expected, rtol=1e-3, atol=0)  # the cells may be rounded
-        plain = matching(text.take(rows), LABEL)
+        plain = matching(text.take(rows), _LABEL)
         if len(rows) == 1:  # a formula that was never worked out leaves its cell empty
             adds_up |= plain & np.isnan(stated) & (rows == len(frame) - 1)
 
@@ -66,9 +66,8 @@ class Totals:
         stands_out = len(rows) == 1 and (
             position == 0 or _is_sparse(frame, rows[0]) or stated[0] > sums[-1] / 2 > finite[0]
         )
-        doubtful = plain & (are_totals or stands_out) | matching(
-            text.take(rows), "(?i)^(sub|grand)"
-        )
+        is_sub_or_grand = matching(text.take(rows), "(?i)^(sub|grand)")
+        doubtful = plain & (are_totals or stands_out) | is_sub_or_grand
         labelled[rows] = doubtful & ~adds_up
         refuse(
             labelled,

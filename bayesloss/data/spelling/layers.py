@@ -11,7 +11,7 @@ from bayesloss.errors import InputError
 # For a layer's annual figures. Rarer than this, the rounding of a short grid shows in a TVaR.
 HIGHEST_ANNUAL_LEVEL = 1 - 1e-6
 _LAYER = re.compile(r"(.+?)\s*(?:xs\.?|excess of|x)\s*(.+)", re.IGNORECASE | re.DOTALL)
-_UNLIMITED = ("unlimited", "unl", "inf")
+NO_LIMIT = ("unlimited", "unl", "inf")
 _LONGEST = 200
 
 
@@ -48,7 +48,7 @@ class Layer(NamedTuple):
 
 
 def amount(text: str, decimal: str | None = None, context: str = "") -> float:
-    if text.strip().lower() in _UNLIMITED:
+    if text.strip().lower() in NO_LIMIT:
         return np.inf
     try:
         return parse_amount(text, decimal)
