@@ -54,7 +54,8 @@ def prior_predictive(
     with np.errstate(over="ignore"):
         parameters, curve = model.values(thetas.T), whole.curve(floor)
     rows = {name: (each, np.nan) for name, each in zip(model.names, parameters, strict=True)}
-    rows["tail_index"] = np.asarray(model.build(parameters).tail_index), np.nan
+    laws = model.build(model.values(np.clip(thetas.T, -700, 700)))  # a scale can overflow
+    rows["tail_index"] = np.asarray(laws.tail_index), np.nan
     for level, values in zip(levels, quantiles, strict=True):
         rows[f"quantile({level:.12g})"] = values, curve.value_at_risk(level)
     rows["largest"] = largest, _largest_loss(whole.tally)

@@ -1,7 +1,10 @@
 """Arrays padded to a few fixed shapes, so that one compiled program serves data of any length."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
+import jax
 import numpy as np
 
 _GROWTH = 8
@@ -27,6 +30,11 @@ def padded(rows: np.ndarray, capacity: int, block: int | None = None, axis: int 
         target, source = buffer.swapaxes(0, axis), rows.swapaxes(0, axis)
         target[:count], target[count : count + -count % (block or capacity)] = source, source[-1]
     return buffer
+
+
+def stacked(trees: Iterable[Any], axis: int = 0) -> Any:
+    """One tree of arrays, from several of the same shapes."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves, axis), *trees)
 
 
 def in_batches(rows: np.ndarray, size: int) -> np.ndarray:

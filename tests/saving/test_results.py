@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
-from tests.inference.test_mle import HalfLogistic
-from tests.inference.test_regression import FORMULA, portfolio
+from tests.inference.mle.test_maximum import HalfLogistic
+from tests.inference.objective.test_formulas import FORMULA, portfolio
 from tests.support import burr_losses, weibull_claims
 
 FORMAT_1 = Path(__file__).with_name("format-1")

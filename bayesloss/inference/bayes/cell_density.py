@@ -15,20 +15,18 @@ from jax import Array
 from numpyro.distributions import Distribution, biject_to
 
 from bayesloss.compute.buffers import capacity_for
+from bayesloss.data.cell_terms import Terms
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes.sampler import Launch, Setup
-from bayesloss.inference.bayes.stated_priors import Stated
-from bayesloss.inference.model.parts import part_list
-from bayesloss.inference.model.priors import PriorForm, PriorValues, default_spread, log_prior
+from bayesloss.inference.bayes.sampler import Launch, Setup, curvatures_at
+from bayesloss.inference.bayes.stated_priors import ParsedPriors
+from bayesloss.inference.model.design import Design
+from bayesloss.inference.model.priors import PriorForm, PriorValues, default_spreads, log_prior
 from bayesloss.inference.objective.cell_terms import BLOCKS, TermBuffer, term
-from bayesloss.inference.objective.climbing import Pull
-from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import CellSurface, Surface
-from bayesloss.inference.objective.trust_region import Search
+from bayesloss.numerics.trust_region import Search
 
-# Normal priors on the slopes of standardised covariates, and a half-normal on a pool's deviation.
-SCALE_SLOPE_SPREAD, SLOPE_SPREAD, POOL_SPREAD = 2.5, 1.0, 1.0
-_TRIAL_POOL_DEVIATION = 0.4
+# The deviation of the half-normal prior on a pool's deviation.
+_POOL_SPREAD = 1.0
 _CAPACITY = 1 << 15
 
 
@@ -90,7 +88,7 @@ class CellDensity(NamedTuple):
         density -= jnp.sum(is_default * (slopes / inputs.slope_spreads) ** 2) / 2
         for place, log_deviation in enumerate(log_deviations, len(inputs.origin)):
             density += log_deviation
-            density -= (place not in inputs.priors) * (phi[place] / POOL_SPREAD) ** 2 / 2
+            density -= (place not in inputs.priors) * (phi[place] / _POOL_SPREAD) ** 2 / 2
         for place, prior in inputs.priors.items():
             density += prior.log_prob(phi[place])
         return density, (psi, log_deviations)
@@ -121,86 +119,52 @@ class CellDensity(NamedTuple):
         return jnp.append(*self._log_prior(inputs, x)[1])
 
 
-def _pull(stated: Stated, spreads: np.ndarray) -> Pull:
-    """Normal stand-ins for the priors, under which the mode is found."""
-    model, design, given = stated.form.model, stated.objective.coefficients, stated.on_coefficients
-    size = model.size
-    own = [default_spread(model, n) for n in range(size)]
-    effects = np.full(len(design.matches) - size - len(spreads), _TRIAL_POOL_DEVIATION)
-    centre, spread = starts(stated.objective)[0], np.concatenate([own, spreads, effects])
-    for place in range(size, size + len(spreads)):
-        prior, unit = given.get(design.matches[place]), design.to_phi[design.matches[place], place]
-        if prior is not None:
-            low, middle, high = np.quantile(
-                prior.sample(jax.random.key(0), (200,)), [0.16, 0.5, 0.84]
-            )
-            centre[place], spread[place] = middle / unit, (high - low) / 2 / abs(unit)
-    return Pull(centre, spread**-2.0)
-
-
-def _launch(
-    density: CellDensity, inputs: CellInputs, mode: Search, seed: int, chains: int
-) -> Launch:
-    count = len(mode.point) - sum(density.pool_sizes)
-    curvatures, directions = np.linalg.eigh(mode.expansion.hessian)
-    inverse = (directions / np.maximum(np.abs(curvatures), 0.01)) @ directions.T
-    pools = len(density.pool_sizes)
-    mean = np.r_[mode.point[:count], np.zeros(sum(density.pool_sizes)), [-1.0] * pools]
-    covariance = np.diag(np.r_[np.ones(len(mode.point)), [0.25] * pools])
-    covariance[:count, :count] = inverse[:count, :count]
-    for place in density.bounded:
-        prior = inputs.priors[density.matches[place]]
-        mean[place] = biject_to(prior.support).inv(
-            np.median(prior.sample(jax.random.key(0), (99,)))
-        )
+def _launch(prior: ParsedPriors, mode: Search, effects: int, seed: int, chains: int) -> Launch:
+    design, count = prior.objective.coefficients, len(mode.point) - effects
+    curvatures, directions = curvatures_at(mode)
+    mean = np.r_[mode.point[:count], np.zeros(effects), [-1.0] * len(design.pools)]
+    covariance = np.diag(np.r_[np.ones(len(mode.point)), [0.25] * len(design.pools)])
+    covariance[:count, :count] = ((directions / curvatures) @ directions.T)[:count, :count]
+    for place in prior.bounded:
+        law = prior.on_coefficients[design.matches[place]]
+        mean[place] = biject_to(law.support).inv(np.median(law.sample(jax.random.key(0), (99,))))
         covariance[place] = covariance[:, place] = np.eye(len(mean))[place]
     # Half a deviation: on a curved ridge, a whole one can land far up the side.
     points = np.random.default_rng(seed).multivariate_normal(mean, covariance / 4, chains)
     return Launch(mean, covariance, list(points))
 
 
+def _buffer(design: Design, terms: Terms, block: int) -> TermBuffer | None:
+    capacity = capacity_for(len(terms.z), _CAPACITY)
+    return TermBuffer.of(design, terms, capacity, block) if len(terms.z) else None
+
+
 def set_up(
-    prior: Stated, surface: Surface, points: list[np.ndarray], seed: int, chains: int
+    prior: ParsedPriors, surface: Surface, points: list[np.ndarray], seed: int, chains: int
 ) -> tuple[Setup, list[Search]]:
     """With the mode that is found from these points."""
     assert isinstance(surface, CellSurface)
-    design, model, pool_sizes = (
-        surface.design,
-        prior.form.model,
-        [len(p.classes) for p in surface.design.pools],
-    )
-    count = len(design.matches) - sum(pool_sizes)
-    is_of_scale = design.loadings[model.size : count] @ part_list(model).is_amount
-    spreads = np.where(is_of_scale, SCALE_SLOPE_SPREAD, SLOPE_SPREAD)
-    mode = surface.best_search(points, pull := _pull(prior, spreads))
+    design, model, pull = surface.design, prior.form.model, prior.pull()
+    mode = surface.best_search(points, pull)
     if not np.isfinite(mode.expansion.value):
         raise InputError(f"the likelihood of {model.key} is zero at every start.")
 
-    hessian, precision = mode.expansion.hessian, pull.precision[count:]
-    cross, information = (
-        hessian[count:, :count],
-        np.maximum(np.diag(hessian)[count:] - precision, 0),
-    )
+    sizes = tuple(len(pool.classes) for pool in design.pools)
+    hessian, count = mode.expansion.hessian, len(mode.point) - sum(sizes)
+    cross, precision = hessian[count:, :count], pull.precision[count:]
+    information = np.maximum(np.diag(hessian)[count:] - precision, 0)
     toward = (information + precision) * mode.point[count:] + cross @ mode.point[:count]
-    buffers = [
-        TermBuffer.of(design, kind, capacity_for(len(kind.z), _CAPACITY), block)
-        if len(kind.z)
-        else None
-        for kind, block in zip(surface.terms, BLOCKS, strict=True)
-    ]
-    conditional = Conditional(information, toward, cross)
     inputs = CellInputs(
         prior.values,
-        spreads,
+        default_spreads(design)[model.size : count],
         design.to_phi,
         design.origin,
-        conditional,
+        Conditional(information, toward, cross),
         prior.on_coefficients,
-        buffers,
+        list(map(partial(_buffer, design), surface.terms, BLOCKS)),
     )
     moved = np.flatnonzero(design.ties[list(map(model.index, design.covariates.texts))].any(axis=0))
     linked = tuple((n, (*design.loadings[model.size :, n].tolist(),)) for n in moved.tolist())
-    density = CellDensity(
-        prior.form, linked, (*pool_sizes,), (*design.matches.tolist(),), prior.bounded
-    )
-    return Setup(density, inputs, _launch(density, inputs, mode, seed, chains)), [mode]
+    density = CellDensity(prior.form, linked, sizes, tuple(design.matches.tolist()), prior.bounded)
+    is_fixed = np.append(prior.objective.is_fixed, np.zeros(len(sizes), bool))
+    return Setup(density, inputs, _launch(prior, mode, sum(sizes), seed, chains), is_fixed), [mode]

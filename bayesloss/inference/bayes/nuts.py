@@ -1,6 +1,7 @@
 """A posterior from start to finish: the mode, the chains, and the check of compression."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,6 @@ def sample_posterior(
 ) -> Run:
     prior = stated(objective, priors)
     objective, coefficients, size = prior.objective, objective.coefficients, len(objective.is_fixed)
-    is_fixed = np.append(objective.is_fixed, np.zeros(len(coefficients.pools), bool))
     set_up = cell_density.set_up if objective.design else tally_density.set_up
 
     def solve(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
@@ -37,18 +37,16 @@ def sample_posterior(
             """A tally is cheap to refine, which may save a second run."""
             nonlocal surface
             ends = warm_up[np.unique([warm_up.argmin(axis=0), warm_up.argmax(axis=0)])]
-            thetas = [
-                tally_density.descend(prior, setup.inputs, u, 0).expansion.report for u in ends
-            ]
+            down = partial(tally_density.descend, prior, setup.inputs)
+            thetas = [down(u, 0).expansion.report for u in ends]
             surface = Surface.of(objective, stage_enough_for(objective, thetas, surface.stage))
             return tally_density.inputs_of(prior, objective.observations.compressed(surface.stage))
 
-        setup, modes = set_up(
-            prior, surface, points or starts(objective, far=False), seed, sizes.chains
-        )
+        points = points or starts(objective, far=False)
+        setup, modes = set_up(prior, surface, points, seed, sizes.chains)
         collapse = surface.collapse(at_mode := modes[0].expansion.report)
         on_warm_up = None if collapse or objective.design else refined
-        run = draw(setup, sizes, seed, is_fixed, on_step, not collapse, on_warm_up)
+        run = draw(setup, sizes, seed, on_step, not collapse, on_warm_up)
         probes, points = [at_mode, *_extremes(run)[:, :size]], [mode.point for mode in modes]
         is_final = bool(collapse or run.is_cut_short)
         return Attempt(run._replace(collapse=collapse), surface, probes, points, is_final)
@@ -76,8 +74,9 @@ def sample_prior(
     # In these coordinates the prior is round enough for warm-up to find its own way.
     points = list(np.random.default_rng(seed).uniform(-0.5, 0.5, (sizes.chains, size)))
     launch = Launch(np.zeros(size), np.eye(size), points)
-    setup = Setup(density, tally_density.inputs_of(prior, Tally.empty()), launch)
-    return draw(setup, sizes, seed, prior.objective.is_fixed, lambda: None)
+    inputs = tally_density.inputs_of(prior, Tally.empty())
+    setup = Setup(density, inputs, launch, prior.objective.is_fixed)
+    return draw(setup, sizes, seed, lambda: None)
 
 
 def _extremes(run: Run) -> np.ndarray:

@@ -11,6 +11,7 @@ from bayesloss.inference.bayes.chain import STRETCH, Density, State, advance
 from bayesloss.inference.bayes.convergence import LARGEST_DIVERGENT_SHARE, SMALLEST_ESS, Convergence
 from bayesloss.inference.bayes.straightening import Straightening, learn
 from bayesloss.inference.objective.exact_check import Check
+from bayesloss.numerics.trust_region import Search
 
 # Shares of the warm-up. The map is learnt afresh after each round but the last.
 _ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
@@ -54,12 +55,20 @@ class Launch(NamedTuple):
     points: list[np.ndarray]
 
 
+def curvatures_at(mode: Search) -> tuple[np.ndarray, np.ndarray]:
+    """With their directions. None is taken to be negative, or all but flat."""
+    curvatures, directions = np.linalg.eigh(mode.expansion.hessian)
+    return np.maximum(np.abs(curvatures), 0.01), directions
+
+
 class Setup(NamedTuple):
     """A posterior that is ready to be sampled."""
 
     density: Density
     inputs: Any
     launch: Launch
+    # Of what the density reports.
+    is_fixed: np.ndarray
 
 
 @dataclass
@@ -124,13 +133,12 @@ def draw(
     setup: Setup,
     sizes: Sizes,
     seed: int,
-    is_fixed: np.ndarray,
     on_step: Callable[[], Any],
     retry: bool = True,
     refined: Callable[[np.ndarray], Any] | None = None,
 ) -> Run:
     """`refined` is shown the points of the warm-up, and gives the inputs to go on with."""
-    density, inputs, launch = setup
+    density, inputs, launch, is_fixed = setup
     # The least informed coordinates run along the ridges, and the others follow them.
     order = np.argsort(-np.diag(launch.covariance), kind="stable")
     straightening = Straightening.normal(launch.mean, launch.covariance, order)

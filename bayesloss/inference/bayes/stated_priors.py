@@ -22,8 +22,10 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
-from bayesloss.inference.model.priors import PriorForm, PriorValues, ends_of
+from bayesloss.inference.model.priors import PriorForm, PriorValues, default_spreads, ends_of
+from bayesloss.inference.objective.climbing import Pull
 from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.starts import starts
 from bayesloss.measures.risk import z_at_level
 
 _QUANTILE, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
@@ -117,7 +119,7 @@ def _quantiles(law: LossDistribution, levels: Any, above: Any) -> Any:
     return jax.numpy.exp(law._axis.log_x(z_at_level(law, levels, above)))
 
 
-class Stated(NamedTuple):
+class ParsedPriors(NamedTuple):
     """An objective with its priors, checked and put in the form that programs take."""
 
     objective: Objective
@@ -127,6 +129,18 @@ class Stated(NamedTuple):
     # By place in phi. The slopes at the `bounded` places of psi are sampled on their supports.
     on_coefficients: dict[int, Distribution]
     bounded: tuple[int, ...]
+
+    def pull(self) -> Pull:
+        """Normal stand-ins for the priors, near enough to find where the chains should start."""
+        model, design = self.form.model, self.objective.coefficients
+        centre, spread = starts(self.objective)[0], default_spreads(design)
+        for place in range(model.size, len(spread)):
+            if (prior := self.on_coefficients.get(design.matches[place])) is not None:
+                draws = prior.sample(jax.random.key(0), (200,))
+                low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84])
+                unit = design.to_phi[design.matches[place], place]
+                centre[place], spread[place] = middle / unit, (high - low) / 2 / abs(unit)
+        return Pull(centre, spread**-2.0)
 
 
 def pinned(model: Model, priors: Any) -> dict[str, Any]:
@@ -183,13 +197,8 @@ def tail_index_prior(priors: Any) -> Distribution | float | None:
     return float(prior)
 
 
-def stated(objective: Objective, priors: Mapping[str, Any] | None) -> Stated:
-    model, design, seen, shown = (
-        objective.model,
-        objective.design,
-        objective.observations,
-        objective.shown,
-    )
+def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPriors:
+    model, seen, shown = objective.model, objective.observations, objective.shown
     held = pinned(model, priors)
     if not held.items() <= objective.fixed.items():
         again = Objective.of(model, seen, objective.covariates, objective.fixed | held, False)
@@ -197,7 +206,7 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> Stated:
     if objective.is_fixed.all():
         raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")
     # With a formula, each row has a tail index and quantiles of its own.
-    known = [*shown.names, *(() if design else ("tail_index", _A_QUANTILE, "market"))]
+    known = [*shown.names, *(() if objective.design else ("tail_index", _A_QUANTILE, "market"))]
     amounts = constraints.positive if model.axis is LOG_AXIS else constraints.unit_interval
     own: list[Any] = [None] * model.size
     index, market, quantiles, on_coefficients = None, None, {}, {}
@@ -223,11 +232,8 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> Stated:
     if any(own[n] is not None for n in part_list(model).thresholds):
         span = objective.anchoring.span + _WIDER_SPAN * np.array([-1, 1])
         objective = objective._replace(anchoring=objective.anchoring._replace(span=span))
-    given, floor, matches = (
-        tuple(own),
-        seen.tally.smallest_deductible,
-        objective.coefficients.matches,
-    )
+    given, floor = tuple(own), seen.tally.smallest_deductible
+    matches = objective.coefficients.matches
     flat = [n for n in range(model.size) if matches[n] in on_coefficients]
     is_default = not on_coefficients and all(prior is None for prior in given)
     form = PriorForm(model, is_default, _bounded(objective, given), tuple(flat))
@@ -236,18 +242,11 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> Stated:
     if quantiles:
         form = _with_quantiles(objective, form, given, quantiles, floor)
     levels = np.array([_level(name) for name in quantiles])
-    values = PriorValues(
-        objective.anchoring,
-        objective.outline.median,
-        given,
-        index,
-        (*quantiles.values(),),
-        levels,
-        floor,
-    )
+    centre, laws = objective.outline.median, tuple(quantiles.values())
+    values = PriorValues(objective.anchoring, centre, given, index, laws, levels, floor)
     narrow = [n for n, prior in on_coefficients.items() if prior.support is not constraints.real]
     bounded = tuple(n for n in range(model.size, len(matches)) if matches[n] in narrow)
-    return Stated(objective, form, values, market, on_coefficients, bounded)
+    return ParsedPriors(objective, form, values, market, on_coefficients, bounded)
 
 
 def _of_coefficient(objective: Objective, name: str, prior: Any) -> Distribution:

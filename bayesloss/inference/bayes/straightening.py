@@ -38,10 +38,8 @@ class Straightening(NamedTuple):
 
     @staticmethod
     def normal(mean: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> "Straightening":
-        straightening, factor = (
-            Straightening.blank(len(mean)),
-            np.linalg.cholesky(covariance[np.ix_(order, order)]),
-        )
+        straightening = Straightening.blank(len(mean))
+        factor = np.linalg.cholesky(covariance[np.ix_(order, order)])
         straightening.centre[:, 0, 0, 0] = mean
         straightening.centre[order[:, None], order + 1, 0, 0] = np.tril(factor, -1)
         straightening.log_spread[order, 0] = np.log(np.diag(factor))

@@ -13,21 +13,14 @@ from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.program import Program
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes.sampler import Launch, Setup, while_compiling
-from bayesloss.inference.bayes.stated_priors import Stated
-from bayesloss.inference.model.priors import (
-    PriorForm,
-    PriorValues,
-    default_spread,
-    locate_under,
-    log_prior,
-)
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull, search
-from bayesloss.inference.objective.starts import starts
+from bayesloss.inference.bayes.sampler import Launch, Setup, curvatures_at, while_compiling
+from bayesloss.inference.bayes.stated_priors import ParsedPriors
+from bayesloss.inference.model.priors import PriorForm, PriorValues, locate_under, log_prior
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, search
 from bayesloss.inference.objective.surface import Surface
 from bayesloss.inference.objective.tally_terms import packed
-from bayesloss.inference.objective.trust_region import Search, minimise
 from bayesloss.likelihood.blocks import Blocks, total
+from bayesloss.numerics.trust_region import Search, expand, minimise
 
 # A second mode with more than this share of the best one's mass has chains started in it.
 _RIVAL_MASS = 0.05
@@ -58,45 +51,39 @@ class TallyDensity(NamedTuple):
         return locate_under(self.form, inputs.prior, u)[0].theta
 
 
-def inputs_of(prior: Stated, tally: Tally) -> TallyInputs:
+def inputs_of(prior: ParsedPriors, tally: Tally) -> TallyInputs:
     tally = tally if prior.market is None else Tally.merged([tally, prior.market])
     return TallyInputs(prior.values, packed(tally, prior.form.model.axis))
 
 
 @Program
 def _find_mode(density: TallyDensity, start: Array, inputs: TallyInputs, steps: Array) -> Search:
-    return minimise(partial(density.potential, inputs), start, jnp.zeros(len(start), bool), steps)
+    expansion_at = partial(expand, partial(density.potential, inputs))
+    return minimise(expansion_at, start, jnp.zeros(len(start), bool), steps)
 
 
-def descend(prior: Stated, inputs: TallyInputs, start: np.ndarray, steps: int) -> Search:
+def descend(prior: ParsedPriors, inputs: TallyInputs, start: np.ndarray, steps: int) -> Search:
     if not prior.form.is_default:
         return _find_mode(TallyDensity(prior.form), start, inputs, steps)
-    # Near enough to start the chains from, and the program is the one that a fit compiles.
-    spreads = np.array([default_spread(prior.form.model, n) for n in range(len(start))])
-    pull = Pull(starts(prior.objective)[0], spreads**-2)
-    return search(prior.objective, start, inputs.blocks, steps, pull)
+    # The program is the one that a fit compiles.
+    return search(prior.objective, start, inputs.blocks, steps, prior.pull())
 
 
 def set_up(
-    prior: Stated, surface: Surface, points: list[np.ndarray], seed: int, chains: int
+    prior: ParsedPriors, surface: Surface, points: list[np.ndarray], seed: int, chains: int
 ) -> tuple[Setup, list[Search]]:
     """With the modes that are found from these points, the heaviest first."""
     density = TallyDensity(prior.form)
     inputs = inputs_of(prior, prior.objective.observations.compressed(surface.stage))
     down = partial(descend, prior, inputs)
-    if not (
-        modes := while_compiling(density, inputs, len(points[0]), partial(_modes, down, points))
-    ):
+    modes = while_compiling(density, inputs, len(points[0]), partial(_modes, down, points))
+    if not modes:
         raise InputError(
             f"the posterior of {prior.form.model.key} is zero at every start: "
             "the priors, or the family's support, exclude the claims."
         )
-    return Setup(density, inputs, _launch(down, modes, seed, chains)), modes
-
-
-def _curvatures(mode: Search) -> tuple[np.ndarray, np.ndarray]:
-    curvatures, directions = np.linalg.eigh(mode.expansion.hessian)
-    return np.maximum(np.abs(curvatures), 0.01), directions
+    launch = _launch(down, modes, seed, chains)
+    return Setup(density, inputs, launch, prior.objective.is_fixed), modes
 
 
 def _modes(down: Callable[..., Search], points: list[np.ndarray]) -> list[Search]:
@@ -105,7 +92,7 @@ def _modes(down: Callable[..., Search], points: list[np.ndarray]) -> list[Search
     searches = [found for found in searches if np.isfinite(found.expansion.value)]
 
     def log_mass(mode: Search) -> float:
-        return float(-mode.expansion.value - np.log(_curvatures(mode)[0]).sum() / 2)
+        return float(-mode.expansion.value - np.log(curvatures_at(mode)[0]).sum() / 2)
 
     best = max(map(log_mass, searches), default=0.0)
     modes: list[Search] = []
@@ -120,7 +107,7 @@ def _launch(down: Callable[..., Search], modes: list[Search], seed: int, chains:
     """Chains start at random points about the modes, so that R-hat tells if they stay apart."""
 
     def spread(mode: Search) -> np.ndarray:
-        curvatures, directions = _curvatures(mode)
+        curvatures, directions = curvatures_at(mode)
         return (directions / np.sqrt(curvatures)) @ directions.T
 
     launch = Launch(modes[0].point, spread(modes[0]) @ spread(modes[0]), [])

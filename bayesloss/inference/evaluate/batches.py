@@ -23,7 +23,7 @@ _LONG_THETA, _TILE_POINTS, _TILE_LAWS = 64, 256, 8
 
 
 @dataclass(frozen=True)
-class _MeasureOfModel:
+class _Measured:
     measure: Measure
     model: Model
 
@@ -45,12 +45,12 @@ class _MeasureOfModel:
 
 
 @Program
-def values_of_batch(static: _MeasureOfModel, thetas: Array, arguments: Any, choices: Any) -> Array:
+def values_of_batch(static: _Measured, thetas: Array, arguments: Any, choices: Any) -> Array:
     return static.outputs(thetas, arguments, choices)[..., None]
 
 
 @Program
-def slopes_of_batch(static: _MeasureOfModel, thetas: Array, arguments: Any, choices: Any) -> Array:
+def slopes_of_batch(static: _Measured, thetas: Array, arguments: Any, choices: Any) -> Array:
     def moved(change: Array) -> tuple[Array, Array]:
         outputs = static.outputs(thetas + change, arguments, choices, with_index=True)
         return jnp.where(jnp.isinf(outputs), 0.0, outputs), outputs
@@ -78,9 +78,7 @@ def _flat(thetas: np.ndarray, arguments: Any) -> tuple[tuple[int, ...], _Points]
     return shape, _Points(distinct, owner, columns.reshape(len(columns), len(owner)))
 
 
-def _batch_by_batch(
-    program: Program, static: _MeasureOfModel, points: _Points, choices: Any = None
-) -> Any:
+def _by_batch(program: Program, static: _Measured, points: _Points, choices: Any = None) -> Any:
     thetas, owner, columns = points
 
     def of_batch(rows: np.ndarray) -> np.ndarray:
@@ -90,8 +88,8 @@ def _batch_by_batch(
     return np.concatenate(parts, axis=1)[:, : len(owner)]
 
 
-def _tile_by_tile(static: _MeasureOfModel, points: _Points) -> np.ndarray:
-    """As `_batch_by_batch`, where every theta has the same large number of points."""
+def _by_tile(static: _Measured, points: _Points) -> np.ndarray:
+    """As `_by_batch`, where every theta has the same large number of points."""
     by_law = np.argsort(points.owner, kind="stable").reshape(len(points.thetas), -1)
 
     def of_tile(sides: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -118,18 +116,15 @@ def values(
     shape, points = _flat(thetas, arguments)
     first, each = measure.quick or measure, len(points.owner) / len(points.thetas)
     if slot and first.can_share:
-        static, wide = (
-            _MeasureOfModel(first, slot.carrier),
-            points._replace(thetas=slot.theta(points.thetas)),
-        )
-        found = _batch_by_batch(values_of_batch, static, wide, slot.choices)
+        wide = points._replace(thetas=slot.theta(points.thetas))
+        found = _by_batch(values_of_batch, _Measured(first, slot.carrier), wide, slot.choices)
     elif model.size > _LONG_THETA and first.batch > _TILE_POINTS and each > _TILE_POINTS / 4:
-        found = _tile_by_tile(_MeasureOfModel(first, model), points)
+        found = _by_tile(_Measured(first, model), points)
     else:
-        found = _batch_by_batch(values_of_batch, _MeasureOfModel(first, model), points)
+        found = _by_batch(values_of_batch, _Measured(first, model), points)
     if measure.quick and (doubted := np.isnan(found).any(axis=(0, 2))).any():
-        found[:, doubted] = _batch_by_batch(
-            values_of_batch, _MeasureOfModel(measure, model), points.at(doubted)
+        found[:, doubted] = _by_batch(
+            values_of_batch, _Measured(measure, model), points.at(doubted)
         )
     return found.reshape(-1, *shape)
 
@@ -139,7 +134,7 @@ def with_slopes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `values` with the tail index as a last output, and their gradients in theta."""
     shape, points = _flat(thetas, arguments)
-    static = _MeasureOfModel(replace(measure, batch=measure.batch // _FEWER_WITH_SLOPES), model)
-    found = _batch_by_batch(slopes_of_batch, static, points)
+    static = _Measured(replace(measure, batch=measure.batch // _FEWER_WITH_SLOPES), model)
+    found = _by_batch(slopes_of_batch, static, points)
     found = found.reshape(len(found), *shape, -1)
     return found[..., 0], found[..., 1:]

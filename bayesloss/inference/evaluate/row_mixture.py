@@ -9,6 +9,7 @@ from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 
@@ -74,6 +75,8 @@ class RowMixture(NamedTuple):
         trial = RowMixture(model, rows, weight / weight.sum(), floor, own)
         reached = np.maximum.accumulate(np.minimum(np.median(trial._hazards(phis), axis=0), 1e3))
         z = np.interp(np.sqrt(_HAZARDS), np.sqrt(reached), np.log(own))
+        for kink in np.median(rows.theta(phis), axis=(0, 1))[part_list(model).kinks]:
+            z[np.abs(z - kink).argmin()] = kink
         z[0], steps = np.log(floor) if floor else z[0], _LEAST_STEP * np.arange(KNOTS)
         z = np.maximum.accumulate(z - steps) + steps
         if model.axis.end == 1:  # with room for an atom at total loss

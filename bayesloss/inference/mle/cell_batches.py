@@ -1,6 +1,5 @@
 """Searches on many samples in one compiled batch, where each cell has a law of its own."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,23 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.compute.buffers import capacity_for, padded
+from bayesloss.compute.buffers import capacity_for, padded, stacked
 from bayesloss.compute.devices import over_batch, runs_in_step
 from bayesloss.compute.program import Program
 from bayesloss.data.cell_terms import Terms
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples
-from bayesloss.inference.mle.tally_batches import SMALLEST_BUFFER, Searched
+from bayesloss.inference.mle.tally_batches import SMALLEST_BUFFER, Searched, SearchOfBatch
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.coordinates import locate
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.products import in_psi
 from bayesloss.inference.objective import collapse
 from bayesloss.inference.objective.cell_terms import TermBuffer, term, term_derivatives, terms_of
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, wall_penalty
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, average_claim, in_point
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.surface import CellSurface
-from bayesloss.inference.objective.trust_region import Expansion, Search, expand, minimise_expanded
+from bayesloss.inference.objective.threshold import Trials
+from bayesloss.numerics.trust_region import Expansion, Search, minimise
 
 _BLOCK = 64
 # Room for slopes doubles from this, so that most formulas share a program.
@@ -38,12 +38,9 @@ def _thetas(buffer: TermBuffer, psi: Array, loadings: Array) -> Array:
     return buffer.offset + psi[:size] + (buffer.columns * psi[size:]) @ loadings[size:]
 
 
-def _expansion(
-    model: Model, anchoring: Anchoring, loadings: Array, buffers: Any, point: Array
-) -> Expansion:
-    size = model.size
-    theta = locate(model, anchoring, point[:size]).theta
-    psi = point.at[:size].set(theta)
+def _expansion(model: Model, at: Anchoring, loadings: Any, sample: Any, point: Array) -> Expansion:
+    u = point[: model.size]
+    psi = point.at[: model.size].set(locate(model, at, u).theta)
 
     def of_block(block: TermBuffer) -> Any:
         of_rows = jax.vmap(partial(term_derivatives, model), out_axes=1)
@@ -52,58 +49,28 @@ def _expansion(
         return in_psi([own[:, None] * x for own in loadings.T], in_theta)
 
     sums = 0.0, jnp.zeros(len(psi)), jnp.zeros((len(psi), len(psi)))
-    for buffer in buffers:
+    for buffer in sample:
         sums = buffer.summed(of_block, _BLOCK, sums)
-    value, gradient, hessian = sums
-
-    def walls_and_bend(u: Array) -> tuple[Array, Array]:
-        moved = locate(model, anchoring, u).theta
-        return wall_penalty(model, anchoring, u, moved) - gradient[:size] @ (moved - theta), moved
-
-    own = expand(walls_and_bend, point[:size])
-    jacobian = jnp.eye(len(point)).at[:size, :size].set(own.report_jacobian)
-    return Expansion(
-        wall_penalty(model, anchoring, point[:size], theta) - value,
-        (-gradient).at[:size].set(own.gradient),
-        (-jacobian.T @ hessian @ jacobian).at[:size, :size].add(own.hessian),
-        psi,
-        jacobian,
-    )
+    return in_point(psi, sums, model.size, partial(average_claim.function, model, u, at))
 
 
 @Program
-def _climb_each(
-    model: Model,
-    start: Array,
-    anchoring: Anchoring,
-    is_fixed: Array,
-    loadings: Array,
-    samples: Any,
-    *,
-    in_step: bool,
-) -> tuple[Search, Array]:
+def _climb_each(model: Model, trial: Any, loadings: Array, samples: Any, *, in_step: bool) -> Any:
     """Each sample's search, and the largest log density where it ended."""
+    anchoring, start, is_free = trial
 
-    def one(buffers: tuple[TermBuffer, TermBuffer]) -> tuple[Search, Array]:
-        exact, ranges = buffers
-        iterations = MOST_ITERATIONS * (exact.filled + ranges.filled > 0)
-        expansion_at = partial(_expansion, model, anchoring, loadings, buffers)
-        found = minimise_expanded(expansion_at, start, is_fixed, iterations)
-        densities = jax.vmap(partial(term, model))(
-            _thetas(exact, found.expansion.report, loadings), exact.z
-        )
-        return found, jnp.where(exact.filled > 0, densities.max(), -jnp.inf)
+    def one(sample: tuple[TermBuffer, TermBuffer]) -> tuple[Search, Array]:
+        (exact, ranges), expansion_at = sample, partial(_expansion, model, anchoring, loadings)
+        steps = MOST_ITERATIONS * (exact.filled + ranges.filled > 0)
+        found = minimise(partial(expansion_at, sample), start, ~is_free, steps)
+        thetas = _thetas(exact, found.expansion.report, loadings)
+        densest = jax.vmap(partial(term, model))(thetas, exact.z).max()
+        return found, jnp.where(exact.filled > 0, densest, -jnp.inf)
 
     return over_batch(one, samples, in_step)
 
 
-def _stacked(trees: Any, axis: int = 0) -> Any:
-    return jax.tree.map(lambda *leaves: np.stack(leaves, axis), *trees)
-
-
-def plan(
-    objective: Objective, every: Samples, trials: list[tuple[Objective, np.ndarray]]
-) -> tuple[int, Callable[[Samples, np.ndarray], Searched]]:
+def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, SearchOfBatch]:
     """How many samples go in a batch, and the search of one."""
     design, model, used = objective.design, objective.model, len(objective.is_fixed)
     assert design is not None
@@ -113,43 +80,33 @@ def plan(
     slopes = capacity_for(used - model.size, _FEWEST_SLOPES, 2)
     size = min(_VALUES_IN_A_BATCH // (capacity * slopes), _MOST_IN_A_BATCH)
     # The spare slopes are held at 0, and then dropped.
-    widened = partial(padded, capacity=model.size + slopes, block=1)
+    wide = partial(padded, capacity=model.size + slopes, block=1)
 
     def buffer(kinds: tuple[Terms, ...]) -> TermBuffer:
-        each = [TermBuffer.of(design, kind, capacity) for kind in kinds]
-        some = _stacked(
-            each + [TermBuffer.of(design, kinds[0].at(slice(0)), capacity)] * (size - len(each))
-        )
+        kinds += (kinds[0].at(slice(0)),) * (size - len(kinds))
+        some = stacked(TermBuffer.of(design, kind, capacity) for kind in kinds)
         return some._replace(columns=padded(some.columns, slopes, 1, axis=2))
 
     def compiled(terms: list[tuple[Terms, Terms]]) -> tuple[Search, np.ndarray]:
-        buffers, runs = tuple(map(buffer, zip(*terms, strict=True))), []
-        for held, point in trials:
-            fitted = (
-                widened(point),
-                held.anchoring,
-                ~widened(~held.is_fixed),
-                widened(design.loadings),
-            )
-            runs.append(_climb_each(model, *fitted, buffers, in_step=runs_in_step()))
-        found, densest = jax.tree.map(
-            lambda leaf: leaf[: len(terms), :, *[slice(used)] * (leaf.ndim - 2)], _stacked(runs, 1)
-        )
+        data = wide(design.loadings), [*map(buffer, zip(*terms, strict=True))]
+        climb = partial(_climb_each, model, in_step=runs_in_step())
+        each = ((held.anchoring, wide(point), wide(~held.is_fixed)) for held, point in trials)
+        runs = stacked((climb(trial, *data) for trial in each), 1)
+        kept = (slice(len(terms)), slice(None), slice(used), slice(used))
+        found, densest = jax.tree.map(lambda leaf: leaf[kept[: leaf.ndim]], runs)
         return found, ~(densest <= collapse.highest_log_density(objective)).all(axis=1)
 
     def on_host(terms: tuple[Terms, Terms]) -> tuple[Search, bool]:
         """On samples this large, the host's products are the quicker."""
-        surface = partial(
-            CellSurface, stage=len(PANELS), is_exact=True, terms=terms, whole=lambda: terms
-        )
-        return _stacked([_stacked(surface(held).best_search([at]) for held, at in trials)]), True
+        whole = len(PANELS), True, terms, lambda: terms
+        each = (CellSurface(held, *whole).best_search([point]) for held, point in trials)
+        return stacked([stacked(each)]), True
 
     def search(samples: Samples, rows: np.ndarray) -> Searched:
         cells = enumerate(design.covariates.cell[rows])
         terms = [terms_of(samples.claims(n), cell, model.axis) for n, cell in cells]
         found, is_suspect = compiled(terms) if size >= _FEWEST_IN_A_BATCH else on_host(*terms)
-        return Searched(
-            found, is_suspect, None, lambda n: partial(collapse.in_cells, objective, terms[n][0])
-        )
+        test = partial(collapse.in_cells, objective)
+        return Searched(found, lambda n: partial(test, terms[n][0]), is_suspect)
 
     return size if size >= _FEWEST_IN_A_BATCH else 1, search

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.objective.cell_terms import by_cell, terms_of
 from bayesloss.inference.objective.objective import Objective
@@ -11,10 +12,8 @@ from bayesloss.inference.objective.surface import Surface
 
 def score_and_hessian(objective: Objective, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of the log-likelihood in phi."""
-    surface, coefficients = (
-        Surface.of(objective.with_slot(None), estimate.stage),
-        objective.coefficients,
-    )
+    coefficients = objective.coefficients
+    surface = Surface.of(objective.with_slot(None), estimate.stage)
     _, gradient, hessian = surface.derivatives(coefficients.psi(estimate.theta))
     to_psi = coefficients.to_psi()
     return gradient @ to_psi, to_psi.T @ hessian @ to_psi
@@ -22,16 +21,11 @@ def score_and_hessian(objective: Objective, estimate: Estimate) -> tuple[np.ndar
 
 def variance_of_the_score(objective: Objective, phi: np.ndarray) -> np.ndarray:
     """From each claim's own score."""
-    claims, design, model = (
-        objective.observations.seen("a sandwich error"),
-        objective.design,
-        objective.model,
-    )
+    design, model = objective.design, objective.model
+    claims = objective.observations.seen("a sandwich error")
     rows = design.rows() if design else Rows.plain(model.size)
     rows = rows.at(design.covariates.cell if design else np.zeros(len(claims), int))
     terms = terms_of(claims, np.arange(len(claims)), model.axis)
-    weighted = by_cell(objective.with_slot(None).carried, rows.theta(phi), terms)[
-        1 : 1 + model.size
-    ]
+    weighted = by_cell(CarrierSlot.alone(model), rows.theta(phi), terms)[1 : 1 + model.size]
     scores = (rows.owners @ weighted) * rows.values.T
     return (scores / np.where(claims.weight > 0, claims.weight, 1.0)) @ scores.T

@@ -32,10 +32,8 @@ def estimate(objective: Objective, method: str, exactly: bool = False) -> Estima
     message = verdict.message.replace("likelihood is flat or still rising", "fit is no worse")
     if verdict.status == "failed":
         return failed(objective.model, message)
-    verdict, surface = (
-        verdict._replace(covariance=covariance, message=message),
-        Surface.of(objective, 0),
-    )
+    verdict = verdict._replace(covariance=covariance, message=message)
+    surface = Surface.of(objective, 0)
     if cause := surface.collapse(theta):
         verdict = status.failure(len(theta), cause, "degenerate")
     (check,) = surface.checks([(surface, theta)])

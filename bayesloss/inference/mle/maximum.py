@@ -46,9 +46,8 @@ def maximise(
         except Exception as error:
             if not isolate:
                 raise
-            return Attempt(
-                failed(surface.objective.shown, f"{type(error).__name__}: {error}"), surface
-            )
+            reason = f"{type(error).__name__}: {error}"
+            return Attempt(failed(surface.objective.shown, reason), surface)
         finally:
             if surface.stage == 0:
                 on_searched(surface.objective.model)

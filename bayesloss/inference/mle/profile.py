@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -19,9 +20,9 @@ from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import point_of
 from bayesloss.inference.objective.surface import Surface, TallySurface
 from bayesloss.inference.objective.threshold import require_held
-from bayesloss.inference.objective.trust_region import Search, minimise
 from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.measures.risk import z_at_level
+from bayesloss.numerics.trust_region import Search, expand, minimise
 
 # As a share of the range. Longer steps would lose the ridge that the search is following.
 _LONGEST_STEP, _MOST_STEPS = 0.035, 80
@@ -53,7 +54,7 @@ def _climb_toward(
         )
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
-    return minimise(function, start, anchoring.is_fixed, jnp.array(MOST_ITERATIONS))
+    return minimise(partial(expand, function), start, anchoring.is_fixed, MOST_ITERATIONS)
 
 
 def _at_the_estimate(objective: Objective, estimate: Estimate) -> tuple[Surface, Search]:
@@ -102,9 +103,8 @@ def of_parameter(
     def held(start: np.ndarray, value: float) -> tuple[Search, float]:
         if place >= objective.model.size:
             start = np.where(np.arange(len(start)) == place, value / unit, start)
-        return replace(surface, objective=surface.objective.holding(place, value)).search(
-            start
-        ), value
+        holding = surface.objective.holding(place, value)
+        return replace(surface, objective=holding).search(start), value
 
     low, high = within_walls(objective, place)
     return _trace(held, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))

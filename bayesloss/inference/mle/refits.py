@@ -42,16 +42,13 @@ class Refitter(NamedTuple):
     def __call__(self, samples: Samples, rows: np.ndarray) -> Refits:
         """`rows` are those of the original claims whose terms and covariates the samples have."""
         objective, seen = self.objective.with_slot(None), self.objective.observations
-        if self.method != "mle" and (objective.design or seen.threshold):
-            raise InputError(f"method {self.method!r} takes no formula or tail=. Use method 'mle'.")
-        if (
-            self.method != "mle"
-            and np.isinf(samples.upper).any()
-            and np.isfinite(seen.in_memory("a refit").limit).any()
-        ):
-            raise InputError(f"method {self.method!r} cannot serve claims with a limit. Use 'mle'.")
+        if (method := self.method) != "mle":
+            if objective.design or seen.threshold:
+                raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
+            if np.isinf(samples.upper).any() and np.isfinite(seen.in_memory("a refit").limit).any():
+                raise InputError(f"method {method!r} cannot serve claims with a limit. Use 'mle'.")
         points = [point_of(objective, self.phi), starts(objective)[0]][: 1 + self.also_from_centre]
-        return refit(objective, self.method, samples.counted_below(seen.threshold), rows, points)
+        return refit(objective, method, samples.counted_below(seen.threshold), rows, points)
 
 
 def refit(
@@ -65,24 +62,19 @@ def refit(
 
     def of_batch(first: int) -> Refits:
         some = Samples(*(part[first : first + size] for part in samples))
-        runs, is_suspect, spread, collapse_of = search(some, rows[first : first + size])
+        runs, collapse_of, is_suspect, spread = search(some, rows[first : first + size])
         best = np.arange(len(some.loss)), first_of_the_best(runs.expansion.value)
         found = jax.tree.map(itemgetter(best), runs)
         is_plain, covariance = plainly_converged(objective, found)
         statuses, verdicts = np.full(len(is_plain), "converged", "U10"), {}
         for n in np.flatnonzero(~is_plain | is_suspect).tolist():
-            verdict = judge(objective, jax.tree.map(itemgetter(n), found), collapse_of(n))
-            verdicts[first + n], covariance[n], statuses[n] = (
-                verdict,
-                verdict.covariance,
-                verdict.status,
-            )
+            own = judge(objective, jax.tree.map(itemgetter(n), found), collapse_of(n))
+            verdicts[first + n], covariance[n], statuses[n] = own, own.covariance, own.status
         if spread is not None:
             with np.errstate(all="ignore"):
                 covariance = covariance @ spread[best] @ covariance
-        return Refits(
-            objective.coefficients.phi(found.expansion.report), covariance, statuses, verdicts
-        )
+        phi = objective.coefficients.phi(found.expansion.report)
+        return Refits(phi, covariance, statuses, verdicts)
 
     parts = in_parallel(of_batch, range(0, len(rows), size), shard=True)
     theta, covariance, statuses = (np.concatenate([part[n] for part in parts]) for n in range(3))
@@ -92,6 +84,7 @@ def refit(
 def _require_ranks(method: str, samples: Samples, rows: np.ndarray) -> None:
     """These estimators compare the cdf with the claims' ranks, which must be known."""
     loss, upper, deductible, seen_below = samples
+    window = "one deductible" + " and one seen_below" * bool(np.isfinite(seen_below).any())
     for is_bad, what in (
         (np.isinf(upper), "is censored"),
         (upper > loss, "is a size band, or lies below the threshold of tail="),
@@ -101,6 +94,6 @@ def _require_ranks(method: str, samples: Samples, rows: np.ndarray) -> None:
     ):
         if is_bad.any():
             raise InputError(
-                f"method {method!r} needs exact losses under one deductible, but row "
+                f"method {method!r} needs exact losses under {window}, but row "
                 f"{rows.flat[is_bad.argmax()] + 1} {what}. Use method 'mle'."
             )

@@ -60,7 +60,7 @@ def rivals(objective: Objective, estimate: Estimate) -> Rivals:
         return Rivals(equals, equals[:0])
 
     pull = Pull(start - np.where(start > usual, _FAR_BACK, -_FAR_BACK), _PRECISION * has_run)
-    best, point = surface.search(start, steps=0).expansion.value, start
+    best, point = surface.search(start).expansion.value, start
     for _ in range(_MOST_DOUBLINGS):
         found = surface.search(point, pull)
         point, penalty = found.point, pull.precision @ (found.point - pull.centre) ** 2 / 2

@@ -7,25 +7,24 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
-from bayesloss.compute.buffers import capacity_for, in_batches, padded
+from bayesloss.compute.buffers import capacity_for, in_batches, padded, stacked
 from bayesloss.compute.devices import over_batch, runs_in_step
 from bayesloss.compute.program import Program
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, off_the_deductible
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LogAxis
-from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import collapse
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull, climb
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.tally_terms import blocks_of, on_axis, packed
-from bayesloss.inference.objective.trust_region import Search
+from bayesloss.inference.objective.tally_terms import blocks_of, on_axis
+from bayesloss.inference.objective.threshold import Trials
 from bayesloss.likelihood import distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.likelihood.distances import Ranks
+from bayesloss.numerics.trust_region import Search
 
 SMALLEST_BUFFER = 1024
 _MOST_IN_A_BATCH, _VALUES_IN_A_BATCH = 64, 1 << 19
@@ -38,36 +37,31 @@ class Searched(NamedTuple):
 
     # Indexed by sample and trial.
     searches: Search
-    # Which samples need judging even if their best search looks sound.
-    is_suspect: Any
-    # For a distance, the variance of its gradient, indexed as the searches are.
-    spread: np.ndarray | None
     # Gives a sample's test for a collapse.
     collapse_of: Callable[[int], Any]
+    # Which samples need judging even if their best search looks sound.
+    is_suspect: Any = False
+    # For a distance, the variance of its gradient, indexed as the searches are.
+    spread: np.ndarray | None = None
+
+
+# From the samples, and the rows of the claims whose covariates they have.
+SearchOfBatch = Callable[[Samples, np.ndarray], Searched]
 
 
 @Program
-def _climb_each(
-    model: Model,
-    starts: Array,
-    anchorings: Anchoring,
-    data: Any,
-    iterations: Array,
-    *,
-    in_step: bool,
-) -> Any:
-    def one(arguments: Any) -> Any:
-        start = arguments[0]
-        found = climb.function(model, *arguments, Pull(0 * start, 0 * start))
+def _climb_each(model: Model, jobs: Any, *, in_step: bool) -> Any:
+    """Each job has the arguments of `climb`. For a distance, the slopes of the cdf come too."""
+
+    def one(job: Any) -> Any:
+        start, _, data, _ = job
+        found = climb.function(model, *job, Pull(0 * start, 0 * start))
         if not isinstance(data, Ranks):
             return found, None
+        slopes = jax.jacfwd(lambda theta: distances.probabilities(*model.unit_law(theta), data))
+        return found, slopes(found.expansion.report)
 
-        def cdf(theta: Array) -> Array:
-            return distances.probabilities(*model.unit_law(theta), arguments[2])
-
-        return found, jax.jacfwd(cdf)(found.expansion.report)
-
-    return over_batch(one, (starts, anchorings, data, iterations), in_step)
+    return over_batch(one, jobs, in_step)
 
 
 def _for_likelihood(axis: LogAxis, samples: Samples) -> Blocks:
@@ -75,22 +69,22 @@ def _for_likelihood(axis: LogAxis, samples: Samples) -> Blocks:
     is_whole = (loss == upper).all() and not deductible.any() and np.isinf(seen_below).all()
     if is_whole and loss.shape[1] <= SMALLEST_BUFFER:
         return blocks_of(axis, (loss, np.ones(loss.shape)), None, SMALLEST_BUFFER)
-    # No exact pass checks a replicate, so large ones are compressed eight times as finely as usual.
-    tallies = [Tally.of(samples.claims(n)).compressed(PANELS[2]) for n in range(len(loss))]
-    most = max(max(len(tally.exact.x), len(tally.ranges()[1])) for tally in tallies)
-    each = (packed(tally, axis, capacity_for(most, SMALLEST_BUFFER)) for tally in tallies)
-    return Blocks(*map(np.stack, zip(*each, strict=True)))
+    tallies = [Tally.of(samples.claims(n)) for n in range(len(loss))]
+    if loss.shape[1] > SMALLEST_BUFFER:
+        # No exact pass checks a replicate, so it is compressed eight times as finely as usual.
+        tallies = [tally.compressed(PANELS[2]) for tally in tallies]
+    terms = [(tally.exact, tally.ranges()) for tally in tallies]
+    capacity = capacity_for(max(len(weight) for own in terms for _, weight in own), SMALLEST_BUFFER)
+    return stacked(blocks_of(axis, *own, capacity) for own in terms)
 
 
 def _for_spacings(axis: LogAxis, x: np.ndarray, floor: np.ndarray, ceiling: np.ndarray) -> Blocks:
     """A tie's empty spacing gives way to the density there (Cheng and Amin)."""
     lower, ones = np.hstack([floor, x[:, :-1]]), np.ones_like(floor)
     is_tied = x - lower < _TIED * x
-    ends = np.stack(
-        [np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, ceiling, ceiling])]
-    )
+    ends = np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, ceiling, ceiling])
     weight = np.hstack([~is_tied, ones, -(x.shape[1] + 1) * ones])
-    return blocks_of(axis, (x, 1.0 * is_tied), (ends, weight), SMALLEST_BUFFER)
+    return blocks_of(axis, (x, 1.0 * is_tied), (np.stack(ends), weight), SMALLEST_BUFFER)
 
 
 def _prepared(axis: LogAxis, method: str, samples: Samples) -> Blocks | Ranks:
@@ -120,43 +114,31 @@ def _fitting_in_a_batch(length: int) -> int:
 
 
 def plan(
-    method: str, objective: Objective, every: Samples, trials: list[tuple[Objective, np.ndarray]]
-) -> tuple[int, Callable[[Samples, np.ndarray], Searched]]:
+    method: str, objective: Objective, every: Samples, trials: Trials
+) -> tuple[int, SearchOfBatch]:
     """How many samples go in a batch, and the search of one."""
-    model, points = objective.model, np.array([point for _, point in trials])
-    anchorings = jax.tree.map(
-        lambda *leaves: np.stack(leaves), *(held.anchoring for held, _ in trials)
-    )
+    model, tried = objective.model, stacked((point, held.anchoring) for held, point in trials)
 
     def search(samples: Samples, _: np.ndarray) -> Searched:
         data, (count, size) = _prepared(model.axis, method, samples), samples.loss.shape
         total, parts = count * len(trials), []
         for jobs in in_batches(np.arange(total), _fitting_in_a_batch(data[0].shape[1])):
             sample, trial = np.divmod(jobs, len(trials))
-            anchoring, own = (
-                jax.tree.map(itemgetter(trial), anchorings),
-                jax.tree.map(itemgetter(sample), data),
-            )
+            start, anchoring = jax.tree.map(itemgetter(trial), tried)
             if model.starts_at_scale:
-                anchoring.scale_cap[:] = np.log(
-                    np.minimum(samples.upper, samples.seen_below).min(axis=1)
-                )[sample]
+                ends = np.minimum(samples.upper, samples.seen_below)
+                anchoring.scale_cap[:] = np.log(ends.min(axis=1))[sample]
                 if objective.from_claims:
                     anchoring.fixed_theta[:, model.scale] = anchoring.scale_cap
             steps = MOST_ITERATIONS * (np.diff(jobs, prepend=-1) > 0)  # none for the padding
-            parts.append(
-                _climb_each(model, points[trial], anchoring, own, steps, in_step=runs_in_step())
-            )
+            own = start, anchoring, jax.tree.map(itemgetter(sample), data), steps
+            parts.append(_climb_each(model, own, in_step=runs_in_step()))
         found, spread = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:total], *parts)
         if spread is not None:
             with np.errstate(all="ignore"):
                 spread = _variance_of_the_gradient(spread[:, :size], method)
         found, spread = jax.tree.map(lambda a: a.reshape(count, -1, *a.shape[1:]), (found, spread))
-        return Searched(
-            found,
-            False,
-            spread,
-            lambda n: partial(collapse.in_tally, objective, Tally.of(samples.claims(n))),
-        )
+        test = partial(collapse.in_tally, objective)
+        return Searched(found, lambda n: partial(test, Tally.of(samples.claims(n))), spread=spread)
 
     return _fitting_in_a_batch(every.loss.shape[1]), search

@@ -34,29 +34,23 @@ def locate(
     if not (model.is_composite or by_median):
         return locate_anchored(model, anchoring, u, quartiles)
     listed = part_list(model)
-    theta, log_jacobian = (
-        list(jnp.where(anchoring.is_fixed, anchoring.fixed_theta, u)),
-        jnp.zeros(()),
-    )
+    is_fixed, fixed_theta = anchoring.is_fixed, anchoring.fixed_theta
+    theta, log_jacobian = list(jnp.where(is_fixed, fixed_theta, u)), jnp.zeros(())
 
     for index in listed.thresholds:
         (low, high), (log_in, log_out) = anchoring.span, log_sigmoids(u[index])
         free = low + (high - low) * jnp.exp(log_in)
-        theta[index] = jnp.where(anchoring.is_fixed[index], theta[index], free)
-        log_jacobian += jnp.where(anchoring.is_fixed[index], 0.0, log_in + log_out)
+        theta[index] = jnp.where(is_fixed[index], theta[index], free)
+        log_jacobian += jnp.where(is_fixed[index], 0.0, log_in + log_out)
     for index, threshold in listed.excess_scales:
-        theta[index] += jnp.where(anchoring.is_fixed[index], 0.0, theta[threshold])
+        theta[index] += jnp.where(is_fixed[index], 0.0, theta[threshold])
     for rows in listed.weights:
-        theta[rows], log_shares = _weights(
-            anchoring.is_fixed[rows], anchoring.fixed_theta[rows], u[rows]
-        )
-        log_jacobian += jnp.sum(jnp.where(anchoring.is_fixed[rows], 0.0, log_shares))
+        theta[rows], log_shares = _weights(is_fixed[rows], fixed_theta[rows], u[rows])
+        log_jacobian += jnp.sum(jnp.where(is_fixed[rows], 0.0, log_shares))
 
     places, found = jnp.zeros(len(theta)), []
     for part in listed.parts:
-        own = Anchoring(
-            anchoring.anchor, anchoring.is_fixed[part.rows], anchoring.fixed_theta[part.rows], None
-        )
+        own = Anchoring(anchoring.anchor, is_fixed[part.rows], fixed_theta[part.rows], None)
         if part.is_component or by_median:
             point, place = _placed(part, anchoring, own, u, places)
             places = places.at[part.place].set(place)

@@ -1,6 +1,5 @@
 """A family as something to fit: its parameters by name, on an unconstrained scale."""
 
-import re
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -11,18 +10,15 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import biject_to, constraints
 
-from bayesloss.distributions.axis import LOG_AXIS, LogAxis
+from bayesloss.distributions.anatomy import anatomy_of, parameters_of
+from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.baselines import LogLocationScale
-from bayesloss.distributions.composite.parts import Composite, Role, is_composite, parts_of, roles
+from bayesloss.distributions.composite.parts import Composite, Role, roles
 from bayesloss.distributions.composite.semiparametric import Semiparametric
-from bayesloss.distributions.family import Family
-from bayesloss.distributions.generators import Generator
-from bayesloss.distributions.registry import FAMILIES, family
+from bayesloss.distributions.registry import family
 from bayesloss.errors import InputError, unknown_name
 
 SEMIPARAMETRIC = "semiparametric"
-_KEYS = {cls: key for key, cls in FAMILIES.items()}
 
 
 @dataclass(frozen=True)
@@ -154,67 +150,8 @@ def _constrained(rule: Any, theta: Any) -> Any:
 @cache
 def _model(structure: Any) -> Model:
     template = structure.unflatten([np.float64(1)] * structure.num_leaves)
-    names: list[str] = []
-    rules = []
-    for name, rule in template._named_parameters():
-        repeats = sum(re.fullmatch(rf"{name}(_\d+)?", earlier) is not None for earlier in names)
-        names.append(f"{name}_{repeats + 1}" if repeats else name)
-        rules.append(rule)
-    if not names:
+    if not (rules := parameters_of(template)):
         raise InputError(f"{template!r} has no parameters to fit.")
-    probe = [np.float64(_constrained(rule, 0.1 * (1 + n))) for n, rule in enumerate(rules)]
-    baseline = structure.unflatten(probe)._baseline()
-
-    def passed_to_baseline(name: str) -> int | None:
-        """Its index, if the parameter is the baseline's of that name and does nothing else."""
-        if name not in names or name not in baseline.arg_constraints:
-            return None
-        index = names.index(name)
-        doubled = [value * (1 + (n == index)) for n, value in enumerate(probe)]
-        before, after = (expanded(structure.unflatten(values)) for values in (probe, doubled))
-        changes = np.array(jax.tree.leaves(after)) != np.array(jax.tree.leaves(before))
-        ratio = vars(after._baseline())[name] / vars(before._baseline())[name]
-        is_positive = rules[index] is constraints.positive
-        return index if is_positive and changes.sum() == 1 and np.isclose(ratio, 2) else None
-
-    scale = passed_to_baseline("scale") if baseline._axis is LOG_AXIS else None
-    has_exponent = scale is not None and isinstance(baseline, LogLocationScale)
-    key = _key(template)
-    return Model(
-        structure=structure,
-        key=key,
-        names=tuple(names),
-        constraints=tuple(rules),
-        axis=baseline._axis,
-        cache_key=key if _is_built_in(template) else None,
-        scale=scale,
-        shape=passed_to_baseline("shape") if has_exponent else None,
-        shape_power=getattr(baseline, "_shape_power", 1),
-        is_composite=is_composite(template),
-        is_mixture=Role.WEIGHT in roles(template),
-        has_atom=baseline._atom is not None,
-        starts_at_scale=scale is not None and baseline._own_support() is not baseline._axis.support,
-    )
-
-
-def expanded(law: LossDistribution) -> LossDistribution:
-    """With each named family replaced by its generators and baseline."""
-    if isinstance(law, Family):
-        return expanded(law.law())
-    if isinstance(law, Generator):
-        return law.tree_unflatten(None, [expanded(law.base), *law.get_args().values()])
-    return law
-
-
-def _key(law: LossDistribution) -> str:
-    cls = type(law)
-    name = _KEYS.get(cls) or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
-    inner = [_key(part) for part in parts_of(law)]
-    inner = law._variant(inner) if isinstance(law, Composite) else inner
-    return f"{name}({', '.join(inner)})" if inner else name
-
-
-def _is_built_in(law: LossDistribution) -> bool:
-    # Constants held beside the parameters are no part of the key.
-    inner = all(map(_is_built_in, parts_of(law))) and law.tree_flatten()[1] is None
-    return inner and type(law).__module__.startswith("bayesloss.")
+    probe = [np.float64(_constrained(rule, 0.1 * (1 + n))) for n, rule in enumerate(rules.values())]
+    anatomy = anatomy_of(structure.unflatten(probe))
+    return Model(structure, names=tuple(rules), constraints=tuple(rules.values()), **anatomy)

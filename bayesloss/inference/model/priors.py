@@ -14,6 +14,7 @@ from numpyro.distributions import Distribution, biject_to, constraints
 from bayesloss.distributions.composite.parts import Role
 from bayesloss.inference.model.anchored import Anchoring, Located
 from bayesloss.inference.model.coordinates import idle_penalty, locate, log_free_shares
+from bayesloss.inference.model.design import Coefficients
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.measures.risk import z_at_level
@@ -27,6 +28,10 @@ UNSCALED_LOG_SPREAD = 5.0  # with no scale, the parameters must also carry the s
 REAL_SPREAD = 1.0
 # A mixture's weights are Dirichlet. Above 1, this keeps a component from emptying.
 CONCENTRATION = 2.0
+# Normal priors on the slopes of standardised covariates have these.
+SCALE_SLOPE_SPREAD, SLOPE_SPREAD = 2.5, 1.0
+# The search for a mode takes every pool to have this deviation.
+_TRIAL_POOL_DEVIATION = 0.4
 
 
 class PriorForm(NamedTuple):
@@ -153,7 +158,7 @@ def log_prior(form: PriorForm, given: PriorValues, u: Array) -> tuple[Array, Arr
 def _default_terms(model: Model, held: Anchoring, point: Located, centre: Any) -> list[Any]:
     """The default log density that stands for each parameter."""
     listed, theta = part_list(model), point.theta
-    terms = [-0.5 * (entry / default_spread(model, n)) ** 2 for n, entry in enumerate(theta)]
+    terms = [-0.5 * (entry / _default_spread(model, n)) ** 2 for n, entry in enumerate(theta)]
     for index, rule in enumerate(model.constraints):
         if model.is_composite and hasattr(rule, "upper_bound"):  # a share is uniform
             terms[index] = jnp.add(*log_sigmoids(theta[index]))
@@ -161,7 +166,7 @@ def _default_terms(model: Model, held: Anchoring, point: Located, centre: Any) -
     for number, part in enumerate(listed.parts):
         low, median, high = point.quartiles.reshape(-1, 3)[number]
         for own, index in enumerate(range(part.rows.start, part.rows.stop)):
-            terms[index] = -0.5 * (theta[index] / default_spread(part.model, own)) ** 2
+            terms[index] = -0.5 * (theta[index] / _default_spread(part.model, own)) ** 2
         if part.scale is not None:
             deviation = (median - centre) / MEDIAN_SPREAD
             terms[part.scale] = -(MEDIAN_DEGREES + 1) / 2 * jnp.log1p(deviation**2 / MEDIAN_DEGREES)
@@ -190,7 +195,16 @@ def _further_quantiles(form: PriorForm, given: PriorValues, theta: Array) -> Arr
     )
 
 
-def default_spread(model: Model, index: int) -> float:
+def _default_spread(model: Model, index: int) -> float:
     if model.scale is None and not model.is_composite:
         return UNSCALED_LOG_SPREAD
     return REAL_SPREAD if model.constraints[index] is constraints.real else LOG_SPREAD
+
+
+def default_spreads(coefficients: Coefficients) -> np.ndarray:
+    """For each entry of psi."""
+    model, effects = coefficients.model, len(coefficients.names) - coefficients.coefficient_count
+    loadings = coefficients.loadings[model.size : len(coefficients.loadings) - effects]
+    slopes = np.where(loadings @ part_list(model).is_amount, SCALE_SLOPE_SPREAD, SLOPE_SPREAD)
+    own = [_default_spread(model, n) for n in range(model.size)]
+    return np.r_[own, slopes, [_TRIAL_POOL_DEVIATION] * effects]

@@ -20,8 +20,8 @@ from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.tally_terms import on_axis
-from bayesloss.inference.objective.trust_region import expand
 from bayesloss.likelihood.terms import exact_term, range_term
+from bayesloss.numerics.trust_region import expand
 
 _CHUNK = 8192
 BLOCKS = (256, 32)  # of exact terms, and of ranges

@@ -1,5 +1,7 @@
 """The negative log-likelihood in the fitting coordinates, and the compiled search over it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,10 +16,10 @@ from bayesloss.inference.model.coordinates import idle_penalty, locate
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.trust_region import Expansion, Search, expand, minimise
 from bayesloss.likelihood import blocks as likelihood
 from bayesloss.likelihood import distances
 from bayesloss.likelihood.blocks import Blocks
+from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise
 
 MOST_ITERATIONS = 300
 # A ridge can rise for ever. Soft walls on |theta| end the search where the parameters can still
@@ -66,10 +68,8 @@ def beyond_walls(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> 
 
 def past_walls(objective: Objective, found: Search) -> np.ndarray:
     """`beyond_walls` where searches ended. A slope has no wall, but as far out has run away."""
-    model, psi = objective.model, found.expansion.report
-    own = beyond_walls(
-        model, objective.anchoring, found.point[..., : model.size], psi[..., : model.size]
-    )
+    model, psi, size = objective.model, found.expansion.report, objective.model.size
+    own = beyond_walls(model, objective.anchoring, found.point[..., :size], psi[..., :size])
     reach = _UNSCALED_WALL if model.scale is None and not model.is_composite else _WALL
     return np.concatenate([own, np.abs(psi[..., model.size :]) - reach], axis=-1)
 
@@ -105,7 +105,7 @@ def climb(
         total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
         return penalty - total(*model.unit_law(theta), blocks), theta
 
-    return minimise(function, start, anchoring.is_fixed, iterations)
+    return minimise(partial(expand, function), start, anchoring.is_fixed, iterations)
 
 
 def wall_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
@@ -114,20 +114,16 @@ def wall_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> 
 
 
 def search(
-    objective: Objective,
-    start: np.ndarray,
-    blocks: Blocks,
-    iterations: int = MOST_ITERATIONS,
-    pull: Pull | None = None,
+    objective: Objective, start: np.ndarray, blocks: Blocks, steps: int, pull: Pull | None = None
 ) -> Search:
     slot, pull = objective.carried, pull or Pull(0 * start, 0 * start)
     anchoring, pull = slot.anchoring(objective.anchoring), Pull(*map(slot.widened, pull))
-    found = climb(slot.carrier, slot.widened(start), anchoring, blocks, iterations, pull)
+    found = climb(slot.carrier, slot.widened(start), anchoring, blocks, steps, pull)
     return Search(slot.narrowed(found.point), _own_part(slot, found.expansion), *found[2:])
 
 
 @Program
-def _average_claim(model: Model, u: Array, anchoring: Anchoring, slope: Array) -> Expansion:
+def average_claim(model: Model, u: Array, anchoring: Anchoring, slope: Array) -> Expansion:
     model = model.chosen(anchoring.choices)
 
     def function(u: Array) -> tuple[Array, Array]:
@@ -140,10 +136,22 @@ def _average_claim(model: Model, u: Array, anchoring: Anchoring, slope: Array) -
 def at_average_claim(objective: Objective, u: np.ndarray, slope: np.ndarray) -> Expansion:
     """The walls, theta, and the curvature that its bend gives a function of this slope in theta."""
     slot = objective.carried
-    anchoring = slot.anchoring(objective.anchoring)
-    return _own_part(
-        slot, _average_claim(slot.carrier, slot.widened(u), anchoring, slot.widened(slope))
-    )
+    anchoring, (u, slope) = slot.anchoring(objective.anchoring), map(slot.widened, (u, slope))
+    return _own_part(slot, average_claim(slot.carrier, u, anchoring, slope))
+
+
+def in_point(psi: Any, derivatives: Any, size: int, average: Callable[..., Expansion]) -> Expansion:
+    """The walls less a log-likelihood, from its derivatives in psi. On NumPy's arrays or JAX's.
+
+    `average` is `average_claim` as a function of the slope, which moves the first `size` entries.
+    """
+    value, gradient, hessian = derivatives
+    first, is_slope = np.eye(len(psi), size), np.arange(len(psi)) >= size
+    own = average(-gradient[:size])
+    jacobian = first @ own.report_jacobian @ first.T + np.diag(is_slope)
+    hessian = first @ own.hessian @ first.T - jacobian.T @ hessian @ jacobian
+    value = own.value + gradient[:size] @ psi[:size] - value
+    return Expansion(value, first @ own.gradient - is_slope * gradient, hessian, psi, jacobian)
 
 
 def _own_part(slot: CarrierSlot, wide: Expansion) -> Expansion:

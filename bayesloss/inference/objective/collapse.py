@@ -51,11 +51,8 @@ def in_tally(
     stalled: bool = False,
 ) -> str | None:
     """The cause and the remedy, if any. A search ends `walled`, `stalled`, or at a maximum."""
-    cause, x, axis = (
-        _at_landmarks(objective, tally, theta, walled),
-        tally.exact.x,
-        objective.model.axis,
-    )
+    cause = _at_landmarks(objective, tally, theta, walled)
+    x, axis = tally.exact.x, objective.model.axis
     if cause or not stalled or not len(x) or x[-1] >= axis.end:
         return cause
     gap = _support_end(objective.model, theta) - on_axis(axis, x[-1:])[0]
@@ -85,9 +82,8 @@ def in_cells(
                 f"the density collapses onto the claims like row {row}, which the formula fits "
                 "exactly. Use fewer terms, or merge thin classes."
             )
-    return _at_landmarks(
-        objective, objective.observations.compressed(0), psi[: model.size], is_unsettled
-    )
+    tally = objective.observations.compressed(0)
+    return _at_landmarks(objective, tally, psi[: model.size], is_unsettled)
 
 
 def highest_log_density(objective: Objective) -> float:

@@ -60,9 +60,8 @@ class Objective(NamedTuple):
         parts = part_list(model)
         if model.is_composite:
             held = composites.held_parameters(model, held, tally)
-            observations.split_at(
-                held[model.names[n]] for n in parts.kinks if model.names[n] in held
-            )
+            kinks = [model.names[n] for n in parts.kinks]
+            observations.split_at(held[name] for name in kinks if name in held)
 
         lowest_end = np.r_[tally.bands.upper, tally.censored_in_windows.upper, np.inf].min()
         cap = tally.exact.x.min(initial=lowest_end)
@@ -85,18 +84,17 @@ class Objective(NamedTuple):
             for name in held.keys() & design.covariates.texts.keys():
                 raise InputError(f"{name} cannot both be fixed and have a formula.")
             free += design.added_count
-            _require_enough(
-                observations, counted, free, f"the formula, up to {design.names[-1]!r},"
-            )
+            asker = f"the formula, up to {design.names[-1]!r},"
+            _require_enough(observations, counted, free, asker)
             for pool in design.pools if for_mle else ():
                 raise InputError(f"(1 | {pool.column}) needs a posterior: use bayesloss.sample.")
             is_fixed[design.without_intercept] = True
 
-        theta = [
-            model.theta_of(n, held[a]) if a in held else 0.0 for n, a in enumerate(model.names)
-        ]
+        theta = np.zeros(model.size)
+        for name, value in held.items():
+            theta[model.index(name)] = model.theta_of(model.index(name), value)
         outline, linear = outline_of(tally, model.axis, counted), design or Coefficients(model)
-        anchoring = Anchoring(outline.anchor, is_fixed, np.array(theta), np.log(cap))
+        anchoring = Anchoring(outline.anchor, is_fixed, theta, np.log(cap))
         if model.is_composite:
             anchoring = composites.completed(model, anchoring, outline, tally.count)
         return Objective(model, observations, linear, anchoring, outline, held, from_claims, free)
@@ -143,9 +141,8 @@ class Objective(NamedTuple):
             return self._replace(held_slope=place)
         is_fixed, theta = self.anchoring.is_fixed.copy(), self.anchoring.fixed_theta.copy()
         is_fixed[place], theta[place] = True, value
-        return self._replace(
-            anchoring=self.anchoring._replace(is_fixed=is_fixed, fixed_theta=theta)
-        )
+        held = self.anchoring._replace(is_fixed=is_fixed, fixed_theta=theta)
+        return self._replace(anchoring=held)
 
     def log_survivals(self, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Of one law, by a program that its fit has compiled."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,17 +48,14 @@ def refine(
     while pending:
         of_axis = {objectives[n].model.axis: objectives[n] for n in pending}
         shared = {axis: Surface.of(each, stage) for axis, each in of_axis.items()}
-        surfaces = [
-            replace(shared[objectives[n].model.axis], objective=objectives[n]) for n in pending
-        ]
+        some = [objectives[n] for n in pending]
+        surfaces = [replace(shared[each.model.axis], objective=each) for each in some]
         tried = in_parallel(lambda job: solve(*job), zip(surfaces, pending.values(), strict=True))
         probes = [(attempt.surface, psi) for attempt in tried for psi in attempt.probes]
-        checks, stage = iter(surfaces[0].checks(probes) if probes else ()), tried[0].surface.stage
+        checks, stage = iter(surfaces[0].checks(probes) if probes else []), tried[0].surface.stage
         for n, attempt in zip(list(pending), tried, strict=True):
-            own: list[Check] = list(islice(checks, len(attempt.probes)))
-            worst = max(
-                own, key=lambda check: (not check.passed, check.error), default=attempt.check
-            )
+            own = [next(checks) for _ in attempt.probes] or [attempt.check]
+            worst = max(own, key=lambda check: (not check.passed, check.error))
             attempts[n], pending[n] = attempt._replace(check=worst), attempt.points
             is_last = stage == len(PANELS) or attempt.surface.is_exact or not attempt.probes
             if is_last or (not exactly and (worst.passed or attempt.is_final)):

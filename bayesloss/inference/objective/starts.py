@@ -62,9 +62,9 @@ def _of_family(objective: Objective, far: bool) -> list[np.ndarray]:
         # The claims do not show how much of the law lies below the deductibles, or out of sight.
         hazards = [shape.hazard + 3] * objective.has_deductibles
         hazards += [shape.hazard / 20] * (len(objective.observations.tally.windows.weight) > 0)
-        points += [
-            np.where(np.arange(model.size) == model.scale, np.log(h), centre) for h in hazards
-        ]
+        for hazard in hazards:
+            points.append(centre.copy())
+            points[-1][model.scale] = np.log(hazard)
     return points
 
 

@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.climbing import past_walls
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.trust_region import Search
+from bayesloss.numerics.trust_region import Search
 
 Status = Literal["converged", "boundary", "degenerate", "failed"]
 

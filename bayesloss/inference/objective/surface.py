@@ -25,8 +25,8 @@ from bayesloss.inference.objective import cell_terms, climbing, collapse, tally_
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.trust_region import Expansion, Search, expand, minimise_on_host
 from bayesloss.likelihood.blocks import Blocks, total
+from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise_on_host
 
 # The gap between a deductible and the smallest claim is worth a standard exponential of
 # log-likelihood, which passes this once in 150 times.
@@ -63,9 +63,7 @@ class Surface:
         own = whole() if is_exact else terms(stage, kinks)
         return CellSurface(objective, stage, is_exact, own, whole)
 
-    def search(
-        self, start: np.ndarray, pull: Pull | None = None, steps: int = MOST_ITERATIONS
-    ) -> Search:
+    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
         """For the least of minus the log-likelihood, the walls and the pull. It reports psi."""
         raise NotImplementedError
 
@@ -115,10 +113,8 @@ class TallySurface(Surface):
     tally: Tally
     blocks: Blocks
 
-    def search(
-        self, start: np.ndarray, pull: Pull | None = None, steps: int = MOST_ITERATIONS
-    ) -> Search:
-        return climbing.search(self.objective, start, self.blocks, steps, pull)
+    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
+        return climbing.search(self.objective, start, self.blocks, MOST_ITERATIONS, pull)
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         return _derivatives_of_tally(self.objective.model, psi, self.blocks)
@@ -154,26 +150,18 @@ class CellSurface(Surface):
         assert self.objective.design is not None
         return self.objective.design
 
-    def search(
-        self, start: np.ndarray, pull: Pull | None = None, steps: int = MOST_ITERATIONS
-    ) -> Search:
+    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
         expansion_at = partial(self._expansion, pull or Pull(0 * start, 0 * start))
-        return minimise_on_host(expansion_at, start, self.objective.is_fixed, steps)
+        return minimise_on_host(expansion_at, start, self.objective.is_fixed, MOST_ITERATIONS)
 
     def _expansion(self, pull: Pull, point: np.ndarray) -> Expansion:
         size, away = self.objective.model.size, point - pull.centre
         average = partial(climbing.at_average_claim, self.objective, point[:size])
-        walls = average(np.zeros(size))
-        psi, jacobian = np.append(walls.report, point[size:]), np.eye(len(point))
-        jacobian[:size, :size] = walls.report_jacobian
+        psi = np.append(average(np.zeros(size)).report, point[size:])
         with np.errstate(all="ignore"):
-            value, gradient, hessian = self.derivatives(psi)
-            hessian = np.diag(pull.precision) - jacobian.T @ hessian @ jacobian
-            hessian[:size, :size] += average(-gradient[:size]).hessian
-            gradient = pull.precision * away - gradient @ jacobian
-        gradient[:size] += walls.gradient
-        value = walls.value + pull.precision @ away**2 / 2 - value
-        return Expansion(value, gradient, hessian, psi, jacobian)
+            at = climbing.in_point(psi, self.derivatives(psi), size, average)
+        pulled = pull.precision @ away**2 / 2, pull.precision * away, np.diag(pull.precision)
+        return Expansion._make((*map(np.add, at, pulled), psi, at.report_jacobian))
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         design = self.design

@@ -39,9 +39,9 @@ def blocks_of(axis: LogAxis, exact: Any, ranges: Any = None, least: int = _CAPAC
     return Blocks(*filled(x, weight, EXACT_BLOCK), *filled(ends, range_weight, RANGE_BLOCK))
 
 
-def packed(tally: Tally, axis: LogAxis, least: int = _CAPACITY) -> Blocks:
+def packed(tally: Tally, axis: LogAxis) -> Blocks:
     """The whole tally in one buffer."""
-    return blocks_of(axis, tally.exact, tally.ranges(), least)
+    return blocks_of(axis, tally.exact, tally.ranges())
 
 
 @Program

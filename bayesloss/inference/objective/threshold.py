@@ -11,13 +11,16 @@ from bayesloss.errors import InputError
 from bayesloss.inference.objective.objective import Objective, ThresholdProfile
 from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import Surface
-from bayesloss.inference.objective.trust_region import Search
+from bayesloss.numerics.trust_region import Search
 
 # Candidates: evenly spaced, then where most of the likelihood lies, then beside the best.
 _GRID, _BY_MASS, _CLOSING_IN = 24, 40, 30
 # At every so many points of the grid, the search starts afresh as well.
 _AFRESH = 6
 _AROUND = (0, -0.03, 0.03, -0.1, 0.1, -0.25, 0.25, -0.5, 0.5, -1, 1, -1.6, 1.6, -2.5, 2.5, -4, 4)
+
+# Each is an objective with its threshold held, and the point to search it from.
+Trials = list[tuple[Objective, np.ndarray]]
 
 
 def require_held(objective: Objective, purpose: str) -> None:
@@ -28,7 +31,7 @@ def require_held(objective: Objective, purpose: str) -> None:
         )
 
 
-def trials(objective: Objective, points: list[np.ndarray]) -> list[tuple[Objective, np.ndarray]]:
+def trials(objective: Objective, points: list[np.ndarray]) -> Trials:
     """What a refit searches, and from where. It cannot afford a profile, and tries a few places."""
     if (index := objective.free_threshold) is None:
         return [(objective, point) for point in points]

@@ -4,7 +4,6 @@ It has fixed shapes and no host callback, so it can be compiled, and batched wit
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -136,25 +135,9 @@ def _before_the_start(start: Any) -> Search:
 
 
 def minimise(
-    function: Callable[[Array], tuple[Array, Array]],
-    start: Array,
-    is_fixed: Array,
-    most_iterations: Array,
+    expansion_at: Callable[[Array], Expansion], start: Array, is_fixed: Array, most_iterations: Any
 ) -> Search:
-    """Minimise function(point)[0]. With `most_iterations` 0, only expand it at the start.
-
-    The value is inf if the start is unusable.
-    """
-    return minimise_expanded(partial(expand, function), start, is_fixed, most_iterations)
-
-
-def minimise_expanded(
-    expansion_at: Callable[[Array], Expansion],
-    start: Array,
-    is_fixed: Array,
-    most_iterations: Array,
-) -> Search:
-    """For a function that has a quicker way to its derivatives than `expand`."""
+    """With `most_iterations` 0, only expand the function at the start. If unusable, it is inf."""
     return jax.lax.while_loop(
         lambda search: _unfinished(search, most_iterations),
         lambda at: _advanced(jnp, at, expansion_at(at.point + at.step), is_fixed),
