@@ -44,7 +44,7 @@ def histogram(
     if hidden > 0:
         label += f"; {100 * hidden:.2g}% lie beyond"
     ax = canvas.axes(ax)
-    bars: Any = {"fill": True, "facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.8}
+    bars: Any = {"fill": True, "color": "0.85", "edgecolor": "0.55", "linewidth": 0.8}
     canvas.named(ax.stairs(heights, edges, **bars), label)
     x = scene.grid_for_densities(log)[0]
     for entry in scene.entries:

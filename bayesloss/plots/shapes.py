@@ -26,7 +26,7 @@ def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
 
 
 def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | None) -> Axes:
-    scene = Scene.of(source)
+    scene = Scene.of(source, as_seen=False)
     entries, (x, log) = scene.with_models(name), scene.grid_for_densities(log)
     ax, heights = canvas.axes(ax), []
     for entry in entries:
@@ -67,7 +67,7 @@ def min_max(
     """The mean or the median of the smallest and the largest of n losses, for n up to `size`."""
     if statistic not in ("mean", "median"):
         raise unknown_name("statistic", statistic, ["mean", "median"])
-    size, scene = whole_number("size", size, 2, 10**12), Scene.of(source)
+    size, scene = whole_number("size", size, 2, 10**12), Scene.of(source, as_seen=False)
     scene.with_models("min-max")
     counts = np.rint(np.geomspace(1, size, 24))
     entries, ax = scene.whole_laws("min-max"), canvas.axes(ax)

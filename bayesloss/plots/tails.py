@@ -59,7 +59,7 @@ def mean_excess(
 
     for entry in scene.entries:
         canvas.curve(ax, x, entry.at_losses(capped_excess, x), entry.label)
-    label = _capped(scene, "mean excess")
+    label = _capped(scene, scene.given("mean excess") if scene.ceiling < np.inf else "mean excess")
     return canvas.finish(ax, "threshold", label, log, log)
 
 

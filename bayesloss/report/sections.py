@@ -51,7 +51,9 @@ def _figures(
 ) -> Section:
     """A table of estimates with intervals, and what must be said beside it."""
     table = findings.tables[name]
-    if not findings.answer.fitted.is_family:  # it follows the claims, so their count tests nothing
+    # The semiparametric law follows the claims, so their count tests nothing.
+    has_counts = "expected" in table and table["expected"].notna().any()
+    if not (findings.answer.fitted.is_family and has_counts):
         table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
     names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
     names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
