@@ -28,9 +28,8 @@ class EndPowers(NamedTuple):
 
     def with_inner(self, power: Any, at: Any, counts: Any) -> "EndPowers":
         wins = counts & (power < self.inner)
-        return self._replace(
-            inner=jnp.where(wins, power, self.inner), inner_at=jnp.where(wins, at, self.inner_at)
-        )
+        inner, inner_at = jnp.where(wins, power, self.inner), jnp.where(wins, at, self.inner_at)
+        return self._replace(inner=inner, inner_at=inner_at)
 
 
 def of_pieces(support: tuple[Any, Any], pieces: list[tuple[EndPowers, Any, Any, Any]]) -> EndPowers:
@@ -38,13 +37,10 @@ def of_pieces(support: tuple[Any, Any], pieces: list[tuple[EndPowers, Any, Any, 
     (first, last), whole = support, EndPowers(jnp.inf, jnp.inf)
     for part, low, high, is_used in pieces:
         starts, ends = is_used(low) & (low <= first), is_used(high) & (high >= last)
-        whole = whole._replace(
-            start=jnp.minimum(whole.start, jnp.where(starts, part.start, jnp.inf)),
-            end=jnp.minimum(whole.end, jnp.where(ends, part.end, jnp.inf)),
-            logarithmic=jnp.minimum(
-                whole.logarithmic, jnp.where(starts, part.logarithmic, jnp.inf)
-            ),
-        )
+        start = jnp.minimum(whole.start, jnp.where(starts, part.start, jnp.inf))
+        end = jnp.minimum(whole.end, jnp.where(ends, part.end, jnp.inf))
+        logarithmic = jnp.minimum(whole.logarithmic, jnp.where(starts, part.logarithmic, jnp.inf))
+        whole = whole._replace(start=start, end=end, logarithmic=logarithmic)
         whole = whole.with_inner(part.start, low, is_used(low) & ~starts)
         whole = whole.with_inner(part.end, high, is_used(high) & ~ends)
         whole = whole.with_inner(part.inner, part.inner_at, is_used(part.inner_at))

@@ -21,14 +21,26 @@ from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import NIL
 from bayesloss.numerics.position import Link
 
+# Ways in which papers print a scale: from our scale and shape, and from theirs back to our scale.
+_PRINTED_SCALES = {
+    "1 / scale": (lambda scale, _: 1 / scale, lambda rate, _: 1 / rate),
+    "scale ** shape": (lambda scale, k: scale**k, lambda power, k: power ** (1 / k)),
+    "scale ** -shape": (lambda scale, k: scale**-k, lambda rate, k: rate ** (-1 / k)),
+}
+
+
+def positive(*names: str) -> dict[str, constraints.Constraint]:
+    """The `arg_constraints` of positive parameters."""
+    return dict.fromkeys(names, constraints.positive)
+
 
 class LossDistribution(AxisLaw):
     """A NumPyro distribution of a loss, accurate far into both tails."""
 
     # Printed parameters that may be zero or negative.
     _real_in_paper: tuple[str, ...] = ()
-    # Our name for each printed parameter, in the paper's order. Where they differ by more than
-    # their names, a family writes `_from_paper` and `paper_params` instead.
+    # What each printed parameter is, in the paper's order: one of ours, or of `_PRINTED_SCALES`.
+    # Where they differ by more, a family writes `_from_paper` and `paper_params` instead.
     _paper_names: dict[str, str] = {}
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -36,7 +48,10 @@ class LossDistribution(AxisLaw):
         if names := vars(cls).get("_paper_names"):
 
             def renamed(cls: Any, **printed: Any) -> Any:
-                return cls(**{own: printed[name] for name, own in names.items()})
+                ours = {own: printed[name] for name, own in names.items()}
+                for form in ours.keys() & _PRINTED_SCALES:
+                    ours["scale"] = _PRINTED_SCALES[form][1](ours.pop(form), ours.get("shape"))
+                return cls(**ours)
 
             renamed.__signature__ = signature_of("cls", *names)  # type: ignore[attr-defined]
             cls._from_paper = classmethod(renamed)  # type: ignore[assignment, method-assign]
@@ -158,7 +173,10 @@ class LossDistribution(AxisLaw):
     def paper_params(self) -> dict[str, Any]:
         """The arguments of `from_paper` that give this distribution."""
         names = self._paper_names or {name: name for name in self._fields()}
-        return {name: vars(self)[own] for name, own in names.items()}
+        ours = dict(vars(self))
+        for form in _PRINTED_SCALES.keys() & names.values():
+            ours[form] = _PRINTED_SCALES[form][0](self.scale, ours.get("shape"))
+        return {name: ours[own] for name, own in names.items()}
 
 
 def axis_of(law: LossDistribution) -> LogAxis:

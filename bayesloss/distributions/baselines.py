@@ -7,8 +7,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
-from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.parametric import positive
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.errors import InputError
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.roots import invert

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
 from bayesloss.distributions.families.inverse_gamma import InverseGamma
@@ -27,7 +27,6 @@ from bayesloss.distributions.generators import (
     Sine,
     SurvivalPower,
 )
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.position import Link, Position
 
 _CORES = (

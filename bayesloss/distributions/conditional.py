@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
+from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.generators import Generator
 from bayesloss.numerics.logspace import at_least, at_most, log1mexp
 from bayesloss.numerics.position import Link, Position
@@ -42,9 +42,6 @@ class Exceeding(Generator):
     def _bounds(self) -> tuple[Any, Any]:
         low, high = self.base._ends()
         return at_least(self._start(), low), high
-
-    def _exponential_tail(self) -> ExponentialTail:
-        return self.base._exponential_tail()
 
     def _end_powers(self) -> EndPowers:
         base, low = self.base._end_powers(), self._ends()[0]

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from jax import Array
-
-from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LogAxis
-from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.numerics.position import Position
+
+
+def _of_the_law(method: str) -> Any:
+    """A method of `AxisLaw`, which a family leaves to its `law`."""
+    return lambda self, *arguments: getattr(self.law(), method)(*arguments)
 
 
 class Family(LossDistribution):
@@ -23,32 +23,13 @@ class Family(LossDistribution):
     def _axis(self) -> LogAxis:  # type: ignore[override]
         return self._baseline()._axis
 
-    def _position(self, z: Array) -> Position:
-        return self.law()._position(z)
-
-    def _locate(self, position: Position) -> Array:
-        return self.law()._locate(position)
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self.law()._decay_rates()
-
-    def _log_density(self, z: Array) -> Array:
-        return self.law()._log_density(z)
-
-    def _bounds(self) -> tuple[Any, Any] | None:
-        return self.law()._bounds()
-
-    def _baseline(self) -> AxisLaw:
-        return self.law()._baseline()
-
-    def _tails_are_integrals(self) -> bool:
-        return self.law()._tails_are_integrals()
-
-    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
-        return self.law()._draw(key, shape)
-
-    def _exponential_tail(self) -> ExponentialTail:
-        return self.law()._exponential_tail()
-
-    def _end_powers(self) -> EndPowers:
-        return self.law()._end_powers()
+    _position = _of_the_law("_position")
+    _locate = _of_the_law("_locate")
+    _decay_rates = _of_the_law("_decay_rates")
+    _log_density = _of_the_law("_log_density")
+    _bounds = _of_the_law("_bounds")
+    _baseline = _of_the_law("_baseline")
+    _tails_are_integrals = _of_the_law("_tails_are_integrals")
+    _draw = _of_the_law("_draw")
+    _exponential_tail = _of_the_law("_exponential_tail")
+    _end_powers = _of_the_law("_end_powers")

@@ -9,9 +9,8 @@ from jax import Array
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.axis_law import AxisLaw
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.family import Family
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.incomplete import beta_inverse, beta_log_density, beta_logit
 from bayesloss.numerics.logspace import log_sigmoids, log_softplus
 from bayesloss.numerics.position import Link, Position
@@ -67,11 +66,10 @@ class Generator(LossDistribution):
 
     def _end_powers(self) -> EndPowers:
         base, (left, right) = self.base._end_powers(), self._rate_factors()
+        logarithmic = base.logarithmic * left
         if self._bounds() is None:
-            return super()._end_powers()._replace(logarithmic=base.logarithmic * left)
-        return base._replace(
-            start=base.start * left, end=base.end * right, logarithmic=base.logarithmic * left
-        )
+            return super()._end_powers()._replace(logarithmic=logarithmic)
+        return base._replace(start=base.start * left, end=base.end * right, logarithmic=logarithmic)
 
 
 def scaled_rate(rate: Any, factor: Any) -> Any:

@@ -11,8 +11,8 @@ from jax import Array
 from bayesloss.distributions.axis import END_OF_AXIS
 from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.integrals.expectation import moving_with_kinks
-from bayesloss.distributions.integrals.nodes import BODY_LOGITS, TAIL_LOGITS, column, quantile_edges
-from bayesloss.numerics.quadrature import panel_rule
+from bayesloss.distributions.integrals.nodes import BODY_LOGITS, TAIL_LOGITS, quantile_edges
+from bayesloss.numerics.quadrature import column, panel_rule
 
 # A slope or a difference of the log density below this is rounding, on a flat stretch.
 _FLAT = 1e-10
@@ -72,14 +72,10 @@ def _with_kinks(law: AxisLaw, peak: Array, found: Array) -> tuple[Array, Array, 
         z = jnp.where(jnp.isinf(z), 0.0, z)
         around = still._bounded_log_density(z) - still._axis.log_stretch(z)
         top = jnp.max(around[1:3], axis=0)
-        wins = (
-            jnp.isfinite(kink) & (top > jnp.maximum(around[0], around[3])) & (top > height - _FLAT)
-        )
-        peak, height, found = (
-            jnp.where(wins, kink, peak),
-            jnp.where(wins, top, height),
-            found | wins,
-        )
+        is_peak = jnp.isfinite(kink) & (top > jnp.maximum(around[0], around[3]))
+        wins = is_peak & (top > height - _FLAT)
+        peak, height = jnp.where(wins, kink, peak), jnp.where(wins, top, height)
+        found |= wins
     return peak, height, found
 
 
@@ -88,10 +84,8 @@ def highest_density(law: AxisLaw, interior: bool) -> Array:
     peak, peak_height, found = _with_kinks(law, *_highest_peak(law))
     still, (low, high) = jax.lax.stop_gradient(law), law._ends()
     start, end, _, inner, inner_at = still._end_powers()
-    places = jnp.clip(
-        jnp.stack(jnp.broadcast_arrays(low, high, peak))[:2], -END_OF_AXIS, END_OF_AXIS
-    )
-    heights = _height(still, jax.lax.stop_gradient(places))
+    places = jnp.stack(jnp.broadcast_arrays(low, high, peak))[:2]
+    heights = _height(still, jax.lax.stop_gradient(jnp.clip(places, -END_OF_AXIS, END_OF_AXIS)))
     at_start, at_end = (
         jnp.where(power == 1, height, jnp.where(power < 1, jnp.inf, -jnp.inf))
         for power, height in zip((start, end), heights, strict=True)

@@ -19,11 +19,6 @@ from bayesloss.labels import refuse_disorder
 _Law = TypeVar("_Law", bound="Parametric")
 
 
-def positive(*names: str) -> dict[str, constraints.Constraint]:
-    """The `arg_constraints` of positive parameters."""
-    return dict.fromkeys(names, constraints.positive)
-
-
 def signature_of(*names: str, **keywords: Any) -> inspect.Signature:
     kind = inspect.Parameter
     return inspect.Signature(

@@ -1,91 +1,57 @@
-"""The named families, by key."""
+"""The named families, by key. To list one, import it: its key is the name of its file."""
+
+# The order of the imports is that of every table of families.
+# ruff: noqa: F401, I001
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.families.arcsine_weibull import ArcsineWeibull
-from bayesloss.distributions.families.beta import Beta
-from bayesloss.distributions.families.beta_exponentiated_frechet import BetaExponentiatedFrechet
-from bayesloss.distributions.families.beta_weibull import BetaWeibull
-from bayesloss.distributions.families.burr12 import Burr12
-from bayesloss.distributions.families.burr12_unit_scale import Burr12UnitScale
-from bayesloss.distributions.families.cosine_burr3_loss import CosineBurr3Loss
 from bayesloss.distributions.families.cosine_frechet_loss import CosineFrechetLoss
-from bayesloss.distributions.families.cosine_lomax_loss import CosineLomaxLoss
 from bayesloss.distributions.families.cosine_weibull_loss import CosineWeibullLoss
-from bayesloss.distributions.families.dagum import Dagum
-from bayesloss.distributions.families.exponential import Exponential
+from bayesloss.distributions.families.cosine_lomax_loss import CosineLomaxLoss
+from bayesloss.distributions.families.cosine_burr3_loss import CosineBurr3Loss
+from bayesloss.distributions.families.exponentiated_frechet_loss import ExponentiatedFrechetLoss
+from bayesloss.distributions.families.frechet_loss import FrechetLoss
+from bayesloss.distributions.families.weibull_loss import WeibullLoss
+from bayesloss.distributions.families.arcsine_weibull import ArcsineWeibull
+from bayesloss.distributions.families.rayleigh_rayleigh import RayleighRayleigh
 from bayesloss.distributions.families.exponential_exponential import ExponentialExponential
 from bayesloss.distributions.families.exponentiated_exponential_exponential import (
     ExponentiatedExponentialExponential,
 )
-from bayesloss.distributions.families.exponentiated_frechet import ExponentiatedFrechet
-from bayesloss.distributions.families.exponentiated_frechet_loss import ExponentiatedFrechetLoss
-from bayesloss.distributions.families.exponentiated_weibull import ExponentiatedWeibull
 from bayesloss.distributions.families.frechet import Frechet
-from bayesloss.distributions.families.frechet_loss import FrechetLoss
+from bayesloss.distributions.families.exponentiated_frechet import ExponentiatedFrechet
+from bayesloss.distributions.families.kumaraswamy_frechet import KumaraswamyFrechet
+from bayesloss.distributions.families.beta_exponentiated_frechet import BetaExponentiatedFrechet
+from bayesloss.distributions.families.sine_inverse_lomax_frechet import SineInverseLomaxFrechet
+from bayesloss.distributions.families.weibull import Weibull
+from bayesloss.distributions.families.exponentiated_weibull import ExponentiatedWeibull
+from bayesloss.distributions.families.beta_weibull import BetaWeibull
+from bayesloss.distributions.families.lomax import Lomax
+from bayesloss.distributions.families.power_lomax import PowerLomax
+from bayesloss.distributions.families.burr12_unit_scale import Burr12UnitScale
+from bayesloss.distributions.families.dagum import Dagum
+from bayesloss.distributions.families.exponential import Exponential
+from bayesloss.distributions.families.rayleigh import Rayleigh
+from bayesloss.distributions.families.lognormal import Lognormal
 from bayesloss.distributions.families.gamma import Gamma
-from bayesloss.distributions.families.gamma_kumaraswamy import GammaKumaraswamy
-from bayesloss.distributions.families.gb2 import GB2
-from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
+from bayesloss.distributions.families.modified_kumaraswamy import ModifiedKumaraswamy
+from bayesloss.distributions.families.kumaraswamy import Kumaraswamy
+from bayesloss.distributions.families.beta import Beta
+from bayesloss.distributions.families.size_biased_kumaraswamy import SizeBiasedKumaraswamy
+from bayesloss.distributions.families.gamma_kumaraswamy import GammaKumaraswamy
+from bayesloss.distributions.families.burr12 import Burr12
+from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.families.inverse_gamma import InverseGamma
 from bayesloss.distributions.families.inverse_gaussian import InverseGaussian
-from bayesloss.distributions.families.kumaraswamy import Kumaraswamy
-from bayesloss.distributions.families.kumaraswamy_frechet import KumaraswamyFrechet
-from bayesloss.distributions.families.log_logistic import LogLogistic
-from bayesloss.distributions.families.lognormal import Lognormal
-from bayesloss.distributions.families.lomax import Lomax
-from bayesloss.distributions.families.modified_kumaraswamy import ModifiedKumaraswamy
+from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
+from bayesloss.distributions.families.gb2 import GB2
 from bayesloss.distributions.families.pareto import Pareto
-from bayesloss.distributions.families.power_lomax import PowerLomax
-from bayesloss.distributions.families.rayleigh import Rayleigh
-from bayesloss.distributions.families.rayleigh_rayleigh import RayleighRayleigh
-from bayesloss.distributions.families.sine_inverse_lomax_frechet import SineInverseLomaxFrechet
-from bayesloss.distributions.families.size_biased_kumaraswamy import SizeBiasedKumaraswamy
-from bayesloss.distributions.families.weibull import Weibull
-from bayesloss.distributions.families.weibull_loss import WeibullLoss
 from bayesloss.errors import unknown_name
 
 FAMILIES: dict[str, type[LossDistribution]] = {
-    "cosine_frechet_loss": CosineFrechetLoss,
-    "cosine_weibull_loss": CosineWeibullLoss,
-    "cosine_lomax_loss": CosineLomaxLoss,
-    "cosine_burr3_loss": CosineBurr3Loss,
-    "exponentiated_frechet_loss": ExponentiatedFrechetLoss,
-    "frechet_loss": FrechetLoss,
-    "weibull_loss": WeibullLoss,
-    "arcsine_weibull": ArcsineWeibull,
-    "rayleigh_rayleigh": RayleighRayleigh,
-    "exponential_exponential": ExponentialExponential,
-    "exponentiated_exponential_exponential": ExponentiatedExponentialExponential,
-    "frechet": Frechet,
-    "exponentiated_frechet": ExponentiatedFrechet,
-    "kumaraswamy_frechet": KumaraswamyFrechet,
-    "beta_exponentiated_frechet": BetaExponentiatedFrechet,
-    "sine_inverse_lomax_frechet": SineInverseLomaxFrechet,
-    "weibull": Weibull,
-    "exponentiated_weibull": ExponentiatedWeibull,
-    "beta_weibull": BetaWeibull,
-    "lomax": Lomax,
-    "power_lomax": PowerLomax,
-    "burr12_unit_scale": Burr12UnitScale,
-    "dagum": Dagum,
-    "exponential": Exponential,
-    "rayleigh": Rayleigh,
-    "lognormal": Lognormal,
-    "gamma": Gamma,
-    "generalized_pareto": GeneralizedPareto,
-    "modified_kumaraswamy": ModifiedKumaraswamy,
-    "kumaraswamy": Kumaraswamy,
-    "beta": Beta,
-    "size_biased_kumaraswamy": SizeBiasedKumaraswamy,
-    "gamma_kumaraswamy": GammaKumaraswamy,
-    "burr12": Burr12,
-    "log_logistic": LogLogistic,
-    "inverse_gamma": InverseGamma,
-    "inverse_gaussian": InverseGaussian,
-    "generalized_gamma": GeneralizedGamma,
-    "gb2": GB2,
-    "pareto": Pareto,
+    imported.__module__.rpartition(".")[2]: imported
+    for imported in list(globals().values())
+    if isinstance(imported, type) and imported is not LossDistribution
 }
 
 # A default comparison lists each law once, so it leaves these out in favour of the other name.

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.payouts.distortions import Undistorted
 from bayesloss.distributions.payouts.outcomes import Slice
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.numerics.logspace import at_least
@@ -15,7 +14,7 @@ from bayesloss.numerics.logspace import at_least
 @jax.jit
 def tail_mean_and_variance(law: Payout, level: Any, var: Array) -> tuple[Array, Array]:
     log_tail = jnp.log1p(-level)
-    excess = law._outcomes(Slice(var, var, jnp.inf, log_tail, Undistorted()))
+    excess = law._outcomes(Slice(var, var, jnp.inf, log_tail))
     at_var = at_least(-jnp.expm1(law.log_sf(var) - log_tail), 0.0)
     return var + excess.moment(), excess.variance(at_var)
 
@@ -23,11 +22,11 @@ def tail_mean_and_variance(law: Payout, level: Any, var: Array) -> tuple[Array, 
 @jax.jit
 def limited_moment(law: Payout, limit: Any, order: Any) -> Array:
     limit, order = jnp.broadcast_arrays(limit, order)
-    return law._outcomes(Slice(0.0, 0.0, limit, 0.0, Undistorted())).moment(order)
+    return law._outcomes(Slice(0.0, 0.0, limit, 0.0)).moment(order)
 
 
 @jax.jit
 def mean_excess(law: Payout, threshold: Any) -> Array:
     log_reach = law.log_sf(threshold)
     log_reach = jnp.where(jnp.isinf(log_reach), 0.0, log_reach)
-    return law._outcomes(Slice(threshold, threshold, jnp.inf, log_reach, Undistorted())).moment()
+    return law._outcomes(Slice(threshold, threshold, jnp.inf, log_reach)).moment()

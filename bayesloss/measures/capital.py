@@ -11,7 +11,6 @@ from jax import Array
 
 from bayesloss.distributions.payouts import lattice
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.distributions.payouts.distortions import Undistorted
 from bayesloss.distributions.payouts.outcomes import Slice
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.distributions.payouts.survival_table import SurvivalTable, tabulate
@@ -53,7 +52,7 @@ def capital(
     tables = tabulate(claim, shape, lattice.pieces_for(size))
     counts = lattice.flattened(counts, shape)
     bounds = jax.vmap(lattice.tail_bound, (-1, -1, None))(tables, counts, tails.min())[0]
-    beyond = claim._outcomes(Slice(bounds, bounds, jnp.inf, 0.0, Undistorted())).moment()
+    beyond = claim._outcomes(Slice(bounds, bounds, jnp.inf, 0.0)).moment()
 
     def of_one(table: SurvivalTable, count: Counts, bound: Array, beyond: Array) -> Any:
         # Up to the grid's end the mean is the table's own, so that its errors cancel in the TVaR.
@@ -65,9 +64,8 @@ def capital(
             ends = jnp.where((ends > 0) & (ends < jnp.inf), ends, bound)
         pair = jax.vmap(lambda end: lattice.lattices(table, count, end, size))(ends)
         fine, coarse = (_figures(grids, ends, whole, tails, terms) for grids in pair)
-        moved = jnp.where(
-            fine == coarse, 0.0, jnp.abs(fine - coarse) / (fine + _NEGLIGIBLE * bound)
-        )
+        change = jnp.abs(fine - coarse) / (fine + _NEGLIGIBLE * bound)
+        moved = jnp.where(fine == coarse, 0.0, change)
         is_short = pair[0].cells[0, -1] > tails.min()
         error = jnp.max(moved) + table.roughness(count.rate, tails.min())
         return fine, jnp.where(is_short, jnp.inf, error)

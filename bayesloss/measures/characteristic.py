@@ -10,15 +10,10 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
-from bayesloss.distributions.integrals.nodes import (
-    BODY_LOGITS,
-    column,
-    merged,
-    quantile_edges,
-    spanning,
-)
+from bayesloss.distributions.integrals.nodes import BODY_LOGITS, merged, quantile_edges, spanning
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.numerics.oscillatory import fourier_integral
+from bayesloss.numerics.quadrature import column
 
 # Values of t x at the edges. Below the first a panel adds under 1e-12, as do all the waves beyond
 # the last; between, S is close to a polynomial on each panel however heavy the tail.

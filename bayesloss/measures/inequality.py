@@ -12,15 +12,11 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import probabilities
-from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, unless
+from bayesloss.distributions.integrals.nodes import Nodes, spanning, unless
 from bayesloss.measures.arguments import loss_distribution
 from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean
 from bayesloss.measures.reliability import log_area_under_cdf
 from bayesloss.measures.risk import z_at_level
-
-
-def _whole_axis(law: LossDistribution) -> Nodes:
-    return Nodes.between(quantile_edges(law, len(law.batch_shape)))
 
 
 @jax.jit
@@ -35,7 +31,7 @@ def mean_deviation(distribution: LossDistribution) -> Array:
 
 @jax.jit
 def _median_deviation(law: LossDistribution) -> Array:
-    nodes = _whole_axis(law)
+    nodes = Nodes.over(law)
     log_smaller = jnp.minimum(*law._log_tails(nodes.z))
     value = nodes.log_integral(log_smaller + law._axis.log_stretch(nodes.z))
     return unless(law.tail_index <= 1, value)
@@ -50,14 +46,11 @@ def median_deviation(distribution: LossDistribution) -> Array:
 def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     at_end = (share == 0) | (share == 1)
     inside = jnp.broadcast_to(jnp.where(at_end, 0.5, share), spanning(law, share))
-    log_total = log_mean(law, _whole_axis(law))
-    log_part = (
-        log_mean_of_lowest(law, z_at_level(law, inside), inside) + jnp.log(inside) - log_total
-    )
-    log_part = jnp.where(law.tail_index <= 1, -jnp.inf, log_part)
-    least = jnp.where(
-        law.tail_index <= 1, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total)
-    )
+    log_total = log_mean(law, Nodes.over(law))
+    log_lowest = log_mean_of_lowest(law, z_at_level(law, inside), inside)
+    has_no_mean = law.tail_index <= 1
+    log_part = jnp.where(has_no_mean, -jnp.inf, log_lowest + jnp.log(inside) - log_total)
+    least = jnp.where(has_no_mean, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total))
     return (
         jnp.where(at_end, share, jnp.exp(log_part)),
         jnp.where(at_end, jnp.where(share == 0, least, 1.0), jnp.exp(log_part - jnp.log(inside))),
@@ -76,7 +69,7 @@ def bonferroni_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
 
 @jax.jit
 def _gini_index(law: LossDistribution) -> Array:
-    nodes = _whole_axis(law)
+    nodes = Nodes.over(law)
     spread = nodes.log_integral(jnp.add(*law._log_tails(nodes.z)) + law._axis.log_stretch(nodes.z))
     return jnp.exp(jnp.where(law.tail_index <= 1, 0.0, spread - log_mean(law, nodes)))
 

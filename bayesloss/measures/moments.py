@@ -16,9 +16,10 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals import expectation
-from bayesloss.distributions.integrals.nodes import Nodes, column, quantile_edges, spanning, unless
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, unless
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
+from bayesloss.numerics.quadrature import column
 
 # Cumulants and factorial moments are alternating sums, which beyond here keep few digits.
 _HIGHEST_ORDER = 20
@@ -54,7 +55,7 @@ def _log_sides(law: LossDistribution, centre: Array, order: Any, rank: int) -> t
 
 
 def z_of_mean(law: LossDistribution) -> Array:
-    value = log_mean(law, Nodes.between(quantile_edges(law, len(law.batch_shape))))
+    value = log_mean(law, Nodes.over(law))
     return value if law._axis.end == jnp.inf else value - jnp.log(-jnp.expm1(value))
 
 
@@ -125,9 +126,8 @@ def _orders_up_to(law: LossDistribution, order: Any, first: int, highest: int) -
 
 @partial(jax.jit, static_argnums=2)
 def _cumulant(law: LossDistribution, order: Any, highest: int) -> Array:
-    log_centre, log_unit, standardised = _relative_moments(
-        law, _orders_up_to(law, order, 2, highest)
-    )
+    orders = _orders_up_to(law, order, 2, highest)
+    log_centre, log_unit, standardised = _relative_moments(law, orders)
     moments, cumulants = dict(enumerate(standardised, 2)), dict[int, Array]()
     for n in moments:
         lower = (math.comb(n - 1, k - 1) * cumulants[k] * moments[n - k] for k in range(2, n - 1))
@@ -150,9 +150,8 @@ def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
         stirling[n, : n + 1] = np.polynomial.polynomial.polyfromroots(np.arange(n))
     raw = expectation.limited_moment(law, np.inf, _orders_up_to(law, order, 1, highest))
     coefficients = jnp.asarray(stirling)[jnp.asarray(order, int)]
-    value = coefficients[..., 0] + jnp.sum(
-        coefficients[..., 1:] * jnp.moveaxis(jnp.where(law.tail_index <= 1, 0.0, raw), 0, -1), -1
-    )
+    moments = jnp.moveaxis(jnp.where(law.tail_index <= 1, 0.0, raw), 0, -1)
+    value = coefficients[..., 0] + jnp.sum(coefficients[..., 1:] * moments, -1)
     return jnp.where(order >= law.tail_index, jnp.inf, value)
 
 
@@ -196,8 +195,7 @@ def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: Array
 
 @jax.jit
 def _weighted_moment(law: LossDistribution, order: Any, cdf_power: Any, sf_power: Any) -> Array:
-    rank = len(spanning(law, order, cdf_power, sf_power))
-    nodes = Nodes.between(quantile_edges(law, rank))
+    nodes = Nodes.over(law, order, cdf_power, sf_power)
     log_cdf, log_sf = law._position(nodes.z).log_tails()
     log_weight = cdf_power * log_cdf + sf_power * log_sf + nodes.log_density(law)
     value = nodes.log_integral(order * law._axis.log_x(nodes.z) + log_weight)

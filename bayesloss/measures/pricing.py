@@ -179,26 +179,20 @@ def payment(
         raise unknown_name("per", per, ["loss", "payment"])
     if not isinstance(franchise, bool | np.bool_):
         raise InputError(f"franchise must be True or False, not {franchise!r}.")
-    terms = {
-        "deductible": amounts("deductible", deductible, finite=True),
-        "limit": limits("limit", limit),
-        "coinsurance": numbers(
-            "coinsurance", coinsurance, lambda c: (c > 0) & (c <= 1), "above 0, and at most 1"
-        ),
-        "inflation": numbers(
-            "inflation", inflation, lambda r: (r > -1) & (r < np.inf), "finite, and above -1"
-        ),
-    }
+    deductible, limit = amounts("deductible", deductible, finite=True), limits("limit", limit)
+    rule = "above 0, and at most 1"
+    share = numbers("coinsurance", coinsurance, lambda c: (c > 0) & (c <= 1), rule)
+    rule = "finite, and above -1"
+    rate = numbers("inflation", inflation, lambda r: (r > -1) & (r < np.inf), rule)
+    terms = {"deductible": deductible, "limit": limit, "coinsurance": share, "inflation": rate}
     law, above = _checked(distribution, above, **terms)
-    growth, share = 1 + terms["inflation"], terms["coinsurance"]
-    start = terms["deductible"] / growth
+    growth = 1 + rate
+    start = deductible / growth
     if per == "payment":
         above = at_least(above, start)
-    if isinstance(above, np.ndarray) and not above.any():
-        impossible: Any = False
-    else:
-        impossible = log_reach_of(law, above)[1]
+    is_unconditional = isinstance(above, np.ndarray) and not above.any()
+    impossible = False if is_unconditional else log_reach_of(law, above)[1]
     if is_known(impossible) and np.any(impossible):
         raise InputError("no loss exceeds the deductible or `above`: the law ends below it.")
     origin = 0 * start if franchise else start
-    return Payment(law, origin, start, share * growth, scaled(terms["limit"], share), above)
+    return Payment(law, origin, start, share * growth, scaled(limit, share), above)

@@ -8,7 +8,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
@@ -20,7 +19,7 @@ from bayesloss.measures.arguments import (
     any_law,
     broadcastable,
     levels,
-    loss_distribution,
+    positive_amounts,
 )
 from bayesloss.measures.moments import log_mean_of_lowest
 from bayesloss.numerics.level import Level
@@ -70,8 +69,10 @@ def _mean_excess(law: LossDistribution, threshold: Any) -> Array:
     return jnp.where(beyond, 0.0, excess)
 
 
-def _tail_of_payout(law: Payout, level: Any) -> tuple[Array, Array]:
-    return atoms.tail_mean_and_variance(law, levels(level), value_at_risk(law, level))
+def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
+    if isinstance(law, Payout):
+        return atoms.tail_mean_and_variance(law, levels(level), value_at_risk(law, level))
+    return _tail_moments(law, levels(level))
 
 
 def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
@@ -81,16 +82,14 @@ def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
 
 def tail_value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The mean of the losses above the VaR; inf where the tail index is 1 or less."""
-    if isinstance(distribution, Payout):
-        return _tail_of_payout(distribution, level)[0]
-    return var_and_tvar(loss_distribution(distribution), levels(level))[1]
+    if isinstance(law := any_law(distribution), Payout):
+        return _mean_and_variance_of_tail(law, level)[0]
+    return var_and_tvar(law, levels(level))[1]
 
 
 def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     """The variance of the losses above the VaR; inf where the tail index is 2 or less."""
-    if isinstance(distribution, Payout):
-        return _tail_of_payout(distribution, level)[1]
-    return _tail_moments(loss_distribution(distribution), levels(level))[1]
+    return _mean_and_variance_of_tail(any_law(distribution), level)[1]
 
 
 @jax.jit
@@ -105,9 +104,7 @@ def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLik
     """TVaR plus `loading` times the tail variance. The loading is per unit of currency."""
     law, loading = any_law(distribution), amounts("loading", loading, finite=True)
     broadcastable(law, level=level, loading=loading)
-    if isinstance(law, Payout):
-        return _premium(*_tail_of_payout(law, level), loading)
-    return _premium(*_tail_moments(law, levels(level)), loading)
+    return _premium(*_mean_and_variance_of_tail(law, level), loading)
 
 
 @jax.jit
@@ -128,17 +125,14 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
 @in_one_order
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
     """E[min(X, limit) ** order]."""
-    order = numbers("order", order, lambda k: (k > 0) & (k < jnp.inf), "positive and finite")
-    if isinstance(distribution, Payout):
-        return atoms.limited_moment(distribution, amounts("limit", limit), order)
-    return expectation.limited_moment(
-        loss_distribution(distribution), amounts("limit", limit), order
-    )
+    order, law = positive_amounts("order", order), any_law(distribution)
+    moment = atoms.limited_moment if isinstance(law, Payout) else expectation.limited_moment
+    return moment(law, amounts("limit", limit), order)
 
 
 def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
     """E[X - threshold | X > threshold]; 0 from the end of a bounded support on."""
     threshold = amounts("threshold", threshold, finite=True)
-    if isinstance(distribution, Payout):
-        return atoms.mean_excess(distribution, threshold)
-    return _mean_excess(loss_distribution(distribution), threshold)
+    if isinstance(law := any_law(distribution), Payout):
+        return atoms.mean_excess(law, threshold)
+    return _mean_excess(law, threshold)

@@ -5,11 +5,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.integrals.entropy import entropy_of_order
-from bayesloss.distributions.integrals.nodes import column
 from bayesloss.distributions.mode import highest_density
-from bayesloss.measures.arguments import loss_distribution
+from bayesloss.measures.arguments import loss_distribution, positive_amounts
+from bayesloss.numerics.quadrature import column
 
 
 def _octiles(distribution: LossDistribution) -> Array:
@@ -43,7 +42,7 @@ def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
 
     It is inf where the tail is too heavy for the order, and -inf where a pole of f is too sharp.
     """
-    order = numbers("order", order, lambda k: (k > 0) & (k < np.inf), "positive and finite")
+    order = positive_amounts("order", order)
     return entropy_of_order(loss_distribution(distribution), order)
 
 

@@ -15,6 +15,11 @@ _FULL_DROP = 38.0
 _DECAY_NODES = 40
 
 
+def column(values: Any, rank: int) -> Any:
+    """`values` along a new first axis, ahead of `rank` batch axes."""
+    return values.reshape(-1, *[1] * rank)
+
+
 @cache
 def unit_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights on (0, 1)."""
@@ -24,7 +29,7 @@ def unit_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def panel_rule(edges: Array, size: int) -> tuple[Array, Array]:
     """Nodes and weights between ascending edges. The first axis runs over edges, then nodes."""
-    nodes, weights = (part.reshape(-1, *[1] * (edges.ndim - 1)) for part in unit_rule(size))
+    nodes, weights = (column(part, edges.ndim - 1) for part in unit_rule(size))
     starts, widths = edges[:-1, None], jnp.diff(edges, axis=0)[:, None]
     shape = ((len(edges) - 1) * size, *edges.shape[1:])
     return (starts + widths * nodes).reshape(shape), (widths * weights).reshape(shape)

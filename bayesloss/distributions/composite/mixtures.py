@@ -61,9 +61,8 @@ class Mixing(Composite):
 
     def _shares(self) -> list[Array]:
         total: Any = sum(self.weights)
-        total = total - jax.lax.stop_gradient(
-            jnp.where(abs(total - 1) < _SUM_ROUNDING, total - 1, 0.0)
-        )
+        rounding = jnp.where(abs(total - 1) < _SUM_ROUNDING, total - 1, 0.0)
+        total = total - jax.lax.stop_gradient(rounding)
         return [weight / total for weight in self.weights]
 
     def _unnested(self) -> list[tuple[Array, LossDistribution]]:

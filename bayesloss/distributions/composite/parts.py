@@ -163,11 +163,10 @@ class Sides(NamedTuple):
         (low, high), outside = bounds, ((NIL, 0.0, NIL, NIL), (0.0, NIL, NIL, NIL))
         # At the end itself the tails are exact, and the rates are still those from inside.
         ended = (z >= high, z >= high, z > high, z > high)
-        return Sides(
-            *(
-                jnp.where(z < low, below, jnp.where(is_past, above, value))
-                for value, below, above, is_past in zip(inside, *outside, ended, strict=True)
-            )
+        sides = zip(inside, *outside, ended, strict=True)
+        return Sides._make(
+            jnp.where(z < low, below, jnp.where(is_past, above, value))
+            for value, below, above, is_past in sides
         )
 
 

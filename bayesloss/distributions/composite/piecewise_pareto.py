@@ -8,9 +8,9 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.distributions.base import positive
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite.parts import TIE, Composite, Role, across_gap
-from bayesloss.distributions.parametric import positive
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, capped_exp
 from bayesloss.numerics.position import Link, Position

@@ -116,11 +116,8 @@ class Semiparametric(LossDistribution):
 
     def _cells(self) -> _Cells:
         def joined(*parts: Any) -> Array:
-            shaped = (
-                jnp.broadcast_to(part, (*self.batch_shape, *(jnp.shape(part)[-1:] or (1,))))
-                for part in parts
-            )
-            return jnp.concatenate(list(shaped), axis=-1)
+            shapes = [(*self.batch_shape, *(jnp.shape(part)[-1:] or (1,))) for part in parts]
+            return jnp.concatenate(list(map(jnp.broadcast_to, parts, shapes)), axis=-1)
 
         z, hazard = jnp.log(self.knots), at_most(self.hazards, _CERTAIN)
         widths = jnp.diff(z)
@@ -169,9 +166,8 @@ class Semiparametric(LossDistribution):
         cells = self._cells()
         # A level that ends a cell, but for rounding, must not leap the empty cells after it.
         log_sf = -jnp.clip(jax.lax.stop_gradient(hazard), 1e-300, _CERTAIN - 50)
-        cell = cells.holding(
-            cells.spent, hazard - rounding(log1mexp(log_sf), log_sf) / jnp.exp(log_sf)
-        )
+        slack = rounding(log1mexp(log_sf), log_sf) / jnp.exp(log_sf)
+        cell = cells.holding(cells.spent, hazard - slack)
         left = hazard - cell.spent
         share = jnp.expm1(-left) / jnp.expm1(-at_least(cell.hazard, 1e-100))
         gone = jnp.where(cell.is_atom, share * cell.width, left / at_least(cell.slope, 1e-100))

@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pieces
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite.parts import (
     SHARE,
@@ -22,7 +22,6 @@ from bayesloss.distributions.composite.parts import (
     part_waypoints,
 )
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
-from bayesloss.distributions.parametric import positive
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import (
@@ -183,9 +182,8 @@ class Splice(Composite):
     def _powers_with_tail(self, tail: EndPowers, tail_start: Any) -> EndPowers:
         join = self._join()
         body: Any = self.body._end_powers(), *self.body._ends(), lambda z: z <= join + TIE
-        return of_pieces(
-            self._ends(), [body, (tail, tail_start, self._tail_end(), lambda z: z >= join - TIE)]
-        )
+        beyond: Any = tail, tail_start, self._tail_end(), lambda z: z >= join - TIE
+        return of_pieces(self._ends(), [body, beyond])
 
 
 class ParetoTail(Splice):
@@ -230,10 +228,8 @@ class GeneralizedParetoTail(Splice):
     """
 
     _components = ("body",)
-    arg_constraints = positive("threshold", "tail_scale") | {
-        "tail_shape": constraints.real,
-        "share": SHARE,
-    }
+    arg_constraints = positive("threshold", "tail_scale")
+    arg_constraints |= {"tail_shape": constraints.real, "share": SHARE}
 
     def __init__(
         self,

@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Arcsine
-from bayesloss.distributions.parametric import positive
 
 
 class ArcsineWeibull(Family):
@@ -14,14 +11,7 @@ class ArcsineWeibull(Family):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"alpha": "shape", "gamma": "scale ** -shape"}
 
     def law(self) -> LossDistribution:
         return Arcsine(Weibull(self.scale, self.shape))
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, gamma: Any) -> Self:
-        return cls(gamma ** (-1 / alpha), alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "gamma": self.scale**-self.shape}

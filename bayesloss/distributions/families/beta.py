@@ -1,12 +1,11 @@
 from numpyro.distributions import kl_divergence
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.baselines import Uniform
 from bayesloss.distributions.families.kumaraswamy import Kumaraswamy
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import BetaG
 from bayesloss.distributions.integrals.entropy import divergence
-from bayesloss.distributions.parametric import positive
 
 
 class Beta(Family):

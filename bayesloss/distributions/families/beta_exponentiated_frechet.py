@@ -1,8 +1,7 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.exponentiated_frechet import ExponentiatedFrechet
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import BetaG
-from bayesloss.distributions.parametric import positive
 
 
 class BetaExponentiatedFrechet(Family):

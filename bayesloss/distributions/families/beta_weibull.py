@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import BetaG
-from bayesloss.distributions.parametric import positive
 
 
 class BetaWeibull(Family):
@@ -14,19 +11,7 @@ class BetaWeibull(Family):
     """
 
     arg_constraints = positive("scale", "shape", "a", "b")
+    _paper_names = {"a": "a", "b": "b", "alpha": "shape", "gamma": "scale ** -shape"}
 
     def law(self) -> LossDistribution:
         return BetaG(Weibull(self.scale, self.shape), self.a, self.b)
-
-    @classmethod
-    def _from_paper(cls, a: Any, b: Any, alpha: Any, gamma: Any) -> Self:
-        return cls(gamma ** (-1 / alpha), alpha, a, b)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {
-            "a": self.a,
-            "b": self.b,
-            "alpha": self.shape.value,
-            "gamma": self.scale**-self.shape,
-        }

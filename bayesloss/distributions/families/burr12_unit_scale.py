@@ -1,7 +1,6 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.burr12 import Burr12
 from bayesloss.distributions.family import Family
-from bayesloss.distributions.parametric import positive
 
 
 class Burr12UnitScale(Family):

@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.dagum import Dagum
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import CosineLoss
-from bayesloss.distributions.parametric import positive
 
 
 class CosineBurr3Loss(Family):
@@ -15,19 +12,7 @@ class CosineBurr3Loss(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power", "c")
+    _paper_names = {"alpha": "shape", "beta": "power", "lam": "scale ** shape", "sigma": "c"}
 
     def law(self) -> LossDistribution:
         return CosineLoss(Dagum(self.scale, self.shape, self.power), self.c)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, beta: Any, lam: Any, sigma: Any) -> Self:
-        return cls(lam ** (1 / alpha), alpha, beta, sigma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {
-            "alpha": self.shape.value,
-            "beta": self.power,
-            "lam": self.scale**self.shape,
-            "sigma": self.c,
-        }

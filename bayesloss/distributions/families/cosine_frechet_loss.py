@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import CosineLoss
-from bayesloss.distributions.parametric import positive
 
 
 class CosineFrechetLoss(Family):
@@ -15,14 +12,7 @@ class CosineFrechetLoss(Family):
     """
 
     arg_constraints = positive("scale", "shape", "c")
+    _paper_names = {"alpha": "scale ** shape", "beta": "shape", "sigma": "c"}
 
     def law(self) -> LossDistribution:
         return CosineLoss(Frechet(self.scale, self.shape), self.c)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, beta: Any, sigma: Any) -> Self:
-        return cls(alpha ** (1 / beta), beta, sigma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.scale**self.shape, "beta": self.shape.value, "sigma": self.c}

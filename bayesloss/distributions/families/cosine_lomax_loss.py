@@ -1,8 +1,7 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.lomax import Lomax
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import CosineLoss
-from bayesloss.distributions.parametric import positive
 
 
 class CosineLomaxLoss(Family):

@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import CdfPower
-from bayesloss.distributions.parametric import positive
 
 
 class Dagum(Family):
@@ -15,14 +12,7 @@ class Dagum(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power")
+    _paper_names = {"alpha": "shape", "beta": "power", "lam": "scale ** shape"}
 
     def law(self) -> LossDistribution:
         return CdfPower(LogLogistic(self.scale, self.shape), self.power)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, beta: Any, lam: Any) -> Self:
-        return cls(lam ** (1 / alpha), alpha, beta)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "beta": self.power, "lam": self.scale**self.shape}

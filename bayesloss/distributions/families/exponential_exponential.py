@@ -1,7 +1,6 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.family import Family
-from bayesloss.distributions.parametric import positive
 
 
 class ExponentialExponential(Family):

@@ -1,8 +1,7 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Loss, SurvivalPower
-from bayesloss.distributions.parametric import positive
 
 
 class ExponentiatedFrechetLoss(Family):

@@ -1,10 +1,7 @@
-from typing import Any, Self
-
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import CdfPower
-from bayesloss.distributions.parametric import positive
 
 
 class ExponentiatedWeibull(Family):
@@ -15,14 +12,7 @@ class ExponentiatedWeibull(Family):
     """
 
     arg_constraints = positive("scale", "shape", "power")
+    _paper_names = {"alpha": "shape", "gamma": "scale ** -shape", "lam": "power"}
 
     def law(self) -> LossDistribution:
         return CdfPower(Weibull(self.scale, self.shape), self.power)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, gamma: Any, lam: Any) -> Self:
-        return cls(gamma ** (-1 / alpha), alpha, lam)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "gamma": self.scale**-self.shape, "lam": self.power}

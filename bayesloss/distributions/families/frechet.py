@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -14,14 +14,7 @@ class Frechet(LogLocationScale):
     """
 
     _link = Link.LOWER
+    _paper_names = {"alpha": "scale ** shape", "beta": "shape"}
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, self._exponent()
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, beta: Any) -> Self:
-        return cls(alpha ** (1 / beta), beta)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.scale**self.shape, "beta": self.shape.value}

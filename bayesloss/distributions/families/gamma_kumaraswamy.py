@@ -3,11 +3,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.kumaraswamy import Kumaraswamy
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.incomplete import gamma_inverse, gamma_log_density, gamma_logit
 from bayesloss.numerics.position import Link
 

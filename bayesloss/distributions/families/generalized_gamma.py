@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.asymptotes import ExponentialTail
+from bayesloss.distributions.base import positive
 from bayesloss.distributions.baselines import LogLocationScale
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.incomplete import gamma_inverse, gamma_log_density, gamma_logit
 
 

@@ -3,9 +3,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.gamma import Gamma
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.position import Position
 
 

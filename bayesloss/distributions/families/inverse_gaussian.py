@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.asymptotes import ExponentialTail
+from bayesloss.distributions.base import positive
 from bayesloss.distributions.baselines import NumericallyInverted
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.normal import mills_difference, mills_ratio, normal_log_density
 from bayesloss.numerics.position import Position
 

@@ -3,11 +3,10 @@ from typing import Any
 from jax import Array
 
 from bayesloss.distributions.asymptotes import EndPowers
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.baselines import Uniform
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import KumaraswamyG
-from bayesloss.distributions.parametric import positive
 from bayesloss.numerics.position import Link, Position
 
 

@@ -5,8 +5,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers
-from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.parametric import positive
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.numerics.logspace import at_least, capped_exp
 from bayesloss.numerics.position import Link, Position
 

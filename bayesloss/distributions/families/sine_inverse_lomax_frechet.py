@@ -1,10 +1,9 @@
 from typing import Any, Self
 
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Sine
-from bayesloss.distributions.parametric import positive
 
 
 class SineInverseLomaxFrechet(Family):

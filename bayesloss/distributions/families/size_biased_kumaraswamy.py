@@ -1,8 +1,7 @@
-from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.baselines import Uniform
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import BetaG, CdfPower
-from bayesloss.distributions.parametric import positive
 
 
 class SizeBiasedKumaraswamy(Family):

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -15,6 +15,7 @@ class Weibull(LogLocationScale):
     """
 
     _link = Link.UPPER
+    _paper_names = {"alpha": "shape", "gamma": "scale ** -shape"}
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self._exponent(), jnp.inf
@@ -22,11 +23,3 @@ class Weibull(LogLocationScale):
     def _exponential_tail(self) -> ExponentialTail:
         radius = jnp.where(self.shape == 1, 1 / self.scale, jnp.where(self.shape > 1, jnp.inf, 0.0))
         return ExponentialTail(radius)
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, gamma: Any) -> Self:
-        return cls(gamma ** (-1 / alpha), alpha)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": self.shape.value, "gamma": self.scale**-self.shape}

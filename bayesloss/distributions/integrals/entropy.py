@@ -65,7 +65,7 @@ def divergence(p: AxisLaw, q: AxisLaw) -> Array:
     A sum cannot tell whether it is finite, so it is registered with NumPyro only for pairs of
     families where it always is. For the others NumPyro's objectives estimate it from draws.
     """
-    nodes = Nodes.between(quantile_edges(p, len(spanning(p, q.tail_index))))
+    nodes = Nodes.over(p, q.tail_index)
     log_p = p._log_density(nodes.z)
     mass = nodes.width * jnp.exp(log_p + nodes.log_cosh)
     return jnp.sum(mass * jnp.where(mass > 0, log_p - q._log_density(nodes.z), 0.0), axis=0)

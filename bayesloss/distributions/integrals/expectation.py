@@ -17,7 +17,7 @@ from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
-from bayesloss.numerics.quadrature import panel_rule
+from bayesloss.numerics.quadrature import column, panel_rule
 
 # Panel edges, as logs of the cumulative hazard gained since the start of the range.
 _EDGES = np.concatenate(
@@ -68,17 +68,16 @@ def moving_with_kinks(edges: Array, law: AxisLaw) -> Array:
 def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
     """The rule for z between `start` and `stop`, either of which may be infinite."""
     shape = np.broadcast_shapes(law.batch_shape, jnp.shape(start), jnp.shape(stop))
+    rank = len(shape)
     low, high = law._ends()
     start, stop = at_least(start, low), at_most(stop, high)
     log_reach = law._log_tails(start)[1]
     log_reach = jnp.where(jnp.isinf(log_reach), 0.0, log_reach)  # the range is empty
 
-    def column(values: np.ndarray) -> Array:
-        return jnp.asarray(values.reshape(-1, *[1] * len(shape)))
-
     still, spent = jax.lax.stop_gradient((law, -log_reach))
-    own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES)))))
-    inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_EDGES)))
+    own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES), rank))))
+    logits = jnp.asarray(column(_BASELINE_EDGES, rank))
+    inner = still._baseline()._locate(Position(Link.LOGIT, logits))
     edges = jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])])
     edges = jnp.broadcast_to(edges, (len(edges), *shape))
     edges = jnp.sort(closing_in(_with_marks(edges, still, start), still), axis=0)
@@ -155,7 +154,7 @@ def quick_mean_excess(law: AxisLaw, start: Array) -> tuple[Array, Array]:
     log_reach = law._log_tails(start)[1]
     one_fold = 1 / (1 - 1 / jnp.where(index <= 1, jnp.inf, index))
     unit = law._locate(Position(Link.UPPER, jnp.log(one_fold - log_reach))) - start
-    steps = _QUICK_STEP * np.arange(-19, 26).reshape(-1, *[1] * start.ndim)
+    steps = _QUICK_STEP * column(np.arange(-19, 26), start.ndim)
     offsets = np.exp(steps - np.exp(-steps))
     z = start + unit * offsets
     terms = jnp.exp(law._log_tails(z)[1] - log_reach + law._axis.log_stretch(z))

@@ -19,7 +19,7 @@ from bayesloss.distributions.integrals.slivers import Slivers, closing_in, movin
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
-from bayesloss.numerics.quadrature import panel_rule
+from bayesloss.numerics.quadrature import column, panel_rule
 
 LogIntegrand = Callable[[Array], Array]
 
@@ -39,11 +39,6 @@ _LOGIT_OFFSETS = _both_signs([4, 14, 40])
 _NODES = 16
 _SAME_POINT = 1e-13
 _FURTHEST = 1e300
-
-
-def column(values: Any, rank: int) -> Any:
-    """`values` along a new first axis, ahead of `rank` batch axes."""
-    return values.reshape(-1, *[1] * rank)
 
 
 def spanning(law: AxisLaw, *arguments: Any) -> tuple[int, ...]:
@@ -132,10 +127,15 @@ class Nodes(NamedTuple):
     edges: Array
 
     @staticmethod
-    def between(edges: Array, start: Any = -jnp.inf, stop: Any = jnp.inf) -> "Nodes":
-        edges = at_most(at_least(edges, start), stop)
+    def between(edges: Array, stop: Any = jnp.inf) -> "Nodes":
+        edges = at_most(edges, stop)
         angle, width = panel_rule(jnp.arcsinh(edges), _NODES)
         return Nodes(jnp.sinh(angle), width, jnp.logaddexp(angle, -angle) - np.log(2), edges)
+
+    @staticmethod
+    def over(law: AxisLaw, *arguments: Any) -> "Nodes":
+        """The whole axis, for a measure of `law` at these arguments."""
+        return Nodes.between(quantile_edges(law, len(spanning(law, *arguments))))
 
     def log_density(self, law: AxisLaw) -> Array:
         """The law's, with the whole mass of any pole at which it stops."""

@@ -25,6 +25,7 @@ RUNGS = 8
 _GRID_END = 1e-10
 # The error is measured at the totals exceeded this often, in a year that has a claim.
 _CHECKED = np.array([0.9, 0.5, 0.1, 0.05, 0.01, 0.005, 1e-3, 1e-4, 1e-6])
+_ALONG_A_LINE = "(n),(n),()->()"
 
 
 def _log(probability: Array) -> Array:
@@ -66,16 +67,14 @@ class Compound(Payout):
             after = jnp.searchsorted(amounts, value, side="right")
             return lattice.along(amounts, heights, after, at_most(value, amounts[-1]))
 
-        return jnp.vectorize(height, signature="(n),(n),()->()")(
-            self._amounts, self._heights, value
-        )
+        return jnp.vectorize(height, signature=_ALONG_A_LINE)(self._amounts, self._heights, value)
 
     def _log_sf(self, value: Array) -> Array:
         inside = value < self._amounts[..., -1]
         return _log(jnp.where(inside, self._on_grid(value), self._beyond_grid(value)))
 
     def _amount_exceeded(self, log_sf: Array) -> Array:
-        amount = jnp.vectorize(_crossing, signature="(n),(n),()->()")
+        amount = jnp.vectorize(_crossing, signature=_ALONG_A_LINE)
         excess = self._counts.excess
         # Only a binomial count has a largest value.
         most = -self._severity._largest / jnp.where(excess < 0, excess, -1.0)
@@ -92,9 +91,8 @@ class Compound(Payout):
         )
         top, end = at_least(part.origin + part.limit, part.start), amounts[-1]
         at_start, at_top = self._on_grid(jnp.stack([at_most(x, end) for x in (part.start, top)]))
-        heights = jnp.where(
-            amounts <= part.start, at_start, jnp.where(amounts > top, at_top, heights)
-        )
+        heights = jnp.where(amounts > top, at_top, heights)
+        heights = jnp.where(amounts <= part.start, at_start, heights)
         last = jnp.where(part.start < end, self._beyond_grid(end), heights[-1])
         log_heights = _log(jnp.concatenate([heights, last[None]])) - part.log_reach
         masses = -jnp.diff(jnp.exp(part.distortion.log_value(log_heights)), axis=0)
@@ -149,9 +147,8 @@ def _joined(rungs: lattice.Lattice) -> tuple[Array, Array]:
 def _ladder(table: SurvivalTable, counts: Counts, size: int) -> tuple[Array, Array, Array, Array]:
     still = jax.lax.stop_gradient((table, counts))
     some = still[1]._replace(active=1.0).any_claim(still[0].paying)
-    (middle, top), (_, rest) = jax.vmap(lambda sf: lattice.tail_bound(*still, some * sf))(
-        np.array([0.5, _GRID_END])
-    )
+    tail_bounds = jax.vmap(lambda sf: lattice.tail_bound(*still, some * sf))
+    (middle, top), (_, rest) = tail_bounds(np.array([0.5, _GRID_END]))
     start = lattice.lowest_total(*still)[0]
     shortest = (middle - start) / 32
     ends = start + shortest * ((top - start) / shortest) ** np.linspace(0, 1, RUNGS)
@@ -176,7 +173,5 @@ def compound(counts: Counts, severity: Payment, size: int) -> Compound:
     """With transforms of `size` points. They are compiled once for all laws and counts."""
     shape = np.broadcast_shapes(counts.shape, severity.batch_shape)
     tables = tabulate(severity, shape, lattice.pieces_for(size))
-    counts = Counts(
-        *(jnp.asarray(part, float) for part in (counts.rate, counts.excess, counts.active))
-    )
+    counts = Counts(*(jnp.asarray(x, float) for x in (counts.rate, counts.excess, counts.active)))
     return Compound(severity, counts, *_ladders(tables, counts, shape, size))

@@ -132,6 +132,4 @@ def pieces_for(size: int) -> int:
 
 
 def flattened(tree: Any, shape: tuple[int, ...]) -> Any:
-    return jax.tree.map(
-        lambda leaf: jnp.broadcast_to(jnp.asarray(leaf, float), shape).ravel(), tree
-    )
+    return jax.tree.map(lambda x: jnp.broadcast_to(jnp.asarray(x, float), shape).ravel(), tree)

@@ -26,7 +26,7 @@ class Slice(NamedTuple):
     start: Any
     limit: Any
     log_reach: Any
-    distortion: Distortion
+    distortion: Distortion = Undistorted()
 
 
 class Outcomes(NamedTuple):
@@ -66,12 +66,10 @@ def _with_atoms(law: LossDistribution, part: Slice, rule: Rule, log_slope: Any) 
     def distorted(log_sf: Array) -> Array:
         return at_least(part.distortion.log_value(jnp.where(log_sf > NIL, log_sf, -jnp.inf)), NIL)
 
-    for holds, *ends in filter(None, (law._log_sf_across_atom(rule.log_x), rule.slivers)):
-        holds &= ends[1] < ends[0]
-        high, low = (
-            jnp.where(holds, end - part.log_reach, spare)
-            for end, spare in zip(ends, (-1, -2), strict=True)
-        )
+    for holds, before, after in filter(None, (law._log_sf_across_atom(rule.log_x), rule.slivers)):
+        holds &= after < before
+        high = jnp.where(holds, before - part.log_reach, -1)
+        low = jnp.where(holds, after - part.log_reach, -2)
         chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
         log_slope = jnp.where(holds, chord, log_slope)
     return log_slope
@@ -101,10 +99,8 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
     log_amount = rule.log_x + jnp.log1p(-borne)
 
     def joined(inside: Array, full: Array) -> Array:
-        shape = log_inside.shape
-        return jnp.concatenate(
-            [jnp.broadcast_to(inside, shape), jnp.broadcast_to(full, shape[1:])[None]]
-        )
+        inside = jnp.broadcast_to(inside, log_inside.shape)
+        return jnp.concatenate([inside, jnp.broadcast_to(full, inside.shape[1:])[None]])
 
     index = part.distortion.tail_index(law.tail_index)
     return Outcomes(

@@ -61,12 +61,8 @@ class Payment(Payout):
     @property
     def _largest(self) -> Array:
         """The cap, or less for a loss on (0, 1), which may have an atom at total loss."""
-        loss = self._loss
-        end = (
-            loss._axis.end
-            if isinstance(loss, LossDistribution)
-            else getattr(loss, "_largest", np.inf)
-        )
+        loss, is_continuous = self._loss, isinstance(self._loss, LossDistribution)
+        end = loss._axis.end if is_continuous else getattr(loss, "_largest", np.inf)
         return at_most(scaled(end - self._origin, self._share), self._cap)
 
     def _loss_paying(self, amount: Any) -> Array:

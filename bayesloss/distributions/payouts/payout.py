@@ -10,7 +10,6 @@ from numpyro.distributions import Distribution, constraints
 
 from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.checked_values import compiled_on_value, numbers, probabilities
-from bayesloss.distributions.payouts.distortions import Undistorted
 from bayesloss.distributions.payouts.outcomes import Outcomes, Slice
 
 
@@ -94,7 +93,7 @@ class Payout(Shielded, Distribution):
         return _mean_and_variance(self)[1]
 
     def _moments(self) -> tuple[Array, Array]:
-        outcomes = self._outcomes(Slice(0.0, 0.0, jnp.inf, 0.0, Undistorted()))
+        outcomes = self._outcomes(Slice(0.0, 0.0, jnp.inf, 0.0))
         return outcomes.moment(), outcomes.variance(self.cdf(0.0))
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:

@@ -15,23 +15,11 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.payouts.outcomes import amount_exceeded
 from bayesloss.distributions.payouts.payment import Payment, scaled
 from bayesloss.numerics.logspace import at_least, at_most
-from bayesloss.numerics.quadrature import unit_rule
+from bayesloss.numerics.quadrature import column, unit_rule
 
 # Cumulative hazards at which panels end. Beyond the last lies one claim in 1e20.
-_HAZARDS = np.r_[
-    np.exp([-14, -9, -6.5, -5, -4, -3, -2, -1.3, -0.6]),
-    1,
-    1.5,
-    2:17,
-    18,
-    20,
-    22,
-    25,
-    28,
-    32,
-    38,
-    46,
-]
+_SMALL_HAZARDS = np.exp([-14, -9, -6.5, -5, -4, -3, -2, -1.3, -0.6])
+_HAZARDS = np.r_[_SMALL_HAZARDS, 1, 1.5, 2:17, 18, 20, 22, 25, 28, 32, 38, 46]
 # The square of an amount must not overflow or vanish.
 _LARGEST = 1e140
 # A piece under this relative width lies within an atom, where the survival function does jump.
@@ -88,10 +76,9 @@ class SurvivalTable(NamedTuple):
 def _kinks(law: Any, shape: tuple[int, ...]) -> Array | None:
     """Amounts at which the density is not smooth, or turns faster than the quantiles show."""
     if isinstance(law, Payment):
-        losses = _kinks(law._loss, shape)
-        return (
-            None if losses is None else at_most(scaled(losses - law._origin, law._share), law._cap)
-        )
+        if (losses := _kinks(law._loss, shape)) is None:
+            return None
+        return at_most(scaled(losses - law._origin, law._share), law._cap)
     marks = law._marks(shape) if isinstance(law, LossDistribution) else None
     return None if marks is None else jnp.exp(law._axis.log_x(marks))
 
@@ -99,19 +86,17 @@ def _kinks(law: Any, shape: tuple[int, ...]) -> Array | None:
 @jax.jit(static_argnums=(1, 2))
 def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> SurvivalTable:
     """With `pieces` cubics a panel, and the batch flattened onto each array's last axis."""
-
-    def column(values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, *[1] * len(shape))
-
+    rank = len(shape)
     log_paying = jnp.broadcast_to(severity.log_sf(0.0), shape)
-    edges = amount_exceeded(severity, log_paying - column(_HAZARDS))
+    edges = amount_exceeded(severity, log_paying - column(_HAZARDS, rank))
     if (kinks := _kinks(severity, shape)) is not None:
         edges = jnp.sort(jnp.concatenate([edges, at_least(kinks, edges[0])]), axis=0)
     edges = at_most(at_least(edges, 1 / _LARGEST), _LARGEST)
     low, high = edges[:-1, None], edges[1:, None]
-    knots = (low * (high / low) ** column(np.arange(pieces) / pieces)).reshape(-1, *shape)
+    knots = (low * (high / low) ** column(np.arange(pieces) / pieces, rank)).reshape(-1, *shape)
     knots = jnp.concatenate([jnp.zeros((1, *shape)), knots, edges[-1:]])
-    survival = severity.sf(knots[:-1, None] + jnp.diff(knots, axis=0)[:, None] * column(_NODES))
+    widths = jnp.diff(knots, axis=0)
+    survival = severity.sf(knots[:-1, None] + widths[:, None] * column(_NODES, rank))
     return SurvivalTable(
         knots.reshape(len(knots), -1),
         survival.reshape(*survival.shape[:2], -1),
