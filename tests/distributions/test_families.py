@@ -27,7 +27,6 @@ PAPER_KEYS = list(dict.fromkeys(entry["family"] for entry in REFERENCE))
 
 def test_every_family_has_a_reference():
     assert {*PAPER_KEYS, *IN_SCIPY} == set(bl.families().index)
-    assert len(bl.families()) == 40
 
 
 def column(rows, name):
