@@ -10,8 +10,8 @@ from scipy import integrate, special
 
 import bayesloss as bl
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.model import Model
 from bayesloss.measures import registry
-from bayesloss.results.result import uncertainty_of
 from benchmarks.timing import faster, timed
 
 LEVELS = np.array([0.9, 0.95, 0.99, 0.995])
@@ -39,12 +39,10 @@ def each_by_quad(rows: list[list[float]], module: Any) -> np.ndarray:
 def run() -> None:
     warnings.simplefilter("ignore", integrate.IntegrationWarning)
     posterior = bl.sample(bl.datasets.load("danish_fire"), "exponentiated_frechet_loss")
-    draws = uncertainty_of(posterior)
-    thetas = draws.thinned()
+    model = Model.of(posterior.family)
+    thetas = np.log([values.ravel() for values in posterior.draws.values()]).T
     own, ours = timed(
-        lambda: batches.values(
-            registry.VAR_AND_TVAR, draws.fitted.model, thetas, LEVELS[:, None], 0.0
-        )
+        partial(batches.values, registry.VAR_AND_TVAR, model, thetas, LEVELS[:, None], 0.0)
     )
     careful = bl.risk.tail_value_at_risk(posterior.distribution, LEVELS[:, None, None])
     finite = np.isfinite(ours[1])
