@@ -36,7 +36,8 @@ def _second_opinion(ranking: Comparison) -> Uncertainty | None:
 def name_of(row: Any) -> str:
     """What a row of a table of risk measures, layers or limit factors is about."""
     if "measure" in row:
-        return row["measure"] + ("" if np.isnan(row["level"]) else f" {100 * row['level']:.8g}%")
+        level = "" if np.isnan(row["level"]) else f" {100 * row['level']:.8g}%"
+        return row["measure"].replace("_", " ") + level
     if "attachment" in row:
         return str(Layer(row["attachment"], row["limit"]))
     return f"the factor for {row['limit']:,.12g}"

@@ -53,7 +53,7 @@ class Listed(NamedTuple):
     # Whether risk tables, reports and the command show it unasked.
     is_usual: bool = False
     # For a layer: the most that it can be, given the limit.
-    most: Callable[[Any], Any] = lambda limit: limit
+    most: Callable[[Any], Any] = lambda limit: np.inf
 
 
 def _quantile(law: LossDistribution, level: Array, above: Array) -> Array:
@@ -153,6 +153,14 @@ def _seen_limited_moment(curve: Any, level: float, above: float, order: float) -
     return below @ np.minimum(curve.x, var) ** order + (1 - level) * var**order
 
 
+def _burning_cost(curve: Any, attachment: float, limit: float, above: float) -> float:
+    return curve.layer_cost(attachment, limit)
+
+
+def _whole(limit: Any) -> Any:
+    return limit
+
+
 def _of_layer(function: Callable[..., Any], order: float | None = 1.0) -> Measure:
     """Without a limit, it is infinite at this tail index, or else at its loading."""
 
@@ -186,10 +194,12 @@ USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if li
 
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {
-    "cost": Listed(LAYER_COST, lambda curve, start, limit, _: curve.layer_cost(start, limit)),
+    "cost": Listed(LAYER_COST, _burning_cost, most=_whole),
     "variance": Listed(_of_layer(_variance, 2.0), most=lambda limit: limit**2 / 4),
-    "wang": Listed(_of_layer(_wang), option="loading"),
-    "proportional_hazard": Listed(_of_layer(_hazard_price, None), option="loading", least_option=1),
+    "wang": Listed(_of_layer(_wang), option="loading", most=_whole),
+    "proportional_hazard": Listed(
+        _of_layer(_hazard_price, None), option="loading", least_option=1, most=_whole
+    ),
 }
 
 

@@ -32,15 +32,15 @@ def risk(
     levels: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A risk measure against its level, with intervals, and the claims' own VaR or TVaR.
+    """A risk measure against its level, with intervals, and the claims' own figure.
 
     `measure` is any name that a result's `risk` takes, or a function of a distribution and a level.
     The levels run by default from 0.5 to 0.999.
     """
     scene = Scene.of(source, claims, as_seen=False)
     ((name, (listed, rest)),) = (asked := asked_measures(scene.floor, [measure])).items()
-    name, is_empirical = name.replace("<lambda>", "risk").replace("_", " "), listed.is_loss
-    if not is_empirical:
+    name = name.replace("<lambda>", "risk").replace("_", " ")
+    if not listed.is_loss:
         scene.with_models(name)
     if listed.needs_body:
         scene.whole_laws(name)
@@ -64,7 +64,7 @@ def risk(
         found = risk_intervals(entry.uncertainty, scope, spoken, asked)
         colour = canvas.curve(ax, spoken, found["estimate"].T, entry.label)
         canvas.band(ax, spoken, found["lower"][0], found["upper"][0], colour)
-    if (sample := scene.sample) is not None and is_empirical and sample.tally.ceiling == np.inf:
+    if (sample := scene.sample) is not None and sample.tally.ceiling == np.inf:
         seen = grid[(1 - grid) * sample.tally.count >= 1]
         values = np.array([listed.empirical(sample.curve, level, *rest) for level in seen])
         if np.isfinite(values).any():

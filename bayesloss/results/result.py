@@ -87,7 +87,7 @@ class Result(Shielded):
     ) -> pd.DataFrame:
         """Risk measures with intervals, for a loss above the smallest deductible or `above`.
 
-        Each VaR row tests the number of claims that exceed it. `measures` may also name
+        Each VaR row tests the number of claims that exceed it. `measures` may name others, such as
         "tail_variance", "tail_variance_premium" (with `loading`), "mean_excess" over the VaR,
         "lower_tail_mean", and "limited_moment" at the VaR (of `order`); or hold JAX functions
         f(distribution) or f(distribution, level).
