@@ -10,11 +10,11 @@ from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.boundary.caller import warn
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations, checked_share
 from bayesloss.errors import BayeslossWarning, InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.options import checked_levels, checked_seed, forgiven, usual_levels
 from bayesloss.inference.uncertainty.draws import without_doubt

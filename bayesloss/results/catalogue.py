@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.registry import FAMILIES, SAME_LAW
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 
 _SUPPORTS = ("auto", "positive", "unit")

@@ -10,11 +10,11 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.checks.goodness_of_fit import for_ranking
 from bayesloss.compute.devices import in_parallel
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.mle.maximum import failed, maximise
 from bayesloss.inference.model.carriers import carrier_slots
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_seed, whole_number

@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.checks.likelihood_ratio import likelihood_ratio
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.mle.estimators import METHODS, estimate
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Status

@@ -9,12 +9,12 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.checks import arviz_data
 from bayesloss.checks.goodness_of_fit import largest_claims
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.inference.bayes.nuts import sample_posterior
 from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.bayes.stated_priors import in_words, pinned
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number

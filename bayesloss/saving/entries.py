@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.convergence import Convergence
 from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled
 from bayesloss.inference.mle.maximum import Estimate
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import theta_of
 from bayesloss.inference.objective.exact_check import Check

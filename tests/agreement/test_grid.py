@@ -55,7 +55,7 @@ def made(tmp_path_factory):
         return {
             "Fit": lambda: bl.fit(seen, "weibull", **options),
             "Posterior": lambda: bl.sample(seen, "weibull", **options, **FEW),
-            "Comparison": lambda: bl.compare(seen, ["weibull", "gamma"], **options),
+            "Comparison": lambda: bl.compare(seen, ["weibull", "burr12"], **options),
             "Bootstrap": lambda: result(kind, "Fit").bootstrap(200),
         }[name]()
 
@@ -110,7 +110,7 @@ def test_every_question_is_answered_as_a_fit_answers_it_or_refused_by_name(
         assert_allclose(residuals, fit.residuals(), rtol=0.2, atol=0.05)
     if (tests := answered(kind, "goodness of fit", lambda: result.goodness_of_fit(19))) is not None:
         tests, fits = (
-            tests[tests["family"] != "gamma"] if "family" in tests else tests,
+            tests[tests["family"] != "burr12"] if "family" in tests else tests,
             fit.goodness_of_fit(0),
         )
         assert_allclose(own_block(tests)["statistic"], fits["statistic"], rtol=0.35)

@@ -91,6 +91,14 @@ def test_a_spline_of_format_2_keeps_the_rules_that_it_was_fitted_under(tmp_path)
         assert list(fit.risk([0.9], at={"x": [2.0, 8.0]})["upper"]) == pytest.approx(then, 1e-7)
 
 
+@pytest.mark.parametrize("number", [3, 4])
+def test_files_of_later_formats_still_open(number):
+    folder = FORMAT_1.with_name(f"format-{number}")
+    for name, then in json.loads((folder / "expected.json").read_text()).items():
+        now = bl.load(folder / f"{name}.bayesloss").risk([0.9, 0.99])["upper"]
+        assert list(now) == pytest.approx(then, rel=1e-7)
+
+
 @given(st.integers(0, len(FIT) - 1), st.integers(1, 255), st.booleans())
 def test_damage_is_refused_or_harmless(tmp_path_factory, place, change, is_cut):
     path = tmp_path_factory.getbasetemp() / "damaged"

@@ -12,17 +12,12 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
 
-from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import (
     INTERCEPT,
     Columns,
-    Formula,
     adding_up_to_one,
-    formulas_by_parameter,
 )
-from bayesloss.data.observations import Observations
-from bayesloss.data.spelling.dtypes import converted, native_with_days
 from bayesloss.errors import InputError
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
@@ -31,7 +26,6 @@ from bayesloss.inference.model.products import CELLS_AT_ONCE, inner
 # A column with less than this share of its variance left by those before it is collinear.
 _COLLINEAR = 1e-11
 _MOST_ENTRIES = 400_000_000
-_SAMPLE = 4000
 
 
 class Rows(NamedTuple):
@@ -71,90 +65,6 @@ class Pool(NamedTuple):
     column: str
     classes: list[str]
     places: np.ndarray
-
-
-class Covariates:
-    """The formulas at the claims' cells: the part of a design that every family shares."""
-
-    def __init__(self, texts: dict[str, str], claims: Claims, first_rules: bool = False) -> None:
-        """`first_rules` is as for `Formula`, and leaves objects and durations as categories."""
-        self.texts, self.first_rules = texts, first_rules
-        self.formulas = {name: Formula(text, first_rules) for name, text in texts.items()}
-        self.frame = pd.DataFrame(index=range(len(claims)))
-        if claims.covariates is not None:
-            self.frame = self.typed(claims.covariates)
-        factors = self._settle(claims.weight)
-        used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
-        if list(used) != list(self.frame):
-            self.frame = self.frame[list(used)]
-        self.cell, self.first = _cells(self.frame)
-        self.weight = np.bincount(self.cell, claims.weight)
-        self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
-
-    @staticmethod
-    def of(
-        formula: Any, observations: Observations, first_rules: bool = False
-    ) -> "Covariates | None":
-        if formula is None:
-            return None
-        claims = observations.in_memory("a formula")
-        return Covariates(formulas_by_parameter(formula), claims, first_rules)
-
-    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The claims' rows or new ones, with the types that formulas work on."""
-        return frame if self.first_rules else converted(frame, native_with_days)
-
-    def _settle(self, weight: np.ndarray) -> dict[str, Any]:
-        """Each formula's factors, with levels and knots to which rows of weight 0 add nothing."""
-
-        def factors(frame: pd.DataFrame) -> dict[str, Any]:
-            return {name: each.factors(frame, weight) for name, each in self.formulas.items()}
-
-        if self.first_rules or weight.all():
-            return factors(self.frame)
-        # A copy of a row that counts takes their places, so that errors name the right rows.
-        stand_in = int(np.argmax(weight > 0))
-        rows = np.where(weight > 0, np.arange(len(weight)), stand_in)
-        counted = self.frame.iloc[rows].reset_index(drop=True)
-        settled = factors(counted)
-        try:
-            return factors(self.frame)
-        except InputError as error:
-            message = (
-                "the formula does not cover some rows of weight 0, so in figures by claim all such "
-                f"rows take the covariates of row {stand_in + 1}. The fit is unaffected. ({error})"
-            )
-            warn(message)
-            self.frame = counted
-            return settled
-
-    @property
-    def cells(self) -> pd.DataFrame:
-        """The covariates of each cell."""
-        return self.frame.iloc[self.first]
-
-    def typical(self) -> pd.DataFrame:
-        """One row, of each category's most frequent level and each number's median."""
-        formulas, cells = self.formulas.values(), self.cells
-        categories = {name for f in formulas for name in (*f.references, *f.pooled)}
-
-        def middle(name: Any) -> Any:
-            counts = pd.Series(self.weight).groupby(cells[name].to_numpy()).sum()
-            if name in categories or cells[name].dtype.kind not in "iufM":
-                return counts.idxmax()
-            return (counts.cumsum() >= counts.sum() / 2).idxmax()
-
-        return pd.DataFrame({name: [middle(name)] for name in cells}, index=["typical"])
-
-
-def _cells(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's cell, and each cell's first row."""
-    if not frame.shape[1]:
-        return np.zeros(len(frame), int), np.zeros(1, int)
-    if any(frame[name].iloc[:_SAMPLE].nunique() > 0.9 * _SAMPLE for name in frame):
-        return np.arange(len(frame)), np.arange(len(frame))  # too few repeats to look for
-    cell = frame.groupby(list(frame), sort=False, observed=True).ngroup().to_numpy()
-    return cell, np.unique(cell, return_index=True)[1]
 
 
 class Coefficients:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
@@ -13,7 +14,7 @@ from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.carriers import CarrierSlot
-from bayesloss.inference.model.design import Coefficients, Covariates, Design
+from bayesloss.inference.model.design import Coefficients, Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective import composites, tally_terms

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesloss as bl
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.data.samples import Samples
 from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.mle.refits import Refitter
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 

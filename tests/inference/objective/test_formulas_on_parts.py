@@ -11,10 +11,10 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import bayesloss as bl
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.data.samples import Samples
 from bayesloss.inference.mle.refits import Refitter
-from bayesloss.inference.model.design import Covariates
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 
