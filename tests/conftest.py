@@ -3,6 +3,7 @@ import shutil
 import tempfile
 from importlib.metadata import version
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -11,7 +12,7 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
-    # Most tests compile much and run little. The package's own programs are still optimised.
+    # Most tests compile much and run little.
     flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if version("jaxlib").startswith("0.10."):
         flags += " --xla_cpu_use_fusion_emitters=false"
@@ -20,3 +21,13 @@ def pytest_configure(config):
     if "BAYESLOSS_CACHE" not in os.environ:
         folder = os.environ["BAYESLOSS_CACHE"] = tempfile.mkdtemp(prefix="bayesloss-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def lightly_optimised_programs():
+    """They compile in two thirds of the time. Commands run in a subprocess keep the full level."""
+    from bayesloss.compute import program
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(program._CPU_OPTIONS, "xla_backend_optimization_level", 1)
+        yield

@@ -34,7 +34,7 @@ from bayesloss.tables.parameters import parameter_table
 from bayesloss.tables.risk import asked_measures, risk_intervals, risk_table
 
 # A table's estimates, from a fit whose doubt has been taken away.
-Points = Callable[[Uncertainty], Any]
+Estimates = Callable[[Uncertainty], Any]
 
 
 @dataclass
@@ -86,6 +86,12 @@ class Findings:
         return findings
 
     @property
+    def formula(self) -> dict[str, str] | None:
+        """The answer's, if it has a typical claim."""
+        formulas = [each.fitted.formula for _, each in self.answer.members]
+        return formulas[0] if all(formulas) else None
+
+    @property
     def posteriors(self) -> list[PosteriorDraws]:
         """Those that any figure or parameter comes from."""
         sources = dict.fromkeys([*(each for _, each in self.answer.members), self.family])
@@ -116,7 +122,7 @@ class Findings:
             found = risk_intervals(fit, scope, levels, asked_measures(scope.floor))["estimate"]
             return np.where(levels >= least, found.reshape(-1, len(levels)), np.nan)
 
-        if formula := self.answer.fitted.formula:
+        if formula := self.formula:
             with self._making("a typical claim's risk measures"):
                 self.tables["risk"] = ask(self.answer)
                 if not self.fit or self.fit.fitted.formula == formula:
@@ -184,7 +190,10 @@ class Findings:
             self._add_best_family(self.tables["annual"], points)
 
     def _table(
-        self, ask: Callable[[Uncertainty], pd.DataFrame], points: Points, with_others: bool = True
+        self,
+        ask: Callable[[Uncertainty], pd.DataFrame],
+        points: Estimates,
+        with_others: bool = True,
     ) -> pd.DataFrame:
         """A table for any claim, with what stands beside it and what is held against it."""
         table = ask(self._priced)
@@ -196,7 +205,7 @@ class Findings:
                 warn_if_excluded(self.ranking, ask, table)
         return table
 
-    def _add_best_family(self, table: pd.DataFrame, points: Points) -> None:
+    def _add_best_family(self, table: pd.DataFrame, points: Estimates) -> None:
         if self.fit and not self.answer.fitted.is_family:
             table["best_family"] = np.nan
             with forgiven(f"{self.fit.fitted.family} gives no figures to set beside the answer"):
@@ -208,7 +217,7 @@ class Findings:
         average = uncertainty_of(self.ranking) if self.ranking else None
         return average if isinstance(average, Average) and len(average.members) > 1 else None
 
-    def _add_other_families(self, table: pd.DataFrame, points: Points) -> None:
+    def _add_other_families(self, table: pd.DataFrame, points: Estimates) -> None:
         """Beside each figure, the range and Akaike average of the plausible families' estimates."""
         if rivals := self._rivals:
             with forgiven("the other families give no figures to set beside the answer"):

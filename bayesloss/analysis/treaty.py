@@ -11,15 +11,19 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.period import Record
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.distributions.payouts.counts import Counts, counts_of
+from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.inference.uncertainty.windows import claims_stood_for
-from bayesloss.results.fit_frequency import fit_frequency
+from bayesloss.inference.claim_counts import Periods
+from bayesloss.inference.uncertainty.portfolio import of_any_claim
+from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
+from bayesloss.inference.uncertainty.windows import claims_stood_for, log_unseen_ratios
 from bayesloss.results.frequency import Frequency, count_draws
 from bayesloss.tables.annual import NO_TERMS, Cover, annual_table
 
 # Annual counts get a negative binomial if they vary more than a Poisson's would, at this level.
 _OVERDISPERSED = 0.05
+# The widest interval for the number of unseen claims, as a ratio, that still gives a frequency.
+_MOST_DOUBT = 100.0
 
 
 def given_frequency(rate: float) -> tuple[float, str]:
@@ -41,7 +45,8 @@ def fitted_frequency(uncertainty: Uncertainty, record: Record) -> tuple[Frequenc
     unseen = float(np.average(stood_for, weights=record.weight[is_counted]))
     # Weights need not be whole. The exposure makes up for their rounding.
     whole = counts.round()
-    frequency = fit_frequency(whole, exposure * whole.sum() / counts.sum() / unseen, family)
+    periods = Periods.of(whole, exposure * whole.sum() / counts.sum() / unseen)
+    frequency = Frequency(family, periods, log_corrections=_doubt_of_unseen(uncertainty))
 
     rate = frequency.summary().loc["rate"]
     law = f"negative binomial with a contagion of {plainly(frequency.contagion, 3)}"
@@ -58,6 +63,20 @@ def fitted_frequency(uncertainty: Uncertainty, record: Record) -> tuple[Frequenc
     return frequency, note
 
 
+def _doubt_of_unseen(uncertainty: Uncertainty) -> np.ndarray | None:
+    """Draws of the log error in the number of claims that right truncation hides."""
+    if not len(uncertainty.fitted.observations.whole.windows.weight):
+        return None
+    members = [each for _, each in of_any_claim(uncertainty).members]
+    ratios = np.concatenate([log_unseen_ratios(each.fitted, each.severity()) for each in members])
+    if not np.ptp(np.quantile(ratios, [0.025, 0.975])) < np.log(_MOST_DOUBT):
+        raise InputError(
+            "the claims do not determine how many losses lie beyond seen_below, so their dates "
+            "give no frequency. Give --frequency."
+        )
+    return ratios
+
+
 class Treaty(NamedTuple):
     frequency: float | Frequency
     note: str
@@ -69,9 +88,11 @@ class Treaty(NamedTuple):
     def table(self, uncertainty: Uncertainty, layer: Layer, is_drawn: bool = True) -> pd.DataFrame:
         """Without `is_drawn`, the frequency is taken as known."""
 
-        def counts(floor: float, draws: int) -> tuple[Counts, Counts]:
-            central, drawn = count_draws(self.frequency, floor, draws)
-            return central, drawn if is_drawn else central
+        def counts(family: Uncertainty, severity: SeverityDraws) -> tuple[Counts, Counts, Any]:
+            central, drawn, _ = count_draws(self.frequency, family, severity)
+            if not (is_drawn and isinstance(self.frequency, Frequency)):
+                return central, central, 0.0
+            return central, drawn, log_unseen_ratios(family.fitted, severity)
 
         scope = uncertainty.fitted.scope()
         return annual_table(uncertainty, scope, counts, self.levels, self._cover(layer))

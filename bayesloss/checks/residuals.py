@@ -38,6 +38,12 @@ def _ends(
     lower, upper = _ranges(claims, uncertainty.fitted.atoms)
     is_exact, window = lower == upper, (claims.deductible, claims.seen_below)
     low = claim_hazards(uncertainty, np.where(is_exact, loss, lower), *window)
+    threshold = uncertainty.fitted.threshold or 0.0
+    is_counted = (upper <= threshold) & (claims.deductible < threshold)
+    if (is_counted & is_exact & (low == 0) & (loss > claims.deductible)).any():
+        # A law fitted to the tail may start above claims that were only counted.
+        low, upper = np.where(is_counted, 0.0, low), np.where(is_counted, threshold, upper)
+        is_exact = is_exact & ~is_counted
     high = np.where(claims.censored, np.inf, low)
     if (is_range := ~is_exact & ~claims.censored).any():
         high = np.where(is_range, np.maximum(claim_hazards(uncertainty, upper, *window), low), high)

@@ -96,7 +96,8 @@ def band_edges(claims: Claims) -> np.ndarray | None:
     is_band = (claims.upper > claims.loss) & ~claims.censored
     if not is_band.any():
         return None
-    edges = np.unique(np.concatenate([[0, np.inf], claims.loss, claims.upper]))
+    ends = claims.upper[claims.upper < claims.seen_below]  # truncation makes no edge
+    edges = np.unique(np.concatenate([[0, np.inf], claims.loss, ends]))
     if (edges.searchsorted(claims.upper) - edges.searchsorted(claims.loss) != 1).any():
         raise InputError(
             "these claims mix size bands with exact losses, or their bands overlap, so nothing "

@@ -96,7 +96,7 @@ def _answer(findings: Findings) -> Section:
         own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
         return f" In a year it is expected to pay {_stated(own[0])}." if own else ""
 
-    risk = findings.tables.get("portfolio_risk" if findings.answer.fitted.formula else "risk")
+    risk = findings.tables.get("portfolio_risk" if findings.formula else "risk")
     blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
     largest = figure(findings.answer.fitted.observations.tally.largest)
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():

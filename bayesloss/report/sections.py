@@ -75,7 +75,7 @@ def _figures(
 def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
     said = "In brackets is the number of claims that should exceed the VaR."
     tally = findings.answer.fitted.observations.whole
-    if findings.answer.fitted.formula and table["row"].iloc[0] != "portfolio":
+    if findings.formula and table["row"].iloc[0] != "portfolio":
         return f"{said} Both counts are of all the claims, each against the VaR of its own row."
     if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
         said += (
@@ -118,7 +118,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
 
 def risk(findings: Findings) -> list[Section]:
     titles = {"risk": "Risk measures"}
-    if findings.answer.fitted.formula:
+    if findings.formula:
         titles = {
             "portfolio_risk": "The portfolio's risk measures",
             "risk": "A typical claim's risk measures",

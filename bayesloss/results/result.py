@@ -17,7 +17,7 @@ from bayesloss.checks.goodness_of_fit import goodness_of_fit
 from bayesloss.checks.residuals import residuals
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, whole_number
-from bayesloss.inference.uncertainty.portfolio import portfolio_of
+from bayesloss.inference.uncertainty.portfolio import in_one_sense, portfolio_of
 from bayesloss.inference.uncertainty.replicates import fresh_losses
 from bayesloss.inference.uncertainty.splicing import spliced
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
@@ -69,10 +69,14 @@ class Result(Shielded):
     def _provenance(self) -> Provenance:
         return Provenance()
 
+    @cached_property
+    def _priced(self) -> Uncertainty:
+        return in_one_sense(self._uncertainty)
+
     def _table(self, make: Callable[..., pd.DataFrame], scope: Any, *rest: Any) -> pd.DataFrame:
         """`scope` has the user's `above`, `confidence` and `at`."""
         scope = self._uncertainty.fitted.scope(*scope)
-        return by_family(self._uncertainty, lambda each: make(each, scope, *rest))
+        return by_family(self._priced, lambda each: make(each, scope, *rest))
 
     def risk(
         self,
@@ -258,7 +262,7 @@ class Result(Shielded):
         turns as parameters, and the families of an average by their weights.
         """
         size, seed = whole_number("size", size, 1, 100_000_000), checked_seed(seed)
-        losses = fresh_losses(self._uncertainty, size, at, above, seen_below, seed)
+        losses = fresh_losses(self._priced, size, at, above, seen_below, seed)
         return losses[:, 0] if at is None else losses
 
     def portfolio(self) -> "Portfolio":

@@ -14,7 +14,7 @@ from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
 from bayesloss.results.posterior import Posterior
 
-DRAWS = 4000
+_DRAWS = 4000
 # Each takes 2.5 kB.
 _MOST_DRAWS = 400_000
 
@@ -30,11 +30,11 @@ def as_answer(observations: Observations, seed: int) -> SemiparametricDraws:
     """For the main job, which takes values in (0, 1) for rates."""
     if observations.whole.in_unit_interval:
         raise InputError("the semiparametric law does not keep to (0, 1), where every value lies.")
-    return _drawn(observations, seed, DRAWS, None)
+    return _drawn(observations, seed, _DRAWS, None)
 
 
 def semiparametric(
-    claims: Any, draws: int = DRAWS, seed: int = 0, *, priors: Mapping[str, Any] | None = None
+    claims: Any, draws: int = _DRAWS, seed: int = 0, *, priors: Mapping[str, Any] | None = None
 ) -> Posterior:
     """The posterior of the loss distribution, without assuming a family.
 

@@ -15,15 +15,22 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import annual_batches
 from bayesloss.inference.options import checked_levels, single
 from bayesloss.inference.uncertainty.fitted import Question, Scope
-from bayesloss.inference.uncertainty.intervals import DRAWS, IS_OPEN, Intervals, over_draws, spread
+from bayesloss.inference.uncertainty.intervals import (
+    EACH_DRAW,
+    IS_OPEN,
+    Intervals,
+    over_draws,
+    spread,
+)
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
-from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 from bayesloss.measures.annual import aggregate_terms
 from bayesloss.measures.arguments import amounts, limits
 from bayesloss.measures.registry import LAYER_COST
 
-# From a floor and a number of draws, to the count of losses above it: estimated, and drawn.
-CountDraws = Callable[[float, int], tuple[Counts, Counts]]
+# For one family: the count of losses above the floor, estimated and drawn; and the log of the
+# factor by which each draw of the severity changes it.
+CountDraws = Callable[[Uncertainty, SeverityDraws], tuple[Counts, Counts, Any]]
 NO_TERMS = (0.0, np.inf)
 
 
@@ -49,8 +56,9 @@ def _of_family(
     """The mean, each VaR and each TVaR; and their relative error on the grid."""
     (attachment, limit, terms), (floor, outside, at) = cover, scope
     model, estimate, thetas, steps = severity = family.severity(at)
-    central, drawn = counts_at(floor, len(thetas))
-    counts = drawn._replace(rate=drawn.rate * np.exp(severity.log_corrections(attachment, floor)))
+    central, drawn, log_changes = counts_at(family, severity)
+    log_factors = log_changes + severity.log_corrections(attachment, floor)
+    counts = drawn._replace(rate=drawn.rate * np.exp(log_factors))
     if estimate is not None:  # it goes last, in the same batch as the draws
         if counts.contagion is not None:
             central = central._replace(contagion=central.excess)
@@ -60,8 +68,17 @@ def _of_family(
         thetas = np.vstack([thetas, estimate])
     layer = (attachment, limit, floor)
     values, errors = annual_batches.of_draws(model, thetas, counts, levels, layer, terms)
-    at_estimate = None if estimate is None else values[:, -1]
-    found = family.summarised(values[:, : len(severity.thetas)], outside, at_estimate)
+    draws, at_estimate = (
+        values[:, : len(severity.thetas)],
+        None if estimate is None else values[:, -1],
+    )
+    # A draw that has no law of a loss above the floor could give any total.
+    is_lost = np.isnan(draws).any(axis=0)
+    draws[:, is_lost] = np.resize([0.0, terms[1]], is_lost.sum())
+    errors[np.flatnonzero(is_lost)] = 0.0
+    if is_lost.mean() > outside:
+        warn(f"{is_lost.mean():.0%} of the draws give no annual total, so its intervals are open.")
+    found = family.summarised(draws, outside, at_estimate)
     # A few rough draws, far out in the parameters, move no quantile over the draws.
     error = np.quantile(errors, 1 - outside / 2, method="higher")
     if estimate is None:
@@ -71,7 +88,7 @@ def _of_family(
     if is_open:
         warn_of_open_ends("these annual figures")
         found["lower"][:], found["upper"][:] = 0.0, terms[1]
-    if (is_open or steps is not None) and terms == NO_TERMS:
+    if (is_open or (steps is not None and not np.any(log_changes))) and terms == NO_TERMS:
         found["lower"][0], found["upper"][0] = _interval_of_mean(cost, drawn, limit, outside)
     return found, float(max(error, errors[-1]))
 
@@ -87,7 +104,7 @@ def annual_table(
     fitted.require_body("the layer", cover.attachment)
     each = [_of_family(one, scope, counts_at, levels, cover) for _, one in uncertainty.members]
     found = uncertainty.averaged([part for part, _ in each], scope.outside)
-    found.pop(DRAWS, None)
+    found.pop(EACH_DRAW, None)
     table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
     table = table.assign(level=np.r_[np.nan, levels, levels], **found)
     table.attrs["error"] = error = float(np.max([error for _, error in each]))

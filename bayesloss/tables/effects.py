@@ -17,7 +17,7 @@ from bayesloss.inference.uncertainty.bootstrap import fit_behind
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Scope
-from bayesloss.inference.uncertainty.intervals import DRAWS, Intervals, over_draws
+from bayesloss.inference.uncertainty.intervals import EACH_DRAW, Intervals, over_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, refuted, warn_of_open_ends
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import MEAN, QUANTILE
@@ -99,7 +99,8 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
         "lower": estimate - reach,
         "upper": estimate + reach,
     }
-    return list(effects), found | {"sides": ndtr(np.array([estimate, -estimate]) / error)}
+    with np.errstate(invalid="ignore", divide="ignore"):  # no effect at all has no p-value
+        return list(effects), found | {"sides": ndtr(np.array([estimate, -estimate]) / error)}
 
 
 def _over_draws(draws: Uncertainty, design: Design, on: Any, scope: Scope) -> Any:
@@ -123,7 +124,7 @@ def _over_draws(draws: Uncertainty, design: Design, on: Any, scope: Scope) -> An
     values = np.where(is_lost, np.inf * (-1) ** is_lost.cumsum(axis=1), values)
     error = np.where(is_lost.any(axis=1), np.inf, np.where(is_lost, 0, values).std(axis=1, ddof=1))
     sides = (np.sum([values >= 0, values <= 0], axis=-1) + 0.5) / (values.shape[1] + 1)
-    found = over_draws(values, scope.outside) | {"se": error, "sides": sides, DRAWS: values}
+    found = over_draws(values, scope.outside) | {"se": error, "sides": sides, EACH_DRAW: values}
     return list(effects), found
 
 
@@ -131,7 +132,7 @@ def _of_family(family: Uncertainty, on: Any, scope: Scope) -> tuple[list[str], I
     """The effects' names, and their figures. `sides` has the chances of their two signs."""
     fitted, fit = family.fitted, fit_behind(family)
     if (design := fitted.design) is None:
-        raise InputError("marginal effects need a formula.")
+        raise InputError("marginal effects need a formula, and a result that is not its portfolio.")
     texts = design.covariates.texts
     if on is None and len(texts) > 1:
         raise InputError(f"say which parameter with on=, from: {', '.join(texts)}.")

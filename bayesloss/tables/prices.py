@@ -17,7 +17,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.options import single
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
-from bayesloss.inference.uncertainty.intervals import DRAWS, ENDS, Intervals, output
+from bayesloss.inference.uncertainty.intervals import EACH_DRAW, ENDS, Intervals, output
 from bayesloss.inference.uncertainty.open_ends import OpenEnds, opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.arguments import amounts, positive_amounts
@@ -89,7 +89,7 @@ def _across_threshold(
             ends = OpenEnds(is_open[:-1] | is_open[-1], np.minimum(most, 1), np.maximum(most, 1))
         parts.append(opened(family.summarised(draws, scope.outside, estimate), ends))
     found = uncertainty.averaged(parts, scope.outside)
-    return {name: values[None].copy() for name, values in found.items() if name != DRAWS}
+    return {name: values[None].copy() for name, values in found.items() if name != EACH_DRAW}
 
 
 def layer_costs(

@@ -38,3 +38,10 @@ def test_claims_at_their_limit_count_above_a_lower_var():
     claims = weibull_claims()
     row = bl.fit(claims, "weibull").risk([0.9]).iloc[0]
     assert row["exceedances"] == (claims.loss > row["estimate"]).sum() > claims.censored.sum()
+
+
+def test_claims_below_the_start_of_a_law_fitted_to_the_tail_have_normal_residuals():
+    losses = 1000 * np.random.default_rng(0).lognormal(size=400)
+    residuals = bl.fit(losses, "pareto", tail=0.3).residuals("quantile")
+    assert stats.kstest(residuals, "norm").pvalue > 0.05
+    assert np.isfinite(residuals).all()

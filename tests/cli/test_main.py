@@ -9,6 +9,7 @@ import pytest
 
 import bayesloss as bl
 from bayesloss.cli.main import main
+from bayesloss.results import catalogue
 from tests.support import REFERENCE, python, shared_file, weibull_claims
 
 
@@ -44,7 +45,9 @@ def test_vehicle_claims_get_a_tail_that_they_agree_with(capsys, only_papers):
     assert result["tail"] == 0.1 or not only_papers
 
 
-def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys):
+def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys, monkeypatch):
+    # Each rival would compile a price of its own. The tests of releases price with them all.
+    monkeypatch.setattr(catalogue, "FAMILIES", ["gb2", "burr12"])
     asked = ["--layer=10 xs 10", "--layer=400 xs 100", "--layer=5 xs 300", "--ilf", "5", "20"]
     result = as_json(capsys, "price", "danish_fire", *asked, "--date=date", "--no-bayes")
     assert (result["answer"], result["best"]) == ("semiparametric", "gb2")

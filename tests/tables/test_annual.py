@@ -136,3 +136,17 @@ def test_the_annual_mean_of_a_tail_fit_has_the_layers_interval_whatever_the_trea
     joined = fit.layer([10, fit.threshold - 1e-6], 10)
     assert_allclose(200 * joined[ends].iloc[0], expected)
     assert_allclose(joined[ends].iloc[1], fit.layer(fit.threshold, 10)[ends].iloc[0], rtol=0.01)
+
+
+def test_draws_that_give_no_total_open_the_intervals(fit, monkeypatch):
+    whole = annual_batches.of_draws
+
+    def with_lost_draws(*arguments):
+        values, errors = whole(*arguments)
+        values[:, :100] = errors[:100] = np.nan
+        return values, errors
+
+    monkeypatch.setattr(annual_batches, "of_draws", with_lost_draws)
+    with pytest.warns(bl.BayeslossWarning, match="10% of the draws give no annual total"):
+        row = fit.annual(5, [0.9]).iloc[1]
+    assert row["lower"] == 0 < row["estimate"] < row["upper"] == np.inf

@@ -1,6 +1,6 @@
 """The mixture of a regression's rows, tabulated at fixed knots so that any measure is cheap."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -37,15 +37,16 @@ def _groups(thetas: np.ndarray) -> list[np.ndarray]:
 def _merged(
     rows: Rows, weight: np.ndarray, centre: np.ndarray, has_pools: bool
 ) -> tuple[Rows, np.ndarray]:
-    thetas, values, offsets, weights = rows.theta(centre), [], [], []
-    for members in _groups(thetas):
+    """Fewer rows, and which of them each row has become."""
+    thetas, values, offsets, places = rows.theta(centre), [], [], np.zeros(len(weight), int)
+    for place, members in enumerate(_groups(thetas)):
         own = weight[members]
         # An average of pooled classes would lose the spread of their unknown effects.
         share = np.arange(len(own)) == own.argmax() if has_pools else own / own.sum()
         values.append(share @ rows.values[members])
         offsets.append(share @ rows.offset[members] + (own / own.sum() - share) @ thetas[members])
-        weights.append(own.sum())
-    return Rows(np.array(values), rows.owners, np.array(offsets)), np.array(weights)
+        places[members] = place
+    return Rows(np.array(values), rows.owners, np.array(offsets)), places
 
 
 class RowMixture(NamedTuple):
@@ -54,6 +55,8 @@ class RowMixture(NamedTuple):
     shares: np.ndarray
     floor: float
     knots: np.ndarray
+    # For each row that it was made of, the one that stands for it here.
+    places: np.ndarray
 
     @staticmethod
     def of(
@@ -65,14 +68,16 @@ class RowMixture(NamedTuple):
         has_pools: bool,
     ) -> "RowMixture":
         """For a loss above `floor`, with knots that suit these rows of coefficients."""
-        rows, weight = rows.at(weight > 0), weight[weight > 0]
+        is_kept = weight > 0
+        rows, weight, places = rows.at(is_kept), weight[is_kept], np.cumsum(is_kept) - 1
         if len(weight) > _MOST_ROWS:
             # Merging needs only the differences between rows, which are linear in phi.
-            rows, weight = _merged(rows, weight, phis.mean(axis=0), has_pools)
+            rows, merged = _merged(rows, weight, phis.mean(axis=0), has_pools)
+            weight, places = np.bincount(merged, weight), merged[places]
         levels, phis = -np.expm1(-_HAZARDS)[:, None, None], phis[:: -(-len(phis) // _TRIAL_LAWS)]
         own = np.unique(batches.values(QUANTILE, model, rows.theta(phis), levels, floor))
         own = np.clip(own[:: -(-len(own) // _TRIAL_POINTS)], 1e-200, 1e200)
-        trial = RowMixture(model, rows, weight / weight.sum(), floor, own)
+        trial = RowMixture(model, rows, weight / weight.sum(), floor, own, places)
         reached = np.maximum.accumulate(np.minimum(np.median(trial._hazards(phis), axis=0), 1e3))
         z = np.interp(np.sqrt(_HAZARDS), np.sqrt(reached), np.log(own))
         for kink in np.median(rows.theta(phis), axis=(0, 1))[part_list(model).kinks]:
@@ -83,20 +88,25 @@ class RowMixture(NamedTuple):
             z = np.append(np.minimum(z[:-1], steps[:-1] - steps[-2] - ATOM_WIDTH), 0.0)
         return trial._replace(knots=np.append(floor or np.exp(z[0]), np.exp(z[1:])))
 
-    def _hazards(self, phis: np.ndarray) -> np.ndarray:
+    def _hazards(self, phis: np.ndarray, factors: Any = 1.0) -> np.ndarray:
         """The mixture's cumulative hazard, indexed by phi and knot."""
-        parts = []
-        for some in np.array_split(phis, -(-len(phis) * len(self.shares) // _LAWS_AT_ONCE)):
-            thetas = self.rows.theta(some)[:, :, None]
+        parts, shares = [], np.tile(self.shares, (len(phis), 1)) * factors
+        shares /= shares.sum(axis=1, keepdims=True)
+        for some in np.array_split(np.arange(len(phis)), -(-shares.size // _LAWS_AT_ONCE)):
+            thetas = self.rows.theta(phis[some])[:, :, None]
             own = batches.values(CUMULATIVE_HAZARD, self.model, thetas, self.knots, self.floor)[0]
             own = np.where(np.isnan(own), np.inf, own)  # a law that ends below the floor
-            parts.append(-logsumexp(-own, axis=1, b=self.shares[:, None]))
+            parts.append(-logsumexp(-own, axis=1, b=shares[some, :, None]))
         return np.maximum(np.concatenate(parts), 1e-300)
 
-    def curves(self, phis: np.ndarray) -> np.ndarray:
-        """For each phi: the log of the cumulative hazard at each knot, and of the tail index."""
+    def curves(self, phis: np.ndarray, factors: Any = 1.0) -> np.ndarray:
+        """For each phi: the log of the cumulative hazard at each knot, and of the tail index.
+
+        `factors`, by phi and row, multiply the rows' shares.
+        """
         laws = self.model.build(self.model.values(np.moveaxis(self.rows.theta(phis), -1, 0)))
-        return np.log(np.column_stack([self._hazards(phis), np.min(laws.tail_index, axis=1)]))
+        indices = np.min(laws.tail_index, axis=1)
+        return np.log(np.column_stack([self._hazards(phis, factors), indices]))
 
     def thetas(self, curves: np.ndarray) -> np.ndarray:
         """Of `Tabulated`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesloss.inference.uncertainty.fitted import Question
 from bayesloss.inference.uncertainty.intervals import (
-    DRAWS,
+    EACH_DRAW,
     ENDS,
     Intervals,
     by_class,
@@ -48,7 +48,7 @@ class Average(Uncertainty):
 
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
         is_pooled = self.kind == "posterior"
-        draws = [p[DRAWS] if is_pooled else spread(p, outside, _POINTS_PER_FIT) for p in parts]
+        draws = [p[EACH_DRAW] if is_pooled else spread(p, outside, _POINTS_PER_FIT) for p in parts]
         sizes = np.array([each.shape[-1] for each in draws])
         weights = np.repeat(list(self.weights.values()) / sizes, sizes)
         pooled, shares = np.concatenate(draws, axis=-1), [0.5, outside, 1 - outside]
@@ -65,7 +65,7 @@ class Average(Uncertainty):
 
         def by_risk_class(family: Any) -> Iterator[Intervals]:
             for one in family.fitted.risk_classes(scope.at).each():
-                yield {DRAWS: family.values(measure, arguments, one)}
+                yield {EACH_DRAW: family.values(measure, arguments, one)}
 
         classes = zip(*map(by_risk_class, families), strict=True)
         return by_class(self.averaged(list(parts), scope.outside) for parts in classes)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 Intervals = dict[str, np.ndarray]
 ENDS = ("lower", "upper")
 # Further entries, which no table shows: the draws along a last axis, and the undetermined figures.
-DRAWS, IS_OPEN = "draws", "is_open"
+EACH_DRAW, IS_OPEN = "draws", "is_open"
 
 
 def delta_intervals(
@@ -47,7 +47,7 @@ def output(found: Intervals, index: int) -> Intervals:
 
 def by_class(parts: Iterable[Intervals]) -> Intervals:
     """Those of each risk class, joined. Draws are let go as they come, to bound the memory."""
-    kept = [{name: part[name] for name in part if name != DRAWS} for part in parts]
+    kept = [{name: part[name] for name in part if name != EACH_DRAW} for part in parts]
     return {name: np.stack([part[name] for part in kept], axis=1) for name in kept[0]}
 
 

@@ -1,5 +1,7 @@
 """A regression's law for a claim drawn from the whole portfolio: the mixture over its rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -17,7 +19,11 @@ from bayesloss.inference.uncertainty.fitted import Fitted, Question
 from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.inference.uncertainty.windows import claims_stood_for
+from bayesloss.inference.uncertainty.windows import (
+    claims_stood_for,
+    representatives,
+    stood_for_under,
+)
 
 # Of a standard error, for the slopes of the delta method.
 _NUDGE = 1e-3
@@ -29,22 +35,32 @@ class PortfolioDraws(Draws):
     def __init__(self, source: Uncertainty) -> None:
         fitted, fit = source.fitted, fit_behind(source)
         if fitted.design is None:
-            raise InputError(
-                "portfolio() needs a formula: without one, every row has the same law."
-            )
+            raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
-        weight = np.bincount(cell, claims.weight * claims_stood_for(source))
+        stood_for = claims_stood_for(source)
+        weight = claims.weight * stood_for
         terms = (source.points(DRAWS), fitted.floor(), bool(fitted.design.pools))
-        mixture = RowMixture.of(fitted.model, classes.rows, weight, *terms)
+        mixture = RowMixture.of(fitted.model, classes.rows, np.bincount(cell, weight), *terms)
+
+        def curves(phis: np.ndarray) -> np.ndarray:
+            """Under right truncation a row's share rests on its law, and so moves with it."""
+            if np.isinf(claims.seen_below).all():
+                return mixture.curves(phis)
+            order = np.argsort(places := mixture.places[cell])
+            chosen = order[representatives(weight[order])]
+            counts = stood_for_under(fitted, fitted.rows_of_claims(chosen).theta(phis), chosen)
+            is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
+            changes = (counts / stood_for[chosen] - 1) @ is_of_row
+            return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
 
         def tabulated(phis: np.ndarray) -> np.ndarray:
-            return mixture.thetas(mixture.curves(phis))
+            return mixture.thetas(curves(phis))
 
         if isinstance(source, Draws):
             thetas = tabulated(source.thinned(DRAWS))
         else:
             assert fit is not None
-            thetas = mixture.thetas(_linear_curves(mixture, fit))
+            thetas = mixture.thetas(_linear_curves(curves, fit))
         model = Tabulated.with_knots()
         whole = Fitted(model, fitted.observations, fitted.family, is_portfolio=True)
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
@@ -63,12 +79,12 @@ class PortfolioDraws(Draws):
         return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
 
 
-def _linear_curves(mixture: RowMixture, fit: DeltaMethod) -> np.ndarray:
+def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod) -> np.ndarray:
     """The curve is taken as linear in the coefficients, which are not followed along a ridge."""
     variances, directions = np.linalg.eigh(fit.verdict.covariance)
     nudges = _NUDGE * (directions * np.sqrt(np.abs(variances))).T
     steps = (0 * nudges[:1], nudges, -nudges)
-    central, up, down = (mixture.curves(fit.centre + step) for step in steps)
+    central, up, down = (curves(fit.centre + step) for step in steps)
     with np.errstate(invalid="ignore"):
         slopes = np.nan_to_num((up - down) / (2 * _NUDGE), nan=0.0, posinf=0.0, neginf=0.0)
     return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
@@ -82,6 +98,12 @@ def portfolio_of(uncertainty: Uncertainty) -> Uncertainty:
 
 def has_formula(uncertainty: Uncertainty) -> bool:
     return any(member.fitted.design for _, member in uncertainty.members)
+
+
+def in_one_sense(uncertainty: Uncertainty) -> Uncertainty:
+    """Where only some members have a formula, a typical claim is not the same thing in all."""
+    is_mixed = len({not member.fitted.design for _, member in uncertainty.members}) > 1
+    return portfolio_of(uncertainty) if is_mixed else uncertainty
 
 
 def of_any_claim(uncertainty: Uncertainty) -> Uncertainty:

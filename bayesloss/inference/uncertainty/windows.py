@@ -1,19 +1,25 @@
 """A loss given that it lies above one amount and, under right truncation, not above another."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
+from bayesloss.data.claims import Claims, rows_of
+from bayesloss.data.columns import refuse
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.inference.uncertainty.fitted import Fitted
+from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 
 # Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
 _VALUES, _DRAWS = 1_000_000, (25, 1000)
 # A loss at the very top of its window has this share above it, so that its residual is finite.
 _LEAST_SHARE = 1e-12
+_REPRESENTATIVES, _MOST_STOOD_FOR = 512, 1e12
 
 
 def hazard_within(model: Model, thetas: np.ndarray, loss: Any, above: Any, below: Any) -> Any:
@@ -58,10 +64,47 @@ def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
 def claims_stood_for(uncertainty: Uncertainty) -> np.ndarray:
     """For each claim on record, how many there were above the smallest deductible, seen or not."""
     claims = uncertainty.fitted.observations.in_memory("allowing for unseen claims")
-    floor, count = uncertainty.fitted.floor(), np.ones(len(claims))
-    if (claims.deductible > floor).any():
-        count *= np.exp(claim_hazards(uncertainty, claims.deductible, floor, np.inf))
-    if (is_cut := np.isfinite(claims.seen_below)).any():
-        reach = claim_hazards(uncertainty, claims.seen_below, claims.deductible, np.inf)
-        count[is_cut] /= -np.expm1(-reach[is_cut])
+    floor = uncertainty.fitted.floor()
+    count = _stood_for(partial(claim_hazards, uncertainty), claims, floor)
+    count = np.where(claims.weight > 0, count, 1.0)
+    refuse(~np.isfinite(count), lambda _: "under the fit, no loss could be seen on these terms.")
     return count
+
+
+def _stood_for(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) -> Any:
+    count: Any = 1.0
+    with np.errstate(over="ignore", divide="ignore"):
+        if (claims.deductible > floor).any():
+            count = np.exp(hazard(claims.deductible, floor, np.inf))
+        if (is_cut := np.isfinite(claims.seen_below)).any():
+            reach = hazard(claims.seen_below, claims.deductible, np.inf)
+            count = count / np.where(is_cut, -np.expm1(-reach), 1.0)
+    return count
+
+
+def stood_for_under(fitted: Fitted, thetas: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """As `claims_stood_for`, for some claims under each theta. Claims run along the last axis."""
+    claims = rows_of(fitted.observations.in_memory("allowing for unseen claims"), chosen)
+    count = _stood_for(partial(hazard_within, fitted.model, thetas), claims, fitted.floor())
+    return np.fmin(count * np.ones((len(thetas), len(chosen))), _MOST_STOOD_FOR)
+
+
+def representatives(weight: np.ndarray) -> np.ndarray:
+    """Places, evenly spread by weight: enough to tell how a weighted mean moves."""
+    shares = (np.arange(_REPRESENTATIVES) + 0.5) / _REPRESENTATIVES
+    return np.cumsum(weight).searchsorted(shares * weight.sum())
+
+
+def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
+    """How many more claims right truncation hides under each draw than at the estimate, in logs."""
+    if not len(fitted.observations.whole.windows.weight):
+        return np.zeros(len(severity.thetas))
+    chosen = representatives(fitted.observations.in_memory("allowing for unseen claims").weight)
+
+    def log_count(thetas: np.ndarray) -> np.ndarray:
+        return np.log(stood_for_under(fitted, thetas[:, None], chosen).mean(axis=1))
+
+    drawn = log_count(severity.thetas)
+    return drawn - np.median(
+        drawn if severity.estimate is None else log_count(severity.estimate[None])
+    )

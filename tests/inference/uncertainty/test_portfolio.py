@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import bayesloss as bl
@@ -51,3 +52,25 @@ def test_a_posteriors_portfolio_agrees_with_a_fits():
     fit, post = (how(claims_of(), "weibull", formula="region") for how in (bl.fit, bl.sample))
     tables = (result.portfolio().layer(5000, 10_000)[ends] for result in (fit, post))
     np.testing.assert_allclose(*tables, rtol=0.025)
+
+
+def test_a_row_of_weight_0_under_any_deductible_changes_no_price():
+    claims = claims_of()
+    terms = np.append(claims.loss, 1e9), np.append(claims.deductible, 5e8)
+    rows = claims.covariates.iloc[[*range(len(claims)), 0]]
+    more = bl.Claims(
+        *terms, np.append(claims.limit, np.inf), False, np.append(claims.weight, 0), rows
+    )
+    one, other = (bl.fit(c, "weibull", formula="region").portfolio() for c in (claims, more))
+    assert_allclose(one.layer(2000, 3000)["estimate"], other.layer(2000, 3000)["estimate"], 1e-6)
+
+
+def test_a_stack_with_and_without_a_formula_averages_figures_of_any_claim():
+    own = {
+        "plain": bl.sample(claims_of(), "weibull"),
+        "rated": bl.sample(claims_of(), "weibull", "region"),
+    }
+    stack = bl.Stack(own, pd.DataFrame({"weight": [0.5, 0.5]}, list(own)))
+    _, plain, rated = stack.layer(2000, 3000)["estimate"]
+    assert plain == own["plain"].layer(2000, 3000)["estimate"][0]
+    assert rated == own["rated"].portfolio().layer(2000, 3000)["estimate"][0]
