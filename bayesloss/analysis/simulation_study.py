@@ -21,13 +21,11 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.paper_parameters import in_paper
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
-from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.intervals import delta_intervals
 from bayesloss.inference.uncertainty.replicates import in_portions, simulated
 from bayesloss.inference.uncertainty.windows import quantile_within
 from bayesloss.measures.registry import VAR_AND_TVAR
-from bayesloss.results.fit import Fit
-from bayesloss.results.result import uncertainty_of
+from bayesloss.results.fit import Fit, estimate_of
 
 _PILOT = 1000
 
@@ -39,7 +37,8 @@ class _Truth:
         self, source: Any, fixed: Any, terms: tuple[float, float, float], params: Any
     ) -> None:
         """`terms` are the deductible, the limit and `seen_below`."""
-        if isinstance(source, Fit) and isinstance(fit := uncertainty_of(source), DeltaMethod):
+        if isinstance(source, Fit):
+            fit = estimate_of(source)
             if fixed or terms != (0, np.inf, np.inf):
                 raise InputError("a Fit brings its own fixed parameters, deductibles and limits.")
             self.refitter, self.shown = fit.refitter, fit.fitted.shown

@@ -21,7 +21,7 @@ from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.results.catalogue import models_to_compare
-from bayesloss.results.fit import Fit
+from bayesloss.results.fit import Fit, estimate_of
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_like
 from bayesloss.results.ranking import Ranking
 from bayesloss.results.result import uncertainty_of
@@ -31,11 +31,9 @@ from bayesloss.results.stack import Stack, stack
 class Comparison(Ranking[Fit]):
     """What `bayesloss.compare` returns. Index it by a key or a class for that family's Fit."""
 
-    def __init__(
-        self, fits: list[DeltaMethod], notes: list[str], semiparametric: Posterior | None = None
-    ) -> None:
-        results = {fit.fitted.family: Fit(fit) for fit in fits}
-        aic = {fit.fitted.family: results[fit.fitted.family].aic for fit in fits if fit.is_usable}
+    def __init__(self, fits: list[Fit], notes: list[str], answer: Posterior | None = None) -> None:
+        results = {fit.family: fit for fit in fits}
+        aic = {fit.family: fit.aic for fit in fits if estimate_of(fit).is_usable}
         # Families that run to the same limit tie. Rounding keeps their order free of noise.
         least = min(aic.values(), default=0.0)
         ranked = sorted(aic, key=lambda key: round(aic[key] - least, 4))
@@ -43,8 +41,7 @@ class Comparison(Ranking[Fit]):
         support = np.exp([(least - aic[key]) / 2 for key in ranked] or [0.0])
         weights = dict(zip(ranked or results, (support / support.sum()).tolist(), strict=False))
         super().__init__({key: results[key] for key in (*ranked, *results)}, weights)
-        by_family = {fit.fitted.family: fit for fit in fits}
-        self._fits, self._semiparametric = [by_family[key] for key in self], semiparametric
+        self._fits, self._semiparametric = [estimate_of(self[key]) for key in self], answer
         self.notes = notes
         #: The best family's posterior, in a result of `bayesloss.analyse` or the command.
         self.posterior: Posterior | None = None
@@ -122,7 +119,7 @@ def fit_each(
     covariates: Covariates | None,
     exact: bool = False,
     on_searched: Callable[[Model], Any] = lambda model: None,
-) -> list[DeltaMethod]:
+) -> list[Fit]:
     objectives, refusals = [], {}
     for model in models:
         try:
@@ -141,7 +138,7 @@ def fit_each(
     for fit in fits.values():
         if fit.is_usable and not fit.check.passed:
             warn(fit.check.warning(fit.fitted.family))
-    return [fits[model] for model in models]
+    return [Fit(fits[model]) for model in models]
 
 
 def compare(

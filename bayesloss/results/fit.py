@@ -18,7 +18,6 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Status
 from bayesloss.inference.options import checked_seed, tail_probability, whole_number
-from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.result import SingleResult
@@ -133,8 +132,7 @@ class Fit(SingleResult):
         self, replicates: int = 1000, kind: str = "parametric", seed: int = 0
     ) -> Bootstrap:
         """Refit to simulated claims, or with "nonparametric" to resampled ones."""
-        replicates, seed = whole_number("replicates", replicates, 2), checked_seed(seed)
-        return Bootstrap(BootstrapDraws.of(self._fit, replicates, kind, seed))
+        return Bootstrap(self, whole_number("replicates", replicates, 2), kind, checked_seed(seed))
 
     def profile(
         self,
@@ -155,6 +153,10 @@ class Fit(SingleResult):
         if self.status == "failed":
             return heading
         return f"{heading}\nloglik {self.loglik:.4f}, AIC {self.aic:.4f}\n{self.summary()}"
+
+
+def estimate_of(result: Fit) -> DeltaMethod:
+    return result._fit
 
 
 def fit(

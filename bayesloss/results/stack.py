@@ -31,10 +31,21 @@ def _stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return found.x / found.x.sum()
 
 
+def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+    draws: dict[str, Any] = {key: uncertainty_of(each) for key, each in posteriors.items()}
+    left_out = {key: leave_one_out(each) for key, each in draws.items()}
+    table = pd.DataFrame({key: each.summary(key) for key, each in left_out.items()}).T
+    elpd = np.column_stack([each.elpd for each in left_out.values()])
+    table["weight"] = _stacking_weights(elpd, next(iter(left_out.values())).weight)
+    return table.rename_axis("family").sort_values("elpd", ascending=False)
+
+
 class Stack(Ranking[Posterior]):
     """What `bayesloss.stack` returns. `table` has the PSIS-LOO figures and stacking weights."""
 
-    def __init__(self, posteriors: Mapping[str, Posterior], table: pd.DataFrame) -> None:
+    def __init__(self, posteriors: Mapping[str, Posterior], table: Any = None) -> None:
+        """`table` is that of a saved file."""
+        table = _cross_validated(posteriors) if table is None else table
         members = {key: posteriors[key] for key in table.index}
         super().__init__(members, dict(zip(members, table["weight"], strict=True)))
         self.table = table
@@ -56,8 +67,7 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
     keys = list(posteriors) if isinstance(posteriors, Mapping) else [each.family for each in listed]
     if len(set(keys)) < len(keys):
         raise InputError("two posteriors are of one family. Pass a dict, with a name for each.")
-    draws: list[Any] = list(map(uncertainty_of, listed))
-    fitted = [each.fitted for each in draws]
+    fitted = [uncertainty_of(each).fitted for each in listed]
     if any(len(each.atoms) for each in fitted) and any(each.is_family for each in fitted):
         raise InputError(
             "the semiparametric law gives tied claims a probability, and a family gives them a "
@@ -68,9 +78,4 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
         terms = ("loss", "upper", "deductible", "seen_below", "weight")
         if not all(np.array_equal(getattr(claims, n), getattr(seen[0], n)) for n in terms):
             raise InputError("the posteriors are not of the same claims, with the same tail=.")
-    left_out = dict(zip(map(str, keys), map(leave_one_out, draws), strict=True))
-    table = pd.DataFrame({key: each.summary(key) for key, each in left_out.items()}).T
-    elpd = np.column_stack([each.elpd for each in left_out.values()])
-    table["weight"] = _stacking_weights(elpd, next(iter(left_out.values())).weight)
-    table = table.rename_axis("family").sort_values("elpd", ascending=False)
-    return Stack(dict(zip(left_out, listed, strict=True)), table)
+    return Stack(dict(zip(map(str, keys), listed, strict=True)))

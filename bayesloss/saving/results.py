@@ -59,7 +59,7 @@ def _comparison(content: Entry, decoder: Decoder) -> Comparison:
             fit.fitted = replace(fit.fitted, objective=objective.with_slot(slot))
     saved = content["posterior"], content.get("semiparametric")
     posterior, answer = (Posterior(decoder.posterior(entry)) if entry else None for entry in saved)
-    comparison = Comparison(fits, content["notes"], answer)
+    comparison = Comparison(list(map(Fit, fits)), content["notes"], answer)
     comparison.posterior = posterior
     return comparison
 
