@@ -79,7 +79,8 @@ def assert_near(table, fits, name):
     """Within a part of the fit's interval. The same family's point estimates are the same."""
     found, reach = own_block(table)[ENDS].to_numpy(), (fits["upper"] - fits["lower"]).to_numpy()
     assert ((found[:, 1] <= found[:, 0]) & (found[:, 0] <= found[:, 2])).all()
-    assert (np.abs(found - fits[ENDS].to_numpy()) <= 0.35 * reach[:, None]).all()
+    if name != "Comparison":  # its average takes in another family, and is held to its blocks below
+        assert (np.abs(found - fits[ENDS].to_numpy()) <= 0.35 * reach[:, None]).all()
     if "empirical" in fits:
         assert_allclose(own_block(table)["empirical"], fits["empirical"], rtol=1e-12)
     if name == "Bootstrap":
@@ -87,11 +88,11 @@ def assert_near(table, fits, name):
     if name == "Comparison":
         assert_allclose(table[table["family"] == "weibull"][ENDS], fits[ENDS], rtol=1e-4)
     if name in ("Comparison", "Stack"):
-        blocks = table.groupby("family", sort=False)["estimate"].apply(np.array)
-        average, *each = blocks
-        assert blocks.index[0] == "average"
-        assert (np.min(each, 0) - 0.01 * reach <= average).all()
-        assert (average <= np.max(each, 0) + 0.01 * reach).all()
+        assert table["family"].iloc[0] == "average"
+        for end in ENDS if name == "Comparison" else ["estimate"]:
+            average, *each = table.groupby("family", sort=False)[end].apply(np.array)
+            assert (np.min(each, 0) - 0.01 * reach <= average).all()
+            assert (average <= np.max(each, 0) + 0.01 * reach).all()
 
 
 @pytest.mark.parametrize("name", RESULTS)
@@ -107,7 +108,11 @@ def test_every_question_is_answered_as_a_fit_answers_it_or_refused_by_name(
             assert_near(table, ask(fit), name)
 
     if (residuals := answered(kind, "residuals", result.residuals)) is not None:
-        assert_allclose(residuals, fit.residuals(), rtol=0.2, atol=0.05)
+        if name == "Comparison":
+            ends = fit.residuals(), result["burr12"].residuals()
+            assert_allclose(residuals, np.clip(residuals, *np.sort(ends, axis=0)), atol=1e-6)
+        else:
+            assert_allclose(residuals, fit.residuals(), rtol=0.2, atol=0.05)
     if (tests := answered(kind, "goodness of fit", lambda: result.goodness_of_fit(19))) is not None:
         tests, fits = (
             tests[tests["family"] != "burr12"] if "family" in tests else tests,

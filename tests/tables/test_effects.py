@@ -34,8 +34,8 @@ def test_a_posteriors_effect_is_that_of_each_draw(on):
 
 
 def test_families_are_averaged_on_a_quantile_and_not_on_their_own_parameters():
-    ranking = bl.compare(CLAIMS, ["weibull", "burr12"], formula="region")
-    assert set(ranking.marginal_effects()["family"]) == {"weibull", "burr12"}
+    ranking = bl.compare(CLAIMS, ["weibull", "gamma"], formula="region")
+    assert set(ranking.marginal_effects()["family"]) == {"weibull", "gamma"}
     table = ranking.marginal_effects(0.9).query("covariate == 'region[b]'")
     average, each = table.iloc[0], table.iloc[1:]
     assert average["estimate"] == pytest.approx(each["weight"] @ each["estimate"])
