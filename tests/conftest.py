@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -12,6 +13,8 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
+    # Tracing makes many small objects, and at the default rate collecting them costs over 5%.
+    gc.set_threshold(100_000, 10, 10)
     # Most tests compile much and run little.
     flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if version("jaxlib").startswith("0.10."):
