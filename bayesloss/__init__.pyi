@@ -9,6 +9,8 @@ from .checks.prior_predictive import prior_predictive as prior_predictive
 from .data.claims import Claims as Claims
 from .data.description import describe as describe
 from .data.io.reading import read_claims as read_claims
+from .data.listings.listing import Listing as Listing
+from .data.listings.reading import read_listing as read_listing
 from .data.trend import trend as trend
 from .distributions.base import LossDistribution as LossDistribution
 from .distributions.baselines import Baseline as Baseline
@@ -89,6 +91,8 @@ from .distributions.generators import SurvivalPower as SurvivalPower
 from .distributions.registry import family as family
 from .errors import BayeslossWarning as BayeslossWarning
 from .errors import InputError as InputError
+from .experience.forecasting import Forecast as Forecast
+from .experience.forecasting import forecast as forecast
 from .inference.bayes.stated_priors import Between as Between
 from .inference.bayes.stated_priors import MarketCurve as MarketCurve
 from .inference.log_likelihood import log_likelihood as log_likelihood

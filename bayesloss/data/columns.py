@@ -11,7 +11,7 @@ from bayesloss.errors import InputError
 # Spreadsheets write TRUE and FALSE in their user's language.
 _TRUE = "true t yes y open censored wahr vrai waar ja oui"
 _FALSE = "false f no n closed uncensored falsch faux onwaar nein non"
-_FLAGS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
+FLAGS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
 _MISSING = ("", "NA", "NaN", "nan")
 
 
@@ -55,7 +55,7 @@ def as_floats(name: str, values: Any, flags: bool = False) -> np.ndarray:
     else:
         text = pd.Series(raw.reshape(-1), dtype=object)
         if flags:
-            text = text.map(lambda cell: _FLAGS.get(str(cell).strip().lower(), cell))
+            text = text.map(lambda cell: FLAGS.get(str(cell).strip().lower(), cell))
         floats = pd.to_numeric(text, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
         unread = np.isnan(floats) & (text.notna() & ~text.isin(_MISSING)).to_numpy()
         expected = "true or false" if flags else "a number"

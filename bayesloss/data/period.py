@@ -70,6 +70,14 @@ def _spelt(time: float, are_years: bool) -> str:
     return (start + (datetime(year + 1, 1, 1) - start) * (time % 1 + 1e-9)).date().isoformat()
 
 
+def usual_span(years: np.ndarray) -> tuple[float, float]:
+    """The first and last of these dates that do not stray from the rest."""
+    times, counts = np.unique(years, return_counts=True)
+    if len(times) < 2:
+        return times[0], times[0]
+    return _bulk(times, counts, bool((years % 1 == 0).all()))
+
+
 def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Which claims are dated far from all the others, and sentences that name their rows."""
     counts, are_years = claims.weight > 0, bool((years % 1 == 0).all())

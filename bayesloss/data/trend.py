@@ -73,7 +73,7 @@ def trend(
     if index is not None:
         log_factor = _log_level(index, "to", target) - _log_level(index, "dates", years)
     else:
-        log_factor = np.log1p(_yearly_rate(rate)) * (target - years)
+        log_factor = np.log1p(yearly_rate(rate)) * (target - years)
         _check_target(target[0], years[~is_stray])
     refuse(
         np.abs(log_factor) > 100,
@@ -86,11 +86,11 @@ def trend(
     return scaled(claims, np.exp(log_factor))
 
 
-def _yearly_rate(given: Any) -> float:
+def yearly_rate(given: Any, name: str = "rate") -> float:
     rate = fraction(given) if isinstance(given, str) else given
     if not isinstance(rate, Real) or not -1 < float(rate) < np.inf:
         raise InputError(
-            f"rate must be a finite number above -1, such as 0.05 or '5%', not {given!r}."
+            f"{name} must be a finite number above -1, such as 0.05 or '5%', not {given!r}."
         )
     if abs(rate := float(rate)) > USUAL_TREND and not str(given).strip().endswith("%"):
         warn(

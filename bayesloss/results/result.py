@@ -47,7 +47,7 @@ class Provenance:
     job: dict[str, Any] = field(default_factory=dict)
 
 
-def _later(module: str) -> Any:
+def later(module: str) -> Any:
     """Plots, reports and saving are built on results, so they are imported when called."""
     return importlib.import_module(f"bayesloss.{module}")
 
@@ -279,25 +279,25 @@ class Result(Shielded):
 
     def save(self, path: Any) -> None:
         """Write the result, with its claims, for `bayesloss.load`. The write is atomic."""
-        _later("saving.results").save(self, path)
+        later("saving.results").save(self, path)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """One of `bayesloss.plots` by name; by default "survival", or with a formula "pp"."""
-        return _later("plots.dispatch").plot_result(self, kind, ax, **options)
+        return later("plots.dispatch").plot_result(self, kind, ax, **options)
 
     def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
         """One self-contained HTML page, returned, and written to `path` if that is given.
 
         `layers` holds texts such as "5m xs 5m", or pairs of attachment and limit.
         """
-        return _later("report.page").report(self, path, levels, layers)
+        return later("report.page").report(self, path, levels, layers)
 
     def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
         """The report's tables, as an .xlsx workbook, or for NAME.csv as NAME-risk.csv and so on."""
-        _later("report.sheets").export(self, path, levels, layers)
+        later("report.sheets").export(self, path, levels, layers)
 
     def _repr_html_(self) -> str:
-        return _later("report.notebook").as_html(self)
+        return later("report.notebook").as_html(self)
 
 
 class SingleResult(Result):

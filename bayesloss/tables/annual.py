@@ -101,26 +101,37 @@ def _of_family(
     return found, float(max(error, errors[-1]))
 
 
-def annual_table(
-    uncertainty: Uncertainty, scope: Scope, counts_at: CountDraws, levels: Any, cover: Cover
-) -> pd.DataFrame:
-    fitted, levels = uncertainty.fitted, checked_levels(levels, None)
-    if levels.max() > HIGHEST_ANNUAL_LEVEL:
+def annual_levels(levels: Any) -> np.ndarray:
+    checked = checked_levels(levels, None)
+    if checked.max() > HIGHEST_ANNUAL_LEVEL:
         raise InputError(
             f"levels must be at most {HIGHEST_ANNUAL_LEVEL}. Beyond, use bl.annual_loss."
         )
+    return checked
+
+
+def annual_frame(levels: np.ndarray, found: Intervals, error: float) -> pd.DataFrame:
+    """`found` has the mean, each VaR and each TVaR, and `error` is theirs on the grid."""
+    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
+    table = table.assign(level=np.r_[np.nan, levels, levels], **found)
+    table.attrs["error"] = float(error)
+    if not error <= annual_batches.TOLERANCE:
+        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
+    return table
+
+
+def annual_table(
+    uncertainty: Uncertainty, scope: Scope, counts_at: CountDraws, levels: Any, cover: Cover
+) -> pd.DataFrame:
+    fitted, levels = uncertainty.fitted, annual_levels(levels)
     fitted.require_body("the layer", cover.attachment)
     each = [_of_family(one, scope, counts_at, levels, cover) for _, one in uncertainty.members]
     found = uncertainty.averaged([part for part, _ in each], scope.outside)
     found.pop(EACH_DRAW, None)
-    table = pd.DataFrame({"measure": np.repeat(["mean", "VaR", "TVaR"], [1, *[len(levels)] * 2])})
-    table = table.assign(level=np.r_[np.nan, levels, levels], **found)
-    table.attrs["error"] = error = float(np.max([error for _, error in each]))
+    table = annual_frame(levels, found, np.max([error for _, error in each]))
     counted = f"the losses that exceed {plainly(scope.floor)}" if scope.floor else "all losses"
     note = fitted.risk_classes(scope.at).note
     table.attrs["note"] = f"For a year's total, where the frequency counts {counted}.{note}"
-    if not error <= annual_batches.TOLERANCE:
-        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
     return table
 
 

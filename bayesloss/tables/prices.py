@@ -38,6 +38,12 @@ def _columns(**named: np.ndarray) -> dict[str, np.ndarray]:
     return columns
 
 
+def layer_columns(attachment: Any, limit: Any) -> dict[str, np.ndarray]:
+    return _columns(
+        attachment=amounts("attachment", attachment, finite=True), limit=amounts("limit", limit)
+    )
+
+
 def _with_claims_body(
     family: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray
 ) -> tuple[Callable[[np.ndarray], np.ndarray], Any, np.ndarray]:
@@ -166,9 +172,7 @@ def layer_table(
     if (loading is None) != (entry.option is None):
         loaded = " and ".join(repr(name) for name, each in LAYER_MEASURES.items() if each.option)
         raise InputError(f"loading goes with the measures {loaded}, and they need it.")
-    labels = _columns(
-        attachment=amounts("attachment", attachment, finite=True), limit=amounts("limit", limit)
-    )
+    labels = layer_columns(attachment, limit)
     attachment, limit = labels.values()
     if entry.option:
         least = entry.least_option

@@ -168,7 +168,7 @@ def _by_name(priors: Any, owner: str, known: Sequence[str]) -> dict[str, Any]:
     return dict(priors or {})
 
 
-def _resolved(name: str, prior: Any, rule: Any) -> Distribution:
+def resolved(name: str, prior: Any, rule: Any) -> Distribution:
     """The law of one quantity, whose possible values are `rule`."""
     prior = prior._law(name, rule) if isinstance(prior, Between) else prior
     if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
@@ -191,7 +191,7 @@ def tail_index_prior(priors: Any) -> Distribution | float | None:
     if not (own := _by_name(priors, "prior of the semiparametric law", ["tail_index"])):
         return None
     if not isinstance(prior := own["tail_index"], Real) or isinstance(prior, bool):
-        return _resolved("tail_index", prior, constraints.positive)
+        return resolved("tail_index", prior, constraints.positive)
     if not 0 < float(prior) < np.inf:
         raise InputError(f"priors['tail_index'] must be positive and finite, not {prior!r}.")
     return float(prior)
@@ -217,13 +217,13 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPrio
             cause = "this law holds" if model.is_composite else "the deductible fixes"
             raise InputError(f"priors[{name!r}] has no effect: {cause} {name}.")
         if name in model.names:
-            own[model.index(name)] = _resolved(name, prior, model.constraints[model.index(name)])
+            own[model.index(name)] = resolved(name, prior, model.constraints[model.index(name)])
         elif name in shown.names:
             on_coefficients[shown.index(name)] = _of_coefficient(objective, name, prior)
         elif name == "tail_index":
-            index = _resolved(name, prior, constraints.positive)
+            index = resolved(name, prior, constraints.positive)
         elif name != "market":
-            quantiles[name] = _resolved(name, prior, amounts)
+            quantiles[name] = resolved(name, prior, amounts)
         elif isinstance(prior, MarketCurve):
             market = prior._tally(model, seen)
         else:
@@ -256,7 +256,7 @@ def _of_coefficient(objective: Objective, name: str, prior: Any) -> Distribution
             f"priors[{name!r}]: a number cannot fix a coefficient. Put its known effect in the "
             "formula, as in offset(0.5 * age), or give a narrow Between."
         )
-    prior = _resolved(name, prior, objective.shown.constraints[place])
+    prior = resolved(name, prior, objective.shown.constraints[place])
     if place >= len(coefficients.names):  # a pool's deviation
         if _is_narrower(prior, constraints.positive):
             raise InputError(f"priors[{name!r}] must allow every positive value.")

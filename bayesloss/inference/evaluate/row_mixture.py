@@ -16,15 +16,15 @@ from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 # With more distinct rows than this, those with the closest parameters are merged.
 _MOST_ROWS = 96
 # Knots lie at these cumulative hazards. Even steps in the root hold the error in log S under 1e-3.
-_HAZARDS = np.r_[1e-9, 1e-7, 1e-5, 1e-4, 4e-4, np.linspace(0, 30**0.5, KNOTS - 4)[1:] ** 2]
+KNOT_HAZARDS = np.r_[1e-9, 1e-7, 1e-5, 1e-4, 4e-4, np.linspace(0, 30**0.5, KNOTS - 4)[1:] ** 2]
 _TRIAL_POINTS, _TRIAL_LAWS, _LEAST_STEP = 1000, 9, 1e-7
 _LAWS_AT_ONCE = 8192
 
 
-def _groups(thetas: np.ndarray) -> list[np.ndarray]:
+def close_rows(thetas: np.ndarray, most: int = _MOST_ROWS) -> list[np.ndarray]:
     """Halve the group with the widest range of a parameter, until there are enough."""
     groups, ranges = [np.arange(len(thetas))], [np.ptp(thetas, axis=0)]
-    while len(groups) < _MOST_ROWS and np.max(ranges) > 1e-9:
+    while len(groups) < most and np.max(ranges) > 1e-9:
         widest, parameter = np.unravel_index(np.argmax(ranges), np.shape(ranges))
         members, span = groups.pop(widest), ranges.pop(widest)[parameter]
         values = thetas[members, parameter]
@@ -39,7 +39,7 @@ def _merged(
 ) -> tuple[Rows, np.ndarray]:
     """Fewer rows, and which of them each row has become."""
     thetas, values, offsets, places = rows.theta(centre), [], [], np.zeros(len(weight), int)
-    for place, members in enumerate(_groups(thetas)):
+    for place, members in enumerate(close_rows(thetas)):
         own = weight[members]
         # An average of pooled classes would lose the spread of their unknown effects.
         share = np.arange(len(own)) == own.argmax() if has_pools else own / own.sum()
@@ -74,12 +74,12 @@ class RowMixture(NamedTuple):
             # Merging needs only the differences between rows, which are linear in phi.
             rows, merged = _merged(rows, weight, phis.mean(axis=0), has_pools)
             weight, places = np.bincount(merged, weight), merged[places]
-        levels, phis = -np.expm1(-_HAZARDS)[:, None, None], phis[:: -(-len(phis) // _TRIAL_LAWS)]
+        levels, phis = -np.expm1(-KNOT_HAZARDS)[:, None, None], phis[:: -(-len(phis) // _TRIAL_LAWS)]
         own = np.unique(batches.values(QUANTILE, model, rows.theta(phis), levels, floor))
         own = np.clip(own[:: -(-len(own) // _TRIAL_POINTS)], 1e-200, 1e200)
         trial = RowMixture(model, rows, weight / weight.sum(), floor, own, places)
         reached = np.maximum.accumulate(np.minimum(np.median(trial._hazards(phis), axis=0), 1e3))
-        z = np.interp(np.sqrt(_HAZARDS), np.sqrt(reached), np.log(own))
+        z = np.interp(np.sqrt(KNOT_HAZARDS), np.sqrt(reached), np.log(own))
         for kink in np.median(rows.theta(phis), axis=(0, 1))[part_list(model).kinks]:
             z[np.abs(z - kink).argmin()] = kink
         z[0], steps = np.log(floor) if floor else z[0], _LEAST_STEP * np.arange(KNOTS)

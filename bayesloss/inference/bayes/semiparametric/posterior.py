@@ -181,6 +181,14 @@ def _checked_tail(
     return min(runs, key=lambda run: run[1].shortfall)
 
 
+def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
+    """A few rows of theta from one well-thinned chain, for a caller that pools many such runs."""
+    counts, prior = tail_counts(cells), Processes.of(rarities(cells), KINDS.values())
+    tail = draw_tail(counts, Proposal.fitted(counts, prior), (1, draws), _THINNINGS[1], generator)
+    shapes = np.clip(np.exp(tail.log_shape), _LEAST_SHAPE, _MOST_SHAPE)
+    return _thetas(cells, counts.length, shapes, generator)
+
+
 def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
     generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
     shape, rarity, counts = (chains, draws // chains), rarities(cells), tail_counts(cells)

@@ -1,0 +1,98 @@
+"""A listing: each claim's amount and status at yearly valuations."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.formatting import plainly
+
+
+class Histories(NamedTuple):
+    """Arrays are indexed by claim, and then by valuation. Valuations are a year apart."""
+
+    ids: pd.Index
+    # Of each loss, as a year with a fraction.
+    dates: np.ndarray
+    # NaN until the claim first reaches the threshold with a positive amount.
+    amounts: np.ndarray
+    closed: np.ndarray
+    # The calendar year of the first valuation.
+    first_valued: int
+    # The last valuation may come early: this share of a year after the one before.
+    last_step: float
+    # The latest valuation, as a year with a fraction. None where every amount is final.
+    valued_at: float | None
+    threshold: float
+    covariates: pd.DataFrame | None
+    # By year of loss, the place in the source of its first row.
+    places: dict[int, str]
+    source: str
+    notes: tuple[str, ...]
+
+    @property
+    def origin(self) -> np.ndarray:
+        return np.floor(self.dates).astype(int)
+
+    @property
+    def latest(self) -> np.ndarray:
+        return self.amounts[:, -1]
+
+    @property
+    def last_valued(self) -> int:
+        return self.first_valued + self.amounts.shape[1] - 1
+
+    @property
+    def whole_steps(self) -> int:
+        """How many full years of development it shows."""
+        return max(self.amounts.shape[1] - 1 - (self.last_step < 1), 0)
+
+    @property
+    def entry_age(self) -> np.ndarray:
+        """At which each claim is first seen. A claim's age is 0 in the year of its loss."""
+        return self.first_valued + np.isnan(self.amounts).sum(axis=1) - self.origin
+
+
+class Listing:
+    """What `bayesloss.read_listing` returns, for `bayesloss.forecast`."""
+
+    def __init__(self, histories: Histories) -> None:
+        self._histories = histories
+
+    @property
+    def threshold(self) -> float:
+        """The amount that a claim had to reach to be listed."""
+        return self._histories.threshold
+
+    @property
+    def notes(self) -> list[str]:
+        """What reading did to the data, and what it took for granted."""
+        return list(self._histories.notes)
+
+    @property
+    def latest(self) -> pd.DataFrame:
+        """By claim, at the last valuation: the `year` of its loss, its `loss`, and if `closed`."""
+        own = self._histories
+        columns = {"year": own.origin, "loss": own.latest, "closed": own.closed[:, -1]}
+        return pd.DataFrame(columns, own.ids)
+
+    def __len__(self) -> int:
+        return len(self._histories.dates)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Listing: {in_brief(self._histories)}>", *self.notes])
+
+
+def histories_of(listing: Listing) -> Histories:
+    return listing._histories
+
+
+def in_brief(histories: Histories) -> str:
+    origin, count = histories.origin, histories.amounts.shape[1]
+    parts = [f"{len(origin):,} claims of {origin.min()} to {origin.max()}"]
+    if histories.threshold:
+        parts.append(f"listed from {plainly(histories.threshold)}")
+    if histories.valued_at is None:
+        return ", ".join([*parts, "at their final costs"])
+    valued = f"{count} yearly valuations" if count > 1 else "one valuation"
+    return ", ".join([*parts, f"with {valued}", f"{(~histories.closed[:, -1]).sum():,} open"])

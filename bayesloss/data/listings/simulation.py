@@ -1,0 +1,151 @@
+"""A simulated liability book, whose truth is known.
+
+Claims live in continuous time. Each has its final cost from the start, and a reserve that finds
+it late, by a sudden revision and some noise. Nothing here has the form of the forecast's model.
+"""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.errors import InputError
+
+_FIRST_YEAR, _MEDIAN, _SHAPE = 2015, 50_000.0, 1.4
+_NIL_SHARE, _REOPENED_SHARE = 0.06, 0.04
+
+
+class SimulatedListing(NamedTuple):
+    """What `bayesloss.datasets.simulated_listing` returns."""
+
+    rows: pd.DataFrame
+    exposure: pd.Series
+    ultimates: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Scenario:
+    years: int = 10
+    # Expected in the first year, of any size.
+    claims: float = 300
+    trend: float = 0.05
+    threshold: float = 0.0
+    growth: float = 0.04
+    # Costs are Burr XII, with this tail index.
+    tail_index: float = 2.2
+    # The coefficient of variation of a year's rate of claims.
+    contagion: float = 0.05
+    # Mean years to report and to settle a claim of the median size.
+    reporting: float = 0.5
+    settling: float = 2.0
+    # The first reserve is at this power of the claim's size, against the median.
+    foresight: float = 0.5
+    # A year's fall in the time to settle.
+    speeding: float = 0.0
+    # A lasting rise, from three years before the end, in all costs that are not yet settled.
+    shock: float = 0.0
+
+    def survival(self, x: np.ndarray, year: float) -> np.ndarray:
+        """Of the cost of a claim that is not nil, in a year counted from 0, without any shock."""
+        ratio = x / (self._scale * (1 + self.trend) ** year)
+        return (1 + ratio**_SHAPE) ** (-self.tail_index / _SHAPE)
+
+    def expected_loss(self, attachment: float, limit: float) -> float:
+        """In the layer, in the year after the last."""
+        x = np.geomspace(attachment, attachment + limit, 2001)
+        cost = np.trapezoid(self.survival(x / (1 + self.shock), self.years), x)
+        return float(self.claims * (1 + self.growth) ** self.years * (1 - _NIL_SHARE) * cost)
+
+    @property
+    def _scale(self) -> float:
+        return _MEDIAN / (2 ** (_SHAPE / self.tail_index) - 1) ** (1 / _SHAPE)
+
+    def simulate(self, seed: int) -> SimulatedListing:
+        draw, years = np.random.default_rng(seed), np.arange(self.years + 1)
+        exposure = (1 + self.growth) ** years
+        noise = draw.gamma(self.contagion**-2, self.contagion**2, self.years)
+        year = np.repeat(years[:-1], draw.poisson(self.claims * exposure[:-1] * noise))
+        n, level = len(year), (1 + self.trend) ** year
+        size = self._scale * (draw.uniform(size=n) ** (-_SHAPE / self.tail_index) - 1) ** (1 / _SHAPE)
+        relative, occurred = size / _MEDIAN, year + np.sort(year + draw.uniform(size=n)) % 1
+        reported = occurred + self.reporting * relative**0.25 * draw.weibull(0.9, n)
+        duration = self.settling * relative**0.25 * (1 - self.speeding) ** year * draw.gamma(3, 1 / 3, n)
+        revised, settled = reported + duration * draw.uniform(size=n), reported + duration
+        is_reopened = draw.uniform(size=n) < _REOPENED_SHARE
+        reopened = np.where(is_reopened, settled + draw.exponential(1.0, n), settled)
+        ended = reopened + is_reopened * draw.exponential(1.0, n)
+        first = 0.8 * _MEDIAN * relative**self.foresight * draw.lognormal(0, 0.4, n)
+        final = size * (draw.uniform(size=n) > _NIL_SHARE)
+        at_settling = final * np.where(is_reopened, draw.uniform(0.5, 1, n), 1)
+        error = draw.lognormal(0, 0.25, n)
+
+        def inflated(amount: np.ndarray, time: np.ndarray) -> np.ndarray:
+            return np.rint(amount * level * (1 + self.shock * (time > self.years - 3)))
+
+        dates = np.array(_FIRST_YEAR - 1970 + year, "datetime64[Y]").astype("datetime64[D]")
+        dates = pd.Series(dates + (occurred % 1 * 365).astype(int), name="loss_date")
+        claims = pd.concat([pd.Series(np.arange(1, n + 1), name="claim"), dates], axis=1)
+        parts, is_listed = [], np.zeros(n, bool)
+        for now in years[1:]:
+            stages = [now < revised, now < settled, now < reopened, now < ended]
+            informed = np.where(final > 0, at_settling, first) * error ** ((settled - now) / duration).clip(0, 1)
+            amount = np.select(stages, [first, informed, at_settling, final * error**0.5], final)
+            is_open = np.select(stages, [True, True, False, True], False)
+            amount = inflated(amount, np.where(is_open, now, np.where(stages[2], settled, ended)))
+            is_listed |= (reported <= now) & (amount >= self.threshold)
+            valued = pd.Timestamp(_FIRST_YEAR + now - 1, 12, 31)
+            status = np.where(is_open, "open", "closed")
+            parts.append(claims.assign(as_at=valued, incurred=amount, status=status)[is_listed])
+        return SimulatedListing(
+            pd.concat(parts, ignore_index=True),
+            pd.Series(1000 * exposure, pd.Index(_FIRST_YEAR + years, name="year"), name="exposure").round(),
+            claims.assign(ultimate=inflated(final, ended)),
+        )
+
+
+def simulated_listing(
+    years: int = 10, claims: float = 300, trend: float = 0.05, threshold: float = 0, seed: int = 0
+) -> SimulatedListing:
+    """A simulated listing from 2015 on, valued at each year's end, with its true final costs.
+
+    The book grows by 4% a year. Large claims are reported later, start from too low a reserve and
+    take longer to settle. Some claims close at nil, and some reopen.
+
+    Parameters
+    ----------
+    years
+        How many years of losses.
+    claims
+        How many are expected in the first year, of any size. The median one costs 50,000.
+    trend
+        The yearly growth in costs.
+    threshold
+        A claim is listed from the time that its amount reaches this.
+    seed
+        The same seed gives the same listing.
+
+    Returns
+    -------
+    SimulatedListing
+        Its `rows` are for `read_listing`, and its `exposure` for `forecast`. Its `ultimates` has
+        every claim's `ultimate` cost, whether it is listed yet or not.
+
+    Examples
+    --------
+    >>> list(bl.datasets.simulated_listing().rows)
+    ['claim', 'loss_date', 'as_at', 'incurred', 'status']
+    """
+    ranges = {
+        "years": (years, Integral, 1, 50),
+        "claims": (claims, Real, 1, 1_000_000),
+        "trend": (trend, Real, -0.5, 1),
+        "threshold": (threshold, Real, 0, np.inf),
+        "seed": (seed, Integral, 0, np.inf),
+    }
+    for name, (value, kind, least, most) in ranges.items():
+        if not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
+            number = "a whole number" if kind is Integral else "a number"
+            raise InputError(f"{name} must be {number} from {least:,} to {most:,}, not {value!r}.")
+    return Scenario(years, claims, trend, threshold).simulate(seed)

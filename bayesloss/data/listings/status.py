@@ -1,0 +1,62 @@
+"""Whether a claim is closed, from words, flags or the date of closing."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.columns import FLAGS, refuse
+from bayesloss.data.io.header import name_key
+from bayesloss.data.spelling.dates import mostly_dates, parse_dates
+from bayesloss.data.spelling.text_columns import MISSING, quoted
+
+_OPEN = re.compile(
+    r"(re)?open(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|notclosed|offen|"
+    r"wiedereröffnet|(r|ré)?ouverte?|encours|abiert[oa]|apert[oa]"
+)
+_CLOSED = re.compile(
+    r"(re)?close(d.*)?|c|cl|s|cwp|cwop|cnp|settled.*|final(i[sz]ed)?|nil|paid|withdrawn|denied|"
+    r"declined|rejected|repudiated|geschlossen|erledigt|close?|clôturée?|fermée?|cerrad[oa]|chius[oa]"
+)
+_ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?")
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    return cells.dtype.kind == "M" or (cells.dtype.kind not in "biuf" and mostly_dates(cells))
+
+
+def closing_dates(cells: pd.Series, day_first: bool | None) -> np.ndarray:
+    """NaT for a claim that is open."""
+    return parse_dates(str(cells.name), cells, day_first)
+
+
+def means_open(name: object) -> bool:
+    """Whether a column of this name, if it holds flags, is true for an open claim."""
+    return "open" in name_key(name) and "clos" not in name_key(name)
+
+
+def closed_flags(cells: pd.Series) -> np.ndarray:
+    """1 for closed, 0 for open, and NaN where the cell is empty."""
+
+    def read(cell: object) -> float:
+        text = str(cell).strip().casefold()
+        if pd.isna(cell) or text in ("", *MISSING):  # type: ignore[call-overload]
+            return np.nan
+        key = re.sub(r"[\W_]+", "", text)
+        if _CLOSED.fullmatch(key) or _OPEN.fullmatch(key):
+            return float(bool(_CLOSED.fullmatch(key)))
+        flag = float(text[0]) if _ZERO_OR_ONE.fullmatch(text) else FLAGS.get(key, -1.0)
+        if flag < 0 or "censored" in key:
+            return -1.0
+        return 1 - flag if means_open(cells.name) else flag
+
+    codes, spellings = pd.factorize(cells, use_na_sentinel=False)
+    flags = np.array([read(cell) for cell in spellings])[codes]
+    refuse(
+        flags < 0,
+        lambda row: (
+            f"{cells.name} {quoted(cells.iloc[row])} says neither open nor closed. Write open, "
+            "reopened or closed, or true for closed and false for open."
+        ),
+    )
+    return flags

@@ -1,0 +1,1 @@
+"""From a listing to next year: development, late claims, trend, and the price."""

@@ -1,0 +1,70 @@
+"""Reasons not to take a forecast at face value."""
+
+import numpy as np
+
+from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.profile import Profile
+from bayesloss.experience.stated_trend import StatedTrend
+from bayesloss.experience.ultimates import Ultimates
+from bayesloss.formatting import plainly
+
+# With a larger standard error than this, the sizes say less of the trend than the prior does.
+_VAGUE_TREND = 0.025
+# With more of the oldest year's amount open than this, the listing does not show how claims end.
+_MOST_STILL_OPEN = 0.25
+_FEWEST_STEPS, _FEWEST_AT_A_CAP = 30, 3
+
+
+def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) -> list[str]:
+    found, latest, is_open = [], histories.latest, ~histories.closed[:, -1]
+    if (tied := np.sum(latest == latest.max())) >= _FEWEST_AT_A_CAP:
+        found.append(
+            f"{tied:,} claims are tied at the largest amount, {plainly(latest.max())}. If that is a "
+            "policy limit, the amounts are not ground up, and layers near or above it are too cheap."
+        )
+    if has_pattern or histories.valued_at is None:
+        return found
+    steps = histories.whole_steps
+    if not steps:
+        return [
+            "the listing has only one valuation, which shows no development. Its open claims "
+            f"({is_open.sum():,}) stay as they are and no late claims are added, so the price is "
+            "too low, and so is an estimated trend. Give earlier valuations, or a pattern with "
+            "pattern= or --pattern.",
+            *found,
+        ]
+    known = np.sum(~np.isnan(histories.amounts[:, :steps]) & ~histories.closed[:, :steps])
+    if is_open.any() and known < _FEWEST_STEPS:
+        found.append(
+            f"development is learnt from only {known} yearly steps of open claims, which may hold "
+            "no leap. The price may be too low, and its interval too narrow."
+        )
+    oldest = ultimates.year == ultimates.year.min()
+    if (share := latest @ (oldest & is_open) / max(latest @ oldest, 1e-300)) > _MOST_STILL_OPEN:
+        found.append(
+            f"{share:.0%} of the oldest year's amount is still open, so the listing does not show "
+            "how claims end. Beyond that age, their development is taken to fade."
+        )
+    return found
+
+
+def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[str]:
+    if trend.words != "estimated" or error_from_sizes < _VAGUE_TREND:
+        return []
+    if years < 3:
+        return [f"{years} year{'s' * (years > 1)} of claims show no trend, so it is mostly the prior's."]
+    return [
+        "inflation and a change in frequency cannot be told apart here: the sizes alone say too "
+        "little, as they do in a Pareto tail. The price rests on the two together, which the counts "
+        "do show. The split, and so the trend, rests on the prior that frequency moves slowly."
+    ]
+
+
+def of_profile(profile: Profile, threshold: float, has_formula: bool) -> list[str]:
+    if has_formula or not profile.covariates.shape[1]:
+        return []
+    names = ", ".join(map(str, profile.covariates.columns))
+    return [
+        f"the profile's other columns ({names}) have no effect without a formula. It is priced by "
+        "those named limit, deductible and weight."
+    ]

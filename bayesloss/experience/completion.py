@@ -1,0 +1,117 @@
+"""A listing brought to ultimate, together with its levels.
+
+A claim's precedents depend on the cost level of its year, and that level is estimated from the
+developed claims. So the two are drawn in turn, in many chains side by side: a Gibbs sampler.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesloss.data.listings.listing import Histories
+from bayesloss.errors import InputError
+from bayesloss.experience.delays import Delays
+from bayesloss.experience.development import Development
+from bayesloss.experience.given_pattern import Pattern, Patterned
+from bayesloss.experience.levels import LevelModel, LevelPosterior, Levels
+from bayesloss.experience.size_bins import Bins, log_size
+from bayesloss.experience.stated_trend import StatedTrend
+from bayesloss.experience.timeline import Timeline
+from bayesloss.experience.ultimates import Changes, LateClaims, Ultimates
+
+_VERSIONS = 512
+# Before those, so many chains take so many turns. Each turn about halves what is left of the start.
+_CHAINS, _TURNS = 32, 5
+_LATE_BINS = 128
+_FEWEST_CLAIMS = 10
+# The share of each year's claims that is listed, at log sizes by version, year and point.
+Listed = Callable[[np.ndarray], np.ndarray]
+
+
+class Completed(NamedTuple):
+    ultimates: Ultimates
+    # With a draw for each version.
+    levels: Levels
+    posterior: LevelPosterior
+
+
+def _late_claims(
+    ultimates: Ultimates,
+    listed: Listed,
+    levels: Levels,
+    timeline: Timeline,
+    threshold: float,
+    generator: np.random.Generator,
+) -> LateClaims:
+    """At one cost level, each listed claim stands for the like of it that every year still lacks."""
+    size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
+    known = [ultimates.version(number) for number in range(ultimates.versions)]
+    sizes = [log_size(x, threshold) - own[year] for (x, year), own in zip(known, size, strict=True)]
+    sizes = [z[np.isfinite(z)] for z in sizes]
+    ends = np.array([(z.min(), z.max()) for z in sizes if len(z)])
+    bins = Bins.over(np.median(ends[:, 0]), np.quantile(ends[:, 1], 0.9), _LATE_BINS)
+    counts = [np.bincount(np.maximum(bins.of(z), 0), minlength=_LATE_BINS) for z in sizes]
+
+    z = bins.middles + size[..., None]
+    above = np.clip((z - np.log(threshold)) / bins.width + 0.5, 0, 1) if threshold else 1.0
+    shares = listed(z)
+    seen = np.maximum((volume[..., None] * shares * above).sum(axis=1), 1e-300)
+    rate = generator.gamma(counts) * (seen > 1e-6 * volume.min(axis=1, keepdims=True)) / seen
+    late = generator.poisson(rate[:, None] * volume[..., None] * (1 - shares) * above)
+    version, year, place = (np.repeat(part, late[late > 0]) for part in np.nonzero(late))
+    top = z[version, year, place] + bins.width / 2
+    room = bins.width * np.broadcast_to(above, z.shape)[version, year, place]
+    amount = np.exp(top - room * generator.uniform(size=len(top)))
+    return LateClaims(version.astype(np.int16), year.astype(np.int16), amount.astype(np.float32))
+
+
+def _all_listed(z: np.ndarray) -> np.ndarray:
+    return np.ones((1, *z.shape[-2:]))
+
+
+def completed(
+    histories: Histories,
+    timeline: Timeline,
+    trend: StatedTrend,
+    pattern: Pattern | None,
+    generator: np.random.Generator,
+) -> Completed:
+    first, threshold = timeline.years[0], histories.threshold
+    year, years = histories.origin - first, len(timeline.years)
+    if (count := np.isfinite(log_size(histories.latest, threshold)).sum()) < _FEWEST_CLAIMS:
+        raise InputError(
+            f"a forecast needs {_FEWEST_CLAIMS} claims with a cost from the threshold up, and the "
+            f"listing has {count}."
+        )
+
+    def with_levels(ultimates: Ultimates, listed: Listed) -> LevelPosterior:
+        model = LevelModel(timeline, trend, ultimates, threshold)
+        return model.posterior(listed(model.bins.middles + np.zeros((years, 1))))
+
+    def learnt(size: np.ndarray) -> tuple[Ultimates, Listed]:
+        usual = size.mean(axis=0)
+        development = Development(histories, np.exp(usual[year]), generator)
+        changes = development.changes(size, year, generator)
+        ultimates = Ultimates.of(histories, first, changes, len(size))
+        return ultimates, Delays(histories, timeline, ultimates, usual, generator).listed
+
+    listed: Listed = _all_listed
+    ultimates = Ultimates.of(histories, first, Changes.of(*np.empty((3, 0))), 1)
+    if pattern:
+        given = Patterned(pattern, histories, timeline.years, _VERSIONS, generator)
+        ultimates = Ultimates.of(histories, first, given.changes(year, generator), _VERSIONS)
+        listed = given.listed
+    elif histories.whole_steps:
+        start = trend.path[:-1] + (0 if trend.rates is None else np.median(trend.rates)) * np.arange(years)
+        size = np.tile(start - start.mean(), (_CHAINS, 1))
+        for turn in range(_TURNS):
+            chains = np.arange(_CHAINS if turn < _TURNS - 1 else _VERSIONS)
+            size = with_levels(*learnt(size)).draws(chains, generator).size[:, :-1]
+        ultimates, listed = learnt(size)
+    posterior = with_levels(ultimates, listed)
+    levels = posterior.draws(np.arange(ultimates.versions), generator)
+    if listed is not _all_listed:
+        late = _late_claims(ultimates, listed, levels, timeline, threshold, generator)
+        ultimates = ultimates._replace(late=late)
+    return Completed(ultimates, levels, posterior)

@@ -1,0 +1,122 @@
+"""The share of a year's claims that is listed by now, for each final cost.
+
+Of the claims listed by an age, some were new at that age. That share is known for every year that
+has reached the age, however many claims are still to come, and the shares of the ages ahead
+multiply to the share listed so far. Its logit is an effect of age, plus a curve in size.
+"""
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.size_bins import Bins, Spline, log_size
+from bayesloss.experience.timeline import Timeline
+from bayesloss.experience.ultimates import Ultimates
+
+_BINS, _KNOTS = 24, 4
+# Priors on the logit: its fall from one age to the next, and the deviations of that, of the curve,
+# and of the change with age in the curve's slope.
+_FALL, _FALL_DEVIATION, _CURVE_DEVIATION, _TILT_DEVIATION = 1.0, 1.5, 1.5, 0.4
+# Beyond the last age with news, the share falls by a factor in this range, for so many years.
+_FADING, _YEARS_BEYOND = (0.25, 0.75), 6
+# Years differ in their pace. This is the least deviation of their logits.
+_LEAST_PACE = 0.1
+_MOST_STEPS = 50
+
+
+def _prior(ages: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The precision, and its product with the mean."""
+    falls = -np.diff(np.eye(size)[:ages], axis=0) / _FALL_DEVIATION
+    own = np.r_[5.0**-2, np.zeros(ages - 1), [_CURVE_DEVIATION**-2] * _KNOTS, _TILT_DEVIATION**-2]
+    return falls.T @ falls + np.diag(own), falls.sum(axis=0) * _FALL / _FALL_DEVIATION
+
+
+def _coefficients(
+    design: np.ndarray, new: np.ndarray, listed: np.ndarray, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mode for the versions' mean counts; and by version, a draw from its own posterior."""
+    precision, pull = _prior(*design.shape[::2])
+    design, new, listed = design.reshape(-1, design.shape[-1]), *(
+        part.reshape(len(part), -1) for part in (new, listed)
+    )
+    mode = np.zeros(design.shape[1])
+    for _ in range(_MOST_STEPS):
+        share = expit(design @ mode)
+        weights = listed.mean(axis=0) * share * (1 - share)
+        covariance = np.linalg.inv(precision + (design.T * weights) @ design)
+        steps = ((new - listed * share) @ design + pull - precision @ mode) @ covariance
+        step = steps.mean(axis=0)
+        mode = mode + step / max(np.abs(step).max(), 1)
+        if np.abs(step).max() < 1e-4:
+            break
+    noise = generator.standard_normal(steps.shape) @ np.linalg.cholesky(covariance).T
+    return mode, mode + steps - step + noise
+
+
+def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> float:
+    """Between years, beyond chance. The counts are by year, age and size."""
+    information = (listed * share * (1 - share)).sum(axis=(1, 2))
+    excess = ((new - listed * share).sum(axis=(1, 2)) ** 2 - information).sum()
+    return float(np.sqrt(_LEAST_PACE**2 + np.clip(excess / (information @ information + 100), 0, 1)))
+
+
+class Delays:
+    def __init__(
+        self,
+        histories: Histories,
+        timeline: Timeline,
+        ultimates: Ultimates,
+        cost_level: np.ndarray,
+        generator: np.random.Generator,
+    ) -> None:
+        """`cost_level` is in logs, by year. Passing a threshold goes by the money of the day."""
+        years, threshold = timeline.years, histories.threshold
+        self._shift = 0 * cost_level if threshold else cost_level
+        sample = log_size(ultimates.version(0)[0], threshold) - self._shift[ultimates.year]
+        sample = sample[np.isfinite(sample)]
+        self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
+        entry = np.maximum(histories.entry_age, 0)
+        age_now, oldest = histories.last_valued - years, histories.first_valued + histories.whole_steps - years
+        is_news = np.isnan(histories.amounts[:, 0]) & (entry <= oldest[ultimates.year])
+        ages = np.arange(1, min(entry[is_news].max(initial=0) + 1, max(oldest[0], 1)) + 1)
+
+        def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
+            z = log_size(amount, threshold) - self._shift[ultimates.year[claim]]
+            row = ultimates.year[claim] * (len(ages) + 2) + np.minimum(entry[claim], len(ages) + 1)
+            return np.where(np.isfinite(z), row * _BINS + np.maximum(bins.of(z), 0), -1)
+
+        shape = (len(years), len(ages) + 2, _BINS)
+        counts = ultimates.counts(cell_of, int(np.prod(shape))).reshape(-1, *shape)
+        is_seen = (ages <= oldest[:, None]) & (ages > histories.first_valued - years[:, None])
+        new, listed = (part[:, :, 1:-1] * is_seen[..., None] for part in (counts, counts.cumsum(2)))
+
+        curves = Spline(sample, _KNOTS).at(np.clip(bins.middles, *np.quantile(sample, [0, 0.99])))[0]
+        spread = (bins.middles - sample.mean()) / max(sample.std(), 0.1)
+        tilt = np.log(ages)[:, None, None] * np.clip(spread, -2, 2)[:, None]
+        parts = (np.eye(len(ages))[:, None], curves - curves[_BINS // 2], tilt)
+        design = np.concatenate([p + 0 * tilt for p in parts], axis=-1)
+        mode, drawn = _coefficients(design, new.sum(axis=1), listed.sum(axis=1), generator)
+        logits = np.moveaxis(design @ drawn.T, -1, 0)
+        fading = np.log(generator.uniform(*_FADING, (len(drawn), 1, 1)))
+        beyond = logits[:, -1:] + fading * np.arange(1, _YEARS_BEYOND + 1)[:, None]
+        logits = np.concatenate([logits, beyond], axis=1)
+
+        deviation = _pace_deviation(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))
+        pace = generator.normal(0, deviation, (len(drawn), len(years), 1, 1))
+        self._shares = np.ones((len(drawn), len(years), _BINS))
+        for year, age in enumerate(age_now):
+            ahead = log_expit(-(logits[:, max(age - 1, 0) :] + pace[:, year]))
+            now = np.exp(ahead[:, int(age > 0) :].sum(axis=1))
+            step = histories.last_step
+            if age > 0:
+                self._shares[:, year] = step * now + (1 - step) * np.exp(ahead.sum(axis=1))
+            else:  # the slower the claims come, the fewer of them come early in the first year
+                self._shares[:, year] = now * step ** (2 - now)
+
+    def listed(self, z: np.ndarray) -> np.ndarray:
+        """The shares at log sizes that are indexed by version, year and point, or broadcast so."""
+        place = (z - self._shift[:, None] - self._bins.middles[0]) / self._bins.width
+        place = np.clip(place, 0, _BINS - 1) + np.zeros((len(self._shares), 1, 1))
+        low = np.minimum(place.astype(int), _BINS - 2)
+        below, above = (np.take_along_axis(self._shares, low + n, -1) for n in (0, 1))
+        return below + (place - low) * (above - below)

@@ -1,0 +1,209 @@
+"""Open claims develop as claims like them did.
+
+Each year, a claim repeats the step of a precedent: an earlier claim of the same status, close to
+it in age and in size at one cost level. So a small claim keeps its chance of a leap, a claim may
+close at nil, and a closed one may reopen. Each version of the future learns from a random half of
+the claims, which has the variance of a bootstrap, and has its own years of high or low inflation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.calendar_effects import CalendarEffects
+from bayesloss.experience.ultimates import Changes
+
+# A claim's kind is the sum of those that apply.
+_CLOSED, _NIL, _KINDS = 1, 2, 4
+# A step of 1 in log(1 + age) is as far as this in log size.
+_AGE_DISTANCE = 1.5
+# A claim has at least so many precedents, and otherwise this power of those at its age.
+_FEWEST_PRECEDENTS, _PRECEDENTS_POWER = 20, 0.6
+# Precedents are looked up from the nearest of these sizes: some by rank, and some evenly spaced.
+_BY_RANK, _EVENLY = 128, 48
+# In log size. It parts the claims that sit at one standard reserve.
+_JITTER = 0.03
+_LEAP = np.log(2)
+# A step larger than this is a fresh look at the claim, and says little of the year's inflation.
+_ROUTINE = 0.25
+# Beyond the oldest age on record, steps fade by a factor in this range, and stop after so many.
+_FADING, _YEARS_BEYOND = (0.4, 1.0), 12
+_TRIES, _AT_ONCE = 12, 1 << 20
+
+
+class _Steps(NamedTuple):
+    """Every year of every claim's past. Amounts are at the cost level of the whole history."""
+
+    claim: np.ndarray
+    age: np.ndarray
+    # Counted from the first valuation.
+    calendar: np.ndarray
+    kind: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    closes: np.ndarray
+
+    @staticmethod
+    def of(histories: Histories, cost_level: np.ndarray) -> "_Steps":
+        amounts, closed = histories.amounts / cost_level[:, None], histories.closed
+        claim, step = np.nonzero(~np.isnan(amounts[:, : histories.whole_steps]))
+        age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
+        before, after = amounts[claim, step], amounts[claim, step + 1]
+        kind = _kind(before, closed[claim, step])
+        return _Steps(claim, age, step, kind, before, after, closed[claim, step + 1])
+
+
+def _kind(amount: np.ndarray, closed: np.ndarray) -> np.ndarray:
+    return _CLOSED * closed + _NIL * (amount == 0)
+
+
+def _place(amount: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    jitter = generator.uniform(-_JITTER, _JITTER, len(amount))
+    return np.log(np.where(amount > 0, amount, 1.0)) + jitter
+
+
+class _Precedents(NamedTuple):
+    """For one kind of claim. The arrays are indexed by age and size, and `steps` by nearness."""
+
+    between_sizes: np.ndarray
+    steps: np.ndarray
+    counts: np.ndarray
+    # The share of those steps in which anything happened.
+    activity: np.ndarray
+
+    @staticmethod
+    def of(steps: _Steps, own: np.ndarray, generator: np.random.Generator) -> "_Precedents":
+        z, age = _place(steps.before[own], generator), steps.age[own]
+        by_rank = np.quantile(z, np.linspace(0, 1, _BY_RANK))
+        sizes = np.unique(np.append(by_rank, np.linspace(z.min(), z.max(), _EVENLY)))
+        ages = np.arange(steps.age.max() + 1)
+        # Toward either end the neighbours would all lie on one side, so there are fewer.
+        smaller = np.array([np.sort(z[age == each]).searchsorted(sizes) for each in ages])
+        total = np.bincount(age, minlength=len(ages))[:, None]
+        counts = np.minimum(total**_PRECEDENTS_POWER, 2 * np.minimum(smaller, total - smaller))
+        counts = np.minimum(np.maximum(counts.astype(int), _FEWEST_PRECEDENTS), len(own))
+        tree = KDTree(np.c_[z, _AGE_DISTANCE * np.log1p(age)])
+        wanted = np.stack(np.meshgrid(sizes, _AGE_DISTANCE * np.log1p(ages)), axis=-1)
+        nearest = own[tree.query(wanted, range(1, counts.max() + 1))[1]]
+        is_active = (steps.before != steps.after) | ~steps.closes
+        activity = _means(is_active[nearest], counts)
+        return _Precedents((sizes[1:] + sizes[:-1]) / 2, nearest, counts, activity)
+
+    def cells(self, age: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.clip(age, 0, len(self.counts) - 1), self.between_sizes.searchsorted(z)
+
+
+def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Of the first `counts` along the last axis."""
+    return np.take_along_axis(values.cumsum(axis=-1), counts[..., None] - 1, -1)[..., 0] / counts
+
+
+def _leap_slope(steps: _Steps) -> float:
+    """How far the end of a leap follows its start. From a token reserve, hardly at all."""
+    leaps = (steps.before > 0) & (steps.after > steps.before * np.exp(_LEAP))
+    start, end = (np.log(part[leaps]) for part in (steps.before, steps.after))
+    start = start - start.sum() / max(len(start), 1)
+    return float(np.clip((start @ end + 0.5) / (start @ start + 1), 0, 1))
+
+
+class Development:
+    def __init__(
+        self, histories: Histories, cost_level: np.ndarray, generator: np.random.Generator
+    ) -> None:
+        """`cost_level` is that of each claim's year."""
+        self._histories, self._steps = histories, _Steps.of(histories, cost_level)
+        steps, self._precedents = self._steps, {}
+        is_active = (steps.before != steps.after) | ~steps.closes
+        for kind in range(_KINDS):
+            own = np.flatnonzero(steps.kind == kind)
+            if len(own) and (is_active[own].any() or not kind & _CLOSED):
+                self._precedents[kind] = _Precedents.of(steps, own, generator)
+        self._oldest, self._leap_slope = steps.age.max(initial=0), _leap_slope(steps)
+        self._calendar = self._calendar_effects(generator)
+
+    def _calendar_effects(self, generator: np.random.Generator) -> CalendarEffects:
+        steps, count = self._steps, self._histories.whole_steps
+        with np.errstate(divide="ignore", invalid="ignore"):
+            change = np.nan_to_num(np.log(steps.after / steps.before))
+        routine, own = np.clip(change, -_ROUTINE, _ROUTINE), np.flatnonzero(steps.kind == 0)
+        if not len(own):
+            return CalendarEffects.of(own, np.empty(0), count)
+        alike = self._precedents[0]
+        cells = alike.cells(steps.age[own], _place(steps.before[own], generator))
+        surprise = routine[own] - _means(routine[alike.steps], alike.counts)[cells]
+        felt = max(np.mean(np.abs(change[own]) < _ROUTINE), 0.25)
+        return CalendarEffects.of(steps.calendar[own], surprise / felt, count)
+
+    def _chosen(
+        self,
+        alike: _Precedents,
+        cells: tuple[np.ndarray, np.ndarray],
+        version: np.ndarray,
+        halves: np.ndarray,
+        generator: np.random.Generator,
+    ) -> np.ndarray:
+        """A precedent for each claim, from the half that its version knows."""
+        chosen, waiting = np.empty(len(version), int), np.arange(len(version))
+        for _ in range(_TRIES):
+            age, size = cells[0][waiting], cells[1][waiting]
+            nearness = (generator.uniform(size=len(age)) * alike.counts[age, size]).astype(int)
+            chosen[waiting] = found = alike.steps[age, size, nearness]
+            waiting = waiting[~halves[version[waiting], self._steps.claim[found]]]
+            if not len(waiting):
+                break
+        return chosen
+
+    def _stepped(self, amount: np.ndarray, chosen: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        before, after = self._steps.before[chosen], self._steps.after[chosen]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            change = np.log(after / before)
+            leap = np.maximum(change - (1 - self._leap_slope) * np.log(amount / before), 0)
+            moved = amount * np.exp(strength * np.where(change > _LEAP, leap, change))
+        return np.where((amount > 0) & (after > 0), moved, after)
+
+    def _of_some(self, cost_levels: np.ndarray, generator: np.random.Generator) -> Changes:
+        histories, versions = self._histories, len(cost_levels)
+        halves = generator.integers(2, size=cost_levels.shape, dtype=bool)
+        inflation = self._calendar.future(versions, self._oldest + _YEARS_BEYOND + 2, generator)
+        fading = generator.uniform(*_FADING, versions)
+        ages, closed = histories.last_valued - histories.origin, histories.closed[:, -1]
+        may_move = np.isin(_kind(histories.latest, closed), list(self._precedents))
+        claims = np.flatnonzero(may_move & (~closed | (ages <= self._oldest + 1)))
+        version, claim = np.repeat(np.arange(versions), len(claims)), np.tile(claims, versions)
+        start = histories.latest[claim] / cost_levels[version, claim]
+        amount, closed, age = start.copy(), closed[claim], ages[claim]
+        # After an early last valuation, a claim is either side of its true age by chance.
+        if histories.last_step < 1:
+            age = np.maximum(age - (generator.uniform(size=len(age)) > histories.last_step), 0)
+        live = np.arange(len(claim))
+        for ahead in range(inflation.shape[1]):
+            live = live[age[live] + ahead <= self._oldest + _YEARS_BEYOND * ~closed[live]]
+            kinds = _kind(amount[live], closed[live])
+            live, kinds = (part[np.isin(kinds, list(self._precedents))] for part in (live, kinds))
+            for kind, alike in self._precedents.items():
+                own = live[kinds == kind]
+                cells = alike.cells(age[own] + ahead, _place(amount[own], generator))
+                if kind & _CLOSED:
+                    own, *rest = (part[alike.activity[cells] > 0] for part in (own, *cells))
+                    cells = rest[0], rest[1]
+                chosen = self._chosen(alike, cells, version[own], halves, generator)
+                strength = fading[version[own]] ** np.maximum(age[own] + ahead - self._oldest, 0)
+                amount[own] = self._stepped(amount[own], chosen, strength)
+                if not kind & _CLOSED:
+                    amount[own] *= np.exp(strength * inflation[version[own], ahead])
+                closed[own] = self._steps.closes[chosen]
+        moved = np.flatnonzero(amount != start)
+        version, claim = version[moved], claim[moved]
+        return Changes.of(version, claim, amount[moved] * cost_levels[version, claim])
+
+    def changes(
+        self, levels: np.ndarray, year: np.ndarray, generator: np.random.Generator
+    ) -> Changes:
+        """`levels` has the log cost level by version and year, and `year` each claim's column."""
+        parts, width = [], max(_AT_ONCE // len(year), 1)
+        for first in range(0, len(levels), width):
+            part = self._of_some(np.exp(levels[first : first + width])[:, year], generator)
+            parts.append(part._replace(version=part.version + first))
+        return Changes.joined(parts)

@@ -1,0 +1,224 @@
+"""The cost level and the frequency of each year, from the claims' counts and sizes together.
+
+In year y, the claims of log size z come at the rate exposure * exp(f[y] + g(z - s[y])). The curve g
+is a spline. Above a fixed threshold a rise in s brings more claims as well as larger ones, and where
+g is straight, as for a Pareto, it brings only more: then s and f cannot be told apart.
+
+Each of s and f is a straight line, plus a random walk, plus a year's own noise. The likelihood is
+taken as normal about its mode, so the levels are drawn exactly, and the five deviations from a grid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import ndtri, softmax
+from scipy.stats.qmc import Sobol
+
+from bayesloss.experience.size_bins import Bins, Spline, log_size
+from bayesloss.experience.stated_trend import StatedTrend
+from bayesloss.experience.timeline import Timeline
+from bayesloss.experience.ultimates import Ultimates
+
+_BINS = 32
+# Without a threshold, this share of the claims is left out: the smallest follow their own rules.
+_SMALLEST_SHARE = 0.1
+# Lognormal priors on the deviations of the size's walk and noise, and of the frequency's slope, walk
+# and noise: their medians, and the deviations of their logs.
+_MEDIANS = np.array([0.02, 0.015, 0.012, 0.03, 0.05])
+_SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
+_GRID = 256
+_MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
+
+
+class Levels(NamedTuple):
+    """Logs, indexed by draw, and then by the timeline's `times`.
+
+    The history's average size is 0, and its average frequency 1, before the log.
+    """
+
+    size: np.ndarray
+    frequency: np.ndarray
+    # The slopes of the two lines.
+    size_trend: np.ndarray
+    frequency_trend: np.ndarray
+    # The variance of the forecast year's own noise, which `frequency` leaves out.
+    contagion: np.ndarray
+
+
+def _chosen(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """One column for each row."""
+    below = softmax(log_weights, axis=1).cumsum(axis=1) < generator.uniform(size=(len(log_weights), 1))
+    return np.minimum(below.sum(axis=1), log_weights.shape[1] - 1)
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(variances, 0))[..., None, :]
+
+
+class _Prior(NamedTuple):
+    """On the sizes at all `times`, the frequencies likewise, and last the frequency's slope."""
+
+    mean: np.ndarray
+    # What a unit of the size's trend adds to that.
+    slope: np.ndarray
+    # By point of the grid.
+    covariance: np.ndarray
+    contagion: np.ndarray
+
+    @staticmethod
+    def of(timeline: Timeline, trend: StatedTrend, shares: np.ndarray) -> "_Prior":
+        """`shares` weighs the years of the history in the average size."""
+        times, count = timeline.times - timeline.years[0], len(timeline.times)
+        centred = np.eye(count) - np.append(shares, 0)
+        line, walk = centred @ times, centred @ np.minimum.outer(times, times) @ centred.T
+        noise, none = centred @ np.equal.outer(times, times) @ centred.T, np.zeros((count, count))
+        sloped = np.r_[0 * line, line, 1]
+        parts = [
+            block_diag(walk, none, 0),
+            block_diag(noise, none, 0),
+            np.outer(sloped, sloped),
+            block_diag(none, walk, 0),
+            block_diag(none, np.diag(np.arange(count) < count - 1), 0),
+        ]
+        shares = Sobol(len(parts), scramble=False).random(_GRID) + 0.5 / _GRID
+        variances = (_MEDIANS * np.exp(_SPREADS * ndtri(shares))) ** 2
+        if trend.rates is None:
+            variances[:, :3] = 0
+        mean, slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
+        return _Prior(mean, slope, np.tensordot(variances, parts, 1), variances[:, -1])
+
+
+class LevelModel:
+    def __init__(
+        self, timeline: Timeline, trend: StatedTrend, ultimates: Ultimates, threshold: float
+    ) -> None:
+        sample = log_size(ultimates.version(0)[0], threshold)
+        sample = sample[np.isfinite(sample)]
+        start = np.log(threshold) if threshold else np.quantile(sample, _SMALLEST_SHARE)
+        self.bins = bins = Bins.over(start, sample.max(), _BINS)
+        knots = int(np.clip(len(sample) ** 0.25, 3, 8))
+        self._spline, years = Spline(sample[sample >= start], knots), len(timeline.years)
+
+        def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
+            own = bins.of(log_size(amount, threshold))
+            return np.where(own < 0, -1, ultimates.year[claim] * _BINS + own)
+
+        self._counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
+        self._timeline, self._rates = timeline, trend.rates
+        self._prior = _Prior.of(timeline, trend, timeline.exposure / timeline.exposure.sum())
+
+    def _linearised(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's log rate, and its slopes in the levels and then in the curve."""
+        count, places = len(self._timeline.times), len(self._prior.mean)
+        size, frequency = point[: count - 1], point[count : 2 * count - 1]
+        values, slopes = self._spline.at(self.bins.middles - size[:, None])
+        own, curve = np.eye(count - 1, count)[:, None], point[places:]
+        columns = [-(slopes @ curve)[..., None] * own, own + 0 * values[..., :1], 0 * values[..., :1]]
+        jacobian = np.concatenate([*columns, values], axis=-1)
+        return (values @ curve + frequency[:, None]).ravel(), jacobian.reshape(-1, len(point))
+
+    def _mode(self, counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float]:
+        """Under an average prior. With the variance of each cell's own noise, as from heaped amounts."""
+        prior, knots = self._prior, self._spline.at(np.zeros(1))[0].shape[-1]
+        spread = 0.0 if self._rates is None else _robust_variance(self._rates)
+        levels = prior.mean + prior.slope * (0.0 if self._rates is None else np.median(self._rates))
+        covariance = prior.covariance.mean(axis=0) + spread * np.outer(prior.slope, prior.slope)
+        root = block_diag(_root(covariance), np.eye(knots) / np.sqrt(_CURVE_PRECISION))
+        centre = np.append(levels, np.full(knots, np.log(counts.sum() / exposure.sum())))
+        deviates, noise = np.zeros(len(centre)), 0.0
+        for turn in range(_MOST_STEPS):
+            log_rate, jacobian = self._linearised(centre + root @ deviates)
+            expected, slopes = np.maximum(exposure * np.exp(log_rate), 1e-100), jacobian @ root
+            worth = 1 / (1 + noise * expected)
+            bend = np.eye(len(centre)) + (slopes.T * expected * worth) @ slopes
+            step = np.linalg.solve(bend, ((counts - expected) * worth) @ slopes - deviates)
+            length = np.abs((slopes @ step) * np.sqrt(np.minimum(expected, 1))).max()
+            deviates += step / max(length, 1) * (1 if turn < _MOST_STEPS / 2 else 0.3)
+            before = noise
+            if length < 0.1:
+                excess = worth**2 @ ((counts - expected) ** 2 - np.maximum(counts, expected / 2))
+                noise = float(np.clip(excess / (worth**2 @ expected**2), 0, 2))
+            if length < 1e-3 and abs(noise - before) < 1e-4:
+                break
+        return centre + root @ deviates, noise
+
+    def posterior(self, listed: np.ndarray) -> "LevelPosterior":
+        """`listed` has the share of the claims that is on record, by version, year and bin."""
+        exposures = (listed * self._timeline.exposure[:, None]).reshape(len(listed), -1)
+        counts, places = self._counts.reshape(len(self._counts), -1), len(self._prior.mean)
+        mode, noise = self._mode(counts.mean(axis=0), exposures.mean(axis=0))
+        log_rate, jacobian = self._linearised(mode)
+        expected = exposures * np.exp(log_rate)
+        worth = 1 / (1 + noise * expected.mean(axis=0))
+        information = (jacobian.T * expected.mean(axis=0) * worth) @ jacobian
+        pull = ((counts - expected) * worth) @ jacobian + mode[:places] @ information[:places]
+        levels, curve = slice(places), slice(places, None)
+        curve_bend = information[curve, curve] + _CURVE_PRECISION * np.eye(len(mode) - places)
+        through_curve = np.linalg.solve(curve_bend, information[curve, levels])
+        return LevelPosterior(
+            self._timeline,
+            self._prior,
+            self._rates,
+            information[levels, levels] - information[levels, curve] @ through_curve,
+            pull[:, levels] - pull[:, curve] @ through_curve,
+        )
+
+
+def _robust_variance(rates: np.ndarray) -> float:
+    return float(np.ptp(np.quantile(rates, [0.025, 0.975])) / 3.92) ** 2
+
+
+class LevelPosterior:
+    """The log-likelihood of levels x is pull @ x - x @ information @ x / 2, with a pull a version."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        prior: _Prior,
+        rates: np.ndarray | None,
+        information: np.ndarray,
+        pull: np.ndarray,
+    ) -> None:
+        self._timeline, self._prior, self._information = timeline, prior, information
+        self._rates = np.zeros(1) if rates is None else rates
+        self._pull = pull - prior.mean @ information
+        widened = np.eye(len(information)) + information @ prior.covariance
+        self._inverse, self._log_volume = np.linalg.inv(widened), np.linalg.slogdet(widened)[1]
+        covariance = prior.covariance @ self._inverse
+        self._covariance = (covariance + covariance.swapaxes(1, 2)) / 2
+
+    @property
+    def error_from_sizes(self) -> float:
+        """The standard error of the size's trend, if any frequency were possible in each year."""
+        count, slope, information = len(self._timeline.times), self._prior.slope, self._information
+        shared, own = slope @ information[:, count:], information[count:, count:]
+        left = slope @ information @ slope - shared @ np.linalg.pinv(own, 1e-9) @ shared
+        return float(max(left, 1e-12) ** -0.5)
+
+    def draws(self, versions: np.ndarray, generator: np.random.Generator) -> Levels:
+        """One for each entry of `versions`."""
+        prior, pull, rates = self._prior, self._pull[versions % len(self._pull)], self._rates
+        # By point of the grid, the log-likelihood of the trend t is lean * t - bend * t ** 2 / 2.
+        through = prior.slope @ self._inverse
+        lean, bend = pull @ through.T, through @ self._information @ prior.slope
+        centre, spread = np.median(rates), _robust_variance(rates)
+        evidence = np.einsum("gvi,vi->vg", pull @ self._covariance, pull) - self._log_volume
+        evidence += 2 * lean * centre - bend * centre**2 - np.log1p(bend * spread)
+        evidence += (lean - bend * centre) ** 2 * spread / (1 + bend * spread)
+        point = _chosen(evidence / 2, generator)
+        lean, bend = lean[np.arange(len(pull)), point, None], bend[point, None]
+        trend = rates[_chosen(lean * rates - bend * rates**2 / 2, generator)]
+
+        line = trend[:, None] * prior.slope
+        deviates = generator.standard_normal((*pull.shape, 1))
+        drawn = self._covariance[point] @ (pull - line @ self._information)[..., None]
+        drawn = prior.mean + line + (drawn + _root(self._covariance)[point] @ deviates)[..., 0]
+        (size, frequency), exposure = np.hsplit(drawn[:, :-1], 2), self._timeline.exposure
+        frequency[:, -1] += prior.contagion[point] / 2
+        frequency -= np.log(np.exp(frequency[:, :-1]) @ exposure / exposure.sum())[:, None]
+        # A given index has no one rate, so its mean is shown.
+        span = max(self._timeline.year - self._timeline.years[0], 1)
+        trend = trend + (prior.mean[size.shape[1] - 1] - prior.mean[0]) / span
+        return Levels(size, frequency, trend, drawn[:, -1], np.expm1(prior.contagion[point]))

@@ -1,0 +1,58 @@
+"""Next year's policies: their limits, deductibles and covariates, and their shares of the claims."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.columns import not_negative, positive
+from bayesloss.data.io.column_roles import UNLIMITED
+from bayesloss.data.io.files import open_source
+from bayesloss.data.io.header import find_column
+from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
+from bayesloss.data.spelling.numerals import Spelling, parse_numbers
+from bayesloss.errors import InputError
+from bayesloss.experience.curves import Curves, Risk
+
+# By column: what it holds where it is absent.
+_TERMS = {"limit": np.inf, "deductible": 0.0, "weight": 1.0}
+
+
+class Profile(NamedTuple):
+    limit: np.ndarray
+    deductible: np.ndarray
+    share: np.ndarray
+    covariates: pd.DataFrame
+
+    @staticmethod
+    def of(given: Any) -> "Profile":
+        source = open_source(given, loss="limit")
+        frame = whole(source.blocks())
+        frame, terms = frame[~empty_rows(frame, source) | source.typed], {}
+        if not len(frame):
+            raise InputError("profile has no rows.")
+        spelling = spelling_of(frame, source, Spelling())
+        try:
+            with source.locating(frame.index):
+                for name, absent in _TERMS.items():
+                    found, values = find_column(name, name, list(frame.columns)), absent
+                    if found is not None:
+                        words = dict.fromkeys(UNLIMITED, np.inf) if name == "limit" else None
+                        values = parse_numbers(name, frame[found], spelling, words)
+                        values = np.where(np.isnan(values) & bool(words), absent, values)
+                        frame = frame.drop(columns=[found])
+                    terms[name] = (positive if name == "limit" else not_negative)(name, values, len(frame))
+        except InputError as error:
+            raise InputError(f"profile, {error}") from None
+        if not (total := terms["weight"].sum()):
+            raise InputError("profile has no claims: every weight is 0.")
+        covariates = interpreted(frame, source, spelling).reset_index(drop=True)
+        return Profile(terms["limit"], terms["deductible"], terms["weight"] / total, covariates)
+
+    def risks(self, laws: list[Curves], classes: np.ndarray) -> list[Risk]:
+        """`classes` gives each row's law."""
+        rows = pd.DataFrame({"law": classes, "deductible": self.deductible})[self.share > 0]
+        return [
+            Risk(laws[law], deductible, self.limit[own], self.share[own])
+            for (law, deductible), own in rows.groupby(["law", "deductible"]).groups.items()  # type: ignore[misc]
+        ]

@@ -1,0 +1,48 @@
+"""Bins of log size, and a smooth curve over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+# The top is this far beyond the largest claim, in logs: that no claim is there says something too.
+_HEADROOM = 0.5
+
+
+class Bins(NamedTuple):
+    start: float
+    width: float
+    size: int
+
+    @staticmethod
+    def over(start: float, largest: float, size: int) -> "Bins":
+        return Bins(start, (max(largest, start) + _HEADROOM - start) / size, size)
+
+    @property
+    def middles(self) -> np.ndarray:
+        return self.start + self.width * (np.arange(self.size) + 0.5)
+
+    def of(self, z: np.ndarray) -> np.ndarray:
+        """-1 below the first. The last is open."""
+        return np.floor(np.clip((z - self.start) / self.width, -1, self.size - 1)).astype(int)
+
+
+def log_size(amounts: np.ndarray, threshold: float) -> np.ndarray:
+    """-inf for a claim that is nil, or below the threshold."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.where(amounts >= threshold, amounts, 0).astype(float))
+
+
+class Spline:
+    """Natural cubic splines, one for each knot. Beyond the knots they go on straight."""
+
+    def __init__(self, z: np.ndarray, knots: int) -> None:
+        places = np.quantile(z, 1 - np.linspace(0.99, 0.01 ** (2 / 3), knots) ** 1.5)
+        self._places = np.maximum.accumulate(places - 0.1 * np.arange(knots)) + 0.1 * np.arange(knots)
+        self._curves = CubicSpline(self._places, np.eye(knots), bc_type="natural")
+
+    def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their values and slopes, along a new last axis."""
+        inside = np.clip(z, self._places[0], self._places[-1])
+        slopes = self._curves(inside, 1)
+        return self._curves(inside) + slopes * (z - inside)[..., None], slopes

@@ -1,0 +1,75 @@
+"""What the user says of the trend in claim sizes: nothing, a rate, an index or a prior."""
+
+import os
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from numpyro.distributions import Distribution, constraints
+from scipy.special import stdtrit
+
+from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.spelling.rates import fraction
+from bayesloss.data.trend import yearly_rate
+from bayesloss.errors import InputError
+from bayesloss.experience.timeline import Timeline
+from bayesloss.inference.bayes.stated_priors import Between, in_words, resolved
+
+_POINTS = 2000
+_SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
+# The default prior on the log of a year's growth is Student's t: its degrees, centre and scale.
+_DEGREES, _CENTRE, _SCALE = 3, 0.02, 0.04
+_DRAWS_OF_A_PRIOR = 20 * _POINTS
+
+
+class StatedTrend(NamedTuple):
+    # Equally likely logs of a year's growth; or None, if `path` is all.
+    rates: np.ndarray | None
+    # The log cost level at each of the timeline's `times`, apart from those.
+    path: np.ndarray
+    words: str
+
+
+def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
+    law = resolved("trend", prior, constraints.real)
+    drawn = np.asarray(law.sample(jax.random.key(0), (_DRAWS_OF_A_PRIOR,)), float)
+    if not abs(np.median(drawn)) < 1 or np.mean(drawn > -1) < 0.9:
+        raise InputError(
+            "the prior on trend must be for a yearly rate as a fraction, such as Normal(0.05, 0.02)."
+        )
+    rates = np.log1p(np.quantile(drawn[drawn > -1], _SHARES))
+    return StatedTrend(rates, flat, f"estimated under the prior {in_words({'': prior})['']}")
+
+
+def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
+    levels = by_year("trend", index)
+    if missing := [time for time in times if time not in levels.index]:
+        raise InputError(
+            f"the index given as trend has no positive level for {missing[0]}. It needs one for "
+            "each year of the listing, and for the year to forecast."
+        )
+    return StatedTrend(None, np.log(levels[times].to_numpy()), "given as an index")
+
+
+def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
+    times = timeline.times
+    flat = np.zeros(len(times))
+    if isinstance(trend, str) and trend == "estimate":
+        return StatedTrend(_CENTRE + _SCALE * stdtrit(_DEGREES, _SHARES), flat, "estimated")
+    if isinstance(trend, Distribution | Between):
+        return _of_prior(trend, flat)
+    is_text = isinstance(trend, str)
+    if isinstance(trend, Mapping | pd.Series | pd.DataFrame | os.PathLike) or (
+        is_text and fraction(trend) is None and os.path.isfile(trend)  # noqa: PTH113
+    ):
+        return _of_index(trend, times)
+    if isinstance(trend, bool) or not (isinstance(trend, Real) or (is_text and fraction(trend) is not None)):
+        raise InputError(
+            "trend must be 'estimate', a yearly rate such as 0.05, an index by year, or a NumPyro "
+            f"prior on the rate, not {trend!r}."
+        )
+    rate = yearly_rate(trend, "trend")
+    return StatedTrend(None, np.log1p(rate) * (times - times[0]), "given as a rate")
