@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import integrate, optimize, stats
 
 import bayesloss as bl
@@ -69,13 +70,21 @@ def empirical_figures(losses: np.ndarray, layers: tuple[np.ndarray, np.ndarray])
     return np.array([*var, tvar, *costs])
 
 
-@cache
-def portfolio(name: str) -> Truth:
+def _prefer_local_copies() -> None:
     if _LOCAL_COPIES.is_dir():
         os.environ.setdefault("BAYESLOSS_DATA", str(_LOCAL_COPIES))
+
+
+def fetched(name: str, columns: Callable) -> pd.DataFrame:
+    _prefer_local_copies()
+    return table_of(Original(f"{name}.rda", _FETCHED[name][0], columns))
+
+
+@cache
+def portfolio(name: str) -> Truth:
+    _prefer_local_copies()
     if name in _FETCHED:
-        digest, *columns = _FETCHED[name]
-        losses = table_of(Original(f"{name}.rda", digest, _column(*columns)))["loss"]
+        losses = fetched(name, _column(*_FETCHED[name][1:]))["loss"]
     else:
         losses = bl.datasets.load(name).loss
     losses = np.array(losses, float)

@@ -2,7 +2,8 @@
 
 Of the claims listed by an age, some were new at that age. That share is known for every year that
 has reached the age, however many claims are still to come, and the shares of the ages ahead
-multiply to the share listed so far. Its logit is an effect of age, plus a curve in size.
+multiply to the share listed so far. Its logit is an effect of age, plus a curve in size, plus a
+drift over the years.
 """
 
 import numpy as np
@@ -14,9 +15,10 @@ from bayesloss.experience.timeline import Timeline
 from bayesloss.experience.ultimates import Ultimates
 
 _BINS, _KNOTS = 24, 4
-# Priors on the logit: its fall from one age to the next, and the deviations of that, of the curve,
-# and of the change with age in the curve's slope.
-_FALL, _FALL_DEVIATION, _CURVE_DEVIATION, _TILT_DEVIATION = 1.0, 1.5, 1.5, 0.4
+# Priors on the logit: at the first age, and its fall from one age to the next.
+_FIRST_DEVIATION, _FALL, _FALL_DEVIATION = 5.0, 1.0, 1.5
+# And on the curve, the change in its slope with age, and the drift from one year to the next.
+_CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.5, 0.4, 0.02
 # Beyond the last age with news, the share falls by a factor in this range, for so many years.
 _FADING, _YEARS_BEYOND = (0.25, 0.75), 6
 # Years differ in their pace. This is the least deviation of their logits.
@@ -27,15 +29,26 @@ _MOST_STEPS = 50
 def _prior(ages: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The precision, and its product with the mean."""
     falls = -np.diff(np.eye(size)[:ages], axis=0) / _FALL_DEVIATION
-    own = np.r_[5.0**-2, np.zeros(ages - 1), [_CURVE_DEVIATION**-2] * _KNOTS, _TILT_DEVIATION**-2]
+    rest = [*[_CURVE_DEVIATION] * _KNOTS, _TILT_DEVIATION, _DRIFT_DEVIATION]
+    own = np.r_[_FIRST_DEVIATION, [np.inf] * (ages - 1), rest] ** -2.0
     return falls.T @ falls + np.diag(own), falls.sum(axis=0) * _FALL / _FALL_DEVIATION
+
+
+def _design(years: int, ages: np.ndarray, bins: Bins, sample: np.ndarray) -> np.ndarray:
+    """By year, age, size and coefficient."""
+    curves = Spline(sample, _KNOTS).at(np.minimum(bins.middles, np.quantile(sample, 0.99)))[0]
+    spread = np.clip((bins.middles - sample.mean()) / max(sample.std(), 0.1), -2, 2)
+    tilt = np.log(ages)[:, None, None] * spread[:, None]
+    drift = (np.arange(years) - years / 2)[:, None, None, None]
+    parts = (np.eye(len(ages))[:, None], curves - curves[_BINS // 2], tilt, drift)
+    return np.concatenate([part + 0 * (tilt + drift) for part in parts], axis=-1)
 
 
 def _coefficients(
     design: np.ndarray, new: np.ndarray, listed: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mode for the versions' mean counts; and by version, a draw from its own posterior."""
-    precision, pull = _prior(*design.shape[::2])
+    precision, pull = _prior(*design.shape[1::2])
     design, new, listed = design.reshape(-1, design.shape[-1]), *(
         part.reshape(len(part), -1) for part in (new, listed)
     )
@@ -90,22 +103,17 @@ class Delays:
         is_seen = (ages <= oldest[:, None]) & (ages > histories.first_valued - years[:, None])
         new, listed = (part[:, :, 1:-1] * is_seen[..., None] for part in (counts, counts.cumsum(2)))
 
-        curves = Spline(sample, _KNOTS).at(np.clip(bins.middles, *np.quantile(sample, [0, 0.99])))[0]
-        spread = (bins.middles - sample.mean()) / max(sample.std(), 0.1)
-        tilt = np.log(ages)[:, None, None] * np.clip(spread, -2, 2)[:, None]
-        parts = (np.eye(len(ages))[:, None], curves - curves[_BINS // 2], tilt)
-        design = np.concatenate([p + 0 * tilt for p in parts], axis=-1)
-        mode, drawn = _coefficients(design, new.sum(axis=1), listed.sum(axis=1), generator)
-        logits = np.moveaxis(design @ drawn.T, -1, 0)
+        design = _design(len(years), ages, bins, sample)
+        mode, drawn = _coefficients(design, new, listed, generator)
         fading = np.log(generator.uniform(*_FADING, (len(drawn), 1, 1)))
-        beyond = logits[:, -1:] + fading * np.arange(1, _YEARS_BEYOND + 1)[:, None]
-        logits = np.concatenate([logits, beyond], axis=1)
-
+        fading = fading * np.arange(1, _YEARS_BEYOND + 1)[:, None]
         deviation = _pace_deviation(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))
         pace = generator.normal(0, deviation, (len(drawn), len(years), 1, 1))
         self._shares = np.ones((len(drawn), len(years), _BINS))
         for year, age in enumerate(age_now):
-            ahead = log_expit(-(logits[:, max(age - 1, 0) :] + pace[:, year]))
+            logits = np.moveaxis(design[year] @ drawn.T, -1, 0) + pace[:, year]
+            logits = np.concatenate([logits, logits[:, -1:] + fading], axis=1)
+            ahead = log_expit(-logits[:, max(age - 1, 0) :])
             now = np.exp(ahead[:, int(age > 0) :].sum(axis=1))
             step = histories.last_step
             if age > 0:

@@ -25,7 +25,7 @@ _BINS = 32
 _SMALLEST_SHARE = 0.1
 # Lognormal priors on the deviations of the size's walk and noise, and of the frequency's slope, walk
 # and noise: their medians, and the deviations of their logs.
-_MEDIANS = np.array([0.02, 0.015, 0.012, 0.03, 0.05])
+_MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
 _MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
@@ -98,7 +98,8 @@ class LevelModel:
         sample = sample[np.isfinite(sample)]
         start = np.log(threshold) if threshold else np.quantile(sample, _SMALLEST_SHARE)
         self.bins = bins = Bins.over(start, sample.max(), _BINS)
-        knots = int(np.clip(len(sample) ** 0.25, 3, 8))
+        # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
+        knots = int(np.clip(np.log10(len(sample)) + 1.5, 3, 6))
         self._spline, years = Spline(sample[sample >= start], knots), len(timeline.years)
 
         def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:

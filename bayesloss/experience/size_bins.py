@@ -37,8 +37,8 @@ class Spline:
     """Natural cubic splines, one for each knot. Beyond the knots they go on straight."""
 
     def __init__(self, z: np.ndarray, knots: int) -> None:
-        places = np.quantile(z, 1 - np.linspace(0.99, 0.01 ** (2 / 3), knots) ** 1.5)
-        self._places = np.maximum.accumulate(places - 0.1 * np.arange(knots)) + 0.1 * np.arange(knots)
+        low, high = np.quantile(z, [0.01, 0.99])
+        self._places = np.linspace(low, max(high, low + 0.1), knots)
         self._curves = CubicSpline(self._places, np.eye(knots), bc_type="natural")
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
