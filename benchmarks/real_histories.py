@@ -13,7 +13,7 @@ _FEWEST_YEARS, _SIMULATIONS = 5, 4000
 
 
 def _french_fire() -> tuple[pd.DataFrame, float]:
-    """The smallest claim on record falls from 1.49 million, so only above that are all years whole."""
+    """The smallest claim falls from 1.49 million, so only above that are all years whole."""
     return fetched("frecomfire", lambda f: {"year": f["Year"], "loss": f["ClaimCost"]}), 1.5e6
 
 
@@ -63,6 +63,6 @@ def report() -> None:
         print(
             f"{name}: mean absolute log error {ours:.3f}, against {line:.3f} for the line and "
             f"{average:.3f} for the average, target {met(ours <= min(line, average))}. Of "
-            f"{len(table)} outcomes, the 50%, 80% and 95% intervals held {', '.join(map(str, held))}.",
+            f"{len(table)} outcomes, the 50%, 80% and 95% intervals held {np.array(held)}.",
             flush=True,
         )

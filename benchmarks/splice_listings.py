@@ -15,10 +15,18 @@ FOLDER = Path(__file__).parents[2] / "shared/data"
 def chain_ladder(rows: pd.DataFrame, attachment: float, limit: float) -> float:
     """The total over the years, by volume-weighted factors and with no tail."""
     year = pd.to_datetime(rows["loss_date"]).dt.year
-    age, last = pd.to_datetime(rows["as_at"]).dt.year - year, pd.to_datetime(rows["as_at"]).max().year
+    age, last = (
+        pd.to_datetime(rows["as_at"]).dt.year - year,
+        pd.to_datetime(rows["as_at"]).max().year,
+    )
     triangle = (rows["incurred"] - attachment).clip(0, limit).groupby([year, age]).sum()
     years = np.arange(year.min(), last + 1)
-    triangle = triangle.unstack().reindex(index=years, columns=years - years[0]).fillna(0).to_numpy(copy=True)
+    triangle = (
+        triangle.unstack()
+        .reindex(index=years, columns=years - years[0])
+        .fillna(0)
+        .to_numpy(copy=True)
+    )
     for step in range(1, len(years)):
         known = len(years) - step
         before, after = triangle[:known, step - 1 : step + 1].sum(axis=0)

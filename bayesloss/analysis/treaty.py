@@ -132,15 +132,24 @@ class Treaty(NamedTuple):
         }
 
     def __str__(self) -> str:
-        terms = []
-        if self.aggregate_deductible:
-            terms.append(f"an aggregate deductible of {self.aggregate_deductible:,.12g}")
-        if self.aggregate_limit < np.inf:
-            terms.append(f"an aggregate limit of {self.aggregate_limit:,.12g}")
-        if (count := self.reinstatements) is not None:
-            most = f"{count + 1:,} times its limit" if count else "its limit"
-            terms.append(
-                f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
-            )
-        stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
-        return f"{self.note} Each layer has {stated}."
+        terms = self.aggregate_deductible, self.aggregate_limit, self.reinstatements
+        return f"{self.note} {terms_in_words(*terms)}"
+
+
+def terms_in_words(
+    aggregate_deductible: float = 0.0,
+    aggregate_limit: float = np.inf,
+    reinstatements: int | None = None,
+) -> str:
+    terms = []
+    if aggregate_deductible:
+        terms.append(f"an aggregate deductible of {aggregate_deductible:,.12g}")
+    if aggregate_limit < np.inf:
+        terms.append(f"an aggregate limit of {aggregate_limit:,.12g}")
+    if (count := reinstatements) is not None:
+        most = f"{count + 1:,} times its limit" if count else "its limit"
+        terms.append(
+            f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
+        )
+    stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
+    return f"Each layer has {stated}."

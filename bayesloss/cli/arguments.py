@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 from bayesloss import __version__
 from bayesloss.cli.claims import add_claims_options
+from bayesloss.cli.listings import OPTIONS, OUTPUTS, add_listing_options
 
 ANNUAL_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements")
 _PURPOSES = {
     "fit": "print VaR and TVaR, rank the families, and sample the best",
-    "price": "as fit, or from a saved result, and price layers",
+    "price": "as fit, or from a saved result, and price layers; from a listing, for a year to come",
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
 }
@@ -69,6 +70,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             _add_fitting(command)
         if name in ("price", "report"):
             _add_pricing(command)
+            add_listing_options(command)
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
         if name == "report":
@@ -79,7 +81,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("--save", metavar="OUT", help=save)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
-            command.set_defaults(**dict.fromkeys(("layer", "ilf", "frequency", *ANNUAL_TERMS)))
+            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *OPTIONS, *OUTPUTS)
+            command.set_defaults(**dict.fromkeys(absent))
     return top, commands.choices
 
 

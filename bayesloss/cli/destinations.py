@@ -41,13 +41,21 @@ def check_destinations(options: Namespace) -> None:
     if options.tables is not None:
         names = sheets.table_names(bool(options.layer))
         names += ["ilf"] * bool(options.ilf) + ["annual"] * wants_annual(options)
-        files = sheets.checked_files(options.tables, names)
+        files = sheets.checked_files(
+            options.tables, sheets.FORECAST_TABLES if options.is_forecast else names
+        )
         outputs += [(f"{file} (from --tables {options.tables})", file) for file in files]
+    if options.year_loss_table is not None:
+        sheets.check_year_loss_file(options.year_loss_table)
+        outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
+    given = {name: vars(options)[name] for name in ("exposure", "profile", "pattern", "trend")}
+    inputs = [(f"the input of --{name}", path) for name, path in given.items() if path is not None]
     source: tuple[str, Any] = (f"the input, {options.source}", options.source)
     if options.source == "-":
         source = ("the input, which standard input is redirected from", sys.stdin)
     errors = ("the file that standard error is redirected to", sys.stderr)
-    require_apart(outputs, [errors, ("the file that output is redirected to", sys.stdout), source])
+    printed = ("the file that output is redirected to", sys.stdout)
+    require_apart(outputs, [errors, printed, *inputs, source])
     if options.report is not None:
         sheets.require_presentable(options.report)

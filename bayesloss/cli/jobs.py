@@ -1,20 +1,19 @@
 """What each command does. Heavy modules load only once the options and claims are sound."""
 
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bayesloss
-from bayesloss.cli import output, values
+from bayesloss.cli import forecasts, listings, output, values
 from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
 from bayesloss.cli.progress import progress_on_stderr
+from bayesloss.cli.running import cautions, use_device
 from bayesloss.cli.wording import with_flags
 from bayesloss.data.claims import Claims, notes_of, with_notes
 from bayesloss.data.description import describe_tally
@@ -22,7 +21,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.data.period import Record, claim_years, stray_dates
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.report import blocks, sheets
 from bayesloss.saving import archive, observations
 
@@ -31,15 +30,6 @@ if TYPE_CHECKING:
 
 _RANKED_BESIDE_A_PRICE = 8
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
-
-
-@contextmanager
-def _cautions() -> Iterator[list[str]]:
-    said: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayeslossWarning)
-        yield said
-    said += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def _is_piped_a_saved_result() -> bool:
@@ -53,13 +43,17 @@ def _is_saved(options: Namespace) -> bool:
     if options.source == "-" and _is_piped_a_saved_result():
         raise InputError("a saved result cannot come from standard input. Give its file's name.")
     if is_saved := archive.is_saved_result(Path(options.source).expanduser()):
-        values.refuse_what_a_saved_result_ignores(options)
+        values.refuse_what_a_saved_result_ignores(
+            options, archive.is_saved_forecast(options.source)
+        )
     return is_saved
 
 
 def describe(options: Namespace) -> None:
-    with _cautions() as said:
+    with cautions() as said:
         if _is_saved(options):
+            if archive.is_saved_forecast(options.source):
+                raise InputError(f"{options.source} is a saved forecast. Use price or report.")
             with archive.reading(options.source) as content:
                 found = observations.decoded(content["claims"])
         else:
@@ -73,21 +67,6 @@ def describe(options: Namespace) -> None:
         output.print_sections([blocks.description(options.source, figures, notes)])
     for caution in said:
         output.remark(f"warning: {caution}")
-
-
-def _use_device(platform: str | None) -> None:
-    if platform is None:
-        return
-    import jax
-
-    try:
-        jax.local_devices(backend=platform)
-    except RuntimeError:
-        raise InputError(
-            f"--device {platform}: JAX finds no such device. For an NVIDIA GPU, install bayesloss "
-            "with its cuda extra."
-        ) from None
-    jax.config.update("jax_default_device", "gpu" if platform == "cuda" else platform)
 
 
 def _trended(claims: Claims, options: Namespace) -> Claims:
@@ -116,8 +95,10 @@ def _record(claims: Any, options: Namespace) -> Record | None:
 
 
 def _opened(options: Namespace) -> tuple[Any, Record | None]:
-    _use_device(options.device)
+    use_device(options.device)
     result = bayesloss.load(options.source)
+    if options.is_forecast:
+        return result, None
     from bayesloss.analysis.findings import answer_of
     from bayesloss.results.result import provenance_of
 
@@ -140,13 +121,13 @@ def _preview(options: Namespace, answer: Any) -> None:
 
 def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
     reading = progress("Reading", 1)
-    with _cautions() as said:
+    with cautions() as said:
         is_trended = options.trend is not None
         claims = load_claims(options, is_trended or _fits_frequency(options) or options.formula)
         options.cautions += idle_options(options, claims)
         claims = _trended(claims, options) if is_trended else claims
         record = _record(claims, options)
-        _use_device(options.device)
+        use_device(options.device)
         from bayesloss.analysis.progress import Listener, heard_by
         from bayesloss.results.result import provenance_of
 
@@ -215,6 +196,11 @@ def _print(findings: "Findings", options: Namespace) -> None:
 def analyse(options: Namespace) -> None:
     """The commands fit, price and report, which differ in what they ask for and print."""
     is_saved = _is_saved(options)
+    options.is_forecast = (
+        archive.is_saved_forecast(options.source) if is_saved else listings.wants_forecast(options)
+    )
+    if options.is_forecast:
+        listings.refuse_what_a_forecast_ignores(options)
     values.read_values(options)
     check_destinations(options)
     failures: list[str] = []
@@ -230,18 +216,28 @@ def analyse(options: Namespace) -> None:
         return path is not None
 
     with progress_on_stderr() as progress:
-        result, record = _opened(options) if is_saved else _fitted(options, progress)
+        if is_saved:
+            result, record = _opened(options)
+        elif options.is_forecast:
+            result, record = forecasts.made(options, progress), None
+        else:
+            result, record = _fitted(options, progress)
         write(options.save, result.save)
         from bayesloss.boundary.settings import own_settings
-        from bayesloss.report import page
+        from bayesloss.report import forecast_page, markup, page
 
         progress("Measuring", 1)
         with own_settings():
-            findings = _findings(result, record, options)
+            findings: Any
+            if options.is_forecast:
+                findings, html = forecasts.findings_of(result, options), forecast_page.page
+                write(options.year_loss_table, partial(forecasts.simulate, findings, options))
+            else:
+                findings, html = _findings(result, record, options), page.page  # type: ignore[assignment]
             write(options.tables, lambda path: sheets.write(findings.tables, path))
-            has_report = write(options.report, lambda path: page.write(findings, path))
+            has_report = write(options.report, lambda path: markup.written(html(findings), path))
 
-    _print(findings, options)
+    (forecasts.show if options.is_forecast else _print)(findings, options)
     if has_report:
         output.remark(f"The report is in {options.report}.")
     if failures:

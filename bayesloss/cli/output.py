@@ -40,10 +40,18 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(_strict(content), indent=2, allow_nan=False))
 
 
+def tables_as_json(tables: dict[str, Any]) -> dict[str, Any]:
+    notes = {name: note for name, table in tables.items() if (note := table.attrs.get("note"))}
+    return {name: table.to_dict("records") for name, table in tables.items()} | {
+        "table_notes": notes
+    }
+
+
 def findings_as_json(findings: "Findings") -> dict[str, Any]:
     answer, family, ranking = findings.answer, findings.family, findings.ranking
-    tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
+    tables = tables_as_json(findings.tables)
     rows = tables.pop("ranking", [])
+    tables["table_notes"].pop("ranking", None)
     return {
         "claims": count(answer.fitted.observations.tally.count),
         "answer": answer.fitted.family,
@@ -55,11 +63,6 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
             row | {"params": ranking[row["family"]].params} if ranking else row for row in rows
         ],
         **tables,
-        "table_notes": {
-            name: note
-            for name, table in findings.tables.items()
-            if (note := table.attrs.get("note")) and name != "ranking"
-        },
         "notes": findings.notes,
         "warnings": findings.warnings,
     }

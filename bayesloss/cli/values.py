@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesloss.cli import listings
 from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import flag, given_options
 from bayesloss.data.columns import RowError
@@ -15,19 +16,20 @@ from bayesloss.data.spelling.layers import HIGHEST_ANNUAL_LEVEL, Layer, amount
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError
 
-_LARGEST_SEED, _MOST_REINSTATEMENTS = 2**63 - 1, 1_000_000
+_LARGEST_SEED, _MOST_REINSTATEMENTS, _MOST_SIMULATIONS = 2**63 - 1, 1_000_000, 10_000_000
 # Far above any portfolio's. A larger number is a slip, which the grid would take long to fail on.
 _HIGHEST_FREQUENCY = 1e9
 _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
 
 
-def refuse_what_a_saved_result_ignores(options: Namespace) -> None:
+def refuse_what_a_saved_result_ignores(options: Namespace, is_forecast: bool) -> None:
     given = vars(options)
-    unused = [*given_options(options), *(name for name in _FITTING if given.get(name) is not None)]
+    making = (*_FITTING, *listings.OPTIONS, *(() if is_forecast else listings.OUTPUTS))
+    unused = [*given_options(options), *(name for name in making if given.get(name) is not None)]
     unused += ["no_bayes"] * given.get("no_bayes", False)
     if given.get("layer") or given.get("ilf"):  # it reads their amounts
         unused = [name for name in unused if name != "decimal"]
-    if given.get("layer") and options.frequency is None:
+    if given.get("layer") and options.frequency is None and not is_forecast:
         unused = [name for name in unused if name != "date"]
     if unused:
         names = {name: flag(name) for name in unused}
@@ -38,7 +40,7 @@ def refuse_what_a_saved_result_ignores(options: Namespace) -> None:
             f"{', '.join(names.values())} {verb} no effect on a saved result. Leave {them} out, or "
             "start from the file of claims."
             + " Here --date can only fit the frequency of a --layer, in place of --frequency."
-            * ("date" in names)
+            * ("date" in names and not is_forecast)
         )
 
 
@@ -49,7 +51,9 @@ def read_values(options: Namespace) -> None:
         "tail": lambda text: (
             text if text in ("auto", "off") else _share("--tail", text, "10%", "auto, off or ")
         ),
-        "trend": _trend,
+        "trend": lambda text: text if listings.is_estimated_or_indexed(text) else _trend(text),
+        "year": lambda text: _whole("--year", text, 9999),
+        "simulations": lambda text: _whole("--simulations", text, _MOST_SIMULATIONS, 1),
         "trend_to": lambda text: _year(text, options.day_first),
         "seed": lambda text: _whole("--seed", text, _LARGEST_SEED),
         "layer": lambda texts: [_layer(text, options.decimal) for text in texts],
@@ -67,7 +71,8 @@ def read_values(options: Namespace) -> None:
 
 
 def wants_annual(options: Namespace) -> bool:
-    return bool(options.layer) and (options.frequency is not None or options.date is not None)
+    has_counts = options.frequency is not None or options.date is not None or options.is_forecast
+    return bool(options.layer) and has_counts
 
 
 def _as_percentage(text: str, value: float | None) -> str:
@@ -113,9 +118,9 @@ def _year(text: str, day_first: bool | None) -> float:
         ) from None
 
 
-def _whole(name: str, text: str, most: int) -> int:
-    if not re.fullmatch(r"\+?\d{1,19}", text.strip()) or int(text) > most:
-        raise InputError(f"{name} must be a whole number from 0 to {most:,}, not {text!r}.")
+def _whole(name: str, text: str, most: int, least: int = 0) -> int:
+    if not re.fullmatch(r"\+?\d{1,19}", text.strip()) or not least <= int(text) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {text!r}.")
     return int(text)
 
 
@@ -139,7 +144,7 @@ def _amount(name: str, text: str, decimal: str | None, is_limit: bool = False) -
 def _check_fitting(options: Namespace) -> None:
     if options.trend_to is not None and options.trend is None:
         raise InputError("--trend-to needs --trend, the annual rate.")
-    if options.trend is not None and options.date is None:
+    if options.trend is not None and options.date is None and not options.is_forecast:
         raise InputError("--trend needs --date, the column of dates.")
     if isinstance(options.tail, float):
         require_levels_in_tail(options.level, options.tail)
@@ -159,8 +164,9 @@ def _check_pricing(options: Namespace) -> None:
         raise InputError(
             "--ilf takes positive limits, of which the first, the basic one, is finite."
         )
-    if options.command == "price" and not (layers or limits):
-        raise InputError("say what to price, with --layer '5m xs 5m' or --ilf BASIC LIMIT...")
+    if options.command == "price" and not (layers or limits or options.year_loss_table):
+        other = "--year-loss-table FILE" if options.is_forecast else "--ilf BASIC LIMIT..."
+        raise InputError(f"say what to price, with --layer '5m xs 5m' or {other}")
     annual = [flag(n) for n in (*ANNUAL_TERMS, "frequency") if vars(options)[n] is not None]
     if annual and not layers:
         raise InputError(

@@ -3,8 +3,11 @@
 import re
 
 from bayesloss.cli.claims import OPTIONS, flag
+from bayesloss.cli.listings import OPTIONS as LISTING_OPTIONS
 
-_ARGUMENTS = "|".join((*OPTIONS, "bands", "day_first", "tail", "formula", "seed"))
+_ARGUMENTS = "|".join(
+    (*OPTIONS, "bands", "day_first", "tail", "formula", "seed", "family", *LISTING_OPTIONS)
+)
 _VALUE = r"""(?:'[^']*'|"[^"]*"|True|\d[\d.]*\d|\d)"""
 _REWORDINGS = {
     r"with day_first=, or with ": "with ",

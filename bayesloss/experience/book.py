@@ -45,7 +45,9 @@ class Book(NamedTuple):
         """Estimates are of the predictive law, and intervals are of each draw's own figure."""
         model, counts = Tabulated.with_knots(), Counts(self.rate, self.contagion)
         layer, count = (cover.attachment, cover.limit, self.floor), len(levels)
-        draws, errors = annual_batches.of_draws(model, self.thetas, counts, levels, layer, cover.terms)
+        draws, errors = annual_batches.of_draws(
+            model, self.thetas, counts, levels, layer, cover.terms
+        )
         found = over_draws(draws, outside) | {"p_infinite": np.isinf(draws).mean(axis=1)}
         scale = np.median(self.expected(cover.attachment, min(cover.limit, self._large(cover))))
         total = PredictiveTotal.of(model, self.thetas, counts, layer, cover.terms, scale)

@@ -16,7 +16,7 @@ _KEPT = 0.975
 
 
 def _unseen(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
-    """By draw and year: the expected cost of claims that were under the threshold, but would not be now."""
+    """By draw and year: the expected cost of claims that only inflation lifts to the threshold."""
     book, (size, frequency, *_) = outlook.book, outlook.levels
     floors, laws = book.floor * np.exp(size[:, -1:] - size[:, :-1]), Curves.of(book.thetas)
     costs, low = np.zeros_like(floors), max(attachment, book.floor)
@@ -46,7 +46,9 @@ def _as_if(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
     return costs * timeline.next_exposure / timeline.exposure + _unseen(outlook, attachment, limit)
 
 
-def history_table(outlook: Outlook, attachment: float, limit: float, outside: float) -> pd.DataFrame:
+def history_table(
+    outlook: Outlook, attachment: float, limit: float, outside: float
+) -> pd.DataFrame:
     years = outlook.timeline.years
     reported, developed, late = outlook.ultimates.in_layer(attachment, limit, len(years))
     added = np.vstack([(developed + late).T, (developed + late).sum(axis=1)])

@@ -19,8 +19,8 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
     found, latest, is_open = [], histories.latest, ~histories.closed[:, -1]
     if (tied := np.sum(latest == latest.max())) >= _FEWEST_AT_A_CAP:
         found.append(
-            f"{tied:,} claims are tied at the largest amount, {plainly(latest.max())}. If that is a "
-            "policy limit, the amounts are not ground up, and layers near or above it are too cheap."
+            f"{tied:,} claims are tied at the largest amount, {plainly(latest.max())}. If that is "
+            "a policy limit, they are not ground up, and layers near or above it are too cheap."
         )
     if has_pattern or histories.valued_at is None:
         return found
@@ -52,11 +52,13 @@ def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[st
     if trend.words != "estimated" or error_from_sizes < _VAGUE_TREND:
         return []
     if years < 3:
-        return [f"{years} year{'s' * (years > 1)} of claims show no trend, so it is mostly the prior's."]
+        return [
+            f"{years} year{'s' * (years > 1)} of claims show no trend, so it is mostly the prior's."
+        ]
     return [
         "inflation and a change in frequency cannot be told apart here: the sizes alone say too "
-        "little, as they do in a Pareto tail. The price rests on the two together, which the counts "
-        "do show. The split, and so the trend, rests on the prior that frequency moves slowly."
+        "little, as they do in a Pareto tail. The price rests on the two together, which the "
+        "counts show. The split, and so the trend, rests on the prior that frequency moves slowly."
     ]
 
 

@@ -44,7 +44,7 @@ def _late_claims(
     threshold: float,
     generator: np.random.Generator,
 ) -> LateClaims:
-    """At one cost level, each listed claim stands for the like of it that every year still lacks."""
+    """At one cost level, each listed claim stands for those like it that each year lacks."""
     size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
     known = [ultimates.version(number) for number in range(ultimates.versions)]
     sizes = [log_size(x, threshold) - own[year] for (x, year), own in zip(known, size, strict=True)]
@@ -103,7 +103,9 @@ def completed(
         ultimates = Ultimates.of(histories, first, given.changes(year, generator), _VERSIONS)
         listed = given.listed
     elif histories.whole_steps:
-        start = trend.path[:-1] + (0 if trend.rates is None else np.median(trend.rates)) * np.arange(years)
+        start = trend.path[:-1] + (
+            0 if trend.rates is None else np.median(trend.rates)
+        ) * np.arange(years)
         size = np.tile(start - start.mean(), (_CHAINS, 1))
         for turn in range(_TURNS):
             chains = np.arange(_CHAINS if turn < _TURNS - 1 else _VERSIONS)

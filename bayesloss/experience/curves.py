@@ -27,7 +27,9 @@ class Curves(NamedTuple):
     @staticmethod
     def of(thetas: np.ndarray) -> "Curves":
         hazards = np.minimum(thetas[:, KNOTS:-1], _CERTAIN)
-        return Curves(thetas[:, :KNOTS], np.cumsum(np.c_[0 * hazards[:, 0], hazards], 1), thetas[:, -1])
+        return Curves(
+            thetas[:, :KNOTS], np.cumsum(np.c_[0 * hazards[:, 0], hazards], 1), thetas[:, -1]
+        )
 
     @property
     def thetas(self) -> np.ndarray:
@@ -42,7 +44,7 @@ class Curves(NamedTuple):
         return self._replace(knots=self.knots * factor[:, None])
 
     def hazard(self, x: np.ndarray) -> np.ndarray:
-        """The cumulative hazard at amounts that are indexed by draw and point, or by point alone."""
+        """The cumulative hazard at amounts indexed by draw and point, or by point alone."""
         z, knots = np.log(np.maximum(x, 1e-300)) + 0 * self.spent[:, :1], np.log(self.knots)
         within = np.array(list(map(np.interp, z, knots, self.spent)))
         beyond = np.minimum(self.tail_index, _STEEPEST)[:, None] * np.maximum(z - knots[:, -1:], 0)
@@ -51,14 +53,19 @@ class Curves(NamedTuple):
     def amounts(self, draw: int, hazards: np.ndarray) -> np.ndarray:
         """Where one draw's cumulative hazard reaches these."""
         knots, spent = np.log(self.knots[draw]), self.spent[draw]
-        z = np.interp(hazards, spent, knots) + np.maximum(hazards - spent[-1], 0) / self.tail_index[draw]
+        z = (
+            np.interp(hazards, spent, knots)
+            + np.maximum(hazards - spent[-1], 0) / self.tail_index[draw]
+        )
         cell = np.clip(spent.searchsorted(hazards), 1, KNOTS - 1)
         return np.where(is_atom(np.diff(knots))[cell - 1], self.knots[draw, cell], np.exp(z))
 
     def reaching_down(self, floor: float) -> "Curves":
         """Each with a first knot at or below `floor`, in place of its last."""
         knots = np.log(self.knots)
-        reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(self.spent, knots, strict=True)])
+        reach = np.array(
+            [np.interp(_LOWEST_HAZARD, *pair) for pair in zip(self.spent, knots, strict=True)]
+        )
         start = np.minimum(floor, self.knots[:, 0] * (1 - _LEAST_STEP))
         slope = _LOWEST_HAZARD / np.maximum(reach - knots[:, 0], _LOWEST_HAZARD / 5)
         added = slope * (knots[:, 0] - np.log(start))
@@ -82,13 +89,21 @@ def _survival(risks: Sequence[Risk], floor: float, x: np.ndarray, draws: slice) 
         hazard = law.some(draws).hazard(np.append(floor, np.maximum(x + deductible, floor)))
         order = np.argsort(limits)
         onward = np.append(np.cumsum(shares[order][::-1])[::-1], 0.0)
-        total = total + np.exp(hazard[:, :1] - hazard[:, 1:]) * onward[limits[order].searchsorted(x, "right")]
+        total = (
+            total
+            + np.exp(hazard[:, :1] - hazard[:, 1:]) * onward[limits[order].searchsorted(x, "right")]
+        )
     return total
 
 
 def placed_knots(trial: np.ndarray, hazard: np.ndarray, count: int) -> np.ndarray:
     """Logs of amounts: most at the usual steps in hazard, and the rest evenly spaced."""
-    z, usual = np.log(trial), np.interp(np.sqrt(np.minimum(hazard, 1e3)), np.sqrt(KNOT_HAZARDS), np.linspace(0, 1, KNOTS))
+    z, usual = (
+        np.log(trial),
+        np.interp(
+            np.sqrt(np.minimum(hazard, 1e3)), np.sqrt(KNOT_HAZARDS), np.linspace(0, 1, KNOTS)
+        ),
+    )
     z, usual = (part[: max(usual.searchsorted(1 - 1e-12) + 1, 2)] for part in (z, usual))
     progress = 0.7 * usual / max(usual[-1], 1e-9) + 0.3 * (z - z[0]) / (z[-1] - z[0])
     return np.interp(np.linspace(progress[0], 1, count), progress, z)
@@ -100,7 +115,9 @@ def mixed(risks: Sequence[Risk], floor: float) -> tuple[Curves, np.ndarray]:
     weights = np.bincount(place, np.concatenate([risk.shares for risk in risks]))
     largest = max(np.median(risk.law.knots[:, -1]) for risk in risks)
     smallest = min(np.median(risk.law.knots[:, 0]) for risk in risks)
-    smallest = min(max(floor - max(risk.deductible for risk in risks), smallest * 1e-4), limits[0] / 2)
+    smallest = min(
+        max(floor - max(risk.deductible for risk in risks), smallest * 1e-4), limits[0] / 2
+    )
     trial = np.geomspace(smallest, min(largest, limits[-1] * (1 - _LEAST_STEP)), _TRIAL_POINTS)
     few = slice(None, None, len(risks[0].law.knots) // _TRIAL_DRAWS)
     central = np.median(_survival(risks, floor, trial, few), axis=0)

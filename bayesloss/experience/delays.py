@@ -49,8 +49,9 @@ def _coefficients(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mode for the versions' mean counts; and by version, a draw from its own posterior."""
     precision, pull = _prior(*design.shape[1::2])
-    design, new, listed = design.reshape(-1, design.shape[-1]), *(
-        part.reshape(len(part), -1) for part in (new, listed)
+    design, new, listed = (
+        design.reshape(-1, design.shape[-1]),
+        *(part.reshape(len(part), -1) for part in (new, listed)),
     )
     mode = np.zeros(design.shape[1])
     for _ in range(_MOST_STEPS):
@@ -70,7 +71,9 @@ def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> f
     """Between years, beyond chance. The counts are by year, age and size."""
     information = (listed * share * (1 - share)).sum(axis=(1, 2))
     excess = ((new - listed * share).sum(axis=(1, 2)) ** 2 - information).sum()
-    return float(np.sqrt(_LEAST_PACE**2 + np.clip(excess / (information @ information + 100), 0, 1)))
+    return float(
+        np.sqrt(_LEAST_PACE**2 + np.clip(excess / (information @ information + 100), 0, 1))
+    )
 
 
 class Delays:
@@ -89,7 +92,10 @@ class Delays:
         sample = sample[np.isfinite(sample)]
         self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
         entry = np.maximum(histories.entry_age, 0)
-        age_now, oldest = histories.last_valued - years, histories.first_valued + histories.whole_steps - years
+        age_now, oldest = (
+            histories.last_valued - years,
+            histories.first_valued + histories.whole_steps - years,
+        )
         is_news = np.isnan(histories.amounts[:, 0]) & (entry <= oldest[ultimates.year])
         ages = np.arange(1, min(entry[is_news].max(initial=0) + 1, max(oldest[0], 1)) + 1)
 

@@ -137,7 +137,7 @@ class Forecast(Shielded):
         -------
         DataFrame
             `attachment`, `limit`, `estimate`, `lower`, `upper`, and `p_infinite`, the probability
-            that it is infinite. The estimate is the mean over the draws, or with no limit the median.
+            that it is infinite. The estimate is the draws' mean, or with no limit their median.
 
         Examples
         --------
@@ -148,7 +148,8 @@ class Forecast(Shielded):
         """
         layers = layer_columns(attachment, in_order("limit", limit, index_of(attachment)))
         self._check_reach(layers["attachment"].min())
-        found = self._outlook.priced.price(*layers.values(), tail_probability(confidence))
+        outside = tail_probability(confidence)
+        found = self._outlook.priced.price(layers["attachment"], layers["limit"], outside)
         table = pd.DataFrame(layers | found)
         table.attrs["note"] = f"For the whole of {self.year}, before any aggregate terms."
         return table
@@ -262,7 +263,7 @@ class Forecast(Shielded):
         return table
 
     def plot(self, kind: str, attachment: float, limit: float, ax: Any = None) -> Any:
-        """Draw a layer's "bridge" or its "history", on `ax` or a new figure, and return the axes."""
+        """Draw a layer's "bridge" or "history", on `ax` or a new figure, and return the axes."""
         return later("plots.forecasts").plot_forecast(self, kind, attachment, limit, ax)
 
     def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
@@ -274,7 +275,7 @@ class Forecast(Shielded):
         return later("report.forecast_page").report(self, path, levels, layers)
 
     def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
-        """The report's tables, as an .xlsx workbook, or for NAME.csv as NAME-bridge.csv and so on."""
+        """The report's tables, as an .xlsx workbook, or for NAME.csv as NAME-bridge.csv etc."""
         later("report.forecast_page").export(self, path, levels, layers)
 
     def save(self, path: Any) -> None:

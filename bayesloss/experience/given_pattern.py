@@ -30,8 +30,8 @@ def _factors(name: str, given: Any, may_exceed: bool) -> np.ndarray:
     factors = values if values[0] > 1 else 1 / values
     if not 0.8 < factors[-1] < 1.25 or (values[0] > 1 and values[-1] > values[0]):
         raise InputError(
-            f"{name} must run until it is near 1, but ends at {values[-1]:g}. Give the share of the "
-            "ultimate that is known at the end of each year, such as [0.4, 0.75, 0.95, 1]."
+            f"{name} must run until it is near 1, but ends at {values[-1]:g}. Give the share of "
+            "the ultimate that is known at the end of each year, such as [0.4, 0.75, 0.95, 1]."
         )
     if not may_exceed and (factors < 1).any():
         raise InputError(f"{name} cannot exceed 1: no more than all the claims can be listed.")

@@ -1,11 +1,11 @@
 """The cost level and the frequency of each year, from the claims' counts and sizes together.
 
 In year y, the claims of log size z come at the rate exposure * exp(f[y] + g(z - s[y])). The curve g
-is a spline. Above a fixed threshold a rise in s brings more claims as well as larger ones, and where
-g is straight, as for a Pareto, it brings only more: then s and f cannot be told apart.
+is a spline. Above a fixed threshold a rise in s brings more claims as well as larger ones, and
+where g is straight, as for a Pareto, it brings only more: then s and f cannot be told apart.
 
 Each of s and f is a straight line, plus a random walk, plus a year's own noise. The likelihood is
-taken as normal about its mode, so the levels are drawn exactly, and the five deviations from a grid.
+taken as normal about its mode, so the levels are drawn exactly, and the deviations from a grid.
 """
 
 from typing import NamedTuple
@@ -23,8 +23,8 @@ from bayesloss.experience.ultimates import Ultimates
 _BINS = 32
 # Without a threshold, this share of the claims is left out: the smallest follow their own rules.
 _SMALLEST_SHARE = 0.1
-# Lognormal priors on the deviations of the size's walk and noise, and of the frequency's slope, walk
-# and noise: their medians, and the deviations of their logs.
+# Lognormal priors on the deviations of the size's walk and noise, and of the frequency's slope,
+# walk and noise: their medians, and the deviations of their logs.
 _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
@@ -48,7 +48,9 @@ class Levels(NamedTuple):
 
 def _chosen(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """One column for each row."""
-    below = softmax(log_weights, axis=1).cumsum(axis=1) < generator.uniform(size=(len(log_weights), 1))
+    below = softmax(log_weights, axis=1).cumsum(axis=1) < generator.uniform(
+        size=(len(log_weights), 1)
+    )
     return np.minimum(below.sum(axis=1), log_weights.shape[1] - 1)
 
 
@@ -116,12 +118,16 @@ class LevelModel:
         size, frequency = point[: count - 1], point[count : 2 * count - 1]
         values, slopes = self._spline.at(self.bins.middles - size[:, None])
         own, curve = np.eye(count - 1, count)[:, None], point[places:]
-        columns = [-(slopes @ curve)[..., None] * own, own + 0 * values[..., :1], 0 * values[..., :1]]
+        columns = [
+            -(slopes @ curve)[..., None] * own,
+            own + 0 * values[..., :1],
+            0 * values[..., :1],
+        ]
         jacobian = np.concatenate([*columns, values], axis=-1)
         return (values @ curve + frequency[:, None]).ravel(), jacobian.reshape(-1, len(point))
 
     def _mode(self, counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float]:
-        """Under an average prior. With the variance of each cell's own noise, as from heaped amounts."""
+        """Under an average prior. With the variance of each cell's own noise, as from heaps."""
         prior, knots = self._prior, self._spline.at(np.zeros(1))[0].shape[-1]
         spread = 0.0 if self._rates is None else _robust_variance(self._rates)
         levels = prior.mean + prior.slope * (0.0 if self._rates is None else np.median(self._rates))
@@ -172,7 +178,7 @@ def _robust_variance(rates: np.ndarray) -> float:
 
 
 class LevelPosterior:
-    """The log-likelihood of levels x is pull @ x - x @ information @ x / 2, with a pull a version."""
+    """The log-likelihood of levels x is pull @ x - x @ information @ x / 2. Pull is by version."""
 
     def __init__(
         self,

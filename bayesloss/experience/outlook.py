@@ -45,7 +45,9 @@ class Outlook(NamedTuple):
         return self.profiled or self.book
 
 
-def _check_severity(histories: Histories, family: Any, formula: Any, profile: Profile | None) -> None:
+def _check_severity(
+    histories: Histories, family: Any, formula: Any, profile: Profile | None
+) -> None:
     if formula is not None and family is None:
         raise InputError("a formula needs a family, such as family='lognormal'.")
     if formula is not None and histories.covariates is None:
@@ -63,7 +65,11 @@ def outlook_of(
     pattern: Any,
     profile: Any,
 ) -> Outlook:
-    notes, threshold, generator = list(histories.notes), histories.threshold, np.random.default_rng(seed)
+    notes, threshold, generator = (
+        list(histories.notes),
+        histories.threshold,
+        np.random.default_rng(seed),
+    )
     timeline = timeline_of(histories, year, exposure, notes)
     stated = stated_trend(trend, timeline)
     pattern = None if pattern is None else Pattern.of(pattern)
@@ -82,10 +88,16 @@ def outlook_of(
     # The level of each year within a version hardly moves the pooled law, so one serves its draws.
     sizes = by_version.size[:count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
     covariates = histories.covariates if formula else None
-    versions = [severity.at_one_level(ultimates, n, s, threshold, covariates) for n, s in enumerate(sizes)]
+    versions = [
+        severity.at_one_level(ultimates, n, s, threshold, covariates) for n, s in enumerate(sizes)
+    ]
     factor = np.exp(levels.size[:, -1])
 
-    fits = None if family is None else severity.FamilyFits(family, formula, versions, factor, threshold, generator)
+    fits = (
+        None
+        if family is None
+        else severity.FamilyFits(family, formula, versions, factor, threshold, generator)
+    )
     if fits is None:
         law = severity.Semiparametric(versions, factor, threshold).laws(generator)
     else:
@@ -95,12 +107,16 @@ def outlook_of(
     complete = threshold * np.exp(-sizes[:, :-1].min(axis=1))
     counts = np.array([np.sum(c.loss >= x) for c, x in zip(versions, complete, strict=True)])
     hazard = law.hazard(np.c_[threshold + 0 * factor, complete[version] * factor])
-    rate = generator.gamma(counts[version]) * np.exp(levels.frequency[:, -1] + hazard[:, 1] - hazard[:, 0])
+    rate = generator.gamma(counts[version]) * np.exp(
+        levels.frequency[:, -1] + hazard[:, 1] - hazard[:, 0]
+    )
     rate *= timeline.next_exposure / timeline.exposure.sum()
     book, profiled = Book(law.thetas, rate, levels.contagion, threshold), None
     if profile:
         frame, rows = profile.covariates if formula else None, len(profile.share)
-        laws, classes = fits.laws(frame, profile.share) if fits and formula else ([law], np.zeros(rows, int))
+        laws, classes = (
+            fits.laws(frame, profile.share) if fits and formula else ([law], np.zeros(rows, int))
+        )
         paid, paying = mixed(profile.risks(laws, classes), threshold)
         profiled = Book(paid.thetas, rate * paying, levels.contagion, 0.0)
 
@@ -118,4 +134,6 @@ def _of_own_mix(fits: severity.FamilyFits, covariates: Any, threshold: float) ->
     if len(laws) == 1:
         return laws[0]
     weights, none = np.bincount(classes, shares)[:, None], np.array([np.inf])
-    return mixed([Risk(law, 0.0, none, own) for law, own in zip(laws, weights, strict=True)], threshold)[0]
+    return mixed(
+        [Risk(law, 0.0, none, own) for law, own in zip(laws, weights, strict=True)], threshold
+    )[0]

@@ -1,4 +1,4 @@
-"""Next year's policies: their limits, deductibles and covariates, and their shares of the claims."""
+"""Next year's policies: limits, deductibles and covariates, and their shares of the claims."""
 
 from typing import Any, NamedTuple
 
@@ -35,13 +35,16 @@ class Profile(NamedTuple):
         try:
             with source.locating(frame.index):
                 for name, absent in _TERMS.items():
-                    found, values = find_column(name, name, list(frame.columns)), absent
+                    found = find_column(name, name, list(frame.columns))
+                    values = np.array(absent)
                     if found is not None:
                         words = dict.fromkeys(UNLIMITED, np.inf) if name == "limit" else None
                         values = parse_numbers(name, frame[found], spelling, words)
                         values = np.where(np.isnan(values) & bool(words), absent, values)
                         frame = frame.drop(columns=[found])
-                    terms[name] = (positive if name == "limit" else not_negative)(name, values, len(frame))
+                    terms[name] = (positive if name == "limit" else not_negative)(
+                        name, values, len(frame)
+                    )
         except InputError as error:
             raise InputError(f"profile, {error}") from None
         if not (total := terms["weight"].sum()):
@@ -54,5 +57,5 @@ class Profile(NamedTuple):
         rows = pd.DataFrame({"law": classes, "deductible": self.deductible})[self.share > 0]
         return [
             Risk(laws[law], deductible, self.limit[own], self.share[own])
-            for (law, deductible), own in rows.groupby(["law", "deductible"]).groups.items()  # type: ignore[misc]
+            for (law, deductible), own in rows.groupby(["law", "deductible"]).groups.items()
         ]

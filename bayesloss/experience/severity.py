@@ -60,7 +60,9 @@ class Semiparametric(NamedTuple):
         try:
             cells = [cut(Tally.of(claims)) for claims in self.versions]
         except InputError as error:
-            raise InputError(f"{error} For so few, name a family with family= or --family.") from None
+            raise InputError(
+                f"{error} For so few, name a family with family= or --family."
+            ) from None
         drawn = Curves.of(np.concatenate([draw_laws(own, each, generator) for own in cells]))
         drawn = drawn.scaled(self.factor)
         return drawn.reaching_down(self.threshold) if self.threshold else drawn
@@ -89,7 +91,11 @@ class FamilyFits:
             )
         self._phis = []
         for fit in self._fits:
-            drawn = fit.centre + normal_steps(fit.verdict.covariance) if formula else fit.severity().thetas
+            drawn = (
+                fit.centre + normal_steps(fit.verdict.covariance)
+                if formula
+                else fit.severity().thetas
+            )
             self._phis.append(generator.permutation(drawn)[: len(factor) // len(versions)])
 
     def _fit(self, claims: Claims, formula: Any) -> DeltaMethod:
@@ -112,13 +118,17 @@ class FamilyFits:
         trial[0] = floor or trial[0]
         knots = np.exp(placed_knots(trial * (1 + 1e-7) ** np.arange(KNOTS), KNOT_HAZARDS, KNOTS))
         knots[0] = trial[0]
-        spent = batches.values(CUMULATIVE_HAZARD, model, thetas[:, None], knots / factor, floor / factor)[0]
+        spent = batches.values(
+            CUMULATIVE_HAZARD, model, thetas[:, None], knots / factor, floor / factor
+        )[0]
         # NaN is from a law that ends below the floor.
         spent = np.maximum.accumulate(np.clip(np.nan_to_num(spent, nan=np.inf), 0, 700), axis=1)
         index = np.asarray(model.build(model.values(thetas.T)).tail_index) + 0 * self._factor
         return Curves(np.tile(knots, (len(spent), 1)), np.c_[0 * factor, spent[:, 1:]], index)
 
-    def laws(self, frame: pd.DataFrame | None, shares: np.ndarray) -> tuple[list[Curves], np.ndarray]:
+    def laws(
+        self, frame: pd.DataFrame | None, shares: np.ndarray
+    ) -> tuple[list[Curves], np.ndarray]:
         """Of a few classes of risk; and which of them each row is."""
         classes, fit = np.zeros(len(shares), int), self._fits[0]
         if frame is not None:

@@ -38,7 +38,7 @@ def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
     drawn = np.asarray(law.sample(jax.random.key(0), (_DRAWS_OF_A_PRIOR,)), float)
     if not abs(np.median(drawn)) < 1 or np.mean(drawn > -1) < 0.9:
         raise InputError(
-            "the prior on trend must be for a yearly rate as a fraction, such as Normal(0.05, 0.02)."
+            "the prior on trend is for a yearly rate as a fraction, such as Normal(0.05, 0.02)."
         )
     rates = np.log1p(np.quantile(drawn[drawn > -1], _SHARES))
     return StatedTrend(rates, flat, f"estimated under the prior {in_words({'': prior})['']}")
@@ -66,7 +66,9 @@ def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
         is_text and fraction(trend) is None and os.path.isfile(trend)  # noqa: PTH113
     ):
         return _of_index(trend, times)
-    if isinstance(trend, bool) or not (isinstance(trend, Real) or (is_text and fraction(trend) is not None)):
+    if isinstance(trend, bool) or not (
+        isinstance(trend, Real) or (is_text and fraction(trend) is not None)
+    ):
         raise InputError(
             "trend must be 'estimate', a yearly rate such as 0.05, an index by year, or a NumPyro "
             f"prior on the rate, not {trend!r}."

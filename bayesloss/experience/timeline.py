@@ -65,7 +65,9 @@ def _covered(
         is_scarce = counts[end] < np.sqrt(max(part, 0)) * usual[end] or len(years) < 3
         if is_short and is_scarce and part > 0:
             shares[end] = part
-            notes.append(f"The listing covers {part:.0%} of {years[end]}, which counts for so much.")
+            notes.append(
+                f"The listing covers {part:.0%} of {years[end]}, which counts for so much."
+            )
     return shares
 
 
@@ -93,6 +95,12 @@ def timeline_of(histories: Histories, year: Any, exposure: Any, notes: list[str]
             f"not at {year}."
         )
     if volumes is None:
-        notes.append("No exposure was given, so any growth of the book counts as a rising frequency.")
-    found = np.ones(len(years) + 1) if volumes is None else _volumes(histories, volumes, years, year)
-    return Timeline(years, found[:-1] * _covered(histories, years, found[:-1], notes), year, found[-1])
+        notes.append(
+            "No exposure was given, so any growth of the book counts as a rising frequency."
+        )
+    found = (
+        np.ones(len(years) + 1) if volumes is None else _volumes(histories, volumes, years, year)
+    )
+    return Timeline(
+        years, found[:-1] * _covered(histories, years, found[:-1], notes), year, found[-1]
+    )

@@ -1,4 +1,4 @@
-"""Many versions of what a listing will come to, each held as its changes from the latest amounts."""
+"""Many versions of what a listing will come to, each as its changes from the latest amounts."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -59,9 +59,13 @@ class Ultimates(NamedTuple):
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))
         amounts = self.latest.copy()
         amounts[self.changes.claim[own]] = self.changes.amount[own]
-        return np.append(amounts, self.late.amount[late]), np.append(self.year, self.late.year[late])
+        return np.append(amounts, self.late.amount[late]), np.append(
+            self.year, self.late.year[late]
+        )
 
-    def counts(self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int) -> np.ndarray:
+    def counts(
+        self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int
+    ) -> np.ndarray:
         """Of the listed claims, by version and cell.
 
         `cell_of` is given some claims by number, and their amounts. It gives -1 for no cell.
@@ -74,7 +78,7 @@ class Ultimates(NamedTuple):
         return (np.bincount(latest, minlength=cells + 1) + moved.reshape(self.versions, -1))[:, 1:]
 
     def in_layer(self, attachment: float, limit: float, years: int) -> tuple[np.ndarray, ...]:
-        """By year: the cost as reported; and by version too, what development and late claims add."""
+        """By year, the cost as reported; by version too, what development and late claims add."""
 
         def paid(amounts: np.ndarray) -> np.ndarray:
             return np.clip(amounts.astype(float) - attachment, 0, limit)

@@ -1,16 +1,13 @@
 """The report: one HTML page that needs no network."""
 
-import base64
-import io
 from collections.abc import Iterator
-from html import escape
-from pathlib import Path
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesloss.analysis.findings import Findings
-from bayesloss.atomic import replacing
 from bayesloss.data.description import describe_tally
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
@@ -21,9 +18,9 @@ from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.plots.dispatch import KINDS
 from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
+from bayesloss.report.markup import document, opening, picture, section_html, stated, written
 from bayesloss.report.sheets import require_presentable
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOTS = {
     "histogram": "The fitted density over the claims.",
     "pp": "Observed against fitted probabilities. A good fit follows the diagonal.",
@@ -42,39 +39,12 @@ _TERMS = (
 )
 
 
-def table_html(table: Table) -> str:
-    def row(tag: str, cells: Any) -> str:
-        kinds = ["text" if n in table.text_columns else "number" for n in range(len(cells))]
-        marked = (
-            f'<{tag} class="{k}">{escape(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
-        )
-        return f"<tr>{''.join(marked)}</tr>"
-
-    body = "\n".join(row("td", cells) for cells in table.rows)
-    head = row("th", table.headers)
-    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-
-
-def _section(section: Section, kind: str = "") -> str:
-    parts = (
-        table_html(b) if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in section.blocks
-    )
-    return f'<section class="{kind}"><h2>{escape(section.title)}</h2>{"".join(parts)}</section>'
-
-
-def _stated(row: Any) -> str:
-    if np.isinf(row["estimate"]):
-        return "infinite"
-    ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
-    return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
-
-
 def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
     blocks = [
-        f"One claim in {plainly(1 / (1 - level))} exceeds {_stated(var)}. The mean of such claims "
-        f"is {_stated(tvar)}. {risk.attrs['note']}"
+        f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
+        f"is {stated(tvar)}. {risk.attrs['note']}"
     ]
     if findings.answer.fitted.is_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
@@ -94,7 +64,7 @@ def _answer(findings: Findings) -> Section:
     def a_year(layer: Layer) -> str:
         rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
         own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
-        return f" In a year it is expected to pay {_stated(own[0])}." if own else ""
+        return f" In a year it is expected to pay {stated(own[0])}." if own else ""
 
     risk = findings.tables.get("portfolio_risk" if findings.formula else "risk")
     blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
@@ -102,7 +72,7 @@ def _answer(findings: Findings) -> Section:
     for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
         layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
         blocks.append(
-            f"The layer {layer} costs {_stated(row)} a claim. "
+            f"The layer {layer} costs {stated(row)} a claim. "
             f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
             f"largest claim, {largest}.{a_year(layer)}"
         )
@@ -111,8 +81,6 @@ def _answer(findings: Findings) -> Section:
     if findings.answer.fitted.is_family:
         laws = " or ".join(each.fitted.family for _, each in findings.answer.members)
         blocks.append(f"These intervals assume that the claims follow {laws}.")
-    if count := len(findings.warnings):
-        blocks.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} below first.")
     return Section("The answer", blocks)
 
 
@@ -145,26 +113,14 @@ def _assumptions(findings: Findings) -> Iterator[str]:
 
 
 def _plots(findings: Findings) -> str:
-    from matplotlib.figure import Figure
-
     parts, answer = [], findings.answer
     for kind in _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS:
         shown: Any = answer
         if findings.fit and not answer.fitted.is_family and kind != "qq":
             # The body's own density is only a finer histogram.
             shown = findings.fit if kind == "histogram" else [answer, findings.fit]
-        caption = _PLOTS[kind]
-        drawing, image = Figure(figsize=(5.2, 3.8), layout="constrained"), io.BytesIO()
-        try:
-            KINDS[kind](shown, ax=drawing.subplots())
-        except InputError:  # some need one law for all claims, or the claims' rows
-            continue
-        drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
-        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-        parts.append(
-            f'<figure><img src="{source}" alt="{caption}">'
-            f"<figcaption>{caption}</figcaption></figure>"
-        )
+        with suppress(InputError):  # some need one law for all claims, or the claims' rows
+            parts.append(picture(partial(KINDS[kind], shown), _PLOTS[kind]))
     return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
 
 
@@ -208,46 +164,27 @@ def _method(findings: Findings) -> list[Section]:
 
 def page(findings: Findings) -> str:
     figures = describe_tally(findings.answer.fitted.observations.whole)
-    cautions = [sentence(text) for text in findings.warnings]
     has_both = findings.family and not findings.answer.fitted.is_family
     tail = [sections.local_indices(findings)] if has_both else []
     parts = [
-        _section(_answer(findings), "answer"),
-        _section(Section("Warnings", list(cautions)), "warnings") if cautions else "",
-        *map(_section, [*sections.risk(findings), *sections.prices(findings)]),
-        _section(
+        *opening(_answer(findings), findings.warnings),
+        *map(section_html, [*sections.risk(findings), *sections.prices(findings)]),
+        section_html(
             description("The data, and what was assumed", figures, list(_assumptions(findings))),
             "data",
         ),
-        *(_section(each, "long") for each in sections.ranking(findings)),
+        *(section_html(each, "long") for each in sections.ranking(findings)),
         _plots(findings),
         *map(
-            _section,
+            section_html,
             [*tail, sections.parameters(findings), *_method(findings), Section("Terms", [_TERMS])],
         ),
     ]
-    style, title = Path(__file__).with_name("style.css").read_text(), escape(findings.source)
-    body = "\n".join(parts)
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>Loss distribution: {title}</title><style>{style}</style></head><body><main>"
-        "<h1>Loss distribution report</h1>"
-        f'<p class="lead">{escape(sections.headline(findings))}</p>'
-        f"\n{body}\n</main></body></html>\n"
-    )
-
-
-def write(findings: Findings, path: Any) -> str:
-    text = page(findings)
-    if path is not None:
-        with replacing(path) as file:
-            file.write(text.encode("utf-8", "replace"))
-    return text
+    title, lead = f"Loss distribution: {findings.source}", sections.headline(findings)
+    return document(title, "Loss distribution report", lead, parts)
 
 
 def report(result: Any, path: Any, levels: Any, layers: Any) -> str:
     if path is not None:
         require_presentable(path)
-    return write(Findings.of(result, levels, Layer.each(layers)), path)
+    return written(page(Findings.of(result, levels, Layer.each(layers))), path)

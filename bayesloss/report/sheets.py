@@ -16,6 +16,7 @@ from bayesloss.saving.archive import is_saved_result
 # A spreadsheet reads a CSV cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+FORECAST_TABLES = ("layers", "bridge", "history", "annual", "summary")
 
 
 def require_presentable(path: Any) -> None:
@@ -41,6 +42,24 @@ def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
         require_presentable(file)
     require_apart((str(file), file) for file in files)
     return files
+
+
+def check_year_loss_file(path: Any) -> None:
+    require_presentable(path)
+    if Path(path).suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"cannot export to {path}: its name must end in .csv or .parquet.")
+
+
+def write_year_losses(table: pd.DataFrame, path: Any) -> None:
+    from pyarrow import Table, csv, parquet
+
+    with replacing(path) as file:
+        rows = Table.from_pandas(table, preserve_index=False)
+        if _is_csv(Path(path)):
+            file.write(f"{','.join(table.columns)}\n".encode())  # Arrow would quote the names
+            csv.write_csv(rows, file, csv.WriteOptions(include_header=False))
+        else:
+            parquet.write_table(rows, file)
 
 
 def _is_csv(path: Path) -> bool:

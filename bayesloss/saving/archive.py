@@ -16,7 +16,8 @@ import pandas as pd
 from bayesloss.atomic import replacing
 from bayesloss.errors import InputError
 
-FORMAT = 4
+FORMAT = 5
+FORECAST = "Forecast"
 _INDEX, _MAKER = "bayesloss.json", "bayesloss"
 _MOST_BYTES = 16 << 30
 # What a damaged or altered file can raise, somewhere between the zip and a result.
@@ -34,6 +35,15 @@ def is_saved_result(path: Any) -> bool:
     except OSError:
         return False
     return opening.startswith(b"PK") and opening.endswith(_INDEX.encode())
+
+
+def is_saved_forecast(path: Any) -> bool:
+    """False for a damaged file too, whose reader will say so."""
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as zipped:
+            return json.loads(zipped.read(_INDEX))["kind"] == FORECAST
+    except _DAMAGE:
+        return False
 
 
 def write(path: Any, content: dict[str, Any]) -> None:

@@ -34,20 +34,20 @@ _REFITS = ("scheme", "seed", "failed", "boundary")
 _LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
 
 
-def _fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
+def fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
     return [entry[key] for key in keys]
 
 
-def _keyed(keys: tuple[str, ...], record: Any) -> Entry:
+def keyed(keys: tuple[str, ...], record: Any) -> Entry:
     return dict(zip(keys, record, strict=True))
 
 
 def encoded(result: Uncertainty) -> Entry:
     if isinstance(result, BootstrapDraws):
-        refits = _keyed(_REFITS, (result.scheme, result.seed, result.failed, result.boundary))
+        refits = keyed(_REFITS, (result.scheme, result.seed, result.failed, result.boundary))
         return encoded(result.fit) | {"refits": refits | {"draws": result.phis}}
     if isinstance(result, DeltaMethod):
-        entry = _of_family(result) | _keyed(_VERDICT, result.verdict)
+        entry = _of_family(result) | keyed(_VERDICT, result.verdict)
         return entry | {
             "method": result.method,
             "estimate": result.estimate.theta,
@@ -61,11 +61,11 @@ def encoded(result: Uncertainty) -> Entry:
     assert isinstance(result, PosteriorDraws)
     run = result.run
     entry = {"statistics": run.statistics, "seed": result.seed, "priors": result.priors}
-    entry["convergence"] = _keyed(_CONVERGENCE, run.convergence)
+    entry["convergence"] = keyed(_CONVERGENCE, run.convergence)
     if isinstance(result, SemiparametricDraws):
         sampled, law = result.sampled, result.fitted.model.values(np.moveaxis(run.theta, -1, 0))
-        entry |= {"law": SEMIPARAMETRIC, "indices": sampled.indices} | _keyed(_LAW, law)
-        return entry | _keyed(_BESIDE, (sampled.prior_band, sampled.gap))
+        entry |= {"law": SEMIPARAMETRIC, "indices": sampled.indices} | keyed(_LAW, law)
+        return entry | keyed(_BESIDE, (sampled.prior_band, sampled.gap))
     entry |= {"draws": run.theta, "collapse": run.collapse}
     return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
 
@@ -77,7 +77,7 @@ def _of_family(result: Uncertainty) -> Entry:
         "formula": fitted.formula,
         "first_rules": bool(fitted.design and fitted.design.covariates.first_rules),
         "names": fitted.shown.names,
-        "check": _keyed(_CHECK, result.check),
+        "check": keyed(_CHECK, result.check),
     }
 
 
@@ -104,9 +104,9 @@ class Decoder:
 
     def fit(self, entry: Entry) -> DeltaMethod:
         fitted, order = self._fitted(entry, for_mle=True)
-        status, message, covariance, runaway, limit = _fields(_VERDICT, entry)
+        status, message, covariance, runaway, limit = fields(_VERDICT, entry)
         verdict = Verdict(status, message, covariance[np.ix_(order, order)], tuple(runaway), limit)
-        check = Check(*_fields(_CHECK, entry["check"]))
+        check = Check(*fields(_CHECK, entry["check"]))
         found = entry["estimate"][order], verdict, entry["loglik"], entry["stage"]
         fitted, counts = (
             replace(fitted, held=entry["held"]),
@@ -119,13 +119,13 @@ class Decoder:
     def bootstrap(self, entry: Entry) -> BootstrapDraws:
         fit, refits = self.fit(entry), entry["refits"]
         phis = refits["draws"][:, list(map(entry["names"].index, fit.fitted.shown.names))]
-        return BootstrapDraws(fit, phis, *_fields(_REFITS, refits))
+        return BootstrapDraws(fit, phis, *fields(_REFITS, refits))
 
     def posterior(self, entry: Entry) -> PosteriorDraws:
-        statistics, figures = entry["statistics"], _fields(_CONVERGENCE, entry["convergence"])
+        statistics, figures = entry["statistics"], fields(_CONVERGENCE, entry["convergence"])
         if entry["law"] == SEMIPARAMETRIC:
-            law = Semiparametric(*_fields(_LAW, entry))  # which checks them
-            theta, rest = theta_of(law.knots, law.hazards, law.index), _fields(_BESIDE, entry)
+            law = Semiparametric(*fields(_LAW, entry))  # which checks them
+            theta, rest = theta_of(law.knots, law.hazards, law.index), fields(_BESIDE, entry)
             sampled = Sampled(theta, entry["indices"], statistics, Convergence(*figures), *rest)
             return SemiparametricDraws(self._observations, sampled, entry["seed"], entry["priors"])
         fitted, order = self._fitted(entry, for_mle=False)
@@ -135,7 +135,7 @@ class Decoder:
             Convergence(*(each[order] if np.ndim(each) else each for each in figures)),
             entry.get("cut_short", False),
             entry.get("runs", 1),
-            Check(*_fields(_CHECK, entry["check"])),
+            Check(*fields(_CHECK, entry["check"])),
             entry["collapse"],
         )
         return PosteriorDraws(fitted, run, entry["seed"], entry["priors"])

@@ -13,7 +13,7 @@ from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.result import Result, provenance_of, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
-from bayesloss.saving import archive, entries, observations
+from bayesloss.saving import archive, entries, forecasts, observations
 from bayesloss.saving.entries import Decoder, Entry
 
 _KINDS = {"delta": "Fit", "posterior": "Posterior", "bootstrap": "Bootstrap"}
@@ -76,11 +76,13 @@ def _stack(members: list[Entry], shared: Decoder, families: Sequence[type]) -> S
 
 
 def load(path: Any, families: Sequence[type] = ()) -> Any:
-    """Open a saved result of any kind. Nothing in the file is run as code.
+    """Open a saved result of any kind, or a forecast. Nothing in the file is run as code.
 
     `families` holds any classes of your own that it uses.
     """
     with archive.reading(path) as content:
+        if content["kind"] == archive.FORECAST:
+            return forecasts.decoded(content)
         decoder = Decoder(observations.decoded(content["claims"]), families)
         result = {
             "Fit": lambda: Fit(decoder.fit(content["result"])),

@@ -15,6 +15,7 @@ _NAMED_LIKE = {
     "censored": r"censored|censor|censoring|cens|open|capped",
     "seen_below": r"seenbelow",
 }
+_VALUED = r"(as(at|of)|e?valuation|valued)(date|year)?"
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
 _FEWEST_TIED, _NEIGHBOURS = 10, 5
@@ -24,6 +25,7 @@ _SAMPLE = 200_000
 def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
     if claims.covariates is not None:
         yield from unused_columns(list(claims.covariates), roles)
+        yield from _valuations(claims.covariates)
     if roles.rounded is None and roles.censored_below is None:
         yield from _heavy_ties(claims)
 
@@ -41,6 +43,16 @@ def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
                     f"the column {name!r} is not used as `{role}`, so the fit takes no account "
                     f"of it. If it should, pass {role}={name!r} or --{role.replace('_', '-')}."
                 )
+
+
+def _valuations(covariates: Any) -> Iterator[str]:
+    for name, cells in covariates.items():
+        if re.fullmatch(_VALUED, "".join(_words_of(name))) and cells.nunique() > 1:
+            yield (
+                f"the column {name!r} looks like dates of valuation, but each row is taken as a "
+                "claim of its own, at its final cost. For a listing, use read_listing, or price "
+                "with --valued."
+            )
 
 
 def _words_of(name: Any) -> list[str]:

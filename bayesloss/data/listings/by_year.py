@@ -40,8 +40,8 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     values = find_column(name, name, others) or (others[0] if len(others) == 1 else None)
     if values is None or not len(frame):
         raise InputError(
-            f"{name} needs a row for each year, and two columns: the year, and the {name}. If there "
-            f"are more, call those 'year' and {name!r}. It has: {', '.join(map(str, columns))}."
+            f"{name} needs a row for each year, and two columns: the year, and the {name}. If "
+            f"there are more, call those 'year' and {name!r}. It has: {', '.join(map(str, columns))}."
         )
     try:
         with source.locating(frame.index):
@@ -49,7 +49,9 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
             refuse(np.isnat(dates), lambda _: "year is missing.")
             years = pd.Index(dates.astype("datetime64[Y]").astype(int) + 1970, name="year")
             refuse(years.duplicated(), lambda row: f"{years[row]} is there twice.")
-            numbers = parse_numbers(name, frame[values], spelling_of(frame, source, Spelling(decimal)))
+            numbers = parse_numbers(
+                name, frame[values], spelling_of(frame, source, Spelling(decimal))
+            )
             refuse(
                 (numbers < 0) | np.isinf(numbers),
                 lambda row: f"that of {years[row]} is {numbers[row]:.12g}, but must be positive.",

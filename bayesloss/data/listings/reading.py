@@ -80,12 +80,11 @@ class _Reading:
     def claims(self, name: Any, records: Valuations) -> tuple[np.ndarray, pd.Index]:
         """Each row's claim by number, and the claims' names."""
         if name is None:
-            if len(records.row) == len(self.frame) and records.valued is not None:
-                if len(np.unique(records.valued)) > 1:
-                    raise InputError(
-                        "the listing has several valuations, but no column says which rows are of "
-                        "one claim. Name it with claim= or --claim."
-                    )
+            if not records.is_wide and records.valued is not None and np.ptp(records.valued):
+                raise InputError(
+                    "the listing has several valuations, but no column says which rows are of "
+                    "one claim. Name it with claim= or --claim."
+                )
             return np.arange(len(self.frame)), pd.Index(self.frame.index, name="row")
         cells = self.frame[name]
         codes, ids = pd.factorize(text_of(cells).to_pandas() if holds_text(cells) else cells)
@@ -122,7 +121,7 @@ class _Reading:
                 ),
             )
             if own.valued is not None:
-                is_filler = (own.amount == 0) & (len(own.row) > len(self.frame))
+                is_filler = (own.amount == 0) & own.is_wide
                 refuse(
                     (valued < dates) & ~is_filler,
                     lambda record: (
@@ -154,9 +153,13 @@ class _Reading:
             rows[states.stale],
             True,
         )
-        self.note("Took the negative amounts of {n} claim{s} as nil", rows[(states.amounts < 0).any(1)])
+        self.note(
+            "Took the negative amounts of {n} claim{s} as nil", rows[(states.amounts < 0).any(1)]
+        )
         # Earlier amounts are on record only for claims that went on to grow, and would mislead.
-        has_reached = np.logical_or.accumulate((states.amounts >= threshold) & (states.amounts > 0), 1)
+        has_reached = np.logical_or.accumulate(
+            (states.amounts >= threshold) & (states.amounts > 0), 1
+        )
         is_nil = ~(states.amounts > 0).any(axis=1)
         self.note("Left out {n} claim{s} that never had a cost", rows[is_nil])
         small = rows[~has_reached[:, -1] & ~is_nil]
@@ -232,10 +235,16 @@ def read_listing(
     >>> bl.read_listing(rows)
     <Listing: 2 claims of 2023 to 2024, with 2 yearly valuations, 1 open>
     """
-    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not 0 <= threshold < np.inf:  # type: ignore[operator]
+    if (
+        isinstance(threshold, bool)
+        or not isinstance(threshold, Real)
+        or not 0 <= threshold < np.inf
+    ):
         raise InputError(f"threshold must be one amount, zero or more, not {threshold!r}.")
     is_named = isinstance(loss, str) and not isinstance(valued, list | Mapping)
-    source = open_source(path_or_frame, sheet, encoding, decimal, loss if is_named and loss is not _LOSS else date)
+    source = open_source(
+        path_or_frame, sheet, encoding, decimal, loss if is_named and loss is not _LOSS else date
+    )
     reading = _Reading(source, Spelling(decimal, day_first))
     date = column("date", date, reading.frame, True)
     records = reading.records(loss, valued, closed)
@@ -250,8 +259,13 @@ def read_listing(
     states, valued_at = _states(codes[records.row], records, times, float(threshold))
     amounts = reading.reaching(states, firsts, float(threshold))
     if records.closed is None and amounts.shape[1] > 1:
-        reading.notes.append("With no status given, a claim is closed while its amount stands still.")
-    kept, rest = ~np.isnan(amounts[:, -1]), frame.drop(columns=[*records.columns, date, claim], errors="ignore")
+        reading.notes.append(
+            "With no status given, a claim is closed while its amount stands still."
+        )
+    kept, rest = (
+        ~np.isnan(amounts[:, -1]),
+        frame.drop(columns=[*records.columns, date, claim], errors="ignore"),
+    )
     covariates = interpreted(rest.iloc[firsts[kept]], source, reading.spelling)
     years, earliest = np.unique(np.floor(times[kept]).astype(int), return_index=True)
     # Valuations from before any claim reached the threshold show nothing.

@@ -68,10 +68,14 @@ class Scenario:
         noise = draw.gamma(self.contagion**-2, self.contagion**2, self.years)
         year = np.repeat(years[:-1], draw.poisson(self.claims * exposure[:-1] * noise))
         n, level = len(year), (1 + self.trend) ** year
-        size = self._scale * (draw.uniform(size=n) ** (-_SHAPE / self.tail_index) - 1) ** (1 / _SHAPE)
+        size = self._scale * (draw.uniform(size=n) ** (-_SHAPE / self.tail_index) - 1) ** (
+            1 / _SHAPE
+        )
         relative, occurred = size / _MEDIAN, year + np.sort(year + draw.uniform(size=n)) % 1
         reported = occurred + self.reporting * relative**0.25 * draw.weibull(0.9, n)
-        duration = self.settling * relative**0.25 * (1 - self.speeding) ** year * draw.gamma(3, 1 / 3, n)
+        duration = (
+            self.settling * relative**0.25 * (1 - self.speeding) ** year * draw.gamma(3, 1 / 3, n)
+        )
         revised, settled = reported + duration * draw.uniform(size=n), reported + duration
         is_reopened = draw.uniform(size=n) < _REOPENED_SHARE
         reopened = np.where(is_reopened, settled + draw.exponential(1.0, n), settled)
@@ -90,7 +94,9 @@ class Scenario:
         parts, is_listed = [], np.zeros(n, bool)
         for now in years[1:]:
             stages = [now < revised, now < settled, now < reopened, now < ended]
-            informed = np.where(final > 0, at_settling, first) * error ** ((settled - now) / duration).clip(0, 1)
+            informed = np.where(final > 0, at_settling, first) * error ** (
+                (settled - now) / duration
+            ).clip(0, 1)
             amount = np.select(stages, [first, informed, at_settling, final * error**0.5], final)
             is_open = np.select(stages, [True, True, False, True], False)
             amount = inflated(amount, np.where(is_open, now, np.where(stages[2], settled, ended)))
@@ -100,7 +106,9 @@ class Scenario:
             parts.append(claims.assign(as_at=valued, incurred=amount, status=status)[is_listed])
         return SimulatedListing(
             pd.concat(parts, ignore_index=True),
-            pd.Series(1000 * exposure, pd.Index(_FIRST_YEAR + years, name="year"), name="exposure").round(),
+            pd.Series(
+                1000 * exposure, pd.Index(_FIRST_YEAR + years, name="year"), name="exposure"
+            ).round(),
             claims.assign(ultimate=inflated(final, ended)),
         )
 
@@ -145,7 +153,7 @@ def simulated_listing(
         "seed": (seed, Integral, 0, np.inf),
     }
     for name, (value, kind, least, most) in ranges.items():
-        if not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
+        if not (isinstance(value, kind) and least <= value <= most):
             number = "a whole number" if kind is Integral else "a number"
             raise InputError(f"{name} must be {number} from {least:,} to {most:,}, not {value!r}.")
     return Scenario(years, claims, trend, threshold).simulate(seed)

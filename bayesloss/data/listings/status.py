@@ -40,7 +40,7 @@ def closed_flags(cells: pd.Series) -> np.ndarray:
 
     def read(cell: object) -> float:
         text = str(cell).strip().casefold()
-        if pd.isna(cell) or text in ("", *MISSING):  # type: ignore[call-overload]
+        if pd.isna(cell) or text in ("", *MISSING):
             return np.nan
         key = re.sub(r"[\W_]+", "", text)
         if _CLOSED.fullmatch(key) or _OPEN.fullmatch(key):

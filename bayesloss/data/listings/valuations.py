@@ -40,6 +40,7 @@ class Valuations(NamedTuple):
     closed: np.ndarray | None
     # The table's columns that they were read from.
     columns: list[Any]
+    is_wide: bool = False
 
 
 def column(role: str, name: Any, frame: pd.DataFrame, is_needed: bool = False) -> Any:
@@ -85,7 +86,11 @@ def by_row(
 ) -> Valuations:
     names = [column("loss", loss, frame, True), column("valuation", valued, frame)]
     names.append(column("status", closed, frame))
-    rows, amounts, dates, flags = np.arange(len(frame)), _amounts(frame[names[0]], spelling), *[None] * 2
+    rows, amounts, dates, flags = (
+        np.arange(len(frame)),
+        _amounts(frame[names[0]], spelling),
+        *[None] * 2,
+    )
     refuse(np.isnan(amounts), lambda _: f"{names[0]} is missing. Fill it in, or take the row out.")
     if names[1] is not None:
         dates = valuation_dates(str(names[1]), frame[names[1]], spelling.day_first)
@@ -169,4 +174,4 @@ def by_column(
         if not status.holds_dates(frame[name]):
             last = np.where(np.isnan(amounts), -np.inf, when.astype(float)).argmax(axis=1)
             flags = np.where(places == last[rows], flags, np.nan)
-    return Valuations(rows, valued, amounts[rows, places], flags, used)
+    return Valuations(rows, valued, amounts[rows, places], flags, used, True)

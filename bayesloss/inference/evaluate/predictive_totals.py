@@ -50,7 +50,7 @@ class PredictiveTotal(NamedTuple):
         scale = max(mean, 1e-12 * layer[0], 1e-300)
         top = max(_FAR * scale, 1e3 * layer[0], 2 * deductible)
         multiples = np.arange(1, _MULTIPLES + 1) * min(limit, top)
-        parts = [np.geomspace(scale / _NEAR, scale * _NEAR, _POINTS)]
+        parts: list[Any] = [np.geomspace(scale / _NEAR, scale * _NEAR, _POINTS)]
         parts += [np.geomspace(scale / _FAR, top, 2 * _POINTS), [0, deductible]]
         parts += [multiples * (1 - 1e-9), multiples * (1 + 1e-12), [min(deductible + most, top)]]
         totals = np.sort(np.concatenate(parts))
@@ -71,5 +71,7 @@ class PredictiveTotal(NamedTuple):
 
     def excess_over(self, amounts: np.ndarray) -> np.ndarray:
         """E[max(total - amount, 0)], for a total that has no weight beyond the last point."""
-        heights = [np.interp(np.maximum(self.totals, x), self.totals, self.survival) for x in amounts]
+        heights = [
+            np.interp(np.maximum(self.totals, x), self.totals, self.survival) for x in amounts
+        ]
         return np.trapezoid(heights, np.maximum(self.totals, amounts[:, None]))

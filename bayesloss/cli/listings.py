@@ -1,0 +1,113 @@
+"""The options that make a file a listing, and its price a forecast. Nothing here needs JAX."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from bayesloss.cli.claims import flag, given_options
+from bayesloss.errors import InputError
+
+# By name: what the option takes, and its help.
+OPTIONS = {
+    "claim": ("COL", "says which rows are of one claim"),
+    "valued": ("COL", "the date or the year of each row's valuation"),
+    "closed": ("COL", "open or closed, as words or flags; or the date of closing"),
+    "threshold": ("N", "a claim is listed once it reaches this"),
+    "exposure": ("FILE", "a table of years and volumes, with the year to forecast"),
+    "year": ("YEAR", "the year to forecast (default: the one after the last)"),
+    "pattern": ("SHARES|FILE", "for one valuation: the share incurred by age, such as 0.5,0.9,1"),
+    "profile": ("FILE", "that year's policies: limit, deductible, weight and covariates"),
+}
+OUTPUTS = {
+    "year_loss_table": ("OUT.csv|OUT.parquet", "write simulated years, a row for each claim"),
+    "simulations": ("N", "how many such years (default: 10,000)"),
+}
+_READING = ("loss", "date", "sheet", "encoding", "decimal", "day_first")
+_OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency")
+
+
+def add_listing_options(parser: argparse.ArgumentParser) -> None:
+    about = (
+        "Any of these, or --trend estimate, prices a year to come from a listing with open claims. "
+        "Its --trend may also be a range such as 3%..7%, or a file with an index by year."
+    )
+    group = parser.add_argument_group("forecasting from a listing", about)
+    for name, (value, purpose) in (OPTIONS | OUTPUTS).items():
+        group.add_argument(flag(name), metavar=value, help=purpose)
+
+
+def is_estimated_or_indexed(trend: str | None) -> bool:
+    """Whether --trend is of a kind that only a forecast takes."""
+    return trend is not None and (
+        trend == "estimate" or ".." in trend or bool(re.search(r"\.[a-z]\w+$", trend, re.I))
+    )
+
+
+def wants_forecast(options: argparse.Namespace) -> bool:
+    given = [name for name in (*OPTIONS, *OUTPUTS) if vars(options).get(name) is not None]
+    return bool(given) or is_estimated_or_indexed(options.trend)
+
+
+def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
+    if options.command == "fit":
+        asked = (
+            f"--trend {options.trend} is for a" if options.trend else f"{options.source} is a saved"
+        )
+        raise InputError(f"{asked} forecast. Use price or report.")
+    unused = [name for name in given_options(options) if name not in (*_READING, "deductible")]
+    unused += [name for name in _OF_FINAL_CLAIMS if vars(options)[name] is not None]
+    if unused := unused + ["no_bayes"] * options.no_bayes:
+        raise InputError(
+            f"{', '.join(map(flag, unused))} cannot be used in a forecast from a listing."
+            + " For the column that names each claim, use --claim." * ("claim_id" in unused)
+            + " For next year's limits, use --profile." * ("limit" in unused)
+        )
+    if len(options.family or ()) > 1:
+        raise InputError("a forecast takes one --family.")
+    if options.simulations is not None and options.year_loss_table is None:
+        raise InputError("--simulations needs --year-loss-table, the file to write them to.")
+
+
+def _threshold(options: argparse.Namespace) -> float | None:
+    from bayesloss.data.spelling.layers import amount
+
+    if options.threshold is not None and options.deductible is not None:
+        raise InputError("in a listing, --deductible is the threshold. Give only one of them.")
+    if options.deductible is not None:
+        rule = "in a listing, --deductible is the threshold, one amount for all claims:"
+        return amount(options.deductible, options.decimal, rule)
+    return (
+        None
+        if options.threshold is None
+        else amount(options.threshold, options.decimal, "--threshold:")
+    )
+
+
+def load_listing(options: argparse.Namespace) -> Any:
+    from bayesloss.data.datasets import DATASETS, load
+    from bayesloss.data.listings.reading import read_listing
+
+    named = {name: vars(options)[name] for name in (*_READING, "claim", "valued", "closed")}
+    named["threshold"] = _threshold(options)
+    source, given = options.source, {k: v for k, v in named.items() if v is not None}
+    if source in DATASETS and not Path(source).is_file():
+        claims = load(source)
+        if claims.covariates is None or not {"date", "year"} & set(claims.covariates):
+            raise InputError(f"the data set {source} has no dates, which a forecast needs.")
+        own = {"loss": "loss", "date": "date" if "date" in claims.covariates else "year"}
+        source = claims.covariates.assign(loss=claims.loss)
+        given = own | {"threshold": float(claims.deductible.min())} | given
+    return read_listing(source, **given)
+
+
+def pattern_of(text: str | None) -> Any:
+    from bayesloss.data.io.tables import read_table
+    from bayesloss.data.spelling.rates import fraction
+
+    if text is None or Path(text).expanduser().is_file():
+        return text and read_table(text)
+    shares = [fraction(part) for part in re.split(r"[,;\s]+", text.strip())]
+    if None in shares:
+        raise InputError(f"--pattern must be shares such as 0.5,0.9,1, or a file, not {text!r}.")
+    return shares

@@ -1,0 +1,87 @@
+"""The parts of a report as HTML, and the one page that holds them and needs no network."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesloss.atomic import replacing
+from bayesloss.report.blocks import Section, Table, figure, sentence
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def table_html(table: Table) -> str:
+    def row(tag: str, cells: Any) -> str:
+        kinds = ["text" if n in table.text_columns else "number" for n in range(len(cells))]
+        marked = (
+            f'<{tag} class="{k}">{escape(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
+        )
+        return f"<tr>{''.join(marked)}</tr>"
+
+    body = "\n".join(row("td", cells) for cells in table.rows)
+    head = row("th", table.headers)
+    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def stated(row: Any) -> str:
+    if np.isinf(row["estimate"]):
+        return "infinite"
+    ends = [figure(row[end]).replace("inf", "infinity") for end in ("lower", "upper")]
+    return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
+
+
+def section_html(section: Section, kind: str = "", after: str = "") -> str:
+    parts = (
+        table_html(b) if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in section.blocks
+    )
+    heading = f"<h2>{escape(section.title)}</h2>"
+    return f'<section class="{kind}">{heading}{"".join(parts)}{after}</section>'
+
+
+def opening(answer: Section, warnings: Sequence[str]) -> list[str]:
+    if not warnings:
+        return [section_html(answer, "answer")]
+    first = (
+        f"Read the {'warning' if len(warnings) == 1 else f'{len(warnings)} warnings'} below first."
+    )
+    return [
+        section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"),
+        section_html(Section("Warnings", list(map(sentence, warnings))), "warnings"),
+    ]
+
+
+def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = (5.2, 3.8)) -> str:
+    """`draw` is given the axes as `ax`."""
+    from matplotlib.figure import Figure
+
+    drawing, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(ax=drawing.subplots())
+    drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return (
+        f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
+    )
+
+
+def document(title: str, heading: str, lead: str, parts: Iterable[str]) -> str:
+    style, body = Path(__file__).with_name("style.css").read_text(), "\n".join(parts)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>{escape(title)}</title><style>{style}</style></head><body><main>"
+        f'<h1>{escape(heading)}</h1><p class="lead">{escape(lead)}</p>'
+        f"\n{body}\n</main></body></html>\n"
+    )
+
+
+def written(text: str, path: Any) -> str:
+    if path is not None:
+        with replacing(path) as file:
+            file.write(text.encode("utf-8", "replace"))
+    return text
