@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -30,6 +31,16 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"needs ../shared/data/{name}")
     return path
+
+
+@cache
+def simulated_forecast():
+    """A listing of 600 claims over a threshold, with its truth; and its forecast."""
+    book = bl.datasets.simulated_listing(claims=150, threshold=80_000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bl.BayeslossWarning)
+        listing = bl.read_listing(book.rows, threshold=80_000)
+        return book, bl.forecast(listing, exposure=book.exposure)
 
 
 @cache

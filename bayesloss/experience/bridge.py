@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.errors import InputError
-from bayesloss.experience.curves import Curves
+from bayesloss.experience.next_year.curves import Curves
 from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.uncertainty.intervals import over_draws
 

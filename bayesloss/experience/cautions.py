@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.profile import Profile
+from bayesloss.experience.developing.ultimates import Ultimates
+from bayesloss.experience.next_year.profile import Profile
 from bayesloss.experience.stated_trend import StatedTrend
-from bayesloss.experience.ultimates import Ultimates
 from bayesloss.formatting import plainly
 
 # With a larger standard error than this, the sizes say less of the trend than the prior does.

@@ -11,14 +11,14 @@ import numpy as np
 
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
-from bayesloss.experience.delays import Delays
-from bayesloss.experience.development import Development
-from bayesloss.experience.given_pattern import Pattern, Patterned
+from bayesloss.experience.developing.delays import Delays
+from bayesloss.experience.developing.development import Development
+from bayesloss.experience.developing.given_pattern import Pattern, Patterned
+from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.experience.levels import LevelModel, LevelPosterior, Levels
 from bayesloss.experience.size_bins import Bins, log_size
 from bayesloss.experience.stated_trend import StatedTrend
 from bayesloss.experience.timeline import Timeline
-from bayesloss.experience.ultimates import Changes, LateClaims, Ultimates
 
 _VERSIONS = 512
 # Before those, so many chains take so many turns. Each turn about halves what is left of the start.

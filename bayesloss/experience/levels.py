@@ -15,10 +15,10 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri, softmax
 from scipy.stats.qmc import Sobol
 
+from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 from bayesloss.experience.stated_trend import StatedTrend
 from bayesloss.experience.timeline import Timeline
-from bayesloss.experience.ultimates import Ultimates
 
 _BINS = 32
 # Without a threshold, this share of the claims is left out: the smallest follow their own rules.

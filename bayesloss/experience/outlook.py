@@ -6,16 +6,17 @@ import numpy as np
 
 from bayesloss.data.listings.listing import Histories, in_brief
 from bayesloss.errors import InputError
-from bayesloss.experience import cautions, severity
-from bayesloss.experience.book import Book
+from bayesloss.experience import cautions
 from bayesloss.experience.completion import completed
-from bayesloss.experience.curves import Curves, Risk, mixed
-from bayesloss.experience.given_pattern import Pattern
+from bayesloss.experience.developing.given_pattern import Pattern
+from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.levels import Levels
-from bayesloss.experience.profile import Profile
+from bayesloss.experience.next_year import severity
+from bayesloss.experience.next_year.book import Book
+from bayesloss.experience.next_year.curves import Curves, Risk, mixed
+from bayesloss.experience.next_year.profile import Profile
 from bayesloss.experience.stated_trend import stated_trend
 from bayesloss.experience.timeline import Timeline, timeline_of
-from bayesloss.experience.ultimates import Ultimates
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 
 # The severity is fitted to the first few versions of the listing, and each gives a run of draws.

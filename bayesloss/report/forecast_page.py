@@ -28,9 +28,9 @@ def _answer(findings: ForecastFindings) -> Section:
         if len(steps := findings.of_layer("bridge", layer)):
             steps = steps.set_index("step")
             text += (
-                f" Its burning cost as reported is {figure(steps['cost'].iloc[0])}. The step that "
-                f"moves it most is {steps['change'][1:].abs().idxmax()}, and the least sure is "
-                f"{steps['variance_share'].idxmax()}."
+                f" Its burning cost as reported is {figure(steps['cost'].iloc[0])}. The largest "
+                f"step from there is for the {steps['change'][1:].abs().idxmax()}, and the most "
+                f"doubt comes with the {steps['variance_share'].idxmax()}."
             )
         blocks.append(text)
     if findings.has_terms:

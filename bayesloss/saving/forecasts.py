@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.experience.book import Book
+from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.experience.forecasting import Forecast, outlook_behind, provenance_behind
 from bayesloss.experience.levels import Levels
+from bayesloss.experience.next_year.book import Book
 from bayesloss.experience.outlook import Outlook
 from bayesloss.experience.timeline import Timeline
-from bayesloss.experience.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.inference.model.tabulated import Tabulated, theta_of
 from bayesloss.results.result import Provenance
 from bayesloss.saving import archive

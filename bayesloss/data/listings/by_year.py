@@ -41,7 +41,7 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     if values is None or not len(frame):
         raise InputError(
             f"{name} needs a row for each year, and two columns: the year, and the {name}. If "
-            f"there are more, call those 'year' and {name!r}. It has: {', '.join(map(str, columns))}."
+            f"it has more, call those 'year' and {name!r}. It has: {', '.join(map(str, columns))}."
         )
     try:
         with source.locating(frame.index):

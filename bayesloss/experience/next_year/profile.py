@@ -12,7 +12,7 @@ from bayesloss.data.io.header import find_column
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.errors import InputError
-from bayesloss.experience.curves import Curves, Risk
+from bayesloss.experience.next_year.curves import Curves, Risk
 
 # By column: what it holds where it is absent.
 _TERMS = {"limit": np.inf, "deductible": 0.0, "weight": 1.0}

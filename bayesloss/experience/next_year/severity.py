@@ -11,8 +11,8 @@ from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
-from bayesloss.experience.curves import Curves, placed_knots
-from bayesloss.experience.ultimates import Ultimates
+from bayesloss.experience.developing.ultimates import Ultimates
+from bayesloss.experience.next_year.curves import Curves, placed_knots
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
 from bayesloss.inference.evaluate import batches

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesloss.data.columns import as_floats
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
-from bayesloss.experience.ultimates import Changes
+from bayesloss.experience.developing.ultimates import Changes
 
 # A pattern comes from another book. This is the deviation of the log of its logs.
 _DOUBT = 0.25
@@ -28,7 +28,7 @@ def _factors(name: str, given: Any, may_exceed: bool) -> np.ndarray:
     if not len(values) or not ((values > 0) & (values < np.inf)).all():
         raise InputError(f"{name} must hold positive numbers, one for each year of development.")
     factors = values if values[0] > 1 else 1 / values
-    if not 0.8 < factors[-1] < 1.25 or (values[0] > 1 and values[-1] > values[0]):
+    if not 0.8 <= factors[-1] <= 1.5 or (values[0] > 1 and values[-1] > values[0]):
         raise InputError(
             f"{name} must run until it is near 1, but ends at {values[-1]:g}. Give the share of "
             "the ultimate that is known at the end of each year, such as [0.4, 0.75, 0.95, 1]."

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.calendar_effects import CalendarEffects
-from bayesloss.experience.ultimates import Changes
+from bayesloss.experience.developing.calendar_effects import CalendarEffects
+from bayesloss.experience.developing.ultimates import Changes
 
 # A claim's kind is the sum of those that apply.
 _CLOSED, _NIL, _KINDS = 1, 2, 4

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError
-from bayesloss.experience.curves import Curves
+from bayesloss.experience.next_year.curves import Curves
 from bayesloss.inference.evaluate import annual_batches, batches
 from bayesloss.inference.evaluate.predictive_totals import PredictiveTotal
 from bayesloss.inference.model.tabulated import Tabulated

@@ -1,0 +1,1 @@
+"""The year to forecast: its severity, its policies, and its prices."""

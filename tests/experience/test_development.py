@@ -1,0 +1,139 @@
+"""Open claims and late ones, against listings whose future is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesloss as bl
+from benchmarks import splice_listings
+from tests.experience.cases import YEARS, final_claims, in_layer, lognormal
+from tests.support import shared_file, simulated_forecast
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+
+
+def valued(claims, state):
+    """`state` gives the amounts, whether closed and whether listed, from the claims' ages."""
+    parts = []
+    for year in YEARS:
+        amount, closed, listed = state(year - claims["loss_date"].to_numpy())
+        rows = claims.assign(claim=claims.index, as_at=year, incurred=amount, status=closed)
+        parts.append(rows[listed & (claims["loss_date"] <= year)])
+    return bl.read_listing(pd.concat(parts))
+
+
+def test_small_open_claims_leap_into_a_layer_that_an_average_factor_would_not_reach():
+    claims = final_claims(lambda draw, n: draw.uniform(9, 11, n), 300)
+    leaps = np.random.default_rng(1).uniform(size=len(claims)) < 0.1
+    final = claims["incurred"] * np.where(leaps, 20, 1)
+    listing = valued(
+        claims, lambda age: (np.where(age > 0, final, claims["incurred"]), age > 0, True)
+    )
+    last = bl.forecast(listing, trend=0).history(100, 50).loc[2024]
+    assert last["reported"] == 0  # and the average factor, 2.9, leaves every claim under 32
+    assert last["ultimate"] == pytest.approx(
+        (claims["loss_date"] == 2024).sum() * 0.1 * 50, rel=0.15
+    )
+    assert (
+        last["lower"] < in_layer(final, 100, 50)[claims["loss_date"] == 2024].sum() < last["upper"]
+    )
+
+
+def test_claims_close_at_nil_and_closed_ones_reopen_as_often_as_they_did():
+    claims = final_claims(lognormal, 300)
+    first, fate = claims["incurred"], np.random.default_rng(1).uniform(size=len(claims))
+
+    def state(age):
+        amount = np.where((fate < 0.3) & (age > 0), 0, np.where((fate > 0.8) & (age > 1), 1.5, 1))
+        return first * amount, age > 0, True
+
+    table = bl.forecast(valued(claims, state), trend=0).history()
+    growth = table["ultimate"] / table["reported"]
+    assert growth[2022] == pytest.approx(1, abs=0.01)
+    assert growth[2023] == pytest.approx(0.8 / 0.7, abs=0.04)
+    assert growth[2024] == pytest.approx(0.8, abs=0.05)
+
+
+def test_large_claims_that_arrive_later_are_added_to_the_layers_that_they_reach():
+    claims = final_claims(lognormal, 500)
+    amount, chance = claims["incurred"], np.random.default_rng(1).uniform(size=len(claims))
+    is_late = chance < 1 / (1 + (amount / 50_000) ** -1.5)
+    forecast = bl.forecast(
+        valued(claims, lambda age: (amount, True, (age > 0) | ~is_late)), trend=0
+    )
+    own = claims["loss_date"] == 2024
+    late = forecast.summary().loc["late_claims"]
+    assert late["lower"] < (is_late & own).sum() < late["upper"] < 1.8 * late["lower"]
+    last = forecast.history(60_000, 60_000).loc[2024]
+    assert last["lower"] < in_layer(amount[own], 60_000, 60_000).sum() < last["upper"]
+    # The share of all claims that is late would add under a half.
+    assert last["ultimate"] > 2.5 * last["reported"]
+
+
+def test_the_intervals_hold_the_truth_of_a_simulated_book():
+    book, forecast = simulated_forecast()
+    total = forecast.history(200_000, 400_000).loc["total"]
+    truth = in_layer(book.ultimates["ultimate"], 200_000, 400_000).sum()
+    assert total["reported"] < total["lower"] < truth < total["upper"] < 1.7 * total["lower"]
+    trend = forecast.summary().loc["trend"]
+    assert trend["lower"] < 0.05 < trend["upper"]
+
+
+def test_a_year_that_is_only_partly_over_is_completed():
+    claims = final_claims(lognormal, 400)
+    days = np.random.default_rng(1).integers(365, size=len(claims))
+    claims["loss_date"] = pd.to_datetime(claims["loss_date"].astype(str)) + pd.to_timedelta(
+        days, "D"
+    )
+    dates = pd.to_datetime([*(f"{year}-12-31" for year in YEARS[:-1]), "2024-06-30"])
+    rows = pd.concat(
+        claims[claims["loss_date"] <= date].assign(as_at=date, status="closed") for date in dates
+    )
+    last = bl.forecast(bl.read_listing(rows.rename_axis("claim")), trend=0).history().loc[2024]
+    assert last["ultimate"] / last["reported"] == pytest.approx(2, abs=0.3)
+
+
+def test_the_splice_listing_is_completed_better_than_by_chain_ladder():
+    lower, upper = splice_listings.cases(1, 10, shared_file("listing_1.csv.gz").parent)
+    assert (upper["reported"], upper["chain ladder"]) == pytest.approx((0.75, 0.89), abs=0.005)
+    assert (lower["ultimate"], upper["ultimate"]) == pytest.approx((1, 1), abs=0.06)
+    assert upper["lower"] < 1 < upper["upper"]
+
+
+def one_valuation():
+    claims = final_claims(lognormal, 200).assign(as_at=2024)
+    return bl.read_listing(
+        claims.assign(status=(claims.index % 2 == 0) | (claims["loss_date"] < 2022))
+    )
+
+
+def test_one_valuation_warns_that_the_price_is_too_low():
+    with pytest.warns(bl.BayeslossWarning, match="only one valuation.* the price is too low"):
+        table = bl.forecast(one_valuation()).history()
+    assert (table["ultimate"] == table["reported"]).all()
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [[0.5, 0.8, 1], [2, 1.25], {"incurred": [0.5, 0.8, 1], "claims": [0.75, 0.95]}],
+)
+def test_a_given_pattern_sets_each_years_total(pattern):
+    forecast = bl.forecast(one_valuation(), trend=0, pattern=pattern)
+    table = forecast.history()
+    assert list(table["ultimate"] / table["reported"])[7:10] == pytest.approx([1, 1.25, 2], rel=0.1)
+    assert table["lower"][2024] < 0.9 * table["ultimate"][2024]
+    assert not forecast.warnings
+    assert (forecast.summary()["estimate"]["late_claims"] > 50) == isinstance(pattern, dict)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"),
+    [
+        ([40, 75, 100], "must run until it is near 1"),
+        ([0.5, 0], "positive"),
+        ({"paid": [1]}, "'incurred'"),
+    ],
+)
+def test_a_pattern_that_cannot_be_one_is_refused(pattern, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.forecast(one_valuation(), pattern=pattern)
