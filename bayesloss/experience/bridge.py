@@ -112,8 +112,9 @@ def bridge_table(outlook: Outlook, attachment: float, limit: float, outside: flo
         draws = np.minimum(draws, max(most, draws[:6].max()))
     steps, price = np.diff(draws, axis=0, prepend=0), draws[-1] - draws[-1].mean()
     shares = (steps - steps.mean(axis=1, keepdims=True)) @ price / max(price @ price, 1e-300)
+    change = np.diff(costs, prepend=0)
     columns = {
-        "change": np.diff(costs, prepend=0),
+        "change": np.where(np.abs(change) > 1e-9 * costs, change, 0.0),
         "cost": costs,
         "lower": ends["lower"],
         "upper": ends["upper"],

@@ -12,6 +12,8 @@ from bayesloss.formatting import plainly
 _VAGUE_TREND = 0.025
 # With more of the oldest year's amount open than this, the listing does not show how claims end.
 _MOST_STILL_OPEN = 0.25
+# This share of the claims within this ratio of the smallest marks a threshold.
+_LOW_SHARE, _EDGE = 0.05, 1.15
 _FEWEST_STEPS, _FEWEST_AT_A_CAP = 30, 3
 
 
@@ -22,18 +24,26 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
             f"{tied:,} claims are tied at the largest amount, {plainly(latest.max())}. If that is "
             "a policy limit, they are not ground up, and layers near or above it are too cheap."
         )
+    first = np.take_along_axis(histories.amounts, np.isnan(histories.amounts).sum(1)[:, None], 1)
+    least, low = np.quantile(first, [0, _LOW_SHARE])
+    if len(first) > 2 / _LOW_SHARE and _EDGE * histories.threshold < least > low / _EDGE:
+        found.append(
+            f"many claims start just above {plainly(least)}, and none below it. If only those that "
+            "reach some amount are listed, give it with threshold= or --threshold, or the trend "
+            "will be wrong."
+        )
     if has_pattern or histories.valued_at is None:
         return found
-    steps = histories.whole_steps
-    if not steps:
+    if not histories.is_step.any():
+        has = "no two valuations a year apart" if len(histories.is_step) else "only one valuation"
         return [
-            "the listing has only one valuation, which shows no development. Its open claims "
+            f"the listing has {has}, and so shows no development. Its open claims "
             f"({is_open.sum():,}) stay as they are and no late claims are added, so the price is "
-            "too low, and so is an estimated trend. Give earlier valuations, or a pattern with "
+            "too low, and so is an estimated trend. Give yearly valuations, or a pattern with "
             "pattern= or --pattern.",
             *found,
         ]
-    known = np.sum(~np.isnan(histories.amounts[:, :steps]) & ~histories.closed[:, :steps])
+    known = np.sum((~np.isnan(histories.amounts) & ~histories.closed)[:, :-1] & histories.is_step)
     if is_open.any() and known < _FEWEST_STEPS:
         found.append(
             f"development is learnt from only {known} yearly steps of open claims, which may hold "
@@ -43,7 +53,8 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
     if (share := latest @ (oldest & is_open) / max(latest @ oldest, 1e-300)) > _MOST_STILL_OPEN:
         found.append(
             f"{share:.0%} of the oldest year's amount is still open, so the listing does not show "
-            "how claims end. Beyond that age, their development is taken to fade."
+            "how claims end. Beyond that age, development and late claims are taken to fade, which "
+            "is a guess. If you know a pattern, give it with pattern= or --pattern."
         )
     return found
 

@@ -102,7 +102,7 @@ def completed(
         given = Patterned(pattern, histories, timeline.years, _VERSIONS, generator)
         ultimates = Ultimates.of(histories, first, given.changes(year, generator), _VERSIONS)
         listed = given.listed
-    elif histories.whole_steps:
+    elif histories.is_step.any():
         start = trend.path[:-1] + (
             0 if trend.rates is None else np.median(trend.rates)
         ) * np.arange(years)

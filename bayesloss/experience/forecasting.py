@@ -53,8 +53,8 @@ class Forecast(Shielded):
         self._check_reach(cover.attachment)
         return cover
 
-    def _check_reach(self, attachment: float) -> None:
-        if attachment < (threshold := self._outlook.book.floor):
+    def _check_reach(self, attachment: float, deductible: float = 0.0) -> None:
+        if attachment + deductible < (threshold := self._outlook.book.floor):
             warn(
                 f"the attachment {plainly(attachment)} lies below the threshold, "
                 f"{plainly(threshold)}. The figures leave out the claims under the threshold."
@@ -147,7 +147,7 @@ class Forecast(Shielded):
         True
         """
         layers = layer_columns(attachment, in_order("limit", limit, index_of(attachment)))
-        self._check_reach(layers["attachment"].min())
+        self._check_reach(layers["attachment"].min(), self._outlook.deductible)
         outside = tail_probability(confidence)
         found = self._outlook.priced.price(layers["attachment"], layers["limit"], outside)
         table = pd.DataFrame(layers | found)
@@ -215,7 +215,7 @@ class Forecast(Shielded):
         [2000000.0, 2000000.0]
         """
         cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
-        self._check_reach(cover.attachment)
+        self._check_reach(cover.attachment, self._outlook.deductible)
         outside = tail_probability(confidence)
         table = self._outlook.priced.annual(cover, annual_levels(levels), outside)
         table.attrs["note"] = (

@@ -28,6 +28,8 @@ _SMALLEST_SHARE = 0.1
 _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
+# So many directions carry the doubt about the shares that are listed.
+_DOUBTS, _LEAST_LISTED = 16, 1e-6
 _MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
 
 
@@ -153,16 +155,24 @@ class LevelModel:
 
     def posterior(self, listed: np.ndarray) -> "LevelPosterior":
         """`listed` has the share of the claims that is on record, by version, year and bin."""
-        exposures = (listed * self._timeline.exposure[:, None]).reshape(len(listed), -1)
-        counts, places = self._counts.reshape(len(self._counts), -1), len(self._prior.mean)
-        mode, noise = self._mode(counts.mean(axis=0), exposures.mean(axis=0))
+        logs = np.log(np.maximum(listed, _LEAST_LISTED) * self._timeline.exposure[:, None])
+        logs, places = logs.reshape(len(listed), -1), len(self._prior.mean)
+        counts, exposure = self._counts.reshape(len(self._counts), -1), np.exp(logs.mean(axis=0))
+        mode, noise = self._mode(counts.mean(axis=0), exposure)
         log_rate, jacobian = self._linearised(mode)
-        expected = exposures * np.exp(log_rate)
-        worth = 1 / (1 + noise * expected.mean(axis=0))
-        information = (jacobian.T * expected.mean(axis=0) * worth) @ jacobian
+        expected = exposure * np.exp(log_rate)
+        worth = 1 / (1 + noise * expected)
+        # The doubt about the shares is integrated out with the curve. So a young year, whose count
+        # says little, takes its level mostly from the others, as in Bornhuetter-Ferguson.
+        doubt = (logs - logs.mean(axis=0)).T / np.sqrt(len(logs))
+        weighted = doubt * np.sqrt(expected * worth)[:, None]
+        doubt = doubt @ np.linalg.eigh(weighted.T @ weighted)[1][:, -_DOUBTS:]
+        jacobian = np.hstack([jacobian, doubt])
+        information = (jacobian.T * expected * worth) @ jacobian
         pull = ((counts - expected) * worth) @ jacobian + mode[:places] @ information[:places]
         levels, curve = slice(places), slice(places, None)
-        curve_bend = information[curve, curve] + _CURVE_PRECISION * np.eye(len(mode) - places)
+        precision = np.repeat([_CURVE_PRECISION, 1], [len(mode) - places, doubt.shape[1]])
+        curve_bend = information[curve, curve] + np.diag(precision)
         through_curve = np.linalg.solve(curve_bend, information[curve, levels])
         return LevelPosterior(
             self._timeline,

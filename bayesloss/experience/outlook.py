@@ -33,6 +33,8 @@ class Outlook(NamedTuple):
     book: Book
     # The payments under next year's profile, if one was given.
     profiled: Book | None
+    # The least deductible in that profile, or else 0.
+    deductible: float
     severity: str
     source: str
     listing: str
@@ -53,6 +55,8 @@ def _check_severity(
         raise InputError("a formula needs a family, such as family='lognormal'.")
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
+    if formula is not None and profile and not profile.covariates.shape[1]:
+        raise InputError("profile needs the columns of covariates that the formula uses.")
 
 
 def outlook_of(
@@ -71,7 +75,9 @@ def outlook_of(
         histories.threshold,
         np.random.default_rng(seed),
     )
-    timeline = timeline_of(histories, year, exposure, notes)
+    timeline = timeline_of(
+        histories, year, exposure, pattern is None and bool(histories.is_step.any()), notes
+    )
     stated = stated_trend(trend, timeline)
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
@@ -124,9 +130,10 @@ def outlook_of(
     doubts = cautions.of_listing(histories, ultimates, pattern is not None)
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     doubts += cautions.of_profile(profile, threshold, formula is not None) if profile else []
+    least = float(profile.deductible.min()) if profile else 0.0
     key = fits.model.key if fits else SEMIPARAMETRIC
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
-    return Outlook(timeline, ultimates, version, levels, book, profiled, *about)
+    return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about)
 
 
 def _of_own_mix(fits: severity.FamilyFits, covariates: Any, threshold: float) -> Curves:

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.spelling.rates import fraction
-from bayesloss.data.trend import yearly_rate
+from bayesloss.data.trend import USUAL_TREND, yearly_rate
 from bayesloss.errors import InputError
 from bayesloss.experience.timeline import Timeline
 from bayesloss.inference.bayes.stated_priors import Between, in_words, resolved
@@ -46,6 +46,11 @@ def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
 
 def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
     levels = by_year("trend", index)
+    if levels.max() <= USUAL_TREND:
+        raise InputError(
+            "trend, given by year, is an index of cost levels such as 100, 105 and 112. These look "
+            "like yearly rates: compound them."
+        )
     if missing := [time for time in times if time not in levels.index]:
         raise InputError(
             f"the index given as trend has no positive level for {missing[0]}. It needs one for "

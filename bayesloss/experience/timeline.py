@@ -30,40 +30,52 @@ class Timeline(NamedTuple):
         return np.append(self.years, self.year)
 
 
-def _years(histories: Histories, volumes: pd.Series | None) -> np.ndarray:
+def _seen_by(histories: Histories, age: int, years: np.ndarray) -> float:
+    """How many claims a year has listed by this age, in the years that were then valued."""
+    shown = years[years + age >= histories.first_valued]
+    if histories.valued_at is None or not len(shown):
+        return len(histories.dates) / len(years)
+    return np.sum((histories.entry_age <= age) & np.isin(histories.origin, shown)) / len(shown)
+
+
+def _years(histories: Histories, volumes: pd.Series | None, year: int | None) -> np.ndarray:
     """Where claims are rare, the first or last years may have none."""
-    origin = histories.origin
-    first, last = origin.min(), origin.max()
-    usual = len(origin) / (last - first + 1)
-    if volumes is not None and usual < _TOO_MANY_TO_MISS:
-        while first - 1 in volumes.index and usual * (origin.min() - first + 1) < _TOO_MANY_TO_MISS:
-            first -= 1
-    missed, span = 0.0, last - first + 1
-    while histories.valued_at is not None and last + 2 <= histories.valued_at + 0.05:
-        missed += np.sum(histories.entry_age <= histories.last_valued - last - 1) / span
-        if missed >= _TOO_MANY_TO_MISS or (volumes is not None and last + 1 not in volumes.index):
+    origin, stated = histories.origin, () if volumes is None else volumes.index
+    own = np.arange(origin.min(), origin.max() + 1)
+    first, last, missed = own[0], own[-1], 0.0
+    while first - 1 in stated and len(origin) / len(own) * (own[0] - first + 1) < _TOO_MANY_TO_MISS:
+        first -= 1
+    # Final claims have no valuation. Their period is over by the year to forecast, if anywhere.
+    end = (year or 0) * bool(len(stated)) if histories.valued_at is None else histories.valued_at
+    while last + 2 <= end + 0.05 and (volumes is None or last + 1 in stated):
+        if (missed := missed + _seen_by(histories, int(end) - last - 2, own)) >= _TOO_MANY_TO_MISS:
             break
         last += 1
     return np.arange(first, last + 1)
 
 
 def _covered(
-    histories: Histories, years: np.ndarray, exposure: np.ndarray, notes: list[str]
+    histories: Histories, years: np.ndarray, volumes: np.ndarray, is_learnt: bool, notes: list[str]
 ) -> np.ndarray:
-    """The share of each year for which claims are listed. Later valuations show that themselves."""
-    shares, dates = np.ones(len(years)), histories.dates
+    """The share of each year for which claims are listed. Learnt delays allow for the last's."""
+    shares, dates, parts = np.ones(len(years)), histories.dates, {}
     counts = np.bincount(histories.origin - years[0], minlength=len(years))
-    usual = np.median(counts / exposure) * exposure
-    parts = {0: years[0] + 1 - dates.min()} if len(years) > 1 and (dates % 1).any() else {}
-    if not histories.whole_steps and histories.valued_at is not None:
+
+    def by_dates(end: int, part: float) -> None:
+        is_short = 0 < part < 1 - _LEAST_MISSING and (dates % 1).any()
+        if is_short and counts[end] * (1 / part - 1) > _TOO_MANY_TO_MISS:
+            parts[end] = part
+
+    if len(years) > 1:
+        by_dates(0, years[0] + 1 - dates.min())
+    if histories.valued_at is None:
+        by_dates(-1, dates.max() - years[-1] + 1 / 365)
+    elif not is_learnt and 0 < histories.valued_at - years[-1] < 0.95:
         parts[-1] = histories.valued_at - years[-1]
-    if not histories.whole_steps and (dates % 1).any() and parts.get(-1, 1) >= 1:
-        parts[-1] = dates.max() - years[-1] + 1 / 365
     for end, part in parts.items():
-        is_short = part < 1 - _LEAST_MISSING and (1 - part) * usual[end] > _TOO_MANY_TO_MISS
         # The exposure that was given may be that of the part alone.
-        is_scarce = counts[end] < np.sqrt(max(part, 0)) * usual[end] or len(years) < 3
-        if is_short and is_scarce and part > 0:
+        own, beside = (volumes[0], volumes[1]) if end == 0 else (volumes[-2], volumes[-3:].max())
+        if own > np.sqrt(part) * beside:
             shares[end] = part
             notes.append(
                 f"The listing covers {part:.0%} of {years[end]}, which counts for so much."
@@ -83,12 +95,14 @@ def _volumes(histories: Histories, volumes: pd.Series, years: np.ndarray, year: 
     return volumes[[*years, year]].to_numpy()
 
 
-def timeline_of(histories: Histories, year: Any, exposure: Any, notes: list[str]) -> Timeline:
+def timeline_of(
+    histories: Histories, year: Any, exposure: Any, is_learnt: bool, notes: list[str]
+) -> Timeline:
+    """`is_learnt` says whether the listing's own past will complete its last years."""
     volumes = None if exposure is None else by_year("exposure", exposure)
-    years = _years(histories, volumes)
-    if year is None:
-        year = int(years[-1]) + 1
-    year = whole_number("year", year, 0, 9999)
+    year = None if year is None else whole_number("year", year, 0, 9999)
+    years = _years(histories, volumes, year)
+    year = int(years[-1]) + 1 if year is None else year
     if not years[0] <= year <= years[-1] + _FURTHEST:
         raise InputError(
             f"year must lie from {years[0]}, the listing's first, to {years[-1] + _FURTHEST}, "
@@ -101,6 +115,9 @@ def timeline_of(histories: Histories, year: Any, exposure: Any, notes: list[str]
     found = (
         np.ones(len(years) + 1) if volumes is None else _volumes(histories, volumes, years, year)
     )
-    return Timeline(
-        years, found[:-1] * _covered(histories, years, found[:-1], notes), year, found[-1]
-    )
+    if year > years[-1] + 1:
+        notes.append(
+            f"The history ends with {years[-1]}. Later years do not count as free of claims."
+        )
+    shares = _covered(histories, years, found, is_learnt, notes)
+    return Timeline(years, found[:-1] * shares, year, found[-1])

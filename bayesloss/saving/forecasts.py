@@ -20,7 +20,7 @@ _TIMELINE = ("years", "exposure", "year", "next_exposure")
 _CHANGES, _LATE = ("version", "claim", "amount"), ("version", "year", "amount")
 _LEVELS = ("size", "frequency", "size_trend", "frequency_trend", "contagion")
 _LAW, _COUNTS = ("knots", "hazards", "index"), ("rate", "contagion", "floor")
-_ABOUT = ("severity", "source", "listing", "trend", "seed", "notes", "warnings")
+_ABOUT = ("deductible", "severity", "source", "listing", "trend", "seed", "notes", "warnings")
 
 
 def _book_entry(book: Book) -> Entry:

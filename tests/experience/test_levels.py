@@ -75,7 +75,7 @@ def test_a_rate_or_its_index_trends_each_claim_and_exposure_scales_each_year():
     [
         (dist.Normal(0.1, 0.002), 0.09, 0.11),
         (dist.Uniform(0.07, 0.09), 0.07, 0.09),
-        (bl.Between(-0.2, 0.2), -0.06, 0.06),
+        (bl.Between(-0.2, 0.2), -0.1, 0.1),
     ],
 )
 def test_a_prior_holds_the_trend_as_tightly_as_it_is_stated(prior, low, high):

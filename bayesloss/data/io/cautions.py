@@ -15,7 +15,7 @@ _NAMED_LIKE = {
     "censored": r"censored|censor|censoring|cens|open|capped",
     "seen_below": r"seenbelow",
 }
-_VALUED = r"(as(at|of)|e?valuation|valued)(date|year)?"
+_VALUED = r"(as(at|of)|e?val|e?valuation|valued(at)?|snapshot)(date|year)?"
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
 _FEWEST_TIED, _NEIGHBOURS = 10, 5
@@ -45,9 +45,13 @@ def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
                 )
 
 
+def names_valuations(name: Any) -> bool:
+    return bool(re.fullmatch(_VALUED, "".join(_words_of(name))))
+
+
 def _valuations(covariates: Any) -> Iterator[str]:
     for name, cells in covariates.items():
-        if re.fullmatch(_VALUED, "".join(_words_of(name))) and cells.nunique() > 1:
+        if names_valuations(name) and cells.nunique() > 1:
             yield (
                 f"the column {name!r} looks like dates of valuation, but each row is taken as a "
                 "claim of its own, at its final cost. For a listing, use read_listing, or price "

@@ -19,6 +19,8 @@ class Histories(NamedTuple):
     closed: np.ndarray
     # The calendar year of the first valuation.
     first_valued: int
+    # By valuation: whether there was one on that anniversary. If not, older amounts stand in.
+    is_valued: np.ndarray
     # The last valuation may come early: this share of a year after the one before.
     last_step: float
     # The latest valuation, as a year with a fraction. None where every amount is final.
@@ -43,9 +45,9 @@ class Histories(NamedTuple):
         return self.first_valued + self.amounts.shape[1] - 1
 
     @property
-    def whole_steps(self) -> int:
-        """How many full years of development it shows."""
-        return max(self.amounts.shape[1] - 1 - (self.last_step < 1), 0)
+    def is_step(self) -> np.ndarray:
+        """Whether each valuation and the next show a full year of development."""
+        return self.is_valued[:-1] & self.is_valued[1:]
 
     @property
     def entry_age(self) -> np.ndarray:
@@ -88,7 +90,7 @@ def histories_of(listing: Listing) -> Histories:
 
 
 def in_brief(histories: Histories) -> str:
-    origin, count = histories.origin, histories.amounts.shape[1]
+    origin, count = histories.origin, histories.is_valued[:-1].sum() + 1
     parts = [f"{len(origin):,} claims of {origin.min()} to {origin.max()}"]
     if histories.threshold:
         parts.append(f"listed from {plainly(histories.threshold)}")

@@ -10,10 +10,12 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import counted, refuse
+from bayesloss.data.io.cautions import names_valuations
 from bayesloss.data.io.files import open_source
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.io.totals import Totals
+from bayesloss.data.listings import refusals
 from bayesloss.data.listings.listing import Histories, Listing
 from bayesloss.data.listings.valuations import (
     Usual,
@@ -24,21 +26,20 @@ from bayesloss.data.listings.valuations import (
     yearly_columns,
 )
 from bayesloss.data.listings.yearly import Yearly, yearly
-from bayesloss.data.period import usual_span
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.data.spelling.text_columns import holds_text, text_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 
-# A stray date this many years from the rest would put empty years into the history.
-_STRAY_YEARS = 2
+# With fewer claims than this expected in the rest of the last year, it may just have had none.
+_TOO_MANY_TO_MISS = 7
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _CLOSED = Usual("incurred"), Usual("status")
 
 
 class _Reading:
-    """The checks that name a row, and the notes on what was left out."""
+    """A table on its way to a listing, with notes on what was left out or taken for granted."""
 
     def __init__(self, source: Source, spelling: Spelling) -> None:
         self.source, self.notes = source, list(source.notes)
@@ -91,55 +92,26 @@ class _Reading:
         refuse(codes < 0, lambda _: f"{name} is missing.")
         return codes, pd.Index(ids, name="claim")
 
-    def check(self, claim: np.ndarray, ids: pd.Index, dates: np.ndarray, own: Valuations) -> None:
-        """`claim` and `dates` are by record."""
-        valued = np.zeros(len(claim), "datetime64[D]") if own.valued is None else own.valued
-
-        def first_of(record: int, is_alike: Any = True) -> str:
-            return self.place(own.row[((claim == claim[record]) & is_alike).argmax()])
-
-        def twice(record: int) -> str:
-            earlier = first_of(record, valued == valued[record])
-            if own.valued is not None:
-                return (
-                    f"claim {ids[claim[record]]} has a second amount at {valued[record]}. The "
-                    f"first is at {earlier}. Keep one."
-                )
-            return (
-                f"claim {ids[claim[record]]} is also at {earlier}. If these are its valuations, "
-                "name their column of dates with valued= or --valued. If not, keep one row."
+    def as_meant(self, claim: np.ndarray, records: Valuations) -> Valuations:
+        """A table joined from others may give a claim's present state where its past would be."""
+        if records.valued is None or not np.ptp(records.valued):
+            return records
+        if len(claim) == claim.max() + 1:
+            latest = records.valued.max()
+            self.notes.append(
+                f"No claim is valued twice, so all are taken as they stood on {latest}."
             )
-
-        years = dates.astype("datetime64[Y]")
-        with self.source.locating(self.frame.index[own.row]):
-            refuse(pd.MultiIndex.from_arrays([claim, valued.astype(int)]).duplicated(), twice)
-            refuse(
-                years != years[np.unique(claim, return_index=True)[1]][claim],
-                lambda record: (
-                    f"claim {ids[claim[record]]} has its loss in {years[record]} here, but in "
-                    f"another year at {first_of(record)}. Correct one, or number the claims apart."
-                ),
-            )
-            if own.valued is not None:
-                is_filler = (own.amount == 0) & own.is_wide
-                refuse(
-                    (valued < dates) & ~is_filler,
-                    lambda record: (
-                        f"claim {ids[claim[record]]} is valued at {valued[record]}, before its "
-                        f"loss on {dates[record]}. Correct one of the dates."
-                    ),
-                )
-
-    def refuse_strays(self, dates: np.ndarray) -> None:
-        years = np.floor(times := decimal_years("date", dates))
-        start, end = np.floor(usual_span(times))
-        refuse(
-            (years < start - _STRAY_YEARS) | (years > end + _STRAY_YEARS),
-            lambda row: (
-                f"the loss is dated {dates[row]}, far from the others, which run from {start:.0f} "
-                f"to {end:.0f}. Correct the date, or take the claim out."
-            ),
-        )
+            return records._replace(valued=np.full(len(claim), latest))
+        if records.closed is None or np.isnan(records.closed).any():
+            return records
+        by_claim = pd.DataFrame({"closed": records.closed, "valued": records.valued}).groupby(claim)
+        if (by_claim["closed"].nunique() > 1).any():
+            return records
+        if not records.closed.any():
+            return records._replace(closed=None)
+        self.notes.append("No claim's status ever changes, so each is taken to be its latest.")
+        is_last = records.valued == by_claim["valued"].transform("max").to_numpy()
+        return records._replace(closed=np.where(is_last, records.closed, np.nan))
 
     def reaching(self, states: Yearly, rows: np.ndarray, threshold: float) -> np.ndarray:
         """The amounts from the time when each claim reached the threshold. `rows` is by claim."""
@@ -178,8 +150,25 @@ def _states(
         return yearly(claim, records, threshold), float(ends[0])
     closed = np.ones(len(claim), bool) if records.closed is None else records.closed == 1
     last, none = int(times.max()), np.zeros(len(claim), bool)
-    states = Yearly(records.amount[:, None], closed[:, None], last, 1.0, none, none)
-    return states, None if closed.all() else last + 1.0
+    states = Yearly(records.amount[:, None], closed[:, None], last, np.ones(1, bool), 1, none, none)
+    part = times.max() - last
+    is_early = 0 < part < 0.85 and np.sum(times >= last) * (1 / part - 1) > _TOO_MANY_TO_MISS
+    return states, None if closed.all() else last + (part if is_early else 1.0)
+
+
+def _warn_of_unused(table: pd.DataFrame, records: Valuations, valued: Any, closed: Any) -> None:
+    for name, cells in table.items():
+        words = {str(cell).casefold() for cell in cells[:1000].unique()}
+        if records.valued is None and valued is _VALUED and names_valuations(name):
+            role, effect = "valued", "each row is taken as a claim of its own"
+        elif records.closed is None and closed is _CLOSED and {"open", "closed"} <= words:
+            role, effect = "closed", "the statuses are ignored"
+        else:
+            continue
+        warn(
+            f"the column {name!r} is not used as `{role}`, so {effect}. If it should be, pass "
+            f"{role}={name!r} or --{role}."
+        )
 
 
 def read_listing(
@@ -199,7 +188,7 @@ def read_listing(
     """Read a loss listing, with a row for each claim and valuation, or a column for each valuation.
 
     Only `loss` and `date` are needed. The other columns are used if they have their default names,
-    unless they are set to None. Any further columns become covariates.
+    unless they are set to None. Any further columns become covariates, as last valued.
 
     Parameters
     ----------
@@ -251,13 +240,19 @@ def read_listing(
     frame, claim = reading.frame, column("claim", claim, reading.frame)
     with source.locating(frame.index):
         dates, (codes, ids) = reading.loss_dates(date), reading.claims(claim, records)
-        reading.check(codes[records.row], ids, dates[records.row], records)
-        reading.refuse_strays(dates)
+        refusals.of_loss_dates(dates)
+    refusals.of_records(source, frame.index, codes[records.row], ids, dates[records.row], records)
+    records = reading.as_meant(codes[records.row], records)
 
     firsts = np.unique(codes, return_index=True)[1]
     times = decimal_years("date", dates[firsts])
     states, valued_at = _states(codes[records.row], records, times, float(threshold))
     amounts = reading.reaching(states, firsts, float(threshold))
+    if gaps := (states.first_valued + np.flatnonzero(~states.is_valued[:-1])).tolist():
+        reading.notes.append(
+            f"There is no valuation at the usual date for {', '.join(map(str, gaps))}, so no "
+            "development is learnt from the years on either side."
+        )
     if records.closed is None and amounts.shape[1] > 1:
         reading.notes.append(
             "With no status given, a claim is closed while its amount stands still."
@@ -266,7 +261,10 @@ def read_listing(
         ~np.isnan(amounts[:, -1]),
         frame.drop(columns=[*records.columns, date, claim], errors="ignore"),
     )
-    covariates = interpreted(rest.iloc[firsts[kept]], source, reading.spelling)
+    _warn_of_unused(rest, records, valued, closed)
+    order = np.argsort(0 * records.row if records.valued is None else records.valued, kind="stable")
+    lasts = pd.Series(records.row[order]).groupby(codes[records.row[order]]).last().to_numpy()
+    covariates = interpreted(rest.iloc[lasts[kept]], source, reading.spelling)
     years, earliest = np.unique(np.floor(times[kept]).astype(int), return_index=True)
     # Valuations from before any claim reached the threshold show nothing.
     start = min(max(int(years[0]) - states.first_valued, 0), amounts.shape[1] - 1)
@@ -277,6 +275,7 @@ def read_listing(
             amounts[kept, start:],
             states.closed[kept, start:],
             states.first_valued + start,
+            states.is_valued[start:],
             states.last_step,
             valued_at,
             float(threshold),

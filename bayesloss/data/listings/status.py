@@ -11,13 +11,15 @@ from bayesloss.data.spelling.dates import mostly_dates, parse_dates
 from bayesloss.data.spelling.text_columns import MISSING, quoted
 
 _OPEN = re.compile(
-    r"(re)?open(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|notclosed|offen|"
+    r"(re)?open(?!.*clos).*|.*reopen(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|notclosed|offen|"
     r"wiedereröffnet|(r|ré)?ouverte?|encours|abiert[oa]|apert[oa]"
 )
 _CLOSED = re.compile(
-    r"(re)?close(d.*)?|c|cl|s|cwp|cwop|cnp|settled.*|final(i[sz]ed)?|nil|paid|withdrawn|denied|"
+    r"(re)?close(d.*)?|reopen.*closed|c|cl|s|cwp|cwop|cnp|settled.*|final(i[sz]ed)?|nil|paid|withdrawn|denied|"
     r"declined|rejected|repudiated|geschlossen|erledigt|close?|clôturée?|fermée?|cerrad[oa]|chius[oa]"
 )
+# Systems write dates outside these, and the first day of 1970, for "none".
+_EARLIEST, _LATEST = np.datetime64("1902-01-01"), np.datetime64("2900-01-01")
 _ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?")
 
 
@@ -27,7 +29,12 @@ def holds_dates(cells: pd.Series) -> bool:
 
 def closing_dates(cells: pd.Series, day_first: bool | None) -> np.ndarray:
     """NaT for a claim that is open."""
-    return parse_dates(str(cells.name), cells, day_first)
+    dates = parse_dates(str(cells.name), cells, day_first).astype("datetime64[D]")
+    refuse(
+        (dates < _EARLIEST) | (dates == np.datetime64(0, "D")),
+        lambda row: f"{cells.name} is {dates[row]}. If the claim is open, leave the cell empty.",
+    )
+    return np.where(dates > _LATEST, np.datetime64("NaT", "D"), dates)
 
 
 def means_open(name: object) -> bool:
@@ -44,7 +51,7 @@ def closed_flags(cells: pd.Series) -> np.ndarray:
             return np.nan
         key = re.sub(r"[\W_]+", "", text)
         if _CLOSED.fullmatch(key) or _OPEN.fullmatch(key):
-            return float(bool(_CLOSED.fullmatch(key)))
+            return float(not _OPEN.fullmatch(key))
         flag = float(text[0]) if _ZERO_OR_ONE.fullmatch(text) else FLAGS.get(key, -1.0)
         if flag < 0 or "censored" in key:
             return -1.0

@@ -73,7 +73,7 @@ def _closed(
 ) -> np.ndarray:
     """For the records of these rows. Each needs a status."""
     if status.holds_dates(cells):
-        ends = status.closing_dates(cells, day_first).astype("datetime64[D]")[rows]
+        ends = status.closing_dates(cells, day_first)[rows]
         return 1.0 * (~np.isnat(ends) if valued is None else ends <= valued)
     flags = status.closed_flags(cells)
     is_missing = np.isnan(flags) & np.isin(np.arange(len(cells)), rows)

@@ -9,21 +9,37 @@ from bayesloss.data.listings.valuations import Valuations
 
 # A valuation this close to an anniversary is that year's: books close on working days.
 _NEAR = np.timedelta64(20, "D")
-# More dates a year than this are those of transactions, not of valuations.
-_MOST_A_YEAR = 13
+# With more dates a year than this, or fewer rows a date, they are those of transactions.
+_MOST_A_YEAR, _FEWEST_A_DATE = 13, 3
+# A date with under this share of the rows of the valuation before is a slip, and no valuation.
+_LEAST_SHARE = 0.1
 _DAY, _YEAR = np.timedelta64(1, "D"), 365.25
 
 
 class Yearly(NamedTuple):
-    """Arrays are indexed by claim and valuation."""
+    """As in `Histories`."""
 
     amounts: np.ndarray
     closed: np.ndarray
     first_valued: int
+    is_valued: np.ndarray
     last_step: float
     # Open claims that a valuation leaves out: those taken to be below the threshold, and the rest.
     fallen: np.ndarray
     stale: np.ndarray
+
+
+def snapshots(valued: np.ndarray) -> np.ndarray | None:
+    """The dates at which the whole book was valued; or None, for a listing of transactions."""
+    dates, counts = np.unique(valued, return_counts=True)
+    years = np.ptp(np.quantile(valued.astype(float), [0.01, 0.99])) / _YEAR + 2
+    if len(dates) > min(_MOST_A_YEAR * years, len(valued) / _FEWEST_A_DATE):
+        return None
+    kept = [0]
+    for place in range(1, len(dates)):
+        if counts[place] >= _LEAST_SHARE * counts[kept[-1]]:
+            kept.append(place)
+    return dates[kept]
 
 
 def _anniversaries(date: np.datetime64, first: np.datetime64, last: np.datetime64) -> np.ndarray:
@@ -34,18 +50,17 @@ def _anniversaries(date: np.datetime64, first: np.datetime64, last: np.datetime6
     return grid[grid.searchsorted(first - _NEAR) : grid.searchsorted(last - _NEAR) + 1]
 
 
-def _grid(dates: np.ndarray) -> tuple[np.ndarray, float, bool]:
-    """The yearly valuations, the length of the last step, and whether `dates` are snapshots."""
-    first, last = dates[0], dates[-1]
-    grid = _anniversaries(last, first, last)
-    are_snapshots = len(dates) <= _MOST_A_YEAR * len(grid)
-    if len(dates) < 2 or not are_snapshots:
-        return grid, 1.0, are_snapshots
-    if len(grid) > 1 and np.abs(dates - grid[-2]).min() <= _NEAR:
-        return grid, 1.0, True
-    grid = _anniversaries(dates[-2], first, last)
-    step = 1 - (grid[-1] - last) / _DAY / _YEAR
-    return grid, (1.0 if grid[-1] - last <= _NEAR else float(step)), True
+def _grid(valued: np.ndarray, dates: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The anniversaries that show the most years of development, and which of them are valued."""
+    first, last = valued.min(), valued.max()
+    if dates is None:
+        return (grid := _anniversaries(last, first, last)), np.ones(len(grid), bool)
+    grids = [_anniversaries(date, first, last) for date in dates[::-1]]
+    found = [np.abs(dates[:, None] - grid).min(axis=0) <= _NEAR for grid in grids]
+    steps = np.array([np.sum(each[1:] & each[:-1]) for each in found])
+    # Of quarterly valuations, the latest quarter will do, though it may show one step less.
+    best = 0 if steps[0] and steps[0] >= steps.max() - found[0][-2:].all() else steps.argmax()
+    return grids[best], found[best]
 
 
 def _carried(has_record: np.ndarray) -> np.ndarray:
@@ -53,13 +68,15 @@ def _carried(has_record: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(has_record, np.arange(has_record.shape[1]), 0), axis=1)
 
 
-def _statuses(amounts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
+def _statuses(amounts: np.ndarray, stated: np.ndarray | None, is_valued: np.ndarray) -> np.ndarray:
     """Without a status, a claim whose amount has stood still for a year counts as closed.
 
     With only its last, a closed claim has been so since its amount last moved.
     """
     is_still = np.diff(amounts, axis=1, prepend=np.nan) == 0
     if stated is None:
+        for gap in np.flatnonzero(~is_valued[1:]) + 1:  # less than a year shows no such thing
+            is_still[:, gap] &= is_still[:, gap - 1]
         return is_still
     closed = stated == 1
     for later in range(amounts.shape[1] - 1, 0, -1):
@@ -71,10 +88,10 @@ def _statuses(amounts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
 def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
     """`claim` numbers the claim of each record. A claim keeps its state until its next record."""
     assert records.valued is not None
-    grid, last_step, are_snapshots = _grid(np.unique(records.valued))
-    is_near = are_snapshots and np.abs(np.unique(records.valued)[:, None] - grid).min(0) <= _NEAR
-    # Of monthly valuations, the next must not pass for a late one.
-    places = np.minimum((grid + _NEAR * is_near).searchsorted(records.valued), len(grid) - 1)
+    dates = snapshots(records.valued)
+    grid, is_valued = _grid(records.valued, dates)
+    ends = grid + _NEAR * (is_valued & (dates is not None))
+    places = np.minimum(ends.searchsorted(records.valued), len(grid) - 1)
     shape, order = (claim.max() + 1, len(grid)), np.argsort(records.valued, kind="stable")
     record = np.full(shape, -1)
     np.maximum.at(record, (claim[order], places[order]), np.arange(len(order)))
@@ -82,16 +99,21 @@ def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
     record = np.take_along_axis(record, _carried(has_record), axis=1)
     amounts = np.where(record >= 0, records.amount[order[record]], np.nan)
     stated = None if records.closed is None else records.closed[order[record]]
-    closed = _statuses(amounts, stated)
+    closed = _statuses(amounts, stated, is_valued)
 
     # A listing of changes has no row for a claim that stood still, so a gap there says nothing.
     repeats = (has_record[:, 1:] & (amounts[:, 1:] == amounts[:, :-1])).any()
-    is_missed = ~has_record & has_record.any(axis=0) & ~closed & (amounts > 0)
-    is_missed &= bool(are_snapshots and repeats)
-    is_cut = (threshold > 0) & ~(records.amount < threshold).any()
+    is_taken = np.append(is_valued[:-1], True) & repeats & (dates is not None)
+    is_missed = ~has_record & is_taken & (amounts > 0) & (~closed | (stated is None))
+    missed = is_missed.any(axis=1)
+    # Where most claims end by leaving, it is a listing of open claims, and they were settled.
+    is_cut = (threshold > 0) & (missed.sum() <= np.sum(closed[:, -1] & ~missed))
     if is_cut:
         amounts[is_missed], closed[is_missed] = 0.0, True
-    missed = is_missed.any(axis=1)
     # The books of 1 January are those of the year before.
-    first_valued = (grid[0] - _NEAR).astype("datetime64[Y]").astype(int) + 1970
-    return Yearly(amounts, closed, int(first_valued), last_step, missed & is_cut, missed & ~is_cut)
+    first_valued = int((grid[0] - _NEAR).astype("datetime64[Y]").astype(int)) + 1970
+    last_step = (
+        1.0 if is_valued[-1] else float(1 - (grid[-1] - records.valued.max()) / _DAY / _YEAR)
+    )
+    stale = missed & ~is_cut & (stated is not None)
+    return Yearly(amounts, closed, first_valued, is_valued, last_step, missed & is_cut, stale)

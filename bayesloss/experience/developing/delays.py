@@ -19,8 +19,8 @@ _BINS, _KNOTS = 24, 4
 _FIRST_DEVIATION, _FALL, _FALL_DEVIATION = 5.0, 1.0, 1.5
 # And on the curve, the change in its slope with age, and the drift from one year to the next.
 _CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.5, 0.4, 0.02
-# Beyond the last age with news, the share falls by a factor in this range, for so many years.
-_FADING, _YEARS_BEYOND = (0.25, 0.75), 6
+# Beyond the last age with news, each year brings a share in this range of the one before.
+_FADING = (0.1, 0.6)
 # Years differ in their pace. This is the least deviation of their logits.
 _LEAST_PACE = 0.1
 _MOST_STEPS = 50
@@ -76,6 +76,13 @@ def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> f
     )
 
 
+def _listed_by(age: int, logits: np.ndarray, fading: np.ndarray) -> np.ndarray:
+    """`logits` is indexed by version, age from 1, and size."""
+    beyond = expit(logits[:, -1]) * fading / (1 - fading)
+    come = beyond * (1 - fading ** max(age - logits.shape[1], 0))
+    return np.exp(log_expit(-logits[:, max(age, 0) :]).sum(axis=1)) * (1 + come) / (1 + beyond)
+
+
 class Delays:
     def __init__(
         self,
@@ -92,12 +99,13 @@ class Delays:
         sample = sample[np.isfinite(sample)]
         self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
         entry = np.maximum(histories.entry_age, 0)
-        age_now, oldest = (
-            histories.last_valued - years,
-            histories.first_valued + histories.whole_steps - years,
-        )
-        is_news = np.isnan(histories.amounts[:, 0]) & (entry <= oldest[ultimates.year])
-        ages = np.arange(1, min(entry[is_news].max(initial=0) + 1, max(oldest[0], 1)) + 1)
+        age_now = histories.last_valued - years
+        # By year and age: whether the listing shows which claims were new at that age.
+        step = years[:, None] + np.arange(age_now[0] + 2) - 1 - histories.first_valued
+        is_seen = np.append(histories.is_step, False)[np.clip(step, -1, len(histories.is_step))]
+        oldest = max(np.flatnonzero(is_seen.any(axis=0)).max(initial=1), 1)
+        last_news = entry[is_seen[ultimates.year, entry]].max(initial=0)
+        ages = np.arange(1, min(last_news + 1, oldest) + 1)
 
         def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
             z = log_size(amount, threshold) - self._shift[ultimates.year[claim]]
@@ -106,26 +114,24 @@ class Delays:
 
         shape = (len(years), len(ages) + 2, _BINS)
         counts = ultimates.counts(cell_of, int(np.prod(shape))).reshape(-1, *shape)
-        is_seen = (ages <= oldest[:, None]) & (ages > histories.first_valued - years[:, None])
-        new, listed = (part[:, :, 1:-1] * is_seen[..., None] for part in (counts, counts.cumsum(2)))
+        is_seen = is_seen[:, ages, None]
+        new, listed = (part[:, :, 1:-1] * is_seen for part in (counts, counts.cumsum(axis=2)))
 
         design = _design(len(years), ages, bins, sample)
         mode, drawn = _coefficients(design, new, listed, generator)
-        fading = np.log(generator.uniform(*_FADING, (len(drawn), 1, 1)))
-        fading = fading * np.arange(1, _YEARS_BEYOND + 1)[:, None]
+        fading = generator.uniform(*_FADING, (len(drawn), 1))
         deviation = _pace_deviation(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))
         pace = generator.normal(0, deviation, (len(drawn), len(years), 1, 1))
         self._shares = np.ones((len(drawn), len(years), _BINS))
         for year, age in enumerate(age_now):
             logits = np.moveaxis(design[year] @ drawn.T, -1, 0) + pace[:, year]
-            logits = np.concatenate([logits, logits[:, -1:] + fading], axis=1)
-            ahead = log_expit(-logits[:, max(age - 1, 0) :])
-            now = np.exp(ahead[:, int(age > 0) :].sum(axis=1))
-            step = histories.last_step
+            now, part = _listed_by(age, logits, fading), histories.last_step
             if age > 0:
-                self._shares[:, year] = step * now + (1 - step) * np.exp(ahead.sum(axis=1))
+                self._shares[:, year] = part * now + (1 - part) * _listed_by(
+                    age - 1, logits, fading
+                )
             else:  # the slower the claims come, the fewer of them come early in the first year
-                self._shares[:, year] = now * step ** (2 - now)
+                self._shares[:, year] = now * part ** (2 - now)
 
     def listed(self, z: np.ndarray) -> np.ndarray:
         """The shares at log sizes that are indexed by version, year and point, or broadcast so."""

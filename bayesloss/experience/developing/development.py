@@ -48,7 +48,7 @@ class _Steps(NamedTuple):
     @staticmethod
     def of(histories: Histories, cost_level: np.ndarray) -> "_Steps":
         amounts, closed = histories.amounts / cost_level[:, None], histories.closed
-        claim, step = np.nonzero(~np.isnan(amounts[:, : histories.whole_steps]))
+        claim, step = np.nonzero(~np.isnan(amounts[:, :-1]) & histories.is_step)
         age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
         before, after = amounts[claim, step], amounts[claim, step + 1]
         kind = _kind(before, closed[claim, step])
@@ -124,7 +124,7 @@ class Development:
         self._calendar = self._calendar_effects(generator)
 
     def _calendar_effects(self, generator: np.random.Generator) -> CalendarEffects:
-        steps, count = self._steps, self._histories.whole_steps
+        steps, count = self._steps, len(self._histories.is_step)
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.nan_to_num(np.log(steps.after / steps.before))
         routine, own = np.clip(change, -_ROUTINE, _ROUTINE), np.flatnonzero(steps.kind == 0)

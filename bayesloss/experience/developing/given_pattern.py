@@ -51,8 +51,16 @@ class Pattern(NamedTuple):
             return Pattern(_factors("pattern", given, True), np.ones(1))
         if "incurred" not in given or set(given) - {*_COLUMNS, "age"}:
             raise InputError("pattern must have the column 'incurred', and may have 'claims'.")
+        if "age" in given:
+            given = pd.DataFrame(given).set_index("age")
         claims = _factors("pattern['claims']", given.get("claims", 1), False)
         return Pattern(_factors("pattern['incurred']", given["incurred"], True), claims)
+
+
+def _log_factors(factors: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+    """So long after a year's start. Within it, for the claims that have happened so far."""
+    between = np.interp(elapsed - 1, np.arange(len(factors) + 1), np.append(np.log(factors), 0))
+    return between - max(1 - 1 / factors[0], 0) * np.log(np.clip(elapsed, 0.05, 1))
 
 
 class Patterned:
@@ -66,12 +74,9 @@ class Patterned:
         versions: int,
         generator: np.random.Generator,
     ) -> None:
-        ages = np.maximum((histories.valued_at or np.inf) - years - 1, 0)
+        assert histories.valued_at is not None
         doubt = generator.lognormal(-(_DOUBT**2) / 2, _DOUBT, (2, versions, 1))
-        whole, late = (
-            np.interp(ages, np.arange(len(factors) + 1), np.append(np.log(factors), 0))
-            for factors in pattern
-        )
+        whole, late = (_log_factors(each, histories.valued_at - years) for each in pattern)
         self._histories, self._shares = histories, np.exp(-late * doubt[0])
         self._growth = 1 + np.expm1(whole - late) * doubt[1]
 

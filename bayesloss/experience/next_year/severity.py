@@ -61,7 +61,8 @@ class Semiparametric(NamedTuple):
             cells = [cut(Tally.of(claims)) for claims in self.versions]
         except InputError as error:
             raise InputError(
-                f"{error} For so few, name a family with family= or --family."
+                f"{error} That is once they are settled. For so few, name a family with family= or "
+                "--family."
             ) from None
         drawn = Curves.of(np.concatenate([draw_laws(own, each, generator) for own in cells]))
         drawn = drawn.scaled(self.factor)

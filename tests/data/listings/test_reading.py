@@ -152,7 +152,7 @@ def test_quarterly_valuations_are_read_once_a_year():
 def test_an_early_last_valuation_is_part_of_a_step():
     found = read(ROWS.replace("2023-12-31", "2023-09-30"))
     assert_is_the_listing(found)
-    assert (found.last_step, found.whole_steps) == (pytest.approx(0.75, abs=0.01), 1)
+    assert (found.last_step, list(found.is_step)) == (pytest.approx(0.75, abs=0.01), [True, False])
 
 
 def test_a_listing_of_changes_keeps_a_claim_as_it_last_stood():
