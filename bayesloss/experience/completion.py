@@ -24,7 +24,7 @@ _VERSIONS = 512
 # Before those, so many chains take so many turns. Each turn about halves what is left of the start.
 _CHAINS, _TURNS = 32, 5
 _LATE_BINS = 128
-_FEWEST_CLAIMS = 10
+_FEWEST_AMOUNTS = 10
 # The share of each year's claims that is listed, at log sizes by version, year and point.
 Listed = Callable[[np.ndarray], np.ndarray]
 
@@ -79,10 +79,11 @@ def completed(
 ) -> Completed:
     first, threshold = timeline.years[0], histories.threshold
     year, years = histories.origin - first, len(timeline.years)
-    if (count := np.isfinite(log_size(histories.latest, threshold)).sum()) < _FEWEST_CLAIMS:
+    costs = histories.latest[np.isfinite(log_size(histories.latest, threshold))]
+    if (count := len(np.unique(costs))) < _FEWEST_AMOUNTS:
         raise InputError(
-            f"a forecast needs {_FEWEST_CLAIMS} claims with a cost from the threshold up, and the "
-            f"listing has {count}."
+            f"a forecast needs claims at {_FEWEST_AMOUNTS} distinct amounts from the threshold up, "
+            f"and the listing has {count}."
         )
 
     def with_levels(ultimates: Ultimates, listed: Listed) -> LevelPosterior:

@@ -93,6 +93,25 @@ def test_a_year_that_is_only_partly_over_is_completed():
     assert last["ultimate"] / last["reported"] == pytest.approx(2, abs=0.3)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_two_years_give_a_wide_interval_but_no_wild_estimate(seed):
+    book = bl.datasets.simulated_listing(2, 400, threshold=80_000, seed=seed)
+    forecast = bl.forecast(bl.read_listing(book.rows, threshold=80_000))
+    total = forecast.history(100_000, 400_000).loc["total"]
+    truth = in_layer(book.ultimates["ultimate"], 100_000, 400_000).sum()
+    assert total["lower"] < truth < total["upper"]
+    assert 0.5 < total["ultimate"] / truth < 2.5
+    assert any("does not show how claims end" in each for each in forecast.warnings)
+
+
+def test_a_missing_valuation_hardly_moves_the_ultimate():
+    book, whole = simulated_forecast()
+    rows = book.rows[book.rows["as_at"] != "2023-12-31"]
+    gappy = bl.forecast(bl.read_listing(rows, threshold=80_000), exposure=book.exposure)
+    found, expected = (each.history(2e5, 4e5)["ultimate"]["total"] for each in (gappy, whole))
+    assert found == pytest.approx(expected, rel=0.07)
+
+
 def test_the_splice_listing_is_completed_better_than_by_chain_ladder():
     lower, upper = splice_listings.cases(1, 10, shared_file("listing_1.csv.gz").parent)
     assert (upper["reported"], upper["chain ladder"]) == pytest.approx((0.75, 0.89), abs=0.005)
@@ -124,6 +143,15 @@ def test_a_given_pattern_sets_each_years_total(pattern):
     assert table["lower"][2024] < 0.9 * table["ultimate"][2024]
     assert not forecast.warnings
     assert (forecast.summary()["estimate"]["late_claims"] > 50) == isinstance(pattern, dict)
+
+
+def test_a_late_valuation_adds_no_empty_years_and_an_early_one_counts_its_part():
+    claims = final_claims(lognormal, 200).assign(status="open")
+    late = bl.forecast(bl.read_listing(claims.assign(as_at=2026)), trend=0, pattern=[0.5, 1])
+    assert (late.year, late.summary()["estimate"]["claims"]) == (2025, pytest.approx(200, rel=0.12))
+    claims = claims[(claims["loss_date"] < 2024) | (claims.index % 2 == 0)]
+    early = bl.forecast(bl.read_listing(claims.assign(as_at="2024-06-30")), trend=0, pattern=[1])
+    assert early.summary()["estimate"]["claims"] == pytest.approx(200, rel=0.12)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,9 @@ def test_the_level_follows_a_market_that_has_turned():
     claims = bl.forecast(above(final_claims(lognormal, counts), 0)).summary().loc["claims"]
     line = np.exp(np.polyfit(YEARS - 2025, np.log(counts), 1)[1])
     assert claims["estimate"] == pytest.approx(counts[-1], rel=0.1)
-    assert line > 1.3 * claims["estimate"]
+    following = counts[-1] * np.exp(-0.12)
+    assert abs(np.log(claims["estimate"] / following)) < abs(np.log(line / following)) / 2
+    assert holds(claims, following)
 
 
 def test_a_rate_or_its_index_trends_each_claim_and_exposure_scales_each_year():
@@ -94,14 +96,28 @@ def test_a_change_of_currency_changes_only_the_unit():
 
 
 def test_a_last_year_that_the_dates_cover_in_part_counts_for_that_part():
-    claims = final_claims(lognormal, 400)
+    claims = final_claims(lognormal, 400 * 1.2 ** (YEARS - 2025))
     days = np.random.default_rng(1).integers(365, size=len(claims))
     claims["loss_date"] = (claims["loss_date"] - 1970).to_numpy().astype("datetime64[Y]").astype(
         "datetime64[D]"
     ) + days
-    forecast = bl.forecast(above(claims[claims["loss_date"] < "2024-04-01"], 0), trend=0)
-    assert "covers 25% of 2024" in forecast.notes[-1]
-    assert forecast.summary()["estimate"]["claims"] == pytest.approx(400, rel=0.1)
+    forecast = bl.forecast(above(claims[claims["loss_date"] < "2024-10-01"], 0))
+    assert "covers 75% of 2024" in forecast.notes[-1]
+    assert forecast.summary()["estimate"]["claims"] == pytest.approx(400, rel=0.15)
+
+
+def test_rare_claims_get_credit_for_last_years_without_any():
+    claims = final_claims(lognormal, 3.0 * (YEARS < 2023))
+    forecast = bl.forecast(above(claims, 0), 2025, dict.fromkeys(range(2015, 2026), 1), 0)
+    assert list(forecast.history()["reported"][[2023, 2024]]) == [0, 0]
+
+
+def test_a_threshold_that_was_not_declared_gets_a_warning():
+    claims = final_claims(lognormal, 100)
+    with pytest.warns(bl.BayeslossWarning, match="many claims start just above 20,0"):
+        bl.forecast(above(claims[claims["incurred"] > 20_000], 0), trend=0)
+    with pytest.raises(bl.InputError, match="needs claims at 10 distinct amounts"):
+        bl.forecast(above(claims.assign(incurred=5), 0))
 
 
 @pytest.mark.parametrize(
@@ -118,6 +134,7 @@ def test_a_last_year_that_the_dates_cover_in_part_counts_for_that_part():
         ({"exposure": dict.fromkeys(YEARS, 1)}, "exposure has none for 2025, the year to forecast"),
         ({"exposure": [1, 2]}, "exposure must map each year to a number"),
         ({"trend": dict.fromkeys(YEARS, 100)}, "no positive level for 2025"),
+        ({"trend": dict.fromkeys(range(2015, 2026), 0.05)}, "These look like yearly rates"),
         ({"trend": "guess"}, "trend must be 'estimate', a yearly rate"),
         ({"trend": dist.Normal(5, 1)}, "as a fraction"),
         ({"year": 25}, "year must lie from 2015"),

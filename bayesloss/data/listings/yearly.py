@@ -10,7 +10,7 @@ from bayesloss.data.listings.valuations import Valuations
 # A valuation this close to an anniversary is that year's: books close on working days.
 _NEAR = np.timedelta64(20, "D")
 # With more dates a year than this, or fewer rows a date, they are those of transactions.
-_MOST_A_YEAR, _FEWEST_A_DATE = 13, 3
+_MOST_A_YEAR, _FEWEST_A_DATE = 13, 2
 # A date with under this share of the rows of the valuation before is a slip, and no valuation.
 _LEAST_SHARE = 0.1
 _DAY, _YEAR = np.timedelta64(1, "D"), 365.25
@@ -59,7 +59,7 @@ def _grid(valued: np.ndarray, dates: np.ndarray | None) -> tuple[np.ndarray, np.
     found = [np.abs(dates[:, None] - grid).min(axis=0) <= _NEAR for grid in grids]
     steps = np.array([np.sum(each[1:] & each[:-1]) for each in found])
     # Of quarterly valuations, the latest quarter will do, though it may show one step less.
-    best = 0 if steps[0] and steps[0] >= steps.max() - found[0][-2:].all() else steps.argmax()
+    best = 0 if steps[0] and steps[0] >= steps.max() - found[0].all() else steps.argmax()
     return grids[best], found[best]
 
 

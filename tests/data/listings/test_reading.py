@@ -58,6 +58,7 @@ def wide(amount="incurred_{}", status="status_{}"):
     [
         ("Open", " CLOSED ", "Re-opened"),
         ("O", "C", "R"),
+        ("Open - litigated", "Reopened, closed", "Closed / re-opened"),
         (0, 1, 0),
         (False, True, False),
         ("no", "yes", "N"),
@@ -155,6 +156,64 @@ def test_an_early_last_valuation_is_part_of_a_step():
     assert (found.last_step, list(found.is_step)) == (pytest.approx(0.75, abs=0.01), [True, False])
 
 
+def valued_on(*dates):
+    """Forty claims of 2018, each a little larger at every valuation."""
+    claims = pd.DataFrame({"claim": range(40), "loss_date": "2018-01-15"})
+    parts = (claims.assign(as_at=date, incurred=n + 1.0) for n, date in enumerate(dates))
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize(
+    ("dates", "steps", "last_step"),
+    [
+        (["2020-12-31", "2021-12-31", "2022-06-30", "2022-09-30"], [1, 0], 0.75),
+        (
+            ["2019-12-31", "2020-12-31", "2021-12-31", "2022-09-30", "2023-09-30"],
+            [1, 1, 0, 0],
+            0.75,
+        ),
+        (["2019-12-31", "2020-12-31", "2022-12-31", "2023-12-31"], [1, 0, 0, 1], 1),
+        (["2019-12-31", "2021-12-31", "2023-12-31"], [0, 0, 0, 0], 1),
+        (["2021-06-30", "2021-12-31", "2022-06-30"], [1], 1),
+    ],
+)
+def test_development_is_learnt_only_between_valuations_a_year_apart(dates, steps, last_step):
+    found = read(valued_on(*dates))
+    assert (list(found.is_step), found.latest[0]) == (steps, len(dates))
+    assert found.last_step == pytest.approx(last_step, abs=0.01)
+
+
+@pytest.mark.parametrize("date", ["2023-12-31", "2204-12-31", "9999-12-31"])
+def test_one_valuation_after_all_the_others_is_refused(date):
+    table = valued_on("2020-12-31", "2021-12-31", "2022-12-31")
+    table.loc[99, "as_at"] = date
+    with pytest.raises(bl.InputError, match=f"row 100: it is valued at {date}, after the rest"):
+        bl.read_listing(table)
+
+
+def test_a_status_that_is_repeated_on_every_row_is_the_latest():
+    found = read(ROWS.assign(status=ROWS["claim"].isin(["A", "C"])))
+    np.testing.assert_array_equal(found.closed[:3], [[0, 0, 1], [0, 0, 0], [0, 1, 1]])
+
+
+def test_dates_of_last_update_are_one_valuation():
+    found = read(ROWS.iloc[[1, 3, 7, 8]])
+    assert (found.amounts.shape, found.last_valued) == ((4, 1), 2023)
+
+
+def test_covariates_are_those_of_the_latest_valuation():
+    table = ROWS.assign(line=ROWS["as_at"].str[:4].radd("of "))
+    for rows in (table, table[::-1]):
+        assert set(read(rows).covariates["line"]) == {"of 2023"}
+
+
+def test_columns_that_look_like_valuations_or_statuses_are_not_ignored_in_silence():
+    table = ROWS.set_axis(["number", "loss_date", "Valuation date", "incurred", "state"], axis=1)
+    with pytest.warns(bl.BayeslossWarning) as caught:
+        bl.read_listing(table)
+    assert [str(each.message).split("`")[1] for each in caught] == ["valued", "closed"]
+
+
 def test_a_listing_of_changes_keeps_a_claim_as_it_last_stood():
     assert_is_the_listing(read(ROWS.drop(index=7)))
 
@@ -216,6 +275,7 @@ def changed(row, **cells):
         (changed(3, incurred="lots"), {}, "row 4: incurred 'lots'"),
         (changed(3, claim=None), {}, "row 4: claim is missing"),
         (changed(8, loss_date="1923-02-13"), {}, "row 9: the loss is dated 1923-02-13, far from"),
+        (ROWS.assign(status="1900-01-01"), {}, "row 1: status is 1900-01-01. If the claim is open"),
         (ROWS, {"valued": None}, "row 2: claim A is also at row 1. If these are its valuations"),
         (ROWS, {"claim": None}, "no column says which rows are of one claim"),
         (ROWS, {"closed": "state"}, "unknown status column 'state'. Did you mean 'status'"),
