@@ -63,6 +63,7 @@ def report() -> None:
         print(
             f"{name}: mean absolute log error {ours:.3f}, against {line:.3f} for the line and "
             f"{average:.3f} for the average, target {met(ours <= min(line, average))}. Of "
-            f"{len(table)} outcomes, the 50%, 80% and 95% intervals held {np.array(held)}.",
-            flush=True,
+            f"{len(table)} outcomes, the 50%, 80% and 95% intervals held {np.array(held)}."
         )
+        errors = table.set_index("low")[["ours", "line", "average"]].abs().groupby("low").mean()
+        print(errors.set_axis(["50-90%", "90-99%"]).round(3), flush=True)
