@@ -73,7 +73,7 @@ def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[st
     ]
 
 
-def of_profile(profile: Profile, threshold: float, has_formula: bool) -> list[str]:
+def of_profile(profile: Profile, has_formula: bool) -> list[str]:
     if has_formula or not profile.covariates.shape[1]:
         return []
     names = ", ".join(map(str, profile.covariates.columns))

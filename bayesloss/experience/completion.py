@@ -20,9 +20,9 @@ from bayesloss.experience.size_bins import Bins, log_size
 from bayesloss.experience.stated_trend import StatedTrend
 from bayesloss.experience.timeline import Timeline
 
-_VERSIONS = 512
-# Before those, so many chains take so many turns. Each turn about halves what is left of the start.
-_CHAINS, _TURNS = 32, 5
+# The chains at each turn, which about halves what is left of the start. The last are the versions.
+_CHAINS = (16, 32, 32, 64, 128, 512)
+_VERSIONS = _CHAINS[-1]
 _LATE_BINS = 128
 _FEWEST_AMOUNTS = 10
 # The share of each year's claims that is listed, at log sizes by version, year and point.
@@ -104,13 +104,11 @@ def completed(
         ultimates = Ultimates.of(histories, first, given.changes(year, generator), _VERSIONS)
         listed = given.listed
     elif histories.is_step.any():
-        start = trend.path[:-1] + (
-            0 if trend.rates is None else np.median(trend.rates)
-        ) * np.arange(years)
-        size = np.tile(start - start.mean(), (_CHAINS, 1))
-        for turn in range(_TURNS):
-            chains = np.arange(_CHAINS if turn < _TURNS - 1 else _VERSIONS)
-            size = with_levels(*learnt(size)).draws(chains, generator).size[:, :-1]
+        rate = 0 if trend.rates is None else np.median(trend.rates)
+        start = trend.path[:-1] + rate * np.arange(years)
+        size = np.tile(start - start.mean(), (_CHAINS[0], 1))
+        for chains in _CHAINS[1:]:
+            size = with_levels(*learnt(size)).draws(np.arange(chains), generator).size[:, :-1]
         ultimates, listed = learnt(size)
     posterior = with_levels(ultimates, listed)
     levels = posterior.draws(np.arange(ultimates.versions), generator)

@@ -57,8 +57,10 @@ def _chosen(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarr
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
+    """The symmetric one, which does not hang on the signs that a library gives its eigenvectors."""
     variances, directions = np.linalg.eigh(covariance)
-    return directions * np.sqrt(np.maximum(variances, 0))[..., None, :]
+    scaled = directions * np.sqrt(np.maximum(variances, 0))[..., None, :]
+    return scaled @ directions.swapaxes(-1, -2)
 
 
 class _Prior(NamedTuple):

@@ -11,16 +11,17 @@ from bayesloss.experience.completion import completed
 from bayesloss.experience.developing.given_pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.levels import Levels
-from bayesloss.experience.next_year import severity
 from bayesloss.experience.next_year.book import Book
-from bayesloss.experience.next_year.curves import Curves, Risk, mixed
+from bayesloss.experience.next_year.curves import mixed
+from bayesloss.experience.next_year.family_fits import FamilyFits
+from bayesloss.experience.next_year.pooled import Pooled
 from bayesloss.experience.next_year.profile import Profile
 from bayesloss.experience.stated_trend import stated_trend
 from bayesloss.experience.timeline import Timeline, timeline_of
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 
 # The severity is fitted to the first few versions of the listing, and each gives a run of draws.
-_DRAWS, _FITTED_VERSIONS = 1024, 64
+_DRAWS, _FITTED_VERSIONS = 1024, 128
 
 
 class Outlook(NamedTuple):
@@ -48,8 +49,8 @@ class Outlook(NamedTuple):
         return self.profiled or self.book
 
 
-def _check_severity(
-    histories: Histories, family: Any, formula: Any, profile: Profile | None
+def _check_arguments(
+    histories: Histories, family: Any, formula: Any, pattern: Any, profile: Profile | None
 ) -> None:
     if formula is not None and family is None:
         raise InputError("a formula needs a family, such as family='lognormal'.")
@@ -57,6 +58,11 @@ def _check_severity(
         raise InputError("a formula needs covariates, and the listing has no further columns.")
     if formula is not None and profile and not profile.covariates.shape[1]:
         raise InputError("profile needs the columns of covariates that the formula uses.")
+    if pattern and histories.valued_at is None:
+        raise InputError(
+            "pattern needs the claims' ages, but this listing's amounts are final. Give its "
+            "valuation date or its statuses, with valued= or closed=."
+        )
 
 
 def outlook_of(
@@ -70,78 +76,36 @@ def outlook_of(
     pattern: Any,
     profile: Any,
 ) -> Outlook:
-    notes, threshold, generator = (
-        list(histories.notes),
-        histories.threshold,
-        np.random.default_rng(seed),
-    )
-    timeline = timeline_of(
-        histories, year, exposure, pattern is None and bool(histories.is_step.any()), notes
-    )
+    notes, generator = list(histories.notes), np.random.default_rng(seed)
+    is_learnt = pattern is None and bool(histories.is_step.any())
+    timeline = timeline_of(histories, year, exposure, is_learnt, notes)
     stated = stated_trend(trend, timeline)
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
-    _check_severity(histories, family, formula, profile)
-    if pattern and histories.valued_at is None:
-        raise InputError(
-            "pattern needs the claims' ages, but this listing's amounts are final. Give its "
-            "valuation date or its statuses, with valued= or closed=."
-        )
+    _check_arguments(histories, family, formula, pattern, profile)
     ultimates, by_version, posterior = completed(histories, timeline, stated, pattern, generator)
 
     count = min(ultimates.versions, _FITTED_VERSIONS)
     version = np.repeat(np.arange(count), _DRAWS // count)
     levels = posterior.draws(version, generator)
-    # The level of each year within a version hardly moves the pooled law, so one serves its draws.
+    # The years' levels against each other hardly move the pooled law, so one set serves a version.
     sizes = by_version.size[:count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
-    covariates = histories.covariates if formula else None
-    versions = [
-        severity.at_one_level(ultimates, n, s, threshold, covariates) for n, s in enumerate(sizes)
-    ]
-    factor = np.exp(levels.size[:, -1])
-
-    fits = (
-        None
-        if family is None
-        else severity.FamilyFits(family, formula, versions, factor, threshold, generator)
-    )
-    if fits is None:
-        law = severity.Semiparametric(versions, factor, threshold).laws(generator)
-    else:
-        law = _of_own_mix(fits, versions[0].covariates, threshold)
-
-    # Only above the highest of the thresholds are all years complete, so the count is taken there.
-    complete = threshold * np.exp(-sizes[:, :-1].min(axis=1))
-    counts = np.array([np.sum(c.loss >= x) for c, x in zip(versions, complete, strict=True)])
-    hazard = law.hazard(np.c_[threshold + 0 * factor, complete[version] * factor])
-    rate = generator.gamma(counts[version]) * np.exp(
-        levels.frequency[:, -1] + hazard[:, 1] - hazard[:, 0]
-    )
-    rate *= timeline.next_exposure / timeline.exposure.sum()
-    book, profiled = Book(law.thetas, rate, levels.contagion, threshold), None
-    if profile:
-        frame, rows = profile.covariates if formula else None, len(profile.share)
-        laws, classes = (
-            fits.laws(frame, profile.share) if fits and formula else ([law], np.zeros(rows, int))
-        )
-        paid, paying = mixed(profile.risks(laws, classes), threshold)
-        profiled = Book(paid.thetas, rate * paying, levels.contagion, 0.0)
+    pooled = Pooled.of(ultimates, sizes, levels, histories, formula is not None)
+    fits = None if family is None else FamilyFits(family, formula, pooled, generator)
+    law = fits.of_own_mix() if fits else pooled.semiparametric(generator)
+    rate = pooled.rate(law, timeline, generator)
+    book, profiled, least = Book(law.thetas, rate, levels.contagion, histories.threshold), None, 0.0
 
     doubts = cautions.of_listing(histories, ultimates, pattern is not None)
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
-    doubts += cautions.of_profile(profile, threshold, formula is not None) if profile else []
-    least = float(profile.deductible.min()) if profile else 0.0
+    if profile:
+        laws, classes = [law], np.zeros(len(profile.share), int)
+        if fits and formula is not None:
+            laws, classes = fits.laws(profile.covariates, profile.share)
+        paid, paying = mixed(profile.risks(laws, classes), histories.threshold)
+        profiled = Book(paid.thetas, rate * paying, levels.contagion, 0.0)
+        least = float(profile.deductible.min())
+        doubts += cautions.of_profile(profile, formula is not None)
     key = fits.model.key if fits else SEMIPARAMETRIC
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
     return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about)
-
-
-def _of_own_mix(fits: severity.FamilyFits, covariates: Any, threshold: float) -> Curves:
-    shares = np.ones(1) if covariates is None else np.full(len(covariates), 1 / len(covariates))
-    laws, classes = fits.laws(covariates, shares)
-    if len(laws) == 1:
-        return laws[0]
-    weights, none = np.bincount(classes, shares)[:, None], np.array([np.inf])
-    return mixed(
-        [Risk(law, 0.0, none, own) for law, own in zip(laws, weights, strict=True)], threshold
-    )[0]

@@ -120,7 +120,7 @@ def test_the_splice_listing_is_completed_better_than_by_chain_ladder():
 
 
 def one_valuation():
-    claims = final_claims(lognormal, 200).assign(as_at=2024)
+    claims = final_claims(lognormal, np.r_[[1000] * 8, 950, 750]).assign(as_at=2024)
     return bl.read_listing(
         claims.assign(status=(claims.index % 2 == 0) | (claims["loss_date"] < 2022))
     )

@@ -45,6 +45,15 @@ def test_above_a_threshold_pareto_claims_show_inflation_only_as_more_claims():
     )
 
 
+@pytest.mark.parametrize(("trend", "family"), [(0.3, None), (-0.15, None), (-0.15, "weibull")])
+def test_the_count_above_a_threshold_follows_costs_that_soar_or_fall(trend, family):
+    claims = final_claims(lambda draw, n: 1000 * draw.weibull(0.8, n), 2000, trend)
+    threshold = 1000 * (1 + trend) ** 9
+    forecast = bl.forecast(above(claims, threshold), trend=f"{100 * trend}%", family=family)
+    expected = 2000 * np.exp(-((1 + trend) ** -0.8))
+    assert forecast.summary()["estimate"]["claims"] == pytest.approx(expected, rel=0.08)
+
+
 def test_the_level_follows_a_market_that_has_turned():
     counts = 400 * np.exp(0.12 * np.minimum(YEARS - 2015, 6) - 0.12 * np.maximum(YEARS - 2021, 0))
     claims = bl.forecast(above(final_claims(lognormal, counts), 0)).summary().loc["claims"]
