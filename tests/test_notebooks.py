@@ -85,6 +85,12 @@ def test_the_liability_notebook_reaches_the_best_known_censored_fit(run):
     assert ranking["burr12"].loglik == pytest.approx(best["loglik"], abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:inflation and a change")
+def test_the_listing_notebook_brackets_the_true_ultimate(run):
+    total = run("listing-to-price")["check"].loc["total"]
+    assert total["reported"] < total["lower"] < total["truth"] < total["upper"]
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_committed_small_with_one_clean_run(path):
     cells = code_cells(path)
