@@ -110,6 +110,8 @@ def bridge_table(outlook: Outlook, attachment: float, limit: float, outside: flo
     if np.isinf(limit):
         most = np.quantile(draws[-1][np.isfinite(draws[-1])], _KEPT)
         draws = np.minimum(draws, max(most, draws[:6].max()))
+    # In relative terms, so that a step which only scales the cost adds no doubt and removes none.
+    draws = draws / np.maximum(draws.mean(axis=1, keepdims=True), 1e-300)
     steps, price = np.diff(draws, axis=0, prepend=0), draws[-1] - draws[-1].mean()
     shares = (steps - steps.mean(axis=1, keepdims=True)) @ price / max(price @ price, 1e-300)
     change = np.diff(costs, prepend=0)

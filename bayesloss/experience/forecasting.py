@@ -166,8 +166,8 @@ class Forecast(Shielded):
         -------
         DataFrame
             By step: its `change`; the `cost` of a year after it, with `lower` and `upper`; and its
-            `variance_share`. That is its covariance with the price, over the price's variance. The
-            shares add up to 1, and a step that offsets the others has a negative one.
+            `variance_share`. That is its covariance with the price, over the price's variance, with
+            each cost relative to its mean. They add up to 1, and one that offsets is negative.
 
         Examples
         --------

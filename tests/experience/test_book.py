@@ -93,6 +93,7 @@ def test_the_bridge_runs_from_the_burning_cost_to_the_price(forecast):
     )
     assert steps["change"].sum() == pytest.approx(forecast.layer(*LAYER)["estimate"][0])
     assert steps["variance_share"].sum() == pytest.approx(1)
+    assert steps["variance_share"]["exposure"] == 0
     assert (steps["change"][["open claims", "late claims", "exposure", "cost level"]] > 0).all()
 
 
@@ -134,7 +135,9 @@ def test_a_profile_is_priced_as_the_sum_of_its_policies(count):
         assert totals(profiled, (attachment, width), 20_000).mean() == pytest.approx(
             expected, rel=0.015
         )
-    assert profiled.bridge(80_000, 120_000)["change"]["profile"] < 0
+    step = profiled.bridge(80_000, 120_000).loc["profile"]
+    assert step["change"] < 0
+    assert abs(step["variance_share"]) < 0.4
 
 
 def test_no_simulated_claim_exceeds_the_profiles_limit():

@@ -89,7 +89,7 @@ class Scenario:
             return np.rint(amount * level * (1 + self.shock * (time > self.years - 3)))
 
         dates = np.array(_FIRST_YEAR - 1970 + year, "datetime64[Y]").astype("datetime64[D]")
-        dates = pd.Series(dates + (occurred % 1 * 365).astype(int), name="loss_date")
+        dates = pd.Series(dates + (occurred % 1 * 365).astype("timedelta64[D]"), name="loss_date")
         claims = pd.concat([pd.Series(np.arange(1, n + 1), name="claim"), dates], axis=1)
         parts, is_listed = [], np.zeros(n, bool)
         for now in years[1:]:

@@ -56,7 +56,9 @@ def valuation_dates(name: str, cells: pd.Series, day_first: bool | None) -> np.n
     refuse(np.isnat(dates), lambda _: f"{name} is missing.")
     if cells.dtype.kind != "M":
         for pattern, unit in ((r"^\d{4}(\.0)?$", "Y"), (r"^\d{4}-\d\d$", "M")):
-            ends = (dates.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - _DAY
+            ends = (
+                dates.astype(f"datetime64[{unit}]") + np.array(1, f"timedelta64[{unit}]")
+            ) - _DAY
             dates = np.where(matching(text_of(cells), pattern), ends, dates)
     return dates
 
