@@ -1,6 +1,5 @@
 """Everything that the command prints and a report shows, gathered from a result."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,10 +11,9 @@ import pandas as pd
 
 from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.analysis.treaty import Treaty
-from bayesloss.boundary.caller import warn
+from bayesloss.boundary.caller import recorded_warnings, warn
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.spelling.layers import Layer
-from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
 from bayesloss.inference.options import checked_levels, forgiven, usual_levels
 from bayesloss.inference.uncertainty.average import Average
@@ -101,11 +99,9 @@ class Findings:
     def _making(self, table: str) -> Iterator[None]:
         """Gather warnings. A second one on the same tail would add nothing."""
         missing = f"the table of {table} is left out (another --family or --tail may give it)"
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", BayeslossWarning)
-            with forgiven(missing, self.is_forgiving):
-                yield
-        said = [*self.warnings, *(str(warning.message) for warning in caught)]
+        with recorded_warnings() as caught, forgiven(missing, self.is_forgiving):
+            yield
+        said = [*self.warnings, *caught]
         on_tail = [text for text in dict.fromkeys(said) if text.startswith(CONTRADICTION)]
         self.warnings = [text for text in dict.fromkeys(said) if text not in on_tail[1:]]
 

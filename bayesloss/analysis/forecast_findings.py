@@ -1,6 +1,5 @@
 """Everything that the command prints of a forecast, and that its report shows."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.analysis.treaty import terms_in_words
+from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.data.spelling.layers import Layer
-from bayesloss.errors import BayeslossWarning
 from bayesloss.experience.forecasting import Forecast, outlook_behind, provenance_behind
 from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.options import forgiven
@@ -38,8 +37,7 @@ class ForecastFindings(NamedTuple):
             table = table if name == "annual" else table.reset_index()
             blocks[name].append(pd.DataFrame(layer._asdict(), table.index).join(table))
 
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", BayeslossWarning)
+        with recorded_warnings() as caught:
             tables = {"layers": forecast.layer(*np.transpose(layers))}
             for layer in layers:
                 add("history", layer, forecast.history(*layer))
@@ -51,7 +49,7 @@ class ForecastFindings(NamedTuple):
         }
         tables["annual"].attrs["note"] = f"{annual.attrs['note']} {terms_in_words(**terms)}"
         tables["summary"] = forecast.summary().reset_index()
-        said = [*job.get("warnings", ()), *outlook.warnings, *(str(w.message) for w in caught)]
+        said = [*job.get("warnings", ()), *outlook.warnings, *caught]
         return ForecastFindings(
             forecast, outlook, layers, tables, list(dict.fromkeys(said)), bool(terms)
         )

@@ -1,7 +1,9 @@
-"""Warnings that point at the caller's own line."""
+"""Warnings that point at the caller's own line, and a record of those that some work gave."""
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from bayesloss.errors import BayeslossWarning
 
@@ -15,3 +17,13 @@ def warn(message: str | Warning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BayeslossWarning, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """The list is filled when the block ends."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayeslossWarning)
+        yield said
+    said += dict.fromkeys(str(warning.message) for warning in caught)

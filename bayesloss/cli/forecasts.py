@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import bayesloss
-from bayesloss.cli import listings, output
-from bayesloss.cli.arguments import ANNUAL_TERMS
-from bayesloss.cli.running import cautions, use_device
+from bayesloss.boundary.caller import recorded_warnings
+from bayesloss.cli import listings, output, values
+from bayesloss.cli.device import use_device
 from bayesloss.cli.wording import with_flags
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.spelling.rates import fraction
@@ -29,7 +29,7 @@ def _trend(text: str | None, decimal: str | None) -> Any:
 
 def made(options: Namespace, progress: Any) -> Any:
     reading = progress("Reading", 1)
-    with cautions() as said:
+    with recorded_warnings() as said:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
         exposure = options.exposure and by_year("exposure", options.exposure, options.decimal)
         use_device(options.device)
@@ -56,7 +56,7 @@ def made(options: Namespace, progress: Any) -> Any:
 def findings_of(forecast: Any, options: Namespace) -> "ForecastFindings":
     from bayesloss.analysis.forecast_findings import ForecastFindings
 
-    terms = {name: vars(options)[name] for name in ANNUAL_TERMS if vars(options)[name] is not None}
+    terms = values.annual_terms(options)
     findings = ForecastFindings.of(forecast, options.level, options.layer or (), **terms)
     return findings._replace(warnings=[*map(with_flags, findings.warnings), *options.cautions])
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bayesloss
+from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import forecasts, listings, output, values
-from bayesloss.cli.arguments import ANNUAL_TERMS
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
+from bayesloss.cli.device import use_device
 from bayesloss.cli.progress import progress_on_stderr
-from bayesloss.cli.running import cautions, use_device
 from bayesloss.cli.wording import with_flags
 from bayesloss.data.claims import Claims, notes_of, with_notes
 from bayesloss.data.description import describe_tally
@@ -50,7 +50,7 @@ def _is_saved(options: Namespace) -> bool:
 
 
 def describe(options: Namespace) -> None:
-    with cautions() as said:
+    with recorded_warnings() as said:
         if _is_saved(options):
             if archive.is_saved_forecast(options.source):
                 raise InputError(f"{options.source} is a saved forecast. Use price or report.")
@@ -121,7 +121,7 @@ def _preview(options: Namespace, answer: Any) -> None:
 
 def _fitted(options: Namespace, progress: Any) -> tuple[Any, Record | None]:
     reading = progress("Reading", 1)
-    with cautions() as said:
+    with recorded_warnings() as said:
         is_trended = options.trend is not None
         claims = load_claims(options, is_trended or _fits_frequency(options) or options.formula)
         options.cautions += idle_options(options, claims)
@@ -150,7 +150,7 @@ def _findings(result: Any, record: Record | None, options: Namespace) -> "Findin
         findings.add_limit_factors(options.ilf)
 
     def treaty(answer: Any) -> Treaty:
-        terms = {n: vars(options)[n] for n in ANNUAL_TERMS if vars(options)[n] is not None}
+        terms = values.annual_terms(options)
         saved = provenance_of(result).job.get("levels")
         if levels := options.level or (saved != usual_levels(answer.fitted.tail) and saved):
             terms["levels"] = levels
@@ -224,12 +224,14 @@ def analyse(options: Namespace) -> None:
             result, record = _fitted(options, progress)
         write(options.save, result.save)
         from bayesloss.boundary.settings import own_settings
-        from bayesloss.report import forecast_page, markup, page
+        from bayesloss.report import markup, page
 
         progress("Measuring", 1)
         with own_settings():
             findings: Any
             if options.is_forecast:
+                from bayesloss.report import forecast_page
+
                 findings, html = forecasts.findings_of(result, options), forecast_page.page
                 write(options.year_loss_table, partial(forecasts.simulate, findings, options))
             else:

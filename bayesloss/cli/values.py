@@ -70,6 +70,11 @@ def read_values(options: Namespace) -> None:
     _check_pricing(options)
 
 
+def annual_terms(options: Namespace) -> dict[str, Any]:
+    """The aggregate terms that were given."""
+    return {name: vars(options)[name] for name in ANNUAL_TERMS if vars(options)[name] is not None}
+
+
 def wants_annual(options: Namespace) -> bool:
     has_counts = options.frequency is not None or options.date is not None or options.is_forecast
     return bool(options.layer) and has_counts

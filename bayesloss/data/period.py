@@ -22,6 +22,10 @@ _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
 _NEIGHBOURS = 8
 _ROWS_LISTED = 5
+# A stretch at either end is a real spell without claims, unless it should have held this many.
+TOO_MANY_TO_MISS = 7.0
+# Less of a year than this, missing from the dates, may be a quiet season.
+_LEAST_MISSING = 0.15
 
 
 def _bulk(times: np.ndarray, weight: np.ndarray, are_years: bool) -> tuple[float, float]:
@@ -68,6 +72,11 @@ def _spelt(time: float, are_years: bool) -> str:
     start = datetime(year, 1, 1)
     # The nudge keeps rounding from turning midnight into the day before.
     return (start + (datetime(year + 1, 1, 1) - start) * (time % 1 + 1e-9)).date().isoformat()
+
+
+def is_part_year(part: float, claims: float) -> bool:
+    """Whether so many claims, all within this part of a year, show that the rest is not covered."""
+    return 0 < part < 1 - _LEAST_MISSING and claims * (1 / part - 1) > TOO_MANY_TO_MISS
 
 
 def usual_span(years: np.ndarray) -> tuple[float, float]:

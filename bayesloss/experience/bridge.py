@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.tally import sums_onward
 from bayesloss.errors import InputError
+from bayesloss.experience.next_year.book import price_of
 from bayesloss.experience.next_year.curves import Curves
 from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.uncertainty.intervals import over_draws
@@ -39,7 +41,7 @@ def _as_if(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
         own, (amounts, years) = outlook.version == version, outlook.ultimates.version(version)
         for year in range(costs.shape[1]):
             ordered = np.sort(amounts[(years == year) & (amounts >= floor)])
-            factor, onward = factors[own, year], np.append(np.cumsum(ordered[::-1])[::-1], 0)
+            factor, onward = factors[own, year], sums_onward(ordered)
             low, high = (ordered.searchsorted(x / factor) for x in (attachment, attachment + limit))
             within = factor * (onward[low] - onward[high]) - attachment * (high - low)
             costs[own, year] = within + (len(ordered) - high) * (limit if limit < np.inf else 0)
@@ -92,9 +94,8 @@ def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Sta
     stages["frequency level"] = _Stage(max(drifted.mean() + luck, 0), drifted)
     for name, book in {"severity law": outlook.book, "profile": outlook.profiled}.items():
         if book:
-            draws = book.expected(attachment, limit)[0]
-            estimate = book.price(np.array([attachment]), np.array([limit]), 0.25)["estimate"][0]
-            stages[name] = _Stage(estimate, draws)
+            draws = book.expected(attachment, limit)
+            stages[name] = _Stage(price_of(draws, limit)[0], draws[0])
     return stages
 
 

@@ -7,14 +7,11 @@ import pandas as pd
 
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.listings.listing import Histories
+from bayesloss.data.period import TOO_MANY_TO_MISS, is_part_year
 from bayesloss.errors import InputError
 from bayesloss.inference.options import whole_number
 
 _FURTHEST = 25
-# A stretch at either end is a real spell without claims, unless it should have held this many.
-_TOO_MANY_TO_MISS = 7.0
-# Less of a year than this, missing from the dates, may be a quiet season.
-_LEAST_MISSING = 0.15
 
 
 class Timeline(NamedTuple):
@@ -43,12 +40,12 @@ def _years(histories: Histories, volumes: pd.Series | None, year: int | None) ->
     origin, stated = histories.origin, () if volumes is None else volumes.index
     own = np.arange(origin.min(), origin.max() + 1)
     first, last, missed = own[0], own[-1], 0.0
-    while first - 1 in stated and len(origin) / len(own) * (own[0] - first + 1) < _TOO_MANY_TO_MISS:
+    while first - 1 in stated and len(origin) / len(own) * (own[0] - first + 1) < TOO_MANY_TO_MISS:
         first -= 1
     # Final claims have no valuation. Their period is over by the year to forecast, if anywhere.
     end = (year or 0) * bool(len(stated)) if histories.valued_at is None else histories.valued_at
     while last + 2 <= end + 0.05 and (volumes is None or last + 1 in stated):
-        if (missed := missed + _seen_by(histories, int(end) - last - 2, own)) >= _TOO_MANY_TO_MISS:
+        if (missed := missed + _seen_by(histories, int(end) - last - 2, own)) >= TOO_MANY_TO_MISS:
             break
         last += 1
     return np.arange(first, last + 1)
@@ -62,8 +59,7 @@ def _covered(
     counts = np.bincount(histories.origin - years[0], minlength=len(years))
 
     def by_dates(end: int, part: float) -> None:
-        is_short = 0 < part < 1 - _LEAST_MISSING and (dates % 1).any()
-        if is_short and counts[end] * (1 / part - 1) > _TOO_MANY_TO_MISS:
+        if (dates % 1).any() and is_part_year(part, counts[end]):
             parts[end] = part
 
     if len(years) > 1:

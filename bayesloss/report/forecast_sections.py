@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import pandas as pd
-
 from bayesloss.analysis.forecast_findings import ForecastFindings
 from bayesloss.analysis.second_opinion import name_of
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.report.blocks import Section, Table, figure
+from bayesloss.report.sections import layer_name, on_infinite_draws
 
 _FIGURES, _HEADERS = ("estimate", "lower", "upper"), ("estimate", "2.5%", "97.5%")
 _STEPS = {
@@ -32,16 +31,6 @@ _SUMMARY = {
 
 def _cells(row: Any, columns: Any = _FIGURES) -> list[str]:
     return [figure(row[column]) for column in columns]
-
-
-def _layer(row: Any) -> str:
-    return str(Layer(row["attachment"], row["limit"]))
-
-
-def _without_a_limit(table: pd.DataFrame) -> list[str]:
-    if not (chance := table["p_infinite"].max()):
-        return []
-    return [f"In {100 * chance:.3g}% of the draws the mean loss is infinite."]
 
 
 def headline(findings: ForecastFindings) -> str:
@@ -68,7 +57,7 @@ def prices(findings: ForecastFindings) -> Section:
     )
     title = f"Expected loss in {findings.outlook.timeline.year}, with 95% credible intervals"
     shown = Table(("layer", *_HEADERS, "burning cost"), rows)
-    return Section(title, [shown, " ".join(notes + _without_a_limit(table))])
+    return Section(title, [shown, " ".join(notes + on_infinite_draws(table))])
 
 
 def bridge(findings: ForecastFindings, layer: Layer) -> list[Section]:
@@ -104,8 +93,8 @@ def history(findings: ForecastFindings, layer: Layer) -> Section:
 
 def annual(findings: ForecastFindings) -> Section:
     table = findings.tables["annual"]
-    rows = [[_layer(row), name_of(row), *_cells(row)] for row in table.to_dict("records")]
-    note = " ".join([table.attrs["note"], *_without_a_limit(table)])
+    rows = [[layer_name(row), name_of(row), *_cells(row)] for row in table.to_dict("records")]
+    note = " ".join([table.attrs["note"], *on_infinite_draws(table)])
     shown = Table(("layer", "measure", *_HEADERS), rows, (0, 1))
     return Section("Annual loss, with 95% credible intervals", [shown, note])
 

@@ -18,8 +18,14 @@ _COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "empirical", "b
 _COLUMNS += ("families_lower", "exceedances", "p_value")  # type: ignore[assignment]
 
 
-def _layer(row: Any) -> str:
+def layer_name(row: Any) -> str:
     return str(Layer(row["attachment"], row["limit"]))
+
+
+def on_infinite_draws(table: pd.DataFrame) -> list[str]:
+    if "p_infinite" in table and (chance := table["p_infinite"].max()) > 0:
+        return [f"In {100 * chance:.3g}% of the draws the mean loss is infinite."]
+    return []
 
 
 def percent(share: float) -> str:
@@ -105,8 +111,8 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
         asides.append(
             f"* Reaches beyond the largest claim, {largest}: the model alone speaks there."
         )
-    if "p_infinite" in table and (chance := table["p_infinite"].max()) > 0:
-        asides.append(f"In {100 * chance:.3g}% of the draws the mean loss is infinite.")
+    if said := on_infinite_draws(table):
+        asides += said
     elif np.isinf(table["estimate"].max()):
         asides.append("The tail index is 1 or less, so the mean loss is infinite.")
     if "empirical" in table and table["empirical"].isna().any():
@@ -132,13 +138,13 @@ def risk(findings: Findings) -> list[Section]:
 
 def prices(findings: Findings) -> list[Section]:
     kinds: dict[str, tuple[Any, ...]] = {
-        "layers": ("Expected cost per claim", {"layer": _layer}, "burning cost"),
+        "layers": ("Expected cost per claim", {"layer": layer_name}, "burning cost"),
         "ilf": (
             "Increased limit factors",
             {"limit": lambda row: f"{row['limit']:,.12g}"},
             "empirical",
         ),
-        "annual": ("Annual loss", {"layer": _layer, "measure": name_of}, "burning cost"),
+        "annual": ("Annual loss", {"layer": layer_name, "measure": name_of}, "burning cost"),
     }
     return [
         _figures(findings, name, *rest) for name, rest in kinds.items() if name in findings.tables

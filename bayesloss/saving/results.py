@@ -13,7 +13,7 @@ from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.result import Result, provenance_of, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
-from bayesloss.saving import archive, entries, forecasts, observations
+from bayesloss.saving import archive, entries, observations
 from bayesloss.saving.entries import Decoder, Entry
 
 _KINDS = {"delta": "Fit", "posterior": "Posterior", "bootstrap": "Bootstrap"}
@@ -82,6 +82,8 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
     """
     with archive.reading(path) as content:
         if content["kind"] == archive.FORECAST:
+            from bayesloss.saving import forecasts  # slow to import
+
             return forecasts.decoded(content)
         decoder = Decoder(observations.decoded(content["claims"]), families)
         result = {

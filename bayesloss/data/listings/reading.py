@@ -26,14 +26,13 @@ from bayesloss.data.listings.valuations import (
     yearly_columns,
 )
 from bayesloss.data.listings.yearly import Yearly, yearly
+from bayesloss.data.period import is_part_year
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.data.spelling.text_columns import holds_text, text_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 
-# With fewer claims than this expected in the rest of the last year, it may just have had none.
-_TOO_MANY_TO_MISS = 7
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _CLOSED = Usual("incurred"), Usual("status")
 
@@ -152,7 +151,7 @@ def _states(
     last, none = int(times.max()), np.zeros(len(claim), bool)
     states = Yearly(records.amount[:, None], closed[:, None], last, np.ones(1, bool), 1, none, none)
     part = times.max() - last
-    is_early = 0 < part < 0.85 and np.sum(times >= last) * (1 / part - 1) > _TOO_MANY_TO_MISS
+    is_early = is_part_year(part, int(np.sum(times >= last)))
     return states, None if closed.all() else last + (part if is_early else 1.0)
 
 

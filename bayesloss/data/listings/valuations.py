@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from bayesloss.data.columns import RowError, refuse
 from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.listings import status
 from bayesloss.data.spelling.dates import parse_dates
-from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
+from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers
 from bayesloss.data.spelling.text_columns import matching, text_of
 from bayesloss.errors import InputError, unknown_name
 
@@ -64,7 +63,6 @@ def valuation_dates(name: str, cells: pd.Series, day_first: bool | None) -> np.n
 
 
 def _amounts(cells: pd.Series, spelling: Spelling) -> np.ndarray:
-    spelling = replace(spelling, decimal=spelling.decimal or shown_mark(cells))
     amounts = parse_numbers(str(cells.name), cells, spelling, {"nil": 0.0})
     refuse(np.isinf(amounts), lambda _: f"{cells.name} is infinite.")
     return amounts
@@ -165,11 +163,12 @@ def by_column(
     if statuses := _series("status", closed, frame):
         flags, used = np.full(len(rows), np.nan), [*used, *statuses]
         by_date = dict(zip(_dates_of(statuses, spelling.day_first), statuses, strict=True))
+        # Exports fill the years before a claim with zeros, and give them no status.
+        has_begun = (np.nancumsum(np.abs(amounts), axis=1) > 0)[rows, places]
         for place, name in enumerate(columns):
             if when[place] not in by_date:
                 raise InputError(f"the column {name!r} has no column of statuses beside it.")
-            # Exports fill the years before a claim with zeros, and give them no status.
-            own = (places == place) & (np.nancumsum(np.abs(amounts), axis=1) > 0)[rows, places]
+            own = (places == place) & has_begun
             flags[own] = _closed(frame[by_date[when[place]]], rows[own], valued[own], None)
     elif (name := column("status", closed, frame)) is not None:
         flags, used = _closed(frame[name], rows, valued, spelling.day_first), [*used, name]

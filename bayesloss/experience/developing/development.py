@@ -44,6 +44,8 @@ class _Steps(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     closes: np.ndarray
+    # Whether the amount moved, or the claim was open after it.
+    is_active: np.ndarray
 
     @staticmethod
     def of(histories: Histories, cost_level: np.ndarray) -> "_Steps":
@@ -52,7 +54,8 @@ class _Steps(NamedTuple):
         age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
         before, after = amounts[claim, step], amounts[claim, step + 1]
         kind = _kind(before, closed[claim, step])
-        return _Steps(claim, age, step, kind, before, after, closed[claim, step + 1])
+        closes = closed[claim, step + 1]
+        return _Steps(claim, age, step, kind, before, after, closes, (before != after) | ~closes)
 
 
 def _kind(amount: np.ndarray, closed: np.ndarray) -> np.ndarray:
@@ -87,8 +90,7 @@ class _Precedents(NamedTuple):
         tree = KDTree(np.c_[z, _AGE_DISTANCE * np.log1p(age)])
         wanted = np.stack(np.meshgrid(sizes, _AGE_DISTANCE * np.log1p(ages)), axis=-1)
         nearest = own[tree.query(wanted, range(1, counts.max() + 1))[1]]
-        is_active = (steps.before != steps.after) | ~steps.closes
-        activity = _means(is_active[nearest], counts)
+        activity = _means(steps.is_active[nearest], counts)
         return _Precedents((sizes[1:] + sizes[:-1]) / 2, nearest, counts, activity)
 
     def cells(self, age: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,10 +117,9 @@ class Development:
         """`cost_level` is that of each claim's year."""
         self._histories, self._steps = histories, _Steps.of(histories, cost_level)
         steps, self._precedents = self._steps, {}
-        is_active = (steps.before != steps.after) | ~steps.closes
         for kind in range(_KINDS):
             own = np.flatnonzero(steps.kind == kind)
-            if len(own) and (is_active[own].any() or not kind & _CLOSED):
+            if len(own) and (steps.is_active[own].any() or not kind & _CLOSED):
                 self._precedents[kind] = _Precedents.of(steps, own, generator)
         self._oldest, self._leap_slope = steps.age.max(initial=0), _leap_slope(steps)
         self._calendar = self._calendar_effects(generator)

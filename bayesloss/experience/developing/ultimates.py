@@ -50,10 +50,6 @@ class Ultimates(NamedTuple):
         none = LateClaims(np.empty(0, np.int16), np.empty(0, np.int16), np.empty(0, np.float32))
         return Ultimates(histories.latest, histories.origin - first_year, changes, none, versions)
 
-    @property
-    def are_final(self) -> bool:
-        return not len(self.changes.version) and not len(self.late.version)
-
     def version(self, number: int) -> tuple[np.ndarray, np.ndarray]:
         """The final costs and the years of the listed claims, and then of the late ones."""
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))

@@ -18,6 +18,11 @@ from bayesloss.tables.annual import NO_TERMS, Cover, annual_frame
 _MOST_ROWS = 100_000_000
 
 
+def price_of(draws: np.ndarray, limit: Any) -> np.ndarray:
+    """The mean over the draws. Without a limit that is ruled by a few, so it is the median."""
+    return np.where(np.isinf(limit), over_draws(draws, 0.5)["estimate"], draws.mean(axis=-1))
+
+
 class Book(NamedTuple):
     """Arrays are indexed by draw."""
 
@@ -35,10 +40,8 @@ class Book(NamedTuple):
         return self.rate * batches.values(LAYER_COST, model, self.thetas, *layers, self.floor)[0]
 
     def price(self, attachment: np.ndarray, limit: np.ndarray, outside: float) -> Intervals:
-        """The mean over the draws. Without a limit that is ruled by a few, so it is the median."""
         draws = self.expected(attachment, limit)
-        found = over_draws(draws, outside)
-        found["estimate"] = np.where(np.isinf(limit), found["estimate"], draws.mean(axis=1))
+        found = over_draws(draws, outside) | {"estimate": price_of(draws, limit)}
         return found | {"p_infinite": np.isinf(draws).mean(axis=1)}
 
     def annual(self, cover: Cover, levels: np.ndarray, outside: float) -> pd.DataFrame:
@@ -57,7 +60,7 @@ class Book(NamedTuple):
         else:
             estimate[0], excess = draws[0].mean(), total.excess_over(var) / (1 - levels)
         if cover.terms == NO_TERMS:  # to the last digit as `price` has it
-            estimate[0] = self.price(*np.atleast_1d(*layer[:2]), outside)["estimate"][0]
+            estimate[0] = price_of(self.expected(*layer[:2]), cover.limit)[0]
         estimate[1:] = np.append(var, var + excess)
         return annual_frame(levels, found, np.quantile(errors, 1 - outside / 2, method="higher"))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesloss.data.tally import sums_onward
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
 from bayesloss.inference.evaluate.row_mixture import KNOT_HAZARDS
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
@@ -88,7 +89,7 @@ def _survival(risks: Sequence[Risk], floor: float, x: np.ndarray, draws: slice) 
     for law, deductible, limits, shares in risks:
         hazard = law.some(draws).hazard(np.append(floor, np.maximum(x + deductible, floor)))
         order = np.argsort(limits)
-        onward = np.append(np.cumsum(shares[order][::-1])[::-1], 0.0)
+        onward = sums_onward(shares[order])
         total = (
             total
             + np.exp(hazard[:, :1] - hazard[:, 1:]) * onward[limits[order].searchsorted(x, "right")]

@@ -15,7 +15,7 @@ from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.inference.model.model import Model
 
 _SIZE, _BATCH = 2**9, 64
-# Totals at which the mixture is worked out. Half of them lie within a factor of 30 of the mean.
+# Totals at which the mixture is worked out. A third of them lie within a factor of 30 of the mean.
 _POINTS, _NEAR, _FAR = 2048, 30.0, 1e7
 # Years of total losses are atoms. These many multiples of the limit get a point on either side.
 _MULTIPLES = 32
