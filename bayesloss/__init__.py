@@ -13,7 +13,7 @@ import lazy_loader
 
 from bayesloss.boundary import forks as _forks  # noqa: F401 (it must see every later fork)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _IMPORTED_AT = time.time()
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
