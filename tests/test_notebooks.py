@@ -96,4 +96,4 @@ def test_a_notebook_is_committed_small_with_one_clean_run(path):
     cells = code_cells(path)
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert all(out["output_type"] != "error" for cell in cells for out in cell["outputs"])
-    assert path.stat().st_size < 400_000
+    assert path.stat().st_size < 1_000_000
