@@ -55,7 +55,7 @@ def peak_gigabytes() -> float:
 def installed(*modules: str) -> bool:
     missing = [name for name in modules if importlib.util.find_spec(name) is None]
     if missing:
-        print(f"skipped: {', '.join(missing)} not installed (see docs/performance.md)")
+        print(f"skipped: {', '.join(missing)} not installed (see docs/explanation/performance.md)")
     return not missing
 
 

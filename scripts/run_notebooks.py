@@ -1,7 +1,6 @@
 """Runs notebooks at full size, and stores their outputs: ``run_notebooks.py [PATH ...]``."""
 
 import base64
-import io
 import sys
 import tempfile
 import time
@@ -9,17 +8,10 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
-from PIL import Image
+
+from scripts.pictures import compact
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
-def compact(png: bytes) -> bytes:
-    """A plot has few colours, and with a palette it takes a third of the room."""
-    image, packed = Image.open(io.BytesIO(png)), io.BytesIO()
-    palette = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    palette.save(packed, "png", optimize=True, dpi=image.info["dpi"])
-    return packed.getvalue()
 
 
 def run(path: Path) -> None:

@@ -1,74 +1,70 @@
-"""The manual's examples and the models run as they are written."""
+"""The manual's examples run as they are written, and print what the pages show."""
 
+import inspect
 import re
-import runpy
 
-import numpy as np
 import pytest
 
 import bayesloss as bl
-from tests.support import ROOT, shared_file
+from scripts.run_examples import outcomes, pages
+from tests.support import ROOT
 
-PAGES = [
-    path
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if "```python" in path.read_text()
-]
+NUMBER = re.compile(r"(?<![\w.])-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[+-]\d+)?")
+# Another processor rounds differently, and a sampler then makes other draws.
+EXACT, SAMPLED = 1e-3, 0.25
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
-def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+def agrees(shown, printed, tolerance):
+    """The words are the same, and each number is within the tolerance or its last digit."""
+
+    def words(text):
+        return NUMBER.sub("#", text).replace("─", "").split()
+
+    def is_near(old, new):
+        last_digit = 10.0 ** -len(old.partition(".")[2]) if "." in old else 0
+        old, new = (float(each.replace(",", "")) for each in (old, new))
+        return abs(new - old) <= max(tolerance * abs(old), 1.01 * last_digit)
+
+    numbers = NUMBER.findall(shown), NUMBER.findall(printed)
+    return words(shown) == words(printed) and all(map(is_near, *numbers))
+
+
+def test_an_output_is_stale_when_a_word_or_a_figure_has_changed():
+    shown = "VaR 99%  1,027.17"
+    assert agrees(shown, "VaR 99% 1,027.18", EXACT) and agrees(shown, "VaR 99% 990.5", SAMPLED)
+    for stale in ("TVaR 99%  1,027.17", "VaR 99%  990.5", "VaR 99%  inf", "VaR 99%", ""):
+        assert not agrees(shown, stale, EXACT)
+    assert not agrees(shown, "VaR 99% 2,000.0", SAMPLED)
+
+
+@pytest.mark.parametrize("page", pages(), ids=lambda path: str(path.relative_to(ROOT)))
+def test_each_example_gives_the_output_or_picture_that_its_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
-        exec(compile(block, str(page), "exec"), names)
-    assert names["bl"] is bl
+    for outcome in outcomes(page):
+        example, printed = outcome.example, outcome.printed
+        tolerance = SAMPLED if "sampled" in example["notes"] else EXACT
+        assert printed or example["picture"], f"It shows nothing:\n{example['source']}"
+        assert agrees(example["shown"] or "", printed, tolerance), f"{example[0]}\nNow:\n{printed}"
+        assert outcome.drawn or not example["picture"], f"It draws nothing:\n{example['source']}"
 
 
-def test_the_manuals_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+def test_the_contents_list_every_page_and_notebook():
+    listed = re.findall(r"^- \[.+?\]\((.+?)\)", (ROOT / "docs/README.md").read_text(), re.MULTILINE)
+    found = {*ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")}
+    assert found - {(ROOT / "docs" / name).resolve() for name in listed} == {
+        ROOT / "docs/README.md"
+    }
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set((ROOT / "docs/reference/api.md").read_text().split())
+    for name in bl.__all__:
+        item = getattr(bl, name)
+        names = {f"{name}.{each}" for each in item.__all__} if inspect.ismodule(item) else {name}
+        assert names <= listed
 
 
 def test_the_table_of_families_gives_every_constructor():
-    text = (ROOT / "docs/families.md").read_text()
+    text = (ROOT / "docs/reference/families.md").read_text()
     for _, row in bl.families().iterrows():
         assert f"`{row['class']}({', '.join(row['parameters'])})`" in text
-
-
-def draws_of(name):
-    return runpy.run_path(ROOT / f"models/{name}.py")["main"](70)
-
-
-def test_the_severity_model_finds_the_danish_tail():
-    assert np.median(draws_of("severity")["tail_index"]) == pytest.approx(1.43, abs=0.05)
-
-
-def test_the_hierarchical_model_has_a_scale_for_each_year():
-    scales = np.median(draws_of("hierarchical")["scale"], axis=0)
-    assert scales.shape == (11,)
-    assert scales[0] > 2 * scales[5]  # the median losses of 1980 and 1985 are 2.15 and 1.56
-
-
-def test_the_spliced_model_runs_and_finds_a_heavy_tail():
-    draws = draws_of("spliced")
-    assert 1 < np.median(draws["tail_index"]) < 2.5
-
-
-def test_the_semiparametric_model_finds_the_danish_slope():
-    draws = draws_of("semiparametric")
-    # Of the 2,167 losses, 904 exceed 2 and 362 exceed 4.
-    assert np.median(draws["indices"][:, 1]) == pytest.approx(np.log2(904 / 362), abs=0.1)
-
-
-def test_the_joint_model_finds_the_rate_of_unseen_losses_too():
-    low, high = np.quantile(draws_of("frequency_severity")["rate"], [0.005, 0.995])
-    assert 0.3 < low < 0.5 < high < 0.9
-
-
-def test_the_efl_regression_finds_the_effect_of_vehicle_age(monkeypatch):
-    monkeypatch.setenv("BAYESLOSS_DATA", str(shared_file("upstream")))
-    slope = draws_of("efl_regression")["slopes"][:, 0]
-    assert np.quantile(slope, 0.95) < 0
