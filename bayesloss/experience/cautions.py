@@ -7,6 +7,7 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.next_year.profile import Profile
 from bayesloss.experience.stated_trend import StatedTrend
 from bayesloss.formatting import plainly
+from bayesloss.inference.objective.status import Verdict
 
 # With a larger standard error than this, the sizes say less of the trend than the prior does.
 _VAGUE_TREND = 0.025
@@ -70,6 +71,15 @@ def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[st
         "inflation and a change in frequency cannot be told apart here: the sizes alone say too "
         "little, as they do in a Pareto tail. The price rests on the two together, which the "
         "counts show. The split, and so the trend, rests on the prior that frequency moves slowly."
+    ]
+
+
+def of_family(key: str, verdicts: list[Verdict]) -> list[str]:
+    ridges = [verdict for verdict in verdicts if verdict.status == "boundary"]
+    if not ridges:
+        return []
+    return [
+        f"the {key} fit has no interior maximum, so its intervals are rough: {ridges[0].message}"
     ]
 
 

@@ -98,6 +98,8 @@ def outlook_of(
 
     doubts = cautions.of_listing(histories, ultimates, pattern is not None)
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
+    if fits:
+        doubts += cautions.of_family(fits.model.key, fits.verdicts)
     if profile:
         laws, classes = [law], np.zeros(len(profile.share), int)
         if fits and formula is not None:

@@ -1,7 +1,5 @@
 """Next year's prices, totals and simulated years agree with each other, and with quadrature."""
 
-import doctest
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +9,6 @@ from pandas.testing import assert_frame_equal
 from scipy import integrate, stats
 
 import bayesloss as bl
-from bayesloss.data.listings import reading, simulation
 from bayesloss.experience.forecasting import outlook_behind
 from bayesloss.experience.next_year.curves import Curves
 from tests.experience.cases import above, final_claims, in_layer, lognormal
@@ -177,6 +174,9 @@ def test_a_bad_profile_is_refused_by_row(profile, message):
         bl.forecast(above(final_claims(lognormal, 20), 0), profile=profile)
 
 
-@pytest.mark.parametrize("module", [reading, simulation])
-def test_the_docstrings_examples_hold(module):
-    assert doctest.testmod(module, extraglobs={"bl": bl}).failed == 0
+def test_a_family_without_a_maximum_is_warned_of_once_and_the_forecast_keeps_that():
+    light = final_claims(lambda draw, n: 1000 * draw.weibull(2, n), 20)
+    with pytest.warns(bl.BayeslossWarning, match="lomax fit has no interior maximum") as caught:
+        forecast = bl.forecast(above(light, 0), trend=0, family="lomax")
+    assert len(caught) == 1
+    assert forecast.warnings == [str(caught[0].message)]

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
@@ -36,11 +35,7 @@ class FamilyFits:
         if self.model.axis.end < np.inf:
             raise InputError(f"{self.model.key} is a law on (0, 1), and cannot follow a trend.")
         self._fits = [self._fit(claims, formula) for claims in pooled.versions]
-        if ridges := [fit for fit in self._fits if fit.verdict.status == "boundary"]:
-            warn(
-                f"the {self.model.key} fit has no interior maximum, so its intervals are rough: "
-                f"{ridges[0].verdict.message}"
-            )
+        self.verdicts = [fit.verdict for fit in self._fits]
         self._phis = []
         for fit in self._fits:
             drawn = (
