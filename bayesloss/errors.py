@@ -5,11 +5,26 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The claims or an argument cannot be used. The message says why, and where."""
+    """The claims or an argument cannot be used. The message says why, and where.
+
+    It is a `ValueError`, so code that catches those catches this too.
+
+    Examples
+    --------
+    >>> try:
+    ...     bl.Lomax(scale=-1000, shape=3)
+    ... except bl.InputError as error:
+    ...     print(error)
+    Lomax: scale must be positive and finite, not -1000.
+    """
 
 
 class BayeslossWarning(UserWarning):
-    """A result was computed, but should not be taken at face value."""
+    """A result was computed, but should not be taken at face value.
+
+    The message says why. It is a `UserWarning`. To stop at each one, call
+    ``warnings.simplefilter("error", bayesloss.BayeslossWarning)``.
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:

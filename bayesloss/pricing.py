@@ -1,4 +1,12 @@
-"""Prices of layers, and payments under a cover."""
+"""Prices of layers on one loss, and payments under a cover.
+
+Each function takes a law first: a `LossDistribution`, a payment or an annual loss. Its other
+amounts may be arrays, which broadcast against the law's batch shape. It works under `jax.jit` and
+`jax.grad`, and returns a JAX array, apart from `payment`, which returns a distribution.
+
+These are prices for known parameters. For an interval from claims, call `layer` on a fit or a
+posterior. For a year of losses, see `bayesloss.annual_loss`.
+"""
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.pricing import (

@@ -1,4 +1,12 @@
-"""Properties of a distribution. Each broadcasts, and is differentiable."""
+"""Properties of a distribution: moments, hazards, inequality, entropy and more.
+
+Each function takes a `LossDistribution` first, but not a payment or an annual loss. Its other
+numbers may be arrays, which broadcast against the law's batch shape. It works under `jax.jit` and
+`jax.grad`, and returns a JAX array, apart from `order_statistic`, which returns a distribution.
+
+A moment is inf from the law's `tail_index` up. A ratio of infinite moments takes its limit as a cap
+on the loss is lifted, so a law with no mean has a skewness of inf and a Gini index of 1.
+"""
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.characteristic import characteristic_function

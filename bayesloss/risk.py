@@ -1,4 +1,12 @@
-"""Risk measures of a distribution."""
+"""Risk measures of a distribution, such as VaR and TVaR.
+
+Each function takes a law first: a `LossDistribution`, a payment or an annual loss. Its other
+arguments may be arrays, which broadcast against the law's batch shape. It returns a JAX array, and
+works under `jax.jit` and `jax.grad`. A figure that the tail is too heavy for is inf.
+
+These are figures for known parameters. For an interval from claims, call `risk` on a fit or a
+posterior.
+"""
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.risk import (

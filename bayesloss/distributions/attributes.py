@@ -168,4 +168,11 @@ def entries_attribute(name: str) -> property:
     def store(law: Any, entries: Any) -> None:
         vars(law)[name] = tuple(entries) if isinstance(entries, Entries) else entries
 
-    return property(lambda law: Entries(vars(law)[name]), store)
+    def read(law: Any) -> Entries:
+        return Entries(vars(law)[name])
+
+    read.__doc__ = (
+        f"The {name}, as a tuple with one entry for each part.\n\n"
+        "In arithmetic it acts as an array, with the parts on the first axis."
+    )
+    return property(read, store)

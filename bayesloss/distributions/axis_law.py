@@ -163,6 +163,10 @@ class AxisLaw(Parametric):
 
     @property
     def tail_index(self) -> Array:
-        """Moments of this order and above are infinite."""
+        """The order from which moments are infinite, for each law of the batch.
+
+        Far out, the survival function falls about as x ** -tail_index. So at 1 or less there is no
+        mean, and at 2 or less no variance. It is inf where all moments exist.
+        """
         index = self._decay_rates()[1] if self._axis is LOG_AXIS else jnp.inf
         return jnp.broadcast_to(jnp.asarray(index, float), self.batch_shape)

@@ -35,7 +35,25 @@ def positive(*names: str) -> dict[str, constraints.Constraint]:
 
 
 class LossDistribution(AxisLaw):
-    """A NumPyro distribution of a loss, accurate far into both tails."""
+    """A NumPyro distribution of a loss, accurate far into both tails.
+
+    Every family, generator, mixture and splice is one of these, and has its methods. To define a
+    law of your own, subclass `Family` or `Baseline`.
+
+    Parameters are read back as attributes, such as ``law.scale``. Each may be an array. They
+    broadcast to the `batch_shape`, and the object then stands for that many laws at once. Methods
+    return JAX arrays, and work under `jax.jit`, `jax.vmap` and `jax.grad`.
+
+    In formulas, X is the loss, F its cdf, S = 1 - F its survival function and f its density.
+
+    Examples
+    --------
+    >>> laws = bl.Lomax(scale=1000, shape=[1, 3])
+    >>> np.array(laws.sf(1000)).round(3).tolist()
+    [0.5, 0.125]
+    >>> laws.tail_index.tolist()
+    [1.0, 3.0]
+    """
 
     # Printed parameters that may be zero or negative.
     _real_in_paper: tuple[str, ...] = ()
@@ -58,11 +76,31 @@ class LossDistribution(AxisLaw):
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
+        """The values that a loss can take, as a NumPyro constraint."""
         return self._baseline()._own_support()
 
     @compiled_on_value
     def log_prob(self, value: Array) -> Array:
-        """The log density: -inf outside the support, and its limit at an end."""
+        """The log of the density.
+
+        It is -inf outside the support, and at an end of the support it is the limit from inside.
+        Where a law has an atom, as `MBBEFD` has at 1, it is the log of the probability there.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The natural log of the density at each value.
+
+        Examples
+        --------
+        >>> round(float(np.exp(bl.Lomax(1000, 3).log_prob(1000))), 7)
+        0.0001875
+        """
         z = self._axis.safe_z(value)
         rate = jnp.where(z < 0, *self._decay_rates())
         at_end = (value == 0) | ((value == self._axis.end) & jnp.isfinite(value))
@@ -79,27 +117,113 @@ class LossDistribution(AxisLaw):
 
     @compiled_on_value
     def log_cdf(self, value: Array) -> Array:
-        """log P(X <= value)."""
+        """The log of the cdf, log P(X <= value).
+
+        It keeps its digits where the cdf itself rounds to 0 or 1.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The natural log of the probability of a loss at or below each value.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).log_cdf(1000)), 4)  # log(7/8)
+        -0.1335
+        """
         return self._log_tails(self._axis.safe_z(value))[0]
 
     @compiled_on_value
     def log_sf(self, value: Array) -> Array:
-        """log P(X > value)."""
+        """The log of the survival function, log P(X > value).
+
+        It keeps its digits where the survival function itself rounds to 0 or 1.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The natural log of the probability of a loss above each value.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).log_sf(1e203) / np.log(10)))  # a probability of 1e-600
+        -600
+        """
         return self._log_tails(self._axis.safe_z(value))[1]
 
     @compiled_on_value
     def cdf(self, value: Array) -> Array:
-        """P(X <= value)."""
+        """The cumulative distribution function, P(X <= value).
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The probability of a loss at or below each value.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).cdf(1000)), 3)
+        0.875
+        """
         return self._cdf(self._axis.safe_z(value))
 
     @compiled_on_value
     def sf(self, value: Array) -> Array:
-        """P(X > value)."""
+        """The survival function, P(X > value).
+
+        It is not computed as 1 - cdf, so it keeps its digits far into the tail.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The probability of a loss above each value.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).sf(1000)), 3)
+        0.125
+        """
         return jnp.exp(self.log_sf(value))
 
     @compiled_on_value
     def hazard(self, value: Array) -> Array:
-        """The density divided by the survival function; inf from the end of the support on."""
+        """The hazard rate, which is the density divided by the survival function.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The rate at each value, per unit of loss. It is inf from the end of the support on.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).hazard(1000)), 6)  # 3 / (1000 + 1000)
+        0.0015
+        """
         z, (low, high) = self._axis.safe_z(value), self._ends()
         finite_z = jnp.where(jnp.isinf(z), 0.0, z)
         # From the slope of log H, since log f - log S cancels where H is large.
@@ -109,24 +233,80 @@ class LossDistribution(AxisLaw):
         return jnp.where(z >= high, jnp.inf, jnp.exp(jnp.where(z <= low, at_start, inside)))
 
     def icdf(self, q: ArrayLike) -> Array:
-        """The least value with probability `q` at or below it."""
+        """The quantile function, which is the inverse of the cdf.
+
+        For a probability too close to 1 to write down, use `isf`.
+
+        Parameters
+        ----------
+        q
+            A probability from 0 to 1, or an array of them that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The least value with probability `q` at or below it. At 0 and 1 it is the start and the
+            end of the support.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).icdf(0.999)), 2)
+        9000.0
+        """
         return _from_logit(self, probabilities("q", q), 1.0)
 
     def isf(self, s: ArrayLike) -> Array:
-        """The least value with no more than probability `s` above it."""
+        """The inverse of the survival function, which gives quantiles counted from the top.
+
+        Parameters
+        ----------
+        s
+            A probability from 0 to 1, or an array of them that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The least value with no more than probability `s` above it.
+
+        Examples
+        --------
+        >>> round(float(bl.Lomax(1000, 3).isf(1e-6)), 2)  # one loss in a million is larger
+        99000.0
+        """
         return _from_logit(self, probabilities("s", s), -1.0)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Draws that are differentiable in the parameters."""
+        """Random losses, which are differentiable in the parameters.
+
+        Parameters
+        ----------
+        key
+            A JAX random key, such as ``jax.random.key(0)``. The same key gives the same draws.
+        sample_shape
+            How many draws to make, as a number or a shape. By default there is one for each law.
+
+        Returns
+        -------
+        Array
+            The draws, with the shape ``sample_shape + batch_shape``.
+
+        Examples
+        --------
+        >>> import jax
+        >>> bl.Lomax(1000, 3).sample(jax.random.key(0), (1000,)).shape
+        (1000,)
+        """
         shape = (sample_shape,) if isinstance(sample_shape, int) else tuple(sample_shape)
         return _sample(self, key, shape)
 
     @property
     def mean(self) -> Array:
+        """The expected loss, E[X]. It is inf where the tail index is 1 or less."""
         return expectation.limited_moment(self, np.inf, 1.0)
 
     @property
     def variance(self) -> Array:
+        """The variance of the loss. It is inf where the tail index is 2 or less."""
         return expectation.mean_and_variance_above(self, -np.inf)[1]
 
     @property
@@ -135,7 +315,7 @@ class LossDistribution(AxisLaw):
         return highest_density(self, False)
 
     def entropy(self) -> Array:
-        """Shannon's entropy, -E[log f(X)].
+        """Shannon's entropy, -E[log f(X)], where f is the density.
 
         Returns
         -------
@@ -144,8 +324,8 @@ class LossDistribution(AxisLaw):
 
         Examples
         --------
-        >>> round(float(bl.Exponential(1).entropy()), 6)
-        1.0
+        >>> round(float(bl.Lomax(1000, 3).entropy()), 4)  # log(1000 / 3) + 1 + 1/3
+        7.1425
         """
         return entropy_of_order(self, np.asarray(1.0))
 
@@ -155,7 +335,28 @@ class LossDistribution(AxisLaw):
 
     @classmethod
     def from_paper(cls, *values: Any, **named: Any) -> Self:
-        """Build from the parameters as the family's paper prints them."""
+        """Build a law from the parameters as the family's paper prints them.
+
+        Each family's docstring lists these, and so does `bayesloss.families()`. Where a docstring
+        lists none, they are those of the constructor. `paper_params` goes the other way.
+
+        Parameters
+        ----------
+        *values
+            The paper's parameters, in the order in which the family's docstring lists them.
+        **named
+            The paper's parameters by name. Lambda is spelt ``lam``.
+
+        Returns
+        -------
+        LossDistribution
+            A law of this family, which holds the constructor's parameters.
+
+        Examples
+        --------
+        >>> bl.Weibull.from_paper(alpha=2, gamma=1e-6)  # S(x) = exp(-gamma * x ** alpha)
+        Weibull(scale=1000, shape=2)
+        """
         signature = inspect.signature(cls._from_paper)
         if "named" in signature.parameters:
             return cls(*values, **named)
@@ -171,7 +372,7 @@ class LossDistribution(AxisLaw):
 
     @property
     def paper_params(self) -> dict[str, Any]:
-        """The arguments of `from_paper` that give this distribution."""
+        """The arguments of `from_paper` that give this distribution, as a dict by name."""
         names = self._paper_names or {name: name for name in self._fields()}
         ours = dict(vars(self))
         for form in _PRINTED_SCALES.keys() & names.values():

@@ -61,11 +61,32 @@ def logit_curve(z: Array, law: LossDistribution) -> tuple[Array, Array]:
 
 
 class Baseline(NumericallyInverted):
-    """Subclass this for a law of your own, to fit as it is or to pass to a generator.
+    """The base class for a law of your own, to fit as it is or to pass to a generator.
 
-    Name the parameters in `arg_constraints`, and write `log_density`, `log_tails` and
-    `tail_index` with jax.numpy. A parameter called ``scale`` must be a true scale. The support is
-    (0, inf), or (0, 1) with ``support = constraints.unit_interval``.
+    In a subclass, list the parameters and their ranges in `arg_constraints`, and write
+    `log_density`, `log_tails` and `tail_index` with `jax.numpy`. The constructor then takes those
+    parameters in that order. Quantiles, draws, moments and prices are derived numerically.
+
+    A parameter called ``scale`` must be a true scale, so that doubling it doubles every loss. The
+    support is (0, inf), or (0, 1) with ``support = constraints.unit_interval``. On (0, inf), a law
+    whose tail index is inf has a moment generating function at t > 0 only if it also defines
+    ``mgf_radius``, the limit of -log S(x) / x.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from numpyro.distributions.constraints import positive
+    >>> class HalfLogistic(bl.Baseline):
+    ...     arg_constraints = {"scale": positive}
+    ...     tail_index = jnp.inf
+    ...     def log_density(self, x):
+    ...         t = x / self.scale
+    ...         return jnp.log(2 / self.scale) + t - 2 * jnp.logaddexp(0, t)
+    ...     def log_tails(self, x):
+    ...         t = x / self.scale
+    ...         return jnp.log(jnp.tanh(t / 2)), jnp.log(2) - jnp.logaddexp(0, t)
+    >>> round(float(HalfLogistic(100).icdf(0.5)), 2)  # 100 log 3
+    109.86
     """
 
     _furthest_z = 700.0  # a user's formulas take x, so they end where x overflows
@@ -76,16 +97,44 @@ class Baseline(NumericallyInverted):
         cls._axis = LOGIT_AXIS if unit else LOG_AXIS
 
     def log_density(self, x: Array) -> Array:
-        """The log density at an x inside the support."""
+        """The log of the density. A subclass writes this.
+
+        Parameters
+        ----------
+        x
+            A JAX array of losses inside the support, which broadcasts against the parameters.
+
+        Returns
+        -------
+        Array
+            The natural log of the density at each x.
+        """
         raise InputError(f"{type(self).__name__} must define log_density(x).")
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
-        """log F and log S at an x inside the support. Neither should come from 1 - the other."""
+        """The logs of the cdf and of the survival function. A subclass writes this.
+
+        Give each a formula of its own. One that comes from 1 minus the other loses its digits in
+        the tail.
+
+        Parameters
+        ----------
+        x
+            A JAX array of losses inside the support, which broadcasts against the parameters.
+
+        Returns
+        -------
+        tuple of Array
+            The natural logs of P(X <= x) and of P(X > x), in that order.
+        """
         raise InputError(f"{type(self).__name__} must define log_tails(x).")
 
     @property
     def tail_index(self) -> Any:
-        """Moments of this order and above are infinite."""
+        """The order from which moments are infinite.
+
+        A subclass on (0, inf) defines this, as a number or a property. It is inf for a light tail.
+        """
         if self._axis is LOGIT_AXIS:
             return jnp.inf
         raise InputError(f"{type(self).__name__} must define tail_index (inf for a light tail).")
@@ -112,7 +161,10 @@ class Baseline(NumericallyInverted):
 
 
 class Uniform(LossDistribution):
-    """The uniform distribution on (0, 1): the baseline for families on the unit interval."""
+    """The uniform distribution on (0, 1): the baseline for families on the unit interval.
+
+    S(x) = 1 - x. Pass it to a generator to make a law of rates or shares.
+    """
 
     _axis = LOGIT_AXIS
 

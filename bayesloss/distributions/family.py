@@ -13,10 +13,31 @@ def _of_the_law(method: str) -> Any:
 
 
 class Family(LossDistribution):
-    """Subclass this to name a composition: list its `arg_constraints`, and write `law`."""
+    """The base class for a named family that is composed from other laws.
+
+    In a subclass, list the parameters and their ranges in `arg_constraints`, and write `law`. The
+    constructor then takes those parameters in that order, and the class can be fitted and priced
+    like any family. To start from formulas of your own, subclass `Baseline` instead.
+
+    Examples
+    --------
+    >>> from numpyro.distributions.constraints import positive
+    >>> class SineLomax(bl.Family):
+    ...     arg_constraints = {"scale": positive, "shape": positive}
+    ...     def law(self):
+    ...         return bl.Sine(bl.Lomax(self.scale, self.shape))
+    >>> float(SineLomax(1000, 3).tail_index)
+    6.0
+    """
 
     def law(self) -> LossDistribution:
-        """Generators applied to a baseline, in terms of this family's parameters."""
+        """The composition that this family names. A subclass writes this.
+
+        Returns
+        -------
+        LossDistribution
+            Generators applied to a baseline, in terms of this family's parameters.
+        """
         raise InputError(f"{type(self).__name__} must define law().")
 
     @property

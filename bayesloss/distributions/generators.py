@@ -78,7 +78,25 @@ def scaled_rate(rate: Any, factor: Any) -> Any:
 
 
 class SurvivalPower(Generator):
-    """S = S0 ** power. The tail index is multiplied by `power`."""
+    """A generator that raises the survival function to a power.
+
+    S = S0 ** power, where S0 is the survival function of `base`. The tail index is multiplied by
+    `power`.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    power
+        Above 1 it makes losses smaller, and below 1 larger. A whole number gives the law of the
+        smallest of that many losses. Positive.
+
+    Examples
+    --------
+    >>> law = bl.SurvivalPower(bl.Lomax(1000, 3), power=2)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0156, 6.0)
+    """
 
     arg_constraints = positive("power")
     _link = Link.UPPER
@@ -97,7 +115,24 @@ class SurvivalPower(Generator):
 
 
 class CdfPower(Generator):
-    """F = F0 ** power. The tail index is unchanged."""
+    """A generator that raises the cdf to a power.
+
+    F = F0 ** power, where F0 is the cdf of `base`. The tail index is unchanged.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    power
+        Above 1 it makes losses larger, and below 1 smaller. A whole number gives the law of the
+        largest of that many losses. Positive.
+
+    Examples
+    --------
+    >>> law = bl.CdfPower(bl.Lomax(1000, 3), power=2)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.2344, 3.0)
+    """
 
     arg_constraints = positive("power")
     _link = Link.LOWER
@@ -152,10 +187,25 @@ def _loss_inverse_jvp(primals: Any, tangents: Any) -> Any:
 
 
 class Loss(Generator):
-    """The Loss generator: S = c S0 / (c - log S0). As c grows it tends to `base`.
+    """The Loss generator, which divides the survival function by a slowly growing factor.
 
-    The tail index is unchanged. The tail gains a factor 1 / log x, so after two applications the
-    moment at the index itself is finite; bayesloss still reports it as inf.
+    S = c S0 / (c - log S0), where S0 is the survival function of `base`.
+
+    The tail index is unchanged. A power tail gains a factor 1 / log x, so after two applications
+    the moment at the index itself is finite; bayesloss still reports it as inf.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    c
+        The smaller it is, the smaller the losses. As it grows, the law tends to `base`. Positive.
+
+    Examples
+    --------
+    >>> law = bl.Loss(bl.Lomax(1000, 3), c=2)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0613, 3.0)
     """
 
     arg_constraints = positive("c")
@@ -178,7 +228,21 @@ class Loss(Generator):
 
 
 class Sine(Generator):
-    """F = sin(pi/2 F0). The tail index is doubled."""
+    """The sine generator, which lightens the tail and adds no parameter.
+
+    F = sin(pi/2 F0), where F0 is the cdf of `base`. The tail index is doubled.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+
+    Examples
+    --------
+    >>> law = bl.Sine(bl.Lomax(1000, 3))
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0192, 6.0)
+    """
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         return sine_logit(value)
@@ -191,7 +255,22 @@ class Sine(Generator):
 
 
 class Arcsine(Generator):
-    """F = 2/pi asin(F0), the inverse of `Sine`. The tail index is halved."""
+    """The arcsine generator, which makes the tail heavier and adds no parameter.
+
+    F = 2/pi asin(F0), where F0 is the cdf of `base`. It is the inverse of `Sine`. The tail index is
+    halved.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+
+    Examples
+    --------
+    >>> law = bl.Arcsine(bl.Lomax(1000, 3))
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.3217, 1.5)
+    """
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         return arcsine_logit(value)
@@ -218,9 +297,24 @@ class Cosine(Generator):
 
 
 class CosineLoss(Family):
-    """The cosine F-Loss generator: S = sin(pi/2 L), where L is the survival function of `Loss`.
+    """The cosine F-Loss generator (Abonongo, Mwaniki and Aduda, 2024).
 
-    The tail index is unchanged.
+    S = sin(pi/2 c S0 / (c - log S0)), where S0 is the survival function of `base`. The tail index
+    is unchanged.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    c
+        The parameter of the `Loss` generator inside the sine. The smaller it is, the smaller the
+        losses. As it grows, S tends to sin(pi/2 S0). Positive.
+
+    Examples
+    --------
+    >>> law = bl.CosineLoss(bl.Lomax(1000, 3), c=2)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0961, 3.0)
     """
 
     _components = ("base",)
@@ -231,7 +325,25 @@ class CosineLoss(Family):
 
 
 class KumaraswamyG(Family):
-    """The Kumaraswamy generator: S = (1 - F0 ** a) ** b. The tail index is multiplied by b."""
+    """The Kumaraswamy generator, which gives each tail a parameter of its own.
+
+    S = (1 - F0 ** a) ** b, where F0 is the cdf of `base`. The tail index is multiplied by `b`.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    a
+        The larger it is, the fewer the small losses. Positive.
+    b
+        The larger it is, the lighter the tail. Positive.
+
+    Examples
+    --------
+    >>> law = bl.KumaraswamyG(bl.Lomax(1000, 3), a=2, b=3)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0129, 9.0)
+    """
 
     _components = ("base",)
     arg_constraints = positive("a", "b")
@@ -241,7 +353,27 @@ class KumaraswamyG(Family):
 
 
 class BetaG(Generator):
-    """The beta generator: F = I_F0(a, b). The tail index is multiplied by b."""
+    """The beta generator, which gives each tail a parameter of its own.
+
+    F = I_F0(a, b), where F0 is the cdf of `base` and I is the regularised incomplete beta function.
+    The tail index is multiplied by `b`. With whole numbers, it is the law of the loss of rank a,
+    from the smallest, among a + b - 1.
+
+    Parameters
+    ----------
+    base
+        The law to transform, which may be any `LossDistribution`.
+    a
+        The larger it is, the fewer the small losses. Positive.
+    b
+        The larger it is, the lighter the tail. Positive.
+
+    Examples
+    --------
+    >>> law = bl.BetaG(bl.Lomax(1000, 3), a=2, b=3)
+    >>> round(float(law.sf(1000)), 4), float(law.tail_index)  # the base has 0.125 and 3
+    (0.0071, 9.0)
+    """
 
     arg_constraints = positive("a", "b")
 

@@ -18,6 +18,18 @@ from bayesloss.labels import refuse_disorder
 
 _Law = TypeVar("_Law", bound="Parametric")
 
+_VALIDATE_ARGS = """validate_args
+    By default, a parameter that is out of range raises an `InputError`. False skips that check.
+    A value that JAX is tracing is never checked."""
+
+
+def _with_validate_args(docstring: str) -> str:
+    """With that entry last under Parameters, which only Examples may follow."""
+    text, heading, examples = inspect.cleandoc(docstring).partition("\n\nExamples\n")
+    if "\nParameters\n" not in text:
+        text += "\n\nParameters\n----------"
+    return f"{text}\n{_VALIDATE_ARGS}{heading}{examples}"
+
 
 def signature_of(*names: str, **keywords: Any) -> inspect.Signature:
     kind = inspect.Parameter
@@ -58,6 +70,10 @@ class Parametric(Shielded, Distribution):
         super().__init_subclass__(**options)
         cls._arg_names = None  # NumPyro's cache, which a subclass would else inherit
         cls.reparametrized_params = list(cls.arg_constraints)
+        if cls.__doc__ and cls.__module__.startswith("bayesloss."):
+            taken = inspect.signature(vars(cls).get("__init__", Parametric.__init__)).parameters
+            if "validate_args" in taken:
+                cls.__doc__ = _with_validate_args(cls.__doc__)
         if "__init__" in vars(cls):
             return
 
@@ -128,7 +144,11 @@ class Parametric(Shielded, Distribution):
 
     @property
     def shape(self) -> Any:
-        """The shape parameter, if there is one. Called, it is NumPyro's method of that name."""
+        """The shape parameter, if the law has one. Called, it is NumPyro's method of that name.
+
+        It acts as an array. For code that needs the plain parameter, such as `json` or
+        `numpyro.param`, use ``law.shape.value``.
+        """
         method = super().shape
         return shape_attribute(vars(self)["shape"], method) if "shape" in vars(self) else method
 
@@ -157,10 +177,27 @@ class Parametric(Shielded, Distribution):
     # Derived from the parameters on each use, so that vmap and scan cannot leave it stale.
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast. It is () for a single law."""
         return np.broadcast_shapes(*self._leaf_batch_shapes())
 
     def expand(self, batch_shape: tuple[int, ...]) -> Self:
-        """Broadcast to a batch shape. Unlike NumPyro's wrapper, it keeps every method."""
+        """Repeat the law to fill a batch shape. Unlike NumPyro's wrapper, it keeps every method.
+
+        Parameters
+        ----------
+        batch_shape
+            The shape to fill. It is broadcast against the law's own batch shape.
+
+        Returns
+        -------
+        LossDistribution
+            A law of the same class, whose draws are independent across the batch.
+
+        Examples
+        --------
+        >>> bl.Lomax(1000, 3).expand((2,)).tail_index.tolist()
+        [3.0, 3.0]
+        """
         shape = np.broadcast_shapes(self.batch_shape, tuple(batch_shape))
         leaves, structure = jax.tree.flatten(self._with_rank(len(shape)))
         if not leaves:

@@ -63,7 +63,29 @@ SAME_LAW = {
 
 
 def family(key: str | type[LossDistribution]) -> type[LossDistribution]:
-    """The class of a family, from a key of `bayesloss.families()`."""
+    """The class of a named family, from its key.
+
+    Parameters
+    ----------
+    key
+        A key from the index of `bayesloss.families()`, such as "lomax". A subclass of
+        `LossDistribution` is returned as it is.
+
+    Returns
+    -------
+    type
+        The family's class. Call it, or its `from_paper`, to build a law.
+
+    Raises
+    ------
+    InputError
+        If no family has that key. The message lists those that there are.
+
+    Examples
+    --------
+    >>> bl.family("lomax")(scale=1000, shape=3)
+    Lomax(scale=1000, shape=3)
+    """
     if isinstance(key, type) and issubclass(key, LossDistribution):
         return key
     if not isinstance(key, str) or key not in FAMILIES:

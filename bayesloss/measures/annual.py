@@ -25,11 +25,22 @@ _MOST_POINTS = 2**20
 
 
 class AnnualLoss(Payment):
-    """What `bayesloss.annual_loss` returns."""
+    """The distribution of a year's total Y, after any aggregate terms.
+
+    `bayesloss.annual_loss` builds one. It has the methods of a `Payment`, apart from `log_prob`,
+    and `bayesloss.risk` and `bayesloss.pricing` accept it. Its probabilities come from a grid,
+    whose accuracy `error` estimates. Without aggregate terms, `mean` and `variance` come from the
+    claims' own moments instead.
+    """
 
     @property
     def error(self) -> Array:
-        """The largest relative change in a quantile when the grid's step is doubled."""
+        """An estimate of the relative error in a quantile, for each law of the batch.
+
+        It is the largest relative change in a quantile when the grid's step is doubled, plus an
+        allowance for tabulating the severity. The quantiles are those of the total before aggregate
+        terms, from the 10% point to one year in a million, among the years with a claim.
+        """
         return self._loss._error
 
     def _moments(self) -> tuple[Array, Array]:
@@ -40,8 +51,26 @@ class AnnualLoss(Payment):
     def upfront_premium(self, rates: ArrayLike = 1.0) -> Array:
         """The premium that, with the reinstatement premiums it brings, meets the expected loss.
 
-        Restoring the whole limit costs `rates` times this premium, pro rata to the amount. Give
-        one rate for all reinstatements, or one for each.
+        Restoring the whole limit costs `rates` times this premium, pro rata to the amount and not
+        to the time left. The limit per claim must be finite.
+
+        Parameters
+        ----------
+        rates
+            The price of a reinstatement as a share of the upfront premium, so that 1 is 100% and 0
+            is free. Give one rate for all reinstatements, or a list with one for each.
+
+        Returns
+        -------
+        Array
+            The premium for the year, with no loading for risk or expenses.
+
+        Examples
+        --------
+        >>> loss = bl.Lomax(1000, 3)
+        >>> treaty = bl.annual_loss(10, loss, attachment=1000, limit=3000, reinstatements=1)
+        >>> round(float(treaty.upfront_premium(rates=1.0)))
+        794
         """
         rates, limit = amounts("rates", rates, finite=True), self._loss._severity._cap
         rule = "finite, for there to be anything to reinstate"
@@ -103,14 +132,62 @@ def annual_loss(
     tolerance: float = 1e-4,
     size: int | None = None,
 ) -> AnnualLoss:
-    """The distribution of a year's total, for `bayesloss.risk` and `bayesloss.pricing`.
+    """The distribution of a year's total of claims, under per-claim and aggregate terms.
 
-    `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency, and counts
-    the losses that exceed `above`. Each pays the layer `limit` xs `attachment`. `reinstatements`
-    sets the aggregate limit to one more than that many limits.
+    The year has a random number of independent losses, and each pays the layer `limit` xs
+    `attachment`. The aggregate deductible comes off the sum of these payments, and the aggregate
+    limit caps what is left. With neither limit, the total has the tail index of the severity.
 
-    The grid is refined until `error` is within `tolerance`, up to a `size` of 262,144; if that is
-    not enough, there is a warning. Under `jax.jit` it keeps its first size.
+    The total is computed by FFT on a grid, which is refined until its `error` is within
+    `tolerance`. Under `jax.jit` the grid keeps its first size. The laws and the terms may be
+    arrays, which broadcast.
+
+    Parameters
+    ----------
+    frequency
+        The number of losses in a year that exceed `above`. It is a Poisson rate, a fitted
+        `Frequency`, or one of NumPyro's Poisson, negative binomial, geometric, binomial and
+        Bernoulli distributions, zero-inflated or not. A `Frequency` that was fitted with a severity
+        is converted to count these losses.
+    severity
+        The law of one loss: a `LossDistribution`, or a `Payment`.
+    attachment
+        The amount taken off each loss. It is finite, and 0 or more.
+    limit
+        The most that is paid on one loss. It is positive, and inf for none.
+    aggregate_deductible
+        The amount taken off the year's total. It is finite, and 0 or more.
+    aggregate_limit
+        The most that is paid in the year. It is positive, and inf for none.
+    reinstatements
+        How many times the limit is restored: a whole number from 0 up, or inf. It sets the
+        aggregate limit to (reinstatements + 1) * limit, so it needs a finite limit per claim and no
+        `aggregate_limit`.
+    above
+        Each loss is known to exceed this amount. The default, 0, counts all losses.
+    tolerance
+        The relative error in a quantile at which the grid is fine enough.
+    size
+        A fixed number of grid points: a multiple of 8 from 256 to 262,144. By default 16,384,
+        65,536 and 262,144 are tried in turn. The size times the number of laws is at most
+        1,048,576, so a large batch gets a coarser grid.
+
+    Returns
+    -------
+    AnnualLoss
+        A distribution with `mean`, `variance`, `cdf`, `sf`, `icdf`, `sample`, `error`,
+        `upfront_premium` and more. `bayesloss.risk` and `bayesloss.pricing` accept it.
+
+    Warns
+    -----
+    BayeslossWarning
+        If the error is above `tolerance` on the largest grid tried.
+
+    Examples
+    --------
+    >>> year = bl.annual_loss(10, bl.Lomax(1000, 3))  # ten losses a year, with a mean of 500
+    >>> round(float(bl.risk.value_at_risk(year, 0.995)), -2)
+    17900.0
     """
     law = any_law(severity)
     attachment, above = amounts("attachment", attachment, True), condition(law, above)

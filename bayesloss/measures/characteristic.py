@@ -39,5 +39,26 @@ def _characteristic(law: LossDistribution, t: Any) -> Array:
 
 
 def characteristic_function(distribution: LossDistribution, t: ArrayLike) -> Array:
-    """E[exp(i t X)], a complex number. It exists for every tail and every t."""
+    """The characteristic function, E[exp(i t X)].
+
+    It exists for every tail and every t.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    t
+        Any finite real number, per unit of loss.
+
+    Returns
+    -------
+    Array
+        Complex numbers, of modulus 1 or less.
+
+    Examples
+    --------
+    >>> value = complex(bl.properties.characteristic_function(bl.Exponential(1000), 0.002))
+    >>> round(value.real, 4), round(value.imag, 4)  # 1 / (1 - 2i)
+    (0.2, 0.4)
+    """
     return _characteristic(loss_distribution(distribution), numbers("t", t, np.isfinite, "finite"))

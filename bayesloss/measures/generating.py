@@ -61,7 +61,34 @@ def _log_mgf(law: LossDistribution, t: Any, tail: ExponentialTail) -> Array:
 
 
 def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:
-    """log E[exp(t X)]; inf where that diverges, as it does for every t > 0 under a heavy tail."""
+    """The cumulant generating function, log E[exp(t X)].
+
+    It is the natural log of the moment generating function, and is real. It is finite for t <= 0,
+    and inf where the expectation diverges. That is so for every t > 0 under a tail heavier than an
+    exponential's, such as a power tail or the lognormal's.
+
+    The cosine Fréchet loss paper (Abonongo, Mwaniki and Aduda, 2024, section 5.3) gives this name
+    to another function: log E[exp(i t X)], which is complex. For that one, take the log of
+    `characteristic_function`.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    t
+        Any finite real number, per unit of loss.
+
+    Returns
+    -------
+    Array
+        The value at each t. It stays finite where only the moment generating function overflows.
+
+    Examples
+    --------
+    >>> loss = bl.Weibull(1000, 1)  # exponential, so the value is -log(1 - 1000 t)
+    >>> round(float(bl.properties.cumulant_generating_function(loss, 0.0005)), 4)
+    0.6931
+    """
     law, t = loss_distribution(distribution), numbers("t", t, np.isfinite, "finite")
     never_diverges = isinstance(t, np.ndarray) and (t <= 0).all()
     tail = (
@@ -71,6 +98,31 @@ def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -
 
 
 def moment_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:
-    """E[exp(t X)]; inf where that diverges, as it does for every t > 0 under a heavy tail."""
+    """The moment generating function, E[exp(t X)].
+
+    It is finite for t <= 0, and inf where the expectation diverges. That is so for every t > 0
+    under a tail heavier than an exponential's, such as a power tail or the lognormal's. For an
+    exponential or a gamma law, it is inf from t = 1 / scale up.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    t
+        Any finite real number, per unit of loss.
+
+    Returns
+    -------
+    Array
+        The value at each t.
+
+    Examples
+    --------
+    >>> loss = bl.Weibull(1000, 1)  # exponential, so the value is 1 / (1 - 1000 t)
+    >>> round(float(bl.properties.moment_generating_function(loss, 0.0005)), 4)
+    2.0
+    >>> float(bl.properties.moment_generating_function(bl.Weibull(1000, 0.8), 0.0005))
+    inf
+    """
     value = cumulant_generating_function(distribution, t)
     return unless(value == jnp.inf, value)

@@ -25,7 +25,26 @@ def _mean_deviation(law: LossDistribution) -> Array:
 
 
 def mean_deviation(distribution: LossDistribution) -> Array:
-    """E|X - mean|."""
+    """The mean distance of a loss from the mean.
+
+    It is E[abs(X - mean)]. It is inf where the tail index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The deviation, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.mean_deviation(loss)), 2)
+    444.44
+    """
     return _mean_deviation(loss_distribution(distribution))
 
 
@@ -38,7 +57,26 @@ def _median_deviation(law: LossDistribution) -> Array:
 
 
 def median_deviation(distribution: LossDistribution) -> Array:
-    """E|X - median|."""
+    """The mean distance of a loss from the median.
+
+    It is E[abs(X - median)]. It is inf where the tail index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The deviation, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.median_deviation(loss)), 2)
+    389.88
+    """
     return _median_deviation(loss_distribution(distribution))
 
 
@@ -58,12 +96,56 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
 
 
 def lorenz_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
-    """The part of the total loss that the smallest `share` of the claims make up."""
+    """The part of the total loss that the smallest `share` of the claims make up.
+
+    It is the integral of the quantile function from 0 to `share`, divided by the mean. Where the
+    tail index is 1 or less there is no mean, and the curve is 0 at every share below 1.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    share
+        The share of the claims, by number and counted from the smallest. It is from 0 to 1.
+
+    Returns
+    -------
+    Array
+        The part of the total, from 0 to `share`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.lorenz_curve(loss, 0.875)), 4)  # the top eighth cost the rest
+    0.5
+    """
     return _curves(loss_distribution(distribution), probabilities("share", share))[0]
 
 
 def bonferroni_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
-    """The mean of the smallest `share` of the claims, divided by the mean of all."""
+    """The mean of the smallest `share` of the claims, divided by the mean of all.
+
+    It is the Lorenz curve divided by `share`, and at 0 it is the limit of that ratio. Where the
+    tail index is 1 or less there is no mean, and the curve is 0 at every share below 1.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    share
+        The share of the claims, by number and counted from the smallest. It is from 0 to 1.
+
+    Returns
+    -------
+    Array
+        The ratio, from 0 to 1.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.bonferroni_curve(loss, 0.875)), 4)
+    0.5714
+    """
     return _curves(loss_distribution(distribution), probabilities("share", share))[1]
 
 
@@ -75,5 +157,25 @@ def _gini_index(law: LossDistribution) -> Array:
 
 
 def gini_index(distribution: LossDistribution) -> Array:
-    """E|X - Y| / (2 mean), for independent losses X and Y."""
+    """Gini's index of how unequal the losses are.
+
+    It is E[abs(X - Y)] / (2 * mean), for independent losses X and Y. Where the tail index is 1 or
+    less there is no mean, and the index is 1.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The index, from 0 for equal losses to 1.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.gini_index(loss)), 4)  # 3 / (2 * 3 - 1)
+    0.6
+    """
     return _gini_index(loss_distribution(distribution))

@@ -26,7 +26,30 @@ _HIGHEST_ORDER = 20
 
 
 def moment(distribution: LossDistribution, order: ArrayLike) -> Array:
-    """E[X ** order]; inf from the tail index up."""
+    """The raw moment, E[X ** order].
+
+    It is inf where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    order
+        Any finite number from 0 up. It need not be whole.
+
+    Returns
+    -------
+    Array
+        The moment, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.moment(loss, 2)))
+    1000000
+    >>> float(bl.properties.moment(loss, 3))
+    inf
+    """
     order = amounts("order", order, finite=True)
     return expectation.limited_moment(loss_distribution(distribution), np.inf, order)
 
@@ -87,28 +110,126 @@ def _central(law: LossDistribution, order: Any) -> tuple[Array, Array, Array]:
 
 
 def central_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
-    """E[(X - mean) ** order], for a whole order."""
+    """The moment about the mean, E[(X - mean) ** order].
+
+    It is inf where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    order
+        A whole number from 0 up. At 2 the moment is the variance.
+
+    Returns
+    -------
+    Array
+        The moment, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.central_moment(loss, 2)))
+    750000
+    """
     return _central(loss_distribution(distribution), whole_numbers("order", order, 0))[0]
 
 
 def standard_deviation(distribution: LossDistribution) -> Array:
-    """The square root of the variance."""
+    """The standard deviation, which is the square root of the variance.
+
+    It is inf where the tail index is 2 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The standard deviation, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.standard_deviation(loss)), 2)
+    866.03
+    """
     variance = central_moment(distribution, 2)
     return unless(jnp.isinf(variance), jnp.log(variance) / 2)
 
 
 def coefficient_of_variation(distribution: LossDistribution) -> Array:
-    """The standard deviation divided by the mean."""
+    """The standard deviation divided by the mean.
+
+    It is inf where the tail index is 2 or less. That holds even where the mean is infinite too.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The ratio, which has no unit.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.coefficient_of_variation(loss)), 4)  # sqrt(3)
+    1.7321
+    """
     return _central(loss_distribution(distribution), np.asarray(2.0))[2]
 
 
 def skewness(distribution: LossDistribution) -> Array:
-    """The third central moment, in standard deviations."""
+    """The skewness, E[(X - mean) ** 3] / variance ** 1.5.
+
+    It is inf where the tail index is 3 or less. `bowley_skewness` is finite for any tail.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The skewness, which has no unit and is 0 for a symmetric law.
+
+    Examples
+    --------
+    >>> round(float(bl.properties.skewness(bl.Lomax(1000, 5))), 3)
+    4.648
+    >>> float(bl.properties.skewness(bl.Lomax(1000, 3)))
+    inf
+    """
     return _central(loss_distribution(distribution), np.asarray(3.0))[1]
 
 
 def kurtosis(distribution: LossDistribution) -> Array:
-    """The fourth central moment, in standard deviations: 3 for a normal law, not 0."""
+    """The kurtosis, E[(X - mean) ** 4] / variance ** 2.
+
+    It is inf where the tail index is 4 or less. `moors_kurtosis` is finite for any tail.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+
+    Returns
+    -------
+    Array
+        The kurtosis, which is 3 for a normal law. Subtract 3 for the excess kurtosis that SciPy
+        gives.
+
+    Examples
+    --------
+    >>> round(float(bl.properties.kurtosis(bl.Lomax(1000, 5))), 2)
+    73.8
+    """
     return _central(loss_distribution(distribution), np.asarray(4.0))[1]
 
 
@@ -139,7 +260,30 @@ def _cumulant(law: LossDistribution, order: Any, highest: int) -> Array:
 
 
 def cumulant(distribution: LossDistribution, order: ArrayLike) -> Array:
-    """The cumulant of a whole order from 1 to 20: the mean, the variance, and so on."""
+    """A cumulant of the loss.
+
+    The first three are the mean, the variance and the third central moment. The fourth is the
+    fourth central moment less 3 * variance ** 2, and each later one is likewise a polynomial in the
+    moments. It is inf where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    order
+        A whole number from 1 to 20. High orders are alternating sums, and keep fewer digits.
+
+    Returns
+    -------
+    Array
+        The cumulant, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.cumulant(loss, 2)))  # the variance
+    750000
+    """
     return _cumulant(loss_distribution(distribution), *_checked_order(order, 1))
 
 
@@ -156,7 +300,29 @@ def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
 
 
 def factorial_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
-    """E[X (X - 1) ... (X - order + 1)], for a whole order up to 20."""
+    """The factorial moment, E[X (X - 1) ... (X - order + 1)].
+
+    It is inf where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    order
+        The number of factors, a whole number from 0 to 20. High orders are alternating sums, and
+        keep fewer digits.
+
+    Returns
+    -------
+    Array
+        The moment. It does not simply scale when the unit of the losses changes.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.factorial_moment(loss, 2)))  # E[X ** 2] - E[X]
+    999500
+    """
     return _factorial_moment(loss_distribution(distribution), *_checked_order(order, 0))
 
 
@@ -188,7 +354,31 @@ def _incomplete_moment(law: LossDistribution, x: Any, order: Any) -> Array:
 
 @in_one_order
 def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: ArrayLike = 1) -> Array:
-    """E[X ** order; X <= x]: the part of the moment that losses up to x contribute."""
+    """The part of a moment that the losses up to x contribute.
+
+    It is E[X ** order; X <= x], in which a loss above x counts as 0. It is finite for any finite x.
+    With an x of inf it is the whole moment, which is inf where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    x
+        The largest loss that counts. It is 0 or more, and may be inf.
+    order
+        Any finite number from 0 up. At 0 the result is the cdf at x.
+
+    Returns
+    -------
+    Array
+        The partial moment, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.incomplete_moment(loss, 1000)), 2)  # half of the mean
+    250.0
+    """
     order = amounts("order", order, finite=True)
     return _incomplete_moment(loss_distribution(distribution), amounts("x", x), order)
 
@@ -209,9 +399,32 @@ def probability_weighted_moment(
     cdf_power: ArrayLike = 0,
     sf_power: ArrayLike = 0,
 ) -> Array:
-    """E[X ** order * F(X) ** cdf_power * S(X) ** sf_power].
+    """A moment that is weighted by powers of the cdf F and the survival function S.
 
-    It is finite for an order below the tail index times 1 + sf_power.
+    It is E[X ** order * F(X) ** cdf_power * S(X) ** sf_power]. It is inf where `order` is at least
+    the tail index times 1 + sf_power.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    order
+        The power of the loss, any finite number from 0 up.
+    cdf_power
+        The power of F, any finite number from 0 up. It takes weight off small losses.
+    sf_power
+        The power of S, any finite number from 0 up. It takes weight off large losses.
+
+    Returns
+    -------
+    Array
+        The moment, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.probability_weighted_moment(loss, 1, sf_power=1)), 2)
+    100.0
     """
     given = {"order": order, "cdf_power": cdf_power, "sf_power": sf_power}
     checked = (amounts(name, value, finite=True) for name, value in given.items())

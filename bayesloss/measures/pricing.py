@@ -86,7 +86,37 @@ def _ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Arra
 def layer_cost(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
-    """E[min(max(X - attachment, 0), limit)]. It is finite under any finite limit."""
+    """The expected payment of the layer `limit` xs `attachment` on one loss.
+
+    It is E[min(max(X - attachment, 0), limit)], and is finite under any finite limit. With no
+    limit, it is inf where the tail index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    attachment
+        The loss at which the layer starts to pay. It is finite, and 0 or more.
+    limit
+        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
+        more, and may be inf.
+    above
+        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Array
+        The cost per loss, in the unit of the losses. Losses that miss the layer count as 0.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.layer_cost(loss, attachment=1000, limit=3000)), 2)
+    105.0
+    >>> round(float(bl.pricing.layer_cost(loss, 1000, 3000, above=1000)), 2)  # per loss over 1000
+    840.0
+    """
     return _price(*_checked_layer(distribution, attachment, limit, above), Undistorted())
 
 
@@ -94,7 +124,35 @@ def layer_cost(
 def layer_variance(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
-    """The variance of what the layer pays on one loss."""
+    """The variance of what the layer `limit` xs `attachment` pays on one loss.
+
+    It is the variance of min(max(X - attachment, 0), limit), and is finite under any finite limit.
+    With no limit, it is inf where the tail index is 2 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    attachment
+        The loss at which the layer starts to pay. It is finite, and 0 or more.
+    limit
+        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
+        more, and may be inf.
+    above
+        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Array
+        The variance, in the square of the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.layer_variance(loss, attachment=1000, limit=3000)))
+    168975
+    """
     return _variance(*_checked_layer(distribution, attachment, limit, above))
 
 
@@ -102,7 +160,34 @@ def layer_variance(
 def increased_limit_factor(
     distribution: Law, limit: ArrayLike, basic_limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
-    """E[min(X, limit)] / E[min(X, basic_limit)]."""
+    """The cost of cover up to a limit, as a multiple of the cost up to a basic limit.
+
+    It is E[min(X, limit)] / E[min(X, basic_limit)]. It is inf only with no limit, where the tail
+    index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    limit
+        The policy limit to price. It is 0 or more, and may be inf.
+    basic_limit
+        The limit whose factor is 1. It is positive and finite.
+    above
+        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Array
+        The factor, with no loading for risk or expenses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.increased_limit_factor(loss, 4000, basic_limit=1000)), 4)
+    1.28
+    """
     limit, basic_limit = amounts("limit", limit), positive_amounts("basic_limit", basic_limit)
     law, above = _checked(distribution, above, limit=limit, basic_limit=basic_limit)
     return _ratio_of_limited_means(law, limit, basic_limit, above)
@@ -112,7 +197,32 @@ def increased_limit_factor(
 def loss_elimination_ratio(
     distribution: Law, deductible: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
-    """E[min(X, deductible)] / E[X]; 0 where the mean is infinite."""
+    """The share of the expected loss that a deductible removes.
+
+    It is E[min(X, deductible)] / E[X]. Where the tail index is 1 or less, the mean is infinite and
+    the ratio is 0.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    deductible
+        The amount taken off each loss. It is finite, and 0 or more.
+    above
+        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Array
+        The ratio, from 0 to 1.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.loss_elimination_ratio(loss, deductible=1000)), 4)
+    0.75
+    """
     deductible = amounts("deductible", deductible, finite=True)
     law, above = _checked(distribution, above, deductible=deductible)
     return _ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
@@ -122,7 +232,34 @@ def loss_elimination_ratio(
 def exposure_curve(
     distribution: Law, share: ArrayLike, maximum_loss: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
-    """E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]."""
+    """The part of a risk's expected loss that lies below a share of its maximum loss.
+
+    It is E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)], and is always finite.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    share
+        The retention as a share of the maximum loss, from 0 to 1.
+    maximum_loss
+        The amount at which losses are capped, such as the sum insured. It is positive and finite.
+        For a law of destruction rates, such as `MBBEFD`, give 1.
+    above
+        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Array
+        The part of the expected loss that is retained, from 0 to 1.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.exposure_curve(loss, 0.25, maximum_loss=4000)), 3)
+    0.781
+    """
     share, maximum = probabilities("share", share), positive_amounts("maximum_loss", maximum_loss)
     law, above = _checked(distribution, above, share=share, maximum_loss=maximum)
     return _ratio_of_limited_means(law, share * maximum, maximum, above)
@@ -137,7 +274,39 @@ def wang_price(
     *,
     above: ArrayLike = 0.0,
 ) -> Array:
-    """The layer's cost under the survival function Phi(Phi^-1(S) + loading)."""
+    """The price of a layer on one loss, loaded for risk by Wang's transform.
+
+    It is the layer's expected payment when the survival function S is replaced by
+    Phi(Phi^-1(S) + loading), where Phi is the standard normal cdf. It is finite under any finite
+    limit. With no limit, it is inf where the tail index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    attachment
+        The loss at which the layer starts to pay. It is finite, and 0 or more.
+    limit
+        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
+        more, and may be inf.
+    loading
+        The market price of risk, in standard deviations of a normal law. It is finite, and 0 or
+        more. At 0 the price is `layer_cost`.
+    above
+        The figure is for a loss that is known to exceed this amount, and S is the survival function
+        of such a loss. The default, 0, sets no condition.
+
+    Returns
+    -------
+    Array
+        The price per loss, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.wang_price(loss, 1000, 3000, loading=0.25)), 1)  # unloaded, 105
+    172.0
+    """
     loading = amounts("loading", loading, finite=True)
     layer = _checked_layer(distribution, attachment, limit, above, loading=loading)
     return _price(*layer, Wang(loading))
@@ -152,7 +321,38 @@ def proportional_hazard_price(
     *,
     above: ArrayLike = 0.0,
 ) -> Array:
-    """The layer's cost under the survival function S ** (1 / aversion)."""
+    """The price of a layer on one loss, loaded for risk by the proportional hazard transform.
+
+    It is the layer's expected payment when the survival function S is replaced by
+    S ** (1 / aversion). It is finite under any finite limit. With no limit, it is inf where the
+    tail index is `aversion` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    attachment
+        The loss at which the layer starts to pay. It is finite, and 0 or more.
+    limit
+        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
+        more, and may be inf.
+    aversion
+        The index of risk aversion. It is finite, and 1 or more. At 1 the price is `layer_cost`.
+    above
+        The figure is for a loss that is known to exceed this amount, and S is the survival function
+        of such a loss. The default, 0, sets no condition.
+
+    Returns
+    -------
+    Array
+        The price per loss, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.pricing.proportional_hazard_price(loss, 1000, 3000, aversion=1.5)), 2)
+    300.0
+    """
     aversion = numbers("aversion", aversion, lambda r: (r >= 1) & (r < np.inf), "finite, from 1 up")
     layer = _checked_layer(distribution, attachment, limit, above, aversion=aversion)
     return _price(*layer, ProportionalHazard(aversion))
@@ -170,10 +370,47 @@ def payment(
     per: str = "loss",
     above: ArrayLike = 0.0,
 ) -> Payment:
-    """The distribution of coinsurance * min(max((1 + inflation) X - deductible, 0), limit).
+    """The distribution of what a policy pays on one loss.
 
-    A `franchise` deductible is not taken off a loss that exceeds it. With ``per="payment"``, the
-    losses that pay nothing are left out. `above` is a condition on X, before inflation.
+    The payment is coinsurance * min(max((1 + inflation) X - deductible, 0), limit). Under a finite
+    limit all its moments exist, and otherwise it has the tail index of X.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    deductible
+        The amount taken off each loss. It is finite, and 0 or more.
+    limit
+        The largest payment, after the deductible and before coinsurance. It is positive, and inf
+        for none.
+    coinsurance
+        The share that the insurer pays, above 0 and at most 1.
+    inflation
+        The growth in the loss, such as 0.05 for 5%. It must be above -1. The deductible and the
+        limit do not grow.
+    franchise
+        If True, a loss that exceeds the deductible is paid in full, up to the limit.
+    per
+        With "loss", the losses that pay nothing are an atom at 0. With "payment", they are left
+        out.
+    above
+        The loss X, before inflation, is known to exceed this amount. The default, 0, sets no
+        condition.
+
+    Returns
+    -------
+    Payment
+        A distribution with `mean`, `variance`, `cdf`, `sf`, `icdf`, `sample` and more.
+        `bayesloss.risk`, `bayesloss.pricing` and `bayesloss.annual_loss` accept it.
+
+    Examples
+    --------
+    >>> paid = bl.pricing.payment(bl.Lomax(1000, 3), deductible=1000, limit=3000)
+    >>> round(float(paid.cdf(0)), 3)  # the share of losses that pay nothing
+    0.875
+    >>> round(float(paid.mean), 2)
+    105.0
     """
     if per not in ("loss", "payment"):
         raise unknown_name("per", per, ["loss", "payment"])

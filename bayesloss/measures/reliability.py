@@ -27,12 +27,54 @@ from bayesloss.numerics.position import Link
 
 
 def hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
-    """f(x) / S(x); inf from the end of the support on."""
+    """The hazard rate, f(x) / S(x): the density divided by the survival function.
+
+    It is inf from the end of the support on, and at a pole of the density.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    x
+        The amount at which to evaluate it.
+
+    Returns
+    -------
+    Array
+        The rate, per unit of loss.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.hazard(loss, 1000)), 6)  # 3 / (1000 + 1000)
+    0.0015
+    """
     return loss_distribution(distribution).hazard(numbers("x", x))
 
 
 def cumulative_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
-    """-log S(x)."""
+    """The cumulative hazard, -log S(x), where S is the survival function.
+
+    It is inf from the end of the support on.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    x
+        The amount at which to evaluate it.
+
+    Returns
+    -------
+    Array
+        The cumulative hazard, which is 0 or more and has no unit.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.cumulative_hazard(loss, 1000)), 4)  # log(8)
+    2.0794
+    """
     return 0.0 - loss_distribution(distribution).log_sf(numbers("x", x))
 
 
@@ -48,7 +90,28 @@ def _reversed_hazard(law: LossDistribution, x: Any) -> Array:
 
 
 def reversed_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
-    """f(x) / F(x); inf up to the start of the support."""
+    """The reversed hazard rate, f(x) / F(x): the density divided by the cdf.
+
+    It is inf up to the start of the support, and at a pole of the density.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    x
+        The amount at which to evaluate it.
+
+    Returns
+    -------
+    Array
+        The rate, per unit of loss.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.reversed_hazard(loss, 1000)), 6)
+    0.000214
+    """
     return _reversed_hazard(loss_distribution(distribution), numbers("x", x))
 
 
@@ -73,7 +136,29 @@ def _mean_waiting_time(law: LossDistribution, x: Any) -> Array:
 
 
 def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
-    """E[x - X | X <= x], also called the mean inactivity time; 0 up to the start of the support."""
+    """The mean amount by which a loss falls short of x, given that it is at most x.
+
+    It is E[x - X | X <= x], also called the mean inactivity time. It is always finite, and is 0 up
+    to the start of the support.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X, which may be any `LossDistribution`.
+    x
+        The amount that the loss does not exceed. It is finite, and 0 or more.
+
+    Returns
+    -------
+    Array
+        The mean shortfall, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.mean_waiting_time(loss, 1000)), 2)
+    714.29
+    """
     return _mean_waiting_time(loss_distribution(distribution), amounts("x", x, finite=True))
 
 
@@ -81,7 +166,33 @@ def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
 def order_statistic(
     distribution: LossDistribution, rank: ArrayLike, size: ArrayLike
 ) -> LossDistribution:
-    """The law of the `rank`-th smallest of `size` independent losses; rank 1 is the minimum."""
+    """The law of the loss of a given rank among several independent losses.
+
+    Its cdf at x is the probability that at least `rank` of the `size` losses are x or less. Its
+    tail index is that of one loss times size - rank + 1.
+
+    Parameters
+    ----------
+    distribution
+        The law of each loss, which may be any `LossDistribution`.
+    rank
+        The place counted from the smallest, a whole number: 1 is the minimum, and `size` the
+        maximum.
+    size
+        The number of losses, a whole number from 1 up.
+
+    Returns
+    -------
+    BetaG
+        The law ``BetaG(distribution, rank, size - rank + 1)``, which has every method of a
+        `LossDistribution`.
+
+    Examples
+    --------
+    >>> largest = bl.properties.order_statistic(bl.Lomax(1000, 3), rank=10, size=10)
+    >>> round(float(largest.sf(1000)), 4)  # 1 - 0.875 ** 10
+    0.7369
+    """
     ranks, sizes = whole_numbers("rank", rank, 1), whole_numbers("size", size, 1)
     above = sizes - ranks
     if isinstance(above, np.ndarray | np.floating) and (above < 0).any():
@@ -118,5 +229,24 @@ def _reliability(strength: LossDistribution, stress: LossDistribution) -> Array:
 
 
 def stress_strength_reliability(strength: LossDistribution, stress: LossDistribution) -> Array:
-    """P(strength > stress), for independent variables of any two families."""
+    """The probability that a strength exceeds an independent stress, P(strength > stress).
+
+    Parameters
+    ----------
+    strength
+        The law of the strength, which may be any `LossDistribution`.
+    stress
+        The law of the stress, which may be of another family.
+
+    Returns
+    -------
+    Array
+        The probability, with the two batch shapes broadcast.
+
+    Examples
+    --------
+    >>> strength, stress = bl.Lomax(1000, 1), bl.Lomax(1000, 3)
+    >>> round(float(bl.properties.stress_strength_reliability(strength, stress)), 4)  # 3 / (1 + 3)
+    0.75
+    """
     return _reliability(loss_distribution(strength), loss_distribution(stress))

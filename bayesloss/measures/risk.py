@@ -76,19 +76,87 @@ def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
 
 
 def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
-    """The least loss that is exceeded with a probability of 1 - level or less."""
+    """The value at risk (VaR): the loss that is exceeded with a probability of 1 - level.
+
+    It is the quantile at `level`, the least x with P(X <= x) >= level. It is finite however heavy
+    the tail.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    level
+        A probability strictly between 0 and 1, such as 0.99.
+
+    Returns
+    -------
+    Array
+        The VaR, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.value_at_risk(loss, 0.999)), 2)
+    9000.0
+    """
     return any_law(distribution).icdf(levels(level))
 
 
 def tail_value_at_risk(distribution: Law, level: ArrayLike) -> Array:
-    """The mean of the losses above the VaR; inf where the tail index is 1 or less."""
+    """The tail value at risk (TVaR): the mean of the losses above the VaR.
+
+    For a continuous law it is E[X | X > VaR]. In general it is the mean of the quantiles above
+    `level`, so an atom at the VaR counts in part. It is inf where the tail index is 1 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    level
+        A probability strictly between 0 and 1, such as 0.99.
+
+    Returns
+    -------
+    Array
+        The TVaR, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.tail_value_at_risk(loss, 0.999)), 2)
+    14000.0
+    >>> float(bl.risk.tail_value_at_risk(bl.Lomax(1000, 1), 0.999))
+    inf
+    """
     if isinstance(law := any_law(distribution), Payout):
         return _mean_and_variance_of_tail(law, level)[0]
     return var_and_tvar(law, levels(level))[1]
 
 
 def tail_variance(distribution: Law, level: ArrayLike) -> Array:
-    """The variance of the losses above the VaR; inf where the tail index is 2 or less."""
+    """The variance of the losses above the VaR.
+
+    For a continuous law it is Var(X | X > VaR). In general it is the variance of the quantiles
+    above `level`. It is inf where the tail index is 2 or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    level
+        A probability strictly between 0 and 1, such as 0.99.
+
+    Returns
+    -------
+    Array
+        The tail variance, in the square of the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.tail_variance(loss, 0.999)))
+    75000000
+    """
     return _mean_and_variance_of_tail(any_law(distribution), level)[1]
 
 
@@ -101,7 +169,32 @@ def _premium(mean: Array, variance: Array, loading: Any) -> Array:
 
 @in_one_order
 def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLike) -> Array:
-    """TVaR plus `loading` times the tail variance. The loading is per unit of currency."""
+    """The TVaR plus a loading for the variance of the losses above the VaR.
+
+    It is TVaR + loading * tail variance. With a positive loading, it is inf where the tail index is
+    2 or less. With a loading of 0 it is the TVaR.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    level
+        A probability strictly between 0 and 1, such as 0.99.
+    loading
+        The weight on the tail variance, 0 or more. It is per unit of currency, so for losses
+        counted in thousands the same premium needs a loading 1,000 times as large.
+
+    Returns
+    -------
+    Array
+        The premium, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.tail_variance_premium(loss, 0.999, loading=1e-5)), 2)
+    14750.0
+    """
     law, loading = any_law(distribution), amounts("loading", loading, finite=True)
     broadcastable(law, level=level, loading=loading)
     return _premium(*_mean_and_variance_of_tail(law, level), loading)
@@ -113,7 +206,30 @@ def _lower_tail_mean(law: LossDistribution, level: Any) -> Array:
 
 
 def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
-    """The mean of the losses below the VaR, which Alanzi and others call expected shortfall."""
+    """The mean of the losses below the VaR.
+
+    For a continuous law it is E[X | X <= VaR]. In general it is the mean of the quantiles below
+    `level`. It is always finite. Alanzi and others (2022) call it expected shortfall, a name that
+    elsewhere means `tail_value_at_risk`.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    level
+        A probability strictly between 0 and 1, such as 0.99.
+
+    Returns
+    -------
+    Array
+        The mean, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.lower_tail_mean(loss, 0.875)), 2)  # the VaR is 1000
+    285.71
+    """
     law, share = any_law(distribution), levels(level)
     broadcastable(law, level=share)
     if isinstance(law, Payout):
@@ -124,14 +240,60 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
 
 @in_one_order
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
-    """E[min(X, limit) ** order]."""
+    """The mean of a loss that is capped at a limit, or a higher moment of it.
+
+    It is E[min(X, limit) ** order], and is finite under any finite limit. With no limit, it is inf
+    where the tail index is `order` or less.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    limit
+        The cap on the loss, 0 or more. It may be inf.
+    order
+        The power of the capped loss, which may be any positive number.
+
+    Returns
+    -------
+    Array
+        The limited moment, in the unit of the losses to the power `order`.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.limited_expected_value(loss, 1000)), 2)  # the mean is 500
+    375.0
+    """
     order, law = positive_amounts("order", order), any_law(distribution)
     moment = atoms.limited_moment if isinstance(law, Payout) else expectation.limited_moment
     return moment(law, amounts("limit", limit), order)
 
 
 def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
-    """E[X - threshold | X > threshold]; 0 from the end of a bounded support on."""
+    """The mean amount by which a loss exceeds a threshold, given that it does.
+
+    It is E[X - threshold | X > threshold], also called the mean residual life. It is inf where the
+    tail index is 1 or less. From the end of a bounded support on, it is 0.
+
+    Parameters
+    ----------
+    distribution
+        The law of the loss X: a `LossDistribution`, a `Payment` or an `AnnualLoss`.
+    threshold
+        The amount that the loss exceeds. It is finite, and 0 or more.
+
+    Returns
+    -------
+    Array
+        The mean excess, in the unit of the losses.
+
+    Examples
+    --------
+    >>> loss = bl.Lomax(1000, 3)
+    >>> round(float(bl.risk.mean_excess(loss, 5000)), 2)  # (1000 + 5000) / (3 - 1)
+    3000.0
+    """
     threshold = amounts("threshold", threshold, finite=True)
     if isinstance(law := any_law(distribution), Payout):
         return atoms.mean_excess(law, threshold)

@@ -211,10 +211,25 @@ def _balance(z: Array, problem: tuple[Mixing, Array, Any, Any]) -> tuple[Array, 
 
 
 class Mixture(Mixing):
-    """A finite mixture of any laws: S(x) is the sum of each weight times its component's S(x).
+    """A finite mixture of any laws, in which each loss comes from one of the components.
 
-    `weights` is a list, or an array whose last axis runs over the components. The tail index is
-    the smallest of the components'.
+    S(x) is the sum of each weight times its component's S(x). The tail index is the smallest of the
+    components'.
+
+    Parameters
+    ----------
+    components
+        A list of two or more laws, either all on (0, inf) or all on (0, 1).
+    weights
+        The probability of each component, as a list or as an array whose last axis runs over the
+        components. Each lies strictly between 0 and 1. They must sum to 1 within 0.001, and are
+        then divided by their sum.
+
+    Examples
+    --------
+    >>> law = bl.Mixture([bl.Lomax(1000, 3), bl.Lomax(3000, 2)], weights=[0.9, 0.1])
+    >>> round(float(law.sf(1000)), 5), float(law.tail_index)
+    (0.16875, 2.0)
     """
 
     _components = ("components",)
@@ -240,8 +255,23 @@ class Mixture(Mixing):
 class MixedExponential(Mixing):
     """Mixed exponential distribution, the usual curve behind increased limit factors.
 
-    S(x) is the sum of weight * exp(-x / scale). All moments exist. Each argument is a list, or an
-    array whose last axis runs over the components.
+    S(x) is the sum of weight * exp(-x / scale) over two or more components. All moments exist.
+
+    Parameters
+    ----------
+    scales
+        The mean of each component, in the unit of the losses, as a list or as an array whose last
+        axis runs over the components. Each is positive.
+    weights
+        The probability of each component, as a list or as an array whose last axis runs over the
+        components. Each lies strictly between 0 and 1. They must sum to 1 within 0.001, and are
+        then divided by their sum.
+
+    Examples
+    --------
+    >>> law = bl.MixedExponential(scales=[1000, 10_000], weights=[0.9, 0.1])
+    >>> round(float(law.sf(1000)), 4)  # 0.9 exp(-1) + 0.1 exp(-0.1)
+    0.4216
     """
 
     arg_constraints = {"scales": constraints.positive, "weights": SHARE}

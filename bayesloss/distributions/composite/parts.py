@@ -99,7 +99,11 @@ class Composite(LossDistribution):
 
     @property
     def paper_params(self) -> dict[str, Any]:
-        """The arguments of `from_paper`: for a law of numbers alone, each under its own name."""
+        """The arguments of `from_paper` that give this distribution, as a dict by name.
+
+        For `MixedExponential` and `PiecewisePareto`, each number has a name of its own, such as
+        ``scale`` and ``scale_2``. For the others they are the constructor's arguments.
+        """
         if self._components:
             return super().paper_params
         return {
@@ -110,7 +114,26 @@ class Composite(LossDistribution):
 
     @classmethod
     def from_paper(cls, *values: Any, **named: Any) -> Self:
-        """Build from the constructor's arguments, or from `paper_params`."""
+        """Build a law from the constructor's arguments, or from `paper_params`.
+
+        Parameters
+        ----------
+        *values
+            The constructor's arguments, in order.
+        **named
+            The constructor's arguments by name. A list of numbers may be given one entry at a time,
+            as ``weight``, ``weight_2`` and so on.
+
+        Returns
+        -------
+        LossDistribution
+            A law of this class.
+
+        Examples
+        --------
+        >>> bl.PiecewisePareto.from_paper(threshold=1, threshold_2=10, index=1, index_2=2)
+        PiecewisePareto(thresholds=[1, 10], indices=[1, 2])
+        """
         for field, name in cls._entries.items():
             if name in named:
                 named[field] = [named.pop(name)]

@@ -17,11 +17,25 @@ from bayesloss.numerics.position import Link, Position
 
 
 class PiecewisePareto(Composite):
-    """Piecewise Pareto distribution: from each threshold on, S falls as x ** -index.
+    """Piecewise Pareto distribution: from each threshold to the next, S falls as x ** -index.
 
-    The support starts at the first threshold, and moments exist below the last index. Each
-    argument is a list, or an array whose last axis runs over the pieces. In R's Pareto package:
-    ``PiecewisePareto``.
+    The support starts at the first threshold, and moments exist below the last index. In R's Pareto
+    package: ``PiecewisePareto``.
+
+    Parameters
+    ----------
+    thresholds
+        The loss at which each piece starts, as a list or as an array whose last axis runs over the
+        pieces. They are positive, and must increase.
+    indices
+        The Pareto index of each piece, in the same form. The smaller it is, the more slowly S falls
+        there. Each is positive.
+
+    Examples
+    --------
+    >>> law = bl.PiecewisePareto(thresholds=[1, 10], indices=[1, 2])
+    >>> np.array(law.sf([1, 10, 100])).round(6).tolist()
+    [1.0, 0.1, 0.001]
     """
 
     arg_constraints = positive("thresholds", "indices")

@@ -79,17 +79,18 @@ class Semiparametric(LossDistribution):
     Parameters
     ----------
     knots
-        Rising amounts, along the last axis. The support starts at the first.
+        Rising amounts, positive and finite, along the last axis. The support starts at the first.
     hazards
         One for each cell, along the last axis: its local tail index times the log of the ratio of
-        its knots. ``inf`` ends the law at that cell, and then every moment exists.
+        its knots. Each is 0 or more. ``inf`` ends the law at that cell, and then every moment
+        exists.
     index
-        Beyond the last knot S falls as x ** -index, and moments exist below it.
+        Beyond the last knot S falls as x ** -index, and moments exist below it. Positive.
 
     Examples
     --------
     >>> law = bl.Semiparametric([1, 10, 100], [np.log(10), 2 * np.log(10)], 3)
-    >>> law.sf([10, 100, 1000]).round(6).tolist()
+    >>> np.array(law.sf([10, 100, 1000])).round(6).tolist()
     [0.1, 0.001, 1e-06]
     """
 

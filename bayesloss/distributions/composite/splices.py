@@ -187,10 +187,31 @@ class Splice(Composite):
 
 
 class ParetoTail(Splice):
-    """Any body with a Pareto tail: S(x) = share * (threshold / x) ** index beyond the threshold.
+    """A splice of any body with a Pareto tail.
 
-    Up to the threshold, the cdf is the body's, rescaled to reach 1 - share. Without `share`, the
-    density is continuous, which determines it. Moments exist below ``index``.
+    S(x) = share * (threshold / x) ** index beyond the threshold. Moments exist below ``index``.
+
+    In a fit, the threshold is estimated if `share` is left out. If `share` is given, the threshold
+    stays where you put it, and the share is estimated.
+
+    Parameters
+    ----------
+    body
+        The law of the losses up to the threshold, on (0, inf). Its cdf is rescaled to reach
+        1 - share there.
+    threshold
+        The loss beyond which the tail takes over. Positive.
+    index
+        The tail index. The smaller it is, the heavier the tail. Positive.
+    share
+        The probability of a loss above the threshold, strictly between 0 and 1. If it is left out,
+        it is whatever makes the density continuous at the threshold.
+
+    Examples
+    --------
+    >>> law = bl.ParetoTail(bl.Weibull(1000, 0.8), threshold=5000, index=2, share=0.05)
+    >>> np.array(law.sf([5000, 10_000])).round(4).tolist()
+    [0.05, 0.0125]
     """
 
     _components = ("body",)
@@ -221,10 +242,37 @@ class ParetoTail(Splice):
 
 
 class GeneralizedParetoTail(Splice):
-    """Any body, with excesses over the threshold that are generalised Pareto.
+    """A splice of any body with generalised Pareto excesses over a threshold.
 
-    S(x) = share * (1 + tail_shape * (x - threshold) / tail_scale) ** (-1 / tail_shape) there. The
-    body and `share` are as in `ParetoTail`. Moments exist below ``1 / tail_shape``.
+    S(x) = share * (1 + tail_shape * (x - threshold) / tail_scale) ** (-1 / tail_shape) beyond the
+    threshold. With a positive `tail_shape`, moments exist below ``1 / tail_shape``; otherwise they
+    all do.
+
+    In a fit, the threshold is estimated if `share` is left out. If `share` is given, the threshold
+    stays where you put it, and the share is estimated.
+
+    Parameters
+    ----------
+    body
+        The law of the losses up to the threshold, on (0, inf). Its cdf is rescaled to reach
+        1 - share there.
+    threshold
+        The loss beyond which the tail takes over. Positive.
+    tail_scale
+        The scale of the excesses over the threshold, in the unit of the losses. Positive.
+    tail_shape
+        The extreme value index, often written xi. Above 0 the tail is heavy, at 0 it is
+        exponential, and below 0 it is bounded. Any finite number.
+    share
+        The probability of a loss above the threshold, strictly between 0 and 1. If it is left out,
+        it is whatever makes the density continuous at the threshold.
+
+    Examples
+    --------
+    >>> body = bl.Weibull(1000, 0.8)
+    >>> law = bl.GeneralizedParetoTail(body, 5000, tail_scale=5000, tail_shape=0.5, share=0.05)
+    >>> np.array(law.sf([5000, 15_000])).round(4).tolist()
+    [0.05, 0.0125]
     """
 
     _components = ("body",)
@@ -272,10 +320,33 @@ class GeneralizedParetoTail(Splice):
 
 
 class Spliced(Splice):
-    """Any two laws: `body` given that it is at most the threshold, and `tail` given that it is not.
+    """A splice of any two laws: `body` up to a threshold, and `tail` beyond it.
 
-    S(x) = share * tail.sf(x) / tail.sf(threshold) beyond the threshold. The body and `share` are
-    as in `ParetoTail`. The tail index is that of `tail`.
+    S(x) = share * tail.sf(x) / tail.sf(threshold) beyond the threshold. The tail index is that of
+    `tail`.
+
+    In a fit, the threshold is estimated if `share` is left out. If `share` is given, the threshold
+    stays where you put it, and the share is estimated.
+
+    Parameters
+    ----------
+    body
+        The law of the losses up to the threshold. Its cdf is rescaled to reach 1 - share there.
+    tail
+        The law of the losses beyond the threshold. It describes whole losses, not excesses, and
+        only its part above the threshold is used. It and `body` must both be on (0, inf), or both
+        on (0, 1).
+    threshold
+        The loss beyond which the tail takes over. Positive, and below 1 for laws on (0, 1).
+    share
+        The probability of a loss above the threshold, strictly between 0 and 1. If it is left out,
+        it is whatever makes the density continuous at the threshold.
+
+    Examples
+    --------
+    >>> law = bl.Spliced(bl.Weibull(1000, 0.8), bl.Lomax(1000, 3), threshold=4000, share=0.08)
+    >>> np.array(law.sf([4000, 9000])).round(4).tolist()
+    [0.08, 0.01]
     """
 
     _components = ("body", "tail")

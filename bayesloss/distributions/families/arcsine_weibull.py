@@ -8,6 +8,16 @@ class ArcsineWeibull(Family):
     """Arcsine-Weibull distribution (Tung, Ahmad and Mahmoudi).
 
     S(x) = 4/pi asin(sqrt(exp(-(x / scale) ** shape) / 2)). All moments exist.
+
+    `from_paper` takes ``alpha = shape`` and ``gamma = scale ** -shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
+        lighter. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

@@ -9,7 +9,19 @@ from bayesloss.distributions.integrals.entropy import divergence
 
 
 class Beta(Family):
-    """Beta distribution: S(x) = I_(1 - x)(b, a) on (0, 1). In R and SciPy: ``beta``."""
+    """Beta distribution: S(x) = I_(1 - x)(b, a) on (0, 1). In R and SciPy: ``beta``.
+
+    I is the regularised incomplete beta function.
+
+    Parameters
+    ----------
+    a
+        The larger it is, the more of the mass lies towards 1. Near 0 the cdf grows as x ** a.
+        Positive.
+    b
+        The larger it is, the more of the mass lies towards 0. Near 1, S falls as (1 - x) ** b.
+        Positive.
+    """
 
     arg_constraints = positive("a", "b")
 

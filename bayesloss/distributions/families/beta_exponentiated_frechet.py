@@ -9,6 +9,26 @@ class BetaExponentiatedFrechet(Family):
 
     S(x) = I_s(b, a), where s = (1 - exp(-(scale / x) ** shape)) ** power.
     Moments exist below ``b * power * shape``.
+
+    I is the regularised incomplete beta function. `from_paper` takes ``a``, ``b``,
+    ``beta = scale``, ``theta = power`` and ``lam = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
+        tail. Positive.
+    power
+        The power of the survival function, which multiplies the tail index. The larger it is, the
+        lighter the tail. Positive.
+    a
+        The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
+        Positive.
+    b
+        The second parameter of the `BetaG` generator. The larger it is, the lighter the tail.
+        Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power", "a", "b")

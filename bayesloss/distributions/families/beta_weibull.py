@@ -8,6 +8,23 @@ class BetaWeibull(Family):
     """Beta-Weibull distribution.
 
     S(x) = I_s(b, a), where s = exp(-(x / scale) ** shape). All moments exist.
+
+    I is the regularised incomplete beta function. `from_paper` takes ``a``, ``b``,
+    ``alpha = shape`` and ``gamma = scale ** -shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
+        lighter. Positive.
+    a
+        The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
+        Positive.
+    b
+        The second parameter of the `BetaG` generator. The larger it is, the lighter the tail.
+        Positive.
     """
 
     arg_constraints = positive("scale", "shape", "a", "b")

@@ -9,6 +9,19 @@ class Burr12(Family):
 
     S(x) = (1 + (x / scale) ** shape) ** -power. Moments exist below ``power * shape``.
     In actuar: ``burr``. In SciPy: ``burr12``.
+
+    `from_paper` takes ``alpha = power``, ``theta = scale`` and ``gamma = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Near 0 the cdf grows as x ** shape, so above 1 the density has a peak
+        away from 0. It is also a factor of the tail index. Positive.
+    power
+        The power of the survival function, which multiplies the tail index. The larger it is, the
+        lighter the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power")

@@ -9,6 +9,22 @@ class CosineBurr3Loss(Family):
 
     S(x) = sin(pi/2 c s / (c - log s)), where s = 1 - (1 + (scale / x) ** shape) ** -power.
     Moments exist below ``shape``.
+
+    `from_paper` takes ``alpha = shape``, ``beta = power``, ``lam = scale ** shape`` and
+    ``sigma = c``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
+    power
+        The power of the baseline's cdf. The larger it is, the fewer the small losses. It leaves the
+        tail index as it is. Positive.
+    c
+        The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
+        grows, S tends to sin(pi/2 s). Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power", "c")

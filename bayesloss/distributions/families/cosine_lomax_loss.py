@@ -9,6 +9,18 @@ class CosineLomaxLoss(Family):
 
     S(x) = sin(pi/2 c s / (c - log s)), where s = (1 + x / scale) ** -shape.
     Moments exist below ``shape``.
+
+    `from_paper` takes ``alpha = shape``, ``lam = scale`` and ``sigma = c``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
+    c
+        The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
+        grows, S tends to sin(pi/2 s). Positive.
     """
 
     arg_constraints = positive("scale", "shape", "c")

@@ -7,6 +7,13 @@ class Exponential(Family):
     """Exponential distribution.
 
     S(x) = exp(-x / scale). All moments exist. In R: ``exp``. In SciPy: ``expon``.
+
+    `from_paper` takes ``lam = 1 / scale``.
+
+    Parameters
+    ----------
+    scale
+        The mean, in the unit of the losses: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

@@ -7,6 +7,13 @@ class ExponentialExponential(Family):
     """Exponential mixture of exponentials.
 
     S(x) = 1 / (1 + x / scale): a log-logistic law with no mean.
+
+    `from_paper` takes ``b = scale``.
+
+    Parameters
+    ----------
+    scale
+        The median, in the unit of the losses: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

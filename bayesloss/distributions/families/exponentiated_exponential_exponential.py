@@ -8,6 +8,16 @@ class ExponentiatedExponentialExponential(Family):
     """Exponentiated exponential-exponential mixture, also known as the inverse Pareto.
 
     S(x) = 1 - (x / (x + scale)) ** power. It has no mean. In actuar: ``invpareto``.
+
+    `from_paper` takes ``alpha = power`` and ``b = scale``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    power
+        The power of the cdf. The larger it is, the fewer the small losses. The tail index is always
+        1. Positive.
     """
 
     arg_constraints = positive("scale", "power")

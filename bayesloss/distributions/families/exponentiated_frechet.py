@@ -8,6 +8,19 @@ class ExponentiatedFrechet(Family):
     """Exponentiated Fréchet distribution.
 
     S(x) = (1 - exp(-(scale / x) ** shape)) ** power. Moments exist below ``power * shape``.
+
+    `from_paper` takes ``beta = scale``, ``theta = power`` and ``lam = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
+        tail. Positive.
+    power
+        The power of the survival function, which multiplies the tail index. The larger it is, the
+        lighter the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power")

@@ -9,6 +9,22 @@ class ExponentiatedFrechetLoss(Family):
 
     S(x) = c s / (c - log s), where s = (1 - exp(-(scale / x) ** shape)) ** power.
     Moments exist below ``power * shape``. As c grows it tends to `ExponentiatedFrechet`.
+
+    `from_paper` takes ``alpha = c``, ``beta = scale``, ``theta = power`` and ``lam = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
+        tail. Positive.
+    power
+        The power of the survival function, which multiplies the tail index. The larger it is, the
+        lighter the tail. Positive.
+    c
+        The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
+        grows, S tends to s. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power", "c")

@@ -9,6 +9,18 @@ class FrechetLoss(Family):
 
     S(x) = c s / (c - log s), where s = 1 - exp(-(scale / x) ** shape).
     Moments exist below ``shape``.
+
+    `from_paper` takes ``alpha = c``, ``beta = scale`` and ``lam = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
+    c
+        The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
+        grows, the law tends to `Frechet`. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "c")

@@ -11,6 +11,17 @@ class Gamma(Family):
     """Gamma distribution.
 
     S(x) = Q(shape, x / scale). All moments exist. In R and SciPy: ``gamma``.
+
+    Q is the regularised upper incomplete gamma function. `from_paper` takes ``a = shape`` and
+    ``r = 1 / scale``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The mean is shape * scale, and the coefficient of variation is 1 / sqrt(shape). At 1 the law
+        is `Exponential`. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

@@ -37,6 +37,22 @@ class GammaKumaraswamy(Family):
     """Gamma-Kumaraswamy distribution.
 
     S(x) = Q(beta, ((1 - x ** a) ** -b - 1) / alpha) on (0, 1).
+
+    Q is the regularised upper incomplete gamma function.
+
+    Parameters
+    ----------
+    a
+        The first parameter of the `Kumaraswamy` baseline. The larger it is, the more of the mass
+        lies towards 1. Positive.
+    b
+        The second parameter of the baseline. The larger it is, the more of the mass lies towards 0.
+        Positive.
+    alpha
+        The scale of the gamma law that the baseline's odds, F / S, follow. The larger it is, the
+        more of the mass lies towards 1. Positive.
+    beta
+        The shape of that gamma law. Near 0 the cdf grows as x ** (a * beta). Positive.
     """
 
     arg_constraints = positive("a", "b", "alpha", "beta")

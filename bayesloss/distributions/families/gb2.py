@@ -9,6 +9,23 @@ class GB2(Family):
 
     S(x) = I_s(b, a), where s = 1 / (1 + (x / scale) ** shape). Moments exist below ``b * shape``.
     In actuar: ``trbeta``.
+
+    I is the regularised incomplete beta function. `from_paper` takes ``alpha = b``,
+    ``theta = scale``, ``gamma = shape`` and ``tau = a``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
+        tail. Positive.
+    a
+        The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
+        At 1 the law is `Burr12`. Positive.
+    b
+        The second parameter of the `BetaG` generator. The larger it is, the lighter the tail. At 1
+        the law is `Dagum`. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "a", "b")

@@ -15,6 +15,20 @@ class GeneralizedGamma(LogLocationScale):
 
     S(x) = Q(a, (x / scale) ** shape). All moments exist.
     In actuar: ``trgamma``. In SciPy: ``gengamma``.
+
+    Q is the regularised upper incomplete gamma function. `from_paper` takes ``alpha = a``,
+    ``theta = scale`` and ``tau = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
+        lighter. At 1 the law is `Gamma`. Positive.
+    a
+        The shape of the gamma law that (X / scale) ** shape follows. The larger it is, the fewer
+        the small losses. At 1 the law is `Weibull`. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "a")

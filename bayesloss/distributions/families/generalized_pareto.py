@@ -47,6 +47,17 @@ class GeneralizedPareto(LossDistribution):
 
     S(x) = (1 + shape x / scale) ** (-1 / shape). Moments exist below ``1 / shape``. A negative
     shape ends the support at ``-scale / shape``. In evd: ``gpd``. In SciPy: ``genpareto``.
+
+    `from_paper` takes ``b = scale`` and ``s = shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The extreme value index, often written xi. Above 0 the tail is heavy, with tail index
+        1 / shape. At 0 the law is `Exponential`, and below 0 it is bounded; in both cases all
+        moments exist. Any finite number.
     """
 
     arg_constraints = {"scale": constraints.positive, "shape": constraints.real}

@@ -12,6 +12,16 @@ class InverseGamma(LossDistribution):
     """Inverse gamma distribution.
 
     S(x) = P(shape, scale / x). Moments exist below ``shape``. In actuar and SciPy: ``invgamma``.
+
+    P is the regularised lower incomplete gamma function. `from_paper` takes ``alpha = shape`` and
+    ``theta = scale``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

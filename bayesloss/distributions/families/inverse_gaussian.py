@@ -19,6 +19,16 @@ class InverseGaussian(NumericallyInverted):
     S(x) = Phi(-r) - exp(2 / shape) Phi(-r - 2 sqrt(scale / x)), where
     r = sqrt(x / scale) / shape - sqrt(scale / x). All moments exist.
     In actuar and SciPy: ``invgauss``.
+
+    Phi is the standard normal cdf. `from_paper` takes the mean ``mu = shape * scale`` and
+    ``theta = scale``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The square of the coefficient of variation. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

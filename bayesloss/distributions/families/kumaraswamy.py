@@ -5,7 +5,17 @@ from bayesloss.distributions.generators import KumaraswamyG
 
 
 class Kumaraswamy(Family):
-    """Kumaraswamy distribution: S(x) = (1 - x ** a) ** b on (0, 1)."""
+    """Kumaraswamy distribution: S(x) = (1 - x ** a) ** b on (0, 1).
+
+    Parameters
+    ----------
+    a
+        The larger it is, the more of the mass lies towards 1. Near 0 the cdf grows as x ** a.
+        Positive.
+    b
+        The larger it is, the more of the mass lies towards 0. Near 1, S falls as (1 - x) ** b.
+        Positive.
+    """
 
     arg_constraints = positive("a", "b")
 

@@ -6,7 +6,22 @@ from bayesloss.distributions.families.exponentiated_frechet import Exponentiated
 class KumaraswamyFrechet(ExponentiatedFrechet):
     """Kumaraswamy-Fréchet distribution: `ExponentiatedFrechet` under another name.
 
-    The printed ``a`` only rescales x. It is merged into ``scale``, and reported as 1.
+    S(x) = (1 - exp(-(scale / x) ** shape)) ** power. Moments exist below ``power * shape``.
+
+    `from_paper` takes ``a``, ``b = power``, ``beta`` and ``lam = shape``, where
+    ``scale = beta * a ** (1 / lam)``. The printed ``a`` only rescales x, so `paper_params` reports
+    it as 1.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
+        tail. Positive.
+    power
+        The power of the survival function, which multiplies the tail index. The larger it is, the
+        lighter the tail. Positive.
     """
 
     @classmethod

@@ -13,6 +13,15 @@ class Lognormal(LogLocationScale):
     """Lognormal distribution: log X has mean log(scale) and standard deviation ``shape``.
 
     S(x) = Phi(log(scale / x) / shape). All moments exist. In R: ``lnorm``. In SciPy: ``lognorm``.
+
+    Phi is the standard normal cdf. `from_paper` takes ``mu = log(scale)`` and ``sigma = shape``.
+
+    Parameters
+    ----------
+    scale
+        The median, in the unit of the losses: doubling it doubles every loss. Positive.
+    shape
+        The standard deviation of log X. The larger it is, the heavier the tail. Positive.
     """
 
     _shape_power = -1

@@ -9,6 +9,15 @@ class Lomax(Family):
 
     S(x) = (1 + x / scale) ** -shape. Moments exist below ``shape``.
     In actuar: ``pareto``. In SciPy: ``lomax``.
+
+    `from_paper` takes ``alpha = shape`` and ``lam = scale``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

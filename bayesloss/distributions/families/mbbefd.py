@@ -22,6 +22,16 @@ class MBBEFD(LossDistribution):
 
     S(x) = (1 - b) / ((g - 1) b ** (1 - x) + 1 - g b) below 1, and its limit where b = 1.
     `log_prob` at 1 is the log of the atom. In R's mbbefd: ``MBBEFD``.
+
+    A destruction rate is a loss divided by the largest that it could be, so all moments exist.
+    `swiss_re` builds the usual one-parameter curves.
+
+    Parameters
+    ----------
+    b
+        The shape of the partial losses. The larger it is, the smaller they are. Positive.
+    g
+        One loss in g is a total loss. Above 1.
     """
 
     arg_constraints = {"b": constraints.positive, "g": constraints.greater_than(1.0)}
@@ -30,7 +40,27 @@ class MBBEFD(LossDistribution):
 
     @classmethod
     def swiss_re(cls, c: Any) -> Self:
-        """The one-parameter curves: c is 1.5, 2, 3 and 4 for Swiss Re's Y1 to Y4, 5 for Lloyd's."""
+        """The MBBEFD law behind a one-parameter exposure curve, such as Swiss Re's.
+
+        It has b = exp(3.1 - 0.15 c (1 + c)) and g = exp(c (0.78 + 0.12 c)).
+
+        Parameters
+        ----------
+        c
+            The larger it is, the rarer are large rates. It is 1.5, 2, 3 and 4 for Swiss Re's curves
+            Y1 to Y4, and 5 for the Lloyd's curve. Positive.
+
+        Returns
+        -------
+        MBBEFD
+            The law of the destruction rate.
+
+        Examples
+        --------
+        >>> rates = bl.MBBEFD.swiss_re(3)
+        >>> round(float(rates.b), 3), round(float(rates.g), 2)
+        (3.669, 30.57)
+        """
         c = checked_parameter("MBBEFD.swiss_re", "c", c, constraints.positive)
         return cls(jnp.exp(3.1 - 0.15 * c * (1 + c)), jnp.exp(c * (0.78 + 0.12 * c)))
 

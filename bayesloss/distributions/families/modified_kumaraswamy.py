@@ -30,6 +30,15 @@ class ModifiedKumaraswamy(Family):
     """Modified Kumaraswamy distribution (Alanzi, Rafique, Tahir, Sami and Jamal, 2022).
 
     S(x) = (1 - (1 - log x) ** -a) ** b on (0, 1).
+
+    Parameters
+    ----------
+    a
+        The larger it is, the more of the mass lies towards 1. Whatever it is, the density has a
+        pole at 0. Positive.
+    b
+        The larger it is, the more of the mass lies towards 0. Near 1, S falls as (1 - x) ** b.
+        Positive.
     """
 
     arg_constraints = positive("a", "b")

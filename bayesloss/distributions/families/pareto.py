@@ -15,6 +15,16 @@ class Pareto(LossDistribution):
 
     S(x) = (scale / x) ** shape from ``scale`` up. Moments exist below ``shape``.
     In actuar: ``pareto1``. In SciPy: ``pareto``.
+
+    `from_paper` takes ``alpha = shape`` and ``theta = scale``.
+
+    Parameters
+    ----------
+    scale
+        The smallest possible loss, in the unit of the losses: doubling it doubles every loss.
+        Positive.
+    shape
+        The tail index. The smaller it is, the heavier the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

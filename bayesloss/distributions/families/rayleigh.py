@@ -7,6 +7,13 @@ class Rayleigh(Family):
     """Rayleigh distribution.
 
     S(x) = exp(-(x / scale) ** 2 / 2). All moments exist. In SciPy: ``rayleigh``.
+
+    `from_paper` takes ``sigma = scale``.
+
+    Parameters
+    ----------
+    scale
+        The mode, in the unit of the losses: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

@@ -7,6 +7,13 @@ class RayleighRayleigh(Family):
     """Rayleigh-Rayleigh mixture (Jaroengeratikun, Dankunprasert and Talangtam, 2022).
 
     S(x) = 1 / (1 + (x / scale) ** 2): a log-logistic law with a mean, and no variance.
+
+    `from_paper` takes ``t = scale``.
+
+    Parameters
+    ----------
+    scale
+        The median, in the unit of the losses: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

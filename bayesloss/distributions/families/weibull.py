@@ -12,6 +12,16 @@ class Weibull(LogLocationScale):
 
     S(x) = exp(-(x / scale) ** shape). All moments exist.
     In R: ``weibull``. In SciPy: ``weibull_min``.
+
+    `from_paper` takes ``alpha = shape`` and ``gamma = scale ** -shape``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
+        lighter. Positive.
     """
 
     _link = Link.UPPER

@@ -8,6 +8,19 @@ class WeibullLoss(Family):
     """Weibull loss distribution.
 
     S(x) = c s / (c - log s), where s = exp(-(x / scale) ** shape). All moments exist.
+
+    `from_paper` takes ``alpha = shape``, ``gamma = scale ** -shape`` and ``sigma = c``.
+
+    Parameters
+    ----------
+    scale
+        The size of the losses, in their own unit: doubling it doubles every loss. Positive.
+    shape
+        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
+        lighter. Positive.
+    c
+        The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
+        grows, the law tends to `Weibull`. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "c")

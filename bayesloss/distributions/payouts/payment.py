@@ -26,9 +26,12 @@ def scaled(amount: Any, factor: Any) -> Array:
 
 
 class Payment(Payout):
-    """min(share * (X - origin), cap) if X exceeds `start`, and else 0; given X exceeds `above`.
+    """The distribution of the amount Y that a policy pays on one loss.
 
-    `bayesloss.pricing.payment` builds one from the terms of a policy.
+    `bayesloss.pricing.payment` builds one from the terms of the policy. It is a NumPyro
+    distribution that may have atoms: at 0 for the losses within the deductible, and at the largest
+    payment. `bayesloss.risk`, `bayesloss.pricing` and `bayesloss.annual_loss` accept it, but
+    `bayesloss.properties` does not.
     """
 
     _parts: tuple[str, ...] = ("_loss", "_origin", "_start", "_share", "_cap", "_above")
@@ -41,16 +44,18 @@ class Payment(Payout):
 
     @staticmethod
     def of_layer(loss: Any, attachment: Any = 0.0, limit: Any = np.inf, above: Any = 0.0) -> Any:
+        """What `limit` xs `attachment` pays, with no check of the terms. For the package's use."""
         return Payment(loss, attachment, attachment, 1.0, limit, above)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the loss's parameters and the terms broadcast, or () for one law."""
         terms = (self._origin, self._start, self._share, self._cap, self._above)
         return np.broadcast_shapes(self._loss.batch_shape, *map(np.shape, terms))
 
     @property
     def tail_index(self) -> Array:
-        """Moments of this order and above are infinite."""
+        """The order from which moments are infinite. Under a finite limit it is inf."""
         index = jnp.where(jnp.isinf(self._cap), self._loss.tail_index, jnp.inf)
         return jnp.broadcast_to(index, self.batch_shape)
 
@@ -97,7 +102,30 @@ class Payment(Payout):
 
     @compiled_on_value
     def log_prob(self, value: Array) -> Array:
-        """The log density, or at 0 and at the largest payment the log of the atom there."""
+        """The log of the density, or at 0 and at the largest payment the log of the atom there.
+
+        Parameters
+        ----------
+        value
+            An amount, or an array of amounts that broadcasts against the batch shape.
+
+        Returns
+        -------
+        Array
+            The natural log of the density or of the probability at each value. It is -inf at an
+            amount that is never paid.
+
+        Raises
+        ------
+        InputError
+            For an annual loss, or a payment on another payment. Use `cdf` or `sf` for those.
+
+        Examples
+        --------
+        >>> paid = bl.pricing.payment(bl.Lomax(1000, 3), deductible=1000, limit=3000)
+        >>> round(float(np.exp(paid.log_prob(3000))), 3)  # the share of losses over 4000
+        0.008
+        """
         if not isinstance(self._loss, LossDistribution):
             raise InputError("log_prob needs a payment on a continuous loss. Use cdf or sf.")
         loss = self._origin + scaled(value, 1 / self._share)
