@@ -15,7 +15,7 @@ Law = LossDistribution | Payout
 def loss_distribution(distribution: Any) -> LossDistribution:
     if isinstance(distribution, Payout):
         raise InputError(
-            f"distribution must be continuous, but a {type(distribution).__name__} has atoms. "
+            f"distribution must be continuous, but this {type(distribution).__name__} has atoms. "
             "bayesloss.risk and bayesloss.pricing take it."
         )
     if not isinstance(distribution, LossDistribution):

@@ -33,7 +33,6 @@ nb_execution_mode = "off"  # their stored outputs are from full-size runs
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 napoleon_use_rtype = False
 napoleon_use_ivar = True
 # Some file systems cannot tell the page of `fit` from that of `Fit`.
