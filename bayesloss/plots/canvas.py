@@ -1,6 +1,8 @@
 """Axes, labels and lines, drawn the same way in every plot. Matplotlib loads on first use."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,25 +24,66 @@ _OURS = "bayesloss"
 OUTSIDE = 0.025
 # More points than this cannot be told apart, and only swell a vector file.
 MOST_POINTS = 1500
+# These tell models apart without colour. Their counts share no factor with a cycle's ten colours.
+_DASHES = ((), (4.5, 1.8), (1, 1.4), (5, 1.4, 1, 1.4), (2.4, 1.2), (8, 2), (3, 1, 1, 1, 1, 1))
+MARKERS = "os^DvPX"
+# Each model's line, and whether the user's cycle of styles gave it its dashes or its marker.
+_MODELS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
+# The colour of the 95% band around a line, for its key in the legend.
+_BANDS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
+# A letter's mean width, in units of the font's size.
+_LETTER = 0.53
 
 
 def axes(ax: Axes | None) -> Axes:
     from matplotlib import axes as matplotlib_axes
 
     if ax is None:
-        from matplotlib import pyplot
+        from bayesloss.plots.own_figure import new_axes
 
-        return pyplot.subplots(layout="constrained")[1]
+        return new_axes()
     if not isinstance(ax, matplotlib_axes.Axes):
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
 
 
+def _is_dark(ax: Axes) -> bool:
+    *colour, opacity = np.asarray(ax.get_facecolor(), float)
+    return bool(opacity > 0.5 > np.mean(colour))
+
+
 def line(ax: Axes, x: Any, y: Any, label: str | None = None, **style: Any) -> Any:
-    """Draw a line, and return its colour. Infinite values leave a gap."""
+    """Draw a line, and return it. Infinite values leave a gap."""
+    if style.get("color") == CLAIMS_COLOUR and _is_dark(ax):
+        style["color"] = "0.9"
     (drawn,) = ax.plot(*(np.where(np.isfinite(v), v, np.nan) for v in (x, y)), **style)
     named(drawn, label)
-    return drawn.get_color()
+    return drawn
+
+
+def model(ax: Axes, x: Any, y: Any, label: str | None, dots: bool = False, **style: Any) -> Any:
+    """A line, or dots, in the next colour and with the next dashes or marker of these axes."""
+    earlier = [_MODELS[each] for each in ax.lines if each in _MODELS]
+    drawn = line(ax, x, y, label, **style)
+    has_marker = drawn.get_marker() != "None" and "marker" not in style
+    _MODELS[drawn] = drawn.get_linestyle() != "-" or has_marker
+    if dots or len(x) == 1:
+        drawn.set(linestyle="none", markersize=3.5, markeredgewidth=0.8)
+        if not has_marker:
+            drawn.set_marker(MARKERS[len(earlier) % len(MARKERS)])
+            drawn.set_fillstyle("none" if earlier else "full")
+    elif not any([*earlier, _MODELS[drawn]]) and (dashes := _DASHES[len(earlier) % len(_DASHES)]):
+        drawn.set_dashes(dashes)
+    return drawn
+
+
+def twin(ax: Axes, first: Any, x: Any, y: Any, label: str) -> Any:
+    """A second line of the same model."""
+    drawn = line(ax, x, y, color=first.get_color())
+    drawn.update_from(first)
+    named(drawn, label)
+    return drawn
 
 
 def named(artist: Any, label: str | None) -> None:
@@ -50,7 +93,7 @@ def named(artist: Any, label: str | None) -> None:
 
 def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str | None = None) -> None:
     """Shade an interval. An infinite upper end runs off the top of the axes."""
-    style = {"color": colour, "alpha": 0.18, "linewidth": 0}
+    style = SHADE | {"color": colour}
     is_open = np.isposinf(upper) & np.isfinite(lower)
     named(ax.fill_between(x, lower, np.where(is_open, lower, upper), **style), label)
     if is_open.any():
@@ -64,15 +107,21 @@ def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str | Non
         ax.add_collection(PolyCollection([outline], **style), autolim=False)
 
 
-def curve(ax: Axes, x: Any, values: np.ndarray, label: str | None, **style: Any) -> Any:
+def has_band(drawn: Any, colour: Any = None) -> Any:
+    """Have the legend show that this line lies in a 95% band. Returns the band's colour."""
+    _BANDS[drawn] = drawn.get_color() if colour is None else colour
+    return _BANDS[drawn]
+
+
+def curve(ax: Axes, x: Any, values: np.ndarray, label: str, like: Any = None) -> Any:
     """One column of `values` as a line, or several draws as their median within a band."""
     lower, middle, upper = interval(values)
-    if label is not None and np.isinf(middle[~np.isnan(middle)]).all():
+    if np.isinf(middle[~np.isnan(middle)]).all():
         label = f"{label}: infinite"
-    colour = line(ax, x, middle, label, **style)
+    drawn = model(ax, x, middle, label) if like is None else twin(ax, like, x, middle, label)
     if values.shape[1] > 1:
-        band(ax, x, lower, upper, colour)
-    return colour
+        band(ax, x, lower, upper, has_band(drawn))
+    return drawn
 
 
 def interval(values: np.ndarray) -> np.ndarray:
@@ -89,35 +138,79 @@ def thinned(count: int) -> np.ndarray:
     return np.unique(np.rint(np.r_[ends - 1, count - ends, evenly]).astype(int))
 
 
-def plain_ticks(axis: Any, low: float, high: float) -> None:
-    """Label a log axis with ordinary numbers."""
-    from matplotlib import ticker
+def log_scales(ax: Axes, log_x: bool, log_y: bool = False) -> None:
+    for is_log, scale, axis in ((log_x, ax.set_xscale, ax.xaxis), (log_y, ax.set_yscale, ax.yaxis)):
+        if is_log and axis.get_data_interval()[1] > 0 and axis.get_scale() != "log":
+            scale("log")
 
-    axis.set_major_locator(
-        ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(6)
-    )
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
+
+def top(ax: Axes) -> float:
+    """A little above all that is drawn."""
+    return 1.05 * ax.dataLim.y1
+
+
+def frame(ax: Axes, low: float, high: float) -> None:
+    """Show these heights, and those that an earlier plot on the same axes chose."""
+    if not ax.get_autoscaley_on():
+        earlier = ax.get_ylim()
+        low, high = min(low, *earlier), max(high, *earlier)
+    ax.set_ylim(low, high)
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
-    ax.set_xlabel(xlabel, **LITERAL)
-    ax.set_ylabel(ylabel, **LITERAL)
-    for is_log, scale, axis in ((log_x, ax.set_xscale, ax.xaxis), (log_y, ax.set_yscale, ax.yaxis)):
-        low, high = axis.get_data_interval()
-        if is_log and high > 0:
-            scale("log")
-            if high < 30 * low:  # too short a range for powers of ten alone
-                plain_ticks(axis, low, high)
-    _legend(ax)
+    """Scales, ticks, labels and the legend. It comes last, since the legend needs the limits."""
+    from bayesloss.plots import legend, ticks
+
+    log_scales(ax, log_x, log_y)
+    for axis in (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", ax.yaxis)):
+        ticks.make_readable(axis)
+    label_axis(ax.xaxis, xlabel, ax.bbox.width)
+    handles, labels = _keys(ax)
+    taken = legend.show(ax, handles, labels) if handles else 0.0
+    if len(ax.figure.axes) > 1:  # a neighbour's legend may take from the whole row
+        taken = max(taken, ax.bbox.height / 4)
+    label_axis(ax.yaxis, ylabel, ax.bbox.height - taken)
     return ax
 
 
-def _legend(ax: Axes) -> None:
+def label_axis(axis: Any, label: str, pixels: float) -> None:
+    """On more than one line, if it is longer than the axis."""
+    font = axis.label.get_size() * axis.figure.dpi / 72
+    letters = max(int(1.1 * pixels / (_LETTER * font)), 16)
+    if len(label) > letters:
+        count = len(textwrap.wrap(label, letters, break_long_words=False, break_on_hyphens=False))
+        even = (
+            textwrap.wrap(label, width, break_long_words=False, break_on_hyphens=False)
+            for width in range(len(label) // count, letters + 1)
+        )
+        label = "\n".join(next((lines for lines in even if len(lines) <= count), [label]))
+    axis.set_label_text(label, **LITERAL)
+
+
+def _keys(ax: Axes) -> tuple[list[Any], list[str]]:
+    """The legend's handles and labels. What two calls drew alike has one key."""
+    from matplotlib.patches import Patch
+
     ours = [artist for artist in ax.get_children() if artist.get_gid() == _OURS]
-    handles = ours + [other for other in ax.get_legend_handles_labels()[0] if other not in ours]
-    if handles:
-        legend = ax.legend(handles, ["label"] * len(handles), fontsize="small", framealpha=0.7)
-        legend.get_frame().set_linewidth(0)
-        for text, handle in zip(legend.get_texts(), handles, strict=True):
-            text.set(text=handle.get_label(), **LITERAL)
+    others = [other for other in ax.get_legend_handles_labels()[0] if other not in ours]
+    distinct: dict[Any, Any] = {}
+    for artist in ours:
+        distinct.setdefault(artist if artist in _MODELS else _look(artist), artist)
+    artists = [*distinct.values(), *others]
+    shades = {
+        each: Patch(color=_BANDS[each], **SHADE) for each in distinct.values() if each in _BANDS
+    }
+    handles = [
+        (shades[each], each) if each in ours and each in shades else each for each in artists
+    ]
+    labels = [str(each.get_label()) for each in artists]
+    if len(shades) == 1:
+        return [*handles, *shades.values()], [*labels, "95% interval"]
+    if shades:
+        return [*handles, Patch(visible=False)], [*labels, "shaded: 95% intervals"]
+    return handles, labels
+
+
+def _look(artist: Any) -> tuple[str, str]:
+    colour = artist.get_color() if hasattr(artist, "get_color") else artist.get_facecolor()
+    return artist.get_label(), str(colour)

@@ -18,6 +18,13 @@ from bayesloss.plots.scene import Entry, Scene, entries_and_observations
 from bayesloss.results.result import Result, uncertainty_of
 
 _GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
+# So many dots merge, and would hide the band, so a P-P plot joins them in a line.
+_MERGING = 200
+_BAND, _BAND_COLOUR = "95% band", "0.4"
+_RESIDUALS = {
+    "quantile": "quantile residual (Cox-Snell, on a normal scale)",
+    "cox_snell": "Cox-Snell residual",
+}
 
 
 class Agreement(NamedTuple):
@@ -61,21 +68,26 @@ def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     The band is pointwise, for a model given in advance: a fitted one strays less.
     """
     agreements, ax = _agreements(source, claims, "P-P"), canvas.axes(ax)
+    is_regression = _has_regression(source, claims)
     first = agreements[0][1]
     expected = np.exp(first.log_expected)
     upper, lower = 1 - sampling_band(expected, first.effective_count)
-    canvas.band(ax, 1 - expected, lower, upper, canvas.GUIDE_COLOUR, "95% band")
+    canvas.band(ax, 1 - expected, lower, upper, _BAND_COLOUR, _BAND)
     start = min(-np.expm1(agreement.log_expected[0]) for _, agreement in agreements)
     canvas.line(ax, [start, 1], [start, 1], **canvas.GUIDE)
     for label, (log_expected, observed, _) in agreements:
-        dots = canvas.DOTS | {"markersize": 3 if len(observed) < 200 else 1.5}
-        canvas.line(ax, -np.expm1(log_expected), 1 - observed, label, **dots)
-    return canvas.finish(ax, "model probability", "observed probability")
+        canvas.model(ax, -np.expm1(log_expected), 1 - observed, label, len(observed) < _MERGING)
+    of = " of the Cox-Snell residual" if is_regression else ""
+    return canvas.finish(ax, f"model probability{of}", "observed probability")
+
+
+def _has_regression(source: Any, claims: Any) -> bool:
+    return any(entry.law is None for entry in entries_and_observations(source, claims)[0])
 
 
 def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
     """The claims against each model's quantiles; for a regression, in quantile residuals."""
-    if any(entry.law is None for entry in entries_and_observations(source, claims)[0]):
+    if _has_regression(source, claims):
         agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
         return _normal_qq(ax, agreements)
     scene = Scene.of(source, claims)
@@ -87,9 +99,9 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
         lower, middle, upper = canvas.interval(
             np.where(x[:, None] < entry.threshold, np.nan, quantiles)
         )
-        colour = canvas.line(ax, middle, x, entry.label, **canvas.DOTS)
+        drawn = canvas.model(ax, middle, x, entry.label, dots=True)
         if quantiles.shape[1] > 1:
-            ax.fill_betweenx(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
+            ax.fill_betweenx(x, lower, upper, color=canvas.has_band(drawn), **canvas.SHADE)
     return canvas.finish(ax, "model quantile", scene.loss_label, log, log)
 
 
@@ -97,13 +109,13 @@ def _normal_qq(ax: Axes, agreements: list[tuple[str, Agreement]]) -> Axes:
     first = agreements[0][1]
     x = -ndtri(first.observed)
     lower, upper = -ndtri(sampling_band(first.observed, first.effective_count))
-    canvas.band(ax, x, upper, lower, canvas.GUIDE_COLOUR, "95% band")
+    canvas.band(ax, x, upper, lower, _BAND_COLOUR, _BAND)
     canvas.line(ax, x, x, **canvas.GUIDE)
     for label, (log_expected, observed, _) in agreements:
         is_inside = log_expected < 0
         scores = -ndtri_exp(log_expected[is_inside])
-        canvas.line(ax, -ndtri(observed[is_inside]), scores, label, **canvas.DOTS)
-    return canvas.finish(ax, "normal quantile", "quantile residual")
+        canvas.model(ax, -ndtri(observed[is_inside]), scores, label, dots=True)
+    return canvas.finish(ax, "normal quantile", _RESIDUALS["quantile"])
 
 
 def _covariate(claims: Claims, covariate: Any) -> tuple[str, pd.Series]:
@@ -152,8 +164,8 @@ def residuals(
         raise InputError(
             f"result must be one such as a Fit or a Posterior, not {type(result).__name__}."
         )
-    if kind not in ("quantile", "cox_snell"):
-        raise unknown_name("kind", kind, ["quantile", "cox_snell"])
+    if kind not in list(_RESIDUALS):
+        raise unknown_name("kind", kind, _RESIDUALS)
     fitted = uncertainty_of(result).fitted
     claims = fitted.observations.in_memory("the residuals plot")
     if covariate is None:
@@ -174,27 +186,51 @@ def residuals(
     rows = rows if len(rows) <= _MOST_DOTS else generator.choice(rows, _MOST_DOTS, replace=False)
     for wanted, label, marker in ((False, "claims", "o"), (True, "censored: at least this", "^")):
         if len(chosen := rows[claims.censored[rows] == wanted]):
-            style = canvas.DOTS | {"marker": marker, "alpha": 0.4, "markeredgewidth": 0}
+            style = canvas.DOTS | {"marker": marker, "alpha": 0.35, "markeredgewidth": 0}
+            style |= {"markersize": 4.5, "alpha": 0.8} if wanted else {}
             canvas.line(ax, spread[chosen], scale(hazard[chosen]), label, **style)
 
-    quartiles, summaries = np.array([0.25, 0.5, 0.75]), []
-    for height in scale(-np.log1p(-quartiles)):
-        ax.axhline(height, **canvas.GUIDE)
-    for index in np.unique(group[is_shown & ~claims.censored]):
-        part = is_shown & (group == index)
-        curve = Sample.of(ranges.tally(part)).curve
-        summaries.append([np.median(x[part]), *map(curve.value_at_risk, quartiles)])
-    centres, *found = np.reshape(summaries, (-1, 4)).T
-    style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}
-    for heights, key in zip(found, (None, "median and quartiles", None), strict=True):
-        marks = {"marker": "D", "markersize": 4} if key else {"marker": "_", "markersize": 9}
-        canvas.line(ax, centres, scale(heights), key, **style, **marks)
+    parts = [is_shown & (group == index) for index in np.unique(group[is_shown & ~claims.censored])]
+    samples = [Sample.of(ranges.tally(part)) for part in parts]
+    _draw_quartiles(ax, np.array([np.median(x[part]) for part in parts]), samples, scale, levels)
     if levels:
-        slant = {"rotation": 45, "ha": "right"} if sum(map(len, levels)) > 40 else {}
-        ax.set_xticks(range(len(levels)), levels, **slant, **canvas.LITERAL)  # type: ignore[arg-type]
+        _name_levels(ax, levels)
     shown = x[is_shown]
     is_wide = (
         not levels and len(shown) > 0 and 0 < shown.min() <= np.median(shown) < shown.max() / 20
     )
-    label = "quantile residual" if kind == "quantile" else "Cox-Snell residual"
-    return canvas.finish(ax, name, label, log_x=is_wide)
+    return canvas.finish(ax, name, _RESIDUALS[kind], log_x=is_wide)
+
+
+def _draw_quartiles(
+    ax: Axes, centres: np.ndarray, samples: list[Sample], scale: Any, levels: list[str]
+) -> None:
+    """Each group's quartiles, and the band in which they should lie. `scale` maps a hazard."""
+    style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}
+    for share in (0.5, 0.25, 0.75):
+        hazard, is_median = -np.log1p(-share), share == 0.5
+        found = np.array([sample.curve.value_at_risk(share) for sample in samples])
+        marks = {"marker": "D", "markersize": 4} if is_median else {"marker": "_", "markersize": 9}
+        key = "median and quartiles" if is_median else None
+        canvas.line(ax, centres, scale(found), key, zorder=3, **style, **marks)
+        expected = ax.axhline(scale(hazard), **canvas.GUIDE)
+        expected.set_color("0.35")
+        canvas.named(expected, "expected" if is_median else None)
+        counts = np.array([sample.count_at(hazard) for sample in samples])
+        x, ends = centres, scale(-np.log1p(-sampling_band(np.array(share), counts)))
+        if levels:  # a block for each level, with a gap after it
+            x, ends = (centres[:, None] + [-0.4, 0.4, np.nan]).ravel(), np.repeat(ends, 3, axis=1)
+        # The three bands may touch, so the median's is darker.
+        colour = canvas.has_band(expected, "0.1" if is_median else "0.5")
+        canvas.band(ax, x, ends[0], ends[1], colour)
+
+
+def _name_levels(ax: Axes, levels: list[str]) -> None:
+    ax.set_xticks(range(len(levels)), levels, **canvas.LITERAL)
+    labels = ax.get_xticklabels()
+    room = ax.bbox.width / len(levels) * 72 / ax.figure.dpi  # in points
+    size = float(labels[0].get_fontsize())
+    if 0.6 * size * max(map(len, levels)) > room:
+        slant = {"rotation": 45, "ha": "right"} if room > 1.6 * size else {"rotation": 90}
+        for label in labels:
+            label.set(fontsize=min(size, 0.9 * room), **slant)

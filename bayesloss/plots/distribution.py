@@ -42,7 +42,7 @@ def histogram(
     heights = shares / np.diff(np.log10(edges) if log else edges)
     label, hidden = sample.label, sample.curve.survival[-1]
     if hidden > 0:
-        label += f"; {100 * hidden:.2g}% lie beyond"
+        label += f";\n{100 * hidden:.2g}% lie beyond"
     ax = canvas.axes(ax)
     bars: Any = {"fill": True, "color": "0.85", "edgecolor": "0.55", "linewidth": 0.8}
     canvas.named(ax.stairs(heights, edges, **bars), label)
@@ -50,9 +50,8 @@ def histogram(
     for entry in scene.entries:
         stretch = np.log(10) * x[:, None] if log else 1.0
         canvas.curve(ax, x, entry.at_losses(density_at, x) * stretch, entry.label)
-    canvas.finish(ax, scene.loss_label, "density of log10 loss" if log else "density", log)
-    ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 2 * heights.max()))
-    return ax
+    canvas.frame(ax, 0, min(1.15 * canvas.top(ax), 2 * heights.max()))
+    return canvas.finish(ax, scene.loss_label, "density of log10 loss" if log else "density", log)
 
 
 def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
@@ -68,12 +67,13 @@ def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
     else:  # the last step runs to the largest claim, and not down to 0
         share = np.where(share > 0, share, share[share > 0][-1])
     if sample.is_grouped:
-        ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1)
         canvas.line(ax, x, share, sample.label, color=CLAIMS_COLOUR, zorder=3, **canvas.DOTS)
+        bars = ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1)
+        canvas.named(bars, "their 95% intervals")
     else:
-        ax.fill_between(x, ends[0], ends[1], step="post", color="0.9", linewidth=0, zorder=0)
         style = {"color": CLAIMS_COLOUR, "linewidth": 1.2, "drawstyle": "steps-post"}
-        canvas.line(ax, x, share, sample.label, **style)
+        colour = canvas.has_band(canvas.line(ax, x, share, sample.label, **style), "0.5")
+        ax.fill_between(x, ends[0], ends[1], step="post", color=colour, zorder=0, **canvas.SHADE)
 
 
 def cdf(
@@ -86,7 +86,7 @@ def cdf(
         _draw_steps(ax, scene.sample, upper_tail=False)
     for entry in scene.entries:
         canvas.curve(ax, x, -np.expm1(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
-    return canvas.finish(ax, scene.loss_label, "share at or below", log)
+    return canvas.finish(ax, scene.loss_label, "share of losses at or below", log)
 
 
 def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | None = None) -> Axes:
@@ -100,10 +100,10 @@ def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | No
         least = shares.min(where=shares > 0, initial=1.0) / 5
     for entry in scene.entries:
         canvas.curve(ax, x, np.exp(entry.at_losses(LossDistribution.log_sf, x)), entry.label)
-    canvas.finish(ax, scene.loss_label, "share above", log and not scene.is_unit, log)
+    canvas.log_scales(ax, log and not scene.is_unit, log)
     if log:
-        ax.set_ylim(least, 1.3)
-    return ax
+        canvas.frame(ax, least, 1.3)
+    return canvas.finish(ax, scene.loss_label, "share of losses above")
 
 
 def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
@@ -127,6 +127,7 @@ def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes
     ax.bxp(
         [figures | {"fliers": outliers[canvas.thinned(len(outliers))], "label": sample.label}],
         widths=0.4,
+        medianprops={"color": "C0", "linewidth": 2, "solid_capstyle": "butt"},
         flierprops={"markersize": 3, "markeredgecolor": canvas.GUIDE_COLOUR},
     )
     if sample.cap < np.inf:

@@ -16,7 +16,7 @@ from bayesloss.plots.scene import Scene
 from bayesloss.tables.risk import asked_measures, risk_intervals
 
 _LEVELS = expit(np.linspace(0, logit(0.999), 24))
-_TICKS = np.array([0.001, 0.01, 0.1, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999])
+_IN_WORDS = {"VaR": "value at risk (VaR)", "TVaR": "tail value at risk (TVaR)"}
 
 
 def _of_law(listed: Listed, options: Any, law: LossDistribution, levels: np.ndarray) -> Any:
@@ -37,6 +37,8 @@ def risk(
     `measure` is any name that a result's `risk` takes, or a function of a distribution and a level.
     The levels run by default from 0.5 to 0.999.
     """
+    from bayesloss.plots import ticks
+
     scene = Scene.of(source, claims, as_seen=False)
     ((name, (listed, rest)),) = (asked := asked_measures(scene.floor, [measure])).items()
     name = name.replace("<lambda>", "risk").replace("_", " ")
@@ -62,16 +64,14 @@ def risk(
             continue
         scope = entry.uncertainty.fitted.scope(scene.floor)
         found = risk_intervals(entry.uncertainty, scope, spoken, asked)
-        colour = canvas.curve(ax, spoken, found["estimate"].T, entry.label)
-        canvas.band(ax, spoken, found["lower"][0], found["upper"][0], colour)
+        drawn = canvas.curve(ax, spoken, found["estimate"].T, entry.label)
+        canvas.band(ax, spoken, found["lower"][0], found["upper"][0], canvas.has_band(drawn))
     if (sample := scene.sample) is not None and sample.tally.ceiling == np.inf:
         seen = grid[(1 - grid) * sample.tally.count >= 1]
         values = np.array([listed.empirical(sample.curve, level, *rest) for level in seen])
         if np.isfinite(values).any():
             canvas.line(ax, seen, values, sample.label, color=CLAIMS_COLOUR, **canvas.DOTS)
     ax.set_xscale("logit")
-    ticks = _TICKS[(grid[0] <= _TICKS * (1 + 1e-9)) & (grid[-1] * (1 + 1e-9) >= _TICKS)]
-    ticks = ticks if len(ticks) > 1 else grid[[0, -1]]
-    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.minorticks_off()
-    return canvas.finish(ax, "level", scene.given(name), log_y=not scene.is_unit)
+    ticks.at_levels(ax.xaxis, grid)
+    label = scene.given(_IN_WORDS.get(name, name))
+    return canvas.finish(ax, "probability level", label, log_y=not scene.is_unit)

@@ -37,6 +37,7 @@ def _draw_prior(ax: Axes, result: SemiparametricDraws, x: np.ndarray, rarity: An
     for index, label in zip(quantiles, (None, "prior: median and 95%", None), strict=True):
         heights = np.exp(np.interp(rarity[is_tail], rarities, np.log(index)))
         style = {"color": GUIDE_COLOUR, "linewidth": 1, "linestyle": "--" if label else ":"}
+        style["zorder"] = 1
         canvas.line(ax, x[is_tail], heights, label, **style)
 
 
@@ -81,12 +82,10 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
             _draw_prior(ax, entry.uncertainty, x, canvas.interval(rarity)[1])
     if scene.sample is not None:
         largest = scene.sample.tally.largest
-        ax.axvspan(largest, x[-1], color="0.95", linewidth=0, zorder=0)
+        ax.axvspan(largest, x[-1], color="0.5", alpha=0.1, linewidth=0, zorder=0)
         canvas.named(ax.axvline(largest, color=CLAIMS_COLOUR, linewidth=1), "largest claim")
     shown = np.concatenate([part[np.isfinite(part) & (part > 0)] for part in medians] + [[1.0]])
-    ax.set(yscale="log", xlim=x[[0, -1]], ylim=(shown.min() / 2.5, min(8 * shown.max(), 1e4)))
-    canvas.finish(ax, scene.loss_label, "local tail index", log_x=True)
-    if legend := ax.get_legend():
-        legend.set_loc("upper left")  # the index rises, and "best" overlooks the vertical line
-    canvas.plain_ticks(ax.yaxis, *ax.get_ylim())
-    return ax
+    ends = np.r_[x, () if ax.get_autoscalex_on() else ax.get_xlim()]
+    ax.set(yscale="log", xlim=(ends.min(), ends.max()))
+    canvas.frame(ax, shown.min() / 2.5, min(8 * shown.max(), 1e4))
+    return canvas.finish(ax, scene.loss_label, "local tail index", log_x=True)

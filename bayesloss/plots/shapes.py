@@ -19,6 +19,7 @@ from bayesloss.plots.scene import Scene
 
 # Points at each end of a curve that may run off the axes. A hazard's pole is the wider.
 _MARGINS = {"density": 6, "hazard": 30}
+_LEAST_SHARE = 0.001
 
 
 def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
@@ -33,22 +34,27 @@ def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | N
         values = entry.at_losses(function, x)
         canvas.curve(ax, x, np.where(values > 0, values, np.nan) if log else values, entry.label)
         middle = canvas.interval(values)[1]
+        if name == "hazard" and not log and len(entries) > 1:
+            # A light tail's hazard soars where only the other laws have any losses left.
+            log_sf = canvas.interval(entry.at(LossDistribution.log_sf, x))[1]
+            is_live = (log_sf > np.log(_LEAST_SHARE)) & np.isfinite(middle)
+            middle = np.minimum(middle, middle[is_live].max() if is_live.any() else np.inf)
         heights += [middle[np.isfinite(middle)]]
-    canvas.finish(ax, scene.loss_label, name, log, log)
+    canvas.log_scales(ax, log, log)
     _frame_the_body(ax, [part for part in heights if len(part)], log, _MARGINS[name])
-    return ax
+    return canvas.finish(ax, scene.loss_label, "hazard rate" if name == "hazard" else name)
 
 
 def _frame_the_body(ax: Axes, heights: list[np.ndarray], log: bool, margin: int) -> None:
     """Keep a pole at an end, or a vanishing tail, from flattening everything else."""
     if heights and log:
         least = min(max(part.min(), part[-1] / 100, part.max() * 1e-10) for part in heights)
-        if least > 100 * ax.get_ylim()[0]:
-            ax.set_ylim(least, 3 * max(part.max() for part in heights))
+        if least > 100 * ax.get_ylim()[0] or not ax.get_autoscaley_on():
+            canvas.frame(ax, least, 3 * max(part.max() for part in heights))
     elif heights:
         body = max(part[margin : len(part) - margin].max(initial=0) for part in heights)
         peaks = [part.max() for part in heights if 0 < part.argmax() < len(part) - 1]
-        ax.set_ylim(0, min(ax.get_ylim()[1], max([2 * body, *(1.05 * peak for peak in peaks)])))
+        canvas.frame(ax, 0, min(canvas.top(ax), max([2 * body, *(1.05 * peak for peak in peaks)])))
 
 
 def density(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
@@ -74,9 +80,11 @@ def min_max(
     for entry in entries:
         laws = (power(entry.law, counts[:, None]) for power in (CdfPower, SurvivalPower))
         most, least = (np.array(d.mean if statistic == "mean" else d.icdf(0.5)) for d in laws)
-        colour = canvas.curve(ax, counts, most, f"{entry.label}, largest")
-        canvas.curve(ax, counts, least, f"{entry.label}, smallest", color=colour, linestyle="--")
-    label = scene.given(f"{statistic} of the extreme")
+        upper = canvas.curve(ax, counts, most, f"{entry.label}, largest")
+        lower = canvas.curve(ax, counts, least, f"{entry.label}, smallest", like=upper)
+        upper.set(marker="^", markersize=5, markevery=slice(-1, None, -4))
+        lower.set(marker="v", markersize=5, markevery=slice(-1, None, -4), fillstyle="none")
+    label = scene.given(f"{statistic} of the extreme loss")
     return canvas.finish(ax, "number of losses", label, size > 100, not scene.is_unit)
 
 
@@ -88,6 +96,7 @@ _QUANTITIES: dict[str, Callable[[LossDistribution], Any]] = {
     "bowley_skewness": properties.bowley_skewness,
     "moors_kurtosis": properties.moors_kurtosis,
 }
+_IN_WORDS = {"bowley_skewness": "Bowley's skewness", "moors_kurtosis": "Moors' kurtosis"}
 
 
 def surface(
@@ -103,6 +112,7 @@ def surface(
         raise unknown_name("quantity", quantity, _QUANTITIES)
     measure = quantity if callable(quantity) else _QUANTITIES[quantity]
     name = getattr(quantity, "__name__", str(quantity)).replace("<lambda>", "value")
+    name = _IN_WORDS.get(name, name.replace("_", " "))
     given = {key: numbers(key, value) for key, value in parameters.items()}
     varied = [key for key, value in given.items() if value.ndim]
     if len(varied) != 2 or any(given[key].ndim > 1 or len(given[key]) < 2 for key in varied):
@@ -119,13 +129,15 @@ def surface(
     if hasattr(ax, "plot_surface"):
         finite = np.where(np.isfinite(values), values, np.nan)
         ax.plot_surface(*np.meshgrid(x, y), finite, cmap="viridis")
-        ax.set_zlabel(name, **canvas.LITERAL)  # type: ignore[attr-defined]
+        ax.set_zlabel(name, rotation=90, **canvas.LITERAL)  # type: ignore[attr-defined]
     else:
         _contours(ax, x, y, values, name)
     return canvas.finish(ax, *varied)  # type: ignore[arg-type]
 
 
 def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: str) -> None:
+    from bayesloss.plots import ticks
+
     finite = np.ma.masked_invalid(values)
     low, high = finite.min(), finite.max()
     options: dict[str, Any] = {"levels": 12}
@@ -135,7 +147,9 @@ def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: 
             "norm": "log",
         }
     filled = ax.contourf(x, y, finite, **options)
-    bar = ax.figure.colorbar(filled, ax=ax, format="{x:.3g}")
+    bar = ax.figure.colorbar(filled, ax=ax)
+    bar.locator = ticks.Logarithmic() if "norm" in options else ticks.Linear()
+    bar.formatter = ticks.Amounts()
     bar.minorticks_off()
     bar.set_label(name, **canvas.LITERAL)
     if np.isinf(values).any():

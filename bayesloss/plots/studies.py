@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.formatting import plainly
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
 
@@ -14,13 +15,12 @@ _STATISTICS = {
     "median": "median estimate",
     "bias": "bias",
     "absolute_bias": "absolute bias",
-    "mse": "MSE",
-    "rmse": "RMSE",
+    "mse": "mean squared error",
+    "rmse": "root mean squared error",
     "coverage": "coverage",
     "failed": "failed fits",
     "boundary": "boundary fits",
 }
-_MARKERS = "osD^vP*X"
 
 
 def _require_columns(table: Any, columns: list[str], origin: str) -> None:
@@ -33,17 +33,17 @@ def profile(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     _require_columns(table, ["value", "loglik"], "fit.profile")
     value, loglik = table.sort_values("value")[["value", "loglik"]].to_numpy(float).T
     ax, about = canvas.axes(ax), table.attrs
-    colour = canvas.line(ax, value, loglik)
-    if "cutoff" in about:
-        ax.axhline(about["cutoff"], **canvas.GUIDE)
-        top = np.max(loglik, where=np.isfinite(loglik), initial=about["cutoff"])
-        if (drop := top - about["cutoff"]) > 0:
-            ax.set_ylim(max(ax.get_ylim()[0], top - 4 * drop), top + drop / 4)
+    colour = canvas.model(ax, value, loglik, None).get_color()
     if "lower" in about and "upper" in about:
         ends = about["lower"], about["upper"]
         span = ax.axvspan(*np.clip(ends, value[0], value[-1]), color=colour, alpha=0.15, lw=0)
-        canvas.named(span, "interval: {:,.5g} to {:,.5g}".format(*ends))
-    ax.ticklabel_format(axis="y", useOffset=False)
+        canvas.named(span, f"interval: {plainly(ends[0], 4)} to {plainly(ends[1], 4)}")
+    if "cutoff" in about:
+        canvas.named(ax.axhline(about["cutoff"], **canvas.GUIDE), "cutoff")
+        top = np.max(loglik, where=np.isfinite(loglik), initial=about["cutoff"])
+        if (drop := top - about["cutoff"]) > 0:
+            least = np.min(loglik, where=np.isfinite(loglik), initial=about["cutoff"])
+            canvas.frame(ax, max(least - drop / 4, top - 4 * drop), top + drop / 4)
     name = str(about.get("name", "value"))
     return canvas.finish(ax, name, "profile log-likelihood", log_x=0 < 20 * value[0] < value[-1])
 
@@ -55,6 +55,8 @@ def simulation(
 
     There is a line for each family, method and quantity; `quantity` picks one.
     """
+    from bayesloss.plots import ticks
+
     if statistic not in list(_STATISTICS):
         raise unknown_name("statistic", statistic, _STATISTICS)
     keys = ["family", "quantity", "method"]
@@ -64,22 +66,24 @@ def simulation(
             raise unknown_name("quantity", quantity, table["quantity"].unique())
         table = table[table["quantity"] == quantity]
     shown = [key for key in keys if table[key].nunique() > 1]
-    ax, methods = canvas.axes(ax), list(table["method"].unique())
+    ax, methods, truths = canvas.axes(ax), list(table["method"].unique()), []
     for _, rows in table.groupby(keys, sort=False):
         rows = rows.sort_values("size")
         first = rows.iloc[0]
         label = [str(first[key]) for key in shown or ["quantity"]]
-        marker = _MARKERS[methods.index(first["method"]) % len(_MARKERS)]
+        marker = canvas.MARKERS[methods.index(first["method"]) % len(canvas.MARKERS)]
         values = rows[statistic].to_numpy(float)
-        colour = canvas.line(ax, rows["size"], values, ", ".join(label), marker=marker, ms=4)
+        drawn = canvas.model(ax, rows["size"], values, ", ".join(label), marker=marker, ms=4)
         if statistic in ("mean", "median"):
-            ax.axhline(first["truth"], **canvas.GUIDE | {"color": colour})
+            truths.append((first["truth"], drawn.get_color()))
+    for truth, colour in dict(truths).items():
+        style = canvas.GUIDE | ({"color": colour} if len(dict(truths)) > 1 else {})
+        canvas.named(ax.axhline(truth, **style), "true value" if truth == truths[0][0] else None)
     if statistic == "bias":
         ax.axhline(0, **canvas.GUIDE)
     name = _STATISTICS[statistic] + ("" if quantity is None else f" of {quantity}")
     is_error = statistic in ("absolute_bias", "mse", "rmse") and (table[statistic] > 0).all()
-    canvas.finish(ax, "sample size", name, log_x=True, log_y=bool(is_error))
+    canvas.log_scales(ax, True, bool(is_error))
     if len(sizes := np.unique(table["size"])) <= 8:
-        ax.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
-        ax.set_xticks([], minor=True)
-    return ax
+        ticks.at_values(ax.xaxis, [sizes[-1], *sizes])
+    return canvas.finish(ax, "sample size", name)

@@ -23,6 +23,7 @@ _STEP = 5
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // _STEP))) / 2
 # An average over fewer of the largest claims than this is noise.
 _FEWEST = 3
+_DIAGONALS = {"TTT": "constant hazard", "Lorenz": "equal losses"}
 
 
 def _cap(scene: Scene) -> float:
@@ -31,7 +32,7 @@ def _cap(scene: Scene) -> float:
 
 def _capped(scene: Scene, label: str) -> str:
     cap = _cap(scene)
-    return label if cap == np.inf else f"{label}, losses capped at {plainly(cap)}"
+    return label if cap == np.inf else f"{label} (losses capped at {plainly(cap)})"
 
 
 def mean_excess(
@@ -92,15 +93,16 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"the Hill plot needs at least {_FEWEST} exact claims above the smallest.")
     count, exposure, ax = count[is_usable], exposure[is_usable], canvas.axes(ax)
     lower, upper = (gammaincinv(count, p) / exposure for p in (OUTSIDE, 1 - OUTSIDE))
-    canvas.band(ax, count, lower, upper, canvas.GUIDE_COLOUR)
     style = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}
-    canvas.line(ax, count, count / exposure, "Hill's estimate", color=CLAIMS_COLOUR, **style)
+    drawn = canvas.line(
+        ax, count, count / exposure, "Hill's estimate", color=CLAIMS_COLOUR, **style
+    )
+    canvas.band(ax, count, lower, upper, canvas.has_band(drawn, "0.5"))
     for entry in scene.entries:
         index = np.tile(np.asarray(entry.law.tail_index), (2, 1))
         canvas.curve(ax, count[[0, -1]], index, entry.label)
-    canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
-    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * np.quantile(count / exposure, 0.995)))
-    return ax
+    canvas.frame(ax, 0, min(canvas.top(ax), 2 * np.quantile(count / exposure, 0.995)))
+    return canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
 
 
 def _against_share(
@@ -108,7 +110,7 @@ def _against_share(
 ) -> Axes:
     """Draw ordinate(share, quantile, limited mean there, mean) against the share of claims."""
     entries, cap, ax = scene.whole_laws(name), _cap(scene), canvas.axes(ax)
-    canvas.line(ax, [0, 1], [0, 1], **canvas.GUIDE)
+    canvas.line(ax, [0, 1], [0, 1], _DIAGONALS[name], **canvas.GUIDE)
     if (sample := scene.sample) is not None:
         x = np.r_[sample.floor, sample.known_values(), sample.span[1]]
         share = np.r_[0.0, 1 - sample.survival_at(x[1:-1]), 1.0]
@@ -136,7 +138,9 @@ def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
         return (limited - scene.floor) / (mean - scene.floor)
 
     ax = _against_share(scene, "TTT", time_on_test, ax)
-    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "scaled TTT"))
+    return canvas.finish(
+        ax, scene.given("share of claims"), _capped(scene, "scaled total time on test")
+    )
 
 
 def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -147,4 +151,4 @@ def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
         return (limited - (1 - share) * x) / mean
 
     ax = _against_share(scene, "Lorenz", share_of_total, ax)
-    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "share of total"))
+    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "share of the total"))

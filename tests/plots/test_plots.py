@@ -171,6 +171,13 @@ def test_residual_plots_show_what_a_regression_explains():
     ax = drawn(plots.residuals, fit)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["$1$", "_b"]
     assert_allclose(series(ax, "median")[1], 0, atol=0.1)
+    # Each level has a block about each quartile. The median's is 1.96 standard errors to a side.
+    heights = ax.collections[0].get_paths()[1].vertices[:, 1]
+    error = np.sqrt(np.pi / 2 / (region == "_b").sum())
+    assert_allclose([heights.min(), heights.max()], [-1.96 * error, 1.96 * error], 0.02)
+    for each in (ax, drawn(plots.pp, fit), drawn(plots.qq, fit)):
+        assert "Cox-Snell" in each.get_xlabel() + each.get_ylabel()
+        assert any("95%" in text.get_text() for text in each.get_legend().get_texts())
     without = series(drawn(plots.residuals, bl.fit(claims, "weibull"), "region"), "median")[1]
     assert without[0] < -0.4 < 0.4 < without[1]
     with pytest.raises(bl.InputError, match="one law per claim"):
