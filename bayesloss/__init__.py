@@ -1,6 +1,33 @@
 """Loss distributions for actuaries: ranked fits, posteriors and risk measures.
 
-The public interface is what ``__init__.pyi`` lists. Each name loads on first use.
+The price per claim of the layer 40 xs 10, from the Danish fire losses, with its interval:
+
+>>> import bayesloss as bl
+>>> result = bl.analyse(bl.datasets.load("danish_fire"), bayes=False)
+>>> prices = result.answer.layer(attachment=10, limit=40)
+
+Claims
+    `read_claims` reads a file, and `Claims` takes arrays. `describe` summarises them, `trend`
+    brings them to one cost level, and `datasets` has some to try.
+Fitting
+    `analyse` is the whole job in one call. Its parts are `semiparametric`, which assumes no family;
+    `fit` and `compare`, by maximum likelihood; and `sample` and `stack`, for the posteriors of
+    families. `Between` and `MarketCurve` state priors.
+Results
+    `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have `risk`, `layer`, `annual`,
+    `plot`, `report` and `save`. `load` opens a saved one.
+A year's losses
+    `fit_frequency` fits counts of claims, and `annual_loss` gives the law of a year's total.
+    `read_listing` and `forecast` go from open, developing claims to next year's price.
+Distributions
+    `families()` lists the named ones, such as `Lognormal` and `Burr12`. `Spliced` and `Mixture`
+    join them. The modules `risk`, `pricing` and `properties` measure any distribution, and `plots`
+    draws it.
+Checks
+    `prior_predictive`, `likelihood_ratio_test` and `simulation_study` test priors, models and
+    estimators. Bad input raises `InputError`, and a doubt is a `BayeslossWarning`.
+
+Each name loads on first use, and has its own help, as in ``help(bl.fit)``.
 """
 
 import os
@@ -15,6 +42,7 @@ from bayesloss.boundary import forks as _forks  # noqa: F401 (it must see every 
 
 __version__ = "0.2.0"
 _IMPORTED_AT = time.time()
+# The public interface is what __init__.pyi lists.
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 

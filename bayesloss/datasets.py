@@ -1,4 +1,8 @@
-"""Claims to try the package on: real ones, and a simulated listing."""
+"""Claims to try the package on: real ones, and a simulated listing.
+
+`available` lists the real data sets, and `load` gives one as `Claims`. `simulated_listing` makes a
+listing of developing claims whose final costs are known, for `bayesloss.forecast`.
+"""
 
 from bayesloss.data.datasets import available, load
 from bayesloss.data.listings.simulation import simulated_listing

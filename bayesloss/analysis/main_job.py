@@ -217,33 +217,42 @@ def analyse(
     *,
     levels: Any = None,
 ) -> Comparison:
-    """The main job, as the command runs it: an answer, a ranking, and the winner's posterior.
+    """Do the whole job as the command does: give an answer, rank the families, sample the best.
 
-    By default the answer is the semiparametric posterior. Any of `families`, `formula` and `tail`
-    asks for the best family's own figures instead, with a warning if the semiparametric intervals
-    exclude them. Where that law cannot serve, the best family answers, and `notes` says why.
+    By default the answer is the semiparametric posterior, which assumes no family. Any of
+    `families`, `formula` and `tail` asks for the best family's own figures instead, with a warning
+    if the semiparametric intervals exclude them. Where that law cannot serve, the best family
+    answers, and the result's `notes` say why.
 
     Parameters
     ----------
     claims
-        Amounts, `Claims` or a stream.
-    families, formula
-        As in `compare`. A formula may also pool classes, as in `sample`.
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+    families
+        The families to rank, as a list of keys such as "burr12", classes or compositions. By
+        default every named law that suits the claims is tried once.
+    formula
+        How the parameters depend on the claims' covariates. A text such as "log(age) + region" is
+        for `scale`, and a dict gives a text for each parameter that it names. A term
+        ``(1 | column)`` pools the classes of that column, and needs `bayes`.
     tail
-        A share of the largest claims to fit; "off" for all; or "auto", which turns to the tail if
-        the claims contradict the best fit to all of them. None ranks as "auto" does.
+        A share of the largest claims to fit, such as 0.1; "off" for all of them; or "auto", which
+        turns to the tail if the claims contradict the best fit to all of them. None ranks as "auto"
+        does.
     bayes
         Whether to sample the best family with NUTS, within a budget of work.
     seed
-        Of both posteriors.
+        The same seed gives the same draws, in both posteriors.
     levels
-        Those of the report, at which the best family's tail is checked. By default 0.95, 0.99 and
-        0.995.
+        The probabilities of the VaR and TVaR in the report, at which the best family's tail is
+        checked too. By default they are 0.95, 0.99 and 0.995.
 
     Returns
     -------
     Comparison
-        The ranking, with `answer`, `best` and `posterior`.
+        Ask its `answer` for figures, as in ``result.answer.risk()``. Its `table` is the ranking,
+        `best` is the winner's fit, and `posterior` is the winner's posterior, or None without
+        `bayes`. Its own `risk` and `layer` average the families, and are not the answer's.
 
     Examples
     --------

@@ -148,14 +148,65 @@ def simulation_study(
     seed: int = 0,
     seen_below: float = np.inf,
 ) -> pd.DataFrame:
-    """The bias, error and interval coverage of each method, at each sample size.
+    """Measure the bias, error and coverage of estimators, on claims simulated from a known law.
 
-    `truth` is a distribution, or a Fit, whose rows' terms and covariates are then resampled, and
-    whose estimates `params` may replace; or a list or dict of them. `levels` adds VaR and TVaR.
-    `paper` reports the parameters of `from_paper`, and `fixed` names those that are known. A
-    distribution's claims are recorded under `deductible`, `limit` and `seen_below`. Each search
-    starts at the truth. Refits that fail or collapse are counted under `failed` and left out;
-    those on a ridge are counted and kept.
+    Every method sees the same samples, and each search starts at the truth.
+
+    Parameters
+    ----------
+    truth
+        The law to simulate from: a distribution, or a `Fit`, whose rows are then resampled with
+        their terms and covariates. A list or a dict gives several.
+    sizes
+        How many claims a sample has: one number, or several.
+    methods
+        One estimator or several, from "mle", "mps", "ols", "wls", "cvm" and "ad". `fit` describes
+        them.
+    replicates
+        How many samples to draw of each size.
+    levels
+        Probabilities at which the VaR and the TVaR are studied too, such as ``[0.99]``.
+    paper
+        Whether to report the parameters of the family's `from_paper`.
+    fixed
+        The names of a distribution's parameters that are taken as known, and not estimated.
+    params
+        For a `Fit`, a dict of true values to use in place of its estimates.
+    deductible
+        A distribution's claims are recorded only from this amount up.
+    limit
+        A distribution's claims are censored at deductible + limit.
+    confidence
+        The stated probability of the intervals whose coverage is measured.
+    seed
+        The same seed gives the same samples.
+    seen_below
+        A distribution's claims are recorded only up to this amount.
+
+    Returns
+    -------
+    DataFrame
+        A numbered row for each truth, method, size and quantity, for `bayesloss.plots.simulation`.
+
+        - `family`, `method`, `size`: the case. A dict's keys stand for the families.
+        - `quantity`: a parameter, or a risk measure such as "VaR 99%".
+        - `truth`: its true value.
+        - `mean`, `median`: those of its estimates.
+        - `bias`, `absolute_bias`: the mean error, and the mean absolute error.
+        - `mse`, `rmse`: the mean squared error, and its square root.
+        - `coverage`: the share of the intervals that hold the truth.
+        - `failed`: how many fits failed or collapsed. They are left out.
+        - `boundary`: how many fits ended on a ridge. They are kept, and can swamp a mean.
+
+    Examples
+    --------
+    Maximum likelihood overstates a Weibull shape in small samples:
+
+    >>> study = bl.simulation_study(bl.Weibull(3, 1.4), [25, 100], replicates=200)
+    >>> study[study["quantity"] == "shape"][["size", "truth", "mean"]].round(1)
+       size  truth  mean
+    1    25    1.4   1.5
+    3   100    1.4   1.4
     """
     listed = truth if isinstance(truth, list | tuple) else [truth]
     sources = list(truth.values()) if isinstance(truth, Mapping) else listed

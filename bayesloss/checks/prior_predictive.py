@@ -33,11 +33,55 @@ def prior_predictive(
     draws: int = 1000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """What the priors of `sample` imply before the losses are seen, from 4 chains of `draws`.
+    """Show what the priors of `sample` imply before the losses are seen, beside the claims.
 
-    There is a row for each parameter, the tail index, each quantile above the smallest deductible,
-    and the largest of as many claims under the same deductibles. Beside the median and interval
-    stand the claims' own figure, and `p_below`, the prior probability of a lower one.
+    Use it to see what several stated priors come to together, and whether the claims contradict
+    them.
+
+    Parameters
+    ----------
+    claims
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+        They give the deductibles, the number of claims, and the centre of the default prior on the
+        scale.
+    family
+        A key such as "burr12" (`bayesloss.families()` lists them), a class such as `Burr12`, or a
+        composition such as ``Loss(Weibull(1, 1), 1)``, whose values are ignored.
+    priors
+        A dict of priors, as you would pass to `sample`. Each is a NumPyro distribution or a
+        `Between`, on a parameter, "tail_index" or a quantile such as "quantile(0.99)"; or "market"
+        is a `MarketCurve`. Whatever is not named keeps its default.
+    tail
+        The share of the largest claims that you would pass to `sample`, if any.
+    levels
+        The probabilities of the quantiles to show.
+    confidence
+        The probability that each interval covers, between 0 and 1.
+    draws
+        How many draws to take from the prior, in each of four chains.
+    seed
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `quantity`: each parameter; "tail_index"; each quantile of a loss above the
+        smallest deductible, such as "quantile(0.99)"; and the "largest" of as many claims under the
+        same deductibles.
+
+        - `estimate`, `lower`, `upper`: the prior median and interval.
+        - `empirical`: the claims' own figure. It is NaN for a parameter or the tail index, and
+          where censoring or truncation hides it.
+        - `p_below`: the prior probability of a figure below the claims' own. Near 0 or 1, the two
+          disagree.
+
+    Examples
+    --------
+    >>> priors = {"tail_index": bl.Between(1.2, 2.5), "quantile(0.99)": bl.Between(15, 60)}
+    >>> table = bl.prior_predictive(bl.datasets.load("danish_fire"), "lomax", priors=priors)
+    >>> row = table.loc["quantile(0.99)"]
+    >>> round(float(row["empirical"]), 1), bool(0.05 < row["p_below"] < 0.95)
+    (26.2, True)
     """
     outside, levels = tail_probability(confidence), checked_levels(levels, None)
     sizes = Sizes(draws=whole_number("draws", draws, 4, _MOST_DRAWS))

@@ -20,23 +20,62 @@ _COLUMNS = ("loss", "upper", "deductible", "limit", "weight", "seen_below")
 
 
 class Claims:
-    """Ground-up losses. Each argument is a scalar, or one value per claim.
+    """Ground-up losses, with the terms under which each was recorded.
 
-    A claim is in the data only because it reached its `deductible`. `limit` is the largest payment:
-    a loss at or above deductible + limit is censored there. A `censored` loss is known only to
-    exceed its value. A row of `weight` 3 is three such claims.
+    Each argument is a single value, or one value per claim. A pandas argument that has the labels
+    of `loss` in another order is put in the order of `loss`. For amounts net of the deductible use
+    `from_payments`, for counts per size band `from_groups`, and for a file `bayesloss.read_claims`.
 
-    `seen_below` is right truncation: the claim is in the data only because its ground-up loss did
-    not exceed this amount. A censored loss then lies between its value and `seen_below`.
+    Parameters
+    ----------
+    loss
+        The ground-up amount of each loss, before any deductible. It must be positive.
+    deductible
+        The claim is in the data only because its ground-up loss reached this amount.
+    limit
+        The largest payment. A loss at or above deductible + limit is censored there.
+    censored
+        Whether the loss is known only to exceed its value, as for an open claim.
+    weight
+        How many claims the row stands for. A row of weight 3 is three such claims.
+    covariates
+        A table with one row per claim, as a DataFrame or a dict by column, for use in formulas.
+    below_deductible
+        What to do with a loss below its deductible. "refuse" raises an error, and "drop" leaves its
+        row out. "ground-up" takes the data to hold every loss, so that no row keeps a deductible,
+        and a limit becomes the ground-up amount at which it censors.
+    seen_below
+        Right truncation: the claim is in the data only because its ground-up loss did not exceed
+        this amount. A censored loss then lies between its value and `seen_below`.
 
-    A pandas argument that has the labels of `loss` in another order is put in the order of `loss`.
+    Attributes
+    ----------
+    loss
+        The least that each loss can be: its amount, the point at which it is censored, or the start
+        of its size band. This and the next five are read-only arrays, with a value for each row.
+    upper
+        The most that each loss can be. It equals `loss` for an exact claim, and is `inf` for a
+        censored one.
+    deductible
+        Each row's deductible, or 0 for none.
+    limit
+        Each row's largest payment, or `inf` for none.
+    weight
+        How many claims each row stands for.
+    seen_below
+        The largest loss that could have been recorded in each row, or `inf` for any.
+    covariates
+        A DataFrame numbered from 0, in the order of the claims, or None.
 
-    A loss below its deductible is refused. With `below_deductible="drop"` its row is left out. With
-    "ground-up" the listing is taken to hold every loss, so no row keeps a deductible, and a limit
-    becomes the ground-up amount at which it censors.
+    Examples
+    --------
+    The third loss exhausts its limit, so it is known only to exceed 5,500:
 
-    Each loss lies between the attributes `loss` and `upper`: they are equal for an exact claim,
-    and `upper` is inf for a censored one.
+    >>> claims = bl.Claims([1200, 560, 9000], deductible=500, limit=5000)
+    >>> claims
+    <Claims: 3 rows, 3 with a deductible, 1 censored>
+    >>> claims.loss.tolist(), claims.upper.tolist()
+    ([1200.0, 560.0, 5500.0], [1200.0, 560.0, inf])
     """
 
     covariates: pd.DataFrame | None
@@ -98,9 +137,38 @@ class Claims:
         *,
         seen_below: ArrayLike = np.inf,
     ) -> Self:
-        """Claims from amounts paid, net of the deductible and capped at the limit.
+        """Make claims from the amounts paid, net of the deductible and capped at the limit.
 
-        `seen_below` is a ground-up amount here too.
+        Each argument is a single value, or one value per claim.
+
+        Parameters
+        ----------
+        payment
+            The amount paid on each claim. The ground-up loss is this plus the deductible.
+        deductible
+            The amount that was taken off each loss. Smaller losses are not in the data.
+        limit
+            The largest payment. A claim that is paid this much is censored.
+        censored
+            Whether the final payment is known only to exceed this one, as for an open claim.
+        weight
+            How many claims the row stands for. A row of weight 3 is three such claims.
+        covariates
+            A table with one row per claim, as a DataFrame or a dict by column, for use in formulas.
+        seen_below
+            Right truncation: the claim is in the data only because its loss did not exceed this
+            amount. It is a ground-up amount, and not a payment.
+
+        Returns
+        -------
+        Claims
+            The same claims as ground-up losses.
+
+        Examples
+        --------
+        >>> claims = bl.Claims.from_payments([700, 60, 5000], deductible=500, limit=5000)
+        >>> claims.loss.tolist(), claims.censored.tolist()
+        ([1200.0, 560.0, 5500.0], [False, False, True])
         """
         paid, labels = _amounts("payment", payment), index_of(payment)
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
@@ -121,7 +189,42 @@ class Claims:
         below_deductible: str = "refuse",
         seen_below: ArrayLike = np.inf,
     ) -> Self:
-        """Counts of claims per size band. A band may start at 0, or end at inf."""
+        """Make claims from a count for each size band.
+
+        The bands are of ground-up losses. Each term is a single value, or one value per band.
+
+        Parameters
+        ----------
+        lower
+            The amount at which each band starts, which may be 0.
+        upper
+            The amount at which each band ends. With `inf`, its claims are censored at `lower`.
+        count
+            How many claims lie in each band.
+        deductible
+            The claim is in the data only because its ground-up loss reached this amount.
+        limit
+            The largest payment. A loss at or above deductible + limit is censored there.
+        covariates
+            A table with one row per band, as a DataFrame or a dict by column, for use in formulas.
+        below_deductible
+            What to do with a band below its deductible. "refuse" raises an error, and "drop" leaves
+            it out. "ground-up" takes the data to hold every loss, so that no band keeps a
+            deductible.
+        seen_below
+            Right truncation: a claim is counted only because its ground-up loss did not exceed this
+            amount. A band that has it inside ends there.
+
+        Returns
+        -------
+        Claims
+            A row for each band, whose `weight` is its count.
+
+        Examples
+        --------
+        >>> bl.Claims.from_groups([0, 100, 500], [100, 500, np.inf], count=[30, 12, 3])
+        <Claims: 3 rows, 1 censored, 2 size bands>
+        """
         upper, count, deductible, limit, seen_below, covariates = _beside(
             covariates,
             lower=lower,
@@ -192,7 +295,10 @@ class Claims:
 
     @property
     def censored(self) -> np.ndarray:
-        """Whether each loss is known only to exceed its value."""
+        """A Boolean array that says whether each loss is known only to exceed its value.
+
+        It is true for a claim that was flagged as censored, and for one that reached its limit.
+        """
         return np.isinf(self.upper)
 
     def __len__(self) -> int:

@@ -69,15 +69,45 @@ DATASETS = {
 
 
 def available() -> pd.DataFrame:
-    """The data sets by name, with their contents and credit."""
+    """List the data sets that `load` can give.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `name`.
+
+        - `contents`: what the values are.
+        - `credit`: who collected or published them, with any licence.
+
+    Examples
+    --------
+    >>> bl.datasets.available().loc["danish_fire", "contents"]
+    'Fire losses of 1980 to 1990 in million DKK, recorded from 1 up'
+    """
     rows = [{"contents": entry.contents, "credit": entry.credit} for entry in DATASETS.values()]
     return pd.DataFrame(rows, pd.Index(list(DATASETS), name="name"))
 
 
 def load(name: str) -> Claims:
-    """A data set, with its deductibles, censoring and covariates.
+    """Load a data set, with its deductibles, censoring and covariates.
 
-    Those from CASdatasets are downloaded once, unless BAYESLOSS_DATA names a folder that has them.
+    Most come with the package. Those from the R package CASdatasets are downloaded once, unless the
+    environment variable BAYESLOSS_DATA names a folder that has the originals.
+
+    Parameters
+    ----------
+    name
+        One of the names that `available` lists, such as "danish_fire".
+
+    Returns
+    -------
+    Claims
+        The data, ready for any fitting function.
+
+    Examples
+    --------
+    >>> bl.datasets.load("danish_fire")
+    <Claims: 2,167 rows, 2,167 with a deductible>
     """
     return load_with(name, {})
 

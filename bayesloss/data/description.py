@@ -11,7 +11,37 @@ from bayesloss.data.tally import Points, Tally
 
 
 def describe(claims: Any) -> pd.Series:
-    """Counts, moments and quantiles of the recorded amounts. Kurtosis is 3 for a normal law."""
+    """Summarise the recorded amounts with counts, moments and quantiles.
+
+    The figures make no allowance for deductibles or limits. A censored claim counts at its recorded
+    amount, a size band is spread evenly, and a row counts by its weight.
+
+    Parameters
+    ----------
+    claims
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+
+    Returns
+    -------
+    Series
+        The figures by name. One that the claims do not determine is NaN.
+
+        - `claims`: how many claims there are.
+        - `censored`, `in_size_bands`, `with_deductible`: how many of them are so.
+        - `right_truncated`: how many have a `seen_below`. It is there only if any has.
+        - `mean`, `sd`, `cv`: the mean, the sample standard deviation, and the second over the
+          first.
+        - `skewness`, `kurtosis`: the standardised third and fourth moments. The kurtosis of a
+          normal law is 3.
+        - `min`, `q1`, `median`, `q3`, `q95`, `q99`, `max`: the smallest amount, the quantiles at
+          25%, 50%, 75%, 95% and 99%, and the largest amount.
+
+    Examples
+    --------
+    >>> figures = bl.describe(bl.datasets.load("danish_fire"))
+    >>> figures[["claims", "mean", "median", "max"]].round(2).to_dict()
+    {'claims': 2167.0, 'mean': 3.39, 'median': 1.78, 'max': 263.25}
+    """
     return pd.Series(describe_tally(Observations(claims).tally))
 
 

@@ -25,26 +25,30 @@ _USUAL_TARGET, _FURTHEST_TARGET = 50, 150
 def trend(
     claims: Any, dates: Any, to: Any, rate: float | str | None = None, index: Any = None
 ) -> Claims:
-    """New claims, with every amount at the cost level of `to`: losses, bands and terms.
+    """Bring claims of different dates to one cost level.
+
+    Every amount moves with its claim: the loss or size band, the deductible, the limit and any
+    `seen_below`.
 
     Parameters
     ----------
     claims
-        Amounts or `Claims`.
+        The losses: `Claims`, or an array, Series or table of amounts.
     dates
         A covariate's name, or one date or year per claim. The year 2020 is its first day, and
         2020.5 its middle. A date far from all the others gets a warning that names its row.
     to
-        One date or year.
+        The date or year whose cost level is wanted.
     rate
         The growth in a year, such as 0.05 or "5%". Give either this or `index`.
     index
-        Cost levels by year or date. A level given for a whole year, or for a pandas period, holds
-        throughout it. Between other points the index grows at a steady rate.
+        Cost levels by year or date, as a dict or a Series. A level given for a whole year, or for a
+        pandas period, holds throughout it. Between other points the index grows at a steady rate.
 
     Returns
     -------
     Claims
+        A copy of the claims at the cost level of `to`, with the same weights and covariates.
 
     Examples
     --------

@@ -24,7 +24,12 @@ _MOST_YEARS = 10_000_000
 
 
 class Forecast(Shielded):
-    """What `bayesloss.forecast` returns: a listing's past at ultimate, and a year to come.
+    """A listing's past at its final cost, and a year to come, as `bayesloss.forecast` gives them.
+
+    Read `warnings` and `notes` first. `layer` prices the year to come, and `annual` and
+    `year_loss_table` give the spread of its outcome. `history` shows the past years, `bridge` the
+    steps from their burning cost to the price, and `summary` the trends. `plot`, `report`, `export`
+    and `save` pass it on.
 
     Amounts are in the money of their own year. With a profile, `layer`, `annual` and
     `year_loss_table` are of the payments under it, and `history` stays ground up.
@@ -35,17 +40,17 @@ class Forecast(Shielded):
 
     @property
     def year(self) -> int:
-        """The year that is forecast."""
+        """The calendar year that is forecast."""
         return self._outlook.timeline.year
 
     @property
     def notes(self) -> list[str]:
-        """What was done to the listing, and what was taken for granted."""
+        """A list of what was done to the listing, and of what was taken for granted."""
         return list(self._outlook.notes)
 
     @property
     def warnings(self) -> list[str]:
-        """Each reason not to take the figures at face value."""
+        """A list of the reasons not to take the figures at face value. The report shows them."""
         return list(self._outlook.warnings)
 
     def _layer(self, attachment: Any, limit: Any) -> Cover:
@@ -61,26 +66,35 @@ class Forecast(Shielded):
             )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The trends, and the number of claims.
+        """The trends in the size and the frequency of claims, and the number of claims.
 
         Parameters
         ----------
         confidence
-            Of the intervals.
+            The probability that each interval covers, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            The median (`estimate`), `lower` and `upper` of: `trend` and `frequency_trend`, the
-            yearly growth in claim sizes and in claims for each unit of exposure; `late_claims`,
-            those of past years that are not yet listed; `claims`, the expected number in the
-            forecast year, from the threshold up; and `contagion`, as in `Frequency`.
+            Its columns are the median, `estimate`, and the interval, `lower` and `upper`. It is
+            indexed by `parameter`, with these rows.
+
+            - `trend`: the yearly growth in claim sizes, such as 0.05.
+            - `frequency_trend`: the yearly growth in claims for each unit of exposure.
+            - `late_claims`: how many claims of past years are not yet listed.
+            - `claims`: the expected number in the forecast year, from the threshold up.
+            - `contagion`: how much a year's count varies beyond a Poisson's. With a mean of m, its
+              variance is ``m + contagion * m ** 2``.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> round(float(bl.forecast(listing, trend=0.05).summary().loc["trend", "estimate"]), 6)
-        0.05
+        The simulated book's costs grow by 5% a year:
+
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> trend = forecast.summary().loc["trend"]
+        >>> bool(trend["lower"] < 0.05 < trend["upper"])
+        True
         """
         outlook, outside = self._outlook, tail_probability(confidence)
         levels, ultimates = outlook.levels, outlook.ultimates
@@ -101,22 +115,28 @@ class Forecast(Shielded):
 
         Parameters
         ----------
-        attachment, limit
-            Of one layer, on each claim.
+        attachment
+            The amount at which the layer starts, on each claim.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
         confidence
-            Of the interval.
+            The probability that each interval covers, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            By year, and then their "total": `reported`, at the latest valuation; `ultimate`, the
-            mean once all its claims are listed and closed, with `lower` and `upper`; and `as_if`,
-            the ultimate at the forecast year's costs and exposure.
+            Indexed by the `year` of loss, with a last row for the "total".
+
+            - `reported`: the cost at the latest valuation.
+            - `ultimate`: the mean cost once all the year's claims are listed and closed.
+            - `lower`, `upper`: the interval of the ultimate cost.
+            - `as_if`: the ultimate cost at the forecast year's cost level and exposure.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> total = bl.forecast(listing).history(200_000, 300_000).loc["total"]
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> total = forecast.history(100_000, 400_000).loc["total"]
         >>> bool(total["reported"] < total["ultimate"] < total["as_if"])
         True
         """
@@ -126,23 +146,40 @@ class Forecast(Shielded):
     def layer(self, attachment: Any, limit: Any, confidence: float = 0.95) -> pd.DataFrame:
         """The forecast year's expected loss in each layer, `limit` xs `attachment`.
 
+        It is for the whole year, and not per claim. For aggregate terms, use `annual`.
+
         Parameters
         ----------
-        attachment, limit
-            Amounts, or arrays of them.
+        attachment
+            The amount at which each layer starts: one, or an array.
+        limit
+            The most that each layer pays on one claim, or `inf` for no limit: one, or an array as
+            long as `attachment`.
         confidence
-            Of the interval, which is of the expected loss and not of the year's outcome.
+            The probability that each interval covers. The interval is of the expected loss, and not
+            of the year's outcome.
 
         Returns
         -------
         DataFrame
-            `attachment`, `limit`, `estimate`, `lower`, `upper`, and `p_infinite`, the probability
-            that it is infinite. The estimate is the draws' mean, or with no limit their median.
+            A numbered row for each layer.
+
+            - `attachment`, `limit`: the layer.
+            - `estimate`: the expected loss. It is the mean over the draws, or with no limit their
+              median.
+            - `lower`, `upper`: its interval.
+            - `p_infinite`: the probability that it is infinite.
+
+        Warns
+        -----
+        BayeslossWarning
+            If a layer starts below the listing's threshold, where its claims are missing.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> price = bl.forecast(listing).layer(200_000, 300_000).iloc[0]
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> price = forecast.layer(100_000, 400_000).iloc[0]
         >>> bool(price["lower"] < price["estimate"] < price["upper"])
         True
         """
@@ -159,22 +196,35 @@ class Forecast(Shielded):
 
         Parameters
         ----------
-        attachment, limit, confidence
-            As in `history`.
+        attachment
+            The amount at which the layer starts, on each claim.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
+        confidence
+            The probability that each interval covers, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            By step: its `change`; the `cost` of a year after it, with `lower` and `upper`; and its
-            `variance_share`. That is its covariance with the price, over the price's variance, with
-            each cost relative to its mean. They add up to 1, and one that offsets is negative.
+            Indexed by `step`. It starts at the "burning cost", the reported cost of an average
+            year. Then come the growth of "open claims"; the "late claims" not yet listed; the
+            forecast year's "exposure", "cost level" and "frequency level"; the "severity law", in
+            place of the claims themselves; and any "profile".
+
+            - `change`: what the step adds to the cost of a year.
+            - `cost`: the cost of a year after the step. The last is the price.
+            - `lower`, `upper`: the interval of that cost.
+            - `variance_share`: the step's part in the price's uncertainty. It is the step's
+              covariance with the price, over the price's variance, with each cost relative to its
+              mean. The shares add up to 1, and a step that offsets others has a negative one.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> steps = bl.forecast(listing).bridge(200_000, 300_000)
-        >>> round(float(steps["variance_share"].sum()), 6)
-        1.0
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> steps = forecast.bridge(100_000, 400_000)
+        >>> steps.index[:3].tolist(), round(float(steps["variance_share"].sum()), 6)
+        (['burning cost', 'open claims', 'late claims'], 1.0)
         """
         layer = self._layer(attachment, limit)[:2]
         return bridge_table(self._outlook, *layer, tail_probability(confidence))
@@ -195,24 +245,43 @@ class Forecast(Shielded):
         Parameters
         ----------
         levels
-            Of VaR and TVaR.
-        attachment, limit, aggregate_deductible, aggregate_limit, reinstatements, confidence
-            As in `Posterior.annual`.
+            The probabilities of the VaR and the TVaR, each at most 0.999999.
+        attachment
+            The amount at which the layer starts, on each claim.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
+        aggregate_deductible
+            The amount that comes off the year's total in the layer.
+        aggregate_limit
+            The most that is paid in a year, after the aggregate deductible.
+        reinstatements
+            How many times the limit is restored, so that with 2 a year pays at most three limits.
+            Give it in place of `aggregate_limit`, and with a finite `limit`.
+        confidence
+            The probability that each interval covers, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            `measure`, `level`, `estimate`, `lower`, `upper` and `p_infinite`. The estimate has all
-            the uncertainty inside it, as `year_loss_table` has. The interval is of the figure if
-            the parameters were known. With no limit of either kind, the mean and the TVaR's excess
-            over the VaR are medians over the draws.
+            A numbered row for the mean, then for each VaR, then for each TVaR. ``attrs["error"]``
+            is the relative error that comes from working on a grid.
+
+            - `measure`, `level`: what the row is for. The mean's level is NaN.
+            - `estimate`: the figure with all the uncertainty inside it, as in `year_loss_table`.
+              With no limit of either kind, the mean and the TVaR's excess over the VaR are medians
+              over the draws.
+            - `lower`, `upper`: where the figure would lie if the parameters were known.
+            - `p_infinite`: the probability that the figure is infinite.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> table = bl.forecast(listing).annual([0.99], 1e6, 1e6, reinstatements=1)
-        >>> table["estimate"].tolist()[1:]
-        [2000000.0, 2000000.0]
+        A year in a hundred costs over twice the mean:
+
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> mean, var, tvar = forecast.annual([0.99], 100_000, 400_000)["estimate"]
+        >>> 2 * mean < var < tvar
+        True
         """
         cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
         self._check_reach(cover.attachment, self._outlook.deductible)
@@ -232,25 +301,30 @@ class Forecast(Shielded):
         Parameters
         ----------
         years
-            How many.
+            How many times to simulate the year.
         seed
             The same seed gives the same table.
         above
             Only claims above this amount are drawn, which keeps the table small.
         path
-            A file to write it to, whose name ends in .csv or .parquet.
+            A file to write the table to, whose name ends in .csv or .parquet.
 
         Returns
         -------
         DataFrame
-            A row for each claim: `year`, from 1 to `years`, and `loss`. A year without a claim has
-            no row.
+            A numbered row for each claim. A year without a claim has no row, so ``attrs["years"]``
+            keeps how many were simulated.
+
+            - `year`: the simulation, from 1 to `years`.
+            - `loss`: the ground-up loss, or with a profile the payment under it.
 
         Examples
         --------
-        >>> listing = bl.read_listing(bl.datasets.simulated_listing().rows)
-        >>> bl.forecast(listing).year_loss_table(100)["year"].nunique()
-        100
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> table = forecast.year_loss_table(100)
+        >>> list(table), table["year"].nunique()
+        (['year', 'loss'], 100)
         """
         years, seed = whole_number("years", years, 1, _MOST_YEARS), checked_seed(seed)
         above = single("above", amounts("above", above, finite=True))
@@ -263,23 +337,112 @@ class Forecast(Shielded):
         return table
 
     def plot(self, kind: str, attachment: float, limit: float, ax: Any = None) -> Any:
-        """Draw a layer's "bridge" or "history", on `ax` or a new figure, and return the axes."""
+        """Draw a layer's bridge or its history.
+
+        Parameters
+        ----------
+        kind
+            "bridge" for the steps from the burning cost to the price, or "history" for each past
+            year's cost.
+        attachment
+            The amount at which the layer starts, on each claim.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+
+        Returns
+        -------
+        Axes
+            The matplotlib axes that were drawn on.
+
+        Examples
+        --------
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> ax = forecast.plot("bridge", 100_000, 400_000)
+        >>> ax.figure.savefig("bridge.png")
+        """
         return later("plots.forecasts").plot_forecast(self, kind, attachment, limit, ax)
 
     def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
-        """One self-contained HTML page, returned, and written to `path` if that is given.
+        """Make a report, as one HTML page that needs no other file and no network.
 
-        `layers` holds texts such as "5m xs 5m", or pairs of attachment and limit. By default there
-        is one, of all that exceeds the threshold. `levels` are those of the annual figures.
+        It gives the prices and any warnings first, and has each layer's bridge, history and annual
+        figures.
+
+        Parameters
+        ----------
+        path
+            A file to write the page to. By default it is only returned.
+        levels
+            The probabilities of the annual VaR and TVaR. By default they are 0.99 and 0.995, or
+            those given to the command that saved the forecast.
+        layers
+            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
+            ``(attachment, limit)``. By default there is one, of all that exceeds the threshold.
+
+        Returns
+        -------
+        str
+            The page's HTML.
+
+        Examples
+        --------
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> page = forecast.report("price.html", layers=["400k xs 100k"])
+        >>> "400,000 xs 100,000" in page
+        True
         """
         return later("report.forecast_page").report(self, path, levels, layers)
 
     def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
-        """The report's tables, as an .xlsx workbook, or for NAME.csv as NAME-bridge.csv etc."""
+        """Write the report's tables to an Excel workbook or to CSV files.
+
+        The tables are "layers", "bridge", "history", "annual" and "summary".
+
+        Parameters
+        ----------
+        path
+            A name that ends in .xlsx gives a workbook, with a sheet for each table. NAME.csv gives
+            a file for each: NAME-bridge.csv and so on.
+        levels
+            The probabilities of the annual VaR and TVaR. By default they are 0.99 and 0.995, or
+            those given to the command that saved the forecast.
+        layers
+            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
+            ``(attachment, limit)``. By default there is one, of all that exceeds the threshold.
+
+        Examples
+        --------
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> forecast.export("price.csv", layers=["400k xs 100k"])
+        >>> pd.read_csv("price-layers.csv").columns.tolist()
+        ['attachment', 'limit', 'estimate', 'lower', 'upper', 'p_infinite']
+        """
         later("report.forecast_page").export(self, path, levels, layers)
 
     def save(self, path: Any) -> None:
-        """Write the forecast, for `bayesloss.load`. The write is atomic."""
+        """Write the forecast to a file that `bayesloss.load` opens.
+
+        The file holds each claim's year and latest amount, but no names or covariates. A write that
+        fails leaves any earlier file whole.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as "price.bayesloss".
+
+        Examples
+        --------
+        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+        >>> forecast.save("price.bayesloss")
+        >>> bl.load("price.bayesloss").year
+        2020
+        """
         later("saving.forecasts").save(self, path)
 
     def __repr__(self) -> str:
@@ -311,39 +474,58 @@ def forecast(
 ) -> Forecast:
     """Develop a listing's claims, add its late ones, and carry them to a year's costs and exposure.
 
+    Recent claims are still open and growing, some are not yet reported, costs inflate, and the book
+    changes size. One model allows for all four, so that a price has one interval.
+
     Parameters
     ----------
     listing
-        From `read_listing`.
+        The claims' histories, from `read_listing`.
     year
         The year to forecast. By default it is the one after the listing's last.
     exposure
-        The book's volume in each year, that one too: a mapping, a table or a file. It should be
-        free of inflation. By default it is level.
+        The book's volume in each year, including the one to forecast: a mapping, a table or a file.
+        It should be free of inflation, as vehicle years are. By default it is level, so that any
+        growth counts as a rising frequency.
     trend
-        Of claim sizes: "estimate"; a yearly rate, such as 0.05; an index, as cost levels by year;
-        or a prior on the rate, as a NumPyro distribution or a `Between`.
+        The growth in claim sizes. "estimate" learns it from the listing. It may instead be a yearly
+        rate, such as 0.05 or "5%"; an index, as cost levels by year; or a prior on the rate, as a
+        NumPyro distribution or a `Between`.
     seed
         The same seed gives the same forecast.
-    family, formula
-        As in `fit`, for the severity. By default it is the semiparametric law.
+    family
+        The law of a claim's size, as a key such as "lognormal", a class or a composition. By
+        default it is the semiparametric law, which assumes no family.
+    formula
+        With a `family`, how its parameters depend on the listing's other columns. A text such as
+        "region" is for `scale`, and a dict gives a text for each parameter that it names.
     pattern
         For a listing with one valuation: the share of the ultimate cost that is incurred by the end
         of each year of development, or the factors to ultimate. To add late claims, give
         ``{"incurred": [...], "claims": [...]}``, with the share of claims that is listed.
     profile
-        That year's policies, as a table or a file. Its columns may be `limit`, `deductible`, the
-        formula's covariates, and `weight`, each row's share of the claims above the threshold.
+        The forecast year's policies, as a table or a file. Its columns may be `limit`,
+        `deductible`, the formula's covariates, and `weight`, each row's share of the claims above
+        the threshold. Layers then apply to the payments under those policies.
 
     Returns
     -------
     Forecast
+        The year to come, with methods such as `layer`, `bridge` and `report`.
+
+    Warns
+    -----
+    BayeslossWarning
+        For each reason not to take the figures at face value. The forecast keeps them in
+        `warnings`.
 
     Examples
     --------
-    >>> book = bl.datasets.simulated_listing()
-    >>> bl.forecast(bl.read_listing(book.rows), exposure=book.exposure).year
-    2025
+    >>> book = bl.datasets.simulated_listing(years=5, claims=50)
+    >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
+    >>> price = forecast.layer(attachment=100_000, limit=400_000).loc[0, "estimate"]
+    >>> forecast.year, bool(2e6 < price < 3e6)
+    (2020, True)
     """
     if not isinstance(listing, Listing):
         raise InputError(

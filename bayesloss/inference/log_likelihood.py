@@ -13,9 +13,32 @@ from bayesloss.measures.arguments import loss_distribution
 
 
 def log_likelihood(distribution: LossDistribution, claims: Any) -> Array:
-    """The log-likelihood of each row, times its weight. Rows run along the last axis.
+    """The log-likelihood of each row of the claims under a distribution, times the row's weight.
 
-    It is differentiable in the parameters: pass its sum to ``numpyro.factor``.
+    It allows for deductibles, censoring, size bands and right truncation, as `fit` does. It is
+    differentiable in the parameters, so for a model of your own, pass its sum to
+    ``numpyro.factor``.
+
+    Parameters
+    ----------
+    distribution
+        The law of the ground-up loss. If it is a batch, its last axis must have length 1, or one
+        law for each row of the claims.
+    claims
+        The losses: `Claims`, or an array, Series or table of amounts.
+
+    Returns
+    -------
+    Array
+        The rows run along the last axis, after any other axes of the batch.
+
+    Examples
+    --------
+    An exact claim gives its log density, and a censored one the log of its survival probability:
+
+    >>> claims = bl.Claims([1000, 1000], censored=[False, True])
+    >>> np.exp(np.asarray(bl.log_likelihood(bl.Lomax(1000, 3), claims))).round(7).tolist()
+    [0.0001875, 0.125]
     """
     rows = in_memory(claims, "log_likelihood")
     law = loss_distribution(distribution)

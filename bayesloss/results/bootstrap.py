@@ -12,7 +12,22 @@ from bayesloss.tables.parameters import parameter_table
 
 
 class Bootstrap(SingleResult):
-    """What `Fit.bootstrap` returns. Estimates are the fit's, and intervals are percentiles."""
+    """A fit together with its refits to many sets of claims, as `Fit.bootstrap` gives it.
+
+    Its tables have the fit's own estimates, and intervals that are percentiles over the refits. The
+    refits' parameters are in `draws` and `summary`.
+
+    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
+    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
+
+    Attributes
+    ----------
+    failed
+        How many refits failed or collapsed. They are left out.
+    boundary
+        How many refits ended on a ridge, with no interior maximum. They are kept.
+    """
 
     def __init__(self, fit: Any, replicates: int = 0, kind: str = "", seed: int = 0) -> None:
         """`fit` is the Fit to refit, or else the refits of a saved file."""
@@ -21,18 +36,39 @@ class Bootstrap(SingleResult):
             refits = BootstrapDraws.of(estimate, replicates, kind, seed)
         super().__init__(refits)
         self._refits: BootstrapDraws = refits
-        #: How many refits failed or collapsed, and are left out; how many ended on a ridge.
         self.failed, self.boundary = refits.failed, refits.boundary
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Each parameter's estimate in each usable refit."""
+        """A dict by parameter or coefficient, with an array of its value in each usable refit."""
         return self._refits.named()
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The fit's estimates, with the refits' standard deviations and percentiles.
 
-        A parameter that runs away in the fit shows NaN: its refits only say where searches stop.
+        Parameters
+        ----------
+        confidence
+            The probability that each interval covers, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `parameter`, with a row for each parameter or coefficient.
+
+            - `estimate`: its value in the original fit.
+            - `se`: its standard deviation over the refits.
+            - `lower`, `upper`: its equal-tailed percentile interval.
+
+            A parameter that runs away in the fit has NaN for the last three, since its refits only
+            say where the searches stop.
+
+        Examples
+        --------
+        >>> fit = bl.fit([120, 340, 560, 900, 1500, 2200, 4100, 9800], "weibull")
+        >>> shape = fit.bootstrap(200).summary().loc["shape"]
+        >>> bool(shape["lower"] < fit.params["shape"] < shape["upper"])
+        True
         """
         return parameter_table(self._refits, tail_probability(confidence))
 

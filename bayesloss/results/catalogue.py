@@ -16,7 +16,24 @@ _SUPPORTS = ("auto", "positive", "unit")
 
 
 def families() -> pd.DataFrame:
-    """Every named family, indexed by key."""
+    """List the named families, whose keys `fit`, `sample` and `compare` take.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `family`, which is the key.
+
+        - `class`: the name of its class in `bayesloss`.
+        - `support`: "positive" for a law of amounts, or "unit" for one of shares from 0 to 1.
+        - `parameters`: the names of the class's arguments.
+        - `paper_parameters`: the names that its `from_paper` takes.
+        - `same_law_as`: the key of another family that is the same law, or else "".
+
+    Examples
+    --------
+    >>> bl.families().loc["burr12", ["class", "parameters"]].tolist()
+    ['Burr12', ('scale', 'shape', 'power')]
+    """
 
     def row(key: str) -> dict[str, Any]:
         model = Model.of(key)

@@ -30,7 +30,26 @@ from bayesloss.results.stack import Stack, stack
 
 
 class Comparison(Ranking[Fit]):
-    """What `bayesloss.compare` returns. Index it by a key or a class for that family's Fit."""
+    """Fits of several families to the same claims, ranked by AIC.
+
+    `bayesloss.compare` and `bayesloss.analyse` make it. `table` has the ranking and `best` the
+    winner. Index it by a family's key or class for that family's `Fit`. Iterating over it gives the
+    keys, best first.
+
+    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
+    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. A table
+    of figures has a block for the "average" by Akaike weights, and one for each family with a
+    weight of 1% or more. After `analyse`, the figures that the command prints are not these, but
+    those of `answer`.
+
+    Attributes
+    ----------
+    notes
+        A list of remarks on how the families were chosen and ranked.
+    posterior
+        The best family's `Posterior`, if `analyse` or the command sampled it, or else None.
+    """
 
     def __init__(self, fits: list[Fit], notes: list[str], answer: Posterior | None = None) -> None:
         results = {fit.family: fit for fit in fits}
@@ -44,7 +63,6 @@ class Comparison(Ranking[Fit]):
         super().__init__({key: results[key] for key in (*ranked, *results)}, weights)
         self._fits, self._semiparametric = [estimate_of(self[key]) for key in self], answer
         self.notes = notes
-        #: The best family's posterior, in a result of `bayesloss.analyse` or the command.
         self.posterior: Posterior | None = None
 
     @property
@@ -58,7 +76,7 @@ class Comparison(Ranking[Fit]):
 
     @property
     def best(self) -> Fit:
-        """The fit with the lowest AIC."""
+        """The `Fit` with the lowest AIC. If no family has a usable fit, an error says why."""
         if not self._fits[0].is_usable:
             reasons = " ".join(f"{key} is {self[key].status}: {self[key].message}" for key in self)
             raise InputError(f"no family has a usable fit. {reasons}")
@@ -66,7 +84,22 @@ class Comparison(Ranking[Fit]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per family, best first. The unranked come last, without criteria."""
+        """The ranking, as a DataFrame indexed by `family`, best first.
+
+        Degenerate and failed fits come last, without criteria. The columns are these.
+
+        - `parameters`: how many free parameters the family has.
+        - `loglik`: the log-likelihood at the estimates.
+        - `aic`, `aicc`, `bic`, `hqic`: the information criteria of Akaike (plain, and corrected for
+          few claims), of Schwarz, and of Hannan and Quinn. Lower is better.
+        - `weight`: the Akaike weight. The weights add up to 1.
+        - `tail_index`: the order from which moments are infinite, or `inf` if none is. With a
+          formula, it is that of the claim with the heaviest tail.
+        - `ks`, `cvm`, `ad`: the Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling
+          statistics. Size bands have `chi_square` and `ks` instead. They are left out for a stream,
+          or for over 100,000 rows. `goodness_of_fit` gives their p-values.
+        - `status`, `message`: what the search found, as in `Fit.status`, and the same in words.
+        """
         fits = [self[key] for key in self]
         table = pd.DataFrame(index=pd.Index(list(self), name="family"))
         table["parameters"] = [fit.free_count for fit in self._fits]
@@ -88,7 +121,33 @@ class Comparison(Ranking[Fit]):
     def sample(
         self, most: int = 4, draws: int = 1000, warmup: int = 1000, chains: int = 4, seed: int = 0
     ) -> Stack:
-        """Sample the `most` best families under default priors, and stack their posteriors."""
+        """Sample the posteriors of the best families under default priors, and stack them.
+
+        Parameters
+        ----------
+        most
+            How many families to sample, from the top of the ranking.
+        draws
+            How many draws to keep from each chain.
+        warmup
+            How many steps each chain spends on tuning, before it keeps any.
+        chains
+            How many chains to run.
+        seed
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Stack
+            The posteriors, ranked again by cross-validation, with stacking weights.
+
+        Examples
+        --------
+        >>> losses = 1000 * np.random.default_rng(0).pareto(2, 300)
+        >>> stacked = bl.compare(losses, ["weibull", "burr12"]).sample(most=1)
+        >>> stacked.best.family
+        'burr12'
+        """
         sizes, seed = checked_sizes(chains, warmup, draws), checked_seed(seed)
         best, most = uncertainty_of(self.best).fitted, whole_number("most", most, 1)
         covariates = best.design.covariates if best.design else None
@@ -154,11 +213,46 @@ def compare(
     formula: Any = None,
     exact: bool = False,
 ) -> Comparison:
-    """Fit each family by maximum likelihood, and rank them by AIC.
+    """Fit many families by maximum likelihood, and rank them by AIC.
 
-    By default every law that suits the claims is tried once. `support` is "positive", "unit", or
-    "auto", which adds the families on (0, 1) when every value lies there. A family that cannot be
-    fitted is listed with its reason. `tail`, `formula` and `exact` are as in `fit`.
+    A family that cannot be fitted comes last, with its reason. AIC is mostly won in the body of the
+    claims, so check the winner's tail with `risk`, or let `analyse` do so.
+
+    Parameters
+    ----------
+    claims
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+    families
+        A list of keys such as "burr12", classes or compositions. By default every named law that
+        suits the claims is tried once.
+    tail
+        The share of the claims, from the largest down, to fit exactly, such as 0.1. The rest are
+        only counted, and the result speaks only for levels from 1 - `tail` up. By default all are
+        fitted exactly.
+    support
+        Which families to try by default: those on the "positive" numbers, those on the "unit"
+        interval, or "auto", which adds the second kind to the first when every value lies in (0,
+        1).
+    formula
+        How the parameters depend on the claims' covariates. A text such as "log(age) + region" is
+        for `scale`, and a dict gives a text for each parameter that it names. A positive parameter
+        has a log link.
+    exact
+        Whether to sum over every claim at each step. By default many claims are compressed to a
+        summary, which is quicker, and is checked against the exact sum.
+
+    Returns
+    -------
+    Comparison
+        The ranking in `table`, the winner in `best`, and each family's `Fit` by its key.
+
+    Examples
+    --------
+    >>> ranking = bl.compare(bl.datasets.load("danish_fire"), ["lognormal", "lomax", "burr12"])
+    >>> ranking.table["aic"].round(1).to_dict()
+    {'burr12': 6671.1, 'lomax': 6682.0, 'lognormal': 6689.2}
+    >>> ranking["lomax"].status
+    'converged'
     """
     observations = Observations(claims, exact)
     covariates = Covariates.of(formula, observations)

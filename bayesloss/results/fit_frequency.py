@@ -32,11 +32,40 @@ def fit_frequency(
     severity: Any = None,
     above: float = 0.0,
 ) -> Frequency:
-    """Fit a "poisson" or "negative_binomial" rate per unit of exposure to one count per period.
+    """Fit the rate of claims per unit of exposure, from a count of claims in each period.
 
-    Where only claims over a `deductible` were counted, `severity` (a distribution, a Fit or a
-    Posterior) gives the share that was seen. The rate is then of all the losses over `above`.
-    Series with the labels of `counts` in another order are matched to it by label.
+    Where only the claims over a deductible were counted, a severity gives the share of the losses
+    that was seen. The rate is then of all the losses over `above`. A Series with the labels of
+    `counts` in another order is matched to it by label.
+
+    Parameters
+    ----------
+    counts
+        The number of claims in each period, such as each year.
+    exposure
+        The volume of business, such as vehicle years: one number, or one for each period.
+    family
+        "poisson", or "negative_binomial" for counts that vary more. That needs two periods or more.
+    deductible
+        The amount that a loss had to exceed to be counted: one, or one for each period. It needs
+        `severity`.
+    severity
+        The law of the ground-up loss: a distribution, or a `Fit` or `Posterior` without a formula.
+        A result adds its own uncertainty to the rate's interval in `summary`.
+    above
+        With `severity`, the rate is of the losses that exceed this amount.
+
+    Returns
+    -------
+    Frequency
+        The fit, for a period with an exposure of 1 until its `at` sets another. Pass it to a
+        result's `annual`, or to `annual_loss`.
+
+    Examples
+    --------
+    >>> frequency = bl.fit_frequency([12, 18, 15], exposure=[100, 100, 100])
+    >>> frequency.rate
+    0.15
     """
     if family not in _FAMILIES:
         raise unknown_name("frequency family", family, _FAMILIES)

@@ -24,10 +24,31 @@ _SUMMARY_DRAWS = 20_000
 
 
 class Frequency(Shielded):
-    """What `bayesloss.fit_frequency` returns.
+    """The fitted law of a period's number of claims, as `bayesloss.fit_frequency` gives it.
 
-    The count has mean m = rate * exposure, and variance m + contagion * m ** 2. It is of the losses
-    that exceed `above`; where that is None, of the claims as they were counted.
+    The count has the mean ``m = rate * exposure``, and the variance ``m + contagion * m ** 2``.
+    `summary` gives intervals, `at` sets the exposure, and `distribution` is the law itself. Pass it
+    to a result's `annual`, or to `bayesloss.annual_loss`.
+
+    Attributes
+    ----------
+    family
+        "poisson" or "negative_binomial".
+    rate
+        The expected number of claims per unit of exposure, by maximum likelihood.
+    contagion
+        How much the counts vary beyond a Poisson's. It is 0 for that family, and where they vary no
+        more.
+    exposure
+        That of the period which `distribution` describes. It is 1 until `at` sets another.
+    above
+        The count is of the losses that exceed this amount. If it is None, there was no severity,
+        and the count is of the claims as they were counted.
+    loglik
+        The log-likelihood of the counts at the estimates.
+    aic
+        Akaike's information criterion, by which to choose between the two families. Lower is
+        better.
     """
 
     def __init__(
@@ -48,14 +69,34 @@ class Frequency(Shielded):
         self.aic = -2 * self.loglik + (2 if family == "poisson" else 4)
 
     def at(self, exposure: float) -> Self:
-        """The same fit, for a period with this exposure instead of 1."""
+        """The same fit, for a period with another exposure.
+
+        Parameters
+        ----------
+        exposure
+            The period's volume of business, in the unit of the exposure that was fitted.
+
+        Returns
+        -------
+        Frequency
+            A copy with the same rate, whose count has the mean ``rate * exposure``.
+
+        Examples
+        --------
+        >>> frequency = bl.fit_frequency([12, 18, 15], exposure=[100, 100, 100])
+        >>> round(float(frequency.at(120).distribution.mean), 6)
+        18.0
+        """
         other = copy.copy(self)
         other.exposure = single("exposure", positive_amounts("exposure", exposure))
         return other
 
     @property
     def distribution(self) -> dist.Distribution:
-        """The fitted law of one period's count."""
+        """The fitted law of one period's count, as a NumPyro distribution.
+
+        It is a `Poisson` where the contagion is 0, and otherwise a `NegativeBinomial2`.
+        """
         mean = self.rate * self.exposure
         if self.contagion == 0:
             return dist.Poisson(mean)
@@ -77,9 +118,33 @@ class Frequency(Shielded):
         return claim_counts.negative_binomial_draws(self._periods, shares)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """Maximum-likelihood estimates, with errors and equal-tailed posterior intervals.
+        """The estimates of the rate and any contagion, with errors and intervals.
 
-        The rate's include the severity's uncertainty, if the correction came from a fit.
+        The rate's error and interval include the severity's uncertainty, if the correction for a
+        deductible came from a fitted one.
+
+        Parameters
+        ----------
+        confidence
+            The probability that each interval covers, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `parameter`: "rate", per unit of exposure, and for a negative binomial
+            "contagion".
+
+            - `estimate`: the maximum likelihood estimate.
+            - `se`: its standard error.
+            - `lower`, `upper`: an equal-tailed posterior interval. For a Poisson rate, the prior is
+              Jeffreys'.
+
+        Examples
+        --------
+        >>> bl.fit_frequency([12, 18, 15], exposure=[100, 100, 100]).summary().round(2)
+                   estimate    se  lower  upper
+        parameter
+        rate           0.15  0.02   0.11    0.2
         """
         outside = tail_probability(confidence)
         rates, contagions = self._draws(_SUMMARY_DRAWS)

@@ -29,7 +29,17 @@ _MOST_CHAINS = 1_000
 
 
 class Posterior(SingleResult):
-    """What `bayesloss.sample` and `semiparametric` return. It is sound if `warnings` is empty."""
+    """Draws from a posterior, as `bayesloss.sample` and `bayesloss.semiparametric` give them.
+
+    Read `warnings` first: it is empty if the draws passed the sampler's checks. The parameters are
+    in `draws` and `summary`, and the laws are in `distribution`. A figure is worked out in each
+    draw, and tables show its median and an equal-tailed interval. `predictive_risk`,
+    `predictive_check`, `loo` and `to_arviz` are for posteriors alone.
+
+    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
+    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
+    """
 
     def __init__(self, draws: PosteriorDraws) -> None:
         super().__init__(draws)
@@ -37,15 +47,17 @@ class Posterior(SingleResult):
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """For each parameter or coefficient, an array indexed by chain and draw.
+        """A dict by parameter or coefficient, with an array of its draws by chain and draw.
 
-        The semiparametric law has instead the local tail index about three levels, and the far one.
+        The semiparametric law has instead "local_index(0.9)", "local_index(0.99)" and
+        "local_index(0.999)", which are the local tail index about those levels, and "tail_index",
+        which is the index far beyond the claims.
         """
         return self._draws.named()
 
     @property
     def distribution(self) -> LossDistribution:
-        """The law of the ground-up loss, with batch shape (chain, draw).
+        """The law of the ground-up loss in each draw, with the batch shape (chain, draw).
 
         With a formula there is a last axis, over the rows of the claims. The semiparametric law is
         of a loss above the smallest deductible.
@@ -62,36 +74,174 @@ class Posterior(SingleResult):
 
     @property
     def warnings(self) -> list[str]:
-        """Each reason not to rely on these draws, with what to do about it."""
+        """A list of the reasons not to rely on these draws, each with what to do about it.
+
+        It is empty if the run is sound. NUTS is checked for an R-hat of at most 1.01, an effective
+        sample size of at least 400, and under 0.5% of divergences. None of this says whether the
+        family suits the claims.
+        """
         return self._draws.warnings
 
     def summary(self, confidence: float = 0.95, paper: bool = False) -> pd.DataFrame:
-        """Medians, standard deviations (`se`), equal-tailed intervals and convergence figures.
+        """Each parameter's posterior, with figures on how well the chains converged.
 
-        With `paper`, in the parameters of `from_paper`. A constant has no convergence figures.
+        Parameters
+        ----------
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        paper
+            Whether to show the parameters of the family's `from_paper`, which are those that its
+            source prints. It cannot be used with a formula, or for the semiparametric law.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `parameter`, with a row for each entry of `draws`.
+
+            - `estimate`: the posterior median.
+            - `se`: the posterior standard deviation.
+            - `lower`, `upper`: the equal-tailed interval.
+            - `r_hat`: how far the chains disagree. It should be at most 1.01.
+            - `ess_bulk`, `ess_tail`: how many independent draws these are worth, for the centre and
+              for the ends of the interval. A constant has NaN for these and for `r_hat`.
+
+        Examples
+        --------
+        >>> post = bl.sample(bl.datasets.load("danish_fire"), "burr12")
+        >>> scale = post.summary().loc["scale"]
+        >>> round(float(scale["estimate"]), 1), bool(scale["r_hat"] <= 1.01)
+        (0.9, True)
         """
         return parameter_table(self._draws, tail_probability(confidence), paper)
 
     def predictive_risk(
         self, levels: Any = DEFAULT_LEVELS, above: float | None = None, *, at: Any = None
     ) -> pd.DataFrame:
-        """VaR and TVaR of the next claim, with the parameters' uncertainty inside the law."""
+        """The VaR and TVaR of the next claim, with the parameters' uncertainty inside the law.
+
+        `risk` says where the true law's VaR probably lies. This gives instead the VaR of the
+        average of all the draws' laws, and so has no interval. Far in the tail it is the larger of
+        the two. Its TVaR is infinite if that of any draw is.
+
+        Parameters
+        ----------
+        levels
+            One probability or several, such as 0.99.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each measure and level.
+
+            - `measure`, `level`: "VaR" or "TVaR", and its probability.
+            - `estimate`: the figure.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical".
+
+        Examples
+        --------
+        >>> post = bl.sample(bl.datasets.load("danish_fire"), "burr12")
+        >>> var = post.predictive_risk([0.99]).loc[0, "estimate"]
+        >>> bool(27 < var < 29)
+        True
+        """
         return predictive_risk_table(self._draws, self._draws.fitted.scope(above, at=at), levels)
 
     def predictive_check(self, largest: int = 5, confidence: float = 0.95) -> pd.DataFrame:
-        """The largest claims, beside the largest in portfolios simulated from the posterior."""
+        """The largest claims, beside the largest in portfolios simulated from the posterior.
+
+        Each of 1,000 portfolios has as many claims as the real one, under the same terms. A
+        censored claim counts at its recorded amount.
+
+        Parameters
+        ----------
+        largest
+            How many of the largest claims to check.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `rank`, from 1 for the largest claim.
+
+            - `observed`: the real claim of that rank.
+            - `estimate`, `lower`, `upper`: the median and the interval of the simulated ones.
+            - `p_value`: a two-sided test. A small one says that the model's tail is too thin or too
+              heavy.
+
+        Examples
+        --------
+        >>> post = bl.sample(bl.datasets.load("danish_fire"), "burr12")
+        >>> check = post.predictive_check(3)
+        >>> check["observed"].round().tolist(), bool(check["p_value"].min() > 0.05)
+        ([263.0, 152.0, 145.0], True)
+        """
         count, outside = whole_number("largest", largest, 1), tail_probability(confidence)
         return largest_claims(self._draws, count, outside)
 
     def loo(self) -> pd.Series:
-        """PSIS cross-validation through ArviZ. It leaves out one claim, whatever the weights."""
+        """How well the model predicts each claim when that claim is left out.
+
+        This is leave-one-out cross-validation by Pareto-smoothed importance sampling (PSIS-LOO),
+        through ArviZ. It leaves out one claim at a time, whatever its row's weight. To compare
+        several posteriors by it, use `bayesloss.stack`.
+
+        Returns
+        -------
+        Series
+            Five figures, by name.
+
+            - `elpd`: the expected log predictive density, summed over the claims. Higher is better.
+            - `se`: the standard error of `elpd`.
+            - `p_loo`: the effective number of parameters.
+            - `largest_pareto_k`: the worst diagnostic of any claim. Above 0.7, leaving that claim
+              out is poorly approximated.
+            - `doubted_claims`: how many claims have a diagnostic above 0.7. Any such claim draws a
+              warning.
+
+        Examples
+        --------
+        >>> losses = 1000 * np.random.default_rng(0).weibull(0.8, 200)
+        >>> found = bl.sample(losses, "weibull").loo()
+        >>> round(found["p_loo"]), int(found["doubted_claims"])
+        (2, 0)
+        """
         return arviz_data.leave_one_out(self._draws).summary(self.family)
 
     def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
-        """The draws, sampler statistics and claims, in the container of the installed ArviZ.
+        """The draws, the sampler's statistics and the claims, for ArviZ's plots and summaries.
 
-        `log_likelihood` adds each claim's, which ``az.loo`` needs. `posterior_predictive` adds, for
-        each draw and claim, a loss above its deductible and capped by its limit.
+        A row of whole weight is repeated, up to 50,000 claims in all. Otherwise its log-likelihood
+        is multiplied by its weight.
+
+        Parameters
+        ----------
+        log_likelihood
+            Whether to add each claim's log-likelihood in each draw, which ``az.loo`` needs.
+        posterior_predictive
+            Whether to add a simulated loss for each draw and claim, above the claim's deductible
+            and capped by its limit.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first on ArviZ 0.x, and the second on 1.x. Its groups are `posterior`,
+            `sample_stats`, `observed_data` (the losses), `constant_data` (their terms), and those
+            that were asked for. A stream has only the first two.
+
+        Examples
+        --------
+        >>> post = bl.sample(bl.datasets.load("danish_fire"), "burr12")
+        >>> post.to_arviz().posterior["shape"].shape
+        (4, 1000)
         """
         return arviz_data.to_arviz(self._draws, log_likelihood, posterior_predictive)
 
@@ -149,12 +299,64 @@ def sample(
     *,
     exact: bool = False,
 ) -> Posterior:
-    """Draw from the posterior with NUTS, and warn if the draws are not to be trusted.
+    """Draw from the posterior of one family's parameters, with the No-U-Turn Sampler (NUTS).
 
-    `priors` maps parameters or coefficients to NumPyro distributions, in the claims' own units. The
-    rest keep weakly informative defaults. `family`, `formula`, `tail` and `exact` are as in `fit`;
-    here a formula may also pool classes, with ``(1 | column)``. With 16 or more `chains` of under
-    500 `draws`, which suit an accelerator, R-hat is the nested one.
+    The default priors are weakly informative, and do not depend on the currency unit. The intervals
+    assume that the family is true; `semiparametric` gives intervals that do not.
+
+    Parameters
+    ----------
+    claims
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+    family
+        A key such as "burr12" (`bayesloss.families()` lists them), a class such as `Burr12`, or a
+        composition such as ``Loss(Weibull(1, 1), 1)``, whose values are ignored.
+    formula
+        How the parameters depend on the claims' covariates. A text such as "log(age) + region" is
+        for `scale`, and a dict gives a text for each parameter that it names. A term
+        ``(1 | column)`` pools the classes of that column.
+    tail
+        The share of the claims, from the largest down, to fit exactly, such as 0.1. The rest are
+        only counted, and the result speaks only for levels from 1 - `tail` up. By default all are
+        fitted exactly.
+    priors
+        A dict of priors in the claims' own units, each a NumPyro distribution or a `Between`. A key
+        may be a parameter, a coefficient, "tail_index", or a quantile such as "quantile(0.99)". The
+        key "market" takes a `MarketCurve`, and a plain number fixes a parameter. With a formula,
+        only parameters and coefficients take priors. Whatever is not named keeps its default.
+    draws
+        How many draws to keep from each chain.
+    warmup
+        How many steps each chain spends on tuning, before it keeps any.
+    chains
+        How many chains to run.
+    seed
+        The same seed gives the same draws, on the same machine and versions.
+    exact
+        Whether to sum over every claim at each step. By default many claims are compressed to a
+        summary, which is quicker, and is checked against the exact sum.
+
+    Returns
+    -------
+    Posterior
+        The draws, with `warnings` to read first, and methods such as `risk` and `layer`.
+
+    Warns
+    -----
+    BayeslossWarning
+        If the draws are not to be trusted. A run that falls short of the sampler's checks is first
+        made again, at most twice.
+
+    Notes
+    -----
+    With 16 or more `chains` of under 500 `draws`, which suit an accelerator, R-hat is the nested
+    one.
+
+    Examples
+    --------
+    >>> post = bl.sample(bl.datasets.load("danish_fire"), "burr12")
+    >>> post.warnings, post.draws["shape"].shape
+    ([], (4, 1000))
     """
     sizes, model, seed = checked_sizes(chains, warmup, draws), Model.of(family), checked_seed(seed)
     observations = Observations(claims, exact).with_tail(tail)

@@ -53,13 +53,20 @@ def later(module: str) -> Any:
 
 
 class Result(Shielded):
-    """A result that can be asked for figures.
+    """The questions that every fitted result answers.
 
-    Tables describe a loss given that it exceeds `above`: by default the smallest deductible, and
-    with 0 the ground-up loss. With a formula, `at` is a table of covariates, and there is a block
-    for each of its rows; without `at`, one for a typical claim. An empirical figure is NaN where
-    the claims do not determine it. The tables of a Comparison or a Stack have a block for the
-    weighted average, and one for each family with a weight of 1% or more.
+    `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have these methods, and give the
+    same tables. For figures, ask `risk`, `layer`, `increased_limit_factors`,
+    `loss_elimination_ratios`, `exposure_curve`, `annual` or `simulate`. To check it against the
+    claims, ask `residuals`, `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`,
+    `report` or `export`.
+
+    A table describes a loss given that it exceeds `above`. By default that is the smallest
+    deductible, and with 0 it is the ground-up loss. With a formula, `at` is a table of covariates,
+    and there is a block for each of its rows; without `at`, there is one for a typical claim. The
+    tables of a `Comparison` or a `Stack` have a block for the weighted average, and one for each
+    family with a weight of 1% or more. Each table of figures says what it is for in
+    ``attrs["note"]``.
     """
 
     def __init__(self, uncertainty: Uncertainty) -> None:
@@ -89,12 +96,72 @@ class Result(Shielded):
         loading: float = 1.0,
         order: float = 1.0,
     ) -> pd.DataFrame:
-        """Risk measures with intervals, for a loss above the smallest deductible or `above`.
+        """Value at risk (VaR), tail value at risk (TVaR) and other risk measures of one claim.
 
-        Each VaR row tests the number of claims that exceed it. `measures` may name others, such as
-        "tail_variance", "tail_variance_premium" (with `loading`), "mean_excess" over the VaR,
-        "lower_tail_mean", and "limited_moment" at the VaR (of `order`); or hold JAX functions
-        f(distribution) or f(distribution, level).
+        The VaR at a level is the loss that is not exceeded with that probability. The TVaR is the
+        mean of the losses beyond the VaR. Each comes with an interval, and with the claims' own
+        figure beside it. A family's interval assumes that the family is true.
+
+        Parameters
+        ----------
+        levels
+            One probability or several, such as 0.99. A result made with `tail` takes only those
+            from 1 - `tail` up, unless `above` is at least its threshold.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+        measures
+            One measure or a list, from "VaR", "TVaR", "tail_variance" (of the losses beyond the
+            VaR), "tail_variance_premium", "mean_excess" (over the VaR), "lower_tail_mean" (of the
+            losses below the VaR) and "limited_moment" (of the loss capped at the VaR). A measure
+            may also be a JAX function ``f(distribution)`` or ``f(distribution, level)``. Pass a
+            dict to name them yourself.
+        loading
+            For "tail_variance_premium", which is the TVaR plus `loading` times the tail variance.
+        order
+            The power in "limited_moment".
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each measure and level.
+
+            - `measure`, `level`: what the row is for.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `empirical`: the claims' own figure, from their Kaplan-Meier curve. It is NaN where
+              they do not determine it, and for a function of your own.
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `exceedances`, `expected`, `p_value`: on the VaR rows, how many claims exceed the VaR,
+              how many should under their own terms, and a two-sided binomial test of the
+              difference.
+            - `beyond_claims`: whether a VaR or TVaR lies beyond the largest claim. This column and
+              the three before it are there only if "VaR" is among the measures.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
+              "portfolio" from `portfolio()`.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Warns
+        -----
+        BayeslossWarning
+            If the claims contradict a family's tail, with a `p_value` under 0.02.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.risk([0.99])[["measure", "estimate", "lower", "upper", "empirical"]].round(1)
+          measure  estimate  lower  upper  empirical
+        0     VaR      28.0   23.6   33.2       26.2
+        1    TVaR      93.1   67.7  128.2       59.1
         """
         asked = asked_measures(self._uncertainty.fitted.floor(above), measures, loading, order)
         return self._table(risk_table, (above, confidence, at), levels, asked)
@@ -112,9 +179,63 @@ class Result(Shielded):
     ) -> pd.DataFrame:
         """The expected cost per claim of each layer, `limit` in excess of `attachment`.
 
-        `measure` may also be "variance"; "wang", whose `loading` is the shift of the normal score;
-        or "proportional_hazard", under which the survival function is S ** (1 / loading).
-        After `tail`, the cost of the part of a layer below the threshold is the claims' own.
+        The cost is averaged over all the claims, including those that do not reach the layer.
+        Multiply it by the expected number of claims for a year's cost, or use `annual`. For a
+        result made with `tail`, the cost of the part of a layer below the threshold is the claims'
+        own.
+
+        Parameters
+        ----------
+        attachment
+            The amount at which each layer starts: one, or an array.
+        limit
+            The most that each layer pays on one claim, or `inf` for no limit: one, or an array as
+            long as `attachment`.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+        measure
+            What to give of the layer's payment: its expected "cost", its "variance", or a price
+            with a risk load, by the "wang" or the "proportional_hazard" transform.
+        loading
+            The risk load, which only those two transforms take, and which they need. For "wang" it
+            is the shift of the normal score, from 0 up. For "proportional_hazard" the survival
+            function becomes ``S ** (1 / loading)``, and it is 1 or more.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each layer.
+
+            - `attachment`, `limit`: the layer.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `empirical`: the burning cost per claim, from the claims' Kaplan-Meier curve. It is
+              NaN where they do not determine it, and for any measure but "cost".
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `beyond_claims`: whether the top of the layer lies beyond the largest claim.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
+              "portfolio" from `portfolio()`.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Examples
+        --------
+        The layers 5 xs 5 and 40 xs 10, in million DKK:
+
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.layer([5, 10], [5, 40])[["estimate", "lower", "upper", "empirical"]].round(2)
+           estimate  lower  upper  empirical
+        0      0.35   0.31   0.40       0.35
+        1      0.51   0.41   0.63       0.51
         """
         terms = attachment, in_order("limit", limit, index_of(attachment)), measure, loading
         return self._table(prices.layer_table, (above, confidence, at), *terms)
@@ -128,7 +249,51 @@ class Result(Shielded):
         *,
         at: Any = None,
     ) -> pd.DataFrame:
-        """E[min(X, limit)] / E[min(X, basic_limit)]."""
+        """The expected loss under each limit, as a multiple of that under a basic limit.
+
+        For a loss X, the factor is ``E[min(X, limit)] / E[min(X, basic_limit)]``.
+
+        Parameters
+        ----------
+        limits
+            One limit or several, as ground-up amounts.
+        basic_limit
+            The limit whose factor is 1.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each limit.
+
+            - `limit`, `basic_limit`: the two limits.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
+              do not determine it.
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `beyond_claims`: whether either limit lies beyond the largest claim.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
+              "portfolio" from `portfolio()`.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.increased_limit_factors([5, 10, 50], basic_limit=5)["estimate"].round(2).tolist()
+        [1.0, 1.15, 1.37]
+        """
         return self._table(prices.limit_factor_table, (above, confidence, at), limits, basic_limit)
 
     def loss_elimination_ratios(
@@ -139,7 +304,50 @@ class Result(Shielded):
         *,
         at: Any = None,
     ) -> pd.DataFrame:
-        """E[min(X, deductible)] / E[X]."""
+        """The share of the expected loss that each deductible takes away.
+
+        For a loss X, the ratio is ``E[min(X, deductible)] / E[X]``.
+
+        Parameters
+        ----------
+        deductibles
+            One deductible or several, as ground-up amounts.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each deductible.
+
+            - `deductible`: the deductible.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
+              do not determine it.
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `beyond_claims`: whether the figure rests on losses beyond the largest claim. It does
+              here, since the mean takes in the whole tail.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
+              "portfolio" from `portfolio()`.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.loss_elimination_ratios([2, 5])["estimate"].round(2).tolist()
+        [0.45, 0.63]
+        """
         return self._table(prices.elimination_table, (above, confidence, at), deductibles)
 
     def exposure_curve(
@@ -151,7 +359,51 @@ class Result(Shielded):
         *,
         at: Any = None,
     ) -> pd.DataFrame:
-        """E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]."""
+        """The share of the expected loss that lies below each share of the maximum loss.
+
+        For a loss X, the curve is ``E[min(X, share * maximum_loss)] / E[min(X, maximum_loss)]``.
+
+        Parameters
+        ----------
+        shares
+            One retention or several, each as a share of `maximum_loss`, from 0 to 1.
+        maximum_loss
+            The amount at which losses are capped, such as the sum insured.
+        above
+            The figures are for a loss that is known to exceed this amount. By default it is the
+            smallest deductible. For a family, 0 gives the ground-up loss.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
+            has a block for each row. By default it is for a typical claim, with median numbers and
+            the most frequent levels.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each share.
+
+            - `share`, `maximum_loss`: what the row is for.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
+              do not determine it.
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `beyond_claims`: whether the maximum loss lies beyond the largest claim.
+            - `above`: the amount that the loss is known to exceed.
+            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
+              "portfolio" from `portfolio()`.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.exposure_curve([0.1, 0.5, 1], maximum_loss=100)["estimate"].round(2).tolist()
+        [0.81, 0.96, 1.0]
+        """
         return self._table(prices.exposure_table, (above, confidence, at), shares, maximum_loss)
 
     def annual(
@@ -169,29 +421,95 @@ class Result(Shielded):
     ) -> pd.DataFrame:
         """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
 
-        `frequency` is a Poisson rate, a NumPyro count distribution or a fitted frequency. It counts
-        the claims above the smallest deductible. A fitted one adds its uncertainty.
+        By default there is no layer, and the total is that of the ground-up losses. The intervals
+        carry the uncertainty of the severity, and that of the frequency if it was fitted.
+
+        Parameters
+        ----------
+        frequency
+            The number of claims in a year, above the smallest deductible: a Poisson rate, a NumPyro
+            count distribution, or a `Frequency` from `fit_frequency`.
+        levels
+            The probabilities of the VaR and the TVaR, each at most 0.999999.
+        attachment
+            The amount at which the layer starts, on each claim.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
+        aggregate_deductible
+            The amount that comes off the year's total in the layer.
+        aggregate_limit
+            The most that is paid in a year, after the aggregate deductible.
+        reinstatements
+            How many times the limit is restored, so that with 2 a year pays at most three limits.
+            Give it in place of `aggregate_limit`, and with a finite `limit`.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+        at
+            With a formula, one row of covariates. By default it is that of a typical claim.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for the mean, then for each VaR, then for each TVaR. ``attrs["error"]``
+            is the relative error that comes from working on a grid.
+
+            - `measure`, `level`: what the row is for. The mean's level is NaN.
+            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
+              estimate is the median over the draws.
+            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
+              draws in which the figure is infinite.
+            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
+              "average" and one for each family with a weight of 1% or more.
+
+        Examples
+        --------
+        With 197 claims a year, the layer 40 xs 10:
+
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.annual(197, [0.995], attachment=10, limit=40)["estimate"].round(-1).tolist()
+        [100.0, 260.0, 280.0]
         """
         cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
         counts = partial(count_draws, frequency)
         return self._table(annual_table, (None, confidence, at), counts, levels, cover)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
-        """One per row of the claims, given its deductible and any `seen_below`.
+        """Each claim's residual, which follows a known law if the model is right.
 
-        "cox_snell" residuals are standard exponential, and censored where the claim is. "quantile"
-        residuals are standard normal; a censored claim's is drawn from its range. So is either
-        kind for a size band, or for a claim at an atom of the semiparametric law. A posterior's
-        is a median over draws, and an average's is under the mixture of its families.
+        A residual allows for the claim's deductible and any `seen_below`. A posterior's is a median
+        over draws, and an average's is under the mixture of its families.
+
+        Parameters
+        ----------
+        kind
+            "cox_snell" residuals are standard exponential, and are censored where the claim is.
+            "quantile" residuals are standard normal, and a censored claim's is drawn from its
+            range. Either kind is drawn for a size band, or for a claim at an atom of the
+            semiparametric law.
+        seed
+            The same seed gives the same values for those that are drawn.
+
+        Returns
+        -------
+        ndarray
+            One value for each row of the claims, in their order.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> residuals = fit.residuals()
+        >>> residuals.shape, round(float(residuals.mean()), 3)
+        ((2167,), 1.0)
         """
         return residuals(self._uncertainty, kind, checked_seed(seed))
 
     def goodness_of_fit(self, replicates: int = 499, seed: int = 0) -> pd.DataFrame:
-        """KS, Cramér-von Mises, Anderson-Darling, W* and A*; for size bands, chi-square and KS.
+        """Tests of whether the claims could have come from the fitted law.
 
-        Claims are simulated under each row's deductible, limit and `seen_below`. A fit is refitted
-        to each set. For a posterior this is a predictive check: the real and the simulated claims
-        are held against the same draw, and its p-values are the more lenient.
+        The p-values come from sets of claims that are simulated under each row's deductible, limit
+        and `seen_below`. A fit is refitted to each set. For a posterior this is a predictive check:
+        the real and the simulated claims are held against the same draw, and its p-values are the
+        more lenient. With `tail`, only the claims above the threshold are tested.
 
         Parameters
         ----------
@@ -203,8 +521,17 @@ class Result(Shielded):
         Returns
         -------
         DataFrame
-            By test: `statistic`, `p_value`, and how many `replicates` were used and `failed`. W*
-            and A* are left out where any claim is censored. An average has no block of its own.
+            Indexed by `test`: "ks" (Kolmogorov-Smirnov), "cvm" (Cramér-von Mises), "ad"
+            (Anderson-Darling), and Chen and Balakrishnan's "w_star" and "a_star", which are left
+            out where any claim is censored. Size bands have "chi_square" and "ks".
+
+            - `statistic`: the distance between the claims and the law.
+            - `p_value`: how often a simulated set lies as far off. A small one counts against the
+              law.
+            - `replicates`, `failed`: how many sets were used, and how many could not be refitted.
+            - `family`, `weight`, `test`: only from a `Comparison` or a `Stack`, whose rows are
+              numbered. Each family with a weight of 1% or more has a block, and the average has
+              none.
 
         Examples
         --------
@@ -218,26 +545,39 @@ class Result(Shielded):
     def marginal_effects(
         self, on: str | float | None = None, above: float | None = None, confidence: float = 0.95
     ) -> pd.DataFrame:
-        """With a formula: each covariate's effect, averaged over the claims.
+        """For a result with a formula, each covariate's effect, averaged over the claims.
 
-        A number's effect is the derivative, and a level's is the change from the reference.
+        A number's effect is the derivative, and a level's is the change from the reference level.
 
         Parameters
         ----------
         on
-            A parameter (by default the one with a formula), "mean", or the level of a quantile.
-            Families are averaged only on the last two, since their parameters differ in meaning.
-        above, confidence
-            As in `risk`.
+            What the effect is on: a parameter's name (by default the one with a formula), "mean",
+            or the level of a quantile, such as 0.9. Families are averaged only on the last two,
+            since their parameters differ in meaning.
+        above
+            The mean or the quantile is of a loss that is known to exceed this amount. By default it
+            is the smallest deductible.
+        confidence
+            The probability that each interval covers, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            By covariate: `estimate`, `se`, `lower`, `upper` and a two-sided `p_value`. Over draws,
-            that is twice the share of them on the other side of 0.
+            Indexed by `covariate`, with a row for each number, and for each level but the
+            reference.
+
+            - `estimate`, `se`: the effect and its standard error.
+            - `lower`, `upper`: its interval.
+            - `p_value`: a two-sided test of no effect. Over draws, it is twice the share of them on
+              the other side of 0.
+            - `family`, `weight`, `covariate`: only from a `Comparison` or a `Stack`, whose rows are
+              numbered, with a block for each family and for any "average".
 
         Examples
         --------
+        The mean claim is 2 in line a, and 4 in line b:
+
         >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
         >>> fit = bl.fit(claims, "exponential", formula="line")
         >>> round(float(fit.marginal_effects().loc["line[b]", "estimate"]), 6)
@@ -256,20 +596,62 @@ class Result(Shielded):
         seed: int = 0,
         seen_below: Any = np.inf,
     ) -> np.ndarray:
-        """`size` losses; with `at`, that many for each row, indexed by loss and row.
+        """Draw losses from the fitted law.
 
-        They exceed `above`, and not `seen_below`. Either may be one amount per row. Draws take
-        turns as parameters, and the families of an average by their weights.
+        A `Fit` uses its estimates for every loss. A posterior or a bootstrap takes one of its draws
+        at random for each loss, and an average takes its families by their weights.
+
+        Parameters
+        ----------
+        size
+            How many losses to draw, for each row of `at`.
+        at
+            With a formula, the covariates to draw for: a DataFrame, or a dict by column. By default
+            they are those of a typical claim.
+        above
+            The amount that every loss exceeds, or one for each row of `at`. By default it is the
+            smallest deductible. After `tail`, it must be the threshold or more.
+        seed
+            The same seed gives the same losses.
+        seen_below
+            The amount that no loss exceeds, or one for each row of `at`.
+
+        Returns
+        -------
+        ndarray
+            Ground-up losses, of shape ``(size,)``, or with `at` of shape ``(size, rows)``.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> losses = fit.simulate(1000, above=10)
+        >>> losses.shape, bool(losses.min() > 10)
+        ((1000,), True)
         """
         size, seed = whole_number("size", size, 1, 100_000_000), checked_seed(seed)
         losses = fresh_losses(self._priced, size, at, above, seen_below, seed)
         return losses[:, 0] if at is None else losses
 
     def portfolio(self) -> "Portfolio":
-        """With a formula: the law of a claim from the whole portfolio, by mixing over its rows.
+        """For a result with a formula, the law of a claim from the whole portfolio.
 
-        It has `risk`, `layer`, `annual` and the other tables, from about a thousand draws, as in
-        ``fit.portfolio().layer(1000, 5000)``.
+        The result's own tables are for one row of covariates at a time, and a typical claim is
+        usually cheaper than the portfolio's average. The portfolio mixes the laws of all the
+        claims' rows. Its intervals come from about a thousand draws of the coefficients.
+
+        Returns
+        -------
+        Portfolio
+            A result with `risk`, `layer`, `annual` and the other tables, which take no `at`.
+
+        Examples
+        --------
+        Half of the claims have a mean of 2, and half a mean of 4:
+
+        >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
+        >>> fit = bl.fit(claims, "exponential", formula="line")
+        >>> round(float(fit.portfolio().layer(0, np.inf).loc[0, "estimate"]), 1)
+        3.0
         """
         return self._portfolio
 
@@ -278,22 +660,112 @@ class Result(Shielded):
         return Portfolio(self)
 
     def save(self, path: Any) -> None:
-        """Write the result, with its claims, for `bayesloss.load`. The write is atomic."""
+        """Write the result to a file that `bayesloss.load` opens.
+
+        The file contains the claims and their covariates, so share it as you would them. From a
+        stream, it holds only their summary. A write that fails leaves any earlier file whole.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as "motor.bayesloss".
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.save("danish.bayesloss")
+        >>> bl.load("danish.bayesloss").family
+        'burr12'
+        """
         later("saving.results").save(self, path)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
-        """One of `bayesloss.plots` by name; by default "survival", or with a formula "pp"."""
+        """Draw one of the plots of `bayesloss.plots` for this result.
+
+        Parameters
+        ----------
+        kind
+            The plot's name: "survival", "cdf", "histogram", "box", "density", "hazard", "min_max",
+            "pp", "qq", "residuals", "mean_excess", "hill", "tail_index", "ttt", "lorenz" or "risk".
+            By default it is "survival", or with a formula "pp".
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+        **options
+            Passed to the function of that name in `bayesloss.plots`. They include `log` for
+            logarithmic scales where the plot has that choice, `bins` for "histogram", `covariate`
+            for "residuals", `measure` and `levels` for "risk", and `size` and `statistic` for
+            "min_max".
+
+        Returns
+        -------
+        Axes
+            The matplotlib axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> ax = fit.plot("survival")
+        >>> ax.figure.savefig("survival.png")
+        """
         return later("plots.dispatch").plot_result(self, kind, ax, **options)
 
     def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
-        """One self-contained HTML page, returned, and written to `path` if that is given.
+        """Make a report, as one HTML page that needs no other file and no network.
 
-        `layers` holds texts such as "5m xs 5m", or pairs of attachment and limit.
+        It gives the answer and any warnings first. Then come the tables of risk measures and
+        layers, the data, any ranking, the plots and the parameters. A `Comparison` reports the
+        figures of its `answer`.
+
+        Parameters
+        ----------
+        path
+            A file to write the page to. By default it is only returned.
+        levels
+            The probabilities of the VaR and the TVaR. By default they are those given to `analyse`,
+            or else 0.95, 0.99 and 0.995, as far as any `tail` allows.
+        layers
+            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
+            ``(attachment, limit)``.
+
+        Returns
+        -------
+        str
+            The page's HTML.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> page = fit.report("danish.html", layers=["40 xs 10"])
+        >>> "40 xs 10" in page
+        True
         """
         return later("report.page").report(self, path, levels, layers)
 
     def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
-        """The report's tables, as an .xlsx workbook, or for NAME.csv as NAME-risk.csv and so on."""
+        """Write the report's tables to an Excel workbook or to CSV files.
+
+        The tables are "risk" and "parameters". There is also "layers" if any are given,
+        "portfolio_risk" with a formula, and "ranking" for a `Comparison` or a `Stack`.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .xlsx gives a workbook, with a sheet for each table. NAME.csv gives
+            a file for each: NAME-risk.csv and so on.
+        levels
+            The probabilities of the VaR and the TVaR. By default they are those given to `analyse`,
+            or else 0.95, 0.99 and 0.995, as far as any `tail` allows.
+        layers
+            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
+            ``(attachment, limit)``.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.export("danish.csv", layers=["40 xs 10"])
+        >>> pd.read_csv("danish-layers.csv")["estimate"].round(2).tolist()
+        [0.51]
+        """
         later("report.sheets").export(self, path, levels, layers)
 
     def _repr_html_(self) -> str:
@@ -301,51 +773,102 @@ class Result(Shielded):
 
 
 class SingleResult(Result):
-    """The result of one family, or of the semiparametric law."""
+    """The result of one family, or of the semiparametric law.
+
+    `Fit`, `Posterior` and `Bootstrap` are of this kind. Beyond the methods of every `Result`, it
+    says what was fitted (`family`, `formula`, `tail` and `threshold`), and gives distributions
+    through `predict` and `splice`.
+    """
 
     @property
     def family(self) -> str:
-        """The family's key."""
+        """The key of the family that was fitted, such as "burr12", or else "semiparametric"."""
         return self._uncertainty.fitted.family
 
     @property
     def formula(self) -> dict[str, str] | None:
-        """The formula of each parameter that has one, or None."""
+        """A dict of the formula of each parameter that has one, or None without a formula."""
         return self._uncertainty.fitted.formula
 
     @property
     def tail(self) -> float | None:
-        """The share of the claims that was kept exact, or None for all."""
+        """The share of the largest claims that was fitted exactly, or None if all were."""
         return self._uncertainty.fitted.tail
 
     @property
     def threshold(self) -> float | None:
-        """With `tail`, the loss up to which claims were only counted."""
+        """The loss up to which `tail` left the claims only counted, or None without `tail`."""
         return self._uncertainty.fitted.threshold
 
     @property
     def compression_error(self) -> float:
-        """The checked difference between the compressed and the exact log-likelihood."""
+        """The difference between the compressed and the exact log-likelihood.
+
+        Many claims are compressed to a summary for speed, and the summary is then checked against
+        the sum over every claim. It passes if it is within 1e-6, or within 1e-12 of the
+        log-likelihood's size.
+        """
         return self._uncertainty.check.error
 
     def splice(self, body: Any = "empirical") -> LossDistribution:
-        """For a result made with `tail`: the law of a loss above the smallest deductible.
+        """Join a result made with `tail` to a body, which gives a law for losses of every size.
 
-        Below the threshold it is `body`: the claims' own curve, a distribution or another result.
+        The share of the losses beyond the threshold is the result's own, so figures there agree
+        with its tables. A result with a formula cannot be spliced.
+
+        Parameters
+        ----------
+        body
+            The law below the threshold: "empirical" for the claims' own Kaplan-Meier curve, a
+            distribution, or another result that was made without `tail`.
+
+        Returns
+        -------
+        Spliced
+            The distribution of a loss above the smallest deductible. From a posterior or a
+            bootstrap it is a batch, with a law for each draw.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12", tail=0.1)
+        >>> law = fit.splice()
+        >>> round(fit.threshold, 2), round(float(law.threshold), 2)
+        (5.56, 5.56)
         """
         return spliced(self._uncertainty, body._uncertainty if isinstance(body, Result) else body)
 
     def predict(self, at: Any) -> LossDistribution:
-        """The ground-up law of each row of covariates. Rows run along the last batch axis."""
+        """For a result with a formula, the law of the ground-up loss at given covariates.
+
+        Parameters
+        ----------
+        at
+            The covariates: a DataFrame, or a dict by column.
+
+        Returns
+        -------
+        LossDistribution
+            A batch of laws, whose last axis runs over the rows of `at`. Before it, a posterior has
+            axes for the chain and the draw, and a bootstrap has one for the refit.
+
+        Examples
+        --------
+        >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
+        >>> fit = bl.fit(claims, "exponential", formula="line")
+        >>> np.asarray(fit.predict({"line": ["a", "b"]}).scale).round(3).tolist()
+        [2.0, 4.0]
+        """
         fitted = self._uncertainty.fitted
         return fitted.law(self._uncertainty.thetas(fitted.risk_classes(at)))
 
 
 class Portfolio(SingleResult):
-    """What `portfolio()` returns: it has `risk`, `layer`, `annual` and the other tables.
+    """The law of a claim from a whole portfolio, as a result's `portfolio()` gives it.
 
-    It is for a loss above the smallest deductible, from a mix of risks like that of the claims.
-    Its report is that of the result that it came from.
+    It is for a loss above the smallest deductible, from a mix of risks like that of the claims. It
+    has `risk`, `layer`, `annual` and the other tables of figures, which take no `at`. For the
+    parameters and for goodness of fit, ask the result that it came from. Its report is that
+    result's too.
     """
 
     def __init__(self, source: Result) -> None:

@@ -39,26 +39,34 @@ def semiparametric(
     """The posterior of the loss distribution, without assuming a family.
 
     The body follows the claims, and heavy ties stay atoms. In the tail the local tail index moves
-    smoothly with the amount, and grows less sure beyond the largest claim.
+    smoothly with the amount, and grows less sure beyond the largest claim. This is the default
+    answer of `analyse` and of the command.
 
     Parameters
     ----------
     claims
-        Amounts, `Claims` or a stream. At least 20 must be uncensored, at six or more amounts or
-        size bands.
+        The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
+        At least 20 must be uncensored, at six or more amounts or size bands. None may have a
+        `seen_below`.
     draws
         How many laws to draw, over all chains.
     seed
         The same seed gives the same draws.
     priors
-        ``{"tail_index": belief}`` states the index far beyond the claims: a `Between`, a NumPyro
-        distribution or a number.
+        ``{"tail_index": belief}`` states the tail index far beyond the claims. The belief is a
+        `Between`, a NumPyro distribution or a number.
 
     Returns
     -------
     Posterior
-        For a loss above the smallest deductible. Its `distribution` is a batch of
-        `Semiparametric` laws.
+        The draws, with methods such as `risk` and `layer`. They are for a loss above the smallest
+        deductible, and their `distribution` is a batch of `Semiparametric` laws.
+
+    Warns
+    -----
+    BayeslossWarning
+        If the draws are not to be trusted, or if every value lies in (0, 1), which this law can
+        exceed.
 
     Examples
     --------

@@ -41,7 +41,33 @@ def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
 
 
 class Stack(Ranking[Posterior]):
-    """What `bayesloss.stack` returns. `table` has the PSIS-LOO figures and stacking weights."""
+    """Posteriors of the same claims, ranked by cross-validation and weighted to predict best.
+
+    `bayesloss.stack` and `Comparison.sample` make it. `table` has the ranking and `best` the
+    winner. Index it by a family's key or class, or by the name that you gave, for that `Posterior`.
+    Iterating over it gives the keys, best first.
+
+    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
+    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. A table
+    of figures has a block for the "average", which pools the draws by the stacking weights, and one
+    for each posterior with a weight of 1% or more.
+
+    Attributes
+    ----------
+    table
+        A DataFrame indexed by `family`, best first.
+
+        - `elpd`: the expected log predictive density, summed over the claims. Higher is better.
+        - `se`: the standard error of `elpd`.
+        - `p_loo`: the effective number of parameters.
+        - `largest_pareto_k`: the worst diagnostic of any claim. Above 0.7, leaving that claim out
+          is poorly approximated.
+        - `doubted_claims`: how many claims have a diagnostic above 0.7. Any such claim draws a
+          warning.
+        - `weight`: the stacking weight. The weights add up to 1, and give the mixture that best
+          predicts claims left out.
+    """
 
     def __init__(self, posteriors: Mapping[str, Posterior], table: Any = None) -> None:
         """`table` is that of a saved file."""
@@ -52,7 +78,7 @@ class Stack(Ranking[Posterior]):
 
     @property
     def best(self) -> Posterior:
-        """The posterior that best predicts claims left out."""
+        """The `Posterior` that best predicts claims left out, which is first in `table`."""
         return self[next(iter(self))]
 
     def __repr__(self) -> str:
@@ -60,7 +86,29 @@ class Stack(Ranking[Posterior]):
 
 
 def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
-    """Compare posteriors of the same claims by PSIS-LOO. Pass a dict to name them yourself."""
+    """Rank posteriors of the same claims by cross-validation, and weight them to predict best.
+
+    Each is scored by `Posterior.loo`. The weights are those of the mixture that best predicts
+    claims left out (Yao and others, 2018).
+
+    Parameters
+    ----------
+    posteriors
+        A list of results of `sample` or `semiparametric`, all of the same claims with the same
+        `tail`. Pass a dict to name them yourself, as you must if two are of one family.
+
+    Returns
+    -------
+    Stack
+        The ranking in `table`, with methods such as `risk` and `layer` that pool the draws.
+
+    Examples
+    --------
+    >>> losses = 1000 * np.random.default_rng(0).pareto(2, 300)
+    >>> stacked = bl.stack([bl.sample(losses, "weibull"), bl.sample(losses, "burr12")])
+    >>> list(stacked), round(float(stacked.table["weight"].sum()), 6)
+    (['burr12', 'weibull'], 1.0)
+    """
     listed = list(posteriors.values() if isinstance(posteriors, Mapping) else posteriors)
     if not listed or not all(isinstance(each, Posterior) for each in listed):
         raise InputError("stack takes one or more results of bayesloss.sample.")

@@ -76,9 +76,32 @@ def _stack(members: list[Entry], shared: Decoder, families: Sequence[type]) -> S
 
 
 def load(path: Any, families: Sequence[type] = ()) -> Any:
-    """Open a saved result of any kind, or a forecast. Nothing in the file is run as code.
+    """Open a result or a forecast that `save` or the command wrote.
 
-    `families` holds any classes of your own that it uses.
+    Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path
+        The file's name.
+    families
+        A list of any distribution classes of your own that the result uses.
+
+    Returns
+    -------
+    Fit, Posterior, Bootstrap, Comparison, Stack, Portfolio or Forecast
+        Whichever was saved, with the same figures.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or is in the format of a later release.
+
+    Examples
+    --------
+    >>> bl.fit(bl.datasets.load("danish_fire"), "burr12").save("danish.bayesloss")
+    >>> round(bl.load("danish.bayesloss").aic, 1)
+    6671.1
     """
     with archive.reading(path) as content:
         if content["kind"] == archive.FORECAST:

@@ -46,28 +46,86 @@ def read_claims(
 ) -> Claims | ClaimStream:
     """Read claims from CSV, Excel, Parquet or R data, or from a pandas, Polars or Dask DataFrame.
 
-    A file may be compressed, and the path "-" is standard input. Each argument of `Claims` is a
-    column name or a number, and the other columns become covariates. Without `loss`, the column
-    named "loss" is taken, or else the only numeric one.
+    Columns that no argument names become covariates. A name matches whatever its case, spaces and
+    underscores. Lines above the header and rows of totals are left out, and printing the claims
+    shows a note on each such step.
 
-    Args:
-        seen_below: Right truncation: a claim is listed only if its ground-up loss did not exceed
-            this. A cell that is empty, or says "unlimited", means that any loss would be listed.
-        date: A column that must hold dates. It stays among the covariates.
-        claim_id: Rows that agree in this column are summed into one claim.
-        bands: The columns of lower bounds, upper bounds and counts, in a table of size bands.
-        payments: The amounts are net of the deductible.
-        drop_nonpositive: Leave out claims of zero or less, which are otherwise refused.
-        below_deductible: For losses below their deductibles: "refuse" them, "drop" their rows, or
-            take the listing as complete and fit every row as "ground-up", with no truncation.
-        rounded: An amount that is a multiple of this unit was rounded to the nearest one.
-        censored_below: A loss up to this is known only not to exceed it.
-        sheet: A workbook's sheet, by name or counted from 1; or an object in an .rda file.
-        encoding: For text that is not Unicode or Windows-1252.
-        decimal: "." or ",", where the numbers do not show it.
-        day_first: Whether 01/02/2024 is in February, where the dates do not show it.
-        stream: Whether to read a file chunk by chunk on each use, and never hold it whole. That is
-            the default over 256 MB, and for Dask. Every fitting function accepts a stream.
+    Parameters
+    ----------
+    path_or_frame
+        A file's name or a table. A file may be compressed, and the name "-" is standard input.
+    loss
+        The column of ground-up losses. By default it is the one named "loss", or else the only
+        numeric one.
+    deductible
+        A column or a number. A claim is in the data only because its loss reached this amount.
+    limit
+        A column or a number, which is the largest payment. A loss at or above deductible + limit is
+        censored there. A cell that is empty, or says "unlimited", means no limit.
+    censored
+        A column of flags, such as yes and no or open and closed. It is true where a loss is known
+        only to exceed its value.
+    weight
+        A column or a number, which says how many claims a row stands for.
+    seen_below
+        A column or a number, for right truncation: a claim is listed only if its ground-up loss did
+        not exceed this. A cell that is empty, or says "unlimited", means that any loss would be
+        listed.
+    date
+        A column that must hold a date in every row. It stays among the covariates.
+    claim_id
+        A column that names the claims. Rows that agree in it are summed into one claim.
+    bands
+        For a table of size bands, the three columns of lower bounds, upper bounds and counts. They
+        are found without it if they are named "lower", "upper" and "count".
+    payments
+        Whether the amounts are net of the deductible, which is then added to each.
+    drop_nonpositive
+        Whether to leave out claims of zero or less, which are otherwise refused.
+    below_deductible
+        What to do with losses below their deductibles: "refuse" them, "drop" their rows, or take
+        the listing as complete and fit every row as "ground-up", with no truncation.
+    rounded
+        A unit, such as 100. An amount that is a multiple of it is taken to have been rounded to the
+        nearest one, and becomes a size band.
+    censored_below
+        A ground-up amount. A loss up to this is known only not to exceed it.
+    sheet
+        A workbook's sheet, by name or counted from 1; or the name of an object in an .rda file.
+    encoding
+        The name of the encoding, such as "cp1251", for text that is not Unicode or Windows-1252.
+    decimal
+        The decimal mark, "." or ",", where the numbers do not show it.
+    day_first
+        Whether 01/02/2024 is in February, where the dates do not show it.
+    stream
+        Whether to read a file chunk by chunk on each use, and never hold it whole. That is the
+        default for a file of over 256 MB. A Dask DataFrame is always a stream.
+
+    Returns
+    -------
+    Claims or ClaimStream
+        The claims, or a stream that stands for them. Every fitting function accepts a stream, but a
+        formula, residuals and a bootstrap need the claims in memory.
+
+    Raises
+    ------
+    InputError
+        If a cell cannot be read, or the file is ambiguous. The message names the row, or the
+        argument that settles it.
+
+    Warns
+    -----
+    BayeslossWarning
+        If many claims tie at a few amounts, or if a column with a name like "deductible" or "limit"
+        is not used.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"Paid": [700, 60, 5000], "Excess": [500, 250, 500]})
+    >>> table.to_csv("motor.csv", index=False)
+    >>> bl.read_claims("motor.csv", "paid", deductible="excess", limit=5000, payments=True)
+    <Claims: 3 rows, 3 with a deductible, 1 censored>
     """
     arguments: dict[str, Any] = locals() | {"spelling": Spelling(decimal, day_first)}
     roles = ColumnRoles(**{field.name: arguments[field.name] for field in fields(ColumnRoles)})

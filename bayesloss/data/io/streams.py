@@ -19,7 +19,12 @@ _MERGED_AT_ONCE = 8
 
 
 class ClaimStream:
-    """Claims too many for memory. Pass it wherever `Claims` are accepted."""
+    """Claims too many for memory, as `bayesloss.read_claims` gives them for a large source.
+
+    The source is read chunk by chunk on each use. Pass the stream in place of `Claims` to
+    `describe`, `fit`, `compare`, `sample`, `semiparametric` or `analyse`. It has no attributes to
+    read. Whatever needs each row, such as a formula, residuals or a bootstrap, refuses it.
+    """
 
     # As for `Claims`, once a pass has been made.
     _notes: tuple[str, ...] = ()

@@ -56,24 +56,35 @@ class Histories(NamedTuple):
 
 
 class Listing:
-    """What `bayesloss.read_listing` returns, for `bayesloss.forecast`."""
+    """Each claim's amount and status at yearly valuations, as `bayesloss.read_listing` gives them.
+
+    Pass it to `bayesloss.forecast`. Before that, read `notes` for what was left out or taken for
+    granted, and `latest` for the claims as they stand. Its length is the number of claims.
+    """
 
     def __init__(self, histories: Histories) -> None:
         self._histories = histories
 
     @property
     def threshold(self) -> float:
-        """The amount that a claim had to reach to be listed."""
+        """The amount that a claim had to reach to be listed, in the money of its day, or 0."""
         return self._histories.threshold
 
     @property
     def notes(self) -> list[str]:
-        """What reading did to the data, and what it took for granted."""
+        """A list of what reading did to the data, and of what it took for granted."""
         return list(self._histories.notes)
 
     @property
     def latest(self) -> pd.DataFrame:
-        """By claim, at the last valuation: the `year` of its loss, its `loss`, and if `closed`."""
+        """The claims as they stood at the last valuation, as a DataFrame.
+
+        It is indexed by `claim`, or by `row` if no column names the claims.
+
+        - `year`: the year of the loss.
+        - `loss`: the ground-up amount incurred.
+        - `closed`: whether the claim is closed.
+        """
         own = self._histories
         columns = {"year": own.origin, "loss": own.latest, "closed": own.closed[:, -1]}
         return pd.DataFrame(columns, own.ids)

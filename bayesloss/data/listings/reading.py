@@ -186,8 +186,9 @@ def read_listing(
 ) -> Listing:
     """Read a loss listing, with a row for each claim and valuation, or a column for each valuation.
 
-    Only `loss` and `date` are needed. The other columns are used if they have their default names,
-    unless they are set to None. Any further columns become covariates, as last valued.
+    A listing shows how each claim's amount and status moved over time, which `forecast` learns
+    from. Only `loss` and `date` are needed. The other columns are used if they have their default
+    names, unless they are set to None. Any further columns become covariates, as last valued.
 
     Parameters
     ----------
@@ -196,25 +197,34 @@ def read_listing(
     claim
         The column that says which rows are of one claim.
     date
-        The date or the year of the loss.
+        The column of the date or the year of the loss.
     valued
-        The date or the year of the valuation. Without it, each row is a claim at its final cost.
+        The column of the date or the year of the valuation. Without it, each row is a claim at its
+        final cost.
     loss
-        The ground-up amount incurred, paid and reserved. For a column per valuation: their common
-        name, such as "incurred" for incurred_2023 and incurred_2024; a list of them; or a mapping
-        from year to column. Columns named for their years alone are found without it.
+        The column of the ground-up amount incurred, paid and reserved. For a column per valuation,
+        give their common name, such as "incurred" for incurred_2023 and incurred_2024; a list of
+        them; or a mapping from year to column. Columns named for their years alone are found
+        without it.
     closed
-        Words such as open, reopened and closed; flags, true for closed; or the date of closing. For
-        a column per valuation, it is given as `loss` is, or is one column of the latest status.
+        The column of the status. It holds words such as open, reopened and closed; flags, true for
+        closed; or the date of closing. For a column per valuation, it is given as `loss` is, or is
+        one column of the latest status.
     threshold
         A claim is listed only once its amount has reached this, in the money of its day.
-    sheet, encoding, decimal, day_first
-        As in `read_claims`.
+    sheet
+        A workbook's sheet, by name or counted from 1; or the name of an object in an .rda file.
+    encoding
+        The name of the encoding, such as "cp1251", for text that is not Unicode or Windows-1252.
+    decimal
+        The decimal mark, "." or ",", where the numbers do not show it.
+    day_first
+        Whether 01/02/2024 is in February, where the dates do not show it.
 
     Returns
     -------
     Listing
-        For `forecast`. Its `notes` say what was left out.
+        The claims' histories, for `forecast`. Its `notes` say what was left out.
 
     Examples
     --------

@@ -18,7 +18,20 @@ _NIL_SHARE, _REOPENED_SHARE = 0.06, 0.04
 
 
 class SimulatedListing(NamedTuple):
-    """What `bayesloss.datasets.simulated_listing` returns."""
+    """A simulated book with its truth, as `bayesloss.datasets.simulated_listing` gives it.
+
+    Attributes
+    ----------
+    rows
+        The listing, for `read_listing`. It is a DataFrame with a row for each claim and valuation:
+        the number of the `claim`, its `loss_date`, the valuation's date `as_at`, the amount
+        `incurred`, and the `status`, "open" or "closed".
+    exposure
+        The book's volume, for `forecast`. It is a Series by year, up to the one after the last.
+    ultimates
+        The truth. It is a DataFrame with a row for every claim, listed yet or not: the number of
+        the `claim`, its `loss_date`, and its `ultimate` cost.
+    """
 
     rows: pd.DataFrame
     exposure: pd.Series
@@ -116,7 +129,7 @@ class Scenario:
 def simulated_listing(
     years: int = 10, claims: float = 300, trend: float = 0.05, threshold: float = 0, seed: int = 0
 ) -> SimulatedListing:
-    """A simulated listing from 2015 on, valued at each year's end, with its true final costs.
+    """Simulate a listing from 2015 on, valued at each year's end, with its true final costs.
 
     The book grows by 4% a year. Large claims are reported later, start from too low a reserve and
     take longer to settle. Some claims close at nil, and some reopen.
@@ -124,11 +137,11 @@ def simulated_listing(
     Parameters
     ----------
     years
-        How many years of losses.
+        How many years of losses there are, from 1 to 50.
     claims
-        How many are expected in the first year, of any size. The median one costs 50,000.
+        How many claims are expected in the first year, of any size. The median one costs 50,000.
     trend
-        The yearly growth in costs.
+        The yearly growth in costs, such as 0.05.
     threshold
         A claim is listed from the time that its amount reaches this.
     seed
@@ -137,13 +150,22 @@ def simulated_listing(
     Returns
     -------
     SimulatedListing
-        Its `rows` are for `read_listing`, and its `exposure` for `forecast`. Its `ultimates` has
-        every claim's `ultimate` cost, whether it is listed yet or not.
+        A named tuple of three tables.
+
+        - `rows`: the listing, for `read_listing`. Each claim and valuation has a row, with the
+          columns `claim`, `loss_date`, `as_at`, `incurred` and `status`.
+        - `exposure`: the book's volume, for `forecast`, as a Series by year. It runs to the year
+          after the last.
+        - `ultimates`: the truth, with the columns `claim`, `loss_date` and `ultimate`. It has every
+          claim's final cost, whether that claim is listed yet or not.
 
     Examples
     --------
-    >>> list(bl.datasets.simulated_listing().rows)
+    >>> book = bl.datasets.simulated_listing(years=3)
+    >>> list(book.rows)
     ['claim', 'loss_date', 'as_at', 'incurred', 'status']
+    >>> book.exposure.to_dict()
+    {2015: 1000.0, 2016: 1040.0, 2017: 1082.0, 2018: 1125.0}
     """
     ranges = {
         "years": (years, Integral, 1, 50),

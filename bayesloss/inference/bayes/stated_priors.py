@@ -43,10 +43,30 @@ def _number(owner: str, name: str, value: Any) -> float:
 
 @dataclass(frozen=True)
 class Between:
-    """A prior: the quantity lies between `low` and `high` with this probability.
+    """A prior stated as a range: the quantity lies between `low` and `high` with some probability.
 
-    It is as likely to be below as above. The law is lognormal for a positive quantity, logit-normal
-    for a share, and normal for a quantity of either sign.
+    It is as likely to be below the range as above it. The law is lognormal for a positive quantity,
+    logit-normal for a share, and normal for a quantity of either sign. Use it in the `priors` of
+    `sample`, `semiparametric` and `prior_predictive`, or as the `trend` of `forecast`. The three
+    arguments are kept as attributes.
+
+    Parameters
+    ----------
+    low
+        The lower end of the range, in the quantity's own unit.
+    high
+        The upper end of the range, which must be above `low`.
+    probability
+        The probability that the quantity lies in the range, between 0 and 1.
+
+    Examples
+    --------
+    A belief that the tail index is well above 1 all but rules out an infinite mean:
+
+    >>> priors = {"tail_index": bl.Between(1.5, 2.5)}
+    >>> post = bl.semiparametric(bl.datasets.load("danish_fire"), priors=priors)
+    >>> bool(np.mean(post.draws["tail_index"] <= 1) < 0.001)
+    True
     """
 
     low: float
@@ -81,7 +101,26 @@ class Between:
 
 @dataclass(frozen=True)
 class MarketCurve:
-    """A prior: as if `weight` further claims had followed this ground-up `distribution` exactly."""
+    """A prior stated as a benchmark curve, such as a market's, and the credibility that it has.
+
+    The posterior is as if `weight` further claims had followed the curve exactly, above the
+    smallest deductible. Use it under the key "market" in the `priors` of `sample` or
+    `prior_predictive`, without a formula. The two arguments are kept as attributes.
+
+    Parameters
+    ----------
+    distribution
+        The curve: a single distribution of the ground-up loss, in the claims' own unit.
+    weight
+        How many claims the curve is worth. It must be positive.
+
+    Examples
+    --------
+    >>> priors = {"market": bl.MarketCurve(bl.Lomax(1.0, 1.8), weight=200)}
+    >>> post = bl.sample(bl.datasets.load("danish_fire"), "lomax", priors=priors)
+    >>> round(float(np.median(post.draws["shape"])))
+    2
+    """
 
     distribution: LossDistribution
     weight: float
