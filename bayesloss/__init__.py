@@ -1,10 +1,11 @@
 """Loss distributions for actuaries: ranked fits, posteriors and risk measures.
 
-The price per claim of the layer 40 xs 10, from the Danish fire losses, with its interval:
+The price per claim of the layer 10 xs 10 on the Danish fire losses, in million kroner:
 
 >>> import bayesloss as bl
->>> result = bl.analyse(bl.datasets.load("danish_fire"), bayes=False)
->>> prices = result.answer.layer(attachment=10, limit=40)
+>>> answer = bl.semiparametric(bl.datasets.load("danish_fire"))
+>>> answer.layer(attachment=10, limit=10)["estimate"].round(2).tolist()
+[0.28]
 
 Claims
     `read_claims` reads a file, and `Claims` takes arrays. `describe` summarises them, `trend`

@@ -11,12 +11,13 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
+from bayesloss.data.listings.simulation import SimulatedListing
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.measures.annual import AnnualLoss
 from bayesloss.results.result import Portfolio
 
 # Public functions return these, so their members are public though their names are not.
-RETURNED = (Payment, AnnualLoss, Portfolio)
+RETURNED = (Payment, AnnualLoss, Portfolio, SimulatedListing)
 # Only JAX, NumPyro and the package itself call these.
 INTERNAL = {"tree_flatten", "tree_unflatten", "get_args", "validate_args", "of_layer"}
 # A subclass writes these, and its base class has the example.
@@ -39,6 +40,7 @@ def members(cls):
 
 
 def public_objects():
+    yield "bayesloss", bl
     for name in bl.__all__:
         item = getattr(bl, name)
         yield name, item

@@ -50,6 +50,18 @@ def trend(
     Claims
         A copy of the claims at the cost level of `to`, with the same weights and covariates.
 
+    Raises
+    ------
+    InputError
+        If the rate is -1 or less, or with a rate `to` lies over 150 years from the claims; if a
+        date is outside the index or after the year 9999; or if a factor's log is beyond 100.
+
+    Warns
+    -----
+    BayeslossWarning
+        If a rate without a percent sign is beyond 0.25 either way, or with a rate `to` lies over 50
+        years from the claims.
+
     Examples
     --------
     >>> bl.trend([100, 100], [2023, 2024], to=2025, rate="10%").loss.round(2).tolist()

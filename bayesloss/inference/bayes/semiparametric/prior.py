@@ -57,7 +57,7 @@ class TailKind(NamedTuple):
         return mean + _THIN_RISE * thin, covariance + _JITTER * np.eye(len(rarity))
 
 
-# How these were chosen, and how they score on portfolios left out: docs/backtest.md.
+# How these were chosen, and how they score on portfolios left out: docs/explanation/backtest.md.
 KINDS = {
     "usual": TailKind(0.5, 0.48, 0.42, 0.2, 0.36, 0.6, far_fall=0.03, far_calming=0.1),
     "irregular": TailKind(0.12, 0.6, 0.2, 0.3, 0.7, 0.4, far_fall=0.14, far_calming=0.1),
