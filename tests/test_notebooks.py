@@ -50,20 +50,55 @@ def test_the_exponentiated_frechet_notebook_matches_the_printed_statistic(run):
     assert found["regression"].loglik == pytest.approx(-1163.7609, abs=0.01)
 
 
-def test_the_arcsine_notebook_matches_the_printed_simulation(run):
-    first = run("arcsine-weibull", fetches=True)["simulated"].iloc[0]
+def test_the_arcsine_notebook_matches_the_printed_simulation_and_fits(run):
+    found = run("arcsine-weibull", fetches=True)
     # Three standard errors of the difference between two means of 500 replicates.
-    assert first["mean"] == pytest.approx(0.7416, abs=3 * np.sqrt(2 * 0.016 / 500))
+    assert found["study"]["mean"][0] == pytest.approx(0.7416, abs=3 * np.sqrt(2 * 0.016 / 500))
+    formulas = found["formulas"].drop("hazard at 1.5")
+    np.testing.assert_allclose(formulas["ours"], formulas["printed formula"], rtol=1e-9)
+    # Table 6's Burr XII row, which is cut off at three decimals, identifies the first data set.
+    burr = found["table_6"].loc["B-XII", ["BIC", "CM", "AD", "KS"]]
+    assert burr.tolist() == pytest.approx([506.383, 0.228, 1.362, 0.416], abs=1e-3)
+    assert found["at_printed"].loc["AS-W", "AIC"] == pytest.approx(428.018, abs=0.05)
+    best = BEST_FITS.set_index(["case", "family"]).loc["australian_catastrophes", "arcsine_weibull"]
+    assert found["table_8"].loc["AS-W", "AIC"] == pytest.approx(4 - 2 * best["loglik"], abs=0.01)
 
 
-def test_the_kumaraswamy_notebook_matches_the_printed_milk_yield_fit(run):
-    fit = run("modified-kumaraswamy")["fits"]["milk_yield"]
-    assert fit.params == pytest.approx({"a": 4.3358, "b": 6.9958}, abs=1e-3)
+def test_the_kumaraswamy_notebook_matches_the_printed_fits_and_explains_the_printed_risk(run):
+    found = run("modified-kumaraswamy")
+    assert found["fits"][3]["MKw"].params == pytest.approx({"a": 4.3358, "b": 6.9958}, abs=1e-3)
+    table_15 = [
+        -74.2589,
+        -144.5178,
+        -144.2996,
+        -140.3969,
+        -142.9126,
+        0.1066,
+        0.7794,
+        0.1116,
+        0.4658,
+    ]
+    assert found["at_printed"]["MKw"].tolist() == pytest.approx(table_15, abs=2e-4)
+    assert found["risk_table"](5, "VaR").loc[0.9, "MKw"] == pytest.approx(0.90394, abs=1e-5)
+    assert found["gaps"].shape == (4, 2)
+    assert found["gaps"].to_numpy().max() < 1e-4
+    for number in plt.get_fignums()[-2:]:  # Figures 12 and 13
+        ours, printed = plt.figure(number).axes[0].lines
+        assert (ours.get_ydata() < printed.get_ydata()).all()
 
 
-def test_the_rayleigh_notebook_matches_the_mixture_integral(run):
-    checks = run("rayleigh-rayleigh", fetches=True)["checks"]
-    np.testing.assert_allclose(checks["here"], checks["by formula"], rtol=1e-7)
+def test_the_rayleigh_notebook_matches_the_mixture_integral_and_the_printed_tables(run):
+    found = run("rayleigh-rayleigh", fetches=True)
+    np.testing.assert_allclose(found["checks"]["ours"], found["checks"]["by formula"], rtol=1e-7)
+    table_3 = [27946.8439, 33095.3591, 27365.1530, 27865.7900]
+    # The printed standard deviation is rounded, which moves the Rayleigh's BIC by up to 0.053.
+    assert found["implied_bic"]["B"].tolist() == pytest.approx(table_3, abs=0.06)
+    assert found["implied_estimates"]["C"]["Gam", "a"] == pytest.approx(0.5904, abs=1e-4)
+    # The second is a share of 10,000 simulated statistics, with a standard error of 0.002.
+    assert found["p_values"].loc["A", "RR"].tolist() == pytest.approx([0.8329, 0.9612], abs=6e-3)
+    claims, t = found["samples"]["A"], found["fit"].params["scale"]
+    assert np.mean(t**2 / (claims**2 + t**2)) == pytest.approx(0.5)  # the paper's score equation
+    assert "Figure 4: P-P plot, RR" in [ax.get_title() for ax in plt.gcf().axes]
 
 
 def test_the_first_notebook_brackets_the_empirical_var(run):
