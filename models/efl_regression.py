@@ -1,4 +1,9 @@
-"""The exponentiated Fréchet loss regression (Abubakari, 2022), with covariates on its shape."""
+"""The exponentiated Fréchet loss regression (Abubakari, 2022), with covariates on its shape.
+
+It uses the paper's Swedish motorcycle claims, which are not bundled. The first run downloads them
+from CASdatasets, unless the variable BAYESLOSS_DATA names a folder that has them. It prints the
+posterior, and the factor by which each covariate multiplies the shape.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -29,16 +34,23 @@ def model(x: np.ndarray, loss: np.ndarray) -> None:
         numpyro.sample("loss", severity, obs=loss)
 
 
-def main(steps: int = 1000) -> dict[str, jax.Array]:
-    """The slopes are those of vehicle age in decades, and of each class against class 6."""
+def main(steps: int = 1000, chains: int = 4) -> dict[str, jax.Array]:
     claims = bl.datasets.load("swedish_motorcycle")
     classes = pd.get_dummies(claims.covariates["mc_class"]).drop(columns=6)
     x = np.column_stack([claims.covariates["vehicle_age"] / 10, classes]).astype(float)
     kernel = NUTS(model, dense_mass=True, max_tree_depth=7, init_strategy=init_to_median)
-    sampler = MCMC(kernel, num_warmup=steps, num_samples=steps)
+    sampler = MCMC(
+        kernel, num_warmup=steps, num_samples=steps, num_chains=chains, chain_method="sequential"
+    )
     sampler.run(jax.random.key(0), x - x.mean(axis=0), claims.loss)
-    sampler.print_summary(exclude_deterministic=False)
-    return sampler.get_samples()
+    sampler.print_summary()
+    draws = sampler.get_samples()
+
+    names = ["ten years of vehicle age", *(f"class {each} against class 6" for each in classes)]
+    factors = np.percentile(np.exp(draws["slopes"]), [50, 2.5, 97.5], axis=0).T
+    print("\nThe factor on the shape, with a 95% interval")
+    print(pd.DataFrame(factors, names, ["estimate", "lower", "upper"]).round(2))
+    return draws
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Yearly counts and claim sizes in one NumPyro model, and the capital that they imply.
 
 A rising deductible hides more of the small claims each year. The severity says how many, so the
-counts and the sizes inform each other.
+counts and the sizes inform each other. The claims are simulated, so the posterior that it prints
+can be held against the truth. It ends with the VaR of next year's total.
 """
 
 import jax
@@ -34,21 +35,25 @@ def model(counts: np.ndarray, claims: bl.Claims) -> None:
     numpyro.sample("counts", dist.Poisson(rate * EXPOSURE * severity.sf(DEDUCTIBLE)), obs=counts)
 
 
-def main(steps: int = 1000) -> dict[str, jax.Array]:
-    sampler = MCMC(NUTS(model, dense_mass=True), num_warmup=steps, num_samples=steps)
+def main(steps: int = 1000, chains: int = 4) -> dict[str, jax.Array]:
+    kernel = NUTS(model, dense_mass=True)
+    sampler = MCMC(
+        kernel, num_warmup=steps, num_samples=steps, num_chains=chains, chain_method="sequential"
+    )
     sampler.run(jax.random.key(0), *simulate())
     sampler.print_summary()
+    print("The truth is a rate of 0.5, a scale of 2000 and a shape of 2.5.")
     draws = sampler.get_samples()
 
-    frequency, severity = (
-        dist.Poisson(130 * draws["rate"]),
-        bl.Lomax(draws["scale"], draws["shape"]),
-    )
+    # Each draw has its own law of the year's total, on a grid, so the draws are thinned.
+    some = {name: np.asarray(values)[::chains] for name, values in draws.items()}
+    frequency, severity = dist.Poisson(130 * some["rate"]), bl.Lomax(some["scale"], some["shape"])
     year = bl.annual_loss(frequency, severity, attachment=700, limit=50_000, tolerance=0.01)
     capital = bl.risk.value_at_risk(year, 0.995)
-    print(
-        "Next year's VaR 99.5%, median and 95% interval:", np.percentile(capital, [50, 2.5, 97.5])
-    )
+    middle, low, high = np.percentile(capital, [50, 2.5, 97.5])
+    print("\nNext year's total in 50,000 xs 700, at an exposure of 130:")
+    print("the median, and a 95% interval")
+    print(f"VaR 99.5%: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
     return draws | {"capital": capital}
 
 
