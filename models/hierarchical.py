@@ -2,8 +2,8 @@
 
 Each year has a log-logistic law with a scale of its own. The scales come from one distribution,
 whose spread is learnt too, so a year borrows strength from the rest. It prints the posterior, and
-each year's median loss beside that of its claims. The early years stand out partly because they lack
-losses just above 1, which this model takes for a larger scale.
+each year's median loss beside that of its claims. The early years stand out partly because they
+lack losses just above 1, which this model takes for a larger scale.
 """
 
 import jax
