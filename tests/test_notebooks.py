@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesloss.compute.execution import is_wide
 from tests.support import BEST_FITS, ROOT, shared_file
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -103,8 +104,19 @@ def test_the_rayleigh_notebook_matches_the_mixture_integral_and_the_printed_tabl
 
 def test_the_first_notebook_brackets_the_empirical_var(run):
     found = run("first-bayesian-fit")
-    row = found["value_at_risk"].loc["1980 to 1990"]
-    assert row["lower"] < np.quantile(found["all_years"].loss, 0.99) < row["upper"]
+    for method in ("Burr XII", "default answer"):
+        row = found["value_at_risk"].loc[f"1980 to 1990: {method}"]
+        assert row["lower"] < np.quantile(found["all_years"].loss, 0.99) < row["upper"]
+
+
+def test_the_notebook_at_scale_finds_the_truth_and_names_the_path_in_use(run):
+    found = run("posterior-risk-at-scale")
+    assert found["path"] == ("wide" if is_wide() else "threads")
+    assert found["risk"].xs("Burr XII", level="posterior")["holds truth"].all()
+    layers = found["layers"]["Burr XII"]
+    assert layers["truth"].between(layers["lower"], layers["upper"]).all()
+    for values in found["own"].values():
+        assert np.quantile(values, 0.005) < found["true_range_var"] < np.quantile(values, 0.995)
 
 
 def test_the_danish_notebook_brackets_the_annual_burning_cost(run):
