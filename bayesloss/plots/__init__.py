@@ -1,8 +1,31 @@
-"""Plots on matplotlib. Each draws on `ax`, or on a new figure, and returns the axes.
+"""Plots of claims, distributions and results, drawn with matplotlib.
 
-A `source` is a distribution (a line for each of its batch), a Fit, a Posterior or a Bootstrap
-(its median, in a pointwise 95% band), a Comparison or a Stack (its best four), claims, or a list of
-these; a dict names them.
+Each function draws on the axes given as `ax`, or on a new figure, and returns the axes. Most take a
+`source`, which may be:
+
+- a distribution, with a line for each law of its batch, up to 24;
+- a `Fit`, with the claims that it was fitted to;
+- a `Posterior` or a `Bootstrap`, as the median of up to 200 draws in a pointwise 95% band;
+- a `Comparison` or a `Stack`, of which the best four are drawn;
+- claims, as `Claims` or an array of losses;
+- a list of these, or a dict whose keys are their labels.
+
+Where there are claims, the models are drawn for a loss above the smallest deductible, as the axis
+says. A regression has a law for each claim, so it takes only `pp`, `qq` and `residuals`.
+
+Models differ in their dashes or markers as well as in colour, unless your own cycle of styles sets
+those. On an axis, k is a thousand, m a million and bn a billion. The legend takes an empty part of
+the axes, or else goes under them; ``ax.get_legend().set_loc("upper left")`` gives it a fixed place.
+A new figure saves at 300 dots to the inch, unless your style sets another resolution. For several
+panels, make the figure with ``layout="constrained"``, which leaves room for labels and legends.
+
+Examples
+--------
+>>> import matplotlib.pyplot as plt
+>>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+>>> figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.5), layout="constrained")
+>>> ax = bl.plots.histogram(fit, ax=left)
+>>> ax = bl.plots.survival(fit, ax=right)
 """
 
 from bayesloss.boundary.shield import shield_exports

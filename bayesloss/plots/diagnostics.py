@@ -7,10 +7,12 @@ import pandas as pd
 from scipy.special import ndtri, ndtri_exp
 
 from bayesloss.checks.residuals import Ranges
+from bayesloss.checks.residuals import residuals as claim_residuals
 from bayesloss.data.claims import Claims, matched
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
@@ -63,9 +65,36 @@ def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreemen
 
 
 def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Observed against expected probabilities of the Cox-Snell residuals, by Kaplan-Meier.
+    """Draw a P-P plot: the observed probability of each claim against the model's.
 
-    The band is pointwise, for a model given in advance: a fitted one strays less.
+    A good fit follows the diagonal. The plot is of the Cox-Snell residuals, which place each claim
+    in its own fitted law, so it allows for deductibles and for a regression's covariates. Their
+    Kaplan-Meier curve allows for censoring.
+
+    The 95% band is pointwise, and is for a model given in advance. A model that was fitted to the
+    same claims strays less.
+
+    Parameters
+    ----------
+    source
+        The models to check: a result such as a `Fit` or a `Posterior`, a distribution, or a list of
+        these. A dict's keys are the labels in the legend.
+    claims
+        The claims to check them against, as `Claims` or an array of losses. By default, each
+        result's own. A regression takes only its own.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> claims = bl.datasets.load("danish_fire")
+    >>> fits = [bl.fit(claims, family) for family in ("burr12", "lomax")]
+    >>> ax = bl.plots.pp(fits)
     """
     agreements, ax = _agreements(source, claims, "P-P"), canvas.axes(ax)
     is_regression = _has_regression(source, claims)
@@ -86,7 +115,39 @@ def _has_regression(source: Any, claims: Any) -> bool:
 
 
 def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
-    """The claims against each model's quantiles; for a regression, in quantile residuals."""
+    """Draw a Q-Q plot: the claims against each model's quantiles.
+
+    A good fit follows the diagonal. Points above it, at the right, are claims larger than the model
+    expects. A posterior's quantiles lie in their 95% band.
+
+    A regression has a law for each claim. Its plot is of quantile residuals, which are Cox-Snell
+    residuals on a normal scale, against normal quantiles. Its 95% band is pointwise, and is for a
+    model given in advance.
+
+    Parameters
+    ----------
+    source
+        The models to check: a result such as a `Fit` or a `Posterior`, a distribution, or a list of
+        these. A dict's keys are the labels in the legend.
+    claims
+        The claims to check them against, as `Claims` or an array of losses. By default, those of
+        the first result. A regression takes only its own.
+    log
+        Whether both axes are logarithmic. By default, only if the losses span a wide range. It has
+        no effect for a regression.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.qq(fit)
+    """
     if _has_regression(source, claims):
         agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
         return _normal_qq(ax, agreements)
@@ -154,27 +215,64 @@ def _positions(values: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str]]:
 def residuals(
     result: Any, covariate: Any = None, kind: str = "quantile", *, ax: Axes | None = None
 ) -> Axes:
-    """Residuals against a covariate (a column's name, or one value per claim), with quartiles.
+    """Draw each claim's residual against a covariate, to see an effect that the model misses.
 
-    By default it is the formula's first. The quartiles, per level or tenth of the claims, allow for
-    censoring and weights. They follow the dashed lines if the model is right. `kind` is "quantile"
-    or "cox_snell".
+    The claims are grouped by the covariate's levels, or into ten groups by its size, and each
+    group's median and quartiles are marked. These allow for censoring and weights. If the model is
+    right they follow the dashed lines, within pointwise 95% bands that depend on the size of the
+    group.
+
+    At most 5,000 claims are drawn, but the quartiles use all of a group. Of many levels, the 30
+    commonest are shown.
+
+    Parameters
+    ----------
+    result
+        A result such as a `Fit` or a `Posterior`, with or without a formula.
+    covariate
+        The name of one of the claims' covariates, or one value for each claim. By default, the
+        first that the formula uses.
+    kind
+        "cox_snell" for Cox-Snell residuals, which are standard exponential if the model is right,
+        or "quantile" for the same on a standard normal scale.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    These losses grow with the sum insured. A fit that leaves it out has residuals that rise:
+
+    >>> random = np.random.default_rng(0)
+    >>> insured = random.uniform(1e6, 9e6, 600)
+    >>> claims = bl.Claims(insured * random.exponential(0.01, 600), covariates={"insured": insured})
+    >>> ax = bl.plots.residuals(bl.fit(claims, "weibull"), "insured")
     """
     if not isinstance(result, Result):
         raise InputError(
             f"result must be one such as a Fit or a Posterior, not {type(result).__name__}."
         )
+    return residuals_of(uncertainty_of(result), covariate, kind, ax)
+
+
+def residuals_of(
+    uncertainty: Uncertainty, covariate: Any = None, kind: str = "quantile", ax: Axes | None = None
+) -> Axes:
     if kind not in list(_RESIDUALS):
         raise unknown_name("kind", kind, _RESIDUALS)
-    fitted = uncertainty_of(result).fitted
+    fitted = uncertainty.fitted
     claims = fitted.observations.in_memory("the residuals plot")
     if covariate is None:
         if fitted.design is None or not (used := list(fitted.design.covariates.frame)):
             raise InputError("the residuals plot needs covariate=, since no formula names one.")
         covariate = used[0]
     name, values = _covariate(claims, covariate)
-    (x, group, levels), ranges = _positions(values), Ranges.of(uncertainty_of(result))
-    hazard = result.residuals("cox_snell")
+    (x, group, levels), ranges = _positions(values), Ranges.of(uncertainty)
+    hazard = claim_residuals(uncertainty, "cox_snell", 0)
     is_shown = (group >= 0) & (claims.weight > 0)
 
     def scale(hazard: np.ndarray) -> np.ndarray:

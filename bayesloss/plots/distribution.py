@@ -32,7 +32,38 @@ def histogram(
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The claims' density under each model's. On a log scale both are of log10 of the loss."""
+    """Draw a histogram of the claims, with each model's density over it.
+
+    The bars allow for deductibles, limits and weights. If censoring hides the largest losses, the
+    legend says what share lies beyond the last bar. On a logarithmic scale, bars and curves are
+    densities of log10 of the loss, so that equal areas still hold equal shares.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    bins
+        The number of bars, from 1 to 10,000. By default it grows with the number of claims, from 6
+        to 60, and claims in size bands keep their own bands.
+    log
+        Whether the axis of losses is logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.histogram(fit)
+    """
     scene = Scene.of(source, claims)
     sample, (x, log) = scene.with_claims("histogram"), scene.grid(log)
     edges = _bin_edges(sample, bins, x, log)
@@ -79,7 +110,34 @@ def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
 def cdf(
     source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each model's cdf over the claims' own."""
+    """Draw the share of losses at or below each amount, for the claims and each model.
+
+    The claims appear as their Kaplan-Meier curve, which allows for deductibles and limits, in its
+    pointwise 95% band. This plot shows the body of a law well. For the tail, use `survival`.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    log
+        Whether the axis of losses is logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.cdf(fit)
+    """
     scene = Scene.of(source, claims)
     (x, log), ax = scene.grid(log), canvas.axes(ax)
     if scene.sample is not None:
@@ -90,7 +148,38 @@ def cdf(
 
 
 def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | None = None) -> Axes:
-    """Each model's survival function over Kaplan-Meier's. On log scales a power tail is a line."""
+    """Draw the share of losses above each amount, for the claims and each model.
+
+    This is the plot for judging a tail. On logarithmic scales a power tail is a straight line, and
+    a lighter one bends down. The claims appear as their Kaplan-Meier curve, which allows for
+    deductibles and limits, in its pointwise 95% band.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    log
+        Whether both axes are logarithmic. For a law on (0, 1), only the shares are.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    Two families that agree on the small fire losses, and part in the tail:
+
+    >>> claims = bl.datasets.load("danish_fire")
+    >>> fits = [bl.fit(claims, family) for family in ("burr12", "lomax")]
+    >>> ax = bl.plots.survival(fits)
+    """
     scene = Scene.of(source, claims)
     x, _ = scene.grid(log and not scene.is_unit, unseen=1e-4)
     ax, least = canvas.axes(ax), 1e-4
@@ -107,7 +196,30 @@ def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | No
 
 
 def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
-    """The claims' quartiles, with whiskers within 1.5 box lengths on the scale shown."""
+    """Draw a box plot of the claims.
+
+    The box spans the quartiles, which allow for deductibles, limits and weights, and the line in it
+    is the median. Each whisker reaches the furthest claim within 1.5 box lengths, on the scale
+    shown. Claims beyond the whiskers are circles.
+
+    Parameters
+    ----------
+    source
+        The claims, as `Claims` or an array of losses, or a result that was fitted to them.
+    log
+        Whether the axis of losses is logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.box(bl.datasets.load("danish_fire"))
+    """
     scene = Scene.of(source)
     sample, (_, log) = scene.with_claims("box"), scene.grid(log)
     quartiles = np.array([_quartile(sample, level) for level in (0.25, 0.5, 0.75)])

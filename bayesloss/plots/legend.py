@@ -9,12 +9,10 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
-from matplotlib.image import AxesImage
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from bayesloss.plots.own_figure import is_unset
@@ -27,6 +25,8 @@ _PLACES = [(1, 1), (0, 1), (0, 0), (1, 0)] + [
 ]
 # In points: the space to the frame of the axes, and the space to anything drawn.
 _INSET, _CLEARANCE = 2.0, 1.5
+# The labels of a secondary axis would read as part of a legend that stood nearer than this.
+_BESIDE_LABELS = 12.0
 # A layout moves the axes a little after it last measures them, so it asks for this much more.
 _SLACK = 2.0
 # In units of the font's size: a letter's mean width, and a key's with the space around it.
@@ -66,9 +66,9 @@ def _ink(ax: Axes, renderer: Any) -> Iterator[tuple[Path, str, float]]:
         elif isinstance(artist, Collection):
             kind = "line" if isinstance(artist, LineCollection) else "area"
             yield from ((transform.transform_path(path), kind, 0.0) for path in artist.get_paths())
-        elif isinstance(artist, Text | AxesImage | Axes):
-            corners = artist.get_window_extent(renderer).corners()
-            yield Path(corners[[0, 1, 3, 2, 0]]), "area", 0.0
+        elif (box := artist.get_tightbbox(renderer)) is not None:
+            reach = _BESIDE_LABELS * (artist in ax.child_axes)
+            yield Path(box.corners()[[0, 1, 3, 2, 0]]), "area", reach
 
 
 def _touches(path: Path, kind: str, box: Bbox) -> bool:

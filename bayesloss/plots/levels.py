@@ -32,10 +32,37 @@ def risk(
     levels: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A risk measure against its level, with intervals, and the claims' own figure.
+    """Draw a risk measure, such as the VaR, against its probability level.
 
-    `measure` is any name that a result's `risk` takes, or a function of a distribution and a level.
-    The levels run by default from 0.5 to 0.999.
+    A result's curve lies in the 95% intervals that its `risk` table gives. The claims' own figures
+    are dots, at the levels that they reach.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    measure
+        Any name that a result's `risk` takes, such as "VaR" or "TVaR", or a function of a
+        distribution and a level.
+    levels
+        The probabilities at which to draw it. By default they run from 0.5 to 0.999, and for a fit
+        with `tail=` they start at its threshold.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.risk(fit)
     """
     from bayesloss.plots import ticks
 

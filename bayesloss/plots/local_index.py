@@ -42,28 +42,33 @@ def _draw_prior(ax: Axes, result: SemiparametricDraws, x: np.ndarray, rarity: An
 
 
 def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The local tail index against the amount: the slope of the survival curve on log scales.
+    """Draw the local tail index against the amount, within the claims and beyond them.
 
-    A Pareto tail is level, and lower is heavier. A semiparametric posterior also shows its prior.
+    The local index is the slope at which the survival curve falls, on logarithmic scales. A Pareto
+    tail is level, and lower is heavier. A semiparametric posterior also shows its prior. Beyond the
+    largest claim, where the plot is shaded, only the model speaks.
 
     Parameters
     ----------
     source
-        Distributions or results. The first sets the range, which goes on beyond the claims.
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        or a list of these. A dict's keys are the labels in the legend. The first sets the range of
+        amounts.
     claims
-        Whose largest is marked; by default those of the result.
+        The claims whose largest is marked, as `Claims` or an array of losses. By default, those of
+        the first result.
     ax
-        By default, a new figure's.
+        The matplotlib axes to draw on. By default, those of a new figure.
 
     Returns
     -------
-    Axes
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
-    >>> ax = bl.plots.tail_index(bl.semiparametric(bl.datasets.load("danish_fire")))
-    >>> ax.get_ylabel()
-    'local tail index'
+    >>> posterior = bl.semiparametric(bl.datasets.load("danish_fire"))
+    >>> ax = bl.plots.tail_index(posterior)
     """
     scene = Scene.of(source, claims, as_seen=False)
     entries = scene.with_models("tail index")

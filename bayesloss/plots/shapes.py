@@ -58,19 +58,89 @@ def _frame_the_body(ax: Axes, heights: list[np.ndarray], log: bool, margin: int)
 
 
 def density(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
-    """The density of each model. `log` sets both scales; by default, log for a long tail."""
+    """Draw the density of each model.
+
+    A result is drawn for a loss above its claims' smallest deductible. To see the claims as well,
+    use `histogram`.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        or a list of these. A dict's keys are the labels in the legend.
+    log
+        Whether both axes are logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.density(bl.Weibull(scale=1000, shape=[1, 1.5, 3]))
+    """
     return _shape("density", density_at, source, log, ax)
 
 
 def hazard(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
-    """The hazard rate of each model. `log` sets both scales; by default, log for a long tail."""
+    """Draw the hazard rate of each model: its density over its survival function.
+
+    A hazard that falls marks a heavy tail: the larger a loss is known to be, the further it is
+    likely to go on. An exponential law's is constant.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        or a list of these. A dict's keys are the labels in the legend.
+    log
+        Whether both axes are logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.hazard(bl.Weibull(scale=1000, shape=[0.8, 1, 1.5]))
+    """
     return _shape("hazard", LossDistribution.hazard, source, log, ax)
 
 
 def min_max(
     source: Any, size: int = 50, *, statistic: str = "mean", ax: Axes | None = None
 ) -> Axes:
-    """The mean or the median of the smallest and the largest of n losses, for n up to `size`."""
+    """Draw the smallest and the largest of n independent losses, against n.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        or a list of these. A dict's keys are the labels in the legend. A fit with `tail=` is
+        refused, since the whole law is needed.
+    size
+        The largest n, at least 2.
+    statistic
+        "mean" or "median": which figure of each extreme to draw. The median is finite even for a
+        law with no mean.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.min_max(bl.Lomax(1000, 3), statistic="median")
+    """
     if statistic not in ("mean", "median"):
         raise unknown_name("statistic", statistic, ["mean", "median"])
     size, scene = whole_number("size", size, 2, 10**12), Scene.of(source, as_seen=False)
@@ -102,11 +172,36 @@ _IN_WORDS = {"bowley_skewness": "Bowley's skewness", "moors_kurtosis": "Moors' k
 def surface(
     family: Any, quantity: Any = "mean", *, ax: Axes | None = None, **parameters: Any
 ) -> Axes:
-    """A quantity over two parameters, given as arrays; the others are single numbers.
+    """Draw how a quantity, such as the mean, depends on two parameters of a family.
 
-    `family` is a key, a class, or a function such as ``cls.from_paper``. `quantity` is "mean",
-    "variance", "skewness", "kurtosis", "bowley_skewness", "moors_kurtosis" or a function of a
-    distribution. Ordinary axes get contours, hatched where it is infinite; 3D axes get a surface.
+    Ordinary axes get filled contours, with hatching where the quantity is infinite. Axes made with
+    ``projection="3d"`` get a surface.
+
+    Parameters
+    ----------
+    family
+        A family's key or class, or a function that builds a distribution from the parameters, such
+        as a class's `from_paper`.
+    quantity
+        "mean", "variance", "skewness", "kurtosis", "bowley_skewness", "moors_kurtosis", or a
+        function of a distribution.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+    **parameters
+        The family's parameters, by name. Exactly two are lists of values, the first for the
+        horizontal axis. The others are single numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    A Lomax law has a mean only if its shape exceeds 1:
+
+    >>> scale, shape = np.linspace(500, 2000, 16), np.linspace(0.5, 3, 51)
+    >>> ax = bl.plots.surface("lomax", "mean", scale=scale, shape=shape)
     """
     if not callable(quantity) and quantity not in list(_QUANTITIES):
         raise unknown_name("quantity", quantity, _QUANTITIES)

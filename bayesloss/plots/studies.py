@@ -29,7 +29,27 @@ def _require_columns(table: Any, columns: list[str], origin: str) -> None:
 
 
 def profile(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The table of ``fit.profile(...)``: the log-likelihood, its cutoff, and the interval."""
+    """Draw a profile log-likelihood, with its cutoff and its confidence interval.
+
+    The interval, which is shaded, holds the values at which the curve is above the cutoff.
+
+    Parameters
+    ----------
+    table
+        The table that `Fit.profile` returns.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.profile(fit.profile("shape"))
+    """
     _require_columns(table, ["value", "loglik"], "fit.profile")
     value, loglik = table.sort_values("value")[["value", "loglik"]].to_numpy(float).T
     ax, about = canvas.axes(ax), table.attrs
@@ -51,9 +71,33 @@ def profile(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def simulation(
     table: pd.DataFrame, statistic: str = "rmse", quantity: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A column of ``simulation_study(...)`` against the sample size, such as "bias" or "rmse".
+    """Draw a result of a simulation study, such as the bias, against the sample size.
 
-    There is a line for each family, method and quantity; `quantity` picks one.
+    There is a line for each family, method and quantity in the table.
+
+    Parameters
+    ----------
+    table
+        The table that `simulation_study` returns.
+    statistic
+        The column to draw: "mean", "median", "bias", "absolute_bias", "mse", "rmse", "coverage",
+        "failed" or "boundary".
+    quantity
+        The one quantity to draw, as the table names it, such as "shape". By default, all of them.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    Maximum likelihood overstates a Weibull shape, but less so with more claims:
+
+    >>> study = bl.simulation_study(bl.Weibull(3, 1.4), [25, 50, 100], replicates=200)
+    >>> ax = bl.plots.simulation(study, "bias", "shape")
     """
     from bayesloss.plots import ticks
 

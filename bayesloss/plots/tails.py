@@ -38,7 +38,34 @@ def _capped(scene: Scene, label: str) -> str:
 def mean_excess(
     source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The mean excess against the threshold: rising for a heavy tail, flat for an exponential."""
+    """Draw the mean amount by which losses exceed a threshold, against the threshold.
+
+    It rises for a heavy tail, in a straight line for a Pareto one, and is level for an exponential
+    law. The claims are dots, up to the last threshold that about three of them exceed. If censoring
+    hides the largest losses, claims and models are capped at that point, as the axis says.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    log
+        Whether both axes are logarithmic. By default, only if the losses span a wide range.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.mean_excess(bl.datasets.load("danish_fire"))
+    """
     scene = Scene.of(source, claims)
     (x, log), cap, ax = scene.grid(log), _cap(scene), canvas.axes(ax)
     if (sample := scene.sample) is not None:
@@ -77,9 +104,33 @@ def _excess_up_to(law: LossDistribution, threshold: np.ndarray, cap: float) -> n
 
 
 def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Hill's estimate of the tail index against the number of claims used, with each model's.
+    """Draw Hill's estimate of the tail index against the number of claims that it uses.
 
-    It is the Pareto estimate above each threshold, and so allows for deductibles and censoring.
+    The estimate is that of a Pareto law fitted above each threshold, so it allows for deductibles
+    and censoring. It lies in its pointwise 95% band. A level stretch suggests the index, and lower
+    is heavier. Each model's own tail index is a horizontal line. Claims with `seen_below` are
+    refused.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+    >>> ax = bl.plots.hill(fit)
     """
     scene = Scene.of(source, claims)
     sample = scene.with_claims("Hill")
@@ -131,7 +182,36 @@ def _against_share(
 
 
 def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The scaled total time on test: concave for a rising hazard, and convex for a falling one."""
+    """Draw the scaled total time on test (TTT), which shows the shape of the hazard rate.
+
+    At each share of the claims, it is the mean of the losses capped at that quantile, over their
+    whole mean. Both are measured from the smallest deductible. The curve is concave for a rising
+    hazard, convex for a falling one, and the diagonal for a constant one. If censoring hides the
+    largest losses, claims and models are capped at that point.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend. A fit with `tail=`
+        is refused.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    The fire losses have a falling hazard:
+
+    >>> ax = bl.plots.ttt(bl.datasets.load("danish_fire"))
+    """
     scene = Scene.of(source, claims)
 
     def time_on_test(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
@@ -144,7 +224,33 @@ def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
 
 def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The share of the total loss against the share of the claims, smallest first."""
+    """Draw the Lorenz curve: the share of the total loss that the smallest claims make up.
+
+    Equal losses would follow the diagonal. The further the curve sags, the more of the total comes
+    from a few large claims. If censoring hides the largest losses, claims and models are capped at
+    that point.
+
+    Parameters
+    ----------
+    source
+        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
+        claims, or a list of these. A dict's keys are the labels in the legend. A fit with `tail=`
+        is refused.
+    claims
+        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
+        those that its first result was fitted to.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = bl.plots.lorenz(bl.datasets.load("danish_fire"))
+    """
     scene = Scene.of(source, claims)
 
     def share_of_total(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:

@@ -14,8 +14,8 @@ from bayesloss.report.blocks import Section, Table, figure
 from bayesloss.report.markup import document, opening, picture, section_html, stated, written
 
 _CAPTIONS = {
-    "bridge": "Each bar is a step from the burning cost, at the top, to the price.",
-    "history": "Recent years have most still to come, and are the least sure.",
+    "bridge": "each bar is a step from the burning cost, at the top, to the price.",
+    "history": "recent years have most still to come, and are the least sure.",
 }
 
 
@@ -42,9 +42,9 @@ def _answer(findings: ForecastFindings) -> Section:
 
 def _pictured(findings: ForecastFindings, layer: Layer, kind: str, section: Section) -> str:
     table = findings.of_layer(kind, layer).set_index("step" if kind == "bridge" else "year")
-    return section_html(
-        section, after=picture(partial(KINDS[kind], table), _CAPTIONS[kind], (8, 3))
-    )
+    # The picture stands outside the section, so that a page may end between the two.
+    caption = f"{layer}: {_CAPTIONS[kind]}"
+    return section_html(section) + picture(partial(KINDS[kind], table), caption, (8.4, 3))
 
 
 def page(findings: ForecastFindings) -> str:

@@ -13,19 +13,33 @@ from bayesloss.atomic import replacing
 from bayesloss.report.blocks import Section, Table, figure, sentence
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_LONG_NAME, _MANY_COLUMNS = 26, 8
+# A picture is printed at about five sixths of its size in inches, and so at 300 dots to the inch.
+_DPI = 250
+
+
+def _cell_html(text: str) -> str:
+    """A long name may break after an underscore, so that its table fits the page."""
+    return escape(text).replace("_", "_<wbr>") if len(text) > _LONG_NAME else escape(text)
+
+
+def _paragraph(text: str) -> str:
+    """A footnote's star stays with its sentence."""
+    return f"<p>{escape(text).replace('. * ', '. *&nbsp;')}</p>"
 
 
 def table_html(table: Table) -> str:
     def row(tag: str, cells: Any) -> str:
         kinds = ["text" if n in table.text_columns else "number" for n in range(len(cells))]
         marked = (
-            f'<{tag} class="{k}">{escape(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
+            f'<{tag} class="{k}">{_cell_html(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
         )
         return f"<tr>{''.join(marked)}</tr>"
 
     body = "\n".join(row("td", cells) for cells in table.rows)
     head = row("th", table.headers)
-    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+    kind = "wide dense" if len(table.headers) >= _MANY_COLUMNS else "wide"
+    return f'<div class="{kind}"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
 def stated(row: Any) -> str:
@@ -35,12 +49,10 @@ def stated(row: Any) -> str:
     return f"{figure(row['estimate'])} (95% interval {ends[0]} to {ends[1]})"
 
 
-def section_html(section: Section, kind: str = "", after: str = "") -> str:
-    parts = (
-        table_html(b) if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in section.blocks
-    )
+def section_html(section: Section, kind: str = "") -> str:
+    parts = (table_html(b) if isinstance(b, Table) else _paragraph(b) for b in section.blocks)
     heading = f"<h2>{escape(section.title)}</h2>"
-    return f'<section class="{kind}">{heading}{"".join(parts)}{after}</section>'
+    return f'<section class="{kind}">{heading}{"".join(parts)}</section>'
 
 
 def opening(answer: Section, warnings: Sequence[str]) -> list[str]:
@@ -55,13 +67,13 @@ def opening(answer: Section, warnings: Sequence[str]) -> list[str]:
     ]
 
 
-def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = (5.2, 3.8)) -> str:
+def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = (4.2, 3.3)) -> str:
     """`draw` is given the axes as `ax`."""
     from matplotlib.figure import Figure
 
     drawing, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
     draw(ax=drawing.subplots())
-    drawing.savefig(image, format="png", dpi=160, metadata={"Software": None})
+    drawing.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return (
         f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'

@@ -1,5 +1,6 @@
 """The report: one HTML page that needs no network."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -15,6 +16,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.plots.diagnostics import residuals_of
 from bayesloss.plots.dispatch import KINDS
 from bayesloss.report import sections
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
@@ -29,13 +31,33 @@ _PLOTS = {
     "tail_index": "How fast the tail falls at each amount. Lower is heavier. Beyond the largest "
     "claim, the band rests on the trend so far and on the prior.",
 }
+_PLOTS_OF_A_REGRESSION = {
+    "pp": "Each claim's Cox-Snell residual is its place in its own fitted law. A good fit follows "
+    "the diagonal, within the band.",
+    "qq": "The same residuals on a normal scale, which shows both tails. A good fit follows the "
+    "diagonal.",
+    "residuals": "The residuals against the first covariate. If the formula has its effect right, "
+    "their quartiles stay near the dashed lines.",
+}
+_STATISTICS = {
+    "sd": "standard deviation",
+    "cv": "coefficient of variation",
+    "min": "smallest",
+    "q1": "lower quartile",
+    "q3": "upper quartile",
+    "q95": "95th percentile",
+    "q99": "99th percentile",
+    "max": "largest",
+}
 _PLOTS_OF_A_FAMILY = ("histogram", "pp", "survival", "qq")
 _SEMIPARAMETRIC_PLOTS = ("survival", "tail_index", "histogram", "qq")
+_DRAW = KINDS | {"residuals": residuals_of}
 _TERMS = (
     "VaR 99% is the loss that one claim in a hundred exceeds, and TVaR 99% is the mean of those "
     "that do. Empirical figures come from the claims alone, by Kaplan-Meier. The tail index is the "
     "order from which moments are infinite: at 1 or less there is no mean, and at 2 or less no "
-    "variance. AD is the Anderson-Darling distance; for it and for AIC, lower is better."
+    "variance. AD is the Anderson-Darling distance; for it and for AIC, lower is better. In a "
+    "table, inf stands for infinite. On an axis, k is a thousand, m a million and bn a billion."
 )
 
 
@@ -44,7 +66,7 @@ def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
     blocks = [
         f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
-        f"is {stated(tvar)}. {risk.attrs['note']}"
+        f"is {stated(tvar)}. {re.sub('^For ', 'This is for ', risk.attrs['note'])}"
     ]
     if findings.answer.fitted.is_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
@@ -107,21 +129,25 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         )
     if fitted.tail and not any("largest" in note for note in findings.notes):
         yield f"Claims up to {figure(fitted.threshold or 0)} are only counted, not fitted exactly."
-    if ties := ", ".join(figure(amount, 7) for amount in fitted.atoms):
+    if amounts := [figure(amount, 7) for amount in fitted.atoms]:
+        ties = ("; " if any("," in each for each in amounts) else ", ").join(amounts)
         yield f"Many claims are tied at {ties}. Each such amount keeps its own probability."
     yield from findings.notes
 
 
 def _plots(findings: Findings) -> str:
     parts, answer = [], findings.answer
-    for kind in _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS:
+    kinds = _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS
+    captions = _PLOTS_OF_A_REGRESSION if answer.fitted.design else {k: _PLOTS[k] for k in kinds}
+    for kind, caption in captions.items():
         shown: Any = answer
         if findings.fit and not answer.fitted.is_family and kind != "qq":
             # The body's own density is only a finer histogram.
             shown = findings.fit if kind == "histogram" else [answer, findings.fit]
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
-            parts.append(picture(partial(KINDS[kind], shown), _PLOTS[kind]))
-    return f'<section><h2>Fit and tail</h2><div class="plots">{"".join(parts)}</div></section>'
+            parts.append(picture(partial(_DRAW[kind], shown), caption))
+    grid = f'<div class="plots">{"".join(parts)}</div>'
+    return f'<section class="long"><h2>Fit and tail</h2>{grid}</section>'
 
 
 def _health(result: PosteriorDraws) -> list[str | Table]:
@@ -163,7 +189,8 @@ def _method(findings: Findings) -> list[Section]:
 
 
 def page(findings: Findings) -> str:
-    figures = describe_tally(findings.answer.fitted.observations.whole)
+    described = describe_tally(findings.answer.fitted.observations.whole)
+    figures = {_STATISTICS.get(name, name): value for name, value in described.items()}
     has_both = findings.family and not findings.answer.fitted.is_family
     tail = [sections.local_indices(findings)] if has_both else []
     parts = [

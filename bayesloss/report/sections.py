@@ -38,7 +38,7 @@ def percent(share: float) -> str:
 def _cell(row: Any, column: str) -> str:
     if column in ("exceedances", "p_value") and row["measure"] != "VaR":
         return ""
-    if column == "exceedances":
+    if column == "exceedances" and not np.isnan([row[column], row["expected"]]).all():
         return f"{decimals(row['exceedances'], 0)} ({decimals(row['expected'], 1)})"
     if column == "families_lower" and not np.isnan(row[column]):
         return f"{figure(row['families_lower'])} to {figure(row['families_upper'])}"
@@ -238,7 +238,8 @@ def parameters(findings: Findings) -> Section:
 
 
 def headline(findings: Findings) -> str:
-    parts = [f"{findings.source}: {findings.answer.fitted.observations.tally.count:,.12g} claims."]
+    count = f"{findings.answer.fitted.observations.tally.count:,.12g} claims."
+    parts = [count if findings.source == "The claims" else f"{findings.source}: {count}"]
     if isinstance(findings.answer, Average):
         shares = (f"{key} ({percent(weight)})" for key, weight in findings.answer.weights.items())
         return f"{parts[0]} The figures pool the posteriors of {', '.join(shares)}."

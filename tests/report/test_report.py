@@ -42,6 +42,7 @@ def test_the_page_works_in_a_browser_offline(tmp_path):
         page.goto((tmp_path / "markup.html").as_uri())
         assert MARKUP in page.inner_text("body")
         assert page.locator("script").count() == 0
+        assert page.locator("img").count() == 3 and "Cox-Snell" in page.inner_text(".plots")
 
         page.goto((tmp_path / "posterior.html").as_uri())
         titles = page.locator("h2").all_inner_texts()
@@ -51,6 +52,13 @@ def test_the_page_works_in_a_browser_offline(tmp_path):
             page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         )
         assert set(requests) <= {"file:", "data:"}
+        # The text of an A4 page is 7 inches wide, and a browser's inch has 96 pixels.
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 7 * 96, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 7 * 96
+        dots = "[...document.images].map(image => 96 * image.naturalWidth / image.width)"
+        assert min(page.evaluate(dots)) >= 300
+        page.emulate_media(media="null")
         page.set_viewport_size({"width": 400, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
         assert page.pdf().startswith(b"%PDF")
