@@ -103,6 +103,7 @@ class ClearLegend(Legend):
                 return box.x0, box.y0
         return None
 
+    # Matplotlib's private hook. Were it renamed, the legend would take matplotlib's own best place.
     def _find_best_position(self, width: float, height: float, renderer: Any) -> Any:
         ax: Any = self.axes
         if self.get_bbox_to_anchor() is not ax.bbox:
@@ -132,15 +133,13 @@ def _built(ax: Axes, handles: list[Any], labels: list[str], columns: int, size: 
         name: value for name, value in _SHAPE.items() if is_unset(f"legend.{name}")
     }
     # A label that starts with an underscore would be left out, so the texts are set afterwards.
-    legend = ClearLegend(
-        ax, handles, ["label"] * len(handles), ncols=columns, fontsize=size, **shape
+    legend: Any = ax.legend(
+        handles, ["label"] * len(handles), ncols=columns, fontsize=size, **shape
     )
+    legend.__class__ = ClearLegend  # axes have no argument for a legend of a subclass
     legend.get_frame().set_linewidth(0)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False, usetex=False)
-    # Matplotlib has no public way to give axes a legend of a subclass.
-    legend._remove_method = ax._remove_legend  # type: ignore[attr-defined]
-    ax.legend_ = legend
     return legend
 
 

@@ -114,7 +114,10 @@ class Fitted:
             raise InputError("at= needs a formula: without one, every row has the same law.")
         if at is None:
             frame = self.design.covariates.typical()
-            values = ", ".join(f"{name} {column.iloc[0]}" for name, column in frame.items())
+            values = ", ".join(
+                f"{name} {plainly(value) if isinstance(value, float) and value % 1 else value}"
+                for name, (value,) in frame.items()
+            )
             return self.risk_classes(frame)._replace(note=f" It is for a typical claim ({values}).")
         try:
             is_one = isinstance(at, dict | pd.Series) and all(np.ndim(at[k]) == 0 for k in dict(at))
