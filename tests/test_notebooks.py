@@ -41,14 +41,47 @@ def run(monkeypatch, tmp_path):
 
 def test_the_cosine_frechet_notebook_reaches_the_best_known_fit(run):
     found = run("cosine-frechet-loss", fetches=True)
-    assert found["moments"]["here"].loc[1].iloc[0] == pytest.approx(0.26145, abs=1e-5)
+    assert found["moments"].loc["moment 1"].iloc[0] == pytest.approx(0.26145, abs=1e-5)
     assert -2 * found["fit"].loglik == pytest.approx(16792.42, abs=0.01)
+    for name, deviance in {"fire_criteria": 17389.29, "vehicle_criteria": 77214.32}.items():
+        row = found[name].loc["cosine_frechet_loss"]
+        assert row["deviance", "at printed"] == pytest.approx(deviance, abs=0.01)
+    assert found["turns"].drop_duplicates().to_dict("records") == [{"peaks": 1, "troughs": 0}]
+
+    # By mpmath, from the printed distribution function at (0.1, 1.7, 0.2).
+    generating = found["generating"]
+    assert generating.loc[-1, ("ours", "K(z)")] == pytest.approx(-0.24337939, abs=1e-7)
+    assert generating.loc[0.01, ("ours", "K(z)")] == np.inf
+    defined = generating.loc[5, "paper's definition"]
+    np.testing.assert_allclose(defined, [-0.16171200, 1.12681051], atol=1e-7)
+    assert generating.loc[5, ("paper's series", "real")] > 0
 
 
 def test_the_exponentiated_frechet_notebook_matches_the_printed_statistic(run):
     found = run("exponentiated-frechet-loss", fetches=True)
-    assert found["as_printed"].loc["cvm", "catastrophes"] == pytest.approx(0.0623, abs=1e-4)
+    assert found["as_printed"].loc["cvm", "statistic"] == pytest.approx(0.0623, abs=1e-4)
     assert found["regression"].loglik == pytest.approx(-1163.7609, abs=0.01)
+
+    # Table 2: three standard errors of a mean of 40 replicates, by the printed RMSE.
+    theta = found["by_method"].loc[("I", "theta", 500), ("mean", "mle")]
+    assert theta == pytest.approx(0.4979, abs=3 * 0.1172 / np.sqrt(40))
+    # Tables 9 and 10 are of all 32 rows. The printed search stopped just short of the maximum.
+    frechet = found["collision_estimates"].loc["frechet"]
+    np.testing.assert_allclose(frechet.iloc[:, ::2], frechet.iloc[:, 1::2], rtol=2e-3)
+    ad = found["by_rows"].xs("ad", level=1)["statistic"]
+    np.testing.assert_allclose(ad[["31 rows", "32 rows"]], [0.3035, 0.2981], atol=1e-4)
+    np.testing.assert_allclose(found["table_11"]["here"], found["table_11"]["printed"], atol=1e-4)
+    criteria = found["regression_criteria"].iloc[:2]
+    np.testing.assert_allclose(criteria.iloc[:, ::2], criteria.iloc[:, 1::2], atol=1e-3, rtol=0)
+    logit = found["recomputed"].xs("logit link", axis=1, level=1)
+    np.testing.assert_allclose(logit, found["printed_effects"], atol=5e-5)
+
+    age = found["effects"].loc["vehicle_age", "posterior"]
+    assert age["lower"] < -0.0013 < age["upper"] < 0
+    # Three standard errors of the mean of 670 standard exponentials.
+    assert found["residuals"].mean() == pytest.approx(1, abs=3 / np.sqrt(670))
+    residuals = np.sort(found["residuals"])
+    assert (found["lower"] < residuals).all() and (residuals < found["upper"]).all()
 
 
 def test_the_arcsine_notebook_matches_the_printed_simulation_and_fits(run):
