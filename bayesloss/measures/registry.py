@@ -9,6 +9,7 @@ from functools import lru_cache
 from inspect import signature
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,6 +17,7 @@ from jax import Array
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.distributions.integrals import expectation
+from bayesloss.errors import InputError
 from bayesloss.measures import many_layers, many_levels, pricing
 from bayesloss.measures.risk import var_and_tvar, z_at_level
 
@@ -238,8 +240,25 @@ def _takes_level(function: Callable[..., Any]) -> bool:
 
 @lru_cache(maxsize=64)
 def of_user(function: Callable[..., Any], is_conditional: bool) -> Listed:
-    def measure(law: LossDistribution, level: Array, above: Array) -> Any:
+    """The function sees one law at a time, so that a sum or a mean in it cannot mix the draws."""
+
+    def of_one(law: LossDistribution, level: Array, above: Array) -> Array:
         law = Exceeding(law, above) if is_conditional else law
-        return function(law, level) if _takes_level(function) else function(law)
+        found = function(law, level) if _takes_level(function) else function(law)
+        value = jnp.asarray(jax.tree.leaves(found)[0], float)
+        if value.size != 1:
+            raise InputError(
+                f"a measure must give one number for a distribution, not {value.size}. "
+                "Pass a function for each."
+            )
+        return value.reshape(())
+
+    def measure(law: LossDistribution, level: Array, above: Array) -> Array:
+        shape = np.broadcast_shapes(law.batch_shape, jnp.shape(level), jnp.shape(above))
+
+        def flat(values: Array, own: tuple[int, ...] = ()) -> Array:
+            return jnp.broadcast_to(values, shape + own).reshape(-1, *own)
+
+        return jax.vmap(of_one)(law._mapped(flat), flat(level), flat(above)).reshape(shape)
 
     return Listed(Measure(measure))

@@ -120,8 +120,8 @@ class Result(Shielded):
             One measure or a list, from "VaR", "TVaR", "tail_variance" (of the losses beyond the
             VaR), "tail_variance_premium", "mean_excess" (over the VaR), "lower_tail_mean" (of the
             losses below the VaR) and "limited_moment" (of the loss capped at the VaR). A measure
-            may also be a JAX function ``f(distribution)`` or ``f(distribution, level)``. Pass a
-            dict to name them yourself.
+            may also be a JAX function ``f(distribution)`` or ``f(distribution, level)``, which is
+            given one law and returns one number. Pass a dict to name them yourself.
         loading
             For "tail_variance_premium", which is the TVaR plus `loading` times the tail variance.
         order

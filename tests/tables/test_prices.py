@@ -55,6 +55,15 @@ def test_further_measures_are_of_a_loss_above_the_deductible():
     assert own["upper"][0] == pytest.approx(fit.risk([0.9])["upper"][0])
 
 
+def test_a_measure_of_ones_own_sees_one_law_at_a_time():
+    fit, peer = fitted()
+    levels = np.array([0.9, 0.99])
+    table = fit.risk([0.5], above=0, measures={"blend": lambda d: d.icdf(levels).sum()})
+    assert table["estimate"][0] == pytest.approx(peer.ppf(levels).sum())
+    with pytest.raises(bl.InputError, match="must give one number for a distribution, not 2"):
+        fit.risk([0.5], measures={"both": lambda d: d.icdf(levels)})
+
+
 def test_layers_and_ratios_match_quadrature_and_the_burning_cost():
     fit, peer = fitted()
     table = fit.layer([100, 2000, 1e6], 3000)
