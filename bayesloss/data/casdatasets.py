@@ -101,7 +101,7 @@ def australian_catastrophes(frame: pd.DataFrame) -> Columns:
 
 @_made_from("ukautocoll", "504b7335cc6fdc80ad77048b1b98450a62db02cb269ffd62945ed988678370d2")
 def auto_collision(frame: pd.DataFrame) -> Columns:
-    return {"loss": frame["Severity"].iloc[1:]}  # Abubakari (2022) omits the first cell
+    return {"loss": frame["Severity"].iloc[1:]}  # as in Table 8 of Abubakari (2022)
 
 
 @_made_from("swmotorcycle", "9f3bc75279e9dd6fac607d03e7fb052197142614067b996be1052c17a1f54d2d")
