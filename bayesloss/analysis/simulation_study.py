@@ -158,7 +158,7 @@ def simulation_study(
         The law to simulate from: a distribution, or a `Fit`, whose rows are then resampled with
         their terms and covariates. A list or a dict gives several.
     sizes
-        How many claims a sample has: one number, or several.
+        How many claims a sample has: one number, or several, each up to 20 million.
     methods
         One estimator or several, from "mle", "mps", "ols", "wls", "cvm" and "ad". `fit` describes
         them.

@@ -58,7 +58,7 @@ def prior_predictive(
     confidence
         The probability that each interval covers, between 0 and 1.
     draws
-        How many draws to take from the prior, in each of four chains.
+        How many draws to take from the prior, in each of four chains, up to 100,000.
     seed
         The same seed gives the same draws.
 

@@ -35,8 +35,9 @@ def trend(
     claims
         The losses: `Claims`, or an array, Series or table of amounts.
     dates
-        A covariate's name, or one date or year per claim. The year 2020 is its first day, and
-        2020.5 its middle. A date far from all the others gets a warning that names its row.
+        A covariate's name, or one per claim: datetimes, ISO text, pandas periods or years. The year
+        2020 is its first day, and 2020.5 its middle. A date far from all the others gets a warning
+        that names its row.
     to
         The date or year whose cost level is wanted.
     rate

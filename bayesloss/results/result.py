@@ -604,7 +604,7 @@ class Result(Shielded):
         Parameters
         ----------
         size
-            How many losses to draw, for each row of `at`.
+            How many losses to draw for each row of `at`, up to 100 million.
         at
             With a formula, the covariates to draw for: a DataFrame, or a dict by column. By default
             they are those of a typical claim.

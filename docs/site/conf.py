@@ -1,5 +1,6 @@
 """Sphinx's settings. The repository is the source, so that one link serves the site and a clone."""
 
+import logging
 import re
 import shutil
 from pathlib import Path
@@ -9,14 +10,17 @@ from docutils.utils.math.latex2mathml import tex2mathml
 
 import bayesloss
 
-CONTENTS = Path(__file__).parents[1] / "README.md"
+HERE = Path(__file__).resolve().parent
+CONTENTS = HERE.parent / "README.md"
+
+logging.getLogger("jax").setLevel(logging.WARNING)  # or it lists the devices that it lacks
 
 project = "bayesloss"
 release = bayesloss.__version__
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "notebooks/*.ipynb", "models/README.md"]
 exclude_patterns = ["docs/site"]
-templates_path = ["templates"]
+templates_path = [str(HERE / "templates")]  # autosummary would look in the source folder
 extensions = [
     "matplotlib.sphinxext.plot_directive",
     "myst_nb",
@@ -53,6 +57,7 @@ html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser will not fetch them from a folder
 copybutton_exclude = ".linenos, .gp, .go"
 
 
@@ -75,6 +80,13 @@ def draw_example(app, what, name, item, options, lines):
         lines[first:] = [".. plot::", "", *(f"   {line}" for line in lines[first:])]
 
 
+def hide_constructor(app, what, name, item, options, signature, returned):
+    """A result comes from a function, and its own constructor is private."""
+    if what == "class" and "Parameters" not in item.__doc__:
+        return "", None
+    return None
+
+
 def write_formula(writer, node):
     """Browsers draw MathML themselves, so the site needs no network."""
     writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
@@ -89,5 +101,6 @@ def add_front_page(app, error):
 def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("autodoc-process-docstring", draw_example, priority=600)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("build-finished", add_front_page)
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
