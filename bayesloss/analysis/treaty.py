@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, stdtr
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.period import Record
@@ -24,6 +24,8 @@ from bayesloss.tables.annual import NO_TERMS, Cover, annual_table
 _OVERDISPERSED = 0.05
 # The widest interval for the number of unseen claims, as a ratio, that still gives a frequency.
 _MOST_DOUBT = 100.0
+# A trend in the counts is warned of at this level, if it moves the latest year by this share.
+_TRENDING, _MATERIAL = 0.01, 0.1
 
 
 def given_frequency(rate: float) -> tuple[float, str]:
@@ -43,6 +45,14 @@ def fitted_frequency(uncertainty: Uncertainty, record: Record) -> tuple[Frequenc
     is_counted = record.weight > 0
     stood_for = claims_stood_for(uncertainty)[is_counted]
     unseen = float(np.average(stood_for, weights=record.weight[is_counted]))
+    # With the claims that each year's deductibles hid, or indexed deductibles would seem a trend.
+    whole_years = np.bincount(record.place[is_counted], record.weight[is_counted] * stood_for)
+    if (ratio := latest_over_average(whole_years, exposure)) is not None:
+        warn(
+            f"the claims a year {'rise' if ratio > 1 else 'fall'} over the period: the trend puts "
+            f"the latest year at {ratio:.0%} of the average. The annual figures are for an average "
+            "year. For another, give its claims as --frequency, or forecast it with --year."
+        )
     # Weights need not be whole. The exposure makes up for their rounding.
     whole = counts.round()
     periods = Periods.of(whole, exposure * whole.sum() / counts.sum() / unseen)
@@ -61,6 +71,22 @@ def fitted_frequency(uncertainty: Uncertainty, record: Record) -> tuple[Frequenc
         cause = "Truncation hides" if is_cut else "Higher deductibles hide"
         note += f" {cause} claims, so the rate was raised by {unseen - 1:.1%}."
     return frequency, note
+
+
+def latest_over_average(counts: np.ndarray, exposure: np.ndarray) -> float | None:
+    """The latest year's rate on a straight line, over the mean rate; None without a clear trend."""
+    spare = len(counts) - 2
+    if spare < 1:
+        return None
+    mean, time = counts.sum() / exposure.sum(), np.arange(len(counts), dtype=float)
+    time -= np.average(time, weights=exposure)
+    spread = exposure @ time**2
+    slope = counts @ time / spread
+    # Years scatter about the line at least as Poisson counts do.
+    variance = max(exposure @ (counts / exposure - mean - slope * time) ** 2 / spare, mean)
+    chance = 2 * stdtr(spare, -abs(slope) * np.sqrt(spread / variance))
+    ratio = max(1 + slope * time[-1] / mean, 0.0)
+    return float(ratio) if chance < _TRENDING and abs(ratio - 1) > _MATERIAL else None
 
 
 def _doubt_of_unseen(uncertainty: Uncertainty) -> np.ndarray | None:

@@ -62,6 +62,8 @@ def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
             f"{', '.join(map(flag, unused))} cannot be used in a forecast from a listing."
             + " For the column that names each claim, use --claim." * ("claim_id" in unused)
             + " For next year's limits, use --profile." * ("limit" in unused)
+            + " To price final claims in a book that has grown, leave out the listing's options, "
+            "and give next year's claims as --frequency." * ("payments" in unused)
         )
     if len(options.family or ()) > 1:
         raise InputError("a forecast takes one --family.")

@@ -130,6 +130,8 @@ class Record(NamedTuple):
     exposure: np.ndarray
     # Of each claim, with 0 for a stray.
     weight: np.ndarray
+    # Of each claim: the place of its year in `counts`.
+    place: np.ndarray
     dates: str
     cautions: list[str]
 
@@ -157,8 +159,9 @@ class Record(NamedTuple):
         start, end = (first, last + 1) if are_years else (first - margin, last + margin)
         calendar = np.arange(np.floor(first), np.floor(last) + 1)
         exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
-        counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))
+        places = np.where(counted, years - calendar[0], 0).astype(int)
+        counts = np.bincount(places[counted], weight, len(calendar))
         if not counts.round().any():
             raise InputError("the weights come to less than one claim a year. Give --frequency.")
         dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
-        return Record(counts, exposure, claims.weight * counted, dates, cautions)
+        return Record(counts, exposure, claims.weight * counted, places, dates, cautions)

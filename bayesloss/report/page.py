@@ -110,6 +110,8 @@ def _assumptions(findings: Findings) -> Iterator[str]:
     fitted = findings.answer.fitted
     tally = fitted.observations.whole
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
+    if "layers" in findings.tables:
+        yield "Layers apply to the ground-up loss, before any policy's deductible or limit."
     if len(deductibles := tally.deductibles.x):
         ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
         yield f"The fit allows for a claim being on record only above its deductible ({ends})."

@@ -179,10 +179,10 @@ class Result(Shielded):
     ) -> pd.DataFrame:
         """The expected cost per claim of each layer, `limit` in excess of `attachment`.
 
-        The cost is averaged over all the claims, including those that do not reach the layer.
-        Multiply it by the expected number of claims for a year's cost, or use `annual`. For a
-        result made with `tail`, the cost of the part of a layer below the threshold is the claims'
-        own.
+        A layer applies to the ground-up loss, before any policy's deductible or limit. The cost is
+        averaged over all the claims, including those that do not reach the layer. Multiply it by
+        the expected number of claims for a year's cost, or use `annual`. For a result made with
+        `tail`, the cost of the part of a layer below the threshold is the claims' own.
 
         Parameters
         ----------
