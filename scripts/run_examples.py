@@ -54,13 +54,18 @@ def pages() -> list[Path]:
     return [page for page in found if EXAMPLE.search(page.read_text(encoding="utf-8"))]
 
 
+def _show_if_ours(message: Any, category: type[Warning], *_: Any) -> None:
+    """Others are hidden here and not by a filter, which would undo the tests' own filters."""
+    if issubclass(category, BayeslossWarning):
+        print(f"BayeslossWarning: {message}")
+
+
 def _run_python(code: str, names: dict[str, Any]) -> None:
-    with warnings.catch_warnings(), pd.option_context("display.width", WIDTH):
-        warnings.simplefilter("ignore")
+    display = pd.option_context("display.width", WIDTH, "display.max_columns", 20)
+    with warnings.catch_warnings(), display:
         warnings.simplefilter("always", BayeslossWarning)
-        warnings.showwarning = lambda message, *_: print(f"BayeslossWarning: {message}")
-        with pd.option_context("display.max_columns", 20):
-            exec(code, names)
+        warnings.showwarning = _show_if_ours
+        exec(code, names)
 
 
 def _run_commands(code: str) -> None:
