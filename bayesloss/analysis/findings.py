@@ -33,6 +33,8 @@ from bayesloss.tables.risk import asked_measures, risk_intervals, risk_table
 
 # A table's estimates, from a fit whose doubt has been taken away.
 Estimates = Callable[[Uncertainty], Any]
+# The source of claims that came from no file.
+UNNAMED = "The claims"
 
 
 @dataclass
@@ -67,7 +69,7 @@ class Findings:
             family = best if best.fitted.is_family else None
         notes = [*answer.fitted.observations.notes, *answer.notes, *getattr(ranking, "notes", ())]
         notes = list(dict.fromkeys(notes + (family.notes if family else [])))
-        source, said = made.job.get("source", "The claims"), list(made.job.get("warnings", ()))
+        source, said = made.job.get("source", UNNAMED), list(made.job.get("warnings", ()))
         findings = Findings(source, ranking, answer, family, fit, made.versions, notes, said)
         findings.warnings += [each.caution for each in findings.posteriors if each.warnings]
         findings.is_forgiving, tail = is_forgiving, answer.fitted.tail

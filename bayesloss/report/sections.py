@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.analysis.findings import Findings
+from bayesloss.analysis.findings import UNNAMED, Findings
 from bayesloss.analysis.second_opinion import name_of
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.uncertainty.average import Average
@@ -239,7 +239,7 @@ def parameters(findings: Findings) -> Section:
 
 def headline(findings: Findings) -> str:
     count = f"{findings.answer.fitted.observations.tally.count:,.12g} claims."
-    parts = [count if findings.source == "The claims" else f"{findings.source}: {count}"]
+    parts = [count if findings.source == UNNAMED else f"{findings.source}: {count}"]
     if isinstance(findings.answer, Average):
         shares = (f"{key} ({percent(weight)})" for key, weight in findings.answer.weights.items())
         return f"{parts[0]} The figures pool the posteriors of {', '.join(shares)}."
