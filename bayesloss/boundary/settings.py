@@ -23,7 +23,6 @@ OURS: dict[str, Any] = {
     "jax_numpy_rank_promotion": "allow",
     "jax_numpy_dtype_promotion": "standard",
     "jax_default_matmul_precision": None,
-    "jax_accurate_default_erfc": True,
     "jax_accurate_erf_inv": True,
     "jax_accurate_logistic": False,
     "jax_use_hlo_logistic_lowering": None,
