@@ -1,4 +1,4 @@
-"""Record a release: its public interface, its JSON keys, and saved files of every kind.
+"""Record a release: its public interface, JSON keys and manual, and saved files of every kind.
 
 Run it with that release first on the path, and commit what it writes:
 
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ import pandas as pd
 import bayesloss as bl
 from bayesloss.cli.arguments import parser
 from bayesloss.cli.main import main
+from scripts import run_examples
 
 PRICING = ["--layer=2k xs 1k", "--ilf", "1k", "2k", "--date=when"]
 COMMANDS = {
@@ -32,6 +34,7 @@ COMMANDS = {
     "price by default": ["price", *PRICING],
     "price of a tail": ["price", "--family=weibull", "--tail=0.3", "--layer=3k xs 0"],
     "price with a formula": ["price", "--family=weibull", "--formula=age", *PRICING],
+    "forecast": ["price", "--loss=loss", "--date=when", "--trend=estimate", "--layer=2k xs 1k"],
 }
 
 
@@ -107,17 +110,37 @@ def json_keys(arguments, folder):
     return sorted(_paths(json.loads(printed.getvalue())))
 
 
+def manual():
+    """By page, the source of each example."""
+    return {
+        str(page.relative_to(run_examples.ROOT)): [
+            example["source"] for example in run_examples.EXAMPLE.finditer(page.read_text())
+        ]
+        for page in run_examples.pages()
+    }
+
+
 def figures(loaded):
     """What a saved result must still say."""
+    ends = ["estimate", "lower", "upper"]
+    if isinstance(loaded, bl.Forecast):
+        return {
+            "kind": "Forecast",
+            "summary": loaded.summary().to_dict(),
+            "layer": loaded.layer([1000], [2000])[ends[1:]].to_dict("list"),
+        }
     result = getattr(loaded, "posterior", None) or getattr(loaded, "best", loaded)
-    return {
+    found = {
         "kind": type(loaded).__name__,
         "family": result.family,
         "formula": result.formula,
         "threshold": result.threshold,
-        "summary": result.summary()[["estimate", "lower", "upper"]].to_dict(),
-        "risk": result.risk([0.9])[["estimate", "lower", "upper", "empirical"]].to_dict("list"),
+        "risk": result.risk([0.9])[[*ends, "empirical"]].to_dict("list"),
     }
+    if hasattr(result, "summary"):
+        found["summary"] = result.summary()[ends].to_dict()
+    answer = getattr(loaded, "answer", result)
+    return found | {"layer": answer.layer([2500], [2000])[ends[1:]].to_dict("list")}
 
 
 def save_every_kind(folder, scratch):
@@ -138,7 +161,20 @@ def save_every_kind(folder, scratch):
         "stream-fit": bl.fit(stream, "weibull", tail=0.5),
         "stream-posterior": bl.sample(stream, "weibull", **few),
         "bands-fit": bl.fit(bl.datasets.load("grouped_dental"), "weibull"),
+        "truncated-fit": bl.fit(bl.Claims(frame["loss"], seen_below=1e5), "weibull"),
+        "payments-fit": bl.fit(bl.Claims.from_payments(frame["loss"], 500, 6000), "weibull"),
+        "bootstrap": bl.fit(claims, "weibull").bootstrap(50),
+        "stack": bl.compare(claims, ["weibull", "gamma"]).sample(2, **few),
+        "portfolio": bl.fit(claims, "weibull", formula="age").portfolio(),
+        "semiparametric": bl.semiparametric(claims, 32),
     }
+    # Few draws keep the files small.
+    with patch("bayesloss.results.semiparametric._DRAWS", 32):
+        results["analysis"] = bl.analyse(claims, bayes=False)
+    with patch.multiple("bayesloss.experience.outlook", _DRAWS=32, _FITTED_VERSIONS=32):
+        rows, profile = bl.read_listing(frame, loss="loss", date="when"), {"limit": [2500, 9000]}
+        results["forecast"] = bl.forecast(rows)
+        results["profiled-forecast"] = bl.forecast(rows, profile=profile)
     for name, result in results.items():
         result.save(folder / f"{name}.bayesloss")
     for name, options in (("command", []), ("command-formula", ["--formula=age"])):
@@ -157,6 +193,7 @@ if __name__ == "__main__":
     target.mkdir(exist_ok=True)
     _write(target / "signatures.json", signatures())
     _write(target / "flags.json", flags())
+    _write(target / "manual.json", manual())
     with tempfile.TemporaryDirectory() as temporary:
         save_every_kind(target, Path(temporary))
         keys = {name: json_keys(words, Path(temporary)) for name, words in COMMANDS.items()}

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
+from scripts.run_examples import outcomes
 from tests.release import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
@@ -17,6 +18,16 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pat
 
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
+
+
+# The examples that today's manual still has are run by `tests/test_examples.py`.
+TODAY = record.manual()
+REWRITTEN = {
+    f"{path.parent.name}-{page}": examples
+    for path in Path(__file__).parent.glob("*/manual.json")
+    for page, examples in json.loads(path.read_text()).items()
+    if not set(examples) <= set(TODAY.get(page, ()))
+}
 
 
 def accepts_the_same_calls(then, now):
@@ -57,11 +68,18 @@ def test_every_flag_takes_the_values_that_it_took(release):
         assert now[flag][1] is None or set(choices) <= set(now[flag][1]), flag
 
 
-@each_release
 @pytest.mark.parametrize("name", record.COMMANDS)
-def test_the_commands_json_keeps_its_keys(release, name, tmp_path):
-    now = record.json_keys(record.COMMANDS[name], tmp_path)
-    assert not set(recorded(release, "json-keys")[name]) - set(now)
+def test_the_commands_json_keeps_its_keys(name, tmp_path):
+    then = {key for release in RELEASES for key in recorded(release, "json-keys").get(name, ())}
+    assert then and not then - set(record.json_keys(record.COMMANDS[name], tmp_path))
+
+
+@pytest.mark.parametrize(("page", "examples"), REWRITTEN.items(), ids=list(REWRITTEN))
+def test_the_examples_that_a_release_showed_still_run(page, examples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("page.md").write_text("\n".join(examples))
+    found = [bool(each.printed or each.drawn) for each in outcomes(Path("page.md"))]
+    assert found == [True] * len(examples)
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -70,7 +88,7 @@ def test_a_saved_file_opens_with_its_figures_and_saves_again(path, tmp_path):
     loaded.save(tmp_path / "again")
     for now in map(record.figures, (loaded, bl.load(tmp_path / "again"))):
         for name, old in then.items():
-            if name in ("summary", "risk"):
+            if name in ("summary", "risk", "layer"):
                 pd.testing.assert_frame_equal(pd.DataFrame(now[name]), pd.DataFrame(old), rtol=1e-7)
             else:
                 assert now[name] == old
