@@ -18,8 +18,9 @@ Results
     `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have `risk`, `layer`, `annual`,
     `plot`, `report` and `save`. `load` opens a saved one.
 A year's losses
-    `fit_frequency` fits counts of claims, and `annual_loss` gives the law of a year's total.
-    `read_listing` and `forecast` go from open, developing claims to next year's price.
+    A result's `book()` is next year's `Book`, with its prices and bad years. `read_listing` and
+    `forecast` make one from open, developing claims. `fit_frequency` fits counts of claims, and
+    `annual_loss` gives the law of a year's total.
 Distributions
     `families()` lists the named ones, such as `Lognormal` and `Burr12`. `Spliced` and `Mixture`
     join them. The modules `risk`, `pricing` and `properties` measure any distribution, and `plots`
@@ -41,7 +42,7 @@ import lazy_loader
 
 from bayesloss.boundary import forks as _forks  # noqa: F401 (it must see every later fork)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _IMPORTED_AT = time.time()
 # The public interface is what __init__.pyi lists.
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

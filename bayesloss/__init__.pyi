@@ -5,6 +5,8 @@ from . import properties as properties
 from . import risk as risk
 from .analysis.main_job import analyse as analyse
 from .analysis.simulation_study import simulation_study as simulation_study
+from .book.book import Book as Book
+from .book.frequency import Frequency as Frequency
 from .checks.prior_predictive import prior_predictive as prior_predictive
 from .data.claims import Claims as Claims
 from .data.description import describe as describe
@@ -105,7 +107,6 @@ from .results.fit import Fit as Fit
 from .results.fit import fit as fit
 from .results.fit import likelihood_ratio_test as likelihood_ratio_test
 from .results.fit_frequency import fit_frequency as fit_frequency
-from .results.frequency import Frequency as Frequency
 from .results.posterior import Posterior as Posterior
 from .results.posterior import sample as sample
 from .results.semiparametric import semiparametric as semiparametric

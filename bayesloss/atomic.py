@@ -11,6 +11,8 @@ from typing import IO, Any
 
 from bayesloss.errors import InputError
 
+# The name of the first entry of a saved result.
+SAVED_INDEX = "bayesloss.json"
 _drafts: set[Path] = set()
 _protected: set[tuple[int, ...]] = set()
 
@@ -113,3 +115,33 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
 def require_writable(path: Any) -> None:
     with _draft(path):
         pass
+
+
+def is_saved_result(path: Any) -> bool:
+    """By its first entry's name, so that a truncated file is known for what it is."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as file:
+            opening = file.read(30 + len(SAVED_INDEX))
+    except OSError:
+        return False
+    return opening.startswith(b"PK") and opening.endswith(SAVED_INDEX.encode())
+
+
+def require_presentable(path: Any) -> None:
+    """A page or a table can be made again from a saved result, but not that from them."""
+    require_writable(path)
+    if is_saved_result(Path(path).expanduser()):
+        raise InputError(f"cannot write {path}: it is a saved result. Choose another name.")
+
+
+def require_suffix(path: Any, *suffixes: str) -> None:
+    require_writable(path)
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"cannot export to {path}: its name must end in {' or '.join(suffixes)}.")
+
+
+def require_year_loss_file(path: Any) -> None:
+    require_presentable(path)
+    require_suffix(path, ".csv", ".parquet")

@@ -5,24 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.analysis.progress import announce, announce_answer
+from bayesloss.analysis.progress import announce
 from bayesloss.analysis.second_opinion import warn_if_excluded
-from bayesloss.boundary.caller import warn
+from bayesloss.boundary.caller import forgiven, warn
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
 from bayesloss.compute.execution import is_wide, with_a_head_start
 from bayesloss.data.formulas.covariates import Covariates
-from bayesloss.data.observations import Observations, checked_share
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.data.observations import Observations
+from bayesloss.errors import BayeslossWarning, InputError, Option, Remedy
 from bayesloss.formatting import plainly
 from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.options import checked_levels, checked_seed, forgiven, usual_levels
 from bayesloss.inference.uncertainty.draws import without_doubt
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import QUICK_VAR_AND_TVAR
+from bayesloss.options import checked_levels, checked_seed, checked_tail, usual_levels
 from bayesloss.results.catalogue import models_to_compare
-from bayesloss.results.comparison import Comparison, fit_each, fits_of
+from bayesloss.results.comparison import Comparison, analysed, fit_each, fits_of
 from bayesloss.results.posterior import Posterior, posterior_like, prepare_posterior_like
 from bayesloss.results.result import provenance_of, uncertainty_of
 from bayesloss.results.semiparametric import as_answer
@@ -86,7 +86,8 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
     if best.aicc > simpler.aicc + _CLEARLY_BETTER:
         warn(
             f"the claims are too few for the {count} parameters of {best.family}. "
-            f"Corrected for that, AIC prefers {simpler.family}: try --family {simpler.family}."
+            f"Corrected for that, AIC prefers {simpler.family}: name it with "
+            f"{Option('families')}."
         )
 
 
@@ -96,7 +97,6 @@ def _ranked(
     covariates: Covariates | None,
     tail: float | str,
     levels: np.ndarray,
-    answer: Posterior | None,
     bayes: bool,
 ) -> tuple[Comparison, Exceedance | None]:
     """The ranking whose winner the claims contradict least, and what they still say against it."""
@@ -105,7 +105,7 @@ def _ranked(
         part = "" if share is None else f" to the largest {100 * share:g}%"
         observations, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
         fits = fit_each(models, observations, covariates, on_searched=on_searched)
-        return Comparison(fits, [], answer)
+        return Comparison(fits, [])
 
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:
@@ -131,7 +131,7 @@ def _ranked(
     if best.tail is not None and best.threshold is not None:
         notes.append(
             f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
-            "fitted exactly; the rest are only counted. The family speaks from "
+            "fitted exactly; the rest are only counted. The family applies from "
             f"{1 - best.tail:g} up."
         )
     ranking.notes = notes
@@ -164,21 +164,20 @@ def _run(whole: Observations, job: _Job) -> Comparison:
     covariates = unpooled = Covariates.of(job.formula, whole)
     if covariates and any(each.pooled for each in covariates.formulas.values()):
         if not job.bayes:
-            raise InputError("(1 | column) needs the posterior. Leave out --no-bayes.")
+            raise InputError(
+                "(1 | column) needs the posterior.", Remedy.of("Leave out {}.", bayes=False)
+            )
         texts = {name: each.without_pools for name, each in covariates.formulas.items()}
         unpooled = Covariates.of(texts, whole)
     models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
-    if answer := _default_answer(whole, job, notes):
-        announce_answer(answer)
-
-    asked = (job.tail or "auto", job.levels, answer, job.bayes)
-    ranking, objection = _ranked(whole, models, unpooled, *asked)
+    answer, posterior = _default_answer(whole, job, notes), None
+    ranking, objection = _ranked(whole, models, unpooled, job.tail or "auto", job.levels, job.bayes)
     ranking.notes = notes + ranking.notes
     if answer and not fits_of(ranking)[0].is_usable:
         warn("no family has a usable fit. The ranking gives the reasons.")
-        return ranking
+        return analysed(ranking, answer, None)
     best = ranking.best
     if objection and answer:
         ranking.notes.append(f"The claims contradict the tail of {best.family}: {objection}.")
@@ -193,18 +192,18 @@ def _run(whole: Observations, job: _Job) -> Comparison:
             sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
             on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
             fitted = uncertainty_of(best).fitted
-            ranking.posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
-    if answer and ranking.posterior and ranking.posterior.warnings:
+            posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
+    if answer and posterior and posterior.warnings:
         ranking.notes.append(
-            f"The warning on {best.family} is about its parameters. No other figure rests on them."
+            f"The warning on {best.family} is about its parameters. No price depends on them."
         )
-    return ranking
+    return analysed(ranking, answer, posterior)
 
 
 def _checked_tail(tail: Any) -> Any:
     if isinstance(tail, str) and tail not in ("auto", "off"):
         raise InputError(f"tail must be 'auto', 'off' or a share such as 0.1, not {tail!r}.")
-    return tail if tail is None or isinstance(tail, str) else checked_share(tail)
+    return tail if tail is None or isinstance(tail, str) else checked_tail(tail)
 
 
 def analyse(
@@ -250,9 +249,9 @@ def analyse(
     Returns
     -------
     Comparison
-        Ask its `answer` for figures, as in ``result.answer.risk()``. Its `table` is the ranking,
-        `best` is the winner's fit, and `posterior` is the winner's posterior, or None without
-        `bayes`. Its own `risk` and `layer` average the families, and are not the answer's.
+        Its `risk`, `layer`, `annual`, `book`, `plot` and the rest are those of its `answer`. Its
+        `table` is the ranking, `best` is the winner's fit, `posterior` is the winner's posterior
+        (or None without `bayes`), and `average` has the families' average.
 
     Examples
     --------

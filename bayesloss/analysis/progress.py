@@ -3,28 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
-from bayesloss.results.posterior import Posterior
-
-
-class Listener(NamedTuple):
-    # Announces a task and its number of steps, and returns what to call after each step.
-    on_task: Callable[[str, int], Callable[..., Any]] = lambda task, steps: lambda *_: None
-    # Is given the default answer, before any family is fitted.
-    on_answer: Callable[[Posterior], Any] = lambda answer: None
-
-
-_NOBODY = Listener()
-_listener = ContextVar("progress", default=_NOBODY)
+# It is told of a task and its number of steps, and returns what to call after each step.
+Listener = Callable[[str, int], Callable[..., Any]]
+_listener: ContextVar[Listener] = ContextVar("progress", default=lambda *_: lambda *_: None)
 
 
 def announce(task: str, steps: int) -> Callable[..., Any]:
-    return _listener.get().on_task(task, steps)
-
-
-def announce_answer(answer: Posterior) -> None:
-    _listener.get().on_answer(answer)
+    return _listener.get()(task, steps)
 
 
 @contextmanager

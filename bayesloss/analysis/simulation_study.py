@@ -20,11 +20,11 @@ from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.paper_parameters import in_paper
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.inference.uncertainty.intervals import delta_intervals
 from bayesloss.inference.uncertainty.replicates import in_portions, simulated
 from bayesloss.inference.uncertainty.windows import quantile_within
 from bayesloss.measures.registry import VAR_AND_TVAR
+from bayesloss.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.results.fit import Fit, estimate_of
 
 _PILOT = 1000

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayesloss.errors import BayeslossWarning
+from numpy.linalg import LinAlgError
+
+from bayesloss.errors import BayeslossWarning, InputError
 
 # Frames of the standard library that stand between a caller's line and our code.
 _PASSED_OVER = ("bayesloss", "contextlib", "functools")
@@ -27,3 +29,14 @@ def recorded_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", BayeslossWarning)
         yield said
     said += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+@contextmanager
+def forgiven(what: str, is_spare: bool = True) -> Iterator[None]:
+    """Warn where the claims defeat some work that the answer can spare. A bug is still raised."""
+    try:
+        yield
+    except (InputError, FloatingPointError, LinAlgError) as error:
+        if not is_spare:
+            raise
+        warn(f"{what}: {error}")

@@ -14,8 +14,8 @@ from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.options import checked_levels, checked_seed, tail_probability, whole_number
 from bayesloss.measures.registry import QUANTILE
+from bayesloss.options import checked_levels, checked_seed, tail_probability, whole_number
 
 # For the largest claim, many deductibles are compressed to this many panels.
 _DEDUCTIBLE_PANELS = 2

@@ -7,9 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bayesloss import __version__
-from bayesloss.cli.claims import add_claims_options
-from bayesloss.cli.listings import OPTIONS, OUTPUTS, add_listing_options
+from bayesloss.cli.claims import add_claims_options, flag
+from bayesloss.cli.listings import OF_ANY_BOOK, OPTIONS, add_listing_options
+from bayesloss.errors import Option
 
+# Python's arguments whose flags have other names.
+_FLAGS = {"layers": "layer", "limits": "ilf", "families": "family", "bayes": "no_bayes"}
 ANNUAL_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements")
 _PURPOSES = {
     "fit": "print VaR and TVaR, rank the families, and sample the best",
@@ -17,7 +20,7 @@ _PURPOSES = {
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
 }
-_REPEATABLE = ("--family", "--formula", "--level", "--layer", "--ilf")
+_REPEATABLE = ("--family", "--formula", "--level", "--layer", "--ilf", "--keep")
 _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
 _LIKE_A_PATH = re.compile(r".*(\.[a-z]\w*|[/\\].*)|-", re.IGNORECASE | re.DOTALL)
 
@@ -32,7 +35,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     levels = "for VaR and TVaR, such as 0.99 or 99%%; repeat (default: 0.95, 0.99, 0.995)"
     add("--level", metavar="P", action="append", help=levels)
     add("--trend", metavar="RATE", help="such as 5%% a year: one cost level for all, by --date")
-    add("--trend-to", metavar="YEAR|DATE", help="that level (default: the latest date)")
+    add("--trend-to", metavar="YEAR|DATE", help="that level (default: the middle of next year)")
     add("--no-bayes", action="store_true", help="skip NUTS; a family gets delta-method intervals")
     add("--seed", metavar="N", help="the seed of the posteriors (default: 0)")
     add("--device", choices=("cpu", "gpu", "cuda", "tpu"), help="default: the best that JAX finds")
@@ -43,7 +46,7 @@ def _add_pricing(parser: argparse.ArgumentParser) -> None:
     add("--layer", metavar="'L xs A'", action="append", help="such as '5m xs 5m'; repeat")
     limits = "limits for a table of factors; the first is basic"
     add("--ilf", metavar="LIMIT", nargs="+", action="extend", help=limits)
-    add("--frequency", metavar="N", help="claims a year; or give --date")
+    add("--frequency", metavar="N", help="claims a year; or give --date, to project it")
     add("--aggregate-deductible", metavar="N", help="on each layer's annual total")
     add("--aggregate-limit", metavar="N", help="on each layer's annual total")
     add("--reinstatements", metavar="N", help="of each layer's limit (default: unlimited)")
@@ -79,11 +82,23 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("--report", dest="page", metavar="OUT.html", help="write a self-contained report")
             save = "save the result, for price, report or bayesloss.load"
             add("--save", metavar="OUT", help=save)
+            keep = "with --save, a further column to keep in the file, or all; repeat"
+            add("--keep", metavar="COL", action="append", help=keep)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
-            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *OPTIONS, *OUTPUTS)
+            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *OPTIONS, *OF_ANY_BOOK)
             command.set_defaults(**dict.fromkeys(absent))
     return top, commands.choices
+
+
+def spelt(options: argparse.Namespace, option: Option) -> str:
+    """As a flag. What only Python can do is still worth knowing, once it is marked as such."""
+    name, value = _FLAGS.get(option.name, option.name), option.value
+    if name == "day_first":
+        return "--day-first or --month-first"
+    if name not in vars(options):
+        return f"{option.in_python} in Python"
+    return flag(name) + ("" if value is None or isinstance(value, bool) else f" {value}")
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:

@@ -5,8 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from bayesloss.atomic import require_apart, require_writable
-from bayesloss.cli.values import wants_annual
+from bayesloss.atomic import (
+    require_apart,
+    require_presentable,
+    require_writable,
+    require_year_loss_file,
+)
 from bayesloss.errors import InputError
 from bayesloss.report import sheets
 
@@ -30,7 +34,7 @@ def _report(options: Namespace) -> str | None:
     return options.report
 
 
-def check_destinations(options: Namespace) -> None:
+def check_destinations(options: Namespace, tables: list[str]) -> None:
     """It also settles `options.report`."""
     options.report = _report(options)
     outputs: list[tuple[str, Any]] = []
@@ -39,14 +43,10 @@ def check_destinations(options: Namespace) -> None:
             require_writable(path)
             outputs.append((f"{role} {path}", path))
     if options.tables is not None:
-        names = sheets.table_names(bool(options.layer))
-        names += ["ilf"] * bool(options.ilf) + ["annual"] * wants_annual(options)
-        files = sheets.checked_files(
-            options.tables, sheets.FORECAST_TABLES if options.is_forecast else names
-        )
+        files = sheets.checked_files(options.tables, tables)
         outputs += [(f"{file} (from --tables {options.tables})", file) for file in files]
     if options.year_loss_table is not None:
-        sheets.check_year_loss_file(options.year_loss_table)
+        require_year_loss_file(options.year_loss_table)
         outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
     given = {name: vars(options)[name] for name in ("exposure", "profile", "pattern", "trend")}
@@ -58,4 +58,4 @@ def check_destinations(options: Namespace) -> None:
     printed = ("the file that output is redirected to", sys.stdout)
     require_apart(outputs, [errors, printed, *inputs, source])
     if options.report is not None:
-        sheets.require_presentable(options.report)
+        require_presentable(options.report)

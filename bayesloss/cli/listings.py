@@ -14,12 +14,13 @@ OPTIONS = {
     "valued": ("COL", "the date or the year of each row's valuation"),
     "closed": ("COL", "open or closed, as words or flags; or the date of closing"),
     "threshold": ("N", "a claim is listed once it reaches this"),
-    "exposure": ("FILE", "a table of years and volumes, with the year to forecast"),
     "year": ("YEAR", "the year to forecast (default: the one after the last)"),
     "pattern": ("SHARES|FILE", "for one valuation: the share incurred by age, such as 0.5,0.9,1"),
-    "profile": ("FILE", "that year's policies: limit, deductible, weight and covariates"),
 }
-OUTPUTS = {
+# These serve final claims too.
+OF_ANY_BOOK = {
+    "exposure": ("FILE", "a table of years and volumes, with the year to forecast"),
+    "profile": ("FILE|ground-up", "that year's policies: limit, deductible, weight and covariates"),
     "year_loss_table": ("OUT.csv|OUT.parquet", "write simulated years, a row for each claim"),
     "simulations": ("N", "how many such years (default: 10,000)"),
 }
@@ -30,10 +31,11 @@ _OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency")
 def add_listing_options(parser: argparse.ArgumentParser) -> None:
     about = (
         "Any of these, or --trend estimate, prices a year to come from a listing with open claims. "
-        "Its --trend may also be a range such as 3%..7%, or a file with an index by year."
+        "Its --trend may also be a range such as 3%..7%, or a file with an index by year. The last "
+        "four serve final claims instead, if an option such as --limit or --frequency says so."
     )
     group = parser.add_argument_group("forecasting from a listing", about)
-    for name, (value, purpose) in (OPTIONS | OUTPUTS).items():
+    for name, (value, purpose) in (OPTIONS | OF_ANY_BOOK).items():
         group.add_argument(flag(name), metavar=value, help=purpose)
 
 
@@ -44,8 +46,20 @@ def is_estimated_or_indexed(trend: str | None) -> bool:
     )
 
 
+def _of_final_claims(options: argparse.Namespace) -> list[str]:
+    """The options that were given, and that a forecast cannot use."""
+    names = [name for name in given_options(options) if name not in (*_READING, "deductible")]
+    names += [name for name in _OF_FINAL_CLAIMS if vars(options)[name] is not None]
+    return names + ["no_bayes"] * options.no_bayes
+
+
 def wants_forecast(options: argparse.Namespace) -> bool:
-    given = [name for name in (*OPTIONS, *OUTPUTS) if vars(options).get(name) is not None]
+    from bayesloss.data.io.column_roles import spells_amount
+
+    given = {name for name in (*OPTIONS, *OF_ANY_BOOK) if vars(options)[name] is not None}
+    are_final = _of_final_claims(options) or options.profile == "ground-up"
+    if are_final or not spells_amount(options.deductible or "0"):
+        given -= OF_ANY_BOOK.keys()
     return bool(given) or is_estimated_or_indexed(options.trend)
 
 
@@ -55,20 +69,14 @@ def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
             f"--trend {options.trend} is for a" if options.trend else f"{options.source} is a saved"
         )
         raise InputError(f"{asked} forecast. Use price or report.")
-    unused = [name for name in given_options(options) if name not in (*_READING, "deductible")]
-    unused += [name for name in _OF_FINAL_CLAIMS if vars(options)[name] is not None]
-    if unused := unused + ["no_bayes"] * options.no_bayes:
+    if unused := _of_final_claims(options):
         raise InputError(
             f"{', '.join(map(flag, unused))} cannot be used in a forecast from a listing."
             + " For the column that names each claim, use --claim." * ("claim_id" in unused)
             + " For next year's limits, use --profile." * ("limit" in unused)
-            + " To price final claims in a book that has grown, leave out the listing's options, "
-            "and give next year's claims as --frequency." * ("payments" in unused)
         )
     if len(options.family or ()) > 1:
         raise InputError("a forecast takes one --family.")
-    if options.simulations is not None and options.year_loss_table is None:
-        raise InputError("--simulations needs --year-loss-table, the file to write them to.")
 
 
 def _threshold(options: argparse.Namespace) -> float | None:

@@ -6,11 +6,12 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from bayesloss.atomic import abandon_drafts
-from bayesloss.cli.arguments import parse
-from bayesloss.errors import InputError
+from bayesloss.cli.arguments import parse, spelt
+from bayesloss.errors import InputError, spelling_options
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
@@ -36,15 +37,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _take_the_process()
     options = parse(sys.argv[1:] if arguments is None else arguments)
     from bayesloss.cli import jobs, output
-    from bayesloss.cli.wording import with_flags
 
-    try:
-        (jobs.describe if options.command == "describe" else jobs.analyse)(options)
-        sys.stdout.flush()
-    except InputError as error:
-        output.remark(f"bayesloss: error: {with_flags(str(error))}")
-        return _BAD_INPUT
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _CLOSED_PIPE
+    with spelling_options(partial(spelt, options)):
+        try:
+            (jobs.describe if options.command == "describe" else jobs.analyse)(options)
+            sys.stdout.flush()
+        except InputError as error:
+            output.remark(f"bayesloss: error: {error}")
+            return _BAD_INPUT
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _CLOSED_PIPE
     return 0

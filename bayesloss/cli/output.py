@@ -1,14 +1,15 @@
 """Sections for the terminal, and strict JSON for programs."""
 
-import io
 import json
 import math
+import os
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from bayesloss.analysis.findings import Findings
 
 _PROSE_WIDTH = 100
-_TABLE_WIDTH = 1000  # no figure is cut to fit a narrow window
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -40,31 +40,32 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(_strict(content), indent=2, allow_nan=False))
 
 
-def tables_as_json(tables: dict[str, Any]) -> dict[str, Any]:
-    notes = {name: note for name, table in tables.items() if (note := table.attrs.get("note"))}
-    return {name: table.to_dict("records") for name, table in tables.items()} | {
-        "table_notes": notes
-    }
-
-
 def findings_as_json(findings: "Findings") -> dict[str, Any]:
-    answer, family, ranking = findings.answer, findings.family, findings.ranking
-    tables = tables_as_json(findings.tables)
-    rows = tables.pop("ranking", [])
-    tables["table_notes"].pop("ranking", None)
-    return {
-        "claims": count(answer.fitted.observations.tally.count),
-        "answer": answer.fitted.family,
-        "best": family and family.fitted.family,
-        "tail": family and family.fitted.tail,
-        "threshold": family and family.fitted.threshold,
-        "intervals": answer.kind,
-        "families": [
-            row | {"params": ranking[row["family"]].params} if ranking else row for row in rows
-        ],
-        **tables,
+    frames = {name: table for name, table in findings.tables.items() if name != "ranking"}
+    about = {"year": frames["annual"].attrs["year"]} if "annual" in frames else {}
+    if outlook := findings.outlook:
+        about |= {"claims": len(outlook.ultimates.latest), "answer": outlook.severity}
+    else:
+        answer, family, ranking = (
+            getattr(findings.severity, n) for n in ("answer", "family", "ranking")
+        )
+        rows = findings.tables["ranking"].to_dict("records") if "ranking" in findings.tables else []
+        about |= {
+            "claims": count(answer.fitted.observations.tally.count),
+            "answer": answer.fitted.family,
+            "best": family and family.fitted.family,
+            "tail": family and family.fitted.tail,
+            "threshold": family and family.fitted.threshold,
+            "intervals": answer.kind,
+            "families": [
+                row | {"params": ranking[row["family"]].params} if ranking else row for row in rows
+            ],
+        }
+    return about | {
+        **{name: table.to_dict("records") for name, table in frames.items()},
+        "table_notes": {name: t.attrs["note"] for name, t in frames.items() if t.attrs.get("note")},
         "notes": findings.notes,
-        "warnings": findings.warnings,
+        "warnings": [*findings.missing, *findings.warnings],
     }
 
 
@@ -83,34 +84,56 @@ def _console(**options: Any) -> Console:
     return Console(markup=False, highlight=False, emoji=False, **options)
 
 
-def say(content: str | Table, style: str | None = None) -> None:
-    if isinstance(content, Table):
-        _console(width=_TABLE_WIDTH).print(content)
-        return
-    console = _console()
+def say(text: str, style: str | None = None) -> None:
+    """In a file or a pipe of no stated width, a paragraph stays on one line."""
+    console, is_wrapped = _console(), sys.stdout.isatty() or "COLUMNS" in os.environ
     width = min(console.width, _PROSE_WIDTH)
-    console.print(printable(content), style=style, width=width, soft_wrap=not sys.stdout.isatty())
+    console.print(printable(text), style=style, width=width, soft_wrap=not is_wrapped)
 
 
-def aside(content: str | Table, style: str | None = None) -> None:
-    """As `say`, but plainly and on stderr, where it goes above any progress bars."""
-    console = _console(width=_TABLE_WIDTH, file=io.StringIO(), force_terminal=False)
-    console.print(content)
-    remark(console.file.getvalue().removesuffix("\n"))  # type: ignore[attr-defined]
+def _print_table(block: blocks.Table) -> None:
+    """No figure is cut. Columns that do not fit go on below, with the rows' names again."""
+    console, columns = (
+        _console(),
+        [list(map(printable, each)) for each in zip(*block.rows, strict=True)],
+    )
+    # A heading may take two lines, and so may words that are not the name of a row.
+    widths = [
+        max(
+            map(
+                cell_len,
+                [*header.split(), *(" ".join(cells).split() if not header and n else cells)],
+            )
+        )
+        for n, (header, cells) in enumerate(zip(block.headers, columns, strict=True))
+    ]
+    names = [n for n in range(2) if n in block.text_columns]
+    parts = [names]
+    for n in range(len(names), len(columns)):
+        if (
+            len(parts[-1]) > len(names)
+            and sum(widths[k] + 2 for k in parts[-1]) + widths[n] > console.width
+        ):
+            parts.append(names)
+        parts[-1] = [*parts[-1], n]
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        spare = console.width - sum(widths[n] + 2 for n in part) + 2
+        for n in part:
+            wanted = max(map(cell_len, [block.headers[n], *columns[n]])) - widths[n]
+            extra, is_text = wanted * (wanted <= spare), n in block.text_columns
+            spare -= extra
+            style: Any = {"justify": "left" if is_text else "right", "overflow": "fold"}
+            table.add_column(block.headers[n], width=widths[n] + extra, **style)
+        for row in zip(*(columns[n] for n in part), strict=True):
+            if part is parts[0] or set(row[len(names) :]) - {"", "-"}:
+                table.add_row(*row)
+        if table.rows:
+            console.print(table)
 
 
-def print_sections(sections: Iterable[blocks.Section], say: Callable[..., None] = say) -> None:
+def print_sections(sections: Iterable[blocks.Section]) -> None:
     for section in sections:
         say(f"\n{section.title}", "bold")
         for block in section.blocks:
-            if isinstance(block, str):
-                say(block)
-                continue
-            table = Table(
-                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-            )
-            for n, header in enumerate(block.headers):
-                table.add_column(header, justify="left" if n in block.text_columns else "right")
-            for row in block.rows:
-                table.add_row(*map(printable, row))
-            say(table)
+            say(block) if isinstance(block, str) else _print_table(block)

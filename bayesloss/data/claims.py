@@ -86,6 +86,11 @@ class Claims:
     _kept: np.ndarray | None = None
     # Each claim's data row in the table that it was read from, counted from 1.
     _source_rows: pd.Index | None = None
+    # Whether the amounts were given net of the deductibles, and the covariate that has their dates.
+    _are_payments: bool = False
+    _date: Any = None
+    # If the claims have been trended, each one's deductible and limit before that.
+    _written: tuple[np.ndarray, np.ndarray] | None = None
 
     def __init__(
         self,
@@ -162,7 +167,8 @@ class Claims:
         Returns
         -------
         Claims
-            The same claims as ground-up losses.
+            The same claims as ground-up losses. They remember that they were payments, so a
+            result's `book` and `annual` are of what the policies pay.
 
         Examples
         --------
@@ -174,7 +180,9 @@ class Claims:
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
         borne = not_negative("deductible", in_order("deductible", deductible, labels), len(paid))
         loss = paid + borne if labels is None else pd.Series(paid + borne, labels)
-        return cls(loss, deductible, limit, censored, weight, covariates, seen_below=seen_below)
+        claims = cls(loss, deductible, limit, censored, weight, covariates, seen_below=seen_below)
+        claims._are_payments = True
+        return claims
 
     @classmethod
     def from_groups(
@@ -341,7 +349,13 @@ def rows_of(claims: Claims, rows: Any) -> Claims:
     """Some rows, without their covariates."""
     columns = {name: getattr(claims, name)[rows] for name in _COLUMNS}
     return _replaced(
-        claims, **columns, covariates=None, _labels=None, _kept=None, _source_rows=None
+        claims,
+        **columns,
+        covariates=None,
+        _written=None,
+        _labels=None,
+        _kept=None,
+        _source_rows=None,
     )
 
 
@@ -350,7 +364,7 @@ def scaled(claims: Claims, factor: np.ndarray) -> Claims:
     amounts = {name: getattr(claims, name) * factor for name in _COLUMNS if name != "weight"}
     for column in amounts.values():
         column.flags.writeable = False
-    return _replaced(claims, **amounts)
+    return _replaced(claims, **amounts, _written=written_terms(claims))
 
 
 def censored_below(claims: Claims, threshold: float) -> Claims:
@@ -377,6 +391,20 @@ def rounded(claims: Claims, recorded: np.ndarray, unit: float) -> Claims:
         loss=np.where(is_rounded, np.maximum(loss - unit / 2, claims.deductible), loss),
         upper=np.where(is_rounded, np.minimum(loss + unit / 2, highest), claims.upper),
     )
+
+
+def written_terms(claims: Claims) -> tuple[np.ndarray, np.ndarray]:
+    """Each claim's deductible and limit, as they were before any trend."""
+    return claims._written or (claims.deductible, claims.limit)
+
+
+def basis_of(claims: Claims) -> dict[str, Any]:
+    """What the claims remember of their source, as `with_basis` takes it."""
+    return {"are_payments": claims._are_payments, "date": claims._date, "written": claims._written}
+
+
+def with_basis(claims: Claims, **basis: Any) -> Claims:
+    return _replaced(claims, **{f"_{name}": value for name, value in basis.items()})
 
 
 def notes_of(claims: Claims) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 # Spreadsheets write TRUE and FALSE in their user's language.
 _TRUE = "true t yes y open censored wahr vrai waar ja oui"
@@ -18,20 +18,20 @@ _MISSING = ("", "NA", "NaN", "nan")
 class RowError(InputError):
     """A fault in one row, counted from 1."""
 
-    def __init__(self, row: int, problem: str) -> None:
-        super().__init__(row, problem)
-        self.row, self.problem = row, problem
+    def __init__(self, row: int, problem: str, remedy: Remedy | None = None) -> None:
+        super().__init__(problem, remedy)
+        self.row, self.args = row, (row, problem)
 
     def __str__(self) -> str:
-        return f"row {self.row}: {self.problem}"
+        return f"row {self.row}: {super().__str__()}"
 
 
-def refuse(bad: np.ndarray, problem: Callable[[int], str]) -> None:
+def refuse(bad: np.ndarray, problem: Callable[[int], str], remedy: Remedy | None = None) -> None:
     """Raise for the first bad row, if there is one, and say how many more there are."""
     if bad.any():
         first, others = int(bad.argmax()), int(bad.sum()) - 1
         more = f" ({others:,} more row{'s' * (others > 1)} like it.)" if others else ""
-        raise RowError(first + 1, problem(first) + more)
+        raise RowError(first + 1, problem(first) + more, remedy)
 
 
 def counted(note: str, count: int, first: str) -> str:

@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.columns import RowError, refuse
-from bayesloss.errors import unknown_name
+from bayesloss.errors import Option, Remedy, unknown_name
 
 GROUND_UP_NOTE = (
     "The listing is taken as complete, so no row is truncated at its deductible, and figures are "
     "per ground-up loss. A limit still censors at deductible + limit."
 )
 _CHOICES = ("refuse", "drop", "ground-up")
-_REMEDIES = (
-    "To leave such rows out, pass below_deductible='drop' or --below-deductible drop. If every "
-    "loss is listed, however small, pass below_deductible='ground-up' or --below-deductible "
-    "ground-up."
+_REMEDY = Remedy(
+    "To leave such rows out, pass {}. If every loss is listed, however small, pass {}.",
+    (Option("below_deductible", "drop"), Option("below_deductible", "ground-up")),
 )
-_PAYMENTS = (
-    " If the amounts are net of the deductible, pass payments=True or --payments, or use "
-    "Claims.from_payments."
+_OR_PAYMENTS = Remedy(
+    _REMEDY.text + " If the amounts are net of the deductible, read them with {}.",
+    (*_REMEDY.options, Option("payments", True)),
 )
 
 
@@ -46,7 +45,8 @@ def rows_below(
             row + 1,
             f"{what.format(upper[row])} below its deductible {deductible[row]:.12g} "
             f"({count:,} such row{'s' * (count > 1)} of {len(below):,}"
-            f"{' in this chunk' * (not is_all)}). {_REMEDIES}{_PAYMENTS * (not are_bands)}",
+            f"{' in this chunk' * (not is_all)}).",
+            _REMEDY if are_bands else _OR_PAYMENTS,
         )
     if choice == "drop" and are_bands:
         refuse(

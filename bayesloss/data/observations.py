@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, censored_below
+from bayesloss.data.claims import Claims, censored_below, written_terms
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.io.reading import as_claims
-from bayesloss.data.io.streams import reading_notes, reduced
-from bayesloss.data.tally import Tally
-from bayesloss.errors import InputError
+from bayesloss.data.io.streams import are_payments, reading_notes, reduced
+from bayesloss.data.tally import Bands, Tally
+from bayesloss.errors import InputError, Option, Remedy
+from bayesloss.options import checked_tail
 
 # Panels of each successive compression; after the last comes the whole tally.
 PANELS = (48, 144, 384, 3072)
@@ -55,7 +56,7 @@ class Observations:
         """Keep the largest share `tail` exact; of the rest, only that they lie below it."""
         if tail is None:
             return self.uncut
-        tail = checked_share(tail)
+        tail = checked_tail(tail)
         return self.cut_at(tail, self.uncut._threshold(tail))
 
     def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Observations":
@@ -69,6 +70,10 @@ class Observations:
     def notes(self) -> tuple[str, ...]:
         """What reading did to the data: rows left out, rows summed."""
         return reading_notes(self.claims)
+
+    @property
+    def are_payments(self) -> bool:
+        return are_payments(self.claims)
 
     @property
     def whole(self) -> Tally:
@@ -87,8 +92,8 @@ class Observations:
         threshold = curve.value_at_risk(1 - tail)
         if np.isnan(threshold):
             raise InputError(
-                f"tail={tail:g} has no threshold: censoring, or a gap below higher deductibles, "
-                "hides where that share of the claims begins. Use a larger share, or none."
+                f"{Option('tail', tail)} has no threshold: censoring, or a gap below higher "
+                "deductibles, hides where that share of the claims begins. Use a larger share."
             )
         recorded = np.concatenate([tally.exact.x, tally.bands.upper])
         below = recorded[recorded < threshold]
@@ -97,7 +102,7 @@ class Observations:
         if len(below) and (in_band or curve.share_above(threshold)[0] < 0.8 * tail):
             threshold = below.max()
         if not threshold > floor:
-            raise InputError(f"tail={tail:g} keeps every claim. Use a smaller share, or none.")
+            raise InputError(f"{Option('tail', tail)} keeps every claim. Use a smaller share.")
         return float(threshold)
 
     def in_memory(self, purpose: str) -> Claims:
@@ -134,16 +139,11 @@ class Observations:
         return reduced(self.claims, of_chunk, partial(np.sum, axis=0))
 
 
-def checked_share(tail: Any) -> float:
-    if isinstance(tail, bool) or not isinstance(tail, float | np.floating) or not 0 < tail < 1:
-        raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
-    return float(tail)
-
-
 def in_memory(claims: Any, purpose: str) -> Claims:
     claims = as_claims(claims)
     if not isinstance(claims, Claims):
-        raise InputError(f"{purpose} needs the claims in memory. Read them with stream=False.")
+        remedy = Remedy.of("Read them with {}.", stream=False)
+        raise InputError(f"{purpose} needs the claims in memory.", remedy)
     return claims
 
 
@@ -152,11 +152,24 @@ def _tally(threshold: float | None, claims: Claims) -> Tally:
 
 
 def _fine_tally(threshold: float | None, kinks: tuple[float, ...], claims: Claims) -> Tally:
-    return _tally(threshold, claims).compressed(_STREAM_PANELS, kinks)
+    tally = _tally(threshold, claims).compressed(_STREAM_PANELS, kinks)
+    return tally._replace(terms=_few_terms(*written_terms(claims), claims.weight))
 
 
 def _merge_finely(kinks: tuple[float, ...], tallies: list[Tally]) -> Tally:
-    return Tally.merged(tallies).compressed(_STREAM_PANELS, kinks)
+    terms = map(np.concatenate, zip(*(tally.terms for tally in tallies), strict=True))
+    merged = Tally.merged(tallies).compressed(_STREAM_PANELS, kinks)
+    return merged._replace(terms=_few_terms(*terms))
+
+
+def _few_terms(deductible: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> Bands:
+    """Where they are very many, the amounts are rounded to steps of 1%."""
+    terms = Bands.of(deductible, limit, weight)
+    if len(terms.weight) <= _STREAM_PANELS:
+        return terms
+    with np.errstate(divide="ignore"):
+        lower, upper = np.exp(np.log(terms[:2]).round(2))
+    return Bands.of(lower, upper, terms.weight)
 
 
 def _total_of_chunk(

@@ -1,14 +1,15 @@
 """The period that the claims' dates cover, and the dates that stray from it."""
 
+import re
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, source_row
-from bayesloss.data.io.header import find_column
+from bayesloss.data.claims import Claims, basis_of, source_row
+from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.spelling.dates import decimal_years
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, Option, Remedy, unknown_name
 from bayesloss.formatting import plainly
 
 # At most this share of the claims, or one claim, can be strays at each end.
@@ -22,6 +23,17 @@ _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
 _NEIGHBOURS = 8
 _ROWS_LISTED = 5
+_USUAL_NAMES = (
+    "date",
+    "lossdate",
+    "dateofloss",
+    "accidentdate",
+    "year",
+    "lossyear",
+    "accidentyear",
+)
+# Dates of birth must not pass for those of the losses. They also span more years than this.
+_OF_BIRTH, _LONGEST_UNNAMED = re.compile("birth|born|dob", re.IGNORECASE), 30
 # A stretch at either end is a real spell without claims, unless it should have held this many.
 TOO_MANY_TO_MISS = 7.0
 # Less of a year than this, missing from the dates, may be a quiet season.
@@ -114,6 +126,24 @@ def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str
     return is_stray, cautions
 
 
+def date_column(claims: Claims) -> Any:
+    """The covariate that was named as the dates; or one with such a name; or the only dates."""
+    if (table := claims.covariates) is None or basis_of(claims)["date"] is not None:
+        return basis_of(claims)["date"]
+    named = [name for name in table if name_key(name) in _USUAL_NAMES]
+    dated = [
+        name
+        for name, cells in table.items()
+        if cells.dtype.kind == "M"
+        and not _OF_BIRTH.search(str(name))
+        and (cells.max() - cells.min()).days < 365 * _LONGEST_UNNAMED
+    ]
+    for names in ([name for name in named if name in dated], named, dated):
+        if len(names) == 1:
+            return names[0]
+    return None
+
+
 def claim_years(claims: Claims, column: str) -> np.ndarray:
     """The dates in a covariate, as years with a fraction."""
     names = [] if claims.covariates is None else list(claims.covariates)
@@ -126,6 +156,7 @@ def claim_years(claims: Claims, column: str) -> np.ndarray:
 class Record(NamedTuple):
     """By calendar year: the claims, and the part of the year that the listing covers."""
 
+    years: np.ndarray
     counts: np.ndarray
     exposure: np.ndarray
     # Of each claim, with 0 for a stray.
@@ -136,7 +167,16 @@ class Record(NamedTuple):
     cautions: list[str]
 
     @staticmethod
-    def of(claims: Claims, column: str) -> "Record":
+    def of(claims: Any, column: str | None = None) -> "Record":
+        remedy = Remedy.of("Give {}.", frequency=None)
+        if not isinstance(claims, Claims):
+            problem = (
+                "a frequency from dates needs the claims in memory, and not only their summary."
+            )
+            raise InputError(problem, remedy)
+        if (column := date_column(claims) if column is None else column) is None:
+            remedy = Remedy.of("Give {}, or name their column with {}.", frequency=None, date=None)
+            raise InputError("the claims have no dates from which to project a frequency.", remedy)
         years = claim_years(claims, column)
         is_stray, cautions = stray_dates(claims, years)
         for place in range(len(cautions)):
@@ -145,13 +185,14 @@ class Record(NamedTuple):
                 " The frequency is fitted to the other claims and their period alone."
                 if is_left_out
                 else " The frequency counts that time as years without a claim."
-            ) + " Correct the dates, or give --frequency."
+            ) + f" Correct the dates, or give {Option('frequency')}."
         counted = ~is_stray & (claims.weight > 0)
         times, weight = years[counted], claims.weight[counted]
         if not len(times) or not np.ptp(times):
             raise InputError(
                 f"every {column}{' but the strays' * bool(is_stray.any())} is the same, so no "
-                "period is known. Give --frequency." + "".join(f" Also, {c}" for c in cautions)
+                "period is known." + "".join(f" Also, {c}" for c in cautions),
+                remedy,
             )
         first, last, are_years = times.min(), times.max(), bool((times % 1 == 0).all())
         # The record is taken to run half the usual gap beyond its first and last dates.
@@ -162,6 +203,7 @@ class Record(NamedTuple):
         places = np.where(counted, years - calendar[0], 0).astype(int)
         counts = np.bincount(places[counted], weight, len(calendar))
         if not counts.round().any():
-            raise InputError("the weights come to less than one claim a year. Give --frequency.")
+            raise InputError("the weights come to less than one claim a year.", remedy)
         dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
-        return Record(counts, exposure, claims.weight * counted, places, dates, cautions)
+        rest = claims.weight * counted, places, dates, cautions
+        return Record(calendar.astype(int), counts, exposure, *rest)

@@ -168,6 +168,8 @@ class Tally(NamedTuple):
     censored_in_windows: Bands = _NO_BANDS
     # The largest seen_below: inf if any row has none.
     ceiling: float = np.inf
+    # Only for a stream, which keeps no rows: the (deductible, limit) of its policies.
+    terms: Bands = _NO_BANDS
 
     @staticmethod
     def of(claims: Claims) -> "Tally":

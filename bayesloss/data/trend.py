@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims, matched, scaled
+from bayesloss.data.claims import Claims, matched, scaled, with_basis
 from bayesloss.data.columns import as_floats, refuse
 from bayesloss.data.observations import in_memory
 from bayesloss.data.period import stray_dates
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.rates import fraction
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, name_of_option, unknown_name
 
 # A steeper rate without a percent sign is more often a percentage than a fraction.
 USUAL_TREND = 0.25
@@ -28,7 +28,7 @@ def trend(
     """Bring claims of different dates to one cost level.
 
     Every amount moves with its claim: the loss or size band, the deductible, the limit and any
-    `seen_below`.
+    `seen_below`. A result's `book` still prices the deductibles and limits as they were written.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def trend(
         known = [] if claims.covariates is None else list(claims.covariates)
         if claims.covariates is None or dates not in known:
             raise unknown_name("covariate", dates, known or ["(these claims have none)"])
-        dates = claims.covariates[dates]
+        claims, dates = with_basis(claims, date=dates), claims.covariates[dates]
     else:
         dates = matched(claims, "dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):
@@ -107,7 +107,8 @@ def yearly_rate(given: Any, name: str = "rate") -> float:
     rate = fraction(given) if isinstance(given, str) else given
     if not isinstance(rate, Real) or not -1 < float(rate) < np.inf:
         raise InputError(
-            f"{name} must be a finite number above -1, such as 0.05 or '5%', not {given!r}."
+            f"{name_of_option(name)} must be a finite number above -1, such as 0.05 or '5%', "
+            f"not {given!r}."
         )
     if abs(rate := float(rate)) > USUAL_TREND and not str(given).strip().endswith("%"):
         warn(

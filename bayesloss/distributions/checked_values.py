@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.attributes import unwrapped
-from bayesloss.errors import InputError
+from bayesloss.options import checked, floats
 
 
 def is_known(values: Any) -> bool:
@@ -21,12 +21,7 @@ def is_known(values: Any) -> bool:
 def as_numbers(name: str, value: Any) -> Any:
     """A JAX array if it is being traced, and else NumPy's."""
     value = unwrapped(value)
-    if not is_known(value):
-        return jnp.asarray(value, float)
-    try:
-        return np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    return floats(name, value) if is_known(value) else jnp.asarray(value, float)
 
 
 def numbers(
@@ -36,10 +31,7 @@ def numbers(
     array = as_numbers(name, value)
     if isinstance(array, jax.Array):
         return array
-    accepted = ~np.isnan(array) if valid is None else valid(array)
-    if not accepted.all():
-        raise InputError(f"{name} must be {rule or 'a number'}, not {array[~accepted].flat[0]:g}.")
-    return array
+    return checked(name, array, valid or (lambda x: ~np.isnan(x)), rule or "a number")
 
 
 def probabilities(name: str, value: Any) -> Any:

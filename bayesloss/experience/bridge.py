@@ -7,8 +7,6 @@ import pandas as pd
 
 from bayesloss.data.tally import sums_onward
 from bayesloss.errors import InputError
-from bayesloss.experience.next_year.book import price_of
-from bayesloss.experience.next_year.curves import Curves
 from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.uncertainty.intervals import over_draws
 
@@ -20,16 +18,16 @@ _KEPT = 0.975
 def _unseen(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
     """By draw and year: the expected cost of claims that only inflation lifts to the threshold."""
     book, (size, frequency, *_) = outlook.book, outlook.levels
-    floors, laws = book.floor * np.exp(size[:, -1:] - size[:, :-1]), Curves.of(book.thetas)
+    floors = book.floor * np.exp(size[:, -1:] - size[:, :-1])
     costs, low = np.zeros_like(floors), max(attachment, book.floor)
     certain = min(low - attachment, limit)
     for year in np.flatnonzero((floors > low * (1 + 1e-12)).any(axis=0)):
         floor = np.maximum(floors[:, year, None], low)
         width = np.clip(floor - low, 0, limit - certain)
-        hazard = laws.hazard(np.c_[book.floor + 0 * floor, floor, low + width * (_NODES + 1) / 2])
-        under = np.exp(hazard[:, :1] - hazard) - np.exp(hazard[:, :1] - hazard[:, 1:2])
+        survival = np.exp(-book.hazard(np.c_[floor, low + width * (_NODES + 1) / 2]))
+        under = np.c_[np.ones(len(floor)), survival] - survival[:, :1]
         costs[:, year] = certain * under[:, 0] + width[:, 0] * (under[:, 2:] @ _WEIGHTS) / 2
-    return costs * book.rate[:, None] * np.exp(frequency[:, :-1] - frequency[:, -1:])
+    return costs * book.mean_count[:, None] * np.exp(frequency[:, :-1] - frequency[:, -1:])
 
 
 def _as_if(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
@@ -94,8 +92,8 @@ def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Sta
     stages["frequency level"] = _Stage(max(drifted.mean() + luck, 0), drifted)
     for name, book in {"severity law": outlook.book, "profile": outlook.profiled}.items():
         if book:
-            draws = book.expected(attachment, limit)
-            stages[name] = _Stage(price_of(draws, limit)[0], draws[0])
+            layer = np.array([attachment]), np.array([limit])
+            stages[name] = _Stage(book.expected(*layer).mean(), book.as_drawn.expected(*layer)[0])
     return stages
 
 

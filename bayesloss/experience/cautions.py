@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bayesloss.book.levels import StatedTrend
 from bayesloss.data.listings.listing import Histories
+from bayesloss.errors import Option
 from bayesloss.experience.developing.ultimates import Ultimates
-from bayesloss.experience.next_year.profile import Profile
-from bayesloss.experience.stated_trend import StatedTrend
 from bayesloss.formatting import plainly
 from bayesloss.inference.objective.status import Verdict
 
@@ -30,7 +30,7 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
     if len(first) > 2 / _LOW_SHARE and _EDGE * histories.threshold < least > low / _EDGE:
         found.append(
             f"many claims start just above {plainly(least)}, and none below it. If only those that "
-            "reach some amount are listed, give it with threshold= or --threshold, or the trend "
+            f"reach some amount are listed, give it with {Option('threshold')}, or the trend "
             "will be wrong."
         )
     if has_pattern or histories.valued_at is None:
@@ -41,7 +41,7 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
             f"the listing has {has}, and so shows no development. Its open claims "
             f"({is_open.sum():,}) stay as they are and no late claims are added, so the price is "
             "too low, and so is an estimated trend. Give yearly valuations, or a pattern with "
-            "pattern= or --pattern.",
+            f"{Option('pattern')}.",
             *found,
         ]
     known = np.sum((~np.isnan(histories.amounts) & ~histories.closed)[:, :-1] & histories.is_step)
@@ -55,7 +55,7 @@ def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) ->
         found.append(
             f"{share:.0%} of the oldest year's amount is still open, so the listing does not show "
             "how claims end. Beyond that age, development and late claims are taken to fade, which "
-            "is a guess. If you know a pattern, give it with pattern= or --pattern."
+            f"is a guess. If you know a pattern, give it with {Option('pattern')}."
         )
     return found
 
@@ -80,14 +80,4 @@ def of_family(key: str, verdicts: list[Verdict]) -> list[str]:
         return []
     return [
         f"the {key} fit has no interior maximum, so its intervals are rough: {ridges[0].message}"
-    ]
-
-
-def of_profile(profile: Profile, has_formula: bool) -> list[str]:
-    if has_formula or not profile.covariates.shape[1]:
-        return []
-    names = ", ".join(map(str, profile.covariates.columns))
-    return [
-        f"the profile's other columns ({names}) have no effect without a formula. It is priced by "
-        "those named limit, deductible and weight."
     ]

@@ -9,21 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesloss.book.levels import LevelModel, LevelPosterior, Levels, StatedTrend
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
 from bayesloss.experience.developing.delays import Delays
 from bayesloss.experience.developing.development import Development
 from bayesloss.experience.developing.given_pattern import Pattern, Patterned
 from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
-from bayesloss.experience.levels import LevelModel, LevelPosterior, Levels
-from bayesloss.experience.size_bins import Bins, log_size
-from bayesloss.experience.stated_trend import StatedTrend
-from bayesloss.experience.timeline import Timeline
+from bayesloss.experience.size_bins import Bins, Spline, log_size
 
-# The chains at each turn, which about halves what is left of the start. The last are the versions.
+# How many chains each iteration has. The last are the versions. Each iteration about halves the
+# influence of the starting values.
 _CHAINS = (16, 32, 32, 64, 128, 512)
 _VERSIONS = _CHAINS[-1]
-_LATE_BINS = 128
+_BINS, _LATE_BINS = 32, 128
+# Without a threshold, the levels leave out this share of the claims: the smallest differ in kind.
+_SMALLEST_SHARE = 0.1
 _FEWEST_AMOUNTS = 10
 # The share of each year's claims that is listed, at log sizes by version, year and point.
 Listed = Callable[[np.ndarray], np.ndarray]
@@ -87,8 +89,20 @@ def completed(
         )
 
     def with_levels(ultimates: Ultimates, listed: Listed) -> LevelPosterior:
-        model = LevelModel(timeline, trend, ultimates, threshold)
-        return model.posterior(listed(model.bins.middles + np.zeros((years, 1))))
+        sample = log_size(ultimates.version(0)[0], threshold)
+        sample = sample[np.isfinite(sample)]
+        start = np.log(threshold) if threshold else np.quantile(sample, _SMALLEST_SHARE)
+        bins = Bins.over(start, sample.max(), _BINS)
+        # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
+        spline = Spline(sample[sample >= start], int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))
+
+        def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
+            own = bins.of(log_size(amount, threshold))
+            return np.where(own < 0, -1, ultimates.year[claim] * _BINS + own)
+
+        counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
+        model = LevelModel(timeline, trend, counts, lambda s: spline.at(bins.middles - s[:, None]))
+        return model.posterior(listed(bins.middles + np.zeros((years, 1))))
 
     def learnt(size: np.ndarray) -> tuple[Ultimates, Listed]:
         usual = size.mean(axis=0)

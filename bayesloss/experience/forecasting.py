@@ -5,31 +5,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.book.book import Book, assembled_book, below_threshold
+from bayesloss.book.members import Member
+from bayesloss.book.projection import YearlyCount
+from bayesloss.book.request import Cover
 from bayesloss.boundary.caller import warn
-from bayesloss.boundary.shield import Shielded
 from bayesloss.data.listings.listing import Listing, histories_of
 from bayesloss.errors import InputError
 from bayesloss.experience.bridge import bridge_table, history_table
 from bayesloss.experience.outlook import Outlook, outlook_of
 from bayesloss.formatting import plainly
-from bayesloss.inference.options import checked_seed, single, tail_probability, whole_number
 from bayesloss.inference.uncertainty.intervals import over_draws
-from bayesloss.labels import in_order, index_of
-from bayesloss.measures.arguments import amounts
-from bayesloss.results.result import Provenance, later
-from bayesloss.tables.annual import Cover, annual_levels
-from bayesloss.tables.prices import layer_columns
-
-_MOST_YEARS = 10_000_000
+from bayesloss.options import ANNUAL_LEVELS, checked_seed, tail_probability
+from bayesloss.results.result import Provenance, Reported, later
 
 
-class Forecast(Shielded):
+class Forecast(Reported):
     """A listing's past at its final cost, and a year to come, as `bayesloss.forecast` gives them.
 
-    Read `warnings` and `notes` first. `layer` prices the year to come, and `annual` and
-    `year_loss_table` give the spread of its outcome. `history` shows the past years, `bridge` the
-    steps from their burning cost to the price, and `summary` the trends. `plot`, `report`, `export`
-    and `save` pass it on.
+    Read `warnings` and `notes` first. `book` is the year to come, and `layer`, `annual` and
+    `year_loss_table` are its methods. `history` shows the past years, `bridge` the steps from their
+    burning cost to the price, and `summary` the trends. `plot`, `report`, `export` and `save` pass
+    it on.
 
     Amounts are in the money of their own year. With a profile, `layer`, `annual` and
     `year_loss_table` are of the payments under it, and `history` stays ground up.
@@ -55,15 +52,29 @@ class Forecast(Shielded):
 
     def _layer(self, attachment: Any, limit: Any) -> Cover:
         cover = Cover.of(attachment, limit, 0, np.inf, None)
-        self._check_reach(cover.attachment)
+        if cover.attachment < (threshold := self._outlook.book.floor):
+            warn(below_threshold(cover.attachment, threshold))
         return cover
 
-    def _check_reach(self, attachment: float, deductible: float = 0.0) -> None:
-        if attachment + deductible < (threshold := self._outlook.book.floor):
-            warn(
-                f"the attachment {plainly(attachment)} lies below the threshold, "
-                f"{plainly(threshold)}. The figures leave out the claims under the threshold."
-            )
+    def book(self) -> Book:
+        """The forecast year's claims, from the listing's threshold up.
+
+        Returns
+        -------
+        Book
+            With a profile, its claims cost what those policies pay.
+
+        Examples
+        --------
+        >>> simulated = bl.datasets.simulated_listing(years=5, claims=50)
+        >>> bl.forecast(bl.read_listing(simulated.rows), exposure=simulated.exposure).book().year
+        2020
+        """
+        outlook = self._outlook
+        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", self.year)
+        basis = "A claim costs what the profile's policies pay on it." * bool(outlook.profiled)
+        lowest = outlook.book.floor - outlook.deductible
+        return assembled_book([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The trends in the size and the frequency of claims, and the number of claims.
@@ -102,7 +113,7 @@ class Forecast(Shielded):
             "trend": np.expm1(levels.size_trend),
             "frequency_trend": np.expm1(levels.frequency_trend),
             "late_claims": np.bincount(ultimates.late.version, minlength=ultimates.versions),
-            "claims": outlook.book.rate,
+            "claims": outlook.book.mean_count,
             "contagion": levels.contagion,
         }
         rows = [over_draws(values, outside) for values in draws.values()]
@@ -144,36 +155,17 @@ class Forecast(Shielded):
         return history_table(self._outlook, *layer, tail_probability(confidence))
 
     def layer(self, attachment: Any, limit: Any, confidence: float = 0.95) -> pd.DataFrame:
-        """The forecast year's expected loss in each layer, `limit` xs `attachment`.
-
-        It is for the whole year, and not per claim. For aggregate terms, use `annual`.
+        """The forecast year's expected loss in each layer: `Book.layer`, of this forecast's `book`.
 
         Parameters
         ----------
-        attachment
-            The amount at which each layer starts: one, or an array.
-        limit
-            The most that each layer pays on one claim, or `inf` for no limit: one, or an array as
-            long as `attachment`.
-        confidence
-            The probability that each interval covers. The interval is of the expected loss, and not
-            of the year's outcome.
+        attachment, limit, confidence
+            As in `Book.layer`. A layer below the listing's threshold gets a warning.
 
         Returns
         -------
         DataFrame
-            A numbered row for each layer.
-
-            - `attachment`, `limit`: the layer.
-            - `estimate`: the expected loss. It is the mean over the draws, or with no limit their
-              median.
-            - `lower`, `upper`: its interval.
-            - `p_infinite`: the probability that it is infinite.
-
-        Warns
-        -----
-        BayeslossWarning
-            If a layer starts below the listing's threshold, where its claims are missing.
+            That of `Book.layer`.
 
         Examples
         --------
@@ -183,13 +175,7 @@ class Forecast(Shielded):
         >>> bool(price["lower"] < price["estimate"] < price["upper"])
         True
         """
-        layers = layer_columns(attachment, in_order("limit", limit, index_of(attachment)))
-        self._check_reach(layers["attachment"].min(), self._outlook.deductible)
-        outside = tail_probability(confidence)
-        found = self._outlook.priced.price(layers["attachment"], layers["limit"], outside)
-        table = pd.DataFrame(layers | found)
-        table.attrs["note"] = f"For the whole of {self.year}, before any aggregate terms."
-        return table
+        return self.book().layer(attachment, limit, confidence)
 
     def bridge(self, attachment: float, limit: float, confidence: float = 0.95) -> pd.DataFrame:
         """The steps from a layer's yearly burning cost to its price.
@@ -231,7 +217,7 @@ class Forecast(Shielded):
 
     def annual(
         self,
-        levels: Any = (0.99, 0.995),
+        levels: Any = ANNUAL_LEVELS,
         attachment: float = 0,
         limit: float = np.inf,
         *,
@@ -240,38 +226,17 @@ class Forecast(Shielded):
         reinstatements: int | None = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """The mean, VaR and TVaR of the forecast year's total in the layer `limit` xs `attachment`.
+        """The mean, VaR and TVaR of the year's total: `Book.annual`, of this forecast's `book`.
 
         Parameters
         ----------
-        levels
-            The probabilities of the VaR and the TVaR, each at most 0.999999.
-        attachment
-            The amount at which the layer starts, on each claim.
-        limit
-            The most that the layer pays on one claim, or `inf` for no limit.
-        aggregate_deductible
-            The amount that comes off the year's total in the layer.
-        aggregate_limit
-            The most that is paid in a year, after the aggregate deductible.
-        reinstatements
-            How many times the limit is restored, so that with 2 a year pays at most three limits.
-            Give it in place of `aggregate_limit`, and with a finite `limit`.
-        confidence
-            The probability that each interval covers, between 0 and 1.
+        levels, attachment, limit, aggregate_deductible, aggregate_limit, reinstatements, confidence
+            As in `Book.annual`.
 
         Returns
         -------
         DataFrame
-            A numbered row for the mean, then for each VaR, then for each TVaR. ``attrs["error"]``
-            is the relative error that comes from working on a grid.
-
-            - `measure`, `level`: what the row is for. The mean's level is NaN.
-            - `estimate`: the figure with all the uncertainty inside it, as in `year_loss_table`.
-              With no limit of either kind, the mean and the TVaR's excess over the VaR are medians
-              over the draws.
-            - `lower`, `upper`: where the figure would lie if the parameters were known.
-            - `p_infinite`: the probability that the figure is infinite.
+            That of `Book.annual`.
 
         Examples
         --------
@@ -283,40 +248,30 @@ class Forecast(Shielded):
         >>> 2 * mean < var < tvar
         True
         """
-        cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
-        self._check_reach(cover.attachment, self._outlook.deductible)
-        outside = tail_probability(confidence)
-        table = self._outlook.priced.annual(cover, annual_levels(levels), outside)
-        table.attrs["note"] = (
-            f"For the total of {self.year}. Each estimate has the parameters' uncertainty inside "
-            "it, and the interval shows where the figure would lie if they were known."
+        return self.book().annual(
+            levels,
+            attachment,
+            limit,
+            aggregate_deductible=aggregate_deductible,
+            aggregate_limit=aggregate_limit,
+            reinstatements=reinstatements,
+            confidence=confidence,
         )
-        return table
 
     def year_loss_table(
         self, years: int, seed: int = 0, *, above: float = 0, path: Any = None
     ) -> pd.DataFrame:
-        """Simulations of the forecast year, each under its own draw of the parameters.
+        """Simulations of the forecast year: `Book.year_loss_table`, of this forecast's `book`.
 
         Parameters
         ----------
-        years
-            How many times to simulate the year.
-        seed
-            The same seed gives the same table.
-        above
-            Only claims above this amount are drawn, which keeps the table small.
-        path
-            A file to write the table to, whose name ends in .csv or .parquet.
+        years, seed, above, path
+            As in `Book.year_loss_table`.
 
         Returns
         -------
         DataFrame
-            A numbered row for each claim. A year without a claim has no row, so ``attrs["years"]``
-            keeps how many were simulated.
-
-            - `year`: the simulation, from 1 to `years`.
-            - `loss`: the ground-up loss, or with a profile the payment under it.
+            That of `Book.year_loss_table`.
 
         Examples
         --------
@@ -324,17 +279,9 @@ class Forecast(Shielded):
         >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
         >>> table = forecast.year_loss_table(100)
         >>> list(table), table["year"].nunique()
-        (['year', 'loss'], 100)
+        (['year', 'draw', 'loss'], 100)
         """
-        years, seed = whole_number("years", years, 1, _MOST_YEARS), checked_seed(seed)
-        above = single("above", amounts("above", above, finite=True))
-        if path is not None:
-            later("report.sheets").check_year_loss_file(path)
-        table = self._outlook.priced.years(years, above, np.random.default_rng(seed))
-        table.attrs["years"] = years
-        if path is not None:
-            later("report.sheets").write_year_losses(table, path)
-        return table
+        return self.book().year_loss_table(years, seed, above=above, path=path)
 
     def plot(self, kind: str, attachment: float, limit: float, ax: Any = None) -> Any:
         """Draw a layer's bridge or its history.
@@ -365,86 +312,6 @@ class Forecast(Shielded):
         """
         return later("plots.forecasts").plot_forecast(self, kind, attachment, limit, ax)
 
-    def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
-        """Make a report, as one HTML page that needs no other file and no network.
-
-        It gives the prices and any warnings first, and has each layer's bridge, history and annual
-        figures.
-
-        Parameters
-        ----------
-        path
-            A file to write the page to. By default it is only returned.
-        levels
-            The probabilities of the annual VaR and TVaR. By default they are 0.99 and 0.995, or
-            those given to the command that saved the forecast.
-        layers
-            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
-            ``(attachment, limit)``. By default there is one, of all that exceeds the threshold.
-
-        Returns
-        -------
-        str
-            The page's HTML.
-
-        Examples
-        --------
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> page = forecast.report("price.html", layers=["400k xs 100k"])
-        >>> "400,000 xs 100,000" in page
-        True
-        """
-        return later("report.forecast_page").report(self, path, levels, layers)
-
-    def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
-        """Write the report's tables to an Excel workbook or to CSV files.
-
-        The tables are "layers", "bridge", "history", "annual" and "summary".
-
-        Parameters
-        ----------
-        path
-            A name that ends in .xlsx gives a workbook, with a sheet for each table. NAME.csv gives
-            a file for each: NAME-bridge.csv and so on.
-        levels
-            The probabilities of the annual VaR and TVaR. By default they are 0.99 and 0.995, or
-            those given to the command that saved the forecast.
-        layers
-            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
-            ``(attachment, limit)``. By default there is one, of all that exceeds the threshold.
-
-        Examples
-        --------
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> forecast.export("price.csv", layers=["400k xs 100k"])
-        >>> pd.read_csv("price-layers.csv").columns.tolist()
-        ['attachment', 'limit', 'estimate', 'lower', 'upper', 'p_infinite']
-        """
-        later("report.forecast_page").export(self, path, levels, layers)
-
-    def save(self, path: Any) -> None:
-        """Write the forecast to a file that `bayesloss.load` opens.
-
-        The file holds each claim's year and latest amount, but no names or covariates. A write that
-        fails leaves any earlier file whole.
-
-        Parameters
-        ----------
-        path
-            The file to write, such as "price.bayesloss".
-
-        Examples
-        --------
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> forecast.save("price.bayesloss")
-        >>> bl.load("price.bayesloss").year
-        2020
-        """
-        later("saving.forecasts").save(self, path)
-
     def __repr__(self) -> str:
         outlook = self._outlook
         heading = f"Forecast of {self.year}, from {outlook.listing}. Severity: {outlook.severity}."
@@ -454,10 +321,6 @@ class Forecast(Shielded):
 
 def outlook_behind(forecast: Forecast) -> Outlook:
     return forecast._outlook
-
-
-def provenance_behind(forecast: Forecast) -> Provenance:
-    return forecast._provenance
 
 
 def forecast(

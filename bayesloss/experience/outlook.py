@@ -4,21 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.levels import Levels
+from bayesloss.book.policies import Policies
+from bayesloss.book.profile import Profile
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories, in_brief
-from bayesloss.errors import InputError
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.errors import InputError, Remedy
 from bayesloss.experience import cautions
 from bayesloss.experience.completion import completed
 from bayesloss.experience.developing.given_pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
-from bayesloss.experience.levels import Levels
-from bayesloss.experience.next_year.book import Book
-from bayesloss.experience.next_year.curves import mixed
-from bayesloss.experience.next_year.family_fits import FamilyFits
-from bayesloss.experience.next_year.pooled import Pooled
-from bayesloss.experience.next_year.profile import Profile
+from bayesloss.experience.family_fits import FamilyFits
+from bayesloss.experience.pooled import Pooled
 from bayesloss.experience.stated_trend import stated_trend
-from bayesloss.experience.timeline import Timeline, timeline_of
+from bayesloss.experience.timeline import timeline_of
+from bayesloss.inference.evaluate.far_tail import FarTail
 from bayesloss.inference.model.model import SEMIPARAMETRIC
+from bayesloss.inference.model.tabulated import Tabulated
 
 # The severity is fitted to the first few versions of the listing, and each gives a run of draws.
 _DRAWS, _FITTED_VERSIONS = 1024, 128
@@ -31,9 +35,9 @@ class Outlook(NamedTuple):
     version: np.ndarray
     levels: Levels
     # Ground up, for the listing's own mix of risks.
-    book: Book
+    book: ClaimProcess
     # The payments under next year's profile, if one was given.
-    profiled: Book | None
+    profiled: ClaimProcess | None
     # The least deductible in that profile, or else 0.
     deductible: float
     severity: str
@@ -45,23 +49,32 @@ class Outlook(NamedTuple):
     warnings: list[str]
 
     @property
-    def priced(self) -> Book:
+    def priced(self) -> ClaimProcess:
         return self.profiled or self.book
 
 
-def _check_arguments(
-    histories: Histories, family: Any, formula: Any, pattern: Any, profile: Profile | None
-) -> None:
+def claim_process(
+    thetas: np.ndarray, counts: Counts, floor: float, ultimates: Ultimates
+) -> ClaimProcess:
+    """From a tabulated law for each draw."""
+    model = Tabulated.with_knots()
+    far_tail = FarTail.of(ultimates.latest.max(), [(1.0, model, thetas)])
+    return ClaimProcess(model, thetas[None], counts, floor, far_tail=far_tail)
+
+
+def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: Any) -> None:
     if formula is not None and family is None:
-        raise InputError("a formula needs a family, such as family='lognormal'.")
+        raise InputError("a formula needs a family.", Remedy.of("Try {}.", family="lognormal"))
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
-    if formula is not None and profile and not profile.covariates.shape[1]:
-        raise InputError("profile needs the columns of covariates that the formula uses.")
     if pattern and histories.valued_at is None:
         raise InputError(
-            "pattern needs the claims' ages, but this listing's amounts are final. Give its "
-            "valuation date or its statuses, with valued= or closed=."
+            "pattern needs the claims' ages, but this listing's amounts are final.",
+            Remedy.of(
+                "Give its valuation date with {}, or its statuses with {}.",
+                valued=None,
+                closed=None,
+            ),
         )
 
 
@@ -82,7 +95,7 @@ def outlook_of(
     stated = stated_trend(trend, timeline)
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
-    _check_arguments(histories, family, formula, pattern, profile)
+    _check_arguments(histories, family, formula, pattern)
     ultimates, by_version, posterior = completed(histories, timeline, stated, pattern, generator)
 
     count = min(ultimates.versions, _FITTED_VERSIONS)
@@ -92,22 +105,24 @@ def outlook_of(
     sizes = by_version.size[:count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
     pooled = Pooled.of(ultimates, sizes, levels, histories, formula is not None)
     fits = None if family is None else FamilyFits(family, formula, pooled, generator)
-    law = fits.of_own_mix() if fits else pooled.semiparametric(generator)
-    rate = pooled.rate(law, timeline, generator)
-    book, profiled, least = Book(law.thetas, rate, levels.contagion, histories.threshold), None, 0.0
+    thetas = fits.of_own_mix() if fits else pooled.semiparametric(generator)
+    book = claim_process(thetas, Counts(1.0, levels.contagion), histories.threshold, ultimates)
+    book, profiled, least = book.thinned(pooled.rate(book, timeline, generator)), None, 0.0
 
     doubts = cautions.of_listing(histories, ultimates, pattern is not None)
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
         doubts += cautions.of_family(fits.model.key, fits.verdicts)
     if profile:
-        laws, classes = [law], np.zeros(len(profile.share), int)
-        if fits and formula is not None:
-            laws, classes = fits.laws(profile.covariates, profile.share)
-        paid, paying = mixed(profile.risks(laws, classes), histories.threshold)
-        profiled = Book(paid.thetas, rate * paying, levels.contagion, 0.0)
+        profiled = book._replace(policies=Policies.of(profile, pooled.typical_loss)[0])
+        if fits and formula is not None and profile.covariates.shape[1]:
+            thetas, paying = fits.payments(profile)
+            policy = Policies.single(0.0, profile.limit.max())
+            profiled = book._replace(thetas=thetas[None], floor=0.0, policies=policy).thinned(
+                paying
+            )
         least = float(profile.deductible.min())
-        doubts += cautions.of_profile(profile, formula is not None)
+        doubts += profile.cautions(formula is not None)
     key = fits.model.key if fits else SEMIPARAMETRIC
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
     return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,11 +11,12 @@ import pandas as pd
 from numpyro.distributions import Distribution, constraints
 from scipy.special import stdtrit
 
+from bayesloss.book.levels import StatedTrend
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import USUAL_TREND, yearly_rate
 from bayesloss.errors import InputError
-from bayesloss.experience.timeline import Timeline
 from bayesloss.inference.bayes.stated_priors import Between, in_words, resolved
 
 _POINTS = 2000
@@ -23,14 +24,6 @@ _SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
 # The default prior on the log of a year's growth is Student's t: its degrees, centre and scale.
 _DEGREES, _CENTRE, _SCALE = 3, 0.02, 0.03
 _DRAWS_OF_A_PRIOR = 20 * _POINTS
-
-
-class StatedTrend(NamedTuple):
-    # Equally likely logs of a year's growth; or None, if `path` is all.
-    rates: np.ndarray | None
-    # The log cost level at each of the timeline's `times`, apart from those.
-    path: np.ndarray
-    words: str
 
 
 def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:

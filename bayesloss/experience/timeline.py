@@ -1,30 +1,18 @@
-"""The years of a listing's history and the year to forecast, with their exposure."""
+"""The period that a listing covers, and the year to forecast from it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.listings.listing import Histories
 from bayesloss.data.period import TOO_MANY_TO_MISS, is_part_year
 from bayesloss.errors import InputError
-from bayesloss.inference.options import whole_number
+from bayesloss.options import whole_number
 
 _FURTHEST = 25
-
-
-class Timeline(NamedTuple):
-    years: np.ndarray
-    # By year, of the part that the listing covers.
-    exposure: np.ndarray
-    year: int
-    next_exposure: float
-
-    @property
-    def times(self) -> np.ndarray:
-        """The years of the history, and then the year to forecast."""
-        return np.append(self.years, self.year)
 
 
 def _seen_by(histories: Histories, age: int, years: np.ndarray) -> float:
@@ -51,11 +39,9 @@ def _years(histories: Histories, volumes: pd.Series | None, year: int | None) ->
     return np.arange(first, last + 1)
 
 
-def _covered(
-    histories: Histories, years: np.ndarray, volumes: np.ndarray, is_learnt: bool, notes: list[str]
-) -> np.ndarray:
-    """The share of each year for which claims are listed. Learnt delays allow for the last's."""
-    shares, dates, parts = np.ones(len(years)), histories.dates, {}
+def _parts(histories: Histories, years: np.ndarray, is_learnt: bool) -> dict[int, float]:
+    """The listed share of a first or last part year. Learnt delays allow for the last."""
+    dates, parts = histories.dates, {}
     counts = np.bincount(histories.origin - years[0], minlength=len(years))
 
     def by_dates(end: int, part: float) -> None:
@@ -68,27 +54,7 @@ def _covered(
         by_dates(-1, dates.max() - years[-1] + 1 / 365)
     elif not is_learnt and 0 < histories.valued_at - years[-1] < 0.95:
         parts[-1] = histories.valued_at - years[-1]
-    for end, part in parts.items():
-        # The exposure that was given may be that of the part alone.
-        own, beside = (volumes[0], volumes[1]) if end == 0 else (volumes[-2], volumes[-3:].max())
-        if own > np.sqrt(part) * beside:
-            shares[end] = part
-            notes.append(
-                f"The listing covers {part:.0%} of {years[end]}, which counts for so much."
-            )
-    return shares
-
-
-def _volumes(histories: Histories, volumes: pd.Series, years: np.ndarray, year: int) -> np.ndarray:
-    for each in (each for each in (*years, year) if each not in volumes.index):
-        if each in histories.places:
-            raise InputError(
-                f"{histories.places[each]}: the loss is of {each}, a year without exposure. Give "
-                "that year a positive exposure, or take its claims out."
-            )
-        role = "the year to forecast" if each == year else "a year of the listing's period"
-        raise InputError(f"exposure has none for {each}, {role}. Give it a positive one.")
-    return volumes[[*years, year]].to_numpy()
+    return parts
 
 
 def timeline_of(
@@ -108,12 +74,21 @@ def timeline_of(
         notes.append(
             "No exposure was given, so any growth of the book counts as a rising frequency."
         )
-    found = (
-        np.ones(len(years) + 1) if volumes is None else _volumes(histories, volumes, years, year)
-    )
+    for each in sorted(histories.places):
+        if volumes is not None and each not in volumes.index:
+            raise InputError(
+                f"{histories.places[each]}: the loss is of {each}, a year without exposure. Give "
+                "that year a positive exposure, or take its claims out."
+            )
     if year > years[-1] + 1:
         notes.append(
             f"The history ends with {years[-1]}. Later years do not count as free of claims."
         )
-    shares = _covered(histories, years, found, is_learnt, notes)
-    return Timeline(years, found[:-1] * shares, year, found[-1])
+    parts = _parts(histories, years, is_learnt)
+    timeline = Timeline.of(years, year, volumes, parts)
+    for end, part in parts.items():
+        if timeline.exposure[end] < (1 if volumes is None else volumes[years[end]]):
+            notes.append(
+                f"The listing covers {part:.0%} of {years[end]}, which counts for so much."
+            )
+    return timeline

@@ -17,6 +17,7 @@ from bayesloss.errors import InputError
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
 from bayesloss.measures.pricing import layer_cost
+from bayesloss.options import aggregate_terms
 
 # Points in each transform: the first try, and the bounds.
 _FIRST_SIZE, _SMALLEST_SIZE, _LARGEST_SIZE = 2**14, 2**8, 2**18
@@ -85,19 +86,6 @@ class AnnualLoss(Payment):
         used = np.arange(count).reshape(-1, *[1] * len(self.batch_shape)) * limit
         restored = layer_cost(self, used, jnp.minimum(limit, restorable - used))
         return self.mean / (1 + jnp.tensordot(rates, restored, 1) / limit)
-
-
-def aggregate_terms(deductible: Any, limit: Any, reinstatements: Any, each: Any) -> tuple[Any, Any]:
-    """The checked aggregate deductible and limit, where `each` is the limit per claim."""
-    deductible = amounts("aggregate_deductible", deductible, finite=True)
-    limit = limits("aggregate_limit", limit)
-    if reinstatements is None:
-        return deductible, limit
-    rule = "a whole number from 0 up, or inf"
-    count = numbers("reinstatements", reinstatements, lambda n: (n >= 0) & (n == np.floor(n)), rule)
-    numbers("with reinstatements, the limit per claim", each, np.isfinite, "finite")
-    numbers("with reinstatements, aggregate_limit", limit, np.isinf, "left out")
-    return deductible, (count + 1) * each
 
 
 def _sizes(size: Any, laws: int) -> list[int]:
@@ -200,7 +188,8 @@ def annual_loss(
     if isinstance(law, Payment):
         left = jnp.where(law._cap > attachment, law._cap - attachment, jnp.inf)
         limit = jnp.where(jnp.isinf(limit), left, limit)
-    deductible, cap = aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, limit)
+    terms = aggregate_deductible, aggregate_limit, reinstatements
+    deductible, cap = aggregate_terms(*terms, limit, numbers)
     claim = Payment.of_layer(law, attachment, limit, above)
 
     laws = int(np.prod(np.broadcast_shapes(counts.shape, claim.batch_shape)))

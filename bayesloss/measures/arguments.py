@@ -8,6 +8,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.errors import InputError
+from bayesloss.options import AMOUNT, LIMIT
 
 Law = LossDistribution | Payout
 
@@ -47,7 +48,7 @@ def positive_amounts(name: str, amount: Any) -> Any:
 
 
 def limits(name: str, amount: Any) -> Any:
-    return numbers(name, amount, lambda x: x > 0, "positive (inf for none)")
+    return numbers(name, amount, *LIMIT)
 
 
 def condition(law: Law, above: Any) -> Any:
@@ -65,7 +66,7 @@ def levels(level: Any) -> Any:
 
 def amounts(name: str, amount: Any, finite: bool = False) -> Any:
     if finite:
-        return numbers(name, amount, lambda x: (x >= 0) & (x < np.inf), "finite, and zero or more")
+        return numbers(name, amount, *AMOUNT)
     return numbers(name, amount, lambda x: x >= 0, "zero or more")
 
 

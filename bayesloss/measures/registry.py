@@ -62,6 +62,8 @@ class Listed(NamedTuple):
     is_loss: bool = False
     # Whether risk tables, reports and the command show it unasked.
     is_usual: bool = False
+    # For a layer: whether it adds up over layers, so that a posterior gives its mean.
+    is_price: bool = False
     # For a layer: the most that it can be, given the limit.
     most: Callable[[Any], Any] = lambda limit: np.inf
 
@@ -224,11 +226,11 @@ USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if li
 
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {
-    "cost": Listed(LAYER_COST, _burning_cost, most=_whole),
+    "cost": Listed(LAYER_COST, _burning_cost, is_price=True, most=_whole),
     "variance": Listed(_of_layer(_variance, 2.0), most=lambda limit: limit**2 / 4),
-    "wang": Listed(_of_layer(_wang), option="loading", most=_whole),
+    "wang": Listed(_of_layer(_wang), option="loading", is_price=True, most=_whole),
     "proportional_hazard": Listed(
-        _of_layer(_hazard_price, None), option="loading", least_option=1, most=_whole
+        _of_layer(_hazard_price, None), option="loading", least_option=1, is_price=True, most=_whole
     ),
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
-from bayesloss.inference.options import whole_number
+from bayesloss.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.errors import unknown_name
-from bayesloss.experience.forecasting import Forecast
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE_COLOUR, Axes, axes
 
@@ -66,7 +65,7 @@ def history(table: pd.DataFrame, ax: Axes) -> Axes:
 KINDS = {"bridge": bridge, "history": history}
 
 
-def plot_forecast(forecast: Forecast, kind: Any, attachment: Any, limit: Any, ax: Any) -> Axes:
+def plot_forecast(forecast: Any, kind: Any, attachment: Any, limit: Any, ax: Any) -> Axes:
     if kind not in list(KINDS):
         raise unknown_name("plot", kind, KINDS)
     return KINDS[kind](getattr(forecast, kind)(attachment, limit), axes(ax))

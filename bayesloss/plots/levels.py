@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.inference.options import checked_levels
 from bayesloss.measures.registry import Listed
+from bayesloss.options import checked_levels
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.scene import Scene

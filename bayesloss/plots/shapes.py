@@ -12,7 +12,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.generators import CdfPower, SurvivalPower
 from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference.options import whole_number
+from bayesloss.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
 from bayesloss.plots.scene import Scene

@@ -4,24 +4,28 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesloss.analysis.findings import Findings
+from bayesloss.analysis.findings import Findings, request_to
+from bayesloss.atomic import require_presentable
 from bayesloss.data.description import describe_tally
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
+from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.plots import forecasts
 from bayesloss.plots.diagnostics import residuals_of
 from bayesloss.plots.dispatch import KINDS
-from bayesloss.report import sections
+from bayesloss.report import history, sections, sheets
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.report.markup import document, opening, picture, section_html, stated, written
-from bayesloss.report.sheets import require_presentable
 
 _PLOTS = {
     "histogram": "The fitted density over the claims.",
@@ -52,12 +56,24 @@ _STATISTICS = {
 _PLOTS_OF_A_FAMILY = ("histogram", "pp", "survival", "qq")
 _SEMIPARAMETRIC_PLOTS = ("survival", "tail_index", "histogram", "qq")
 _DRAW = KINDS | {"residuals": residuals_of}
+_HISTORY = {
+    "bridge": ("step", "each bar is a step from the burning cost, at the top, to the price."),
+    "history": ("year", "recent years have most still to come, and are the least sure."),
+}
+_DEVELOPMENT = (
+    "Amounts are ground up. Open claims develop, and late ones arrive, as they did in the "
+    "listing's past, or by the pattern if one was given. All sizes of claim share one trend."
+)
 _TERMS = (
-    "VaR 99% is the loss that one claim in a hundred exceeds, and TVaR 99% is the mean of those "
-    "that do. Empirical figures come from the claims alone, by Kaplan-Meier. The tail index is the "
-    "order from which moments are infinite: at 1 or less there is no mean, and at 2 or less no "
-    "variance. AD is the Anderson-Darling distance; for it and for AIC, lower is better. In a "
-    "table, inf stands for infinite. On an axis, k is a thousand, m a million and bn a billion."
+    "VaR 99% is the loss that one year, or one claim, in a hundred exceeds, and TVaR 99% is the "
+    "mean of those that do. An interval shows where a figure would lie if the parameters were "
+    "known. In a table, inf stands for infinite. On an axis, k is a thousand, m a million and bn a "
+    "billion."
+)
+_TERMS_OF_CLAIMS = (
+    " Empirical figures come from the claims alone, by Kaplan-Meier. The tail index is the order "
+    "from which moments are infinite: at 1 or less there is no mean, and at 2 or less no variance. "
+    "AD is the Anderson-Darling distance; for it and for AIC, lower is better."
 )
 
 
@@ -68,7 +84,7 @@ def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
         f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
         f"is {stated(tvar)}. {re.sub('^For ', 'This is for ', risk.attrs['note'])}"
     ]
-    if findings.answer.fitted.is_family and not np.isnan(var["p_value"]):
+    if findings.severity.answer.fitted.is_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
         blocks.append(
             f"The claims {verdict} this: {var['exceedances']:,.0f} lie above that VaR, where the "
@@ -82,36 +98,61 @@ def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
     return blocks
 
 
-def _answer(findings: Findings) -> Section:
-    def a_year(layer: Layer) -> str:
-        rows = findings.tables["annual"].to_dict("records") if "annual" in findings.tables else ()
-        own = [row for row in rows if (row["attachment"], row["limit"]) == layer]
-        return f" In a year it is expected to pay {stated(own[0])}." if own else ""
-
-    risk = findings.tables.get("portfolio_risk" if findings.formula else "risk")
-    blocks: list[Any] = [] if risk is None else [*_risk_in_words(findings, risk)]
-    largest = figure(findings.answer.fitted.observations.tally.largest)
-    for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
-        layer, share = Layer(row["attachment"], row["limit"]), row["share_beyond_claims"]
-        blocks.append(
-            f"The layer {layer} costs {stated(row)} a claim. "
-            f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
-            f"largest claim, {largest}.{a_year(layer)}"
+def _year_in_words(findings: Findings, layer: Layer) -> str:
+    if not (rows := findings.of_layer("annual", layer)):
+        return ""
+    mean, year = rows[0], findings.tables["annual"].attrs["year"] or "a year"
+    text = f"In {year}, the layer {layer} is expected to cost {stated(mean)}."
+    if not np.isnan(average := mean.get("average_year", np.nan)):
+        text += f" With the claims of an average past year, it would cost {figure(average)}."
+    var = max((row for row in rows if row["measure"] == "VaR"), key=lambda row: row["level"])
+    text += (
+        f" One year in {plainly(1 / (1 - var['level']))} costs {figure(var['estimate'])} or more."
+    )
+    if steps := findings.of_layer("bridge", layer):
+        largest = max(steps[1:], key=lambda step: abs(step["change"]))["step"]
+        least_sure = max(steps, key=lambda step: step["variance_share"])["step"]
+        text += (
+            f" Its burning cost as reported is {figure(steps[0]['cost'])}. The largest step from "
+            f"there is for the {largest}, and the most uncertainty comes with the {least_sure}."
         )
+    return text
+
+
+def _claim_in_words(findings: Findings) -> Iterator[str]:
+    severity = findings.severity
+    largest = figure(severity.answer.fitted.observations.whole.largest)
+    for row in findings.tables["layers"].to_dict("records") if "layers" in findings.tables else ():
+        share = row["share_beyond_claims"]
+        yield (
+            f"The layer {sections.layer_name(row)} costs {stated(row)} a claim. "
+            f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
+            f"largest claim, {largest}."
+        )
+    if (risk := findings.tables.get("portfolio_risk" if severity.formula else "risk")) is not None:
+        yield from _risk_in_words(findings, risk)
+
+
+def _answer(findings: Findings) -> Section:
+    blocks: list[Any] = [_year_in_words(findings, layer) for layer in findings.request.layers]
     if "annual" in findings.tables:
         blocks.append(findings.tables["annual"].attrs["basis"])
-    if findings.answer.fitted.is_family:
-        laws = " or ".join(each.fitted.family for _, each in findings.answer.members)
-        blocks.append(f"These intervals assume that the claims follow {laws}.")
-    return Section("The answer", blocks)
+    if severity := findings.severity:
+        blocks += _claim_in_words(findings)
+        laws = [each.fitted.family for _, each in severity.answer.members]
+    else:
+        laws = [findings.outlook.severity]
+    if SEMIPARAMETRIC not in laws:
+        blocks.append(f"These intervals assume that the claims follow {' or '.join(laws)}.")
+    return Section("The answer", list(filter(None, blocks)))
 
 
 def _assumptions(findings: Findings) -> Iterator[str]:
-    fitted = findings.answer.fitted
+    fitted = findings.severity.answer.fitted
     tally = fitted.observations.whole
     yield "Amounts are ground-up losses at one cost level, and claims are taken to be independent."
     if "layers" in findings.tables:
-        yield "Layers apply to the ground-up loss, before any policy's deductible or limit."
+        yield findings.tables["layers"].attrs["basis"] or "Layers apply to the ground-up loss."
     if len(deductibles := tally.deductibles.x):
         ends = " to ".join(dict.fromkeys(map(figure, (deductibles[0], deductibles[-1]))))
         yield f"The fit allows for a claim being on record only above its deductible ({ends})."
@@ -138,14 +179,16 @@ def _assumptions(findings: Findings) -> Iterator[str]:
 
 
 def _plots(findings: Findings) -> str:
-    parts, answer = [], findings.answer
+    parts, answer = [], findings.severity.answer
     kinds = _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS
     captions = _PLOTS_OF_A_REGRESSION if answer.fitted.design else {k: _PLOTS[k] for k in kinds}
     for kind, caption in captions.items():
         shown: Any = answer
-        if findings.fit and not answer.fitted.is_family and kind != "qq":
+        if findings.severity.fit and not answer.fitted.is_family and kind != "qq":
             # The body's own density is only a finer histogram.
-            shown = findings.fit if kind == "histogram" else [answer, findings.fit]
+            shown = (
+                findings.severity.fit if kind == "histogram" else [answer, findings.severity.fit]
+            )
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
             parts.append(picture(partial(_DRAW[kind], shown), caption))
     grid = f'<div class="plots">{"".join(parts)}</div>'
@@ -174,46 +217,72 @@ def _health(result: PosteriorDraws) -> list[str | Table]:
     return [about, Table(("check", "found", "needed"), checks)]
 
 
-def _method(findings: Findings) -> list[Section]:
-    answer, rows = findings.answer, [*findings.versions.items()]
-    rows.append(("claims, SHA-256", answer.fitted.observations.whole.digest()))
+def _method(findings: Findings) -> list[tuple[str, str]]:
+    answer, posteriors = findings.severity.answer, findings.severity.posteriors
+    rows = [("claims, SHA-256", answer.fitted.observations.whole.digest())]
     if isinstance(answer, BootstrapDraws):
         refits = f"{len(answer.phis):,} {answer.scheme} refits; {answer.failed:,} more failed"
-        rows.append(("method", f"{answer.fit.method}, with percentiles of {refits}"))
-        rows.append(("seed", str(answer.seed)))
-    elif isinstance(answer, DeltaMethod):
-        rows.append(("method", f"{answer.method}, with delta-method intervals; no seed is used"))
-    else:
-        rows.append(("seed", ", ".join(dict.fromkeys(str(p.seed) for p in findings.posteriors))))
-    health = [block for each in findings.posteriors for block in _health(each)]
-    reproduce = Section("To reproduce this", [Table(("item", "value"), rows, (0, 1))])
-    return [Section("Sampler health", health), reproduce] if health else [reproduce]
+        method = f"{answer.fit.method}, with percentiles of {refits}"
+        return [*rows, ("method", method), ("seed", str(answer.seed))]
+    if isinstance(answer, DeltaMethod):
+        return [*rows, ("method", f"{answer.method}, with delta-method intervals; no seed is used")]
+    return [*rows, ("seed", ", ".join(dict.fromkeys(str(each.seed) for each in posteriors)))]
+
+
+def _of_claims(findings: Findings) -> Iterator[str]:
+    severity = findings.severity
+    described = describe_tally(severity.answer.fitted.observations.whole)
+    figures = {_STATISTICS.get(name, name): value for name, value in described.items()}
+    data = description("The data, and what was assumed", figures, list(_assumptions(findings)))
+    yield section_html(data, "data")
+    yield from (section_html(each, "long") for each in sections.ranking(findings))
+    yield _plots(findings)
+    if severity.family and not severity.answer.fitted.is_family:
+        yield section_html(sections.local_indices(findings))
+    yield from map(section_html, sections.parameters(findings))
+    if health := [block for each in severity.posteriors for block in _health(each)]:
+        yield section_html(Section("Sampler health", health))
+
+
+def _of_listing(findings: Findings) -> Iterator[str]:
+    for layer, (kind, (index, caption)) in product(findings.request.layers, _HISTORY.items()):
+        for section in getattr(history, kind)(findings, layer):
+            # The picture stands outside the section, so that a page may end between the two.
+            draw = partial(
+                forecasts.KINDS[kind], pd.DataFrame(findings.of_layer(kind, layer)).set_index(index)
+            )
+            yield section_html(section) + picture(draw, f"{layer}: {caption}", (8.4, 3))
+    assumed = Section("What was assumed", [_DEVELOPMENT, *findings.notes])
+    yield from map(section_html, [*history.summary(findings), assumed])
 
 
 def page(findings: Findings) -> str:
-    described = describe_tally(findings.answer.fitted.observations.whole)
-    figures = {_STATISTICS.get(name, name): value for name, value in described.items()}
-    has_both = findings.family and not findings.answer.fitted.is_family
-    tail = [sections.local_indices(findings)] if has_both else []
+    if outlook := findings.outlook:
+        title, workings = f"Forecast of {outlook.timeline.year}", _of_listing(findings)
+        method = [("seed", str(outlook.seed))]
+    else:
+        title, workings, method = (
+            "Loss distribution report",
+            _of_claims(findings),
+            _method(findings),
+        )
+    reproduce = Table(("item", "value"), [*findings.versions.items(), *method], (0, 1))
     parts = [
-        *opening(_answer(findings), findings.warnings),
-        *map(section_html, [*sections.risk(findings), *sections.prices(findings)]),
-        section_html(
-            description("The data, and what was assumed", figures, list(_assumptions(findings))),
-            "data",
-        ),
-        *(section_html(each, "long") for each in sections.ranking(findings)),
-        _plots(findings),
-        *map(
-            section_html,
-            [*tail, sections.parameters(findings), *_method(findings), Section("Terms", [_TERMS])],
-        ),
+        *opening(_answer(findings), [*findings.missing, *findings.warnings]),
+        *map(section_html, [*sections.prices(findings), *sections.risk(findings)]),
+        *workings,
+        section_html(Section("To reproduce this", [reproduce])),
+        section_html(Section("Terms", [_TERMS + _TERMS_OF_CLAIMS * (not outlook)])),
     ]
-    title, lead = f"Loss distribution: {findings.source}", sections.headline(findings)
-    return document(title, "Loss distribution report", lead, parts)
+    return document(f"{title}: {findings.source}", title, sections.headline(findings), parts)
 
 
-def report(result: Any, path: Any, levels: Any, layers: Any) -> str:
+def report(result: Any, path: Any, **asked: Any) -> str:
     if path is not None:
         require_presentable(path)
-    return written(page(Findings.of(result, levels, Layer.each(layers))), path)
+    return written(page(Findings.of(result, request_to(result, **asked))), path)
+
+
+def export(result: Any, path: Any, **asked: Any) -> None:
+    sheets.checked_files(path, (request := request_to(result, **asked)).tables)
+    sheets.write(Findings.of(result, request).tables, path)

@@ -9,13 +9,14 @@ import pandas as pd
 from bayesloss.analysis.findings import UNNAMED, Findings
 from bayesloss.analysis.second_opinion import name_of
 from bayesloss.data.spelling.layers import Layer
+from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.tables.parameters import parameter_table
 
-_COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "empirical", "best_family")
-_COLUMNS += ("families_lower", "exceedances", "p_value")  # type: ignore[assignment]
+_COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "average_year", "empirical")
+_COLUMNS += ("best_family", "families_lower", "exceedances", "p_value")  # type: ignore[assignment]
 
 
 def layer_name(row: Any) -> str:
@@ -59,18 +60,22 @@ def _figures(
     table = findings.tables[name]
     # The semiparametric law follows the claims, so their count tests nothing.
     has_counts = "expected" in table and table["expected"].notna().any()
-    if not (findings.answer.fitted.is_family and has_counts):
+    if not (has_counts and findings.severity.answer.fitted.is_family):
         table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
     names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
     names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
-    names |= {"exceedances": "claims above", "p_value": "p"}
+    names |= {"exceedances": "claims above", "p_value": "p", "average_year": "average year"}
     columns = [column for column in _COLUMNS if column in table]
     headers = [*labels, *(names.get(column, column) for column in columns)]
     rows = [
         [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
         for row in table.to_dict("records")
     ]
-    kind = "credible" if findings.answer.kind == "posterior" else "confidence"
+    kind = (
+        "credible"
+        if findings.outlook or findings.severity.answer.kind == "posterior"
+        else "confidence"
+    )
     blocks = [
         Table(headers, rows, tuple(range(len(labels)))),
         " ".join([table.attrs["note"], *_asides(findings, table)]),
@@ -80,8 +85,8 @@ def _figures(
 
 def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
     said = "In brackets is the number of claims that should exceed the VaR."
-    tally = findings.answer.fitted.observations.whole
-    if findings.formula and table["row"].iloc[0] != "portfolio":
+    tally = findings.severity.answer.fitted.observations.whole
+    if findings.severity.formula and table["row"].iloc[0] != "portfolio":
         return f"{said} Both counts are of all the claims, each against the VaR of its own row."
     if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
         said += (
@@ -95,13 +100,19 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
     asides = []
     if "expected" in table:
         asides.append(_on_the_count(findings, table))
-    largest = figure(findings.answer.fitted.observations.tally.largest)
+    if "average_year" in table:
+        asides.append("Average year: the expected loss with the claims of an average past year.")
+    largest = findings.severity and figure(
+        findings.severity.answer.fitted.observations.whole.largest
+    )
     if "share_beyond_claims" in table:
         asides.append(
             f"Beyond claims: the share of the price for amounts above the largest, {largest}."
         )
-    if "best_family" in table and findings.fit:
-        asides.append(f"Best family: the estimate of {findings.fit.fitted.family}, without priors.")
+    if "best_family" in table and findings.severity.fit:
+        asides.append(
+            f"Best family: the estimate of {findings.severity.fit.fitted.family}, without priors."
+        )
     if "families_lower" in table:
         asides.append(
             "Other families: the range of the estimates, without priors, of the "
@@ -109,7 +120,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
         )
     if "beyond_claims" in table and table["beyond_claims"].any():
         asides.append(
-            f"* Reaches beyond the largest claim, {largest}: the model alone speaks there."
+            f"* Reaches beyond the largest claim, {largest}: there it depends on the model alone."
         )
     if said := on_infinite_draws(table):
         asides += said
@@ -124,7 +135,7 @@ def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
 
 def risk(findings: Findings) -> list[Section]:
     titles = {"risk": "Risk measures"}
-    if findings.formula:
+    if findings.severity and findings.severity.formula:
         titles = {
             "portfolio_risk": "The portfolio's risk measures",
             "risk": "A typical claim's risk measures",
@@ -137,15 +148,19 @@ def risk(findings: Findings) -> list[Section]:
 
 
 def prices(findings: Findings) -> list[Section]:
+    """A year's figures come first. A forecast's layers would only repeat their means."""
     kinds: dict[str, tuple[Any, ...]] = {
+        "annual": ("Annual loss", {"layer": layer_name, "measure": name_of}, "burning cost"),
         "layers": ("Expected cost per claim", {"layer": layer_name}, "burning cost"),
         "ilf": (
             "Increased limit factors",
             {"limit": lambda row: f"{row['limit']:,.12g}"},
             "empirical",
         ),
-        "annual": ("Annual loss", {"layer": layer_name, "measure": name_of}, "burning cost"),
     }
+    if findings.outlook:
+        before = ("Expected loss before the aggregate terms", *kinds.pop("layers")[1:])
+        kinds |= {"layers": before} if findings.request.terms else {}
     return [
         _figures(findings, name, *rest) for name, rest in kinds.items() if name in findings.tables
     ]
@@ -215,37 +230,47 @@ def local_indices(findings: Findings) -> Section:
         "A local index is the slope of the tail, on log scales, near the VaR at that level. The "
         "tail index is its value far beyond the claims, where the prior has most to say."
     )
-    table = parameter_table(findings.answer.members[0][1]).reset_index().drop(columns="se")
+    table = parameter_table(findings.severity.answer.members[0][1]).reset_index().drop(columns="se")
     return Section("The semiparametric tail", [_summary(table), about])
 
 
-def parameters(findings: Findings) -> Section:
-    if findings.family is None:
-        return local_indices(findings)
-    result = findings.family
+def parameters(findings: Findings) -> list[Section]:
+    if "parameters" not in findings.tables:
+        return []
+    if (result := findings.severity.family) is None:
+        return [local_indices(findings)]
     blocks: list[str | Table] = [_summary(findings.tables["parameters"])]
     if isinstance(result, PosteriorDraws):
         verdict = "UNRELIABLE: see the warning" if result.warnings else "the sampler is sound"
         blocks.append(f"Estimates are medians. Divergences: {result.divergences}; {verdict}.")
-    if findings.fit and findings.fit.verdict.status == "boundary":
+    if findings.severity.fit and findings.severity.fit.verdict.status == "boundary":
         blocks.append(
             sentence(
-                "without priors, " * (result.kind == "posterior") + findings.fit.verdict.message
+                "without priors, " * (result.kind == "posterior")
+                + findings.severity.fit.verdict.message
             )
         )
     title = "Posterior" if isinstance(result, PosteriorDraws) else "Estimates"
-    return Section(f"{title} of {result.fitted.family}", blocks)
+    return [Section(f"{title} of {result.fitted.family}", blocks)]
 
 
 def headline(findings: Findings) -> str:
-    count = f"{findings.answer.fitted.observations.tally.count:,.12g} claims."
+    if outlook := findings.outlook:
+        law = "taken to be " * (outlook.severity != SEMIPARAMETRIC) + outlook.severity
+        return (
+            f"{outlook.source}: {outlook.listing}. The forecast is of {outlook.timeline.year}. The "
+            f"trend is {outlook.trend}, and the severity is {law}."
+        )
+    count = f"{findings.severity.answer.fitted.observations.tally.count:,.12g} claims."
     parts = [count if findings.source == UNNAMED else f"{findings.source}: {count}"]
-    if isinstance(findings.answer, Average):
-        shares = (f"{key} ({percent(weight)})" for key, weight in findings.answer.weights.items())
+    if isinstance(findings.severity.answer, Average):
+        shares = (
+            f"{key} ({percent(weight)})" for key, weight in findings.severity.answer.weights.items()
+        )
         return f"{parts[0]} The figures pool the posteriors of {', '.join(shares)}."
-    if not findings.answer.fitted.is_family:
+    if not findings.severity.answer.fitted.is_family:
         parts.append("The figures are semiparametric, and assume no family.")
-    if findings.family:
-        role = "The best family is" if findings.ranking else "The family is"
-        parts.append(f"{role} {findings.family.fitted.family}.")
+    if findings.severity.family:
+        role = "The best family is" if findings.severity.ranking else "The family is"
+        parts.append(f"{role} {findings.severity.family.fitted.family}.")
     return " ".join(parts)

@@ -8,58 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.atomic import replacing, require_apart, require_writable
-from bayesloss.data.spelling.layers import Layer
-from bayesloss.errors import InputError
-from bayesloss.saving.archive import is_saved_result
+from bayesloss.atomic import replacing, require_apart, require_presentable, require_suffix
 
 # A spreadsheet reads a CSV cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
-FORECAST_TABLES = ("layers", "bridge", "history", "annual", "summary")
-
-
-def require_presentable(path: Any) -> None:
-    """A page or a table can be made again from a saved result, but not that from them."""
-    require_writable(path)
-    if is_saved_result(Path(path).expanduser()):
-        raise InputError(f"cannot write {path}: it is a saved result. Choose another name.")
-
-
-def table_names(has_layers: bool) -> list[str]:
-    """The tables that any result may have."""
-    return ["risk", "portfolio_risk", "parameters", "ranking", *["layers"] * has_layers]
 
 
 def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
     """What exporting the tables of these names to `path` writes."""
-    require_writable(path)
+    require_suffix(path, ".csv", ".xlsx")
     path = Path(path)
-    if path.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"cannot export to {path}: its name must end in .csv or .xlsx.")
     files = [_csv_file(path, name) for name in names] if _is_csv(path) else [path]
     for file in files:
         require_presentable(file)
     require_apart((str(file), file) for file in files)
     return files
-
-
-def check_year_loss_file(path: Any) -> None:
-    require_presentable(path)
-    if Path(path).suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"cannot export to {path}: its name must end in .csv or .parquet.")
-
-
-def write_year_losses(table: pd.DataFrame, path: Any) -> None:
-    from pyarrow import Table, csv, parquet
-
-    with replacing(path) as file:
-        rows = Table.from_pandas(table, preserve_index=False)
-        if _is_csv(Path(path)):
-            file.write(f"{','.join(table.columns)}\n".encode())  # Arrow would quote the names
-            csv.write_csv(rows, file, csv.WriteOptions(include_header=False))
-        else:
-            parquet.write_table(rows, file)
 
 
 def _is_csv(path: Path) -> bool:
@@ -106,11 +70,3 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float) and not np.isfinite(value):
         return None if np.isnan(value) else str(value)
     return _CONTROL.sub("\ufffd", value) if isinstance(value, str) else value
-
-
-def export(result: Any, path: Any, levels: Any, layers: Any) -> None:
-    from bayesloss.analysis.findings import Findings  # needs JAX, which checking a path does not
-
-    layers = Layer.each(layers)
-    checked_files(path, table_names(bool(layers)))
-    write(Findings.of(result, levels, layers).tables, path)

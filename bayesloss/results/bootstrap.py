@@ -1,13 +1,11 @@
 """A fit with intervals from refits."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayesloss.inference.options import tail_probability
-from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws, fit_behind
-from bayesloss.results.result import SingleResult, uncertainty_of
+from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
+from bayesloss.options import tail_probability
+from bayesloss.results.result import SingleResult
 from bayesloss.tables.parameters import parameter_table
 
 
@@ -18,7 +16,7 @@ class Bootstrap(SingleResult):
     refits' parameters are in `draws` and `summary`.
 
     For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
     `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
 
     Attributes
@@ -29,13 +27,9 @@ class Bootstrap(SingleResult):
         How many refits ended on a ridge, with no interior maximum. They are kept.
     """
 
-    def __init__(self, fit: Any, replicates: int = 0, kind: str = "", seed: int = 0) -> None:
-        """`fit` is the Fit to refit, or else the refits of a saved file."""
-        refits: Any = fit
-        if isinstance(fit, SingleResult) and (estimate := fit_behind(uncertainty_of(fit))):
-            refits = BootstrapDraws.of(estimate, replicates, kind, seed)
+    def __init__(self, refits: BootstrapDraws) -> None:
         super().__init__(refits)
-        self._refits: BootstrapDraws = refits
+        self._refits = refits
         self.failed, self.boundary = refits.failed, refits.boundary
 
     @property

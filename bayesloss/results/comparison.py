@@ -1,5 +1,6 @@
 """Many families fitted to the same claims, and ranked."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -18,14 +19,14 @@ from bayesloss.inference.mle.maximum import failed, maximise
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.fitted import Fitted
+from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
-from bayesloss.results.fit import Fit, estimate_of
+from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_like
 from bayesloss.results.ranking import Ranking
-from bayesloss.results.result import uncertainty_of
+from bayesloss.results.result import Result, uncertainty_of
 from bayesloss.results.stack import Stack, stack
 
 
@@ -37,11 +38,9 @@ class Comparison(Ranking[Fit]):
     keys, best first.
 
     For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. A table
-    of figures has a block for the "average" by Akaike weights, and one for each family with a
-    weight of 1% or more. After `analyse`, the figures that the command prints are not these, but
-    those of `answer`.
+    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
+    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. From
+    `analyse`, all of these are those of its `answer`. From `compare` they are those of `average`.
 
     Attributes
     ----------
@@ -51,9 +50,9 @@ class Comparison(Ranking[Fit]):
         The best family's `Posterior`, if `analyse` or the command sampled it, or else None.
     """
 
-    def __init__(self, fits: list[Fit], notes: list[str], answer: Posterior | None = None) -> None:
-        results = {fit.family: fit for fit in fits}
-        aic = {fit.family: fit.aic for fit in fits if estimate_of(fit).is_usable}
+    def __init__(self, fits: list[DeltaMethod], notes: list[str]) -> None:
+        results = {fit.fitted.family: Fit(fit) for fit in fits}
+        aic = {key: fit.aic for key, fit in results.items() if not np.isnan(fit.aic)}
         # Families that run to the same limit tie. Rounding keeps their order free of noise.
         least = min(aic.values(), default=0.0)
         ranked = sorted(aic, key=lambda key: round(aic[key] - least, 4))
@@ -61,9 +60,22 @@ class Comparison(Ranking[Fit]):
         support = np.exp([(least - aic[key]) / 2 for key in ranked] or [0.0])
         weights = dict(zip(ranked or results, (support / support.sum()).tolist(), strict=False))
         super().__init__({key: results[key] for key in (*ranked, *results)}, weights)
-        self._fits, self._semiparametric = [estimate_of(self[key]) for key in self], answer
-        self.notes = notes
+        self._fits = sorted(fits, key=lambda fit: list(self).index(fit.fitted.family))
+        self._semiparametric: Posterior | None = None
+        self._average, self.notes = self, notes
         self.posterior: Posterior | None = None
+
+    @property
+    def average(self) -> "Comparison":
+        """The families' average by Akaike weights. After `analyse`, quote the `answer` instead.
+
+        Its tables have a block for the "average", and one for each family with a weight of 1% or
+        more. Their intervals assume that one of the families is true.
+        """
+        return self._average
+
+    def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
+        return Result.plot(self if self.average is self else self.answer, kind, ax, **options)
 
     @property
     def answer(self) -> Fit | Posterior:
@@ -176,13 +188,23 @@ def semiparametric_of(comparison: Comparison) -> Posterior | None:
     return comparison._semiparametric
 
 
+def analysed(
+    ranking: Comparison, answer: Posterior | None, posterior: Posterior | None
+) -> Comparison:
+    """The ranking with the main job's posteriors. Every question then goes to its answer."""
+    result = copy.copy(ranking)
+    result._semiparametric, result.posterior = answer, posterior
+    result._uncertainty = uncertainty_of(result.answer)
+    return result
+
+
 def fit_each(
     models: list[Model],
     observations: Observations,
     covariates: Covariates | None,
     exact: bool = False,
     on_searched: Callable[[Model], Any] = lambda model: None,
-) -> list[Fit]:
+) -> list[DeltaMethod]:
     objectives, refusals = [], {}
     for model in models:
         try:
@@ -201,7 +223,7 @@ def fit_each(
     for fit in fits.values():
         if fit.is_usable and not fit.check.passed:
             warn(fit.check.warning(fit.fitted.family))
-    return [Fit(fits[model]) for model in models]
+    return [fits[model] for model in models]
 
 
 def compare(

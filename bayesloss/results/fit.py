@@ -17,8 +17,9 @@ from bayesloss.inference.mle.estimators import METHODS, estimate
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Status
-from bayesloss.inference.options import checked_seed, tail_probability, whole_number
+from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.options import checked_seed, tail_probability, whole_number
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.result import SingleResult
 from bayesloss.tables.parameters import covariance_table, derivative_tables, parameter_table
@@ -34,7 +35,7 @@ class Fit(SingleResult):
     `bootstrap` give intervals that do not rest on a normal approximation.
 
     For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
     `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
 
     Attributes
@@ -254,7 +255,8 @@ class Fit(SingleResult):
         >>> refits.draws["shape"].shape, refits.failed
         ((200,), 0)
         """
-        return Bootstrap(self, whole_number("replicates", replicates, 2), kind, checked_seed(seed))
+        replicates = whole_number("replicates", replicates, 2)
+        return Bootstrap(BootstrapDraws.of(self._fit, replicates, kind, checked_seed(seed)))
 
     def profile(
         self,

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from bayesloss.book.frequency import Frequency, central_log_shares, log_shares_over
 from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference import claim_counts
-from bayesloss.inference.options import single
 from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.labels import aligned
 from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
-from bayesloss.results.frequency import Frequency, central_log_shares, log_shares_over
+from bayesloss.options import single
 from bayesloss.results.result import SingleResult, uncertainty_of
 
 _FAMILIES = ("poisson", "negative_binomial")

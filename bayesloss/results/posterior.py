@@ -18,9 +18,9 @@ from bayesloss.inference.bayes.stated_priors import in_words, pinned, stated
 from bayesloss.inference.bayes.tally_density import compile_sampler
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.result import SingleResult
 from bayesloss.tables.parameters import parameter_table
 from bayesloss.tables.predictive_risk import predictive_risk_table
@@ -33,11 +33,11 @@ class Posterior(SingleResult):
 
     Read `warnings` first: it is empty if the draws passed the sampler's checks. The parameters are
     in `draws` and `summary`, and the laws are in `distribution`. A figure is worked out in each
-    draw, and tables show its median and an equal-tailed interval. `predictive_risk`,
-    `predictive_check`, `loo` and `to_arviz` are for posteriors alone.
+    draw. Tables show an equal-tailed interval, with the mean of an expected cost and the median of
+    one claim's risk. `predictive_risk`, `predictive_check`, `loo` and `to_arviz` are its own.
 
     For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
     `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
     """
 
@@ -131,9 +131,8 @@ class Posterior(SingleResult):
             The figures are for a loss that is known to exceed this amount. By default it is the
             smallest deductible. For a family, 0 gives the ground-up loss.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
 
         Returns
         -------
@@ -143,7 +142,7 @@ class Posterior(SingleResult):
             - `measure`, `level`: "VaR" or "TVaR", and its probability.
             - `estimate`: the figure.
             - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical".
+            - `row`: only with a formula. It is the label of the row of `at`, or "portfolio".
 
         Examples
         --------
@@ -152,7 +151,7 @@ class Posterior(SingleResult):
         >>> bool(27 < var < 29)
         True
         """
-        return predictive_risk_table(self._draws, self._draws.fitted.scope(above, at=at), levels)
+        return self._table(predictive_risk_table, (above, 0.95, at), levels)
 
     def predictive_check(self, largest: int = 5, confidence: float = 0.95) -> pd.DataFrame:
         """The largest claims, beside the largest in portfolios simulated from the posterior.

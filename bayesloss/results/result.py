@@ -4,7 +4,7 @@ import importlib
 import platform
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
@@ -12,20 +12,21 @@ import numpy as np
 import pandas as pd
 
 from bayesloss import __version__
+from bayesloss.book.book import Book
+from bayesloss.book.of_result import book_of
 from bayesloss.boundary.shield import Shielded
 from bayesloss.checks.goodness_of_fit import goodness_of_fit
 from bayesloss.checks.residuals import residuals
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.inference.options import DEFAULT_LEVELS, checked_seed, whole_number
-from bayesloss.inference.uncertainty.portfolio import in_one_sense, portfolio_of
+from bayesloss.inference.uncertainty.portfolio import of_any_claim, portfolio_of
 from bayesloss.inference.uncertainty.replicates import fresh_losses
 from bayesloss.inference.uncertainty.splicing import spliced
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.labels import in_order, index_of
+from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import USUAL_RISK_MEASURES
-from bayesloss.results.frequency import count_draws
+from bayesloss.options import ANNUAL_LEVELS, DEFAULT_LEVELS, checked_seed, whole_number
 from bayesloss.tables import prices
-from bayesloss.tables.annual import Cover, annual_table
 from bayesloss.tables.effects import effects_table
 from bayesloss.tables.frames import by_family
 from bayesloss.tables.risk import asked_measures, risk_table
@@ -52,38 +53,132 @@ def later(module: str) -> Any:
     return importlib.import_module(f"bayesloss.{module}")
 
 
-class Result(Shielded):
-    """The questions that every fitted result answers.
-
-    `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have these methods, and give the
-    same tables. For figures, ask `risk`, `layer`, `increased_limit_factors`,
-    `loss_elimination_ratios`, `exposure_curve`, `annual` or `simulate`. To check it against the
-    claims, ask `residuals`, `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`,
-    `report` or `export`.
-
-    A table describes a loss given that it exceeds `above`. By default that is the smallest
-    deductible, and with 0 it is the ground-up loss. With a formula, `at` is a table of covariates,
-    and there is a block for each of its rows; without `at`, there is one for a typical claim. The
-    tables of a `Comparison` or a `Stack` have a block for the weighted average, and one for each
-    family with a weight of 1% or more. Each table of figures says what it is for in
-    ``attrs["note"]``.
-    """
-
-    def __init__(self, uncertainty: Uncertainty) -> None:
-        self._uncertainty = uncertainty
+class Reported(Shielded):
+    """What every result and forecast can do: write a report, export its tables, and be saved."""
 
     @cached_property
     def _provenance(self) -> Provenance:
         return Provenance()
 
-    @cached_property
-    def _priced(self) -> Uncertainty:
-        return in_one_sense(self._uncertainty)
+    def report(
+        self, path: Any = None, *, levels: Any = None, layers: Any = (), **asked: Any
+    ) -> str:
+        """Make a report, as one HTML page that needs no other file and no network.
+
+        It gives the prices and any warnings first, and then the tables, the plots and what was
+        assumed. A `Comparison` reports its `answer`. A forecast adds its history and bridges.
+
+        Parameters
+        ----------
+        path
+            A file to write the page to. By default it is only returned.
+        levels
+            The probabilities of the VaR and the TVaR. By default they are those given to `analyse`,
+            or else 0.99 and 0.995, and for one claim 0.95 too.
+        layers
+            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
+            ``(attachment, limit)``. They apply to a claim's cost, as in a `Book`. A forecast has by
+            default one layer, of all that exceeds its threshold.
+        **asked
+            For annual figures, give `frequency`, which may be "dates", or any other argument of
+            `book` but `at`; and any `aggregate_deductible`, `aggregate_limit` or `reinstatements`.
+            For limit factors give `limits`, with the basic limit first. A forecast takes only the
+            aggregate terms.
+
+        Returns
+        -------
+        str
+            The page's HTML.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> page = fit.report("danish.html", layers=["40 xs 10"], frequency=197, limits=[5, 10])
+        >>> "Annual loss" in page, "Increased limit factors" in page
+        (True, True)
+        """
+        return later("report.page").report(self, path, levels=levels, layers=layers, **asked)
+
+    def export(self, path: Any, *, levels: Any = None, layers: Any = (), **asked: Any) -> None:
+        """Write the report's tables to an Excel workbook or to CSV files.
+
+        A result has "risk" and "parameters", with "layers", "ilf" and "annual" where they are asked
+        for, "portfolio_risk" with a formula, and "ranking" for several families. A forecast has
+        "layers", "bridge", "history", "annual" and "summary".
+
+        Parameters
+        ----------
+        path
+            A name that ends in .xlsx gives a workbook, with a sheet for each table. NAME.csv gives
+            a file for each: NAME-risk.csv and so on.
+        levels, layers, **asked
+            As in `report`.
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.export("danish.csv", layers=["40 xs 10"])
+        >>> pd.read_csv("danish-layers.csv")["estimate"].round(2).tolist()
+        [0.51]
+        """
+        later("report.page").export(self, path, levels=levels, layers=layers, **asked)
+
+    def save(self, path: Any, *, columns: Any = ()) -> None:
+        """Write this to a file that `bayesloss.load` opens.
+
+        The file holds each claim's amount and terms, so share it as you would those. Of the other
+        columns, it holds only the claims' dates and what a formula uses. From a stream it holds
+        only a summary. A write that fails leaves any earlier file whole.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as "motor.bayesloss".
+        columns
+            Further columns of the claims to keep, as a list of names, or "all".
+
+        Examples
+        --------
+        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
+        >>> fit.save("danish.bayesloss")
+        >>> bl.load("danish.bayesloss").family
+        'burr12'
+        """
+        later("saving.results").save(self, path, columns)
+
+
+class Result(Reported):
+    """The questions that every fitted result answers.
+
+    `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have these methods, and give the
+    same tables. For figures, ask `risk`, `layer`, `increased_limit_factors`,
+    `loss_elimination_ratios`, `exposure_curve`, `annual`, `book` or `simulate`. To check it
+    against the claims, ask `residuals`, `goodness_of_fit` or `plot`. To keep it or pass it on, use
+    `save`, `report` or `export`.
+
+    A table describes a loss given that it exceeds `above`. By default that is the smallest
+    deductible, and with 0 it is the ground-up loss. With a formula a table is for the whole
+    portfolio, or with `at` it has a block for each row of covariates. The tables of
+    `bayesloss.compare` and of a `Stack` have a block for the weighted average, and one for each
+    family with a weight of 1% or more. Each table says what it is for in ``attrs["note"]``.
+    """
+
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        self._uncertainty = uncertainty
+
+    def _priced(self, above: Any, at: Any) -> Uncertainty:
+        """With a formula and no `at`, the portfolio."""
+        whole = self._uncertainty
+        return of_any_claim(whole, whole.fitted.floor(above)) if at is None else whole
 
     def _table(self, make: Callable[..., pd.DataFrame], scope: Any, *rest: Any) -> pd.DataFrame:
         """`scope` has the user's `above`, `confidence` and `at`."""
-        scope = self._uncertainty.fitted.scope(*scope)
-        return by_family(self._priced, lambda each: make(each, scope, *rest))
+        priced = self._priced(scope[0], scope[2])
+        return by_family(priced, lambda each: make(each, priced.fitted.scope(*scope), *rest))
+
+    def _for_book(self, at: Any) -> Uncertainty:
+        """A portfolio's book needs the rows that it came from, each with its own terms."""
+        return uncertainty_of(source_of(self) if at is None else self)
 
     def risk(
         self,
@@ -113,9 +208,8 @@ class Result(Shielded):
         confidence
             The probability that each interval covers, between 0 and 1.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
         measures
             One measure or a list, from "VaR", "TVaR", "tail_variance" (of the losses beyond the
             VaR), "tail_variance_premium", "mean_excess" (over the VaR), "lower_tail_mean" (of the
@@ -145,8 +239,7 @@ class Result(Shielded):
             - `beyond_claims`: whether a VaR or TVaR lies beyond the largest claim. This column and
               the three before it are there only if "VaR" is among the measures.
             - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
-              "portfolio" from `portfolio()`.
+            - `row`: only with a formula. It is the label of the row of `at`, or "portfolio".
             - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
               "average" and one for each family with a weight of 1% or more.
 
@@ -180,9 +273,9 @@ class Result(Shielded):
         """The expected cost per claim of each layer, `limit` in excess of `attachment`.
 
         A layer applies to the ground-up loss, before any policy's deductible or limit. The cost is
-        averaged over all the claims, including those that do not reach the layer. Multiply it by
-        the expected number of claims for a year's cost, or use `annual`. For a result made with
-        `tail`, the cost of the part of a layer below the threshold is the claims' own.
+        averaged over all the claims, including those that do not reach the layer. For a year's
+        cost under the policies' terms, use `book`. For a result made with `tail`, the cost of the
+        part of a layer below the threshold is the claims' own.
 
         Parameters
         ----------
@@ -197,9 +290,8 @@ class Result(Shielded):
         confidence
             The probability that each interval covers, between 0 and 1.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
         measure
             What to give of the layer's payment: its expected "cost", its "variance", or a price
             with a risk load, by the "wang" or the "proportional_hazard" transform.
@@ -215,15 +307,14 @@ class Result(Shielded):
 
             - `attachment`, `limit`: the layer.
             - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
-              estimate is the median over the draws.
+              estimate is the mean over the draws, so layers add up; a variance's is the median.
             - `empirical`: the burning cost per claim, from the claims' Kaplan-Meier curve. It is
               NaN where they do not determine it, and for any measure but "cost".
             - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
               draws in which the figure is infinite.
             - `beyond_claims`: whether the top of the layer lies beyond the largest claim.
             - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
-              "portfolio" from `portfolio()`.
+            - `row`: only with a formula. It is the label of the row of `at`, or "portfolio".
             - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
               "average" and one for each family with a weight of 1% or more.
 
@@ -265,9 +356,8 @@ class Result(Shielded):
         confidence
             The probability that each interval covers, between 0 and 1.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
 
         Returns
         -------
@@ -276,17 +366,9 @@ class Result(Shielded):
 
             - `limit`, `basic_limit`: the two limits.
             - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
-              estimate is the median over the draws.
-            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
-              do not determine it.
-            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
-              draws in which the figure is infinite.
-            - `beyond_claims`: whether either limit lies beyond the largest claim.
-            - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
-              "portfolio" from `portfolio()`.
-            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
-              "average" and one for each family with a weight of 1% or more.
+              estimate is a ratio of two means over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN.
+            - `p_infinite`, `beyond_claims`, `above`, `row`, `family`, `weight`: as in `layer`.
 
         Examples
         --------
@@ -318,9 +400,8 @@ class Result(Shielded):
         confidence
             The probability that each interval covers, between 0 and 1.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
 
         Returns
         -------
@@ -329,18 +410,9 @@ class Result(Shielded):
 
             - `deductible`: the deductible.
             - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
-              estimate is the median over the draws.
-            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
-              do not determine it.
-            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
-              draws in which the figure is infinite.
-            - `beyond_claims`: whether the figure rests on losses beyond the largest claim. It does
-              here, since the mean takes in the whole tail.
-            - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
-              "portfolio" from `portfolio()`.
-            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
-              "average" and one for each family with a weight of 1% or more.
+              estimate is a ratio of two means over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN.
+            - `p_infinite`, `beyond_claims`, `above`, `row`, `family`, `weight`: as in `layer`.
 
         Examples
         --------
@@ -375,9 +447,8 @@ class Result(Shielded):
         confidence
             The probability that each interval covers, between 0 and 1.
         at
-            With a formula, the covariates to ask about: a DataFrame, or a dict by column. The table
-            has a block for each row. By default it is for a typical claim, with median numbers and
-            the most frequent levels.
+            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
+            "typical", for median numbers and the most frequent levels. By default, the portfolio.
 
         Returns
         -------
@@ -386,17 +457,9 @@ class Result(Shielded):
 
             - `share`, `maximum_loss`: what the row is for.
             - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
-              estimate is the median over the draws.
-            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN where they
-              do not determine it.
-            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
-              draws in which the figure is infinite.
-            - `beyond_claims`: whether the maximum loss lies beyond the largest claim.
-            - `above`: the amount that the loss is known to exceed.
-            - `row`: only with a formula. It is the label of the row of `at`, or else "typical", or
-              "portfolio" from `portfolio()`.
-            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
-              "average" and one for each family with a weight of 1% or more.
+              estimate is a ratio of two means over the draws.
+            - `empirical`: the same ratio from the claims' own Kaplan-Meier curve, or NaN.
+            - `p_infinite`, `beyond_claims`, `above`, `row`, `family`, `weight`: as in `layer`.
 
         Examples
         --------
@@ -406,10 +469,58 @@ class Result(Shielded):
         """
         return self._table(prices.exposure_table, (above, confidence, at), shares, maximum_loss)
 
+    def book(
+        self,
+        frequency: Any = None,
+        profile: Any = None,
+        exposure: Any = None,
+        *,
+        date: str | None = None,
+        at: Any = None,
+    ) -> Book:
+        """One year's claims: this law of a loss, with a frequency and the policies' terms.
+
+        A layer of the book applies to amounts of the kind that the claims record. If they were
+        payments, a claim costs its loss less its deductible, up to its limit. Otherwise it costs
+        its loss, up to deductible + limit. The mix of terms is that of the claims, as written.
+
+        Parameters
+        ----------
+        frequency
+            The number of losses in a year, above the smallest deductible: a Poisson rate, a NumPyro
+            count distribution, or a `Frequency`. By default it is projected from the claims' dates
+            to the year after the last, allowing for the losses that higher deductibles hid.
+        profile
+            Other policies, as a table or a file with any of the columns `limit`, `deductible`,
+            `weight` (each row's share of those losses) and a formula's covariates. A claim then
+            costs what they pay. With "ground-up" it costs its whole loss.
+        exposure
+            For a projected frequency, the volume of business in each year, including the year to
+            come: a mapping, a table or a file. Without it, growth counts as a rising frequency.
+        date
+            The covariate that has the dates. By default it is the one named when the claims were
+            read or trended, or else one with a name such as "date" or "year", or the only dates.
+        at
+            With a formula and a `frequency`, one row of covariates. By default, the portfolio.
+
+        Returns
+        -------
+        Book
+            The year, with `layer`, `annual` and `year_loss_table`. Its costs are at the claims' own
+            level, so `bayesloss.trend` them first.
+
+        Examples
+        --------
+        >>> book = bl.fit(bl.datasets.load("danish_fire"), "burr12").book()
+        >>> book.year, round(book.average_frequency), bool(book.frequency > 210)
+        (1991, 197, True)
+        """
+        return book_of(self._for_book(at), frequency, profile, exposure, date, at)
+
     def annual(
         self,
-        frequency: Any,
-        levels: Any = (0.99, 0.995),
+        frequency: Any = None,
+        levels: Any = ANNUAL_LEVELS,
         attachment: float = 0,
         limit: float = np.inf,
         *,
@@ -418,48 +529,23 @@ class Result(Shielded):
         reinstatements: int | None = None,
         confidence: float = 0.95,
         at: Any = None,
+        profile: Any = None,
+        exposure: Any = None,
     ) -> pd.DataFrame:
-        """The mean, VaR and TVaR of a year's total in the layer `limit` xs `attachment`.
-
-        By default there is no layer, and the total is that of the ground-up losses. The intervals
-        carry the uncertainty of the severity, and that of the frequency if it was fitted.
+        """The mean, VaR and TVaR of a year's total: `Book.annual`, of this result's `book`.
 
         Parameters
         ----------
-        frequency
-            The number of claims in a year, above the smallest deductible: a Poisson rate, a NumPyro
-            count distribution, or a `Frequency` from `fit_frequency`.
-        levels
-            The probabilities of the VaR and the TVaR, each at most 0.999999.
-        attachment
-            The amount at which the layer starts, on each claim.
-        limit
-            The most that the layer pays on one claim, or `inf` for no limit.
-        aggregate_deductible
-            The amount that comes off the year's total in the layer.
-        aggregate_limit
-            The most that is paid in a year, after the aggregate deductible.
-        reinstatements
-            How many times the limit is restored, so that with 2 a year pays at most three limits.
-            Give it in place of `aggregate_limit`, and with a finite `limit`.
-        confidence
-            The probability that each interval covers, between 0 and 1.
-        at
-            With a formula, one row of covariates. By default it is that of a typical claim.
+        frequency, profile, exposure, at
+            As in `book`. A plain number is a Poisson rate of losses above the smallest deductible.
+        levels, attachment, limit, aggregate_deductible, aggregate_limit, reinstatements, confidence
+            As in `Book.annual`. By default there is no layer, and the levels are 0.99 and 0.995.
 
         Returns
         -------
         DataFrame
-            A numbered row for the mean, then for each VaR, then for each TVaR. ``attrs["error"]``
-            is the relative error that comes from working on a grid.
-
-            - `measure`, `level`: what the row is for. The mean's level is NaN.
-            - `estimate`, `lower`, `upper`: the figure and its interval. From a posterior, the
-              estimate is the median over the draws.
-            - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
-              draws in which the figure is infinite.
-            - `family`, `weight`: only from a `Comparison` or a `Stack`, which gives a block for the
-              "average" and one for each family with a weight of 1% or more.
+            That of `Book.annual`. From `bayesloss.compare` or a `Stack` it has a block for the
+            "average" and one for each family, with the columns `family` and `weight`.
 
         Examples
         --------
@@ -469,9 +555,17 @@ class Result(Shielded):
         >>> fit.annual(197, [0.995], attachment=10, limit=40)["estimate"].round(-1).tolist()
         [100.0, 260.0, 280.0]
         """
-        cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
-        counts = partial(count_draws, frequency)
-        return self._table(annual_table, (None, confidence, at), counts, levels, cover)
+        terms: dict[str, Any] = {
+            "aggregate_deductible": aggregate_deductible,
+            "aggregate_limit": aggregate_limit,
+            "reinstatements": reinstatements,
+        }
+
+        def of_family(each: Uncertainty) -> pd.DataFrame:
+            book = book_of(each, frequency, profile, exposure, at=at)
+            return book.annual(levels, attachment, limit, **terms, confidence=confidence)
+
+        return by_family(self._for_book(at), of_family)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
         """Each claim's residual, which follows a known law if the model is right.
@@ -607,7 +701,7 @@ class Result(Shielded):
             How many losses to draw for each row of `at`, up to 100 million.
         at
             With a formula, the covariates to draw for: a DataFrame, or a dict by column. By default
-            they are those of a typical claim.
+            the losses are from the whole portfolio.
         above
             The amount that every loss exceeds, or one for each row of `at`. By default it is the
             smallest deductible. After `tail`, it must be the threshold or more.
@@ -629,15 +723,16 @@ class Result(Shielded):
         ((1000,), True)
         """
         size, seed = whole_number("size", size, 1, 100_000_000), checked_seed(seed)
-        losses = fresh_losses(self._priced, size, at, above, seen_below, seed)
+        lowest = None if above is None else np.min(amounts("above", above, finite=True))
+        losses = fresh_losses(self._priced(lowest, at), size, at, above, seen_below, seed)
         return losses[:, 0] if at is None else losses
 
     def portfolio(self) -> "Portfolio":
         """For a result with a formula, the law of a claim from the whole portfolio.
 
-        The result's own tables are for one row of covariates at a time, and a typical claim is
-        usually cheaper than the portfolio's average. The portfolio mixes the laws of all the
-        claims' rows. Its intervals come from about a thousand draws of the coefficients.
+        It mixes the laws of all the claims' rows, as the result's own tables do without `at`.
+        Unlike the result, it is one law, which every plot can draw. Its intervals come from about a
+        thousand draws of the coefficients.
 
         Returns
         -------
@@ -653,31 +748,7 @@ class Result(Shielded):
         >>> round(float(fit.portfolio().layer(0, np.inf).loc[0, "estimate"]), 1)
         3.0
         """
-        return self._portfolio
-
-    @cached_property
-    def _portfolio(self) -> "Portfolio":
         return Portfolio(self)
-
-    def save(self, path: Any) -> None:
-        """Write the result to a file that `bayesloss.load` opens.
-
-        The file contains the claims and their covariates, so share it as you would them. From a
-        stream, it holds only their summary. A write that fails leaves any earlier file whole.
-
-        Parameters
-        ----------
-        path
-            The file to write, such as "motor.bayesloss".
-
-        Examples
-        --------
-        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
-        >>> fit.save("danish.bayesloss")
-        >>> bl.load("danish.bayesloss").family
-        'burr12'
-        """
-        later("saving.results").save(self, path)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw one of the plots of `bayesloss.plots` for this result.
@@ -708,65 +779,6 @@ class Result(Shielded):
         >>> ax.figure.savefig("survival.png")
         """
         return later("plots.dispatch").plot_result(self, kind, ax, **options)
-
-    def report(self, path: Any = None, *, levels: Any = None, layers: Any = ()) -> str:
-        """Make a report, as one HTML page that needs no other file and no network.
-
-        It gives the answer and any warnings first. Then come the tables of risk measures and
-        layers, the data, any ranking, the plots and the parameters. A `Comparison` reports the
-        figures of its `answer`.
-
-        Parameters
-        ----------
-        path
-            A file to write the page to. By default it is only returned.
-        levels
-            The probabilities of the VaR and the TVaR. By default they are those given to `analyse`,
-            or else 0.95, 0.99 and 0.995, as far as any `tail` allows.
-        layers
-            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
-            ``(attachment, limit)``.
-
-        Returns
-        -------
-        str
-            The page's HTML.
-
-        Examples
-        --------
-        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
-        >>> page = fit.report("danish.html", layers=["40 xs 10"])
-        >>> "40 xs 10" in page
-        True
-        """
-        return later("report.page").report(self, path, levels, layers)
-
-    def export(self, path: Any, *, levels: Any = None, layers: Any = ()) -> None:
-        """Write the report's tables to an Excel workbook or to CSV files.
-
-        The tables are "risk" and "parameters". There is also "layers" if any are given,
-        "portfolio_risk" with a formula, and "ranking" for a `Comparison` or a `Stack`.
-
-        Parameters
-        ----------
-        path
-            A name that ends in .xlsx gives a workbook, with a sheet for each table. NAME.csv gives
-            a file for each: NAME-risk.csv and so on.
-        levels
-            The probabilities of the VaR and the TVaR. By default they are those given to `analyse`,
-            or else 0.95, 0.99 and 0.995, as far as any `tail` allows.
-        layers
-            The layers to price: texts such as "5m xs 5m", which give the limit first, or pairs
-            ``(attachment, limit)``.
-
-        Examples
-        --------
-        >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
-        >>> fit.export("danish.csv", layers=["40 xs 10"])
-        >>> pd.read_csv("danish-layers.csv")["estimate"].round(2).tolist()
-        [0.51]
-        """
-        later("report.sheets").export(self, path, levels, layers)
 
     def _repr_html_(self) -> str:
         return later("report.notebook").as_html(self)
@@ -889,5 +901,5 @@ def source_of(result: Result) -> Result:
     return result._source if isinstance(result, Portfolio) else result
 
 
-def provenance_of(result: Result) -> Provenance:
+def provenance_of(result: Reported) -> Provenance:
     return result._provenance

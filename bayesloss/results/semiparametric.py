@@ -10,8 +10,8 @@ from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
 from bayesloss.inference.bayes.semiparametric.prior import Belief
 from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
-from bayesloss.inference.options import checked_seed, whole_number
 from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
+from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.posterior import Posterior
 
 _DRAWS = 4000

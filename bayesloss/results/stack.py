@@ -48,7 +48,7 @@ class Stack(Ranking[Posterior]):
     Iterating over it gives the keys, best first.
 
     For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual` or `simulate`. To check it against the claims, ask `residuals`,
+    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
     `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. A table
     of figures has a block for the "average", which pools the draws by the stacking weights, and one
     for each posterior with a weight of 1% or more.
@@ -69,9 +69,7 @@ class Stack(Ranking[Posterior]):
           predicts claims left out.
     """
 
-    def __init__(self, posteriors: Mapping[str, Posterior], table: Any = None) -> None:
-        """`table` is that of a saved file."""
-        table = _cross_validated(posteriors) if table is None else table
+    def __init__(self, posteriors: Mapping[str, Posterior], table: pd.DataFrame) -> None:
         members = {key: posteriors[key] for key in table.index}
         super().__init__(members, dict(zip(members, table["weight"], strict=True)))
         self.table = table
@@ -126,4 +124,5 @@ def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:
         terms = ("loss", "upper", "deductible", "seen_below", "weight")
         if not all(np.array_equal(getattr(claims, n), getattr(seen[0], n)) for n in terms):
             raise InputError("the posteriors are not of the same claims, with the same tail=.")
-    return Stack(dict(zip(map(str, keys), listed, strict=True)))
+    named = dict(zip(map(str, keys), listed, strict=True))
+    return Stack(named, _cross_validated(named))

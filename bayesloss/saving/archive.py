@@ -13,35 +13,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.atomic import replacing
+from bayesloss.atomic import SAVED_INDEX, replacing
 from bayesloss.errors import InputError
 
-FORMAT = 5
+FORMAT = 6
 FORECAST = "Forecast"
-_INDEX, _MAKER = "bayesloss.json", "bayesloss"
+_MAKER = "bayesloss"
 _MOST_BYTES = 16 << 30
 # What a damaged or altered file can raise, somewhere between the zip and a result.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
 _DAMAGE += (AttributeError, RuntimeError, OSError, ArithmeticError)  # type: ignore[assignment]
 
 
-def is_saved_result(path: Any) -> bool:
-    """By its first entry's name, so that a truncated file is known for what it is."""
-    try:
-        if not Path(path).is_file():
-            return False
-        with Path(path).open("rb") as file:
-            opening = file.read(30 + len(_INDEX))
-    except OSError:
-        return False
-    return opening.startswith(b"PK") and opening.endswith(_INDEX.encode())
-
-
 def is_saved_forecast(path: Any) -> bool:
     """False for a damaged file too, whose reader will say so."""
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as zipped:
-            return json.loads(zipped.read(_INDEX))["kind"] == FORECAST
+            return json.loads(zipped.read(SAVED_INDEX))["kind"] == FORECAST
     except _DAMAGE:
         return False
 
@@ -76,7 +64,7 @@ def write(path: Any, content: dict[str, Any]) -> None:
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped,
     ):
-        zipped.writestr(_INDEX, json.dumps(index, indent=1, allow_nan=False))
+        zipped.writestr(SAVED_INDEX, json.dumps(index, indent=1, allow_nan=False))
         for member, data in members.items():
             zipped.writestr(member, data)
 
@@ -96,8 +84,8 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
             ("mixed", "unknown")
         )
         columns[name] = column.where(column.isna(), column.map(str)) if is_mixed else column
-    stored = pd.DataFrame(columns)
-    stored.attrs = {"unread": {str(k): v for k, v in frame.attrs.get("unread", {}).items()}}
+    stored, unread = pd.DataFrame(columns), frame.attrs.get("unread", {})
+    stored.attrs = {"unread": {str(k): unread[k] for k in frame if k in unread}}
     return stored
 
 
@@ -116,7 +104,7 @@ def reading(path: Any) -> Iterator[dict[str, Any]]:
         with file, zipfile.ZipFile(file) as zipped:
             if sum(member.file_size for member in zipped.infolist()) > _MOST_BYTES:
                 raise Refusal(f"{path} unpacks to more than the limit of {_MOST_BYTES >> 30} GB.")
-            text = zipped.read(_INDEX)
+            text = zipped.read(SAVED_INDEX)
             if (found := json.loads(text)["format"]) > FORMAT:
                 raise Refusal(
                     f"{path} has format {found}, from a newer bayesloss. This one reads up to "

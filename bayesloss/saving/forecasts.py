@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.levels import Levels
+from bayesloss.book.policies import Policies
+from bayesloss.book.timeline import Timeline
+from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
-from bayesloss.experience.forecasting import Forecast, outlook_behind, provenance_behind
-from bayesloss.experience.levels import Levels
-from bayesloss.experience.next_year.book import Book
-from bayesloss.experience.outlook import Outlook
-from bayesloss.experience.timeline import Timeline
+from bayesloss.experience.forecasting import Forecast, outlook_behind
+from bayesloss.experience.outlook import Outlook, claim_process
 from bayesloss.inference.model.tabulated import Tabulated, theta_of
 from bayesloss.results.result import Provenance
 from bayesloss.saving import archive
@@ -20,27 +22,43 @@ _TIMELINE = ("years", "exposure", "year", "next_exposure")
 _CHANGES, _LATE = ("version", "claim", "amount"), ("version", "year", "amount")
 _LEVELS = ("size", "frequency", "size_trend", "frequency_trend", "contagion")
 _LAW, _COUNTS = ("knots", "hazards", "index"), ("rate", "contagion", "floor")
+_POLICIES = ("risk_class", "deductible", "limit", "share")
 _ABOUT = ("deductible", "severity", "source", "listing", "trend", "seed", "notes", "warnings")
 
 
-def _book_entry(book: Book) -> Entry:
-    return keyed(_LAW, Tabulated.with_knots().values(book.thetas.T)) | keyed(_COUNTS, book[1:])
+def _book_entry(book: ClaimProcess, shared: ClaimProcess | None = None) -> Entry:
+    """Without its laws, if they are those of `shared`."""
+    entry = keyed(_COUNTS, (*book.counts[:2], book.floor)) | {
+        "policies": keyed(_POLICIES, book.policies)
+    }
+    if shared and book.thetas is shared.thetas:
+        return entry
+    return entry | keyed(_LAW, book.model.values(book.thetas[0].T))
 
 
-def _book(entry: Entry, draws: int) -> Book:
-    book = Book(theta_of(*fields(_LAW, entry)), *fields(_COUNTS, entry))
-    is_whole = book.thetas.shape == (draws, Tabulated.with_knots().size) and len(book.rate) == draws
-    if not is_whole or not (np.all(book.thetas >= 0) and np.all(book.rate >= 0)):
+def _book(entry: Entry, draws: int, ultimates: Ultimates) -> ClaimProcess:
+    thetas, (rate, contagion, floor) = theta_of(*fields(_LAW, entry)), fields(_COUNTS, entry)
+    is_whole = thetas.shape == (draws, Tabulated.with_knots().size) and len(rate) == draws
+    if not is_whole or not (np.all(thetas >= 0) and np.all(rate >= 0)):
         raise ValueError("its draws are not laws and rates")
-    return book
+    return claim_process(thetas, Counts(rate, contagion), floor, ultimates)
 
 
-def save(forecast: Forecast, path: Any) -> None:
-    outlook, made = outlook_behind(forecast), provenance_behind(forecast)
+def _profiled(entry: Entry, book: ClaimProcess, ultimates: Ultimates) -> ClaimProcess:
+    own = _book(entry, book.draws, ultimates) if "knots" in entry else book
+    if "policies" not in entry:  # format 5, in which the law of the payments ends at their limit
+        return own
+    return own._replace(
+        policies=Policies(*fields(_POLICIES, entry["policies"])), far_tail=book.far_tail
+    )
+
+
+def encoded(forecast: Any) -> Entry:
+    outlook = outlook_behind(forecast)
     ultimates = outlook.ultimates
-    content: Entry = {"kind": archive.FORECAST, "versions": made.versions, "job": made.job}
-    content |= {name: getattr(outlook, name) for name in _ABOUT}
-    content |= {
+    content: Entry = {name: getattr(outlook, name) for name in _ABOUT}
+    return content | {
+        "kind": archive.FORECAST,
         "timeline": keyed(_TIMELINE, outlook.timeline),
         "claims": {"latest": ultimates.latest, "year": ultimates.year},
         "completions": ultimates.versions,
@@ -49,9 +67,8 @@ def save(forecast: Forecast, path: Any) -> None:
         "version": outlook.version,
         "levels": keyed(_LEVELS, outlook.levels),
         "book": _book_entry(outlook.book),
-        "profiled": outlook.profiled and _book_entry(outlook.profiled),
+        "profiled": outlook.profiled and _book_entry(outlook.profiled, outlook.book),
     }
-    archive.write(path, content)
 
 
 def decoded(content: Entry) -> Forecast:
@@ -64,13 +81,14 @@ def decoded(content: Entry) -> Forecast:
     )
     timeline, draws = Timeline(*fields(_TIMELINE, content["timeline"])), len(content["version"])
     ultimates.in_layer(0, np.inf, len(timeline.years))  # which fails if its parts do not agree
+    book = _book(content["book"], draws, ultimates)
     outlook = Outlook(
         timeline,
         ultimates,
         content["version"],
         Levels(*fields(_LEVELS, content["levels"])),
-        _book(content["book"], draws),
-        content["profiled"] and _book(content["profiled"], draws),
+        book,
+        content["profiled"] and _profiled(content["profiled"], book, ultimates),
         *fields(_ABOUT, content),
     )
     return Forecast(outlook, Provenance(content["versions"], content["job"]))

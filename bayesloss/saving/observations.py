@@ -1,12 +1,15 @@
 """The claims behind a result. Of a stream, only its summaries are kept."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, assembled, with_notes
+from bayesloss.data.claims import Claims, assembled, basis_of, with_basis, with_notes
+from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.streams import SpentStream
 from bayesloss.data.observations import Observations
+from bayesloss.data.period import date_column
 from bayesloss.data.tally import Bands, Points, Tally
 
 # The saved keys. Those of right truncation are written only for claims that have it.
@@ -39,21 +42,28 @@ def _tally(entry: dict[str, Any]) -> Tally:
     return Tally(*parts)
 
 
-def encoded(observations: Observations) -> dict[str, Any]:
+def encoded(observations: Observations, columns: Collection[Any]) -> dict[str, Any]:
+    """Of the covariates, with only the dates and these columns."""
     claims = observations.claims
-    entry = {
+    entry: dict[str, Any] = {
         "tail": observations.tail,
         "threshold": observations.threshold,
         "notes": observations.notes,
+        "payments": observations.are_payments,
     }
     if not isinstance(claims, Claims):
         return entry | {
             "whole": _tally_entry(observations.whole),
             "seen": _tally_entry(observations.tally),
+            "terms": list(observations.whole.terms),
         }
     names = (*_COLUMNS, "seen_below") if np.isfinite(claims.seen_below).any() else _COLUMNS
     rows = {name: np.array(getattr(claims, name)) for name in names}
-    return entry | {"rows": rows, "covariates": claims.covariates}
+    table, date = claims.covariates, date_column(claims)
+    if table is not None:
+        table = table.loc[:, [name == date or name in columns for name in table]]
+    entry |= {"date": None if date is None else str(date), "written": basis_of(claims)["written"]}
+    return entry | {"rows": rows, "covariates": table if table is not None and table.size else None}
 
 
 def _claims(rows: dict[str, Any], covariates: Any) -> Claims:
@@ -67,10 +77,16 @@ def _claims(rows: dict[str, Any], covariates: Any) -> Claims:
 
 def decoded(entry: dict[str, Any]) -> Observations:
     notes = tuple(map(str, entry["notes"]))
-    claims: Any = SpentStream(notes)
+    are_payments, written = entry.get("payments", False), entry.get("written")
+    claims: Any = SpentStream(ColumnRoles(payments=are_payments), notes)
     if "rows" in entry:
         claims = with_notes(_claims(entry["rows"], entry["covariates"]), notes)
+        claims = with_basis(
+            claims, are_payments=are_payments, date=entry.get("date"), written=written
+        )
     whole, seen = (_tally(entry[name]) if name in entry else None for name in ("whole", "seen"))
+    if whole and "terms" in entry:
+        whole = whole._replace(terms=Bands(*entry["terms"]))
     observations = Observations(claims, tally=whole)
     if entry["tail"] is None:
         return observations

@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayesloss.errors import unknown_name
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.results.bootstrap import Bootstrap
-from bayesloss.results.comparison import Comparison, fits_of, semiparametric_of
+from bayesloss.results.comparison import Comparison, analysed, fits_of, semiparametric_of
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
-from bayesloss.results.result import Result, provenance_of, source_of, uncertainty_of
+from bayesloss.results.ranking import Ranking
+from bayesloss.results.result import Reported, Result, provenance_of, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
 from bayesloss.saving import archive, entries, observations
 from bayesloss.saving.entries import Decoder, Entry
@@ -24,16 +26,46 @@ def _entry(result: Result | None) -> Entry | None:
     return None if result is None else entries.encoded(uncertainty_of(result))
 
 
-def _claims(result: Result) -> Entry:
-    return observations.encoded(uncertainty_of(result).fitted.observations)
+def _kept_columns(result: Result, asked: Any) -> list[Any]:
+    """Those that any of its formulas uses, and those asked for."""
+    parts = [result[key] for key in result] if isinstance(result, Ranking) else []
+    fitted = [uncertainty_of(each).fitted for each in (result, *parts)]
+    tables = [getattr(each.observations.claims, "covariates", None) for each in fitted]
+    known = list(dict.fromkeys(name for table in tables if table is not None for name in table))
+    asked = (known if asked == "all" else [asked]) if isinstance(asked, str) else list(asked)
+    for name in (name for name in asked if name not in known):
+        raise unknown_name("column", name, known or ["(these claims have none)"])
+    return asked + [name for each in fitted if each.design for name in each.design.covariates.frame]
 
 
-def save(result: Result, path: Any) -> None:
-    is_portfolio, result = source_of(result) is not result, source_of(result)
+def save(result: Reported, path: Any, columns: Any) -> None:
+    if isinstance(result, Result):
+        content = _encoded(source_of(result), columns) | {
+            "portfolio": source_of(result) is not result
+        }
+        result = source_of(result)
+    else:
+        from bayesloss.saving import forecasts  # slow to import
+
+        content = forecasts.encoded(result)
     made = provenance_of(result)
-    content: Entry = {"portfolio": is_portfolio, "versions": made.versions, "job": made.job}
+    archive.write(path, content | {"versions": made.versions, "job": made.job})
+
+
+def _encoded(result: Result, columns: Any) -> Entry:
+    kept = _kept_columns(result, columns)
+    content: Entry = {}
+
+    def claims_of(result: Result) -> Entry:
+        return observations.encoded(uncertainty_of(result).fitted.observations, kept)
+
     if isinstance(result, Comparison):
-        content |= {"kind": "Comparison", "claims": _claims(result), "notes": result.notes}
+        content |= {
+            "kind": "Comparison",
+            "claims": claims_of(result.average),
+            "notes": result.notes,
+        }
+        content["analysed"] = result.average is not result
         content["fits"] = list(map(entries.encoded, fits_of(result)))
         content["posterior"] = _entry(result.posterior)
         content["semiparametric"] = _entry(semiparametric_of(result))
@@ -42,14 +74,14 @@ def save(result: Result, path: Any) -> None:
         for name, row in result.table.iterrows():
             # The claims of two posteriors may differ in their covariates.
             is_shared = uncertainty_of(result[name]).fitted.observations.claims is first
-            own = {"name": name, "claims": None if is_shared else _claims(result[name])}
+            own = {"name": name, "claims": None if is_shared else claims_of(result[name])}
             own["result"] = _entry(result[name])
             members.append(own | {key: row[key] for key in _STACK_COLUMNS})
-        content |= {"kind": "Stack", "claims": _claims(result.best), "members": members}
+        content |= {"kind": "Stack", "claims": claims_of(result.best), "members": members}
     else:
         content |= {"kind": _KINDS[uncertainty_of(result).kind], "result": _entry(result)}
-        content["claims"] = _claims(result)
-    archive.write(path, content)
+        content["claims"] = claims_of(result)
+    return content
 
 
 def _comparison(content: Entry, decoder: Decoder) -> Comparison:
@@ -59,9 +91,12 @@ def _comparison(content: Entry, decoder: Decoder) -> Comparison:
             fit.fitted = replace(fit.fitted, objective=objective.with_slot(slot))
     saved = content["posterior"], content.get("semiparametric")
     posterior, answer = (Posterior(decoder.posterior(entry)) if entry else None for entry in saved)
-    comparison = Comparison(list(map(Fit, fits)), content["notes"], answer)
-    comparison.posterior = posterior
-    return comparison
+    ranking = Comparison(fits, content["notes"])
+    # Before format 6, a ranking from the main job is known by what that job added.
+    was_analysed = any(saved) or bool({"seed", "source"} & content.get("job", {}).keys())
+    return (
+        analysed(ranking, answer, posterior) if content.get("analysed", was_analysed) else ranking
+    )
 
 
 def _stack(members: list[Entry], shared: Decoder, families: Sequence[type]) -> Stack:

@@ -14,7 +14,7 @@ from bayesloss.errors import BayeslossWarning
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.fitted import Fitted, Scope
-from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
+from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, MEAN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
@@ -38,7 +38,8 @@ def as_table(
         columns["empirical"] = np.array(list(map(empirical, _curves(fitted, classes.frame, floor))))
     table = pd.DataFrame({name: np.tile(values, blocks) for name, values in labels.items()})
     for name, values in (columns | found).items():
-        table[name] = np.ravel(values)
+        if name != MEAN:
+            table[name] = np.ravel(values)
     if IS_OPEN in table and table.pop(IS_OPEN).any():
         warn_of_open_ends("some of these figures")
     table["above"] = floor

@@ -1,11 +1,11 @@
 """Prices of cover, beside the burning cost.
 
-Where a fit with `tail` does not speak, the part of a layer below its threshold is taken from the
+For a fit with `tail`, the part of a layer below its threshold is taken from the
 claims, with their sampling error.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,16 @@ from bayesloss.distributions.checked_values import numbers, probabilities
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.far_tail import FAR, FarTail
 from bayesloss.inference.evaluate.normal_draws import DRAWS
-from bayesloss.inference.options import single
 from bayesloss.inference.uncertainty.draws import Draws, in_parts
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
-from bayesloss.inference.uncertainty.intervals import ENDS, Intervals, joined, output
+from bayesloss.inference.uncertainty.intervals import ENDS, MEAN, Intervals, joined, output
 from bayesloss.inference.uncertainty.open_ends import OpenEnds, opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.arguments import amounts, positive_amounts
-from bayesloss.measures.registry import LAYER_COST, LAYER_MEASURES, LIMITED_MEAN_RATIO
+from bayesloss.measures.registry import LAYER_COST, LAYER_MEASURES, LIMITED_MEAN_RATIO, Measure
+from bayesloss.options import single
 from bayesloss.tables.frames import as_table
 
 
@@ -52,7 +53,7 @@ def _with_claims_body(
     if fitted.design:
         raise InputError(
             f"the price reaches below the threshold {plainly(threshold)}, where a fit with tail= "
-            "takes it from the claims, and they give none by class. Ask portfolio(), or fit all."
+            "takes it from the claims, and they give none by class. Leave out at=, or fit all."
         )
     curve, below = fitted.observations.curve(floor), np.clip(threshold - attachment, 0, limit)
     body = np.array(list(map(curve.layer_cost, attachment, below)))
@@ -124,10 +125,13 @@ def _across_threshold(
     return {name: values[None] for name, values in found.items()}
 
 
-def layer_costs(
-    uncertainty: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray
+def _as_drawn(
+    uncertainty: Uncertainty, scope: Scope, measure: Measure, *arguments: Any
 ) -> Intervals:
-    """Indexed by risk class and layer."""
+    attachment, limit, *_ = arguments
+    if measure is not LAYER_COST:
+        uncertainty.fitted.require_body("the layer", max(attachment.min(), scope.floor))
+        return output(uncertainty.intervals(Question(measure, arguments, scope)), 0)
     is_high = np.maximum(attachment, scope.floor) >= (uncertainty.fitted.threshold or 0)
     found = {} if is_high.all() else _across_threshold(uncertainty, scope, attachment, limit)
     if is_high.any():  # as they would be if asked alone
@@ -136,6 +140,40 @@ def layer_costs(
         for name in found.keys() & alone.keys():
             found[name][:, is_high] = alone[name]
     return found or alone
+
+
+def layer_costs(
+    uncertainty: Uncertainty,
+    scope: Scope,
+    attachment: np.ndarray,
+    limit: np.ndarray,
+    measure: Measure = LAYER_COST,
+    *options: float,
+) -> Intervals:
+    """By risk class and layer. A posterior's estimate is the mean over draws with a `FarTail`."""
+    rest, largest = (
+        (scope.floor, *options),
+        max(uncertainty.fitted.observations.whole.largest, scope.floor),
+    )
+    found = _as_drawn(uncertainty, scope, measure, attachment, limit, *rest)
+    if uncertainty.kind != "posterior":
+        return found
+    found["estimate"], is_far = found[MEAN].copy(), attachment + limit > FAR * largest
+    if not is_far.any():
+        return found
+    start, width = attachment[is_far], limit[is_far]
+    below = FarTail(FAR * largest).below(start, width)
+    near = cache(lambda: _as_drawn(uncertainty, scope, measure, start, below, *rest)[MEAN])
+    classes = (each.fitted.risk_classes(scope.at).each() for _, each in uncertainty.members)
+    for row, ones in enumerate(zip(*classes, strict=True)):
+        laws: list[Any] = [
+            (weight, each.fitted.model, each.thetas(one).reshape(-1, each.fitted.model.size))
+            for (weight, each), one in zip(uncertainty.members, ones, strict=True)
+        ]
+        if (tail := FarTail.of(largest, laws)).start < np.inf:
+            far = [w * tail.beyond(measure, *law, start, width, *rest).mean(1) for w, *law in laws]
+            found["estimate"][row, is_far] = near()[row] + sum(far)
+    return found
 
 
 def _table(
@@ -179,8 +217,8 @@ def layer_table(
         rule = f"finite, and {least:g} or more"
         loading = numbers("loading", loading, lambda r: (r >= least) & (r < np.inf), rule)
         rest.append(single("loading", loading))
-    if entry.measure is LAYER_COST:
-        found = layer_costs(uncertainty, scope, attachment, limit)
+    if entry.is_price:
+        found = layer_costs(uncertainty, scope, attachment, limit, entry.measure, *rest[1:])
     else:
         fitted.require_body("the layer", max(attachment.min(), scope.floor))
         question = Question(entry.measure, (attachment, limit, *rest), scope)
@@ -204,6 +242,11 @@ def _ratio_table(
     else:
         question = Question(LIMITED_MEAN_RATIO, (limit, base, scope.floor), scope)
         found = output(uncertainty.intervals(question), 0)
+    if uncertainty.kind == "posterior":  # a ratio of two means
+        limits = np.append(limit, base)
+        costs = layer_costs(uncertainty, scope, np.zeros(len(limits)), limits)["estimate"]
+        with np.errstate(invalid="ignore"):
+            found["estimate"] = np.where(limit == base, 1.0, costs[:, :-1] / costs[:, -1:])
     span = 0, np.maximum(limit, base)
     bounds = (1.0 * (limit >= base), np.where(limit <= base, 1.0, np.inf))
     return _table(uncertainty.fitted, scope, labels, found, empirical, span, bounds)

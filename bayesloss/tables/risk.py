@@ -11,14 +11,14 @@ from bayesloss.checks.exceedance import worst_contradiction
 from bayesloss.checks.residuals import tail_tests
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.distributions.checked_values import numbers
-from bayesloss.errors import InputError, unknown_name
-from bayesloss.inference.options import checked_levels, single
+from bayesloss.errors import InputError, Option, unknown_name
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
 from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals, output
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures import registry
 from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import RISK_MEASURES, USUAL_RISK_MEASURES, Listed
+from bayesloss.options import checked_levels, single
 from bayesloss.tables.frames import CONTRADICTION, as_table
 
 # By name: a measure, and the arguments that follow its level.
@@ -106,5 +106,5 @@ def _add_tail_check(
     counts = np.tile([test[1:] for test in tests], (len(var), 1))
     table.loc[is_var, ["exceedances", "expected", "p_value"]] = counts
     if fitted.is_family and (worst := worst_contradiction(tests)):
-        remedy = "tail=0.1" if fitted.tail is None else "a smaller tail="
+        remedy = Option("tail", 0.1) if fitted.tail is None else f"a smaller {Option('tail')}"
         warn(f"{CONTRADICTION} {fitted.family}: {worst}. Try {remedy}.")

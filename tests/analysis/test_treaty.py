@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 import pytest
+from bayesloss.analysis.treaty import fitted_frequency, latest_over_average
 from scipy import stats
 
 import bayesloss as bl
-from bayesloss.analysis.treaty import fitted_frequency, latest_over_average
 from bayesloss.data.period import Record
 from bayesloss.results.result import uncertainty_of
 

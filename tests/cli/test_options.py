@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from bayesloss.cli.wording import with_flags
 
 import bayesloss as bl
 from bayesloss.analysis import findings
 from bayesloss.cli.arguments import parse
 from bayesloss.cli.main import main
-from bayesloss.cli.wording import with_flags
 from bayesloss.report import sheets
 from bayesloss.tables import prices
 from tests.support import python

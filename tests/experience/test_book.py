@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesloss.experience.next_year.curves import Curves
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -10,7 +11,6 @@ from scipy import integrate, stats
 
 import bayesloss as bl
 from bayesloss.experience.forecasting import outlook_behind
-from bayesloss.experience.next_year.curves import Curves
 from tests.experience.cases import above, final_claims, in_layer, lognormal
 from tests.support import simulated_forecast
 

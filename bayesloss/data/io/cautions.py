@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.io.column_roles import ColumnRoles
+from bayesloss.errors import Option, Remedy
 
 _NAMED_LIKE = {
     "deductible": r"deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt",
@@ -20,6 +21,9 @@ _VALUED = r"(as(at|of)|e?val|e?valuation|valued(at)?|snapshot)(date|year)?"
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
 _FEWEST_TIED, _NEIGHBOURS = 10, 5
 _SAMPLE = 200_000
+_AS_A_LISTING = Remedy(
+    "For a listing, use read_listing.", in_command="For a listing, price it with --valued."
+)
 
 
 def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
@@ -41,7 +45,7 @@ def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
             if is_alike and "date" not in words:
                 yield (
                     f"the column {name!r} is not used as `{role}`, so the fit takes no account "
-                    f"of it. If it should, pass {role}={name!r} or --{role.replace('_', '-')}."
+                    f"of it. If it should, pass {Option(role, name)}."
                 )
 
 
@@ -54,8 +58,7 @@ def _valuations(covariates: Any) -> Iterator[str]:
         if names_valuations(name) and cells.nunique() > 1:
             yield (
                 f"the column {name!r} looks like dates of valuation, but each row is taken as a "
-                "claim of its own, at its final cost. For a listing, use read_listing, or price "
-                "with --valued."
+                f"claim of its own, at its final cost. {_AS_A_LISTING}"
             )
 
 
@@ -75,9 +78,9 @@ def _heavy_ties(claims: Claims) -> Iterator[str]:
         tied = np.count_nonzero((claims.loss == commonest) & (claims.upper == commonest))
         yield (
             f"the losses are heavily tied: {tied:,} of {len(claims):,} equal {commonest:,.12g}, "
-            "which can distort a fit. If amounts are rounded, give the unit with rounded= or "
-            "--rounded. If small claims carry a standard amount, give it with censored_below= or "
-            "--censored-below. If it is a policy limit, pass limit= or --limit."
+            "which can distort a fit. If amounts are rounded, give the unit with "
+            f"{Option('rounded')}. If small claims carry a standard amount, give it with "
+            f"{Option('censored_below')}. If it is a policy limit, pass {Option('limit')}."
         )
     # Rounded amounts tie too, but ever less toward the top.
     next_most = counts[-1 - _NEIGHBOURS : -1].max(initial=0)
@@ -85,5 +88,5 @@ def _heavy_ties(claims: Claims) -> Iterator[str]:
         tied = np.count_nonzero((claims.loss == amounts[-1]) & (claims.upper == amounts[-1]))
         yield (
             f"{tied:,} claims equal the largest amount, {amounts[-1]:,.12g}, and count as exact. "
-            "If a policy limit capped them, the tail is understated: pass limit= or --limit."
+            f"If a policy limit capped them, the tail is understated: pass {Option('limit')}."
         )

@@ -17,7 +17,7 @@ from bayesloss.data.spelling.numerals import (
     mostly_numbers,
     parse_amount,
 )
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, Remedy, unknown_name
 
 BANDS = ("lower", "upper", "count")
 UNLIMITED = (*NO_LIMIT, "no limit", "nolimit", "unl.", "infinite", "∞", "unbegrenzt")
@@ -76,7 +76,7 @@ class ColumnRoles:
             value = getattr(self, role)
             if not isinstance(value, str):
                 constants[role] = value
-            elif role == "censored" or value in names or not _spells_amount(value):
+            elif role == "censored" or value in names or not spells_amount(value):
                 columns[role] = _column(role, value, names)
             elif value.strip().lower() in UNLIMITED:
                 constants[role] = np.inf
@@ -102,7 +102,7 @@ class ColumnRoles:
                 raise InputError(f"{name} does not apply to size bands.")
 
 
-def _spells_amount(text: str) -> bool:
+def spells_amount(text: str) -> bool:
     digits = text.strip().lower().replace("_", "").removesuffix("bn").rstrip("km")
     return text.strip().lower() in UNLIMITED or any(map(looks_like_number, (text, digits)))
 
@@ -126,11 +126,14 @@ def _loss_column(frame: pd.DataFrame, taken: list[Any]) -> Any:
         if len(candidates) == 1:
             return candidates[0]
     headless = numeric == [unnamed(1), unnamed(2)]
-    commas = " If this is one column with decimal commas, pass decimal=',' or --decimal ,."
+    remedy = Remedy.of("Name the column of losses with {}.", loss=None)
+    if headless:
+        commas = " If this is one column with decimal commas, pass {}."
+        remedy = Remedy.of(remedy.text + commas, loss=None, decimal=",")
     raise InputError(
-        f"no column is named 'loss', and {'several' if numeric else 'none'} hold numbers. "
-        "Name the column of losses with loss= or --loss, from: "
-        f"{', '.join(map(str, numeric or frame.columns))}.{commas * headless}"
+        f"no column is named 'loss', and {'several' if numeric else 'none'} hold numbers: "
+        f"{', '.join(map(str, numeric or frame.columns))}.",
+        remedy,
     )
 
 

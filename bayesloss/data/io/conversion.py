@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims, censored_below, rounded, with_notes, with_origin
+from bayesloss.data.claims import (
+    Claims,
+    censored_below,
+    rounded,
+    with_basis,
+    with_notes,
+    with_origin,
+)
 from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles
@@ -19,7 +26,7 @@ from bayesloss.data.io.totals import Totals
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
 from bayesloss.data.spelling.text_columns import holds_text, text_of
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 from bayesloss.labels import in_order, refuse_disorder
 
 _WORDS = {
@@ -107,6 +114,7 @@ class Conversion:
             return None
         with self._source.locating(terms.index):
             claims = self._built(terms, covariates if covariates.shape[1] else None)
+        claims = with_basis(claims, date=self._roles.date)
         if self._ids is None:
             return with_origin(claims, terms.index, self._source.labels, self._kept(terms))
         kept = self._ids.index.get_indexer(terms.index)
@@ -228,9 +236,8 @@ class Conversion:
             f"{self._source.place(rows[0])}: {'payment' if self._roles.payments else 'loss'} is "
             f"{amounts[nil][0]:.12g}, but must be positive."
             + f" Likewise data row{'s' * (len(rows) > 2)} {listed}{more}."
-            * (len(rows) > 1)
-            + " To leave out nil claims and recoveries, pass drop_nonpositive=True or "
-            "--drop-nonpositive."
+            * (len(rows) > 1),
+            Remedy.of("To leave out nil claims and recoveries, pass {}.", drop_nonpositive=True),
         )
 
     def _reaching(

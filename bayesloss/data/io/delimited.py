@@ -21,7 +21,7 @@ from bayesloss.data.io.header import OPENING_ROWS, find_header, unnamed
 from bayesloss.data.io.sources import File, Source, numbered
 from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.data.spelling.text_columns import trimmed
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 LONGEST_LINE = 1_000_000
 _BLOCK_CHARACTERS = 1 << 24
@@ -37,9 +37,10 @@ _BYTE_ORDER_MARKS = {
 }
 # From the stand-ins for bytes that are not UTF-8.
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_GUESSED_ENCODING = (
+_GUESSED_ENCODING = Remedy.of(
     "The file is not UTF-8, and was read as Windows-1252. If its words look wrong, name its "
-    "encoding with encoding= or --encoding."
+    "encoding with {}.",
+    encoding=None,
 )
 
 
@@ -145,8 +146,8 @@ class DelimitedSource(Source):
                 yield stream
         except (UnicodeError, LookupError):
             raise InputError(
-                f"{self.name} is not text in the encoding {self._encoding!r}. "
-                "Name the right one with encoding= or --encoding."
+                f"{self.name} is not text in the encoding {self._encoding!r}.",
+                Remedy.of("Name the right one with {}.", encoding=None),
             ) from None
 
     def _lines(self, stream: TextIO, lines_before: int) -> Iterator[str]:
@@ -171,9 +172,9 @@ class DelimitedSource(Source):
         except UnicodeEncodeError:
             # No Western word has so many accents in a row.
             if re.search("[\udc80-\udcff]{4}", text):
-                warn(_GUESSED_ENCODING)
+                warn(str(_GUESSED_ENCODING))
             text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS_1252[ord(byte[0])], text)
-            self.notes = tuple(dict.fromkeys((*self.notes, _GUESSED_ENCODING)))
+            self.notes = tuple(dict.fromkeys((*self.notes, str(_GUESSED_ENCODING))))
         return unicodedata.normalize("NFC", text)
 
 

@@ -17,7 +17,7 @@ from bayesloss.data.io.delimited import DelimitedSource
 from bayesloss.data.io.header import refuse_too_wide
 from bayesloss.data.io.sources import File, FrameSource, Source, numbered
 from bayesloss.data.io.workbooks import WorkbookSource
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Option
 from bayesloss.labels import aligned
 
 _CHUNK_ROWS = 1 << 20
@@ -81,7 +81,7 @@ def open_source(
             start = stream.read(32)
         is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
         if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
-            warn(f"encoding= or --encoding has no effect on {file.name}, which is not a text file.")
+            warn(f"{Option('encoding')} has no effect on {file.name}, which is not a text file.")
         if start.startswith((ZIP, _OLD_EXCEL)):
             return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
         if is_r:

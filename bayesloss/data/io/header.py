@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bayesloss.data.spelling.dates import looks_like_date
 from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.data.spelling.text_columns import MISSING, quoted
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 OPENING_ROWS = 200
 MOST_COLUMNS = 5_000
@@ -135,7 +135,8 @@ def _best_header(
         first, second = (quoted(row.cells[min(row.words & numeric)]) for row in (best, rival))
         raise InputError(
             f"either of rows {best.number + 1} and {rival.number + 1} of {file} could be its "
-            f"header: {first} or {second}. Name the column of losses with loss= or --loss."
+            f"header: {first} or {second}.",
+            Remedy.of("Name the column of losses with {}.", loss=None),
         )
     return best
 

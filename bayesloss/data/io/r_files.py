@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesloss.data.io.archives import LARGEST_UNPACKED_BYTES, unpacked
 from bayesloss.data.io.sources import File
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, Remedy, unknown_name
 
 # A workspace, a binary object, or one as text, where R's version tells it from a column named A.
 MARK = re.compile(rb"RD[XA][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
@@ -34,8 +34,8 @@ def read_r_table(file: File, name: object = None) -> pd.DataFrame:
         return tables[str(name)]
     if len(tables) > 1:
         raise InputError(
-            f"{file.name} holds several objects. Choose one with sheet= or --sheet, from: "
-            f"{', '.join(tables)}."
+            f"{file.name} holds several objects: {', '.join(tables)}.",
+            Remedy.of("Choose one with {}.", sheet=None),
         )
     return next(iter(tables.values()))
 

@@ -76,7 +76,8 @@ class Source:
         try:
             yield
         except RowError as error:
-            raise InputError(f"{self.place(rows[error.row - 1])}: {error.problem}") from None
+            place = self.place(rows[error.row - 1])
+            raise InputError(f"{place}: {error.problem}", error.remedy) from None
 
 
 class FrameSource(Source):

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bayesloss.data.claims import Claims, notes_of
+from bayesloss.data.claims import Claims, basis_of, notes_of
 from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.conversion import Conversion
 from bayesloss.data.io.sources import FrameSource, Source
@@ -28,6 +28,7 @@ class ClaimStream:
 
     # As for `Claims`, once a pass has been made.
     _notes: tuple[str, ...] = ()
+    roles: ColumnRoles
 
     def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         raise NotImplementedError
@@ -37,7 +38,8 @@ class ClaimStream:
 class SpentStream(ClaimStream):
     """What is left of a stream in a saved result."""
 
-    _notes: tuple[str, ...]
+    roles: ColumnRoles
+    _notes: tuple[str, ...] = ()
 
     def _reduce(self, measure: Any, merge: Any) -> Any:
         raise InputError("this result was saved from a stream, without its rows. Read them again.")
@@ -88,6 +90,10 @@ class PartitionStream(ClaimStream):
 def reduced(stream: ClaimStream, measure: Measure[Result], merge: Merge[Result]) -> Result:
     """One pass: measure each chunk, and merge the results."""
     return stream._reduce(measure, merge)
+
+
+def are_payments(claims: Claims | ClaimStream) -> bool:
+    return basis_of(claims)["are_payments"] if isinstance(claims, Claims) else claims.roles.payments
 
 
 def reading_notes(claims: Claims | ClaimStream) -> tuple[str, ...]:

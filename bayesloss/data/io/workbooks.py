@@ -15,7 +15,7 @@ import pandas as pd
 from bayesloss.data.io.header import OPENING_ROWS, Header, find_header, name_key, refuse_too_wide
 from bayesloss.data.io.sources import File, Source, numbered
 from bayesloss.data.spelling.numerals import mostly_numbers
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, Remedy, unknown_name
 
 LARGEST_UNPACKED_BYTES = 1 << 30
 _MOST_CELLS = 50_000_000
@@ -139,8 +139,8 @@ def _chosen(name: str, sheets: Sheets, sheet: str | int | None, loss: Any) -> tu
         best = [title for title in marks if loss is None or marks[title] == max(marks.values())]
         if len(best) > 1:
             raise InputError(
-                f"{name} has several sheets. Choose one with sheet= or --sheet, from: "
-                f"{', '.join(openings)}."
+                f"{name} has several sheets: {', '.join(openings)}.",
+                Remedy.of("Choose one with {}.", sheet=None),
             )
         what = f"the column {loss!r}" if marks[best[0]] == _NAMED else "a column of numbers"
         return best[0], [f"Read the sheet {best[0]!r}, the only one with {what}."]

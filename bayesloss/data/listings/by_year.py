@@ -57,6 +57,6 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
                 lambda row: f"that of {years[row]} is {numbers[row]:.12g}, but must be positive.",
             )
     except InputError as error:
-        raise InputError(f"{name}, {error}") from None
+        raise InputError(f"{name}, {error.problem}", error.remedy) from None
     # A year with none is refused only if it is needed, and then by the row of its claim.
     return pd.Series(numbers, years)[numbers > 0].sort_index()

@@ -30,7 +30,7 @@ from bayesloss.data.period import is_part_year
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.data.spelling.text_columns import holds_text, text_of
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 from bayesloss.formatting import plainly
 
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
@@ -83,7 +83,8 @@ class _Reading:
             if not records.is_wide and records.valued is not None and np.ptp(records.valued):
                 raise InputError(
                     "the listing has several valuations, but no column says which rows are of "
-                    "one claim. Name it with claim= or --claim."
+                    "one claim.",
+                    Remedy.of("Name it with {}.", claim=None),
                 )
             return np.arange(len(self.frame)), pd.Index(self.frame.index, name="row")
         cells = self.frame[name]

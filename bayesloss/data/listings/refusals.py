@@ -11,6 +11,7 @@ from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.listings.yearly import snapshots
 from bayesloss.data.period import usual_span
 from bayesloss.data.spelling.dates import decimal_years
+from bayesloss.errors import Option
 
 # A stray date this many years from the rest would put empty years into the history.
 _STRAY_YEARS = 2
@@ -67,7 +68,7 @@ def of_records(
             )
         return (
             f"claim {ids[claim[record]]} is also at {earlier}. If these are its valuations, name "
-            "their column of dates with valued= or --valued. If not, keep one row."
+            f"their column of dates with {Option('valued')}. If not, keep one row."
         )
 
     years = dates.astype("datetime64[Y]")

@@ -145,7 +145,8 @@ def _dates_of(columns: dict[Any, str], day_first: bool | None) -> np.ndarray:
     try:
         dates = valuation_dates("its date", pd.Series(list(columns.values())), day_first)
     except RowError as error:
-        raise InputError(f"the column {list(columns)[error.row - 1]!r}: {error.problem}") from None
+        name = list(columns)[error.row - 1]
+        raise InputError(f"the column {name!r}: {error.problem}", error.remedy) from None
     if len(np.unique(dates)) < len(dates):
         raise InputError(f"two of the columns {', '.join(map(str, columns))} are of one valuation.")
     return dates

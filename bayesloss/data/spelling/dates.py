@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayesloss.data.columns import refuse
 from bayesloss.data.spelling.text_columns import blank, opening, quoted, text_of
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 # In English whatever the locale, which strptime would follow.
 _MONTHS = "january february march april may june july august september october november december"
@@ -120,9 +120,9 @@ def parse_dates(
             refuse(
                 (by_day != by_month) & ~np.isnat(by_day),
                 lambda row: (
-                    f"{name} {quoted(text[row])} is ambiguous: the day or the month may come "
-                    "first. Say which with day_first=, or with --day-first or --month-first."
+                    f"{name} {quoted(text[row])} is ambiguous: the day or the month may come first."
                 ),
+                Remedy.of("Say which with {}.", day_first=None),
             )
     dates, swapped = (by_day, by_month) if day_first else (by_month, by_day)
     order = f" with the {'day' if day_first else 'month'} first"

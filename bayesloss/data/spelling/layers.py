@@ -8,8 +8,6 @@ import numpy as np
 from bayesloss.data.spelling.numerals import parse_amount
 from bayesloss.errors import InputError
 
-# For a layer's annual figures. Rarer than this, the rounding of a short grid shows in a TVaR.
-HIGHEST_ANNUAL_LEVEL = 1 - 1e-6
 _LAYER = re.compile(r"(.+?)\s*(?:xs\.?|excess of|x)\s*(.+)", re.IGNORECASE | re.DOTALL)
 NO_LIMIT = ("unlimited", "unl", "inf")
 _LONGEST = 200

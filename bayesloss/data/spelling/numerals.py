@@ -24,7 +24,7 @@ from bayesloss.data.spelling.text_columns import (
     text_of,
     where,
 )
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 # Listed, since any three letters would also take "CLM 1042" for an amount.
 _CODES = (
@@ -177,9 +177,9 @@ def _undecided(name: str, text: Any, spelling: Spelling) -> np.ndarray:
         with_comma if trusted else differ,
         lambda row: (
             f"{name} {quoted(text[row])} is ambiguous: it is {point[row]:.12g} with a decimal "
-            f"point, and {comma[row]:.12g} with a decimal comma. Name the decimal mark with "
-            "decimal= or --decimal, as '.' or ','."
+            f"point, and {comma[row]:.12g} with a decimal comma."
         ),
+        Remedy.of("Name the decimal mark with {}, as '.' or ','.", decimal=None),
     )
     return point
 

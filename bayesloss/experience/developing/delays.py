@@ -9,10 +9,10 @@ drift over the years.
 import numpy as np
 from scipy.special import expit, log_expit
 
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
-from bayesloss.experience.timeline import Timeline
 
 _BINS, _KNOTS = 24, 4
 # Priors on the logit: at the first age, and its fall from one age to the next.

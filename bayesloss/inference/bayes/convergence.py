@@ -11,6 +11,8 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 
+from bayesloss.errors import Remedy
+
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.005
@@ -21,6 +23,17 @@ _MANY_CHAINS, _LONG_CHAIN = 16, 500
 def groups_of(chains: int, draws: int) -> int:
     """Many short chains start in groups, each from one point. Chain n is in group n % groups."""
     return isqrt(chains) if chains >= _MANY_CHAINS and draws < _LONG_CHAIN else chains
+
+
+_SIMPLER = "Name a family with fewer parameters with --family, or in Python give bayesloss.sample"
+_RUN_LONGER = Remedy(
+    "Raise warmup and draws; if that fails, choose a family with fewer parameters.",
+    in_command=f"{_SIMPLER} more warmup and draws.",
+)
+_TIGHTEN = Remedy(
+    "Give tighter priors, or choose a family with fewer parameters.",
+    in_command=f"{_SIMPLER} tighter priors.",
+)
 
 
 class Convergence(NamedTuple):
@@ -60,17 +73,17 @@ class Convergence(NamedTuple):
         if self.worst_r_hat > LARGEST_R_HAT:
             found.append(
                 f"the chains disagree (R-hat {self.worst_r_hat:.3f}, above {LARGEST_R_HAT}). "
-                "Raise warmup and draws; if that fails, choose a family with fewer parameters."
+                f"{_RUN_LONGER}"
             )
         if self.least_ess < SMALLEST_ESS:
             found.append(
                 f"the draws are worth only {self.least_ess:.0f} independent ones (bulk ESS, below "
-                f"{SMALLEST_ESS}). Raise draws."
+                f"{SMALLEST_ESS}). {_RUN_LONGER}"
             )
         if self.divergent_share >= LARGEST_DIVERGENT_SHARE:
             found.append(
                 f"{self.divergent_share:.1%} of the transitions diverged, so part of the posterior "
-                "is missed. Give tighter priors, or choose a family with fewer parameters."
+                f"is missed. {_TIGHTEN}"
             )
         return found
 

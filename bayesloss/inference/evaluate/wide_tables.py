@@ -58,7 +58,8 @@ def _table(
             values = _mended(static, values, own, columns, room)
         if ranks is not None:
             infinite = jnp.isinf(values).sum(axis=-1, keepdims=True)
-            values = jnp.concatenate([jnp.sort(values, stable=False)[..., ranks], infinite], -1)
+            ranked = jnp.sort(values, stable=False)[..., ranks]
+            values = jnp.concatenate([ranked, values.mean(axis=-1, keepdims=True), infinite], -1)
         return values, doubts
 
     def of_class(own: Array) -> Any:
@@ -79,7 +80,7 @@ def table(
 ) -> np.ndarray:
     """From thetas by class and draw: indexed by output, class, column and draw.
 
-    With `ranks`, the last axis has the draws of those ranks, and then the count of infinite ones.
+    With `ranks`, the last axis has the draws of those ranks, the mean, and the count of inf.
     """
     quick, count, draws = measure.quick, columns.shape[1], thetas.shape[1]
     columns_room = capacity_for(count, min((quick or measure).columns, default=1), 2)

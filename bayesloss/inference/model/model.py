@@ -16,7 +16,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.parts import Composite, Role, roles
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.distributions.registry import family
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, Remedy, unknown_name
 
 SEMIPARAMETRIC = "semiparametric"
 
@@ -51,8 +51,8 @@ class Model:
         is_named = spec is Semiparametric or (isinstance(spec, str) and spec == SEMIPARAMETRIC)
         if is_named or (is_law and any(spec._own_shapes())):
             raise InputError(
-                "the semiparametric law is not a family. Call bayesloss.semiparametric(claims), or "
-                "leave out --family."
+                "the semiparametric law is not a family.",
+                Remedy("Call bayesloss.semiparametric(claims).", in_command="Leave out --family."),
             )
         if is_law:
             model = _model(jax.tree.structure(spec))

@@ -1,13 +1,15 @@
-"""The semiparametric law as a model, so that every measure over draws serves it too."""
+"""Laws whose parameters may be arrays, as models, so that every measure over draws serves them."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import jax
 import numpy as np
 
-from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.distributions.base import LossDistribution, axis_of
 from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.distributions.parametric import parameter_names
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 
 # Every law has this many, so that one program of each measure serves every file.
@@ -16,35 +18,42 @@ KNOTS = 160
 
 @dataclass(frozen=True)
 class Tabulated(Model):
-    """theta holds the knots, the hazards and the index, each as it is."""
+    """theta holds each leaf of the law as it is, such as the knots, hazards and index."""
 
-    knots: int = KNOTS
+    # How many entries each leaf has, or None for a number.
+    lengths: tuple[int | None, ...] = ()
+
+    @staticmethod
+    def of_law(law: LossDistribution) -> tuple["Tabulated", np.ndarray]:
+        """With its theta."""
+        leaves, structure = jax.tree.flatten(law)
+        lengths = tuple(len(leaf) if np.ndim(leaf) else None for leaf in leaves)
+        key = SEMIPARAMETRIC if type(law) is Semiparametric else None
+        about = key or type(law).__name__, tuple(parameter_names(law)), (), axis_of(law), key
+        return Tabulated(structure, *about, None, None, 1, lengths=lengths), np.hstack(leaves)
 
     @staticmethod
     def with_knots(knots: int = KNOTS) -> "Tabulated":
-        return Tabulated(
-            structure=jax.tree.structure(Semiparametric.tree_unflatten(None, [1.0] * 3)),
-            key=SEMIPARAMETRIC,
-            names=tuple(Semiparametric.arg_constraints),
-            constraints=tuple(Semiparametric.arg_constraints.values()),
-            axis=LOG_AXIS,
-            cache_key=SEMIPARAMETRIC,
-            scale=None,
-            shape=None,
-            shape_power=1,
-            knots=knots,
-        )
+        leaves = np.ones(knots), np.ones(knots - 1), 1.0
+        return Tabulated.of_law(Semiparametric.tree_unflatten(None, leaves))[0]
 
     def __reduce__(self) -> Any:
-        return Tabulated.with_knots, (self.knots,)
+        return _unpickled, (self.build(self.values(np.ones(self.size))),)
 
     @property
     def size(self) -> int:
-        return 2 * self.knots
+        return sum(length or 1 for length in self.lengths)
 
     def values(self, theta: Any) -> list[Any]:
         last = theta.transpose(*range(1, theta.ndim), 0)
-        return [last[..., : self.knots], last[..., self.knots : -1], last[..., -1]]
+        ends = zip(accumulate(length or 1 for length in self.lengths), self.lengths, strict=True)
+        return [
+            last[..., end - length : end] if length else last[..., end - 1] for end, length in ends
+        ]
+
+
+def _unpickled(law: LossDistribution) -> Tabulated:
+    return Tabulated.of_law(law)[0]
 
 
 def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from bayesloss.data.cell_terms import Terms
 from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.axis import LOG_AXIS
+from bayesloss.errors import Option
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective import cell_terms
@@ -188,8 +189,9 @@ def _cause(model: Model, exact: Points, marks: np.ndarray) -> str:
         return _closed_on(f"the largest claim, {value:.12g}")
     if weight > one or mark:
         return (
-            f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use tail=, "
-            "enter those claims as a size band, or choose a family with fewer parameters."
+            f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use "
+            f"{Option('tail')}, enter those claims as a size band, or choose a family with fewer "
+            "parameters."
         )
     return (
         f"the density collapses onto the smallest claim, {value:.12g}. If claims are recorded only "

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from bayesloss.errors import Option
+
 _ABSOLUTE_TOLERANCE = 1e-6
 _RELATIVE_TOLERANCE = 1e-12
 
@@ -18,5 +20,5 @@ class Check(NamedTuple):
         """Only a stream, which has no exact sum to search on, can end on a failed check."""
         return (
             f"for {family}, the finest summary of the stream is off by {self.error:.1g} in "
-            "log-likelihood. To search on every claim, read them with stream=False."
+            f"log-likelihood. To search on every claim, read them with {Option('stream', False)}."
         )

@@ -10,7 +10,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.parametric import checked_parameter
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Option
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.carriers import CarrierSlot
@@ -181,7 +181,7 @@ def _require_enough(observations: Observations, counted: float, parameters: int,
     tally, threshold = observations.compressed(0), observations.threshold
     count, kept = tally.count - counted, ""
     if threshold is not None:
-        kept = f" above the threshold {plainly(threshold)} of tail={observations.tail:g}"
+        kept = f" above the threshold {plainly(threshold)} of {Option('tail', observations.tail)}"
     if count <= parameters:
         raise InputError(f"too few claims: {count:g}{kept}. {what} needs more than {parameters}.")
     if not len(tally.exact.x) + len(tally.bands.weight):

@@ -12,6 +12,7 @@ from bayesloss.inference.uncertainty.fitted import Question
 from bayesloss.inference.uncertainty.intervals import (
     EACH_DRAW,
     ENDS,
+    MEAN,
     Intervals,
     joined,
     spread,
@@ -57,6 +58,7 @@ class Average(Uncertainty):
         quantiles = np.quantile(pooled, shares, axis=-1, weights=weights, method="inverted_cdf")
         found = dict(zip(("estimate", *ENDS), quantiles, strict=True))
         if is_pooled:
+            found[MEAN] = self.mean([each.mean(-1) for each in draws])
             return found | {"p_infinite": self.mean([np.isinf(each).mean(-1) for each in draws])}
         return found | {"estimate": self.mean([part["estimate"] for part in parts])}
 

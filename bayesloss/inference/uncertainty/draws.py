@@ -10,7 +10,13 @@ from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches, wide_tables
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
-from bayesloss.inference.uncertainty.intervals import Intervals, between_ranks, joined, ranks_for
+from bayesloss.inference.uncertainty.intervals import (
+    MEAN,
+    Intervals,
+    between_ranks,
+    joined,
+    ranks_for,
+)
 from bayesloss.inference.uncertainty.open_ends import opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import Measure
@@ -102,7 +108,7 @@ class Draws(Uncertainty):
             )
         found = np.concatenate(parts, axis=1)
         ranked = between_ranks(found, count, scope.outside)
-        return ranked | self._share_infinite(found[..., -1] / count)
+        return ranked | {MEAN: found[..., -2]} | self._share_infinite(found[..., -1] / count)
 
     def intervals(self, question: Question) -> Intervals:
         (measure, arguments, scope), model = question, self.fitted.model

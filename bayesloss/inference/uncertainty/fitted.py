@@ -10,15 +10,18 @@ import pandas as pd
 
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design, Rows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.options import single, tail_probability
 from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import Measure
+from bayesloss.options import single, tail_probability
+
+# As `at`: the claim with median numbers and the most frequent levels.
+TYPICAL = "typical"
 
 
 class Scope(NamedTuple):
@@ -59,9 +62,10 @@ class Fitted:
     # None for a tabulated law, and for a family that was refused.
     objective: Objective | None = None
     held: dict[str, float] = field(default_factory=dict)
-    # Neither the semiparametric law nor a portfolio speaks below the smallest deductible.
     is_family: bool = True
     is_portfolio: bool = False
+    # A tabulated law has no losses below this amount.
+    start: float = 0.0
     # The amounts that have a probability of their own.
     atoms: Any = ()
 
@@ -112,7 +116,7 @@ class Fitted:
             return RiskClasses(Rows.plain(self.model.size), None)
         if self.design is None:
             raise InputError("at= needs a formula: without one, every row has the same law.")
-        if at is None:
+        if at is None or (isinstance(at, str) and at == TYPICAL):
             frame = self.design.covariates.typical()
             values = ", ".join(
                 f"{name} {plainly(value) if isinstance(value, float) and value % 1 else value}"
@@ -152,16 +156,15 @@ class Fitted:
         if self.threshold is not None and smallest != floor < self.threshold:
             raise InputError(
                 f"above={plainly(floor)} lies below the threshold {plainly(self.threshold)}, where "
-                "a fit with tail= does not speak. Leave it out, or give the threshold or more."
+                "a fit with tail= does not model losses. Leave it out, or give at least that."
             )
         return floor
 
     def require_on_record(self, above: float) -> None:
-        smallest = self.observations.tally.smallest_deductible
-        if (self.is_portfolio or not self.is_family) and above < smallest:
+        if above < self.start:
             raise InputError(
-                f"above={plainly(above)} lies below the smallest deductible, {plainly(smallest)}, "
-                "where no claim is on record. Only a family's own law reaches there."
+                f"above={plainly(above)} lies below the smallest deductible, "
+                f"{plainly(self.start)}, where no claim is on record. Only a family reaches there."
             )
 
     def reaches_body(self, lowest: Any) -> bool:
@@ -172,6 +175,9 @@ class Fitted:
         if self.reaches_body(lowest):
             raise InputError(
                 f"{what} reaches below the threshold {plainly(self.threshold or 0)}, where "
-                "a fit with tail= does not speak. Fit all the claims, or join a body to it with "
-                "splice()."
+                f"a fit with {Option('tail')} does not model the losses.",
+                Remedy(
+                    "Fit all the claims, or join a body to it with splice().",
+                    in_command="Fit all the claims, with --tail off.",
+                ),
             )

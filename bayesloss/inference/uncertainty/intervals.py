@@ -9,8 +9,8 @@ from scipy.special import ndtri
 # Columns of a table, each indexed by the measure's output, the risk class and the argument.
 Intervals = dict[str, np.ndarray]
 ENDS = ("lower", "upper")
-# Further entries, which no table shows: the draws along a last axis, and the undetermined figures.
-EACH_DRAW, IS_OPEN = "draws", "is_open"
+# Entries that no table shows: the draws along a last axis, their mean, and which figures are open.
+EACH_DRAW, MEAN, IS_OPEN = "draws", "mean", "is_open"
 
 
 def delta_intervals(

@@ -1,6 +1,8 @@
 """A regression's law for a claim drawn from the whole portfolio: the mixture over its rows."""
 
 from collections.abc import Callable
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,19 +29,21 @@ from bayesloss.inference.uncertainty.windows import (
 
 # Of a standard error, for the slopes of the delta method.
 _NUDGE = 1e-3
+# Every table of a regression needs its portfolio, which takes a while to make.
+_PORTFOLIOS: WeakKeyDictionary[Uncertainty, dict[float, Uncertainty]] = WeakKeyDictionary()
 
 
 class PortfolioDraws(Draws):
-    """Each draw is a tabulated law of a loss above the smallest deductible."""
+    """Each draw is a tabulated law of a loss above the floor."""
 
-    def __init__(self, source: Uncertainty) -> None:
+    def __init__(self, source: Uncertainty, floor: float) -> None:
         fitted, fit = source.fitted, fit_behind(source)
         if fitted.design is None:
             raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
-        stood_for = claims_stood_for(source)
+        stood_for = claims_stood_for(source, floor)
         weight = claims.weight * stood_for
-        terms = (source.points(DRAWS), fitted.floor(), bool(fitted.design.pools))
+        terms = (source.points(DRAWS), floor, bool(fitted.design.pools))
         mixture = RowMixture.of(fitted.model, classes.rows, np.bincount(cell, weight), *terms)
 
         def curves(phis: np.ndarray) -> np.ndarray:
@@ -48,7 +52,8 @@ class PortfolioDraws(Draws):
                 return mixture.curves(phis)
             order = np.argsort(places := mixture.places[cell])
             chosen = order[representatives(weight[order])]
-            counts = stood_for_under(fitted, fitted.rows_of_claims(chosen).theta(phis), chosen)
+            thetas = fitted.rows_of_claims(chosen).theta(phis)
+            counts = stood_for_under(fitted, thetas, chosen, floor)
             is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
             changes = (counts / stood_for[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
@@ -62,7 +67,7 @@ class PortfolioDraws(Draws):
             assert fit is not None
             thetas = mixture.thetas(_linear_curves(curves, fit))
         model = Tabulated.with_knots()
-        whole = Fitted(model, fitted.observations, fitted.family, is_portfolio=True)
+        whole = Fitted(model, fitted.observations, fitted.family, is_portfolio=True, start=floor)
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
         self.kind, self.check, self._rivals = source.kind, source.check, None
         if fit and (count := len(fit.rivals.equals)):
@@ -90,22 +95,20 @@ def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod)
     return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
 
 
-def portfolio_of(uncertainty: Uncertainty) -> Uncertainty:
-    if not isinstance(uncertainty, Average) or not has_formula(uncertainty):
-        return PortfolioDraws(uncertainty)
-    return Average(uncertainty.each(of_any_claim), uncertainty.weights)
+def portfolio_of(uncertainty: Uncertainty, above: float = np.inf) -> Uncertainty:
+    """Of the losses above the smallest deductible, or above a lower amount."""
+    if isinstance(uncertainty, Average) and has_formula(uncertainty):
+        return Average(uncertainty.each(partial(of_any_claim, above=above)), uncertainty.weights)
+    floor, made = min(above, uncertainty.fitted.floor()), _PORTFOLIOS.setdefault(uncertainty, {})
+    if floor not in made:
+        made[floor] = PortfolioDraws(uncertainty, floor)
+    return made[floor]
 
 
 def has_formula(uncertainty: Uncertainty) -> bool:
     return any(member.fitted.design for _, member in uncertainty.members)
 
 
-def in_one_sense(uncertainty: Uncertainty) -> Uncertainty:
-    """Where only some members have a formula, a typical claim is not the same thing in all."""
-    is_mixed = len({not member.fitted.design for _, member in uncertainty.members}) > 1
-    return portfolio_of(uncertainty) if is_mixed else uncertainty
-
-
-def of_any_claim(uncertainty: Uncertainty) -> Uncertainty:
+def of_any_claim(uncertainty: Uncertainty, above: float = np.inf) -> Uncertainty:
     """Its portfolio, or without a formula itself."""
-    return portfolio_of(uncertainty) if has_formula(uncertainty) else uncertainty
+    return portfolio_of(uncertainty, above) if has_formula(uncertainty) else uncertainty

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import is_atom
+from bayesloss.errors import Option
 from bayesloss.formatting import plainly
 from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, SMALLEST_ESS
 from bayesloss.inference.bayes.nuts import Run
@@ -77,7 +78,10 @@ class SemiparametricDraws(PosteriorDraws):
         model = Tabulated.with_knots(sampled.theta.shape[-1] // 2)
         knots = model.values(sampled.theta[0, 0])[0]
         atoms = knots[1:][is_atom(np.diff(np.log(knots)))]
-        fitted = Fitted(model, observations.uncut, model.key, is_family=False, atoms=atoms)
+        start = observations.whole.smallest_deductible
+        fitted = Fitted(
+            model, observations.uncut, model.key, is_family=False, start=start, atoms=atoms
+        )
         run = Run(sampled.theta, sampled.statistics, sampled.convergence)
         super().__init__(fitted, run, seed, priors)
         self.sampled = sampled
@@ -92,13 +96,13 @@ class SemiparametricDraws(PosteriorDraws):
             found.append(
                 f"no claim on record could have ended just above {plainly(gap)}: those under lower "
                 "deductibles had ended, and the rest had not begun. So the share of losses beyond "
-                "is barely known. Ask for figures with above= at a common deductible."
+                f"is barely known. Ask for figures at a common deductible, with {Option('above')}."
             )
         if health.shortfall > 1:
             found.append(
                 f"its draws have R-hat {health.worst_r_hat:.3f} and are worth "
                 f"{health.least_ess:.0f} independent ones, where at most {LARGEST_R_HAT} and at "
-                f"least {SMALLEST_ESS} are needed. Raise draws."
+                f"least {SMALLEST_ESS} are needed. Raise {Option('draws')}."
             )
         return found
 

@@ -9,7 +9,7 @@ from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
-from bayesloss.inference.uncertainty.intervals import EACH_DRAW, Intervals, over_draws
+from bayesloss.inference.uncertainty.intervals import EACH_DRAW, MEAN, Intervals, over_draws
 from bayesloss.inference.uncertainty.open_ends import OpenEnds
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
@@ -71,7 +71,8 @@ class Uncertainty:
 
     def summarised(self, draws: np.ndarray, outside: float, estimate: Any = None) -> Intervals:
         """From a figure's value in each draw, along the last axis, and at any point estimate."""
-        found = over_draws(draws, outside) | {EACH_DRAW: draws}
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = over_draws(draws, outside) | {EACH_DRAW: draws, MEAN: draws.mean(axis=-1)}
         found |= self._share_infinite(np.isinf(draws).mean(axis=-1))
         return found if estimate is None else found | {"estimate": estimate}
 

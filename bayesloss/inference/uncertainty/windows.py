@@ -64,10 +64,10 @@ def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
     return np.maximum(found[0], 0)
 
 
-def claims_stood_for(uncertainty: Uncertainty) -> np.ndarray:
-    """For each claim on record, how many there were above the smallest deductible, seen or not."""
+def claims_stood_for(uncertainty: Uncertainty, above: float | None = None) -> np.ndarray:
+    """For each claim on record, how many losses there were above the floor, seen or not."""
     claims = uncertainty.fitted.observations.in_memory("allowing for unseen claims")
-    floor = uncertainty.fitted.floor()
+    floor = uncertainty.fitted.floor(above)
     count = _stood_for(partial(claim_hazards, uncertainty), claims, floor)
     count = np.where(claims.weight > 0, count, 1.0)
     refuse(~np.isfinite(count), lambda _: "under the fit, no loss could be seen on these terms.")
@@ -85,10 +85,12 @@ def _stood_for(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) 
     return count
 
 
-def stood_for_under(fitted: Fitted, thetas: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def stood_for_under(
+    fitted: Fitted, thetas: np.ndarray, chosen: np.ndarray, floor: float
+) -> np.ndarray:
     """As `claims_stood_for`, for some claims under each theta. Claims run along the last axis."""
     claims = rows_of(fitted.observations.in_memory("allowing for unseen claims"), chosen)
-    count = _stood_for(partial(hazard_within, fitted.model, thetas), claims, fitted.floor())
+    count = _stood_for(partial(hazard_within, fitted.model, thetas), claims, floor)
     return np.fmin(count * np.ones((len(thetas), len(chosen))), _MOST_STOOD_FOR)
 
 
@@ -99,13 +101,11 @@ def representatives(weight: np.ndarray) -> np.ndarray:
 
 
 def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
-    """How many more claims right truncation hides under each draw than at the estimate, in logs."""
-    if not len(fitted.observations.whole.windows.weight):
-        return np.zeros(len(severity.thetas))
+    """How many more claims truncation hides under each draw than at the estimate, in logs."""
     chosen = representatives(fitted.observations.in_memory("allowing for unseen claims").weight)
 
     def log_count(thetas: np.ndarray) -> np.ndarray:
-        return np.log(stood_for_under(fitted, thetas[:, None], chosen).mean(axis=1))
+        return np.log(stood_for_under(fitted, thetas[:, None], chosen, fitted.floor()).mean(axis=1))
 
     drawn = log_count(severity.thetas)
     return drawn - np.median(

@@ -11,14 +11,12 @@ from scipy.special import ndtri
 
 from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.payouts.counts import Counts, counts_of
-from bayesloss.errors import InputError
+from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.formatting import plainly
 from bayesloss.inference import claim_counts
 from bayesloss.inference.evaluate.normal_draws import even_shares
-from bayesloss.inference.options import single, tail_probability
-from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 from bayesloss.measures.arguments import positive_amounts
+from bayesloss.options import single, tail_probability
 
 _SUMMARY_DRAWS = 20_000
 
@@ -172,19 +170,6 @@ class Frequency(Shielded):
 def _robust_deviation(draws: np.ndarray) -> float:
     """From the quartiles, since the draws may have no variance."""
     return float(np.ptp(np.quantile(draws, [0.25, 0.75])) / (2 * ndtri(0.75)))
-
-
-def count_draws(
-    frequency: Any, family: Uncertainty, severity: SeverityDraws
-) -> tuple[Counts, Counts, Any]:
-    """Any kind of frequency, as `tables.annual.CountDraws`."""
-    floor = family.fitted.floor()
-    counts = counts_of(frequency, floor)
-    if isinstance(frequency, Frequency):
-        return counts, frequency._counts_above(floor, *frequency._draws(len(severity.thetas))), 0.0
-    if counts.shape:
-        raise InputError(f"frequency must be a single law, not a batch of shape {counts.shape}.")
-    return counts, counts, 0.0
 
 
 def log_shares_over(law: LossDistribution, amounts: Any, above: float) -> Any:

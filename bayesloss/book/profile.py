@@ -12,8 +12,9 @@ from bayesloss.data.io.header import find_column
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.errors import InputError
-from bayesloss.experience.next_year.curves import Curves, Risk
 
+# As a profile: no terms at all.
+GROUND_UP = "ground-up"
 # By column: what it holds where it is absent.
 _TERMS = {"limit": np.inf, "deductible": 0.0, "weight": 1.0}
 
@@ -25,7 +26,15 @@ class Profile(NamedTuple):
     covariates: pd.DataFrame
 
     @staticmethod
+    def single(limit: float = np.inf, deductible: float = 0.0) -> "Profile":
+        return Profile(np.array([limit]), np.array([deductible]), np.ones(1), pd.DataFrame())
+
+    @staticmethod
     def of(given: Any) -> "Profile":
+        if isinstance(given, Profile):
+            return given
+        if isinstance(given, str) and given == GROUND_UP:
+            return Profile.single()
         source = open_source(given, loss="limit")
         frame = whole(source.blocks())
         frame, terms = frame[~empty_rows(frame, source) | source.typed], {}
@@ -46,16 +55,17 @@ class Profile(NamedTuple):
                         name, values, len(frame)
                     )
         except InputError as error:
-            raise InputError(f"profile, {error}") from None
+            raise InputError(f"profile, {error.problem}", error.remedy) from None
         if not (total := terms["weight"].sum()):
             raise InputError("profile has no claims: every weight is 0.")
         covariates = interpreted(frame, source, spelling).reset_index(drop=True)
         return Profile(terms["limit"], terms["deductible"], terms["weight"] / total, covariates)
 
-    def risks(self, laws: list[Curves], classes: np.ndarray) -> list[Risk]:
-        """`classes` gives each row's law."""
-        rows = pd.DataFrame({"law": classes, "deductible": self.deductible})[self.share > 0]
+    def cautions(self, has_formula: bool) -> list[str]:
+        if has_formula or not self.covariates.shape[1]:
+            return []
+        names = ", ".join(map(str, self.covariates.columns))
         return [
-            Risk(laws[law], deductible, self.limit[own], self.share[own])
-            for (law, deductible), own in rows.groupby(["law", "deductible"]).groups.items()
+            f"the profile's other columns ({names}) have no effect without a formula. It is priced "
+            "by those named limit, deductible and weight."
         ]

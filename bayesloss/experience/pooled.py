@@ -5,16 +5,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.levels import Levels
+from bayesloss.book.timeline import Timeline
 from bayesloss.data.claims import Claims
 from bayesloss.data.listings.listing import Histories
 from bayesloss.data.tally import Tally
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 from bayesloss.experience.developing.ultimates import Ultimates
-from bayesloss.experience.levels import Levels
-from bayesloss.experience.next_year.curves import Curves
-from bayesloss.experience.timeline import Timeline
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
+from bayesloss.inference.model.tabulated import KNOTS, theta_of
+
+# A law goes on below its start with the slope that it has over this much hazard.
+_LOWEST_HAZARD = 0.3
+
+
+def _reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
+    """Each law with a first knot at or below `floor`, in place of its last."""
+    knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
+    z, spent = np.log(knots), np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1)
+    reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(spent, z, strict=True)])
+    start = np.minimum(floor, knots[:, 0] * (1 - 1e-7))
+    slope = _LOWEST_HAZARD / np.maximum(reach - z[:, 0], _LOWEST_HAZARD / 5)
+    added = slope * (z[:, 0] - np.log(start))
+    return theta_of(np.c_[start, knots[:, :-1]], np.c_[added, hazards[:, :-1]], thetas[:, -1])
 
 
 def _at_one_level(
@@ -66,19 +81,26 @@ class Pooled(NamedTuple):
     def run(self) -> int:
         return len(self.levels.size) // len(self.versions)
 
-    def semiparametric(self, generator: np.random.Generator) -> Curves:
+    @property
+    def typical_loss(self) -> float:
+        return float(np.median(self.versions[0].loss))
+
+    def semiparametric(self, generator: np.random.Generator) -> np.ndarray:
+        """By draw, theta of the forecast year's law."""
         try:
             cells = [cut(Tally.of(claims)) for claims in self.versions]
         except InputError as error:
             raise InputError(
-                f"{error} That is once they are settled. For so few, name a family with family= or "
-                "--family."
+                f"{error} That is once they are settled.",
+                Remedy.of("For so few, name a family with {}.", family=None),
             ) from None
-        drawn = Curves.of(np.concatenate([draw_laws(own, self.run, generator) for own in cells]))
-        drawn = drawn.scaled(self.factor)
-        return drawn.reaching_down(self.threshold) if self.threshold else drawn
+        thetas = np.concatenate([draw_laws(own, self.run, generator) for own in cells])
+        thetas[:, :KNOTS] *= self.factor[:, None]
+        return _reaching_down(thetas, self.threshold) if self.threshold else thetas
 
-    def rate(self, law: Curves, timeline: Timeline, generator: np.random.Generator) -> np.ndarray:
+    def rate(
+        self, law: ClaimProcess, timeline: Timeline, generator: np.random.Generator
+    ) -> np.ndarray:
         """By draw, the forecast year's expected claims from the threshold up.
 
         They are counted where all years are complete, or else from their median up.
@@ -91,8 +113,10 @@ class Pooled(NamedTuple):
         counts = np.concatenate(
             [len(each) - each.searchsorted(x * (1 - 1e-12)) for each, x in runs]
         )
-        amounts = np.c_[self.threshold / self.factor, np.maximum(floors, start[:, None])]
-        hazard, frequency = law.hazard(amounts * self.factor[:, None]), self.levels.frequency
-        seen = np.exp(frequency[:, :-1] + hazard[:, :1] - hazard[:, 1:]) @ timeline.exposure
+        amounts, frequency = np.maximum(floors, start[:, None]), self.levels.frequency
+        seen = (
+            np.exp(frequency[:, :-1] - law.hazard(amounts * self.factor[:, None]))
+            @ timeline.exposure
+        )
         drawn = generator.gamma(np.maximum(counts, 0.5)) / seen
         return drawn * np.exp(frequency[:, -1]) * timeline.next_exposure

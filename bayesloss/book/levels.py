@@ -8,21 +8,15 @@ Each of s and f is a straight line, plus a random walk, plus a year's own noise.
 taken as normal about its mode, so the levels are drawn exactly, and the deviations from a grid.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri, softmax
-from scipy.stats.qmc import Sobol
 
-from bayesloss.experience.developing.ultimates import Ultimates
-from bayesloss.experience.size_bins import Bins, Spline, log_size
-from bayesloss.experience.stated_trend import StatedTrend
-from bayesloss.experience.timeline import Timeline
+from bayesloss.book.timeline import Timeline
 
-_BINS = 32
-# Without a threshold, this share of the claims is left out: the smallest follow their own rules.
-_SMALLEST_SHARE = 0.1
 # Lognormal priors on the deviations of the size's walk and noise, and of the frequency's slope,
 # walk and noise: their medians, and the deviations of their logs.
 _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
@@ -31,6 +25,16 @@ _GRID = 256
 # So many directions carry the doubt about the shares that are listed.
 _DOUBTS, _LEAST_LISTED = 16, 1e-6
 _MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
+
+
+class StatedTrend(NamedTuple):
+    """What is known of the trend in claim sizes before the claims are seen."""
+
+    # Equally likely logs of a year's growth; or None, if `path` is all.
+    rates: np.ndarray | None
+    # The log cost level at each of the timeline's `times`, apart from those.
+    path: np.ndarray
+    words: str
 
 
 class Levels(NamedTuple):
@@ -76,6 +80,8 @@ class _Prior(NamedTuple):
     @staticmethod
     def of(timeline: Timeline, trend: StatedTrend, shares: np.ndarray) -> "_Prior":
         """`shares` weighs the years of the history in the average size."""
+        from scipy.stats.qmc import Sobol  # slow to import
+
         times, count = timeline.times - timeline.years[0], len(timeline.times)
         centred = np.eye(count) - np.append(shares, 0)
         line, walk = centred @ times, centred @ np.minimum.outer(times, times) @ centred.T
@@ -98,29 +104,29 @@ class _Prior(NamedTuple):
 
 class LevelModel:
     def __init__(
-        self, timeline: Timeline, trend: StatedTrend, ultimates: Ultimates, threshold: float
+        self, timeline: Timeline, trend: StatedTrend, counts: np.ndarray, curves: Callable
     ) -> None:
-        sample = log_size(ultimates.version(0)[0], threshold)
-        sample = sample[np.isfinite(sample)]
-        start = np.log(threshold) if threshold else np.quantile(sample, _SMALLEST_SHARE)
-        self.bins = bins = Bins.over(start, sample.max(), _BINS)
-        # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
-        knots = int(np.clip(np.log10(len(sample)) + 1.5, 3, 6))
-        self._spline, years = Spline(sample[sample >= start], knots), len(timeline.years)
+        """`counts` is by version, year and bin of size.
 
-        def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
-            own = bins.of(log_size(amount, threshold))
-            return np.where(own < 0, -1, ultimates.year[claim] * _BINS + own)
-
-        self._counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
+        From the years' log cost levels, `curves` gives the values and the slopes of the basis of g,
+        by year, bin and function.
+        """
         self._timeline, self._rates = timeline, trend.rates
+        self._counts, self._curves = counts, curves
         self._prior = _Prior.of(timeline, trend, timeline.exposure / timeline.exposure.sum())
+
+    @staticmethod
+    def of_counts(timeline: Timeline, counts: np.ndarray) -> "LevelPosterior":
+        """From each year's count alone, which says nothing of the cost level."""
+        ones, trend = np.ones((len(counts), 1, 1)), StatedTrend(np.zeros(1), 0 * timeline.times, "")
+        model = LevelModel(timeline, trend, counts[None, :, None], lambda _: (ones, 0 * ones))
+        return model.posterior(np.ones((1, len(counts), 1)))
 
     def _linearised(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's log rate, and its slopes in the levels and then in the curve."""
         count, places = len(self._timeline.times), len(self._prior.mean)
         size, frequency = point[: count - 1], point[count : 2 * count - 1]
-        values, slopes = self._spline.at(self.bins.middles - size[:, None])
+        values, slopes = self._curves(size)
         own, curve = np.eye(count - 1, count)[:, None], point[places:]
         columns = [
             -(slopes @ curve)[..., None] * own,
@@ -132,7 +138,7 @@ class LevelModel:
 
     def _mode(self, counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float]:
         """Under an average prior. With the variance of each cell's own noise, as from heaps."""
-        prior, knots = self._prior, self._spline.at(np.zeros(1))[0].shape[-1]
+        prior, knots = self._prior, self._curves(np.zeros(1))[0].shape[-1]
         spread = 0.0 if self._rates is None else _robust_variance(self._rates)
         levels = prior.mean + prior.slope * (0.0 if self._rates is None else np.median(self._rates))
         covariance = prior.covariance.mean(axis=0) + spread * np.outer(prior.slope, prior.slope)
@@ -142,15 +148,15 @@ class LevelModel:
         for turn in range(_MOST_STEPS):
             log_rate, jacobian = self._linearised(centre + root @ deviates)
             expected, slopes = np.maximum(exposure * np.exp(log_rate), 1e-100), jacobian @ root
-            worth = 1 / (1 + noise * expected)
-            bend = np.eye(len(centre)) + (slopes.T * expected * worth) @ slopes
-            step = np.linalg.solve(bend, ((counts - expected) * worth) @ slopes - deviates)
+            weights = 1 / (1 + noise * expected)
+            curvature = np.eye(len(centre)) + (slopes.T * expected * weights) @ slopes
+            step = np.linalg.solve(curvature, ((counts - expected) * weights) @ slopes - deviates)
             length = np.abs((slopes @ step) * np.sqrt(np.minimum(expected, 1))).max()
             deviates += step / max(length, 1) * (1 if turn < _MOST_STEPS / 2 else 0.3)
             before = noise
             if length < 0.1:
-                excess = worth**2 @ ((counts - expected) ** 2 - np.maximum(counts, expected / 2))
-                noise = float(np.clip(excess / (worth**2 @ expected**2), 0, 2))
+                excess = weights**2 @ ((counts - expected) ** 2 - np.maximum(counts, expected / 2))
+                noise = float(np.clip(excess / (weights**2 @ expected**2), 0, 2))
             if length < 1e-3 and abs(noise - before) < 1e-4:
                 break
         return centre + root @ deviates, noise
@@ -163,25 +169,25 @@ class LevelModel:
         mode, noise = self._mode(counts.mean(axis=0), exposure)
         log_rate, jacobian = self._linearised(mode)
         expected = exposure * np.exp(log_rate)
-        worth = 1 / (1 + noise * expected)
+        weights = 1 / (1 + noise * expected)
         # The doubt about the shares is integrated out with the curve. So a young year, whose count
         # says little, takes its level mostly from the others, as in Bornhuetter-Ferguson.
         doubt = (logs - logs.mean(axis=0)).T / np.sqrt(len(logs))
-        weighted = doubt * np.sqrt(expected * worth)[:, None]
+        weighted = doubt * np.sqrt(expected * weights)[:, None]
         doubt = doubt @ np.linalg.eigh(weighted.T @ weighted)[1][:, -_DOUBTS:]
         jacobian = np.hstack([jacobian, doubt])
-        information = (jacobian.T * expected * worth) @ jacobian
-        pull = ((counts - expected) * worth) @ jacobian + mode[:places] @ information[:places]
+        information = (jacobian.T * expected * weights) @ jacobian
+        gradient = ((counts - expected) * weights) @ jacobian + mode[:places] @ information[:places]
         levels, curve = slice(places), slice(places, None)
         precision = np.repeat([_CURVE_PRECISION, 1], [len(mode) - places, doubt.shape[1]])
-        curve_bend = information[curve, curve] + np.diag(precision)
-        through_curve = np.linalg.solve(curve_bend, information[curve, levels])
+        curve_curvature = information[curve, curve] + np.diag(precision)
+        through_curve = np.linalg.solve(curve_curvature, information[curve, levels])
         return LevelPosterior(
             self._timeline,
             self._prior,
             self._rates,
             information[levels, levels] - information[levels, curve] @ through_curve,
-            pull[:, levels] - pull[:, curve] @ through_curve,
+            gradient[:, levels] - gradient[:, curve] @ through_curve,
         )
 
 
@@ -190,7 +196,7 @@ def _robust_variance(rates: np.ndarray) -> float:
 
 
 class LevelPosterior:
-    """The log-likelihood of levels x is pull @ x - x @ information @ x / 2. Pull is by version."""
+    """The log-likelihood of levels x is gradient @ x - x @ information @ x / 2, by version."""
 
     def __init__(
         self,
@@ -198,11 +204,11 @@ class LevelPosterior:
         prior: _Prior,
         rates: np.ndarray | None,
         information: np.ndarray,
-        pull: np.ndarray,
+        gradient: np.ndarray,
     ) -> None:
         self._timeline, self._prior, self._information = timeline, prior, information
         self._rates = np.zeros(1) if rates is None else rates
-        self._pull = pull - prior.mean @ information
+        self._gradient = gradient - prior.mean @ information
         widened = np.eye(len(information)) + information @ prior.covariance
         self._inverse, self._log_volume = np.linalg.inv(widened), np.linalg.slogdet(widened)[1]
         covariance = prior.covariance @ self._inverse
@@ -218,21 +224,25 @@ class LevelPosterior:
 
     def draws(self, versions: np.ndarray, generator: np.random.Generator) -> Levels:
         """One for each entry of `versions`."""
-        prior, pull, rates = self._prior, self._pull[versions % len(self._pull)], self._rates
-        # By point of the grid, the log-likelihood of the trend t is lean * t - bend * t ** 2 / 2.
+        prior, gradient, rates = (
+            self._prior,
+            self._gradient[versions % len(self._gradient)],
+            self._rates,
+        )
+        # By grid point, the log-likelihood of the trend t is slope * t - curvature * t ** 2 / 2.
         through = prior.slope @ self._inverse
-        lean, bend = pull @ through.T, through @ self._information @ prior.slope
+        slope, curvature = gradient @ through.T, through @ self._information @ prior.slope
         centre, spread = np.median(rates), _robust_variance(rates)
-        evidence = np.einsum("gvi,vi->vg", pull @ self._covariance, pull) - self._log_volume
-        evidence += 2 * lean * centre - bend * centre**2 - np.log1p(bend * spread)
-        evidence += (lean - bend * centre) ** 2 * spread / (1 + bend * spread)
+        evidence = np.einsum("gvi,vi->vg", gradient @ self._covariance, gradient) - self._log_volume
+        evidence += 2 * slope * centre - curvature * centre**2 - np.log1p(curvature * spread)
+        evidence += (slope - curvature * centre) ** 2 * spread / (1 + curvature * spread)
         point = _chosen(evidence / 2, generator)
-        lean, bend = lean[np.arange(len(pull)), point, None], bend[point, None]
-        trend = rates[_chosen(lean * rates - bend * rates**2 / 2, generator)]
+        slope, curvature = slope[np.arange(len(gradient)), point, None], curvature[point, None]
+        trend = rates[_chosen(slope * rates - curvature * rates**2 / 2, generator)]
 
         line = trend[:, None] * prior.slope
-        deviates = generator.standard_normal((*pull.shape, 1))
-        drawn = self._covariance[point] @ (pull - line @ self._information)[..., None]
+        deviates = generator.standard_normal((*gradient.shape, 1))
+        drawn = self._covariance[point] @ (gradient - line @ self._information)[..., None]
         drawn = prior.mean + line + (drawn + _root(self._covariance)[point] @ deviates)[..., 0]
         (size, frequency), exposure = np.hsplit(drawn[:, :-1], 2), self._timeline.exposure
         frequency[:, -1] += prior.contagion[point] / 2

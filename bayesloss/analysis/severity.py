@@ -1,0 +1,205 @@
+"""A result's tables of one claim, with the families' figures beside those of its answer."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+
+from bayesloss.analysis.second_opinion import warn_if_excluded
+from bayesloss.book.book import Book, basis_of, count_of, policies_of
+from bayesloss.book.members import policy_costs
+from bayesloss.book.of_result import book_of
+from bayesloss.book.policies import Policies
+from bayesloss.book.request import Request
+from bayesloss.boundary.caller import forgiven
+from bayesloss.compute.devices import in_parallel
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.inference.uncertainty.average import Average
+from bayesloss.inference.uncertainty.bootstrap import fit_behind
+from bayesloss.inference.uncertainty.draws import without_doubt
+from bayesloss.inference.uncertainty.portfolio import of_any_claim
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.results.comparison import Comparison, fits_of
+from bayesloss.results.result import Result, source_of, uncertainty_of
+from bayesloss.results.stack import Stack
+from bayesloss.tables import prices
+from bayesloss.tables.risk import asked_measures, risk_intervals, risk_table
+
+# Gives a table's estimates, from a fit with its covariance set to zero.
+Estimates = Callable[[Uncertainty], Any]
+
+
+def answer_of(result: Result) -> Uncertainty:
+    """Where the figures of a result's report come from."""
+    result = source_of(result)
+    return uncertainty_of(result.answer if isinstance(result, Comparison) else result)
+
+
+def _risk_points(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
+    scope, least = fit.fitted.scope(), 1 - (fit.fitted.tail or 1) - 1e-12
+    found = risk_intervals(fit, scope, levels, asked_measures(scope.floor))["estimate"]
+    return np.where(levels >= least, found.reshape(-1, len(levels)), np.nan)
+
+
+class Severity:
+    def __init__(self, result: Result) -> None:
+        self.ranking = ranking = result if isinstance(result, Comparison) else None
+        self.answer = answer = answer_of(result)
+        self._scope = answer.fitted.scope()
+        # The family whose parameters are shown, and its point fit, where there are such.
+        self.fit, self.family = fit_behind(answer), answer if answer.fitted.is_family else None
+        if ranking:
+            self.fit = next((fit for fit in fits_of(ranking) if fit.is_usable), None)
+            self.family = uncertainty_of(ranking.posterior) if ranking.posterior else self.fit
+        elif isinstance(result, Stack):
+            best = uncertainty_of(result.best)
+            self.family = best if best.fitted.is_family else None
+        notes = [*answer.fitted.observations.notes, *answer.notes, *getattr(ranking, "notes", ())]
+        self.notes = list(dict.fromkeys(notes + (self.family.notes if self.family else [])))
+
+    @property
+    def formula(self) -> dict[str, str] | None:
+        """The answer's, if it has a typical claim."""
+        formulas = [each.fitted.formula for _, each in self.answer.members]
+        return formulas[0] if all(formulas) else None
+
+    @property
+    def posteriors(self) -> list[PosteriorDraws]:
+        """Those that any figure or parameter comes from."""
+        sources = dict.fromkeys([*(each for _, each in self.answer.members), self.family])
+        return [each for each in sources if isinstance(each, PosteriorDraws)]
+
+    def risk(self, levels: np.ndarray) -> pd.DataFrame:
+        return self._table(
+            lambda each: risk_table(of_any_claim(each), self._scope, levels),
+            lambda fit: _risk_points(fit, levels),
+        )
+
+    def typical_risk(self, levels: np.ndarray) -> pd.DataFrame:
+        table = risk_table(self.answer, self._scope, levels)
+        if not self.fit or self.fit.fitted.formula == self.formula:
+            self._add_other_families(table, lambda fit: _risk_points(fit, levels))
+        elif self._rivals:
+            self.notes.append(
+                "No other family's figure stands beside the typical claim's: they were fitted "
+                "without the pooled classes, and have none for its class."
+            )
+        return table
+
+    def burning_costs(self, policies: Policies, layers: Sequence[Layer]) -> np.ndarray:
+        """Per claim, from the claims' own curve."""
+        curve = self.answer.fitted.observations.curve(self._scope.floor)
+        paying = (
+            policies._replace(risk_class=0 * policies.risk_class).in_layer(*x) for x in layers
+        )
+        return np.array([own.share @ list(map(curve.layer_cost, *own[1:3])) for own in paying])
+
+    def layers(self, layers: Sequence[Layer], profile: Any) -> pd.DataFrame:
+        """The cost of each layer for one claim, on the basis of the annual figures."""
+        (attachment, limit), scope = np.transpose(layers), self._scope
+        policies = policies_of(book := book_of(self.answer, 1.0, profile))
+
+        def ask(each: Uncertainty) -> pd.DataFrame:
+            table = prices.layer_table(of_any_claim(each), scope, attachment, limit)
+            if not policies.is_ground_up:
+                own = book if each is self.answer else book_of(each, 1.0, profile)
+                table = table.assign(**own.layer(attachment, limit))
+                table["empirical"] = self.burning_costs(policies, layers)
+                table.attrs["note"] += f" {basis_of(book)}"
+            return table
+
+        def costs(law: Uncertainty, own: Policies = policies, *parts: np.ndarray) -> np.ndarray:
+            return policy_costs(law, scope, own, *(parts or (attachment, limit)))["estimate"]
+
+        table = self._table(ask, costs)
+        # The part of each policy's share of a layer that lies beyond the largest claim.
+        starts, widths = policies.in_layers(attachment, limit)
+        below = np.clip(self.answer.fitted.observations.whole.largest - starts, 0, widths)
+        table["beyond_claims"], shares = (
+            (is_beyond := (below < widths).any(axis=1)),
+            0.0 * is_beyond,
+        )
+        for row in np.flatnonzero(is_beyond):
+            beyond = policies._replace(
+                deductible=starts[row] + below[row], limit=widths[row] - below[row]
+            )
+            part = costs(of_any_claim(self.answer), beyond, np.zeros(1), np.full(1, np.inf))[0]
+            is_all = np.isinf(part) or not below[row].any()
+            shares[row] = 1.0 if is_all else min(part / max(table["estimate"][row], 1e-300), 1.0)
+        table.attrs["basis"] = basis_of(book)
+        return table.assign(share_beyond_claims=shares)
+
+    def limit_factors(self, limits: np.ndarray) -> pd.DataFrame:
+        """The first limit is the basic one."""
+
+        def points(fit: Uncertainty) -> np.ndarray:
+            costs = prices.layer_costs(fit, self._scope, np.zeros(len(limits)), limits)["estimate"]
+            return costs / costs[0, 0]
+
+        def ask(each: Uncertainty) -> pd.DataFrame:
+            return prices.limit_factor_table(of_any_claim(each), self._scope, limits, limits[0])
+
+        return self._table(ask, points, with_others=False)
+
+    def best_annual(
+        self, book: Book, request: Request, layer: Layer, levels: Any
+    ) -> dict[str, Any]:
+        """The best family's annual figures, at the book's frequency."""
+        contagion, lowest = (
+            count_of(book).central.excess,
+            layer[0] + policies_of(book).deductible.min(),
+        )
+        count = (
+            dist.NegativeBinomial2(book.frequency, 1 / contagion)
+            if contagion > 0
+            else book.frequency
+        )
+
+        def points(fit: Uncertainty) -> Any:
+            if fit.fitted.reaches_body(max(lowest, self._scope.floor)):
+                return np.nan
+            return book_of(fit, count, request.profile).annual(levels, *layer, **request.terms)[
+                "estimate"
+            ]
+
+        return self._best_family(points)
+
+    def _table(
+        self,
+        ask: Callable[[Uncertainty], pd.DataFrame],
+        points: Estimates,
+        with_others: bool = True,
+    ) -> pd.DataFrame:
+        """A table for any claim, with what stands beside it and what is held against it."""
+        table = ask(self.answer).assign(**self._best_family(lambda fit: np.ravel(points(fit))))
+        if with_others:
+            self._add_other_families(table, lambda fit: points(of_any_claim(fit)))
+        if self.ranking:
+            with forgiven("the semiparametric law gives no figures to hold against the answer"):
+                warn_if_excluded(self.ranking, ask, table)
+        return table
+
+    def _best_family(self, points: Estimates) -> dict[str, Any]:
+        if not self.fit or self.answer.fitted.is_family:
+            return {}
+        with forgiven(f"{self.fit.fitted.family} gives no figures to set beside the answer"):
+            return {"best_family": points(without_doubt(self.fit))}
+        return {"best_family": np.nan}
+
+    @property
+    def _rivals(self) -> Average | None:
+        """The plausible families, if there are several."""
+        average = uncertainty_of(self.ranking.average) if self.ranking else None
+        return average if isinstance(average, Average) and len(average.members) > 1 else None
+
+    def _add_other_families(self, table: pd.DataFrame, points: Estimates) -> None:
+        """Beside each figure, the range and Akaike average of the plausible families' estimates."""
+        if rivals := self._rivals:
+            with forgiven("the other families give no figures to set beside the answer"):
+                fits = rivals.each(without_doubt).values()
+                found = np.array(in_parallel(lambda fit: np.ravel(points(fit)), fits))
+                table["families_lower"], table["families_upper"] = found.min(0), found.max(0)
+                table["families_average"], table.attrs["families"] = rivals.mean(found), len(found)

@@ -1,0 +1,1 @@
+"""One year's claims, and every figure that is about a year."""

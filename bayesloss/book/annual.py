@@ -1,0 +1,90 @@
+"""The figures of a year's total, over the members of a book."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.members import Member
+from bayesloss.book.request import NO_TERMS, Cover
+from bayesloss.boundary.caller import warn
+from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.evaluate.predictive_totals import (
+    PredictiveTotal,
+    mean_survival,
+    totals_for,
+)
+from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
+from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
+
+# Joins the intervals of the members, given what each leaves out on each side.
+Averaged = Callable[[list[Intervals], float], Intervals]
+
+
+def _shown(found: Intervals) -> Intervals:
+    return {name: found[name] for name in ("estimate", *ENDS, "p_infinite") if name in found}
+
+
+def expected_losses(
+    members: Sequence[Member], averaged: Averaged, layers: Any, outside: float
+) -> tuple[Intervals, bool]:
+    """From attachments and limits; with whether the claims leave any of them open."""
+    parts = [member.expected(layers[0], layers[1], outside) for member in members]
+    if is_open := any(np.any(part.get(IS_OPEN)) for part in parts):
+        warn_of_open_ends("these annual figures")
+    estimate = np.dot([member.weight for member in members], [part["estimate"] for part in parts])
+    return _shown(averaged(parts, outside) | {"estimate": estimate}), is_open
+
+
+def annual_figures(
+    members: Sequence[Member], averaged: Averaged, cover: Cover, levels: np.ndarray, outside: float
+) -> tuple[Intervals, float]:
+    """The mean, each VaR and each TVaR; and their relative error on the grid."""
+    (attachment, limit, terms), errors = cover, []
+
+    def of_draws(own: ClaimProcess) -> np.ndarray:
+        law = own.model, own.thetas[0], own.counts
+        values, error = annual_batches.of_draws(*law, levels, own.layer, terms)
+        # A few rough draws, far out in the parameters, move no quantile over the draws.
+        error = np.where(np.isnan(values).any(axis=0), 0.0, error)
+        errors.append(np.quantile(error, 1 - outside / 2, method="higher"))
+        return values
+
+    parts, processes, figures = [], [], []
+    for member in members:
+        member.require_body("the layer", attachment)
+        values = of_draws(own := member.drawn_from(attachment).in_layer(attachment, limit))
+        parts.append(member.summarised(values, outside, terms[1]))
+        if member.needs_estimates(attachment, limit):
+            own = member.estimated.in_layer(attachment, limit)
+            if own.draws == 1:
+                parts[-1]["estimate"] = (values := of_draws(own))[:, 0]
+        processes.append(own)
+        figures.append(values)
+    found, weights = _shown(averaged(parts, outside)), [member.weight for member in members]
+    mean, is_open = expected_losses(members, averaged, np.array([[attachment], [limit]]), outside)
+
+    if sum(own.draws for own in processes) > 1 and mean["estimate"].item():
+        totals = totals_for(np.hstack(figures), processes[0].layer[1], terms)
+        each = [
+            mean_survival(own.model, own.thetas[0], own.counts, own.layer, own.far_tail, totals)
+            for own in processes
+        ]
+        total = PredictiveTotal(totals, np.dot(weights, each))
+        var = total.value_at_risk(levels)
+        excess = np.array([total.excess_over(amount) for amount in (terms[0], *var)])
+        if np.isinf([mean["estimate"].item(), terms[1]]).all():
+            excess[:] = np.inf
+        var = np.minimum(var - terms[0], terms[1])
+        found["estimate"] = np.r_[
+            excess[0], var, np.minimum(var + excess[1:] / (1 - levels), terms[1])
+        ]
+    if is_open:
+        found["lower"][:], found["upper"][:] = 0.0, terms[1]
+    if terms == NO_TERMS:  # to the last digit as `layer` has it
+        for name in found:
+            found[name][0] = mean[name].item()
+    if not (error := float(np.max(errors))) <= annual_batches.TOLERANCE:
+        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
+    return found, error

@@ -1,0 +1,137 @@
+"""A year's claims in each draw: how many there are, the law of each, and what policies pay."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayesloss.book.policies import Policies
+from bayesloss.book.tabulation import tabulated
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.errors import InputError, Remedy
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.far_tail import FarTail, tail_indices
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.tabulated import Tabulated
+from bayesloss.inference.uncertainty.draws import in_parts
+from bayesloss.measures.registry import CUMULATIVE_HAZARD, LAYER_COST, QUANTILE
+
+_MOST_ROWS = 100_000_000
+# Simulated losses of one draw go in blocks, so that its law is set up once for each block.
+_BLOCK, _BLOCKS_AT_ONCE = 256, 4096
+
+
+class ClaimProcess(NamedTuple):
+    model: Model
+    # By risk class, draw and parameter.
+    thetas: np.ndarray
+    # Of the losses above the floor, by draw or for all draws.
+    counts: Counts
+    floor: float
+    policies: Policies = Policies.single()
+    far_tail: FarTail = FarTail()
+    # The losses that have a probability of their own.
+    atoms: Any = ()
+
+    @property
+    def draws(self) -> int:
+        return self.thetas.shape[1]
+
+    @property
+    def mean_count(self) -> np.ndarray:
+        return np.asarray(self.counts.active * self.counts.rate)
+
+    @property
+    def as_drawn(self) -> "ClaimProcess":
+        return self._replace(far_tail=FarTail())
+
+    @property
+    def layer(self) -> tuple[float, float, float]:
+        """Under one policy: the attachment and the limit of what it pays, and the floor."""
+        return self.policies.deductible.item(), self.policies.limit.item(), self.floor
+
+    def thinned(self, share: Any) -> "ClaimProcess":
+        return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
+
+    def hazard(self, x: np.ndarray, draws: slice = slice(None), risk_class: int = 0) -> np.ndarray:
+        """From the floor up to amounts that are indexed by draw and point, or by point alone."""
+        thetas, (start, index) = self.thetas[risk_class, draws, None], self.far_tail
+        own = batches.values(CUMULATIVE_HAZARD, self.model, thetas, np.fmin(x, start), self.floor)
+        # NaN is from a law that ends below the floor.
+        return np.fmin(own[0], np.inf) + index * np.log(np.maximum(x / start, 1))
+
+    def _costs(self, risk_class: int, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        law, below = (self.model, self.thetas[risk_class]), self.far_tail.below(attachment, limit)
+        costs = batches.values(LAYER_COST, *law, attachment[:, None], below[:, None], self.floor)[0]
+        if (is_far := below < limit).any():
+            layers = attachment[is_far], limit[is_far], self.floor
+            costs[is_far] += self.far_tail.beyond(LAYER_COST, *law, *layers)
+        return costs
+
+    def expected(self, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        """The year's expected loss, by layer and draw."""
+        policies, total = self.policies, np.zeros((len(attachment), self.draws))
+        starts, widths = policies.in_layers(attachment, limit)
+        for risk_class in np.unique(policies.risk_class):
+            paying = np.argwhere((widths > 0) & (policies.risk_class == risk_class))
+            for some in filter(len, in_parts(len(paying), self.draws)):
+                layer, row = paying[some].T
+                costs = self._costs(risk_class, starts[layer, row], widths[layer, row])
+                np.add.at(total, layer, costs * policies.share[row, None])
+        return self.mean_count * np.where(self.mean_count > 0, total, 0.0)
+
+    def in_layer(self, attachment: float, limit: float) -> "ClaimProcess":
+        """The claims of the layer, under one law and one policy. Several are tabulated as one."""
+        classes, starts, widths, shares = own = self.policies.in_layer(attachment, limit)
+        if not len(shares):
+            return self._replace(thetas=self.thetas[:1], policies=Policies.single(0, 1)).thinned(0)
+        if len(shares) == 1:
+            policy = Policies.single(starts[0], widths[0])
+            return self._replace(thetas=self.thetas[classes], policies=policy).thinned(shares[0])
+        indices = np.full(self.thetas.shape[:2], self.far_tail.index)
+        if self.far_tail.start == np.inf and np.isinf(widths).any():
+            indices = tail_indices(self.model, self.thetas)
+        thetas, paying = tabulated(own, self.hazard, indices, self.floor, self.atoms)
+        rest = self.counts, 0.0, Policies.single(0.0, widths.max())
+        return ClaimProcess(Tabulated.with_knots(), thetas[None], *rest).thinned(paying)
+
+    def simulated(
+        self, draw: np.ndarray, generator: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Under one policy, for years with these draws: each paying claim's year, and payment."""
+        (deductible, limit, floor), (far, index) = self.layer, self.far_tail
+        lowest = max(deductible, floor)
+        paying = self.thinned(np.exp(-self.hazard(np.array([lowest]))[:, 0])).counts
+        counts = jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[draw], paying)
+        if (expected := np.sum(counts.rate * counts.active)) > _MOST_ROWS:
+            raise InputError(
+                f"{len(draw):,} years would have about {expected:,.0f} claims, and the limit is "
+                f"{_MOST_ROWS:,}.",
+                Remedy.of("Ask for fewer years, or for only the claims over {}.", above=None),
+            )
+        claims = _drawn_counts(counts, generator)
+        order = np.argsort(draw, kind="stable")
+        by_draw = np.bincount(draw, claims, self.draws).astype(int)
+        owners = np.repeat(np.arange(self.draws), -(-by_draw // _BLOCK))
+        left = by_draw[owners] - _BLOCK * (np.arange(len(owners)) - owners.searchsorted(owners))
+        parts = [np.empty(0)]
+        for first in range(0, len(owners), _BLOCKS_AT_ONCE):
+            some = slice(first, first + _BLOCKS_AT_ONCE)
+            thetas = self.thetas[0, owners[some], None]
+            levels = generator.uniform(1e-300, 1, (len(thetas), _BLOCK))
+            losses = batches.values(QUANTILE, self.model, thetas, levels, min(lowest, far))[0]
+            parts.append(losses[np.arange(_BLOCK) < left[some, None]])
+        losses = np.concatenate(parts)
+        is_far = (losses > far) | (lowest > far)
+        losses[is_far] = max(far, lowest) * (1 + generator.pareto(index, is_far.sum()))
+        return np.repeat(order, claims[order]), np.clip(losses - deductible, 0, limit)
+
+
+def _drawn_counts(counts: Counts, generator: np.random.Generator) -> np.ndarray:
+    rate, contagion = counts.rate, counts.excess + 0 * counts.rate
+    if (contagion < 0).any():
+        found = generator.binomial(np.rint(-1 / contagion).astype(int), -contagion * rate)
+    else:
+        variance = np.maximum(contagion, 1e-30)
+        found = generator.poisson(rate * generator.gamma(1 / variance, variance))
+    return found * (generator.uniform(size=len(rate)) < counts.active)

@@ -1,0 +1,160 @@
+"""The book of a result: its law of a loss, with a frequency and the terms of the policies."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.book import projection
+from bayesloss.book.book import Book, assembled_book
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.members import Member, ResultMember
+from bayesloss.book.policies import Policies
+from bayesloss.book.profile import Profile
+from bayesloss.book.projection import YearlyCount
+from bayesloss.book.request import DATES, is_projected, require_one_frequency
+from bayesloss.boundary.caller import warn
+from bayesloss.data.claims import Claims, written_terms
+from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.period import Record
+from bayesloss.errors import InputError, Remedy
+from bayesloss.formatting import plainly
+from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.far_tail import FarTail
+from bayesloss.inference.evaluate.normal_draws import DRAWS, normal_steps
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.portfolio import has_formula, of_any_claim
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+from bayesloss.inference.uncertainty.windows import claims_stood_for, log_unseen_ratios
+from bayesloss.measures.registry import CUMULATIVE_HAZARD
+
+# The widest interval for the number of unseen claims, as a ratio, that still gives a frequency.
+_WIDEST_UNSEEN = 100.0
+
+
+def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
+    """The terms of the claims themselves, and what a claim costs under them, in words."""
+    observations, first = result.fitted.observations, result.members[0][1]
+    claims, covariates = observations.claims, pd.DataFrame()
+    if isinstance(claims, Claims):
+        (deductible, limit), weight = written_terms(claims), claims.weight
+    else:
+        deductible, limit, weight = observations.whole.terms
+    words = "its loss less its deductible, up to its limit"
+    if not observations.are_payments:
+        limit, words = deductible + limit, "its loss, up to its deductible plus its limit"
+    terms = limit, deductible * observations.are_payments
+    if not len(limit):  # a stream that was saved without its terms
+        return Profile.single(), words
+    if all(column.min() == column.max() for column in terms):
+        return Profile.single(limit[0], terms[1][0]), words
+    # A row's share is of all the losses above the floor, including those that its terms hid.
+    if isinstance(claims, Claims):
+        weight = weight * stood_for()
+        covariates = covariates if claims.covariates is None else claims.covariates
+    else:
+        law = first.fitted.model, first.points(200)[:, None], deductible, first.fitted.floor()
+        weight = weight * np.exp(np.median(batches.values(CUMULATIVE_HAZARD, *law)[0], axis=0))
+    return Profile(*terms, weight / weight.sum(), covariates), words
+
+
+def _yearly_count(
+    result: Uncertainty, frequency: Any, exposure: Any, date: str | None, stood_for: Any
+) -> YearlyCount:
+    require_one_frequency(frequency, exposure)
+    if not is_projected(frequency):
+        return projection.given(frequency, result.fitted.floor())
+    record = Record.of(result.fitted.observations.claims, date)
+    for caution in record.cautions:
+        warn(caution)
+    # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
+    # each deductible, so the rate times that chance is the rate of large claims, which is enough.
+    volumes = None if exposure is None else by_year("exposure", exposure)
+    return projection.projected(record, volumes, stood_for())
+
+
+def _unseen_ratios(law: Uncertainty, severity: Any) -> np.ndarray | None:
+    """By draw, the losses that truncation hid, over their number at the estimate."""
+    tally = law.fitted.observations.whole
+    is_cut = len(tally.windows.weight)
+    # A fit's normal draws are too rough where higher deductibles lie far out on its ridge.
+    if not is_cut and (law.kind == "delta" or not (tally.deductibles.x > law.fitted.floor()).any()):
+        return None
+    ratios = log_unseen_ratios(law.fitted, severity)
+    if is_cut and not np.ptp(np.quantile(ratios, [0.025, 0.975])) < np.log(_WIDEST_UNSEEN):
+        raise InputError(
+            "the claims do not determine how many losses lie beyond seen_below, so their dates "
+            "give no frequency.",
+            Remedy.of("Give {}.", frequency=None),
+        )
+    return np.exp(ratios)
+
+
+def _by_class(family: Uncertainty, profile: Profile, typical_loss: float) -> tuple[Any, ...]:
+    """For a formula, whose risks each have their own terms: the policies, model and thetas."""
+    fitted, phis = family.fitted, family.points(DRAWS)
+    central = fitted.risk_classes(profile.covariates).rows.theta(phis.mean(axis=0))
+    policies, rows = Policies.of(profile, typical_loss, central)
+    classes = fitted.risk_classes(profile.covariates.iloc[rows])
+    if isinstance(family, DeltaMethod):
+        drawn = classes.rows.theta(family.centre + normal_steps(family.verdict.covariance))
+    else:
+        drawn = family.thetas(classes).reshape(-1, len(rows), fitted.model.size)
+        drawn = drawn[:: -(-len(drawn) // DRAWS)]
+    estimate = None if family.centre is None else classes.rows.theta(family.centre)[:, None]
+    return policies, fitted.model, drawn.swapaxes(0, 1), estimate
+
+
+def book_of(
+    result: Uncertainty,
+    frequency: Any = None,
+    profile: Any = None,
+    exposure: Any = None,
+    date: str | None = None,
+    at: Any = None,
+) -> Book:
+    fitted, stood_for = result.fitted, cache(partial(claims_stood_for, result))
+    floor, tally = fitted.floor(), fitted.observations.whole
+    if at is not None and is_projected(frequency):
+        raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
+    count = _yearly_count(result, frequency, exposure, date, stood_for)
+    if profile is None:
+        profile, words = _own_profile(result, stood_for)
+    else:
+        profile, words = Profile.of(profile), "what the profile's policies pay on it"
+        for caution in profile.cautions(has_formula(result) and at is None):
+            warn(caution)
+
+    whole = result if at is not None else of_any_claim(result)
+    severities = [law.severity(at) for _, law in whole.members]
+    laws = [(w, s.model, s.thetas) for (w, _), s in zip(whole.members, severities, strict=True)]
+    far_tail = FarTail.of(tally.largest, laws) if result.kind == "posterior" else FarTail()
+    typical_loss = float(np.median(np.r_[tally.exact.x, tally.bands.upper, tally.largest]))
+    members: list[Member] = []
+    for (weight, family), (_, law), own in zip(
+        result.members, whole.members, severities, strict=True
+    ):
+        ratios = _unseen_ratios(law, own) if count.source == DATES else None
+        is_by_class = family.fitted.design and at is None and profile.covariates.shape[1]
+        if is_by_class:
+            policies, model, thetas, estimate = _by_class(family, profile, typical_loss)
+        else:
+            policies, model = Policies.of(profile, typical_loss)[0], own.model
+            thetas, estimate = own.thetas[None], own.estimate
+        atoms = [*law.fitted.atoms, *[1.0] * (family.fitted.model.axis.end == 1)]
+        rest = floor, policies, far_tail, atoms
+        process = ClaimProcess(model, thetas, count.drawn(thetas.shape[1]), *rest)
+        estimated = process = process if ratios is None else process.thinned(ratios)
+        if estimate is not None:
+            estimated = ClaimProcess(
+                model, estimate.reshape(len(thetas), 1, -1), count.central, *rest
+            )
+        severity = None if is_by_class or ratios is not None else own
+        about = law, fitted.scope(at=at), severity
+        members.append(ResultMember(weight, estimated, process.as_drawn, *about))
+
+    counted = f"the losses that exceed {plainly(floor)}" if floor else "all losses"
+    scope = f"It counts {counted}.{whole.fitted.risk_classes(at).note}"
+    basis = "" if members[0].drawn.policies.is_ground_up else f"A claim costs {words}."
+    return assembled_book(members, count, scope, basis, whole.averaged)

@@ -1,0 +1,130 @@
+"""What a report or the command is asked for, checked before any work. Nothing here needs JAX."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss import options
+from bayesloss.data.spelling.layers import Layer
+from bayesloss.errors import InputError, Option, name_of_option
+
+NO_TERMS = (0.0, np.inf)
+# As a frequency: that which is projected from the claims' dates.
+DATES = "dates"
+_TERMS = {"aggregate_deductible": 0.0, "aggregate_limit": np.inf, "reinstatements": None}
+
+
+class Cover(NamedTuple):
+    attachment: float
+    limit: float
+    # The aggregate deductible and limit.
+    terms: tuple[float, float]
+
+    @staticmethod
+    def of(attachment: Any, limit: Any, deductible: Any, cap: Any, reinstatements: Any) -> "Cover":
+        start = options.single(
+            "attachment", options.checked("attachment", attachment, *options.AMOUNT)
+        )
+        width = options.single("limit", options.checked("limit", limit, *options.LIMIT))
+        terms = options.aggregate_terms(deductible, cap, reinstatements, width)
+        found = map(options.single, _TERMS, terms)
+        return Cover(start, width, (next(found), next(found)))
+
+
+def is_projected(frequency: Any) -> bool:
+    return frequency is None or (isinstance(frequency, str) and frequency == DATES)
+
+
+def require_one_frequency(frequency: Any, exposure: Any) -> None:
+    if exposure is not None and not is_projected(frequency):
+        raise InputError(
+            f"{Option('exposure')} is for a frequency that is projected from the claims' dates. "
+            f"Give either it or {Option('frequency')}."
+        )
+
+
+@dataclass
+class Request:
+    """The fields are the arguments of `report`. One that was not given is None."""
+
+    levels: Any = None
+    layers: Any = ()
+    limits: Any = None
+    frequency: Any = None
+    exposure: Any = None
+    profile: Any = None
+    date: str | None = None
+    aggregate_deductible: Any = None
+    aggregate_limit: Any = None
+    reinstatements: Any = None
+    # Whether the figures are those of a forecast, which has a frequency and a profile of its own.
+    has_book: bool = False
+
+    def __post_init__(self) -> None:
+        self.layers = list(dict.fromkeys(Layer.each(self.layers)))
+        for name in self.given(*_TERMS, "frequency", "exposure") * (not self.layers):
+            raise InputError(
+                f"{name_of_option(name)} is for annual figures, and annual figures need a "
+                f"{Option('layers')}. For whole losses, use 'unlimited xs 0'."
+            )
+        if self.frequency is None and (self.exposure is not None or self.date is not None):
+            self.frequency = DATES
+        if self.levels is not None:
+            self.levels = options.checked_levels(self.levels, None).tolist()
+        if self.limits is not None:
+            self.limits = limits = np.ravel(options.floats("limits", self.limits))
+            if not (len(limits) and limits.min() > 0 and limits[0] < np.inf):
+                raise InputError(
+                    f"{name_of_option('limits')} takes positive limits, of which the first, the "
+                    "basic one, is finite."
+                )
+        for name in self.given("limits", "frequency", "profile") * self.has_book:
+            raise InputError(f"{name_of_option(name)} cannot be used with a forecast.")
+        if self.terms and not self.has_book and self.frequency is None:
+            raise InputError(
+                f"{name_of_option(next(iter(self.terms)))}: aggregate terms and reinstatements "
+                f"need {Option('frequency')} or {Option('date')}."
+            )
+        if isinstance(self.frequency, int | float):
+            options.checked_frequency(self.frequency)
+        require_one_frequency(self.frequency, self.exposure)
+        if self.is_annual:
+            options.annual_levels(self.levels or options.ANNUAL_LEVELS)
+            for layer in self.layers:
+                self.cover(layer)
+
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The aggregate terms that were given."""
+        return {name: getattr(self, name) for name in self.given(*_TERMS)}
+
+    @property
+    def is_annual(self) -> bool:
+        return self.has_book or (self.frequency is not None and bool(self.layers))
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of those that an export may write."""
+        if self.has_book:
+            return ["layers", "bridge", "history", "annual", "summary"]
+        asked = {"layers": self.layers, "ilf": self.limits is not None, "annual": self.is_annual}
+        return ["risk", "portfolio_risk", "parameters", "ranking", *filter(asked.get, asked)]
+
+    def cover(self, layer: Layer) -> Cover:
+        return Cover.of(*layer, *(_TERMS | self.terms).values())
+
+    def terms_in_words(self) -> str:
+        deductible, limit, count = (_TERMS | self.terms).values()
+        terms = [f"an aggregate deductible of {deductible:,.12g}"] * bool(deductible)
+        terms += [f"an aggregate limit of {limit:,.12g}"] * bool(limit != np.inf)
+        if count is not None:
+            most = f"{count + 1:,} times its limit" if count else "its limit"
+            terms.append(
+                f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
+            )
+        stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
+        return f"Each layer has {stated}."

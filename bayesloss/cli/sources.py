@@ -1,0 +1,179 @@
+"""From the command's file to a result: by opening it, by fitting its claims, or by a forecast."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bayesloss
+from bayesloss.atomic import SAVED_INDEX, is_saved_result
+from bayesloss.book.profile import Profile
+from bayesloss.book.request import Request, is_projected
+from bayesloss.book.timeline import Timeline
+from bayesloss.boundary.caller import recorded_warnings
+from bayesloss.cli import listings
+from bayesloss.cli.claims import flag, given_options, idle_options, load_claims
+from bayesloss.cli.device import use_device
+from bayesloss.data.claims import Claims, notes_of, with_notes
+from bayesloss.data.io.cautions import names_valuations
+from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.period import Record, claim_years, stray_dates
+from bayesloss.data.spelling.rates import fraction
+from bayesloss.data.trend import trend
+from bayesloss.errors import InputError
+from bayesloss.options import checked_levels
+from bayesloss.saving.archive import is_saved_forecast
+
+_OPENING = 64  # bytes, which hold the name of a zip file's first entry
+_FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
+
+
+class Source(NamedTuple):
+    # From the options, the request and a reporter of progress, it gives the result.
+    load: Callable[[Namespace, Request, Any], Any]
+    # Whether that is a forecast, which has a frequency and a profile of its own.
+    has_book: bool
+
+
+def source_of(options: Namespace) -> Source:
+    """It also refuses the options that this kind of file cannot use."""
+    if is_saved(options):
+        source = Source(_opened, is_saved_forecast(options.source))
+    else:
+        source = (
+            Source(_forecast, True) if listings.wants_forecast(options) else Source(_fitted, False)
+        )
+    if source.has_book:
+        listings.refuse_what_a_forecast_ignores(options)
+    elif options.trend is not None and options.date is None:
+        raise InputError("--trend needs --date, the column of dates.")
+    return source
+
+
+def is_saved(options: Namespace) -> bool:
+    """If so, it also refuses the options that could only act on a file of claims."""
+    peek = getattr(getattr(sys.stdin, "buffer", None), "peek", None)
+    if options.source == "-" and peek and not sys.stdin.isatty():
+        opening = peek(_OPENING)[:_OPENING]
+        if opening.startswith(b"PK") and SAVED_INDEX.encode() in opening:
+            raise InputError(
+                "a saved result cannot come from standard input. Give its file's name."
+            )
+    if not is_saved_result(Path(options.source).expanduser()):
+        return False
+    given, has_book = vars(options), is_saved_forecast(options.source)
+    making = (*_FITTING, *listings.OPTIONS, *("exposure", "profile") * has_book)
+    unused = [*given_options(options), *(name for name in making if given.get(name) is not None)]
+    is_priced = given.get("layer") or given.get("year_loss_table")
+    used = ["decimal"] * bool(is_priced or given.get("ilf"))  # it reads their amounts
+    used += ["date"] * bool(is_priced and options.frequency is None and not has_book)
+    names = [
+        flag(name) for name in unused + ["no_bayes"] * given.get("no_bayes", 0) if name not in used
+    ]
+    if names:
+        listed = ", ".join(names).replace("--day", "--day" if options.day_first else "--month")
+        verb, them = ("has", "it") if len(names) == 1 else ("have", "them")
+        raise InputError(
+            f"{listed} {verb} no effect on a saved result. Leave {them} out, or start from the "
+            "file of claims."
+            + " Here --date can only project the frequency of a --layer, in place of --frequency."
+            * ("--date" in names and not has_book)
+        )
+    return True
+
+
+def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
+    """The request's own files, so that a fault in them or in the dates shows before any fitting."""
+    if request.profile is not None:
+        request.profile = Profile.of(request.profile)
+    if request.exposure is not None:
+        request.exposure = by_year("exposure", request.exposure, options.decimal)
+    if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
+        Timeline.after(Record.of(claims, request.date), request.exposure)
+
+
+def _opened(options: Namespace, request: Request, progress: Any) -> Any:
+    use_device(options.device)
+    result = bayesloss.load(options.source)
+    if not request.has_book:
+        from bayesloss.analysis.severity import answer_of
+
+        fitted = answer_of(result).fitted
+        checked_levels(request.levels or 1 - 1e-9, fitted.tail)
+        _read_the_rest(options, request, fitted.observations.claims)
+    return _with_job(result, **{"levels": request.levels} if request.levels else {})
+
+
+def _with_job(result: Any, **job: Any) -> Any:
+    from bayesloss.results.result import provenance_of
+
+    provenance_of(result).job |= job
+    return result
+
+
+def _trended(claims: Claims, options: Namespace) -> Claims:
+    years, to, notes = claim_years(claims, options.date), options.trend_to, notes_of(claims)
+    level = to and f"{to:.6g}"
+    if to is None:
+        year = int(years[~stray_dates(claims, years)[0]].max()) + 1
+        # A date that is only a year stands for the middle of that year already.
+        to, level = year + 0.5 * bool((years % 1).any()), f"the middle of {year}"
+    note = f"Amounts are trended at {fraction(options.trend):.2%} a year to {level}."
+    return with_notes(trend(claims, years, to, options.trend), [*notes, note])
+
+
+def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
+    reading = progress("Reading", 1)
+    with recorded_warnings() as said:
+        needs_dates = options.trend or (
+            request.layers and options.frequency is None and request.frequency
+        )
+        claims = load_claims(options, bool(needs_dates or options.formula))
+        options.cautions += idle_options(options, claims)
+        if any(vars(options)[name] for name in listings.OF_ANY_BOOK):
+            columns = getattr(claims, "covariates", None)
+            if columns is not None and any(map(names_valuations, columns)):  # a listing after all
+                listings.refuse_what_a_forecast_ignores(options)
+        claims = claims if options.trend is None else _trended(claims, options)
+        _read_the_rest(options, request, claims)
+        use_device(options.device)
+        from bayesloss.analysis.progress import heard_by
+
+        reading()
+        asked = (options.family, options.formula, options.tail, not options.no_bayes)
+        with heard_by(progress):
+            ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
+    return _with_job(ranking, source=Path(options.source).name, warnings=said)
+
+
+def _stated_trend(text: str | None, decimal: str | None) -> Any:
+    if text is None or text == "estimate" or not listings.is_estimated_or_indexed(text):
+        return text or "estimate"
+    ends = [fraction(end) for end in text.split("..")]
+    if len(ends) == 2 and ends[0] is not None and ends[1] is not None:
+        return bayesloss.Between(ends[0], ends[1])
+    return by_year("trend", text, decimal)
+
+
+def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
+    reading = progress("Reading", 1)
+    with recorded_warnings() as said:
+        listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
+        exposure = options.exposure and by_year("exposure", options.exposure, options.decimal)
+        use_device(options.device)
+        reading()
+        forecasting = progress("Forecasting", 1)
+        forecast = bayesloss.forecast(
+            listing,
+            options.year,
+            exposure,
+            _stated_trend(options.trend, options.decimal),
+            options.seed or 0,
+            family=options.family and options.family[0],
+            formula=options.formula,
+            pattern=pattern,
+            profile=options.profile,
+        )
+        forecasting()
+    return _with_job(forecast, warnings=said, levels=options.level, seed=options.seed or 0)

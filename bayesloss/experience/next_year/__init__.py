@@ -1,1 +1,0 @@
-"""The year to forecast: its severity, its policies, and its prices."""
