@@ -1,8 +1,10 @@
-from . import datasets as datasets
-from . import plots as plots
-from . import pricing as pricing
-from . import properties as properties
-from . import risk as risk
+from . import (
+    datasets as datasets,
+    plots as plots,
+    pricing as pricing,
+    properties as properties,
+    risk as risk,
+)
 from .analysis.main_job import analyse as analyse
 from .analysis.simulation_study import simulation_study as simulation_study
 from .book.book import Book as Book
@@ -15,15 +17,18 @@ from .data.listings.listing import Listing as Listing
 from .data.listings.reading import read_listing as read_listing
 from .data.trend import trend as trend
 from .distributions.base import LossDistribution as LossDistribution
-from .distributions.baselines import Baseline as Baseline
-from .distributions.baselines import Uniform as Uniform
-from .distributions.composite.mixtures import MixedExponential as MixedExponential
-from .distributions.composite.mixtures import Mixture as Mixture
+from .distributions.baselines import Baseline as Baseline, Uniform as Uniform
+from .distributions.composite.mixtures import (
+    MixedExponential as MixedExponential,
+    Mixture as Mixture,
+)
 from .distributions.composite.piecewise_pareto import PiecewisePareto as PiecewisePareto
 from .distributions.composite.semiparametric import Semiparametric as Semiparametric
-from .distributions.composite.splices import GeneralizedParetoTail as GeneralizedParetoTail
-from .distributions.composite.splices import ParetoTail as ParetoTail
-from .distributions.composite.splices import Spliced as Spliced
+from .distributions.composite.splices import (
+    GeneralizedParetoTail as GeneralizedParetoTail,
+    ParetoTail as ParetoTail,
+    Spliced as Spliced,
+)
 from .distributions.families.arcsine_weibull import ArcsineWeibull as ArcsineWeibull
 from .distributions.families.beta import Beta as Beta
 from .distributions.families.beta_exponentiated_frechet import (
@@ -82,36 +87,30 @@ from .distributions.families.size_biased_kumaraswamy import (
 from .distributions.families.weibull import Weibull as Weibull
 from .distributions.families.weibull_loss import WeibullLoss as WeibullLoss
 from .distributions.family import Family as Family
-from .distributions.generators import Arcsine as Arcsine
-from .distributions.generators import BetaG as BetaG
-from .distributions.generators import CdfPower as CdfPower
-from .distributions.generators import CosineLoss as CosineLoss
-from .distributions.generators import KumaraswamyG as KumaraswamyG
-from .distributions.generators import Loss as Loss
-from .distributions.generators import Sine as Sine
-from .distributions.generators import SurvivalPower as SurvivalPower
+from .distributions.generators import (
+    Arcsine as Arcsine,
+    BetaG as BetaG,
+    CdfPower as CdfPower,
+    CosineLoss as CosineLoss,
+    KumaraswamyG as KumaraswamyG,
+    Loss as Loss,
+    Sine as Sine,
+    SurvivalPower as SurvivalPower,
+)
 from .distributions.registry import family as family
-from .errors import BayeslossWarning as BayeslossWarning
-from .errors import InputError as InputError
-from .experience.forecasting import Forecast as Forecast
-from .experience.forecasting import forecast as forecast
-from .inference.bayes.stated_priors import Between as Between
-from .inference.bayes.stated_priors import MarketCurve as MarketCurve
+from .errors import BayeslossWarning as BayeslossWarning, InputError as InputError
+from .experience.forecasting import Forecast as Forecast, forecast as forecast
+from .inference.bayes.stated_priors import Between as Between, MarketCurve as MarketCurve
 from .inference.log_likelihood import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
 from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
-from .results.comparison import Comparison as Comparison
-from .results.comparison import compare as compare
-from .results.fit import Fit as Fit
-from .results.fit import fit as fit
-from .results.fit import likelihood_ratio_test as likelihood_ratio_test
+from .results.comparison import Comparison as Comparison, compare as compare
+from .results.fit import Fit as Fit, fit as fit, likelihood_ratio_test as likelihood_ratio_test
 from .results.fit_frequency import fit_frequency as fit_frequency
-from .results.posterior import Posterior as Posterior
-from .results.posterior import sample as sample
+from .results.posterior import Posterior as Posterior, sample as sample
 from .results.semiparametric import semiparametric as semiparametric
-from .results.stack import Stack as Stack
-from .results.stack import stack as stack
+from .results.stack import Stack as Stack, stack as stack
 from .saving.results import load as load
 
 __version__: str

@@ -1,7 +1,7 @@
 """What the package raises and warns."""
 
 import difflib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -88,8 +88,13 @@ class BayeslossWarning(UserWarning):
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a misspelt column, family or parameter, with the nearest spelling."""
-    choices = [str(choice) for choice in known]
+    choices = [str(choice) for choice in known] or ["(there are none)"]
     folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def require_known(kind: str, name: Any, known: Iterable[Any]) -> None:
+    if not any(isinstance(name, Hashable) and name == each for each in known):
+        raise unknown_name(kind, name, known)

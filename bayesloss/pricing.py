@@ -10,24 +10,14 @@ posterior. For a year of losses, see `bayesloss.annual_loss`.
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.pricing import (
-    exposure_curve,
-    increased_limit_factor,
-    layer_cost,
-    layer_variance,
-    loss_elimination_ratio,
-    payment,
-    proportional_hazard_price,
-    wang_price,
+    exposure_curve as exposure_curve,
+    increased_limit_factor as increased_limit_factor,
+    layer_cost as layer_cost,
+    layer_variance as layer_variance,
+    loss_elimination_ratio as loss_elimination_ratio,
+    payment as payment,
+    proportional_hazard_price as proportional_hazard_price,
+    wang_price as wang_price,
 )
 
-__all__ = [
-    "exposure_curve",
-    "increased_limit_factor",
-    "layer_cost",
-    "layer_variance",
-    "loss_elimination_ratio",
-    "payment",
-    "proportional_hazard_price",
-    "wang_price",
-]
 shield_exports(globals())

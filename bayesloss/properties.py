@@ -9,72 +9,44 @@ on the loss is lifted, so a law with no mean has a skewness of inf and a Gini in
 """
 
 from bayesloss.boundary.shield import shield_exports
-from bayesloss.measures.characteristic import characteristic_function
-from bayesloss.measures.generating import cumulant_generating_function, moment_generating_function
+from bayesloss.measures.characteristic import characteristic_function as characteristic_function
+from bayesloss.measures.generating import (
+    cumulant_generating_function as cumulant_generating_function,
+    moment_generating_function as moment_generating_function,
+)
 from bayesloss.measures.inequality import (
-    bonferroni_curve,
-    gini_index,
-    lorenz_curve,
-    mean_deviation,
-    median_deviation,
+    bonferroni_curve as bonferroni_curve,
+    gini_index as gini_index,
+    lorenz_curve as lorenz_curve,
+    mean_deviation as mean_deviation,
+    median_deviation as median_deviation,
 )
 from bayesloss.measures.moments import (
-    central_moment,
-    coefficient_of_variation,
-    cumulant,
-    factorial_moment,
-    incomplete_moment,
-    kurtosis,
-    moment,
-    probability_weighted_moment,
-    skewness,
-    standard_deviation,
+    central_moment as central_moment,
+    coefficient_of_variation as coefficient_of_variation,
+    cumulant as cumulant,
+    factorial_moment as factorial_moment,
+    incomplete_moment as incomplete_moment,
+    kurtosis as kurtosis,
+    moment as moment,
+    probability_weighted_moment as probability_weighted_moment,
+    skewness as skewness,
+    standard_deviation as standard_deviation,
 )
 from bayesloss.measures.reliability import (
-    cumulative_hazard,
-    hazard,
-    mean_waiting_time,
-    order_statistic,
-    reversed_hazard,
-    stress_strength_reliability,
+    cumulative_hazard as cumulative_hazard,
+    hazard as hazard,
+    mean_waiting_time as mean_waiting_time,
+    order_statistic as order_statistic,
+    reversed_hazard as reversed_hazard,
+    stress_strength_reliability as stress_strength_reliability,
 )
 from bayesloss.measures.shape import (
-    bowley_skewness,
-    mode,
-    moors_kurtosis,
-    renyi_entropy,
-    shannon_entropy,
+    bowley_skewness as bowley_skewness,
+    mode as mode,
+    moors_kurtosis as moors_kurtosis,
+    renyi_entropy as renyi_entropy,
+    shannon_entropy as shannon_entropy,
 )
 
-__all__ = [
-    "bonferroni_curve",
-    "bowley_skewness",
-    "central_moment",
-    "characteristic_function",
-    "coefficient_of_variation",
-    "cumulant",
-    "cumulant_generating_function",
-    "cumulative_hazard",
-    "factorial_moment",
-    "gini_index",
-    "hazard",
-    "incomplete_moment",
-    "kurtosis",
-    "lorenz_curve",
-    "mean_deviation",
-    "mean_waiting_time",
-    "median_deviation",
-    "mode",
-    "moment",
-    "moment_generating_function",
-    "moors_kurtosis",
-    "order_statistic",
-    "probability_weighted_moment",
-    "renyi_entropy",
-    "reversed_hazard",
-    "shannon_entropy",
-    "skewness",
-    "standard_deviation",
-    "stress_strength_reliability",
-]
 shield_exports(globals())

@@ -10,22 +10,13 @@ posterior.
 
 from bayesloss.boundary.shield import shield_exports
 from bayesloss.measures.risk import (
-    limited_expected_value,
-    lower_tail_mean,
-    mean_excess,
-    tail_value_at_risk,
-    tail_variance,
-    tail_variance_premium,
-    value_at_risk,
+    limited_expected_value as limited_expected_value,
+    lower_tail_mean as lower_tail_mean,
+    mean_excess as mean_excess,
+    tail_value_at_risk as tail_value_at_risk,
+    tail_variance as tail_variance,
+    tail_variance_premium as tail_variance_premium,
+    value_at_risk as value_at_risk,
 )
 
-__all__ = [
-    "limited_expected_value",
-    "lower_tail_mean",
-    "mean_excess",
-    "tail_value_at_risk",
-    "tail_variance",
-    "tail_variance_premium",
-    "value_at_risk",
-]
 shield_exports(globals())

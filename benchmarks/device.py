@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 import bayesloss as bl
-from bayesloss.compute.program import watching
 from benchmarks import regression
+from benchmarks.calls import watching
 from benchmarks.device_work import Work, work_of
 from benchmarks.layers import layers
 from benchmarks.timing import timed

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from bayesloss.compute.program import Call, registry
+from bayesloss.compute.program import registry
 from bayesloss.inference.bayes import chain
 from bayesloss.numerics.trust_region import Search
+from benchmarks.calls import Call
 
 # In double precision a card has no hardware for these, and works through a polynomial.
 _FLOPS = dict.fromkeys(["add", "subtract", "multiply", "maximum", "minimum"], 1)

@@ -17,8 +17,8 @@ from scipy import stats
 
 import bayesloss as bl
 from bayesloss.boundary.settings import OURS
-from bayesloss.compute.program import watching
 from bayesloss.data.casdatasets import ORIGINALS
+from benchmarks.calls import watching
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference/values.json").read_text())

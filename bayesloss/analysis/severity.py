@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 
 from bayesloss.analysis.second_opinion import warn_if_excluded
@@ -92,9 +91,8 @@ class Severity:
     def burning_costs(self, policies: Policies, layers: Sequence[Layer]) -> np.ndarray:
         """Per claim, from the claims' own curve."""
         curve = self.answer.fitted.observations.curve(self._scope.floor)
-        paying = (
-            policies._replace(risk_class=0 * policies.risk_class).in_layer(*x) for x in layers
-        )
+        alike = policies._replace(risk_class=0 * policies.risk_class)
+        paying = (alike.in_layer(*layer) for layer in layers)
         return np.array([own.share @ list(map(curve.layer_cost, *own[1:3])) for own in paying])
 
     def layers(self, layers: Sequence[Layer], profile: Any) -> pd.DataFrame:
@@ -118,14 +116,10 @@ class Severity:
         # The part of each policy's share of a layer that lies beyond the largest claim.
         starts, widths = policies.in_layers(attachment, limit)
         below = np.clip(self.answer.fitted.observations.whole.largest - starts, 0, widths)
-        table["beyond_claims"], shares = (
-            (is_beyond := (below < widths).any(axis=1)),
-            0.0 * is_beyond,
-        )
+        table["beyond_claims"] = is_beyond = (below < widths).any(axis=1)
+        shares, starts, widths = 0.0 * is_beyond, starts + below, widths - below
         for row in np.flatnonzero(is_beyond):
-            beyond = policies._replace(
-                deductible=starts[row] + below[row], limit=widths[row] - below[row]
-            )
+            beyond = policies._replace(deductible=starts[row], limit=widths[row])
             part = costs(of_any_claim(self.answer), beyond, np.zeros(1), np.full(1, np.inf))[0]
             is_all = np.isinf(part) or not below[row].any()
             shares[row] = 1.0 if is_all else min(part / max(table["estimate"][row], 1e-300), 1.0)
@@ -144,35 +138,19 @@ class Severity:
 
         return self._table(ask, points, with_others=False)
 
-    def best_annual(
-        self, book: Book, request: Request, layer: Layer, levels: Any
-    ) -> dict[str, Any]:
+    def best_annual(self, book: Book, request: Request, layer: Layer, levels: Any) -> Any:
         """The best family's annual figures, at the book's frequency."""
-        contagion, lowest = (
-            count_of(book).central.excess,
-            layer[0] + policies_of(book).deductible.min(),
-        )
-        count = (
-            dist.NegativeBinomial2(book.frequency, 1 / contagion)
-            if contagion > 0
-            else book.frequency
-        )
+        count, lowest = count_of(book).central, layer[0] + policies_of(book).deductible.min()
 
         def points(fit: Uncertainty) -> Any:
             if fit.fitted.reaches_body(max(lowest, self._scope.floor)):
                 return np.nan
-            return book_of(fit, count, request.profile).annual(levels, *layer, **request.terms)[
-                "estimate"
-            ]
+            own = book_of(fit, count, request.profile)
+            return own.annual(levels, *layer, **request.terms)["estimate"]
 
         return self._best_family(points)
 
-    def _table(
-        self,
-        ask: Callable[[Uncertainty], pd.DataFrame],
-        points: Estimates,
-        with_others: bool = True,
-    ) -> pd.DataFrame:
+    def _table(self, ask: Callable, points: Estimates, with_others: bool = True) -> pd.DataFrame:
         """A table for any claim, with what stands beside it and what is held against it."""
         table = ask(self.answer).assign(**self._best_family(lambda fit: np.ravel(points(fit))))
         if with_others:

@@ -7,14 +7,10 @@ import numpy as np
 
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member
+from bayesloss.book.predictive import predictive_figures
 from bayesloss.book.request import NO_TERMS, Cover
 from bayesloss.boundary.caller import warn
 from bayesloss.inference.evaluate import annual_batches
-from bayesloss.inference.evaluate.predictive_totals import (
-    PredictiveTotal,
-    mean_survival,
-    totals_for,
-)
 from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 
@@ -44,8 +40,7 @@ def annual_figures(
     (attachment, limit, terms), errors = cover, []
 
     def of_draws(own: ClaimProcess) -> np.ndarray:
-        law = own.model, own.thetas[0], own.counts
-        values, error = annual_batches.of_draws(*law, levels, own.layer, terms)
+        values, error = annual_batches.of_draws(*own.law[:3], levels, own.layer, terms)
         # A few rough draws, far out in the parameters, move no quantile over the draws.
         error = np.where(np.isnan(values).any(axis=0), 0.0, error)
         errors.append(np.quantile(error, 1 - outside / 2, method="higher"))
@@ -66,20 +61,10 @@ def annual_figures(
     mean, is_open = expected_losses(members, averaged, np.array([[attachment], [limit]]), outside)
 
     if sum(own.draws for own in processes) > 1 and mean["estimate"].item():
-        totals = totals_for(np.hstack(figures), processes[0].layer[1], terms)
-        each = [
-            mean_survival(own.model, own.thetas[0], own.counts, own.layer, own.far_tail, totals)
-            for own in processes
-        ]
-        total = PredictiveTotal(totals, np.dot(weights, each))
-        var = total.value_at_risk(levels)
-        excess = np.array([total.excess_over(amount) for amount in (terms[0], *var)])
-        if np.isinf([mean["estimate"].item(), terms[1]]).all():
-            excess[:] = np.inf
-        var = np.minimum(var - terms[0], terms[1])
-        found["estimate"] = np.r_[
-            excess[0], var, np.minimum(var + excess[1:] / (1 - levels), terms[1])
-        ]
+        mixture = list(zip(weights, processes, strict=True))
+        each = np.hstack(figures)[1 : 1 + len(levels)]
+        found["estimate"], error = predictive_figures(mixture, terms, levels, each)
+        errors.append(error)
     if is_open:
         found["lower"][:], found["upper"][:] = 0.0, terms[1]
     if terms == NO_TERMS:  # to the last digit as `layer` has it

@@ -231,10 +231,8 @@ class Book(Shielded):
         chosen = generator.choice(len(weights), years, p=weights)
         for number, member in enumerate(self._members):
             member.require_body("a year loss table", above)
-            process, own = (
-                member.estimated.in_layer(above, np.inf),
-                np.flatnonzero(chosen == number),
-            )
+            process = member.estimated.in_layer(above, np.inf)
+            own = np.flatnonzero(chosen == number)
             draw = generator.integers(process.draws, size=len(own))
             year, excess = process.simulated(draw, generator)
             columns = {"year": own[year] + 1, "draw": first + draw[year], "loss": above + excess}

@@ -50,6 +50,11 @@ class ClaimProcess(NamedTuple):
         """Under one policy: the attachment and the limit of what it pays, and the floor."""
         return self.policies.deductible.item(), self.policies.limit.item(), self.floor
 
+    @property
+    def law(self) -> tuple[Model, np.ndarray, Counts, tuple[float, float, float]]:
+        """Under one policy, all that the law of a year's total depends on but the far tail."""
+        return self.model, self.thetas[0], self.counts, self.layer
+
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
 

@@ -54,9 +54,8 @@ class Levels(NamedTuple):
 
 def _chosen(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """One column for each row."""
-    below = softmax(log_weights, axis=1).cumsum(axis=1) < generator.uniform(
-        size=(len(log_weights), 1)
-    )
+    shares = generator.uniform(size=(len(log_weights), 1))
+    below = softmax(log_weights, axis=1).cumsum(axis=1) < shares
     return np.minimum(below.sum(axis=1), log_weights.shape[1] - 1)
 
 
@@ -128,11 +127,8 @@ class LevelModel:
         size, frequency = point[: count - 1], point[count : 2 * count - 1]
         values, slopes = self._curves(size)
         own, curve = np.eye(count - 1, count)[:, None], point[places:]
-        columns = [
-            -(slopes @ curve)[..., None] * own,
-            own + 0 * values[..., :1],
-            0 * values[..., :1],
-        ]
+        none = 0 * values[..., :1]
+        columns = [-(slopes @ curve)[..., None] * own, own + none, none]
         jacobian = np.concatenate([*columns, values], axis=-1)
         return (values @ curve + frequency[:, None]).ravel(), jacobian.reshape(-1, len(point))
 
@@ -182,13 +178,9 @@ class LevelModel:
         precision = np.repeat([_CURVE_PRECISION, 1], [len(mode) - places, doubt.shape[1]])
         curve_curvature = information[curve, curve] + np.diag(precision)
         through_curve = np.linalg.solve(curve_curvature, information[curve, levels])
-        return LevelPosterior(
-            self._timeline,
-            self._prior,
-            self._rates,
-            information[levels, levels] - information[levels, curve] @ through_curve,
-            gradient[:, levels] - gradient[:, curve] @ through_curve,
-        )
+        information = information[levels, levels] - information[levels, curve] @ through_curve
+        gradient = gradient[:, levels] - gradient[:, curve] @ through_curve
+        return LevelPosterior(self._timeline, self._prior, self._rates, information, gradient)
 
 
 def _robust_variance(rates: np.ndarray) -> float:
@@ -224,11 +216,8 @@ class LevelPosterior:
 
     def draws(self, versions: np.ndarray, generator: np.random.Generator) -> Levels:
         """One for each entry of `versions`."""
-        prior, gradient, rates = (
-            self._prior,
-            self._gradient[versions % len(self._gradient)],
-            self._rates,
-        )
+        prior, gradient = self._prior, self._gradient[versions % len(self._gradient)]
+        rates = self._rates
         # By grid point, the log-likelihood of the trend t is slope * t - curvature * t ** 2 / 2.
         through = prior.slope @ self._inverse
         slope, curvature = gradient @ through.T, through @ self._information @ prior.slope

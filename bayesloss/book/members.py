@@ -51,10 +51,8 @@ class Member:
         if is_lost.mean() > outside:
             warn(f"{is_lost.mean():.0%} of the draws give no annual total, so intervals are open.")
         draws = with_lost_draws(draws, is_lost, 0.0, most)
-        return over_draws(draws, outside) | {
-            "p_infinite": np.isinf(draws).mean(1),
-            EACH_DRAW: draws,
-        }
+        infinite = np.isinf(draws).mean(axis=1)
+        return over_draws(draws, outside) | {"p_infinite": infinite, EACH_DRAW: draws}
 
     def expected(self, attachment: np.ndarray, limit: np.ndarray, outside: float) -> Intervals:
         """The year's expected loss in each layer."""

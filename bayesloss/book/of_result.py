@@ -132,9 +132,8 @@ def book_of(
     far_tail = FarTail.of(tally.largest, laws) if result.kind == "posterior" else FarTail()
     typical_loss = float(np.median(np.r_[tally.exact.x, tally.bands.upper, tally.largest]))
     members: list[Member] = []
-    for (weight, family), (_, law), own in zip(
-        result.members, whole.members, severities, strict=True
-    ):
+    parts = zip(result.members, whole.members, severities, strict=True)
+    for (weight, family), (_, law), own in parts:
         ratios = _unseen_ratios(law, own) if count.source == DATES else None
         is_by_class = family.fitted.design and at is None and profile.covariates.shape[1]
         if is_by_class:
@@ -147,9 +146,8 @@ def book_of(
         process = ClaimProcess(model, thetas, count.drawn(thetas.shape[1]), *rest)
         estimated = process = process if ratios is None else process.thinned(ratios)
         if estimate is not None:
-            estimated = ClaimProcess(
-                model, estimate.reshape(len(thetas), 1, -1), count.central, *rest
-            )
+            estimate = estimate.reshape(len(thetas), 1, -1)
+            estimated = ClaimProcess(model, estimate, count.central, *rest)
         severity = None if is_by_class or ratios is not None else own
         about = law, fitted.scope(at=at), severity
         members.append(ResultMember(weight, estimated, process.as_drawn, *about))

@@ -51,9 +51,8 @@ class Profile(NamedTuple):
                         values = parse_numbers(name, frame[found], spelling, words)
                         values = np.where(np.isnan(values) & bool(words), absent, values)
                         frame = frame.drop(columns=[found])
-                    terms[name] = (positive if name == "limit" else not_negative)(
-                        name, values, len(frame)
-                    )
+                    check = positive if name == "limit" else not_negative
+                    terms[name] = check(name, values, len(frame))
         except InputError as error:
             raise InputError(f"profile, {error.problem}", error.remedy) from None
         if not (total := terms["weight"].sum()):

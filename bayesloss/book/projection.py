@@ -54,7 +54,7 @@ class YearlyCount(NamedTuple):
 
 def given(frequency: Any, floor: float) -> YearlyCount:
     """From a Poisson rate, a NumPyro count distribution, or a fitted frequency."""
-    counts = counts_of(frequency, floor)
+    counts = frequency if isinstance(frequency, Counts) else counts_of(frequency, floor)
     if counts.shape:
         raise InputError(f"frequency must be a single law, not a batch of shape {counts.shape}.")
 
@@ -62,9 +62,8 @@ def given(frequency: Any, floor: float) -> YearlyCount:
         if not isinstance(frequency, Frequency):
             return counts
         own = frequency._counts_above(floor, *frequency._draws(size))
-        return own._replace(
-            rate=np.minimum(own.rate, _MOST_OVER_ESTIMATE * np.asarray(counts.rate))
-        )
+        most = _MOST_OVER_ESTIMATE * np.asarray(counts.rate)
+        return own._replace(rate=np.minimum(own.rate, most))
 
     mean, is_poisson = checked_frequency(counts.rate * counts.active), counts[1:] == (None, 1.0)
     note = f"The frequency is {'Poisson, ' * is_poisson}{mean:,.6g} claims a year, as given."
@@ -81,13 +80,11 @@ def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) 
         np.bincount(record.place, weight * stood_for**power, len(record.years)) for power in (1, 2)
     )
     # A count that is scaled up for unseen losses is only as sure as a smaller Poisson count.
-    dispersion = np.divide(
-        squares, losses, np.full(len(losses), squares.sum() / losses.sum()), where=losses > 0
-    )
+    usual = np.full(len(losses), squares.sum() / losses.sum())
+    dispersion = np.divide(squares, losses, usual, where=losses > 0)
     counts, seen = losses / dispersion, timeline._replace(exposure=timeline.exposure / dispersion)
-    levels = LevelModel.of_counts(seen, counts).draws(
-        np.zeros(_DRAWS, int), np.random.default_rng(0)
-    )
+    posterior = LevelModel.of_counts(seen, counts)
+    levels = posterior.draws(np.zeros(_DRAWS, int), np.random.default_rng(0))
     rate = gammaincinv(counts.sum(), even_shares(1, _DRAWS, 1)[0]) / seen.exposure.sum()
     rate *= np.exp(levels.frequency[:, -1]) * timeline.next_exposure
 

@@ -23,13 +23,11 @@ class Cover(NamedTuple):
 
     @staticmethod
     def of(attachment: Any, limit: Any, deductible: Any, cap: Any, reinstatements: Any) -> "Cover":
-        start = options.single(
-            "attachment", options.checked("attachment", attachment, *options.AMOUNT)
-        )
+        start = options.checked("attachment", attachment, *options.AMOUNT)
         width = options.single("limit", options.checked("limit", limit, *options.LIMIT))
         terms = options.aggregate_terms(deductible, cap, reinstatements, width)
         found = map(options.single, _TERMS, terms)
-        return Cover(start, width, (next(found), next(found)))
+        return Cover(options.single("attachment", start), width, (next(found), next(found)))
 
 
 def is_projected(frequency: Any) -> bool:
@@ -123,8 +121,7 @@ class Request:
         terms += [f"an aggregate limit of {limit:,.12g}"] * bool(limit != np.inf)
         if count is not None:
             most = f"{count + 1:,} times its limit" if count else "its limit"
-            terms.append(
-                f"{count:,} reinstatement{'s' * (count != 1)}, so it pays at most {most} in a year"
-            )
+            restored = f"{count:,} reinstatement{'s' * (count != 1)}"
+            terms.append(f"{restored}, so it pays at most {most} in a year")
         stated = " and ".join(terms) or "no aggregate terms, and unlimited reinstatements"
         return f"Each layer has {stated}."

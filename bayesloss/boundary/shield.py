@@ -64,9 +64,10 @@ def exported(function: Callable[..., Any], module: str) -> Callable[..., Any]:
 
 
 def shield_exports(namespace: dict[str, Any]) -> None:
-    """Shield the functions in a module's `__all__`, given its `globals()`."""
-    for name in namespace["__all__"]:
-        namespace[name] = exported(namespace[name], namespace["__name__"])
+    """Given a module's `globals()`, shield the functions that it imports, as its `__all__`."""
+    names = [name for name, item in namespace.items() if callable(item) and item != shield_exports]
+    namespace |= {name: exported(namespace[name], namespace["__name__"]) for name in names}
+    namespace["__all__"] = sorted(names)
 
 
 def _shielded_member(member: Any) -> Any:

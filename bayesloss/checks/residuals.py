@@ -11,7 +11,7 @@ from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
 from bayesloss.data.tally import Bands, Points, Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
-from bayesloss.errors import unknown_name
+from bayesloss.errors import require_known
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.inference.uncertainty.windows import claim_hazards
 
@@ -57,8 +57,7 @@ def _within(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 
 def residuals(uncertainty: Uncertainty, kind: str, seed: int) -> np.ndarray:
-    if kind not in _KINDS:
-        raise unknown_name("kind of residual", kind, _KINDS)
+    require_known("kind of residual", kind, _KINDS)
     claims = uncertainty.fitted.observations.in_memory("a residual")
     shares = np.random.default_rng(seed).uniform(size=len(claims))
     if kind == "cox_snell":

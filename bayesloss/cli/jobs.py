@@ -44,9 +44,7 @@ def describe(options: Namespace) -> None:
 
 def _add_remarks(findings: "Findings", options: Namespace) -> None:
     if options.date is not None and options.frequency is not None:
-        findings.notes.append(
-            "The frequency is that of --frequency, and not projected from --date."
-        )
+        findings.notes.append("The frequency is that of --frequency, not projected from --date.")
     if options.seed is not None and findings.severity and findings.severity.answer.kind == "delta":
         findings.notes.append(
             "With --no-bayes, --seed moves none of these figures. It seeds only the semiparametric "
@@ -65,7 +63,7 @@ def _print(findings: "Findings", options: Namespace) -> None:
             output.remark(note)
     elif options.command != "report":
         output.say(sections.headline(findings), "bold")
-        shown = [*sections.prices(findings), *sections.risk(findings)]
+        shown = sections.figures(findings)
         for layer in findings.request.layers:
             shown += [*history.bridge(findings, layer), *history.history(findings, layer)]
         most = _RANKED_BESIDE_A_PRICE if options.command == "price" else None
@@ -102,9 +100,8 @@ def analyse(options: Namespace) -> None:
 
     with progress_on_stderr() as progress:
         result, kept = source.load(options, request, progress), options.keep or ()
-        write(
-            options.save, lambda path: result.save(path, columns="all" if "all" in kept else kept)
-        )
+        columns = "all" if "all" in kept else kept
+        write(options.save, lambda path: result.save(path, columns=columns))
         from bayesloss.analysis.findings import Findings, book_to
         from bayesloss.boundary.settings import own_settings
         from bayesloss.report import markup, page
@@ -116,9 +113,7 @@ def analyse(options: Namespace) -> None:
             _add_remarks(findings, options)
             write(options.year_loss_table, simulate)
             write(options.tables, lambda path: sheets.write(findings.tables, path))
-            has_report = write(
-                options.report, lambda path: markup.written(page.page(findings), path)
-            )
+            has_report = write(options.report, lambda to: markup.written(page.page(findings), to))
 
     _print(findings, options)
     if has_report:

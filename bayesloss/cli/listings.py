@@ -65,9 +65,8 @@ def wants_forecast(options: argparse.Namespace) -> bool:
 
 def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
     if options.command == "fit":
-        asked = (
-            f"--trend {options.trend} is for a" if options.trend else f"{options.source} is a saved"
-        )
+        trend, source = options.trend, options.source
+        asked = f"--trend {trend} is for a" if trend else f"{source} is a saved"
         raise InputError(f"{asked} forecast. Use price or report.")
     if unused := _of_final_claims(options):
         raise InputError(
@@ -87,11 +86,8 @@ def _threshold(options: argparse.Namespace) -> float | None:
     if options.deductible is not None:
         rule = "in a listing, --deductible is the threshold, one amount for all claims:"
         return amount(options.deductible, options.decimal, rule)
-    return (
-        None
-        if options.threshold is None
-        else amount(options.threshold, options.decimal, "--threshold:")
-    )
+    text = options.threshold
+    return None if text is None else amount(text, options.decimal, "--threshold:")
 
 
 def load_listing(options: argparse.Namespace) -> Any:

@@ -46,10 +46,10 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
     if outlook := findings.outlook:
         about |= {"claims": len(outlook.ultimates.latest), "answer": outlook.severity}
     else:
-        answer, family, ranking = (
-            getattr(findings.severity, n) for n in ("answer", "family", "ranking")
-        )
+        severity = findings.severity
+        answer, family, ranking = severity.answer, severity.family, severity.ranking
         rows = findings.tables["ranking"].to_dict("records") if "ranking" in findings.tables else []
+        rows = [row | {"params": ranking[row["family"]].params} if ranking else row for row in rows]
         about |= {
             "claims": count(answer.fitted.observations.tally.count),
             "answer": answer.fitted.family,
@@ -57,9 +57,7 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
             "tail": family and family.fitted.tail,
             "threshold": family and family.fitted.threshold,
             "intervals": answer.kind,
-            "families": [
-                row | {"params": ranking[row["family"]].params} if ranking else row for row in rows
-            ],
+            "families": rows,
         }
     return about | {
         **{name: table.to_dict("records") for name, table in frames.items()},
@@ -93,27 +91,17 @@ def say(text: str, style: str | None = None) -> None:
 
 def _print_table(block: blocks.Table) -> None:
     """No figure is cut. Columns that do not fit go on below, with the rows' names again."""
-    console, columns = (
-        _console(),
-        [list(map(printable, each)) for each in zip(*block.rows, strict=True)],
-    )
-    # A heading may take two lines, and so may words that are not the name of a row.
-    widths = [
-        max(
-            map(
-                cell_len,
-                [*header.split(), *(" ".join(cells).split() if not header and n else cells)],
-            )
-        )
-        for n, (header, cells) in enumerate(zip(block.headers, columns, strict=True))
-    ]
+    console, widths = _console(), []
+    columns = [list(map(printable, each)) for each in zip(*block.rows, strict=True)]
+    for n, (header, cells) in enumerate(zip(block.headers, columns, strict=True)):
+        # A heading may take two lines, and so may words that are not the name of a row.
+        unbroken = " ".join(cells).split() if n and not header else cells
+        widths.append(max(map(cell_len, [*header.split(), *unbroken])))
     names = [n for n in range(2) if n in block.text_columns]
     parts = [names]
     for n in range(len(names), len(columns)):
-        if (
-            len(parts[-1]) > len(names)
-            and sum(widths[k] + 2 for k in parts[-1]) + widths[n] > console.width
-        ):
+        taken = sum(widths[k] + 2 for k in parts[-1])
+        if len(parts[-1]) > len(names) and taken + widths[n] > console.width:
             parts.append(names)
         parts[-1] = [*parts[-1], n]
     for part in parts:

@@ -38,12 +38,11 @@ class Source(NamedTuple):
 
 def source_of(options: Namespace) -> Source:
     """It also refuses the options that this kind of file cannot use."""
+    source = Source(_fitted, False)
     if is_saved(options):
         source = Source(_opened, is_saved_forecast(options.source))
-    else:
-        source = (
-            Source(_forecast, True) if listings.wants_forecast(options) else Source(_fitted, False)
-        )
+    elif listings.wants_forecast(options):
+        source = Source(_forecast, True)
     if source.has_book:
         listings.refuse_what_a_forecast_ignores(options)
     elif options.trend is not None and options.date is None:
@@ -68,10 +67,8 @@ def is_saved(options: Namespace) -> bool:
     is_priced = given.get("layer") or given.get("year_loss_table")
     used = ["decimal"] * bool(is_priced or given.get("ilf"))  # it reads their amounts
     used += ["date"] * bool(is_priced and options.frequency is None and not has_book)
-    names = [
-        flag(name) for name in unused + ["no_bayes"] * given.get("no_bayes", 0) if name not in used
-    ]
-    if names:
+    unused += ["no_bayes"] * given.get("no_bayes", 0)
+    if names := [flag(name) for name in unused if name not in used]:
         listed = ", ".join(names).replace("--day", "--day" if options.day_first else "--month")
         verb, them = ("has", "it") if len(names) == 1 else ("have", "them")
         raise InputError(
@@ -126,10 +123,8 @@ def _trended(claims: Claims, options: Namespace) -> Claims:
 def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
     reading = progress("Reading", 1)
     with recorded_warnings() as said:
-        needs_dates = options.trend or (
-            request.layers and options.frequency is None and request.frequency
-        )
-        claims = load_claims(options, bool(needs_dates or options.formula))
+        needs_dates = request.layers and options.frequency is None and request.frequency
+        claims = load_claims(options, bool(needs_dates or options.trend or options.formula))
         options.cautions += idle_options(options, claims)
         if any(vars(options)[name] for name in listings.OF_ANY_BOOK):
             columns = getattr(claims, "covariates", None)
@@ -164,16 +159,9 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
         use_device(options.device)
         reading()
         forecasting = progress("Forecasting", 1)
-        forecast = bayesloss.forecast(
-            listing,
-            options.year,
-            exposure,
-            _stated_trend(options.trend, options.decimal),
-            options.seed or 0,
-            family=options.family and options.family[0],
-            formula=options.formula,
-            pattern=pattern,
-            profile=options.profile,
-        )
+        growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
+        terms = {"formula": options.formula, "pattern": pattern, "profile": options.profile}
+        terms["family"] = options.family and options.family[0]
+        forecast = bayesloss.forecast(listing, options.year, exposure, growth, seed, **terms)
         forecasting()
-    return _with_job(forecast, warnings=said, levels=options.level, seed=options.seed or 0)
+    return _with_job(forecast, warnings=said, levels=options.level, seed=seed)

@@ -43,11 +43,8 @@ def read_values(options: Namespace) -> None:
             setattr(options, name, read(name, text))
     if isinstance(options.tail, float) and options.level:
         checks.checked_levels(options.level, options.tail)
-    for name, needed in {
-        "trend_to": "trend",
-        "simulations": "year_loss_table",
-        "keep": "save",
-    }.items():
+    needs = {"trend_to": "trend", "simulations": "year_loss_table", "keep": "save"}
+    for name, needed in needs.items():
         if vars(options)[name] is not None and vars(options)[needed] is None:
             raise InputError(f"{flag(name)} needs {flag(needed)}.")
     if options.command == "price" and not (options.layer or options.ilf or options.year_loss_table):
@@ -57,10 +54,8 @@ def read_values(options: Namespace) -> None:
 def asked_for(options: Namespace, has_book: bool) -> dict[str, Any]:
     """The arguments of a report. A forecast has used the claims' options itself."""
     names = (*ANNUAL_TERMS, *(() if has_book else ("frequency", "exposure", "profile", "date")))
-    layers = options.layer or [Layer(0.0, math.inf)] * bool(
-        options.year_loss_table and not has_book
-    )
-    asked = {"levels": options.level, "layers": layers, "limits": options.ilf}
+    whole = [Layer(0.0, math.inf)] if options.year_loss_table and not has_book else []
+    asked = {"levels": options.level, "layers": options.layer or whole, "limits": options.ilf}
     return asked | {name: vars(options)[name] for name in names}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 
 from bayesloss.compute.devices import Item, Result, current_device, in_parallel
-from bayesloss.errors import unknown_name
+from bayesloss.errors import require_known
 
 _CHOICES = ("auto", "threads", "wide")
 # The bytes that one wide call may hold on its device. Larger work is cut up within the call.
@@ -20,8 +20,7 @@ _QUICK = 0.3
 
 def is_wide() -> bool:
     setting = os.environ.get("BAYESLOSS_EXECUTION") or "auto"
-    if setting not in _CHOICES:
-        raise unknown_name("BAYESLOSS_EXECUTION", setting, _CHOICES)
+    require_known("BAYESLOSS_EXECUTION", setting, _CHOICES)
     return current_device().platform != "cpu" if setting == "auto" else setting == "wide"
 
 

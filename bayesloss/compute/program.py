@@ -2,8 +2,8 @@
 
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -82,40 +82,11 @@ class Variant(NamedTuple):
             return jax.jit(function).trace(*self.structure.unflatten(abstract))
 
 
-class Call(NamedTuple):
-    """One trip to a device."""
-
-    variant: Variant
-    arguments: Any
-    result: Any
-
-    @property
-    def sent(self) -> int:
-        """In bytes. What is kept on the device is not sent."""
-        return _host_bytes(self.arguments)
-
-    @property
-    def received(self) -> int:
-        return _host_bytes(self.result)
-
-
-# Every program of this process, and the lists of those who watch the calls.
+# Every program of this process.
 registry: dict[Variant, Any] = {}
 _locks: dict[Variant, threading.Lock] = {}
-_watchers: dict[int, list[Call]] = {}
 # Tracing holds the interpreter's lock. In turn, one program can compile while the next is traced.
 _tracing = threading.RLock()
-
-
-@contextmanager
-def watching() -> Iterator[list[Call]]:
-    """The calls that any thread makes meanwhile."""
-    calls: list[Call] = []
-    _watchers[id(calls)] = calls
-    try:
-        yield calls
-    finally:
-        del _watchers[id(calls)]
 
 
 class Program:
@@ -164,14 +135,7 @@ class Program:
             placed = jax.device_put(leaves, variant.device) if variant.is_wide else leaves
             found = _compiled(variant)(*jax.tree.unflatten(structure, placed))
             # On the processor there is nothing to fetch, and asking costs as much as a small call.
-            found = jax.device_get(found) if variant.is_wide else jax.tree.map(np.asarray, found)
-        for calls in list(_watchers.values()):
-            calls.append(Call(variant, jax.tree.unflatten(structure, leaves), found))
-        return found
-
-
-def _host_bytes(tree: Any) -> int:
-    return sum(leaf.nbytes for leaf in jax.tree.leaves(tree) if not isinstance(leaf, jax.Array))
+            return jax.device_get(found) if variant.is_wide else jax.tree.map(np.asarray, found)
 
 
 def _compiled(variant: Variant) -> Any:

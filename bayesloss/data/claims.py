@@ -105,15 +105,9 @@ class Claims:
         seen_below: ArrayLike = np.inf,
     ) -> None:
         self._labels = index_of(loss)
-        deductible, limit, censored, weight, seen_below, covariates = _beside(
-            covariates,
-            loss=loss,
-            deductible=deductible,
-            limit=limit,
-            censored=censored,
-            weight=weight,
-            seen_below=seen_below,
-        )
+        terms = {"deductible": deductible, "limit": limit, "censored": censored, "weight": weight}
+        ordered = _beside(covariates, loss=loss, **terms, seen_below=seen_below)
+        deductible, limit, censored, weight, seen_below, covariates = ordered
         amounts = _amounts("loss", loss)
         refuse(
             amounts <= 0,
@@ -233,15 +227,9 @@ class Claims:
         >>> bl.Claims.from_groups([0, 100, 500], [100, 500, np.inf], count=[30, 12, 3])
         <Claims: 3 rows, 1 censored, 2 size bands>
         """
-        upper, count, deductible, limit, seen_below, covariates = _beside(
-            covariates,
-            lower=lower,
-            upper=upper,
-            count=count,
-            deductible=deductible,
-            limit=limit,
-            seen_below=seen_below,
-        )
+        terms = {"count": count, "deductible": deductible, "limit": limit, "seen_below": seen_below}
+        ordered = _beside(covariates, lower=lower, upper=upper, **terms)
+        upper, count, deductible, limit, seen_below, covariates = ordered
         starts = _amounts("lower", lower)
         refuse(starts < 0, lambda row: f"lower is {starts[row]:.12g}, but cannot be negative.")
         ends = positive("upper", upper, len(starts))
@@ -348,15 +336,8 @@ def _replaced(claims: Claims, **attributes: Any) -> Claims:
 def rows_of(claims: Claims, rows: Any) -> Claims:
     """Some rows, without their covariates."""
     columns = {name: getattr(claims, name)[rows] for name in _COLUMNS}
-    return _replaced(
-        claims,
-        **columns,
-        covariates=None,
-        _written=None,
-        _labels=None,
-        _kept=None,
-        _source_rows=None,
-    )
+    lost = dict.fromkeys(("covariates", "_written", "_labels", "_kept", "_source_rows"))
+    return _replaced(claims, **columns, **lost)
 
 
 def scaled(claims: Claims, factor: np.ndarray) -> Claims:
@@ -374,11 +355,8 @@ def censored_below(claims: Claims, threshold: float) -> Claims:
     below = ((upper <= threshold) | (claims.seen_below <= threshold)) & (deductible < threshold)
     # A range that straddles the threshold says nothing of the tail beyond its own upper end.
     straddles = (loss < threshold) & (upper > threshold) & np.isfinite(upper)
-    return _replaced(
-        claims,
-        loss=np.where(below | straddles, deductible, loss),
-        upper=np.where(below, np.minimum(threshold, claims.seen_below), upper),
-    )
+    upper = np.where(below, np.minimum(threshold, claims.seen_below), upper)
+    return _replaced(claims, loss=np.where(below | straddles, deductible, loss), upper=upper)
 
 
 def rounded(claims: Claims, recorded: np.ndarray, unit: float) -> Claims:
@@ -386,11 +364,9 @@ def rounded(claims: Claims, recorded: np.ndarray, unit: float) -> Claims:
     loss, multiples = claims.loss, recorded / unit
     is_rounded = (loss == claims.upper) & np.isclose(multiples, np.rint(multiples), 1e-12, 0)
     highest = np.minimum(claims.deductible + claims.limit, claims.seen_below)
-    return _replaced(
-        claims,
-        loss=np.where(is_rounded, np.maximum(loss - unit / 2, claims.deductible), loss),
-        upper=np.where(is_rounded, np.minimum(loss + unit / 2, highest), claims.upper),
-    )
+    lower = np.where(is_rounded, np.maximum(loss - unit / 2, claims.deductible), loss)
+    upper = np.where(is_rounded, np.minimum(loss + unit / 2, highest), claims.upper)
+    return _replaced(claims, loss=lower, upper=upper)
 
 
 def written_terms(claims: Claims) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from bayesloss.data.io.conversion import Conversion
 from bayesloss.data.io.sources import FrameSource
 from bayesloss.data.io.tables import read_table
 from bayesloss.data.spelling.numerals import Spelling
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 
 _FOLDER = Path(__file__).with_name("bundled")
 _MKW = "As printed by Alanzi, Rafique, Tahir, Sami and Jamal (2022)."
@@ -114,8 +114,7 @@ def load(name: str) -> Claims:
 
 def load_with(name: str, columns: dict[str, Any]) -> Claims:
     """With some arguments of `read_claims` in place of the data set's own."""
-    if not isinstance(name, str) or name not in DATASETS:
-        raise unknown_name("data set", name, DATASETS)
+    require_known("data set", name, DATASETS)
     options = DATASETS[name].columns | columns
     for option in options.keys() & {"sheet", "encoding", "stream"}:
         raise InputError(f"{option} applies to files, not to the data set {name}.")

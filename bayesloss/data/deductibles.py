@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.columns import RowError, refuse
-from bayesloss.errors import Option, Remedy, unknown_name
+from bayesloss.errors import Option, Remedy, require_known
 
 GROUND_UP_NOTE = (
     "The listing is taken as complete, so no row is truncated at its deductible, and figures are "
@@ -23,8 +23,7 @@ _OR_PAYMENTS = Remedy(
 
 
 def check_choice(choice: Any) -> None:
-    if not isinstance(choice, str) or choice not in _CHOICES:
-        raise unknown_name("choice for below_deductible:", choice, _CHOICES)
+    require_known("choice for below_deductible:", choice, _CHOICES)
 
 
 def rows_below(

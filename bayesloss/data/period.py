@@ -23,15 +23,7 @@ _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
 _NEIGHBOURS = 8
 _ROWS_LISTED = 5
-_USUAL_NAMES = (
-    "date",
-    "lossdate",
-    "dateofloss",
-    "accidentdate",
-    "year",
-    "lossyear",
-    "accidentyear",
-)
+_USUAL_NAMES = re.compile("(loss|accident)?(date|year)|dateofloss")
 # Dates of birth must not pass for those of the losses. They also span more years than this.
 _OF_BIRTH, _LONGEST_UNNAMED = re.compile("birth|born|dob", re.IGNORECASE), 30
 # A stretch at either end is a real spell without claims, unless it should have held this many.
@@ -130,14 +122,10 @@ def date_column(claims: Claims) -> Any:
     """The covariate that was named as the dates; or one with such a name; or the only dates."""
     if (table := claims.covariates) is None or basis_of(claims)["date"] is not None:
         return basis_of(claims)["date"]
-    named = [name for name in table if name_key(name) in _USUAL_NAMES]
-    dated = [
-        name
-        for name, cells in table.items()
-        if cells.dtype.kind == "M"
-        and not _OF_BIRTH.search(str(name))
-        and (cells.max() - cells.min()).days < 365 * _LONGEST_UNNAMED
-    ]
+    named = [name for name in table if _USUAL_NAMES.fullmatch(name_key(name))]
+    spans = {name: x.max() - x.min() for name, x in table.items() if x.dtype.kind == "M"}
+    dated = [name for name, span in spans.items() if span.days < 365 * _LONGEST_UNNAMED]
+    dated = [name for name in dated if not _OF_BIRTH.search(str(name))]
     for names in ([name for name in named if name in dated], named, dated):
         if len(names) == 1:
             return names[0]
@@ -149,7 +137,7 @@ def claim_years(claims: Claims, column: str) -> np.ndarray:
     names = [] if claims.covariates is None else list(claims.covariates)
     found = find_column("date", column, names)
     if claims.covariates is None or found is None:
-        raise unknown_name("date column", column, names or ["(these claims have none)"])
+        raise unknown_name("date column", column, names)
     return decimal_years(column, claims.covariates[found])
 
 
@@ -170,22 +158,18 @@ class Record(NamedTuple):
     def of(claims: Any, column: str | None = None) -> "Record":
         remedy = Remedy.of("Give {}.", frequency=None)
         if not isinstance(claims, Claims):
-            problem = (
-                "a frequency from dates needs the claims in memory, and not only their summary."
-            )
-            raise InputError(problem, remedy)
+            raise InputError("a frequency from dates needs the claims in memory.", remedy)
         if (column := date_column(claims) if column is None else column) is None:
             remedy = Remedy.of("Give {}, or name their column with {}.", frequency=None, date=None)
             raise InputError("the claims have no dates from which to project a frequency.", remedy)
         years = claim_years(claims, column)
         is_stray, cautions = stray_dates(claims, years)
-        for place in range(len(cautions)):
-            is_left_out = place == 0 and is_stray.any()
-            cautions[place] += (
-                " The frequency is fitted to the other claims and their period alone."
-                if is_left_out
-                else " The frequency counts that time as years without a claim."
-            ) + f" Correct the dates, or give {Option('frequency')}."
+        effects = ["is fitted to the other claims and their period alone"] * bool(is_stray.any())
+        effects.append("counts that time as years without a claim")
+        cautions = [
+            f"{caution} The frequency {effect}. Correct the dates, or give {Option('frequency')}."
+            for caution, effect in zip(cautions, effects, strict=False)
+        ]
         counted = ~is_stray & (claims.weight > 0)
         times, weight = years[counted], claims.weight[counted]
         if not len(times) or not np.ptp(times):

@@ -14,7 +14,7 @@ from bayesloss.data.observations import in_memory
 from bayesloss.data.period import stray_dates
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.rates import fraction
-from bayesloss.errors import InputError, name_of_option, unknown_name
+from bayesloss.errors import InputError, name_of_option, require_known
 
 # A steeper rate without a percent sign is more often a percentage than a fraction.
 USUAL_TREND = 0.25
@@ -72,10 +72,9 @@ def trend(
     if (rate is None) == (index is None):
         raise InputError("give either rate, such as 0.05, or index, but not both.")
     if isinstance(dates, str):
-        known = [] if claims.covariates is None else list(claims.covariates)
-        if claims.covariates is None or dates not in known:
-            raise unknown_name("covariate", dates, known or ["(these claims have none)"])
-        claims, dates = with_basis(claims, date=dates), claims.covariates[dates]
+        table: Any = claims.covariates
+        require_known("covariate", dates, () if table is None else table)
+        claims, dates = with_basis(claims, date=dates), table[dates]
     else:
         dates = matched(claims, "dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):

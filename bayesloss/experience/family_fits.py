@@ -22,6 +22,12 @@ from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 
+def _drawn(fit: DeltaMethod) -> np.ndarray:
+    if fit.fitted.design:
+        return fit.centre + normal_steps(fit.verdict.covariance)
+    return fit.severity().thetas
+
+
 class FamilyFits:
     """Maximum likelihood on each version, and draws from the normal law about it."""
 
@@ -33,14 +39,7 @@ class FamilyFits:
             raise InputError(f"{self.model.key} is a law on (0, 1), and cannot follow a trend.")
         self._fits = [self._fit(claims, formula) for claims in pooled.versions]
         self.verdicts = [fit.verdict for fit in self._fits]
-        self._phis = []
-        for fit in self._fits:
-            drawn = (
-                fit.centre + normal_steps(fit.verdict.covariance)
-                if formula
-                else fit.severity().thetas
-            )
-            self._phis.append(generator.permutation(drawn)[: pooled.run])
+        self._phis = [generator.permutation(_drawn(fit))[: pooled.run] for fit in self._fits]
 
     def _fit(self, claims: Claims, formula: Any) -> DeltaMethod:
         observations = Observations(claims)
@@ -55,13 +54,9 @@ class FamilyFits:
         frame = profile.covariates if fit.fitted.design else None
         central = None if frame is None else fit.thetas(fit.fitted.risk_classes(frame))
         policies, rows = Policies.of(profile, self._pooled.typical_loss, central)
-        frame, pairs = (
-            None if frame is None else frame.iloc[rows],
-            zip(self._fits, self._phis, strict=True),
-        )
-        thetas = np.concatenate(
-            [f.fitted.risk_classes(frame).rows.theta(phis) for f, phis in pairs]
-        )
+        frame = None if frame is None else frame.iloc[rows]
+        classes = (own.fitted.risk_classes(frame).rows for own in self._fits)
+        thetas = np.concatenate([c.theta(p) for c, p in zip(classes, self._phis, strict=True)])
 
         def hazard(x: np.ndarray, draws: slice, risk_class: int) -> np.ndarray:
             factor, own = self._pooled.factor[draws, None], thetas[draws, risk_class, None]

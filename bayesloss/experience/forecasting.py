@@ -16,15 +16,15 @@ from bayesloss.experience.bridge import bridge_table, history_table
 from bayesloss.experience.outlook import Outlook, outlook_of
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.intervals import over_draws
-from bayesloss.options import ANNUAL_LEVELS, checked_seed, tail_probability
+from bayesloss.options import checked_seed, tail_probability
 from bayesloss.results.result import Provenance, Reported, later
 
 
-class Forecast(Reported):
+class Forecast(Reported, Book):
     """A listing's past at its final cost, and a year to come, as `bayesloss.forecast` gives them.
 
-    Read `warnings` and `notes` first. `book` is the year to come, and `layer`, `annual` and
-    `year_loss_table` are its methods. `history` shows the past years, `bridge` the steps from their
+    Read `warnings` and `notes` first. It is a `Book`, whose `layer`, `annual` and `year_loss_table`
+    are of the forecast `year`. `history` shows the past years, `bridge` the steps from their
     burning cost to the price, and `summary` the trends. `plot`, `report`, `export` and `save` pass
     it on.
 
@@ -34,11 +34,7 @@ class Forecast(Reported):
 
     def __init__(self, outlook: Outlook, provenance: Provenance) -> None:
         self._outlook, self._provenance = outlook, provenance
-
-    @property
-    def year(self) -> int:
-        """The calendar year that is forecast."""
-        return self._outlook.timeline.year
+        vars(self).update(vars(self.book()))
 
     @property
     def notes(self) -> list[str]:
@@ -71,7 +67,7 @@ class Forecast(Reported):
         2020
         """
         outlook = self._outlook
-        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", self.year)
+        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", outlook.timeline.year)
         basis = "A claim costs what the profile's policies pay on it." * bool(outlook.profiled)
         lowest = outlook.book.floor - outlook.deductible
         return assembled_book([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
@@ -154,29 +150,6 @@ class Forecast(Reported):
         layer = self._layer(attachment, limit)[:2]
         return history_table(self._outlook, *layer, tail_probability(confidence))
 
-    def layer(self, attachment: Any, limit: Any, confidence: float = 0.95) -> pd.DataFrame:
-        """The forecast year's expected loss in each layer: `Book.layer`, of this forecast's `book`.
-
-        Parameters
-        ----------
-        attachment, limit, confidence
-            As in `Book.layer`. A layer below the listing's threshold gets a warning.
-
-        Returns
-        -------
-        DataFrame
-            That of `Book.layer`.
-
-        Examples
-        --------
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> price = forecast.layer(100_000, 400_000).iloc[0]
-        >>> bool(price["lower"] < price["estimate"] < price["upper"])
-        True
-        """
-        return self.book().layer(attachment, limit, confidence)
-
     def bridge(self, attachment: float, limit: float, confidence: float = 0.95) -> pd.DataFrame:
         """The steps from a layer's yearly burning cost to its price.
 
@@ -214,74 +187,6 @@ class Forecast(Reported):
         """
         layer = self._layer(attachment, limit)[:2]
         return bridge_table(self._outlook, *layer, tail_probability(confidence))
-
-    def annual(
-        self,
-        levels: Any = ANNUAL_LEVELS,
-        attachment: float = 0,
-        limit: float = np.inf,
-        *,
-        aggregate_deductible: float = 0,
-        aggregate_limit: float = np.inf,
-        reinstatements: int | None = None,
-        confidence: float = 0.95,
-    ) -> pd.DataFrame:
-        """The mean, VaR and TVaR of the year's total: `Book.annual`, of this forecast's `book`.
-
-        Parameters
-        ----------
-        levels, attachment, limit, aggregate_deductible, aggregate_limit, reinstatements, confidence
-            As in `Book.annual`.
-
-        Returns
-        -------
-        DataFrame
-            That of `Book.annual`.
-
-        Examples
-        --------
-        A year in a hundred costs over twice the mean:
-
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> mean, var, tvar = forecast.annual([0.99], 100_000, 400_000)["estimate"]
-        >>> 2 * mean < var < tvar
-        True
-        """
-        return self.book().annual(
-            levels,
-            attachment,
-            limit,
-            aggregate_deductible=aggregate_deductible,
-            aggregate_limit=aggregate_limit,
-            reinstatements=reinstatements,
-            confidence=confidence,
-        )
-
-    def year_loss_table(
-        self, years: int, seed: int = 0, *, above: float = 0, path: Any = None
-    ) -> pd.DataFrame:
-        """Simulations of the forecast year: `Book.year_loss_table`, of this forecast's `book`.
-
-        Parameters
-        ----------
-        years, seed, above, path
-            As in `Book.year_loss_table`.
-
-        Returns
-        -------
-        DataFrame
-            That of `Book.year_loss_table`.
-
-        Examples
-        --------
-        >>> book = bl.datasets.simulated_listing(years=5, claims=50)
-        >>> forecast = bl.forecast(bl.read_listing(book.rows), exposure=book.exposure)
-        >>> table = forecast.year_loss_table(100)
-        >>> list(table), table["year"].nunique()
-        (['year', 'draw', 'loss'], 100)
-        """
-        return self.book().year_loss_table(years, seed, above=above, path=path)
 
     def plot(self, kind: str, attachment: float, limit: float, ax: Any = None) -> Any:
         """Draw a layer's bridge or its history.

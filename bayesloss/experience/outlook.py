@@ -68,14 +68,9 @@ def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: A
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
     if pattern and histories.valued_at is None:
-        raise InputError(
-            "pattern needs the claims' ages, but this listing's amounts are final.",
-            Remedy.of(
-                "Give its valuation date with {}, or its statuses with {}.",
-                valued=None,
-                closed=None,
-            ),
-        )
+        text = "Give its valuation date with {}, or its statuses with {}."
+        problem = "pattern needs the claims' ages, but this listing's amounts are final."
+        raise InputError(problem, Remedy.of(text, valued=None, closed=None))
 
 
 def outlook_of(
@@ -118,9 +113,7 @@ def outlook_of(
         if fits and formula is not None and profile.covariates.shape[1]:
             thetas, paying = fits.payments(profile)
             policy = Policies.single(0.0, profile.limit.max())
-            profiled = book._replace(thetas=thetas[None], floor=0.0, policies=policy).thinned(
-                paying
-            )
+            profiled = book.thinned(paying)._replace(thetas=thetas[None], floor=0, policies=policy)
         least = float(profile.deductible.min())
         doubts += profile.cautions(formula is not None)
     key = fits.model.key if fits else SEMIPARAMETRIC

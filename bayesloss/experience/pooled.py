@@ -90,10 +90,8 @@ class Pooled(NamedTuple):
         try:
             cells = [cut(Tally.of(claims)) for claims in self.versions]
         except InputError as error:
-            raise InputError(
-                f"{error} That is once they are settled.",
-                Remedy.of("For so few, name a family with {}.", family=None),
-            ) from None
+            remedy = Remedy.of("For so few, name a family with {}.", family=None)
+            raise InputError(f"{error} That is once they are settled.", remedy) from None
         thetas = np.concatenate([draw_laws(own, self.run, generator) for own in cells])
         thetas[:, :KNOTS] *= self.factor[:, None]
         return _reaching_down(thetas, self.threshold) if self.threshold else thetas
@@ -110,13 +108,9 @@ class Pooled(NamedTuple):
         medians = np.repeat([np.median(each) for each in losses], self.run)
         start = np.maximum(np.minimum(floors.max(axis=1), medians), self.threshold / self.factor)
         runs = zip(losses, start.reshape(-1, self.run), strict=True)
-        counts = np.concatenate(
-            [len(each) - each.searchsorted(x * (1 - 1e-12)) for each, x in runs]
-        )
+        counts = np.concatenate([len(own) - own.searchsorted(x * (1 - 1e-12)) for own, x in runs])
         amounts, frequency = np.maximum(floors, start[:, None]), self.levels.frequency
-        seen = (
-            np.exp(frequency[:, :-1] - law.hazard(amounts * self.factor[:, None]))
-            @ timeline.exposure
-        )
+        hazard = law.hazard(amounts * self.factor[:, None])
+        seen = np.exp(frequency[:, :-1] - hazard) @ timeline.exposure
         drawn = generator.gamma(np.maximum(counts, 0.5)) / seen
         return drawn * np.exp(frequency[:, -1]) * timeline.next_exposure

@@ -21,7 +21,7 @@ from bayesloss.distributions.payouts.distortions import (
 )
 from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payouts.payment import Payment, scaled
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.labels import in_one_order
 from bayesloss.measures.arguments import (
     Law,
@@ -412,8 +412,7 @@ def payment(
     >>> round(float(paid.mean), 2)
     105.0
     """
-    if per not in ("loss", "payment"):
-        raise unknown_name("per", per, ["loss", "payment"])
+    require_known("per", per, ["loss", "payment"])
     if not isinstance(franchise, bool | np.bool_):
         raise InputError(f"franchise must be True or False, not {franchise!r}.")
     deductible, limit = amounts("deductible", deductible, finite=True), limits("limit", limit)

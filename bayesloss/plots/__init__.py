@@ -29,33 +29,27 @@ Examples
 """
 
 from bayesloss.boundary.shield import shield_exports
-from bayesloss.plots.diagnostics import pp, qq, residuals
-from bayesloss.plots.distribution import box, cdf, histogram, survival
-from bayesloss.plots.levels import risk
-from bayesloss.plots.local_index import tail_index
-from bayesloss.plots.shapes import density, hazard, min_max, surface
-from bayesloss.plots.studies import profile, simulation
-from bayesloss.plots.tails import hill, lorenz, mean_excess, ttt
+from bayesloss.plots.diagnostics import pp as pp, qq as qq, residuals as residuals
+from bayesloss.plots.distribution import (
+    box as box,
+    cdf as cdf,
+    histogram as histogram,
+    survival as survival,
+)
+from bayesloss.plots.levels import risk as risk
+from bayesloss.plots.local_index import tail_index as tail_index
+from bayesloss.plots.shapes import (
+    density as density,
+    hazard as hazard,
+    min_max as min_max,
+    surface as surface,
+)
+from bayesloss.plots.studies import profile as profile, simulation as simulation
+from bayesloss.plots.tails import (
+    hill as hill,
+    lorenz as lorenz,
+    mean_excess as mean_excess,
+    ttt as ttt,
+)
 
-__all__ = [
-    "box",
-    "cdf",
-    "density",
-    "hazard",
-    "hill",
-    "histogram",
-    "lorenz",
-    "mean_excess",
-    "min_max",
-    "pp",
-    "profile",
-    "qq",
-    "residuals",
-    "risk",
-    "simulation",
-    "surface",
-    "survival",
-    "tail_index",
-    "ttt",
-]
 shield_exports(globals())

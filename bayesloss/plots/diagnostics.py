@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, ndtri_exp
 
-from bayesloss.checks.residuals import Ranges
-from bayesloss.checks.residuals import residuals as claim_residuals
+from bayesloss.checks.residuals import Ranges, residuals as claim_residuals
 from bayesloss.data.claims import Claims, matched
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
@@ -183,8 +182,7 @@ def _covariate(claims: Claims, covariate: Any) -> tuple[str, pd.Series]:
     if np.ndim(covariate) == 0:
         if claims.covariates is None:
             raise InputError("the claims have no covariates. Give covariate one value per claim.")
-        if covariate not in claims.covariates:
-            raise unknown_name("covariate", covariate, claims.covariates)
+        require_known("covariate", covariate, claims.covariates)
         return str(covariate), claims.covariates[covariate]
     covariate = matched(claims, "covariate", covariate)
     if np.shape(covariate) != (len(claims),):
@@ -262,8 +260,7 @@ def residuals(
 def residuals_of(
     uncertainty: Uncertainty, covariate: Any = None, kind: str = "quantile", ax: Axes | None = None
 ) -> Axes:
-    if kind not in list(_RESIDUALS):
-        raise unknown_name("kind", kind, _RESIDUALS)
+    require_known("kind", kind, _RESIDUALS)
     fitted = uncertainty.fitted
     claims = fitted.observations.in_memory("the residuals plot")
     if covariate is None:

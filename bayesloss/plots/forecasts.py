@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.errors import unknown_name
+from bayesloss.errors import require_known
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE_COLOUR, Axes, axes
 
@@ -66,6 +66,5 @@ KINDS = {"bridge": bridge, "history": history}
 
 
 def plot_forecast(forecast: Any, kind: Any, attachment: Any, limit: Any, ax: Any) -> Axes:
-    if kind not in list(KINDS):
-        raise unknown_name("plot", kind, KINDS)
+    require_known("plot", kind, KINDS)
     return KINDS[kind](getattr(forecast, kind)(attachment, limit), axes(ax))

@@ -11,7 +11,7 @@ from bayesloss.distributions import registry
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.distributions.generators import CdfPower, SurvivalPower
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known, unknown_name
 from bayesloss.options import whole_number
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
@@ -141,8 +141,7 @@ def min_max(
     --------
     >>> ax = bl.plots.min_max(bl.Lomax(1000, 3), statistic="median")
     """
-    if statistic not in ("mean", "median"):
-        raise unknown_name("statistic", statistic, ["mean", "median"])
+    require_known("statistic", statistic, ["mean", "median"])
     size, scene = whole_number("size", size, 2, 10**12), Scene.of(source, as_seen=False)
     scene.with_models("min-max")
     counts = np.rint(np.geomspace(1, size, 24))

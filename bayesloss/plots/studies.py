@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.formatting import plainly
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import Axes
@@ -101,13 +101,11 @@ def simulation(
     """
     from bayesloss.plots import ticks
 
-    if statistic not in list(_STATISTICS):
-        raise unknown_name("statistic", statistic, _STATISTICS)
+    require_known("statistic", statistic, _STATISTICS)
     keys = ["family", "quantity", "method"]
     _require_columns(table, [*keys, "size", "truth", statistic], "simulation_study")
     if quantity is not None:
-        if quantity not in table["quantity"].tolist():
-            raise unknown_name("quantity", quantity, table["quantity"].unique())
+        require_known("quantity", quantity, table["quantity"].unique())
         table = table[table["quantity"] == quantity]
     shown = [key for key in keys if table[key].nunique() > 1]
     ax, methods, truths = canvas.axes(ax), list(table["method"].unique()), []

@@ -31,11 +31,8 @@ def sentence(text: str) -> str:
 
 
 def description(title: str, figures: dict[str, float], notes: Sequence[str]) -> Section:
-    shown = {
-        k: v
-        for k, v in figures.items()
-        if v or k not in ("censored", "in_size_bands", "with_deductible")
-    }
+    rare = "censored", "in_size_bands", "with_deductible"
+    shown = {name: value for name, value in figures.items() if value or name not in rare}
     rows = [(name.replace("_", " "), figure(value, 6)) for name, value in shown.items()]
     blocks: list[str | Table] = [Table(("statistic", "value"), rows), *notes]
     if figures["censored"]:

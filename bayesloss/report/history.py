@@ -1,7 +1,5 @@
 """What a forecast adds to the findings: each layer's bridge and history, and the trends."""
 
-from typing import Any
-
 from bayesloss.analysis.findings import Findings
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.report.blocks import Section, Table, figure
@@ -26,17 +24,11 @@ _SUMMARY = {
 
 
 def bridge(findings: Findings, layer: Layer) -> list[Section]:
-    steps = findings.of_layer("bridge", layer)
-    rows = [
-        [
-            row["step"],
-            _STEPS[row["step"]],
-            ("+" * (row["change"] > 0) + figure(row["change"])) * bool(place),
-            figure(row["cost"]),
-            f"{row['variance_share']:z.0%}" * bool(place),
-        ]
-        for place, row in enumerate(steps)
-    ]
+    rows = []
+    for place, row in enumerate(findings.of_layer("bridge", layer)):
+        step, change = row["step"], "+" * (row["change"] > 0) + figure(row["change"])
+        change, share = (change, f"{row['variance_share']:z.0%}") if place else ("", "")
+        rows.append([step, _STEPS[step], change, figure(row["cost"]), share])
     table = Table(("step", "", "change", "cost of a year", "share of variance"), rows, (0, 1))
     note = (
         "A share is of the price's variance, and a step that offsets the others has a negative "
@@ -48,10 +40,8 @@ def bridge(findings: Findings, layer: Layer) -> list[Section]:
 def history(findings: Findings, layer: Layer) -> list[Section]:
     if not (years := findings.of_layer("history", layer)):
         return []
-    columns, year = (
-        ("reported", "ultimate", "lower", "upper", "as_if"),
-        findings.outlook.timeline.year,
-    )
+    columns = ("reported", "ultimate", "lower", "upper", "as_if")
+    year = findings.outlook.timeline.year
     rows = [[str(row["year"]), *(figure(row[name]) for name in columns)] for row in years]
     table = Table(("year", "reported", "ultimate", "2.5%", "97.5%", f"as if in {year}"), rows)
     note = f"As if: the ultimate at the costs and the exposure of {year}."
@@ -63,18 +53,10 @@ def history(findings: Findings, layer: Layer) -> list[Section]:
 def summary(findings: Findings) -> list[Section]:
     if "summary" not in findings.tables:
         return []
-
-    def cells(row: Any) -> list[str]:
-        is_rate = row["parameter"].endswith("trend")
-        places = 4 if row["parameter"] == "contagion" else 1
-        return [
-            f"{row[c]:z.1%}" if is_rate else f"{row[c]:,.{places}f}"
-            for c in ("estimate", "lower", "upper")
-        ]
-
-    rows = [
-        [_SUMMARY[r["parameter"]], *cells(r)] for r in findings.tables["summary"].to_dict("records")
-    ]
+    rows = []
+    for name, *values in findings.tables["summary"].itertuples(index=False):
+        form = "z.1%" if name.endswith("trend") else ",.4f" if name == "contagion" else ",.1f"
+        rows.append([_SUMMARY[name], *(format(value, form) for value in values)])
     note = (
         "Each level also drifts about its trend. Contagion is the variance of a year's rate of "
         "claims, over its squared mean."

@@ -77,25 +77,22 @@ _TERMS_OF_CLAIMS = (
 )
 
 
-def _risk_in_words(findings: Findings, risk: Any) -> list[str]:
+def _risk_in_words(findings: Findings, risk: Any) -> Iterator[str]:
     level = min(risk["level"], key=lambda level: abs(level - 0.99))
     var, tvar = risk[risk["level"] == level].to_dict("records")[:2]
-    blocks = [
+    yield (
         f"One claim in {plainly(1 / (1 - level))} exceeds {stated(var)}. The mean of such claims "
         f"is {stated(tvar)}. {re.sub('^For ', 'This is for ', risk.attrs['note'])}"
-    ]
+    )
     if findings.severity.answer.fitted.is_family and not np.isnan(var["p_value"]):
         verdict = "agree with" if var["p_value"] >= 0.02 else "contradict"
-        blocks.append(
-            f"The claims {verdict} this: {var['exceedances']:,.0f} lie above that VaR, where the "
-            f"model expects {var['expected']:,.1f}."
-        )
+        found = f"{var['exceedances']:,.0f} lie above that VaR"
+        yield f"The claims {verdict} this: {found}, where the model expects {var['expected']:,.1f}."
     if np.isinf(tvar["upper"]) and np.isfinite(tvar["estimate"]) and tvar.get("p_infinite"):
-        blocks.append(
+        yield (
             f"The claims cannot rule out a tail with no mean, which has a probability of "
             f"{sections.percent(tvar['p_infinite'])}. A layer with a limit is finite all the same."
         )
-    return blocks
 
 
 def _year_in_words(findings: Findings, layer: Layer) -> str:
@@ -106,9 +103,8 @@ def _year_in_words(findings: Findings, layer: Layer) -> str:
     if not np.isnan(average := mean.get("average_year", np.nan)):
         text += f" With the claims of an average past year, it would cost {figure(average)}."
     var = max((row for row in rows if row["measure"] == "VaR"), key=lambda row: row["level"])
-    text += (
-        f" One year in {plainly(1 / (1 - var['level']))} costs {figure(var['estimate'])} or more."
-    )
+    years = plainly(1 / (1 - var["level"]))
+    text += f" One year in {years} costs {figure(var['estimate'])} or more."
     if steps := findings.of_layer("bridge", layer):
         largest = max(steps[1:], key=lambda step: abs(step["change"]))["step"]
         least_sure = max(steps, key=lambda step: step["variance_share"])["step"]
@@ -166,10 +162,8 @@ def _assumptions(findings: Findings) -> Iterator[str]:
         yield "A censored claim is known only to exceed its amount, and is fitted as such."
     for name, formula in (fitted.formula or {}).items():
         yield f"The parameter {name} follows the formula: {formula}"
-    if fitted.held:
-        yield (
-            "Held fixed: " + ", ".join(f"{k} = {figure(v)}" for k, v in fitted.held.items()) + "."
-        )
+    if held := ", ".join(f"{name} = {figure(value)}" for name, value in fitted.held.items()):
+        yield f"Held fixed: {held}."
     if fitted.tail and not any("largest" in note for note in findings.notes):
         yield f"Claims up to {figure(fitted.threshold or 0)} are only counted, not fitted exactly."
     if amounts := [figure(amount, 7) for amount in fitted.atoms]:
@@ -179,16 +173,14 @@ def _assumptions(findings: Findings) -> Iterator[str]:
 
 
 def _plots(findings: Findings) -> str:
-    parts, answer = [], findings.severity.answer
+    parts, answer, fit = [], findings.severity.answer, findings.severity.fit
     kinds = _PLOTS_OF_A_FAMILY if answer.fitted.is_family else _SEMIPARAMETRIC_PLOTS
     captions = _PLOTS_OF_A_REGRESSION if answer.fitted.design else {k: _PLOTS[k] for k in kinds}
     for kind, caption in captions.items():
         shown: Any = answer
-        if findings.severity.fit and not answer.fitted.is_family and kind != "qq":
+        if fit and not answer.fitted.is_family and kind != "qq":
             # The body's own density is only a finer histogram.
-            shown = (
-                findings.severity.fit if kind == "histogram" else [answer, findings.severity.fit]
-            )
+            shown = fit if kind == "histogram" else [answer, fit]
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
             parts.append(picture(partial(_DRAW[kind], shown), caption))
     grid = f'<div class="plots">{"".join(parts)}</div>'
@@ -211,9 +203,8 @@ def _health(result: PosteriorDraws) -> list[str | Table]:
         taken = result.run.statistics["acceptance_rate"].mean()
         about = f"For the semiparametric tail, Metropolis-Hastings drew {chains} chains of "
         about += f"{draws:,}, and took {taken:.0%} of its proposals. The body is drawn exactly. "
-        about += (
-            f"Priors: {priors}the default, a mixture of kinds of tail tuned on public portfolios."
-        )
+        about += f"Priors: {priors}the default, "
+        about += "a mixture of kinds of tail tuned on public portfolios."
     return [about, Table(("check", "found", "needed"), checks)]
 
 
@@ -248,9 +239,8 @@ def _of_listing(findings: Findings) -> Iterator[str]:
     for layer, (kind, (index, caption)) in product(findings.request.layers, _HISTORY.items()):
         for section in getattr(history, kind)(findings, layer):
             # The picture stands outside the section, so that a page may end between the two.
-            draw = partial(
-                forecasts.KINDS[kind], pd.DataFrame(findings.of_layer(kind, layer)).set_index(index)
-            )
+            table = pd.DataFrame(findings.of_layer(kind, layer)).set_index(index)
+            draw = partial(forecasts.KINDS[kind], table)
             yield section_html(section) + picture(draw, f"{layer}: {caption}", (8.4, 3))
     assumed = Section("What was assumed", [_DEVELOPMENT, *findings.notes])
     yield from map(section_html, [*history.summary(findings), assumed])
@@ -261,15 +251,12 @@ def page(findings: Findings) -> str:
         title, workings = f"Forecast of {outlook.timeline.year}", _of_listing(findings)
         method = [("seed", str(outlook.seed))]
     else:
-        title, workings, method = (
-            "Loss distribution report",
-            _of_claims(findings),
-            _method(findings),
-        )
+        title, workings = "Loss distribution report", _of_claims(findings)
+        method = _method(findings)
     reproduce = Table(("item", "value"), [*findings.versions.items(), *method], (0, 1))
     parts = [
         *opening(_answer(findings), [*findings.missing, *findings.warnings]),
-        *map(section_html, [*sections.prices(findings), *sections.risk(findings)]),
+        *map(section_html, sections.figures(findings)),
         *workings,
         section_html(Section("To reproduce this", [reproduce])),
         section_html(Section("Terms", [_TERMS + _TERMS_OF_CLAIMS * (not outlook)])),

@@ -1,6 +1,6 @@
 """Findings in words and tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesloss.analysis.findings import UNNAMED, Findings
 from bayesloss.analysis.second_opinion import name_of
+from bayesloss.analysis.severity import Severity
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.average import Average
@@ -21,12 +22,6 @@ _COLUMNS += ("best_family", "families_lower", "exceedances", "p_value")  # type:
 
 def layer_name(row: Any) -> str:
     return str(Layer(row["attachment"], row["limit"]))
-
-
-def on_infinite_draws(table: pd.DataFrame) -> list[str]:
-    if "p_infinite" in table and (chance := table["p_infinite"].max()) > 0:
-        return [f"In {100 * chance:.3g}% of the draws the mean loss is infinite."]
-    return []
 
 
 def percent(share: float) -> str:
@@ -49,19 +44,14 @@ def _cell(row: Any, column: str) -> str:
     return figure(row[column], 2 if column == "p_value" else 4) + mark
 
 
-def _figures(
-    findings: Findings,
-    name: str,
-    title: str,
-    labels: dict[str, Callable[[Any], str]],
-    observed: str,
-) -> Section:
+def _figures(findings: Findings, name: str, title: str, labels: dict[str, Callable]) -> Section:
     """A table of estimates with intervals, and what must be said beside it."""
     table = findings.tables[name]
     # The semiparametric law follows the claims, so their count tests nothing.
     has_counts = "expected" in table and table["expected"].notna().any()
     if not (has_counts and findings.severity.answer.fitted.is_family):
         table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
+    observed = "burning cost" if "layer" in labels else "empirical"
     names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
     names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
     names |= {"exceedances": "claims above", "p_value": "p", "average_year": "average year"}
@@ -71,99 +61,65 @@ def _figures(
         [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
         for row in table.to_dict("records")
     ]
-    kind = (
-        "credible"
-        if findings.outlook or findings.severity.answer.kind == "posterior"
-        else "confidence"
-    )
-    blocks = [
-        Table(headers, rows, tuple(range(len(labels)))),
-        " ".join([table.attrs["note"], *_asides(findings, table)]),
-    ]
-    return Section(f"{title}, with 95% {kind} intervals", blocks)  # type: ignore[arg-type]
+    is_bayesian = findings.outlook or findings.severity.answer.kind == "posterior"
+    title += f", with 95% {'credible' if is_bayesian else 'confidence'} intervals"
+    note = " ".join([table.attrs["note"], *_asides(findings.severity, table)])
+    return Section(title, [Table(headers, rows, tuple(range(len(labels)))), note])
 
 
-def _on_the_count(findings: Findings, table: pd.DataFrame) -> str:
-    said = "In brackets is the number of claims that should exceed the VaR."
-    tally = findings.severity.answer.fitted.observations.whole
-    if findings.severity.formula and table["row"].iloc[0] != "portfolio":
-        return f"{said} Both counts are of all the claims, each against the VaR of its own row."
-    if len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
-        said += (
-            " It allows for each claim's own deductible and limit: a claim over a high deductible "
+def _on_the_count(severity: Severity, table: pd.DataFrame) -> Iterator[str]:
+    yield "In brackets is the number of claims that should exceed the VaR."
+    tally = severity.answer.fitted.observations.whole
+    if severity.formula and table["row"].iloc[0] != "portfolio":
+        yield "Both counts are of all the claims, each against the VaR of its own row."
+    elif len(tally.censored.x) or (tally.deductibles.x > tally.smallest_deductible).any():
+        yield (
+            "It allows for each claim's own deductible and limit: a claim over a high deductible "
             "is the more likely to exceed the VaR, and one under a low limit cannot."
         )
-    return said
 
 
-def _asides(findings: Findings, table: pd.DataFrame) -> list[str]:
-    asides = []
+def _asides(severity: Any, table: pd.DataFrame) -> Iterator[str]:
     if "expected" in table:
-        asides.append(_on_the_count(findings, table))
+        yield from _on_the_count(severity, table)
     if "average_year" in table:
-        asides.append("Average year: the expected loss with the claims of an average past year.")
-    largest = findings.severity and figure(
-        findings.severity.answer.fitted.observations.whole.largest
-    )
+        yield "Average year: the expected loss with the claims of an average past year."
+    largest = severity and figure(severity.answer.fitted.observations.whole.largest)
     if "share_beyond_claims" in table:
-        asides.append(
-            f"Beyond claims: the share of the price for amounts above the largest, {largest}."
-        )
-    if "best_family" in table and findings.severity.fit:
-        asides.append(
-            f"Best family: the estimate of {findings.severity.fit.fitted.family}, without priors."
-        )
+        yield f"Beyond claims: the share of the price for amounts above the largest, {largest}."
+    if "best_family" in table and severity.fit:
+        yield f"Best family: the estimate of {severity.fit.fitted.family}, without priors."
     if "families_lower" in table:
-        asides.append(
-            "Other families: the range of the estimates, without priors, of the "
-            f"{table.attrs['families']} families that have an Akaike weight of 1% or more."
-        )
+        yield "Other families: the range of the estimates, without priors, of the"
+        yield f"{table.attrs['families']} families that have an Akaike weight of 1% or more."
     if "beyond_claims" in table and table["beyond_claims"].any():
-        asides.append(
-            f"* Reaches beyond the largest claim, {largest}: there it depends on the model alone."
-        )
-    if said := on_infinite_draws(table):
-        asides += said
+        yield f"* Reaches beyond the largest claim, {largest}: there it depends on the model alone."
+    if "p_infinite" in table and (chance := table["p_infinite"].max()) > 0:
+        yield f"In {100 * chance:.3g}% of the draws the mean loss is infinite."
     elif np.isinf(table["estimate"].max()):
-        asides.append("The tail index is 1 or less, so the mean loss is infinite.")
+        yield "The tail index is 1 or less, so the mean loss is infinite."
     if "empirical" in table and table["empirical"].isna().any():
-        asides.append("A dash stands where the claims alone do not determine a figure.")
+        yield "A dash stands where the claims alone do not determine a figure."
     if "best_family" in table and table["best_family"].isna().any():
-        asides.append("A family fitted to the tail has no figure below its threshold.")
-    return asides
+        yield "A family fitted to the tail has no figure below its threshold."
 
 
-def risk(findings: Findings) -> list[Section]:
-    titles = {"risk": "Risk measures"}
-    if findings.severity and findings.severity.formula:
-        titles = {
-            "portfolio_risk": "The portfolio's risk measures",
-            "risk": "A typical claim's risk measures",
-        }
-    return [
-        _figures(findings, name, title, {"measure": name_of}, "empirical")
-        for name, title in titles.items()
-        if name in findings.tables
-    ]
-
-
-def prices(findings: Findings) -> list[Section]:
-    """A year's figures come first. A forecast's layers would only repeat their means."""
-    kinds: dict[str, tuple[Any, ...]] = {
-        "annual": ("Annual loss", {"layer": layer_name, "measure": name_of}, "burning cost"),
-        "layers": ("Expected cost per claim", {"layer": layer_name}, "burning cost"),
-        "ilf": (
-            "Increased limit factors",
-            {"limit": lambda row: f"{row['limit']:,.12g}"},
-            "empirical",
-        ),
+def figures(findings: Findings) -> list[Section]:
+    """A year's prices come first, then those of one claim, and then its risk measures."""
+    layer, measure, tables = {"layer": layer_name}, {"measure": name_of}, findings.tables
+    kinds: dict[str, Any] = {
+        "annual": ("Annual loss", layer | measure),
+        "layers": ("Expected cost per claim", layer),
+        "ilf": ("Increased limit factors", {"limit": lambda row: f"{row['limit']:,.12g}"}),
+        "portfolio_risk": ("The portfolio's risk measures", measure),
+        "risk": ("Risk measures", measure),
     }
-    if findings.outlook:
-        before = ("Expected loss before the aggregate terms", *kinds.pop("layers")[1:])
-        kinds |= {"layers": before} if findings.request.terms else {}
-    return [
-        _figures(findings, name, *rest) for name, rest in kinds.items() if name in findings.tables
-    ]
+    if findings.outlook:  # without aggregate terms, its layers would only repeat the annual means
+        before = "Expected loss before the aggregate terms", layer
+        kinds["layers"] = findings.request.terms and before
+    elif findings.severity.formula:
+        kinds["risk"] = "A typical claim's risk measures", measure
+    return [_figures(findings, key, *kind) for key, kind in kinds.items() if kind and key in tables]
 
 
 def _stacking(table: pd.DataFrame) -> Section:
@@ -186,26 +142,19 @@ def ranking(findings: Findings, most: int | None = None) -> list[Section]:
     table = findings.tables["ranking"]
     if "elpd" in table:
         return [_stacking(table)]
-    rows = [
-        (
-            row["family"],
-            str(row["parameters"]),
-            *(decimals(row[name], 2) for name in ("loglik", "aic", "bic")),
-            decimals(row["weight"], 3),
-            figure(row.get("ad", np.nan), 3),
-            figure(row["tail_index"], 3),
-            row["status"],
-        )
-        for row in table[:most].to_dict("records")
-    ]
+
+    def cells(row: Any) -> list[str]:
+        criteria = (decimals(row[name], 2) for name in ("loglik", "aic", "bic"))
+        tail = (figure(row.get(name, np.nan), 3) for name in ("ad", "tail_index"))
+        return [str(row["parameters"]), *criteria, decimals(row["weight"], 3), *tail, row["status"]]
+
+    rows = [(row["family"], *cells(row)) for row in table[:most].to_dict("records")]
     headers = ("family", "k", "loglik", "AIC", "BIC", "weight", "AD", "tail index", "status")
     blocks: list[str | Table] = [Table(headers, rows, (0, 8))]
     if len(rows) < len(table):
         blocks.append(f"These are the best {len(rows)} of {len(table)}.")
     if (table["status"][:most] == "boundary").any():
-        blocks.append(
-            "boundary: the likelihood has no interior maximum, and tends to a limiting law."
-        )
+        blocks += ["boundary: the likelihood has no interior maximum, and tends to a limiting law."]
     for message, unranked in table[table["aic"].isna()].groupby("message", sort=False):
         blocks.append(f"Not ranked ({', '.join(unranked['family'])}): {message}")
     return [Section("Families, by AIC", blocks)]
@@ -215,11 +164,8 @@ def _summary(table: pd.DataFrame) -> Table:
     names = {"lower": "2.5%", "upper": "97.5%", "r_hat": "R-hat", "p_value": "p"}
     names |= {"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
     rows = [
-        [
-            row.pop("parameter"),
-            *(decimals(v, 3) if k == "r_hat" else figure(v) for k, v in row.items()),
-        ]
-        for row in table.to_dict("records")
+        [str(name), *(decimals(v, 3) if k == "r_hat" else figure(v) for k, v in row.items())]
+        for name, row in table.set_index("parameter").iterrows()
     ]
     return Table([names.get(name, name) for name in table.columns], rows)
 
@@ -243,13 +189,9 @@ def parameters(findings: Findings) -> list[Section]:
     if isinstance(result, PosteriorDraws):
         verdict = "UNRELIABLE: see the warning" if result.warnings else "the sampler is sound"
         blocks.append(f"Estimates are medians. Divergences: {result.divergences}; {verdict}.")
-    if findings.severity.fit and findings.severity.fit.verdict.status == "boundary":
-        blocks.append(
-            sentence(
-                "without priors, " * (result.kind == "posterior")
-                + findings.severity.fit.verdict.message
-            )
-        )
+    if (fit := findings.severity.fit) and fit.verdict.status == "boundary":
+        opening = "without priors, " * (result.kind == "posterior")
+        blocks.append(sentence(opening + fit.verdict.message))
     title = "Posterior" if isinstance(result, PosteriorDraws) else "Estimates"
     return [Section(f"{title} of {result.fitted.family}", blocks)]
 
@@ -261,16 +203,13 @@ def headline(findings: Findings) -> str:
             f"{outlook.source}: {outlook.listing}. The forecast is of {outlook.timeline.year}. The "
             f"trend is {outlook.trend}, and the severity is {law}."
         )
-    count = f"{findings.severity.answer.fitted.observations.tally.count:,.12g} claims."
-    parts = [count if findings.source == UNNAMED else f"{findings.source}: {count}"]
-    if isinstance(findings.severity.answer, Average):
-        shares = (
-            f"{key} ({percent(weight)})" for key, weight in findings.severity.answer.weights.items()
-        )
-        return f"{parts[0]} The figures pool the posteriors of {', '.join(shares)}."
-    if not findings.severity.answer.fitted.is_family:
-        parts.append("The figures are semiparametric, and assume no family.")
-    if findings.severity.family:
-        role = "The best family is" if findings.severity.ranking else "The family is"
-        parts.append(f"{role} {findings.severity.family.fitted.family}.")
-    return " ".join(parts)
+    answer, family = findings.severity.answer, findings.severity.family
+    count = f"{answer.fitted.observations.tally.count:,.12g} claims."
+    text = count if findings.source == UNNAMED else f"{findings.source}: {count}"
+    if isinstance(answer, Average):
+        shares = (f"{key} ({percent(weight)})" for key, weight in answer.weights.items())
+        return f"{text} The figures pool the posteriors of {', '.join(shares)}."
+    if not answer.fitted.is_family:
+        text += " The figures are semiparametric, and assume no family."
+    role = "The best family is" if findings.severity.ranking else "The family is"
+    return f"{text} {role} {family.fitted.family}." if family else text

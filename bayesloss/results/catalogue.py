@@ -9,7 +9,7 @@ from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.registry import FAMILIES, SAME_LAW
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known, unknown_name
 from bayesloss.inference.model.model import Model
 
 _SUPPORTS = ("auto", "positive", "unit")
@@ -63,8 +63,7 @@ def models_to_compare(
     chosen: Any, support: str, tally: Tally, covariates: Covariates | None
 ) -> tuple[list[Model], list[str]]:
     """The models, and a note on their choice where it needs one."""
-    if support not in _SUPPORTS:
-        raise unknown_name("support", support, _SUPPORTS)
+    require_known("support", support, _SUPPORTS)
     if support == "unit" and not tally.in_unit_interval:
         raise InputError("support is 'unit', but not every claim lies in (0, 1).")
     if chosen is not None:

@@ -12,7 +12,7 @@ from bayesloss.checks.likelihood_ratio import likelihood_ratio
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.inference.mle.estimators import METHODS, estimate
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
@@ -374,8 +374,7 @@ def fit(
     >>> {name: round(value, 2) for name, value in fit.params.items()}
     {'scale': 0.92, 'shape': 4.59, 'power': 0.31}
     """
-    if method not in METHODS:
-        raise unknown_name("method", method, METHODS)
+    require_known("method", method, METHODS)
     if method != "mle" and formula is not None:
         raise InputError(f"method {method!r} takes no formula. Use method 'mle'.")
     model = Model.of(family)

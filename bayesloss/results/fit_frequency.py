@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from bayesloss.book.frequency import Frequency, central_log_shares, log_shares_over
 from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.formatting import plainly
 from bayesloss.inference import claim_counts
 from bayesloss.inference.uncertainty.fitted import Question, Scope
@@ -67,8 +67,7 @@ def fit_frequency(
     >>> frequency.rate
     0.15
     """
-    if family not in _FAMILIES:
-        raise unknown_name("frequency family", family, _FAMILIES)
+    require_known("frequency family", family, _FAMILIES)
     given = {"counts": counts, "exposure": exposure, "deductible": deductible}
     counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
-from bayesloss.errors import unknown_name
+from bayesloss.errors import require_known
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.results.result import Result, SingleResult, uncertainty_of
@@ -20,8 +20,7 @@ class Ranking(Result, Generic[Member]):
 
     def __getitem__(self, family: Any) -> Member:
         key = family if isinstance(family, str) else Model.of(family).key
-        if key not in self._members:
-            raise unknown_name("family", key, self._members)
+        require_known("family", key, self._members)
         return self._members[key]
 
     def __iter__(self) -> Iterator[str]:

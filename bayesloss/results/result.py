@@ -555,15 +555,12 @@ class Result(Reported):
         >>> fit.annual(197, [0.995], attachment=10, limit=40)["estimate"].round(-1).tolist()
         [100.0, 260.0, 280.0]
         """
-        terms: dict[str, Any] = {
-            "aggregate_deductible": aggregate_deductible,
-            "aggregate_limit": aggregate_limit,
-            "reinstatements": reinstatements,
-        }
+        terms: dict[str, Any] = {"reinstatements": reinstatements, "confidence": confidence}
+        terms |= {"aggregate_deductible": aggregate_deductible, "aggregate_limit": aggregate_limit}
 
         def of_family(each: Uncertainty) -> pd.DataFrame:
             book = book_of(each, frequency, profile, exposure, at=at)
-            return book.annual(levels, attachment, limit, **terms, confidence=confidence)
+            return book.annual(levels, attachment, limit, **terms)
 
         return by_family(self._for_book(at), of_family)
 

@@ -53,11 +53,8 @@ def write(path: Any, content: dict[str, Any]) -> None:
             members[member] = buffer.getvalue()
             return {"$file": member}
         value = value.item() if isinstance(value, np.generic) else value
-        return (
-            {"$float": str(value)}
-            if isinstance(value, float) and not math.isfinite(value)
-            else value
-        )
+        is_unbounded = isinstance(value, float) and not math.isfinite(value)
+        return {"$float": str(value)} if is_unbounded else value
 
     index = {"maker": _MAKER, "format": FORMAT} | encoded(content, "")
     with (

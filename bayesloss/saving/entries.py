@@ -108,10 +108,8 @@ class Decoder:
         verdict = Verdict(status, message, covariance[np.ix_(order, order)], tuple(runaway), limit)
         check = Check(*fields(_CHECK, entry["check"]))
         found = entry["estimate"][order], verdict, entry["loglik"], entry["stage"]
-        fitted, counts = (
-            replace(fitted, held=entry["held"]),
-            (entry["free"], (*entry["from_claims"],)),
-        )
+        fitted = replace(fitted, held=entry["held"])
+        counts = (entry["free"], (*entry["from_claims"],))
         return DeltaMethod(
             fitted, Estimate(*found, check), *counts, entry["method"], entry["fixed"]
         )

@@ -28,9 +28,8 @@ _ABOUT = ("deductible", "severity", "source", "listing", "trend", "seed", "notes
 
 def _book_entry(book: ClaimProcess, shared: ClaimProcess | None = None) -> Entry:
     """Without its laws, if they are those of `shared`."""
-    entry = keyed(_COUNTS, (*book.counts[:2], book.floor)) | {
-        "policies": keyed(_POLICIES, book.policies)
-    }
+    entry = keyed(_COUNTS, (*book.counts[:2], book.floor))
+    entry["policies"] = keyed(_POLICIES, book.policies)
     if shared and book.thetas is shared.thetas:
         return entry
     return entry | keyed(_LAW, book.model.values(book.thetas[0].T))
@@ -48,9 +47,8 @@ def _profiled(entry: Entry, book: ClaimProcess, ultimates: Ultimates) -> ClaimPr
     own = _book(entry, book.draws, ultimates) if "knots" in entry else book
     if "policies" not in entry:  # format 5, in which the law of the payments ends at their limit
         return own
-    return own._replace(
-        policies=Policies(*fields(_POLICIES, entry["policies"])), far_tail=book.far_tail
-    )
+    policies = Policies(*fields(_POLICIES, entry["policies"]))
+    return own._replace(policies=policies, far_tail=book.far_tail)
 
 
 def encoded(forecast: Any) -> Entry:
@@ -72,23 +70,13 @@ def encoded(forecast: Any) -> Entry:
 
 
 def decoded(content: Entry) -> Forecast:
-    ultimates = Ultimates(
-        content["claims"]["latest"],
-        content["claims"]["year"],
-        Changes(*fields(_CHANGES, content["changes"])),
-        LateClaims(*fields(_LATE, content["late"])),
-        content["completions"],
-    )
+    changes, late = fields(_CHANGES, content["changes"]), fields(_LATE, content["late"])
+    listed = content["claims"]["latest"], content["claims"]["year"]
+    ultimates = Ultimates(*listed, Changes(*changes), LateClaims(*late), content["completions"])
     timeline, draws = Timeline(*fields(_TIMELINE, content["timeline"])), len(content["version"])
     ultimates.in_layer(0, np.inf, len(timeline.years))  # which fails if its parts do not agree
     book = _book(content["book"], draws, ultimates)
-    outlook = Outlook(
-        timeline,
-        ultimates,
-        content["version"],
-        Levels(*fields(_LEVELS, content["levels"])),
-        book,
-        content["profiled"] and _profiled(content["profiled"], book, ultimates),
-        *fields(_ABOUT, content),
-    )
+    levels, about = Levels(*fields(_LEVELS, content["levels"])), fields(_ABOUT, content)
+    profiled = content["profiled"] and _profiled(content["profiled"], book, ultimates)
+    outlook = Outlook(timeline, ultimates, content["version"], levels, book, profiled, *about)
     return Forecast(outlook, Provenance(content["versions"], content["job"]))

@@ -52,11 +52,8 @@ def encoded(observations: Observations, columns: Collection[Any]) -> dict[str, A
         "payments": observations.are_payments,
     }
     if not isinstance(claims, Claims):
-        return entry | {
-            "whole": _tally_entry(observations.whole),
-            "seen": _tally_entry(observations.tally),
-            "terms": list(observations.whole.terms),
-        }
+        entry |= {"whole": _tally_entry(observations.whole), "terms": observations.whole.terms}
+        return entry | {"seen": _tally_entry(observations.tally)}
     names = (*_COLUMNS, "seen_below") if np.isfinite(claims.seen_below).any() else _COLUMNS
     rows = {name: np.array(getattr(claims, name)) for name in names}
     table, date = claims.covariates, date_column(claims)
@@ -81,9 +78,8 @@ def decoded(entry: dict[str, Any]) -> Observations:
     claims: Any = SpentStream(ColumnRoles(payments=are_payments), notes)
     if "rows" in entry:
         claims = with_notes(_claims(entry["rows"], entry["covariates"]), notes)
-        claims = with_basis(
-            claims, are_payments=are_payments, date=entry.get("date"), written=written
-        )
+        date = entry.get("date")
+        claims = with_basis(claims, are_payments=are_payments, date=date, written=written)
     whole, seen = (_tally(entry[name]) if name in entry else None for name in ("whole", "seen"))
     if whole and "terms" in entry:
         whole = whole._replace(terms=Bands(*entry["terms"]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesloss.errors import unknown_name
+from bayesloss.errors import require_known
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.comparison import Comparison, analysed, fits_of, semiparametric_of
@@ -33,17 +33,15 @@ def _kept_columns(result: Result, asked: Any) -> list[Any]:
     tables = [getattr(each.observations.claims, "covariates", None) for each in fitted]
     known = list(dict.fromkeys(name for table in tables if table is not None for name in table))
     asked = (known if asked == "all" else [asked]) if isinstance(asked, str) else list(asked)
-    for name in (name for name in asked if name not in known):
-        raise unknown_name("column", name, known or ["(these claims have none)"])
+    for name in asked:
+        require_known("column", name, known)
     return asked + [name for each in fitted if each.design for name in each.design.covariates.frame]
 
 
 def save(result: Reported, path: Any, columns: Any) -> None:
     if isinstance(result, Result):
-        content = _encoded(source_of(result), columns) | {
-            "portfolio": source_of(result) is not result
-        }
-        result = source_of(result)
+        given, result = result, source_of(result)
+        content = _encoded(result, columns) | {"portfolio": given is not result}
     else:
         from bayesloss.saving import forecasts  # slow to import
 
@@ -60,11 +58,7 @@ def _encoded(result: Result, columns: Any) -> Entry:
         return observations.encoded(uncertainty_of(result).fitted.observations, kept)
 
     if isinstance(result, Comparison):
-        content |= {
-            "kind": "Comparison",
-            "claims": claims_of(result.average),
-            "notes": result.notes,
-        }
+        content = {"kind": "Comparison", "claims": claims_of(result.average), "notes": result.notes}
         content["analysed"] = result.average is not result
         content["fits"] = list(map(entries.encoded, fits_of(result)))
         content["posterior"] = _entry(result.posterior)
@@ -94,9 +88,8 @@ def _comparison(content: Entry, decoder: Decoder) -> Comparison:
     ranking = Comparison(fits, content["notes"])
     # Before format 6, a ranking from the main job is known by what that job added.
     was_analysed = any(saved) or bool({"seed", "source"} & content.get("job", {}).keys())
-    return (
-        analysed(ranking, answer, posterior) if content.get("analysed", was_analysed) else ranking
-    )
+    was_analysed = content.get("analysed", was_analysed)
+    return analysed(ranking, answer, posterior) if was_analysed else ranking
 
 
 def _stack(members: list[Entry], shared: Decoder, families: Sequence[type]) -> Stack:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.distributions.checked_values import numbers, probabilities
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.far_tail import FAR, FarTail
@@ -151,10 +151,8 @@ def layer_costs(
     *options: float,
 ) -> Intervals:
     """By risk class and layer. A posterior's estimate is the mean over draws with a `FarTail`."""
-    rest, largest = (
-        (scope.floor, *options),
-        max(uncertainty.fitted.observations.whole.largest, scope.floor),
-    )
+    rest = (scope.floor, *options)
+    largest = max(uncertainty.fitted.observations.whole.largest, scope.floor)
     found = _as_drawn(uncertainty, scope, measure, attachment, limit, *rest)
     if uncertainty.kind != "posterior":
         return found
@@ -204,8 +202,7 @@ def layer_table(
     measure: str = "cost",
     loading: Any = None,
 ) -> pd.DataFrame:
-    if measure not in list(LAYER_MEASURES):
-        raise unknown_name("measure", measure, LAYER_MEASURES)
+    require_known("measure", measure, LAYER_MEASURES)
     fitted, entry, rest = uncertainty.fitted, LAYER_MEASURES[measure], [scope.floor]
     if (loading is None) != (entry.option is None):
         loaded = " and ".join(repr(name) for name, each in LAYER_MEASURES.items() if each.option)

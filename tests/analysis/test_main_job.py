@@ -6,10 +6,10 @@ from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
 from bayesloss.analysis import main_job
-from bayesloss.compute.program import watching
 from bayesloss.inference.bayes import sampler
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.results import catalogue
+from benchmarks.calls import watching
 from tests.support import burr_losses, real_claims, weibull_claims
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bayesloss.experience.next_year.curves import Curves
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pandas.testing import assert_frame_equal
 from scipy import integrate, stats
 

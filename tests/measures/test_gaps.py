@@ -4,8 +4,7 @@ import jax
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 from numpy.testing import assert_allclose
 
 import bayesloss as bl

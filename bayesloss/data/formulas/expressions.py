@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayesloss.data.columns import refuse
 from bayesloss.data.formulas.transforms import LEARNERS, Basis
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known, unknown_name
 
 MOST_LEVELS = 1000
 _MOST_SPLINE_COLUMNS = 50
@@ -174,8 +174,7 @@ class Expression:
             levels = sorted_levels(self.text, labels)
             counts = pd.Series(weight).groupby(labels.to_numpy()).sum()[levels]
             first = counts.idxmax() if reference is None else reference
-            if first not in levels:
-                raise unknown_name(f"reference level of {self.text}:", first, levels)
+            require_known(f"reference level of {self.text}:", first, levels)
             if len(levels) == 1:
                 raise InputError(f"formula: {self.text} is {first!r} in every row. Take it out.")
             self._memory[node] = [first, *(level for level in levels if level != first)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesloss.data.io.archives import LARGEST_UNPACKED_BYTES, unpacked
 from bayesloss.data.io.sources import File
-from bayesloss.errors import InputError, Remedy, unknown_name
+from bayesloss.errors import InputError, Remedy, require_known
 
 # A workspace, a binary object, or one as text, where R's version tells it from a column named A.
 MARK = re.compile(rb"RD[XA][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
@@ -29,8 +29,7 @@ def read_r_table(file: File, name: object = None) -> pd.DataFrame:
     if not tables:
         raise InputError(f"{file.name} holds no data frame and no vector of numbers.")
     if name is not None:
-        if name not in tables:
-            raise unknown_name("R object", name, tables)
+        require_known("R object", name, tables)
         return tables[str(name)]
     if len(tables) > 1:
         raise InputError(

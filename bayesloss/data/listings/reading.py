@@ -267,10 +267,8 @@ def read_listing(
         reading.notes.append(
             "With no status given, a claim is closed while its amount stands still."
         )
-    kept, rest = (
-        ~np.isnan(amounts[:, -1]),
-        frame.drop(columns=[*records.columns, date, claim], errors="ignore"),
-    )
+    kept = ~np.isnan(amounts[:, -1])
+    rest = frame.drop(columns=[*records.columns, date, claim], errors="ignore")
     _warn_of_unused(rest, records, valued, closed)
     order = np.argsort(0 * records.row if records.valued is None else records.valued, kind="stable")
     lasts = pd.Series(records.row[order]).groupby(codes[records.row[order]]).last().to_numpy()

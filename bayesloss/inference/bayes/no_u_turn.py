@@ -44,11 +44,8 @@ class Point(NamedTuple):
 
     @staticmethod
     def of(packed: Any, size: int) -> "Point":
-        v, gradient, rest = (
-            packed[..., :size],
-            packed[..., size : 2 * size],
-            packed[..., 2 * size :],
-        )
+        v, gradient = packed[..., :size], packed[..., size : 2 * size]
+        rest = packed[..., 2 * size :]
         return Point(v, gradient, rest[..., 0], rest[..., 1], rest[..., 2:])
 
 
@@ -74,10 +71,8 @@ class Tree(NamedTuple):
     @staticmethod
     def at(v: Array, kept: int) -> "Tree":
         """Its first turn only works out the target at v."""
-        point, by_size = (
-            jnp.append(v, jnp.zeros(len(v) + 2 + kept)),
-            np.zeros((len(_SIZES), len(v))),
-        )
+        point = jnp.append(v, jnp.zeros(len(v) + 2 + kept))
+        by_size = np.zeros((len(_SIZES), len(v)))
         ends, sums = np.zeros((2, 3, len(v))), (np.zeros(len(v)), by_size, by_size)
         return Tree._make((np.int64(-_jumps(v)), point, point, ends, *np.ones(5), *sums))
 

@@ -74,10 +74,8 @@ class RowMixture(NamedTuple):
             # Merging needs only the differences between rows, which are linear in phi.
             rows, merged = _merged(rows, weight, phis.mean(axis=0), has_pools)
             weight, places = np.bincount(merged, weight), merged[places]
-        levels, phis = (
-            -np.expm1(-KNOT_HAZARDS)[:, None, None],
-            phis[:: -(-len(phis) // _TRIAL_LAWS)],
-        )
+        levels = -np.expm1(-KNOT_HAZARDS)[:, None, None]
+        phis = phis[:: -(-len(phis) // _TRIAL_LAWS)]
         own = np.unique(batches.values(QUANTILE, model, rows.theta(phis), levels, floor))
         own = np.clip(own[:: -(-len(own) // _TRIAL_POINTS)], 1e-200, 1e200)
         trial = RowMixture(model, rows, weight / weight.sum(), floor, own, places)

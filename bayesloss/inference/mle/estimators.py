@@ -2,7 +2,7 @@
 
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, one_row_per_claim
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.inference.mle.maximum import Estimate, failed, maximise
 from bayesloss.inference.mle.refits import refit
 from bayesloss.inference.objective import status
@@ -16,8 +16,7 @@ METHODS = ("mle", "mps", *distances.METHODS)
 
 
 def estimate(objective: Objective, method: str, exactly: bool = False) -> Estimate:
-    if method not in METHODS:
-        raise unknown_name("method", method, METHODS)
+    require_known("method", method, METHODS)
     if method == "mle":
         return maximise([objective], exactly)[0]
     objective, purpose = objective.with_slot(None), f"method {method!r}"

@@ -16,7 +16,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.parts import Composite, Role, roles
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.distributions.registry import family
-from bayesloss.errors import InputError, Remedy, unknown_name
+from bayesloss.errors import InputError, Remedy, require_known
 
 SEMIPARAMETRIC = "semiparametric"
 
@@ -94,8 +94,7 @@ class Model:
         return self.axis.end if self.has_atom else float(np.nextafter(self.axis.end, 0))
 
     def index(self, name: str) -> int:
-        if name not in self.names:
-            raise unknown_name(f"{self.key} parameter", name, self.names)
+        require_known(f"{self.key} parameter", name, self.names)
         return self.names.index(name)
 
     def build(self, values: Any) -> LossDistribution:

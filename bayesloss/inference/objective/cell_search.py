@@ -110,10 +110,8 @@ def _climb(model: Model, jobs: Any, cells: _Cells, terms: Any, probes: Any, *, r
 
     def one(job: Any) -> tuple[Search, Reading]:
         (start, anchoring, pull), is_fixed = job
-        own, kinds = (
-            model.chosen(anchoring.choices),
-            [partial(cells.summed, rows, k) for k in terms[0]],
-        )
+        own = model.chosen(anchoring.choices)
+        kinds = [partial(cells.summed, rows, k) for k in terms[0]]
 
         def expansion_at(point: Array) -> Expansion:
             return pull.added(expansion(own, anchoring, cells.loadings, kinds, point), point)

@@ -21,8 +21,7 @@ from bayesloss.inference.model.coordinates import idle_penalty, locate
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.likelihood import blocks as likelihood
-from bayesloss.likelihood import distances
+from bayesloss.likelihood import blocks as likelihood, distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise
 

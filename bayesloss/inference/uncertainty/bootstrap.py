@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.samples import Samples, one_row_per_claim
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError, require_known
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Question
@@ -29,8 +29,7 @@ class BootstrapDraws(Draws):
 
     @staticmethod
     def of(fit: DeltaMethod, replicates: int, scheme: str, seed: int) -> "BootstrapDraws":
-        if scheme not in _SCHEMES:
-            raise unknown_name("kind of bootstrap", scheme, _SCHEMES)
+        require_known("kind of bootstrap", scheme, _SCHEMES)
         fitted, generator = fit.fitted, np.random.default_rng(seed)
         claims = fitted.observations.in_memory("a bootstrap")
         rows = one_row_per_claim(claims, "a bootstrap")

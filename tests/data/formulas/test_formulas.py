@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import bayesloss as bl
 from bayesloss.data.formulas.formula import Formula

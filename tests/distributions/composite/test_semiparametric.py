@@ -3,8 +3,7 @@ from itertools import pairwise
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import integrate, stats
 
 import bayesloss as bl

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpyro.diagnostics import split_gelman_rubin
 from scipy.signal import lfilter
 

@@ -4,8 +4,7 @@ import jax
 import numpy as np
 import numpyro
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpyro.infer import MCMC, NUTS
 from scipy import stats
 
