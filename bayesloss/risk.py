@@ -4,8 +4,7 @@ Each function takes a law first: a `LossDistribution`, a payment or an annual lo
 arguments may be arrays, which broadcast against the law's batch shape. It returns a JAX array, and
 works under `jax.jit` and `jax.grad`. A figure that the tail is too heavy for is inf.
 
-These are figures for known parameters. For an interval from claims, call `risk` on a fit or a
-posterior.
+These are figures for known parameters. For an interval from claims, call `risk` on a result.
 """
 
 from bayesloss.boundary.shield import shield_exports

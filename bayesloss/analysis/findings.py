@@ -78,9 +78,7 @@ class Findings:
         rows = self.tables[name].to_dict("records") if name in self.tables else []
         return [row for row in rows if (row["attachment"], row["limit"]) == layer]
 
-    def _add_annual(
-        self, book: Book, layer: Layer, levels: Any, burning: float, **beside: Any
-    ) -> None:
+    def _add_annual(self, book: Book, layer: Layer, levels: Any, burning: Any, **more: Any) -> None:
         """`burning` is the burning cost of an average year, before any aggregate terms."""
         request, count = self.request, count_of(book)
         table, terms = book.annual(levels, *layer, **request.terms), request.cover(layer).terms
@@ -89,7 +87,7 @@ class Findings:
         if book.average_frequency is not None:
             average = table["estimate"] * book.average_frequency / book.frequency
             table["average_year"] = average.where(is_plain)
-            beside |= {"year": book.year, "average_frequency": book.average_frequency}
+            more |= {"year": book.year, "average_frequency": book.average_frequency}
         # So that each exported row says what it is the price of.
         table = table.assign(
             aggregate_deductible=terms[0],
@@ -99,7 +97,7 @@ class Findings:
             frequency_family="negative_binomial" if count.central.excess > 0 else "poisson",
             frequency_contagion=float(count.central.excess),
             frequency_source=count.source,
-            **beside,
+            **more,
         )
         basis = f"{count.note} {request.terms_in_words()}"
         note = f"{table.attrs['note']} {request.terms_in_words()}"

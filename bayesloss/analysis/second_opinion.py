@@ -7,7 +7,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.spelling.layers import Layer
@@ -43,9 +42,7 @@ def name_of(row: Any) -> str:
     return f"the factor for {row['limit']:,.12g}"
 
 
-def warn_if_excluded(
-    ranking: Comparison, ask: Callable[[Any], pd.DataFrame], table: Any = None
-) -> None:
+def warn_if_excluded(ranking: Comparison, ask: Callable, table: Any = None) -> None:
     """`ask` gives a table of any uncertainty. `table` is the answer's, if that is at hand."""
     if (reference := _second_opinion(ranking)) is None:
         return

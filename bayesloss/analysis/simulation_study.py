@@ -103,10 +103,8 @@ class _Truth:
             if name not in self.refitter.objective.fixed:
                 yield name, *map(np.asarray, figure)
         if len(levels):
-            floor = self.claims.deductible.min()
-            found = batches.with_slopes(
-                VAR_AND_TVAR, self.model, self.rows.theta(phis), levels, floor
-            )
+            floor, thetas = self.claims.deductible.min(), self.rows.theta(phis)
+            found = batches.with_slopes(VAR_AND_TVAR, self.model, thetas, levels, floor)
             slopes = (found[1] @ self.rows.owners.T) * self.rows.values
             risk = delta_intervals(found[0], slopes, covariance, (0, 1), outside)
             for output, measure in enumerate(("VaR", "TVaR")):
@@ -160,8 +158,7 @@ def simulation_study(
     sizes
         How many claims a sample has: one number, or several, each up to 20 million.
     methods
-        One estimator or several, from "mle", "mps", "ols", "wls", "cvm" and "ad". `fit` describes
-        them.
+        One estimator or several, from "mle", "mps", "ols", "wls", "cvm" and "ad", as in `fit`.
     replicates
         How many samples to draw of each size.
     levels
@@ -228,10 +225,8 @@ def simulation_study(
             for given in np.ravel(sizes):
                 size = whole_number("sizes", given, len(known.shown.names) + 1, 20_000_000)
                 refits = known.refits(method, size, replicates, seed)
-                counts = {
-                    "failed": (~refits.usable).sum(),
-                    "boundary": (refits.status == "boundary").sum(),
-                }
+                on_a_ridge = (refits.status == "boundary").sum()
+                counts = {"failed": (~refits.usable).sum(), "boundary": on_a_ridge}
                 for name, *figure in known.quantities(refits, chosen, outside, paper):
                     case = {"family": label, "method": method, "size": size, "quantity": name}
                     rows.append(case | _performance(*figure) | counts)

@@ -35,8 +35,7 @@ class Frequency(Shielded):
     rate
         The expected number of claims per unit of exposure, by maximum likelihood.
     contagion
-        How much the counts vary beyond a Poisson's. It is 0 for that family, and where they vary no
-        more.
+        How much the counts vary beyond a Poisson's. It is 0 if they vary no more.
     exposure
         That of the period which `distribution` describes. It is 1 until `at` sets another.
     above
@@ -45,8 +44,7 @@ class Frequency(Shielded):
     loglik
         The log-likelihood of the counts at the estimates.
     aic
-        Akaike's information criterion, by which to choose between the two families. Lower is
-        better.
+        Akaike's information criterion, to choose between the two families. Lower is better.
     """
 
     def __init__(
@@ -134,8 +132,8 @@ class Frequency(Shielded):
 
             - `estimate`: the maximum likelihood estimate.
             - `se`: its standard error.
-            - `lower`, `upper`: an equal-tailed posterior interval. For a Poisson rate, the prior is
-              Jeffreys'.
+            - `lower`, `upper`: an equal-tailed posterior interval. A Poisson rate has Jeffreys'
+              prior.
 
         Examples
         --------

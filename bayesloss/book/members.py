@@ -7,16 +7,9 @@ import numpy as np
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.policies import Policies
 from bayesloss.boundary.caller import warn
+from bayesloss.inference.uncertainty import intervals
 from bayesloss.inference.uncertainty.fitted import Scope
-from bayesloss.inference.uncertainty.intervals import (
-    EACH_DRAW,
-    ENDS,
-    IS_OPEN,
-    Intervals,
-    over_draws,
-    spread,
-    with_lost_draws,
-)
+from bayesloss.inference.uncertainty.intervals import EACH_DRAW, ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 from bayesloss.tables.prices import layer_costs
 
@@ -50,9 +43,9 @@ class Member:
         is_lost = np.isnan(draws).any(axis=0)
         if is_lost.mean() > outside:
             warn(f"{is_lost.mean():.0%} of the draws give no annual total, so intervals are open.")
-        draws = with_lost_draws(draws, is_lost, 0.0, most)
+        draws = intervals.with_lost_draws(draws, is_lost, 0.0, most)
         infinite = np.isinf(draws).mean(axis=1)
-        return over_draws(draws, outside) | {"p_infinite": infinite, EACH_DRAW: draws}
+        return intervals.over_draws(draws, outside) | {"p_infinite": infinite, EACH_DRAW: draws}
 
     def expected(self, attachment: np.ndarray, limit: np.ndarray, outside: float) -> Intervals:
         """The year's expected loss in each layer."""
@@ -113,8 +106,8 @@ class ResultMember(Member):
 
         # The expected loss is the mean count times the cost of a claim, whose interval is known.
         count, central = self.drawn.mean_count, self.estimated.mean_count
-        draws = count * np.where(count > 0, spread(cost, outside, self.drawn.draws), 0.0)
-        known = over_draws(draws, outside) | {EACH_DRAW: draws}
+        draws = count * np.where(count > 0, intervals.spread(cost, outside, self.drawn.draws), 0.0)
+        known = intervals.over_draws(draws, outside) | {EACH_DRAW: draws}
         for name in ("estimate", *ENDS * (not count.ndim)):
             known[name] = central.mean() * np.where(central.any(), cost[name], 0.0)
         is_linear = self.law.kind == "delta" and self.severity and self.severity.steps is not None

@@ -91,15 +91,8 @@ def _log_likelihoods(posterior: PosteriorDraws, rows: np.ndarray) -> np.ndarray:
 
 def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: bool) -> Any:
     """A stream's rows are left out. Rows of whole weight are repeated, if that is few enough."""
-    draws = {
-        name: values
-        for name, values in posterior.named().items()
-        if name not in posterior.fitted.held
-    }
-    groups: dict[str, Any] = {
-        "posterior": _with_storable_names(draws),
-        "sample_stats": posterior.run.statistics,
-    }
+    draws = {k: v for k, v in posterior.named().items() if k not in posterior.fitted.held}
+    groups = {"posterior": _with_storable_names(draws), "sample_stats": posterior.run.statistics}
     has_rows = isinstance(posterior.fitted.observations.claims, Claims)
     if not (has_rows or with_likelihood or with_predictive):
         return _container(groups)
@@ -110,12 +103,9 @@ def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: 
         rows, weight = np.repeat(rows, weight.astype(int)), np.ones(int(weight.sum()))
     claims = rows_of(claims, rows)
     groups["observed_data"] = {"loss": claims.loss}
-    groups["constant_data"] = {
-        name: getattr(claims, name) for name in ("upper", "deductible", "limit")
-    }
-    groups["constant_data"]["weight"] = weight
-    if np.isfinite(claims.seen_below).any():
-        groups["constant_data"]["seen_below"] = claims.seen_below
+    columns = ["upper", "deductible", "limit", "weight"]
+    columns += ["seen_below"] * bool(np.isfinite(claims.seen_below).any())
+    groups["constant_data"] = {name: getattr(claims, name) for name in columns} | {"weight": weight}
     if with_likelihood:
         groups["log_likelihood"] = {"loss": _log_likelihoods(posterior, rows) * weight}
     if with_predictive:
@@ -146,15 +136,10 @@ class LeftOut(NamedTuple):
                 f"under {family}, {doubted:g} claims have Pareto k above {LARGEST_PARETO_K}: "
                 "they sway the fit, and leaving them out is poorly approximated."
             )
-        return pd.Series(
-            {
-                "elpd": total,
-                "se": np.sqrt(self.weight @ (self.elpd - total / self.weight.sum()) ** 2),
-                "p_loo": self.weight @ self.in_sample - total,
-                "largest_pareto_k": self.pareto_k.max(),
-                "doubted_claims": doubted,
-            }
-        )
+        error = np.sqrt(self.weight @ (self.elpd - total / self.weight.sum()) ** 2)
+        found = {"elpd": total, "se": error, "p_loo": self.weight @ self.in_sample - total}
+        found |= {"largest_pareto_k": self.pareto_k.max(), "doubted_claims": doubted}
+        return pd.Series(found)
 
 
 def leave_one_out(posterior: PosteriorDraws) -> LeftOut:

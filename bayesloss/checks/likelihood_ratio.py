@@ -19,9 +19,7 @@ def likelihood_ratio(smaller: DeltaMethod, larger: DeltaMethod) -> pd.Series:
     freedom = larger.free_count - smaller.free_count
     statistic = 2 * (larger.estimate.loglik - smaller.estimate.loglik)
     if not freedom or statistic < -0.1:
-        raise InputError(
-            "the fits are not nested: one must have more parameters, and fit no worse."
-        )
+        raise InputError("the fits are not nested: one needs more parameters, and no worse a fit.")
     names = smaller.fitted.family, larger.fitted.family
     if names[0] != names[1]:
         warn(f"the test holds only if {names[0]} is a special case of {names[1]}.")

@@ -35,15 +35,13 @@ def prior_predictive(
 ) -> pd.DataFrame:
     """Show what the priors of `sample` imply before the losses are seen, beside the claims.
 
-    Use it to see what several stated priors come to together, and whether the claims contradict
-    them.
+    It shows what several stated priors come to together, and whether the claims contradict them.
 
     Parameters
     ----------
     claims
         The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
-        They give the deductibles, the number of claims, and the centre of the default prior on the
-        scale.
+        They give the deductibles, the number of claims, and the centre of the scale's prior.
     family
         A key such as "burr12" (`bayesloss.families()` lists them), a class such as `Burr12`, or a
         composition such as ``Loss(Weibull(1, 1), 1)``, whose values are ignored.
@@ -72,8 +70,7 @@ def prior_predictive(
         - `estimate`, `lower`, `upper`: the prior median and interval.
         - `empirical`: the claims' own figure. It is NaN for a parameter or the tail index, and
           where censoring or truncation hides it.
-        - `p_below`: the prior probability of a figure below the claims' own. Near 0 or 1, the two
-          disagree.
+        - `p_below`: the prior chance of a figure below the claims' own. Near 0 or 1, they clash.
 
     Examples
     --------

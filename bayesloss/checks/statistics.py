@@ -20,10 +20,8 @@ def distances(
     )
     at_risk = np.cumsum(weight[..., ::-1], axis=-1)[..., ::-1]
     after = 1 - np.cumprod(1 - weight * ~censored / at_risk, axis=-1)
-    before, start = (
-        np.concatenate([0 * a[..., :1], a[..., :-1]], -1)
-        for a in (after, np.minimum(hazard, 1e300))
-    )
+    ends = after, np.minimum(hazard, 1e300)
+    before, start = (np.concatenate([0 * a[..., :1], a[..., :-1]], -1) for a in ends)
     cdf, start_cdf, count = -np.expm1(-hazard), -np.expm1(-start), at_risk[..., 0]
 
     # Over the stretch that leads up to each residual; and beyond the last, if it is exact.
@@ -47,10 +45,8 @@ def corrected(hazard: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
     scores -= ((scores * weight).sum(axis=-1) / count)[..., None]
     scores /= np.sqrt((scores**2 * weight).sum(axis=-1) / (count - 1))[..., None]
     plain = distances(-log_ndtr(-scores), np.zeros((), bool), weight)
-    return {
-        "w_star": plain["cvm"] * (1 + 0.5 / count),
-        "a_star": plain["ad"] * (1 + 0.75 / count + 2.25 / count**2),
-    }
+    w_star = plain["cvm"] * (1 + 0.5 / count)
+    return {"w_star": w_star, "a_star": plain["ad"] * (1 + 0.75 / count + 2.25 / count**2)}
 
 
 def chi_square(observed: np.ndarray, expected: np.ndarray) -> dict[str, np.ndarray]:

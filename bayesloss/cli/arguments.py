@@ -112,11 +112,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     # Intermixed parsing loses the -- that marks the rest as files.
     (command.parse_args if files else command.parse_intermixed_args)([*named, *files], options)
     flags = Counter(word.split("=")[0] for word in named if word.startswith("--"))
-    options.cautions = [
-        f"{flag} is given {count} times, and only the last counts."
-        for flag, count in flags.items()
-        if count > 1 and flag not in _REPEATABLE
-    ]
+    repeated = [(flag, n) for flag, n in flags.items() if n > 1 and flag not in _REPEATABLE]
+    options.cautions = [f"{f} is given {n} times, and only the last counts." for f, n in repeated]
     return options
 
 

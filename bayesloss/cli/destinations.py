@@ -5,12 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from bayesloss.atomic import (
-    require_apart,
-    require_presentable,
-    require_writable,
-    require_year_loss_file,
-)
+from bayesloss import atomic
 from bayesloss.errors import InputError
 from bayesloss.report import sheets
 
@@ -40,13 +35,13 @@ def check_destinations(options: Namespace, tables: list[str]) -> None:
     outputs: list[tuple[str, Any]] = []
     for role, path in (("the report", options.report), ("--save", options.save)):
         if path is not None:
-            require_writable(path)
+            atomic.require_writable(path)
             outputs.append((f"{role} {path}", path))
     if options.tables is not None:
         files = sheets.checked_files(options.tables, tables)
         outputs += [(f"{file} (from --tables {options.tables})", file) for file in files]
     if options.year_loss_table is not None:
-        require_year_loss_file(options.year_loss_table)
+        atomic.require_year_loss_file(options.year_loss_table)
         outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
     given = {name: vars(options)[name] for name in ("exposure", "profile", "pattern", "trend")}
@@ -56,6 +51,6 @@ def check_destinations(options: Namespace, tables: list[str]) -> None:
         source = ("the input, which standard input is redirected from", sys.stdin)
     errors = ("the file that standard error is redirected to", sys.stderr)
     printed = ("the file that output is redirected to", sys.stdout)
-    require_apart(outputs, [errors, printed, *inputs, source])
+    atomic.require_apart(outputs, [errors, printed, *inputs, source])
     if options.report is not None:
-        require_presentable(options.report)
+        atomic.require_presentable(options.report)

@@ -56,9 +56,7 @@ def is_saved(options: Namespace) -> bool:
     if options.source == "-" and peek and not sys.stdin.isatty():
         opening = peek(_OPENING)[:_OPENING]
         if opening.startswith(b"PK") and SAVED_INDEX.encode() in opening:
-            raise InputError(
-                "a saved result cannot come from standard input. Give its file's name."
-            )
+            raise InputError("a saved result cannot come from standard input. Name its file.")
     if not is_saved_result(Path(options.source).expanduser()):
         return False
     given, has_book = vars(options), is_saved_forecast(options.source)

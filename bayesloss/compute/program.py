@@ -118,9 +118,7 @@ class Program:
         lanes = np.minimum(np.arange(capacity_for(count, _LANES, _LANES)), count - 1)
         wide = taking(lambda values: stacked(values[lane] for lane in lanes))
         leaves, structure = jax.tree.flatten(self._run(static, wide, options, axes))
-        return [
-            jax.tree.unflatten(structure, [leaf[item] for leaf in leaves]) for item in range(count)
-        ]
+        return [jax.tree.unflatten(structure, [leaf[n] for leaf in leaves]) for n in range(count)]
 
     def _run(self, static: Static, arguments: Any, options: dict[str, Any], axes: Any) -> Any:
         require_jax()

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -19,36 +20,7 @@ _ADDRESS = (
 )
 _TIMEOUT_SECONDS = 30
 
-# The codes of dataCar, in the R package insuranceData.
-_BODIES = {
-    "Bus": "BUS",
-    "Convertible": "CONVT",
-    "Coupe": "COUPE",
-    "Hardtop": "HDTOP",
-    "Hatchback": "HBACK",
-    "Minibus": "MIBUS",
-    "Motorized caravan": "MCARA",
-    "Panel van": "PANVN",
-    "Roadster": "RDSTR",
-    "Sedan": "SEDAN",
-    "Station wagon": "STNWG",
-    "Truck": "TRUCK",
-    "Utility": "UTE",
-}
-_VEHICLE_AGES = [f"{age} cars" for age in ("youngest", "young", "old", "oldest")]
-_DRIVER_AGES = [
-    f"{age} people" for age in ("youngest", "young", "working", "older work.", "old", "oldest")
-]
-_RISK_CLASSES = [f"EV ratio {x}" for x in ("<5", "6-8", "9-12", "13-15", "16-19", "20-24", ">25")]
-_ZONES = [
-    "Central parts of Sweden's three largest cities",
-    "Suburbs; middle-sized cities",
-    "Lesser towns except Gotland; Northern towns",
-    "Small towns; countryside except Gotland; Northern towns",
-    "Northern towns",
-    "Northern countryside",
-    "Gotland (Sweden's largest island)",
-]
+_CODES = tomllib.loads(Path(__file__).with_name("bundled").joinpath("codes.toml").read_text())
 
 Columns = dict[str, pd.Series]
 Selection = Callable[[pd.DataFrame], Columns]
@@ -68,8 +40,8 @@ def _made_from(stem: str, sha256: str) -> Callable[[Selection], Original]:
     return lambda pick: ORIGINALS.setdefault(pick.__name__, Original(f"{stem}.rda", sha256, pick))
 
 
-def _ranks(labels: pd.Series, order: list[str]) -> pd.Series:
-    return labels.astype(str).map(order.index) + 1
+def _ranks(labels: pd.Series, kind: str) -> pd.Series:
+    return labels.astype(str).map(_CODES[kind].index) + 1
 
 
 @_made_from("beaonre", "a356f56004fc765b75b2b60f1922bc96b4bf3ca9bdd427848404e10735eefec1")
@@ -87,10 +59,10 @@ def vehicle_claims(policies: pd.DataFrame) -> Columns:
     return {
         "loss": frame["ClaimAmount"],
         "veh_value": frame["VehValue"],
-        "veh_body": frame["VehBody"].astype(str).map(_BODIES),
-        "veh_age": _ranks(frame["VehAge"], _VEHICLE_AGES),
+        "veh_body": frame["VehBody"].astype(str).map(_CODES["bodies"]),
+        "veh_age": _ranks(frame["VehAge"], "vehicle_ages"),
         "gender": frame["Gender"].astype(str).str[0],
-        "agecat": _ranks(frame["DrivAge"], _DRIVER_AGES),
+        "agecat": _ranks(frame["DrivAge"], "driver_ages"),
     }
 
 
@@ -110,9 +82,9 @@ def swedish_motorcycle(policies: pd.DataFrame) -> Columns:
     return {
         "loss": frame["ClaimAmount"].astype(float) / 10_000,
         "vehicle_age": frame["VehAge"].astype("int64"),
-        "mc_class": _ranks(frame["RiskClass"], _RISK_CLASSES),
+        "mc_class": _ranks(frame["RiskClass"], "risk_classes"),
         "owner_age": frame["OwnerAge"].astype("int64"),
-        "zone": _ranks(frame["Area"], _ZONES),
+        "zone": _ranks(frame["Area"], "zones"),
     }
 
 

@@ -211,8 +211,7 @@ class Claims:
             A table with one row per band, as a DataFrame or a dict by column, for use in formulas.
         below_deductible
             What to do with a band below its deductible. "refuse" raises an error, and "drop" leaves
-            it out. "ground-up" takes the data to hold every loss, so that no band keeps a
-            deductible.
+            it out. "ground-up" takes the data to hold every loss, so no band keeps a deductible.
         seen_below
             Right truncation: a claim is counted only because its ground-up loss did not exceed this
             amount. A band that has it inside ends there.

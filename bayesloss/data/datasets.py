@@ -1,5 +1,6 @@
 """Real claims that come with the package, or that it fetches on first use."""
 
+import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,8 +16,6 @@ from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, require_known
 
 _FOLDER = Path(__file__).with_name("bundled")
-_MKW = "As printed by Alanzi, Rafique, Tahir, Sami and Jamal (2022)."
-_CAS = "of the R package CASdatasets, by Dutang and Charpentier (GPL >= 2)."
 
 
 class Dataset(NamedTuple):
@@ -25,47 +24,8 @@ class Dataset(NamedTuple):
     columns: dict[str, Any] = {}
 
 
-DATASETS = {
-    "danish_fire": Dataset(
-        "Fire losses of 1980 to 1990 in million DKK, recorded from 1 up",
-        "Copenhagen Re, through McNeil (1997); danishuni of the R package fitdistrplus (GPL >= 2).",
-        {"deductible": 1.0, "date": "date"},
-    ),
-    "liability_claims": Dataset(
-        "Liability claims in USD with their expenses, 34 censored at the policy limit",
-        "Insurance Services Office, through Frees and Valdez (1998); lossalae of the R package evd "
-        "(GPL-3).",
-        {"censored": "censored"},
-    ),
-    "grouped_dental": Dataset(
-        "Counts of dental claims per size band",
-        "Klugman, Panjer and Willmot, Loss Models; gdental of the R package actuar (GPL >= 2).",
-    ),
-    "belgian_fire": Dataset(
-        "Fire claims with the type of building and the sum insured", f"beaonre {_CAS}"
-    ),
-    "vehicle_claims": Dataset(
-        "Australian motor claims of 2004 and 2005 in AUD; 695 tie at the minimum, 200",
-        f"De Jong and Heller (2008); ausprivauto0405 {_CAS}",
-    ),
-    "australian_catastrophes": Dataset(
-        "Catastrophes in million AUD, normalised to 2014", f"auscathist {_CAS}"
-    ),
-    "auto_collision": Dataset("Mean collision severities of rating cells", f"ukautocoll {_CAS}"),
-    "swedish_motorcycle": Dataset(
-        "Motorcycle claims in 10,000 SEK, with rating factors",
-        f"Ohlsson and Johansson (2010); swmotorcycle {_CAS}",
-    ),
-    "drilling_12mm": Dataset("Burr measurements of drilled sheets, 12 mm holes", _MKW),
-    "drilling_9mm": Dataset("Burr measurements of drilled sheets, 9 mm holes", _MKW),
-    "milk_yield": Dataset("Milk yield of cows at first calving, as a proportion", _MKW),
-    "unemployment_1": Dataset(
-        "Unemployment insurance claims, as a proportion",
-        "A reconstruction from the list and the fits that Alanzi, Rafique, Tahir, Sami and Jamal "
-        "(2022) print.",
-    ),
-    "unemployment_2": Dataset("Unemployment insurance claims, as a proportion", _MKW),
-}
+_CATALOGUE = tomllib.loads((_FOLDER / "catalogue.toml").read_text("utf-8"))
+DATASETS = {name: Dataset(**entry) for name, entry in _CATALOGUE.items()}
 
 
 def available() -> pd.DataFrame:

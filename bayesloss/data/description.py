@@ -29,8 +29,7 @@ def describe(claims: Any) -> pd.Series:
         - `claims`: how many claims there are.
         - `censored`, `in_size_bands`, `with_deductible`: how many of them are so.
         - `right_truncated`: how many have a `seen_below`. It is there only if any has.
-        - `mean`, `sd`, `cv`: the mean, the sample standard deviation, and the second over the
-          first.
+        - `mean`, `sd`, `cv`: the mean, the sample standard deviation, and sd over mean.
         - `skewness`, `kurtosis`: the standardised third and fourth moments. The kurtosis of a
           normal law is 3.
         - `min`, `q1`, `median`, `q3`, `q95`, `q99`, `max`: the smallest amount, the quantiles at

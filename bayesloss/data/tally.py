@@ -222,10 +222,8 @@ class Tally(NamedTuple):
     def open_ended(self) -> tuple[Points, Points]:
         """The censored losses and the deductibles of the rows that have no seen_below."""
         censored, windows = self.censored_in_windows, self.windows
-        return (
-            self.censored.plus(censored.lower, -censored.weight),
-            self.deductibles.plus(windows.lower, -windows.weight),
-        )
+        without = self.censored.plus(censored.lower, -censored.weight)
+        return without, self.deductibles.plus(windows.lower, -windows.weight)
 
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The ends of each term that is a probability, and its weight: negative for truncation."""

@@ -78,9 +78,7 @@ def trend(
     else:
         dates = matched(claims, "dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):
-        raise InputError(
-            f"dates must have one date or year for each of the {len(claims):,} claims."
-        )
+        raise InputError(f"dates must have a date or year for each of the {len(claims):,} claims.")
     if np.ndim(to):
         raise InputError("to must be a single date or year.")
     years, target = decimal_years("dates", dates), decimal_years("to", [to], False)

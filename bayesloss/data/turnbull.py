@@ -110,12 +110,9 @@ class _Rows(NamedTuple):
             stop = x.searchsorted(bands.upper, "right")
             return _Spans(first, stop, bands.weight, bands.upper == np.inf).kept(first < stop, 0)
 
-        return _Rows(
-            x,
-            np.bincount(x.searchsorted(losses.x), losses.weight, len(x)),
-            spans(censored, x.searchsorted(censored.lower, "right")),
-            spans(windows, x.searchsorted(windows.lower)),
-        )
+        exact = np.bincount(x.searchsorted(losses.x), losses.weight, len(x))
+        beyond = spans(censored, x.searchsorted(censored.lower, "right"))
+        return _Rows(x, exact, beyond, spans(windows, x.searchsorted(windows.lower)))
 
     def linked_above(self, lowest: float) -> "_Rows | None":
         """The rows above the last gap that no claim bridges; None if `lowest` lies below it."""

@@ -140,10 +140,8 @@ class AxisLaw(Parametric):
         low, high = self._ends()
         below, above = z <= low, z >= high
         log_cdf, log_sf = self._position(jnp.where(jnp.isinf(z), 0.0, z)).log_tails()
-        return (
-            jnp.where(below, -jnp.inf, jnp.where(above, 0.0, log_cdf)),
-            jnp.where(below, 0.0, jnp.where(above, -jnp.inf, log_sf)),
-        )
+        log_cdf = jnp.where(below, -jnp.inf, jnp.where(above, 0.0, log_cdf))
+        return log_cdf, jnp.where(below, 0.0, jnp.where(above, -jnp.inf, log_sf))
 
     def _hazard_to(self, z: Array) -> Array:
         """-log S at any z, for quick quadrature. A generator may have a shorter way to it."""

@@ -114,8 +114,7 @@ class Baseline(NumericallyInverted):
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         """The logs of the cdf and of the survival function. A subclass writes this.
 
-        Give each a formula of its own. One that comes from 1 minus the other loses its digits in
-        the tail.
+        Give each a formula of its own. One that is 1 minus the other loses digits in the tail.
 
         Parameters
         ----------

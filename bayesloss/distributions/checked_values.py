@@ -24,9 +24,7 @@ def as_numbers(name: str, value: Any) -> Any:
     return floats(name, value) if is_known(value) else jnp.asarray(value, float)
 
 
-def numbers(
-    name: str, value: Any, valid: Callable[[Any], Any] | None = None, rule: str = ""
-) -> Any:
+def numbers(name: str, value: Any, valid: Callable | None = None, rule: str = "") -> Any:
     """`value` as floats. Unless it is being traced, NaN and whatever is not `valid` are refused."""
     array = as_numbers(name, value)
     if isinstance(array, jax.Array):

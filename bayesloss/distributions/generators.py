@@ -80,8 +80,7 @@ def scaled_rate(rate: Any, factor: Any) -> Any:
 class SurvivalPower(Generator):
     """A generator that raises the survival function to a power.
 
-    S = S0 ** power, where S0 is the survival function of `base`. The tail index is multiplied by
-    `power`.
+    S = S0 ** power, where S0 is the survival function of `base`. It multiplies the tail index.
 
     Parameters
     ----------
@@ -257,8 +256,7 @@ class Sine(Generator):
 class Arcsine(Generator):
     """The arcsine generator, which makes the tail heavier and adds no parameter.
 
-    F = 2/pi asin(F0), where F0 is the cdf of `base`. It is the inverse of `Sine`. The tail index is
-    halved.
+    F = 2/pi asin(F0), where F0 is the cdf of `base`. It inverts `Sine`, and halves the tail index.
 
     Parameters
     ----------
@@ -394,8 +392,6 @@ class BetaG(Generator):
         return beta_log_density(inner.value, self.a, self.b) + inner.log_slope
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
-        for_a, for_b = jax.random.split(key)
-        logit = jax.random.loggamma(for_a, self.a, shape) - jax.random.loggamma(
-            for_b, self.b, shape
-        )
+        (for_a, for_b), loggamma = jax.random.split(key), jax.random.loggamma
+        logit = loggamma(for_a, self.a, shape) - loggamma(for_b, self.b, shape)
         return self.base._locate(Position(Link.LOGIT, logit))

@@ -43,10 +43,8 @@ def _highest_peak(law: AxisLaw) -> tuple[Array, Array]:
     turns &= jax.lax.cummin(jnp.nan_to_num(slope[1:]), reverse=True) < -_FLAT
     best = jnp.argmax(jnp.where(turns, jnp.maximum(height[:-1], height[1:]), -jnp.inf), 0)[None]
     found = turns.any(axis=0)
-    left, right = (
-        jnp.where(found, jnp.take_along_axis(grid, best + k, 0)[0], grid[len(grid) // 2])
-        for k in (0, 1)
-    )
+    beside = (jnp.take_along_axis(grid, best + k, 0)[0] for k in (0, 1))
+    left, right = (jnp.where(found, point, grid[len(grid) // 2]) for point in beside)
 
     def bisect(slope_at: Callable[[Array], Array], start: Array) -> Array:
         def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:

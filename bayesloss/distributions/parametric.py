@@ -229,9 +229,7 @@ class Parametric(Shielded, Distribution):
 def members(law: _Law, indices: np.ndarray) -> _Law:
     """Some laws of the flattened batch."""
     shape = law.batch_shape
-    return law._mapped(
-        lambda leaf, own: np.broadcast_to(leaf, shape + own).reshape(-1, *own)[indices]
-    )
+    return law._mapped(lambda x, own: np.broadcast_to(x, shape + own).reshape(-1, *own)[indices])
 
 
 def parameter_names(law: Parametric) -> list[str]:

@@ -78,6 +78,4 @@ def of_family(key: str, verdicts: list[Verdict]) -> list[str]:
     ridges = [verdict for verdict in verdicts if verdict.status == "boundary"]
     if not ridges:
         return []
-    return [
-        f"the {key} fit has no interior maximum, so its intervals are rough: {ridges[0].message}"
-    ]
+    return [f"the {key} fit has no interior maximum, so intervals are rough: {ridges[0].message}"]

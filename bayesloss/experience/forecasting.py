@@ -284,8 +284,7 @@ def forecast(
     Warns
     -----
     BayeslossWarning
-        For each reason not to take the figures at face value. The forecast keeps them in
-        `warnings`.
+        For each reason not to take the figures at face value, as its `warnings` lists them.
 
     Examples
     --------
@@ -296,9 +295,7 @@ def forecast(
     (2020, True)
     """
     if not isinstance(listing, Listing):
-        raise InputError(
-            f"listing must come from read_listing, and this is a {type(listing).__name__}."
-        )
+        raise InputError(f"listing must come from read_listing, not be a {type(listing).__name__}.")
     terms = year, exposure, trend, checked_seed(seed), family, formula, pattern, profile
     outlook = outlook_of(histories_of(listing), *terms)
     for doubt in outlook.warnings:

@@ -71,9 +71,7 @@ def timeline_of(
             f"not at {year}."
         )
     if volumes is None:
-        notes.append(
-            "No exposure was given, so any growth of the book counts as a rising frequency."
-        )
+        notes.append("No exposure was given, so growth of the book counts as a rising frequency.")
     for each in sorted(histories.places):
         if volumes is not None and each not in volumes.index:
             raise InputError(
@@ -81,14 +79,10 @@ def timeline_of(
                 "that year a positive exposure, or take its claims out."
             )
     if year > years[-1] + 1:
-        notes.append(
-            f"The history ends with {years[-1]}. Later years do not count as free of claims."
-        )
+        notes.append(f"The history ends with {years[-1]}. Later years do not count as claim-free.")
     parts = _parts(histories, years, is_learnt)
     timeline = Timeline.of(years, year, volumes, parts)
     for end, part in parts.items():
         if timeline.exposure[end] < (1 if volumes is None else volumes[years[end]]):
-            notes.append(
-                f"The listing covers {part:.0%} of {years[end]}, which counts for so much."
-            )
+            notes.append(f"The listing covers {part:.0%} of {years[end]}, which counts so much.")
     return timeline

@@ -101,7 +101,7 @@ def _sizes(size: Any, laws: int) -> list[int]:
         return sorted({min(_FIRST_SIZE * growth, most) for growth in (1, 4, 16)})
     if not isinstance(size, Integral) or not _SMALLEST_SIZE <= int(size) <= most or int(size) % 8:
         raise InputError(
-            f"size must be a multiple of 8 from {_SMALLEST_SIZE} to {most:,}, not {size!r}."
+            f"size is {size!r}, not a multiple of 8 from {_SMALLEST_SIZE} to {most:,}."
         )
     return [int(size)]
 

@@ -91,9 +91,8 @@ def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -
     """
     law, t = loss_distribution(distribution), numbers("t", t, np.isfinite, "finite")
     never_diverges = isinstance(t, np.ndarray) and (t <= 0).all()
-    tail = (
-        ExponentialTail(0.0) if never_diverges else jax.lax.stop_gradient(law)._exponential_tail()
-    )
+    still = jax.lax.stop_gradient(law)
+    tail = ExponentialTail(0.0) if never_diverges else still._exponential_tail()
     return _log_mgf(law, t, ExponentialTail(*(jnp.asarray(part, float) for part in tail)))
 
 

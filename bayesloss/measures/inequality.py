@@ -89,10 +89,8 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     has_no_mean = law.tail_index <= 1
     log_part = jnp.where(has_no_mean, -jnp.inf, log_lowest + jnp.log(inside) - log_total)
     least = jnp.where(has_no_mean, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total))
-    return (
-        jnp.where(at_end, share, jnp.exp(log_part)),
-        jnp.where(at_end, jnp.where(share == 0, least, 1.0), jnp.exp(log_part - jnp.log(inside))),
-    )
+    lorenz, ratio = jnp.where(at_end, share, jnp.exp(log_part)), jnp.exp(log_part - jnp.log(inside))
+    return lorenz, jnp.where(at_end, jnp.where(share == 0, least, 1.0), ratio)
 
 
 def lorenz_curve(distribution: LossDistribution, share: ArrayLike) -> Array:

@@ -71,10 +71,8 @@ def _log_sides(law: LossDistribution, centre: Array, order: Any, rank: int) -> t
     log_gap = expectation.log_distance(axis.log_x(nodes.z), axis.log_x(centre))
     shared = jnp.log(order) + (order - 1) * log_gap + axis.log_stretch(nodes.z)
     is_below = nodes.z < centre
-    return (
-        nodes.log_integral(jnp.where(is_below, shared + log_cdf, -jnp.inf)),
-        nodes.log_integral(jnp.where(is_below, -jnp.inf, shared + log_sf)),
-    )
+    below = nodes.log_integral(jnp.where(is_below, shared + log_cdf, -jnp.inf))
+    return below, nodes.log_integral(jnp.where(is_below, -jnp.inf, shared + log_sf))
 
 
 def z_of_mean(law: LossDistribution) -> Array:
@@ -222,8 +220,7 @@ def kurtosis(distribution: LossDistribution) -> Array:
     Returns
     -------
     Array
-        The kurtosis, which is 3 for a normal law. Subtract 3 for the excess kurtosis that SciPy
-        gives.
+        The kurtosis, which is 3 for a normal law. Subtract 3 for SciPy's excess kurtosis.
 
     Examples
     --------

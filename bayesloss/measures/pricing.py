@@ -98,11 +98,9 @@ def layer_cost(
     attachment
         The loss at which the layer starts to pay. It is finite, and 0 or more.
     limit
-        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
-        more, and may be inf.
+        The most that the layer pays on one loss, from 0 to inf. It ends at attachment + limit.
     above
-        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
-        condition.
+        The figure is for a loss that is known to exceed this amount. With 0, for any loss.
 
     Returns
     -------
@@ -136,11 +134,9 @@ def layer_variance(
     attachment
         The loss at which the layer starts to pay. It is finite, and 0 or more.
     limit
-        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
-        more, and may be inf.
+        The most that the layer pays on one loss, from 0 to inf. It ends at attachment + limit.
     above
-        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
-        condition.
+        The figure is for a loss that is known to exceed this amount. With 0, for any loss.
 
     Returns
     -------
@@ -174,8 +170,7 @@ def increased_limit_factor(
     basic_limit
         The limit whose factor is 1. It is positive and finite.
     above
-        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
-        condition.
+        The figure is for a loss that is known to exceed this amount. With 0, for any loss.
 
     Returns
     -------
@@ -209,8 +204,7 @@ def loss_elimination_ratio(
     deductible
         The amount taken off each loss. It is finite, and 0 or more.
     above
-        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
-        condition.
+        The figure is for a loss that is known to exceed this amount. With 0, for any loss.
 
     Returns
     -------
@@ -246,8 +240,7 @@ def exposure_curve(
         The amount at which losses are capped, such as the sum insured. It is positive and finite.
         For a law of destruction rates, such as `MBBEFD`, give 1.
     above
-        The figure is for a loss that is known to exceed this amount. The default, 0, sets no
-        condition.
+        The figure is for a loss that is known to exceed this amount. With 0, for any loss.
 
     Returns
     -------
@@ -287,8 +280,7 @@ def wang_price(
     attachment
         The loss at which the layer starts to pay. It is finite, and 0 or more.
     limit
-        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
-        more, and may be inf.
+        The most that the layer pays on one loss, from 0 to inf. It ends at attachment + limit.
     loading
         The market price of risk, in standard deviations of a normal law. It is finite, and 0 or
         more. At 0 the price is `layer_cost`.
@@ -334,8 +326,7 @@ def proportional_hazard_price(
     attachment
         The loss at which the layer starts to pay. It is finite, and 0 or more.
     limit
-        The most that the layer pays on one loss, so that it ends at attachment + limit. It is 0 or
-        more, and may be inf.
+        The most that the layer pays on one loss, from 0 to inf. It ends at attachment + limit.
     aversion
         The index of risk aversion. It is finite, and 1 or more. At 1 the price is `layer_cost`.
     above
@@ -382,8 +373,7 @@ def payment(
     deductible
         The amount taken off each loss. It is finite, and 0 or more.
     limit
-        The largest payment, after the deductible and before coinsurance. It is positive, and inf
-        for none.
+        The largest payment, after the deductible and before coinsurance: positive, or inf.
     coinsurance
         The share that the insurer pays, above 0 and at most 1.
     inflation
@@ -392,11 +382,9 @@ def payment(
     franchise
         If True, a loss that exceeds the deductible is paid in full, up to the limit.
     per
-        With "loss", the losses that pay nothing are an atom at 0. With "payment", they are left
-        out.
+        With "loss", the losses that pay nothing are an atom at 0. With "payment", they are gone.
     above
-        The loss X, before inflation, is known to exceed this amount. The default, 0, sets no
-        condition.
+        The loss X, before inflation, is known to exceed this amount. With 0, it is any loss.
 
     Returns
     -------

@@ -176,8 +176,7 @@ def order_statistic(
     distribution
         The law of each loss, which may be any `LossDistribution`.
     rank
-        The place counted from the smallest, a whole number: 1 is the minimum, and `size` the
-        maximum.
+        The place from the smallest, a whole number: 1 is the minimum, and `size` the maximum.
     size
         The number of losses, a whole number from 1 up.
 

@@ -78,8 +78,7 @@ def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
 def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The value at risk (VaR): the loss that is exceeded with a probability of 1 - level.
 
-    It is the quantile at `level`, the least x with P(X <= x) >= level. It is finite however heavy
-    the tail.
+    It is the quantile at `level`, the least x with P(X <= x) >= level. It is finite for any tail.
 
     Parameters
     ----------

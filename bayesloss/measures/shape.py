@@ -44,8 +44,8 @@ def bowley_skewness(distribution: LossDistribution) -> Array:
 def moors_kurtosis(distribution: LossDistribution) -> Array:
     """Moors' kurtosis, which is read from the octiles E1 to E7.
 
-    It is (E7 - E5 + E3 - E1) / (E6 - E2), where Ek is the quantile at k / 8. It is finite however
-    heavy the tail.
+    It is (E7 - E5 + E3 - E1) / (E6 - E2), where Ek is the quantile at k / 8. It is finite for any
+    tail.
 
     Parameters
     ----------
@@ -98,8 +98,7 @@ def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
     """Rényi's entropy of the density f, log(integral of f ** order) / (1 - order).
 
     It is inf where the tail is too heavy for the order, which is where
-    order * (tail index + 1) <= 1. It is -inf where f has a pole so sharp that the integral
-    diverges.
+    order * (tail index + 1) <= 1. It is -inf if f has a pole so sharp that the integral diverges.
 
     Parameters
     ----------

@@ -6,15 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from bayesloss.numerics.logspace import (
-    LARGEST_EXPONENT,
-    at_most,
-    capped_exp,
-    log1mexp,
-    log_expm1_exp,
-    log_sigmoids,
-    log_softplus,
-)
+from bayesloss.numerics import logspace
+from bayesloss.numerics.logspace import LARGEST_EXPONENT
 
 
 class Link(Enum):
@@ -40,7 +33,7 @@ class Position(NamedTuple):
     @staticmethod
     def from_smaller_tail(log_tail: Array, log_tail_slope: Array, is_lower: Array) -> "Position":
         """From the log of one tail, and the log of the density divided by that tail."""
-        log_other = log1mexp(log_tail)
+        log_other = logspace.log1mexp(log_tail)
         logit = jnp.where(is_lower, 1.0, -1.0) * (log_tail - log_other)
         return Position(Link.LOGIT, logit, log_tail_slope - log_other)
 
@@ -57,33 +50,35 @@ class Position(NamedTuple):
         if link is self.link:
             return self
         if self.link is Link.UPPER:
-            logit, log_slope = log_expm1_exp(at_most(self.value, LARGEST_EXPONENT))
+            logit, log_slope = logspace.log_expm1_exp(
+                logspace.at_most(self.value, LARGEST_EXPONENT)
+            )
             return Position(Link.LOGIT, logit, self.log_slope + log_slope).under(link)
         if self.link is Link.LOGIT and link is Link.UPPER:
-            value, log_slope = log_softplus(self.value)
+            value, log_slope = logspace.log_softplus(self.value)
             return Position(Link.UPPER, value, self.log_slope + log_slope)
         return self.mirrored().under(Link(-link.value)).mirrored()
 
     def log_tails(self) -> tuple[Array, Array]:
         """log F and log S."""
-        log_cdf, log_sf = log_sigmoids(self.under(Link.LOGIT).value)
+        log_cdf, log_sf = logspace.log_sigmoids(self.under(Link.LOGIT).value)
         if self.link is Link.LOGIT:
             return log_cdf, log_sf
-        direct = -capped_exp(self.link.value * self.value)
+        direct = -logspace.capped_exp(self.link.value * self.value)
         return (log_cdf, direct) if self.link is Link.UPPER else (direct, log_sf)
 
     def hazard(self) -> Array:
         """-log S in the fewest steps, for work that needs no derivative."""
         if self.link is Link.UPPER:
-            return capped_exp(self.value)
+            return logspace.capped_exp(self.value)
         if self.link is Link.LOGIT:
-            return -log_sigmoids(self.value)[1]
-        odds = 1 / jnp.expm1(capped_exp(-self.value))
+            return -logspace.log_sigmoids(self.value)[1]
+        odds = 1 / jnp.expm1(logspace.capped_exp(-self.value))
         return jnp.where(self.value > LARGEST_EXPONENT, self.value, jnp.log1p(odds))
 
     def log_density(self) -> Array:
         """The log derivative of F in the variable."""
         if self.link is Link.LOGIT:
-            return jnp.add(*log_sigmoids(self.value)) + self.log_slope
+            return jnp.add(*logspace.log_sigmoids(self.value)) + self.log_slope
         log_hazard = self.link.value * self.value
-        return log_hazard - capped_exp(log_hazard) + self.log_slope
+        return log_hazard - logspace.capped_exp(log_hazard) + self.log_slope

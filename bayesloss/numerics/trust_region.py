@@ -4,6 +4,7 @@ It has fixed shapes and no host callback, so it can be compiled, and batched wit
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -125,20 +126,15 @@ def _best_step(xp: Any, gradient: Any, hessian: Any, radius: Any) -> tuple[Any, 
 
 def _advanced(xp: Any, search: Search, trial: Expansion, is_fixed: Any) -> Search:
     """Given the expansion at the end of the search's step. xp is numpy or jax.numpy."""
-    trial = trial._replace(
-        gradient=xp.where(is_fixed, 0.0, trial.gradient),
-        hessian=xp.where(is_fixed[:, None] | is_fixed, np.eye(len(is_fixed)), trial.hessian),
-    )
+    hessian = xp.where(is_fixed[:, None] | is_fixed, np.eye(len(is_fixed)), trial.hessian)
+    trial = trial._replace(gradient=xp.where(is_fixed, 0.0, trial.gradient), hessian=hessian)
     usable = xp.isfinite(trial.value + xp.sum(trial.hessian + trial.gradient))
     # The last Newton steps gain less than the value's rounding error, yet refine the point.
     noise = _NOISE * xp.where(usable, xp.abs(trial.value), 0.0)
     fall = xp.where(usable, search.expansion.value - trial.value + noise, -xp.inf)
     agreement = fall / (search.promised + noise)
-    point, expansion = jax.tree.map(
-        lambda new, old: xp.where(agreement > 0.01, new, old),
-        (search.point + search.step, trial),
-        search[:2],
-    )
+    tried = search.point + search.step, trial
+    point, expansion = jax.tree.map(partial(xp.where, agreement > 0.01), tried, search[:2])
     length = xp.sqrt(xp.sum(search.step**2))
     grown = xp.clip(2 * length, search.radius, _LARGEST_RADIUS)
     radius = xp.where(agreement > 0.7, grown, search.radius)

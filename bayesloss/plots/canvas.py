@@ -197,12 +197,8 @@ def _keys(ax: Axes) -> tuple[list[Any], list[str]]:
     for artist in ours:
         distinct.setdefault(artist if artist in _MODELS else _look(artist), artist)
     artists = [*distinct.values(), *others]
-    shades = {
-        each: Patch(color=_BANDS[each], **SHADE) for each in distinct.values() if each in _BANDS
-    }
-    handles = [
-        (shades[each], each) if each in ours and each in shades else each for each in artists
-    ]
+    shades = {key: Patch(color=_BANDS[key], **SHADE) for key in distinct.values() if key in _BANDS}
+    handles = [(shades[each], each) if each in shades else each for each in artists]
     labels = [str(each.get_label()) for each in artists]
     if len(shades) == 1:
         return [*handles, *shades.values()], [*labels, "95% interval"]

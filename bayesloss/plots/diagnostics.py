@@ -217,8 +217,7 @@ def residuals(
 
     The claims are grouped by the covariate's levels, or into ten groups by its size, and each
     group's median and quartiles are marked. These allow for censoring and weights. If the model is
-    right they follow the dashed lines, within pointwise 95% bands that depend on the size of the
-    group.
+    right they follow the dashed lines, within pointwise 95% bands that depend on the group's size.
 
     At most 5,000 claims are drawn, but the quartiles use all of a group. Of many levels, the 30
     commonest are shown.
@@ -251,9 +250,7 @@ def residuals(
     >>> ax = bl.plots.residuals(bl.fit(claims, "weibull"), "insured")
     """
     if not isinstance(result, Result):
-        raise InputError(
-            f"result must be one such as a Fit or a Posterior, not {type(result).__name__}."
-        )
+        raise InputError(f"result must be a Fit, a Posterior or such, not {type(result).__name__}.")
     return residuals_of(uncertainty_of(result), covariate, kind, ax)
 
 

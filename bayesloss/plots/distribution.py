@@ -41,11 +41,9 @@ def histogram(
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     bins
         The number of bars, from 1 to 10,000. By default it grows with the number of claims, from 6
         to 60, and claims in size bands keep their own bands.
@@ -118,11 +116,9 @@ def cdf(
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     log
         Whether the axis of losses is logarithmic. By default, only if the losses span a wide range.
     ax
@@ -157,11 +153,9 @@ def survival(source: Any, claims: Any = None, *, log: bool = True, ax: Axes | No
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     log
         Whether both axes are logarithmic. For a law on (0, 1), only the shares are.
     ax

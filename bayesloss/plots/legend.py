@@ -18,11 +18,8 @@ from matplotlib.transforms import Bbox
 from bayesloss.plots.own_figure import is_unset
 
 # Where a legend may stand, as shares of the free width and height: the corners, then the edges.
-_PLACES = [(1, 1), (0, 1), (0, 0), (1, 0)] + [
-    place
-    for share in (0.5, 0.75, 0.25)
-    for place in ((share, 1), (share, 0), (1, share), (0, share))
-]
+_PLACES: list[tuple[float, float]] = [(1, 1), (0, 1), (0, 0), (1, 0)]
+_PLACES += [place for at in (0.5, 0.75, 0.25) for place in ((at, 1), (at, 0), (1, at), (0, at))]
 # In points: the space to the frame of the axes, and the space to anything drawn.
 _INSET, _CLEARANCE = 2.0, 1.5
 # The labels of a secondary axis would read as part of a legend that stood nearer than this.
@@ -129,13 +126,9 @@ class ClearLegend(Legend):
 
 
 def _built(ax: Axes, handles: list[Any], labels: list[str], columns: int, size: Any) -> ClearLegend:
-    shape: dict[str, Any] = {
-        name: value for name, value in _SHAPE.items() if is_unset(f"legend.{name}")
-    }
+    shape: Any = {name: value for name, value in _SHAPE.items() if is_unset(f"legend.{name}")}
     # A label that starts with an underscore would be left out, so the texts are set afterwards.
-    legend: Any = ax.legend(
-        handles, ["label"] * len(handles), ncols=columns, fontsize=size, **shape
-    )
+    legend: Any = ax.legend(handles, ["key"] * len(handles), ncols=columns, fontsize=size, **shape)
     legend.__class__ = ClearLegend  # axes have no argument for a legend of a subclass
     legend.get_frame().set_linewidth(0)
     for text, label in zip(legend.get_texts(), labels, strict=True):
@@ -145,9 +138,7 @@ def _built(ax: Axes, handles: list[Any], labels: list[str], columns: int, size: 
 
 def _wrapped(label: str, letters: int) -> str:
     lines = label.split("\n")
-    return "\n".join(
-        textwrap.fill(line, letters) if len(line) > letters else line for line in lines
-    )
+    return "\n".join(textwrap.fill(x, letters) if len(x) > letters else x for x in lines)
 
 
 def show(ax: Axes, handles: list[Any], labels: list[str]) -> float:

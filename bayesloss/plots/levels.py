@@ -40,11 +40,9 @@ def risk(
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     measure
         Any name that a result's `risk` takes, such as "VaR" or "TVaR", or a function of a
         distribution and a level.
@@ -80,9 +78,7 @@ def risk(
         if tail is None:
             spoken = grid
         elif levels is None:
-            spoken = expit(
-                np.linspace(logit(1 - tail), logit(1 - min(tail / 10, 0.001)), len(grid))
-            )
+            spoken = expit(np.linspace(logit(1 - tail), -logit(min(tail / 10, 0.001)), len(grid)))
         else:
             spoken = checked_levels(grid, tail)
         if entry.uncertainty is None:

@@ -234,9 +234,7 @@ class Scene(NamedTuple):
             ends = [entry.in_batches(LossDistribution.isf, shares) for entry in self.entries]
             low, high = np.clip([np.min(ends), np.max(ends)], 1e-300, 1e300)
         if log is None and self.sample is None and not self.is_unit:
-            medians = [
-                entry.in_batches(LossDistribution.isf, np.array([0.5])) for entry in self.entries
-            ]
+            medians = [e.in_batches(LossDistribution.isf, np.array([0.5])) for e in self.entries]
             log = bool(high > _WIDE / 2 * np.min(medians))
         elif log is None:
             log = bool(high > _WIDE * low and not self.is_unit)

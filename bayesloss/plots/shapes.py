@@ -236,10 +236,8 @@ def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: 
     low, high = finite.min(), finite.max()
     options: dict[str, Any] = {"levels": 12}
     if 0 < 30 * low < high:
-        options = {
-            "levels": np.geomspace(low, high, 13) * np.linspace(0.999, 1.001, 13),
-            "norm": "log",
-        }
+        levels = np.geomspace(low, high, 13) * np.linspace(0.999, 1.001, 13)
+        options = {"levels": levels, "norm": "log"}
     filled = ax.contourf(x, y, finite, **options)
     bar = ax.figure.colorbar(filled, ax=ax)
     bar.locator = ticks.Logarithmic() if "norm" in options else ticks.Linear()

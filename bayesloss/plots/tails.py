@@ -47,11 +47,9 @@ def mean_excess(
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     log
         Whether both axes are logarithmic. By default, only if the losses span a wide range.
     ax
@@ -108,17 +106,14 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
     The estimate is that of a Pareto law fitted above each threshold, so it allows for deductibles
     and censoring. It lies in its pointwise 95% band. A level stretch suggests the index, and lower
-    is heavier. Each model's own tail index is a horizontal line. Claims with `seen_below` are
-    refused.
+    is heavier. Each model's tail index is a level line. Claims with `seen_below` are refused.
 
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 
@@ -144,15 +139,13 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"the Hill plot needs at least {_FEWEST} exact claims above the smallest.")
     count, exposure, ax = count[is_usable], exposure[is_usable], canvas.axes(ax)
     lower, upper = (gammaincinv(count, p) / exposure for p in (OUTSIDE, 1 - OUTSIDE))
-    style = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}
-    drawn = canvas.line(
-        ax, count, count / exposure, "Hill's estimate", color=CLAIMS_COLOUR, **style
-    )
+    style, estimate = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}, count / exposure
+    drawn = canvas.line(ax, count, estimate, "Hill's estimate", color=CLAIMS_COLOUR, **style)
     canvas.band(ax, count, lower, upper, canvas.has_band(drawn, "0.5"))
     for entry in scene.entries:
         index = np.tile(np.asarray(entry.law.tail_index), (2, 1))
         canvas.curve(ax, count[[0, -1]], index, entry.label)
-    canvas.frame(ax, 0, min(canvas.top(ax), 2 * np.quantile(count / exposure, 0.995)))
+    canvas.frame(ax, 0, min(canvas.top(ax), 2 * np.quantile(estimate, 0.995)))
     return canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
 
 
@@ -192,12 +185,10 @@ def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend. A fit with `tail=`
-        is refused.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says. A
+        fit with `tail=` is refused.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 
@@ -233,12 +224,10 @@ def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     source
-        What to draw: a distribution or a batch of them, a result such as a `Fit` or a `Posterior`,
-        claims, or a list of these. A dict's keys are the labels in the legend. A fit with `tail=`
-        is refused.
+        A distribution, a result, claims, or a list or dict of these, as `bayesloss.plots` says. A
+        fit with `tail=` is refused.
     claims
-        The claims to draw, as `Claims` or an array of losses. By default, those in `source`, or
-        those that its first result was fitted to.
+        `Claims` or an array of losses. By default, those in `source` or behind its first result.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 

@@ -36,9 +36,7 @@ def description(title: str, figures: dict[str, float], notes: Sequence[str]) -> 
     rows = [(name.replace("_", " "), figure(value, 6)) for name, value in shown.items()]
     blocks: list[str | Table] = [Table(("statistic", "value"), rows), *notes]
     if figures["censored"]:
-        blocks.append(
-            "Censored claims count at their recorded amounts, so the mean is understated."
-        )
+        blocks += ["Censored claims count at their recorded amounts, so the mean is understated."]
     if figures["in_size_bands"]:
         blocks.append("Claims in a size band are taken to be spread evenly over it.")
     return Section(title, blocks)

@@ -58,13 +58,9 @@ def section_html(section: Section, kind: str = "") -> str:
 def opening(answer: Section, warnings: Sequence[str]) -> list[str]:
     if not warnings:
         return [section_html(answer, "answer")]
-    first = (
-        f"Read the {'warning' if len(warnings) == 1 else f'{len(warnings)} warnings'} below first."
-    )
-    return [
-        section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"),
-        section_html(Section("Warnings", list(map(sentence, warnings))), "warnings"),
-    ]
+    first = f"Read the {f'{len(warnings)} warnings' if warnings[1:] else 'warning'} below first."
+    listed = section_html(Section("Warnings", list(map(sentence, warnings))), "warnings")
+    return [section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"), listed]
 
 
 def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = (4.2, 3.3)) -> str:

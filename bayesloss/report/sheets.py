@@ -57,9 +57,7 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
             if isinstance(cell.value, str):
                 cell.data_type = "s"
         for column in sheet.columns:
-            widest = max(
-                len(cell.value) if isinstance(cell.value, str) else 12 for cell in column[:-1]
-            )
+            widest = max(len(c.value) if isinstance(c.value, str) else 12 for c in column[:-1])
             sheet.column_dimensions[column[0].column_letter].width = min(widest + 2, 50)
         sheet.freeze_panes = "A2"
     with replacing(path) as file:

@@ -15,9 +15,8 @@ class Bootstrap(SingleResult):
     Its tables have the fit's own estimates, and intervals that are percentiles over the refits. The
     refits' parameters are in `draws` and `summary`.
 
-    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
+    It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
+    `report` and `save`.
 
     Attributes
     ----------

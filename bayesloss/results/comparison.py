@@ -37,10 +37,9 @@ class Comparison(Ranking[Fit]):
     winner. Index it by a family's key or class for that family's `Fit`. Iterating over it gives the
     keys, best first.
 
-    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. From
-    `analyse`, all of these are those of its `answer`. From `compare` they are those of `average`.
+    It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
+    `report` and `save`. From `analyse`, all of these are those of its `answer`. From `compare` they
+    are those of `average`.
 
     Attributes
     ----------
@@ -248,13 +247,11 @@ def compare(
         A list of keys such as "burr12", classes or compositions. By default every named law that
         suits the claims is tried once.
     tail
-        The share of the claims, from the largest down, to fit exactly, such as 0.1. The rest are
-        only counted, and the result speaks only for levels from 1 - `tail` up. By default all are
-        fitted exactly.
+        The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
+        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
     support
         Which families to try by default: those on the "positive" numbers, those on the "unit"
-        interval, or "auto", which adds the second kind to the first when every value lies in (0,
-        1).
+        interval, or "auto", which adds the second kind to the first if every value lies in (0, 1).
     formula
         How the parameters depend on the claims' covariates. A text such as "log(age) + region" is
         for `scale`, and a dict gives a text for each parameter that it names. A positive parameter

@@ -34,9 +34,8 @@ class Fit(SingleResult):
     Intervals come from the delta method, and assume that the family is true. `profile` and
     `bootstrap` give intervals that do not rest on a normal approximation.
 
-    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
+    It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
+    `report` and `save`.
 
     Attributes
     ----------
@@ -113,8 +112,7 @@ class Fit(SingleResult):
     def bic(self) -> float:
         """The Bayesian information criterion, ``k * log(n) - 2 * loglik``.
 
-        There are k free parameters and n claims. Lower is better. It is NaN for a degenerate or
-        failed fit.
+        There are k free parameters and n claims. Lower is better. An unusable fit has NaN.
         """
         return self._criterion(float(np.log(self._count)))
 
@@ -122,8 +120,7 @@ class Fit(SingleResult):
     def hqic(self) -> float:
         """The Hannan-Quinn information criterion, ``2 * k * log(log(n)) - 2 * loglik``.
 
-        There are k free parameters and n claims. Lower is better. It is NaN for a degenerate or
-        failed fit.
+        There are k free parameters and n claims. Lower is better. An unusable fit has NaN.
         """
         return self._criterion(2 * float(np.log(max(np.log(self._count), 1))))
 
@@ -279,8 +276,7 @@ class Fit(SingleResult):
         level
             The probability of the VaR to profile, such as 0.99.
         above
-            The VaR is of a loss that is known to exceed this amount. By default it is the smallest
-            deductible.
+            The VaR is of a loss known to exceed this amount: by default, the smallest deductible.
         confidence
             The probability that the interval covers, between 0 and 1.
 
@@ -349,9 +345,8 @@ def fit(
     fixed
         A dict of parameters to hold at given values, such as ``{"shape": 1}``.
     tail
-        The share of the claims, from the largest down, to fit exactly, such as 0.1. The rest are
-        only counted, and the result speaks only for levels from 1 - `tail` up. By default all are
-        fitted exactly.
+        The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
+        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
     exact
         Whether to sum over every claim at each step. By default many claims are compressed to a
         summary, which is quicker, and is checked against the exact sum.

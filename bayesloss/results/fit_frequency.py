@@ -47,7 +47,7 @@ def fit_frequency(
     family
         "poisson", or "negative_binomial" for counts that vary more. That needs two periods or more.
     deductible
-        The amount that a loss had to exceed to be counted: one, or one for each period. It needs
+        The amount that a loss had to exceed to be counted: one, or one a period. It needs
         `severity`.
     severity
         The law of the ground-up loss: a distribution, or a `Fit` or `Posterior` without a formula.
@@ -77,10 +77,8 @@ def fit_frequency(
     )
     if not seen.any():
         raise InputError("counts has no claims, so there is no rate to estimate.")
-    exposed, borne = (
-        _per_period(*pair, len(seen))
-        for pair in (("exposure", exposure), ("deductible", deductible))
-    )
+    exposed = _per_period("exposure", exposure, len(seen))
+    borne = _per_period("deductible", deductible, len(seen))
     refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
     seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
     if family != "poisson" and len(seen) < 2:
@@ -88,9 +86,7 @@ def fit_frequency(
     above = single("above", amounts("above", above, finite=True))
     if severity is None:
         if borne.any() or above:
-            raise InputError(
-                "deductible and above need severity=, to tell the share of losses seen."
-            )
+            raise InputError("deductible and above need severity=, for the share of losses seen.")
         return Frequency(family, claim_counts.Periods.of(seen, exposed))
 
     law, draws = _severity_laws(severity, min(above, borne.min()))
@@ -105,10 +101,8 @@ def fit_frequency(
     corrections = None
     if draws is not None:
         totals = np.bincount(place, exposed)
-        parts = [
-            logsumexp(np.asarray(log_shares_over(draws, points[b], above)), 0, totals[b, None])
-            for b in blocks
-        ]
+        shares = (np.asarray(log_shares_over(draws, points[b], above)) for b in blocks)
+        parts = [logsumexp(x, 0, totals[b, None]) for x, b in zip(shares, blocks, strict=True)]
         corrections = np.log(effective.sum()) - logsumexp(parts, 0)
     if is_open := draws is not None and _is_undetermined(severity, np.append(points, above)):
         warn_of_open_ends(f"the rate of the losses above {plainly(above)}")

@@ -36,9 +36,8 @@ class Posterior(SingleResult):
     draw. Tables show an equal-tailed interval, with the mean of an expected cost and the median of
     one claim's risk. `predictive_risk`, `predictive_check`, `loo` and `to_arviz` are its own.
 
-    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`.
+    It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
+    `report` and `save`.
     """
 
     def __init__(self, draws: PosteriorDraws) -> None:
@@ -173,7 +172,7 @@ class Posterior(SingleResult):
 
             - `observed`: the real claim of that rank.
             - `estimate`, `lower`, `upper`: the median and the interval of the simulated ones.
-            - `p_value`: a two-sided test. A small one says that the model's tail is too thin or too
+            - `p_value`: a two-sided test. If it is small, the model's tail is too thin or too
               heavy.
 
         Examples
@@ -203,8 +202,7 @@ class Posterior(SingleResult):
             - `p_loo`: the effective number of parameters.
             - `largest_pareto_k`: the worst diagnostic of any claim. Above 0.7, leaving that claim
               out is poorly approximated.
-            - `doubted_claims`: how many claims have a diagnostic above 0.7. Any such claim draws a
-              warning.
+            - `doubted_claims`: how many claims have a diagnostic above 0.7. Any draws a warning.
 
         Examples
         --------
@@ -315,9 +313,8 @@ def sample(
         for `scale`, and a dict gives a text for each parameter that it names. A term
         ``(1 | column)`` pools the classes of that column.
     tail
-        The share of the claims, from the largest down, to fit exactly, such as 0.1. The rest are
-        only counted, and the result speaks only for levels from 1 - `tail` up. By default all are
-        fitted exactly.
+        The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
+        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
     priors
         A dict of priors in the claims' own units, each a NumPyro distribution or a `Between`. A key
         may be a parameter, a coefficient, "tail_index", or a quantile such as "quantile(0.99)". The
@@ -348,8 +345,7 @@ def sample(
 
     Notes
     -----
-    With 16 or more `chains` of under 500 `draws`, which suit an accelerator, R-hat is the nested
-    one.
+    With 16 or more `chains` of under 500 `draws`, as suit an accelerator, R-hat is nested.
 
     Examples
     --------

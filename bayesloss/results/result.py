@@ -234,8 +234,7 @@ class Result(Reported):
             - `p_infinite`: only from a posterior, a bootstrap or a stack. It is the share of the
               draws in which the figure is infinite.
             - `exceedances`, `expected`, `p_value`: on the VaR rows, how many claims exceed the VaR,
-              how many should under their own terms, and a two-sided binomial test of the
-              difference.
+              how many should under their own terms, and a two-sided binomial test of the gap.
             - `beyond_claims`: whether a VaR or TVaR lies beyond the largest claim. This column and
               the three before it are there only if "VaR" is among the measures.
             - `above`: the amount that the loss is known to exceed.
@@ -350,14 +349,8 @@ class Result(Reported):
             One limit or several, as ground-up amounts.
         basic_limit
             The limit whose factor is 1.
-        above
-            The figures are for a loss that is known to exceed this amount. By default it is the
-            smallest deductible. For a family, 0 gives the ground-up loss.
-        confidence
-            The probability that each interval covers, between 0 and 1.
-        at
-            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
-            "typical", for median numbers and the most frequent levels. By default, the portfolio.
+        above, confidence, at
+            As in `layer`.
 
         Returns
         -------
@@ -394,14 +387,8 @@ class Result(Reported):
         ----------
         deductibles
             One deductible or several, as ground-up amounts.
-        above
-            The figures are for a loss that is known to exceed this amount. By default it is the
-            smallest deductible. For a family, 0 gives the ground-up loss.
-        confidence
-            The probability that each interval covers, between 0 and 1.
-        at
-            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
-            "typical", for median numbers and the most frequent levels. By default, the portfolio.
+        above, confidence, at
+            As in `layer`.
 
         Returns
         -------
@@ -441,14 +428,8 @@ class Result(Reported):
             One retention or several, each as a share of `maximum_loss`, from 0 to 1.
         maximum_loss
             The amount at which losses are capped, such as the sum insured.
-        above
-            The figures are for a loss that is known to exceed this amount. By default it is the
-            smallest deductible. For a family, 0 gives the ground-up loss.
-        confidence
-            The probability that each interval covers, between 0 and 1.
-        at
-            With a formula, a DataFrame or a dict of covariates, for a block on each row; or
-            "typical", for median numbers and the most frequent levels. By default, the portfolio.
+        above, confidence, at
+            As in `layer`.
 
         Returns
         -------
@@ -617,12 +598,10 @@ class Result(Reported):
             out where any claim is censored. Size bands have "chi_square" and "ks".
 
             - `statistic`: the distance between the claims and the law.
-            - `p_value`: how often a simulated set lies as far off. A small one counts against the
-              law.
+            - `p_value`: how often a simulated set lies as far off. A small one counts against it.
             - `replicates`, `failed`: how many sets were used, and how many could not be refitted.
             - `family`, `weight`, `test`: only from a `Comparison` or a `Stack`, whose rows are
-              numbered. Each family with a weight of 1% or more has a block, and the average has
-              none.
+              numbered. Each family with a weight of 1% or more has a block, and the average none.
 
         Examples
         --------
@@ -655,8 +634,7 @@ class Result(Reported):
         Returns
         -------
         DataFrame
-            Indexed by `covariate`, with a row for each number, and for each level but the
-            reference.
+            Indexed by `covariate`, with a row for each number, and each level but the reference.
 
             - `estimate`, `se`: the effect and its standard error.
             - `lower`, `upper`: its interval.

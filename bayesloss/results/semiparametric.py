@@ -65,8 +65,7 @@ def semiparametric(
     Warns
     -----
     BayeslossWarning
-        If the draws are not to be trusted, or if every value lies in (0, 1), which this law can
-        exceed.
+        If the draws are not to be trusted, or all values lie in (0, 1), which this law can exceed.
 
     Examples
     --------

@@ -24,10 +24,8 @@ def _stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
         mixed = density @ shares + 1e-300
         return weight @ (shares.sum() - np.log(mixed)), weight.sum() - (weight / mixed) @ density
 
-    options = {"ftol": 1e-15, "gtol": 1e-9}
-    found = minimize(
-        loss, np.ones(size) / size, jac=True, bounds=[(1e-12, None)] * size, options=options
-    )
+    options, bounds = {"ftol": 1e-15, "gtol": 1e-9}, [(1e-12, None)] * size
+    found = minimize(loss, np.ones(size) / size, jac=True, bounds=bounds, options=options)
     return found.x / found.x.sum()
 
 
@@ -47,11 +45,9 @@ class Stack(Ranking[Posterior]):
     winner. Index it by a family's key or class, or by the name that you gave, for that `Posterior`.
     Iterating over it gives the keys, best first.
 
-    For figures, ask `risk`, `layer`, `increased_limit_factors`, `loss_elimination_ratios`,
-    `exposure_curve`, `annual`, `book` or `simulate`. To check it, ask `residuals`,
-    `goodness_of_fit` or `plot`. To keep it or pass it on, use `save`, `report` or `export`. A table
-    of figures has a block for the "average", which pools the draws by the stacking weights, and one
-    for each posterior with a weight of 1% or more.
+    It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
+    `report` and `save`. A table of figures has a block for the "average", which pools the draws by
+    the stacking weights, and one for each posterior with a weight of 1% or more.
 
     Attributes
     ----------
@@ -63,8 +59,7 @@ class Stack(Ranking[Posterior]):
         - `p_loo`: the effective number of parameters.
         - `largest_pareto_k`: the worst diagnostic of any claim. Above 0.7, leaving that claim out
           is poorly approximated.
-        - `doubted_claims`: how many claims have a diagnostic above 0.7. Any such claim draws a
-          warning.
+        - `doubted_claims`: how many claims have a diagnostic above 0.7. Any draws a warning.
         - `weight`: the stacking weight. The weights add up to 1, and give the mixture that best
           predicts claims left out.
     """

@@ -31,10 +31,8 @@ def _encoded(value: Any) -> Any:
     if constants is not None:
         raise InputError(f"a {cls.__name__} holds claims of its own, and cannot be saved.")
     kind = "class" if _public(cls.__name__) is cls else "user_class"
-    return {
-        kind: cls.__name__,
-        "fields": dict(zip(cls._fields(), map(_encoded, fields), strict=True)),
-    }
+    named = dict(zip(cls._fields(), map(_encoded, fields), strict=True))
+    return {kind: cls.__name__, "fields": named}
 
 
 def decoded(entry: Any, families: Sequence[type]) -> Any:

@@ -98,12 +98,8 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
     tried = {"lower": estimate - reach, "upper": estimate + reach}
     error = np.where(refuted(tried, np.reshape(rivals, (-1, len(error)))), np.inf, error)
     reach = -ndtri(scope.outside) * error
-    found = {
-        "estimate": estimate,
-        "se": error,
-        "lower": estimate - reach,
-        "upper": estimate + reach,
-    }
+    found = {"estimate": estimate, "se": error}
+    found |= {"lower": estimate - reach, "upper": estimate + reach}
     with np.errstate(invalid="ignore", divide="ignore"):  # no effect at all has no p-value
         return list(effects), found | {"sides": ndtr(np.array([estimate, -estimate]) / error)}
 

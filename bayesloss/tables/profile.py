@@ -45,10 +45,6 @@ def profile_table(fit: DeltaMethod, scope: Scope, name: str | None, level: Any) 
     if found.drops.min() < -0.01:
         warn(f"the profile rises {-found.drops.min():.3g} above the fit, along a ridge.")
     table = pd.DataFrame({"value": values[:-2], "loglik": loglik - found.drops})
-    table.attrs = {
-        "name": name,
-        "cutoff": loglik - cutoff,
-        "lower": float(values[-2]),
-        "upper": float(values[-1]),
-    }
+    ends = {"lower": float(values[-2]), "upper": float(values[-1])}
+    table.attrs = {"name": name, "cutoff": loglik - cutoff} | ends
     return table

@@ -10,13 +10,12 @@ from bayesloss.boundary.caller import warn
 from bayesloss.checks.exceedance import worst_contradiction
 from bayesloss.checks.residuals import tail_tests
 from bayesloss.data.empirical import EmpiricalCurve
-from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError, Option, unknown_name
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, Scope
 from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals, output
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures import registry
-from bayesloss.measures.arguments import amounts
+from bayesloss.measures.arguments import amounts, positive_amounts
 from bayesloss.measures.registry import RISK_MEASURES, USUAL_RISK_MEASURES, Listed
 from bayesloss.options import checked_levels, single
 from bayesloss.tables.frames import CONTRADICTION, as_table
@@ -37,12 +36,8 @@ def asked_measures(
             raise InputError("two measures have one name. Pass a dict of names and functions.")
     if not named:
         raise InputError("measures is empty.")
-    options = {
-        "loading": single("loading", amounts("loading", loading, finite=True)),
-        "order": single(
-            "order", numbers("order", order, lambda k: (k > 0) & (k < np.inf), "positive")
-        ),
-    }
+    loading = single("loading", amounts("loading", loading, finite=True))
+    options = {"loading": loading, "order": single("order", positive_amounts("order", order))}
     asked: Asked = {}
     for name, each in named.items():
         if not callable(each) and each not in list(RISK_MEASURES):

@@ -7,10 +7,7 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
-from bayesloss.data.formulas.formula import (
-    Formula,
-    formulas_by_parameter,
-)
+from bayesloss.data.formulas.formula import Formula, formulas_by_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.data.spelling.dtypes import converted, native_with_days
 from bayesloss.errors import InputError

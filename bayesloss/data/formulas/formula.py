@@ -135,9 +135,7 @@ class Formula:
             terms.append(Term([Factor(text, eval_method=kinds[text]) for text in texts]))
             widths += np.prod([float(_width(factors.get(text))) for text in texts])
             if widths > MOST_COEFFICIENTS:
-                raise InputError(
-                    f"formula: {term} takes it past {MOST_COEFFICIENTS:,} coefficients."
-                )
+                raise InputError(f"formula: {term} goes past {MOST_COEFFICIENTS:,} coefficients.")
 
         def chosen(values: Any) -> Any:
             return values if len(values) == len(rows) else values[rows]

@@ -122,10 +122,8 @@ def cr(
 
 
 def _bounds(x: np.ndarray, lower: float | None, upper: float | None) -> dict[str, Any]:
-    return {
-        "lower_bound": x.min() if lower is None else lower,
-        "upper_bound": x.max() if upper is None else upper,
-    }
+    lower, upper = x.min() if lower is None else lower, x.max() if upper is None else upper
+    return {"lower_bound": lower, "upper_bound": upper}
 
 
 def _spline(name: str, is_whole: bool, options: dict[str, Any], x: np.ndarray) -> dict[int, Any]:

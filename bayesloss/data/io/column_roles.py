@@ -10,13 +10,9 @@ import pandas as pd
 
 from bayesloss.data.deductibles import check_choice
 from bayesloss.data.io.header import find_column, unnamed
+from bayesloss.data.spelling import numerals
 from bayesloss.data.spelling.layers import NO_LIMIT
-from bayesloss.data.spelling.numerals import (
-    Spelling,
-    looks_like_number,
-    mostly_numbers,
-    parse_amount,
-)
+from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, Remedy, unknown_name
 
 BANDS = ("lower", "upper", "count")
@@ -81,7 +77,7 @@ class ColumnRoles:
             elif value.strip().lower() in UNLIMITED:
                 constants[role] = np.inf
             else:
-                constants[role] = parse_amount(value, self.spelling.decimal)
+                constants[role] = numerals.parse_amount(value, self.spelling.decimal)
 
         named = {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
         bands = self.bands
@@ -104,7 +100,7 @@ class ColumnRoles:
 
 def spells_amount(text: str) -> bool:
     digits = text.strip().lower().replace("_", "").removesuffix("bn").rstrip("km")
-    return text.strip().lower() in UNLIMITED or any(map(looks_like_number, (text, digits)))
+    return text.strip().lower() in UNLIMITED or any(map(numerals.looks_like_number, (text, digits)))
 
 
 def _column(role: str, name: Any, names: list[Any]) -> Any:
@@ -119,7 +115,7 @@ def _loss_column(frame: pd.DataFrame, taken: list[Any]) -> Any:
     if named is not None:
         return named
     free = {name: cells for name, cells in frame.items() if name not in taken}
-    numeric = [name for name, cells in free.items() if mostly_numbers(cells)]
+    numeric = [name for name, cells in free.items() if numerals.mostly_numbers(cells)]
     if len(numeric) == 2 and _numbers_the_rows(frame) and numeric[0] == frame.columns[0]:
         del numeric[0]
     for candidates in (numeric, list(free)):

@@ -51,10 +51,8 @@ class Conversion:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        counts = [
-            counted(note, count, self._source.place(first))
-            for note, (count, first) in self._counts.items()
-        ]
+        place = self._source.place
+        counts = [counted(note, n, place(first)) for note, (n, first) in self._counts.items()]
         return (*self._source.notes, *counts, *self._remarks)
 
     def whole(self) -> Claims:
@@ -149,10 +147,8 @@ class Conversion:
             refuse(missing, lambda _: f"{added} is missing. Fill it in, or take the row out.")
         for role in terms.keys() & {"limit", "upper", "seen_below"}:  # an empty one is none
             terms[role] = np.where(np.isnan(terms[role]), np.inf, terms[role])
-        given = {
-            role: in_order(role, value, self._source.labels, self._kept(frame))
-            for role, value in self._constants.items()
-        }
+        order = self._source.labels, self._kept(frame)
+        given = {role: in_order(role, value, *order) for role, value in self._constants.items()}
         refuse_disorder(given)
         for role, value in given.items():
             if np.ndim(value):

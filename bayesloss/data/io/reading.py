@@ -69,8 +69,7 @@ def read_claims(
         A column or a number, which says how many claims a row stands for.
     seen_below
         A column or a number, for right truncation: a claim is listed only if its ground-up loss did
-        not exceed this. A cell that is empty, or says "unlimited", means that any loss would be
-        listed.
+        not exceed this. An empty cell, or "unlimited", means that any loss would be listed.
     date
         A column that must hold a date in every row. It stays among the covariates.
     claim_id

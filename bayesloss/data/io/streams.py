@@ -71,15 +71,11 @@ class PartitionStream(ClaimStream):
     def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         from dask import delayed  # optional; present, since the frame is Dask's
 
-        tasks = [
-            delayed(_measure_partition)(partition, number, self.roles, measure)
-            for number, partition in enumerate(self.frame.to_delayed())
-        ]
+        partitions, measured = enumerate(self.frame.to_delayed()), delayed(_measure_partition)
+        tasks = [measured(each, number, self.roles, measure) for number, each in partitions]
         while len(tasks) > 1:
-            tasks = [
-                delayed(_merge_present)(merge, *tasks[start : start + _MERGED_AT_ONCE])
-                for start in range(0, len(tasks), _MERGED_AT_ONCE)
-            ]
+            groups = (tasks[n : n + _MERGED_AT_ONCE] for n in range(0, len(tasks), _MERGED_AT_ONCE))
+            tasks = [delayed(_merge_present)(merge, *group) for group in groups]
         result, notes = tasks[0].compute()
         self._notes = tuple(notes)
         if result is None:

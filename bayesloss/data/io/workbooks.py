@@ -60,10 +60,8 @@ class WorkbookSource(Source):
 
 def _table(name: str, rows: list[list[Any]], loss: Any) -> tuple[Header, pd.DataFrame]:
     width = max(map(len, rows), default=0)
-    opening = [
-        ["" if cell is None else str(cell) for cell in row] + [""] * (width - len(row))
-        for row in rows[:OPENING_ROWS]
-    ]
+    padded = (row + [None] * (width - len(row)) for row in rows[:OPENING_ROWS])
+    opening = [["" if cell is None else str(cell) for cell in row] for row in padded]
     header = find_header(name, opening, loss)
     columns = zip_longest(header.names, *rows[header.rows :])
     return header, pd.DataFrame({label: _column(cells) for label, *cells in columns})
@@ -128,11 +126,9 @@ def _xls_sheets(stream: Any) -> Sheets:
 def _chosen(name: str, sheets: Sheets, sheet: str | int | None, loss: Any) -> tuple[str, list[str]]:
     """The sheet's title, and a note if it was picked from several."""
     if sheet is None:
-        openings = {
-            title: opening
-            for title, (visible, rows) in sheets.items()
-            if visible and (opening := _filled_part(name, islice(rows(), OPENING_ROWS)))
-        }
+        visible = {title: rows for title, (is_visible, rows) in sheets.items() if is_visible}
+        tops = {k: _filled_part(name, islice(rows(), OPENING_ROWS)) for k, rows in visible.items()}
+        openings = {title: opening for title, opening in tops.items() if opening}
         if len(openings) < 2:
             return next(iter(openings or sheets)), []
         marks = {title: _promise(name, rows, loss) for title, rows in openings.items()}

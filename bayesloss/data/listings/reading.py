@@ -15,16 +15,9 @@ from bayesloss.data.io.files import open_source
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.io.totals import Totals
-from bayesloss.data.listings import refusals
+from bayesloss.data.listings import refusals, valuations
 from bayesloss.data.listings.listing import Histories, Listing
-from bayesloss.data.listings.valuations import (
-    Usual,
-    Valuations,
-    by_column,
-    by_row,
-    column,
-    yearly_columns,
-)
+from bayesloss.data.listings.valuations import Usual, Valuations
 from bayesloss.data.listings.yearly import Yearly, yearly
 from bayesloss.data.period import is_part_year
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
@@ -58,8 +51,8 @@ class _Reading:
                 warn(self.notes[-1][0].lower() + self.notes[-1][1:])
 
     def records(self, loss: Any, valued: Any, closed: Any) -> Valuations:
-        columns = yearly_columns(self.frame, loss, valued)
-        added = list(columns)[-1] if columns else column("loss", loss, self.frame, True)
+        columns = valuations.yearly_columns(self.frame, loss, valued)
+        added = list(columns)[-1] if columns else valuations.column("loss", loss, self.frame, True)
         with self.source.locating(self.frame.index):
             amounts = parse_numbers(str(added), self.frame[added], self.spelling, strict=False)
             # A total has no date of loss, so a claim that equals the others' sum is safe.
@@ -69,8 +62,8 @@ class _Reading:
         self.frame = self.frame[~totals]
         with self.source.locating(self.frame.index):
             if columns:
-                return by_column(self.frame, columns, closed, self.spelling)
-            return by_row(self.frame, loss, valued, closed, self.spelling)
+                return valuations.by_column(self.frame, columns, closed, self.spelling)
+            return valuations.by_row(self.frame, loss, valued, closed, self.spelling)
 
     def loss_dates(self, name: Any) -> np.ndarray:
         dates = parse_dates(str(name), self.frame[name], self.spelling.day_first, True)
@@ -98,9 +91,7 @@ class _Reading:
             return records
         if len(claim) == claim.max() + 1:
             latest = records.valued.max()
-            self.notes.append(
-                f"No claim is valued twice, so all are taken as they stood on {latest}."
-            )
+            self.notes.append(f"No claim is valued twice, so all are taken as of {latest}.")
             return records._replace(valued=np.full(len(claim), latest))
         if records.closed is None or np.isnan(records.closed).any():
             return records
@@ -116,22 +107,14 @@ class _Reading:
     def reaching(self, states: Yearly, rows: np.ndarray, threshold: float) -> np.ndarray:
         """The amounts from the time when each claim reached the threshold. `rows` is by claim."""
         below = f"the threshold, {plainly(threshold)}"
-        self.note(
-            f"Took {{n}} open claim{{s}} that later valuations leave out to be below {below}",
-            rows[states.fallen],
-        )
-        self.note(
-            "Kept the last amount of {n} open claim{s} that a later valuation leaves out",
-            rows[states.stale],
-            True,
-        )
-        self.note(
-            "Took the negative amounts of {n} claim{s} as nil", rows[(states.amounts < 0).any(1)]
-        )
+        left_out = "{n} open claim{s} that later valuations leave out"
+        self.note(f"Took {left_out} to be below {below}", rows[states.fallen])
+        stale = "Kept the last amount of {n} open claim{s} that a later valuation leaves out"
+        self.note(stale, rows[states.stale], True)
+        is_negative = (states.amounts < 0).any(axis=1)
+        self.note("Took the negative amounts of {n} claim{s} as nil", rows[is_negative])
         # Earlier amounts are on record only for claims that went on to grow, and would mislead.
-        has_reached = np.logical_or.accumulate(
-            (states.amounts >= threshold) & (states.amounts > 0), 1
-        )
+        has_reached = ((states.amounts >= threshold) & (states.amounts > 0)).cumsum(axis=1) > 0
         is_nil = ~(states.amounts > 0).any(axis=1)
         self.note("Left out {n} claim{s} that never had a cost", rows[is_nil])
         small = rows[~has_reached[:, -1] & ~is_nil]
@@ -200,13 +183,11 @@ def read_listing(
     date
         The column of the date or the year of the loss.
     valued
-        The column of the date or the year of the valuation. Without it, each row is a claim at its
-        final cost.
+        The column of the valuation's date or year. Without it, each row is a final claim.
     loss
         The column of the ground-up amount incurred, paid and reserved. For a column per valuation,
         give their common name, such as "incurred" for incurred_2023 and incurred_2024; a list of
-        them; or a mapping from year to column. Columns named for their years alone are found
-        without it.
+        them; or a mapping from year to column. Columns named only for years are found without it.
     closed
         The column of the status. It holds words such as open, reopened and closed; flags, true for
         closed; or the date of closing. For a column per valuation, it is given as `loss` is, or is
@@ -234,20 +215,17 @@ def read_listing(
     >>> bl.read_listing(rows)
     <Listing: 2 claims of 2023 to 2024, with 2 yearly valuations, 1 open>
     """
-    if (
-        isinstance(threshold, bool)
-        or not isinstance(threshold, Real)
-        or not 0 <= threshold < np.inf
-    ):
+    is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
+    if not (is_number and 0 <= threshold < np.inf):
         raise InputError(f"threshold must be one amount, zero or more, not {threshold!r}.")
     is_named = isinstance(loss, str) and not isinstance(valued, list | Mapping)
     source = open_source(
         path_or_frame, sheet, encoding, decimal, loss if is_named and loss is not _LOSS else date
     )
     reading = _Reading(source, Spelling(decimal, day_first))
-    date = column("date", date, reading.frame, True)
+    date = valuations.column("date", date, reading.frame, True)
     records = reading.records(loss, valued, closed)
-    frame, claim = reading.frame, column("claim", claim, reading.frame)
+    frame, claim = reading.frame, valuations.column("claim", claim, reading.frame)
     with source.locating(frame.index):
         dates, (codes, ids) = reading.loss_dates(date), reading.claims(claim, records)
         refusals.of_loss_dates(dates)
@@ -264,9 +242,7 @@ def read_listing(
             "development is learnt from the years on either side."
         )
     if records.closed is None and amounts.shape[1] > 1:
-        reading.notes.append(
-            "With no status given, a claim is closed while its amount stands still."
-        )
+        reading.notes.append("With no status, a claim is closed while its amount stands still.")
     kept = ~np.isnan(amounts[:, -1])
     rest = frame.drop(columns=[*records.columns, date, claim], errors="ignore")
     _warn_of_unused(rest, records, valued, closed)

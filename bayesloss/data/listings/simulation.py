@@ -117,13 +117,10 @@ class Scenario:
             valued = pd.Timestamp(_FIRST_YEAR + now - 1, 12, 31)
             status = np.where(is_open, "open", "closed")
             parts.append(claims.assign(as_at=valued, incurred=amount, status=status)[is_listed])
-        return SimulatedListing(
-            pd.concat(parts, ignore_index=True),
-            pd.Series(
-                1000 * exposure, pd.Index(_FIRST_YEAR + years, name="year"), name="exposure"
-            ).round(),
-            claims.assign(ultimate=inflated(final, ended)),
-        )
+        index = pd.Index(_FIRST_YEAR + years, name="year")
+        volumes = pd.Series(1000 * exposure, index, name="exposure").round()
+        claims = claims.assign(ultimate=inflated(final, ended))
+        return SimulatedListing(pd.concat(parts, ignore_index=True), volumes, claims)
 
 
 def simulated_listing(

@@ -55,9 +55,7 @@ def valuation_dates(name: str, cells: pd.Series, day_first: bool | None) -> np.n
     refuse(np.isnat(dates), lambda _: f"{name} is missing.")
     if cells.dtype.kind != "M":
         for pattern, unit in ((r"^\d{4}(\.0)?$", "Y"), (r"^\d{4}-\d\d$", "M")):
-            ends = (
-                dates.astype(f"datetime64[{unit}]") + np.array(1, f"timedelta64[{unit}]")
-            ) - _DAY
+            ends = dates.astype(f"datetime64[{unit}]") + np.array(1, f"m8[{unit}]") - _DAY
             dates = np.where(matching(text_of(cells), pattern), ends, dates)
     return dates
 
@@ -86,11 +84,8 @@ def by_row(
 ) -> Valuations:
     names = [column("loss", loss, frame, True), column("valuation", valued, frame)]
     names.append(column("status", closed, frame))
-    rows, amounts, dates, flags = (
-        np.arange(len(frame)),
-        _amounts(frame[names[0]], spelling),
-        *[None] * 2,
-    )
+    rows, amounts = np.arange(len(frame)), _amounts(frame[names[0]], spelling)
+    dates = flags = None
     refuse(np.isnan(amounts), lambda _: f"{names[0]} is missing. Fill it in, or take the row out.")
     if names[1] is not None:
         dates = valuation_dates(str(names[1]), frame[names[1]], spelling.day_first)

@@ -82,8 +82,7 @@ class Semiparametric(LossDistribution):
         Rising amounts, positive and finite, along the last axis. The support starts at the first.
     hazards
         One for each cell, along the last axis: its local tail index times the log of the ratio of
-        its knots. Each is 0 or more. ``inf`` ends the law at that cell, and then every moment
-        exists.
+        its knots. Each is 0 or more. ``inf`` ends the law at that cell, and then all moments exist.
     index
         Beyond the last knot S falls as x ** -index, and moments exist below it. Positive.
 

@@ -11,28 +11,13 @@ from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pi
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.checked_values import is_known
-from bayesloss.distributions.composite.parts import (
-    SHARE,
-    TIE,
-    Composite,
-    Role,
-    Sides,
-    across_gap,
-    part_kinks,
-    part_waypoints,
-)
+from bayesloss.distributions.composite import parts
+from bayesloss.distributions.composite.parts import SHARE, TIE, Composite, Role, Sides
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
 from bayesloss.errors import InputError
+from bayesloss.numerics import logspace
 from bayesloss.numerics.level import Level
-from bayesloss.numerics.logspace import (
-    NIL,
-    at_least,
-    at_most,
-    capped_exp,
-    log1mexp,
-    log_sigmoids,
-    log_sum,
-)
+from bayesloss.numerics.logspace import NIL
 from bayesloss.numerics.position import Link, Position
 
 # Cumulative hazards beyond the threshold, between which a tail suits one Gauss rule.
@@ -102,12 +87,14 @@ class Splice(Composite):
         body = Sides.of(self.body, join)
         if self.share is not None:
             return jnp.log1p(-self.share), jnp.log(self.share), body.log_cdf
-        return *log_sigmoids(self._beyond(join)[1] - body.log_reversed_hazard), body.log_cdf
+        return *logspace.log_sigmoids(
+            self._beyond(join)[1] - body.log_reversed_hazard
+        ), body.log_cdf
 
     def _either_side(self, z: Array) -> tuple[Array, Array, Array]:
         """Whether z lies in the tail, and a z for each side at which its formulas are safe."""
         join = self._join()
-        return z > join + TIE, at_most(z, join), at_least(z, join)
+        return z > join + TIE, logspace.at_most(z, join), logspace.at_least(z, join)
 
     def _position(self, z: Array) -> Position:
         in_tail, low, high = self._either_side(z)
@@ -115,13 +102,13 @@ class Splice(Composite):
         body, (hazard, log_hazard) = Sides.of(self.body, low), self._beyond(high)
         log_near = jnp.where(in_tail, log_tail - hazard, log_body + (body.log_cdf - log_kept))
         log_rate = jnp.where(in_tail, log_hazard, body.log_reversed_hazard)
-        return Position.from_smaller_tail(at_most(log_near, -_LEAST), log_rate, ~in_tail)
+        return Position.from_smaller_tail(logspace.at_most(log_near, -_LEAST), log_rate, ~in_tail)
 
     def _log_density(self, z: Array) -> Array:
         in_tail, low, high = self._either_side(z)
         log_body, log_tail, log_kept = self._log_shares()
         hazard, log_hazard = self._beyond(high)
-        of_body = at_least(self.body._bounded_log_density(low), NIL) - log_kept
+        of_body = logspace.at_least(self.body._bounded_log_density(low), NIL) - log_kept
         return jnp.where(in_tail, log_tail + log_hazard - hazard, log_body + of_body)
 
     def _cdf(self, z: Array) -> Array:
@@ -132,7 +119,7 @@ class Splice(Composite):
         low, high = (jnp.where(jnp.isinf(z), self._join(), side) for side in (low, high))
         body = jnp.exp(Sides.of(self.body, low).log_cdf - self._log_shares()[2])
         tail = jnp.where(in_tail, -jnp.expm1(-self._beyond(high)[0]), 0.0)
-        cdf = (1 - self.share) * at_most(body, 1.0) + self.share * tail
+        cdf = (1 - self.share) * logspace.at_most(body, 1.0) + self.share * tail
         start, end = self._ends()
         return jnp.where(z <= start, 0.0, jnp.where(z >= end, 1.0, cdf))
 
@@ -153,15 +140,15 @@ class Splice(Composite):
             hazard = jnp.where(is_near, -jnp.log1p(-excess / self.share), hazard)
             log_used = jnp.where(is_near, jnp.log1p(excess / (1 - self.share)), log_used)
 
-        within = at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
+        within = logspace.at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
         body = Sides.of(self.body, join)
-        whole = at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
-        logit = jnp.where(is_tie, whole, within - log1mexp(within))
+        whole = logspace.at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
+        logit = jnp.where(is_tie, whole, within - logspace.log1mexp(within))
         low = self.body._locate(Position(Link.LOGIT, logit))
         if not self.body._kinks():  # it has no gap of its own, so it is used up only at its end
             low = jnp.where(is_tie, self.body._ends()[1], low)
         high = self._locate_beyond(jnp.where(in_tail, hazard, 1.0))
-        return jnp.where(in_tail, at_least(high, join), at_most(low, join))
+        return jnp.where(in_tail, logspace.at_least(high, join), logspace.at_most(low, join))
 
     def _stops(self) -> tuple[Any, ...]:
         return (*self.body._stops(), *super()._stops())
@@ -171,13 +158,15 @@ class Splice(Composite):
 
     def _kinks(self) -> tuple[Any, ...]:
         # A part's kink on the other side of the threshold is idle, but harmless.
-        return (*part_kinks(self.body), self._join())
+        return (*parts.part_kinks(self.body), self._join())
 
     def _waypoints(self) -> tuple[Any, ...]:
         hazards = jnp.asarray(self._tail_hazards.reshape(-1, *[1] * len(self.batch_shape)))
         join, beyond = self._join(), jnp.moveaxis(self._locate_beyond(hazards), 0, -1)
-        below = (at_most(points, join[..., None]) for points in part_waypoints(self.body))
-        return (*below, across_gap(beyond[..., 0]), beyond)
+        below = (
+            logspace.at_most(points, join[..., None]) for points in parts.part_waypoints(self.body)
+        )
+        return (*below, parts.across_gap(beyond[..., 0]), beyond)
 
     def _powers_with_tail(self, tail: EndPowers, tail_start: Any) -> EndPowers:
         join = self._join()
@@ -296,13 +285,13 @@ class GeneralizedParetoTail(Splice):
         return GeneralizedPareto.tree_unflatten(None, [self.tail_scale, self.tail_shape])
 
     def _beyond(self, z: Array) -> tuple[Array, Array]:
-        log_excess = z + log1mexp(at_most(self._join() - z, -_LEAST))
-        hazard = capped_exp(self._excess()._position(log_excess).value)
+        log_excess = z + logspace.log1mexp(logspace.at_most(self._join() - z, -_LEAST))
+        hazard = logspace.capped_exp(self._excess()._position(log_excess).value)
         return hazard, z - jnp.log(self.tail_scale) - self.tail_shape * hazard
 
     def _locate_beyond(self, hazard: Array) -> Array:
         log_excess = self._excess()._locate(Position(Link.UPPER, jnp.log(hazard)))
-        return log_sum([self._join(), log_excess])
+        return logspace.log_sum([self._join(), log_excess])
 
     def _tail_end(self) -> Any:
         bounded = self.tail_shape < 0
@@ -322,8 +311,7 @@ class GeneralizedParetoTail(Splice):
 class Spliced(Splice):
     """A splice of any two laws: `body` up to a threshold, and `tail` beyond it.
 
-    S(x) = share * tail.sf(x) / tail.sf(threshold) beyond the threshold. The tail index is that of
-    `tail`.
+    S(x) = share * tail.sf(x) / tail.sf(threshold) beyond the threshold, with the index of `tail`.
 
     In a fit, the threshold is estimated if `share` is left out. If `share` is given, the threshold
     stays where you put it, and the share is estimated.
@@ -334,8 +322,7 @@ class Spliced(Splice):
         The law of the losses up to the threshold. Its cdf is rescaled to reach 1 - share there.
     tail
         The law of the losses beyond the threshold. It describes whole losses, not excesses, and
-        only its part above the threshold is used. It and `body` must both be on (0, inf), or both
-        on (0, 1).
+        only its part above the threshold is used. It and `body` are both on (0, inf) or on (0, 1).
     threshold
         The loss beyond which the tail takes over. Positive, and below 1 for laws on (0, 1).
     share
@@ -385,7 +372,7 @@ class Spliced(Splice):
         return self.body._decay_rates()[0], self.tail._decay_rates()[1]
 
     def _kinks(self) -> tuple[Any, ...]:
-        return (*super()._kinks(), *part_kinks(self.tail))
+        return (*super()._kinks(), *parts.part_kinks(self.tail))
 
     def _waypoints(self) -> tuple[Any, ...]:
         return (*super()._waypoints(), *self.tail._waypoints())

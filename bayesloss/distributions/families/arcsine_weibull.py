@@ -16,8 +16,7 @@ class ArcsineWeibull(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
-        lighter. Positive.
+        The exponent on x. Below 1 the tail is heavier than an exponential's. Positive.
     """
 
     arg_constraints = positive("scale", "shape")

@@ -18,17 +18,13 @@ class BetaExponentiatedFrechet(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
-        tail. Positive.
+        The exponent on x. The smaller it is, the wider the spread and heavier the tail. Positive.
     power
-        The power of the survival function, which multiplies the tail index. The larger it is, the
-        lighter the tail. Positive.
+        The power of the survival function, and a factor of the tail index. Positive.
     a
-        The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
-        Positive.
+        The first parameter of `BetaG`. The larger it is, the fewer the small losses. Positive.
     b
-        The second parameter of the `BetaG` generator. The larger it is, the lighter the tail.
-        Positive.
+        The second parameter of `BetaG`. The larger it is, the lighter the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "power", "a", "b")

@@ -17,14 +17,11 @@ class BetaWeibull(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
-        lighter. Positive.
+        The exponent on x. Below 1 the tail is heavier than an exponential's. Positive.
     a
-        The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
-        Positive.
+        The first parameter of `BetaG`. The larger it is, the fewer the small losses. Positive.
     b
-        The second parameter of the `BetaG` generator. The larger it is, the lighter the tail.
-        Positive.
+        The second parameter of `BetaG`. The larger it is, the lighter the tail. Positive.
     """
 
     arg_constraints = positive("scale", "shape", "a", "b")

@@ -13,7 +13,7 @@ class Exponential(Family):
     Parameters
     ----------
     scale
-        The mean, in the unit of the losses: doubling it doubles every loss. Positive.
+        The mean, in their own unit: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

@@ -13,7 +13,7 @@ class ExponentialExponential(Family):
     Parameters
     ----------
     scale
-        The median, in the unit of the losses: doubling it doubles every loss. Positive.
+        The median, in their own unit: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

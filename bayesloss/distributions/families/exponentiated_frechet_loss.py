@@ -17,11 +17,9 @@ class ExponentiatedFrechetLoss(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
-        tail. Positive.
+        The exponent on x. The smaller it is, the wider the spread and heavier the tail. Positive.
     power
-        The power of the survival function, which multiplies the tail index. The larger it is, the
-        lighter the tail. Positive.
+        The power of the survival function, and a factor of the tail index. Positive.
     c
         The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
         grows, S tends to s. Positive.

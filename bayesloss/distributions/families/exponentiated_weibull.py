@@ -17,8 +17,7 @@ class ExponentiatedWeibull(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
-        lighter. Positive.
+        The exponent on x. Below 1 the tail is heavier than an exponential's. Positive.
     power
         The power of the cdf. The larger it is, the fewer the small losses. At 1 the law is
         `Weibull`. Positive.

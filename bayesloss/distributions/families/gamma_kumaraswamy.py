@@ -43,14 +43,13 @@ class GammaKumaraswamy(Family):
     Parameters
     ----------
     a
-        The first parameter of the `Kumaraswamy` baseline. The larger it is, the more of the mass
-        lies towards 1. Positive.
+        The first parameter of the `Kumaraswamy` baseline. The larger it is, the more mass lies
+        towards 1. Positive.
     b
-        The second parameter of the baseline. The larger it is, the more of the mass lies towards 0.
-        Positive.
+        The baseline's second parameter. The larger it is, the more mass lies towards 0. Positive.
     alpha
         The scale of the gamma law that the baseline's odds, F / S, follow. The larger it is, the
-        more of the mass lies towards 1. Positive.
+        more mass lies towards 1. Positive.
     beta
         The shape of that gamma law. Near 0 the cdf grows as x ** (a * beta). Positive.
     """

@@ -18,8 +18,7 @@ class GB2(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. The smaller it is, the more spread out the losses and the heavier the
-        tail. Positive.
+        The exponent on x. The smaller it is, the wider the spread and heavier the tail. Positive.
     a
         The first parameter of the `BetaG` generator. The larger it is, the fewer the small losses.
         At 1 the law is `Burr12`. Positive.

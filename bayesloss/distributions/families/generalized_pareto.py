@@ -8,13 +8,8 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.numerics.logspace import (
-    LARGEST_EXPONENT,
-    at_least,
-    at_most,
-    capped_exp,
-    log_softplus,
-)
+from bayesloss.numerics import logspace
+from bayesloss.numerics.logspace import LARGEST_EXPONENT
 from bayesloss.numerics.position import Link, Position
 
 # Below this |t| a series replaces f(t) / t, whose second derivative loses 1e-16 / t ** 2.
@@ -66,18 +61,18 @@ class GeneralizedPareto(LossDistribution):
 
     def _position(self, z: Array) -> Position:
         w, shape = z - jnp.log(self.scale), self.shape.value
-        t = at_least(shape * capped_exp(w), -1 + 2e-16)
+        t = logspace.at_least(shape * logspace.capped_exp(w), -1 + 2e-16)
         log_ratio = log_log1p_ratio(t)
-        near = at_most(w, LARGEST_EXPONENT) + log_ratio, -jnp.log1p(t) - log_ratio
+        near = logspace.at_most(w, LARGEST_EXPONENT) + log_ratio, -jnp.log1p(t) - log_ratio
         # A heavy tail is integrated far beyond where x overflows.
         is_far, log_shape = t > 1, jnp.log(jnp.where(t > 1, shape, 1.0))
-        far = log_softplus(w + log_shape)
+        far = logspace.log_softplus(w + log_shape)
         value = jnp.where(is_far, far[0] - log_shape, near[0])
         return Position(Link.UPPER, value, jnp.where(is_far, far[1], near[1]))
 
     def _locate(self, position: Position) -> Array:
         log_hazard = position.under(Link.UPPER).value
-        t = self.shape * capped_exp(log_hazard)
+        t = self.shape * logspace.capped_exp(log_hazard)
         return jnp.log(self.scale) + log_hazard + log_expm1_ratio(t)
 
     def _decay_rates(self) -> tuple[Any, Any]:

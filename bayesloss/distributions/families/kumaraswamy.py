@@ -10,11 +10,9 @@ class Kumaraswamy(Family):
     Parameters
     ----------
     a
-        The larger it is, the more of the mass lies towards 1. Near 0 the cdf grows as x ** a.
-        Positive.
+        The larger it is, the more mass lies towards 1. Near 0 the cdf grows as x ** a. Positive.
     b
-        The larger it is, the more of the mass lies towards 0. Near 1, S falls as (1 - x) ** b.
-        Positive.
+        The larger it is, the more mass lies towards 0. Near 1, S falls as (1 - x) ** b. Positive.
     """
 
     arg_constraints = positive("a", "b")

@@ -14,7 +14,7 @@ class LogLogistic(LogLocationScale):
     Parameters
     ----------
     scale
-        The median, in the unit of the losses: doubling it doubles every loss. Positive.
+        The median, in their own unit: doubling it doubles every loss. Positive.
     shape
         The tail index. The smaller it is, the heavier the tail. Positive.
     """

@@ -19,7 +19,7 @@ class Lognormal(LogLocationScale):
     Parameters
     ----------
     scale
-        The median, in the unit of the losses: doubling it doubles every loss. Positive.
+        The median, in their own unit: doubling it doubles every loss. Positive.
     shape
         The standard deviation of log X. The larger it is, the heavier the tail. Positive.
     """

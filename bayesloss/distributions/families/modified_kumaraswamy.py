@@ -34,11 +34,10 @@ class ModifiedKumaraswamy(Family):
     Parameters
     ----------
     a
-        The larger it is, the more of the mass lies towards 1. Whatever it is, the density has a
-        pole at 0. Positive.
-    b
-        The larger it is, the more of the mass lies towards 0. Near 1, S falls as (1 - x) ** b.
+        The larger it is, the more mass lies towards 1. Whatever it is, the density has a pole at 0.
         Positive.
+    b
+        The larger it is, the more mass lies towards 0. Near 1, S falls as (1 - x) ** b. Positive.
     """
 
     arg_constraints = positive("a", "b")

@@ -21,8 +21,7 @@ class Pareto(LossDistribution):
     Parameters
     ----------
     scale
-        The smallest possible loss, in the unit of the losses: doubling it doubles every loss.
-        Positive.
+        The smallest possible loss, in their own unit: doubling it doubles every loss. Positive.
     shape
         The tail index. The smaller it is, the heavier the tail. Positive.
     """

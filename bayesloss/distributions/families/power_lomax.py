@@ -16,8 +16,7 @@ class PowerLomax(Burr12):
         The exponent on x. Near 0 the cdf grows as x ** shape, so above 1 the density has a peak
         away from 0. It is also a factor of the tail index. Positive.
     power
-        The power of the survival function, which multiplies the tail index. The larger it is, the
-        lighter the tail. Positive.
+        The power of the survival function, and a factor of the tail index. Positive.
     """
 
     _paper_names = {"alpha": "power", "beta": "shape", "lam": "scale ** shape"}

@@ -13,7 +13,7 @@ class Rayleigh(Family):
     Parameters
     ----------
     scale
-        The mode, in the unit of the losses: doubling it doubles every loss. Positive.
+        The mode, in their own unit: doubling it doubles every loss. Positive.
     """
 
     arg_constraints = positive("scale")

@@ -20,8 +20,7 @@ class Weibull(LogLocationScale):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
-        lighter. Positive.
+        The exponent on x. Below 1 the tail is heavier than an exponential's. Positive.
     """
 
     _link = Link.UPPER

@@ -16,8 +16,7 @@ class WeibullLoss(Family):
     scale
         The size of the losses, in their own unit: doubling it doubles every loss. Positive.
     shape
-        The exponent on x. Below 1 the tail is heavier than an exponential's, and above 1 it is
-        lighter. Positive.
+        The exponent on x. Below 1 the tail is heavier than an exponential's. Positive.
     c
         The parameter of the `Loss` generator. The smaller it is, the smaller the losses. As it
         grows, the law tends to `Weibull`. Positive.

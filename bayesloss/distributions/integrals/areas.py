@@ -20,15 +20,9 @@ _DEGREE = 15
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 # From a Chebyshev series to the powers of its integral, from the first up.
-_TO_POWERS = (
-    np.transpose(
-        [
-            np.pad(chebyshev.cheb2poly(row), (0, _DEGREE - n))
-            for n, row in enumerate(np.eye(_DEGREE + 1))
-        ]
-    )
-    / np.arange(1, _DEGREE + 2)[:, None]
-)
+_POLYNOMIALS = map(chebyshev.cheb2poly, np.eye(_DEGREE + 1))
+_TO_POWERS = np.transpose([np.pad(row, (0, _DEGREE + 1 - len(row))) for row in _POLYNOMIALS])
+_TO_POWERS /= np.arange(1, _DEGREE + 2)[:, None]
 # The bound on a series' last two terms, and on any other relative error.
 TOLERANCE = 1e-10
 _ROUNDING, _NEGLIGIBLE, _UNDERFLOW = 5e-16, 1e-14, 1e-305

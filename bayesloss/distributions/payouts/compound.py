@@ -85,10 +85,8 @@ class Compound(Payout):
 
     def _outcomes(self, part: Slice) -> Outcomes:
         shape = np.broadcast_shapes(self.batch_shape, *map(np.shape, jax.tree.leaves(part)))
-        amounts, heights = (
-            jnp.moveaxis(jnp.broadcast_to(line, (*shape, line.shape[-1])), -1, 0)
-            for line in (self._amounts, self._heights)
-        )
+        lines = (jnp.broadcast_to(x, (*shape, x.shape[-1])) for x in (self._amounts, self._heights))
+        amounts, heights = (jnp.moveaxis(line, -1, 0) for line in lines)
         top, end = at_least(part.origin + part.limit, part.start), amounts[-1]
         at_start, at_top = self._on_grid(jnp.stack([at_most(x, end) for x in (part.start, top)]))
         heights = jnp.where(amounts > top, at_top, heights)
@@ -109,11 +107,9 @@ class Compound(Payout):
                 log_reach=part.log_reach - log_positive(self._expected_count),
             )
         )
-        return Outcomes(
-            jnp.concatenate([log_positive(nodes), far.log_amount]),
-            jnp.concatenate([log_masses, far.log_probability]),
-            far.tail_index,
-        )
+        log_amounts = jnp.concatenate([log_positive(nodes), far.log_amount])
+        log_masses = jnp.concatenate([log_masses, far.log_probability])
+        return Outcomes(log_amounts, log_masses, far.tail_index)
 
     def _moments(self) -> tuple[Array, Array]:
         """From the claims' own moments, with no error from the grid."""
@@ -121,10 +117,9 @@ class Compound(Payout):
         mean, variance = (jnp.where(jnp.isinf(moment), 0.0, moment) for moment in (mean, variance))
         count = self._expected_count
         count_variance = count * (1 + counts.rate * (counts.excess + 1 - counts.active))
-        return (
-            jnp.where(self.tail_index <= 1, jnp.inf, count * mean),
-            jnp.where(self.tail_index <= 2, jnp.inf, count * variance + count_variance * mean**2),
-        )
+        moments = count * mean, count * variance + count_variance * mean**2
+        mean, variance = (jnp.where(self.tail_index <= k, jnp.inf, moments[k - 1]) for k in (1, 2))
+        return mean, variance
 
 
 def _crossing(amounts: Array, heights: Array, sf: Array) -> Array:

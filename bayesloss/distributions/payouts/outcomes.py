@@ -103,11 +103,9 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
         return jnp.concatenate([inside, jnp.broadcast_to(full, inside.shape[1:])[None]])
 
     index = part.distortion.tail_index(law.tail_index)
-    return Outcomes(
-        joined(log_amount, log_positive(part.limit)),
-        jnp.where(empty, -jnp.inf, joined(log_inside, log_full)),
-        jnp.where(jnp.isinf(part.limit) & ~empty, index, jnp.inf),
-    )
+    log_masses = jnp.where(empty, -jnp.inf, joined(log_inside, log_full))
+    index = jnp.where(jnp.isinf(part.limit) & ~empty, index, jnp.inf)
+    return Outcomes(joined(log_amount, log_positive(part.limit)), log_masses, index)
 
 
 def amount_exceeded(law: Any, log_sf: Array) -> Array:

@@ -97,9 +97,6 @@ def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> Survival
     knots = jnp.concatenate([jnp.zeros((1, *shape)), knots, edges[-1:]])
     widths = jnp.diff(knots, axis=0)
     survival = severity.sf(knots[:-1, None] + widths[:, None] * column(_NODES, rank))
-    return SurvivalTable(
-        knots.reshape(len(knots), -1),
-        survival.reshape(*survival.shape[:2], -1),
-        jnp.exp(log_paying).ravel(),
-        jnp.broadcast_to(severity._largest, shape).ravel(),
-    )
+    knots, survival = knots.reshape(len(knots), -1), survival.reshape(*survival.shape[:2], -1)
+    largest = jnp.broadcast_to(severity._largest, shape).ravel()
+    return SurvivalTable(knots, survival, jnp.exp(log_paying).ravel(), largest)

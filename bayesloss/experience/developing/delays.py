@@ -49,10 +49,8 @@ def _coefficients(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mode for the versions' mean counts; and by version, a draw from its own posterior."""
     precision, pull = _prior(*design.shape[1::2])
-    design, new, listed = (
-        design.reshape(-1, design.shape[-1]),
-        *(part.reshape(len(part), -1) for part in (new, listed)),
-    )
+    design = design.reshape(-1, design.shape[-1])
+    new, listed = (part.reshape(len(part), -1) for part in (new, listed))
     mode = np.zeros(design.shape[1])
     for _ in range(_MOST_STEPS):
         share = expit(design @ mode)
@@ -71,9 +69,7 @@ def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> f
     """Between years, beyond chance. The counts are by year, age and size."""
     information = (listed * share * (1 - share)).sum(axis=(1, 2))
     excess = ((new - listed * share).sum(axis=(1, 2)) ** 2 - information).sum()
-    return float(
-        np.sqrt(_LEAST_PACE**2 + np.clip(excess / (information @ information + 100), 0, 1))
-    )
+    return float(np.sqrt(_LEAST_PACE**2 + (excess / (information @ information + 100)).clip(0, 1)))
 
 
 def _listed_by(age: int, logits: np.ndarray, fading: np.ndarray) -> np.ndarray:

@@ -55,9 +55,7 @@ class Ultimates(NamedTuple):
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))
         amounts = self.latest.copy()
         amounts[self.changes.claim[own]] = self.changes.amount[own]
-        return np.append(amounts, self.late.amount[late]), np.append(
-            self.year, self.late.year[late]
-        )
+        return np.r_[amounts, self.late.amount[late]], np.r_[self.year, self.late.year[late]]
 
     def counts(
         self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int

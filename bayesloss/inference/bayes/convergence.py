@@ -71,10 +71,8 @@ class Convergence(NamedTuple):
     def problems(self) -> list[str]:
         found = []
         if self.worst_r_hat > LARGEST_R_HAT:
-            found.append(
-                f"the chains disagree (R-hat {self.worst_r_hat:.3f}, above {LARGEST_R_HAT}). "
-                f"{_RUN_LONGER}"
-            )
+            r_hat = f"R-hat {self.worst_r_hat:.3f}, above {LARGEST_R_HAT}"
+            found.append(f"the chains disagree ({r_hat}). {_RUN_LONGER}")
         if self.least_ess < SMALLEST_ESS:
             found.append(
                 f"the draws are worth only {self.least_ess:.0f} independent ones (bulk ESS, below "

@@ -133,10 +133,8 @@ class _Chains:
             straightening = learn(u[:, ::stride].reshape(-1, u.shape[-1]), self.order)
         if straightening is not None:
             self.straightening = straightening
-            self.states = [
-                old._replace(v=straightening.backward(at, self.order))
-                for at, old in zip(u[:, -1], self.states, strict=True)
-            ]
+            starts = (straightening.backward(at, self.order) for at in u[:, -1])
+            self.states = [old._replace(v=v) for v, old in zip(starts, self.states, strict=True)]
 
 
 def _stretch(sizes: Sizes, size: int) -> int:

@@ -211,9 +211,7 @@ def resolved(name: str, prior: Any, rule: Any) -> Distribution:
     """The law of one quantity, whose possible values are `rule`."""
     prior = prior._law(name, rule) if isinstance(prior, Between) else prior
     if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
-        raise InputError(
-            f"priors[{name!r}] must be a continuous NumPyro distribution of one number."
-        )
+        raise InputError(f"priors[{name!r}] must be a continuous NumPyro distribution of a number.")
     (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(rule)
     if low >= own_high or high <= own_low:
         raise InputError(f"priors[{name!r}] gives no weight to any possible value of {name}.")
@@ -352,19 +350,14 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
     choices = sorted((n for n in free if is_factor[n]), key=lambda n: n not in exponents)
     if not choices:
         deciding = ", ".join(name for n, name in enumerate(model.names) if powers[:, n].any())
-        cause = (
-            f"follows from {deciding}: state priors on those alone, or leave one of them free"
-            if deciding
-            else "does not depend on its parameters"
-        )
+        cause = f"follows from {deciding}: state priors on those alone, or leave one of them free"
+        cause = cause if deciding else "does not depend on its parameters"
         raise InputError(f"priors['tail_index']: the tail index of {model.key} {cause}.")
     # An exponent with a prior of its own must be known before the index can be shared out.
     early = {n for n in range(size) if given[n] is not None and powers[:, n].any()}
-    return form._replace(
-        is_default=False,
-        bounded=tuple(sorted({*form.bounded, *early})),
-        set_by_index=(choices[0], float(powers[0, choices[0]])),
-    )
+    bounded, chosen = tuple(sorted({*form.bounded, *early})), choices[0]
+    set_by_index = chosen, float(powers[0, chosen])
+    return form._replace(is_default=False, bounded=bounded, set_by_index=set_by_index)
 
 
 def _with_quantiles(
@@ -372,13 +365,8 @@ def _with_quantiles(
 ) -> PriorForm:
     """A ground-up quantile is a multiple of the scale, and so the first can take its place."""
     model, scale = objective.model, objective.model.scale
-    replaces = not (
-        scale is None
-        or floor > 0
-        or given[scale] is not None
-        or objective.anchoring.is_fixed[scale]
-        or model.starts_at_scale
-    )
+    is_open = scale is not None and given[scale] is None and not objective.anchoring.is_fixed[scale]
+    replaces = is_open and not (floor > 0 or model.starts_at_scale)
     possible = constraints.interval(floor, model.axis.end)
     for name, prior in list(quantiles.items())[int(replaces) :]:
         if _is_narrower(prior, possible):

@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.compute.buffers import capacity_for, in_batches, padded
+from bayesloss.compute.buffers import capacity_for, in_batches
 from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.execution import is_wide
 from bayesloss.compute.program import Program
@@ -16,6 +17,7 @@ from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.inference.evaluate.chunks import in_chunks
 from bayesloss.inference.model.model import Model
 from bayesloss.measures.capital import capital
+from bayesloss.numerics.in_step import is_in_step
 
 # Points in a transform, and draws in a batch. A draw whose error is too large goes on to the next.
 _STAGES = ((2**11, 64), (2**13, 16), (2**16, 1))
@@ -29,26 +31,13 @@ _LEVELS, _SPREAD = 2, 20.0
 def capital_of_batch(
     model: Model, thetas: Array, counts: Counts, layer: Any, levels: Array, terms: Any, *, size: int
 ) -> Any:
-    law = model.build(model.values(thetas.T))
-    return capital(counts, Payment.of_layer(law, *layer), levels, terms, size)
+    def of_some(rows: Array) -> Any:
+        claim = Payment.of_layer(model.build(model.values(thetas[rows].T)), *layer)
+        own = jax.tree.map(lambda part: part[rows], counts)
+        figures, errors = capital(own, claim, levels, terms, size)
+        return jnp.vstack([figures.T, errors])
 
-
-@Program
-def _capital_of_all(
-    model: Model, thetas: Array, counts: Counts, layer: Any, groups: Array, terms: Any, *, size: int
-) -> Any:
-    def of_group(levels: Array) -> Any:
-        def of_chunk(rows: Array) -> Any:
-            own = jax.tree.map(lambda part: part[rows], (thetas, counts))
-            figures, errors = capital_of_batch.function(
-                model, *own, layer, levels, terms, size=size
-            )
-            return figures.T, errors
-
-        figures, errors = in_chunks(of_chunk, len(thetas))
-        return figures.T, errors
-
-    return jax.lax.map(of_group, groups)
+    return in_chunks(of_some, len(thetas)) if is_in_step() else of_some(jnp.arange(len(thetas)))
 
 
 def _groups(levels: np.ndarray) -> list[list[int]]:
@@ -75,39 +64,26 @@ def of_draws(
     `layer` is the attachment, the limit, and the amount above which `counts` counts the losses.
     `terms` is the aggregate deductible and limit.
     """
-    counts = jax.tree.map(
-        lambda part: np.broadcast_to(np.asarray(part, float), len(thetas)), counts
-    )
+    counts = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), len(thetas)), counts)
     aggregate = None if terms == (0.0, np.inf) else terms
 
-    groups = np.array([np.resize(group, _LEVELS) for group in _groups(levels)])
-    figures = np.empty((len(groups), len(thetas), 1 + 2 * _LEVELS))
-    errors = np.full(figures.shape[:2], np.inf)
+    def of_levels(some: np.ndarray) -> np.ndarray:
+        def run(size: int, rows: np.ndarray) -> np.ndarray:
+            own = jax.tree.map(lambda part: part[rows], (thetas, counts))
+            return capital_of_batch(model, *own, layer, some, aggregate, size=size)
 
-    def run(program: Program, rows: Any, some: np.ndarray, size: int) -> Any:
-        own = jax.tree.map(lambda part: part[rows], (thetas, counts))
-        return program(model, *own, layer, some, aggregate, size=size)
+        found = np.full((2 + 2 * _LEVELS, len(thetas)), np.inf)  # the errors come last
+        for size, width in _STAGES:
+            if len(rows := np.flatnonzero(~(found[-1] <= TOLERANCE))):
+                if is_wide():
+                    width = min(capacity_for(len(rows), width, 2), len(thetas))
+                parts = in_parallel(partial(run, size), in_batches(rows, width), True)
+                found[:, rows] = np.hstack(parts)[:, : len(rows)]
+        return found
 
-    def in_one_call(is_pending: np.ndarray, size: int, width: int) -> None:
-        rows = np.flatnonzero(is_pending.any(axis=0))
-        room = len(rows) if is_pending.all() else capacity_for(len(rows), width, 2)
-        found = run(_capital_of_all, padded(rows, room), levels[groups], size)
-        is_new = is_pending[:, rows]
-        figures[is_pending], errors[is_pending] = (part[:, : len(rows)][is_new] for part in found)
-
-    def in_many_calls(is_pending: np.ndarray, size: int, width: int) -> None:
-        for group in np.flatnonzero(is_pending.any(axis=1)):
-            rows = np.flatnonzero(is_pending[group])
-            work = partial(run, capital_of_batch, some=levels[groups[group]], size=size)
-            parts = zip(*in_parallel(work, in_batches(rows, width), True), strict=True)
-            figures[group, rows], errors[group, rows] = (
-                np.concatenate(p)[: len(rows)] for p in parts
-            )
-
-    for stage in _STAGES:
-        if (is_pending := ~(errors <= TOLERANCE)).any():
-            (in_one_call if is_wide() else in_many_calls)(is_pending, *stage)
-    values = np.empty((1 + 2 * len(levels), len(thetas)))
-    for rows, found in zip(1 + groups, figures, strict=True):
-        values[np.r_[0, rows, rows + len(levels)]] = found.T
-    return values, errors.max(axis=0)
+    values, errors = np.empty((1 + 2 * len(levels), len(thetas))), np.zeros(len(thetas))
+    for group in (np.resize(group, _LEVELS) for group in _groups(levels)):
+        found = of_levels(levels[group])
+        values[np.r_[0, 1 + group, 1 + group + len(levels)]] = found[:-1]
+        errors = np.maximum(errors, found[-1])
+    return values, errors

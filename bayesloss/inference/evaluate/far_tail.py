@@ -49,11 +49,9 @@ class FarTail(NamedTuple):
         """The limits of the layers' parts that lie below the start."""
         return np.clip(self.start - attachment, 0, limit)
 
-    def beyond(
-        self, measure: Measure, model: Model, thetas: np.ndarray, *arguments: Any
-    ) -> np.ndarray:
-        """By layer and draw, the price of the rest. `arguments` are those of a layer's measure."""
-        attachment, limit, floor, *options = arguments
+    def beyond(self, measure: Measure, model: Model, thetas: np.ndarray, *terms: Any) -> np.ndarray:
+        """By layer and draw, the price of the rest. `terms` are those of a layer's measure."""
+        attachment, limit, floor, *options = terms
         hazards = np.zeros((len(thetas), KNOTS - 1))
         hazards[:, 0] = batches.values(CUMULATIVE_HAZARD, model, thetas, self.start, floor)[0]
         knots = self.start * np.linspace(0.5, 1, KNOTS)

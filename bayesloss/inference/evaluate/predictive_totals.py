@@ -49,9 +49,7 @@ def _of_batch(
     def of_one(table: SurvivalTable, count: Counts) -> Array:
         def read(grid: lattice.Lattice) -> Array:
             edges, cells = jnp.append(0.0, grid.edges), jnp.append(grid.first, grid.cells)
-            limited = jnp.interp(
-                totals, edges, jnp.append(0.0, jnp.cumsum(jnp.diff(edges) * cells))
-            )
+            limited = jnp.interp(totals, edges, jnp.cumsum(jnp.append(0, jnp.diff(edges) * cells)))
             return jnp.stack([jnp.interp(totals, *grid.outline()), capped_mean - limited])
 
         capped_mean = count.active * count.rate * table.limited_mean(totals[-1])

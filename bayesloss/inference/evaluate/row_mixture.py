@@ -114,6 +114,4 @@ class RowMixture(NamedTuple):
         with np.errstate(over="ignore", invalid="ignore"):
             reached = np.maximum.accumulate(np.exp(curves[:, 1:-1]), axis=1)
             hazards = np.diff(reached, axis=1, prepend=0)
-            return theta_of(
-                self.knots, np.where(np.isnan(hazards), 0, hazards), np.exp(curves[:, -1])
-            )
+            return theta_of(self.knots, np.fmax(hazards, 0), np.exp(curves[:, -1]))

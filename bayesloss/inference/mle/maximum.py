@@ -43,9 +43,7 @@ def maximise(
 
     def solve(begun: list[Begun]) -> list[Attempt]:
         try:
-            tasks = [
-                Task(surface, points or starts(surface.objective)) for surface, points in begun
-            ]
+            tasks = [Task(each, points or starts(each.objective)) for each, points in begun]
             return list(map(_attempt, (task.surface for task in tasks), best_searches(tasks)))
         except Exception as error:
             if not isolate:

@@ -59,11 +59,8 @@ class CarrierSlot(NamedTuple):
         return own if self.choices is None else self.origin + self.widened(own)
 
     def anchoring(self, anchoring: Anchoring) -> Anchoring:
-        return anchoring._replace(
-            is_fixed=self.widened(anchoring.is_fixed, True),
-            fixed_theta=self.theta(anchoring.fixed_theta),
-            choices=self.choices,
-        )
+        is_fixed, theta = self.widened(anchoring.is_fixed, True), self.theta(anchoring.fixed_theta)
+        return anchoring._replace(is_fixed=is_fixed, fixed_theta=theta, choices=self.choices)
 
     def narrowed(self, wide: np.ndarray) -> np.ndarray:
         """The family's entries, along every axis."""

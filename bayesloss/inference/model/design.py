@@ -208,10 +208,8 @@ class Design(Coefficients):
         return formula.pooled[pool.column].labels(self.covariates.typed(frame)).to_numpy()
 
     def _memberships(self, frame: pd.DataFrame) -> list[np.ndarray]:
-        return [
-            1.0 * (self.class_labels(pool, frame)[:, None] == np.array(pool.classes, object))
-            for pool in self.pools
-        ]
+        pairs = ((self.class_labels(pool, frame), pool.classes) for pool in self.pools)
+        return [1.0 * (labels[:, None] == np.array(classes, object)) for labels, classes in pairs]
 
     def rows(self, frame: pd.DataFrame | None = None) -> Rows:
         """Of new rows, or else of the claims' cells. A class not seen before has no effect here."""
@@ -221,7 +219,7 @@ class Design(Coefficients):
         else:
             frame = self.covariates.typed(frame)
             columns = {
-                n: f.columns(f.factors(frame), np.arange(len(frame))) for n, f in formulas.items()
+                n: f.columns(f.factors(frame), np.r_[: len(frame)]) for n, f in formulas.items()
             }
         constant = Columns([], [np.ones(len(frame))], np.zeros(len(frame)))
         parts = [columns.get(name, constant) for name in self.model.names]

@@ -16,11 +16,7 @@ def in_paper(model: Model, thetas: np.ndarray) -> tuple[Model, np.ndarray, np.nd
     """Those parameters as a model, its theta for each row of ours, and the Jacobian."""
     template = model.build(np.ones(len(model.names)))
     if template._components or tuple(template.paper_params) == model.names:
-        return (
-            model,
-            thetas,
-            np.broadcast_to(np.eye(thetas.shape[1]), (*thetas.shape, thetas.shape[1])),
-        )
+        return model, thetas, np.tile(np.eye(thetas.shape[1]), (len(thetas), 1, 1))
     is_real = {name: name in template._real_in_paper for name in template.paper_params}
     rules = tuple(constraints.real if real else constraints.positive for real in is_real.values())
 
@@ -31,8 +27,5 @@ def in_paper(model: Model, thetas: np.ndarray) -> tuple[Model, np.ndarray, np.nd
 
     with on_the_host():
         slopes, found = jax.jit(jax.vmap(jax.jacfwd(unconstrained, has_aux=True)))(thetas)
-    return (
-        replace(model, names=tuple(is_real), constraints=rules),
-        np.array(found),
-        np.array(slopes),
-    )
+    printed = replace(model, names=tuple(is_real), constraints=rules)
+    return printed, np.array(found), np.array(slopes)

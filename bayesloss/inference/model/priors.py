@@ -93,10 +93,8 @@ def _within(prior: Distribution, rule: Any, u: Array, unit: Any = 0.0) -> tuple[
 
 
 def _holding(anchoring: Anchoring, index: int, theta: Any) -> Anchoring:
-    return anchoring._replace(
-        is_fixed=anchoring.is_fixed.at[index].set(True),
-        fixed_theta=anchoring.fixed_theta.at[index].set(theta),
-    )
+    held = anchoring.fixed_theta.at[index].set(theta)
+    return anchoring._replace(is_fixed=anchoring.is_fixed.at[index].set(True), fixed_theta=held)
 
 
 def _held(form: PriorForm, given: PriorValues, u: Array) -> tuple[Anchoring, Array]:

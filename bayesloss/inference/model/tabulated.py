@@ -47,9 +47,7 @@ class Tabulated(Model):
     def values(self, theta: Any) -> list[Any]:
         last = theta.transpose(*range(1, theta.ndim), 0)
         ends = zip(accumulate(length or 1 for length in self.lengths), self.lengths, strict=True)
-        return [
-            last[..., end - length : end] if length else last[..., end - 1] for end, length in ends
-        ]
+        return [last[..., end - size : end] if size else last[..., end - 1] for end, size in ends]
 
 
 def _unpickled(law: LossDistribution) -> Tabulated:

@@ -168,10 +168,8 @@ def searches(
     lanes += lanes[-1:] * (capacity_for(len(lanes), 1, 2) - len(lanes))
     probes = probes_of(first, first.observations.compressed(0))
     x = probes.x.ravel()
-    data = (
-        _Cells(padded(offset, room), columns, loadings),
-        [[*map(_padded, t, BLOCKS)] for t in terms],
-    )
+    blocks = [[*map(_padded, t, BLOCKS)] for t in terms]
+    data = _Cells(padded(offset, room), columns, loadings), blocks
     rows = rows_at_once(len(lanes), size, width)
     probed = blocks_of(first.model.axis, (x, np.ones(len(x))))
     both = _climb(own.carrier, stacked(lanes), *data, probed, rows=rows)

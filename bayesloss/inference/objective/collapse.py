@@ -134,10 +134,8 @@ def probes_of(objective: Objective, tally: Tally) -> Probes:
     marks = np.arange(len(exact.x)) if model.is_mixture else marks
     marks = marks[exact.x[marks] < model.axis.end]
     is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min(initial=np.inf))
-    step = (
-        np.where(is_heavy & [[False], [True]], _WIDE_PROBE_STEP, _PROBE_STEP)
-        * objective.outline.spread
-    )
+    step = np.where(is_heavy & [[False], [True]], _WIDE_PROBE_STEP, _PROBE_STEP)
+    step = step * objective.outline.spread
     if model.is_mixture:
         step = np.full(step.shape, _COMPONENT_PROBE_STEP * objective.outline.spread)
     # What the density does outside every claim's window is of no consequence.

@@ -37,10 +37,8 @@ def outline_of(tally: Tally, axis: LogAxis, counted: float) -> Outline:
     middle = np.where(np.isinf(upper - lower), middle, (middle + upper) / 2)
     exact, censored = on_axis(axis, tally.exact.x), on_axis(axis, tally.censored.x)
     exact, censored = (np.nan_to_num(z, posinf=_NEAR_TOTAL) for z in (exact, censored))
-    z, weight = Points.of(
-        np.concatenate([exact, middle, np.maximum(censored, -700)]),
-        np.concatenate([tally.exact.weight, tally.bands.weight, tally.censored.weight]),
-    )
+    weight = np.concatenate([tally.exact.weight, tally.bands.weight, tally.censored.weight])
+    z, weight = Points.of(np.concatenate([exact, middle, np.maximum(censored, -700)]), weight)
     shares = (np.cumsum(weight) - weight / 2) / weight.sum()
 
     def quantile(share: float) -> float:

@@ -74,14 +74,10 @@ def _of_composite(objective: Objective) -> list[np.ndarray]:
     generator = np.random.default_rng(0)
     # The first coordinate is how the weights fall off, and the second how the spreads do.
     patterns = [(0.0, 0.0), (1.5, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (3.0, 0.0)]
-    points = [
-        _start(objective, *pattern, None) for pattern in patterns[: 6 if listed.weights else 1]
-    ]
+    points = [_start(objective, *each, None) for each in patterns[: 6 if listed.weights else 1]]
     if listed.weights:
-        points += [
-            _start(objective, generator.normal(), generator.normal(), generator)
-            for _ in range(_RANDOM_STARTS)
-        ]
+        for _ in range(_RANDOM_STARTS):
+            points.append(_start(objective, generator.normal(), generator.normal(), generator))
     for part in listed.parts:
         rows = range(part.rows.start, part.rows.stop)
         others = np.isin(np.arange(len(points[0])), rows)

@@ -217,10 +217,8 @@ class TallySurface(Surface):
         compressed: Any = [each._reading(psi).near for each, psi in points]
         compressed = of_tally(first.tally) if None in compressed else compressed
         exact = compressed if first.is_exact else first.objective.observations.sum_exactly(of_tally)
-        return [
-            Check(float(true), 0.0 if true == near else float(abs(true - near)))
-            for true, near in zip(exact, compressed, strict=True)
-        ]
+        pairs = zip(map(float, exact), map(float, compressed), strict=True)
+        return [Check(true, 0.0 if true == near else abs(true - near)) for true, near in pairs]
 
 
 class _Pass(NamedTuple):

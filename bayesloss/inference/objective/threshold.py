@@ -26,9 +26,7 @@ Trials = list[tuple[Objective, np.ndarray]]
 def require_held(objective: Objective, purpose: str) -> None:
     if (index := objective.free_threshold) is not None:
         name = objective.model.names[index]
-        raise InputError(
-            f"{purpose} needs a threshold that is given: pass fixed={{{name!r}: ...}}."
-        )
+        raise InputError(f"{purpose} needs a threshold that is given: use fixed={{{name!r}: ...}}.")
 
 
 def trials(objective: Objective, points: list[np.ndarray]) -> Trials:

@@ -92,9 +92,7 @@ class Draws(Uncertainty):
 
         columns = batches.columns_of(arguments)
         parts = [tuple(columns[:, some]) for some in in_parts(columns.shape[1], self.count)]
-        each = (
-            joined((of_some(p, one) for p in parts), np.concatenate, -1) for one in classes.each()
-        )
+        each = (joined((of_some(p, c) for p in parts), np.concatenate, -1) for c in classes.each())
         return joined(each, np.stack, 1)
 
     def _on_the_device(self, question: Question, classes: RiskClasses) -> Intervals:

@@ -54,8 +54,7 @@ def opened(found: Intervals, ends: OpenEnds | None) -> Intervals:
     if ends is None:
         return found
     lower, upper = found["lower"], found["upper"]
-    return found | {
-        IS_OPEN: np.broadcast_to(ends.is_open, lower.shape),
-        "lower": np.where(ends.is_open, np.minimum(lower, ends.lower), lower),
-        "upper": np.where(ends.is_open, np.maximum(upper, ends.upper), upper),
-    }
+    is_open = np.broadcast_to(ends.is_open, lower.shape)
+    lower = np.where(is_open, np.minimum(lower, ends.lower), lower)
+    upper = np.where(is_open, np.maximum(upper, ends.upper), upper)
+    return found | {IS_OPEN: is_open, "lower": lower, "upper": upper}

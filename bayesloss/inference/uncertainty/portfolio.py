@@ -13,6 +13,7 @@ from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
 from bayesloss.inference.evaluate.row_mixture import RowMixture
 from bayesloss.inference.mle.ridges import Rivals
 from bayesloss.inference.model.tabulated import Tabulated
+from bayesloss.inference.uncertainty import windows
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
@@ -21,11 +22,6 @@ from bayesloss.inference.uncertainty.fitted import Fitted, Question
 from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.inference.uncertainty.windows import (
-    claims_stood_for,
-    representatives,
-    stood_for_under,
-)
 
 # Of a standard error, for the slopes of the delta method.
 _NUDGE = 1e-3
@@ -41,7 +37,7 @@ class PortfolioDraws(Draws):
         if fitted.design is None:
             raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
-        stood_for = claims_stood_for(source, floor)
+        stood_for = windows.claims_stood_for(source, floor)
         weight = claims.weight * stood_for
         terms = (source.points(DRAWS), floor, bool(fitted.design.pools))
         mixture = RowMixture.of(fitted.model, classes.rows, np.bincount(cell, weight), *terms)
@@ -51,9 +47,9 @@ class PortfolioDraws(Draws):
             if np.isinf(claims.seen_below).all():
                 return mixture.curves(phis)
             order = np.argsort(places := mixture.places[cell])
-            chosen = order[representatives(weight[order])]
+            chosen = order[windows.representatives(weight[order])]
             thetas = fitted.rows_of_claims(chosen).theta(phis)
-            counts = stood_for_under(fitted, thetas, chosen, floor)
+            counts = windows.stood_for_under(fitted, thetas, chosen, floor)
             is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
             changes = (counts / stood_for[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))

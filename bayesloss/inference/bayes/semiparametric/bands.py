@@ -36,10 +36,8 @@ def _without_gaps(tally: Tally) -> Tally:
 
     x = tally.censored.x
     x = np.where(x > ends[-1], closed(x, np.full(len(x), np.inf)), x)
-    return tally._replace(
-        censored=Points.of(x, tally.censored.weight),
-        bands=Bands.of(closed(lower, upper - lower), upper, weight),
-    )
+    bands = Bands.of(closed(lower, upper - lower), upper, weight)
+    return tally._replace(censored=Points.of(x, tally.censored.weight), bands=bands)
 
 
 def as_meant(tally: Tally) -> Tally:

@@ -147,10 +147,8 @@ def _nearest(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
 def _edges(x: np.ndarray, count: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, float]:
     """Some of the amounts, given the curve at each; and the one at which the tail starts."""
     in_tail = min(max(_TAIL_SHARE * count[-1], _FEWEST_IN_TAIL), count[-1] / 2)
-    start = min(
-        count.searchsorted(count[-1] - in_tail + 1e-9 * count[-1], "right") - 1,
-        rarity.searchsorted(-np.log(_TAIL_SHARE)),
-    )
+    by_count = count.searchsorted(count[-1] - in_tail + 1e-9 * count[-1], "right") - 1
+    start = min(by_count, rarity.searchsorted(-np.log(_TAIL_SHARE)))
     start = int(np.clip(start, 0, len(x) - 3))
     step = max(_TAIL_STEP, (rarity[-1] - rarity[start]) / (_MOST_IN_TAIL - 2))
     tail = _nearest(rarity, np.arange(rarity[start] + step, rarity[-1], step))
