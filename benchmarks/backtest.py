@@ -6,7 +6,8 @@ import numpy as np
 
 import bayesloss as bl
 from benchmarks import scoring
-from benchmarks.portfolios import FIGURES, PORTFOLIOS, portfolio
+from benchmarks.portfolios import FIGURES, PORTFOLIOS, SMALL_PORTFOLIOS, portfolio
+from benchmarks.prices import PriceScores
 from benchmarks.scoring import SIZES, Method, Scores
 from benchmarks.timing import met
 
@@ -17,6 +18,17 @@ FURTHER_RUNS = [range(start, start + 20) for start in range(1000, 1200, 20)]
 
 def scores(method: Method, size: int, runs: range = RUNS) -> Scores:
     return Scores.mean(Scores.of(method, portfolio(name), size, runs) for name in PORTFOLIOS)
+
+
+def score_prices(size: int, names: tuple[str, ...] = PORTFOLIOS) -> None:
+    each = {name: PriceScores.of(portfolio(name), size, RUNS) for name in names}
+    for name, own in each.items():
+        print(f"  {name:18} {own}")
+    print(f"n = {size}, {'all of them':11} {(mean := PriceScores.mean(each.values()))}")
+    share = mean.exceeded[1]
+    print(
+        f"  the 99.5% year is exceeded {share:.2%}, target 1.2% {met(share <= 0.012)}", flush=True
+    )
 
 
 def repeat_the_largest_size() -> None:
@@ -45,6 +57,9 @@ def run() -> None:
             ("interval score over that of POT", ours.over(peaks)[1], 0.85),
         ):
             print(f"  {what} {ratio:.3f}, target {target} {met(ratio <= target)}", flush=True)
+        score_prices(size)
+    for size in SIZES[:2]:
+        score_prices(size, SMALL_PORTFOLIOS)
     repeat_the_largest_size()
     for size in SIZES:  # last, since it ranks every family in every run
         print(f"n = {size}, {'best_family':20} {scores(scoring.best_family, size)}", flush=True)

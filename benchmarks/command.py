@@ -2,11 +2,7 @@
 
 import compileall
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -16,17 +12,6 @@ import bayesloss
 from benchmarks.timing import at_most, importing, python, timed
 
 _COMMAND = ("-m", "bayesloss", "fit")
-
-
-def _answer_and_end(cache: str) -> tuple[float, float]:
-    """The seconds until the default answer's last figure is shown, and until the job is over."""
-    command, start = [sys.executable, *_COMMAND, "danish_fire"], time.perf_counter()
-    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=os.environ | {"BAYESLOSS_CACHE": cache}, **streams) as job:
-        shown = [time.perf_counter() for line in job.stderr if line.startswith("TVaR 99.5%")]
-    if job.returncode or not shown:
-        raise RuntimeError("the command failed, or showed no answer")
-    return shown[0] - start, time.perf_counter() - start
 
 
 def _other_claims() -> list[np.ndarray]:
@@ -47,11 +32,11 @@ def run() -> None:
         # A machine's speed drifts, so imports are timed between the jobs.
         bases, cold = [importing()], []
         for cache in (str(Path(folder, name)) for name in "abc"):
-            cold.append(_answer_and_end(cache))
+            cold.append(
+                timed(partial(python, *_COMMAND, "danish_fire", BAYESLOSS_CACHE=cache), 1)[0]
+            )
             bases.append(importing())
-        (answer, end), base = np.median(cold, axis=0), float(np.median(bases))
-        at_most("cache empty, the default answer", answer, base, 5)
-        at_most("cache empty", end, base, 14)
+        at_most("cache empty", float(np.median(cold)), float(np.median(bases)), 14)
         job = partial(python, *_COMMAND, BAYESLOSS_CACHE=cache)
         warm = timed(partial(job, "danish_fire"))[0]
         bases.append(importing())

@@ -57,6 +57,8 @@ class Truth(NamedTuple):
     # The attachments and the limits of the two layers.
     layers: tuple[np.ndarray, np.ndarray]
     draw: Callable[[np.random.Generator, int], bl.Claims]
+    # Of a real portfolio: every loss.
+    losses: np.ndarray | None = None
 
     def sample(self, size: int, run: int) -> bl.Claims:
         return self.draw(np.random.default_rng([zlib.crc32(self.name.encode()), size, run]), size)
@@ -95,7 +97,7 @@ def portfolio(name: str) -> Truth:
     def draw(generator: np.random.Generator, size: int) -> bl.Claims:
         return bl.Claims(generator.choice(losses, size), deductible)
 
-    return Truth(name, empirical_figures(losses, layers), layers, draw)
+    return Truth(name, empirical_figures(losses, layers), layers, draw, losses)
 
 
 class _Law(NamedTuple):

@@ -71,7 +71,7 @@ def described(section):
 def is_built_by_users(cls):
     """Results come from functions, and their constructors are private."""
     stated = (bl.LossDistribution, bl.Claims, bl.Between, bl.MarketCurve)
-    return issubclass(cls, stated)
+    return issubclass(cls, stated) or cls is bl.Book
 
 
 def faults(name, item):

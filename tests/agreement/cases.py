@@ -1,6 +1,7 @@
 """Every kind of data and of result, as functions of a listing."""
 
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -91,3 +92,12 @@ def assert_agree(name, one, other):
     else:
         reach = np.log(one["upper"] / one["lower"]).to_numpy()[:, None]
         assert (np.abs(np.log(one[ENDS] / other[ENDS])) <= 0.2 * reach + 1e-6).all(axis=None)
+
+
+def analysed(claims, draws=1000, **options):
+    """The main job, with fewer draws and one family to rank."""
+    with (
+        patch("bayesloss.results.semiparametric._DRAWS", draws),
+        patch("bayesloss.results.catalogue.FAMILIES", ["weibull"]),
+    ):
+        return bl.analyse(claims, bayes=False, **options)

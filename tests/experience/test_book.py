@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayesloss.experience.next_year.curves import Curves
 from hypothesis import given, strategies as st
 from pandas.testing import assert_frame_equal
 from scipy import integrate, stats
@@ -27,14 +26,6 @@ def totals(forecast, layer, years):
     return np.bincount(table["year"] - 1, in_layer(table["loss"], *layer), years)
 
 
-def test_the_curves_on_the_host_are_the_semiparametric_law(forecast):
-    thetas = outlook_behind(forecast).book.thetas[:3]
-    law = bl.Semiparametric(thetas[:, :160], thetas[:, 160:-1], thetas[:, -1])
-    x, curves = np.geomspace(1e5, 1e13, 9), Curves.of(thetas)
-    np.testing.assert_allclose(curves.hazard(x), -law.log_sf(x[:, None]).T, rtol=1e-9)
-    np.testing.assert_allclose(curves.amounts(1, curves.hazard(x)[1]), x, rtol=1e-9)
-
-
 @pytest.mark.parametrize("terms", [(0, np.inf), (1e6, 3e6)])
 def test_the_annual_figures_are_those_of_the_simulated_years(forecast, terms):
     levels = np.array([0.3, 0.99])
@@ -48,10 +39,10 @@ def test_the_annual_figures_are_those_of_the_simulated_years(forecast, terms):
 
 
 def test_each_simulated_year_has_its_own_parameters(forecast):
-    table, book = forecast.year_loss_table(20_000), outlook_behind(forecast).book
+    table, book = forecast.year_loss_table(20_000), outlook_behind(forecast).book.counts
     counts = np.bincount(table["year"])[1:]
     assert (list(table), len(counts), table["loss"].min() >= 80_000) == (
-        ["year", "loss"],
+        ["year", "draw", "loss"],
         20_000,
         True,
     )

@@ -69,7 +69,12 @@ def signatures():
                 add(f"{name}.{inner}", getattr(item, inner))
         elif inspect.isclass(item):
             # Results are returned, and never built by their users.
-            if hasattr(item, "arg_constraints") or name in ("Claims", "Between", "MarketCurve"):
+            if hasattr(item, "arg_constraints") or name in (
+                "Book",
+                "Claims",
+                "Between",
+                "MarketCurve",
+            ):
                 found[name] = _parameters(item)
             for inner in {n for c in item.__mro__ if _is_ours(c) for n in vars(c) if n[0] != "_"}:
                 member = getattr(item, inner)
@@ -130,17 +135,18 @@ def figures(loaded):
             "layer": loaded.layer([1000], [2000])[ends[1:]].to_dict("list"),
         }
     result = getattr(loaded, "posterior", None) or getattr(loaded, "best", loaded)
+    at = {"at": "typical"} if result.formula else {}
     found = {
         "kind": type(loaded).__name__,
         "family": result.family,
         "formula": result.formula,
         "threshold": result.threshold,
-        "risk": result.risk([0.9])[[*ends, "empirical"]].to_dict("list"),
+        "risk": result.risk([0.9], **at)[[*ends, "empirical"]].to_dict("list"),
     }
     if hasattr(result, "summary"):
         found["summary"] = result.summary()[ends].to_dict()
     answer = getattr(loaded, "answer", result)
-    return found | {"layer": answer.layer([2500], [2000])[ends[1:]].to_dict("list")}
+    return found | {"layer": answer.layer([2500], [2000], **at)[ends[1:]].to_dict("list")}
 
 
 def save_every_kind(folder, scratch):

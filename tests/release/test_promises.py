@@ -20,13 +20,23 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-# The examples that today's manual still has are run by `tests/test_examples.py`.
+def code_of(example):
+    return example[example.index("```") :]
+
+
+def up_to_the_last_that_is_gone(page, examples):
+    """Those that today's manual still has are run by `tests/test_examples.py`."""
+    today = set(map(code_of, TODAY.get(page, ())))
+    gone = [n for n, example in enumerate(examples) if code_of(example) not in today]
+    return examples[: max(gone, default=-1) + 1]
+
+
 TODAY = record.manual()
 REWRITTEN = {
-    f"{path.parent.name}-{page}": examples
+    f"{path.parent.name}-{page}": needed
     for path in Path(__file__).parent.glob("*/manual.json")
     for page, examples in json.loads(path.read_text()).items()
-    if not set(examples) <= set(TODAY.get(page, ()))
+    if (needed := up_to_the_last_that_is_gone(page, examples))
 }
 
 
@@ -34,6 +44,8 @@ def accepts_the_same_calls(then, now):
     def in_order(parameters):
         return [each for each in parameters if "POSITIONAL" in each[1]]
 
+    needed = {name for name, _, default in then if default is None}
+    now = [[name, kind, None if name in needed else default] for name, kind, default in now]
     added = [each for each in now if each not in then]
     return (
         all(each in now for each in then)
@@ -45,6 +57,7 @@ def accepts_the_same_calls(then, now):
 def test_a_renamed_moved_or_newly_needed_argument_is_a_break():
     a, b = (["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"])
     assert accepts_the_same_calls([a], [a, b])
+    assert accepts_the_same_calls([a], [[*a[:2], "None"]])
     for then, now in (([a], [b]), ([a, b], [b, a]), ([b], [b, a])):
         assert not accepts_the_same_calls(then, now)
 

@@ -141,3 +141,30 @@ def test_bands_made_by_pandas_cut_are_kept(tmp_path):
     assert (
         reopened(fit, tmp_path).risk(at=frame[:6])["upper"].equals(fit.risk(at=frame[:6])["upper"])
     )
+
+
+def test_only_the_dates_and_the_columns_in_use_are_saved_unless_more_are_named(tmp_path):
+    frame = pd.DataFrame({"loss": burr_losses(80), "age": np.arange(80) % 7, "name": "A. Claimant"})
+    frame["when"] = pd.date_range("2020", periods=80, freq="20D")
+    frame["born"] = frame["when"] - pd.Timedelta(days=12_000)
+    fit = bl.fit(bl.read_claims(frame, "loss", date="when"), "weibull", formula="log(age + 1)")
+
+    def columns(**asked):
+        fit.save(tmp_path / "fit", **asked)
+        with zipfile.ZipFile(tmp_path / "fit") as zipped:
+            assert b"Claimant" not in zipped.read("bayesloss.json")
+            (table,) = (name for name in zipped.namelist() if name.endswith(".parquet"))
+            return set(pd.read_parquet(zipped.open(table)))
+
+    assert columns() == {"age", "when"}
+    assert bl.load(tmp_path / "fit").book().year == 2025
+    assert columns(columns=["born"]) == {"age", "when", "born"}
+    assert columns(columns="all") == set(frame) - {"loss"}
+    with pytest.raises(bl.InputError, match="Did you mean 'name'"):
+        columns(columns=["nmae"])
+
+
+def test_a_file_of_format_6_keeps_its_payments_dates_and_written_limits():
+    book = bl.load(FORMAT_1.with_name("format-6") / "payments.bayesloss").book()
+    assert book.year == 2025
+    assert book.year_loss_table(50)["loss"].max() == 2500
