@@ -12,6 +12,7 @@ A comment on the line above an example may say:
 
 import contextlib
 import io
+import os
 import re
 import shlex
 import shutil
@@ -23,6 +24,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -70,7 +72,8 @@ def _run_python(code: str, names: dict[str, Any]) -> None:
 
 def _run_commands(code: str) -> None:
     for command in code.replace("\\\n", " ").splitlines():
-        with contextlib.redirect_stderr(io.StringIO()) as progress:
+        terminal = mock.patch.dict(os.environ, COLUMNS=str(WIDTH))
+        with terminal, contextlib.redirect_stderr(io.StringIO()) as progress:
             status = main(shlex.split(command, comments=True)[1:])
         if status:
             raise RuntimeError(f"{command}\n{progress.getvalue()}")

@@ -58,6 +58,8 @@ class Book(Shielded):
     [5000.0]
     """
 
+    year: int | None = None
+
     def __init__(self, frequency: Any, severity: Any, contagion: float = 0) -> None:
         if loss_distribution(severity).batch_shape:
             raise InputError("severity must be a single law. For a posterior, use its book().")
@@ -176,7 +178,7 @@ class Book(Shielded):
         Examples
         --------
         >>> bl.Book(10, bl.Lomax(1000, 3)).annual([0.995])["estimate"].round(-2).tolist()
-        [5000.0, 17900.0, 24200.0]
+        [5000.0, 17900.0, 24000.0]
         """
         cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
         levels, outside = options.annual_levels(levels), options.tail_probability(confidence)

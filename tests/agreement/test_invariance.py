@@ -59,12 +59,9 @@ def test_a_layer_is_its_halves_and_a_year_is_so_many_layers(name, kind, seed, at
     )
     whole, low, high = (table.iloc[row] for row in range(3))
     assert_allclose(low["empirical"] + high["empirical"], whole["empirical"], rtol=1e-9)
-    # Medians add up only roughly.
-    is_median = isinstance(result, bl.Posterior)
-    slack = 0.03 * (whole["upper"] - whole["lower"]) if is_median else 1e-8 * whole["estimate"]
-    assert low["estimate"] + high["estimate"] == pytest.approx(whole["estimate"], abs=slack)
+    assert low["estimate"] + high["estimate"] == pytest.approx(whole["estimate"], rel=1e-8)
     if name != "comparison":
-        year = result.annual(3, [0.9], attachment, limit).iloc[0]
+        year = result.annual(3, [0.9], attachment, limit, profile="ground-up").iloc[0]
         assert_allclose(year[ENDS].astype(float), 3 * whole[ENDS].astype(float), rtol=1e-6)
 
 
@@ -118,9 +115,8 @@ def test_python_the_command_and_a_reopened_file_agree(kind, formula, tmp_path_fa
     first = printed(folder / "claims.csv", *reading, *fitting, *asked)
 
     fit = bl.fit(claims_of(frame), "weibull", formula=formula)
-    priced = fit.portfolio() if formula else fit
-    tables = {"risk": fit.risk([0.9]), "layers": priced.layer(2000, 3000)}
-    tables["annual"] = priced.annual(3, [0.9], 2000, 3000)
+    tables = {"risk": fit.risk([0.9], at=formula and "typical")}
+    tables |= {"layers": fit.book(1).layer(2000, 3000), "annual": fit.annual(3, [0.9], 2000, 3000)}
     for output in (first, printed(folder / "saved", *asked)):
         for name, table in tables.items():
             found = pd.DataFrame(output[name])

@@ -106,12 +106,12 @@ def test_a_portfolios_interval_carries_the_doubt_about_its_unseen_claims():
     assert np.log(row["upper"] / row["lower"]) == pytest.approx(3.92 * error, rel=0.1)
 
 
-def priced_by_date(losses, ceiling, folder, capsys):
+def priced_by_date(losses, ceiling, folder, capsys, code=0):
     years = 2015 + np.arange(len(losses)) % 6
     pd.DataFrame({"loss": losses, "year": years}).to_csv(folder / "claims.csv", index=False)
     asked = [f"--seen-below={ceiling}", "--date=year", "--layer=3k xs 2k", "--json"]
     fitting = ["--family=weibull", "--no-bayes", "--tail=off"]
-    assert main(["price", str(folder / "claims.csv"), *asked, *fitting]) == 0
+    assert main(["price", str(folder / "claims.csv"), *asked, *fitting]) == code
     return json.loads(capsys.readouterr().out)
 
 
@@ -134,7 +134,7 @@ def test_a_frequency_from_dates_carries_the_doubt_about_unseen_claims(tmp_path, 
 
 def test_claims_that_still_rise_at_their_ceiling_give_no_frequency(tmp_path, capsys):
     losses = 1000 * np.sqrt((np.arange(300) + 0.5) / 300)
-    found = priced_by_date(losses, 1000, tmp_path, capsys)
+    found = priced_by_date(losses, 1000, tmp_path, capsys, code=2)
     assert "annual" not in found
     assert any("how many losses lie beyond" in text for text in found["warnings"])
 

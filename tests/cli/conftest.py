@@ -9,6 +9,11 @@ from bayesloss.cli.main import main
 from tests.support import weibull_claims
 
 
+@pytest.fixture(autouse=True)
+def no_stated_width(monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture
 def listing(tmp_path, monkeypatch):
     """The table in k.csv, which lies in the working folder."""

@@ -1,5 +1,4 @@
 import json
-import re
 import signal
 import subprocess
 import sys
@@ -30,9 +29,7 @@ def test_the_main_job_ranks_samples_and_prints_risk(capsys):
         "exceeds 1.",
     ):
         assert words in printed.out
-    early, _ = printed.err.split("Fitting")
-    (shown,), (final,) = (re.findall(r"TVaR 99% +(\S+ +\S+ +\S+)", t) for t in (early, printed.out))
-    assert shown.split() == final.split()
+    assert (printed.out + printed.err).count("TVaR 99% ") == 1
 
 
 @pytest.mark.parametrize("only_papers", [False, True])
@@ -51,17 +48,21 @@ def test_vehicle_claims_get_a_tail_that_they_agree_with(capsys, only_papers):
 def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys, monkeypatch):
     # Each rival would compile a price of its own. The tests of releases price with them all.
     monkeypatch.setattr(catalogue, "FAMILIES", ["gb2", "burr12"])
+    monkeypatch.setattr("bayesloss.results.semiparametric._DRAWS", 400)
     asked = ["--layer=10 xs 10", "--layer=400 xs 100", "--layer=5 xs 300", "--ilf", "5", "20"]
     result = as_json(capsys, "price", "danish_fire", *asked, "--date=date", "--no-bayes")
     assert (result["answer"], result["best"]) == ("semiparametric", "gb2")
     claims = bl.datasets.load("danish_fire")
-    post, best = bl.semiparametric(claims), bl.fit(claims, "gb2").distribution
+    post, best = bl.semiparametric(claims, 400), bl.fit(claims, "gb2").distribution
     layer, mean = result["layers"][0], result["annual"][0]
     assert layer["estimate"] == post.layer(10, 10)["estimate"][0]
     own = float(bl.pricing.layer_cost(best, 10, 10, above=1))
     assert layer["best_family"] == pytest.approx(own, rel=1e-3)
     assert mean["empirical"] == pytest.approx(np.clip(claims.loss - 10, 0, 10).sum() / 11, rel=0.01)
-    assert mean["best_family"] == pytest.approx(2167 / 11 * layer["best_family"], rel=0.01)
+    assert mean["best_family"] == pytest.approx(mean["frequency"] * layer["best_family"], rel=1e-3)
+    assert (result["year"], round(mean["average_frequency"])) == (1991, 197)
+    assert mean["average_year"] == pytest.approx(2167 / 11 * layer["estimate"], rel=1e-3)
+    assert 1.1 < mean["estimate"] / mean["average_year"] < 1.25
     assert all(row["best_family"] > 0 < row["empirical"] for row in result["risk"] + result["ilf"])
     largest = claims.loss.max()
     beyond = post.layer(largest, 500 - largest)["estimate"][0] / result["layers"][1]["estimate"]

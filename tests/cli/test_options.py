@@ -1,16 +1,17 @@
+import json
 import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from bayesloss.cli.wording import with_flags
 
 import bayesloss as bl
-from bayesloss.analysis import findings
+from bayesloss.analysis import severity
 from bayesloss.cli.arguments import parse
 from bayesloss.cli.main import main
 from bayesloss.report import sheets
+from bayesloss.results.result import uncertainty_of
 from bayesloss.tables import prices
 from tests.support import python
 
@@ -112,7 +113,7 @@ def test_a_mistyped_year_is_named_and_moves_neither_the_frequency_nor_the_cost_l
     assert found["annual"][0]["estimate"] == pytest.approx(clean["annual"][0]["estimate"], rel=0.01)
     assert any("row 17 (2116-03-02" in text for text in found["warnings"])
     trended = run("fit k.csv FIT --date when --trend 1%")
-    assert "to 2020.99" in trended["notes"][0]
+    assert "to the middle of 2021" in trended["notes"][0]
     assert any("row 17 (2116-03-02" in text for text in trended["warnings"])
 
 
@@ -151,8 +152,8 @@ def test_every_output_states_the_terms_and_the_frequency(run, capsys):
     for row in (found["annual"][0], pd.read_csv("t-annual.csv").iloc[0]):
         terms = [row[n] for n in ("aggregate_deductible", "aggregate_limit", "reinstatements")]
         assert terms == [1234, 2000, 0]
-        assert row["frequency"] == pytest.approx(100, rel=1e-3)
-        assert (row["frequency_family"], row["frequency_source"]) == ("poisson", "dates")
+        assert row["average_frequency"] == pytest.approx(100, rel=1e-3)
+        assert (row["frequency_family"], row["frequency_source"]) == ("negative_binomial", "dates")
     assert main(shlex.split(line)) == 0
     note = found["table_notes"]["annual"]
     assert "aggregate deductible of 1,234 and 0 reinstatements" in note
@@ -175,7 +176,7 @@ def test_weights_that_are_not_whole_scale_the_frequency(run):
     found = run(
         f"price k.csv --family weibull --no-bayes --tail off --weight 0.333 --date when {LAYER}"
     )
-    assert found["annual"][0]["frequency"] == pytest.approx(33.3, rel=1e-3)
+    assert found["annual"][0]["average_frequency"] == pytest.approx(33.3, rel=1e-3)
 
 
 def test_a_formula_fitted_to_the_tail_has_limit_factors(run, listing):
@@ -192,14 +193,62 @@ def fail(*_):
     raise bl.InputError("it broke")
 
 
-def test_a_table_that_cannot_be_made_costs_no_other(run, monkeypatch):
+def test_a_table_that_cannot_be_made_is_an_error_and_costs_no_other(run, monkeypatch, capsys):
     run("fit k.csv FIT --save saved")
     monkeypatch.setattr(prices, "limit_factor_table", fail)
-    monkeypatch.setattr(findings, "risk_table", fail)
-    found = run(f"price saved {ANNUAL} --ilf 1k 2k --save s --tables t.csv --report r.html")
+    monkeypatch.setattr(severity, "risk_table", fail)
+    line = f"price saved {ANNUAL} --ilf 1k 2k --save s --tables t.csv --report r.html --json"
+    assert main(shlex.split(line)) == 2
+    printed = capsys.readouterr()
+    found = json.loads(printed.out)
     assert found.keys() & {"risk", "ilf", "layers", "annual"} == {"layers", "annual"}
-    assert sum("left out (another --family" in text for text in found["warnings"]) == 2
+    assert printed.err.count("is left out: it broke") == 2
     assert all(Path(name).exists() for name in ("s", "t-annual.csv", "r.html"))
+
+
+@pytest.mark.parametrize("name", ["risk_table", "_risk_points", "warn_if_excluded"])
+def test_a_programming_error_is_never_turned_into_a_warning(listing, monkeypatch, name):
+    monkeypatch.setattr(severity, name, lambda *_: [][0])
+    with pytest.raises(IndexError):
+        main(shlex.split("fit k.csv --family weibull --family gamma --no-bayes --tail off"))
+
+
+def test_policies_pay_nothing_above_their_limit(run):
+    line = "price k.csv --loss loss --payments --deductible excess --limit 3001 --family weibull"
+    line += " --no-bayes --tail off --frequency 50 --layer '2k xs 1k' --layer '5k xs 4k'"
+    found = run(f"{line} --year-loss-table y.csv --simulations 20")
+    (low, high), annual = found["layers"], pd.DataFrame(found["annual"])
+    assert (high["estimate"], high["upper"], high["empirical"]) == (0, 0, 0)
+    assert not annual[annual["attachment"] == 4000][["estimate", "upper"]].any(axis=None)
+    assert annual["estimate"][0] == pytest.approx(50 * low["estimate"], rel=1e-6)
+    assert pd.read_csv("y.csv")["loss"].max() == 3001
+    assert run(f"{line} --profile ground-up")["layers"][1]["estimate"] > 0
+
+
+def test_an_exposure_allows_for_the_size_of_next_years_book(run):
+    Path("e.csv").write_text("year,n\n" + "".join(f"{2015 + n},{1 + n // 6}\n" for n in range(7)))
+    row = run(f"price k.csv FIT {LAYER} --date when --exposure e.csv")["annual"][0]
+    assert row["frequency"] == pytest.approx(2 * row["average_frequency"], rel=0.05)
+
+
+@pytest.mark.parametrize("width", [50, 80])
+def test_the_price_comes_first_and_once_and_fits_the_terminal(listing, capsys, monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    assert main(shlex.split(f"price k.csv --family weibull --no-bayes --tail off {ANNUAL}")) == 0
+    printed = capsys.readouterr()
+    titles = [part.split(",")[0] for part in printed.out.split("\n\n")[1:5]]
+    assert titles == ["Annual loss", "Expected cost per claim", "Risk measures", "Families"]
+    assert max(map(len, printed.out.splitlines())) <= width
+    assert "…" not in printed.out
+    assert "2,000 xs 2,000" not in printed.err
+
+
+def test_a_saved_file_keeps_a_further_column_only_if_asked(run):
+    def columns(options):
+        run(f"fit k.csv FIT --date when --save saved {options}")
+        return set(uncertainty_of(bl.load("saved")).fitted.observations.claims.covariates)
+
+    assert (columns(""), columns("--keep age")) == ({"when"}, {"when", "age"})
 
 
 def test_a_failed_write_costs_no_other_output(listing, capsys, monkeypatch):
@@ -211,21 +260,23 @@ def test_a_failed_write_costs_no_other_output(listing, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("text", "options", "flags", "keywords"),
     [
-        ("It is off. Try tail=0.1.", "It is off. Try --tail 0.1."),
-        ("tail=0.9 keeps every claim.", "--tail 0.9 keeps every claim."),
-        ("Try a smaller tail=.", "Try a smaller --tail."),
-        ("Pass limit='cap' or --limit.", "Pass --limit."),
-        ("Name it with loss= or --loss, from: a, b.", "Name it with --loss, from: a, b."),
-        ("They are few. Raise draws.", "They are few. Try another --seed."),
-        ("A gap. Ask with above= there.", "A gap. In Python: Ask with above= there."),
-        ("cannot read year=2020/date=2020-01-01/a.csv", None),
-        ("unknown column 'loss=net'.", None),
+        ('loss\n"1,234"\n"2,500"\n', {}, "with --decimal,", "with decimal=,"),
+        ("loss\n5\n0\n", {}, "pass --drop-nonpositive.", "pass drop_nonpositive=True."),
+        ("loss,d\n1,01/02/2024\n", {"date": "d"}, "--day-first or --month-first", "day_first=."),
+        ("a\n1\n", {"loss": "loss=net"}, "column 'loss=net'.", "column 'loss=net'."),
     ],
 )
-def test_remedies_are_spelt_as_flags(message, expected):
-    assert with_flags(message) == (expected or message)
+def test_the_command_names_flags_and_python_names_arguments(
+    refusal, text, options, flags, keywords
+):
+    Path("c.csv").write_text(text)
+    assert flags in refusal("describe c.csv " + " ".join(f"--{k} {v}" for k, v in options.items()))
+    with pytest.raises(bl.InputError) as caught:
+        bl.read_claims("c.csv", **options)
+    assert keywords in str(caught.value)
+    assert "--" not in str(caught.value)
 
 
 def test_losses_below_their_deductibles_are_dropped_or_taken_as_ground_up(run, refusal, listing):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesloss as bl
 from bayesloss.analysis.findings import Findings
+from bayesloss.book.request import Request
 from bayesloss.compute import execution
 from bayesloss.compute.program import registry
 from bayesloss.data.spelling.layers import Layer
@@ -33,7 +34,7 @@ def on_both_paths(job):
 def main_job():
     def job():
         result = bl.analyse(burr_losses(3000, seed=3))
-        return result, Findings.of(result, layers=[Layer(1000, 5000)]).tables
+        return result, Findings.of(result, Request(layers=[Layer(1000, 5000)])).tables
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(catalogue, "FAMILIES", FAMILIES)

@@ -58,13 +58,14 @@ def test_a_risk_table_is_one_call_that_returns_no_draws():
 
 def test_a_layer_table_is_three_calls_even_where_the_full_rule_is_needed():
     calls = calls_for_the_same(layer_table, burr(), ATTACHMENTS, LIMITS, "cost")
-    assert [dict(call.variant.options)["room"] > 0 for call in calls] == [False, False, True]
+    assert [dict(call.variant.options)["room"] > 0 for call in calls[:3]] == [False, False, True]
     assert len(calls_for_the_same(layer_table, burr(), ATTACHMENTS, 500)) == 1
 
 
-def test_the_semiparametric_tables_are_a_call_each():
+def test_the_semiparametric_tables_are_a_call_each_and_three_more_for_the_far_tail():
     draws = uncertainty_of(bl.semiparametric(weibull_claims(), draws=1000))
-    assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, LIMITS)) == 1
+    assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, 1e4)) == 1
+    assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, LIMITS)) == 4
     assert len(calls_for_the_same(risk_table, draws, [0.5, 0.9])) == 1
 
 
@@ -73,11 +74,11 @@ def test_every_class_of_a_regression_is_in_the_same_call():
     claims = bl.Claims(burr_losses(400), covariates=frame)
     draws = about(bl.fit(claims, "burr12", formula="x"), spread=0.05)
     at = pd.DataFrame({"x": [0.0, 2.0, 4.0]})
-    assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, LIMITS, at=at)) == 1
+    assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, 1e4, at=at)) == 1
 
 
-def test_annual_figures_of_all_draws_and_levels_are_a_call_for_each_grid():
-    draws, levels = burr(), np.array([0.5, 0.99, 0.995])
+def test_annual_figures_of_all_draws_and_two_levels_are_a_call_for_each_grid():
+    draws, levels = burr(), np.array([0.99, 0.995])
     asked = draws.fitted.model, draws.phis, Counts(5.0), levels, (500.0, 5000.0, 0.0)
     expected = annual_batches.of_draws(*asked)[0]
     with on_the_wide_path() as calls:

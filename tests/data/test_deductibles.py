@@ -34,7 +34,7 @@ def test_losses_below_the_deductible_are_refused_with_their_count_and_three_reme
     with pytest.raises(bl.InputError, match=r"row 1: loss 120 .*3 such rows of 6") as refusal:
         build()
     for choice in ("drop", "ground-up"):
-        assert f"below_deductible='{choice}' or --below-deductible {choice}" in str(refusal.value)
+        assert f"below_deductible='{choice}'" in str(refusal.value)
     assert "payments=True or --payments" in str(refusal.value)
     with pytest.raises(bl.InputError, match="ground-up"):
         build(below_deductible="groundup")

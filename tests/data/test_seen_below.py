@@ -68,7 +68,7 @@ def test_a_column_may_be_blank_or_say_unlimited(tmp_path):
     assert_array_equal(claims.upper, [95, 205, 305, 42])
     small = bl.read_claims(path, seen_below="seen_below", censored_below=50)
     assert_array_equal(small.upper, [50, 85, 200, 300, 42])
-    with pytest.warns(bl.BayeslossWarning, match="'Seen Below' is not used.*--seen-below"):
+    with pytest.warns(bl.BayeslossWarning, match="'Seen Below' is not used.*seen_below="):
         bl.read_claims(path)
     with pytest.raises(bl.InputError, match=r"line 5 .* loss 300 is above its seen_below 250"):
         bl.read_claims(path, seen_below="0.25k")
@@ -84,7 +84,7 @@ def test_streams_and_saved_claims_keep_their_windows(kind, tmp_path):
     source = dd.from_pandas(table, npartitions=3) if kind == "dask" else path
     claims = bl.read_claims(source, **roles, stream=kind != "memory")
 
-    found, expected = decoded(encoded(Observations(claims).with_tail(0.5))), Observations(drawn)
+    found, expected = decoded(encoded(Observations(claims).with_tail(0.5), ())), Observations(drawn)
     for tally, own in ((found.whole, expected.tally), (found.tally, expected.with_tail(0.5).tally)):
         for part, own_part in zip(tally.ranges(), own.ranges(), strict=True):
             assert_allclose(part, own_part, rtol=1e-12)

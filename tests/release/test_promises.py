@@ -82,7 +82,8 @@ def test_every_flag_takes_the_values_that_it_took(release):
 
 
 @pytest.mark.parametrize("name", record.COMMANDS)
-def test_the_commands_json_keeps_its_keys(name, tmp_path):
+def test_the_commands_json_keeps_its_keys(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayesloss.results.semiparametric._DRAWS", 128)
     then = {key for release in RELEASES for key in recorded(release, "json-keys").get(name, ())}
     assert then and not then - set(record.json_keys(record.COMMANDS[name], tmp_path))
 

@@ -86,6 +86,7 @@ def test_jupyter_gets_escaped_tables():
 
 def test_a_pooled_classs_figure_has_no_figure_of_the_whole_portfolio_beside_it():
     from bayesloss.analysis.findings import Findings
+    from bayesloss.book.request import Request
     from bayesloss.results.result import uncertainty_of
 
     pooled = bl.load(ROOT / "tests/release/cd56443/pooled-posterior.bayesloss")
@@ -93,8 +94,20 @@ def test_a_pooled_classs_figure_has_no_figure_of_the_whole_portfolio_beside_it()
         uncertainty_of(pooled).fitted.observations.claims, ["weibull", "gamma"], formula="1"
     )
     ranking.posterior = pooled
-    found = Findings.of(ranking)
+    found = Findings.of(ranking, Request())
     assert "families_lower" not in found.tables["risk"]
     assert "without the pooled classes" in found.notes[-1]
     own = [ranking[key].risk([0.95])["estimate"][0] for key in ("weibull", "gamma")]
     assert found.tables["portfolio_risk"]["families_lower"][0] == pytest.approx(min(own), rel=2e-3)
+
+
+def test_python_puts_annual_figures_and_limit_factors_in_a_report_and_a_workbook(tmp_path):
+    fit = bl.fit(weibull_claims(), "weibull")
+    asked = {"layers": ["2k xs 1k"], "frequency": 7, "reinstatements": 1, "limits": [500, 2000]}
+    fit.export(tmp_path / "out.xlsx", **asked)
+    sheets = pd.read_excel(tmp_path / "out.xlsx", None)
+    mean = fit.annual(7, attachment=1000, limit=2000, reinstatements=1)["estimate"][0]
+    assert sheets["annual"]["estimate"][0] == pytest.approx(mean)
+    factor = fit.increased_limit_factors(2000, 500)["estimate"][0]
+    assert sheets["ilf"]["estimate"][1] == pytest.approx(factor)
+    assert f"is expected to cost {mean:,.0f}" in fit.report(**asked)

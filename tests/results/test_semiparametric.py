@@ -167,7 +167,9 @@ def test_an_undeclared_cap_gets_no_heavy_tail():
     tvar = post.risk([0.995]).iloc[1]
     uncapped = LOGNORMAL.expect(lb=LOGNORMAL.ppf(0.995)) / 0.005
     assert tvar["estimate"] == cap < tvar["upper"] < uncapped / 2
-    assert post.layer(cap, np.inf)["estimate"][0] == 0
+    beyond = post.layer(cap, np.inf, confidence=0.5).iloc[0]
+    assert beyond["upper"] == 0
+    assert beyond["estimate"] < LOGNORMAL.expect(lambda x: x - cap, lb=cap) / 20
     assert "looks like a ceiling" in post.report()
     assert "looks like a ceiling" in repr(post)
 

@@ -19,6 +19,11 @@ FORMAT_2 = Path(__file__).with_name("format-2")
 FIT = (FORMAT_1 / "fit.bayesloss").read_bytes()
 
 
+def upper_ends(result, levels):
+    at = "typical" if getattr(result, "formula", None) else None
+    return list(result.risk(levels, at=at)["upper"])
+
+
 def reopened(result, folder, *families):
     result.save(folder / "result")
     return bl.load(folder / "result", families)
@@ -69,7 +74,7 @@ def test_files_of_format_1_still_open(name):
     expected = json.loads((FORMAT_1 / "expected.json").read_text())[name]
     result = loaded.best if name == "comparison" else loaded
     assert result.summary()["estimate"].to_dict() == pytest.approx(expected["estimates"], rel=1e-12)
-    assert list(result.risk([0.9])["upper"]) == pytest.approx(expected["upper"], rel=1e-7)
+    assert upper_ends(result, [0.9]) == pytest.approx(expected["upper"], rel=1e-7)
 
 
 def test_files_of_format_2_still_open():
@@ -94,8 +99,8 @@ def test_a_spline_of_format_2_keeps_the_rules_that_it_was_fitted_under(tmp_path)
 def test_files_of_later_formats_still_open(number):
     folder = FORMAT_1.with_name(f"format-{number}")
     for name, then in json.loads((folder / "expected.json").read_text()).items():
-        now = bl.load(folder / f"{name}.bayesloss").risk([0.9, 0.99])["upper"]
-        assert list(now) == pytest.approx(then, rel=1e-7)
+        now = upper_ends(bl.load(folder / f"{name}.bayesloss"), [0.9, 0.99])
+        assert now == pytest.approx(then, rel=1e-7)
 
 
 @given(st.integers(0, len(FIT) - 1), st.integers(1, 255), st.booleans())

@@ -143,7 +143,7 @@ def test_draws_that_give_no_total_open_the_intervals(fit, monkeypatch):
 
     def with_lost_draws(*arguments):
         values, errors = whole(*arguments)
-        values[:, :100] = errors[:100] = np.nan
+        values[:, 1:101] = errors[1:101] = np.nan
         return values, errors
 
     monkeypatch.setattr(annual_batches, "of_draws", with_lost_draws)

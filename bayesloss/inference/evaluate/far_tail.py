@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.boundary.settings import own_settings
 from bayesloss.compute.execution import on_the_host
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
@@ -22,7 +23,7 @@ STEEPEST = 1e9
 
 
 def tail_indices(model: Model, thetas: np.ndarray) -> np.ndarray:
-    with on_the_host():
+    with own_settings(), on_the_host():
         indices = np.asarray(model.build(model.values(np.moveaxis(thetas, -1, 0))).tail_index)
     return np.broadcast_to(np.minimum(indices, STEEPEST), thetas.shape[:-1])
 

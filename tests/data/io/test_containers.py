@@ -145,7 +145,7 @@ def test_the_one_sheet_with_the_losses_is_found():
     paid = [["Motor", ""], ["Paid Amount", "town"], *FRAME.values]
     assert_whole(read(workbook(Notes=words, Data=paid)))
     assert_whole(read(workbook(Rates=rates, Data=paid), loss="paid_amount"))
-    with pytest.raises(bl.InputError, match="--sheet, from: Rates, Data"):
+    with pytest.raises(bl.InputError, match="Rates, Data"):
         read(workbook(Rates=rates, Data=paid))
 
 

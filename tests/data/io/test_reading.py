@@ -93,23 +93,23 @@ def test_a_lone_column_of_numbers_is_the_loss(content):
 @pytest.mark.parametrize(
     ("content", "options", "words"),
     [
-        ('loss\n"1,234"\n"2,500"\n', {}, "line 2 of c.csv.*ambiguous.*--decimal"),
-        ("loss;a\n1.234;x\n2.501;y\n", {}, "ambiguous.*--decimal"),
-        ("loss\n2.500\n980\n", {}, "ambiguous.*--decimal"),
+        ('loss\n"1,234"\n"2,500"\n', {}, "line 2 of c.csv.*ambiguous.*decimal="),
+        ("loss;a\n1.234;x\n2.501;y\n", {}, "ambiguous.*decimal="),
+        ("loss\n2.500\n980\n", {}, "ambiguous.*decimal="),
         ("loss;a\n1.5;x\n2.5;y\n3,5;z\n", {}, "row 3.*with a decimal point"),
-        ("a,b\n1,2\n3,4\n", {}, "--loss, from: a, b"),
-        ("loss,d\n1,01/02/2024\n", {"date": "d"}, "ambiguous.*--day-first"),
+        ("a,b\n1,2\n3,4\n", {}, "a, b.*loss="),
+        ("loss,d\n1,01/02/2024\n", {"date": "d"}, "ambiguous.*day_first="),
         ("loss,d\n1,13/02/2024\n2,02/13/2024\n", {"date": "d"}, "row 2.*the day first"),
         ("loss,d\n1,2024-02-30\n", {"date": "d"}, "not a date"),
         ("loss,d\n1,2024-02-03\n2,\n", {"date": "d"}, "row 2: date is missing"),
         ("loss\n$5\n€6\n", {}, "row 2.*one currency"),
         ("loss\nabout 5\n6\n7\n", {}, "row 1: loss 'about 5' is not a number"),
-        ("size\nsmall\n6\n7\n", {}, "either of rows 1 and 2.*--loss"),
+        ("size\nsmall\n6\n7\n", {}, "either of rows 1 and 2.*loss="),
         ('Title\n\nloss,a\n1,"x\ny"\n\n?,z\n', {}, "line 7 of c.csv, data row 3"),
         ('loss,a\n1,"x\n2,y\n3,z\n', {}, "line 2.*never closed"),
         ("loss,a\n1,x\n1,234,y\n2,z\n", {}, "line 3.*3 cells"),
         ("loss,a,\n1,x,\n1,234,y,\n2,z,\n", {}, "line 3.*4 cells"),
-        ("loss\n5\n0\n(3)\n-1\n", {}, "row 2: loss is 0.*rows 3, 4.*--drop-nonpositive"),
+        ("loss\n5\n0\n(3)\n-1\n", {}, "row 2: loss is 0.*rows 3, 4.*drop_nonpositive="),
         ("loss\n0\n", {"drop_nonpositive": True}, "every row is left out"),
         ("id,loss\na,1\nb,2\nTotal,9\n", {}, "row 3.*'Total'"),
         ("id,loss\na,1\nb,2\nTotal,3\nAverage,1.5\n", {}, "row 4.*'Average'"),
@@ -124,8 +124,8 @@ def test_a_lone_column_of_numbers_is_the_loss(content):
         ("lower,upper,count\n0,1,2\n", {"rounded": 1}, "does not apply to size bands"),
         ("", {}, "is empty"),
         ("loss\n", {}, "no claims"),
-        (CLEAN, {"encoding": "ascii"}, "--encoding"),
-        (CLEAN, {"encoding": "no such"}, "--encoding"),
+        (CLEAN, {"encoding": "ascii"}, "encoding="),
+        (CLEAN, {"encoding": "no such"}, "encoding="),
         (CLEAN, {"sheet": "a"}, "not a workbook"),
         (CLEAN, {"decimal": ";"}, "decimal must be"),
         (CLEAN, {"rounded": -1}, "positive amount"),
@@ -154,7 +154,7 @@ def test_options_settle_what_is_ambiguous():
 
 
 def test_text_that_is_unlike_windows_1252_draws_a_warning():
-    with pytest.warns(bl.BayeslossWarning, match="--encoding"):
+    with pytest.warns(bl.BayeslossWarning, match="encoding="):
         assert len(read("loss,a\n1,Живёшь\n".encode("cp1251"))) == 1
 
 
@@ -185,7 +185,7 @@ def test_covariates_are_usable_and_a_doubtful_one_does_not_block():
     assert [table[name].dtype.kind for name in ("value", "age", "day")] == list("fiM")
     assert list(table.iloc[0]) == [1200.5, 30, datetime(2024, 1, 31), "01/02/2024", "01067", "NA"]
     assert list(table.attrs["unread"]) == ["vague"]
-    assert "--day-first" in table.attrs["unread"]["vague"]
+    assert "day_first=" in table.attrs["unread"]["vague"]
     pd.testing.assert_frame_equal(read_table("c.csv").drop(columns="loss"), table)
 
 
@@ -222,7 +222,7 @@ def test_a_column_of_terms_that_was_not_passed_draws_a_warning(name, option):
 
 def test_heavy_ties_draw_a_warning_and_have_two_remedies():
     losses = pd.Series([200.0] * 20 + list(np.arange(60) + 300.5))
-    with pytest.warns(bl.BayeslossWarning, match="20 of 80 equal 200.*--rounded"):
+    with pytest.warns(bl.BayeslossWarning, match="20 of 80 equal 200.*rounded="):
         bl.read_claims(losses)
     below, rounded = bl.read_claims(losses, censored_below=200), bl.read_claims(losses, rounded=100)
     assert (below.loss[0], below.upper[0], below.loss[-1]) == (0, 200, 359.5)
@@ -254,7 +254,7 @@ def test_frames_parquet_and_r_data():
         assert_clean(bl.read_claims(source))
     assert_clean(bl.read_claims("c.rda", sheet="motor"))
     assert list(bl.read_claims("c.rda", sheet="x").loss) == LOSSES
-    with pytest.raises(bl.InputError, match="--sheet, from: motor, x"):
+    with pytest.raises(bl.InputError, match="motor, x"):
         bl.read_claims("c.rda")
 
 
@@ -265,7 +265,7 @@ def test_workbooks():
     assert_clean(bl.read_claims("c.xlsx"))
     write_workbook(Motor=rows, Fire=[["Fire"], ["loss", "cap"], [1.234, None], [2, "#N/A"]])
     assert_clean(bl.read_claims("c.xlsx", sheet=2))
-    with pytest.raises(bl.InputError, match="--sheet, from: Motor, Fire"):
+    with pytest.raises(bl.InputError, match="Motor, Fire"):
         bl.read_claims("c.xlsx")
     with pytest.raises(bl.InputError, match=r"row 4 of sheet 'Fire'.*#N/A"):
         bl.read_claims("c.xlsx", sheet="fire", limit="cap")

@@ -33,7 +33,7 @@ def test_amounts_are_read_right_or_called_ambiguous(units, style, money, minus, 
     try:
         assert list(parse_numbers("loss", cells, Spelling(trusts_point=False))) == expected
     except bl.InputError as error:
-        assert "--decimal" in str(error)
+        assert "decimal=" in str(error)
 
 
 @thoroughly
@@ -81,7 +81,7 @@ def test_dates_are_read_right_or_called_ambiguous(dates, form):
     try:
         assert (parse_dates("date", cells, None) == expected).all()
     except bl.InputError as error:
-        assert "--day-first" in str(error)
+        assert "day_first=" in str(error)
 
 
 @thoroughly

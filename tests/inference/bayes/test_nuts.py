@@ -81,7 +81,7 @@ def test_the_seed_fixes_the_draws():
 
 
 def test_a_short_run_says_what_to_do():
-    with pytest.warns(bl.BayeslossWarning, match="Raise draws"):
+    with pytest.warns(bl.BayeslossWarning, match="Raise warmup and draws"):
         assert bl.sample(weibull_claims(), "weibull", draws=20, warmup=20).warnings
 
 

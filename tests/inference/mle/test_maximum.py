@@ -211,7 +211,7 @@ def test_one_familys_failure_does_not_stop_the_rest():
         ([1, 2], {}, "too few claims"),
         ([5] * 9, {}, "all 9 claims equal 5"),
         ([1, 2, 3, 4], {"fixed": {"shpe": 1}}, "Did you mean 'shape'"),
-        ([1, 2, 3, 4], {"tail": 10}, "share between 0 and 1"),
+        ([1, 2, 3, 4], {"tail": 10}, "strictly between 0 and 1"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(losses, options, words):

@@ -325,4 +325,4 @@ def test_a_number_as_a_prior_fixes_a_parameter_that_has_no_formula():
 def test_a_typical_claim_is_described_in_round_figures():
     frame = pd.DataFrame({"insured": np.linspace(1e6, 2e6, 10)[[0, 1, 1, 1, 4, 9]]})
     fit = bl.fit(bl.Claims([1, 2, 3, 2, 4, 6], covariates=frame), "exponential", formula="insured")
-    assert "(insured 1,111,111)" in fit.risk().attrs["note"]
+    assert "(insured 1,111,111)" in fit.risk(at="typical").attrs["note"]

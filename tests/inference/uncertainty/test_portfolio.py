@@ -37,7 +37,7 @@ def test_a_portfolios_figures_are_those_of_the_mixture_of_every_row(formula):
     layer = fit.portfolio().layer(5000, 10_000).iloc[0]
     assert layer["estimate"] == pytest.approx(integrate.quad(sf, 5000, 15_000)[0], rel=1e-3)
     assert layer["row"] == "portfolio"
-    assert fit.layer(5000, 10_000)["estimate"][0] < 0.6 * layer["estimate"]
+    assert fit.layer(5000, 10_000, at="typical")["estimate"][0] < 0.6 * layer["estimate"]
 
 
 def test_with_one_class_the_interval_is_the_delta_methods():
