@@ -35,7 +35,7 @@ def test_losses_below_the_deductible_are_refused_with_their_count_and_three_reme
         build()
     for choice in ("drop", "ground-up"):
         assert f"below_deductible='{choice}'" in str(refusal.value)
-    assert "payments=True or --payments" in str(refusal.value)
+    assert "payments=True" in str(refusal.value)
     with pytest.raises(bl.InputError, match="ground-up"):
         build(below_deductible="groundup")
 

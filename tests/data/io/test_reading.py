@@ -215,7 +215,7 @@ def test_size_bands(header, bands):
     [("Excess", "deductible"), ("PolicyLimit", "limit"), ("is_censored", "censored")],
 )
 def test_a_column_of_terms_that_was_not_passed_draws_a_warning(name, option):
-    with pytest.warns(bl.BayeslossWarning, match=f"--{option}"):
+    with pytest.warns(bl.BayeslossWarning, match=f"pass {option}="):
         read(f"loss,{name}\n5,1\n")
     assert read(f"loss,{name}\n5,1\n", **{option: name}).covariates is None
 

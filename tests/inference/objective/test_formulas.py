@@ -203,7 +203,7 @@ def test_new_rows_get_their_own_answers():
     assert list(table["row"]) == ["a", "a", "b", "b"]
     assert_allclose(table["estimate"][::2], peer.ppf(0.9))
     assert list(table["empirical"].notna()[::2]) == [True, False]
-    assert "typical claim" in fitted().risk([0.9]).attrs["note"]
+    assert "typical claim" in fitted().risk([0.9], at="typical").attrs["note"]
     losses = fitted().simulate(2000, at=at, above=[500, 0])
     assert stats.kstest((peer.sf(losses) / peer.sf([500, 0])).ravel(), "uniform").pvalue > 0.01
     with pytest.raises(bl.InputError, match="row 1: region is 'east', a level that no claim has"):
