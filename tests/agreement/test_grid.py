@@ -96,7 +96,7 @@ def by_scipy(fit, kind):
     frame, floor = frame[frame["weight"] > 0], frame["deductible"].min()
     scales, shares = np.array([params.get("scale")]), np.ones(1)
     if kind == "formula":
-        effects = np.array([params.get(f"scale:region[{level}]", 0) for level in "abc"])
+        effects = np.array([0, params["scale:region[T.b]"], params["scale:region[T.c]"]])
         scales = np.exp(params["scale:Intercept"] + effects)
         shares = frame.groupby("region")["weight"].sum().to_numpy() / frame["weight"].sum()
     laws = stats.weibull_min(params["shape"], scale=scales)
@@ -142,9 +142,7 @@ def assert_near(table, fits, name):
     assert ((found[:, 1] <= found[:, 0]) & (found[:, 0] <= found[:, 2])).all()
     if name in FREE_FORM:
         assert (np.abs(found[:, 0] - fits["estimate"]) <= 0.5 * (found[:, 2] - found[:, 1])).all()
-    elif (
-        name != "Comparison"
-    ):  # its average takes in another family, and is held to its blocks below
+    elif name != "Comparison":  # its average takes in another family, and is checked below
         assert (np.abs(found - fits[ENDS].to_numpy()) <= 0.35 * reach[:, None]).all()
     if "empirical" in fits:
         assert_allclose(own_block(table)["empirical"], fits["empirical"], rtol=1e-12)
@@ -184,7 +182,8 @@ def assert_answers_as_a_fit(result, fit, kind, name):
             assert_allclose(own_block(tests)["statistic"], fits["statistic"], rtol=0.35)
         assert tests["p_value"].between(0.05, 1).all()
     if (losses := answered(kind, "simulate", lambda: result.simulate(4000))) is not None:
-        assert np.mean(losses > fit.risk([0.8])["estimate"][0]) == pytest.approx(0.2, abs=0.03)
+        point = fit.risk([0.8]).loc[0, "empirical" if name in FREE_FORM else "estimate"]
+        assert np.mean(losses > point) == pytest.approx(0.2, abs=0.03)
 
 
 CELLS = [(kind, name) for kind in KINDS for name in RESULTS]
