@@ -30,7 +30,7 @@ class Profile(NamedTuple):
         return Profile(np.array([limit]), np.array([deductible]), np.ones(1), pd.DataFrame())
 
     @staticmethod
-    def of(given: Any) -> "Profile":
+    def of(given: Any, decimal: str | None = None) -> "Profile":
         if isinstance(given, Profile):
             return given
         if isinstance(given, str) and given == GROUND_UP:
@@ -40,7 +40,7 @@ class Profile(NamedTuple):
         frame, terms = frame[~empty_rows(frame, source) | source.typed], {}
         if not len(frame):
             raise InputError("profile has no rows.")
-        spelling = spelling_of(frame, source, Spelling())
+        spelling = spelling_of(frame, source, Spelling(decimal))
         try:
             with source.locating(frame.index):
                 for name, absent in _TERMS.items():

@@ -81,7 +81,7 @@ def is_saved(options: Namespace) -> bool:
 def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
     """The request's own files, so that a fault in them or in the dates shows before any fitting."""
     if request.profile is not None:
-        request.profile = Profile.of(request.profile)
+        request.profile = Profile.of(request.profile, options.decimal)
     if request.exposure is not None:
         request.exposure = by_year("exposure", request.exposure, options.decimal)
     if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
@@ -154,11 +154,12 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
     with recorded_warnings() as said:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
         exposure = options.exposure and by_year("exposure", options.exposure, options.decimal)
+        profile = options.profile and Profile.of(options.profile, options.decimal)
         use_device(options.device)
         reading()
         forecasting = progress("Forecasting", 1)
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
-        terms = {"formula": options.formula, "pattern": pattern, "profile": options.profile}
+        terms = {"formula": options.formula, "pattern": pattern, "profile": profile}
         terms["family"] = options.family and options.family[0]
         forecast = bayesloss.forecast(listing, options.year, exposure, growth, seed, **terms)
         forecasting()

@@ -225,6 +225,15 @@ def test_policies_pay_nothing_above_their_limit(run):
     assert run(f"{line} --profile ground-up")["layers"][1]["estimate"] > 0
 
 
+def test_the_decimal_mark_settles_an_ambiguous_profile(run):
+    Path("p.csv").write_text("limit\n2.500\n")
+    pd.read_csv("k.csv").to_csv("commas.csv", sep=";", decimal=",", index=False)
+    line = f"FIT {LAYER} --frequency 5 --profile"
+    found = run(f"price commas.csv {line} p.csv --decimal ,")["annual"][0]["estimate"]
+    Path("p.csv").write_text("limit\n2500\n")
+    assert 0 < found == pytest.approx(run(f"price k.csv {line} p.csv")["annual"][0]["estimate"])
+
+
 def test_an_exposure_allows_for_the_size_of_next_years_book(run):
     Path("e.csv").write_text("year,n\n" + "".join(f"{2015 + n},{1 + n // 6}\n" for n in range(7)))
     row = run(f"price k.csv FIT {LAYER} --date when --exposure e.csv")["annual"][0]
