@@ -15,7 +15,8 @@ from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
 from bayesloss.experience.developing.delays import Delays
 from bayesloss.experience.developing.development import Development
-from bayesloss.experience.developing.given_pattern import Pattern, Patterned
+from bayesloss.experience.developing.given_pattern import Patterned
+from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 

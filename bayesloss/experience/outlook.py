@@ -14,7 +14,7 @@ from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.experience import cautions
 from bayesloss.experience.completion import completed
-from bayesloss.experience.developing.given_pattern import Pattern
+from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.family_fits import FamilyFits
 from bayesloss.experience.pooled import Pooled

@@ -8,13 +8,24 @@ import pandas as pd
 from bayesloss.formatting import plainly
 
 
+class Terms(NamedTuple):
+    """The policy of each claim."""
+
+    deductible: np.ndarray
+    # The largest payment, or inf for none.
+    limit: np.ndarray
+    # Whether the listing gave its amounts net of the deductibles.
+    are_payments: bool = False
+
+
 class Histories(NamedTuple):
     """Arrays are indexed by claim, and then by valuation. Valuations are a year apart."""
 
     ids: pd.Index
     # Of each loss, as a year with a fraction.
     dates: np.ndarray
-    # NaN until the claim first reaches the threshold with a positive amount.
+    # Ground up, and at most deductible + limit; or 0 for a claim that costs nothing. NaN until
+    # the claim first reaches the threshold with a positive amount.
     amounts: np.ndarray
     closed: np.ndarray
     # The calendar year of the first valuation.
@@ -31,6 +42,9 @@ class Histories(NamedTuple):
     places: dict[int, str]
     source: str
     notes: tuple[str, ...]
+    terms: Terms
+    # The part of each amount that has been paid, as the listing gave it, if it did.
+    paid: np.ndarray | None = None
 
     @property
     def origin(self) -> np.ndarray:

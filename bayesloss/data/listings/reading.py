@@ -16,7 +16,7 @@ from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.io.totals import Totals
 from bayesloss.data.listings import refusals, valuations
-from bayesloss.data.listings.listing import Histories, Listing
+from bayesloss.data.listings.listing import Histories, Listing, Terms
 from bayesloss.data.listings.valuations import Usual, Valuations
 from bayesloss.data.listings.yearly import Yearly, yearly
 from bayesloss.data.period import is_part_year
@@ -267,5 +267,6 @@ def read_listing(
             dict(zip(years.tolist(), map(reading.place, firsts[kept][earliest]), strict=True)),
             "The listing" if source.name == Source.name else Path(source.name).name,
             tuple(reading.notes),
+            Terms(np.zeros(kept.sum()), np.full(kept.sum(), np.inf)),
         )
     )
