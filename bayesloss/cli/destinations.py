@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesloss import atomic
+from bayesloss.data.io.files import path_and_sheet
 from bayesloss.errors import InputError
 from bayesloss.report import sheets
 
@@ -45,8 +46,10 @@ def check_destinations(options: Namespace, tables: list[str]) -> None:
         outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
     given = {name: vars(options)[name] for name in ("exposure", "profile", "pattern", "trend")}
-    inputs = [(f"the input of --{name}", path) for name, path in given.items() if path is not None]
-    source: tuple[str, Any] = (f"the input, {options.source}", options.source)
+    inputs = [
+        (f"the input of --{name}", path_and_sheet(path)[0]) for name, path in given.items() if path
+    ]
+    source: tuple[str, Any] = (f"the input, {options.source}", path_and_sheet(options.source)[0])
     if options.source == "-":
         source = ("the input, which standard input is redirected from", sys.stdin)
     errors = ("the file that standard error is redirected to", sys.stderr)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -73,17 +73,24 @@ def open_source(
     encoding: str | None = None,
     decimal: str | None = None,
     loss: Any = None,
+    titles: Sequence[str] = (),
 ) -> Source:
-    """`loss`, the name of a column, helps to tell the header from a title, and to find a sheet."""
+    """`loss`, the name of a column, helps to tell the header from a title, and to find a sheet.
+
+    A sheet whose title has one of the words in `titles` is preferred.
+    """
     if isinstance(path_or_frame, str | os.PathLike):
-        file = unpacked(_file(path_or_frame))
+        path, named = path_and_sheet(path_or_frame)
+        if named is not None and sheet not in (None, named):
+            raise InputError(f"two sheets are named: {named!r} and {sheet!r}. Give one.")
+        file, sheet = unpacked(_file(path)), named or sheet
         with file.open() as stream:
             start = stream.read(32)
         is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
         if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
             warn(f"{Option('encoding')} has no effect on {file.name}, which is not a text file.")
         if start.startswith((ZIP, _OLD_EXCEL)):
-            return WorkbookSource(file, start.startswith(ZIP), sheet, loss)
+            return WorkbookSource(file, start.startswith(ZIP), sheet, loss, titles)
         if is_r:
             return FrameSource(r_files.read_r_table(file, sheet))
     if sheet is not None:
@@ -93,6 +100,15 @@ def open_source(
     if start.startswith(PARQUET):
         return ParquetSource(file)
     return DelimitedSource(file, encoding, decimal, loss)
+
+
+def path_and_sheet(name: Any) -> tuple[Any, str | None]:
+    """The parts of "book.xlsx#Sheet", unless a file has that whole name."""
+    text = os.fspath(name)
+    for end in range(len(text), 0, -1):
+        if text[end : end + 1] in ("", "#") and os.path.lexists(Path(text[:end]).expanduser()):
+            return (text[:end], text[end + 1 :] or None) if end < len(text) else (name, None)
+    return name, None
 
 
 def _file(name: str | os.PathLike[str]) -> File:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesloss.data.io.header import OPENING_ROWS, Header, find_header, name_key, refuse_too_wide
 from bayesloss.data.io.sources import File, Source, numbered
+from bayesloss.data.spelling.dates import mostly_dates
 from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.errors import InputError, Remedy, unknown_name
 
@@ -33,12 +34,14 @@ class WorkbookSource(Source):
     typed = False
     trusts_point = False
 
-    def __init__(self, file: File, zipped: bool, sheet: str | int | None, loss: Any) -> None:
+    def __init__(
+        self, file: File, zipped: bool, sheet: str | int | None, loss: Any, titles: Sequence[str]
+    ) -> None:
         try:
             with file.open() as stream, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it skips
                 sheets = _xlsx_sheets(file.name, stream) if zipped else _xls_sheets(stream)
-                title, notes = _chosen(file.name, sheets, sheet, loss)
+                title, notes = _chosen(file.name, sheets, sheet, loss, titles)
                 self.name = f"sheet {title!r} of {file.name}"
                 rows = _filled_part(self.name, sheets[title][1]())
         except InputError:
@@ -123,7 +126,9 @@ def _xls_sheets(stream: Any) -> Sheets:
     return {sheet.name: (not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()}
 
 
-def _chosen(name: str, sheets: Sheets, sheet: str | int | None, loss: Any) -> tuple[str, list[str]]:
+def _chosen(
+    name: str, sheets: Sheets, sheet: str | int | None, loss: Any, titles: Sequence[str]
+) -> tuple[str, list[str]]:
     """The sheet's title, and a note if it was picked from several."""
     if sheet is None:
         visible = {title: rows for title, (is_visible, rows) in sheets.items() if is_visible}
@@ -131,12 +136,22 @@ def _chosen(name: str, sheets: Sheets, sheet: str | int | None, loss: Any) -> tu
         openings = {title: opening for title, opening in tops.items() if opening}
         if len(openings) < 2:
             return next(iter(openings or sheets)), []
+        titled = [title for title in openings if any(word in title.casefold() for word in titles)]
+        if len(titled) == 1:
+            return titled[0], [f"Read the sheet {titled[0]!r}, for its title."]
+        openings = {title: openings[title] for title in titled} or openings
         marks = {title: _promise(name, rows, loss) for title, rows in openings.items()}
         best = [title for title in marks if loss is None or marks[title] == max(marks.values())]
         if len(best) > 1:
             raise InputError(
                 f"{name} has several sheets: {', '.join(openings)}.",
-                Remedy.of("Choose one with {}.", sheet=None),
+                Remedy(
+                    f"Name one after the file, as in '{name}#{best[-1]}'.".replace(
+                        "{", "{{"
+                    ).replace("}", "}}")
+                )
+                if titles
+                else Remedy.of("Choose one with {}.", sheet=None),
             )
         what = f"the column {loss!r}" if marks[best[0]] == _NAMED else "a column of numbers"
         return best[0], [f"Read the sheet {best[0]!r}, the only one with {what}."]
@@ -155,6 +170,7 @@ def _promise(name: str, opening: list[list[Any]], loss: Any) -> int:
     except InputError:  # there are numbers, under no clear header
         return _NUMERIC
     keys = [name_key(label) for label, cells in frame.items() if mostly_numbers(cells)]
+    keys += [name_key(label) for label, cells in frame.items() if mostly_dates(cells)]
     return _NAMED if name_key(loss) in keys else _NUMERIC if keys else _WORDS
 
 

@@ -1,6 +1,7 @@
 """Dates as people write them. Whether the day or the month comes first is never guessed."""
 
 import re
+from calendar import monthrange
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -25,9 +26,18 @@ _TIME = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?|[a-z]+)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]+)\.?,?[-/ ]?(\d{4}|\d\d)")
+_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,})\.?,?[-/ ]?(\d{4}|\d\d)")
 _NAME_THEN_DAY = re.compile(r"([a-z]+)\.?[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)")
-_DIGITS_ONLY = re.compile(r"((?:19|20)\d\d)(?:-(\d\d)|(\d\d)(\d\d)|)(?:\.0)?")
+_DIGITS_ONLY = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
+# A year, or a half, quarter or month of it: 2021, 202106, 2021-Q2, Jun-21, 2Q21, 6/2021.
+_YEAR, _PART = r"(?P<year>(?:19|20)\d\d)", r"(?P<part>[qhm]\d\d?|\d[qh]|[a-z]+)"
+_PERIODS = (
+    re.compile(rf"{_YEAR}(?P<part>\d\d|[-/]\d\d?|)(?:\.0)?"),
+    re.compile(rf"{_YEAR}[-/ ]?{_PART}"),
+    re.compile(rf"{_PART}[.,]?[-/ ]?'?(?P<year>(?:19|20)?\d\d)"),
+    re.compile(rf"(?P<part>\d\d?)[-/.]{_YEAR}"),
+)
+_ZONE = r"([T ]\d[\d:.]*) ?(?:Z|[-+][\d:]+)$"
 _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
 # 1970 to 2099. Below lie the day counts of R, SAS and Stata, which start from other dates.
 _SERIALS = (25569, 73051)
@@ -51,7 +61,28 @@ def _fields(text: str, day_first: bool) -> tuple[str, str, str] | None:
     return None
 
 
-def _date(cell: str, day_first: bool, from_numbers: bool) -> datetime | None:
+def _in_full(year: str) -> int:
+    return int(year) + (0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR else 1900)
+
+
+def _period(text: str, at_end: bool) -> datetime | None:
+    """The first or last day of a year, a half, a quarter or a month."""
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _PERIODS)), None)
+    if found is None:
+        return None
+    year, part = _in_full(found["year"]), found["part"]
+    number = str(_MONTH_NUMBERS.get(part, part)).strip("-/qhm") if part else "1"
+    months = (
+        12 if not part else 1 if part.isalpha() else 3 if "q" in part else 6 if "h" in part else 1
+    )
+    if not number.isdigit() or not 1 <= (last := int(number) * months) <= 12:
+        return None
+    if at_end:
+        return datetime(year, last, monthrange(year, last)[1])
+    return datetime(year, last - months + 1, 1)
+
+
+def _date(cell: str, day_first: bool, from_numbers: bool, at_end: bool = False) -> datetime | None:
     text = " ".join(cell.lower().split())
     if len(text) > _LONGEST_DATE or not text.isascii():
         return None
@@ -60,13 +91,12 @@ def _date(cell: str, day_first: bool, from_numbers: bool) -> datetime | None:
     time = _TIME.search(text)
     fields = _fields(text[: time.start()] if time else text, day_first)
     if from_numbers and (found := _DIGITS_ONLY.fullmatch(text)):
-        fields = found[1], found[2] or found[3] or "1", found[4] or "1"
+        fields = found[1], found[2], found[3]
     if fields is None:
-        return None
+        return _period(text, at_end) if from_numbers else None
     year, month, day = fields
-    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR else 1900
     try:
-        date = datetime(century + int(year), int(_MONTH_NUMBERS.get(month, month)), int(day))
+        date = datetime(_in_full(year), int(_MONTH_NUMBERS.get(month, month)), int(day))
         if time is None:
             return date
         hour = int(time[1]) % 12 + 12 * (time[5] == "pm") if time[5] else int(time[1])
@@ -90,12 +120,19 @@ def mostly_dates(cells: pd.Series) -> bool:
 
 
 def parse_dates(
-    name: str, cells: pd.Series, day_first: bool | None, from_numbers: bool = False
+    name: str,
+    cells: pd.Series,
+    day_first: bool | None,
+    from_numbers: bool = False,
+    period_ends: bool = False,
 ) -> np.ndarray:
     """Dates on the local clock, with NaT where a cell is missing.
 
-    `from_numbers` also reads 20240131, a year, a year and month, and a spreadsheet's day number.
+    `from_numbers` also reads 20240131, a spreadsheet's day number, and a year, quarter or month.
+    Such a period stands for its first day, or with `period_ends` for its last.
     """
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.end_time.dt.normalize() if period_ends else cells.dt.start_time
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         cells = cells.dt.tz_localize(None)
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
@@ -108,7 +145,7 @@ def parse_dates(
     except pa.ArrowInvalid:
         spellings = [cell or "" for cell in distinct.to_pylist()]
         readings = [
-            np.array([_date(cell, order, from_numbers) for cell in spellings], "datetime64[us]")
+            np.array([_date(c, order, from_numbers, period_ends) for c in spellings], "M8[us]")
             for order in (True, False)
         ]
     rows = np.asarray(pc.index_in(text, distinct))
@@ -138,7 +175,7 @@ def parse_dates(
 
 
 def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
-    """Dates, ISO text, periods (at their middle) or years, as years with a fraction."""
+    """Dates, ISO text, periods (at their middle) or years, as local years with a fraction."""
     given = pd.Series(values).reset_index(drop=True)
     if isinstance(given.dtype, pd.CategoricalDtype):
         given = pd.Series(given.to_numpy())
@@ -148,8 +185,12 @@ def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
     if given.dtype.kind not in "mMb":
         years = pd.to_numeric(given, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
     if (dated := np.isnan(years)).any() and given.dtype.kind in "MO":
-        times = pd.to_datetime(given[dated], errors="coerce", format="ISO8601", utc=True).dt
-        day = (times.tz_localize(None) - times.tz_localize(None).dt.normalize()).dt.seconds / 86400
+        local = given[dated]
+        if local.dtype.kind == "O":  # text or objects, each with a zone of its own
+            local = local.astype("string").str.replace(_ZONE, r"\1", regex=True)
+        times = pd.DatetimeIndex(pd.to_datetime(local, errors="coerce", format="ISO8601"))
+        times = times.tz_localize(None)
+        day = (times - times.normalize()).seconds / 86400
         fraction = (times.day_of_year - 1 + day) / (365 + times.is_leap_year)
         years[dated] = (times.year + fraction).to_numpy(float, na_value=np.nan)
 

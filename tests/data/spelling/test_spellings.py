@@ -97,3 +97,26 @@ def test_any_text_is_a_date_or_an_input_error(text):
 @pytest.mark.parametrize("cell", ["20240131", 45322, "31st Jan 2024", date(2024, 1, 31)])
 def test_a_date_column_may_hold_numbers_or_objects(cell):
     assert parse_dates("date", pd.Series([cell]), None, True) == np.datetime64("2024-01-31")
+
+
+@pytest.mark.parametrize(
+    ("period", "cells"),
+    [
+        ("2023", [2023, 2023.0, "2023"]),
+        ("2024-02", [202402, 202402.0, "2024-02", "2024/2", "2024M02", "2024 Feb", "02/2024"]),
+        ("2023-03", ["Mar 2023", "Mar-23", "MAR23", "March, 2023", "Mar '23", "3.2023", "03-2023"]),
+        ("2021Q2", ["2021Q2", "2021-Q2", "2021 q2", "Q2 2021", "Q2/21", "2Q21", "Q22021"]),
+        ("2021Q1", [pd.Period("2021Q4", "Q-MAR")]),
+    ],
+)
+def test_a_period_stands_for_its_first_or_last_day(period, cells):
+    days = pd.Period(period).start_time, pd.Period(period).end_time.normalize()
+    for cell in cells:
+        for day, period_ends in zip(days, (False, True), strict=True):
+            assert parse_dates("date", pd.Series([cell]), None, True, period_ends) == day, cell
+
+
+@pytest.mark.parametrize("cell", ["202313", "202300", "2021Q5", "H3 2021", "Total 2021", "2021.5"])
+def test_what_only_looks_like_a_period_is_refused(cell):
+    with pytest.raises(bl.InputError, match="is not a date"):
+        parse_dates("date", pd.Series([cell]), None, True)
