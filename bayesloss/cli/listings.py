@@ -9,13 +9,14 @@ from bayesloss.cli.claims import flag, given_options
 from bayesloss.errors import InputError
 
 # By name: what the option takes, and its help.
-OPTIONS = {
+OPTIONS: dict[str, tuple[str | None, str]] = {
     "claim": ("COL", "says which rows are of one claim"),
     "valued": ("COL", "the date or the year of each row's valuation"),
     "closed": ("COL", "open or closed, as words or flags; or the date of closing"),
     "threshold": ("N", "a claim is listed once it reaches this"),
     "year": ("YEAR", "the year to forecast (default: the one after the last)"),
     "pattern": ("SHARES|FILE", "for one valuation: the share incurred by age, such as 0.5,0.9,1"),
+    "final": (None, "for one valuation: take the open claims' amounts as final"),
 }
 # These serve final claims too.
 OF_ANY_BOOK = {
@@ -25,6 +26,7 @@ OF_ANY_BOOK = {
     "simulations": ("N", "how many such years (default: 10,000)"),
 }
 _READING = ("loss", "date", "sheet", "encoding", "decimal", "day_first")
+_TERMS = ("limit", "deductible", "payments")
 _OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency")
 
 
@@ -36,7 +38,8 @@ def add_listing_options(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("forecasting from a listing", about)
     for name, (value, purpose) in (OPTIONS | OF_ANY_BOOK).items():
-        group.add_argument(flag(name), metavar=value, help=purpose)
+        kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true"}
+        group.add_argument(flag(name), default=None, help=purpose, **kind)
 
 
 def is_estimated_or_indexed(trend: str | None) -> bool:
@@ -48,7 +51,7 @@ def is_estimated_or_indexed(trend: str | None) -> bool:
 
 def _of_final_claims(options: argparse.Namespace) -> list[str]:
     """The options that were given, and that a forecast cannot use."""
-    names = [name for name in given_options(options) if name not in (*_READING, "deductible")]
+    names = [name for name in given_options(options) if name not in (*_READING, *_TERMS)]
     names += [name for name in _OF_FINAL_CLAIMS if vars(options)[name] is not None]
     return names + ["no_bayes"] * options.no_bayes
 
@@ -57,8 +60,8 @@ def wants_forecast(options: argparse.Namespace) -> bool:
     from bayesloss.data.io.column_roles import spells_amount
 
     given = {name for name in (*OPTIONS, *OF_ANY_BOOK) if vars(options)[name] is not None}
-    are_final = _of_final_claims(options) or options.profile == "ground-up"
-    if are_final or not spells_amount(options.deductible or "0"):
+    has_terms = options.limit is not None or options.payments or options.profile == "ground-up"
+    if _of_final_claims(options) or has_terms or not spells_amount(options.deductible or "0"):
         given -= OF_ANY_BOOK.keys()
     return bool(given) or is_estimated_or_indexed(options.trend)
 
@@ -72,22 +75,27 @@ def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
         raise InputError(
             f"{', '.join(map(flag, unused))} cannot be used in a forecast from a listing."
             + " For the column that names each claim, use --claim." * ("claim_id" in unused)
-            + " For next year's limits, use --profile." * ("limit" in unused)
         )
     if len(options.family or ()) > 1:
         raise InputError("a forecast takes one --family.")
 
 
-def _threshold(options: argparse.Namespace) -> float | None:
+def _threshold_and_terms(options: argparse.Namespace) -> dict[str, Any]:
+    from bayesloss.data.io.column_roles import spells_amount
     from bayesloss.data.spelling.layers import amount
 
-    if options.threshold is not None and options.deductible is not None:
-        raise InputError("in a listing, --deductible is the threshold. Give only one of them.")
-    if options.deductible is not None:
-        rule = "in a listing, --deductible is the threshold, one amount for all claims:"
-        return amount(options.deductible, options.decimal, rule)
-    text = options.threshold
-    return None if text is None else amount(text, options.decimal, "--threshold:")
+    given = {name: vars(options)[name] for name in ("threshold", *_TERMS)}
+    given, name = {k: v for k, v in given.items() if v is not None}, "--threshold:"
+    if not options.payments and spells_amount(options.deductible or ""):
+        if options.threshold is not None:
+            raise InputError(
+                "in a listing of ground-up amounts, --deductible N is the threshold. Give only one "
+                "of them."
+            )
+        given, name = given | {"threshold": options.deductible, "deductible": None}, "--deductible:"
+    if "threshold" in given:
+        given["threshold"] = amount(given["threshold"], options.decimal, name)
+    return given
 
 
 def load_listing(options: argparse.Namespace) -> Any:
@@ -95,8 +103,8 @@ def load_listing(options: argparse.Namespace) -> Any:
     from bayesloss.data.listings.reading import read_listing
 
     named = {name: vars(options)[name] for name in (*_READING, "claim", "valued", "closed")}
-    named["threshold"] = _threshold(options)
     source, given = options.source, {k: v for k, v in named.items() if v is not None}
+    given |= _threshold_and_terms(options)
     if source in DATASETS and not Path(source).is_file():
         claims = load(source)
         if claims.covariates is None or not {"date", "year"} & set(claims.covariates):

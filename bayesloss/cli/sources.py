@@ -17,7 +17,7 @@ from bayesloss.cli.claims import flag, given_options, idle_options, load_claims
 from bayesloss.cli.device import use_device
 from bayesloss.data.claims import Claims, notes_of, with_notes
 from bayesloss.data.io.cautions import names_valuations
-from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.listings.by_year import by_year, exposure_by_year
 from bayesloss.data.period import Record, claim_years, stray_dates
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
@@ -78,12 +78,17 @@ def is_saved(options: Namespace) -> bool:
     return True
 
 
+def _exposure_and_profile(options: Namespace) -> tuple[Any, Any]:
+    exposure, profile = options.exposure, options.profile
+    return (
+        None if exposure is None else exposure_by_year(exposure, options.decimal),
+        None if profile is None else Profile.of(profile, options.decimal),
+    )
+
+
 def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
     """The request's own files, so that a fault in them or in the dates shows before any fitting."""
-    if request.profile is not None:
-        request.profile = Profile.of(request.profile, options.decimal)
-    if request.exposure is not None:
-        request.exposure = by_year("exposure", request.exposure, options.decimal)
+    request.exposure, request.profile = _exposure_and_profile(options)
     if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
         Timeline.after(Record.of(claims, request.date), request.exposure)
 
@@ -118,6 +123,14 @@ def _trended(claims: Claims, options: Namespace) -> Claims:
     return with_notes(trend(claims, years, to, options.trend), [*notes, note])
 
 
+def _refuse_a_listing(options: Namespace, covariates: Any) -> None:
+    """Options that serve both kinds of file have led here, but this one has several valuations."""
+    for name in filter(names_valuations, () if covariates is None else covariates):
+        listings.refuse_what_a_forecast_ignores(options)
+        if covariates[name].nunique() > 1:
+            raise InputError(f"{name!r} looks like dates of valuation. Pass --valued {name!r}.")
+
+
 def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
     reading = progress("Reading", 1)
     with recorded_warnings() as said:
@@ -125,9 +138,7 @@ def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
         claims = load_claims(options, bool(needs_dates or options.trend or options.formula))
         options.cautions += idle_options(options, claims)
         if any(vars(options)[name] for name in listings.OF_ANY_BOOK):
-            columns = getattr(claims, "covariates", None)
-            if columns is not None and any(map(names_valuations, columns)):  # a listing after all
-                listings.refuse_what_a_forecast_ignores(options)
+            _refuse_a_listing(options, getattr(claims, "covariates", None))
         claims = claims if options.trend is None else _trended(claims, options)
         _read_the_rest(options, request, claims)
         use_device(options.device)
@@ -153,14 +164,14 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
     reading = progress("Reading", 1)
     with recorded_warnings() as said:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
-        exposure = options.exposure and by_year("exposure", options.exposure, options.decimal)
-        profile = options.profile and Profile.of(options.profile, options.decimal)
+        exposure, profile = _exposure_and_profile(options)
         use_device(options.device)
         reading()
         forecasting = progress("Forecasting", 1)
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
         terms = {"formula": options.formula, "pattern": pattern, "profile": profile}
         terms["family"] = options.family and options.family[0]
+        terms |= {"final": True} if options.final else {}
         forecast = bayesloss.forecast(listing, options.year, exposure, growth, seed, **terms)
         forecasting()
     return _with_job(forecast, warnings=said, levels=options.level, seed=seed)

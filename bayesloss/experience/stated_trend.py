@@ -44,7 +44,7 @@ def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
             "trend, given by year, is an index of cost levels such as 100, 105 and 112. These look "
             "like yearly rates: compound them."
         )
-    if missing := [time for time in times if time not in levels.index]:
+    if missing := [time for time in times if not levels.get(time, 0) > 0]:
         raise InputError(
             f"the index given as trend has no positive level for {missing[0]}. It needs one for "
             "each year of the listing, and for the year to forecast."

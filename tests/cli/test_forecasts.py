@@ -62,7 +62,7 @@ def test_a_trend_may_be_a_range_or_an_index_and_a_pattern_a_list(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"price {LISTING} {LAYER} --limit 5m", "--limit cannot be used in a forecast"),
+        (f"price {LISTING} {LAYER} --weight 5", "--weight cannot be used in a forecast"),
         (f"price {LISTING} {LAYER} --frequency 3 --no-bayes", "--frequency, --no-bayes cannot"),
         (f"price {LISTING}", "say what to price"),
         (f"price {LISTING} {LAYER} --exposure e.csv --year 2026", "exposure has none for 2026"),

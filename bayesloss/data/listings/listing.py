@@ -5,17 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.listings.terms import Terms
 from bayesloss.formatting import plainly
-
-
-class Terms(NamedTuple):
-    """The policy of each claim."""
-
-    deductible: np.ndarray
-    # The largest payment, or inf for none.
-    limit: np.ndarray
-    # Whether the listing gave its amounts net of the deductibles.
-    are_payments: bool = False
 
 
 class Histories(NamedTuple):

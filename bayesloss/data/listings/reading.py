@@ -9,57 +9,37 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.columns import counted, refuse
-from bayesloss.data.io.cautions import names_valuations
+from bayesloss.data.columns import refuse
+from bayesloss.data.io.cautions import names_valuations, unused_columns
+from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.files import open_source
 from bayesloss.data.io.sources import Source
-from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
-from bayesloss.data.io.totals import Totals
+from bayesloss.data.io.tables import interpreted
 from bayesloss.data.listings import refusals, valuations
-from bayesloss.data.listings.listing import Histories, Listing, Terms
-from bayesloss.data.listings.valuations import Usual, Valuations
+from bayesloss.data.listings.listing import Histories, Listing
+from bayesloss.data.listings.table import Table, Usual
+from bayesloss.data.listings.terms import Terms, term
+from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.listings.yearly import Yearly, yearly
 from bayesloss.data.period import is_part_year
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
-from bayesloss.data.spelling.numerals import Spelling, parse_numbers
+from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.data.spelling.text_columns import holds_text, text_of
 from bayesloss.errors import InputError, Remedy
 from bayesloss.formatting import plainly
 
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _CLOSED = Usual("incurred"), Usual("status")
+_LIMIT, _DEDUCTIBLE = Usual("limit"), Usual("deductible")
 
 
-class _Reading:
-    """A table on its way to a listing, with notes on what was left out or taken for granted."""
-
-    def __init__(self, source: Source, spelling: Spelling) -> None:
-        self.source, self.notes = source, list(source.notes)
-        frame = whole(source.blocks())
-        self.frame = frame[~empty_rows(frame, source)]
-        if not len(self.frame):
-            raise InputError(f"there are no claims: {source.name} has no rows.")
-        self.spelling = spelling_of(self.frame, source, spelling)
-
-    def place(self, position: int) -> str:
-        return self.source.place(self.frame.index[position])
-
-    def note(self, text: str, positions: np.ndarray, is_warning: bool = False) -> None:
-        if len(positions):
-            self.notes.append(counted(text, len(positions), self.place(positions.min())))
-            if is_warning:
-                warn(self.notes[-1][0].lower() + self.notes[-1][1:])
+class _Reading(Table):
+    """A table on its way to a listing."""
 
     def records(self, loss: Any, valued: Any, closed: Any) -> Valuations:
         columns = valuations.yearly_columns(self.frame, loss, valued)
         added = list(columns)[-1] if columns else valuations.column("loss", loss, self.frame, True)
-        with self.source.locating(self.frame.index):
-            amounts = parse_numbers(str(added), self.frame[added], self.spelling, strict=False)
-            # A total has no date of loss, so a claim that equals the others' sum is safe.
-            may_end = bool(self.frame.iloc[-1].isna().any())
-            totals = Totals().find(self.frame.drop(columns=[added]), amounts, may_end)
-        self.note("Left out {n} row{s} of totals", np.flatnonzero(totals))
-        self.frame = self.frame[~totals]
+        self.drop_totals(added)
         with self.source.locating(self.frame.index):
             if columns:
                 return valuations.by_column(self.frame, columns, closed, self.spelling)
@@ -85,6 +65,31 @@ class _Reading:
         refuse(codes < 0, lambda _: f"{name} is missing.")
         return codes, pd.Index(ids, name="claim")
 
+    def terms(self, codes: np.ndarray, limit: Any, deductible: Any, payments: bool) -> Terms:
+        found = {
+            "deductible": term(self, "deductible", deductible),
+            "limit": term(self, "limit", limit),
+        }
+        # The warnings are for the roles that are left at their defaults.
+        given = {"limit": limit is not _LIMIT, "deductible": deductible is not _DEDUCTIBLE}
+        stated: Any = {role: "" for role in found if given[role] or found[role] is not None}
+        for message in unused_columns(
+            list(self.frame), ColumnRoles(censored=True, seen_below=0, payments=payments, **stated)
+        ):
+            warn(message)
+        firsts, by_claim = np.unique(codes, return_index=True)[1], []
+        for (role, values), absent in zip(found.items(), (0.0, np.inf), strict=True):
+            values = np.full(len(codes), absent) if values is None else values
+            with self.locating():
+                refuse(
+                    values != values[firsts][codes],
+                    lambda row, role=role: (  # type: ignore[misc]
+                        f"{role} differs from the claim's at {self.place(firsts[codes[row]])}."
+                    ),
+                )
+            by_claim.append(values[firsts])
+        return Terms(by_claim[0], by_claim[1], bool(payments), found["limit"] is not None)
+
     def as_meant(self, claim: np.ndarray, records: Valuations) -> Valuations:
         """A table joined from others may give a claim's present state where its past would be."""
         if records.valued is None or not np.ptp(records.valued):
@@ -104,9 +109,14 @@ class _Reading:
         is_last = records.valued == by_claim["valued"].transform("max").to_numpy()
         return records._replace(closed=np.where(is_last, records.closed, np.nan))
 
-    def reaching(self, states: Yearly, rows: np.ndarray, threshold: float) -> np.ndarray:
+    def reaching(
+        self, states: Yearly, rows: np.ndarray, threshold: float, terms: Terms
+    ) -> np.ndarray:
         """The amounts from the time when each claim reached the threshold. `rows` is by claim."""
         below = f"the threshold, {plainly(threshold)}"
+        floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))[:, None]
+        if (floors > threshold).any():
+            below = f"{below}, or the deductible" if threshold else "the deductible"
         left_out = "{n} open claim{s} that later valuations leave out"
         self.note(f"Took {left_out} to be below {below}", rows[states.fallen])
         stale = "Kept the last amount of {n} open claim{s} that a later valuation leaves out"
@@ -114,14 +124,14 @@ class _Reading:
         is_negative = (states.amounts < 0).any(axis=1)
         self.note("Took the negative amounts of {n} claim{s} as nil", rows[is_negative])
         # Earlier amounts are on record only for claims that went on to grow, and would mislead.
-        has_reached = ((states.amounts >= threshold) & (states.amounts > 0)).cumsum(axis=1) > 0
+        has_reached = ((states.amounts >= floors) & (states.amounts > 0)).cumsum(axis=1) > 0
         is_nil = ~(states.amounts > 0).any(axis=1)
         self.note("Left out {n} claim{s} that never had a cost", rows[is_nil])
         small = rows[~has_reached[:, -1] & ~is_nil]
         self.note(f"Left out {{n}} claim{{s}} that never reached {below}", small, True)
         if not has_reached.any():
             raise InputError(f"there are no claims: none has a cost that reaches {below}.")
-        return np.where(has_reached, np.maximum(states.amounts, 0), np.nan)
+        return terms.ground_up(np.where(has_reached, np.maximum(states.amounts, 0), np.nan))
 
 
 def _states(
@@ -163,6 +173,9 @@ def read_listing(
     closed: Any = _CLOSED,
     threshold: float = 0,
     *,
+    limit: Any = _LIMIT,
+    deductible: Any = _DEDUCTIBLE,
+    payments: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -193,7 +206,15 @@ def read_listing(
         closed; or the date of closing. For a column per valuation, it is given as `loss` is, or is
         one column of the latest status.
     threshold
-        A claim is listed only once its amount has reached this, in the money of its day.
+        A claim is listed only once its amount has reached this, in the money of its day. It is an
+        amount of the kind that the listing records.
+    limit
+        A column or a number, which is the largest payment. A claim that reaches it is censored. An
+        empty cell, "unlimited" or "none" means no limit.
+    deductible
+        A column or a number. A claim is listed only once its ground-up amount has reached this.
+    payments
+        Whether the amounts are net of the deductible, which is then added to each that is not nil.
     sheet
         A workbook's sheet, by name or counted from 1; or the name of an object in an .rda file.
     encoding
@@ -223,6 +244,8 @@ def read_listing(
         path_or_frame, sheet, encoding, decimal, loss if is_named and loss is not _LOSS else date
     )
     reading = _Reading(source, Spelling(decimal, day_first))
+    if not len(reading.frame):
+        raise InputError(f"there are no claims: {source.name} has no rows.")
     date = valuations.column("date", date, reading.frame, True)
     records = reading.records(loss, valued, closed)
     frame, claim = reading.frame, valuations.column("claim", claim, reading.frame)
@@ -235,7 +258,8 @@ def read_listing(
     firsts = np.unique(codes, return_index=True)[1]
     times = decimal_years("date", dates[firsts])
     states, valued_at = _states(codes[records.row], records, times, float(threshold))
-    amounts = reading.reaching(states, firsts, float(threshold))
+    terms = reading.terms(codes, limit, deductible, payments)
+    amounts = reading.reaching(states, firsts, float(threshold), terms)
     if gaps := (states.first_valued + np.flatnonzero(~states.is_valued[:-1])).tolist():
         reading.notes.append(
             f"There is no valuation at the usual date for {', '.join(map(str, gaps))}, so no "
@@ -267,6 +291,6 @@ def read_listing(
             dict(zip(years.tolist(), map(reading.place, firsts[kept][earliest]), strict=True)),
             "The listing" if source.name == Source.name else Path(source.name).name,
             tuple(reading.notes),
-            Terms(np.zeros(kept.sum()), np.full(kept.sum(), np.inf)),
+            terms._replace(deductible=terms.deductible[kept], limit=terms.limit[kept]),
         )
     )

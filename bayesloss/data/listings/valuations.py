@@ -10,6 +10,7 @@ import pandas as pd
 from bayesloss.data.columns import RowError, refuse
 from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.listings import status
+from bayesloss.data.listings.table import Usual
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers
 from bayesloss.data.spelling.text_columns import matching, text_of
@@ -21,10 +22,6 @@ _WHEN = re.compile(
     r"(?:\.0|[ T]00:00:00)?(?!\d)"
 )
 _DAY = np.timedelta64(1, "D")
-
-
-class Usual(str):
-    """A column's default name. A table need not have it."""
 
 
 class Valuations(NamedTuple):

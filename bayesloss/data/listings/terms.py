@@ -1,0 +1,52 @@
+"""The deductible and the limit of each claim's policy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.data.columns import not_negative, positive
+from bayesloss.data.io.column_roles import UNLIMITED, spells_amount
+from bayesloss.data.listings.table import Table, Usual
+from bayesloss.data.spelling.numerals import parse_amount
+
+_WORDS = {
+    "limit": dict.fromkeys((*UNLIMITED, "none"), np.inf),
+    "deductible": {"none": 0.0, "nil": 0.0},
+}
+
+
+class Terms(NamedTuple):
+    """The policy of each claim."""
+
+    deductible: np.ndarray
+    # The largest payment, or inf for none.
+    limit: np.ndarray
+    # Whether the listing gave its amounts net of the deductibles.
+    are_payments: bool = False
+    # Whether a limit was given or found, even if it is that there is none.
+    is_stated: bool = False
+
+    def ground_up(self, amounts: np.ndarray) -> np.ndarray:
+        """From the amounts as recorded, by claim and valuation."""
+        deductible, cap = self.deductible[:, None], (self.deductible + self.limit)[:, None]
+        amounts = amounts + deductible * (self.are_payments & (amounts > 0))
+        # A sum of cents may fall short of the cap by a rounding error.
+        return np.where(amounts >= cap * (1 - 1e-12), cap, amounts)
+
+
+def term(table: Table, role: str, given: Any) -> np.ndarray | None:
+    """Each row's limit or deductible, from a column or a number; or None if there is neither."""
+    if given is None or (isinstance(given, Usual) and table.column(role, given) is None):
+        return None
+    if (
+        isinstance(given, str)
+        and given not in table.frame
+        and (given.lower() == "none" or spells_amount(given))
+    ):
+        word = _WORDS[role].get(given.strip().lower())
+        given = parse_amount(given, table.spelling.decimal) if word is None else word
+    elif isinstance(given, str):
+        given = table.numbers(table.column(role, given), _WORDS[role])
+        given = np.where(np.isnan(given) & (role == "limit"), np.inf, given)
+    with table.locating():
+        return (positive if role == "limit" else not_negative)(role, given, len(table.frame))
