@@ -11,6 +11,9 @@ from bayesloss.errors import InputError
 # By name: what the option takes, and its help.
 OPTIONS: dict[str, tuple[str | None, str]] = {
     "claim": ("COL", "says which rows are of one claim"),
+    "claimant": ("COL", "tells a claim's rows at one valuation apart, so that they are added up"),
+    "add_up": (None, "add up such rows although nothing tells them apart"),
+    "paid": ("COL", "the amount paid so far; for paid and reserved, give --loss PAID+RESERVE"),
     "valued": ("COL", "the date or the year of each row's valuation"),
     "closed": ("COL", "open or closed, as words or flags; or the date of closing"),
     "threshold": ("N", "a claim is listed once it reaches this"),
@@ -26,6 +29,7 @@ OF_ANY_BOOK = {
     "simulations": ("N", "how many such years (default: 10,000)"),
 }
 _READING = ("loss", "date", "sheet", "encoding", "decimal", "day_first")
+_OF_COLUMNS = ("claim", "claimant", "add_up", "paid", "valued", "closed")
 _TERMS = ("limit", "deductible", "payments")
 _OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency")
 
@@ -102,7 +106,7 @@ def load_listing(options: argparse.Namespace) -> Any:
     from bayesloss.data.datasets import DATASETS, load
     from bayesloss.data.listings.reading import read_listing
 
-    named = {name: vars(options)[name] for name in (*_READING, "claim", "valued", "closed")}
+    named = {name: vars(options)[name] for name in (*_READING, *_OF_COLUMNS)}
     source, given = options.source, {k: v for k, v in named.items() if v is not None}
     given |= _threshold_and_terms(options)
     if source in DATASETS and not Path(source).is_file():

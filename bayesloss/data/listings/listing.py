@@ -10,7 +10,10 @@ from bayesloss.formatting import plainly
 
 
 class Histories(NamedTuple):
-    """Arrays are indexed by claim, and then by valuation. Valuations are a year apart."""
+    """Arrays are indexed by claim, and then by valuation. Valuations are a year apart.
+
+    Claims are sorted by date of loss and then by amount, so a file's order moves no figure.
+    """
 
     ids: pd.Index
     # Of each loss, as a year with a fraction.
@@ -67,8 +70,9 @@ class Listing:
     granted, and `latest` for the claims as they stand. Its length is the number of claims.
     """
 
-    def __init__(self, histories: Histories) -> None:
-        self._histories = histories
+    def __init__(self, histories: Histories, order: np.ndarray) -> None:
+        # The histories are sorted, and this restores the order of the source.
+        self._histories, self._order = histories, order
 
     @property
     def threshold(self) -> float:
@@ -87,12 +91,14 @@ class Listing:
         It is indexed by `claim`, or by `row` if no column names the claims.
 
         - `year`: the year of the loss.
-        - `loss`: the ground-up amount incurred.
+        - `loss`: the ground-up amount incurred, capped at deductible + limit.
         - `closed`: whether the claim is closed.
+        - `paid`: the amount paid, as the listing gave it, if it did.
         """
         own = self._histories
         columns = {"year": own.origin, "loss": own.latest, "closed": own.closed[:, -1]}
-        return pd.DataFrame(columns, own.ids)
+        columns |= {} if own.paid is None else {"paid": own.paid[:, -1]}
+        return pd.DataFrame(columns, own.ids).iloc[self._order]
 
     def __len__(self) -> int:
         return len(self._histories.dates)

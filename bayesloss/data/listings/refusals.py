@@ -1,21 +1,23 @@
-"""The faults of a listing that lie between its rows. Each is refused by row."""
-
-from typing import Any
+"""The faults of a listing that lie between its rows."""
 
 import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import refuse
-from bayesloss.data.io.sources import Source
+from bayesloss.data.listings.table import Table
 from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.listings.yearly import snapshots
 from bayesloss.data.period import usual_span
 from bayesloss.data.spelling.dates import decimal_years
-from bayesloss.errors import Option
+from bayesloss.errors import InputError
 
 # A stray date this many years from the rest would put empty years into the history.
 _STRAY_YEARS = 2
 _LONGEST_LIFE = np.timedelta64(100 * 365, "D")
+# A valuation is in another unit if most claims move by such a factor, and closed ones all alike.
+_LEAST_MOVE, _ALIKE = {"closed claims": 1.1, "claims": 50.0}, 1.05
+# Fewer claims than this, or than this share of those that end early, may agree by chance.
+_FEWEST, _RENUMBERED_SHARE = 3, 0.25
 
 
 def of_loss_dates(dates: np.ndarray) -> None:
@@ -45,51 +47,62 @@ def _of_valuation_dates(valued: np.ndarray, dates: np.ndarray) -> None:
     )
 
 
-def of_records(
-    source: Source,
-    rows: pd.Index,
-    claim: np.ndarray,
-    ids: pd.Index,
-    dates: np.ndarray,
-    own: Valuations,
-) -> None:
-    """`claim` and `dates` are by record, and `rows` are those of the table."""
-    valued = np.zeros(len(claim), "datetime64[D]") if own.valued is None else own.valued
-
-    def first_of(record: int, is_alike: Any = True) -> str:
-        return source.place(rows[own.row[((claim == claim[record]) & is_alike).argmax()]])
-
-    def twice(record: int) -> str:
-        earlier = first_of(record, valued == valued[record])
-        if own.valued is not None:
-            return (
-                f"claim {ids[claim[record]]} has a second amount at {valued[record]}. The first is "
-                f"at {earlier}. Keep one."
+def _refuse_other_units(steps: pd.DataFrame) -> None:
+    """`steps` has each record beside the claimant's one before, as `last_amount` and so on."""
+    # Claims that start at one nominal reserve count once.
+    steps = steps[(steps["amount"] > 0) & (steps["last_amount"] > 0)]
+    steps = steps.drop_duplicates(["valued", "last_amount"])
+    ratio = steps["amount"] / steps["last_amount"]
+    for kind, own in (
+        ("closed claims", steps["closed"] + steps["last_closed"] == 2),
+        ("claims", ratio > 0),
+    ):
+        by_date = ratio[own].groupby(steps["valued"])
+        low, high = by_date.quantile(0.25), by_date.quantile(0.75)
+        least = _LEAST_MOVE[kind]
+        is_alike = (high < _ALIKE * low) | (kind == "claims")
+        moved = is_alike & ((low > least) | (high < 1 / least)) & (by_date.size() >= _FEWEST)
+        if moved.any():
+            raise InputError(
+                f"at the valuation of {moved.idxmax().date()}, most {kind} are about "
+                f"{by_date.median()[moved.idxmax()]:.2g} times their last amounts. Give every "
+                "valuation in the same unit and currency."
             )
-        return (
-            f"claim {ids[claim[record]]} is also at {earlier}. If these are its valuations, name "
-            f"their column of dates with {Option('valued')}. If not, keep one row."
+
+
+def _refuse_new_numbers(table: Table, records: pd.DataFrame) -> None:
+    """A claim that is numbered anew would count twice. Its date of loss and amount give it away."""
+    marks, ends = ["date", "amount"], records.drop_duplicates("claim", keep="last")
+    gone = ends[(ends["valued"] < ends["valued"].max()) & (ends["amount"] > 0)]
+    gone, new = (
+        each.drop_duplicates(marks, keep=False) for each in (gone, records.drop_duplicates("claim"))
+    )
+    pairs = new.merge(gone, on=marks).query("valued_x > valued_y")
+    if len(pairs) >= max(_FEWEST, _RENUMBERED_SHARE * len(gone)):
+        raise InputError(
+            f"{table.place(pairs['row_x'].iloc[0])}: a new claim has the date of loss and the amount "
+            f"of one that ends at {table.place(pairs['row_y'].iloc[0])}, and so have {len(pairs) - 1:,} "
+            "more. Give each claim the same number at every valuation."
         )
 
-    years = dates.astype("datetime64[Y]")
-    with source.locating(rows[own.row]):
-        refuse(pd.MultiIndex.from_arrays([claim, valued.astype(int)]).duplicated(), twice)
-        refuse(
-            years != years[np.unique(claim, return_index=True)[1]][claim],
-            lambda record: (
-                f"claim {ids[claim[record]]} has its loss in {years[record]} here, but in another "
-                f"year at {first_of(record)}. Correct one, or number the claims apart."
-            ),
-        )
-        if own.valued is None:
-            return
+
+def of_records(table: Table, claim: np.ndarray, dates: np.ndarray, own: Valuations) -> None:
+    """`claim` and `dates`, those of the losses, are by record."""
+    if (valued := own.valued) is None:
+        return
+    with table.locating(own.row):
         # Exports fill the years before a claim with zeros.
         refuse(
             (valued < dates) & ~((own.amount == 0) & own.is_wide),
             lambda record: (
-                f"claim {ids[claim[record]]} is valued at {valued[record]}, before its loss on "
-                f"{dates[record]}. Correct one of the dates."
+                f"the claim is valued at {valued[record]}, before its loss on {dates[record]}. "
+                "Correct one of the dates."
             ),
         )
         if len(claim) > claim.max() + 1:
             _of_valuation_dates(valued, dates)
+    closed = np.nan if own.closed is None else own.closed
+    records = pd.DataFrame({"claim": claim, "date": dates, "valued": valued, "closed": closed})
+    records = records.assign(amount=own.amount, row=own.row).sort_values(["valued", "amount"])
+    _refuse_other_units(records.join(records.groupby("claim").shift().add_prefix("last_")))
+    _refuse_new_numbers(table, records)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesloss.data.columns import FLAGS, refuse
 from bayesloss.data.io.header import name_key
 from bayesloss.data.spelling.dates import mostly_dates, parse_dates
-from bayesloss.data.spelling.text_columns import MISSING, quoted
+from bayesloss.data.spelling.text_columns import MISSING, matching, quoted, text_of
 
 _OPEN = re.compile(
     r"(re)?open(?!.*clos).*|.*reopen(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|notclosed|offen|"
@@ -20,16 +20,24 @@ _CLOSED = re.compile(
 )
 # Systems write dates outside these, and the first day of 1970, for "none".
 _EARLIEST, _LATEST = np.datetime64("1902-01-01"), np.datetime64("2900-01-01")
+# A date of zeros, and a spreadsheet's day 0 in the ways that it is shown.
+_NO_DATE = r"^(0[-0/.]*|1900-01-00|(00?.0?1|0?1.00?).(19)?00|1899-12-3[01]|(30.12|12.30).1899)?[ T]?(00:00[:0.]*)?$"
 _ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?")
 
 
+def _without_zeros(cells: pd.Series) -> pd.Series:
+    return cells.mask(matching(text_of(cells), _NO_DATE))
+
+
 def holds_dates(cells: pd.Series) -> bool:
-    return cells.dtype.kind == "M" or (cells.dtype.kind not in "biuf" and mostly_dates(cells))
+    # A date may be a year, a day number or 20240131. A lone 0 may be a flag.
+    has_digits = matching(text_of(cells), r"^\d{4,8}(\.0)?$|^0+[-/.]0+[-/.]|^1899|^1900").any()
+    return cells.dtype.kind == "M" or has_digits or mostly_dates(_without_zeros(cells))
 
 
 def closing_dates(cells: pd.Series, day_first: bool | None) -> np.ndarray:
     """NaT for a claim that is open."""
-    dates = parse_dates(str(cells.name), cells, day_first).astype("datetime64[D]")
+    dates = parse_dates(str(cells.name), _without_zeros(cells), day_first, True).astype("M8[D]")
     refuse(
         (dates < _EARLIEST) | (dates == np.datetime64(0, "D")),
         lambda row: f"{cells.name} is {dates[row]}. If the claim is open, leave the cell empty.",

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import counted
@@ -54,6 +55,16 @@ class Table:
         if found is None and (is_needed or not (name is None or isinstance(name, Usual))):
             raise unknown_name(f"{role} column", str(name), self.frame.columns)
         return found
+
+    def listed(self, given: Any) -> list[Any]:
+        """The names in a list, or in a text such as "paid+reserve" that is no column's own."""
+        if isinstance(given, str) and self.column("wanted", Usual(given)) is None:
+            return (
+                [part.strip() for part in parts]
+                if len(parts := re.split("[+,]", given)) > 1
+                else [given]
+            )
+        return list(given) if is_list_like(given) else [given] * (given is not None)
 
     def named(self, pattern: str) -> list[Any]:
         """The columns whose names match, in lower case and without their spaces."""

@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.columns import not_negative, positive
-from bayesloss.data.io.column_roles import UNLIMITED, spells_amount
+from bayesloss.boundary.caller import warn
+from bayesloss.data.columns import not_negative, positive, refuse
+from bayesloss.data.io.cautions import unused_columns
+from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles, spells_amount
 from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.numerals import parse_amount
 
@@ -25,6 +27,9 @@ class Terms(NamedTuple):
     are_payments: bool = False
     # Whether a limit was given or found, even if it is that there is none.
     is_stated: bool = False
+
+    def at(self, claims: np.ndarray) -> "Terms":
+        return self._replace(deductible=self.deductible[claims], limit=self.limit[claims])
 
     def ground_up(self, amounts: np.ndarray) -> np.ndarray:
         """From the amounts as recorded, by claim and valuation."""
@@ -50,3 +55,27 @@ def term(table: Table, role: str, given: Any) -> np.ndarray | None:
         given = np.where(np.isnan(given) & (role == "limit"), np.inf, given)
     with table.locating():
         return (positive if role == "limit" else not_negative)(role, given, len(table.frame))
+
+
+def terms_of(
+    table: Table, firsts: np.ndarray, limit: Any, deductible: Any, payments: bool
+) -> Terms:
+    """By row. `firsts` has the first row of each row's claim."""
+    given = {"deductible": deductible, "limit": limit}
+    found = {role: term(table, role, value) for role, value in given.items()}
+    # `read_claims` warns of columns for the roles that are left at their defaults.
+    settled: Any = {role: role for role in given if given[role] is None or found[role] is not None}
+    roles = ColumnRoles(censored=True, seen_below=0, payments=payments, **settled)
+    for message in unused_columns(list(table.frame), roles):
+        warn(message)
+    deductibles = np.zeros(len(firsts)) if found["deductible"] is None else found["deductible"]
+    limits = np.full(len(firsts), np.inf) if found["limit"] is None else found["limit"]
+    with table.locating():
+        refuse(
+            (differs := limits != limits[firsts]) | (deductibles != deductibles[firsts]),
+            lambda row: (
+                f"{'limit' if differs[row] else 'deductible'} differs from that in the claim's "
+                f"first row, at {table.place(firsts[row])}."
+            ),
+        )
+    return Terms(deductibles, limits, bool(payments), found["limit"] is not None)

@@ -1,6 +1,5 @@
-"""A listing's table, in either layout, as one record for each claim and valuation."""
+"""A listing's table, in either layout, as one record for each row and valuation."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,20 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import RowError, refuse
-from bayesloss.data.io.header import find_column, name_key
-from bayesloss.data.listings import status
-from bayesloss.data.listings.table import Usual
+from bayesloss.data.listings import layout, status
+from bayesloss.data.listings.layout import Columns
+from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.dates import parse_dates
-from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers
-from bayesloss.data.spelling.text_columns import matching, text_of
-from bayesloss.errors import InputError, unknown_name
+from bayesloss.errors import InputError
 
-# In a column's name: a date with its year first or last, or a year alone.
-_WHEN = re.compile(
-    r"(?<!\d)((?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|(?:19|20)\d\d)"
-    r"(?:\.0|[ T]00:00:00)?(?!\d)"
-)
-_DAY = np.timedelta64(1, "D")
+_DIGITS = 12
 
 
 class Valuations(NamedTuple):
@@ -32,140 +24,134 @@ class Valuations(NamedTuple):
     # None where the table does not say.
     valued: np.ndarray | None
     amount: np.ndarray
+    paid: np.ndarray | None
     # 1, 0, or NaN where the table gives the status only at a claim's last valuation.
     closed: np.ndarray | None
     # The table's columns that they were read from.
     columns: list[Any]
     is_wide: bool = False
 
-
-def column(role: str, name: Any, frame: pd.DataFrame, is_needed: bool = False) -> Any:
-    found = None if name is None else find_column(role, name, list(frame.columns))
-    if found is None and (is_needed or not (name is None or isinstance(name, Usual))):
-        raise unknown_name(f"{role} column", str(name), frame.columns)
-    return found
+    @property
+    def day(self) -> np.ndarray:
+        """The valuation as a number, which is the same for all where the table does not say."""
+        return np.zeros(len(self.row)) if self.valued is None else self.valued.astype(float)
 
 
-def valuation_dates(name: str, cells: pd.Series, day_first: bool | None) -> np.ndarray:
-    """A year, or a year and month, stands for its last day."""
-    dates = parse_dates(name, cells, day_first, from_numbers=True).astype("datetime64[D]")
-    refuse(np.isnat(dates), lambda _: f"{name} is missing.")
-    if cells.dtype.kind != "M":
-        for pattern, unit in ((r"^\d{4}(\.0)?$", "Y"), (r"^\d{4}-\d\d$", "M")):
-            ends = dates.astype(f"datetime64[{unit}]") + np.array(1, f"m8[{unit}]") - _DAY
-            dates = np.where(matching(text_of(cells), pattern), ends, dates)
-    return dates
+def rounded_sums(sums: np.ndarray) -> np.ndarray:
+    """Without rounding errors, which would move a claim that only turned reserve into payment."""
+    scale = 10 ** (_DIGITS - np.ceil(np.log10(np.maximum(np.abs(sums), 1))))
+    return np.rint(sums * scale) / scale
 
 
-def _amounts(cells: pd.Series, spelling: Spelling) -> np.ndarray:
-    amounts = parse_numbers(str(cells.name), cells, spelling, {"nil": 0.0})
-    refuse(np.isinf(amounts), lambda _: f"{cells.name} is infinite.")
-    return amounts
-
-
-def _closed(
-    cells: pd.Series, rows: np.ndarray, valued: np.ndarray | None, day_first: bool | None
-) -> np.ndarray:
-    """For the records of these rows. Each needs a status."""
-    if status.holds_dates(cells):
-        ends = status.closing_dates(cells, day_first)[rows]
-        return 1.0 * (~np.isnat(ends) if valued is None else ends <= valued)
-    flags = status.closed_flags(cells)
-    is_missing = np.isnan(flags) & np.isin(np.arange(len(cells)), rows)
-    refuse(is_missing, lambda _: f"{cells.name} is missing. Write open or closed.")
-    return flags[rows]
-
-
-def by_row(
-    frame: pd.DataFrame, loss: Any, valued: Any, closed: Any, spelling: Spelling
-) -> Valuations:
-    names = [column("loss", loss, frame, True), column("valuation", valued, frame)]
-    names.append(column("status", closed, frame))
-    rows, amounts = np.arange(len(frame)), _amounts(frame[names[0]], spelling)
-    dates = flags = None
-    refuse(np.isnan(amounts), lambda _: f"{names[0]} is missing. Fill it in, or take the row out.")
-    if names[1] is not None:
-        dates = valuation_dates(str(names[1]), frame[names[1]], spelling.day_first)
-    if names[2] is not None:
-        flags = _closed(frame[names[2]], rows, dates, spelling.day_first)
-    return Valuations(rows, dates, amounts, flags, [name for name in names if name is not None])
-
-
-def _dated(frame: pd.DataFrame) -> dict[str, dict[Any, str]]:
-    """The columns that are named for a year or a date, by the rest of their names."""
-    groups: dict[str, dict[Any, str]] = {}
-    for name in frame.columns:
-        if found := _WHEN.search(str(name)):
-            stem = re.sub(r"[\W_]+", "", _WHEN.sub("", str(name), 1)).casefold()
-            groups.setdefault(stem, {})[name] = found[1]
-    return groups
-
-
-def _series(role: str, given: Any, frame: pd.DataFrame) -> dict[Any, str] | None:
-    """The columns, one a valuation, that an argument stands for; each with its year or date."""
-    if isinstance(given, Mapping):
-        return {column(role, name, frame, True): str(when) for when, name in given.items()}
-    groups = _dated(frame)
-    if not isinstance(given, list | tuple | pd.Index | range):
-        if given is None or find_column(role, given, list(frame.columns)) is not None:
-            return None
-        alike = [group for stem, group in groups.items() if stem.startswith(name_key(given))]
-        return groups.get(name_key(given)) or (alike[0] if len(alike) == 1 else None)
-    known = {name: when for group in groups.values() for name, when in group.items()}
-    names = [column(role, name, frame, True) for name in given]
-    if not names or any(name not in known for name in names):
-        raise InputError(
-            f"each {role} column must have its valuation's year or date in its name. Or give a "
-            "mapping from each year to its column, such as {2024: 'latest', 2023: 'previous'}."
+def dates_in(table: Table, name: Any, period_ends: bool = False) -> np.ndarray:
+    with table.locating():
+        dates = parse_dates(
+            str(name), table.frame[name], table.spelling.day_first, True, period_ends
         )
-    return {name: known[name] for name in names}
+        refuse(np.isnat(dates), lambda _: f"{name} is missing.")
+    return dates.astype("datetime64[D]")
 
 
-def yearly_columns(frame: pd.DataFrame, loss: Any, valued: Any) -> dict[Any, str] | None:
-    """The columns of amounts, if the table has one for each valuation."""
-    is_listed = isinstance(valued, list | tuple | pd.Index | range | Mapping)
-    if found := _series("loss", valued if is_listed else loss, frame):
-        return found
-    if find_column("loss", loss, list(frame.columns)) is not None:
-        return None
-    groups = _dated(frame)
-    numeric = [g for g in groups.values() if len(g) > 1 and mostly_numbers(frame[list(g)[-1]])]
-    return groups.get("") or (numeric[0] if len(numeric) == 1 and isinstance(loss, Usual) else None)
-
-
-def _dates_of(columns: dict[Any, str], day_first: bool | None) -> np.ndarray:
+def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
+    """The columns of each valuation, in order of time."""
+    if not any(columns.values()):
+        return {None: list(columns)} if columns else {}
     try:
-        dates = valuation_dates("its date", pd.Series(list(columns.values())), day_first)
+        cells = pd.Series(list(columns.values()))
+        dates = parse_dates("its date", cells, table.spelling.day_first, True, True).astype("M8[D]")
     except RowError as error:
         name = list(columns)[error.row - 1]
         raise InputError(f"the column {name!r}: {error.problem}", error.remedy) from None
-    if len(np.unique(dates)) < len(dates):
-        raise InputError(f"two of the columns {', '.join(map(str, columns))} are of one valuation.")
-    return dates
+    names = np.array(list(columns), object)
+    found = {date: list(names[dates == date]) for date in np.unique(dates)}
+    for date, own in found.items():
+        if len({layout.stem(name) for name in own}) < max(map(len, found.values())):
+            raise InputError(
+                f"each valuation needs the same kinds of amount, once each, but that of {date} has "
+                f"{', '.join(map(str, own))}."
+            )
+    return found
 
 
-def by_column(
-    frame: pd.DataFrame, columns: dict[Any, str], closed: Any, spelling: Spelling
+def _amounts(table: Table, columns: dict[Any, list[Any]]) -> np.ndarray:
+    """By row and valuation. An empty cell beside a filled one is nil."""
+    parts = np.array(
+        [[table.numbers(name, {"nil": 0.0}) for name in own] for own in columns.values()]
+    ).T
+    with table.locating():
+        refuse(np.isinf(parts).any(axis=(1, 2)), lambda _: "an amount is infinite.")
+    if parts.shape[1] == 1:
+        return parts[:, 0]
+    is_empty = np.isnan(parts).all(axis=1)
+    is_partial = (np.isnan(parts).any(axis=1) & ~is_empty).any(axis=1)
+    table.note("Took an empty part of the amount as nil in {n} row{s}", np.flatnonzero(is_partial))
+    return np.where(is_empty, np.nan, rounded_sums(np.nansum(parts, axis=1)))
+
+
+def _closed(table: Table, name: Any, rows: np.ndarray, valued: np.ndarray | None) -> np.ndarray:
+    """For the records of these rows. Each needs a status."""
+    cells = table.frame[name]
+    with table.locating():
+        if status.holds_dates(cells):
+            ends = status.closing_dates(cells, table.spelling.day_first)[rows]
+            return 1.0 * (~np.isnat(ends) if valued is None else ends <= valued)
+        flags = status.closed_flags(cells)
+        is_missing = np.isnan(flags) & np.isin(np.arange(len(cells)), rows)
+        refuse(is_missing, lambda _: f"{name} is missing. Write open or closed.")
+    return flags[rows]
+
+
+def _closed_by_column(table: Table, columns: Columns, records: Valuations) -> np.ndarray:
+    """The records of a row are in order of time."""
+    assert records.valued is not None
+    rows, valued, statuses = records.row, records.valued, _by_date(table, columns)
+    if None in statuses:
+        flags = _closed(table, name := statuses[None][0], rows, valued)
+        is_stated = (np.diff(rows, append=-1) != 0) | status.holds_dates(table.frame[name])
+        return np.where(is_stated, flags, np.nan)
+    # Exports fill the years before a claim with zeros, and give them no status.
+    has_begun = pd.Series(records.amount != 0).groupby(rows).cummax().to_numpy()
+    flags = np.full(len(rows), np.nan)
+    for date in np.unique(valued):
+        if date not in statuses:
+            raise InputError(f"the valuation of {date} has no column of statuses, as others have.")
+        own = (valued == date) & has_begun
+        flags[own] = _closed(table, statuses[date][0], rows[own], valued[own])
+    return flags
+
+
+def records_of(
+    table: Table, loss: Any, paid: Any, valued: Any, closed: Any, taken: Any
 ) -> Valuations:
-    """An empty cell is no record."""
-    when = _dates_of(columns, spelling.day_first)
-    amounts = np.column_stack([_amounts(frame[name], spelling) for name in columns])
-    refuse(np.isnan(amounts).all(axis=1), lambda _: "it has no amount at any valuation.")
-    rows, places = np.nonzero(~np.isnan(amounts))
-    valued, flags, used = when[places], None, list(columns)
-    if statuses := _series("status", closed, frame):
-        flags, used = np.full(len(rows), np.nan), [*used, *statuses]
-        by_date = dict(zip(_dates_of(statuses, spelling.day_first), statuses, strict=True))
-        # Exports fill the years before a claim with zeros, and give them no status.
-        has_begun = (np.nancumsum(np.abs(amounts), axis=1) > 0)[rows, places]
-        for place, name in enumerate(columns):
-            if when[place] not in by_date:
-                raise InputError(f"the column {name!r} has no column of statuses beside it.")
-            own = (places == place) & has_begun
-            flags[own] = _closed(frame[by_date[when[place]]], rows[own], valued[own], None)
-    elif (name := column("status", closed, frame)) is not None:
-        flags, used = _closed(frame[name], rows, valued, spelling.day_first), [*used, name]
-        if not status.holds_dates(frame[name]):
-            last = np.where(np.isnan(amounts), -np.inf, when.astype(float)).argmax(axis=1)
-            flags = np.where(places == last[rows], flags, np.nan)
-    return Valuations(rows, valued, amounts[rows, places], flags, used, True)
+    """An empty cell is no record. `taken` are the columns that have other roles."""
+    loss = valued if isinstance(valued, list | tuple | pd.Index | range | Mapping) else loss
+    columns = layout.loss_columns(table, loss)
+    table.drop_totals(list(columns)[-1])
+    by_date, payments = _by_date(table, columns), layout.paid_columns(table, paid, columns)
+    amounts, is_wide = _amounts(table, by_date), None not in by_date
+    if payments and list(_by_date(table, payments)) != list(by_date):
+        if not isinstance(paid, Usual):
+            raise InputError("paid needs a column for each valuation that the loss has one for.")
+        payments = {}
+    if is_wide and not isinstance(loss, Mapping) and len(table.listed(loss)) < len(columns):
+        layout.refuse_missed_valuation(table, columns, amounts[:, -1], [*taken, *payments])
+    missing = (
+        "it has no amount at any valuation" if is_wide else f"{next(iter(columns))} is missing"
+    )
+    with table.locating():
+        refuse(
+            np.isnan(amounts).all(axis=1), lambda _: f"{missing}. Fill it in, or take the row out."
+        )
+
+    cells = rows, places = np.nonzero(~np.isnan(amounts))
+    used, dates = [*columns, *payments], np.array(list(by_date))[places] if is_wide else None
+    if not is_wide and (name := table.column("valuation", valued)) is not None:
+        used, dates = [*used, name], dates_in(table, name, period_ends=True)
+    sums = np.nan_to_num(_amounts(table, _by_date(table, payments))[cells]) if payments else None
+    records = Valuations(rows, dates, amounts[cells], sums, None, used, is_wide)
+    if is_wide and (statuses := layout.columns_of(table, "status", closed)):
+        flags = _closed_by_column(table, statuses, records)
+        return records._replace(closed=flags, columns=[*used, *statuses])
+    if (name := table.column("status", closed)) is not None:
+        return records._replace(closed=_closed(table, name, rows, dates), columns=[*used, name])
+    return records

@@ -20,6 +20,7 @@ class Yearly(NamedTuple):
     """As in `Histories`."""
 
     amounts: np.ndarray
+    paid: np.ndarray | None
     closed: np.ndarray
     first_valued: int
     is_valued: np.ndarray
@@ -85,7 +86,7 @@ def _statuses(amounts: np.ndarray, stated: np.ndarray | None, is_valued: np.ndar
     return closed
 
 
-def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
+def yearly(claim: np.ndarray, records: Valuations, has_threshold: bool) -> Yearly:
     """`claim` numbers the claim of each record. A claim keeps its state until its next record."""
     assert records.valued is not None
     dates = snapshots(records.valued)
@@ -98,7 +99,7 @@ def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
     has_record = record >= 0
     record = np.take_along_axis(record, _carried(has_record), axis=1)
     amounts = np.where(record >= 0, records.amount[order[record]], np.nan)
-    stated = None if records.closed is None else records.closed[order[record]]
+    stated, paid = (x if x is None else x[order[record]] for x in (records.closed, records.paid))
     closed = _statuses(amounts, stated, is_valued)
 
     # A listing of changes has no row for a claim that stood still, so a gap there says nothing.
@@ -107,7 +108,7 @@ def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
     is_missed = ~has_record & is_taken & (amounts > 0) & (~closed | (stated is None))
     missed = is_missed.any(axis=1)
     # Where most claims end by leaving, it is a listing of open claims, and they were settled.
-    is_cut = (threshold > 0) & (missed.sum() <= np.sum(closed[:, -1] & ~missed))
+    is_cut = has_threshold & (missed.sum() <= np.sum(closed[:, -1] & ~missed))
     if is_cut:
         amounts[is_missed], closed[is_missed] = 0.0, True
     # The books of 1 January are those of the year before.
@@ -116,4 +117,4 @@ def yearly(claim: np.ndarray, records: Valuations, threshold: float) -> Yearly:
         1.0 if is_valued[-1] else float(1 - (grid[-1] - records.valued.max()) / _DAY / _YEAR)
     )
     stale = missed & ~is_cut & (stated is not None)
-    return Yearly(amounts, closed, first_valued, is_valued, last_step, missed & is_cut, stale)
+    return Yearly(amounts, paid, closed, first_valued, is_valued, last_step, missed & is_cut, stale)

@@ -1,0 +1,152 @@
+"""From a listing's records to its claims' histories."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.io.sources import Source
+from bayesloss.data.io.tables import interpreted
+from bayesloss.data.listings import claimants
+from bayesloss.data.listings.listing import Histories, Listing
+from bayesloss.data.listings.table import Table
+from bayesloss.data.listings.terms import Terms
+from bayesloss.data.listings.valuations import Valuations
+from bayesloss.data.listings.yearly import Yearly, yearly
+from bayesloss.data.period import is_part_year
+from bayesloss.data.spelling.dates import decimal_years
+from bayesloss.data.spelling.text_columns import holds_text, text_of
+from bayesloss.errors import InputError
+from bayesloss.formatting import plainly
+
+
+def as_meant(table: Table, claim: np.ndarray, records: Valuations) -> Valuations:
+    """A table joined from others may give a claim's present state where its past would be."""
+    if records.valued is None or not np.ptp(records.day):
+        return records
+    if len(claim) == claim.max() + 1:
+        latest = records.valued.max()
+        table.notes.append(f"No claim is valued twice, so all are taken as of {latest}.")
+        return records._replace(valued=np.full(len(claim), latest))
+    if records.closed is None or np.isnan(records.closed).any():
+        return records
+    by_claim = pd.DataFrame({"closed": records.closed, "valued": records.valued}).groupby(claim)
+    if (by_claim["closed"].nunique() > 1).any():
+        return records
+    if not records.closed.any():
+        return records._replace(closed=None)
+    table.notes.append("No claim's status ever changes, so each is taken to be its latest.")
+    is_last = records.valued == by_claim["valued"].transform("max").to_numpy()
+    return records._replace(closed=np.where(is_last, records.closed, np.nan))
+
+
+def _states(
+    claim: np.ndarray, records: Valuations, times: np.ndarray, has_threshold: bool
+) -> tuple[Yearly, float | None]:
+    """With the time of the latest valuation, unless the amounts are final."""
+    if records.valued is not None:
+        ends = decimal_years("valued", [records.valued.max() + np.timedelta64(1, "D")])
+        return yearly(claim, records, has_threshold), float(ends[0])
+    # Each claim has one record, and they are in the order of the claims.
+    closed = np.ones(len(claim), bool) if records.closed is None else records.closed == 1
+    last, none = int(times.max()), np.zeros(len(claim), bool)
+    amounts = records.amount[:, None], None if records.paid is None else records.paid[:, None]
+    states = Yearly(*amounts, closed[:, None], last, np.ones(1, bool), 1, none, none)
+    part = times.max() - last
+    is_early = is_part_year(part, int(np.sum(times >= last)))
+    return states, None if closed.all() else last + (part if is_early else 1.0)
+
+
+def _reaching(
+    table: Table, states: Yearly, rows: np.ndarray, threshold: float, floors: np.ndarray
+) -> np.ndarray:
+    """The amounts from the time when each claim reached its floor. `rows` is by claim."""
+    below = f"the threshold, {plainly(threshold)}"
+    if (floors > threshold).any():
+        below = f"{below}, or the deductible" if threshold else "the deductible"
+    left_out = "{n} open claim{s} that later valuations leave out"
+    table.note(f"Took {left_out} to be below {below}", rows[states.fallen])
+    stale = "Kept the last amount of {n} open claim{s} that a later valuation leaves out"
+    table.note(stale, rows[states.stale], True)
+    is_negative = (states.amounts < 0).any(axis=1)
+    table.note("Took the negative amounts of {n} claim{s} as nil", rows[is_negative])
+    # Earlier amounts are on record only for claims that went on to grow, and would mislead.
+    has_reached = ((states.amounts >= floors[:, None]) & (states.amounts > 0)).cumsum(axis=1) > 0
+    is_nil = ~(states.amounts > 0).any(axis=1)
+    table.note("Left out {n} claim{s} that never had a cost", rows[is_nil])
+    small = rows[~has_reached[:, -1] & ~is_nil]
+    table.note(f"Left out {{n}} claim{{s}} that never reached {below}", small, True)
+    if not has_reached.any():
+        raise InputError(f"there are no claims: none has a cost that reaches {below}.")
+    return np.where(has_reached, np.maximum(states.amounts, 0), np.nan)
+
+
+def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) -> pd.Index:
+    if not names:
+        return pd.Index(table.frame.index[rows], name="row")
+    cells = [table.frame[name].iloc[rows] for name in names]
+    first, *others = (pd.Index(text_of(x).to_pandas() if holds_text(x) else x) for x in cells)
+    if not others and first.has_duplicates:
+        others = [pd.Index(times.astype(int))]
+    return (
+        first.astype(str).str.cat([x.astype(str) for x in others], "/") if others else first
+    ).rename("claim")
+
+
+def listing_of(
+    table: Table,
+    names: list[Any],
+    dates: np.ndarray,
+    claim: np.ndarray,
+    records: Valuations,
+    threshold: float,
+    terms: Terms,
+) -> Listing:
+    """`names` are the columns that name the claims. `dates` and `terms` are by row."""
+    by_claim = (
+        pd.Series(records.row)
+        .iloc[order := np.argsort(records.day, kind="stable")]
+        .groupby(claim[order])
+    )
+    firsts, lasts = by_claim.min().to_numpy(), by_claim.last().to_numpy()
+    times, terms = decimal_years("date", dates[lasts]), terms.at(lasts)
+    floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
+    states, valued_at = _states(claim, records, times, bool(floors.any()))
+    amounts = terms.ground_up(_reaching(table, states, firsts, threshold, floors))
+    if gaps := (states.first_valued + np.flatnonzero(~states.is_valued[:-1])).tolist():
+        table.notes.append(
+            f"There is no valuation at the usual date for {', '.join(map(str, gaps))}, so no "
+            "development is learnt from the years on either side."
+        )
+    if records.closed is None and amounts.shape[1] > 1:
+        table.notes.append("With no status, a claim is closed while its amount stands still.")
+
+    is_listed, rest = ~np.isnan(amounts), table.frame.drop(columns=[*records.columns, *names])
+    closed = states.closed & is_listed
+    # The last key comes first. Claims that differ only in name or covariates are sorted by those.
+    keys = [claimants.keys_of(table, names or list(rest))[lasts], terms.limit, terms.deductible]
+    kept = np.lexsort([*keys, *closed.T, *np.nan_to_num(amounts, nan=-1).T, times])
+    kept = kept[is_listed[kept, -1]]
+    covariates = interpreted(rest.iloc[lasts[kept]], table.source, table.spelling)
+    earliest = pd.Series(firsts[kept]).groupby(times[kept].astype(int)).min()
+    # Valuations from before any claim reached the threshold show nothing.
+    start = min(max(int(times[kept[0]]) - states.first_valued, 0), amounts.shape[1] - 1)
+    histories = Histories(
+        _ids(table, names, lasts[kept], times[kept]),
+        times[kept],
+        amounts[kept, start:],
+        closed[kept, start:],
+        states.first_valued + start,
+        states.is_valued[start:],
+        states.last_step,
+        valued_at,
+        threshold,
+        covariates.reset_index(drop=True) if covariates.shape[1] else None,
+        earliest.map(table.place).to_dict(),
+        "The listing" if table.source.name == Source.name else Path(table.source.name).name,
+        tuple(table.notes),
+        terms.at(kept),
+        None if states.paid is None else np.where(is_listed, states.paid, np.nan)[kept, start:],
+    )
+    return Listing(histories, np.argsort(firsts[kept]))

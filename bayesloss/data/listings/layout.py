@@ -1,0 +1,147 @@
+"""Which of a listing's columns hold its amounts, and at which valuations."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.io.tables import interpreted
+from bayesloss.data.listings.table import Table, Usual
+from bayesloss.data.spelling.numerals import mostly_numbers
+from bayesloss.errors import InputError, Remedy
+
+# By column: the date in its name, or None where the rows have the dates of valuation.
+Columns = dict[Any, str | None]
+
+_YEAR = r"(?:19|20)\d\d"
+_MONTH = (
+    r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?(?![a-z])"
+)
+_DATES = (
+    rf"{_YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d\d[-/.]{_YEAR}",
+    rf"(?:\d\d?[-/ ]?)?{_MONTH}(?:[-/ ]\d\d?,?[-/ ]{_YEAR}|\.?[-/ ]?'?\d\d(?:\d\d)?)",
+    r"(?<![a-z])(?:[qh][1-4]|[1-4][qh])[-/ ]?\d\d(?:\d\d)?",
+    rf"{_YEAR}(?:[-/ ]?(?:[qh][1-4]|{_MONTH})|[-/]?(?:0[1-9]|1[0-2])(?:\d\d)?)?",
+)
+_WHEN = re.compile(rf"(?<!\d)({'|'.join(_DATES)})(?:\.0|[ t]00:00:00)?(?!\d)")
+# The patterns below are for stems.
+_QUALIFIERS = r"(total|gross|cumulative|case|claims?|loss(es)?|amount|todate)*"
+_INCURRED, _PAID = "incurred", "paid|payments?"
+_OUTSTANDING = r"(outstanding|os|oslr|reserves?)+"
+_LATEST = r"current|latest|now$|today|ytd|present|^\d*$"
+_NO_VALUATION = (
+    r"paid|pay|outstanding|^os|os$|reserve|recover|limit|insured|deductible|excess|premium|change|"
+    r"movement|prior|previous|^net|age$"
+)
+# A column resembles the last valuation if its typical amount is within this factor.
+_NEAR = 1.6
+
+
+def stem(name: Any) -> str:
+    """A column's name without its date: "incurred" for "Incurred as at Dec 2023"."""
+    text = _WHEN.sub(" ", str(name).casefold().replace("_", "-"), 1)
+    return re.sub(r"\b(as|at|of|asat|asof|per|ye|fy)\b|\W", "", text)
+
+
+def _dated(table: Table) -> dict[str, Columns]:
+    """The columns that are named for a year or a date, by their stems."""
+    groups: dict[str, Columns] = {}
+    for name in table.frame:
+        if found := _WHEN.search(str(name).casefold().replace("_", "-")):
+            groups.setdefault(stem(name), {})[name] = found[1]
+    return groups
+
+
+def columns_of(table: Table, role: str, given: Any) -> Columns:
+    """Those that an argument stands for. There are none for a default name that is absent."""
+    if isinstance(given, Mapping):
+        names = ((when, name) for when, each in given.items() for name in table.listed(each))
+        return {table.column(role, name, True): str(when) for when, name in names}
+    groups, names, columns = _dated(table), table.listed(given), {}
+    # One column that is named alone is not one of a series, whatever its name.
+    dates = {k: v for group in groups.values() for k, v in group.items() if names != [given]}
+    for name in names:
+        alike = [group for key, group in groups.items() if key.startswith(stem(name))]
+        if (found := table.column(role, Usual(name))) is not None:
+            columns[found] = dates.get(found)
+        elif stem(name) and (stem(name) in groups or len(alike) == 1):
+            columns |= groups.get(stem(name), alike[0])
+        else:
+            table.column(role, name)  # which refuses any but a default name
+    return columns
+
+
+def _usual(table: Table, words: str) -> Columns:
+    """The one column or series of numbers that has such a name, if there is one."""
+    groups = _dated(table)
+    choices = [group for group in groups.values() if len(group) > 1]
+    choices += [{name: None} for name in table.frame if len(groups.get(stem(name), ())) < 2]
+    pattern = f"{_QUALIFIERS}({words}){_QUALIFIERS}"
+    found = [each for each in choices if re.fullmatch(pattern, stem(list(each)[-1]))]
+    found = [each for each in found if mostly_numbers(table.frame[list(each)[-1]])]
+    return found[0] if len(found) == 1 else {}
+
+
+def _unasked(table: Table, loss: Usual) -> Columns:
+    groups = _dated(table)
+    if len(groups.get(loss, ())) > 1:
+        return groups[loss]
+    if found := columns_of(table, "loss", loss) or _usual(table, _INCURRED):
+        return found
+    if (paid := _usual(table, _PAID)) and (outstanding := _usual(table, _OUTSTANDING)):
+        table.notes.append("The amount incurred is taken as paid plus outstanding.")
+        return paid | outstanding
+    series = [g for g in groups.values() if len(g) > 1 and mostly_numbers(table.frame[list(g)[-1]])]
+    return series[0] if len(series) == 1 else groups.get("", {})
+
+
+def loss_columns(table: Table, loss: Any) -> Columns:
+    """Those of one valuation are to be added up, as paid and outstanding are."""
+    columns = _unasked(table, loss) if isinstance(loss, Usual) else columns_of(table, "loss", loss)
+    if not columns:
+        table.column("loss", loss, True)
+    if None in columns.values() and any(columns.values()):
+        raise InputError(
+            f"only some of the columns {', '.join(map(str, columns))} are named for a valuation.",
+            Remedy.of("Give each date's columns, as in {}.", loss={2024: ["paid", "reserve"]}),
+        )
+    return columns
+
+
+def paid_columns(table: Table, paid: Any, loss: Columns) -> Columns:
+    if not isinstance(paid, Usual):
+        return columns_of(table, "paid", paid)
+    among = {name: when for name, when in loss.items() if re.search(_PAID, stem(name))}
+    return among or _usual(table, _PAID)
+
+
+def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, taken: Any) -> None:
+    """A series that was found by its stem may lack a column, most often the latest."""
+    rest = table.frame.drop(columns=[*columns, *taken], errors="ignore")
+    dates = {name: when for group in _dated(table).values() for name, when in group.items()}
+    own = "|".join({stem(name) for name in columns})
+    for name, cells in interpreted(rest, table.source, table.spelling).items():
+        words = re.sub(own, "", stem(name))
+        if re.search(_NO_VALUATION, words) or not mostly_numbers(rest[name]):
+            continue
+        amounts = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        if np.allclose(np.nan_to_num(amounts), np.nan_to_num(last)):
+            continue
+        both = (amounts > 0) & (last > 0)
+        moves = np.log(amounts[both] / last[both])
+        resembles = (moves > 0).any() and np.median(np.abs(moves)) < np.log(_NEAR)
+        is_new = dates[name] not in columns.values() if name in dates else re.search(_LATEST, words)
+        if resembles or is_new:
+            known = {when: column for column, when in list(columns.items())[-1:]}
+            text = "If it is one, rename it like them, or give every column's date, as in {}. "
+            raise InputError(
+                f"the column {name!r} looks like a valuation, but is not named like the others.",
+                Remedy(
+                    text + "If not, list the others as the loss.",
+                    Remedy.of("", loss=known | {"YYYY-MM-DD": name}).options,
+                    "If it is one, rename it like them. If not, list the others, as --loss A,B,C.",
+                ),
+            )
