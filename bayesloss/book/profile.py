@@ -1,22 +1,75 @@
 """Next year's policies: limits, deductibles and covariates, and their shares of the claims."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import not_negative, positive
-from bayesloss.data.io.column_roles import UNLIMITED
-from bayesloss.data.io.files import open_source
-from bayesloss.data.io.header import find_column
-from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
-from bayesloss.data.spelling.numerals import Spelling, parse_numbers
-from bayesloss.errors import InputError
+from bayesloss.data.columns import not_negative, refuse
+from bayesloss.data.io.header import name_key
+from bayesloss.data.io.tables import interpreted
+from bayesloss.data.listings.table import Table, side_table
+from bayesloss.data.listings.terms import term
+from bayesloss.errors import InputError, Remedy
 
 # As a profile: no terms at all.
 GROUND_UP = "ground-up"
-# By column: what it holds where it is absent.
-_TERMS = {"limit": np.inf, "deductible": 0.0, "weight": 1.0}
+_TERMS = ("limit", "deductible")
+_MEANING = "That is each row's share of the claims, which its number of policies may stand for."
+_UNIT = r"(\([a-z][a-z][a-z]\)|\(?[$£€%]\)?)?$"
+_PREMIUM = r"premium|^(gn[ew]?pi?|[gn][ew]p|epi)\b"
+_COUNT = r"^(n|no|num|number|#|share|%)?(of)?({})(count|share)?" + _UNIT
+# By role: the names that its column may have without their spaces, the surest first.
+_NAMES = {
+    "limit": ("^limit$", r"^(policy|occurrence)?limits?(ofindemnity|ofliability)?" + _UNIT),
+    "deductible": ("^deductible$", r"^(policy)?(deductibles?|excess)" + _UNIT),
+    "weight": (
+        "^weight$",
+        _COUNT.format("claims?|weights"),
+        _COUNT.format("policies|risks|exposures?|(policy|risk)?(count|share)|number")
+        + f"|{_PREMIUM}",
+    ),
+}
+
+
+def _only(table: Table, role: str, patterns: tuple[str, ...]) -> Any:
+    found = next(filter(None, map(table.named, patterns)), [None])
+    if len(found) > 1:
+        raise InputError(
+            f"any of {', '.join(map(repr, found))} could be its {role}.",
+            Remedy(f"Call the right one {role!r}." + f" {_MEANING}" * (role == "weight")),
+        )
+    return table.column(role, found[0])
+
+
+def _weights(table: Table, name: Any) -> np.ndarray:
+    if name is None:
+        return np.ones(len(table.frame))
+    if re.search(_PREMIUM, name_key(name)) and len(table.frame) > 1:
+        raise InputError(
+            f"{name!r} does not give each row's share of the claims, since a claim costs more "
+            "under a higher limit.",
+            Remedy(
+                f"Add a column 'weight', such as {name!r} over the row's limit factor. If claims "
+                "are in proportion to it, call it 'weight'."
+            ),
+        )
+    table.drop_totals(name, needs_label=True)
+    with table.locating():
+        weights = not_negative(str(name), table.fractions(name)[0], len(table.frame))
+        # An empty limit is none, so a total without a label would pass for unlimited policies.
+        is_bare = table.frame.drop(columns=[name]).isna().all(axis=1) & (table.frame.shape[1] > 1)
+        refuse(
+            is_bare.to_numpy()
+            & np.isclose(2 * weights, weights.sum())
+            & (len(weights) > 2)
+            & (not table.source.typed),
+            lambda _: "it may be a total. Label it 'Total', or give its limit as 'unlimited'.",
+        )
+    if not weights.sum():
+        raise InputError("it has no claims: every weight is 0.")
+    return weights
 
 
 class Profile(NamedTuple):
@@ -35,30 +88,18 @@ class Profile(NamedTuple):
             return given
         if isinstance(given, str) and given == GROUND_UP:
             return Profile.single()
-        source = open_source(given, loss="limit")
-        frame = whole(source.blocks())
-        frame, terms = frame[~empty_rows(frame, source) | source.typed], {}
-        if not len(frame):
-            raise InputError("profile has no rows.")
-        spelling = spelling_of(frame, source, Spelling(decimal))
-        try:
-            with source.locating(frame.index):
-                for name, absent in _TERMS.items():
-                    found = find_column(name, name, list(frame.columns))
-                    values = np.array(absent)
-                    if found is not None:
-                        words = dict.fromkeys(UNLIMITED, np.inf) if name == "limit" else None
-                        values = parse_numbers(name, frame[found], spelling, words)
-                        values = np.where(np.isnan(values) & bool(words), absent, values)
-                        frame = frame.drop(columns=[found])
-                    check = positive if name == "limit" else not_negative
-                    terms[name] = check(name, values, len(frame))
-        except InputError as error:
-            raise InputError(f"profile, {error.problem}", error.remedy) from None
-        if not (total := terms["weight"].sum()):
-            raise InputError("profile has no claims: every weight is 0.")
-        covariates = interpreted(frame, source, spelling).reset_index(drop=True)
-        return Profile(terms["limit"], terms["deductible"], terms["weight"] / total, covariates)
+        # In a table that a program made, an empty row is a policy without a limit.
+        with side_table(("profile", "limit", "policies"), given, decimal, True) as table:
+            named = {role: _only(table, role, patterns) for role, patterns in _NAMES.items()}
+            weights = _weights(table, named["weight"])
+            limits, deductibles = (term(table, role, named[role]) for role in _TERMS)
+        rest = table.frame.drop(columns=[name for name in named.values() if name is not None])
+        return Profile(
+            np.full(len(rest), np.inf) if limits is None else limits,
+            np.zeros(len(rest)) if deductibles is None else deductibles,
+            weights / weights.sum(),
+            interpreted(rest, table.source, table.spelling).reset_index(drop=True),
+        )
 
     def cautions(self, has_formula: bool) -> list[str]:
         if has_formula or not self.covariates.shape[1]:

@@ -49,7 +49,7 @@ def add_listing_options(parser: argparse.ArgumentParser) -> None:
 def is_estimated_or_indexed(trend: str | None) -> bool:
     """Whether --trend is of a kind that only a forecast takes."""
     return trend is not None and (
-        trend == "estimate" or ".." in trend or bool(re.search(r"\.[a-z]\w+$", trend, re.I))
+        trend == "estimate" or ".." in trend or bool(re.search(r"\.[a-z]\w+(#.*)?$", trend, re.I))
     )
 
 
@@ -120,11 +120,12 @@ def load_listing(options: argparse.Namespace) -> Any:
 
 
 def pattern_of(text: str | None) -> Any:
-    from bayesloss.data.io.tables import read_table
+    """A list of shares, or the name of a file."""
+    from bayesloss.data.io.files import path_and_sheet
     from bayesloss.data.spelling.rates import fraction
 
-    if text is None or Path(text).expanduser().is_file():
-        return text and read_table(text)
+    if text is None or Path(path_and_sheet(text)[0]).expanduser().is_file():
+        return text
     shares = [fraction(part) for part in re.split(r"[,;\s]+", text.strip())]
     if None in shares:
         raise InputError(f"--pattern must be shares such as 0.5,0.9,1, or a file, not {text!r}.")

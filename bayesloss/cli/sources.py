@@ -167,6 +167,9 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
         exposure, profile = _exposure_and_profile(options)
         use_device(options.device)
         reading()
+        from bayesloss.experience.developing.pattern import Pattern
+
+        pattern = pattern and Pattern.of(pattern, options.decimal)
         forecasting = progress("Forecasting", 1)
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
         terms = {"formula": options.formula, "pattern": pattern, "profile": profile}

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from scipy.special import stdtrit
 
 from bayesloss.book.levels import StatedTrend
 from bayesloss.book.timeline import Timeline
+from bayesloss.data.io.files import path_and_sheet
 from bayesloss.data.listings.by_year import by_year
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import USUAL_TREND, yearly_rate
@@ -61,7 +63,9 @@ def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
         return _of_prior(trend, flat)
     is_text = isinstance(trend, str)
     if isinstance(trend, Mapping | pd.Series | pd.DataFrame | os.PathLike) or (
-        is_text and fraction(trend) is None and os.path.isfile(trend)  # noqa: PTH113
+        is_text
+        and fraction(trend) is None
+        and Path(path_and_sheet(trend)[0]).expanduser().is_file()
     ):
         return _of_index(trend, times)
     if isinstance(trend, bool) or not (

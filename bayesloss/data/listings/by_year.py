@@ -43,13 +43,9 @@ def _as_table(name: str, given: Any) -> Any:
 
 def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = ()) -> pd.Series:
     """By row, under its column's name. Of several columns, the `preferred` patterns pick one."""
-    when = next(
-        iter(table.named("^year$") + table.named(r"^(acc|loss|u|pol).*year$|^[aup]y$")), None
-    )
-    when = table.frame.columns[0] if when is None else when
+    when = table.picked(("^year$", r"^(acc|loss|u|pol).*year$|^[aup]y$"), list(table.frame))[0]
     others = [column for column in table.frame if column != when and column not in beside]
-    choices = [[each for each in table.named(pattern) if each in others] for pattern in preferred]
-    if len(found := next(filter(None, choices), others)) != 1:
+    if len(found := table.picked(preferred, others)) != 1:
         raise InputError(
             f"the table needs two columns: the year, and the {name}. If it has more, call those "
             f"'year' and {name!r}. It has: {', '.join(map(str, table.frame))}."

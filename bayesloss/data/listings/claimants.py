@@ -9,8 +9,9 @@ import pandas as pd
 from bayesloss.data.columns import refuse
 from bayesloss.data.listings.table import Table
 from bayesloss.data.listings.valuations import Valuations, rounded_sums
+from bayesloss.data.listings.yearly import snapshots
 from bayesloss.data.spelling.text_columns import text_of
-from bayesloss.errors import InputError, Option, Remedy
+from bayesloss.errors import Option, Remedy
 
 # Spreadsheets change a claim number's spaces, leading zeros and decimals.
 _LOOSE = re.compile(r"[\s']+|\.0+$|(?<![\d.])0+(?=\d)")
@@ -32,97 +33,84 @@ def keys_of(table: Table, names: list[Any], is_loose: bool = True) -> np.ndarray
     return keys
 
 
-def _varies(values: np.ndarray, *groups: np.ndarray) -> np.ndarray:
+def _varies(values: Any, *groups: np.ndarray) -> np.ndarray:
     return pd.Series(values).groupby(list(groups)).transform("nunique").to_numpy() > 1
 
 
-def _firsts(*groups: np.ndarray) -> np.ndarray:
+def firsts_of(*groups: np.ndarray) -> np.ndarray:
     """For each record, the first of its group."""
     return pd.Series(range(len(groups[0]))).groupby(list(groups)).transform("first").to_numpy()
 
 
-def claims_of(
-    table: Table, names: list[Any], date: Any, dates: np.ndarray, own: Valuations
-) -> np.ndarray:
+def claims_of(table: Table, names: list[Any], dates: pd.Series, own: Valuations) -> np.ndarray:
     """Each record's claim, counted from 0. `dates` are those of the losses, by record."""
-    if not names:
-        if not own.is_wide and np.ptp(own.day):
-            raise InputError(
-                "the listing has several valuations, but no column says which rows are of one "
-                "claim.",
-                Remedy.of("Name it with {}.", claim=None),
-            )
-        return own.row
     number, spelling = keys_of(table, names)[own.row], keys_of(table, names, False)[own.row]
-    years, label = dates.astype("datetime64[Y]"), table.frame[names[0]].iloc[own.row]
+    years, label = dates.dt.year.to_numpy(), table.frame[names[0]].iloc[own.row]
     # Two spellings that stand side by side, with their own dates of loss, are two claims.
     at_once = number, years, own.day
     is_meant = _varies(spelling, *at_once) & _varies(dates, *at_once)
     number = np.where(np.isin(number, number[is_meant]), -1 - spelling, number)
-    claim, first = np.unique(_firsts(number, years), return_inverse=True)[1], _firsts(number)
+    claim, first = np.unique(firsts_of(number, years), return_inverse=True)[1], firsts_of(number)
     # Numbers that restart each year stand side by side too. A corrected date of loss does not.
     restarts = np.isin(claim, claim[_varies(years, number, own.day)])
+    both = f"{names[0]}+{dates.name}"
     with table.locating(own.row):
-        refuse(text_of(label).is_null().to_numpy(False), lambda _: f"{names[0]} is missing.")
+        refuse(np.asarray(text_of(label).is_null()), lambda _: f"{names[0]} is missing.")
         refuse(
             (years != years[first]) & ~restarts,
             lambda record: (
                 f"claim {label.iloc[record]} has its loss in {years[record]} here, but in another "
                 f"year at {table.place(own.row[first[record]])}."
             ),
-            Remedy.of(
-                "Correct one, or if they are two claims, pass {}.", claim=f"{names[0]}+{date}"
-            ),
+            Remedy.of("Correct one, or if they are two claims, pass {}.", claim=both),
         )
-    firsts = own.row[np.unique(claim, return_index=True)[1]]
-    shared = firsts[np.unique(claim[restarts])]
-    table.note("Took {n} claim{s} whose numbers recur in other years to be distinct", shared)
-    respelt = firsts[np.unique(claim[_varies(spelling, claim)])]
-    table.note("Joined the rows of {n} claim{s} whose number is spelt in several ways", respelt)
+    rows = own.row[firsts_of(claim)]
+    table.note("Told {n} claim{s} from others of the same number by year", rows[restarts])
+    table.note("Joined the spellings of {n} claim number{s}", rows[_varies(spelling, claim)])
     return claim
 
 
 def claimants_of(
-    table: Table,
-    names: list[Any],
-    date: Any,
-    dates: np.ndarray,
-    own: Valuations,
-    claim: np.ndarray,
-    given: Any,
-    add_up: bool,
+    table: Table, given: Any, claim: np.ndarray, dates: pd.Series, own: Valuations
 ) -> np.ndarray:
     """Each record's claimant, counted from 0 over all the claims."""
     stated = [table.column("claimant", name) for name in table.listed(given)]
-    alike = [name for name in table.named(_CLAIMANT) if name not in names]
-    choices = [stated] if stated else [[], *([name] for name in alike), alike]
-    for columns in choices:
-        keys = keys_of(table, columns)[own.row]
-        # Rows with their own dates of loss may be different claims, so the user must say.
-        first = _firsts(claim, keys * (bool(stated) | ~_varies(dates, claim, own.day)), own.day)
-        if not (is_repeated := first != np.arange(len(claim))).any():
+    alike = table.named(_CLAIMANT)
+    # Where claims are valued together, a claimant's name matters only if rows would clash.
+    is_together = own.valued is None or snapshots(own.valued) is not None
+    fewest_first = [[], *([name] for name in alike)] * is_together
+    # Rows with their own dates of loss may be different claims, so the user must say.
+    is_one_loss = bool(stated) | ~_varies(dates, claim, own.day)
+    for names in [stated] if stated else [*fewest_first, alike]:
+        claimant = firsts_of(claim, keys_of(table, names)[own.row] * is_one_loss)
+        if not pd.MultiIndex.from_arrays([claimant, own.day]).has_duplicates:
             break
-    if is_repeated.any() and not add_up:
-        record = int(is_repeated.argmax())
-        at = "" if own.valued is None else f" at {own.valued[record]}"
-        raise InputError(
-            f"{table.place(own.row[record])}: claim {table.frame[names[0]].iloc[own.row[record]]} "
-            f"has a second amount{at}. The first is at {table.place(own.row[first[record]])}.",
-            Remedy(
-                "If they are its valuations, name their column of dates with {3}. "
-                * (not at)
-                + "If they are its claimants, name the column that tells them apart with {0}, or "
-                "add them up with {1}. If they are two claims, pass {2}. If a row is only a copy, "
-                "take it out.",
-                (
-                    Option("claimant"),
-                    Option("add_up", True),
-                    Option("claim", f"{names[0]}+{date}"),
-                    Option("valued"),
-                ),
-            ),
+    return np.unique(claimant, return_inverse=True)[1]
+
+
+def refuse_repeats(
+    table: Table, claimant: np.ndarray, label: pd.Series, date: Any, own: Valuations
+) -> None:
+    def problem(record: int) -> str:
+        name, earlier = label.iloc[record], table.place(own.row[first[record]])
+        if own.valued is not None:
+            return (
+                f"claim {name} has a second amount at {own.valued[record]}. The first is at "
+                f"{earlier}."
+            )
+        return (
+            f"claim {name} is also at {earlier}. If these are its valuations, name their column "
+            f"of dates with {Option('valued')}."
         )
-    return np.unique(_firsts(claim, keys), return_inverse=True)[1]
+
+    first = firsts_of(claimant, own.day)
+    text = (
+        "If they are its claimants, name the column that tells them apart with {}, or add them up "
+        "with {}. If they are two claims, pass {}. If a row is only a copy, take it out."
+    )
+    remedy = Remedy.of(text, claimant=None, add_up=True, claim=f"{label.name}+{date}")
+    with table.locating(own.row):
+        refuse(first != np.arange(len(first)), problem, remedy)
 
 
 def summed(
@@ -140,22 +128,19 @@ def summed(
     parts = parts.merge(rows.assign(record=rows.index, amount=own.amount)).sort_values("amount")
     record, group = parts["record"].to_numpy(), parts.groupby(["claim", "now"]).ngroup().to_numpy()
     largest = parts.groupby(group).last()
+    is_shared, is_carried = np.bincount(group)[group] > 1, parts["day"] < parts["now"]
+    table.note("Added up the rows of {n} claim{s}", own.row[firsts_of(claim)[record[is_shared]]])
     table.note(
-        "Added up several rows for {n} claim{s}",
-        np.unique(own.row[_firsts(claim)[record[np.bincount(group)[group] > 1]]]),
+        "Kept the last amount of {n} claimant{s} with no later row", own.row[record[is_carried]]
     )
-    carried = own.row[record[parts["day"] < parts["now"]]]
-    table.note("Carried forward {n} claimant{s} that a later valuation lacks", np.unique(carried))
 
     def total(values: np.ndarray) -> np.ndarray:
         return rounded_sums(np.bincount(group, values[record]))
 
     # A claim is open while any claimant is. Failing that, one unknown status makes its own so.
-    closed = (
-        None
-        if own.closed is None
-        else np.where(total(own.closed == 0), 0, total(own.closed).clip(0, 1))
-    )
+    closed = own.closed
+    if closed is not None:
+        closed = np.where(total(closed == 0), 0, total(closed).clip(0, 1))
     return largest["claim"].to_numpy(), own._replace(
         row=own.row[largest["record"]],
         valued=None if own.valued is None else largest["now"].to_numpy(int).astype("datetime64[D]"),

@@ -58,8 +58,8 @@ def _dated(table: Table) -> dict[str, Columns]:
 def columns_of(table: Table, role: str, given: Any) -> Columns:
     """Those that an argument stands for. There are none for a default name that is absent."""
     if isinstance(given, Mapping):
-        names = ((when, name) for when, each in given.items() for name in table.listed(each))
-        return {table.column(role, name, True): str(when) for when, name in names}
+        pairs = ((when, name) for when, each in given.items() for name in table.listed(each))
+        return {table.column(role, name, True): str(when) for when, name in pairs}
     groups, names, columns = _dated(table), table.listed(given), {}
     # One column that is named alone is not one of a series, whatever its name.
     dates = {k: v for group in groups.values() for k, v in group.items() if names != [given]}

@@ -16,7 +16,7 @@ from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.listings.terms import terms_of
 from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.spelling.numerals import Spelling
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _PAID, _CLOSED = Usual("incurred"), Usual("paid"), Usual("status")
@@ -36,6 +36,26 @@ def _warn_of_unused(table: pd.DataFrame, records: Valuations, valued: Any, close
             f"the column {name!r} is not used as `{role}`, so {effect}. If it should be, pass "
             f"{role}={name!r} or --{role}."
         )
+
+
+def _claims(
+    table: Table, names: list[Any], given: Any, add_up: bool, dates: pd.Series, own: Valuations
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each record's claim and claimant, once the faults between the records have been refused."""
+    claim = claimant = own.row
+    label = table.frame[names[0]].iloc[own.row] if names else pd.Series(own.row + 1)
+    if names:
+        claim = claimants.claims_of(table, names, dates, own)
+        claimant = claimants.claimants_of(table, given, claim, dates, own)
+    elif not own.is_wide and np.ptp(own.day):
+        raise InputError(
+            "the listing has several valuations, but no column says which rows are of one claim.",
+            Remedy.of("Name it with {}.", claim=None),
+        )
+    if not add_up:
+        claimants.refuse_repeats(table, claimant, label, dates.name, own)
+    refusals.of_records(table, claimant, dates.to_numpy("datetime64[D]"), own, label)
+    return claim, claimant
 
 
 def read_listing(
@@ -131,8 +151,7 @@ def read_listing(
     if not len(table.frame):
         raise InputError(f"there are no claims: {source.name} has no rows.")
     date = table.column("date", date, True)
-    names = [table.column("claim", name) for name in table.listed(claim)]
-    names = [name for name in names if name is not None]
+    names = [n for each in table.listed(claim) if (n := table.column("claim", each)) is not None]
     taken = [date, *names, *(name for name in (limit, deductible) if isinstance(name, str))]
     records = valuations.records_of(table, loss, paid, valued, closed, taken)
     records = records._replace(columns=[*records.columns, date])
@@ -141,11 +160,11 @@ def read_listing(
     with table.locating():
         refusals.of_loss_dates(dates)
 
-    known = table, names, date, dates[records.row], records
-    claims = claimants.claims_of(*known)
-    parts = claimants.claimants_of(*known, claims, claimant, add_up)
-    refusals.of_records(table, parts, dates[records.row], records)
-    firsts = pd.Series(records.row).groupby(claims).transform("min").groupby(records.row).min()
-    terms = terms_of(table, firsts.to_numpy(), limit, deductible, payments)
+    claims, parts = _claims(
+        table, names, claimant, add_up, pd.Series(dates[records.row], name=date), records
+    )
+    firsts = np.zeros(len(dates), int)
+    firsts[records.row] = records.row[claimants.firsts_of(claims)]
+    terms = terms_of(table, firsts, limit, deductible, payments)
     claims, records = claimants.summed(table, claims, parts, as_meant(table, parts, records))
     return listing_of(table, names, dates, claims, records, float(threshold), terms)

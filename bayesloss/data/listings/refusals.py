@@ -79,15 +79,18 @@ def _refuse_new_numbers(table: Table, records: pd.DataFrame) -> None:
     )
     pairs = new.merge(gone, on=marks).query("valued_x > valued_y")
     if len(pairs) >= max(_FEWEST, _RENUMBERED_SHARE * len(gone)):
+        new_row, old_row = map(table.place, pairs[["row_x", "row_y"]].iloc[0])
         raise InputError(
-            f"{table.place(pairs['row_x'].iloc[0])}: a new claim has the date of loss and the amount "
-            f"of one that ends at {table.place(pairs['row_y'].iloc[0])}, and so have {len(pairs) - 1:,} "
-            "more. Give each claim the same number at every valuation."
+            f"{new_row}: a new claim has the date of loss and the amount of one that ends at "
+            f"{old_row}, and so have {len(pairs) - 1:,} more. Give each claim the same number at "
+            "every valuation."
         )
 
 
-def of_records(table: Table, claim: np.ndarray, dates: np.ndarray, own: Valuations) -> None:
-    """`claim` and `dates`, those of the losses, are by record."""
+def of_records(
+    table: Table, claim: np.ndarray, dates: np.ndarray, own: Valuations, label: pd.Series
+) -> None:
+    """`claim`, its `label` and the `dates` of the losses are by record."""
     if (valued := own.valued) is None:
         return
     with table.locating(own.row):
@@ -95,8 +98,8 @@ def of_records(table: Table, claim: np.ndarray, dates: np.ndarray, own: Valuatio
         refuse(
             (valued < dates) & ~((own.amount == 0) & own.is_wide),
             lambda record: (
-                f"the claim is valued at {valued[record]}, before its loss on {dates[record]}. "
-                "Correct one of the dates."
+                f"claim {label.iloc[record]} is valued at {valued[record]}, before its loss on "
+                f"{dates[record]}. Correct one of the dates."
             ),
         )
         if len(claim) > claim.max() + 1:

@@ -21,7 +21,8 @@ _CLOSED = re.compile(
 # Systems write dates outside these, and the first day of 1970, for "none".
 _EARLIEST, _LATEST = np.datetime64("1902-01-01"), np.datetime64("2900-01-01")
 # A date of zeros, and a spreadsheet's day 0 in the ways that it is shown.
-_NO_DATE = r"^(0[-0/.]*|1900-01-00|(00?.0?1|0?1.00?).(19)?00|1899-12-3[01]|(30.12|12.30).1899)?[ T]?(00:00[:0.]*)?$"
+_ZEROS = r"0[-0/.]*|1900-01-00|(00?.0?1|0?1.00?).(19)?00|1899-12-3[01]|(30.12|12.30).1899"
+_NO_DATE = rf"^({_ZEROS})?[ T]?(00:00[:0.]*)?$"
 _ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?")
 
 
@@ -32,7 +33,7 @@ def _without_zeros(cells: pd.Series) -> pd.Series:
 def holds_dates(cells: pd.Series) -> bool:
     # A date may be a year, a day number or 20240131. A lone 0 may be a flag.
     has_digits = matching(text_of(cells), r"^\d{4,8}(\.0)?$|^0+[-/.]0+[-/.]|^1899|^1900").any()
-    return cells.dtype.kind == "M" or has_digits or mostly_dates(_without_zeros(cells))
+    return cells.dtype.kind == "M" or bool(has_digits) or mostly_dates(_without_zeros(cells))
 
 
 def closing_dates(cells: pd.Series, day_first: bool | None) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A table that is held whole: a listing, or the exposure, index, pattern or profile beside it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -45,8 +45,8 @@ class Table:
         return self.source.locating(self.frame.index[positions])
 
     def note(self, text: str, positions: np.ndarray, is_warning: bool = False) -> None:
-        if len(positions):
-            self.notes.append(counted(text, len(positions), self.place(positions.min())))
+        if len(positions := np.unique(positions)):
+            self.notes.append(counted(text, len(positions), self.place(positions[0])))
             if is_warning:
                 warn(self.notes[-1][0].lower() + self.notes[-1][1:])
 
@@ -70,6 +70,11 @@ class Table:
         """The columns whose names match, in lower case and without their spaces."""
         return [name for name in self.frame if re.search(pattern, name_key(name))]
 
+    def picked(self, patterns: Sequence[str], among: list[Any]) -> list[Any]:
+        """Those of these columns that match the first pattern that any does, or else all."""
+        choices = ([name for name in self.named(each) if name in among] for each in patterns)
+        return next(filter(None, choices), among)
+
     def numbers(self, name: Any, words: Mapping[str, float] | None = None) -> np.ndarray:
         with self.locating():
             return parse_numbers(str(name), self.frame[name], self.spelling, words)
@@ -84,22 +89,24 @@ class Table:
         is_headed = "%" in str(name) and (np.abs(values[~has_sign]) > 1).any()
         return np.where(is_headed & ~has_sign, values / 100, values), has_sign | is_headed
 
-    def drop_totals(self, added: Any) -> None:
+    def drop_totals(self, added: Any, needs_label: bool = False) -> None:
         with self.locating():
             amounts = parse_numbers(str(added), self.frame[added], self.spelling, strict=False)
             # A total has no date, so a last row that only equals the others' sum is safe.
-            may_end = bool(self.frame.iloc[-1].isna().any())
+            may_end = not needs_label and bool(self.frame.iloc[-1].isna().any())
             totals = Totals().find(self.frame.drop(columns=[added]), amounts, may_end)
         self.note("Left out {n} row{s} of totals", np.flatnonzero(totals))
         self.frame = self.frame[~totals]
 
 
 @contextmanager
-def side_table(titles: tuple[str, ...], given: Any, decimal: str | None) -> Iterator[Table]:
+def side_table(
+    titles: tuple[str, ...], given: Any, decimal: str | None, keeps_empty: bool = False
+) -> Iterator[Table]:
     """`titles` are names for its sheet or its main column. A fault is reported under the first."""
     try:
         source = open_source(given, decimal=decimal, loss=titles[0], titles=titles)
-        table = Table(source, Spelling(decimal), source.typed and titles[0] == "profile")
+        table = Table(source, Spelling(decimal), source.typed and keeps_empty)
         if not len(table.frame):
             raise InputError(f"{source.name} has no rows.")
         yield table

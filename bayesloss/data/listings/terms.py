@@ -1,5 +1,6 @@
 """The deductible and the limit of each claim's policy."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _WORDS = {
     "limit": dict.fromkeys((*UNLIMITED, "none"), np.inf),
     "deductible": {"none": 0.0, "nil": 0.0},
 }
+_ABBREVIATED = re.compile(r".*\d ?(k|m|bn)", re.IGNORECASE)
 
 
 class Terms(NamedTuple):
@@ -51,7 +53,10 @@ def term(table: Table, role: str, given: Any) -> np.ndarray | None:
         word = _WORDS[role].get(given.strip().lower())
         given = parse_amount(given, table.spelling.decimal) if word is None else word
     elif isinstance(given, str):
-        given = table.numbers(table.column(role, given), _WORDS[role])
+        cells = table.frame[table.column(role, given)]
+        short = (cell for cell in map(str, cells.unique()) if _ABBREVIATED.fullmatch(cell))
+        words = {cell.lower(): parse_amount(cell, table.spelling.decimal) for cell in short}
+        given = table.numbers(cells.name, _WORDS[role] | words)
         given = np.where(np.isnan(given) & (role == "limit"), np.inf, given)
     with table.locating():
         return (positive if role == "limit" else not_negative)(role, given, len(table.frame))

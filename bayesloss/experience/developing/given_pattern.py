@@ -1,6 +1,7 @@
 """Development and late claims from a pattern that the user gives, where the listing shows none."""
 
 import numpy as np
+import pandas as pd
 
 from bayesloss.data.listings.listing import Histories
 from bayesloss.experience.developing.pattern import Pattern
@@ -12,10 +13,11 @@ _DOUBT = 0.25
 _SCATTER = 0.5
 
 
-def _log_factors(factors: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+def _log_factors(factors: pd.Series, elapsed: np.ndarray) -> np.ndarray:
     """So long after a year's start. Within it, for the claims that have happened so far."""
-    between = np.interp(elapsed - 1, np.arange(len(factors) + 1), np.append(np.log(factors), 0))
-    return between - max(1 - 1 / factors[0], 0) * np.log(np.clip(elapsed, 0.05, 1))
+    ages, first = factors.index.to_numpy(), factors.iloc[0]
+    between = np.interp(elapsed, np.append(ages, ages[-1] + 1), np.append(np.log(factors), 0))
+    return between - max(1 - 1 / first, 0) * np.log(np.clip(elapsed / ages[0], 0.05, 1))
 
 
 class Patterned:

@@ -260,12 +260,12 @@ def changed(row, **cells):
         (
             changed(8, as_at="2022-12-31"),
             {},
-            "row 9: the claim is valued at 2022-12-31, before its loss on 2023-02-13",
+            "row 9: claim D is valued at 2022-12-31, before its loss on 2023-02-13",
         ),
         (
             wide().fillna({"incurred_2022": 5, "status_2022": "open"}),
             {},
-            "row 4: the claim is valued at 2022-12-31, before",
+            "row 4: claim D is valued at 2022-12-31, before",
         ),
         (changed(4, loss_date="2020-07-20"), {}, "row 5: claim B has its loss in 2020 here"),
         (changed(3, status="maybe"), {}, "row 4: status 'maybe' says neither open nor closed"),
@@ -275,11 +275,7 @@ def changed(row, **cells):
         (changed(3, claim=None), {}, "row 4: claim is missing"),
         (changed(8, loss_date="1923-02-13"), {}, "row 9: the loss is dated 1923-02-13, far from"),
         (ROWS.assign(status="1900-01-01"), {}, "row 1: status is 1900-01-01. If the claim is open"),
-        (
-            ROWS,
-            {"valued": None},
-            "row 2: claim A has a second amount. .* row 1. If they are its valuations",
-        ),
+        (ROWS, {"valued": None}, "row 2: claim A is also at row 1. If these are its valuations"),
         (ROWS, {"claim": None}, "no column says which rows are of one claim"),
         (ROWS, {"closed": "state"}, "unknown status column 'state'. Did you mean 'status'"),
         (ROWS.drop(columns="as_at"), {"valued": "as_at"}, "unknown valuation column"),
