@@ -89,7 +89,7 @@ class Profile(NamedTuple):
         if isinstance(given, str) and given == GROUND_UP:
             return Profile.single()
         # In a table that a program made, an empty row is a policy without a limit.
-        with side_table(("profile", "limit", "policies"), given, decimal, True) as table:
+        with side_table("profile", given, decimal, keeps_empty=True) as table:
             named = {role: _only(table, role, patterns) for role, patterns in _NAMES.items()}
             weights = _weights(table, named["weight"])
             limits, deductibles = (term(table, role, named[role]) for role in _TERMS)

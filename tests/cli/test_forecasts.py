@@ -59,6 +59,31 @@ def test_a_trend_may_be_a_range_or_an_index_and_a_pattern_a_list(run):
     assert found["history"][-2]["ultimate"] > 1.5 * found["history"][-2]["reported"]
 
 
+def test_one_workbook_serves_for_a_listing_with_limits_and_for_every_table_beside_it(run):
+    book = bl.datasets.simulated_listing(years=4, claims=30)
+    rows = book.rows.assign(incurred=book.rows["incurred"].clip(upper=300_000), cap=300_000)
+    paid = rows["incurred"] // 3
+    split = rows.assign(settled=paid, reserve=rows["incurred"] - paid).drop(columns="incurred")
+    tables = {
+        "exposure": book.exposure.reset_index(),
+        "trend": pd.DataFrame({"year": book.exposure.index, "index": [100, 104, 109, 115, 120]}),
+        "pattern": pd.DataFrame({"age": [12, 24, 36], "incurred": [0.5, 0.9, 1]}),
+        "profile": pd.DataFrame({"limit": [250_000, 500_000], "policies": [3, 1]}),
+    }
+    with pd.ExcelWriter("b.xlsx") as writer:
+        split.sample(frac=1, random_state=0).to_excel(writer, sheet_name="Losses", index=False)
+        for name, table in tables.items():
+            table.to_excel(writer, sheet_name=f"2019 {name.title()}", index=False, startrow=2)
+    listing = bl.read_listing(rows, limit="cap", deductible=1000, payments=True)
+    price = bl.forecast(listing, **tables).layer(200_000, 400_000)["estimate"][0]
+    from_sheets = bl.forecast(listing, **dict.fromkeys(tables, "b.xlsx"))
+    assert from_sheets.layer(200_000, 400_000)["estimate"][0] == price
+    terms = "--loss settled+reserve --limit cap --deductible 1000 --payments"
+    sheets = "--exposure b.xlsx --trend 'b.xlsx#2019 Trend' --pattern b.xlsx --profile b.xlsx"
+    found = run(f"price b.xlsx {terms} {sheets} {LAYER}")
+    assert found["layers"][0]["estimate"] == pytest.approx(price, rel=1e-12)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -14,8 +14,7 @@ from bayesloss.data.listings.table import Table, side_table
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.errors import InputError, Remedy
 
-_TITLES = {"exposure": ("exposure", "premium", "volume"), "trend": ("trend", "index", "inflation")}
-# These three are matched against a column's name without its spaces.
+# These are matched against a column's name without its spaces.
 _IN_MONEY = r"prem|prime|prämie|^(gn[ew]?pi?|[gn][ew]p|[egn]+pi)\b|payroll|wage|salar|turnover|"
 _IN_MONEY += r"revenue|sales|income"
 _ON_LEVEL = r"onlevel|asif|indexed|adjusted|deflated"
@@ -67,7 +66,7 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
 
 def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     """A year with an empty cell is absent, and is refused only where it is needed."""
-    with side_table(_TITLES[name], _as_table(name, given), decimal) as table:
+    with side_table(name, _as_table(name, given), decimal) as table:
         return _series(name, table, (f"^{name}$", "index")).dropna().sort_index().rename(name)
 
 
@@ -96,7 +95,7 @@ def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan
 
 def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
     """With premium at one rate level. `attrs["is_yearly"]` says that each is for a full year."""
-    with side_table(_TITLES["exposure"], _as_table("exposure", given), decimal) as table:
+    with side_table("exposure", _as_table("exposure", given), decimal) as table:
         change, index, months = (table.named(pattern) for pattern in _BESIDE.values())
         preferred = "^exposures?$", _ON_LEVEL, _IN_MONEY
         volumes = _series("exposure", table, preferred, change + index + months)

@@ -145,7 +145,8 @@ def read_listing(
     is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
     if not (is_number and 0 <= threshold < np.inf):
         raise InputError(f"threshold must be one amount, zero or more, not {threshold!r}.")
-    hint = next((name for name in (loss, date) if type(name) is str), date)
+    # This column marks the header and the sheet. A pattern's sheet may have "incurred" too.
+    hint = loss if isinstance(loss, str) and loss.lower() != _LOSS and "+" not in loss else date
     source = open_source(path_or_frame, sheet, encoding, decimal, hint)
     table = Table(source, Spelling(decimal, day_first))
     if not len(table.frame):

@@ -20,6 +20,13 @@ from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.spelling.text_columns import text_of
 from bayesloss.errors import InputError, Remedy, unknown_name
 
+# Words for the title of each table's sheet. The first may also name its main column.
+_TITLES = {
+    "exposure": ("exposure", "premium", "volume"),
+    "trend": ("index", "trend", "inflation"),
+    "pattern": ("pattern", "development", "ldf", "cdf", "factors"),
+    "profile": ("limit", "profile", "policies"),
+}
 # `forecast` and `book` have none of the arguments for reading a file.
 _PLAIN_NUMBERS = "Write the numbers without thousands separators, or pass a DataFrame."
 _PLAIN_FILE = "Save the file as UTF-8, with one row of column names."
@@ -101,11 +108,11 @@ class Table:
 
 @contextmanager
 def side_table(
-    titles: tuple[str, ...], given: Any, decimal: str | None, keeps_empty: bool = False
+    name: str, given: Any, decimal: str | None, keeps_empty: bool = False
 ) -> Iterator[Table]:
-    """`titles` are names for its sheet or its main column. A fault is reported under the first."""
+    """A table beside the listing. Any fault in it is reported under its name."""
     try:
-        source = open_source(given, decimal=decimal, loss=titles[0], titles=titles)
+        source = open_source(given, decimal=decimal, loss=_TITLES[name][0], titles=_TITLES[name])
         table = Table(source, Spelling(decimal), source.typed and keeps_empty)
         if not len(table.frame):
             raise InputError(f"{source.name} has no rows.")
@@ -115,4 +122,4 @@ def side_table(
         if remedy and remedy.options:
             is_mark = remedy.options[0].name == "decimal"
             remedy = Remedy(_PLAIN_NUMBERS, (), str(remedy)) if is_mark else Remedy(_PLAIN_FILE)
-        raise InputError(f"{titles[0]}, {error.problem}", remedy) from None
+        raise InputError(f"{name}, {error.problem}", remedy) from None

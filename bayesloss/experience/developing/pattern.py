@@ -14,7 +14,6 @@ from bayesloss.data.io.header import name_key
 from bayesloss.data.listings.table import Table, side_table
 from bayesloss.errors import InputError, Remedy
 
-_TITLES = ("pattern", "development", "ldf", "cdf", "factors")
 # As in "12", "12m", "Year 1", "Q3", "12-24" and "12-Ult". The groups are the age and any next one.
 _LABEL = re.compile(
     r"[a-z ._]*(\d+(?:[.,]\d+)?)(?: ?[a-z]*\.? ?(?:[-:/>\u2013]+|to) ?(\d+|ult\w*))?[a-z .+]*"
@@ -146,7 +145,7 @@ class Pattern(NamedTuple):
     def of(given: Any, decimal: str | None = None) -> "Pattern":
         if isinstance(given, Pattern):
             return given
-        with side_table(_TITLES, _as_table(given), decimal, keeps_empty=True) as table:
+        with side_table("pattern", _as_table(given), decimal, keeps_empty=True) as table:
             names, claims = list(table.frame), table.named("^claims$")
             values = [name for name in names if name not in claims]
             ages = table.named(_AGE)
