@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.io.column_roles import ColumnRoles
+from bayesloss.data.spelling.text_columns import among, holds_text, matching, text_of
 from bayesloss.errors import Option, Remedy
 
 _NAMED_LIKE = {
@@ -17,6 +18,7 @@ _NAMED_LIKE = {
     "seen_below": r"seenbelow",
 }
 _VALUED = r"(as(at|of)|e?val|e?valuation|valued(at)?|snapshot)(date|year)?"
+_OPEN = r"(?i)^(?:(?:re-?)?open(?:ed)?\b|o$|offen$|ouvert|pending$|outstanding$)"
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
 _FEWEST_TIED, _NEIGHBOURS = 10, 5
@@ -30,6 +32,8 @@ def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
     if claims.covariates is not None:
         yield from unused_columns(list(claims.covariates), roles)
         yield from _valuations(claims.covariates)
+        if roles.censored is False:
+            yield from _open_claims(claims.covariates)
     if roles.rounded is None and roles.censored_below is None:
         yield from _heavy_ties(claims)
 
@@ -59,6 +63,19 @@ def _valuations(covariates: Any) -> Iterator[str]:
             yield (
                 f"the column {name!r} looks like dates of valuation, but each row is taken as a "
                 f"claim of its own, at its final cost. {_AS_A_LISTING}"
+            )
+
+
+def _open_claims(covariates: Any) -> Iterator[str]:
+    for name, cells in covariates.iloc[:: len(covariates) // _SAMPLE + 1].items():
+        if not holds_text(cells):
+            continue
+        states = text_of(cells).unique()
+        is_status = re.search("(?i)status|state$", str(name)) or among(states, ["closed"]).any()
+        if is_status and "open" not in _words_of(name) and matching(states, _OPEN).any():
+            yield (
+                f"the column {name!r} shows open claims, but each amount is taken as final. If "
+                f"those are lower bounds, pass {Option('censored', name)}. {_AS_A_LISTING}"
             )
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 from bayesloss.atomic import protect
 from bayesloss.boundary.caller import warn
 from bayesloss.data.io import r_files
-from bayesloss.data.io.archives import PARQUET, ZIP, unpacked
+from bayesloss.data.io.archives import PARQUET, ZIP, File, unpacked
 from bayesloss.data.io.delimited import DelimitedSource
 from bayesloss.data.io.header import refuse_too_wide
-from bayesloss.data.io.sources import File, FrameSource, Source, numbered
+from bayesloss.data.io.sources import FrameSource, Source, numbered
 from bayesloss.data.io.workbooks import WorkbookSource
 from bayesloss.errors import InputError, Option
 from bayesloss.labels import aligned
@@ -35,16 +35,13 @@ class ParquetSource(Source):
     def _opened(self) -> Iterator[Any]:
         import pyarrow.parquet  # slow to import, and most files are CSV
 
-        file = self._file
-        is_plain = isinstance(file.content, Path)
-        with file.open() as stream:
-            try:
-                with pyarrow.parquet.ParquetFile(file.content if is_plain else stream) as parquet:
-                    yield parquet
-            except InputError:
-                raise
-            except (ValueError, OSError) as error:
-                raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
+        content = self._file.content
+        held = pyarrow.BufferReader(content) if isinstance(content, bytes) else content
+        try:
+            with pyarrow.parquet.ParquetFile(held) as parquet:
+                yield parquet
+        except (pyarrow.ArrowException, OSError) as error:
+            raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         rows = 0
@@ -79,27 +76,30 @@ def open_source(
 
     A sheet whose title has one of the words in `titles` is preferred.
     """
-    if isinstance(path_or_frame, str | os.PathLike):
-        path, named = path_and_sheet(path_or_frame)
-        if named is not None and sheet not in (None, named):
-            raise InputError(f"two sheets are named: {named!r} and {sheet!r}. Give one.")
-        file, sheet = unpacked(_file(path)), named or sheet
-        with file.open() as stream:
-            start = stream.read(32)
-        is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
-        if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
-            warn(f"{Option('encoding')} has no effect on {file.name}, which is not a text file.")
-        if start.startswith((ZIP, _OLD_EXCEL)):
-            return WorkbookSource(file, start.startswith(ZIP), sheet, loss, titles)
-        if is_r:
-            return FrameSource(r_files.read_r_table(file, sheet))
-    if sheet is not None:
-        raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook or R data.")
     if not isinstance(path_or_frame, str | os.PathLike):
+        _refuse_sheet(sheet)
         return FrameSource(_frame(path_or_frame))
+    path, named = path_and_sheet(path_or_frame)
+    if named is not None and sheet not in (None, named):
+        raise InputError(f"two sheets are named: {named!r} and {sheet!r}. Give one.")
+    file, sheet = unpacked(*_content(path)), named or sheet
+    start = file.read(32)
+    is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
+    if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
+        warn(f"{Option('encoding')} has no effect on {file.name}, which is not a text file.")
+    if start.startswith((ZIP, _OLD_EXCEL)):
+        return WorkbookSource(file, sheet, loss, titles)
+    if is_r:
+        return FrameSource(r_files.read_r_table(file, sheet))
+    _refuse_sheet(sheet)
     if start.startswith(PARQUET):
         return ParquetSource(file)
     return DelimitedSource(file, encoding, decimal, loss)
+
+
+def _refuse_sheet(sheet: Any) -> None:
+    if sheet is not None:
+        raise InputError(f"sheet {sheet!r} was asked for, but this is not a workbook or R data.")
 
 
 def path_and_sheet(name: Any) -> tuple[Any, str | None]:
@@ -111,18 +111,20 @@ def path_and_sheet(name: Any) -> tuple[Any, str | None]:
     return name, None
 
 
-def _file(name: str | os.PathLike[str]) -> File:
+def _content(name: str | os.PathLike[str]) -> tuple[str, Path | bytes]:
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' stands for standard input, but nothing is piped in.")
         stream: Any = getattr(sys.stdin, "buffer", sys.stdin)
         content = stream.read()
-        return File("standard input", content.encode() if isinstance(content, str) else content)
+        return "standard input", content.encode() if isinstance(content, str) else content
     path = Path(name).expanduser()
-    file = File(str(path), path)
     protect(path)
-    with file.open() as stream:
-        return file if stream.seekable() else File(file.name, stream.read())
+    try:
+        with path.open("rb") as stream:
+            return str(path), path if stream.seekable() else stream.read()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
 
 
 def _frame(table: Any) -> pd.DataFrame:

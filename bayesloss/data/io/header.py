@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from bayesloss.data.spelling.dates import looks_like_date
 from bayesloss.data.spelling.numerals import looks_like_number
-from bayesloss.data.spelling.text_columns import MISSING, quoted
+from bayesloss.data.spelling.text_columns import (
+    MISSING,
+    quoted,
+)
 from bayesloss.errors import InputError, Remedy
 
 OPENING_ROWS = 200
@@ -20,8 +23,8 @@ _USUAL_NAMES = (
 
 class Header(NamedTuple):
     names: list[str]
-    rows: int  # how many rows of the file come before the data
-    notes: list[str]
+    rows: Sequence[Sequence[str]]  # those of the file that come before the data
+    notes: tuple[str, ...]
 
 
 def name_key(name: object) -> str:
@@ -39,7 +42,7 @@ def refuse_too_wide(file: str, columns: int) -> None:
 
 
 def _is_value(cell: str) -> bool:
-    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(r"#[A-Z/0]+[!?]?", cell):
+    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(r"#[A-Z/0]+[!?]?|=.*", cell):
         return True
     return looks_like_number(cell) or looks_like_date(cell)
 
@@ -89,7 +92,7 @@ def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None
         first = quoted(next(cell for cell in titles[0].cells if cell))
         lines = "line" if len(titles) == 1 else "lines"
         notes.append(f"Left out {len(titles)} {lines} above the table: {first}.")
-    return Header(_distinct(names), start, notes)
+    return Header(distinct_names(names), opening[:start], tuple(notes))
 
 
 def _best_header(
@@ -141,7 +144,7 @@ def _best_header(
     return best
 
 
-def _distinct(cells: list[str]) -> list[str]:
+def distinct_names(cells: list[str]) -> list[str]:
     names: dict[str, None] = {}
     seen: Counter[str] = Counter()
     for number, cell in enumerate(cells, 1):

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.archives import LARGEST_UNPACKED_BYTES, unpacked
-from bayesloss.data.io.sources import File
+from bayesloss.data.io.archives import LARGEST_UNPACKED_BYTES, File
 from bayesloss.errors import InputError, Remedy, require_known
 
 # A workspace, a binary object, or one as text, where R's version tells it from a column named A.
@@ -18,7 +17,7 @@ MARK = re.compile(rb"RD[XA][23]\r?\n|X\n\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
 def read_r_table(file: File, name: object = None) -> pd.DataFrame:
     """`name` picks one of several objects."""
     try:
-        content = _objects(unpacked(file))
+        content = _objects(file)
     except InputError:
         raise
     except Exception as error:  # rdata raises errors of every kind for a damaged file
@@ -45,8 +44,7 @@ def _objects(file: File) -> Any:
             f"{file.name} unpacks to more than the limit of {LARGEST_UNPACKED_BYTES >> 20:,} MB "
             "for R data. Save it as Parquet."
         )
-    with file.open() as stream:
-        content = stream.read()
+    content = file.read()
     if not MARK.match(content):
         raise InputError(f"{file.name} is not R data. If it is a table as text, name it .csv.")
     import rdata

@@ -1,42 +1,13 @@
 """What every table offers, whatever it is stored in: blocks of rows, and the way back to a row."""
 
-import io
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 
-from bayesloss.data.columns import RowError
+from bayesloss.data.columns import RowError, refuse
 from bayesloss.errors import InputError
-
-
-class File(NamedTuple):
-    name: str
-    content: Path | bytes  # a pipe can be read only once, so its bytes are kept
-    # For a compressed file: each turns a stream into that of its content.
-    unpackers: tuple[Callable[[Any], Any], ...] = ()
-    unpacked_size: int = 0
-
-    @contextmanager
-    def open(self) -> Iterator[BinaryIO]:
-        content = self.content
-        try:
-            stream = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
-        except OSError as error:
-            raise InputError(f"cannot read {self.name}: {error.strerror}.") from None
-        with ExitStack() as streams:
-            streams.enter_context(stream)
-            for unpack in self.unpackers:
-                stream = streams.enter_context(unpack(stream))
-            yield stream
-
-    @property
-    def size(self) -> int:
-        if self.unpackers:
-            return self.unpacked_size
-        return len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
 
 
 class Source:
@@ -46,7 +17,9 @@ class Source:
     trusts_point = True
     # Roughly the bytes that it takes in memory, if it can be read in parts.
     size = 0
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # complete once the blocks have been read
+    # By column, the rows that have their value from a merged cell that starts elsewhere.
+    merged: dict[Any, list[int]] = {}
     # Of a pandas table: its index, and the named levels of that, which become its last columns.
     labels: pd.Index | None = None
     index_columns: tuple[Any, ...] = ()
@@ -57,6 +30,16 @@ class Source:
 
     def place(self, row: int) -> str:
         return f"row {row}"
+
+    def refuse_merged(self, cells: pd.Series) -> None:
+        """For a column of amounts that add up, as a limit or a date does not."""
+        refuse(
+            cells.index.isin(self.merged.get(cells.name, ())),
+            lambda _: (
+                f"{cells.name} is merged over several cells, and may be their total or the amount "
+                "of each. Unmerge it, and give each row its own amount, or keep one row."
+            ),
+        )
 
     def without_index(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[:, : frame.shape[1] - len(self.index_columns)]

@@ -1,5 +1,6 @@
 """From a table's cells to a DataFrame of numbers, dates and words."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -7,16 +8,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.columns import refuse
 from bayesloss.data.io.files import open_source
+from bayesloss.data.io.header import name_key
 from bayesloss.data.io.sources import Source
 from bayesloss.data.spelling.dates import mostly_dates, parse_dates
 from bayesloss.data.spelling.dtypes import native
-from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
-from bayesloss.data.spelling.text_columns import among, holds_text, matching, opening, text_of
+from bayesloss.data.spelling.numerals import (
+    CURRENCY,
+    Spelling,
+    mostly_numbers,
+    parse_numbers,
+    shown_mark,
+)
+from bayesloss.data.spelling.text_columns import (
+    among,
+    blank,
+    holds_text,
+    matching,
+    opening,
+    text_of,
+)
 from bayesloss.errors import InputError
 
 _LARGEST_EXACT_INTEGER = 2**53
 _NEIGHBOURS_CONSULTED = 50
+_NAMES_CURRENCY = r"(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)(code|cd|iso)?$|^curr?$"
+_SYMBOLS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
 def read_table(path: Any) -> pd.DataFrame:
@@ -58,6 +76,8 @@ def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.D
     for name, cells in frame.items():
         if cells.isna().all():
             continue
+        with source.locating(frame.index):
+            _refuse_several_currencies(str(name), cells)
         try:
             with source.locating(frame.index):
                 columns[name] = _column(str(name), cells, source.typed, spelling)
@@ -66,6 +86,24 @@ def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.D
     table = pd.DataFrame(columns, frame.index, copy=False)
     table.attrs["unread"] = unread
     return table
+
+
+def _refuse_several_currencies(name: str, cells: pd.Series) -> None:
+    """A column of currencies is known by its name, or by its cells."""
+    is_coded = holds_text(cells) and matching(opening(cells), f"^(?:{CURRENCY})$").all()
+    if "converted" in name.lower() or not (is_coded or re.search(_NAMES_CURRENCY, name_key(name))):
+        return
+    is_given = ~blank(text_of(cells))
+    codes = _words(cells).str.upper().replace(_SYMBOLS)
+    if len(found := codes[is_given].unique()) > 1:
+        refuse(
+            is_given & (codes != found[0]).to_numpy(),
+            lambda row: (
+                f"the column {name!r} shows several currencies: {codes.iloc[row]} and "
+                f"{found[0]}. Convert the amounts to one currency. If they are converted "
+                "already, take the column out, or name it 'converted from'."
+            ),
+        )
 
 
 def _column(name: str, cells: pd.Series, typed: bool, spelling: Spelling) -> Any:

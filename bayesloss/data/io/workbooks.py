@@ -1,194 +1,215 @@
 """A sheet of an Excel workbook."""
 
 import io
-import re
 import unicodedata
-import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import islice, zip_longest
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bayesloss.data.io.header import OPENING_ROWS, Header, find_header, name_key, refuse_too_wide
-from bayesloss.data.io.sources import File, Source, numbered
-from bayesloss.data.spelling.dates import mostly_dates
+from bayesloss.data.columns import counted
+from bayesloss.data.io.archives import ZIP, File
+from bayesloss.data.io.header import (
+    OPENING_ROWS,
+    Header,
+    distinct_names,
+    find_header,
+    name_key,
+    refuse_too_wide,
+    unnamed,
+)
+from bayesloss.data.io.pages import PagedSource
+from bayesloss.data.io.sheet_marks import xls_marks, xlsx_marks
+from bayesloss.data.io.sources import numbered
+from bayesloss.data.spelling.dates import FROM_1904, mostly_dates
 from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.errors import InputError, Remedy, unknown_name
 
 LARGEST_UNPACKED_BYTES = 1 << 30
 _MOST_CELLS = 50_000_000
-_MOST_ROWS = 1 << 20  # Excel's own limit
-# A formula with no saved result, as programs other than spreadsheets write it.
-_UNWORKED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-# What a sheet holds: no column of numbers, some, or one with the name of the losses.
+# What a sheet holds: no column of numbers, some, or one with the name that is looked for.
 _WORDS, _NUMERIC, _NAMED = range(3)
 
-# By name: whether the sheet is visible, and what reads its rows.
-Sheets = dict[str, tuple[bool, Callable[[], Iterable[Sequence[Any]]]]]
+# The first and last cell of each merged range, by row and column.
+Merges = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
-class WorkbookSource(Source):
-    typed = False
+class WorkbookSource(PagedSource):
     trusts_point = False
 
-    def __init__(
-        self, file: File, zipped: bool, sheet: str | int | None, loss: Any, titles: Sequence[str]
-    ) -> None:
+    def __init__(self, file: File, sheet: Any, loss: Any, titles: Sequence[str]) -> None:
+        content = file.read()
         try:
-            with file.open() as stream, warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it skips
-                sheets = _xlsx_sheets(file.name, stream) if zipped else _xls_sheets(stream)
-                title, notes = _chosen(file.name, sheets, sheet, loss, titles)
-                self.name = f"sheet {title!r} of {file.name}"
-                rows = _filled_part(self.name, sheets[title][1]())
+            archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP) else None
+            size = sum(entry.file_size for entry in archive.infolist()) if archive else 0
+            if size > LARGEST_UNPACKED_BYTES:
+                raise InputError(
+                    f"{file.name} unpacks to {size >> 20:,} MB, and the limit for a workbook is "
+                    f"{LARGEST_UNPACKED_BYTES >> 20:,} MB. Save the sheet as CSV."
+                )
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            title, self.notes = _chosen(file.name, book, sheet, loss, titles)
+            self.name, worksheet = f"sheet {title!r} of {file.name}", book.get_sheet_by_name(title)
+            cells, merges = _cells(self.name, worksheet), worksheet.merged_cell_ranges or []
+            marks = xlsx_marks(archive, title) if archive else xls_marks(content, title)
         except InputError:
             raise
         except Exception as error:  # the readers raise errors of every kind for a damaged file
             raise InputError(
                 f"cannot read {file.name} as an Excel workbook ({error}). If it is one, save it "
-                "again as .xlsx, without a password. If it is an archive, unpack it."
+                "again as .xlsx, without a password."
             ) from None
-        header, self._frame = _table(self.name, rows, loss)
-        self.notes, self._rows_above = (*notes, *header.notes), header.rows
+        cells = _with_faults(self.name, cells, marks.faults)
+        header = _with_groups(_header(self.name, cells, loss), cells, merges)
+        self.notes, self._rows_above = (*self.notes, *header.notes), len(header.rows)
+        body = numbered(pd.DataFrame(cells[self._rows_above :], dtype=object), 0)
+        rows = self.without_page_headings(body, header).index
+        self._fill(cells, merges, header, set(rows))
+        self._frame = _table(cells[rows + self._rows_above - 1], header).set_axis(rows)
+        self._frame.attrs[FROM_1904] = marks.counts_from_1904
+        filled = self._frame.dropna(how="all").index
+        hidden = filled[(filled + self._rows_above - 1).isin(marks.hidden_rows)]
+        if len(hidden):
+            text = "Read {n} hidden or filtered row{s} with the rest"
+            self.notes += (counted(text, len(hidden), self.place(hidden[0])),)
+
+    def _fill(self, cells: np.ndarray, merges: Merges, header: Header, rows: set[int]) -> None:
+        """A merged cell's value goes to each cell that it covers, in a row with other cells."""
+        is_named = np.array([name != unnamed(n) for n, name in enumerate(header.names, 1)])
+        filled, self.merged = pd.notna(cells).sum(axis=1), {}
+        for (top, left), (bottom, right) in merges:
+            if top - self._rows_above + 1 not in rows or left >= cells.shape[1]:
+                continue
+            covered = left + 1 + np.flatnonzero(is_named[left + 1 : right + 1])
+            for row in range(top, min(bottom + 1, len(cells))):
+                if filled[row] > (row == top) and cells[top, left] is not None:
+                    for column in [*covered, left] if row > top else covered:
+                        cells[row, column] = cells[top, left]
+                        copies = self.merged.setdefault(header.names[column], [])
+                        copies.append(row - self._rows_above + 1)
 
     def blocks(self) -> Iterator[pd.DataFrame]:
-        yield numbered(self._frame, 0)
+        yield self._frame
 
     def place(self, row: int) -> str:
         return f"row {self._rows_above + row} of {self.name}, data row {row}"
 
 
-def _table(name: str, rows: list[list[Any]], loss: Any) -> tuple[Header, pd.DataFrame]:
-    width = max(map(len, rows), default=0)
-    padded = (row + [None] * (width - len(row)) for row in rows[:OPENING_ROWS])
-    opening = [["" if cell is None else str(cell) for cell in row] for row in padded]
-    header = find_header(name, opening, loss)
-    columns = zip_longest(header.names, *rows[header.rows :])
-    return header, pd.DataFrame({label: _column(cells) for label, *cells in columns})
+def _refuse_too_large(name: str, rows: int, columns: int) -> None:
+    refuse_too_wide(name, columns)
+    if rows * columns > _MOST_CELLS:
+        raise InputError(f"{name} spans more than the limit of {_MOST_CELLS:,} cells.")
 
 
-def _column(cells: list[Any]) -> pd.Series:
-    has_text = any(isinstance(cell, str) for cell in cells)
-    return pd.Series(cells, dtype=object if has_text else None)
+def _cells(name: str, sheet: Any, most_rows: int | None = None) -> np.ndarray:
+    """From A1 on, with None where a cell is empty."""
+    _refuse_too_large(name, *(last + 1 for last in sheet.end or (0, 0)))
+    rows = sheet.to_python(skip_empty_area=False, nrows=most_rows)
+    return np.frompyfunc(_value, 1, 1)(np.array(rows, object, ndmin=2))
 
 
-def _xlsx_sheets(name: str, stream: Any) -> Sheets:
-    with zipfile.ZipFile(stream) as archive:
-        # zipfile stops at the size that an entry declares, so this bounds the real one.
-        size = sum(entry.file_size for entry in archive.infolist())
-    if size > LARGEST_UNPACKED_BYTES:
-        raise InputError(
-            f"{name} unpacks to {size >> 20:,} MB, and the limit for a workbook is "
-            f"{LARGEST_UNPACKED_BYTES >> 20:,} MB. Save the sheet as CSV."
-        )
-    import openpyxl
-
-    def rows(sheet: Any) -> Iterable[Sequence[Any]]:
-        sheet.reset_dimensions()  # some programs declare too few rows
-        values = sheet.iter_rows(values_only=True)
-        if not sheet.parent.data_only or formulas is None:
-            return values
-        # Show such a formula as its text: as an empty cell, it would pass for "no limit".
-        return (
-            [formula if value is None else value for value, formula in zip(*pair, strict=True)]
-            for pair in zip(values, rows(formulas[sheet.title]), strict=True)
-        )
-
-    load = partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)
-    book, formulas = load(data_only=True), load() if _has_unworked_formula(stream) else None
-    return {s.title: (s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets}
+def _value(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell.strip()) or None
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
+        return int(cell)
+    return datetime(cell.year, cell.month, cell.day) if type(cell) is date else cell
 
 
-def _has_unworked_formula(stream: Any) -> bool:
-    with zipfile.ZipFile(stream) as archive:
-        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        return any(b"</f>" in sheet and _UNWORKED.search(sheet) for sheet in sheets)
+def _with_faults(name: str, cells: np.ndarray, faults: dict[tuple[int, int], str]) -> np.ndarray:
+    shape = np.max([cells.shape, *((row + 1, column + 1) for row, column in faults)], axis=0)
+    _refuse_too_large(name, *shape)
+    whole = np.full(shape, None)
+    whole[: len(cells), : cells.shape[1]] = cells
+    for place, text in faults.items():
+        whole[place] = text
+    return whole
 
 
-def _xls_sheets(stream: Any) -> Sheets:
-    import xlrd
+def _texts(cells: np.ndarray) -> list[list[str]]:
+    return [["" if cell is None else str(cell) for cell in row] for row in cells]
 
-    book = xlrd.open_workbook(file_contents=stream.read(), logfile=io.StringIO())
-    conversions: dict[int, Callable[[Any], Any]] = {
-        xlrd.XL_CELL_DATE: partial(xlrd.xldate_as_datetime, datemode=book.datemode),
-        xlrd.XL_CELL_BOOLEAN: bool,
-        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
-        xlrd.XL_CELL_NUMBER: lambda number: int(number) if number.is_integer() else number,
-    }
 
-    def rows(sheet: Any) -> Iterable[Sequence[Any]]:
-        for row in sheet.get_rows():
-            yield [conversions.get(cell.ctype, str)(cell.value) for cell in row]
+def _header(name: str, cells: np.ndarray, loss: Any) -> Header:
+    return find_header(name, _texts(cells[:OPENING_ROWS]), loss)
 
-    return {sheet.name: (not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()}
+
+def _with_groups(header: Header, cells: np.ndarray, merges: Merges) -> Header:
+    """A header may have two rows, of which the upper groups columns under merged cells.
+
+    A column takes its group's name as well only where its own is not unique.
+    """
+    found = len(header.rows) - 1
+    for top in (found, found - 1):
+        spans = [range(a[1], b[1] + 1) for a, b in merges if a[0] == b[0] == top and a[1] < b[1]]
+        if not spans or top + 2 > len(cells):
+            continue
+        upper, lower = _texts(cells[top : top + 2])
+        groups = {n: upper[span[0]] for span in spans for n in span if n < len(upper)}
+        alone = [n for n, cell in enumerate(upper) if cell and n not in groups]
+        is_below = top < found or (alone and all(lower[n] for n in groups))
+        if is_below and not any(lower[n] for n in alone):
+            counts = Counter(lower)
+            names = [
+                f"{groups.get(n, upper[n])} {cell}"
+                if counts[cell] > 1 and (cell or upper[n])
+                else cell or upper[n]
+                for n, cell in enumerate(lower)
+            ]
+            return header._replace(names=distinct_names(names), rows=_texts(cells[: top + 2]))
+    return header
+
+
+def _table(cells: np.ndarray, header: Header) -> pd.DataFrame:
+    def typed(column: list[Any]) -> pd.Series:
+        return pd.Series(column, dtype=object if str in set(map(type, column)) else None)
+
+    return pd.DataFrame(dict(zip(header.names, map(typed, cells.T.tolist()), strict=True)))
 
 
 def _chosen(
-    name: str, sheets: Sheets, sheet: str | int | None, loss: Any, titles: Sequence[str]
-) -> tuple[str, list[str]]:
+    name: str, book: Any, sheet: Any, loss: Any, titles: Sequence[str]
+) -> tuple[str, tuple[str, ...]]:
     """The sheet's title, and a note if it was picked from several."""
-    if sheet is None:
-        visible = {title: rows for title, (is_visible, rows) in sheets.items() if is_visible}
-        tops = {k: _filled_part(name, islice(rows(), OPENING_ROWS)) for k, rows in visible.items()}
-        openings = {title: opening for title, opening in tops.items() if opening}
-        if len(openings) < 2:
-            return next(iter(openings or sheets)), []
-        titled = [title for title in openings if any(word in title.casefold() for word in titles)]
-        if len(titled) == 1:
-            return titled[0], [f"Read the sheet {titled[0]!r}, for its title."]
-        openings = {title: openings[title] for title in titled} or openings
-        marks = {title: _promise(name, rows, loss) for title, rows in openings.items()}
-        best = [title for title in marks if loss is None or marks[title] == max(marks.values())]
-        if len(best) > 1:
-            raise InputError(
-                f"{name} has several sheets: {', '.join(openings)}.",
-                Remedy(
-                    f"Name one after the file, as in '{name}#{best[-1]}'.".replace(
-                        "{", "{{"
-                    ).replace("}", "}}")
-                )
-                if titles
-                else Remedy.of("Choose one with {}.", sheet=None),
-            )
-        what = f"the column {loss!r}" if marks[best[0]] == _NAMED else "a column of numbers"
-        return best[0], [f"Read the sheet {best[0]!r}, the only one with {what}."]
-    wanted = str(sheet).strip().casefold()
-    by_name = [title for title in sheets if title.strip().casefold() == wanted]
-    by_number = [title for number, title in enumerate(sheets, 1) if str(number) == wanted]
-    if not by_name + by_number:
-        raise unknown_name("sheet", sheet, sheets)
-    return (by_name + by_number)[0], []
+    sheets = {s.name: s.visible for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
+    if sheet is not None:
+        keys = {str(number): title for number, title in enumerate(sheets, 1)}
+        keys |= {title.strip().casefold(): title for title in sheets}
+        if (key := str(sheet).strip().casefold()) not in keys:
+            raise unknown_name("sheet", sheet, sheets)
+        return keys[key], ()
+    visible = [title for title in sheets if sheets[title] == SheetVisibleEnum.Visible]
+    if len(visible) == 1:
+        return visible[0], ()
+    tops = {title: _cells(name, book.get_sheet_by_name(title), OPENING_ROWS) for title in visible}
+    filled = [title for title in tops if pd.notna(tops[title]).any()]
+    if len(filled) < 2:
+        return next(iter(filled or sheets)), ()
+    titled = [title for title in filled if any(word in title.casefold() for word in titles)]
+    promise = {title: _promise(name, tops[title], loss) for title in titled or filled}
+    best = [title for title in promise if promise[title] == max(promise.values())]
+    if len(best) > 1:
+        after_file = Remedy("Name one after the file, as in 'book.xlsx#Sheet name'.")
+        raise InputError(
+            f"{name} has several sheets: {', '.join(filled)}.",
+            after_file if titles else Remedy.of("Choose one with {}.", sheet=None),
+        )
+    what = f"the column {loss!r}" if promise[best[0]] == _NAMED else "a column of numbers"
+    why = "for its title" if titled else f"the only one with {what}"
+    return best[0], (f"Read the sheet {best[0]!r}, {why}.",)
 
 
-def _promise(name: str, opening: list[list[Any]], loss: Any) -> int:
-    """A sheet that only describes the column of losses has no numbers below its name."""
+def _promise(name: str, opening: np.ndarray, loss: Any) -> int:
+    """A sheet that only describes the column has no numbers or dates below its name."""
     try:
-        frame = _table(name, opening, loss)[1]
+        header = _header(name, opening, loss)
     except InputError:  # there are numbers, under no clear header
         return _NUMERIC
-    keys = [name_key(label) for label, cells in frame.items() if mostly_numbers(cells)]
-    keys += [name_key(label) for label, cells in frame.items() if mostly_dates(cells)]
+    columns = _table(opening[len(header.rows) :], header).items()
+    keys = [name_key(key) for key, cells in columns if mostly_numbers(cells) or mostly_dates(cells)]
     return _NAMED if name_key(loss) in keys else _NUMERIC if keys else _WORDS
-
-
-def _filled_part(name: str, rows: Iterable[Sequence[Any]]) -> list[list[Any]]:
-    """Without the empty cells that formatting leaves to the right and below."""
-    kept: list[list[Any]] = []
-    width = last_filled = 0
-    for row in islice(rows, _MOST_ROWS):
-        cells = [
-            (unicodedata.normalize("NFC", cell.strip()) or None) if isinstance(cell, str) else cell
-            for cell in row
-        ]
-        while cells and cells[-1] is None:
-            cells.pop()
-        kept.append(cells)
-        if cells:
-            width, last_filled = max(width, len(cells)), len(kept)
-            refuse_too_wide(name, width)
-            if width * last_filled > _MOST_CELLS:
-                raise InputError(f"{name} spans more than the limit of {_MOST_CELLS:,} cells.")
-    return kept[:last_filled]

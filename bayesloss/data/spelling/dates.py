@@ -42,6 +42,8 @@ _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
 # 1970 to 2099. Below lie the day counts of R, SAS and Stata, which start from other dates.
 _SERIALS = (25569, 73051)
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
+# Among a table's `attrs`: whether its day numbers count from 1904, which is so many days later.
+FROM_1904, _DAYS_TO_1904 = "from_1904", 1462
 _LONGEST_DATE = 50
 _LAST_SHORT_YEAR = 68  # as POSIX: 68 is 2068, and 69 is 1969
 # A larger number is a date without its dashes, or a spreadsheet's day count.
@@ -82,12 +84,15 @@ def _period(text: str, at_end: bool) -> datetime | None:
     return datetime(year, last - months + 1, 1)
 
 
-def _date(cell: str, day_first: bool, from_numbers: bool, at_end: bool = False) -> datetime | None:
+def _date(
+    cell: str, day_first: bool, from_numbers: bool, at_end: bool = False, shift: int = 0
+) -> datetime | None:
     text = " ".join(cell.lower().split())
     if len(text) > _LONGEST_DATE or not text.isascii():
         return None
-    if from_numbers and _SERIAL.fullmatch(text) and _SERIALS[0] <= float(text) < _SERIALS[1]:
-        return _SERIAL_ORIGIN + timedelta(seconds=round(float(text) * 86400))
+    is_serial = from_numbers and _SERIAL.fullmatch(text)
+    if is_serial and _SERIALS[0] <= (days := float(text) + shift) < _SERIALS[1]:
+        return _SERIAL_ORIGIN + timedelta(seconds=round(days * 86400))
     time = _TIME.search(text)
     fields = _fields(text[: time.start()] if time else text, day_first)
     if from_numbers and (found := _DIGITS_ONLY.fullmatch(text)):
@@ -144,8 +149,9 @@ def parse_dates(
         readings = [iso, iso]
     except pa.ArrowInvalid:
         spellings = [cell or "" for cell in distinct.to_pylist()]
+        numbers = from_numbers, period_ends, _DAYS_TO_1904 * cells.attrs.get(FROM_1904, 0)
         readings = [
-            np.array([_date(c, order, from_numbers, period_ends) for c in spellings], "M8[us]")
+            np.array([_date(cell, order, *numbers) for cell in spellings], "M8[us]")
             for order in (True, False)
         ]
     rows = np.asarray(pc.index_in(text, distinct))
@@ -176,6 +182,8 @@ def parse_dates(
 
 def decimal_years(name: str, values: Any, by_row: bool = True) -> np.ndarray:
     """Dates, ISO text, periods (at their middle) or years, as local years with a fraction."""
+    # As an array, a column of Polars or Arrow would be in UTC.
+    values = values.to_pandas() if hasattr(values, "to_pandas") else values
     given = pd.Series(values).reset_index(drop=True)
     if isinstance(given.dtype, pd.CategoricalDtype):
         given = pd.Series(given.to_numpy())

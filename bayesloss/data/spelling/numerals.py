@@ -31,7 +31,7 @@ _CODES = (
     "AED|ARS|AUD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|GHS|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|"
     "KRW|MXN|MYR|NGN|NOK|NZD|PHP|PKR|PLN|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
 )
-_CURRENCY = rf"[A-Z]{{0,2}}[$£€¥₹₩₽₺₦₪₫₴₱₵฿]|{_CODES}|[kK]r\.?|Fr\.|Rs\.?|zł|Kč|Ft"
+CURRENCY = rf"[A-Z]{{0,2}}[$£€¥₹₩₽₺₦₪₫₴₱₵฿]|{_CODES}|[kK]r\.?|Fr\.|Rs\.?|zł|Kč|Ft"
 _LOOKALIKES = {
     **dict.fromkeys("\xa0\u2007\u2009\u202f", " "),
     "\N{RIGHT SINGLE QUOTATION MARK}": "'",
@@ -40,11 +40,12 @@ _LOOKALIKES = {
     **{chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.-"},
 }
 _AMOUNT = (
-    rf"^(?P<left>[-+(]?) *(?P<before>{_CURRENCY}|) *(?P<sign>[-+(]?) *"
+    rf"^(?P<left>[-+(]?) *(?P<before>{CURRENCY}|) *(?P<sign>[-+(]?) *"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>(?:[eE][-+]?[0-9]{1,3})?)"
-    rf" *(?P<end>[-)]?) *(?P<after>{_CURRENCY}|) *(?P<right>\)?)$"
+    rf" *(?P<end>[-)]?) *(?P<after>{CURRENCY}|) *(?P<right>\)?)$"
 )
 _AMOUNT_IN_PYTHON = re.compile(_AMOUNT)
+_FORMULA = r'^=(?:[^"]|$)'  # as a workbook gives one that was never calculated
 _LONGEST_NUMBER = 100
 _MARK_NAMES = {".": "point", ",": "comma"}
 _MULTIPLES = {"k": 3, "m": 6, "bn": 9}
@@ -79,7 +80,7 @@ def mostly_numbers(cells: pd.Series) -> bool:
     if not holds_text(cells):
         return cells.dtype.kind in "iuf" and bool(cells.notna().any())
     text = opening(cells)
-    readable = ~np.isnan(_read(text, ".")) | ~np.isnan(_read(text, ","))
+    readable = ~np.isnan(_read(text, ".")) | ~np.isnan(_read(text, ",")) | matching(text, _FORMULA)
     return 2 * readable.sum() >= len(text) > 0
 
 
@@ -167,7 +168,7 @@ def _undecided(name: str, text: Any, spelling: Spelling) -> np.ndarray:
     with_comma = differ & matching(text, ",")
     # No program writes both 2.500 and 980, and no money has three decimals.
     like_thousands = matching(text, r"\.\d\d0$").any() and matching(text, r"^\d{3}$").any()
-    like_thousands = like_thousands or matching(text, _CURRENCY).any()
+    like_thousands = like_thousands or matching(text, CURRENCY).any()
     if spelling.neighbours == "," and not (spelling.trusts_point and (differ & ~with_comma).any()):
         return comma
     if spelling.neighbours == "." and not like_thousands:
@@ -216,16 +217,18 @@ def parse_numbers(
 
 def _not_a_number(name: str, cell: Any, mark: str | None) -> str:
     problem = f"{name} {quoted(cell[0])} is not a number"
+    if matching(cell, _FORMULA).all():
+        return f"{problem}: the formula was never calculated. Open the file in Excel, and save it."
     if mark and np.isfinite(_read(cell, "," if mark == "." else ".")).all():
         return f"{problem} with a decimal {_MARK_NAMES[mark]}. Write every row in the same way."
     return f"{problem}."
 
 
 def _refuse_mixed_currencies(name: str, text: Any) -> None:
-    marked = np.flatnonzero(matching(text, _CURRENCY))
+    marked = np.flatnonzero(matching(text, CURRENCY))
     if not len(marked):
         return
-    found = pc.extract_regex(text.take(marked), f"(?P<currency>{_CURRENCY})")
+    found = pc.extract_regex(text.take(marked), f"(?P<currency>{CURRENCY})")
     currency = pc.struct_field(found, "currency")
     other = np.zeros(len(text), bool)
     other[marked] = where(pc.not_equal(currency, currency[0]))

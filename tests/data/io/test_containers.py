@@ -95,10 +95,11 @@ def test_a_missing_r_date_is_read_whatever_lay_in_memory():
         assert np.isnat(dates[1::2]).all()
 
 
-def test_text_that_begins_like_another_format_is_text():
-    assert (
-        list(read(b"BZh9\n2\n3\n").loss) == list(read(gzip.compress(b"A\n2\n3\n")).loss) == [2, 3]
-    )
+def test_a_file_is_known_by_its_content_and_not_by_its_name():
+    assert list(read(gzip.compress(b"A\n2\n3\n")).loss) == [2, 3]
+    for content in (TEXT, bz2.compress(TEXT), zipped(TEXT, ["c.xz"])):
+        Path("c.csv.gz").write_bytes(content)
+        assert_whole(bl.read_claims("c.csv.gz"))
 
 
 @each_packer

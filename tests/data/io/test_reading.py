@@ -130,7 +130,8 @@ def test_a_lone_column_of_numbers_is_the_loss(content):
         (CLEAN, {"decimal": ";"}, "decimal must be"),
         (CLEAN, {"rounded": -1}, "positive amount"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\x01", {}, "not a CSV"),
-        (b"PK\x03\x04 cut short", {}, "as an Excel workbook"),
+        (b"PK\x03\x04 cut short", {}, "cannot unpack c.csv"),
+        (b"\xd0\xcf\x11\xe0 cut short", {}, "as an Excel workbook"),
         (b"PAR1 cut short", {}, "damaged Parquet"),
         (b"RDX3\n cut short", {}, "as R data"),
         pytest.param("loss\n" + "1" * 1_000_001, {}, "line 2.*limit", id="long line"),
@@ -335,3 +336,40 @@ def test_a_clean_csv_imports_no_slow_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "pandas" in loaded
     assert not {"jax", "openpyxl", "xlrd", "rdata", "pooch", "polars", "dask"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("Original Currency", ["Dollar", None, "Yen"]),
+        ("ccy_code", [840, 840, 392]),
+        ("unit", ["£", "GBP", "EUR"]),
+    ],
+)
+def test_several_currencies_are_refused_unless_converted(name, cells):
+    table = pd.DataFrame({"incurred": LOSSES, "loss_date": 2020, name: cells})
+    table.to_csv("c.csv", index=False)
+    for source in (table, "c.csv"):
+        for reader in (bl.read_listing, lambda given: bl.read_claims(given, "incurred")):
+            with pytest.raises(
+                bl.InputError, match=r"row \d.*several currencies.*'converted from'"
+            ):
+                reader(source)
+    assert len(bl.read_claims(table.rename(columns={name: "converted from"}), "incurred")) == 3
+
+
+def test_one_currency_may_be_spelt_in_several_ways():
+    text = "loss,currency,currency rate\n5,EUR,1.1\n6,eur,1.2\n7,€,1.3\n9,,1.4\n"
+    assert len(read(text)) == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "states"),
+    [("Claim Status", "C,O"), ("status", "Settled,Re-opened"), ("x", "closed,open")],
+)
+def test_open_claims_that_are_taken_as_final_draw_a_warning(name, states):
+    text = "loss,{}\n5,{}\n6,{}\n".format(name, *states.split(","))
+    with pytest.warns(bl.BayeslossWarning, match=f"{name}' shows open claims.*censored="):
+        read(text)
+    assert len(read("loss,status,state\n5,closed,OH\n6,closed,OR\n")) == 2
+    assert list(read("loss,status\n5,closed\n6,open\n", censored="status").censored) == [0, 1]

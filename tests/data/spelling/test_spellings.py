@@ -2,11 +2,13 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow as pa
 import pytest
 from hypothesis import example, given, settings, strategies as st
 
 import bayesloss as bl
-from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.numerals import Spelling, parse_amount, parse_numbers
 
 thoroughly = settings(max_examples=200)
@@ -120,3 +122,28 @@ def test_a_period_stands_for_its_first_or_last_day(period, cells):
 def test_what_only_looks_like_a_period_is_refused(cell):
     with pytest.raises(bl.InputError, match="is not a date"):
         parse_dates("date", pd.Series([cell]), None, True)
+
+
+BERLIN = pd.Series(pd.to_datetime(["2024-01-01", "2024-07-02"])).dt.tz_localize("Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        BERLIN,
+        pd.DatetimeIndex(BERLIN),
+        BERLIN.astype(object),
+        BERLIN.astype(str),
+        BERLIN.astype("category"),
+        BERLIN.astype(pd.ArrowDtype(pa.timestamp("us", "Europe/Berlin"))),
+        pa.array(BERLIN),
+        polars.from_pandas(BERLIN),
+        [BERLIN[0].to_pydatetime(), pd.Timestamp("2024-07-02", tz="Asia/Tokyo")],
+        ["2024-01-01T00:00+0100", "2024-07-02T00:00:00Z"],
+        ["2024-01-01T00:00:00.000+01", "2024-07-02"],
+    ],
+    ids=lambda dates: type(dates).__name__,
+)
+def test_dates_in_a_zone_keep_their_local_clock(dates):
+    assert list(decimal_years("dates", dates)) == [2024, 2024.5]
+    assert list(bl.trend([1, 1], dates, 2024, index={2023: 1, 2024: 2}).loss) == [1, 1]
