@@ -35,6 +35,11 @@ _NAMES = {
 
 def _only(table: Table, role: str, patterns: tuple[str, ...]) -> Any:
     found = next(filter(None, map(table.named, patterns)), [None])
+    if found == [None] and (alike := table.named(role)) and role in _TERMS:
+        raise InputError(
+            f"{alike[0]!r} may be its {role}.",
+            Remedy(f"If so, give it in full and call it {role!r}. If not, add such a column."),
+        )
     if len(found) > 1:
         raise InputError(
             f"any of {', '.join(map(repr, found))} could be its {role}.",

@@ -28,9 +28,10 @@ def test_a_count_is_the_weight(columns):
     [
         ({"Premium": [3, 1]}, "'Premium' does not give each row's share .* call it 'weight'"),
         ({"policies": [3, 1], "GWP": [1, 1]}, "'policies', 'GWP' could be its weight"),
+        ({"Deductible (000s)": [1, 2]}, "may be its deductible"),
     ],
 )
-def test_a_doubtful_weight_is_refused(columns, message):
+def test_a_doubtful_column_is_refused(columns, message):
     with pytest.raises(bl.InputError, match=message):
         Profile.of(LIMITS | columns)
 

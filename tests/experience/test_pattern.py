@@ -65,6 +65,7 @@ def test_each_year_is_developed_from_its_own_age(ages, shares, valued, expected)
         ({2024: 0.4, 2023: 0.8, 2022: 1}, "its ages, 2022 to 2024"),
         ({"age": [1, 1, 2], "incurred": SHARES}, "row 2: the age 1 is there twice"),
         ({"age": ["first", "second"], "incurred": [0.5, 1]}, "row 1: 'first' is not an age"),
+        ({"incurred": SHARES, "count": [0.9, 1]}, "may have 'age' and 'claims'"),
         ([0.4, None, 1], "positive"),
     ],
 )

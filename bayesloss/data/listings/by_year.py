@@ -12,14 +12,17 @@ from bayesloss.data.columns import refuse
 from bayesloss.data.io.header import name_key
 from bayesloss.data.listings.table import Table, side_table
 from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.text_columns import matching, text_of
 from bayesloss.errors import InputError, Remedy
 
 # These are matched against a column's name without its spaces.
-_IN_MONEY = r"prem|prime|prämie|^(gn[ew]?pi?|[gn][ew]p|[egn]+pi)\b|payroll|wage|salar|turnover|"
-_IN_MONEY += r"revenue|sales|income"
-_ON_LEVEL = r"onlevel|asif|indexed|adjusted|deflated"
-_BESIDE = {"change": r"rate(change|increase|movement)", "index": r"rat(e|ing)(index|level)"}
-_BESIDE["months"] = r"^months|months$"
+_IN_MONEY = (
+    r"prem(?!is)|prime|prämie|^e?gn[ew]?pi|^[gn][ew]p|^epi(?!s)|payroll|wage|salar|turnover|"
+    r"revenue|sales|income|sums?insured|insuredvalue|^t(iv|si)"
+)
+_ON_LEVEL = r"(?<!un)(?<!not)(onlevel|asif|indexed|adjusted|deflated|trended|constant)"
+_CHANGE, _INDEX = r"rate(change|increase|movement)", r"rat(e|ing)(index|level)"
+_FACTOR, _MONTHS = r"onlevel\w*factor|^olf$", r"^(earned)?months(earned|covered|todate)?$"
 # As in "AY 2024" and "2025 (est.)".
 _AROUND_A_YEAR = r"(?i)^[acfpu]w?y ?|(?<=\d{4})\W*(e|f|est\w*|proj\w*|plan\w*|budget|forecast)?\W*$"
 # Without a percent sign, a larger rate change may be a percentage or a factor.
@@ -49,6 +52,10 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
             f"the table needs two columns: the year, and the {name}. If it has more, call those "
             f"'year' and {name!r}. It has: {', '.join(map(str, table.frame))}."
         )
+    # A total need not add up, since it may leave out the year to come.
+    table.frame = table.frame[
+        ~matching(text_of(table.frame[when]), r"(?i)total|sum|gesamt|average")
+    ]
     table.drop_totals(found[0])
     cells, numbers = table.frame[when], table.numbers(found[0])
     cells = cells.astype(object).replace(_AROUND_A_YEAR, "", regex=True)
@@ -70,9 +77,18 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
         return _series(name, table, (f"^{name}$", "index")).dropna().sort_index().rename(name)
 
 
-def _rate_index(table: Table, name: Any, years: pd.Index) -> np.ndarray:
-    """From a column of each year's change in rates since the year before."""
-    changes, is_percentage = table.fractions(name)
+def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan) -> np.ndarray:
+    numbers = np.nan_to_num(table.numbers(name), nan=empty, posinf=0)
+    with table.locating():
+        refuse(~(numbers > 0) & (volumes.to_numpy() > 0), lambda _: f"{name} must be positive.")
+    return np.where(numbers > 0, numbers, 1)
+
+
+def _rate_index(table: Table, name: Any, volumes: pd.Series) -> np.ndarray:
+    """From such an index, on-level factors, or each year's change since the year before."""
+    if name not in table.named(_CHANGE):
+        return _positive(table, name, volumes) ** (-1 if name in table.named(_FACTOR) else 1)
+    (changes, is_percentage), years = table.fractions(name), volumes.index
     changes[years.argmin()] = 0
     with table.locating():
         refuse(
@@ -86,42 +102,28 @@ def _rate_index(table: Table, name: Any, years: pd.Index) -> np.ndarray:
     return pd.Series(1 + changes, years).sort_index().cumprod()[years].to_numpy()
 
 
-def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan) -> np.ndarray:
-    numbers = np.nan_to_num(table.numbers(name), nan=empty, posinf=0)
-    with table.locating():
-        refuse(~(numbers > 0) & (volumes.to_numpy() > 0), lambda _: f"{name} must be positive.")
-    return np.where(numbers > 0, numbers, 1)
-
-
 def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
     """With premium at one rate level. `attrs["is_yearly"]` says that each is for a full year."""
     with side_table("exposure", _as_table("exposure", given), decimal) as table:
-        change, index, months = (table.named(pattern) for pattern in _BESIDE.values())
-        preferred = "^exposures?$", _ON_LEVEL, _IN_MONEY
-        volumes = _series("exposure", table, preferred, change + index + months)
+        rates, months = table.named(f"{_CHANGE}|{_INDEX}|{_FACTOR}"), table.named(_MONTHS)
+        volumes = _series("exposure", table, ("^exposures?$", _ON_LEVEL, _IN_MONEY), rates + months)
         name, key = volumes.name, name_key(volumes.name)
-        is_premium = re.search(_IN_MONEY, key) and not re.search(_ON_LEVEL, key)
-        if is_premium and not change + index:
+        if re.search(_IN_MONEY, key) and not re.search(_ON_LEVEL, key):
+            if not rates:
+                raise InputError(
+                    f"{name!r} grows with inflation, which the trend would then count again.",
+                    Remedy(
+                        "Add a column 'rate_change' or 'rate_index', for the growth in prices; or, "
+                        "if it is on-level or free of inflation, call it 'exposure'."
+                    ),
+                )
+            index = _rate_index(table, rates[0], volumes)
+            volumes *= index[volumes.index.argmax()] / index
+        elif rates and not table.named(_IN_MONEY):
             raise InputError(
-                f"{name!r} grows with inflation, which the trend would then count again.",
-                Remedy(
-                    "Add a column 'rate_change' or 'rate_index', for the growth in prices; or, if "
-                    "it is on-level or free of inflation, call it 'exposure'."
-                ),
-            )
-        if change + index and not table.named(f"{_IN_MONEY}|{_ON_LEVEL}"):
-            raise InputError(
-                f"{(change + index)[0]!r} applies only to premium.",
+                f"{rates[0]!r} applies only to premium.",
                 Remedy(f"Call {name!r} 'premium' if it is that, or else take the rates out."),
             )
-        if is_premium:
-            years = volumes.index
-            rates = (
-                _positive(table, index[0], volumes)
-                if index
-                else _rate_index(table, change[0], years)
-            )
-            volumes *= rates[years.argmax()] / rates
         if months:
             volumes *= 12 / _positive(table, months[0], volumes, 12)
     volumes = volumes.dropna().sort_index().rename("exposure")

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesloss.data.io.tables import interpreted
 from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.numerals import mostly_numbers
-from bayesloss.errors import InputError, Remedy
+from bayesloss.errors import InputError, Option, Remedy, unknown_name
 
 # By column: the date in its name, or None where the rows have the dates of valuation.
 Columns = dict[Any, str | None]
@@ -23,7 +23,7 @@ _MONTH = (
 _DATES = (
     rf"{_YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d\d[-/.]{_YEAR}",
     rf"(?:\d\d?[-/ ]?)?{_MONTH}(?:[-/ ]\d\d?,?[-/ ]{_YEAR}|\.?[-/ ]?'?\d\d(?:\d\d)?)",
-    r"(?<![a-z])(?:[qh][1-4]|[1-4][qh])[-/ ]?\d\d(?:\d\d)?",
+    r"(?<![a-z])(?:[qh][1-4]|[1-4][qh])[-/ ]?\d\d(?:\d\d)?|^[34]\d{4}$",
     rf"{_YEAR}(?:[-/ ]?(?:[qh][1-4]|{_MONTH})|[-/]?(?:0[1-9]|1[0-2])(?:\d\d)?)?",
 )
 _WHEN = re.compile(rf"(?<!\d)({'|'.join(_DATES)})(?:\.0|[ t]00:00:00)?(?!\d)")
@@ -100,9 +100,16 @@ def _unasked(table: Table, loss: Usual) -> Columns:
 
 def loss_columns(table: Table, loss: Any) -> Columns:
     """Those of one valuation are to be added up, as paid and outstanding are."""
-    columns = _unasked(table, loss) if isinstance(loss, Usual) else columns_of(table, "loss", loss)
+    if isinstance(loss, Usual):
+        columns = _unasked(table, loss)
+    elif isinstance(loss, str):
+        columns = columns_of(table, "loss", Usual(loss)) or _dated(table).get("", {})
+    else:
+        columns = columns_of(table, "loss", loss)
     if not columns:
-        table.column("loss", loss, True)
+        text = "To add up columns, join them, as in {}. A valuation's column needs a full year."
+        problem = unknown_name("loss column", loss, table.frame.columns).problem
+        raise InputError(problem, Remedy.of(text, loss="paid+reserve"))
     if None in columns.values() and any(columns.values()):
         raise InputError(
             f"only some of the columns {', '.join(map(str, columns))} are named for a valuation.",
@@ -135,13 +142,14 @@ def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, ta
         resembles = (moves > 0).any() and np.median(np.abs(moves)) < np.log(_NEAR)
         is_new = dates[name] not in columns.values() if name in dates else re.search(_LATEST, words)
         if resembles or is_new:
-            known = {when: column for column, when in list(columns.items())[-1:]}
-            text = "If it is one, rename it like them, or give every column's date, as in {}. "
+            mapping = {
+                when: [c for c in columns if columns[c] == when] for when in columns.values()
+            }
             raise InputError(
                 f"the column {name!r} looks like a valuation, but is not named like the others.",
                 Remedy(
-                    text + "If not, list the others as the loss.",
-                    Remedy.of("", loss=known | {"YYYY-MM-DD": name}).options,
-                    "If it is one, rename it like them. If not, list the others, as --loss A,B,C.",
+                    "If it is one, rename it, or give its date in {}. If not, list the others.",
+                    (Option("loss", mapping | {"YYYY-MM-DD": [name]}),),
+                    "If it is one, rename it. If not, list the others, as in --loss A,B,C.",
                 ),
             )

@@ -47,9 +47,9 @@ def _claims(
     if names:
         claim = claimants.claims_of(table, names, dates, own)
         claimant = claimants.claimants_of(table, given, claim, dates, own)
-    elif not own.is_wide and np.ptp(own.day):
+    elif given is not None or add_up or (not own.is_wide and np.ptp(own.day)):
         raise InputError(
-            "the listing has several valuations, but no column says which rows are of one claim.",
+            "a claim may have several rows, but no column says which rows are of one claim.",
             Remedy.of("Name it with {}.", claim=None),
         )
     if not add_up:

@@ -11,7 +11,7 @@ from bayesloss.data.listings import layout, status
 from bayesloss.data.listings.layout import Columns
 from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.dates import parse_dates
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 _DIGITS = 12
 
@@ -114,7 +114,10 @@ def _closed_by_column(table: Table, columns: Columns, records: Valuations) -> np
     flags = np.full(len(rows), np.nan)
     for date in np.unique(valued):
         if date not in statuses:
-            raise InputError(f"the valuation of {date} has no column of statuses, as others have.")
+            raise InputError(
+                f"the valuation of {date} has no column of statuses, as others have.",
+                Remedy.of("Name one like them, or map each date to its column in {}.", closed=None),
+            )
         own = (valued == date) & has_begun
         flags[own] = _closed(table, statuses[date][0], rows[own], valued[own])
     return flags

@@ -113,7 +113,9 @@ def _as_table(given: Any) -> Any:
         and not given.filter(regex=r"^\D*$").size
     ):
         given = given.iloc[0].rename(None)  # the ages run across
-    if isinstance(given, Mapping) and any(map(is_list_like, given.values())):
+    if isinstance(given, Mapping) and (
+        "incurred" in given or any(map(is_list_like, given.values()))
+    ):
         columns = {
             k: pd.Series(v) if isinstance(v, Mapping | pd.Series) else pd.Series(np.atleast_1d(v))
             for k, v in given.items()
@@ -153,7 +155,8 @@ class Pattern(NamedTuple):
                 ages = values[:1]
             values = [name for name in values if name not in ages and "paid" not in name_key(name)]
             preferred = ("^incurred$", _TO_ULTIMATE, _SHARE, _AGE_TO_AGE)
-            if len(found := table.picked(preferred, values)) != 1:
+            found, counts = table.picked(preferred, values), table.named("claim|count|number|freq")
+            if len(found) != 1 or set(counts) - {*claims, *found, *ages}:
                 raise InputError(
                     "the table must have the column 'incurred', and may have 'age' and 'claims'. "
                     f"It has: {', '.join(map(str, names))}."

@@ -17,6 +17,7 @@ ON_LEVEL = dict(zip(YEARS, [1155, 1155, 1386], strict=True))
         {"Rate change": ["3%", "+10%", "5,0 %"]},
         {"Rate change (%)": [0, 10, 5]},
         {"Rate change %": [0, 0.1, 0.05]},
+        {"On-level factor": [1.155, 1.05, 1]},
         {"rate index": [100, 110, 115.5]},
         {"On-level premium": list(ON_LEVEL.values())},
         {"exposure": list(ON_LEVEL.values()), "rate_change": 0.5},
@@ -30,7 +31,10 @@ def test_premium_is_brought_to_the_last_years_rates(rates):
         pd.testing.assert_series_equal(exposure_by_year(found), found)
 
 
-@pytest.mark.parametrize("name", ["premium", "Earned Premium", "GWP", "EPI (USD)", "Payroll"])
+@pytest.mark.parametrize(
+    "name",
+    ["premium", "Earned Premium", "GWP", "EPI (USD)", "Payroll", "GWP_EUR", "Unadjusted premium"],
+)
 def test_premium_without_its_rate_changes_is_refused(name):
     series = pd.Series(PREMIUM, YEARS, name=name)
     for each in (series, series.rename_axis("year").reset_index()):
@@ -60,11 +64,16 @@ def test_exposure_earned_to_date_is_scaled_to_a_year():
     assert not exposure_by_year({2021: 1}).attrs
 
 
+@pytest.mark.parametrize("name", ["premises", "Member months", "Payroll (deflated)"])
+def test_a_volume_that_is_free_of_inflation_is_taken_as_it_is(name):
+    assert list(exposure_by_year({"year": YEARS, name: PREMIUM})) == PREMIUM
+
+
 def test_an_exposure_of_zero_stays_and_an_empty_one_is_absent():
     assert exposure_by_year({2021: 5, 2022: 0, 2023: None}).to_dict() == {2021: 5, 2022: 0}
 
 
-@pytest.mark.parametrize("last", ["Total,600", ",600", "Grand total:,600", "Total,"])
+@pytest.mark.parametrize("last", ["Total,600", ",600", "Grand total:,600", "Total,", "Total,300"])
 def test_a_row_of_totals_is_left_out(last, tmp_path):
     (path := tmp_path / "e.csv").write_text(
         f"AY,cars\n2021,100\n2022,200\n2023 (est.),300\n{last}\n"
