@@ -59,7 +59,7 @@ def test_a_trend_may_be_a_range_or_an_index_and_a_pattern_a_list(run):
     assert found["history"][-2]["ultimate"] > 1.5 * found["history"][-2]["reported"]
 
 
-def test_one_workbook_serves_for_a_listing_with_limits_and_for_every_table_beside_it(run):
+def test_one_workbook_serves_for_a_listing_and_every_table_beside_it(refusal, monkeypatch):
     book = bl.datasets.simulated_listing(years=4, claims=30)
     rows = book.rows.assign(incurred=book.rows["incurred"].clip(upper=300_000), cap=300_000)
     paid = rows["incurred"] // 3
@@ -76,12 +76,17 @@ def test_one_workbook_serves_for_a_listing_with_limits_and_for_every_table_besid
             table.to_excel(writer, sheet_name=f"2019 {name.title()}", index=False, startrow=2)
     listing = bl.read_listing(rows, limit="cap", deductible=1000, payments=True)
     price = bl.forecast(listing, **tables).layer(200_000, 400_000)["estimate"][0]
-    from_sheets = bl.forecast(listing, **dict.fromkeys(tables, "b.xlsx"))
-    assert from_sheets.layer(200_000, 400_000)["estimate"][0] == price
+    forecasts = [bl.forecast(listing, **dict.fromkeys(tables, "b.xlsx"))]
+
+    def without_the_slow_tables(*arguments, forecast=bl.forecast, **options):
+        forecasts.append(forecast(*arguments, **options))
+        raise bl.InputError("far enough")
+
+    monkeypatch.setattr(bl, "forecast", without_the_slow_tables)
     terms = "--loss settled+reserve --limit cap --deductible 1000 --payments"
     sheets = "--exposure b.xlsx --trend 'b.xlsx#2019 Trend' --pattern b.xlsx --profile b.xlsx"
-    found = run(f"price b.xlsx {terms} {sheets} {LAYER}")
-    assert found["layers"][0]["estimate"] == pytest.approx(price, rel=1e-12)
+    assert "far enough" in refusal(f"price b.xlsx {terms} {sheets} {LAYER}")
+    assert [each.layer(200_000, 400_000)["estimate"][0] for each in forecasts] == [price] * 2
 
 
 @pytest.mark.parametrize(

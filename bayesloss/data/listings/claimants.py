@@ -120,7 +120,7 @@ def summed(
     rows = pd.DataFrame({"claim": claim, "claimant": claimant, "day": own.day})
     if claimant.max() == claim.max() and not rows.duplicated().any():
         return claim, own
-    # A claimant with no row at one of the claim's valuations stands as he or she last stood.
+    # A claimant with no row at one of the claim's valuations keeps the last amount and status.
     times = rows[["claim", "day"]].drop_duplicates().rename(columns={"day": "now"})
     wanted = times.merge(rows[["claim", "claimant"]].drop_duplicates()).sort_values("now")
     known = rows[["claimant", "day"]].sort_values("day")

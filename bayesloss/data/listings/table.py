@@ -98,6 +98,7 @@ class Table:
 
     def drop_totals(self, added: Any, needs_label: bool = False) -> None:
         with self.locating():
+            self.source.refuse_merged(self.frame[added])
             amounts = parse_numbers(str(added), self.frame[added], self.spelling, strict=False)
             # A total has no date, so a last row that only equals the others' sum is safe.
             may_end = not needs_label and bool(self.frame.iloc[-1].isna().any())

@@ -1,6 +1,7 @@
 """A listing's table, in either layout, as one record for each row and valuation."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,8 @@ def _amounts(table: Table, columns: dict[Any, list[Any]]) -> np.ndarray:
         [[table.numbers(name, {"nil": 0.0}) for name in own] for own in columns.values()]
     ).T
     with table.locating():
+        for name in chain(*columns.values()):
+            table.source.refuse_merged(table.frame[name])
         refuse(np.isinf(parts).any(axis=(1, 2)), lambda _: "an amount is infinite.")
     if parts.shape[1] == 1:
         return parts[:, 0]

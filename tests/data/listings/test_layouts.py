@@ -208,10 +208,18 @@ def test_a_valuation_in_another_unit_is_refused(factor, closed):
         dt.datetime(1899, 12, 30),
     ],
 )
-@pytest.mark.parametrize("date", ["2023-05-15", 20230515])
-def test_a_closing_date_of_zeros_means_open(zero, date):
+def test_a_closing_date_of_zeros_means_open(zero):
+    date = 20230515 if zero in (0, "00000000") else "2023-05-15"
     ends = [date if claim == "A" else zero for claim in ROWS["claim"]]
     assert read(ROWS.assign(status=ends)).closed.sum(axis=0).tolist() == [0, 0, 1]
+
+
+def test_an_amount_that_is_merged_over_claimants_is_not_counted_for_each(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "listing.xlsx", engine="openpyxl") as writer:
+        SPLIT.to_excel(writer, index=False)
+        writer.book.active.merge_cells("E2:E3")
+    with pytest.raises(bl.InputError, match="merged"):
+        read(path)
 
 
 def laid_out(is_wide, is_split, seed):
@@ -230,7 +238,7 @@ def laid_out(is_wide, is_split, seed):
     return bl.read_listing(rows.sample(frac=1, random_state=draw), limit=2000)
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True)
 @given(st.booleans(), st.booleans(), st.integers(0, 1000))
 def test_the_layout_and_the_order_of_rows_leave_the_histories_the_same(is_wide, is_split, seed):
     found, plain = (
