@@ -40,7 +40,9 @@ class ParquetSource(Source):
         try:
             with pyarrow.parquet.ParquetFile(held) as parquet:
                 yield parquet
-        except (pyarrow.ArrowException, OSError) as error:
+        except InputError:
+            raise
+        except (ValueError, KeyError, OSError, pyarrow.ArrowException) as error:
             raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
 
     def blocks(self) -> Iterator[pd.DataFrame]:

@@ -42,7 +42,9 @@ def refuse_too_wide(file: str, columns: int) -> None:
 
 
 def _is_value(cell: str) -> bool:
-    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(r"#[A-Z/0]+[!?]?|=.*", cell):
+    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(
+        r"#[A-Z/0]+[!?]?|=(?!=).*", cell
+    ):
         return True
     return looks_like_number(cell) or looks_like_date(cell)
 

@@ -33,7 +33,8 @@ from bayesloss.errors import InputError
 
 _LARGEST_EXACT_INTEGER = 2**53
 _NEIGHBOURS_CONSULTED = 50
-_NAMES_CURRENCY = r"(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)(code|cd|iso)?$|^curr?$"
+_NAMES_CURRENCY = r"(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)(code|cd|iso|id)?$"
+_ANY_CODE = r"^(?:\D+|\d{1,3}(?:\.0)?)$"
 _SYMBOLS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
@@ -90,8 +91,12 @@ def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.D
 
 def _refuse_several_currencies(name: str, cells: pd.Series) -> None:
     """A column of currencies is known by its name, or by its cells."""
-    is_coded = holds_text(cells) and matching(opening(cells), f"^(?:{CURRENCY})$").all()
-    if "converted" in name.lower() or not (is_coded or re.search(_NAMES_CURRENCY, name_key(name))):
+    is_named = re.search(_NAMES_CURRENCY, name_key(name))
+    if "converted" in name.lower() or not (is_named or holds_text(cells)):
+        return
+    # "Loss in original currency" holds amounts, and ISO's numeric codes have three digits.
+    start = opening(cells)
+    if not len(start) or not matching(start, _ANY_CODE if is_named else f"^(?:{CURRENCY})$").all():
         return
     is_given = ~blank(text_of(cells))
     codes = _words(cells).str.upper().replace(_SYMBOLS)

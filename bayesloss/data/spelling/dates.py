@@ -2,6 +2,7 @@
 
 import re
 from calendar import monthrange
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -24,18 +25,26 @@ _MONTH_NUMBERS = {
 _TIME = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?(?:\d\d)?)?$"
 )
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?|[a-z]+)\2(\d\d?)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,})\.?,?[-/ ]?(\d{4}|\d\d)")
-_NAME_THEN_DAY = re.compile(r"([a-z]+)\.?[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)")
-_DIGITS_ONLY = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
+_DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)", r"(?P<month>\d\d?)", r"(?P<year>\d{4}|\d\d)"
+_NAME, _FULL_YEAR = r"(?P<month>[a-z]{3,})\.?", r"(?P<year>(?:19|20)\d\d)"
+_IN_EITHER_ORDER = (
+    rf"(?P<year>\d{{4}})([-/.])(?P<month>\d\d?|[a-z]+)\2{_DAY}",
+    rf"{_DAY}(?:st|nd|rd|th|\.)?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+    rf"{_NAME}[-/ ]{_DAY}(?:st|nd|rd|th)?,?[-/ ]{_YEAR}",
+)
+# By whether the day comes first.
+_DATES = {
+    True: [*map(re.compile, (*_IN_EITHER_ORDER, rf"{_DAY}([-/.]) ?{_MONTH}\2 ?{_YEAR}"))],
+    False: [*map(re.compile, (*_IN_EITHER_ORDER, rf"{_MONTH}([-/.]) ?{_DAY}\2 ?{_YEAR}"))],
+}
+_DIGITS_ONLY = re.compile(rf"{_FULL_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?")
 # A year, or a half, quarter or month of it: 2021, 202106, 2021-Q2, Jun-21, 2Q21, 6/2021.
-_YEAR, _PART = r"(?P<year>(?:19|20)\d\d)", r"(?P<part>[qhm]\d\d?|\d[qh]|[a-z]+)"
+_PART = r"(?P<part>[qhm]\d\d?|\d[qh]|[a-z]+)"
 _PERIODS = (
-    re.compile(rf"{_YEAR}(?P<part>\d\d|[-/]\d\d?|)(?:\.0)?"),
-    re.compile(rf"{_YEAR}[-/ ]?{_PART}"),
+    re.compile(rf"{_FULL_YEAR}(?P<part>\d\d|[-/]\d\d?|)(?:\.0)?"),
+    re.compile(rf"{_FULL_YEAR}[-/ ]?{_PART}"),
     re.compile(rf"{_PART}[.,]?[-/ ]?'?(?P<year>(?:19|20)?\d\d)"),
-    re.compile(rf"(?P<part>\d\d?)[-/.]{_YEAR}"),
+    re.compile(rf"(?P<part>\d\d?)[-/.]{_FULL_YEAR}"),
 )
 _ZONE = r"([T ]\d[\d:.]*) ?(?:Z|[-+][\d:]+)$"
 _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
@@ -50,17 +59,8 @@ _LAST_SHORT_YEAR = 68  # as POSIX: 68 is 2068, and 69 is 1969
 _LAST_YEAR = 9999
 
 
-def _fields(text: str, day_first: bool) -> tuple[str, str, str] | None:
-    """The year, month and day."""
-    if found := _YEAR_FIRST.fullmatch(text):
-        return found[1], found[3], found[4]
-    if found := _YEAR_LAST.fullmatch(text):
-        return (found[4], found[3], found[1]) if day_first else (found[4], found[1], found[3])
-    if found := _DAY_THEN_NAME.fullmatch(text):
-        return found[3], found[2], found[1]
-    if found := _NAME_THEN_DAY.fullmatch(text):
-        return found[3], found[1], found[2]
-    return None
+def _first_match(patterns: Iterable[re.Pattern[str]], text: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
 
 
 def _in_full(year: str) -> int:
@@ -69,14 +69,11 @@ def _in_full(year: str) -> int:
 
 def _period(text: str, at_end: bool) -> datetime | None:
     """The first or last day of a year, a half, a quarter or a month."""
-    found = next(filter(None, (pattern.fullmatch(text) for pattern in _PERIODS)), None)
-    if found is None:
+    if (found := _first_match(_PERIODS, text)) is None:
         return None
-    year, part = _in_full(found["year"]), found["part"]
-    number = str(_MONTH_NUMBERS.get(part, part)).strip("-/qhm") if part else "1"
-    months = (
-        12 if not part else 1 if part.isalpha() else 3 if "q" in part else 6 if "h" in part else 1
-    )
+    year, part = _in_full(found["year"]), str(_MONTH_NUMBERS.get(found["part"], found["part"]))
+    number = part.strip("-/qhm") if part else "1"
+    months = 3 if "q" in part else 6 if "h" in part else 1 if part else 12
     if not number.isdigit() or not 1 <= (last := int(number) * months) <= 12:
         return None
     if at_end:
@@ -94,12 +91,10 @@ def _date(
     if is_serial and _SERIALS[0] <= (days := float(text) + shift) < _SERIALS[1]:
         return _SERIAL_ORIGIN + timedelta(seconds=round(days * 86400))
     time = _TIME.search(text)
-    fields = _fields(text[: time.start()] if time else text, day_first)
-    if from_numbers and (found := _DIGITS_ONLY.fullmatch(text)):
-        fields = found[1], found[2], found[3]
-    if fields is None:
+    patterns = _DATES[day_first] + [_DIGITS_ONLY] * from_numbers
+    if (found := _first_match(patterns, text[: time.start()] if time else text)) is None:
         return _period(text, at_end) if from_numbers else None
-    year, month, day = fields
+    year, month, day = found.group("year", "month", "day")
     try:
         date = datetime(_in_full(year), int(_MONTH_NUMBERS.get(month, month)), int(day))
         if time is None:

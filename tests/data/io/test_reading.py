@@ -359,7 +359,7 @@ def test_several_currencies_are_refused_unless_converted(name, cells):
 
 
 def test_one_currency_may_be_spelt_in_several_ways():
-    text = "loss,currency,currency rate\n5,EUR,1.1\n6,eur,1.2\n7,€,1.3\n9,,1.4\n"
+    text = "loss,currency,paid in local currency\n5,EUR,1.1\n6,eur,1200\n7,€,1.3\n9,,14\n"
     assert len(read(text)) == 4
 
 
