@@ -100,8 +100,8 @@ class Profile(NamedTuple):
             limits, deductibles = (term(table, role, named[role]) for role in _TERMS)
         rest = table.frame.drop(columns=[name for name in named.values() if name is not None])
         return Profile(
-            np.full(len(rest), np.inf) if limits is None else limits,
-            np.zeros(len(rest)) if deductibles is None else deductibles,
+            limits,
+            deductibles,
             weights / weights.sum(),
             interpreted(rest, table.source, table.spelling).reset_index(drop=True),
         )

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ import pandas as pd
 from bayesloss.data.columns import refuse
 from bayesloss.data.io.header import name_key
 from bayesloss.data.listings.table import Table, side_table
-from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.text_columns import matching, text_of
 from bayesloss.errors import InputError, Remedy
 
@@ -53,22 +53,19 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
             f"'year' and {name!r}. It has: {', '.join(map(str, table.frame))}."
         )
     # A total need not add up, since it may leave out the year to come.
-    table.frame = table.frame[
-        ~matching(text_of(table.frame[when]), r"(?i)total|sum|gesamt|average")
-    ]
+    is_total = matching(text_of(table.frame[when]), r"(?i)total|sum|gesamt|average")
+    rest = table.frame[~is_total].astype({when: object})
+    table.frame = rest.replace({when: _AROUND_A_YEAR}, "", regex=True)
     table.drop_totals(found[0])
-    cells, numbers = table.frame[when], table.numbers(found[0])
-    cells = cells.astype(object).replace(_AROUND_A_YEAR, "", regex=True)
+    table.spelling = replace(table.spelling, day_first=True)  # only the year matters
+    years, numbers = pd.DatetimeIndex(table.dates(when), name="year").year, table.numbers(found[0])
     with table.locating():
-        dates = parse_dates("year", cells, True, from_numbers=True)
-        refuse(np.isnat(dates), lambda _: "year is missing.")
-        years = pd.Index(dates.astype("datetime64[Y]").astype(int) + 1970, name="year")
         refuse(years.duplicated(), lambda row: f"{years[row]} is there twice.")
         refuse(
             (numbers < 0) | np.isinf(numbers),
             lambda row: f"that of {years[row]} is {numbers[row]:.12g}, but must be positive.",
         )
-    return pd.Series(numbers, years, name=found[0])
+    return pd.Series(numbers, years.astype(int), name=found[0])
 
 
 def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:

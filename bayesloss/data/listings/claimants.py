@@ -22,12 +22,12 @@ _CLAIMANT = (
 )
 
 
-def keys_of(table: Table, names: list[Any], is_loose: bool = True) -> np.ndarray:
+def keys_of(table: Table, names: list[Any]) -> np.ndarray:
     """By row, a number for its cells in these columns, which the order of rows does not change."""
     keys = np.zeros(len(table.frame), int)
     for name in names:
         codes, spellings = pd.factorize(text_of(table.frame[name]).to_pandas().fillna(""))
-        words = [_LOOSE.sub("", each.casefold()) if is_loose else each for each in spellings]
+        words = [_LOOSE.sub("", each.casefold()) for each in spellings]
         own = pd.factorize(np.array(words, object), sort=True)[0][codes]
         keys = pd.factorize(keys * len(words) + own, sort=True)[0]
     return keys
@@ -44,12 +44,8 @@ def firsts_of(*groups: np.ndarray) -> np.ndarray:
 
 def claims_of(table: Table, names: list[Any], dates: pd.Series, own: Valuations) -> np.ndarray:
     """Each record's claim, counted from 0. `dates` are those of the losses, by record."""
-    number, spelling = keys_of(table, names)[own.row], keys_of(table, names, False)[own.row]
-    years, label = dates.dt.year.to_numpy(), table.frame[names[0]].iloc[own.row]
-    # Two spellings that stand side by side, with their own dates of loss, are two claims.
-    at_once = number, years, own.day
-    is_meant = _varies(spelling, *at_once) & _varies(dates, *at_once)
-    number = np.where(np.isin(number, number[is_meant]), -1 - spelling, number)
+    number, label = keys_of(table, names)[own.row], table.frame[names[0]].iloc[own.row]
+    years = dates.dt.year.to_numpy()
     claim, first = np.unique(firsts_of(number, years), return_inverse=True)[1], firsts_of(number)
     # Numbers that restart each year stand side by side too. A corrected date of loss does not.
     restarts = np.isin(claim, claim[_varies(years, number, own.day)])
@@ -64,9 +60,8 @@ def claims_of(table: Table, names: list[Any], dates: pd.Series, own: Valuations)
             ),
             Remedy.of("Correct one, or if they are two claims, pass {}.", claim=both),
         )
-    rows = own.row[firsts_of(claim)]
-    table.note("Told {n} claim{s} from others of the same number by year", rows[restarts])
-    table.note("Joined the spellings of {n} claim number{s}", rows[_varies(spelling, claim)])
+    recurring = own.row[firsts_of(claim)[restarts]]
+    table.note("Told {n} claim{s} from others of the same number by year", recurring)
     return claim
 
 
@@ -130,9 +125,7 @@ def summed(
     largest = parts.groupby(group).last()
     is_shared, is_carried = np.bincount(group)[group] > 1, parts["day"] < parts["now"]
     table.note("Added up the rows of {n} claim{s}", own.row[firsts_of(claim)[record[is_shared]]])
-    table.note(
-        "Kept the last amount of {n} claimant{s} with no later row", own.row[record[is_carried]]
-    )
+    table.note("Carried forward {n} claimant{s} with no later row", own.row[record[is_carried]])
 
     def total(values: np.ndarray) -> np.ndarray:
         return rounded_sums(np.bincount(group, values[record]))

@@ -48,14 +48,11 @@ def _states(
     if records.valued is not None:
         ends = decimal_years("valued", [records.valued.max() + np.timedelta64(1, "D")])
         return yearly(claim, records, has_threshold), float(ends[0])
-    # Each claim has one record, and they are in the order of the claims.
-    closed = np.ones(len(claim), bool) if records.closed is None else records.closed == 1
-    last, none = int(times.max()), np.zeros(len(claim), bool)
-    amounts = records.amount[:, None], None if records.paid is None else records.paid[:, None]
-    states = Yearly(*amounts, closed[:, None], last, np.ones(1, bool), 1, none, none)
-    part = times.max() - last
-    is_early = is_part_year(part, int(np.sum(times >= last)))
-    return states, None if closed.all() else last + (part if is_early else 1.0)
+    closed = np.ones(len(claim)) if records.closed is None else records.closed
+    valued = np.full(len(claim), np.datetime64(f"{(last := int(times.max()))}-12-31"))
+    states = yearly(claim, records._replace(valued=valued, closed=closed), has_threshold)
+    is_early = is_part_year(times.max() - last, int(np.sum(times >= last)))
+    return states, None if closed.all() else times.max() if is_early else last + 1.0
 
 
 def _reaching(
@@ -85,13 +82,9 @@ def _reaching(
 def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) -> pd.Index:
     if not names:
         return pd.Index(table.frame.index[rows], name="row")
-    cells = [table.frame[name].iloc[rows] for name in names]
-    first, *others = (pd.Index(text_of(x).to_pandas() if holds_text(x) else x) for x in cells)
-    if not others and first.has_duplicates:
-        others = [pd.Index(times.astype(int))]
-    return (
-        first.astype(str).str.cat([x.astype(str) for x in others], "/") if others else first
-    ).rename("claim")
+    cells = table.frame[names[0]].iloc[rows]
+    ids = pd.Index(text_of(cells).to_pandas() if holds_text(cells) else cells, name="claim")
+    return ids.astype(str) + "/" + times.astype(int).astype(str) if ids.has_duplicates else ids
 
 
 def listing_of(
@@ -104,11 +97,8 @@ def listing_of(
     terms: Terms,
 ) -> Listing:
     """`names` are the columns that name the claims. `dates` and `terms` are by row."""
-    by_claim = (
-        pd.Series(records.row)
-        .iloc[order := np.argsort(records.day, kind="stable")]
-        .groupby(claim[order])
-    )
+    order = np.argsort(records.day, kind="stable")
+    by_claim = pd.Series(records.row[order]).groupby(claim[order])
     firsts, lasts = by_claim.min().to_numpy(), by_claim.last().to_numpy()
     times, terms = decimal_years("date", dates[lasts]), terms.at(lasts)
     floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
@@ -128,6 +118,7 @@ def listing_of(
     keys = [claimants.keys_of(table, names or list(rest))[lasts], terms.limit, terms.deductible]
     kept = np.lexsort([*keys, *closed.T, *np.nan_to_num(amounts, nan=-1).T, times])
     kept = kept[is_listed[kept, -1]]
+    interpreted(rest, table.source, table.spelling)  # it refuses a second currency in any row
     covariates = interpreted(rest.iloc[lasts[kept]], table.source, table.spelling)
     earliest = pd.Series(firsts[kept]).groupby(times[kept].astype(int)).min()
     # Valuations from before any claim reached the threshold show nothing.

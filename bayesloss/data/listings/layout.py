@@ -31,7 +31,7 @@ _WHEN = re.compile(rf"(?<!\d)({'|'.join(_DATES)})(?:\.0|[ t]00:00:00)?(?!\d)")
 _QUALIFIERS = r"(total|gross|cumulative|case|claims?|loss(es)?|amount|todate)*"
 _INCURRED, _PAID = "incurred", "paid|payments?"
 _OUTSTANDING = r"(outstanding|os|oslr|reserves?)+"
-_LATEST = r"current|latest|now$|today|ytd|present|^\d*$"
+_LATEST = re.compile(r"current|latest|now$|today|ytd|present|^\d*$")
 _NO_VALUATION = (
     r"paid|pay|outstanding|^os|os$|reserve|recover|limit|insured|deductible|excess|premium|change|"
     r"movement|prior|previous|^net|age$"
@@ -46,12 +46,16 @@ def stem(name: Any) -> str:
     return re.sub(r"\b(as|at|of|asat|asof|per|ye|fy)\b|\W", "", text)
 
 
+def _date(name: Any) -> str | None:
+    found = _WHEN.search(str(name).casefold().replace("_", "-"))
+    return found[1] if found else None
+
+
 def _dated(table: Table) -> dict[str, Columns]:
     """The columns that are named for a year or a date, by their stems."""
     groups: dict[str, Columns] = {}
-    for name in table.frame:
-        if found := _WHEN.search(str(name).casefold().replace("_", "-")):
-            groups.setdefault(stem(name), {})[name] = found[1]
+    for name in filter(_date, table.frame):
+        groups.setdefault(stem(name), {})[name] = _date(name)
     return groups
 
 
@@ -61,12 +65,11 @@ def columns_of(table: Table, role: str, given: Any) -> Columns:
         pairs = ((when, name) for when, each in given.items() for name in table.listed(each))
         return {table.column(role, name, True): str(when) for when, name in pairs}
     groups, names, columns = _dated(table), table.listed(given), {}
-    # One column that is named alone is not one of a series, whatever its name.
-    dates = {k: v for group in groups.values() for k, v in group.items() if names != [given]}
     for name in names:
         alike = [group for key, group in groups.items() if key.startswith(stem(name))]
         if (found := table.column(role, Usual(name))) is not None:
-            columns[found] = dates.get(found)
+            # One column that is named alone is not one of a series, whatever its name.
+            columns[found] = None if names == [given] else _date(found)
         elif stem(name) and (stem(name) in groups or len(alike) == 1):
             columns |= groups.get(stem(name), alike[0])
         else:
@@ -110,11 +113,6 @@ def loss_columns(table: Table, loss: Any) -> Columns:
         text = "To add up columns, join them, as in {}. A valuation's column needs a full year."
         problem = unknown_name("loss column", loss, table.frame.columns).problem
         raise InputError(problem, Remedy.of(text, loss="paid+reserve"))
-    if None in columns.values() and any(columns.values()):
-        raise InputError(
-            f"only some of the columns {', '.join(map(str, columns))} are named for a valuation.",
-            Remedy.of("Give each date's columns, as in {}.", loss={2024: ["paid", "reserve"]}),
-        )
     return columns
 
 
@@ -128,7 +126,6 @@ def paid_columns(table: Table, paid: Any, loss: Columns) -> Columns:
 def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, taken: Any) -> None:
     """A series that was found by its stem may lack a column, most often the latest."""
     rest = table.frame.drop(columns=[*columns, *taken], errors="ignore")
-    dates = {name: when for group in _dated(table).values() for name, when in group.items()}
     own = "|".join({stem(name) for name in columns})
     for name, cells in interpreted(rest, table.source, table.spelling).items():
         words = re.sub(own, "", stem(name))
@@ -140,16 +137,14 @@ def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, ta
         both = (amounts > 0) & (last > 0)
         moves = np.log(amounts[both] / last[both])
         resembles = (moves > 0).any() and np.median(np.abs(moves)) < np.log(_NEAR)
-        is_new = dates[name] not in columns.values() if name in dates else re.search(_LATEST, words)
+        is_new = _date(name) not in columns.values() if _date(name) else _LATEST.search(words)
         if resembles or is_new:
-            mapping = {
-                when: [c for c in columns if columns[c] == when] for when in columns.values()
-            }
             raise InputError(
-                f"the column {name!r} looks like a valuation, but is not named like the others.",
+                f"the column {name!r} looks like a valuation, but is not named like the others. "
+                "If it is one, rename it with its date.",
                 Remedy(
-                    "If it is one, rename it, or give its date in {}. If not, list the others.",
-                    (Option("loss", mapping | {"YYYY-MM-DD": [name]}),),
-                    "If it is one, rename it. If not, list the others, as in --loss A,B,C.",
+                    "Or map every date to its column in {}, or list only the others there.",
+                    (Option("loss"),),
+                    "If it is not, list the others, as in --loss A,B,C.",
                 ),
             )

@@ -157,15 +157,14 @@ def read_listing(
     records = valuations.records_of(table, loss, paid, valued, closed, taken)
     records = records._replace(columns=[*records.columns, date])
     _warn_of_unused(table.frame.drop(columns=[*records.columns, *names]), records, valued, closed)
-    dates = valuations.dates_in(table, date)
+    dates = table.dates(date)
     with table.locating():
         refusals.of_loss_dates(dates)
 
-    claims, parts = _claims(
-        table, names, claimant, add_up, pd.Series(dates[records.row], name=date), records
-    )
+    by_record = pd.Series(dates[records.row], name=date)
+    claims, parts = _claims(table, names, claimant, add_up, by_record, records)
     firsts = np.zeros(len(dates), int)
     firsts[records.row] = records.row[claimants.firsts_of(claims)]
-    terms = terms_of(table, firsts, limit, deductible, payments)
+    terms = terms_of(table, firsts, payments, limit=limit, deductible=deductible)
     claims, records = claimants.summed(table, claims, parts, as_meant(table, parts, records))
     return listing_of(table, names, dates, claims, records, float(threshold), terms)

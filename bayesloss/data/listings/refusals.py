@@ -53,10 +53,8 @@ def _refuse_other_units(steps: pd.DataFrame) -> None:
     steps = steps[(steps["amount"] > 0) & (steps["last_amount"] > 0)]
     steps = steps.drop_duplicates(["valued", "last_amount"])
     ratio = steps["amount"] / steps["last_amount"]
-    for kind, own in (
-        ("closed claims", steps["closed"] + steps["last_closed"] == 2),
-        ("claims", ratio > 0),
-    ):
+    were_closed = steps["closed"] + steps["last_closed"] == 2
+    for kind, own in (("closed claims", were_closed), ("claims", ratio > 0)):
         by_date = ratio[own].groupby(steps["valued"])
         low, high = by_date.quantile(0.25), by_date.quantile(0.75)
         least = _LEAST_MOVE[kind]
@@ -74,9 +72,8 @@ def _refuse_new_numbers(table: Table, records: pd.DataFrame) -> None:
     """A claim that is numbered anew would count twice. Its date of loss and amount give it away."""
     marks, ends = ["date", "amount"], records.drop_duplicates("claim", keep="last")
     gone = ends[(ends["valued"] < ends["valued"].max()) & (ends["amount"] > 0)]
-    gone, new = (
-        each.drop_duplicates(marks, keep=False) for each in (gone, records.drop_duplicates("claim"))
-    )
+    gone = gone.drop_duplicates(marks, keep=False)
+    new = records.drop_duplicates("claim").drop_duplicates(marks, keep=False)
     pairs = new.merge(gone, on=marks).query("valued_x > valued_y")
     if len(pairs) >= max(_FEWEST, _RENUMBERED_SHARE * len(gone)):
         new_row, old_row = map(table.place, pairs[["row_x", "row_y"]].iloc[0])

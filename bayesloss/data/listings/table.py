@@ -9,12 +9,13 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.columns import counted
+from bayesloss.data.columns import counted, refuse
 from bayesloss.data.io.files import open_source
 from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, spelling_of, whole
 from bayesloss.data.io.totals import Totals
+from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.numerals import Spelling, parse_numbers
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.spelling.text_columns import text_of
@@ -66,11 +67,7 @@ class Table:
     def listed(self, given: Any) -> list[Any]:
         """The names in a list, or in a text such as "paid+reserve" that is no column's own."""
         if isinstance(given, str) and self.column("wanted", Usual(given)) is None:
-            return (
-                [part.strip() for part in parts]
-                if len(parts := re.split("[+,]", given)) > 1
-                else [given]
-            )
+            given = re.split(r" *[+,] *", given) if re.search("[+,]", given) else given
         return list(given) if is_list_like(given) else [given] * (given is not None)
 
     def named(self, pattern: str) -> list[Any]:
@@ -85,6 +82,14 @@ class Table:
     def numbers(self, name: Any, words: Mapping[str, float] | None = None) -> np.ndarray:
         with self.locating():
             return parse_numbers(str(name), self.frame[name], self.spelling, words)
+
+    def dates(self, name: Any, period_ends: bool = False) -> np.ndarray:
+        with self.locating():
+            days = parse_dates(
+                str(name), self.frame[name], self.spelling.day_first, True, period_ends
+            )
+            refuse(np.isnat(days), lambda _: f"{name} is missing.")
+        return days.astype("datetime64[D]")
 
     def fractions(self, name: Any) -> tuple[np.ndarray, np.ndarray]:
         """From 0.05 or 5%; and whether each was written as a percentage."""

@@ -12,10 +12,8 @@ from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles, spells_amount
 from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.numerals import parse_amount
 
-_WORDS = {
-    "limit": dict.fromkeys((*UNLIMITED, "none"), np.inf),
-    "deductible": {"none": 0.0, "nil": 0.0},
-}
+_NO_LIMIT = dict.fromkeys((*UNLIMITED, "none"), np.inf)
+_WORDS = {"limit": _NO_LIMIT, "deductible": {"none": 0.0, "nil": 0.0}}
 _ABBREVIATED = re.compile(r".*\d ?(k|m|bn)", re.IGNORECASE)
 
 
@@ -41,46 +39,40 @@ class Terms(NamedTuple):
         return np.where(amounts >= cap * (1 - 1e-12), cap, amounts)
 
 
-def term(table: Table, role: str, given: Any) -> np.ndarray | None:
-    """Each row's limit or deductible, from a column or a number; or None if there is neither."""
-    if given is None or (isinstance(given, Usual) and table.column(role, given) is None):
-        return None
-    if (
-        isinstance(given, str)
-        and given not in table.frame
-        and (given.lower() == "none" or spells_amount(given))
-    ):
-        word = _WORDS[role].get(given.strip().lower())
-        given = parse_amount(given, table.spelling.decimal) if word is None else word
-    elif isinstance(given, str):
+def term(table: Table, role: str, given: Any) -> np.ndarray:
+    """Each row's limit or deductible, from a column or a number."""
+    absent, words = getattr(ColumnRoles, role), _WORDS[role]
+    is_amount = isinstance(given, str) and (given.lower() in words or spells_amount(given))
+    if isinstance(given, str) and (given in table.frame or not is_amount):
         cells = table.frame[table.column(role, given)]
         short = (cell for cell in map(str, cells.unique()) if _ABBREVIATED.fullmatch(cell))
-        words = {cell.lower(): parse_amount(cell, table.spelling.decimal) for cell in short}
-        given = table.numbers(cells.name, _WORDS[role] | words)
-        given = np.where(np.isnan(given) & (role == "limit"), np.inf, given)
+        words = words | {cell.lower(): parse_amount(cell, table.spelling.decimal) for cell in short}
+        given = table.numbers(cells.name, words)
+        given = np.where(np.isnan(given) & (role == "limit"), absent, given)
+    elif isinstance(given, str):
+        word = given.strip().lower()
+        given = words[word] if word in words else parse_amount(given, table.spelling.decimal)
+    check = positive if role == "limit" else not_negative
     with table.locating():
-        return (positive if role == "limit" else not_negative)(role, given, len(table.frame))
+        return check(role, absent if given is None else given, len(table.frame))
 
 
-def terms_of(
-    table: Table, firsts: np.ndarray, limit: Any, deductible: Any, payments: bool
-) -> Terms:
-    """By row. `firsts` has the first row of each row's claim."""
-    given = {"deductible": deductible, "limit": limit}
-    found = {role: term(table, role, value) for role, value in given.items()}
-    # `read_claims` warns of columns for the roles that are left at their defaults.
-    settled: Any = {role: role for role in given if given[role] is None or found[role] is not None}
-    roles = ColumnRoles(censored=True, seen_below=0, payments=payments, **settled)
-    for message in unused_columns(list(table.frame), roles):
+def terms_of(table: Table, firsts: np.ndarray, payments: bool, **given: Any) -> Terms:
+    """By row, from the `deductible` and the `limit`. `firsts` has the first row of its claim."""
+    unsaid = [k for k, v in given.items() if isinstance(v, Usual) and table.column(k, v) is None]
+    given |= dict.fromkeys(unsaid)
+    # The warnings are for the roles that are left at their defaults.
+    settled: Any = dict.fromkeys({"censored", "seen_below", *given} - {*unsaid}, "settled")
+    for message in unused_columns(list(table.frame), ColumnRoles(payments=payments, **settled)):
         warn(message)
-    deductibles = np.zeros(len(firsts)) if found["deductible"] is None else found["deductible"]
-    limits = np.full(len(firsts), np.inf) if found["limit"] is None else found["limit"]
+    both = np.array([term(table, role, given[role]) for role in Terms._fields[:2]])
+    differs = both != both[:, firsts]
     with table.locating():
         refuse(
-            (differs := limits != limits[firsts]) | (deductibles != deductibles[firsts]),
+            differs.any(axis=0),
             lambda row: (
-                f"{'limit' if differs[row] else 'deductible'} differs from that in the claim's "
+                f"{Terms._fields[differs[:, row].argmax()]} differs from that in the claim's "
                 f"first row, at {table.place(firsts[row])}."
             ),
         )
-    return Terms(deductibles, limits, bool(payments), found["limit"] is not None)
+    return Terms(both[0], both[1], bool(payments), given["limit"] is not None)

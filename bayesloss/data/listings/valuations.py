@@ -44,15 +44,6 @@ def rounded_sums(sums: np.ndarray) -> np.ndarray:
     return np.rint(sums * scale) / scale
 
 
-def dates_in(table: Table, name: Any, period_ends: bool = False) -> np.ndarray:
-    with table.locating():
-        dates = parse_dates(
-            str(name), table.frame[name], table.spelling.day_first, True, period_ends
-        )
-        refuse(np.isnat(dates), lambda _: f"{name} is missing.")
-    return dates.astype("datetime64[D]")
-
-
 def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
     """The columns of each valuation, in order of time."""
     if not any(columns.values()):
@@ -60,6 +51,7 @@ def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
     try:
         cells = pd.Series(list(columns.values()))
         dates = parse_dates("its date", cells, table.spelling.day_first, True, True).astype("M8[D]")
+        refuse(np.isnat(dates), lambda _: "it needs a date in its name, as the others have.")
     except RowError as error:
         name = list(columns)[error.row - 1]
         raise InputError(f"the column {name!r}: {error.problem}", error.remedy) from None
@@ -76,19 +68,19 @@ def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
 
 def _amounts(table: Table, columns: dict[Any, list[Any]]) -> np.ndarray:
     """By row and valuation. An empty cell beside a filled one is nil."""
-    parts = np.array(
-        [[table.numbers(name, {"nil": 0.0}) for name in own] for own in columns.values()]
-    ).T
+    names = list(chain(*columns.values()))
+    parts = np.column_stack([table.numbers(name, {"nil": 0.0}) for name in names])
     with table.locating():
-        for name in chain(*columns.values()):
+        for name in names:
             table.source.refuse_merged(table.frame[name])
-        refuse(np.isinf(parts).any(axis=(1, 2)), lambda _: "an amount is infinite.")
-    if parts.shape[1] == 1:
-        return parts[:, 0]
-    is_empty = np.isnan(parts).all(axis=1)
-    is_partial = (np.isnan(parts).any(axis=1) & ~is_empty).any(axis=1)
+        refuse(np.isinf(parts).any(axis=1), lambda _: "an amount is infinite.")
+    if len(names) == len(columns):
+        return parts
+    parts = parts.reshape(len(parts), len(columns), -1)
+    is_empty = np.isnan(parts).all(axis=2)
+    is_partial = (np.isnan(parts).any(axis=2) & ~is_empty).any(axis=1)
     table.note("Took an empty part of the amount as nil in {n} row{s}", np.flatnonzero(is_partial))
-    return np.where(is_empty, np.nan, rounded_sums(np.nansum(parts, axis=1)))
+    return np.where(is_empty, np.nan, rounded_sums(np.nansum(parts, axis=2)))
 
 
 def _closed(table: Table, name: Any, rows: np.ndarray, valued: np.ndarray | None) -> np.ndarray:
@@ -130,7 +122,6 @@ def records_of(
     table: Table, loss: Any, paid: Any, valued: Any, closed: Any, taken: Any
 ) -> Valuations:
     """An empty cell is no record. `taken` are the columns that have other roles."""
-    loss = valued if isinstance(valued, list | tuple | pd.Index | range | Mapping) else loss
     columns = layout.loss_columns(table, loss)
     table.drop_totals(list(columns)[-1])
     by_date, payments = _by_date(table, columns), layout.paid_columns(table, paid, columns)
@@ -141,18 +132,15 @@ def records_of(
         payments = {}
     if is_wide and not isinstance(loss, Mapping) and len(table.listed(loss)) < len(columns):
         layout.refuse_missed_valuation(table, columns, amounts[:, -1], [*taken, *payments])
-    missing = (
-        "it has no amount at any valuation" if is_wide else f"{next(iter(columns))} is missing"
-    )
+    missing = "every amount" if len(columns) > 1 else next(iter(columns))
     with table.locating():
-        refuse(
-            np.isnan(amounts).all(axis=1), lambda _: f"{missing}. Fill it in, or take the row out."
-        )
+        is_empty = np.isnan(amounts).all(axis=1)
+        refuse(is_empty, lambda _: f"{missing} is missing. Fill it in, or take the row out.")
 
     cells = rows, places = np.nonzero(~np.isnan(amounts))
     used, dates = [*columns, *payments], np.array(list(by_date))[places] if is_wide else None
     if not is_wide and (name := table.column("valuation", valued)) is not None:
-        used, dates = [*used, name], dates_in(table, name, period_ends=True)
+        used, dates = [*used, name], table.dates(name, period_ends=True)
     sums = np.nan_to_num(_amounts(table, _by_date(table, payments))[cells]) if payments else None
     records = Valuations(rows, dates, amounts[cells], sums, None, used, is_wide)
     if is_wide and (statuses := layout.columns_of(table, "status", closed)):

@@ -145,6 +145,11 @@ def test_rows_that_no_claimant_tells_apart_are_added_up_only_on_request(extra):
     assert list(read(table, add_up=True).latest) == [2400, 900, 1300, 100]
 
 
+def test_claimants_in_two_currencies_are_not_added_up():
+    with pytest.raises(bl.InputError, match="several currencies"):
+        read(with_passenger().assign(currency=["EUR", *["USD"] * 9]))
+
+
 def test_claim_numbers_may_restart_each_year():
     for table in (ROWS, wide()):
         table = table.assign(claim=table["claim"].map({"A": 1, "B": 2, "C": 3, "D": 1}))
@@ -168,9 +173,11 @@ def test_a_claim_number_may_be_spelt_otherwise_at_a_later_valuation(before, afte
     assert_is_the_listing(read(ROWS.assign(claim=list(numbers))))
 
 
-def test_spellings_that_stand_side_by_side_are_different_claims():
-    names = {"A": "07", "B": "7", "C": "d", "D": "D"}
-    assert_is_the_listing(read(ROWS.assign(claim=ROWS["claim"].map(names))))
+def test_two_spellings_that_stand_side_by_side_are_not_merged():
+    table = ROWS.assign(claim=ROWS["claim"].replace({"A": "07", "B": "7"}))
+    with pytest.raises(bl.InputError, match="If they are two claims"):
+        read(table)
+    assert_is_the_listing(read(table, claim=["claim", "loss_date"]))
 
 
 BOOK = bl.datasets.simulated_listing(years=4, claims=15).rows
