@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.data.tally import Points, Tally, sums_onward
+from bayesloss.data.tally import Points, Tally
 from bayesloss.data.turnbull import most_likely_curve
 
 # Claims in a size band are spread evenly over it, on this many points.
 _POINTS_PER_BAND = 256
 # A survival probability this close to a level has reached it; long products round.
 _ROUNDING = 1e-9
+# A difference of sums of weights that is below this share of all the claims is 0.
+_NO_CLAIMS = 1e-12
 
 
 class EmpiricalCurve(NamedTuple):
@@ -47,21 +49,16 @@ class EmpiricalCurve(NamedTuple):
         if not len(x) or above < tally.smallest_deductible:
             return EmpiricalCurve.unknown(above)
         if len(tally.windows.weight):
-            return _right_truncated(tally, losses, x[0]) or EmpiricalCurve.unknown(above)
-
-        at_risk = claims_at_risk(tally, Points(x, deaths))
-        left = at_risk - deaths
-        left[left < 1e-12 * tally.count] = 0
-        if (left[:-1] == 0).any():  # a gap below the next deductibles: nothing links the two sides
+            curve = _right_truncated(tally, losses, x[0]) or EmpiricalCurve.unknown(above)
+        else:
+            curve = _kaplan_meier(tally, Points(x, deaths))
+        if not len(gaps := gap_starts(tally, losses, above)):
+            return curve
+        # Nothing says how many losses end in a gap, so nothing is known of the curve beyond it.
+        known = curve.x.searchsorted(gaps[0], "right")
+        if not known or not curve.survival[known - 1]:
             return EmpiricalCurve.unknown(above)
-        survival = np.cumprod(left / np.maximum(at_risk, deaths))
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            count = (1 / survival - 1) / np.cumsum(deaths / (at_risk * left))
-        if survival[-1] > 0:
-            return EmpiricalCurve(x, survival, count, float(tally.censored.x.max(initial=x[-1])))
-        count[-1] = count[-2] if len(x) > 1 else at_risk[0]
-        return EmpiricalCurve(x, survival, count, np.inf)
+        return EmpiricalCurve(*(part[:known] for part in curve[:3]), min(curve.horizon, gaps[0]))
 
     def _index_at(self, level: float) -> int:
         reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")
@@ -98,6 +95,19 @@ class EmpiricalCurve(NamedTuple):
         return float(share), float(self.effective_count[max(index, 0)])
 
 
+def _kaplan_meier(tally: Tally, losses: Points) -> EmpiricalCurve:
+    (x, deaths), at_risk = losses, claims_at_risk(tally, losses)
+    left = at_risk - deaths
+    left[left < _NO_CLAIMS * tally.count] = 0
+    survival = np.cumprod(left / np.maximum(at_risk, deaths))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        count = (1 / survival - 1) / np.cumsum(deaths / (at_risk * left))
+    if survival[-1] > 0:
+        return EmpiricalCurve(x, survival, count, float(tally.censored.x.max(initial=x[-1])))
+    count[-1] = count[-2] if len(x) > 1 else at_risk[0]
+    return EmpiricalCurve(x, survival, count, np.inf)
+
+
 def _right_truncated(tally: Tally, losses: Points, lowest: float) -> EmpiricalCurve | None:
     if (found := most_likely_curve(tally, losses, lowest)) is None:
         return None
@@ -112,12 +122,22 @@ def _right_truncated(tally: Tally, losses: Points, lowest: float) -> EmpiricalCu
 
 def claims_at_risk(tally: Tally, losses: Points) -> np.ndarray:
     """At each of the largest losses, how many claims had passed their deductible and reached it."""
-    at_risk = np.cumsum(losses.weight[::-1])[::-1]
-    for points, sign, side in ((tally.censored, 1, "left"), (tally.deductibles, -1, "right")):
-        if len(points.x):
-            from_here = sums_onward(points.weight)
-            at_risk = at_risk + sign * from_here[points.x.searchsorted(losses.x, side)]  # type: ignore[call-overload]
-    return at_risk
+    reaching = np.cumsum(losses.weight[::-1])[::-1] + tally.censored.weight_from(losses.x)
+    return reaching - tally.deductibles.weight_from(losses.x, "right")
+
+
+def at_risk_below(tally: Tally, losses: Points, x: np.ndarray) -> np.ndarray:
+    """How many claims are at risk just below each amount."""
+    return losses.weight_from(x) + tally.censored.weight_from(x) - tally.deductibles.weight_from(x)
+
+
+def gap_starts(tally: Tally, losses: Points, above: float) -> np.ndarray:
+    """Where each range starts in which no claim is at risk, up to a deductible beyond `above`."""
+    ends = tally.deductibles.x * (1 - _ROUNDING)  # a deductible plus a limit may round down
+    if len(ends := ends[ends > above]):
+        ends = ends[at_risk_below(tally, losses, ends) < _NO_CLAIMS * tally.count]
+    exits = np.sort(np.r_[above, losses.x, tally.censored.x]) if len(ends) else ends
+    return exits[exits.searchsorted(ends) - 1]
 
 
 def exposure_beyond(tally: Tally, losses: Points, threshold: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.data.claims import Claims, assembled, censored_below
-from bayesloss.data.tally import Points, sums_onward
+from bayesloss.data.tally import Points
 from bayesloss.errors import InputError
 
 _MOST_CLAIMS = 20_000_000
@@ -80,10 +80,8 @@ def censoring_points(claims: Claims, rows: np.ndarray, uniform: np.ndarray) -> n
     if not is_early.any():
         return np.broadcast_to(cap[rows], uniform.shape)
     points = Points.of(claims.loss[is_early], claims.weight[is_early])
-    at_risk = np.zeros(len(points.x))
-    for values, sign in ((claims.loss, 1), (claims.deductible, -1)):
-        each = Points.of(values, claims.weight)
-        at_risk += sign * sums_onward(each.weight)[each.x.searchsorted(points.x)]
+    exits, entries = (Points.of(x, claims.weight) for x in (claims.loss, claims.deductible))
+    at_risk = exits.weight_from(points.x) - entries.weight_from(points.x)
     shares = np.minimum(points.weight / np.maximum(at_risk, 1e-300), 1 - 1e-12)
     hazard = np.cumsum(-np.log1p(-shares))
     spent = np.append(0.0, hazard)[points.x.searchsorted(claims.loss[rows])]

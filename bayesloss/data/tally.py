@@ -51,11 +51,14 @@ class Points(NamedTuple):
         kept = net > _CANCELLED * gross
         return Points(values[kept], net[kept])
 
+    def weight_from(self, x: np.ndarray, side: Any = "left") -> np.ndarray:
+        """The weight of the points from each amount up; for the side "right", above it."""
+        return sums_onward(self.weight)[self.x.searchsorted(x, side)]
+
     def beyond(self, threshold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weight of the points above each threshold, and their total log distance from it."""
-        first = self.x.searchsorted(threshold, "right")
-        logs = self.weight * np.log(np.maximum(self.x, 1e-300))
-        count, total = sums_onward(self.weight)[first], sums_onward(logs)[first]
+        logs = self._replace(weight=self.weight * np.log(np.maximum(self.x, 1e-300)))
+        count, total = self.weight_from(threshold, "right"), logs.weight_from(threshold, "right")
         return count, total - count * np.log(threshold)
 
     def quantile(self, level: Any) -> Any:

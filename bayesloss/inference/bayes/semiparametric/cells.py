@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.empirical import claims_at_risk, exposure_beyond
+from bayesloss.data.empirical import claims_at_risk, exposure_beyond, gap_starts
 from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.semiparametric.bands import across, as_meant, placed, steps_in_rarity
+from bayesloss.inference.bayes.semiparametric.sparse_ranges import SparseCells, sparse_ranges
+from bayesloss.inference.bayes.semiparametric.tail import TailCounts
 
 _FEWEST_CLAIMS, _FEWEST_AMOUNTS = 20, 6
 # The tail is this share of the claims; but at least so many of them, and at most half.
@@ -51,6 +53,8 @@ class Cells(NamedTuple):
     ceiling: float
     # An amount at which no claim is at risk, though there are claims above it.
     gap: float | None
+    # The cells in which few claims are at risk, if there are any.
+    sparse: SparseCells | None = None
 
     @property
     def widths(self) -> np.ndarray:
@@ -144,7 +148,9 @@ def _nearest(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return np.where(targets - values[before] < values[after] - targets, before, after)
 
 
-def _edges(x: np.ndarray, count: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, float]:
+def _edges(
+    x: np.ndarray, count: np.ndarray, rarity: np.ndarray, most_in_body: int
+) -> tuple[np.ndarray, float]:
     """Some of the amounts, given the curve at each; and the one at which the tail starts."""
     in_tail = min(max(_TAIL_SHARE * count[-1], _FEWEST_IN_TAIL), count[-1] / 2)
     by_count = count.searchsorted(count[-1] - in_tail + 1e-9 * count[-1], "right") - 1
@@ -161,7 +167,7 @@ def _edges(x: np.ndarray, count: np.ndarray, rarity: np.ndarray) -> tuple[np.nda
         share * (part - part[0]) / max(part[-1] - part[0], 1e-300)
         for share, part in zip((0.4, 0.35, 0.25), parts, strict=True)
     )
-    size = int(np.clip(count[start] / _CLAIMS_PER_BODY_CELL, 2, _MOST_IN_BODY))
+    size = int(np.clip(count[start] / _CLAIMS_PER_BODY_CELL, 2, most_in_body))
     body = probe[_nearest(progress, np.linspace(0, 1, size))] if start >= size else range(start)
     return x[np.unique(np.r_[0, body, start, tail, len(x) - 1].astype(int))], float(x[start])
 
@@ -179,6 +185,19 @@ def _require_enough(count: float, amounts: int) -> None:
         )
 
 
+def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
+    """The rarity across these ranges is that of their prior and claims together."""
+    middles = (cells.edges[1:] + cells.edges[:-1]) / 2
+    is_sparse = np.any([(own[0] < middles) & (middles < own[-1]) for own in ranges], axis=0)
+    is_sparse[0] |= is_sparse[1] and not cells.edges[0]
+    counts = TailCounts(cells.claims, cells.at_risk, cells.is_binned, np.ones(len(middles)))
+    sparse = SparseCells.fitted(cells.edges, counts, np.flatnonzero(is_sparse))
+    steps = np.diff(cells.rarity)
+    of_atoms = steps_in_rarity(cells.tied, cells.tied + cells.beyond_tie)
+    steps[is_sparse] = sparse.weight @ np.exp(sparse.mean) + of_atoms[is_sparse]
+    return cells._replace(rarity=np.append(0, np.cumsum(steps)), sparse=sparse)
+
+
 def cut(tally: Tally) -> Cells:
     if len(tally.windows.weight):
         raise InputError(
@@ -194,7 +213,12 @@ def cut(tally: Tally) -> Cells:
     ceiling = _ceiling(tally, exact)
     atoms = _atoms(exact, curve, ceiling > 0)
 
-    chosen, tail_start = _edges(x, curve.count[places], curve.rarity[places])
+    ranges = sparse_ranges(tally, curve.losses)
+    added = np.sort(np.concatenate([[], *ranges]))
+    added = added[across(tally.bands, added, np.ones(len(tally.bands.weight))) == 0]
+    room = _MOST_IN_BODY - len(added)
+    chosen, tail_start = _edges(x, curve.count[places], curve.rarity[places], room)
+    chosen = np.append(chosen, added)
     edges = np.unique(np.r_[chosen[chosen > floor * (1 + _APART)], atoms.x, tally.largest])
     edges = np.append(floor, edges[np.append(edges[1:] > edges[:-1] * (1 + _APART), True)])
     places, size = curve.place(edges), len(edges) - 1
@@ -207,15 +231,15 @@ def cut(tally: Tally) -> Cells:
     known = np.diff(np.append(0, np.cumsum(exact.weight))[exact.x.searchsorted(edges, "right")])
     is_binned = (known - tied < claims / 2 - 1e-9 * total) | (edges[:-1] == 0)
     gained = np.maximum(np.diff(rarity) - steps_in_rarity(tied, reaching), 1e-300)
-    outlasting = np.where(claims > 0, claims / np.expm1(gained) - 0.5, reaching)
     positive = np.where(edges > 0, edges, edges[1] / 2)
     exposure = -np.diff(exposure_beyond(tally, curve.losses, positive)) / np.diff(np.log(positive))
+    outlasting = np.where(claims > 0, claims / np.expm1(gained) - 0.5, exposure)
 
     # Where bands overlap, a cell learns only from the claims that are surely inside or outside it.
     sure = np.interp(edges, x, sure)
     worth = np.minimum(sure[:-1], sure[1:])
-    is_broken = curve.at_risk[:-1] - curve.losses.weight[:-1] < 1e-12 * tally.count
-    return Cells(
+    gaps = gap_starts(tally, curve.losses, floor)
+    cells = Cells(
         edges,
         rarity,
         worth * claims,
@@ -225,5 +249,6 @@ def cut(tally: Tally) -> Cells:
         reaching - tied,
         int(np.clip(edges.searchsorted(tail_start), 1, size - 1)),
         ceiling,
-        float(curve.losses.x[:-1][is_broken][-1]) if is_broken.any() else None,
+        float(gaps[-1]) if len(gaps) else None,
     )
+    return _with_sparse_cells(cells, ranges) if ranges else cells

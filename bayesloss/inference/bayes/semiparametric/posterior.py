@@ -26,6 +26,10 @@ _UNSEEN_CLAIMS = 0.1
 # Knots below the first edge of a law that starts at 0, as shares of that edge.
 _TOWARD_ZERO = np.array([1e-9, 1e-3, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])
 _MOST_PARTS_OF_A_BAND = 8
+# An atom swamps the cells at it and before it if it has this many times their other claims.
+_SWAMPING = 100
+# The prior counts an atom as at most this step in rarity.
+_LONGEST_ATOM = 2.0
 LEVELS_OF_LOCAL_INDICES = (0.9, 0.99, 0.999)
 
 
@@ -53,6 +57,25 @@ def rarities(cells: Cells) -> np.ndarray:
     return np.append((edges[1:] + edges[:-1]) / 2, edges[-1] + 0.5)
 
 
+def tail_prior(cells: Cells) -> Processes:
+    """One tie that holds nearly all the claims does not make those above it a far tail."""
+    steps = np.log1p(cells.tied / (cells.beyond_tie + 0.5))[:-1]
+    skipped = np.append(0, np.cumsum(np.maximum(steps - _LONGEST_ATOM, 0)))[cells.first_of_tail :]
+    rarity = rarities(cells)
+    skipped = np.pad(skipped, (0, len(rarity) - len(skipped)), "edge")
+    return Processes.of(rarity - skipped, KINDS.values())
+
+
+def _is_smoothed(cells: Cells) -> np.ndarray:
+    """Whether each cell has the tail's prior.
+
+    Below a very heavy atom, many claims are at risk and next to none end. Taken as a local index
+    near 0, that would give the law a tail without a mean.
+    """
+    tied = np.maximum(cells.tied, np.append(cells.tied[1:], 0))
+    return (np.arange(len(tied)) >= cells.first_of_tail) & (tied < _SWAMPING * (cells.claims + 1))
+
+
 def tail_counts(cells: Cells) -> TailCounts:
     """The prior is for all claims, tied or not: nearby atoms take their share of the hazard."""
     tail = slice(cells.first_of_tail, None)
@@ -63,7 +86,8 @@ def tail_counts(cells: Cells) -> TailCounts:
     nearness = np.exp(-np.abs(ends[:, None] - ends))
     share = nearness @ of_rest / (nearness @ (of_rest + of_atoms))
     length = cells.widths[tail] * share
-    return TailCounts(cells.claims[tail], cells.at_risk[tail], cells.is_binned[tail], length)
+    claims, at_risk = ((part * _is_smoothed(cells))[tail] for part in (cells.claims, cells.at_risk))
+    return TailCounts(claims, at_risk, cells.is_binned[tail], length)
 
 
 def _beta_hazards(
@@ -75,14 +99,20 @@ def _beta_hazards(
 
 
 def _body_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
-    """Each cell by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect."""
-    body = slice(cells.first_of_tail)
+    """Each cell by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect.
+
+    Cells in which few claims are at risk have a proper prior, and are drawn together.
+    """
+    body = np.flatnonzero(~_is_smoothed(cells))
     claims = np.where(cells.claims[body] > 0, cells.claims[body], _UNSEEN_CLAIMS)
     at_risk = cells.at_risk[body]
     least = np.minimum(claims, 1) / 2  # in a gap, nobody is at risk
     hazards = generator.gamma(claims, size=(draws, len(claims))) / np.maximum(at_risk, least)
     binned = cells.is_binned[body]
     hazards[:, binned] = _beta_hazards(generator, claims[binned], at_risk[binned], draws)
+    if cells.sparse:  # those of the tail have the tail's prior
+        _, places, own = np.intersect1d(body, cells.sparse.places, return_indices=True)
+        hazards[:, places] = cells.sparse.hazards(draws, generator)[:, own]
     return hazards
 
 
@@ -153,7 +183,8 @@ def _thetas(
     cells: Cells, length: np.ndarray, shapes: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
     draws, seen, steps = len(shapes), len(length), steps_beyond(cells)
-    hazards = np.hstack([_body_hazards(cells, draws, generator), length / shapes[:, :seen]])
+    hazards = np.hstack([np.empty((draws, cells.first_of_tail)), length / shapes[:, :seen]])
+    hazards[:, ~_is_smoothed(cells)] = _body_hazards(cells, draws, generator)
     knots, hazards = _seen_range(cells, hazards, generator)
     # What knots are spare carry the open tail on.
     far, spare = shapes[:, -1:], np.ones(KNOTS - len(knots) - len(steps))
@@ -183,7 +214,7 @@ def _checked_tail(
 
 def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
     """A few rows of theta from one well-thinned chain, for a caller that pools many such runs."""
-    counts, prior = tail_counts(cells), Processes.of(rarities(cells), KINDS.values())
+    counts, prior = tail_counts(cells), tail_prior(cells)
     tail = draw_tail(counts, Proposal.fitted(counts, prior), (1, draws), _THINNINGS[1], generator)
     shapes = np.clip(np.exp(tail.log_shape), _LEAST_SHAPE, _MOST_SHAPE)
     return _thetas(cells, counts.length, shapes, generator)
@@ -192,7 +223,7 @@ def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.nd
 def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
     generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
     shape, rarity, counts = (chains, draws // chains), rarities(cells), tail_counts(cells)
-    prior = Processes.of(rarity, KINDS.values())
+    prior = tail_prior(cells)
     prior = prior.ending_in(belief) if belief else prior
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
     watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0), len(rarity) - 1)
