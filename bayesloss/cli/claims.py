@@ -16,6 +16,7 @@ OPTIONS: dict[str, tuple[str | None, str]] = {
     "seen_below": ("COL|N", "a claim is listed only if its ground-up loss did not exceed this"),
     "censored": ("COL", "true where a loss is known only to exceed its value"),
     "weight": ("COL", "how many claims each row stands for"),
+    "relative_weights": (None, "the weights are not counts but, say, exposures"),
     "date": ("COL", "the dates of the claims"),
     "claim_id": ("COL", "sum the rows that agree in this column"),
     "payments": (None, "the amounts are net of the deductible"),
@@ -82,6 +83,8 @@ def idle_options(options: argparse.Namespace, claims: Any) -> list[str]:
     if "deductible" not in own | given:
         needing = [name for name in ("payments", "below_deductible") if name in given]
         idle += [f"{flag(name)} has no effect without --deductible." for name in needing]
+    if "relative_weights" in given and "weight" not in own | given:
+        idle.append("--relative-weights has no effect without --weight.")
     table = getattr(claims, "covariates", None)
     has_dates = table is not None and any(dtype.kind == "M" for dtype in table.dtypes)
     if "day_first" in given and not (has_dates or "date" in given):

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from bayesloss.data.columns import as_floats, counted, not_negative, per_claim, positive, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
+from bayesloss.data.spelling.band_labels import as_meant
 from bayesloss.data.spelling.dtypes import converted, native
+from bayesloss.data.weights import RELATIVE_NOTE, as_counts
 from bayesloss.errors import InputError
 from bayesloss.labels import aligned, in_order, index_of
 
@@ -47,6 +49,9 @@ class Claims:
     seen_below
         Right truncation: the claim is in the data only because its ground-up loss did not exceed
         this amount. A censored loss then lies between its value and `seen_below`.
+    relative_weights
+        Whether the weights are not counts but, say, exposures. They are then rescaled to add up to
+        the effective number of claims, sum(weight) ** 2 / sum(weight ** 2).
 
     Attributes
     ----------
@@ -78,6 +83,7 @@ class Claims:
     ([1200.0, 560.0, 5500.0], [1200.0, 560.0, inf])
     """
 
+    weight: np.ndarray
     covariates: pd.DataFrame | None
     # What reading did to the data: rows left out, rows summed.
     _notes: tuple[str, ...] = ()
@@ -103,6 +109,7 @@ class Claims:
         *,
         below_deductible: str = "refuse",
         seen_below: ArrayLike = np.inf,
+        relative_weights: bool = False,
     ) -> None:
         self._labels = index_of(loss)
         terms = {"deductible": deductible, "limit": limit, "censored": censored, "weight": weight}
@@ -123,6 +130,8 @@ class Claims:
         )
         upper = np.where(flags, np.inf, amounts) if flags.any() else amounts
         self._set_ranges(amounts, upper, below_deductible, below)
+        self.weight = as_counts(self.weight, relative_weights)
+        self._notes += (RELATIVE_NOTE,) * bool(relative_weights)
 
     @classmethod
     def from_payments(
@@ -135,6 +144,7 @@ class Claims:
         covariates: Any = None,
         *,
         seen_below: ArrayLike = np.inf,
+        relative_weights: bool = False,
     ) -> Self:
         """Make claims from the amounts paid, net of the deductible and capped at the limit.
 
@@ -157,6 +167,8 @@ class Claims:
         seen_below
             Right truncation: the claim is in the data only because its loss did not exceed this
             amount. It is a ground-up amount, and not a payment.
+        relative_weights
+            Whether the weights are not counts, and are to be rescaled as for `Claims`.
 
         Returns
         -------
@@ -174,7 +186,8 @@ class Claims:
         refuse(paid < 0, lambda row: f"payment is {paid[row]:.12g}, but cannot be negative.")
         borne = not_negative("deductible", in_order("deductible", deductible, labels), len(paid))
         loss = paid + borne if labels is None else pd.Series(paid + borne, labels)
-        claims = cls(loss, deductible, limit, censored, weight, covariates, seen_below=seen_below)
+        terms = deductible, limit, censored, weight, covariates
+        claims = cls(loss, *terms, seen_below=seen_below, relative_weights=relative_weights)
         claims._are_payments = True
         return claims
 
@@ -194,6 +207,8 @@ class Claims:
         """Make claims from a count for each size band.
 
         The bands are of ground-up losses. Each term is a single value, or one value per band.
+        Labels such as "1 to 1,000, 1,001 to 2,000" are read without the gaps, and a top band that
+        ends at 99 times its start or more is read as open. Printing the claims shows a note on it.
 
         Parameters
         ----------
@@ -240,6 +255,7 @@ class Claims:
         claims = cls.__new__(cls)
         claims._labels = index_of(lower)
         claims._set_terms(len(starts), deductible, limit, counts, seen_below, covariates)
+        starts, ends, claims._notes = as_meant(starts, ends, claims.deductible)
         below = rows_below(below_deductible, starts, ends, claims.deductible)
         if below_deductible != "ground-up":
             starts = np.maximum(starts, claims.deductible)
@@ -263,7 +279,7 @@ class Claims:
         """Apply the terms to each loss, and do what `below_deductible` asks for."""
         if below.any():
             first = f"row {below.argmax() + 1}"
-            self._notes = (counted(note_on_rows(choice), int(below.sum()), first),)
+            self._notes += (counted(note_on_rows(choice), int(below.sum()), first),)
         cap = self.deductible + self.limit if np.isfinite(self.limit).any() else self.limit
         if choice == "ground-up":
             # In a complete listing the large losses were not selected by a deductible either.
@@ -330,6 +346,11 @@ def _replaced(claims: Claims, **attributes: Any) -> Claims:
     changed = copy.copy(claims)
     vars(changed).update(attributes)
     return changed
+
+
+def with_weights(claims: Claims, weight: Any) -> Claims:
+    """With weights that are taken as counts, however large and fractional."""
+    return _replaced(claims, weight=not_negative("weight", weight, len(claims)))
 
 
 def rows_of(claims: Claims, rows: Any) -> Claims:

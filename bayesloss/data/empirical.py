@@ -58,7 +58,8 @@ class EmpiricalCurve(NamedTuple):
         known = curve.x.searchsorted(gaps[0], "right")
         if not known or not curve.survival[known - 1]:
             return EmpiricalCurve.unknown(above)
-        return EmpiricalCurve(*(part[:known] for part in curve[:3]), min(curve.horizon, gaps[0]))
+        x, survival, count = (part[:known] for part in curve[:3])
+        return EmpiricalCurve(x, survival, count, min(curve.horizon, float(gaps[0])))
 
     def _index_at(self, level: float) -> int:
         reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")

@@ -76,6 +76,7 @@ def _of_family(result: Uncertainty) -> Entry:
         "law": laws.encoded(fitted.model),
         "formula": fitted.formula,
         "first_rules": bool(fitted.design and fitted.design.covariates.first_rules),
+        "vetted_classes": bool(fitted.design and fitted.design.covariates.vets),
         "names": fitted.shown.names,
         "check": keyed(_CHECK, result.check),
     }
@@ -92,8 +93,8 @@ class Decoder:
         """With the place in the file of each of the result's parameters."""
         model, formula = Model.of(laws.decoded(entry["law"], self._families)), entry["formula"]
         if str(formula) not in self._covariates:
-            first_rules = entry.get("first_rules", True)
-            self._covariates[str(formula)] = Covariates.of(formula, self._observations, first_rules)
+            rules = entry.get("first_rules", True), entry.get("vetted_classes", False)
+            self._covariates[str(formula)] = Covariates.of(formula, self._observations, *rules)
         covariates, fixed = self._covariates[str(formula)], entry["fixed"] if for_mle else {}
         fitted = Fitted(model, self._observations, model.key)
         if fixed is not None:  # or else the family was refused

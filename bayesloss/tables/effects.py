@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from bayesloss.data.formulas.expressions import label
+from bayesloss.data.formulas.classes import label
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.design import Design, Rows

@@ -59,7 +59,7 @@ def _curves(fitted: Fitted, frame: pd.DataFrame | None, floor: float) -> list[Em
     is_repeated = covariates.weight >= _FEWEST_ALIKE
     known = dict(zip(_keys(cells[is_repeated]), np.flatnonzero(is_repeated), strict=True))
     curves: dict[Any, EmpiricalCurve] = {None: EmpiricalCurve.unknown(floor)}
-    wanted = [known.get(key) for key in _keys(frame[list(cells)])]
+    wanted = [known.get(key) for key in _keys(covariates.typed(frame)[list(cells)])]
     for cell in set(wanted) - {None}:
         curves[cell] = EmpiricalCurve.of(Tally.of(rows_of(claims, covariates.cell == cell)), floor)
     return [curves[cell] for cell in wanted]

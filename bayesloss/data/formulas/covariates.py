@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
+from bayesloss.data.formulas.classes import respelt, spellings_of
 from bayesloss.data.formulas.formula import Formula, formulas_by_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.data.spelling.dtypes import converted, native_with_days
@@ -18,10 +19,16 @@ _SAMPLE = 4000
 class Covariates:
     """The formulas at the claims' cells: the part of a design that every family shares."""
 
-    def __init__(self, texts: dict[str, str], claims: Claims, first_rules: bool = False) -> None:
-        """`first_rules` is as for `Formula`, and leaves objects and durations as categories."""
-        self.texts, self.first_rules = texts, first_rules
-        self.formulas = {name: Formula(text, first_rules) for name, text in texts.items()}
+    def __init__(
+        self, texts: dict[str, str], claims: Claims, first_rules: bool = False, vets: bool = True
+    ) -> None:
+        """`first_rules` is as for `Formula`, and leaves objects and durations as categories.
+
+        If it `vets` the classes, it merges the spellings of each, and refuses a column of ids.
+        Results that were saved without that need their classes as they were.
+        """
+        self.texts, self.first_rules, self.vets = texts, first_rules, vets
+        self._spellings: dict[Any, dict[Any, Any]] = {}
         self.frame = pd.DataFrame(index=range(len(claims)))
         if claims.covariates is not None:
             self.frame = self.typed(claims.covariates)
@@ -29,25 +36,35 @@ class Covariates:
         used = dict.fromkeys(name for f in self.formulas.values() for name in f.covariates)
         if list(used) != list(self.frame):
             self.frame = self.frame[list(used)]
+        pooled = {name for f in self.formulas.values() for name in f.pooled}
+        classes = [n for n in used if n in pooled or self.frame[n].dtype.kind not in "iufM"]
+        self._spellings = {name: spellings_of(self.frame[name], vets) for name in classes}
+        if classes and not (merged := self.typed(self.frame)).equals(self.frame):
+            self.frame = merged
+            factors = self._settle(claims.weight)
+        if vets:
+            for name, formula in self.formulas.items():
+                formula.refuse_ids(factors[name], claims.weight.sum())
         self.cell, self.first = _cells(self.frame)
         self.weight = np.bincount(self.cell, claims.weight)
         self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
 
     @staticmethod
-    def of(
-        formula: Any, observations: Observations, first_rules: bool = False
-    ) -> "Covariates | None":
+    def of(formula: Any, observations: Observations, *rules: bool) -> "Covariates | None":
         if formula is None:
             return None
         claims = observations.in_memory("a formula")
-        return Covariates(formulas_by_parameter(formula), claims, first_rules)
+        return Covariates(formulas_by_parameter(formula), claims, *rules)
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The claims' rows or new ones, with the types that formulas work on."""
-        return frame if self.first_rules else converted(frame, native_with_days)
+        """The claims' rows or new ones, in the types that formulas use and the claims' spelling."""
+        frame = frame if self.first_rules else converted(frame, native_with_days)
+        known = self._spellings
+        return converted(frame, lambda x: respelt(x, known[x.name]) if x.name in known else x)
 
     def _settle(self, weight: np.ndarray) -> dict[str, Any]:
         """Each formula's factors, with levels and knots to which rows of weight 0 add nothing."""
+        self.formulas = {name: Formula(text, self.first_rules) for name, text in self.texts.items()}
 
         def factors(frame: pd.DataFrame) -> dict[str, Any]:
             return {name: each.factors(frame, weight) for name, each in self.formulas.items()}

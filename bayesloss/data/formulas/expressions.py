@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import refuse
+from bayesloss.data.formulas.classes import label
 from bayesloss.data.formulas.transforms import LEARNERS, Basis
 from bayesloss.errors import InputError, require_known, unknown_name
 
@@ -195,18 +196,12 @@ def sorted_levels(name: str, labels: pd.Series) -> list[str]:
     if len(levels) > MOST_LEVELS:
         raise InputError(
             f"formula: {name} has {len(levels):,} levels, above the limit of {MOST_LEVELS:,}. "
-            "If it should be numeric, it holds some text."
+            "If it names each claim, take it out. If it should be numeric, it holds some text."
         )
     try:
         return sorted(levels, key=float)
     except ValueError:
         return sorted(levels)
-
-
-def label(value: Any) -> str:
-    """6, 6.0 and "6" are one level."""
-    is_whole = isinstance(value, float) and value.is_integer()
-    return str(int(value) if is_whole else value)
 
 
 def _as_labels(values: pd.Series) -> pd.Series:

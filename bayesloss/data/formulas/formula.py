@@ -9,11 +9,13 @@ import pandas as pd
 
 from bayesloss.data.formulas.expressions import Expression, sorted_levels
 from bayesloss.data.formulas.transforms import Basis
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 INTERCEPT = "Intercept"
 MOST_COEFFICIENTS = 2000
 _LONGEST, _MOST_CROSSINGS = 5000, 10
+# A column of ids has more levels than this, and than this share of the claims.
+_FEWEST_IDS, _PLAIN_SHARE, _POOLED_SHARE = 20, 0.5, 0.9
 _STAND_IN = "_pooled_classes"
 _POOLED = re.compile(r"\(\s*1\s*\|\s*(`[^`]+`|[^()|`]+?)\s*\)")
 
@@ -102,6 +104,19 @@ class Formula:
             if name not in self.classes:
                 self.classes[name] = sorted_levels(name, column.labels(frame))
         return values
+
+    def refuse_ids(self, factors: dict[str, Any], claims: float) -> None:
+        """A column that names the claims would take long to fit, and say nothing of new ones."""
+        plain = [
+            (n, _width(x), _PLAIN_SHARE) for n, x in factors.items() if not isinstance(x, dict)
+        ]
+        pooled = [(n, len(classes), _POOLED_SHARE) for n, classes in self.classes.items()]
+        for name, levels, share in plain + pooled:
+            if levels > max(share * claims, _FEWEST_IDS):
+                raise InputError(
+                    f"formula: {levels:,} levels of {name} are too many for {claims:,.0f} claims.",
+                    Remedy("If it names each claim, take it out. Otherwise, group its levels."),
+                )
 
     def _splines_that_need_the_constant(self, values: dict[str, Any]) -> set[str]:
         """`cr` is centred where another term gives its level: the intercept, or z in z:cr(x)."""

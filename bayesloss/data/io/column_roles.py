@@ -31,6 +31,7 @@ class ColumnRoles:
     censored: Any = False
     weight: Any = 1
     seen_below: Any = np.inf
+    relative_weights: bool = False
     date: Any = None
     claim_id: Any = None
     bands: Any = None
@@ -47,7 +48,7 @@ class ColumnRoles:
             is_amount = isinstance(value, Real) and not isinstance(value, bool)
             if value is not None and not (is_amount and 0 < float(value) < np.inf):
                 raise InputError(f"{name} must be a positive amount, not {value!r}.")
-        for name in ("payments", "drop_nonpositive"):
+        for name in ("payments", "drop_nonpositive", "relative_weights"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         for name in ("loss", "date", "claim_id"):
@@ -80,10 +81,7 @@ class ColumnRoles:
                 constants[role] = numerals.parse_amount(value, self.spelling.decimal)
 
         named = {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
-        bands = self.bands
-        if bands is None and self.loss is None and find_column("loss", "loss", names) is None:
-            bands = BANDS if all(find_column(role, role, names) for role in BANDS) else None
-        if bands is not None:
+        if (bands := self.bands_among(names)) is not None:
             self._refuse_options_of_single_claims()
             named |= dict(zip(BANDS, bands, strict=True))
         columns |= {r: _column(r, name, names) for r, name in named.items() if name is not None}
@@ -91,9 +89,15 @@ class ColumnRoles:
             columns["loss"] = _loss_column(frame, [*columns.values(), *index_columns])
         return columns, constants
 
+    def bands_among(self, names: list[Any]) -> Any:
+        """The three columns of a table of size bands, or None for any other table."""
+        if self.bands is None and self.loss is None and find_column("loss", "loss", names) is None:
+            return BANDS if all(find_column(role, role, names) for role in BANDS) else None
+        return self.bands
+
     def _refuse_options_of_single_claims(self) -> None:
         options = ("loss", "censored", "weight", "claim_id", "drop_nonpositive", "rounded")
-        for name in options:
+        for name in (*options, "relative_weights"):
             if not np.array_equal(getattr(self, name), getattr(ColumnRoles, name)):
                 raise InputError(f"{name} does not apply to size bands.")
 

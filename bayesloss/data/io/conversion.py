@@ -12,10 +12,12 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import (
     Claims,
     censored_below,
+    notes_of,
     rounded,
     with_basis,
     with_notes,
     with_origin,
+    with_weights,
 )
 from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
@@ -23,9 +25,11 @@ from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.io.totals import Totals
+from bayesloss.data.spelling.band_labels import GAPS_NOTE, OPEN_NOTE
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
 from bayesloss.data.spelling.text_columns import holds_text, text_of
+from bayesloss.data.weights import RELATIVE_NOTE, as_counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.labels import in_order, refuse_disorder
 
@@ -46,7 +50,7 @@ class Conversion:
         self._marks: dict[str, str | None] = {}  # by role, so that every block is read alike
         self._totals = Totals()
         self._counts: dict[str, tuple[int, int]] = {}  # by note: how many rows, and the first
-        self._remarks: dict[str, None] = {}
+        self._remarks: dict[str, None] = {RELATIVE_NOTE: None} if roles.relative_weights else {}
         self._ids: pd.Series | None = None  # each summed claim's id, by its first row
 
     @property
@@ -57,7 +61,9 @@ class Conversion:
 
     def whole(self) -> Claims:
         (claims,) = self._converted([whole(self._source.blocks())])
-        return with_notes(claims, self.notes)
+        weight = as_counts(claims.weight, self._roles.relative_weights)
+        is_same = weight is claims.weight
+        return with_notes(claims if is_same else with_weights(claims, weight), self.notes)
 
     def in_blocks(self) -> Iterator[Claims]:
         return self._converted(self._source.blocks())
@@ -260,9 +266,10 @@ class Conversion:
         if not roles.payments:
             given["below_deductible"] = roles.below_deductible
         if "loss" in given:
-            amounts = given.pop("loss")
+            # Only all the weights together show whether they are counts, and this may be a chunk.
+            amounts, weight = given.pop("loss"), given.pop("weight")
             build: Any = Claims.from_payments if roles.payments else Claims
-            claims: Claims = build(amounts, **given, covariates=covariates)
+            claims = with_weights(build(amounts, **given, covariates=covariates), weight)
             if roles.rounded is not None:
                 claims = rounded(claims, amounts, roles.rounded)
                 self._remarks[f"Multiples of {roles.rounded:,.12g} are taken as rounded."] = None
@@ -271,6 +278,7 @@ class Conversion:
                 raise InputError("payments does not apply to size bands: give ground-up bounds.")
             del given["censored"], given["weight"]
             claims = Claims.from_groups(**given, covariates=covariates)
+            self._remarks |= {n: None for n in notes_of(claims) if n in (GAPS_NOTE, OPEN_NOTE)}
         if roles.censored_below is not None:
             claims = censored_below(claims, roles.censored_below)
             remark = f"Losses up to {roles.censored_below:,.12g} are known only not to exceed it."

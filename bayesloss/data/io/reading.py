@@ -30,6 +30,7 @@ def read_claims(
     weight: str | float = 1,
     *,
     seen_below: str | float = np.inf,
+    relative_weights: bool = False,
     date: str | None = None,
     claim_id: str | None = None,
     bands: tuple[str, str, str] | None = None,
@@ -70,6 +71,8 @@ def read_claims(
     seen_below
         A column or a number, for right truncation: a claim is listed only if its ground-up loss did
         not exceed this. An empty cell, or "unlimited", means that any loss would be listed.
+    relative_weights
+        Whether the weights are not counts but, say, exposures. They are rescaled as for `Claims`.
     date
         A column that must hold a date in every row. It stays among the covariates.
     claim_id
@@ -99,7 +102,7 @@ def read_claims(
         Whether 01/02/2024 is in February, where the dates do not show it.
     stream
         Whether to read a file chunk by chunk on each use, and never hold it whole. That is the
-        default for a file of over 256 MB. A Dask DataFrame is always a stream.
+        default for a file of over 256 MB. A Dask DataFrame is a stream too. Size bands never are.
 
     Returns
     -------
@@ -132,6 +135,9 @@ def read_claims(
     if claim_id is not None and (stream or on_cluster):
         raise InputError("summing by claim_id needs the claims in memory, not in a stream.")
 
+    # A band's label is read beside those of all the others, so bands are never streamed.
+    if on_cluster and roles.bands_among(list(getattr(path_or_frame, "columns", ()))) is not None:
+        path_or_frame, on_cluster = path_or_frame.compute(), False
     claims: Claims | ClaimStream
     if on_cluster:
         claims = PartitionStream(path_or_frame, roles)
@@ -143,7 +149,8 @@ def read_claims(
         source = open_source(path_or_frame, sheet, encoding, decimal, wanted)
         if stream is None:
             stream = source.size > _STREAM_FROM_BYTES and claim_id is None
-        if stream and isinstance(path_or_frame, str | os.PathLike):
+        stream = stream and isinstance(path_or_frame, str | os.PathLike)
+        if stream and roles.bands_among(list(next(source.blocks(), ()))) is None:
             claims = FileStream(source, roles)
             messages = cautions(next(Conversion(source, roles).in_blocks()), roles)
         else:

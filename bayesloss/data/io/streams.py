@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from bayesloss.data.claims import Claims, basis_of, notes_of
+from bayesloss.data.claims import Claims, basis_of, notes_of, with_weights
 from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.conversion import Conversion
 from bayesloss.data.io.sources import FrameSource, Source
+from bayesloss.data.weights import as_counts, weight_sums
 from bayesloss.errors import InputError
 
 Result = TypeVar("Result")
@@ -28,6 +31,7 @@ class ClaimStream:
 
     # As for `Claims`, once a pass has been made.
     _notes: tuple[str, ...] = ()
+    _weight_sums: np.ndarray | None = None
     roles: ColumnRoles
 
     def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
@@ -84,8 +88,14 @@ class PartitionStream(ClaimStream):
 
 
 def reduced(stream: ClaimStream, measure: Measure[Result], merge: Merge[Result]) -> Result:
-    """One pass: measure each chunk, and merge the results."""
-    return stream._reduce(measure, merge)
+    """One pass: measure each chunk, and merge the results. Weights need one pass more, at first."""
+    if np.array_equal(stream.roles.weight, 1):
+        return stream._reduce(measure, merge)
+    if stream._weight_sums is None:
+        add: Merge[np.ndarray] = partial(np.sum, axis=0)
+        stream._weight_sums = stream._reduce(lambda claims: weight_sums(claims.weight), add)
+    terms = stream.roles.relative_weights, stream._weight_sums
+    return stream._reduce(lambda c: measure(with_weights(c, as_counts(c.weight, *terms))), merge)
 
 
 def are_payments(claims: Claims | ClaimStream) -> bool:

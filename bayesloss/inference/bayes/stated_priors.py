@@ -12,7 +12,7 @@ from numpyro import distributions as numpyro_laws
 from numpyro.distributions import Distribution, biject_to, constraints
 from scipy.special import expit, ndtri
 
-from bayesloss.data.claims import Claims, censored_below
+from bayesloss.data.claims import Claims, censored_below, with_weights
 from bayesloss.data.observations import PANELS, Observations
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
@@ -147,7 +147,7 @@ class MarketCurve:
             raise InputError(f"priors['market']: {model.key} is a law on (0, 1), unlike the curve.")
         mass = expit(_MARKET_LOGITS) * expit(-_MARKET_LOGITS)
         losses = np.clip(losses, max(floor, np.finfo(float).tiny), model.largest_loss)
-        claims = Claims(losses, floor, weight=self.weight * mass / mass.sum())
+        claims = with_weights(Claims(losses, floor), self.weight * mass / mass.sum())
         if observations.threshold is not None:
             claims = censored_below(claims, observations.threshold)
         return Tally.of(claims).compressed(PANELS[0], observations.kinks)

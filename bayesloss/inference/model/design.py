@@ -20,6 +20,7 @@ from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.model.standardising import Standardised, standardised
 
 _MOST_ENTRIES = 400_000_000
+_CLASSES_LISTED = 5
 
 
 class Rows(NamedTuple):
@@ -206,6 +207,16 @@ class Design(Coefficients):
     def class_labels(self, pool: Pool, frame: pd.DataFrame) -> np.ndarray:
         formula = self.covariates.formulas[self.model.names[pool.parameter]]
         return formula.pooled[pool.column].labels(self.covariates.typed(frame)).to_numpy()
+
+    def notes_on_unseen_classes(self, frame: pd.DataFrame) -> list[str]:
+        unseen = {p.column: set(self.class_labels(p, frame)) - set(p.classes) for p in self.pools}
+        return [
+            f"No claim has the {column} {', '.join(map(repr, sorted(labels)[:_CLASSES_LISTED]))}"
+            f"{' and others' * (len(labels) > _CLASSES_LISTED)}: an unseen class is priced as a "
+            "new one from the pool."
+            for column, labels in unseen.items()
+            if labels
+        ]
 
     def _memberships(self, frame: pd.DataFrame) -> list[np.ndarray]:
         pairs = ((self.class_labels(pool, frame), pool.classes) for pool in self.pools)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, Option, Remedy
@@ -130,7 +131,10 @@ class Fitted:
             raise InputError(f"at must be a table of covariates: {error}") from None
         if not len(frame):
             raise InputError("at has no rows.")
-        return RiskClasses(self.design.rows(frame), frame)
+        rows, notes = self.design.rows(frame), self.design.notes_on_unseen_classes(frame)
+        for note in notes:
+            warn(note)
+        return RiskClasses(rows, frame, "".join(f" {note}" for note in notes))
 
     def cells(self) -> tuple[RiskClasses, Any]:
         """The distinct rows of the claims, and which of them each claim is."""

@@ -95,8 +95,9 @@ class SemiparametricDraws(PosteriorDraws):
         if gap is not None:
             found.append(
                 f"no claim on record could have ended just above {plainly(gap)}: those under lower "
-                "deductibles had ended, and the rest had not begun. So the share of losses beyond "
-                f"is barely known. Ask for figures at a common deductible, with {Option('above')}."
+                "deductibles had ended or been censored, and the rest had not begun. So the share "
+                "of losses beyond comes from the prior, and its interval is wide. For figures that "
+                f"do not depend on it, give the higher deductible as {Option('above')}."
             )
         if health.shortfall > 1:
             found.append(

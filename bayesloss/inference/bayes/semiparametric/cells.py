@@ -11,7 +11,7 @@ from bayesloss.data.empirical import claims_at_risk, exposure_beyond, gap_starts
 from bayesloss.data.tally import Points, Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes.semiparametric.bands import across, as_meant, placed, steps_in_rarity
+from bayesloss.inference.bayes.semiparametric.bands import across, placed, steps_in_rarity
 from bayesloss.inference.bayes.semiparametric.sparse_ranges import SparseCells, sparse_ranges
 from bayesloss.inference.bayes.semiparametric.tail import TailCounts
 
@@ -204,7 +204,6 @@ def cut(tally: Tally) -> Cells:
             "the semiparametric law cannot allow for seen_below, since only a family says how "
             "many losses were too large to be on record."
         )
-    tally = as_meant(tally)
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
     curve = _Curve.of(tally, placed(tally, exact))

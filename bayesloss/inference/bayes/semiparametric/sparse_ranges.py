@@ -54,7 +54,7 @@ def sparse_ranges(tally: Tally, losses: Points) -> list[np.ndarray]:
     steps = index * np.log(ranges[:, 1] / ranges[:, 0]) / _STEP
     widest = [n for n in np.argsort(-steps)[:_MOST_RANGES] if steps[n] >= 1]
     sizes = np.minimum(steps + 2, _MOST_EDGES // max(len(widest), 1)).astype(int)
-    return [np.geomspace(*ranges[n], sizes[n]) for n in widest]
+    return [np.geomspace(ranges[n, 0], ranges[n, 1], sizes[n]) for n in widest]
 
 
 class SparseCells(NamedTuple):

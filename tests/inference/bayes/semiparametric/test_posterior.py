@@ -112,7 +112,17 @@ def test_any_claims_give_valid_laws(size, spread, digits, seed):
 
 def test_the_most_cells_that_claims_can_make_fit_the_knots():
     losses = np.geomspace(1, 1e12, 5000)
-    weight = 1e12 * losses**-1.0 * np.where(np.arange(5000) % 97 == 0, 50, 1)
+    weight = np.rint(1e12 / losses) * np.where(np.arange(5000) % 97 == 0, 50, 1)
     cells = cut(Tally.of(bl.Claims(losses, weight=weight)))
     assert np.count_nonzero(cells.tied) == 16
     assert sample_law(cells, 16, 0).theta.shape[-1] == 2 * KNOTS
+    with_gap = bl.Claims(np.r_[1e-6, losses], np.r_[0, 0 * losses + 0.9], weight=np.r_[1, weight])
+    assert sample_law(cut(Tally.of(with_gap)), 16, 0).theta.shape[-1] == 2 * KNOTS
+
+
+@pytest.mark.parametrize("heavy", [slice(None), 0, 450, 497, 498, 499])
+def test_a_weight_of_a_million_does_not_take_the_mean_away(heavy):
+    losses, weight = np.sort(np.random.default_rng(0).lognormal(9, 1.5, 500)), np.ones(500)
+    weight[heavy] = 1e6
+    sampled = sample_law(cut(Tally.of(bl.Claims(losses, weight=weight))), 1000, 0)
+    assert np.mean(sampled.indices[..., -1] <= 1) < 0.025
