@@ -31,7 +31,7 @@ def as_table(
     empirical: Callable[[EmpiricalCurve], Any] | None = None,
 ) -> pd.DataFrame:
     """Each figure is indexed by risk class and then as the labels are."""
-    classes, floor = fitted.risk_classes(scope.at), scope.floor
+    classes, floor = fitted.risk_classes(scope.at, warns=False), scope.floor
     blocks, first = len(classes.rows.values), ("estimate", *ENDS)
     columns = {name: found[name] for name in first if name in found}
     if empirical:

@@ -107,7 +107,8 @@ class Fitted:
     def scope(self, above: Any = None, confidence: Any = 0.95, at: Any = None) -> Scope:
         return Scope(self.floor(above), tail_probability(confidence), at)
 
-    def risk_classes(self, at: Any = None) -> RiskClasses:
+    def risk_classes(self, at: Any = None, warns: bool = True) -> RiskClasses:
+        """Their note names any unseen pooled class. If it `warns`, so does a warning."""
         if self.is_portfolio:
             if at is not None:
                 raise InputError("a portfolio takes no at=. Ask the result that it came from.")
@@ -132,7 +133,7 @@ class Fitted:
         if not len(frame):
             raise InputError("at has no rows.")
         rows, notes = self.design.rows(frame), self.design.notes_on_unseen_classes(frame)
-        for note in notes:
+        for note in notes if warns else ():
             warn(note)
         return RiskClasses(rows, frame, "".join(f" {note}" for note in notes))
 
