@@ -133,6 +133,7 @@ class Conversion:
         """The rows that are not totals, and their values by role."""
         added = "loss" if "loss" in self._columns else "count"
         with self._source.locating(frame.index):
+            self._source.refuse_merged(frame[self._columns[added]])
             amounts = self._numbers(added, frame, strict=False)
             readable = not np.isnan(amounts).any()
             others = frame.drop(columns=[self._columns[added]]) if readable else frame

@@ -55,6 +55,7 @@ def read_claims(
     ----------
     path_or_frame
         A file's name or a table. A file may be compressed, and the name "-" is standard input.
+        A sheet may follow the name, as in "book.xlsx#Losses".
     loss
         The column of ground-up losses. By default it is the one named "loss", or else the only
         numeric one.
@@ -119,8 +120,8 @@ def read_claims(
     Warns
     -----
     BayeslossWarning
-        If many claims tie at a few amounts, or if a column with a name like "deductible" or "limit"
-        is not used.
+        If many claims tie at a few amounts, if a column with a name like "deductible" or "limit"
+        is not used, or if a column like "status" shows open claims.
 
     Examples
     --------
