@@ -42,6 +42,16 @@ class ClaimProcess(NamedTuple):
         return np.asarray(self.counts.active * self.counts.rate)
 
     @property
+    def paying_count(self) -> np.ndarray:
+        """By draw, the mean number of losses that pass their deductibles."""
+        classes, deductibles, _, shares = self.policies
+        lowest, paying = np.maximum(deductibles, self.floor), 0.0
+        for each in np.unique(classes):
+            own = classes == each
+            paying += np.exp(-self.hazard(lowest[own], risk_class=each)) @ shares[own]
+        return self.mean_count * paying
+
+    @property
     def as_drawn(self) -> "ClaimProcess":
         return self._replace(far_tail=FarTail())
 

@@ -16,7 +16,7 @@ from bayesloss.book.projection import YearlyCount
 from bayesloss.book.request import DATES, is_projected, require_one_frequency
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims, written_terms
-from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.period import Record
 from bayesloss.errors import InputError, Remedy
 from bayesloss.formatting import plainly
@@ -66,11 +66,9 @@ def _yearly_count(
     if not is_projected(frequency):
         return projection.given(frequency, result.fitted.floor())
     record = Record.of(result.fitted.observations.claims, date)
-    for caution in record.cautions:
-        warn(caution)
     # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
     # each deductible, so the rate times that chance is the rate of large claims, which is enough.
-    volumes = None if exposure is None else by_year("exposure", exposure)
+    volumes = None if exposure is None else exposure_by_year(exposure)
     return projection.projected(record, volumes, stood_for())
 
 

@@ -75,10 +75,11 @@ def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) 
 
     `stood_for` has, for each claim on record, how many losses there were above the floor.
     """
-    timeline, weight = Timeline.after(record, volumes), record.weight
-    losses, squares = (
-        np.bincount(record.place, weight * stood_for**power, len(record.years)) for power in (1, 2)
-    )
+    notes: list[str] = []
+    timeline, weight = Timeline.after(record, volumes, notes), record.weight
+    years = timeline.years
+    place = years.searchsorted(record.origin) % len(years)  # rows of weight 0 may lie anywhere
+    losses, squares = (np.bincount(place, weight * stood_for**n, len(years)) for n in (1, 2))
     # A count that is scaled up for unseen losses is only as sure as a smaller Poisson count.
     usual = np.full(len(losses), squares.sum() / losses.sum())
     dispersion = np.divide(squares, losses, usual, where=losses > 0)
@@ -88,7 +89,9 @@ def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) 
     rate = gammaincinv(counts.sum(), even_shares(1, _DRAWS, 1)[0]) / seen.exposure.sum()
     rate *= np.exp(levels.frequency[:, -1]) * timeline.next_exposure
 
-    average, unseen = losses.sum() / record.exposure.sum(), losses.sum() / weight.sum() - 1
+    is_inside = (years >= record.years[0]) & (years <= record.years[-1])
+    covered = record.exposure[np.isin(record.years, years)].sum() + np.sum(~is_inside)
+    average, unseen = losses.sum() / covered, losses.sum() / weight.sum() - 1
     basis = "with no exposure given" if volumes is None else "and from the exposure"
     note = (
         f" It is projected from {weight.sum():,.0f} claims dated {record.dates}, {basis}. An "
@@ -96,5 +99,6 @@ def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) 
     )
     if unseen > 1e-12:
         note += f" Both allow for the losses that truncation hid, which add {unseen:.1%}."
+    note += "".join(f" {each}" for each in notes if not each.startswith("The listing covers"))
     drawn = Counts(rate, levels.contagion)
     return YearlyCount.of_draws(drawn, "dates", note, timeline.year, average)

@@ -18,7 +18,7 @@ from bayesloss.cli.device import use_device
 from bayesloss.data.claims import Claims, notes_of, with_notes
 from bayesloss.data.io.cautions import names_valuations
 from bayesloss.data.listings.by_year import by_year, exposure_by_year
-from bayesloss.data.period import Record, claim_years, stray_dates
+from bayesloss.data.period import Record, claim_years
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
 from bayesloss.errors import InputError
@@ -90,7 +90,7 @@ def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
     """The request's own files, so that a fault in them or in the dates shows before any fitting."""
     request.exposure, request.profile = _exposure_and_profile(options)
     if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
-        Timeline.after(Record.of(claims, request.date), request.exposure)
+        Timeline.after(Record.of(claims, request.date), request.exposure, [])
 
 
 def _opened(options: Namespace, request: Request, progress: Any) -> Any:
@@ -116,7 +116,7 @@ def _trended(claims: Claims, options: Namespace) -> Claims:
     years, to, notes = claim_years(claims, options.date), options.trend_to, notes_of(claims)
     level = to and f"{to:.6g}"
     if to is None:
-        year = int(years[~stray_dates(claims, years)[0]].max()) + 1
+        year = int(years[claims.weight > 0].max()) + 1
         # A date that is only a year stands for the middle of that year already.
         to, level = year + 0.5 * bool((years % 1).any()), f"the middle of {year}"
     note = f"Amounts are trended at {fraction(options.trend):.2%} a year to {level}."

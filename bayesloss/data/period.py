@@ -9,15 +9,13 @@ import numpy as np
 from bayesloss.data.claims import Claims, basis_of, source_row
 from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.spelling.dates import decimal_years
-from bayesloss.errors import InputError, Option, Remedy, unknown_name
+from bayesloss.errors import InputError, Remedy, unknown_name
 from bayesloss.formatting import plainly
 
 # At most this share of the claims, or one claim, can be strays at each end.
 _OUTER_SHARE = 0.1
 # A gap is implausible if a steady rate leaves one so long in fewer of the listings than this.
 _CHANCE = 1e-4
-# A gap within the period only gets a warning, and so needs less evidence.
-_CHANCE_OF_HOLE = 1e-3
 # In years. Real claims come in seasons, so a shorter gap means nothing. A longer one needs no test.
 _SHORTEST_GAP, _SEASONS, _LIFETIME = 0.25, 1.0, 50.0
 # A portfolio that grows or runs off thins out by degrees. A stray's gap outlasts this many claims.
@@ -27,7 +25,7 @@ _USUAL_NAMES = re.compile("(loss|accident)?(date|year)|dateofloss")
 # Dates of birth must not pass for those of the losses. They also span more years than this.
 _OF_BIRTH, _LONGEST_UNNAMED = re.compile("birth|born|dob", re.IGNORECASE), 30
 # A stretch at either end is a real spell without claims, unless it should have held this many.
-TOO_MANY_TO_MISS = 7.0
+_TOO_MANY_TO_MISS = 7.0
 # Less of a year than this, missing from the dates, may be a quiet season.
 _LEAST_MISSING = 0.15
 
@@ -58,17 +56,6 @@ def _inner_spans(times: np.ndarray, weight: np.ndarray, middle: int) -> np.ndarr
     return np.where(is_early, times[later] - times[1:], times[:-1] - times[earlier])
 
 
-def _hole(times: np.ndarray) -> int | None:
-    """The date after which a quarter of the period, and more than two years, is empty."""
-    if len(times) < 3:
-        return None
-    gaps = np.diff(times)
-    longest, share = gaps.max(), gaps.max() / gaps.sum()
-    chance = len(gaps) * (1 - share) ** (len(gaps) - 1)
-    is_unlikely = chance < _CHANCE_OF_HOLE or longest > _LIFETIME
-    return int(gaps.argmax()) if is_unlikely and share > 0.25 and longest > 2 * _SEASONS else None
-
-
 def _spelt(time: float, are_years: bool) -> str:
     year = int(time // 1)
     if are_years or not 1 <= year < datetime.max.year:
@@ -80,7 +67,7 @@ def _spelt(time: float, are_years: bool) -> str:
 
 def is_part_year(part: float, claims: float) -> bool:
     """Whether so many claims, all within this part of a year, show that the rest is not covered."""
-    return 0 < part < 1 - _LEAST_MISSING and claims * (1 / part - 1) > TOO_MANY_TO_MISS
+    return 0 < part < 1 - _LEAST_MISSING and claims * (1 / part - 1) > _TOO_MANY_TO_MISS
 
 
 def usual_span(years: np.ndarray) -> tuple[float, float]:
@@ -91,31 +78,27 @@ def usual_span(years: np.ndarray) -> tuple[float, float]:
     return _bulk(times, counts, bool((years % 1 == 0).all()))
 
 
-def stray_dates(claims: Claims, years: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Which claims are dated far from all the others, and sentences that name their rows."""
+def stray_dates(claims: Claims, years: np.ndarray) -> str:
+    """A sentence that names the claims dated far from all the others, if there are any."""
     counts, are_years = claims.weight > 0, bool((years % 1 == 0).all())
     times, places = np.unique(years[counts], return_inverse=True)
     if len(times) < 2:
-        return np.zeros(len(years), bool), []
+        return ""
     start, end = _bulk(times, np.bincount(places, claims.weight[counts]), are_years)
-    is_stray, cautions = counts & ((years < start) | (years > end)), []
-
-    def named(row: int) -> str:
-        date, loss = _spelt(years[row], are_years), plainly(claims.loss[row])
-        return f"row {source_row(claims, row)} ({date}, a loss of {loss})"
-
-    if len(rows := np.flatnonzero(is_stray)):
-        listed = ", ".join(map(named, rows[:_ROWS_LISTED]))
-        listed += f" and {len(rows) - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED)
-        cautions.append(
-            f"{listed} {'is' if len(rows) == 1 else 'are'} dated far from the other claims, which "
-            f"run from {_spelt(start, are_years)} to {_spelt(end, are_years)}."
-        )
-    kept = times[(times >= start) & (times <= end)]
-    if (hole := _hole(kept)) is not None:
-        before, after = (named(int((years == time).argmax())) for time in kept[hole : hole + 2])
-        cautions.append(f"no claim is dated between {before} and {after}.")
-    return is_stray, cautions
+    # However many there are, the claims from before a lifetime without any are mistyped.
+    start = times[1:][(np.diff(times) > _LIFETIME) & (times[1:] <= end)].max(initial=start)
+    if not len(rows := np.flatnonzero(counts & ((years < start) | (years > end)))):
+        return ""
+    listed = ", ".join(
+        f"row {source_row(claims, row)} ({_spelt(years[row], are_years)}, a loss of "
+        f"{plainly(claims.loss[row])})"
+        for row in rows[:_ROWS_LISTED]
+    )
+    listed += f" and {len(rows) - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED)
+    return (
+        f"{listed} {'is' if len(rows) == 1 else 'are'} dated far from the other claims, which "
+        f"run from {_spelt(start, are_years)} to {_spelt(end, are_years)}."
+    )
 
 
 def date_column(claims: Claims) -> Any:
@@ -147,12 +130,12 @@ class Record(NamedTuple):
     years: np.ndarray
     counts: np.ndarray
     exposure: np.ndarray
-    # Of each claim, with 0 for a stray.
+    # Of each claim: its weight, and the year of its loss.
     weight: np.ndarray
-    # Of each claim: the place of its year in `counts`.
-    place: np.ndarray
+    origin: np.ndarray
     dates: str
-    cautions: list[str]
+    # As `stray_dates` gives it.
+    strays: str
 
     @staticmethod
     def of(claims: Any, column: str | None = None) -> "Record":
@@ -163,31 +146,18 @@ class Record(NamedTuple):
             remedy = Remedy.of("Give {}, or name their column with {}.", frequency=None, date=None)
             raise InputError("the claims have no dates from which to project a frequency.", remedy)
         years = claim_years(claims, column)
-        is_stray, cautions = stray_dates(claims, years)
-        effects = ["is fitted to the other claims and their period alone"] * bool(is_stray.any())
-        effects.append("counts that time as years without a claim")
-        cautions = [
-            f"{caution} The frequency {effect}. Correct the dates, or give {Option('frequency')}."
-            for caution, effect in zip(cautions, effects, strict=False)
-        ]
-        counted = ~is_stray & (claims.weight > 0)
-        times, weight = years[counted], claims.weight[counted]
+        times, weight = years[claims.weight > 0], claims.weight[claims.weight > 0]
         if not len(times) or not np.ptp(times):
-            raise InputError(
-                f"every {column}{' but the strays' * bool(is_stray.any())} is the same, so no "
-                "period is known." + "".join(f" Also, {c}" for c in cautions),
-                remedy,
-            )
+            raise InputError(f"every {column} is the same, so no period is known.", remedy)
         first, last, are_years = times.min(), times.max(), bool((times % 1 == 0).all())
         # The record is taken to run half the usual gap beyond its first and last dates.
         margin = (last - first) / (len(np.unique(times)) - 1) / 2
         start, end = (first, last + 1) if are_years else (first - margin, last + margin)
         calendar = np.arange(np.floor(first), np.floor(last) + 1)
         exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
-        places = np.where(counted, years - calendar[0], 0).astype(int)
-        counts = np.bincount(places[counted], weight, len(calendar))
+        counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))
         if not counts.round().any():
             raise InputError("the weights come to less than one claim a year.", remedy)
         dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
-        rest = claims.weight * counted, places, dates, cautions
+        rest = claims.weight, np.floor(years).astype(int), dates, stray_dates(claims, years)
         return Record(calendar.astype(int), counts, exposure, *rest)

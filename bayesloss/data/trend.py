@@ -14,7 +14,7 @@ from bayesloss.data.observations import in_memory
 from bayesloss.data.period import stray_dates
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.rates import fraction
-from bayesloss.errors import InputError, name_of_option, require_known
+from bayesloss.errors import InputError, Remedy, name_of_option, require_known
 
 # A steeper rate without a percent sign is more often a percentage than a fraction.
 USUAL_TREND = 0.25
@@ -36,8 +36,7 @@ def trend(
         The losses: `Claims`, or an array, Series or table of amounts.
     dates
         A covariate's name, or one per claim: datetimes, ISO text, pandas periods or years. The year
-        2020 is its first day, and 2020.5 its middle. A date far from all the others gets a warning
-        that names its row.
+        2020 is its first day, and 2020.5 its middle.
     to
         The date or year whose cost level is wanted.
     rate
@@ -54,8 +53,9 @@ def trend(
     Raises
     ------
     InputError
-        If the rate is -1 or less, or with a rate `to` lies over 150 years from the claims; if a
-        date is outside the index or after the year 9999; or if a factor's log is beyond 100.
+        If the rate is -1 or less, or with a rate `to` lies over 150 years from the claims or a
+        date lies far from all the others; if a date is outside the index or after the year 9999; or
+        if a factor's log is beyond 100.
 
     Warns
     -----
@@ -82,21 +82,19 @@ def trend(
     if np.ndim(to):
         raise InputError("to must be a single date or year.")
     years, target = decimal_years("dates", dates), decimal_years("to", [to], False)
-    is_stray, cautions = stray_dates(claims, years)
 
     if index is not None:
         log_factor = _log_level(index, "to", target) - _log_level(index, "dates", years)
     else:
-        log_factor = np.log1p(yearly_rate(rate)) * (target - years)
-        _check_target(target[0], years[~is_stray])
+        log_factor = np.log1p(rate := yearly_rate(rate)) * (target - years)
+        if rate and (strays := stray_dates(claims, years)):
+            text = "Correct the dates. If they are right, give the trend as an index."
+            raise InputError(strays, Remedy(text, (), "Correct the dates, or take those rows out."))
+        _check_target(target[0], years)
     refuse(
         np.abs(log_factor) > 100,
         lambda row: f"the trend from {years[row]:g} to {target[0]:g} is absurd. Check the dates.",
     )
-
-    for caution in cautions:
-        warn(f"{caution} Each claim is trended from its date as it stands, so check that date.")
-
     return scaled(claims, np.exp(log_factor))
 
 

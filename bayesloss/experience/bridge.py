@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.tally import sums_onward
 from bayesloss.errors import InputError
 from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.uncertainty.intervals import over_draws
@@ -18,32 +17,57 @@ _KEPT = 0.975
 def _unseen(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
     """By draw and year: the expected cost of claims that only inflation lifts to the threshold."""
     book, (size, frequency, *_) = outlook.book, outlook.levels
-    floors = book.floor * np.exp(size[:, -1:] - size[:, :-1])
-    costs, low = np.zeros_like(floors), max(attachment, book.floor)
-    certain = min(low - attachment, limit)
-    for year in np.flatnonzero((floors > low * (1 + 1e-12)).any(axis=0)):
-        floor = np.maximum(floors[:, year, None], low)
-        width = np.clip(floor - low, 0, limit - certain)
-        survival = np.exp(-book.hazard(np.c_[floor, low + width * (_NODES + 1) / 2]))
-        under = np.c_[np.ones(len(floor)), survival] - survival[:, :1]
-        costs[:, year] = certain * under[:, 0] + width[:, 0] * (under[:, 2:] @ _WEIGHTS) / 2
+    factors, policies = np.exp(size[:, -1:] - size[:, :-1]), book.policies
+    costs, (_, starts, widths, shares) = 0 * factors, policies.in_layer(attachment, limit)
+    for start in np.unique(starts):
+        own = starts == start
+        floor = book.floor + max(start - attachment - policies.deductible.min(), 0)
+        low, ends = max(start, floor), start + widths[own]
+        certain = (np.minimum(ends, low) - start) @ shares[own]
+        for year in np.flatnonzero((floor * factors > low * (1 + 1e-12)).any(axis=0)):
+            lifted = np.maximum(floor * factors[:, year, None], low)
+            width = np.clip(lifted - low, 0, max(ends.max() - low, 0))
+            x = low + width * (_NODES + 1) / 2
+            survival = np.exp(-book.hazard(np.c_[lifted, 0 * lifted + low, x]))
+            under, paying = survival[:, 1:] - survival[:, :1], (x[..., None] < ends) @ shares[own]
+            costs[:, year] += certain * under[:, 0]
+            costs[:, year] += width[:, 0] * (under[:, 1:] * paying @ _WEIGHTS) / 2
     return costs * book.mean_count[:, None] * np.exp(frequency[:, :-1] - frequency[:, -1:])
 
 
-def _as_if(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
-    """By draw and year, at the forecast year's costs and exposure."""
-    timeline, size = outlook.timeline, outlook.levels.size
-    factors, costs = np.exp(size[:, -1:] - size[:, :-1]), np.zeros((len(size), len(timeline.years)))
-    floor = max(outlook.book.floor, 1e-300)
+def _excess(amounts: np.ndarray, points: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """For each factor, the sum over the claims of max(amount * factor - point, 0)."""
+    order = np.argsort(points / amounts)
+    passed = (points / amounts)[order].searchsorted(factors)
+    total, deducted = (np.append(0, np.cumsum(x[order]))[passed] for x in (amounts, points))
+    return factors * total - deducted
+
+
+def _trended(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
+    """By draw and year, what the forecast year's cost level adds, under limits as written."""
+    ultimates, size = outlook.ultimates, outlook.levels.size
+    factors = np.exp(size[:, -1:] - size[:, :-1])
+    added = np.zeros_like(factors)
     for version in np.unique(outlook.version):
-        own, (amounts, years) = outlook.version == version, outlook.ultimates.version(version)
-        for year in range(costs.shape[1]):
-            ordered = np.sort(amounts[(years == year) & (amounts >= floor)])
-            factor, onward = factors[own, year], sums_onward(ordered)
-            low, high = (ordered.searchsorted(x / factor) for x in (attachment, attachment + limit))
-            within = factor * (onward[low] - onward[high]) - attachment * (high - low)
-            costs[own, year] = within + (len(ordered) - high) * (limit if limit < np.inf else 0)
-    return costs * timeline.next_exposure / timeline.exposure + _unseen(outlook, attachment, limit)
+        own, (amounts, years, claims) = outlook.version == version, ultimates.version(version)
+        floor, cap, deducted = ultimates.coverage.at(claims)
+        low = attachment + deducted
+        high = np.clip(cap, low, low + limit)
+        # The claims under their floors are among the unseen, and those at their limits stay there.
+        moves = (amounts >= floor) & (amounts > 0) & (amounts < cap)
+        for year in range(added.shape[1]):
+            rows, both = moves & (years == year), np.append(factors[own, year], 1)
+            costs = _excess(amounts[rows], low[rows], both) - _excess(
+                amounts[rows], high[rows], both
+            )
+            added[own, year] = costs[:-1] - costs[-1]
+    return added
+
+
+def _as_if(outlook: Outlook, ultimate: np.ndarray, layer: tuple[float, float]) -> np.ndarray:
+    """By draw and year, from such ultimates, at the forecast year's costs and exposure."""
+    growth = outlook.timeline.next_exposure / outlook.timeline.exposure
+    return (ultimate + _trended(outlook, *layer)) * growth + _unseen(outlook, *layer)
 
 
 def history_table(
@@ -53,7 +77,8 @@ def history_table(
     reported, developed, late = outlook.ultimates.in_layer(attachment, limit, len(years))
     added = np.vstack([(developed + late).T, (developed + late).sum(axis=1)])
     reported, ends = np.append(reported, reported.sum()), over_draws(added, outside)
-    as_if, mean = _as_if(outlook, attachment, limit).mean(axis=0), added.mean(axis=1)
+    mean = added.mean(axis=1)
+    as_if = _as_if(outlook, (reported + mean)[:-1], (attachment, limit)).mean(axis=0).clip(0)
     columns = {
         "reported": reported,
         "ultimate": reported + mean,
@@ -73,9 +98,8 @@ class _Stage(NamedTuple):
 def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Stage]:
     """The cost of a year after each step."""
     timeline, version, years = outlook.timeline, outlook.version, len(outlook.timeline.years)
-    reported, developed, late = (
-        part.sum(axis=-1) for part in outlook.ultimates.in_layer(attachment, limit, years)
-    )
+    by_year = outlook.ultimates.in_layer(attachment, limit, years)
+    reported, developed, late = (part.sum(axis=-1) for part in by_year)
     growth = timeline.next_exposure / timeline.exposure.sum()
     by_version = {
         "burning cost": (reported + 0 * late) / years,
@@ -84,12 +108,13 @@ def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Sta
         "exposure": (reported + developed + late) * growth,
     }
     stages = {name: _Stage(each.mean(), each[version]) for name, each in by_version.items()}
-    trended = _as_if(outlook, attachment, limit) @ timeline.exposure / timeline.exposure.sum()
+    as_if = _as_if(outlook, np.sum(np.broadcast_arrays(*by_year), 0)[version], (attachment, limit))
+    trended = as_if @ timeline.exposure / timeline.exposure.sum()
     drifted = trended * np.exp(outlook.levels.frequency[:, -1])
-    # The draws rest on some of the versions. Their luck of the draw belongs to no later step.
-    luck = stages["exposure"].estimate - stages["exposure"].draws.mean()
-    stages["cost level"] = _Stage(max(trended.mean() + luck, 0), trended)
-    stages["frequency level"] = _Stage(max(drifted.mean() + luck, 0), drifted)
+    # The draws use only some of the versions. That sampling noise belongs to no later step.
+    noise = stages["exposure"].estimate - stages["exposure"].draws.mean()
+    stages["cost level"] = _Stage(max(trended.mean() + noise, 0), trended)
+    stages["frequency level"] = _Stage(max(drifted.mean() + noise, 0), drifted)
     for name, book in {"severity law": outlook.book, "profile": outlook.profiled}.items():
         if book:
             layer = np.array([attachment]), np.array([limit])

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayesloss.book.levels import StatedTrend
 from bayesloss.data.listings.listing import Histories
-from bayesloss.errors import Option
+from bayesloss.errors import InputError, Option, Remedy
+from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.formatting import plainly
 from bayesloss.inference.objective.status import Verdict
@@ -16,32 +17,68 @@ _MOST_STILL_OPEN = 0.25
 # This share of the claims within this ratio of the smallest marks a threshold.
 _LOW_SHARE, _EDGE = 0.05, 1.15
 _FEWEST_STEPS, _FEWEST_AT_A_CAP = 30, 3
+# A tie is notable with this share of the claims that reach it. It is clearly a limit with so many
+# claims and this share, if no more than `_LARGE_SHARE` of all claims lie above it.
+_NOTABLE_SHARE, _CLEAR_TIE, _LARGE_SHARE = 0.1, (8, 0.15), 0.2
+_NEIGHBOURS, _LISTED = 5, 4
 
 
-def of_listing(histories: Histories, ultimates: Ultimates, has_pattern: bool) -> list[str]:
+def _ties(amounts: np.ndarray, fewest: int, least_share: float) -> list[tuple[float, int, float]]:
+    """Each amount that stops so many of the claims that reach it; its claims; the share above."""
+    x, tied = np.unique(amounts[amounts > 0], return_counts=True)
+    reaching, found = np.cumsum(tied[::-1])[::-1], []
+    for place in np.flatnonzero((tied >= fewest) & (tied >= least_share * reaching)):
+        beside = np.delete(tied, place)[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
+        above = (reaching[place] - tied[place]) / reaching[0]
+        # Where all amounts are rounded, each is a tie.
+        if above <= 0.5 and len(beside) and tied[place] >= _FEWEST_AT_A_CAP * np.median(beside):
+            found.append((x[place], tied[place], above))
+    return found
+
+
+def of_ties(histories: Histories) -> list[str]:
+    """Heavy ties among the large claims look like limits. The clearest are refused."""
+    if histories.terms.is_stated:
+        return []
+    recorded, closed = Coverage.of(histories).recorded(histories.latest), histories.closed[:, -1]
+    # Open claims may share a standard reserve.
+    settled = recorded[closed] if closed.any() else recorded
+    ties = [tie for tie in _ties(settled, *_CLEAR_TIE) if tie[2] <= _LARGE_SHARE]
+    is_clear, ties = bool(ties), ties or _ties(recorded, _FEWEST_AT_A_CAP, _NOTABLE_SHARE)
+    if not ties:
+        return []
+    listed = ", ".join(f"{tied:,} at {plainly(amount)}" for amount, tied, _ in ties[-_LISTED:])
+    problem = (
+        f"large claims are tied: {listed}. If policy limits capped them, layers near or above "
+        "those amounts would be too cheap."
+    )
+    remedy = Remedy(
+        "Read the listing with {}, a column or an amount; or with {} if the ties are real.",
+        (Option("limit"), Option("limit", "unlimited")),
+    )
+    if is_clear:
+        raise InputError(problem, remedy)
+    return [f"{problem} {remedy}"]
+
+
+def of_listing(histories: Histories, ultimates: Ultimates, is_told: bool) -> list[str]:
+    """`is_told` says that the user gave a pattern, or called the amounts final."""
     found, latest, is_open = [], histories.latest, ~histories.closed[:, -1]
-    if (tied := np.sum(latest == latest.max())) >= _FEWEST_AT_A_CAP:
-        found.append(
-            f"{tied:,} claims are tied at the largest amount, {plainly(latest.max())}. If that is "
-            "a policy limit, they are not ground up, and layers near or above it are too cheap."
-        )
     first = np.take_along_axis(histories.amounts, np.isnan(histories.amounts).sum(1)[:, None], 1)
     least, low = np.quantile(first, [0, _LOW_SHARE])
-    if len(first) > 2 / _LOW_SHARE and _EDGE * histories.threshold < least > low / _EDGE:
+    if len(first) > 2 / _LOW_SHARE and _EDGE * ultimates.coverage.lowest < least > low / _EDGE:
         found.append(
             f"many claims start just above {plainly(least)}, and none below it. If only those that "
             f"reach some amount are listed, give it with {Option('threshold')}, or the trend "
             "will be wrong."
         )
-    if has_pattern or histories.valued_at is None:
+    if is_told or histories.valued_at is None:
         return found
     if not histories.is_step.any():
-        has = "no two valuations a year apart" if len(histories.is_step) else "only one valuation"
         return [
-            f"the listing has {has}, and so shows no development. Its open claims "
-            f"({is_open.sum():,}) stay as they are and no late claims are added, so the price is "
-            "too low, and so is an estimated trend. Give yearly valuations, or a pattern with "
-            f"{Option('pattern')}.",
+            "the listing shows no development, and has only closed claims. If its last years lack "
+            "claims that are open or not yet reported, the price is too low. Give those too, with "
+            f"yearly valuations or {Option('pattern')}.",
             *found,
         ]
     known = np.sum((~np.isnan(histories.amounts) & ~histories.closed)[:, :-1] & histories.is_step)

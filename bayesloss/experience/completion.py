@@ -5,7 +5,7 @@ developed claims. So the two are drawn in turn, in many chains side by side: a G
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bayesloss.experience.developing.delays import Delays
 from bayesloss.experience.developing.development import Development
 from bayesloss.experience.developing.given_pattern import Patterned
 from bayesloss.experience.developing.pattern import Pattern
-from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
+from bayesloss.experience.developing.ultimates import LateClaims, Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 
 # How many chains each iteration has. The last are the versions. Each iteration about halves the
@@ -44,20 +44,20 @@ def _late_claims(
     listed: Listed,
     levels: Levels,
     timeline: Timeline,
-    threshold: float,
     generator: np.random.Generator,
 ) -> LateClaims:
     """At one cost level, each listed claim stands for those like it that each year lacks."""
     size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
-    known = [ultimates.version(number) for number in range(ultimates.versions)]
-    sizes = [log_size(x, threshold) - own[year] for (x, year), own in zip(known, size, strict=True)]
-    sizes = [z[np.isfinite(z)] for z in sizes]
-    ends = np.array([(z.min(), z.max()) for z in sizes if len(z)])
+    coverage, lowest = ultimates.coverage, ultimates.coverage.lowest
+    finals = [ultimates.version(number)[0] for number in range(ultimates.versions)]
+    sizes = log_size(np.array(finals), coverage.floor) - size[:, ultimates.year]
+    ends = np.array([(z[z > -np.inf].min(), z.max()) for z in sizes if z.max() > -np.inf])
     bins = Bins.over(np.median(ends[:, 0]), np.quantile(ends[:, 1], 0.9), _LATE_BINS)
-    counts = [np.bincount(np.maximum(bins.of(z), 0), minlength=_LATE_BINS) for z in sizes]
+    places = np.where(sizes > -np.inf, np.maximum(bins.of(sizes), 0), _LATE_BINS).astype(np.int16)
+    counts = np.array([np.bincount(own, minlength=_LATE_BINS + 1)[:-1] for own in places])
 
     z = bins.middles + size[..., None]
-    above = np.clip((z - np.log(threshold)) / bins.width + 0.5, 0, 1) if threshold else 1.0
+    above = np.clip((z - np.log(lowest)) / bins.width + 0.5, 0, 1) if lowest else 1.0
     shares = listed(z)
     seen = np.maximum((volume[..., None] * shares * above).sum(axis=1), 1e-300)
     rate = generator.gamma(counts) * (seen > 1e-6 * volume.min(axis=1, keepdims=True)) / seen
@@ -66,7 +66,15 @@ def _late_claims(
     top = z[version, year, place] + bins.width / 2
     room = bins.width * np.broadcast_to(above, z.shape)[version, year, place]
     amount = np.exp(top - room * generator.uniform(size=len(top)))
-    return LateClaims(version.astype(np.int16), year.astype(np.int16), amount.astype(np.float32))
+
+    # A late claim has the policy of a listed claim in its bin, and is censored if that one is.
+    rank = counts.cumsum(axis=1)[version, place] - 1 - generator.integers(counts[version, place])
+    claim = np.argsort(places, axis=1, kind="stable")[version, rank]
+    is_censored = (np.array(finals) >= coverage.cap)[version, claim]
+    amount = np.where(is_censored, coverage.cap[claim], amount).astype(np.float32)
+    return LateClaims(
+        version.astype(np.int16), year.astype(np.int16), amount, claim.astype(np.int32)
+    )
 
 
 def _all_listed(z: np.ndarray) -> np.ndarray:
@@ -80,54 +88,65 @@ def completed(
     pattern: Pattern | None,
     generator: np.random.Generator,
 ) -> Completed:
-    first, threshold = timeline.years[0], histories.threshold
-    year, years = histories.origin - first, len(timeline.years)
-    costs = histories.latest[np.isfinite(log_size(histories.latest, threshold))]
-    if (count := len(np.unique(costs))) < _FEWEST_AMOUNTS:
+    reported, years = Ultimates.of(histories, timeline.years), len(timeline.years)
+    year, coverage = reported.year, reported.coverage
+
+    def exact_size(claim: Any, amount: np.ndarray) -> np.ndarray:
+        return log_size(amount * (amount < coverage.cap[claim]), coverage.floor[claim])
+
+    sizes = exact_size(slice(None), reported.latest)
+    if (count := len(np.unique(sizes[np.isfinite(sizes)]))) < _FEWEST_AMOUNTS:
         raise InputError(
             f"a forecast needs claims at {_FEWEST_AMOUNTS} distinct amounts from the threshold up, "
-            f"and the listing has {count}."
+            f"and below their limits. The listing has {count}."
         )
 
-    def with_levels(ultimates: Ultimates, listed: Listed) -> LevelPosterior:
-        sample = log_size(ultimates.version(0)[0], threshold)
-        sample = sample[np.isfinite(sample)]
-        start = np.log(threshold) if threshold else np.quantile(sample, _SMALLEST_SHARE)
+    def with_levels(ultimates: Ultimates, listed: Listed, size: np.ndarray) -> LevelPosterior:
+        """Censored claims are left out of the counts, and their policies out of the exposure."""
+        sample = exact_size(slice(None), amounts := ultimates.version(0)[0])
+        sample, floor = sample[np.isfinite(sample)], np.quantile(coverage.floor, _SMALLEST_SHARE)
+        start = np.log(floor) if floor else np.quantile(sample, _SMALLEST_SHARE)
         bins = Bins.over(start, sample.max(), _BINS)
         # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
         spline = Spline(sample[sample >= start], int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))
 
         def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
-            own = bins.of(log_size(amount, threshold))
-            return np.where(own < 0, -1, ultimates.year[claim] * _BINS + own)
+            own = bins.of(exact_size(claim, amount))
+            return np.where(own < 0, -1, year[claim] * _BINS + own)
 
         counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
         model = LevelModel(timeline, trend, counts, lambda s: spline.at(bins.middles - s[:, None]))
-        return model.posterior(listed(bins.middles + np.zeros((years, 1))))
+        shares = listed(bins.middles + np.zeros((years, 1)))
+        if not coverage.is_plain:
+            weights = coverage.weights(amounts, np.exp(size.mean(axis=0))[year])
+            shares = shares * coverage.shown(bins, year, years, weights)
+        return model.posterior(shares)
 
-    def learnt(size: np.ndarray) -> tuple[Ultimates, Listed]:
+    given = pattern and Patterned(pattern, histories, timeline.years, _VERSIONS, generator)
+    if given:
+        reported = reported._replace(changes=given.changes(year, generator), versions=_VERSIONS)
+    is_learnt = not given and histories.is_step.any()
+
+    def developed(size: np.ndarray) -> tuple[Ultimates, Listed]:
+        if not is_learnt:
+            return reported, given.listed if given else _all_listed
         usual = size.mean(axis=0)
-        development = Development(histories, np.exp(usual[year]), generator)
-        changes = development.changes(size, year, generator)
-        ultimates = Ultimates.of(histories, first, changes, len(size))
+        changes = Development(histories, np.exp(usual[year]), generator).changes(
+            size, year, generator
+        )
+        ultimates = reported._replace(changes=changes, versions=len(size))
         return ultimates, Delays(histories, timeline, ultimates, usual, generator).listed
 
-    listed: Listed = _all_listed
-    ultimates = Ultimates.of(histories, first, Changes.of(*np.empty((3, 0))), 1)
-    if pattern:
-        given = Patterned(pattern, histories, timeline.years, _VERSIONS, generator)
-        ultimates = Ultimates.of(histories, first, given.changes(year, generator), _VERSIONS)
-        listed = given.listed
-    elif histories.is_step.any():
-        rate = 0 if trend.rates is None else np.median(trend.rates)
-        start = trend.path[:-1] + rate * np.arange(years)
-        size = np.tile(start - start.mean(), (_CHAINS[0], 1))
-        for chains in _CHAINS[1:]:
-            size = with_levels(*learnt(size)).draws(np.arange(chains), generator).size[:, :-1]
-        ultimates, listed = learnt(size)
-    posterior = with_levels(ultimates, listed)
+    rate = 0 if trend.rates is None else np.median(trend.rates)
+    start = trend.path[:-1] + rate * timeline.years
+    size = np.tile(start - start.mean(), (_CHAINS[0], 1))
+    # The levels enter the development, and the weights of claims with different floors.
+    for chains in _CHAINS[1:] if is_learnt or np.ptp(coverage.floor) else ():
+        size = with_levels(*developed(size), size).draws(np.arange(chains), generator).size[:, :-1]
+    ultimates, listed = developed(size)
+    posterior = with_levels(ultimates, listed, size)
     levels = posterior.draws(np.arange(ultimates.versions), generator)
     if listed is not _all_listed:
-        late = _late_claims(ultimates, listed, levels, timeline, threshold, generator)
+        late = _late_claims(ultimates, listed, levels, timeline, generator)
         ultimates = ultimates._replace(late=late)
     return Completed(ultimates, levels, posterior)

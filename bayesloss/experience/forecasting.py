@@ -28,8 +28,9 @@ class Forecast(Reported, Book):
     burning cost to the price, and `summary` the trends. `plot`, `report`, `export` and `save` pass
     it on.
 
-    Amounts are in the money of their own year. With a profile, `layer`, `annual` and
-    `year_loss_table` are of the payments under it, and `history` stays ground up.
+    Amounts are in the money of their own year, and of the kind that the listing records: capped at
+    its limits, and net of its deductibles if they are payments. With a profile, `layer`, `annual`
+    and `year_loss_table` are of the payments under it, and `history` stays as the listing has it.
     """
 
     def __init__(self, outlook: Outlook, provenance: Provenance) -> None:
@@ -48,7 +49,8 @@ class Forecast(Reported, Book):
 
     def _layer(self, attachment: Any, limit: Any) -> Cover:
         cover = Cover.of(attachment, limit, 0, np.inf, None)
-        if cover.attachment < (threshold := self._outlook.book.floor):
+        book = self._outlook.book
+        if cover.attachment < (threshold := book.floor - book.policies.deductible.min()):
             warn(below_threshold(cover.attachment, threshold))
         return cover
 
@@ -68,7 +70,10 @@ class Forecast(Reported, Book):
         """
         outlook = self._outlook
         count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", outlook.timeline.year)
-        basis = "A claim costs what the profile's policies pay on it." * bool(outlook.profiled)
+        basis = "A claim costs what the profile's policies pay on it."
+        if not outlook.profiled:
+            basis = "A claim costs what the listing would record, under its own mix of policies."
+        basis *= not outlook.priced.policies.is_ground_up
         lowest = outlook.book.floor - outlook.deductible
         return assembled_book([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
 
@@ -83,13 +88,15 @@ class Forecast(Reported, Book):
         Returns
         -------
         DataFrame
-            Its columns are the median, `estimate`, and the interval, `lower` and `upper`. It is
-            indexed by `parameter`, with these rows.
+            Its columns are the `estimate`, and the interval, `lower` and `upper`. An estimate is
+            the mean for a number of claims, and otherwise the median. It is indexed by
+            `parameter`, with these rows.
 
             - `trend`: the yearly growth in claim sizes, such as 0.05.
             - `frequency_trend`: the yearly growth in claims for each unit of exposure.
             - `late_claims`: how many claims of past years are not yet listed.
-            - `claims`: the expected number in the forecast year, from the threshold up.
+            - `claims`: the expected number in the forecast year, from the threshold up, on which
+              something is paid. The year loss table has so many rows a year.
             - `contagion`: how much a year's count varies beyond a Poisson's. With a mean of m, its
               variance is ``m + contagion * m ** 2``.
 
@@ -109,11 +116,14 @@ class Forecast(Reported, Book):
             "trend": np.expm1(levels.size_trend),
             "frequency_trend": np.expm1(levels.frequency_trend),
             "late_claims": np.bincount(ultimates.late.version, minlength=ultimates.versions),
-            "claims": outlook.book.mean_count,
+            "claims": outlook.priced.paying_count,
             "contagion": levels.contagion,
         }
         rows = [over_draws(values, outside) for values in draws.values()]
-        return pd.DataFrame(rows, pd.Index(list(draws), name="parameter"), dtype=float)
+        table = pd.DataFrame(rows, pd.Index(list(draws), name="parameter"), dtype=float)
+        for name in ("late_claims", "claims"):
+            table.loc[name, "estimate"] = draws[name].mean()
+        return table
 
     def history(
         self, attachment: float = 0, limit: float = np.inf, confidence: float = 0.95
@@ -239,6 +249,7 @@ def forecast(
     formula: Any = None,
     pattern: Any = None,
     profile: Any = None,
+    final: bool = False,
 ) -> Forecast:
     """Develop a listing's claims, add its late ones, and carry them to a year's costs and exposure.
 
@@ -254,7 +265,8 @@ def forecast(
     exposure
         The book's volume in each year, including the one to forecast: a mapping, a table or a file.
         It should be free of inflation, as vehicle years are. By default it is level, so that any
-        growth counts as a rising frequency.
+        growth counts as a rising frequency. Premium needs a column `rate_change` beside it. A year
+        with an exposure of 0 is left out.
     trend
         The growth in claim sizes. "estimate" learns it from the listing. It may instead be a yearly
         rate, such as 0.05 or "5%"; an index, as cost levels by year; or a prior on the rate, as a
@@ -274,7 +286,11 @@ def forecast(
     profile
         The forecast year's policies, as a table or a file. Its columns may be `limit`,
         `deductible`, the formula's covariates, and `weight`, each row's share of the claims above
-        the threshold. Layers then apply to the payments under those policies.
+        the threshold. Layers then apply to the payments under those policies. By default
+        the policies are the listing's own, and with "ground-up" a claim costs its whole loss.
+    final
+        Whether the latest amounts are final, even those of open claims, with no claims to come. A
+        listing with open claims and one valuation needs this, or a `pattern`.
 
     Returns
     -------
@@ -296,7 +312,7 @@ def forecast(
     """
     if not isinstance(listing, Listing):
         raise InputError(f"listing must come from read_listing, not be a {type(listing).__name__}.")
-    terms = year, exposure, trend, checked_seed(seed), family, formula, pattern, profile
+    terms = year, exposure, trend, checked_seed(seed), family, formula, pattern, profile, final
     outlook = outlook_of(histories_of(listing), *terms)
     for doubt in outlook.warnings:
         warn(doubt)

@@ -9,9 +9,12 @@ from bayesloss.book.levels import Levels
 from bayesloss.book.policies import Policies
 from bayesloss.book.profile import Profile
 from bayesloss.book.timeline import Timeline
+from bayesloss.data.claims import Claims
+from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.listings.listing import Histories, in_brief
+from bayesloss.data.observations import Observations
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.errors import InputError, Remedy
+from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.experience import cautions
 from bayesloss.experience.completion import completed
 from bayesloss.experience.developing.pattern import Pattern
@@ -34,11 +37,11 @@ class Outlook(NamedTuple):
     # The rest is by draw. This is the version of the ultimates that each rests on.
     version: np.ndarray
     levels: Levels
-    # Ground up, for the listing's own mix of risks.
+    # For the listing's own mix of risks and policies.
     book: ClaimProcess
     # The payments under next year's profile, if one was given.
     profiled: ClaimProcess | None
-    # The least deductible in that profile, or else 0.
+    # The least deductible that is taken off a priced loss.
     deductible: float
     severity: str
     source: str
@@ -62,11 +65,39 @@ def claim_process(
     return ClaimProcess(model, thetas[None], counts, floor, far_tail=far_tail)
 
 
+def _with_final(histories: Histories, final: Any, pattern: Any) -> Histories:
+    """Open claims need their own history or a pattern, unless the user calls them final."""
+    if not isinstance(final, bool | np.bool_):
+        raise InputError(f"final must be True or False, not {final!r}.")
+    if final and pattern is not None:
+        raise InputError(f"give {Option('final')} or {Option('pattern')}, but not both.")
+    if final:
+        return histories._replace(
+            amounts=histories.amounts[:, -1:],
+            closed=np.ones((len(histories.dates), 1), bool),
+            first_valued=histories.last_valued,
+            is_valued=histories.is_valued[-1:],
+            notes=(*histories.notes, "The latest amounts are taken as final, with no late claims."),
+        )
+    if pattern is None and not histories.is_step.any() and not histories.closed[:, -1].all():
+        has = "no two valuations a year apart" if len(histories.is_step) else "only one valuation"
+        text = "Give yearly valuations, or a pattern with {}. If the amounts are final, pass {}."
+        raise InputError(
+            f"the listing has {has}, so nothing shows how far its open claims "
+            f"({np.sum(~histories.closed[:, -1]):,}) will grow, or how many are still to come.",
+            Remedy.of(text, pattern=None, final=True),
+        )
+    return histories
+
+
 def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: Any) -> None:
     if formula is not None and family is None:
         raise InputError("a formula needs a family.", Remedy.of("Try {}.", family="lognormal"))
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
+    if formula is not None:  # so that its faults show before the long work
+        rows = Claims(np.ones(len(histories.dates)), covariates=histories.covariates)
+        Covariates.of(formula, Observations(rows))
     if pattern and histories.valued_at is None:
         text = "Give its valuation date with {}, or its statuses with {}."
         problem = "pattern needs the claims' ages, but this listing's amounts are final."
@@ -83,7 +114,9 @@ def outlook_of(
     formula: Any,
     pattern: Any,
     profile: Any,
+    final: bool,
 ) -> Outlook:
+    histories = _with_final(histories, final, pattern)
     notes, generator = list(histories.notes), np.random.default_rng(seed)
     is_learnt = pattern is None and bool(histories.is_step.any())
     timeline = timeline_of(histories, year, exposure, is_learnt, notes)
@@ -91,6 +124,7 @@ def outlook_of(
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
+    doubts = cautions.of_ties(histories)
     ultimates, by_version, posterior = completed(histories, timeline, stated, pattern, generator)
 
     count = min(ultimates.versions, _FITTED_VERSIONS)
@@ -98,13 +132,18 @@ def outlook_of(
     levels = posterior.draws(version, generator)
     # The years' levels against each other hardly move the pooled law, so one set serves a version.
     sizes = by_version.size[:count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
-    pooled = Pooled.of(ultimates, sizes, levels, histories, formula is not None)
+    covariates = None if formula is None else histories.covariates
+    pooled = Pooled.of(ultimates, sizes, levels, covariates)
     fits = None if family is None else FamilyFits(family, formula, pooled, generator)
     thetas = fits.of_own_mix() if fits else pooled.semiparametric(generator)
-    book = claim_process(thetas, Counts(1.0, levels.contagion), histories.threshold, ultimates)
-    book, profiled, least = book.thinned(pooled.rate(book, timeline, generator)), None, 0.0
+    book = claim_process(thetas, Counts(1.0, levels.contagion), pooled.threshold, ultimates)
+    book, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
+    own = ultimates.coverage.profile(pooled.weights, covariates)
+    book = book._replace(policies=Policies.of(own, pooled.typical_loss)[0])
+    if profile is None and formula is not None and len(book.policies.share) > 1:
+        profile = own  # each risk then keeps its own policy
 
-    doubts = cautions.of_listing(histories, ultimates, pattern is not None)
+    doubts += cautions.of_listing(histories, ultimates, pattern is not None or final)
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
         doubts += cautions.of_family(fits.model.key, fits.verdicts)
@@ -114,8 +153,8 @@ def outlook_of(
             thetas, paying = fits.payments(profile)
             policy = Policies.single(0.0, profile.limit.max())
             profiled = book.thinned(paying)._replace(thetas=thetas[None], floor=0, policies=policy)
-        least = float(profile.deductible.min())
         doubts += profile.cautions(formula is not None)
     key = fits.model.key if fits else SEMIPARAMETRIC
+    least = float((profile or own).deductible.min())
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
     return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about)

@@ -9,16 +9,19 @@ from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.levels import Levels
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.claims import Claims
-from bayesloss.data.listings.listing import Histories
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError, Remedy
+from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
+from bayesloss.inference.evaluate.row_mixture import close_rows
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
 # A law goes on below its start with the slope that it has over this much hazard.
 _LOWEST_HAZARD = 0.3
+# With more distinct floors than this, the closest are merged in working out the rate.
+_MOST_FLOORS = 32
 
 
 def _reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
@@ -33,23 +36,16 @@ def _reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
 
 
 def _at_one_level(
-    ultimates: Ultimates,
-    version: int,
-    size: np.ndarray,
-    threshold: float,
-    covariates: pd.DataFrame | None,
+    ultimates: Ultimates, version: int, size: np.ndarray, covariates: pd.DataFrame | None
 ) -> Claims:
-    """Each year's claims and threshold, over that year's cost level, whose log is in `size`."""
-    amounts, year = ultimates.version(version)
-    is_kept, listed = (amounts >= threshold) & (amounts > 0), len(ultimates.latest)
-    factor = np.exp(-size)[year]
-    losses = amounts * factor
-    if covariates is not None:  # a late claim has those of a listed claim of its size
-        order = np.argsort(losses[:listed])
-        alike = order[np.minimum(losses[order].searchsorted(losses[listed:]), listed - 1)]
-        covariates = covariates.iloc[np.append(np.arange(listed), alike)[is_kept]]
-        covariates = covariates.reset_index(drop=True)
-    return Claims(losses[is_kept], threshold * factor[is_kept], covariates=covariates)
+    """Each year's claims and floors, over that year's cost level, whose log is in `size`."""
+    amounts, year, claims = ultimates.version(version)
+    is_kept = (amounts >= ultimates.coverage.floor[claims]) & (amounts > 0)
+    amounts, factor, claims = amounts[is_kept], np.exp(-size)[year[is_kept]], claims[is_kept]
+    floor, cap, _ = ultimates.coverage.at(claims)
+    if covariates is not None:
+        covariates = covariates.iloc[claims].reset_index(drop=True)
+    return Claims(amounts * factor, floor * factor, censored=amounts >= cap, covariates=covariates)
 
 
 class Pooled(NamedTuple):
@@ -58,19 +54,23 @@ class Pooled(NamedTuple):
     sizes: np.ndarray
     # By draw, in equal runs for each version.
     levels: Levels
-    threshold: float
+    coverage: Coverage
+    # By listed claim, the losses above the lowest floor that it stands for.
+    weights: np.ndarray
 
     @staticmethod
     def of(
-        ultimates: Ultimates,
-        sizes: np.ndarray,
-        levels: Levels,
-        histories: Histories,
-        with_covariates: bool,
+        ultimates: Ultimates, sizes: np.ndarray, levels: Levels, covariates: pd.DataFrame | None
     ) -> "Pooled":
-        rest = histories.threshold, histories.covariates if with_covariates else None
-        versions = [_at_one_level(ultimates, n, size, *rest) for n, size in enumerate(sizes)]
-        return Pooled(versions, sizes, levels, histories.threshold)
+        versions = [_at_one_level(ultimates, n, size, covariates) for n, size in enumerate(sizes)]
+        cost_level, coverage = np.exp(sizes.mean(axis=0))[ultimates.year], ultimates.coverage
+        weights = coverage.weights(ultimates.version(0)[0][: len(cost_level)], cost_level)
+        return Pooled(versions, sizes, levels, coverage, weights)
+
+    @property
+    def threshold(self) -> float:
+        """The least loss that the forecast covers."""
+        return self.coverage.lowest
 
     @property
     def factor(self) -> np.ndarray:
@@ -101,16 +101,23 @@ class Pooled(NamedTuple):
     ) -> np.ndarray:
         """By draw, the forecast year's expected claims from the threshold up.
 
-        They are counted where all years are complete, or else from their median up.
+        They are counted from where all years are complete; but from no higher than their median,
+        or than any claim is censored.
         """
-        floors = np.repeat(self.threshold * np.exp(-self.sizes[:, :-1]), self.run, axis=0)
+        floors, weights = self.coverage.floor, self.weights
+        groups = close_rows(np.log(floors + self.typical_loss)[:, None], _MOST_FLOORS)
+        shares = np.array([weights[rows].sum() for rows in groups]) / weights.sum()
+        floors = np.array([np.average(floors[rows], weights=weights[rows]) for rows in groups])
+        to_level = np.repeat(np.exp(-self.sizes[:, :-1]), self.run, axis=0)
         losses = [np.sort(claims.loss) for claims in self.versions]
-        medians = np.repeat([np.median(each) for each in losses], self.run)
-        start = np.maximum(np.minimum(floors.max(axis=1), medians), self.threshold / self.factor)
+        highest = [own.loss[own.censored].min(initial=np.median(own.loss)) for own in self.versions]
+        start = np.minimum(self.threshold * to_level.max(axis=1), np.repeat(highest, self.run))
+        start = np.maximum(start, self.threshold / self.factor)
         runs = zip(losses, start.reshape(-1, self.run), strict=True)
         counts = np.concatenate([len(own) - own.searchsorted(x * (1 - 1e-12)) for own, x in runs])
-        amounts, frequency = np.maximum(floors, start[:, None]), self.levels.frequency
-        hazard = law.hazard(amounts * self.factor[:, None])
-        seen = np.exp(frequency[:, :-1] - hazard) @ timeline.exposure
+        frequency, seen = self.levels.frequency, 0.0
+        for share, floor in zip(shares, floors, strict=True):
+            hazard = law.hazard(np.maximum(floor * to_level, start[:, None]) * self.factor[:, None])
+            seen += share * np.exp(frequency[:, :-1] - hazard) @ timeline.exposure
         drawn = generator.gamma(np.maximum(counts, 0.5)) / seen
         return drawn * np.exp(frequency[:, -1]) * timeline.next_exposure

@@ -27,10 +27,10 @@ class Bins(NamedTuple):
         return np.floor(np.clip((z - self.start) / self.width, -1, self.size - 1)).astype(int)
 
 
-def log_size(amounts: np.ndarray, threshold: float) -> np.ndarray:
-    """-inf for a claim that is nil, or below the threshold."""
+def log_size(amounts: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """-inf for a claim that is nil, or below its floor."""
     with np.errstate(divide="ignore"):
-        return np.log(np.where(amounts >= threshold, amounts, 0).astype(float))
+        return np.log(np.where(amounts >= floor, amounts, 0).astype(float))
 
 
 class Spline:

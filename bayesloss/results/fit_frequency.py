@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from bayesloss.book.frequency import Frequency, central_log_shares, log_shares_over
+from bayesloss.book.gaps import refuse_gaps
 from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, require_known
@@ -14,13 +16,14 @@ from bayesloss.formatting import plainly
 from bayesloss.inference import claim_counts
 from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
-from bayesloss.labels import aligned
+from bayesloss.labels import aligned, index_of
 from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.options import single
 from bayesloss.results.result import SingleResult, uncertainty_of
 
 _FAMILIES = ("poisson", "negative_binomial")
+_YEARS = range(1800, 2200)
 
 
 def fit_frequency(
@@ -41,9 +44,12 @@ def fit_frequency(
     Parameters
     ----------
     counts
-        The number of claims in each period, such as each year.
+        The number of claims in each period, such as each year. In a Series by year or by pandas
+        period, one that is skipped had no claims. That is refused if it is implausible at the rate
+        of the others.
     exposure
-        The volume of business, such as vehicle years: one number, or one for each period.
+        The volume of business, such as vehicle years: one number, or one for each period. A period
+        with 0 is left out.
     family
         "poisson", or "negative_binomial" for counts that vary more. That needs two periods or more.
     deductible
@@ -68,7 +74,8 @@ def fit_frequency(
     0.15
     """
     require_known("frequency family", family, _FAMILIES)
-    given = {"counts": counts, "exposure": exposure, "deductible": deductible}
+    given = _with_empty_periods({"counts": counts, "exposure": exposure, "deductible": deductible})
+    labels = index_of(counts), index_of(given["counts"])
     counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))
     refuse(
@@ -80,6 +87,8 @@ def fit_frequency(
     exposed = _per_period("exposure", exposure, len(seen))
     borne = _per_period("deductible", deductible, len(seen))
     refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
+    if labels[0] is not None and labels[1] is not None and len(labels[1]) > len(labels[0]):
+        refuse_gaps(labels[1], seen, exposed, ~labels[1].isin(labels[0]))
     seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
     if family != "poisson" and len(seen) < 2:
         raise InputError("a negative binomial needs counts for two periods or more.")
@@ -108,6 +117,36 @@ def fit_frequency(
         warn_of_open_ends(f"the rate of the losses above {plainly(above)}")
     periods = claim_counts.Periods.of(seen, effective)
     return Frequency(family, periods, above, law, corrections, is_open)
+
+
+def _with_empty_periods(given: dict[str, Any]) -> dict[str, Any]:
+    """Counts by year, or by pandas period, get a 0 for each period that they skip."""
+    counts, exposure = given["counts"], given["exposure"]
+    if not isinstance(counts, pd.Series) or not len(counts) or not counts.index.is_unique:
+        return given
+    index, stated = counts.index, getattr(exposure, "index", None)
+    if isinstance(stated, pd.Index) and stated.is_unique and index.isin(stated).all():
+        index = stated
+    if isinstance(index, pd.PeriodIndex):
+        periods: pd.Index = pd.period_range(index.min(), index.max())
+    elif index.dtype.kind in "iuf" and index.isin(_YEARS).all():
+        periods = pd.RangeIndex(int(index.min()), int(index.max()) + 1)
+    else:
+        return given
+    if len(periods) == len(counts):
+        return given
+    filled = {"counts": counts.reindex(periods, fill_value=0)}
+    for name in ("exposure", "deductible"):
+        filled[name] = values = given[name]
+        if np.ndim(values):
+            own = values.index if isinstance(values, pd.Series) else counts.index
+            if len(missing := periods.difference(own)):
+                raise InputError(
+                    f"counts skips {missing[0]}, and {name} has no value for it. Give {name} as a "
+                    "Series with every period. An exposure of 0 leaves a period out."
+                )
+            filled[name] = values.reindex(periods)
+    return filled
 
 
 def _per_period(name: str, values: Any, periods: int) -> np.ndarray:

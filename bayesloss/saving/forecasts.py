@@ -9,6 +9,7 @@ from bayesloss.book.levels import Levels
 from bayesloss.book.policies import Policies
 from bayesloss.book.timeline import Timeline
 from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.experience.forecasting import Forecast, outlook_behind
 from bayesloss.experience.outlook import Outlook, claim_process
@@ -19,7 +20,8 @@ from bayesloss.saving.entries import Entry, fields, keyed
 
 # The keys of a record's fields, in their order.
 _TIMELINE = ("years", "exposure", "year", "next_exposure")
-_CHANGES, _LATE = ("version", "claim", "amount"), ("version", "year", "amount")
+_CHANGES, _LATE = ("version", "claim", "amount"), ("version", "year", "amount", "claim")
+_COVERAGE = ("floor", "cap", "deducted")
 _LEVELS = ("size", "frequency", "size_trend", "frequency_trend", "contagion")
 _LAW, _COUNTS = ("knots", "hazards", "index"), ("rate", "contagion", "floor")
 _POLICIES = ("risk_class", "deductible", "limit", "share")
@@ -40,15 +42,31 @@ def _book(entry: Entry, draws: int, ultimates: Ultimates) -> ClaimProcess:
     is_whole = thetas.shape == (draws, Tabulated.with_knots().size) and len(rate) == draws
     if not is_whole or not (np.all(thetas >= 0) and np.all(rate >= 0)):
         raise ValueError("its draws are not laws and rates")
-    return claim_process(thetas, Counts(rate, contagion), floor, ultimates)
+    book = claim_process(thetas, Counts(rate, contagion), floor, ultimates)
+    if "policies" not in entry:  # format 5, in which the law of the payments ends at their limit
+        return book
+    return book._replace(policies=Policies(*fields(_POLICIES, entry["policies"])))
 
 
 def _profiled(entry: Entry, book: ClaimProcess, ultimates: Ultimates) -> ClaimProcess:
-    own = _book(entry, book.draws, ultimates) if "knots" in entry else book
-    if "policies" not in entry:  # format 5, in which the law of the payments ends at their limit
-        return own
-    policies = Policies(*fields(_POLICIES, entry["policies"]))
-    return own._replace(policies=policies, far_tail=book.far_tail)
+    own = _book(keyed(_LAW, book.model.values(book.thetas[0].T)) | entry, book.draws, ultimates)
+    return own._replace(far_tail=book.far_tail) if "policies" in entry else own
+
+
+def _ultimates(content: Entry) -> Ultimates:
+    claims, late = content["claims"], content["late"]
+    # Format 5 has no policies by claim.
+    ones = np.ones(len(claims["latest"]))
+    claims = keyed(_COVERAGE, (content["book"]["floor"] * ones, np.inf * ones, 0 * ones)) | claims
+    late = {"claim": np.zeros(len(late["year"]), int)} | late
+    return Ultimates(
+        claims["latest"],
+        claims["year"],
+        Coverage(*fields(_COVERAGE, claims)),
+        Changes(*fields(_CHANGES, content["changes"])),
+        LateClaims(*fields(_LATE, late)),
+        content["completions"],
+    )
 
 
 def encoded(forecast: Any) -> Entry:
@@ -58,7 +76,8 @@ def encoded(forecast: Any) -> Entry:
     return content | {
         "kind": archive.FORECAST,
         "timeline": keyed(_TIMELINE, outlook.timeline),
-        "claims": {"latest": ultimates.latest, "year": ultimates.year},
+        "claims": {"latest": ultimates.latest, "year": ultimates.year}
+        | keyed(_COVERAGE, ultimates.coverage),
         "completions": ultimates.versions,
         "changes": keyed(_CHANGES, ultimates.changes),
         "late": keyed(_LATE, ultimates.late),
@@ -70,9 +89,7 @@ def encoded(forecast: Any) -> Entry:
 
 
 def decoded(content: Entry) -> Forecast:
-    changes, late = fields(_CHANGES, content["changes"]), fields(_LATE, content["late"])
-    listed = content["claims"]["latest"], content["claims"]["year"]
-    ultimates = Ultimates(*listed, Changes(*changes), LateClaims(*late), content["completions"])
+    ultimates = _ultimates(content)
     timeline, draws = Timeline(*fields(_TIMELINE, content["timeline"])), len(content["version"])
     ultimates.in_layer(0, np.inf, len(timeline.years))  # which fails if its parts do not agree
     book = _book(content["book"], draws, ultimates)

@@ -126,9 +126,11 @@ def one_valuation():
     )
 
 
-def test_one_valuation_warns_that_the_price_is_too_low():
-    with pytest.warns(bl.BayeslossWarning, match="only one valuation.* the price is too low"):
-        table = bl.forecast(one_valuation()).history()
+def test_one_valuation_of_open_claims_is_refused_unless_they_are_called_final():
+    with pytest.raises(bl.InputError, match="only one valuation") as caught:
+        bl.forecast(one_valuation())
+    assert [option.name for option in caught.value.remedy.options] == ["pattern", "final"]
+    table = bl.forecast(one_valuation(), final=True).history()
     assert (table["ultimate"] == table["reported"]).all()
 
 
@@ -145,9 +147,9 @@ def test_a_given_pattern_sets_each_years_total(pattern):
     assert (forecast.summary()["estimate"]["late_claims"] > 50) == isinstance(pattern, dict)
 
 
-def test_a_late_valuation_adds_no_empty_years_and_an_early_one_counts_its_part():
+def test_a_valuation_after_the_year_to_forecast_adds_no_years_and_an_early_one_counts_its_part():
     claims = final_claims(lognormal, 200).assign(status="open")
-    late = bl.forecast(bl.read_listing(claims.assign(as_at=2026)), trend=0, pattern=[0.5, 1])
+    late = bl.forecast(bl.read_listing(claims.assign(as_at=2026)), 2025, trend=0, pattern=[0.5, 1])
     assert (late.year, late.summary()["estimate"]["claims"]) == (2025, pytest.approx(200, rel=0.12))
     claims = claims[(claims["loss_date"] < 2024) | (claims.index % 2 == 0)]
     early = bl.forecast(bl.read_listing(claims.assign(as_at="2024-06-30")), trend=0, pattern=[1])

@@ -7,7 +7,7 @@ drift over the years.
 """
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, roots_hermitenorm
 
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
@@ -17,29 +17,34 @@ from bayesloss.experience.size_bins import Bins, Spline, log_size
 _BINS, _KNOTS = 24, 4
 # Priors on the logit: at the first age, and its fall from one age to the next.
 _FIRST_DEVIATION, _FALL, _FALL_DEVIATION = 5.0, 1.0, 1.5
+# Later falls are surer. With the first one's deviation, their mean would be a rise.
+_LEAST_FALL_DEVIATION = 0.5
 # And on the curve, the change in its slope with age, and the drift from one year to the next.
-_CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.5, 0.4, 0.02
+_CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.5, 0.4, 0.07
 # Beyond the last age with news, each year brings a share in this range of the one before.
 _FADING = (0.1, 0.6)
 # Years differ in their pace. This is the least deviation of their logits.
 _LEAST_PACE = 0.1
-_MOST_STEPS = 50
+_MOST_STEPS = 80
+_NODES, _WEIGHTS = roots_hermitenorm(9)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
 def _prior(ages: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The precision, and its product with the mean."""
-    falls = -np.diff(np.eye(size)[:ages], axis=0) / _FALL_DEVIATION
+    deviations = np.maximum(_FALL_DEVIATION / np.arange(1, ages), _LEAST_FALL_DEVIATION)
+    falls = -np.diff(np.eye(size)[:ages], axis=0) / deviations[:, None]
     rest = [*[_CURVE_DEVIATION] * _KNOTS, _TILT_DEVIATION, _DRIFT_DEVIATION]
     own = np.r_[_FIRST_DEVIATION, [np.inf] * (ages - 1), rest] ** -2.0
-    return falls.T @ falls + np.diag(own), falls.sum(axis=0) * _FALL / _FALL_DEVIATION
+    return falls.T @ falls + np.diag(own), _FALL / deviations @ falls
 
 
-def _design(years: int, ages: np.ndarray, bins: Bins, sample: np.ndarray) -> np.ndarray:
+def _design(years: np.ndarray, ages: np.ndarray, bins: Bins, sample: np.ndarray) -> np.ndarray:
     """By year, age, size and coefficient."""
     curves = Spline(sample, _KNOTS).at(np.minimum(bins.middles, np.quantile(sample, 0.99)))[0]
     spread = np.clip((bins.middles - sample.mean()) / max(sample.std(), 0.1), -2, 2)
     tilt = np.log(ages)[:, None, None] * spread[:, None]
-    drift = (np.arange(years) - years / 2)[:, None, None, None]
+    drift = (years - years.mean())[:, None, None, None]
     parts = (np.eye(len(ages))[:, None], curves - curves[_BINS // 2], tilt, drift)
     return np.concatenate([part + 0 * (tilt + drift) for part in parts], axis=-1)
 
@@ -47,22 +52,31 @@ def _design(years: int, ages: np.ndarray, bins: Bins, sample: np.ndarray) -> np.
 def _coefficients(
     design: np.ndarray, new: np.ndarray, listed: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mode for the versions' mean counts; and by version, a draw from its own posterior."""
+    """The mean for the versions' mean counts; and by version, a draw from its own posterior.
+
+    The posterior is the variational normal one, whose expected counts match those on record. Where
+    few claims are new, the normal law about the mode expects far more than were seen.
+    """
     precision, pull = _prior(*design.shape[1::2])
     design = design.reshape(-1, design.shape[-1])
     new, listed = (part.reshape(len(part), -1) for part in (new, listed))
-    mode = np.zeros(design.shape[1])
+    is_used = listed.any(axis=0)
+    design, new, listed = design[is_used], new[:, is_used], listed[:, is_used]
+    mean, variance = np.zeros(design.shape[1]), np.zeros(len(design))
     for _ in range(_MOST_STEPS):
-        share = expit(design @ mode)
-        weights = listed.mean(axis=0) * share * (1 - share)
+        shares = expit((design @ mean)[:, None] + np.sqrt(variance)[:, None] * _NODES)
+        share, weights = shares @ _WEIGHTS, listed.mean(axis=0) * (shares * (1 - shares) @ _WEIGHTS)
         covariance = np.linalg.inv(precision + (design.T * weights) @ design)
-        steps = ((new - listed * share) @ design + pull - precision @ mode) @ covariance
+        steps = ((new - listed * share) @ design + pull - precision @ mean) @ covariance
         step = steps.mean(axis=0)
-        mode = mode + step / max(np.abs(step).max(), 1)
-        if np.abs(step).max() < 1e-4:
+        mean = mean + step / max(np.abs(step).max(), 1)
+        change = np.sum((design @ covariance) * design, axis=1) - variance
+        if np.abs(step).max() < 1:
+            variance += change / 2
+        if max(np.abs(step).max(), np.abs(change).max(initial=0)) < 1e-3:
             break
     noise = generator.standard_normal(steps.shape) @ np.linalg.cholesky(covariance).T
-    return mode, mode + steps - step + noise
+    return mean, mean + steps - step + noise
 
 
 def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> float:
@@ -89,9 +103,9 @@ class Delays:
         generator: np.random.Generator,
     ) -> None:
         """`cost_level` is in logs, by year. Passing a threshold goes by the money of the day."""
-        years, threshold = timeline.years, histories.threshold
-        self._shift = 0 * cost_level if threshold else cost_level
-        sample = log_size(ultimates.version(0)[0], threshold) - self._shift[ultimates.year]
+        years, floor = timeline.years, ultimates.coverage.floor
+        self._shift = 0 * cost_level if np.median(floor) else cost_level
+        sample = log_size(ultimates.version(0)[0], floor) - self._shift[ultimates.year]
         sample = sample[np.isfinite(sample)]
         self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
         entry = np.maximum(histories.entry_age, 0)
@@ -104,7 +118,7 @@ class Delays:
         ages = np.arange(1, min(last_news + 1, oldest) + 1)
 
         def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
-            z = log_size(amount, threshold) - self._shift[ultimates.year[claim]]
+            z = log_size(amount, floor[claim]) - self._shift[ultimates.year[claim]]
             row = ultimates.year[claim] * (len(ages) + 2) + np.minimum(entry[claim], len(ages) + 1)
             return np.where(np.isfinite(z), row * _BINS + np.maximum(bins.of(z), 0), -1)
 
@@ -113,7 +127,7 @@ class Delays:
         is_seen = is_seen[:, ages, None]
         new, listed = (part[:, :, 1:-1] * is_seen for part in (counts, counts.cumsum(axis=2)))
 
-        design = _design(len(years), ages, bins, sample)
+        design = _design(years, ages, bins, sample)
         mode, drawn = _coefficients(design, new, listed, generator)
         fading = generator.uniform(*_FADING, (len(drawn), 1))
         deviation = _pace_deviation(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))

@@ -4,6 +4,8 @@ Each year, a claim repeats the step of a precedent: an earlier claim of the same
 it in age and in size at one cost level. So a small claim keeps its chance of a leap, a claim may
 close at nil, and a closed one may reopen. Each version of the future learns from a random half of
 the claims, which has the variance of a bootstrap, and has its own years of high or low inflation.
+
+A claim at its limit follows others that were at theirs, and so stays there or falls.
 """
 
 from typing import NamedTuple
@@ -12,11 +14,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.calendar_effects import CalendarEffects
 from bayesloss.experience.developing.ultimates import Changes
 
 # A claim's kind is the sum of those that apply.
-_CLOSED, _NIL, _KINDS = 1, 2, 4
+_CLOSED, _NIL, _CAPPED, _KINDS = 1, 2, 4, 8
 # A step of 1 in log(1 + age) is as far as this in log size.
 _AGE_DISTANCE = 1.5
 # A claim has at least so many precedents, and otherwise this power of those at its age.
@@ -30,6 +33,8 @@ _LEAP = np.log(2)
 _ROUTINE = 0.25
 # Beyond the oldest age on record, steps fade by a factor in this range, and stop after so many.
 _FADING, _YEARS_BEYOND = (0.4, 1.0), 12
+# Where no precedent shows it, a step that reached a limit went so much further in logs.
+_OVERSHOOT = 0.5
 _TRIES, _AT_ONCE = 12, 1 << 20
 
 
@@ -46,20 +51,22 @@ class _Steps(NamedTuple):
     closes: np.ndarray
     # Whether the amount moved, or the claim was open after it.
     is_active: np.ndarray
+    # Whether the step ended at the claim's limit.
+    is_censored: np.ndarray
 
     @staticmethod
-    def of(histories: Histories, cost_level: np.ndarray) -> "_Steps":
+    def of(histories: Histories, cap: np.ndarray, cost_level: np.ndarray) -> "_Steps":
         amounts, closed = histories.amounts / cost_level[:, None], histories.closed
         claim, step = np.nonzero(~np.isnan(amounts[:, :-1]) & histories.is_step)
         age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
         before, after = amounts[claim, step], amounts[claim, step + 1]
-        kind = _kind(before, closed[claim, step])
-        closes = closed[claim, step + 1]
-        return _Steps(claim, age, step, kind, before, after, closes, (before != after) | ~closes)
+        cap, closes = (cap / cost_level)[claim], closed[claim, step + 1]
+        kind, is_active = _kind(before, closed[claim, step], cap), (before != after) | ~closes
+        return _Steps(claim, age, step, kind, before, after, closes, is_active, after >= cap)
 
 
-def _kind(amount: np.ndarray, closed: np.ndarray) -> np.ndarray:
-    return _CLOSED * closed + _NIL * (amount == 0)
+def _kind(amount: np.ndarray, closed: np.ndarray, cap: np.ndarray) -> np.ndarray:
+    return _CLOSED * closed + _NIL * (amount == 0) + _CAPPED * (amount >= cap)
 
 
 def _place(amount: np.ndarray, generator: np.random.Generator) -> np.ndarray:
@@ -102,6 +109,26 @@ def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values.cumsum(axis=-1), counts[..., None] - 1, -1)[..., 0] / counts
 
 
+def _uncensored(
+    steps: _Steps, precedents: dict[int, _Precedents], generator: np.random.Generator
+) -> _Steps:
+    """A step up to a limit gets an end beyond it, for the claims with higher limits that repeat it.
+
+    The overshoot in logs is exponential, with the mean that the larger steps nearby show.
+    """
+    after = steps.after.copy()
+    with np.errstate(divide="ignore"):
+        change = np.log(steps.after / np.where(steps.before > 0, steps.before, 1))
+    for kind, alike in precedents.items():
+        own = np.flatnonzero((steps.kind == kind) & steps.is_censored & (not kind & _CAPPED))
+        near = alike.steps[alike.cells(steps.age[own], _place(steps.before[own], generator))]
+        beyond = np.maximum(change[near] - change[own, None], 0)
+        ended = np.sum((beyond > 0) & ~steps.is_censored[near], axis=1)
+        mean = (beyond.sum(axis=1) + _OVERSHOOT) / (ended + 1)
+        after[own] *= np.exp(generator.exponential(np.minimum(mean, 2 * _OVERSHOOT)))
+    return steps._replace(after=after)
+
+
 def _leap_slope(steps: _Steps) -> float:
     """How far the end of a leap follows its start. From a token reserve, hardly at all."""
     leaps = (steps.before > 0) & (steps.after > steps.before * np.exp(_LEAP))
@@ -115,12 +142,13 @@ class Development:
         self, histories: Histories, cost_level: np.ndarray, generator: np.random.Generator
     ) -> None:
         """`cost_level` is that of each claim's year."""
-        self._histories, self._steps = histories, _Steps.of(histories, cost_level)
-        steps, self._precedents = self._steps, {}
+        self._histories, self._cap = histories, Coverage.of(histories).cap
+        steps, self._precedents = _Steps.of(histories, self._cap, cost_level), {}
         for kind in range(_KINDS):
             own = np.flatnonzero(steps.kind == kind)
             if len(own) and (steps.is_active[own].any() or not kind & _CLOSED):
                 self._precedents[kind] = _Precedents.of(steps, own, generator)
+        self._steps = steps = _uncensored(steps, self._precedents, generator)
         self._oldest, self._leap_slope = steps.age.max(initial=0), _leap_slope(steps)
         self._calendar = self._calendar_effects(generator)
 
@@ -170,10 +198,10 @@ class Development:
         inflation = self._calendar.future(versions, self._oldest + _YEARS_BEYOND + 2, generator)
         fading = generator.uniform(*_FADING, versions)
         ages, closed = histories.last_valued - histories.origin, histories.closed[:, -1]
-        may_move = np.isin(_kind(histories.latest, closed), list(self._precedents))
+        may_move = np.isin(_kind(histories.latest, closed, self._cap), list(self._precedents))
         claims = np.flatnonzero(may_move & (~closed | (ages <= self._oldest + 1)))
         version, claim = np.repeat(np.arange(versions), len(claims)), np.tile(claims, versions)
-        start = histories.latest[claim] / cost_levels[version, claim]
+        start, cap = (x[claim] / cost_levels[version, claim] for x in (histories.latest, self._cap))
         amount, closed, age = start.copy(), closed[claim], ages[claim]
         # After an early last valuation, a claim is either side of its true age by chance.
         if histories.last_step < 1:
@@ -181,7 +209,7 @@ class Development:
         live = np.arange(len(claim))
         for ahead in range(inflation.shape[1]):
             live = live[age[live] + ahead <= self._oldest + _YEARS_BEYOND * ~closed[live]]
-            kinds = _kind(amount[live], closed[live])
+            kinds = _kind(amount[live], closed[live], cap[live])
             live, kinds = (part[np.isin(kinds, list(self._precedents))] for part in (live, kinds))
             for kind, alike in self._precedents.items():
                 own = live[kinds == kind]
@@ -192,8 +220,9 @@ class Development:
                 chosen = self._chosen(alike, cells, version[own], halves, generator)
                 strength = fading[version[own]] ** np.maximum(age[own] + ahead - self._oldest, 0)
                 amount[own] = self._stepped(amount[own], chosen, strength)
-                if not kind & _CLOSED:
+                if not kind & (_CLOSED | _CAPPED):
                     amount[own] *= np.exp(strength * inflation[version[own], ahead])
+                amount[own] = np.minimum(amount[own], cap[own])
                 closed[own] = self._steps.closes[chosen]
         moved = np.flatnonzero(amount != start)
         version, claim = version[moved], claim[moved]

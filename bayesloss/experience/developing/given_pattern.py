@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Changes
 
@@ -41,13 +42,19 @@ class Patterned:
         return self._shares[..., None] + 0 * z
 
     def changes(self, year: np.ndarray, generator: np.random.Generator) -> Changes:
-        """The open claims of a year bear all of its growth. If it has none, all its claims do."""
+        """The open claims of a year bear all of its growth. If it has none, all its claims do.
+
+        The growth is that before any limit, so a claim at its limit stays there as it grows.
+        """
         latest, years = self._histories.latest, self._growth.shape[1]
+        is_capped = latest >= Coverage.of(self._histories).cap
         bears = ~self._histories.closed[:, -1] & (latest > 0)
         bears |= np.bincount(year, bears, years)[year] == 0
         total, borne = (np.bincount(year, latest * part, years) for part in (1, bears))
         growth = np.maximum(1 + (self._growth - 1) * total / np.maximum(borne, 1e-300), 0.1)
-        version, claim = np.nonzero(bears & (growth != 1)[:, year])
+        version, claim = np.nonzero(
+            bears & np.where(is_capped, growth[:, year] < 1, growth[:, year] != 1)
+        )
         mean = np.log(growth[version, year[claim]])
         variance = _SCATTER * np.abs(mean)
         drawn = generator.lognormal(mean - variance / 2, np.sqrt(variance))

@@ -1,11 +1,12 @@
 """Many versions of what a listing will come to, each as its changes from the latest amounts."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesloss.data.listings.listing import Histories
+from bayesloss.experience.coverage import Coverage
 
 
 class Changes(NamedTuple):
@@ -31,6 +32,8 @@ class LateClaims(NamedTuple):
     # Counted from the first of the timeline.
     year: np.ndarray
     amount: np.ndarray
+    # The listed claim whose policy and covariates it has.
+    claim: np.ndarray
 
 
 def _of_version(versions: np.ndarray, wanted: int) -> slice:
@@ -41,21 +44,29 @@ class Ultimates(NamedTuple):
     # Of each listed claim. Its year is counted from the first of the timeline.
     latest: np.ndarray
     year: np.ndarray
+    coverage: Coverage
     changes: Changes
     late: LateClaims
     versions: int
 
     @staticmethod
-    def of(histories: Histories, first_year: int, changes: Changes, versions: int) -> "Ultimates":
-        none = LateClaims(np.empty(0, np.int16), np.empty(0, np.int16), np.empty(0, np.float32))
-        return Ultimates(histories.latest, histories.origin - first_year, changes, none, versions)
+    def of(histories: Histories, years: np.ndarray) -> "Ultimates":
+        """One version, in which nothing changes."""
+        version, claim, amount = none = Changes.of(*np.empty((3, 0)))
+        listed = histories.latest, years.searchsorted(histories.origin), Coverage.of(histories)
+        return Ultimates(*listed, none, LateClaims(version, version, amount, claim), 1)
 
-    def version(self, number: int) -> tuple[np.ndarray, np.ndarray]:
-        """The final costs and the years of the listed claims, and then of the late ones."""
+    def version(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The final costs and the years of the listed claims, and then of the late ones.
+
+        With the listed claim whose policy each has.
+        """
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))
-        amounts = self.latest.copy()
+        amounts = np.r_[self.latest, self.late.amount[late]]
         amounts[self.changes.claim[own]] = self.changes.amount[own]
-        return np.r_[amounts, self.late.amount[late]], np.r_[self.year, self.late.year[late]]
+        claims = np.r_[np.arange(len(self.latest)), self.late.claim[late]]
+        years = np.r_[self.year, self.late.year[late]]
+        return self.coverage.at(claims).capped(amounts), years, claims
 
     def counts(
         self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int
@@ -67,6 +78,7 @@ class Ultimates(NamedTuple):
         (version, claim, amount), size = self.changes, (cells + 1) * self.versions
         latest = cell_of(np.arange(len(self.latest)), self.latest) + 1
         starts = version.astype(int) * (cells + 1)
+        amount = self.coverage.at(claim).capped(amount)
         moved = np.bincount(starts + cell_of(claim, amount) + 1, minlength=size)
         moved -= np.bincount(starts + latest[claim], minlength=size)
         return (np.bincount(latest, minlength=cells + 1) + moved.reshape(self.versions, -1))[:, 1:]
@@ -74,16 +86,18 @@ class Ultimates(NamedTuple):
     def in_layer(self, attachment: float, limit: float, years: int) -> tuple[np.ndarray, ...]:
         """By year, the cost as reported; by version too, what development and late claims add."""
 
-        def paid(amounts: np.ndarray) -> np.ndarray:
-            return np.clip(amounts.astype(float) - attachment, 0, limit)
+        def paid(claims: Any, amounts: np.ndarray) -> np.ndarray:
+            recorded = self.coverage.at(claims).recorded(amounts.astype(float))
+            return np.clip(recorded - attachment, 0, limit)
 
         def summed(version: np.ndarray, year: np.ndarray, costs: np.ndarray) -> np.ndarray:
             cells = version.astype(int) * years + year
             return np.bincount(cells, costs, self.versions * years).reshape(-1, years)
 
-        (version, claim, amount), late, reported = self.changes, self.late, paid(self.latest)
+        (version, claim, amount), late = self.changes, self.late
+        reported = paid(slice(None), self.latest)
         return (
             np.bincount(self.year, reported, years),
-            summed(version, self.year[claim], paid(amount) - reported[claim]),
-            summed(late.version, late.year, paid(late.amount)),
+            summed(version, self.year[claim], paid(claim, amount) - reported[claim]),
+            summed(late.version, late.year, paid(late.claim, late.amount)),
         )
