@@ -11,6 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gamma
 
+from benchmarks.simulated_listings import FIRST_SEED
+from benchmarks.splice_listings import cases
+
+_BOOKS = 6
 _QUARTERS, _CLAIMS, _USUAL_SIZE, _MINOR_REVISIONS = 40, 3600, 200_000, 5
 
 
@@ -69,3 +73,17 @@ def simulated(changes: Changes, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         rows = claims.assign(as_at=valued, incurred=np.where(is_closed, ultimate, reserve))
         parts.append(rows.assign(status=is_closed)[(reported <= now) & (dates <= valued)])
     return pd.concat(parts), claims.assign(ultimate=ultimate)
+
+
+def report() -> None:
+    found = [
+        {"scenario": name, "layer": layer} | case
+        for name, changes in SCENARIOS.items()
+        for seed in range(FIRST_SEED, FIRST_SEED + _BOOKS)
+        for layer, case in enumerate(cases(*simulated(changes, seed), 10))
+    ]
+    table = pd.DataFrame(found).eval("held = lower < 1 < upper")
+    print(
+        f"The layer's total, over the truth:\n{table.groupby(['scenario', 'layer']).mean().round(3)}"
+    )
+    print(f"the 95% interval held {table['held'].sum()} of {len(table)}.\n", flush=True)

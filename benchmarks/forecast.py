@@ -8,7 +8,14 @@ from pathlib import Path
 import numpy as np
 
 import bayesloss as bl
-from benchmarks import real_histories, simulated_listings, splice_listings
+from benchmarks import (
+    changing_books,
+    real_histories,
+    simulated_listings,
+    splice_listings,
+    thresholds,
+    workers_compensation,
+)
 from benchmarks.timing import at_most, python, timed
 
 _LAYER = (400_000, 800_000)
@@ -42,7 +49,15 @@ def run() -> None:
     np.set_printoptions(precision=3, suppress=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bl.BayeslossWarning)
-        splice_listings.report()
+        if splice_listings.FOLDER.exists():
+            splice_listings.report()
+            workers_compensation.report()
+            thresholds.report()
+        else:
+            print(
+                "skipped: the SPLICE and workers' compensation listings are not in ../shared/data"
+            )
+        changing_books.report()
         simulated_listings.report()
         real_histories.report()
         speed()

@@ -34,29 +34,36 @@ def chain_ladder(rows: pd.DataFrame, attachment: float, limit: float) -> float:
     return float(triangle[:, -1].sum())
 
 
-def cases(number: int, years: int, folder: Path = FOLDER) -> Iterator[dict[str, float]]:
-    """For each layer: its figures over the truth."""
+def listing(number: int, folder: Path = FOLDER) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows, and every claim's final cost."""
     rows = pd.read_csv(folder / f"listing_{number}.csv.gz", parse_dates=["loss_date", "as_at"])
     final = pd.read_csv(folder / f"listing_{number}_ultimates.csv.gz", parse_dates=["loss_date"])
-    points, end = final["ultimate"].quantile([0.5, 0.9, 0.99]).to_numpy(), 2015 + years
-    rows, final = rows[rows["as_at"].dt.year < end], final[final["loss_date"].dt.year < end]
+    return rows, final
+
+
+def layers(final: pd.DataFrame) -> list[tuple[float, float]]:
+    points = final["ultimate"].quantile([0.5, 0.9, 0.99]).to_numpy()
+    return list(zip(points, np.diff(points), strict=False))
+
+
+def cases(rows: pd.DataFrame, final: pd.DataFrame, years: int) -> Iterator[dict[str, float]]:
+    """For each layer: its figures over the truth, with the listing cut off after so many years."""
+    rows = rows[rows["as_at"].dt.year < 2015 + years]
+    costs = final.loc[final["loss_date"].dt.year < 2015 + years, "ultimate"]
     forecast = bl.forecast(bl.read_listing(rows))
-    for layer in zip(points, np.diff(points), strict=False):
+    for layer in layers(final):
         found = forecast.history(*layer).loc["total"].drop("as_if").to_dict()
         found["chain ladder"] = chain_ladder(rows, *layer)
-        truth = (final["ultimate"] - layer[0]).clip(0, layer[1]).sum()
+        truth = (costs - layer[0]).clip(0, layer[1]).sum()
         yield {name: value / truth for name, value in found.items()}
 
 
 def report() -> None:
-    if not (FOLDER / "listing_1.csv.gz").exists():
-        print("skipped: the SPLICE listings are not in ../shared/data")
-        return
     found = {
         (number, years, layer): case
         for number in (1, 2)
         for years in (6, 8, 10)
-        for layer, case in zip(("50-90%", "90-99%"), cases(number, years), strict=True)
+        for layer, case in zip(("50-90%", "90-99%"), cases(*listing(number), years), strict=True)
     }
     table = pd.DataFrame(found).T.rename_axis(["listing", "years", "layer"])
     print(f"The layer's total, over the truth:\n{table.round(3)}")

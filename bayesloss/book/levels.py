@@ -22,6 +22,9 @@ from bayesloss.book.timeline import Timeline
 _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
+# A market may turn more sharply than its history shows. That is the chance of a year's step in
+# each level that is so many times as large as usual.
+_TURN_CHANCE, _TURN_SIZE = 0.1, 3.0
 # So many directions carry the doubt about the shares that are listed.
 _DOUBTS, _LEAST_LISTED = 16, 1e-6
 _MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
@@ -75,6 +78,8 @@ class _Prior(NamedTuple):
     # By point of the grid.
     covariance: np.ndarray
     contagion: np.ndarray
+    # The variances of a year's step in the size and in the frequency.
+    steps: np.ndarray
 
     @staticmethod
     def of(timeline: Timeline, trend: StatedTrend, shares: np.ndarray) -> "_Prior":
@@ -98,7 +103,8 @@ class _Prior(NamedTuple):
         if trend.rates is None:
             variances[:, :3] = 0
         mean, slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
-        return _Prior(mean, slope, np.tensordot(variances, parts, 1), variances[:, -1])
+        covariance = np.tensordot(variances, parts, 1)
+        return _Prior(mean, slope, covariance, variances[:, -1], variances[:, [0, 3]])
 
 
 class LevelModel:
@@ -199,6 +205,7 @@ class LevelPosterior:
         gradient: np.ndarray,
     ) -> None:
         self._timeline, self._prior, self._information = timeline, prior, information
+        self._years_ahead = max(timeline.year - timeline.years[-1], 0)
         self._rates = np.zeros(1) if rates is None else rates
         self._gradient = gradient - prior.mean @ information
         widened = np.eye(len(information)) + information @ prior.covariance
@@ -234,7 +241,11 @@ class LevelPosterior:
         drawn = self._covariance[point] @ (gradient - line @ self._information)[..., None]
         drawn = prior.mean + line + (drawn + _root(self._covariance)[point] @ deviates)[..., 0]
         (size, frequency), exposure = np.hsplit(drawn[:, :-1], 2), self._timeline.exposure
-        frequency[:, -1] += prior.contagion[point] / 2
+        turns = generator.binomial(self._years_ahead, _TURN_CHANCE, (len(point), 1))
+        variance = turns * prior.steps[point] * (_TURN_SIZE**2 - 1)
+        jumps = generator.normal(-variance / 2, np.sqrt(variance))
+        size[:, -1] += jumps[:, 0]
+        frequency[:, -1] += jumps[:, 1] + prior.contagion[point] / 2
         frequency -= np.log(np.exp(frequency[:, :-1]) @ exposure / exposure.sum())[:, None]
         # A given index has no one rate, so its mean is shown.
         span = max(self._timeline.year - self._timeline.years[0], 1)

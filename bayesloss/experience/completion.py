@@ -4,12 +4,11 @@ A claim's precedents depend on the cost level of its year, and that level is est
 developed claims. So the two are drawn in turn, in many chains side by side: a Gibbs sampler.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.book.levels import LevelModel, LevelPosterior, Levels, StatedTrend
+from bayesloss.book.levels import LevelPosterior, Levels, StatedTrend
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
@@ -18,25 +17,22 @@ from bayesloss.experience.developing.development import Development
 from bayesloss.experience.developing.given_pattern import Patterned
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import LateClaims, Ultimates
-from bayesloss.experience.size_bins import Bins, Spline, log_size
+from bayesloss.experience.level_fit import LevelFit, Listed, exact_sizes
+from bayesloss.experience.size_bins import Bins, log_size
 
 # How many chains each iteration has. The last are the versions. Each iteration about halves the
 # influence of the starting values.
 _CHAINS = (16, 32, 32, 64, 128, 512)
 _VERSIONS = _CHAINS[-1]
-_BINS, _LATE_BINS = 32, 128
-# Without a threshold, the levels leave out this share of the claims: the smallest differ in kind.
-_SMALLEST_SHARE = 0.1
-_FEWEST_AMOUNTS = 10
-# The share of each year's claims that is listed, at log sizes by version, year and point.
-Listed = Callable[[np.ndarray], np.ndarray]
+_LATE_BINS, _FEWEST_AMOUNTS = 128, 10
 
 
 class Completed(NamedTuple):
     ultimates: Ultimates
-    # With a draw for each version.
-    levels: Levels
+    # The levels of all the claims.
     posterior: LevelPosterior
+    # Those of the large claims, and the amount at which they start; unless all claims are large.
+    large: tuple[LevelPosterior, float] | None
 
 
 def _late_claims(
@@ -88,65 +84,41 @@ def completed(
     pattern: Pattern | None,
     generator: np.random.Generator,
 ) -> Completed:
-    reported, years = Ultimates.of(histories, timeline.years), len(timeline.years)
-    year, coverage = reported.year, reported.coverage
-
-    def exact_size(claim: Any, amount: np.ndarray) -> np.ndarray:
-        return log_size(amount * (amount < coverage.cap[claim]), coverage.floor[claim])
-
-    sizes = exact_size(slice(None), reported.latest)
+    reported = Ultimates.of(histories, timeline.years)
+    year, sizes = reported.year, exact_sizes(reported, slice(None), reported.latest)
     if (count := len(np.unique(sizes[np.isfinite(sizes)]))) < _FEWEST_AMOUNTS:
         raise InputError(
             f"a forecast needs claims at {_FEWEST_AMOUNTS} distinct amounts from the threshold up, "
             f"and below their limits. The listing has {count}."
         )
 
-    def with_levels(ultimates: Ultimates, listed: Listed, size: np.ndarray) -> LevelPosterior:
-        """Censored claims are left out of the counts, and their policies out of the exposure."""
-        sample = exact_size(slice(None), amounts := ultimates.version(0)[0])
-        sample, floor = sample[np.isfinite(sample)], np.quantile(coverage.floor, _SMALLEST_SHARE)
-        start = np.log(floor) if floor else np.quantile(sample, _SMALLEST_SHARE)
-        bins = Bins.over(start, sample.max(), _BINS)
-        # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
-        spline = Spline(sample[sample >= start], int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))
-
-        def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
-            own = bins.of(exact_size(claim, amount))
-            return np.where(own < 0, -1, year[claim] * _BINS + own)
-
-        counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
-        model = LevelModel(timeline, trend, counts, lambda s: spline.at(bins.middles - s[:, None]))
-        shares = listed(bins.middles + np.zeros((years, 1)))
-        if not coverage.is_plain:
-            weights = coverage.weights(amounts, np.exp(size.mean(axis=0))[year])
-            shares = shares * coverage.shown(bins, year, years, weights)
-        return model.posterior(shares)
-
     given = pattern and Patterned(pattern, histories, timeline.years, _VERSIONS, generator)
     if given:
         reported = reported._replace(changes=given.changes(year, generator), versions=_VERSIONS)
     is_learnt = not given and histories.is_step.any()
 
-    def developed(size: np.ndarray) -> tuple[Ultimates, Listed]:
-        if not is_learnt:
-            return reported, given.listed if given else _all_listed
-        usual = size.mean(axis=0)
-        changes = Development(histories, np.exp(usual[year]), generator).changes(
-            size, year, generator
-        )
-        ultimates = reported._replace(changes=changes, versions=len(size))
-        return ultimates, Delays(histories, timeline, ultimates, usual, generator).listed
+    def developed(size: np.ndarray) -> LevelFit:
+        """`size` has the log cost levels by version and year."""
+        ultimates, usual = reported, size.mean(axis=0)
+        listed: Listed = given.listed if given else _all_listed
+        if is_learnt:
+            development = Development(histories, np.exp(usual[year]), generator)
+            changes = development.changes(size, year, generator)
+            ultimates = reported._replace(changes=changes, versions=len(size))
+            listed = Delays(histories, timeline, ultimates, usual, generator).listed
+        return LevelFit(timeline, trend, ultimates, listed, usual)
 
     rate = 0 if trend.rates is None else np.median(trend.rates)
     start = trend.path[:-1] + rate * timeline.years
-    size = np.tile(start - start.mean(), (_CHAINS[0], 1))
+    fit = developed(np.tile(start - start.mean(), (_CHAINS[0], 1)))
     # The levels enter the development, and the weights of claims with different floors.
-    for chains in _CHAINS[1:] if is_learnt or np.ptp(coverage.floor) else ():
-        size = with_levels(*developed(size), size).draws(np.arange(chains), generator).size[:, :-1]
-    ultimates, listed = developed(size)
-    posterior = with_levels(ultimates, listed, size)
-    levels = posterior.draws(np.arange(ultimates.versions), generator)
-    if listed is not _all_listed:
-        late = _late_claims(ultimates, listed, levels, timeline, generator)
+    for chains in _CHAINS[1:] if is_learnt or np.ptp(reported.coverage.floor) else ():
+        fit = developed(fit.posterior(fit.start).draws(np.arange(chains), generator).size[:, :-1])
+    ultimates, posterior = fit.ultimates, fit.posterior(fit.start)
+    if fit.listed is not _all_listed:
+        levels = posterior.draws(np.arange(ultimates.versions), generator)
+        late = _late_claims(ultimates, fit.listed, levels, timeline, generator)
         ultimates = ultimates._replace(late=late)
-    return Completed(ultimates, levels, posterior)
+    if (large := fit.start_of_large) <= fit.start:
+        return Completed(ultimates, posterior, None)
+    return Completed(ultimates, posterior, (fit.posterior(large), np.exp(large)))

@@ -21,6 +21,7 @@ from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.family_fits import FamilyFits
 from bayesloss.experience.pooled import Pooled
+from bayesloss.experience.small_claims import with_small_claims
 from bayesloss.experience.stated_trend import stated_trend
 from bayesloss.experience.timeline import timeline_of
 from bayesloss.inference.evaluate.far_tail import FarTail
@@ -125,19 +126,26 @@ def outlook_of(
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
     doubts = cautions.of_ties(histories)
-    ultimates, by_version, posterior = completed(histories, timeline, stated, pattern, generator)
+    ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator)
+    # A family scales as a whole, so it has one set of levels.
+    large = large if family is None else None
+    posterior = large[0] if large else of_all
 
     count = min(ultimates.versions, _FITTED_VERSIONS)
     version = np.repeat(np.arange(count), _DRAWS // count)
     levels = posterior.draws(version, generator)
     # The years' levels against each other hardly move the pooled law, so one set serves a version.
-    sizes = by_version.size[:count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
+    sizes = (
+        levels.size[:: _DRAWS // count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
+    )
     covariates = None if formula is None else histories.covariates
     pooled = Pooled.of(ultimates, sizes, levels, covariates)
     fits = None if family is None else FamilyFits(family, formula, pooled, generator)
     thetas = fits.of_own_mix() if fits else pooled.semiparametric(generator)
     book = claim_process(thetas, Counts(1.0, levels.contagion), pooled.threshold, ultimates)
     book, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
+    if large:
+        book = with_small_claims(book, levels, of_all.draws(version, generator), large[1])
     own = ultimates.coverage.profile(pooled.weights, covariates)
     book = book._replace(policies=Policies.of(own, pooled.typical_loss)[0])
     if profile is None and formula is not None and len(book.policies.share) > 1:

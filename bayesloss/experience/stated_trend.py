@@ -24,7 +24,7 @@ from bayesloss.inference.bayes.stated_priors import Between, in_words, resolved
 _POINTS = 2000
 _SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
 # The default prior on the log of a year's growth is Student's t: its degrees, centre and scale.
-_DEGREES, _CENTRE, _SCALE = 3, 0.02, 0.03
+_DEGREES, _CENTRE, _SCALE = 3, 0.015, 0.025
 _DRAWS_OF_A_PRIOR = 20 * _POINTS
 # Small numbers that fall by more than this in a year are percentages, and no cost levels.
 _STEEPEST_FALL = 0.2

@@ -83,10 +83,11 @@ def test_an_unlikely_rate_or_year_is_doubted(arguments, words):
         bl.trend(CLAIMS, **{"dates": "year", "to": 2021, "rate": 0.05} | arguments)
 
 
-@pytest.mark.parametrize("how", [{"rate": 0.05}, {"index": {"1900-01-01": 1, "2030-01-01": 9}}])
-def test_a_stray_date_is_named(how):
-    with pytest.warns(bl.BayeslossWarning, match=r"row 3 \(1916, a loss of 7\)"):
-        bl.trend([5, 6, 7, 8, 9], [2015, 2016, 1916, 2017, 2018], 2020, **how)
+def test_a_stray_date_is_refused_unless_an_index_vouches_for_it():
+    claims = [5, 6, 7, 8, 9], [2015, 2016, 1916, 2017, 2018], 2020
+    with pytest.raises(bl.InputError, match=r"row 3 \(1916, a loss of 7\)"):
+        bl.trend(*claims, rate=0.05)
+    assert_allclose(bl.trend(*claims, index={1916: 1, 2020: 9}).loss[2], 63)
 
 
 def test_years_may_be_counted_from_any_origin():

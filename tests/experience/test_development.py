@@ -113,7 +113,8 @@ def test_a_missing_valuation_hardly_moves_the_ultimate():
 
 
 def test_the_splice_listing_is_completed_better_than_by_chain_ladder():
-    lower, upper = splice_listings.cases(1, 10, shared_file("listing_1.csv.gz").parent)
+    listing = splice_listings.listing(1, shared_file("listing_1.csv.gz").parent)
+    lower, upper = splice_listings.cases(*listing, 10)
     assert (upper["reported"], upper["chain ladder"]) == pytest.approx((0.75, 0.89), abs=0.005)
     assert (lower["ultimate"], upper["ultimate"]) == pytest.approx((1, 1), abs=0.06)
     assert upper["lower"] < 1 < upper["upper"]

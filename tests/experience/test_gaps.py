@@ -28,11 +28,12 @@ def test_missing_years_are_refused_until_an_exposure_of_0_leaves_them_out():
     for ask in (lambda: bl.forecast(listing, exposure=LEVEL), result.book):
         with pytest.raises(bl.InputError, match=r"no claims for 2018 to 2019.*exposure of 0"):
             ask()
+    recent = np.sum(claims["loss_date"] >= 2020) / 5
     forecast = bl.forecast(listing, exposure=LEVEL | closed, trend=0)
-    assert forecast.summary()["estimate"]["claims"] == pytest.approx(120, rel=0.08)
+    assert forecast.summary()["estimate"]["claims"] == pytest.approx(recent, rel=0.05)
     assert 2018 not in forecast.history().index
     years = result.book(exposure=closed).year_loss_table(500)
-    assert len(years) / 500 == pytest.approx(120, rel=0.08)
+    assert len(years) / 500 == pytest.approx(recent, rel=0.05)
 
 
 def test_the_years_up_to_the_valuation_are_not_forecast():

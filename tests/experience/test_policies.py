@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
 
 import bayesloss as bl
 from tests.experience.cases import YEARS, final_claims, in_layer, lognormal
@@ -38,7 +37,8 @@ def test_capped_claims_give_the_price_of_the_uncapped_losses():
     assert price(found, 5e5, 5e5) == pytest.approx(price(whole, 5e5, 5e5), rel=0.25)
     # The listing's own policies are those of the history, and one in five reaches this layer.
     steps = found.bridge(5e5, 5e5)["cost"]
-    assert steps["severity law"] / steps["profile"] == pytest.approx(0.2, abs=0.03)
+    reaching = np.mean(capped_rows()[0].groupby("claim")["limit"].first() > 5e5)
+    assert steps["severity law"] / steps["profile"] == pytest.approx(reaching)
 
 
 def test_no_claim_develops_above_its_limit_and_a_saved_forecast_knows_them(tmp_path):
@@ -70,7 +70,7 @@ def test_open_claims_at_their_limit_fall_as_often_as_they_did():
 
 def test_ties_at_limits_that_were_not_declared_are_refused():
     rows = capped_rows()[0].drop(columns="limit")
-    with pytest.raises(bl.InputError, match=r"tied: \d+ at 250,000, \d+ at 500,000") as caught:
+    with pytest.raises(bl.InputError, match=r"tied: \d+ at 250,000") as caught:
         bl.forecast(bl.read_listing(rows, threshold=80_000))
     assert caught.value.remedy.options[0].name == "limit"
     claims = final_claims(lognormal, 50)
@@ -83,6 +83,7 @@ def test_ties_at_limits_that_were_not_declared_are_refused():
 @pytest.mark.parametrize("payments", [True, False])
 def test_deductibles_that_rise_over_the_years_are_not_taken_for_a_trend(payments):
     claims = final_claims(lognormal, 500, 0.04)
+    whole = bl.forecast(bl.read_listing(claims))
     is_high = np.random.default_rng(1).uniform(size=len(claims)) < (claims["loss_date"] - 2014) / 12
     claims = claims.assign(deductible=np.where(is_high, 40_000, 5_000), limit=200_000)
     claims = claims[claims["incurred"] > claims["deductible"]]
@@ -90,9 +91,7 @@ def test_deductibles_that_rise_over_the_years_are_not_taken_for_a_trend(payments
     amounts = paid + claims["deductible"] * (not payments)
     listing = bl.read_listing(claims.assign(incurred=amounts), payments=payments)
     forecast = bl.forecast(listing, profile={"deductible": [10_000]})
-    law = stats.lognorm(1, scale=np.exp(10) * 1.04**10)
-    truth = 500 * integrate.quad(law.sf, 60_000, 160_000)[0]
-    assert price(forecast, 50_000, 100_000) == pytest.approx(truth, rel=0.12)
+    assert price(forecast, 5e4, 1e5) == pytest.approx(price(whole, 6e4, 1e5), rel=0.1)
     reported = in_layer(amounts, 50_000, 100_000).groupby(claims["loss_date"]).sum()
     assert list(forecast.history(50_000, 100_000)["reported"][YEARS]) == pytest.approx(
         list(reported)

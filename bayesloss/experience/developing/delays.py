@@ -20,9 +20,9 @@ _FIRST_DEVIATION, _FALL, _FALL_DEVIATION = 5.0, 1.0, 1.5
 # Later falls are surer. With the first one's deviation, their mean would be a rise.
 _LEAST_FALL_DEVIATION = 0.5
 # And on the curve, the change in its slope with age, and the drift from one year to the next.
-_CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.5, 0.4, 0.07
+_CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.0, 0.3, 0.07
 # Beyond the last age with news, each year brings a share in this range of the one before.
-_FADING = (0.1, 0.6)
+_FADING = (0.1, 0.5)
 # Years differ in their pace. This is the least deviation of their logits.
 _LEAST_PACE = 0.1
 _MOST_STEPS = 80

@@ -22,6 +22,8 @@ from bayesloss.experience.developing.ultimates import Changes
 _CLOSED, _NIL, _CAPPED, _KINDS = 1, 2, 4, 8
 # A step of 1 in log(1 + age) is as far as this in log size.
 _AGE_DISTANCE = 1.5
+# So far is a claim that has just been listed, and so has a first reserve or has just leapt.
+_NEW_DISTANCE = 1.0
 # A claim has at least so many precedents, and otherwise this power of those at its age.
 _FEWEST_PRECEDENTS, _PRECEDENTS_POWER = 20, 0.6
 # Precedents are looked up from the nearest of these sizes: some by rank, and some evenly spaced.
@@ -32,7 +34,7 @@ _LEAP = np.log(2)
 # A step larger than this is a fresh look at the claim, and says little of the year's inflation.
 _ROUTINE = 0.25
 # Beyond the oldest age on record, steps fade by a factor in this range, and stop after so many.
-_FADING, _YEARS_BEYOND = (0.4, 1.0), 12
+_FADING, _YEARS_BEYOND = (0.6, 1.0), 12
 # Where no precedent shows it, a step that reached a limit went so much further in logs.
 _OVERSHOOT = 0.5
 _TRIES, _AT_ONCE = 12, 1 << 20
@@ -43,6 +45,7 @@ class _Steps(NamedTuple):
 
     claim: np.ndarray
     age: np.ndarray
+    is_new: np.ndarray
     # Counted from the first valuation.
     calendar: np.ndarray
     kind: np.ndarray
@@ -62,7 +65,15 @@ class _Steps(NamedTuple):
         before, after = amounts[claim, step], amounts[claim, step + 1]
         cap, closes = (cap / cost_level)[claim], closed[claim, step + 1]
         kind, is_active = _kind(before, closed[claim, step], cap), (before != after) | ~closes
-        return _Steps(claim, age, step, kind, before, after, closes, is_active, after >= cap)
+        when = age, _is_new(histories)[claim, step], step
+        return _Steps(claim, *when, kind, before, after, closes, is_active, after >= cap)
+
+
+def _is_new(histories: Histories) -> np.ndarray:
+    """By claim and valuation, whether it is first listed there, as far as the listing shows."""
+    is_new = np.diff(~np.isnan(histories.amounts), axis=1, prepend=False)
+    is_new[:, 0] &= histories.origin >= histories.first_valued
+    return is_new
 
 
 def _kind(amount: np.ndarray, closed: np.ndarray, cap: np.ndarray) -> np.ndarray:
@@ -75,7 +86,7 @@ def _place(amount: np.ndarray, generator: np.random.Generator) -> np.ndarray:
 
 
 class _Precedents(NamedTuple):
-    """For one kind of claim. The arrays are indexed by age and size, and `steps` by nearness."""
+    """For one kind of claim, by newness, age and size. `steps` is then indexed by nearness."""
 
     between_sizes: np.ndarray
     steps: np.ndarray
@@ -94,14 +105,22 @@ class _Precedents(NamedTuple):
         total = np.bincount(age, minlength=len(ages))[:, None]
         counts = np.minimum(total**_PRECEDENTS_POWER, 2 * np.minimum(smaller, total - smaller))
         counts = np.minimum(np.maximum(counts.astype(int), _FEWEST_PRECEDENTS), len(own))
-        tree = KDTree(np.c_[z, _AGE_DISTANCE * np.log1p(age)])
-        wanted = np.stack(np.meshgrid(sizes, _AGE_DISTANCE * np.log1p(ages)), axis=-1)
+        counts = np.array([counts, counts])
+        tree = KDTree(np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z])
+        axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
+        wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         nearest = own[tree.query(wanted, range(1, counts.max() + 1))[1]]
         activity = _means(steps.is_active[nearest], counts)
         return _Precedents((sizes[1:] + sizes[:-1]) / 2, nearest, counts, activity)
 
-    def cells(self, age: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.clip(age, 0, len(self.counts) - 1), self.between_sizes.searchsorted(z)
+    def cells(self, is_new: np.ndarray, age: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+        oldest = self.counts.shape[1] - 1
+        return is_new.astype(int), np.clip(age, 0, oldest), self.between_sizes.searchsorted(z)
+
+    def cells_of(
+        self, steps: _Steps, own: np.ndarray, generator: np.random.Generator
+    ) -> tuple[np.ndarray, ...]:
+        return self.cells(steps.is_new[own], steps.age[own], _place(steps.before[own], generator))
 
 
 def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -121,7 +140,7 @@ def _uncensored(
         change = np.log(steps.after / np.where(steps.before > 0, steps.before, 1))
     for kind, alike in precedents.items():
         own = np.flatnonzero((steps.kind == kind) & steps.is_censored & (not kind & _CAPPED))
-        near = alike.steps[alike.cells(steps.age[own], _place(steps.before[own], generator))]
+        near = alike.steps[alike.cells_of(steps, own, generator)]
         beyond = np.maximum(change[near] - change[own, None], 0)
         ended = np.sum((beyond > 0) & ~steps.is_censored[near], axis=1)
         mean = (beyond.sum(axis=1) + _OVERSHOOT) / (ended + 1)
@@ -160,7 +179,7 @@ class Development:
         if not len(own):
             return CalendarEffects.of(own, np.empty(0), count)
         alike = self._precedents[0]
-        cells = alike.cells(steps.age[own], _place(steps.before[own], generator))
+        cells = alike.cells_of(steps, own, generator)
         surprise = routine[own] - _means(routine[alike.steps], alike.counts)[cells]
         felt = max(np.mean(np.abs(change[own]) < _ROUTINE), 0.25)
         return CalendarEffects.of(steps.calendar[own], surprise / felt, count)
@@ -168,7 +187,7 @@ class Development:
     def _chosen(
         self,
         alike: _Precedents,
-        cells: tuple[np.ndarray, np.ndarray],
+        cells: tuple[np.ndarray, ...],
         version: np.ndarray,
         halves: np.ndarray,
         generator: np.random.Generator,
@@ -176,9 +195,9 @@ class Development:
         """A precedent for each claim, from the half that its version knows."""
         chosen, waiting = np.empty(len(version), int), np.arange(len(version))
         for _ in range(_TRIES):
-            age, size = cells[0][waiting], cells[1][waiting]
-            nearness = (generator.uniform(size=len(age)) * alike.counts[age, size]).astype(int)
-            chosen[waiting] = found = alike.steps[age, size, nearness]
+            own = tuple(part[waiting] for part in cells)
+            nearness = (generator.uniform(size=len(waiting)) * alike.counts[own]).astype(int)
+            chosen[waiting] = found = alike.steps[*own, nearness]
             waiting = waiting[~halves[version[waiting], self._steps.claim[found]]]
             if not len(waiting):
                 break
@@ -206,17 +225,18 @@ class Development:
         # After an early last valuation, a claim is either side of its true age by chance.
         if histories.last_step < 1:
             age = np.maximum(age - (generator.uniform(size=len(age)) > histories.last_step), 0)
-        live = np.arange(len(claim))
+        live, is_new = np.arange(len(claim)), _is_new(histories)[claim, -1]
         for ahead in range(inflation.shape[1]):
             live = live[age[live] + ahead <= self._oldest + _YEARS_BEYOND * ~closed[live]]
             kinds = _kind(amount[live], closed[live], cap[live])
             live, kinds = (part[np.isin(kinds, list(self._precedents))] for part in (live, kinds))
             for kind, alike in self._precedents.items():
                 own = live[kinds == kind]
-                cells = alike.cells(age[own] + ahead, _place(amount[own], generator))
+                when = is_new[own] & (ahead == 0), age[own] + ahead
+                cells = alike.cells(*when, _place(amount[own], generator))
                 if kind & _CLOSED:
                     own, *rest = (part[alike.activity[cells] > 0] for part in (own, *cells))
-                    cells = rest[0], rest[1]
+                    cells = tuple(rest)
                 chosen = self._chosen(alike, cells, version[own], halves, generator)
                 strength = fading[version[own]] ** np.maximum(age[own] + ahead - self._oldest, 0)
                 amount[own] = self._stepped(amount[own], chosen, strength)
