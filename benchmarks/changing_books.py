@@ -83,7 +83,6 @@ def report() -> None:
         for layer, case in enumerate(cases(*simulated(changes, seed), 10))
     ]
     table = pd.DataFrame(found).eval("held = lower < 1 < upper")
-    print(
-        f"The layer's total, over the truth:\n{table.groupby(['scenario', 'layer']).mean().round(3)}"
-    )
+    means = table.groupby(["scenario", "layer"]).mean()
+    print(f"The layer's total, over the truth:\n{means.round(3)}")
     print(f"the 95% interval held {table['held'].sum()} of {len(table)}.\n", flush=True)
