@@ -11,6 +11,8 @@ from bayesloss.data.period import Record
 from bayesloss.errors import InputError, Remedy
 
 _FURTHEST = 25
+# More of a year than this is as good as all of it.
+_WHOLE = 0.95
 # A part year's exposure is for the whole year, or earned to date. On the log scale from the one
 # to the other, this stretch is ambiguous. That matters only if the part is this small.
 _AMBIGUOUS, _SMALL_PART = (0.3, 0.7), 0.6
@@ -37,7 +39,7 @@ def _yearly(volumes: pd.Series | None, span: pd.Index) -> pd.Series:
 def _is_earned(volumes: pd.Series, year: int, part: float) -> bool:
     """Whether a year's exposure is that of its part alone, to judge by the years beside it."""
     beside = volumes.reindex([year - 1, year + 1])
-    if part >= 1 or not (beside > 0).any():
+    if part > _WHOLE or not (beside > 0).any():
         return False
     place = (np.log(volumes[year]) - np.log(beside[beside > 0]).mean()) / np.log(part)
     if _AMBIGUOUS[0] < place < _AMBIGUOUS[1] and part < _SMALL_PART:
@@ -149,7 +151,7 @@ def _require_exposure(volumes: pd.Series, counts: pd.Series, year: int) -> None:
 def _note_years(
     counts: pd.Series, exposure: pd.Series, covered: pd.Series, notes: list[str]
 ) -> None:
-    for each, part in covered[covered < 0.95].items():
+    for each, part in covered[covered <= _WHOLE].items():
         notes.append(f"The listing covers {part:.0%} of {each}, which counts so much.")
     kinds = {
         "Years left out, for an exposure of 0": exposure == 0,

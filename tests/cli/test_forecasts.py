@@ -54,6 +54,8 @@ def test_a_trend_may_be_a_range_or_an_index_and_a_pattern_a_list(run):
     line = "price k.csv --loss loss --date when --layer '1k xs 1k'"
     assert run(f"{line} --trend index.csv")["summary"][0]["estimate"] == pytest.approx(0.1)
     pd.read_csv("k.csv").assign(at=2020).to_csv("k.csv", index=False)
+    found = run(f"{line} --valued at --final")
+    assert found["history"][-1]["ultimate"] == found["history"][-1]["reported"]
     found = run(f"{line} --trend -20.1%..-20% --valued at --pattern 50%,1")
     assert found["summary"][0]["estimate"] == pytest.approx(-0.2, abs=0.002)
     assert found["history"][-2]["ultimate"] > 1.5 * found["history"][-2]["reported"]

@@ -21,7 +21,7 @@ from bayesloss.data.claims import (
 )
 from bayesloss.data.columns import as_floats, counted, not_negative, refuse
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
-from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles
+from bayesloss.data.io.column_roles import WORDS, ColumnRoles
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import empty_rows, interpreted, spelling_of, whole
 from bayesloss.data.io.totals import Totals
@@ -33,12 +33,6 @@ from bayesloss.data.weights import RELATIVE_NOTE, as_counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.labels import in_order, refuse_disorder
 
-_WORDS = {
-    "limit": dict.fromkeys(UNLIMITED, np.inf),
-    "seen_below": dict.fromkeys(UNLIMITED, np.inf),
-    "upper": dict.fromkeys((*UNLIMITED, "and over", "over", "+"), np.inf),
-    "deductible": {"none": 0.0, "nil": 0.0},
-}
 _ROWS_LISTED = 5
 
 
@@ -171,7 +165,7 @@ class Conversion:
         cells = frame[self._columns[role]]
         self._marks[role] = self._spelling.decimal or self._marks.get(role) or shown_mark(cells)
         spelling: Spelling = replace(self._spelling, decimal=self._marks[role])
-        return parse_numbers(role, cells, spelling, _WORDS.get(role), strict)
+        return parse_numbers(role, cells, spelling, WORDS.get(role), strict)
 
     def _covariates(self, frame: pd.DataFrame, terms: pd.DataFrame) -> pd.DataFrame:
         used = [name for role, name in self._columns.items() if role != "claim_id"]

@@ -8,12 +8,10 @@ import numpy as np
 from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import not_negative, positive, refuse
 from bayesloss.data.io.cautions import unused_columns
-from bayesloss.data.io.column_roles import UNLIMITED, ColumnRoles, spells_amount
+from bayesloss.data.io.column_roles import WORDS, ColumnRoles, spells_amount
 from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.spelling.numerals import parse_amount
 
-_NO_LIMIT = dict.fromkeys((*UNLIMITED, "none"), np.inf)
-_WORDS = {"limit": _NO_LIMIT, "deductible": {"none": 0.0, "nil": 0.0}}
 _ABBREVIATED = re.compile(r".*\d ?(k|m|bn)", re.IGNORECASE)
 
 
@@ -41,7 +39,7 @@ class Terms(NamedTuple):
 
 def term(table: Table, role: str, given: Any) -> np.ndarray:
     """Each row's limit or deductible, from a column or a number."""
-    absent, words = getattr(ColumnRoles, role), _WORDS[role]
+    absent, words = getattr(ColumnRoles, role), WORDS[role]
     is_amount = isinstance(given, str) and (given.lower() in words or spells_amount(given))
     if isinstance(given, str) and (given in table.frame or not is_amount):
         cells = table.frame[table.column(role, given)]
