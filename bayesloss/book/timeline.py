@@ -1,6 +1,6 @@
 """The years of a history and the year to forecast, with their exposure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +37,11 @@ def _yearly(volumes: pd.Series | None, span: pd.Index) -> pd.Series:
 
 
 def _is_earned(volumes: pd.Series, year: int, part: float) -> bool:
-    """Whether a year's exposure is that of its part alone, to judge by the years beside it."""
-    beside = volumes.reindex([year - 1, year + 1])
-    if part > _WHOLE or not (beside > 0).any():
+    """Whether a year's exposure is that of its part alone, to judge by a year beside it."""
+    beside = [volumes[each] for each in (year - 1, year + 1) if volumes.get(each, 0) > 0]
+    if part > _WHOLE or not beside:
         return False
-    place = (np.log(volumes[year]) - np.log(beside[beside > 0]).mean()) / np.log(part)
+    place = np.log(volumes[year] / beside[0]) / np.log(part)
     if _AMBIGUOUS[0] < place < _AMBIGUOUS[1] and part < _SMALL_PART:
         raise InputError(
             f"the claims cover {part:.0%} of {year}, whose exposure may be for the whole year or "
@@ -67,6 +67,7 @@ class Timeline(NamedTuple):
         notes: list[str],
         year: int | None = None,
         valuation: Valuation | None = None,
+        places: Mapping[int, str] = {},
     ) -> "Timeline":
         """`counts` has the claims by year, and `parts` the share covered of the first or last."""
         first, last = int(counts.index.min()), int(counts.index.max())
@@ -101,18 +102,20 @@ class Timeline(NamedTuple):
             notes.append(f"The history ends with {years[-1]}. Later years are not claim-free.")
         _require_exposure(full, counts, year)
 
-        exposure, covered = full[years].copy(), pd.Series(1.0, years)
-        for each in sorted(parts.keys() & {years[0], years[-1]}):
-            is_stated = volumes is None or volumes.attrs.get("is_yearly")
-            if not is_stated and _is_earned(full, each, parts[each]):
+        stated_parts = None if volumes is None else volumes.attrs.get("parts")
+        exposure, ends = full[years].copy(), sorted(parts.keys() & {years[0], years[-1]})
+        covered = pd.Series(stated_parts, years, float).fillna(1.0)
+        for each in ends:
+            if volumes is not None and not stated_parts and _is_earned(full, each, parts[each]):
                 exposure[each] /= parts[each]
                 notes.append(
                     f"The exposure of {each} is taken as earned in {parts[each]:.0%} of it."
                 )
             covered[each] = parts[each]
         listed = valuation.listed(years.to_numpy()) if valuation else 1.0
-        refuse_gaps(years, counts.to_numpy(), (exposure * covered * listed).to_numpy())
-        if valuation and valuation.completes_year:
+        names = [f"{each} (at {places[each]})" if each in places else each for each in years]
+        refuse_gaps(names, counts.to_numpy(), (exposure * covered * listed).to_numpy())
+        if valuation and valuation.completes_year and years[-1] in ends:
             covered.iloc[-1] = 1.0
         _note_years(counts, exposure, covered, notes)
         is_kept = (exposure > 0).to_numpy()
@@ -123,7 +126,7 @@ class Timeline(NamedTuple):
     def after(record: Record, volumes: pd.Series | None, notes: list[str]) -> "Timeline":
         """Up to the year after the claims' period."""
         # An exposure that reaches back to such dates says that they are meant.
-        if record.strays and (volumes is None or not np.isin(record.years, volumes.index).all()):
+        if record.strays and (volumes is None or _yearly(volumes, pd.Index(record.years)).hasnans):
             text = "Correct the dates, or give {}. If they are right, give every year's {}."
             raise InputError(record.strays, Remedy.of(text, frequency=None, exposure=None))
         parts = {int(record.years[end]): record.exposure[end] for end in (0, -1)}

@@ -60,12 +60,25 @@ def _of_final_claims(options: argparse.Namespace) -> list[str]:
     return names + ["no_bayes"] * options.no_bayes
 
 
+def _has_valuations(options: argparse.Namespace) -> bool:
+    from bayesloss.data.io.cautions import names_valuations
+    from bayesloss.data.io.files import open_source, path_and_sheet
+
+    if not Path(path_and_sheet(options.source)[0]).expanduser().is_file():
+        return False
+    hint = options.loss or options.date or "loss_date"
+    source = open_source(options.source, options.sheet, options.encoding, options.decimal, hint)
+    return any(map(names_valuations, next(source.blocks(), ())))
+
+
 def wants_forecast(options: argparse.Namespace) -> bool:
     from bayesloss.data.io.column_roles import spells_amount
 
     given = {name for name in (*OPTIONS, *OF_ANY_BOOK) if vars(options)[name] is not None}
     has_terms = options.limit is not None or options.payments or options.profile == "ground-up"
-    if _of_final_claims(options) or has_terms or not spells_amount(options.deductible or "0"):
+    has_terms = has_terms or not spells_amount(options.deductible or "0")
+    # Both kinds of file take terms, so the file's columns decide.
+    if _of_final_claims(options) or (given and has_terms and not _has_valuations(options)):
         given -= OF_ANY_BOOK.keys()
     return bool(given) or is_estimated_or_indexed(options.trend)
 

@@ -70,6 +70,18 @@ def is_part_year(part: float, claims: float) -> bool:
     return 0 < part < 1 - _LEAST_MISSING and claims * (1 / part - 1) > _TOO_MANY_TO_MISS
 
 
+def coarse_span(years: np.ndarray) -> tuple[float, float] | None:
+    """The time that dates cover, if they stand for whole months, quarters, halves or years."""
+    times = np.unique(years)
+    months = 12 if len(times) < 2 else round(12 * np.diff(times).min())
+    if not (times % 1).any():
+        return times[0], times[-1] + 1
+    if months not in (1, 3, 6, 12) or 2 * len(times) > len(years):
+        return None
+    first, last = (np.datetime64(_spelt(time, False), "M").astype(int) for time in times[[0, -1]])
+    return 1970 + first // months * months / 12, 1970 + (last // months + 1) * months / 12
+
+
 def usual_span(years: np.ndarray) -> tuple[float, float]:
     """The first and last of these dates that do not stray from the rest."""
     times, counts = np.unique(years, return_counts=True)
@@ -152,7 +164,7 @@ class Record(NamedTuple):
         first, last, are_years = times.min(), times.max(), bool((times % 1 == 0).all())
         # The record is taken to run half the usual gap beyond its first and last dates.
         margin = (last - first) / (len(np.unique(times)) - 1) / 2
-        start, end = (first, last + 1) if are_years else (first - margin, last + margin)
+        start, end = coarse_span(times) or (first - margin, last + margin)
         calendar = np.arange(np.floor(first), np.floor(last) + 1)
         exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
         counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))

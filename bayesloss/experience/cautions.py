@@ -38,9 +38,12 @@ def _ties(amounts: np.ndarray, fewest: int, least_share: float) -> list[tuple[fl
 
 def of_ties(histories: Histories) -> list[str]:
     """Heavy ties among the large claims look like limits. The clearest are refused."""
-    if histories.terms.is_stated:
+    if histories.terms.is_unlimited:
         return []
-    recorded, closed = Coverage.of(histories).recorded(histories.latest), histories.closed[:, -1]
+    coverage, closed = Coverage.of(histories), histories.closed[:, -1]
+    # The claims at known limits are no ties, but still count among those that reach an amount.
+    apart = 1 + 1e-9 * np.cumsum(is_capped := histories.latest >= coverage.cap) * is_capped
+    recorded = coverage.recorded(histories.latest) * apart
     # Open claims may share a standard reserve.
     settled = recorded[closed] if closed.any() else recorded
     ties = [tie for tie in _ties(settled, *_CLEAR_TIE) if tie[2] <= _LARGE_SHARE]
@@ -56,6 +59,11 @@ def of_ties(histories: Histories) -> list[str]:
         "Read the listing with {}, a column or an amount; or with {} if the ties are real.",
         (Option("limit"), Option("limit", "unlimited")),
     )
+    if np.isfinite(coverage.cap).any():
+        text = (
+            "Give those claims that limit, without any deductible. For amounts net of it, pass {}."
+        )
+        remedy = Remedy.of(text, payments=True)
     if is_clear:
         raise InputError(problem, remedy)
     return [f"{problem} {remedy}"]

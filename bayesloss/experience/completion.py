@@ -31,7 +31,7 @@ class Completed(NamedTuple):
     ultimates: Ultimates
     # The levels of all the claims.
     posterior: LevelPosterior
-    # Those of the large claims, and the amount at which they start; unless all claims are large.
+    # Those of the large claims, and the amount at which they start; unless most claims are large.
     large: tuple[LevelPosterior, float] | None
 
 
@@ -119,6 +119,6 @@ def completed(
         levels = posterior.draws(np.arange(ultimates.versions), generator)
         late = _late_claims(ultimates, fit.listed, levels, timeline, generator)
         ultimates = ultimates._replace(late=late)
-    if (large := fit.start_of_large) <= fit.start:
+    if (large := fit.start_of_large) is None:
         return Completed(ultimates, posterior, None)
     return Completed(ultimates, posterior, (fit.posterior(large), np.exp(large)))

@@ -49,12 +49,14 @@ class LevelFit(NamedTuple):
         return np.log(floor) if floor else np.quantile(self._sample, _SMALLEST_SHARE)
 
     @property
-    def start_of_large(self) -> float:
+    def start_of_large(self) -> float | None:
+        """None where most claims are large, since the levels of all are then theirs already."""
         sizes = np.sort(self._sample)[::-1]
         cost = np.cumsum(np.exp(np.minimum(sizes, np.quantile(sizes, _HUGE))))
         middle = sizes[cost.searchsorted(cost[-1] / 2)]
         enough = sizes[_LARGE_A_YEAR * len(self.timeline.years) :].max(initial=-np.inf)
-        return min(middle + np.log(_LARGE_FROM), enough)
+        start = min(middle + np.log(_LARGE_FROM), enough)
+        return start if start > max(np.median(sizes), self.start) else None
 
     def posterior(self, start: float) -> LevelPosterior:
         """From the claims of at least this log size."""

@@ -26,8 +26,8 @@ _SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
 # The default prior on the log of a year's growth is Student's t: its degrees, centre and scale.
 _DEGREES, _CENTRE, _SCALE = 3, 0.015, 0.025
 _DRAWS_OF_A_PRIOR = 20 * _POINTS
-# Small numbers that fall by more than this in a year are percentages, and no cost levels.
-_STEEPEST_FALL = 0.2
+# Small numbers that move by more than this in a year are percentages, and no cost levels.
+_STEEPEST_STEP = 0.2
 
 
 def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
@@ -43,8 +43,8 @@ def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
 
 def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
     levels = by_year("trend", index)
-    falls = (levels.pct_change() < -_STEEPEST_FALL).any()
-    if levels.max() <= USUAL_TREND or (falls and levels.max() <= 100 * USUAL_TREND):
+    leaps = (levels.pct_change().abs() > _STEEPEST_STEP).any()
+    if levels.max() <= USUAL_TREND or (leaps and levels.max() <= 100 * USUAL_TREND):
         raise InputError(
             "trend, given by year, is an index of cost levels such as 100, 105 and 112. These look "
             "like yearly rates: compound them."

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesloss.book.timeline import Timeline, Valuation
 from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.listings.listing import Histories
-from bayesloss.data.period import is_part_year
+from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.errors import InputError
 from bayesloss.options import whole_number
 
@@ -34,16 +34,17 @@ def _listed(histories: Histories, years: np.ndarray) -> np.ndarray:
 def _parts(histories: Histories, counts: pd.Series) -> dict[int, float]:
     """The share that the listing covers of its first and last years, unless that is all."""
     dates, parts = histories.dates, {}
+    start, end = coarse_span(dates) or (dates.min(), dates.max() + 1 / 365)
     first, last = int(counts.index[0]), int(counts.index[-1])
 
     def by_dates(year: int, part: float) -> None:
-        if (dates % 1).any() and is_part_year(part, counts[year]):
+        if is_part_year(part, counts[year]):
             parts[year] = part
 
     if first < last:
-        by_dates(first, first + 1 - dates.min())
+        by_dates(first, first + 1 - start)
     if histories.valued_at is None:
-        by_dates(last, dates.max() - last + 1 / 365)
+        by_dates(last, end - last)
     elif 0 < histories.valued_at - last < 1 - _LEFT:
         parts[last] = histories.valued_at - last
     return parts
@@ -69,4 +70,6 @@ def timeline_of(
     if histories.valued_at is not None:
         over = int(histories.valued_at + _LEFT)
         valuation = Valuation(over, partial(_listed, histories), is_learnt)
-    return Timeline.of(counts, volumes, _parts(histories, counts), notes, year, valuation)
+    return Timeline.of(
+        counts, volumes, _parts(histories, counts), notes, year, valuation, histories.places
+    )

@@ -1,5 +1,6 @@
 """A frequency from counts and exposure, allowing for the claims that deductibles hid."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,8 @@ def fit_frequency(
     ----------
     counts
         The number of claims in each period, such as each year. In a Series by year or by pandas
-        period, one that is skipped had no claims. That is refused if it is implausible at the rate
-        of the others.
+        period, one that is skipped had no claims. A period with none is refused if that is
+        implausible at the rate of the others. A plain list is taken as it is.
     exposure
         The volume of business, such as vehicle years: one number, or one for each period. A period
         with 0 is left out.
@@ -74,8 +75,9 @@ def fit_frequency(
     0.15
     """
     require_known("frequency family", family, _FAMILIES)
-    given = _with_empty_periods({"counts": counts, "exposure": exposure, "deductible": deductible})
-    labels = index_of(counts), index_of(given["counts"])
+    given = {"counts": counts, "exposure": exposure, "deductible": deductible}
+    if (dated := _by_period(counts)) is not None:
+        given = _with_empty_periods(dated, exposure=exposure, deductible=deductible)
     counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))
     refuse(
@@ -87,8 +89,8 @@ def fit_frequency(
     exposed = _per_period("exposure", exposure, len(seen))
     borne = _per_period("deductible", deductible, len(seen))
     refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
-    if labels[0] is not None and labels[1] is not None and len(labels[1]) > len(labels[0]):
-        refuse_gaps(labels[1], seen, exposed, ~labels[1].isin(labels[0]))
+    if dated is not None:
+        refuse_gaps(index_of(counts), seen, exposed, seen == 0)
     seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))
     if family != "poisson" and len(seen) < 2:
         raise InputError("a negative binomial needs counts for two periods or more.")
@@ -119,34 +121,47 @@ def fit_frequency(
     return Frequency(family, periods, above, law, corrections, is_open)
 
 
-def _with_empty_periods(given: dict[str, Any]) -> dict[str, Any]:
-    """Counts by year, or by pandas period, get a 0 for each period that they skip."""
-    counts, exposure = given["counts"], given["exposure"]
-    if not isinstance(counts, pd.Series) or not len(counts) or not counts.index.is_unique:
-        return given
-    index, stated = counts.index, getattr(exposure, "index", None)
-    if isinstance(stated, pd.Index) and stated.is_unique and index.isin(stated).all():
-        index = stated
-    if isinstance(index, pd.PeriodIndex):
-        periods: pd.Index = pd.period_range(index.min(), index.max())
-    elif index.dtype.kind in "iuf" and index.isin(_YEARS).all():
-        periods = pd.RangeIndex(int(index.min()), int(index.max()) + 1)
-    else:
-        return given
-    if len(periods) == len(counts):
-        return given
-    filled = {"counts": counts.reindex(periods, fill_value=0)}
-    for name in ("exposure", "deductible"):
-        filled[name] = values = given[name]
-        if np.ndim(values):
-            own = values.index if isinstance(values, pd.Series) else counts.index
-            if len(missing := periods.difference(own)):
+def _by_period(values: Any) -> pd.Series | None:
+    """A Series or a mapping under years or pandas periods, if its labels stand for those."""
+    if not isinstance(values, pd.Series | Mapping) or not len(series := pd.Series(values)):
+        return None
+    index = series.index.get_level_values(0)
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.year
+    if not isinstance(index, pd.PeriodIndex):
+        years = pd.to_numeric(pd.Series(index.astype(str)), errors="coerce")
+        if not years.isin(_YEARS).all():
+            return None
+        index = pd.Index(years.astype(int))
+    return series.set_axis(index) if index.is_unique else None
+
+
+def _with_empty_periods(counts: pd.Series, **terms: Any) -> dict[str, Any]:
+    """With a count of 0 for each period that is skipped, and the terms of every period."""
+    labelled = {name: _by_period(values) for name, values in terms.items()}
+    index, exposure = counts.index, labelled["exposure"]
+    if exposure is not None and index.isin(exposure.index).all():
+        index = exposure.index
+    periods: pd.Index = (
+        pd.period_range(index.min(), index.max())
+        if isinstance(index, pd.PeriodIndex)
+        else pd.RangeIndex(index.min(), index.max() + 1)
+    )
+    if exposure is not None and not exposure.any():  # the other periods are then level
+        labelled["exposure"] = exposure.reindex(periods, fill_value=1)
+    for name, values in labelled.items():
+        if values is not None and periods.isin(values.index).all():
+            terms[name] = values.reindex(periods)
+        elif values is not None or np.ndim(terms[name]):
+            known = counts.index if values is None else values.index
+            if len(missing := periods.difference(known)):
                 raise InputError(
-                    f"counts skips {missing[0]}, and {name} has no value for it. Give {name} as a "
-                    "Series with every period. An exposure of 0 leaves a period out."
+                    f"{name} has no value for {missing[0]}, in the period of the counts. "
+                    f"Give {name} as a Series with every period. An exposure of 0 leaves one out."
                 )
-            filled[name] = values.reindex(periods)
-    return filled
+            by_position = _per_period(name, terms[name], len(counts))
+            terms[name] = pd.Series(by_position, counts.index).reindex(periods)
+    return {"counts": counts.reindex(periods, fill_value=0)} | terms
 
 
 def _per_period(name: str, values: Any, periods: int) -> np.ndarray:

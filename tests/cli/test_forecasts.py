@@ -51,7 +51,7 @@ def test_a_trend_may_be_a_range_or_an_index_and_a_pattern_a_list(run):
     Path("index.csv").write_text(
         "year,index\n" + "".join(f"{2015 + n},{1.1**n}\n" for n in range(7))
     )
-    line = "price k.csv --loss loss --date when --layer '1k xs 1k'"
+    line = "price k.csv --loss loss --date when --limit none --layer '1k xs 1k'"
     assert run(f"{line} --trend index.csv")["summary"][0]["estimate"] == pytest.approx(0.1)
     pd.read_csv("k.csv").assign(at=2020).to_csv("k.csv", index=False)
     found = run(f"{line} --valued at --final")

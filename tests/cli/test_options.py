@@ -105,16 +105,11 @@ def test_rates_and_years_are_read_as_people_type_them(run, listing, options, rat
     assert trended["risk"][0]["estimate"] == pytest.approx(expected, rel=1e-5)
 
 
-def test_a_mistyped_year_is_named_and_moves_neither_the_frequency_nor_the_cost_level(run, listing):
-    clean = run(f"price k.csv FIT {LAYER} --date when")
+def test_a_mistyped_year_is_refused_where_it_would_move_a_figure(refusal, listing):
     listing.loc[16, "when"] = "2116-03-02"
     listing.to_csv("k.csv", index=False)
-    found = run(f"price k.csv FIT {LAYER} --date when")
-    assert found["annual"][0]["estimate"] == pytest.approx(clean["annual"][0]["estimate"], rel=0.01)
-    assert any("row 17 (2116-03-02" in text for text in found["warnings"])
-    trended = run("fit k.csv FIT --date when --trend 1%")
-    assert "to the middle of 2021" in trended["notes"][0]
-    assert any("row 17 (2116-03-02" in text for text in trended["warnings"])
+    assert "row 17 (2116-03-02" in refusal(f"price k.csv FIT {LAYER} --date when")
+    assert "row 17 (2116-03-02" in refusal("fit k.csv FIT --date when --trend 1%")
 
 
 def test_a_saved_result_refuses_by_name_what_it_cannot_use(run, refusal):

@@ -88,7 +88,7 @@ def test_an_exposure_that_could_be_either_is_refused_until_its_months_are_given(
     )
     with pytest.raises(bl.InputError, match="column 'months'"):
         Timeline.of(pd.Series(counts), volumes, {2024: 0.5}, [])
-    volumes.attrs["is_yearly"] = True
+    volumes.attrs["parts"] = {2024: 1}
     assert Timeline.of(pd.Series(counts), volumes, {2024: 0.5}, []).exposure[-1] == 3.5
 
 
@@ -98,9 +98,47 @@ def test_a_frequency_counts_the_periods_that_a_series_skips():
     assert bl.fit_frequency(counts, pd.Series(10, range(2010, 2025))).rate == pytest.approx(9 / 150)
     quarters = pd.Series([1, 2], pd.PeriodIndex(["2020Q1", "2021Q2"], freq="Q"))
     assert bl.fit_frequency(quarters).rate == pytest.approx(3 / 6)
-    with pytest.raises(bl.InputError, match="skips 2012, and exposure has no value"):
+    with pytest.raises(bl.InputError, match="exposure has no value for 2012"):
         bl.fit_frequency(counts, np.ones(5))
     with pytest.raises(bl.InputError, match="no claims for 2012 to 2013"):
         bl.fit_frequency(100 * counts)
     exposure = pd.Series(1, counts.index).reindex(range(2011, 2023), fill_value=0)
     assert bl.fit_frequency(100 * counts, exposure).rate == pytest.approx(180)
+
+
+@pytest.mark.parametrize("label", [str, lambda year: pd.Timestamp(year, 12, 31)])
+def test_years_are_known_under_any_label_and_zeros_alone_leave_them_out(label):
+    counts = pd.Series([2, 1, 3], [label(year) for year in (2011, 2014, 2016)])
+    assert bl.fit_frequency(counts).rate == pytest.approx(1)
+    filled = pd.Series([120, 0, 0, 124], [label(year) for year in range(2018, 2022)])
+    with pytest.raises(bl.InputError, match="no claims for 2019 to 2020"):
+        bl.fit_frequency(filled)
+    assert bl.fit_frequency(filled, {2019: 0, 2020: 0}).rate == pytest.approx(122)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "last"),
+    [
+        (lambda days: days.to_period("Q").start_time, "2024-03-31"),
+        (lambda days: days.to_period("Q").end_time.normalize(), "2024-06-30"),
+        (lambda days: days.to_period("Y").end_time.normalize(), "2024-12-31"),
+    ],
+)
+def test_dates_that_stand_for_quarters_or_years_cover_the_whole_of_them(stamp, last):
+    days = pd.date_range("2019-01-01", last, freq="3D")
+    losses = lognormal(np.random.default_rng(0), len(days))
+    listing = bl.read_listing({"loss_date": stamp(days), "incurred": losses})
+    assert expected_claims(listing) == pytest.approx(365.25 / 3, rel=0.04)
+
+
+def test_the_months_of_an_exposure_say_what_dates_by_year_do_not():
+    claims = final_claims(lognormal, 400 * np.where(YEARS == 2024, 0.5, 1))
+    exposure = {"year": [*YEARS, 2025], "exposure": [2] * 9 + [1, 2], "months": [12] * 9 + [6, 12]}
+    found = expected_claims(bl.read_listing(claims), exposure=pd.DataFrame(exposure))
+    assert found == pytest.approx(400, rel=0.08)
+
+
+def test_a_gap_before_the_last_year_can_be_left_out():
+    listing = bl.read_listing(final_claims(lognormal, 100 * ~np.isin(YEARS, [2021, 2022, 2023])))
+    closed = dict.fromkeys([2021, 2022, 2023], 0)
+    assert bl.forecast(listing, exposure=closed, trend=0).year == 2025

@@ -109,3 +109,15 @@ def test_with_no_trend_and_level_exposure_a_year_as_if_is_its_ultimate(layer):
 @cache
 def level_forecast():
     return bl.forecast(bl.read_listing(capped_rows()[0], threshold=80_000), trend=0)
+
+
+@pytest.mark.parametrize("terms", [{"limit": np.nan}, {"limit": 60_000, "deductible": 5000}])
+def test_ties_that_the_given_limits_do_not_explain_are_refused(terms):
+    claims = final_claims(lognormal, 50).assign(**terms)
+    with pytest.raises(bl.InputError, match=r"tied: \d+ at 60,000"):
+        bl.forecast(bl.read_listing(claims.assign(incurred=claims["incurred"].clip(5000, 60_000))))
+
+
+def test_limits_in_thousands_are_refused():
+    with pytest.raises(bl.InputError, match="row 1: the amount is above its limit, as most are"):
+        bl.read_listing(final_claims(lognormal, 5), limit=250)

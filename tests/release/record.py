@@ -129,9 +129,10 @@ def figures(loaded):
     """What a saved result must still say."""
     ends = ["estimate", "lower", "upper"]
     if isinstance(loaded, bl.Forecast):
+        medians = loaded.summary(confidence=1e-12)["lower"]
         return {
             "kind": "Forecast",
-            "summary": loaded.summary().to_dict(),
+            "summary": loaded.summary().assign(estimate=medians).to_dict(),
             "layer": loaded.layer([1000], [2000])[ends[1:]].to_dict("list"),
         }
     result = getattr(loaded, "posterior", None) or getattr(loaded, "best", loaded)

@@ -16,10 +16,10 @@ from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, Remedy, unknown_name
 
 BANDS = ("lower", "upper", "count")
-UNLIMITED = (*NO_LIMIT, "no limit", "nolimit", "unl.", "infinite", "∞", "unbegrenzt")
+UNLIMITED = (*NO_LIMIT, "none", "no limit", "nolimit", "unl.", "infinite", "∞", "unbegrenzt")
 # By role, the words that a cell may hold in place of a number.
 WORDS = {
-    "limit": dict.fromkeys((*UNLIMITED, "none"), np.inf),
+    "limit": dict.fromkeys(UNLIMITED, np.inf),
     "seen_below": dict.fromkeys(UNLIMITED, np.inf),
     "upper": dict.fromkeys((*UNLIMITED, "and over", "over", "+"), np.inf),
     "deductible": {"none": 0.0, "nil": 0.0},

@@ -23,13 +23,18 @@ _IN_MONEY = (
 _ON_LEVEL = r"(?<!un)(?<!not)(onlevel|asif|indexed|adjusted|deflated|trended|constant)"
 _CHANGE, _INDEX = r"rate(change|increase|movement)", r"rat(e|ing)(index|level)"
 _FACTOR, _MONTHS = r"onlevel\w*factor|^olf$", r"^(earned)?months(earned|covered|todate)?$"
+_NO_COST_LEVEL = r"%|rat(e|ing)|change|growth|factor|exposure|premium"
 # As in "AY 2024" and "2025 (est.)".
-_AROUND_A_YEAR = r"(?i)^[acfpu]w?y ?|(?<=\d{4})\W*(e|f|est\w*|proj\w*|plan\w*|budget|forecast)?\W*$"
+_AROUND_A_YEAR = (
+    r"(?i)^[acfpu]w?y ?|(?<=\d{4})\W*(e|f|est\w*|proj\w*|plan\w*|budget|forecast|ytd)?\W*$"
+)
 # Without a percent sign, a larger rate change may be a percentage or a factor.
 _LARGEST_FRACTION = 0.5
 
 
 def _as_table(name: str, given: Any) -> Any:
+    if isinstance(given, pd.DataFrame) and given.index.isin(range(1800, 2200)).all():
+        given = given if "year" in map(name_key, given) else given.rename_axis("year").reset_index()
     if isinstance(given, Mapping | pd.Series) and "year" not in map(name_key, given.keys()):
         series = given if isinstance(given, pd.Series) else pd.Series(given, dtype=object)
         years = getattr(series.index, "year", series.index)
@@ -71,7 +76,13 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
 def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     """A year with an empty cell is absent, and is refused only where it is needed."""
     with side_table(name, _as_table(name, given), decimal) as table:
-        return _series(name, table, (f"^{name}$", "index")).dropna().sort_index().rename(name)
+        levels = _series(name, table, (f"^{name}$", "index"))
+        if re.search(_NO_COST_LEVEL, name_key(levels.name)):
+            raise InputError(
+                f"{levels.name!r} may not hold the claims' cost levels, such as 100, 105 and 112.",
+                Remedy("If it does, call it 'index'. Another sheet is named as 'book.xlsx#Sheet'."),
+            )
+    return levels.dropna().sort_index().rename(name)
 
 
 def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan) -> np.ndarray:
@@ -100,7 +111,7 @@ def _rate_index(table: Table, name: Any, volumes: pd.Series) -> np.ndarray:
 
 
 def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
-    """With premium at one rate level. `attrs["is_yearly"]` says that each is for a full year."""
+    """For full years, with premium at one rate level. `attrs["parts"]` has any stated shares."""
     with side_table("exposure", _as_table("exposure", given), decimal) as table:
         rates, months = table.named(f"{_CHANGE}|{_INDEX}|{_FACTOR}"), table.named(_MONTHS)
         volumes = _series("exposure", table, ("^exposures?$", _ON_LEVEL, _IN_MONEY), rates + months)
@@ -121,9 +132,10 @@ def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
                 f"{rates[0]!r} applies only to premium.",
                 Remedy(f"Call {name!r} 'premium' if it is that, or else take the rates out."),
             )
+        parts = getattr(given, "attrs", {}).get("parts")
         if months:
-            volumes *= 12 / _positive(table, months[0], volumes, 12)
+            shares = pd.Series(_positive(table, months[0], volumes, 12) / 12, volumes.index)
+            volumes, parts = volumes / shares, shares.clip(upper=1).to_dict()
     volumes = volumes.dropna().sort_index().rename("exposure")
-    if months or getattr(given, "attrs", {}).get("is_yearly"):
-        volumes.attrs["is_yearly"] = True
+    volumes.attrs = {"parts": parts} if parts else {}
     return volumes

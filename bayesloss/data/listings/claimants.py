@@ -10,7 +10,7 @@ from bayesloss.data.columns import refuse
 from bayesloss.data.listings.table import Table
 from bayesloss.data.listings.valuations import Valuations, rounded_sums
 from bayesloss.data.listings.yearly import snapshots
-from bayesloss.data.spelling.text_columns import text_of
+from bayesloss.data.spelling.text_columns import matching, text_of
 from bayesloss.errors import Option, Remedy
 
 # Spreadsheets change a claim number's spaces, leading zeros and decimals.
@@ -20,6 +20,7 @@ _CLAIMANT = (
     r"^(claimant|(injured|third)?(party|person)|injured|victim|plaintiff|name|(claim)?(feature|"
     r"suffix|part)|subclaim|cover(age)?|section|peril|headof\w+)(id|no|nr|number|#|name|type|code|ref)?$"
 )
+_SHORTEST_MONTH = 28
 
 
 def keys_of(table: Table, names: list[Any]) -> np.ndarray:
@@ -80,6 +81,13 @@ def claimants_of(
         claimant = firsts_of(claim, keys_of(table, names)[own.row] * is_one_loss)
         if not pd.MultiIndex.from_arrays([claimant, own.day]).has_duplicates:
             break
+    for name in names:
+        is_sum = matching(text_of(table.frame[name]), r"(?i)^(all|(sub|claim )?-?total)$")[own.row]
+        with table.locating(own.row):
+            refuse(
+                is_sum & _varies(claimant, claim, own.day),
+                lambda _: "it looks like the sum of its claimants. Take such rows out.",
+            )
     return np.unique(claimant, return_inverse=True)[1]
 
 
@@ -124,6 +132,18 @@ def summed(
     record, group = parts["record"].to_numpy(), parts.groupby(["claim", "now"]).ngroup().to_numpy()
     largest = parts.groupby(group).last()
     is_shared, is_carried = np.bincount(group)[group] > 1, parts["day"] < parts["now"]
+    is_new = (parts["day"] == parts.groupby("claimant")["day"].transform("min")) & ~is_carried
+    is_open = True if own.closed is None else own.closed[record] != 1
+    # In a listing of transactions, a claimant has a row only when its amount moves.
+    is_valued_whole = len(np.unique(own.day)) <= 1 + np.ptp(own.day) / _SHORTEST_MONTH
+    with table.locating(own.row[record]):
+        refuse(
+            np.isin(group, group[is_new]) & is_carried.to_numpy() & is_open & is_valued_whole,
+            lambda _: (
+                "this open claimant has no row at a later valuation, where a new one appears. If "
+                "they are one, name them alike. If not, give each a row there."
+            ),
+        )
     table.note("Added up the rows of {n} claim{s}", own.row[firsts_of(claim)[record[is_shared]]])
     table.note("Carried forward {n} claimant{s} with no later row", own.row[record[is_carried]])
 

@@ -14,7 +14,7 @@ from bayesloss.data.listings.table import Table
 from bayesloss.data.listings.terms import Terms
 from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.listings.yearly import Yearly, yearly
-from bayesloss.data.period import is_part_year
+from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.text_columns import holds_text, text_of
 from bayesloss.errors import InputError
@@ -24,6 +24,9 @@ from bayesloss.formatting import plainly
 def as_meant(table: Table, claim: np.ndarray, records: Valuations) -> Valuations:
     """A table joined from others may give a claim's present state where its past would be."""
     if records.valued is None or not np.ptp(records.day):
+        if records.closed is None and records.paid is not None:
+            table.notes.append("With no status, a claim is open if it has an amount outstanding.")
+            return records._replace(closed=1.0 * (records.paid >= records.amount))
         return records
     if len(claim) == claim.max() + 1:
         latest = records.valued.max()
@@ -51,8 +54,9 @@ def _states(
     closed = np.ones(len(claim)) if records.closed is None else records.closed
     valued = np.full(len(claim), np.datetime64(f"{(last := int(times.max()))}-12-31"))
     states = yearly(claim, records._replace(valued=valued, closed=closed), has_threshold)
-    is_early = is_part_year(times.max() - last, int(np.sum(times >= last)))
-    return states, None if closed.all() else times.max() if is_early else last + 1.0
+    end = (coarse_span(times) or [times.max()])[-1]
+    is_early = is_part_year(end - last, int(np.sum(times >= last)))
+    return states, None if closed.all() else end if is_early else last + 1.0
 
 
 def _reaching(
@@ -103,7 +107,15 @@ def listing_of(
     times, terms = decimal_years("date", dates[lasts]), terms.at(lasts)
     floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
     states, valued_at = _states(claim, records, times, bool(floors.any()))
-    amounts = terms.ground_up(_reaching(table, states, firsts, threshold, floors))
+    recorded = _reaching(table, states, firsts, threshold, floors)
+    amounts = terms.ground_up(recorded)
+    is_over = recorded[:, -1] > (terms.limit + terms.deductible * (not terms.are_payments)) * 1.001
+    table.note("Capped {n} claim{s} above the limit", firsts[is_over])
+    if 2 * is_over.sum() > np.sum(recorded[:, -1] > 0) > 1:
+        raise InputError(
+            f"{table.place(firsts[is_over][0])}: the amount is above its limit, as most are. Give "
+            "the limits in the unit of the amounts. If they are right, cap the amounts at them."
+        )
     if gaps := (states.first_valued + np.flatnonzero(~states.is_valued[:-1])).tolist():
         table.notes.append(
             f"There is no valuation at the usual date for {', '.join(map(str, gaps))}, so no "

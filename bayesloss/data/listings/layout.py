@@ -92,13 +92,14 @@ def _unasked(table: Table, loss: Usual) -> Columns:
     groups = _dated(table)
     if len(groups.get(loss, ())) > 1:
         return groups[loss]
-    if found := columns_of(table, "loss", loss) or _usual(table, _INCURRED):
-        return found
-    if (paid := _usual(table, _PAID)) and (outstanding := _usual(table, _OUTSTANDING)):
+    found = columns_of(table, "loss", loss) or _usual(table, _INCURRED)
+    paid, outstanding = _usual(table, _PAID), _usual(table, _OUTSTANDING)
+    # A history of both may have only its latest total beside it.
+    if min(len(paid), len(outstanding)) > len(found):
         table.notes.append("The amount incurred is taken as paid plus outstanding.")
         return paid | outstanding
     series = [g for g in groups.values() if len(g) > 1 and mostly_numbers(table.frame[list(g)[-1]])]
-    return series[0] if len(series) == 1 else groups.get("", {})
+    return found or (series[0] if len(series) == 1 else groups.get("", {}))
 
 
 def loss_columns(table: Table, loss: Any) -> Columns:

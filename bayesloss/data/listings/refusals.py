@@ -11,8 +11,8 @@ from bayesloss.data.period import usual_span
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.errors import InputError
 
-# A stray date this many years from the rest would put empty years into the history.
-_STRAY_YEARS = 2
+# A date this many years from the rest is mistyped. The forecast judges a shorter gap.
+_STRAY_YEARS = 20
 _LONGEST_LIFE = np.timedelta64(100 * 365, "D")
 # A valuation is in another unit if most claims move by such a factor, and closed ones all alike.
 _LEAST_MOVE, _ALIKE = {"closed claims": 1.1, "claims": 50.0}, 1.05

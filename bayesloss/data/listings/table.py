@@ -24,7 +24,7 @@ from bayesloss.errors import InputError, Remedy, unknown_name
 # Words for the title of each table's sheet. The first may also name its main column.
 _TITLES = {
     "exposure": ("exposure", "premium", "volume"),
-    "trend": ("index", "trend", "inflation"),
+    "trend": ("index", "trend", "inflation", "cpi"),
     "pattern": ("pattern", "development", "ldf", "cdf", "factors"),
     "profile": ("limit", "profile", "policies"),
 }

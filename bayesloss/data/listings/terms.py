@@ -23,8 +23,8 @@ class Terms(NamedTuple):
     limit: np.ndarray
     # Whether the listing gave its amounts net of the deductibles.
     are_payments: bool = False
-    # Whether a limit was given or found, even if it is that there is none.
-    is_stated: bool = False
+    # Whether the user said that no claim has a limit.
+    is_unlimited: bool = False
 
     def at(self, claims: np.ndarray) -> "Terms":
         return self._replace(deductible=self.deductible[claims], limit=self.limit[claims])
@@ -73,4 +73,5 @@ def terms_of(table: Table, firsts: np.ndarray, payments: bool, **given: Any) -> 
                 f"first row, at {table.place(firsts[row])}."
             ),
         )
-    return Terms(both[0], both[1], bool(payments), given["limit"] is not None)
+    is_word = np.isscalar(given["limit"]) and table.column("limit", Usual(given["limit"])) is None
+    return Terms(both[0], both[1], bool(payments), bool(is_word and np.isinf(both[1]).all()))

@@ -15,6 +15,7 @@ from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.errors import InputError, Remedy
 
 _DIGITS = 12
+_STATUS = r"^(claim|current)status$|^date(closed|settled)$|^(closed?|closing|settlement)date$"
 
 
 class Valuations(NamedTuple):
@@ -146,6 +147,7 @@ def records_of(
     if is_wide and (statuses := layout.columns_of(table, "status", closed)):
         flags = _closed_by_column(table, statuses, records)
         return records._replace(closed=flags, columns=[*used, *statuses])
-    if (name := table.column("status", closed)) is not None:
+    alike = table.named(_STATUS) if isinstance(closed, Usual) else []
+    if (name := table.column("status", closed) or next(iter(alike), None)) is not None:
         return records._replace(closed=_closed(table, name, rows, dates), columns=[*used, name])
     return records

@@ -60,7 +60,7 @@ def test_a_doubtful_rate_change_is_refused_by_its_row(columns, message):
 def test_exposure_earned_to_date_is_scaled_to_a_year():
     found = exposure_by_year({"year": YEARS, "cars": [90, 100, 55], "months": [12, None, 6]})
     for each in (found, exposure_by_year(found)):
-        assert (list(each), each.attrs) == ([90, 100, 110], {"is_yearly": True})
+        assert (list(each), min(each.attrs["parts"].values())) == ([90, 100, 110], 0.5)
     assert not exposure_by_year({2021: 1}).attrs
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
-from bayesloss.data.listings.by_year import by_year
+from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.listings.listing import histories_of
 
 NAN = np.nan
@@ -298,8 +298,8 @@ def test_exposure_is_read_from_a_mapping_a_table_or_a_file(tmp_path):
     series = pd.Series({"2022": 1200, "2021": 1000.5})
     table = pd.DataFrame({"note": "x", "Exposure": [1000.5, 1200], "Year": [2021, 2022]})
     for each in (tmp_path / "exposure.csv", series, dict(series), table):
-        assert by_year("exposure", each).to_dict() == {2021: 1000.5, 2022: 1200}
+        assert exposure_by_year(each).to_dict() == {2021: 1000.5, 2022: 1200}
     with pytest.raises(bl.InputError, match="exposure, row 2: 2021 is there twice"):
-        by_year("exposure", table.assign(Year=2021))
+        exposure_by_year(table.assign(Year=2021))
     with pytest.raises(bl.InputError, match="that of 2022 is -1, but must be positive"):
-        by_year("exposure", {2021: 1, 2022: -1})
+        exposure_by_year({2021: 1, 2022: -1})

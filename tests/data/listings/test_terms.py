@@ -15,12 +15,12 @@ def test_a_column_named_limit_caps_the_amounts(table):
 
 
 @pytest.mark.parametrize(
-    ("options", "is_stated"),
+    ("options", "is_unlimited"),
     [({}, False), ({"limit": None}, False), ({"limit": "none"}, True), ({"limit": np.inf}, True)],
 )
-def test_no_limit_may_be_stated_or_left_unsaid(options, is_stated):
+def test_no_limit_may_be_stated_or_left_unsaid(options, is_unlimited):
     terms = read(ROWS, **options).terms
-    assert (terms.is_stated, set(terms.limit)) == (is_stated, {np.inf})
+    assert (terms.is_unlimited, set(terms.limit)) == (is_unlimited, {np.inf})
 
 
 def test_payments_get_their_deductible_unless_they_are_nil():
