@@ -66,9 +66,11 @@ def _has_valuations(options: argparse.Namespace) -> bool:
 
     if not Path(path_and_sheet(options.source)[0]).expanduser().is_file():
         return False
-    hint = options.loss or options.date or "loss_date"
-    source = open_source(options.source, options.sheet, options.encoding, options.decimal, hint)
-    return any(map(names_valuations, next(source.blocks(), ())))
+    terms = options.sheet, options.encoding, options.decimal, options.date or "loss_date"
+    try:
+        return any(map(names_valuations, next(open_source(options.source, *terms).blocks(), ())))
+    except InputError:  # the reader of claims will report it
+        return False
 
 
 def wants_forecast(options: argparse.Namespace) -> bool:

@@ -108,8 +108,8 @@ def test_rates_and_years_are_read_as_people_type_them(run, listing, options, rat
 def test_a_mistyped_year_is_refused_where_it_would_move_a_figure(refusal, listing):
     listing.loc[16, "when"] = "2116-03-02"
     listing.to_csv("k.csv", index=False)
-    assert "row 17 (2116-03-02" in refusal(f"price k.csv FIT {LAYER} --date when")
-    assert "row 17 (2116-03-02" in refusal("fit k.csv FIT --date when --trend 1%")
+    assert "row 17 (2116-03-02" in refusal(f"price k.csv --loss loss {LAYER} --date when")
+    assert "row 17 (2116-03-02" in refusal("fit k.csv --loss loss --date when --trend 1%")
 
 
 def test_a_saved_result_refuses_by_name_what_it_cannot_use(run, refusal):
