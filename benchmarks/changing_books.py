@@ -1,7 +1,7 @@
 """Books whose inflation or pace of settlement changes, in the manner of SPLICE's scenarios 3 to 5.
 
-The sizes, delays and revisions follow the defaults of Avanzi, Taylor and Wang, with one payment
-at settlement in place of several. Times are in quarters.
+It is a simulator of our own, and only resembles that of Avanzi, Taylor and Wang. Each claim is paid
+at settlement. Times are in quarters.
 """
 
 from collections.abc import Callable
