@@ -174,7 +174,7 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
         terms = {"formula": options.formula, "pattern": pattern, "profile": profile}
         terms["family"] = options.family and options.family[0]
-        terms |= {"final": True} if options.final else {}
+        terms["final"] = bool(options.final)
         forecast = bayesloss.forecast(listing, options.year, exposure, growth, seed, **terms)
         forecasting()
     return _with_job(forecast, warnings=said, levels=options.level, seed=seed)

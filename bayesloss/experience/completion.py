@@ -45,8 +45,8 @@ def _late_claims(
     """At one cost level, each listed claim stands for those like it that each year lacks."""
     size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
     coverage, lowest = ultimates.coverage, ultimates.coverage.lowest
-    finals = [ultimates.version(number)[0] for number in range(ultimates.versions)]
-    sizes = log_size(np.array(finals), coverage.floor) - size[:, ultimates.year]
+    finals = np.array([ultimates.version(number)[0] for number in range(ultimates.versions)])
+    sizes = log_size(finals, coverage.floor) - size[:, ultimates.year]
     ends = np.array([(z[z > -np.inf].min(), z.max()) for z in sizes if z.max() > -np.inf])
     bins = Bins.over(np.median(ends[:, 0]), np.quantile(ends[:, 1], 0.9), _LATE_BINS)
     places = np.where(sizes > -np.inf, np.maximum(bins.of(sizes), 0), _LATE_BINS).astype(np.int16)
@@ -66,7 +66,7 @@ def _late_claims(
     # A late claim has the policy of a listed claim in its bin, and is censored if that one is.
     rank = counts.cumsum(axis=1)[version, place] - 1 - generator.integers(counts[version, place])
     claim = np.argsort(places, axis=1, kind="stable")[version, rank]
-    is_censored = (np.array(finals) >= coverage.cap)[version, claim]
+    is_censored = finals[version, claim] >= coverage.cap[claim]
     amount = np.where(is_censored, coverage.cap[claim], amount).astype(np.float32)
     return LateClaims(
         version.astype(np.int16), year.astype(np.int16), amount, claim.astype(np.int32)

@@ -22,11 +22,10 @@ _SLOW_YEARS = 4
 def _listed(histories: Histories, years: np.ndarray) -> np.ndarray:
     """Roughly, the share of each year's claims that is listed, by what older years had then."""
     shares, ages = [], histories.last_valued - years
+    origin, entry_age = histories.origin, histories.entry_age
     for age in ages:
-        is_shown = (histories.origin + age >= histories.first_valued) & (
-            histories.origin + age < histories.last_valued
-        )
-        entries = histories.entry_age[is_shown]
+        valued = origin + age
+        entries = entry_age[(valued >= histories.first_valued) & (valued < histories.last_valued)]
         shares.append(np.mean(entries <= age) if len(entries) else (age + 1) / _SLOW_YEARS)
     return np.clip(shares, 0, 1) * np.where(ages > 0, 1, histories.last_step)
 
