@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesloss.data.columns import not_negative, refuse
 from bayesloss.data.io.header import name_key
-from bayesloss.data.io.tables import interpreted
-from bayesloss.data.listings.table import Table, side_table
+from bayesloss.data.io.tables import Table
+from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.data.listings.terms import term
 from bayesloss.errors import InputError, Remedy
 
@@ -19,6 +19,7 @@ _TERMS = ("limit", "deductible")
 _MEANING = "That is each row's share of the claims, which its number of policies may stand for."
 _UNIT = r"(\([a-z][a-z][a-z]\)|\(?[$£€%]\)?)?$"
 _PREMIUM = r"premium|^(gn[ew]?pi?|[gn][ew]p|epi)\b"
+_OF_A_LISTING = r"^(as(at|of)|(loss|accident|valuation)date|dateofloss|incurred\d+)$"
 _COUNT = r"^(n|no|num|number|#|share|%)?(of)?({})(count|share)?" + _UNIT
 # By role: the names that its column may have without their spaces, the surest first.
 _NAMES = {
@@ -60,9 +61,9 @@ def _weights(table: Table, name: Any) -> np.ndarray:
                 "are in proportion to it, call it 'weight'."
             ),
         )
-    table.drop_totals(name, needs_label=True)
+    table.drop_totals(name, may_end=False)
     with table.locating():
-        weights = not_negative(str(name), table.fractions(name)[0], len(table.frame))
+        weights = not_negative(str(name), fractions(table, name)[0], len(table.frame))
         # An empty limit is none, so a total without a label would pass for unlimited policies.
         is_bare = table.frame.drop(columns=[name]).isna().all(axis=1) & (table.frame.shape[1] > 1)
         refuse(
@@ -70,7 +71,7 @@ def _weights(table: Table, name: Any) -> np.ndarray:
             & np.isclose(2 * weights, weights.sum())
             & (len(weights) > 2)
             & (not table.source.typed),
-            lambda _: "it may be a total. Label it 'Total', or give its limit as 'unlimited'.",
+            "it may be a total. Label it 'Total', or give its limit as 'unlimited'.",
         )
     if not weights.sum():
         raise InputError("it has no claims: every weight is 0.")
@@ -95,16 +96,17 @@ class Profile(NamedTuple):
             return Profile.single()
         # In a table that a program made, an empty row is a policy without a limit.
         with side_table("profile", given, decimal, keeps_empty=True) as table:
+            if dated := table.named(_OF_A_LISTING):
+                raise InputError(
+                    f"{table.source.name} has the column {dated[0]!r}, so it lists claims.",
+                    Remedy("Give the policies' table. A sheet is named as 'book.xlsx#Sheet'."),
+                )
             named = {role: _only(table, role, patterns) for role, patterns in _NAMES.items()}
             weights = _weights(table, named["weight"])
             limits, deductibles = (term(table, role, named[role]) for role in _TERMS)
-        rest = table.frame.drop(columns=[name for name in named.values() if name is not None])
-        return Profile(
-            limits,
-            deductibles,
-            weights / weights.sum(),
-            interpreted(rest, table.source, table.spelling).reset_index(drop=True),
-        )
+        table.used = {name: name for name in named.values() if name is not None}
+        covariates = table.covariates().reset_index(drop=True)
+        return Profile(limits, deductibles, weights / weights.sum(), covariates)
 
     def cautions(self, has_formula: bool) -> list[str]:
         if has_formula or not self.covariates.shape[1]:

@@ -61,20 +61,21 @@ def _of_final_claims(options: argparse.Namespace) -> list[str]:
 
 
 def _has_valuations(options: argparse.Namespace) -> bool:
-    from bayesloss.data.io.cautions import names_valuations
+    from bayesloss.data.io.cautions import is_named_like
     from bayesloss.data.io.files import open_source, path_and_sheet
 
     if not Path(path_and_sheet(options.source)[0]).expanduser().is_file():
         return False
     terms = options.sheet, options.encoding, options.decimal, options.date or "loss_date"
     try:
-        return any(map(names_valuations, next(open_source(options.source, *terms).blocks(), ())))
+        names = next(open_source(options.source, *terms).blocks(), ())
+        return any(is_named_like("valued", name) for name in names)
     except InputError:  # the reader of claims will report it
         return False
 
 
 def wants_forecast(options: argparse.Namespace) -> bool:
-    from bayesloss.data.io.column_roles import spells_amount
+    from bayesloss.data.spelling.numerals import spells_amount
 
     given = {name for name in (*OPTIONS, *OF_ANY_BOOK) if vars(options)[name] is not None}
     has_terms = options.limit is not None or options.payments or options.profile == "ground-up"
@@ -100,8 +101,8 @@ def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
 
 
 def _threshold_and_terms(options: argparse.Namespace) -> dict[str, Any]:
-    from bayesloss.data.io.column_roles import spells_amount
     from bayesloss.data.spelling.layers import amount
+    from bayesloss.data.spelling.numerals import spells_amount
 
     given = {name: vars(options)[name] for name in ("threshold", *_TERMS)}
     given, name = {k: v for k, v in given.items() if v is not None}, "--threshold:"

@@ -15,8 +15,8 @@ from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import listings
 from bayesloss.cli.claims import flag, given_options, idle_options, load_claims
 from bayesloss.cli.device import use_device
-from bayesloss.data.claims import Claims, notes_of, with_notes
-from bayesloss.data.io.cautions import names_valuations
+from bayesloss.data.claims import Claims, metadata_of, with_metadata
+from bayesloss.data.io.cautions import is_named_like
 from bayesloss.data.listings.by_year import by_year, exposure_by_year
 from bayesloss.data.period import Record, claim_years
 from bayesloss.data.spelling.rates import fraction
@@ -113,19 +113,21 @@ def _with_job(result: Any, **job: Any) -> Any:
 
 
 def _trended(claims: Claims, options: Namespace) -> Claims:
-    years, to, notes = claim_years(claims, options.date), options.trend_to, notes_of(claims)
+    years, to = claim_years(claims, options.date), options.trend_to
     level = to and f"{to:.6g}"
     if to is None:
         year = int(years[claims.weight > 0].max()) + 1
         # A date that is only a year stands for the middle of that year already.
         to, level = year + 0.5 * bool((years % 1).any()), f"the middle of {year}"
     note = f"Amounts are trended at {fraction(options.trend):.2%} a year to {level}."
-    return with_notes(trend(claims, years, to, options.trend), [*notes, note])
+    notes = (*metadata_of(claims).notes, note)
+    return with_metadata(trend(claims, years, to, options.trend), notes=notes)
 
 
 def _refuse_a_listing(options: Namespace, covariates: Any) -> None:
     """Options that serve both kinds of file have led here, but this one has several valuations."""
-    for name in filter(names_valuations, () if covariates is None else covariates):
+    names = () if covariates is None else covariates
+    for name in (name for name in names if is_named_like("valued", name)):
         listings.refuse_what_a_forecast_ignores(options)
         if covariates[name].nunique() > 1:
             raise InputError(f"{name!r} looks like dates of valuation. Pass --valued {name!r}.")

@@ -1,8 +1,7 @@
 """Claims: what is known of each loss, and the terms under which it was seen."""
 
 import copy
-from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,23 @@ from bayesloss.labels import aligned, in_order, index_of
 # A loss this close to deductible + limit has reached it; the sum itself may be rounded.
 _ROUNDING = 4e-16
 _COLUMNS = ("loss", "upper", "deductible", "limit", "weight", "seen_below")
+
+
+class Metadata(NamedTuple):
+    """What claims, or a stream of them, remember of their source."""
+
+    # What reading did to the data: rows left out, rows summed.
+    notes: tuple[str, ...] = ()
+    # The pandas index of the rows as they were given, and which of them are left, if not all.
+    labels: pd.Index | None = None
+    kept: np.ndarray | None = None
+    # Each claim's data row in the table that it was read from, counted from 1.
+    rows: pd.Index | None = None
+    # Whether the amounts were given net of the deductibles, and the covariate that has their dates.
+    are_payments: bool = False
+    date: Any = None
+    # If the claims have been trended, each one's deductible and limit before that.
+    written: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Claims:
@@ -85,18 +101,7 @@ class Claims:
 
     weight: np.ndarray
     covariates: pd.DataFrame | None
-    # What reading did to the data: rows left out, rows summed.
-    _notes: tuple[str, ...] = ()
-    # The pandas index of the rows as they were given, and which of them are left, if not all.
-    _labels: pd.Index | None = None
-    _kept: np.ndarray | None = None
-    # Each claim's data row in the table that it was read from, counted from 1.
-    _source_rows: pd.Index | None = None
-    # Whether the amounts were given net of the deductibles, and the covariate that has their dates.
-    _are_payments: bool = False
-    _date: Any = None
-    # If the claims have been trended, each one's deductible and limit before that.
-    _written: tuple[np.ndarray, np.ndarray] | None = None
+    _metadata = Metadata()
 
     def __init__(
         self,
@@ -111,18 +116,13 @@ class Claims:
         seen_below: ArrayLike = np.inf,
         relative_weights: bool = False,
     ) -> None:
-        self._labels = index_of(loss)
+        self._metadata = Metadata((RELATIVE_NOTE,) * bool(relative_weights), index_of(loss))
         terms = {"deductible": deductible, "limit": limit, "censored": censored, "weight": weight}
         ordered = _beside(covariates, loss=loss, **terms, seen_below=seen_below)
         deductible, limit, censored, weight, seen_below, covariates = ordered
         amounts = _amounts("loss", loss)
-        refuse(
-            amounts <= 0,
-            lambda row: (
-                f"loss is {amounts[row]:.12g}, but a loss must be positive. "
-                "Take nil claims and recoveries out of the data."
-            ),
-        )
+        advice = "but a loss must be positive. Take nil claims and recoveries out of the data."
+        refuse(amounts <= 0, lambda row: f"loss is {amounts[row]:.12g}, {advice}")
         self._set_terms(len(amounts), deductible, limit, weight, seen_below, covariates)
         below = rows_below(below_deductible, amounts, amounts, self.deductible)
         flags = per_claim(
@@ -131,7 +131,6 @@ class Claims:
         upper = np.where(flags, np.inf, amounts) if flags.any() else amounts
         self._set_ranges(amounts, upper, below_deductible, below)
         self.weight = as_counts(self.weight, relative_weights)
-        self._notes += (RELATIVE_NOTE,) * bool(relative_weights)
 
     @classmethod
     def from_payments(
@@ -188,7 +187,7 @@ class Claims:
         loss = paid + borne if labels is None else pd.Series(paid + borne, labels)
         terms = deductible, limit, censored, weight, covariates
         claims = cls(loss, *terms, seen_below=seen_below, relative_weights=relative_weights)
-        claims._are_payments = True
+        claims._metadata = claims._metadata._replace(are_payments=True)
         return claims
 
     @classmethod
@@ -253,9 +252,9 @@ class Claims:
         )
         counts = not_negative("count", count, len(starts))
         claims = cls.__new__(cls)
-        claims._labels = index_of(lower)
         claims._set_terms(len(starts), deductible, limit, counts, seen_below, covariates)
-        starts, ends, claims._notes = as_meant(starts, ends, claims.deductible)
+        starts, ends, notes = as_meant(starts, ends, claims.deductible)
+        claims._metadata = Metadata(notes, index_of(lower))
         below = rows_below(below_deductible, starts, ends, claims.deductible)
         if below_deductible != "ground-up":
             starts = np.maximum(starts, claims.deductible)
@@ -277,15 +276,15 @@ class Claims:
         self, lower: np.ndarray, upper: np.ndarray, choice: str, below: np.ndarray
     ) -> None:
         """Apply the terms to each loss, and do what `below_deductible` asks for."""
+        notes, kept = self._metadata.notes, None
         if below.any():
             first = f"row {below.argmax() + 1}"
-            self._notes += (counted(note_on_rows(choice), int(below.sum()), first),)
+            notes += (counted(note_on_rows(choice), int(below.sum()), first),)
         cap = self.deductible + self.limit if np.isfinite(self.limit).any() else self.limit
         if choice == "ground-up":
             # In a complete listing the large losses were not selected by a deductible either.
             self.deductible, self.limit = not_negative("deductible", 0, len(lower)), cap
-            self._notes += (GROUND_UP_NOTE,)
-            below = np.zeros_like(below)
+            notes, below = (*notes, GROUND_UP_NOTE), np.zeros_like(below)
         if np.isfinite(self.seen_below).any():
             seen_below = np.where(below, np.inf, self.seen_below)
             lower, upper = _within_sight(lower, upper, self.deductible, cap, seen_below)
@@ -296,13 +295,14 @@ class Claims:
         if below.all():
             raise InputError("there are no claims: every row is below its deductible.")
         if below.any():
-            self._kept = np.flatnonzero(~below)
+            kept = np.flatnonzero(~below)
             for name in _COLUMNS:
-                setattr(self, name, getattr(self, name)[self._kept])
+                setattr(self, name, getattr(self, name)[kept])
             if self.covariates is not None:
                 self.covariates = self.covariates[~below].reset_index(drop=True)
         for name in _COLUMNS:
             getattr(self, name).flags.writeable = False
+        self._metadata = self._metadata._replace(notes=notes, kept=kept)
 
     @property
     def censored(self) -> np.ndarray:
@@ -323,7 +323,7 @@ class Claims:
             "size bands": (self.upper > self.loss) & ~self.censored,
         }
         parts = [f", {rows.sum():,} {label}" for label, rows in counts.items() if rows.any()]
-        return "\n".join([f"<Claims: {len(self):,} rows{''.join(parts)}>", *self._notes])
+        return "\n".join([f"<Claims: {len(self):,} rows{''.join(parts)}>", *self._metadata.notes])
 
 
 def assembled(
@@ -350,14 +350,17 @@ def _replaced(claims: Claims, **attributes: Any) -> Claims:
 
 def with_weights(claims: Claims, weight: Any) -> Claims:
     """With weights that are taken as counts, however large and fractional."""
-    return _replaced(claims, weight=not_negative("weight", weight, len(claims)))
+    is_same = weight is claims.weight  # a constant takes no memory until it is copied
+    return (
+        claims if is_same else _replaced(claims, weight=not_negative("weight", weight, len(claims)))
+    )
 
 
 def rows_of(claims: Claims, rows: Any) -> Claims:
     """Some rows, without their covariates."""
     columns = {name: getattr(claims, name)[rows] for name in _COLUMNS}
-    lost = dict.fromkeys(("covariates", "_written", "_labels", "_kept", "_source_rows"))
-    return _replaced(claims, **columns, **lost)
+    lost = dict.fromkeys(("written", "labels", "kept", "rows"))
+    return with_metadata(_replaced(claims, **columns, covariates=None), **lost)
 
 
 def scaled(claims: Claims, factor: np.ndarray) -> Claims:
@@ -365,7 +368,7 @@ def scaled(claims: Claims, factor: np.ndarray) -> Claims:
     amounts = {name: getattr(claims, name) * factor for name in _COLUMNS if name != "weight"}
     for column in amounts.values():
         column.flags.writeable = False
-    return _replaced(claims, **amounts, _written=written_terms(claims))
+    return with_metadata(_replaced(claims, **amounts), written=written_terms(claims))
 
 
 def censored_below(claims: Claims, threshold: float) -> Claims:
@@ -391,39 +394,21 @@ def rounded(claims: Claims, recorded: np.ndarray, unit: float) -> Claims:
 
 def written_terms(claims: Claims) -> tuple[np.ndarray, np.ndarray]:
     """Each claim's deductible and limit, as they were before any trend."""
-    return claims._written or (claims.deductible, claims.limit)
+    return claims._metadata.written or (claims.deductible, claims.limit)
 
 
-def basis_of(claims: Claims) -> dict[str, Any]:
-    """What the claims remember of their source, as `with_basis` takes it."""
-    return {"are_payments": claims._are_payments, "date": claims._date, "written": claims._written}
+def metadata_of(claims: Any) -> Metadata:
+    return claims._metadata
 
 
-def with_basis(claims: Claims, **basis: Any) -> Claims:
-    return _replaced(claims, **{f"_{name}": value for name, value in basis.items()})
-
-
-def notes_of(claims: Claims) -> tuple[str, ...]:
-    return claims._notes
-
-
-def with_notes(claims: Claims, notes: Iterable[str]) -> Claims:
-    """The same claims, with these notes in place of their own."""
-    return _replaced(claims, _notes=tuple(notes))
-
-
-def with_origin(
-    claims: Claims, source_rows: pd.Index, labels: pd.Index | None, kept: np.ndarray | None
-) -> Claims:
-    """The same claims, knowing their rows in the table that they were read from."""
-    return _replaced(claims, _source_rows=source_rows, _labels=labels, _kept=kept)
+def with_metadata(claims: Claims, **changes: Any) -> Claims:
+    return _replaced(claims, _metadata=claims._metadata._replace(**changes))
 
 
 def source_row(claims: Claims, place: int) -> int:
     """A claim's row as its source counts it, where that is known. Rows may have been left out."""
-    if claims._source_rows is not None:
-        return int(claims._source_rows[place])
-    return 1 + int(place if claims._kept is None else claims._kept[place])
+    rows, kept = claims._metadata.rows, claims._metadata.kept
+    return int(rows[place] if rows is not None else 1 + (place if kept is None else kept[place]))
 
 
 def matched(claims: Claims, name: str, values: Any) -> Any:
@@ -432,7 +417,7 @@ def matched(claims: Claims, name: str, values: Any) -> Any:
     # `covariates` is numbered afresh, so what comes from it is in order whatever its labels.
     if index is not None and claims.covariates is not None and index.is_(claims.covariates.index):
         return values
-    return in_order(name, values, claims._labels, claims._kept)
+    return in_order(name, values, claims._metadata.labels, claims._metadata.kept)
 
 
 def _within_sight(
@@ -476,10 +461,10 @@ def _amounts(name: str, values: Any) -> np.ndarray:
     amounts = np.atleast_1d(as_floats(name, values))
     if not len(amounts):
         raise InputError(f"there are no claims: {name} is empty.")
-    refuse(np.isnan(amounts), lambda _: f"{name} is missing. Fill it in, or take the row out.")
+    refuse(np.isnan(amounts), f"{name} is missing. Fill it in, or take the row out.")
     refuse(
         np.isinf(amounts),
-        lambda _: f"{name} is infinite. For an open claim, give the amount so far as censored.",
+        f"{name} is infinite. For an open claim, give the amount so far as censored.",
     )
     return amounts
 

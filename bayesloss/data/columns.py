@@ -26,12 +26,14 @@ class RowError(InputError):
         return f"row {self.row}: {super().__str__()}"
 
 
-def refuse(bad: np.ndarray, problem: Callable[[int], str], remedy: Remedy | None = None) -> None:
+def refuse(
+    bad: np.ndarray, problem: str | Callable[[int], str], remedy: Remedy | None = None
+) -> None:
     """Raise for the first bad row, if there is one, and say how many more there are."""
     if bad.any():
         first, others = int(bad.argmax()), int(bad.sum()) - 1
         more = f" ({others:,} more row{'s' * (others > 1)} like it.)" if others else ""
-        raise RowError(first + 1, problem(first) + more, remedy)
+        raise RowError(first + 1, (problem(first) if callable(problem) else problem) + more, remedy)
 
 
 def counted(note: str, count: int, first: str) -> str:
@@ -78,7 +80,7 @@ def per_claim(
         return np.broadcast_to(floats, (rows,))
     if len(floats) != rows:
         raise InputError(f"{name} has {len(floats):,} values, but there are {rows:,} claims.")
-    refuse(np.isnan(floats), lambda _: f"{name} is missing. It must be {rule}.")
+    refuse(np.isnan(floats), f"{name} is missing. It must be {rule}.")
     refuse(~valid(floats), lambda row: f"{name} is {floats[row]:.12g}. It must be {rule}.")
     return floats
 

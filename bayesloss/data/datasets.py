@@ -9,9 +9,8 @@ import pandas as pd
 from bayesloss.data import casdatasets
 from bayesloss.data.claims import Claims
 from bayesloss.data.io.column_roles import ColumnRoles
-from bayesloss.data.io.conversion import Conversion
-from bayesloss.data.io.sources import FrameSource
-from bayesloss.data.io.tables import read_table
+from bayesloss.data.io.conversion import whole_claims
+from bayesloss.data.io.files import open_source
 from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, require_known
 
@@ -81,7 +80,5 @@ def load_with(name: str, columns: dict[str, Any]) -> Claims:
     spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
     roles = ColumnRoles(**options, spelling=spelling)
     if name in casdatasets.ORIGINALS:
-        frame = casdatasets.table_of(casdatasets.ORIGINALS[name])
-    else:
-        frame = read_table(_FOLDER / f"{name}.csv")
-    return Conversion(FrameSource(frame), roles).whole()
+        return whole_claims(open_source(casdatasets.table_of(casdatasets.ORIGINALS[name])), roles)
+    return whole_claims(open_source(_FOLDER / f"{name}.csv"), roles)

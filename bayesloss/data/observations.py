@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, censored_below, written_terms
+from bayesloss.data.claims import Claims, censored_below, metadata_of, written_terms
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.io.reading import as_claims
-from bayesloss.data.io.streams import are_payments, reading_notes, reduced
+from bayesloss.data.io.streams import reduced
 from bayesloss.data.tally import Bands, Tally
 from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.options import checked_tail
@@ -69,11 +69,11 @@ class Observations:
     @property
     def notes(self) -> tuple[str, ...]:
         """What reading did to the data: rows left out, rows summed."""
-        return reading_notes(self.claims)
+        return metadata_of(self.claims).notes
 
     @property
     def are_payments(self) -> bool:
-        return are_payments(self.claims)
+        return metadata_of(self.claims).are_payments
 
     @property
     def whole(self) -> Tally:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, basis_of, source_row
+from bayesloss.data.claims import Claims, metadata_of, source_row
 from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.errors import InputError, Remedy, unknown_name
@@ -115,8 +115,8 @@ def stray_dates(claims: Claims, years: np.ndarray) -> str:
 
 def date_column(claims: Claims) -> Any:
     """The covariate that was named as the dates; or one with such a name; or the only dates."""
-    if (table := claims.covariates) is None or basis_of(claims)["date"] is not None:
-        return basis_of(claims)["date"]
+    if (table := claims.covariates) is None or metadata_of(claims).date is not None:
+        return metadata_of(claims).date
     named = [name for name in table if _USUAL_NAMES.fullmatch(name_key(name))]
     spans = {name: x.max() - x.min() for name, x in table.items() if x.dtype.kind == "M"}
     dated = [name for name, span in spans.items() if span.days < 365 * _LONGEST_UNNAMED]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims, matched, scaled, with_basis
+from bayesloss.data.claims import Claims, matched, scaled, with_metadata
 from bayesloss.data.columns import as_floats, refuse
 from bayesloss.data.observations import in_memory
 from bayesloss.data.period import stray_dates
@@ -74,7 +74,7 @@ def trend(
     if isinstance(dates, str):
         table: Any = claims.covariates
         require_known("covariate", dates, () if table is None else table)
-        claims, dates = with_basis(claims, date=dates), table[dates]
+        claims, dates = with_metadata(claims, date=dates), table[dates]
     else:
         dates = matched(claims, "dates", dates)
     if np.ndim(dates) != 1 or len(dates) != len(claims):

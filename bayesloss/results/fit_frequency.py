@@ -88,7 +88,7 @@ def fit_frequency(
         raise InputError("counts has no claims, so there is no rate to estimate.")
     exposed = _per_period("exposure", exposure, len(seen))
     borne = _per_period("deductible", deductible, len(seen))
-    refuse((exposed == 0) & (seen > 0), lambda _: "there are claims, but exposure is 0.")
+    refuse((exposed == 0) & (seen > 0), "there are claims, but exposure is 0.")
     if dated is not None:
         refuse_gaps(index_of(counts), seen, exposed, seen == 0)
     seen, borne, exposed = (values[exposed > 0] for values in (seen, borne, exposed))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.data.claims import Claims, assembled, basis_of, with_basis, with_notes
+from bayesloss.data.claims import Claims, assembled, metadata_of, with_metadata
 from bayesloss.data.io.column_roles import ColumnRoles
-from bayesloss.data.io.streams import SpentStream
+from bayesloss.data.io.streams import ClaimStream, spent
 from bayesloss.data.observations import Observations
 from bayesloss.data.period import date_column
 from bayesloss.data.tally import Bands, Points, Tally
@@ -59,7 +59,7 @@ def encoded(observations: Observations, columns: Collection[Any]) -> dict[str, A
     table, date = claims.covariates, date_column(claims)
     if table is not None:
         table = table.loc[:, [name == date or name in columns for name in table]]
-    entry |= {"date": None if date is None else str(date), "written": basis_of(claims)["written"]}
+    entry |= {"date": None if date is None else str(date), "written": metadata_of(claims).written}
     return entry | {"rows": rows, "covariates": table if table is not None and table.size else None}
 
 
@@ -75,11 +75,10 @@ def _claims(rows: dict[str, Any], covariates: Any) -> Claims:
 def decoded(entry: dict[str, Any]) -> Observations:
     notes = tuple(map(str, entry["notes"]))
     are_payments, written = entry.get("payments", False), entry.get("written")
-    claims: Any = SpentStream(ColumnRoles(payments=are_payments), notes)
+    claims: Any = ClaimStream(ColumnRoles(payments=are_payments), spent, notes)
     if "rows" in entry:
-        claims = with_notes(_claims(entry["rows"], entry["covariates"]), notes)
-        date = entry.get("date")
-        claims = with_basis(claims, are_payments=are_payments, date=date, written=written)
+        known = {"are_payments": are_payments, "date": entry.get("date"), "written": written}
+        claims = with_metadata(_claims(entry["rows"], entry["covariates"]), notes=notes, **known)
     whole, seen = (_tally(entry[name]) if name in entry else None for name in ("whole", "seen"))
     if whole and "terms" in entry:
         whole = whole._replace(terms=Bands(*entry["terms"]))

@@ -62,14 +62,14 @@ def test_a_ground_up_listing_truncates_no_row_and_censors_at_deductible_plus_lim
 
 @pytest.mark.parametrize("choice", ["drop", "ground-up"])
 def test_streams_treat_them_as_the_whole_table_does(choice, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 9)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 9)
     LISTING.to_csv(path := tmp_path / "c.csv", index=False)
     options = ROLES | {"below_deductible": choice}
     whole, stream = (bl.read_claims(path, **options, stream=flag) for flag in (False, True))
     partitions = bl.read_claims(dask.dataframe.from_pandas(LISTING, 3), **options)
     for claims in (stream, partitions):
         assert_allclose(bl.describe(claims), bl.describe(whole))
-    assert stream._notes == whole._notes
+    assert stream._metadata.notes == whole._metadata.notes
 
 
 def test_size_bands_below_the_deductible_are_dropped_or_kept():

@@ -80,7 +80,7 @@ class Expression:
             if np.shape(part) != (len(frame),):
                 raise InputError(f"formula: {self.text} does not give one value per row.")
             if not isinstance(part, pd.Categorical):
-                refuse(~np.isfinite(part), lambda _: f"{self.text} is not a finite number.")
+                refuse(~np.isfinite(part), f"{self.text} is not a finite number.")
         return value
 
     def labels(self, frame: pd.DataFrame) -> pd.Series:
@@ -100,7 +100,7 @@ class Expression:
             raise InputError(f"the covariate {label!r} could not be read: {unread}")
         column = frame[label].copy(deep=False)  # before pandas 3, reset_index copies the values
         column.index = pd.RangeIndex(len(column))
-        refuse(column.isna().to_numpy(), lambda _: f"the covariate {label!r} is missing.")
+        refuse(column.isna().to_numpy(), f"the covariate {label!r} is missing.")
         return column
 
     def _value(self, node: ast.AST, frame: pd.DataFrame, weight: Any) -> Any:
@@ -148,7 +148,7 @@ class Expression:
     def _learnt(self, node: ast.Call, name: str, values: np.ndarray, weight: Any) -> Any:
         if np.ndim(values) != 1:
             raise InputError(f"formula: {self.text} does not give one value per row.")
-        refuse(~np.isfinite(values), lambda _: f"{self.text} is not a finite number.")
+        refuse(~np.isfinite(values), f"{self.text} is not a finite number.")
         if node not in self._memory:
             weight = np.ones(len(values)) if self._first_rules else weight
             self._memory[node] = self._learn(node, name, values, weight)

@@ -2,22 +2,28 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.spelling.text_columns import among, holds_text, matching, text_of
 from bayesloss.errors import Option, Remedy
 
+# These are matched against the words of a column's name.
+_TERM = r"^(?!.*\bdate\b).*\b({})\b"
 _NAMED_LIKE = {
-    "deductible": r"deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt",
-    "limit": r"limits?|policylimit",
-    "censored": r"censored|censor|censoring|cens|open|capped",
-    "seen_below": r"seenbelow",
+    "deductible": _TERM.format(
+        "deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt"
+    ),
+    "limit": _TERM.format("(policy)?limits?"),
+    "censored": _TERM.format("cens(or|ored|oring)?|open|capped"),
+    "seen_below": "^seen ?below$",
+    "valued": "^(as ?(at|of)|e?val(uation)?|valued( ?at)?|snapshot) ?(date|year)?$",
 }
-_VALUED = r"(as(at|of)|e?val|e?valuation|valued(at)?|snapshot)(date|year)?"
 _OPEN = r"(?i)^(?:(?:re-?)?open(?:ed)?\b|o$|offen$|ouvert|pending$|outstanding$)"
 # One amount is a heavy tie with this share of the claims, and rounding shows in many lighter ones.
 _HEAVY_SHARE, _LIGHT_SHARE, _ROUNDED_SHARE = 0.05, 0.01, 0.5
@@ -29,58 +35,44 @@ _AS_A_LISTING = Remedy(
 
 
 def cautions(claims: Claims, roles: ColumnRoles) -> Iterator[str]:
-    if claims.covariates is not None:
-        yield from unused_columns(list(claims.covariates), roles)
-        yield from _valuations(claims.covariates)
-        if roles.censored is False:
-            yield from _open_claims(claims.covariates)
-    if roles.rounded is None and roles.censored_below is None:
-        yield from _heavy_ties(claims)
-
-
-def unused_columns(names: list[Any], roles: ColumnRoles) -> Iterator[str]:
-    for role, pattern in _NAMED_LIKE.items():
-        given = getattr(roles, role)
-        if np.ndim(given) or given != getattr(ColumnRoles, role):
-            continue
-        for name in names:
-            words = _words_of(name)
-            is_alike = any(re.fullmatch(pattern, word) for word in (*words, "".join(words)))
-            if is_alike and "date" not in words:
-                yield (
-                    f"the column {name!r} is not used as `{role}`, so the fit takes no account "
-                    f"of it. If it should, pass {Option(role, name)}."
-                )
-
-
-def names_valuations(name: Any) -> bool:
-    return bool(re.fullmatch(_VALUED, "".join(_words_of(name))))
-
-
-def _valuations(covariates: Any) -> Iterator[str]:
-    for name, cells in covariates.items():
-        if names_valuations(name) and cells.nunique() > 1:
+    columns = pd.DataFrame(claims.covariates)
+    yield from unused_columns(columns, roles.defaults)
+    for name, cells in columns.items():
+        if is_named_like("valued", name) and cells.nunique() > 1:
             yield (
                 f"the column {name!r} looks like dates of valuation, but each row is taken as a "
                 f"claim of its own, at its final cost. {_AS_A_LISTING}"
             )
-
-
-def _open_claims(covariates: Any) -> Iterator[str]:
-    for name, cells in covariates.iloc[:: len(covariates) // _SAMPLE + 1].items():
-        if not holds_text(cells):
-            continue
-        states = text_of(cells).unique()
-        is_status = re.search("(?i)status|state$", str(name)) or among(states, ["closed"]).any()
-        if is_status and "open" not in _words_of(name) and matching(states, _OPEN).any():
+        if roles.censored is False and _shows_open(cells) and not is_named_like("censored", name):
             yield (
                 f"the column {name!r} shows open claims, but each amount is taken as final. If "
                 f"those are lower bounds, pass {Option('censored', name)}. {_AS_A_LISTING}"
             )
+    if roles.rounded is None and roles.censored_below is None:
+        yield from _heavy_ties(claims)
 
 
-def _words_of(name: Any) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+def unused_columns(columns: Any, roles: list[str]) -> Iterator[str]:
+    """For columns that seem meant for roles that have none. Only "closed" needs their cells."""
+    for role, name in product(roles, columns):
+        if _shows_open(columns[name]) if role == "closed" else is_named_like(role, name):
+            yield (
+                f"the column {name!r} is not used as `{role}`, so the fit takes no account of it. "
+                f"If it should, pass {Option(role, name)}."
+            )
+
+
+def is_named_like(role: str, name: Any) -> bool:
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    return role in _NAMED_LIKE and bool(re.search(_NAMED_LIKE[role], " ".join(words)))
+
+
+def _shows_open(cells: pd.Series) -> bool:
+    if not holds_text(cells):
+        return False
+    states = text_of(cells.iloc[:: len(cells) // _SAMPLE + 1]).unique()
+    is_status = re.search("(?i)status|state$", str(cells.name)) or among(states, ["closed"]).any()
+    return bool(is_status and matching(states, _OPEN).any())
 
 
 def _heavy_ties(claims: Claims) -> Iterator[str]:

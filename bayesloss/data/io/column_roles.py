@@ -1,6 +1,6 @@
 """Which columns of a table play which part, and how the amounts are to be taken."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -10,22 +10,15 @@ import pandas as pd
 
 from bayesloss.data.deductibles import check_choice
 from bayesloss.data.io.header import find_column, unnamed
+from bayesloss.data.io.tables import Table, Usual
 from bayesloss.data.spelling import numerals
-from bayesloss.data.spelling.layers import NO_LIMIT
 from bayesloss.data.spelling.numerals import Spelling
-from bayesloss.errors import InputError, Remedy, unknown_name
+from bayesloss.errors import InputError, Remedy
 
 BANDS = ("lower", "upper", "count")
-UNLIMITED = (*NO_LIMIT, "none", "no limit", "nolimit", "unl.", "infinite", "∞", "unbegrenzt")
-# By role, the words that a cell may hold in place of a number.
-WORDS = {
-    "limit": dict.fromkeys(UNLIMITED, np.inf),
-    "seen_below": dict.fromkeys(UNLIMITED, np.inf),
-    "upper": dict.fromkeys((*UNLIMITED, "and over", "over", "+"), np.inf),
-    "deductible": {"none": 0.0, "nil": 0.0},
-}
 # Each is a column, or one value for every claim.
-_TERMS = ("deductible", "limit", "censored", "weight", "seen_below")
+TERMS = ("deductible", "limit", "censored", "weight", "seen_below")
+_NOT_OF_BANDS = "loss censored weight relative_weights claim_id drop_nonpositive rounded payments"
 
 
 @dataclass(frozen=True)
@@ -70,31 +63,25 @@ class ColumnRoles:
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 
-    def assigned(
-        self, frame: pd.DataFrame, index_columns: Sequence[Any]
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """By role, the labels of its columns in the frame, and the constants."""
-        names = list(frame.columns)
-        columns, constants = {}, {}
-        for role in _TERMS:
-            value = getattr(self, role)
-            if not isinstance(value, str):
-                constants[role] = value
-            elif role == "censored" or value in names or not spells_amount(value):
-                columns[role] = _column(role, value, names)
-            elif value.strip().lower() in UNLIMITED:
-                constants[role] = np.inf
-            else:
-                constants[role] = numerals.parse_amount(value, self.spelling.decimal)
+    @property
+    def defaults(self) -> list[str]:
+        """The terms that were not given."""
+        return [r for r in TERMS if np.array_equal(getattr(self, r), getattr(ColumnRoles, r))]
 
-        named = {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
-        if (bands := self.bands_among(names)) is not None:
-            self._refuse_options_of_single_claims()
+    def assigned(self, table: Table) -> dict[str, Any]:
+        """By role, the label of its column, if it has one."""
+        terms = {role: getattr(self, role) for role in TERMS}
+        named = {role: table.term_column(role, given) for role, given in terms.items()}
+        named |= {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
+        if (bands := self.bands_among(list(table.frame))) is not None:
+            for name in _NOT_OF_BANDS.split():
+                if not np.array_equal(getattr(self, name), getattr(ColumnRoles, name)):
+                    raise InputError(f"{name} does not apply to size bands.")
             named |= dict(zip(BANDS, bands, strict=True))
-        columns |= {r: _column(r, name, names) for r, name in named.items() if name is not None}
+        columns = {role: table.column(role, x) for role, x in named.items() if x is not None}
         if bands is None and self.loss is None:
-            columns["loss"] = _loss_column(frame, [*columns.values(), *index_columns])
-        return columns, constants
+            columns["loss"] = _loss_column(table, [*columns.values(), *table.source.index_columns])
+        return columns
 
     def bands_among(self, names: list[Any]) -> Any:
         """The three columns of a table of size bands, or None for any other table."""
@@ -102,29 +89,11 @@ class ColumnRoles:
             return BANDS if all(find_column(role, role, names) for role in BANDS) else None
         return self.bands
 
-    def _refuse_options_of_single_claims(self) -> None:
-        options = ("loss", "censored", "weight", "claim_id", "drop_nonpositive", "rounded")
-        for name in (*options, "relative_weights"):
-            if not np.array_equal(getattr(self, name), getattr(ColumnRoles, name)):
-                raise InputError(f"{name} does not apply to size bands.")
 
-
-def spells_amount(text: str) -> bool:
-    digits = text.strip().lower().replace("_", "").removesuffix("bn").rstrip("km")
-    return text.strip().lower() in UNLIMITED or any(map(numerals.looks_like_number, (text, digits)))
-
-
-def _column(role: str, name: Any, names: list[Any]) -> Any:
-    found = find_column(role, name, names)
-    if found is None:
-        raise unknown_name(f"{role} column", name, names)
-    return found
-
-
-def _loss_column(frame: pd.DataFrame, taken: list[Any]) -> Any:
-    named = find_column("loss", "loss", list(frame.columns))
-    if named is not None:
+def _loss_column(table: Table, taken: list[Any]) -> Any:
+    if (named := table.column("loss", Usual("loss"))) is not None:
         return named
+    frame = table.frame
     free = {name: cells for name, cells in frame.items() if name not in taken}
     numeric = [name for name, cells in free.items() if numerals.mostly_numbers(cells)]
     if len(numeric) == 2 and _numbers_the_rows(frame) and numeric[0] == frame.columns[0]:
@@ -132,9 +101,8 @@ def _loss_column(frame: pd.DataFrame, taken: list[Any]) -> Any:
     for candidates in (numeric, list(free)):
         if len(candidates) == 1:
             return candidates[0]
-    headless = numeric == [unnamed(1), unnamed(2)]
     remedy = Remedy.of("Name the column of losses with {}.", loss=None)
-    if headless:
+    if numeric == [unnamed(1), unnamed(2)]:
         commas = " If this is one column with decimal commas, pass {}."
         remedy = Remedy.of(remedy.text + commas, loss=None, decimal=",")
     raise InputError(

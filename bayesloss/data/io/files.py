@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 from bayesloss.atomic import protect
 from bayesloss.boundary.caller import warn
 from bayesloss.data.io import r_files
-from bayesloss.data.io.archives import PARQUET, ZIP, File, unpacked
+from bayesloss.data.io.archives import PARQUET, ZIP, File, refusing_damage, unpacked
 from bayesloss.data.io.delimited import DelimitedSource
 from bayesloss.data.io.header import refuse_too_wide
 from bayesloss.data.io.sources import FrameSource, Source, numbered
@@ -26,7 +26,8 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 class ParquetSource(Source):
     def __init__(self, file: File) -> None:
-        self.name, self._file = file.name, file
+        super().__init__(file.name)
+        self._content = file.content
         with self._opened() as parquet:
             refuse_too_wide(self.name, parquet.metadata.num_columns)
             self.size = 8 * parquet.metadata.num_rows * parquet.metadata.num_columns
@@ -35,35 +36,25 @@ class ParquetSource(Source):
     def _opened(self) -> Iterator[Any]:
         import pyarrow.parquet  # slow to import, and most files are CSV
 
-        content = self._file.content
+        content = self._content
         held = pyarrow.BufferReader(content) if isinstance(content, bytes) else content
-        try:
-            with pyarrow.parquet.ParquetFile(held) as parquet:
-                yield parquet
-        except InputError:
-            raise
-        except (ValueError, KeyError, OSError, pyarrow.ArrowException) as error:
-            raise InputError(f"{self.name} is a damaged Parquet file: {error}") from None
+        problem = f"{self.name} is a damaged Parquet file"
+        with refusing_damage(problem), pyarrow.parquet.ParquetFile(held) as parquet:
+            yield parquet
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         rows = 0
         with self._opened() as parquet:
-            evenly = _range_index(parquet)
             for batch in parquet.iter_batches(_CHUNK_ROWS):
                 frame = batch.to_pandas(date_as_object=False)
-                if evenly is not None:
-                    frame.index = evenly[rows : rows + len(batch)]
+                # pandas stores an evenly spaced index as its ends, which no one batch can restore.
+                match (parquet.schema_arrow.pandas_metadata or {}).get("index_columns"):
+                    case [{"start": start, "stop": stop, "step": step, "name": name}]:
+                        index = pd.RangeIndex(start, stop, step, name=name)
+                        if len(index) == parquet.metadata.num_rows:
+                            frame.index = index[rows : rows + len(batch)]
                 yield numbered(self.with_index(frame), rows)
                 rows += len(batch)
-
-
-def _range_index(parquet: Any) -> pd.RangeIndex | None:
-    """pandas stores an evenly spaced index as its ends, which no single batch can restore."""
-    match (parquet.schema_arrow.pandas_metadata or {}).get("index_columns"):
-        case [{"kind": "range", "start": start, "stop": stop, "step": step, "name": name}]:
-            index = pd.RangeIndex(start, stop, step, name=name)
-            return index if len(index) == parquet.metadata.num_rows else None
-    return None
 
 
 def open_source(
@@ -72,11 +63,11 @@ def open_source(
     encoding: str | None = None,
     decimal: str | None = None,
     loss: Any = None,
-    titles: Sequence[str] = (),
+    titles: str = "",
 ) -> Source:
     """`loss`, the name of a column, helps to tell the header from a title, and to find a sheet.
 
-    A sheet whose title has one of the words in `titles` is preferred.
+    A sheet whose title matches the pattern `titles` is preferred.
     """
     if not isinstance(path_or_frame, str | os.PathLike):
         _refuse_sheet(sheet)
@@ -85,8 +76,9 @@ def open_source(
     if named is not None and sheet not in (None, named):
         raise InputError(f"two sheets are named: {named!r} and {sheet!r}. Give one.")
     file, sheet = unpacked(*_content(path)), named or sheet
-    start = file.read(32)
-    is_r = r_files.MARK.match(start) or file.name.lower().endswith(".rds")
+    is_r = r_files.MARK.match(start := file.read(512))
+    if start[257:263] in (b"ustar ", b"ustar\0"):
+        raise InputError(f"{file.name} is a tar archive. Unpack it first.")
     if encoding is not None and (is_r or start.startswith((ZIP, _OLD_EXCEL, PARQUET))):
         warn(f"{Option('encoding')} has no effect on {file.name}, which is not a text file.")
     if start.startswith((ZIP, _OLD_EXCEL)):
@@ -94,9 +86,8 @@ def open_source(
     if is_r:
         return FrameSource(r_files.read_r_table(file, sheet))
     _refuse_sheet(sheet)
-    if start.startswith(PARQUET):
-        return ParquetSource(file)
-    return DelimitedSource(file, encoding, decimal, loss)
+    is_parquet = start.startswith(PARQUET)
+    return ParquetSource(file) if is_parquet else DelimitedSource(file, encoding, decimal, loss)
 
 
 def _refuse_sheet(sheet: Any) -> None:
@@ -134,8 +125,5 @@ def _frame(table: Any) -> pd.DataFrame:
         table = (table.collect() if hasattr(table, "collect") else table).to_pandas()
     if not isinstance(table, pd.DataFrame | pd.Series | dict):
         raise InputError(f"expected a path or a DataFrame, not {type(table).__name__}.")
-    table = aligned(table) if isinstance(table, dict) else table
-    try:
-        return pd.DataFrame(table)
-    except ValueError as error:
-        raise InputError(f"the columns do not make a table: {error}") from None
+    with refusing_damage("the columns do not make a table"):
+        return pd.DataFrame(aligned(table) if isinstance(table, dict) else table)

@@ -3,13 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesloss.data.io.sources import Source
 from bayesloss.data.spelling.dates import looks_like_date
 from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.data.spelling.text_columns import (
     MISSING,
+    matching,
+    may_contain,
     quoted,
+    text_of,
+    trimmed,
+    where,
 )
 from bayesloss.errors import InputError, Remedy
 
@@ -19,6 +30,7 @@ _USUAL_NAMES = (
     "loss losses amount amounts claim claims claimamount lossamount claimsize paid payment "
     "incurred cost severity value lower"
 )
+_PAGE = r"(?i)\W*\b(?:(?:page|seite)\W*\d+(?: ?(?:of|von|sur|/) ?\d+)?|continued|cont'd)\b\W*"
 
 
 class Header(NamedTuple):
@@ -42,11 +54,9 @@ def refuse_too_wide(file: str, columns: int) -> None:
 
 
 def _is_value(cell: str) -> bool:
-    if cell.lower() in (*MISSING, "inf", "unlimited") or re.fullmatch(
-        r"#[A-Z/0]+[!?]?|=(?!=).*", cell
-    ):
-        return True
-    return looks_like_number(cell) or looks_like_date(cell)
+    is_word = cell.lower() in (*MISSING, "inf", "unlimited")
+    is_fault = bool(re.fullmatch(r"#[A-Z/0]+[!?]?|=(?!=).*", cell))
+    return is_word or is_fault or looks_like_number(cell) or looks_like_date(cell)
 
 
 class _Row(NamedTuple):
@@ -78,19 +88,15 @@ def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None
     words = Counter(column for row in body for column in row.words)
     numeric = {column for column in values if values[column] >= words[column]}
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
-
-    if numeric:
-        header = _best_header(file, rows, numeric, width, loss)
-    else:
-        header = max(rows, key=lambda row: row.filled)
+    fullest = max(rows, key=lambda row: row.filled)
+    header = _best_header(file, rows, numeric, width, loss) if numeric else fullest
     if header is None:
         start = next(row for row in rows if row.values & numeric or row.filled > 1).number
         names = [""] * max(width, len(opening[start]))
         notes = ["There is no header, so the columns are called 'column 1' and so on."]
     else:
         start, names, notes = header.number + 1, list(header.cells), []
-    titles = [row for row in rows if row.number < start and row is not header]
-    if titles:
+    if titles := [row for row in rows if row.number < start and row is not header]:
         first = quoted(next(cell for cell in titles[0].cells if cell))
         lines = "line" if len(titles) == 1 else "lines"
         notes.append(f"Left out {len(titles)} {lines} above the table: {first}.")
@@ -144,6 +150,26 @@ def _best_header(
             Remedy.of("Name the column of losses with {}.", loss=None),
         )
     return best
+
+
+def without_page_headings(source: Source, frame: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """Such rows hold nothing but cells of the header and the titles, and the page's number."""
+
+    def unpaged(text: Any) -> Any:
+        has_pages = may_contain(text, b"page", b"seite", b"cont")
+        return trimmed(pc.replace_substring_regex(text, _PAGE, "")) if has_pages else text
+
+    rows, signs = np.arange(len(frame)), np.zeros(len(frame), int)
+    for place, (_, cells) in enumerate(frame.items()):
+        above = pa.array([None, *(row[place] for row in header.rows if place < len(row))], "string")
+        text = text_of(cells if len(rows) == len(cells) else cells.iloc[rows])
+        is_known = where(pc.is_in(unpaged(text), unpaged(above)))
+        rows, text = rows[is_known], text.filter(is_known)
+        # It takes a word or two cells, since a lone number may equal a title by chance.
+        signs[rows] += where(text.is_valid()).astype(int) + matching(text, r"\pL")
+    headings = frame.index[rows[signs[rows] > 1]]
+    source.note("Left out {n} row{s} of repeated headers, titles or page numbers", headings)
+    return frame.drop(headings) if len(headings) else frame
 
 
 def distinct_names(cells: list[str]) -> list[str]:

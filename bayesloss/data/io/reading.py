@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.io.cautions import cautions, unused_columns
 from bayesloss.data.io.column_roles import ColumnRoles
-from bayesloss.data.io.conversion import Conversion
+from bayesloss.data.io.conversion import claims_by_block, whole_claims
 from bayesloss.data.io.files import open_source
-from bayesloss.data.io.streams import ClaimStream, FileStream, PartitionStream
+from bayesloss.data.io.streams import ClaimStream, over_file, over_partitions
 from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError
 
@@ -136,27 +137,25 @@ def read_claims(
     if claim_id is not None and (stream or on_cluster):
         raise InputError("summing by claim_id needs the claims in memory, not in a stream.")
 
-    # A band's label is read beside those of all the others, so bands are never streamed.
-    if on_cluster and roles.bands_among(list(getattr(path_or_frame, "columns", ()))) is not None:
-        path_or_frame, on_cluster = path_or_frame.compute(), False
     claims: Claims | ClaimStream
-    if on_cluster:
-        claims = PartitionStream(path_or_frame, roles)
+    names = list(getattr(path_or_frame, "columns", ())) if on_cluster else []
+    # A band's label is read beside those of all the others, so bands are never streamed.
+    if on_cluster and roles.bands_among(names) is None:
+        claims = ClaimStream(roles, partial(over_partitions, path_or_frame))
         used = [name for name in (loss, seen_below) if isinstance(name, str)]
-        names = getattr(path_or_frame, "columns", ())
-        messages = unused_columns([name for name in names if name not in used], roles)
+        messages = unused_columns([name for name in names if name not in used], roles.defaults)
     else:
         wanted = loss if loss is not None else "loss" if bands is None else bands[0]
-        source = open_source(path_or_frame, sheet, encoding, decimal, wanted)
+        given = path_or_frame.compute() if on_cluster else path_or_frame
+        source = open_source(given, sheet, encoding, decimal, wanted)
         if stream is None:
             stream = source.size > _STREAM_FROM_BYTES and claim_id is None
         stream = stream and isinstance(path_or_frame, str | os.PathLike)
         if stream and roles.bands_among(list(next(source.blocks(), ()))) is None:
-            claims = FileStream(source, roles)
-            messages = cautions(next(Conversion(source, roles).in_blocks()), roles)
+            claims = ClaimStream(roles, partial(over_file, source))
+            messages = cautions(next(claims_by_block(source, roles)), roles)
         else:
-            claims = Conversion(source, roles).whole()
-            messages = cautions(claims, roles)
+            messages = cautions(claims := whole_claims(source, roles), roles)
     for message in messages:
         warn(message)
     return claims

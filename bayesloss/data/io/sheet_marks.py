@@ -1,16 +1,20 @@
 """What calamine does not tell of a sheet, though it changes what the cells mean."""
 
 import io
+import posixpath
 import re
 import zipfile
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+# By row and column, from 0: errors, and formulas that were never calculated. As an empty cell or a
+# zero, either would pass for "no limit" or "no deductible".
+Faults = dict[tuple[int, int], str]
+_ON = ("1", "true")
+
 
 class Marks(NamedTuple):
-    # By row and column, from 0: errors, and formulas that were never calculated. As an empty cell
-    # or a zero, either would pass for "no limit" or "no deductible".
-    faults: dict[tuple[int, int], str]
+    faults: Faults
     hidden_rows: list[int]
     counts_from_1904: bool
 
@@ -23,15 +27,13 @@ def xlsx_marks(archive: zipfile.ZipFile, title: str) -> Marks:
     links = ElementTree.XML(archive.read("xl/_rels/workbook.xml.rels"))
     part = next(each.attrib["Target"] for each in links if each.get("Id") == link)
 
-    marks = Marks({}, [], _is_on(settings.get("date1904")))
+    marks = Marks({}, [], settings.get("date1904") in _ON)
     zeros, calculated, row = {}, set(), -1
-    for _, cells in ElementTree.iterparse(
-        archive.open(part[1:] if part[0] == "/" else f"xl/{part}")
-    ):
+    for _, cells in ElementTree.iterparse(archive.open(posixpath.join("/xl", part)[1:])):
         if not cells.tag.endswith("}row"):
             continue
         row, space = int(cells.get("r", row + 2)) - 1, cells.tag.removesuffix("row")
-        if _is_on(cells.get("hidden")):
+        if cells.get("hidden") in _ON:
             marks.hidden_rows.append(row)
         for place, cell in enumerate(cells):
             formula, kind = cell.findtext(f"{space}f"), cell.get("t")
@@ -46,13 +48,9 @@ def xlsx_marks(archive: zipfile.ZipFile, title: str) -> Marks:
                 calculated.add(column)
         cells.clear()
     # XlsxWriter saves 0 for each formula whose result it was not given, and flags the workbook.
-    if _is_on(settings.get("fullCalcOnLoad")) or settings.get("calcOnSave") == "0":
+    if settings.get("fullCalcOnLoad") in _ON or settings.get("calcOnSave") == "0":
         marks.faults.update({at: text for at, text in zeros.items() if at[1] not in calculated})
     return marks
-
-
-def _is_on(flag: str | None) -> bool:
-    return flag in ("1", "true")
 
 
 def _column(address: str | None, place: int) -> int:

@@ -4,25 +4,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import RowError, refuse
+from bayesloss.data.columns import RowError, counted
 from bayesloss.errors import InputError
+
+IN_MEMORY = "the table"
 
 
 class Source:
-    name = "the table"
     # Whether a program chose the columns' types, so that its text is meant as text.
     typed = True
     trusts_point = True
-    # Roughly the bytes that it takes in memory, if it can be read in parts.
-    size = 0
-    notes: tuple[str, ...] = ()  # complete once the blocks have been read
-    # By column, the rows that have their value from a merged cell that starts elsewhere.
-    merged: dict[Any, list[int]] = {}
     # Of a pandas table: its index, and the named levels of that, which become its last columns.
     labels: pd.Index | None = None
     index_columns: tuple[Any, ...] = ()
+
+    def __init__(self, name: str, size: int = 0) -> None:
+        """`size` is roughly the bytes that it takes in memory, if it can be read in parts."""
+        self.name, self.size = name, size
+        # By column, the rows that have their value from a merged cell that starts elsewhere.
+        self.merged: dict[Any, list[int]] = {}
+        # Counts are kept by the first row of each block, so a second pass adds nothing.
+        self._notes: dict[str, dict[int, int]] = {}
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         """Indexed by data row, counted from 1."""
@@ -31,18 +36,20 @@ class Source:
     def place(self, row: int) -> str:
         return f"row {row}"
 
-    def refuse_merged(self, cells: pd.Series) -> None:
-        """For a column of amounts that add up, as a limit or a date does not."""
-        refuse(
-            cells.index.isin(self.merged.get(cells.name, ())),
-            lambda _: (
-                f"{cells.name} is merged over several cells, and may be their total or the amount "
-                "of each. Unmerge it, and give each row its own amount, or keep one row."
-            ),
-        )
+    def note(self, text: str, rows: Any = None) -> None:
+        """A sentence; or with data rows, a text for `counted`, which is dropped if it has none."""
+        if rows is None:
+            self._notes[text] = {}
+        elif len(rows := np.unique(rows)):
+            self._notes.setdefault(text, {})[rows[0]] = len(rows)
 
-    def without_index(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.iloc[:, : frame.shape[1] - len(self.index_columns)]
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out or taken for granted, in the blocks that have been read."""
+        return tuple(
+            counted(text, sum(counts.values()), self.place(min(counts))) if counts else text
+            for text, counts in self._notes.items()
+        )
 
     def with_index(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = list(frame.index.names)
@@ -65,8 +72,10 @@ class Source:
 
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, partition: int | None = None) -> None:
-        self._frame, self._partition = self.with_index(frame), partition
-        self.labels = frame.index
+        super().__init__(IN_MEMORY)
+        if frame.columns.nlevels > 1:  # as a pivot table has them: ("paid", 2023) is "paid 2023"
+            frame = frame.set_axis([" ".join(map(str, key)).strip() for key in frame], axis=1)
+        self._frame, self._partition, self.labels = self.with_index(frame), partition, frame.index
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         yield numbered(self._frame, 0)

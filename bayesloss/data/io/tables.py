@@ -1,134 +1,201 @@
-"""From a table's cells to a DataFrame of numbers, dates and words."""
+"""A table's cells as numbers, dates and words: for claims, listings and the tables beside them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
+from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import refuse
-from bayesloss.data.io.files import open_source
-from bayesloss.data.io.header import name_key
+from bayesloss.data.io.header import find_column, name_key
 from bayesloss.data.io.sources import Source
-from bayesloss.data.spelling.dates import mostly_dates, parse_dates
-from bayesloss.data.spelling.dtypes import native
+from bayesloss.data.io.totals import Totals
+from bayesloss.data.spelling import numerals
+from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.dtypes import as_covariate, as_words
 from bayesloss.data.spelling.numerals import (
-    CURRENCY,
     Spelling,
-    mostly_numbers,
+    parse_amount,
     parse_numbers,
     shown_mark,
+    spells_amount,
 )
-from bayesloss.data.spelling.text_columns import (
-    among,
-    blank,
-    holds_text,
-    matching,
-    opening,
-    text_of,
-)
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy, unknown_name
 
-_LARGEST_EXACT_INTEGER = 2**53
 _NEIGHBOURS_CONSULTED = 50
-_NAMES_CURRENCY = r"(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)(code|cd|iso|id)?$"
-_ANY_CODE = r"^(?:\D+|\d{1,3}(?:\.0)?)$"
-_SYMBOLS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
-def read_table(path: Any) -> pd.DataFrame:
-    """A tidy file, with its columns read as covariates are."""
-    source = open_source(path)
-    frame = whole(source.blocks())
-    return interpreted(frame, source, spelling_of(frame, source, Spelling())).reset_index(drop=True)
+class Usual(str):
+    """A column's default name. A table need not have it."""
 
 
-def whole(blocks: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    frames = list(blocks) or [pd.DataFrame()]
-    return frames[0] if len(frames) == 1 else pd.concat(frames)
+def filled_blocks(
+    source: Source, is_whole: bool, keeps_empty: bool = False
+) -> Iterator[pd.DataFrame]:
+    """The source in one block or in several, without its empty rows."""
+    blocks: Iterable[pd.DataFrame] = source.blocks()
+    if is_whole and len(blocks := list(blocks)) > 1:
+        blocks = [pd.concat(blocks)]
+    trailing = np.zeros(0, int)  # not worth a note, unless more rows follow
+    for frame in blocks:
+        width = frame.shape[1] - len(source.index_columns)
+        # In a lone column that a program made, an empty row is a missing value and not a gap.
+        empty = np.full(len(frame), not (source.typed and (keeps_empty or width == 1)))
+        for place in range(width):
+            if empty.any():
+                empty &= frame.iloc[:, place].isna().to_numpy()
+        if empty.any():
+            trailing, frame = np.append(trailing, frame.index[empty]), frame[~empty]
+        if len(frame):
+            gaps, trailing = np.split(trailing, [trailing.searchsorted(frame.index[-1])])
+            source.note("Left out {n} empty row{s}", gaps)
+            if len(gaps) and width == 1:
+                warn(f"{source.place(gaps[0])} is empty, and is left out.")
+            yield frame
 
 
-def empty_rows(frame: pd.DataFrame, source: Source) -> np.ndarray:
-    empty = np.ones(len(frame), bool)
-    for _, cells in source.without_index(frame).items():
-        empty &= cells.isna().to_numpy()
-        if not empty.any():
-            break
-    return empty
+class Table:
+    """Of a stream, `frame` is each block in turn. A position counts its rows from 0."""
 
+    def __init__(self, source: Source, frame: pd.DataFrame | None, stated: Spelling) -> None:
+        if frame is None:
+            raise InputError(f"there are no claims: {source.name} has no rows.")
+        self.source, self.frame, self._totals = source, frame, Totals()
+        self.used: dict[Any, Any] = {}  # the columns that have roles, and what messages call them
+        self._marks: dict[Any, str | None] = {}  # by column, so that every block is read alike
+        columns = (cells for _, cells in frame.iloc[:1000, :_NEIGHBOURS_CONSULTED].items())
+        marks = {shown_mark(cells) for cells in columns if numerals.mostly_numbers(cells)} - {None}
+        agreed = marks.pop() if len(marks) == 1 else None
+        self.spelling = replace(stated, neighbours=agreed, trusts_point=source.trusts_point)
 
-def spelling_of(frame: pd.DataFrame, source: Source, stated: Spelling) -> Spelling:
-    """What the user stated, with what the table's columns of numbers agree on."""
-    columns = [cells for _, cells in frame.iloc[:1000, :_NEIGHBOURS_CONSULTED].items()]
-    marks = {shown_mark(cells) for cells in columns if mostly_numbers(cells)} - {None}
-    agreed = marks.pop() if len(marks) == 1 else None
-    return replace(stated, neighbours=agreed, trusts_point=source.trusts_point)
+    def place(self, position: int) -> str:
+        return self.source.place(self.frame.index[position])
 
+    def locating(self, positions: Any = slice(None)) -> AbstractContextManager[None]:
+        return self.source.locating(self.frame.index[positions])
 
-def interpreted(frame: pd.DataFrame, source: Source, spelling: Spelling) -> pd.DataFrame:
-    """Each column as the type that its cells spell, without the empty ones.
+    def refuse(
+        self, bad: Any, problem: Any, remedy: Remedy | None = None, at: Any = slice(None)
+    ) -> None:
+        """As `columns.refuse`, for all the rows or for those `at` some positions."""
+        if np.any(bad):
+            with self.locating(at):
+                refuse(np.asarray(bad), problem, remedy)
 
-    A column of numbers or dates that is ambiguous, or has a bad cell, stays as text, since it may
-    never be used. ``attrs["unread"]`` maps its name to the error to raise if it is.
-    """
-    columns, unread = {}, {}
-    for name, cells in frame.items():
-        if cells.isna().all():
-            continue
-        with source.locating(frame.index):
-            _refuse_several_currencies(str(name), cells)
-        try:
-            with source.locating(frame.index):
-                columns[name] = _column(str(name), cells, source.typed, spelling)
-        except InputError as error:
-            columns[name], unread[name] = _words(cells), str(error)
-    table = pd.DataFrame(columns, frame.index, copy=False)
-    table.attrs["unread"] = unread
-    return table
+    def note(self, text: str, positions: Any, is_warning: bool = False) -> None:
+        self.source.note(text, rows := self.frame.index[positions])
+        if is_warning and len(rows):
+            warn(self.source.notes[-1][0].lower() + self.source.notes[-1][1:])
 
+    def column(self, role: str, name: Any, is_needed: bool = False) -> Any:
+        found = None if name is None else find_column(role, name, list(self.frame))
+        if found is None and (is_needed or not (name is None or isinstance(name, Usual))):
+            raise unknown_name(f"{role} column", str(name), self.frame)
+        return found
 
-def _refuse_several_currencies(name: str, cells: pd.Series) -> None:
-    """A column of currencies is known by its name, or by its cells."""
-    is_named = re.search(_NAMES_CURRENCY, name_key(name))
-    if "converted" in name.lower() or not (is_named or holds_text(cells)):
-        return
-    # "Loss in original currency" holds amounts, and ISO's numeric codes have three digits.
-    start = opening(cells)
-    if not len(start) or not matching(start, _ANY_CODE if is_named else f"^(?:{CURRENCY})$").all():
-        return
-    is_given = ~blank(text_of(cells))
-    codes = _words(cells).str.upper().replace(_SYMBOLS)
-    if len(found := codes[is_given].unique()) > 1:
-        refuse(
-            is_given & (codes != found[0]).to_numpy(),
-            lambda row: (
-                f"the column {name!r} shows several currencies: {codes.iloc[row]} and "
-                f"{found[0]}. Convert the amounts to one currency. If they are converted "
-                "already, take the column out, or name it 'converted from'."
-            ),
+    def listed(self, given: Any) -> list[Any]:
+        """The names in a list, or in a text such as "paid+reserve" that is no column's own."""
+        if isinstance(given, str) and self.column("wanted", Usual(given)) is None:
+            given = re.split(r" *[+,] *", given) if re.search("[+,]", given) else given
+        return list(given) if is_list_like(given) else [given] * (given is not None)
+
+    def named(self, pattern: str) -> list[Any]:
+        """The columns whose names match, in lower case and without their spaces."""
+        return [name for name in self.frame if re.search(pattern, name_key(name))]
+
+    def picked(self, patterns: Sequence[str], among: list[Any]) -> list[Any]:
+        """Those of these columns that match the first pattern that any does, or else all."""
+        choices = ([name for name in self.named(each) if name in among] for each in patterns)
+        return next(filter(None, choices), among)
+
+    def numbers(
+        self, name: Any, words: Mapping[str, float] | None = None, strict: bool = True
+    ) -> np.ndarray:
+        cells = self.frame[name]
+        self._marks[name] = self.spelling.decimal or self._marks.get(name) or shown_mark(cells)
+        spelling = replace(self.spelling, decimal=self._marks[name])
+        with self.locating():
+            return parse_numbers(str(self.used.get(name, name)), cells, spelling, words, strict)
+
+    def term_column(self, role: str, given: Any) -> Any:
+        """The column that the argument for a limit or the like names, unless it is an amount."""
+        is_name = isinstance(given, str) and (given in self.frame or not spells_amount(given))
+        return self.column(role, given) if is_name else None
+
+    def term(self, role: str, given: Any) -> Any:
+        """From such an argument. A value that is not text stays as it is."""
+        if not isinstance(given, str):
+            return given
+        if (name := self.term_column(role, given)) is not None:
+            return self.terms(role, name)
+        meaning = numerals.WORDS.get(role, {}).get(given.strip().lower())
+        return parse_amount(given, self.spelling.decimal) if meaning is None else meaning
+
+    def terms(self, role: str, name: Any) -> np.ndarray:
+        """Where a cell may say "unlimited", an empty one means that too."""
+        words = numerals.WORDS.get(role, {})
+        values = self.numbers(name, words | numerals.abbreviations(self.frame[name], self.spelling))
+        return np.where(np.isnan(values), np.inf, values) if "unlimited" in words else values
+
+    def dates(self, name: Any, period_ends: bool = False) -> np.ndarray:
+        label, day_first = str(self.used.get(name, name)), self.spelling.day_first
+        with self.locating():
+            dates = parse_dates(label, self.frame[name], day_first, True, period_ends)
+        self.refuse(np.isnat(dates), f"{label} is missing.")
+        return dates
+
+    def refuse_merged(self, name: Any) -> None:
+        """For a column of amounts that add up, as a limit or a date does not."""
+        self.refuse(
+            self.frame.index.isin(self.source.merged.get(name, ())),
+            f"{name} is merged over several cells, and may be their total or the amount of each. "
+            "Unmerge it, and give each row its own amount, or keep one row.",
         )
 
+    def refuse_differing(self, role: str, values: np.ndarray, firsts: np.ndarray) -> None:
+        """`firsts` has, for each row, the position of the first row of its claim."""
+        problem = f"{role} differs from that in the claim's first row, at "
+        differs = (values != values[firsts]) & ~(np.isnan(values) & np.isnan(values[firsts]))
+        self.refuse(differs, lambda row: f"{problem}{self.place(firsts[row])}.")
 
-def _column(name: str, cells: pd.Series, typed: bool, spelling: Spelling) -> Any:
-    if typed or not holds_text(cells):
-        return parse_dates(name, cells, None) if cells.dtype.kind == "M" else native(cells)
-    start = opening(cells)
-    # Postcodes and policy numbers lose their meaning with their leading zeros.
-    if mostly_numbers(cells) and not matching(start, r"^0\d+$").any():
-        numbers = parse_numbers(name, cells, spelling)
-        if not (numbers == np.rint(numbers)).all():
-            return numbers
-        if np.abs(numbers).max() < _LARGEST_EXACT_INTEGER:
-            return numbers.astype(np.int64)
-        return _words(cells) if matching(start, r"^\d+$").all() else numbers
-    if mostly_dates(cells):
-        return parse_dates(name, cells, spelling.day_first)
-    if among(start, ("true", "false")).all() and among(text_of(cells), ("true", "false")).all():
-        return among(text_of(cells), ["true"])
-    return _words(cells)
+    def drop_totals(self, added: Any, may_end: bool | None = None) -> np.ndarray:
+        """Gives the amounts that are left, with NaN for a cell that is not a number.
 
+        `may_end` says whether a last row can be a total without a label. By default it can if it
+        lacks a cell, such as its date.
+        """
+        self.refuse_merged(added)
+        amounts = self.numbers(added, strict=False)
+        others = self.frame if np.isnan(amounts).any() else self.frame.drop(columns=[added])
+        may_end = bool(self.frame.iloc[-1].isna().any()) if may_end is None else may_end
+        with self.locating():
+            totals = self._totals.find(others, amounts, may_end)
+        if totals.any():
+            self.note("Left out {n} row{s} of totals", totals)
+            self.frame, amounts = self.frame[~totals], amounts[~totals]
+        return amounts
 
-def _words(cells: pd.Series) -> pd.Series:
-    return text_of(cells).to_pandas().set_axis(cells.index)
+    def covariates(self, positions: Any = slice(None)) -> pd.DataFrame:
+        """Each unused column that is not empty, as the type that its cells spell.
+
+        One of numbers or dates that is ambiguous, or has a bad cell, stays as text, since it may
+        never be used. ``attrs["unread"]`` maps its name to the error to raise if it is.
+        """
+        columns, unread = {}, {}
+        for name, cells in self.frame.drop(columns=list(self.used)).items():
+            with self.locating():
+                numerals.refuse_several_currencies(str(name), cells)
+            try:
+                if (cells := cells.iloc[positions]).notna().any():
+                    with self.locating(positions):
+                        columns[name] = as_covariate(cells, self.source.typed, self.spelling)
+            except InputError as error:
+                columns[name], unread[name] = as_words(cells), str(error)
+        table = pd.DataFrame(columns, self.frame.index[positions], copy=False)
+        table.attrs["unread"] = unread
+        return table

@@ -86,7 +86,7 @@ class Totals:
         if words and _STATISTIC.fullmatch(words[0]) and (frame == words[0]).sum().sum() == 1:
             refuse(
                 last & (sparse or words[0] == str(frame.iloc[-1, 0])),
-                lambda _: f"the row is labelled {words[0]!r}. Delete it, unless it is a claim.",
+                f"the row is labelled {words[0]!r}. Delete it, unless it is a claim.",
             )
         if above < 2 or not np.isclose(self._sum - amounts[-1], amounts[-1], rtol=1e-5, atol=0):
             return False
@@ -94,7 +94,7 @@ class Totals:
             return True
         refuse(
             last & (above > 2 and not words),
-            lambda _: (
+            (
                 f"{amounts[-1]:.12g} is the sum of the rows above it. Delete the row if it is a "
                 "total, or move it up if it is a claim."
             ),

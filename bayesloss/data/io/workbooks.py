@@ -1,10 +1,11 @@
 """A sheet of an Excel workbook."""
 
 import io
+import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Any
 
@@ -12,8 +13,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bayesloss.data.columns import counted
-from bayesloss.data.io.archives import ZIP, File
+from bayesloss.data.io.archives import ZIP, File, refusing_damage
 from bayesloss.data.io.header import (
     OPENING_ROWS,
     Header,
@@ -22,16 +22,17 @@ from bayesloss.data.io.header import (
     name_key,
     refuse_too_wide,
     unnamed,
+    without_page_headings,
 )
-from bayesloss.data.io.pages import PagedSource
-from bayesloss.data.io.sheet_marks import xls_marks, xlsx_marks
-from bayesloss.data.io.sources import numbered
+from bayesloss.data.io.sheet_marks import Faults, xls_marks, xlsx_marks
+from bayesloss.data.io.sources import Source, numbered
 from bayesloss.data.spelling.dates import FROM_1904, mostly_dates
 from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.errors import InputError, Remedy, unknown_name
 
-LARGEST_UNPACKED_BYTES = 1 << 30
-_MOST_CELLS = 50_000_000
+LARGEST_BYTES, _MOST_CELLS = 1 << 30, 50_000_000
+_SAVE_AGAIN = Remedy("If it is one, save it again as .xlsx, without a password.")
+_AFTER_FILE = Remedy("Name one after the file, as in 'book.xlsx#Sheet name'.")
 # What a sheet holds: no column of numbers, some, or one with the name that is looked for.
 _WORDS, _NUMERIC, _NAMED = range(3)
 
@@ -39,49 +40,66 @@ _WORDS, _NUMERIC, _NAMED = range(3)
 Merges = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
-class WorkbookSource(PagedSource):
-    trusts_point = False
+class WorkbookSource(Source):
+    typed = trusts_point = False
 
-    def __init__(self, file: File, sheet: Any, loss: Any, titles: Sequence[str]) -> None:
+    def __init__(self, file: File, sheet: Any, loss: Any, titles: str) -> None:
+        super().__init__(file.name)
         content = file.read()
-        try:
+        with refusing_damage(f"cannot read {file.name} as an Excel workbook", _SAVE_AGAIN):
             archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP) else None
-            size = sum(entry.file_size for entry in archive.infolist()) if archive else 0
-            if size > LARGEST_UNPACKED_BYTES:
-                raise InputError(
-                    f"{file.name} unpacks to {size >> 20:,} MB, and the limit for a workbook is "
-                    f"{LARGEST_UNPACKED_BYTES >> 20:,} MB. Save the sheet as CSV."
-                )
+            if archive and sum(each.file_size for each in archive.infolist()) > LARGEST_BYTES:
+                limit = f"the limit for a workbook, {LARGEST_BYTES >> 20:,} MB"
+                raise InputError(f"{file.name} unpacks to more than {limit}. Save it as CSV.")
             book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-            title, self.notes = _chosen(file.name, book, sheet, loss, titles)
+            title = self._chosen(book, sheet, loss, titles)
             self.name, worksheet = f"sheet {title!r} of {file.name}", book.get_sheet_by_name(title)
-            cells, merges = _cells(self.name, worksheet), worksheet.merged_cell_ranges or []
             marks = xlsx_marks(archive, title) if archive else xls_marks(content, title)
-        except InputError:
-            raise
-        except Exception as error:  # the readers raise errors of every kind for a damaged file
-            raise InputError(
-                f"cannot read {file.name} as an Excel workbook ({error}). If it is one, save it "
-                "again as .xlsx, without a password."
-            ) from None
-        cells = _with_faults(self.name, cells, marks.faults)
+            cells = _cells(self.name, worksheet, marks.faults)
+        merges = worksheet.merged_cell_ranges or []
         header = _with_groups(_header(self.name, cells, loss), cells, merges)
-        self.notes, self._rows_above = (*self.notes, *header.notes), len(header.rows)
-        body = numbered(pd.DataFrame(cells[self._rows_above :], dtype=object), 0)
-        rows = self.without_page_headings(body, header).index
+        for note in header.notes:
+            self.note(note)
+        self._rows_above = above = len(header.rows)
+        body = numbered(pd.DataFrame(cells[above:], dtype=object), 0)
+        rows = without_page_headings(self, body, header).index
         self._fill(cells, merges, header, set(rows))
-        self._frame = _table(cells[rows + self._rows_above - 1], header).set_axis(rows)
+        self._frame = _table(cells[rows + above - 1], header).set_axis(rows)
         self._frame.attrs[FROM_1904] = marks.counts_from_1904
         filled = self._frame.dropna(how="all").index
-        hidden = filled[(filled + self._rows_above - 1).isin(marks.hidden_rows)]
-        if len(hidden):
-            text = "Read {n} hidden or filtered row{s} with the rest"
-            self.notes += (counted(text, len(hidden), self.place(hidden[0])),)
+        hidden = filled[(filled + above - 1).isin(marks.hidden_rows)]
+        self.note("Read {n} hidden or filtered row{s} with the rest", hidden)
+
+    def _chosen(self, book: Any, sheet: Any, loss: Any, titles: str) -> str:
+        """The sheet's title."""
+        sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        if sheet is not None:
+            keys = {str(number): each.name for number, each in enumerate(sheets, 1)}
+            keys |= {each.name.strip().casefold(): each.name for each in sheets}
+            if (key := str(sheet).strip().casefold()) not in keys:
+                raise unknown_name("sheet", sheet, (each.name for each in sheets))
+            return keys[key]
+        visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
+        if len(visible) == 1:
+            return visible[0]
+        tops = {t: _cells(self.name, book.get_sheet_by_name(t), {}, OPENING_ROWS) for t in visible}
+        if len(filled := [title for title in tops if pd.notna(tops[title]).any()]) < 2:
+            return next(iter(filled), sheets[0].name)
+        titled = [title for title in filled if titles and re.search(titles, title.casefold())]
+        promise = {title: _promise(self.name, tops[title], loss) for title in titled or filled}
+        best, *rivals = (title for title in promise if promise[title] == max(promise.values()))
+        if rivals:
+            remedy = _AFTER_FILE if titles else Remedy.of("Choose one with {}.", sheet=None)
+            raise InputError(f"{self.name} has several sheets: {', '.join(filled)}.", remedy)
+        what = f"the column {loss!r}" if promise[best] == _NAMED else "a column of numbers"
+        why = "for its title" if titled else f"the only one with {what}"
+        self.note(f"Read the sheet {best!r}, {why}.")
+        return best
 
     def _fill(self, cells: np.ndarray, merges: Merges, header: Header, rows: set[int]) -> None:
         """A merged cell's value goes to each cell that it covers, in a row with other cells."""
         is_named = np.array([name != unnamed(n) for n, name in enumerate(header.names, 1)])
-        filled, self.merged = pd.notna(cells).sum(axis=1), {}
+        filled = pd.notna(cells).sum(axis=1)
         for (top, left), (bottom, right) in merges:
             if top - self._rows_above + 1 not in rows or left >= cells.shape[1]:
                 continue
@@ -100,17 +118,18 @@ class WorkbookSource(PagedSource):
         return f"row {self._rows_above + row} of {self.name}, data row {row}"
 
 
-def _refuse_too_large(name: str, rows: int, columns: int) -> None:
+def _cells(name: str, sheet: Any, faults: Faults, most_rows: int | None = None) -> np.ndarray:
+    """From A1 on, with None where a cell is empty."""
+    rows, columns = np.max([sheet.end or (0, 0), *faults], axis=0) + 1
     refuse_too_wide(name, columns)
     if rows * columns > _MOST_CELLS:
         raise InputError(f"{name} spans more than the limit of {_MOST_CELLS:,} cells.")
-
-
-def _cells(name: str, sheet: Any, most_rows: int | None = None) -> np.ndarray:
-    """From A1 on, with None where a cell is empty."""
-    _refuse_too_large(name, *(last + 1 for last in sheet.end or (0, 0)))
-    rows = sheet.to_python(skip_empty_area=False, nrows=most_rows)
-    return np.frompyfunc(_value, 1, 1)(np.array(rows, object, ndmin=2))
+    values = np.array(sheet.to_python(skip_empty_area=False, nrows=most_rows), object, ndmin=2)
+    cells = np.full((len(values) if most_rows else rows, columns), None)
+    cells[: len(values), : values.shape[1]] = np.frompyfunc(_value, 1, 1)(values)
+    for place, text in faults.items():
+        cells[place] = text
+    return cells
 
 
 def _value(cell: Any) -> Any:
@@ -119,16 +138,6 @@ def _value(cell: Any) -> Any:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
         return int(cell)
     return datetime(cell.year, cell.month, cell.day) if type(cell) is date else cell
-
-
-def _with_faults(name: str, cells: np.ndarray, faults: dict[tuple[int, int], str]) -> np.ndarray:
-    shape = np.max([cells.shape, *((row + 1, column + 1) for row, column in faults)], axis=0)
-    _refuse_too_large(name, *shape)
-    whole = np.full(shape, None)
-    whole[: len(cells), : cells.shape[1]] = cells
-    for place, text in faults.items():
-        whole[place] = text
-    return whole
 
 
 def _texts(cells: np.ndarray) -> list[list[str]]:
@@ -170,38 +179,6 @@ def _table(cells: np.ndarray, header: Header) -> pd.DataFrame:
         return pd.Series(column, dtype=object if str in set(map(type, column)) else None)
 
     return pd.DataFrame(dict(zip(header.names, map(typed, cells.T.tolist()), strict=True)))
-
-
-def _chosen(
-    name: str, book: Any, sheet: Any, loss: Any, titles: Sequence[str]
-) -> tuple[str, tuple[str, ...]]:
-    """The sheet's title, and a note if it was picked from several."""
-    sheets = {s.name: s.visible for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
-    if sheet is not None:
-        keys = {str(number): title for number, title in enumerate(sheets, 1)}
-        keys |= {title.strip().casefold(): title for title in sheets}
-        if (key := str(sheet).strip().casefold()) not in keys:
-            raise unknown_name("sheet", sheet, sheets)
-        return keys[key], ()
-    visible = [title for title in sheets if sheets[title] == SheetVisibleEnum.Visible]
-    if len(visible) == 1:
-        return visible[0], ()
-    tops = {title: _cells(name, book.get_sheet_by_name(title), OPENING_ROWS) for title in visible}
-    filled = [title for title in tops if pd.notna(tops[title]).any()]
-    if len(filled) < 2:
-        return next(iter(filled or sheets)), ()
-    titled = [title for title in filled if any(word in title.casefold() for word in titles)]
-    promise = {title: _promise(name, tops[title], loss) for title in titled or filled}
-    best = [title for title in promise if promise[title] == max(promise.values())]
-    if len(best) > 1:
-        after_file = Remedy("Name one after the file, as in 'book.xlsx#Sheet name'.")
-        raise InputError(
-            f"{name} has several sheets: {', '.join(filled)}.",
-            after_file if titles else Remedy.of("Choose one with {}.", sheet=None),
-        )
-    what = f"the column {loss!r}" if promise[best[0]] == _NAMED else "a column of numbers"
-    why = "for its title" if titled else f"the only one with {what}"
-    return best[0], (f"Read the sheet {best[0]!r}, {why}.",)
 
 
 def _promise(name: str, opening: np.ndarray, loss: Any) -> int:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import refuse
 from bayesloss.data.io.header import name_key
-from bayesloss.data.listings.table import Table, side_table
+from bayesloss.data.io.tables import Table
+from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.data.spelling.text_columns import matching, text_of
 from bayesloss.errors import InputError, Remedy
 
@@ -64,12 +64,11 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
     table.drop_totals(found[0])
     table.spelling = replace(table.spelling, day_first=True)  # only the year matters
     years, numbers = pd.DatetimeIndex(table.dates(when), name="year").year, table.numbers(found[0])
-    with table.locating():
-        refuse(years.duplicated(), lambda row: f"{years[row]} is there twice.")
-        refuse(
-            (numbers < 0) | np.isinf(numbers),
-            lambda row: f"that of {years[row]} is {numbers[row]:.12g}, but must be positive.",
-        )
+    table.refuse(years.duplicated(), lambda row: f"{years[row]} is there twice.")
+    is_bad = (numbers < 0) | np.isinf(numbers)
+    table.refuse(
+        is_bad, lambda n: f"that of {years[n]} is {numbers[n]:.12g}, but must be positive."
+    )
     return pd.Series(numbers, years.astype(int), name=found[0])
 
 
@@ -87,8 +86,7 @@ def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
 
 def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan) -> np.ndarray:
     numbers = np.nan_to_num(table.numbers(name), nan=empty, posinf=0)
-    with table.locating():
-        refuse(~(numbers > 0) & (volumes.to_numpy() > 0), lambda _: f"{name} must be positive.")
+    table.refuse(~(numbers > 0) & (volumes > 0), f"{name} must be positive.")
     return np.where(numbers > 0, numbers, 1)
 
 
@@ -96,17 +94,12 @@ def _rate_index(table: Table, name: Any, volumes: pd.Series) -> np.ndarray:
     """From such an index, on-level factors, or each year's change since the year before."""
     if name not in table.named(_CHANGE):
         return _positive(table, name, volumes) ** (-1 if name in table.named(_FACTOR) else 1)
-    (changes, is_percentage), years = table.fractions(name), volumes.index
+    (changes, is_percentage), years = fractions(table, name), volumes.index
     changes[years.argmin()] = 0
-    with table.locating():
-        refuse(
-            ~(changes > -1) | (~is_percentage & (np.abs(changes) > _LARGEST_FRACTION)),
-            lambda _: f"{name} must be a change such as 5% or 0.05, or 0 for none.",
-        )
-        refuse(
-            ~(years - 1).isin(years) & (years > years.min()),
-            lambda row: f"{years[row] - 1} needs a row too, for its {name}.",
-        )
+    is_bad = ~(changes > -1) | (~is_percentage & (np.abs(changes) > _LARGEST_FRACTION))
+    table.refuse(is_bad, f"{name} must be a change such as 5% or 0.05, or 0 for none.")
+    is_after_gap = ~(years - 1).isin(years) & (years > years.min())
+    table.refuse(is_after_gap, lambda row: f"{years[row] - 1} needs a row too, for its {name}.")
     return pd.Series(1 + changes, years).sort_index().cumprod()[years].to_numpy()
 
 

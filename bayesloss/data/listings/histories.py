@@ -6,57 +6,63 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.sources import Source
-from bayesloss.data.io.tables import interpreted
+from bayesloss.data.io.sources import IN_MEMORY
+from bayesloss.data.io.tables import Table
 from bayesloss.data.listings import claimants
 from bayesloss.data.listings.listing import Histories, Listing
-from bayesloss.data.listings.table import Table
 from bayesloss.data.listings.terms import Terms
-from bayesloss.data.listings.valuations import Valuations
 from bayesloss.data.listings.yearly import Yearly, yearly
 from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.data.spelling.dates import decimal_years
+from bayesloss.data.spelling.statuses import CLOSED, UNKNOWN
 from bayesloss.data.spelling.text_columns import holds_text, text_of
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 
 
-def as_meant(table: Table, claim: np.ndarray, records: Valuations) -> Valuations:
+def _as_meant(table: Table, records: pd.DataFrame) -> pd.DataFrame:
     """A table joined from others may give a claim's present state where its past would be."""
-    if records.valued is None or not np.ptp(records.day):
-        if records.closed is None and records.paid is not None:
-            table.notes.append("With no status, a claim is open if it has an amount outstanding.")
-            return records._replace(closed=1.0 * (records.paid >= records.amount))
-        return records
-    if len(claim) == claim.max() + 1:
-        latest = records.valued.max()
-        table.notes.append(f"No claim is valued twice, so all are taken as of {latest}.")
-        return records._replace(valued=np.full(len(claim), latest))
-    if records.closed is None or np.isnan(records.closed).any():
-        return records
-    by_claim = pd.DataFrame({"closed": records.closed, "valued": records.valued}).groupby(claim)
-    if (by_claim["closed"].nunique() > 1).any():
-        return records
-    if not records.closed.any():
-        return records._replace(closed=None)
-    table.notes.append("No claim's status ever changes, so each is taken to be its latest.")
-    is_last = records.valued == by_claim["valued"].transform("max").to_numpy()
-    return records._replace(closed=np.where(is_last, records.closed, np.nan))
+    note, by_claimant = table.source.note, records.groupby("claimant")
+    if not np.ptp(records["day"]):
+        if "closed" not in records and "paid" in records:
+            note("With no status, a claim is open if it has an amount outstanding.")
+            return records.assign(closed=1.0 * (records["paid"] >= records["amount"]))
+    elif not records["claimant"].duplicated().any():
+        note(f"No claim is valued twice, so all are taken as of {records['valued'].max().date()}.")
+        return records.assign(day=records["day"].max())
+    elif "closed" in records and by_claimant["closed"].nunique().max() == 1:
+        if not records["closed"].any():
+            return records.drop(columns="closed")
+        note("No claim's status ever changes, so each is taken to be its latest.")
+        is_last = records["day"] == by_claimant["day"].transform("max")
+        return records.assign(closed=records["closed"].where(is_last, UNKNOWN))
+    return records
 
 
-def _states(
-    claim: np.ndarray, records: Valuations, times: np.ndarray, has_threshold: bool
-) -> tuple[Yearly, float | None]:
-    """With the time of the latest valuation, unless the amounts are final."""
-    if records.valued is not None:
-        ends = decimal_years("valued", [records.valued.max() + np.timedelta64(1, "D")])
-        return yearly(claim, records, has_threshold), float(ends[0])
-    closed = np.ones(len(claim)) if records.closed is None else records.closed
-    valued = np.full(len(claim), np.datetime64(f"{(last := int(times.max()))}-12-31"))
-    states = yearly(claim, records._replace(valued=valued, closed=closed), has_threshold)
+def _added_up(records: pd.DataFrame) -> pd.DataFrame:
+    """In order of time, one record for each claimant and valuation, with its largest row."""
+    rules = dict.fromkeys(records, "last") | {"amount": "sum", "paid": "sum", "closed": "min"}
+    records = records.sort_values(["day", "amount"])
+    if not records.duplicated(keys := ["day", "claimant"]).any():
+        return records
+    return (
+        records.groupby([records[key] for key in keys])
+        .agg({n: rules[n] for n in records})
+        .reset_index(drop=True)
+    )
+
+
+def _states(records: pd.DataFrame, times: np.ndarray, has_threshold: bool) -> tuple[Yearly, Any]:
+    """With the time of the latest valuation, or None if the amounts are final."""
+    if "valued" in records:
+        end = decimal_years("valued", [np.datetime64(int(records["day"].max()) + 1, "D")])[0]
+        return yearly(records, has_threshold), float(end)
+    last, closed = int(times.max()), records.get("closed", CLOSED)
+    day = np.datetime64(f"{last}-12-31").astype(int)
+    states = yearly(records.assign(day=day, closed=closed), has_threshold)
     end = (coarse_span(times) or [times.max()])[-1]
     is_early = is_part_year(end - last, int(np.sum(times >= last)))
-    return states, None if closed.all() else end if is_early else last + 1.0
+    return states, None if np.all(closed) else end if is_early else last + 1.0
 
 
 def _reaching(
@@ -92,21 +98,18 @@ def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) ->
 
 
 def listing_of(
-    table: Table,
-    names: list[Any],
-    dates: np.ndarray,
-    claim: np.ndarray,
-    records: Valuations,
-    threshold: float,
-    terms: Terms,
+    table: Table, names: list[Any], records: pd.DataFrame, threshold: float, terms: Terms
 ) -> Listing:
-    """`names` are the columns that name the claims. `dates` and `terms` are by row."""
-    order = np.argsort(records.day, kind="stable")
-    by_claim = pd.Series(records.row[order]).groupby(claim[order])
-    firsts, lasts = by_claim.min().to_numpy(), by_claim.last().to_numpy()
-    times, terms = decimal_years("date", dates[lasts]), terms.at(lasts)
+    """`names` are the columns that name the claims. `terms` are by row."""
+    firsts = records.groupby("claim")["row"].min().to_numpy()
+    claimants.note_parts(table, records := _as_meant(table, records))
+    records = _added_up(records.drop(columns="label"))
+    # A claim's date, terms and covariates are those of its largest claimant, as last valued.
+    latest = records.drop_duplicates("claimant", keep="last").sort_values("amount", kind="stable")
+    lasts, dates = (latest.groupby("claim")[name].last().to_numpy() for name in ("row", "date"))
+    times, terms = decimal_years("date", dates), terms.at(lasts)
     floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
-    states, valued_at = _states(claim, records, times, bool(floors.any()))
+    states, valued_at = _states(records, times, bool(floors.any()))
     recorded = _reaching(table, states, firsts, threshold, floors)
     amounts = terms.ground_up(recorded)
     is_over = recorded[:, -1] > (terms.limit + terms.deductible * (not terms.are_payments)) * 1.001
@@ -117,21 +120,20 @@ def listing_of(
             "the limits in the unit of the amounts. If they are right, cap the amounts at them."
         )
     if gaps := (states.first_valued + np.flatnonzero(~states.is_valued[:-1])).tolist():
-        table.notes.append(
+        table.source.note(
             f"There is no valuation at the usual date for {', '.join(map(str, gaps))}, so no "
             "development is learnt from the years on either side."
         )
-    if records.closed is None and amounts.shape[1] > 1:
-        table.notes.append("With no status, a claim is closed while its amount stands still.")
+    if "closed" not in records and amounts.shape[1] > 1:
+        table.source.note("With no status, a claim is closed while its amount stands still.")
 
-    is_listed, rest = ~np.isnan(amounts), table.frame.drop(columns=[*records.columns, *names])
+    is_listed, rest = ~np.isnan(amounts), table.frame.drop(columns=list(table.used))
     closed = states.closed & is_listed
     # The last key comes first. Claims that differ only in name or covariates are sorted by those.
     keys = [claimants.keys_of(table, names or list(rest))[lasts], terms.limit, terms.deductible]
     kept = np.lexsort([*keys, *closed.T, *np.nan_to_num(amounts, nan=-1).T, times])
     kept = kept[is_listed[kept, -1]]
-    interpreted(rest, table.source, table.spelling)  # it refuses a second currency in any row
-    covariates = interpreted(rest.iloc[lasts[kept]], table.source, table.spelling)
+    covariates = table.covariates(lasts[kept])
     earliest = pd.Series(firsts[kept]).groupby(times[kept].astype(int)).min()
     # Valuations from before any claim reached the threshold show nothing.
     start = min(max(int(times[kept[0]]) - states.first_valued, 0), amounts.shape[1] - 1)
@@ -147,8 +149,8 @@ def listing_of(
         threshold,
         covariates.reset_index(drop=True) if covariates.shape[1] else None,
         earliest.map(table.place).to_dict(),
-        "The listing" if table.source.name == Source.name else Path(table.source.name).name,
-        tuple(table.notes),
+        "The listing" if table.source.name == IN_MEMORY else Path(table.source.name).name,
+        table.source.notes,
         terms.at(kept),
         None if states.paid is None else np.where(is_listed, states.paid, np.nan)[kept, start:],
     )

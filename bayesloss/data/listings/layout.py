@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.tables import interpreted
-from bayesloss.data.listings.table import Table, Usual
+from bayesloss.data.io.tables import Table, Usual
 from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.errors import InputError, Option, Remedy, unknown_name
 
@@ -31,6 +30,7 @@ _WHEN = re.compile(rf"(?<!\d)({'|'.join(_DATES)})(?:\.0|[ t]00:00:00)?(?!\d)")
 _QUALIFIERS = r"(total|gross|cumulative|case|claims?|loss(es)?|amount|todate)*"
 _INCURRED, _PAID = "incurred", "paid|payments?"
 _OUTSTANDING = r"(outstanding|os|oslr|reserves?)+"
+_FURTHER_PART = r"recover|salvage|subrogat|expense|alae|fees|legal|defen[cs]e"
 _LATEST = re.compile(r"current|latest|now$|today|ytd|present|^\d*$")
 _NO_VALUATION = (
     r"paid|pay|outstanding|^os|os$|reserve|recover|limit|insured|deductible|excess|premium|change|"
@@ -38,6 +38,11 @@ _NO_VALUATION = (
 )
 # A column resembles the last valuation if its typical amount is within this factor.
 _NEAR = 1.6
+_MAP_OR_LIST = Remedy(
+    "Or map every date to its column in {}, or list only the others there.",
+    (Option("loss"),),
+    "If it is not, list the others, as in --loss A,B,C.",
+)
 
 
 def stem(name: Any) -> str:
@@ -96,7 +101,12 @@ def _unasked(table: Table, loss: Usual) -> Columns:
     paid, outstanding = _usual(table, _PAID), _usual(table, _OUTSTANDING)
     # A history of both may have only its latest total beside it.
     if min(len(paid), len(outstanding)) > len(found):
-        table.notes.append("The amount incurred is taken as paid plus outstanding.")
+        for name in table.named(_FURTHER_PART):
+            if mostly_numbers(table.frame[name]) and np.nansum(table.numbers(name)):
+                parts = "+".join(dict.fromkeys(map(stem, [*paid, *outstanding])))
+                remedy = Remedy.of("Name the columns to add up, as in {}.", loss=parts)
+                raise InputError(f"the amount incurred may or may not include {name!r}.", remedy)
+        table.source.note("The amount incurred is taken as paid plus outstanding.")
         return paid | outstanding
     series = [g for g in groups.values() if len(g) > 1 and mostly_numbers(table.frame[list(g)[-1]])]
     return found or (series[0] if len(series) == 1 else groups.get("", {}))
@@ -126,11 +136,10 @@ def paid_columns(table: Table, paid: Any, loss: Columns) -> Columns:
 
 def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, taken: Any) -> None:
     """A series that was found by its stem may lack a column, most often the latest."""
-    rest = table.frame.drop(columns=[*columns, *taken], errors="ignore")
     own = "|".join({stem(name) for name in columns})
-    for name, cells in interpreted(rest, table.source, table.spelling).items():
+    for name, cells in table.covariates().drop(columns=taken, errors="ignore").items():
         words = re.sub(own, "", stem(name))
-        if re.search(_NO_VALUATION, words) or not mostly_numbers(rest[name]):
+        if re.search(_NO_VALUATION, words) or not mostly_numbers(table.frame[name]):
             continue
         amounts = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         if np.allclose(np.nan_to_num(amounts), np.nan_to_num(last)):
@@ -140,12 +149,5 @@ def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, ta
         resembles = (moves > 0).any() and np.median(np.abs(moves)) < np.log(_NEAR)
         is_new = _date(name) not in columns.values() if _date(name) else _LATEST.search(words)
         if resembles or is_new:
-            raise InputError(
-                f"the column {name!r} looks like a valuation, but is not named like the others. "
-                "If it is one, rename it with its date.",
-                Remedy(
-                    "Or map every date to its column in {}, or list only the others there.",
-                    (Option("loss"),),
-                    "If it is not, list the others, as in --loss A,B,C.",
-                ),
-            )
+            problem = f"the column {name!r} looks like a valuation, but is not named like the rest."
+            raise InputError(f"{problem} If it is one, rename it with its date.", _MAP_OR_LIST)

@@ -4,58 +4,22 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.io.cautions import names_valuations
+from bayesloss.data.io.cautions import unused_columns
 from bayesloss.data.io.files import open_source
-from bayesloss.data.listings import claimants, refusals, valuations
-from bayesloss.data.listings.histories import as_meant, listing_of
+from bayesloss.data.io.tables import Table, Usual, filled_blocks
+from bayesloss.data.listings import claimants, refusals
+from bayesloss.data.listings.histories import listing_of
 from bayesloss.data.listings.listing import Listing
-from bayesloss.data.listings.table import Table, Usual
 from bayesloss.data.listings.terms import terms_of
-from bayesloss.data.listings.valuations import Valuations
+from bayesloss.data.listings.valuations import records_of
 from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, Remedy
 
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _PAID, _CLOSED = Usual("incurred"), Usual("paid"), Usual("status")
 _LIMIT, _DEDUCTIBLE = Usual("limit"), Usual("deductible")
-
-
-def _warn_of_unused(table: pd.DataFrame, records: Valuations, valued: Any, closed: Any) -> None:
-    for name, cells in table.items():
-        words = {str(cell).casefold() for cell in cells[:1000].unique()}
-        if records.valued is None and valued is _VALUED and names_valuations(name):
-            role, effect = "valued", "each row is taken as a claim of its own"
-        elif records.closed is None and closed is _CLOSED and {"open", "closed"} <= words:
-            role, effect = "closed", "the statuses are ignored"
-        else:
-            continue
-        warn(
-            f"the column {name!r} is not used as `{role}`, so {effect}. If it should be, pass "
-            f"{role}={name!r} or --{role}."
-        )
-
-
-def _claims(
-    table: Table, names: list[Any], given: Any, add_up: bool, dates: pd.Series, own: Valuations
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each record's claim and claimant, once the faults between the records have been refused."""
-    claim = claimant = own.row
-    label = table.frame[names[0]].iloc[own.row] if names else pd.Series(own.row + 1)
-    if names:
-        claim = claimants.claims_of(table, names, dates, own)
-        claimant = claimants.claimants_of(table, given, claim, dates, own)
-    elif given is not None or add_up or (not own.is_wide and np.ptp(own.day)):
-        raise InputError(
-            "a claim may have several rows, but no column says which rows are of one claim.",
-            Remedy.of("Name it with {}.", claim=None),
-        )
-    if not add_up:
-        claimants.refuse_repeats(table, claimant, label, dates.name, own)
-    refusals.of_records(table, claimant, dates.to_numpy("datetime64[D]"), own, label)
-    return claim, claimant
 
 
 def read_listing(
@@ -148,23 +112,36 @@ def read_listing(
     # This column marks the header and the sheet. A pattern's sheet may have "incurred" too.
     hint = loss if isinstance(loss, str) and loss.lower() != _LOSS and "+" not in loss else date
     source = open_source(path_or_frame, sheet, encoding, decimal, hint)
-    table = Table(source, Spelling(decimal, day_first))
-    if not len(table.frame):
-        raise InputError(f"there are no claims: {source.name} has no rows.")
+    table = Table(source, next(filled_blocks(source, True), None), Spelling(decimal, day_first))
     date = table.column("date", date, True)
     names = [n for each in table.listed(claim) if (n := table.column("claim", each)) is not None]
-    taken = [date, *names, *(name for name in (limit, deductible) if isinstance(name, str))]
-    records = valuations.records_of(table, loss, paid, valued, closed, taken)
-    records = records._replace(columns=[*records.columns, date])
-    _warn_of_unused(table.frame.drop(columns=[*records.columns, *names]), records, valued, closed)
-    dates = table.dates(date)
-    with table.locating():
-        refusals.of_loss_dates(dates)
+    table.used = dict.fromkeys(names, "claim") | {date: "date"}
+    taken = [table.term_column("limit", limit), table.term_column("deductible", deductible)]
+    records = records_of(table, loss, paid, valued, closed, taken)
+    given = {"valued": valued, "closed": closed, "deductible": deductible, "limit": limit}
+    unsaid = [r for r, x in given.items() if isinstance(x, Usual) and table.column(r, x) is None]
+    unsaid = [role for role in unsaid if role not in records]
+    for message in unused_columns(table.frame.drop(columns=list(table.used)), unsaid):
+        warn(message)
+    refusals.of_loss_dates(table, dates := table.dates(date).astype("M8[D]"))
 
-    by_record = pd.Series(dates[records.row], name=date)
-    claims, parts = _claims(table, names, claimant, add_up, by_record, records)
-    firsts = np.zeros(len(dates), int)
-    firsts[records.row] = records.row[claimants.firsts_of(claims)]
-    terms = terms_of(table, firsts, payments, limit=limit, deductible=deductible)
-    claims, records = claimants.summed(table, claims, parts, as_meant(table, parts, records))
-    return listing_of(table, names, dates, claims, records, float(threshold), terms)
+    rows = records["row"].to_numpy()
+    label = table.frame[names[0]].array.take(rows) if names else rows + 1
+    records = records.assign(date=dates[rows], label=label, claim=rows, claimant=rows)
+    is_long = table.column("valuation", Usual(valued)) in table.used and np.ptp(records["day"])
+    if names:
+        records["claim"] = claimants.claims_of(table, names, records)
+        records["claimant"] = claimants.claimants_of(table, claimant, records)
+    elif claimant is not None or add_up or is_long:
+        raise InputError(
+            "a claim may have several rows, but no column says which rows are of one claim.",
+            Remedy.of("Name it with {}.", claim=None),
+        )
+    if not add_up:
+        claimants.refuse_repeats(table, records)
+    if "valued" in records:
+        refusals.of_valuations(table, records)
+    firsts = records.groupby("claim")["row"].transform("first").groupby(rows).first().to_numpy()
+    given |= dict.fromkeys(unsaid)
+    terms = terms_of(table, firsts, given["deductible"], given["limit"], payments)
+    return listing_of(table, names, records, float(threshold), terms)

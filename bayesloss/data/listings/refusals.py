@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import refuse
-from bayesloss.data.listings.table import Table
-from bayesloss.data.listings.valuations import Valuations
+from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.yearly import snapshots
 from bayesloss.data.period import usual_span
 from bayesloss.data.spelling.dates import decimal_years
-from bayesloss.errors import InputError
+from bayesloss.errors import InputError, Remedy
 
 # A date this many years from the rest is mistyped. The forecast judges a shorter gap.
 _STRAY_YEARS = 20
@@ -18,33 +16,39 @@ _LONGEST_LIFE = np.timedelta64(100 * 365, "D")
 _LEAST_MOVE, _ALIKE = {"closed claims": 1.1, "claims": 50.0}, 1.05
 # Fewer claims than this, or than this share of those that end early, may agree by chance.
 _FEWEST, _RENUMBERED_SHARE = 3, 0.25
+_CORRECT = Remedy("Correct the date, or take the row out.")
 
 
-def of_loss_dates(dates: np.ndarray) -> None:
+def of_loss_dates(table: Table, dates: np.ndarray) -> None:
     years = np.floor(times := decimal_years("date", dates))
     start, end = np.floor(usual_span(times))
-    refuse(
-        (years < start - _STRAY_YEARS) | (years > end + _STRAY_YEARS),
-        lambda row: (
-            f"the loss is dated {dates[row]}, far from the others, which run from {start:.0f} "
-            f"to {end:.0f}. Correct the date, or take the claim out."
+    others = f"far from the others, which run from {start:.0f} to {end:.0f}"
+    is_stray = (years < start - _STRAY_YEARS) | (years > end + _STRAY_YEARS)
+    table.refuse(is_stray, lambda row: f"the loss is dated {dates[row]}, {others}.", _CORRECT)
+
+
+def of_valuations(table: Table, records: pd.DataFrame) -> None:
+    valued, dates = (records[name].to_numpy("M8[D]") for name in ("valued", "date"))
+    table.refuse(
+        (valued < dates) & records["has_begun"],
+        lambda n: (
+            f"claim {records['label'][n]} is valued at {valued[n]}, before its loss on {dates[n]}."
         ),
+        _CORRECT,
+        records["row"],
     )
-
-
-def _of_valuation_dates(valued: np.ndarray, dates: np.ndarray) -> None:
-    """One date too late would age every claim."""
-    is_late = valued - dates > _LONGEST_LIFE
-    if not is_late.any():
-        times, whole = decimal_years("valued", valued), snapshots(valued)
+    if not records["claimant"].duplicated().any():
+        return
+    # One date too late would age every claim.
+    if not (is_late := valued - dates > _LONGEST_LIFE).any():
+        times, whole = decimal_years("valued", valued), snapshots(records["day"])
         is_late = times > usual_span(times)[1] + 0.5 if whole is None else valued > whole[-1]
-    refuse(
-        is_late,
-        lambda record: (
-            f"it is valued at {valued[record]}, after the rest of the listing. Correct the date, "
-            "or take the row out."
-        ),
-    )
+    problem = "it is valued at {}, after the rest of the listing.".format
+    table.refuse(is_late, lambda n: problem(valued[n]), _CORRECT, records["row"])
+    records = records.reindex(columns=["claimant", "date", "valued", "closed", "amount", "row"])
+    records = records.sort_values(["valued", "amount"])
+    _refuse_other_units(records.join(records.groupby("claimant").shift().add_prefix("last_")))
+    _refuse_new_numbers(table, records)
 
 
 def _refuse_other_units(steps: pd.DataFrame) -> None:
@@ -70,10 +74,10 @@ def _refuse_other_units(steps: pd.DataFrame) -> None:
 
 def _refuse_new_numbers(table: Table, records: pd.DataFrame) -> None:
     """A claim that is numbered anew would count twice. Its date of loss and amount give it away."""
-    marks, ends = ["date", "amount"], records.drop_duplicates("claim", keep="last")
+    marks, ends = ["date", "amount"], records.drop_duplicates("claimant", keep="last")
     gone = ends[(ends["valued"] < ends["valued"].max()) & (ends["amount"] > 0)]
     gone = gone.drop_duplicates(marks, keep=False)
-    new = records.drop_duplicates("claim").drop_duplicates(marks, keep=False)
+    new = records.drop_duplicates("claimant").drop_duplicates(marks, keep=False)
     pairs = new.merge(gone, on=marks).query("valued_x > valued_y")
     if len(pairs) >= max(_FEWEST, _RENUMBERED_SHARE * len(gone)):
         new_row, old_row = map(table.place, pairs[["row_x", "row_y"]].iloc[0])
@@ -82,27 +86,3 @@ def _refuse_new_numbers(table: Table, records: pd.DataFrame) -> None:
             f"{old_row}, and so have {len(pairs) - 1:,} more. Give each claim the same number at "
             "every valuation."
         )
-
-
-def of_records(
-    table: Table, claim: np.ndarray, dates: np.ndarray, own: Valuations, label: pd.Series
-) -> None:
-    """`claim`, its `label` and the `dates` of the losses are by record."""
-    if (valued := own.valued) is None:
-        return
-    with table.locating(own.row):
-        # Exports fill the years before a claim with zeros.
-        refuse(
-            (valued < dates) & ~((own.amount == 0) & own.is_wide),
-            lambda record: (
-                f"claim {label.iloc[record]} is valued at {valued[record]}, before its loss on "
-                f"{dates[record]}. Correct one of the dates."
-            ),
-        )
-        if len(claim) > claim.max() + 1:
-            _of_valuation_dates(valued, dates)
-    closed = np.nan if own.closed is None else own.closed
-    records = pd.DataFrame({"claim": claim, "date": dates, "valued": valued, "closed": closed})
-    records = records.assign(amount=own.amount, row=own.row).sort_values(["valued", "amount"])
-    _refuse_other_units(records.join(records.groupby("claim").shift().add_prefix("last_")))
-    _refuse_new_numbers(table, records)

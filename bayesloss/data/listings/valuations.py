@@ -2,41 +2,21 @@
 
 from collections.abc import Mapping
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import RowError, refuse
-from bayesloss.data.listings import layout, status
+from bayesloss.data.io.tables import Table, Usual
+from bayesloss.data.listings import layout
 from bayesloss.data.listings.layout import Columns
-from bayesloss.data.listings.table import Table, Usual
+from bayesloss.data.spelling import statuses
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.errors import InputError, Remedy
 
 _DIGITS = 12
 _STATUS = r"^(claim|current)status$|^date(closed|settled)$|^(closed?|closing|settlement)date$"
-
-
-class Valuations(NamedTuple):
-    """By record."""
-
-    # The position in the table of the row that it comes from.
-    row: np.ndarray
-    # None where the table does not say.
-    valued: np.ndarray | None
-    amount: np.ndarray
-    paid: np.ndarray | None
-    # 1, 0, or NaN where the table gives the status only at a claim's last valuation.
-    closed: np.ndarray | None
-    # The table's columns that they were read from.
-    columns: list[Any]
-    is_wide: bool = False
-
-    @property
-    def day(self) -> np.ndarray:
-        """The valuation as a number, which is the same for all where the table does not say."""
-        return np.zeros(len(self.row)) if self.valued is None else self.valued.astype(float)
 
 
 def rounded_sums(sums: np.ndarray) -> np.ndarray:
@@ -52,7 +32,7 @@ def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
     try:
         cells = pd.Series(list(columns.values()))
         dates = parse_dates("its date", cells, table.spelling.day_first, True, True).astype("M8[D]")
-        refuse(np.isnat(dates), lambda _: "it needs a date in its name, as the others have.")
+        refuse(np.isnat(dates), "it needs a date in its name, as the others have.")
     except RowError as error:
         name = list(columns)[error.row - 1]
         raise InputError(f"the column {name!r}: {error.problem}", error.remedy) from None
@@ -71,83 +51,83 @@ def _amounts(table: Table, columns: dict[Any, list[Any]]) -> np.ndarray:
     """By row and valuation. An empty cell beside a filled one is nil."""
     names = list(chain(*columns.values()))
     parts = np.column_stack([table.numbers(name, {"nil": 0.0}) for name in names])
-    with table.locating():
-        for name in names:
-            table.source.refuse_merged(table.frame[name])
-        refuse(np.isinf(parts).any(axis=1), lambda _: "an amount is infinite.")
+    table.used |= {name: name for name in names}
+    table.refuse(np.isinf(parts).any(axis=1), "an amount is infinite.")
+    for name in names:
+        table.refuse_merged(name)
     if len(names) == len(columns):
         return parts
     parts = parts.reshape(len(parts), len(columns), -1)
     is_empty = np.isnan(parts).all(axis=2)
     is_partial = (np.isnan(parts).any(axis=2) & ~is_empty).any(axis=1)
-    table.note("Took an empty part of the amount as nil in {n} row{s}", np.flatnonzero(is_partial))
+    table.note("Took an empty part of the amount as nil in {n} row{s}", is_partial)
     return np.where(is_empty, np.nan, rounded_sums(np.nansum(parts, axis=2)))
 
 
-def _closed(table: Table, name: Any, rows: np.ndarray, valued: np.ndarray | None) -> np.ndarray:
-    """For the records of these rows. Each needs a status."""
-    cells = table.frame[name]
+def _closed(table: Table, name: Any, records: pd.DataFrame, is_latest: bool = False) -> np.ndarray:
+    """If the column `is_latest`, a status in it is that of its row's last record alone."""
+    cells, rows, table.used[name] = table.frame[name], records["row"].to_numpy(), name
     with table.locating():
-        if status.holds_dates(cells):
-            ends = status.closing_dates(cells, table.spelling.day_first)[rows]
-            return 1.0 * (~np.isnat(ends) if valued is None else ends <= valued)
-        flags = status.closed_flags(cells)
-        is_missing = np.isnan(flags) & np.isin(np.arange(len(cells)), rows)
-        refuse(is_missing, lambda _: f"{name} is missing. Write open or closed.")
-    return flags[rows]
+        if statuses.holds_dates(cells):
+            ends = statuses.closing_dates(cells, table.spelling.day_first)[rows]
+            return 1.0 * (ends <= np.asarray(records.get("valued", ends)))
+        flags = statuses.closed_flags(cells)[rows]
+    is_missing = (flags == statuses.UNKNOWN) & records["has_begun"]
+    table.refuse(is_missing, f"{name} is missing. Write open or closed.", at=rows)
+    return np.where(is_latest & (np.diff(rows, append=-1) == 0), statuses.UNKNOWN, flags)
 
 
-def _closed_by_column(table: Table, columns: Columns, records: Valuations) -> np.ndarray:
-    """The records of a row are in order of time."""
-    assert records.valued is not None
-    rows, valued, statuses = records.row, records.valued, _by_date(table, columns)
-    if None in statuses:
-        flags = _closed(table, name := statuses[None][0], rows, valued)
-        is_stated = (np.diff(rows, append=-1) != 0) | status.holds_dates(table.frame[name])
-        return np.where(is_stated, flags, np.nan)
-    # Exports fill the years before a claim with zeros, and give them no status.
-    has_begun = pd.Series(records.amount != 0).groupby(rows).cummax().to_numpy()
-    flags = np.full(len(rows), np.nan)
-    for date in np.unique(valued):
-        if date not in statuses:
+def _statuses(table: Table, closed: Any, records: pd.DataFrame, is_wide: bool) -> Any:
+    columns = _by_date(table, layout.columns_of(table, "status", closed)) if is_wide else {}
+    if not any(columns):
+        alike = table.named(_STATUS) if isinstance(closed, Usual) else []
+        name = columns[None][0] if columns else table.column("status", closed)
+        name = next(iter(alike), None) if name is None else name
+        return None if name is None else _closed(table, name, records, is_wide)
+    flags = np.zeros(len(records))
+    for date, own in records.groupby("valued"):
+        if (date := np.datetime64(str(date), "D")) not in columns:
             raise InputError(
                 f"the valuation of {date} has no column of statuses, as others have.",
                 Remedy.of("Name one like them, or map each date to its column in {}.", closed=None),
             )
-        own = (valued == date) & has_begun
-        flags[own] = _closed(table, statuses[date][0], rows[own], valued[own])
+        flags[own.index] = _closed(table, columns[date][0], own)
     return flags
 
 
 def records_of(
     table: Table, loss: Any, paid: Any, valued: Any, closed: Any, taken: Any
-) -> Valuations:
-    """An empty cell is no record. `taken` are the columns that have other roles."""
+) -> pd.DataFrame:
+    """A record has its `row` in the table and its `amount`. An empty cell is no record.
+
+    Where the table gives them, it has `valued`, `paid` and `closed` too. Its `day` is `valued` as a
+    number, or else 0. `taken` are the columns of the policies' terms.
+    """
     columns = layout.loss_columns(table, loss)
     table.drop_totals(list(columns)[-1])
-    by_date, payments = _by_date(table, columns), layout.paid_columns(table, paid, columns)
+    by_date = _by_date(table, columns)
     amounts, is_wide = _amounts(table, by_date), None not in by_date
-    if payments and list(_by_date(table, payments)) != list(by_date):
-        if not isinstance(paid, Usual):
-            raise InputError("paid needs a column for each valuation that the loss has one for.")
-        payments = {}
+    payments = _by_date(table, paid_columns := layout.paid_columns(table, paid, columns))
     if is_wide and not isinstance(loss, Mapping) and len(table.listed(loss)) < len(columns):
-        layout.refuse_missed_valuation(table, columns, amounts[:, -1], [*taken, *payments])
+        layout.refuse_missed_valuation(table, columns, amounts[:, -1], [*taken, *paid_columns])
     missing = "every amount" if len(columns) > 1 else next(iter(columns))
-    with table.locating():
-        is_empty = np.isnan(amounts).all(axis=1)
-        refuse(is_empty, lambda _: f"{missing} is missing. Fill it in, or take the row out.")
+    is_record = ~np.isnan(amounts)
+    table.refuse(~is_record.any(axis=1), f"{missing} is missing. Fill it in, or take the row out.")
+    cells = rows, places = np.nonzero(is_record)
+    # Exports fill the years before a claim with zeros, and give them no status.
+    has_begun = (np.nan_to_num(amounts) != 0).cumsum(axis=1)[cells] > 0
+    records = pd.DataFrame(
+        {"row": rows, "amount": amounts[cells], "has_begun": has_begun | (not is_wide)}
+    )
 
-    cells = rows, places = np.nonzero(~np.isnan(amounts))
-    used, dates = [*columns, *payments], np.array(list(by_date))[places] if is_wide else None
-    if not is_wide and (name := table.column("valuation", valued)) is not None:
-        used, dates = [*used, name], table.dates(name, period_ends=True)
-    sums = np.nan_to_num(_amounts(table, _by_date(table, payments))[cells]) if payments else None
-    records = Valuations(rows, dates, amounts[cells], sums, None, used, is_wide)
-    if is_wide and (statuses := layout.columns_of(table, "status", closed)):
-        flags = _closed_by_column(table, statuses, records)
-        return records._replace(closed=flags, columns=[*used, *statuses])
-    alike = table.named(_STATUS) if isinstance(closed, Usual) else []
-    if (name := table.column("status", closed) or next(iter(alike), None)) is not None:
-        return records._replace(closed=_closed(table, name, rows, dates), columns=[*used, name])
-    return records
+    if list(payments) == list(by_date):
+        records["paid"] = np.nan_to_num(_amounts(table, payments)[cells])
+    elif payments and not isinstance(paid, Usual):
+        raise InputError("paid needs a column for each valuation that the loss has one for.")
+    if is_wide:
+        records["valued"] = np.array(list(by_date))[places]
+    elif (name := table.column("valuation", valued)) is not None:
+        records["valued"], table.used[name] = table.dates(name, True).astype("M8[D]"), name
+    if (flags := _statuses(table, closed, records, is_wide)) is not None:
+        records["closed"] = flags
+    return records.assign(day=np.asarray(records.get("valued", 0), "M8[D]").astype(int))

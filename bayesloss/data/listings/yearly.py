@@ -1,11 +1,12 @@
 """From valuations at any dates to each claim's state once a year."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.listings.valuations import Valuations
+from bayesloss.data.listings.valuations import rounded_sums
+from bayesloss.data.spelling.statuses import CLOSED, UNKNOWN
 
 # A valuation this close to an anniversary is that year's: books close on working days.
 _NEAR = np.timedelta64(20, "D")
@@ -30,11 +31,11 @@ class Yearly(NamedTuple):
     stale: np.ndarray
 
 
-def snapshots(valued: np.ndarray) -> np.ndarray | None:
+def snapshots(day: Any) -> np.ndarray | None:
     """The dates at which the whole book was valued; or None, for a listing of transactions."""
-    dates, counts = np.unique(valued, return_counts=True)
-    years = np.ptp(np.quantile(valued.astype(float), [0.01, 0.99])) / _YEAR + 2
-    if len(dates) > min(_MOST_A_YEAR * years, len(valued) / _FEWEST_A_DATE):
+    dates, counts = np.unique(np.asarray(day).astype("M8[D]"), return_counts=True)
+    years = np.ptp(np.quantile(day, [0.01, 0.99])) / _YEAR + 2
+    if len(dates) > min(_MOST_A_YEAR * years, len(day) / _FEWEST_A_DATE):
         return None
     kept = [0]
     for place in range(1, len(dates)):
@@ -64,11 +65,6 @@ def _grid(valued: np.ndarray, dates: np.ndarray | None) -> tuple[np.ndarray, np.
     return grids[best], found[best]
 
 
-def _carried(has_record: np.ndarray) -> np.ndarray:
-    """For each cell, the column of the latest record, or 0."""
-    return np.maximum.accumulate(np.where(has_record, np.arange(has_record.shape[1]), 0), axis=1)
-
-
 def _statuses(amounts: np.ndarray, stated: np.ndarray | None, is_valued: np.ndarray) -> np.ndarray:
     """Without a status, a claim whose amount has stood still for a year counts as closed.
 
@@ -79,27 +75,32 @@ def _statuses(amounts: np.ndarray, stated: np.ndarray | None, is_valued: np.ndar
         for gap in np.flatnonzero(~is_valued[1:]) + 1:  # less than a year shows no such thing
             is_still[:, gap] &= is_still[:, gap - 1]
         return is_still
-    closed = stated == 1
+    closed = stated == CLOSED
     for later in range(amounts.shape[1] - 1, 0, -1):
-        unstated = np.isnan(stated[:, later - 1])
+        unstated = stated[:, later - 1] == UNKNOWN
         closed[:, later - 1] |= unstated & closed[:, later] & is_still[:, later]
     return closed
 
 
-def yearly(claim: np.ndarray, records: Valuations, has_threshold: bool) -> Yearly:
-    """`claim` numbers the claim of each record. A claim keeps its state until its next record."""
-    assert records.valued is not None
-    dates = snapshots(records.valued)
-    grid, is_valued = _grid(records.valued, dates)
+def yearly(records: pd.DataFrame, has_threshold: bool) -> Yearly:
+    """The records are in order of time. A claimant keeps its state until its next record."""
+    valued, dates = records["day"].to_numpy().astype("M8[D]"), snapshots(records["day"])
+    grid, is_valued = _grid(valued, dates)
     ends = grid + _NEAR * (is_valued & (dates is not None))
-    places = np.minimum(ends.searchsorted(records.valued), len(grid) - 1)
-    shape, order = (claim.max() + 1, len(grid)), np.argsort(records.valued, kind="stable")
-    record = np.full(shape, -1)
-    np.maximum.at(record, (claim[order], places[order]), np.arange(len(order)))
-    has_record = record >= 0
-    record = np.take_along_axis(record, _carried(has_record), axis=1)
-    amounts = np.where(record >= 0, records.amount[order[record]], np.nan)
-    stated, paid = (x if x is None else x[order[record]] for x in (records.closed, records.paid))
+    places = np.minimum(ends.searchsorted(valued), len(grid) - 1)
+    record = np.full((records["claimant"].max() + 1, len(grid)), -1)
+    np.maximum.at(record, (records["claimant"], places), np.arange(len(records)))
+    claim = records.groupby("claimant")["claim"].first().to_numpy()
+    has_record = pd.DataFrame(record >= 0).groupby(claim).any().to_numpy()
+    record = np.maximum.accumulate(record, axis=1)
+
+    def by_claim(name: str) -> Any:
+        if name not in records:
+            return None
+        parts = pd.DataFrame(np.append(records[name], np.nan)[record]).groupby(claim)
+        return np.array(parts.min() if name == "closed" else rounded_sums(parts.sum(min_count=1)))
+
+    amounts, paid, stated = map(by_claim, ("amount", "paid", "closed"))
     closed = _statuses(amounts, stated, is_valued)
 
     # A listing of changes has no row for a claim that stood still, so a gap there says nothing.
@@ -113,8 +114,6 @@ def yearly(claim: np.ndarray, records: Valuations, has_threshold: bool) -> Yearl
         amounts[is_missed], closed[is_missed] = 0.0, True
     # The books of 1 January are those of the year before.
     first_valued = int((grid[0] - _NEAR).astype("datetime64[Y]").astype(int)) + 1970
-    last_step = (
-        1.0 if is_valued[-1] else float(1 - (grid[-1] - records.valued.max()) / _DAY / _YEAR)
-    )
+    last_step = 1.0 if is_valued[-1] else float(1 - (grid[-1] - valued[-1]) / _DAY / _YEAR)
     stale = missed & ~is_cut & (stated is not None)
     return Yearly(amounts, paid, closed, first_valued, is_valued, last_step, missed & is_cut, stale)

@@ -1,4 +1,4 @@
-"""Numbers, dates and durations that a table holds as objects, in pandas' own types."""
+"""A covariate in pandas' own type for it, from text or from objects."""
 
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -10,7 +10,36 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.dates import mostly_dates, parse_dates
+from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers
+from bayesloss.data.spelling.text_columns import among, holds_text, matching, opening, text_of
+
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+def as_covariate(cells: pd.Series, is_typed: bool, spelling: Spelling) -> Any:
+    """The text of a table that `is_typed` is meant as text."""
+    name = str(cells.name)
+    if is_typed or not holds_text(cells):
+        return parse_dates(name, cells, None) if cells.dtype.kind == "M" else native(cells)
+    start = opening(cells)
+    # Postcodes and policy numbers lose their meaning with their leading zeros.
+    if mostly_numbers(cells) and not matching(start, r"^0\d+$").any():
+        numbers = parse_numbers(name, cells, spelling)
+        if not (numbers == np.rint(numbers)).all():
+            return numbers
+        if np.abs(numbers).max() < _LARGEST_EXACT_INTEGER:
+            return numbers.astype(np.int64)
+        return as_words(cells) if matching(start, r"^\d+$").all() else numbers
+    if mostly_dates(cells):
+        return parse_dates(name, cells, spelling.day_first)
+    if among(start, ("true", "false")).all() and among(text_of(cells), ("true", "false")).all():
+        return among(text_of(cells), ["true"])
+    return as_words(cells)
+
+
+def as_words(cells: pd.Series) -> pd.Series:
+    return text_of(cells).to_pandas().set_axis(cells.index)
 
 
 def native(cells: pd.Series) -> pd.Series:

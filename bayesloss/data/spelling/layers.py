@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.data.spelling.numerals import parse_amount
+from bayesloss.data.spelling.numerals import UNLIMITED, parse_amount
 from bayesloss.errors import InputError
 
 _LAYER = re.compile(r"(.+?)\s*(?:xs\.?|excess of|x)\s*(.+)", re.IGNORECASE | re.DOTALL)
-NO_LIMIT = ("unlimited", "unl", "inf")
 _LONGEST = 200
 
 
@@ -46,7 +45,7 @@ class Layer(NamedTuple):
 
 
 def amount(text: str, decimal: str | None = None, context: str = "") -> float:
-    if text.strip().lower() in NO_LIMIT:
+    if text.strip().lower() in UNLIMITED:
         return np.inf
     try:
         return parse_amount(text, decimal)

@@ -48,7 +48,16 @@ _AMOUNT_IN_PYTHON = re.compile(_AMOUNT)
 _FORMULA = r'^=(?:[^"]|$)'  # as a workbook gives one that was never calculated
 _LONGEST_NUMBER = 100
 _MARK_NAMES = {".": "point", ",": "comma"}
-_MULTIPLES = {"k": 3, "m": 6, "bn": 9}
+_MULTIPLES, _ABBREVIATED = {"k": 3, "m": 6, "bn": 9}, r"(?i)^(.*\d) ?(k|m|bn)$"
+UNLIMITED = ("unlimited", "unl", "unl.", "inf", "infinite", "∞", "none", "no limit", "nolimit")
+# By role, the words that a cell may hold in place of a number.
+WORDS = {
+    **dict.fromkeys(("limit", "seen_below"), dict.fromkeys((*UNLIMITED, "unbegrenzt"), np.inf)),
+    "upper": dict.fromkeys((*UNLIMITED, "unbegrenzt", "and over", "over", "+"), np.inf),
+    "deductible": {"none": 0.0, "nil": 0.0},
+}
+_NAMES_CURRENCY = r"(?i)(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)[\s_.-]*(code|cd|iso|id)?$"
+_SYMBOLS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 # So many cells with a point or a comma nearly always show which of the two is the decimal mark.
 _TELLING_CELLS = 500
 
@@ -204,7 +213,9 @@ def parse_numbers(
     values = None if in_doubt else _plainly(text, mark or ".")
     if values is None:
         values = _undecided(name, text, spelling) if in_doubt else _read(text, mark or ".")
-        _refuse_mixed_currencies(name, text)
+        if matching(text, CURRENCY).any():
+            found = pc.extract_regex(text, f"(?P<currency>{CURRENCY})")
+            _refuse_mixed_currencies(name, pc.struct_field(found, "currency"))
     values[typed] = cells[typed].to_numpy(float)
     if np.isnan(values).any():
         for word, value in (words or {}).items():
@@ -224,28 +235,44 @@ def _not_a_number(name: str, cell: Any, mark: str | None) -> str:
     return f"{problem}."
 
 
-def _refuse_mixed_currencies(name: str, text: Any) -> None:
-    marked = np.flatnonzero(matching(text, CURRENCY))
-    if not len(marked):
-        return
-    found = pc.extract_regex(text.take(marked), f"(?P<currency>{CURRENCY})")
-    currency = pc.struct_field(found, "currency")
-    other = np.zeros(len(text), bool)
-    other[marked] = where(pc.not_equal(currency, currency[0]))
+def _refuse_mixed_currencies(name: str, currencies: Any, advice: str = "") -> None:
+    spellings = pc.drop_null(pc.unique(currencies)).to_pylist()
+    codes = [_SYMBOLS.get(each.upper(), each.upper()) for each in spellings]
+    others = [each for each, code in zip(spellings, codes, strict=True) if code != codes[0]]
     refuse(
-        other,
-        lambda row: (
-            f"{name} {quoted(text[row])} is not in {currency[0]}, as the rows above it are. "
-            "Convert the amounts to one currency."
-        ),
+        where(pc.is_in(currencies, pa.array(others, pa.string()))),
+        lambda row: f"{name} shows several currencies: {currencies[row]} and {spellings[0]}.",
+        Remedy(f"Convert the amounts to one currency.{advice}"),
     )
+
+
+def refuse_several_currencies(name: str, cells: pd.Series) -> None:
+    """A column of currencies is known by its name, or by its cells."""
+    # "Loss in original currency" holds amounts, and ISO's numeric codes have three digits.
+    codes = r"\D+|\d{1,3}(?:\.0)?" if re.search(_NAMES_CURRENCY, name) else CURRENCY
+    if "converted" not in name.lower() and matching(opening(cells), f"^(?:{codes})$").all():
+        advice = " If they are converted already, take the column out, or name it 'converted from'."
+        given = text_of(cells.mask(blank(text_of(cells))))
+        _refuse_mixed_currencies(f"the column {name!r}", given, advice)
+
+
+def spells_amount(text: str) -> bool:
+    digits = text.strip().lower().replace("_", "").removesuffix("bn").rstrip("km")
+    return text.strip().lower() in WORDS["limit"] or any(map(looks_like_number, (text, digits)))
+
+
+def abbreviations(cells: pd.Series, spelling: Spelling) -> dict[str, float]:
+    """The cells such as "250k", as `words` for `parse_numbers`."""
+    text = text_of(cells if holds_text(cells) else cells.iloc[:0])
+    short = filter(spells_amount, text.filter(matching(text, _ABBREVIATED)).unique().to_pylist())
+    return {cell.lower(): parse_amount(cell, spelling.decimal) for cell in short}
 
 
 def parse_amount(text: str, decimal: str | None = None) -> float:
     """One finite amount, spelt as in a file, or with k, m or bn after it: "$1.5m"."""
     if len(text) > _LONGEST_NUMBER or not "".join(text.split()).isprintable():
         raise InputError(f"{quoted(text)} is not an amount.")
-    multiple = re.fullmatch(r"(.*\d) ?(k|m|bn)", text.strip(), re.IGNORECASE)
+    multiple = re.match(_ABBREVIATED, text.strip())
     cell = pd.Series([(multiple[1] if multiple else text).replace("_", " ")])
     spelling = Spelling(decimal)
     try:

@@ -11,7 +11,8 @@ from pandas.api.types import is_list_like
 
 from bayesloss.data.columns import refuse
 from bayesloss.data.io.header import name_key
-from bayesloss.data.listings.table import Table, side_table
+from bayesloss.data.io.tables import Table
+from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.errors import InputError, Remedy
 
 # As in "12", "12m", "Year 1", "Q3", "12-24" and "12-Ult". The groups are the age and any next one.
@@ -63,7 +64,7 @@ def _ages(table: Table, name: Any) -> tuple[np.ndarray, bool]:
 
 def _to_ultimate(table: Table, name: Any, age: Any) -> pd.Series:
     """Factors by age in years, from shares, from such factors, or from age-to-age factors."""
-    values, key = table.fractions(name)[0], name_key(name)
+    values, key = fractions(table, name)[0], name_key(name)
     ages, are_steps = (np.arange(1.0, len(values) + 1), False) if age is None else _ages(table, age)
     given = pd.Series(values, ages).sort_index()
     given = given.loc[: given.last_valid_index()]

@@ -70,7 +70,7 @@ def claims_stood_for(uncertainty: Uncertainty, above: float | None = None) -> np
     floor = uncertainty.fitted.floor(above)
     count = _stood_for(partial(claim_hazards, uncertainty), claims, floor)
     count = np.where(claims.weight > 0, count, 1.0)
-    refuse(~np.isfinite(count), lambda _: "under the fit, no loss could be seen on these terms.")
+    refuse(~np.isfinite(count), "under the fit, no loss could be seen on these terms.")
     return count
 
 

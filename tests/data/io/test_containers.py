@@ -61,9 +61,7 @@ def assert_whole(claims):
 
 
 @each_packer
-@pytest.mark.parametrize("kept_bytes", [0, 1 << 20])
-def test_every_format_is_read_through_every_compression(pack, kept_bytes, monkeypatch):
-    monkeypatch.setattr(archives, "_KEPT_BYTES", kept_bytes)
+def test_every_format_is_read_through_every_compression(pack):
     rdata.write_rds("c.rds", FRAME.astype({"town": "category"}))
     others = [
         FRAME.to_parquet(),
@@ -104,9 +102,8 @@ def test_a_file_is_known_by_its_content_and_not_by_its_name():
 
 @each_packer
 def test_the_unpacked_size_decides_on_a_stream_and_meets_the_limits(pack, monkeypatch):
-    monkeypatch.setattr(archives, "_KEPT_BYTES", 1000)
     monkeypatch.setattr(reading, "_STREAM_FROM_BYTES", 5000)
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 4000)
     content = pack(b"loss,a\n" + b"".join(b"%d,xxxxxxxxxxxx\n" % n for n in range(1, 601)))
     assert len(content) < 5000
     stream = read(content)
@@ -142,7 +139,9 @@ def test_the_one_sheet_with_the_losses_is_found():
     rates = [["year", "rate"], [2020, 1.5], [2021, 1.6]]
     claims = read(workbook(Notes=words, Rates=rates, Data=[list(FRAME), *FRAME.values]))
     assert_whole(claims)
-    assert claims._notes == ("Read the sheet 'Data', the only one with the column 'loss'.",)
+    assert claims._metadata.notes == (
+        "Read the sheet 'Data', the only one with the column 'loss'.",
+    )
     paid = [["Motor", ""], ["Paid Amount", "town"], *FRAME.values]
     assert_whole(read(workbook(Notes=words, Data=paid)))
     assert_whole(read(workbook(Rates=rates, Data=paid), loss="paid_amount"))

@@ -17,8 +17,7 @@ import xlwt
 import bayesloss as bl
 from bayesloss.cli.main import main
 from bayesloss.data.description import describe
-from bayesloss.data.io import delimited, r_files, workbooks
-from bayesloss.data.io.tables import read_table
+from bayesloss.data.io import archives, delimited, workbooks
 
 pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
 
@@ -109,7 +108,7 @@ def test_a_lone_column_of_numbers_is_the_loss(content):
         ('loss,a\n1,"x\n2,y\n3,z\n', {}, "line 2.*never closed"),
         ("loss,a\n1,x\n1,234,y\n2,z\n", {}, "line 3.*3 cells"),
         ("loss,a,\n1,x,\n1,234,y,\n2,z,\n", {}, "line 3.*4 cells"),
-        ("loss\n5\n0\n(3)\n-1\n", {}, "row 2: loss is 0.*rows 3, 4.*drop_nonpositive="),
+        ("loss\n5\n0\n(3)\n-1\n", {}, "row 2: loss is 0.*2 more rows.*drop_nonpositive="),
         ("loss\n0\n", {"drop_nonpositive": True}, "every row is left out"),
         ("id,loss\na,1\nb,2\nTotal,9\n", {}, "row 3.*'Total'"),
         ("id,loss\na,1\nb,2\nTotal,3\nAverage,1.5\n", {}, "row 4.*'Average'"),
@@ -187,7 +186,6 @@ def test_covariates_are_usable_and_a_doubtful_one_does_not_block():
     assert list(table.iloc[0]) == [1200.5, 30, datetime(2024, 1, 31), "01/02/2024", "01067", "NA"]
     assert list(table.attrs["unread"]) == ["vague"]
     assert "day_first=" in table.attrs["unread"]["vague"]
-    pd.testing.assert_frame_equal(read_table("c.csv").drop(columns="loss"), table)
 
 
 def test_rows_are_summed_by_claim_before_nil_claims_are_dropped():
@@ -197,9 +195,9 @@ def test_rows_are_summed_by_claim_before_nil_claims_are_dropped():
     claims = read(text, claim_id="id", date="day", **options)
     assert list(claims.loss) == [210, 60]
     assert claims.covariates["day"][0] == datetime(2024, 2, 1)
-    assert claims._notes == (
-        "Left out 1 claim of zero or less (line 5 of c.csv, data row 4).",
+    assert claims._metadata.notes == (
         "Summed 6 rows into 3 claims by id.",
+        "Left out 1 claim of zero or less (line 5 of c.csv, data row 4).",
     )
 
 
@@ -293,19 +291,20 @@ def test_a_workbook_in_the_old_format():
 def test_packed_files_have_a_limit_on_their_unpacked_size(monkeypatch):
     write_workbook(Motor=[["loss"], [1]])
     rdata.write_rds("c.rds", np.ones(500))
-    for module, name in ((workbooks, "c.xlsx"), (r_files, "c.rds")):
-        monkeypatch.setattr(module, "LARGEST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(workbooks, "LARGEST_BYTES", 1000)
+    monkeypatch.setattr(archives, "LARGEST_UNPACKED_BYTES", 1000)
+    for name in ("c.xlsx", "c.rds"):
         with pytest.raises(bl.InputError, match=r"unpacks.*limit"):
             bl.read_claims(name)
 
 
 def test_a_stream_reads_like_the_whole_file(monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 9)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 9)
     text = 'Title\nloss;a\n12,5;"x\n\ny"\n0;x\n\n1.234;x\n2.000;x\n3.246,5;Total\n\n'
     whole, stream = (read(text, drop_nonpositive=True, stream=flag) for flag in (False, True))
     assert list(whole.loss) == [12.5, 1234, 2000]
     assert describe(stream).equals(describe(whole))
-    assert sorted(stream._notes) == sorted(whole._notes)
+    assert sorted(stream._metadata.notes) == sorted(whole._metadata.notes)
     with pytest.raises(bl.InputError, match=r"line 6 of c\.csv"):
         describe(read(text, stream=True))
 
@@ -316,7 +315,7 @@ def test_a_dask_frame_names_the_partition_of_a_bad_row():
         describe(bl.read_claims(frame))
     stream = bl.read_claims(frame, drop_nonpositive=True)
     assert describe(stream)["claims"] == 3
-    assert stream._notes == ("Left out 1 claim of zero or less (partition 1, row 2).",)
+    assert stream._metadata.notes == ("Left out 1 claim of zero or less (partition 1, row 2).",)
 
 
 def test_the_command_reads_standard_input_and_counts_what_it_left_out(monkeypatch, capsys):

@@ -46,7 +46,7 @@ def test_the_first_accent_may_come_late(encoding):
     st.lists(st.lists(st.text('ab,"\n', max_size=5), max_size=2), max_size=6), st.integers(1, 40)
 )
 def test_cells_and_lines_are_those_that_python_wrote(monkeypatch, rows, block):
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", block)
     rows = [["1", "x", "y"], *(["2", *row] for row in rows)]
     writer, lines = csv.writer(text := io.StringIO(), lineterminator="\n"), []
     writer.writerow(["loss", "first", "second"])
@@ -88,10 +88,10 @@ def test_what_is_repeated_on_each_page_is_left_out(top, between, end, monkeypatc
     claims = read(text)
     assert list(claims.loss) == [1200, 3400, 800, 9100, 800]
     assert "repeated headers" in str(claims)
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 5)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 5)
     stream = read(text, stream=True)
     assert bl.describe(stream).equals(bl.describe(claims))
-    assert sorted(stream._notes) == sorted(claims._notes)
+    assert sorted(stream._metadata.notes) == sorted(claims._metadata.notes)
 
 
 def test_a_page_with_another_title_is_not_pooled_in_silence():

@@ -121,7 +121,10 @@ def test_day_numbers_count_from_the_workbooks_own_origin(name, from_1904, day):
 def test_hidden_rows_are_read_with_a_note(name):
     claims = bl.read_claims(write(name, [["loss"], [5], [6], [8], [9]], hidden=[2, 3, 7]))
     assert list(claims.loss) == [5, 6, 8, 9]
-    assert "2 hidden or filtered rows with the rest (the first at row 3 of" in claims._notes[0]
+    assert (
+        "2 hidden or filtered rows with the rest (the first at row 3 of"
+        in claims._metadata.notes[0]
+    )
 
 
 def test_one_far_cell_is_refused():
@@ -143,11 +146,11 @@ def test_each_table_of_a_workbook_is_found_on_its_sheet(capsys):
             for row, cells in enumerate(rows):
                 sheet.write_row(row, 0, cells)
     assert "Large" in open_source("c.xlsx", loss="loss_date").name
-    assert "Earned" in open_source("c.xlsx", loss="level", titles=("exposure", "premium")).name
-    assert "CPI" in open_source("c.xlsx", loss="level", titles=("index",)).name
+    assert "Earned" in open_source("c.xlsx", loss="level", titles="exposure|premium").name
+    assert "CPI" in open_source("c.xlsx", loss="level", titles="index").name
     assert "CPI" in open_source("c.xlsx#cpi #2").name
     with pytest.raises(bl.InputError, match=r"several sheets.*xlsx#Sheet"):
-        open_source("c.xlsx", loss="index", titles=("index",))
+        open_source("c.xlsx", loss="index", titles="index")
 
     claims = bl.read_claims("c.xlsx#Large losses")
     assert list(claims.loss) == [5, 7]

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import FLAGS, refuse
-from bayesloss.data.io.header import name_key
 from bayesloss.data.spelling.dates import mostly_dates, parse_dates
 from bayesloss.data.spelling.text_columns import MISSING, matching, quoted, text_of
 
+# In this order, a claim is as open as the most open of its claimants.
+OPEN, UNKNOWN, CLOSED = 0.0, 0.5, 1.0
 _OPEN = re.compile(
-    r"(re)?open(?!.*clos).*|.*reopen(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|notclosed|offen|"
-    r"wiedereröffnet|(r|ré)?ouverte?|encours|abiert[oa]|apert[oa]"
+    r"(re)?open(?!.*clos).*|.*reopen(ed)?|o|r|ro|op|pending|outstanding|active|reported|unsettled|"
+    r"notclosed|offen|wiedereröffnet|(r|ré)?ouverte?|encours|abiert[oa]|apert[oa]"
 )
 _CLOSED = re.compile(
-    r"(re)?close(d.*)?|reopen.*closed|c|cl|s|cwp|cwop|cnp|settled.*|final(i[sz]ed)?|nil|paid|withdrawn|denied|"
-    r"declined|rejected|repudiated|geschlossen|erledigt|close?|clôturée?|fermée?|cerrad[oa]|chius[oa]"
+    r"(re)?close(d.*)?|reopen.*closed|c|cl|s|cwp|cwop|cnp|settled.*|final(i[sz]ed)?|nil|paid|clos|"
+    r"withdrawn|denied|declined|rejected|repudiated|geschlossen|erledigt|clôturée?|fermée?|"
+    r"cerrad[oa]|chius[oa]"
 )
 # Systems write dates outside these, and the first day of 1970, for "none".
 _EARLIEST, _LATEST = np.datetime64("1902-01-01"), np.datetime64("2900-01-01")
@@ -46,33 +48,21 @@ def closing_dates(cells: pd.Series, day_first: bool | None) -> np.ndarray:
     return np.where(dates > _LATEST, np.datetime64("NaT", "D"), dates)
 
 
-def means_open(name: object) -> bool:
-    """Whether a column of this name, if it holds flags, is true for an open claim."""
-    return "open" in name_key(name) and "clos" not in name_key(name)
-
-
 def closed_flags(cells: pd.Series) -> np.ndarray:
-    """1 for closed, 0 for open, and NaN where the cell is empty."""
+    """Flags are true for closed, unless the column has a name like "is_open"."""
+    means_open = re.match(r"(?i)(?!.*clos).*open", str(cells.name))
 
     def read(cell: object) -> float:
-        text = str(cell).strip().casefold()
+        key = re.sub(r"[\W_]+", "", text := str(cell).strip().casefold())
         if pd.isna(cell) or text in ("", *MISSING):
-            return np.nan
-        key = re.sub(r"[\W_]+", "", text)
+            return UNKNOWN
         if _CLOSED.fullmatch(key) or _OPEN.fullmatch(key):
-            return float(not _OPEN.fullmatch(key))
-        flag = float(text[0]) if _ZERO_OR_ONE.fullmatch(text) else FLAGS.get(key, -1.0)
-        if flag < 0 or "censored" in key:
-            return -1.0
-        return 1 - flag if means_open(cells.name) else flag
+            return OPEN if _OPEN.fullmatch(key) else CLOSED
+        flag = float(text[0]) if _ZERO_OR_ONE.fullmatch(text) else FLAGS.get(key, np.nan)
+        return np.nan if "censored" in key else 1 - flag if means_open else flag
 
     codes, spellings = pd.factorize(cells, use_na_sentinel=False)
     flags = np.array([read(cell) for cell in spellings])[codes]
-    refuse(
-        flags < 0,
-        lambda row: (
-            f"{cells.name} {quoted(cells.iloc[row])} says neither open nor closed. Write open, "
-            "reopened or closed, or true for closed and false for open."
-        ),
-    )
+    advice = "says neither open nor closed. Write one of those, or true for closed."
+    refuse(np.isnan(flags), lambda row: f"{cells.name} {quoted(cells.iloc[row])} {advice}")
     return flags
