@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayesloss as bl
-from bayesloss.data.listings.simulation import Scenario
+from bayesloss.data.listings.simulation import NIL_SHARE, SHAPE, Scenario
 from benchmarks.splice_listings import chain_ladder
 from benchmarks.timing import met
 
@@ -32,6 +32,14 @@ def scenario(seed: int) -> Scenario:
     )
 
 
+def expected_loss(book: Scenario, attachment: float, limit: float) -> float:
+    """In the layer, in the year after the last."""
+    x = np.geomspace(attachment, attachment + limit, 2001)
+    scale = book.scale * (1 + book.trend) ** book.years * (1 + book.shock)
+    cost = np.trapezoid((1 + (x / scale) ** SHAPE) ** (-book.tail_index / SHAPE), x)
+    return float(book.claims * (1 + book.growth) ** book.years * (1 - NIL_SHARE) * cost)
+
+
 def scored(book: Scenario, seed: int) -> dict[str, float]:
     """For a layer from 150,000 or 300,000, of twice that width."""
     rows, exposure, final = book.simulate(seed)
@@ -40,7 +48,7 @@ def scored(book: Scenario, seed: int) -> dict[str, float]:
     total = forecast.history(*layer).loc["total"].rename({"ultimate": "estimate"})
     found = total, forecast.summary().loc["trend"], forecast.layer(*layer).iloc[0]
     ultimate = (final["ultimate"] - layer[0]).clip(0, layer[1]).sum()
-    truths, scores = (ultimate, book.trend, book.expected_loss(*layer)), {}
+    truths, scores = (ultimate, book.trend, expected_loss(book, *layer)), {}
     for name, row, truth in zip(_FIGURES, found, truths, strict=True):
         scores[f"{name} held"] = float(row["lower"] <= truth <= row["upper"])
         error = row["estimate"] - truth if name == "trend" else np.log(row["estimate"] / truth)

@@ -1,6 +1,5 @@
 """Which records are of one claim, and which of its claimants each is of."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,13 @@ import pandas as pd
 
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.yearly import snapshots
+from bayesloss.data.spelling.dtypes import as_words
 from bayesloss.data.spelling.statuses import CLOSED
-from bayesloss.data.spelling.text_columns import matching, text_of
+from bayesloss.data.spelling.text_columns import TEXT, matching, text_of
 from bayesloss.errors import Option, Remedy
 
 # Spreadsheets change a claim number's spaces, leading zeros and decimals.
-_LOOSE = re.compile(r"[\s']+|\.0+$|(?<![\d.])0+(?=\d)")
+_LOOSE = r"\.0+$|(^|[^\d.])0+(\d)", r"\1\2"
 # Other columns may tell rows apart too, as gross and net do, without making them parts of a sum.
 _CLAIMANT = (
     r"^(claimant|(injured|third)?(party|person)|injured|victim|plaintiff|name|(claim)?(feature|"
@@ -26,17 +26,17 @@ def keys_of(table: Table, names: list[Any]) -> np.ndarray:
     """By row, a number for its cells in these columns, which the order of rows does not change."""
     keys = np.zeros(len(table.frame), int)
     for name in names:
-        codes, spellings = pd.factorize(text_of(table.frame[name]).to_pandas().fillna(""))
-        words = [_LOOSE.sub("", each.casefold()) for each in spellings]
-        own = pd.factorize(np.array(words, object), sort=True)[0][codes]
-        keys = pd.factorize(keys * len(words) + own, sort=True)[0]
+        codes, spellings = pd.factorize(as_words(table.frame[name]).fillna(""))
+        words = spellings.astype(TEXT).str.lower().str.replace(*_LOOSE, regex=True)
+        own = words.str.replace(r"[\s\pZ']", "", regex=True).factorize(sort=True)[0]
+        keys = pd.factorize(keys * len(own) + own[codes], sort=True)[0]
     return keys
 
 
 def firsts_of(*groups: Any) -> np.ndarray:
     """For each record, the first of its group."""
     keys = [np.asarray(group) for group in groups]
-    return pd.Series(range(len(keys[0]))).groupby(keys).transform("first").to_numpy()
+    return pd.Series(np.arange(len(keys[0]))).groupby(keys, sort=False).transform("min").to_numpy()
 
 
 def _varies(values: Any, *groups: Any) -> np.ndarray:

@@ -13,8 +13,9 @@ import pandas as pd
 
 from bayesloss.errors import InputError
 
-_FIRST_YEAR, _MEDIAN, _SHAPE = 2015, 50_000.0, 1.4
-_NIL_SHARE, _REOPENED_SHARE = 0.06, 0.04
+_FIRST_YEAR, _MEDIAN, _REOPENED_SHARE = 2015, 50_000.0, 0.04
+# The shape of the costs' law, and the share of the claims that cost nothing.
+SHAPE, NIL_SHARE = 1.4, 0.06
 
 
 class SimulatedListing(NamedTuple):
@@ -60,20 +61,9 @@ class Scenario:
     # A lasting rise, from three years before the end, in all costs that are not yet settled.
     shock: float = 0.0
 
-    def survival(self, x: np.ndarray, year: float) -> np.ndarray:
-        """Of the cost of a claim that is not nil, in a year counted from 0, without any shock."""
-        ratio = x / (self._scale * (1 + self.trend) ** year)
-        return (1 + ratio**_SHAPE) ** (-self.tail_index / _SHAPE)
-
-    def expected_loss(self, attachment: float, limit: float) -> float:
-        """In the layer, in the year after the last."""
-        x = np.geomspace(attachment, attachment + limit, 2001)
-        cost = np.trapezoid(self.survival(x / (1 + self.shock), self.years), x)
-        return float(self.claims * (1 + self.growth) ** self.years * (1 - _NIL_SHARE) * cost)
-
     @property
-    def _scale(self) -> float:
-        return _MEDIAN / (2 ** (_SHAPE / self.tail_index) - 1) ** (1 / _SHAPE)
+    def scale(self) -> float:
+        return _MEDIAN / (2 ** (SHAPE / self.tail_index) - 1) ** (1 / SHAPE)
 
     def simulate(self, seed: int) -> SimulatedListing:
         draw, years = np.random.default_rng(seed), np.arange(self.years + 1)
@@ -81,20 +71,18 @@ class Scenario:
         noise = draw.gamma(self.contagion**-2, self.contagion**2, self.years)
         year = np.repeat(years[:-1], draw.poisson(self.claims * exposure[:-1] * noise))
         n, level = len(year), (1 + self.trend) ** year
-        size = self._scale * (draw.uniform(size=n) ** (-_SHAPE / self.tail_index) - 1) ** (
-            1 / _SHAPE
-        )
+        odds = draw.uniform(size=n) ** (-SHAPE / self.tail_index) - 1
+        size = self.scale * odds ** (1 / SHAPE)
         relative, occurred = size / _MEDIAN, year + np.sort(year + draw.uniform(size=n)) % 1
         reported = occurred + self.reporting * relative**0.25 * draw.weibull(0.9, n)
-        duration = (
-            self.settling * relative**0.25 * (1 - self.speeding) ** year * draw.gamma(3, 1 / 3, n)
-        )
+        usual = self.settling * relative**0.25 * (1 - self.speeding) ** year
+        duration = usual * draw.gamma(3, 1 / 3, n)
         revised, settled = reported + duration * draw.uniform(size=n), reported + duration
         is_reopened = draw.uniform(size=n) < _REOPENED_SHARE
         reopened = np.where(is_reopened, settled + draw.exponential(1.0, n), settled)
         ended = reopened + is_reopened * draw.exponential(1.0, n)
         first = 0.8 * _MEDIAN * relative**self.foresight * draw.lognormal(0, 0.4, n)
-        final = size * (draw.uniform(size=n) > _NIL_SHARE)
+        final = size * (draw.uniform(size=n) > NIL_SHARE)
         at_settling = final * np.where(is_reopened, draw.uniform(0.5, 1, n), 1)
         error = draw.lognormal(0, 0.25, n)
 
@@ -107,9 +95,8 @@ class Scenario:
         parts, is_listed = [], np.zeros(n, bool)
         for now in years[1:]:
             stages = [now < revised, now < settled, now < reopened, now < ended]
-            informed = np.where(final > 0, at_settling, first) * error ** (
-                (settled - now) / duration
-            ).clip(0, 1)
+            left = ((settled - now) / duration).clip(0, 1)
+            informed = np.where(final > 0, at_settling, first) * error**left
             amount = np.select(stages, [first, informed, at_settling, final * error**0.5], final)
             is_open = np.select(stages, [True, True, False, True], False)
             amount = inflated(amount, np.where(is_open, now, np.where(stages[2], settled, ended)))
@@ -147,14 +134,7 @@ def simulated_listing(
     Returns
     -------
     SimulatedListing
-        A named tuple of three tables.
-
-        - `rows`: the listing, for `read_listing`. Each claim and valuation has a row, with the
-          columns `claim`, `loss_date`, `as_at`, `incurred` and `status`.
-        - `exposure`: the book's volume, for `forecast`, as a Series by year. It runs to the year
-          after the last.
-        - `ultimates`: the truth, with the columns `claim`, `loss_date` and `ultimate`. It has every
-          claim's final cost, whether that claim is listed yet or not.
+        A named tuple of the listing's `rows`, the `exposure` by year, and the true `ultimates`.
 
     Examples
     --------
