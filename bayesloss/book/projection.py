@@ -99,6 +99,6 @@ def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) 
     )
     if unseen > 1e-12:
         note += f" Both allow for the losses that truncation hid, which add {unseen:.1%}."
-    note += "".join(f" {each}" for each in notes if not each.startswith("The listing covers"))
+    note += "".join(f" {each}" for each in notes)
     drawn = Counts(rate, levels.contagion)
     return YearlyCount.of_draws(drawn, "dates", note, timeline.year, average)

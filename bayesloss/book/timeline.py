@@ -1,7 +1,7 @@
 """The years of a history and the year to forecast, with their exposure."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ class Valuation(NamedTuple):
     completes_year: bool
 
 
-def _yearly(volumes: pd.Series | None, span: pd.Index) -> pd.Series:
+def exposure_over(volumes: pd.Series | None, span: pd.Index) -> pd.Series:
     """NaN for a year that is not given. If only zeros are given, the other years are level."""
     if volumes is None:
         return pd.Series(1.0, span)
@@ -69,55 +69,28 @@ class Timeline(NamedTuple):
         valuation: Valuation | None = None,
         places: Mapping[int, str] = {},
     ) -> "Timeline":
-        """`counts` has the claims by year, and `parts` the share covered of the first or last."""
-        first, last = int(counts.index.min()), int(counts.index.max())
-        stated = [] if volumes is None else list(volumes.index)
-        if year is not None and not first <= year <= last + _FURTHEST:
-            raise InputError(
-                f"year must lie from {first}, the listing's first, to {last + _FURTHEST}, "
-                f"not at {year}."
-            )
-        if valuation:
-            end = min(valuation.year, year or valuation.year)
-        else:
-            end = year or max([last, *stated]) + (volumes is not None and not volumes.any())
-        span = pd.RangeIndex(min([first, *stated]), max(end, last + 1))
-        full = _yearly(volumes, pd.RangeIndex(span.start, max(span.stop, year or 0) + 1))
-        counts = counts.reindex(span, fill_value=0)
-        listed = valuation.listed(span.to_numpy()) if valuation else 1.0
+        """`counts` has the claims by year, and `parts` the share covered of the first or last.
 
-        # Nothing says where the period starts, nor without a valuation where it ends.
-        found, known = counts.to_numpy(), np.nan_to_num(full[span].to_numpy() * listed)
-        before, after = np.flatnonzero(span < first), np.flatnonzero(span > last)
-        if full[span[before]].isna().any() or expected_if_missing(found, known, before):
-            counts = counts.loc[first:]
-        if not valuation and (
-            full[span[after]].isna().any() or expected_if_missing(found, known, after)
-        ):
-            counts = counts.loc[:last]
+        For a listing, `places` says where each year's first row is.
+        """
+        counts, listed = _period(counts, volumes, year, valuation)
         years = counts.index
         if year is None:
             year = int(years[-1]) + 1
         elif year > years[-1] + 1:
             notes.append(f"The history ends with {years[-1]}. Later years are not claim-free.")
-        _require_exposure(full, counts, year)
+        full = exposure_over(volumes, years.union([year]))
+        _require_exposure(full, counts, year, places)
 
-        stated_parts = None if volumes is None else volumes.attrs.get("parts")
-        exposure, ends = full[years].copy(), sorted(parts.keys() & {years[0], years[-1]})
-        covered = pd.Series(stated_parts, years, float).fillna(1.0)
-        for each in ends:
-            if volumes is not None and not stated_parts and _is_earned(full, each, parts[each]):
-                exposure[each] /= parts[each]
-                notes.append(
-                    f"The exposure of {each} is taken as earned in {parts[each]:.0%} of it."
-                )
-            covered[each] = parts[each]
-        listed = valuation.listed(years.to_numpy()) if valuation else 1.0
+        parts = {each: parts[each] for each in sorted(parts.keys() & {years[0], years[-1]})}
+        exposure, covered = _part_years(volumes, years, parts, notes)
         names = [f"{each} (at {places[each]})" if each in places else each for each in years]
         refuse_gaps(names, counts.to_numpy(), (exposure * covered * listed).to_numpy())
-        if valuation and valuation.completes_year and years[-1] in ends:
+        if valuation and valuation.completes_year and years[-1] in parts:
             covered.iloc[-1] = 1.0
-        _note_years(counts, exposure, covered, notes)
+        for each, part in covered[covered <= _WHOLE].items() if places else ():
+            notes.append(f"The listing covers {part:.0%} of {each}, which counts so much.")
+        _note_empty_years(counts, exposure, notes)
         is_kept = (exposure > 0).to_numpy()
         kept = years.to_numpy()[is_kept], (exposure * covered).to_numpy()[is_kept]
         return Timeline(*kept, year, float(full[year]))
@@ -126,7 +99,9 @@ class Timeline(NamedTuple):
     def after(record: Record, volumes: pd.Series | None, notes: list[str]) -> "Timeline":
         """Up to the year after the claims' period."""
         # An exposure that reaches back to such dates says that they are meant.
-        if record.strays and (volumes is None or _yearly(volumes, pd.Index(record.years)).hasnans):
+        if record.strays and (
+            volumes is None or exposure_over(volumes, pd.Index(record.years)).hasnans
+        ):
             text = "Correct the dates, or give {}. If they are right, give every year's {}."
             raise InputError(record.strays, Remedy.of(text, frequency=None, exposure=None))
         parts = {int(record.years[end]): record.exposure[end] for end in (0, -1)}
@@ -138,12 +113,60 @@ class Timeline(NamedTuple):
         return np.append(self.years, self.year)
 
 
-def _require_exposure(volumes: pd.Series, counts: pd.Series, year: int) -> None:
+def _period(
+    counts: pd.Series, volumes: pd.Series | None, year: int | None, valuation: Valuation | None
+) -> tuple[pd.Series, pd.Series]:
+    """For each year of the history, its claims and the share of them that is listed by now."""
+    first, last = int(counts.index.min()), int(counts.index.max())
+    stated = [] if volumes is None else list(volumes.index)
+    if year is not None and not first <= year <= last + _FURTHEST:
+        allowed = f"from {first}, the listing's first, to {last + _FURTHEST}"
+        raise InputError(f"year must lie {allowed}, not at {year}.")
+    if valuation:
+        end = min(valuation.year, year or valuation.year)
+    else:
+        end = year or max([last, *stated]) + (volumes is not None and not volumes.any())
+    span = pd.RangeIndex(min([first, *stated]), max(end, last + 1))
+    counts, exposure = counts.reindex(span, fill_value=0), exposure_over(volumes, span).to_numpy()
+    listed = pd.Series(valuation.listed(span.to_numpy()) if valuation else 1.0, span)
+
+    def is_outside(years: np.ndarray) -> bool:
+        known, run = np.nan_to_num(exposure * listed), np.flatnonzero(years)
+        return bool(
+            np.isnan(exposure[run]).any() or expected_if_missing(counts.to_numpy(), known, run)
+        )
+
+    # Nothing says where the period starts, nor without a valuation where it ends.
+    start = first if is_outside(span < first) else None
+    stop = last if not valuation and is_outside(span > last) else None
+    return counts.loc[start:stop], listed.loc[start:stop]
+
+
+def _part_years(
+    volumes: pd.Series | None, years: pd.Index, parts: dict[int, float], notes: list[str]
+) -> tuple[pd.Series, pd.Series]:
+    """Each year's exposure for the whole year, and the share of it that the claims cover."""
+    stated = None if volumes is None else volumes.attrs.get("parts")
+    exposure, covered = exposure_over(volumes, years), pd.Series(stated, years, float).fillna(1.0)
+    full = exposure_over(volumes, pd.RangeIndex(years[0] - 1, years[-1] + 2))
+    for year, part in parts.items():
+        if volumes is not None and not stated and _is_earned(full, year, part):
+            exposure[year] /= part
+            notes.append(f"The exposure of {year} is taken as earned in {part:.0%} of it.")
+        covered[year] = part
+    return exposure, covered
+
+
+def _require_exposure(
+    volumes: pd.Series, counts: pd.Series, year: int, places: Mapping[Any, str]
+) -> None:
     for each, count in counts.items():
         if np.isnan(volumes[each]) or (count and not volumes[each]):
+            where = f"{places[each]}: " if each in places else ""
+            other = "take its claims out" if count else "give it 0 to leave it out"
             raise InputError(
-                f"exposure has none for {each}, a year of the claims' period. Give it a positive "
-                f"one{'' if count else ', or 0 to leave it out'}."
+                f"{where}exposure has none for {each}, a year of the claims' period. Give it a "
+                f"positive one, or {other}."
             )
     if not volumes[year] > 0:
         raise InputError(
@@ -151,11 +174,7 @@ def _require_exposure(volumes: pd.Series, counts: pd.Series, year: int) -> None:
         )
 
 
-def _note_years(
-    counts: pd.Series, exposure: pd.Series, covered: pd.Series, notes: list[str]
-) -> None:
-    for each, part in covered[covered <= _WHOLE].items():
-        notes.append(f"The listing covers {part:.0%} of {each}, which counts so much.")
+def _note_empty_years(counts: pd.Series, exposure: pd.Series, notes: list[str]) -> None:
     kinds = {
         "Years left out, for an exposure of 0": exposure == 0,
         "Years with no row, taken as claim-free": (exposure > 0) & (counts == 0),

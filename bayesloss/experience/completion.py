@@ -83,6 +83,7 @@ def completed(
     trend: StatedTrend,
     pattern: Pattern | None,
     generator: np.random.Generator,
+    is_family: bool,
 ) -> Completed:
     reported = Ultimates.of(histories, timeline.years)
     year, sizes = reported.year, exact_sizes(reported, slice(None), reported.latest)
@@ -119,6 +120,7 @@ def completed(
         levels = posterior.draws(np.arange(ultimates.versions), generator)
         late = _late_claims(ultimates, fit.listed, levels, timeline, generator)
         ultimates = ultimates._replace(late=late)
-    if (large := fit.start_of_large) is None:
+    # A family scales as a whole, so it has one set of levels.
+    if is_family or (large := fit.start_of_large) is None:
         return Completed(ultimates, posterior, None)
     return Completed(ultimates, posterior, (fit.posterior(large), np.exp(large)))

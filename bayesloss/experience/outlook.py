@@ -126,9 +126,8 @@ def outlook_of(
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
     doubts = cautions.of_ties(histories)
-    ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator)
-    # A family scales as a whole, so it has one set of levels.
-    large = large if family is None else None
+    is_family = family is not None
+    ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator, is_family)
     posterior = large[0] if large else of_all
 
     count = min(ultimates.versions, _FITTED_VERSIONS)

@@ -10,7 +10,6 @@ from bayesloss.book.timeline import Timeline, Valuation
 from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.listings.listing import Histories
 from bayesloss.data.period import coarse_span, is_part_year
-from bayesloss.errors import InputError
 from bayesloss.options import whole_number
 
 # Books close on working days, so a year is over when this little of it is left.
@@ -59,12 +58,6 @@ def timeline_of(
         notes.append("No exposure was given, so growth of the book counts as a rising frequency.")
     else:
         notes.append("The exposure is taken to be free of inflation, as premium is not.")
-        for each in sorted(histories.places):
-            if not volumes.get(each):
-                raise InputError(
-                    f"{histories.places[each]}: the loss is of {each}, a year without exposure. "
-                    "Give that year a positive exposure, or take its claims out."
-                )
     counts, valuation = pd.Series(histories.origin).value_counts().sort_index(), None
     if histories.valued_at is not None:
         over = int(histories.valued_at + _LEFT)

@@ -134,7 +134,7 @@ def test_a_threshold_that_was_not_declared_gets_a_warning():
     [
         (
             {"exposure": dict.fromkeys([2015, *range(2017, 2026)], 1)},
-            r"row 2\d: the loss is of 2016, a year without exposure",
+            r"row 2\d: exposure has none for 2016",
         ),
         (
             {"exposure": dict.fromkeys(range(2015, 2026), 1) | {2015: 0}},

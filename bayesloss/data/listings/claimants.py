@@ -82,14 +82,14 @@ def claimants_of(table: Table, given: Any, records: pd.DataFrame) -> np.ndarray:
     # Rows with their own dates of loss may be different claims, so the user must say.
     is_one_loss = bool(stated) | ~_varies(records["date"], claim, day)
     for names in [stated] if stated else [*fewest_first, alike]:
-        claimant = firsts_of(claim, keys_of(table, names)[rows] * is_one_loss)
+        claimant = claim * len(table.frame) + keys_of(table, names)[rows] * is_one_loss
         if not pd.MultiIndex.from_arrays([claimant, day]).has_duplicates:
             break
     for name in names:
         is_sum = matching(text_of(table.frame[name]), r"(?i)^(all|(sub|claim )?-?total)$")[rows]
         problem = "it looks like the sum of its claimants. Take such rows out."
         table.refuse(is_sum & _varies(claimant, claim, day), problem, at=rows)
-    return pd.factorize(claimant)[0]
+    return pd.factorize(claimant, sort=True)[0]
 
 
 def refuse_repeats(table: Table, records: pd.DataFrame) -> None:

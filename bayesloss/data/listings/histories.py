@@ -105,7 +105,7 @@ def listing_of(
     claimants.note_parts(table, records := _as_meant(table, records))
     records = _added_up(records.drop(columns="label"))
     # A claim's date, terms and covariates are those of its largest claimant, as last valued.
-    latest = records.drop_duplicates("claimant", keep="last").sort_values("amount", kind="stable")
+    latest = records.drop_duplicates("claimant", keep="last").sort_values(["amount", "claimant"])
     lasts, dates = (latest.groupby("claim")[name].last().to_numpy() for name in ("row", "date"))
     times, terms = decimal_years("date", dates), terms.at(lasts)
     floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
