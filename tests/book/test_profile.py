@@ -44,3 +44,10 @@ def test_a_total_is_left_out_and_never_taken_for_unlimited_policies(tmp_path):
     path.write_text(text.format(""))
     with pytest.raises(bl.InputError, match="data row 4: it may be a total"):
         Profile.of(path)
+
+
+def test_a_sheet_of_claims_is_not_taken_for_the_profile(tmp_path):
+    rows = bl.datasets.simulated_listing(years=2, claims=5).rows.assign(limit=1e6)
+    rows.to_excel(path := tmp_path / "renewal.xlsx", sheet_name="Losses and limits", index=False)
+    with pytest.raises(bl.InputError, match=r"'Losses and limits'.*lists claims"):
+        Profile.of(path)

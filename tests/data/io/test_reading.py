@@ -173,6 +173,7 @@ def test_limits_and_flags_in_words():
     claims = read("loss,cap,o\n" + rows, limit="cap", censored="o")
     assert list(claims.limit) == [np.inf, np.inf, np.inf, 75, np.inf]
     assert list(claims.censored) == [True, False, True, True, False]
+    assert list(read("loss,cap\n5,250k\n6,1.5 M\n", limit="cap").limit) == [250e3, 1.5e6]
     assert read("loss\n5\n", limit="1.5m").limit[0] == 1.5e6
 
 

@@ -30,7 +30,12 @@ def read(text, saved_as="utf-8", **options):
 def test_a_few_accents_or_signs_are_read_in_every_encoding(encoding):
     for text in ("loss\n£5\n£6\n", "loss\n5 €\n6 €", "loss\n€5\n€6\n", "£5\n£6\n"):
         assert list(read(text, encoding).loss) == [5, 6]
-    for towns in (["À"], ["Île", "Genève"], ["Œuf", "ÆØÅ", "O\N{RIGHT SINGLE QUOTATION MARK}Neil"]):
+    for towns in (
+        ["À"],
+        ["\N{MINUS SIGN}"] * (encoding != "cp1252") + ["½"],
+        ["Île", "Genève"],
+        ["Œuf", "ÆØÅ", "O\N{RIGHT SINGLE QUOTATION MARK}Neil"],
+    ):
         text = "loss\ttown\n" + "".join(f"7\t{town}\n" for town in towns)
         assert list(read(text, encoding).covariates["town"]) == towns
 
@@ -65,6 +70,8 @@ def test_uneven_rows_far_down_a_file():
     assert list(read(start + '7\n8,5" pipe,y,,,,\n').loss[-2:]) == [7, 8]
     with pytest.raises(bl.InputError, match=r"line 302.*5 cells"):
         read(start + "1,234,567,,y\n")
+    with pytest.raises(bl.InputError, match=r"line 302.*63 cells"):
+        read(start + "1,x,y" + "," * 60 + "9\n")
     assert list(read("loss,a,\n1,x,\n2,y,see file\n4,z,\n").loss) == [1, 2, 4]
 
 

@@ -116,6 +116,21 @@ def test_a_valuation_needs_both_its_paid_and_its_outstanding(change, message):
         read(across(SPLIT, "paid", "outstanding", "status").rename(columns=change))
 
 
+def test_the_columns_of_a_pivot_table_are_read_with_both_their_levels():
+    table = ROWS.pivot(index=["claim", "loss_date"], columns="as_at")
+    for each in (table, table.reset_index()):
+        assert_is_the_listing(read(each))
+
+
+@pytest.mark.parametrize("name", ["Recoveries", "ALAE", "Legal fees"])
+def test_a_further_part_of_the_amount_is_not_left_out_unasked(name):
+    with pytest.raises(bl.InputError, match=rf"include '{name}'.*loss='paid\+outstanding'"):
+        read(SPLIT.assign(**{name: 5}))
+    assert_is_the_listing(read(SPLIT.assign(**{name: 5}), loss="paid+outstanding"))
+    assert_is_the_listing(read(SPLIT.assign(**{name: 0})))
+    assert read(SPLIT.assign(**{name: 5}), loss=["paid", "outstanding", name]).latest[0] == 2405
+
+
 def with_passenger(name="claimant"):
     """Claim A is a driver's, and from 2022 a passenger's, who closes at 400 in one row."""
     drivers = ROWS.assign(**{name: "driver"}, incurred=ROWS["incurred"] - [0, 400, 400, *[0] * 6])
@@ -143,6 +158,11 @@ def test_rows_that_no_claimant_tells_apart_are_added_up_only_on_request(extra):
     with pytest.raises(bl.InputError, match=r"row 10: claim D .* add them up with add_up=True"):
         read(table)
     assert list(read(table, add_up=True).latest) == [2400, 900, 1300, 100]
+
+
+def test_of_equal_claimants_the_order_of_the_rows_does_not_choose_the_covariates():
+    table = pd.concat([ROWS.assign(claimant=name, line=name) for name in "ab"], ignore_index=True)
+    assert read(table).covariates.equals(read(table[::-1]).covariates)
 
 
 def test_claimants_in_two_currencies_are_not_added_up():
