@@ -18,9 +18,9 @@ GROUND_UP = "ground-up"
 _TERMS = ("limit", "deductible")
 _MEANING = "That is each row's share of the claims, which its number of policies may stand for."
 _UNIT = r"(\([a-z][a-z][a-z]\)|\(?[$£€%]\)?)?$"
-_PREMIUM = r"premium|^(gn[ew]?pi?|[gn][ew]p|epi)\b"
-_OF_A_LISTING = r"^(as(at|of)|(loss|accident|valuation)date|dateofloss|incurred\d+)$"
-_COUNT = r"^(n|no|num|number|#|share|%)?(of)?({})(count|share)?" + _UNIT
+_PREMIUM = r"premium|^prem\b|^(subject|estimated)?(gn[ew]?pi?|[gn][ew]p|epi)\b"
+_OF_A_LISTING = r"^((loss|accident)date|dateof(loss|accident)|dol|claim(id|ref)?)$"
+_COUNT = r"^(n|no|nr|num|number|#|share|%|total|anzahl)?(of)?({})(count|share|inforce)?" + _UNIT
 # By role: the names that its column may have without their spaces, the surest first.
 _NAMES = {
     "limit": ("^limit$", r"^(policy|occurrence)?limits?(ofindemnity|ofliability)?" + _UNIT),
@@ -28,7 +28,7 @@ _NAMES = {
     "weight": (
         "^weight$",
         _COUNT.format("claims?|weights"),
-        _COUNT.format("policies|risks|exposures?|(policy|risk)?(count|share)|number")
+        _COUNT.format("policies|risks|exposures?|(policy|risk)?(count|share)|number|n|%|anzahl")
         + f"|{_PREMIUM}",
     ),
 }
@@ -100,6 +100,10 @@ class Profile(NamedTuple):
                 raise InputError(
                     f"{table.source.name} has the column {dated[0]!r}, so it lists claims.",
                     Remedy("Give the policies' table. A sheet is named as 'book.xlsx#Sheet'."),
+                )
+            if len(table.named(r"^column\d+$")) == table.frame.shape[1]:
+                raise InputError(
+                    "it has no header. Name its columns, such as 'limit' and 'weight'."
                 )
             named = {role: _only(table, role, patterns) for role, patterns in _NAMES.items()}
             weights = _weights(table, named["weight"])

@@ -51,3 +51,11 @@ def test_a_sheet_of_claims_is_not_taken_for_the_profile(tmp_path):
     rows.to_excel(path := tmp_path / "renewal.xlsx", sheet_name="Losses and limits", index=False)
     with pytest.raises(bl.InputError, match=r"'Losses and limits'.*lists claims"):
         Profile.of(path)
+
+
+def test_a_profile_may_have_its_own_date_but_needs_a_header(tmp_path):
+    table = LIMITS | {"Policies in force": [3, 1], "as_at": "2024-12-31"}
+    assert list(Profile.of(table).share) == [0.75, 0.25]
+    (path := tmp_path / "profile.csv").write_text("1000,1\n2000,3\n")
+    with pytest.raises(bl.InputError, match="no header"):
+        Profile.of(path)

@@ -62,7 +62,7 @@ def test_a_ground_up_listing_truncates_no_row_and_censors_at_deductible_plus_lim
 
 @pytest.mark.parametrize("choice", ["drop", "ground-up"])
 def test_streams_treat_them_as_the_whole_table_does(choice, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 9)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 9)
     LISTING.to_csv(path := tmp_path / "c.csv", index=False)
     options = ROLES | {"below_deductible": choice}
     whole, stream = (bl.read_claims(path, **options, stream=flag) for flag in (False, True))

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -25,29 +25,12 @@ from bayesloss.data.spelling.text_columns import TEXT, may_contain, trimmed
 from bayesloss.errors import InputError, Remedy
 
 LONGEST_LINE = 1_000_000
-_BLOCK_CELLS, _SAMPLE_BYTES = 1 << 22, 1 << 26
-# A row may end with so many more empty cells than the widest of the opening rows has.
-_SPARE_COLUMNS = 4
+_BLOCK_CHARACTERS, _SAMPLE_BYTES = 1 << 24, 1 << 26
+# A row may have so many empty cells beyond the header's.
+_SPARE_COLUMNS = 50
 # On a tie the earlier one wins: commas also turn up inside numbers.
 _SEPARATORS, _NO_SEPARATOR = "\t;|,", "\x1f"
 _OTHER_ENCODING = Remedy.of("If it is in another encoding, name that with {}.", encoding=None)
-
-
-class _PlainText(io.TextIOWrapper):
-    """Without byte-order marks, form feeds, and the NULs with which some exports pad."""
-
-    lines_read = 0
-
-    def line(self, start: str = "") -> str:
-        text = start + self.readline(LONGEST_LINE + 2)
-        self.lines_read += text.count("\n", 0, -1) + 1
-        if len(text.removesuffix("\n").rpartition("\n")[2]) > LONGEST_LINE:
-            raise csv.Error(f"line {self.lines_read}")
-        text = text.replace("\ufeff", "").replace("\f", "").replace("\0", " ")
-        return unicodedata.normalize("NFC", text)
-
-    def read(self, size: int | None = -1) -> str:
-        return self.line(super().read(size))
 
 
 class DelimitedSource(Source):
@@ -59,19 +42,18 @@ class DelimitedSource(Source):
         self._encoding = encoding or self._likeliest_encoding()
         self._further_lines: dict[int, int] = {}  # of rows with a line break inside a cell
         with self._opened() as stream:
-            lines = list(islice(iter(stream.line, ""), OPENING_ROWS))
+            lines = list(islice(iter(lambda: stream.readline(LONGEST_LINE + 2), ""), OPENING_ROWS))
+        self._refuse_long_lines(np.array([len(line) for line in lines]), 1)
+        lines = [_plain(line) for line in lines]
         if any(re.search(r"[\x01-\x08\x0e-\x19]", line) for line in lines[:5]):
             raise InputError(f"{self.name} is not a CSV, Excel, Parquet or R file.")
         if declared := re.fullmatch(r'"?sep=([\t -~])"?\s*', "".join(lines[:1])):
             lines[0] = "\n"
         self._separator = declared[1] if declared else _separator(lines, decimal)
         self.trusts_point = self._separator in (",", _NO_SEPARATOR)
-        rows = _rows(lines, self._separator)
-        self._header = header = find_header(self.name, rows, loss)
-        self._width = max(map(len, rows)) + _SPARE_COLUMNS
-        # Where each line ends with a separator, a cell too many would land in the nameless column.
-        if header.names[1:][-1:] == [unnamed(len(header.names))]:
-            self._width = max(map(len, [header.names, *header.rows]))
+        records = _records(lines, self._separator)
+        self._header = header = find_header(self.name, [cells for cells, _ in records], loss)
+        self._lines_above = records[len(header.rows) - 1][1] if header.rows else 0
         for note in header.notes:
             self.note(note)
 
@@ -96,26 +78,83 @@ class DelimitedSource(Source):
         return best.encoding if best else "utf_8"
 
     @contextmanager
-    def _opened(self) -> Iterator[_PlainText]:
+    def _opened(self) -> Iterator[TextIO]:
         try:
-            with self._file.open() as raw, _PlainText(raw, self._encoding) as stream:
+            with self._file.open() as raw, io.TextIOWrapper(raw, self._encoding) as stream:
                 yield stream
         except (UnicodeError, LookupError):
             problem = f"{self.name} is not text in the encoding {self._encoding!r}."
             raise InputError(problem, _OTHER_ENCODING) from None
-        except csv.Error as line:
-            limit = f"the limit of {LONGEST_LINE:,} characters"
-            raise InputError(f"{line} of {self.name} is longer than {limit}.") from None
-        except pd.errors.ParserError as error:
-            raise InputError(self._explained(str(error))) from None
 
-    def _explained(self, error: str) -> str:
-        above = len(self._header.rows)
-        if found := re.search(r"in line (\d+), saw (\d+)", error):
-            return f"{self.place(int(found[1]) - above)}: {self._too_wide(int(found[2]))}"
-        if found := re.search(r"inside string starting at row (\d+)", error):
-            return f"{self.place(int(found[1]) + 1 - above)}: a quotation mark is never closed."
-        return f"cannot split {self.name} into cells: {error}"
+    def place(self, row: int) -> str:
+        return f"line {self._line(row)} of {self.name}, data row {row}"
+
+    def _line(self, row: int) -> int:
+        further = sum(lines for above, lines in self._further_lines.items() if above < row)
+        return self._lines_above + row + further
+
+    def blocks(self) -> Iterator[pd.DataFrame]:
+        rows, unfinished = 0, ""
+        with self._opened() as stream:
+            for _ in range(self._lines_above):
+                stream.readline()
+            while len(unfinished) <= LONGEST_LINE and (text := stream.read(_BLOCK_CHARACTERS)):
+                text = _plain(unfinished + text + stream.readline(LONGEST_LINE + 1))
+                frame, unfinished = self._split(text.removesuffix("\n").encode() + b"\n", rows)
+                rows += len(frame)
+                yield self._within_header(without_page_headings(self, frame, self._header))
+        if unfinished:
+            raise InputError(f"{self.place(rows + 1)}: a quotation mark is never closed.")
+
+    def _split(self, content: bytes, rows_before: int) -> tuple[pd.DataFrame, str]:
+        """The whole rows of these lines, and the text of a last one that ends inside quotes."""
+        codes, separator = np.frombuffer(content, np.uint8), self._separator.encode()
+        starts = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
+        self._refuse_long_lines(np.diff(starts), self._line(rows_before + 1))
+        cells = np.diff(np.flatnonzero(codes == ord(separator)).searchsorted(starts)).max() + 1
+        named = len(self._header.names)
+        width = int(np.clip(cells, named + (b'"' in content), named + _SPARE_COLUMNS))
+        # A first line sets the width. A last one closes any open quote, or else is a row itself.
+        padded = io.BytesIO(b"x" + separator * (width - 1) + b"\n" + content + b'x"')
+        try:
+            table = pd.read_csv(
+                padded,
+                sep=self._separator,
+                header=None,
+                dtype=TEXT,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            ).iloc[1:-1]
+        except pd.errors.ParserError as error:
+            if not (found := re.search(r"in line (\d+), saw (\d+)", str(error))):
+                raise InputError(f"cannot split {self.name} into cells: {error}") from None
+            place = self.place(rows_before + int(found[1]) - 1)
+            raise InputError(f"{place}: {self._too_wide(int(found[2]))}") from None
+        breaks = np.zeros(len(table), int)
+        for _, column in table.items():
+            if b'"' in content and may_contain(pa.array(column), b"\n"):
+                breaks += column.str.count("\n").to_numpy(int)
+        self._further_lines |= {rows_before + int(n) + 1: breaks[n] for n in breaks.nonzero()[0]}
+        ends = starts[np.cumsum(breaks + 1)]
+        columns = [pd.arrays.ArrowExtensionArray(trimmed(pa.array(table[n]))) for n in table]
+        frame = numbered(pd.DataFrame(dict(enumerate(columns))), rows_before)
+        if self._header.names[-1] == unnamed(named) and width > named > 1:
+            # Where each line ends with a separator, a cell too many lands in the nameless column.
+            is_shifted = (codes[ends - 2] == ord(separator)) & frame[named].isna().to_numpy()
+            frame[named] = frame[named].mask(is_shifted, frame[named - 1])
+        return frame, content[ends.max(initial=0) :].decode()
+
+    def _within_header(self, frame: pd.DataFrame) -> pd.DataFrame:
+        width = len(self._header.names)
+        beyond = frame.iloc[:, width:].notna().to_numpy(bool)
+        with self.locating(frame.index):
+            refuse(
+                beyond.any(axis=1),
+                lambda row: self._too_wide(width + 1 + np.flatnonzero(beyond[row])[-1]),
+            )
+        return frame.iloc[:, :width].set_axis(self._header.names, axis=1)
 
     def _too_wide(self, cells: int) -> str:
         return (
@@ -123,57 +162,35 @@ class DelimitedSource(Source):
             f"Put quotes around a cell that holds {self._separator!r}."
         )
 
-    def place(self, row: int) -> str:
-        further = sum(lines for above, lines in self._further_lines.items() if above < row)
-        return f"line {len(self._header.rows) + row + further} of {self.name}, data row {row}"
-
-    def blocks(self) -> Iterator[pd.DataFrame]:
-        size = max(_BLOCK_CELLS // self._width, 1)
-        with self._opened() as stream:
-            chunks = pd.read_csv(
-                stream,
-                sep=self._separator,
-                names=range(self._width),
-                dtype=TEXT,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                chunksize=size,
+    def _refuse_long_lines(self, lengths: np.ndarray, first_line: int) -> None:
+        if (too_long := lengths > LONGEST_LINE + 1).any():
+            raise InputError(
+                f"line {first_line + too_long.argmax()} of {self.name} is longer than the limit "
+                f"of {LONGEST_LINE:,} characters."
             )
-            for number, chunk in enumerate(chunks):
-                yield self._within_header(numbered(chunk, number * size - len(self._header.rows)))
-
-    def _within_header(self, chunk: pd.DataFrame) -> pd.DataFrame:
-        width = len(names := self._header.names)
-        multiline = [cells for _, cells in chunk.items() if may_contain(pa.array(cells), b"\n")]
-        breaks = sum((cells.str.count("\n") for cells in multiline), pd.Series(0, chunk.index))
-        self._further_lines |= breaks[breaks > 0].to_dict()
-        columns = {n: pd.arrays.ArrowExtensionArray(trimmed(pa.array(chunk[n]))) for n in chunk}
-        frame = without_page_headings(
-            self, pd.DataFrame(columns, chunk.index).loc[1:], self._header
-        )
-        beyond = frame.iloc[:, width:].notna().to_numpy(bool)
-        with self.locating(frame.index):
-            refuse(
-                beyond.any(axis=1),
-                lambda row: self._too_wide(width + 1 + np.flatnonzero(beyond[row])[-1]),
-            )
-        return frame.iloc[:, :width].set_axis(names, axis=1)
 
 
-def _rows(lines: list[str], separator: str) -> list[list[str]]:
-    rows = []
+def _plain(text: str) -> str:
+    """Without byte-order marks, form feeds, and the NULs with which some exports pad."""
+    text = text.replace("\ufeff", "").replace("\f", "").replace("\0", " ")
+    return unicodedata.normalize("NFC", text)
+
+
+def _records(lines: list[str], separator: str) -> list[tuple[list[str], int]]:
+    """The trimmed cells of each row, and the line on which it ends."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    records = []
     with suppress(csv.Error):  # an unclosed quote is reported when its block is read
-        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-            rows.append([cell.strip() for cell in cells])
-    return rows
+        for cells in reader:
+            records.append(([cell.strip() for cell in cells], reader.line_num))
+    return records
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
     """The one that splits the most rows alike. csv.Sniffer is misled by titles and by 12,5."""
 
     def rows_alike(separator: str) -> int:
-        widths = Counter(len(cells) for cells in _rows(lines, separator) if len(cells) > 1)
+        widths = Counter(len(cells) for cells, _ in _records(lines, separator) if len(cells) > 1)
         return max(widths.values(), default=0)
 
     separator = max(_SEPARATORS, key=rows_alike)
@@ -184,7 +201,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
 def _one_column_of_numbers(lines: list[str], decimal: str | None) -> bool:
     """Whether the commas are inside numbers, as in a lone column of 12,5 or 1,250."""
-    filled = [",".join(cells) for cells in _rows(lines, ",") if any(cells)]
+    filled = [",".join(cells) for cells, _ in _records(lines, ",") if any(cells)]
     numbers = [looks_like_number(line) for line in filled]
     if not any(numbers):
         return False

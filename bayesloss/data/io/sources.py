@@ -73,8 +73,6 @@ class Source:
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, partition: int | None = None) -> None:
         super().__init__(IN_MEMORY)
-        if frame.columns.nlevels > 1:  # as a pivot table has them: ("paid", 2023) is "paid 2023"
-            frame = frame.set_axis([" ".join(map(str, key)).strip() for key in frame], axis=1)
         self._frame, self._partition, self.labels = self.with_index(frame), partition, frame.index
 
     def blocks(self) -> Iterator[pd.DataFrame]:

@@ -124,7 +124,9 @@ class Table:
 
     def term_column(self, role: str, given: Any) -> Any:
         """The column that the argument for a limit or the like names, unless it is an amount."""
-        is_name = isinstance(given, str) and (given in self.frame or not spells_amount(given))
+        if not isinstance(given, str):
+            return None
+        is_name = role == "censored" or given in self.frame or not spells_amount(given)
         return self.column(role, given) if is_name else None
 
     def term(self, role: str, given: Any) -> Any:

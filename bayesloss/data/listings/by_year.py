@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.header import name_key
+from bayesloss.data.io.files import open_source
+from bayesloss.data.io.header import name_key, unnamed
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.data.spelling.text_columns import matching, text_of
@@ -17,8 +18,9 @@ from bayesloss.errors import InputError, Remedy
 
 # These are matched against a column's name without its spaces.
 _IN_MONEY = (
-    r"prem(?!is)|prime|prämie|^e?gn[ew]?pi|^[gn][ew]p|^epi(?!s)|payroll|wage|salar|turnover|"
-    r"revenue|sales|income|sums?insured|insuredvalue|^t(iv|si)"
+    r"prem(?!is)|prim[ae](?!r)|prämie|beitr|payroll|wage|salar|turnover|revenue|sales|income|"
+    r"sums?insured|insuredvalue|^t(iv|si)|gn[ew]?pi|gpi|"
+    r"^(subject|est(imated)?|total|gross|net|annual)?([gn][ew]p|epi(?!s)|(spi|[ew]p)\b)"
 )
 _ON_LEVEL = r"(?<!un)(?<!not)(onlevel|asif|indexed|adjusted|deflated|trended|constant)"
 _CHANGE, _INDEX = r"rate(change|increase|movement)", r"rat(e|ing)(index|level)"
@@ -30,6 +32,8 @@ _AROUND_A_YEAR = (
 )
 # Without a percent sign, a larger rate change may be a percentage or a factor.
 _LARGEST_FRACTION = 0.5
+# A table with more rows than this has its years down the page.
+_MOST_ACROSS = 10
 
 
 def _as_table(name: str, given: Any) -> Any:
@@ -48,6 +52,21 @@ def _as_table(name: str, given: Any) -> Any:
     return given
 
 
+def _upright(table: Table) -> Table:
+    """With the years down the page, if they run across it, in the header or the first row."""
+    grid = pd.DataFrame([table.frame.columns, *table.frame.to_numpy(object)[:_MOST_ACROSS]])
+    for top in range(2):
+        is_year = matching(text_of(grid.iloc[top]), r"^(19|20)\d\d(\.0)?$")
+        if len(is_year) > 3 and is_year[1:].all() and len(table.frame) <= _MOST_ACROSS:
+            names = ["year", *map(str, grid.iloc[top + 1 :, 0])]
+            names = names if not is_year[0] else ["year", *map(unnamed, range(2, len(names) + 1))]
+            frame = grid.iloc[top:, is_year].T.set_axis(names, axis=1).reset_index(drop=True)
+            source = open_source(frame)
+            source.trusts_point = table.source.trusts_point
+            return Table(source, next(source.blocks()), table.spelling)
+    return table
+
+
 def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = ()) -> pd.Series:
     """By row, under its column's name. Of several columns, the `preferred` patterns pick one."""
     when = table.picked(("^year$", r"^(acc|loss|u|pol).*year$|^[aup]y$"), list(table.frame))[0]
@@ -61,6 +80,8 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
     is_total = matching(text_of(table.frame[when]), r"(?i)total|sum|gesamt|average")
     rest = table.frame[~is_total].astype({when: object})
     table.frame = rest.replace({when: _AROUND_A_YEAR}, "", regex=True)
+    if not len(table.frame):
+        raise InputError("the table has no years.")
     table.drop_totals(found[0])
     table.spelling = replace(table.spelling, day_first=True)  # only the year matters
     years, numbers = pd.DatetimeIndex(table.dates(when), name="year").year, table.numbers(found[0])
@@ -75,7 +96,7 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
 def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     """A year with an empty cell is absent, and is refused only where it is needed."""
     with side_table(name, _as_table(name, given), decimal) as table:
-        levels = _series(name, table, (f"^{name}$", "index"))
+        levels = _series(name, _upright(table), (f"^{name}$", "index"))
         if re.search(_NO_COST_LEVEL, name_key(levels.name)):
             raise InputError(
                 f"{levels.name!r} may not hold the claims' cost levels, such as 100, 105 and 112.",
@@ -95,9 +116,13 @@ def _rate_index(table: Table, name: Any, volumes: pd.Series) -> np.ndarray:
     if name not in table.named(_CHANGE):
         return _positive(table, name, volumes) ** (-1 if name in table.named(_FACTOR) else 1)
     (changes, is_percentage), years = fractions(table, name), volumes.index
-    changes[years.argmin()] = 0
-    is_bad = ~(changes > -1) | (~is_percentage & (np.abs(changes) > _LARGEST_FRACTION))
+    is_cumulative = name in table.named(r"cum|since\d")
+    changes[years.argmin()] = np.nan_to_num(changes[years.argmin()]) if is_cumulative else 0
+    largest = _LARGEST_FRACTION / (2 if "%" in str(name) else 1)
+    is_bad = ~(changes > -1) | (~is_percentage & (np.abs(changes) > largest))
     table.refuse(is_bad, f"{name} must be a change such as 5% or 0.05, or 0 for none.")
+    if is_cumulative:
+        return 1 + changes
     is_after_gap = ~(years - 1).isin(years) & (years > years.min())
     table.refuse(is_after_gap, lambda row: f"{years[row] - 1} needs a row too, for its {name}.")
     return pd.Series(1 + changes, years).sort_index().cumprod()[years].to_numpy()
@@ -106,6 +131,7 @@ def _rate_index(table: Table, name: Any, volumes: pd.Series) -> np.ndarray:
 def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
     """For full years, with premium at one rate level. `attrs["parts"]` has any stated shares."""
     with side_table("exposure", _as_table("exposure", given), decimal) as table:
+        table = _upright(table)
         rates, months = table.named(f"{_CHANGE}|{_INDEX}|{_FACTOR}"), table.named(_MONTHS)
         volumes = _series("exposure", table, ("^exposures?$", _ON_LEVEL, _IN_MONEY), rates + months)
         name, key = volumes.name, name_key(volumes.name)

@@ -27,7 +27,7 @@ def keys_of(table: Table, names: list[Any]) -> np.ndarray:
     keys = np.zeros(len(table.frame), int)
     for name in names:
         codes, spellings = pd.factorize(as_words(table.frame[name]).fillna(""))
-        words = spellings.astype(TEXT).str.lower().str.replace(*_LOOSE, regex=True)
+        words = spellings.str.casefold().astype(TEXT).str.replace(*_LOOSE, regex=True)
         own = words.str.replace(r"[\s\pZ']", "", regex=True).factorize(sort=True)[0]
         keys = pd.factorize(keys * len(own) + own[codes], sort=True)[0]
     return keys

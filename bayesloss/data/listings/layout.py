@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesloss.data.io.tables import Table, Usual
-from bayesloss.data.spelling.numerals import mostly_numbers
+from bayesloss.data.spelling.numerals import Spelling, mostly_numbers, parse_numbers, shown_mark
 from bayesloss.errors import InputError, Option, Remedy, unknown_name
 
 # By column: the date in its name, or None where the rows have the dates of valuation.
@@ -30,12 +30,10 @@ _WHEN = re.compile(rf"(?<!\d)({'|'.join(_DATES)})(?:\.0|[ t]00:00:00)?(?!\d)")
 _QUALIFIERS = r"(total|gross|cumulative|case|claims?|loss(es)?|amount|todate)*"
 _INCURRED, _PAID = "incurred", "paid|payments?"
 _OUTSTANDING = r"(outstanding|os|oslr|reserves?)+"
-_FURTHER_PART = r"recover|salvage|subrogat|expense|alae|fees|legal|defen[cs]e"
+_FURTHER_PART = r"recover|salvage|subrogat|expense|alae|fees|(legal|defen[cs]e)(cost|$)"
 _LATEST = re.compile(r"current|latest|now$|today|ytd|present|^\d*$")
-_NO_VALUATION = (
-    r"paid|pay|outstanding|^os|os$|reserve|recover|limit|insured|deductible|excess|premium|change|"
-    r"movement|prior|previous|^net|age$"
-)
+_NO_VALUATION = r"limit|insured|deductible|excess|premium|change|movement|prior|previous|age$"
+_PART_OF_ONE = r"paid|pay|outstanding|^os|os$|reserve|recover|^net"
 # A column resembles the last valuation if its typical amount is within this factor.
 _NEAR = 1.6
 _MAP_OR_LIST = Remedy(
@@ -103,7 +101,9 @@ def _unasked(table: Table, loss: Usual) -> Columns:
     if min(len(paid), len(outstanding)) > len(found):
         for name in table.named(_FURTHER_PART):
             if mostly_numbers(table.frame[name]) and np.nansum(table.numbers(name)):
-                parts = "+".join(dict.fromkeys(map(stem, [*paid, *outstanding])))
+                parts = "+".join(
+                    stem(next(iter(x))) if len(x) > 1 else str(*x) for x in (paid, outstanding)
+                )
                 remedy = Remedy.of("Name the columns to add up, as in {}.", loss=parts)
                 raise InputError(f"the amount incurred may or may not include {name!r}.", remedy)
         table.source.note("The amount incurred is taken as paid plus outstanding.")
@@ -134,20 +134,32 @@ def paid_columns(table: Table, paid: Any, loss: Columns) -> Columns:
     return among or _usual(table, _PAID)
 
 
+def reserve_columns(table: Table) -> Columns:
+    """Those of the amounts outstanding, unless they have a role already."""
+    return {k: v for k, v in _usual(table, _OUTSTANDING).items() if k not in table.used}
+
+
 def refuse_missed_valuation(table: Table, columns: Columns, last: np.ndarray, taken: Any) -> None:
-    """A series that was found by its stem may lack a column, most often the latest."""
-    own = "|".join({stem(name) for name in columns})
-    for name, cells in table.covariates().drop(columns=taken, errors="ignore").items():
-        words = re.sub(own, "", stem(name))
-        if re.search(_NO_VALUATION, words) or not mostly_numbers(table.frame[name]):
+    """Dated columns that were found by their stem may lack one, most often the latest."""
+    own, dates = "|".join({stem(name) for name in columns}), set(map(_date, columns))
+    last_year = max(re.findall(_YEAR, " ".join(map(str, dates))), default="9999")
+    for name in table.frame if any(dates) else ():
+        words, cells = re.sub(own, "", stem(name)), table.frame[name]
+        is_later = max(re.findall(_YEAR, _date(name) or ""), default="") > last_year
+        is_other = re.search(
+            _NO_VALUATION if is_later else f"{_NO_VALUATION}|{_PART_OF_ONE}", words
+        )
+        if name in (*table.used, *taken) or is_other or not mostly_numbers(cells):
             continue
-        amounts = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        mark = table.spelling.decimal or shown_mark(cells) or table.spelling.neighbours or "."
+        amounts = np.full(len(last), np.nan)
+        with suppress(InputError):
+            amounts = parse_numbers(name, cells, Spelling(mark), strict=False)
         if np.allclose(np.nan_to_num(amounts), np.nan_to_num(last)):
             continue
         both = (amounts > 0) & (last > 0)
         moves = np.log(amounts[both] / last[both])
         resembles = (moves > 0).any() and np.median(np.abs(moves)) < np.log(_NEAR)
-        is_new = _date(name) not in columns.values() if _date(name) else _LATEST.search(words)
-        if resembles or is_new:
+        if resembles or (_date(name) not in dates if _date(name) else _LATEST.search(words)):
             problem = f"the column {name!r} looks like a valuation, but is not named like the rest."
             raise InputError(f"{problem} If it is one, rename it with its date.", _MAP_OR_LIST)

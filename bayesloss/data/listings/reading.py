@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.io.cautions import unused_columns
@@ -111,6 +112,8 @@ def read_listing(
         raise InputError(f"threshold must be one amount, zero or more, not {threshold!r}.")
     # This column marks the header and the sheet. A pattern's sheet may have "incurred" too.
     hint = loss if isinstance(loss, str) and loss.lower() != _LOSS and "+" not in loss else date
+    if isinstance(given := path_or_frame, pd.DataFrame) and given.columns.nlevels > 1:
+        path_or_frame = given.set_axis([" ".join(map(str, key)).strip() for key in given], axis=1)
     source = open_source(path_or_frame, sheet, encoding, decimal, hint)
     table = Table(source, next(filled_blocks(source, True), None), Spelling(decimal, day_first))
     date = table.column("date", date, True)
@@ -118,11 +121,17 @@ def read_listing(
     table.used = dict.fromkeys(names, "claim") | {date: "date"}
     taken = [table.term_column("limit", limit), table.term_column("deductible", deductible)]
     records = records_of(table, loss, paid, valued, closed, taken)
-    given = {"valued": valued, "closed": closed, "deductible": deductible, "limit": limit}
-    unsaid = [r for r, x in given.items() if isinstance(x, Usual) and table.column(r, x) is None]
-    unsaid = [role for role in unsaid if role not in records]
-    for message in unused_columns(table.frame.drop(columns=list(table.used)), unsaid):
-        warn(message)
+    roles = {"valued": valued, "closed": closed, "deductible": deductible, "limit": limit}
+    unsaid = [r for r, x in roles.items() if isinstance(x, Usual) and table.column(r, x) is None]
+    rest = table.frame.drop(columns=list(table.used))
+    for role in (role for role in unsaid if role not in records):
+        for message in unused_columns(rest, [role]):
+            # Open claims would otherwise pass for final ones.
+            if role == "closed" and "valued" not in records:
+                raise InputError(
+                    message, Remedy("If not, pass closed=None.", (), "If not, take it out.")
+                )
+            warn(message)
     refusals.of_loss_dates(table, dates := table.dates(date).astype("M8[D]"))
 
     rows = records["row"].to_numpy()
@@ -142,6 +151,6 @@ def read_listing(
     if "valued" in records:
         refusals.of_valuations(table, records)
     firsts = records.groupby("claim")["row"].transform("first").groupby(rows).first().to_numpy()
-    given |= dict.fromkeys(unsaid)
-    terms = terms_of(table, firsts, given["deductible"], given["limit"], payments)
+    roles |= dict.fromkeys(unsaid)
+    terms = terms_of(table, firsts, roles["deductible"], roles["limit"], payments)
     return listing_of(table, names, records, float(threshold), terms)

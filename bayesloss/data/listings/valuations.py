@@ -13,10 +13,12 @@ from bayesloss.data.listings import layout
 from bayesloss.data.listings.layout import Columns
 from bayesloss.data.spelling import statuses
 from bayesloss.data.spelling.dates import parse_dates
+from bayesloss.data.spelling.numerals import currency_of
 from bayesloss.errors import InputError, Remedy
 
 _DIGITS = 12
-_STATUS = r"^(claim|current)status$|^date(closed|settled)$|^(closed?|closing|settlement)date$"
+_STATUS = r"^(claim|current)status$|^o(pen)?/?c(losed)?$|^(is)?(open|closed)(flag|\(?y/?n\)?)?$"
+_CLOSING = r"^date(of)?(clos(ed|ure|ing)|settle(d|ment))$|^(clos(ed?|ure|ing)|settlement)date$"
 
 
 def rounded_sums(sums: np.ndarray) -> np.ndarray:
@@ -31,6 +33,7 @@ def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
         return {None: list(columns)} if columns else {}
     try:
         cells = pd.Series(list(columns.values()))
+        cells.attrs = table.frame.attrs  # which say where day numbers count from
         dates = parse_dates("its date", cells, table.spelling.day_first, True, True).astype("M8[D]")
         refuse(np.isnat(dates), "it needs a date in its name, as the others have.")
     except RowError as error:
@@ -55,6 +58,9 @@ def _amounts(table: Table, columns: dict[Any, list[Any]]) -> np.ndarray:
     table.refuse(np.isinf(parts).any(axis=1), "an amount is infinite.")
     for name in names:
         table.refuse_merged(name)
+    if len(found := {currency_of(table.frame[name]) for name in names} - {None}) > 1:
+        codes = " and ".join(sorted(map(str, found)))
+        raise InputError(f"the amounts are in {codes}. Convert them to one currency.")
     if len(names) == len(columns):
         return parts
     parts = parts.reshape(len(parts), len(columns), -1)
@@ -80,7 +86,9 @@ def _closed(table: Table, name: Any, records: pd.DataFrame, is_latest: bool = Fa
 def _statuses(table: Table, closed: Any, records: pd.DataFrame, is_wide: bool) -> Any:
     columns = _by_date(table, layout.columns_of(table, "status", closed)) if is_wide else {}
     if not any(columns):
-        alike = table.named(_STATUS) if isinstance(closed, Usual) else []
+        amounts = [name for name in table.named("^open$") if table.frame[name].nunique() > 2]
+        alike = [*table.named(_STATUS), *table.named(_CLOSING)] * isinstance(closed, Usual)
+        alike = [name for name in alike if name not in amounts]
         name = columns[None][0] if columns else table.column("status", closed)
         name = next(iter(alike), None) if name is None else name
         return None if name is None else _closed(table, name, records, is_wide)
@@ -107,9 +115,9 @@ def records_of(
     table.drop_totals(list(columns)[-1])
     by_date = _by_date(table, columns)
     amounts, is_wide = _amounts(table, by_date), None not in by_date
-    payments = _by_date(table, paid_columns := layout.paid_columns(table, paid, columns))
-    if is_wide and not isinstance(loss, Mapping) and len(table.listed(loss)) < len(columns):
-        layout.refuse_missed_valuation(table, columns, amounts[:, -1], [*taken, *paid_columns])
+    listed = (table.column("loss", Usual(name)) for name in table.listed(loss))
+    if not isinstance(loss, Mapping) and columns.keys() - set(listed):
+        layout.refuse_missed_valuation(table, columns, amounts[:, -1], taken)
     missing = "every amount" if len(columns) > 1 else next(iter(columns))
     is_record = ~np.isnan(amounts)
     table.refuse(~is_record.any(axis=1), f"{missing} is missing. Fill it in, or take the row out.")
@@ -120,10 +128,13 @@ def records_of(
         {"row": rows, "amount": amounts[cells], "has_begun": has_begun | (not is_wide)}
     )
 
+    payments = _by_date(table, layout.paid_columns(table, paid, columns))
     if list(payments) == list(by_date):
         records["paid"] = np.nan_to_num(_amounts(table, payments)[cells])
     elif payments and not isinstance(paid, Usual):
         raise InputError("paid needs a column for each valuation that the loss has one for.")
+    elif paid and list(reserves := _by_date(table, layout.reserve_columns(table))) == list(by_date):
+        records["paid"] = records["amount"] - np.nan_to_num(_amounts(table, reserves)[cells])
     if is_wide:
         records["valued"] = np.array(list(by_date))[places]
     elif (name := table.column("valuation", valued)) is not None:

@@ -56,7 +56,7 @@ WORDS = {
     "upper": dict.fromkeys((*UNLIMITED, "unbegrenzt", "and over", "over", "+"), np.inf),
     "deductible": {"none": 0.0, "nil": 0.0},
 }
-_NAMES_CURRENCY = r"(?i)(currency|ccy|w(ä|ae)hrung|devise|valuta|moneda)[\s_.-]*(code|cd|iso|id)?$"
+_NAMES_CURRENCY = r"(?i)currency|ccy|^curr?\b|w(ä|ae)hrung|devise|valuta\b|moneda"
 _SYMBOLS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 # So many cells with a point or a comma nearly always show which of the two is the decimal mark.
 _TELLING_CELLS = 500
@@ -244,6 +244,12 @@ def _refuse_mixed_currencies(name: str, currencies: Any, advice: str = "") -> No
         lambda row: f"{name} shows several currencies: {currencies[row]} and {spellings[0]}.",
         Remedy(f"Convert the amounts to one currency.{advice}"),
     )
+
+
+def currency_of(cells: pd.Series) -> str | None:
+    """That which a column's first amounts are written with, if any."""
+    found = re.search(CURRENCY, " ".join(opening(cells).to_pylist()))
+    return _SYMBOLS.get(found[0], found[0].upper()) if found else None
 
 
 def refuse_several_currencies(name: str, cells: pd.Series) -> None:

@@ -103,7 +103,7 @@ def test_a_file_is_known_by_its_content_and_not_by_its_name():
 @each_packer
 def test_the_unpacked_size_decides_on_a_stream_and_meets_the_limits(pack, monkeypatch):
     monkeypatch.setattr(reading, "_STREAM_FROM_BYTES", 5000)
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 4000)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
     content = pack(b"loss,a\n" + b"".join(b"%d,xxxxxxxxxxxx\n" % n for n in range(1, 601)))
     assert len(content) < 5000
     stream = read(content)

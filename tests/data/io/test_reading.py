@@ -151,6 +151,7 @@ def test_options_settle_what_is_ambiguous():
     assert (second.loss[0], second.covariates["When"][0]) == (1.234, datetime(2024, 1, 2))
     assert read("loss,a\n1,東京\n".encode("gbk"), encoding="gbk").covariates["a"][0] == "東京"
     assert list(read("5,7\n6,8\n", loss="2").loss) == [7, 8]
+    assert list(read("1,7\n0,8\n", loss="2", censored="1").censored) == [True, False]
 
 
 def test_text_that_is_unlike_windows_1252_draws_a_warning():
@@ -300,7 +301,7 @@ def test_packed_files_have_a_limit_on_their_unpacked_size(monkeypatch):
 
 
 def test_a_stream_reads_like_the_whole_file(monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 9)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 9)
     text = 'Title\nloss;a\n12,5;"x\n\ny"\n0;x\n\n1.234;x\n2.000;x\n3.246,5;Total\n\n'
     whole, stream = (read(text, drop_nonpositive=True, stream=flag) for flag in (False, True))
     assert list(whole.loss) == [12.5, 1234, 2000]
@@ -343,6 +344,8 @@ def test_a_clean_csv_imports_no_slow_library():
     [
         ("Original Currency", ["Dollar", None, "Yen"]),
         ("ccy_code", [840, 840, 392]),
+        ("Curr", ["usd", "usd", "eur"]),
+        ("Currency of loss", ["Euro", "Euro", "Dollar"]),
         ("unit", ["£", "GBP", "EUR"]),
     ],
 )

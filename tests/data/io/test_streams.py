@@ -21,7 +21,7 @@ def assert_fits_alike(stream, tail=None):
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_a_streamed_file_fits_like_claims_in_memory(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(files, "_CHUNK_ROWS", 16_000)
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 400_000)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 400_000)
     getattr(FRAME, f"to_{kind}")(tmp_path / "claims", index=False)
     stream = bl.read_claims(tmp_path / "claims", **COLUMNS, stream=True)
     assert not isinstance(stream, bl.Claims)
@@ -30,7 +30,7 @@ def test_a_streamed_file_fits_like_claims_in_memory(tmp_path, monkeypatch, kind)
 
 
 def test_a_bad_row_of_a_later_chunk_has_its_own_number(tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 3)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 3)
     (tmp_path / "claims.csv").write_text("loss\n1\n2\n3\n4\n-5\n")
     with pytest.raises(bl.InputError, match="row 5"):
         bl.fit(bl.read_claims(tmp_path / "claims.csv", stream=True), "weibull")

@@ -51,7 +51,7 @@ def test_the_first_accent_may_come_late(encoding):
     st.lists(st.lists(st.text('ab,"\n', max_size=5), max_size=2), max_size=6), st.integers(1, 40)
 )
 def test_cells_and_lines_are_those_that_python_wrote(monkeypatch, rows, block):
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", block)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", block)
     rows = [["1", "x", "y"], *(["2", *row] for row in rows)]
     writer, lines = csv.writer(text := io.StringIO(), lineterminator="\n"), []
     writer.writerow(["loss", "first", "second"])
@@ -72,6 +72,9 @@ def test_uneven_rows_far_down_a_file():
         read(start + "1,234,567,,y\n")
     with pytest.raises(bl.InputError, match=r"line 302.*63 cells"):
         read(start + "1,x,y" + "," * 60 + "9\n")
+    with pytest.raises(bl.InputError, match=r"line 4.*4 cells"):
+        read("Motor, UK, 2024, draft\nloss,id,\n5,a,\n1,234,b,\n7,c,\n")
+    assert list(read("id,loss,\na,5,,\nb,6,\n,,,,\n").loss) == [5, 6]
     assert list(read("loss,a,\n1,x,\n2,y,see file\n4,z,\n").loss) == [1, 2, 4]
 
 
@@ -95,7 +98,7 @@ def test_what_is_repeated_on_each_page_is_left_out(top, between, end, monkeypatc
     claims = read(text)
     assert list(claims.loss) == [1200, 3400, 800, 9100, 800]
     assert "repeated headers" in str(claims)
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 5)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 5)
     stream = read(text, stream=True)
     assert bl.describe(stream).equals(bl.describe(claims))
     assert sorted(stream._metadata.notes) == sorted(claims._metadata.notes)

@@ -18,6 +18,7 @@ ON_LEVEL = dict(zip(YEARS, [1155, 1155, 1386], strict=True))
         {"Rate change (%)": [0, 10, 5]},
         {"Rate change %": [0, 0.1, 0.05]},
         {"On-level factor": [1.155, 1.05, 1]},
+        {"Cumulative rate change": ["0%", "10%", "15.5%"]},
         {"rate index": [100, 110, 115.5]},
         {"On-level premium": list(ON_LEVEL.values())},
         {"exposure": list(ON_LEVEL.values()), "rate_change": 0.5},
@@ -33,7 +34,21 @@ def test_premium_is_brought_to_the_last_years_rates(rates):
 
 @pytest.mark.parametrize(
     "name",
-    ["premium", "Earned Premium", "GWP", "EPI (USD)", "Payroll", "GWP_EUR", "Unadjusted premium"],
+    [
+        "premium",
+        "Earned Premium",
+        "GWP",
+        "EPI (USD)",
+        "Payroll",
+        "GWP_EUR",
+        "Unadjusted premium",
+        "Estimated GNPI",
+        "Subject GWP",
+        "OGPI",
+        "EP",
+        "Beitrag",
+        "Prima",
+    ],
 )
 def test_premium_without_its_rate_changes_is_refused(name):
     series = pd.Series(PREMIUM, YEARS, name=name)
@@ -49,6 +64,7 @@ def test_premium_without_its_rate_changes_is_refused(name):
         ({"rate_change": [1, 0.98, 1.05]}, "row 2: rate_change must be a change"),
         ({"rate_change": [0, 0.1, None]}, "row 3: rate_change must be a change"),
         ({"rate_change": 0, "year": [2020, 2022, 2023]}, "row 2: 2021 needs a row too"),
+        ({"Rate change (%)": [0, 0.5, -0.3]}, "row 2: Rate change .* must be a change"),
         ({"rate_index": [1, None, 2]}, "row 2: rate_index must be positive"),
     ],
 )
@@ -79,6 +95,22 @@ def test_a_row_of_totals_is_left_out(last, tmp_path):
         f"AY,cars\n2021,100\n2022,200\n2023 (est.),300\n{last}\n"
     )
     assert exposure_by_year(path).to_dict() == {2021: 100, 2022: 200, 2023: 300}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,2021,2022,2023\nCars,1000,1100,1386\n",
+        "Motor\n\n;2021;2022;2023\nexposure;1.000,0;1.100;1.386\n",
+        "2021,2022,2023,2024\n1000,1100,1386,\n",
+        "AY,2021,2022,2023\npremium,1250,1100,1386\nrate change,,(20%),0%\n",
+    ],
+)
+def test_the_years_may_run_across_the_page(text, tmp_path):
+    (path := tmp_path / "e.csv").write_text(text)
+    found = exposure_by_year(path)
+    assert list(found.index) == YEARS
+    assert list(found) == pytest.approx(PREMIUM)
 
 
 def test_a_refusal_advises_no_argument_that_a_forecast_lacks(tmp_path):

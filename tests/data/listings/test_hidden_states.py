@@ -15,6 +15,13 @@ TWO = {"claim": [1, 2], "loss_date": ["2023-03-14", "2023-05-20"]}
         {"incurred": [100, 100], "paid": [100, 30]},
         {"incurred": [100, 100], "Claim Status": ["C", "O"]},
         {"incurred": [100, 100], "Date Closed": ["2023-12-14", None]},
+        {"incurred": [100, 100], "Date of closure": ["2023-12-14", None]},
+        {"incurred": [100, 100], "closed": ["Y", "N"]},
+        {"incurred": [100, 100], "is_open": ["N", "Y"]},
+        {"incurred": [100, 100], "open": [0, 1]},
+        {"incurred": [100, 100], "O/C": ["C", "O"]},
+        {"incurred": [100, 100], "Open/Closed": ["Closed", "Open"]},
+        {"incurred": [100, 100], "reserve": [0, 70]},
     ],
 )
 def test_an_open_claim_is_known_without_a_column_named_status(columns):

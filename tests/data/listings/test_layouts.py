@@ -70,6 +70,23 @@ def test_a_valuation_that_is_not_named_like_the_others_is_refused_until_it_is_da
     assert list(read(table, loss=columns).latest) == [2600, 900, 1300, 50]
 
 
+@pytest.mark.parametrize("earlier", [["incurred 2021"], ["incurred 2020", "incurred 2021"]])
+@pytest.mark.parametrize(
+    "later",
+    [
+        {"Current": [160, 90]},
+        {"Total incurred 2022": [160, 90]},
+        {"paid 2022": [100, 90], "reserve 2022": [60, 0]},
+        {"Net incurred 2022": [160, 90]},
+        {"Estimate": ["$1,200.00", "TBA"]},
+    ],
+)
+def test_no_later_valuation_is_dropped_in_silence(earlier, later):
+    table = {"claim": [1, 2], "loss_date": 2020} | dict.fromkeys(earlier, (1000, 80)) | later
+    with pytest.raises(bl.InputError, match="looks like a valuation"):
+        read(table)
+
+
 def test_other_amounts_beside_the_valuations_are_not_taken_for_one():
     table = wide()
     last = table["incurred_2023"]
@@ -129,6 +146,18 @@ def test_a_further_part_of_the_amount_is_not_left_out_unasked(name):
     assert_is_the_listing(read(SPLIT.assign(**{name: 5}), loss="paid+outstanding"))
     assert_is_the_listing(read(SPLIT.assign(**{name: 0})))
     assert read(SPLIT.assign(**{name: 5}), loss=["paid", "outstanding", name]).latest[0] == 2405
+
+
+def test_the_advice_on_what_to_add_up_can_be_followed():
+    table = SPLIT.rename(columns={"paid": "Paid to date", "outstanding": "O/S"}).assign(fees=5)
+    with pytest.raises(bl.InputError) as caught:
+        read(table)
+    assert_is_the_listing(read(table, **dict(caught.value.remedy.options)))
+
+
+def test_parts_in_two_currencies_are_not_added_up():
+    with pytest.raises(bl.InputError, match="EUR and USD"):
+        read({"loss_date": [2020], "paid": ["$5"], "reserve": ["€7"]})
 
 
 def with_passenger(name="claimant"):

@@ -208,9 +208,12 @@ def test_covariates_are_those_of_the_latest_valuation():
 
 def test_columns_that_look_like_valuations_or_statuses_are_not_ignored_in_silence():
     table = ROWS.set_axis(["number", "loss_date", "Valuation date", "incurred", "state"], axis=1)
-    with pytest.warns(bl.BayeslossWarning) as caught:
-        bl.read_listing(table)
-    assert [str(each.message).split("`")[1] for each in caught] == ["valued", "closed"]
+    with pytest.warns(bl.BayeslossWarning, match="pass valued='Valuation date'"):
+        with pytest.raises(bl.InputError, match="pass closed='state'"):
+            bl.read_listing(table)
+        assert bl.read_listing(table, closed=None).latest["closed"].all()
+    with pytest.warns(bl.BayeslossWarning, match="pass closed='state'"):
+        bl.read_listing(table, "number", valued="Valuation date")
 
 
 def test_a_listing_of_changes_keeps_a_claim_as_it_last_stood():
@@ -301,5 +304,7 @@ def test_exposure_is_read_from_a_mapping_a_table_or_a_file(tmp_path):
         assert exposure_by_year(each).to_dict() == {2021: 1000.5, 2022: 1200}
     with pytest.raises(bl.InputError, match="exposure, row 2: 2021 is there twice"):
         exposure_by_year(table.assign(Year=2021))
+    with pytest.raises(bl.InputError, match="no years"):
+        exposure_by_year({"year": ["Total"], "exposure": [3]})
     with pytest.raises(bl.InputError, match="that of 2022 is -1, but must be positive"):
         exposure_by_year({2021: 1, 2022: -1})
