@@ -12,6 +12,8 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
+    # Idle BLAS threads spin, and take a core from the other test process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Tracing makes many small objects, and at the default rate collecting them costs over 5%.
     gc.set_threshold(100_000, 10, 10)
     # Most tests compile much and run little.

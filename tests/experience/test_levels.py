@@ -138,7 +138,7 @@ def test_a_threshold_that_was_not_declared_gets_a_warning():
         ),
         (
             {"exposure": dict.fromkeys(range(2015, 2026), 1) | {2015: 0}},
-            "row 1: the loss is of 2015",
+            "row 1: exposure has none for 2015",
         ),
         ({"exposure": dict.fromkeys(YEARS, 1)}, "exposure has none for 2025, the year to forecast"),
         ({"exposure": [1, 2]}, "exposure must map each year to a number"),

@@ -22,6 +22,8 @@ def trimmed(text: Any) -> Any:
 def text_of(cells: pd.Series) -> Any:
     if cells.dtype == TEXT:  # the readers of files have trimmed it
         return pa.array(cells)
+    if pd.api.types.infer_dtype(cells) == "bytes":  # such as binary ids
+        cells = cells.astype(object).str.decode("utf-8", "replace")
     return trimmed(pa.array(cells.astype("string"), pa.string()))
 
 

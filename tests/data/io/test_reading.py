@@ -259,6 +259,11 @@ def test_frames_parquet_and_r_data():
         bl.read_claims("c.rda")
 
 
+def test_a_binary_column_is_kept_as_it_is():
+    table = FRAME.assign(id=[b"\xff", b"a", None])
+    assert bl.read_claims(table).covariates["id"][0] == b"\xff"
+
+
 def test_workbooks():
     rows = [["Motor"], [], [None, "Loss", "town"], [None, 1234.5, "Zürich"], []]
     rows += [[None, "250,75", "Bern"], [None, 980, "Genf"], ["Total", 2465.25]]
