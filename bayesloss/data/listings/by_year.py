@@ -13,7 +13,7 @@ from bayesloss.data.io.files import open_source
 from bayesloss.data.io.header import name_key, unnamed
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
-from bayesloss.data.spelling.text_columns import matching, text_of
+from bayesloss.data.spelling.text_columns import blank, matching, text_of
 from bayesloss.errors import InputError, Remedy
 
 # These are matched against a column's name without its spaces.
@@ -80,8 +80,8 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
     is_total = matching(text_of(table.frame[when]), r"(?i)total|sum|gesamt|average")
     rest = table.frame[~is_total].astype({when: object})
     table.frame = rest.replace({when: _AROUND_A_YEAR}, "", regex=True)
-    if not len(table.frame):
-        raise InputError("the table has no years.")
+    if blank(text_of(table.frame[found[0]])).all():
+        raise InputError(f"no year has a value for {found[0]!r}.")
     table.drop_totals(found[0])
     table.spelling = replace(table.spelling, day_first=True)  # only the year matters
     years, numbers = pd.DatetimeIndex(table.dates(when), name="year").year, table.numbers(found[0])
@@ -145,7 +145,7 @@ def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
                     ),
                 )
             index = _rate_index(table, rates[0], volumes)
-            volumes *= index[volumes.index.argmax()] / index
+            volumes = volumes * index[volumes.index.argmax()] / index
         elif rates and not table.named(_IN_MONEY):
             raise InputError(
                 f"{rates[0]!r} applies only to premium.",

@@ -304,7 +304,8 @@ def test_exposure_is_read_from_a_mapping_a_table_or_a_file(tmp_path):
         assert exposure_by_year(each).to_dict() == {2021: 1000.5, 2022: 1200}
     with pytest.raises(bl.InputError, match="exposure, row 2: 2021 is there twice"):
         exposure_by_year(table.assign(Year=2021))
-    with pytest.raises(bl.InputError, match="no years"):
-        exposure_by_year({"year": ["Total"], "exposure": [3]})
+    for empty in ({"year": ["Total"], "exposure": [3]}, {2021: None, 2022: None}):
+        with pytest.raises(bl.InputError, match="no year has a value"):
+            exposure_by_year(empty)
     with pytest.raises(bl.InputError, match="that of 2022 is -1, but must be positive"):
         exposure_by_year({2021: 1, 2022: -1})
