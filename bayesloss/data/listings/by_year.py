@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.io.files import open_source
-from bayesloss.data.io.header import name_key, unnamed
+from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.data.spelling.text_columns import blank, matching, text_of
@@ -58,8 +58,10 @@ def _upright(table: Table) -> Table:
     for top in range(2):
         is_year = matching(text_of(grid.iloc[top]), r"^(19|20)\d\d(\.0)?$")
         if len(is_year) > 3 and is_year[1:].all() and len(table.frame) <= _MOST_ACROSS:
-            names = ["year", *map(str, grid.iloc[top + 1 :, 0])]
-            names = names if not is_year[0] else ["year", *map(unnamed, range(2, len(names) + 1))]
+            # The rows are named by their first cells, or else by their index.
+            rows, labels = table.frame.index[top:], table.source.labels
+            names = rows if labels is None else labels[rows - 1]
+            names = ["year", *map(str, names if is_year[0] else grid.iloc[top + 1 :, 0])]
             frame = grid.iloc[top:, is_year].T.set_axis(names, axis=1).reset_index(drop=True)
             source = open_source(frame)
             source.trusts_point = table.source.trusts_point

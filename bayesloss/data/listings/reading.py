@@ -21,6 +21,17 @@ from bayesloss.errors import InputError, Remedy
 _CLAIM, _DATE, _VALUED = Usual("claim"), Usual("loss_date"), Usual("as_at")
 _LOSS, _PAID, _CLOSED = Usual("incurred"), Usual("paid"), Usual("status")
 _LIMIT, _DEDUCTIBLE = Usual("limit"), Usual("deductible")
+_NO_STATUS = Remedy("If not, pass closed=None.", (), "If not, take it out.")
+
+
+def _check_unused(table: Table, roles: list[str], is_valued: bool) -> None:
+    """With no valuation date, an unused status would let open claims pass for final ones."""
+    rest = table.frame.drop(columns=list(table.used))
+    for role in roles:
+        for message in unused_columns(rest, [role]):
+            if role == "closed" and not is_valued:
+                raise InputError(message, _NO_STATUS)
+            warn(message)
 
 
 def read_listing(
@@ -123,29 +134,21 @@ def read_listing(
     records = records_of(table, loss, paid, valued, closed, taken)
     roles = {"valued": valued, "closed": closed, "deductible": deductible, "limit": limit}
     unsaid = [r for r, x in roles.items() if isinstance(x, Usual) and table.column(r, x) is None]
-    rest = table.frame.drop(columns=list(table.used))
-    for role in (role for role in unsaid if role not in records):
-        for message in unused_columns(rest, [role]):
-            # Open claims would otherwise pass for final ones.
-            if role == "closed" and "valued" not in records:
-                raise InputError(
-                    message, Remedy("If not, pass closed=None.", (), "If not, take it out.")
-                )
-            warn(message)
+    _check_unused(table, [role for role in unsaid if role not in records], "valued" in records)
     refusals.of_loss_dates(table, dates := table.dates(date).astype("M8[D]"))
-
-    rows = records["row"].to_numpy()
-    label = table.frame[names[0]].array.take(rows) if names else rows + 1
-    records = records.assign(date=dates[rows], label=label, claim=rows, claimant=rows)
     is_long = table.column("valuation", Usual(valued)) in table.used and np.ptp(records["day"])
-    if names:
-        records["claim"] = claimants.claims_of(table, names, records)
-        records["claimant"] = claimants.claimants_of(table, claimant, records)
-    elif claimant is not None or add_up or is_long:
+    if not names and (claimant is not None or add_up or is_long):
         raise InputError(
             "a claim may have several rows, but no column says which rows are of one claim.",
             Remedy.of("Name it with {}.", claim=None),
         )
+
+    rows = records["row"].to_numpy()
+    records = records.assign(date=dates[rows], label=rows + 1, claim=rows, claimant=rows)
+    if names:
+        records["label"] = table.frame[names[0]].array.take(rows)
+        records["claim"] = claimants.claims_of(table, names, records)
+        records["claimant"] = claimants.claimants_of(table, claimant, records)
     if not add_up:
         claimants.refuse_repeats(table, records)
     if "valued" in records:

@@ -52,7 +52,8 @@ def test_premium_is_brought_to_the_last_years_rates(rates):
 )
 def test_premium_without_its_rate_changes_is_refused(name):
     series = pd.Series(PREMIUM, YEARS, name=name)
-    for each in (series, series.rename_axis("year").reset_index()):
+    across = pd.DataFrame([[*PREMIUM, 1400]], [name], [*YEARS, 2024])
+    for each in (series, series.rename_axis("year").reset_index(), across):
         with pytest.raises(bl.InputError, match=r"inflation.*'rate_change'.*call it 'exposure'"):
             exposure_by_year(each)
 
