@@ -50,7 +50,8 @@ def fit_frequency(
         implausible at the rate of the others. A plain list is taken as it is.
     exposure
         The volume of business, such as vehicle years: one number, or one for each period. A period
-        with 0 is left out.
+        with 0 is left out. One with exposure and no count had no claims, so give next year's
+        exposure to the result's `at`, and not here.
     family
         "poisson", or "negative_binomial" for counts that vary more. That needs two periods or more.
     deductible

@@ -18,6 +18,7 @@ from bayesloss.data.claims import (
 from bayesloss.data.columns import as_floats, not_negative, per_claim
 from bayesloss.data.deductibles import GROUND_UP_NOTE, note_on_rows, rows_below
 from bayesloss.data.io.column_roles import TERMS, ColumnRoles
+from bayesloss.data.io.header import without_footer
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.tables import Table, filled_blocks
 from bayesloss.data.spelling.band_labels import GAPS_NOTE, OPEN_NOTE
@@ -46,8 +47,9 @@ def claims_by_block(
     table = Table(source, first, roles.spelling)
     conversion = _Conversion(table, roles, is_whole)
     for frame, following in pairwise(chain([table.frame], blocks, [pd.DataFrame()])):
-        table.frame = frame
-        if len(rows := conversion.rows(not len(following) and not is_part)):
+        is_last = not len(following) and not is_part
+        table.frame = without_footer(source, frame) if is_last and not is_whole else frame
+        if len(rows := conversion.rows(is_last)):
             yield (claims := conversion.claims(rows))
     if claims is None and not is_part:
         raise InputError("there are no claims: every row is left out.")
@@ -55,12 +57,8 @@ def claims_by_block(
 
 class _Conversion:
     def __init__(self, table: Table, roles: ColumnRoles, is_whole: bool) -> None:
-        self._table, self._source, self._roles, self._is_whole = (
-            table,
-            table.source,
-            roles,
-            is_whole,
-        )
+        self._table, self._source = table, table.source
+        self._roles, self._is_whole = roles, is_whole
         self._columns = columns = roles.assigned(table)
         table.used = {name: role for role, name in columns.items() if role != "claim_id"}
         if roles.relative_weights:

@@ -1,4 +1,4 @@
-"""Where a table starts among the first rows of a file, and what its columns are called."""
+"""Where a table starts and ends among the rows of a file, and what its columns are called."""
 
 import re
 from collections import Counter
@@ -31,6 +31,9 @@ _USUAL_NAMES = (
     "incurred cost severity value lower"
 )
 _PAGE = r"(?i)\W*\b(?:(?:page|seite)\W*\d+(?: ?(?:of|von|sur|/) ?\d+)?|continued|cont'd)\b\W*"
+
+# Words, but no row that was written with another separator.
+_REMARK = re.compile(r"(?is)(?!no limit$|.*[,;|\t]\S.*[,;|\t]\S)(?=.*[ :]).*[^\W\d]{3}")
 
 
 class Header(NamedTuple):
@@ -170,6 +173,25 @@ def without_page_headings(source: Source, frame: pd.DataFrame, header: Header) -
     headings = frame.index[rows[signs[rows] > 1]]
     source.note("Left out {n} row{s} of repeated headers, titles or page numbers", headings)
     return frame.drop(headings) if len(headings) else frame
+
+
+def without_footer(source: Source, frame: pd.DataFrame) -> pd.DataFrame:
+    """Remarks below a table follow an empty row, and are each one cell of words.
+
+    `frame` is the last block, without its empty rows.
+    """
+    if source.typed or frame.shape[1] == 1:
+        return frame
+    end = len(frame)
+    for last in range(len(frame) - 1, max(len(frame) - OPENING_ROWS, 0), -1):
+        first, *others = map(str, frame.iloc[last].dropna())
+        if others or _is_value(first) or not _REMARK.match(first):
+            break
+        end = last if frame.index[last] > frame.index[last - 1] + 1 else end
+    if lines := len(frame) - end:
+        first = quoted(frame.iloc[end].dropna().iloc[0])
+        source.note(f"Left out {lines} line{'s' * (lines > 1)} below the table: {first}.")
+    return frame.iloc[:end]
 
 
 def distinct_names(cells: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from pandas.api.types import is_list_like
 
 from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import refuse
-from bayesloss.data.io.header import find_column, name_key
+from bayesloss.data.io.header import find_column, name_key, without_footer
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.totals import Totals
 from bayesloss.data.spelling import numerals
@@ -37,7 +37,7 @@ class Usual(str):
 def filled_blocks(
     source: Source, is_whole: bool, keeps_empty: bool = False
 ) -> Iterator[pd.DataFrame]:
-    """The source in one block or in several, without its empty rows."""
+    """The source without its empty rows: in several blocks, or in one and without its footer."""
     blocks: Iterable[pd.DataFrame] = source.blocks()
     if is_whole and len(blocks := list(blocks)) > 1:
         blocks = [pd.concat(blocks)]
@@ -51,7 +51,7 @@ def filled_blocks(
                 empty &= frame.iloc[:, place].isna().to_numpy()
         if empty.any():
             trailing, frame = np.append(trailing, frame.index[empty]), frame[~empty]
-        if len(frame):
+        if len(frame := without_footer(source, frame) if is_whole else frame):
             gaps, trailing = np.split(trailing, [trailing.searchsorted(frame.index[-1])])
             source.note("Left out {n} empty row{s}", gaps)
             if len(gaps) and width == 1:

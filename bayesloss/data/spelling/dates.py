@@ -41,7 +41,7 @@ _DIGITS_ONLY = re.compile(rf"{_FULL_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?")
 # A year, or a half, quarter or month of it: 2021, 202106, 2021-Q2, Jun-21, 2Q21, 6/2021.
 _PART = r"(?P<part>[qhm]\d\d?|\d[qh]|[a-z]+)"
 _PERIODS = (
-    re.compile(rf"{_FULL_YEAR}(?P<part>\d\d|[-/]\d\d?|)(?:\.0)?"),
+    re.compile(rf"(?:(?:[ac]y|ye)[- ]?)?{_FULL_YEAR}(?P<part>\d\d|[-/]\d\d?|)(?:\.0)?"),
     re.compile(rf"{_FULL_YEAR}[-/ ]?{_PART}"),
     re.compile(rf"{_PART}[.,]?[-/ ]?'?(?P<year>(?:19|20)?\d\d)"),
     re.compile(rf"(?P<part>\d\d?)[-/.]{_FULL_YEAR}"),

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import bayesloss as bl
+from bayesloss.data.claims import metadata_of
 from bayesloss.data.io import delimited
 from bayesloss.data.io.files import open_source
 
@@ -108,3 +109,32 @@ def test_a_page_with_another_title_is_not_pooled_in_silence():
     with pytest.raises(bl.InputError, match="line 5"):
         read("As at 2022\nRef,Amount\nA1,1200\nA2,70\nAs at 2023\nRef,Amount\nA1,1500\n")
     assert list(read("Year:,2024\nRef,loss\n,2024\nA,7\n").loss) == [2024, 7]
+
+
+TABLE = "claim,loss\nA1,10\nA2,30\nA3,77\n"
+
+
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize("total", ["", "Total,117\n", ",117\n"])
+@pytest.mark.parametrize(
+    "footer", ["\nSource: the cedant\n", ",\nNotes:,\n1. In EUR,\n,\n,Printed 2024-01-05\n,\n"]
+)
+def test_remarks_below_the_table_are_left_out_with_a_note(footer, total, stream):
+    claims = read(TABLE + total + footer, stream=stream)
+    assert bl.describe(claims)[["claims", "mean"]].tolist() == pytest.approx([3, 39])
+    assert "below the table" in "".join(metadata_of(claims).notes)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "Mary Smith,\n",  # no empty row parts it from the claims
+        "\nA4,\n",
+        "\nMary Smith,not known\n",
+        "\nMary Smith;2024-01-05;90\n",
+        "\nIn thousands from here,\nA4,5\n",
+    ],
+)
+def test_what_may_be_a_claim_or_a_heading_is_no_remark(ending):
+    with pytest.raises(bl.InputError, match="loss"):
+        read(TABLE + ending)
