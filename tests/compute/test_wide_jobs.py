@@ -67,7 +67,7 @@ def many_chains():
 
 @cache
 def annual_loss():
-    answer = bl.semiparametric(burr_losses(3000, seed=3), 500)
+    answer = main_job()[0][0].answer
     return on_both_paths(lambda: answer.annual(5, attachment=1000, limit=5000))
 
 
