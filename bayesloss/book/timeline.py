@@ -129,9 +129,10 @@ def _period(
     span = pd.RangeIndex(min([first, *stated]), max(end, last + 1))
     counts, exposure = counts.reindex(span, fill_value=0), exposure_over(volumes, span).to_numpy()
     listed = pd.Series(valuation.listed(span.to_numpy()) if valuation else 1.0, span)
+    known = np.nan_to_num(exposure * listed)
 
     def is_outside(years: np.ndarray) -> bool:
-        known, run = np.nan_to_num(exposure * listed), np.flatnonzero(years)
+        run = np.flatnonzero(years)
         return bool(
             np.isnan(exposure[run]).any() or expected_if_missing(counts.to_numpy(), known, run)
         )

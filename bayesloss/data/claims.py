@@ -350,10 +350,9 @@ def _replaced(claims: Claims, **attributes: Any) -> Claims:
 
 def with_weights(claims: Claims, weight: Any) -> Claims:
     """With weights that are taken as counts, however large and fractional."""
-    is_same = weight is claims.weight  # a constant takes no memory until it is copied
-    return (
-        claims if is_same else _replaced(claims, weight=not_negative("weight", weight, len(claims)))
-    )
+    if weight is claims.weight:  # a constant takes no memory until it is copied
+        return claims
+    return _replaced(claims, weight=not_negative("weight", weight, len(claims)))
 
 
 def rows_of(claims: Claims, rows: Any) -> Claims:

@@ -100,10 +100,12 @@ def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None
     else:
         start, names, notes = header.number + 1, list(header.cells), []
     if titles := [row for row in rows if row.number < start and row is not header]:
-        first = quoted(next(cell for cell in titles[0].cells if cell))
-        lines = "line" if len(titles) == 1 else "lines"
-        notes.append(f"Left out {len(titles)} {lines} above the table: {first}.")
+        notes.append(_left_out(len(titles), "above", next(filter(None, titles[0].cells))))
     return Header(distinct_names(names), opening[:start], tuple(notes))
+
+
+def _left_out(lines: int, side: str, first: object) -> str:
+    return f"Left out {lines} line{'s' * (lines > 1)} {side} the table: {quoted(first)}."
 
 
 def _best_header(
@@ -189,8 +191,7 @@ def without_footer(source: Source, frame: pd.DataFrame) -> pd.DataFrame:
             break
         end = last if frame.index[last] > frame.index[last - 1] + 1 else end
     if lines := len(frame) - end:
-        first = quoted(frame.iloc[end].dropna().iloc[0])
-        source.note(f"Left out {lines} line{'s' * (lines > 1)} below the table: {first}.")
+        source.note(_left_out(lines, "below", frame.iloc[end].dropna().iloc[0]))
     return frame.iloc[:end]
 
 

@@ -90,7 +90,8 @@ class Table:
     def note(self, text: str, positions: Any, is_warning: bool = False) -> None:
         self.source.note(text, rows := self.frame.index[positions])
         if is_warning and len(rows):
-            warn(self.source.notes[-1][0].lower() + self.source.notes[-1][1:])
+            note = self.source.notes[-1]
+            warn(note[0].lower() + note[1:])
 
     def column(self, role: str, name: Any, is_needed: bool = False) -> Any:
         found = None if name is None else find_column(role, name, list(self.frame))

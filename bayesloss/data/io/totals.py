@@ -94,10 +94,8 @@ class Totals:
             return True
         refuse(
             last & (above > 2 and not words),
-            (
-                f"{amounts[-1]:.12g} is the sum of the rows above it. Delete the row if it is a "
-                "total, or move it up if it is a claim."
-            ),
+            f"{amounts[-1]:.12g} is the sum of the rows above it. Delete the row if it is a "
+            "total, or move it up if it is a claim.",
         )
         return False
 

@@ -54,10 +54,12 @@ def _as_table(name: str, given: Any) -> Any:
 
 def _upright(table: Table) -> Table:
     """With the years down the page, if they run across it, in the header or the first row."""
-    grid = pd.DataFrame([table.frame.columns, *table.frame.to_numpy(object)[:_MOST_ACROSS]])
+    if len(table.frame) > _MOST_ACROSS:
+        return table
+    grid = pd.DataFrame([table.frame.columns, *table.frame.to_numpy(object)])
     for top in range(2):
         is_year = matching(text_of(grid.iloc[top]), r"^(19|20)\d\d(\.0)?$")
-        if len(is_year) > 3 and is_year[1:].all() and len(table.frame) <= _MOST_ACROSS:
+        if len(is_year) > 3 and is_year[1:].all():
             # The rows are named by their first cells, or else by their index.
             rows, labels = table.frame.index[top:], table.source.labels
             names = rows if labels is None else labels[rows - 1]

@@ -22,7 +22,7 @@ from bayesloss.formatting import plainly
 
 def _as_meant(table: Table, records: pd.DataFrame) -> pd.DataFrame:
     """A table joined from others may give a claim's present state where its past would be."""
-    note, begun = table.source.note, records[records["has_begun"]]
+    note = table.source.note
     if not np.ptp(records["day"]):
         if "closed" not in records and "paid" in records:
             note("With no status, a claim is open if it has an amount outstanding.")
@@ -30,7 +30,10 @@ def _as_meant(table: Table, records: pd.DataFrame) -> pd.DataFrame:
     elif not records["claimant"].duplicated().any():
         note(f"No claim is valued twice, so all are taken as of {records['valued'].max().date()}.")
         return records.assign(day=records["day"].max())
-    elif "closed" in records and begun.groupby("claimant")["closed"].nunique().max() == 1:
+    elif "closed" in records:
+        begun = records.loc[records["has_begun"], ["claimant", "closed"]]
+        if begun.groupby("claimant")["closed"].nunique().max() != 1:
+            return records
         if not begun["closed"].any():
             return records.drop(columns="closed")
         note("No claim's status ever changes, so each is taken to be its latest.")

@@ -235,9 +235,13 @@ def _not_a_number(name: str, cell: Any, mark: str | None) -> str:
     return f"{problem}."
 
 
+def _currency_code(spelling: str) -> str:
+    return _SYMBOLS.get(spelling.upper(), spelling.upper())
+
+
 def _refuse_mixed_currencies(name: str, currencies: Any, advice: str = "") -> None:
     spellings = pc.drop_null(pc.unique(currencies)).to_pylist()
-    codes = [_SYMBOLS.get(each.upper(), each.upper()) for each in spellings]
+    codes = list(map(_currency_code, spellings))
     others = [each for each, code in zip(spellings, codes, strict=True) if code != codes[0]]
     refuse(
         where(pc.is_in(currencies, pa.array(others, pa.string()))),
@@ -249,16 +253,20 @@ def _refuse_mixed_currencies(name: str, currencies: Any, advice: str = "") -> No
 def currency_of(cells: pd.Series) -> str | None:
     """That which a column's first amounts are written with, if any."""
     found = re.search(CURRENCY, " ".join(opening(cells).to_pylist()))
-    return _SYMBOLS.get(found[0], found[0].upper()) if found else None
+    return _currency_code(found[0]) if found else None
 
 
 def refuse_several_currencies(name: str, cells: pd.Series) -> None:
     """A column of currencies is known by its name, or by its cells."""
+    is_named = re.search(_NAMES_CURRENCY, name)
+    if "converted" in name.lower() or not (is_named or holds_text(cells)):
+        return
     # "Loss in original currency" holds amounts, and ISO's numeric codes have three digits.
-    codes = r"\D+|\d{1,3}(?:\.0)?" if re.search(_NAMES_CURRENCY, name) else CURRENCY
-    if "converted" not in name.lower() and matching(opening(cells), f"^(?:{codes})$").all():
+    codes = r"\D+|\d{1,3}(?:\.0)?" if is_named else CURRENCY
+    if matching(opening(cells), f"^(?:{codes})$").all():
         advice = " If they are converted already, take the column out, or name it 'converted from'."
-        given = text_of(cells.mask(blank(text_of(cells))))
+        text = text_of(cells)
+        given = pc.if_else(pa.array(blank(text)), None, text)
         _refuse_mixed_currencies(f"the column {name!r}", given, advice)
 
 
