@@ -6,7 +6,6 @@ from typing import Any
 from bayesloss.boundary.caller import warn
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
 from bayesloss.inference.bayes.semiparametric.prior import Belief
 from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
@@ -22,7 +21,7 @@ _MOST_DRAWS = 400_000
 def _drawn(observations: Observations, seed: int, draws: int, priors: Any) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
     belief = None if stated is None else Belief.of(stated)
-    sampled = sample_law(cut(observations.whole), draws, seed, belief)
+    sampled = sample_law(observations.whole, draws, seed, belief)
     return SemiparametricDraws(observations, sampled, seed, in_words(priors))
 
 

@@ -198,12 +198,8 @@ def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
     return cells._replace(rarity=np.append(0, np.cumsum(steps)), sparse=sparse)
 
 
-def cut(tally: Tally) -> Cells:
-    if len(tally.windows.weight):
-        raise InputError(
-            "the semiparametric law cannot allow for seen_below, since only a family says how "
-            "many losses were too large to be on record."
-        )
+def cut(tally: Tally, most_in_body: int = _MOST_IN_BODY) -> Cells:
+    """Of claims without right truncation. For the rest, see `truncation.py`."""
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
     curve = _Curve.of(tally, placed(tally, exact))
@@ -215,7 +211,7 @@ def cut(tally: Tally) -> Cells:
     ranges = sparse_ranges(tally, curve.losses)
     added = np.sort(np.concatenate([[], *ranges]))
     added = added[across(tally.bands, added, np.ones(len(tally.bands.weight))) == 0]
-    room = _MOST_IN_BODY - len(added)
+    room = min(_MOST_IN_BODY - len(added), most_in_body)
     chosen, tail_start = _edges(x, curve.count[places], curve.rarity[places], room)
     chosen = np.append(chosen, added)
     edges = np.unique(np.r_[chosen[chosen > floor * (1 + _APART)], atoms.x, tally.largest])

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesloss.data.tally import Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.inference.bayes.convergence import SMALLEST_ESS, Convergence
-from bayesloss.inference.bayes.semiparametric.cells import Cells
+from bayesloss.inference.bayes.semiparametric.cells import Cells, cut
 from bayesloss.inference.bayes.semiparametric.prior import KINDS, Belief, Processes
 from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, TailDraws, draw_tail
+from bayesloss.inference.bayes.semiparametric.truncation import Truncation
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
 _CHAINS = 4
@@ -30,6 +32,8 @@ _MOST_PARTS_OF_A_BAND = 8
 _SWAMPING = 100
 # The prior counts an atom as at most this step in rarity.
 _LONGEST_ATOM = 2.0
+# Under right truncation, the cells and the count of unseen claims are settled in so many turns.
+_TURNS = 5
 LEVELS_OF_LOCAL_INDICES = (0.9, 0.99, 0.999)
 
 
@@ -98,9 +102,10 @@ def _beta_hazards(
     return np.log1p(generator.gamma(claims, size=size) / generator.gamma(outlasting + 1, size=size))
 
 
-def _body_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
-    """Each cell by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect.
+def _free_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
+    """Of the cells without the tail's prior, and then of the atoms.
 
+    Each is drawn by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect.
     Cells in which few claims are at risk have a proper prior, and are drawn together.
     """
     body = np.flatnonzero(~_is_smoothed(cells))
@@ -113,7 +118,9 @@ def _body_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> n
     if cells.sparse:  # those of the tail have the tail's prior
         _, places, own = np.intersect1d(body, cells.sparse.places, return_indices=True)
         hazards[:, places] = cells.sparse.hazards(draws, generator)[:, own]
-    return hazards
+    is_atom = cells.tied > 0
+    jumps = _beta_hazards(generator, cells.tied[is_atom], cells.beyond_tie[is_atom], draws)
+    return np.hstack([hazards, jumps])
 
 
 def _parts(cells: Cells, room: int) -> np.ndarray:
@@ -144,14 +151,12 @@ def _tilts(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _seen_range(
-    cells: Cells, hazards: np.ndarray, generator: np.random.Generator
+    cells: Cells, hazards: np.ndarray, of_atoms: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Knots up to the largest claim, with the atoms and the pieces of bands; and their hazards."""
     draws, is_atom, edges = len(hazards), cells.tied > 0, cells.edges
     jumps = np.zeros_like(hazards)
-    jumps[:, is_atom] = _beta_hazards(
-        generator, cells.tied[is_atom], cells.beyond_tie[is_atom], draws
-    )
+    jumps[:, is_atom] = of_atoms
     if cells.ceiling:
         jumps[generator.uniform(size=draws) < cells.ceiling, -1] = np.inf
     taken = len(edges) + is_atom.sum() + len(_TOWARD_ZERO) + len(_STEPS_BEYOND)
@@ -180,12 +185,14 @@ def _seen_range(
 
 
 def _thetas(
-    cells: Cells, length: np.ndarray, shapes: np.ndarray, generator: np.random.Generator
+    cells: Cells, shapes: np.ndarray, free: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
+    """`free` is as `_free_hazards` gives it."""
+    length, is_free = tail_counts(cells).length, ~_is_smoothed(cells)
     draws, seen, steps = len(shapes), len(length), steps_beyond(cells)
     hazards = np.hstack([np.empty((draws, cells.first_of_tail)), length / shapes[:, :seen]])
-    hazards[:, ~_is_smoothed(cells)] = _body_hazards(cells, draws, generator)
-    knots, hazards = _seen_range(cells, hazards, generator)
+    hazards[:, is_free], of_atoms = np.hsplit(free, [is_free.sum()])
+    knots, hazards = _seen_range(cells, hazards, of_atoms, generator)
     # What knots are spare carry the open tail on.
     far, spare = shapes[:, -1:], np.ones(KNOTS - len(knots) - len(steps))
     padding = np.minimum(far, 1) * spare / 8
@@ -217,23 +224,41 @@ def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.nd
     counts, prior = tail_counts(cells), tail_prior(cells)
     tail = draw_tail(counts, Proposal.fitted(counts, prior), (1, draws), _THINNINGS[1], generator)
     shapes = np.clip(np.exp(tail.log_shape), _LEAST_SHAPE, _MOST_SHAPE)
-    return _thetas(cells, counts.length, shapes, generator)
+    return _thetas(cells, shapes, _free_hazards(cells, draws, generator), generator)
 
 
-def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
-    generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
-    shape, rarity, counts = (chains, draws // chains), rarities(cells), tail_counts(cells)
+def _tail(cells: Cells, belief: Belief | None) -> tuple[TailCounts, Processes]:
     prior = tail_prior(cells)
-    prior = prior.ending_in(belief) if belief else prior
+    return tail_counts(cells), prior.ending_in(belief) if belief else prior
+
+
+def _to_sample(tally: Tally, belief: Belief | None) -> tuple[Cells, TailCounts, Processes]:
+    """The counts and the prior are the tail's. Under right truncation, the rest come before it."""
+    if not len(tally.windows.weight):
+        return (cells := cut(tally)), *_tail(cells, belief)
+    truncation = Truncation.of(tally)
+    for _ in range(_TURNS):
+        cells = truncation.cells()
+        counts, prior = truncation.joined(cells, _is_smoothed(cells), *_tail(cells, belief))
+        normal = Proposal.fitted(counts, prior)
+        truncation = truncation.expecting(counts, np.exp(normal.log_weight) @ normal.mean)
+    return cells, counts, prior
+
+
+def sample_law(tally: Tally, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
+    generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
+    cells, counts, prior = _to_sample(tally, belief)
+    shape, rarity = (chains, draws // chains), rarities(cells)
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
-    watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0), len(rarity) - 1)
+    watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0) - len(rarity), -1)
     tail, convergence = _checked_tail(counts, prior, watched, shape, generator)
 
-    shapes = np.exp(tail.log_shape)
+    sampled_free, shapes = np.hsplit(np.exp(tail.log_shape), [-len(rarity)])
+    free = 1 / sampled_free if sampled_free.size else _free_hazards(cells, draws, generator)
     if belief:
         shapes[:, -1] = 1 / belief.index_at(tail.log_shape[:, -1])
     shapes = np.clip(shapes, _LEAST_SHAPE, _MOST_SHAPE)
-    theta, indices = _thetas(cells, counts.length, shapes, generator), 1 / shapes[:, watched]
+    theta, indices = _thetas(cells, shapes, free, generator), 1 / shapes[:, watched]
     indices[np.isinf(theta).any(axis=1), -1] = np.inf
     statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": tail.kind}
     return Sampled(
@@ -241,6 +266,6 @@ def sample_law(cells: Cells, draws: int, seed: int, belief: Belief | None = None
         indices.reshape(*shape, -1),
         {name: values.reshape(shape) for name, values in statistics.items()},
         convergence,
-        np.vstack([rarity, prior.index_quantiles([0.025, 0.5, 0.975])]),
+        np.vstack([rarity, prior.index_quantiles([0.025, 0.5, 0.975])[:, -len(rarity) :]]),
         cells.gap,
     )

@@ -1,43 +1,104 @@
 """The posterior of log shape in the tail's cells, by independence Metropolis-Hastings.
 
-Under each kind of prior the posterior is log-concave and close to normal. The mixture of those
-normal laws proposes, and the exact density accepts or refuses. It has under a hundred dimensions
-whatever the claims, so NumPy finishes long before a program could be compiled for it.
+Under each kind of prior the posterior is close to normal. The mixture of those normal laws
+proposes, and the exact density accepts or refuses.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+from jax import Array
 from scipy.special import logsumexp
 
+from bayesloss.compute.buffers import capacity_for, in_batches
+from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.program import Program
+from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_posterior
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 
 _MOST_STEPS, _SETTLED, _LONGEST_STEP = 100, 1e-4, 1.5
-# Proposals at a time, which bounds the memory.
-_AT_ONCE = 1 << 14
+# Proposals at a time, which bounds the memory; and in one call.
+_AT_ONCE, _BATCH = 1 << 14, 1 << 10
 _WARM_UP = 100
+# Programs have room for so many cells, or twice as many, and so on. Likewise for ranges.
+_CELLS, _RANGES = 40, 8
+# Right truncation can make the log posterior convex in a direction. It is given this curvature.
+_LEAST_CURVATURE = 0.05
+
+
+@Program
+def _log_posteriors(_: NoModel, log_hazards: Array, terms: Terms, deviates: Array) -> Array:
+    return jax.vmap(log_posterior, (0, None, 0))(log_hazards, terms, deviates)
+
+
+@Program
+def _derivatives(_: NoModel, log_hazards: Array, terms: Terms, *prior: Array) -> Any:
+    """By kind, the gradient and the Hessian in log shape."""
+
+    def of_kind(log_hazards: Array, deviates: Array, whitener: Array) -> Any:
+        def moved(step: Array) -> Array:
+            return log_posterior(log_hazards - step, terms, deviates + whitener @ step)
+
+        return jax.jacfwd(lambda step: (jax.grad(moved)(step),) * 2, has_aux=True)(0 * deviates)
+
+    return jax.vmap(of_kind)(log_hazards, *prior)[::-1]
+
+
+def _widened(values: np.ndarray, *room: int) -> np.ndarray:
+    """With zeros added along the last axes."""
+    wide = np.zeros((*values.shape[: values.ndim - len(room)], *room))
+    wide[tuple(map(slice, values.shape))] = values
+    return wide
 
 
 class TailCounts(NamedTuple):
-    """As in `Cells`, for cells whose hazard is length / shape."""
+    """As in `Cells`, for cells whose hazard is length / shape. Ranges are as in `Terms`."""
 
     claims: np.ndarray
     at_risk: np.ndarray
     is_binned: np.ndarray
     length: np.ndarray
+    ranges: np.ndarray = np.zeros((0, 0))
+    weights: np.ndarray = np.zeros(0)
 
-    def log_likelihood(self, log_shape: np.ndarray) -> np.ndarray:
-        hazard, binned = self.length * np.exp(-log_shape), self.is_binned
-        total = -log_shape @ (self.claims * ~binned) - hazard @ self.at_risk
-        return total + np.log(-np.expm1(-hazard[..., binned])) @ self.claims[binned]
+    @property
+    def _room(self) -> int:
+        return capacity_for(len(self.claims), _CELLS, 2)
 
-    def slope_and_bend(self, log_shape: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The first derivative and minus the second, with the hazard averaged over a normal."""
-        hazard = self.length * np.exp(-log_shape)
-        ratio = np.where(self.is_binned, hazard / np.expm1(np.minimum(hazard, 700)), 1.0)
-        expected = self.at_risk * hazard * np.exp(variance / 2)
-        bend = np.where(self.is_binned, self.claims * ratio * (hazard + ratio - 1), 0.0)
-        return expected - self.claims * ratio, expected + np.maximum(bend, 0)
+    def terms(self) -> Terms:
+        """Padded with cells and ranges that hold no claim."""
+        room, count = self._room, len(self.weights) and capacity_for(len(self.weights), _RANGES)
+        sums = self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned
+        ranges = _widened(self.ranges, count, room), _widened(self.weights, count)
+        return Terms(*(_widened(part, room) for part in sums), *ranges)
+
+    def log_posteriors(self, log_shape: np.ndarray, deviates: np.ndarray) -> np.ndarray:
+        """At each row. With deviates of 0, this is the log-likelihood."""
+        log_hazards, terms = np.log(self.length) - log_shape, self.terms()
+        log_hazards, deviates = (_widened(part, self._room) for part in (log_hazards, deviates))
+        batches = in_batches(np.arange(len(log_shape)), _BATCH)
+        with on_the_host():
+            found = [
+                _log_posteriors(NoModel(), log_hazards[n], terms, deviates[n]) for n in batches
+            ]
+        return np.concatenate(found)[: len(log_shape)]
+
+    def derivatives(
+        self, log_shape: np.ndarray, deviates: np.ndarray, whitener: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By kind, the gradient of the log posterior and minus its Hessian."""
+        room, size = self._room, len(self.claims)
+        log_hazards = _widened(np.log(self.length) - log_shape, room)
+        prior = _widened(deviates, room), _widened(whitener, room, room)
+        with on_the_host():
+            gradient, hessian = _derivatives(NoModel(), log_hazards, self.terms(), *prior)
+        curvature = -hessian[:, :size, :size]
+        if len(self.weights):
+            values, vectors = np.linalg.eigh(curvature)
+            values = np.maximum(np.abs(values), _LEAST_CURVATURE)
+            curvature = (vectors * values[:, None]) @ vectors.swapaxes(1, 2)
+        return gradient[:, :size], curvature
 
 
 class Proposal(NamedTuple):
@@ -54,16 +115,17 @@ class Proposal(NamedTuple):
     def fitted(counts: TailCounts, prior: Processes) -> "Proposal":
         """Newton's method, on the variational bound once it is near: that allows for the skew."""
         size = len(counts.claims)
-        centre, identity = prior.mean[:, :size], np.eye(size)
+        centre = prior.mean[:, :size]
         whitener = np.linalg.inv(np.linalg.cholesky(prior.covariance[:, :size, :size]))
-        precision = whitener.swapaxes(1, 2) @ whitener
         exposure = counts.at_risk * counts.length
         mean = np.log((exposure + np.exp(centre)) / (counts.claims + 1))
         variance = np.zeros_like(mean)
         for _ in range(_MOST_STEPS):
-            slope, bend = counts.slope_and_bend(mean, variance)
-            covariance = np.linalg.inv(precision + bend[..., None] * identity)
-            step = _times(covariance, slope - _times(precision, mean - centre))
+            # The mean of a hazard over the normal law is its value at this log shape.
+            at_mean_hazard, deviates = mean - variance / 2, _times(whitener, mean - centre)
+            gradient, curvature = counts.derivatives(at_mean_hazard, deviates, whitener)
+            covariance = np.linalg.inv(curvature)
+            step = _times(covariance, gradient)
             longest = np.abs(step).max(axis=1, keepdims=True)
             mean = mean + step * np.minimum(1, _LONGEST_STEP / np.maximum(longest, 1e-300))
             variance = np.where(longest < 0.5, np.diagonal(covariance, axis1=1, axis2=2), variance)
@@ -83,16 +145,15 @@ class Proposal(NamedTuple):
         """A point of each of `kinds`, the log of posterior over proposal, and the posterior's."""
         size = self.mean.shape[1]
         deviates = generator.standard_normal((len(kinds), size))
-        points, log_prior = np.empty_like(deviates), np.empty(len(kinds))
+        points, whitened = np.empty_like(deviates), np.empty_like(deviates)
         for kind in np.unique(kinds):
             own = kinds == kind
             points[own] = drawn = self.mean[kind] + deviates[own] @ self.factor[kind].T
-            whitened = (drawn - self.prior.mean[kind, :size]) @ self.whitener[kind].T
-            log_prior[own] = -_squares(whitened) / 2
-        log_prior += (self.prior.log_weight + _log_determinant(self.whitener))[kinds]
-        log_posterior = log_prior + counts.log_likelihood(points)
+            whitened[own] = (drawn - self.prior.mean[kind, :size]) @ self.whitener[kind].T
+        log_density = (self.prior.log_weight + _log_determinant(self.whitener))[kinds]
+        log_density += counts.log_posteriors(points, whitened)
         log_proposal = (self.log_weight - _log_determinant(self.factor))[kinds]
-        return points, log_posterior - log_proposal + _squares(deviates) / 2, log_posterior
+        return points, log_density - log_proposal + _squares(deviates) / 2, log_density
 
     def continued(
         self, points: np.ndarray, kinds: np.ndarray, generator: np.random.Generator
@@ -142,7 +203,7 @@ def _chain(
     while wanted:
         steps = min(wanted, max(_AT_ONCE // thinning, 1)) * thinning
         kinds = generator.choice(len(weights), steps, p=weights / weights.sum())
-        points, log_ratio, log_posterior = proposal.draw(counts, kinds, generator)
+        points, log_ratio, log_density = proposal.draw(counts, kinds, generator)
         # Place 0 is where the chain stood before this stretch.
         stands, place = np.empty(steps, int), 0
         bars = log_ratio + generator.exponential(size=steps)
@@ -150,7 +211,7 @@ def _chain(
             if bar > current:
                 place, current = step + 1, ratio
             stands[step] = place
-        offered, kept = (points, kinds, log_posterior), stands[thinning - 1 :: thinning]
+        offered, kept = (points, kinds, log_density), stands[thinning - 1 :: thinning]
         before = state or tuple(part[:1] for part in offered)
         picked = [np.concatenate(pair)[kept] for pair in zip(before, offered, strict=True)]
         taken = (stands == np.arange(1, steps + 1)).reshape(-1, thinning).mean(axis=1)

@@ -103,7 +103,7 @@ def test_a_stated_belief_is_the_prior_of_the_far_index_exactly():
 def test_any_claims_give_valid_laws(size, spread, digits, seed):
     losses = 1 + 100 * np.random.default_rng(seed).lognormal(0, spread, size)
     losses = losses if digits is None else losses.round(digits)
-    theta = sample_law(cut(Tally.of(bl.Claims(losses))), 16, seed).theta
+    theta = sample_law(Tally.of(bl.Claims(losses)), 16, seed).theta
     knots, rest = theta[..., :KNOTS], theta[..., KNOTS:]
     assert (np.diff(knots) > 0).all()
     assert np.isfinite(knots).all()
@@ -115,14 +115,16 @@ def test_the_most_cells_that_claims_can_make_fit_the_knots():
     weight = np.rint(1e12 / losses) * np.where(np.arange(5000) % 97 == 0, 50, 1)
     cells = cut(Tally.of(bl.Claims(losses, weight=weight)))
     assert np.count_nonzero(cells.tied) == 16
-    assert sample_law(cells, 16, 0).theta.shape[-1] == 2 * KNOTS
+    assert (
+        sample_law(Tally.of(bl.Claims(losses, weight=weight)), 16, 0).theta.shape[-1] == 2 * KNOTS
+    )
     with_gap = bl.Claims(np.r_[1e-6, losses], np.r_[0, 0 * losses + 0.9], weight=np.r_[1, weight])
-    assert sample_law(cut(Tally.of(with_gap)), 16, 0).theta.shape[-1] == 2 * KNOTS
+    assert sample_law(Tally.of(with_gap), 16, 0).theta.shape[-1] == 2 * KNOTS
 
 
 @pytest.mark.parametrize("heavy", [slice(None), 0, 450, 497, 498, 499])
 def test_a_weight_of_a_million_does_not_take_the_mean_away(heavy):
     losses, weight = np.sort(np.random.default_rng(0).lognormal(9, 1.5, 500)), np.ones(500)
     weight[heavy] = 1e6
-    sampled = sample_law(cut(Tally.of(bl.Claims(losses, weight=weight))), 1000, 0)
+    sampled = sample_law(Tally.of(bl.Claims(losses, weight=weight)), 1000, 0)
     assert np.mean(sampled.indices[..., -1] <= 1) < 0.025
