@@ -24,6 +24,7 @@ from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.far_tail import FarTail
 from bayesloss.inference.evaluate.normal_draws import DRAWS, normal_steps
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.portfolio import has_formula, of_any_claim
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.inference.uncertainty.windows import claims_stood_for, log_unseen_ratios
@@ -92,14 +93,15 @@ def _unseen_ratios(law: Uncertainty, severity: Any) -> np.ndarray | None:
 def _by_class(family: Uncertainty, profile: Profile, typical_loss: float) -> tuple[Any, ...]:
     """For a formula, whose risks each have their own terms: the policies, model and thetas."""
     fitted, phis = family.fitted, family.points(DRAWS)
-    central = fitted.risk_classes(profile.covariates).rows.theta(phis.mean(axis=0))
+    central = fitted.risk_classes(profile.covariates).rows.places(phis.mean(axis=0))
     policies, rows = Policies.of(profile, typical_loss, central)
     classes = fitted.risk_classes(profile.covariates.iloc[rows])
     if isinstance(family, DeltaMethod):
         drawn = classes.rows.theta(family.centre + normal_steps(family.verdict.covariance))
     else:
-        drawn = family.thetas(classes).reshape(-1, len(rows), fitted.model.size)
-        drawn = drawn[:: -(-len(drawn) // DRAWS)]
+        assert isinstance(family, Draws)
+        own, phis = family.rows_and_points(classes, DRAWS)
+        drawn = own.theta(phis)
     estimate = None if family.centre is None else classes.rows.theta(family.centre)[:, None]
     return policies, fitted.model, drawn.swapaxes(0, 1), estimate
 

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,8 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims, rows_of
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.row_laws import Laws
+from bayesloss.inference.model.hazard_laws import HazardLaws
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.windows import quantile_within
 from bayesloss.likelihood.terms import row_log_likelihood
@@ -67,8 +68,9 @@ def _with_storable_names(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _per_draw_and_row(
-    posterior: PosteriorDraws, rows: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+    posterior: PosteriorDraws, rows: np.ndarray, function: Callable[[Any, int], np.ndarray]
 ) -> np.ndarray:
+    """`function` takes the rows' laws in some draws, and the number of those draws."""
     own, phis = posterior.fitted.rows_of_claims(rows), posterior.thinned()
     if len(phis) * len(rows) > _MOST_VALUES:
         raise InputError(
@@ -77,7 +79,8 @@ def _per_draw_and_row(
         )
     size, values = max(_VALUES_AT_ONCE // len(rows), 1), np.empty((len(phis), len(rows)))
     for start in range(0, len(phis), size):
-        values[start : start + size] = function(own.theta(phis[start : start + size]))
+        some = phis[start : start + size]
+        values[start : start + size] = function(own.laws(some), len(some))
     return values.reshape(*posterior.phis.shape[:2], len(rows))
 
 
@@ -85,8 +88,13 @@ def _log_likelihoods(posterior: PosteriorDraws, rows: np.ndarray) -> np.ndarray:
     """Of one claim of each row."""
     seen = rows_of(posterior.fitted.observations.seen("a value per claim"), rows)
     terms = (seen.loss, seen.upper, seen.deductible, seen.seen_below)
-    each = partial(batches.values, _ROW_LOG_LIKELIHOOD, posterior.fitted.model)
-    return _per_draw_and_row(posterior, rows, lambda thetas: each(thetas, *terms)[0])
+
+    def each(laws: Laws, _: int) -> np.ndarray:
+        if isinstance(laws, HazardLaws):
+            return laws.log_likelihoods(*terms)
+        return batches.values(_ROW_LOG_LIKELIHOOD, posterior.fitted.model, laws, *terms)[0]
+
+    return _per_draw_and_row(posterior, rows, each)
 
 
 def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: bool) -> Any:
@@ -111,10 +119,10 @@ def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: 
     if with_predictive:
         generator = np.random.default_rng(posterior.seed)
 
-        def simulate(thetas: np.ndarray) -> np.ndarray:
-            levels = generator.uniform(1e-300, 1, (len(thetas), len(rows)))
+        def simulate(laws: Laws, count: int) -> np.ndarray:
+            levels = generator.uniform(1e-300, 1, (count, len(rows)))
             window = claims.deductible, claims.seen_below
-            losses = quantile_within(posterior.fitted.model, thetas, levels, *window)
+            losses = quantile_within(posterior.fitted.model, laws, levels, *window)
             return np.minimum(losses, claims.deductible + claims.limit)
 
         groups["posterior_predictive"] = {"loss": _per_draw_and_row(posterior, rows, simulate)}

@@ -57,7 +57,7 @@ def _statistics(
 
 
 def _hazard_under(fitted: Fitted, rows: np.ndarray, phis: np.ndarray) -> Hazard:
-    return partial(hazard_within, fitted.model, fitted.rows_of_claims(rows).theta(phis))
+    return partial(hazard_within, fitted.model, fitted.rows_of_claims(rows).laws(phis))
 
 
 def _observed(uncertainty: Uncertainty) -> tuple[np.ndarray, Samples, np.ndarray]:
@@ -67,7 +67,7 @@ def _observed(uncertainty: Uncertainty) -> tuple[np.ndarray, Samples, np.ndarray
     is_on = (claims.loss == claims.deductible) & (claims.loss == claims.upper)
     others, on = (np.flatnonzero(kind & (claims.weight > 0)) for kind in (~is_on, is_on))
     if fitted.design:
-        on = on[np.lexsort(fitted.rows_of_claims(on).theta(uncertainty.points(1)[0]).T)]
+        on = on[np.lexsort(fitted.rows_of_claims(on).places(uncertainty.points(1)[0]).T)]
     copies = np.minimum(np.ceil(claims.weight[on]), _MOST_COPIES // max(len(on), 1) + 1).astype(int)
     weight = np.append(claims.weight[others], np.repeat(claims.weight[on] / copies, copies))
     rows = np.append(others, np.repeat(on, copies))
@@ -114,8 +114,8 @@ def goodness_of_fit(uncertainty: Uncertainty, replicates: int, seed: int) -> pd.
     points = uncertainty.points(replicates)
     for repeated in in_portions(replicates, rows):
         phis = fit.centre if fit else generator.choice(points, len(repeated))
-        thetas = fitted.rows_of_claims(rows).theta(phis)
-        samples, own = simulated(fitted.model, thetas, claims, repeated, generator), observed
+        laws = fitted.rows_of_claims(rows).laws(phis)
+        samples, own = simulated(fitted.model, laws, claims, repeated, generator), observed
         if fit:
             refits = fit.refitter(samples, repeated)
             phis = refits.theta[refits.usable]
@@ -142,8 +142,8 @@ def largest_claims(draws: Draws, count: int, outside: float) -> pd.DataFrame:
     claims = fitted.observations.in_memory("a predictive check")
     rows = one_row_per_claim(claims, "a predictive check")
     for each in in_portions(_PORTFOLIOS, rows):
-        thetas = fitted.rows_of_claims(rows).theta(generator.choice(draws.thinned(), len(each)))
-        losses = simulated(fitted.model, thetas, claims, each, generator).loss
+        laws = fitted.rows_of_claims(rows).laws(generator.choice(draws.thinned(), len(each)))
+        losses = simulated(fitted.model, laws, claims, each, generator).loss
         parts.append(np.sort(losses)[:, ::-1][:, :count])
     found, observed = np.concatenate(parts), np.sort(claims.loss[rows])[::-1][:count]
     sides = np.minimum((found >= observed).sum(axis=0), (found <= observed).sum(axis=0))

@@ -1,5 +1,6 @@
 """Each claim's place in its own fitted law, given the terms under which it was seen."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ _MOST_POINTS = 1_000_000
 _MOST_IN_A_RANGE, _GOLDEN = 2048, (5**0.5 - 1) / 2
 
 
-def _ranges(claims: Claims, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ranges(claims: Claims, atoms: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
     """A claim at an atom of the law lies anywhere within that atom's probability."""
     lower, upper = claims.loss, claims.upper
     for atom in atoms:
@@ -35,7 +36,7 @@ def _ends(
     uncertainty: Uncertainty, claims: Claims, loss: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The hazards between which each claim lies, with `loss` for the exact ones."""
-    lower, upper = _ranges(claims, uncertainty.fitted.atoms)
+    lower, upper = _ranges(claims, uncertainty.atoms_of_claims())
     is_exact, window = lower == upper, (claims.deductible, claims.seen_below)
     low = claim_hazards(uncertainty, np.where(is_exact, loss, lower), *window)
     threshold = uncertainty.fitted.threshold or 0.0
@@ -112,5 +113,5 @@ def tail_tests(
         tally, curve = fitted.observations.whole, fitted.observations.curve(floor)
         # No set count exceeds a VaR that is a total loss, or any other atom.
         is_atom = np.isin(var, fitted.atoms) | (fitted.model.has_atom & ~(var < 1))
-        var = np.where(is_atom, np.nan, var)
+        var = np.where(is_atom | fitted.is_segment, np.nan, var)
     return [exceedance(tally, curve, *pair) for pair in zip(levels, var, strict=True)]

@@ -16,23 +16,10 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
 from bayesloss.inference.evaluate.row_mixture import close_rows
-from bayesloss.inference.model.tabulated import KNOTS, theta_of
+from bayesloss.inference.model.tabulated import KNOTS, reaching_down
 
-# A law goes on below its start with the slope that it has over this much hazard.
-_LOWEST_HAZARD = 0.3
 # With more distinct floors than this, the closest are merged in working out the rate.
 _MOST_FLOORS = 32
-
-
-def _reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
-    """Each law with a first knot at or below `floor`, in place of its last."""
-    knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
-    z, spent = np.log(knots), np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1)
-    reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(spent, z, strict=True)])
-    start = np.minimum(floor, knots[:, 0] * (1 - 1e-7))
-    slope = _LOWEST_HAZARD / np.maximum(reach - z[:, 0], _LOWEST_HAZARD / 5)
-    added = slope * (z[:, 0] - np.log(start))
-    return theta_of(np.c_[start, knots[:, :-1]], np.c_[added, hazards[:, :-1]], thetas[:, -1])
 
 
 def _at_one_level(
@@ -94,7 +81,7 @@ class Pooled(NamedTuple):
             raise InputError(f"{error} That is once they are settled.", remedy) from None
         thetas = np.concatenate([draw_laws(own, self.run, generator) for own in cells])
         thetas[:, :KNOTS] *= self.factor[:, None]
-        return _reaching_down(thetas, self.threshold) if self.threshold else thetas
+        return reaching_down(thetas, self.threshold) if self.threshold else thetas
 
     def rate(
         self, law: ClaimProcess, timeline: Timeline, generator: np.random.Generator

@@ -12,14 +12,17 @@ from bayesloss.checks.goodness_of_fit import largest_claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.nuts import sample_posterior
 from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.bayes.stated_priors import in_words, pinned, stated
 from bayesloss.inference.bayes.tally_density import compile_sampler
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.inference.uncertainty.predictive import predictive_law
 from bayesloss.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
 from bayesloss.results.result import SingleResult
 from bayesloss.tables.parameters import parameter_table
@@ -50,7 +53,9 @@ class Posterior(SingleResult):
 
         The semiparametric law has instead "local_index(0.9)", "local_index(0.99)" and
         "local_index(0.999)", which are the local tail index about those levels, and "tail_index",
-        which is the index far beyond the claims.
+        which is the index far beyond the claims. With a formula it adds "shift:" and each level or
+        number, for about how far that level, or one standard deviation of that number, moves the
+        law on the probit scale. For effects in money, see `marginal_effects` or a table with `at`.
         """
         return self._draws.named()
 
@@ -70,6 +75,16 @@ class Posterior(SingleResult):
     def divergences(self) -> int:
         """How many transitions diverged after warm-up. The semiparametric sampler has none."""
         return self._draws.divergences
+
+    @property
+    def acceptance_rate(self) -> float:
+        """The share of its proposals that the sampler accepted, or for NUTS its mean statistic.
+
+        The semiparametric law proposes from a normal approximation, so this says how close that
+        is. With a formula it is the lower of two rates: that of the tail, and the rate at which an
+        exact sampler would accept the coefficients, which are drawn from their approximation.
+        """
+        return self._draws.acceptance_rate
 
     @property
     def warnings(self) -> list[str]:
@@ -112,6 +127,39 @@ class Posterior(SingleResult):
         (0.9, True)
         """
         return parameter_table(self._draws, tail_probability(confidence), paper)
+
+    def predictive(self, rows: Any = None, above: float | None = None) -> Semiparametric:
+        """The law of the next claim for each row of covariates, with the draws mixed.
+
+        It holds the parameters' uncertainty, so it is the law to score or to simulate from. It is
+        tabulated on 160 knots, and far beyond the claims it has the median draw's tail index.
+
+        Parameters
+        ----------
+        rows
+            With a formula, the covariates: a DataFrame, or a dict by column. By default the law is
+            that of a claim from the whole portfolio.
+        above
+            The law is of a loss that is known to exceed this amount. By default it is the smallest
+            deductible. For a family, 0 gives the ground-up loss.
+
+        Returns
+        -------
+        Semiparametric
+            A distribution of batch shape ``(rows,)``, or without `rows` a single one.
+
+        Examples
+        --------
+        >>> generator = np.random.default_rng(0)
+        >>> size = generator.uniform(0, 2, 600)
+        >>> claims = bl.Claims(generator.lognormal(size, 1), covariates={"size": size})
+        >>> law = bl.semiparametric(claims, formula="size").predictive({"size": [0.5, 1.5]})
+        >>> law.batch_shape, np.log(law.icdf(0.5)).round(0).tolist()
+        ((2,), [0.0, 1.0])
+        """
+        priced = self._priced(above, rows)
+        assert isinstance(priced, Draws)
+        return predictive_law(priced, rows, priced.fitted.floor(above))
 
     def predictive_risk(
         self, levels: Any = DEFAULT_LEVELS, above: float | None = None, *, at: Any = None

@@ -624,7 +624,8 @@ class Result(Reported):
         on
             What the effect is on: a parameter's name (by default the one with a formula), "mean",
             or the level of a quantile, such as 0.9. Families are averaged only on the last two,
-            since their parameters differ in meaning.
+            since their parameters differ in meaning. The semiparametric law has only those two. Its
+            default is the mean, with each loss capped at 100 times the largest claim.
         above
             The mean or the quantile is of a loss that is known to exceed this amount. By default it
             is the smallest deductible.
@@ -702,12 +703,19 @@ class Result(Reported):
         losses = fresh_losses(self._priced(lowest, at), size, at, above, seen_below, seed)
         return losses[:, 0] if at is None else losses
 
-    def portfolio(self) -> "Portfolio":
-        """For a result with a formula, the law of a claim from the whole portfolio.
+    def portfolio(self, at: Any = None) -> "Portfolio":
+        """For a result with a formula, the law of a claim from the whole portfolio, or a part.
 
         It mixes the laws of all the claims' rows, as the result's own tables do without `at`.
         Unlike the result, it is one law, which every plot can draw. Its intervals come from about a
         thousand draws of the coefficients.
+
+        Parameters
+        ----------
+        at
+            The rows to mix in place of the claims', such as a segment or next year's policies: a
+            DataFrame, or a dict by column. Each row has an equal share of the losses above the
+            smallest deductible. Their tables have no empirical figures.
 
         Returns
         -------
@@ -723,7 +731,7 @@ class Result(Reported):
         >>> round(float(fit.portfolio().layer(0, np.inf).loc[0, "estimate"]), 1)
         3.0
         """
-        return Portfolio(self)
+        return Portfolio(self, at)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw one of the plots of `bayesloss.plots` for this result.
@@ -852,18 +860,19 @@ class SingleResult(Result):
 class Portfolio(SingleResult):
     """The law of a claim from a whole portfolio, as a result's `portfolio()` gives it.
 
-    It is for a loss above the smallest deductible, from a mix of risks like that of the claims. It
+    It is for a loss above the smallest deductible, from the claims' mix of risks or another. It
     has `risk`, `layer`, `annual` and the other tables of figures, which take no `at`. For the
     parameters and for goodness of fit, ask the result that it came from. Its report is that
     result's too.
     """
 
-    def __init__(self, source: Result) -> None:
-        super().__init__(portfolio_of(source._uncertainty))
+    def __init__(self, source: Result, at: Any = None) -> None:
+        super().__init__(portfolio_of(source._uncertainty, at=at))
         self._source = source
 
     def __repr__(self) -> str:
-        return f"<Portfolio of {self.family}, mixed over the rows of the claims>"
+        rows = "the rows given" if self._uncertainty.fitted.is_segment else "the rows of the claims"
+        return f"<Portfolio of {self.family}, mixed over {rows}>"
 
 
 def uncertainty_of(result: Result) -> Uncertainty:

@@ -8,7 +8,9 @@ from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
 from bayesloss.inference.bayes.semiparametric.prior import Belief
+from bayesloss.inference.bayes.semiparametric.regression import sample_regression
 from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
+from bayesloss.inference.model.hazard_design import HazardDesign
 from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
 from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.posterior import Posterior
@@ -18,22 +20,33 @@ _DRAWS = 4000
 _MOST_DRAWS = 400_000
 
 
-def _drawn(observations: Observations, seed: int, draws: int, priors: Any) -> SemiparametricDraws:
+def _drawn(
+    observations: Observations, formula: Any, seed: int, draws: int, priors: Any
+) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
-    belief = None if stated is None else Belief.of(stated)
-    sampled = sample_law(observations.whole, draws, seed, belief)
-    return SemiparametricDraws(observations, sampled, seed, in_words(priors))
+    terms, regression = (draws, seed, None if stated is None else Belief.of(stated)), None
+    if formula is None:
+        sampled = sample_law(observations.whole, *terms)
+    else:
+        design = HazardDesign(formula, observations)
+        sampled, regression = sample_regression(design, observations.in_memory("a formula"), *terms)
+    return SemiparametricDraws(observations, sampled, seed, in_words(priors), regression)
 
 
-def as_answer(observations: Observations, seed: int) -> SemiparametricDraws:
+def as_answer(observations: Observations, seed: int, formula: Any = None) -> SemiparametricDraws:
     """For the main job, which takes values in (0, 1) for rates."""
     if observations.whole.in_unit_interval:
         raise InputError("the semiparametric law does not keep to (0, 1), where every value lies.")
-    return _drawn(observations, seed, _DRAWS, None)
+    return _drawn(observations, formula, seed, _DRAWS, None)
 
 
 def semiparametric(
-    claims: Any, draws: int = _DRAWS, seed: int = 0, *, priors: Mapping[str, Any] | None = None
+    claims: Any,
+    draws: int = _DRAWS,
+    seed: int = 0,
+    *,
+    formula: str | None = None,
+    priors: Mapping[str, Any] | None = None,
 ) -> Posterior:
     """The posterior of the loss distribution, without assuming a family.
 
@@ -45,12 +58,16 @@ def semiparametric(
     ----------
     claims
         The losses: `Claims`, a stream from `read_claims`, or an array, Series or table of amounts.
-        At least 20 must be uncensored, at six or more amounts or size bands. None may have a
-        `seen_below`.
+        At least 20 must be uncensored, at six or more amounts or size bands.
     draws
         How many laws to draw, over all chains.
     seed
         The same seed gives the same draws.
+    formula
+        The covariates, as in "log(insured) + region". A number gets a smooth effect, and the
+        classes of a factor are pooled, so that a class with few claims or none is priced near the
+        rest. Each may change the law's shape as well as its scale, as far as the claims show it.
+        A term ``offset(log(value))`` makes the losses proportional to that value.
     priors
         ``{"tail_index": belief}`` states the tail index far beyond the claims. The belief is a
         `Between`, a NumPyro distribution or a number.
@@ -72,10 +89,20 @@ def semiparametric(
     >>> var = post.risk([0.99]).iloc[0]
     >>> bool(var["lower"] < var["empirical"] < var["upper"])
     True
+
+    With a formula, each risk has a law of its own:
+
+    >>> generator = np.random.default_rng(0)
+    >>> zone = generator.choice(["town", "country"], 600)
+    >>> loss = generator.lognormal(7 + (zone == "town"), 1)
+    >>> post = bl.semiparametric(bl.Claims(loss, covariates={"zone": zone}), formula="zone")
+    >>> town, country = post.layer(0, 20_000, at={"zone": ["town", "country"]})["estimate"]
+    >>> bool(2 < town / country < 3)
+    True
     """
     draws, seed = whole_number("draws", draws, 16, _MOST_DRAWS), checked_seed(seed)
     observations = Observations(claims)
-    posterior = _drawn(observations, seed, draws, priors)
+    posterior = _drawn(observations, formula, seed, draws, priors)
     if observations.tally.in_unit_interval:
         warn(
             "every value lies in (0, 1), but the semiparametric law can exceed 1. If they are "

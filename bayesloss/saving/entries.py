@@ -12,7 +12,9 @@ from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.convergence import Convergence
 from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled
+from bayesloss.inference.bayes.semiparametric.regression import Regression
 from bayesloss.inference.mle.maximum import Estimate
+from bayesloss.inference.model.hazard_design import Groups, HazardDesign, Link
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import theta_of
 from bayesloss.inference.objective.exact_check import Check
@@ -32,6 +34,7 @@ _CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
 _VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
 _REFITS = ("scheme", "seed", "failed", "boundary")
 _LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
+_GROUPS, _LINK = ("starts", "fading", "probits", "modes"), ("centre", "steepness")
 
 
 def fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
@@ -63,11 +66,21 @@ def encoded(result: Uncertainty) -> Entry:
     entry = {"statistics": run.statistics, "seed": result.seed, "priors": result.priors}
     entry["convergence"] = keyed(_CONVERGENCE, run.convergence)
     if isinstance(result, SemiparametricDraws):
-        sampled, law = result.sampled, result.fitted.model.values(np.moveaxis(run.theta, -1, 0))
+        sampled, entry["statistics"] = result.sampled, result.sampled.statistics
+        law = result.fitted.model.values(np.moveaxis(sampled.theta, -1, 0))
+        if result.regression:
+            entry |= _of_regression(result.regression)
         entry |= {"law": SEMIPARAMETRIC, "indices": sampled.indices} | keyed(_LAW, law)
         return entry | keyed(_BESIDE, (sampled.prior_band, sampled.gap))
     entry |= {"draws": run.theta, "collapse": run.collapse}
     return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
+
+
+def _of_regression(regression: Regression) -> Entry:
+    design, effects, acceptance = regression
+    own = keyed(_GROUPS, design.groups) | keyed(_LINK, design.link)
+    own |= {"columns": design.columns.labels, "effects": effects, "acceptance": acceptance}
+    return {"formula": design.covariates.texts, "regression": own}
 
 
 def _of_family(result: Uncertainty) -> Entry:
@@ -120,13 +133,24 @@ class Decoder:
         phis = refits["draws"][:, list(map(entry["names"].index, fit.fitted.shown.names))]
         return BootstrapDraws(fit, phis, *fields(_REFITS, refits))
 
+    def _regression(self, entry: Entry) -> Regression | None:
+        if (own := entry.get("regression")) is None:
+            return None
+        design = HazardDesign(entry["formula"], self._observations)
+        design = design.fitted_as(Groups(*fields(_GROUPS, own)), Link(*fields(_LINK, own)))
+        size = design.model.size + own["effects"].shape[-1]
+        if design.columns.labels != list(own["columns"]) or design.size != size:
+            raise ValueError("its coefficients are not those of its formula")
+        return Regression(design, own["effects"], own["acceptance"])
+
     def posterior(self, entry: Entry) -> PosteriorDraws:
         statistics, figures = entry["statistics"], fields(_CONVERGENCE, entry["convergence"])
         if entry["law"] == SEMIPARAMETRIC:
             law = Semiparametric(*fields(_LAW, entry))  # which checks them
             theta, rest = theta_of(law.knots, law.hazards, law.index), fields(_BESIDE, entry)
             sampled = Sampled(theta, entry["indices"], statistics, Convergence(*figures), *rest)
-            return SemiparametricDraws(self._observations, sampled, entry["seed"], entry["priors"])
+            terms = entry["seed"], entry["priors"], self._regression(entry)
+            return SemiparametricDraws(self._observations, sampled, *terms)
         fitted, order = self._fitted(entry, for_mle=False)
         run = Run(
             entry["draws"][:, :, order],

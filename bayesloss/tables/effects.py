@@ -10,7 +10,10 @@ from scipy.special import ndtr, ndtri
 from bayesloss.data.formulas.classes import label
 from bayesloss.errors import InputError, unknown_name
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.far_tail import FAR
+from bayesloss.inference.evaluate.row_mixture import representatives
 from bayesloss.inference.model.design import Design, Rows
+from bayesloss.inference.model.hazard_design import HazardDesign, HazardRows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
@@ -24,6 +27,7 @@ from bayesloss.inference.uncertainty.intervals import (
     with_lost_draws,
 )
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, refuted, warn_of_open_ends
+from bayesloss.inference.uncertainty.predictive import limited_means
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import MEAN, QUANTILE
 from bayesloss.tables.risk import levels_it_speaks_for
@@ -33,6 +37,8 @@ _STEP = 1e-5
 # Draws times cells, for a parameter and for a measure; but never fewer draws than the last.
 _MOST_PARAMETERS, _MOST_MEASURES, _FEWEST_DRAWS = 20_000_000, 300_000, 200
 _VALUES_AT_ONCE = 1_000_000
+# In a semiparametric regression, so many cells stand for the rest.
+_MOST_CELLS = 512
 _INFINITE = "the mean is infinite for some claims. Ask for a quantile, such as on=0.5."
 
 
@@ -51,18 +57,27 @@ def _figure(model: Model, on: Any, thetas: np.ndarray, floor: float, with_slopes
     return batches.values(measure, model, thetas, *arguments)[0]
 
 
-def _contrasts(design: Design, mean: Callable[[Rows, np.ndarray], np.ndarray]) -> dict[str, Any]:
-    """By covariate or level, its effect on `mean`, which takes rows and their weights."""
+def _contrasts(
+    design: Design | HazardDesign,
+    mean: Callable[[Any, np.ndarray], np.ndarray],
+    chosen: Any = slice(None),
+    weight: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """By covariate or level, its effect on `mean`, which takes rows and their weights.
+
+    The `chosen` cells, with `weight`, stand for all.
+    """
     covariates = design.covariates
-    cells, share = covariates.cells, covariates.weight / covariates.weight.sum()
+    cells, weight = covariates.cells, covariates.weight if weight is None else weight
+    share = weight / weight.sum()
     references = {k: v for f in covariates.formulas.values() for k, v in f.references.items()}
 
     def average(name: Any, values: Any, weight: np.ndarray = share) -> np.ndarray:
-        frame = cells.copy()
+        frame = cells.iloc[chosen].copy()
         frame[name] = values
         return mean(design.rows(frame), weight)
 
-    pooled = {pool.column for pool in design.pools}
+    pooled = {name for formula in covariates.formulas.values() for name in formula.pooled}
     effects: dict[str, np.ndarray] = {}
     for name, column in cells.items():
         if name in references or name in pooled or column.dtype.kind not in "iufM":
@@ -74,7 +89,8 @@ def _contrasts(design: Design, mean: Callable[[Rows, np.ndarray], np.ndarray]) -
         is_date = column.dtype.kind == "M"
         step = pd.Timedelta(days=1) if is_date else _STEP * (column.abs() + 1e-3 * column.std())
         # Held inside the observed range, beyond which a spline or a log may not exist.
-        high, low = ((column + sign * step).clip(column.min(), column.max()) for sign in (1, -1))
+        ends = ((column + sign * step).clip(column.min(), column.max()) for sign in (1, -1))
+        high, low = (end.iloc[chosen] for end in ends)
         unit: Any = pd.Timedelta(days=365.25) if is_date else 1
         width = ((high - low) / unit).to_numpy(float)
         effects[str(name)] = average(name, high, share / width) - average(name, low, share / width)
@@ -104,19 +120,38 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
         return list(effects), found | {"sides": ndtr(np.array([estimate, -estimate]) / error)}
 
 
-def _over_draws(draws: Uncertainty, design: Design, on: Any, scope: Scope) -> Any:
-    assert isinstance(draws, Draws)
+def _of_parameters(draws: Draws, design: Design, on: Any, floor: float) -> dict[str, Any]:
     model, cells = design.model, len(design.offset)
     budget = _MOST_PARAMETERS if on in model.names else _MOST_MEASURES
     phis = draws.thinned(max(budget // cells, _FEWEST_DRAWS))
 
     def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
         portions = np.array_split(phis, min(-(-len(phis) * cells // _VALUES_AT_ONCE), len(phis)))
-        parts = (_figure(model, on, rows.theta(some), scope.floor, False) for some in portions)
+        parts = (_figure(model, on, rows.theta(some), floor, False) for some in portions)
         return np.concatenate([part @ weight for part in parts])
 
+    return _contrasts(design, mean)
+
+
+def _of_hazards(draws: Draws, design: HazardDesign, on: Any, floor: float) -> dict[str, Any]:
+    cells = np.flatnonzero(weight := design.covariates.weight)
+    centre = np.median(draws.thinned(_FEWEST_DRAWS), axis=0)
+    chosen, strata = representatives(design.rows().at(cells), weight[cells], centre, _MOST_CELLS)
+    phis = draws.thinned(_MOST_CELLS * _FEWEST_DRAWS // len(chosen))
+
+    def mean(rows: HazardRows, weight: np.ndarray) -> np.ndarray:
+        if on == "mean":
+            return limited_means(rows, phis, floor) @ weight
+        return rows.laws(phis).quantiles(on, floor) @ weight
+
+    return _contrasts(design, mean, cells[chosen], np.bincount(strata, weight[cells]))
+
+
+def _over_draws(draws: Uncertainty, design: Any, on: Any, scope: Scope) -> Any:
+    assert isinstance(draws, Draws)
+    of_design = _of_hazards if isinstance(design, HazardDesign) else _of_parameters
     with np.errstate(invalid="ignore"):
-        effects = _contrasts(design, mean)
+        effects = of_design(draws, design, on, scope.floor)
     values = np.array(list(effects.values()))
     # Where a mean is infinite, the effect on it could be anything.
     is_lost = ~np.isfinite(values)
@@ -134,17 +169,17 @@ def _of_family(family: Uncertainty, on: Any, scope: Scope) -> tuple[list[str], I
     fitted, fit = family.fitted, fit_behind(family)
     if (design := fitted.design) is None:
         raise InputError("marginal effects need a formula, and a result that is not its portfolio.")
-    texts = design.covariates.texts
+    texts = design.covariates.texts if fitted.is_family else {"mean": ""}
     if on is None and len(texts) > 1:
         raise InputError(f"say which parameter with on=, from: {', '.join(texts)}.")
     on = next(iter(texts)) if on is None else on
     if not isinstance(on, str):
         on = float(levels_it_speaks_for(fitted, float(on), scope.floor)[0])
-    elif on not in (*fitted.model.names, "mean"):
-        raise unknown_name("on", on, [*texts, "mean"])
+    elif on not in (*fitted.model.names * fitted.is_family, "mean"):
+        raise unknown_name("on", on, list(texts | {"mean": ""}))
     elif on == "mean":
         fitted.require_body("the mean", scope.floor)
-    if fit is None:
+    if fit is None or isinstance(design, HazardDesign):
         return _over_draws(family, design, on, scope)
     names, found = _by_delta_method(fit, design, on, scope)
     if fit is family:
@@ -171,4 +206,6 @@ def effects_table(uncertainty: Uncertainty, scope: Scope, on: Any) -> pd.DataFra
     table["p_value"] = np.where(is_open, np.nan, np.minimum(2 * found["sides"].min(axis=0), 1))
     if is_open.any():
         warn_of_open_ends(f"the effect of {', '.join(table.index[is_open])}")
+    if not uncertainty.fitted.is_family and on in (None, "mean"):
+        table.attrs["note"] = f"Effects on the mean loss, up to {FAR:g} times the largest claim."
     return table

@@ -52,6 +52,8 @@ def as_table(
 
 def _curves(fitted: Fitted, frame: pd.DataFrame | None, floor: float) -> list[EmpiricalCurve]:
     """The Kaplan-Meier curve of all the claims, or of those with each row's very covariates."""
+    if fitted.is_segment:
+        return [EmpiricalCurve.unknown(floor)]
     if fitted.design is None or frame is None:
         return [fitted.observations.curve(floor)]
     claims, covariates = fitted.observations.in_memory("a formula"), fitted.design.covariates

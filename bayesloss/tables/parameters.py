@@ -85,7 +85,7 @@ def _of_draws(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:
 
 def _of_posterior(posterior: PosteriorDraws, outside: float, paper: bool) -> pd.DataFrame:
     draws, run = posterior.named(), posterior.run
-    convergence = run.convergence
+    convergence = posterior.convergence
     if paper:
         model, entries, _ = in_paper(posterior.fitted.model, posterior.thinned())
         draws = dict(zip(model.names, map(np.array, model.values(entries.T)), strict=True))

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.classes import respelt, spellings_of
-from bayesloss.data.formulas.formula import Formula, formulas_by_parameter
+from bayesloss.data.formulas.formula import Columns, Formula, at_rows, formulas_by_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.data.spelling.dtypes import converted, native_with_days
 from bayesloss.errors import InputError
@@ -18,6 +18,8 @@ _SAMPLE = 4000
 
 class Covariates:
     """The formulas at the claims' cells: the part of a design that every family shares."""
+
+    columns: dict[str, Columns]
 
     def __init__(
         self, texts: dict[str, str], claims: Claims, first_rules: bool = False, vets: bool = True
@@ -47,14 +49,21 @@ class Covariates:
                 formula.refuse_ids(factors[name], claims.weight.sum())
         self.cell, self.first = _cells(self.frame)
         self.weight = np.bincount(self.cell, claims.weight)
-        self.columns = {n: f.columns(factors[n], self.first) for n, f in self.formulas.items()}
+        self.factors = {
+            name: {text: at_rows(value, self.first) for text, value in own.items()}
+            for name, own in factors.items()
+        }
 
     @staticmethod
     def of(formula: Any, observations: Observations, *rules: bool) -> "Covariates | None":
+        """With the `columns` of a family's regression, for each parameter that has a formula."""
         if formula is None:
             return None
         claims = observations.in_memory("a formula")
-        return Covariates(formulas_by_parameter(formula), claims, *rules)
+        found = Covariates(formulas_by_parameter(formula), claims, *rules)
+        pairs = found.formulas.items()
+        found.columns = {n: each.columns(found.factors[n], len(found.first)) for n, each in pairs}
+        return found
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The claims' rows or new ones, in the types that formulas use and the claims' spelling."""

@@ -45,6 +45,8 @@ class Expression:
     def __init__(self, text: str, is_column: bool, first_rules: bool = False) -> None:
         self.text, self._first_rules = text, first_rules
         self._centres = True
+        # If so, a level that no claim has is given the code -1, and is not refused.
+        self.admits_new_levels = False
         self.columns: list[str] = []
         self._quoted = re.findall(r"`([^`]*)`", text)
         self._memory: dict[Any, Any] = {}
@@ -182,7 +184,7 @@ class Expression:
         levels = self._memory[node]
         codes = pd.Index(levels).get_indexer(pd.Index(labels))
         refuse(
-            codes < 0,
+            (codes < 0) & (not self.admits_new_levels),
             lambda row: (
                 f"{', '.join(map(str, self.columns))} is {labels[row]!r}, a level that no claim "
                 f"has. The levels are: {', '.join(levels[:30])}."

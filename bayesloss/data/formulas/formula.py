@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.formulas.classes import label
 from bayesloss.data.formulas.expressions import Expression, sorted_levels
 from bayesloss.data.formulas.transforms import Basis
 from bayesloss.errors import InputError, Remedy
 
 INTERCEPT = "Intercept"
+# The left side of a formula that is for the whole law, and for no one parameter.
+LOSS = "loss"
 MOST_COEFFICIENTS = 2000
 _LONGEST, _MOST_CROSSINGS = 5000, 10
 # A column of ids has more levels than this, and than this share of the claims.
 _FEWEST_IDS, _PLAIN_SHARE, _POOLED_SHARE = 20, 0.5, 0.9
+_CLASSES_LISTED = 5
 _STAND_IN = "_pooled_classes"
 _POOLED = re.compile(r"\(\s*1\s*\|\s*(`[^`]+`|[^()|`]+?)\s*\)")
 
 
-def formulas_by_parameter(formula: Any) -> dict[str, str]:
+def formulas_by_parameter(formula: Any, unnamed: str = "scale") -> dict[str, str]:
     """From "age", "shape ~ age", a list of such, or a mapping."""
     if isinstance(formula, Mapping):
         pairs = list(formula.items())
@@ -29,12 +33,27 @@ def formulas_by_parameter(formula: Any) -> dict[str, str]:
         for text in formula if isinstance(formula, list | tuple) else [formula]:
             sides = re.fullmatch(r"([^~`]*)~(.*)", text, re.S) if isinstance(text, str) else None
             name, terms = (sides[1].strip(), sides[2]) if sides else ("", text)
-            pairs.append(("scale" if name in ("", "loss") else name, terms))
+            pairs.append((unnamed if name in ("", LOSS) else name, terms))
     if not pairs or not all(isinstance(terms, str) and terms.strip() for _, terms in pairs):
         raise InputError('formula must be text, such as "age + C(region)" or {"shape": "age"}.')
     if len(dict(pairs)) < len(pairs):
         raise InputError("formula: a parameter has two formulas. Join their terms with +.")
     return {name: terms.strip() for name, terms in pairs}
+
+
+def names_a_parameter(formula: Any) -> bool:
+    return formula is not None and list(formulas_by_parameter(formula, LOSS)) != [LOSS]
+
+
+def unseen_classes_in_words(unseen: dict[str, set[str]]) -> list[str]:
+    """From the labels that no claim has, by column."""
+    return [
+        f"No claim has the {column} {', '.join(map(repr, sorted(labels)[:_CLASSES_LISTED]))}"
+        f"{' and others' * (len(labels) > _CLASSES_LISTED)}: an unseen class is priced as a "
+        "new one from the pool."
+        for column, labels in unseen.items()
+        if labels
+    ]
 
 
 class Columns(NamedTuple):
@@ -90,6 +109,49 @@ class Formula:
         parts = (*self._factors.values(), *self.pooled.values())
         return list(dict.fromkeys(name for part in parts for name in part.columns))
 
+    @property
+    def has_offset(self) -> bool:
+        return bool(self._offsets)
+
+    @property
+    def terms(self) -> list[tuple[str, ...]]:
+        """The factors of each, leaving out the intercept, offsets and pooled classes."""
+        terms = [tuple(factor.expr for factor in term.factors) for term in self._terms]
+        for term in terms:
+            if len(term) > 1 and self._offsets.intersection(term):
+                raise InputError(f"formula: an offset cannot be part of the term {':'.join(term)}.")
+        return [term for term in terms if term != ("1",) and term[0] not in self._offsets]
+
+    def offset(self, factors: dict[str, Any], count: int) -> np.ndarray:
+        return sum((factors[text] for text in sorted(self._offsets)), np.zeros(count))
+
+    def admit_new_levels(self) -> None:
+        """From now on, a level that no claim has is missing from its Categorical."""
+        for factor in self._factors.values():
+            factor.admits_new_levels = True
+
+    def with_classes(self, factors: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+        """The factors of this frame that are not offsets, and each pooled column as one more."""
+        found = {text: value for text, value in factors.items() if text not in self._offsets}
+        for name, column in self.pooled.items():
+            if not isinstance(found.get(name), pd.Categorical):
+                classes = pd.Index(self.classes[name])
+                codes = classes.get_indexer(pd.Index(column.labels(frame)))
+                found[f"C({name})" if name in found else name] = pd.Categorical.from_codes(
+                    codes, classes
+                )
+        return found
+
+    def new_labels(self, frame: pd.DataFrame) -> dict[str, set[str]]:
+        """By column, the classes of this frame that no claim has."""
+        found: dict[str, set[str]] = {}
+        for text, value in self.with_classes(self.factors(frame), frame).items():
+            if isinstance(value, pd.Categorical):
+                source = self._factors.get(text) or self.pooled.get(text) or self.pooled[text[2:-1]]
+                column = source.columns[0]
+                found.setdefault(column, set()).update(map(label, frame[column][value.codes < 0]))
+        return found
+
     def factors(self, frame: pd.DataFrame, weight: np.ndarray | None = None) -> dict[str, Any]:
         values = {text: factor(frame, weight) for text, factor in self._factors.items()}
         if self._is_unsettled:
@@ -132,39 +194,33 @@ class Formula:
         lacking = [term for term in terms if term - wholes - splines not in levels]
         return splines & set().union(*lacking)
 
-    def columns(self, factors: dict[str, Any], rows: np.ndarray) -> Columns:
-        """The intercept and the terms, at some ascending rows of what `factors` gave."""
+    def columns(self, factors: dict[str, Any], count: int) -> Columns:
+        """The intercept and the terms, from the factors of so many rows."""
         from formulaic.formula import SimpleFormula
         from formulaic.materializers.types import FactorValues
         from formulaic.parser.types import Factor, Term
 
-        offset, terms, widths = np.zeros(len(rows)), [], 0.0
-        for term in self._terms:
-            texts = [factor.expr for factor in term.factors]
-            if self._offsets.intersection(texts):
-                if len(texts) > 1:
-                    raise InputError(f"formula: an offset cannot be part of the term {term}.")
-                offset += factors[texts[0]][rows]
-                continue
+        intercept = [("1",) for term in self._terms if str(term) == "1"]
+        terms, widths = [], 0.0
+        for texts in (*intercept, *self.terms):
             kinds = {text: "lookup" if text in factors else "literal" for text in texts}
             terms.append(Term([Factor(text, eval_method=kinds[text]) for text in texts]))
             widths += np.prod([float(_width(factors.get(text))) for text in texts])
             if widths > MOST_COEFFICIENTS:
-                raise InputError(f"formula: {term} goes past {MOST_COEFFICIENTS:,} coefficients.")
-
-        def chosen(values: Any) -> Any:
-            return values if len(values) == len(rows) else values[rows]
-
+                raise InputError(
+                    f"formula: {terms[-1]} goes past {MOST_COEFFICIENTS:,} coefficients."
+                )
+        offset = self.offset(factors, count)
         if all(str(term) == "1" or _is_a_number(term, factors) for term in terms) and terms:
             # Nothing needs coding or crossing, and formulaic would copy each column thrice.
             names = [INTERCEPT if str(term) == "1" else term.factors[0].expr for term in terms]
-            ones, pairs = np.ones(len(rows)), zip(terms, names, strict=True)
-            each = [ones if str(term) == "1" else chosen(factors[name]) for term, name in pairs]
+            ones, pairs = np.ones(count), zip(terms, names, strict=True)
+            each = [ones if str(term) == "1" else factors[name] for term, name in pairs]
             return Columns(names, each, offset)
         several = {
             # formulaic drops the first column of a whole basis wherever other terms make it spare.
             text: FactorValues(
-                {key: chosen(part) for key, part in value.items()},
+                dict(value),
                 kind="numerical",
                 spans_intercept=isinstance(value, Basis),
                 drop_field=next(iter(value), None),
@@ -172,10 +228,17 @@ class Formula:
             for text, value in factors.items()
             if isinstance(value, dict)
         }
-        single = {text: chosen(value) for text, value in factors.items() if text not in several}
-        frame = pd.DataFrame(single, index=range(len(rows)), copy=False)
+        single = {text: value for text, value in factors.items() if text not in several}
+        frame = pd.DataFrame(single, index=range(count), copy=False)
         matrix = SimpleFormula(terms).get_model_matrix(frame, context=several, na_action="ignore")
         return Columns(list(matrix.columns), list(matrix.to_numpy(float).T), offset)
+
+
+def at_rows(factor: Any, rows: np.ndarray) -> Any:
+    """Some ascending rows of one of the values that `Formula.factors` gives."""
+    if isinstance(factor, dict):
+        return type(factor)({key: at_rows(part, rows) for key, part in factor.items()})
+    return factor if len(factor) == len(rows) else factor[rows]
 
 
 def adding_up_to_one(values: np.ndarray) -> np.ndarray:

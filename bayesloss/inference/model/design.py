@@ -13,14 +13,13 @@ import pandas as pd
 from numpyro.distributions import constraints
 
 from bayesloss.data.formulas.covariates import Covariates
-from bayesloss.data.formulas.formula import Columns
+from bayesloss.data.formulas.formula import Columns, unseen_classes_in_words
 from bayesloss.errors import InputError
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.model.standardising import Standardised, standardised
 
 _MOST_ENTRIES = 400_000_000
-_CLASSES_LISTED = 5
 
 
 class Rows(NamedTuple):
@@ -37,6 +36,14 @@ class Rows(NamedTuple):
     def theta(self, phi: np.ndarray) -> np.ndarray:
         """Indexed by the leading axes of phi, the row and the parameter."""
         return self.offset + self.values @ (phi[..., None] * self.owners)
+
+    def places(self, phi: np.ndarray) -> np.ndarray:
+        """For one phi, a few numbers by row, which are close where the rows' laws are."""
+        return self.theta(phi)
+
+    def laws(self, phi: np.ndarray) -> np.ndarray:
+        """What `evaluate/row_laws.py` takes."""
+        return self.theta(phi)
 
     def at(self, rows: Any) -> "Rows":
         return Rows(self.values[rows], self.owners, self.offset[rows])
@@ -158,6 +165,11 @@ class Design(Coefficients):
         self.with_ones = np.vstack([first, *parts]) if parts else first
         self.standardised = self.with_ones[1:].T
 
+    @property
+    def size(self) -> int:
+        """The length of phi."""
+        return len(self.names)
+
     def _pools(self, place: int) -> list[Pool]:
         pools = []
         for name, formula in self.covariates.formulas.items():
@@ -210,13 +222,7 @@ class Design(Coefficients):
 
     def notes_on_unseen_classes(self, frame: pd.DataFrame) -> list[str]:
         unseen = {p.column: set(self.class_labels(p, frame)) - set(p.classes) for p in self.pools}
-        return [
-            f"No claim has the {column} {', '.join(map(repr, sorted(labels)[:_CLASSES_LISTED]))}"
-            f"{' and others' * (len(labels) > _CLASSES_LISTED)}: an unseen class is priced as a "
-            "new one from the pool."
-            for column, labels in unseen.items()
-            if labels
-        ]
+        return unseen_classes_in_words(unseen)
 
     def _memberships(self, frame: pd.DataFrame) -> list[np.ndarray]:
         pairs = ((self.class_labels(pool, frame), pool.classes) for pool in self.pools)
@@ -229,9 +235,7 @@ class Design(Coefficients):
             frame = self.covariates.cells
         else:
             frame = self.covariates.typed(frame)
-            columns = {
-                n: f.columns(f.factors(frame), np.r_[: len(frame)]) for n, f in formulas.items()
-            }
+            columns = {n: f.columns(f.factors(frame), len(frame)) for n, f in formulas.items()}
         constant = Columns([], [np.ones(len(frame))], np.zeros(len(frame)))
         parts = [columns.get(name, constant) for name in self.model.names]
         own = [part.values for part, ties in zip(parts, self.ties, strict=True) if ties.any()]

@@ -14,6 +14,8 @@ from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 
 # Every law has this many, so that one program of each measure serves every file.
 KNOTS = 160
+# A law goes on below its start with the slope that it has over this much hazard.
+_LOWEST_HAZARD = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,25 @@ def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:
     """The inverse of `Tabulated.values`, along the last axis."""
     knots = np.broadcast_to(knots, (*index.shape, knots.shape[-1]))
     return np.concatenate([knots, hazards, index[..., None]], axis=-1)
+
+
+def reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
+    """Each law with a first knot at or below `floor`, in place of its last."""
+    knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
+    z, spent = np.log(knots), np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1)
+    reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(spent, z, strict=True)])
+    start = np.minimum(floor, knots[:, 0] * (1 - 1e-7))
+    slope = _LOWEST_HAZARD / np.maximum(reach - z[:, 0], _LOWEST_HAZARD / 5)
+    added = slope * (z[:, 0] - np.log(start))
+    return theta_of(np.c_[start, knots[:, :-1]], np.c_[added, hazards[:, :-1]], thetas[:, -1])
+
+
+def conditioned(knots: np.ndarray, hazards: np.ndarray, floor: Any) -> tuple[np.ndarray, ...]:
+    """The knots and the hazards of these laws, given that a loss exceeds `floor`."""
+    is_below = knots < floor * (1 - 1e-12)
+    is_moved = is_below & ~np.roll(is_below, -1, axis=-1)
+    moved = np.where(is_moved & (np.roll(knots, -1, axis=-1) > floor), floor, knots)
+    shares = np.diff(np.log(moved)) / np.diff(np.log(knots)) * (moved >= floor)[..., :-1]
+    with np.errstate(invalid="ignore"):
+        kept = np.where(is_below[..., :-1] & np.isfinite(hazards), hazards * shares, hazards)
+    return moved, kept

@@ -9,6 +9,8 @@ import numpy as np
 from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches, wide_tables
+from bayesloss.inference.evaluate.row_laws import AnyRows
+from bayesloss.inference.model.design import Design, Rows
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
 from bayesloss.inference.uncertainty.intervals import (
     MEAN,
@@ -48,7 +50,7 @@ class Draws(Uncertainty):
     def thinned(self, most: int | None = None) -> np.ndarray:
         """Rows of phi, without the deviations of any pools."""
         design, phis = self.fitted.design, self.phis.reshape(-1, self.phis.shape[-1])
-        return phis[:: -(-len(phis) // (most or len(phis))), : design and len(design.names)]
+        return phis[:: -(-len(phis) // (most or len(phis))), : design and design.size]
 
     def points(self, most: int) -> np.ndarray:
         return self.thinned(most) if self.centre is None else self.centre[None]
@@ -59,20 +61,36 @@ class Draws(Uncertainty):
         held = {name: np.full(shape, value) for name, value in self.fitted.held.items()}
         return dict(zip(shown.names, values, strict=True)) | held
 
-    def thetas(self, classes: RiskClasses) -> np.ndarray:
+    def _with_new_classes(self, classes: RiskClasses) -> tuple[AnyRows, np.ndarray]:
+        """Rows and phis in which each class that is new to a pool has an effect drawn from it."""
         rows, design = classes.rows, self.fitted.design
-        if self.count * rows.offset.size > _MOST_VALUES:
-            raise InputError(f"{len(rows.offset):,} rows are too many for every draw at once.")
-        thetas = rows.theta(self.phis[..., : len(rows.owners)])
-        for place, pool in enumerate(design.pools if design else (), len(rows.owners)):
-            assert design is not None and classes.frame is not None
+        phis = self.phis[..., : design and design.size]
+        if not isinstance(design, Design):
+            return rows, phis
+        assert isinstance(rows, Rows) and classes.frame is not None
+        for place, pool in enumerate(design.pools, design.size):
             labels = design.class_labels(pool, classes.frame)
-            # A class not seen before has an effect of its own from the pool, in each draw.
-            for label in set(labels) - set(pool.classes):
+            for label in sorted(set(labels) - set(pool.classes)):
                 generator = np.random.default_rng([self.seed, place, zlib.crc32(label.encode())])
-                effect = generator.normal(0, np.exp(self.phis[..., place]))
-                thetas[..., labels == label, pool.parameter] += effect[..., None]
-        return thetas
+                effect = generator.normal(0, np.exp(self.phis[..., place, None]))
+                owners = np.vstack([rows.owners, np.eye(design.model.size)[pool.parameter]])
+                rows = Rows(np.c_[rows.values, labels == label], owners, rows.offset)
+                phis = np.concatenate([phis, effect], axis=-1)
+        return rows, phis
+
+    def rows_and_points(self, classes: RiskClasses, most: int) -> tuple[AnyRows, np.ndarray]:
+        rows, phis = self._with_new_classes(classes)
+        return rows, phis.reshape(self.count, -1)[:: -(-self.count // most)]
+
+    def thetas(self, classes: RiskClasses) -> np.ndarray:
+        count = len(classes.rows.values)
+        if self.count * count * self.fitted.model.size > _MOST_VALUES:
+            raise InputError(
+                f"{count:,} rows are too many for every draw at once. A posterior's predictive() "
+                "mixes the draws, and takes any number."
+            )
+        rows, phis = self._with_new_classes(classes)
+        return rows.theta(phis)
 
     def values(self, measure: Measure, arguments: tuple[Any, ...], one: RiskClasses) -> np.ndarray:
         """For one risk class: indexed by output, argument and draw."""

@@ -13,8 +13,10 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.formatting import plainly
+from bayesloss.inference.evaluate.row_laws import AnyRows
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design, Rows
+from bayesloss.inference.model.hazard_design import HazardDesign
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.measures.arguments import amounts
@@ -45,14 +47,18 @@ class Question(NamedTuple):
 class RiskClasses(NamedTuple):
     """The rows of covariates that a question is about, each with a law of its own."""
 
-    rows: Rows
+    # `Rows`, or for a semiparametric regression `HazardRows`.
+    rows: Any
     frame: pd.DataFrame | None
     note: str = ""
 
+    def at(self, rows: Any) -> "RiskClasses":
+        return RiskClasses(
+            self.rows.at(rows), None if self.frame is None else self.frame.iloc[rows]
+        )
+
     def each(self) -> Iterator["RiskClasses"]:
-        for row in range(len(self.rows.values)):
-            frame = None if self.frame is None else self.frame.iloc[[row]]
-            yield RiskClasses(self.rows.at([row]), frame)
+        return (self.at([row]) for row in range(len(self.rows.values)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +69,13 @@ class Fitted:
     # None for a tabulated law, and for a family that was refused.
     objective: Objective | None = None
     held: dict[str, float] = field(default_factory=dict)
+    design: Design | HazardDesign | None = None
     is_family: bool = True
     is_portfolio: bool = False
+    # Whether it is a portfolio of rows that the user gave, so that the claims are not its own.
+    is_segment: bool = False
+    # What a portfolio's tables say of its mix.
+    note: str = ""
     # A tabulated law has no losses below this amount.
     start: float = 0.0
     # The amounts that have a probability of their own.
@@ -72,12 +83,8 @@ class Fitted:
 
     @staticmethod
     def of(objective: Objective) -> "Fitted":
-        model = objective.model
-        return Fitted(model, objective.observations, model.key, objective, objective.fixed)
-
-    @property
-    def design(self) -> Design | None:
-        return self.objective.design if self.objective else None
+        model, observations = objective.model, objective.observations
+        return Fitted(model, observations, model.key, objective, objective.fixed, objective.design)
 
     @property
     def slot(self) -> CarrierSlot | None:
@@ -112,8 +119,8 @@ class Fitted:
         if self.is_portfolio:
             if at is not None:
                 raise InputError("a portfolio takes no at=. Ask the result that it came from.")
-            note = " It is for the portfolio's mix of claims."
-            return RiskClasses(Rows.plain(self.model.size), pd.DataFrame(index=["portfolio"]), note)
+            frame = pd.DataFrame(index=["portfolio"])
+            return RiskClasses(Rows.plain(self.model.size), frame, self.note)
         if at is None and self.design is None:
             return RiskClasses(Rows.plain(self.model.size), None)
         if self.design is None:
@@ -145,7 +152,7 @@ class Fitted:
         covariates = self.design.covariates
         return RiskClasses(self.design.rows(), covariates.cells), covariates.cell
 
-    def rows_of_claims(self, claims: np.ndarray) -> Rows:
+    def rows_of_claims(self, claims: np.ndarray) -> AnyRows:
         """One for each of these claims; without a formula, one for them all."""
         classes, cell = self.cells()
         return classes.rows.at(cell[claims]) if self.design else classes.rows

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -32,24 +33,33 @@ _PORTFOLIOS: WeakKeyDictionary[Uncertainty, dict[float, Uncertainty]] = WeakKeyD
 class PortfolioDraws(Draws):
     """Each draw is a tabulated law of a loss above the floor."""
 
-    def __init__(self, source: Uncertainty, floor: float) -> None:
+    def __init__(self, source: Uncertainty, floor: float, at: Any = None) -> None:
+        """Without `at`, the rows are those of the claims."""
         fitted, fit = source.fitted, fit_behind(source)
         if fitted.design is None:
             raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
-        stood_for = windows.claims_stood_for(source, floor)
-        weight = claims.weight * stood_for
-        terms = (source.points(DRAWS), floor, bool(fitted.design.pools))
-        mixture = RowMixture.of(fitted.model, classes.rows, np.bincount(cell, weight), *terms)
+        if at is None:
+            stood_for = windows.claims_stood_for(source, floor)
+            weight, note = claims.weight * stood_for, " It is for the portfolio's mix of claims."
+        else:
+            classes = fitted.risk_classes(at)
+            cell = np.arange(count := len(classes.rows.values))
+            weight, note = np.ones(count), f" It mixes the {count:,} rows given.{classes.note}"
+        rows, phis = classes.rows, source.points(DRAWS)
+        if isinstance(source, Draws):
+            rows, phis = source.rows_and_points(classes, DRAWS)
+        terms = (source.points(DRAWS) if fit else phis, floor, bool(fitted.design.pools))
+        mixture = RowMixture.of(fitted.model, rows, np.bincount(cell, weight), *terms)
 
         def curves(phis: np.ndarray) -> np.ndarray:
             """Under right truncation a row's share rests on its law, and so moves with it."""
-            if np.isinf(claims.seen_below).all():
+            if at is not None or np.isinf(claims.seen_below).all():
                 return mixture.curves(phis)
             order = np.argsort(places := mixture.places[cell])
             chosen = order[windows.representatives(weight[order])]
-            thetas = fitted.rows_of_claims(chosen).theta(phis)
-            counts = windows.stood_for_under(fitted, thetas, chosen, floor)
+            laws = fitted.rows_of_claims(chosen).laws(phis)
+            counts = windows.stood_for_under(fitted, laws, chosen, floor)
             is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
             changes = (counts / stood_for[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
@@ -58,12 +68,21 @@ class PortfolioDraws(Draws):
             return mixture.thetas(curves(phis))
 
         if isinstance(source, Draws):
-            thetas = tabulated(source.thinned(DRAWS))
+            thetas = tabulated(phis)
         else:
             assert fit is not None
             thetas = mixture.thetas(_linear_curves(curves, fit))
-        model = Tabulated.with_knots()
-        whole = Fitted(model, fitted.observations, fitted.family, is_portfolio=True, start=floor)
+        whole = Fitted(
+            Tabulated.with_knots(),
+            fitted.observations,
+            fitted.family,
+            is_family=fitted.is_family,
+            is_portfolio=True,
+            is_segment=at is not None,
+            note=note,
+            start=floor,
+            atoms=fitted.atoms,
+        )
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
         self.kind, self.check, self._rivals = source.kind, source.check, None
         if fit and (count := len(fit.rivals.equals)):
@@ -91,11 +110,14 @@ def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod)
     return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
 
 
-def portfolio_of(uncertainty: Uncertainty, above: float = np.inf) -> Uncertainty:
+def portfolio_of(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
     """Of the losses above the smallest deductible, or above a lower amount."""
     if isinstance(uncertainty, Average) and has_formula(uncertainty):
-        return Average(uncertainty.each(partial(of_any_claim, above=above)), uncertainty.weights)
+        members = uncertainty.each(partial(of_any_claim, above=above, at=at))
+        return Average(members, uncertainty.weights)
     floor, made = min(above, uncertainty.fitted.floor()), _PORTFOLIOS.setdefault(uncertainty, {})
+    if at is not None:
+        return PortfolioDraws(uncertainty, floor, at)
     if floor not in made:
         made[floor] = PortfolioDraws(uncertainty, floor)
     return made[floor]
@@ -105,6 +127,6 @@ def has_formula(uncertainty: Uncertainty) -> bool:
     return any(member.fitted.design for _, member in uncertainty.members)
 
 
-def of_any_claim(uncertainty: Uncertainty, above: float = np.inf) -> Uncertainty:
+def of_any_claim(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
     """Its portfolio, or without a formula itself."""
-    return portfolio_of(uncertainty, above) if has_formula(uncertainty) else uncertainty
+    return portfolio_of(uncertainty, above, at) if has_formula(uncertainty) else uncertainty

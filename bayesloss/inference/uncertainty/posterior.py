@@ -1,19 +1,24 @@
 """The draws of a posterior, with what the sampler says of them."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import is_atom
 from bayesloss.errors import Option
 from bayesloss.formatting import plainly
-from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, SMALLEST_ESS
+from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, SMALLEST_ESS, Convergence
 from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import LEVELS_OF_LOCAL_INDICES, Sampled
+from bayesloss.inference.bayes.semiparametric.regression import Regression
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Fitted
 
 _INDICES = (*(f"local_index({level})" for level in LEVELS_OF_LOCAL_INDICES), "tail_index")
+_LEAST_ACCEPTANCE = 0.01
 
 
 class PosteriorDraws(Draws):
@@ -25,6 +30,15 @@ class PosteriorDraws(Draws):
     @property
     def divergences(self) -> int:
         return int(np.sum(self.run.statistics.get("diverging", 0)))
+
+    @property
+    def convergence(self) -> Convergence:
+        """Of each entry of `named`."""
+        return self.run.convergence
+
+    @property
+    def acceptance_rate(self) -> float:
+        return float(np.mean(self.run.statistics["acceptance_rate"]))
 
     @property
     def title(self) -> str:
@@ -73,21 +87,59 @@ class SemiparametricDraws(PosteriorDraws):
     title = "semiparametric posterior"
 
     def __init__(
-        self, observations: Observations, sampled: Sampled, seed: int, priors: dict[str, str]
+        self,
+        observations: Observations,
+        sampled: Sampled,
+        seed: int,
+        priors: dict[str, str],
+        regression: Regression | None = None,
     ) -> None:
-        model = Tabulated.with_knots(sampled.theta.shape[-1] // 2)
+        """With a `regression`, what is `sampled` is the law whose hazards its rows multiply."""
+        model, phis = Tabulated.with_knots(sampled.theta.shape[-1] // 2), sampled.theta
         knots = model.values(sampled.theta[0, 0])[0]
-        atoms = knots[1:][is_atom(np.diff(np.log(knots)))]
-        start = observations.whole.smallest_deductible
+        self._atoms = knots[1:][is_atom(np.diff(np.log(knots)))]
+        design, statistics = regression and regression.design, sampled.statistics
         fitted = Fitted(
-            model, observations.uncut, model.key, is_family=False, start=start, atoms=atoms
+            model,
+            observations.uncut,
+            model.key,
+            design=design,
+            is_family=False,
+            start=observations.whole.smallest_deductible,
+            atoms=() if design and design.has_offset else self._atoms,
         )
-        run = Run(sampled.theta, sampled.statistics, sampled.convergence)
-        super().__init__(fitted, run, seed, priors)
-        self.sampled = sampled
+        if regression:
+            phis = np.concatenate([phis, regression.effects], axis=-1)
+            acceptance = np.full(phis.shape[:2], regression.acceptance)
+            statistics = statistics | {"regression_acceptance_rate": acceptance}
+        super().__init__(fitted, Run(phis, statistics, sampled.convergence), seed, priors)
+        self.sampled, self.regression = sampled, regression
+
+    def atoms_of_claims(self) -> Iterable[Any]:
+        if not self.regression or not (design := self.regression.design).has_offset:
+            return self._atoms
+        scales = np.exp(design.log_scales)[design.covariates.cell]
+        return (atom * scales for atom in self._atoms)
+
+    def _shifts(self) -> dict[str, np.ndarray]:
+        return self.regression.design.shifts(self.phis) if self.regression else {}
 
     def named(self) -> dict[str, np.ndarray]:
-        return dict(zip(_INDICES, np.moveaxis(self.sampled.indices, -1, 0), strict=True))
+        indices = np.moveaxis(self.sampled.indices, -1, 0)
+        return dict(zip(_INDICES, indices, strict=True)) | self._shifts()
+
+    @property
+    def convergence(self) -> Convergence:
+        if not (shifts := list(self._shifts().values())):
+            return self.run.convergence
+        own = Convergence.of(np.stack(shifts, -1), np.zeros(len(shifts), bool), np.zeros(1))
+        r_hat, bulk, tail = map(np.append, self.run.convergence[:3], own[:3])
+        return Convergence(r_hat, bulk, tail, 0.0)
+
+    @property
+    def acceptance_rate(self) -> float:
+        own = float(self.sampled.statistics["acceptance_rate"].mean())
+        return min(own, self.regression.acceptance) if self.regression else own
 
     @property
     def warnings(self) -> list[str]:
@@ -104,6 +156,12 @@ class SemiparametricDraws(PosteriorDraws):
                 f"its draws have R-hat {health.worst_r_hat:.3f} and are worth "
                 f"{health.least_ess:.0f} independent ones, where at most {LARGEST_R_HAT} and at "
                 f"least {SMALLEST_ESS} are needed. Raise {Option('draws')}."
+            )
+        if self.regression and self.regression.acceptance < _LEAST_ACCEPTANCE:
+            found.append(
+                "the normal approximation to its coefficients is poor: an exact sampler would "
+                f"accept {self.regression.acceptance:.1%} of its draws. The intervals of classes "
+                "with few claims may be off. Use fewer terms, or join the thinnest classes."
             )
         return found
 

@@ -9,7 +9,9 @@ from bayesloss.data.claims import Claims
 from bayesloss.data.samples import Samples, band_edges, censoring_points
 from bayesloss.distributions.checked_values import numbers
 from bayesloss.errors import InputError
+from bayesloss.inference.evaluate.row_laws import Laws
 from bayesloss.inference.model.model import Model
+from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.inference.uncertainty.windows import quantile_within
 from bayesloss.labels import in_order, index_of
@@ -17,8 +19,8 @@ from bayesloss.measures.arguments import amounts
 
 # Replicates are made and refitted this many claims at a time, which bounds the memory.
 _CLAIMS_AT_ONCE = 1 << 20
-# Parameters that a simulation holds at a time.
-_AT_ONCE = 1 << 23
+# Parameters that a simulation holds at a time: of its losses, and of the draws that they take.
+_AT_ONCE, _THETAS = 1 << 23, 1 << 26
 
 
 def in_portions(replicates: int, rows: np.ndarray) -> Iterator[np.ndarray]:
@@ -30,14 +32,14 @@ def in_portions(replicates: int, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 def simulated(
     model: Model,
-    thetas: np.ndarray,
+    laws: Laws,
     claims: Claims,
     rows: np.ndarray,
     generator: np.random.Generator,
 ) -> Samples:
     """A loss for each entry of `rows`, recorded as that row's terms would record it."""
     window = deductible, ceiling = claims.deductible[rows], claims.seen_below[rows]
-    loss = quantile_within(model, thetas, generator.uniform(1e-300, 1, rows.shape), *window)
+    loss = quantile_within(model, laws, generator.uniform(1e-300, 1, rows.shape), *window)
     loss = np.clip(loss, np.nextafter(deductible, np.inf), model.largest_loss)
     edges = band_edges(claims)
     if edges is not None:
@@ -65,16 +67,23 @@ def fresh_losses(
     fitted.require_on_record(np.min(floor))
     fitted.require_body("a simulated loss", np.min(floor))
 
-    def of_member(member: Uncertainty, size: int) -> Iterator[np.ndarray]:
-        thetas = member.thetas(member.fitted.risk_classes(at))
+    def of_classes(member: Uncertainty, size: int, some: np.ndarray, turns: Any) -> np.ndarray:
+        thetas = member.thetas(member.fitted.risk_classes(at, warns=False).at(some))
         thetas = thetas.reshape(-1, *thetas.shape[-2:])
-        turns = generator.integers(len(thetas), size=size)
-        levels = generator.uniform(1e-300, 1, (size, count))
+        levels, parts = generator.uniform(1e-300, 1, (size, len(some))), []
+        window = [np.broadcast_to(end, count)[some] for end in (floor, ceiling)]
         for n in np.array_split(np.arange(size), min(-(-size * thetas[0].size // _AT_ONCE), size)):
-            yield quantile_within(member.fitted.model, thetas[turns[n]], levels[n], floor, ceiling)
+            parts.append(quantile_within(member.fitted.model, thetas[turns[n]], levels[n], *window))
+        return np.concatenate(parts)
+
+    def of_member(member: Uncertainty, size: int) -> np.ndarray:
+        draws = member.count if isinstance(member, Draws) else 1
+        turns, parts = generator.integers(draws, size=size), draws * member.fitted.model.size
+        portions = np.array_split(np.arange(count), min(-(-count * parts // _THETAS), count))
+        return np.hstack([of_classes(member, size, some, turns) for some in portions])
 
     weights, members = zip(*uncertainty.members, strict=True)
     sizes = generator.multinomial(size, weights) if len(members) > 1 else [size]
     pairs = zip(members, sizes, strict=True)
-    losses = np.concatenate([part for pair in pairs if pair[1] for part in of_member(*pair)])
+    losses = np.concatenate([of_member(*pair) for pair in pairs if pair[1]])
     return generator.permutation(losses) if len(members) > 1 else losses

@@ -1,5 +1,6 @@
 """What every kind of uncertainty offers to tables, checks and plots."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +65,10 @@ class Uncertainty:
     def members(self) -> list[tuple[float, "Uncertainty"]]:
         """What it is the weighted average of."""
         return [(1.0, self)]
+
+    def atoms_of_claims(self) -> Iterable[Any]:
+        """Each is one amount, or one for each claim."""
+        return self.fitted.atoms
 
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
         """From the figures of each of `members`."""

@@ -10,11 +10,10 @@ from scipy.special import logsumexp
 from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
 from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.columns import refuse
-from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.row_laws import Laws, hazards, quantiles
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
-from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 
 # Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
 _VALUES, _DRAWS = 1_000_000, (25, 1000)
@@ -24,22 +23,23 @@ _LEAST_SHARE = 1e-12
 _REPRESENTATIVES, _MOST_STOOD_FOR = 512, 1e12
 
 
-def hazard_within(model: Model, thetas: np.ndarray, loss: Any, above: Any, below: Any) -> Any:
+def hazard_within(model: Model, laws: Laws, loss: Any, above: Any, below: Any) -> Any:
     """Minus the log of the share of the window's probability that lies beyond `loss`."""
     if np.isinf(below).all():
-        return batches.values(CUMULATIVE_HAZARD, model, thetas, loss, above)[0]
-    ends = np.stack(np.broadcast_arrays(loss, below, above, np.empty((1,) * (thetas.ndim - 1)))[:2])
-    hazard, whole = batches.values(CUMULATIVE_HAZARD, model, thetas, ends, above)[0]
+        return hazards(model, laws, loss, above)
+    axes = laws.ndim - 1 if isinstance(laws, np.ndarray) else 2
+    ends = np.stack(np.broadcast_arrays(loss, below, above, np.empty((1,) * axes))[:2])
+    hazard, whole = hazards(model, laws, ends, above)
     with np.errstate(invalid="ignore", divide="ignore"):
         left = np.expm1(np.minimum(hazard - whole, 0)) / np.expm1(-whole)
     within = np.minimum(hazard, whole) - np.log(np.fmax(left, _LEAST_SHARE))
     return np.where(np.isinf(whole) | (hazard == 0), hazard, within)
 
 
-def quantile_within(model: Model, thetas: np.ndarray, level: Any, above: Any, below: Any) -> Any:
+def quantile_within(model: Model, laws: Laws, level: Any, above: Any, below: Any) -> Any:
     if not np.isinf(below).all():
-        level = level * -np.expm1(-hazard_within(model, thetas, below, above, np.inf))
-    return np.clip(batches.values(QUANTILE, model, thetas, level, above)[0], above, below)
+        level = level * -np.expm1(-hazard_within(model, laws, below, above, np.inf))
+    return np.clip(quantiles(model, laws, level, above), above, below)
 
 
 def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
@@ -54,8 +54,8 @@ def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
         phis = member.points(int(np.clip(_VALUES // fitted.observations.tally.count, *_DRAWS)))
         rows, size = fitted.rows_of_claims(np.arange(len(columns[0]))), most // len(phis)
         for some in (slice(first, first + size) for first in range(0, len(columns[0]), size)):
-            thetas = (rows.at(some) if fitted.design else rows).theta(phis)
-            each = hazard_within(fitted.model, thetas, *(column[some] for column in columns))
+            laws = (rows.at(some) if fitted.design else rows).laws(phis)
+            each = hazard_within(fitted.model, laws, *(column[some] for column in columns))
             parts.append(np.median(each, axis=0))
         found.append(np.concatenate(parts))
     if len(found) > 1:
@@ -85,13 +85,12 @@ def _stood_for(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) 
     return count
 
 
-def stood_for_under(
-    fitted: Fitted, thetas: np.ndarray, chosen: np.ndarray, floor: float
-) -> np.ndarray:
-    """As `claims_stood_for`, for some claims under each theta. Claims run along the last axis."""
+def stood_for_under(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float) -> np.ndarray:
+    """As `claims_stood_for`, for some claims in each draw. Claims run along the last axis."""
     claims = rows_of(fitted.observations.in_memory("allowing for unseen claims"), chosen)
-    count = _stood_for(partial(hazard_within, fitted.model, thetas), claims, floor)
-    return np.fmin(count * np.ones((len(thetas), len(chosen))), _MOST_STOOD_FOR)
+    count = _stood_for(partial(hazard_within, fitted.model, laws), claims, floor)
+    draws = len(laws if isinstance(laws, np.ndarray) else laws.phis)
+    return np.fmin(count * np.ones((draws, len(chosen))), _MOST_STOOD_FOR)
 
 
 def representatives(weight: np.ndarray) -> np.ndarray:

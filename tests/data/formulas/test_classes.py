@@ -58,7 +58,7 @@ def test_codes_that_may_be_two_classes_are_refused_but_stay_apart_in_an_older_re
     with pytest.raises(bl.InputError, match="one class or several"):
         Covariates({"scale": "zone"}, claims_with(codes))
     older = Covariates({"scale": "zone"}, claims_with(codes), vets=False)
-    assert len(older.columns["scale"].names) == 3
+    assert len(older.factors["scale"]["zone"].categories) == 3
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ PIECES += ["/", "0", "1", "2", "|", "(1|a)", "~", "{", "}", ",", "'x'", ".", "==
 def test_any_text_gives_finite_columns_or_a_clear_error(text):
     try:
         formula = Formula(text)
-        columns = formula.columns(formula.factors(FRAME, np.ones(4)), np.arange(4))
+        columns = formula.columns(formula.factors(FRAME, np.ones(4)), 4)
     except bl.InputError:
         return
     assert columns.values.shape == (4, len(columns.names))
@@ -24,6 +24,6 @@ def test_any_text_gives_finite_columns_or_a_clear_error(text):
 
 def test_the_reference_level_is_the_heaviest():
     formula = Formula("a * `b c`")
-    columns = formula.columns(formula.factors(FRAME, np.array([1, 5, 1, 1])), np.arange(4))
+    columns = formula.columns(formula.factors(FRAME, np.array([1, 5, 1, 1])), 4)
     assert columns.names == ["Intercept", "a", "b c[T.x]", "a:b c[T.x]"]
     assert list(columns.values[:, -1]) == [1, 0, 0, 5]

@@ -71,7 +71,7 @@ class TailCounts(NamedTuple):
         room, count = self._room, len(self.weights) and capacity_for(len(self.weights), _RANGES)
         sums = self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned
         ranges = _widened(self.ranges, count, room), _widened(self.weights, count)
-        return Terms(*(_widened(part, room) for part in sums), *ranges)
+        return Terms._make([*(_widened(part, room) for part in sums), *ranges])
 
     def log_posteriors(self, log_shape: np.ndarray, deviates: np.ndarray) -> np.ndarray:
         """At each row. With deviates of 0, this is the log-likelihood."""

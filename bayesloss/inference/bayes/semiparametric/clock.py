@@ -1,0 +1,132 @@
+"""The claims of a regression, placed on a clock: the cumulative hazard of their common law.
+
+On that clock the whole portfolio is exponential, whatever its amounts are. What is left for the
+covariates to explain is which rows end early and which late.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtri_exp
+
+from bayesloss.data.claims import Claims
+from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
+from bayesloss.inference.bayes.semiparametric.log_posterior import Terms
+from bayesloss.inference.model.hazard_design import MODES, Groups
+from bayesloss.inference.model.tabulated import KNOTS
+
+# There are about so many groups, and two more for each of the heaviest atoms above this hazard.
+_GROUPS, _ATOMS, _HEAVY = 24, 4, 0.04
+MOST_GROUPS = _GROUPS + 2 * _ATOMS
+# The last group with claims holds about so many of them.
+_IN_THE_LAST = 6
+# A step this long on the clock leaves no survivor.
+_LONGEST_STEP = 30.0
+# Groups beyond the claims start so far on from the largest, and keep these shares of the effects.
+_BEYOND, _FADING = np.array([0.5, 1.5, 3.0]), np.array([0.7, 0.35, 0.0])
+# The modes are those of a squared-exponential kernel in the log of the clock. It has this length,
+# and fades from this point on, where too few claims are left to tell shapes apart.
+_LENGTH, _FADES_FROM = 0.9, 3.0
+_ROUNDING = 1e-12
+
+
+class Ends(NamedTuple):
+    """For each claim: where on the clock it is first seen, ends, and could last have been seen."""
+
+    entry: Any
+    lower: Any
+    upper: Any
+    top: Any
+    # The group in which it ends, if that is at a known amount with no atom. Otherwise -1.
+    group: Any
+    weight: Any
+
+    def at(self, rows: Any) -> "Ends":
+        return Ends(*(column[rows] for column in self))
+
+    def terms(self, edges: Array) -> Terms:
+        """`edges` bound the groups on the clock. The log hazards are then the log multipliers."""
+
+        def between(low: Array, high: Array) -> Array:
+            ends = (jnp.clip(end[:, None], edges[:-1], edges[1:]) for end in (high, low))
+            return jnp.subtract(*ends)
+
+        is_range, has_top = (self.group < 0) & jnp.isfinite(self.upper), jnp.isfinite(self.top)
+        ranges = [
+            between(self.lower, jnp.where(is_range, self.upper, self.lower + 1)),
+            between(self.entry, jnp.where(has_top, self.top, self.entry + 1)),
+        ]
+        weight, ended = self.weight[:, None], self.group[:, None] == jnp.arange(len(edges) - 1)
+        weights = weight * jnp.stack([1.0 * is_range, -1.0 * has_top], axis=1)
+        exposure = weight * between(self.entry, self.lower)
+        return Terms(weight * ended, exposure, None, jnp.stack(ranges, axis=1), weights)
+
+
+def _modes(middles: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The leading ones, where a group counts for more if it has more claims."""
+    place, fading = np.log(middles + 0.02), np.exp(-np.maximum(middles - _FADES_FROM, 0))
+    kernel = np.exp(-(((place[:, None] - place) / _LENGTH) ** 2) / 2) * np.outer(fading, fading)
+    weights = (counts + 1) ** 0.25
+    values, vectors = np.linalg.eigh(kernel * np.outer(weights, weights))
+    modes = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :MODES] / weights[:, None]
+    return np.pad(modes, ((0, 0), (0, MODES - modes.shape[1])))
+
+
+class Clock(NamedTuple):
+    """The knots of the common law, and its cumulative hazard there, as medians over its draws."""
+
+    knots: np.ndarray
+    times: np.ndarray
+
+    @staticmethod
+    def of(thetas: np.ndarray) -> "Clock":
+        middle = np.median(thetas[:: -(-len(thetas) // 1000)], axis=0)
+        steps = np.clip(middle[KNOTS:-1], _ROUNDING, _LONGEST_STEP)
+        return Clock(middle[:KNOTS], np.append(0, np.cumsum(steps)))
+
+    def time(self, x: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            times = np.interp(np.log(x), np.log(self.knots), self.times)
+        return np.where(np.isinf(x), np.inf, times)
+
+    def _cell(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(self.knots.searchsorted(x * (1 - _ROUNDING)) - 1, 0, KNOTS - 2)
+
+    def groups(self, claims: Claims) -> Groups:
+        """They are narrow where the claims are many, and where a shift changes the hazard most."""
+        cells = self._cell(np.where(claims.censored, claims.loss, claims.upper))
+        counts = np.bincount(cells, claims.weight, KNOTS - 1)
+        onward, times = np.cumsum(counts[::-1])[::-1], self.times
+        seen, last = int(np.sum(onward > 0)), int(np.sum(onward[1:] >= _IN_THE_LAST))
+        places = np.log(times[: last + 1] + 0.15) + times[: last + 1] / 3
+        starts = np.abs(places - np.linspace(places[0], places[-1], _GROUPS)[:, None]).argmin(1)
+        steps = (np.diff(times) * is_atom(np.diff(np.log(self.knots))))[:last]
+        atoms = np.argsort(-steps)[: min(_ATOMS, np.sum(steps > _HEAVY))]
+        starts = np.unique(np.r_[0, starts, atoms, atoms + 1])
+
+        lows, highs = times[starts], times[np.append(starts[1:], seen)]
+        middles = lows - np.log((1 + np.exp(lows - highs)) / 2)  # the median within each
+        modes = _modes(middles, np.add.reduceat(counts, starts))
+        beyond = np.minimum(times.searchsorted(times[seen] + _BEYOND), KNOTS - 3)
+        fading = np.append(np.ones(len(starts)), _FADING)
+        return Groups(np.append(starts, beyond), fading, -ndtri_exp(-middles), modes)
+
+    def edges(self, groups: Groups) -> np.ndarray:
+        """Of the groups with claims, the last of which has no end."""
+        return np.append(self.times[groups.starts[: len(groups.probits)]], np.inf)
+
+    def ends(self, claims: Claims, groups: Groups) -> Ends:
+        """A claim at an atom ends within its step, and one at the law's start just above that."""
+        loss = np.maximum(claims.loss, self.knots[0] * (1 + ATOM_WIDTH))
+        cell, is_exact = self._cell(loss), claims.loss == claims.upper
+        is_tied = is_exact & is_atom(np.diff(np.log(self.knots)))[cell]
+        lower = np.where(is_tied, self.times[cell], self.time(claims.loss))
+        upper = self.time(np.minimum(claims.upper, claims.seen_below))
+        upper = np.where(is_tied, self.times[cell + 1], upper)
+        group = groups.starts[: len(groups.probits)].searchsorted(cell, "right") - 1
+        entry, top = np.minimum(self.time(claims.deductible), lower), self.time(claims.seen_below)
+        return Ends(
+            entry, lower, upper, top, np.where(is_exact & ~is_tied, group, -1), claims.weight
+        )

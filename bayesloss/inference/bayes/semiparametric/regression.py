@@ -1,0 +1,290 @@
+"""The posterior of the semiparametric law with covariates.
+
+The claims tell two things nearly independently: how many end in each cell, and which of those at
+risk they are. The first gives the common law, just as without a formula. The second gives the
+coefficients, from the normal approximation to their likelihood. In each draw the groups' levels are
+those under which the rows at risk have, together, the common law's hazard.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from scipy.linalg import cho_solve
+
+from bayesloss.compute.buffers import padded
+from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.program import Program
+from bayesloss.data.claims import Claims, scaled
+from bayesloss.data.tally import Tally
+from bayesloss.inference.bayes.semiparametric import scales
+from bayesloss.inference.bayes.semiparametric.clock import MOST_GROUPS, Clock, Ends
+from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, log_likelihood
+from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
+from bayesloss.inference.bayes.semiparametric.prior import Belief
+from bayesloss.inference.model.hazard_design import (
+    MODES,
+    SLAB,
+    HazardDesign,
+    HazardRows,
+    Link,
+    Predictors,
+)
+from bayesloss.inference.model.tabulated import reaching_down
+
+# The prior deviation of a group's level, which matters only where the claims leave it open.
+LEVEL_DEVIATION = 3.0
+# Newton's method stops once a step would raise the log posterior by less than this.
+_SETTLED, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
+# The search begins on at most so many claims. The approximation is checked on so many, and draws.
+_SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 128
+# With an offset, the common law goes on to this share of its start, for rows of larger scale.
+_REACH = 1e-6
+
+
+@Program
+def _value(_: NoModel, log_hazards: Array, ends: Ends, edges: Array) -> tuple[Array, Array]:
+    """The log-likelihood of a slab, and its gradient in the levels."""
+    terms = ends.terms(edges)
+    return jax.value_and_grad(lambda levels: log_likelihood(log_hazards + levels, terms).sum())(
+        0 * log_hazards[0]
+    )
+
+
+@Program
+def _derivatives(_: NoModel, log_hazards: Array, ends: Ends, edges: Array, loadings: Array) -> Any:
+    """The gradient in the log hazards, and minus the Hessian times each loading and each level."""
+    terms = ends.terms(edges)
+    gradient = jax.grad(lambda logs: log_likelihood(logs, terms).sum())
+    slopes, along = jax.linearize(gradient, log_hazards)
+    of_levels = jax.vmap(lambda unit: along(unit + 0 * log_hazards).sum(axis=0))
+    return slopes, -jax.vmap(along)(loadings), -of_levels(np.eye(MOST_GROUPS))
+
+
+class Likelihood(NamedTuple):
+    """Of the levels and the coefficients, which together are called the effects."""
+
+    rows: HazardRows
+    ends: Ends
+    edges: np.ndarray
+
+    def linked(self, link: Link) -> "Likelihood":
+        design = self.rows.design
+        return self._replace(rows=self.rows._replace(design=design.fitted_as(design.groups, link)))
+
+    def thinned(self, most: int) -> "Likelihood":
+        """With so many claims, which weigh as much as all of them."""
+        weight = self.ends.weight
+        if len(weight) <= most:
+            return self
+        shares = (np.arange(most) + np.random.default_rng(0).uniform(size=most)) / most
+        rows = np.cumsum(weight).searchsorted(shares * weight.sum())
+        ends = self.ends.at(rows)._replace(weight=np.full(most, weight.sum() / most))
+        return Likelihood(self.rows.at(rows), ends, self.edges)
+
+    def _call(self, program: Program, some: slice, logs: np.ndarray, *loadings: np.ndarray) -> Any:
+        """With room for a whole slab and for the most groups."""
+        ends = self.ends.at(some)
+        ends = Ends(*(padded(each, SLAB) for each in ends))._replace(
+            weight=padded(ends.weight, SLAB, 1)
+        )
+        spare = [(0, SLAB - len(logs)), (0, MOST_GROUPS - logs.shape[1])]
+        edges = np.pad(np.minimum(self.edges, 1e100), spare[1], "edge")
+        loadings = tuple(np.pad(each, [(0, 0), *spare]) for each in loadings)
+        with on_the_host():
+            return program(NoModel(), np.pad(logs, spare), ends, edges, *loadings)
+
+    def values(self, effects: np.ndarray) -> np.ndarray:
+        """For each row of effects: the log-likelihood, and then its gradient in the levels."""
+        found = np.zeros((len(effects), 1 + MOST_GROUPS))
+        for some, predictors in self.rows.slabs():
+            found += [np.append(*self._call(_value, some, predictors(one))) for one in effects]
+        return found[:, : len(self.edges)]
+
+    def derivatives(self, effects: np.ndarray, levels_only: bool = False) -> Any:
+        """The gradient, and minus the Hessian."""
+        groups = len(self.edges) - 1
+        size = groups if levels_only else len(effects)
+        gradient, curvature = np.zeros(size), np.zeros((size, size))
+        for some, predictors in self.rows.slabs():
+            logs, loadings = predictors(effects), _loadings(predictors)
+            slopes, products, of_levels = self._call(_derivatives, some, logs, loadings)
+            slopes, products = slopes[: len(logs), :groups], products[:, : len(logs), :groups]
+            gradient[:groups] += slopes.sum(axis=0)
+            curvature[:groups, :groups] += of_levels[:groups, :groups]
+            if levels_only:
+                continue
+            shaped = predictors.columns[:, : self.rows.design.columns.shaped]
+            parts = [predictors.columns, *[shaped] * MODES]
+            starts = groups + np.cumsum([0, *(part.shape[1] for part in parts)])
+            weights = np.einsum("arg,brg->abr", loadings, products)
+            for a, part in enumerate(parts):
+                own = slice(starts[a], starts[a + 1])
+                gradient[own] += np.einsum("rg,rg->r", loadings[a], slopes) @ part
+                before = (weights[a, b, :, None] * parts[b] for b in range(a + 1))
+                curvature[own, : own.stop] += part.T @ np.hstack([products[a], *before])
+        curvature = np.tril(curvature) + np.tril(curvature, -1).T
+        if np.isfinite(self.ends.top).any():  # right truncation can make it convex
+            values, vectors = np.linalg.eigh(curvature)
+            curvature = vectors * np.abs(values) @ vectors.T
+        return gradient, curvature
+
+
+def _loadings(predictors: Predictors) -> np.ndarray:
+    """The derivative of the log hazards in a row's shift, and in the weight of each mode."""
+    return np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T))
+
+
+class _Expansion(NamedTuple):
+    """The log posterior to second order about some effects, but for the coefficients' prior."""
+
+    effects: np.ndarray
+    gradient: np.ndarray
+    curvature: np.ndarray
+    groups: int
+
+    @staticmethod
+    def of(likelihood: Likelihood, effects: np.ndarray, null: np.ndarray) -> "_Expansion":
+        """`null` has the levels without covariates, which are the centre of the levels' prior."""
+        (gradient, curvature), levels = likelihood.derivatives(effects), np.arange(len(null))
+        gradient[levels] -= (effects[levels] - null) / LEVEL_DEVIATION**2
+        curvature[levels, levels] += 1 / LEVEL_DEVIATION**2
+        return _Expansion(effects, gradient, curvature, len(null))
+
+    def change_of_levels(self, gradient: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.curvature[: self.groups, : self.groups], gradient)
+
+    def of_coefficients(self) -> scales.NormalLikelihood:
+        """With the levels integrated out."""
+        n, across = self.groups, self.curvature[self.groups :, : self.groups]
+        curvature = self.curvature[n:, n:] - across @ self.change_of_levels(across.T)
+        gradient = self.gradient[n:] - across @ self.change_of_levels(self.gradient[:n])
+        return scales.NormalLikelihood(gradient + curvature @ self.effects[n:], curvature)
+
+    def completed(self, coefficients: np.ndarray) -> np.ndarray:
+        """With the best levels for them, along the last axis."""
+        n = self.groups
+        gradient = self.gradient[:n] - (coefficients - self.effects[n:]) @ self.curvature[n:, :n]
+        return np.hstack([self.effects[:n] + self.change_of_levels(gradient.T).T, coefficients])
+
+
+def _null_levels(likelihood: Likelihood, size: int) -> np.ndarray:
+    """They differ from 0 where the common law's prior has smoothed the claims."""
+    effects, groups = np.zeros(size), len(likelihood.edges) - 1
+    precision = np.eye(groups) / LEVEL_DEVIATION**2
+    for _ in range(_MOST_STEPS):
+        gradient, curvature = likelihood.derivatives(effects, levels_only=True)
+        gradient -= precision @ effects[:groups]
+        step = np.linalg.solve(curvature + precision, gradient)
+        effects[:groups] += step / max(np.abs(step).max(), 1)
+        if step @ gradient < _SETTLED / 10:
+            break
+    return effects[:groups]
+
+
+class _Search(NamedTuple):
+    likelihood: Likelihood
+    effects: np.ndarray
+    variances: np.ndarray
+
+
+def _climbed(
+    search: _Search, null: np.ndarray, prior: scales.Prior, sets_steepness: bool
+) -> tuple[_Search, _Expansion]:
+    """Gauss-Newton steps to the posterior's mode. Each moves the prior scales and the link too."""
+    likelihood, effects, variances = search
+    design, sample = likelihood.rows.design, likelihood.thinned(_CHECKED)
+    shifts, columns = slice(len(null), len(null) + design.columns.count), design.columns
+    sampled, steepness = columns(sample.rows.values), design.link.steepness
+    centre = np.append(null, np.zeros(prior.size))
+
+    def log_density(effects: np.ndarray) -> float:
+        own = likelihood.linked(Link(effects[shifts], steepness)).values(effects[None])[0, 0]
+        return own - precisions @ (effects - centre) ** 2 / 2
+
+    for _ in range(_MOST_STEPS):
+        if sets_steepness:
+            squares = (sampled @ effects[shifts]) ** 2
+            steepness = np.sqrt(1 + np.average(squares, weights=sample.ends.weight))
+        likelihood = likelihood.linked(Link(effects[shifts], steepness))
+        expansion = _Expansion.of(likelihood, effects, null)
+        normal = expansion.of_coefficients()
+        variances = scales.estimated(normal, prior, variances)
+        own = prior.precisions(variances)
+        precisions = np.append(np.full(len(null), LEVEL_DEVIATION**-2), own)
+        step = expansion.completed(cho_solve(normal.factor(own), normal.slope)) - effects
+        if (step @ expansion.curvature @ step + own @ step[len(null) :] ** 2) / 2 < _SETTLED:
+            break
+        before = log_density(effects)
+        trials = (effects + step / 2**halvings for halvings in range(_MOST_HALVINGS))
+        if (better := next((x for x in trials if log_density(x) > before), None)) is None:
+            break
+        effects = better
+    return _Search(likelihood, effects, variances), expansion
+
+
+def _remainders(likelihood: Likelihood, about: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """As `values`, less what the expansion about those effects gives."""
+    (gradient, curvature), steps = likelihood.derivatives(about), effects - about
+    found, changes = likelihood.values(np.vstack([about, effects])), steps @ curvature
+    expected = np.c_[np.sum(steps * (gradient - changes / 2), axis=1), -changes]
+    return found[1:] - found[0] - expected[:, : found.shape[1]]
+
+
+class Regression(NamedTuple):
+    design: HazardDesign
+    # By chain and draw, the part of phi that follows the common law's theta.
+    effects: np.ndarray
+    # How often an exact sampler would accept the approximation's draws as its proposals.
+    acceptance: float
+
+
+def likelihood_of(design: HazardDesign, claims: Claims, thetas: np.ndarray) -> Likelihood:
+    """The claims have been divided by any offset, and `thetas` are draws of their common law."""
+    clock, kept = Clock.of(thetas), np.flatnonzero(claims.weight)
+    groups, cell = clock.groups(claims), design.covariates.cell[kept]
+    rows = design.fitted_as(groups, Link(np.zeros(design.columns.count), 1.0)).rows()
+    rows = rows if np.array_equal(cell, np.arange(len(rows.values))) else rows.at(cell)
+    return Likelihood(rows, clock.ends(claims, groups).at(kept), clock.edges(groups))
+
+
+def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Generator) -> Regression:
+    prior = scales.Prior.of(likelihood.rows.design.columns)
+    null = _null_levels(likelihood, len(likelihood.edges) - 1 + prior.size)
+    start, sample = np.append(null, np.zeros(prior.size)), likelihood.thinned(_SEARCHED)
+    search, expansion = _climbed(_Search(sample, start, prior.typical**2), null, prior, True)
+    if sample is not likelihood:
+        whole = likelihood.linked(search.likelihood.rows.design.link)
+        search, expansion = _climbed(search._replace(likelihood=whole), null, prior, False)
+
+    normal = expansion.of_coefficients()
+    effects = expansion.completed(
+        scales.drawn_coefficients(normal, prior, search.variances, draws, generator)
+    )
+    checked = search.likelihood.thinned(_CHECKED), expansion.effects, effects[:_CHECKED_DRAWS]
+    log_ratios, *gradient = _remainders(*checked).T
+    # A hazard is convex in the effects, so that their spread would raise its mean.
+    effects[:, : len(null)] += expansion.change_of_levels(np.mean(gradient, axis=1)) - null
+    weights = np.exp(log_ratios - log_ratios.max())
+    acceptance = np.minimum(weights[:, None], weights).mean() / weights.mean()
+    return Regression(search.likelihood.rows.design, effects, float(acceptance))
+
+
+def sample_regression(
+    design: HazardDesign, claims: Claims, draws: int, seed: int, belief: Belief | None = None
+) -> tuple[Sampled, Regression]:
+    if design.has_offset:
+        claims = scaled(claims, np.exp(-design.log_scales)[design.covariates.cell])
+    common = sample_law(Tally.of(claims), draws, seed, belief)
+    shape, thetas = common.theta.shape[:2], common.theta.reshape(draws, -1)
+    generator = np.random.default_rng([seed, 1])
+    design, effects, acceptance = drawn_effects(
+        likelihood_of(design, claims, thetas), draws, generator
+    )
+    if design.has_offset and design.floor:
+        common = common._replace(theta=reaching_down(thetas, _REACH * thetas[0, 0]))
+        common = common._replace(theta=common.theta.reshape(*shape, -1))
+        starts = design.groups.starts + (design.groups.starts > 0)
+        design = design.fitted_as(design.groups._replace(starts=starts), design.link)
+    return common, Regression(design, effects.reshape(*shape, -1), acceptance)

@@ -1,0 +1,193 @@
+"""How covariates give each row a semiparametric law, by multiplying the hazards of a common one.
+
+The common law's cells are joined into groups. A row's log multiplier in a group is the sum of the
+group's level, the effect of shifting the law on the probit scale, and some smooth modes that change
+its shape. phi holds the common law's theta, the levels, the shifts and then the modes' weights.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr, ndtr
+
+from bayesloss.data.formulas.covariates import Covariates
+from bayesloss.data.formulas.formula import (
+    LOSS,
+    formulas_by_parameter,
+    names_a_parameter,
+    unseen_classes_in_words,
+)
+from bayesloss.data.observations import Observations
+from bayesloss.errors import InputError
+from bayesloss.inference.model.hazard_laws import HazardLaws
+from bayesloss.inference.model.smooth_columns import SmoothColumns, coded
+from bayesloss.inference.model.tabulated import KNOTS, Tabulated, conditioned, theta_of
+
+MODES = 4
+# Rows are expanded into columns so many at a time.
+SLAB = 1024
+# No multiplier is further from 1 than this, in logs.
+_WIDEST = 30.0
+_PLACES = np.array([0.5, 0.95])
+
+
+class Groups(NamedTuple):
+    """Runs of cells. Those beyond the claims repeat the effects of the last that has claims."""
+
+    # The index of the knot at which each group starts.
+    starts: np.ndarray
+    # The share of the effects that each group has. It falls from 1 to 0 beyond the claims.
+    fading: np.ndarray
+    # For each group with claims: the probit of the common law's cdf, and the value of each mode.
+    probits: np.ndarray
+    modes: np.ndarray
+
+
+class Link(NamedTuple):
+    # The coefficients of the shift about which its effect on the log hazard is taken as linear.
+    centre: np.ndarray
+    # The probit of a row's own cdf is about this many times the common law's, less its shift.
+    steepness: float
+
+
+def _log_normal_hazard(z: np.ndarray) -> np.ndarray:
+    return -(z**2 + np.log(2 * np.pi)) / 2 - log_ndtr(-z)
+
+
+class Predictors(NamedTuple):
+    """The log multipliers of some rows, as a linear function. It takes arrays of JAX too."""
+
+    columns: np.ndarray
+    # By row and group: the log multiplier where all else is 0, and its derivative in the shift.
+    base: np.ndarray
+    slopes: np.ndarray
+    modes: np.ndarray
+
+    def __call__(self, effects: Any) -> Any:
+        """By row and group. `effects` is the part of phi that follows the common law."""
+        groups, count = len(self.modes), self.columns.shape[1]
+        shifts = self.columns @ effects[groups : groups + count]
+        weights = effects[groups + count :].reshape(self.modes.shape[1], -1)
+        shapes = self.columns[:, : weights.shape[1]] @ weights.T @ self.modes.T
+        return self.base + effects[:groups] + self.slopes * shifts[:, None] + shapes
+
+
+class HazardDesign:
+    pools = ()
+    groups: Groups
+    link: Link
+
+    def __init__(self, formula: Any, observations: Observations) -> None:
+        """It needs `fitted_as` before it gives laws."""
+        if names_a_parameter(formula):
+            raise InputError(
+                "formula: the semiparametric law has no parameters to name. Give the terms alone, "
+                'as in "age + region", and they may change both its scale and its shape.'
+            )
+        texts = formulas_by_parameter(formula, LOSS)
+        self.covariates = covariates = Covariates(texts, observations.in_memory("a formula"))
+        self.model, self.floor = Tabulated.with_knots(), observations.whole.smallest_deductible
+        (self._formula,), (factors,) = covariates.formulas.values(), covariates.factors.values()
+        self._formula.admit_new_levels()
+        offset = self._formula.offset(factors, len(covariates.weight))
+        factors = self._formula.with_classes(factors, covariates.cells)
+        self.columns = SmoothColumns(self._formula.terms, factors, covariates.weight, MODES)
+        self.has_offset = self._formula.has_offset
+        self._mean_offset = np.average(offset, weights=covariates.weight)
+        self.log_scales = offset - self._mean_offset
+
+    def fitted_as(self, groups: Groups, link: Link) -> "HazardDesign":
+        design = copy(self)
+        design.groups, design.link = groups, link
+        return design
+
+    @property
+    def size(self) -> int:
+        """The length of phi."""
+        own = self.columns.count + MODES * self.columns.shaped
+        return self.model.size + len(self.groups.probits) + own
+
+    def rows(self, frame: pd.DataFrame | None = None) -> "HazardRows":
+        """Of new rows, or else of the claims' cells."""
+        if frame is None:
+            return HazardRows(self.columns.values, self.log_scales, self)
+        frame, formula = self.covariates.typed(frame), self._formula
+        factors = formula.factors(frame)
+        values = coded(list(formula.with_classes(factors, frame).values()), len(frame))
+        return HazardRows(values, formula.offset(factors, len(frame)) - self._mean_offset, self)
+
+    def notes_on_unseen_classes(self, frame: pd.DataFrame) -> list[str]:
+        return unseen_classes_in_words(self._formula.new_labels(self.covariates.typed(frame)))
+
+    def shifts(self, phis: np.ndarray) -> dict[str, np.ndarray]:
+        """For each line and level, the shift that comes closest to its whole effect.
+
+        The modes can mimic a shift, so the coefficient of the shift would mean little alone.
+        """
+        columns, (_, _, probits, modes) = self.columns, self.groups
+        slopes = self.predictors(np.zeros((1, columns.count))).slopes[0]
+        weighted = slopes * np.diff(ndtr(np.r_[-np.inf, (probits[1:] + probits[:-1]) / 2, np.inf]))
+        own, weights = np.split(phis[..., self.model.size + len(probits) :], [columns.count], -1)
+        mimicked = weighted @ modes @ weights.reshape(*own.shape[:-1], MODES, -1)
+        own = own.copy()
+        own[..., : columns.shaped] += mimicked / (weighted @ slopes)
+        labels = [label for block in columns.blocks if not block.is_curve for label in block.labels]
+        return {f"shift:{label}": own[..., place] for place, label in enumerate(labels)}
+
+    def predictors(self, columns: np.ndarray) -> Predictors:
+        (centre, steepness), probits = self.link, self.groups.probits
+        shifts = (columns @ centre)[:, None]
+        own = _log_normal_hazard(z := steepness * probits - shifts)
+        slopes = z - np.exp(own)
+        base = own + np.log(steepness) - _log_normal_hazard(probits) - slopes * shifts
+        return Predictors(columns, base, slopes, self.groups.modes)
+
+
+class HazardRows(NamedTuple):
+    """As `Rows`, with the values that `coded` gives."""
+
+    values: np.ndarray
+    log_scales: np.ndarray
+    design: HazardDesign
+
+    def at(self, rows: Any) -> "HazardRows":
+        return HazardRows(self.values[rows], self.log_scales[rows], self.design)
+
+    def slabs(self) -> Iterator[tuple[slice, Predictors]]:
+        for start in range(0, len(self.values), SLAB):
+            some = slice(start, start + SLAB)
+            yield some, self.design.predictors(self.design.columns(self.values[some]))
+
+    def _multipliers(self, predictors: Predictors, phi: np.ndarray) -> np.ndarray:
+        """By group and row, in one draw."""
+        logs, fading = predictors(phi[self.design.model.size :]).T, self.design.groups.fading
+        logs = logs[np.minimum(np.arange(len(fading)), len(logs) - 1)] * fading[:, None]
+        return np.exp(np.clip(logs, -_WIDEST, _WIDEST, out=logs), out=logs)
+
+    def theta(self, phi: np.ndarray) -> np.ndarray:
+        """Indexed by the leading axes of phi, the row and the entry."""
+        design, phis = self.design, phi.reshape(-1, phi.shape[-1])
+        group = design.groups.starts.searchsorted(np.arange(KNOTS - 1), "right") - 1
+        thetas = np.repeat(phis[:, None, : design.model.size], len(self.values), axis=1)
+        for some, predictors in self.slabs():
+            for theta, one in zip(thetas, phis, strict=True):
+                theta[some, KNOTS:-1] *= self._multipliers(predictors, one)[group].T
+        if design.has_offset:
+            knots = thetas[..., :KNOTS] * np.exp(self.log_scales)[:, None]
+            knots, hazards = conditioned(knots, thetas[..., KNOTS:-1], design.floor)
+            thetas = theta_of(knots, hazards, thetas[..., -1])
+        return thetas.reshape(*phi.shape[:-1], *thetas.shape[1:])
+
+    def places(self, phi: np.ndarray) -> np.ndarray:
+        """The logs of two quantiles of each row."""
+        return np.log(self.laws(phi).quantiles(_PLACES[:, None, None], self.design.floor)[:, 0].T)
+
+    def laws(self, phis: np.ndarray) -> HazardLaws:
+        def slabs() -> Iterator[tuple[slice, Any]]:
+            return ((some, partial(self._multipliers, own)) for some, own in self.slabs())
+
+        return HazardLaws(np.atleast_2d(phis), self.design.groups.starts, self.log_scales, slabs)

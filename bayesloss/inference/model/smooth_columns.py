@@ -1,0 +1,155 @@
+"""A formula's columns for the semiparametric regression, which shrinks each block of them as one.
+
+A number has a line and some bumps. A factor has a column for every level, and one more for a class
+that no claim has. An interaction has the products of its lines and levels, and brings its margins.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from itertools import combinations, product
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesloss.data.formulas.formula import MOST_COEFFICIENTS
+from bayesloss.errors import InputError
+
+NEW_CLASS = "(new)"
+# The bumps are normal curves, evenly spaced on a scale of ranks that this many amounts define.
+_BUMPS, _RANKS = 8, 64
+# Beyond so many standard deviations a line grows as a logarithm, so that no outlier decides it.
+_STRAIGHT = 3.0
+# A block may change the law's shape only while the coefficients number no more than this.
+_MOST_WITH_SHAPES = 1200
+# Means and deviations of columns are taken from at most so many cells.
+_MOST_CELLS = 1 << 16
+
+
+class Block(NamedTuple):
+    """Columns whose coefficients share a prior scale."""
+
+    labels: list[str]
+    # From rows of coded values to these columns.
+    columns: Callable[[np.ndarray], np.ndarray]
+    is_curve: bool = False
+
+
+def coded(factors: list[Any], count: int) -> np.ndarray:
+    """By row: each number, each column of a spline, and the code of each class, or -1 if new."""
+    parts = [part for each in factors for part in _parts(each)]
+    return np.reshape(np.array(parts, float), (len(parts), count)).T
+
+
+def _parts(factor: Any) -> list[np.ndarray]:
+    if isinstance(factor, pd.Categorical):
+        return [factor.codes]
+    return list(factor.values()) if isinstance(factor, dict) else [factor]
+
+
+def _standardised(raw: Callable, values: np.ndarray, weight: np.ndarray) -> Callable:
+    """With each column centred over the claims, and the variances adding up to 1."""
+    mean = np.average(columns := raw(values), 0, weight)
+    deviation = np.sqrt(np.average((columns - mean) ** 2, 0, weight).sum())
+    is_constant = deviation <= 1e-12 * np.abs(mean).max()
+    return partial(_rescaled, raw, mean, np.inf if is_constant else deviation)
+
+
+def _rescaled(raw: Callable, mean: np.ndarray, deviation: float, values: np.ndarray) -> np.ndarray:
+    return (raw(values) - mean) / deviation
+
+
+def _taken(places: slice, values: np.ndarray) -> np.ndarray:
+    return values[:, places]
+
+
+def _damped(standard: Callable, values: np.ndarray) -> np.ndarray:
+    straight = np.clip(line := standard(values), -_STRAIGHT, _STRAIGHT)
+    return straight + np.sign(line) * np.log1p(np.abs(line - straight))
+
+
+def _bumps(place: int, amounts: np.ndarray, ranks: np.ndarray, values: np.ndarray) -> np.ndarray:
+    distances = np.interp(values[:, place], amounts, ranks)[:, None] - np.linspace(0, 1, _BUMPS)
+    return np.exp(-((_BUMPS * distances) ** 2) / 2)
+
+
+def _indicators(place: int, shares: np.ndarray, values: np.ndarray) -> np.ndarray:
+    columns = np.tile(-shares, (len(values), 1))
+    columns[np.arange(len(values)), values[:, place].astype(int)] += 1
+    return columns
+
+
+def _crossed(blocks: list[Block], values: np.ndarray) -> np.ndarray:
+    def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return (left[:, :, None] * right[:, None]).reshape(len(values), -1)
+
+    return reduce(times, (block.columns(values) for block in blocks))
+
+
+def _of_factor(
+    name: str, factor: Any, place: int, values: np.ndarray, weight: np.ndarray
+) -> list[Block]:
+    """Its plain block, and for a number with three values or more, its bumps."""
+    if isinstance(factor, pd.Categorical):
+        labels = [f"{name}[{level}]" for level in (*factor.categories, NEW_CLASS)]
+        shares = np.bincount(values[:, place].astype(int), weight, len(labels)) / weight.sum()
+        return [Block(labels, partial(_indicators, place, shares))]
+    own = partial(_taken, slice(place, place + len(_parts(factor))))
+    line = partial(_damped, _standardised(own, values, weight))
+    if isinstance(factor, dict):
+        return [Block([f"{name}[{key}]" for key in factor], line)]
+    amounts, which = np.unique(values[:, place], return_inverse=True)
+    if len(amounts) < 3:
+        return [Block([name], line)]
+    shares = np.bincount(which, weight) / weight.sum()
+    ranks = np.cumsum(shares) - shares / 2
+    kept = np.unique(ranks.searchsorted(np.linspace(0, 1, _RANKS)).clip(max=len(ranks) - 1))
+    bumps = _standardised(partial(_bumps, place, amounts[kept], ranks[kept]), values, weight)
+    return [Block([name], line), Block([f"{name}[bump {n}]" for n in range(_BUMPS)], bumps, True)]
+
+
+class SmoothColumns:
+    """The first `shaped` columns may change the law's shape. All of them may shift it."""
+
+    def __init__(
+        self, terms: list[tuple[str, ...]], factors: dict[str, Any], weight: np.ndarray, modes: int
+    ) -> None:
+        """The factors are at cells of these weights. A change of shape has so many `modes`."""
+        self.values = coded(list(factors.values()), len(weight))
+        cells = np.flatnonzero(weight)
+        cells = cells[:: -(-len(cells) // _MOST_CELLS)]
+        sample, place, own = (self.values[cells], weight[cells]), 0, {}
+        for name, factor in factors.items():
+            own[name] = _of_factor(name, factor, place, *sample)
+            place += len(_parts(factor))
+
+        blocks = [block for each in own.values() for block in each]
+        crossings = {
+            frozenset(names): names
+            for term in terms
+            for order in range(2, len(term) + 1)
+            for names in combinations(term, order)
+        }
+        parts = [[own[name][0] for name in names] for names in crossings.values()]
+        count = sum(prod(len(b.labels) for b in each) for each in [*parts, *([b] for b in blocks)])
+        if count > MOST_COEFFICIENTS:
+            raise InputError(
+                f"formula: it has {count:,} columns, and the limit is {MOST_COEFFICIENTS:,}."
+            )
+        for each in parts:
+            labels = list(map(":".join, product(*(block.labels for block in each))))
+            blocks.append(Block(labels, partial(_crossed, each)))
+
+        self.blocks = sorted(blocks, key=lambda block: (block.is_curve, len(block.labels)))
+        self.widths = np.array([len(block.labels) for block in self.blocks], int)
+        ends = np.cumsum(self.widths)
+        self.count = count
+        self.shaped = int(ends[count + modes * ends <= _MOST_WITH_SHAPES].max(initial=0))
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for block in self.blocks for label in block.labels]
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.hstack([values[:, :0], *(block.columns(values) for block in self.blocks)])
