@@ -55,7 +55,7 @@ class Posterior(SingleResult):
         "local_index(0.999)", which are the local tail index about those levels, and "tail_index",
         which is the index far beyond the claims. With a formula it adds "shift:" and each level or
         number, for about how far that level, or one standard deviation of that number, moves the
-        law on the probit scale. For effects in money, see `marginal_effects` or a table with `at`.
+        law, in units of a row's own spread. For effects in money, see `marginal_effects`.
         """
         return self._draws.named()
 

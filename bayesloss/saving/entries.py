@@ -14,7 +14,8 @@ from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled
 from bayesloss.inference.bayes.semiparametric.regression import Regression
 from bayesloss.inference.mle.maximum import Estimate
-from bayesloss.inference.model.hazard_design import Groups, HazardDesign, Link
+from bayesloss.inference.model.hazard_design import Groups, HazardDesign
+from bayesloss.inference.model.links import Link
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import theta_of
 from bayesloss.inference.objective.exact_check import Check
@@ -34,7 +35,7 @@ _CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
 _VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
 _REFITS = ("scheme", "seed", "failed", "boundary")
 _LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
-_GROUPS, _LINK = ("starts", "fading", "probits", "modes"), ("centre", "steepness")
+_GROUPS, _LINK = ("starts", "fading", "times", "modes"), ("link", "centre", "positions", "mixed")
 
 
 def fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:

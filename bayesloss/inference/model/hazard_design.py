@@ -1,8 +1,8 @@
 """How covariates give each row a semiparametric law, by multiplying the hazards of a common one.
 
 The common law's cells are joined into groups. A row's log multiplier in a group is the sum of the
-group's level, the effect of shifting the law on the probit scale, and some smooth modes that change
-its shape. phi holds the common law's theta, the levels, the shifts and then the modes' weights.
+group's level, the effect of a shift (see `links.py`), and some smooth modes that change the law's
+shape. phi holds the common law's theta, the levels, the shifts and then the modes' weights.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtr
 
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import (
@@ -24,10 +23,12 @@ from bayesloss.data.formulas.formula import (
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.model.hazard_laws import HazardLaws
+from bayesloss.inference.model.links import Link
 from bayesloss.inference.model.smooth_columns import SmoothColumns, coded
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, conditioned, theta_of
 
-MODES = 4
+# The first is constant, as in a model of proportional hazards.
+MODES = 5
 # Rows are expanded into columns so many at a time.
 SLAB = 1024
 # No multiplier is further from 1 than this, in logs.
@@ -42,20 +43,9 @@ class Groups(NamedTuple):
     starts: np.ndarray
     # The share of the effects that each group has. It falls from 1 to 0 beyond the claims.
     fading: np.ndarray
-    # For each group with claims: the probit of the common law's cdf, and the value of each mode.
-    probits: np.ndarray
+    # For each group with claims: the common cumulative hazard at its median, and each mode's value.
+    times: np.ndarray
     modes: np.ndarray
-
-
-class Link(NamedTuple):
-    # The coefficients of the shift about which its effect on the log hazard is taken as linear.
-    centre: np.ndarray
-    # The probit of a row's own cdf is about this many times the common law's, less its shift.
-    steepness: float
-
-
-def _log_normal_hazard(z: np.ndarray) -> np.ndarray:
-    return -(z**2 + np.log(2 * np.pi)) / 2 - log_ndtr(-z)
 
 
 class Predictors(NamedTuple):
@@ -109,7 +99,7 @@ class HazardDesign:
     def size(self) -> int:
         """The length of phi."""
         own = self.columns.count + MODES * self.columns.shaped
-        return self.model.size + len(self.groups.probits) + own
+        return self.model.size + len(self.groups.times) + own
 
     def rows(self, frame: pd.DataFrame | None = None) -> "HazardRows":
         """Of new rows, or else of the claims' cells."""
@@ -128,10 +118,10 @@ class HazardDesign:
 
         The modes can mimic a shift, so the coefficient of the shift would mean little alone.
         """
-        columns, (_, _, probits, modes) = self.columns, self.groups
+        columns, (_, _, times, modes) = self.columns, self.groups
         slopes = self.predictors(np.zeros((1, columns.count))).slopes[0]
-        weighted = slopes * np.diff(ndtr(np.r_[-np.inf, (probits[1:] + probits[:-1]) / 2, np.inf]))
-        own, weights = np.split(phis[..., self.model.size + len(probits) :], [columns.count], -1)
+        weighted = slopes * -np.diff(np.exp(-np.r_[0, (times[1:] + times[:-1]) / 2, np.inf]))
+        own, weights = np.split(phis[..., self.model.size + len(times) :], [columns.count], -1)
         mimicked = weighted @ modes @ weights.reshape(*own.shape[:-1], MODES, -1)
         own = own.copy()
         own[..., : columns.shaped] += mimicked / (weighted @ slopes)
@@ -139,11 +129,7 @@ class HazardDesign:
         return {f"shift:{label}": own[..., place] for place, label in enumerate(labels)}
 
     def predictors(self, columns: np.ndarray) -> Predictors:
-        (centre, steepness), probits = self.link, self.groups.probits
-        shifts = (columns @ centre)[:, None]
-        own = _log_normal_hazard(z := steepness * probits - shifts)
-        slopes = z - np.exp(own)
-        base = own + np.log(steepness) - _log_normal_hazard(probits) - slopes * shifts
+        base, slopes = self.link.linear(columns @ self.link.centre)
         return Predictors(columns, base, slopes, self.groups.modes)
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtri_exp
 
 from bayesloss.data.claims import Claims
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
@@ -46,7 +45,7 @@ class Ends(NamedTuple):
     def at(self, rows: Any) -> "Ends":
         return Ends(*(column[rows] for column in self))
 
-    def terms(self, edges: Array) -> Terms:
+    def terms(self, edges: Array, has_windows: bool = True) -> Terms:
         """`edges` bound the groups on the clock. The log hazards are then the log multipliers."""
 
         def between(low: Array, high: Array) -> Array:
@@ -61,17 +60,18 @@ class Ends(NamedTuple):
         weight, ended = self.weight[:, None], self.group[:, None] == jnp.arange(len(edges) - 1)
         weights = weight * jnp.stack([1.0 * is_range, -1.0 * has_top], axis=1)
         exposure = weight * between(self.entry, self.lower)
-        return Terms(weight * ended, exposure, None, jnp.stack(ranges, axis=1), weights)
+        kept = 1 + has_windows
+        return Terms(weight * ended, exposure, None, jnp.stack(ranges[:kept], 1), weights[:, :kept])
 
 
 def _modes(middles: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The leading ones, where a group counts for more if it has more claims."""
+    """A constant and the kernel's leading modes. A group with more claims counts for more."""
     place, fading = np.log(middles + 0.02), np.exp(-np.maximum(middles - _FADES_FROM, 0))
     kernel = np.exp(-(((place[:, None] - place) / _LENGTH) ** 2) / 2) * np.outer(fading, fading)
     weights = (counts + 1) ** 0.25
     values, vectors = np.linalg.eigh(kernel * np.outer(weights, weights))
-    modes = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :MODES] / weights[:, None]
-    return np.pad(modes, ((0, 0), (0, MODES - modes.shape[1])))
+    modes = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1] / weights[:, None]
+    return np.c_[np.ones(len(modes)), modes, np.zeros((len(modes), MODES))][:, :MODES]
 
 
 class Clock(NamedTuple):
@@ -111,11 +111,11 @@ class Clock(NamedTuple):
         modes = _modes(middles, np.add.reduceat(counts, starts))
         beyond = np.minimum(times.searchsorted(times[seen] + _BEYOND), KNOTS - 3)
         fading = np.append(np.ones(len(starts)), _FADING)
-        return Groups(np.append(starts, beyond), fading, -ndtri_exp(-middles), modes)
+        return Groups(np.append(starts, beyond), fading, middles, modes)
 
     def edges(self, groups: Groups) -> np.ndarray:
         """Of the groups with claims, the last of which has no end."""
-        return np.append(self.times[groups.starts[: len(groups.probits)]], np.inf)
+        return np.append(self.times[groups.starts[: len(groups.times)]], np.inf)
 
     def ends(self, claims: Claims, groups: Groups) -> Ends:
         """A claim at an atom ends within its step, and one at the law's start just above that."""
@@ -125,7 +125,7 @@ class Clock(NamedTuple):
         lower = np.where(is_tied, self.times[cell], self.time(claims.loss))
         upper = self.time(np.minimum(claims.upper, claims.seen_below))
         upper = np.where(is_tied, self.times[cell + 1], upper)
-        group = groups.starts[: len(groups.probits)].searchsorted(cell, "right") - 1
+        group = groups.starts[: len(groups.times)].searchsorted(cell, "right") - 1
         entry, top = np.minimum(self.time(claims.deductible), lower), self.time(claims.seen_below)
         return Ends(
             entry, lower, upper, top, np.where(is_exact & ~is_tied, group, -1), claims.weight

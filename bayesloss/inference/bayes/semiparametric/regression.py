@@ -6,6 +6,7 @@ coefficients, from the normal approximation to their likelihood. In each draw th
 those under which the rows at risk have, together, the common law's hazard.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -28,9 +29,9 @@ from bayesloss.inference.model.hazard_design import (
     SLAB,
     HazardDesign,
     HazardRows,
-    Link,
     Predictors,
 )
+from bayesloss.inference.model.links import LINKS, Link
 from bayesloss.inference.model.tabulated import reaching_down
 
 # The prior deviation of a group's level, which matters only where the claims leave it open.
@@ -38,24 +39,26 @@ LEVEL_DEVIATION = 3.0
 # Newton's method stops once a step would raise the log posterior by less than this.
 _SETTLED, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
 # The search begins on at most so many claims. The approximation is checked on so many, and draws.
-_SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 128
+_SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 64
+# So many quantiles stand for the claims' shifts.
+_SHIFTS = 256
 # With an offset, the common law goes on to this share of its start, for rows of larger scale.
 _REACH = 1e-6
 
 
-@Program
-def _value(_: NoModel, log_hazards: Array, ends: Ends, edges: Array) -> tuple[Array, Array]:
-    """The log-likelihood of a slab, and its gradient in the levels."""
-    terms = ends.terms(edges)
-    return jax.value_and_grad(lambda levels: log_likelihood(log_hazards + levels, terms).sum())(
-        0 * log_hazards[0]
-    )
+@partial(Program, is_bulky=True)
+def _value(_: NoModel, log_hazards: Array, ends: Ends, edges: Array, has_windows: bool) -> Any:
+    """The log-likelihood of a slab, and its gradient in the log hazards."""
+    terms = ends.terms(edges, has_windows)
+    return jax.value_and_grad(lambda logs: log_likelihood(logs, terms).sum())(log_hazards)
 
 
-@Program
-def _derivatives(_: NoModel, log_hazards: Array, ends: Ends, edges: Array, loadings: Array) -> Any:
+@partial(Program, is_bulky=True)
+def _derivatives(
+    _: NoModel, log_hazards: Array, ends: Ends, edges: Array, loadings: Array, has_windows: bool
+) -> Any:
     """The gradient in the log hazards, and minus the Hessian times each loading and each level."""
-    terms = ends.terms(edges)
+    terms = ends.terms(edges, has_windows)
     gradient = jax.grad(lambda logs: log_likelihood(logs, terms).sum())
     slopes, along = jax.linearize(gradient, log_hazards)
     of_levels = jax.vmap(lambda unit: along(unit + 0 * log_hazards).sum(axis=0))
@@ -68,6 +71,7 @@ class Likelihood(NamedTuple):
     rows: HazardRows
     ends: Ends
     edges: np.ndarray
+    has_windows: bool
 
     def linked(self, link: Link) -> "Likelihood":
         design = self.rows.design
@@ -81,7 +85,7 @@ class Likelihood(NamedTuple):
         shares = (np.arange(most) + np.random.default_rng(0).uniform(size=most)) / most
         rows = np.cumsum(weight).searchsorted(shares * weight.sum())
         ends = self.ends.at(rows)._replace(weight=np.full(most, weight.sum() / most))
-        return Likelihood(self.rows.at(rows), ends, self.edges)
+        return self._replace(rows=self.rows.at(rows), ends=ends)
 
     def _call(self, program: Program, some: slice, logs: np.ndarray, *loadings: np.ndarray) -> Any:
         """With room for a whole slab and for the most groups."""
@@ -93,13 +97,15 @@ class Likelihood(NamedTuple):
         edges = np.pad(np.minimum(self.edges, 1e100), spare[1], "edge")
         loadings = tuple(np.pad(each, [(0, 0), *spare]) for each in loadings)
         with on_the_host():
-            return program(NoModel(), np.pad(logs, spare), ends, edges, *loadings)
+            arrays = np.pad(logs, spare), ends, edges, *loadings
+            return program(NoModel(), *arrays, has_windows=self.has_windows)
 
     def values(self, effects: np.ndarray) -> np.ndarray:
         """For each row of effects: the log-likelihood, and then its gradient in the levels."""
         found = np.zeros((len(effects), 1 + MOST_GROUPS))
         for some, predictors in self.rows.slabs():
-            found += [np.append(*self._call(_value, some, predictors(one))) for one in effects]
+            each = (self._call(_value, some, predictors(one)) for one in effects)
+            found += [np.append(value, gradient.sum(axis=0)) for value, gradient in each]
         return found[:, : len(self.edges)]
 
     def derivatives(self, effects: np.ndarray, levels_only: bool = False) -> Any:
@@ -125,7 +131,7 @@ class Likelihood(NamedTuple):
                 before = (weights[a, b, :, None] * parts[b] for b in range(a + 1))
                 curvature[own, : own.stop] += part.T @ np.hstack([products[a], *before])
         curvature = np.tril(curvature) + np.tril(curvature, -1).T
-        if np.isfinite(self.ends.top).any():  # right truncation can make it convex
+        if self.has_windows:  # right truncation can make it convex
             values, vectors = np.linalg.eigh(curvature)
             curvature = vectors * np.abs(values) @ vectors.T
         return gradient, curvature
@@ -183,45 +189,65 @@ def _null_levels(likelihood: Likelihood, size: int) -> np.ndarray:
     return effects[:groups]
 
 
-class _Search(NamedTuple):
+class _Mode(NamedTuple):
     likelihood: Likelihood
     effects: np.ndarray
     variances: np.ndarray
+    expansion: Any = None
+    # Laplace's approximation to the log marginal likelihood, at those variances.
+    evidence: float = -np.inf
 
 
-def _climbed(
-    search: _Search, null: np.ndarray, prior: scales.Prior, sets_steepness: bool
-) -> tuple[_Search, _Expansion]:
-    """Gauss-Newton steps to the posterior's mode. Each moves the prior scales and the link too."""
-    likelihood, effects, variances = search
+def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | None) -> _Mode:
+    """Gauss-Newton steps, each of which moves the prior scales too.
+
+    Given the `name` of a link, each step also fits its positions to the shifts so far.
+    """
+    likelihood, effects, variances, *_ = start
     design, sample = likelihood.rows.design, likelihood.thinned(_CHECKED)
-    shifts, columns = slice(len(null), len(null) + design.columns.count), design.columns
-    sampled, steepness = columns(sample.rows.values), design.link.steepness
-    centre = np.append(null, np.zeros(prior.size))
+    shifts, link = slice(len(null), len(null) + design.columns.count), design.link
+    columns, centre = design.columns(sample.rows.values), np.append(null, np.zeros(prior.size))
+
+    def linked(effects: np.ndarray) -> Likelihood:
+        return likelihood.linked(link._replace(centre=effects[shifts]))
 
     def log_density(effects: np.ndarray) -> float:
-        own = likelihood.linked(Link(effects[shifts], steepness)).values(effects[None])[0, 0]
-        return own - precisions @ (effects - centre) ** 2 / 2
+        value = linked(effects).values(effects[None])[0, 0]
+        return value - precisions @ (effects - centre) ** 2 / 2
 
-    for _ in range(_MOST_STEPS):
-        if sets_steepness:
-            squares = (sampled @ effects[shifts]) ** 2
-            steepness = np.sqrt(1 + np.average(squares, weights=sample.ends.weight))
-        likelihood = likelihood.linked(Link(effects[shifts], steepness))
-        expansion = _Expansion.of(likelihood, effects, null)
+    for left in reversed(range(_MOST_STEPS)):
+        if name:
+            terms = {"weights": sample.ends.weight, "method": "inverted_cdf"}
+            spread = np.quantile(columns @ effects[shifts], np.r_[0.5:_SHIFTS] / _SHIFTS, **terms)
+            link = Link.of(name, effects[shifts], spread, design.groups.times)
+        expansion = _Expansion.of(linked(effects), effects, null)
         normal = expansion.of_coefficients()
         variances = scales.estimated(normal, prior, variances)
         own = prior.precisions(variances)
         precisions = np.append(np.full(len(null), LEVEL_DEVIATION**-2), own)
         step = expansion.completed(cho_solve(normal.factor(own), normal.slope)) - effects
-        if (step @ expansion.curvature @ step + own @ step[len(null) :] ** 2) / 2 < _SETTLED:
-            break
-        before = log_density(effects)
+        curvature = expansion.curvature + np.diag(np.append(0 * null, own))
+        gain, reached = step @ curvature @ step / 2, log_density(effects)
         trials = (effects + step / 2**halvings for halvings in range(_MOST_HALVINGS))
-        if (better := next((x for x in trials if log_density(x) > before), None)) is None:
+        better = (trial for trial in trials if log_density(trial) > reached)
+        if gain < _SETTLED or not left or (found := next(better, None)) is None:
             break
-        effects = better
-    return _Search(likelihood, effects, variances), expansion
+        effects = found
+    evidence = reached + (np.log(precisions).sum() - np.linalg.slogdet(curvature)[1]) / 2
+    return _Mode(linked(effects), effects, variances, expansion, evidence)
+
+
+def _mode(likelihood: Likelihood, null: np.ndarray, prior: scales.Prior) -> _Mode:
+    """Under the link that the claims favour."""
+    start, sample = np.append(null, np.zeros(prior.size)), likelihood.thinned(_SEARCHED)
+    modes = [_Mode(sample, start, prior.typical**2)]
+    for name in LINKS:
+        modes.append(_climbed(modes[-1], null, prior, name))
+    best = max(modes[1:], key=lambda mode: mode.evidence)
+    if sample is likelihood:
+        return best
+    whole = likelihood.linked(best.likelihood.rows.design.link)
+    return _climbed(best._replace(likelihood=whole), null, prior, None)
 
 
 def _remainders(likelihood: Likelihood, about: np.ndarray, effects: np.ndarray) -> np.ndarray:
@@ -244,31 +270,27 @@ def likelihood_of(design: HazardDesign, claims: Claims, thetas: np.ndarray) -> L
     """The claims have been divided by any offset, and `thetas` are draws of their common law."""
     clock, kept = Clock.of(thetas), np.flatnonzero(claims.weight)
     groups, cell = clock.groups(claims), design.covariates.cell[kept]
-    rows = design.fitted_as(groups, Link(np.zeros(design.columns.count), 1.0)).rows()
+    link = Link.of("normal", np.zeros(design.columns.count), np.zeros(1), groups.times)
+    rows = design.fitted_as(groups, link).rows()
     rows = rows if np.array_equal(cell, np.arange(len(rows.values))) else rows.at(cell)
-    return Likelihood(rows, clock.ends(claims, groups).at(kept), clock.edges(groups))
+    ends = clock.ends(claims, groups).at(kept)
+    return Likelihood(rows, ends, clock.edges(groups), bool(np.isfinite(ends.top).any()))
 
 
 def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Generator) -> Regression:
     prior = scales.Prior.of(likelihood.rows.design.columns)
     null = _null_levels(likelihood, len(likelihood.edges) - 1 + prior.size)
-    start, sample = np.append(null, np.zeros(prior.size)), likelihood.thinned(_SEARCHED)
-    search, expansion = _climbed(_Search(sample, start, prior.typical**2), null, prior, True)
-    if sample is not likelihood:
-        whole = likelihood.linked(search.likelihood.rows.design.link)
-        search, expansion = _climbed(search._replace(likelihood=whole), null, prior, False)
-
+    likelihood, mode, variances, expansion, _ = _mode(likelihood, null, prior)
     normal = expansion.of_coefficients()
-    effects = expansion.completed(
-        scales.drawn_coefficients(normal, prior, search.variances, draws, generator)
-    )
-    checked = search.likelihood.thinned(_CHECKED), expansion.effects, effects[:_CHECKED_DRAWS]
+    coefficients = scales.drawn_coefficients(normal, prior, variances, draws, generator)
+    effects = expansion.completed(coefficients)
+    checked = likelihood.thinned(_CHECKED), mode, effects[:_CHECKED_DRAWS]
     log_ratios, *gradient = _remainders(*checked).T
     # A hazard is convex in the effects, so that their spread would raise its mean.
     effects[:, : len(null)] += expansion.change_of_levels(np.mean(gradient, axis=1)) - null
     weights = np.exp(log_ratios - log_ratios.max())
     acceptance = np.minimum(weights[:, None], weights).mean() / weights.mean()
-    return Regression(search.likelihood.rows.design, effects, float(acceptance))
+    return Regression(likelihood.rows.design, effects, float(acceptance))
 
 
 def sample_regression(

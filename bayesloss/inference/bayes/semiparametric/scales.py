@@ -17,8 +17,9 @@ from bayesloss.inference.model.smooth_columns import SmoothColumns
 
 SCALES, FACTORS = np.geomspace(0.002, 4, 44), np.geomspace(0.05, 1.5, 12)
 DEGREES_OF_FREEDOM = 3
-# The half-t's own scale for a shift, for a change of shape, and for bumps against a line.
-_SHIFT, _SHAPE, _OF_BUMPS = 0.18, 0.1, 1 / 3
+# The half-t's own scale for a shift, a proportional hazard and a change of shape, and the share
+# of it that bumps have.
+_SHIFT, _PROPORTIONAL, _SHAPE, _OF_BUMPS = 0.18, 0.05, 0.1, 1 / 3
 # A thousand claims cannot rule out this much change of shape, and a class's tail depends on it.
 _LEAST_SHAPE = 0.05
 _WARM_UP, _SWEEPS = 8, 64
@@ -39,8 +40,9 @@ class Prior(NamedTuple):
             places.append(own)
             priors.append((_SHIFT * share, 0.0))
             if end <= columns.shaped:
-                places.append(np.ravel(columns.count + columns.shaped * np.c_[:MODES] + own))
-                priors.append((_SHAPE * share, _LEAST_SHAPE * share))
+                first, *others = columns.count + columns.shaped * np.c_[:MODES] + own
+                places += [first, np.ravel(others)]
+                priors += [(_PROPORTIONAL * share, 0.0), (_SHAPE * share, _LEAST_SHAPE * share)]
         return Prior(places, *np.reshape(priors, (-1, 2)).T)
 
     @property
