@@ -20,9 +20,9 @@ def run(tmp_path, monkeypatch, capsys):
     """Runs a copy in an empty folder, and returns its draws."""
     monkeypatch.chdir(tmp_path)
 
-    def draws_of(name, prints):
+    def draws_of(name, prints, steps=70):
         copy = shutil.copy(ROOT / f"models/{name}.py", tmp_path)
-        draws = runpy.run_path(copy)["main"](steps=70, chains=1)
+        draws = runpy.run_path(copy)["main"](steps=steps, chains=1)
         printed = capsys.readouterr().out
         assert "r_hat" in printed
         assert prints in printed
@@ -75,6 +75,15 @@ def test_the_semiparametric_model_finds_the_danish_slope_and_prices_a_layer(run)
     assert np.median(draws["indices"][..., 1]) == pytest.approx(np.log2(904 / 362), abs=0.1)
     low, high = np.quantile(draws["layer_cost"].mean(axis=1), [0.025, 0.975])
     assert low < np.clip(bl.datasets.load("danish_fire").loss - 20, 0, 30).mean() < high
+
+
+def test_the_semiparametric_regression_finds_that_larger_buildings_cost_more(run, monkeypatch):
+    monkeypatch.setenv("BAYESLOSS_DATA", str(shared_file("upstream")))
+    draws = run("semiparametric_regression", prints="capped at 100,000", steps=20)
+    assert np.quantile(draws["effects"][:, -1, 0], 0.05) > 0
+    capped = np.minimum(bl.datasets.load("belgian_fire").loss, 1e5).mean()
+    means = draws["capped_mean"].mean(axis=0)
+    assert means.min() < capped < means.max()
 
 
 def test_the_joint_model_finds_the_rate_of_unseen_losses_too(run):

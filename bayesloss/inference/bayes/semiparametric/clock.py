@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from bayesloss.data.claims import Claims
+from bayesloss.data.tally import Bands
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
+from bayesloss.inference.bayes.semiparametric.bands import across
 from bayesloss.inference.bayes.semiparametric.log_posterior import Terms
 from bayesloss.inference.model.hazard_design import MODES, Groups
 from bayesloss.inference.model.tabulated import KNOTS
@@ -21,6 +23,8 @@ _GROUPS, _ATOMS, _HEAVY = 24, 4, 0.04
 MOST_GROUPS = _GROUPS + 2 * _ATOMS
 # The last group with claims holds about so many of them.
 _IN_THE_LAST = 6
+# Where a group starts, fewer claims span that amount than this many for each that ends just below.
+_MOST_SPANNING = 10
 # A step this long on the clock leaves no survivor.
 _LONGEST_STEP = 30.0
 # Groups beyond the claims start so far on from the largest, and keep these shares of the effects.
@@ -100,8 +104,14 @@ class Clock(NamedTuple):
         counts = np.bincount(cells, claims.weight, KNOTS - 1)
         onward, times = np.cumsum(counts[::-1])[::-1], self.times
         seen, last = int(np.sum(onward > 0)), int(np.sum(onward[1:] >= _IN_THE_LAST))
-        places = np.log(times[: last + 1] + 0.15) + times[: last + 1] / 3
-        starts = np.abs(places - np.linspace(places[0], places[-1], _GROUPS)[:, None]).argmin(1)
+        # A group does not start inside size bands, whose claims could not tell its level.
+        is_band = np.isfinite(claims.upper) & (claims.upper > claims.loss)
+        bands = Bands.of(claims.loss[is_band], claims.upper[is_band], claims.weight[is_band])
+        spanning = across(bands, self.knots[1 : last + 1], bands.weight)
+        possible = np.flatnonzero(np.append(True, spanning < _MOST_SPANNING * counts[:last]))
+        places = np.log(times[possible] + 0.15) + times[possible] / 3
+        wanted = np.linspace(places[0], places[-1], _GROUPS)[:, None]
+        starts = possible[np.abs(places - wanted).argmin(axis=1)]
         steps = (np.diff(times) * is_atom(np.diff(np.log(self.knots))))[:last]
         atoms = np.argsort(-steps)[: min(_ATOMS, np.sum(steps > _HEAVY))]
         starts = np.unique(np.r_[0, starts, atoms, atoms + 1])

@@ -40,6 +40,9 @@ LEVEL_DEVIATION = 3.0
 _SETTLED, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
 # The search begins on at most so many claims. The approximation is checked on so many, and draws.
 _SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 64
+# The first link is kept unless another's log evidence is this much higher. The small claims decide
+# the evidence, and where it is close the first link prices the large ones best.
+_HEAD_START = 10.0
 # So many quantiles stand for the claims' shifts.
 _SHIFTS = 256
 # With an offset, the common law goes on to this share of its start, for rows of larger scale.
@@ -131,9 +134,10 @@ class Likelihood(NamedTuple):
                 before = (weights[a, b, :, None] * parts[b] for b in range(a + 1))
                 curvature[own, : own.stop] += part.T @ np.hstack([products[a], *before])
         curvature = np.tril(curvature) + np.tril(curvature, -1).T
-        if self.has_windows:  # right truncation can make it convex
+        # The chance of a range that spans groups is not log-concave, and nor is truncation's term.
+        if self.has_windows or np.isfinite(self.ends.upper[self.ends.group < 0]).any():
             values, vectors = np.linalg.eigh(curvature)
-            curvature = vectors * np.abs(values) @ vectors.T
+            curvature = vectors * np.maximum(values, 0) @ vectors.T
         return gradient, curvature
 
 
@@ -243,7 +247,7 @@ def _mode(likelihood: Likelihood, null: np.ndarray, prior: scales.Prior) -> _Mod
     modes = [_Mode(sample, start, prior.typical**2)]
     for name in LINKS:
         modes.append(_climbed(modes[-1], null, prior, name))
-    best = max(modes[1:], key=lambda mode: mode.evidence)
+    best = max(modes[1:], key=lambda mode: mode.evidence + _HEAD_START * (mode is modes[1]))
     if sample is likelihood:
         return best
     whole = likelihood.linked(best.likelihood.rows.design.link)
