@@ -42,6 +42,8 @@ class Ends(NamedTuple):
     lower: Any
     upper: Any
     top: Any
+    # Where its limit would have censored it.
+    cap: Any
     # The group in which it ends, if that is at a known amount with no atom. Otherwise -1.
     group: Any
     weight: Any
@@ -137,6 +139,6 @@ class Clock(NamedTuple):
         upper = np.where(is_tied, self.times[cell + 1], upper)
         group = groups.starts[: len(groups.times)].searchsorted(cell, "right") - 1
         entry, top = np.minimum(self.time(claims.deductible), lower), self.time(claims.seen_below)
-        return Ends(
-            entry, lower, upper, top, np.where(is_exact & ~is_tied, group, -1), claims.weight
-        )
+        cap = self.time(claims.deductible + claims.limit)
+        group = np.where(is_exact & ~is_tied, group, -1)
+        return Ends(entry, lower, upper, top, cap, group, claims.weight)

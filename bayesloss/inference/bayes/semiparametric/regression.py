@@ -19,7 +19,7 @@ from bayesloss.compute.execution import on_the_host
 from bayesloss.compute.program import Program
 from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
-from bayesloss.inference.bayes.semiparametric import scales
+from bayesloss.inference.bayes.semiparametric import balance, scales
 from bayesloss.inference.bayes.semiparametric.clock import MOST_GROUPS, Clock, Ends
 from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, log_likelihood
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
@@ -292,6 +292,7 @@ def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Gener
     log_ratios, *gradient = _remainders(*checked).T
     # A hazard is convex in the effects, so that their spread would raise its mean.
     effects[:, : len(null)] += expansion.change_of_levels(np.mean(gradient, axis=1)) - null
+    effects[:, : len(null)] += balance.change_of_levels(*likelihood[:3], effects)
     weights = np.exp(log_ratios - log_ratios.max())
     acceptance = np.minimum(weights[:, None], weights).mean() / weights.mean()
     return Regression(likelihood.rows.design, effects, float(acceptance))
