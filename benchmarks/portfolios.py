@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from bayesloss.data.casdatasets import Original, table_of
 
 FIGURES = ("VaR 99%", "VaR 99.5%", "TVaR 99%", "95% to 99%", "99% to 99.9%")
 _LAYER_ENDS = np.array([0.95, 0.99, 0.999])
-_LOCAL_COPIES = Path(__file__).parents[2] / "shared/data/upstream"
+_FOLDER = Path(__file__).parents[2] / "shared/data"
+_LOCAL_COPIES = _FOLDER / "upstream"
 
 
 def _column(name: str, only_one: str | None = None) -> Callable:
@@ -48,6 +49,22 @@ _FETCHED = {
 PORTFOLIOS = ("vehicle_claims", *_FETCHED)
 # Too small to stand as the truth behind 2,000 claims, but of other kinds of business.
 SMALL_PORTFOLIOS = ("danish_fire", "belgian_fire", "liability_claims", "swedish_motorcycle")
+# Health benefits, some with caps, and motor own damage.
+LIGHT_BOOKS = ("diagnostics", "endoscopy", "hospital", "mammography", "own_damage")
+# The other covers of the insurer behind `own_damage`, which is its cover "Damage".
+_FRENCH_COVERS = {"french_liability": "TPL", "french_theft": "Theft", "windscreen": "Windscreen"}
+FURTHER_BOOKS = (
+    *_FRENCH_COVERS,
+    "us_injury",
+    "wisconsin",
+    "workers_compensation",
+    "australian_catastrophes",
+)
+BOOKS = PORTFOLIOS + SMALL_PORTFOLIOS + LIGHT_BOOKS + FURTHER_BOOKS
+# Books that may share an insurer have one source, and are left out together.
+SOURCES = {name: name for name in BOOKS}
+SOURCES |= dict.fromkeys(LIGHT_BOOKS[:4], "health")
+SOURCES |= dict.fromkeys(("own_damage", "fremotor2sev9907", *_FRENCH_COVERS), "french_motor")
 _DEDUCTIBLES = {"SOAGMI": 25_000.0, "danish_fire": 1.0}
 
 
@@ -82,22 +99,57 @@ def fetched(name: str, columns: Callable) -> pd.DataFrame:
     return table_of(Original(f"{name}.rda", _FETCHED[name][0], columns))
 
 
-@cache
-def portfolio(name: str) -> Truth:
+def _losses(name: str) -> Any:
     _prefer_local_copies()
     if name in _FETCHED:
-        losses = fetched(name, _column(*_FETCHED[name][1:]))["loss"]
-    else:
-        losses = bl.datasets.load(name).loss
-    losses = np.array(losses, float)
-    losses = losses[losses > 0]
+        return fetched(name, _column(*_FETCHED[name][1:]))["loss"]
+    if name in LIGHT_BOOKS:
+        rows = pd.read_csv(_FOLDER / "light_tails.csv.gz")
+        return rows["loss"][rows["book"] == name]
+    if name in _FRENCH_COVERS:
+        rows = pd.read_csv(_FOLDER / "rating/french_covers.csv.gz")
+        return rows["loss"][rows["guarantee"] == _FRENCH_COVERS[name]]
+    if name in ("us_injury", "wisconsin"):
+        return pd.read_csv(_FOLDER / f"rating/{name}.csv.gz")["loss"]
+    if name == "workers_compensation":  # the latest valuation, of claims at least two years old
+        rows = pd.read_csv(_FOLDER / f"{name}.csv.gz")
+        return rows["incurred"][
+            (rows["as_at"] == rows["as_at"].max()) & (rows["loss_date"] < "2018")
+        ]
+    return bl.datasets.load(name).loss
+
+
+def _resampled(name: str, losses: np.ndarray, deductible: float) -> Truth:
     ends = np.quantile(losses, _LAYER_ENDS, method="inverted_cdf")
-    layers, deductible = (ends[:-1], np.diff(ends)), _DEDUCTIBLES.get(name, 0.0)
+    # Under a cap a layer's ends can meet. It is then the last hundredth below the cap.
+    starts = np.minimum(ends[:-1], np.where(ends[1:] > ends[:-1], np.inf, 0.99 * ends[1:]))
+    layers = (starts, ends[1:] - starts)
 
     def draw(generator: np.random.Generator, size: int) -> bl.Claims:
         return bl.Claims(generator.choice(losses, size), deductible)
 
     return Truth(name, empirical_figures(losses, layers), layers, draw, losses)
+
+
+@cache
+def portfolio(name: str) -> Truth:
+    losses = np.array(_losses(name), float)
+    return _resampled(name, losses[losses > 0], _DEDUCTIBLES.get(name, 0.0))
+
+
+def distinct_claims(name: str, size: int, generator: np.random.Generator) -> bl.Claims:
+    """A sample without replacement, which has only the ties of the book itself."""
+    losses = generator.choice(portfolio(name).losses, size, replace=False)
+    return bl.Claims(losses, _DEDUCTIBLES.get(name, 0.0))
+
+
+@cache
+def capped(name: str, levels: tuple[float, ...]) -> Truth:
+    """A real book with undeclared caps. Each claim has one of these quantiles as its cap."""
+    losses = portfolio(name).losses
+    caps = np.quantile(losses, levels, method="inverted_cdf")
+    losses = np.minimum(losses, np.random.default_rng(0).choice(caps, len(losses)))
+    return _resampled(f"{name} capped at {levels}", losses, _DEDUCTIBLES.get(name, 0.0))
 
 
 class _Law(NamedTuple):

@@ -68,6 +68,12 @@ def peaks_over_threshold(claims: bl.Claims, layers: Any, seed: int) -> np.ndarra
     return np.quantile([*var, tvar, *costs], _SHARES, axis=1, method="inverted_cdf")
 
 
+def log_ratios(method: Method, truth: Truth, size: int, runs: Iterable[int]) -> np.ndarray:
+    """Of the estimate and each end to the truth, by run and figure."""
+    found = np.stack([method(truth.sample(size, n), truth.layers, n) for n in runs], axis=1)
+    return np.log(np.clip(found / truth.figures, 0.01, 100))
+
+
 class Scores(NamedTuple):
     """Means over runs, for each figure."""
 
@@ -77,8 +83,10 @@ class Scores(NamedTuple):
 
     @staticmethod
     def of(method: Method, truth: Truth, size: int, runs: Iterable[int]) -> "Scores":
-        found = np.stack([method(truth.sample(size, n), truth.layers, n) for n in runs], axis=1)
-        estimate, lower, upper = np.log(np.clip(found / truth.figures, 0.01, 100))
+        return Scores.of_ratios(*log_ratios(method, truth, size, runs))
+
+    @staticmethod
+    def of_ratios(estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "Scores":
         missed = np.maximum(lower, 0) + np.maximum(-upper, 0)
         parts = (np.abs(estimate), missed == 0, upper - lower + 40 * missed)
         return Scores(*(part.mean(axis=0) for part in parts))

@@ -26,8 +26,12 @@ _CLAIMS_PER_BODY_CELL = 2
 _FEWEST_TIED, _TIED_ERRORS, _LEAST_TIED_HAZARD = 4, 0.25, 0.002
 # Relative distances: ties that differ by rounding alone, and edges with room for an atom between.
 _SAME, _APART = 1e-12, 1e-7
-# Against the chance of so large a tie among the next claims down, the odds that it is a ceiling.
-_CEILING_ODDS, _COMPARED_CLAIMS = 0.012, 100
+# The odds of a ceiling are this over the chance of so large a tie at the top without one.
+_CEILING_ODDS = 0.08
+# That chance is estimated from the next amounts down: so many for atoms, and so many for repeats.
+_COMPARED_AMOUNTS, _NEAREST_AMOUNTS = 100, 30
+# The share of claims that repeat another's amount, as if seen in one more claim.
+_PRIOR_REPEATS = 0.2
 # Even a clear ceiling may not bind every policy, and a doubtful one is only a tie.
 _LEAST_CEILING, _MOST_CEILING = 0.25, 0.9
 # A pair may be one row entered twice, which must not bring the median price above it to 0.
@@ -113,17 +117,37 @@ def _possible_edges(
     return x[is_clean], curve.place(x[is_clean]), np.ones(is_clean.sum())
 
 
+def _chance_of_repeats(tied: float, others: np.ndarray) -> float:
+    """That one amount has `tied` claims or more, if the claims at an amount are geometric.
+
+    The law is fitted to `others` censored at `tied`, so that one heavy tie has little influence.
+    """
+    repeats = np.sum(np.clip(others, 1, tied) - 1)
+    return ((repeats + _PRIOR_REPEATS) / (repeats + np.sum(others < tied) + 1)) ** (tied - 1)
+
+
+def _chance_of_an_atom(weights: np.ndarray) -> float:
+    """The rate per unit of rarity of atoms that would end all the claims of the first weight.
+
+    The weights run from the largest amount down. A tie is judged by its share of the claims that
+    reach it, since a standard amount in the body has many claims and yet stops few of them.
+    """
+    at_risk = np.cumsum(weights)
+    hazards = np.maximum(weights[1:] - 1, 0) / at_risk[1:]
+    return np.sum(hazards ** weights[0]) / max(np.log(at_risk[-1] / weights[0]), 1)
+
+
 def _ceiling(tally: Tally, exact: Points) -> float:
-    """A tie at the very top is a ceiling, unless such ties are common just below it."""
+    """A tie at the very top is a ceiling, unless the ties below it would explain it."""
     if len(exact.x) < 2 or exact.x[-1] < tally.largest or exact.x[-1] in tally.censored.x[-1:]:
         return 0.0
-    tied, others = exact.weight[-1], exact.weight[-2 : -2 - _COMPARED_CLAIMS : -1]
-    if (others % 1).any() or tied % 1:  # such weights are not counts, and one claim can weigh much
-        tied, others = tied / others.max(), others / others.max()
+    weights = exact.weight[: -2 - _COMPARED_AMOUNTS : -1]
+    if (weights % 1).any():  # such weights are not counts, and one claim can weigh much
+        weights = weights / weights[1:].max()
+    tied, nearest = weights[0], weights[1 : 1 + _NEAREST_AMOUNTS]
     if tied < 2:
         return 0.0
-    others = others[: max(np.cumsum(others).searchsorted(_COMPARED_CLAIMS) + 1, 2)]
-    by_chance = (np.sum(others >= tied) + 0.2 ** (tied - 1)) / (len(others) + 1)
+    by_chance = _chance_of_repeats(tied, nearest) + _chance_of_an_atom(weights)
     probability = _CEILING_ODDS / (_CEILING_ODDS + by_chance)
     most = _MOST_CEILING if tied > 2 else _MOST_FROM_A_PAIR
     return float(min(probability, most)) if probability >= _LEAST_CEILING else 0.0

@@ -34,6 +34,8 @@ _SWAMPING = 100
 _LONGEST_ATOM = 2.0
 # Under right truncation, the cells and the count of unseen claims are settled in so many turns.
 _TURNS = 5
+# An atom may be a cap if it has this many times as many claims as outlast it.
+_ODDS_AT_A_CAP = 2
 LEVELS_OF_LOCAL_INDICES = (0.9, 0.99, 0.999)
 
 
@@ -61,13 +63,21 @@ def rarities(cells: Cells) -> np.ndarray:
     return np.append((edges[1:] + edges[:-1]) / 2, edges[-1] + 0.5)
 
 
-def tail_prior(cells: Cells) -> Processes:
+def prior_rarities(cells: Cells) -> np.ndarray:
     """One tie that holds nearly all the claims does not make those above it a far tail."""
     steps = np.log1p(cells.tied / (cells.beyond_tie + 0.5))[:-1]
     skipped = np.append(0, np.cumsum(np.maximum(steps - _LONGEST_ATOM, 0)))[cells.first_of_tail :]
     rarity = rarities(cells)
     skipped = np.pad(skipped, (0, len(rarity) - len(skipped)), "edge")
-    return Processes.of(rarity - skipped, KINDS.values())
+    return rarity - skipped
+
+
+def tail_prior(cells: Cells) -> Processes:
+    """A tie that ends most of the claims that reach it may be a cap on most policies."""
+    rarity, tail = prior_rarities(cells), slice(cells.first_of_tail, -1)
+    prior = Processes.of(rarity, KINDS.values())
+    caps = np.flatnonzero(cells.tied[tail] > _ODDS_AT_A_CAP * cells.beyond_tie[tail])
+    return prior.or_falling(np.arange(len(rarity)) > caps[-1]) if len(caps) else prior
 
 
 def _is_smoothed(cells: Cells) -> np.ndarray:
@@ -260,7 +270,8 @@ def sample_law(tally: Tally, draws: int, seed: int, belief: Belief | None = None
     shapes = np.clip(shapes, _LEAST_SHAPE, _MOST_SHAPE)
     theta, indices = _thetas(cells, shapes, free, generator), 1 / shapes[:, watched]
     indices[np.isinf(theta).any(axis=1), -1] = np.inf
-    statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": tail.kind}
+    kind = tail.kind % len(KINDS)  # after a cap, the prior holds each kind twice
+    statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": kind}
     return Sampled(
         theta.reshape(*shape, -1),
         indices.reshape(*shape, -1),

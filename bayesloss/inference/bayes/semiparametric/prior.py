@@ -4,7 +4,9 @@ The shape is 1 / the local tail index. Each process runs over rarity, t = -log S
 one kind of tail. The claims weigh the kinds, so that an unusual book is not forced to be usual.
 """
 
+import tomllib
 from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -13,15 +15,16 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from bayesloss.errors import InputError
 
+KINDS_FILE = Path(__file__).with_name("kinds.toml")
 _ONE_IN_100 = np.log(100)
 # A shape's decline is a power of rarity between these, as a lognormal's is, and level outside.
 _STEADY_BELOW, _STEADY_BEYOND = 0.7, 10.0
-# Real books thin out over this stretch, beyond what their bodies foretell.
+# Over this stretch a tail may thin out beyond what its body foretells.
 _FAR_FROM, _FAR_TO = 5.0, 11.0
-# Under a ceiling, log shape falls in a straight line over this stretch.
-_CLOSING_FROM, _CLOSING_TO = 2.0, 14.0
 # Below a second regime, such as injuries above damage, lies a thin stretch where log shape rises.
 _THIN_RISE, _THIN_DEVIATION, _THIN_WIDTH = 1.3, 0.5, 0.7
+# The claims that pass a cap may have a cap of their own not far above, which lowers log shape.
+_FALL, _FALL_DEVIATION = 1.5, 0.5
 _JITTER = 1e-6
 _DRAWS_OF_A_BELIEF = 20_000
 
@@ -40,13 +43,21 @@ class TailKind(NamedTuple):
     closing: float = 0.0
     closing_deviation: float = 0.0
     thin_at: float = np.inf
+    # Toward a ceiling, log shape falls at the rate `closing` between these rarities.
+    closing_from: float = 2.0
+    closing_to: float = 14.0
+
+    def trends(self, rarity: np.ndarray) -> np.ndarray:
+        """By column, the mean's derivatives in log `shape`, `decline`, `far_fall` and `closing`."""
+        declined = np.log(np.clip(rarity, _STEADY_BELOW, _STEADY_BEYOND) / _ONE_IN_100)
+        far = np.clip(rarity, _FAR_FROM, _FAR_TO) - _FAR_FROM
+        closed = np.clip(rarity, self.closing_from, self.closing_to) - self.closing_from
+        return np.column_stack([np.ones(len(rarity)), -declined, -far, -closed])
 
     def moments(self, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        far = np.clip(rarity, _FAR_FROM, _FAR_TO) - _FAR_FROM
-        closed = np.clip(rarity, _CLOSING_FROM, _CLOSING_TO) - _CLOSING_FROM
-        declined = np.log(np.clip(rarity, _STEADY_BELOW, _STEADY_BEYOND) / _ONE_IN_100)
-        mean = np.log(self.shape) - self.decline * declined
-        mean -= self.far_fall * far + self.closing * closed
+        trends = self.trends(rarity)
+        mean = trends @ [np.log(self.shape), self.decline, self.far_fall, self.closing]
+        far, closed = -trends[:, 2:].T
         wiggle, place = self.wiggle * np.exp(-self.far_calming * far), np.log(rarity + 1e-9)
         covariance = np.outer(wiggle, wiggle) * np.exp(
             -np.abs(place[:, None] - place) / self.wiggle_length
@@ -57,17 +68,10 @@ class TailKind(NamedTuple):
         return mean + _THIN_RISE * thin, covariance + _JITTER * np.eye(len(rarity))
 
 
-# How these were chosen, and how they score on portfolios left out: docs/explanation/backtest.md.
+# The file's header says how these were fitted to real books.
 KINDS = {
-    "usual": TailKind(0.5, 0.48, 0.42, 0.2, 0.36, 0.6, far_fall=0.03, far_calming=0.1),
-    "irregular": TailKind(0.12, 0.6, 0.2, 0.3, 0.7, 0.4, far_fall=0.14, far_calming=0.1),
-    "power": TailKind(0.1, 0.57, 0.0, 0.3, 0.15),
-    "no mean": TailKind(0.015, 1.4, 0.0, 0.4, 0.05),
-    "light": TailKind(0.08, 0.2, 0.8, 0.45, 0.25),
-    "bounded": TailKind(0.03, 0.2, 0.7, 0.6, 0.3, closing=0.45, closing_deviation=0.25),
-} | {
-    f"second regime at {rarity}": TailKind(0.08, 0.5, 0.0, 0.3, 0.35, 0.4, 0.1, 0.1, thin_at=rarity)
-    for rarity in (3.3, 4.0, 4.7)
+    name: TailKind(**fields)
+    for name, fields in tomllib.loads(KINDS_FILE.read_text("utf-8")).items()
 }
 
 
@@ -83,6 +87,16 @@ class Processes(NamedTuple):
         means, covariances = zip(*(kind.moments(rarity) for kind in kinds), strict=True)
         log_weight = np.log([kind.weight for kind in kinds])
         return Processes(log_weight - logsumexp(log_weight), np.array(means), np.array(covariances))
+
+    def or_falling(self, is_beyond: np.ndarray) -> "Processes":
+        """Each kind twice, at even odds: as it is, and with log shape lower beyond a cap."""
+        step = is_beyond.astype(float)
+        covariance = self.covariance + _FALL_DEVIATION**2 * np.outer(step, step)
+        return Processes(
+            np.tile(self.log_weight - np.log(2), 2),
+            np.concatenate([self.mean, self.mean - _FALL * step]),
+            np.concatenate([self.covariance, covariance]),
+        )
 
     def ending_in(self, belief: "Belief") -> "Processes":
         """With the belief as the law of the last entry. Given that, the rest is as it was."""
