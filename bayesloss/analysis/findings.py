@@ -131,7 +131,7 @@ class Findings:
             with self._making("a typical claim's risk measures"):
                 self.tables["risk"] = severity.typical_risk(levels)
         with self._making("risk measures"):
-            self.tables["portfolio_risk" if severity.formula else "risk"] = severity.risk(levels)
+            self.tables[severity.risk_name] = severity.risk(levels)
         if request.layers:
             with self._making("layer prices"):
                 self.tables["layers"] = severity.layers(request.layers, request.profile)

@@ -5,24 +5,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.analysis.progress import announce
+from bayesloss.analysis.progress import announce, hand_over
 from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.boundary.caller import forgiven, warn
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
 from bayesloss.compute.execution import is_wide, with_a_head_start
 from bayesloss.data.formulas.covariates import Covariates
+from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.errors import BayeslossWarning, InputError, Option, Remedy
 from bayesloss.formatting import plainly
-from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
+from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS
+from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
 from bayesloss.inference.uncertainty.draws import without_doubt
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import QUICK_VAR_AND_TVAR
 from bayesloss.options import checked_levels, checked_seed, checked_tail, usual_levels
 from bayesloss.results.catalogue import models_to_compare
-from bayesloss.results.comparison import Comparison, analysed, fit_each, fits_of
+from bayesloss.results.comparison import (
+    SIZES_WITH_FORMULA,
+    UNSAMPLED_FORMULA,
+    Comparison,
+    analysed,
+    fit_each,
+    fits_of,
+)
 from bayesloss.results.posterior import Posterior, posterior_like, prepare_posterior_like
 from bayesloss.results.result import provenance_of, uncertainty_of
 from bayesloss.results.semiparametric import as_answer
@@ -33,10 +43,8 @@ _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
 _FEWEST_KEPT = 50
 _CLEARLY_BETTER = 2.0  # in AICc
-# The chains share what they learn, so a short warm-up is enough.
-_SIZES = Sizes(warmup=500, budget=36_000)
-# The budget is some four times the gradients that a sound run needs. Coefficients need more.
-_SIZES_WITH_FORMULA = _SIZES._replace(budget=200_000)
+# The budget is some four times the gradients that a sound run needs without a formula.
+_SIZES = SIZES_WITH_FORMULA._replace(budget=36_000)
 
 
 def _values_at_risk(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
@@ -147,23 +155,35 @@ class _Job(NamedTuple):
     levels: np.ndarray
 
 
+def _prepare_risk(levels: np.ndarray) -> None:
+    """Compile the VaR and TVaR of a semiparametric law, which are the same for every such law."""
+    theta = theta_of(np.arange(1.0, KNOTS + 1), np.ones(KNOTS - 1), np.array([2.0]))
+    batches.values(QUICK_VAR_AND_TVAR, Tabulated.with_knots(), theta, levels[:, None], 0.0)
+
+
 def _default_answer(whole: Observations, job: _Job, notes: list[str]) -> Posterior | None:
-    if any(asked is not None for asked in (job.families, job.formula, job.tail)):
+    if job.families is not None or job.tail is not None or names_a_parameter(job.formula):
         return None
     try:
-        answer = as_answer(whole, job.seed)
+        draws = with_a_head_start(
+            lambda: as_answer(whole, job.seed, job.formula), lambda: _prepare_risk(job.levels)
+        )
     except InputError as error:
         notes.append(f"The figures are the best family's, and assume that it is true: {error}")
         return None
-    if answer.warnings:
-        warn(answer.caution)
-    return Posterior(answer)
+    if draws.warnings:
+        warn(draws.caution)
+    hand_over(answer := Posterior(draws))
+    return answer
 
 
-def _run(whole: Observations, job: _Job) -> Comparison:
+def _families(
+    whole: Observations, job: _Job, has_answer: bool
+) -> tuple[Comparison, Exceedance | None, Covariates | None]:
+    """As `_ranked`, and the covariates with any pooled classes."""
     covariates = unpooled = Covariates.of(job.formula, whole)
     if covariates and any(each.pooled for each in covariates.formulas.values()):
-        if not job.bayes:
+        if not (job.bayes or has_answer):
             raise InputError(
                 "(1 | column) needs the posterior.", Remedy.of("Leave out {}.", bayes=False)
             )
@@ -172,8 +192,21 @@ def _run(whole: Observations, job: _Job) -> Comparison:
     models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
-    answer, posterior = _default_answer(whole, job, notes), None
     ranking, objection = _ranked(whole, models, unpooled, job.tail or "auto", job.levels, job.bayes)
+    ranking.notes = notes + ranking.notes
+    return ranking, objection, covariates
+
+
+def _run(whole: Observations, job: _Job) -> Comparison:
+    notes: list[str] = []
+    answer, posterior = _default_answer(whole, job, notes), None
+    try:
+        ranking, objection, covariates = _families(whole, job, answer is not None)
+    except InputError as error:
+        if not answer or job.formula is None:
+            raise
+        notes.append(f"The families are ranked without the formula, which none can take: {error}")
+        ranking, objection, covariates = _families(whole, job._replace(formula=None), True)
     ranking.notes = notes + ranking.notes
     if answer and not fits_of(ranking)[0].is_usable:
         warn("no family has a usable fit. The ranking gives the reasons.")
@@ -187,9 +220,14 @@ def _run(whole: Observations, job: _Job) -> Comparison:
             "Weigh its risk measures against the empirical ones."
         )
     _warn_of_overfitting(ranking)
+    if job.bayes and answer and covariates:
+        # With many coefficients NUTS takes minutes, and no figure of the answer depends on it.
+        result = analysed(ranking, answer, None)
+        provenance_of(result).job[UNSAMPLED_FORMULA] = covariates.texts
+        return result
     if job.bayes:
         with forgiven(f"{best.family} could not be sampled", answer is not None):
-            sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
+            sizes = SIZES_WITH_FORMULA if covariates else _SIZES
             on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
             fitted = uncertainty_of(best).fitted
             posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
@@ -218,10 +256,10 @@ def analyse(
 ) -> Comparison:
     """Do the whole job as the command does: give an answer, rank the families, sample the best.
 
-    By default the answer is the semiparametric posterior, which assumes no family. Any of
-    `families`, `formula` and `tail` asks for the best family's own figures instead, with a warning
-    if the semiparametric intervals exclude them. Where that law cannot serve, the best family
-    answers, and the result's `notes` say why.
+    By default the answer is the semiparametric posterior, which assumes no family, with or without
+    a formula. `families`, `tail`, or a formula that names a parameter asks for the best family's
+    own figures instead, with a warning if the semiparametric intervals exclude them. Where that law
+    cannot serve, the best family answers, and the result's `notes` say why.
 
     Parameters
     ----------
@@ -231,15 +269,17 @@ def analyse(
         The families to rank, as a list of keys such as "burr12", classes or compositions. By
         default every named law that suits the claims is tried once.
     formula
-        How the parameters depend on the claims' covariates. A text such as "log(age) + region" is
-        for `scale`, and a dict gives a text for each parameter that it names. A term
-        ``(1 | column)`` pools the classes of that column, and needs `bayes`.
+        The covariates, as in "log(age) + region". The default answer takes them as
+        `semiparametric` does, and each family takes them for its `scale`. A dict gives a text for
+        each parameter that it names. A term ``(1 | column)`` pools the classes of that column, for
+        which a family needs `bayes`.
     tail
         A share of the largest claims to fit, such as 0.1; "off" for all of them; or "auto", which
         turns to the tail if the claims contradict the best fit to all of them. None ranks as "auto"
         does.
     bayes
-        Whether to sample the best family with NUTS, within a budget of work.
+        Whether to sample the best family with NUTS, within a budget of work. Beside a
+        semiparametric answer with a formula, that waits until `posterior` is first read.
     seed
         The same seed gives the same draws, in both posteriors.
     levels
@@ -265,7 +305,8 @@ def analyse(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayeslossWarning)
         result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
-        job = provenance_of(result).job = {"levels": levels.tolist(), "seed": seed}
+        job = provenance_of(result).job
+        job |= {"levels": levels.tolist(), "seed": seed}
         with forgiven("the figures were not held against the semiparametric intervals"):
             warn_if_excluded(result, lambda each: risk_table(each, each.fitted.scope(), levels))
     said = {str(each.message): each.message for each in caught}

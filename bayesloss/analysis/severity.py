@@ -21,7 +21,7 @@ from bayesloss.inference.uncertainty.draws import without_doubt
 from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.results.comparison import Comparison, fits_of
+from bayesloss.results.comparison import Comparison, fits_of, posterior_at_hand
 from bayesloss.results.result import Result, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
 from bayesloss.tables import prices
@@ -52,7 +52,8 @@ class Severity:
         self.fit, self.family = fit_behind(answer), answer if answer.fitted.is_family else None
         if ranking:
             self.fit = next((fit for fit in fits_of(ranking) if fit.is_usable), None)
-            self.family = uncertainty_of(ranking.posterior) if ranking.posterior else self.fit
+            posterior = posterior_at_hand(ranking)
+            self.family = uncertainty_of(posterior) if posterior else self.fit
         elif isinstance(result, Stack):
             best = uncertainty_of(result.best)
             self.family = best if best.fitted.is_family else None
@@ -64,6 +65,11 @@ class Severity:
         """The answer's, if it has a typical claim."""
         formulas = [each.fitted.formula for _, each in self.answer.members]
         return formulas[0] if all(formulas) else None
+
+    @property
+    def risk_name(self) -> str:
+        """The name of the table that `risk` gives, in JSON and in a workbook."""
+        return "portfolio_risk" if self.formula else "risk"
 
     @property
     def posteriors(self) -> list[PosteriorDraws]:
@@ -79,9 +85,14 @@ class Severity:
 
     def typical_risk(self, levels: np.ndarray) -> pd.DataFrame:
         table = risk_table(self.answer, self._scope, levels)
-        if not self.fit or self.fit.fitted.formula == self.formula:
+        own, answers = (
+            list((formula or {}).values())
+            for formula in (self.fit and self.fit.fitted.formula, self.formula)
+        )
+        if not self.fit or own == answers:
+            table = table.assign(**self._best_family(lambda fit: _risk_points(fit, levels).ravel()))
             self._add_other_families(table, lambda fit: _risk_points(fit, levels))
-        elif self._rivals:
+        elif own and self._rivals:
             self.notes.append(
                 "No other family's figure stands beside the typical claim's: they were fitted "
                 "without the pooled classes, and have none for its class."
@@ -152,9 +163,13 @@ class Severity:
 
     def _table(self, ask: Callable, points: Estimates, with_others: bool = True) -> pd.DataFrame:
         """A table for any claim, with what stands beside it and what is held against it."""
-        table = ask(self.answer).assign(**self._best_family(lambda fit: np.ravel(points(fit))))
+
+        def of_portfolio(fit: Uncertainty) -> np.ndarray:
+            return np.ravel(points(of_any_claim(fit)))
+
+        table = ask(self.answer).assign(**self._best_family(of_portfolio))
         if with_others:
-            self._add_other_families(table, lambda fit: points(of_any_claim(fit)))
+            self._add_other_families(table, of_portfolio)
         if self.ranking:
             with forgiven("the semiparametric law gives no figures to hold against the answer"):
                 warn_if_excluded(self.ranking, ask, table)

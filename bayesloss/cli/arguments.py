@@ -26,10 +26,10 @@ _LIKE_A_PATH = re.compile(r".*(\.[a-z]\w*|[/\\].*)|-", re.IGNORECASE | re.DOTALL
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    about = "By default the figures assume no family. The first three options ask for a family's."
+    about = "The figures assume no family, but for --family, --tail or a parameter's formula."
     add = parser.add_argument_group("fitting", about).add_argument
     add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
-    add("--formula", metavar="F", action="append", help="'age' for scale, or 'shape ~ age'; repeat")
+    add("--formula", metavar="F", action="append", help="'age + zone', or 'shape ~ age'; repeat")
     tail = "fit only this share of the largest claims (auto: if they contradict the best fit)"
     add("--tail", metavar="auto|off|SHARE", help=tail)
     levels = "for VaR and TVaR, such as 0.99 or 99%%; repeat (default: 0.95, 0.99, 0.995)"

@@ -1,7 +1,10 @@
 """What each command does. Heavy modules load only once the options and claims are sound."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bayesloss.book.request import Request
@@ -13,6 +16,7 @@ from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.data.description import describe_tally
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
+from bayesloss.options import checked_levels, usual_levels
 from bayesloss.report import blocks, sheets
 from bayesloss.saving import archive, observations
 
@@ -53,8 +57,20 @@ def _add_remarks(findings: "Findings", options: Namespace) -> None:
     findings.warnings += options.cautions
 
 
-def _print(findings: "Findings", options: Namespace) -> None:
-    """The prices come first, and the workings after them."""
+def _of_answer(answer: Any, request: Request, source: str, said: list[str]) -> "Findings":
+    """The default answer's risk measures, which need not wait for the families."""
+    from bayesloss.analysis.findings import Findings
+    from bayesloss.analysis.severity import Severity
+
+    severity, levels = Severity(answer), checked_levels(request.levels or usual_levels(None), None)
+    said = said + [each.caution for each in severity.posteriors if each.warnings]
+    first = Findings(request, source, {}, said, False, severity=severity)
+    first.tables[severity.risk_name] = severity.risk(levels)
+    return first
+
+
+def _print(findings: "Findings", options: Namespace, first: "Findings | None" = None) -> None:
+    """The prices come first, and the workings after them. `first` is on the screen already."""
     from bayesloss.report import history, sections
 
     if options.json:
@@ -62,8 +78,14 @@ def _print(findings: "Findings", options: Namespace) -> None:
         for note in findings.notes:
             output.remark(note)
     elif options.command != "report":
-        output.say(sections.headline(findings), "bold")
-        shown = sections.figures(findings)
+        headline, printed = sections.headline(findings), first.tables if first else {}
+        if first:
+            headline = headline.removeprefix(sections.headline(first)).strip()
+        if headline:
+            output.say("\n" * bool(first) + headline, "bold")
+        rest = {name: table for name, table in findings.tables.items() if name not in printed}
+        shown = [part for name in printed for part in sections.families_beside(findings, name)]
+        shown += sections.figures(replace(findings, tables=rest))
         for layer in findings.request.layers:
             shown += [*history.bridge(findings, layer), *history.history(findings, layer)]
         most = _RANKED_BESIDE_A_PRICE if options.command == "price" else None
@@ -71,7 +93,8 @@ def _print(findings: "Findings", options: Namespace) -> None:
         notes = [blocks.Section("Notes", [*findings.notes])] * bool(findings.notes)
         output.print_sections([*shown, *sections.parameters(findings), *notes])
     for caution in findings.warnings:
-        output.remark(f"warning: {caution}")
+        if not first or caution not in first.warnings:
+            output.remark(f"warning: {caution}")
 
 
 def analyse(options: Namespace) -> None:
@@ -81,6 +104,16 @@ def analyse(options: Namespace) -> None:
     request = Request(**values.asked_for(options, source.has_book), has_book=source.has_book)
     check_destinations(options, request.tables)
     failures: list[str] = []
+    first = None
+
+    def on_answer(answer: Any, name: str, said: list[str]) -> None:
+        nonlocal first
+        if options.command == "fit" and not options.json:
+            with suppress(InputError):  # it recurs, and is reported, with the other tables
+                first = _of_answer(answer, request, name, said + options.cautions)
+                with paused():
+                    _print(first, options)
+                    sys.stdout.flush()
 
     def write(path: str | None, writer: Callable[[str], Any]) -> bool:
         """A full disk must not cost the other outputs too."""
@@ -98,7 +131,8 @@ def analyse(options: Namespace) -> None:
             book_to(result, request).year_loss_table(years, seed, path=path)
         findings.warnings += [text for text in said if text not in findings.warnings]
 
-    with progress_on_stderr() as progress:
+    with progress_on_stderr() as (progress, paused):
+        options.on_answer = on_answer
         result, kept = source.load(options, request, progress), options.keep or ()
         columns = "all" if "all" in kept else kept
         write(options.save, lambda path: result.save(path, columns=columns))
@@ -115,7 +149,7 @@ def analyse(options: Namespace) -> None:
             write(options.tables, lambda path: sheets.write(findings.tables, path))
             has_report = write(options.report, lambda to: markup.written(page.page(findings), to))
 
-    _print(findings, options)
+    _print(findings, options, first)
     if has_report:
         output.remark(f"The report is in {options.report}.")
     if failures := findings.missing + failures:

@@ -3,7 +3,7 @@
 import itertools
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
@@ -25,9 +25,10 @@ def _as_lines(task: str, steps: int) -> Callable[..., None]:
 
 
 @contextmanager
-def progress_on_stderr() -> Iterator[Callable[[str, int], Callable[..., None]]]:
+def progress_on_stderr() -> Iterator[tuple[Callable[[str, int], Any], Callable[[], Any]]]:
+    """What starts a task, and a context in which other text can be printed."""
     if not sys.stderr.isatty():
-        yield _as_lines
+        yield _as_lines, nullcontext
         return
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
@@ -42,4 +43,12 @@ def progress_on_stderr() -> Iterator[Callable[[str, int], Callable[..., None]]]:
 
             return advance
 
-        yield as_bar
+        @contextmanager
+        def paused() -> Iterator[None]:
+            for bar in bars.task_ids:
+                bars.remove_task(bar)
+            bars.stop()
+            yield
+            bars.start()
+
+        yield as_bar, paused

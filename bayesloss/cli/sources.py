@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesloss
+from bayesloss.analysis.progress import heard_by
 from bayesloss.atomic import SAVED_INDEX, is_saved_result
 from bayesloss.book.profile import Profile
 from bayesloss.book.request import Request, is_projected
@@ -144,13 +145,16 @@ def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
         claims = claims if options.trend is None else _trended(claims, options)
         _read_the_rest(options, request, claims)
         use_device(options.device)
-        from bayesloss.analysis.progress import heard_by
+    reading()
+    asked = (options.family, options.formula, options.tail, not options.no_bayes)
+    name = Path(options.source).name
 
-        reading()
-        asked = (options.family, options.formula, options.tail, not options.no_bayes)
-        with heard_by(progress):
-            ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
-    return _with_job(ranking, source=Path(options.source).name, warnings=said)
+    def on_answer(answer: Any) -> None:
+        options.on_answer(answer, name, said)
+
+    with recorded_warnings() as later, heard_by(progress, on_answer):
+        ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
+    return _with_job(ranking, source=name, warnings=list(dict.fromkeys(said + later)))
 
 
 def _stated_trend(text: str | None, decimal: str | None) -> Any:

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
@@ -32,6 +32,20 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _in_a_worker(device: Any, work: Callable[..., Result], *arguments: Any) -> Result:
+    _worker.device = device
+    with own_settings():  # a new thread starts with those of the process
+        return work(*arguments)
+
+
+def in_the_background(work: Callable[[], Result]) -> Future[Result]:
+    require_jax()
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(_in_a_worker, current_device(), work)
+    pool.shutdown(wait=False)
+    return future
+
+
 def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], shard: bool = False
 ) -> list[Result]:
@@ -47,9 +61,7 @@ def in_parallel(
     devices = _chosen_devices() if shard else [current_device()]
 
     def run(index: int) -> Result:
-        _worker.device = devices[index % len(devices)]
-        with own_settings():  # a new thread starts with those of the process
-            return work(items[index])
+        return _in_a_worker(devices[index % len(devices)], work, items[index])
 
     pool = ThreadPoolExecutor(max(_cores(), len(devices)))
     try:

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 
-from bayesloss.compute.devices import Item, Result, current_device, in_parallel
+from bayesloss.compute.devices import Item, Result, current_device, in_parallel, in_the_background
 from bayesloss.errors import require_known
 
 _CHOICES = ("auto", "threads", "wide")
@@ -57,16 +57,12 @@ def on_the_host() -> Iterator[None]:
 
 def with_a_head_start(work: Callable[[], Result], next_stage: Callable[[], Any]) -> Result:
     """The result of `work`. If that has to compile, another core compiles what is likely next."""
+    if is_wide():
+        return work()
     is_done = threading.Event()
-
-    def own() -> Result:
-        try:
-            return work()
-        finally:
-            is_done.set()
-
-    def ahead() -> Any:
-        with suppress(Exception):  # it recurs if that stage is reached
-            return is_done.wait(_QUICK) or next_stage()
-
-    return work() if is_wide() else in_parallel(lambda task: task(), (own, ahead))[0]
+    ahead = in_the_background(lambda: is_done.wait(_QUICK) or next_stage())
+    try:
+        return work()
+    finally:
+        is_done.set()
+        ahead.exception()  # this waits for it. Any error recurs if that stage is reached

@@ -19,7 +19,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
-from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.inference.uncertainty.posterior import LEAST_ACCEPTANCE, PosteriorDraws
 from bayesloss.plots import forecasts
 from bayesloss.plots.diagnostics import residuals_of
 from bayesloss.plots.dispatch import KINDS
@@ -125,7 +125,7 @@ def _claim_in_words(findings: Findings) -> Iterator[str]:
             f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
             f"largest claim, {largest}."
         )
-    if (risk := findings.tables.get("portfolio_risk" if severity.formula else "risk")) is not None:
+    if (risk := findings.tables.get(severity.risk_name)) is not None:
         yield from _risk_in_words(findings, risk)
 
 
@@ -161,7 +161,13 @@ def _assumptions(findings: Findings) -> Iterator[str]:
     if len(tally.censored.x):
         yield "A censored claim is known only to exceed its amount, and is fitted as such."
     for name, formula in (fitted.formula or {}).items():
-        yield f"The parameter {name} follows the formula: {formula}"
+        subject = f"parameter {name}" if fitted.is_family else "semiparametric law"
+        yield f"The {subject} follows the formula: {formula}"
+    if fitted.formula and not fitted.is_family:
+        yield (
+            "Numbers have smooth effects, and classes are pooled. A covariate may change the law's "
+            "shape as well as its scale, and its effect fades beyond the largest claims."
+        )
     if held := ", ".join(f"{name} = {figure(value)}" for name, value in fitted.held.items()):
         yield f"Held fixed: {held}."
     if fitted.tail and not any("largest" in note for note in findings.notes):
@@ -178,7 +184,7 @@ def _plots(findings: Findings) -> str:
     captions = _PLOTS_OF_A_REGRESSION if answer.fitted.design else {k: _PLOTS[k] for k in kinds}
     for kind, caption in captions.items():
         shown: Any = answer
-        if fit and not answer.fitted.is_family and kind != "qq":
+        if fit and not (answer.fitted.is_family or answer.fitted.design) and kind != "qq":
             # The body's own density is only a finer histogram.
             shown = fit if kind == "histogram" else [answer, fit]
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
@@ -205,6 +211,11 @@ def _health(result: PosteriorDraws) -> list[str | Table]:
         about += f"{draws:,}, and took {taken:.0%} of its proposals. The body is drawn exactly. "
         about += f"Priors: {priors}the default, "
         about += "a mixture of kinds of tail tuned on public portfolios."
+        if (rates := result.run.statistics.get("regression_acceptance_rate")) is not None:
+            about += " The covariates' effects are drawn from a normal approximation. Its "
+            about += "acceptance rate is the share of them that an exact sampler would keep."
+            least = f"at least {LEAST_ACCEPTANCE:.0%}"
+            checks.append(("acceptance rate of the effects", f"{rates.mean():.1%}", least))
     return [about, Table(("check", "found", "needed"), checks)]
 
 

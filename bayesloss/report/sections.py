@@ -96,7 +96,7 @@ def _asides(severity: Any, table: pd.DataFrame) -> Iterator[str]:
         yield f"* Reaches beyond the largest claim, {largest}: there it depends on the model alone."
     if "p_infinite" in table and (chance := table["p_infinite"].max()) > 0:
         yield f"In {100 * chance:.3g}% of the draws the mean loss is infinite."
-    elif np.isinf(table["estimate"].max()):
+    elif "estimate" in table and np.isinf(table["estimate"].max()):
         yield "The tail index is 1 or less, so the mean loss is infinite."
     if "empirical" in table and table["empirical"].isna().any():
         yield "A dash stands where the claims alone do not determine a figure."
@@ -120,6 +120,21 @@ def figures(findings: Findings) -> list[Section]:
     elif findings.severity.formula:
         kinds["risk"] = "A typical claim's risk measures", measure
     return [_figures(findings, key, *kind) for key, kind in kinds.items() if kind and key in tables]
+
+
+def families_beside(findings: Findings, name: str) -> list[Section]:
+    """The families' columns of a table of risk measures, whose others have been shown already."""
+    table = findings.tables.get(name, pd.DataFrame()).filter(regex="^(measure|level|.*famil)")
+    headers = {"best_family": "best family", "families_lower": "other families"}
+    if not (columns := [column for column in headers if column in table]):
+        return []
+    rows = [
+        [*name_of(row).rsplit(" ", 1), *(_cell(row, column) for column in columns)]
+        for row in table.to_dict("records")
+    ]
+    shown = Table(["measure", "level", *(headers[column] for column in columns)], rows, (0, 1))
+    about = " ".join(_asides(findings.severity, table))
+    return [Section("The families' estimates of those measures", [shown, about])]
 
 
 def _stacking(table: pd.DataFrame) -> Section:

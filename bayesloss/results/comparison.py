@@ -15,6 +15,7 @@ from bayesloss.compute.execution import on_the_host
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
+from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.mle.maximum import failed, maximise
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.inference.model.model import Model
@@ -26,8 +27,13 @@ from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_like
 from bayesloss.results.ranking import Ranking
-from bayesloss.results.result import Result, uncertainty_of
+from bayesloss.results.result import Result, provenance_of, uncertainty_of
 from bayesloss.results.stack import Stack, stack
+
+# Of the main job. The chains share what they learn, so a short warm-up is enough.
+SIZES_WITH_FORMULA = Sizes(warmup=500, budget=200_000)
+# In a job's record, the formula under which the best family is to be sampled on demand.
+UNSAMPLED_FORMULA = "unsampled_formula"
 
 
 class Comparison(Ranking[Fit]):
@@ -45,8 +51,6 @@ class Comparison(Ranking[Fit]):
     ----------
     notes
         A list of remarks on how the families were chosen and ranked.
-    posterior
-        The best family's `Posterior`, if `analyse` or the command sampled it, or else None.
     """
 
     def __init__(self, fits: list[DeltaMethod], notes: list[str]) -> None:
@@ -62,7 +66,20 @@ class Comparison(Ranking[Fit]):
         self._fits = sorted(fits, key=lambda fit: list(self).index(fit.fitted.family))
         self._semiparametric: Posterior | None = None
         self._average, self.notes = self, notes
-        self.posterior: Posterior | None = None
+        self._posterior: Posterior | None = None
+
+    @cached_property
+    def posterior(self) -> Posterior | None:
+        """The best family's `Posterior`, from `analyse` or the command with NUTS, or else None.
+
+        Beside a semiparametric answer with a formula, it is sampled when it is first read.
+        """
+        job = provenance_of(self).job
+        if UNSAMPLED_FORMULA not in job:
+            return self._posterior
+        best = uncertainty_of(self.best).fitted
+        covariates = Covariates.of(job[UNSAMPLED_FORMULA], best.observations)
+        return posterior_like(best, covariates, job["seed"], SIZES_WITH_FORMULA)
 
     @property
     def average(self) -> "Comparison":
@@ -83,7 +100,7 @@ class Comparison(Ranking[Fit]):
         From `bayesloss.analyse` it is by default the semiparametric posterior. Otherwise it is the
         best family's posterior, or failing that its fit.
         """
-        return self._semiparametric or self.posterior or self.best
+        return self._semiparametric or self._posterior or self.best
 
     @property
     def best(self) -> Fit:
@@ -187,12 +204,17 @@ def semiparametric_of(comparison: Comparison) -> Posterior | None:
     return comparison._semiparametric
 
 
+def posterior_at_hand(comparison: Comparison) -> Posterior | None:
+    """The best family's, if the main job sampled it."""
+    return comparison._posterior
+
+
 def analysed(
     ranking: Comparison, answer: Posterior | None, posterior: Posterior | None
 ) -> Comparison:
     """The ranking with the main job's posteriors. Every question then goes to its answer."""
     result = copy.copy(ranking)
-    result._semiparametric, result.posterior = answer, posterior
+    result._semiparametric, result._posterior = answer, posterior
     result._uncertainty = uncertainty_of(result.answer)
     return result
 

@@ -9,7 +9,13 @@ import pandas as pd
 from bayesloss.errors import require_known
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.results.bootstrap import Bootstrap
-from bayesloss.results.comparison import Comparison, analysed, fits_of, semiparametric_of
+from bayesloss.results.comparison import (
+    Comparison,
+    analysed,
+    fits_of,
+    posterior_at_hand,
+    semiparametric_of,
+)
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.ranking import Ranking
@@ -61,7 +67,7 @@ def _encoded(result: Result, columns: Any) -> Entry:
         content = {"kind": "Comparison", "claims": claims_of(result.average), "notes": result.notes}
         content["analysed"] = result.average is not result
         content["fits"] = list(map(entries.encoded, fits_of(result)))
-        content["posterior"] = _entry(result.posterior)
+        content["posterior"] = _entry(posterior_at_hand(result))
         content["semiparametric"] = _entry(semiparametric_of(result))
     elif isinstance(result, Stack):
         first, members = uncertainty_of(result.best).fitted.observations.claims, []

@@ -27,7 +27,7 @@ _POOLED = re.compile(r"\(\s*1\s*\|\s*(`[^`]+`|[^()|`]+?)\s*\)")
 def formulas_by_parameter(formula: Any, unnamed: str = "scale") -> dict[str, str]:
     """From "age", "shape ~ age", a list of such, or a mapping."""
     if isinstance(formula, Mapping):
-        pairs = list(formula.items())
+        pairs = [(unnamed if name == LOSS else name, terms) for name, terms in formula.items()]
     else:
         pairs = []
         for text in formula if isinstance(formula, list | tuple) else [formula]:

@@ -18,7 +18,7 @@ from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Fitted
 
 _INDICES = (*(f"local_index({level})" for level in LEVELS_OF_LOCAL_INDICES), "tail_index")
-_LEAST_ACCEPTANCE = 0.01
+LEAST_ACCEPTANCE = 0.01
 
 
 class PosteriorDraws(Draws):
@@ -157,7 +157,7 @@ class SemiparametricDraws(PosteriorDraws):
                 f"{health.least_ess:.0f} independent ones, where at most {LARGEST_R_HAT} and at "
                 f"least {SMALLEST_ESS} are needed. Raise {Option('draws')}."
             )
-        if self.regression and self.regression.acceptance < _LEAST_ACCEPTANCE:
+        if self.regression and self.regression.acceptance < LEAST_ACCEPTANCE:
             found.append(
                 "the normal approximation to its coefficients is poor: an exact sampler would "
                 f"accept {self.regression.acceptance:.1%} of its draws. The intervals of classes "
