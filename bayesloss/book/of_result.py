@@ -23,6 +23,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.far_tail import FarTail
 from bayesloss.inference.evaluate.normal_draws import DRAWS, normal_steps
+from bayesloss.inference.evaluate.row_mixture import RowMixture, close_rows
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.portfolio import has_formula, of_any_claim
@@ -32,6 +33,10 @@ from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 # The widest interval for the number of unseen claims, as a ratio, that still gives a frequency.
 _WIDEST_UNSEEN = 100.0
+# With more distinct terms than this, the closest share a law.
+_MOST_MIXTURES = 16
+# So many rows stand for all those of a profile, with at least the second number in each mixture.
+_REPRESENTATIVES, _FEWEST_IN_A_MIXTURE = 256, 12
 
 
 def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
@@ -90,9 +95,31 @@ def _unseen_ratios(law: Uncertainty, severity: Any) -> np.ndarray | None:
     return np.exp(ratios)
 
 
+def mixed_by_terms(
+    posterior: Uncertainty, profile: Profile, typical_loss: float, warns: bool = True
+) -> tuple[Policies, np.ndarray]:
+    """For a semiparametric regression: the policies, and theta by class and draw.
+
+    Rows with the same terms are one class, whose law is the mixture of theirs.
+    """
+    fitted, phis = posterior.fitted, posterior.points(DRAWS)
+    rows, kept = fitted.risk_classes(profile.covariates, warns).rows, np.flatnonzero(profile.share)
+    terms = np.c_[profile.deductible + typical_loss, profile.limit.clip(1e-300, 1e300)]
+    classes, thetas = np.zeros(len(terms), int), []
+    for number, some in enumerate(close_rows(np.log(terms[kept]), _MOST_MIXTURES)):
+        classes[kept[some]], share, own = number, profile.share[kept[some]], rows.at(kept[some])
+        most = max(int(_REPRESENTATIVES * share.sum()), _FEWEST_IN_A_MIXTURE)
+        mixture = RowMixture.of(fitted.model, own, share, phis, fitted.floor(), most=most)
+        thetas.append(mixture.thetas(mixture.curves(phis)))
+    return Policies.of(profile, typical_loss, classes=classes)[0], np.array(thetas)
+
+
 def _by_class(family: Uncertainty, profile: Profile, typical_loss: float) -> tuple[Any, ...]:
     """For a formula, whose risks each have their own terms: the policies, model and thetas."""
     fitted, phis = family.fitted, family.points(DRAWS)
+    if not fitted.is_family:
+        policies, thetas = mixed_by_terms(family, profile, typical_loss)
+        return policies, fitted.model, thetas, None
     central = fitted.risk_classes(profile.covariates).rows.places(phis.mean(axis=0))
     policies, rows = Policies.of(profile, typical_loss, central)
     classes = fitted.risk_classes(profile.covariates.iloc[rows])
@@ -113,20 +140,23 @@ def book_of(
     exposure: Any = None,
     date: str | None = None,
     at: Any = None,
+    segment: Any = None,
 ) -> Book:
+    """Its claims are of the one row `at`, or of a `segment`'s rows, or else of all the claims'."""
+    is_whole = at is None and segment is None
     fitted, stood_for = result.fitted, cache(partial(claims_stood_for, result))
     floor, tally = fitted.floor(), fitted.observations.whole
-    if at is not None and is_projected(frequency):
+    if not is_whole and is_projected(frequency):
         raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
     count = _yearly_count(result, frequency, exposure, date, stood_for)
     if profile is None:
         profile, words = _own_profile(result, stood_for)
     else:
         profile, words = Profile.of(profile), "what the profile's policies pay on it"
-        for caution in profile.cautions(has_formula(result) and at is None):
+        for caution in profile.cautions(has_formula(result) and is_whole):
             warn(caution)
 
-    whole = result if at is not None else of_any_claim(result)
+    whole = result if at is not None else of_any_claim(result, at=segment)
     severities = [law.severity(at) for _, law in whole.members]
     laws = [(w, s.model, s.thetas) for (w, _), s in zip(whole.members, severities, strict=True)]
     far_tail = FarTail.of(tally.largest, laws) if result.kind == "posterior" else FarTail()
@@ -135,7 +165,7 @@ def book_of(
     parts = zip(result.members, whole.members, severities, strict=True)
     for (weight, family), (_, law), own in parts:
         ratios = _unseen_ratios(law, own) if count.source == DATES else None
-        is_by_class = family.fitted.design and at is None and profile.covariates.shape[1]
+        is_by_class = family.fitted.design and is_whole and profile.covariates.shape[1]
         if is_by_class:
             policies, model, thetas, estimate = _by_class(family, profile, typical_loss)
         else:

@@ -37,12 +37,19 @@ class Policies(NamedTuple):
 
     @staticmethod
     def of(
-        profile: Profile, typical_loss: float, thetas: np.ndarray | None = None
+        profile: Profile,
+        typical_loss: float,
+        thetas: np.ndarray | None = None,
+        classes: np.ndarray | None = None,
     ) -> tuple["Policies", list[int]]:
-        """With the profile's row that stands for each class. `thetas` has each row's own law."""
+        """With the profile's row that stands for each class.
+
+        `thetas` has each row's own law, by which it is classed; or else `classes` has its class.
+        """
         kept, typical = np.flatnonzero(profile.share > 0), []
         limit, deductible, share = (column[kept] for column in profile[:3])
-        features, classes = np.log(deductible + typical_loss)[:, None], np.zeros(len(kept), int)
+        features = np.log(deductible + typical_loss)[:, None]
+        classes = np.zeros(len(kept), int) if classes is None else classes[kept]
         if thetas is None:
             groups = close_rows(features, _MOST_DEDUCTIBLES)
         else:

@@ -59,6 +59,7 @@ def _within(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 def residuals(uncertainty: Uncertainty, kind: str, seed: int) -> np.ndarray:
     require_known("kind of residual", kind, _KINDS)
+    uncertainty.fitted.require_own_claims("a residual")
     claims = uncertainty.fitted.observations.in_memory("a residual")
     shares = np.random.default_rng(seed).uniform(size=len(claims))
     if kind == "cox_snell":

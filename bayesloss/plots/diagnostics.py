@@ -259,6 +259,7 @@ def residuals_of(
 ) -> Axes:
     require_known("kind", kind, _RESIDUALS)
     fitted = uncertainty.fitted
+    fitted.require_own_claims("the residuals plot")
     claims = fitted.observations.in_memory("the residuals plot")
     if covariate is None:
         if fitted.design is None or not (used := list(fitted.design.covariates.frame)):

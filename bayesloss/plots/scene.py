@@ -44,8 +44,9 @@ class Entry(NamedTuple):
 
     @property
     def observations(self) -> Observations | None:
-        """All the claims of a result."""
-        return self.uncertainty and self.uncertainty.fitted.observations.uncut
+        """All the claims of a result. A segment has none of its own."""
+        fitted = self.uncertainty and self.uncertainty.fitted
+        return fitted.observations.uncut if fitted and not fitted.is_segment else None
 
     @property
     def threshold(self) -> float:

@@ -3,6 +3,7 @@
 import importlib
 import platform
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import metadata
@@ -176,9 +177,9 @@ class Result(Reported):
         priced = self._priced(scope[0], scope[2])
         return by_family(priced, lambda each: make(each, priced.fitted.scope(*scope), *rest))
 
-    def _for_book(self, at: Any) -> Uncertainty:
-        """A portfolio's book needs the rows that it came from, each with its own terms."""
-        return uncertainty_of(source_of(self) if at is None else self)
+    def _for_book(self, at: Any) -> tuple[Uncertainty, Any]:
+        """What a book is made from, and the rows of any segment that it is for."""
+        return self._uncertainty, None
 
     def risk(
         self,
@@ -496,7 +497,8 @@ class Result(Reported):
         >>> book.year, round(book.average_frequency), bool(book.frequency > 210)
         (1991, 197, True)
         """
-        return book_of(self._for_book(at), frequency, profile, exposure, date, at)
+        source, segment = self._for_book(at)
+        return book_of(source, frequency, profile, exposure, date, at, segment)
 
     def annual(
         self,
@@ -538,12 +540,13 @@ class Result(Reported):
         """
         terms: dict[str, Any] = {"reinstatements": reinstatements, "confidence": confidence}
         terms |= {"aggregate_deductible": aggregate_deductible, "aggregate_limit": aggregate_limit}
+        source, segment = self._for_book(at)
 
         def of_family(each: Uncertainty) -> pd.DataFrame:
-            book = book_of(each, frequency, profile, exposure, at=at)
+            book = book_of(each, frequency, profile, exposure, at=at, segment=segment)
             return book.annual(levels, attachment, limit, **terms)
 
-        return by_family(self._for_book(at), of_family)
+        return by_family(source, of_family)
 
     def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
         """Each claim's residual, which follows a known law if the model is right.
@@ -864,11 +867,19 @@ class Portfolio(SingleResult):
     has `risk`, `layer`, `annual` and the other tables of figures, which take no `at`. For the
     parameters and for goodness of fit, ask the result that it came from. Its report is that
     result's too.
+
+    A segment, made with `at`, has no claims of its own. Its plots show its law alone, and it has no
+    residuals, report or saved file. Its book needs a frequency, and by default has the terms of all
+    the claims.
     """
 
     def __init__(self, source: Result, at: Any = None) -> None:
         super().__init__(portfolio_of(source._uncertainty, at=at))
-        self._source = source
+        self._source, self._at = source, deepcopy(at)
+
+    def _for_book(self, at: Any) -> tuple[Uncertainty, Any]:
+        """It needs the rows that the portfolio came from, each with its own terms."""
+        return (self._source._uncertainty, self._at) if at is None else super()._for_book(at)
 
     def __repr__(self) -> str:
         rows = "the rows given" if self._uncertainty.fitted.is_segment else "the rows of the claims"
@@ -882,6 +893,7 @@ def uncertainty_of(result: Result) -> Uncertainty:
 
 def source_of(result: Result) -> Result:
     """The result that a portfolio came from; of any other, itself."""
+    uncertainty_of(result).fitted.require_own_claims("a report, an export or a saved file")
     return result._source if isinstance(result, Portfolio) else result
 
 

@@ -55,6 +55,7 @@ def _with_claims_body(
             f"the price reaches below the threshold {plainly(threshold)}, where a fit with tail= "
             "takes it from the claims, and they give none by class. Leave out at=, or fit all."
         )
+    fitted.require_own_claims(f"a price below the threshold {plainly(threshold)}")
     curve, below = fitted.observations.curve(floor), np.clip(threshold - attachment, 0, limit)
     body = np.array(list(map(curve.layer_cost, attachment, below)))
     if np.isnan(body).any():

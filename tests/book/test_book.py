@@ -1,5 +1,7 @@
 """A book's figures against NumPy's simulation and SciPy's quadrature, and what a claim costs."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,3 +126,42 @@ def test_without_dates_the_error_names_the_arguments_as_data():
     with pytest.raises(bl.InputError, match="no dates") as caught:
         bl.fit(bl.Claims(weibull_claims().loss, covariates=born), "weibull").book()
     assert [option.name for option in caught.value.remedy.options] == ["frequency", "date"]
+
+
+@cache
+def regression():
+    """The large risks have the high deductible and the high limit."""
+    draw = np.random.default_rng(0)
+    frame = pd.DataFrame({"size": draw.normal(size=900)})
+    deductible, limit = np.where(frame["size"] > 0, [[300], [20_000]], [[100], [2000]])
+    loss = draw.lognormal(7 + 0.7 * frame["size"], 1)
+    seen = loss > deductible
+    claims = bl.Claims(loss[seen], deductible[seen], limit[seen], covariates=frame[seen])
+    return bl.semiparametric(claims, 64, formula="size")
+
+
+def test_a_semiparametric_regressions_book_is_the_sum_over_its_rows():
+    size, post = np.linspace(-2, 2, 300), regression()
+    profile = pd.DataFrame({"size": size, "deductible": np.where(size > 0, 300, 100)})
+    profile["limit"] = np.geomspace(1000, 50_000, 300)
+    law = post.predictive(profile)
+    each = bl.pricing.layer_cost(law, profile["deductible"].values, profile["limit"].values)
+    year = post.book(100, profile).layer(0, np.inf)
+    assert year["estimate"].item() == pytest.approx(100 * float(np.mean(each)), rel=0.005)
+
+
+def test_a_segments_book_is_of_its_rows_and_it_has_no_claims(tmp_path):
+    segment = regression().portfolio(at={"size": [1.0, 2.0]})
+    cost = segment.layer(2000, 3000)["estimate"].item()
+    assert cost > 2 * regression().layer(2000, 3000)["estimate"].item()
+    years = segment.book(10, "ground-up").layer(2000, 3000)
+    assert years["estimate"].item() == pytest.approx(10 * cost, rel=1e-6)
+    years = segment.annual(10, [0.9], 2000, 3000, profile="ground-up")
+    assert years["estimate"][0] == pytest.approx(10 * cost, rel=1e-6)
+    for ask in (segment.residuals, segment.report, lambda: segment.save(tmp_path / "saved")):
+        with pytest.raises(bl.InputError, match="has none of its own"):
+            ask()
+    with pytest.raises(bl.InputError, match="give its own"):
+        segment.book()
+    with pytest.raises(bl.InputError, match="claims="):
+        segment.plot("pp")

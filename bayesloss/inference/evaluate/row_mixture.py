@@ -126,14 +126,18 @@ class RowMixture(NamedTuple):
         phis: np.ndarray,
         floor: float,
         has_pools: bool = False,
+        most: int = _REPRESENTATIVES,
     ) -> "RowMixture":
-        """For a loss above `floor`, with knots that suit these rows of coefficients."""
+        """For a loss above `floor`, with knots that suit these rows of coefficients.
+
+        So many as `most` stand for the rows of a semiparametric regression.
+        """
         is_kept = weight > 0
         rows, weight = rows if is_kept.all() else rows.at(is_kept), weight[is_kept] / weight.sum()
         whole = RowMixture(model, rows, weight, floor, np.zeros(0), np.cumsum(is_kept) - 1)
         if isinstance(rows, HazardRows):
             centre = np.median(phis, axis=0)[None]
-            chosen, strata = representatives(rows, weight, centre)
+            chosen, strata = representatives(rows, weight, centre, most)
             mixture = whole._merged(rows.at(chosen), strata)
             is_scaled = rows.design.has_offset
             knots = mixture._found_knots(phis) if is_scaled else common_knots(phis, _FURTHEST)

@@ -172,6 +172,13 @@ class Fitted:
             )
         return floor
 
+    def require_own_claims(self, what: str) -> None:
+        if self.is_segment:
+            raise InputError(
+                f"{what} needs claims, and a portfolio of the rows in at= has none of its own. Ask "
+                "the result that it came from."
+            )
+
     def require_on_record(self, above: float) -> None:
         if above < self.start:
             raise InputError(

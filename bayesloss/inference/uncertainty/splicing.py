@@ -34,6 +34,7 @@ def spliced(result: Uncertainty, body: Any = "empirical") -> Spliced:
         raise InputError("only a result made with tail= has a threshold to splice at.")
     tail, floor = _law_of(result, "tail to splice"), observations.tally.smallest_deductible
     if isinstance(body, str) and body == "empirical":
+        result.fitted.require_own_claims("an empirical body")
         law: LossDistribution = empirical_body(observations, threshold, result.fitted.model.axis)
     else:
         law = _fitted_body(body)
