@@ -277,8 +277,9 @@ def forecast(
         The law of a claim's size, as a key such as "lognormal", a class or a composition. By
         default it is the semiparametric law, which assumes no family.
     formula
-        With a `family`, how its parameters depend on the listing's other columns. A text such as
-        "region" is for `scale`, and a dict gives a text for each parameter that it names.
+        The listing's other columns that a claim's size depends on, as in "region + log(value)". The
+        semiparametric law takes them as in `semiparametric`. With a `family`, a text is for
+        `scale`, and a dict gives a text for each parameter that it names.
     pattern
         For a listing with one valuation: the share of the ultimate cost that is incurred by the end
         of each year of development, or the factors to ultimate. To add late claims, give

@@ -11,6 +11,7 @@ from bayesloss.book.profile import Profile
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
+from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.listings.listing import Histories, in_brief
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.payouts.counts import Counts
@@ -21,15 +22,19 @@ from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.family_fits import FamilyFits
 from bayesloss.experience.pooled import Pooled
+from bayesloss.experience.regression_fits import RegressionFits
 from bayesloss.experience.small_claims import with_small_claims
 from bayesloss.experience.stated_trend import stated_trend
 from bayesloss.experience.timeline import timeline_of
 from bayesloss.inference.evaluate.far_tail import FarTail
+from bayesloss.inference.model.hazard_design import HazardDesign
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.model.tabulated import Tabulated
 
 # The severity is fitted to the first few versions of the listing, and each gives a run of draws.
 _DRAWS, _FITTED_VERSIONS = 1024, 128
+# A semiparametric regression takes far longer to fit, so fewer versions stand for all.
+_REGRESSED_VERSIONS = 8
 
 
 class Outlook(NamedTuple):
@@ -92,17 +97,27 @@ def _with_final(histories: Histories, final: Any, pattern: Any) -> Histories:
 
 
 def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: Any) -> None:
-    if formula is not None and family is None:
-        raise InputError("a formula needs a family.", Remedy.of("Try {}.", family="lognormal"))
+    if family is None and names_a_parameter(formula):
+        remedy = Remedy.of("Give its terms alone, or try {}.", family="lognormal")
+        raise InputError("a formula for a named parameter needs a family.", remedy)
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
     if formula is not None:  # so that its faults show before the long work
         rows = Claims(np.ones(len(histories.dates)), covariates=histories.covariates)
-        Covariates.of(formula, Observations(rows))
+        (HazardDesign if family is None else Covariates.of)(formula, Observations(rows))
     if pattern and histories.valued_at is None:
         text = "Give its valuation date with {}, or its statuses with {}."
         problem = "pattern needs the claims' ages, but this listing's amounts are final."
         raise InputError(problem, Remedy.of(text, valued=None, closed=None))
+
+
+def _fitted_versions(ultimates: Ultimates, is_regression: bool) -> np.ndarray:
+    """The first few; or for a semiparametric regression, the middles of strata by total cost."""
+    if not is_regression or ultimates.versions == 1:
+        return np.arange(min(ultimates.versions, _FITTED_VERSIONS))
+    totals = [ultimates.version(number)[0].sum() for number in range(ultimates.versions)]
+    step = ultimates.versions // _REGRESSED_VERSIONS
+    return np.argsort(totals, kind="stable")[step // 2 :: step]
 
 
 def outlook_of(
@@ -130,21 +145,29 @@ def outlook_of(
     ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator, is_family)
     posterior = large[0] if large else of_all
 
-    count = min(ultimates.versions, _FITTED_VERSIONS)
-    version = np.repeat(np.arange(count), _DRAWS // count)
+    is_regression = formula is not None and not is_family
+    count = len(chosen := _fitted_versions(ultimates, is_regression))
+    version = np.repeat(chosen, _DRAWS // count)
     levels = posterior.draws(version, generator)
     # The years' levels against each other hardly move the pooled law, so one set serves a version.
     sizes = (
         levels.size[:: _DRAWS // count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
     )
     covariates = None if formula is None else histories.covariates
-    pooled = Pooled.of(ultimates, sizes, levels, covariates)
+    pooled = Pooled.of(ultimates, chosen, sizes, levels, covariates)
     fits = None if family is None else FamilyFits(family, formula, pooled, generator)
-    thetas = fits.of_own_mix() if fits else pooled.semiparametric(generator)
+    regression = RegressionFits(formula, pooled, generator) if is_regression else None
+    source = fits or regression
+    thetas = source.of_own_mix() if source else pooled.semiparametric(generator)
     book = claim_process(thetas, Counts(1.0, levels.contagion), pooled.threshold, ultimates)
-    book, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
-    if large:
-        book = with_small_claims(book, levels, of_all.draws(version, generator), large[1])
+    plain, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
+    small = large and (of_all.draws(version, generator), large[1])
+
+    def process_of(thetas: np.ndarray) -> ClaimProcess:
+        own = plain._replace(thetas=thetas[None])
+        return with_small_claims(own, levels, *small) if small else own
+
+    book = process_of(thetas)
     own = ultimates.coverage.profile(pooled.weights, covariates)
     book = book._replace(policies=Policies.of(own, pooled.typical_loss)[0])
     if profile is None and formula is not None and len(book.policies.share) > 1:
@@ -154,10 +177,15 @@ def outlook_of(
     doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
         doubts += cautions.of_family(fits.model.key, fits.verdicts)
+    if regression:
+        doubts += regression.cautions(None if profile is own else profile)
     if profile:
         profiled = book._replace(policies=Policies.of(profile, pooled.typical_loss)[0])
-        if fits and formula is not None and profile.covariates.shape[1]:
-            thetas, paying = fits.payments(profile)
+        if source and formula is not None and profile.covariates.shape[1]:
+            if isinstance(source, RegressionFits):
+                thetas, paying = source.payments(profile, process_of)
+            else:
+                thetas, paying = source.payments(profile)
             policy = Policies.single(0.0, profile.limit.max())
             profiled = book.thinned(paying)._replace(thetas=thetas[None], floor=0, policies=policy)
         doubts += profile.cautions(formula is not None)

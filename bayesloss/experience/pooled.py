@@ -1,5 +1,7 @@
 """The completed claims of all years at one cost level; and from them, next year's law and rate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,16 @@ def _at_one_level(
     return Claims(amounts * factor, floor * factor, censored=amounts >= cap, covariates=covariates)
 
 
+@contextmanager
+def advising_a_family() -> Iterator[None]:
+    """For claims that are too few for the semiparametric law."""
+    try:
+        yield
+    except InputError as error:
+        remedy = Remedy.of("For so few, name a family with {}.", family=None)
+        raise InputError(f"{error} That is once they are settled.", remedy) from None
+
+
 class Pooled(NamedTuple):
     # By version: its claims, and the log cost levels by which they were divided.
     versions: list[Claims]
@@ -47,9 +59,15 @@ class Pooled(NamedTuple):
 
     @staticmethod
     def of(
-        ultimates: Ultimates, sizes: np.ndarray, levels: Levels, covariates: pd.DataFrame | None
+        ultimates: Ultimates,
+        chosen: np.ndarray,
+        sizes: np.ndarray,
+        levels: Levels,
+        covariates: pd.DataFrame | None,
     ) -> "Pooled":
-        versions = [_at_one_level(ultimates, n, size, covariates) for n, size in enumerate(sizes)]
+        """`chosen` has the number of the version that goes with each row of `sizes`."""
+        pairs = zip(chosen, sizes, strict=True)
+        versions = [_at_one_level(ultimates, n, size, covariates) for n, size in pairs]
         cost_level, coverage = np.exp(sizes.mean(axis=0))[ultimates.year], ultimates.coverage
         weights = coverage.weights(ultimates.version(0)[0][: len(cost_level)], cost_level)
         return Pooled(versions, sizes, levels, coverage, weights)
@@ -74,13 +92,14 @@ class Pooled(NamedTuple):
 
     def semiparametric(self, generator: np.random.Generator) -> np.ndarray:
         """By draw, theta of the forecast year's law."""
-        try:
+        with advising_a_family():
             cells = [cut(Tally.of(claims)) for claims in self.versions]
-        except InputError as error:
-            remedy = Remedy.of("For so few, name a family with {}.", family=None)
-            raise InputError(f"{error} That is once they are settled.", remedy) from None
         thetas = np.concatenate([draw_laws(own, self.run, generator) for own in cells])
-        thetas[:, :KNOTS] *= self.factor[:, None]
+        return self.in_the_forecast_year(thetas)
+
+    def in_the_forecast_year(self, thetas: np.ndarray) -> np.ndarray:
+        """These tabulated laws, one for each draw, at that year's cost level."""
+        thetas = np.c_[thetas[:, :KNOTS] * self.factor[:, None], thetas[:, KNOTS:]]
         return reaching_down(thetas, self.threshold) if self.threshold else thetas
 
     def rate(

@@ -20,8 +20,8 @@ _DRAWS = 4000
 _MOST_DRAWS = 400_000
 
 
-def _drawn(
-    observations: Observations, formula: Any, seed: int, draws: int, priors: Any
+def drawn_laws(
+    observations: Observations, formula: Any, seed: int, draws: int, priors: Any = None
 ) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
     terms, regression = (draws, seed, None if stated is None else Belief.of(stated)), None
@@ -37,7 +37,7 @@ def as_answer(observations: Observations, seed: int, formula: Any = None) -> Sem
     """For the main job, which takes values in (0, 1) for rates."""
     if observations.whole.in_unit_interval:
         raise InputError("the semiparametric law does not keep to (0, 1), where every value lies.")
-    return _drawn(observations, formula, seed, _DRAWS, None)
+    return drawn_laws(observations, formula, seed, _DRAWS)
 
 
 def semiparametric(
@@ -102,7 +102,7 @@ def semiparametric(
     """
     draws, seed = whole_number("draws", draws, 16, _MOST_DRAWS), checked_seed(seed)
     observations = Observations(claims)
-    posterior = _drawn(observations, formula, seed, draws, priors)
+    posterior = drawn_laws(observations, formula, seed, draws, priors)
     if observations.tally.in_unit_interval:
         warn(
             "every value lies in (0, 1), but the semiparametric law can exceed 1. If they are "

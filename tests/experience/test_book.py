@@ -137,7 +137,8 @@ def test_no_simulated_claim_exceeds_the_profiles_limit():
     assert forecast.layer(50_000, np.inf)["upper"][0] == pytest.approx(0, abs=1e-3)
 
 
-def test_a_family_with_a_formula_prices_the_profiles_mix_of_covariates():
+@pytest.mark.parametrize("family", ["weibull", None])
+def test_a_formula_prices_the_profiles_mix_of_covariates(family):
     claims = final_claims(lambda draw, n: 1000 * draw.weibull(0.8, n), 600, 0.04)
     claims["line"] = np.where(claims.index % 2, "large", "small")
     claims["incurred"] *= np.where(claims.index % 2, 3, 1)
@@ -147,11 +148,12 @@ def test_a_family_with_a_formula_prices_the_profiles_mix_of_covariates():
             600 * integrate.quad(stats.weibull_min(0.8, scale=scale * 1.04**10).sf, 3000, 9000)[0]
         )
 
-    options = {"trend": 0.04, "family": "weibull", "formula": "line"}
+    options = {"trend": 0.04, "family": family, "formula": "line"}
     forecast = bl.forecast(above(claims, 0), **options, profile={"line": ["small"]})
     costs = forecast.bridge(3000, 6000)["cost"][["severity law", "profile"]]
     assert list(costs) == pytest.approx([(truth(1000) + truth(3000)) / 2, truth(1000)], rel=0.1)
-    plain = bl.forecast(above(claims[claims["line"] == "small"], 500), trend=0.04, family="weibull")
+    assert f"Severity: {family or 'semiparametric'}." in repr(forecast)
+    plain = bl.forecast(above(claims[claims["line"] == "small"], 500), trend=0.04, family=family)
     assert plain.layer(3000, 6000)["estimate"][0] == pytest.approx(truth(1000) / 2, rel=0.12)
 
 

@@ -147,7 +147,8 @@ def test_a_threshold_that_was_not_declared_gets_a_warning():
         ({"trend": "guess"}, "trend must be 'estimate', a yearly rate"),
         ({"trend": dist.Normal(5, 1)}, "as a fraction"),
         ({"year": 25}, "year must lie from 2015"),
-        ({"formula": "line"}, "a formula needs a family"),
+        ({"formula": {"shape": "line"}}, "a named parameter needs a family"),
+        ({"formula": "line"}, "a formula needs covariates"),
         ({"pattern": [0.5, 1]}, "this listing's amounts are final"),
     ],
 )

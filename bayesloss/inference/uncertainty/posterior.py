@@ -157,13 +157,17 @@ class SemiparametricDraws(PosteriorDraws):
                 f"{health.least_ess:.0f} independent ones, where at most {LARGEST_R_HAT} and at "
                 f"least {SMALLEST_ESS} are needed. Raise {Option('draws')}."
             )
-        if self.regression and self.regression.acceptance < LEAST_ACCEPTANCE:
-            found.append(
-                "the normal approximation to its coefficients is poor: an exact sampler would "
-                f"accept {self.regression.acceptance:.1%} of its draws. The intervals of classes "
-                "with few claims may be off. Use fewer terms, or join the thinnest classes."
-            )
-        return found
+        return found + self.approximation_warnings
+
+    @property
+    def approximation_warnings(self) -> list[str]:
+        if not self.regression or self.regression.acceptance >= LEAST_ACCEPTANCE:
+            return []
+        return [
+            "the normal approximation to its coefficients is poor: an exact sampler would "
+            f"accept {self.regression.acceptance:.1%} of its draws. The intervals of classes "
+            "with few claims may be off. Use fewer terms, or join the thinnest classes."
+        ]
 
     @property
     def notes(self) -> list[str]:
