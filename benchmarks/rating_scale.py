@@ -1,15 +1,32 @@
 """The default answer with 50 columns, on 100,000 and on 1 million claims, in fresh processes.
 
-The columns are those of ten numbers, and of four factors with ten levels each.
+The columns are those of ten numbers, and of four factors with ten levels each. It also times the
+command's answer on a real book, against importing its libraries.
 """
 
+import compileall
+import os
+import subprocess
+import sys
+import tempfile
+import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesloss as bl
-from benchmarks.timing import at_most, burr_losses, in_fresh_process, met, peak_gigabytes, timed
+from benchmarks.rating_books import FOLDER
+from benchmarks.timing import (
+    at_most,
+    burr_losses,
+    importing,
+    in_fresh_process,
+    met,
+    peak_gigabytes,
+    timed,
+)
 
 _NUMBERS, _FACTORS, _LEVELS = 10, 4, 10
 
@@ -44,7 +61,35 @@ def _in_fresh_process(size: int) -> list[float]:
     return in_fresh_process(__name__, "measured", size)
 
 
+def seconds_to_the_answer(*arguments: str) -> float:
+    """Until `bayesloss fit`, with an empty cache, has printed the last row of its first table."""
+    command = [sys.executable, "-m", "bayesloss", "fit", *arguments]
+    with tempfile.TemporaryDirectory() as folder:
+        start, environment = time.perf_counter(), os.environ | {"BAYESLOSS_CACHE": folder}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
+            is_answered = any(line.startswith("TVaR 99.5%") for line in process.stdout)
+            seconds = time.perf_counter() - start
+            process.kill()
+    if not is_answered:
+        raise RuntimeError(f"{' '.join(command)} printed no answer.")
+    return seconds
+
+
+def report_wait(path: Path) -> None:
+    # pip does this for an installed package, but a checkout may have no bytecode.
+    compileall.compile_dir(Path(bl.__file__).parent, quiet=1)
+    formula = " + ".join(pd.read_csv(path, nrows=0).columns.drop("loss"))
+    for name, options, target in (("with", [f"--formula={formula}"], 6), ("without", [], 3)):
+        # A machine's speed drifts, so imports are timed between the jobs.
+        pairs = [(seconds_to_the_answer(str(path), *options), importing()) for _ in range(3)]
+        work = f"the answer for {path.name} {name} a formula, cache empty"
+        at_most(work, *np.median(pairs, axis=0), target)
+
+
 def run() -> None:
+    if (path := FOLDER / "wisconsin.csv.gz").exists():
+        report_wait(path)
     # The first process fills the disk cache, so that neither of the others has to.
     _, small, large = map(_in_fresh_process, (2000, 10**5, 10**6))
     at_most("1 million claims against 100,000", large[0], small[0], 11)

@@ -40,8 +40,6 @@ NEEDS_ROWS = "needs the claims in memory"
 
 def refusal(kind, name):
     """The words with which a question, or the making of a result, is refused."""
-    if (kind, name) == ("right-truncated", "default answer"):
-        return "seen_below"
     if name == "effects" and kind != "formula":
         return "need a formula"
     if kind == "stream" and name in ("Stack", "Bootstrap", "residuals", "goodness of fit"):

@@ -1,7 +1,10 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
@@ -42,6 +45,56 @@ def test_without_bayes_no_chain_runs_and_the_answer_is_the_same(only_weibull):
     assert not any(call.variant.program is sampler.advance for call in calls)
     assert result.posterior is None
     assert_frame_equal(result.answer.risk(), bl.semiparametric(weibull_claims()).risk())
+
+
+def by_region(**more):
+    claims = weibull_claims()
+    region = np.where(np.arange(len(claims)) % 3, "north", "south")
+    return bl.Claims(claims.loss, claims.deductible, 4000, covariates={"region": region, **more})
+
+
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_a_formula_gets_the_default_answer_and_the_winner_is_sampled_on_demand(
+    only_weibull, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("bayesloss.results.semiparametric._DRAWS", 64)
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    with watching() as calls:
+        result = bl.analyse(by_region(), formula="region", seed=4)
+        result.save(tmp_path / "result")
+        page = (loaded := bl.load(tmp_path / "result")).report()
+    assert not any(call.variant.program is sampler.advance for call in calls)
+    table = bl.semiparametric(by_region(), 64, 4, formula="region").risk()
+    assert_frame_equal(loaded.risk(), table, check_exact=True)
+    assert "semiparametric law follows the formula: region" in page
+    assert "acceptance rate of the effects" in page
+
+    loaded.export(tmp_path / "out.csv", levels=[0.9])
+    for name, at in (("portfolio_risk", None), ("risk", "typical")):
+        beside = pd.read_csv(tmp_path / f"out-{name}.csv")["best_family"]
+        assert_allclose(beside, result.best.risk([0.9], at=at)["estimate"], rtol=1e-6)
+    assert (loaded.posterior.family, loaded.posterior.formula) == ("weibull", {"scale": "region"})
+    assert loaded.answer.family == "semiparametric"
+
+
+@pytest.mark.parametrize(
+    ("formula", "answer", "note"),
+    [
+        ("one + two", "semiparametric", "ranked without the formula"),
+        ("(1 | region)", "semiparametric", "ranked without the pooled classes"),
+        ({"scale": "region"}, "weibull", ""),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_only_a_formula_for_a_parameter_gives_up_the_default_answer(
+    only_weibull, monkeypatch, formula, answer, note
+):
+    monkeypatch.setattr("bayesloss.results.semiparametric._DRAWS", 64)
+    one = np.arange(600) % 7
+    result = bl.analyse(by_region(one=one, two=2 * one), formula=formula, bayes=False)
+    assert (result.answer.family, result.best.family) == (answer, "weibull")
+    assert note in " ".join(result.notes)
+    assert result.posterior is None
 
 
 def test_a_family_that_is_asked_for_answers_and_is_held_against_the_law(tmp_path):

@@ -30,6 +30,23 @@ def test_the_main_job_ranks_samples_and_prints_risk(capsys):
     ):
         assert words in printed.out
     assert (printed.out + printed.err).count("TVaR 99% ") == 1
+    assert "best family  " in printed.out.partition("The families' estimates")[2]
+
+
+def test_the_answer_and_its_warnings_are_printed_before_any_family_is_fitted(
+    capsys, listing, monkeypatch
+):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bayesloss.analysis.main_job.fit_each", interrupted)
+    monkeypatch.setattr("bayesloss.results.semiparametric._DRAWS", 64)
+    with pytest.raises(KeyboardInterrupt):
+        main(["fit", "k.csv", "--formula=age", "--level=0.9", "--limit=4000"])
+    printed = capsys.readouterr()
+    assert "The portfolio's risk measures" in printed.out
+    assert "TVaR 90%" in printed.out
+    assert "'excess' is not used" in printed.err
 
 
 @pytest.mark.parametrize("only_papers", [False, True])
