@@ -192,7 +192,9 @@ def _families(
     models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
-    ranking, objection = _ranked(whole, models, unpooled, job.tail or "auto", job.levels, job.bayes)
+    # To rank regressions again on each share of the tail is slow, and the answer needs none.
+    tail = job.tail or ("off" if has_answer and covariates else "auto")
+    ranking, objection = _ranked(whole, models, unpooled, tail, job.levels, job.bayes)
     ranking.notes = notes + ranking.notes
     return ranking, objection, covariates
 
@@ -276,7 +278,7 @@ def analyse(
     tail
         A share of the largest claims to fit, such as 0.1; "off" for all of them; or "auto", which
         turns to the tail if the claims contradict the best fit to all of them. None ranks as "auto"
-        does.
+        does, but beside a semiparametric answer with a formula as "off" does.
     bayes
         Whether to sample the best family with NUTS, within a budget of work. Beside a
         semiparametric answer with a formula, that waits until `posterior` is first read.
