@@ -38,6 +38,10 @@ from bayesloss.inference.model.tabulated import reaching_down
 LEVEL_DEVIATION = 3.0
 # Newton's method stops once a step would raise the log posterior by less than this.
 _SETTLED, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
+# Links are compared at a looser tolerance for each multiple of this many claims.
+_ROUGHLY = 300
+# A step must bring this share of its promised gain. One that overshoots would lead to a cycle.
+_SUFFICIENT = 0.8
 # The search begins on at most so many claims. The approximation is checked on so many, and draws.
 _SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 64
 # The first link is kept unless another's log evidence is this much higher. The small claims decide
@@ -219,10 +223,13 @@ def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | No
         value = linked(effects).values(effects[None])[0, 0]
         return value - precisions @ (effects - centre) ** 2 / 2
 
+    settled, spread = _SETTLED * max(len(likelihood.ends.weight) / _ROUGHLY * bool(name), 1), None
     for left in reversed(range(_MOST_STEPS)):
         if name:
             terms = {"weights": sample.ends.weight, "method": "inverted_cdf"}
-            spread = np.quantile(columns @ effects[shifts], np.r_[0.5:_SHIFTS] / _SHIFTS, **terms)
+            latest = np.quantile(columns @ effects[shifts], np.r_[0.5:_SHIFTS] / _SHIFTS, **terms)
+            # The link and the shifts pull each other to and fro, unless it moves only half way.
+            spread = latest if spread is None else (spread + latest) / 2
             link = Link.of(name, effects[shifts], spread, design.groups.times)
         expansion = _Expansion.of(linked(effects), effects, null)
         normal = expansion.of_coefficients()
@@ -232,9 +239,9 @@ def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | No
         step = expansion.completed(cho_solve(normal.factor(own), normal.slope)) - effects
         curvature = expansion.curvature + np.diag(np.append(0 * null, own))
         gain, reached = step @ curvature @ step / 2, log_density(effects)
-        trials = (effects + step / 2**halvings for halvings in range(_MOST_HALVINGS))
-        better = (trial for trial in trials if log_density(trial) > reached)
-        if gain < _SETTLED or not left or (found := next(better, None)) is None:
+        trials = ((effects + step / 2**n, gain / 2**n) for n in range(_MOST_HALVINGS))
+        better = (x for x, promised in trials if log_density(x) > reached + _SUFFICIENT * promised)
+        if gain < settled or not left or (found := next(better, None)) is None:
             break
         effects = found
     evidence = reached + (np.log(precisions).sum() - np.linalg.slogdet(curvature)[1]) / 2
@@ -248,8 +255,6 @@ def _mode(likelihood: Likelihood, null: np.ndarray, prior: scales.Prior) -> _Mod
     for name in LINKS:
         modes.append(_climbed(modes[-1], null, prior, name))
     best = max(modes[1:], key=lambda mode: mode.evidence + _HEAD_START * (mode is modes[1]))
-    if sample is likelihood:
-        return best
     whole = likelihood.linked(best.likelihood.rows.design.link)
     return _climbed(best._replace(likelihood=whole), null, prior, None)
 
