@@ -32,14 +32,22 @@ def _semiparametric_knots(rows: AnyRows, phis: np.ndarray, floor: float) -> np.n
     return conditioned(knots, np.zeros(KNOTS - 1), floor)[0]
 
 
-def limited_means(rows: HazardRows, phis: np.ndarray, floor: float) -> np.ndarray:
-    """By draw and row, the mean of a loss above the floor, capped where the far tail starts."""
-    knots = np.maximum(_semiparametric_knots(rows, phis, floor), floor).T[:, None]
+def limited_means(
+    rows: HazardRows, phis: np.ndarray, floor: float, ends: tuple[float, float] | None = None
+) -> np.ndarray:
+    """By draw and row, the mean of a loss above the floor, capped where the far tail starts.
+
+    With `ends`, it is instead the mean of the part of that loss between those two finite amounts.
+    """
+    knots, bottom = np.maximum(_semiparametric_knots(rows, phis, floor), floor).T[:, None], 0.0
+    if ends:
+        knots, bottom = np.clip(np.vstack([knots, np.inf * knots[:1]]), *ends), ends[0]
+        knots = knots[np.r_[True, np.diff(knots, axis=0).any(axis=(1, 2))]]
 
     def of_draws(some: np.ndarray) -> np.ndarray:
         logs = np.log(knots) - rows.laws(some).hazards(knots, floor)
         areas = np.exp(logs[:-1]) * exprel(np.diff(logs, axis=0)) * np.diff(np.log(knots), axis=0)
-        return knots[0] + areas.sum(axis=0)
+        return knots[0] - bottom + areas.sum(axis=0)
 
     count = min(-(-len(phis) * len(rows.values) // _LAWS_AT_ONCE), len(phis))
     return np.concatenate(list(map(of_draws, np.array_split(phis, count))))
