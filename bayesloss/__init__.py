@@ -27,7 +27,8 @@ Distributions
     draws it.
 Checks
     `prior_predictive`, `likelihood_ratio_test` and `simulation_study` test priors, models and
-    estimators. Bad input raises `InputError`, and a doubt is a `BayeslossWarning`.
+    estimators, and `cross_validate` scores regressions on claims that were left out. Bad input
+    raises `InputError`, and a doubt is a `BayeslossWarning`.
 
 Each name loads on first use, and has its own help, as in ``help(bl.fit)``.
 """

@@ -106,6 +106,10 @@ from .measures.annual import annual_loss as annual_loss
 from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison, compare as compare
+from .results.cross_validation import (
+    CrossValidation as CrossValidation,
+    cross_validate as cross_validate,
+)
 from .results.fit import Fit as Fit, fit as fit, likelihood_ratio_test as likelihood_ratio_test
 from .results.fit_frequency import fit_frequency as fit_frequency
 from .results.posterior import Posterior as Posterior, sample as sample

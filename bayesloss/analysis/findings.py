@@ -21,6 +21,7 @@ from bayesloss.results.result import Reported, Result, provenance_of, source_of
 from bayesloss.results.stack import Stack
 from bayesloss.tables.frames import CONTRADICTION
 from bayesloss.tables.parameters import parameter_table
+from bayesloss.tables.relativities import usual_relativities
 
 # The source of claims that came from no file.
 UNNAMED = "The claims"
@@ -72,6 +73,11 @@ class Findings:
         block = pd.DataFrame(layer._asdict(), table.index).join(table)
         self.tables[name] = pd.concat([self.tables.get(name), block], ignore_index=True)
         self.tables[name].attrs = table.attrs
+
+    @property
+    def has_covariates(self) -> bool:
+        design = self.severity.formula and self.severity.answer.fitted.design
+        return bool(design and design.covariates.frame.shape[1])
 
     def of_layer(self, name: str, layer: Layer) -> list[dict[Any, Any]]:
         """The layer's rows of that table, if it could be made."""
@@ -135,6 +141,9 @@ class Findings:
         if request.layers:
             with self._making("layer prices"):
                 self.tables["layers"] = severity.layers(request.layers, request.profile)
+        if self.has_covariates:
+            with self._making("relativities"), forgiven("there are no relativities"):
+                self.tables["relativities"] = usual_relativities(severity.answer)
         shown = severity.family or severity.answer.members[0][1]
         self.tables["parameters"] = parameter_table(shown).reset_index()
         if isinstance(result, Comparison | Stack):

@@ -110,7 +110,8 @@ class Request:
         if self.has_book:
             return ["layers", "bridge", "history", "annual", "summary"]
         asked = {"layers": self.layers, "ilf": self.limits is not None, "annual": self.is_annual}
-        return ["risk", "portfolio_risk", "parameters", "ranking", *filter(asked.get, asked)]
+        usual = ["risk", "portfolio_risk", "relativities", "parameters", "ranking"]
+        return [*usual, *filter(asked.get, asked)]
 
     def cover(self, layer: Layer) -> Cover:
         return Cover.of(*layer, *(_TERMS | self.terms).values())

@@ -11,7 +11,8 @@ Each function draws on the axes given as `ax`, or on a new figure, and returns t
 - a list of these, or a dict whose keys are their labels.
 
 Where there are claims, the models are drawn for a loss above the smallest deductible, as the axis
-says. A regression has a law for each claim, so it takes only `pp`, `qq` and `residuals`.
+says. A regression has a law for each claim, so it takes only `pp`, `qq` and `residuals`, and its
+own `relativities` and `effect_by_size`.
 
 Models differ in their dashes or markers as well as in colour, unless your own cycle of styles sets
 those. On an axis, k is a thousand, m a million and bn a billion. The legend takes an empty part of
@@ -38,6 +39,10 @@ from bayesloss.plots.distribution import (
 )
 from bayesloss.plots.levels import risk as risk
 from bayesloss.plots.local_index import tail_index as tail_index
+from bayesloss.plots.rating.covariates import (
+    effect_by_size as effect_by_size,
+    relativities as relativities,
+)
 from bayesloss.plots.shapes import (
     density as density,
     hazard as hazard,

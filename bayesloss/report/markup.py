@@ -71,6 +71,7 @@ def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = 
     draw(ax=drawing.subplots())
     drawing.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    caption = escape(caption)
     return (
         f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
     )

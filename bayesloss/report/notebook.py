@@ -7,6 +7,7 @@ from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.report.blocks import decimals, figure
 from bayesloss.results.comparison import Comparison
+from bayesloss.results.cross_validation import CrossValidation
 from bayesloss.results.fit import Fit
 from bayesloss.results.result import Result, uncertainty_of
 from bayesloss.results.stack import Stack
@@ -36,3 +37,8 @@ def as_html(result: Result) -> str:
     text = "".join(f"<p>{escape(line)}</p>" for line in lines[1:])
     cells = table.to_html(formatters=formats, float_format=figure, na_rep="-")
     return f"<p><b>{escape(lines[0])}</b></p>{text}{cells}"
+
+
+def validation_html(scores: CrossValidation) -> str:
+    cells = scores.table.to_html(formatters={"claims": figure}, float_format="{:.4f}".format)
+    return cells + "".join(f"<p>{escape(note)}</p>" for note in scores.notes)

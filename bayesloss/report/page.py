@@ -23,7 +23,7 @@ from bayesloss.inference.uncertainty.posterior import LEAST_ACCEPTANCE, Posterio
 from bayesloss.plots import forecasts
 from bayesloss.plots.diagnostics import residuals_of
 from bayesloss.plots.dispatch import KINDS
-from bayesloss.report import history, sections, sheets
+from bayesloss.report import history, rating, sections, sheets
 from bayesloss.report.blocks import Section, Table, description, figure, sentence
 from bayesloss.report.markup import document, opening, picture, section_html, stated, written
 
@@ -233,6 +233,7 @@ def _method(findings: Findings) -> list[tuple[str, str]]:
 
 def _of_claims(findings: Findings) -> Iterator[str]:
     severity = findings.severity
+    yield from rating.parts(findings)
     described = describe_tally(severity.answer.fitted.observations.whole)
     figures = {_STATISTICS.get(name, name): value for name, value in described.items()}
     data = description("The data, and what was assumed", figures, list(_assumptions(findings)))

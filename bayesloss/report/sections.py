@@ -9,6 +9,7 @@ import pandas as pd
 from bayesloss.analysis.findings import UNNAMED, Findings
 from bayesloss.analysis.second_opinion import name_of
 from bayesloss.analysis.severity import Severity
+from bayesloss.data.formulas.levels import most_frequent
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.average import Average
@@ -18,6 +19,7 @@ from bayesloss.tables.parameters import parameter_table
 
 _COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "average_year", "empirical")
 _COLUMNS += ("best_family", "families_lower", "exceedances", "p_value")  # type: ignore[assignment]
+_MOST_LEVELS = 30
 
 
 def layer_name(row: Any) -> str:
@@ -104,6 +106,30 @@ def _asides(severity: Any, table: pd.DataFrame) -> Iterator[str]:
         yield "A family fitted to the tail has no figure below its threshold."
 
 
+def _relativities(table: pd.DataFrame) -> Section:
+    rows, notes = [], [table.attrs["note"]]
+    for name, own in table.groupby("covariate", sort=False):
+        for n, row in enumerate(
+            own.iloc[most_frequent(own["claims"].to_numpy(), _MOST_LEVELS)].to_dict("records")
+        ):
+            ratios = (
+                decimals(row[column], 3) for column in ("estimate", "lower", "upper", "empirical")
+            )
+            rows.append(["" if n else str(name), row["level"], figure(row["claims"]), *ratios])
+        if len(own) > _MOST_LEVELS:
+            notes.append(
+                f"These are the {_MOST_LEVELS} commonest of the {len(own):,} levels of {name}. The "
+                "exported table has them all."
+            )
+    notes.append("Observed: the burning cost of the level's own claims, over that of all.")
+    if table["empirical"].isna().any():
+        notes.append("A dash stands where the claims alone do not determine it.")
+    headers = "covariate", "level", "claims", "estimate", "2.5%", "97.5%", "observed"
+    return Section(
+        "Relativities, with 95% intervals", [Table(headers, rows, (0, 1)), " ".join(notes)]
+    )
+
+
 def figures(findings: Findings) -> list[Section]:
     """A year's prices come first, then those of one claim, and then its risk measures."""
     layer, measure, tables = {"layer": layer_name}, {"measure": name_of}, findings.tables
@@ -119,7 +145,8 @@ def figures(findings: Findings) -> list[Section]:
         kinds["layers"] = findings.request.terms and before
     elif findings.severity.formula:
         kinds["risk"] = "A typical claim's risk measures", measure
-    return [_figures(findings, key, *kind) for key, kind in kinds.items() if kind and key in tables]
+    own = [_figures(findings, key, *kind) for key, kind in kinds.items() if kind and key in tables]
+    return [*own, _relativities(tables["relativities"])] if "relativities" in tables else own
 
 
 def families_beside(findings: Findings, name: str) -> list[Section]:

@@ -30,6 +30,7 @@ from bayesloss.options import ANNUAL_LEVELS, DEFAULT_LEVELS, checked_seed, whole
 from bayesloss.tables import prices
 from bayesloss.tables.effects import effects_table
 from bayesloss.tables.frames import by_family
+from bayesloss.tables.relativities import relativity_table
 from bayesloss.tables.risk import asked_measures, risk_table
 
 
@@ -67,7 +68,8 @@ class Reported(Shielded):
         """Make a report, as one HTML page that needs no other file and no network.
 
         It gives the prices and any warnings first, and then the tables, the plots and what was
-        assumed. A `Comparison` reports its `answer`. A forecast adds its history and bridges.
+        assumed. A `Comparison` reports its `answer`. A formula adds the relativities and a
+        cross-validation. A forecast adds its history and bridges.
 
         Parameters
         ----------
@@ -104,8 +106,8 @@ class Reported(Shielded):
         """Write the report's tables to an Excel workbook or to CSV files.
 
         A result has "risk" and "parameters", with "layers", "ilf" and "annual" where they are asked
-        for, "portfolio_risk" with a formula, and "ranking" for several families. A forecast has
-        "layers", "bridge", "history", "annual" and "summary".
+        for, "portfolio_risk" and "relativities" with a formula, and "ranking" for several families.
+        A forecast has "layers", "bridge", "history", "annual" and "summary".
 
         Parameters
         ----------
@@ -153,9 +155,9 @@ class Result(Reported):
 
     `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have these methods, and give the
     same tables. For figures, ask `risk`, `layer`, `increased_limit_factors`,
-    `loss_elimination_ratios`, `exposure_curve`, `annual`, `book` or `simulate`. To check it
-    against the claims, ask `residuals`, `goodness_of_fit` or `plot`. To keep it or pass it on, use
-    `save`, `report` or `export`.
+    `loss_elimination_ratios`, `exposure_curve`, `relativities`, `annual`, `book` or `simulate`. To
+    check it against the claims, ask `residuals`, `goodness_of_fit` or `plot`. To keep it or pass it
+    on, use `save`, `report` or `export`.
 
     A table describes a loss given that it exceeds `above`. By default that is the smallest
     deductible, and with 0 it is the ground-up loss. With a formula a table is for the whole
@@ -660,6 +662,56 @@ class Result(Reported):
         is_common = on == "mean" or not isinstance(on, str | None)
         return by_family(self._uncertainty, lambda each: effects_table(each, scope, on), is_common)
 
+    def relativities(
+        self, attachment: float = 0, limit: float = np.inf, confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """For a result with a formula, each level's expected cost against the portfolio's.
+
+        Every claim is given the level, and keeps its other covariates. The layer's expected cost
+        per claim is then divided by that of the portfolio as it is. A number with more than eight
+        values is cut into five bands of about equal counts, and each is priced at its median.
+
+        Beyond 100 times the largest claim, all draws have the median draw's tail index, here in the
+        intervals too. If the mean is infinite, an unlimited layer has no ratio. Each loss is then
+        capped at that amount, and ``attrs["note"]`` says so.
+
+        Parameters
+        ----------
+        attachment
+            The ground-up amount at which the layer starts. For a result made with `tail`, it must
+            be the threshold or more.
+        limit
+            The most that the layer pays on one claim, or `inf` for no limit.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A numbered row for each level of each covariate, for losses above the least deductible.
+
+            - `covariate`, `level`: the column, and the level as text. A band has its median and
+              then its range, as in "24 (18 to 30)".
+            - `claims`: how many claims have that level.
+            - `estimate`, `lower`, `upper`: the relativity and its interval. From a posterior, the
+              estimate is a ratio of two means over the draws.
+            - `empirical`: the burning cost of the level's own claims over that of all, each from
+              its Kaplan-Meier curve. It does not hold the other covariates still. It is NaN where
+              the claims do not determine it, as beyond their limits.
+            - `family`, `weight`: only from `bayesloss.compare` or a `Stack`, as in `layer`.
+
+        Examples
+        --------
+        The mean claim is 2 in line a, 4 in line b, and 3 in the portfolio:
+
+        >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
+        >>> bl.fit(claims, "exponential", formula="line").relativities().round(2)
+          covariate level  claims  estimate  lower  upper  empirical
+        0      line     a     3.0      0.67   0.23   1.94       0.67
+        1      line     b     3.0      1.33   0.78   2.27       1.33
+        """
+        return relativity_table(self._uncertainty, attachment, limit, confidence)
+
     def simulate(
         self,
         size: int,
@@ -744,14 +796,15 @@ class Result(Reported):
         kind
             The plot's name: "survival", "cdf", "histogram", "box", "density", "hazard", "min_max",
             "pp", "qq", "residuals", "mean_excess", "hill", "tail_index", "ttt", "lorenz" or "risk".
-            By default it is "survival", or with a formula "pp".
+            With a formula there are also "relativities" and "effect_by_size". By default it is
+            "survival", or with a formula "pp".
         ax
             The matplotlib axes to draw on. By default there is a new figure.
         **options
             Passed to the function of that name in `bayesloss.plots`. They include `log` for
             logarithmic scales where the plot has that choice, `bins` for "histogram", `covariate`
-            for "residuals", `measure` and `levels` for "risk", and `size` and `statistic` for
-            "min_max".
+            for the plots by covariate, `attachment` and `limit` for "relativities", `measure` and
+            `levels` for "risk", and `size` and `statistic` for "min_max".
 
         Returns
         -------

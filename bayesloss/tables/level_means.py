@@ -1,0 +1,144 @@
+"""A figure's mean over the portfolio's rows: as they are, and with a covariate set to each level.
+
+A few rows stand for the portfolio in every draw. One draw is also worked out on many more, and
+corrects each mean for the choice of the few.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesloss.data.formulas.levels import Levels
+from bayesloss.inference.evaluate.row_laws import AnyRows, quantiles
+from bayesloss.inference.model.design import Rows
+from bayesloss.inference.uncertainty import windows
+from bayesloss.inference.uncertainty.bootstrap import fit_behind
+from bayesloss.inference.uncertainty.delta_method import DeltaMethod
+from bayesloss.inference.uncertainty.draws import Draws
+from bayesloss.inference.uncertainty.intervals import Intervals, with_lost_draws
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
+from bayesloss.inference.uncertainty.uncertainty import Uncertainty
+
+# From some rows and phis, a figure by phi, by any further axes, and by row.
+Figure = Callable[[AnyRows, np.ndarray], np.ndarray]
+
+# The few rows. The many are as many as give this count over all the levels, within these bounds.
+_FEW_ROWS, _ALL_ROWS, _MANY_ROWS = 64, 200_000, (512, 8192)
+# Draws times rows in all, within these bounds on the draws.
+_ALL_LAWS, _DRAWS, _ROWS_AT_ONCE = 1_000_000, (200, 1000), 4096
+# The step in theta of a difference quotient.
+_STEP = 1e-4
+
+
+def _stratified(size: np.ndarray, weight: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places evenly spread in the order of `size`, and their weights. Large ones are favoured."""
+    if np.count_nonzero(weight) <= most:
+        return np.flatnonzero(weight), weight[weight > 0] / weight.sum()
+    order, favour = np.argsort(size, kind="stable"), 1 + size / np.average(size, weights=weight)
+    reached = np.cumsum((weight * favour)[order])
+    places = order[reached.searchsorted((np.arange(most) + 0.5) / most * reached[-1])]
+    places, counts = np.unique(places, return_counts=True)
+    return places, counts / favour[places] / np.sum(counts / favour[places])
+
+
+class LevelMeans:
+    """Along the last axis of a mean, the portfolio comes first, and then each level in turn."""
+
+    def __init__(self, source: Uncertainty, levels: Sequence[Levels]) -> None:
+        self.source, self.levels, fitted = source, levels, source.fitted
+        self.count = 1 + sum(len(each.labels) for each in levels)
+        points = source.points(_DRAWS[0])
+        # The median of a family's draws could lie off a curved ridge.
+        self.centre = points[:1] if fitted.is_family else np.median(points, axis=0)[None]
+        classes, cell = fitted.cells()
+        claims = fitted.observations.in_memory("a formula")
+        weight = np.bincount(cell, claims.weight * windows.claims_stood_for(source))
+        size = quantiles(fitted.model, classes.rows.laws(self.centre), 0.95, fitted.floor())[0]
+        size = np.clip(size, 1e-100, 1e100)
+        self.few = _stratified(size, weight, _FEW_ROWS)
+        self.many = _stratified(size, weight, int(np.clip(_ALL_ROWS // self.count, *_MANY_ROWS)))
+
+    def _rows(self, chosen: np.ndarray) -> Iterator[AnyRows]:
+        """The chosen cells under each level, for some levels at a time."""
+        design: Any = self.source.fitted.design
+        cells = design.covariates.cells
+        settings = [(None, 0), *((each.name, n) for each in self.levels for n in each.typical)]
+        size = max(_ROWS_AT_ONCE // len(chosen), 1)
+        for some in (settings[first : first + size] for first in range(0, len(settings), size)):
+            columns = {}
+            for name, column in cells.items():
+                places = [np.full_like(chosen, n) if own == name else chosen for own, n in some]
+                columns[name] = column.iloc[np.concatenate(places)].reset_index(drop=True)
+            yield design.rows(pd.DataFrame(columns))
+
+    def _means(self, figure: Figure, phis: np.ndarray, sample: Any) -> np.ndarray:
+        chosen, shares = sample
+        parts = (figure(rows, phis) for rows in self._rows(chosen))
+        return np.concatenate(
+            [p.reshape(*p.shape[:-1], -1, len(chosen)) @ shares for p in parts], -1
+        )
+
+    def _gradients(self, figure: Figure) -> np.ndarray:
+        """By entry of phi. The steps are in theta, which is short however long phi is."""
+
+        def of_rows(rows: Any, _: np.ndarray) -> np.ndarray:
+            steps = np.eye(size := rows.owners.shape[1])
+            about = Rows(np.ones((len(rows.values), size)), steps, rows.theta(self.centre[0]))
+            up, down = np.split(figure(about, _STEP * np.vstack([steps, -steps])), 2)
+            return np.einsum(
+                "t...r,pt,rp->p...r", (up - down) / (2 * _STEP), rows.owners, rows.values
+            )
+
+        return self._means(of_rows, self.centre, self.few)
+
+    def ratios(self, figure: Figure, outside: float, in_logs: bool = False) -> Intervals:
+        """Each level's mean over the portfolio's. A figure `in_logs` has a geometric mean.
+
+        A posterior's estimate is a ratio of two means over the draws, or in logs the median.
+        """
+        source, fit = self.source, fit_behind(self.source)
+
+        def means(phis: np.ndarray, sample: Any = self.few) -> np.ndarray:
+            found = self._means(figure, phis, sample)
+            return np.exp(found) if in_logs else found
+
+        def over_portfolio(found: np.ndarray) -> np.ndarray:
+            found = found * correction
+            return found[..., 1:] / found[..., :1]
+
+        with np.errstate(all="ignore"):
+            own = means(self.centre)[0]
+            exact = (
+                own if len(self.few[0]) == len(self.many[0]) else means(self.centre, self.many)[0]
+            )
+            correction = np.where((own > 0) & (exact > 0), exact / own, 1.0)
+            if isinstance(source, Draws):
+                most = int(np.clip(_ALL_LAWS // (self.count * len(self.few[0])), *_DRAWS))
+                drawn = means(source.thinned(most))
+                draws = np.moveaxis(over_portfolio(drawn), 0, -1)
+                found = source.summarised(
+                    with_lost_draws(draws, np.isnan(draws), 0, np.inf), outside
+                )
+                if fit is None:
+                    return found if in_logs else found | {"estimate": over_portfolio(drawn.mean(0))}
+            assert isinstance(fit, DeltaMethod)
+            estimate, slopes = (
+                over_portfolio(own),
+                self._gradients(figure) / (1 if in_logs else own),
+            )
+            slopes = np.moveaxis(slopes[..., 1:] - slopes[..., :1], 0, -1)
+            error = np.sqrt(np.abs(np.sum((slopes @ fit.verdict.covariance) * slopes, axis=-1)))
+
+            def normal(outside: float) -> Intervals:
+                reach = np.exp(-ndtri(outside) * error)
+                lower, upper = np.fmax(estimate / reach, 0), np.fmin(estimate * reach, np.inf)
+                return {"lower": lower, "upper": upper}
+
+            found = (normal(outside) if fit is source else found) | {"estimate": estimate}
+            if not len(rivals := fit.rivals.equals):
+                return found
+            is_open = refuted(normal(TRIED_OUTSIDE), over_portfolio(means(rivals)))
+        return opened(found, OpenEnds(is_open, np.zeros(1), np.full(1, np.inf)))
