@@ -16,7 +16,7 @@ from bayesloss.results.cross_validation import CrossValidation, validation_of_sa
 
 _MOST_COVARIATES = 6
 # These keep the report quick. `cross_validate` has five folds and all the claims.
-_FOLDS, _MOST_CLAIMS = 3, 10_000
+_FOLDS, _MOST_CLAIMS = 3, 3000
 _RELATIVITIES = (
     "The relativities of {}. The observed figures do not hold the other covariates still."
 )

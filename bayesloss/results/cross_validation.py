@@ -351,7 +351,7 @@ def validation_of_sample(
 ) -> CrossValidation:
     """On at most about so many of the claims, drawn at random."""
     assert claims.covariates is not None
-    if (count := np.ceil(claims.weight).sum()) <= most or len(claims) <= most:
+    if (count := np.ceil(claims.weight).sum()) <= most or len(claims) <= most // folds:
         return cross_validate(claims, formula, families, folds, seed)
     (weight,) = dealt(claims.weight, [most / count], np.random.default_rng(seed))
     sample = _part(claims, claims.covariates, np.flatnonzero(weight), weight)

@@ -1,7 +1,7 @@
 """A figure's mean over the portfolio's rows: as they are, and with a covariate set to each level.
 
-A few rows stand for the portfolio in every draw. One draw is also worked out on many more, and
-corrects each mean for the choice of the few.
+A few rows stand for the portfolio in a draw, and the draws take several sets of them in turn. One
+central law is also worked out on many more rows, and corrects each mean for the choice of the few.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,24 +24,31 @@ from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
 # From some rows and phis, a figure by phi, by any further axes, and by row.
 Figure = Callable[[AnyRows, np.ndarray], np.ndarray]
+# The places of some rows, and their shares.
+_Sample = tuple[np.ndarray, np.ndarray]
 
 # The few rows. The many are as many as give this count over all the levels, within these bounds.
 _FEW_ROWS, _ALL_ROWS, _MANY_ROWS = 64, 200_000, (512, 8192)
 # Draws times rows in all, within these bounds on the draws.
-_ALL_LAWS, _DRAWS, _ROWS_AT_ONCE = 1_000_000, (200, 1000), 4096
+_ALL_LAWS, _DRAWS, _ROWS_AT_ONCE = 700_000, (200, 1000), 4096
+_SETS = 8
 # The step in theta of a difference quotient.
 _STEP = 1e-4
 
 
-def _stratified(size: np.ndarray, weight: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places evenly spread in the order of `size`, and their weights. Large ones are favoured."""
+def _stratified(size: np.ndarray, weight: np.ndarray, most: int, start: float = 0.5) -> _Sample:
+    """Evenly spread in the order of `size`, from `start` of a step. Large rows are favoured."""
     if np.count_nonzero(weight) <= most:
         return np.flatnonzero(weight), weight[weight > 0] / weight.sum()
     order, favour = np.argsort(size, kind="stable"), 1 + size / np.average(size, weights=weight)
     reached = np.cumsum((weight * favour)[order])
-    places = order[reached.searchsorted((np.arange(most) + 0.5) / most * reached[-1])]
+    places = order[reached.searchsorted((np.arange(most) + start) / most * reached[-1])]
     places, counts = np.unique(places, return_counts=True)
     return places, counts / favour[places] / np.sum(counts / favour[places])
+
+
+def _over_portfolio(means: np.ndarray) -> np.ndarray:
+    return means[..., 1:] / means[..., :1]
 
 
 class LevelMeans:
@@ -58,7 +65,8 @@ class LevelMeans:
         weight = np.bincount(cell, claims.weight * windows.claims_stood_for(source))
         size = quantiles(fitted.model, classes.rows.laws(self.centre), 0.95, fitted.floor())[0]
         size = np.clip(size, 1e-100, 1e100)
-        self.few = _stratified(size, weight, _FEW_ROWS)
+        sets = _SETS if np.count_nonzero(weight) > _FEW_ROWS else 1
+        self.few = [_stratified(size, weight, _FEW_ROWS, (n + 0.5) / sets) for n in range(sets)]
         self.many = _stratified(size, weight, int(np.clip(_ALL_ROWS // self.count, *_MANY_ROWS)))
 
     def _rows(self, chosen: np.ndarray) -> Iterator[AnyRows]:
@@ -74,7 +82,7 @@ class LevelMeans:
                 columns[name] = column.iloc[np.concatenate(places)].reset_index(drop=True)
             yield design.rows(pd.DataFrame(columns))
 
-    def _means(self, figure: Figure, phis: np.ndarray, sample: Any) -> np.ndarray:
+    def _means(self, figure: Figure, phis: np.ndarray, sample: _Sample) -> np.ndarray:
         chosen, shares = sample
         parts = (figure(rows, phis) for rows in self._rows(chosen))
         return np.concatenate(
@@ -84,15 +92,16 @@ class LevelMeans:
     def _gradients(self, figure: Figure) -> np.ndarray:
         """By entry of phi. The steps are in theta, which is short however long phi is."""
 
-        def of_rows(rows: Any, _: np.ndarray) -> np.ndarray:
+        def of_rows(rows: Any) -> np.ndarray:
             steps = np.eye(size := rows.owners.shape[1])
             about = Rows(np.ones((len(rows.values), size)), steps, rows.theta(self.centre[0]))
             up, down = np.split(figure(about, _STEP * np.vstack([steps, -steps])), 2)
-            return np.einsum(
-                "t...r,pt,rp->p...r", (up - down) / (2 * _STEP), rows.owners, rows.values
-            )
+            slopes = ((up - down) / (2 * _STEP)).reshape(*up.shape[:-1], -1, len(shares)) * shares
+            values = rows.values.reshape(-1, len(shares), len(rows.owners))
+            return np.einsum("t...lr,lrp,pt->p...l", slopes, values, rows.owners, optimize=True)
 
-        return self._means(of_rows, self.centre, self.few)
+        chosen, shares = self.many
+        return np.concatenate(list(map(of_rows, self._rows(chosen))), axis=-1)
 
     def ratios(self, figure: Figure, outside: float, in_logs: bool = False) -> Intervals:
         """Each level's mean over the portfolio's. A figure `in_logs` has a geometric mean.
@@ -101,34 +110,29 @@ class LevelMeans:
         """
         source, fit = self.source, fit_behind(self.source)
 
-        def means(phis: np.ndarray, sample: Any = self.few) -> np.ndarray:
+        def means(phis: np.ndarray, sample: _Sample = self.many) -> np.ndarray:
             found = self._means(figure, phis, sample)
             return np.exp(found) if in_logs else found
 
-        def over_portfolio(found: np.ndarray) -> np.ndarray:
-            found = found * correction
-            return found[..., 1:] / found[..., :1]
+        def corrected(phis: np.ndarray, sample: _Sample) -> np.ndarray:
+            own = means(self.centre, sample) if len(self.few) > 1 else central
+            return means(phis, sample) * np.where((own > 0) & (central > 0), central / own, 1.0)
 
         with np.errstate(all="ignore"):
-            own = means(self.centre)[0]
-            exact = (
-                own if len(self.few[0]) == len(self.many[0]) else means(self.centre, self.many)[0]
-            )
-            correction = np.where((own > 0) & (exact > 0), exact / own, 1.0)
+            central = means(self.centre)[0]
             if isinstance(source, Draws):
-                most = int(np.clip(_ALL_LAWS // (self.count * len(self.few[0])), *_DRAWS))
-                drawn = means(source.thinned(most))
-                draws = np.moveaxis(over_portfolio(drawn), 0, -1)
-                found = source.summarised(
-                    with_lost_draws(draws, np.isnan(draws), 0, np.inf), outside
-                )
+                most = np.clip(_ALL_LAWS // (self.count * len(self.few[0][0])), *_DRAWS)
+                phis = source.thinned(int(most))
+                parts = np.array_split(phis, min(len(self.few), len(phis) // 2) or 1)
+                drawn = np.concatenate(list(map(corrected, parts, self.few)))
+                draws = np.moveaxis(_over_portfolio(drawn), 0, -1)
+                draws = with_lost_draws(draws, np.isnan(draws), 0, np.inf)
+                found = source.summarised(draws, outside)
                 if fit is None:
-                    return found if in_logs else found | {"estimate": over_portfolio(drawn.mean(0))}
+                    return found | ({} if in_logs else {"estimate": _over_portfolio(drawn.mean(0))})
             assert isinstance(fit, DeltaMethod)
-            estimate, slopes = (
-                over_portfolio(own),
-                self._gradients(figure) / (1 if in_logs else own),
-            )
+            estimate, slopes = _over_portfolio(central), self._gradients(figure)
+            slopes = slopes if in_logs else slopes / central
             slopes = np.moveaxis(slopes[..., 1:] - slopes[..., :1], 0, -1)
             error = np.sqrt(np.abs(np.sum((slopes @ fit.verdict.covariance) * slopes, axis=-1)))
 
@@ -140,5 +144,5 @@ class LevelMeans:
             found = (normal(outside) if fit is source else found) | {"estimate": estimate}
             if not len(rivals := fit.rivals.equals):
                 return found
-            is_open = refuted(normal(TRIED_OUTSIDE), over_portfolio(means(rivals)))
+            is_open = refuted(normal(TRIED_OUTSIDE), _over_portfolio(means(rivals)))
         return opened(found, OpenEnds(is_open, np.zeros(1), np.full(1, np.inf)))
