@@ -8,7 +8,9 @@ import pandas as pd
 
 from bayesloss.analysis.findings import Findings
 from bayesloss.boundary.caller import forgiven, recorded_warnings
+from bayesloss.distributions.registry import FAMILIES
 from bayesloss.formatting import plainly
+from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.plots.rating.covariates import effect_by_size_of, relativities_of
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.report.markup import picture, section_html
@@ -51,20 +53,28 @@ def _scores_table(scores: CrossValidation) -> Table:
     return Table(headers, list(map(cells, scores.table.reset_index().to_dict("records"))))
 
 
+def _rival(fitted: Fitted, family: Any) -> Fitted | None:
+    """The family, if a plain fit with the answer's terms gives it again."""
+    own = family and family.fitted
+    if not (own and own.design and own.family in FAMILIES) or own.design.pools or own.tail:
+        return None
+    is_alike = set(own.formula.values()) == set((fitted.formula or {}).values())
+    return own if is_alike and not own.held else None
+
+
 def _validation(findings: Findings) -> tuple[list[str | Table], list[str]]:
     severity = findings.severity
     fitted = severity.answer.fitted
-    family = severity.fit or severity.family
-    # A family's own regression is scored where maximum likelihood on all its claims can refit it.
-    own = family and family.fitted
-    is_plain = own and own.design and not (own.design.pools or own.tail or own.held)
-    formula, families = (own.formula, [own.model]) if is_plain else (fitted.formula, [])
+    rival = _rival(fitted, severity.fit or severity.family)
+    formula, families = (rival.formula, [rival.family]) if rival else (fitted.formula, [])
     claims, seed = fitted.observations.in_memory("a formula"), getattr(severity.answer, "seed", 0)
     scores = validation_of_sample(claims, formula, families, _FOLDS, seed, _MOST_CLAIMS)
     about = (
         "The difference is from the semiparametric score, and one of under twice its error may be "
         "chance. Lift is the actual cost of the tenth forecast dearest, over that of the cheapest."
     )
+    if fitted.is_family and not rival:
+        about += " The fit of this report is not among them: only plain fits of named families are."
     pictures = [picture(partial(scores.plot, kind), text) for kind, text in _VALIDATION.items()]
     return [_scores_table(scores), " ".join([*scores.notes, about])], pictures
 

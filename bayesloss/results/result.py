@@ -697,7 +697,8 @@ class Result(Reported):
               estimate is a ratio of two means over the draws.
             - `empirical`: the burning cost of the level's own claims over that of all, each from
               its Kaplan-Meier curve. It does not hold the other covariates still. It is NaN where
-              the claims do not determine it, as beyond their limits.
+              the claims do not determine it: beyond their limits, or if all the level's deductibles
+              hide over 2% of the portfolio's losses.
             - `family`, `weight`: only from `bayesloss.compare` or a `Stack`, as in `layer`.
 
         Examples

@@ -5,6 +5,7 @@ central law is also worked out on many more rows, and corrects each mean for the
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import ndtri
 
 from bayesloss.data.formulas.levels import Levels
 from bayesloss.inference.evaluate.row_laws import AnyRows, quantiles
+from bayesloss.inference.mle import ridges
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.uncertainty import windows
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
@@ -22,8 +24,8 @@ from bayesloss.inference.uncertainty.intervals import Intervals, with_lost_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# From some rows and phis, a figure by phi, by any further axes, and by row.
-Figure = Callable[[AnyRows, np.ndarray], np.ndarray]
+# From a result's uncertainty, some rows and some phis: a figure by phi, by any further axes, and by row.
+Figure = Callable[[Uncertainty, AnyRows, np.ndarray], np.ndarray]
 # The places of some rows, and their shares.
 _Sample = tuple[np.ndarray, np.ndarray]
 
@@ -82,14 +84,16 @@ class LevelMeans:
                 columns[name] = column.iloc[np.concatenate(places)].reset_index(drop=True)
             yield design.rows(pd.DataFrame(columns))
 
-    def _means(self, figure: Figure, phis: np.ndarray, sample: _Sample) -> np.ndarray:
+    def _means(
+        self, figure: Callable[..., np.ndarray], phis: np.ndarray, sample: _Sample
+    ) -> np.ndarray:
         chosen, shares = sample
         parts = (figure(rows, phis) for rows in self._rows(chosen))
         return np.concatenate(
             [p.reshape(*p.shape[:-1], -1, len(chosen)) @ shares for p in parts], -1
         )
 
-    def _gradients(self, figure: Figure) -> np.ndarray:
+    def _gradients(self, figure: Callable[..., np.ndarray]) -> np.ndarray:
         """By entry of phi. The steps are in theta, which is short however long phi is."""
 
         def of_rows(rows: Any) -> np.ndarray:
@@ -110,8 +114,8 @@ class LevelMeans:
         """
         source, fit = self.source, fit_behind(self.source)
 
-        def means(phis: np.ndarray, sample: _Sample = self.many) -> np.ndarray:
-            found = self._means(figure, phis, sample)
+        def means(phis: np.ndarray, sample: _Sample, of: Uncertainty = source) -> np.ndarray:
+            found = self._means(partial(figure, of), phis, sample)
             return np.exp(found) if in_logs else found
 
         def corrected(phis: np.ndarray, sample: _Sample) -> np.ndarray:
@@ -119,7 +123,7 @@ class LevelMeans:
             return means(phis, sample) * np.where((own > 0) & (central > 0), central / own, 1.0)
 
         with np.errstate(all="ignore"):
-            central = means(self.centre)[0]
+            central = means(self.centre, self.many, fit or source)[0]
             if isinstance(source, Draws):
                 most = np.clip(_ALL_LAWS // (self.count * len(self.few[0][0])), *_DRAWS)
                 phis = source.thinned(int(most))
@@ -131,7 +135,7 @@ class LevelMeans:
                 if fit is None:
                     return found | ({} if in_logs else {"estimate": _over_portfolio(drawn.mean(0))})
             assert isinstance(fit, DeltaMethod)
-            estimate, slopes = _over_portfolio(central), self._gradients(figure)
+            estimate, slopes = _over_portfolio(central), self._gradients(partial(figure, fit))
             slopes = slopes if in_logs else slopes / central
             slopes = np.moveaxis(slopes[..., 1:] - slopes[..., :1], 0, -1)
             error = np.sqrt(np.abs(np.sum((slopes @ fit.verdict.covariance) * slopes, axis=-1)))
@@ -144,5 +148,8 @@ class LevelMeans:
             found = (normal(outside) if fit is source else found) | {"estimate": estimate}
             if not len(rivals := fit.rivals.equals):
                 return found
-            is_open = refuted(normal(TRIED_OUTSIDE), _over_portfolio(means(rivals)))
+            is_open = refuted(normal(TRIED_OUTSIDE), _over_portfolio(means(rivals, self.many, fit)))
+        # A layer of a row that is adrift can be full, or empty, under every rival alike.
+        thetas = next(self._rows(self.many[0])).theta(np.vstack([self.centre, rivals]))
+        is_open |= ridges.adrift(fit.objective, thetas, fit.fitted.floor()).any()
         return opened(found, OpenEnds(is_open, np.zeros(1), np.full(1, np.inf)))

@@ -35,6 +35,9 @@ from bayesloss.tables.level_means import LevelMeans
 _DRAWS_OF_INDEX = 400
 # A family's cost is worked out at so many scales in each draw.
 _SCALES = 64
+# A level's own claims say nothing below their smallest deductible. If no more than this share of
+# the portfolio's losses lie there, as with trended deductibles, the level is given that share.
+_MOST_HIDDEN = 0.02
 
 
 class _InfiniteCostError(Exception):
@@ -86,7 +89,7 @@ def _family_costs(model: Model, thetas: np.ndarray, *terms: float) -> np.ndarray
 
 
 def _layer_costs(
-    source: Uncertainty, bottom: float, top: float, rows: AnyRows, phis: np.ndarray
+    bottom: float, top: float, source: Uncertainty, rows: AnyRows, phis: np.ndarray
 ) -> np.ndarray:
     """By phi and row. Draws that differ in their tail index share a `FarTail`."""
     model, floor, start = source.fitted.model, source.fitted.floor(), _far_start(source.fitted)
@@ -121,8 +124,16 @@ def _burning_costs(fitted: Fitted, levels: Levels, attachment: float, limit: flo
     claims, floor = fitted.observations.in_memory("a formula"), fitted.floor()
     order = np.argsort(level := levels.of_cell[fitted.cells()[1]], kind="stable")
     _, *members = np.split(order, level[order].searchsorted(np.arange(len(levels.labels))))
-    curves = (EmpiricalCurve.of(Tally.of(rows_of(claims, rows)), floor) for rows in members)
-    return [curve.layer_cost(attachment, limit) for curve in curves]
+
+    def cost(tally: Tally) -> float:
+        start, share = tally.smallest_deductible, 1.0
+        if start > floor:
+            share = fitted.observations.curve(floor).share_above(np.nextafter(start, 0))[0]
+        own = EmpiricalCurve.of(tally, start).layer_cost(attachment, limit)
+        hidden = (1 - share) * np.clip(start - attachment, 0, limit)
+        return share * own + hidden if share >= 1 - _MOST_HIDDEN else np.nan
+
+    return [cost(Tally.of(rows_of(claims, rows))) for rows in members]
 
 
 def _averaged(source: Uncertainty, parts: list[Intervals], outside: float) -> Intervals:
@@ -152,9 +163,7 @@ def relativity_table(
 
     @cache
     def of_family(family: Uncertainty, top: float) -> Intervals:
-        found = LevelMeans(family, levels).ratios(
-            partial(_layer_costs, family, bottom, top), outside
-        )
+        found = LevelMeans(family, levels).ratios(partial(_layer_costs, bottom, top), outside)
         if np.isnan(found["estimate"]).any():
             raise InputError(
                 f"attachment is {plainly(bottom)}, and under {family.fitted.family} no loss "
@@ -215,7 +224,7 @@ def quantile_ratios(source: Uncertainty, levels: Levels, probabilities: np.ndarr
         return np.log(found).swapaxes(0, 1)
 
     parts = [
-        LevelMeans(each, [levels]).ratios(partial(log_quantiles, each), outside, in_logs=True)
+        LevelMeans(each, [levels]).ratios(log_quantiles, outside, in_logs=True)
         for _, each in source.members
     ]
     return _averaged(source, parts, outside)

@@ -92,3 +92,10 @@ def test_bad_arguments_are_named():
         fit.plot("relativities", covariate="zome")
     with pytest.raises(bl.InputError, match="need a formula"):
         bl.fit(LOSS, "exponential").relativities()
+
+
+def test_a_class_of_censored_claims_leaves_the_intervals_open():
+    claims = bl.Claims(LOSS, censored=FRAME["zone"] == "town", covariates=FRAME)
+    with pytest.warns(bl.BayeslossWarning, match="do not determine some of these relativities"):
+        table = bl.fit(claims, "exponential", formula="zone").relativities(0, 3000)
+    assert np.isinf(table["upper"]).all()
