@@ -24,16 +24,15 @@ from bayesloss.inference.uncertainty.intervals import Intervals, with_lost_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# From a result's uncertainty, some rows and some phis: a figure by phi, by any further axes, and by row.
+# From an uncertainty, some rows and some phis: a figure by phi, by any further axes, and by row.
 Figure = Callable[[Uncertainty, AnyRows, np.ndarray], np.ndarray]
 # The places of some rows, and their shares.
 _Sample = tuple[np.ndarray, np.ndarray]
 
 # The few rows. The many are as many as give this count over all the levels, within these bounds.
-_FEW_ROWS, _ALL_ROWS, _MANY_ROWS = 64, 200_000, (512, 8192)
-# Draws times rows in all, within these bounds on the draws.
-_ALL_LAWS, _DRAWS, _ROWS_AT_ONCE = 700_000, (200, 1000), 4096
-_SETS = 8
+_FEW_ROWS, _ALL_ROWS, _MANY_ROWS = 64, 100_000, (512, 8192)
+# The bounds on the count of draws, and the sets of few rows that they take in turn.
+_DRAWS, _SETS, _ROWS_AT_ONCE = (200, 1000), 8, 4096
 # The step in theta of a difference quotient.
 _STEP = 1e-4
 
@@ -107,10 +106,11 @@ class LevelMeans:
         chosen, shares = self.many
         return np.concatenate(list(map(of_rows, self._rows(chosen))), axis=-1)
 
-    def ratios(self, figure: Figure, outside: float, in_logs: bool = False) -> Intervals:
+    def ratios(self, figure: Figure, outside: float, laws: int, in_logs: bool = False) -> Intervals:
         """Each level's mean over the portfolio's. A figure `in_logs` has a geometric mean.
 
-        A posterior's estimate is a ratio of two means over the draws, or in logs the median.
+        A posterior's estimate is a ratio of two means over the draws, or in logs the median. There
+        are about so many `laws` in all, which are draws times rows.
         """
         source, fit = self.source, fit_behind(self.source)
 
@@ -125,7 +125,7 @@ class LevelMeans:
         with np.errstate(all="ignore"):
             central = means(self.centre, self.many, fit or source)[0]
             if isinstance(source, Draws):
-                most = np.clip(_ALL_LAWS // (self.count * len(self.few[0][0])), *_DRAWS)
+                most = np.clip(laws // (self.count * len(self.few[0][0])), *_DRAWS)
                 phis = source.thinned(int(most))
                 parts = np.array_split(phis, min(len(self.few), len(phis) // 2) or 1)
                 drawn = np.concatenate(list(map(corrected, parts, self.few)))

@@ -33,6 +33,8 @@ from bayesloss.tables.level_means import LevelMeans
 
 # The median tail index is that of so many draws.
 _DRAWS_OF_INDEX = 400
+# Draws times rows, for a table and for a plot.
+_LAWS, _LAWS_TO_PLOT = 600_000, 80_000
 # A family's cost is worked out at so many scales in each draw.
 _SCALES = 64
 # A level's own claims say nothing below their smallest deductible. If no more than this share of
@@ -163,7 +165,9 @@ def relativity_table(
 
     @cache
     def of_family(family: Uncertainty, top: float) -> Intervals:
-        found = LevelMeans(family, levels).ratios(partial(_layer_costs, bottom, top), outside)
+        found = LevelMeans(family, levels).ratios(
+            partial(_layer_costs, bottom, top), outside, _LAWS
+        )
         if np.isnan(found["estimate"]).any():
             raise InputError(
                 f"attachment is {plainly(bottom)}, and under {family.fitted.family} no loss "
@@ -224,7 +228,7 @@ def quantile_ratios(source: Uncertainty, levels: Levels, probabilities: np.ndarr
         return np.log(found).swapaxes(0, 1)
 
     parts = [
-        LevelMeans(each, [levels]).ratios(log_quantiles, outside, in_logs=True)
+        LevelMeans(each, [levels]).ratios(log_quantiles, outside, _LAWS_TO_PLOT, in_logs=True)
         for _, each in source.members
     ]
     return _averaged(source, parts, outside)

@@ -22,14 +22,14 @@ from bayesloss.tables.relativities import (
 
 # In inches: the height of a level's row, and of all else in a figure.
 _ROW, _MARGINS = 0.2, 1.2
-_MOST_ROWS, _MOST_CURVES, _LONGEST_LABEL = 60, 6, 36
+_MOST_ROWS, _MOST_CURVES, _LONGEST_LABEL = 60, 6, 28
 # The longest bar of claims takes this share of the width.
 _LONGEST_BAR = 0.25
 # The axis of relativities ends within this factor of the estimates, however far an interval goes.
 _REACH = 8.0
 # Of two ticks that are too close, the earlier is kept.
 _FACTORS = (1, 10, 0.1, 100, 0.01, 1e3, 1e-3, 2, 0.5, 5, 0.2, 3, 0.3, 1.5, 0.7, 1.2, 0.8, 1.1, 0.9)
-_LOWEST, _HIGHEST, _POINTS = 0.1, 0.99, 24
+_LOWEST, _HIGHEST, _POINTS = 0.1, 0.99, 16
 
 
 def _uncertainty(result: Any) -> Uncertainty:
