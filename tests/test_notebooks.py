@@ -165,6 +165,13 @@ def test_the_liability_notebook_reaches_the_best_known_censored_fit(run):
     assert ranking["burr12"].loglik == pytest.approx(best["loglik"], abs=0.01)
 
 
+def test_the_rating_notebook_gives_back_what_each_type_of_building_cost(run):
+    found = run("rating-table", fetches=True)
+    check = found["check"]
+    assert check["observed"].between(check["lower"], check["upper"]).all()
+    assert found["scores"].table.index[0] == "semiparametric"
+
+
 @pytest.mark.filterwarnings("ignore:inflation and a change")
 def test_the_listing_notebook_brackets_the_true_ultimate(run):
     total = run("listing-to-price")["check"].loc["total"]

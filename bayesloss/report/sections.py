@@ -219,7 +219,11 @@ def local_indices(findings: Findings) -> Section:
         "tail index is its value far beyond the claims, where the prior has most to say."
     )
     table = parameter_table(findings.severity.answer.members[0][1]).reset_index().drop(columns="se")
-    return Section("The semiparametric tail", [_summary(table), about])
+    if findings.has_covariates:
+        about += " A shift is how far a level, or one standard deviation of a number, moves the "
+        about += "law, in units of a risk's own spread."
+    title = "The semiparametric tail" + ", and the shifts" * findings.has_covariates
+    return Section(title, [_summary(table), about])
 
 
 def parameters(findings: Findings) -> list[Section]:

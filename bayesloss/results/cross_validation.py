@@ -204,11 +204,11 @@ class _Folds:
 
     def _families(self, train: Claims) -> dict[str, Uncertainty]:
         models = [model for model in self.models if model.key not in self.failures]
+        if not models:
+            return {}
         try:
             observations = Observations(train)
-            fits = models and fit_each(
-                models, observations, Covariates.of(self.formula, observations)
-            )
+            fits = fit_each(models, observations, Covariates.of(self.formula, observations))
         except InputError as error:
             self.failures |= {model.key: str(error) for model in models}
             return {}
@@ -317,7 +317,7 @@ def cross_validate(
     """
     folds, seed = whole_number("folds", folds, 2, _MOST_FOLDS), checked_seed(seed)
     claims = in_memory(claims, "cross-validation")
-    work, parts = _Folds(claims, formula, families, seed), []
+    work, parts = _Folds(claims, formula, families, seed), list[pd.DataFrame]()
     if folds > (count := np.ceil(claims.weight).sum()):
         raise InputError(f"folds is {folds}, but there are only {count:.0f} claims.")
     for fold, weight in enumerate(

@@ -55,7 +55,8 @@ class Posterior(SingleResult):
         "local_index(0.999)", which are the local tail index about those levels, and "tail_index",
         which is the index far beyond the claims. With a formula it adds "shift:" and each level or
         number, for about how far that level, or one standard deviation of that number, moves the
-        law, in units of a row's own spread. For effects in money, see `marginal_effects`.
+        law from the average row's, in units of a row's own spread. A number's curve is left out.
+        For effects in money, see `relativities` and `marginal_effects`.
         """
         return self._draws.named()
 

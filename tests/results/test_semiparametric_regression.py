@@ -145,8 +145,11 @@ def test_size_bands_give_nearly_the_figures_of_the_amounts():
     edges = np.array([0, 200, 400, 800, 1500, 3000, 6000, 12_000, 25_000, np.inf])
     band = edges.searchsorted(loss)
     banded = bl.Claims.from_groups(edges[band - 1], edges[band], np.ones(1500), covariates=rows)
-    exact = bl.Claims(loss, covariates=rows)
-    np.testing.assert_allclose(medians(fitted(banded)), medians(fitted(exact)), rtol=0.1)
+    found = medians(fitted(banded))
+    np.testing.assert_allclose(found, law_of(ROWS).median(), rtol=0.1)
+    exact = fitted(bl.Claims(loss, covariates=rows))
+    table = exact.risk([0.5], measures="VaR", at=ROWS, confidence=0.8)
+    assert (table["lower"] < found).all() and (found < table["upper"]).all()
 
 
 def test_an_offset_scales_the_loss_exactly():
@@ -208,3 +211,16 @@ def test_a_formula_for_a_parameter_is_refused():
     loss, rows = sample(50)
     with pytest.raises(bl.InputError, match="has no parameters to name"):
         bl.semiparametric(bl.Claims(loss, covariates=rows), formula="shape ~ size")
+
+
+def test_a_shift_is_a_lognormal_coefficient_over_sigma_from_the_mean_of_its_factor():
+    generator, rows = np.random.default_rng(8), sample(6000)[1]
+    effects = {"a": -0.6, "b": 0.0, "c": 0.9}
+    centre = rows["zone"].map(effects).to_numpy(float)
+    loss = generator.lognormal(centre + 0.45 * rows["size"], 1.5)
+    summary = fitted(bl.Claims(loss, covariates=rows)).summary()
+    for zone, effect in effects.items():
+        row = summary.loc[f"shift:zone[{zone}]"]
+        assert row["estimate"] == pytest.approx((effect - centre.mean()) / 1.5, abs=0.06)
+        assert row["upper"] - row["lower"] < 0.12
+    assert summary.loc["shift:size", "estimate"] == pytest.approx(0.3, abs=0.06)

@@ -173,3 +173,14 @@ def test_a_file_of_format_6_keeps_its_payments_dates_and_written_limits():
     book = bl.load(FORMAT_1.with_name("format-6") / "payments.bayesloss").book()
     assert book.year == 2025
     assert book.year_loss_table(50)["loss"].max() == 2500
+
+
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+def test_a_semiparametric_regression_of_format_6_keeps_its_prices():
+    """Its columns are learnt again from the claims, so a change to them needs a migration."""
+    result = bl.load(FORMAT_1.with_name("format-6") / "regression.bayesloss")
+    rows = {"age": [25, 70, 40], "zone": ["town", "coast", "hills"], "value": [1, 2, 0.5]}
+    saved = [[2401.0017, 2902.4755], [1060.4765, 1473.0311], [358.2679, 843.2733]]
+    np.testing.assert_allclose(
+        result.layer(1000, 5000, at=rows)[["estimate", "upper"]], saved, 1e-6
+    )

@@ -14,7 +14,7 @@ from bayesloss.data.spelling.text_columns import among, holds_text, matching, te
 from bayesloss.errors import Option, Remedy
 
 # These are matched against the words of a column's name.
-_TERM = r"^(?!.*\bdate\b).*\b({})\b"
+_TERM = r"^(?!.*\b(?:date|log|ln)\b).*\b({})\b"
 _NAMED_LIKE = {
     "deductible": _TERM.format(
         "deductibles?|ded|excess|retention|franchise|truncation|selbstbehalt"

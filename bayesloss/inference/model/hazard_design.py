@@ -114,19 +114,25 @@ class HazardDesign:
         return unseen_classes_in_words(self._formula.new_labels(self.covariates.typed(frame)))
 
     def shifts(self, phis: np.ndarray) -> dict[str, np.ndarray]:
-        """For each line and level, the shift that comes closest to its whole effect.
+        """For each line and level, the shift that moves the quantiles as far as its whole effect.
 
+        That is on average over the quantiles, and for a level it is from the mean of its factor.
         The modes can mimic a shift, so the coefficient of the shift would mean little alone.
         """
         columns, (_, _, times, modes) = self.columns, self.groups
         slopes = self.predictors(np.zeros((1, columns.count))).slopes[0]
-        weighted = slopes * -np.diff(np.exp(-np.r_[0, (times[1:] + times[:-1]) / 2, np.inf]))
+        lengths, chances = np.diff(times, prepend=0), -np.diff(np.exp(-times), prepend=1)
+        moved = np.cumsum(lengths[:, None] * modes, axis=0) / np.cumsum(lengths * slopes)[:, None]
         own, weights = np.split(phis[..., self.model.size + len(times) :], [columns.count], -1)
-        mimicked = weighted @ modes @ weights.reshape(*own.shape[:-1], MODES, -1)
-        own = own.copy()
-        own[..., : columns.shaped] += mimicked / (weighted @ slopes)
-        labels = [label for block in columns.blocks if not block.is_curve for label in block.labels]
-        return {f"shift:{label}": own[..., place] for place, label in enumerate(labels)}
+        own, weights = own.copy(), weights.reshape(*own.shape[:-1], MODES, -1)
+        own[..., : columns.shaped] += np.average(moved, 0, chances) @ weights
+        found = {}
+        for block, end in zip(columns.blocks, np.cumsum(columns.widths), strict=True):
+            draws = np.moveaxis(own[..., end - len(block.labels) : end], -1, 0)
+            draws = draws if block.shares is None else draws - np.average(draws, 0, block.shares)
+            if not block.is_curve:
+                found |= dict(zip(map("shift:{}".format, block.labels), draws, strict=True))
+        return found
 
     def predictors(self, columns: np.ndarray) -> Predictors:
         base, slopes = self.link.linear(columns @ self.link.centre)

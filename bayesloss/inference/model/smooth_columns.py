@@ -34,6 +34,8 @@ class Block(NamedTuple):
     # From rows of coded values to these columns.
     columns: Callable[[np.ndarray], np.ndarray]
     is_curve: bool = False
+    # Of a factor's levels among the claims. Only a level's distance from their mean has an effect.
+    shares: np.ndarray | None = None
 
 
 def coded(factors: list[Any], count: int) -> np.ndarray:
@@ -94,7 +96,7 @@ def _of_factor(
     if isinstance(factor, pd.Categorical):
         labels = [f"{name}[{level}]" for level in (*factor.categories, NEW_CLASS)]
         shares = np.bincount(values[:, place].astype(int), weight, len(labels)) / weight.sum()
-        return [Block(labels, partial(_indicators, place, shares))]
+        return [Block(labels, partial(_indicators, place, shares), shares=shares)]
     own = partial(_taken, slice(place, place + len(_parts(factor))))
     line = partial(_damped, _standardised(own, values, weight))
     if isinstance(factor, dict):

@@ -22,7 +22,7 @@ from bayesloss.tables.relativities import (
 
 # In inches: the height of a level's row, and of all else in a figure.
 _ROW, _MARGINS = 0.2, 1.2
-_MOST_ROWS, _MOST_CURVES, _LONGEST_LABEL = 60, 6, 28
+_MOST_ROWS, _MOST_CURVES, _LONGEST_LABEL = 60, 6, 36
 # The longest bar of claims takes this share of the width.
 _LONGEST_BAR = 0.25
 # The axis of relativities ends within this factor of the estimates, however far an interval goes.
