@@ -101,7 +101,7 @@ class Severity:
 
     def burning_costs(self, policies: Policies, layers: Sequence[Layer]) -> np.ndarray:
         """Per claim, from the claims' own curve."""
-        curve = self.answer.fitted.observations.curve(self._scope.floor)
+        curve = of_any_claim(self.answer).fitted.curve(self._scope.floor)
         alike = policies._replace(risk_class=0 * policies.risk_class)
         paying = (alike.in_layer(*layer) for layer in layers)
         return np.array([own.share @ list(map(curve.layer_cost, *own[1:3])) for own in paying])

@@ -149,7 +149,7 @@ def book_of(
     if not is_whole and is_projected(frequency):
         raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
     count = _yearly_count(result, frequency, exposure, date, stood_for)
-    if profile is None:
+    if not (is_given := profile is not None):
         profile, words = _own_profile(result, stood_for)
     else:
         profile, words = Profile.of(profile), "what the profile's policies pay on it"
@@ -183,6 +183,8 @@ def book_of(
         members.append(ResultMember(weight, estimated, process.as_drawn, *about))
 
     counted = f"the losses that exceed {plainly(floor)}" if floor else "all losses"
-    scope = f"It counts {counted}.{whole.fitted.risk_classes(at).note}"
+    is_profiled = has_formula(result) and is_given and is_whole and profile.covariates.shape[1]
+    mix = " It is for the profile's mix of risks." if is_profiled else None
+    scope = f"It counts {counted}.{mix or whole.fitted.risk_classes(at).note}"
     basis = "" if members[0].drawn.policies.is_ground_up else f"A claim costs {words}."
     return assembled_book(members, count, scope, basis, whole.averaged)

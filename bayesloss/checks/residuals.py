@@ -111,8 +111,8 @@ def tail_tests(
         tally = Ranges.of(uncertainty).tally()
         curve, var = EmpiricalCurve.of(tally, 0.0), -np.log1p(-levels)
     else:
-        tally, curve = fitted.observations.whole, fitted.observations.curve(floor)
+        tally, curve = fitted.observations.whole, fitted.curve(floor)
         # No set count exceeds a VaR that is a total loss, or any other atom.
         is_atom = np.isin(var, fitted.atoms) | (fitted.model.has_atom & ~(var < 1))
-        var = np.where(is_atom | fitted.is_segment, np.nan, var)
+        var = np.where(is_atom, np.nan, var)
     return [exceedance(tally, curve, *pair) for pair in zip(levels, var, strict=True)]

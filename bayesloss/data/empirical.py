@@ -52,14 +52,16 @@ class EmpiricalCurve(NamedTuple):
             curve = _right_truncated(tally, losses, x[0]) or EmpiricalCurve.unknown(above)
         else:
             curve = _kaplan_meier(tally, Points(x, deaths))
-        if not len(gaps := gap_starts(tally, losses, above)):
-            return curve
         # Nothing says how many losses end in a gap, so nothing is known of the curve beyond it.
-        known = curve.x.searchsorted(gaps[0], "right")
-        if not known or not curve.survival[known - 1]:
+        gaps = gap_starts(tally, losses, above)
+        return curve.up_to(gaps[0], above) if len(gaps) else curve
+
+    def up_to(self, end: float, above: float) -> "EmpiricalCurve":
+        known = self.x.searchsorted(end, "right")
+        if not known or not self.survival[known - 1]:
             return EmpiricalCurve.unknown(above)
-        x, survival, count = (part[:known] for part in curve[:3])
-        return EmpiricalCurve(x, survival, count, min(curve.horizon, float(gaps[0])))
+        x, survival, count = (part[:known] for part in self[:3])
+        return EmpiricalCurve(x, survival, count, min(self.horizon, float(end)))
 
     def _index_at(self, level: float) -> int:
         reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")

@@ -175,11 +175,16 @@ class Scene(NamedTuple):
             if entry.law is None:
                 raise InputError(
                     f"{entry.label} is a regression, with one law per claim. Check it with the "
-                    "pp, qq or residuals plot, or plot the distribution of chosen rows."
+                    "pp, qq or residuals plot, or plot its portfolio() or the distribution of "
+                    "chosen rows."
                 )
         if observations is None:
             return Scene(entries, None)
         sample = Sample.of(observations.tally)
+        for entry in entries:
+            if entry.observations is observations and entry.uncertainty.fitted.pooling_bias:
+                curve = entry.uncertainty.fitted.pooling_bias.cut(sample.curve, sample.floor)
+                sample = sample._replace(curve=curve) if curve.horizon > -np.inf else sample
         ceiling = observations.tally.ceiling if as_seen else np.inf
         return Scene([entry.within(sample.floor, ceiling) for entry in entries], sample, ceiling)
 

@@ -645,7 +645,7 @@ class Result(Reported):
             - `estimate`, `se`: the effect and its standard error.
             - `lower`, `upper`: its interval.
             - `p_value`: a two-sided test of no effect. Over draws, it is twice the share of them on
-              the other side of 0.
+              the other side of 0, and never less than 1 over their number, which may be only 200.
             - `family`, `weight`, `covariate`: only from a `Comparison` or a `Stack`, whose rows are
               numbered, with a block for each family and for any "average".
 
@@ -697,8 +697,8 @@ class Result(Reported):
               estimate is a ratio of two means over the draws.
             - `empirical`: the burning cost of the level's own claims over that of all, each from
               its Kaplan-Meier curve. It does not hold the other covariates still. It is NaN where
-              the claims do not determine it: beyond their limits, or if all the level's deductibles
-              hide over 2% of the portfolio's losses.
+              the claims do not determine it: beyond their limits, if all the level's deductibles
+              hide over 2% of the portfolio's losses, or if they go with the covariates.
             - `family`, `weight`: only from `bayesloss.compare` or a `Stack`, as in `layer`.
 
         Examples

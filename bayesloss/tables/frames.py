@@ -47,15 +47,21 @@ def as_table(
         table["row"] = classes.frame.index.to_flat_index().repeat(len(table) // blocks)
     loss = f"a loss given that it exceeds {plainly(floor)}" if floor else "the ground-up loss"
     table.attrs["note"] = f"For {loss}.{classes.note}"
+    if empirical and table["empirical"].isna().any():
+        table.attrs["note"] += why_no_empirical(fitted, floor)
     return table
+
+
+def why_no_empirical(fitted: Fitted, floor: float) -> str:
+    if fitted.pooling_bias and fitted.curve(floor) is not fitted.observations.curve(floor):
+        return " Deductibles or limits go with the covariates, which biases empirical figures."
+    return ""
 
 
 def _curves(fitted: Fitted, frame: pd.DataFrame | None, floor: float) -> list[EmpiricalCurve]:
     """The Kaplan-Meier curve of all the claims, or of those with each row's very covariates."""
-    if fitted.is_segment:
-        return [EmpiricalCurve.unknown(floor)]
     if fitted.design is None or frame is None:
-        return [fitted.observations.curve(floor)]
+        return [fitted.curve(floor)]
     claims, covariates = fitted.observations.in_memory("a formula"), fitted.design.covariates
     cells = covariates.cells
     is_repeated = covariates.weight >= _FEWEST_ALIKE

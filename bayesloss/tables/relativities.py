@@ -24,11 +24,12 @@ from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
+from bayesloss.inference.uncertainty.portfolio import portfolio_of
 from bayesloss.inference.uncertainty.predictive import limited_means
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import LAYER_COST
 from bayesloss.options import AMOUNT, LIMIT, checked, single, tail_probability
-from bayesloss.tables.frames import by_family
+from bayesloss.tables.frames import by_family, why_no_empirical
 from bayesloss.tables.level_means import LevelMeans
 
 # The median tail index is that of so many draws.
@@ -155,7 +156,8 @@ def relativity_table(
     limit = single("limit", checked("limit", limit, *LIMIT))
     levels, floor, start = chosen_levels(uncertainty, covariate), fitted.floor(), _far_start(fitted)
     fitted.require_body("the layer", max(bottom, floor))
-    whole = fitted.observations.curve(floor).layer_cost(bottom, limit)
+    portfolio = portfolio_of(uncertainty.members[0][1]).fitted
+    whole = portfolio.curve(floor).layer_cost(bottom, limit)
     observed = np.concatenate([_burning_costs(fitted, each, bottom, limit) for each in levels])
     labels = {
         "covariate": [each.name for each in levels for _ in each.labels],
@@ -197,6 +199,7 @@ def relativity_table(
     cost = f"cost{' and'.join(ends)}"
     given = f" It is for a loss given that it exceeds {plainly(floor)}." if floor else ""
     opening = f"Each level's expected {cost}, over the portfolio's, with the other covariates held."
+    given += why_no_empirical(portfolio, floor) if np.isnan(whole) else ""
     table.attrs = {"note": " ".join([opening + given, *notes]), "cost": cost}
     return table
 

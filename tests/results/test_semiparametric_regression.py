@@ -224,3 +224,50 @@ def test_a_shift_is_a_lognormal_coefficient_over_sigma_from_the_mean_of_its_fact
         assert row["estimate"] == pytest.approx((effect - centre.mean()) / 1.5, abs=0.06)
         assert row["upper"] - row["lower"] < 0.12
     assert summary.loc["shift:size", "estimate"] == pytest.approx(0.3, abs=0.06)
+
+
+def book_with_deductibles(by_size):
+    generator = np.random.default_rng(9)
+    x = generator.normal(0, 1.5, 2400)
+    loss, rank = generator.lognormal(8 + x, 1), x if by_size else generator.permutation(x)
+    deductible = np.select([rank < -0.5, rank < 1], [250, 1500], 10_000)
+    terms = {"covariates": {"x": x}, "below_deductible": "drop"}
+    return bl.Claims(loss, deductible, **terms), loss
+
+
+@pytest.mark.parametrize("family", [None, "lognormal"])
+@pytest.mark.parametrize("by_size", [False, True])
+def test_no_empirical_figure_is_biased_by_deductibles_that_go_with_a_covariate(family, by_size):
+    claims, loss = book_with_deductibles(by_size)
+    result = bl.fit(claims, family, formula="x") if family else fitted(claims, "x")
+    truth = np.clip(loss[loss > 250] - 10_000, 0, 50_000).mean()
+    table = result.layer(10_000, 50_000)
+    assert table["estimate"][0] == pytest.approx(truth, rel=0.15)
+    assert table["empirical"][0] == pytest.approx(np.nan if by_size else truth, 0.15, nan_ok=True)
+    assert ("go with the covariates" in table.attrs["note"]) == by_size
+    assert not (result.risk([0.5, 0.9])["p_value"] < 0.01).any()
+    # Above every deductible, the claims are all the losses.
+    excess = result.layer(10_000, 50_000, above=10_000)["empirical"][0]
+    assert excess == pytest.approx(np.clip(loss[loss > 10_000] - 10_000, 0, 50_000).mean())
+
+
+def test_new_rows_may_spell_a_flag_and_a_date_as_people_type_them():
+    loss, rows = sample(300)
+    rows = rows.assign(flag=rows["zone"] == "b", day=pd.date_range("2020", periods=300))
+    result = fitted(bl.Claims(loss, covariates=rows), "flag + day")
+    clean = {"flag": [False, True], "day": pd.to_datetime(["2020-02-01", "2020-09-13"])}
+    for flags in ([0, 1], ["no", "Yes"]):
+        typed = {"flag": flags, "day": ["2020-02-01", "2020-09-13"]}
+        np.testing.assert_array_equal(medians(result, typed), medians(result, clean))
+    with pytest.raises(bl.InputError, match="needs a column 'day', which these rows lack"):
+        result.layer(0, 1000, at={"flag": [True]})
+
+
+def test_a_formulas_portfolio_has_the_tail_of_the_same_claims_without_it():
+    loss, rows = sample(1000)
+    claims, layers = (
+        bl.Claims(loss, covariates=rows),
+        np.quantile(loss, [[0.9, 0.98], [0.98, 0.99]]),
+    )
+    own, plain = (fitted(claims, formula).layer(*layers) for formula in ("size + zone", None))
+    np.testing.assert_allclose(own["estimate"], plain["estimate"], rtol=0.03)

@@ -12,6 +12,7 @@ from bayesloss.errors import InputError, Remedy
 
 # Codes such as "a" and "A", or "1.1" and "1.10", may well be two classes.
 _CODE = re.compile(r"[^\W\d]{1,2}|\d+\.\d*[1-9]0*")
+_FLAGS = {"0": False, "1": True, "no": False, "yes": True}
 
 
 def label(value: Any) -> str:
@@ -40,6 +41,8 @@ def spellings_of(column: pd.Series, merges: bool) -> dict[Any, Any]:
                 )
                 raise InputError(f"{found}, which may be one class or several.", remedy)
             warn(f"{found}, which are taken as one class.")
+    if column.dtype.kind == "b":
+        alike |= {_key(word): [flag] for word, flag in _FLAGS.items()}
     return {key: values[0] for key, values in alike.items() if merges or len(values) == 1}
 
 

@@ -1,5 +1,6 @@
 """The claims' formulas, worked out once for each cell of equal covariates."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -68,8 +69,16 @@ class Covariates:
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The claims' rows or new ones, in the types that formulas use and the claims' spelling."""
         frame = frame if self.first_rules else converted(frame, native_with_days)
-        known = self._spellings
-        return converted(frame, lambda x: respelt(x, known[x.name]) if x.name in known else x)
+        return converted(frame, self._as_in_the_claims)
+
+    def _as_in_the_claims(self, column: pd.Series) -> pd.Series:
+        if column.name in self._spellings:
+            return respelt(column, self._spellings[column.name])
+        is_date = column.name in self.frame and self.frame[column.name].dtype.kind == "M"
+        if is_date and pd.api.types.is_string_dtype(column):
+            with suppress(ValueError):  # the formula then names the row
+                return pd.to_datetime(column, format="ISO8601")
+        return column
 
     def _settle(self, weight: np.ndarray) -> dict[str, Any]:
         """Each formula's factors, with levels and knots to which rows of weight 0 add nothing."""

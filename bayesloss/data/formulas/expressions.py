@@ -95,6 +95,8 @@ class Expression:
         known = {unicodedata.normalize("NFKC", str(label)): label for label in frame.columns}
         label = known.get(unicodedata.normalize("NFKC", name))
         if label is None:
+            if name in self.columns:
+                raise InputError(f"the formula needs a column {name!r}, which these rows lack.")
             raise unknown_name("covariate", name, frame.columns)
         if label not in self.columns:
             self.columns.append(label)

@@ -58,12 +58,12 @@ class Predictors(NamedTuple):
     modes: np.ndarray
 
     def __call__(self, effects: Any) -> Any:
-        """By row and group. `effects` is the part of phi that follows the common law."""
+        """By any draws, row and group. `effects` is the part of phi after the common law."""
         groups, count = len(self.modes), self.columns.shape[1]
-        shifts = self.columns @ effects[groups : groups + count]
-        weights = effects[groups + count :].reshape(self.modes.shape[1], -1)
-        shapes = self.columns[:, : weights.shape[1]] @ weights.T @ self.modes.T
-        return self.base + effects[:groups] + self.slopes * shifts[:, None] + shapes
+        shifts = effects[..., groups : groups + count] @ self.columns.T
+        weights = effects[..., groups + count :].reshape(*effects.shape[:-1], MODES, -1)
+        shapes = self.columns[:, : weights.shape[-1]] @ weights.swapaxes(-1, -2) @ self.modes.T
+        return self.base + effects[..., None, :groups] + self.slopes * shifts[..., None] + shapes
 
 
 class HazardDesign:
@@ -155,9 +155,10 @@ class HazardRows(NamedTuple):
             yield some, self.design.predictors(self.design.columns(self.values[some]))
 
     def _multipliers(self, predictors: Predictors, phi: np.ndarray) -> np.ndarray:
-        """By group and row, in one draw."""
-        logs, fading = predictors(phi[self.design.model.size :]).T, self.design.groups.fading
-        logs = logs[np.minimum(np.arange(len(fading)), len(logs) - 1)] * fading[:, None]
+        """By any draws, group and row."""
+        logs = predictors(phi[..., self.design.model.size :]).swapaxes(-1, -2)
+        fading, last = self.design.groups.fading, logs.shape[-2] - 1
+        logs = logs[..., np.minimum(np.arange(len(fading)), last), :] * fading[:, None]
         return np.exp(np.clip(logs, -_WIDEST, _WIDEST, out=logs), out=logs)
 
     def theta(self, phi: np.ndarray) -> np.ndarray:
@@ -166,8 +167,10 @@ class HazardRows(NamedTuple):
         group = design.groups.starts.searchsorted(np.arange(KNOTS - 1), "right") - 1
         thetas = np.repeat(phis[:, None, : design.model.size], len(self.values), axis=1)
         for some, predictors in self.slabs():
-            for theta, one in zip(thetas, phis, strict=True):
-                theta[some, KNOTS:-1] *= self._multipliers(predictors, one)[group].T
+            step = SLAB // len(predictors.base)
+            for draws in (slice(n, n + step) for n in range(0, len(phis), step)):
+                multipliers = self._multipliers(predictors, phis[draws])
+                thetas[draws, some, KNOTS:-1] *= multipliers.swapaxes(1, 2)[..., group]
         if design.has_offset:
             knots = thetas[..., :KNOTS] * np.exp(self.log_scales)[:, None]
             knots, hazards = conditioned(knots, thetas[..., KNOTS:-1], design.floor)

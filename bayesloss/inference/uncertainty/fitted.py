@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
+from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.formatting import plainly
+from bayesloss.inference.evaluate.pooling_bias import PoolingBias
 from bayesloss.inference.evaluate.row_laws import AnyRows
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design, Rows
@@ -80,6 +82,8 @@ class Fitted:
     start: float = 0.0
     # The amounts that have a probability of their own.
     atoms: Any = ()
+    # Of a portfolio whose claims have different terms.
+    pooling_bias: PoolingBias | None = None
 
     @staticmethod
     def of(objective: Objective) -> "Fitted":
@@ -106,6 +110,11 @@ class Fitted:
     @property
     def threshold(self) -> float | None:
         return self.observations.threshold
+
+    def curve(self, above: float) -> EmpiricalCurve:
+        """What the claims alone say of this law, for a loss above that amount."""
+        curve = EmpiricalCurve.unknown(above) if self.is_segment else self.observations.curve(above)
+        return self.pooling_bias.cut(curve, above) if self.pooling_bias else curve
 
     def law(self, thetas: np.ndarray) -> LossDistribution:
         values = zip(self.model.names, self.model.values(np.moveaxis(thetas, -1, 0)), strict=True)

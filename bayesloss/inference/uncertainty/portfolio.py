@@ -82,6 +82,7 @@ class PortfolioDraws(Draws):
             note=note,
             start=floor,
             atoms=fitted.atoms,
+            pooling_bias=windows.pooling_bias(source) if at is None else None,
         )
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
         self.kind, self.check, self._rivals = source.kind, source.check, None

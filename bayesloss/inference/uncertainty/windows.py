@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
 from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.columns import refuse
+from bayesloss.inference.evaluate.pooling_bias import PoolingBias
 from bayesloss.inference.evaluate.row_laws import Laws, hazards, quantiles
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.fitted import Fitted
@@ -20,7 +21,7 @@ _VALUES, _DRAWS = 1_000_000, (25, 1000)
 _WIDE_VALUES = MEMORY_BUDGET // 192
 # A loss at the very top of its window has this share above it, so that its residual is finite.
 _LEAST_SHARE = 1e-12
-_REPRESENTATIVES, _MOST_STOOD_FOR = 512, 1e12
+_REPRESENTATIVES, _FOR_THE_BIAS, _MOST_STOOD_FOR = 512, 2048, 1e12
 
 
 def hazard_within(model: Model, laws: Laws, loss: Any, above: Any, below: Any) -> Any:
@@ -93,10 +94,25 @@ def stood_for_under(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float
     return np.fmin(count * np.ones((draws, len(chosen))), _MOST_STOOD_FOR)
 
 
-def representatives(weight: np.ndarray) -> np.ndarray:
+def representatives(weight: np.ndarray, count: int = _REPRESENTATIVES) -> np.ndarray:
     """Places, evenly spread by weight: enough to tell how a weighted mean moves."""
-    shares = (np.arange(_REPRESENTATIVES) + 0.5) / _REPRESENTATIVES
+    shares = (np.arange(count) + 0.5) / count
     return np.cumsum(weight).searchsorted(shares * weight.sum())
+
+
+def pooling_bias(uncertainty: Uncertainty) -> PoolingBias | None:
+    """Of a regression, at its central law. Right-truncated claims are not judged."""
+    fitted = uncertainty.fitted
+    claims, phis = fitted.observations.in_memory("a formula"), uncertainty.points(_DRAWS[0])
+    terms = claims.deductible, claims.deductible + claims.limit
+    if all((each == each[0]).all() for each in terms) or np.isfinite(claims.seen_below).any():
+        return None
+    order = np.lexsort((claims.loss, *terms))
+    chosen = order[representatives(claims.weight[order], _FOR_THE_BIAS)]
+    # The median of a family's draws could lie off a curved ridge.
+    centre = phis[:1] if fitted.is_family else np.median(phis, axis=0)[None]
+    laws, lowest = fitted.rows_of_claims(chosen).laws(centre), fitted.threshold or fitted.floor()
+    return PoolingBias.of(fitted.model, laws, rows_of(claims, chosen), lowest)
 
 
 def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
