@@ -14,8 +14,8 @@ from bayesloss.inference.model.hazard_design import HazardRows
 
 # The last group has no end, and is balanced over this much of the clock.
 _LAST_LENGTH = 1.5
-# Draws times rows; but the draws are no fewer and no more than these.
-_LAWS, _DRAWS = 1 << 15, (4, 32)
+# Pairs of draws times rows; but the pairs are no fewer and no more than these.
+_LAWS, _PAIRS = 1 << 14, (2, 16)
 _STEPS, _LONGEST_STEP = 4, 0.5
 
 
@@ -38,7 +38,9 @@ def change_of_levels(
     is_short = np.isinf(ends.upper) & (ends.lower < np.minimum(ends.cap, edges[-2]) - 1e-6)
     if is_short.any() or np.isfinite(ends.top).any():
         return change
-    effects = effects[: np.clip(_LAWS // len(ends.weight), *_DRAWS)]
+    # Pairs on either side of the mean cancel most of the noise of so few draws.
+    mean, effects = effects.mean(axis=0), effects[: np.clip(_LAWS // len(ends.weight), *_PAIRS)]
+    effects = np.vstack([effects, 2 * mean - effects])
     for _ in range(_STEPS):
         sums = np.full((3, len(change)), 1e-300)
         for some, predictors in rows.slabs():

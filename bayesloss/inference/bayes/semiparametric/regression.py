@@ -108,12 +108,22 @@ class Likelihood(NamedTuple):
             return program(NoModel(), *arrays, has_windows=self.has_windows)
 
     def values(self, effects: np.ndarray) -> np.ndarray:
-        """For each row of effects: the log-likelihood, and then its gradient in the levels."""
-        found = np.zeros((len(effects), 1 + MOST_GROUPS))
+        """For each row of effects: the log-likelihood, and then its gradient."""
+        found = np.zeros((len(effects), 1 + effects.shape[1]))
         for some, predictors in self.rows.slabs():
-            each = (self._call(_value, some, predictors(one)) for one in effects)
-            found += [np.append(value, gradient.sum(axis=0)) for value, gradient in each]
-        return found[:, : len(self.edges)]
+            for own, one in zip(found, effects, strict=True):
+                value, slopes = self._call(_value, some, logs := predictors(one))
+                own += np.append(
+                    value, self._pulled_back(predictors, slopes[*map(slice, logs.shape)])
+                )
+        return found
+
+    def _pulled_back(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
+        """A gradient in the effects, from one in the log hazards."""
+        columns, shaped = predictors.columns, self.rows.design.columns.shaped
+        shifts = np.sum(predictors.slopes * slopes, axis=1) @ columns
+        weights = (slopes @ predictors.modes).T @ columns[:, :shaped]
+        return np.r_[slopes.sum(axis=0), shifts, weights.ravel()]
 
     def derivatives(self, effects: np.ndarray, levels_only: bool = False) -> Any:
         """The gradient, and minus the Hessian."""
@@ -124,7 +134,7 @@ class Likelihood(NamedTuple):
             logs, loadings = predictors(effects), _loadings(predictors)
             slopes, products, of_levels = self._call(_derivatives, some, logs, loadings)
             slopes, products = slopes[: len(logs), :groups], products[:, : len(logs), :groups]
-            gradient[:groups] += slopes.sum(axis=0)
+            gradient += self._pulled_back(predictors, slopes)[:size]
             curvature[:groups, :groups] += of_levels[:groups, :groups]
             if levels_only:
                 continue
@@ -134,7 +144,6 @@ class Likelihood(NamedTuple):
             weights = np.einsum("arg,brg->abr", loadings, products)
             for a, part in enumerate(parts):
                 own = slice(starts[a], starts[a + 1])
-                gradient[own] += np.einsum("rg,rg->r", loadings[a], slopes) @ part
                 before = (weights[a, b, :, None] * parts[b] for b in range(a + 1))
                 curvature[own, : own.stop] += part.T @ np.hstack([products[a], *before])
         curvature = np.tril(curvature) + np.tril(curvature, -1).T
@@ -264,7 +273,7 @@ def _remainders(likelihood: Likelihood, about: np.ndarray, effects: np.ndarray) 
     (gradient, curvature), steps = likelihood.derivatives(about), effects - about
     found, changes = likelihood.values(np.vstack([about, effects])), steps @ curvature
     expected = np.c_[np.sum(steps * (gradient - changes / 2), axis=1), -changes]
-    return found[1:] - found[0] - expected[:, : found.shape[1]]
+    return found[1:] - found[0] - expected
 
 
 class Regression(NamedTuple):
@@ -290,13 +299,20 @@ def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Gener
     prior = scales.Prior.of(likelihood.rows.design.columns)
     null = _null_levels(likelihood, len(likelihood.edges) - 1 + prior.size)
     likelihood, mode, variances, expansion, _ = _mode(likelihood, null, prior)
+    remainders = partial(_remainders, likelihood.thinned(_CHECKED), mode)
+    # The likelihood is skewed, so the posterior's mean is not its mode. At the mean, the gradient
+    # is 0 on average over the draws, and a tilt by the average remainder makes it so.
+    deviates = generator.standard_normal((_CHECKED_DRAWS // 2, prior.size))
+    normal, precisions = expansion.of_coefficients(), prior.precisions(variances)
+    trials = expansion.completed(normal.posterior(precisions, np.vstack([deviates, -deviates])))
+    tilt = remainders(trials)[:, 1:].mean(axis=0)
+    expansion = expansion._replace(gradient=expansion.gradient + tilt)
     normal = expansion.of_coefficients()
-    coefficients = scales.drawn_coefficients(normal, prior, variances, draws, generator)
-    effects = expansion.completed(coefficients)
-    checked = likelihood.thinned(_CHECKED), mode, effects[:_CHECKED_DRAWS]
-    log_ratios, *gradient = _remainders(*checked).T
-    # A hazard is convex in the effects, so that their spread would raise its mean.
-    effects[:, : len(null)] += expansion.change_of_levels(np.mean(gradient, axis=1)) - null
+    effects = expansion.completed(
+        scales.drawn_coefficients(normal, prior, variances, draws, generator)
+    )
+    log_ratios = remainders(checked := effects[:_CHECKED_DRAWS])[:, 0] - checked @ tilt
+    effects[:, : len(null)] -= null
     effects[:, : len(null)] += balance.change_of_levels(*likelihood[:3], effects)
     weights = np.exp(log_ratios - log_ratios.max())
     acceptance = np.minimum(weights[:, None], weights).mean() / weights.mean()

@@ -73,6 +73,12 @@ class NormalLikelihood(NamedTuple):
         """Cholesky's, of the posterior precision."""
         return cho_factor(self.curvature + np.diag(precisions), check_finite=False)
 
+    def posterior(self, precisions: np.ndarray, deviates: np.ndarray) -> np.ndarray:
+        """A draw for each row of standard normal deviates."""
+        root = self.factor(precisions)
+        steps = solve_triangular(root[0], deviates.T, check_finite=False).T
+        return cho_solve(root, self.slope) + steps
+
 
 # From a block's number, and the log-likelihood and the variance at each scale, its new variance.
 _Choice = Callable[[int, np.ndarray, np.ndarray], float]
@@ -136,7 +142,5 @@ def drawn_coefficients(
         variances = _swept(likelihood, prior, variances, drawn)
         factor = at_random(weights[:, np.arange(len(places)), places].sum(axis=1))
         if (own := sweeps == sweep).any():
-            root = likelihood.factor(prior.precisions(variances))
-            steps = solve_triangular(root[0], coefficients[own].T, check_finite=False).T
-            coefficients[own] = cho_solve(root, likelihood.slope) + steps
+            coefficients[own] = likelihood.posterior(prior.precisions(variances), coefficients[own])
     return coefficients

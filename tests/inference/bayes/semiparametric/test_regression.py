@@ -88,8 +88,11 @@ def test_the_draws_agree_with_nuts_on_the_same_log_posterior():
         numpyro.deterministic("effects", effects)
         numpyro.factor("posterior", log_posterior(predictors(effects), terms, deviates))
 
+    # The scales make a funnel, in which NUTS needs small steps.
     kernel = NUTS(
-        model, init_strategy=init_to_value(values={"deviates": np.zeros(groups + prior.size)})
+        model,
+        target_accept_prob=0.93,
+        init_strategy=init_to_value(values={"deviates": np.zeros(groups + prior.size)}),
     )
     sampler = MCMC(kernel, num_warmup=200, num_samples=1000, progress_bar=False)
     sampler.run(jax.random.key(0))
