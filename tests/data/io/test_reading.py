@@ -221,6 +221,12 @@ def test_a_column_of_terms_that_was_not_passed_draws_a_warning(name, option):
     assert read(f"loss,{name}\n5,1\n", **{option: name}).covariates is None
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["log_deductible", "LnLimit"])
+def test_the_log_of_a_term_is_only_a_covariate(name):
+    assert list(read(f"loss,{name}\n5,1\n").covariates) == [name]
+
+
 def test_heavy_ties_draw_a_warning_and_have_two_remedies():
     losses = pd.Series([200.0] * 20 + list(np.arange(60) + 300.5))
     with pytest.warns(bl.BayeslossWarning, match="20 of 80 equal 200.*rounded="):
