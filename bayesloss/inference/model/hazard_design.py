@@ -126,7 +126,7 @@ class HazardDesign:
         own, weights = np.split(phis[..., self.model.size + len(times) :], [columns.count], -1)
         own, weights = own.copy(), weights.reshape(*own.shape[:-1], MODES, -1)
         own[..., : columns.shaped] += np.average(moved, 0, chances) @ weights
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for block, end in zip(columns.blocks, np.cumsum(columns.widths), strict=True):
             draws = np.moveaxis(own[..., end - len(block.labels) : end], -1, 0)
             draws = draws if block.shares is None else draws - np.average(draws, 0, block.shares)
