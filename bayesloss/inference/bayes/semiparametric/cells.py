@@ -27,7 +27,8 @@ _FEWEST_TIED, _TIED_ERRORS, _LEAST_TIED_HAZARD = 4, 0.25, 0.002
 # Relative distances: ties that differ by rounding alone, and edges with room for an atom between.
 _SAME, _APART = 1e-12, 1e-7
 # The odds of a ceiling are this over the chance of so large a tie at the top without one.
-_CEILING_ODDS = 0.08
+# A cap seldom holds as few claims as a chance repeat does, and a tie of a few has lower odds.
+_CEILING_ODDS, _FEW_TIED, _ODDS_OF_A_FEW = 0.08, 3, 0.012
 # That chance is estimated from the next amounts down: so many for atoms, and so many for repeats.
 _COMPARED_AMOUNTS, _NEAREST_AMOUNTS = 100, 30
 # The share of claims that repeat another's amount, as if seen in one more claim.
@@ -148,7 +149,8 @@ def _ceiling(tally: Tally, exact: Points) -> float:
     if tied < 2:
         return 0.0
     by_chance = _chance_of_repeats(tied, nearest) + _chance_of_an_atom(weights)
-    probability = _CEILING_ODDS / (_CEILING_ODDS + by_chance)
+    odds = _CEILING_ODDS if tied > _FEW_TIED else _ODDS_OF_A_FEW
+    probability = odds / (odds + by_chance)
     most = _MOST_CEILING if tied > 2 else _MOST_FROM_A_PAIR
     return float(min(probability, most)) if probability >= _LEAST_CEILING else 0.0
 

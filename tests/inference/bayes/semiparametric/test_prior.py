@@ -51,6 +51,14 @@ def test_a_cap_on_most_policies_does_not_inflate_the_tail_beyond_it():
     assert post.to_arviz().sample_stats["kind"].max() < len(KINDS)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_three_claims_at_the_top_are_no_ceiling_where_amounts_often_repeat(seed):
+    losses = LOGNORMAL.ppf((np.arange(200) + 0.5) / 200)
+    counts = np.random.default_rng(seed).choice([1, 2, 3], 200, p=[0.6, 0.25, 0.15])
+    counts[-1] = 3
+    assert cut(Tally.of(bl.Claims(losses, weight=counts))).ceiling == 0
+
+
 def test_a_standard_amount_in_the_body_does_not_hide_a_ceiling():
     losses = LOGNORMAL.ppf((np.arange(500) + 0.5) / 500)
     losses[440:455], losses[-4:] = losses[440], losses[-4]
