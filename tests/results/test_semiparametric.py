@@ -195,6 +195,16 @@ def test_a_bounded_law_gets_no_heavy_tail():
     assert tvar["lower"] < law.expect(lb=law.ppf(0.99)) / 0.01 < tvar["upper"] < 1e5
 
 
+def test_claims_at_a_ceiling_are_tested_half_way_through_its_probability():
+    losses = lognormal(500)
+    capped = np.minimum(losses, np.quantile(losses, 0.95))
+    table = bl.semiparametric(capped).goodness_of_fit(0)["statistic"]
+    places = (stats.rankdata(capped) - 0.5) / 500
+    theirs = stats.goodness_of_fit(stats.uniform, places, known_params={"loc": 0, "scale": 1})
+    assert table["ad"] == pytest.approx(theirs.statistic, abs=0.1)
+    assert table["ks"] == pytest.approx(0.025, abs=0.003)
+
+
 def test_a_pair_at_the_top_is_no_ceiling_where_pairs_are_common():
     losses = np.sort(lognormal(500))
     post = bl.semiparametric(np.r_[losses, losses[::-4]])
