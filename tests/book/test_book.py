@@ -41,8 +41,8 @@ def test_a_posteriors_year_is_that_of_the_mixture_of_its_draws(terms):
 def test_a_remote_layers_price_is_the_mean_over_the_draws():
     post = bl.semiparametric(real_claims("danish_fire"))
     laws = post.distribution
-    costs = np.asarray(bl.pricing.layer_cost(laws, 500.0, 500.0))
-    assert post.layer(500, 500)["estimate"].item() == pytest.approx(costs.mean(), rel=1e-6)
+    costs = np.asarray(bl.pricing.layer_cost(laws, 1000.0, 1000.0))
+    assert post.layer(1000, 1000)["estimate"].item() == pytest.approx(costs.mean(), rel=1e-6)
     assert costs.mean() > 2 * np.median(costs)
 
 

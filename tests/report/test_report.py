@@ -42,7 +42,7 @@ def test_the_page_works_in_a_browser_offline(tmp_path):
         page.goto((tmp_path / "markup.html").as_uri())
         assert MARKUP in page.inner_text("body")
         assert page.locator("script").count() == 0
-        assert page.locator("img").count() == 3 and "Cox-Snell" in page.inner_text(".plots")
+        assert page.locator("img").count() == 8 and "Cox-Snell" in page.inner_text("body")
 
         page.goto((tmp_path / "posterior.html").as_uri())
         titles = page.locator("h2").all_inner_texts()
@@ -87,14 +87,14 @@ def test_jupyter_gets_escaped_tables():
 def test_a_pooled_classs_figure_has_no_figure_of_the_whole_portfolio_beside_it():
     from bayesloss.analysis.findings import Findings
     from bayesloss.book.request import Request
+    from bayesloss.results.comparison import analysed
     from bayesloss.results.result import uncertainty_of
 
     pooled = bl.load(ROOT / "tests/release/cd56443/pooled-posterior.bayesloss")
     ranking = bl.compare(
         uncertainty_of(pooled).fitted.observations.claims, ["weibull", "gamma"], formula="1"
     )
-    ranking.posterior = pooled
-    found = Findings.of(ranking, Request())
+    found = Findings.of(analysed(ranking, None, pooled), Request())
     assert "families_lower" not in found.tables["risk"]
     assert "without the pooled classes" in found.notes[-1]
     own = [ranking[key].risk([0.95])["estimate"][0] for key in ("weibull", "gamma")]
