@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.checks import statistics
+from bayesloss.checks.residuals import hazard_at_share
 from bayesloss.data.samples import Samples, band_edges, off_the_deductible, one_row_per_claim
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.errors import InputError
@@ -40,19 +41,18 @@ def _statistics(
     if fitted.model.has_atom:
         # A total loss says no more of the continuous part than one censored just short of it.
         loss, upper = np.minimum(loss, 1 - 1e-15), np.where(loss == 1, np.inf, upper)
-    is_tied = np.zeros(loss.shape, bool)
     for atom in fitted.atoms:  # simulated losses tie there, as the claims do
-        is_at = np.abs(loss / atom - 1) < 2 * ATOM_WIDTH
-        loss, is_tied = np.where(is_at, atom, loss), is_tied | is_at
+        loss = np.where(np.abs(loss / atom - 1) < 2 * ATOM_WIDTH, atom, loss)
     floor = np.maximum(deductible, fitted.threshold or 0.0)
     weight = weight * (np.minimum(upper, ceiling) > (fitted.threshold or 0.0))
     edges = band_edges(fitted.observations.in_memory("goodness of fit"))
     if edges is None:
         amounts = np.maximum(off_the_deductible(loss, deductible), floor)
         found = hazard(amounts, floor, ceiling)
-        if is_tied.any():  # half way through an atom, since the last may end at probability 1
+        # Tied claims stand half way through their atom, since the last may end at probability 1.
+        if (is_tied := np.isin(loss, fitted.atoms)).any():
             before = hazard(np.maximum(amounts / (1 + ATOM_WIDTH * is_tied), floor), floor, ceiling)
-            found = np.where(is_tied, np.log(2) - np.logaddexp(-before, -found), found)
+            found = hazard_at_share(before, found, 0.5)
         plain = statistics.distances(found, np.isinf(upper), weight)
         return plain | statistics.corrected(found, weight) if with_corrected else plain
     survival = np.array([np.exp(-hazard(np.maximum(at, floor), floor, ceiling)) for at in edges])

@@ -51,7 +51,7 @@ def _ends(
     return low, high
 
 
-def _within(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
+def hazard_at_share(low: np.ndarray, high: np.ndarray, share: Any) -> np.ndarray:
     """The hazard below which this share of a range's probability lies."""
     with np.errstate(invalid="ignore"):
         return np.where(high > low, low - np.log1p(share * np.expm1(low - high)), low)
@@ -63,9 +63,9 @@ def residuals(uncertainty: Uncertainty, kind: str, seed: int) -> np.ndarray:
     claims = uncertainty.fitted.observations.in_memory("a residual")
     shares = np.random.default_rng(seed).uniform(size=len(claims))
     if kind == "cox_snell":
-        return _within(*_ends(uncertainty, claims, claims.loss), shares * ~claims.censored)
+        return hazard_at_share(*_ends(uncertainty, claims, claims.loss), shares * ~claims.censored)
     loss = off_the_deductible(claims.loss, claims.deductible)
-    return -ndtri_exp(-_within(*_ends(uncertainty, claims, loss), shares))
+    return -ndtri_exp(-hazard_at_share(*_ends(uncertainty, claims, loss), shares))
 
 
 class Ranges(NamedTuple):
@@ -92,7 +92,7 @@ class Ranges(NamedTuple):
         low, high, own = Bands.of(*chosen(is_range, self.low, self.high))
         count = int(np.clip(_MOST_POINTS // max(len(own), 1), 1, _MOST_IN_A_RANGE))
         offsets = (0.5 + _GOLDEN * np.arange(len(own))) % 1
-        spread = _within(low, high, (np.arange(count)[:, None] + offsets) / count)
+        spread = hazard_at_share(low, high, (np.arange(count)[:, None] + offsets) / count)
         x, exact = chosen(~is_range & ~censored, self.low)
         return Tally.empty()._replace(
             exact=Points.of(np.append(x, spread), np.append(exact, np.tile(own / count, count))),
