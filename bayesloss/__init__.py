@@ -4,8 +4,8 @@ The price per claim of the layer 10 xs 10 on the Danish fire losses, in million 
 
 >>> import bayesloss as bl
 >>> answer = bl.semiparametric(bl.datasets.load("danish_fire"))
->>> answer.layer(attachment=10, limit=10)["estimate"].round(1).tolist()
-[0.3]
+>>> answer.layer(attachment=10, limit=10)["estimate"].round(2).tolist()
+[0.29]
 
 Claims
     `read_claims` reads a file, and `Claims` takes arrays. `describe` summarises them, `trend`

@@ -42,7 +42,8 @@ def test_the_page_works_in_a_browser_offline(tmp_path):
         page.goto((tmp_path / "markup.html").as_uri())
         assert MARKUP in page.inner_text("body")
         assert page.locator("script").count() == 0
-        assert page.locator("img").count() == 8 and "Cox-Snell" in page.inner_text("body")
+        assert page.locator("img").count() == 8
+        assert "Cox-Snell" in " ".join(page.locator(".plots").all_inner_texts())
 
         page.goto((tmp_path / "posterior.html").as_uri())
         titles = page.locator("h2").all_inner_texts()
