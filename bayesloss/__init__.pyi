@@ -103,6 +103,9 @@ from .experience.forecasting import Forecast as Forecast, forecast as forecast
 from .inference.bayes.stated_priors import Between as Between, MarketCurve as MarketCurve
 from .inference.log_likelihood import log_likelihood as log_likelihood
 from .measures.annual import annual_loss as annual_loss
+from .quoting.exposure import exposure_book as exposure_book
+from .quoting.quote import Quote as Quote
+from .quoting.treaty_file import read_programme as read_programme
 from .results.bootstrap import Bootstrap as Bootstrap
 from .results.catalogue import families as families
 from .results.comparison import Comparison as Comparison, compare as compare
@@ -116,6 +119,19 @@ from .results.posterior import Posterior as Posterior, sample as sample
 from .results.semiparametric import semiparametric as semiparametric
 from .results.stack import Stack as Stack, stack as stack
 from .saving.results import load as load
+from .treaty.clauses import (
+    Corridor as Corridor,
+    ProfitCommission as ProfitCommission,
+    SlidingScale as SlidingScale,
+    Swing as Swing,
+)
+from .treaty.covers import (
+    ExcessOfLoss as ExcessOfLoss,
+    QuotaShare as QuotaShare,
+    StopLoss as StopLoss,
+)
+from .treaty.programme import Programme as Programme
+from .treaty.timing import IndexClause as IndexClause
 
 __version__: str
 _IMPORTED_AT: float

@@ -2,9 +2,11 @@
 
 `available` lists the real data sets, and `load` gives one as `Claims`. `simulated_listing` makes a
 listing of developing claims whose final costs are known, for `bayesloss.forecast`.
+`example_submission` gives a broker's workbook and a treaty file, for a quote.
 """
 
 from bayesloss.data.datasets import available, load
+from bayesloss.data.example import example_submission
 from bayesloss.data.listings.simulation import simulated_listing
 
-__all__ = ["available", "load", "simulated_listing"]
+__all__ = ["available", "example_submission", "load", "simulated_listing"]

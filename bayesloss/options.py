@@ -13,6 +13,8 @@ DEFAULT_LEVELS, ANNUAL_LEVELS = (0.95, 0.99), (0.99, 0.995)
 MOST_DRAWS, MOST_YEARS, _HIGHEST_FREQUENCY = 1_000_000, 10_000_000, 1e9
 # Rarer than this, the rounding of a short grid shows in a year's TVaR.
 _HIGHEST_ANNUAL_LEVEL = 1 - 1e-6
+# A million simulated years have a hundred beyond this level.
+HIGHEST_SIMULATED_LEVEL = 0.9999
 # Each is a test of an array, and the same in words.
 AMOUNT = (lambda x: (x >= 0) & (x < np.inf)), "finite, and zero or more"
 LIMIT = (lambda x: x > 0), "positive (inf for none)"
@@ -84,11 +86,11 @@ def checked_levels(levels: Any, tail: float | None) -> np.ndarray:
     return levels
 
 
-def annual_levels(levels: Any) -> np.ndarray:
+def annual_levels(levels: Any, highest: float = _HIGHEST_ANNUAL_LEVEL) -> np.ndarray:
     levels = checked_levels(levels, None)
-    if levels.max() > _HIGHEST_ANNUAL_LEVEL:
+    if levels.max() > highest:
         name = name_of_option("level")
-        raise InputError(f"for annual figures, {name} must be at most {_HIGHEST_ANNUAL_LEVEL}.")
+        raise InputError(f"for annual figures, {name} must be at most {highest}.")
     return levels
 
 
@@ -122,6 +124,11 @@ def whole_number(name: str, value: Any, least: int, most: int = MOST_DRAWS) -> i
         rule = f"a whole number from {least} to {most:,}"
         raise InputError(f"{name_of_option(name)} must be {rule}, not {value!r}.")
     return int(value)
+
+
+def simulated_years(years: Any) -> int:
+    """Of a quote, which keeps none of them in memory."""
+    return whole_number("years", years, 100, 1_000_000_000)
 
 
 def checked_seed(seed: Any) -> int:

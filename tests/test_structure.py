@@ -29,13 +29,13 @@ def test_no_import_leads_back_to_its_file_even_from_a_function_or_for_types():
     TopologicalSorter(graph).prepare()  # it names any cycle that it finds
 
 
-def test_only_a_result_imports_by_name_when_called():
+def test_only_one_file_imports_by_name():
     late = {
         name
         for name, tree in TREES.items()
         if any(node.attr == "import_module" for node in nodes(tree, ast.Attribute))
     }
-    assert late == {"bayesloss.results.result"}
+    assert late == {"bayesloss.boundary.later"}
 
 
 def test_few_accesses_reach_into_another_files_private_attributes():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.analysis.severity import Severity, answer_of
-from bayesloss.book.book import Book, count_of, policies_of
+from bayesloss.book.book import Book, contents_of
 from bayesloss.book.of_result import book_of
 from bayesloss.book.request import NO_TERMS, Request
 from bayesloss.boundary.caller import forgiven, recorded_warnings
@@ -22,6 +22,7 @@ from bayesloss.results.stack import Stack
 from bayesloss.tables.frames import CONTRADICTION
 from bayesloss.tables.parameters import parameter_table
 from bayesloss.tables.relativities import usual_relativities
+from bayesloss.treaty.covers import aggregate_terms
 
 # The source of claims that came from no file.
 UNNAMED = "The claims"
@@ -86,8 +87,11 @@ class Findings:
 
     def _add_annual(self, book: Book, layer: Layer, levels: Any, burning: Any, **more: Any) -> None:
         """`burning` is the burning cost of an average year, before any aggregate terms."""
-        request, count = self.request, count_of(book)
-        table, terms = book.annual(levels, *layer, **request.terms), request.cover(layer).terms
+        request, count = self.request, contents_of(book).count
+        table, terms = (
+            book.annual(levels, *layer, **request.terms),
+            aggregate_terms(request.cover(layer)),
+        )
         is_plain = (table["measure"] == "mean") & (terms == NO_TERMS)
         table.insert(5, "empirical", np.where(is_plain, burning, np.nan))
         if book.average_frequency is not None:
@@ -161,7 +165,7 @@ class Findings:
 
     def _add_result_annual(self, book: Book, layer: Layer, levels: Any) -> None:
         with self._making(f"annual loss in {layer}"):
-            per_claim = self.severity.burning_costs(policies_of(book), [layer])[0]
+            per_claim = self.severity.burning_costs(contents_of(book).policies, [layer])[0]
             beside = self.severity.best_annual(book, self.request, layer, levels)
             count = book.average_frequency or book.frequency
             self._add_annual(book, layer, levels, count * per_claim, **beside)
@@ -175,4 +179,4 @@ def book_to(result: Any, request: Request) -> Book:
     if request.has_book:
         return result.book()
     terms = request.frequency, request.profile, request.exposure, request.date
-    return book_of(answer_of(result), *terms)
+    return book_of(answer_of(result), *terms, source=result)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.analysis.second_opinion import warn_if_excluded
-from bayesloss.book.book import Book, basis_of, count_of, policies_of
+from bayesloss.book.book import Book, contents_of
 from bayesloss.book.members import policy_costs
 from bayesloss.book.of_result import book_of
 from bayesloss.book.policies import Policies
@@ -102,14 +102,13 @@ class Severity:
     def burning_costs(self, policies: Policies, layers: Sequence[Layer]) -> np.ndarray:
         """Per claim, from the claims' own curve."""
         curve = of_any_claim(self.answer).fitted.curve(self._scope.floor)
-        alike = policies._replace(risk_class=0 * policies.risk_class)
-        paying = (alike.in_layer(*layer) for layer in layers)
-        return np.array([own.share @ list(map(curve.layer_cost, *own[1:3])) for own in paying])
+        return np.array([policies.burning_cost(curve, *layer) for layer in layers])
 
     def layers(self, layers: Sequence[Layer], profile: Any) -> pd.DataFrame:
         """The cost of each layer for one claim, on the basis of the annual figures."""
         (attachment, limit), scope = np.transpose(layers), self._scope
-        policies = policies_of(book := book_of(self.answer, 1.0, profile))
+        contents = contents_of(book := book_of(self.answer, 1.0, profile))
+        policies = contents.policies
 
         def ask(each: Uncertainty) -> pd.DataFrame:
             table = prices.layer_table(of_any_claim(each), scope, attachment, limit)
@@ -117,7 +116,7 @@ class Severity:
                 own = book if each is self.answer else book_of(each, 1.0, profile)
                 table = table.assign(**own.layer(attachment, limit))
                 table["empirical"] = self.burning_costs(policies, layers)
-                table.attrs["note"] += f" {basis_of(book)}"
+                table.attrs["note"] += f" {contents.basis}"
             return table
 
         def costs(law: Uncertainty, own: Policies = policies, *parts: np.ndarray) -> np.ndarray:
@@ -134,7 +133,7 @@ class Severity:
             part = costs(of_any_claim(self.answer), beyond, np.zeros(1), np.full(1, np.inf))[0]
             is_all = np.isinf(part) or not below[row].any()
             shares[row] = 1.0 if is_all else min(part / max(table["estimate"][row], 1e-300), 1.0)
-        table.attrs["basis"] = basis_of(book)
+        table.attrs["basis"] = contents.basis
         return table.assign(share_beyond_claims=shares)
 
     def limit_factors(self, limits: np.ndarray) -> pd.DataFrame:
@@ -151,7 +150,8 @@ class Severity:
 
     def best_annual(self, book: Book, request: Request, layer: Layer, levels: Any) -> Any:
         """The best family's annual figures, at the book's frequency."""
-        count, lowest = count_of(book).central, layer[0] + policies_of(book).deductible.min()
+        contents = contents_of(book)
+        count, lowest = contents.count.central, layer[0] + contents.policies.deductible.min()
 
         def points(fit: Uncertainty) -> Any:
             if fit.fitted.reaches_body(max(lowest, self._scope.floor)):

@@ -8,11 +8,12 @@ import numpy as np
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member
 from bayesloss.book.predictive import predictive_figures
-from bayesloss.book.request import NO_TERMS, Cover
+from bayesloss.book.request import NO_TERMS
 from bayesloss.boundary.caller import warn
 from bayesloss.inference.evaluate import annual_batches
 from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
+from bayesloss.treaty.covers import ExcessOfLoss, aggregate_terms
 
 # Joins the intervals of the members, given what each leaves out on each side.
 Averaged = Callable[[list[Intervals], float], Intervals]
@@ -34,10 +35,14 @@ def expected_losses(
 
 
 def annual_figures(
-    members: Sequence[Member], averaged: Averaged, cover: Cover, levels: np.ndarray, outside: float
+    members: Sequence[Member],
+    averaged: Averaged,
+    cover: ExcessOfLoss,
+    levels: np.ndarray,
+    outside: float,
 ) -> tuple[Intervals, float]:
     """The mean, each VaR and each TVaR; and their relative error on the grid."""
-    (attachment, limit, terms), errors = cover, []
+    attachment, limit, terms, errors = cover.attachment, cover.limit, aggregate_terms(cover), []
 
     def of_draws(own: ClaimProcess) -> np.ndarray:
         values, error = annual_batches.of_draws(*own.law[:3], levels, own.layer, terms)

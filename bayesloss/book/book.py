@@ -1,8 +1,7 @@
 """The book that users hold. It alone makes annual figures and year loss tables."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,29 +9,69 @@ import pandas as pd
 from bayesloss import options
 from bayesloss.atomic import replacing, require_year_loss_file
 from bayesloss.book import projection
-from bayesloss.book.annual import annual_figures, expected_losses
+from bayesloss.book.annual import Averaged, annual_figures, expected_losses
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member
 from bayesloss.book.policies import Policies
 from bayesloss.book.projection import YearlyCount
-from bayesloss.book.request import Cover
 from bayesloss.boundary.caller import warn
+from bayesloss.boundary.later import later
 from bayesloss.boundary.shield import Shielded
+from bayesloss.data.io.given import Given
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.tabulated import Tabulated
+from bayesloss.inference.uncertainty.intervals import Intervals
 from bayesloss.labels import in_order, index_of
 from bayesloss.measures.arguments import amounts, loss_distribution
 from bayesloss.tables.prices import layer_columns
+from bayesloss.treaty.covers import layer_cover
+
+
+def _only_part(parts: list[Any], outside: float) -> Any:
+    return parts[0]
+
+
+class Contents(NamedTuple):
+    """All that a book holds."""
+
+    members: list[Member]
+    count: YearlyCount
+    # Which losses it counts, and what a claim costs, in words.
+    scope: str = ""
+    basis: str = ""
+    averaged: Averaged = _only_part
+    # Below this amount, the book lacks the claims that a layer would have.
+    threshold: float = 0.0
+    # The result or the forecast that it came from, and the tables that went into it.
+    source: Any = None
+    inputs: tuple[Given, ...] = ()
+
+    @property
+    def note(self) -> str:
+        return " ".join(filter(None, [self.count.note, self.scope, self.basis]))
+
+    @property
+    def policies(self) -> Policies:
+        return self.members[0].drawn.policies
+
+    def check_reach(self, attachment: float) -> None:
+        if attachment < self.threshold:
+            warn(below_threshold(attachment, self.threshold))
+
+    def expected(self, attachment: Any, limit: Any, outside: float) -> tuple[Intervals, bool]:
+        layers = np.atleast_1d(attachment, limit)
+        return expected_losses(self.members, self.averaged, layers, outside)
 
 
 class Book(Shielded):
     """One year's claims: how many there are, and what each costs.
 
-    Ask `layer` for a year's expected loss, `annual` for its bad years, and `year_loss_table` for
-    simulated years. The `book` of a result or a forecast has a frequency and a severity for each
-    of its draws, so its figures carry their uncertainty. This constructor takes both as known.
+    Ask `layer` for a year's expected loss, `annual` for its bad years, `year_loss_table` for
+    simulated years, and `price` for a quote on a reinsurance programme. The `book` of a result or a
+    forecast has a frequency and a severity for each of its draws, so its figures carry their
+    uncertainty. This constructor takes both as known.
 
     Parameters
     ----------
@@ -70,27 +109,15 @@ class Book(Shielded):
             note = f"The frequency is {frequency:,.6g} a year, with a contagion of {contagion:g}."
             count = count._replace(central=Counts(count.central.rate, contagion), note=note)
         model, theta = Tabulated.of_law(severity)
-        self._hold([Member.of(ClaimProcess(model, theta[None, None], count.central, 0.0))], count)
+        process = ClaimProcess(model, theta[None, None], count.central, 0.0)
+        self._hold(
+            Contents([Member.of(process._replace(atoms=[1.0] * (model.axis.end == 1)))], count)
+        )
 
-    def _hold(
-        self,
-        members: list[Member],
-        count: YearlyCount,
-        scope: str = "",
-        basis: str = "",
-        averaged: Callable[..., Any] = lambda parts, outside: parts[0],
-        threshold: float = 0.0,
-    ) -> None:
-        """Below `threshold`, the book lacks the claims that a layer would have."""
-        self._members, self._count, self._averaged = members, count, averaged
-        self._basis, self._threshold = basis, threshold
-        self._note = " ".join(filter(None, [count.note, scope, basis]))
+    def _hold(self, contents: Contents) -> None:
+        self._contents, count = contents, contents.count
         self.frequency = float(count.central.rate * count.central.active)
         self.year, self.average_frequency = count.year, count.average
-
-    def _check_reach(self, attachment: float) -> None:
-        if attachment < self._threshold:
-            warn(below_threshold(attachment, self._threshold))
 
     def layer(self, attachment: Any, limit: Any, confidence: float = 0.95) -> pd.DataFrame:
         """The year's expected loss in each layer, `limit` xs `attachment`.
@@ -125,11 +152,11 @@ class Book(Shielded):
         (1991, True)
         """
         layers = layer_columns(attachment, in_order("limit", limit, index_of(attachment)))
-        self._check_reach(layers["attachment"].min())
+        self._contents.check_reach(layers["attachment"].min())
         outside = options.tail_probability(confidence)
-        found = expected_losses(self._members, self._averaged, [*layers.values()], outside)[0]
+        found = self._contents.expected(layers["attachment"], layers["limit"], outside)[0]
         table = pd.DataFrame(layers | found)
-        table.attrs["note"] = f"For a whole year, before any aggregate terms. {self._note}"
+        table.attrs["note"] = f"For a whole year, before any aggregate terms. {self._contents.note}"
         return table
 
     def annual(
@@ -180,13 +207,14 @@ class Book(Shielded):
         >>> bl.Book(10, bl.Lomax(1000, 3)).annual([0.995])["estimate"].round(-2).tolist()
         [5000.0, 17900.0, 24000.0]
         """
-        cover = Cover.of(attachment, limit, aggregate_deductible, aggregate_limit, reinstatements)
+        terms, own = (aggregate_deductible, aggregate_limit, reinstatements), self._contents
+        cover = layer_cover(attachment, limit, *terms)
         levels, outside = options.annual_levels(levels), options.tail_probability(confidence)
-        self._check_reach(cover.attachment)
-        found, error = annual_figures(self._members, self._averaged, cover, levels, outside)
+        own.check_reach(cover.attachment)
+        found, error = annual_figures(own.members, own.averaged, cover, levels, outside)
         measures = np.repeat(["mean", "VaR", "TVaR"], [1, len(levels), len(levels)])
         table = pd.DataFrame({"measure": measures, "level": np.r_[np.nan, levels, levels]} | found)
-        table.attrs = {"error": error, "note": f"For a year's total. {self._note}"}
+        table.attrs = {"error": error, "note": f"For a year's total. {own.note}"}
         return table
 
     def year_loss_table(
@@ -229,9 +257,10 @@ class Book(Shielded):
         above = options.single("above", amounts("above", above, finite=True))
         if path is not None:
             require_year_loss_file(path)
-        weights, parts, first = [member.weight for member in self._members], [], 0
+        members = self._contents.members
+        weights, parts, first = [member.weight for member in members], [], 0
         chosen = generator.choice(len(weights), years, p=weights)
-        for number, member in enumerate(self._members):
+        for number, member in enumerate(members):
             member.require_body("a year loss table", above)
             process = member.estimated.in_layer(above, np.inf)
             own = np.flatnonzero(chosen == number)
@@ -246,8 +275,57 @@ class Book(Shielded):
             _write(table, path)
         return table
 
+    def price(
+        self,
+        programme: Any,
+        exposure_rate: "Book | None" = None,
+        years: int | None = None,
+        seed: int = 0,
+        *,
+        confidence: float = 0.95,
+    ) -> Any:
+        """A quote for each cover of a reinsurance programme, after all its terms.
+
+        A cover is priced exactly if it sees the gross claims, or a share of them. One that follows
+        a layer needs simulated years, and so do the net results.
+
+        Parameters
+        ----------
+        programme
+            A `Programme`, or just its stages or its one cover.
+        exposure_rate
+            A book from `exposure_book`, to blend with this one. By default it is the programme's.
+        years
+            Simulate this many years, up to a billion, and price every cover from them. By default
+            there are enough to hold the Monte Carlo error under 0.5% of the expected loss of each
+            limited cover that attaches in at least one year of 50.
+        seed
+            The same seed gives the same simulated years.
+        confidence
+            The probability that each interval covers, between 0 and 1.
+
+        Returns
+        -------
+        Quote
+            Its `table` has a row for each cover.
+
+        Warns
+        -----
+        BayeslossWarning
+            For each reason not to take the quote at face value, as its `warnings` lists them.
+
+        Examples
+        --------
+        >>> layer = bl.ExcessOfLoss(attachment=10, limit=10, reinstatements=[1.0])
+        >>> quote = bl.Book(10, bl.Lomax(10, 3)).price(layer)
+        >>> quote.table[["expected_loss", "sd", "upfront_premium"]].round(2).to_numpy().tolist()
+        [[6.62, 6.59, 4.37]]
+        """
+        asked = programme, exposure_rate, years, seed, confidence
+        return later("quoting.pricing").quote_for(self, *asked)
+
     def __repr__(self) -> str:
-        return f"<Book. {self._note}>"
+        return f"<Book. {self._contents.note}>"
 
 
 def below_threshold(attachment: float, threshold: float) -> str:
@@ -269,21 +347,11 @@ def _write(table: pd.DataFrame, path: Any) -> None:
             parquet.write_table(rows, file)
 
 
-def assembled_book(*parts: Any, **named: Any) -> Book:
-    """From the arguments of `Book._hold`."""
+def assembled_book(contents: Contents) -> Book:
     book = Book.__new__(Book)
-    book._hold(*parts, **named)
+    book._hold(contents)
     return book
 
 
-def basis_of(book: Book) -> str:
-    """What a claim costs, in words."""
-    return book._basis
-
-
-def count_of(book: Book) -> YearlyCount:
-    return book._count
-
-
-def policies_of(book: Book) -> Policies:
-    return book._members[0].drawn.policies
+def contents_of(book: Book) -> Contents:
+    return book._contents

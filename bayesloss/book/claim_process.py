@@ -6,11 +6,11 @@ import jax
 import numpy as np
 
 from bayesloss.book.policies import Policies
-from bayesloss.book.tabulation import tabulated
+from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.evaluate.far_tail import FarTail, tail_indices
+from bayesloss.inference.evaluate.far_tail import STEEPEST, FarTail, tail_indices
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty.draws import in_parts
@@ -32,6 +32,8 @@ class ClaimProcess(NamedTuple):
     far_tail: FarTail = FarTail()
     # The losses that have a probability of their own.
     atoms: Any = ()
+    # For laws of a destruction rate: by risk class, the sum insured that multiplies it.
+    sums_insured: np.ndarray | None = None
 
     @property
     def draws(self) -> int:
@@ -68,20 +70,27 @@ class ClaimProcess(NamedTuple):
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
 
+    def _scale(self, risk_class: int) -> float:
+        return 1.0 if self.sums_insured is None else self.sums_insured[risk_class]
+
     def hazard(self, x: np.ndarray, draws: slice = slice(None), risk_class: int = 0) -> np.ndarray:
         """From the floor up to amounts that are indexed by draw and point, or by point alone."""
         thetas, (start, index) = self.thetas[risk_class, draws, None], self.far_tail
+        x = x / self._scale(risk_class)
         own = batches.values(CUMULATIVE_HAZARD, self.model, thetas, np.fmin(x, start), self.floor)
         # NaN is from a law that ends below the floor.
         return np.fmin(own[0], np.inf) + index * np.log(np.maximum(x / start, 1))
 
-    def _costs(self, risk_class: int, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    def costs(self, risk_class: int, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        """Of one loss of the class, by layer and draw."""
+        scale = self._scale(risk_class)
+        attachment, limit = attachment / scale, limit / scale
         law, below = (self.model, self.thetas[risk_class]), self.far_tail.below(attachment, limit)
         costs = batches.values(LAYER_COST, *law, attachment[:, None], below[:, None], self.floor)[0]
         if (is_far := below < limit).any():
             layers = attachment[is_far], limit[is_far], self.floor
             costs[is_far] += self.far_tail.beyond(LAYER_COST, *law, *layers)
-        return costs
+        return scale * costs
 
     def expected(self, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The year's expected loss, by layer and draw."""
@@ -91,7 +100,7 @@ class ClaimProcess(NamedTuple):
             paying = np.argwhere((widths > 0) & (policies.risk_class == risk_class))
             for some in filter(len, in_parts(len(paying), self.draws)):
                 layer, row = paying[some].T
-                costs = self._costs(risk_class, starts[layer, row], widths[layer, row])
+                costs = self.costs(risk_class, starts[layer, row], widths[layer, row])
                 np.add.at(total, layer, costs * policies.share[row, None])
         return self.mean_count * np.where(self.mean_count > 0, total, 0.0)
 
@@ -100,15 +109,38 @@ class ClaimProcess(NamedTuple):
         classes, starts, widths, shares = own = self.policies.in_layer(attachment, limit)
         if not len(shares):
             return self._replace(thetas=self.thetas[:1], policies=Policies.single(0, 1)).thinned(0)
-        if len(shares) == 1:
+        if len(shares) == 1 and self.sums_insured is None:
             policy = Policies.single(starts[0], widths[0])
             return self._replace(thetas=self.thetas[classes], policies=policy).thinned(shares[0])
+        thetas, paying = tabulated(self._replace(policies=own).payments)
+        return ClaimProcess.of_payments(thetas, self.counts, widths.max()).thinned(paying)
+
+    @staticmethod
+    def of_payments(thetas: np.ndarray, counts: Counts, limit: float) -> "ClaimProcess":
+        """From a tabulated law of the payment for each draw."""
+        policy = Policies.single(0.0, limit)
+        return ClaimProcess(Tabulated.with_knots(), thetas[None], counts, 0.0, policy)
+
+    def paying_more(self, paid: np.ndarray, draws: slice = slice(None)) -> np.ndarray:
+        """By draw and amount, the share of the losses above the floor that pay more than that."""
+        (classes, deductibles, limits, shares), total = self.policies, np.zeros(())
+        for own, deductible in sorted(set(zip(classes, deductibles, strict=True))):
+            rows = (classes == own) & (deductibles == deductible)
+            covered = (limits[rows] > paid[:, None]) @ shares[rows]
+            total = total + covered * np.exp(-self.hazard(paid + deductible, draws, own))
+        return total
+
+    @property
+    def payments(self) -> Payments:
+        classes, deductibles, limits, _ = self.policies
         indices = np.full(self.thetas.shape[:2], self.far_tail.index)
-        if self.far_tail.start == np.inf and np.isinf(widths).any():
+        if self.far_tail.start == np.inf and np.isinf(limits).any():
             indices = tail_indices(self.model, self.thetas)
-        thetas, paying = tabulated(own, self.hazard, indices, self.floor, self.atoms)
-        rest = self.counts, 0.0, Policies.single(0.0, widths.max())
-        return ClaimProcess(Tabulated.with_knots(), thetas[None], *rest).thinned(paying)
+        index = indices[classes[np.isinf(limits)]].min(axis=0, initial=STEEPEST)
+        scales = np.array(list(map(self._scale, classes)))
+        atoms = np.multiply.outer(self.atoms, scales) - deductibles
+        least = (self.floor * scales - deductibles).min()
+        return Payments(self.paying_more, index, least, limits, atoms.ravel())
 
     def simulated(
         self, draw: np.ndarray, generator: np.random.Generator

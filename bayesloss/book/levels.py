@@ -9,7 +9,7 @@ taken as normal about its mode, so the levels are drawn exactly, and the deviati
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -38,6 +38,8 @@ class StatedTrend(NamedTuple):
     # The log cost level at each of the timeline's `times`, apart from those.
     path: np.ndarray
     words: str
+    # The table of an index.
+    given: Any = None
 
 
 class Levels(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.book import projection
-from bayesloss.book.book import Book, assembled_book
+from bayesloss.book.book import Book, Contents, assembled_book
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member, ResultMember
 from bayesloss.book.policies import Policies
@@ -16,6 +16,7 @@ from bayesloss.book.projection import YearlyCount
 from bayesloss.book.request import DATES, is_projected, require_one_frequency
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims, written_terms
+from bayesloss.data.io.given import as_given
 from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.period import Record
 from bayesloss.errors import InputError, Remedy
@@ -66,15 +67,13 @@ def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
 
 
 def _yearly_count(
-    result: Uncertainty, frequency: Any, exposure: Any, date: str | None, stood_for: Any
+    result: Uncertainty, frequency: Any, volumes: Any, date: str | None, stood_for: Any
 ) -> YearlyCount:
-    require_one_frequency(frequency, exposure)
     if not is_projected(frequency):
         return projection.given(frequency, result.fitted.floor())
     record = Record.of(result.fitted.observations.claims, date)
     # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
     # each deductible, so the rate times that chance is the rate of large claims, which is enough.
-    volumes = None if exposure is None else exposure_by_year(exposure)
     return projection.projected(record, volumes, stood_for())
 
 
@@ -141,14 +140,20 @@ def book_of(
     date: str | None = None,
     at: Any = None,
     segment: Any = None,
+    source: Any = None,
 ) -> Book:
-    """Its claims are of the one row `at`, or of a `segment`'s rows, or else of all the claims'."""
+    """Its claims are of the one row `at`, or of a `segment`'s rows, or else of all the claims'.
+
+    `source` is the result that the user holds.
+    """
     is_whole = at is None and segment is None
     fitted, stood_for = result.fitted, cache(partial(claims_stood_for, result))
     floor, tally = fitted.floor(), fitted.observations.whole
     if not is_whole and is_projected(frequency):
         raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
-    count = _yearly_count(result, frequency, exposure, date, stood_for)
+    require_one_frequency(frequency, exposure)
+    volumes = None if exposure is None else exposure_by_year(exposure)
+    count = _yearly_count(result, frequency, volumes, date, stood_for)
     if not (is_given := profile is not None):
         profile, words = _own_profile(result, stood_for)
     else:
@@ -187,4 +192,5 @@ def book_of(
     mix = " It is for the profile's mix of risks." if is_profiled else None
     scope = f"It counts {counted}.{mix or whole.fitted.risk_classes(at).note}"
     basis = "" if members[0].drawn.policies.is_ground_up else f"A claim costs {words}."
-    return assembled_book(members, count, scope, basis, whole.averaged)
+    contents = Contents(members, count, scope, basis, whole.averaged, source=source)
+    return assembled_book(contents._replace(inputs=as_given(volumes, profile)))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.book.profile import Profile
+from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.inference.evaluate.row_mixture import close_rows
 
 # With more distinct pairs of a law and a deductible, or more limits, the closest are merged.
@@ -77,6 +78,11 @@ class Policies(NamedTuple):
         """The terms under which a claim's payment is that of this layer."""
         (start,), (width,) = self.in_layers(np.array([attachment]), np.array([limit]))
         return self._replace(deductible=start, limit=width).distinct()
+
+    def burning_cost(self, curve: EmpiricalCurve, attachment: float, limit: float) -> float:
+        """Of the layer per claim, from the claims' own curve."""
+        paying = self._replace(risk_class=0 * self.risk_class).in_layer(attachment, limit)
+        return float(paying.share @ list(map(curve.layer_cost, paying.deductible, paying.limit)))
 
     @property
     def is_ground_up(self) -> bool:

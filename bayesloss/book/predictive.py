@@ -8,10 +8,8 @@ import numpy as np
 
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.inference.evaluate.annual_batches import TOLERANCE
-from bayesloss.inference.evaluate.predictive_totals import mean_over_draws, totals_between
+from bayesloss.inference.evaluate.predictive_totals import SIZES, mean_over_draws, totals_between
 
-# Points in a transform, to try in turn.
-_SIZES = (2**11, 2**13, 2**15)
 # A total down to this share of a grid's end is read from that grid.
 _RESOLVED = 1 / 16
 _LARGEST = 1e140
@@ -76,7 +74,7 @@ def predictive_figures(
         guesses.append(terms[0] + 4.1 * high - 3 * middle)
     # Levels share the grid of the highest, where it serves them.
     guesses = [max(guesses) if each > max(guesses) / 3 else each for each in guesses]
-    for size in _SIZES:
+    for size in SIZES:
         fine, coarse = _figures(mixture, terms, 1 - levels, guesses, size)
         known = (fine > 1e-8 * max(guesses)) & (fine < np.inf)
         if (error := np.abs(coarse[known] / fine[known] - 1).max(initial=0)) <= TOLERANCE:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.columns import not_negative, refuse
+from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
@@ -17,24 +18,25 @@ from bayesloss.errors import InputError, Remedy
 GROUND_UP = "ground-up"
 _TERMS = ("limit", "deductible")
 _MEANING = "That is each row's share of the claims, which its number of policies may stand for."
-_UNIT = r"(\([a-z][a-z][a-z]\)|\(?[$£€%]\)?)?$"
-_PREMIUM = r"premium|^prem\b|^(subject|estimated)?(gn[ew]?pi?|[gn][ew]p|epi)\b"
+UNIT = r"(\([a-z][a-z][a-z]\)|\(?[$£€%]\)?)?$"
+PREMIUM_NAMES = r"premium|^prem\b|^(subject|estimated)?(gn[ew]?pi?|[gn][ew]p|epi)\b"
 _OF_A_LISTING = r"^((loss|accident)date|dateof(loss|accident)|dol|claim(id|ref)?)$"
-_COUNT = r"^(n|no|nr|num|number|#|share|%|total|anzahl)?(of)?({})(count|share|inforce)?" + _UNIT
+_COUNT = r"^(n|no|nr|num|number|#|share|%|total|anzahl)?(of)?({})(count|share|inforce)?" + UNIT
+DEDUCTIBLE_NAMES = ("^deductible$", r"^(policy)?(deductibles?|excess)" + UNIT)
 # By role: the names that its column may have without their spaces, the surest first.
 _NAMES = {
-    "limit": ("^limit$", r"^(policy|occurrence)?limits?(ofindemnity|ofliability)?" + _UNIT),
-    "deductible": ("^deductible$", r"^(policy)?(deductibles?|excess)" + _UNIT),
+    "limit": ("^limit$", r"^(policy|occurrence)?limits?(ofindemnity|ofliability)?" + UNIT),
+    "deductible": DEDUCTIBLE_NAMES,
     "weight": (
         "^weight$",
         _COUNT.format("claims?|weights"),
         _COUNT.format("policies|risks|exposures?|(policy|risk)?(count|share)|number|n|%|anzahl")
-        + f"|{_PREMIUM}",
+        + f"|{PREMIUM_NAMES}",
     ),
 }
 
 
-def _only(table: Table, role: str, patterns: tuple[str, ...]) -> Any:
+def only_column(table: Table, role: str, patterns: tuple[str, ...]) -> Any:
     found = next(filter(None, map(table.named, patterns)), [None])
     if found == [None] and (alike := table.named(role)) and role in _TERMS:
         raise InputError(
@@ -52,7 +54,7 @@ def _only(table: Table, role: str, patterns: tuple[str, ...]) -> Any:
 def _weights(table: Table, name: Any) -> np.ndarray:
     if name is None:
         return np.ones(len(table.frame))
-    if re.search(_PREMIUM, name_key(name)) and len(table.frame) > 1:
+    if re.search(PREMIUM_NAMES, name_key(name)) and len(table.frame) > 1:
         raise InputError(
             f"{name!r} does not give each row's share of the claims, since a claim costs more "
             "under a higher limit.",
@@ -83,6 +85,7 @@ class Profile(NamedTuple):
     deductible: np.ndarray
     share: np.ndarray
     covariates: pd.DataFrame
+    given: Given | None = None
 
     @staticmethod
     def single(limit: float = np.inf, deductible: float = 0.0) -> "Profile":
@@ -105,12 +108,13 @@ class Profile(NamedTuple):
                 raise InputError(
                     "it has no header. Name its columns, such as 'limit' and 'weight'."
                 )
-            named = {role: _only(table, role, patterns) for role, patterns in _NAMES.items()}
+            named = {role: only_column(table, role, names) for role, names in _NAMES.items()}
             weights = _weights(table, named["weight"])
             limits, deductibles = (term(table, role, named[role]) for role in _TERMS)
         table.used = {name: name for name in named.values() if name is not None}
         covariates = table.covariates().reset_index(drop=True)
-        return Profile(limits, deductibles, weights / weights.sum(), covariates)
+        cells = Given.of("profile", given, table.frame[list(table.used)])
+        return Profile(limits, deductibles, weights / weights.sum(), covariates, cells)
 
     def cautions(self, has_formula: bool) -> list[str]:
         if has_formula or not self.covariates.shape[1]:

@@ -1,33 +1,20 @@
 """What a report or the command is asked for, checked before any work. Nothing here needs JAX."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesloss import options
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError, Option, name_of_option
+from bayesloss.treaty.covers import ExcessOfLoss, layer_cover
+from bayesloss.treaty.programme import Programme, require_payments
 
 NO_TERMS = (0.0, np.inf)
 # As a frequency: that which is projected from the claims' dates.
 DATES = "dates"
 _TERMS = {"aggregate_deductible": 0.0, "aggregate_limit": np.inf, "reinstatements": None}
-
-
-class Cover(NamedTuple):
-    attachment: float
-    limit: float
-    # The aggregate deductible and limit.
-    terms: tuple[float, float]
-
-    @staticmethod
-    def of(attachment: Any, limit: Any, deductible: Any, cap: Any, reinstatements: Any) -> "Cover":
-        start = options.checked("attachment", attachment, *options.AMOUNT)
-        width = options.single("limit", options.checked("limit", limit, *options.LIMIT))
-        terms = options.aggregate_terms(deductible, cap, reinstatements, width)
-        found = map(options.single, _TERMS, terms)
-        return Cover(options.single("attachment", start), width, (next(found), next(found)))
 
 
 def is_projected(frequency: Any) -> bool:
@@ -58,15 +45,20 @@ class Request:
     reinstatements: Any = None
     # Whether the figures are those of a forecast, which has a frequency and a profile of its own.
     has_book: bool = False
+    # For a quote, in place of the layers and their terms.
+    programme: Programme | None = None
 
     def __post_init__(self) -> None:
         self.layers = list(dict.fromkeys(Layer.each(self.layers)))
-        for name in self.given(*_TERMS, "frequency", "exposure") * (not self.layers):
+        for name in self.given(*_TERMS, "frequency", "exposure") * (
+            not (self.layers or self.programme)
+        ):
             raise InputError(
                 f"{name_of_option(name)} is for annual figures, and annual figures need a "
                 f"{Option('layers')}. For whole losses, use 'unlimited xs 0'."
             )
-        if self.frequency is None and (self.exposure is not None or self.date is not None):
+        is_dated = self.exposure is not None or self.date is not None
+        if self.frequency is None and (is_dated or (self.programme and not self.has_book)):
             self.frequency = DATES
         if self.levels is not None:
             self.levels = options.checked_levels(self.levels, None).tolist()
@@ -87,7 +79,9 @@ class Request:
         if isinstance(self.frequency, int | float):
             options.checked_frequency(self.frequency)
         require_one_frequency(self.frequency, self.exposure)
-        if self.is_annual:
+        if self.programme:
+            options.annual_levels(self.levels or 0.5, options.HIGHEST_SIMULATED_LEVEL)
+        elif self.is_annual:
             options.annual_levels(self.levels or options.ANNUAL_LEVELS)
             for layer in self.layers:
                 self.cover(layer)
@@ -102,7 +96,7 @@ class Request:
 
     @property
     def is_annual(self) -> bool:
-        return self.has_book or (self.frequency is not None and bool(self.layers))
+        return self.has_book or (self.frequency is not None and bool(self.layers or self.programme))
 
     @property
     def tables(self) -> list[str]:
@@ -113,8 +107,12 @@ class Request:
         usual = ["risk", "portfolio_risk", "relativities", "parameters", "ranking"]
         return [*usual, *filter(asked.get, asked)]
 
-    def cover(self, layer: Layer) -> Cover:
-        return Cover.of(*layer, *(_TERMS | self.terms).values())
+    def require_payments(self, are_listed: bool) -> None:
+        if self.programme:
+            require_payments(self.programme, are_listed)
+
+    def cover(self, layer: Layer) -> ExcessOfLoss:
+        return layer_cover(*layer, *(_TERMS | self.terms).values())
 
     def terms_in_words(self) -> str:
         deductible, limit, count = (_TERMS | self.terms).values()

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bayesloss import __version__
+from bayesloss.cli import quotes
 from bayesloss.cli.claims import add_claims_options, flag
 from bayesloss.cli.listings import OF_ANY_BOOK, OPTIONS, add_listing_options
 from bayesloss.errors import Option
@@ -16,7 +17,7 @@ _FLAGS = {"layers": "layer", "limits": "ilf", "families": "family", "bayes": "no
 ANNUAL_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements")
 _PURPOSES = {
     "fit": "print VaR and TVaR, rank the families, and sample the best",
-    "price": "as fit, or from a saved result, and price layers; from a listing, for a year to come",
+    "price": "as fit, or from a saved result, and price layers or quote a treaty",
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
 }
@@ -73,6 +74,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             _add_fitting(command)
         if name in ("price", "report"):
             _add_pricing(command)
+            quotes.add_quote_options(command)
             add_listing_options(command)
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
@@ -80,14 +82,17 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("report", metavar="OUT.html", nargs="?", help="default: report.html")
         if name != "describe":
             add("--report", dest="page", metavar="OUT.html", help="write a self-contained report")
-            save = "save the result, for price, report or bayesloss.load"
+            save = "save the result or the quote, for price, report or bayesloss.load"
             add("--save", metavar="OUT", help=save)
             keep = "with --save, a further column to keep in the file, or all; repeat"
             add("--keep", metavar="COL", action="append", help=keep)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
             absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *OPTIONS, *OF_ANY_BOOK)
-            command.set_defaults(**dict.fromkeys(absent))
+            command.set_defaults(**dict.fromkeys([*absent, *quotes.OPTIONS]))
+    purpose = "copy a simulated broker's workbook and its treaty file, to try a quote on"
+    command = commands.add_parser("example", help=purpose, description=purpose)
+    command.add_argument("folder", nargs="?", default=".", help="default: this one")
     return top, commands.choices
 
 

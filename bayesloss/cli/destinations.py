@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def _report(options: Namespace) -> str | None:
     return options.report
 
 
-def check_destinations(options: Namespace, tables: list[str]) -> None:
+def check_destinations(options: Namespace, tables: Iterable[str]) -> None:
     """It also settles `options.report`."""
     options.report = _report(options)
     outputs: list[tuple[str, Any]] = []
@@ -45,7 +46,8 @@ def check_destinations(options: Namespace, tables: list[str]) -> None:
         atomic.require_year_loss_file(options.year_loss_table)
         outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
-    given = {name: vars(options)[name] for name in ("exposure", "profile", "pattern", "trend")}
+    names = "exposure", "profile", "pattern", "trend", "treaty"
+    given = {name: vars(options)[name] for name in names}
     inputs = [
         (f"the input of --{name}", path_and_sheet(path)[0]) for name, path in given.items() if path
     ]

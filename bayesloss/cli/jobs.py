@@ -7,16 +7,24 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import bayesloss
 from bayesloss.book.request import Request
 from bayesloss.boundary.caller import recorded_warnings
-from bayesloss.cli import output, sources, values
+from bayesloss.cli import output, quotes, sources, values
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
 from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.data.description import describe_tally
+from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
-from bayesloss.options import checked_levels, usual_levels
+from bayesloss.options import (
+    ANNUAL_LEVELS,
+    HIGHEST_SIMULATED_LEVEL,
+    annual_levels,
+    checked_levels,
+    usual_levels,
+)
 from bayesloss.report import blocks, sheets
 from bayesloss.saving import archive, observations
 
@@ -29,8 +37,9 @@ _RANKED_BESIDE_A_PRICE, _SIMULATIONS = 8, 10_000
 def describe(options: Namespace) -> None:
     with recorded_warnings() as said:
         if sources.is_saved(options):
-            if archive.is_saved_forecast(options.source):
-                raise InputError(f"{options.source} is a saved forecast. Use price or report.")
+            if (kind := archive.saved_kind(options.source)) in (archive.FORECAST, archive.QUOTE):
+                problem = f"{options.source} is a saved {str(kind).lower()}."
+                raise InputError(f"{problem} Use price or report.")
             with archive.reading(options.source) as content:
                 found = observations.decoded(content["claims"])
         else:
@@ -97,14 +106,126 @@ def _print(findings: "Findings", options: Namespace, first: "Findings | None" = 
             output.remark(f"warning: {caution}")
 
 
+def example(options: Namespace) -> None:
+    from bayesloss.data.example import example_submission
+
+    workbook, treaty = example_submission(options.folder)
+    output.say(f"Wrote {workbook} and {treaty}.")
+
+
+class _Outputs:
+    """A full disk must not cost the other outputs too, so failures are raised at the end."""
+
+    def __init__(self, options: Namespace) -> None:
+        self._options, self._failures, self._has_report = options, list[str](), False
+
+    def write(self, path: str | None, writer: Callable[[str], Any]) -> bool:
+        try:
+            if path is not None:
+                writer(path)
+        except InputError as error:
+            self._failures.append(str(error))
+            return False
+        return path is not None
+
+    def simulate(self, result: Any, request: Request, warnings: list[str]) -> None:
+        from bayesloss.analysis.findings import book_to
+
+        years, seed = self._options.simulations or _SIMULATIONS, _seed_of(result)
+        with recorded_warnings() as said:
+            self.write(
+                self._options.year_loss_table,
+                lambda path: book_to(result, request).year_loss_table(years, seed, path=path),
+            )
+        warnings += [text for text in said if text not in warnings]
+
+    def present(self, tables: Any, page: Callable[[], str]) -> None:
+        from bayesloss.report.markup import written
+
+        self.write(self._options.tables, lambda path: sheets.write(tables, path))
+        self._has_report = self.write(self._options.report, lambda path: written(page(), path))
+
+    def finish(self, missing: list[str]) -> None:
+        if self._has_report:
+            output.remark(f"The report is in {self._options.report}.")
+        if failures := missing + self._failures:
+            raise InputError(" Also, ".join(failures))
+
+
+def _seed_of(result: Any) -> int:
+    from bayesloss.results.result import provenance_of
+
+    return provenance_of(result).job.get("seed", 0)
+
+
+def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
+    from bayesloss.analysis.quote_findings import QuoteFindings
+    from bayesloss.boundary.settings import own_settings
+    from bayesloss.report import quote_page, quote_sections as sections
+
+    programme = quote_page.with_head(quote.programme, {n: vars(options)[n] for n in quotes.HEAD})
+    quote.warnings.extend(text for text in options.cautions if text not in quote.warnings)
+    outputs.write(options.save, quote.save)
+    with own_settings():
+        findings = QuoteFindings.of(quote, options.level or ANNUAL_LEVELS)
+        outputs.present(findings.tables, lambda: quote_page.page(findings, programme))
+    if options.json:
+        output.print_json(output.quote_as_json(findings))
+    elif options.command != "report":
+        output.say(quote_page.headline(quote, programme), "bold")
+        rest = (*sections.blend(findings), *sections.net_results(findings))
+        output.print_sections([sections.prices(findings), *rest])
+    for caution in findings.warnings:
+        output.remark(f"warning: {caution}")
+    outputs.finish([])
+
+
+def _reopen_quote(options: Namespace) -> None:
+    sources.refuse_repricing(options)
+    values.read_values(options)
+    annual_levels(options.level or ANNUAL_LEVELS, HIGHEST_SIMULATED_LEVEL)
+    check_destinations(options, sheets.OF_A_QUOTE)
+    _present_quote(bayesloss.load(options.source), options, _Outputs(options))
+
+
+def _quote(options: Namespace, source: sources.Source) -> None:
+    if options.keep:
+        raise InputError("--keep has no effect on a quote, which is saved without its claims.")
+    with recorded_warnings() as said:
+        programme = quotes.programme_of(options)
+    asked = {name: vars(options)[name] for name in values.OF_A_BOOK * (not source.has_book)}
+    request = Request(options.level, **asked, has_book=source.has_book, programme=programme)
+    check_destinations(options, sheets.OF_A_QUOTE)
+    outputs, options.on_answer = _Outputs(options), lambda *_: None
+    with progress_on_stderr() as (progress, _):
+        result = source.load(options, request, progress)
+        from bayesloss.analysis.findings import book_to
+        from bayesloss.boundary.settings import own_settings
+        from bayesloss.quoting.quote import parts_of
+
+        progress("Pricing", 1)
+        with own_settings(), recorded_warnings() as later:
+            quote = book_to(result, request).price(programme, seed=_seed_of(result))
+            outputs.simulate(result, request, said)
+            parts_of(quote)[1].exhibits()
+    if source.role:
+        parts_of(quote)[0].inputs.insert(0, Given.of(source.role, options.source))
+    options.cautions += said + later
+    _present_quote(quote, options, outputs)
+
+
 def analyse(options: Namespace) -> None:
     """The commands fit, price and report, which differ in what they ask for and print."""
+    if archive.saved_kind(options.source) == archive.QUOTE:
+        return _reopen_quote(options)
     source = sources.source_of(options)
     values.read_values(options)
+    if quotes.wants_quote(options):
+        return _quote(options, source)
+    values.require_something_to_price(options)
     request = Request(**values.asked_for(options, source.has_book), has_book=source.has_book)
     check_destinations(options, request.tables)
-    failures: list[str] = []
-    first = None
+    outputs, first = _Outputs(options), None
 
     def on_answer(answer: Any, name: str, said: list[str]) -> None:
         nonlocal first
@@ -115,42 +236,21 @@ def analyse(options: Namespace) -> None:
                     _print(first, options)
                     sys.stdout.flush()
 
-    def write(path: str | None, writer: Callable[[str], Any]) -> bool:
-        """A full disk must not cost the other outputs too."""
-        try:
-            if path is not None:
-                writer(path)
-        except InputError as error:
-            failures.append(str(error))
-            return False
-        return path is not None
-
-    def simulate(path: str) -> None:
-        seed, years = provenance_of(result).job.get("seed", 0), options.simulations or _SIMULATIONS
-        with recorded_warnings() as said:
-            book_to(result, request).year_loss_table(years, seed, path=path)
-        findings.warnings += [text for text in said if text not in findings.warnings]
-
     with progress_on_stderr() as (progress, paused):
         options.on_answer = on_answer
         result, kept = source.load(options, request, progress), options.keep or ()
         columns = "all" if "all" in kept else kept
-        write(options.save, lambda path: result.save(path, columns=columns))
-        from bayesloss.analysis.findings import Findings, book_to
+        outputs.write(options.save, lambda path: result.save(path, columns=columns))
+        from bayesloss.analysis.findings import Findings
         from bayesloss.boundary.settings import own_settings
-        from bayesloss.report import markup, page
-        from bayesloss.results.result import provenance_of
+        from bayesloss.report import page
 
         progress("Measuring", 1)
         with own_settings():
             findings = Findings.of(result, request, is_forgiving=True)
             _add_remarks(findings, options)
-            write(options.year_loss_table, simulate)
-            write(options.tables, lambda path: sheets.write(findings.tables, path))
-            has_report = write(options.report, lambda to: markup.written(page.page(findings), to))
+            outputs.simulate(result, request, findings.warnings)
+            outputs.present(findings.tables, lambda: page.page(findings))
 
     _print(findings, options, first)
-    if has_report:
-        output.remark(f"The report is in {options.report}.")
-    if failures := findings.missing + failures:
-        raise InputError(" Also, ".join(failures))
+    return outputs.finish(findings.missing)

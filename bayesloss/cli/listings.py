@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesloss.cli.claims import flag, given_options
+from bayesloss.cli.quotes import wants_quote
 from bayesloss.errors import InputError
 
 # By name: what the option takes, and its help.
@@ -83,7 +84,8 @@ def wants_forecast(options: argparse.Namespace) -> bool:
     # Both kinds of file take terms, so the file's columns decide.
     if _of_final_claims(options) or (given and has_terms and not _has_valuations(options)):
         given -= OF_ANY_BOOK.keys()
-    return bool(given) or is_estimated_or_indexed(options.trend)
+    is_listing = wants_quote(options) and not _of_final_claims(options) and _has_valuations(options)
+    return bool(given) or is_listing or is_estimated_or_indexed(options.trend)
 
 
 def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:

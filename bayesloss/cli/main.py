@@ -40,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     with spelling_options(partial(spelt, options)):
         try:
-            (jobs.describe if options.command == "describe" else jobs.analyse)(options)
+            by_command = {"describe": jobs.describe, "example": jobs.example}
+            by_command.get(options.command, jobs.analyse)(options)
             sys.stdout.flush()
         except InputError as error:
             output.remark(f"bayesloss: error: {error}")

@@ -17,6 +17,7 @@ from bayesloss.report import blocks
 
 if TYPE_CHECKING:
     from bayesloss.analysis.findings import Findings
+    from bayesloss.analysis.quote_findings import QuoteFindings
 
 _PROSE_WIDTH = 100
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -65,6 +66,11 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
         "notes": findings.notes,
         "warnings": [*findings.missing, *findings.warnings],
     }
+
+
+def quote_as_json(findings: "QuoteFindings") -> dict[str, Any]:
+    tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
+    return tables | {"notes": findings.quote.notes, "warnings": findings.warnings}
 
 
 def printable(text: str) -> str:

@@ -16,15 +16,17 @@ from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import listings
 from bayesloss.cli.claims import flag, given_options, idle_options, load_claims
 from bayesloss.cli.device import use_device
+from bayesloss.cli.quotes import HEAD
 from bayesloss.data.claims import Claims, metadata_of, with_metadata
 from bayesloss.data.io.cautions import is_named_like
 from bayesloss.data.listings.by_year import by_year, exposure_by_year
+from bayesloss.data.listings.listing import histories_of
 from bayesloss.data.period import Record, claim_years
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
 from bayesloss.errors import InputError
 from bayesloss.options import checked_levels
-from bayesloss.saving.archive import is_saved_forecast
+from bayesloss.saving.archive import FORECAST, saved_kind
 
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
 _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
@@ -35,13 +37,15 @@ class Source(NamedTuple):
     load: Callable[[Namespace, Request, Any], Any]
     # Whether that is a forecast, which has a frequency and a profile of its own.
     has_book: bool
+    # What a quote calls the file, unless the forecast has listed it.
+    role: str = ""
 
 
 def source_of(options: Namespace) -> Source:
     """It also refuses the options that this kind of file cannot use."""
-    source = Source(_fitted, False)
+    source = Source(_fitted, False, "claims")
     if is_saved(options):
-        source = Source(_opened, is_saved_forecast(options.source))
+        source = Source(_opened, saved_kind(options.source) == FORECAST, "saved result")
     elif listings.wants_forecast(options):
         source = Source(_forecast, True)
     if source.has_book:
@@ -60,10 +64,10 @@ def is_saved(options: Namespace) -> bool:
             raise InputError("a saved result cannot come from standard input. Name its file.")
     if not is_saved_result(Path(options.source).expanduser()):
         return False
-    given, has_book = vars(options), is_saved_forecast(options.source)
+    given, has_book = vars(options), saved_kind(options.source) == FORECAST
     making = (*_FITTING, *listings.OPTIONS, *("exposure", "profile") * has_book)
     unused = [*given_options(options), *(name for name in making if given.get(name) is not None)]
-    is_priced = given.get("layer") or given.get("year_loss_table")
+    is_priced = given.get("layer") or given.get("year_loss_table") or given.get("treaty")
     used = ["decimal"] * bool(is_priced or given.get("ilf"))  # it reads their amounts
     used += ["date"] * bool(is_priced and options.frequency is None and not has_book)
     unused += ["no_bayes"] * given.get("no_bayes", 0)
@@ -79,6 +83,19 @@ def is_saved(options: Namespace) -> bool:
     return True
 
 
+def refuse_repricing(options: Namespace) -> None:
+    """A saved quote can only be shown again."""
+    shown = {"command", "source", "cautions", "level", "json", "report", "page", "tables", "save"}
+    given = [name for name, value in vars(options).items() if value not in (None, False)]
+    if options.command == "fit":
+        raise InputError(f"{options.source} is a saved quote. Use price or report.")
+    if unused := [flag(name) for name in given if name not in shown | HEAD.keys()]:
+        raise InputError(
+            f"{', '.join(unused)} cannot change a saved quote. Start from the claims, or from a "
+            "result that was saved without a programme."
+        )
+
+
 def _exposure_and_profile(options: Namespace) -> tuple[Any, Any]:
     exposure, profile = options.exposure, options.profile
     return (
@@ -90,6 +107,7 @@ def _exposure_and_profile(options: Namespace) -> tuple[Any, Any]:
 def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
     """The request's own files, so that a fault in them or in the dates shows before any fitting."""
     request.exposure, request.profile = _exposure_and_profile(options)
+    request.require_payments(False)
     if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
         Timeline.after(Record.of(claims, request.date), request.exposure, [])
 
@@ -137,7 +155,7 @@ def _refuse_a_listing(options: Namespace, covariates: Any) -> None:
 def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
     reading = progress("Reading", 1)
     with recorded_warnings() as said:
-        needs_dates = request.layers and options.frequency is None and request.frequency
+        needs_dates = request.is_annual and options.frequency is None and request.frequency
         claims = load_claims(options, bool(needs_dates or options.trend or options.formula))
         options.cautions += idle_options(options, claims)
         if any(vars(options)[name] for name in listings.OF_ANY_BOOK):
@@ -171,6 +189,7 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
     with recorded_warnings() as said:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
         exposure, profile = _exposure_and_profile(options)
+        request.require_payments(histories_of(listing).has_payments)
         use_device(options.device)
         reading()
         from bayesloss.experience.developing.pattern import Pattern

@@ -17,6 +17,9 @@ from bayesloss.data.spelling.layers import Layer, amount
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError
 
+# These make the book of a result.
+OF_A_BOOK = ("frequency", "exposure", "profile", "date")
+
 
 def read_values(options: Namespace) -> None:
     """In place. An option that was not given stays None."""
@@ -47,13 +50,18 @@ def read_values(options: Namespace) -> None:
     for name, needed in needs.items():
         if vars(options)[name] is not None and vars(options)[needed] is None:
             raise InputError(f"{flag(name)} needs {flag(needed)}.")
+
+
+def require_something_to_price(options: Namespace) -> None:
     if options.command == "price" and not (options.layer or options.ilf or options.year_loss_table):
-        raise InputError("say what to price, with --layer '5m xs 5m', --ilf or --year-loss-table.")
+        raise InputError(
+            "say what to price, with --layer '5m xs 5m', --treaty, --ilf or --year-loss-table."
+        )
 
 
 def asked_for(options: Namespace, has_book: bool) -> dict[str, Any]:
     """The arguments of a report. A forecast has used the claims' options itself."""
-    names = (*ANNUAL_TERMS, *(() if has_book else ("frequency", "exposure", "profile", "date")))
+    names = (*ANNUAL_TERMS, *OF_A_BOOK * (not has_book))
     whole = [Layer(0.0, math.inf)] if options.year_loss_table and not has_book else []
     asked = {"levels": options.level, "layers": options.layer or whole, "limits": options.ilf}
     return asked | {name: vars(options)[name] for name in names}

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.book.book import Book, assembled_book, below_threshold
+from bayesloss.book.book import Book, Contents, assembled_book, below_threshold
 from bayesloss.book.members import Member
 from bayesloss.book.projection import YearlyCount
-from bayesloss.book.request import Cover
 from bayesloss.boundary.caller import warn
+from bayesloss.boundary.later import later
 from bayesloss.data.listings.listing import Listing, histories_of
 from bayesloss.errors import InputError
 from bayesloss.experience.bridge import bridge_table, history_table
@@ -17,7 +17,8 @@ from bayesloss.experience.outlook import Outlook, outlook_of
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.options import checked_seed, tail_probability
-from bayesloss.results.result import Provenance, Reported, later
+from bayesloss.results.result import Provenance, Reported
+from bayesloss.treaty.covers import layer_cover
 
 
 class Forecast(Reported, Book):
@@ -47,12 +48,12 @@ class Forecast(Reported, Book):
         """A list of the reasons not to take the figures at face value. The report shows them."""
         return list(self._outlook.warnings)
 
-    def _layer(self, attachment: Any, limit: Any) -> Cover:
-        cover = Cover.of(attachment, limit, 0, np.inf, None)
+    def _layer(self, attachment: Any, limit: Any) -> tuple[float, float]:
+        cover = layer_cover(attachment, limit)
         book = self._outlook.book
         if cover.attachment < (threshold := book.floor - book.policies.deductible.min()):
             warn(below_threshold(cover.attachment, threshold))
-        return cover
+        return cover.attachment, cover.limit
 
     def book(self) -> Book:
         """The forecast year's claims, from the listing's threshold up.
@@ -75,7 +76,8 @@ class Forecast(Reported, Book):
             basis = "A claim costs what the listing would record, under its own mix of policies."
         basis *= not outlook.priced.policies.is_ground_up
         lowest = outlook.book.floor - outlook.deductible
-        return assembled_book([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
+        contents = Contents([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
+        return assembled_book(contents._replace(source=self, inputs=outlook.inputs))
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The trends in the size and the frequency of claims, and the number of claims.
@@ -157,7 +159,7 @@ class Forecast(Reported, Book):
         >>> bool(total["reported"] < total["ultimate"] < total["as_if"])
         True
         """
-        layer = self._layer(attachment, limit)[:2]
+        layer = self._layer(attachment, limit)
         return history_table(self._outlook, *layer, tail_probability(confidence))
 
     def bridge(self, attachment: float, limit: float, confidence: float = 0.95) -> pd.DataFrame:
@@ -195,7 +197,7 @@ class Forecast(Reported, Book):
         >>> steps.index[:3].tolist(), round(float(steps["variance_share"].sum()), 6)
         (['burning cost', 'open claims', 'late claims'], 1.0)
         """
-        layer = self._layer(attachment, limit)[:2]
+        layer = self._layer(attachment, limit)
         return bridge_table(self._outlook, *layer, tail_probability(confidence))
 
     def plot(self, kind: str, attachment: float, limit: float, ax: Any = None) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.levels import Levels
@@ -12,6 +13,8 @@ from bayesloss.book.timeline import Timeline
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import names_a_parameter
+from bayesloss.data.io.given import Given, as_given
+from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.listings.listing import Histories, in_brief
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.payouts.counts import Counts
@@ -21,6 +24,7 @@ from bayesloss.experience.completion import completed
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.family_fits import FamilyFits
+from bayesloss.experience.listing_tables import listing_tables
 from bayesloss.experience.pooled import Pooled
 from bayesloss.experience.regression_fits import RegressionFits
 from bayesloss.experience.small_claims import with_small_claims
@@ -56,6 +60,9 @@ class Outlook(NamedTuple):
     seed: int
     notes: list[str]
     warnings: list[str]
+    # The inputs as they were given, and what a quote needs of the listing.
+    inputs: tuple[Given, ...]
+    tables: dict[str, pd.DataFrame]
 
     @property
     def priced(self) -> ClaimProcess:
@@ -132,15 +139,19 @@ def outlook_of(
     profile: Any,
     final: bool,
 ) -> Outlook:
-    histories = _with_final(histories, final, pattern)
+    listed, histories = histories, _with_final(histories, final, pattern)
     notes, generator = list(histories.notes), np.random.default_rng(seed)
     is_learnt = pattern is None and bool(histories.is_step.any())
-    timeline = timeline_of(histories, year, exposure, is_learnt, notes)
+    volumes = None if exposure is None else exposure_by_year(exposure)
+    timeline = timeline_of(histories, year, volumes, is_learnt, notes)
     stated = stated_trend(trend, timeline)
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
-    doubts = cautions.of_ties(histories)
+    doubts, inputs = (
+        cautions.of_ties(histories),
+        as_given(listed, volumes, stated, pattern, profile),
+    )
     is_family = family is not None
     ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator, is_family)
     posterior = large[0] if large else of_all
@@ -192,4 +203,5 @@ def outlook_of(
     key = fits.model.key if fits else SEMIPARAMETRIC
     least = float((profile or own).deductible.min())
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
-    return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about)
+    kept = inputs, listing_tables(listed, timeline, ultimates, levels)
+    return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about, *kept)

@@ -54,7 +54,9 @@ def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
             f"the index given as trend has no positive level for {missing[0]}. It needs one for "
             "each year of the listing, and for the year to forecast."
         )
-    return StatedTrend(None, np.log(levels[times].to_numpy()), "given as an index")
+    return StatedTrend(
+        None, np.log(levels[times].to_numpy()), "given as an index", levels.attrs["given"]
+    )
 
 
 def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
@@ -79,4 +81,6 @@ def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
             f"prior on the rate, not {trend!r}."
         )
     rate = yearly_rate(trend, "trend")
-    return StatedTrend(None, np.log1p(rate) * (times - times[0]), "given as a rate")
+    return StatedTrend(
+        None, np.log1p(rate) * (times - times[0]), f"given as a rate of {100 * rate:.4g}% a year"
+    )

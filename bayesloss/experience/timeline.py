@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.book.timeline import Timeline, Valuation
-from bayesloss.data.listings.by_year import exposure_by_year
 from bayesloss.data.listings.listing import Histories
 from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.options import whole_number
@@ -49,10 +48,9 @@ def _parts(histories: Histories, counts: pd.Series) -> dict[int, float]:
 
 
 def timeline_of(
-    histories: Histories, year: Any, exposure: Any, is_learnt: bool, notes: list[str]
+    histories: Histories, year: Any, volumes: pd.Series | None, is_learnt: bool, notes: list[str]
 ) -> Timeline:
     """`is_learnt` says whether the listing's own past will complete its last years."""
-    volumes = None if exposure is None else exposure_by_year(exposure)
     year = None if year is None else whole_number("year", year, 0, 9999)
     if volumes is None or not volumes.any():
         notes.append("No exposure was given, so growth of the book counts as a rising frequency.")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
@@ -55,12 +56,19 @@ def section_html(section: Section, kind: str = "") -> str:
     return f'<section class="{kind}">{heading}{"".join(parts)}</section>'
 
 
-def opening(answer: Section, warnings: Sequence[str]) -> list[str]:
-    if not warnings:
+def opening(answer: Section, cautions: Sequence[str]) -> list[str]:
+    if not cautions:
         return [section_html(answer, "answer")]
-    first = f"Read the {f'{len(warnings)} warnings' if warnings[1:] else 'warning'} below first."
-    listed = section_html(Section("Warnings", list(map(sentence, warnings))), "warnings")
-    return [section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"), listed]
+    first = f"Read the {f'{len(cautions)} warnings' if cautions[1:] else 'warning'} below first."
+    return [
+        section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"),
+        warnings_html(cautions),
+    ]
+
+
+def warnings_html(cautions: Sequence[str]) -> str:
+    listed = Section("Warnings", list(map(sentence, cautions)))
+    return section_html(listed, "warnings") if cautions else ""
 
 
 def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = (4.2, 3.3)) -> str:
@@ -68,8 +76,10 @@ def picture(draw: Callable[..., Any], caption: str, size: tuple[float, float] = 
     from matplotlib.figure import Figure
 
     drawing, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    draw(ax=drawing.subplots())
-    drawing.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    with warnings.catch_warnings():  # a name in a script that the font lacks is in the tables too
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        draw(ax=drawing.subplots())
+        drawing.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     caption = escape(caption)
     return (

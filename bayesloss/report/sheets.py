@@ -13,6 +13,12 @@ from bayesloss.atomic import replacing, require_apart, require_presentable, requ
 # A spreadsheet reads a CSV cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+# The tables that a quote may have.
+OF_A_QUOTE = (
+    *("quote", "quote_errors", "burning_cost", "history", "bridge", "largest_claims", "triangle"),
+    *("severity", "totals", "totals_errors", "return_periods", "capital", "terms"),
+    *("payment_pattern", "exposure", "index", "pattern", "profile", "risk_profile", "files"),
+)
 
 
 def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
@@ -43,7 +49,9 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
     if _is_csv(path):
         for name, table in tables.items():
             with replacing(_csv_file(path, name)) as file:
-                file.write(table.map(_inert).to_csv(index=False).encode("utf-8-sig"))
+                file.write(
+                    table.map(_inert).rename(columns=_inert).to_csv(index=False).encode("utf-8-sig")
+                )
         return
     import openpyxl  # slow to import
 

@@ -24,7 +24,8 @@ from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import fit_each
-from bayesloss.results.result import later, uncertainty_of
+from bayesloss.boundary.later import later
+from bayesloss.results.result import uncertainty_of
 from bayesloss.results.semiparametric import semiparametric
 
 BASELINE = "no covariates"

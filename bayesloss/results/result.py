@@ -1,6 +1,5 @@
 """The questions that every result answers, each by one piece of code."""
 
-import importlib
 import platform
 from collections.abc import Callable
 from copy import deepcopy
@@ -15,6 +14,7 @@ import pandas as pd
 from bayesloss import __version__
 from bayesloss.book.book import Book
 from bayesloss.book.of_result import book_of
+from bayesloss.boundary.later import later
 from bayesloss.boundary.shield import Shielded
 from bayesloss.checks.goodness_of_fit import goodness_of_fit
 from bayesloss.checks.residuals import residuals
@@ -48,11 +48,6 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=_current_versions)
     # Of the main job: its "source", "levels", "seed" and "warnings".
     job: dict[str, Any] = field(default_factory=dict)
-
-
-def later(module: str) -> Any:
-    """Plots, reports and saving are built on results, so they are imported when called."""
-    return importlib.import_module(f"bayesloss.{module}")
 
 
 class Reported(Shielded):
@@ -500,7 +495,7 @@ class Result(Reported):
         (1991, 197, True)
         """
         source, segment = self._for_book(at)
-        return book_of(source, frequency, profile, exposure, date, at, segment)
+        return book_of(source, frequency, profile, exposure, date, at, segment, self)
 
     def annual(
         self,

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.atomic import SAVED_INDEX, replacing
+from bayesloss.atomic import SAVED_INDEX, is_saved_result, replacing
 from bayesloss.errors import InputError
 
 FORMAT = 6
-FORECAST = "Forecast"
+FORECAST, QUOTE = "Forecast", "Quote"
 _MAKER = "bayesloss"
 _MOST_BYTES = 16 << 30
 # What a damaged or altered file can raise, somewhere between the zip and a result.
@@ -25,13 +25,15 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, Val
 _DAMAGE += (AttributeError, RuntimeError, OSError, ArithmeticError)  # type: ignore[assignment]
 
 
-def is_saved_forecast(path: Any) -> bool:
-    """False for a damaged file too, whose reader will say so."""
+def saved_kind(path: Any) -> str | None:
+    """None for any other file, and for a damaged one, whose reader will say so."""
+    if not is_saved_result(path := Path(path).expanduser()):
+        return None
     try:
-        with zipfile.ZipFile(Path(path).expanduser()) as zipped:
-            return json.loads(zipped.read(SAVED_INDEX))["kind"] == FORECAST
+        with zipfile.ZipFile(path) as zipped:
+            return json.loads(zipped.read(SAVED_INDEX))["kind"]
     except _DAMAGE:
-        return False
+        return None
 
 
 def write(path: Any, content: dict[str, Any]) -> None:

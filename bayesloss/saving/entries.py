@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.formulas.covariates import Covariates
+from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.convergence import Convergence
@@ -30,6 +31,7 @@ from bayesloss.saving import laws
 
 Entry = dict[str, Any]
 # The keys of a record's fields, in their order.
+GIVEN = ("role", "file", "sha256", "columns", "rows", "length")
 _CHECK = ("loglik", "error")
 _CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
 _VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
@@ -44,6 +46,11 @@ def fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
 
 def keyed(keys: tuple[str, ...], record: Any) -> Entry:
     return dict(zip(keys, record, strict=True))
+
+
+def decoded_inputs(content: Entry) -> tuple[Given, ...]:
+    inputs = (Given(*fields(GIVEN, entry)) for entry in content.get("inputs", ()))
+    return tuple(x._replace(columns=(*x.columns,), rows=(*map(tuple, x.rows),)) for x in inputs)
 
 
 def encoded(result: Uncertainty) -> Entry:

@@ -16,7 +16,7 @@ from bayesloss.experience.outlook import Outlook, claim_process
 from bayesloss.inference.model.tabulated import Tabulated, theta_of
 from bayesloss.results.result import Provenance
 from bayesloss.saving import archive
-from bayesloss.saving.entries import Entry, fields, keyed
+from bayesloss.saving.entries import GIVEN, Entry, decoded_inputs, fields, keyed
 
 # The keys of a record's fields, in their order.
 _TIMELINE = ("years", "exposure", "year", "next_exposure")
@@ -81,6 +81,9 @@ def encoded(forecast: Any) -> Entry:
         "completions": ultimates.versions,
         "changes": keyed(_CHANGES, ultimates.changes),
         "late": keyed(_LATE, ultimates.late),
+        "inputs": [keyed(GIVEN, each) for each in outlook.inputs],
+        # The claims' references stay out of the file, like their other columns.
+        "tables": {k: v.drop(columns="claim", errors="ignore") for k, v in outlook.tables.items()},
         "version": outlook.version,
         "levels": keyed(_LEVELS, outlook.levels),
         "book": _book_entry(outlook.book),
@@ -95,5 +98,6 @@ def decoded(content: Entry) -> Forecast:
     book = _book(content["book"], draws, ultimates)
     levels, about = Levels(*fields(_LEVELS, content["levels"])), fields(_ABOUT, content)
     profiled = content["profiled"] and _profiled(content["profiled"], book, ultimates)
+    about += [decoded_inputs(content), content.get("tables", {})]  # format 5 has neither
     outlook = Outlook(timeline, ultimates, content["version"], levels, book, profiled, *about)
     return Forecast(outlook, Provenance(content["versions"], content["job"]))

@@ -110,7 +110,7 @@ def _stack(members: list[Entry], shared: Decoder, families: Sequence[type]) -> S
 
 
 def load(path: Any, families: Sequence[type] = ()) -> Any:
-    """Open a result or a forecast that `save` or the command wrote.
+    """Open a result, a forecast or a quote that `save` or the command wrote.
 
     Nothing in the file is run as code.
 
@@ -123,7 +123,7 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
 
     Returns
     -------
-    Fit, Posterior, Bootstrap, Comparison, Stack, Portfolio or Forecast
+    Fit, Posterior, Bootstrap, Comparison, Stack, Portfolio, Forecast or Quote
         Whichever was saved, with the same figures.
 
     Raises
@@ -142,6 +142,10 @@ def load(path: Any, families: Sequence[type] = ()) -> Any:
             from bayesloss.saving import forecasts  # slow to import
 
             return forecasts.decoded(content)
+        if content["kind"] == archive.QUOTE:
+            from bayesloss.saving import quotes  # slow to import
+
+            return quotes.decoded(content)
         decoder = Decoder(observations.decoded(content["claims"]), families)
         result = {
             "Fit": lambda: Fit(decoder.fit(content["result"])),

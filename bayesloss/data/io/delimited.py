@@ -33,6 +33,21 @@ _SEPARATORS, _NO_SEPARATOR = "\t;|,", "\x1f"
 _OTHER_ENCODING = Remedy.of("If it is in another encoding, name that with {}.", encoding=None)
 
 
+def encoding_of(sample: bytes) -> str:
+    sample += b"\0" * (-len(sample) % 4)  # completes the line break of UTF-16 or UTF-32
+    # The encodings without a byte-order mark. Amounts are no prose, so the first that decodes
+    # the sample is taken, however untidy its text.
+    unmarked = {0: ["utf_16_be"], 1: ["utf_16_le"]}.get(sample[:2].find(0), ["utf_8", "cp1252"])
+    best = from_bytes(
+        sample,
+        steps=1,
+        chunk_size=1,
+        threshold=np.inf,
+        cp_isolation=["utf_16", "utf_32", *unmarked],
+    ).best()
+    return best.encoding if best else "utf_8"
+
+
 class DelimitedSource(Source):
     typed = False
 
@@ -60,22 +75,11 @@ class DelimitedSource(Source):
     def _likeliest_encoding(self) -> str:
         with self._file.open() as stream:
             sample = stream.read(_SAMPLE_BYTES) + stream.readline(LONGEST_LINE)
-        sample += b"\0" * (-len(sample) % 4)  # completes the line break of UTF-16 or UTF-32
-        # The encodings without a byte-order mark. Amounts are no prose, so the first that decodes
-        # the sample is taken, however untidy its text.
-        unmarked = {0: ["utf_16_be"], 1: ["utf_16_le"]}.get(sample[:2].find(0), ["utf_8", "cp1252"])
-        best = from_bytes(
-            sample,
-            steps=1,
-            chunk_size=1,
-            threshold=np.inf,
-            cp_isolation=["utf_16", "utf_32", *unmarked],
-        ).best()
-        if best and best.encoding == "cp1252":
+        if (encoding := encoding_of(sample)) == "cp1252":
             self.note(f"The file is not UTF-8, and was read as Windows-1252. {_OTHER_ENCODING}")
             if re.search(rb"[\x80-\xff]{4}", sample):  # no Western word has so many accents
                 warn(self.notes[0])
-        return best.encoding if best else "utf_8"
+        return encoding
 
     @contextmanager
     def _opened(self) -> Iterator[TextIO]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.io.files import open_source
+from bayesloss.data.io.given import Given, as_given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
@@ -94,19 +95,27 @@ def _series(name: str, table: Table, preferred: tuple[str, ...], beside: Any = (
     table.refuse(
         is_bad, lambda n: f"that of {years[n]} is {numbers[n]:.12g}, but must be positive."
     )
+    table.used = {column: column for column in (when, found[0], *beside)}
     return pd.Series(numbers, years.astype(int), name=found[0])
+
+
+def _with_cells(series: pd.Series, role: str, given: Any, table: Table) -> pd.Series:
+    """If the Series is read again, it still has the cells that it first came from."""
+    cells = table.frame[[name for name in table.frame if name in table.used]]
+    series.attrs["given"] = next(iter(as_given(given)), None) or Given.of(role, given, cells)
+    return series
 
 
 def by_year(name: str, given: Any, decimal: str | None = None) -> pd.Series:
     """A year with an empty cell is absent, and is refused only where it is needed."""
     with side_table(name, _as_table(name, given), decimal) as table:
-        levels = _series(name, _upright(table), (f"^{name}$", "index"))
+        levels = _series(name, table := _upright(table), (f"^{name}$", "index"))
         if re.search(_NO_COST_LEVEL, name_key(levels.name)):
             raise InputError(
                 f"{levels.name!r} may not hold the claims' cost levels, such as 100, 105 and 112.",
                 Remedy("If it does, call it 'index'. Another sheet is named as 'book.xlsx#Sheet'."),
             )
-    return levels.dropna().sort_index().rename(name)
+    return _with_cells(levels.dropna().sort_index().rename(name), "index", given, table)
 
 
 def _positive(table: Table, name: Any, volumes: pd.Series, empty: float = np.nan) -> np.ndarray:
@@ -161,4 +170,4 @@ def exposure_by_year(given: Any, decimal: str | None = None) -> pd.Series:
             volumes, parts = volumes / shares, shares.clip(upper=1).to_dict()
     volumes = volumes.dropna().sort_index().rename("exposure")
     volumes.attrs = {"parts": parts} if parts else {}
-    return volumes
+    return _with_cells(volumes, "exposure", given, table)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.io.given import Given
 from bayesloss.data.io.sources import IN_MEMORY
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings import claimants
@@ -101,7 +102,12 @@ def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) ->
 
 
 def listing_of(
-    table: Table, names: list[Any], records: pd.DataFrame, threshold: float, terms: Terms
+    table: Table,
+    names: list[Any],
+    records: pd.DataFrame,
+    threshold: float,
+    terms: Terms,
+    given: Given,
 ) -> Listing:
     """`names` are the columns that name the claims. `terms` are by row."""
     firsts = records.groupby("claim")["row"].min().to_numpy()
@@ -156,5 +162,6 @@ def listing_of(
         table.source.notes,
         terms.at(kept),
         None if states.paid is None else np.where(is_listed, states.paid, np.nan)[kept, start:],
+        given,
     )
     return Listing(histories, np.argsort(firsts[kept]))

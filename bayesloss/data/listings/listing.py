@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesloss.data.io.given import Given
 from bayesloss.data.listings.terms import Terms
 from bayesloss.formatting import plainly
 
@@ -39,6 +40,7 @@ class Histories(NamedTuple):
     terms: Terms
     # The part of each amount that has been paid, as the listing gave it, if it did.
     paid: np.ndarray | None = None
+    given: Given = Given("listing")
 
     @property
     def origin(self) -> np.ndarray:
@@ -47,6 +49,11 @@ class Histories(NamedTuple):
     @property
     def latest(self) -> np.ndarray:
         return self.amounts[:, -1]
+
+    @property
+    def has_payments(self) -> bool:
+        """Whether its paid amounts show how fast claims are paid."""
+        return self.valued_at is not None and self.paid is not None and np.nansum(self.paid) > 0
 
     @property
     def last_valued(self) -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesloss.boundary.caller import warn
 from bayesloss.data.io.cautions import unused_columns
 from bayesloss.data.io.files import open_source
+from bayesloss.data.io.given import Given
 from bayesloss.data.io.tables import Table, Usual, filled_blocks
 from bayesloss.data.listings import claimants, refusals
 from bayesloss.data.listings.histories import listing_of
@@ -156,4 +157,5 @@ def read_listing(
     firsts = records.groupby("claim")["row"].transform("first").groupby(rows).first().to_numpy()
     roles |= dict.fromkeys(unsaid)
     terms = terms_of(table, firsts, roles["deductible"], roles["limit"], payments)
-    return listing_of(table, names, records, float(threshold), terms)
+    given = Given.of("listing", path_or_frame)
+    return listing_of(table, names, records, float(threshold), terms, given)

@@ -19,6 +19,7 @@ _TITLES = {
     "trend": "index|trend|inflation|cpi",
     "pattern": "pattern|development|ldf|cdf|factors",
     "profile": "limit|profile|policies",
+    "risk profile": "profile|bands|sums? insured|limits",
 }
 # `forecast` and `book` have none of the arguments for reading a file.
 _PLAIN_NUMBERS = "Write the numbers without thousands separators, or pass a DataFrame."

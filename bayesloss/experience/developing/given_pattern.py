@@ -34,7 +34,7 @@ class Patterned:
     ) -> None:
         assert histories.valued_at is not None
         doubt = generator.lognormal(-(_DOUBT**2) / 2, _DOUBT, (2, versions, 1))
-        whole, late = (_log_factors(each, histories.valued_at - years) for each in pattern)
+        whole, late = (_log_factors(each, histories.valued_at - years) for each in pattern[:2])
         self._histories, self._shares = histories, np.exp(-late * doubt[0])
         self._growth = 1 + np.expm1(whole - late) * doubt[1]
 

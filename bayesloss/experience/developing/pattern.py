@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from bayesloss.data.columns import refuse
+from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
@@ -143,6 +144,7 @@ class Pattern(NamedTuple):
 
     incurred: pd.Series
     claims: pd.Series
+    given: Given | None = None
 
     @staticmethod
     def of(given: Any, decimal: str | None = None) -> "Pattern":
@@ -164,4 +166,5 @@ class Pattern(NamedTuple):
                 )
             age = next(iter(ages), None)
             late = _factors(table, claims[0], age) if claims else pd.Series([1.0], [1.0])
-            return Pattern(_factors(table, found[0], age), late)
+            cells = Given.of("pattern", given, table.frame[[*ages[:1], *found, *claims]])
+            return Pattern(_factors(table, found[0], age), late, cells)

@@ -23,6 +23,8 @@ from bayesloss.numerics.in_step import is_in_step
 _BATCH = 64
 # Years of total losses are atoms. These many multiples of the limit get a point on either side.
 _POINTS, _MULTIPLES, _LARGEST = 1024, 32, 1e200
+# How many totals are read at once, and the points in a transform, to try in turn.
+TOTALS, SIZES = _POINTS + 2 * _MULTIPLES, (2**11, 2**13, 2**15)
 
 
 class _WithFarTail(Payment):

@@ -1,0 +1,89 @@
+"""The law of one annual loss as a list of outcomes, from the exact route or from simulated years."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_RESAMPLES = 50
+# A histogram has 2 ** 10 bins to each doubling of the loss, between these powers of 2.
+_BITS, _LOWEST, _HIGHEST = 10, -24, 40
+_BINS = (_HIGHEST - _LOWEST) << _BITS
+_SHIFT, _FIRST = 52 - _BITS, (1023 + _LOWEST) << _BITS
+# A loss this close to a cover's largest has reached it, but for rounding.
+REACHED = 1 - 1e-7
+
+
+class AnnualLaw(NamedTuple):
+    # Rising, and finite.
+    values: np.ndarray
+    probabilities: np.ndarray
+    # What the rarest years add to the mean, and to the mean square, beyond those values.
+    beyond: tuple[float, float] = (0.0, 0.0)
+    # How many years were simulated, if any.
+    years: int = 0
+
+    @property
+    def mean(self) -> float:
+        return float(self.probabilities @ self.values + self.beyond[0])
+
+    @property
+    def sd(self) -> float:
+        (first, second), centre = self.beyond, self.probabilities @ self.values
+        if np.isinf(second):
+            return np.inf
+        added = max(second - first * (2 * centre + first), 0)
+        return float(np.sqrt(self.probabilities @ (self.values - centre) ** 2 + added))
+
+    def chance(self, holds: np.ndarray) -> float:
+        return float(min(self.probabilities @ holds, 1.0))
+
+    def value_at_risk(self, level: Any) -> Any:
+        above = np.cumsum(self.probabilities[::-1])
+        place = above.searchsorted((1 - np.asarray(level)) * (1 + 1e-9), "right")
+        return self.values[::-1][np.minimum(place, len(above) - 1)]
+
+    def tail_value_at_risk(self, level: float) -> float:
+        start = self.value_at_risk(level)
+        excess = self.probabilities @ np.maximum(self.values - start, 0) + self.beyond[0]
+        return float(start + excess / (1 - level))
+
+    def capital(self, level: float) -> float:
+        mean = self.mean
+        return max(self.tail_value_at_risk(level) - mean, 0.0) if mean < np.inf else np.inf
+
+    @property
+    def mean_error(self) -> float:
+        """The standard error of the mean. What lies beyond the values is known exactly."""
+        return self._replace(beyond=(0.0, 0.0)).sd / np.sqrt(self.years) if self.years else 0.0
+
+    def errors(self, figures: Callable[["AnnualLaw"], Any]) -> np.ndarray:
+        """The Monte Carlo standard error of any figures of the law, by resampling its years."""
+        if not self.years:
+            return np.zeros(np.shape(figures(self)))
+        generator, expected = np.random.default_rng(0), self.years * self.probabilities
+        counts = (generator.poisson(expected) for _ in range(_RESAMPLES))
+        found = np.array([figures(self._replace(probabilities=c / c.sum())) for c in counts])
+        return np.where(np.isinf(found), 0.0, found).std(axis=0, ddof=1)
+
+
+class Histogram:
+    """Any number of years in a fixed memory. Each bin keeps its count and its mean."""
+
+    def __init__(self, typical: float, largest: float) -> None:
+        # A bin starts at the largest loss, so that the years that reach it stay apart.
+        halvings = max(np.ceil(np.log2(largest / typical)), 0)
+        self._scale = REACHED * (largest / 2**halvings if 0 < largest < np.inf else typical)
+        self._counts, self._sums = np.zeros(_BINS, int), np.zeros(_BINS)
+
+    def add(self, losses: np.ndarray) -> None:
+        # The leading bits of a positive float are its exponent and its first digits.
+        bins = np.clip(((losses / self._scale).view(np.int64) >> _SHIFT) - _FIRST, 0, _BINS - 1)
+        self._counts += np.bincount(bins, minlength=_BINS)
+        self._sums += np.bincount(bins, losses, _BINS)
+
+    def law(self) -> AnnualLaw:
+        """The lowest bin holds only the years without a loss, and errors of rounding."""
+        bins, years = np.flatnonzero(self._counts), int(self._counts.sum())
+        counts = self._counts[bins]
+        return AnnualLaw((bins > 0) * self._sums[bins] / counts, counts / years, years=years)

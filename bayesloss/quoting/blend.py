@@ -1,0 +1,90 @@
+"""Experience and exposure as one book, whose rate of claims above each amount is a weighted mean."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesloss.book.book import Contents
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.members import Member
+from bayesloss.book.tabulation import Payments, tabulated
+from bayesloss.inference.evaluate.normal_draws import even_shares
+from bayesloss.quoting.losses import Losses
+from bayesloss.quoting.rate_curves import Curves, RateCurve
+from bayesloss.treaty.programme import Programme
+
+
+def _relative_variance(curves: Curves, amounts: np.ndarray) -> np.ndarray:
+    """Of the rate above each amount, over the draws. Where no claim reaches, it is infinite."""
+    rates = curves.counts.active[:, None] * curves.at(amounts)
+    mean = curves.weights @ rates
+    variance = curves.weights @ (rates / np.where(mean > 0, mean, 1) - 1) ** 2
+    return np.where(mean > 0, variance, np.inf)
+
+
+class Blend:
+    def __init__(self, experience: Losses, exposure: Losses, programme: Programme) -> None:
+        self._experience, self._exposure = experience, exposure
+        amounts = self._amounts = experience.curves.knots
+        own = np.nan_to_num(_relative_variance(exposure.drawn, amounts), posinf=0)
+        self._variance = (1 + programme.exposure_cv**2) * (1 + own) - 1
+        stated = programme.experience_weight
+        if isinstance(stated, tuple):
+            self._points = np.transpose(stated)
+        elif stated is not None or experience.is_known:
+            self._points = np.array([[0.0], [1.0 if stated is None else stated]])
+        else:
+            # Each rate counts by its precision, and experience never gains with the amount.
+            relative = _relative_variance(experience.drawn, amounts)
+            weights = np.minimum.accumulate(self._variance / (self._variance + relative))
+            self._points = np.array([amounts, weights])
+
+    def weight(self, amounts: np.ndarray) -> np.ndarray:
+        """Of experience."""
+        return np.interp(amounts, *self._points)
+
+    def _rates(
+        self, curve: RateCurve, least: float, normal: np.ndarray, paid: np.ndarray, draws: slice
+    ) -> np.ndarray:
+        """The blend has no claims that are smaller than the least of experience."""
+        paid, exposure = np.maximum(paid, least), self._exposure.curves
+        spread = np.sqrt(np.log1p(np.interp(paid, self._amounts, self._variance)))
+        factors = np.exp(np.outer(normal, spread))
+        factors /= factors.mean(axis=0) * curve.counts.active[:, None]
+        weight = self.weight(paid)
+        others = factors[draws] * exposure.mean(exposure.at(paid))
+        return weight * curve.at(paid, draws) + (1 - weight) * others
+
+    def _process(self, process: ClaimProcess, curve: RateCurve) -> ClaimProcess:
+        own, other = process.payments, self._exposure.book.members[0].estimated.payments
+        normal = ndtri(even_shares(1, process.draws, 7)[0])
+        rates = partial(self._rates, curve, own.least, normal)
+        if self.weight(np.array(np.inf)) < 1:
+            own = own._replace(indices=np.minimum(own.indices, np.median(other.indices)))
+        limits, atoms = np.r_[own.limits, other.limits], np.r_[own.atoms, other.atoms]
+        payments = Payments(rates, own.indices, own.least, limits, atoms)
+        thetas, rate = tabulated(payments, self._experience.unit)
+        return ClaimProcess.of_payments(thetas, process.counts._replace(rate=rate), limits.max())
+
+    def book(self) -> Contents:
+        experience, members = self._experience, []
+        parts = zip(
+            experience.book.members, experience.curves.each, experience.drawn.each, strict=True
+        )
+        for member, of_estimates, of_draws in parts:
+            estimated = drawn = self._process(member.estimated, of_estimates)
+            if of_draws is not of_estimates:
+                drawn = self._process(member.drawn, of_draws)
+            members.append(Member(member.weight, estimated, drawn))
+        return experience.book._replace(members=members)
+
+    def mean_weight(self, blended: Curves, attachment: float, limit: float) -> float:
+        """Over a layer, where each amount counts by the expected loss there."""
+        knots = blended.knots
+        edges = np.unique(np.r_[attachment, knots.clip(attachment, attachment + limit)])
+        middles = (edges[1:] + edges[:-1]) / 2
+        costs = blended.mean(blended.at(middles)) * np.diff(edges)
+        if not costs.any():
+            return float(self.weight(np.array(attachment)))
+        return float(np.average(self.weight(middles), weights=costs))

@@ -1,0 +1,114 @@
+"""The annual losses of a programme's covers on one book: exact where possible, else simulated."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesloss.book.book import Contents
+from bayesloss.quoting.annual_law import REACHED, AnnualLaw
+from bayesloss.quoting.exact import ExactLoss
+from bayesloss.quoting.rate_curves import Curves
+from bayesloss.quoting.simulation import Simulation
+from bayesloss.treaty.recoveries import Layout, Payout, retained_shares, sees_gross
+
+
+class Losses:
+    """All figures are for 100% of a cover. With `years`, every cover is simulated."""
+
+    def __init__(
+        self, book: Contents, layout: Layout, payouts: list[Payout], years: int | None, seed: int
+    ) -> None:
+        self.book, self.layout, self.payouts, self.years = book, layout, payouts, years
+        self._seed, self.retained = seed, retained_shares(layout, payouts)
+        self._exact = {
+            place: ExactLoss(book, self.curves, payouts[place], self.retained[place])
+            for place in np.flatnonzero(sees_gross(layout, payouts))
+        }
+        self.simulated = [n for n in range(len(payouts)) if years or n not in self._exact]
+
+    @cached_property
+    def gross_mean(self) -> float:
+        whole = np.zeros(1), np.full(1, np.inf)
+        return sum(
+            each.weight * each.estimated.expected(*whole).mean() for each in self.book.members
+        )
+
+    @cached_property
+    def unit(self) -> float:
+        """An amount that is in proportion to the currency's unit."""
+        terms = np.hstack([(*each[:2], *each.annual.starts) for each in self.payouts])
+        amounts = terms[(terms > 0) & (terms < np.inf)]
+        return (
+            amounts[0] if len(amounts) else self.gross_mean if 0 < self.gross_mean < np.inf else 1
+        )
+
+    @cached_property
+    def curves(self) -> Curves:
+        return Curves([(each.weight, each.estimated) for each in self.book.members], self.unit)
+
+    @cached_property
+    def drawn(self) -> Curves:
+        """The draws as they are, where `curves` has the laws of the estimates."""
+        members = self.book.members
+        if not any(each.needs_estimates(0.0, np.inf) for each in members):
+            return self.curves
+        return Curves([(each.weight, each.drawn) for each in members], self.unit)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the book has no uncertainty."""
+        return sum(each.drawn.draws for each in self.book.members) == 1
+
+    def require_body(self) -> None:
+        for member in self.book.members:
+            member.require_body("a simulated year", 0.0)
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        self.require_body()
+        simulation = Simulation(self.curves, self.layout, self.payouts, self._seed)
+        if self.years:
+            simulation.run_to(self.years)
+        else:
+            simulation.run_until_accurate([n for n in self.simulated if self._is_limited(n)])
+        return simulation
+
+    def _is_limited(self, place: int) -> bool:
+        return min(self.payouts[place].limit, self.payouts[place].annual.largest) < np.inf
+
+    def gross_layer(self, place: int) -> tuple[float, float]:
+        """The cover's layer in amounts of the gross claims, as if no other layer inured to it."""
+        payout, retained = self.payouts[place], self.retained[place]
+        return payout.attachment / retained, payout.limit / retained
+
+    def law(self, place: int) -> AnnualLaw:
+        return self.simulation.laws[place] if place in self.simulated else self._exact[place].law
+
+    def mean(self, place: int) -> float:
+        return self.law(place).mean if place in self.simulated else self._exact[place].mean
+
+    def figures(self, place: int, law: AnnualLaw) -> tuple[float, float, float, float]:
+        """The mean, the standard deviation, and the chances of attaching and of exhausting."""
+        if not law.years:
+            return self._exact[place].figures
+        is_exhausted = law.values >= REACHED * self.payouts[place].annual.largest
+        return law.mean, law.sd, law.chance(law.values > 0), law.chance(is_exhausted)
+
+    def intervals(self, outside: float) -> np.ndarray:
+        """By cover, the ends of the interval of its expected loss, for the parameters alone."""
+        places = range(len(self.payouts))
+        found = np.repeat([[self.mean(place)] for place in places], 2, axis=1)
+        if self.is_known:
+            return found
+        for place, exact in self._exact.items():
+            found[place] = exact.interval(outside)
+        if inured := [place for place in places if place not in self._exact]:
+            draws = self.simulation.expected_by_draw(self.drawn, inured)
+            ends, weights = [outside, 1 - outside], self.drawn.weights
+            found[inured] = np.quantile(draws, ends, 1, weights=weights, method="inverted_cdf").T
+        # A fit on a ridge may leave a layer's cost open, which its draws do not show.
+        for place in places:
+            if place in inured or not self.payouts[place].annual.is_identity:
+                if self.book.expected(*self.gross_layer(place), outside)[1]:
+                    found[place] = 0.0, self.payouts[place].annual.largest
+        return found

@@ -1,0 +1,170 @@
+"""Simulated years of a programme, as the laws of each cover's loss and of the net results."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesloss.boundary.caller import warn
+from bayesloss.compute.buffers import in_batches
+from bayesloss.compute.devices import in_parallel
+from bayesloss.errors import InputError
+from bayesloss.quoting.annual_law import AnnualLaw, Histogram
+from bayesloss.quoting.rate_curves import Curves
+from bayesloss.quoting.years import CHUNK, Draws, Simulator
+from bayesloss.treaty.covers import ExcessOfLoss
+from bayesloss.treaty.recoveries import Layout, Payout, annual_losses, retained_shares, with_claim
+
+# By default, the error is under this share of the loss of a cover that attaches so often.
+_TOLERANCE, _OFTEN = 0.005, 1 / 50
+_CHUNKS_AT_ONCE = 64
+# The default number of years, and the fewest; between them, so many claims are simulated.
+_USUAL_YEARS, _FEWEST_YEARS, _USUAL_CLAIMS = 1_000_000, 20_000, 2e8
+_MOST_BY_DEFAULT, _MOST_CLAIMS, _MOST_CLAIMS_A_YEAR = 1e10, 1e11, 10_000
+# In a book with more claims a year than the first, at least the second number are large.
+_FEW_CLAIMS, _LARGEST_CLAIMS = 48, 16
+# Claims are capped at an amount that is exceeded this often, and the excess is added exactly.
+_CAPPED_A_YEAR = 1e-5
+# So many draws are simulated on common years for the intervals, until each cover has so many hits.
+_COMPARED_DRAWS, _COMMON_HITS, _MOST_COMMON_CHUNKS = 128, 300, 4
+
+
+def _systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """So many places, each as often as its weight asks."""
+    return np.cumsum(weights)[:-1].searchsorted((np.arange(count) + 0.5) / count)
+
+
+class Simulation:
+    """Its series are each cover's loss for 100%; the net before each cover and after all; ceded."""
+
+    def __init__(self, curves: Curves, layout: Layout, payouts: list[Payout], seed: int) -> None:
+        self._curves, self._terms, self._count = curves, (layout, payouts, seed), len(payouts)
+        self._shares = np.array([[payout.share] for payout in payouts])
+        rate = curves.mean(curves.counts.rate)
+        self._typical = typical = curves.exceeded(min(1, rate / 2))
+
+        retained = retained_shares(layout, payouts)
+        layers = [place for kind, places in layout if kind is ExcessOfLoss for place in places]
+        lowest = [payouts[place].attachment / retained[place] for place in layers]
+        self._threshold = min([curves.exceeded(_LARGEST_CLAIMS), *lowest]) * (rate > _FEW_CLAIMS)
+        self._large = max(curves.mean(curves.at(self._threshold))[0], 1.0)
+        if self._large > _MOST_CLAIMS_A_YEAR:
+            raise InputError(
+                f"about {self._large:,.0f} claims a year reach a layer, and at most "
+                f"{_MOST_CLAIMS_A_YEAR:,} can be simulated."
+            )
+
+        # Beyond the last kink of the programme, every series is linear in the largest claim.
+        ends = [each.annual.starts + each.annual.widths for each in payouts]
+        terms = np.hstack([typical, *ends, *((each.attachment, each.limit) for each in payouts)])
+        claims = terms[terms < np.inf].max() * 2.0 ** np.arange(32)
+        slopes = np.round(np.diff(self._of_one_claim(claims)) / np.diff(claims), 9)
+        kinks = np.flatnonzero(np.abs(slopes - slopes[:, -1:]).max(axis=0) > 1e-6)
+        rare = curves.exceeded(_CAPPED_A_YEAR * min(rate, 1))
+        self._cap, self._slopes = max(rare, claims[kinks.max(initial=-1) + 2]), slopes[:, -1]
+
+        self._draws = Draws.of(curves, self._threshold, self._cap)
+        self._simulator = Simulator(self._draws, *self._terms)
+        largest = [each.annual.largest for each in payouts] + [np.inf] * (self._count + 2)
+        self._histograms = [Histogram(typical, each) for each in largest]
+        self.years = self._streams = 0
+
+    def _series(self, gross: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        ceded = np.cumsum(self._shares * losses, axis=0)
+        return np.vstack([losses, gross, gross - ceded, ceded[-1]])
+
+    def _of_one_claim(self, claims: np.ndarray) -> np.ndarray:
+        layout, payouts, _ = self._terms
+        totals = with_claim(layout, payouts, [0 * claims] * self._count, claims)
+        return self._series(claims, np.array(annual_losses(layout, payouts, totals, claims)))
+
+    def next_years(self, years: int) -> np.ndarray:
+        """Each series, in so many years that have not been simulated before."""
+        # A chunk runs until its busiest year ends, so draws with like rates go together.
+        order = np.argsort(self._draws.rate, kind="stable")
+        rows = in_batches(order[_systematic(self._curves.weights[order], years)], CHUNK)
+        chunks = self._simulator(rows, self._streams + np.arange(len(rows)))
+        self._streams += len(rows)
+        series = in_parallel(lambda chunk: self._series(chunk[0], chunk[1:]), chunks)
+        return np.hstack(series)[:, :years]
+
+    def run_to(self, years: int) -> None:
+        if years * self._large > _MOST_CLAIMS:
+            raise InputError(
+                f"{years:,} years would have about {years * self._large:,.0f} large claims, and "
+                f"the limit is {_MOST_CLAIMS:,.0f}. Ask for fewer years."
+            )
+        at_once = CHUNK * _CHUNKS_AT_ONCE // (1 if self._count <= 10 else 4)
+        while (more := min(years - self.years, at_once)) > 0:
+            pairs = zip(self._histograms, self.next_years(more), strict=True)
+            in_parallel(lambda pair: pair[0].add(pair[1]), pairs)
+            self.years += more
+        vars(self).pop("laws", None)
+
+    def run_until_accurate(self, places: list[int]) -> None:
+        """For these covers. The errors are estimates too, so there is a margin on both bounds."""
+        years = int(np.clip(round(_USUAL_CLAIMS / self._large, -4), _FEWEST_YEARS, _USUAL_YEARS))
+        most = int(_MOST_BY_DEFAULT / max(self._large, 100))
+        while years > self.years:
+            self.run_to(years)
+            laws = [self.laws[place] for place in places]
+            often = [law for law in laws if law.chance(law.values > 0) > 0.95 * _OFTEN]
+            worst = max([law.mean_error / law.mean for law in often], default=0.0)
+            if worst > 0.98 * _TOLERANCE:
+                years = min(int(np.ceil(years * (worst / _TOLERANCE) ** 2 * 1.1e-4)) * 10_000, most)
+        if worst > _TOLERANCE:
+            warn(f"after {years:,} simulated years, a Monte Carlo error is still {worst:.1%}.")
+
+    @cached_property
+    def laws(self) -> list[AnnualLaw]:
+        first, second = self._curves.mean(self._curves.moments(self._cap, np.inf).T)
+        at_cap, laws = self._of_one_claim(np.array([self._cap]))[:, 0], []
+        for histogram, slope, reached in zip(self._histograms, self._slopes, at_cap, strict=True):
+            law = histogram.law()
+            if slope > 0:
+                square = slope**2 * second + 2 * slope * first * (reached + law.mean)
+                law = law._replace(beyond=(slope * first, square))
+            laws.append(law)
+        return laws
+
+    def _on_common_years(self, simulator: Simulator, rows: np.ndarray, chunks: int) -> np.ndarray:
+        """By row and cover, the mean loss under that draw. All rows have the same random numbers."""
+        pairs, means = [(row, stream) for row in rows for stream in range(chunks)], []
+        for start in range(0, len(pairs), _CHUNKS_AT_ONCE):
+            own, streams = np.transpose(pairs[start : start + _CHUNKS_AT_ONCE])
+            found = simulator(np.repeat(own[:, None], CHUNK, axis=1), streams)
+            means += [chunk[1:].mean(axis=1) for chunk in found]
+        return np.reshape(means, (len(rows), chunks, -1)).mean(axis=1)
+
+    def expected_by_draw(self, drawn: Curves, places: list[int]) -> np.ndarray:
+        """By cover and draw, the expected loss if that draw's parameters were the true ones.
+
+        Some draws are simulated on common random numbers, so that they differ by their parameters
+        alone. A regression on the rate curves ranks all the draws among those. The noise that they
+        share is then divided out.
+        """
+        draws, simulator = self._draws, self._simulator
+        if drawn is not self._curves:
+            draws = Draws.of(drawn, self._threshold, self._cap)
+            simulator = Simulator(draws, *self._terms)
+        rarest = min(self.laws[place].chance(self.laws[place].values > 0) for place in places)
+        chunks = int(min(np.ceil(_COMMON_HITS / max(rarest * CHUNK, 1)), _MOST_COMMON_CHUNKS))
+        amounts = [drawn.exceeded(rate) for rate in np.geomspace(self._large, 0.003, 8)]
+        features = np.c_[drawn.at(amounts), draws.cumulants[:, 0] / self._typical, draws.contagion]
+        features = np.c_[np.cbrt(features), np.ones(len(features))]
+        order = np.argsort(drawn.integral(1, 0.0, amounts[-1]), kind="stable")
+        rows = order[_systematic(drawn.weights[order], _COMPARED_DRAWS)]
+
+        compared = self._on_common_years(simulator, rows, chunks)[:, places]
+        ranks = features @ np.linalg.lstsq(features[rows], np.cbrt(compared), 1e-9)[0]
+        pairs = zip(ranks.T, compared.T, strict=True)
+        found = np.array([np.interp(rank, np.sort(rank[rows]), np.sort(y)) for rank, y in pairs])
+        if len(weights := self._curves.weights) == len(drawn.weights):
+            common = found @ weights
+        else:  # the estimates are those of a fit, and not the mean over its draws
+            own = self._on_common_years(self._simulator, np.arange(len(weights)), chunks)
+            common = weights @ own[:, places]
+        means = np.array([self._histograms[place].law().mean for place in places])
+        found *= np.divide(means, common, np.ones(len(places)), where=common > 0)[:, None]
+        beyond = drawn.counts.active * drawn.integral(1, self._cap, np.inf)
+        slopes = self._slopes[places, None]
+        return found + slopes * np.where(slopes > 0, beyond, 0.0)

@@ -1,0 +1,54 @@
+"""Where a quote's book came from: its inputs, and what was noted or warned of on the way."""
+
+from typing import NamedTuple
+
+from bayesloss.book.book import Contents
+from bayesloss.data.io.given import Given
+from bayesloss.experience.forecasting import Forecast, outlook_behind
+from bayesloss.inference.model.model import SEMIPARAMETRIC
+from bayesloss.inference.uncertainty.posterior import PosteriorDraws
+from bayesloss.results.result import Provenance, provenance_of, uncertainty_of
+from bayesloss.treaty.programme import Programme
+
+
+class Background(NamedTuple):
+    # One line on the claims.
+    summary: str
+    # The year that is priced, if the claims have dates.
+    year: int | None
+    notes: list[str]
+    warnings: list[str]
+    inputs: list[Given]
+    versions: dict[str, str]
+
+
+def _severity_in_words(families: list[str]) -> str:
+    if SEMIPARAMETRIC in families:
+        return "The sizes of claims are fitted without assuming a family of distributions."
+    return f"The figures and intervals assume that claim sizes follow {' or '.join(families)}."
+
+
+def background_of(programme: Programme, books: list[Contents]) -> Background:
+    """`books` has that of experience, and then any of exposure."""
+    book, source = books[0], books[0].source
+    made = Provenance() if source is None else provenance_of(source)
+    summary, notes, warnings = "", [book.note], list(made.job.get("warnings", ()))
+    if isinstance(source, Forecast):
+        outlook = outlook_behind(source)
+        summary = f"{outlook.source}: {outlook.listing}."
+        notes += [f"The trend in claim sizes is {outlook.trend}."]
+        notes += [_severity_in_words([outlook.severity]), *outlook.notes]
+        warnings += outlook.warnings
+    elif source is not None:
+        answer = uncertainty_of(source)
+        observations, laws = answer.fitted.observations, [law for _, law in answer.members]
+        summary = f"{observations.whole.count:,.12g} claims."
+        summary = f"{made.job['source']}: {summary}" if "source" in made.job else summary
+        notes += [_severity_in_words([law.fitted.family for law in laws]), *observations.notes]
+        warnings += [
+            law.caution for law in laws if isinstance(law, PosteriorDraws) and law.warnings
+        ]
+    notes += [each.note for each in books[1:]]
+    inputs = [*(given for each in books for given in each.inputs), *programme.inputs]
+    said = (list(dict.fromkeys(texts)) for texts in (notes, warnings))
+    return Background(summary, book.count.year, *said, inputs, Provenance().versions)

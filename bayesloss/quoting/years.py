@@ -1,0 +1,154 @@
+"""The compiled program that simulates years, and applies a programme to their claims.
+
+Each lane is a year, and each step a large claim. The small claims are one drawn total.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.buffers import capacity_for, padded
+from bayesloss.compute.execution import is_wide, kept_on_device
+from bayesloss.compute.program import Each, Program
+from bayesloss.numerics.fusion import computed_once
+from bayesloss.numerics.in_step import is_in_step
+from bayesloss.quoting.rate_curves import Curves
+from bayesloss.treaty.recoveries import Layout, Payout, annual_losses, with_claim
+
+# Years go in chunks, each with its own stream of random numbers.
+CHUNK = 2**14
+# A draw's quantiles are tabulated at even steps in the eighth root of the share beyond them.
+_STEPS = 1024
+_SHARES = np.linspace(0, 1, _STEPS + 1) ** 8
+# A probability of a count that is too small for a float is held as a multiple of powers of this.
+_TINY = 1e-200
+
+
+class Draws(NamedTuple):
+    """Each field is by draw."""
+
+    quantiles: Any
+    # Of the number of large claims.
+    rate: Any
+    contagion: Any
+    active: Any
+    # The first three cumulants of the small claims' total, in a year with no large claim.
+    cumulants: Any
+
+    @staticmethod
+    def of(curves: Curves, threshold: float, cap: float) -> "Draws":
+        """Claims over the threshold are large, and none is drawn above the cap."""
+        (_, contagion, active), rate = curves.counts, curves.at(threshold)[:, 0]
+        # A binomial count whose every trial succeeds has no chance of 0 to count up from.
+        rate = rate / np.maximum(-contagion * rate * (1 + 1e-9), 1)
+        mean, square, cube = (
+            np.maximum(curves.integral(order, 0.0, threshold) - threshold**order * rate, 0)
+            / (1 + contagion * rate)
+            for order in (1, 2, 3)
+        )
+        third = cube + 3 * contagion * mean * square + 2 * contagion**2 * mean**3
+        cumulants = np.c_[mean, np.maximum(square + contagion * mean**2, 0), third]
+        quantiles = np.vstack([each.amounts_exceeded(_SHARES, threshold) for each in curves.each])
+        return Draws(np.minimum(quantiles, cap), rate, contagion, active, cumulants)
+
+    @property
+    def most_claims(self) -> int:
+        """A count that a year exceeds with a probability of about 1e-9 at most."""
+        contagion = np.maximum(self.contagion, 0)
+        rate = np.max(self.rate * (1 + 6 * np.sqrt(contagion) + 21 * contagion))
+        return int(rate + 6 * np.sqrt(rate) + 10)
+
+
+@dataclass(frozen=True)
+class _Stages:
+    layout: Layout
+
+    @property
+    def cache_key(self) -> str:
+        return repr([(kind.__name__, places) for kind, places in self.layout])
+
+
+def _counts(level: Array, rate: Array, contagion: Array, steps: int) -> Array:
+    """The quantile of each year's count at its level, by Panjer's recursion of the masses."""
+    spread = contagion * rate
+    log_mass = -rate * jnp.where(spread == 0, 1.0, jnp.log1p(spread) / spread)
+    powers = jnp.floor(log_mass / np.log(_TINY))
+
+    def step(state: Any) -> Any:
+        left, mass, powers, count = state
+        left = left - jnp.where(powers == 0, mass, 0.0)
+        mass = mass * rate * (1 + contagion * count) / ((count + 1) * (1 + spread))
+        is_scaled, goes_on = (powers > 0) & (mass > 1), (left > 0) & (mass > 0)
+        mass = jnp.where(is_scaled, mass * _TINY, mass)
+        return left * goes_on, mass * goes_on, powers - is_scaled, count + goes_on
+
+    first = level * (1 - 1e-12), jnp.exp(log_mass - powers * np.log(_TINY)), powers, 0 * level
+    if is_in_step():
+        return jax.lax.fori_loop(0, steps, lambda _, state: step(state), first)[3]
+    return jax.lax.while_loop(lambda state: state[0].max() > 0, step, first)[3]
+
+
+def _small_total(normal: Array, cumulants: Array) -> Array:
+    """A shifted gamma by Wilson and Hilferty's cube, scaled to the exact mean and variance."""
+    mean, variance, third = cumulants
+    g = jnp.clip(third / jnp.maximum(6 * variance**1.5, 1e-300), -0.5, 0.5)
+    a = 1 - g**2
+    cube = 3 * a**2 * normal + 3 * a * g * (normal**2 - 1) + g**2 * normal**3
+    return jnp.maximum(
+        mean + cube * jnp.sqrt(variance / (9 * a**4 + 36 * (a * g) ** 2 + 15 * g**4)), 0
+    )
+
+
+@partial(Program, is_bulky=True)
+def simulate_chunk(
+    stages: _Stages,
+    draws: Draws,
+    payouts: Any,
+    seed: Any,
+    rows: Array,
+    stream: Array,
+    *,
+    steps: int,
+) -> Array:
+    """By year, the gross total and then each cover's loss. `rows` has each year's draw."""
+    key = jax.random.fold_in(jax.random.key(seed), stream)
+    of_counts, of_small, of_large = jax.random.split(key, 3)
+    rate, contagion = draws.rate[rows], draws.contagion[rows]
+    level, gate = jax.random.uniform(of_counts, (2, len(rows)))
+    is_active = gate < draws.active[rows]
+    counts = _counts(level * is_active, rate, contagion, steps)
+    quantiles, first = draws.quantiles.ravel(), rows * (_STEPS + 1)
+
+    def add_claim(number: Any, state: list[Array]) -> list[Array]:
+        share = jax.random.uniform(jax.random.fold_in(of_large, number), rows.shape)
+        position = computed_once(_STEPS * jnp.sqrt(jnp.sqrt(jnp.sqrt(share))))
+        cell = jnp.minimum(position.astype(rows.dtype), _STEPS - 1)
+        high, low = quantiles[first + cell], quantiles[first + cell + 1]
+        claim = jnp.where(number < counts, low + (cell + 1 - position) * (high - low), 0.0)
+        claim = computed_once(claim)
+        return [state[0] + claim, *with_claim(stages.layout, payouts, state[1:], claim)]
+
+    start, end = [0 * level] * (1 + len(payouts)), counts.max().astype(int)
+    large, *totals = jax.lax.fori_loop(0, steps if is_in_step() else end, add_claim, start)
+    # Given the large claims' count, that of the small ones is of the same family.
+    cumulants = draws.cumulants[rows].T * jnp.maximum(1 + contagion * counts, 0) * is_active
+    gross = large + _small_total(jax.random.normal(of_small, rows.shape), cumulants)
+    return jnp.stack([gross, *annual_losses(stages.layout, payouts, totals, gross)])
+
+
+class Simulator:
+    def __init__(self, draws: Draws, layout: Layout, payouts: list[Payout], seed: int) -> None:
+        room = capacity_for(len(draws.rate), 16, 16)
+        held = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
+        self._arguments = _Stages(layout), held, payouts, seed
+        self._steps = capacity_for(draws.most_claims, 16, 2) if is_wide() else 0
+
+    def __call__(self, rows: Any, streams: Any) -> list[np.ndarray]:
+        """For each chunk, from its years' draws and its stream."""
+        chunks = Each(np.asarray(rows, np.int32)), Each(np.asarray(streams, np.uint32))
+        return simulate_chunk.each(*self._arguments, *chunks, steps=self._steps)

@@ -1,0 +1,75 @@
+"""The report of a quote: one HTML page to send, with the quote on its first sheet."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bayesloss.analysis.quote_findings import QuoteFindings
+from bayesloss.atomic import require_presentable
+from bayesloss.plots import quotes
+from bayesloss.quoting.quote import Quote, parts_of
+from bayesloss.report import quote_sections as sections, sheets
+from bayesloss.report.blocks import Section
+from bayesloss.report.markup import document, picture, section_html, warnings_html, written
+from bayesloss.treaty.programme import Programme
+
+_PROGRAMME = "Blue is ceded, and grey is retained. Heights are not to scale."
+_INURING = " Each stage sees what the earlier ones leave."
+_SEVERITY = "The number of claims in a year that exceed each amount, on log scales."
+_EXCEEDANCE = "The annual loss that is exceeded once in so many years."
+
+
+def headline(quote: Quote, programme: Programme) -> str:
+    background = parts_of(quote)[0]
+    subject = ", ".join(filter(None, [programme.cedant, str(background.year or "")]))
+    parts = [f"{subject}." * bool(subject), background.summary]
+    parts.append(f"Amounts are in {programme.currency}." * bool(programme.currency))
+    return " ".join(filter(None, parts))
+
+
+def page(findings: QuoteFindings, programme: Programme) -> str:
+    """`programme` gives the head."""
+    quote = findings.quote
+
+    def html(*groups: Iterable[Section]) -> list[str]:
+        return [section_html(section, "quote") for group in groups for section in group]
+
+    def drawn(kind: str, caption: str, height: float = 3.4) -> str:
+        return picture(partial(quotes.KINDS[kind], quote), caption, (8.4, height))
+
+    height = min(0.9 + 0.42 * max(map(len, programme.stages)), 3.4)
+    stages = drawn(
+        "programme", _PROGRAMME + _INURING * (len(programme.stages) > 1), max(height, 1.9)
+    )
+    front = [stages, warnings_html(findings.warnings), *html([sections.prices(findings)])]
+    evidence = sections.blend, sections.burning_cost, sections.bridge, sections.claims
+    parts = [
+        f'<div class="front">{"".join(front)}</div>',
+        *html(*(part(findings) for part in evidence)),
+        f"<section><h2>Severity</h2>{drawn('severity', _SEVERITY)}</section>",
+    ]
+    if "totals" in findings.tables:
+        parts.append(
+            f"<section><h2>Exceedance curves</h2>{drawn('exceedance', _EXCEEDANCE)}</section>"
+        )
+    parts += html(sections.net_results(findings))
+    parts += map(section_html, sections.inputs(findings))
+    title = programme.title or "Reinsurance quote"
+    return document(title, title, headline(quote, programme), parts)
+
+
+def with_head(programme: Programme, head: dict[str, Any]) -> Programme:
+    return replace(programme, **{name: text for name, text in head.items() if text is not None})
+
+
+def report(quote: Quote, path: Any, levels: Any, head: dict[str, Any]) -> str:
+    programme = with_head(quote.programme, head)
+    if path is not None:
+        require_presentable(path)
+    return written(page(QuoteFindings.of(quote, levels), programme), path)
+
+
+def export(quote: Quote, path: Any, levels: Any) -> None:
+    sheets.checked_files(path, sheets.OF_A_QUOTE)
+    sheets.write(QuoteFindings.of(quote, levels).tables, path)

@@ -1,0 +1,1 @@
+"""The terms of a reinsurance programme, and what they pay on given claims. It needs no JAX."""

@@ -1,0 +1,88 @@
+"""What each cover of a programme pays on a year's claims. Arrays are of NumPy or of JAX."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesloss.treaty.clauses import annual_terms
+from bayesloss.treaty.covers import ExcessOfLoss, QuotaShare, aggregate_terms
+from bayesloss.treaty.programme import Programme
+from bayesloss.treaty.ramps import Ramps
+
+# By stage: the class of its covers, and their places in the programme.
+Layout = tuple[tuple[type, tuple[int, ...]], ...]
+
+
+class Payout(NamedTuple):
+    """A cover's terms as they are in force, after any index clause, and for 100%."""
+
+    # On each claim. Only an excess of loss has others than 0 and inf.
+    attachment: Any
+    limit: Any
+    # From the year's total in that layer to the year's loss.
+    annual: Ramps
+    share: Any
+
+
+def layout_of(programme: Programme) -> Layout:
+    places = iter(range(len(programme.covers)))
+    return tuple((type(one[0]), tuple(next(places) for _ in one)) for one in programme.stages)
+
+
+def payout_of(cover: Any, index_factor: float = 1.0) -> Payout:
+    is_layer = isinstance(cover, ExcessOfLoss)
+    layer = (cover.attachment, cover.limit) if is_layer else (0.0, np.inf)
+    amounts = np.multiply([*layer, *aggregate_terms(cover)], index_factor if is_layer else 1.0)
+    return Payout(*amounts[:2], annual_terms(*amounts[2:], cover.corridor), cover.share)
+
+
+def retained_shares(layout: Layout, payouts: Sequence[Payout]) -> list[float]:
+    """For each cover, the share of every claim that the quota shares before it leave."""
+    shares, left = [], 1.0
+    for kind, places in layout:
+        shares += [left] * len(places)
+        left *= 1 - payouts[places[0]].share if kind is QuotaShare else 1.0
+    return shares
+
+
+def sees_gross(layout: Layout, payouts: Sequence[Payout]) -> list[bool]:
+    """For each cover, whether it sees just its retained share of the gross claims."""
+    found, by_claim, by_year = [], True, True
+    for kind, places in layout:
+        found += [by_claim if kind is ExcessOfLoss else by_year] * len(places)
+        by_claim &= kind is QuotaShare
+        by_year &= by_claim and payouts[places[0]].annual.is_identity
+    return found
+
+
+def with_claim(layout: Layout, payouts: Sequence[Payout], totals: list[Any], claim: Any) -> Any:
+    """Each layer's total for the year so far, after one more claim.
+
+    Claims use up aggregate terms in the order in which they happen. A layer after a quota share
+    sees the retained share of each claim, whatever annual terms the quota share has.
+    """
+    totals = list(totals)
+    for kind, places in layout:
+        left = claim
+        for place in places:
+            attachment, limit, annual, share = payouts[place]
+            if kind is ExcessOfLoss:
+                before = totals[place]
+                totals[place] = before + (claim - attachment).clip(0, limit)
+                left = left - share * (annual(totals[place]) - annual(before))
+            elif kind is QuotaShare:
+                left = left - share * claim
+        claim = left
+    return totals
+
+
+def annual_losses(layout: Layout, payouts: Sequence[Payout], totals: Any, gross: Any) -> list[Any]:
+    """Each cover's loss for 100%, from the layers' totals and that of the gross claims."""
+    losses, net = [], gross
+    for kind, places in layout:
+        seen = net
+        for place in places:
+            losses.append(payouts[place].annual(totals[place] if kind is ExcessOfLoss else seen))
+            net = net - payouts[place].share * losses[-1]
+    return losses
