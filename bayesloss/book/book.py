@@ -37,7 +37,7 @@ class Contents(NamedTuple):
     """All that a book holds."""
 
     members: list[Member]
-    count: YearlyCount
+    count: YearlyCount  # type: ignore[assignment]
     # Which losses it counts, and what a claim costs, in words.
     scope: str = ""
     basis: str = ""

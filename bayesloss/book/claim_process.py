@@ -10,7 +10,7 @@ from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.evaluate.far_tail import STEEPEST, FarTail, tail_indices
+from bayesloss.inference.evaluate.far_tail import FarTail, tail_indices
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty.draws import in_parts
@@ -121,26 +121,13 @@ class ClaimProcess(NamedTuple):
         policy = Policies.single(0.0, limit)
         return ClaimProcess(Tabulated.with_knots(), thetas[None], counts, 0.0, policy)
 
-    def paying_more(self, paid: np.ndarray, draws: slice = slice(None)) -> np.ndarray:
-        """By draw and amount, the share of the losses above the floor that pay more than that."""
-        (classes, deductibles, limits, shares), total = self.policies, np.zeros(())
-        for own, deductible in sorted(set(zip(classes, deductibles, strict=True))):
-            rows = (classes == own) & (deductibles == deductible)
-            covered = (limits[rows] > paid[:, None]) @ shares[rows]
-            total = total + covered * np.exp(-self.hazard(paid + deductible, draws, own))
-        return total
-
     @property
     def payments(self) -> Payments:
-        classes, deductibles, limits, _ = self.policies
         indices = np.full(self.thetas.shape[:2], self.far_tail.index)
-        if self.far_tail.start == np.inf and np.isinf(limits).any():
+        if self.far_tail.start == np.inf and np.isinf(self.policies.limit).any():
             indices = tail_indices(self.model, self.thetas)
-        index = indices[classes[np.isinf(limits)]].min(axis=0, initial=STEEPEST)
-        scales = np.array(list(map(self._scale, classes)))
-        atoms = np.multiply.outer(self.atoms, scales) - deductibles
-        least = (self.floor * scales - deductibles).min()
-        return Payments(self.paying_more, index, least, limits, atoms.ravel())
+        scales = np.array(list(map(self._scale, self.policies.risk_class)))
+        return Payments.of(self.policies, self.hazard, indices, self.floor, self.atoms, scales)
 
     def simulated(
         self, draw: np.ndarray, generator: np.random.Generator

@@ -1,11 +1,13 @@
 """The payments of several laws, deductibles and limits, as one tabulated law for each draw."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.book.policies import Policies
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
+from bayesloss.inference.evaluate.far_tail import STEEPEST
 from bayesloss.inference.evaluate.row_mixture import KNOT_HAZARDS
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
@@ -28,6 +30,35 @@ class Payments(NamedTuple):
     limits: np.ndarray
     # The other payments that have a probability of their own.
     atoms: np.ndarray
+
+    @staticmethod
+    def of(
+        policies: Policies,
+        hazard: Callable[..., np.ndarray],
+        indices: Any,
+        floor: float,
+        atoms: Any = (),
+        scales: Any = 1.0,
+    ) -> "Payments":
+        """Of the losses over `floor`, of which those at `atoms` have a probability of their own.
+
+        From amounts, a slice of the draws and a risk class, `hazard` gives the cumulative hazard.
+        `indices` has the tail index by class and draw. By policy, `scales` multiply the floor and
+        the atoms.
+        """
+        classes, deductibles, limits, shares = policies
+
+        def survival(paid: np.ndarray, draws: slice) -> Any:
+            total = 0.0
+            for own, deductible in sorted(set(zip(classes, deductibles, strict=True))):
+                rows = (classes == own) & (deductibles == deductible)
+                covered = (limits[rows] > paid[:, None]) @ shares[rows]
+                total += covered * np.exp(-hazard(paid + deductible, draws, own))
+            return total
+
+        index = indices[classes[np.isinf(limits)]].min(axis=0, initial=STEEPEST)
+        least, *jumps = np.r_[floor, atoms][:, None] * scales - deductibles
+        return Payments(survival, index, least.min(), limits, np.ravel(jumps))
 
 
 def _placed_knots(trial: np.ndarray, hazard: np.ndarray, count: int) -> np.ndarray:

@@ -15,7 +15,7 @@ _ASSUMPTIONS = {
     "sd_load": ("RATE", "a load of this share of each cover's standard deviation"),
     "cost_of_capital": ("RATE", "or a load of this share of its capital"),
 }
-HEAD = {name: ("TEXT", "for the head of the report") for name in ("title", "cedant", "currency")}
+HEAD = dict.fromkeys(("title", "cedant", "currency"), ("TEXT", "for the head of the report"))
 OPTIONS = {
     "treaty": ("FILE.toml", "the programme, in which each cover has its own terms"),
     "reinstatement_premium": ("RATES", "the price of all, or of each, such as 100%% or 0,50%%"),

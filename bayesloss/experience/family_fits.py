@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesloss.book.policies import Policies
 from bayesloss.book.profile import Profile
-from bayesloss.book.tabulation import tabulated
+from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
@@ -63,7 +63,7 @@ class FamilyFits:
             found = batches.values(CUMULATIVE_HAZARD, model, own, x / factor, floor / factor)[0]
             return np.fmin(found, np.inf)  # NaN is from a law that ends below the floor
 
-        return tabulated(policies, hazard, tail_indices(model, thetas).T, floor)
+        return tabulated(Payments.of(policies, hazard, tail_indices(model, thetas).T, floor))
 
     def of_own_mix(self) -> np.ndarray:
         """By draw, theta of the ground-up loss of a claim from the listing's own mix of risks."""

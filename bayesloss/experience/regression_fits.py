@@ -8,7 +8,7 @@ import numpy as np
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.of_result import mixed_by_terms
 from bayesloss.book.profile import Profile
-from bayesloss.book.tabulation import tabulated
+from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.data.observations import Observations
 from bayesloss.experience.pooled import Pooled, advising_a_family
 from bayesloss.inference.evaluate.far_tail import tail_indices
@@ -53,4 +53,4 @@ class RegressionFits:
             return laws[risk_class].hazard(x, draws)
 
         indices = tail_indices(laws[0].model, by_class)
-        return tabulated(each[0][0], hazard, indices, pooled.threshold)
+        return tabulated(Payments.of(each[0][0], hazard, indices, pooled.threshold))

@@ -16,18 +16,18 @@ from bayesloss.treaty.covers import ExcessOfLoss, QuotaShare, StopLoss, describe
 from bayesloss.treaty.wording import annual_terms_in_words
 
 _CEDED, _KEPT, _EDGE = "#bcd7ee", "#eceef1", "#1f5f99"
-_APPLIES = {QuotaShare: "every claim", ExcessOfLoss: "each claim", StopLoss: "the year's total"}
+_APPLIES = {QuotaShare: "all claims", ExcessOfLoss: "each claim", StopLoss: "the year's total"}
 # In units of a stage's room: where its blocks start, and their width.
 _MARGIN, _WIDTH = 0.17, 0.78
 
 
-def _block(ax: Axes, left: float, heights: Sequence[float], share: float, words: list[str]) -> None:
+def _block(ax: Axes, left: float, heights: Any, share: float, words: list[str]) -> None:
     """The ceded share is coloured, and the rest grey. Lines that do not fit are left out."""
     from matplotlib.patches import Rectangle
 
     low, high = heights
     for part, colour, edge in ((1, _KEPT, "white"), (share, _CEDED, _EDGE))[: 1 + (share > 0)]:
-        style = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.8}
+        style: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.8}
         ax.add_patch(Rectangle((left, low), part * _WIDTH, high - low, **style))
     wide, tall = (
         np.ptp(ax.transData.transform([(0, low), (_WIDTH, high)]), axis=0) * 72 / ax.figure.dpi
@@ -61,7 +61,7 @@ def _tower(ax: Axes, left: float, covers: Sequence[Any]) -> None:
     tall = 2 + np.sqrt(widths / widths.max())
     heights = np.append(0, np.cumsum(tall) / tall.sum())
     for number, edge in enumerate(edges):
-        style = {"ha": "right", "va": "center", "fontsize": 7.5, "color": GUIDE_COLOUR}
+        style: Any = {"ha": "right", "va": "center", "fontsize": 7.5, "color": GUIDE_COLOUR}
         ax.text(left - 0.01, heights[number], briefly(float(f"{edge:.12g}")), **style)
         if number + 1 < len(edges):
             cover = by_start.get(edge)
@@ -73,7 +73,7 @@ def programme(quote: Quote, ax: Axes) -> Axes:
     stages = quote.programme.stages
     ax.set(xlim=(0, len(stages)), ylim=(-0.03, 1.12))
     ax.set_axis_off()
-    ax.figure.draw_without_rendering()  # the blocks need their sizes on the page
+    ax.figure.canvas.figure.draw_without_rendering()  # the blocks need their sizes on the page
     for number, stage in enumerate(stages):
         left, first = number + _MARGIN, stage[0]
         heading = f"{number + 1}. " * (len(stages) > 1) + f"On {_APPLIES[type(first)]}"

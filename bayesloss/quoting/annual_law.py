@@ -1,11 +1,11 @@
-"""The law of one annual loss as a list of outcomes, from the exact route or from simulated years."""
+"""The law of one annual loss as a list of outcomes, whether exact or simulated."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-_RESAMPLES = 50
+_RESAMPLES, _TRIAL_YEARS = 50, 4096
 # A histogram has 2 ** 10 bins to each doubling of the loss, between these powers of 2.
 _BITS, _LOWEST, _HIGHEST = 10, -24, 40
 _BINS = (_HIGHEST - _LOWEST) << _BITS
@@ -71,19 +71,32 @@ class Histogram:
     """Any number of years in a fixed memory. Each bin keeps its count and its mean."""
 
     def __init__(self, typical: float, largest: float) -> None:
-        # A bin starts at the largest loss, so that the years that reach it stay apart.
-        halvings = max(np.ceil(np.log2(largest / typical)), 0)
-        self._scale = REACHED * (largest / 2**halvings if 0 < largest < np.inf else typical)
+        self._typical, self._largest = typical, largest
         self._counts, self._sums = np.zeros(_BINS, int), np.zeros(_BINS)
 
+    def _place_bins(self, losses: np.ndarray) -> None:
+        """They start well below the first losses, so that a narrow law has many of them.
+
+        One starts at the largest loss, so that the years that reach it stay apart.
+        """
+        least, middle = losses.min(), np.median(losses[:: len(losses) // _TRIAL_YEARS + 1])
+        self._origin = float(np.clip(0.999 * least - 4 * (middle - least), 0, self._largest / 2))
+        self._scale, reach = self._typical, REACHED * self._largest - self._origin
+        if reach < np.inf:
+            self._scale = reach / 2 ** max(np.ceil(np.log2(reach / self._typical)), 0)
+
     def add(self, losses: np.ndarray) -> None:
+        if not self._counts.any():
+            self._place_bins(losses)
         # The leading bits of a positive float are its exponent and its first digits.
-        bins = np.clip(((losses / self._scale).view(np.int64) >> _SHIFT) - _FIRST, 0, _BINS - 1)
+        bits = ((losses - self._origin) / self._scale).view(np.int64)
+        bins = np.clip((bits >> _SHIFT) - _FIRST, 0, _BINS - 1)
         self._counts += np.bincount(bins, minlength=_BINS)
         self._sums += np.bincount(bins, losses, _BINS)
 
     def law(self) -> AnnualLaw:
-        """The lowest bin holds only the years without a loss, and errors of rounding."""
         bins, years = np.flatnonzero(self._counts), int(self._counts.sum())
         counts = self._counts[bins]
-        return AnnualLaw((bins > 0) * self._sums[bins] / counts, counts / years, years=years)
+        values = self._sums[bins] / counts
+        values[values < self._scale * 2.0**_LOWEST] = 0.0  # these are errors of rounding
+        return AnnualLaw(values, counts / years, years=years)

@@ -1,4 +1,4 @@
-"""Experience and exposure as one book, whose rate of claims above each amount is a weighted mean."""
+"""Experience and exposure as one book, whose rate of claims above each amount lies between."""
 
 from functools import partial
 

@@ -1,11 +1,11 @@
-"""The annual loss of a cover that sees a fixed share of the gross claims, by the book's transform."""
+"""The annual loss of a cover that sees a fixed share of the gross claims, by a transform."""
 
 from functools import cached_property
 
 import numpy as np
 
 from bayesloss.book.book import Contents
-from bayesloss.boundary.caller import warn
+from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.inference.evaluate import annual_batches
 from bayesloss.inference.evaluate.predictive_totals import SIZES, TOTALS, mean_over_draws
 from bayesloss.inference.uncertainty.intervals import Intervals
@@ -42,10 +42,10 @@ class ExactLoss:
         rate = curves.mean(curves.at(attachment))[0]
         large = np.clip(curves.exceeded(min(0.01, rate / 10)) - attachment, attachment / 100, limit)
         mean, sd = curves.mean_and_sd(attachment, large)
-        low, reach, parts = starts[0], 5 * sd + large, list[tuple[np.ndarray, np.ndarray]]()
+        low, reach, parts = starts[0], 10 * sd + 2 * large, list[tuple[np.ndarray, np.ndarray]]()
         centre = max(low, mean)
         while True:
-            high = ends[-1] if ends[-1] < centre + 4 * reach else centre + reach
+            high = ends[-1] if ends[-1] < centre + 2 * reach else centre + reach
             totals = np.r_[np.linspace(low, high, TOTALS - len(marks)), marks.clip(low, high)]
             totals.sort()
             figures = sum(
@@ -64,11 +64,11 @@ class ExactLoss:
         return np.hstack([part[0] for part in parts]), np.dstack([part[1] for part in parts])
 
     @cached_property
-    def _processes(self) -> list:
+    def _processes(self) -> list[tuple[float, ClaimProcess]]:
         return [(each.weight, each.estimated.in_layer(*self._layer)) for each in self._book.members]
 
     def _law_on(self, totals: np.ndarray, premiums: np.ndarray) -> AnnualLaw:
-        """Its outcomes are the totals, with the probabilities that give these stop loss premiums."""
+        """Its outcomes are the totals, with probabilities that give these stop loss premiums."""
         is_apart = np.append(True, np.diff(totals) > 1e-7 * totals[1:])
         totals, premiums = totals[is_apart], premiums[is_apart]
         survival = np.r_[1, -np.diff(premiums) / np.diff(totals), 0]
@@ -81,24 +81,29 @@ class ExactLoss:
         return AnnualLaw(values, np.maximum(-np.diff(survival), 0), beyond)
 
     @cached_property
-    def _solved(self) -> tuple[AnnualLaw, float, float]:
-        """The law, and the chances of attaching and of exhausting."""
+    def _solved(self) -> tuple[AnnualLaw, float, float, float]:
+        """The law, the chances of attaching and of exhausting, and the law's relative error."""
         if not self._curves.mean(self._curves.at(self._layer[0]))[0]:
-            return AnnualLaw(np.zeros(1), np.ones(1)), 0.0, 0.0
+            return AnnualLaw(np.zeros(1), np.ones(1)), 0.0, 0.0, 0.0
         for size in SIZES:
             totals, figures = self._on_grids(size)
             fine, coarse = (self._law_on(totals, grid[1]) for grid in figures)
             both = np.array([[law.mean, law.sd] for law in (fine, coarse)])
-            both = both[:, (both[0] > 1e-6 * fine.values[-1]) & (both[0] < np.inf)]
-            if (error := np.abs(both[1] / both[0] - 1).max(initial=0)) <= annual_batches.TOLERANCE:
+            both = both[:, (both[0] < np.inf) & (both[0] > 0) & (figures[0, 0, 0] > 10 * _ROUNDING)]
+            if (change := np.abs(both[1] / both[0] - 1).max(initial=0)) <= annual_batches.TOLERANCE:
                 break
-        else:
-            # Without annual terms, the mean and the standard deviation do not come from the grid.
-            if not self._annual.is_identity:
-                warn(f"a cover's figures have a relative error of up to {error:.1g} on the grid.")
         aside = self._ramps[0, 0] * (1 + _ASIDE), self._ramps[-1, :2].sum() * (1 - _ASIDE)
         attaches, exhausts = np.interp(aside, totals, figures[0, 0], right=0).clip(0, 1)
-        return fine, float(attaches), float(exhausts)
+        return (
+            fine,
+            float(attaches),
+            float(exhausts),
+            change / 3,
+        )  # as it falls with the step squared
+
+    @property
+    def error(self) -> float:
+        return self._solved[3]
 
     @property
     def law(self) -> AnnualLaw:
@@ -113,13 +118,16 @@ class ExactLoss:
             return self._retained * self._before_terms(0.025)["estimate"].item()
         return self.law.mean
 
+    @cached_property
+    def sd(self) -> float:
+        if self._annual.is_identity:
+            return self._retained * self._curves.mean_and_sd(*self._layer)[1]
+        return self.law.sd
+
     @property
-    def figures(self) -> tuple[float, float, float, float]:
-        """The mean, the standard deviation, and the chances of attaching and of exhausting."""
-        law, *chances = self._solved
-        if not self._annual.is_identity:
-            return self.mean, law.sd, chances[0], chances[1]
-        return self.mean, self._retained * self._curves.mean_and_sd(*self._layer)[1], chances[0], 0
+    def chances(self) -> tuple[float, float]:
+        """Of attaching, and of exhausting."""
+        return self._solved[1:3]
 
     def interval(self, outside: float) -> np.ndarray:
         if self._annual.is_identity:

@@ -27,8 +27,8 @@ class _Layer(NamedTuple):
 
     place: int | None
     name: str
-    attachment: float
-    limit: float
+    # The attachment and the limit.
+    terms: tuple[float, float]
     # The cover's figures are this multiple of the layer's.
     share: float
 
@@ -136,15 +136,15 @@ def exhibits(
     """`ratings` has the "experience", and with an exposure rate also "exposure" and "blend"."""
     own = ratings["experience"]
     past, layers = _past_of(own.book), []
-    for place, (cover, kept) in enumerate(zip(programme.covers, own.retained, strict=True)):
+    for row, (cover, kept) in enumerate(zip(programme.covers, own.retained, strict=True)):
         if isinstance(cover, ExcessOfLoss):
-            terms = cover.attachment / kept, cover.limit / kept, kept * cover.share
-            layers.append(_Layer(place, table["cover"][place], *terms))
+            terms = cover.attachment / kept, cover.limit / kept
+            layers.append(_Layer(row, table["cover"][row], terms, kept * cover.share))
     if past is None:
         return {"severity": _severity(ratings, past)}
 
     costs, years, bridges = [], [], []
-    for place, name, *layer, share in layers or [_Layer(None, "all claims", 0.0, np.inf, 1.0)]:
+    for place, name, layer, share in layers or [_Layer(None, "all claims", (0.0, np.inf), 1.0)]:
         fitted = {k: share * v[0] for k, v in own.book.expected(*layer, 0.025)[0].items()}
         years.append((share * past.years(*layer)).reset_index().assign(cover=name))
         if np.isinf(fitted["estimate"]):  # no steps lead to it

@@ -46,8 +46,8 @@ def _member(member: Member, bands: RiskProfile, losses: np.ndarray) -> Member:
         if not 0 < cost < np.inf:
             amount = "nothing" if cost == 0 else "an infinite amount"
             raise InputError(
-                f"under this curve, a claim in the band with the limit {plainly(limit)} is expected "
-                f"to cost {amount}, so no number of claims gives its loss ratio."
+                f"under this curve, a claim in the band with the limit {plainly(limit)} is "
+                f"expected to cost {amount}, so no number of claims gives its loss ratio."
             )
     share = losses / costs / np.sum(losses / costs)
     estimated, drawn = (_under(each, bands, share) for each in (member.estimated, member.drawn))

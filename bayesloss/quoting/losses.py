@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from bayesloss.book.book import Contents
+from bayesloss.boundary.caller import warn
+from bayesloss.inference.evaluate.annual_batches import TOLERANCE
 from bayesloss.quoting.annual_law import REACHED, AnnualLaw
 from bayesloss.quoting.exact import ExactLoss
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.simulation import Simulation
-from bayesloss.treaty.recoveries import Layout, Payout, retained_shares, sees_gross
+from bayesloss.treaty.recoveries import Layout, Payout, layers_in, retained_shares, sees_gross
 
 
 class Losses:
@@ -22,9 +24,35 @@ class Losses:
         self._seed, self.retained = seed, retained_shares(layout, payouts)
         self._exact = {
             place: ExactLoss(book, self.curves, payouts[place], self.retained[place])
-            for place in np.flatnonzero(sees_gross(layout, payouts))
+            for place, is_exact in enumerate(sees_gross(layout, payouts))
+            if is_exact
         }
-        self.simulated = [n for n in range(len(payouts)) if years or n not in self._exact]
+
+    @cached_property
+    def _off_the_grid(self) -> list[int]:
+        """Covers of the year's total whose law is better simulated, though they see the gross.
+
+        A plain quota share would need many grids, and a very large book too fine a one.
+        """
+        layers, found = layers_in(self.layout), []
+        for place, exact in self._exact.items():
+            if place not in layers:
+                is_plain = self.payouts[place].annual.is_identity
+                found += [place] * bool(is_plain or exact.error > TOLERANCE)
+            elif exact.error > TOLERANCE:  # nor can so many claims be simulated one by one
+                warn(f"cover {place + 1} has a relative error of {exact.error:.1g} on the grid.")
+        return found
+
+    @cached_property
+    def simulated(self) -> list[int]:
+        """The covers whose law is that of the simulated years."""
+        places = range(len(self.payouts))
+        return [n for n in places if self.years or n not in self._exact or n in self._off_the_grid]
+
+    def _has_exact_moments(self, place: int) -> bool:
+        """Without annual terms, those of a cover on the gross claims need no grid."""
+        is_plain = place in self._exact and self.payouts[place].annual.is_identity
+        return (is_plain and not self.years) or place not in self.simulated
 
     @cached_property
     def gross_mean(self) -> float:
@@ -85,14 +113,19 @@ class Losses:
         return self.simulation.laws[place] if place in self.simulated else self._exact[place].law
 
     def mean(self, place: int) -> float:
-        return self.law(place).mean if place in self.simulated else self._exact[place].mean
+        return self._exact[place].mean if self._has_exact_moments(place) else self.law(place).mean
 
-    def figures(self, place: int, law: AnnualLaw) -> tuple[float, float, float, float]:
+    def mean_error(self, place: int) -> float:
+        return 0.0 if self._has_exact_moments(place) else self.law(place).mean_error
+
+    def figures(self, place: int, law: AnnualLaw) -> tuple[float, ...]:
         """The mean, the standard deviation, and the chances of attaching and of exhausting."""
-        if not law.years:
-            return self._exact[place].figures
+        exact = self._exact[place] if self._has_exact_moments(place) else None
+        moments = (exact.mean, exact.sd) if exact else (law.mean, law.sd)
+        if exact and not law.years:
+            return *moments, *exact.chances
         is_exhausted = law.values >= REACHED * self.payouts[place].annual.largest
-        return law.mean, law.sd, law.chance(law.values > 0), law.chance(is_exhausted)
+        return *moments, law.chance(law.values > 0), law.chance(is_exhausted)
 
     def intervals(self, outside: float) -> np.ndarray:
         """By cover, the ends of the interval of its expected loss, for the parameters alone."""
@@ -100,15 +133,18 @@ class Losses:
         found = np.repeat([[self.mean(place)] for place in places], 2, axis=1)
         if self.is_known:
             return found
-        for place, exact in self._exact.items():
-            found[place] = exact.interval(outside)
-        if inured := [place for place in places if place not in self._exact]:
+        inured = [place for place in places if place not in self._exact]
+        inured += [place for place in self._off_the_grid if not self._has_exact_moments(place)]
+        for place in set(places) - set(inured):
+            found[place] = self._exact[place].interval(outside)
+        if inured:
             draws = self.simulation.expected_by_draw(self.drawn, inured)
             ends, weights = [outside, 1 - outside], self.drawn.weights
             found[inured] = np.quantile(draws, ends, 1, weights=weights, method="inverted_cdf").T
         # A fit on a ridge may leave a layer's cost open, which its draws do not show.
         for place in places:
-            if place in inured or not self.payouts[place].annual.is_identity:
-                if self.book.expected(*self.gross_layer(place), outside)[1]:
-                    found[place] = 0.0, self.payouts[place].annual.largest
+            annual = self.payouts[place].annual
+            has_terms = place in inured or not annual.is_identity
+            if has_terms and self.book.expected(*self.gross_layer(place), outside)[1]:
+                found[place] = 0.0, annual.largest
         return found

@@ -31,7 +31,7 @@ class NetResults(NamedTuple):
         if not losses.years:
             means[0] = losses.gross_mean
             # The covers' errors may move together, so their sum is a bound.
-            error = sum(shares[n] * losses.law(n).mean_error for n in losses.simulated)
+            error = np.dot(shares, [losses.mean_error(place) for place in places])
             errors = np.array([0.0, error, error if means[0] < np.inf else errors[2]])
         if means[0] < np.inf:
             means[2] = max(means[0] - means[1], 0.0)

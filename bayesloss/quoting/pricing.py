@@ -42,7 +42,7 @@ def _paid_shares(programme: Programme, book: Contents) -> np.ndarray | None:
 
 
 def _discount(programme: Programme, losses: Losses, place: int, paid: np.ndarray | None) -> float:
-    """A layer starts to pay once a claim's payments pass its attachment, so higher ones pay later."""
+    """A layer pays once a claim's payments pass its attachment, so higher layers pay later."""
     if paid is None or not programme.discount_rate:
         return 1.0
     if isinstance(programme.covers[place], ExcessOfLoss):
@@ -72,7 +72,7 @@ def _tables(
         figures = partial(_figures, losses, place, Account(cover, names[place], programme, *terms))
         rows.append(row := figures(law := losses.law(place)))
         errors.append(pd.Series(law.errors(figures), row.index))
-        errors[-1]["expected_loss"] = law.mean_error
+        errors[-1]["expected_loss"] = losses.mean_error(place)
     table, error_table = pd.DataFrame(rows), pd.DataFrame(errors)
     table[["lower", "upper"]] = losses.intervals(outside)
 

@@ -81,6 +81,7 @@ class Curves:
     """The rate curves of a book's members, as one set of weighted draws."""
 
     def __init__(self, members: Sequence[tuple[float, ClaimProcess]], unit: float) -> None:
+        self._processes = [process for _, process in members]
         self.each = [RateCurve.of(process, unit) for _, process in members]
         self.weights = np.concatenate([np.full(own.draws, w / own.draws) for w, own in members])
         self.counts = Counts(*np.hstack([curve.counts for curve in self.each]))
@@ -91,6 +92,11 @@ class Curves:
 
     def integral(self, order: int, low: float, high: float) -> np.ndarray:
         return np.hstack([curve.integral(order, low, high) for curve in self.each])
+
+    def exact_sums(self, cap: float) -> np.ndarray:
+        """As ``integral(1, 0, cap)``, but from the laws themselves."""
+        active = (own._replace(counts=own.counts._replace(active=1.0)) for own in self._processes)
+        return np.hstack([own.expected(np.zeros(1), np.array([cap]))[0] for own in active])
 
     def moments(self, attachment: float, limit: float) -> np.ndarray:
         return np.hstack([curve.moments(attachment, limit) for curve in self.each])

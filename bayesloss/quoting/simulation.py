@@ -11,8 +11,14 @@ from bayesloss.errors import InputError
 from bayesloss.quoting.annual_law import AnnualLaw, Histogram
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.years import CHUNK, Draws, Simulator
-from bayesloss.treaty.covers import ExcessOfLoss
-from bayesloss.treaty.recoveries import Layout, Payout, annual_losses, retained_shares, with_claim
+from bayesloss.treaty.recoveries import (
+    Layout,
+    Payout,
+    annual_losses,
+    layers_in,
+    retained_shares,
+    with_claim,
+)
 
 # By default, the error is under this share of the loss of a cover that attaches so often.
 _TOLERANCE, _OFTEN = 0.005, 1 / 50
@@ -43,8 +49,7 @@ class Simulation:
         self._typical = typical = curves.exceeded(min(1, rate / 2))
 
         retained = retained_shares(layout, payouts)
-        layers = [place for kind, places in layout if kind is ExcessOfLoss for place in places]
-        lowest = [payouts[place].attachment / retained[place] for place in layers]
+        lowest = [payouts[place].attachment / retained[place] for place in layers_in(layout)]
         self._threshold = min([curves.exceeded(_LARGEST_CLAIMS), *lowest]) * (rate > _FEW_CLAIMS)
         self._large = max(curves.mean(curves.at(self._threshold))[0], 1.0)
         if self._large > _MOST_CLAIMS_A_YEAR:
@@ -127,7 +132,7 @@ class Simulation:
         return laws
 
     def _on_common_years(self, simulator: Simulator, rows: np.ndarray, chunks: int) -> np.ndarray:
-        """By row and cover, the mean loss under that draw. All rows have the same random numbers."""
+        """By row and cover, the mean loss under that draw. All have the same random numbers."""
         pairs, means = [(row, stream) for row in rows for stream in range(chunks)], []
         for start in range(0, len(pairs), _CHUNKS_AT_ONCE):
             own, streams = np.transpose(pairs[start : start + _CHUNKS_AT_ONCE])

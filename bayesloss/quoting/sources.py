@@ -12,10 +12,12 @@ from bayesloss.treaty.programme import Programme
 
 
 class Background(NamedTuple):
-    # One line on the claims.
+    # The claims, in a few words.
     summary: str
     # The year that is priced, if the claims have dates.
     year: int | None
+    # The book has no claims below this amount.
+    floor: float
     notes: list[str]
     warnings: list[str]
     inputs: list[Given]
@@ -35,20 +37,20 @@ def background_of(programme: Programme, books: list[Contents]) -> Background:
     summary, notes, warnings = "", [book.note], list(made.job.get("warnings", ()))
     if isinstance(source, Forecast):
         outlook = outlook_behind(source)
-        summary = f"{outlook.source}: {outlook.listing}."
+        summary = outlook.listing
         notes += [f"The trend in claim sizes is {outlook.trend}."]
         notes += [_severity_in_words([outlook.severity]), *outlook.notes]
         warnings += outlook.warnings
     elif source is not None:
         answer = uncertainty_of(source)
         observations, laws = answer.fitted.observations, [law for _, law in answer.members]
-        summary = f"{observations.whole.count:,.12g} claims."
-        summary = f"{made.job['source']}: {summary}" if "source" in made.job else summary
+        summary = f"{observations.whole.count:,.12g} claims"
         notes += [_severity_in_words([law.fitted.family for law in laws]), *observations.notes]
         warnings += [
             law.caution for law in laws if isinstance(law, PosteriorDraws) and law.warnings
         ]
+    floor = max(book.members[0].drawn.payments.least, 0.0)
     notes += [each.note for each in books[1:]]
     inputs = [*(given for each in books for given in each.inputs), *programme.inputs]
-    said = (list(dict.fromkeys(texts)) for texts in (notes, warnings))
-    return Background(summary, book.count.year, *said, inputs, Provenance().versions)
+    notes, warnings = (list(dict.fromkeys(texts)) for texts in (notes, warnings))
+    return Background(summary, book.count.year, floor, notes, warnings, inputs, made.versions)

@@ -49,7 +49,7 @@ def _curve(given: Any, folder: Path) -> Any:
     if "swiss_re" in given:
         require_keys(given, ["swiss_re"], [])
         return MBBEFD.swiss_re(in_money("swiss_re", given["swiss_re"]))
-    kind = family(text("family", given["family"]))
+    kind: Any = family(text("family", given["family"]))
     names = list(kind.arg_constraints)
     require_keys(given, ["family", *names], names)
     values = {k: in_money(k, v) if isinstance(v := given[k], str) else v for k in names}

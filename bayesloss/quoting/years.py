@@ -23,8 +23,8 @@ from bayesloss.treaty.recoveries import Layout, Payout, annual_losses, with_clai
 # Years go in chunks, each with its own stream of random numbers.
 CHUNK = 2**14
 # A draw's quantiles are tabulated at even steps in the eighth root of the share beyond them.
-_STEPS = 1024
-_SHARES = np.linspace(0, 1, _STEPS + 1) ** 8
+# A table of few draws has more steps.
+_STEPS, _FEW_DRAWS = 1024, 16
 # A probability of a count that is too small for a float is held as a multiple of powers of this.
 _TINY = 1e-200
 
@@ -46,14 +46,16 @@ class Draws(NamedTuple):
         (_, contagion, active), rate = curves.counts, curves.at(threshold)[:, 0]
         # A binomial count whose every trial succeeds has no chance of 0 to count up from.
         rate = rate / np.maximum(-contagion * rate * (1 + 1e-9), 1)
+        # In a large book, a curve's error in the mean would exceed the total's own deviation.
+        sums = curves.exact_sums(threshold), *(curves.integral(n, 0.0, threshold) for n in (2, 3))
         mean, square, cube = (
-            np.maximum(curves.integral(order, 0.0, threshold) - threshold**order * rate, 0)
-            / (1 + contagion * rate)
-            for order in (1, 2, 3)
+            np.maximum(capped - threshold**order * rate, 0) / (1 + contagion * rate)
+            for order, capped in enumerate(sums, 1)
         )
         third = cube + 3 * contagion * mean * square + 2 * contagion**2 * mean**3
         cumulants = np.c_[mean, np.maximum(square + contagion * mean**2, 0), third]
-        quantiles = np.vstack([each.amounts_exceeded(_SHARES, threshold) for each in curves.each])
+        shares = np.linspace(0, 1, _STEPS * (16 if len(rate) <= _FEW_DRAWS else 1) + 1) ** 8
+        quantiles = np.vstack([each.amounts_exceeded(shares, threshold) for each in curves.each])
         return Draws(np.minimum(quantiles, cap), rate, contagion, active, cumulants)
 
     @property
@@ -122,12 +124,13 @@ def simulate_chunk(
     level, gate = jax.random.uniform(of_counts, (2, len(rows)))
     is_active = gate < draws.active[rows]
     counts = _counts(level * is_active, rate, contagion, steps)
-    quantiles, first = draws.quantiles.ravel(), rows * (_STEPS + 1)
+    quantiles, cells = draws.quantiles.ravel(), draws.quantiles.shape[1] - 1
+    first = rows * (cells + 1)
 
     def add_claim(number: Any, state: list[Array]) -> list[Array]:
         share = jax.random.uniform(jax.random.fold_in(of_large, number), rows.shape)
-        position = computed_once(_STEPS * jnp.sqrt(jnp.sqrt(jnp.sqrt(share))))
-        cell = jnp.minimum(position.astype(rows.dtype), _STEPS - 1)
+        position = computed_once(cells * jnp.sqrt(jnp.sqrt(jnp.sqrt(share))))
+        cell = jnp.minimum(position.astype(rows.dtype), cells - 1)
         high, low = quantiles[first + cell], quantiles[first + cell + 1]
         claim = jnp.where(number < counts, low + (cell + 1 - position) * (high - low), 0.0)
         claim = computed_once(claim)
@@ -143,12 +146,12 @@ def simulate_chunk(
 
 class Simulator:
     def __init__(self, draws: Draws, layout: Layout, payouts: list[Payout], seed: int) -> None:
-        room = capacity_for(len(draws.rate), 16, 16)
+        room = capacity_for(len(draws.rate), _FEW_DRAWS, 16)
         held = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
         self._arguments = _Stages(layout), held, payouts, seed
         self._steps = capacity_for(draws.most_claims, 16, 2) if is_wide() else 0
 
-    def __call__(self, rows: Any, streams: Any) -> list[np.ndarray]:
+    def __call__(self, rows: np.ndarray, streams: np.ndarray) -> list[np.ndarray]:
         """For each chunk, from its years' draws and its stream."""
-        chunks = Each(np.asarray(rows, np.int32)), Each(np.asarray(streams, np.uint32))
+        chunks = Each([*rows.astype(np.int32)]), Each([*streams.astype(np.uint32)])
         return simulate_chunk.each(*self._arguments, *chunks, steps=self._steps)

@@ -10,7 +10,7 @@ from bayesloss.atomic import require_presentable
 from bayesloss.plots import quotes
 from bayesloss.quoting.quote import Quote, parts_of
 from bayesloss.report import quote_sections as sections, sheets
-from bayesloss.report.blocks import Section
+from bayesloss.report.blocks import Section, sentence
 from bayesloss.report.markup import document, picture, section_html, warnings_html, written
 from bayesloss.treaty.programme import Programme
 
@@ -22,8 +22,9 @@ _EXCEEDANCE = "The annual loss that is exceeded once in so many years."
 
 def headline(quote: Quote, programme: Programme) -> str:
     background = parts_of(quote)[0]
-    subject = ", ".join(filter(None, [programme.cedant, str(background.year or "")]))
-    parts = [f"{subject}." * bool(subject), background.summary]
+    year, claims = background.year, background.summary
+    basis = ", ".join([f"for {year}"] * bool(year) + [f"from {claims}"] * bool(claims))
+    parts = [f"{text.rstrip('.')}." for text in (programme.cedant, sentence(basis)) if text]
     parts.append(f"Amounts are in {programme.currency}." * bool(programme.currency))
     return " ".join(filter(None, parts))
 
@@ -53,8 +54,12 @@ def page(findings: QuoteFindings, programme: Programme) -> str:
         parts.append(
             f"<section><h2>Exceedance curves</h2>{drawn('exceedance', _EXCEEDANCE)}</section>"
         )
-    parts += html(sections.net_results(findings))
-    parts += map(section_html, sections.inputs(findings))
+    parts += map(section_html, sections.net_results(findings))
+    parts += map(section_html, sections.terms(findings))
+    parts.append(
+        f'<div class="beside">{"".join(map(section_html, sections.inputs(findings)))}</div>'
+    )
+    parts += map(section_html, sections.sources(findings))
     title = programme.title or "Reinsurance quote"
     return document(title, title, headline(quote, programme), parts)
 

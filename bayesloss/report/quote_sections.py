@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.analysis.quote_findings import QuoteFindings
+from bayesloss.formatting import briefly
 from bayesloss.quoting.quote import parts_of
-from bayesloss.report.blocks import Section, Table, figure, sentence
+from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.treaty.wording import percent
 
 _MOST_COVERS, _MOST_AGES = 6, 12
@@ -23,7 +24,7 @@ _STEPS = {
     "profile": "Next year's policies",
     "index clause": "Index clause",
     "exposure rating": "Blend with the exposure rate",
-    "treaty terms": "Annual terms and inuring",
+    "treaty terms": "Annual terms",
 }
 _INPUTS = {
     "exposure": "Exposure",
@@ -37,7 +38,19 @@ _INPUTS = {
 def _rate(value: float) -> str:
     if not np.isfinite(value):
         return figure(value)
-    return "under 0.01%" if 1e-12 < value < 5e-5 else f"{value:.{1 if value > 0.1 else 2}%}"
+    if value < 5e-5:
+        return "under 0.01%" if value > 1e-12 else "0%"
+    if 0.9995 <= value <= 1:
+        return "over 99.9%" if value < 1 - 1e-9 else "100%"
+    return f"{value:.{1 if value > 0.1 else 2}%}"
+
+
+def _money(table: pd.DataFrame, *columns: str) -> Callable[[Any], str]:
+    """All amounts of a table have the same decimals: none, unless they are all small."""
+    amounts = table.filter(columns).abs()
+    largest = amounts.where(amounts < np.inf).max(axis=None)
+    places = int(np.clip(4 - np.floor(np.log10(largest)), 0, 12)) if largest > 0 else 0
+    return lambda value: "infinite" if np.isinf(value) else decimals(value + 0.0, places)
 
 
 def _by_cover(names: Sequence[str], rows: list[list[str]]) -> list[str | Table]:
@@ -57,46 +70,47 @@ def _rows(table: pd.DataFrame, *wanted: tuple[str, str, Callable[[Any], str]]) -
     return [[label, *map(spelt, table[column])] for label, column, spelt in shown]
 
 
-def _intervals(table: pd.DataFrame, confidence: float) -> list[list[str]]:
+def _intervals(
+    table: pd.DataFrame, confidence: float, money: Callable[[Any], str]
+) -> list[list[str]]:
     if (table["lower"] == table["upper"]).all():
         return []
-    ends = (f"{percent(confidence)} interval: from", "lower", figure), ("to", "upper", figure)
+    ends = (f"{percent(confidence)} interval: from", "lower", money), ("to", "upper", money)
     return [[f"\u2003{row[0]}", *row[1:]] for row in _rows(table, *ends)]
 
 
 def prices(findings: QuoteFindings) -> Section:
     table, programme = findings.tables["quote"], findings.quote.programme
-    is_quoted = [bool(cover.swing) for cover in programme.covers]
-    is_quoted |= table.get("quoted_premium", table["lower"] * np.nan).notna()
+    has_swing = np.array([bool(cover.swing) for cover in programme.covers])
+    is_quoted = table.filter(["quoted_premium"]).notna().any(axis=1) | has_swing
+    money = _money(table, "expected_loss")
     has_limit = table["p_exhaust"].any()
-    rows = _rows(table, ("Expected loss", "expected_loss", figure))
-    rows += _intervals(table, parts_of(findings.quote)[1].confidence)
+    rows = _rows(table, ("Expected loss", "expected_loss", money))
+    rows += _intervals(table, parts_of(findings.quote)[1].confidence, money)
     if table["mc_error"].any():
-        rows += _rows(
-            table, ("\u2003Monte Carlo error", "mc_error", lambda x: figure(x or np.nan, 2))
-        )
+        rows += _rows(table, ("\u2003Monte Carlo error", "mc_error", lambda x: money(x or np.nan)))
     rows += _rows(
         table,
-        ("Standard deviation", "sd", figure),
+        ("Standard deviation", "sd", money),
         ("Chance of attaching", "p_attach", _rate),
         *[("Chance of exhausting", "p_exhaust", _rate)] * int(has_limit),
-        ("Present value of the loss", "present_value", figure),
-        ("Load", "load", figure),
-        ("Upfront premium", "upfront_premium", figure),
+        ("Present value of the loss", "present_value", money),
+        ("Load", "load", money),
+        ("Upfront premium", "upfront_premium", money),
         ("Rate on line", "rate_on_line", _rate),
         ("Rate on subject premium", "rate", _rate),
     )
     rows += _rows(
         table[is_quoted].reindex(table.index),
-        ("Quoted premium", "quoted_premium", figure),
-        ("\u2003Expected premium in all", "expected_premium", figure),
-        ("\u2003Expected commission", "expected_commission", figure),
+        ("Quoted premium", "quoted_premium", money),
+        ("\u2003Expected premium in all", "expected_premium", money),
+        ("\u2003Expected commission", "expected_commission", money),
         ("\u2003Expected loss ratio", "loss_ratio", _rate),
         ("\u2003Chance of a loss", "p_loss", _rate),
     )
     covers = programme.covers
     after = {
-        "reinstatement premiums": any(any(getattr(c, "reinstatements", 0) or ()) for c in covers),
+        "reinstatement premiums": any(any(getattr(c, "reinstatements", ()) or ()) for c in covers),
         "commissions": "expected_commission" in table,
         f"brokerage of {percent(programme.brokerage)}": programme.brokerage,
     }
@@ -115,11 +129,12 @@ def blend(findings: QuoteFindings) -> Iterator[Section]:
     table, programme = findings.tables["quote"], findings.quote.programme
     if "exposure_loss" not in table:
         return
+    money = _money(table, "expected_loss")
     rows = _rows(
         table,
-        ("Expected loss by experience", "experience_loss", figure),
-        ("Expected loss by exposure", "exposure_loss", figure),
-        ("Blended expected loss", "expected_loss", figure),
+        ("Expected loss by experience", "experience_loss", money),
+        ("Expected loss by exposure", "exposure_loss", money),
+        ("Blended expected loss", "expected_loss", money),
         ("Weight of experience", "experience_weight", "{:.0%}".format),
         ("Experience rate", "experience_rate", _rate),
         ("Exposure rate", "exposure_rate", _rate),
@@ -145,26 +160,27 @@ def burning_cost(findings: QuoteFindings) -> Iterator[Section]:
     if "burning_cost" not in tables:
         return
     table, year = tables["burning_cost"].set_index("cover"), background.year or "the year priced"
-    rows, notes = [], ["Amounts are for the share placed, before annual terms and other layers."]
+    rows, notes = [], ["Amounts are for the share placed, on each claim, before any annual terms."]
+    money = _money(table, "fitted")
     if "history" in tables:
         column = "as_if" if "as_if" in tables["history"] else "reported"
         years = _as_columns(tables["history"], "year", column)[table.index]
         rows = [
-            [f"{year}, {column.replace('_', ' ')}", *map(figure, row)]
+            [f"{year}, {column.replace('_', ' ')}", *map(money, row)]
             for year, row in years.iterrows()
         ]
     rows += _rows(
         table,
-        ("Average year, as reported", "reported", figure),
-        ("Average year, developed", "developed", figure),
-        (f"Burning cost, as if in {year}", "as_if", figure),
-        ("Fitted cost", "fitted", figure),
+        ("Average year, as reported", "reported", money),
+        ("Average year, developed", "developed", money),
+        (f"Burning cost, as if in {year}", "as_if", money),
+        ("Fitted cost", "fitted", money),
     )
     if "developed" in table:
         notes.append(f"As if: developed to ultimate, and at the costs and the exposure of {year}.")
     elif "as_if" in table:
         notes.append(f"As if: with the number of claims that is expected in {year}.")
-    blocks = _by_cover(list(table.index), rows + _intervals(table, 0.95))
+    blocks = _by_cover(list(table.index), rows + _intervals(table, 0.95, money))
     yield Section("Burning cost and fitted cost", [*blocks, " ".join(notes)])
 
 
@@ -172,15 +188,19 @@ def bridge(findings: QuoteFindings) -> Iterator[Section]:
     if (table := findings.tables.get("bridge")) is None:
         return
     changes = _as_columns(table, "step", "change").fillna(0)
+    names = _STEPS | {
+        "treaty terms": "Annual terms" + " and inuring" * (len(findings.quote.programme.stages) > 1)
+    }
     changes = changes.loc[[step for step in _STEPS if step in changes.index]]
+    money = _money(table, "cost")
     rows = [
         [
-            _STEPS[str(step)],
-            *("+" * bool(n and x > 0) + figure(x if x or not n else np.nan) for x in row),
+            names[str(step)],
+            *("+" * bool(n and x > 0) + money(x if x or not n else np.nan) for x in row),
         ]
         for n, (step, row) in enumerate(changes.iterrows())
     ]
-    rows.append(["Expected loss", *map(figure, table.groupby("cover", sort=False)["cost"].last())])
+    rows.append(["Expected loss", *map(money, table.groupby("cover", sort=False)["cost"].last())])
     yield Section("From burning cost to expected loss", _by_cover(list(changes.columns), rows))
 
 
@@ -221,43 +241,50 @@ def claims(findings: QuoteFindings) -> Iterator[Section]:
                 for year, row in part.iterrows()
             ]
             blocks.append(Table(["Year", *ages], rows))
-        note = "The listed claims as incurred, by year of loss and months since its start"
-        yield Section("The triangle", [*blocks, note + f", in {unit}" * (size > 1) + "."])
-
-
-def _with_error(value: float, error: float) -> str:
-    """As a share of the figure."""
-    share = error / value if 0 < value < np.inf else 0
-    return figure(value) + (f" \u00b1{share:.1%}" if share >= 5e-4 else "")
+        about = "The listed claims as incurred, by year of loss and months since its start"
+        yield Section("The triangle", [*blocks, about + f", in {unit}" * (size > 1) + "."])
 
 
 def net_results(findings: QuoteFindings) -> Iterator[Section]:
     if "totals" not in (tables := findings.tables):
         return
     totals, errors = (tables[name].set_index("basis") for name in ("totals", "totals_errors"))
-    names = {"mean": "Mean", "sd": "Standard deviation"}
-    rows = [[names.get(n, n), *map(_with_error, totals[n], errors[n])] for n in totals]
-    for row in tables["return_periods"].to_dict("records"):
-        cells = (_with_error(row[name], row[f"{name}_error"]) for name in totals.index)
-        rows.append([f"1 in {row['return_period']:,.0f} years", *cells])
-    note = (
-        f"Annual losses, without premiums, from {tables['totals'].attrs['years']:,} simulated "
-        "years. \u00b1 is the Monte Carlo standard error, where it reaches 0.05%. VaR 99% is the "
-        "loss that one year in 100 exceeds, and TVaR 99% is the mean of such years."
+    money, periods = (
+        _money(totals, "mean", "sd"),
+        tables["return_periods"].set_index("return_period"),
     )
-    yield Section("Gross, ceded and net", [Table(["", "Gross", "Ceded", "Net"], rows), note])
+
+    def cells(values: Any, errors: Any) -> Iterator[str]:
+        for value, error in zip(values, errors, strict=True):
+            share = error / value if 0 < value < np.inf else 0
+            yield from (money(value), f"{share:.2%}" if share >= 5e-5 else "")
+
+    names = {"mean": "Mean", "sd": "Standard deviation"}
+    rows = [[names.get(name, name), *cells(totals[name], errors[name])] for name in totals]
+    rows += [
+        [f"1 in {n:,.0f} years", *cells(x.iloc[:3], x.iloc[3:])] for n, x in periods.iterrows()
+    ]
+    floor = parts_of(findings.quote)[0].floor
+    note = (
+        f"Annual losses{f' from the claims above {briefly(floor)}' if floor else ''}, without "
+        f"premiums, in {tables['totals'].attrs['years']:,} simulated years. \u00b1 is the Monte "
+        "Carlo standard error. VaR is the loss at that percentile, and TVaR is the mean of the "
+        "years beyond it."
+    )
+    headers = ["", "Gross", "\u00b1", "Ceded", "\u00b1", "Net", "\u00b1"]
+    yield Section("Gross, ceded and net", [Table(headers, rows), note])
     rows = [
-        [f"After {name}" if n else "Gross", _with_error(capital, error), figure(saved) if n else ""]
+        [f"After {name}" if n else "Gross", *cells([capital], [error]), money(saved) if n else ""]
         for n, (name, capital, error, saved) in enumerate(tables["capital"].to_numpy())
     ]
     level = percent(findings.quote.programme.capital_level)
     note = f"Capital is the TVaR {level} of the annual loss that the insurer keeps, less its mean."
-    yield Section("Capital", [Table(["", "Capital", "Saved by the cover"], rows), note])
+    yield Section("Capital", [Table(["", "Capital", "\u00b1", "Saved by the cover"], rows), note])
 
 
-def inputs(findings: QuoteFindings) -> Iterator[Section]:
-    tables, (background, workings) = findings.tables, parts_of(findings.quote)
-    yield Section("Terms", [Table(["", ""], tables["terms"].to_numpy().tolist(), (0, 1))])
+def terms(findings: QuoteFindings) -> Iterator[Section]:
+    tables, workings = findings.tables, parts_of(findings.quote)[1]
+    yield Section("Terms", [Table(["Item", "Terms"], tables["terms"].to_numpy().tolist(), (0, 1))])
     if (paid := tables.get("payment_pattern")) is not None:
         programme = findings.quote.programme
         source = "as given" if programme.payment_pattern else "from the listing's paid amounts"
@@ -267,15 +294,22 @@ def inputs(findings: QuoteFindings) -> Iterator[Section]:
             rise = f"{workings.index_factor - 1:.1%}"
             blocks.append(f"The index clause lifts each layer's attachment and limits by {rise}.")
         yield Section("Payment pattern", blocks)
+
+
+def inputs(findings: QuoteFindings) -> Iterator[Section]:
     for name, title in _INPUTS.items():
-        if (table := tables.get(name)) is not None:
+        if (table := findings.tables.get(name)) is not None:
             cells = _as_it_is(
                 table, list(table), lambda x: x if isinstance(x, str) else f"{x:,.12g}"
             )
             yield Section(f"{title}, as given", [cells, *table.attrs.values()])
+
+
+def sources(findings: QuoteFindings) -> Iterator[Section]:
+    tables, (background, workings) = findings.tables, parts_of(findings.quote)
     yield Section("What was assumed", [*findings.quote.notes])
     files = tables["files"].to_numpy() if "files" in tables else ()
     rows = [(f"{file} ({holds}), SHA-256", digest) for file, holds, digest in files]
     versions = ", ".join(f"{name} {number}" for name, number in background.versions.items())
     rows += [("Made with", versions), ("Seed", str(workings.seed))]
-    yield Section("To reproduce this", [Table(["", ""], rows, (0, 1))])
+    yield Section("To reproduce this", [Table(["Item", "Value"], rows, (0, 1))])

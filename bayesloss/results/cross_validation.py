@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import recorded_warnings, warn
+from bayesloss.boundary.later import later
 from bayesloss.boundary.shield import Shielded
 from bayesloss.checks.held_out import LEAST_PROBABILITY, Forecasts, Scale, by_tenth, judged
 from bayesloss.data.claims import Claims, assembled
@@ -24,7 +25,6 @@ from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import fit_each
-from bayesloss.boundary.later import later
 from bayesloss.results.result import uncertainty_of
 from bayesloss.results.semiparametric import semiparametric
 

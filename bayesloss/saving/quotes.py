@@ -14,7 +14,7 @@ from bayesloss.treaty.tables import as_tables, programme_from
 # The keys of a record's fields, in their order.
 _LAW, _ABOUT = (
     ("values", "probabilities", "beyond", "years"),
-    ("summary", "year", "notes", "warnings"),
+    ("summary", "year", "floor", "notes", "warnings"),
 )
 _WORKINGS = ("payment_pattern", "index_factor", "confidence", "seed")
 
@@ -30,7 +30,7 @@ def _net_entry(workings: Workings) -> Entry:
 
 def save(quote: Quote, path: Any) -> None:
     background, workings = parts_of(quote)
-    content = keyed(_ABOUT, background[:4]) | keyed(_WORKINGS, workings[2:])
+    content = keyed(_ABOUT, background[:5]) | keyed(_WORKINGS, workings[2:])
     content |= {
         "kind": archive.QUOTE,
         "programme": as_tables(quote.programme),
@@ -55,7 +55,7 @@ def decoded(content: Entry) -> Quote:
             raise InputError(net["refusal"])
         return results
 
-    about = *fields(_ABOUT, content), list(decoded_inputs(content)), content["versions"]
+    about: Any = [*fields(_ABOUT, content), list(decoded_inputs(content)), content["versions"]]
     workings = Workings(net_results, lambda: exhibits, *fields(_WORKINGS, content))
     programme = programme_from(content["programme"])
     if len(programme.covers) != len(content["table"]):

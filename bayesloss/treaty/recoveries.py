@@ -30,11 +30,17 @@ def layout_of(programme: Programme) -> Layout:
     return tuple((type(one[0]), tuple(next(places) for _ in one)) for one in programme.stages)
 
 
+def layers_in(layout: Layout) -> list[int]:
+    """The places of the covers that apply to each claim."""
+    return [place for kind, places in layout if kind is ExcessOfLoss for place in places]
+
+
 def payout_of(cover: Any, index_factor: float = 1.0) -> Payout:
     is_layer = isinstance(cover, ExcessOfLoss)
     layer = (cover.attachment, cover.limit) if is_layer else (0.0, np.inf)
     amounts = np.multiply([*layer, *aggregate_terms(cover)], index_factor if is_layer else 1.0)
-    return Payout(*amounts[:2], annual_terms(*amounts[2:], cover.corridor), cover.share)
+    attachment, limit, deductible, most = amounts.tolist()
+    return Payout(attachment, limit, annual_terms(deductible, most, cover.corridor), cover.share)
 
 
 def retained_shares(layout: Layout, payouts: Sequence[Payout]) -> list[float]:

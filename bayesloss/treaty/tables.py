@@ -6,7 +6,7 @@ from dataclasses import MISSING, fields
 from itertools import groupby
 from typing import Any
 
-from bayesloss.data.spelling.layers import Layer
+from bayesloss.data.spelling.layers import Layer, layer_texts
 from bayesloss.errors import InputError, require_known, spelling_options
 from bayesloss.treaty.clauses import Corridor, ProfitCommission, SlidingScale, Swing
 from bayesloss.treaty.covers import KINDS, ExcessOfLoss, QuotaShare
@@ -23,6 +23,7 @@ _CLAUSES = {
 _TYPES = {kind: name for name, kind in KINDS.items()}
 # The fields of a programme that a table gives in another way, or not at all.
 _APART = ("stages", "exposure_rate", "inputs")
+_KEYS = [field.name for field in fields(Programme) if field.name not in _APART]
 
 
 @contextmanager
@@ -60,13 +61,15 @@ def _made(kind: Any, table: Any, others: tuple[str, ...] = (), **given: Any) -> 
 
 
 def _cover(table: dict[str, Any]) -> Any:
+    for key in table.keys() & set(_KEYS):
+        raise InputError(f"{key} is for the whole programme, so it goes above the first [[cover]].")
     name = table.get("type", _TYPES[ExcessOfLoss])
     require_known("type", name, KINDS)
     others = ("type", "stage", *["layer"] * (KINDS[name] is not QuotaShare))
     if "layer" in table and "layer" in others:
         if table.keys() & set(Layer._fields):
             raise InputError("give either layer, or attachment and limit.")
-        table = table | Layer.of(str(table["layer"]))._asdict()
+        table = table | dict(zip(Layer._fields, layer_texts(str(table["layer"])), strict=True))
     return _made(KINDS[name], table, others)
 
 
@@ -88,8 +91,7 @@ def _stages(tables: Any) -> list[list[Any]]:
 
 
 def programme_from(table: dict[str, Any], others: tuple[str, ...] = (), **given: Any) -> Programme:
-    keys = [field.name for field in fields(Programme) if field.name not in _APART]
-    require_keys(table, ["cover", *others, *keys], [])
+    require_keys(table, ["cover", *others, *_KEYS], [])
     return _made(Programme, table, ("cover", *others), stages=_stages(table.get("cover")), **given)
 
 

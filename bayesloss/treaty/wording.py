@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesloss.formatting import briefly
 from bayesloss.treaty.clauses import SlidingScale
-from bayesloss.treaty.covers import ExcessOfLoss, QuotaShare, described
+from bayesloss.treaty.covers import QuotaShare, described
 from bayesloss.treaty.programme import Programme, labels
 
 
@@ -17,9 +17,11 @@ def percent(rate: float) -> str:
 
 
 def _reinstatements(prices: tuple[float, ...]) -> str:
-    runs = [(len(list(run)), price) for price, run in groupby(prices)]
-    parts = [f"{count} at {percent(price)}" if price else f"{count} free" for count, price in runs]
-    return f"reinstatements {' and '.join(parts)}" if parts else "no reinstatement"
+    runs = [(len(list(run)), f"at {percent(x)}" if x else "free") for x, run in groupby(prices)]
+    number = f"{len(prices) or 'no'} reinstatement{'s' * (len(prices) > 1)}"
+    if len(runs) > 1:
+        return f"{number} ({', '.join(f'{count} {price}' for count, price in runs)})"
+    return "".join([number, *(f"{',' * (price == 'free')} {price}" for _, price in runs)])
 
 
 def annual_terms_in_words(cover: Any) -> Iterator[str]:
@@ -55,10 +57,10 @@ def covers_in_words(programme: Programme) -> Iterator[tuple[str, str]]:
     """Each cover's name and terms."""
     stages = [n for n, stage in enumerate(programme.stages, 1) for _ in stage]
     for name, stage, cover in zip(labels(programme), stages, programme.covers, strict=True):
-        terms = [described(cover) + " each claim" * isinstance(cover, ExcessOfLoss)]
+        terms = [described(cover)] * (described(cover) != name)
         terms += [f"{percent(cover.share)} placed"] * (not isinstance(cover, QuotaShare))
         terms += [*annual_terms_in_words(cover), *_premium_terms(cover)]
-        yield name, f"Stage {stage}: " * (stages[-1] > 1) + "; ".join(terms)
+        yield name, f"Stage {stage}: " * (stages[-1] > 1) + ("; ".join(terms) or "no other terms")
 
 
 def assumptions_in_words(programme: Programme) -> Iterator[tuple[str, str]]:

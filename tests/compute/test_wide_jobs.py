@@ -15,6 +15,7 @@ from bayesloss.compute import execution
 from bayesloss.compute.program import registry
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.bayes import chain
+from bayesloss.quoting.years import simulate_chunk
 from bayesloss.results import catalogue
 from tests.support import burr_losses, on_the_wide_path
 
@@ -71,6 +72,13 @@ def annual_loss():
     return on_both_paths(lambda: answer.annual(5, attachment=1000, limit=5000))
 
 
+@cache
+def treaty():
+    book = main_job()[0][0].answer.book(60)
+    stages = [bl.ExcessOfLoss(2000, 2000, aggregate_deductible=500), bl.StopLoss(70_000, 20_000)]
+    return on_both_paths(lambda: book.price(stages, years=1_100_000))
+
+
 def assert_within_monte_carlo_error(one, other):
     """Each quartile of one has about its share of the other's draws below it."""
     levels = np.array([0.25, 0.5, 0.75])
@@ -106,6 +114,18 @@ def test_the_annual_table_is_the_same():
     assert len(calls) <= 4
 
 
+def test_a_treaty_is_the_same_from_a_call_for_each_million_years():
+    expected, found, calls = treaty()
+    figures = ["expected_loss", "lower", "upper", "sd", "p_attach", "upfront_premium"]
+    assert_allclose(found.table[figures], expected.table[figures], rtol=1e-9)
+    assert_allclose(found.totals(), expected.totals(), rtol=1e-9)
+    simulations = [call for call in calls if call.variant.program is simulate_chunk]
+    # Two more give the stop loss its interval. The tables of the draws are sent once, beforehand.
+    assert len(simulations) == 2 + 2
+    assert max(call.sent for call in simulations) < 5e6
+    assert len(calls) <= 40
+
+
 def test_the_shape_regression_is_the_same_in_five_calls():
     expected, found, calls = regression()
     assert found.status == expected.status == "converged"
@@ -129,7 +149,7 @@ def test_many_short_chains_are_sound_and_take_no_more_calls_than_four():
 
 
 def test_every_program_lowers_for_cuda_and_loops_only_to_search_or_sample():
-    main_job(), annual_loss(), regression(), regression_posterior(), many_chains()
+    main_job(), annual_loss(), regression(), regression_posterior(), many_chains(), treaty()
     variants = [variant for variant in registry if variant.is_wide]
     assert len(variants) > 10
     for variant in variants:

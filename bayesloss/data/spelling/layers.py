@@ -10,6 +10,14 @@ from bayesloss.errors import InputError
 
 _LAYER = re.compile(r"(.+?)\s*(?:xs\.?|excess of|x)\s*(.+)", re.IGNORECASE | re.DOTALL)
 _LONGEST = 200
+_USAGE = "cannot read the layer {!r}. Write LIMIT xs ATTACHMENT, such as '5m xs 5m'."
+
+
+def layer_texts(text: str) -> tuple[str, str]:
+    """Its attachment and its limit."""
+    if (parts := _LAYER.fullmatch(text.strip()) if len(text) < _LONGEST else None) is None:
+        raise InputError(_USAGE.format(text))
+    return parts[2], parts[1]
 
 
 class Layer(NamedTuple):
@@ -19,12 +27,9 @@ class Layer(NamedTuple):
     @staticmethod
     def of(given: Any, decimal: str | None = None) -> "Layer":
         """From "LIMIT xs ATTACHMENT", or a pair of attachment and limit."""
-        usage = f"cannot read the layer {given!r}. Write LIMIT xs ATTACHMENT, such as '5m xs 5m'."
+        usage = _USAGE.format(given)
         if isinstance(given, str):
-            parts = _LAYER.fullmatch(given.strip()) if len(given) < _LONGEST else None
-            if parts is None:
-                raise InputError(usage)
-            given = [amount(text, decimal, usage) for text in parts.groups()][::-1]
+            given = [amount(text, decimal, usage) for text in layer_texts(given)]
         try:
             layer = Layer(*map(float, given))
         except (TypeError, ValueError):
