@@ -6,7 +6,7 @@ listing of developing claims whose final costs are known, for `bayesloss.forecas
 """
 
 from bayesloss.data.datasets import available, load
-from bayesloss.data.example import example_submission
+from bayesloss.data.listings.example import example_submission
 from bayesloss.data.listings.simulation import simulated_listing
 
 __all__ = ["available", "example_submission", "load", "simulated_listing"]

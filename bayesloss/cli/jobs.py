@@ -107,7 +107,7 @@ def _print(findings: "Findings", options: Namespace, first: "Findings | None" = 
 
 
 def example(options: Namespace) -> None:
-    from bayesloss.data.example import example_submission
+    from bayesloss.data.listings.example import example_submission
 
     workbook, treaty = example_submission(options.folder)
     output.say(f"Wrote {workbook} and {treaty}.")

@@ -240,8 +240,8 @@ class Quote(Shielded):
 
         Examples
         --------
-        >>> bl.Book(10, bl.Lomax(10, 3)).price(bl.ExcessOfLoss(10, 10)).export("quote.xlsx")
-        >>> pd.read_excel("quote.xlsx", "quote")["cover"].tolist()
+        >>> bl.Book(10, bl.Lomax(10, 3)).price(bl.ExcessOfLoss(10, 10)).export("fire.csv")
+        >>> pd.read_csv("fire-quote.csv")["cover"].tolist()
         ['10 xs 10']
         """
         later("report.quote_page").export(self, path, levels)

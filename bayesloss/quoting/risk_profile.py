@@ -117,5 +117,5 @@ class RiskProfile(NamedTuple):
             table.refuse(earns & (deductible >= sums), "the deductible leaves nothing to pay.")
         used = [name for name in table.frame if name in named.values()]
         limit = np.minimum(limit, sums - deductible if named["sum_insured"] is not None else sums)
-        columns = (column[earns] for column in (premium, sums, limit, deductible))
-        return RiskProfile(*columns, Given.of("risk profile", given, table.frame[used]))
+        cells = Given.of("risk profile", given, table.frame[used])
+        return RiskProfile(premium[earns], sums[earns], limit[earns], deductible[earns], cells)

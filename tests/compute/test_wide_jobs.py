@@ -74,7 +74,7 @@ def annual_loss():
 
 @cache
 def treaty():
-    book = main_job()[0][0].answer.book(60)
+    book = bl.Book(60, bl.Lomax(1500, 2.5))
     stages = [bl.ExcessOfLoss(2000, 2000, aggregate_deductible=500), bl.StopLoss(70_000, 20_000)]
     return on_both_paths(lambda: book.price(stages, years=1_100_000))
 
@@ -120,10 +120,10 @@ def test_a_treaty_is_the_same_from_a_call_for_each_million_years():
     assert_allclose(found.table[figures], expected.table[figures], rtol=1e-9)
     assert_allclose(found.totals(), expected.totals(), rtol=1e-9)
     simulations = [call for call in calls if call.variant.program is simulate_chunk]
-    # Two more give the stop loss its interval. The tables of the draws are sent once, beforehand.
-    assert len(simulations) == 2 + 2
+    assert len(simulations) == 2
+    # The tables of the draws are sent once, beforehand.
     assert max(call.sent for call in simulations) < 5e6
-    assert len(calls) <= 40
+    assert len(calls) <= 10
 
 
 def test_the_shape_regression_is_the_same_in_five_calls():

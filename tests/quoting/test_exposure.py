@@ -107,7 +107,7 @@ TOWER = [X(50, 50), X(100, 200), X(300, 700), X(1000, 3000)]
 
 @cache
 def blended(*covers, **terms):
-    market = bl.exposure_book({"limit": SUMS, "premium": PREMIUMS}, bl.Lomax(110, 2.2), 1.5)
+    market = bl.exposure_book({"limit": [8000], "premium": 6000}, bl.Lomax(110, 1.9), 1.5)
     return posterior().book(60).price(bl.Programme([covers], 6000, **terms), market).table, market
 
 

@@ -26,7 +26,7 @@ def tables():
 
 
 def rows_of_the_listing():
-    rows = pd.read_excel(Path(submission()[0].name) / "motor.xlsx", header=2)
+    rows = pd.read_excel(Path(submission()[0].name) / "motor.xlsx", header=2, engine="calamine")
     rows["year"], rows["incurred"] = rows["Loss date"].dt.year, rows["Paid"] + rows["Outstanding"]
     return rows.assign(age=12 * (rows["As at"].dt.year - rows["year"] + 1))
 
@@ -117,7 +117,7 @@ def test_users_text_stays_text_in_the_page_and_the_workbook(tmp_path):
 
 def test_the_workbook_has_the_pages_tables(tmp_path):
     submission()[2].export(tmp_path / "q.xlsx", levels=[0.99])
-    sheets = pd.read_excel(tmp_path / "q.xlsx", None)
+    sheets = pd.read_excel(tmp_path / "q.xlsx", None, engine="calamine")
     assert list(sheets) == list(tables())
     for name, table in tables().items():
         numbers = table.select_dtypes("number")

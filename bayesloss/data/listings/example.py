@@ -7,7 +7,7 @@ from typing import Any
 from bayesloss.atomic import replacing
 from bayesloss.errors import InputError
 
-_FILES = [Path(__file__).with_name("bundled") / name for name in ("motor.xlsx", "treaty.toml")]
+_FILES = [Path(__file__).parents[1] / "bundled" / name for name in ("motor.xlsx", "treaty.toml")]
 
 
 def example_submission(folder: Any = ".") -> list[Path]:
