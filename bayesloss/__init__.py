@@ -21,6 +21,9 @@ A year's losses
     A result's `book()` is next year's `Book`, with its prices and bad years. `read_listing` and
     `forecast` make one from open, developing claims. `fit_frequency` fits counts of claims, and
     `annual_loss` gives the law of a year's total.
+Treaties
+    A book's `price` gives a `Quote` for a `Programme` of `ExcessOfLoss`, `QuotaShare` and
+    `StopLoss` covers. `read_programme` reads one from a file. `exposure_book` rates by exposure.
 Distributions
     `families()` lists the named ones, such as `Lognormal` and `Burr12`. `Spliced` and `Mixture`
     join them. The modules `risk`, `pricing` and `properties` measure any distribution, and `plots`

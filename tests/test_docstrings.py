@@ -15,6 +15,7 @@ from bayesloss.data.listings.simulation import SimulatedListing
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.measures.annual import AnnualLoss
 from bayesloss.results.result import Portfolio
+from bayesloss.treaty.terms import Terms
 
 # Public functions return these, so their members are public though their names are not.
 RETURNED = (Payment, AnnualLoss, Portfolio, SimulatedListing)
@@ -70,7 +71,7 @@ def described(section):
 
 def is_built_by_users(cls):
     """Results come from functions, and their constructors are private."""
-    stated = (bl.LossDistribution, bl.Claims, bl.Between, bl.MarketCurve)
+    stated = (bl.LossDistribution, bl.Claims, bl.Between, bl.MarketCurve, Terms)
     return issubclass(cls, stated) or cls is bl.Book
 
 

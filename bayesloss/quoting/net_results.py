@@ -9,6 +9,7 @@ from bayesloss.quoting.annual_law import AnnualLaw
 from bayesloss.quoting.losses import Losses
 
 BASES = ("gross", "ceded", "net")
+_TRIAL_YEARS = 2**17
 
 
 class NetResults(NamedTuple):
@@ -18,9 +19,11 @@ class NetResults(NamedTuple):
     # Of the gross, ceded and net losses: each mean, and its Monte Carlo error.
     means: np.ndarray
     errors: np.ndarray
+    # By cover, the Monte Carlo error of the capital that it saves.
+    saving_errors: np.ndarray
 
     @staticmethod
-    def of(losses: Losses) -> "NetResults":
+    def of(losses: Losses, capital_level: float) -> "NetResults":
         """Where a mean is known exactly, it is not taken from the simulated years."""
         places = range(count := len(losses.payouts))
         *retained, ceded = losses.simulation.laws[count:]
@@ -35,7 +38,12 @@ class NetResults(NamedTuple):
             errors = np.array([0.0, error, error if means[0] < np.inf else errors[2]])
         if means[0] < np.inf:
             means[2] = max(means[0] - means[1], 0.0)
-        return NetResults(retained, ceded, means, errors)
+        # A year moves the capital before and after a cover nearly alike, which further years show.
+        years = losses.simulation.next_years(min(ceded.years, _TRIAL_YEARS))[count:-1]
+        starts = np.array([[law.value_at_risk(capital_level)] for law in retained])
+        influence = np.maximum(years - starts, 0) / (1 - capital_level) - years
+        saving_errors = np.diff(influence, axis=0).std(axis=1) / np.sqrt(ceded.years)
+        return NetResults(retained, ceded, means, errors, saving_errors)
 
     @property
     def laws(self) -> dict[str, AnnualLaw]:
@@ -68,5 +76,9 @@ class NetResults(NamedTuple):
         with np.errstate(invalid="ignore"):
             saved = np.where(np.isinf(after[1:]), -np.diff(finite), -np.diff(after))
         saved[np.isinf(table["expected_loss"].to_numpy())] = np.inf
-        columns = {"cover": ["gross", *table["cover"]], "capital": after, "mc_error": errors}
-        return pd.DataFrame(columns | {"capital_saved": np.r_[0, saved]})
+        columns = {"cover": ["gross", *table["cover"]], "capital": after, "capital_error": errors}
+        columns |= {
+            "capital_saved": np.r_[0, saved],
+            "capital_saved_error": np.r_[0, self.saving_errors],
+        }
+        return pd.DataFrame(columns)

@@ -149,7 +149,7 @@ def quote_for(
     @cache
     def net_results() -> NetResults:
         ratings["experience"].require_body()
-        return NetResults.of(priced)
+        return NetResults.of(priced, programme.capital_level)
 
     background = background_of(programme, [each.book for each in ratings.values()][:2])
     background.warnings.extend(text for text in said if text not in background.warnings)

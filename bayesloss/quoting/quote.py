@@ -157,7 +157,8 @@ class Quote(Shielded):
         -------
         DataFrame
             A numbered row for the "gross" losses, and then for each `cover`: the `capital` that is
-            needed after it, its Monte Carlo standard error `mc_error`, and the `capital_saved`.
+            needed after it, and the `capital_saved`. Their Monte Carlo standard errors are
+            `capital_error` and `capital_saved_error`.
 
         Examples
         --------

@@ -274,12 +274,15 @@ def net_results(findings: QuoteFindings) -> Iterator[Section]:
     headers = ["", "Gross", "\u00b1", "Ceded", "\u00b1", "Net", "\u00b1"]
     yield Section("Gross, ceded and net", [Table(headers, rows), note])
     rows = [
-        [f"After {name}" if n else "Gross", *cells([capital], [error]), money(saved) if n else ""]
-        for n, (name, capital, error, saved) in enumerate(tables["capital"].to_numpy())
+        [f"After {name}", *cells(figures[::2], figures[1::2])]
+        for name, *figures in tables["capital"].to_numpy()
     ]
+    rows[0] = ["Gross", *rows[0][1:3], "", ""]
     level = percent(findings.quote.programme.capital_level)
     note = f"Capital is the TVaR {level} of the annual loss that the insurer keeps, less its mean."
-    yield Section("Capital", [Table(["", "Capital", "\u00b1", "Saved by the cover"], rows), note])
+    yield Section(
+        "Capital", [Table(["", "Capital", "\u00b1", "Saved by the cover", "\u00b1"], rows), note]
+    )
 
 
 def terms(findings: QuoteFindings) -> Iterator[Section]:

@@ -16,16 +16,17 @@ _LAW, _ABOUT = (
     ("values", "probabilities", "beyond", "years"),
     ("summary", "year", "floor", "notes", "warnings"),
 )
+_NET = ("means", "errors", "saving_errors")
 _WORKINGS = ("payment_pattern", "index_factor", "confidence", "seed")
 
 
 def _net_entry(workings: Workings) -> Entry:
     try:
-        retained, ceded, means, errors = workings.net_results()
+        retained, ceded, *figures = workings.net_results()
     except InputError as error:  # a book that is only of the tail has none
         return {"refusal": str(error)}
     laws = [keyed(_LAW, law) for law in (*retained, ceded)]
-    return {"laws": laws, "means": means, "errors": errors}
+    return {"laws": laws} | keyed(_NET, figures)
 
 
 def save(quote: Quote, path: Any) -> None:
@@ -48,7 +49,7 @@ def decoded(content: Entry) -> Quote:
     net, exhibits, results = content["net"], content["exhibits"], None
     if "refusal" not in net:
         *retained, ceded = (AnnualLaw(*fields(_LAW, law)) for law in net["laws"])
-        results = NetResults(retained, ceded, net["means"], net["errors"])
+        results = NetResults(retained, ceded, *fields(_NET, net))
 
     def net_results() -> NetResults:
         if results is None:

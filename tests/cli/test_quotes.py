@@ -44,7 +44,8 @@ def test_the_layers_and_their_flags_are_the_same_programme_as_the_file(run):
 
 
 def test_the_terminal_leads_with_the_quote(capsys):
-    line = "price k.csv --family weibull --tail off --no-bayes --frequency 9 --treaty t.toml --currency NOK"
+    line = "price k.csv --family weibull --tail off --no-bayes --frequency 9 --treaty t.toml"
+    line += " --currency NOK"
     assert main([*shlex.split(line), "--report", "r.html", "--title", "Hull"]) == 0
     printed = capsys.readouterr().out
     assert printed.index("NOK") < printed.index("Rate on line") < printed.index("Gross, ceded")

@@ -172,6 +172,8 @@ def test_by_default_the_error_is_under_half_a_percent_for_a_cover_hit_once_in_50
 def test_the_stated_errors_are_the_scatter_between_seeds():
     quotes = [lomax_book().price(inuring(sd_load=0.2), years=10_000, seed=n) for n in range(16)]
     names = ["expected_loss", "sd", "upfront_premium"]
+    saved = np.std([quote.capital()["capital_saved"][2:] for quote in quotes], axis=0, ddof=1)
+    assert_allclose(saved, quotes[0].capital()["capital_saved_error"][2:], rtol=0.5)
     found = [np.r_[q.table.loc[2, names], q.totals([0.9]).iloc[0, 2:]] for q in quotes]
     stated = np.r_[quotes[0].errors.loc[2, names], quotes[0].totals([0.9], True).iloc[0, 2:]]
     ratios = np.std(np.array(found, float), axis=0, ddof=1) / stated.astype(float)

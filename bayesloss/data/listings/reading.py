@@ -92,7 +92,7 @@ def read_listing(
     payments
         Whether the amounts are net of the deductible, which is then added to each that is not nil.
     paid
-        The column of the amount paid so far, given as `loss` is. It does not move a forecast.
+        The column of the amount paid so far, given as `loss` is. It gives a treaty its timing.
     claimant
         The column that tells a claim's several rows at one valuation apart, so that they are added
         up. It is found without this under a name such as claimant or coverage.
