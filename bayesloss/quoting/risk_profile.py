@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.book.profile import DEDUCTIBLE_NAMES, PREMIUM_NAMES, UNIT, only_column
+from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import not_negative
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
@@ -28,17 +29,22 @@ _NAMES = {
     "sum_insured": (rf"^(average|avg|mean){_SUM}{UNIT}", rf"^(total|aggregate)?{_SUM}{UNIT}"),
     "policy_limit": (rf"^(average|avg|mean)?(policy|occurrence)?limits?(ofindemnity)?{UNIT}",),
     "risks": (r"^(n|no|nr|num|number|#)?(of)?(risks|policies|(risk|policy)?count)$",),
-    "deductible": DEDUCTIBLE_NAMES,
+    "deductible": (*DEDUCTIBLE_NAMES, rf"^attachment(point)?{UNIT}"),
 }
+_BY_BAND = r"lossratio|^[ei]*lr\b|curve|^(our|signed)?(share|line)\W*$"
 _BAND = re.compile(r"(?:up to|<=?|\u2264)\s*(.+)|(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+)", re.I)
+
+
+def _amounts(table: Table, name: Any) -> np.ndarray:
+    values = table.terms("amount", name)
+    with table.locating():
+        return not_negative(str(name), values, len(values))
 
 
 def _ends(table: Table, named: dict[str, Any]) -> np.ndarray | None:
     """Of each band. An open one ends at infinity."""
     if named["lower"] is not None and named["upper"] is not None:
-        return np.array(
-            [table.terms("deductible", named["lower"]), term(table, "limit", named["upper"])]
-        )
+        return np.array([_amounts(table, named["lower"]), term(table, "limit", named["upper"])])
     if named["band"] is None:
         return None
     ends, cells = [], text_of(table.frame[named["band"]]).to_pylist()
@@ -53,13 +59,13 @@ def _ends(table: Table, named: dict[str, Any]) -> np.ndarray | None:
 def _sums_insured(table: Table, named: dict[str, Any], ends: Any, earns: np.ndarray) -> np.ndarray:
     """Of a band's average risk. A column of sums insured may hold that, or the band's total."""
     name, risks = named["sum_insured"], named["risks"]
-    sums = term(table, "deductible", name)
+    sums = _amounts(table, name)
     is_total = bool(re.match("total|aggregate", name_key(name)))
     if is_total or (ends is not None and (sums > ends[1]).any()):
         if risks is None:
             problem = f"{name!r} holds each band's total, and no column gives its number of risks."
             raise InputError(problem, Remedy("Add a column 'risks', or give the averages."))
-        counts = term(table, "deductible", risks)
+        counts = _amounts(table, risks)
         table.refuse(earns & (counts == 0), f"{risks} is 0, but there is premium.")
         sums = sums / np.where(earns, counts, 1)
     if ends is not None:
@@ -90,9 +96,7 @@ class RiskProfile(NamedTuple):
             table.drop_totals(named["premium"])
             if len(table.frame) > _MOST_BANDS:
                 raise InputError(f"it has over {_MOST_BANDS} rows. Group its risks into bands.")
-            with table.locating():
-                premium = table.terms("premium", named["premium"])
-                premium = not_negative(str(named["premium"]), premium, len(premium))
+            premium = _amounts(table, named["premium"])
             if not (earns := premium > 0).any():
                 raise InputError("it has no premium.")
             ends, limit = _ends(table, named), term(table, "limit", named["policy_limit"])
@@ -115,6 +119,8 @@ class RiskProfile(NamedTuple):
                 )
             deductible = term(table, "deductible", named["deductible"])
             table.refuse(earns & (deductible >= sums), "the deductible leaves nothing to pay.")
+            for name in table.named(_BY_BAND):
+                warn(f"the risk profile's column {name!r} is not used: all bands are rated alike.")
         used = [name for name in table.frame if name in named.values()]
         limit = np.minimum(limit, sums - deductible if named["sum_insured"] is not None else sums)
         cells = Given.of("risk profile", given, table.frame[used])

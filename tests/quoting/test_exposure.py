@@ -86,6 +86,7 @@ def test_profiles_as_brokers_lay_them_out(name, tmp_path):
         ({"profile": {"premium": PREMIUMS}}, "needs a column 'limit' or 'sum_insured'"),
         ({"profile": {"limit": SUMS, "premium": [1, -1, 5]}}, "row 2"),
         ({"profile": {"limit": SUMS, "premium": [1, None, 5]}}, "row 2"),
+        ({"profile": {"SI": [1, None, 3], "premium": PREMIUMS}}, "row 2: SI is missing"),
         ({"profile": {"limit": [1, 0, 3], "premium": PREMIUMS}}, "row 2"),
         ({"profile": {"lower": [0, 5], "upper": [5, None], "premium": [1, 2]}}, "row 2.*middle"),
         ({"profile": {"total sum insured": SUMS, "premium": PREMIUMS}}, "number of risks"),
@@ -100,6 +101,11 @@ def test_bad_input_is_refused(changes, message):
     given = {"profile": {"limit": SUMS, "premium": PREMIUMS}, "curve": bl.MBBEFD.swiss_re(3)}
     with pytest.raises(bl.InputError, match=message):
         bl.exposure_book(**given | {"loss_ratio": 0.6} | changes)
+
+
+def test_a_column_that_would_rate_bands_apart_is_not_ignored_in_silence():
+    with pytest.warns(bl.BayeslossWarning, match="'Loss ratio' is not used"):
+        bl.exposure_book({"limit": [5], "premium": 1, "Loss ratio": 0.4}, bl.Lomax(1, 2), 0.6)
 
 
 TOWER = [X(50, 50), X(100, 200), X(300, 700), X(1000, 3000)]
