@@ -70,6 +70,12 @@ class ClaimProcess(NamedTuple):
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
 
+    def with_draws(self, most: int) -> "ClaimProcess":
+        """No more than so many of them, evenly spaced."""
+        rows = slice(None, None, -(-self.draws // most))
+        counts = jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[rows], self.counts)
+        return self._replace(thetas=self.thetas[:, rows], counts=counts)
+
     def _scale(self, risk_class: int) -> float:
         return 1.0 if self.sums_insured is None else self.sums_insured[risk_class]
 

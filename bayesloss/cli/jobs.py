@@ -163,7 +163,8 @@ def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
     from bayesloss.boundary.settings import own_settings
     from bayesloss.report import quote_page, quote_sections as sections
 
-    programme = quote_page.with_head(quote.programme, {n: vars(options)[n] for n in quotes.HEAD})
+    head = {name: vars(options)[name] for name in quotes.HEAD}
+    programme = quote.programme = quote_page.with_head(quote.programme, head)
     quote.warnings.extend(text for text in options.cautions if text not in quote.warnings)
     outputs.write(options.save, quote.save)
     with own_settings():

@@ -43,10 +43,20 @@ def _reinstatements(options: argparse.Namespace) -> list[Any] | None:
     count, text = options.reinstatements, options.reinstatement_premium
     if text is None:
         return None if count is None else [0] * count
-    prices = re.split(r"[,;]", text)
-    if count is not None and len(prices) not in (1, count):
+    from bayesloss.treaty.covers import PRICE
+
+    is_decimal = ";" in text or options.decimal == ","
+    if not is_decimal and re.fullmatch(r"\d+,(?![01]$)\d+", text):
         raise InputError(
-            f"--reinstatement-premium has {len(prices)} prices, but --reinstatements is {count}."
+            f"--reinstatement-premium {text} is ambiguous. Write percentages, as in 50% or 0,50%."
+        )
+    # Where commas are decimal marks, those of 50%,100% and 0,100% still separate.
+    parts = re.split(r";|(?<=%),|(?<=^0),(?=\d\d+%)" if is_decimal else ",", text)
+    prices = [PRICE("reinstatement_premium", part) for part in parts]
+    if count is not None and (len(prices) not in (1, count) or not count):
+        raise InputError(
+            f"--reinstatement-premium has {len(prices)} price{'s' * (len(prices) > 1)}, but "
+            f"--reinstatements is {count}."
         )
     return prices * count if count is not None and len(prices) == 1 else prices
 
@@ -75,7 +85,7 @@ def programme_of(options: argparse.Namespace) -> Any:
         from bayesloss.quoting.treaty_file import programme_in
 
         with own_settings():
-            return programme_in(options.treaty, stated)
+            return programme_in(options.treaty, stated, options.decimal)
     if not options.layer:
         raise InputError("a quote needs --treaty, or a --layer such as '5m xs 5m'.")
     terms = {name: given[name] for name in _OF_LAYERS[1:3] if name in given}

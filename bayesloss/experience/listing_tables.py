@@ -25,8 +25,20 @@ def _by_age(histories: Histories, amounts: np.ndarray) -> pd.DataFrame:
     return cells[cells["months"] > 0].pivot_table("value", "year", "months", "last")
 
 
+def _paid_by_age(histories: Histories, paid: np.ndarray, incurred: np.ndarray) -> pd.DataFrame:
+    """An empty cell is nothing paid, unless that cannot be. Then it goes at its year's pace."""
+    so_far, origin = np.nan_to_num(paid), histories.origin
+    has_paid = np.maximum.accumulate(so_far > 0, axis=1)
+    in_year = pd.Series(has_paid[:, -1]).groupby(origin).transform("any") | (origin == origin.max())
+    is_left_out = ~in_year.to_numpy() | histories.closed[:, -1] & ~has_paid[:, -1]
+    is_unknown = (so_far == 0) & (has_paid | is_left_out[:, None] | ~so_far.any(axis=0))
+    whole, known = (_by_age(histories, x) for x in (incurred, incurred * ~is_unknown))
+    return _by_age(histories, so_far) * (whole / known.where(known > 0)).where(whole > 0, 1.0)
+
+
 def _payment_pattern(paid: pd.DataFrame, ultimate: pd.Series) -> np.ndarray:
     """The share of the ultimate cost that is paid by the end of each year."""
+    paid = paid.dropna(axis=1, how="all")
     shares = paid.sum() / paid.notna().mul(ultimate[paid.index], axis=0).sum().clip(1e-300)
     ages = np.r_[0, shares.index / 12]
     shares = np.maximum.accumulate(np.r_[0, shares]).clip(0, 1)
@@ -59,6 +71,6 @@ def listing_tables(
     if histories.has_payments and histories.paid is not None:
         reported, developed, late = ultimates.in_layer(0, np.inf, len(timeline.years))
         ultimate = pd.Series(reported + (developed + late).mean(axis=0), timeline.years)
-        pattern = _payment_pattern(_by_age(histories, histories.paid), ultimate)
+        pattern = _payment_pattern(_paid_by_age(histories, histories.paid, recorded), ultimate)
         tables["payment_pattern"] = pd.DataFrame({"paid": pattern})
     return tables

@@ -131,7 +131,7 @@ def _severity(ratings: dict[str, Losses], past: Any) -> pd.DataFrame:
 
 
 def exhibits(
-    programme: Programme, table: pd.DataFrame, ratings: dict[str, Losses]
+    programme: Programme, table: pd.DataFrame, ratings: dict[str, Losses], outside: float
 ) -> dict[str, pd.DataFrame]:
     """`ratings` has the "experience", and with an exposure rate also "exposure" and "blend"."""
     own = ratings["experience"]
@@ -145,7 +145,7 @@ def exhibits(
 
     costs, years, bridges = [], [], []
     for place, name, layer, share in layers or [_Layer(None, "all claims", (0.0, np.inf), 1.0)]:
-        fitted = {k: share * v[0] for k, v in own.book.expected(*layer, 0.025)[0].items()}
+        fitted = {k: share * v[0] for k, v in own.book.expected(*layer, outside)[0].items()}
         years.append((share * past.years(*layer)).reset_index().assign(cover=name))
         if np.isinf(fitted["estimate"]):  # no steps lead to it
             continue

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesloss.book.book import Contents
+from bayesloss.book.members import Member
 from bayesloss.boundary.caller import warn
 from bayesloss.inference.evaluate.annual_batches import TOLERANCE
 from bayesloss.quoting.annual_law import REACHED, AnnualLaw
@@ -12,6 +13,9 @@ from bayesloss.quoting.exact import ExactLoss
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.simulation import Simulation
 from bayesloss.treaty.recoveries import Layout, Payout, layers_in, retained_shares, sees_gross
+
+# So many draws of each member show when a cover with annual terms pays.
+_TIMED_DRAWS = 64
 
 
 class Losses:
@@ -48,6 +52,12 @@ class Losses:
         """The covers whose law is that of the simulated years."""
         places = range(len(self.payouts))
         return [n for n in places if self.years or n not in self._exact or n in self._off_the_grid]
+
+    @cached_property
+    def _inexact(self) -> list[int]:
+        """The covers whose mean only simulated years can give."""
+        off = [n for n in self._off_the_grid if not self.payouts[n].annual.is_identity]
+        return [n for n in range(len(self.payouts)) if n not in self._exact or n in off]
 
     def _has_exact_moments(self, place: int) -> bool:
         """Without annual terms, those of a cover on the gross claims need no grid."""
@@ -118,6 +128,24 @@ class Losses:
     def mean_error(self, place: int) -> float:
         return 0.0 if self._has_exact_moments(place) else self.law(place).mean_error
 
+    def means_under(self, terms: list[list[Payout]]) -> np.ndarray:
+        """By cover and set of higher terms, means that are fit to be compared with each other."""
+        found = np.zeros((len(self.payouts), len(terms)))
+        if self._inexact:
+            found = np.column_stack([*map(self.simulation.means_under, terms)])
+        few = [(each.weight, each.estimated.with_draws(_TIMED_DRAWS)) for each in self.book.members]
+        book = self.book._replace(members=[Member(weight, own, own) for weight, own in few])
+        curves = Curves(few, self.unit)
+        for place in self._exact.keys() - set(self._inexact):
+            for number, payouts in enumerate(terms):
+                payout, retained = payouts[place], self.retained[place]
+                if payout.annual.is_identity:
+                    ends = np.cumsum(payout[:2]) / retained
+                    found[place, number] = self.curves.mean(self.curves.integral(1, *ends))
+                else:
+                    found[place, number] = ExactLoss(book, curves, payout, retained).mean
+        return found
+
     def figures(self, place: int, law: AnnualLaw) -> tuple[float, ...]:
         """The mean, the standard deviation, and the chances of attaching and of exhausting."""
         exact = self._exact[place] if self._has_exact_moments(place) else None
@@ -133,8 +161,7 @@ class Losses:
         found = np.repeat([[self.mean(place)] for place in places], 2, axis=1)
         if self.is_known:
             return found
-        inured = [place for place in places if place not in self._exact]
-        inured += [place for place in self._off_the_grid if not self._has_exact_moments(place)]
+        inured = self._inexact
         for place in set(places) - set(inured):
             found[place] = self._exact[place].interval(outside)
         if inured:

@@ -21,7 +21,7 @@ from bayesloss.quoting.premiums import Account
 from bayesloss.quoting.quote import Quote, Workings
 from bayesloss.quoting.sources import background_of
 from bayesloss.treaty.covers import ExcessOfLoss, QuotaShare
-from bayesloss.treaty.programme import Programme, labels, require_payments
+from bayesloss.treaty.programme import NOT_SAVED, Programme, labels, require_payments
 from bayesloss.treaty.recoveries import layout_of, payout_of
 from bayesloss.treaty.timing import discount_factor, index_factors
 
@@ -41,16 +41,18 @@ def _paid_shares(programme: Programme, book: Contents) -> np.ndarray | None:
     return np.array(programme.payment_pattern or tables["payment_pattern"]["paid"])
 
 
-def _discount(programme: Programme, losses: Losses, place: int, paid: np.ndarray | None) -> float:
-    """A layer pays once a claim's payments pass its attachment, so higher layers pay later."""
+def _discounts(programme: Programme, losses: Losses, paid: np.ndarray | None) -> list[float]:
+    """By cover, the present value of 1 of its loss. It pays its terms on the payments to date.
+
+    Those are a share of every claim, which is as if the terms were divided by that share.
+    """
     if paid is None or not programme.discount_rate:
-        return 1.0
-    if isinstance(programme.covers[place], ExcessOfLoss):
-        factors, curves = index_factors(programme.index_clause, paid), losses.curves
-        layers = np.outer(factors / factors[-1] / paid.clip(1e-9), losses.gross_layer(place))
-        costs = paid * [curves.mean(curves.integral(1, low, low + width)) for low, width in layers]
-        paid = costs / costs[-1] if 0 < costs[-1] < np.inf else paid
-    return discount_factor(programme.discount_rate, paid)
+        return [1.0] * len(programme.covers)
+    dates = zip(index_factors(programme.index_clause, paid), paid.clip(1e-9), strict=True)
+    terms = [[payout_of(c, i).scaled(1 / share) for c in programme.covers] for i, share in dates]
+    means = losses.means_under(terms)
+    patterns = (paid * (each / each[-1] if 0 < each[-1] < np.inf else 1) for each in means)
+    return [discount_factor(programme.discount_rate, pattern) for pattern in patterns]
 
 
 def _figures(losses: Losses, place: int, account: Account, law: AnnualLaw) -> pd.Series:
@@ -64,11 +66,11 @@ def _tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The quote, and the Monte Carlo errors of its figures."""
     covers, names, subject = programme.covers, labels(programme), programme.subject_premium
-    rows, errors, quotes = [], [], []
+    rows, errors, quotes, discounts = [], [], [], _discounts(programme, losses, paid)
     for place, cover in enumerate(covers):
         is_pro_rata = isinstance(cover, QuotaShare) and subject and not cover.swing
         quotes.append(cover.premium or (subject * losses.retained[place] if is_pro_rata else None))
-        terms = losses.payouts[place].limit, _discount(programme, losses, place, paid), quotes[-1]
+        terms = losses.payouts[place].limit, discounts[place], quotes[-1]
         figures = partial(_figures, losses, place, Account(cover, names[place], programme, *terms))
         rows.append(row := figures(law := losses.law(place)))
         errors.append(pd.Series(law.errors(figures), row.index))
@@ -114,7 +116,27 @@ def _warn_of_reach(programme: Programme, losses: Losses) -> None:
         if losses.gross_layer(place)[0] < losses.book.threshold:
             warn(
                 f"{name} would pay on claims below {plainly(losses.book.threshold)}, the listing's "
-                "threshold. Its figures leave those claims out."
+                "threshold. Its experience and its price leave those claims out."
+            )
+
+
+def _warn_of_blend(programme: Programme, experience: Losses, exposure: Losses) -> None:
+    if experience.is_known and programme.experience_weight is None:
+        warn(
+            "the book is known, with no uncertainty, so the exposure rate has no weight. State an "
+            "experience_weight to blend them."
+        )
+    largest = max(each.estimated.policies.limit.max() for each in exposure.book.members)
+    if not experience.curves.mean(experience.curves.at(largest * (1 + 1e-6)))[0]:
+        return
+    for place, name in enumerate(labels(programme)):
+        if isinstance(programme.covers[place], ExcessOfLoss) and (
+            sum(experience.gross_layer(place)) > largest * (1 + 1e-6)
+        ):
+            warn(
+                f"{name} reaches above {plainly(largest)}, the largest claim that the risk profile "
+                "allows. The exposure rate there is 0, and pulls the blend down. If larger claims "
+                "can happen, add their band to the profile."
             )
 
 
@@ -125,6 +147,11 @@ def quote_for(
     years = None if years is None else options.simulated_years(years)
     seed, outside = options.checked_seed(seed), options.tail_probability(confidence)
     exposure = programme.exposure_rate if exposure_rate is None else exposure_rate
+    if exposure is NOT_SAVED:
+        raise InputError(
+            "this programme was blended with an exposure rate, which a saved quote does not keep. "
+            "Pass it again as exposure_rate."
+        )
     if not isinstance(exposure, Book | None):
         raise InputError(f"exposure_rate must be a Book from exposure_book, not {exposure!r}.")
     if exposure is None and programme.experience_weight is not None:
@@ -138,6 +165,7 @@ def quote_for(
         _warn_of_reach(programme, priced)
         if exposure is not None:
             ratings["exposure"] = Losses(contents_of(exposure), *terms, years, seed)
+            _warn_of_blend(programme, priced, ratings["exposure"])
             blend = Blend(priced, ratings["exposure"], programme)
             ratings["blend"] = priced = Losses(blend.book(), *terms, years, seed)
         table, errors = _tables(programme, priced, paid, outside)
@@ -153,6 +181,6 @@ def quote_for(
 
     background = background_of(programme, [each.book for each in ratings.values()][:2])
     background.warnings.extend(text for text in said if text not in background.warnings)
-    evidence = cache(partial(exhibits, programme, table.copy(), ratings))
+    evidence = cache(partial(exhibits, programme, table.copy(), ratings, outside))
     workings = Workings(net_results, evidence, paid, factor, 1 - 2 * outside, seed)
     return Quote(programme, table, errors, background, workings)

@@ -117,7 +117,7 @@ class Quote(Shielded):
         """
         levels = options.annual_levels(levels, options.HIGHEST_SIMULATED_LEVEL)
         results = self._workings.net_results()
-        table = results.totals(levels, errors)
+        table = results.totals(pd.unique(levels), errors)
         table.attrs["years"] = results.ceded.years
         return table
 

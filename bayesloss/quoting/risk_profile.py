@@ -14,7 +14,7 @@ from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import side_table
 from bayesloss.data.listings.terms import term
 from bayesloss.data.spelling.layers import amount
-from bayesloss.data.spelling.text_columns import text_of
+from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.errors import InputError, Remedy
 
 _MOST_BANDS = 500
@@ -31,6 +31,8 @@ _NAMES = {
     "risks": (r"^(n|no|nr|num|number|#)?(of)?(risks|policies|(risk|policy)?count)$",),
     "deductible": (*DEDUCTIBLE_NAMES, rf"^attachment(point)?{UNIT}"),
 }
+_SIZES = ("lower", "upper", "band", "policy_limit")
+_WHOLE = re.compile(r"(all|overall|whole|portfolio|combined)\b", re.I)
 _BY_BAND = r"lossratio|^[ei]*lr\b|curve|^(our|signed)?(share|line)\W*$"
 _BAND = re.compile(r"(?:up to|<=?|\u2264)\s*(.+)|(.+?)\s*(?:[-\u2013\u2014]|\bto\b)\s*(.+)", re.I)
 
@@ -41,26 +43,57 @@ def _amounts(table: Table, name: Any) -> np.ndarray:
         return not_negative(str(name), values, len(values))
 
 
+def _drop_totals(table: Table, named: dict[str, Any]) -> None:
+    """Also one with no label, or one such as "All bands", whose premium may be rounded."""
+    premium, cells = table.drop_totals(named["premium"]), table.frame
+    sizes = cells[[named[role] for role in _SIZES if named[role] is not None]]
+    is_whole = cells.map(lambda cell: isinstance(cell, str) and bool(_WHOLE.match(cell)))
+    is_bare = sizes.isna().all(axis=1) & (sizes.shape[1] > 0) | is_whole.any(axis=1)
+    adds_up = np.isclose(premium, np.nansum(premium) - premium, 0.01, 0) & (len(cells) > 2)
+    table.frame = cells[~(is_bare & adds_up)]
+
+
+def _label_ends(label: str, mark: str | None, place: str) -> tuple[float, float]:
+    """The lower end is NaN if only the upper is given."""
+    if looks_like_number(label.rstrip("kKmM")) and (top := amount(label, mark, place)) >= 1000:
+        return np.nan, top
+    if (parts := _BAND.fullmatch(label)) is None:
+        return 0.0, np.inf
+    high = amount(parts[1] or parts[3], mark, place)
+    low = amount(parts[2], mark, place) if parts[2] else np.nan
+    # The k or m of "250-500k" and "1-2m" is that of both ends, and "500-1m" starts at 500k.
+    if 0 < low < 1000 and parts[2][-1].isdigit() and parts[3][-1].isalpha() and high < np.inf:
+        while 1000 * low < high:
+            low *= 1000
+    return low, high
+
+
 def _ends(table: Table, named: dict[str, Any]) -> np.ndarray | None:
-    """Of each band. An open one ends at infinity."""
-    if named["lower"] is not None and named["upper"] is not None:
-        return np.array([_amounts(table, named["lower"]), term(table, "limit", named["upper"])])
-    if named["band"] is None:
+    """Of each band. An open one ends at infinity, and one with no start follows the one below."""
+    if named["upper"] is not None and (named["lower"] is not None or named["band"] is None):
+        high = term(table, "limit", named["upper"])
+        low = np.nan * high if named["lower"] is None else _amounts(table, named["lower"])
+    elif named["band"] is not None:
+        labels = table.frame[named["band"]].astype("string").fillna("").str.strip()
+        mark = table.spelling.decimal or table.spelling.neighbours
+        ends = [_label_ends(label, mark, f"{table.place(n)}:") for n, label in enumerate(labels)]
+        low, high = np.transpose(ends)
+    else:
         return None
-    ends, cells = [], text_of(table.frame[named["band"]]).to_pylist()
-    mark = table.spelling.decimal or table.spelling.neighbours
-    for row, cell in enumerate(cells):
-        parts = _BAND.fullmatch(cell or "")
-        texts = (parts[2] or "0", parts[1] or parts[3]) if parts else ("0", "unlimited")
-        ends.append([amount(text, mark, f"{table.place(row)}:") for text in texts])
-    return np.transpose(ends)
+    tops = np.unique(np.append(high, 0))
+    return np.array([np.where(np.isnan(low), tops[tops.searchsorted(high) - 1], low), high])
 
 
 def _sums_insured(table: Table, named: dict[str, Any], ends: Any, earns: np.ndarray) -> np.ndarray:
     """Of a band's average risk. A column of sums insured may hold that, or the band's total."""
     name, risks = named["sum_insured"], named["risks"]
     sums = _amounts(table, name)
-    is_total = bool(re.match("total|aggregate", name_key(name)))
+    key, is_banded = name_key(name), ends is not None and np.isfinite(ends[1]).any()
+    could_be_total = not is_banded and risks is not None and (_amounts(table, risks) > 1).any()
+    is_total = bool(re.match("total|aggregate" + "|tsi|tiv" * bool(could_be_total), key))
+    if could_be_total and not is_total and not re.match("average|avg|mean", key):
+        problem = f"{name!r} may be each band's total, or its average."
+        raise InputError(problem, Remedy("Put 'total' or 'average' before the column's name."))
     if is_total or (ends is not None and (sums > ends[1]).any()):
         if risks is None:
             problem = f"{name!r} holds each band's total, and no column gives its number of risks."
@@ -93,9 +126,9 @@ class RiskProfile(NamedTuple):
                 raise InputError(
                     f"it needs a column 'premium'. It has: {', '.join(map(str, table.frame))}."
                 )
-            table.drop_totals(named["premium"])
-            if len(table.frame) > _MOST_BANDS:
+            if len(table.frame) > _MOST_BANDS + 1:  # one may be the total
                 raise InputError(f"it has over {_MOST_BANDS} rows. Group its risks into bands.")
+            _drop_totals(table, named)
             premium = _amounts(table, named["premium"])
             if not (earns := premium > 0).any():
                 raise InputError("it has no premium.")
@@ -103,6 +136,8 @@ class RiskProfile(NamedTuple):
             if named["sum_insured"] is not None:
                 sums = _sums_insured(table, named, ends, earns)
             elif named["policy_limit"] is not None:
+                is_blank = table.frame[named["policy_limit"]].isna().to_numpy()
+                table.refuse(earns & is_blank, "the limit is missing. For none, write unlimited.")
                 sums = limit
             elif ends is not None:
                 table.refuse(ends[0] > ends[1], "the band ends below its start.")

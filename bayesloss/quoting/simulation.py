@@ -1,6 +1,7 @@
 """Simulated years of a programme, as the laws of each cover's loss and of the net results."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from bayesloss.errors import InputError
 from bayesloss.quoting.annual_law import AnnualLaw, Histogram
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.years import CHUNK, Draws, Simulator
+from bayesloss.treaty.clauses import annual_terms
 from bayesloss.treaty.recoveries import (
     Layout,
     Payout,
     annual_losses,
     layers_in,
+    needs_every_claim,
     retained_shares,
     with_claim,
 )
@@ -31,7 +34,7 @@ _FEW_CLAIMS, _LARGEST_CLAIMS = 48, 16
 # Claims are capped at an amount that is exceeded this often, and the excess is added exactly.
 _CAPPED_A_YEAR = 1e-5
 # So many draws are simulated on common years for the intervals, until each cover has so many hits.
-_COMPARED_DRAWS, _COMMON_HITS, _MOST_COMMON_CHUNKS = 128, 300, 4
+_COMPARED_DRAWS, _COMMON_HITS, _MOST_COMMON_CHUNKS = 128, 300, 2
 
 
 def _systematic(weights: np.ndarray, count: int) -> np.ndarray:
@@ -45,24 +48,26 @@ class Simulation:
     def __init__(self, curves: Curves, layout: Layout, payouts: list[Payout], seed: int) -> None:
         self._curves, self._terms, self._count = curves, (layout, payouts, seed), len(payouts)
         self._shares = np.array([[payout.share] for payout in payouts])
+        self._plain = [each._replace(annual=annual_terms(0, np.inf, None)) for each in payouts]
         rate = curves.mean(curves.counts.rate)
         self._typical = typical = curves.exceeded(min(1, rate / 2))
 
         retained = retained_shares(layout, payouts)
         lowest = [payouts[place].attachment / retained[place] for place in layers_in(layout)]
-        self._threshold = min([curves.exceeded(_LARGEST_CLAIMS), *lowest]) * (rate > _FEW_CLAIMS)
+        has_small = rate > _FEW_CLAIMS and not needs_every_claim(layout, payouts)
+        self._threshold = min([curves.exceeded(_LARGEST_CLAIMS), *lowest]) * has_small
         self._large = max(curves.mean(curves.at(self._threshold))[0], 1.0)
         if self._large > _MOST_CLAIMS_A_YEAR:
             raise InputError(
-                f"about {self._large:,.0f} claims a year reach a layer, and at most "
-                f"{_MOST_CLAIMS_A_YEAR:,} can be simulated."
+                f"about {self._large:,.0f} claims a year reach a layer or change what it sees, and "
+                f"at most {_MOST_CLAIMS_A_YEAR:,} can be simulated."
             )
 
         # Beyond the last kink of the programme, every series is linear in the largest claim.
         ends = [each.annual.starts + each.annual.widths for each in payouts]
         terms = np.hstack([typical, *ends, *((each.attachment, each.limit) for each in payouts)])
         claims = terms[terms < np.inf].max() * 2.0 ** np.arange(32)
-        slopes = np.round(np.diff(self._of_one_claim(claims)) / np.diff(claims), 9)
+        slopes = np.round(np.diff(self._of_one_claim(claims, payouts)) / np.diff(claims), 9)
         kinks = np.flatnonzero(np.abs(slopes - slopes[:, -1:]).max(axis=0) > 1e-6)
         rare = curves.exceeded(_CAPPED_A_YEAR * min(rate, 1))
         self._cap, self._slopes = max(rare, claims[kinks.max(initial=-1) + 2]), slopes[:, -1]
@@ -77,16 +82,19 @@ class Simulation:
         ceded = np.cumsum(self._shares * losses, axis=0)
         return np.vstack([losses, gross, gross - ceded, ceded[-1]])
 
-    def _of_one_claim(self, claims: np.ndarray) -> np.ndarray:
-        layout, payouts, _ = self._terms
+    def _of_one_claim(self, claims: np.ndarray, payouts: list[Payout]) -> np.ndarray:
+        layout = self._terms[0]
         totals = with_claim(layout, payouts, [0 * claims] * self._count, claims)
         return self._series(claims, np.array(annual_losses(layout, payouts, totals, claims)))
 
+    def _rows(self, years: int) -> np.ndarray:
+        """By chunk and year, the draw. Like rates go together, as the busiest year ends a chunk."""
+        order = np.argsort(self._draws.rate, kind="stable")
+        return in_batches(order[_systematic(self._curves.weights[order], years)], CHUNK)
+
     def next_years(self, years: int) -> np.ndarray:
         """Each series, in so many years that have not been simulated before."""
-        # A chunk runs until its busiest year ends, so draws with like rates go together.
-        order = np.argsort(self._draws.rate, kind="stable")
-        rows = in_batches(order[_systematic(self._curves.weights[order], years)], CHUNK)
+        rows = self._rows(years)
         chunks = self._simulator(rows, self._streams + np.arange(len(rows)))
         self._streams += len(rows)
         series = in_parallel(lambda chunk: self._series(chunk[0], chunk[1:]), chunks)
@@ -122,7 +130,7 @@ class Simulation:
     @cached_property
     def laws(self) -> list[AnnualLaw]:
         first, second = self._curves.mean(self._curves.moments(self._cap, np.inf).T)
-        at_cap, laws = self._of_one_claim(np.array([self._cap]))[:, 0], []
+        at_cap, laws = self._of_one_claim(np.array([self._cap]), self._terms[1])[:, 0], []
         for histogram, slope, reached in zip(self._histograms, self._slopes, at_cap, strict=True):
             law = histogram.law()
             if slope > 0:
@@ -131,21 +139,50 @@ class Simulation:
             laws.append(law)
         return laws
 
-    def _on_common_years(self, simulator: Simulator, rows: np.ndarray, chunks: int) -> np.ndarray:
-        """By row and cover, the mean loss under that draw. All have the same random numbers."""
-        pairs, means = [(row, stream) for row in rows for stream in range(chunks)], []
+    def means_under(self, payouts: list[Payout]) -> np.ndarray:
+        """Each cover's mean under terms that attach no lower. Every call has the same years."""
+        rows = self._rows(CHUNK * int(np.clip(self.years / CHUNK / 16, 2, _CHUNKS_AT_ONCE)))
+        chunks = self._simulator.under(payouts)(rows, np.arange(len(rows)))
+        beyond = [law.beyond[0] for law in self.laws[: self._count]]
+        return np.mean([chunk[1:].mean(axis=1) for chunk in chunks], axis=0) + beyond
+
+    def _without_terms(self, curves: Curves) -> np.ndarray:
+        """By draw and cover, the exact mean of the capped claims if there were no annual terms."""
+        knots = curves.knots
+        claims = np.unique(
+            np.r_[0, knots, np.geomspace(knots[0], self._cap, 512)].clip(0, self._cap)
+        )
+        losses = self._of_one_claim(claims, self._plain)[: self._count]
+        rates = curves.counts.active[:, None] * curves.at((claims[1:] + claims[:-1]) / 2)
+        return np.maximum(rates @ np.diff(losses).T, 0)
+
+    def _means_by_draw(
+        self, simulator: Simulator, rows: np.ndarray, firsts: np.ndarray, chunks: int, plain: Any
+    ) -> np.ndarray:
+        """By row and cover, the mean loss under that draw, in chunks from its first stream on.
+
+        The loss without annual terms is a control variate, whose exact means are `plain`.
+        """
+        pairs = np.c_[np.repeat(rows, chunks), np.add.outer(firsts, range(chunks)).ravel()]
+        sums = []
         for start in range(0, len(pairs), _CHUNKS_AT_ONCE):
-            own, streams = np.transpose(pairs[start : start + _CHUNKS_AT_ONCE])
-            found = simulator(np.repeat(own[:, None], CHUNK, axis=1), streams)
-            means += [chunk[1:].mean(axis=1) for chunk in found]
-        return np.reshape(means, (len(rows), chunks, -1)).mean(axis=1)
+            own, streams = pairs[start : start + _CHUNKS_AT_ONCE].T
+            years = np.repeat(own[:, None], CHUNK, axis=1), streams
+            for y, x in zip(simulator(*years), simulator.under(self._plain)(*years), strict=True):
+                sums.append([each[1:].mean(axis=1) for each in (y, x, x * y, x * x)])
+        y, x, xy, xx = np.reshape(sums, (len(rows), chunks, 4, -1)).mean(axis=1).swapaxes(0, 1)
+        covariance, variance = xy - x * y, xx - x * x
+        # A draw whose years all miss the cover takes the slope of the others.
+        slopes = np.tile(covariance.sum(axis=0) / variance.sum(axis=0).clip(1e-300), (len(rows), 1))
+        np.divide(covariance, variance, slopes, where=variance > 1e-12 * xx)
+        return np.maximum(y + slopes * (plain[rows] - x), 0)
 
     def expected_by_draw(self, drawn: Curves, places: list[int]) -> np.ndarray:
         """By cover and draw, the expected loss if that draw's parameters were the true ones.
 
         Some draws are simulated on common random numbers, so that they differ by their parameters
-        alone. A regression on the rate curves ranks all the draws among those. The noise that they
-        share is then divided out.
+        alone. A regression on the rate curves places all the draws among those. The noise that they
+        share is divided out, by giving half of them numbers of their own.
         """
         draws, simulator = self._draws, self._simulator
         if drawn is not self._curves:
@@ -154,22 +191,24 @@ class Simulation:
         rarest = min(self.laws[place].chance(self.laws[place].values > 0) for place in places)
         chunks = int(min(np.ceil(_COMMON_HITS / max(rarest * CHUNK, 1)), _MOST_COMMON_CHUNKS))
         amounts = [drawn.exceeded(rate) for rate in np.geomspace(self._large, 0.003, 8)]
+        plain = self._without_terms(drawn)
         features = np.c_[drawn.at(amounts), draws.cumulants[:, 0] / self._typical, draws.contagion]
-        features = np.c_[np.cbrt(features), np.ones(len(features))]
         order = np.argsort(drawn.integral(1, 0.0, amounts[-1]), kind="stable")
         rows = order[_systematic(drawn.weights[order], _COMPARED_DRAWS)]
 
-        compared = self._on_common_years(simulator, rows, chunks)[:, places]
-        ranks = features @ np.linalg.lstsq(features[rows], np.cbrt(compared), 1e-9)[0]
-        pairs = zip(ranks.T, compared.T, strict=True)
-        found = np.array([np.interp(rank, np.sort(rank[rows]), np.sort(y)) for rank, y in pairs])
-        if len(weights := self._curves.weights) == len(drawn.weights):
-            common = found @ weights
-        else:  # the estimates are those of a fit, and not the mean over its draws
-            own = self._on_common_years(self._simulator, np.arange(len(weights)), chunks)
-            common = weights @ own[:, places]
-        means = np.array([self._histograms[place].law().mean for place in places])
-        found *= np.divide(means, common, np.ones(len(places)), where=common > 0)[:, None]
+        compared = self._means_by_draw(simulator, rows, 0 * rows, chunks, plain)
+        found = np.zeros((len(places), len(plain)))
+        for own, place in zip(found, places, strict=True):
+            design = np.cbrt(np.c_[features, plain[:, place] / self._typical, np.ones(len(plain))])
+            roots = np.cbrt(compared[:, place])
+            fitted = design @ np.linalg.lstsq(design[rows], roots, 1e-9)[0]
+            ranked = np.sort(fitted[rows])
+            own[:] = np.maximum(fitted + np.interp(fitted, ranked, np.sort(roots) - ranked), 0) ** 3
+        own_streams = chunks * (1 + np.arange(len(rows[::2])))
+        apart = self._means_by_draw(simulator, rows[::2], own_streams, chunks, plain)
+        true, common = (each[:, places].mean(axis=0) for each in (apart, compared[::2]))
+        found *= np.divide(true, common, np.ones(len(places)), where=common > 0)[:, None]
         beyond = drawn.counts.active * drawn.integral(1, self._cap, np.inf)
         slopes = self._slopes[places, None]
-        return found + slopes * np.where(slopes > 0, beyond, 0.0)
+        largest = np.array([[self._terms[1][place].annual.largest] for place in places])
+        return np.minimum(found + slopes * np.where(slopes > 0, beyond, 0.0), largest)

@@ -16,7 +16,7 @@ from bayesloss.errors import InputError
 from bayesloss.quoting.exposure import exposure_book
 from bayesloss.treaty.programme import Programme
 from bayesloss.treaty.tables import programme_from, require_keys, within
-from bayesloss.treaty.terms import in_money, text
+from bayesloss.treaty.terms import DOUBTFUL_POINT, in_money, text
 
 _MOST_BYTES = 1 << 20
 _RATING = "exposure_rating"
@@ -29,10 +29,16 @@ def _parsed(path: Path) -> dict[str, Any]:
             content = file.read(_MOST_BYTES + 1)
         if len(content) > _MOST_BYTES:
             raise InputError("it is over 1 MB, which no treaty file needs.")
-        return tomllib.loads(content.decode(encoding_of(content)).removeprefix("\ufeff"))
+        written = content.decode(encoding_of(content)).removeprefix("\ufeff")
+        # As text, a number such as 750.000 is refused where it is an amount.
+        return tomllib.loads(
+            written, parse_float=lambda x: x if DOUBTFUL_POINT.fullmatch(x) else float(x)
+        )
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f'it is not TOML: {error}. Text, and amounts such as "5m", "1,000" or "10%", go '
             "in straight quotes."
@@ -56,24 +62,24 @@ def _curve(given: Any, folder: Path) -> Any:
     return kind(**values)
 
 
-def _exposure_rate(table: Any, folder: Path) -> Book:
+def _exposure_rate(table: Any, folder: Path, decimal: str | None) -> Book:
     keys = ["profile", "curve", "loss_ratio"]
     require_keys(table, [*keys, "decimal"], keys)
     with within("curve"):
         curve = _curve(table["curve"], folder)
     profile = folder / text("profile", table["profile"])
-    return exposure_book(profile, curve, table["loss_ratio"], decimal=table.get("decimal"))
+    return exposure_book(profile, curve, table["loss_ratio"], decimal=table.get("decimal", decimal))
 
 
-def programme_in(path: Any, overruled: dict[str, Any]) -> Programme:
-    """With some keys in place of the file's own."""
+def programme_in(path: Any, overruled: dict[str, Any], decimal: str | None = None) -> Programme:
+    """With some keys in place of the file's own, and a decimal mark for its risk profile."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {path!r}.")
     with within(os.fspath(path)):
         table, given = _parsed(file := Path(path).expanduser()), {}
         if _RATING in table:
             with within(_RATING):
-                given["exposure_rate"] = _exposure_rate(table[_RATING], file.parent)
+                given["exposure_rate"] = _exposure_rate(table[_RATING], file.parent, decimal)
         for key in table.keys() & {"exposure_cv", "experience_weight"} if not given else ():
             raise InputError(f"{key} needs a table [{_RATING}].")
         return programme_from(

@@ -3,6 +3,7 @@
 Each lane is a year, and each step a large claim. The small claims are one drawn total.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -150,6 +151,12 @@ class Simulator:
         held = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
         self._arguments = _Stages(layout), held, payouts, seed
         self._steps = capacity_for(draws.most_claims, 16, 2) if is_wide() else 0
+
+    def under(self, payouts: list[Payout]) -> "Simulator":
+        """With the same years, and other amounts in the terms."""
+        other, (stages, held, _, seed) = copy(self), self._arguments
+        other._arguments = stages, held, payouts, seed
+        return other
 
     def __call__(self, rows: np.ndarray, streams: np.ndarray) -> list[np.ndarray]:
         """For each chunk, from its years' draws and its stream."""

@@ -156,7 +156,7 @@ def _as_columns(table: pd.DataFrame, index: str, values: str) -> pd.DataFrame:
 
 
 def burning_cost(findings: QuoteFindings) -> Iterator[Section]:
-    tables, (background, _) = findings.tables, parts_of(findings.quote)
+    tables, (background, workings) = findings.tables, parts_of(findings.quote)
     if "burning_cost" not in tables:
         return
     table, year = tables["burning_cost"].set_index("cover"), background.year or "the year priced"
@@ -180,14 +180,14 @@ def burning_cost(findings: QuoteFindings) -> Iterator[Section]:
         notes.append(f"As if: developed to ultimate, and at the costs and the exposure of {year}.")
     elif "as_if" in table:
         notes.append(f"As if: with the number of claims that is expected in {year}.")
-    blocks = _by_cover(list(table.index), rows + _intervals(table, 0.95, money))
+    blocks = _by_cover(list(table.index), rows + _intervals(table, workings.confidence, money))
     yield Section("Burning cost and fitted cost", [*blocks, " ".join(notes)])
 
 
 def bridge(findings: QuoteFindings) -> Iterator[Section]:
     if (table := findings.tables.get("bridge")) is None:
         return
-    changes = _as_columns(table, "step", "change").fillna(0)
+    changes = _as_columns(table, "step", "change")
     names = _STEPS | {
         "treaty terms": "Annual terms" + " and inuring" * (len(findings.quote.programme.stages) > 1)
     }

@@ -9,6 +9,7 @@ from bayesloss.quoting.quote import Quote, Workings, parts_of
 from bayesloss.quoting.sources import Background
 from bayesloss.saving import archive
 from bayesloss.saving.entries import GIVEN, Entry, decoded_inputs, fields, keyed
+from bayesloss.treaty.programme import NOT_SAVED
 from bayesloss.treaty.tables import as_tables, programme_from
 
 # The keys of a record's fields, in their order.
@@ -58,7 +59,8 @@ def decoded(content: Entry) -> Quote:
 
     about: Any = [*fields(_ABOUT, content), list(decoded_inputs(content)), content["versions"]]
     workings = Workings(net_results, lambda: exhibits, *fields(_WORKINGS, content))
-    programme = programme_from(content["programme"])
+    exposure = NOT_SAVED if "exposure_loss" in content["table"] else None
+    programme = programme_from(content["programme"], exposure_rate=exposure)
     if len(programme.covers) != len(content["table"]):
         raise ValueError("its table is not that of its programme")
     return Quote(programme, content["table"], content["errors"], Background(*about), workings)

@@ -23,6 +23,8 @@ from bayesloss.treaty.terms import (
 )
 
 MOST_REINSTATEMENTS = 100
+# Of a reinstatement.
+PRICE = rates(0, 5)
 
 
 def _commission(name: str, value: Any) -> Any:
@@ -33,7 +35,7 @@ def _reinstatements(name: str, value: Any) -> tuple[float, ...]:
     prices = listed(name, value, "with the price of each, such as [0, 1.0] or [] for none")
     if len(prices) > MOST_REINSTATEMENTS:
         raise InputError(f"a layer can have at most {MOST_REINSTATEMENTS} reinstatements.")
-    return tuple(rates(0, 5)(name, price) for price in prices)
+    return tuple(PRICE(name, price) for price in prices)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -114,6 +116,7 @@ class ExcessOfLoss(Cover):
     aggregate_deductible: Any = 0.0
     aggregate_limit: Any = np.inf
     reinstatements: Any = None
+    _by_claim = ("attachment", "limit")
 
     def _check(self) -> None:
         super()._check()

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ from bayesloss.errors import InputError, name_of_option
 from bayesloss.treaty.clauses import SlidingScale
 from bayesloss.treaty.covers import KINDS, ExcessOfLoss, QuotaShare, StopLoss, label
 from bayesloss.treaty.terms import (
+    AMOUNT,
     EXPENSE,
     Terms,
     clause,
@@ -23,6 +25,8 @@ from bayesloss.treaty.terms import (
 from bayesloss.treaty.timing import GROWTH, IndexClause, paid_shares
 
 MOST_COVERS = 30
+# In place of the exposure rate of a quote that was saved, which keeps no book.
+NOT_SAVED = "not saved"
 _WEIGHT = rates(0, 1)
 
 
@@ -44,7 +48,7 @@ def _stages(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
 
 
 def _weight(name: str, value: Any) -> Any:
-    by_amount = points(in_money, _WEIGHT, "[['1m', 0.8], ['5m', 0.2]]")
+    by_amount = points(partial(in_money, reader=AMOUNT), _WEIGHT, "[['1m', 0.8], ['5m', 0.2]]")
     return (by_amount if isinstance(value, dict | list | tuple) else _WEIGHT)(name, value)
 
 
@@ -104,11 +108,6 @@ class Programme(Terms):
     inputs
         The file that it came from, which `read_programme` sets for the report to list.
 
-    Attributes
-    ----------
-    covers
-        All the covers, in order, with any percentages of the subject premium as amounts.
-
     Examples
     --------
     >>> tower = [bl.ExcessOfLoss("1m", "1m"), bl.ExcessOfLoss("2m", "3m", reinstatements=[1.0])]
@@ -127,7 +126,7 @@ class Programme(Terms):
     discount_rate: Any = 0.0
     payment_pattern: Any = None
     index_clause: Any = None
-    exposure_rate: Any = None
+    exposure_rate: Any = field(default=None, compare=False)
     exposure_cv: Any = 0.35
     experience_weight: Any = None
     title: Any = ""
@@ -149,21 +148,38 @@ class Programme(Terms):
         "inputs": lambda _, files: files,
         "exposure_cv": rates(0, 3, "(]"),
         "experience_weight": _weight,
-    } | dict.fromkeys(("title", "cedant", "currency"), text)
+        **dict.fromkeys(("title", "cedant", "currency"), text),
+    }
 
     @property
     def covers(self) -> list[Any]:
+        """All the covers, in order, with any percentages of the subject premium as amounts.
+
+        Returns
+        -------
+        list
+            Of `ExcessOfLoss`, `QuotaShare` and `StopLoss`.
+
+        Examples
+        --------
+        >>> bl.Programme([bl.QuotaShare(0.5), bl.StopLoss("80%", "20%")], 1000).covers
+        [QuotaShare(share=0.5), StopLoss(attachment=400.0, limit=100.0)]
+        """
         return [cover for stage in self.stages for cover in stage]
 
     def _check(self) -> None:
-        stages = [[in_amounts(each, self.subject_premium) for each in one] for one in self.stages]
-        object.__setattr__(self, "stages", tuple(map(tuple, stages)))
+        stages, retained = [], 1.0
+        for stage in self.stages:
+            stages.append(tuple(in_amounts(each, self.subject_premium, retained) for each in stage))
+            if isinstance(stage[0], QuotaShare) and stage[0].share < 1:
+                retained *= 1 - stage[0].share
+        object.__setattr__(self, "stages", tuple(stages))
         for stage in self.stages:
             _check_stage(stage)
         self._check_order()
-        for name, count in Counter(cover.name for cover in self.covers if cover.name).items():
-            if count > 1:
-                raise InputError(f"{count} covers have the name {name!r}.")
+        names = Counter(map(label, self.covers))
+        for name in (cover.name for cover in self.covers if names[cover.name] > 1):
+            raise InputError(f"{names[name]} covers have the name {name!r}.")
         if self.sd_load and self.cost_of_capital:
             both = " and ".join(map(name_of_option, ("sd_load", "cost_of_capital")))
             raise InputError(f"{both} are two kinds of load. Give one of them.")
@@ -198,8 +214,8 @@ def require_payments(programme: Programme, are_listed: bool) -> None:
     needing = [name for name in ("discount_rate", "index_clause") if getattr(programme, name)]
     if needing and not (programme.payment_pattern or are_listed):
         raise InputError(
-            f"{needing[0]} needs a payment_pattern, since the claims are not a listing with "
-            "valuations and paid amounts."
+            f"{needing[0]} needs a payment_pattern, since these claims came with no "
+            "valuations and paid amounts to take it from."
         )
 
 

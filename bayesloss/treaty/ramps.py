@@ -41,6 +41,10 @@ class Ramps(NamedTuple):
             reached += slope * widths[-1]
         return self._replace(widths=np.array(widths))
 
+    def scaled(self, factor: float) -> "Ramps":
+        """The same function, in a unit that makes every amount so many times as large."""
+        return Ramps(factor * self.starts, factor * self.widths, self.slopes, factor * self.level)
+
     @property
     def rising(self) -> list[tuple[float, float, float]]:
         """The start, the width and the slope of each ramp that changes the function."""

@@ -24,6 +24,10 @@ class Payout(NamedTuple):
     annual: Ramps
     share: Any
 
+    def scaled(self, factor: float) -> "Payout":
+        layer = factor * self.attachment, factor * self.limit
+        return Payout(*layer, self.annual.scaled(factor), self.share)
+
 
 def layout_of(programme: Programme) -> Layout:
     places = iter(range(len(programme.covers)))
@@ -54,31 +58,33 @@ def retained_shares(layout: Layout, payouts: Sequence[Payout]) -> list[float]:
 
 def sees_gross(layout: Layout, payouts: Sequence[Payout]) -> list[bool]:
     """For each cover, whether it sees just its retained share of the gross claims."""
-    found, by_claim, by_year = [], True, True
+    found, is_gross = [], True
     for kind, places in layout:
-        found += [by_claim if kind is ExcessOfLoss else by_year] * len(places)
-        by_claim &= kind is QuotaShare
-        by_year &= by_claim and payouts[places[0]].annual.is_identity
+        found += [is_gross] * len(places)
+        is_gross &= kind is QuotaShare and payouts[places[0]].annual.is_identity
     return found
+
+
+def needs_every_claim(layout: Layout, payouts: Sequence[Payout]) -> bool:
+    """Whether a layer follows a quota share with annual terms, which small claims use up too."""
+    last = max(layers_in(layout), default=0)
+    shared = (places[0] for kind, places in layout if kind is QuotaShare)
+    return any(place < last and not payouts[place].annual.is_identity for place in shared)
 
 
 def with_claim(layout: Layout, payouts: Sequence[Payout], totals: list[Any], claim: Any) -> Any:
     """Each layer's total for the year so far, after one more claim.
 
-    Claims use up aggregate terms in the order in which they happen. A layer after a quota share
-    sees the retained share of each claim, whatever annual terms the quota share has.
+    Claims use up aggregate terms in the order in which they happen.
     """
     totals = list(totals)
-    for kind, places in layout:
+    for _, places in layout:
         left = claim
         for place in places:
             attachment, limit, annual, share = payouts[place]
-            if kind is ExcessOfLoss:
-                before = totals[place]
-                totals[place] = before + (claim - attachment).clip(0, limit)
-                left = left - share * (annual(totals[place]) - annual(before))
-            elif kind is QuotaShare:
-                left = left - share * claim
+            before = totals[place]
+            totals[place] = before + (claim - attachment).clip(0, limit)
+            left = left - share * (annual(totals[place]) - annual(before))
         claim = left
     return totals
 

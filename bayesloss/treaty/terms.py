@@ -1,5 +1,6 @@
 """The amounts and rates of a treaty, from numbers or from text such as "5m" and "7.5%"."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from numbers import Real
@@ -15,12 +16,16 @@ from bayesloss.errors import InputError, Option, Remedy, name_of_option
 # From a term's name and its value as given, it gives the value as used.
 Reader = Callable[[str, Any], Any]
 _LONGEST_TEXT = 200
+# As in 750.000, whose point may separate thousands.
+DOUBTFUL_POINT = re.compile(r"[^\d.,]*([1-9]\d{0,2})\.(\d\d0)\W*")
+# These amounts are premiums, and the others are losses.
+_PREMIUMS = ("premium", "minimum", "maximum")
 
 
 def _number(name: str, value: Any, example: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name_of_option(name)} must be {example}, not {value!r}.")
-    return float(value)
+    return float(value) if abs(value) < 1e308 else float(str(value))  # a whole number may overflow
 
 
 def amounts(valid: Callable[[Any], Any], rule: str) -> Reader:
@@ -30,6 +35,10 @@ def amounts(valid: Callable[[Any], Any], rule: str) -> Reader:
         if isinstance(value, str) and "%" in value and (share := fraction(value)) is not None:
             options.checked(name_of_option(name), share, valid, rule)
             return value
+        if isinstance(value, str) and (parts := DOUBTFUL_POINT.fullmatch(value)):
+            whole, small = parts[1] + parts[2], float(f"{parts[1]}.{parts[2]}")
+            problem = f"{name_of_option(name)} is {value}, which is ambiguous."
+            raise InputError(f"{problem} Write {whole} or {small:g}.")
         if isinstance(value, str):
             value = amount(value, context=f"{name_of_option(name)}:")
         value = _number(name, value, "an amount, such as 500000 or '500k'")
@@ -88,13 +97,6 @@ def points(of_first: Reader, of_second: Reader, example: str) -> Reader:
     return read
 
 
-def in_money(name: str, value: Any) -> float:
-    """A positive amount that cannot be a percentage."""
-    if isinstance(found := POSITIVE(name, value), str):
-        raise InputError(f"{name_of_option(name)} must be an amount, not {value!r}.")
-    return found
-
-
 def clause(kind: type) -> Reader:
     def read(name: str, value: Any) -> Any:
         if not isinstance(value, kind):
@@ -109,12 +111,21 @@ POSITIVE = amounts(lambda x: (x > 0) & (x < np.inf), "positive and finite")
 SHARE, EXPENSE = rates(0, 1, "(]"), rates(0, 1, "[)")
 
 
+def in_money(name: str, value: Any, reader: Reader = POSITIVE) -> float:
+    """An amount that cannot be a percentage."""
+    if isinstance(found := reader(name, value), str):
+        raise InputError(f"{name_of_option(name)} must be an amount, not {value!r}.")
+    return found
+
+
 class Terms:
     """The base of a frozen dataclass whose fields are read and checked as it is made."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     # By field. A field that is None by default may be left so.
     _readers: ClassVar[dict[str, Reader]]
+    # The amounts that apply to one claim, and so may be tiny beside the subject premium.
+    _by_claim: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -127,19 +138,29 @@ class Terms:
     def _check(self) -> None:
         """Refuse terms that contradict each other."""
 
+    def _amounts(self) -> dict[str, Any]:
+        readers = AMOUNT, LIMIT, POSITIVE
+        return {k: v for k, v in vars(self).items() if self._readers[k] in readers}
+
     def _percentages(self) -> dict[str, str]:
         """The amounts that are still shares of the subject premium."""
-        texts = {name: value for name, value in vars(self).items() if isinstance(value, str)}
-        return {k: v for k, v in texts.items() if self._readers[k] in (AMOUNT, LIMIT, POSITIVE)}
+        return {name: value for name, value in self._amounts().items() if isinstance(value, str)}
 
-    def _in_amounts(self, subject_premium: float | None) -> Self:
+    def _in_amounts(self, premium: float | None, retained: float) -> Self:
         parts = {name: each for name, each in vars(self).items() if isinstance(each, Terms)}
-        changed: Any = {name: each._in_amounts(subject_premium) for name, each in parts.items()}
-        for name, value in self._percentages().items():
-            if subject_premium is None:
-                problem = f"{name} is {value} of the subject premium, which is not given."
-                raise InputError(problem, Remedy("Give {}.", (Option("subject_premium"),)))
-            changed[name] = float(f"{(fraction(value) or 0) * subject_premium:.15g}")
+        changed: Any = {name: each._in_amounts(premium, retained) for name, each in parts.items()}
+        for name, value in self._amounts().items():
+            if isinstance(value, str):
+                if premium is None:
+                    problem = f"{name} is {value} of the subject premium, which is not given."
+                    raise InputError(problem, Remedy("Give {}.", (Option("subject_premium"),)))
+                base = premium * (1 if name in _PREMIUMS else retained)
+                changed[name] = value = float(f"{(fraction(value) or 0) * base:.15g}")
+            if value and value < min(2, 1e-4 * (premium or 0)) and name not in self._by_claim:
+                raise InputError(
+                    f"{name} is an amount of {value:g}, beside a subject premium of "
+                    f"{premium:,.12g}. For a share of that, write '{100 * value:g}%'."
+                )
         return replace(self, **changed)
 
     def __repr__(self) -> str:
@@ -153,6 +174,9 @@ def stated(terms: Terms) -> dict[str, Any]:
     return {field.name: value for field, value in pairs if value != field.default}
 
 
-def in_amounts(terms: Any, subject_premium: float | None) -> Any:
-    """With each percentage of the subject premium replaced by its amount."""
-    return terms._in_amounts(subject_premium)
+def in_amounts(terms: Any, subject_premium: float | None, retained: float) -> Any:
+    """With each percentage of the subject premium replaced by its amount.
+
+    For a loss it is a loss ratio, on the share of the premium that quota shares have left.
+    """
+    return terms._in_amounts(subject_premium, retained)

@@ -6,7 +6,10 @@ from pathlib import Path
 import pytest
 
 import bayesloss as bl
+from bayesloss.cli.arguments import parser
 from bayesloss.cli.main import main
+from bayesloss.cli.quotes import programme_of
+from bayesloss.data.spelling.layers import Layer
 
 TREATY = """
 subject_premium = "200k"
@@ -63,6 +66,9 @@ def test_the_terminal_leads_with_the_quote(capsys):
         ("--layer '2 xs 1' --layer '2 xs 2' --sd-load 10%", "2 xs 1 and 2 xs 2 overlap"),
         ("--layer '2 xs 1' --brokerage 10", "--brokerage must be"),
         ("--layer '2 xs 1' --reinstatements 3 --reinstatement-premium 0,1", "has 2 prices"),
+        ("--layer '2 xs 1' --reinstatements 0 --reinstatement-premium 1", "has 1 price,"),
+        ("--layer '2 xs 1' --reinstatement-premium 0,5", "0,5 is ambiguous"),
+        ("--layer '2 xs 1' --reinstatement-premium 50", "--reinstatement-premium must be"),
         ("--title T", "a quote needs --treaty"),
     ],
 )
@@ -83,6 +89,29 @@ def test_a_profile_that_the_treaty_names_is_never_overwritten(refusal):
     rating = 'profile = "out-quote.csv"\nloss_ratio = 0.6\ncurve = { swiss_re = 3 }'
     Path("t.toml").write_text(f"{TREATY}[exposure_rating]\n{rating}")
     assert "out-quote.csv" in refusal("price k.csv --frequency 9 --treaty t.toml --tables out.csv")
+
+
+def test_decimal_commas_reach_the_prices_and_the_treatys_profile():
+    def programme(line):
+        options = parser().parse_args(shlex.split(f"price k.csv --decimal , {line}"))
+        options.layer = options.layer and Layer.each(options.layer)
+        return programme_of(options)
+
+    for text, prices in {"0,5": (0.5,), "0,50%": (0, 0.5), "12,5%;1": (0.125, 1)}.items():
+        cover = programme(f"--layer '2 xs 1' --reinstatement-premium '{text}'").covers[0]
+        assert cover.reinstatements == prices
+    Path("p.csv").write_text("limit;premium\n5000;1.500\n")
+    rating = 'profile = "p.csv"\nloss_ratio = 0.6\ncurve = { swiss_re = 3 }'
+    Path("t.toml").write_text(f"{TREATY}[exposure_rating]\n{rating}")
+    book = programme("--treaty t.toml").exposure_rate
+    assert book.layer(0, 5000).loc[0, "estimate"] == pytest.approx(900)
+
+
+def test_a_saved_quote_takes_a_new_head_and_levels_that_repeat(run):
+    bl.Book(1, bl.Lomax(1, 3)).price(bl.ExcessOfLoss(1, 1), years=100).save("q")
+    run("price q --title New --save again --level 0.9 --level 0.9 --report r.html")
+    assert bl.load("again").programme.title == "New"
+    assert Path("r.html").read_text().count("TVaR 90%") == 1
 
 
 def test_a_saved_quote_is_not_priced_again(refusal):

@@ -65,6 +65,11 @@ SAME = {
         "SI": SUMS * 9,
         "risks": 9,
     },
+    "one suffix": {"Band": ["0-1k", "1-3k", "3-13k"]},
+    "tops": {"Up to": [1000, 3000, 13_000]},
+    "tops as labels": {"Band": ["up to 1k", "up to 3k", "up to 13k"]},
+    "totals under tops": {"Band": [1000, 3000, 13_000], "Sum insured": SUMS * 9, "Risks": 9},
+    "TSI": {"TSI": SUMS * 9, "Risks": 9},
     "limits": {"Policy limit": ["500", "2k", "8k"]},
 }
 
@@ -80,6 +85,26 @@ def test_profiles_as_brokers_lay_them_out(name, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "sizes",
+    [
+        {"limit": [*SUMS, None]},
+        {"band": ["0-1k", "1k-3k", "over 3k", "All bands"], "average SI": [*SUMS, 1500]},
+    ],
+)
+def test_a_rounded_total_is_no_band_whatever_its_label(sizes):
+    book = bl.exposure_book(sizes | {"premium": [*PREMIUMS, 6001]}, bl.Lomax(100, 2), 0.6)
+    assert book.layer(0, np.inf).loc[0, "estimate"] == pytest.approx(3600)
+
+
+def test_a_band_that_starts_in_thousands_and_ends_in_millions():
+    books = [
+        bl.exposure_book(sizes | {"premium": 1e6}, bl.MBBEFD.swiss_re(3), 0.6).layer(1e5, 1e6)
+        for sizes in ({"band": ["250-500k", "500-1m", "1-2m"]}, {"SI": [375e3, 750e3, 1.5e6]})
+    ]
+    assert_allclose(*books)
+
+
+@pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"profile": {"limit": SUMS}}, "needs a column 'premium'"),
@@ -87,6 +112,8 @@ def test_profiles_as_brokers_lay_them_out(name, tmp_path):
         ({"profile": {"limit": SUMS, "premium": [1, -1, 5]}}, "row 2"),
         ({"profile": {"limit": SUMS, "premium": [1, None, 5]}}, "row 2"),
         ({"profile": {"SI": [1, None, 3], "premium": PREMIUMS}}, "row 2: SI is missing"),
+        ({"profile": {"limit": [1, None, 3], "premium": PREMIUMS}}, "row 2: the limit is missing"),
+        ({"profile": {"SI": SUMS, "risks": 9, "premium": PREMIUMS}}, "total, or its average"),
         ({"profile": {"limit": [1, 0, 3], "premium": PREMIUMS}}, "row 2"),
         ({"profile": {"lower": [0, 5], "upper": [5, None], "premium": [1, 2]}}, "row 2.*middle"),
         ({"profile": {"total sum insured": SUMS, "premium": PREMIUMS}}, "number of risks"),
@@ -145,7 +172,7 @@ def test_a_stated_weight_holds_in_every_layer(weight):
 
 
 def test_weights_may_be_stated_by_amount_or_by_the_exposure_rates_uncertainty():
-    table = blended(*TOWER, experience_weight=((100, 1), (1000, 0)))[0]
+    table = blended(*TOWER, experience_weight=((0, 1), (100, 1), (1000, 0)))[0]
     ends = table["experience_loss"][0], table["exposure_loss"][3]
     assert_allclose(table["expected_loss"][[0, 3]], ends, rtol=2e-3)
     surer = blended(*TOWER, exposure_cv=0.1)[0]
@@ -153,5 +180,13 @@ def test_weights_may_be_stated_by_amount_or_by_the_exposure_rates_uncertainty():
 
 
 def test_a_known_book_keeps_all_the_weight():
-    table = lomax_book().price([TOWER], blended(*TOWER)[1]).table
+    with pytest.warns(bl.BayeslossWarning, match="the exposure rate has no weight"):
+        table = lomax_book().price([TOWER], blended(*TOWER)[1]).table
     assert_allclose(table["expected_loss"], table["experience_loss"], rtol=2e-3)
+
+
+def test_a_layer_above_the_profiles_limits_is_warned_of():
+    programme = bl.Programme([[X(1000, 7000), X(8000, 1000)]], experience_weight=0.5)
+    with pytest.warns(bl.BayeslossWarning, match="1,000 xs 8,000 reaches above 8,000") as said:
+        lomax_book().price(programme, blended(*TOWER)[1])
+    assert len(said) == 1

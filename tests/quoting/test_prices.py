@@ -286,6 +286,26 @@ def test_the_index_clause_and_discounting_follow_each_payment(terms, indices):
     assert found == pytest.approx(indexed.sum() / YEARS, rel=0.008)
 
 
+@pytest.mark.parametrize("years", [None, YEARS])
+def test_annual_terms_and_inuring_decide_when_a_cover_pays(years):
+    """An aggregate deductible or a stop loss delays payments, and an aggregate limit ends them."""
+    timing = {"payment_pattern": PATTERN, "discount_rate": "10%"}
+    table = lomax_book().price(inuring(**timing), years=years).table
+    claims = lomax_years(60_000)
+    so_far = np.array([inuring_by_hand(x * claims).mean(axis=1) for x in PATTERN.cumsum()])
+    discounts = 1.1 ** -np.arange(0.5, 4) @ np.diff(so_far, axis=0, prepend=0) / so_far[-1]
+    assert np.ptp(discounts) > 0.07
+    assert_allclose(table["present_value"] / table["expected_loss"], discounts, rtol=2e-3)
+
+
+def test_a_layer_sees_what_a_capped_quota_share_really_leaves():
+    table = lomax_book().price([bl.QuotaShare(0.5, aggregate_limit=2000), X(150, 300)]).table
+    claims = lomax_years(60_000)
+    losses = paid_by_claim(claims - 0.5 * paid_by_claim(claims, 0, np.inf, 0, 2000), 150, 300)
+    error = losses.sum(axis=1).std() / np.sqrt(len(claims))
+    assert table.loc[1, "expected_loss"] == pytest.approx(losses.sum(axis=1).mean(), abs=3 * error)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

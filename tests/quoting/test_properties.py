@@ -95,6 +95,15 @@ def test_a_simulated_covers_interval_is_that_of_the_parameters_alone(kind):
     assert found["sd"] == pytest.approx(exact["sd"], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::bayesloss.BayeslossWarning")
+@pytest.mark.parametrize(("attachment", "limit"), [(1000, 2000), (500, np.inf), (3000, np.inf)])
+def test_so_is_that_of_a_remote_or_unlimited_cover(attachment, limit):
+    book = posterior().book(20)
+    exact = book.price(X(attachment + 100, limit)).table.loc[0, ["lower", "upper"]]
+    found = book.price([X(100, 100), X(attachment, limit)], years=20_000).table.loc[1, exact.index]
+    assert_allclose(found.astype(float), exact.astype(float), rtol=0.1)
+
+
 def test_the_seed_decides_the_years():
     tables = [lomax_book().price(inuring(), years=1000, seed=seed).table for seed in (3, 3, 4)]
     assert tables[0].equals(tables[1])

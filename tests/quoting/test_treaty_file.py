@@ -40,7 +40,7 @@ def test_a_file_gives_the_same_programme_as_python(tmp_path, encoding):
     share = bl.QuotaShare(0.2, commission=bl.SlidingScale({0.55: 0.35, 0.75: 0.2}))
     tower = [X(1e6, 1e6, reinstatements=[0, 1]), X(2e6, 3e6, swing=bl.Swing(1.25, 3e5, 12e5))]
     cedant = "Société Générale d'Assurance"
-    expected = bl.Programme([share, tower, bl.StopLoss(24e6, 6e6)], 3e7, 0.1, cedant=cedant)
+    expected = bl.Programme([share, tower, bl.StopLoss(19.2e6, 4.8e6)], 3e7, 0.1, cedant=cedant)
     assert read(tmp_path, FILE.replace("\n", "\r\n"), encoding) == expected
 
 
@@ -76,6 +76,10 @@ def test_exposure_rating_names_files_from_the_treatys_own_folder(tmp_path, curve
         ("share = 0.2", "share = 0.2\nstage = 1", "all need one"),
         ("2_000_000", "1_500_000", "1m xs 1m and 3m xs 1.5m overlap"),
         ('limit = "3m"', 'layer = "3m xs 2m"', "either layer, or attachment and limit"),
+        ("2_000_000", "750.000", "attachment is 750.000, which is ambiguous"),
+        ('"1m xs 1m"', '"500.000 xs 1m"', "Write 500000 or 500"),
+        ("2_000_000", "9" * 400, "cover 3: attachment must be"),
+        ('layer = "20% xs 80%"', "attachment = 0.8\nlimit = 0.2", "write '80%'"),
         ('"3m"', "3m", r"not TOML: .*line 17"),
         ('"3m"', "\u201c3m\u201d", "straight quotes"),
         ('"1m xs 1m"', '"1m"', "cover 2: cannot read the layer"),

@@ -15,6 +15,8 @@ from numpy.testing import assert_allclose
 
 import bayesloss as bl
 from bayesloss.analysis.quote_findings import QuoteFindings
+from bayesloss.data.listings.listing import histories_of
+from bayesloss.experience.listing_tables import _paid_by_age
 from tests.quoting.cases import X, lomax_book, submission
 
 MARKUP = '=HYPERLINK("x")<script>alert(1)</script> $\\frac$'
@@ -50,6 +52,28 @@ def test_the_payment_pattern_is_the_paid_share_of_the_ultimate_cost():
     pattern = tables()["payment_pattern"]["paid"]
     assert_allclose(pattern[:8], (paid.sum() / (ultimate @ paid.notna()))[:8])
     assert pattern.is_monotonic_increasing and pattern.iloc[-1] == 1
+
+
+def paid_triangle(rows, is_blank):
+    given = rows.drop(columns=["year", "age", "Outstanding"])
+    listing = bl.read_listing(given.assign(Paid=rows["Paid"].mask(is_blank)), threshold=250_000)
+    own = histories_of(listing)
+    return _paid_by_age(own, own.paid, own.amounts)
+
+
+@pytest.mark.parametrize("blank", ["`As at` < '2025'", "year < 2021"])
+def test_valuations_and_years_with_no_paid_amounts_are_left_out_of_the_pattern(blank):
+    rows = rows_of_the_listing()
+    found = paid_triangle(rows, rows.eval(blank)).dropna(how="all").dropna(axis=1, how="all")
+    assert_allclose(found, rows[~rows.eval(blank)].pivot_table("Paid", "year", "age", "sum"))
+
+
+def test_an_empty_paid_cell_is_nothing_paid_unless_the_claim_has_paid_before():
+    rows = rows_of_the_listing()
+    whole = rows.pivot_table("Paid", "year", "age", "sum")
+    assert_allclose(paid_triangle(rows, rows["Paid"] == 0), whole)
+    found = paid_triangle(rows, (rows["age"] == 60) & (rows.index % 2 == 0) & (rows["Paid"] > 0))
+    assert found[60].sum() == pytest.approx(whole[60].sum(), rel=0.15)
 
 
 def test_the_bridge_leads_from_the_burning_cost_to_the_quote():
@@ -103,7 +127,9 @@ def test_a_warning_is_on_the_first_page():
 def test_users_text_stays_text_in_the_page_and_the_workbook(tmp_path):
     market = bl.exposure_book({"limit": [500], f"{MARKUP} premium": [9]}, bl.Lomax(1, 2), 0.5)
     head = dict.fromkeys(("title", "cedant", "currency"), MARKUP)
-    quote = lomax_book().price(bl.Programme(X(100, 100, name=MARKUP), **head), market, 1000)
+    quote = lomax_book().price(
+        bl.Programme(X(100, 100, name=MARKUP), experience_weight=0.5, **head), market, 1000
+    )
     page = quote.report()
     assert "<script" not in page and page.count(html.escape(MARKUP)) >= 6
     quote.export(tmp_path / "q.xlsx")

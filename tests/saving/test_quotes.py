@@ -17,6 +17,8 @@ def test_a_quote_reopens_whole(tmp_path):
     for ask in (lambda q: q.table, lambda q: q.errors, lambda q: q.totals([0.9, 0.999])):
         pd.testing.assert_frame_equal(ask(opened), ask(quote))
     assert opened.report() == quote.report()
+    with pytest.raises(bl.InputError, match="Pass it again as exposure_rate"):
+        submission()[1].price(opened.programme)
 
 
 def test_a_saved_forecast_still_quotes_but_has_no_claims_reference(tmp_path):

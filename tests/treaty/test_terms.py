@@ -38,6 +38,11 @@ def test_texts_and_percentages_of_the_subject_premium_become_amounts():
     assert found[1] == bl.StopLoss(21e6, np.inf)
 
 
+def test_after_a_quota_share_a_loss_ratio_is_on_the_premium_that_is_left():
+    cover = P([bl.QuotaShare(0.25), bl.StopLoss("80%", "20%", premium="2%")], 1000).covers[1]
+    assert cover == bl.StopLoss(600, 150, premium=20)
+
+
 def test_a_payment_pattern_is_by_year_or_to_date():
     for pattern in (["10%", "50%", "40%"], np.array([0.1, 0.6, 1])):
         programme = P(X(1, 1), payment_pattern=pattern, discount_rate=0.01)
@@ -74,6 +79,8 @@ REFUSED = {
     "stage 1 has no cover": lambda: P([]),
     "at most 30 covers": lambda: P([[X(n, 1) for n in range(31)]]),
     "2 covers have the name 'A'": lambda: P([X(1, 1, name="A"), X(1, 1, name="A")]),
+    "2 covers have the name '1 xs 1'": lambda: P([[X(1, 1), X(2, 1, name="1 xs 1")]]),
+    "premium is an amount of 0.05.*write '5%'": lambda: P(X(1, 1, premium=0.05), "30m"),
     "sd_load and cost_of_capital": lambda: P(X(1, 1), sd_load=0.1, cost_of_capital=0.06),
     "brokerage must be.*For 10%, write 0.1": lambda: P(X(1, 1), brokerage=10),
     "can take all its premium": lambda: P(bl.QuotaShare(0.5, commission=0.6), brokerage=0.4),
