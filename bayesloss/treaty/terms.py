@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import fields, replace
+from decimal import Decimal
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -25,7 +26,7 @@ _PREMIUMS = ("premium", "minimum", "maximum")
 def _number(name: str, value: Any, example: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name_of_option(name)} must be {example}, not {value!r}.")
-    return float(value) if abs(value) < 1e308 else float(str(value))  # a whole number may overflow
+    return float(Decimal(value) if isinstance(value, int) else value)  # which cannot overflow
 
 
 def amounts(valid: Callable[[Any], Any], rule: str) -> Reader:
