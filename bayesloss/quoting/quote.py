@@ -65,8 +65,10 @@ class Quote(Shielded):
         A DataFrame like `table`, with the Monte Carlo standard error of each figure.
     programme
         The `Programme` that was priced.
-    notes, warnings
-        Lists of what was taken for granted, and of the reasons not to take it at face value.
+    notes
+        A list of what was taken for granted.
+    warnings
+        A list of the reasons not to take it at face value.
 
     Examples
     --------
