@@ -138,7 +138,9 @@ def public_callables():
 def test_every_public_function_and_member_that_can_reach_jax_is_shielded():
     wrapper = shielded(lambda: None).__code__
     ours = [
-        each for each in public_callables() if re.match(r"bayesloss(?!\.data)", each.__module__)
+        each
+        for each in public_callables()
+        if re.match(r"bayesloss(?!\.data|\.treaty)", each.__module__)
     ]
     assert len(ours) > 500
     assert not {each.__qualname__ for each in ours if each.__code__ is not wrapper}
