@@ -17,7 +17,8 @@ import bayesloss as bl
 from bayesloss.analysis.quote_findings import QuoteFindings
 from bayesloss.data.listings.listing import histories_of
 from bayesloss.experience.listing_tables import _paid_by_age
-from tests.quoting.cases import X, lomax_book, submission
+from bayesloss.report import quote_sections
+from tests.quoting.cases import CLAIMS, X, lomax_book, submission
 
 MARKUP = '=HYPERLINK("x")<script>alert(1)</script> $\\frac$'
 
@@ -168,3 +169,15 @@ def test_a_browser_prints_the_quote_on_the_first_sheet(tmp_path):
         assert (
             page.evaluate("document.querySelector('.front').getBoundingClientRect().bottom") < 930
         )
+
+
+def test_the_fitted_cost_has_the_quotes_confidence_and_an_unknown_burning_cost_is_not_0():
+    claims = bl.Claims(CLAIMS.clip(0, 500), limit=500)
+    book = bl.fit(claims, "lomax").book(20, {"limit": [5000]})
+    quote = book.price([[X(100, 100), X(1000, 1000)]], confidence=0.8)
+    findings = QuoteFindings.of(quote, [0.99])
+    ends = ["lower", "upper"]
+    assert_allclose(findings.tables["burning_cost"][ends], quote.table[ends])
+    assert "95%" not in repr(list(quote_sections.burning_cost(findings)))
+    label, known, unknown = next(quote_sections.bridge(findings)).blocks[0].rows[0]
+    assert (label, unknown) == ("Burning cost, as reported", "-") and float(known) > 0

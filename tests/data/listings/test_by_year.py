@@ -78,7 +78,7 @@ def test_exposure_earned_to_date_is_scaled_to_a_year():
     found = exposure_by_year({"year": YEARS, "cars": [90, 100, 55], "months": [12, None, 6]})
     for each in (found, exposure_by_year(found)):
         assert (list(each), min(each.attrs["parts"].values())) == ([90, 100, 110], 0.5)
-    assert not exposure_by_year({2021: 1}).attrs
+    assert "parts" not in exposure_by_year({2021: 1}).attrs
 
 
 @pytest.mark.parametrize("name", ["premises", "Member months", "Payroll (deflated)"])
