@@ -46,11 +46,14 @@ def _amounts(table: Table, name: Any) -> np.ndarray:
 def _drop_totals(table: Table, named: dict[str, Any]) -> None:
     """Also one with no label, or one such as "All bands", whose premium may be rounded."""
     premium, cells = table.drop_totals(named["premium"]), table.frame
-    sizes = cells[[named[role] for role in _SIZES if named[role] is not None]]
-    is_whole = cells.map(lambda cell: isinstance(cell, str) and bool(_WHOLE.match(cell)))
-    is_bare = sizes.isna().all(axis=1) & (sizes.shape[1] > 0) | is_whole.any(axis=1)
-    adds_up = np.isclose(premium, np.nansum(premium) - premium, 0.01, 0) & (len(cells) > 2)
-    table.frame = cells[~(is_bare & adds_up)]
+    sizes = [named[role] for role in _SIZES if named[role] is not None]
+    is_total = np.isclose(premium, np.nansum(premium) - premium, 0.01, 0)
+    is_total &= (premium > 0) & (len(cells) > 2)
+    for place in np.flatnonzero(is_total):
+        row = cells.iloc[place]
+        is_whole = any(isinstance(cell, str) and _WHOLE.match(cell) for cell in row)
+        is_total[place] = is_whole or (bool(sizes) and row[sizes].isna().all())
+    table.frame = cells[~is_total]
 
 
 def _label_ends(label: str, mark: str | None, place: str) -> tuple[float, float]:
@@ -126,9 +129,9 @@ class RiskProfile(NamedTuple):
                 raise InputError(
                     f"it needs a column 'premium'. It has: {', '.join(map(str, table.frame))}."
                 )
-            if len(table.frame) > _MOST_BANDS + 1:  # one may be the total
-                raise InputError(f"it has over {_MOST_BANDS} rows. Group its risks into bands.")
             _drop_totals(table, named)
+            if len(table.frame) > _MOST_BANDS:
+                raise InputError(f"it has over {_MOST_BANDS} rows. Group its risks into bands.")
             premium = _amounts(table, named["premium"])
             if not (earns := premium > 0).any():
                 raise InputError("it has no premium.")

@@ -118,6 +118,7 @@ def test_a_band_that_starts_in_thousands_and_ends_in_millions():
         ({"profile": {"lower": [0, 5], "upper": [5, None], "premium": [1, 2]}}, "row 2.*middle"),
         ({"profile": {"total sum insured": SUMS, "premium": PREMIUMS}}, "number of risks"),
         ({"profile": {"limit": [5, np.inf], "premium": [1, 2]}}, "finite sum insured"),
+        ({"profile": {"limit": np.arange(1, 502), "premium": 1}}, "over 500 rows"),
         ({"profile": {"limit": np.arange(1, 600), "premium": 1}}, "over 500 rows"),
         ({"profile": {"limit": [np.inf], "premium": 1}, "curve": bl.Lomax(1, 1)}, "infinite"),
         ({"curve": "Y3"}, "curve must be a distribution"),
