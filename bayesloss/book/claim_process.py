@@ -70,11 +70,13 @@ class ClaimProcess(NamedTuple):
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
 
+    def _counts_of(self, draws: np.ndarray | slice) -> Counts:
+        return jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[draws], self.counts)
+
     def with_draws(self, most: int) -> "ClaimProcess":
         """No more than so many of them, evenly spaced."""
         rows = slice(None, None, -(-self.draws // most))
-        counts = jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[rows], self.counts)
-        return self._replace(thetas=self.thetas[:, rows], counts=counts)
+        return self._replace(thetas=self.thetas[:, rows], counts=self._counts_of(rows))
 
     def _scale(self, risk_class: int) -> float:
         return 1.0 if self.sums_insured is None else self.sums_insured[risk_class]
@@ -141,8 +143,7 @@ class ClaimProcess(NamedTuple):
         """Under one policy, for years with these draws: each paying claim's year, and payment."""
         (deductible, limit, floor), (far, index) = self.layer, self.far_tail
         lowest = max(deductible, floor)
-        paying = self.thinned(np.exp(-self.hazard(np.array([lowest]))[:, 0])).counts
-        counts = jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[draw], paying)
+        counts = self.thinned(np.exp(-self.hazard(np.array([lowest]))[:, 0]))._counts_of(draw)
         if (expected := np.sum(counts.rate * counts.active)) > _MOST_ROWS:
             raise InputError(
                 f"{len(draw):,} years would have about {expected:,.0f} claims, and the limit is "

@@ -128,14 +128,17 @@ class Losses:
     def mean_error(self, place: int) -> float:
         return 0.0 if self._has_exact_moments(place) else self.law(place).mean_error
 
+    @cached_property
+    def _few_draws(self) -> tuple[Contents, Curves]:
+        few = [(each.weight, each.estimated.with_draws(_TIMED_DRAWS)) for each in self.book.members]
+        book = self.book._replace(members=[Member(weight, own, own) for weight, own in few])
+        return book, Curves(few, self.unit)
+
     def means_under(self, terms: list[list[Payout]]) -> np.ndarray:
         """By cover and set of higher terms, means that are fit to be compared with each other."""
         found = np.zeros((len(self.payouts), len(terms)))
         if self._inexact:
             found = np.column_stack([*map(self.simulation.means_under, terms)])
-        few = [(each.weight, each.estimated.with_draws(_TIMED_DRAWS)) for each in self.book.members]
-        book = self.book._replace(members=[Member(weight, own, own) for weight, own in few])
-        curves = Curves(few, self.unit)
         for place in self._exact.keys() - set(self._inexact):
             for number, payouts in enumerate(terms):
                 payout, retained = payouts[place], self.retained[place]
@@ -143,7 +146,7 @@ class Losses:
                     ends = np.cumsum(payout[:2]) / retained
                     found[place, number] = self.curves.mean(self.curves.integral(1, *ends))
                 else:
-                    found[place, number] = ExactLoss(book, curves, payout, retained).mean
+                    found[place, number] = ExactLoss(*self._few_draws, payout, retained).mean
         return found
 
     def figures(self, place: int, law: AnnualLaw) -> tuple[float, ...]:

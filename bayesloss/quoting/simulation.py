@@ -46,7 +46,8 @@ class Simulation:
     """Its series are each cover's loss for 100%; the net before each cover and after all; ceded."""
 
     def __init__(self, curves: Curves, layout: Layout, payouts: list[Payout], seed: int) -> None:
-        self._curves, self._terms, self._count = curves, (layout, payouts, seed), len(payouts)
+        self._curves, self._layout, self._payouts, self._seed = curves, layout, payouts, seed
+        self._count = len(payouts)
         self._shares = np.array([[payout.share] for payout in payouts])
         self._plain = [each._replace(annual=annual_terms(0, np.inf, None)) for each in payouts]
         rate = curves.mean(curves.counts.rate)
@@ -73,7 +74,7 @@ class Simulation:
         self._cap, self._slopes = max(rare, claims[kinks.max(initial=-1) + 2]), slopes[:, -1]
 
         self._draws = Draws.of(curves, self._threshold, self._cap)
-        self._simulator = Simulator(self._draws, *self._terms)
+        self._simulator = Simulator(self._draws, layout, seed)
         largest = [each.annual.largest for each in payouts] + [np.inf] * (self._count + 2)
         self._histograms = [Histogram(typical, each) for each in largest]
         self.years = self._streams = 0
@@ -83,7 +84,7 @@ class Simulation:
         return np.vstack([losses, gross, gross - ceded, ceded[-1]])
 
     def _of_one_claim(self, claims: np.ndarray, payouts: list[Payout]) -> np.ndarray:
-        layout = self._terms[0]
+        layout = self._layout
         totals = with_claim(layout, payouts, [0 * claims] * self._count, claims)
         return self._series(claims, np.array(annual_losses(layout, payouts, totals, claims)))
 
@@ -95,7 +96,7 @@ class Simulation:
     def next_years(self, years: int) -> np.ndarray:
         """Each series, in so many years that have not been simulated before."""
         rows = self._rows(years)
-        chunks = self._simulator(rows, self._streams + np.arange(len(rows)))
+        chunks = self._simulator(self._payouts, rows, self._streams + np.arange(len(rows)))
         self._streams += len(rows)
         series = in_parallel(lambda chunk: self._series(chunk[0], chunk[1:]), chunks)
         return np.hstack(series)[:, :years]
@@ -130,7 +131,7 @@ class Simulation:
     @cached_property
     def laws(self) -> list[AnnualLaw]:
         first, second = self._curves.mean(self._curves.moments(self._cap, np.inf).T)
-        at_cap, laws = self._of_one_claim(np.array([self._cap]), self._terms[1])[:, 0], []
+        at_cap, laws = self._of_one_claim(np.array([self._cap]), self._payouts)[:, 0], []
         for histogram, slope, reached in zip(self._histograms, self._slopes, at_cap, strict=True):
             law = histogram.law()
             if slope > 0:
@@ -142,7 +143,7 @@ class Simulation:
     def means_under(self, payouts: list[Payout]) -> np.ndarray:
         """Each cover's mean under terms that attach no lower. Every call has the same years."""
         rows = self._rows(CHUNK * int(np.clip(self.years / CHUNK / 16, 2, _CHUNKS_AT_ONCE)))
-        chunks = self._simulator.under(payouts)(rows, np.arange(len(rows)))
+        chunks = self._simulator(payouts, rows, np.arange(len(rows)))
         beyond = [law.beyond[0] for law in self.laws[: self._count]]
         return np.mean([chunk[1:].mean(axis=1) for chunk in chunks], axis=0) + beyond
 
@@ -168,7 +169,8 @@ class Simulation:
         for start in range(0, len(pairs), _CHUNKS_AT_ONCE):
             own, streams = pairs[start : start + _CHUNKS_AT_ONCE].T
             years = np.repeat(own[:, None], CHUNK, axis=1), streams
-            for y, x in zip(simulator(*years), simulator.under(self._plain)(*years), strict=True):
+            both = (simulator(terms, *years) for terms in (self._payouts, self._plain))
+            for y, x in zip(*both, strict=True):
                 sums.append([each[1:].mean(axis=1) for each in (y, x, x * y, x * x)])
         y, x, xy, xx = np.reshape(sums, (len(rows), chunks, 4, -1)).mean(axis=1).swapaxes(0, 1)
         covariance, variance = xy - x * y, xx - x * x
@@ -187,7 +189,7 @@ class Simulation:
         draws, simulator = self._draws, self._simulator
         if drawn is not self._curves:
             draws = Draws.of(drawn, self._threshold, self._cap)
-            simulator = Simulator(draws, *self._terms)
+            simulator = Simulator(draws, self._layout, self._seed)
         rarest = min(self.laws[place].chance(self.laws[place].values > 0) for place in places)
         chunks = int(min(np.ceil(_COMMON_HITS / max(rarest * CHUNK, 1)), _MOST_COMMON_CHUNKS))
         amounts = [drawn.exceeded(rate) for rate in np.geomspace(self._large, 0.003, 8)]
@@ -210,5 +212,5 @@ class Simulation:
         found *= np.divide(true, common, np.ones(len(places)), where=common > 0)[:, None]
         beyond = drawn.counts.active * drawn.integral(1, self._cap, np.inf)
         slopes = self._slopes[places, None]
-        largest = np.array([[self._terms[1][place].annual.largest] for place in places])
+        largest = np.array([[self._payouts[place].annual.largest] for place in places])
         return np.minimum(found + slopes * np.where(slopes > 0, beyond, 0.0), largest)

@@ -27,17 +27,16 @@ def _parsed(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
-        if len(content) > _MOST_BYTES:
-            raise InputError("it is over 1 MB, which no treaty file needs.")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}.") from None
+    if len(content) > _MOST_BYTES:
+        raise InputError("it is over 1 MB, which no treaty file needs.")
+    try:
         written = content.decode(encoding_of(content)).removeprefix("\ufeff")
         # As text, a number such as 750.000 is refused where it is an amount.
         return tomllib.loads(
             written, parse_float=lambda x: x if DOUBTFUL_POINT.fullmatch(x) else float(x)
         )
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'it is not TOML: {error}. Text, and amounts such as "5m", "1,000" or "10%", go '

@@ -3,7 +3,6 @@
 Each lane is a year, and each step a large claim. The small claims are one drawn total.
 """
 
-from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -146,19 +145,16 @@ def simulate_chunk(
 
 
 class Simulator:
-    def __init__(self, draws: Draws, layout: Layout, payouts: list[Payout], seed: int) -> None:
+    def __init__(self, draws: Draws, layout: Layout, seed: int) -> None:
         room = capacity_for(len(draws.rate), _FEW_DRAWS, 16)
-        held = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
-        self._arguments = _Stages(layout), held, payouts, seed
+        self._draws = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
+        self._stages, self._seed = _Stages(layout), seed
         self._steps = capacity_for(draws.most_claims, 16, 2) if is_wide() else 0
 
-    def under(self, payouts: list[Payout]) -> "Simulator":
-        """With the same years, and other amounts in the terms."""
-        other, (stages, held, _, seed) = copy(self), self._arguments
-        other._arguments = stages, held, payouts, seed
-        return other
-
-    def __call__(self, rows: np.ndarray, streams: np.ndarray) -> list[np.ndarray]:
-        """For each chunk, from its years' draws and its stream."""
+    def __call__(
+        self, payouts: list[Payout], rows: np.ndarray, streams: np.ndarray
+    ) -> list[np.ndarray]:
+        """For each chunk, from its years' draws and its stream. Any terms see the same years."""
         chunks = Each([*rows.astype(np.int32)]), Each([*streams.astype(np.uint32)])
-        return simulate_chunk.each(*self._arguments, *chunks, steps=self._steps)
+        shared = self._stages, self._draws, payouts, self._seed
+        return simulate_chunk.each(*shared, *chunks, steps=self._steps)
