@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 import bayesloss as bl
+from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.evaluate import annual_figures
 from bayesloss.inference.model.model import Model
 from benchmarks.timing import faster, installed, timed
 
@@ -21,10 +22,8 @@ Peer = Callable[[float, float, int, float], np.ndarray]
 
 
 def ours(thetas: np.ndarray) -> np.ndarray:
-    levels, layer = np.array([0.99, 0.995]), (0.0, np.inf, 0.0)
-    return annual_batches.of_draws(Model.of("lognormal"), thetas, Counts(RATE), levels, layer)[0][
-        2:4
-    ].T
+    totals = ClaimProcess(Model.of("lognormal"), thetas[None], Counts(RATE), 0.0).totals()
+    return annual_figures.figures(totals, np.array([0.99, 0.995]))[0][2:4].T
 
 
 def with_aggregate(scale: float, shape: float, size: int, step: float) -> np.ndarray:

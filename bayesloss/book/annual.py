@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member
-from bayesloss.book.predictive import predictive_figures
 from bayesloss.book.request import NO_TERMS
 from bayesloss.boundary.caller import warn
-from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.evaluate.annual_figures import TOLERANCE, figures
+from bayesloss.inference.evaluate.annual_grids import Predictive, Totals
 from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.treaty.covers import ExcessOfLoss, aggregate_terms
@@ -44,37 +43,35 @@ def annual_figures(
     """The mean, each VaR and each TVaR; and their relative error on the grid."""
     attachment, limit, terms, errors = cover.attachment, cover.limit, aggregate_terms(cover), []
 
-    def of_draws(own: ClaimProcess) -> np.ndarray:
-        values, error = annual_batches.of_draws(*own.law[:3], levels, own.layer, terms)
+    def of_draws(own: Totals) -> np.ndarray:
+        values, error = figures(own, levels, terms)
         # A few rough draws, far out in the parameters, move no quantile over the draws.
         error = np.where(np.isnan(values).any(axis=0), 0.0, error)
         errors.append(np.quantile(error, 1 - outside / 2, method="higher"))
         return values
 
-    parts, processes, figures = [], [], []
+    parts, mixture = [], []
     for member in members:
         member.require_body("the layer", attachment)
-        values = of_draws(own := member.drawn_from(attachment).in_layer(attachment, limit))
+        values = of_draws(own := member.drawn_from(attachment).in_layer(attachment, limit).totals())
         parts.append(member.summarised(values, outside, terms[1]))
         if member.needs_estimates(attachment, limit):
-            own = member.estimated.in_layer(attachment, limit)
-            if own.draws == 1:
-                parts[-1]["estimate"] = (values := of_draws(own))[:, 0]
-        processes.append(own)
-        figures.append(values)
-    found, weights = _shown(averaged(parts, outside)), [member.weight for member in members]
+            own = member.estimated.in_layer(attachment, limit).totals()
+            if len(own) == 1:
+                parts[-1]["estimate"] = of_draws(own)[:, 0]
+        mixture.append((member.weight, own))
+    found = _shown(averaged(parts, outside))
     mean, is_open = expected_losses(members, averaged, np.array([[attachment], [limit]]), outside)
 
-    if sum(own.draws for own in processes) > 1 and mean["estimate"].item():
-        mixture = list(zip(weights, processes, strict=True))
-        each = np.hstack(figures)[1 : 1 + len(levels)]
-        found["estimate"], error = predictive_figures(mixture, terms, levels, each)
-        errors.append(error)
+    if sum(len(own) for _, own in mixture) > 1 and mean["estimate"].item():
+        values, error = figures(Predictive(mixture), levels, terms)
+        found["estimate"] = values[:, 0]
+        errors.append(error[0])
     if is_open:
         found["lower"][:], found["upper"][:] = 0.0, terms[1]
     if terms == NO_TERMS:  # to the last digit as `layer` has it
         for name in found:
             found[name][0] = mean[name].item()
-    if not (error := float(np.max(errors))) <= annual_batches.TOLERANCE:
-        warn(f"the annual figures have a relative error of up to {error:.1g} on the finest grid.")
-    return found, error
+    if not (worst := float(np.max(errors))) <= TOLERANCE:
+        warn(f"the annual figures have a relative error of up to {worst:.1g} on the finest grid.")
+    return found, worst

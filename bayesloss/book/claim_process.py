@@ -10,6 +10,7 @@ from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, Remedy
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.annual_grids import Totals
 from bayesloss.inference.evaluate.far_tail import FarTail, tail_indices
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import Tabulated
@@ -19,6 +20,9 @@ from bayesloss.measures.registry import CUMULATIVE_HAZARD, LAYER_COST, QUANTILE
 _MOST_ROWS = 100_000_000
 # Simulated losses of one draw go in blocks, so that its law is set up once for each block.
 _BLOCK, _BLOCKS_AT_ONCE = 256, 4096
+# A limit of so many deductibles says nothing of the size of the claims. A large payment is then
+# taken as a multiple of their 99% point, in a few of the draws.
+_HIGH_LIMIT, _LARGE, _PILOT_DRAWS = 2.0**10, 2.0**13, 64
 
 
 class ClaimProcess(NamedTuple):
@@ -62,10 +66,22 @@ class ClaimProcess(NamedTuple):
         """Under one policy: the attachment and the limit of what it pays, and the floor."""
         return self.policies.deductible.item(), self.policies.limit.item(), self.floor
 
-    @property
-    def law(self) -> tuple[Model, np.ndarray, Counts, tuple[float, float, float]]:
-        """Under one policy, all that the law of a year's total depends on but the far tail."""
-        return self.model, self.thetas[0], self.counts, self.layer
+    def totals(self) -> Totals:
+        """Under one policy, the law of a year's total in each draw."""
+        deductible, limit, floor = self.layer
+        large = limit = min(limit, max(self.model.axis.end - deductible, 0) or limit)
+        if limit > _HIGH_LIMIT * deductible:
+            some, above = self.with_draws(_PILOT_DRAWS).thetas[0], max(deductible, floor)
+            payments = batches.values(QUANTILE, self.model, some, 0.99, above)[0] - deductible
+            payments = payments[(payments > 0) & (payments < np.inf)]
+            large = min(limit, _LARGE * (np.median(payments) if len(payments) else above or 1.0))
+
+        def costs(draws: np.ndarray, starts: np.ndarray, widths: np.ndarray) -> np.ndarray:
+            own = self if len(draws) == self.draws else self._replace(thetas=self.thetas[:, draws])
+            return own.costs(0, deductible + starts, widths)
+
+        counts = jax.tree.map(lambda part: part.astype(float), self._counts_of(slice(None)))
+        return Totals(costs, counts, deductible, limit, large)
 
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))

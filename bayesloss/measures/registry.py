@@ -191,7 +191,7 @@ def _of_layer(function: Callable[..., Any], order: float | None = 1.0) -> Measur
 
 
 def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
-    measure = Measure(brief, 64, can_share=True, columns=(16, 128, 1024))
+    measure = Measure(brief, 64, can_share=True, columns=(32, 128, 1024))
     return replace(measure, function=quick, brief=measure)
 
 

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from bayesloss.book.book import Contents
-from bayesloss.book.claim_process import ClaimProcess
-from bayesloss.inference.evaluate import annual_batches
-from bayesloss.inference.evaluate.predictive_totals import SIZES, TOTALS, mean_over_draws
+from bayesloss.inference.evaluate import annual_figures
+from bayesloss.inference.evaluate.annual_grids import Predictive
 from bayesloss.inference.uncertainty.intervals import Intervals
 from bayesloss.quoting.annual_law import AnnualLaw
 from bayesloss.quoting.rate_curves import Curves
@@ -18,6 +17,8 @@ from bayesloss.treaty.recoveries import Payout
 _REACH, _LEFT_OUT, _ROUNDING = 8, 1e-5, 1e-10
 # The survival function is read this far from a term, to be clear of any atom there.
 _ASIDE = 1e-9
+# How many totals are read from each grid.
+_TOTALS = 1088
 
 
 class ExactLoss:
@@ -46,26 +47,23 @@ class ExactLoss:
         centre = max(low, mean)
         while True:
             high = ends[-1] if ends[-1] < centre + 2 * reach else centre + reach
-            totals = np.r_[np.linspace(low, high, TOTALS - len(marks)), marks.clip(low, high)]
+            totals = np.r_[np.linspace(low, high, _TOTALS - len(marks)), marks.clip(low, high)]
             totals.sort()
-            figures = sum(
-                weight * mean_over_draws(*own.law, own.far_tail, totals, size)
-                for weight, own in self._processes
-            )
-            parts.append((totals, np.asarray(figures)))
+            parts.append((totals, self._predictive.at(totals, size)))
             least = max(_LEFT_OUT * parts[0][1][0, 0, 0], _ROUNDING)
             if high == ends[-1] or not parts[-1][1][0, 0, -1] > least:
                 break
             low, reach = high, _REACH * reach
         later = np.zeros((2, 1))
         for _, figures in reversed(parts):
-            figures[:, 1] += later - figures[:, 1, -1:]
+            figures[:, 1] += later
             later = figures[:, 1, :1]
         return np.hstack([part[0] for part in parts]), np.dstack([part[1] for part in parts])
 
     @cached_property
-    def _processes(self) -> list[tuple[float, ClaimProcess]]:
-        return [(each.weight, each.estimated.in_layer(*self._layer)) for each in self._book.members]
+    def _predictive(self) -> Predictive:
+        members, layer = self._book.members, self._layer
+        return Predictive([(m.weight, m.estimated.in_layer(*layer).totals()) for m in members])
 
     def _law_on(self, totals: np.ndarray, premiums: np.ndarray) -> AnnualLaw:
         """Its outcomes are the totals, with probabilities that give these stop loss premiums."""
@@ -85,21 +83,17 @@ class ExactLoss:
         """The law, the chances of attaching and of exhausting, and the law's relative error."""
         if not self._curves.mean(self._curves.at(self._layer[0]))[0]:
             return AnnualLaw(np.zeros(1), np.ones(1)), 0.0, 0.0, 0.0
-        for size in SIZES:
+        for size in annual_figures.SIZES[1:]:
             totals, figures = self._on_grids(size)
             fine, coarse = (self._law_on(totals, grid[1]) for grid in figures)
             both = np.array([[law.mean, law.sd] for law in (fine, coarse)])
             both = both[:, (both[0] < np.inf) & (both[0] > 0) & (figures[0, 0, 0] > 10 * _ROUNDING)]
-            if (change := np.abs(both[1] / both[0] - 1).max(initial=0)) <= annual_batches.TOLERANCE:
+            if (change := np.abs(both[1] / both[0] - 1).max(initial=0)) <= annual_figures.TOLERANCE:
                 break
         aside = self._ramps[0, 0] * (1 + _ASIDE), self._ramps[-1, :2].sum() * (1 - _ASIDE)
         attaches, exhausts = np.interp(aside, totals, figures[0, 0], right=0).clip(0, 1)
-        return (
-            fine,
-            float(attaches),
-            float(exhausts),
-            change / 3,
-        )  # as it falls with the step squared
+        # The error falls with the square of the step, so it is a third of the change.
+        return fine, float(attaches), float(exhausts), change / 3
 
     @property
     def error(self) -> float:
@@ -135,10 +129,11 @@ class ExactLoss:
         else:
             parts, most = [], self._annual.largest / self._retained
             for member in self._book.members:
-                own, draws = member.drawn_from(self._layer[0]).in_layer(*self._layer), np.zeros(())
+                own = member.drawn_from(self._layer[0]).in_layer(*self._layer).totals()
+                draws = np.zeros(())
                 for start, width, slope in self._ramps:
-                    asked = np.array([0.99]), own.layer, (start, width)
-                    draws = draws + slope * annual_batches.of_draws(*own.law[:3], *asked)[0][:1]
+                    figures = annual_figures.figures(own, np.array([0.99]), (start, width))[0]
+                    draws = draws + slope * figures[:1]
                 parts.append(member.summarised(draws, outside, most))
             found = self._book.averaged(parts, outside)
         return self._retained * np.r_[found["lower"], found["upper"]]

@@ -7,7 +7,7 @@ import numpy as np
 from bayesloss.book.book import Contents
 from bayesloss.book.members import Member
 from bayesloss.boundary.caller import warn
-from bayesloss.inference.evaluate.annual_batches import TOLERANCE
+from bayesloss.inference.evaluate.annual_figures import TOLERANCE
 from bayesloss.quoting.annual_law import REACHED, AnnualLaw
 from bayesloss.quoting.exact import ExactLoss
 from bayesloss.quoting.rate_curves import Curves

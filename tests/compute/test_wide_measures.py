@@ -9,10 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesloss as bl
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.policies import Policies
 from bayesloss.compute import program
 from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.inference.evaluate import annual_batches, wide_tables
+from bayesloss.inference.evaluate import annual_figures, wide_tables
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.measures.registry import LAYER_COST
 from bayesloss.results.result import uncertainty_of
@@ -79,10 +81,11 @@ def test_every_class_of_a_regression_is_in_the_same_call():
 
 def test_annual_figures_of_all_draws_and_two_levels_are_a_call_for_each_grid():
     draws, levels = burr(), np.array([0.99, 0.995])
-    asked = draws.fitted.model, draws.phis, Counts(5.0), levels, (500.0, 5000.0, 0.0)
-    expected = annual_batches.of_draws(*asked)[0]
+    policy = Policies.single(500.0, 5000.0)
+    process = ClaimProcess(draws.fitted.model, draws.phis[None], Counts(5.0), 0.0, policy)
+    expected = annual_figures.figures(process.totals(), levels)[0]
     with on_the_wide_path() as calls:
-        assert_allclose(annual_batches.of_draws(*asked)[0], expected, rtol=1e-9)
+        assert_allclose(annual_figures.figures(process.totals(), levels)[0], expected, rtol=1e-9)
     sizes = [call.variant.options for call in calls]
     assert len(set(sizes)) == len(sizes)
 

@@ -6,8 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesloss as bl
+from bayesloss.book import annual
+from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.policies import Policies
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.inference.evaluate import annual_batches
+from bayesloss.inference.evaluate import annual_figures
 from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
 from bayesloss.inference.model.model import Model
 from tests.support import real_claims
@@ -87,10 +90,9 @@ def test_draws_under_aggregate_terms_match_simulation_and_the_mean_decides_finit
     losses, levels = generator.pareto(0.9, len(year)), np.array([0.95, 0.85])
 
     def figures(limit, terms):
-        thetas, counts = np.log([[1, 0.9]]), Counts(5.0, 0.5)
-        return annual_batches.of_draws(
-            Model.of("lomax"), thetas, counts, levels, (1.0, limit, 0.0), terms
-        )[0][:, 0]
+        laws = Model.of("lomax"), np.log([[[1, 0.9]]])
+        process = ClaimProcess(*laws, Counts(5.0, 0.5), 0.0, Policies.single(1.0, limit))
+        return annual_figures.figures(process.totals(), levels, terms)[0][:, 0]
 
     total = np.bincount(year, np.clip(losses - 1, 0, 4), size)
     for deductible, cap in ((2.0, 20.0), (2.0, np.inf), (0.0, 1e6)):
@@ -139,14 +141,14 @@ def test_the_annual_mean_of_a_tail_fit_has_the_layers_interval_whatever_the_trea
 
 
 def test_draws_that_give_no_total_open_the_intervals(fit, monkeypatch):
-    whole = annual_batches.of_draws
+    whole = annual.figures
 
     def with_lost_draws(*arguments):
         values, errors = whole(*arguments)
         values[:, 1:101] = errors[1:101] = np.nan
         return values, errors
 
-    monkeypatch.setattr(annual_batches, "of_draws", with_lost_draws)
+    monkeypatch.setattr(annual, "figures", with_lost_draws)
     with pytest.warns(bl.BayeslossWarning, match="10% of the draws give no annual total"):
         row = fit.annual(5, [0.9]).iloc[1]
     assert row["lower"] == 0 < row["estimate"] < row["upper"] == np.inf

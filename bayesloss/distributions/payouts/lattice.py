@@ -17,10 +17,10 @@ from bayesloss.numerics.logspace import at_least, at_most
 
 # What wraps around the circle is damped by exp(-14) = 8e-7. Undoing the tilt magnifies rounding,
 # so the last quarter of the circle is dropped, which keeps that near 1e-12.
-_TILT, _KEPT = 14.0, 0.75
+_TILT, KEPT = 14.0, 0.75
 # A grid starts this many standard deviations below the mean. The left tail of a compound law is
 # no heavier than a normal's, so under 1e-14 lies below.
-_LEFT_DEVIATIONS = 8.0
+LEFT_DEVIATIONS = 8.0
 # A fall this many times those beside it is an atom.
 _ATOM = 1.5
 
@@ -28,10 +28,10 @@ _ATOM = 1.5
 class Lattice(NamedTuple):
     """The mean of the survival function between each two `edges`."""
 
-    edges: Array
-    cells: Array
+    edges: Any
+    cells: Any
     # Its value at the first edge, and below.
-    first: Array
+    first: Any
 
     def limited_mean(self, limit: Array) -> Array:
         """E[min(total, limit)], for a limit up to the last edge."""
@@ -40,13 +40,14 @@ class Lattice(NamedTuple):
 
     def outline(self) -> tuple[Array, Array]:
         """The survival function as a broken line, with two points an edge: an atom is vertical."""
-        falls = jnp.pad(-jnp.diff(self.cells), 1, mode="edge")
+        xp = self.cells.__array_namespace__()
+        falls = xp.pad(-xp.diff(self.cells), 1, mode="edge")
         own, before, after = falls[1:-1], falls[:-2], falls[2:]
-        is_atom = own > _ATOM * jnp.maximum(before, after)
-        arriving = self.cells[:-1] - jnp.where(is_atom, before, own) / 2
-        leaving = self.cells[1:] + jnp.where(is_atom, after, own) / 2
-        heights = jnp.append(self.first, jnp.stack([arriving, leaving], axis=1))
-        return jnp.repeat(self.edges[:-1], 2)[1:], heights
+        is_atom = own > _ATOM * xp.maximum(before, after)
+        arriving = self.cells[:-1] - xp.where(is_atom, before, own) / 2
+        leaving = self.cells[1:] + xp.where(is_atom, after, own) / 2
+        heights = xp.append(self.first, xp.stack([arriving, leaving], axis=1))
+        return xp.repeat(self.edges[:-1], 2)[1:], heights
 
     def amount_exceeded(self, sf: Array) -> Array:
         amounts, heights = self.outline()
@@ -85,14 +86,14 @@ def lowest_total(table: SurvivalTable, counts: Counts, step: Any = 0.0) -> tuple
     """Where a grid of this step can start, and the standard deviation that sets it."""
     _, mean, variance = _capped_total(table, counts, 1.0)
     spread = jnp.sqrt(variance + step * jnp.minimum(counts.rate * step / 4, mean))
-    return at_least(mean - _LEFT_DEVIATIONS * spread, 0.0), spread
+    return at_least(mean - LEFT_DEVIATIONS * spread, 0.0), spread
 
 
 def lattices(
     table: SurvivalTable, counts: Counts, end: Array, size: int
 ) -> tuple[Lattice, Lattice]:
     """Up to `end` by a transform of this size, and by one of half the size to check it."""
-    kept = int(_KEPT * size)
+    kept = int(KEPT * size)
     still_table, still_counts, end = jax.lax.stop_gradient((table, counts, end))
     step: Any = 0.0
     for _ in range(3):  # a coarser step spreads the total, which widens the grid
@@ -110,13 +111,13 @@ def lattices(
 
     def lattice(stride: int) -> Lattice:
         claims = jnp.diff(limited[::stride]) * per_unit / (stride * unit)
-        cells = _compounded(claims, counts, skipped / stride, size // stride)
+        cells = compounded(claims, counts, skipped / stride, size // stride)
         return Lattice(edges[::stride], cells, first)
 
     return lattice(1), lattice(2)
 
 
-def _compounded(claims: Array, counts: Counts, skipped: Array, size: int) -> Array:
+def compounded(claims: Array, counts: Counts, skipped: Array, size: int) -> Array:
     """P(total > skipped + k) from P(claim > k), both in steps of the grid."""
     tilt = np.exp(-_TILT * np.arange(len(claims)) / size)
     log_z = -(_TILT + 2j * np.pi * np.arange(size // 2 + 1)) / size

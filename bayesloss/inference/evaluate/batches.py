@@ -30,6 +30,9 @@ _FEWER_WITH_SLOPES = 8
 _LONG_THETA, _TILE_POINTS, _TILE_LAWS = 64, 256, 8
 # A call costs as much as a batch of a cheap measure, so it takes several, up to these sizes.
 _POINTS_A_CALL, _LAWS_A_CALL = 2**16, 512
+# Each width of a call is a program to compile. So a narrow one takes the columns in up to so many
+# parts, or in many more if the laws fill only one batch.
+_MOST_PARTS, _MOST_PARTS_OF_FEW = 3, 48
 # For the arguments and results of one wide call.
 _WIDE_BYTES, _MOST_OUTPUTS = MEMORY_BUDGET // 2, 4
 
@@ -131,7 +134,8 @@ def _crossed(
     """Indexed by output, column and theta, for a measure that shares work among its columns."""
     first, count = measure.quick or measure, columns.shape[1]
     static, own, choices = Measured(first, model).shared(thetas, slot)
-    width = next((room for room in first.columns if room >= count), first.columns[-1])
+    most = _MOST_PARTS if len(thetas) > first.batch else _MOST_PARTS_OF_FEW
+    width = next((room for room in first.columns if most * room >= count), first.columns[-1])
     parts = in_batches(np.arange(count), width)
 
     room = max(min(_POINTS_A_CALL // width, _LAWS_A_CALL) // first.batch, 1)

@@ -1,0 +1,258 @@
+"""The law of a year's total under every draw of the parameters, on grids that the draws share.
+
+The mean survival function of a claim over one step of a grid is the cost of a thin layer, which is
+known exactly. So the one program here serves every law, and a pass over the draws gives both the
+figures of each draw and the predictive law that mixes them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesloss.compute.buffers import capacity_for, in_batches, padded
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.execution import is_wide
+from bayesloss.compute.program import Program
+from bayesloss.distributions.payouts.counts import Counts
+from bayesloss.distributions.payouts.lattice import KEPT, LEFT_DEVIATIONS, Lattice, compounded
+
+# The draws times the points of a transform: in one call on threads, and in memory at once.
+_POINTS_A_CALL, _POINTS_AT_ONCE = 2**16, 2**22
+# A rough table of the claims has this many knots, each twice the last.
+_KNOTS = 30
+# The first cell of that table is so thin, beside the deductible and beside its last knot, that its
+# mean is the probability of a payment.
+_THIN, _THINNEST = 1e-9, 1e-30
+
+
+class Reading(NamedTuple):
+    """Of laws on a fine grid, and on one twice as coarse. Fields are by law, grid and item."""
+
+    # At each tail probability. It is inf beyond the grid.
+    value_at_risk: Any
+    # E[min(total, x)] at each mark, and then at each VaR held between the first and last marks.
+    limited_mean: Any
+
+
+@dataclass(frozen=True)
+class _Transform:
+    cache_key = "transform"
+
+
+@partial(Program, is_bulky=True)
+def _transformed(
+    _: _Transform,
+    claims: Array,
+    counts: Counts,
+    paying: Array,
+    skipped: Array,
+    weights: Array,
+    tails: Array,
+    marks: Array,
+) -> tuple[Reading, list[tuple[Array, Array]]]:
+    """Each draw's reading, and for each grid the weighted sum of the draws' laws. All in steps."""
+
+    def of_draw(stride: int, claims: Array, count: Counts, paying: Array, skipped: Array) -> Any:
+        merged = claims.reshape(-1, stride).mean(axis=1)
+        cells = compounded(merged, count, skipped / stride, int(len(merged) / KEPT))
+        grid = Lattice(skipped + stride * np.arange(len(cells) + 1), cells, count.any_claim(paying))
+        var = jnp.where(cells[-2] > tails, jnp.inf, grid.amount_exceeded(tails))
+        limits = jnp.append(marks, jnp.clip(var, marks[0], marks[-1]))
+        return Reading(var, grid.limited_mean(limits)), (cells, grid.first)
+
+    readings, sums = [], []
+    for stride in (1, 2):
+        reading, laws = jax.vmap(partial(of_draw, stride))(claims, counts, paying, skipped)
+        readings.append(reading)
+        sums.append(tuple(weights @ part for part in laws))
+    return jax.tree.map(lambda *both: jnp.stack(both, axis=1), *readings), sums
+
+
+@dataclass
+class Totals:
+    """The totals of a layer's claims, by draw."""
+
+    # From some draws, and layers of one claim's payment: their costs, by layer and draw.
+    costs: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    # Each field is by draw.
+    counts: Counts
+    deductible: float
+    # The largest payment, and one that is large but finite.
+    limit: float
+    large: float
+    # By step, origin and size, the mixture of all the draws on each grid that they have shared.
+    _mixtures: dict[tuple[float, float, int], list[Lattice]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.counts.rate)
+
+    @cached_property
+    def _rough(self) -> tuple[np.ndarray, np.ndarray]:
+        """Knots from 0 to the limit, and by draw the area under a claim's survival between them."""
+        thin = max(_THIN * self.deductible, _THINNEST * self.large)
+        inner = np.maximum(self.large * 0.5 ** np.arange(_KNOTS), thin)
+        knots = np.unique(np.r_[0, thin, inner, self.limit].clip(max=self.limit))
+        return knots, self.costs(np.arange(len(self)), knots[:-1], np.diff(knots)).T
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        count = self.counts.active * self.counts.rate
+        return count * np.where(count > 0, self._rough[1].sum(axis=1), 0.0)
+
+    def _capped(self, rate: float) -> tuple[np.ndarray, ...]:
+        """Roughly the claim exceeded at this rate; the total's mean and variance under that cap."""
+        (knots, areas), counts = self._rough, self.counts
+        if self.limit > self.large:
+            knots, areas = knots[:-1], areas[:, :-1]
+        middles, widths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
+        is_often = counts.rate[:, None] * areas > rate * widths
+        kept = np.where(is_often, areas, 0.0)
+        mean = counts.rate * kept.sum(axis=1)
+        variance = 2 * counts.rate * (kept @ middles) + np.maximum(counts.excess, 0) * mean**2
+        return np.append(middles, knots[-1])[is_often.sum(axis=1)], mean, variance
+
+    @cached_property
+    def _body(self) -> tuple[np.ndarray, ...]:
+        return self._capped(1.0)[1:]
+
+    def lowest(self, rows: Any = slice(None), step: Any = 0.0) -> np.ndarray:
+        """Where a grid of this step can start. Rounding claims to a grid spreads their total."""
+        mean, variance = (part[rows] for part in self._body)
+        added = 4 * step * np.minimum(self.counts.rate[rows] * step, mean)
+        return np.fmax(mean - LEFT_DEVIATIONS * np.sqrt(variance + added), 0.0)
+
+    def likely_bound(self, tail: float) -> np.ndarray:
+        """A total somewhat above the one exceeded with this probability: only a first guess."""
+        (cap, mean, variance), rarity = self._capped(tail), -np.log(tail / 2)
+        jump = np.maximum(cap, self.large / 2**_KNOTS) + rarity / 2 * mean * self._contagion
+        return mean + np.sqrt(2 * rarity * variance) + jump
+
+    @property
+    def _contagion(self) -> Any:
+        return np.maximum(self.counts.excess, 0.0)
+
+    def aligned(self, step: float) -> float:
+        """Years of total losses are atoms, which stay sharp if both grids hold the limit."""
+        is_near = 2 * step <= self.limit < 1e9 * step
+        return self.limit / (2 * np.floor(self.limit / (2 * step))) if is_near else step
+
+    def read(self, rows: np.ndarray, ends: np.ndarray, size: int, *asked: np.ndarray) -> Reading:
+        """These draws at some tails and marks, on grids that reach at least to their ends."""
+        ranges = np.maximum(ends - self.lowest(rows), 1e-6 * ends)
+        octaves, readings = np.floor(np.log2(ranges.max() / ranges)), []
+        for octave in np.unique(octaves):
+            own, reach = rows[octaves == octave], ends[octaves == octave]
+            step, skipped = grid_to(reach, size, partial(self.lowest, own), self.aligned)
+            readings.append(self._on_grid(own, step, skipped, size, *asked))
+        places = np.argsort(np.argsort(octaves, kind="stable"))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[places], *readings)
+
+    def mixed(self, step: float, skipped: float, size: int) -> list[Lattice]:
+        """The mean of the draws' laws, on this grid and on one twice as coarse."""
+        if (step, skipped, size) not in self._mixtures:
+            every, unused = np.arange(len(self)), np.full(2, 0.5)
+            self._on_grid(every, step, np.full(len(self), skipped), size, unused, unused)
+        return self._mixtures[step, skipped, size]
+
+    def _on_grid(
+        self, rows: np.ndarray, step: float, skipped: np.ndarray, size: int, *asked: np.ndarray
+    ) -> Reading:
+        kept, (knots, areas), (tails, marks) = int(KEPT * size), self._rough, asked
+        edges = np.minimum(
+            np.arange(min(kept, np.ceil(self.limit / step - 1e-9)) + 1) * step, self.limit
+        )
+        at_once, results = max(_POINTS_AT_ONCE // size, 1), []
+
+        def of_batch(first: int, costs: np.ndarray, batch: np.ndarray) -> Any:
+            own, count = rows[first + batch], batch[-1] - batch[0] + 1
+            claims = np.zeros((len(batch), kept))
+            np.divide(costs[:, batch].T, step, claims[:, : len(costs)])
+            counts = jax.tree.map(lambda part: part[own], self.counts)
+            weights = padded(np.full(count, 1 / len(rows)), len(batch), 1)
+            draws = claims, counts, areas[own, 0] / knots[1], skipped[first + batch], weights
+            reading, sums = _transformed(_Transform(), *draws, tails, marks / step)
+            return Reading(*(step * part[:count] for part in reading)), sums
+
+        for first in range(0, len(rows), at_once):
+            some, width = rows[first : first + at_once], max(_POINTS_A_CALL // size, 1)
+            batches = in_batches(
+                np.arange(len(some)), capacity_for(len(some), width, 4) if is_wide() else width
+            )
+            costs = self.costs(some, edges[:-1], np.diff(edges))
+            results += in_parallel(partial(of_batch, first, costs), batches, True)
+        readings, sums = zip(*results, strict=True)
+        if len(rows) == len(self) and not np.ptp(skipped):
+            totals, edges = jax.tree.map(lambda *parts: sum(parts), *sums), np.arange(kept + 1)
+            self._mixtures[step, skipped[0], size] = [
+                Lattice((skipped[0] + edges[::stride]) * step, *law)
+                for stride, law in enumerate(totals, 1)
+            ]
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *readings)
+
+
+def grid_to(
+    ends: Any, size: int, lowest: Callable[[float], Any], aligned: Callable[[float], float]
+) -> tuple[float, Any]:
+    """A step with which a transform reaches these ends, and how many steps lie below its start."""
+    step, room = 0.0, KEPT * size - 8
+    while (needed := np.max(np.maximum(ends - lowest(step), 1e-6 * ends)) / room) > step:
+        step = aligned(1.02 * needed)
+    return step, 2 * np.floor(np.minimum(lowest(step), ends) / (2 * step))
+
+
+@dataclass
+class Predictive:
+    """The one law that mixes every draw of these weighted members. It is read as `Totals` is."""
+
+    members: list[tuple[float, Totals]]
+
+    def __len__(self) -> int:
+        return 1
+
+    @property
+    def mean(self) -> np.ndarray:
+        return np.array([sum(weight * own.mean.mean() for weight, own in self.members)])
+
+    def lowest(self, rows: Any = slice(None), step: float = 0.0) -> np.ndarray:
+        return np.array([min(own.lowest(step=step).min() for _, own in self.members)])
+
+    def _grids(self, end: Any, size: int) -> list[Lattice]:
+        lowest, first = partial(self.lowest, None), self.members[0][1]
+        step, (skipped,) = grid_to(end, size, lowest, first.aligned)
+        grids = first.mixed(step, skipped, size)
+        parts = [
+            [(weight * grid.cells, weight * grid.first) for grid in own.mixed(step, skipped, size)]
+            for weight, own in self.members
+        ]
+        sums = jax.tree.map(lambda *each: sum(each), *parts)
+        return [Lattice(grid.edges, *law) for grid, law in zip(grids, sums, strict=True)]
+
+    def at(self, totals: np.ndarray, size: int) -> np.ndarray:
+        """By grid: the survival function at these rising totals, and its area up to the last."""
+        found = []
+        for grid in self._grids(totals[-1], size):
+            areas = _areas_beyond(grid, totals)
+            found.append([np.interp(totals, *grid.outline()), areas - areas[-1]])
+        return np.array(found)
+
+    def read(self, rows: np.ndarray, ends: np.ndarray, size: int, *asked: np.ndarray) -> Reading:
+        (tails, marks), found = asked, []
+        for grid in self._grids(ends, size):
+            amounts, heights = grid.outline()
+            hazards = -np.log(np.maximum(np.minimum.accumulate(heights), 1e-300))
+            var = np.interp(-np.log(tails), hazards, amounts, left=0.0, right=np.inf)
+            areas = _areas_beyond(grid, np.r_[0, marks, var.clip(marks[0], marks[-1])])
+            found.append((var, areas[0] - areas[1:]))
+        return Reading(*(np.array([part]) for part in zip(*found, strict=True)))
+
+
+def _areas_beyond(grid: Lattice, totals: np.ndarray) -> np.ndarray:
+    """Under the survival function, from each total to the end of the grid."""
+    edges, cells = np.append(0.0, grid.edges), np.append(grid.first, grid.cells)
+    return np.interp(totals, edges, np.append(np.cumsum((np.diff(edges) * cells)[::-1])[::-1], 0))
