@@ -1,1 +1,1 @@
-"""From a listing to next year: development, late claims, trend, and the price."""
+"""Forecasting next year's claims from a listing: development, late claims, trend and price."""

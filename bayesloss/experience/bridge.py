@@ -1,4 +1,4 @@
-"""A layer's past, year by year; and the walk from its burning cost to its price."""
+"""A layer's cost in each past year, and the steps from its burning cost to its price."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from bayesloss.experience.outlook import Outlook
 from bayesloss.inference.uncertainty.intervals import over_draws
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-# Without a limit, a few draws would hold all the variance. They are cut off at this quantile.
-_KEPT = 0.975
+# Without a limit, a few draws would hold all the variance, so draws are capped at this quantile.
+_CAP_QUANTILE = 0.975
 
 
-def _unseen(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
+def _unlisted_cost(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
     """By draw and year: the expected cost of claims that only inflation lifts to the threshold."""
     book, (size, frequency, *_) = outlook.book, outlook.levels
     factors, policies = np.exp(size[:, -1:] - size[:, :-1]), book.policies
@@ -29,7 +29,7 @@ def _unseen(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
             width = np.clip(lifted - low, 0, max(ends.max() - low, 0))
             x = low + width * (_NODES + 1) / 2
             survival = np.exp(-book.hazard(np.c_[lifted, 0 * lifted + low, x]))
-            under, paying = survival[:, 1:] - survival[:, :1], (x[..., None] < ends) @ shares[own]
+            under, paying = (survival[:, 1:] - survival[:, :1], (x[..., None] < ends) @ shares[own])
             costs[:, year] += certain * under[:, 0]
             costs[:, year] += width[:, 0] * (under[:, 1:] * paying @ _WEIGHTS) / 2
     return costs * book.mean_count[:, None] * np.exp(frequency[:, :-1] - frequency[:, -1:])
@@ -43,20 +43,20 @@ def _excess(amounts: np.ndarray, points: np.ndarray, factors: np.ndarray) -> np.
     return factors * total - deducted
 
 
-def _trended(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
-    """By draw and year, what the forecast year's cost level adds, under limits as written."""
+def _trend_cost(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
+    """By draw and year, the cost that trending to the forecast year adds, with limits unchanged."""
     ultimates, size = outlook.ultimates, outlook.levels.size
     factors = np.exp(size[:, -1:] - size[:, :-1])
     added = np.zeros_like(factors)
     for version in np.unique(outlook.version):
-        own, (amounts, years, claims) = outlook.version == version, ultimates.version(version)
+        own, (amounts, years, claims) = (outlook.version == version, ultimates.version(version))
         floor, cap, deducted = ultimates.coverage.at(claims)
         low = attachment + deducted
         high = np.clip(cap, low, low + limit)
-        # The claims under their floors are among the unseen, and those at their limits stay there.
-        moves = (amounts >= floor) & (amounts > 0) & (amounts < cap)
+        # Claims below their floors are costed separately, and claims at their limits stay there.
+        is_trended = (amounts >= floor) & (amounts > 0) & (amounts < cap)
         for year in range(added.shape[1]):
-            rows, both = moves & (years == year), np.append(factors[own, year], 1)
+            rows, both = (is_trended & (years == year), np.append(factors[own, year], 1))
             costs = _excess(amounts[rows], low[rows], both) - _excess(
                 amounts[rows], high[rows], both
             )
@@ -65,9 +65,9 @@ def _trended(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
 
 
 def _as_if(outlook: Outlook, ultimate: np.ndarray, layer: tuple[float, float]) -> np.ndarray:
-    """By draw and year, from such ultimates, at the forecast year's costs and exposure."""
+    """By draw and year, the ultimate cost restated at the forecast year's costs and exposure."""
     growth = outlook.timeline.next_exposure / outlook.timeline.exposure
-    return (ultimate + _trended(outlook, *layer)) * growth + _unseen(outlook, *layer)
+    return (ultimate + _trend_cost(outlook, *layer)) * growth + _unlisted_cost(outlook, *layer)
 
 
 def history_table(
@@ -96,7 +96,7 @@ class _Stage(NamedTuple):
 
 
 def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Stage]:
-    """The cost of a year after each step."""
+    """The annual cost of the layer after each step of the bridge."""
     timeline, version, years = outlook.timeline, outlook.version, len(outlook.timeline.years)
     by_year = outlook.ultimates.in_layer(attachment, limit, years)
     reported, developed, late = (part.sum(axis=-1) for part in by_year)
@@ -111,7 +111,7 @@ def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Sta
     as_if = _as_if(outlook, np.sum(np.broadcast_arrays(*by_year), 0)[version], (attachment, limit))
     trended = as_if @ timeline.exposure / timeline.exposure.sum()
     drifted = trended * np.exp(outlook.levels.frequency[:, -1])
-    # The draws use only some of the versions. That sampling noise belongs to no later step.
+    # The draws use only some versions. That sampling noise is removed from the later steps.
     noise = stages["exposure"].estimate - stages["exposure"].draws.mean()
     stages["cost level"] = _Stage(max(trended.mean() + noise, 0), trended)
     stages["frequency level"] = _Stage(max(drifted.mean() + noise, 0), drifted)
@@ -132,9 +132,9 @@ def bridge_table(outlook: Outlook, attachment: float, limit: float, outside: flo
         )
     ends = over_draws(draws, outside)
     if np.isinf(limit):
-        most = np.quantile(draws[-1][np.isfinite(draws[-1])], _KEPT)
+        most = np.quantile(draws[-1][np.isfinite(draws[-1])], _CAP_QUANTILE)
         draws = np.minimum(draws, max(most, draws[:6].max()))
-    # In relative terms, so that a step which only scales the cost adds no doubt and removes none.
+    # Draws are taken relative to their mean, so a step that only scales the cost adds no variance.
     draws = draws / np.maximum(draws.mean(axis=1, keepdims=True), 1e-300)
     steps, price = np.diff(draws, axis=0, prepend=0), draws[-1] - draws[-1].mean()
     shares = (steps - steps.mean(axis=1, keepdims=True)) @ price / max(price @ price, 1e-300)

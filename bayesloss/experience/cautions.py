@@ -1,4 +1,4 @@
-"""Reasons not to take a forecast at face value."""
+"""Warnings about a forecast's data and assumptions."""
 
 import numpy as np
 
@@ -10,38 +10,38 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.formatting import plainly
 from bayesloss.inference.objective.status import Verdict
 
-# With a larger standard error than this, the sizes say less of the trend than the prior does.
+# With a larger standard error, the sizes give less information on the trend than the prior does.
 _VAGUE_TREND = 0.025
-# With more of the oldest year's amount open than this, the listing does not show how claims end.
+# If more of the oldest year's amount is open, the listing does not show how claims settle.
 _MOST_STILL_OPEN = 0.25
-# This share of the claims within this ratio of the smallest marks a threshold.
+# An undeclared threshold is suspected if this share of claims is within this ratio of the least.
 _LOW_SHARE, _EDGE = 0.05, 1.15
 _FEWEST_STEPS, _FEWEST_AT_A_CAP = 30, 3
-# A tie is notable with this share of the claims that reach it. It is clearly a limit with so many
-# claims and this share, if no more than `_LARGE_SHARE` of all claims lie above it.
+# A tie is reported if it holds `_NOTABLE_SHARE` of the claims that reach it. It is clearly a limit
+# if it has the count and share in `_CLEAR_TIE`, and at most `_LARGE_SHARE` of claims exceed it.
 _NOTABLE_SHARE, _CLEAR_TIE, _LARGE_SHARE = 0.1, (8, 0.15), 0.2
 _NEIGHBOURS, _LISTED = 5, 4
 
 
 def _ties(amounts: np.ndarray, fewest: int, least_share: float) -> list[tuple[float, int, float]]:
-    """Each amount that stops so many of the claims that reach it; its claims; the share above."""
+    """Each heavily tied amount, with its number of claims and the share of all claims above it."""
     x, tied = np.unique(amounts[amounts > 0], return_counts=True)
     reaching, found = np.cumsum(tied[::-1])[::-1], []
     for place in np.flatnonzero((tied >= fewest) & (tied >= least_share * reaching)):
         beside = np.delete(tied, place)[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
         above = (reaching[place] - tied[place]) / reaching[0]
-        # Where all amounts are rounded, each is a tie.
+        # Rounded amounts are all tied, so a tie must also stand out from its neighbours.
         if above <= 0.5 and len(beside) and tied[place] >= _FEWEST_AT_A_CAP * np.median(beside):
             found.append((x[place], tied[place], above))
     return found
 
 
 def of_ties(histories: Histories) -> list[str]:
-    """Heavy ties among the large claims look like limits. The clearest are refused."""
+    """Warn of heavy ties among large claims, which suggest limits. The clearest raise an error."""
     if histories.terms.is_unlimited:
         return []
     coverage, closed = Coverage.of(histories), histories.closed[:, -1]
-    # The claims at known limits are no ties, but still count among those that reach an amount.
+    # Claims at known limits are perturbed, so that they stay at risk but do not count as ties.
     apart = 1 + 1e-9 * np.cumsum(is_capped := histories.latest >= coverage.cap) * is_capped
     recorded = coverage.recorded(histories.latest) * apart
     # Open claims may share a standard reserve.
@@ -69,8 +69,8 @@ def of_ties(histories: Histories) -> list[str]:
     return [f"{problem} {remedy}"]
 
 
-def of_listing(histories: Histories, ultimates: Ultimates, is_told: bool) -> list[str]:
-    """`is_told` says that the user gave a pattern, or called the amounts final."""
+def of_listing(histories: Histories, ultimates: Ultimates, is_development_given: bool) -> list[str]:
+    """`is_development_given` is true if the user gave a pattern, or called the amounts final."""
     found, latest, is_open = [], histories.latest, ~histories.closed[:, -1]
     first = np.take_along_axis(histories.amounts, np.isnan(histories.amounts).sum(1)[:, None], 1)
     least, low = np.quantile(first, [0, _LOW_SHARE])
@@ -80,7 +80,7 @@ def of_listing(histories: Histories, ultimates: Ultimates, is_told: bool) -> lis
             f"reach some amount are listed, give it with {Option('threshold')}, or the trend "
             "will be wrong."
         )
-    if is_told or histories.valued_at is None:
+    if is_development_given or histories.valued_at is None:
         return found
     if not histories.is_step.any():
         return [
@@ -93,7 +93,7 @@ def of_listing(histories: Histories, ultimates: Ultimates, is_told: bool) -> lis
     if is_open.any() and known < _FEWEST_STEPS:
         found.append(
             f"development is learnt from only {known} yearly steps of open claims, which may hold "
-            "no leap. The price may be too low, and its interval too narrow."
+            "no large jump. The price may be too low, and its interval too narrow."
         )
     oldest = ultimates.year == ultimates.year.min()
     if (share := latest @ (oldest & is_open) / max(latest @ oldest, 1e-300)) > _MOST_STILL_OPEN:
@@ -114,8 +114,8 @@ def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[st
         ]
     return [
         "inflation and a change in frequency cannot be told apart here: the sizes alone say too "
-        "little, as they do in a Pareto tail. The price rests on the two together, which the "
-        "counts show. The split, and so the trend, rests on the prior that frequency moves slowly."
+        "little, as they do in a Pareto tail. The price depends on the two together, which the "
+        "counts show. The split, and so the trend, comes from a prior that frequency moves slowly."
     ]
 
 

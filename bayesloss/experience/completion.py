@@ -1,4 +1,4 @@
-"""A listing brought to ultimate, together with its levels.
+"""Developing a listing to ultimate, jointly with each year's cost and frequency levels.
 
 A claim's precedents depend on the cost level of its year, and that level is estimated from the
 developed claims. So the two are drawn in turn, in many chains side by side: a Gibbs sampler.
@@ -20,8 +20,8 @@ from bayesloss.experience.developing.ultimates import LateClaims, Ultimates
 from bayesloss.experience.level_fit import LevelFit, Listed, exact_sizes
 from bayesloss.experience.size_bins import Bins, log_size
 
-# How many chains each iteration has. The last are the versions. Each iteration about halves the
-# influence of the starting values.
+# These are the numbers of chains in each iteration. The last iteration's chains become the
+# versions. Each iteration about halves the influence of the starting values.
 _CHAINS = (16, 32, 32, 64, 128, 512)
 _VERSIONS = _CHAINS[-1]
 _LATE_BINS, _FEWEST_AMOUNTS = 128, 10
@@ -29,9 +29,9 @@ _LATE_BINS, _FEWEST_AMOUNTS = 128, 10
 
 class Completed(NamedTuple):
     ultimates: Ultimates
-    # The levels of all the claims.
+    # This is the posterior of the levels of all the claims.
     posterior: LevelPosterior
-    # Those of the large claims, and the amount at which they start; unless most claims are large.
+    # This is that of the large claims, with their lower bound. It is None if most claims are large.
     large: tuple[LevelPosterior, float] | None
 
 
@@ -42,7 +42,7 @@ def _late_claims(
     timeline: Timeline,
     generator: np.random.Generator,
 ) -> LateClaims:
-    """At one cost level, each listed claim stands for those like it that each year lacks."""
+    """Simulate each year's unreported claims, by resampling the listed claims at one cost level."""
     size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
     coverage, lowest = ultimates.coverage, ultimates.coverage.lowest
     finals = np.array([ultimates.version(number)[0] for number in range(ultimates.versions)])
@@ -100,14 +100,14 @@ def completed(
 
     def developed(size: np.ndarray) -> LevelFit:
         """`size` has the log cost levels by version and year."""
-        ultimates, usual = reported, size.mean(axis=0)
+        ultimates, mean_size = reported, size.mean(axis=0)
         listed: Listed = given.listed if given else _all_listed
         if is_learnt:
-            development = Development(histories, np.exp(usual[year]), generator)
+            development = Development(histories, np.exp(mean_size[year]), generator)
             changes = development.changes(size, year, generator)
             ultimates = reported._replace(changes=changes, versions=len(size))
-            listed = Delays(histories, timeline, ultimates, usual, generator).listed
-        return LevelFit(timeline, trend, ultimates, listed, usual)
+            listed = Delays(histories, timeline, ultimates, mean_size, generator).listed
+        return LevelFit(timeline, trend, ultimates, listed, mean_size)
 
     rate = 0 if trend.rates is None else np.median(trend.rates)
     start = trend.path[:-1] + rate * timeline.years

@@ -1,4 +1,4 @@
-"""The range of losses that each listed claim's policy shows: from its floor to its cap."""
+"""The range of losses that each listed claim's policy lets us observe, from floor to cap."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,13 @@ _ROUNDING = 1e-6
 
 
 class Coverage(NamedTuple):
-    """Ground-up amounts by listed claim, in the money of their day."""
+    """Ground-up amounts by listed claim, not adjusted for inflation."""
 
-    # A smaller loss would not be listed, for the threshold or the deductible.
+    # A smaller loss would not be listed, because of the threshold or the deductible.
     floor: np.ndarray
-    # The deductible plus the limit. A claim that reaches it is censored.
+    # The cap is the deductible plus the limit. A claim that reaches it is censored.
     cap: np.ndarray
-    # What the listing takes off the loss: the deductible, if its amounts are payments.
+    # The listing subtracts this from the loss. It is the deductible if the amounts are payments.
     deducted: np.ndarray
 
     @staticmethod
@@ -50,7 +50,7 @@ class Coverage(NamedTuple):
         return self.capped(amounts) - self.deducted
 
     def weights(self, amounts: np.ndarray, cost_level: np.ndarray) -> np.ndarray:
-        """How many losses above the lowest floor each claim stands for, by Nelson-Aalen."""
+        """The losses above the lowest floor that each claim represents, by Nelson-Aalen."""
         if not np.ptp(self.floor):
             return np.ones(len(amounts))
         is_seen = (amounts >= self.floor) & (amounts > 0)
@@ -69,7 +69,7 @@ class Coverage(NamedTuple):
         above = np.clip(np.arange(1, bins.size + 1) - ends[..., None], 0, 1)
         inside = (above[0] - above[1]) * weights[:, None]
         sums = np.array([inside[year == each].sum(axis=0) for each in range(years)])
-        # A year with few claims leans on the whole listing's mix, as if on one more claim.
+        # A year with few claims is shrunk towards the whole listing's mix, weighted as one claim.
         totals = np.bincount(year, weights, years) + weights.mean()
         return (sums + inside.mean(axis=0)) / totals[:, None]
 

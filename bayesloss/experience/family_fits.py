@@ -22,14 +22,14 @@ from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 
-def _drawn(fit: DeltaMethod) -> np.ndarray:
+def _draws(fit: DeltaMethod) -> np.ndarray:
     if fit.fitted.design:
         return fit.centre + normal_steps(fit.verdict.covariance)
     return fit.severity().thetas
 
 
 class FamilyFits:
-    """Maximum likelihood on each version, and draws from the normal law about it."""
+    """A maximum likelihood fit to each version, with draws from its normal approximation."""
 
     def __init__(
         self, family: Any, formula: Any, pooled: Pooled, generator: np.random.Generator
@@ -39,7 +39,7 @@ class FamilyFits:
             raise InputError(f"{self.model.key} is a law on (0, 1), and cannot follow a trend.")
         self._fits = [self._fit(claims, formula) for claims in pooled.versions]
         self.verdicts = [fit.verdict for fit in self._fits]
-        self._phis = [generator.permutation(_drawn(fit))[: pooled.run] for fit in self._fits]
+        self._phis = [generator.permutation(_draws(fit))[: pooled.run] for fit in self._fits]
 
     def _fit(self, claims: Claims, formula: Any) -> DeltaMethod:
         observations = Observations(claims)
@@ -49,7 +49,7 @@ class FamilyFits:
         return fit
 
     def payments(self, profile: Profile) -> tuple[np.ndarray, np.ndarray]:
-        """Under these policies, as `tabulated` gives them. A formula needs their covariates."""
+        """`tabulated`'s result for these policies, which must have any formula's covariates."""
         model, fit, floor = self.model, self._fits[0], self._pooled.threshold
         frame = profile.covariates if fit.fitted.design else None
         central = None if frame is None else fit.thetas(fit.fitted.risk_classes(frame))
@@ -61,7 +61,7 @@ class FamilyFits:
         def hazard(x: np.ndarray, draws: slice, risk_class: int) -> np.ndarray:
             factor, own = self._pooled.factor[draws, None], thetas[draws, risk_class, None]
             found = batches.values(CUMULATIVE_HAZARD, model, own, x / factor, floor / factor)[0]
-            return np.fmin(found, np.inf)  # NaN is from a law that ends below the floor
+            return np.fmin(found, np.inf)  # NaN comes from a law that ends below the floor
 
         return tabulated(Payments.of(policies, hazard, tail_indices(model, thetas).T, floor))
 

@@ -40,7 +40,7 @@ class Forecast(Reported, Book):
 
     @property
     def notes(self) -> list[str]:
-        """A list of what was done to the listing, and of what was taken for granted."""
+        """A list of what was done to the listing, and of what was assumed."""
         return list(self._outlook.notes)
 
     @property
@@ -179,8 +179,8 @@ class Forecast(Reported, Book):
         DataFrame
             Indexed by `step`. It starts at the "burning cost", the reported cost of an average
             year. Then come the growth of "open claims"; the "late claims" not yet listed; the
-            forecast year's "exposure", "cost level" and "frequency level"; the "severity law", in
-            place of the claims themselves; and any "profile".
+            forecast year's "exposure", "cost level" and "frequency level"; the "severity law",
+            which is the fitted severity in place of the observed claims; and any "profile".
 
             - `change`: what the step adds to the cost of a year.
             - `cost`: the cost of a year after the step. The last is the price.
@@ -317,6 +317,6 @@ def forecast(
         raise InputError(f"listing must come from read_listing, not be a {type(listing).__name__}.")
     terms = year, exposure, trend, checked_seed(seed), family, formula, pattern, profile, final
     outlook = outlook_of(histories_of(listing), *terms)
-    for doubt in outlook.warnings:
-        warn(doubt)
+    for message in outlook.warnings:
+        warn(message)
     return Forecast(outlook, Provenance())

@@ -1,4 +1,4 @@
-"""The levels of a listing's years, from its developed claims counted by year and size."""
+"""Estimating each year's cost and frequency levels from claim counts by year and size."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,12 +11,12 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 
 _BINS = 32
-# Without a threshold, the levels leave out this share of the claims: the smallest differ in kind.
+# Without a threshold, this share of the smallest claims is left out, as they behave differently.
 _SMALLEST_SHARE = 0.1
-# Half of the cost is in claims above some size, and large claims start at this share of it. They
-# are at least so many a year. A few huge claims count as if they were at this quantile.
-_LARGE_FROM, _LARGE_A_YEAR, _HUGE = 0.3, 40, 0.99
-# The share of each year's claims that is listed, at log sizes by version, year and point.
+# Large claims start at `_LARGE_FROM` times the size above which half of the cost lies, or lower if
+# that leaves fewer than `_LARGE_A_YEAR`. That cost is capped at the quantile `_CAP_QUANTILE`.
+_LARGE_FROM, _LARGE_A_YEAR, _CAP_QUANTILE = 0.3, 40, 0.99
+# This gives the share of claims reported so far, at log sizes indexed by version, year and point.
 Listed = Callable[[np.ndarray], np.ndarray]
 
 
@@ -27,14 +27,14 @@ def exact_sizes(ultimates: Ultimates, claims: Any, amounts: np.ndarray) -> np.nd
 
 
 class LevelFit(NamedTuple):
-    """Censored claims are left out of the counts, and their policies out of the exposure."""
+    """The data for the levels. The counts omit censored claims, and the exposure their policies."""
 
     timeline: Timeline
     trend: StatedTrend
-    # Without late claims.
+    # These have no late claims yet.
     ultimates: Ultimates
     listed: Listed
-    # The latest estimate of each year's log cost level.
+    # This is the latest estimate of each year's log cost level.
     cost_level: np.ndarray
 
     @property
@@ -50,19 +50,19 @@ class LevelFit(NamedTuple):
 
     @property
     def start_of_large(self) -> float | None:
-        """None where most claims are large, since the levels of all are then theirs already."""
+        """The log size at which large claims start, or None if most claims are large."""
         sizes = np.sort(self._sample)[::-1]
-        cost = np.cumsum(np.exp(np.minimum(sizes, np.quantile(sizes, _HUGE))))
+        cost = np.cumsum(np.exp(np.minimum(sizes, np.quantile(sizes, _CAP_QUANTILE))))
         middle = sizes[cost.searchsorted(cost[-1] / 2)]
         enough = sizes[_LARGE_A_YEAR * len(self.timeline.years) :].max(initial=-np.inf)
         start = min(middle + np.log(_LARGE_FROM), enough)
         return start if start > max(np.median(sizes), self.start) else None
 
     def posterior(self, start: float) -> LevelPosterior:
-        """From the claims of at least this log size."""
+        """The posterior of the levels, from the claims of at least this log size."""
         ultimates, sample, years = self.ultimates, self._sample, len(self.timeline.years)
         bins, coverage = Bins.over(start, sample.max(), _BINS), ultimates.coverage
-        # A suppler curve would match one year's wiggles to another's, and be sure of a false shift.
+        # A more flexible spline would align one year's noise with another's, and see a shift.
         sample = sample[sample >= min(start, sample.max())]
         spline = Spline(sample, int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))
 

@@ -9,7 +9,7 @@ from bayesloss.data.listings.listing import Histories
 from bayesloss.experience.developing.ultimates import Ultimates
 
 LARGEST_CLAIMS = 10
-# What is unpaid at the oldest age is paid at the pace of the years before, within so many years.
+# What is unpaid at the oldest age is paid at the recent years' rate, within a maximum term.
 _LONGEST_TAIL, _PACE_YEARS = 10, 3
 
 
@@ -26,7 +26,7 @@ def _by_age(histories: Histories, amounts: np.ndarray) -> pd.DataFrame:
 
 
 def _paid_by_age(histories: Histories, paid: np.ndarray, incurred: np.ndarray) -> pd.DataFrame:
-    """An empty cell is nothing paid, unless that cannot be. Then it goes at its year's pace."""
+    """The paid triangle. A blank is zero if that is plausible, or else paid at its year's rate."""
     so_far, origin = np.nan_to_num(paid), histories.origin
     has_paid = np.maximum.accumulate(so_far > 0, axis=1)
     in_year = pd.Series(has_paid[:, -1]).groupby(origin).transform("any") | (origin == origin.max())
@@ -51,7 +51,7 @@ def _payment_pattern(paid: pd.DataFrame, ultimate: pd.Series) -> np.ndarray:
 def listing_tables(
     histories: Histories, timeline: Timeline, ultimates: Ultimates, levels: Levels
 ) -> dict[str, pd.DataFrame]:
-    """Amounts are of the kind that the listing records."""
+    """The tables by name. Amounts are losses or payments, whichever the listing records."""
     coverage = ultimates.coverage
     factors = np.exp(levels.size[:, -1:] - levels.size[:, :-1]).mean(axis=0)
     as_if = coverage.recorded(histories.latest * factors[ultimates.year]).clip(0)

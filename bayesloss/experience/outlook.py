@@ -1,4 +1,4 @@
-"""All that a forecast knows, and how it is worked out from a listing."""
+"""The state of a forecast, and the steps that compute it from a listing."""
 
 from typing import Any, NamedTuple
 
@@ -35,23 +35,23 @@ from bayesloss.inference.model.hazard_design import HazardDesign
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.model.tabulated import Tabulated
 
-# The severity is fitted to the first few versions of the listing, and each gives a run of draws.
+# The severity is fitted to the first few versions of the listing, which share the draws equally.
 _DRAWS, _FITTED_VERSIONS = 1024, 128
-# A semiparametric regression takes far longer to fit, so fewer versions stand for all.
+# A semiparametric regression takes far longer to fit, so it uses fewer versions.
 _REGRESSED_VERSIONS = 8
 
 
 class Outlook(NamedTuple):
     timeline: Timeline
     ultimates: Ultimates
-    # The rest is by draw. This is the version of the ultimates that each rests on.
+    # Each draw depends on this version of the ultimates. The next three fields are by draw too.
     version: np.ndarray
     levels: Levels
-    # For the listing's own mix of risks and policies.
+    # These are the claims under the listing's own mix of risks and policies.
     book: ClaimProcess
-    # The payments under next year's profile, if one was given.
+    # These are the payments under next year's profile, if one was given.
     profiled: ClaimProcess | None
-    # The least deductible that is taken off a priced loss.
+    # This is the smallest deductible that is taken off a priced loss.
     deductible: float
     severity: str
     source: str
@@ -60,7 +60,7 @@ class Outlook(NamedTuple):
     seed: int
     notes: list[str]
     warnings: list[str]
-    # The inputs as they were given, and what a quote needs of the listing.
+    # A quote's report needs the inputs as they were given, and these tables of the listing.
     inputs: tuple[Given, ...]
     tables: dict[str, pd.DataFrame]
 
@@ -72,7 +72,7 @@ class Outlook(NamedTuple):
 def claim_process(
     thetas: np.ndarray, counts: Counts, floor: float, ultimates: Ultimates
 ) -> ClaimProcess:
-    """From a tabulated law for each draw."""
+    """The claim process that has one tabulated law for each draw."""
     model = Tabulated.with_knots()
     far_tail = FarTail.of(ultimates.latest.max(), [(1.0, model, thetas)])
     return ClaimProcess(model, thetas[None], counts, floor, far_tail=far_tail)
@@ -109,7 +109,7 @@ def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: A
         raise InputError("a formula for a named parameter needs a family.", remedy)
     if formula is not None and histories.covariates is None:
         raise InputError("a formula needs covariates, and the listing has no further columns.")
-    if formula is not None:  # so that its faults show before the long work
+    if formula is not None:  # this checks the formula before the slow work starts
         rows = Claims(np.ones(len(histories.dates)), covariates=histories.covariates)
         (HazardDesign if family is None else Covariates.of)(formula, Observations(rows))
     if pattern and histories.valued_at is None:
@@ -119,7 +119,7 @@ def _check_arguments(histories: Histories, family: Any, formula: Any, pattern: A
 
 
 def _fitted_versions(ultimates: Ultimates, is_regression: bool) -> np.ndarray:
-    """The first few; or for a semiparametric regression, the middles of strata by total cost."""
+    """The versions to fit: the first few, or for a regression a sample stratified by total cost."""
     if not is_regression or ultimates.versions == 1:
         return np.arange(min(ultimates.versions, _FITTED_VERSIONS))
     totals = [ultimates.version(number)[0].sum() for number in range(ultimates.versions)]
@@ -148,7 +148,7 @@ def outlook_of(
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
-    doubts, inputs = (
+    warnings, inputs = (
         cautions.of_ties(histories),
         as_given(listed, volumes, stated, pattern, profile),
     )
@@ -160,7 +160,7 @@ def outlook_of(
     count = len(chosen := _fitted_versions(ultimates, is_regression))
     version = np.repeat(chosen, _DRAWS // count)
     levels = posterior.draws(version, generator)
-    # The years' levels against each other hardly move the pooled law, so one set serves a version.
+    # The years' relative levels hardly affect the pooled law, so each version uses one set.
     sizes = (
         levels.size[:: _DRAWS // count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
     )
@@ -184,12 +184,12 @@ def outlook_of(
     if profile is None and formula is not None and len(book.policies.share) > 1:
         profile = own  # each risk then keeps its own policy
 
-    doubts += cautions.of_listing(histories, ultimates, pattern is not None or final)
-    doubts += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
+    warnings += cautions.of_listing(histories, ultimates, pattern is not None or final)
+    warnings += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
-        doubts += cautions.of_family(fits.model.key, fits.verdicts)
+        warnings += cautions.of_family(fits.model.key, fits.verdicts)
     if regression:
-        doubts += regression.cautions(None if profile is own else profile)
+        warnings += regression.cautions(None if profile is own else profile)
     if profile:
         profiled = book._replace(policies=Policies.of(profile, pooled.typical_loss)[0])
         if source and formula is not None and profile.covariates.shape[1]:
@@ -199,9 +199,9 @@ def outlook_of(
                 thetas, paying = source.payments(profile)
             policy = Policies.single(0.0, profile.limit.max())
             profiled = book.thinned(paying)._replace(thetas=thetas[None], floor=0, policies=policy)
-        doubts += profile.cautions(formula is not None)
+        warnings += profile.cautions(formula is not None)
     key = fits.model.key if fits else SEMIPARAMETRIC
     least = float((profile or own).deductible.min())
-    about = key, histories.source, in_brief(histories), stated.words, seed, notes, doubts
+    about = key, histories.source, in_brief(histories), stated.words, seed, notes, warnings
     kept = inputs, listing_tables(listed, timeline, ultimates, levels)
     return Outlook(timeline, ultimates, version, levels, book, profiled, least, *about, *kept)

@@ -1,4 +1,4 @@
-"""The completed claims of all years at one cost level; and from them, next year's law and rate."""
+"""The developed claims of all years at one cost level, and next year's law and rate from them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ _MOST_FLOORS = 32
 def _at_one_level(
     ultimates: Ultimates, version: int, size: np.ndarray, covariates: pd.DataFrame | None
 ) -> Claims:
-    """Each year's claims and floors, over that year's cost level, whose log is in `size`."""
+    """Each year's claims and floors, divided by that year's cost level, whose log is in `size`."""
     amounts, year, claims = ultimates.version(version)
     is_kept = (amounts >= ultimates.coverage.floor[claims]) & (amounts > 0)
     amounts, factor, claims = amounts[is_kept], np.exp(-size)[year[is_kept]], claims[is_kept]
@@ -39,7 +39,7 @@ def _at_one_level(
 
 @contextmanager
 def advising_a_family() -> Iterator[None]:
-    """For claims that are too few for the semiparametric law."""
+    """Suggest a family when the claims are too few for the semiparametric law."""
     try:
         yield
     except InputError as error:
@@ -48,13 +48,13 @@ def advising_a_family() -> Iterator[None]:
 
 
 class Pooled(NamedTuple):
-    # By version: its claims, and the log cost levels by which they were divided.
+    # Each version has its claims, and the log cost levels by which they were divided.
     versions: list[Claims]
     sizes: np.ndarray
-    # By draw, in equal runs for each version.
+    # The levels are by draw. Each version has an equal block of consecutive draws.
     levels: Levels
     coverage: Coverage
-    # By listed claim, the losses above the lowest floor that it stands for.
+    # Each listed claim represents this many losses above the lowest floor.
     weights: np.ndarray
 
     @staticmethod
@@ -107,8 +107,8 @@ class Pooled(NamedTuple):
     ) -> np.ndarray:
         """By draw, the forecast year's expected claims from the threshold up.
 
-        They are counted from where all years are complete; but from no higher than their median,
-        or than any claim is censored.
+        Claims are counted above the size at which every year is complete. That size is capped at
+        the median claim, and at the smallest censored one.
         """
         floors, weights = self.coverage.floor, self.weights
         groups = close_rows(np.log(floors + self.typical_loss)[:, None], _MOST_FLOORS)

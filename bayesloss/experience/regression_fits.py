@@ -17,7 +17,7 @@ from bayesloss.results.semiparametric import drawn_laws
 
 
 class RegressionFits:
-    """A run of posterior draws on each version of the claims."""
+    """A block of posterior draws for each version of the claims."""
 
     def __init__(self, formula: Any, pooled: Pooled, generator: np.random.Generator) -> None:
         self._pooled, seeds = pooled, generator.integers(2**32, size=len(pooled.versions))
@@ -28,7 +28,7 @@ class RegressionFits:
             ]
 
     def cautions(self, profile: Profile | None) -> list[str]:
-        """Of the approximation in the middle version, and of classes that no claim has."""
+        """Warn of a poor approximation in the median version, and of classes that no claim has."""
         fit = sorted(self._fits, key=lambda fit: fit.acceptance_rate)[len(self._fits) // 2]
         found = [f"the regression is unreliable: {text}" for text in fit.approximation_warnings]
         if profile and profile.covariates.shape[1]:
@@ -43,7 +43,7 @@ class RegressionFits:
     def payments(
         self, profile: Profile, process_of: Callable[[np.ndarray], ClaimProcess]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `tabulated` gives them. `process_of` makes a year's claims from a law in each draw."""
+        """`tabulated`'s result for these policies. `process_of` turns laws into a claim process."""
         pooled = self._pooled
         each = [mixed_by_terms(fit, profile, pooled.typical_loss, False) for fit in self._fits]
         by_class = np.concatenate([thetas for _, thetas in each], axis=1)

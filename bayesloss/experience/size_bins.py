@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-# The top is this far beyond the largest claim, in logs: that no claim is there says something too.
+# The bins reach this far beyond the largest log size, since empty bins are informative too.
 _HEADROOM = 0.5
 
 
@@ -23,26 +23,26 @@ class Bins(NamedTuple):
         return self.start + self.width * (np.arange(self.size) + 0.5)
 
     def of(self, z: np.ndarray) -> np.ndarray:
-        """-1 below the first. The last is open."""
+        """The bin of each log size, or -1 below the first. The last bin has no upper end."""
         return np.floor(np.clip((z - self.start) / self.width, -1, self.size - 1)).astype(int)
 
 
 def log_size(amounts: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """-inf for a claim that is nil, or below its floor."""
+    """The log of each amount, or -inf for a claim that is nil or below its floor."""
     with np.errstate(divide="ignore"):
         return np.log(np.where(amounts >= floor, amounts, 0).astype(float))
 
 
 class Spline:
-    """Natural cubic splines, one for each knot. Beyond the knots they go on straight."""
+    """A basis of natural cubic splines, one for each knot. They are linear beyond the knots."""
 
     def __init__(self, z: np.ndarray, knots: int) -> None:
         low, high = np.quantile(z, [0.01, 0.99])
-        self._places = np.linspace(low, max(high, low + 0.1), knots)
-        self._curves = CubicSpline(self._places, np.eye(knots), bc_type="natural")
+        self._knots = np.linspace(low, max(high, low + 0.1), knots)
+        self._curves = CubicSpline(self._knots, np.eye(knots), bc_type="natural")
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Their values and slopes, along a new last axis."""
-        inside = np.clip(z, self._places[0], self._places[-1])
+        """The splines' values and slopes, along a new last axis."""
+        inside = np.clip(z, self._knots[0], self._knots[-1])
         slopes = self._curves(inside, 1)
         return self._curves(inside) + slopes * (z - inside)[..., None], slopes

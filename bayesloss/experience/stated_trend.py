@@ -1,4 +1,4 @@
-"""What the user says of the trend in claim sizes: nothing, a rate, an index or a prior."""
+"""The user's trend in claim sizes: none, a rate, an index or a prior."""
 
 import os
 from collections.abc import Mapping
@@ -23,10 +23,10 @@ from bayesloss.inference.bayes.stated_priors import Between, in_words, resolved
 
 _POINTS = 2000
 _SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
-# The default prior on the log of a year's growth is Student's t: its degrees, centre and scale.
+# The default prior on the log of a year's growth is Student's t with these parameters.
 _DEGREES, _CENTRE, _SCALE = 3, 0.015, 0.025
 _DRAWS_OF_A_PRIOR = 20 * _POINTS
-# Small numbers that move by more than this in a year are percentages, and no cost levels.
+# Small numbers that change by more than this in a year are taken for percentages, not an index.
 _STEEPEST_STEP = 0.2
 
 
@@ -43,8 +43,8 @@ def _of_prior(prior: Any, flat: np.ndarray) -> StatedTrend:
 
 def _of_index(index: Any, times: np.ndarray) -> StatedTrend:
     levels = by_year("trend", index)
-    leaps = (levels.pct_change().abs() > _STEEPEST_STEP).any()
-    if levels.max() <= USUAL_TREND or (leaps and levels.max() <= 100 * USUAL_TREND):
+    has_jump = (levels.pct_change().abs() > _STEEPEST_STEP).any()
+    if levels.max() <= USUAL_TREND or (has_jump and levels.max() <= 100 * USUAL_TREND):
         raise InputError(
             "trend, given by year, is an index of cost levels such as 100, 105 and 112. These look "
             "like yearly rates: compound them."

@@ -11,25 +11,25 @@ from bayesloss.data.listings.listing import Histories
 from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.options import whole_number
 
-# Books close on working days, so a year is over when this little of it is left.
-_LEFT = 0.05
-# Where the listing does not show it, a year's claims may take so many years to be listed.
-_SLOW_YEARS = 4
+# Books close on working days, so a year counts as complete when this fraction of it is left.
+_YEAR_END_SLACK = 0.05
+# Where the listing shows no delays, a year's claims are assumed to be reported over this term.
+_REPORTING_YEARS = 4
 
 
-def _listed(histories: Histories, years: np.ndarray) -> np.ndarray:
-    """Roughly, the share of each year's claims that is listed, by what older years had then."""
+def _reported_share(histories: Histories, years: np.ndarray) -> np.ndarray:
+    """A rough share of each year's claims that is reported, from older years at the same age."""
     shares, ages = [], histories.last_valued - years
     origin, entry_age = histories.origin, histories.entry_age
     for age in ages:
         valued = origin + age
         entries = entry_age[(valued >= histories.first_valued) & (valued < histories.last_valued)]
-        shares.append(np.mean(entries <= age) if len(entries) else (age + 1) / _SLOW_YEARS)
+        shares.append(np.mean(entries <= age) if len(entries) else (age + 1) / _REPORTING_YEARS)
     return np.clip(shares, 0, 1) * np.where(ages > 0, 1, histories.last_step)
 
 
-def _parts(histories: Histories, counts: pd.Series) -> dict[int, float]:
-    """The share that the listing covers of its first and last years, unless that is all."""
+def _part_years(histories: Histories, counts: pd.Series) -> dict[int, float]:
+    """The fraction of the first and last years that the listing covers, where it is less than 1."""
     dates, parts = histories.dates, {}
     start, end = coarse_span(dates) or (dates.min(), dates.max() + 1 / 365)
     first, last = int(counts.index[0]), int(counts.index[-1])
@@ -42,7 +42,7 @@ def _parts(histories: Histories, counts: pd.Series) -> dict[int, float]:
         by_dates(first, first + 1 - start)
     if histories.valued_at is None:
         by_dates(last, end - last)
-    elif 0 < histories.valued_at - last < 1 - _LEFT:
+    elif 0 < histories.valued_at - last < 1 - _YEAR_END_SLACK:
         parts[last] = histories.valued_at - last
     return parts
 
@@ -50,7 +50,7 @@ def _parts(histories: Histories, counts: pd.Series) -> dict[int, float]:
 def timeline_of(
     histories: Histories, year: Any, volumes: pd.Series | None, is_learnt: bool, notes: list[str]
 ) -> Timeline:
-    """`is_learnt` says whether the listing's own past will complete its last years."""
+    """`is_learnt` is true if development will be estimated from the listing itself."""
     year = None if year is None else whole_number("year", year, 0, 9999)
     if volumes is None or not volumes.any():
         notes.append("No exposure was given, so growth of the book counts as a rising frequency.")
@@ -58,8 +58,8 @@ def timeline_of(
         notes.append("The exposure is taken to be free of inflation, as premium is not.")
     counts, valuation = pd.Series(histories.origin).value_counts().sort_index(), None
     if histories.valued_at is not None:
-        over = int(histories.valued_at + _LEFT)
-        valuation = Valuation(over, partial(_listed, histories), is_learnt)
+        over = int(histories.valued_at + _YEAR_END_SLACK)
+        valuation = Valuation(over, partial(_reported_share, histories), is_learnt)
     return Timeline.of(
-        counts, volumes, _parts(histories, counts), notes, year, valuation, histories.places
+        counts, volumes, _part_years(histories, counts), notes, year, valuation, histories.places
     )

@@ -1,1 +1,1 @@
-"""What a listing will come to: its open claims at their final costs, and its late claims."""
+"""Developing a listing to ultimate: the final costs of its open claims, and its late claims."""

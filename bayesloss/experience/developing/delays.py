@@ -1,9 +1,9 @@
-"""The share of a year's claims that is listed by now, for each final cost.
+"""Reporting delays: the share of a year's claims that is listed by now, for each final cost.
 
-Of the claims listed by an age, some were new at that age. That share is known for every year that
-has reached the age, however many claims are still to come, and the shares of the ages ahead
-multiply to the share listed so far. Its logit is an effect of age, plus a curve in size, plus a
-drift over the years.
+The model is of the reverse-time hazard: the share of the claims listed by an age that were new at
+that age. It is observed for every year that has reached the age, however many claims are still to
+come. The product of its complements over the ages ahead is the share listed so far. Its logit is an
+effect of age, plus a spline in size, plus a drift over the years.
 """
 
 import numpy as np
@@ -15,23 +15,23 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 
 _BINS, _KNOTS = 24, 4
-# Priors on the logit: at the first age, and its fall from one age to the next.
+# These are the normal priors on the logit at the first age, and on its fall at each later age.
 _FIRST_DEVIATION, _FALL, _FALL_DEVIATION = 5.0, 1.0, 1.5
-# Later falls are surer. With the first one's deviation, their mean would be a rise.
+# Later falls have tighter priors. With the first one's deviation, the mean hazard would rise.
 _LEAST_FALL_DEVIATION = 0.5
-# And on the curve, the change in its slope with age, and the drift from one year to the next.
+# These are the prior deviations of the spline, its slope's change with age, and the yearly drift.
 _CURVE_DEVIATION, _TILT_DEVIATION, _DRIFT_DEVIATION = 1.0, 0.3, 0.07
-# Beyond the last age with news, each year brings a share in this range of the one before.
-_FADING = (0.1, 0.5)
-# Years differ in their pace. This is the least deviation of their logits.
-_LEAST_PACE = 0.1
+# Beyond the last age with new claims, the yearly share decays by a factor in this range.
+_DECAY = (0.1, 0.5)
+# Years differ in reporting speed. Their effects on the logit have at least this deviation.
+_LEAST_SIGMA = 0.1
 _MOST_STEPS = 80
 _NODES, _WEIGHTS = roots_hermitenorm(9)
 _WEIGHTS /= _WEIGHTS.sum()
 
 
 def _prior(ages: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The precision, and its product with the mean."""
+    """The prior's precision, and its product with the prior mean."""
     deviations = np.maximum(_FALL_DEVIATION / np.arange(1, ages), _LEAST_FALL_DEVIATION)
     falls = -np.diff(np.eye(size)[:ages], axis=0) / deviations[:, None]
     rest = [*[_CURVE_DEVIATION] * _KNOTS, _TILT_DEVIATION, _DRIFT_DEVIATION]
@@ -40,7 +40,7 @@ def _prior(ages: int, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _design(years: np.ndarray, ages: np.ndarray, bins: Bins, sample: np.ndarray) -> np.ndarray:
-    """By year, age, size and coefficient."""
+    """The design array, indexed by year, age, size and coefficient."""
     curves = Spline(sample, _KNOTS).at(np.minimum(bins.middles, np.quantile(sample, 0.99)))[0]
     spread = np.clip((bins.middles - sample.mean()) / max(sample.std(), 0.1), -2, 2)
     tilt = np.log(ages)[:, None, None] * spread[:, None]
@@ -52,12 +52,12 @@ def _design(years: np.ndarray, ages: np.ndarray, bins: Bins, sample: np.ndarray)
 def _coefficients(
     design: np.ndarray, new: np.ndarray, listed: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean for the versions' mean counts; and by version, a draw from its own posterior.
+    """The posterior mean at the versions' mean counts, and a draw from each version's posterior.
 
     The posterior is the variational normal one, whose expected counts match those on record. Where
     few claims are new, the normal law about the mode expects far more than were seen.
     """
-    precision, pull = _prior(*design.shape[1::2])
+    precision, prior_shift = _prior(*design.shape[1::2])
     design = design.reshape(-1, design.shape[-1])
     new, listed = (part.reshape(len(part), -1) for part in (new, listed))
     is_used = listed.any(axis=0)
@@ -67,7 +67,7 @@ def _coefficients(
         shares = expit((design @ mean)[:, None] + np.sqrt(variance)[:, None] * _NODES)
         share, weights = shares @ _WEIGHTS, listed.mean(axis=0) * (shares * (1 - shares) @ _WEIGHTS)
         covariance = np.linalg.inv(precision + (design.T * weights) @ design)
-        steps = ((new - listed * share) @ design + pull - precision @ mean) @ covariance
+        steps = ((new - listed * share) @ design + prior_shift - precision @ mean) @ covariance
         step = steps.mean(axis=0)
         mean = mean + step / max(np.abs(step).max(), 1)
         change = np.sum((design @ covariance) * design, axis=1) - variance
@@ -79,18 +79,18 @@ def _coefficients(
     return mean, mean + steps - step + noise
 
 
-def _pace_deviation(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> float:
-    """Between years, beyond chance. The counts are by year, age and size."""
+def _year_sigma(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> float:
+    """The years' standard deviation beyond sampling noise, from counts by year, age and size."""
     information = (listed * share * (1 - share)).sum(axis=(1, 2))
     excess = ((new - listed * share).sum(axis=(1, 2)) ** 2 - information).sum()
-    return float(np.sqrt(_LEAST_PACE**2 + (excess / (information @ information + 100)).clip(0, 1)))
+    return float(np.sqrt(_LEAST_SIGMA**2 + (excess / (information @ information + 100)).clip(0, 1)))
 
 
-def _listed_by(age: int, logits: np.ndarray, fading: np.ndarray) -> np.ndarray:
-    """`logits` is indexed by version, age from 1, and size."""
-    beyond = expit(logits[:, -1]) * fading / (1 - fading)
-    come = beyond * (1 - fading ** max(age - logits.shape[1], 0))
-    return np.exp(log_expit(-logits[:, max(age, 0) :]).sum(axis=1)) * (1 + come) / (1 + beyond)
+def _listed_by(age: int, logits: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """The share of claims listed by this age. `logits` is by version, age from 1, and size."""
+    beyond = expit(logits[:, -1]) * decay / (1 - decay)
+    arrived = beyond * (1 - decay ** max(age - logits.shape[1], 0))
+    return np.exp(log_expit(-logits[:, max(age, 0) :]).sum(axis=1)) * (1 + arrived) / (1 + beyond)
 
 
 class Delays:
@@ -102,7 +102,7 @@ class Delays:
         cost_level: np.ndarray,
         generator: np.random.Generator,
     ) -> None:
-        """`cost_level` is in logs, by year. Passing a threshold goes by the money of the day."""
+        """`cost_level` is in logs, by year. It is unused with a threshold, which is nominal."""
         years, floor = timeline.years, ultimates.coverage.floor
         self._shift = 0 * cost_level if np.median(floor) else cost_level
         sample = log_size(ultimates.version(0)[0], floor) - self._shift[ultimates.year]
@@ -110,12 +110,12 @@ class Delays:
         self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
         entry = np.maximum(histories.entry_age, 0)
         age_now = histories.last_valued - years
-        # By year and age: whether the listing shows which claims were new at that age.
+        # `is_seen` says, by year and age, whether the listing shows which claims were new then.
         step = years[:, None] + np.arange(age_now[0] + 2) - 1 - histories.first_valued
         is_seen = np.append(histories.is_step, False)[np.clip(step, -1, len(histories.is_step))]
         oldest = max(np.flatnonzero(is_seen.any(axis=0)).max(initial=1), 1)
-        last_news = entry[is_seen[ultimates.year, entry]].max(initial=0)
-        ages = np.arange(1, min(last_news + 1, oldest) + 1)
+        last_entry = entry[is_seen[ultimates.year, entry]].max(initial=0)
+        ages = np.arange(1, min(last_entry + 1, oldest) + 1)
 
         def cell_of(claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
             z = log_size(amount, floor[claim]) - self._shift[ultimates.year[claim]]
@@ -129,22 +129,20 @@ class Delays:
 
         design = _design(years, ages, bins, sample)
         mode, drawn = _coefficients(design, new, listed, generator)
-        fading = generator.uniform(*_FADING, (len(drawn), 1))
-        deviation = _pace_deviation(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))
-        pace = generator.normal(0, deviation, (len(drawn), len(years), 1, 1))
+        decay = generator.uniform(*_DECAY, (len(drawn), 1))
+        deviation = _year_sigma(new.mean(axis=0), listed.mean(axis=0), expit(design @ mode))
+        year_effect = generator.normal(0, deviation, (len(drawn), len(years), 1, 1))
         self._shares = np.ones((len(drawn), len(years), _BINS))
         for year, age in enumerate(age_now):
-            logits = np.moveaxis(design[year] @ drawn.T, -1, 0) + pace[:, year]
-            now, part = _listed_by(age, logits, fading), histories.last_step
+            logits = np.moveaxis(design[year] @ drawn.T, -1, 0) + year_effect[:, year]
+            now, part = _listed_by(age, logits, decay), histories.last_step
             if age > 0:
-                self._shares[:, year] = part * now + (1 - part) * _listed_by(
-                    age - 1, logits, fading
-                )
+                self._shares[:, year] = part * now + (1 - part) * _listed_by(age - 1, logits, decay)
             else:  # the slower the claims come, the fewer of them come early in the first year
                 self._shares[:, year] = now * part ** (2 - now)
 
     def listed(self, z: np.ndarray) -> np.ndarray:
-        """The shares at log sizes that are indexed by version, year and point, or broadcast so."""
+        """The listed shares at log sizes, which broadcast over version, year and point."""
         place = (z - self._shift[:, None] - self._bins.middles[0]) / self._bins.width
         place = np.clip(place, 0, _BINS - 1) + np.zeros((len(self._shares), 1, 1))
         low = np.minimum(place.astype(int), _BINS - 2)

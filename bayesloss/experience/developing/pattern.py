@@ -16,11 +16,11 @@ from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
 from bayesloss.errors import InputError, Remedy
 
-# As in "12", "12m", "Year 1", "Q3", "12-24" and "12-Ult". The groups are the age and any next one.
+# This matches "12", "12m", "Year 1", "Q3", "12-24" and "12-Ult", and captures the ages.
 _LABEL = re.compile(
     r"[a-z ._]*(\d+(?:[.,]\d+)?)(?: ?[a-z]*\.? ?(?:[-:/>\u2013]+|to) ?(\d+|ult\w*))?[a-z .+]*"
 )
-# How many there are in a year, by the word in the column's name or its labels.
+# A word in the column's name or its labels gives the number of periods in a year.
 _UNITS = {
     r"month|mth|\d ?mo?s?\b|\bm ?\d": 12,
     r"quarter|qtr|\dq|q ?\d": 4,
@@ -38,7 +38,7 @@ _NEAR_100 = (65, 125)
 
 
 def _ages(table: Table, name: Any) -> tuple[np.ndarray, bool]:
-    """In years since the start of the year of loss; and whether they label age-to-age factors."""
+    """The ages in years from the start of the loss year, and whether they label link ratios."""
     labels = [str(cell).strip().lower() for cell in table.frame[name]]
     # A last row of "Ult" or "Tail" follows on from the others.
     has_tail = len(labels) > 2 and labels[-1].startswith(("ult", "tail"))
@@ -64,7 +64,7 @@ def _ages(table: Table, name: Any) -> tuple[np.ndarray, bool]:
 
 
 def _to_ultimate(table: Table, name: Any, age: Any) -> pd.Series:
-    """Factors by age in years, from shares, from such factors, or from age-to-age factors."""
+    """Factors to ultimate by age in years, from shares, factors to ultimate or link ratios."""
     values, key = fractions(table, name)[0], name_key(name)
     ages, are_steps = (np.arange(1.0, len(values) + 1), False) if age is None else _ages(table, age)
     given = pd.Series(values, ages).sort_index()
@@ -100,7 +100,7 @@ def _to_ultimate(table: Table, name: Any, age: Any) -> pd.Series:
 
 
 def _factors(table: Table, name: Any, age: Any) -> pd.Series:
-    """Within the first year, they are for the claims that have happened so far."""
+    """Factors to ultimate, which within the first year cover only the claims that have occurred."""
     factors = _to_ultimate(table, name, age)
     if name_key(name) == "claims" and (factors < 1).any():
         raise InputError("claims cannot exceed 1: no more than all the claims can be listed.")

@@ -1,4 +1,4 @@
-"""Many versions of what a listing will come to, each as its changes from the latest amounts."""
+"""Simulated versions of a listing at ultimate, each stored as changes from the latest amounts."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -26,13 +26,13 @@ class Changes(NamedTuple):
 
 
 class LateClaims(NamedTuple):
-    """Those that are not yet listed, at their final costs, in the order of the versions."""
+    """The claims not yet listed, at their final costs, in the order of the versions."""
 
     version: np.ndarray
-    # Counted from the first of the timeline.
+    # Years are counted from the first of the timeline.
     year: np.ndarray
     amount: np.ndarray
-    # The listed claim whose policy and covariates it has.
+    # A late claim has the policy and covariates of this listed claim.
     claim: np.ndarray
 
 
@@ -41,7 +41,7 @@ def _of_version(versions: np.ndarray, wanted: int) -> slice:
 
 
 class Ultimates(NamedTuple):
-    # Of each listed claim. Its year is counted from the first of the timeline.
+    # The first three fields are by listed claim. Years are counted from the first of the timeline.
     latest: np.ndarray
     year: np.ndarray
     coverage: Coverage
@@ -57,9 +57,9 @@ class Ultimates(NamedTuple):
         return Ultimates(*listed, none, LateClaims(version, version, amount, claim), 1)
 
     def version(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The final costs and the years of the listed claims, and then of the late ones.
+        """The final costs, years and policies of the listed claims, and then of the late ones.
 
-        With the listed claim whose policy each has.
+        A policy is given as the number of the listed claim that has it.
         """
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))
         amounts = np.r_[self.latest, self.late.amount[late]]
@@ -71,7 +71,7 @@ class Ultimates(NamedTuple):
     def counts(
         self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int
     ) -> np.ndarray:
-        """Of the listed claims, by version and cell.
+        """The numbers of listed claims, by version and cell.
 
         `cell_of` is given some claims by number, and their amounts. It gives -1 for no cell.
         """
@@ -84,7 +84,7 @@ class Ultimates(NamedTuple):
         return (np.bincount(latest, minlength=cells + 1) + moved.reshape(self.versions, -1))[:, 1:]
 
     def in_layer(self, attachment: float, limit: float, years: int) -> tuple[np.ndarray, ...]:
-        """By year, the cost as reported; by version too, what development and late claims add."""
+        """The layer's reported cost by year, and by version what open and late claims add."""
 
         def paid(claims: Any, amounts: np.ndarray) -> np.ndarray:
             recorded = self.coverage.at(claims).recorded(amounts.astype(float))
