@@ -2,7 +2,7 @@
 
 The chain moves in u, the slopes, one standard normal variable per class, and the log of each pool's
 deviation. A class's effect is non-centred about its conditional mean under a normal approximation.
-For a thin class that is the usual sd * z; for a large one it also avoids the usual funnel.
+For a small class that is the usual sd * z. For a large one it also avoids the usual funnel.
 """
 
 from functools import partial
@@ -28,16 +28,16 @@ from bayesloss.inference.objective.tally_terms import tight
 from bayesloss.likelihood.blocks import weighted
 from bayesloss.numerics.trust_region import Search
 
-# The deviation of the half-normal prior on a pool's deviation.
+# A pool's standard deviation has a half-normal prior with this scale.
 _POOL_SPREAD = 1.0
 _CAPACITY = 1 << 15
 
 
 class Conditional(NamedTuple):
-    """Near the mode, effect e has log-likelihood e (pull - cross @ x) - information e² / 2."""
+    """Near the mode, effect e has log-likelihood e (gradient - cross @ x) - information e² / 2."""
 
     information: Any
-    pull: Any
+    gradient: Any
     cross: Any
 
 
@@ -47,19 +47,19 @@ class CellInputs(NamedTuple):
     to_phi: Any
     origin: Any
     conditional: Conditional
-    # A user's priors, by place in phi.
+    # A user's priors are keyed by index in phi.
     priors: dict[int, Distribution]
-    # Exact terms and ranges, or None for a kind that the claims lack.
+    # These are the exact terms and the ranges, with None for a kind that the claims lack.
     terms: list[TermBuffer | None]
 
 
 class CellDensity(NamedTuple):
     base: PriorForm
-    # Each parameter that a formula moves, with the loading of every slope on it.
+    # Each parameter that a formula moves is listed with the loading of every slope on it.
     linked: tuple[tuple[int, tuple[float, ...]], ...]
     pool_sizes: tuple[int, ...]
     matches: tuple[int, ...]
-    # Slopes that are sampled on the support of a user's prior.
+    # These slopes are sampled on the support of a user's prior.
     bounded: tuple[int, ...]
 
     @property
@@ -67,7 +67,7 @@ class CellDensity(NamedTuple):
         return self.base.cache_key and f"{self.base.cache_key}/{self[1:]}"
 
     def _log_prior(self, inputs: CellInputs, x: Array) -> tuple[Array, tuple[Array, Array]]:
-        """With psi, and the logs of the pools' deviations."""
+        """The log prior density, with psi and the logs of the pools' deviations."""
         size, count = len(self.base.model.names), len(self.matches)
         first_effect = count - sum(self.pool_sizes)
         density, theta = log_prior(self.base, inputs.base, x[:size])
@@ -78,12 +78,12 @@ class CellDensity(NamedTuple):
             density += transform.log_abs_det_jacobian(x[place], value)
             slopes = slopes.at[place - size].set(value / inputs.to_phi[self.matches[place], place])
 
-        own = log_deviations[np.repeat(np.arange(len(self.pool_sizes)), self.pool_sizes or 0)]
-        information, pull, cross = inputs.conditional
-        variance = 1 / (information + jnp.exp(-2 * own))
-        mean = variance * (pull - cross @ jnp.append(x[:size], slopes))
+        log_sd = log_deviations[np.repeat(np.arange(len(self.pool_sizes)), self.pool_sizes or 0)]
+        information, gradient, cross = inputs.conditional
+        variance = 1 / (information + jnp.exp(-2 * log_sd))
+        mean = variance * (gradient - cross @ jnp.append(x[:size], slopes))
         effects = mean + jnp.sqrt(variance) * x[first_effect:count]
-        density += jnp.sum(jnp.log(variance) / 2 - own - (effects * jnp.exp(-own)) ** 2 / 2)
+        density += jnp.sum(jnp.log(variance) / 2 - log_sd - (effects * jnp.exp(-log_sd)) ** 2 / 2)
 
         psi = jnp.concatenate([theta, slopes, effects])
         phi = jnp.append(inputs.to_phi @ psi + inputs.origin, jnp.exp(log_deviations))
@@ -101,16 +101,16 @@ class CellDensity(NamedTuple):
             density, (psi, log_deviations) = self._log_prior(inputs, x)
             return (density, psi), jnp.append(psi, log_deviations)
 
-        (density, psi), backward, kept = jax.vjp(prior, x, has_aux=True)
+        (density, psi), pullback, kept = jax.vjp(prior, x, has_aux=True)
         # The loop's length is data, so the gradient is taken inside it.
         of_block = partial(jax.value_and_grad(self._log_likelihood), psi)
         sums = jnp.zeros(()), jnp.zeros_like(psi)
         for block, kind in zip(BLOCKS, inputs.terms, strict=True):
             sums = sums if kind is None else kind.summed(of_block, block, sums)
-        return -density - sums[0], -backward((jnp.ones(()), sums[1]))[0], kept
+        return -density - sums[0], -pullback((jnp.ones(()), sums[1]))[0], kept
 
     def _log_likelihood(self, psi: Array, block: TermBuffer) -> Array:
-        """A parameter without a formula stays a single number, which is far cheaper."""
+        """The block's log-likelihood. A parameter without a formula stays a scalar, for speed."""
         model = self.base.model
         theta = list(psi[: model.size])
         for n, own in self.linked:
@@ -129,7 +129,7 @@ def _launch(prior: ParsedPriors, mode: Search, effects: int, seed: int, groups: 
         law = prior.on_coefficients[design.matches[place]]
         mean[place] = biject_to(law.support).inv(np.median(law.sample(jax.random.key(0), (99,))))
         covariance[place] = covariance[:, place] = np.eye(len(mean))[place]
-    # Half a deviation: on a curved ridge, a whole one can land far up the side.
+    # Starts use half the deviation, since a whole one can land far off a curved ridge.
     points = np.random.default_rng(seed).multivariate_normal(mean, covariance / 4, groups)
     return Launch(mean, covariance, list(points))
 
@@ -143,24 +143,24 @@ def _buffer(design: Design, terms: Terms, block: int) -> TermBuffer | None:
 def set_up(
     prior: ParsedPriors, surface: Surface, points: list[np.ndarray], seed: int, groups: int
 ) -> tuple[Setup, list[Search]]:
-    """With the mode that is found from these points."""
+    """The sampler's setup, and the mode that is found from these points."""
     assert isinstance(surface, CellSurface)
-    design, model, pull = surface.design, prior.form.model, prior.pull()
-    mode = surface.best_search(points, pull)
+    design, model, penalty = surface.design, prior.form.model, prior.pull()
+    mode = surface.best_search(points, penalty)
     if not np.isfinite(mode.expansion.value):
         raise InputError(f"the likelihood of {model.key} is zero at every start.")
 
     sizes = tuple(len(pool.classes) for pool in design.pools)
     hessian, count = mode.expansion.hessian, len(mode.point) - sum(sizes)
-    cross, precision = hessian[count:, :count], pull.precision[count:]
+    cross, precision = hessian[count:, :count], penalty.precision[count:]
     information = np.maximum(np.diag(hessian)[count:] - precision, 0)
-    toward = (information + precision) * mode.point[count:] + cross @ mode.point[:count]
+    gradient = (information + precision) * mode.point[count:] + cross @ mode.point[:count]
     inputs = CellInputs(
         prior.values,
         default_spreads(design)[model.size : count],
         design.to_phi,
         design.origin,
-        Conditional(information, toward, cross),
+        Conditional(information, gradient, cross),
         prior.on_coefficients,
         list(map(partial(_buffer, design), surface.terms, BLOCKS)),
     )

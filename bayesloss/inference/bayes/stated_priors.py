@@ -29,9 +29,9 @@ from bayesloss.inference.objective.starts import starts
 from bayesloss.measures.risk import z_at_level
 
 _QUANTILE, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
-# A market curve's claims lie at these logits of its cdf: the trapezoid rule, out to 1e-7.
+# A market curve becomes weighted claims at these logits of its cdf: a trapezoid rule out to 1e-7.
 _MARKET_LOGITS = np.linspace(-16, 16, 2001)
-# A threshold with a prior of the user's may lie this far, in logs, outside its usual span.
+# With a user's prior, a threshold may lie this far outside its usual range, in logs.
 _WIDER_SPAN = 10.0
 
 
@@ -80,22 +80,24 @@ class Between:
         if not 0 < probability < 1:
             raise InputError(f"Between: probability must be between 0 and 1, not {probability:g}.")
 
-    def _law(self, name: str, rule: Any) -> Distribution:
-        least, most = ends_of(rule)
+    def _law(self, name: str, constraint: Any) -> Distribution:
+        least, most = ends_of(constraint)
         if self.low <= least or self.high >= most:
             raise InputError(
                 f"priors[{name!r}]: the range must lie strictly between {least:g} and {most:g}."
             )
         ends = np.array([self.low, self.high], float)
-        ends = np.log(ends) if rule is constraints.positive else biject_to(rule).inv(ends)
+        ends = (
+            np.log(ends) if constraint is constraints.positive else biject_to(constraint).inv(ends)
+        )
         centre, half = float(ends[0] + ends[1]) / 2, float(ends[1] - ends[0]) / 2
         spread = half / ndtri((1 + self.probability) / 2)
-        if rule is constraints.positive:
+        if constraint is constraints.positive:
             return numpyro_laws.LogNormal(centre, spread)
         normal = numpyro_laws.Normal(centre, spread)
-        if rule is constraints.real:
+        if constraint is constraints.real:
             return normal
-        link = numpyro_laws.transforms.SigmoidTransform() if most == 1 else biject_to(rule)
+        link = numpyro_laws.transforms.SigmoidTransform() if most == 1 else biject_to(constraint)
         return numpyro_laws.TransformedDistribution(normal, link)
 
 
@@ -112,7 +114,7 @@ class MarketCurve:
     distribution
         The curve: a single distribution of the ground-up loss, in the claims' own unit.
     weight
-        How many claims the curve is worth. It must be positive.
+        The number of claims that the curve counts as. It must be positive.
 
     Examples
     --------
@@ -135,7 +137,7 @@ class MarketCurve:
             raise InputError(f"MarketCurve: weight must be positive, not {self.weight:g}.")
 
     def _tally(self, model: Model, observations: Observations) -> Tally:
-        """Its claims: above the deductible and under `tail=`, but never hidden by `seen_below`."""
+        """The curve as claims, under the deductible and `tail=` but not `seen_below`."""
         law, floor = self.distribution, observations.tally.smallest_deductible
         losses = np.asarray(_quantiles(law, expit(_MARKET_LOGITS), floor))
         if not (np.isfinite(losses).all() and losses[-1] > floor):
@@ -165,12 +167,12 @@ class ParsedPriors(NamedTuple):
     form: PriorForm
     values: PriorValues
     market: Tally | None
-    # By place in phi. The slopes at the `bounded` places of psi are sampled on their supports.
+    # Keys are indices in phi. Slopes at `bounded` indices of psi are sampled on their supports.
     on_coefficients: dict[int, Distribution]
     bounded: tuple[int, ...]
 
     def pull(self) -> Pull:
-        """Normal stand-ins for the priors, near enough to find where the chains should start."""
+        """Normal approximations to the priors, good enough to find the chains' starts."""
         model, design = self.form.model, self.objective.coefficients
         centre, spread = starts(self.objective)[0], default_spreads(design)
         for place in range(model.size, len(spread)):
@@ -207,24 +209,24 @@ def _by_name(priors: Any, owner: str, known: Sequence[str]) -> dict[str, Any]:
     return dict(priors or {})
 
 
-def resolved(name: str, prior: Any, rule: Any) -> Distribution:
-    """The law of one quantity, whose possible values are `rule`."""
-    prior = prior._law(name, rule) if isinstance(prior, Between) else prior
+def resolved(name: str, prior: Any, constraint: Any) -> Distribution:
+    """A user's prior as a checked NumPyro distribution, for a quantity with this `constraint`."""
+    prior = prior._law(name, constraint) if isinstance(prior, Between) else prior
     if not isinstance(prior, Distribution) or prior.shape() or prior.support.is_discrete:
         raise InputError(f"priors[{name!r}] must be a continuous NumPyro distribution of a number.")
-    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(rule)
+    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(constraint)
     if low >= own_high or high <= own_low:
         raise InputError(f"priors[{name!r}] gives no weight to any possible value of {name}.")
     return prior
 
 
-def _is_narrower(prior: Distribution, rule: Any) -> bool:
-    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(rule)
+def _is_narrower(prior: Distribution, constraint: Any) -> bool:
+    (low, high), (own_low, own_high) = ends_of(prior.support), ends_of(constraint)
     return bool(low > own_low or high < own_high)
 
 
 def tail_index_prior(priors: Any) -> Distribution | float | None:
-    """For the semiparametric law, which takes no other."""
+    """The prior on the tail index, which is the only one that the semiparametric law takes."""
     if not (own := _by_name(priors, "prior of the semiparametric law", ["tail_index"])):
         return None
     if not isinstance(prior := own["tail_index"], Real) or isinstance(prior, bool):
@@ -235,11 +237,13 @@ def tail_index_prior(priors: Any) -> Distribution | float | None:
 
 
 def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPriors:
-    model, seen, shown = objective.model, objective.observations, objective.shown
+    model, observations, shown = objective.model, objective.observations, objective.shown
     held = pinned(model, priors)
     if not held.items() <= objective.fixed.items():
-        again = Objective.of(model, seen, objective.covariates, objective.fixed | held, False)
-        objective = again.with_slot(objective.slot)
+        pinning = Objective.of(
+            model, observations, objective.covariates, objective.fixed | held, False
+        )
+        objective = pinning.with_slot(objective.slot)
     if objective.is_fixed.all():
         raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")
     # With a formula, each row has a tail index and quantiles of its own.
@@ -262,14 +266,14 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPrio
         elif name != "market":
             quantiles[name] = resolved(name, prior, amounts)
         elif isinstance(prior, MarketCurve):
-            market = prior._tally(model, seen)
+            market = prior._tally(model, observations)
         else:
             raise InputError("priors['market'] must be a MarketCurve(distribution, weight).")
 
     if any(own[n] is not None for n in part_list(model).thresholds):
         span = objective.anchoring.span + _WIDER_SPAN * np.array([-1, 1])
         objective = objective._replace(anchoring=objective.anchoring._replace(span=span))
-    given, floor = tuple(own), seen.tally.smallest_deductible
+    given, floor = tuple(own), observations.tally.smallest_deductible
     matches = objective.coefficients.matches
     flat = [n for n in range(model.size) if matches[n] in on_coefficients]
     is_default = not on_coefficients and all(prior is None for prior in given)
@@ -317,18 +321,18 @@ def _level(name: str) -> float:
 
 
 def _bounded(objective: Objective, given: tuple[Any, ...]) -> tuple[int, ...]:
-    """As in `PriorForm`. A weight with a prior takes its own value, and the rest share out."""
-    listed, rules = part_list(objective.model), objective.model.constraints
+    """`PriorForm.bounded`. A weight with a prior is among them, and the others share the rest."""
+    listed, parameter_constraints = part_list(objective.model), objective.model.constraints
     is_stated = np.array([prior is not None for prior in given])
     for rows in listed.weights:
         if is_stated[rows].any() and (is_stated | objective.anchoring.is_fixed)[rows].all():
             raise InputError("priors: leave one weight without a prior, since they sum to 1.")
     weights, own = listed.having(Role.WEIGHT), np.flatnonzero(is_stated).tolist()
-    return tuple(n for n in own if n in weights or _is_narrower(given[n], rules[n]))
+    return tuple(n for n in own if n in weights or _is_narrower(given[n], parameter_constraints[n]))
 
 
 def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ...]) -> PriorForm:
-    """Choose the parameter that the tail index is to determine, which must be a factor of it."""
+    """Choose the parameter to solve for from the tail index, which must be a power of it."""
     model, size = objective.model, len(given)
 
     def log_index(values: np.ndarray) -> float:
@@ -340,7 +344,7 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
             f"priors['tail_index']: {model.key} has every moment, and so no finite tail index. "
             "State a quantile, or choose a family with a heavy tail."
         )
-    # For each probe and parameter: the power of it to which the index is proportional there.
+    # At each probe, the index is locally proportional to these powers of the parameters.
     powers = np.array(
         [[log_index(p * np.exp(row)) - log_index(p) for row in np.eye(size)] for p in probes]
     ).round(9)
@@ -353,7 +357,7 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
         cause = f"follows from {deciding}: state priors on those alone, or leave one of them free"
         cause = cause if deciding else "does not depend on its parameters"
         raise InputError(f"priors['tail_index']: the tail index of {model.key} {cause}.")
-    # An exponent with a prior of its own must be known before the index can be shared out.
+    # A parameter with its own prior must be set before the index is solved for the chosen one.
     early = {n for n in range(size) if given[n] is not None and powers[:, n].any()}
     bounded, chosen = tuple(sorted({*form.bounded, *early})), choices[0]
     set_by_index = chosen, float(powers[0, chosen])
@@ -363,7 +367,7 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
 def _with_quantiles(
     objective: Objective, form: PriorForm, given: tuple[Any, ...], quantiles: Any, floor: float
 ) -> PriorForm:
-    """A ground-up quantile is a multiple of the scale, and so the first can take its place."""
+    """Add priors on quantiles. A ground-up one is a multiple of the scale, and can replace it."""
     model, scale = objective.model, objective.model.scale
     is_open = scale is not None and given[scale] is None and not objective.anchoring.is_fixed[scale]
     replaces = is_open and not (floor > 0 or model.starts_at_scale)

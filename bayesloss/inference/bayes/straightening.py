@@ -1,9 +1,9 @@
-"""A triangular map that straightens a posterior, learnt from the draws of the warm-up.
+"""A triangular transport map that straightens a posterior, fitted to the warm-up's draws.
 
-It takes the place of NUTS's mass matrix, which can stretch a posterior but not unbend it. Each
-coordinate is a smooth function of the standard normal variables before it, plus a spread, which
-depends on them too, times its own. Any such map leaves the posterior exact; a good one makes it
-quick to sample.
+It replaces NUTS's mass matrix, which can rescale a posterior but cannot remove its curvature. Each
+coordinate is a smooth function of the standard normal variables before it, plus its own variable
+times a scale that depends on them too. Any such map leaves the posterior exact, and a good one
+makes it quick to sample.
 """
 
 from itertools import combinations_with_replacement
@@ -13,19 +13,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-# Powers level off at this many deviations, so that beyond the draws the map goes on straight.
-_REACH = 2.5
-# With more coordinates the map is linear: its terms would outnumber the draws.
-_MOST_BENT = 7
+# Inputs to the powers saturate at this many deviations, so the map is linear beyond the draws.
+_SATURATION = 2.5
+# With more coordinates the map is linear, since its terms would outnumber the draws.
+_MOST_NONLINEAR = 7
 _DRAWS_PER_TERM = 8
 # A richer map must gain this much log density per held-out draw.
 _LEAST_GAIN = 0.01
 
 
 class Straightening(NamedTuple):
-    """u = centre[., i, j, k] (1, v)_i (1, b)_j (1, b)_k + exp(log_spread (1, b)) v.
+    """The map u = centre[., i, j, k] (1, v)_i (1, b)_j (1, b)_k + exp(log_spread (1, b)) v.
 
-    b is v levelled off.
+    Here b is v, saturated by tanh.
     """
 
     centre: Any
@@ -33,8 +33,10 @@ class Straightening(NamedTuple):
 
     @staticmethod
     def blank(size: int) -> "Straightening":
-        bent = size + 1 if size <= _MOST_BENT else 1
-        return Straightening(np.zeros((size, size + 1, bent, bent)), np.zeros((size, size + 1)))
+        nonlinear = size + 1 if size <= _MOST_NONLINEAR else 1
+        return Straightening(
+            np.zeros((size, size + 1, nonlinear, nonlinear)), np.zeros((size, size + 1))
+        )
 
     @staticmethod
     def normal(mean: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> "Straightening":
@@ -46,30 +48,33 @@ class Straightening(NamedTuple):
         return straightening
 
     def forward(self, v: Array) -> tuple[Array, Array]:
-        """u, and log |du / dv|."""
-        straight, level = jnp.append(1.0, v), jnp.append(1.0, _REACH * jnp.tanh(v / _REACH))
-        bent = level[: self.centre.shape[-1]]
-        terms = straight[:, None, None] * bent[:, None] * bent
-        log_spread = jnp.sum(self.log_spread * level, axis=1)
+        """The point u, and log |du / dv|."""
+        linear, saturated = (
+            jnp.append(1.0, v),
+            jnp.append(1.0, _SATURATION * jnp.tanh(v / _SATURATION)),
+        )
+        nonlinear = saturated[: self.centre.shape[-1]]
+        terms = linear[:, None, None] * nonlinear[:, None] * nonlinear
+        log_spread = jnp.sum(self.log_spread * saturated, axis=1)
         centre = jnp.sum(self.centre * terms, axis=(1, 2, 3))
         return centre + jnp.exp(log_spread) * v, jnp.sum(log_spread)
 
     def backward(self, u: np.ndarray, order: np.ndarray) -> np.ndarray:
         v = np.zeros(len(u))
         for index in order:
-            straight, level = (part[0] for part in _with_ones(v[None]))
-            bent = level[: self.centre.shape[-1]]
-            centre = straight @ (self.centre[index] @ bent @ bent)
-            v[index] = (u[index] - centre) * np.exp(-self.log_spread[index] @ level)
+            linear, saturated = (part[0] for part in _with_ones(v[None]))
+            nonlinear = saturated[: self.centre.shape[-1]]
+            centre = linear @ (self.centre[index] @ nonlinear @ nonlinear)
+            v[index] = (u[index] - centre) * np.exp(-self.log_spread[index] @ saturated)
         return v
 
 
 def _with_ones(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ones = np.ones((len(v), 1))
-    return np.hstack([ones, v]), np.hstack([ones, _REACH * np.tanh(v / _REACH)])
+    return np.hstack([ones, v]), np.hstack([ones, _SATURATION * np.tanh(v / _SATURATION)])
 
 
-def _solved(design: np.ndarray, response: np.ndarray, penalty: float) -> np.ndarray:
+def _ridge(design: np.ndarray, response: np.ndarray, penalty: float) -> np.ndarray:
     gram = design.T @ design
     return np.linalg.solve(gram + penalty * np.diag(np.diag(gram) + 1e-30), design.T @ response)
 
@@ -81,10 +86,10 @@ def _normal_regression(
     spread = np.zeros(for_spread.shape[1])
     for _ in range(4 if len(spread) > 1 else 1):
         weight = np.exp(-for_spread @ spread)
-        centre = _solved(for_centre * weight[:, None], response * weight, 1e-7)
+        centre = _ridge(for_centre * weight[:, None], response * weight, 1e-7)
         squares = ((response - for_centre @ centre) * weight) ** 2 + 1e-300
         spread[0] += np.log(squares.mean()) / 2
-        spread += _solved(for_spread, np.minimum(squares / squares.mean() - 1, 12) / 2, 0.02)
+        spread += _ridge(for_spread, np.minimum(squares / squares.mean() - 1, 12) / 2, 0.02)
     return centre, spread
 
 
@@ -93,38 +98,38 @@ def learn(draws: np.ndarray, order: np.ndarray) -> Straightening | None:
     count, size = draws.shape
     if len(np.unique(draws[:, 0])) < _DRAWS_PER_TERM * (size + 1):
         return None
-    if size > _MOST_BENT:
+    if size > _MOST_NONLINEAR:
         return Straightening.normal(draws.mean(axis=0), np.cov(draws.T), order)
     straightening, v = Straightening.blank(size), np.zeros_like(draws)
     for place, index in enumerate(order):
-        straight, level = _with_ones(v)
+        linear, saturated = _with_ones(v)
         earlier, mean = [0, *(order[:place] + 1)], draws[:, index].mean()
         response, options = draws[:, index] - mean, []
         for degree in (1, 2, 3) if place else (1,):
             powers = combinations_with_replacement(earlier[::-1], degree)
             terms = np.array([(*term, 0, 0)[:3] for term in powers]).T
             if degree == 1 or terms.shape[1] * _DRAWS_PER_TERM < count / 2:
-                design = straight[:, terms[0]] * level[:, terms[1]] * level[:, terms[2]]
+                design = linear[:, terms[0]] * saturated[:, terms[1]] * saturated[:, terms[2]]
                 options.append((terms, design, earlier if degree > 1 else [0]))
         scores = [
-            _held_out_score(response, design, level[:, used]) - _LEAST_GAIN * richness
+            _held_out_score(response, design, saturated[:, used]) - _LEAST_GAIN * richness
             for richness, (_, design, used) in enumerate(options if len(options) > 1 else ())
         ]
         terms, design, used = options[int(np.argmax(scores or [0]))]
-        centre, spread = _normal_regression(response, design, level[:, used])
+        centre, spread = _normal_regression(response, design, saturated[:, used])
         straightening.centre[index][*terms], straightening.log_spread[index, used] = centre, spread
         straightening.centre[index, 0, 0, 0] += mean
-        v[:, index] = (response - design @ centre) * np.exp(-level[:, used] @ spread)
+        v[:, index] = (response - design @ centre) * np.exp(-saturated[:, used] @ spread)
     return straightening if np.isfinite(v).all() else None
 
 
 def _held_out_score(response: np.ndarray, for_centre: np.ndarray, for_spread: np.ndarray) -> float:
     """The mean log density of each half of the draws, under a regression on the other."""
     halves, score = (slice(len(response) // 2), slice(len(response) // 2, None)), 0.0
-    for seen, held in (halves, halves[::-1]):
-        centre, spread = _normal_regression(response[seen], for_centre[seen], for_spread[seen])
-        log_spread = for_spread[held] @ spread
-        deviates = (response[held] - for_centre[held] @ centre) * np.exp(-log_spread)
-        # Student's tails: one half may hold an excursion that the other lacks.
+    for train, held_out in (halves, halves[::-1]):
+        centre, spread = _normal_regression(response[train], for_centre[train], for_spread[train])
+        log_spread = for_spread[held_out] @ spread
+        deviates = (response[held_out] - for_centre[held_out] @ centre) * np.exp(-log_spread)
+        # The score uses Student's t, since one half may hold an excursion that the other lacks.
         score -= np.mean(log_spread + 3 * np.log1p(deviates**2 / 5)) / 2
     return float(np.nan_to_num(score, nan=-np.inf))

@@ -23,9 +23,9 @@ from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.numerics.trust_region import Search, expand, minimise
 
 # A second mode with more than this share of the best one's mass has chains started in it.
-_RIVAL_MASS = 0.05
-# Of a random step from a mode: a chain starts at the first that lands low enough.
-_SHARES = (1.0, 0.3, 0.1, 0.0)
+_LEAST_MODE_MASS = 0.05
+# A chain starts at the first of these fractions of a random step whose density is high enough.
+_STEP_FRACTIONS = (1.0, 0.3, 0.1, 0.0)
 
 
 class TallyInputs(NamedTuple):
@@ -69,9 +69,11 @@ def _find_mode(density: TallyDensity, start: Array, inputs: TallyInputs, steps: 
 def descend(prior: ParsedPriors, inputs: TallyInputs, starts: Any, steps: int) -> list[Search]:
     if not prior.form.is_default:
         return _find_mode.each(TallyDensity(prior.form), Each(starts), inputs, steps)
-    # The program is the one that a fit compiles.
-    pull = prior.pull()
-    return searches([Job(prior.objective, start, pull) for start in starts], inputs.blocks, steps)
+    # With default priors, the search reuses the program that a fit compiles.
+    penalty = prior.pull()
+    return searches(
+        [Job(prior.objective, start, penalty) for start in starts], inputs.blocks, steps
+    )
 
 
 def compile_sampler(prior: ParsedPriors) -> None:
@@ -82,23 +84,25 @@ def compile_sampler(prior: ParsedPriors) -> None:
 def set_up(
     prior: ParsedPriors, surface: Surface, points: list[np.ndarray], seed: int, groups: int
 ) -> tuple[Setup, list[Search]]:
-    """With the modes that are found from these points, the heaviest first."""
+    """The sampler's setup, and the modes found from these points in order of their mass."""
     density = TallyDensity(prior.form)
     inputs = inputs_of(prior, prior.objective.observations.compressed(surface.stage))
-    down = partial(descend, prior, inputs)
-    modes = with_a_head_start(partial(_modes, down, points), partial(compile_sampler, prior))
+    search = partial(descend, prior, inputs)
+    modes = with_a_head_start(partial(_modes, search, points), partial(compile_sampler, prior))
     if not modes:
         raise InputError(
             f"the posterior of {prior.form.model.key} is zero at every start: "
             "the priors, or the family's support, exclude the claims."
         )
-    launch = _launch(down, modes, seed, groups)
+    launch = _launch(search, modes, seed, groups)
     return Setup(density, inputs, launch, prior.objective.is_fixed), modes
 
 
-def _modes(down: Callable[..., list[Search]], points: list[np.ndarray]) -> list[Search]:
-    """The distinct modes that carry real mass, the heaviest first."""
-    ends = [found for found in down(points, MOST_ITERATIONS) if np.isfinite(found.expansion.value)]
+def _modes(search: Callable[..., list[Search]], points: list[np.ndarray]) -> list[Search]:
+    """The distinct modes whose mass is not negligible, in order of their mass."""
+    ends = [
+        found for found in search(points, MOST_ITERATIONS) if np.isfinite(found.expansion.value)
+    ]
 
     def log_mass(mode: Search) -> float:
         return float(-mode.expansion.value - np.log(curvatures_at(mode)[0]).sum() / 2)
@@ -107,15 +111,15 @@ def _modes(down: Callable[..., list[Search]], points: list[np.ndarray]) -> list[
     modes: list[Search] = []
     for found in sorted(ends, key=lambda found: round(best - log_mass(found), 3)):
         is_new = all(np.abs(found.point - mode.point).max() > 0.01 for mode in modes)
-        if is_new and log_mass(found) > best + np.log(_RIVAL_MASS):
+        if is_new and log_mass(found) > best + np.log(_LEAST_MODE_MASS):
             modes.append(found)
     return modes
 
 
 def _launch(
-    down: Callable[..., list[Search]], modes: list[Search], seed: int, groups: int
+    search: Callable[..., list[Search]], modes: list[Search], seed: int, groups: int
 ) -> Launch:
-    """Chains start at random points about the modes, so that R-hat tells if they stay apart."""
+    """Start the chains at random points about the modes, so that R-hat shows if they do not mix."""
 
     def spread(mode: Search) -> np.ndarray:
         curvatures, directions = curvatures_at(mode)
@@ -124,9 +128,9 @@ def _launch(
     own, trials = [modes[number % len(modes)] for number in range(groups)], []
     for number, mode in enumerate(own):
         deviates = np.random.default_rng([seed, number]).standard_normal(len(mode.point))
-        trials += [mode.point + share * spread(mode) @ deviates for share in _SHARES]
-    values = np.reshape([found.expansion.value for found in down(trials, 0)], (groups, -1))
-    # On a curved ridge, a straight step can land far up the side.
+        trials += [mode.point + share * spread(mode) @ deviates for share in _STEP_FRACTIONS]
+    values = np.reshape([found.expansion.value for found in search(trials, 0)], (groups, -1))
+    # A straight step can land far off a curved ridge.
     chosen = (values < [[mode.expansion.value + 20] for mode in own]).argmax(axis=1)
-    points = [trials[number * len(_SHARES) + first] for number, first in enumerate(chosen)]
+    points = [trials[number * len(_STEP_FRACTIONS) + first] for number, first in enumerate(chosen)]
     return Launch(modes[0].point, spread(modes[0]) @ spread(modes[0]), points)

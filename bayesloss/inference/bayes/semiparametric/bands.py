@@ -1,16 +1,16 @@
-"""The claims of size bands, placed among the exact ones."""
+"""Imputing amounts for the claims that are known only by their size band."""
 
 import numpy as np
 
 from bayesloss.data.empirical import claims_at_risk
 from bayesloss.data.tally import Bands, Points, Tally
 
-# Turnbull's rule is slow where coarse bands hold most claims. The work is in steps times amounts.
-_FEWEST_STEPS, _MOST_STEPS, _MOST_WORK, _SETTLED = 60, 10_000, 3_000_000, 1e-7
+# Turnbull's EM is slow where coarse bands hold most claims, so steps times amounts is capped.
+_FEWEST_STEPS, _MOST_STEPS, _MOST_WORK, _TOLERANCE = 60, 10_000, 3_000_000, 1e-7
 
 
 def steps_in_rarity(claims: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """Close to Kaplan-Meier's for many claims, and to Nelson-Aalen's for the last few."""
+    """Increments of -log S: near Kaplan-Meier's for many claims, and Nelson-Aalen's for few."""
     return np.log1p(claims / (np.maximum(at_risk - claims, 0) + 0.5))
 
 
@@ -23,7 +23,7 @@ def _sum_over_ranges(
 
 
 def placed(tally: Tally, exact: Points) -> Points:
-    """A band's claims lie at its middle; or, where it holds others, by Turnbull's rule on them."""
+    """The exact losses plus each band's claims: at its midpoint, or by Turnbull's EM if nested."""
     lower, upper, weight = tally.bands
     if not len(weight):
         return exact
@@ -41,10 +41,10 @@ def placed(tally: Tally, exact: Points) -> Points:
     for _ in range(np.clip(_MOST_WORK // len(x), _FEWEST_STEPS, _MOST_STEPS)):
         steps = steps_in_rarity(losses.weight, claims_at_risk(tally, losses))
         survival = np.exp(-np.append(0, np.cumsum(steps)))
-        pull = weight / np.maximum(survival[first] - survival[last], 1e-300)
-        pull = _sum_over_ranges(first, last, pull, len(x))
-        before, losses = losses, Points(x, known + np.maximum(pull, 0) * -np.diff(survival))
-        if np.abs(losses.weight - before.weight).sum() < _SETTLED * total:
+        per_mass = weight / np.maximum(survival[first] - survival[last], 1e-300)
+        per_mass = _sum_over_ranges(first, last, per_mass, len(x))
+        before, losses = losses, Points(x, known + np.maximum(per_mass, 0) * -np.diff(survival))
+        if np.abs(losses.weight - before.weight).sum() < _TOLERANCE * total:
             break
     is_kept = losses.weight > 1e-3 * weight.min()
     is_kept |= known > 0

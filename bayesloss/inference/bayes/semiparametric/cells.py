@@ -1,6 +1,6 @@
-"""Claims cut into cells of log x. All that the posterior needs of them is a few sums a cell.
+"""Reducing claims to the posterior's sufficient statistics, in cells of log x.
 
-Rarity is t = -log S, as the claims themselves estimate it.
+Rarity is the cumulative hazard t = -log S, as estimated from the claims.
 """
 
 from typing import Any, NamedTuple
@@ -16,31 +16,31 @@ from bayesloss.inference.bayes.semiparametric.sparse_ranges import SparseCells, 
 from bayesloss.inference.bayes.semiparametric.tail import TailCounts
 
 _FEWEST_CLAIMS, _FEWEST_AMOUNTS = 20, 6
-# The tail is this share of the claims; but at least so many of them, and at most half.
+# The tail holds this share of the claims, but at least this number of them and at most half.
 _TAIL_SHARE, _FEWEST_IN_TAIL = 0.125, 30
 _TAIL_STEP = 0.25  # in rarity
-# With the cells beyond the claims, these fill at most `KNOTS`.
+# With the cells beyond the claims, these need no more than `KNOTS` knots.
 _MOST_IN_BODY, _MOST_IN_TAIL, _MOST_ATOMS = 56, 52, 16
 _CLAIMS_PER_BODY_CELL = 2
-# A tie is an atom from this many claims, this many standard errors of the curve, and this hazard.
+# A tie is an atom if it reaches this count, this many standard errors of the curve and this hazard.
 _FEWEST_TIED, _TIED_ERRORS, _LEAST_TIED_HAZARD = 4, 0.25, 0.002
-# Relative distances: ties that differ by rounding alone, and edges with room for an atom between.
+# Amounts within this relative distance are tied. Edges this far apart have room for an atom.
 _SAME, _APART = 1e-12, 1e-7
-# The odds of a ceiling are this over the chance of so large a tie at the top without one.
-# A cap seldom holds as few claims as a chance repeat does, and a tie of a few has lower odds.
+# The odds of a ceiling are these, divided by the chance of so large a top tie without a ceiling. A
+# tie of only a few claims gets lower odds, since a real cap usually holds more.
 _CEILING_ODDS, _FEW_TIED, _ODDS_OF_A_FEW = 0.08, 3, 0.012
-# That chance is estimated from the next amounts down: so many for atoms, and so many for repeats.
+# That chance is estimated from this many of the next amounts down, for atoms and for repeats.
 _COMPARED_AMOUNTS, _NEAREST_AMOUNTS = 100, 30
-# The share of claims that repeat another's amount, as if seen in one more claim.
+# This is the prior share of claims that repeat another's amount. It has the weight of one claim.
 _PRIOR_REPEATS = 0.2
-# Even a clear ceiling may not bind every policy, and a doubtful one is only a tie.
+# A clear ceiling may still not bind every policy, and an unlikely one is treated as a tie.
 _LEAST_CEILING, _MOST_CEILING = 0.25, 0.9
 # A pair may be one row entered twice, which must not bring the median price above it to 0.
 _MOST_FROM_A_PAIR = 0.4
 
 
 class Cells(NamedTuple):
-    """Cell j lies above edge j, up to and with edge j + 1. An atom sits at its upper edge.
+    """The statistics by cell. Cell j is (edge j, edge j + 1], with any atom at its upper edge.
 
     With h its hazard apart from the atom, a cell adds claims * log h - at_risk * h to the
     log-likelihood; or, if `is_binned`, claims * log(1 - exp(-h)) - at_risk * h.
@@ -52,13 +52,13 @@ class Cells(NamedTuple):
     at_risk: np.ndarray
     is_binned: np.ndarray
     tied: np.ndarray
-    beyond_tie: np.ndarray  # the claims seen to outlast the atom
+    beyond_tie: np.ndarray  # the claims that are known to exceed the atom
     first_of_tail: int
-    # The probability that no claim can exceed the last edge.
+    # This is the probability that no claim can exceed the last edge.
     ceiling: float
-    # An amount at which no claim is at risk, though there are claims above it.
+    # No claim is at risk at this amount, though there are claims above it.
     gap: float | None
-    # The cells in which few claims are at risk, if there are any.
+    # These are the cells in which few claims are at risk, if there are any.
     sparse: SparseCells | None = None
 
     @property
@@ -68,7 +68,7 @@ class Cells(NamedTuple):
 
 
 def _exact_losses(tally: Tally) -> Points:
-    """A claim at the smallest deductible counts as just above it."""
+    """The exact losses with near ties merged. One at the least deductible is moved just above."""
     x = np.maximum(tally.exact.x, tally.smallest_deductible * (1 + ATOM_WIDTH))
     is_last = np.append(x[1:] > x[:-1] * (1 + _SAME), True)[: len(x)]
     if is_last.all():
@@ -80,7 +80,7 @@ def _exact_losses(tally: Tally) -> Points:
 class _Curve(NamedTuple):
     losses: Points
     at_risk: np.ndarray
-    # Before the first loss, and after each.
+    # These two are cumulative. They have an entry before the first loss, and one after each.
     count: np.ndarray  # type: ignore[assignment]
     rarity: np.ndarray
 
@@ -100,9 +100,9 @@ class _Curve(NamedTuple):
 def _possible_edges(
     tally: Tally, exact: Points, curve: _Curve
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Amounts, their places in the curve, and the share of claims known to lie on either side.
+    """Candidate edges, their indices in the curve, and the share of claims whose side is known.
 
-    If it can be helped, none splits a band that weighs more than noise.
+    Where possible, no edge splits a band whose weight exceeds the sampling noise.
     """
     lower, upper, weight = tally.bands
     if not len(weight):
@@ -119,7 +119,7 @@ def _possible_edges(
 
 
 def _chance_of_repeats(tied: float, others: np.ndarray) -> float:
-    """That one amount has `tied` claims or more, if the claims at an amount are geometric.
+    """The chance that one amount has `tied` claims or more, if such counts are geometric.
 
     The law is fitted to `others` censored at `tied`, so that one heavy tie has little influence.
     """
@@ -128,7 +128,7 @@ def _chance_of_repeats(tied: float, others: np.ndarray) -> float:
 
 
 def _chance_of_an_atom(weights: np.ndarray) -> float:
-    """The rate per unit of rarity of atoms that would end all the claims of the first weight.
+    """The rate, per unit of rarity, of atoms that would stop all the claims at the top amount.
 
     The weights run from the largest amount down. A tie is judged by its share of the claims that
     reach it, since a standard amount in the body has many claims and yet stops few of them.
@@ -139,7 +139,7 @@ def _chance_of_an_atom(weights: np.ndarray) -> float:
 
 
 def _ceiling(tally: Tally, exact: Points) -> float:
-    """A tie at the very top is a ceiling, unless the ties below it would explain it."""
+    """The probability that a tie at the largest amount is a ceiling, given the ties below it."""
     if len(exact.x) < 2 or exact.x[-1] < tally.largest or exact.x[-1] in tally.censored.x[-1:]:
         return 0.0
     weights = exact.weight[: -2 - _COMPARED_AMOUNTS : -1]
@@ -177,7 +177,7 @@ def _nearest(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
 def _edges(
     x: np.ndarray, count: np.ndarray, rarity: np.ndarray, most_in_body: int
 ) -> tuple[np.ndarray, float]:
-    """Some of the amounts, given the curve at each; and the one at which the tail starts."""
+    """Choose edges among the amounts `x`, and the amount at which the tail starts."""
     in_tail = min(max(_TAIL_SHARE * count[-1], _FEWEST_IN_TAIL), count[-1] / 2)
     by_count = count.searchsorted(count[-1] - in_tail + 1e-9 * count[-1], "right") - 1
     start = min(by_count, rarity.searchsorted(-np.log(_TAIL_SHARE)))
@@ -185,7 +185,7 @@ def _edges(
     step = max(_TAIL_STEP, (rarity[-1] - rarity[start]) / (_MOST_IN_TAIL - 2))
     tail = _nearest(rarity, np.arange(rarity[start] + step, rarity[-1], step))
 
-    # Mostly by count, but so that neither the smallest claims nor a gap share one wide cell.
+    # Edges go mostly by count. Rarity and log x keep small claims and gaps out of wide cells.
     probe = np.unique(np.r_[np.linspace(0, start, 512), np.geomspace(1, start + 1, 64) - 1] // 1)
     probe = probe.astype(int)
     parts = (count[probe], rarity[probe], np.log(x[probe]))
@@ -212,7 +212,7 @@ def _require_enough(count: float, amounts: int) -> None:
 
 
 def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
-    """The rarity across these ranges is that of their prior and claims together."""
+    """Replace the rarity across these ranges by its posterior estimate under their own prior."""
     middles = (cells.edges[1:] + cells.edges[:-1]) / 2
     is_sparse = np.any([(own[0] < middles) & (middles < own[-1]) for own in ranges], axis=0)
     is_sparse[0] |= is_sparse[1] and not cells.edges[0]
@@ -225,11 +225,11 @@ def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
 
 
 def cut(tally: Tally, most_in_body: int = _MOST_IN_BODY) -> Cells:
-    """Of claims without right truncation. For the rest, see `truncation.py`."""
+    """Cut claims into cells. `truncation.py` does this for claims with right truncation."""
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
     _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
     curve = _Curve.of(tally, placed(tally, exact))
-    x, places, sure = _possible_edges(tally, exact, curve)
+    x, places, known_share = _possible_edges(tally, exact, curve)
     _require_enough(_FEWEST_CLAIMS, len(x))
     ceiling = _ceiling(tally, exact)
     atoms = _atoms(exact, curve, ceiling > 0)
@@ -248,23 +248,23 @@ def cut(tally: Tally, most_in_body: int = _MOST_IN_BODY) -> Cells:
     reaching = np.maximum(curve.at_risk_near(edges[1:] * (1 - _APART / 2)), tied)
     claims = np.where(total - tied > 1e-9 * total, total - tied, 0.0)
 
-    # Where most claims are known only by their band, or the cell starts at 0, log x is no clock.
+    # A cell is binned if it starts at 0, or if most of its claims are known only by their band.
     known = np.diff(np.append(0, np.cumsum(exact.weight))[exact.x.searchsorted(edges, "right")])
     is_binned = (known - tied < claims / 2 - 1e-9 * total) | (edges[:-1] == 0)
-    gained = np.maximum(np.diff(rarity) - steps_in_rarity(tied, reaching), 1e-300)
+    rarity_step = np.maximum(np.diff(rarity) - steps_in_rarity(tied, reaching), 1e-300)
     positive = np.where(edges > 0, edges, edges[1] / 2)
     exposure = -np.diff(exposure_beyond(tally, curve.losses, positive)) / np.diff(np.log(positive))
-    outlasting = np.where(claims > 0, claims / np.expm1(gained) - 0.5, exposure)
+    survivors = np.where(claims > 0, claims / np.expm1(rarity_step) - 0.5, exposure)
 
-    # Where bands overlap, a cell learns only from the claims that are surely inside or outside it.
-    sure = np.interp(edges, x, sure)
-    worth = np.minimum(sure[:-1], sure[1:])
+    # Where bands overlap, a cell counts only the claims that are surely inside or outside it.
+    known_share = np.interp(edges, x, known_share)
+    weights = np.minimum(known_share[:-1], known_share[1:])
     gaps = gap_starts(tally, curve.losses, floor)
     cells = Cells(
         edges,
         rarity,
-        worth * claims,
-        worth * np.maximum(np.where(is_binned, outlasting, exposure), 0.0),
+        weights * claims,
+        weights * np.maximum(np.where(is_binned, survivors, exposure), 0.0),
         is_binned,
         tied,
         reaching - tied,

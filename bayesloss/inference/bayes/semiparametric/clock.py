@@ -1,7 +1,8 @@
-"""The claims of a regression, placed on a clock: the cumulative hazard of their common law.
+"""The claims of a regression on a clock, which is the cumulative hazard of their common law.
 
-On that clock the whole portfolio is exponential, whatever its amounts are. What is left for the
-covariates to explain is which rows end early and which late.
+On that time scale the whole portfolio is exponential, whatever its amounts are. The covariates then
+only have to explain which rows end early and which late. Cells are merged into groups, and a row's
+hazard is constant within each group.
 """
 
 from typing import Any, NamedTuple
@@ -18,33 +19,33 @@ from bayesloss.inference.bayes.semiparametric.log_posterior import Terms
 from bayesloss.inference.model.hazard_design import MODES, Groups
 from bayesloss.inference.model.tabulated import KNOTS
 
-# There are about so many groups, and two more for each of the heaviest atoms above this hazard.
-_GROUPS, _ATOMS, _HEAVY = 24, 4, 0.04
+# There are about this many groups, and two more for each of the heaviest atoms above this hazard.
+_GROUPS, _ATOMS, _HEAVY_HAZARD = 24, 4, 0.04
 MOST_GROUPS = _GROUPS + 2 * _ATOMS
-# The last group with claims holds about so many of them.
+# The last group with claims holds about this many of them.
 _IN_THE_LAST = 6
-# Where a group starts, fewer claims span that amount than this many for each that ends just below.
+# At a group's start, the banded claims that span it are under this multiple of those just below.
 _MOST_SPANNING = 10
-# A step this long on the clock leaves no survivor.
+# A step this long in cumulative hazard leaves no survivor.
 _LONGEST_STEP = 30.0
-# Groups beyond the claims start so far on from the largest, and keep these shares of the effects.
+# Groups beyond the claims start this far past the largest, and keep these shares of the effects.
 _BEYOND, _FADING = np.array([0.5, 1.5, 3.0]), np.array([0.7, 0.35, 0.0])
-# The modes are those of a squared-exponential kernel in the log of the clock. It has this length,
-# and fades from this point on, where too few claims are left to tell shapes apart.
+# The modes are eigenvectors of a squared-exponential kernel in log time, with this length scale. It
+# decays from this time on, where too few claims are left to tell shapes apart.
 _LENGTH, _FADES_FROM = 0.9, 3.0
 _ROUNDING = 1e-12
 
 
 class Ends(NamedTuple):
-    """For each claim: where on the clock it is first seen, ends, and could last have been seen."""
+    """Each claim's times: its left truncation, the bounds on its end, and its right truncation."""
 
     entry: Any
     lower: Any
     upper: Any
     top: Any
-    # Where its limit would have censored it.
+    # Its limit would have censored it at this time.
     cap: Any
-    # The group in which it ends, if that is at a known amount with no atom. Otherwise -1.
+    # It ends in this group, if it ends at a known amount with no atom. Otherwise this is -1.
     group: Any
     weight: Any
 
@@ -52,7 +53,7 @@ class Ends(NamedTuple):
         return Ends(*(column[rows] for column in self))
 
     def terms(self, edges: Array, has_windows: bool = True) -> Terms:
-        """`edges` bound the groups on the clock. The log hazards are then the log multipliers."""
+        """The likelihood's terms for groups with these `edges`, in units of the clock."""
 
         def between(low: Array, high: Array) -> Array:
             ends = (jnp.clip(end[:, None], edges[:-1], edges[1:]) for end in (high, low))
@@ -71,7 +72,7 @@ class Ends(NamedTuple):
 
 
 def _modes(middles: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """A constant and the kernel's leading modes. A group with more claims counts for more."""
+    """A constant and the kernel's leading eigenvectors, with groups weighted by their claims."""
     place, fading = np.log(middles + 0.02), np.exp(-np.maximum(middles - _FADES_FROM, 0))
     kernel = np.exp(-(((place[:, None] - place) / _LENGTH) ** 2) / 2) * np.outer(fading, fading)
     weights = (counts + 1) ** 0.25
@@ -101,12 +102,12 @@ class Clock(NamedTuple):
         return np.clip(self.knots.searchsorted(x * (1 - _ROUNDING)) - 1, 0, KNOTS - 2)
 
     def groups(self, claims: Claims) -> Groups:
-        """They are narrow where the claims are many, and where a shift changes the hazard most."""
+        """Group the cells, finely where claims are many or a shift changes the hazard most."""
         cells = self._cell(np.where(claims.censored, claims.loss, claims.upper))
         counts = np.bincount(cells, claims.weight, KNOTS - 1)
         onward, times = np.cumsum(counts[::-1])[::-1], self.times
         seen, last = int(np.sum(onward > 0)), int(np.sum(onward[1:] >= _IN_THE_LAST))
-        # A group does not start inside size bands, whose claims could not tell its level.
+        # No group starts inside a size band, whose claims could not identify its level.
         is_band = np.isfinite(claims.upper) & (claims.upper > claims.loss)
         bands = Bands.of(claims.loss[is_band], claims.upper[is_band], claims.weight[is_band])
         spanning = across(bands, self.knots[1 : last + 1], bands.weight)
@@ -115,7 +116,7 @@ class Clock(NamedTuple):
         wanted = np.linspace(places[0], places[-1], _GROUPS)[:, None]
         starts = possible[np.abs(places - wanted).argmin(axis=1)]
         steps = (np.diff(times) * is_atom(np.diff(np.log(self.knots))))[:last]
-        atoms = np.argsort(-steps)[: min(_ATOMS, np.sum(steps > _HEAVY))]
+        atoms = np.argsort(-steps)[: min(_ATOMS, np.sum(steps > _HEAVY_HAZARD))]
         starts = np.unique(np.r_[0, starts, atoms, atoms + 1])
 
         lows, highs = times[starts], times[np.append(starts[1:], seen)]
@@ -126,7 +127,7 @@ class Clock(NamedTuple):
         return Groups(np.append(starts, beyond), fading, middles, modes)
 
     def edges(self, groups: Groups) -> np.ndarray:
-        """Of the groups with claims, the last of which has no end."""
+        """The edges of the groups that hold claims. The last is infinite."""
         return np.append(self.times[groups.starts[: len(groups.times)]], np.inf)
 
     def ends(self, claims: Claims, groups: Groups) -> Ends:

@@ -12,20 +12,20 @@ from jax import Array
 
 from bayesloss.numerics.logspace import at_least, at_most
 
-# Beyond these, a hazard leaves no survivor, or ends no claim.
+# Hazards are clipped here, where they already leave no survivor or end no claim.
 _MOST_LOG_HAZARD, _LEAST_HAZARD = 200.0, 1e-100
 
 
 class Terms(NamedTuple):
-    """What some claims say about the hazards. Cells run along the last axis."""
+    """The sufficient statistics of some claims. Cells run along the last axis."""
 
-    # The weight of the claims that end at a known amount in each cell.
+    # This is the weight of the claims that end at a known amount in each cell.
     ended: Any
-    # How much of each cell the claims are seen to outlast, in all.
+    # This is the total share of each cell that the claims are seen to survive.
     exposure: Any
-    # The weight of the claims known only to end somewhere in each cell, or at its atom.
+    # This is the weight of the claims known only to end somewhere in each cell, or at its atom.
     binned: Any
-    # By range, the share of each cell that it covers; and the weight of the claims that end in it.
+    # Each range covers these shares of the cells, and claims of this weight end in it.
     # Under right truncation, a claim's window is a range of negative weight.
     ranges: Any
     weights: Any
@@ -52,7 +52,7 @@ def log_likelihood(log_hazards: Array, terms: Terms) -> Array:
 
 
 def log_posterior(log_hazards: Array, terms: Terms, deviates: Array) -> Array:
-    """Of one draw, given the kind of tail and any prior scales.
+    """The log posterior of one draw, given the kind of tail and any prior scales.
 
     `deviates` are the variables behind the hazards, scaled so that their prior is standard normal.
     """

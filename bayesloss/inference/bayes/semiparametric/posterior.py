@@ -16,38 +16,38 @@ from bayesloss.inference.bayes.semiparametric.truncation import Truncation
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
 _CHAINS = 4
-# Proposals for each draw kept. A run that is not comfortably sound is made again with the next.
-_THINNINGS, _COMFORTABLE = (3, 10, 30), 0.8
-# The relative steps in rarity beyond the claims. They go on this far, and at least to this rarity.
+# These are the proposals for each draw kept. A run without a margin of convergence tries the next.
+_THINNINGS, _MOST_SHORTFALL = (3, 10, 30), 0.8
+# Steps in rarity beyond the claims have these proportions. They span `_REACH`, and reach `_FAR`.
 _STEPS_BEYOND = np.array([1, 1, 1, 2, 2, 2, 3, 4, 4, 5, 6, 7]) / 38
 _REACH, _FAR = 6.0, 13.0
-# Keeps knots apart and finite. A prior draw outside would be beyond any use.
+# These bounds keep the knots distinct and finite. A draw outside them would be of no use.
 _LEAST_SHAPE, _MOST_SHAPE = 1e-6, 15.0
-# What a cell of the body without claims is taken to hold, so that no amount is impossible.
+# An empty cell of the body gets this pseudo-count, so that no amount is impossible.
 _UNSEEN_CLAIMS = 0.1
-# Knots below the first edge of a law that starts at 0, as shares of that edge.
+# A law that starts at 0 has knots at these shares of its first positive edge.
 _TOWARD_ZERO = np.array([1e-9, 1e-3, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])
 _MOST_PARTS_OF_A_BAND = 8
-# An atom swamps the cells at it and before it if it has this many times their other claims.
-_SWAMPING = 100
+# An atom dominates its cell and the one before if it has this many times their other claims.
+_DOMINANT = 100
 # The prior counts an atom as at most this step in rarity.
 _LONGEST_ATOM = 2.0
-# Under right truncation, the cells and the count of unseen claims are settled in so many turns.
-_TURNS = 5
-# An atom may be a cap if it has this many times as many claims as outlast it.
+# Under right truncation, the cells and the number of unseen claims are updated this many times.
+_ITERATIONS = 5
+# An atom may be a cap if it has this many times as many claims as exceed it.
 _ODDS_AT_A_CAP = 2
 LEVELS_OF_LOCAL_INDICES = (0.9, 0.99, 0.999)
 
 
 class Sampled(NamedTuple):
-    """Arrays are indexed by chain and draw."""
+    """Posterior draws of the law, indexed by chain and draw."""
 
     theta: np.ndarray
-    # The local tail index at each of `LEVELS_OF_LOCAL_INDICES`, and then the law's tail index.
+    # These are the local tail indices at `LEVELS_OF_LOCAL_INDICES`, and then the law's tail index.
     indices: np.ndarray
     statistics: dict[str, np.ndarray]
     convergence: Convergence
-    # By row: rarities, and the prior's 2.5%, 50% and 97.5% points of the local tail index there.
+    # The rows are rarities, and the prior's 2.5%, 50% and 97.5% points of the local index there.
     prior_band: np.ndarray
     gap: float | None  # as in `Cells`
 
@@ -57,14 +57,14 @@ def steps_beyond(cells: Cells) -> np.ndarray:
 
 
 def rarities(cells: Cells) -> np.ndarray:
-    """Of each cell of the tail, each beyond the claims, and the open one."""
+    """The middle rarity of each tail cell, each cell beyond the claims, and the open last one."""
     seen = cells.rarity[cells.first_of_tail :]
     edges = np.append(seen, seen[-1] + np.cumsum(steps_beyond(cells)))
     return np.append((edges[1:] + edges[:-1]) / 2, edges[-1] + 0.5)
 
 
 def prior_rarities(cells: Cells) -> np.ndarray:
-    """One tie that holds nearly all the claims does not make those above it a far tail."""
+    """Rarities with each atom's step capped, so that one huge tie does not create a far tail."""
     steps = np.log1p(cells.tied / (cells.beyond_tie + 0.5))[:-1]
     skipped = np.append(0, np.cumsum(np.maximum(steps - _LONGEST_ATOM, 0)))[cells.first_of_tail :]
     rarity = rarities(cells)
@@ -73,7 +73,7 @@ def prior_rarities(cells: Cells) -> np.ndarray:
 
 
 def tail_prior(cells: Cells) -> Processes:
-    """A tie that ends most of the claims that reach it may be a cap on most policies."""
+    """The tail's prior. It allows that a tie which stops most claims is a cap on most policies."""
     rarity, tail = prior_rarities(cells), slice(cells.first_of_tail, -1)
     prior = Processes.of(rarity, KINDS.values())
     caps = np.flatnonzero(cells.tied[tail] > _ODDS_AT_A_CAP * cells.beyond_tie[tail])
@@ -83,15 +83,15 @@ def tail_prior(cells: Cells) -> Processes:
 def _is_smoothed(cells: Cells) -> np.ndarray:
     """Whether each cell has the tail's prior.
 
-    Below a very heavy atom, many claims are at risk and next to none end. Taken as a local index
-    near 0, that would give the law a tail without a mean.
+    Below a very heavy atom, many claims are at risk and almost none end. If that were read as a
+    local index near 0, the law would have no mean.
     """
     tied = np.maximum(cells.tied, np.append(cells.tied[1:], 0))
-    return (np.arange(len(tied)) >= cells.first_of_tail) & (tied < _SWAMPING * (cells.claims + 1))
+    return (np.arange(len(tied)) >= cells.first_of_tail) & (tied < _DOMINANT * (cells.claims + 1))
 
 
 def tail_counts(cells: Cells) -> TailCounts:
-    """The prior is for all claims, tied or not: nearby atoms take their share of the hazard."""
+    """The tail's statistics. The prior is for all claims, so nearby atoms take some hazard."""
     tail = slice(cells.first_of_tail, None)
     of_atoms = np.minimum(np.log1p(cells.tied / (cells.beyond_tie + 0.5)), 0.5)[tail]
     of_atoms[-1] *= not cells.ceiling
@@ -105,27 +105,27 @@ def tail_counts(cells: Cells) -> TailCounts:
 
 
 def _beta_hazards(
-    generator: np.random.Generator, claims: np.ndarray, outlasting: np.ndarray, draws: int
+    generator: np.random.Generator, claims: np.ndarray, survivors: np.ndarray, draws: int
 ) -> np.ndarray:
     """-log(1 - p), where p is Beta(claims, outlasting + 1)."""
     size = (draws, len(claims))
-    return np.log1p(generator.gamma(claims, size=size) / generator.gamma(outlasting + 1, size=size))
+    return np.log1p(generator.gamma(claims, size=size) / generator.gamma(survivors + 1, size=size))
 
 
 def _free_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
-    """Of the cells without the tail's prior, and then of the atoms.
+    """Draw the hazards of the cells without the tail's prior, and then those of the atoms.
 
-    Each is drawn by itself, under a prior flat in log hazard: the Bayesian bootstrap, in effect.
+    Each is independent, under a prior flat in log hazard, as in the Bayesian bootstrap.
     Cells in which few claims are at risk have a proper prior, and are drawn together.
     """
     body = np.flatnonzero(~_is_smoothed(cells))
     claims = np.where(cells.claims[body] > 0, cells.claims[body], _UNSEEN_CLAIMS)
     at_risk = cells.at_risk[body]
-    least = np.minimum(claims, 1) / 2  # in a gap, nobody is at risk
+    least = np.minimum(claims, 1) / 2  # no claim is at risk in a gap
     hazards = generator.gamma(claims, size=(draws, len(claims))) / np.maximum(at_risk, least)
     binned = cells.is_binned[body]
     hazards[:, binned] = _beta_hazards(generator, claims[binned], at_risk[binned], draws)
-    if cells.sparse:  # those of the tail have the tail's prior
+    if cells.sparse:  # sparse cells in the tail have the tail's prior
         _, places, own = np.intersect1d(body, cells.sparse.places, return_indices=True)
         hazards[:, places] = cells.sparse.hazards(draws, generator)[:, own]
     is_atom = cells.tied > 0
@@ -134,7 +134,7 @@ def _free_hazards(cells: Cells, draws: int, generator: np.random.Generator) -> n
 
 
 def _parts(cells: Cells, room: int) -> np.ndarray:
-    """Into how many pieces each cell is split. The widest size bands get what room there is."""
+    """The number of pieces for each cell. The spare knots go to the widest size bands."""
     parts = np.ones(len(cells.claims), int)
     widths = np.where(cells.is_binned & (cells.edges[:-1] > 0), cells.widths, 0.0)
     for _ in range(room):
@@ -145,10 +145,10 @@ def _parts(cells: Cells, room: int) -> np.ndarray:
     return parts
 
 
-def _tilts(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and deviation of the slope of log hazard rate in log x, within each cell.
+def _hazard_slopes(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of the slope of log hazard rate in log x, in each cell.
 
-    No claim shows where in its band it lies. The neighbours suggest the slope, and no more.
+    The claims do not show where in a band they lie, so the slope is estimated from its neighbours.
     """
     widths = np.where(cells.edges[:-1] > 0, cells.widths, 2.0)
     hazards = np.diff(cells.rarity) + _UNSEEN_CLAIMS / (cells.at_risk + 1)
@@ -163,14 +163,14 @@ def _tilts(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 def _seen_range(
     cells: Cells, hazards: np.ndarray, of_atoms: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Knots up to the largest claim, with the atoms and the pieces of bands; and their hazards."""
+    """The knots and hazards up to the largest claim, including atoms and the pieces of bands."""
     draws, is_atom, edges = len(hazards), cells.tied > 0, cells.edges
     jumps = np.zeros_like(hazards)
     jumps[:, is_atom] = of_atoms
     if cells.ceiling:
         jumps[generator.uniform(size=draws) < cells.ceiling, -1] = np.inf
     taken = len(edges) + is_atom.sum() + len(_TOWARD_ZERO) + len(_STEPS_BEYOND)
-    parts, (tilt, doubt) = _parts(cells, KNOTS - taken), _tilts(cells)
+    parts, (mean_slope, deviation) = _parts(cells, KNOTS - taken), _hazard_slopes(cells)
 
     knots, pieces = [edges[:1] if edges[0] else edges[1] * _TOWARD_ZERO[:1]], []
     for cell, (low, high) in enumerate(pairwise(edges)):
@@ -182,7 +182,7 @@ def _seen_range(
             pieces.append(np.diff(-np.log1p(-np.minimum(cdf, 1 - 1e-16)), prepend=0))
         elif parts[cell] > 1:
             knots.append(np.append(np.geomspace(low, end, parts[cell] + 1)[1:-1], end))
-            slope = generator.normal(tilt[cell], doubt[cell], (draws, 1))
+            slope = generator.normal(mean_slope[cell], deviation[cell], (draws, 1))
             rates = np.exp(slope * np.log(knots[-1] / end))
             pieces.append(hazard * rates / rates.sum(axis=1, keepdims=True))
         elif end > low * (1 + 10 * ATOM_WIDTH):  # an atom at the deductible has nothing below it
@@ -197,13 +197,13 @@ def _seen_range(
 def _thetas(
     cells: Cells, shapes: np.ndarray, free: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
-    """`free` is as `_free_hazards` gives it."""
+    """Each draw's theta, from the tail's shapes and the hazards that `_free_hazards` gives."""
     length, is_free = tail_counts(cells).length, ~_is_smoothed(cells)
     draws, seen, steps = len(shapes), len(length), steps_beyond(cells)
     hazards = np.hstack([np.empty((draws, cells.first_of_tail)), length / shapes[:, :seen]])
     hazards[:, is_free], of_atoms = np.hsplit(free, [is_free.sum()])
     knots, hazards = _seen_range(cells, hazards, of_atoms, generator)
-    # What knots are spare carry the open tail on.
+    # Any spare knots extend the open tail.
     far, spare = shapes[:, -1:], np.ones(KNOTS - len(knots) - len(steps))
     padding = np.minimum(far, 1) * spare / 8
     widths = np.hstack([shapes[:, seen:-1] * steps, padding])
@@ -215,16 +215,16 @@ def _thetas(
 def _checked_tail(
     counts: TailCounts,
     prior: Processes,
-    watched: np.ndarray,
+    monitored: np.ndarray,
     shape: tuple[int, int],
     generator: np.random.Generator,
 ) -> tuple[TailDraws, Convergence]:
     proposal, runs = Proposal.fitted(counts, prior), []
     for thinning in _THINNINGS:
         tail = draw_tail(counts, proposal, shape, thinning, generator)
-        traces = tail.log_shape[:, watched].reshape(*shape, -1)
-        runs.append((tail, Convergence.of(traces, np.zeros(len(watched), bool), np.zeros(1))))
-        if runs[-1][1].shortfall < _COMFORTABLE or shape[0] * shape[1] < 2 * SMALLEST_ESS:
+        traces = tail.log_shape[:, monitored].reshape(*shape, -1)
+        runs.append((tail, Convergence.of(traces, np.zeros(len(monitored), bool), np.zeros(1))))
+        if runs[-1][1].shortfall < _MOST_SHORTFALL or shape[0] * shape[1] < 2 * SMALLEST_ESS:
             break
     return min(runs, key=lambda run: run[1].shortfall)
 
@@ -243,11 +243,11 @@ def _tail(cells: Cells, belief: Belief | None) -> tuple[TailCounts, Processes]:
 
 
 def _to_sample(tally: Tally, belief: Belief | None) -> tuple[Cells, TailCounts, Processes]:
-    """The counts and the prior are the tail's. Under right truncation, the rest come before it."""
+    """The cells, and the tail's counts and prior. Under right truncation they cover all cells."""
     if not len(tally.windows.weight):
         return (cells := cut(tally)), *_tail(cells, belief)
     truncation = Truncation.of(tally)
-    for _ in range(_TURNS):
+    for _ in range(_ITERATIONS):
         cells = truncation.cells()
         counts, prior = truncation.joined(cells, _is_smoothed(cells), *_tail(cells, belief))
         normal = Proposal.fitted(counts, prior)
@@ -260,15 +260,15 @@ def sample_law(tally: Tally, draws: int, seed: int, belief: Belief | None = None
     cells, counts, prior = _to_sample(tally, belief)
     shape, rarity = (chains, draws // chains), rarities(cells)
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
-    watched = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0) - len(rarity), -1)
-    tail, convergence = _checked_tail(counts, prior, watched, shape, generator)
+    monitored = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0) - len(rarity), -1)
+    tail, convergence = _checked_tail(counts, prior, monitored, shape, generator)
 
     sampled_free, shapes = np.hsplit(np.exp(tail.log_shape), [-len(rarity)])
     free = 1 / sampled_free if sampled_free.size else _free_hazards(cells, draws, generator)
     if belief:
         shapes[:, -1] = 1 / belief.index_at(tail.log_shape[:, -1])
     shapes = np.clip(shapes, _LEAST_SHAPE, _MOST_SHAPE)
-    theta, indices = _thetas(cells, shapes, free, generator), 1 / shapes[:, watched]
+    theta, indices = _thetas(cells, shapes, free, generator), 1 / shapes[:, monitored]
     indices[np.isinf(theta).any(axis=1), -1] = np.inf
     kind = tail.kind % len(KINDS)  # after a cap, the prior holds each kind twice
     statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": kind}

@@ -1,7 +1,7 @@
 """The prior on the tail: a mixture of Gaussian processes for the log of the local shape.
 
-The shape is 1 / the local tail index. Each process runs over rarity, t = -log S, and stands for
-one kind of tail. The claims weigh the kinds, so that an unusual book is not forced to be usual.
+The shape is 1 / the local tail index. Each process runs over rarity, t = -log S, and represents one
+kind of tail. The claims update the kinds' weights, so an unusual book can choose a rare kind.
 """
 
 import tomllib
@@ -17,31 +17,34 @@ from bayesloss.errors import InputError
 
 KINDS_FILE = Path(__file__).with_name("kinds.toml")
 _ONE_IN_100 = np.log(100)
-# A shape's decline is a power of rarity between these, as a lognormal's is, and level outside.
+# Between these rarities the shape declines as a power, like a lognormal's. Outside, it is constant.
 _STEADY_BELOW, _STEADY_BEYOND = 0.7, 10.0
-# Over this stretch a tail may thin out beyond what its body foretells.
+# Over this range of rarity, a tail may become lighter than its body suggests.
 _FAR_FROM, _FAR_TO = 5.0, 11.0
-# Below a second regime, such as injuries above damage, lies a thin stretch where log shape rises.
+# Below a second regime, such as injuries above damage, claims are sparse and log shape has a bump.
 _THIN_RISE, _THIN_DEVIATION, _THIN_WIDTH = 1.3, 0.5, 0.7
 # The claims that pass a cap may have a cap of their own not far above, which lowers log shape.
 _FALL, _FALL_DEVIATION = 1.5, 0.5
 _JITTER = 1e-6
-_DRAWS_OF_A_BELIEF = 20_000
+_PRIOR_DRAWS = 20_000
 
 
 class TailKind(NamedTuple):
-    """Deviations and falls are of log shape. Falls are per unit of rarity."""
+    """One Gaussian process. Deviations are of log shape, and falls are per unit of rarity."""
 
     weight: float
     shape: float  # at one claim in 100
     decline: float
     level_deviation: float
+    # An Ornstein-Uhlenbeck process about the mean has this standard deviation and length scale.
     wiggle: float
     wiggle_length: float = 0.5  # in log rarity
+    # In the far tail, the mean falls and that deviation decays at these rates.
     far_fall: float = 0.0
     far_calming: float = 0.0
     closing: float = 0.0
     closing_deviation: float = 0.0
+    # A second regime's bump is centred at this rarity.
     thin_at: float = np.inf
     # Toward a ceiling, log shape falls at the rate `closing` between these rarities.
     closing_from: float = 2.0
@@ -99,7 +102,7 @@ class Processes(NamedTuple):
         )
 
     def ending_in(self, belief: "Belief") -> "Processes":
-        """With the belief as the law of the last entry. Given that, the rest is as it was."""
+        """The prior with `belief` as the last entry's marginal, and the same conditional law."""
         own, variance = self.mean[:, -1], self.covariance[:, -1, -1]
         slope, spread = self.covariance[:, -1] / variance[:, None], variance + belief.deviation**2
         log_weight = self.log_weight - ((belief.mean - own) ** 2 / spread + np.log(spread)) / 2
@@ -111,7 +114,7 @@ class Processes(NamedTuple):
         )
 
     def index_quantiles(self, shares: Sequence[float]) -> np.ndarray:
-        """Of the local tail index, indexed by share and rarity."""
+        """Quantiles of the local tail index, indexed by share and rarity."""
         deviation = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
         log_index = np.linspace(-5, 25, 1501)
         cdf = ndtr((log_index[:, None, None] + self.mean) / deviation).swapaxes(0, 2)
@@ -120,7 +123,7 @@ class Processes(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """A user's law for the far tail index: a normal one for log shape, and a map that bends it."""
+    """A user's prior on the far tail index, as a normal law for log shape and a quantile map."""
 
     mean: float
     deviation: float
@@ -128,12 +131,12 @@ class Belief(NamedTuple):
 
     @staticmethod
     def of(law: Any) -> "Belief":
-        """From a positive number, or a NumPyro distribution."""
+        """Convert a positive number, or a NumPyro distribution."""
         if isinstance(law, float):
             return Belief(-np.log(law), 1e-3, lambda log_shape: np.full_like(log_shape, law))
-        drawn = np.sort(np.asarray(law.sample(jax.random.key(0), (_DRAWS_OF_A_BELIEF,)), float))
+        drawn = np.sort(np.asarray(law.sample(jax.random.key(0), (_PRIOR_DRAWS,)), float))
         drawn = drawn[drawn > 0]
-        if len(drawn) < _DRAWS_OF_A_BELIEF / 100:
+        if len(drawn) < _PRIOR_DRAWS / 100:
             raise InputError("priors['tail_index'] gives next to no weight to positive values.")
         low, middle, high = np.log(np.quantile(drawn, ndtr([-1, 0, 1])))
         mean, deviation = -middle, max((high - low) / 2, 1e-3)

@@ -1,9 +1,9 @@
 """The posterior of the semiparametric law with covariates.
 
-The claims tell two things nearly independently: how many end in each cell, and which of those at
-risk they are. The first gives the common law, just as without a formula. The second gives the
-coefficients, from the normal approximation to their likelihood. In each draw the groups' levels are
-those under which the rows at risk have, together, the common law's hazard.
+The likelihood has two nearly independent factors: how many claims end in each cell, and which of
+those at risk they are. The first gives the common law, just as without a formula. The second gives
+the coefficients, from the normal approximation to their likelihood. In each draw the groups' levels
+are those under which the rows at risk have, together, the common law's hazard.
 """
 
 from functools import partial
@@ -34,22 +34,22 @@ from bayesloss.inference.model.hazard_design import (
 from bayesloss.inference.model.links import LINKS, Link
 from bayesloss.inference.model.tabulated import reaching_down
 
-# The prior deviation of a group's level, which matters only where the claims leave it open.
+# This prior deviation of a group's level matters only where the claims do not identify it.
 LEVEL_DEVIATION = 3.0
 # Newton's method stops once a step would raise the log posterior by less than this.
-_SETTLED, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
-# Links are compared at a looser tolerance for each multiple of this many claims.
-_ROUGHLY = 300
-# A step must bring this share of its promised gain. One that overshoots would lead to a cycle.
-_SUFFICIENT = 0.8
-# The search begins on at most so many claims. The approximation is checked on so many, and draws.
+_TOLERANCE, _MOST_STEPS, _MOST_HALVINGS = 0.25, 40, 12
+# While links are compared, the tolerance grows with each block of this many claims.
+_BLOCK = 300
+# By Armijo's rule a step must achieve this share of its predicted gain, which prevents cycles.
+_ARMIJO = 0.8
+# The search starts on this many claims. The approximation is checked on this many, and draws.
 _SEARCHED, _CHECKED, _CHECKED_DRAWS = 16 * SLAB, 2 * SLAB, 64
 # The first link is kept unless another's log evidence is this much higher. The small claims decide
 # the evidence, and where it is close the first link prices the large ones best.
-_HEAD_START = 10.0
-# So many quantiles stand for the claims' shifts.
+_EVIDENCE_MARGIN = 10.0
+# The distribution of the claims' shifts is summarised by this many quantiles.
 _SHIFTS = 256
-# With an offset, the common law goes on to this share of its start, for rows of larger scale.
+# With an offset, the common law is extended down to this share of its start, for larger scales.
 _REACH = 1e-6
 
 
@@ -67,13 +67,13 @@ def _derivatives(
     """The gradient in the log hazards, and minus the Hessian times each loading and each level."""
     terms = ends.terms(edges, has_windows)
     gradient = jax.grad(lambda logs: log_likelihood(logs, terms).sum())
-    slopes, along = jax.linearize(gradient, log_hazards)
-    of_levels = jax.vmap(lambda unit: along(unit + 0 * log_hazards).sum(axis=0))
-    return slopes, -jax.vmap(along)(loadings), -of_levels(np.eye(MOST_GROUPS))
+    slopes, hessian_times = jax.linearize(gradient, log_hazards)
+    of_levels = jax.vmap(lambda unit: hessian_times(unit + 0 * log_hazards).sum(axis=0))
+    return slopes, -jax.vmap(hessian_times)(loadings), -of_levels(np.eye(MOST_GROUPS))
 
 
 class Likelihood(NamedTuple):
-    """Of the levels and the coefficients, which together are called the effects."""
+    """The likelihood of the groups' levels and the coefficients, together called the effects."""
 
     rows: HazardRows
     ends: Ends
@@ -85,7 +85,7 @@ class Likelihood(NamedTuple):
         return self._replace(rows=self.rows._replace(design=design.fitted_as(design.groups, link)))
 
     def thinned(self, most: int) -> "Likelihood":
-        """With so many claims, which weigh as much as all of them."""
+        """A stratified subsample of at most `most` claims, with the same total weight."""
         weight = self.ends.weight
         if len(weight) <= most:
             return self
@@ -94,9 +94,9 @@ class Likelihood(NamedTuple):
         ends = self.ends.at(rows)._replace(weight=np.full(most, weight.sum() / most))
         return self._replace(rows=self.rows.at(rows), ends=ends)
 
-    def _call(self, program: Program, some: slice, logs: np.ndarray, *loadings: np.ndarray) -> Any:
-        """With room for a whole slab and for the most groups."""
-        ends = self.ends.at(some)
+    def _call(self, program: Program, slab: slice, logs: np.ndarray, *loadings: np.ndarray) -> Any:
+        """Call a program, with its inputs padded to a whole slab and to the most groups."""
+        ends = self.ends.at(slab)
         ends = Ends(*(padded(each, SLAB) for each in ends))._replace(
             weight=padded(ends.weight, SLAB, 1)
         )
@@ -110,16 +110,16 @@ class Likelihood(NamedTuple):
     def values(self, effects: np.ndarray) -> np.ndarray:
         """For each row of effects: the log-likelihood, and then its gradient."""
         found = np.zeros((len(effects), 1 + effects.shape[1]))
-        for some, predictors in self.rows.slabs():
+        for slab, predictors in self.rows.slabs():
             for own, one in zip(found, effects, strict=True):
-                value, slopes = self._call(_value, some, logs := predictors(one))
+                value, slopes = self._call(_value, slab, logs := predictors(one))
                 own += np.append(
-                    value, self._pulled_back(predictors, slopes[*map(slice, logs.shape)])
+                    value, self._effects_gradient(predictors, slopes[*map(slice, logs.shape)])
                 )
         return found
 
-    def _pulled_back(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
-        """A gradient in the effects, from one in the log hazards."""
+    def _effects_gradient(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
+        """The gradient in the effects, from that in the log hazards by the chain rule."""
         columns, shaped = predictors.columns, self.rows.design.columns.shaped
         shifts = np.sum(predictors.slopes * slopes, axis=1) @ columns
         weights = (slopes @ predictors.modes).T @ columns[:, :shaped]
@@ -130,11 +130,11 @@ class Likelihood(NamedTuple):
         groups = len(self.edges) - 1
         size = groups if levels_only else len(effects)
         gradient, curvature = np.zeros(size), np.zeros((size, size))
-        for some, predictors in self.rows.slabs():
+        for slab, predictors in self.rows.slabs():
             logs, loadings = predictors(effects), _loadings(predictors)
-            slopes, products, of_levels = self._call(_derivatives, some, logs, loadings)
+            slopes, products, of_levels = self._call(_derivatives, slab, logs, loadings)
             slopes, products = slopes[: len(logs), :groups], products[:, : len(logs), :groups]
-            gradient += self._pulled_back(predictors, slopes)[:size]
+            gradient += self._effects_gradient(predictors, slopes)[:size]
             curvature[:groups, :groups] += of_levels[:groups, :groups]
             if levels_only:
                 continue
@@ -160,7 +160,7 @@ def _loadings(predictors: Predictors) -> np.ndarray:
 
 
 class _Expansion(NamedTuple):
-    """The log posterior to second order about some effects, but for the coefficients' prior."""
+    """The log posterior's Taylor expansion to second order, without the coefficients' prior."""
 
     effects: np.ndarray
     gradient: np.ndarray
@@ -179,21 +179,21 @@ class _Expansion(NamedTuple):
         return np.linalg.solve(self.curvature[: self.groups, : self.groups], gradient)
 
     def of_coefficients(self) -> scales.NormalLikelihood:
-        """With the levels integrated out."""
-        n, across = self.groups, self.curvature[self.groups :, : self.groups]
-        curvature = self.curvature[n:, n:] - across @ self.change_of_levels(across.T)
-        gradient = self.gradient[n:] - across @ self.change_of_levels(self.gradient[:n])
+        """The coefficients' normal likelihood, with the levels integrated out."""
+        n, cross = self.groups, self.curvature[self.groups :, : self.groups]
+        curvature = self.curvature[n:, n:] - cross @ self.change_of_levels(cross.T)
+        gradient = self.gradient[n:] - cross @ self.change_of_levels(self.gradient[:n])
         return scales.NormalLikelihood(gradient + curvature @ self.effects[n:], curvature)
 
     def completed(self, coefficients: np.ndarray) -> np.ndarray:
-        """With the best levels for them, along the last axis."""
+        """The effects that have these coefficients (on the last axis) and their optimal levels."""
         n = self.groups
         gradient = self.gradient[:n] - (coefficients - self.effects[n:]) @ self.curvature[n:, :n]
         return np.hstack([self.effects[:n] + self.change_of_levels(gradient.T).T, coefficients])
 
 
 def _null_levels(likelihood: Likelihood, size: int) -> np.ndarray:
-    """They differ from 0 where the common law's prior has smoothed the claims."""
+    """The levels without covariates. They are not 0 where the prior has smoothed the claims."""
     effects, groups = np.zeros(size), len(likelihood.edges) - 1
     precision = np.eye(groups) / LEVEL_DEVIATION**2
     for _ in range(_MOST_STEPS):
@@ -201,7 +201,7 @@ def _null_levels(likelihood: Likelihood, size: int) -> np.ndarray:
         gradient -= precision @ effects[:groups]
         step = np.linalg.solve(curvature + precision, gradient)
         effects[:groups] += step / max(np.abs(step).max(), 1)
-        if step @ gradient < _SETTLED / 10:
+        if step @ gradient < _TOLERANCE / 10:
             break
     return effects[:groups]
 
@@ -211,12 +211,12 @@ class _Mode(NamedTuple):
     effects: np.ndarray
     variances: np.ndarray
     expansion: Any = None
-    # Laplace's approximation to the log marginal likelihood, at those variances.
+    # This is Laplace's approximation to the log marginal likelihood, at those variances.
     evidence: float = -np.inf
 
 
-def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | None) -> _Mode:
-    """Gauss-Newton steps, each of which moves the prior scales too.
+def _maximised(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | None) -> _Mode:
+    """Find the mode by Gauss-Newton steps, each of which also updates the prior scales.
 
     Given the `name` of a link, each step also fits its positions to the shifts so far.
     """
@@ -232,12 +232,12 @@ def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | No
         value = linked(effects).values(effects[None])[0, 0]
         return value - precisions @ (effects - centre) ** 2 / 2
 
-    settled, spread = _SETTLED * max(len(likelihood.ends.weight) / _ROUGHLY * bool(name), 1), None
-    for left in reversed(range(_MOST_STEPS)):
+    tolerance, spread = _TOLERANCE * max(len(likelihood.ends.weight) / _BLOCK * bool(name), 1), None
+    for steps_left in reversed(range(_MOST_STEPS)):
         if name:
             terms = {"weights": sample.ends.weight, "method": "inverted_cdf"}
             latest = np.quantile(columns @ effects[shifts], np.r_[0.5:_SHIFTS] / _SHIFTS, **terms)
-            # The link and the shifts pull each other to and fro, unless it moves only half way.
+            # The link moves only half way, since otherwise it and the shifts would oscillate.
             spread = latest if spread is None else (spread + latest) / 2
             link = Link.of(name, effects[shifts], spread, design.groups.times)
         expansion = _Expansion.of(linked(effects), effects, null)
@@ -249,8 +249,8 @@ def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | No
         curvature = expansion.curvature + np.diag(np.append(0 * null, own))
         gain, reached = step @ curvature @ step / 2, log_density(effects)
         trials = ((effects + step / 2**n, gain / 2**n) for n in range(_MOST_HALVINGS))
-        better = (x for x, promised in trials if log_density(x) > reached + _SUFFICIENT * promised)
-        if gain < settled or not left or (found := next(better, None)) is None:
+        better = (x for x, predicted in trials if log_density(x) > reached + _ARMIJO * predicted)
+        if gain < tolerance or not steps_left or (found := next(better, None)) is None:
             break
         effects = found
     evidence = reached + (np.log(precisions).sum() - np.linalg.slogdet(curvature)[1]) / 2
@@ -258,18 +258,18 @@ def _climbed(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | No
 
 
 def _mode(likelihood: Likelihood, null: np.ndarray, prior: scales.Prior) -> _Mode:
-    """Under the link that the claims favour."""
+    """The posterior mode, under the link with the best evidence."""
     start, sample = np.append(null, np.zeros(prior.size)), likelihood.thinned(_SEARCHED)
     modes = [_Mode(sample, start, prior.typical**2)]
     for name in LINKS:
-        modes.append(_climbed(modes[-1], null, prior, name))
-    best = max(modes[1:], key=lambda mode: mode.evidence + _HEAD_START * (mode is modes[1]))
+        modes.append(_maximised(modes[-1], null, prior, name))
+    best = max(modes[1:], key=lambda mode: mode.evidence + _EVIDENCE_MARGIN * (mode is modes[1]))
     whole = likelihood.linked(best.likelihood.rows.design.link)
-    return _climbed(best._replace(likelihood=whole), null, prior, None)
+    return _maximised(best._replace(likelihood=whole), null, prior, None)
 
 
 def _remainders(likelihood: Likelihood, about: np.ndarray, effects: np.ndarray) -> np.ndarray:
-    """As `values`, less what the expansion about those effects gives."""
+    """`Likelihood.values` at `effects`, less its second-order expansion at `about`."""
     (gradient, curvature), steps = likelihood.derivatives(about), effects - about
     found, changes = likelihood.values(np.vstack([about, effects])), steps @ curvature
     expected = np.c_[np.sum(steps * (gradient - changes / 2), axis=1), -changes]
@@ -278,9 +278,9 @@ def _remainders(likelihood: Likelihood, about: np.ndarray, effects: np.ndarray) 
 
 class Regression(NamedTuple):
     design: HazardDesign
-    # By chain and draw, the part of phi that follows the common law's theta.
+    # The effects are the part of phi after the common law's theta, by chain and draw.
     effects: np.ndarray
-    # How often an exact sampler would accept the approximation's draws as its proposals.
+    # An exact sampler would accept this share of the approximation's draws as proposals.
     acceptance: float
 
 

@@ -17,21 +17,21 @@ from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts
 
 # A range is sparse with fewer claims at risk than this, if this many times more are at risk later.
 _FEW_AT_RISK, _MORE_LATER = 20, 3
-# The hazard of a cell, roughly. A range with less than this lies within an ordinary cell.
+# A cell has about this much hazard. A range with less needs no cells of its own.
 _STEP = 0.25
 _MOST_RANGES, _MOST_EDGES = 4, 24
 # A range that starts at 0 has cells down to this share of the smallest amount on record.
 _LOWEST_SHARE = 1 / 30
-# The prior weights of the Weibull, the lognormal and the Fréchet.
+# These are the prior weights of the Weibull, the lognormal and the Fréchet.
 _FAMILY_WEIGHTS = (0.1, 0.5, 0.4)
-# The laws that are tried: the rarity of the middle claim, and the scale of the log amount.
+# Each family is fitted on this grid of the median claim's rarity and the scale of the log amount.
 _RARITIES, _SCALES = np.geomspace(0.1, 10, 15), np.geomspace(0.05, 2.5, 15)
-# No law is the true one, so in choosing among them a cell counts as at most so many claims at risk.
+# The families are only approximate, so the likelihood is tempered to this many at risk in a cell.
 _MOST_AT_RISK = 30
-# No law rules a cell out, however thin its lower tail.
+# Every cell has at least this hazard, however thin a law's lower tail is.
 _LEAST_HAZARD = 1e-4
-# The standard deviations of the log hazard about the law's, in a smooth part and a rough one, and
-# their correlation lengths in units of the law's scale.
+# The log hazard varies about the law's by a smooth process and a rough one. These are their
+# standard deviations, and their correlation lengths in units of the law's scale.
 _SMOOTH, _SMOOTH_LENGTH = 1.0, 1.5
 _ROUGH, _ROUGH_LENGTH = 0.3, 0.5
 
@@ -67,7 +67,7 @@ class SparseCells(NamedTuple):
 
     @staticmethod
     def fitted(edges: np.ndarray, counts: TailCounts, places: np.ndarray) -> "SparseCells":
-        """`counts` is of all the cells, with lengths of 1, so that a shape is 1 / the hazard."""
+        """`counts` covers all the cells, with lengths of 1, so that a shape is 1 / the hazard."""
         log_hazards, scales = _fitted_families(edges, counts)
         z = np.log((edges[1:] + edges[:-1]) / 2)
         distance = np.abs(z[:, None] - z) / scales[:, None, None]

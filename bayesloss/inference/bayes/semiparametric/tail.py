@@ -1,7 +1,7 @@
 """The posterior of log shape in the tail's cells, by independence Metropolis-Hastings.
 
-Under each kind of prior the posterior is close to normal. The mixture of those normal laws
-proposes, and the exact density accepts or refuses.
+Under each kind of prior the posterior is close to normal. The mixture of those normal laws is the
+proposal, and the exact density gives the acceptance ratio.
 """
 
 from typing import Any, NamedTuple
@@ -17,13 +17,13 @@ from bayesloss.compute.program import Program
 from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_posterior
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 
-_MOST_STEPS, _SETTLED, _LONGEST_STEP = 100, 1e-4, 1.5
-# Proposals at a time, which bounds the memory; and in one call.
+_MOST_STEPS, _TOLERANCE, _LONGEST_STEP = 100, 1e-4, 1.5
+# A chain draws this many proposals at a time to bound its memory, and evaluates them in batches.
 _AT_ONCE, _BATCH = 1 << 14, 1 << 10
 _WARM_UP = 100
-# Programs have room for so many cells, or twice as many, and so on. Likewise for ranges.
+# Buffers hold this many cells or ranges, or a power-of-two multiple of it.
 _CELLS, _RANGES = 40, 8
-# Right truncation can make the log posterior convex in a direction. It is given this curvature.
+# Right truncation can make the log posterior convex in a direction, so curvature has this floor.
 _LEAST_CURVATURE = 0.05
 
 
@@ -45,15 +45,15 @@ def _derivatives(_: NoModel, log_hazards: Array, terms: Terms, *prior: Array) ->
     return jax.vmap(of_kind)(log_hazards, *prior)[::-1]
 
 
-def _widened(values: np.ndarray, *room: int) -> np.ndarray:
-    """With zeros added along the last axes."""
-    wide = np.zeros((*values.shape[: values.ndim - len(room)], *room))
+def _padded(values: np.ndarray, *capacity: int) -> np.ndarray:
+    """The values, with zeros added along the last axes."""
+    wide = np.zeros((*values.shape[: values.ndim - len(capacity)], *capacity))
     wide[tuple(map(slice, values.shape))] = values
     return wide
 
 
 class TailCounts(NamedTuple):
-    """As in `Cells`, for cells whose hazard is length / shape. Ranges are as in `Terms`."""
+    """The statistics of `Cells` and the ranges of `Terms`, where a hazard is length / shape."""
 
     claims: np.ndarray
     at_risk: np.ndarray
@@ -63,20 +63,23 @@ class TailCounts(NamedTuple):
     weights: np.ndarray = np.zeros(0)
 
     @property
-    def _room(self) -> int:
+    def _capacity(self) -> int:
         return capacity_for(len(self.claims), _CELLS, 2)
 
     def terms(self) -> Terms:
-        """Padded with cells and ranges that hold no claim."""
-        room, count = self._room, len(self.weights) and capacity_for(len(self.weights), _RANGES)
+        """The terms, padded with cells and ranges that hold no claim."""
+        capacity, count = (
+            self._capacity,
+            len(self.weights) and capacity_for(len(self.weights), _RANGES),
+        )
         sums = self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned
-        ranges = _widened(self.ranges, count, room), _widened(self.weights, count)
-        return Terms._make([*(_widened(part, room) for part in sums), *ranges])
+        ranges = _padded(self.ranges, count, capacity), _padded(self.weights, count)
+        return Terms._make([*(_padded(part, capacity) for part in sums), *ranges])
 
     def log_posteriors(self, log_shape: np.ndarray, deviates: np.ndarray) -> np.ndarray:
-        """At each row. With deviates of 0, this is the log-likelihood."""
+        """The log posterior at each row. With deviates of 0, it is the log-likelihood."""
         log_hazards, terms = np.log(self.length) - log_shape, self.terms()
-        log_hazards, deviates = (_widened(part, self._room) for part in (log_hazards, deviates))
+        log_hazards, deviates = (_padded(part, self._capacity) for part in (log_hazards, deviates))
         batches = in_batches(np.arange(len(log_shape)), _BATCH)
         with on_the_host():
             found = [
@@ -88,9 +91,9 @@ class TailCounts(NamedTuple):
         self, log_shape: np.ndarray, deviates: np.ndarray, whitener: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """By kind, the gradient of the log posterior and minus its Hessian."""
-        room, size = self._room, len(self.claims)
-        log_hazards = _widened(np.log(self.length) - log_shape, room)
-        prior = _widened(deviates, room), _widened(whitener, room, room)
+        capacity, size = self._capacity, len(self.claims)
+        log_hazards = _padded(np.log(self.length) - log_shape, capacity)
+        prior = _padded(deviates, capacity), _padded(whitener, capacity, capacity)
         with on_the_host():
             gradient, hessian = _derivatives(NoModel(), log_hazards, self.terms(), *prior)
         curvature = -hessian[:, :size, :size]
@@ -108,12 +111,12 @@ class Proposal(NamedTuple):
     mean: np.ndarray
     factor: np.ndarray
     prior: Processes
-    # The inverse of the prior's Cholesky factor.
+    # This is the inverse of the prior's Cholesky factor.
     whitener: np.ndarray
 
     @staticmethod
     def fitted(counts: TailCounts, prior: Processes) -> "Proposal":
-        """Newton's method, on the variational bound once it is near: that allows for the skew."""
+        """Fit by Newton's method, ending on the variational bound to allow for the skew."""
         size = len(counts.claims)
         centre = prior.mean[:, :size]
         whitener = np.linalg.inv(np.linalg.cholesky(prior.covariance[:, :size, :size]))
@@ -129,11 +132,11 @@ class Proposal(NamedTuple):
             longest = np.abs(step).max(axis=1, keepdims=True)
             mean = mean + step * np.minimum(1, _LONGEST_STEP / np.maximum(longest, 1e-300))
             variance = np.where(longest < 0.5, np.diagonal(covariance, axis1=1, axis2=2), variance)
-            if longest.max() < _SETTLED:
+            if longest.max() < _TOLERANCE:
                 break
         factor = np.linalg.cholesky((covariance + covariance.swapaxes(1, 2)) / 2)
         proposal = Proposal(np.zeros(len(mean)), mean, factor, prior, whitener)
-        # A few draws weigh the kinds well enough: an error here costs only some refusals.
+        # A few draws estimate the kinds' weights well enough, as errors only cause more rejections.
         generator, kinds = np.random.default_rng(0), np.repeat(np.arange(len(mean)), 64)
         log_ratios = proposal.draw(counts, kinds, generator)[1].reshape(len(mean), -1)
         evidence = logsumexp(log_ratios, axis=1)
@@ -142,7 +145,7 @@ class Proposal(NamedTuple):
     def draw(
         self, counts: TailCounts, kinds: np.ndarray, generator: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A point of each of `kinds`, the log of posterior over proposal, and the posterior's."""
+        """Draw a point for each of `kinds`, with its log importance ratio and its log posterior."""
         size = self.mean.shape[1]
         deviates = generator.standard_normal((len(kinds), size))
         points, whitened = np.empty_like(deviates), np.empty_like(deviates)
@@ -158,7 +161,7 @@ class Proposal(NamedTuple):
     def continued(
         self, points: np.ndarray, kinds: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
-        """With the cells beyond the claims, which follow the prior given the rest."""
+        """Append the cells beyond the claims, drawn from the prior given the other cells."""
         size, (_, mean, covariance) = points.shape[1], self.prior
         further = generator.standard_normal((len(kinds), mean.shape[1] - size))
         for kind in np.unique(kinds):
@@ -181,12 +184,12 @@ def _log_determinant(triangles: np.ndarray) -> np.ndarray:
 
 
 class TailDraws(NamedTuple):
-    """Chain after chain along the first axis."""
+    """Draws of the tail, with the chains concatenated along the first axis."""
 
     log_shape: np.ndarray
     kind: np.ndarray
     log_posterior: np.ndarray
-    # The share of proposals taken since the draw before.
+    # This is the share of proposals accepted since the previous draw.
     acceptance: np.ndarray
 
 
@@ -204,18 +207,20 @@ def _chain(
         steps = min(wanted, max(_AT_ONCE // thinning, 1)) * thinning
         kinds = generator.choice(len(weights), steps, p=weights / weights.sum())
         points, log_ratio, log_density = proposal.draw(counts, kinds, generator)
-        # Place 0 is where the chain stood before this stretch.
-        stands, place = np.empty(steps, int), 0
-        bars = log_ratio + generator.exponential(size=steps)
-        for step, (bar, ratio) in enumerate(zip(bars.tolist(), log_ratio.tolist(), strict=True)):
-            if bar > current:
+        # Index 0 is the chain's state before this batch of proposals.
+        visited, place = np.empty(steps, int), 0
+        thresholds = log_ratio + generator.exponential(size=steps)
+        for step, (threshold, ratio) in enumerate(
+            zip(thresholds.tolist(), log_ratio.tolist(), strict=True)
+        ):
+            if threshold > current:
                 place, current = step + 1, ratio
-            stands[step] = place
-        offered, kept = (points, kinds, log_density), stands[thinning - 1 :: thinning]
-        before = state or tuple(part[:1] for part in offered)
-        picked = [np.concatenate(pair)[kept] for pair in zip(before, offered, strict=True)]
-        taken = (stands == np.arange(1, steps + 1)).reshape(-1, thinning).mean(axis=1)
-        rows.append([*picked, taken])
+            visited[step] = place
+        proposed, kept = (points, kinds, log_density), visited[thinning - 1 :: thinning]
+        before = state or tuple(part[:1] for part in proposed)
+        picked = [np.concatenate(pair)[kept] for pair in zip(before, proposed, strict=True)]
+        accepted = (visited == np.arange(1, steps + 1)).reshape(-1, thinning).mean(axis=1)
+        rows.append([*picked, accepted])
         state, wanted = tuple(part[-1:] for part in picked), wanted - len(kept)
     return [np.concatenate(parts)[-draws:] for parts in zip(*rows, strict=True)]
 
@@ -227,7 +232,7 @@ def draw_tail(
     thinning: int,
     generator: np.random.Generator,
 ) -> TailDraws:
-    """`shape` is the chains, and the draws in each."""
+    """`shape` is the number of chains, and the number of draws in each."""
     chains = [_chain(counts, proposal, shape[1], thinning, generator) for _ in range(shape[0])]
     points, kinds, *statistics = map(np.concatenate, zip(*chains, strict=True))
     return TailDraws(proposal.continued(points, kinds, generator), kinds, *statistics)

@@ -1,4 +1,4 @@
-"""Right truncation: the claims on record stand for others, which were too large to be seen.
+"""Right truncation, under which claims above the top of their window are never recorded.
 
 The cells are cut as if those unseen claims were on record, censored at the top of their windows.
 The likelihood then takes them out again, and divides by the chance of each window. That ties all
@@ -21,11 +21,11 @@ from bayesloss.inference.evaluate.row_mixture import close_rows
 
 # With more distinct windows than this, the closest are merged.
 _MOST_WINDOWS = 256
-# A window this wide in log x reaches down to 0.
+# A window this wide in log x is taken to start at 0.
 _WIDEST = 40.0
-# With so many claims in a cell of the body, its log hazard is near enough to normal.
+# With this many claims in a cell of the body, its log hazard is close to normal.
 _CLAIMS_PER_CELL, _MOST_IN_BODY = 12, 32
-# The prior deviations of a free cell's log hazard, and of the level that they all share.
+# These are the prior deviations of an unsmoothed cell's log hazard, and of their shared level.
 _OWN_DEVIATION, _SHARED_DEVIATION = 2.0, 3.0
 _MOST_UNSEEN = 1e4  # for each claim on record
 _ROUNDING = 1e-12
@@ -58,7 +58,7 @@ def _reached(cells: Cells, x: np.ndarray) -> np.ndarray:
 
 
 def _exposure_of_ended(cells: Cells, tally: Tally) -> np.ndarray:
-    """How much of each cell is passed by the claims that end in it, unless it is binned."""
+    """The exposure in each cell of the claims that end in it, or 0 if the cell is binned."""
     x, weight = tally.exact
     cell = np.clip(cells.edges.searchsorted(x) - 1, 0, len(cells.claims) - 1)
     is_atom = (cells.tied[cell] > 0) & (x > cells.edges[cell + 1] * (1 - 1e-8))
@@ -72,21 +72,21 @@ def _exposure_of_ended(cells: Cells, tally: Tally) -> np.ndarray:
 class Truncation(NamedTuple):
     tally: Tally
     windows: Bands
-    # The (loss, seen_below) of the censored claims that have a window.
+    # These are the (loss, seen_below) of the censored claims that have a window.
     censored: Bands
-    # By window, the expected number of claims beyond it.
+    # Each window has this expected number of claims beyond it.
     unseen: np.ndarray
 
     @staticmethod
     def of(tally: Tally) -> "Truncation":
-        """With no claim unseen so far."""
+        """The starting state, with no unseen claims."""
         parts = tally.windows, tally.censored_in_windows
         windows, censored = (_merged(part, tally.smallest_deductible) for part in parts)
         return Truncation(tally, windows, censored, np.zeros(len(windows.weight)))
 
     @property
     def _ends_of_unseen(self) -> tuple[np.ndarray, np.ndarray]:
-        """No cell is cut beyond the largest claim, so an unseen one is censored there at most."""
+        """The windows of the unseen claims, capped at the largest claim, where the cells end."""
         lower, upper, _ = self.windows
         return lower, np.minimum(upper, self.tally.largest)
 
@@ -101,7 +101,7 @@ class Truncation(NamedTuple):
     def joined(
         self, cells: Cells, is_smoothed: np.ndarray, tail: TailCounts, prior: Processes
     ) -> tuple[TailCounts, Processes]:
-        """The tail's counts and prior, after those of the other cells and then of the atoms."""
+        """The counts and prior of the unsmoothed cells, the atoms and the tail, in that order."""
         first, is_atom, size = cells.first_of_tail, cells.tied > 0, len(is_smoothed)
         is_free = np.append(~is_smoothed, np.ones(is_atom.sum(), bool))
 
@@ -109,21 +109,21 @@ class Truncation(NamedTuple):
             shares = _reached(cells, upper) - _reached(cells, lower)
             return np.hstack([shares[:, is_free], (shares[:, :size] * is_smoothed)[:, first:]])
 
-        outlasting = cells.at_risk - _exposure_of_ended(cells, self.tally)
+        survivors = cells.at_risk - _exposure_of_ended(cells, self.tally)
         claims = np.append(cells.claims, cells.tied[is_atom])[is_free]
-        at_risk = np.append(outlasting, cells.beyond_tie[is_atom])[is_free]
+        at_risk = np.append(survivors, cells.beyond_tie[is_atom])[is_free]
         lower, upper, weights = map(np.append, self.windows, self.censored)
         weights[: len(self.unseen)] *= -1
         of_unseen = self.unseen @ covered(*self._ends_of_unseen)
         counts = TailCounts(
             np.append(claims, tail.claims),
-            np.maximum(np.append(at_risk, (outlasting * is_smoothed)[first:]) - of_unseen, 0),
+            np.maximum(np.append(at_risk, (survivors * is_smoothed)[first:]) - of_unseen, 0),
             np.ones(len(of_unseen), bool),
             np.append(np.ones(len(claims)), tail.length),
             covered(lower, upper),
             weights,
         )
-        # Where few claims are at risk, the cells' rarity has the estimate of a smooth law.
+        # Where few claims are at risk, the prior is centred on the sparse cells' own estimate.
         hazards = (claims + 0.1) / (at_risk + claims / 2 + 1)
         if cells.sparse:
             is_sparse = np.isin(np.flatnonzero(is_free), cells.sparse.places)
@@ -134,7 +134,7 @@ class Truncation(NamedTuple):
         return counts, Processes(prior.log_weight, means, covariances)
 
     def expecting(self, counts: TailCounts, log_shape: np.ndarray) -> "Truncation":
-        """With the unseen claims that these values of the joined cells imply."""
+        """Update the unseen claims to the number that these log shapes imply (the E step)."""
         within = counts.ranges[: len(self.unseen)] @ (counts.length * np.exp(-log_shape))
         odds = 1 / np.expm1(np.clip(within, 1 / _MOST_UNSEEN, 700))
         return self._replace(unseen=self.windows.weight * odds)
