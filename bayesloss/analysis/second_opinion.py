@@ -1,4 +1,4 @@
-"""A family's figures, held against the semiparametric intervals of the same claims."""
+"""Comparing a family's figures with the semiparametric intervals of the same claims."""
 
 import warnings
 from collections.abc import Callable
@@ -18,13 +18,13 @@ from bayesloss.results.comparison import Comparison, semiparametric_of
 from bayesloss.results.result import provenance_of, uncertainty_of
 from bayesloss.results.semiparametric import as_answer
 
-# Where the claims pin a figure down, a family may differ by this much and still be of use.
-_IMMATERIAL = 1e-3
+# Where an interval is very narrow, a family may miss it by this fraction without a warning.
+_TOLERANCE = 1e-3
 _SAMPLED: WeakKeyDictionary[Comparison, Uncertainty] = WeakKeyDictionary()
 
 
 def _second_opinion(ranking: Comparison) -> Uncertainty | None:
-    """Where the main job gave a family's figures, what they are held against, if anything."""
+    """The semiparametric posterior to compare with, if the main job answered with a family."""
     job = provenance_of(ranking).job
     if "seed" in job and not semiparametric_of(ranking) and ranking not in _SAMPLED:
         with suppress(InputError):
@@ -33,7 +33,7 @@ def _second_opinion(ranking: Comparison) -> Uncertainty | None:
 
 
 def name_of(row: Any) -> str:
-    """What a row of a table of risk measures, layers or limit factors is about."""
+    """A label for a row of a table of risk measures, layers or limit factors."""
     if "measure" in row:
         level = "" if np.isnan(row["level"]) else f" {100 * row['level']:.8g}%"
         return row["measure"].replace("_", " ") + level
@@ -43,11 +43,11 @@ def name_of(row: Any) -> str:
 
 
 def warn_if_excluded(ranking: Comparison, ask: Callable, table: Any = None) -> None:
-    """`ask` gives a table of any uncertainty. `table` is the answer's, if that is at hand."""
+    """`ask` makes a table from any uncertainty. `table` is the answer's, if already made."""
     if (reference := _second_opinion(ranking)) is None:
         return
     if table is None:
-        with warnings.catch_warnings():  # they are given where the table itself is asked for
+        with warnings.catch_warnings():  # the caller's own table gives these warnings
             warnings.simplefilter("ignore", BayeslossWarning)
             table = ask(of_any_claim(uncertainty_of(ranking.answer)))
     family = ranking.answer.family
@@ -55,7 +55,7 @@ def warn_if_excluded(ranking: Comparison, ask: Callable, table: Any = None) -> N
         f"{name_of(row)} is {plainly(own)}, outside {plainly(row['lower'])} to "
         f"{plainly(row['upper'])}"
         for own, row in zip(table["estimate"], ask(reference).to_dict("records"), strict=True)
-        if not row["lower"] * (1 - _IMMATERIAL) <= own <= row["upper"] * (1 + _IMMATERIAL)
+        if not row["lower"] * (1 - _TOLERANCE) <= own <= row["upper"] * (1 + _TOLERANCE)
     ]
     if excluded:
         warn(

@@ -31,7 +31,7 @@ _PILOT = 1000
 
 
 class _Truth:
-    """A law to draw from, with claims whose terms and covariates the samples borrow."""
+    """The true law, with the claims from which the samples take their terms and covariates."""
 
     def __init__(
         self, source: Any, fixed: Any, terms: tuple[float, float, float], params: Any
@@ -70,13 +70,13 @@ class _Truth:
         self.model = self.refitter.objective.model
 
     def refits(self, method: str, size: int, replicates: int, seed: int) -> Refits:
-        """Every method sees the same samples."""
+        """Simulate and refit the samples. The same seed gives every method the same ones."""
         generator, parts = np.random.default_rng([seed, size]), []
         share, objective = self.claims.weight / self.claims.weight.sum(), self.refitter.objective
         if method != "mle" and (objective.design or objective.observations.threshold):
             raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
         if method != "mle" and np.isfinite(self.claims.limit).any():
-            raise InputError(f"method {method!r} cannot serve claims with a limit. Use 'mle'.")
+            raise InputError(f"method {method!r} cannot fit claims with a limit. Use 'mle'.")
         for each in in_portions(replicates, np.arange(size)):
             rows = generator.choice(len(share), each.shape, p=share if np.ptp(share) else None)
             samples = simulated(self.model, self.thetas[rows], self.claims, rows, generator)
@@ -96,9 +96,9 @@ class _Truth:
         if paper and self.refitter.objective.design is None:
             shown, entries, slopes = in_paper(shown, phis)
             variance = np.einsum("nij,njk,nik->ni", slopes, covariance, slopes)
-        reach = -ndtri(outside) * np.sqrt(np.abs(variance))
+        half_width = -ndtri(outside) * np.sqrt(np.abs(variance))
         with np.errstate(over="ignore", invalid="ignore"):
-            ends = [shown.values((entries + sign * reach).T) for sign in (0, -1, 1)]
+            ends = [shown.values((entries + sign * half_width).T) for sign in (0, -1, 1)]
         for name, *figure in zip(shown.names, *ends, strict=True):
             if name not in self.refitter.objective.fixed:
                 yield name, *map(np.asarray, figure)
@@ -193,7 +193,7 @@ def simulation_study(
         - `mse`, `rmse`: the mean squared error, and its square root.
         - `coverage`: the share of the intervals that hold the truth.
         - `failed`: how many fits failed or collapsed. They are left out.
-        - `boundary`: how many fits ended on a ridge. They are kept, and can swamp a mean.
+        - `boundary`: how many fits ended on a ridge. They are kept, and can dominate a mean.
 
     Examples
     --------

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # loads scipy.optimize, which is slow to import, on first use
 from scipy import special
 
-# Contagion times the mean count of a period: from Poisson to the eye, to all claims in one period.
+# This grid of log(contagion * mean count) runs from nearly Poisson to all claims in one period.
 _LOG_EXCESS = np.linspace(-14.0, 14.0, 57)
 _FINE_POINTS = 161
 # Contagions whose log density is this far below the peak have no weight.
@@ -44,16 +44,16 @@ class Periods(NamedTuple):
         n, mean = self.counts, rate * self.exposure
         if contagion == 0:
             return float(self.weight @ (special.xlogy(n, mean) - mean - special.gammaln(n + 1)))
-        size, some = 1 / contagion, np.maximum(n, 1)
-        ways = np.where(n > 0, -np.log(some) - special.betaln(size, some), 0.0)
+        size, n_or_1 = 1 / contagion, np.maximum(n, 1)
+        log_binomial = np.where(n > 0, -np.log(n_or_1) - special.betaln(size, n_or_1), 0.0)
         odds = contagion * mean
-        return float(self.weight @ (ways + n * np.log(odds) - (n + size) * np.log1p(odds)))
+        return float(self.weight @ (log_binomial + n * np.log(odds) - (n + size) * np.log1p(odds)))
 
     def profile(self, contagion: float) -> float:
         return self.loglik(self.rate_at(contagion), contagion)
 
     def information(self, rate: float, contagion: float) -> float:
-        """Fisher's, on the log rate. It is orthogonal to the contagion."""
+        """Fisher's information on the log rate, which is orthogonal to the contagion."""
         mean = rate * self.exposure
         return float(self.weight @ (mean / (1 + contagion * mean)))
 
@@ -90,8 +90,8 @@ def negative_binomial_draws(periods: Periods, shares: np.ndarray) -> tuple[np.nd
         """The logs of the best rate, of the two shapes, and of the marginal likelihood."""
         rate = periods.rate_at(contagion)
         odds = contagion * rate * periods.exposure
-        bends = periods.weight * (periods.counts + 1 / contagion) * odds / (1 + odds) ** 2
-        a, b = (bends.sum() ** 2 / (bends @ (part / (1 + odds))) for part in (1.0, odds))
+        curvatures = periods.weight * (periods.counts + 1 / contagion) * odds / (1 + odds) ** 2
+        a, b = (curvatures.sum() ** 2 / (curvatures @ (part / (1 + odds))) for part in (1.0, odds))
         log_width = special.betaln(a, b) + a * np.log1p(b / a) + b * np.log1p(a / b)
         return np.append(np.log([rate, a, b]), periods.loglik(rate, contagion) + log_width)
 
@@ -107,6 +107,6 @@ def negative_binomial_draws(periods: Periods, shares: np.ndarray) -> tuple[np.nd
     density = np.exp(log_density - log_density.max())
     drawn = np.interp(shares[1], (np.cumsum(density) - density / 2) / density.sum(), grid)
     rate, a, b = (np.exp(np.interp(drawn, grid, column)) for column in columns)
-    # Two or three periods hardly bound the rate. It is held where the arithmetic stays finite.
+    # Two or three periods hardly bound the rate, so it is capped to keep the arithmetic finite.
     share = np.minimum(special.betaincinv(a, b, shares[0]), 1 - 1e-12)
     return rate * b / a * share / (1 - share), periods.contagions(drawn)

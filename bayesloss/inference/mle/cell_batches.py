@@ -25,13 +25,13 @@ from bayesloss.numerics.in_step import over_batch
 from bayesloss.numerics.trust_region import Search, minimise
 
 _BLOCK = 64
-# Room for slopes doubles from this, so that most formulas share a program.
+# The capacity for slopes doubles from this, so that most formulas share a program.
 _FEWEST_SLOPES = 8
 _FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH, _VALUES_IN_A_BATCH = 4, 32, 1 << 20
 
 
 @Program
-def _climb_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any:
+def _search_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any:
     """Each sample's search, and the largest log density where it ended."""
     anchoring, start, is_free = trial
 
@@ -41,14 +41,14 @@ def _climb_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any:
         steps = MOST_ITERATIONS * (exact.filled + ranges.filled > 0)
         found = minimise(expansion_at, start, ~is_free, steps)
         values = cell_search.terms_at(model, loadings, found.expansion.report, exact)
-        densest = values.max(initial=-jnp.inf)
-        return found, jnp.where(exact.filled > 0, densest, -jnp.inf)
+        largest_density = values.max(initial=-jnp.inf)
+        return found, jnp.where(exact.filled > 0, largest_density, -jnp.inf)
 
     return over_batch(one, samples)
 
 
 def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, SearchOfBatch]:
-    """How many samples go in a batch, and the search of one."""
+    """The number of samples in a batch, and the function that searches one batch."""
     design, model, used = objective.design, objective.model, len(objective.is_fixed)
     assert design is not None
     is_truncated = (every.deductible > 0) | np.isfinite(every.seen_below)
@@ -66,15 +66,15 @@ def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, Sea
 
     def compiled(terms: list[tuple[Terms, Terms]]) -> tuple[Search, np.ndarray]:
         data = wide(design.loadings), [*map(buffer, zip(*terms, strict=True), room)]
-        climb = partial(_climb_each, model)
+        search_batch = partial(_search_each, model)
         each = ((held.anchoring, wide(point), wide(~held.is_fixed)) for held, point in trials)
-        runs = stacked((climb(trial, *data) for trial in each), 1)
+        runs = stacked((search_batch(trial, *data) for trial in each), 1)
         kept = (slice(len(terms)), slice(None), slice(used), slice(used))
-        found, densest = jax.tree.map(lambda leaf: leaf[kept[: leaf.ndim]], runs)
-        return found, ~(densest <= collapse.highest_log_density(objective)).all(axis=1)
+        found, largest_density = jax.tree.map(lambda leaf: leaf[kept[: leaf.ndim]], runs)
+        return found, ~(largest_density <= collapse.highest_log_density(objective)).all(axis=1)
 
     def alone(terms: tuple[Terms, Terms]) -> tuple[Search, bool]:
-        """A sample this large is better searched as a fit's claims are."""
+        """Search one large sample by itself, in the way that a fit is searched."""
         whole = len(PANELS), True, terms, lambda: terms
         each = (CellSurface(held, *whole).best_search([point]) for held, point in trials)
         return stacked([stacked(each)]), True

@@ -20,7 +20,7 @@ def score_and_hessian(objective: Objective, estimate: Estimate) -> tuple[np.ndar
 
 
 def variance_of_the_score(objective: Objective, phi: np.ndarray) -> np.ndarray:
-    """From each claim's own score."""
+    """The sum of the outer products of the claims' scores."""
     design, model = objective.design, objective.model
     claims = objective.observations.seen("a sandwich error")
     rows = design.rows() if design else Rows.plain(model.size)

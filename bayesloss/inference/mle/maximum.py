@@ -17,11 +17,11 @@ from bayesloss.numerics.trust_region import Search
 
 
 class Estimate(NamedTuple):
-    # With a formula, phi.
+    # With a formula, this is phi.
     theta: np.ndarray
     verdict: status.Verdict
     loglik: float = np.nan
-    # The stage of compression that the search ended on, and its check against the exact sum.
+    # The search ended on this stage of compression, which was checked against the exact sum.
     stage: int = 0
     check: Check = Check(np.nan, 0.0)
 
@@ -70,9 +70,9 @@ def _attempt(surface: Surface, found: Search) -> Attempt:
     if verdict.status == "failed":
         return Attempt(failed(objective.shown, verdict.message), surface)
     estimate = Estimate(objective.coefficients.phi(psi), verdict, stage=surface.stage)
-    # A finer tally can show that a mixture has collapsed, and then another start may serve.
+    # A finer tally can show that a mixture has collapsed, and then another start may succeed.
     points = [found.point, *(starts(objective) if objective.model.is_mixture else ())]
-    # A collapse is never ranked, so its exact place is not worth finding.
+    # A collapsed fit is never ranked, so it is not refined.
     return Attempt(estimate, surface, [psi], points, is_final=verdict.status == "degenerate")
 
 

@@ -1,4 +1,4 @@
-"""The profile likelihood of a parameter or a quantile, and the interval under it."""
+"""The profile likelihood of a parameter or a quantile, and its likelihood-ratio interval."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,13 +24,13 @@ from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.measures.risk import z_at_level
 from bayesloss.numerics.trust_region import Search, expand, minimise
 
-# As a share of the range. Longer steps would lose the ridge that the search is following.
+# A step is at most this share of the range, since a longer one would lose the ridge.
 _LONGEST_STEP, _MOST_STEPS = 0.035, 80
 _POINTS_TO_DRAW = 25
 
 
 class Profile(NamedTuple):
-    """On the unconstrained scale. An end that the likelihood never rules out is infinite."""
+    """A profile on the unconstrained scale. An end that the likelihood never rules out is inf."""
 
     values: np.ndarray
     drops: np.ndarray
@@ -39,18 +39,18 @@ class Profile(NamedTuple):
 
 
 @Program
-def _climb_toward(
-    model: Model, start: Array, anchoring: Anchoring, blocks: Blocks, aim: Any
+def _penalised_search(
+    model: Model, start: Array, anchoring: Anchoring, blocks: Blocks, goal: Any
 ) -> Search:
-    """Wherever a spring on the log quantile settles is a point of that quantile's profile."""
-    level, above, target, stiffness = aim
+    """The optimum under a quadratic penalty on the log quantile is a point of its profile."""
+    level, above, target, strength = goal
 
     def function(u: Array) -> tuple[Array, Array]:
         theta = locate(model, anchoring, u).theta
         law, shift = model.unit_law(theta)
         log_quantile = model.axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
         penalty = (
-            wall_penalty(model, anchoring, u, theta) + stiffness * (log_quantile - target) ** 2 / 2
+            wall_penalty(model, anchoring, u, theta) + strength * (log_quantile - target) ** 2 / 2
         )
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
@@ -72,26 +72,26 @@ def of_quantile(
     error: float,
     cutoff: float,
 ) -> Profile:
-    """`log_value` is the log of its estimate, and `error` roughly the standard error of that."""
+    """The profile of a quantile. `log_value` is its log estimate, with rough standard `error`."""
     if objective.design:
         raise InputError("with a formula, VaR has no profile. Use bootstrap(), or a posterior.")
-    (surface, best), stiffness = _at_the_estimate(objective, estimate), 100 / min(error, 1.0) ** 2
+    (surface, best), strength = (_at_the_estimate(objective, estimate), 100 / min(error, 1.0) ** 2)
     assert isinstance(surface, TallySurface)
 
-    def held(start: np.ndarray, target: float) -> tuple[Search, float]:
-        aim = (level, above, target, stiffness)
-        found = _climb_toward(objective.model, start, objective.anchoring, surface.blocks, aim)
+    def search_at(start: np.ndarray, target: float) -> tuple[Search, float]:
+        goal = (level, above, target, strength)
+        found = _penalised_search(objective.model, start, objective.anchoring, surface.blocks, goal)
         reached = float(found.expansion.report[0])
-        value = found.expansion.value - stiffness * (reached - target) ** 2 / 2
+        value = found.expansion.value - strength * (reached - target) ** 2 / 2
         return found._replace(expansion=found.expansion._replace(value=value)), reached
 
-    return _trace(held, best, log_value, error, cutoff, (log_value - 30, log_value + 30))
+    return _trace(search_at, best, log_value, error, cutoff, (log_value - 30, log_value + 30))
 
 
 def of_parameter(
     objective: Objective, estimate: Estimate, index: int, error: float, cutoff: float
 ) -> Profile:
-    """Of an entry of phi, whose standard error is `error`, or inf if it has none."""
+    """The profile of an entry of phi, whose standard error is `error`, or inf if it has none."""
     name, to_phi = objective.shown.names[index], objective.coefficients.to_phi
     if name in objective.fixed:
         raise InputError(f"{name} is held at {objective.fixed[name]:g}, and has no profile.")
@@ -100,38 +100,38 @@ def of_parameter(
         raise InputError(f"{name} has no profile: only slopes and plain parameters do.")
     (surface, best), unit = _at_the_estimate(objective, estimate), to_phi[index, place]
 
-    def held(start: np.ndarray, value: float) -> tuple[Search, float]:
+    def search_at(start: np.ndarray, value: float) -> tuple[Search, float]:
         if place >= objective.model.size:
             start = np.where(np.arange(len(start)) == place, value / unit, start)
         holding = surface.objective.holding(place, value)
         return replace(surface, objective=holding).search(start), value
 
     low, high = within_walls(objective, place)
-    return _trace(held, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))
+    return _trace(search_at, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))
 
 
 def _trace(
-    held: Callable[[np.ndarray, float], tuple[Search, float]],
+    search_at: Callable[[np.ndarray, float], tuple[Search, float]],
     best: Search,
     estimate: float,
     error: float,
     cutoff: float,
-    walls: tuple[float, float],
+    bounds: tuple[float, float],
 ) -> Profile:
     """Walk out from the estimate each way, until the log-likelihood has dropped by `cutoff`.
 
-    From a start and a value to hold, `held` gives the search and the value that it did hold. A fall
-    beyond `walls` would be that of the penalty that ends a ridge, and not the likelihood's.
+    Given a start and a target, `search_at` returns the search and the value that it reached. Beyond
+    `bounds`, any drop would come from the barrier penalty and not from the likelihood.
     """
     from scipy.optimize import brentq  # slow to import
 
-    longest = (walls[1] - walls[0]) * _LONGEST_STEP
+    longest = (bounds[1] - bounds[0]) * _LONGEST_STEP
     seen = {estimate: (estimate, 0.0, best.point)}
 
     def excess(target: float) -> float:
         if target not in seen:
             nearest = min(seen, key=lambda other: abs(other - target))
-            found, reached = held(seen[nearest][2], target)
+            found, reached = search_at(seen[nearest][2], target)
             drop = float(found.expansion.value - best.expansion.value)
             seen[target] = (reached, drop, found.point if drop < np.inf else seen[nearest][2])
         return min(seen[target][1], 1e6) - cutoff
@@ -141,7 +141,7 @@ def _trace(
         inside, step, end = estimate, min(error, longest), direction * np.inf
         for _ in range(_MOST_STEPS):
             outside = inside + direction * step
-            if direction * (outside - walls[direction > 0]) > 0:
+            if direction * (outside - bounds[direction > 0]) > 0:
                 break
             if excess(outside) > 0:
                 end = seen[brentq(excess, inside, outside, xtol=1e-7 * step)][0]

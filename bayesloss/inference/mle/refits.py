@@ -22,7 +22,7 @@ class Refits(NamedTuple):
     theta: np.ndarray
     covariance: np.ndarray
     status: np.ndarray
-    # Of those that did not plainly converge.
+    # Only the refits that did not plainly converge have a verdict, keyed by their number.
     verdicts: dict[int, Verdict]
 
     @property
@@ -31,12 +31,12 @@ class Refits(NamedTuple):
 
 
 class Refitter(NamedTuple):
-    """A method, set up to start from `phi`."""
+    """An estimator that refits samples, starting from `phi`."""
 
     objective: Objective
     method: str
     phi: np.ndarray
-    # From a point far out on a ridge, a search may not find its way back.
+    # A search from far out on a ridge may not come back, so it can also try the usual start.
     also_from_centre: bool = False
 
     def __call__(self, samples: Samples, rows: np.ndarray) -> Refits:
@@ -46,7 +46,7 @@ class Refitter(NamedTuple):
             if objective.design or seen.threshold:
                 raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
             if np.isinf(samples.upper).any() and np.isfinite(seen.in_memory("a refit").limit).any():
-                raise InputError(f"method {method!r} cannot serve claims with a limit. Use 'mle'.")
+                raise InputError(f"method {method!r} cannot fit claims with a limit. Use 'mle'.")
         points = [point_of(objective, self.phi), starts(objective)[0]][: 1 + self.also_from_centre]
         return refit(objective, method, samples.counted_below(seen.threshold), rows, points)
 
@@ -54,7 +54,7 @@ class Refitter(NamedTuple):
 def refit(
     objective: Objective, method: str, samples: Samples, rows: np.ndarray, points: list[np.ndarray]
 ) -> Refits:
-    """The objective's coordinates serve every sample, so they must be alike."""
+    """Refit each sample. They all use the objective's coordinates, so they must be alike."""
     if method != "mle":
         _require_ranks(method, samples, rows)
     plan = cell_batches.plan if objective.design else partial(tally_batches.plan, method)
@@ -62,7 +62,7 @@ def refit(
 
     def of_batch(first: int) -> Refits:
         some = Samples(*(part[first : first + size] for part in samples))
-        runs, collapse_of, is_suspect, spread = search(some, rows[first : first + size])
+        runs, collapse_of, is_suspect, gradient_variance = search(some, rows[first : first + size])
         best = np.arange(len(some.loss)), first_of_the_best(runs.expansion.value)
         found = jax.tree.map(itemgetter(best), runs)
         is_plain, covariance = plainly_converged(objective, found)
@@ -70,9 +70,9 @@ def refit(
         for n in np.flatnonzero(~is_plain | is_suspect).tolist():
             own = judge(objective, jax.tree.map(itemgetter(n), found), collapse_of(n))
             verdicts[first + n], covariance[n], statuses[n] = own, own.covariance, own.status
-        if spread is not None:
+        if gradient_variance is not None:
             with np.errstate(all="ignore"):
-                covariance = covariance @ spread[best] @ covariance
+                covariance = covariance @ gradient_variance[best] @ covariance
         phi = objective.coefficients.phi(found.expansion.report)
         return Refits(phi, covariance, statuses, verdicts)
 

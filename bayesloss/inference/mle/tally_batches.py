@@ -36,23 +36,23 @@ _TIED = 1e-8
 class Searched(NamedTuple):
     """A batch of samples, each searched in every trial."""
 
-    # Indexed by sample and trial.
+    # The searches are indexed by sample and trial.
     searches: Search
-    # Gives a sample's test for a collapse.
+    # This gives a sample's test for a collapse.
     collapse_of: Callable[[int], Any]
-    # Which samples need judging even if their best search looks sound.
+    # These samples need a full verdict even if their best search looks sound.
     is_suspect: Any = False
-    # For a distance, the variance of its gradient, indexed as the searches are.
-    spread: np.ndarray | None = None
+    # For a minimum-distance method, this is the variance of its gradient, by sample and trial.
+    variance: np.ndarray | None = None
 
 
-# From the samples, and the rows of the claims whose covariates they have.
+# This takes the samples, and the rows of the claims whose covariates they have.
 SearchOfBatch = Callable[[Samples, np.ndarray], Searched]
 
 
 @Program
-def _climb_each(model: Model, jobs: Any) -> Any:
-    """Each job has the arguments of `climb`. For a distance, the slopes of the cdf come too."""
+def _search_each(model: Model, jobs: Any) -> Any:
+    """Run `climb` on each job's arguments. For a distance, also give the cdf's gradients."""
 
     def one(job: Any) -> Any:
         start, _, data, _ = job
@@ -80,7 +80,7 @@ def _for_likelihood(axis: LogAxis, samples: Samples) -> Blocks:
 
 
 def _for_spacings(axis: LogAxis, x: np.ndarray, floor: np.ndarray, ceiling: np.ndarray) -> Blocks:
-    """A tie's empty spacing gives way to the density there (Cheng and Amin)."""
+    """Blocks for the spacings. At a tie, the density replaces the zero spacing (Cheng and Amin)."""
     lower, ones = np.hstack([floor, x[:, :-1]]), np.ones_like(floor)
     is_tied = x - lower < _TIED * x
     ends = np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, ceiling, ceiling])
@@ -101,7 +101,7 @@ def _prepared(axis: LogAxis, method: str, samples: Samples) -> Blocks | Ranks:
 
 
 def _variance_of_the_gradient(slopes: np.ndarray, method: str) -> np.ndarray:
-    """Of a distance, from the covariance of uniform order statistics: a Brownian bridge's."""
+    """The variance of a distance's gradient, from the covariance of uniform order statistics."""
     size = slopes.shape[1]
     _, weight = distances.aims(np.arange(1, size + 1), size, distances.METHODS.index(method))
     beyond = np.cumsum((2 * weight[:, None] * slopes)[:, ::-1], axis=1)
@@ -110,21 +110,21 @@ def _variance_of_the_gradient(slopes: np.ndarray, method: str) -> np.ndarray:
     return (second - mean[:, :, None] * mean[:, None]) / (size + 2)
 
 
-def _fitting_in_a_batch(length: int) -> int:
+def _batch_size(length: int) -> int:
     return int(np.clip(_VALUES_IN_A_BATCH // length, 1, _MOST_IN_A_BATCH))
 
 
 def plan(
     method: str, objective: Objective, every: Samples, trials: Trials
 ) -> tuple[int, SearchOfBatch]:
-    """How many samples go in a batch, and the search of one."""
+    """The number of samples in a batch, and the function that searches one batch."""
     model, tried = objective.model, stacked((point, held.anchoring) for held, point in trials)
 
     def search(samples: Samples, _: np.ndarray) -> Searched:
         data, (count, size) = _prepared(model.axis, method, samples), samples.loss.shape
         total, parts = count * len(trials), []
         length = max(leaf.shape[1] for leaf in data if leaf.ndim > 1)
-        for jobs in in_batches(np.arange(total), _fitting_in_a_batch(length)):
+        for jobs in in_batches(np.arange(total), _batch_size(length)):
             sample, trial = np.divmod(jobs, len(trials))
             start, anchoring = jax.tree.map(itemgetter(trial), tried)
             if model.starts_at_scale:
@@ -134,13 +134,17 @@ def plan(
                     anchoring.fixed_theta[:, model.scale] = anchoring.scale_cap
             steps = MOST_ITERATIONS * (np.diff(jobs, prepend=-1) > 0)  # none for the padding
             own = start, anchoring, jax.tree.map(itemgetter(sample), data), steps
-            parts.append(_climb_each(model, own))
-        found, spread = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:total], *parts)
-        if spread is not None:
+            parts.append(_search_each(model, own))
+        found, variance = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:total], *parts)
+        if variance is not None:
             with np.errstate(all="ignore"):
-                spread = _variance_of_the_gradient(spread[:, :size], method)
-        found, spread = jax.tree.map(lambda a: a.reshape(count, -1, *a.shape[1:]), (found, spread))
+                variance = _variance_of_the_gradient(variance[:, :size], method)
+        found, variance = jax.tree.map(
+            lambda a: a.reshape(count, -1, *a.shape[1:]), (found, variance)
+        )
         test = partial(collapse.in_tally, objective)
-        return Searched(found, lambda n: partial(test, Tally.of(samples.claims(n))), spread=spread)
+        return Searched(
+            found, lambda n: partial(test, Tally.of(samples.claims(n))), variance=variance
+        )
 
-    return _fitting_in_a_batch(every.loss.shape[1]), search
+    return _batch_size(every.loss.shape[1]), search

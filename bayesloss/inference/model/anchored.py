@@ -1,13 +1,13 @@
 """A family's coordinates u, in which the ridges of the likelihood are nearly straight.
 
 `scale` and `shape` compensate for the generators' parameters, along curved ridges. Each is replaced
-by something that the claims pin down, at an anchor among them:
+by a quantity that the claims determine well, at an anchor point among them:
 
 - `scale` by the log of the cumulative hazard at the anchor;
 - `shape`, where it is an exponent, by the log of the distance in log x over which the survival
   function falls from there to a third.
 
-The anchor follows the claims, so this serves under a high deductible or `tail=` too. Every other
+The anchor follows the claims, so this works under a high deductible or `tail=` too. Every other
 coordinate is the parameter's own entry of theta.
 """
 
@@ -26,26 +26,26 @@ _QUARTILE_HAZARDS = -np.log([0.75, 0.5, 0.25])
 
 
 class Anchoring(NamedTuple):
-    """What ties the coordinates to one fit. It is data: a new anchoring compiles nothing."""
+    """The values that tie the coordinates to one fit. They are data, so they compile nothing."""
 
     anchor: Any
     is_fixed: Any
     fixed_theta: Any
-    # For a law whose support starts at its scale: the largest log scale that the claims allow.
+    # If a law's support starts at its scale, this is the largest log scale that the claims allow.
     scale_cap: Any
-    # For a program that several families share: which of them this is.
+    # In a program that several families share, these pick the family.
     choices: Any = None
-    # For a mixture: at each component's place, the place of the one that it lies above, or -1.
+    # In a mixture, each component has the index of the one that it must lie above, or -1.
     follows: Any = None
-    # For a splice: the range of the log of a free threshold.
+    # In a splice, this is the range of the log of a free threshold.
     span: Any = None
 
 
 class Located(NamedTuple):
     theta: Array
-    # log |d theta / d u| over the free coordinates.
+    # This is log |d theta / d u| over the free coordinates.
     log_jacobian: Array
-    # The quartiles of log x, for a model with a scale.
+    # These are the quartiles of log x, for a model with a scale.
     quartiles: Any
 
 

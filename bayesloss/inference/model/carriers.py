@@ -13,7 +13,7 @@ from bayesloss.distributions.carrier_laws import CARRIERS, carried
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.model import Model
 
-# With fewer families to serve than this, or than 2, their own programs compile sooner.
+# A carrier pays off from this many families, or by default 2. Fewer compile sooner on their own.
 _WORTHWHILE_FROM = {"exponentiated_frechet_loss": 5}
 
 
@@ -41,7 +41,7 @@ class CarrierSlot(NamedTuple):
 
     carrier: Model
     choices: np.ndarray | None
-    # Where each of the family's parameters goes, and the carrier's theta where the family's is 0.
+    # The family's parameters go at these indices. `origin` is the carrier's theta at a family's 0.
     places: np.ndarray
     origin: np.ndarray
 
@@ -75,7 +75,7 @@ def _slot(model: Model) -> CarrierSlot | None:
         return None
     key, choices, values = match
     is_passed = probe[:, None] == np.array(values)
-    is_passed[0, 0] = True  # a multiple of the scale will do
+    is_passed[0, 0] = True  # the carrier's scale may be a multiple of the family's
     if (is_passed.sum(axis=1) != 1).any():
         return None
     origin = np.log(values) - np.log(probe) @ is_passed
@@ -83,7 +83,7 @@ def _slot(model: Model) -> CarrierSlot | None:
 
 
 def carrier_slots(models: Sequence[Model]) -> list[CarrierSlot | None]:
-    """For each model its slot, or None if it is better off with a program of its own."""
+    """Each model's slot, or None where a program of its own compiles sooner."""
     found = list(map(_slot, models))
     carriers = [slot.carrier.key for slot in found if slot]
     shared = [key for key in carriers if carriers.count(key) >= _WORTHWHILE_FROM.get(key, 2)]

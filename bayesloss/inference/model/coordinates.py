@@ -1,8 +1,8 @@
-"""The coordinates u of any model: those of `anchored` for each part, and the rest beside them.
+"""The coordinates u of any model: those of `anchored` for each part, and those between parts.
 
-- A component of a mixture is anchored at its own median, which is then the coordinate that stands
-  for its scale. Components of one family are kept in order, so that their labels cannot switch.
-- Weights are the softmax of their coordinates. The first free one is idle.
+- A component of a mixture is anchored at its own median, which replaces its scale as a coordinate.
+  Components of one family are kept in order, so that their labels cannot switch.
+- Weights are the softmax of their coordinates. The first free coordinate is unused.
 - A free threshold moves within `Anchoring.span`, and a tail's scale is relative to its threshold.
 """
 
@@ -19,7 +19,7 @@ from bayesloss.inference.model.parts import Part, part_list
 from bayesloss.numerics.logspace import log_sigmoids, log_sum
 
 _LOG_HAZARD_AT_MEDIAN = np.log(np.log(2))
-# Stands for a weight that takes no part in a sum.
+# A weight that is excluded from a sum gets this finite value in place of log 0.
 _LEFT_OUT = -1e4
 
 
@@ -68,13 +68,13 @@ def locate(
 def _placed(
     part: Part, anchoring: Anchoring, own: Anchoring, u: Array, places: Array
 ) -> tuple[Located, Array]:
-    """A part, and its place in the order: its median, or without a scale its first parameter."""
+    """A part, and the value that orders it: its median, or without a scale its first parameter."""
     scale, coordinate = part.model.scale, u[part.place]
-    leader = -1 if anchoring.follows is None else anchoring.follows[part.place]
-    is_ordered = (leader >= 0) & ~anchoring.is_fixed[part.place]
+    previous = -1 if anchoring.follows is None else anchoring.follows[part.place]
+    is_ordered = (previous >= 0) & ~anchoring.is_fixed[part.place]
     log_slope, log_rest = log_sigmoids(coordinate)
     alone = coordinate if scale is None else anchoring.anchor + coordinate
-    place = jnp.where(is_ordered, places[leader] - log_rest, alone)
+    place = jnp.where(is_ordered, places[previous] - log_rest, alone)
     if scale is None:
         point = locate_anchored(part.model, own, u[part.rows].at[0].set(place))
     else:
@@ -89,7 +89,7 @@ def _is_first_free(is_fixed: Any) -> Array:
 
 
 def log_free_shares(is_fixed: Any, log_weights: Array) -> Array:
-    """What share each free weight has of all the free ones."""
+    """The log of each free weight's share of all the free ones."""
     logs = jnp.where(is_fixed, _LEFT_OUT, log_weights)
     return logs - log_sum(list(logs))
 
@@ -106,7 +106,7 @@ def _weights(is_fixed: Any, fixed_theta: Any, u: Array) -> tuple[Array, Array]:
 
 
 def idle_penalty(model: Model, anchoring: Anchoring, u: Array) -> Array | float:
-    """Minus the log of a standard normal density, which holds each idle weight's coordinate."""
+    """A standard normal penalty on each mixture's unused coordinate, which keeps it proper."""
     return sum(
         jnp.sum(jnp.where(_is_first_free(anchoring.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))
         for rows in part_list(model).weights

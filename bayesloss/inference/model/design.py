@@ -38,11 +38,11 @@ class Rows(NamedTuple):
         return self.offset + self.values @ (phi[..., None] * self.owners)
 
     def places(self, phi: np.ndarray) -> np.ndarray:
-        """For one phi, a few numbers by row, which are close where the rows' laws are."""
+        """For one phi, a few numbers by row that are close wherever the rows' laws are close."""
         return self.theta(phi)
 
     def laws(self, phi: np.ndarray) -> np.ndarray:
-        """What `evaluate/row_laws.py` takes."""
+        """The rows' laws, in the form that `evaluate/row_laws.py` takes."""
         return self.theta(phi)
 
     def at(self, rows: Any) -> "Rows":
@@ -60,7 +60,7 @@ class _OneRow(Rows):
 
 
 class Pool(NamedTuple):
-    """One (1 | column). Its effects lie at `places` in phi."""
+    """One term (1 | column) of a formula. Its effects lie at `places` in phi."""
 
     parameter: int
     name: str
@@ -91,7 +91,7 @@ class Coefficients:
         return self.to_phi @ of_psi @ self.to_phi.T
 
     def to_psi(self) -> np.ndarray:
-        """The inverse of `to_phi`. An entry of psi that no intercept frees is 0."""
+        """The inverse of `to_phi`. An entry of psi is 0 if its formula has no intercept."""
         is_free, inverse = self.to_phi.any(axis=0), np.zeros(self.to_phi.shape[::-1])
         inverse[is_free] = np.linalg.inv(self.to_phi[:, is_free])
         inverse[: self.model.size] = self.ties.T @ inverse[: self.model.size]
@@ -107,7 +107,7 @@ class Coefficients:
 
 
 def _ties(model: Model, names: Any) -> np.ndarray:
-    """As in `Coefficients`, for formulas on these parameters. Those that take none are refused."""
+    """`Coefficients.ties` for formulas on these parameters. It refuses any that take none."""
     parts, ties = part_list(model), np.eye(model.size)
     for name in names:
         index = model.index(name)
@@ -125,7 +125,7 @@ def _ties(model: Model, names: Any) -> np.ndarray:
                     f"{name} takes a formula only in a mixture of two components, where the other "
                     "weight is the rest and has none. Nest mixtures of two, or use the scales."
                 )
-            if index in weights:  # the logit of the rest is minus its own
+            if index in weights:  # the other weight's logit is minus this one's
                 ties[index, others[0]], ties[others[0], others[0]] = -1, 0
     return ties
 
@@ -161,7 +161,7 @@ class Design(Coefficients):
         memberships = self._memberships(covariates.cells) if self.pools else []
         first, *others = (block.with_ones for block in blocks.values())
         parts = [*(rows[1:] for rows in others), *(own.T for own in memberships)]
-        # A row of ones, and then a row for each slope.
+        # This has a row of ones, and then a row for each slope.
         self.with_ones = np.vstack([first, *parts]) if parts else first
         self.standardised = self.with_ones[1:].T
 
@@ -210,7 +210,7 @@ class Design(Coefficients):
         self.to_phi[self.coefficient_count :, place:] = np.eye(len(self.matches) - place)
 
     def thetas(self, psi: np.ndarray) -> np.ndarray:
-        """Of each cell."""
+        """The theta of each cell."""
         size = self.model.size
         slopes = psi[size:, None] * self.loadings[size:]
         thetas = (slopes.T @ self.standardised.T).T  # quicker on a column-major design
@@ -229,7 +229,7 @@ class Design(Coefficients):
         return [1.0 * (labels[:, None] == np.array(classes, object)) for labels, classes in pairs]
 
     def rows(self, frame: pd.DataFrame | None = None) -> Rows:
-        """Of new rows, or else of the claims' cells. A class not seen before has no effect here."""
+        """The design of new rows, or else of the claims' cells. An unseen class has no effect."""
         columns, formulas = self.covariates.columns, self.covariates.formulas
         if frame is None:
             frame = self.covariates.cells

@@ -27,38 +27,37 @@ from bayesloss.inference.model.links import Link
 from bayesloss.inference.model.smooth_columns import SmoothColumns, coded
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, conditioned, theta_of
 
-# The first is constant, as in a model of proportional hazards.
+# The first mode is constant, as in a model of proportional hazards.
 MODES = 5
-# Rows are expanded into columns so many at a time.
+# Rows are expanded into columns this many at a time.
 SLAB = 1024
-# No multiplier is further from 1 than this, in logs.
-_WIDEST = 30.0
-_PLACES = np.array([0.5, 0.95])
+_LOG_BOUND = 30.0
+_LEVELS = np.array([0.5, 0.95])
 
 
 class Groups(NamedTuple):
-    """Runs of cells. Those beyond the claims repeat the effects of the last that has claims."""
+    """Groups of adjacent cells. Those beyond the claims repeat the last effects with claims."""
 
-    # The index of the knot at which each group starts.
+    # Each group starts at the knot with this index.
     starts: np.ndarray
-    # The share of the effects that each group has. It falls from 1 to 0 beyond the claims.
+    # Each group has this share of the effects. It falls from 1 to 0 beyond the claims.
     fading: np.ndarray
-    # For each group with claims: the common cumulative hazard at its median, and each mode's value.
+    # A group with claims has the common cumulative hazard at its median, and a value of each mode.
     times: np.ndarray
     modes: np.ndarray
 
 
 class Predictors(NamedTuple):
-    """The log multipliers of some rows, as a linear function. It takes arrays of JAX too."""
+    """The log multipliers of some rows, as a linear function of NumPy or JAX arrays."""
 
     columns: np.ndarray
-    # By row and group: the log multiplier where all else is 0, and its derivative in the shift.
+    # By row and group, these are the log multiplier's intercept and its slope in the shift.
     base: np.ndarray
     slopes: np.ndarray
     modes: np.ndarray
 
     def __call__(self, effects: Any) -> Any:
-        """By any draws, row and group. `effects` is the part of phi after the common law."""
+        """The log multipliers by draw, row and group. `effects` is phi after the common law."""
         groups, count = len(self.modes), self.columns.shape[1]
         shifts = effects[..., groups : groups + count] @ self.columns.T
         weights = effects[..., groups + count :].reshape(*effects.shape[:-1], MODES, -1)
@@ -72,7 +71,7 @@ class HazardDesign:
     link: Link
 
     def __init__(self, formula: Any, observations: Observations) -> None:
-        """It needs `fitted_as` before it gives laws."""
+        """Read the formula. The design gives laws only after `fitted_as`."""
         if names_a_parameter(formula):
             raise InputError(
                 "formula: the semiparametric law has no parameters to name. Give the terms alone, "
@@ -102,7 +101,7 @@ class HazardDesign:
         return self.model.size + len(self.groups.times) + own
 
     def rows(self, frame: pd.DataFrame | None = None) -> "HazardRows":
-        """Of new rows, or else of the claims' cells."""
+        """The design of new rows, or else of the claims' cells."""
         if frame is None:
             return HazardRows(self.columns.values, self.log_scales, self)
         frame, formula = self.covariates.typed(frame), self._formula
@@ -114,10 +113,10 @@ class HazardDesign:
         return unseen_classes_in_words(self._formula.new_labels(self.covariates.typed(frame)))
 
     def shifts(self, phis: np.ndarray) -> dict[str, np.ndarray]:
-        """For each line and level, the shift that moves the quantiles as far as its whole effect.
+        """For each linear term and level, the shift that moves quantiles as its whole effect does.
 
-        That is on average over the quantiles, and for a level it is from the mean of its factor.
-        The modes can mimic a shift, so the coefficient of the shift would mean little alone.
+        It is averaged over the quantiles, and a level's is measured from the mean of its factor.
+        The modes can mimic a shift, so the shift's own coefficient would mean little alone.
         """
         columns, (_, _, times, modes) = self.columns, self.groups
         slopes = self.predictors(np.zeros((1, columns.count))).slopes[0]
@@ -140,7 +139,7 @@ class HazardDesign:
 
 
 class HazardRows(NamedTuple):
-    """As `Rows`, with the values that `coded` gives."""
+    """The counterpart of `Rows`, holding the values that `coded` gives."""
 
     values: np.ndarray
     log_scales: np.ndarray
@@ -151,26 +150,26 @@ class HazardRows(NamedTuple):
 
     def slabs(self) -> Iterator[tuple[slice, Predictors]]:
         for start in range(0, len(self.values), SLAB):
-            some = slice(start, start + SLAB)
-            yield some, self.design.predictors(self.design.columns(self.values[some]))
+            slab = slice(start, start + SLAB)
+            yield slab, self.design.predictors(self.design.columns(self.values[slab]))
 
     def _multipliers(self, predictors: Predictors, phi: np.ndarray) -> np.ndarray:
-        """By any draws, group and row."""
+        """The hazard multipliers, by draw, group and row."""
         logs = predictors(phi[..., self.design.model.size :]).swapaxes(-1, -2)
         fading, last = self.design.groups.fading, logs.shape[-2] - 1
         logs = logs[..., np.minimum(np.arange(len(fading)), last), :] * fading[:, None]
-        return np.exp(np.clip(logs, -_WIDEST, _WIDEST, out=logs), out=logs)
+        return np.exp(np.clip(logs, -_LOG_BOUND, _LOG_BOUND, out=logs), out=logs)
 
     def theta(self, phi: np.ndarray) -> np.ndarray:
-        """Indexed by the leading axes of phi, the row and the entry."""
+        """The rows' thetas, indexed by the leading axes of phi, the row and the entry."""
         design, phis = self.design, phi.reshape(-1, phi.shape[-1])
         group = design.groups.starts.searchsorted(np.arange(KNOTS - 1), "right") - 1
         thetas = np.repeat(phis[:, None, : design.model.size], len(self.values), axis=1)
-        for some, predictors in self.slabs():
+        for slab, predictors in self.slabs():
             step = SLAB // len(predictors.base)
             for draws in (slice(n, n + step) for n in range(0, len(phis), step)):
                 multipliers = self._multipliers(predictors, phis[draws])
-                thetas[draws, some, KNOTS:-1] *= multipliers.swapaxes(1, 2)[..., group]
+                thetas[draws, slab, KNOTS:-1] *= multipliers.swapaxes(1, 2)[..., group]
         if design.has_offset:
             knots = thetas[..., :KNOTS] * np.exp(self.log_scales)[:, None]
             knots, hazards = conditioned(knots, thetas[..., KNOTS:-1], design.floor)
@@ -179,10 +178,10 @@ class HazardRows(NamedTuple):
 
     def places(self, phi: np.ndarray) -> np.ndarray:
         """The logs of two quantiles of each row."""
-        return np.log(self.laws(phi).quantiles(_PLACES[:, None, None], self.design.floor)[:, 0].T)
+        return np.log(self.laws(phi).quantiles(_LEVELS[:, None, None], self.design.floor)[:, 0].T)
 
     def laws(self, phis: np.ndarray) -> HazardLaws:
         def slabs() -> Iterator[tuple[slice, Any]]:
-            return ((some, partial(self._multipliers, own)) for some, own in self.slabs())
+            return ((slab, partial(self._multipliers, own)) for slab, own in self.slabs())
 
         return HazardLaws(np.atleast_2d(phis), self.design.groups.starts, self.log_scales, slabs)

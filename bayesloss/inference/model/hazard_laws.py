@@ -9,19 +9,19 @@ from bayesloss.distributions.composite.parts import TIE
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
 from bayesloss.inference.model.tabulated import KNOTS
 
-# These stand for an infinite hazard, and for an infinite amount on the log scale.
-_CERTAIN, _FAR = 700.0, 1e3
+# These finite values replace an infinite hazard, and an infinite amount on the log scale.
+_HUGE, _FAR = 700.0, 1e3
 
 
 class _OneDraw(NamedTuple):
     """The laws of some rows. Each row's cumulative hazard is piecewise linear in the common one."""
 
-    # The logs of the knots, and the common cumulative hazard there.
+    # These are the logs of the knots, and the common cumulative hazard there.
     z: np.ndarray
     clock: np.ndarray
-    # At the start of each group: that hazard, and by row its own and its multiplier.
+    # At each group's start, these are the common cumulative hazard, each row's, and its multiplier.
     starts: np.ndarray
-    spent: np.ndarray
+    cumulative: np.ndarray
     multipliers: np.ndarray
     log_scales: Any
 
@@ -35,48 +35,49 @@ class _OneDraw(NamedTuple):
         group = self.starts.searchsorted(clock, "right") - 1
         own = self._entries(self.multipliers, group)
         own *= clock - self.starts[group]
-        own += self._entries(self.spent, group)
+        own += self._entries(self.cumulative, group)
         return own
 
-    def reaching(self, hazard: np.ndarray) -> np.ndarray:
-        """The inverse of `hazard`."""
-        group = np.maximum((self.spent < hazard[..., None, :]).sum(axis=-2) - 1, 0)
-        left = (hazard - self._entries(self.spent, group)) / self._entries(self.multipliers, group)
+    def inverse_hazard(self, hazard: np.ndarray) -> np.ndarray:
+        group = np.maximum((self.cumulative < hazard[..., None, :]).sum(axis=-2) - 1, 0)
+        left = (hazard - self._entries(self.cumulative, group)) / self._entries(
+            self.multipliers, group
+        )
         return np.interp(self.starts[group] + left, self.clock, self.z) + self.log_scales
 
 
 class HazardLaws(NamedTuple):
-    """By draw and row, without a copy of the knots for each.
+    """Laws by draw and row, which share each draw's knots.
 
     Arguments and results have the draws and the rows as their last two axes.
     """
 
     # Each row starts with the theta of that draw's common law.
     phis: np.ndarray
-    # The index of the knot at which each group starts.
+    # Each group starts at the knot with this index.
     starts: np.ndarray
-    # By row, the log of a factor on all its amounts.
+    # Each row's amounts are multiplied by a factor with this log.
     log_scales: np.ndarray
-    # Gives some rows at a time, with the function from a phi to their multipliers by group.
+    # This yields slices of the rows, each with the function from a phi to their multipliers.
     slabs: Callable[[], Iterator[tuple[slice, Callable[[np.ndarray], np.ndarray]]]]
 
     def _over_draws(self, function: Any, *arguments: Any) -> np.ndarray:
         knots, hazards, index, _ = np.hsplit(self.phis, [KNOTS, 2 * KNOTS - 1, 2 * KNOTS])
         z = np.log(np.c_[knots, knots[:, -1]]) + _FAR * (np.arange(KNOTS + 1) == KNOTS)
-        clocks = np.cumsum(np.c_[0 * index, np.minimum(hazards, _CERTAIN), _FAR * index], axis=1)
+        clocks = np.cumsum(np.c_[0 * index, np.minimum(hazards, _HUGE), _FAR * index], axis=1)
         arguments = tuple(np.atleast_2d(each) for each in arguments)
         shape = np.broadcast_shapes((len(z), len(self.log_scales)), *map(np.shape, arguments))
         found = np.empty((len(z), *shape[:-2], shape[-1]))
-        for some, multipliers_in in self.slabs():
-            log_scales = self.log_scales[some] if self.log_scales.any() else 0.0
-            own = [each[..., some] if each.shape[-1] > 1 else each for each in arguments]
+        for slab, multipliers_in in self.slabs():
+            log_scales = self.log_scales[slab] if self.log_scales.any() else 0.0
+            own = [each[..., slab] if each.shape[-1] > 1 else each for each in arguments]
             for draw, (phi, clock) in enumerate(zip(self.phis, clocks, strict=True)):
                 starts, multipliers = clock[self.starts], multipliers_in(phi)
-                spent = np.zeros_like(multipliers)
-                np.cumsum(multipliers[:-1] * np.diff(starts)[:, None], axis=0, out=spent[1:])
-                laws = _OneDraw(z[draw], clock, starts, spent, multipliers, log_scales)
+                cumulative = np.zeros_like(multipliers)
+                np.cumsum(multipliers[:-1] * np.diff(starts)[:, None], axis=0, out=cumulative[1:])
+                laws = _OneDraw(z[draw], clock, starts, cumulative, multipliers, log_scales)
                 values = (each[..., draw % each.shape[-2], :] for each in own)
-                found[draw, ..., some] = function(laws, *values)
+                found[draw, ..., slab] = function(laws, *values)
         return np.moveaxis(found, 0, -2)
 
     def hazards(self, loss: Any, above: Any) -> np.ndarray:
@@ -90,7 +91,7 @@ class HazardLaws(NamedTuple):
         return np.where(np.isinf(loss), np.inf, found) if np.isinf(loss).any() else found
 
     def log_likelihoods(self, loss: Any, upper: Any, deductible: Any, seen_below: Any) -> Any:
-        """Of a claim of each row. An exact loss has a density, or at an atom a probability."""
+        """One claim's log-likelihood in each row. At an atom, it is a log probability."""
 
         def of_claims(laws: _OneDraw, *logs: np.ndarray) -> np.ndarray:
             low, high, entry, top = logs
@@ -102,16 +103,16 @@ class HazardLaws(NamedTuple):
             is_tied, rate = is_exact & is_atom(width), np.log((end - start) / width) - low
             lower = np.where(is_tied, start, laws.hazard(low))
             higher = np.where(is_tied, end, laws.hazard(np.minimum(high, top)))
-            spent = np.minimum(laws.hazard(entry), lower)
+            cumulative = np.minimum(laws.hazard(entry), lower)
             own = np.where(is_exact & ~is_tied, rate, np.log(-np.expm1(lower - higher)))
-            return own - (lower - spent) - np.log(-np.expm1(spent - laws.hazard(top)))
+            return own - (lower - cumulative) - np.log(-np.expm1(cumulative - laws.hazard(top)))
 
         with np.errstate(divide="ignore"):
             return self._over_draws(of_claims, *np.log([loss, upper, deductible, seen_below]))
 
     def quantiles(self, level: Any, above: Any) -> np.ndarray:
         def at(laws: _OneDraw, hazard: np.ndarray, low: np.ndarray) -> np.ndarray:
-            return laws.reaching(laws.hazard(low) + hazard)
+            return laws.inverse_hazard(laws.hazard(low) + hazard)
 
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(self._over_draws(at, -np.log1p(-np.asarray(level)), np.log(above)))

@@ -1,8 +1,8 @@
-"""What a shift of a row's law does to its hazards.
+"""Links, which say how a shift of a row's law changes its hazards.
 
-Some rising function of the loss is the row's shift plus an error. With normal errors that holds for
-a lognormal regression. With logistic ones the hazards of all rows agree far out, as they do where
-covariates scale a law with a Pareto tail. Skewed ones suit such a law that starts abruptly.
+An increasing function of the loss is the row's shift plus an error. With normal errors that holds
+for a lognormal regression. With logistic ones the hazards of all rows agree far out, as they do
+where covariates scale a law with a Pareto tail. Skewed errors suit such a law that starts abruptly.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from scipy.special import log_expit, log_ndtr, logsumexp
 
 # Beyond this a logistic hazard is constant to double precision.
 _FLAT = 40.0
-# Positions are found on a grid of so many points, which reaches this far beyond the shifts.
+# Positions are found on a grid of this many points, which reaches this far beyond the shifts.
 _POINTS, _REACH = 200, 12.0
 
 
@@ -25,7 +25,7 @@ def _normal(z: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _logistic(power: float, rate: float, z: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Of a logistic cdf raised to a power."""
+    """The link whose error has a logistic cdf raised to a power."""
     x = np.minimum(rate * z, _FLAT)
     log_cdf = log_expit(x)
     log_sf = np.log(-np.expm1(power * log_cdf))
@@ -45,15 +45,15 @@ LINKS: dict[str, Callable[[np.ndarray], tuple[np.ndarray, ...]]] = {
 
 class Link(NamedTuple):
     name: str
-    # The coefficients of the shift about which its effect on the log hazard is taken as linear.
+    # The shift's effect on the log hazard is linearised about these coefficients.
     centre: np.ndarray
-    # By group: its value of the rising function, and the log hazard there of the rows' mixture.
+    # Each group has a value of the increasing function, and the rows' mixed log hazard there.
     positions: np.ndarray
     mixed: np.ndarray
 
     @staticmethod
     def of(name: str, centre: np.ndarray, shifts: np.ndarray, times: np.ndarray) -> "Link":
-        """With equally likely `shifts` the mixture has these cumulative hazards at the groups."""
+        """The link under which the mixture over `shifts` has the cumulative hazards `times`."""
         z = np.linspace(shifts.min() - _REACH / 2, shifts.max() + _REACH, _POINTS)
         log_sf, log_hazard, _ = LINKS[name](z[:, None] - shifts)
         whole = logsumexp(log_sf, axis=1)

@@ -31,22 +31,22 @@ class Model:
     constraints: tuple[Any, ...] = field(compare=False)
     axis: LogAxis = field(compare=False)
     cache_key: str | None = field(compare=False)
-    # The index of a true scale; of the shape that sets the exponent on x / scale; and the power
-    # of that shape which the exponent is.
+    # These are the indices of a true scale and of the shape that sets the exponent on x / scale.
+    # The exponent is that shape to the power `shape_power`.
     scale: int | None = field(compare=False)
     shape: int | None = field(compare=False)
     shape_power: int = field(compare=False)
-    # A splice or a mixture. It has no one scale: see `parts`.
+    # A composite is a splice or a mixture. It has no single scale: see `parts`.
     is_composite: bool = field(default=False, compare=False)
     is_mixture: bool = field(default=False, compare=False)
     has_atom: bool = field(default=False, compare=False)
     starts_at_scale: bool = field(default=False, compare=False)
-    # The index and value of each threshold that is taken from the law as it was written.
+    # These are the index and value of each threshold that is fixed at the user's value.
     given: tuple[tuple[int, float], ...] = ()
 
     @staticmethod
     def of(spec: Any) -> "Model":
-        """From a key, a class, or a distribution whose composition is to be fitted."""
+        """The model of a key, a class, or a distribution whose composition is to be fitted."""
         is_law = isinstance(spec, LossDistribution)
         is_named = spec is Semiparametric or (isinstance(spec, str) and spec == SEMIPARAMETRIC)
         if is_named or (is_law and any(spec._own_shapes())):
@@ -90,7 +90,7 @@ class Model:
 
     @property
     def largest_loss(self) -> float:
-        """That has a likelihood."""
+        """The largest loss at which the likelihood is defined."""
         return self.axis.end if self.has_atom else float(np.nextafter(self.axis.end, 0))
 
     def index(self, name: str) -> int:
@@ -101,7 +101,7 @@ class Model:
         return self.structure.unflatten(list(values))
 
     def chosen(self, choices: Any) -> "Model":
-        """For a model that stands for several families, the one that `choices` picks."""
+        """The family that `choices` picks, if this model carries several."""
         return self
 
     def values(self, theta: Any) -> list[Any]:
@@ -122,7 +122,7 @@ class Model:
         return biject_to(rule).log_abs_det_jacobian(theta, _constrained(rule, theta))
 
     def unit_law(self, theta: Any) -> tuple[LossDistribution, Array]:
-        """The law at scale 1, and the shift of z that stands for its scale.
+        """The law at scale 1, and the shift of z that gives it its scale.
 
         On a ridge the scale can be 1e-200, where its own second derivatives overflow.
         """
@@ -134,7 +134,7 @@ class Model:
 
 
 def _unpickled(law: LossDistribution, names: tuple[str, ...], rules: tuple[Any, ...]) -> Model:
-    """A regression's coefficients stand in for the names of its family's parameters."""
+    """Rebuild a pickled model. A regression's has the names of its coefficients."""
     return replace(Model.of(law), names=names, constraints=rules)
 
 

@@ -13,7 +13,7 @@ from bayesloss.inference.model.model import Model
 
 
 def in_paper(model: Model, thetas: np.ndarray) -> tuple[Model, np.ndarray, np.ndarray]:
-    """Those parameters as a model, its theta for each row of ours, and the Jacobian."""
+    """The paper's parameters as a model, its theta for each row of ours, and the Jacobian."""
     template = model.build(np.ones(len(model.names)))
     if template._components or tuple(template.paper_params) == model.names:
         return model, thetas, np.tile(np.eye(thetas.shape[1]), (len(thetas), 1, 1))

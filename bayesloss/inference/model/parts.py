@@ -19,10 +19,10 @@ class Part(NamedTuple):
 
     model: Model
     rows: slice
-    # For a component: the index of its mixture's first weight, and of its own.
+    # A mixture's component has the indices of the mixture's first weight, and of its own.
     mixture: int | None = None
     weight: int | None = None
-    # For the tail of a splice: the index of its threshold.
+    # The tail of a splice has the index of its threshold.
     beyond: int | None = None
 
     @property
@@ -48,7 +48,7 @@ class PartList:
     roles: list[Role]
     parts: list[Part] = field(default_factory=list)
     weights: list[slice] = field(default_factory=list)
-    # Each with the index of its threshold.
+    # Each of these pairs is the index of a tail's scale, and that of its threshold.
     excess_scales: list[tuple[int, int]] = field(default_factory=list)
 
     def having(self, *wanted: Role) -> list[int]:
@@ -56,7 +56,7 @@ class PartList:
 
     @property
     def thresholds(self) -> list[int]:
-        """Those that can be estimated."""
+        """The indices of the thresholds that can be estimated."""
         return self.having(Role.THRESHOLD)
 
     @property
@@ -73,14 +73,14 @@ class PartList:
         scales = [part.scale for part in self.parts if part.scale is not None]
         return np.isin(np.arange(len(self.roles)), amounts + scales)
 
-    def _take(self, law: LossDistribution, first: int) -> None:
+    def _add_parts(self, law: LossDistribution, first: int) -> None:
         parts = parts_of(law)
         edges = np.cumsum([first, *(len(jax.tree.leaves(part)) for part in parts)]).tolist()
         own = range(edges[-1], first + len(jax.tree.leaves(law)))
         for number, part in enumerate(parts):
             rows = slice(edges[number], edges[number + 1])
             if is_composite(part):
-                self._take(part, rows.start)
+                self._add_parts(part, rows.start)
             elif rows.stop > rows.start and isinstance(law, Mixing):
                 self.parts.append(Part(Model.of(part), rows, own[0], own[number]))
             elif rows.stop > rows.start:
@@ -98,5 +98,5 @@ def part_list(model: Model) -> PartList:
         return PartList([Role.PLAIN] * size, [Part(model, slice(0, size))])
     template = model.build(np.ones(size))
     listed = PartList(roles(template))
-    listed._take(template, 0)
+    listed._add_parts(template, 0)
     return listed

@@ -1,4 +1,4 @@
-"""The prior density in the fitting coordinates: the defaults, and a user's in their place.
+"""The prior density in the fitting coordinates: the defaults, or a user's in their place.
 
 Defaults are proper, and do not depend on the currency unit. `scale` and an exponent `shape` get
 theirs through the median and the interquartile range of log x, which mean the same in every family.
@@ -28,27 +28,27 @@ UNSCALED_LOG_SPREAD = 5.0  # with no scale, the parameters must also carry the s
 REAL_SPREAD = 1.0
 # A mixture's weights are Dirichlet. Above 1, this keeps a component from emptying.
 CONCENTRATION = 2.0
-# Normal priors on the slopes of standardised covariates have these.
+# The normal priors on the slopes of standardised covariates have these deviations.
 SCALE_SLOPE_SPREAD, SLOPE_SPREAD = 2.5, 1.0
 # The search for a mode takes every pool to have this deviation.
 _TRIAL_POOL_DEVIATION = 0.4
 
 
 class PriorForm(NamedTuple):
-    """What a compiled prior depends on."""
+    """The static part of a prior, on which the compiled program depends."""
 
     model: Model
     is_default: bool
-    # Parameters whose prior is narrower than their range. They are sampled on the prior's support.
+    # These parameters have a prior narrower than their range, and are sampled on its support.
     bounded: tuple[int, ...]
-    # Parameters with no prior here, since the intercept of their formula has one.
+    # These parameters have no prior here, since the intercept of their formula has one.
     flat: tuple[int, ...]
-    # With a prior on the tail index: the parameter whose coordinate the index takes over, and the
-    # power of that parameter to which it is proportional.
+    # With a prior on the tail index, the index replaces this parameter's coordinate, and is
+    # proportional to this power of that parameter.
     set_by_index: tuple[int, float] | None = None
-    # Whether the first of the stated quantiles takes over the coordinate of the scale.
+    # This is true if the first of the stated quantiles replaces the coordinate of the scale.
     scale_is_quantile: bool = False
-    # Whether no claims narrow the prior, so that other coordinates suit it: see `locate`.
+    # This is true when sampling the prior alone, which needs other coordinates: see `locate`.
     by_median: bool = False
 
     @property
@@ -58,13 +58,13 @@ class PriorForm(NamedTuple):
 
 
 class PriorValues(NamedTuple):
-    """What a prior depends on besides: new values compile nothing."""
+    """The prior's values. They are data, so new ones compile nothing."""
 
     anchoring: Anchoring
     centre: Any
     priors: tuple[Distribution | None, ...]
     tail_index: Any
-    # Of a loss given that it exceeds `above`.
+    # The quantiles are those of a loss given that it exceeds `above`.
     quantiles: tuple[Distribution, ...]
     levels: Any
     above: Any
@@ -74,15 +74,18 @@ def ends_of(support: Any) -> tuple[Any, Any]:
     return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
 
 
-def _within(prior: Distribution, rule: Any, u: Array, unit: Any = 0.0) -> tuple[Array, Array]:
-    """A value that the prior and the rule both allow, and the log of its derivative in u.
+def _to_support(
+    prior: Distribution, constraint: Any, u: Array, unit: Any = 0.0
+) -> tuple[Array, Array]:
+    """Map u to a value that the prior and the constraint both allow, with the log Jacobian.
 
     On a half-line, exp(unit) is the distance from its end at u = 0.
     """
-    lows, highs = zip(ends_of(prior.support), ends_of(rule), strict=True)
+    lows, highs = zip(ends_of(prior.support), ends_of(constraint), strict=True)
     low, high = jnp.maximum(*lows), jnp.minimum(*highs)
     has_low, has_high = (
-        hasattr(prior.support, end) or hasattr(rule, end) for end in ("lower_bound", "upper_bound")
+        hasattr(prior.support, end) or hasattr(constraint, end)
+        for end in ("lower_bound", "upper_bound")
     )
     if has_low and has_high:
         log_in, log_out = log_sigmoids(u)
@@ -92,43 +95,43 @@ def _within(prior: Distribution, rule: Any, u: Array, unit: Any = 0.0) -> tuple[
     return u, jnp.zeros(())
 
 
-def _holding(anchoring: Anchoring, index: int, theta: Any) -> Anchoring:
+def _with_fixed(anchoring: Anchoring, index: int, theta: Any) -> Anchoring:
     held = anchoring.fixed_theta.at[index].set(theta)
     return anchoring._replace(is_fixed=anchoring.is_fixed.at[index].set(True), fixed_theta=held)
 
 
-def _held(form: PriorForm, given: PriorValues, u: Array) -> tuple[Anchoring, Array]:
-    """The anchoring with each parameter that a prior places, set from its own coordinate.
+def _set_by_priors(form: PriorForm, given: PriorValues, u: Array) -> tuple[Anchoring, Array]:
+    """Fix each parameter that a prior sets directly from its own coordinate.
 
-    Beside it, the log Jacobian of the bounded ones, and the log density of the tail index.
+    The second result is the log Jacobian of the bounded ones, plus the tail index's log density.
     """
     model, held, density = form.model, given.anchoring, jnp.zeros(())
     for index in form.bounded:
-        rule = model.constraints[index]
-        value, log_slope = _within(given.priors[index], rule, u[index])
-        entry = biject_to(rule).inv(value)
-        held = _holding(held, index, entry)
+        constraint = model.constraints[index]
+        value, log_slope = _to_support(given.priors[index], constraint, u[index])
+        entry = biject_to(constraint).inv(value)
+        held = _with_fixed(held, index, entry)
         density += log_slope - model.log_jacobian(index, entry)
     if form.set_by_index:
         (index, power), prior = form.set_by_index, given.tail_index
-        wanted, log_slope = _within(prior, constraints.positive, u[index])
+        wanted, log_slope = _to_support(prior, constraints.positive, u[index])
         values = model.values(jnp.where(held.is_fixed, held.fixed_theta, u))
         values[index] = np.float64(1)
         value = (wanted / model.build(values).tail_index) ** (1 / power)
-        held = _holding(held, index, biject_to(model.constraints[index]).inv(value))
+        held = _with_fixed(held, index, biject_to(model.constraints[index]).inv(value))
         density += prior.log_prob(wanted) + log_slope
     return held, density
 
 
 def locate_under(form: PriorForm, given: PriorValues, u: Array) -> tuple[Located, Anchoring, Array]:
-    """`locate` under the priors: the point, and what `_held` gives."""
+    """`locate` under the priors: the point, and the results of `_set_by_priors`."""
     model = form.model
-    held, density = _held(form, given, u)
+    held, density = _set_by_priors(form, given, u)
     if not form.scale_is_quantile or model.scale is None:
         return locate(model, held, u, True, form.by_median), held, density
-    prior, held = given.quantiles[0], _holding(held, model.scale, 0.0)
+    prior, held = given.quantiles[0], _with_fixed(held, model.scale, 0.0)
     point = locate(model, held, u, True, form.by_median)
-    amount, log_slope = _within(prior, constraints.positive, u[model.scale], given.centre)
+    amount, log_slope = _to_support(prior, constraints.positive, u[model.scale], given.centre)
     log_scale = jnp.log(amount) - z_at_level(model.unit_law(point.theta)[0], given.levels[0])
     point = point._replace(theta=point.theta.at[model.scale].set(log_scale))
     return point, held, density + prior.log_prob(amount) + log_slope
@@ -145,20 +148,20 @@ def log_prior(form: PriorForm, given: PriorValues, u: Array) -> tuple[Array, Arr
         elif index in form.flat:  # for a weight, in its logit
             is_weight = index in part_list(model).having(Role.WEIGHT)
             term = -log_sigmoids(theta[index])[0] if is_weight else 0.0
-        else:  # held but not fixed, a parameter has given way to the tail index or a quantile
+        else:  # the tail index or a quantile may have replaced this parameter's prior
             term = jnp.where(held.is_fixed[index], 0.0, terms[index])
-        # The coordinate of a fixed parameter is idle, and a standard normal keeps it proper.
+        # The coordinate of a fixed parameter is unused, and a standard normal keeps it proper.
         density += jnp.where(anchoring.is_fixed[index], -0.5 * u[index] ** 2, term)
     density += _further_quantiles(form, given, theta) - idle_penalty(model, held, u)
     return density + point.log_jacobian, theta
 
 
 def _default_terms(model: Model, held: Anchoring, point: Located, centre: Any) -> list[Any]:
-    """The default log density that stands for each parameter."""
+    """Each parameter's term of the default log prior density."""
     listed, theta = part_list(model), point.theta
     terms = [-0.5 * (entry / _default_spread(model, n)) ** 2 for n, entry in enumerate(theta)]
-    for index, rule in enumerate(model.constraints):
-        if model.is_composite and hasattr(rule, "upper_bound"):  # a share is uniform
+    for index, constraint in enumerate(model.constraints):
+        if model.is_composite and hasattr(constraint, "upper_bound"):  # a share is uniform
             terms[index] = jnp.add(*log_sigmoids(theta[index]))
     # The median and log range are shifts of log scale and log shape, and so need no Jacobian.
     for number, part in enumerate(listed.parts):
@@ -181,7 +184,7 @@ def _default_terms(model: Model, held: Anchoring, point: Located, centre: Any) -
 
 
 def _further_quantiles(form: PriorForm, given: PriorValues, theta: Array) -> Array | float:
-    """Each quantile that replaces nothing multiplies the prior by its density on the z axis."""
+    """The log density, on the z axis, of each quantile prior that replaces no coordinate."""
     first = int(form.scale_is_quantile)
     if not given.quantiles[first:]:
         return 0.0
@@ -200,7 +203,7 @@ def _default_spread(model: Model, index: int) -> float:
 
 
 def default_spreads(coefficients: Coefficients) -> np.ndarray:
-    """For each entry of psi."""
+    """The default prior's standard deviation for each entry of psi."""
     model, effects = coefficients.model, len(coefficients.names) - coefficients.coefficient_count
     loadings = coefficients.loadings[model.size : len(coefficients.loadings) - effects]
     slopes = np.where(loadings @ part_list(model).is_amount, SCALE_SLOPE_SPREAD, SLOPE_SPREAD)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-# A slab this large is worth handing to a thread, and still stays in the processor's cache. Rows of
-# 2 ** 15 would all fall on the same lines of it.
+# A slab this large justifies a thread, and still fits in the processor's cache. It is not 2 ** 15,
+# because rows of that length would all map to the same cache lines.
 CELLS_AT_ONCE = 128 * 255
-# In this many pieces a product is too small for BLAS to start threads, which would hinder ours.
-# A wide product is worth those threads.
+# Cut into this many pieces, a product is too small for BLAS to start threads that would compete
+# with ours. A product with `_WIDE` entries or more gains from those threads, and is left whole.
 _PIECES, _WIDE = 128, 1000
 
 
@@ -25,12 +25,12 @@ def in_psi(
     """
     size = len(blocks)
     half: Any = 0.0
-    slopes, bends = in_theta[1 : 1 + size], in_theta[1 + size :]
-    gradient = sum(placed(n, inner(blocks[n], slopes[n : n + 1]))[:, 0] for n in range(size))
+    gradients, curvatures = in_theta[1 : 1 + size], in_theta[1 + size :]
+    gradient = sum(placed(n, inner(blocks[n], gradients[n : n + 1]))[:, 0] for n in range(size))
     pairs = [(late, early) for late in range(size) for early in range(late + 1)]
-    for pair, bend in zip(pairs, bends, strict=True):
+    for pair, curvature in zip(pairs, curvatures, strict=True):
         few, many = sorted(pair, key=lambda n: len(blocks[n]))
-        product = placed(few, placed(many, inner(blocks[many], blocks[few], bend)).T)
+        product = placed(few, placed(many, inner(blocks[many], blocks[few], curvature)).T)
         half = half + product / (1 + (few == many))
     return in_theta[0].sum(), gradient, half + half.T
 
@@ -51,7 +51,7 @@ class Slab:
 
     def __init__(self, with_ones: np.ndarray, loadings: np.ndarray) -> None:
         self.loadings, self.places = loadings, [np.flatnonzero(own) for own in loadings.T]
-        # For each parameter, the row of ones and then a row for each of its columns.
+        # Each parameter's block has the row of ones, and then a row for each of its columns.
         wanted = (np.maximum(own + 1 - len(self.places), 0) for own in self.places)
         self.blocks = [
             with_ones[: len(rows)] if rows[-1] < len(rows) else with_ones[rows] for rows in wanted

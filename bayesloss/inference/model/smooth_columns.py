@@ -1,7 +1,8 @@
 """A formula's columns for the semiparametric regression, which shrinks each block of them as one.
 
-A number has a line and some bumps. A factor has a column for every level, and one more for a class
-that no claim has. An interaction has the products of its lines and levels, and brings its margins.
+A number has a linear term and Gaussian basis functions, called bumps. A factor has a column for
+every level, and one more for an unseen class. An interaction has the products of its linear terms
+and levels, and implies its main effects.
 """
 
 from collections.abc import Callable
@@ -17,13 +18,13 @@ from bayesloss.data.formulas.formula import MOST_COEFFICIENTS
 from bayesloss.errors import InputError
 
 NEW_CLASS = "(new)"
-# The bumps are normal curves, evenly spaced on a scale of ranks that this many amounts define.
+# The bumps are evenly spaced in rank, which is interpolated between this many values.
 _BUMPS, _RANKS = 8, 64
-# Beyond so many standard deviations a line grows as a logarithm, so that no outlier decides it.
-_STRAIGHT = 3.0
+# Beyond this many deviations a linear term grows as a logarithm, to limit an outlier's leverage.
+_LINEAR_WITHIN = 3.0
 # A block may change the law's shape only while the coefficients number no more than this.
 _MOST_WITH_SHAPES = 1200
-# Means and deviations of columns are taken from at most so many cells.
+# Means and deviations of columns are estimated from at most this many cells.
 _MOST_CELLS = 1 << 16
 
 
@@ -31,10 +32,10 @@ class Block(NamedTuple):
     """Columns whose coefficients share a prior scale."""
 
     labels: list[str]
-    # From rows of coded values to these columns.
+    # This maps rows of coded values to the block's columns.
     columns: Callable[[np.ndarray], np.ndarray]
     is_curve: bool = False
-    # Of a factor's levels among the claims. Only a level's distance from their mean has an effect.
+    # A factor's levels have these shares of the claims. Their effects are centred on that mean.
     shares: np.ndarray | None = None
 
 
@@ -51,7 +52,7 @@ def _parts(factor: Any) -> list[np.ndarray]:
 
 
 def _standardised(raw: Callable, values: np.ndarray, weight: np.ndarray) -> Callable:
-    """With each column centred over the claims, and the variances adding up to 1."""
+    """Wrap `raw`, so that its columns are centred over the claims and have total variance 1."""
     mean = np.average(columns := raw(values), 0, weight)
     deviation = np.sqrt(np.average((columns - mean) ** 2, 0, weight).sum())
     is_constant = deviation <= 1e-12 * np.abs(mean).max()
@@ -62,13 +63,13 @@ def _rescaled(raw: Callable, mean: np.ndarray, deviation: float, values: np.ndar
     return (raw(values) - mean) / deviation
 
 
-def _taken(places: slice, values: np.ndarray) -> np.ndarray:
+def _select(places: slice, values: np.ndarray) -> np.ndarray:
     return values[:, places]
 
 
 def _damped(standard: Callable, values: np.ndarray) -> np.ndarray:
-    straight = np.clip(line := standard(values), -_STRAIGHT, _STRAIGHT)
-    return straight + np.sign(line) * np.log1p(np.abs(line - straight))
+    clipped = np.clip(line := standard(values), -_LINEAR_WITHIN, _LINEAR_WITHIN)
+    return clipped + np.sign(line) * np.log1p(np.abs(line - clipped))
 
 
 def _bumps(place: int, amounts: np.ndarray, ranks: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -92,12 +93,12 @@ def _crossed(blocks: list[Block], values: np.ndarray) -> np.ndarray:
 def _of_factor(
     name: str, factor: Any, place: int, values: np.ndarray, weight: np.ndarray
 ) -> list[Block]:
-    """Its plain block, and for a number with three values or more, its bumps."""
+    """A covariate's linear block and, for a number with three values or more, its bumps."""
     if isinstance(factor, pd.Categorical):
         labels = [f"{name}[{level}]" for level in (*factor.categories, NEW_CLASS)]
         shares = np.bincount(values[:, place].astype(int), weight, len(labels)) / weight.sum()
         return [Block(labels, partial(_indicators, place, shares), shares=shares)]
-    own = partial(_taken, slice(place, place + len(_parts(factor))))
+    own = partial(_select, slice(place, place + len(_parts(factor))))
     line = partial(_damped, _standardised(own, values, weight))
     if isinstance(factor, dict):
         return [Block([f"{name}[{key}]" for key in factor], line)]
@@ -117,7 +118,7 @@ class SmoothColumns:
     def __init__(
         self, terms: list[tuple[str, ...]], factors: dict[str, Any], weight: np.ndarray, modes: int
     ) -> None:
-        """The factors are at cells of these weights. A change of shape has so many `modes`."""
+        """`factors` and `weight` are by cell. A change of shape has `modes` terms."""
         self.values = coded(list(factors.values()), len(weight))
         cells = np.flatnonzero(weight)
         cells = cells[:: -(-len(cells) // _MOST_CELLS)]

@@ -10,17 +10,17 @@ from bayesloss.inference.model.products import CELLS_AT_ONCE, inner
 
 # A column with less than this share of its variance left by those before it is collinear.
 _COLLINEAR = 1e-11
-# A column of numbers shows in this many rows that it is no indicator.
-_GLANCE = 64
+# Checking this many rows first quickly rules out most columns that are not indicators.
+_QUICK_CHECK_ROWS = 64
 
 
 class Standardised(NamedTuple):
-    # A row of ones, and then a row for each column that is kept.
+    # This has a row of ones, and then a row for each column that is kept.
     with_ones: np.ndarray
     kept: np.ndarray
     means: np.ndarray
     spreads: np.ndarray
-    # The coefficients that add up to a constant, and the column left out for it; zeros if none do.
+    # This combination of columns is constant, or zeros if none is. One of them is dropped for it.
     constant: np.ndarray
     dropped: int
     offset: np.ndarray
@@ -49,7 +49,7 @@ def standardised(parameter: str, columns: Columns, weight: np.ndarray) -> Standa
     with_ones = np.empty((1 + len(kept), len(share)))
     with_ones[0] = 1.0
     means, deviations, spreads = np.empty((3, len(kept)))
-    # A column at a time, while it is in the processor's cache.
+    # Each column is finished in turn, while it is in the processor's cache.
     for n, (place, row) in enumerate(zip(kept, with_ones[1:], strict=True)):
         column = columns.each[place]
         means[n] = np.einsum("i,i", share, column) * constant.any()
@@ -58,7 +58,7 @@ def standardised(parameter: str, columns: Columns, weight: np.ndarray) -> Standa
         if deviations[n] <= 1e-13 * abs(means[n]):
             raise InputError(f"formula: {names[place]} is the same for every claim.")
         # An indicator keeps its unit, so that a rare level does not get a far wider prior.
-        is_indicator = _is_binary((own := column[counted])[:_GLANCE]) and _is_binary(own)
+        is_indicator = _is_binary((own := column[counted])[:_QUICK_CHECK_ROWS]) and _is_binary(own)
         spreads[n] = 1.0 if is_indicator else deviations[n]
         row *= 1 / spreads[n]
     _refuse_collinear([names[n] for n in kept], with_ones[1:], share, deviations / spreads)
@@ -80,10 +80,10 @@ def _first_collinear(correlations: np.ndarray) -> int | None:
 def _refuse_collinear(
     names: list[str], rows: np.ndarray, share: np.ndarray, deviations: np.ndarray
 ) -> None:
-    """More cells can only add to what a column has left, so the first few often settle it."""
+    """Refuse collinear columns. More cells only add residual variance, so one slab may suffice."""
     slabs = (slice(n, n + CELLS_AT_ONCE) for n in range(0, len(share), CELLS_AT_ONCE))
     unit = np.outer(deviations, deviations)
-    by_slab = (inner(rows[:, some], rows[:, some], share[some]) / unit for some in slabs)
+    by_slab = (inner(rows[:, slab], rows[:, slab], share[slab]) / unit for slab in slabs)
     correlations = next(by_slab)
     if _first_collinear(correlations) is None:
         return

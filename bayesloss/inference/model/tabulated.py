@@ -1,4 +1,4 @@
-"""Laws whose parameters may be arrays, as models, so that every measure over draws serves them."""
+"""Laws whose parameters may be arrays, as models, so that every measure over draws applies."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -12,9 +12,9 @@ from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.distributions.parametric import parameter_names
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 
-# Every law has this many, so that one program of each measure serves every file.
+# Every law has this many knots, so that each measure is compiled once for all data.
 KNOTS = 160
-# A law goes on below its start with the slope that it has over this much hazard.
+# A law is extended below its start with its mean slope over this much cumulative hazard.
 _LOWEST_HAZARD = 0.3
 
 
@@ -22,12 +22,12 @@ _LOWEST_HAZARD = 0.3
 class Tabulated(Model):
     """theta holds each leaf of the law as it is, such as the knots, hazards and index."""
 
-    # How many entries each leaf has, or None for a number.
+    # Each leaf has this many entries, or None for a number.
     lengths: tuple[int | None, ...] = ()
 
     @staticmethod
     def of_law(law: LossDistribution) -> tuple["Tabulated", np.ndarray]:
-        """With its theta."""
+        """The law's model, and its theta."""
         leaves, structure = jax.tree.flatten(law)
         lengths = tuple(len(leaf) if np.ndim(leaf) else None for leaf in leaves)
         key = SEMIPARAMETRIC if type(law) is Semiparametric else None
@@ -63,10 +63,13 @@ def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:
 
 
 def reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
-    """Each law with a first knot at or below `floor`, in place of its last."""
+    """Extend each law with a first knot at or below `floor`, and drop its last knot."""
     knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
-    z, spent = np.log(knots), np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1)
-    reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(spent, z, strict=True)])
+    z, cumulative = (
+        np.log(knots),
+        np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1),
+    )
+    reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(cumulative, z, strict=True)])
     start = np.minimum(floor, knots[:, 0] * (1 - 1e-7))
     slope = _LOWEST_HAZARD / np.maximum(reach - z[:, 0], _LOWEST_HAZARD / 5)
     added = slope * (z[:, 0] - np.log(start))

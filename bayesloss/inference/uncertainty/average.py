@@ -19,7 +19,7 @@ from bayesloss.inference.uncertainty.intervals import (
 )
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# A lighter family is left out: with any weight at all, its infinite TVaR would be the average's.
+# A family with less weight is left out, since its infinite TVaR would make the average infinite.
 _LEAST_WEIGHT = 0.01
 _POINTS_PER_FIT = 4000
 

@@ -56,11 +56,11 @@ class BootstrapDraws(Draws):
         return [f"Bootstrap of {self.fitted.family}: {counts}"]
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        """The refits all stop at much the same place on a ridge, and so hide it."""
+        """The fit's open ends, since refits all stop at much the same place on a ridge."""
         return self.fit.open_ends(question)
 
 
 def fit_behind(uncertainty: Any) -> DeltaMethod | None:
-    """The point estimate that it is, or that it has refitted."""
+    """The point estimate itself, or the one that a bootstrap refitted. Otherwise None."""
     fit = uncertainty.fit if isinstance(uncertainty, BootstrapDraws) else uncertainty
     return fit if isinstance(fit, DeltaMethod) else None

@@ -23,11 +23,11 @@ from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertain
 class DeltaMethod(Uncertainty):
     fitted: Fitted
     estimate: Estimate
-    # The parameters that count in AIC, and those of them that were set from the claims.
+    # This many parameters count in AIC, and those in `from_claims` were set from the claims.
     free_count: int
     from_claims: tuple[str, ...] = ()
     method: str = "mle"
-    # Those of the held parameters that the user fixed.
+    # These are the fixed parameters that the user asked for.
     asked_fixed: dict[str, float] = field(default_factory=dict)
     kind = "delta"
 
@@ -98,18 +98,18 @@ class DeltaMethod(Uncertainty):
         return delta_intervals(values, slopes, self.verdict.covariance, orders, scope.outside)
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        phi, (equals, edge), scope = self.centre, self.rivals, question.scope
-        if not len(equals):
+        phi, (equivalent, edge), scope = self.centre, self.rivals, question.scope
+        if not len(equivalent):
             return None
-        tried = question._replace(scope=scope._replace(outside=TRIED_OUTSIDE))
-        own, *others = (self._about(at, tried) for at in (phi, *equals, *edge))
+        at_95 = question._replace(scope=scope._replace(outside=TRIED_OUTSIDE))
+        own, *others = (self._about(at, at_95) for at in (phi, *equivalent, *edge))
         found = np.array([other["estimate"] for other in others])
-        # A layer of a row that is adrift can be full, or empty, under every equal alike.
-        thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, equals]))
+        # An unidentified row's layer can be full, or empty, at every point of the ridge alike.
+        thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, equivalent]))
         floor = min(scope.floor, self.fitted.floor())
-        is_adrift = ridges.adrift(self.objective, thetas, floor)[:, None]
-        at_edge = np.where(is_adrift & bool(len(edge)), found[-1], np.nan)
-        return OpenEnds.of(refuted(own, found[: len(equals)]) | is_adrift, own, at_edge)
+        is_unidentified = ridges.adrift(self.objective, thetas, floor)[:, None]
+        at_edge = np.where(is_unidentified & bool(len(edge)), found[-1], np.nan)
+        return OpenEnds.of(refuted(own, found[: len(equivalent)]) | is_unidentified, own, at_edge)
 
     def severity(self, at: Any = None) -> SeverityDraws:
         (model, _, (theta,), _), rows = super().severity(at), self.fitted.risk_classes(at).rows

@@ -24,12 +24,12 @@ from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import Measure
 
 _MOST_VALUES = 250_000_000
-# Entries of theta in one wide call.
+# One call on the wide path takes at most this many entries of theta.
 _WIDE_THETAS = MEMORY_BUDGET // 32
 
 
 def in_parts(count: int, draws: int) -> list[np.ndarray]:
-    """The places of figures, so few at a time that their values in every draw fit the memory."""
+    """Split `count` figures into parts whose values in every draw fit in memory."""
     width = wide_tables.columns_at_once(draws)
     return np.split(np.arange(count), range(width, count, width))
 
@@ -93,7 +93,7 @@ class Draws(Uncertainty):
         return rows.theta(phis)
 
     def values(self, measure: Measure, arguments: tuple[Any, ...], one: RiskClasses) -> np.ndarray:
-        """For one risk class: indexed by output, argument and draw."""
+        """The measure's values for one risk class, indexed by output, argument and draw."""
         model, columns = self.fitted.model, (np.reshape(each, (-1, 1)) for each in arguments)
         thetas = self.thetas(one).reshape(-1, model.size)
         return batches.values(measure, model, thetas, *columns, slot=self.fitted.slot)
@@ -105,19 +105,19 @@ class Draws(Uncertainty):
     def _on_the_host(self, question: Question, classes: RiskClasses) -> Intervals:
         measure, arguments, scope = question
 
-        def of_some(some: tuple[Any, ...], one: RiskClasses) -> Intervals:
+        def summary(some: tuple[Any, ...], one: RiskClasses) -> Intervals:
             return self.summarised(self.values(measure, some, one), scope.outside)
 
         columns = batches.columns_of(arguments)
         parts = [tuple(columns[:, some]) for some in in_parts(columns.shape[1], self.count)]
-        each = (joined((of_some(p, c) for p in parts), np.concatenate, -1) for c in classes.each())
+        each = (joined((summary(p, c) for p in parts), np.concatenate, -1) for c in classes.each())
         return joined(each, np.stack, 1)
 
     def _on_the_device(self, question: Question, classes: RiskClasses) -> Intervals:
         (measure, arguments, scope), model, count = question, self.fitted.model, self.count
         columns, ranks = batches.columns_of(arguments), ranks_for(count, scope.outside)
-        waiting, parts = classes.each(), []
-        while some := list(islice(waiting, max(_WIDE_THETAS // (count * model.size), 1))):
+        remaining, parts = classes.each(), []
+        while some := list(islice(remaining, max(_WIDE_THETAS // (count * model.size), 1))):
             thetas = np.stack([self.thetas(one).reshape(count, -1) for one in some])
             parts.append(
                 wide_tables.table(measure, model, thetas, columns, self.fitted.slot, ranks)
@@ -137,5 +137,5 @@ class Draws(Uncertainty):
 
 
 def without_doubt(uncertainty: Uncertainty) -> Draws:
-    """A fit as its one draw: any table of it has the estimates, and costs no gradient."""
+    """A fit as a single draw, whose tables have the estimates and need no gradient."""
     return Draws(uncertainty.fitted, uncertainty.points(1))

@@ -25,18 +25,18 @@ from bayesloss.measures.arguments import amounts
 from bayesloss.measures.registry import Measure
 from bayesloss.options import single, tail_probability
 
-# As `at`: the claim with median numbers and the most frequent levels.
+# This value of `at` is the claim with median numbers and the most frequent levels.
 TYPICAL = "typical"
 
 
 class Scope(NamedTuple):
-    """What any question about a loss states."""
+    """The arguments that every question about a loss has."""
 
-    # The amount that the loss is known to exceed.
+    # The loss is known to exceed this amount.
     floor: float
-    # What an interval leaves out on each side.
+    # An interval leaves out this probability on each side.
     outside: float = 0.025
-    # The user's table of covariates.
+    # This is the user's table of covariates.
     at: Any = None
 
 
@@ -49,7 +49,7 @@ class Question(NamedTuple):
 class RiskClasses(NamedTuple):
     """The rows of covariates that a question is about, each with a law of its own."""
 
-    # `Rows`, or for a semiparametric regression `HazardRows`.
+    # These are `Rows`, or for a semiparametric regression `HazardRows`.
     rows: Any
     frame: pd.DataFrame | None
     note: str = ""
@@ -68,21 +68,21 @@ class Fitted:
     model: Model
     observations: Observations
     family: str
-    # None for a tabulated law, and for a family that was refused.
+    # This is None for a tabulated law, and for a family that was refused.
     objective: Objective | None = None
     held: dict[str, float] = field(default_factory=dict)
     design: Design | HazardDesign | None = None
     is_family: bool = True
     is_portfolio: bool = False
-    # Whether it is a portfolio of rows that the user gave, so that the claims are not its own.
+    # A segment is a portfolio of rows that the user gave, so the claims are not a sample of it.
     is_segment: bool = False
-    # What a portfolio's tables say of its mix.
+    # A portfolio's tables describe its mix with this note.
     note: str = ""
     # A tabulated law has no losses below this amount.
     start: float = 0.0
-    # The amounts that have a probability of their own.
+    # These amounts have a probability of their own.
     atoms: Any = ()
-    # Of a portfolio whose claims have different terms.
+    # This is set for a portfolio whose claims have different deductibles or limits.
     pooling_bias: PoolingBias | None = None
 
     @staticmethod
@@ -112,7 +112,7 @@ class Fitted:
         return self.observations.threshold
 
     def curve(self, above: float) -> EmpiricalCurve:
-        """What the claims alone say of this law, for a loss above that amount."""
+        """The claims' empirical curve, for a loss above that amount."""
         curve = EmpiricalCurve.unknown(above) if self.is_segment else self.observations.curve(above)
         return self.pooling_bias.cut(curve, above) if self.pooling_bias else curve
 
@@ -124,7 +124,7 @@ class Fitted:
         return Scope(self.floor(above), tail_probability(confidence), at)
 
     def risk_classes(self, at: Any = None, warns: bool = True) -> RiskClasses:
-        """Their note names any unseen pooled class. If it `warns`, so does a warning."""
+        """The classes in `at`. Any unseen pooled class is named in the note, and in any warning."""
         if self.is_portfolio:
             if at is not None:
                 raise InputError("a portfolio takes no at=. Ask the result that it came from.")
@@ -162,7 +162,7 @@ class Fitted:
         return RiskClasses(self.design.rows(), covariates.cells), covariates.cell
 
     def rows_of_claims(self, claims: np.ndarray) -> AnyRows:
-        """One for each of these claims; without a formula, one for them all."""
+        """A design row for each of these claims, or without a formula one for them all."""
         classes, cell = self.cells()
         return classes.rows.at(cell[claims]) if self.design else classes.rows
 
@@ -192,7 +192,7 @@ class Fitted:
         if above < self.start:
             raise InputError(
                 f"above={plainly(above)} lies below the smallest deductible, "
-                f"{plainly(self.start)}, where no claim is on record. Only a family reaches there."
+                f"{plainly(self.start)}, where no claim is on record. Only a family extends there."
             )
 
     def reaches_body(self, lowest: Any) -> bool:

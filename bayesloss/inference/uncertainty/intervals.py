@@ -6,24 +6,26 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-# Columns of a table, each indexed by the measure's output, the risk class and the argument.
+# These are a table's columns, each indexed by the measure's output, risk class and argument.
 Intervals = dict[str, np.ndarray]
 ENDS = ("lower", "upper")
-# Entries that no table shows: the draws along a last axis, their mean, and which figures are open.
+# No table shows these entries: the draws along a last axis, their mean, and which figures are open.
 EACH_DRAW, MEAN, IS_OPEN = "draws", "mean", "is_open"
 
 
 def delta_intervals(
-    values: np.ndarray, slopes: np.ndarray, covariance: np.ndarray, orders: Any, outside: float
+    values: np.ndarray, gradients: np.ndarray, covariance: np.ndarray, orders: Any, outside: float
 ) -> Intervals:
-    """On the log of a positive figure. The last output is the tail index."""
+    """Delta-method intervals, in logs for a positive figure. The last output is the tail index."""
     is_positive = (values > 0) & (values < np.inf)
-    slopes = slopes / np.where(is_positive, values, 1.0)[..., None]
-    reach = -ndtri(outside) * np.sqrt(np.abs(np.sum((slopes @ covariance) * slopes, axis=-1)))
+    gradients = gradients / np.where(is_positive, values, 1.0)[..., None]
+    half_width = -ndtri(outside) * np.sqrt(
+        np.abs(np.sum((gradients @ covariance) * gradients, axis=-1))
+    )
     with np.errstate(over="ignore", invalid="ignore"):
-        lower = np.where(is_positive, values * np.exp(-reach), values - reach)
-        upper = np.where(is_positive, values * np.exp(reach), values + reach)
-    # A straight line cannot see the tail index at which a figure becomes infinite.
+        lower = np.where(is_positive, values * np.exp(-half_width), values - half_width)
+        upper = np.where(is_positive, values * np.exp(half_width), values + half_width)
+    # A linear approximation misses the tail index at which a figure becomes infinite.
     for output, order in enumerate(orders):
         upper[output] = np.where((lower[-1] <= order) & (order > 0), np.inf, upper[output])
         lower[output] = np.where(np.isinf(values[output]) & (upper[-1] > order), 0.0, lower[output])
@@ -35,13 +37,13 @@ def _places(count: int, outside: float) -> np.ndarray:
 
 
 def ranks_for(count: int, outside: float) -> np.ndarray:
-    """Of the draws below the median and each end, those above, and the last, which shows a NaN."""
+    """The ranks just below the median and each end, those just above, and the last for any NaN."""
     places = _places(count, outside)
     return np.r_[np.floor(places), np.ceil(places), count - 1].astype(int)
 
 
 def between_ranks(ranked: np.ndarray, count: int, outside: float) -> Intervals:
-    """`over_draws`, from only the draws of `ranks_for`, along the last axis."""
+    """Interpolate the result of `over_draws` from the order statistics at `ranks_for`."""
     lower, higher, share = ranked[..., :3], ranked[..., 3:6], _places(count, outside) % 1
     # Interpolating toward an infinite draw gives NaN, where it means inf.
     with np.errstate(invalid="ignore"):
@@ -58,7 +60,7 @@ def over_draws(values: np.ndarray, outside: float) -> Intervals:
 
 
 def with_lost_draws(values: np.ndarray, is_lost: np.ndarray, first: float, second: float) -> Any:
-    """A lost draw could give any figure, so such draws take its two extremes in turn."""
+    """Replace draws that could give any figure by its two extremes in turn."""
     return np.where(is_lost, np.where(is_lost.cumsum(axis=-1) % 2, first, second), values)
 
 
@@ -67,7 +69,7 @@ def output(found: Intervals, index: int) -> Intervals:
 
 
 def joined(parts: Iterable[Intervals], join: Callable[..., Any], axis: int) -> Intervals:
-    """Draws are let go as they come, to bound the memory."""
+    """Join the parts. Their draws are dropped as they come, to bound the memory."""
     kept = [{name: part[name] for name in part if name != EACH_DRAW} for part in parts]
     return {name: join([part[name] for part in kept], axis=axis) for name in kept[0]}
 
@@ -76,10 +78,12 @@ def spread(found: Intervals, outside: float, count: int) -> np.ndarray:
     """Evenly spaced quantiles of a law that has the figure's estimate and interval."""
     deviates = ndtri((np.arange(count) + 0.5) / count) / -ndtri(outside)
     middle, lower, upper = (found[name][..., None] for name in ("estimate", "lower", "upper"))
-    end, reach = np.where(deviates < 0, lower, upper), np.abs(deviates)
+    end, distance = np.where(deviates < 0, lower, upper), np.abs(deviates)
     with np.errstate(all="ignore"):
         values = np.where(
-            end * middle > 0, middle * (end / middle) ** reach, middle + (end - middle) * reach
+            end * middle > 0,
+            middle * (end / middle) ** distance,
+            middle + (end - middle) * distance,
         )
-    # Toward an infinite end nothing is known but the end itself.
-    return np.where(np.isfinite(middle + end), values, np.where(reach > 0.9, end, middle))
+    # Toward an infinite end no interpolation is possible, so the end itself is used.
+    return np.where(np.isfinite(middle + end), values, np.where(distance > 0.9, end, middle))

@@ -1,4 +1,4 @@
-"""Figures that move along a fit's ridge. The usual interval holds the ridge still."""
+"""Opening the intervals of figures that vary along a fit's ridge, which the delta method misses."""
 
 from typing import NamedTuple
 
@@ -7,17 +7,17 @@ import numpy as np
 from bayesloss.boundary.caller import warn
 from bayesloss.inference.uncertainty.intervals import IS_OPEN, Intervals
 
-# What an interval leaves out on each side, when it is tried against a fit's rivals.
+# Intervals that leave out this much on each side are tested against other points of the ridge.
 TRIED_OUTSIDE = 0.025
-# A figure that moves by less than this share has not moved.
-_IMMATERIAL = 1e-3
+# A relative change smaller than this is ignored.
+_TOLERANCE = 1e-3
 
 
-def refuted(found: Intervals, rivals: np.ndarray) -> np.ndarray:
-    """Which intervals leave out the figure under some rival. Rivals run along the first axis."""
+def refuted(found: Intervals, alternatives: np.ndarray) -> np.ndarray:
+    """Which intervals exclude the figure at any of the ridge's points, on the first axis."""
     lower, upper = found["lower"], found["upper"]
-    slack = _IMMATERIAL * np.abs(np.where(np.isfinite(lower), lower, 0.0))
-    return np.asarray(((rivals < lower - slack) | (rivals > upper + slack)).any(axis=0))
+    slack = _TOLERANCE * np.abs(np.where(np.isfinite(lower), lower, 0.0))
+    return np.asarray(((alternatives < lower - slack) | (alternatives > upper + slack)).any(axis=0))
 
 
 class OpenEnds(NamedTuple):
@@ -29,12 +29,12 @@ class OpenEnds(NamedTuple):
 
     @staticmethod
     def of(is_open: np.ndarray, own: Intervals, at_edge: np.ndarray) -> "OpenEnds | None":
-        """`at_edge` has the figures where the claims end the ridge on one side; NaN if nowhere."""
+        """`at_edge` has the figures where the claims bound the ridge on one side, or else NaN."""
         if not is_open.any():
             return None
         estimate = own["estimate"]
         with np.errstate(invalid="ignore", divide="ignore"):
-            # The usual interval, moved to the edge.
+            # The usual interval is rescaled to the figure at the edge.
             low, high = (at_edge * own[end] / estimate for end in ("lower", "upper"))
         least = np.where(np.minimum(estimate, own["lower"]) < 0, -np.inf, 0.0)
         lower = np.where((at_edge < estimate) & (low > 0), low, least)
@@ -50,7 +50,7 @@ def warn_of_open_ends(what: str) -> None:
 
 
 def opened(found: Intervals, ends: OpenEnds | None) -> Intervals:
-    """With a mark on the open ones, of which a table warns if it shows any."""
+    """Widen the open intervals, and mark them so that a table which shows any can warn."""
     if ends is None:
         return found
     lower, upper = found["lower"], found["upper"]

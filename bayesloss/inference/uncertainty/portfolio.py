@@ -24,8 +24,8 @@ from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# Of a standard error, for the slopes of the delta method.
-_NUDGE = 1e-3
+# Finite differences for the delta method take this fraction of a standard error.
+_STEP = 1e-3
 # Every table of a regression needs its portfolio, which takes a while to make.
 _PORTFOLIOS: WeakKeyDictionary[Uncertainty, dict[float, Uncertainty]] = WeakKeyDictionary()
 
@@ -53,7 +53,7 @@ class PortfolioDraws(Draws):
         mixture = RowMixture.of(fitted.model, rows, np.bincount(cell, weight), *terms)
 
         def curves(phis: np.ndarray) -> np.ndarray:
-            """Under right truncation a row's share rests on its law, and so moves with it."""
+            """Under right truncation a row's share depends on its law, and so varies by draw."""
             if at is not None or np.isinf(claims.seen_below).all():
                 return mixture.curves(phis)
             order = np.argsort(places := mixture.places[cell])
@@ -85,34 +85,37 @@ class PortfolioDraws(Draws):
             pooling_bias=windows.pooling_bias(source) if at is None else None,
         )
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
-        self.kind, self.check, self._rivals = source.kind, source.check, None
+        self.kind, self.check, self._ridge_points = source.kind, source.check, None
         if fit and (count := len(fit.rivals.equals)):
-            self._rivals = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
+            self._ridge_points = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        if self._rivals is None:
+        if self._ridge_points is None:
             return None
         measure, arguments, _ = question
         values = self.values(measure, arguments, self.fitted.risk_classes())
-        own, thetas = over_draws(values[:, None], TRIED_OUTSIDE), self._rivals.phis[:, None, None]
+        own, thetas = (
+            over_draws(values[:, None], TRIED_OUTSIDE),
+            self._ridge_points.phis[:, None, None],
+        )
         found = batches.values(measure, self.fitted.model, thetas, *arguments)
-        at_edge = np.where(len(self._rivals.edge), found[:, -1], np.nan)
+        at_edge = np.where(len(self._ridge_points.edge), found[:, -1], np.nan)
         return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
 
 
 def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod) -> np.ndarray:
-    """The curve is taken as linear in the coefficients, which are not followed along a ridge."""
+    """Draw curves that are linear in the coefficients, and so do not follow a curved ridge."""
     variances, directions = np.linalg.eigh(fit.verdict.covariance)
-    nudges = _NUDGE * (directions * np.sqrt(np.abs(variances))).T
-    steps = (0 * nudges[:1], nudges, -nudges)
+    offsets = _STEP * (directions * np.sqrt(np.abs(variances))).T
+    steps = (0 * offsets[:1], offsets, -offsets)
     central, up, down = (curves(fit.centre + step) for step in steps)
     with np.errstate(invalid="ignore"):
-        slopes = np.nan_to_num((up - down) / (2 * _NUDGE), nan=0.0, posinf=0.0, neginf=0.0)
+        slopes = np.nan_to_num((up - down) / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
     return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
 
 
 def portfolio_of(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
-    """Of the losses above the smallest deductible, or above a lower amount."""
+    """The portfolio of the losses above the smallest deductible, or above a lower amount."""
     if isinstance(uncertainty, Average) and has_formula(uncertainty):
         members = uncertainty.each(partial(of_any_claim, above=above, at=at))
         return Average(members, uncertainty.weights)
@@ -129,5 +132,5 @@ def has_formula(uncertainty: Uncertainty) -> bool:
 
 
 def of_any_claim(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
-    """Its portfolio, or without a formula itself."""
+    """The portfolio of a regression, or any other uncertainty unchanged."""
     return portfolio_of(uncertainty, above, at) if has_formula(uncertainty) else uncertainty

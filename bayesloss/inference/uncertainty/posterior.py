@@ -1,4 +1,4 @@
-"""The draws of a posterior, with what the sampler says of them."""
+"""The draws of a posterior, with the sampler's diagnostics."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -23,7 +23,7 @@ LEAST_ACCEPTANCE = 0.01
 
 class PosteriorDraws(Draws):
     def __init__(self, fitted: Fitted, run: Run, seed: int, priors: dict[str, str]) -> None:
-        """`priors` has the user's in words, for a report."""
+        """`priors` describes the user's priors in words, for a report."""
         super().__init__(fitted, np.ascontiguousarray(run.theta), seed)
         self.run, self.check, self.priors = run, run.check, priors
 
@@ -33,7 +33,7 @@ class PosteriorDraws(Draws):
 
     @property
     def convergence(self) -> Convergence:
-        """Of each entry of `named`."""
+        """The diagnostics of each entry of `named`."""
         return self.run.convergence
 
     @property
@@ -79,7 +79,7 @@ class PosteriorDraws(Draws):
         return [note] if self.run.runs > 1 else []
 
     def traces(self) -> np.ndarray:
-        """What the chains moved in, by which to judge how many independent draws they are worth."""
+        """The quantities that vary over the draws, from which to estimate the effective size."""
         return self.phis[..., np.ptp(self.phis, axis=(0, 1)) > 0]
 
 
@@ -94,7 +94,7 @@ class SemiparametricDraws(PosteriorDraws):
         priors: dict[str, str],
         regression: Regression | None = None,
     ) -> None:
-        """With a `regression`, what is `sampled` is the law whose hazards its rows multiply."""
+        """With a `regression`, `sampled` is the common law whose hazards the rows multiply."""
         model, phis = Tabulated.with_knots(sampled.theta.shape[-1] // 2), sampled.theta
         knots = model.values(sampled.theta[0, 0])[0]
         self._atoms = knots[1:][is_atom(np.diff(np.log(knots)))]
@@ -143,7 +143,7 @@ class SemiparametricDraws(PosteriorDraws):
 
     @property
     def warnings(self) -> list[str]:
-        found, health, gap = [], self.sampled.convergence, self.sampled.gap
+        found, checks, gap = [], self.sampled.convergence, self.sampled.gap
         if gap is not None:
             found.append(
                 f"no claim on record could have ended just above {plainly(gap)}: those under lower "
@@ -151,11 +151,11 @@ class SemiparametricDraws(PosteriorDraws):
                 "of losses beyond comes from the prior, and its interval is wide. For figures that "
                 f"do not depend on it, give the higher deductible as {Option('above')}."
             )
-        if health.shortfall > 1:
+        if checks.shortfall > 1:
             found.append(
-                f"its draws have R-hat {health.worst_r_hat:.3f} and are worth "
-                f"{health.least_ess:.0f} independent ones, where at most {LARGEST_R_HAT} and at "
-                f"least {SMALLEST_ESS} are needed. Raise {Option('draws')}."
+                f"its draws have R-hat {checks.worst_r_hat:.3f} and an effective sample size of "
+                f"{checks.least_ess:.0f}, where at most {LARGEST_R_HAT} and at least "
+                f"{SMALLEST_ESS} are needed. Raise {Option('draws')}."
             )
         return found + self.approximation_warnings
 
@@ -166,7 +166,7 @@ class SemiparametricDraws(PosteriorDraws):
         return [
             "the normal approximation to its coefficients is poor: an exact sampler would "
             f"accept {self.regression.acceptance:.1%} of its draws. The intervals of classes "
-            "with few claims may be off. Use fewer terms, or join the thinnest classes."
+            "with few claims may be off. Use fewer terms, or merge the smallest classes."
         ]
 
     @property

@@ -19,13 +19,13 @@ from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.tabulated import KNOTS, conditioned
 from bayesloss.inference.uncertainty.draws import Draws
 
-# Draws times rows, in all and at a time; but no row has fewer draws than the last.
+# Draws times rows is bounded in all and at a time, but each row gets a minimum of draws.
 _MOST_LAWS, _LAWS_AT_ONCE, _FEWEST_DRAWS = 400_000, 1 << 15, 128
 _TRIAL_DRAWS = 33
 
 
 def _semiparametric_knots(rows: AnyRows, phis: np.ndarray, floor: float) -> np.ndarray:
-    """By row, or one set for all of them. They end where the far tail starts."""
+    """Knots by row, or one set for all of them. They end where the far tail starts."""
     knots = common_knots(phis, FAR)[None]
     if isinstance(rows, HazardRows) and rows.design.has_offset:
         knots = knots * np.exp(rows.log_scales)[:, None]
@@ -65,13 +65,13 @@ def _knots(draws: Draws, rows: AnyRows, phis: np.ndarray, floor: float) -> np.nd
 
 
 def predictive_law(draws: Draws, at: Any, floor: float) -> Semiparametric:
-    """Of a loss above the floor."""
+    """The predictive law of a loss above the floor."""
     model, classes = draws.fitted.model, draws.fitted.risk_classes(at)
     count = len(classes.rows.values)
     rows, phis = draws.rows_and_points(classes, max(_MOST_LAWS // count, _FEWEST_DRAWS))
     shares, size = np.full(len(phis), 1 / len(phis)), max(_LAWS_AT_ONCE // len(phis), 1)
 
-    def of_some(some: AnyRows) -> tuple[np.ndarray, ...]:
+    def tabulate(some: AnyRows) -> tuple[np.ndarray, ...]:
         knots = _knots(draws, some, phis, floor)
         own = hazards(model, some.laws(phis), knots.T[:, None], floor)
         reached = mixed(np.require(own, requirements="W").transpose(2, 0, 1), shares)
@@ -80,6 +80,6 @@ def predictive_law(draws: Draws, at: Any, floor: float) -> Semiparametric:
         index = np.median(np.minimum(tail_indices_of_rows(model, some, phis), STEEPEST), axis=0)
         return np.broadcast_to(knots, reached.shape), np.fmax(steps, 0), index + 0 * steps[:, 0]
 
-    parts = [of_some(rows.at(slice(first, first + size))) for first in range(0, count, size)]
+    parts = [tabulate(rows.at(slice(first, first + size))) for first in range(0, count, size)]
     leaves = map(np.concatenate, zip(*parts, strict=True))
     return Semiparametric(*(leaf[0] if at is None else leaf for leaf in leaves))

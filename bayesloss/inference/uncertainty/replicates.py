@@ -1,4 +1,4 @@
-"""Simulated losses: fresh ones, and sets that are recorded as the claims were."""
+"""Simulating losses, either as they occur or as the claims' terms would record them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,23 +19,19 @@ from bayesloss.measures.arguments import amounts
 
 # Replicates are made and refitted this many claims at a time, which bounds the memory.
 _CLAIMS_AT_ONCE = 1 << 20
-# Parameters that a simulation holds at a time: of its losses, and of the draws that they take.
+# A simulation holds at most this many parameters at a time, for its losses and for its draws.
 _AT_ONCE, _THETAS = 1 << 23, 1 << 26
 
 
 def in_portions(replicates: int, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """The rows, once for each of some of the replicates."""
+    """Yield the rows repeated for a batch of replicates, until all are covered."""
     most = max(_CLAIMS_AT_ONCE // len(rows), 1)
     for done in range(0, replicates, most):
         yield np.broadcast_to(rows, (min(most, replicates - done), len(rows)))
 
 
 def simulated(
-    model: Model,
-    laws: Laws,
-    claims: Claims,
-    rows: np.ndarray,
-    generator: np.random.Generator,
+    model: Model, laws: Laws, claims: Claims, rows: np.ndarray, generator: np.random.Generator
 ) -> Samples:
     """A loss for each entry of `rows`, recorded as that row's terms would record it."""
     window = deductible, ceiling = claims.deductible[rows], claims.seen_below[rows]
@@ -53,7 +49,7 @@ def simulated(
 def fresh_losses(
     uncertainty: Uncertainty, size: int, at: Any, above: Any, seen_below: Any, seed: int
 ) -> np.ndarray:
-    """Indexed by loss and risk class. The members of an average take turns, as draws do."""
+    """Losses indexed by sample and risk class. Each takes a random member and a random draw."""
     fitted, generator = uncertainty.fitted, np.random.default_rng(seed)
     count, above = len(fitted.risk_classes(at).rows.values), in_order("above", above, index_of(at))
     floor = fitted.floor() if above is None else amounts("above", above, finite=True)
@@ -67,20 +63,20 @@ def fresh_losses(
     fitted.require_on_record(np.min(floor))
     fitted.require_body("a simulated loss", np.min(floor))
 
-    def of_classes(member: Uncertainty, size: int, some: np.ndarray, turns: Any) -> np.ndarray:
+    def of_classes(member: Uncertainty, size: int, some: np.ndarray, picks: Any) -> np.ndarray:
         thetas = member.thetas(member.fitted.risk_classes(at, warns=False).at(some))
         thetas = thetas.reshape(-1, *thetas.shape[-2:])
         levels, parts = generator.uniform(1e-300, 1, (size, len(some))), []
         window = [np.broadcast_to(end, count)[some] for end in (floor, ceiling)]
         for n in np.array_split(np.arange(size), min(-(-size * thetas[0].size // _AT_ONCE), size)):
-            parts.append(quantile_within(member.fitted.model, thetas[turns[n]], levels[n], *window))
+            parts.append(quantile_within(member.fitted.model, thetas[picks[n]], levels[n], *window))
         return np.concatenate(parts)
 
     def of_member(member: Uncertainty, size: int) -> np.ndarray:
         draws = member.count if isinstance(member, Draws) else 1
-        turns, parts = generator.integers(draws, size=size), draws * member.fitted.model.size
+        picks, parts = generator.integers(draws, size=size), draws * member.fitted.model.size
         portions = np.array_split(np.arange(count), min(-(-count * parts // _THETAS), count))
-        return np.hstack([of_classes(member, size, some, turns) for some in portions])
+        return np.hstack([of_classes(member, size, some, picks) for some in portions])
 
     weights, members = zip(*uncertainty.members, strict=True)
     sizes = generator.multinomial(size, weights) if len(members) > 1 else [size]

@@ -17,7 +17,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# The empirical body is exact at this many losses, and keeps the mean between each two.
+# The empirical body is exact at this many losses, and preserves the mean between them.
 _CELLS = 64
 # Claims tied at an edge are spread over this relative width below it.
 _TIE_WIDTH = 1e-9
@@ -66,7 +66,7 @@ def _fitted_body(body: Any) -> LossDistribution:
     if not isinstance(body, Uncertainty):
         raise InputError(f'body must be "empirical", a Fit or a distribution, not {body!r}.')
     if body.fitted.threshold is not None:
-        raise InputError("body was itself made with tail=, and does not speak for small losses.")
+        raise InputError("body was itself made with tail=, so it does not model small losses.")
     return _law_of(body, "body to splice")
 
 

@@ -14,23 +14,23 @@ from bayesloss.inference.uncertainty.intervals import EACH_DRAW, MEAN, Intervals
 from bayesloss.inference.uncertainty.open_ends import OpenEnds
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
-# A draw whose log share is further than this from the straight line has next to no such losses.
+# A larger correction to a log share is skipped, since the draw has almost no such losses.
 _LARGEST_CORRECTION = 30.0
 
 
 class SeverityDraws(NamedTuple):
     model: Model
-    # A Fit's, or else None.
+    # This is a Fit's theta, or else None.
     estimate: np.ndarray | None
     thetas: np.ndarray
-    # Where the draws are from a Fit's normal approximation: each to first order, less the estimate.
+    # For draws from a Fit's normal approximation, these are their linear steps from the estimate.
     steps: np.ndarray | None = None
 
     def log_corrections(self, amount: float, floor: float) -> np.ndarray:
-        """What makes the log share of losses over `amount` as normal as the delta method has it.
+        """Corrections that make the log share of losses over `amount` follow the delta method.
 
-        The share is among the losses over `floor`. The claims may pin it down far better than any
-        parameter, and then a step along a bent ridge moves it where the likelihood does not.
+        The share is among the losses over `floor`. The claims may determine it far better than any
+        parameter, and then a step along a curved ridge changes it more than the likelihood allows.
         """
         if self.steps is None or self.estimate is None or amount <= floor:
             return np.zeros(len(self.thetas))
@@ -43,12 +43,12 @@ class SeverityDraws(NamedTuple):
 
 
 class Uncertainty:
-    """It turns any measure of what was fitted into an estimate and an interval."""
+    """The base class, which turns any measure of a fitted law into an estimate and an interval."""
 
     fitted: Fitted
-    # "delta", "bootstrap" or "posterior".
+    # The kind is "delta", "bootstrap" or "posterior".
     kind: str
-    # Of the compression against the exact log-likelihood.
+    # This compares the compressed log-likelihood with the exact one.
     check = Check(np.nan, 0.0)
 
     @property
@@ -58,54 +58,54 @@ class Uncertainty:
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of its figures must know."""
+        """Remarks that must be shown with the figures."""
         return []
 
     @property
     def members(self) -> list[tuple[float, "Uncertainty"]]:
-        """What it is the weighted average of."""
+        """The weights and members of an average. Anything else is its own only member."""
         return [(1.0, self)]
 
     def atoms_of_claims(self) -> Iterable[Any]:
-        """Each is one amount, or one for each claim."""
+        """The atoms, each as one amount or as one for each claim."""
         return self.fitted.atoms
 
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
-        """From the figures of each of `members`."""
+        """Combine the figures of each of `members`."""
         return parts[0]
 
     def summarised(self, draws: np.ndarray, outside: float, estimate: Any = None) -> Intervals:
-        """From a figure's value in each draw, along the last axis, and at any point estimate."""
+        """Summarise a figure's draws, on the last axis. `estimate` is its value at any fit."""
         with np.errstate(over="ignore", invalid="ignore"):
             found = over_draws(draws, outside) | {EACH_DRAW: draws, MEAN: draws.mean(axis=-1)}
         found |= self._share_infinite(np.isinf(draws).mean(axis=-1))
         return found if estimate is None else found | {"estimate": estimate}
 
     def _share_infinite(self, share: np.ndarray) -> Intervals:
-        """None where the draws only stand for a normal approximation."""
+        """The column `p_infinite`, unless the draws only represent a normal approximation."""
         return {} if self.kind == "delta" else {"p_infinite": share}
 
     def intervals(self, question: Question) -> Intervals:
         raise NotImplementedError
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        """The figures that the claims leave open, though the usual interval would not show it."""
+        """The figures that the claims do not determine, though the usual interval hides that."""
         return None
 
     def points(self, most: int) -> np.ndarray:
         """Rows of phi, over which a quantity's median is its estimate: a fit's one, or some draws.
 
-        No summary of the draws can stand for them, since it would lie off a curved ridge.
+        No summary of the draws can replace them, since it could lie off a curved ridge.
         """
         assert self.centre is not None
         return self.centre[None]
 
     def thetas(self, classes: RiskClasses) -> np.ndarray:
-        """Indexed by any draws, the risk class and the parameter."""
+        """The parameters, indexed by any draws, the risk class and the parameter."""
         raise InputError("an average of families has no one law. Index it by a family first.")
 
     def severity(self, at: Any = None) -> SeverityDraws:
-        """As draws of theta for one risk class."""
+        """Draws of theta for one risk class."""
         classes = self.fitted.risk_classes(at)
         if len(classes.rows.values) != 1:
             raise InputError("at must have one row: a frequency belongs to one class of risk.")

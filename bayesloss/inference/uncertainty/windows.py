@@ -16,12 +16,12 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 
-# Hazards to work out at once. More claims get fewer draws, which then agree the more closely.
+# This many hazards are computed at once. More claims get fewer draws, as the draws then vary less.
 _VALUES, _DRAWS = 1_000_000, (25, 1000)
 _WIDE_VALUES = MEMORY_BUDGET // 192
 # A loss at the very top of its window has this share above it, so that its residual is finite.
 _LEAST_SHARE = 1e-12
-_REPRESENTATIVES, _FOR_THE_BIAS, _MOST_STOOD_FOR = 512, 2048, 1e12
+_REPRESENTATIVES, _BIAS_SAMPLE, _LARGEST_WEIGHT = 512, 2048, 1e12
 
 
 def hazard_within(model: Model, laws: Laws, loss: Any, above: Any, below: Any) -> Any:
@@ -69,13 +69,13 @@ def claims_stood_for(uncertainty: Uncertainty, above: float | None = None) -> np
     """For each claim on record, how many losses there were above the floor, seen or not."""
     claims = uncertainty.fitted.observations.in_memory("allowing for unseen claims")
     floor = uncertainty.fitted.floor(above)
-    count = _stood_for(partial(claim_hazards, uncertainty), claims, floor)
+    count = _inverse_probability(partial(claim_hazards, uncertainty), claims, floor)
     count = np.where(claims.weight > 0, count, 1.0)
     refuse(~np.isfinite(count), "under the fit, no loss could be seen on these terms.")
     return count
 
 
-def _stood_for(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) -> Any:
+def _inverse_probability(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) -> Any:
     count: Any = 1.0
     with np.errstate(over="ignore", divide="ignore"):
         if (claims.deductible > floor).any():
@@ -87,28 +87,28 @@ def _stood_for(hazard: Callable[..., np.ndarray], claims: Claims, floor: float) 
 
 
 def stood_for_under(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float) -> np.ndarray:
-    """As `claims_stood_for`, for some claims in each draw. Claims run along the last axis."""
+    """The inverse-probability weights of some claims in each draw, with claims on the last axis."""
     claims = rows_of(fitted.observations.in_memory("allowing for unseen claims"), chosen)
-    count = _stood_for(partial(hazard_within, fitted.model, laws), claims, floor)
+    count = _inverse_probability(partial(hazard_within, fitted.model, laws), claims, floor)
     draws = len(laws if isinstance(laws, np.ndarray) else laws.phis)
-    return np.fmin(count * np.ones((draws, len(chosen))), _MOST_STOOD_FOR)
+    return np.fmin(count * np.ones((draws, len(chosen))), _LARGEST_WEIGHT)
 
 
 def representatives(weight: np.ndarray, count: int = _REPRESENTATIVES) -> np.ndarray:
-    """Places, evenly spread by weight: enough to tell how a weighted mean moves."""
+    """The indices of a systematic sample by weight, enough to track a weighted mean."""
     shares = (np.arange(count) + 0.5) / count
     return np.cumsum(weight).searchsorted(shares * weight.sum())
 
 
 def pooling_bias(uncertainty: Uncertainty) -> PoolingBias | None:
-    """Of a regression, at its central law. Right-truncated claims are not judged."""
+    """A regression's pooling bias at its central law. It is None under right truncation."""
     fitted = uncertainty.fitted
     claims, phis = fitted.observations.in_memory("a formula"), uncertainty.points(_DRAWS[0])
     terms = claims.deductible, claims.deductible + claims.limit
     if all((each == each[0]).all() for each in terms) or np.isfinite(claims.seen_below).any():
         return None
     order = np.lexsort((claims.loss, *terms))
-    chosen = order[representatives(claims.weight[order], _FOR_THE_BIAS)]
+    chosen = order[representatives(claims.weight[order], _BIAS_SAMPLE)]
     # The median of a family's draws could lie off a curved ridge.
     centre = phis[:1] if fitted.is_family else np.median(phis, axis=0)[None]
     laws, lowest = fitted.rows_of_claims(chosen).laws(centre), fitted.threshold or fitted.floor()
