@@ -72,9 +72,7 @@ class _Truth:
     def refits(self, method: str, size: int, replicates: int, seed: int) -> Refits:
         """Simulate and refit the samples. The same seed gives every method the same ones."""
         generator, parts = np.random.default_rng([seed, size]), []
-        share, objective = self.claims.weight / self.claims.weight.sum(), self.refitter.objective
-        if method != "mle" and (objective.design or objective.observations.threshold):
-            raise InputError(f"method {method!r} takes no formula or tail=. Use method 'mle'.")
+        share = self.claims.weight / self.claims.weight.sum()
         if method != "mle" and np.isfinite(self.claims.limit).any():
             raise InputError(f"method {method!r} cannot fit claims with a limit. Use 'mle'.")
         for each in in_portions(replicates, np.arange(size)):

@@ -42,9 +42,7 @@ class Rivals(NamedTuple):
 
 
 def rivals(objective: Objective, estimate: Estimate) -> Rivals:
-    """Other points on the ridge of a maximum of the likelihood. An interior one has none."""
-    if estimate.verdict.status != "boundary":
-        return Rivals.none(len(estimate.theta))
+    """Other points on the ridge of a maximum of the likelihood whose status is "boundary"."""
     objective, coefficients = objective.with_slot(None), objective.coefficients
     if (index := objective.free_threshold) is not None:
         objective = objective.holding(index, coefficients.psi(estimate.theta)[index])
