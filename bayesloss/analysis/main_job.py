@@ -20,7 +20,7 @@ from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
-from bayesloss.inference.uncertainty.draws import without_doubt
+from bayesloss.inference.uncertainty.draws import as_single_draw
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import QUICK_VAR_AND_TVAR
 from bayesloss.options import checked_levels, checked_seed, checked_tail, usual_levels
@@ -49,7 +49,7 @@ _SIZES = SIZES_WITH_FORMULA._replace(budget=36_000)
 
 def _values_at_risk(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
     asked = (levels, fit.fitted.floor())
-    return without_doubt(fit).values(QUICK_VAR_AND_TVAR, asked, fit.fitted.risk_classes())[0, :, 0]
+    return as_single_draw(fit).values(QUICK_VAR_AND_TVAR, asked, fit.fitted.risk_classes())[0, :, 0]
 
 
 def _contradiction(fit: Uncertainty, levels: np.ndarray) -> Exceedance | None:

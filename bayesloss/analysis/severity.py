@@ -17,7 +17,7 @@ from bayesloss.compute.devices import in_parallel
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
-from bayesloss.inference.uncertainty.draws import without_doubt
+from bayesloss.inference.uncertainty.draws import as_single_draw
 from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
@@ -179,7 +179,7 @@ class Severity:
         if not self.fit or self.answer.fitted.is_family:
             return {}
         with forgiven(f"{self.fit.fitted.family} gives no figures to set beside the answer"):
-            return {"best_family": points(without_doubt(self.fit))}
+            return {"best_family": points(as_single_draw(self.fit))}
         return {"best_family": np.nan}
 
     @property
@@ -192,7 +192,7 @@ class Severity:
         """Beside each figure, the range and Akaike average of the plausible families' estimates."""
         if rivals := self._rivals:
             with forgiven("the other families give no figures to set beside the answer"):
-                fits = rivals.each(without_doubt).values()
+                fits = rivals.each(as_single_draw).values()
                 found = np.array(in_parallel(lambda fit: np.ravel(points(fit)), fits))
                 table["families_lower"], table["families_upper"] = found.min(0), found.max(0)
                 table["families_average"], table.attrs["families"] = rivals.mean(found), len(found)

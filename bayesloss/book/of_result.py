@@ -29,7 +29,7 @@ from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.portfolio import has_formula, of_any_claim
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.inference.uncertainty.windows import claims_stood_for, log_unseen_ratios
+from bayesloss.inference.uncertainty.windows import log_unseen_ratios, truncation_weights
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 # The widest interval for the number of unseen claims, as a ratio, that still gives a frequency.
@@ -40,7 +40,7 @@ _MOST_MIXTURES = 16
 _REPRESENTATIVES, _FEWEST_IN_A_MIXTURE = 256, 12
 
 
-def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
+def _own_profile(result: Uncertainty, multiplicity: Any) -> tuple[Profile, str]:
     """The terms of the claims themselves, and what a claim costs under them, in words."""
     observations, first = result.fitted.observations, result.members[0][1]
     claims, covariates = observations.claims, pd.DataFrame()
@@ -58,7 +58,7 @@ def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
         return Profile.single(limit[0], terms[1][0]), words
     # A row's share is of all the losses above the floor, including those that its terms hid.
     if isinstance(claims, Claims):
-        weight = weight * stood_for()
+        weight = weight * multiplicity()
         covariates = covariates if claims.covariates is None else claims.covariates
     else:
         law = first.fitted.model, first.points(200)[:, None], deductible, first.fitted.floor()
@@ -67,14 +67,14 @@ def _own_profile(result: Uncertainty, stood_for: Any) -> tuple[Profile, str]:
 
 
 def _yearly_count(
-    result: Uncertainty, frequency: Any, volumes: Any, date: str | None, stood_for: Any
+    result: Uncertainty, frequency: Any, volumes: Any, date: str | None, multiplicity: Any
 ) -> YearlyCount:
     if not is_projected(frequency):
         return projection.given(frequency, result.fitted.floor())
     record = Record.of(result.fitted.observations.claims, date)
     # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
     # each deductible, so the rate times that chance is the rate of large claims, which is enough.
-    return projection.projected(record, volumes, stood_for())
+    return projection.projected(record, volumes, multiplicity())
 
 
 def _unseen_ratios(law: Uncertainty, severity: Any) -> np.ndarray | None:
@@ -147,15 +147,15 @@ def book_of(
     `source` is the result that the user holds.
     """
     is_whole = at is None and segment is None
-    fitted, stood_for = result.fitted, cache(partial(claims_stood_for, result))
+    fitted, multiplicity = result.fitted, cache(partial(truncation_weights, result))
     floor, tally = fitted.floor(), fitted.observations.whole
     if not is_whole and is_projected(frequency):
         raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
     require_one_frequency(frequency, exposure)
     volumes = None if exposure is None else exposure_by_year(exposure)
-    count = _yearly_count(result, frequency, volumes, date, stood_for)
+    count = _yearly_count(result, frequency, volumes, date, multiplicity)
     if not (is_given := profile is not None):
-        profile, words = _own_profile(result, stood_for)
+        profile, words = _own_profile(result, multiplicity)
     else:
         profile, words = Profile.of(profile), "what the profile's policies pay on it"
         for caution in profile.cautions(has_formula(result) and is_whole):

@@ -70,16 +70,16 @@ def given(frequency: Any, floor: float) -> YearlyCount:
     return YearlyCount(counts, drawn, "given", note)
 
 
-def projected(record: Record, volumes: pd.Series | None, stood_for: np.ndarray) -> YearlyCount:
+def projected(record: Record, volumes: pd.Series | None, multiplicity: np.ndarray) -> YearlyCount:
     """By the forecast's model of the frequency: a line, a random walk, and each year's own noise.
 
-    `stood_for` has, for each claim on record, how many losses there were above the floor.
+    `multiplicity` has, for each claim on record, how many losses there were above the floor.
     """
     notes: list[str] = []
     timeline, weight = Timeline.after(record, volumes, notes), record.weight
     years = timeline.years
     place = years.searchsorted(record.origin) % len(years)  # rows of weight 0 may lie anywhere
-    losses, squares = (np.bincount(place, weight * stood_for**n, len(years)) for n in (1, 2))
+    losses, squares = (np.bincount(place, weight * multiplicity**n, len(years)) for n in (1, 2))
     # A count that is scaled up for unseen losses is only as sure as a smaller Poisson count.
     usual = np.full(len(losses), squares.sum() / losses.sum())
     dispersion = np.divide(squares, losses, usual, where=losses > 0)

@@ -18,7 +18,7 @@ from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
 from bayesloss.inference.evaluate.row_mixture import close_rows
-from bayesloss.inference.model.tabulated import KNOTS, reaching_down
+from bayesloss.inference.model.tabulated import KNOTS, extended_down
 
 # With more distinct floors than this, the closest are merged in working out the rate.
 _MOST_FLOORS = 32
@@ -100,7 +100,7 @@ class Pooled(NamedTuple):
     def in_the_forecast_year(self, thetas: np.ndarray) -> np.ndarray:
         """These tabulated laws, one for each draw, at that year's cost level."""
         thetas = np.c_[thetas[:, :KNOTS] * self.factor[:, None], thetas[:, KNOTS:]]
-        return reaching_down(thetas, self.threshold) if self.threshold else thetas
+        return extended_down(thetas, self.threshold) if self.threshold else thetas
 
     def rate(
         self, law: ClaimProcess, timeline: Timeline, generator: np.random.Generator

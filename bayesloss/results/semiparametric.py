@@ -7,7 +7,7 @@ from bayesloss.boundary.caller import warn
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
-from bayesloss.inference.bayes.semiparametric.prior import Belief
+from bayesloss.inference.bayes.semiparametric.prior import IndexPrior
 from bayesloss.inference.bayes.semiparametric.regression import sample_regression
 from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
 from bayesloss.inference.model.hazard_design import HazardDesign
@@ -24,7 +24,7 @@ def drawn_laws(
     observations: Observations, formula: Any, seed: int, draws: int, priors: Any = None
 ) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
-    terms, regression = (draws, seed, None if stated is None else Belief.of(stated)), None
+    terms, regression = (draws, seed, None if stated is None else IndexPrior.of(stated)), None
     if formula is None:
         sampled = sample_law(observations.whole, *terms)
     else:

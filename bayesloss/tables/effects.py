@@ -26,7 +26,7 @@ from bayesloss.inference.uncertainty.intervals import (
     over_draws,
     with_lost_draws,
 )
-from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, refuted, warn_of_open_ends
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, excludes, warn_of_open_ends
 from bayesloss.inference.uncertainty.predictive import limited_means
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import MEAN, QUANTILE
@@ -98,7 +98,7 @@ def _contrasts(
 
 
 def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) -> Any:
-    phis = np.vstack([fit.centre, fit.rivals.equals])
+    phis = np.vstack([fit.centre, fit.ridge.optima])
 
     def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
         """At the estimate and its rivals, and then the gradient."""
@@ -112,7 +112,7 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
     error = np.sqrt(np.abs(np.sum((fit.verdict.covariance @ slopes) * slopes, axis=0)))
     reach = -ndtri(TRIED_OUTSIDE) * error
     tried = {"lower": estimate - reach, "upper": estimate + reach}
-    error = np.where(refuted(tried, np.reshape(rivals, (-1, len(error)))), np.inf, error)
+    error = np.where(excludes(tried, np.reshape(rivals, (-1, len(error)))), np.inf, error)
     reach = -ndtri(scope.outside) * error
     found = {"estimate": estimate, "se": error}
     found |= {"lower": estimate - reach, "upper": estimate + reach}

@@ -21,7 +21,7 @@ from bayesloss.inference.uncertainty.bootstrap import fit_behind
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.intervals import Intervals, with_lost_draws
-from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, excludes, opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
 # From an uncertainty, some rows and some phis: a figure by phi, by any further axes, and by row.
@@ -63,7 +63,7 @@ class LevelMeans:
         self.centre = points[:1] if fitted.is_family else np.median(points, axis=0)[None]
         classes, cell = fitted.cells()
         claims = fitted.observations.in_memory("a formula")
-        weight = np.bincount(cell, claims.weight * windows.claims_stood_for(source))
+        weight = np.bincount(cell, claims.weight * windows.truncation_weights(source))
         size = quantiles(fitted.model, classes.rows.laws(self.centre), 0.95, fitted.floor())[0]
         size = np.clip(size, 1e-100, 1e100)
         sets = _SETS if np.count_nonzero(weight) > _FEW_ROWS else 1
@@ -146,10 +146,12 @@ class LevelMeans:
                 return {"lower": lower, "upper": upper}
 
             found = (normal(outside) if fit is source else found) | {"estimate": estimate}
-            if not len(rivals := fit.rivals.equals):
+            if not len(rivals := fit.ridge.optima):
                 return found
-            is_open = refuted(normal(TRIED_OUTSIDE), _over_portfolio(means(rivals, self.many, fit)))
+            is_open = excludes(
+                normal(TRIED_OUTSIDE), _over_portfolio(means(rivals, self.many, fit))
+            )
         # A layer of a row that is adrift can be full, or empty, under every rival alike.
         thetas = next(self._rows(self.many[0])).theta(np.vstack([self.centre, rivals]))
-        is_open |= ridges.adrift(fit.objective, thetas, fit.fitted.floor()).any()
+        is_open |= ridges.unidentified(fit.objective, thetas, fit.fitted.floor()).any()
         return opened(found, OpenEnds(is_open, np.zeros(1), np.full(1, np.inf)))

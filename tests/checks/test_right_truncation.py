@@ -12,7 +12,7 @@ from scipy import integrate, optimize, stats
 
 import bayesloss as bl
 from bayesloss.cli.main import main
-from bayesloss.inference.uncertainty.windows import claims_stood_for
+from bayesloss.inference.uncertainty.windows import truncation_weights
 from bayesloss.results.result import uncertainty_of
 
 TRUTH = stats.weibull_min(0.8, scale=1000)
@@ -54,7 +54,7 @@ def test_the_true_family_passes_its_tests_only_when_the_truncation_is_declared()
 def test_each_claim_stands_for_those_that_were_not_seen():
     claims, fit, peer = fitted(1500, 4000, np.inf)
     expected = peer.sf(50) / (peer.sf(claims.deductible) - peer.sf(claims.seen_below))
-    assert_allclose(claims_stood_for(uncertainty_of(fit)), expected, rtol=1e-9)
+    assert_allclose(truncation_weights(uncertainty_of(fit)), expected, rtol=1e-9)
     assert expected.sum() == pytest.approx(3000 * TRUTH.sf(50), rel=0.03)
 
 

@@ -145,7 +145,7 @@ def set_up(
 ) -> tuple[Setup, list[Search]]:
     """The sampler's setup, and the mode that is found from these points."""
     assert isinstance(surface, CellSurface)
-    design, model, penalty = surface.design, prior.form.model, prior.pull()
+    design, model, penalty = surface.design, prior.form.model, prior.as_penalty()
     mode = surface.best_search(points, penalty)
     if not np.isfinite(mode.expansion.value):
         raise InputError(f"the likelihood of {model.key} is zero at every start.")

@@ -23,7 +23,7 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.model.priors import PriorForm, PriorValues, default_spreads, ends_of
-from bayesloss.inference.objective.climbing import Pull
+from bayesloss.inference.objective.climbing import L2Penalty
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import starts
 from bayesloss.measures.risk import z_at_level
@@ -171,7 +171,7 @@ class ParsedPriors(NamedTuple):
     on_coefficients: dict[int, Distribution]
     bounded: tuple[int, ...]
 
-    def pull(self) -> Pull:
+    def as_penalty(self) -> L2Penalty:
         """Normal approximations to the priors, good enough to find the chains' starts."""
         model, design = self.form.model, self.objective.coefficients
         centre, spread = starts(self.objective)[0], default_spreads(design)
@@ -181,7 +181,7 @@ class ParsedPriors(NamedTuple):
                 low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84])
                 unit = design.to_phi[design.matches[place], place]
                 centre[place], spread[place] = middle / unit, (high - low) / 2 / abs(unit)
-        return Pull(centre, spread**-2.0)
+        return L2Penalty(centre, spread**-2.0)
 
 
 def pinned(model: Model, priors: Any) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def descend(prior: ParsedPriors, inputs: TallyInputs, starts: Any, steps: int) -
     if not prior.form.is_default:
         return _find_mode.each(TallyDensity(prior.form), Each(starts), inputs, steps)
     # With default priors, the search reuses the program that a fit compiles.
-    penalty = prior.pull()
+    penalty = prior.as_penalty()
     return searches(
         [Job(prior.objective, start, penalty) for start in starts], inputs.blocks, steps
     )

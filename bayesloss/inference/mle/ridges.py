@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.mle.maximum import Estimate
-from bayesloss.inference.objective.climbing import Pull
+from bayesloss.inference.objective.climbing import L2Penalty
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import point_of, starts
 from bayesloss.inference.objective.surface import Surface
@@ -24,24 +24,24 @@ _RUNAWAY_CHANGE = 0.05
 _FAR_BACK, _MOST_DOUBLINGS, _DROP = 30.0, 14, 3.3
 
 
-class Rivals(NamedTuple):
+class Ridge(NamedTuple):
     """Rows of phi, none of which the claims rule out."""
 
     # These are almost as likely as the estimate.
-    equals: np.ndarray
+    optima: np.ndarray
     # If slopes have run away, this one row is as far back along their ridge as the claims allow.
     edge: np.ndarray
 
     @staticmethod
-    def none(size: int) -> "Rivals":
-        return Rivals(np.empty((0, size)), np.empty((0, size)))
+    def none(size: int) -> "Ridge":
+        return Ridge(np.empty((0, size)), np.empty((0, size)))
 
     @property
     def phis(self) -> np.ndarray:
         return np.vstack(self)
 
 
-def rivals(objective: Objective, estimate: Estimate) -> Rivals:
+def explore(objective: Objective, estimate: Estimate) -> Ridge:
     """Other points on the ridge of a maximum of the likelihood whose status is "boundary"."""
     objective, coefficients = objective.with_slot(None), objective.coefficients
     if (index := objective.free_threshold) is not None:
@@ -49,15 +49,19 @@ def rivals(objective: Objective, estimate: Estimate) -> Rivals:
     surface = Surface.of(objective, estimate.stage)
     start, usual = point_of(objective, estimate.theta), starts(objective)[0]
     offset = _OFFSET * np.random.default_rng(0).standard_normal(len(usual))
-    penalties = (Pull(usual + side * offset, np.full(len(usual), _PRECISION)) for side in (-1, 1))
+    penalties = (
+        L2Penalty(usual + side * offset, np.full(len(usual), _PRECISION)) for side in (-1, 1)
+    )
     ends = [surface.search(start, penalty).expansion for penalty in penalties]
     psis = np.reshape([at.report for at in ends if np.isfinite(at.value)], (-1, len(usual)))
-    equals, has_run = coefficients.phi(psis), (np.abs(psis - start) > _RUNAWAY_CHANGE).any(axis=0)
+    optima, has_run = coefficients.phi(psis), (np.abs(psis - start) > _RUNAWAY_CHANGE).any(axis=0)
     has_run[: objective.model.size] = False
     if not has_run.any():
-        return Rivals(equals, equals[:0])
+        return Ridge(optima, optima[:0])
 
-    penalty = Pull(start - np.where(start > usual, _FAR_BACK, -_FAR_BACK), _PRECISION * has_run)
+    penalty = L2Penalty(
+        start - np.where(start > usual, _FAR_BACK, -_FAR_BACK), _PRECISION * has_run
+    )
     best, point = surface.search(start).expansion.value, start
     for _ in range(_MOST_DOUBLINGS):
         found = surface.search(point, penalty)
@@ -65,10 +69,10 @@ def rivals(objective: Objective, estimate: Estimate) -> Rivals:
         if found.expansion.value - cost - best > _DROP * has_run.sum():
             break
         penalty = penalty._replace(precision=2 * penalty.precision)
-    return Rivals(equals, coefficients.phi(found.expansion.report[None]))
+    return Ridge(optima, coefficients.phi(found.expansion.report[None]))
 
 
-def adrift(objective: Objective, thetas: np.ndarray, floor: float) -> np.ndarray:
+def unidentified(objective: Objective, thetas: np.ndarray, floor: float) -> np.ndarray:
     """Whether each row's law varies along the ridge. The first of `thetas` is the estimate's."""
     model = objective.model
     anchor = np.exp(model.axis.log_x(objective.anchoring.anchor))

@@ -16,7 +16,7 @@ from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import collapse
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Pull, climb
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, L2Penalty, climb
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import blocks_of, on_axis, room_for
 from bayesloss.inference.objective.threshold import Trials
@@ -56,7 +56,7 @@ def _search_each(model: Model, jobs: Any) -> Any:
 
     def one(job: Any) -> Any:
         start, _, data, _ = job
-        found = climb.function(model, *job, Pull(0 * start, 0 * start))
+        found = climb.function(model, *job, L2Penalty(0 * start, 0 * start))
         if not isinstance(data, Ranks):
             return found, None
         slopes = jax.jacfwd(lambda theta: distances.probabilities(*model.unit_law(theta), data))

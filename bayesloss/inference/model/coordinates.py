@@ -105,7 +105,7 @@ def _weights(is_fixed: Any, fixed_theta: Any, u: Array) -> tuple[Array, Array]:
     return jnp.where(is_fixed, fixed_theta, logs - others), log_shares
 
 
-def idle_penalty(model: Model, anchoring: Anchoring, u: Array) -> Array | float:
+def unused_penalty(model: Model, anchoring: Anchoring, u: Array) -> Array | float:
     """A standard normal penalty on each mixture's unused coordinate, which keeps it proper."""
     return sum(
         jnp.sum(jnp.where(_is_first_free(anchoring.is_fixed[rows]), u[rows] ** 2 / 2, 0.0))

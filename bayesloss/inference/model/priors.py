@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution, biject_to, constraints
 
 from bayesloss.distributions.composite.parts import Role
 from bayesloss.inference.model.anchored import Anchoring, Located
-from bayesloss.inference.model.coordinates import idle_penalty, locate, log_free_shares
+from bayesloss.inference.model.coordinates import locate, log_free_shares, unused_penalty
 from bayesloss.inference.model.design import Coefficients
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
@@ -152,7 +152,7 @@ def log_prior(form: PriorForm, given: PriorValues, u: Array) -> tuple[Array, Arr
             term = jnp.where(held.is_fixed[index], 0.0, terms[index])
         # The coordinate of a fixed parameter is unused, and a standard normal keeps it proper.
         density += jnp.where(anchoring.is_fixed[index], -0.5 * u[index] ** 2, term)
-    density += _further_quantiles(form, given, theta) - idle_penalty(model, held, u)
+    density += _further_quantiles(form, given, theta) - unused_penalty(model, held, u)
     return density + point.log_jacobian, theta
 
 

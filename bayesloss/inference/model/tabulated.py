@@ -62,7 +62,7 @@ def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:
     return np.concatenate([knots, hazards, index[..., None]], axis=-1)
 
 
-def reaching_down(thetas: np.ndarray, floor: float) -> np.ndarray:
+def extended_down(thetas: np.ndarray, floor: float) -> np.ndarray:
     """Extend each law with a first knot at or below `floor`, and drop its last knot."""
     knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
     z, cumulative = (

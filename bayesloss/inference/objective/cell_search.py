@@ -109,12 +109,12 @@ def _climb(model: Model, jobs: Any, cells: _Cells, terms: Any, probes: Any, *, r
         return Reading(None, probed, found[0][0][1:], totals[0], totals[-1])
 
     def one(job: Any) -> tuple[Search, Reading]:
-        (start, anchoring, pull), is_fixed = job
+        (start, anchoring, l2), is_fixed = job
         own = model.chosen(anchoring.choices)
         kinds = [partial(cells.summed, rows, k) for k in terms[0]]
 
         def expansion_at(point: Array) -> Expansion:
-            return pull.added(expansion(own, anchoring, cells.loadings, kinds, point), point)
+            return l2.added(expansion(own, anchoring, cells.loadings, kinds, point), point)
 
         found = minimise(expansion_at, start, is_fixed, MOST_ITERATIONS)
         return found, read(own, found.expansion.report)

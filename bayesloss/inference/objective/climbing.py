@@ -17,7 +17,7 @@ from bayesloss.compute.program import Each, Program
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.carriers import CarrierSlot
-from bayesloss.inference.model.coordinates import idle_penalty, locate
+from bayesloss.inference.model.coordinates import locate, unused_penalty
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.objective import Objective
@@ -92,7 +92,7 @@ def _beyond_composite_walls(model: Model, anchoring: Anchoring, u: Array, theta:
     return ~anchoring.is_fixed * ((far > wide) * far + (far <= wide) * wide)
 
 
-class Pull(NamedTuple):
+class L2Penalty(NamedTuple):
     """A normal penalty on u, which stands in for the default priors in the search for a mode."""
 
     centre: Any
@@ -113,13 +113,13 @@ class Job(NamedTuple):
 
     objective: Objective
     start: np.ndarray
-    pull: Pull | None = None
+    l2: L2Penalty | None = None
 
-    def widened(self, slot: CarrierSlot) -> tuple[np.ndarray, Anchoring, Pull]:
-        """The start, the anchoring and the pull, as the carrier takes them."""
-        pull = Pull(*map(slot.widened, self.pull or (0 * self.start, 0 * self.start)))
+    def widened(self, slot: CarrierSlot) -> tuple[np.ndarray, Anchoring, L2Penalty]:
+        """The start, the anchoring and the L2 penalty, as the carrier takes them."""
+        l2 = L2Penalty(*map(slot.widened, self.l2 or (0 * self.start, 0 * self.start)))
         anchoring = self.objective.carried.anchoring(self.objective.anchoring)
-        return slot.widened(self.start), anchoring, pull
+        return slot.widened(self.start), anchoring, l2
 
 
 @Program
@@ -129,7 +129,7 @@ def climb(
     anchoring: Anchoring,
     blocks: Any,
     iterations: Array,
-    pull: Pull,
+    l2: L2Penalty,
     rival: Any = None,
 ) -> Search:
     """On Blocks, or on Ranks for a distance. The search reports theta."""
@@ -138,7 +138,7 @@ def climb(
     def function(u: Array) -> tuple[Array, Array]:
         theta = locate(model, anchoring, u).theta
         penalty = wall_penalty(model, anchoring, u, theta)
-        penalty += jnp.sum(pull.precision * (u - pull.centre) ** 2) / 2
+        penalty += jnp.sum(l2.precision * (u - l2.centre) ** 2) / 2
         total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
         return penalty - total(*model.unit_law(theta), blocks), theta
 
@@ -147,7 +147,7 @@ def climb(
 
 def wall_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
     past = beyond_walls(model, anchoring, u, theta)
-    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + idle_penalty(model, anchoring, u)
+    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + unused_penalty(model, anchoring, u)
 
 
 @Program
@@ -188,8 +188,8 @@ def _in_turn(
 ) -> list[Search]:
     """From the job's start, and then from as many of the others as prove quick, in one call."""
     slot, points = job.objective.carried, np.array([job.start, *others[: _IN_TURN - 1]])
-    starts, (_, anchoring, pull) = padded(slot.widened(points), _IN_TURN), job.widened(slot)
-    shared, sets_pace = (anchoring, blocks, steps, pull), _is_paced(job.objective.model)
+    starts, (_, anchoring, l2) = padded(slot.widened(points), _IN_TURN), job.widened(slot)
+    shared, sets_pace = (anchoring, blocks, steps, l2), _is_paced(job.objective.model)
     rows = _climb_in_turn(slot.carrier, starts, len(points), shared, rival, sets_pace)
     return [narrowed(slot, _of_row(row, starts.shape[1])) for row in rows if np.isfinite(row[-1])]
 
@@ -199,22 +199,22 @@ def _is_paced(model: Model) -> bool:
 
 
 def race(
-    objective: Objective, points: list[np.ndarray], blocks: Blocks, pull: Pull | None
+    objective: Objective, points: list[np.ndarray], blocks: Blocks, l2: L2Penalty | None
 ) -> list[Search]:
     """On threads. In a small family, a search that crawls far behind the first gives up."""
-    done = _in_turn(Job(objective, points[0], pull), points[1:], blocks, MOST_ITERATIONS)
+    done = _in_turn(Job(objective, points[0], l2), points[1:], blocks, MOST_ITERATIONS)
     rival = float(done[0].expansion.value) if _is_paced(objective.model) else np.inf
 
     def alone(start: np.ndarray) -> Search:
-        return _in_turn(Job(objective, start, pull), (), blocks, MOST_ITERATIONS, rival)[0]
+        return _in_turn(Job(objective, start, l2), (), blocks, MOST_ITERATIONS, rival)[0]
 
     return done + in_parallel(alone, points[len(done) :])
 
 
 def search(
-    objective: Objective, start: np.ndarray, blocks: Blocks, steps: int, pull: Pull | None = None
+    objective: Objective, start: np.ndarray, blocks: Blocks, steps: int, l2: L2Penalty | None = None
 ) -> Search:
-    return searches([Job(objective, start, pull)], blocks, steps)[0]
+    return searches([Job(objective, start, l2)], blocks, steps)[0]
 
 
 def searches(jobs: Sequence[Job], blocks: Blocks, steps: int) -> list[Search]:
@@ -222,8 +222,8 @@ def searches(jobs: Sequence[Job], blocks: Blocks, steps: int) -> list[Search]:
     if not is_wide():
         return in_parallel(lambda job: _in_turn(job, (), blocks, steps)[0], jobs)
     slots = [job.objective.carried for job in jobs]
-    start, anchoring, pull = map(Each, zip(*map(Job.widened, jobs, slots), strict=True))
-    found = climb.each(slots[0].carrier, start, anchoring, blocks, steps, pull)
+    start, anchoring, l2 = map(Each, zip(*map(Job.widened, jobs, slots), strict=True))
+    found = climb.each(slots[0].carrier, start, anchoring, blocks, steps, l2)
     return list(map(narrowed, slots, found))
 
 

@@ -26,7 +26,7 @@ from bayesloss.inference.model.design import Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.products import CELLS_AT_ONCE, Slab, in_psi
 from bayesloss.inference.objective import cell_search, cell_terms, climbing, collapse, tally_terms
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Job, Pull
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Job, L2Penalty
 from bayesloss.inference.objective.collapse import UNREAD, Reading
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
@@ -54,11 +54,11 @@ class Task(NamedTuple):
 
     surface: Any
     points: list[np.ndarray]
-    pull: Pull | None = None
+    l2: L2Penalty | None = None
 
     @property
     def jobs(self) -> list[Job]:
-        return [Job(self.surface.objective, start, self.pull) for start in self.points]
+        return [Job(self.surface.objective, start, self.l2) for start in self.points]
 
 
 def best_searches(tasks: Sequence[Task]) -> list[Search]:
@@ -104,8 +104,8 @@ class Surface:
         own = whole() if is_exact else terms(stage, kinks)
         return CellSurface(objective, stage, is_exact, own, whole)
 
-    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
-        """For the least of minus the log-likelihood, the walls and the pull. It reports psi."""
+    def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
+        """For the least of minus the log-likelihood, walls and L2 penalty. It reports psi."""
         raise NotImplementedError
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -140,11 +140,11 @@ class Surface:
     def _reading(self, psi: np.ndarray) -> Reading:
         return self.readings.get(psi.tobytes(), UNREAD)
 
-    def best_search(self, points: list[np.ndarray], pull: Pull | None = None) -> Search:
-        return best_searches([Task(self, points, pull)])[0]
+    def best_search(self, points: list[np.ndarray], l2: L2Penalty | None = None) -> Search:
+        return best_searches([Task(self, points, l2)])[0]
 
-    def searches(self, points: list[np.ndarray], pull: Pull | None) -> list[Search]:
-        return in_parallel(partial(self.search, pull=pull), points)
+    def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
+        return in_parallel(partial(self.search, l2=l2), points)
 
     def best_of(self, searches: list[Search]) -> Search:
         searches = (len(searches) > 1 and self._without_spikes(searches)) or searches
@@ -178,11 +178,11 @@ class TallySurface(Surface):
     tally: Tally
     blocks: Blocks
 
-    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
-        return climbing.search(self.objective, start, self.blocks, MOST_ITERATIONS, pull)
+    def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
+        return climbing.search(self.objective, start, self.blocks, MOST_ITERATIONS, l2)
 
-    def searches(self, points: list[np.ndarray], pull: Pull | None) -> list[Search]:
-        return climbing.race(self.objective, points, self.blocks, pull)
+    def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
+        return climbing.race(self.objective, points, self.blocks, l2)
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         return _derivatives_of_tally(self.objective.model, psi, self.blocks)
@@ -250,10 +250,10 @@ class CellSurface(Surface):
         assert self.objective.design is not None
         return self.objective.design
 
-    def search(self, start: np.ndarray, pull: Pull | None = None) -> Search:
+    def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
         if is_wide():
-            return self.noted(*self.in_step([Job(self.objective, start, pull)])[0])
-        size, pull, passes = self.objective.model.size, pull or Pull(0 * start, 0 * start), []
+            return self.noted(*self.in_step([Job(self.objective, start, l2)])[0])
+        size, l2, passes = self.objective.model.size, l2 or L2Penalty(0 * start, 0 * start), []
 
         def expansion_at(point: np.ndarray) -> Expansion:
             average = partial(climbing.at_average_claim, self.objective, point[:size])
@@ -262,7 +262,7 @@ class CellSurface(Surface):
                 passes.append(self._pass(psi))
                 del passes[:-2]
                 at = climbing.in_point(psi, passes[-1].derivatives, size, average)
-            return pull.added(at, point)
+            return l2.added(at, point)
 
         found = minimise_on_host(expansion_at, start, self.objective.is_fixed, MOST_ITERATIONS)
         for last in reversed(passes):
@@ -341,6 +341,8 @@ class CellSurface(Surface):
         renumbered, few = np.cumsum(is_kept) - 1, (k.at(is_kept[k.cell]) for k in self.terms)
         losses, ranges = (Terms(z, weight / share, renumbered[cell]) for z, weight, cell in few)
         sample = replace(self, terms=(losses, ranges), cells=np.flatnonzero(is_kept))
-        # The slight pull keeps a level that the sample lacks from running off.
-        gentle = Pull(points[0], 1.0 * (np.arange(len(points[0])) >= self.objective.model.size))
-        return Task(sample, points, task.pull or gentle)
+        # The slight L2 penalty keeps a level that the sample lacks from running off.
+        gentle = L2Penalty(
+            points[0], 1.0 * (np.arange(len(points[0])) >= self.objective.model.size)
+        )
+        return Task(sample, points, task.l2 or gentle)

@@ -15,7 +15,7 @@ from bayesloss.inference.mle.refits import Refitter
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
 from bayesloss.inference.uncertainty.intervals import Intervals, delta_intervals
-from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, opened, refuted
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, excludes, opened
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
 
 
@@ -78,10 +78,10 @@ class DeltaMethod(Uncertainty):
         return Refitter(self.objective, self.method, self.centre, self.verdict.status == "boundary")
 
     @cached_property
-    def rivals(self) -> ridges.Rivals:
+    def ridge(self) -> ridges.Ridge:
         if self.verdict.status != "boundary" or self.method != "mle":
-            return ridges.Rivals.none(len(self.centre))
-        return ridges.rivals(self.objective, self.estimate)
+            return ridges.Ridge.none(len(self.centre))
+        return ridges.explore(self.objective, self.estimate)
 
     def thetas(self, classes: RiskClasses) -> np.ndarray:
         return classes.rows.theta(self.centre)
@@ -98,18 +98,18 @@ class DeltaMethod(Uncertainty):
         return delta_intervals(values, slopes, self.verdict.covariance, orders, scope.outside)
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        phi, (equivalent, edge), scope = self.centre, self.rivals, question.scope
-        if not len(equivalent):
+        phi, (optima, edge), scope = self.centre, self.ridge, question.scope
+        if not len(optima):
             return None
         at_95 = question._replace(scope=scope._replace(outside=TRIED_OUTSIDE))
-        own, *others = (self._about(at, at_95) for at in (phi, *equivalent, *edge))
+        own, *others = (self._about(at, at_95) for at in (phi, *optima, *edge))
         found = np.array([other["estimate"] for other in others])
         # An unidentified row's layer can be full, or empty, at every point of the ridge alike.
-        thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, equivalent]))
+        thetas = self.fitted.risk_classes(scope.at).rows.theta(np.vstack([phi, optima]))
         floor = min(scope.floor, self.fitted.floor())
-        is_unidentified = ridges.adrift(self.objective, thetas, floor)[:, None]
+        is_unidentified = ridges.unidentified(self.objective, thetas, floor)[:, None]
         at_edge = np.where(is_unidentified & bool(len(edge)), found[-1], np.nan)
-        return OpenEnds.of(refuted(own, found[: len(equivalent)]) | is_unidentified, own, at_edge)
+        return OpenEnds.of(excludes(own, found[: len(optima)]) | is_unidentified, own, at_edge)
 
     def severity(self, at: Any = None) -> SeverityDraws:
         (model, _, (theta,), _), rows = super().severity(at), self.fitted.risk_classes(at).rows

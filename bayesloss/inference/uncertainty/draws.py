@@ -136,6 +136,6 @@ class Draws(Uncertainty):
         return opened(found, self.open_ends(question))
 
 
-def without_doubt(uncertainty: Uncertainty) -> Draws:
+def as_single_draw(uncertainty: Uncertainty) -> Draws:
     """A fit as a single draw, whose tables have the estimates and need no gradient."""
     return Draws(uncertainty.fitted, uncertainty.points(1))

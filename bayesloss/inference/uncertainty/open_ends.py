@@ -13,7 +13,7 @@ TRIED_OUTSIDE = 0.025
 _TOLERANCE = 1e-3
 
 
-def refuted(found: Intervals, alternatives: np.ndarray) -> np.ndarray:
+def excludes(found: Intervals, alternatives: np.ndarray) -> np.ndarray:
     """Which intervals exclude the figure at any of the ridge's points, on the first axis."""
     lower, upper = found["lower"], found["upper"]
     slack = _TOLERANCE * np.abs(np.where(np.isfinite(lower), lower, 0.0))

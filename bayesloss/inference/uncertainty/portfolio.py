@@ -12,7 +12,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
 from bayesloss.inference.evaluate.row_mixture import RowMixture
-from bayesloss.inference.mle.ridges import Rivals
+from bayesloss.inference.mle.ridges import Ridge
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty import windows
 from bayesloss.inference.uncertainty.average import Average
@@ -21,7 +21,7 @@ from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Fitted, Question
 from bayesloss.inference.uncertainty.intervals import over_draws
-from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, excludes
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
 # Finite differences for the delta method take this fraction of a standard error.
@@ -40,8 +40,8 @@ class PortfolioDraws(Draws):
             raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
         if at is None:
-            stood_for = windows.claims_stood_for(source, floor)
-            weight, note = claims.weight * stood_for, " It is for the portfolio's mix of claims."
+            multiplicity = windows.truncation_weights(source, floor)
+            weight, note = claims.weight * multiplicity, " It is for the portfolio's mix of claims."
         else:
             classes = fitted.risk_classes(at)
             cell = np.arange(count := len(classes.rows.values))
@@ -59,9 +59,9 @@ class PortfolioDraws(Draws):
             order = np.argsort(places := mixture.places[cell])
             chosen = order[windows.representatives(weight[order])]
             laws = fitted.rows_of_claims(chosen).laws(phis)
-            counts = windows.stood_for_under(fitted, laws, chosen, floor)
+            counts = windows.weights_by_draw(fitted, laws, chosen, floor)
             is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
-            changes = (counts / stood_for[chosen] - 1) @ is_of_row
+            changes = (counts / multiplicity[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
 
         def tabulated(phis: np.ndarray) -> np.ndarray:
@@ -86,8 +86,8 @@ class PortfolioDraws(Draws):
         )
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
         self.kind, self.check, self._ridge_points = source.kind, source.check, None
-        if fit and (count := len(fit.rivals.equals)):
-            self._ridge_points = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
+        if fit and (count := len(fit.ridge.optima)):
+            self._ridge_points = Ridge(*np.split(tabulated(fit.ridge.phis), [count]))
 
     def open_ends(self, question: Question) -> OpenEnds | None:
         if self._ridge_points is None:
@@ -100,7 +100,7 @@ class PortfolioDraws(Draws):
         )
         found = batches.values(measure, self.fitted.model, thetas, *arguments)
         at_edge = np.where(len(self._ridge_points.edge), found[:, -1], np.nan)
-        return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
+        return OpenEnds.of(excludes(own, found.swapaxes(0, 1)), own, at_edge)
 
 
 def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod) -> np.ndarray:

@@ -65,7 +65,7 @@ def claim_hazards(uncertainty: Uncertainty, *ends: Any) -> np.ndarray:
     return np.maximum(found[0], 0)
 
 
-def claims_stood_for(uncertainty: Uncertainty, above: float | None = None) -> np.ndarray:
+def truncation_weights(uncertainty: Uncertainty, above: float | None = None) -> np.ndarray:
     """For each claim on record, how many losses there were above the floor, seen or not."""
     claims = uncertainty.fitted.observations.in_memory("allowing for unseen claims")
     floor = uncertainty.fitted.floor(above)
@@ -86,7 +86,7 @@ def _inverse_probability(hazard: Callable[..., np.ndarray], claims: Claims, floo
     return count
 
 
-def stood_for_under(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float) -> np.ndarray:
+def weights_by_draw(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float) -> np.ndarray:
     """The inverse-probability weights of some claims in each draw, with claims on the last axis."""
     claims = rows_of(fitted.observations.in_memory("allowing for unseen claims"), chosen)
     count = _inverse_probability(partial(hazard_within, fitted.model, laws), claims, floor)
@@ -120,7 +120,7 @@ def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
     chosen = representatives(fitted.observations.in_memory("allowing for unseen claims").weight)
 
     def log_count(thetas: np.ndarray) -> np.ndarray:
-        return np.log(stood_for_under(fitted, thetas[:, None], chosen, fitted.floor()).mean(axis=1))
+        return np.log(weights_by_draw(fitted, thetas[:, None], chosen, fitted.floor()).mean(axis=1))
 
     drawn = log_count(severity.thetas)
     return drawn - np.median(

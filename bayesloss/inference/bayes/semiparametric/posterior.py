@@ -10,7 +10,7 @@ from bayesloss.data.tally import Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.inference.bayes.convergence import SMALLEST_ESS, Convergence
 from bayesloss.inference.bayes.semiparametric.cells import Cells, cut
-from bayesloss.inference.bayes.semiparametric.prior import KINDS, Belief, Processes
+from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
 from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, TailDraws, draw_tail
 from bayesloss.inference.bayes.semiparametric.truncation import Truncation
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
@@ -77,7 +77,7 @@ def tail_prior(cells: Cells) -> Processes:
     rarity, tail = prior_rarities(cells), slice(cells.first_of_tail, -1)
     prior = Processes.of(rarity, KINDS.values())
     caps = np.flatnonzero(cells.tied[tail] > _ODDS_AT_A_CAP * cells.beyond_tie[tail])
-    return prior.or_falling(np.arange(len(rarity)) > caps[-1]) if len(caps) else prior
+    return prior.allowing_cap(np.arange(len(rarity)) > caps[-1]) if len(caps) else prior
 
 
 def _is_smoothed(cells: Cells) -> np.ndarray:
@@ -237,27 +237,27 @@ def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.nd
     return _thetas(cells, shapes, _free_hazards(cells, draws, generator), generator)
 
 
-def _tail(cells: Cells, belief: Belief | None) -> tuple[TailCounts, Processes]:
+def _tail(cells: Cells, stated: IndexPrior | None) -> tuple[TailCounts, Processes]:
     prior = tail_prior(cells)
-    return tail_counts(cells), prior.ending_in(belief) if belief else prior
+    return tail_counts(cells), prior.with_index_prior(stated) if stated else prior
 
 
-def _to_sample(tally: Tally, belief: Belief | None) -> tuple[Cells, TailCounts, Processes]:
+def _to_sample(tally: Tally, stated: IndexPrior | None) -> tuple[Cells, TailCounts, Processes]:
     """The cells, and the tail's counts and prior. Under right truncation they cover all cells."""
     if not len(tally.windows.weight):
-        return (cells := cut(tally)), *_tail(cells, belief)
+        return (cells := cut(tally)), *_tail(cells, stated)
     truncation = Truncation.of(tally)
     for _ in range(_ITERATIONS):
         cells = truncation.cells()
-        counts, prior = truncation.joined(cells, _is_smoothed(cells), *_tail(cells, belief))
+        counts, prior = truncation.joined(cells, _is_smoothed(cells), *_tail(cells, stated))
         normal = Proposal.fitted(counts, prior)
-        truncation = truncation.expecting(counts, np.exp(normal.log_weight) @ normal.mean)
+        truncation = truncation.reestimated(counts, np.exp(normal.log_weight) @ normal.mean)
     return cells, counts, prior
 
 
-def sample_law(tally: Tally, draws: int, seed: int, belief: Belief | None = None) -> Sampled:
+def sample_law(tally: Tally, draws: int, seed: int, stated: IndexPrior | None = None) -> Sampled:
     generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
-    cells, counts, prior = _to_sample(tally, belief)
+    cells, counts, prior = _to_sample(tally, stated)
     shape, rarity = (chains, draws // chains), rarities(cells)
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
     monitored = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0) - len(rarity), -1)
@@ -265,8 +265,8 @@ def sample_law(tally: Tally, draws: int, seed: int, belief: Belief | None = None
 
     sampled_free, shapes = np.hsplit(np.exp(tail.log_shape), [-len(rarity)])
     free = 1 / sampled_free if sampled_free.size else _free_hazards(cells, draws, generator)
-    if belief:
-        shapes[:, -1] = 1 / belief.index_at(tail.log_shape[:, -1])
+    if stated:
+        shapes[:, -1] = 1 / stated.index_at(tail.log_shape[:, -1])
     shapes = np.clip(shapes, _LEAST_SHAPE, _MOST_SHAPE)
     theta, indices = _thetas(cells, shapes, free, generator), 1 / shapes[:, monitored]
     indices[np.isinf(theta).any(axis=1), -1] = np.inf

@@ -91,7 +91,7 @@ class Processes(NamedTuple):
         log_weight = np.log([kind.weight for kind in kinds])
         return Processes(log_weight - logsumexp(log_weight), np.array(means), np.array(covariances))
 
-    def or_falling(self, is_beyond: np.ndarray) -> "Processes":
+    def allowing_cap(self, is_beyond: np.ndarray) -> "Processes":
         """Each kind twice, at even odds: as it is, and with log shape lower beyond a cap."""
         step = is_beyond.astype(float)
         covariance = self.covariance + _FALL_DEVIATION**2 * np.outer(step, step)
@@ -101,15 +101,15 @@ class Processes(NamedTuple):
             np.concatenate([self.covariance, covariance]),
         )
 
-    def ending_in(self, belief: "Belief") -> "Processes":
-        """The prior with `belief` as the last entry's marginal, and the same conditional law."""
+    def with_index_prior(self, stated: "IndexPrior") -> "Processes":
+        """The prior with `stated` as the last entry's marginal, and the same conditional law."""
         own, variance = self.mean[:, -1], self.covariance[:, -1, -1]
-        slope, spread = self.covariance[:, -1] / variance[:, None], variance + belief.deviation**2
-        log_weight = self.log_weight - ((belief.mean - own) ** 2 / spread + np.log(spread)) / 2
-        change = (belief.deviation**2 - variance)[:, None, None]
+        slope, spread = self.covariance[:, -1] / variance[:, None], variance + stated.deviation**2
+        log_weight = self.log_weight - ((stated.mean - own) ** 2 / spread + np.log(spread)) / 2
+        change = (stated.deviation**2 - variance)[:, None, None]
         return Processes(
             log_weight - logsumexp(log_weight),
-            self.mean + slope * (belief.mean - own)[:, None],
+            self.mean + slope * (stated.mean - own)[:, None],
             self.covariance + change * slope[:, :, None] * slope[:, None],
         )
 
@@ -122,7 +122,7 @@ class Processes(NamedTuple):
         return np.exp([np.interp(shares, each, log_index) for each in cdf]).T
 
 
-class Belief(NamedTuple):
+class IndexPrior(NamedTuple):
     """A user's prior on the far tail index, as a normal law for log shape and a quantile map."""
 
     mean: float
@@ -130,10 +130,10 @@ class Belief(NamedTuple):
     index_at: Callable[[np.ndarray], np.ndarray]
 
     @staticmethod
-    def of(law: Any) -> "Belief":
+    def of(law: Any) -> "IndexPrior":
         """Convert a positive number, or a NumPyro distribution."""
         if isinstance(law, float):
-            return Belief(-np.log(law), 1e-3, lambda log_shape: np.full_like(log_shape, law))
+            return IndexPrior(-np.log(law), 1e-3, lambda log_shape: np.full_like(log_shape, law))
         drawn = np.sort(np.asarray(law.sample(jax.random.key(0), (_PRIOR_DRAWS,)), float))
         drawn = drawn[drawn > 0]
         if len(drawn) < _PRIOR_DRAWS / 100:
@@ -141,7 +141,7 @@ class Belief(NamedTuple):
         low, middle, high = np.log(np.quantile(drawn, ndtr([-1, 0, 1])))
         mean, deviation = -middle, max((high - low) / 2, 1e-3)
         scores = ndtri((np.arange(len(drawn)) + 0.5) / len(drawn))
-        return Belief(
+        return IndexPrior(
             mean,
             deviation,
             lambda log_shape: np.interp((mean - log_shape) / deviation, scores, drawn),

@@ -23,7 +23,7 @@ from bayesloss.inference.bayes.semiparametric import balance, scales
 from bayesloss.inference.bayes.semiparametric.clock import MOST_GROUPS, Clock, Ends
 from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, log_likelihood
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
-from bayesloss.inference.bayes.semiparametric.prior import Belief
+from bayesloss.inference.bayes.semiparametric.prior import IndexPrior
 from bayesloss.inference.model.hazard_design import (
     MODES,
     SLAB,
@@ -32,7 +32,7 @@ from bayesloss.inference.model.hazard_design import (
     Predictors,
 )
 from bayesloss.inference.model.links import LINKS, Link
-from bayesloss.inference.model.tabulated import reaching_down
+from bayesloss.inference.model.tabulated import extended_down
 
 # This prior deviation of a group's level matters only where the claims do not identify it.
 LEVEL_DEVIATION = 3.0
@@ -320,18 +320,18 @@ def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Gener
 
 
 def sample_regression(
-    design: HazardDesign, claims: Claims, draws: int, seed: int, belief: Belief | None = None
+    design: HazardDesign, claims: Claims, draws: int, seed: int, stated: IndexPrior | None = None
 ) -> tuple[Sampled, Regression]:
     if design.has_offset:
         claims = scaled(claims, np.exp(-design.log_scales)[design.covariates.cell])
-    common = sample_law(Tally.of(claims), draws, seed, belief)
+    common = sample_law(Tally.of(claims), draws, seed, stated)
     shape, thetas = common.theta.shape[:2], common.theta.reshape(draws, -1)
     generator = np.random.default_rng([seed, 1])
     design, effects, acceptance = drawn_effects(
         likelihood_of(design, claims, thetas), draws, generator
     )
     if design.has_offset and design.floor:
-        common = common._replace(theta=reaching_down(thetas, _REACH * thetas[0, 0]))
+        common = common._replace(theta=extended_down(thetas, _REACH * thetas[0, 0]))
         common = common._replace(theta=common.theta.reshape(*shape, -1))
         starts = design.groups.starts + (design.groups.starts > 0)
         design = design.fitted_as(design.groups._replace(starts=starts), design.link)

@@ -133,7 +133,7 @@ class Truncation(NamedTuple):
         covariances = np.array([block_diag(own, each) for each in prior.covariance])
         return counts, Processes(prior.log_weight, means, covariances)
 
-    def expecting(self, counts: TailCounts, log_shape: np.ndarray) -> "Truncation":
+    def reestimated(self, counts: TailCounts, log_shape: np.ndarray) -> "Truncation":
         """Update the unseen claims to the number that these log shapes imply (the E step)."""
         within = counts.ranges[: len(self.unseen)] @ (counts.length * np.exp(-log_shape))
         odds = 1 / np.expm1(np.clip(within, 1 / _MOST_UNSEEN, 700))

@@ -12,7 +12,7 @@ import bayesloss as bl
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import rarities, sample_law, tail_counts
-from bayesloss.inference.bayes.semiparametric.prior import KINDS, Belief, Processes
+from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
 from bayesloss.inference.bayes.semiparametric.tail import Proposal, draw_tail
 from bayesloss.inference.model.tabulated import KNOTS
 from tests.support import burr_losses
@@ -90,8 +90,8 @@ def test_the_kinds_are_weighed_as_by_sampling_the_prior(is_grouped):
 
 
 def test_a_stated_belief_is_the_prior_of_the_far_index_exactly():
-    belief = Belief.of(numpyro.distributions.Uniform(1.5, 4.0))
-    prior = Processes.of(np.array([2.0, 5, 9, 14]), KINDS.values()).ending_in(belief)
+    belief = IndexPrior.of(numpyro.distributions.Uniform(1.5, 4.0))
+    prior = Processes.of(np.array([2.0, 5, 9, 14]), KINDS.values()).with_index_prior(belief)
     deviates = stats.norm.ppf(SHARES)
     for mean, covariance in zip(prior.mean, prior.covariance, strict=True):
         found = belief.index_at(mean[-1] - np.sqrt(covariance[-1, -1]) * deviates)
