@@ -12,7 +12,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
 from bayesloss.inference.evaluate.row_mixture import RowMixture
-from bayesloss.inference.mle.ridges import Rivals
+from bayesloss.inference.mle.ridges import Ridge
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty import windows
 from bayesloss.inference.uncertainty.average import Average
@@ -21,11 +21,11 @@ from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.fitted import Fitted, Question
 from bayesloss.inference.uncertainty.intervals import over_draws
-from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, refuted
+from bayesloss.inference.uncertainty.open_ends import TRIED_OUTSIDE, OpenEnds, excludes
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
-# Of a standard error, for the slopes of the delta method.
-_NUDGE = 1e-3
+# Finite differences for the delta method take this fraction of a standard error.
+_STEP = 1e-3
 # Every table of a regression needs its portfolio, which takes a while to make.
 _PORTFOLIOS: WeakKeyDictionary[Uncertainty, dict[float, Uncertainty]] = WeakKeyDictionary()
 
@@ -40,8 +40,8 @@ class PortfolioDraws(Draws):
             raise InputError("portfolio() needs a formula, and a result that is not one already.")
         claims, (classes, cell) = fitted.observations.in_memory("a formula"), fitted.cells()
         if at is None:
-            stood_for = windows.claims_stood_for(source, floor)
-            weight, note = claims.weight * stood_for, " It is for the portfolio's mix of claims."
+            multiplicity = windows.truncation_weights(source, floor)
+            weight, note = claims.weight * multiplicity, " It is for the portfolio's mix of claims."
         else:
             classes = fitted.risk_classes(at)
             cell = np.arange(count := len(classes.rows.values))
@@ -53,15 +53,15 @@ class PortfolioDraws(Draws):
         mixture = RowMixture.of(fitted.model, rows, np.bincount(cell, weight), *terms)
 
         def curves(phis: np.ndarray) -> np.ndarray:
-            """Under right truncation a row's share rests on its law, and so moves with it."""
+            """Under right truncation a row's share depends on its law, and so varies by draw."""
             if at is not None or np.isinf(claims.seen_below).all():
                 return mixture.curves(phis)
             order = np.argsort(places := mixture.places[cell])
             chosen = order[windows.representatives(weight[order])]
             laws = fitted.rows_of_claims(chosen).laws(phis)
-            counts = windows.stood_for_under(fitted, laws, chosen, floor)
+            counts = windows.weights_by_draw(fitted, laws, chosen, floor)
             is_of_row = places[chosen, None] == np.arange(len(mixture.shares))
-            changes = (counts / stood_for[chosen] - 1) @ is_of_row
+            changes = (counts / multiplicity[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
 
         def tabulated(phis: np.ndarray) -> np.ndarray:
@@ -85,34 +85,37 @@ class PortfolioDraws(Draws):
             pooling_bias=windows.pooling_bias(source) if at is None else None,
         )
         super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
-        self.kind, self.check, self._rivals = source.kind, source.check, None
-        if fit and (count := len(fit.rivals.equals)):
-            self._rivals = Rivals(*np.split(tabulated(fit.rivals.phis), [count]))
+        self.kind, self.check, self._ridge_points = source.kind, source.check, None
+        if fit and (count := len(fit.ridge.optima)):
+            self._ridge_points = Ridge(*np.split(tabulated(fit.ridge.phis), [count]))
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        if self._rivals is None:
+        if self._ridge_points is None:
             return None
         measure, arguments, _ = question
         values = self.values(measure, arguments, self.fitted.risk_classes())
-        own, thetas = over_draws(values[:, None], TRIED_OUTSIDE), self._rivals.phis[:, None, None]
+        own, thetas = (
+            over_draws(values[:, None], TRIED_OUTSIDE),
+            self._ridge_points.phis[:, None, None],
+        )
         found = batches.values(measure, self.fitted.model, thetas, *arguments)
-        at_edge = np.where(len(self._rivals.edge), found[:, -1], np.nan)
-        return OpenEnds.of(refuted(own, found.swapaxes(0, 1)), own, at_edge)
+        at_edge = np.where(len(self._ridge_points.edge), found[:, -1], np.nan)
+        return OpenEnds.of(excludes(own, found.swapaxes(0, 1)), own, at_edge)
 
 
 def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod) -> np.ndarray:
-    """The curve is taken as linear in the coefficients, which are not followed along a ridge."""
+    """Draw curves that are linear in the coefficients, and so do not follow a curved ridge."""
     variances, directions = np.linalg.eigh(fit.verdict.covariance)
-    nudges = _NUDGE * (directions * np.sqrt(np.abs(variances))).T
-    steps = (0 * nudges[:1], nudges, -nudges)
+    offsets = _STEP * (directions * np.sqrt(np.abs(variances))).T
+    steps = (0 * offsets[:1], offsets, -offsets)
     central, up, down = (curves(fit.centre + step) for step in steps)
     with np.errstate(invalid="ignore"):
-        slopes = np.nan_to_num((up - down) / (2 * _NUDGE), nan=0.0, posinf=0.0, neginf=0.0)
+        slopes = np.nan_to_num((up - down) / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
     return central + ndtri(even_shares(len(fit.centre), DRAWS, 0)).T @ slopes
 
 
 def portfolio_of(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
-    """Of the losses above the smallest deductible, or above a lower amount."""
+    """The portfolio of the losses above the smallest deductible, or above a lower amount."""
     if isinstance(uncertainty, Average) and has_formula(uncertainty):
         members = uncertainty.each(partial(of_any_claim, above=above, at=at))
         return Average(members, uncertainty.weights)
@@ -129,5 +132,5 @@ def has_formula(uncertainty: Uncertainty) -> bool:
 
 
 def of_any_claim(uncertainty: Uncertainty, above: float = np.inf, at: Any = None) -> Uncertainty:
-    """Its portfolio, or without a formula itself."""
+    """The portfolio of a regression, or any other uncertainty unchanged."""
     return portfolio_of(uncertainty, above, at) if has_formula(uncertainty) else uncertainty
