@@ -119,7 +119,7 @@ def _turns(call: Call) -> int:
     """Only a search and a chain loop for as long as they must, and both keep count."""
     if call.variant.program is chain.advance:
         gradients = (call.result[0].key - call.arguments[2].key).max()
-        return math.ceil(gradients / chain.TURNS_IN_STEP)
+        return math.ceil(gradients / chain.ITERATIONS_PER_CHECK)
     parts = jax.tree.leaves(call.result, lambda part: isinstance(part, Search))
     return max((part.iterations.max() + 1 for part in parts if isinstance(part, Search)), default=0)
 

@@ -196,8 +196,9 @@ def _plots(findings: Findings) -> str:
 def _health(result: PosteriorDraws) -> list[str | Table]:
     (chains, draws, _), health = result.phis.shape, result.run.convergence
     checks = [
-        ("worst R-hat", f"{health.worst_r_hat:.3f}", "at most 1.01"),
-        ("least bulk ESS", f"{health.least_ess:,.0f}", "at least 400"),
+        ("worst R-hat", f"{health.worst_r_hat:.3f}", f"at most {health.r_hat_limit:.4g}"),
+        ("least bulk ESS", f"{np.nanmin(health.ess_bulk):,.0f}", "at least 400"),
+        ("least tail ESS", f"{np.nanmin(health.ess_tail):,.0f}", "at least 400"),
     ]
     priors = "; ".join(f"{k}: {v}" for k, v in result.priors.items())
     priors += "; otherwise " * bool(priors)

@@ -91,9 +91,9 @@ class Posterior(SingleResult):
     def warnings(self) -> list[str]:
         """A list of the reasons not to rely on these draws, each with what to do about it.
 
-        It is empty if the run is sound. NUTS is checked for an R-hat of at most 1.01, an effective
-        sample size of at least 400, and under 0.5% of divergences. None of this says whether the
-        family suits the claims.
+        It is empty if the run is sound. NUTS is checked for an R-hat of at most 1.01 (a little more
+        for many short chains), bulk and tail effective sample sizes of at least 400, and under 0.5%
+        of divergences. None of this says whether the family suits the claims.
         """
         return self._draws.warnings
 
@@ -116,9 +116,11 @@ class Posterior(SingleResult):
             - `estimate`: the posterior median.
             - `se`: the posterior standard deviation.
             - `lower`, `upper`: the equal-tailed interval.
-            - `r_hat`: how far the chains disagree. It should be at most 1.01.
+            - `r_hat`: how far the chains disagree. It should be at most 1.01, or a little more for
+              many short chains.
             - `ess_bulk`, `ess_tail`: how many independent draws these are worth, for the centre and
-              for the ends of the interval. A constant has NaN for these and for `r_hat`.
+              for the ends of the interval. Each should be at least 400. A constant has NaN for
+              these and for `r_hat`.
 
         Examples
         --------
@@ -394,7 +396,8 @@ def sample(
 
     Notes
     -----
-    With 16 or more `chains` of under 500 `draws`, as suit an accelerator, R-hat is nested.
+    With 16 or more `chains` of under 500 `draws`, as suit an accelerator, R-hat is nested. Its
+    limit then allows for sampling noise: 1.029 for 64 chains of 10, and 1.012 for 256 of 50.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import Semiparametric
-from bayesloss.inference.bayes.convergence import Convergence
+from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, Convergence
 from bayesloss.inference.bayes.nuts import Run
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled
 from bayesloss.inference.bayes.semiparametric.regression import Regression
@@ -33,7 +33,7 @@ Entry = dict[str, Any]
 # The keys of a record's fields, in their order.
 GIVEN = ("role", "file", "sha256", "columns", "rows", "length")
 _CHECK = ("loglik", "error")
-_CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share")
+_CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share", "r_hat_limit")
 _VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
 _REFITS = ("scheme", "seed", "failed", "boundary")
 _LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
@@ -152,7 +152,8 @@ class Decoder:
         return Regression(design, own["effects"], own["acceptance"])
 
     def posterior(self, entry: Entry) -> PosteriorDraws:
-        statistics, figures = entry["statistics"], fields(_CONVERGENCE, entry["convergence"])
+        figures = fields(_CONVERGENCE, {"r_hat_limit": LARGEST_R_HAT} | entry["convergence"])
+        statistics = entry["statistics"]
         if entry["law"] == SEMIPARAMETRIC:
             law = Semiparametric(*fields(_LAW, entry))  # which checks them
             theta, rest = theta_of(law.knots, law.hazards, law.index), fields(_BESIDE, entry)

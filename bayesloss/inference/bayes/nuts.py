@@ -1,4 +1,4 @@
-"""A posterior from start to finish: the mode, the chains, and the check of compression."""
+"""Sample a family's posterior: find its modes, run the chains, and check the compression."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -33,10 +33,10 @@ def sample_posterior(
 
     def solve(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
         def refined(warm_up: np.ndarray) -> Any:
-            """A tally is cheap to refine, which may save a second run."""
+            """Compress the claims finely enough for the warm-up's extremes, to save a rerun."""
             nonlocal surface
-            ends = warm_up[np.unique([warm_up.argmin(axis=0), warm_up.argmax(axis=0)])]
-            found = tally_density.descend(prior, setup.inputs, ends, 0)
+            extremes = warm_up[np.unique([warm_up.argmin(axis=0), warm_up.argmax(axis=0)])]
+            found = tally_density.descend(prior, setup.inputs, extremes, 0)
             thetas = [each.expansion.report for each in found]
             surface = Surface.of(objective, stage_enough_for(objective, thetas, surface.stage))
             return tally_density.inputs_of(prior, objective.observations.compressed(surface.stage))
@@ -50,10 +50,10 @@ def sample_posterior(
         is_final = bool(collapse or run.is_cut_short)
         return Attempt(run._replace(collapse=collapse), surface, probes, points, is_final)
 
-    # No compression respects a kink that moves.
-    is_whole = exactly or objective.free_threshold is not None
+    # A free threshold moves a kink in the density, so the claims cannot be compressed.
+    is_uncompressed = exactly or objective.free_threshold is not None
     (attempt,) = refine(
-        [objective], lambda one: [solve(*one[0])], stage=len(PANELS) if is_whole else 0
+        [objective], lambda one: [solve(*one[0])], stage=len(PANELS) if is_uncompressed else 0
     )
     run = attempt.result._replace(check=attempt.check)
     if not objective.design:
@@ -67,12 +67,12 @@ def sample_posterior(
 def sample_prior(
     objective: Objective, priors: Mapping[str, Any] | None, sizes: Sizes, seed: int
 ) -> Run:
-    """Draws under no claims at all, or only those of a market curve."""
+    """Draw from the prior, which includes the claims of a market curve if one is given."""
     if objective.design:
         raise InputError("draws from the prior take no formula.")
     prior, size = stated(objective, priors), objective.model.size
     density = tally_density.TallyDensity(prior.form._replace(by_median=True))
-    # In these coordinates the prior is round enough for warm-up to find its own way.
+    # In these coordinates the prior is near enough to a sphere that warm-up needs no mode.
     points = list(np.random.default_rng(seed).uniform(-0.5, 0.5, (sizes.groups, size)))
     launch = Launch(np.zeros(size), np.eye(size), points)
     inputs = tally_density.inputs_of(prior, Tally.empty())
@@ -81,7 +81,7 @@ def sample_prior(
 
 
 def _extremes(run: Run) -> np.ndarray:
-    """Where compression is most likely to be off: the least probable draw, and the furthest."""
+    """The draws where compression is likely to be worst: the least probable and the furthest."""
     theta = run.theta.reshape(-1, run.theta.shape[-1])
     deviations = np.abs(theta - np.median(theta, axis=0)) / np.maximum(theta.std(axis=0), 1e-300)
     furthest = deviations.argmax(axis=0)[np.argsort(-deviations.max(axis=0))]

@@ -134,7 +134,7 @@ class SemiparametricDraws(PosteriorDraws):
             return self.run.convergence
         own = Convergence.of(np.stack(shifts, -1), np.zeros(len(shifts), bool), np.zeros(1))
         r_hat, bulk, tail = map(np.append, self.run.convergence[:3], own[:3])
-        return Convergence(r_hat, bulk, tail, 0.0)
+        return own._replace(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 
     @property
     def acceptance_rate(self) -> float:

@@ -9,6 +9,7 @@ from scipy import stats
 import bayesloss as bl
 from bayesloss.checks.arviz_data import _arviz
 from bayesloss.inference.bayes import sampler
+from bayesloss.results.result import uncertainty_of
 from tests.support import burr_losses, real_claims, weibull_claims
 
 az = _arviz()  # a plain import can fail when two workers start together
@@ -40,6 +41,7 @@ def test_the_papers_families_converge_with_defaults(family, data):
     for name in posterior.draws:
         assert az.rhat(judged)[name] <= 1.01
         assert az.ess(judged)[name] >= 400
+        assert az.ess(judged, method="tail")[name] >= 400
     assert posterior.divergences < 20
     assert not posterior.warnings
 
@@ -90,6 +92,7 @@ def test_arviz_accepts_every_group():
     data = posterior.to_arviz(log_likelihood=True, posterior_predictive=True)
     theirs = az.summary(data, round_to="none")
     assert_allclose(theirs["ess_bulk"], posterior.summary()["ess_bulk"], rtol=0.05)
+    assert_allclose(theirs["ess_tail"], posterior.summary()["ess_tail"], rtol=0.05)
     assert_allclose(theirs["r_hat"], posterior.summary()["r_hat"], atol=1e-4)
     loo = az.loo(data)
     elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
@@ -102,6 +105,15 @@ def test_arviz_accepts_every_group():
 
 def test_a_posterior_says_when_it_is_the_best_of_several_runs(monkeypatch, tmp_path):
     assert "best of" not in repr(weibull_posterior())
-    monkeypatch.setattr(sampler, "_COMFORTABLE", 0.0)
+    monkeypatch.setattr(sampler, "_SAFE_SHORTFALL", 0.0)
     bl.sample(weibull_claims(), "weibull", draws=500, warmup=200).save(tmp_path / "saved")
     assert "the best of 3 runs" in repr(bl.load(tmp_path / "saved"))
+
+
+def test_the_limit_on_nested_r_hat_is_saved(tmp_path):
+    posterior = bl.sample(weibull_claims(), "weibull", chains=64, draws=20, warmup=100)
+    posterior.save(tmp_path / "saved")
+    limits = [
+        uncertainty_of(x).convergence.r_hat_limit for x in (posterior, bl.load(tmp_path / "saved"))
+    ]
+    assert limits[0] == limits[1] > 1.015
