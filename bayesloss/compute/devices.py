@@ -2,18 +2,21 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 from bayesloss.boundary.forks import require_jax
 from bayesloss.boundary.settings import own_settings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_worker = threading.local()
+_worker, _limiting = threading.local(), threading.Lock()
 
 
 def _chosen_devices() -> list[Any]:
@@ -28,8 +31,29 @@ def current_device() -> Any:
     return getattr(_worker, "device", None) or _chosen_devices()[0]
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which JAX uses too)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads spin while they wait, and so take the cores from ours.
+
+    The limit is the process's. Only the first of several callers sets it, and restores it.
+    """
+    is_first = _limiting.acquire(blocking=False)
+    with ExitStack() as stack:
+        if is_first:
+            stack.callback(_limiting.release)
+            stack.enter_context(_blas().limit(limits=1))
+        yield
 
 
 def _in_a_worker(device: Any, work: Callable[..., Result], *arguments: Any) -> Result:
@@ -63,8 +87,9 @@ def in_parallel(
     def run(index: int) -> Result:
         return _in_a_worker(devices[index % len(devices)], work, items[index])
 
-    pool = ThreadPoolExecutor(max(_cores(), len(devices)))
+    pool = ThreadPoolExecutor(max(cores(), len(devices)))
     try:
-        return list(pool.map(run, range(len(items))))
+        with _one_blas_thread():
+            return list(pool.map(run, range(len(items))))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

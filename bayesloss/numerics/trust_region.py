@@ -193,10 +193,11 @@ def minimise_on_host(
     start: np.ndarray,
     is_fixed: np.ndarray,
     most_iterations: int,
+    rival: float | None = None,
 ) -> Search:
     """The same steps in a Python loop, so that the number of coordinates compiles nothing."""
     search = _before_the_start(start)
-    while _unfinished(search, most_iterations):
+    while _unfinished(search, most_iterations, rival):
         is_tiny = 0 < np.abs(search.step).max() < _TINY_STEP and search.radius > _SOUND_RADIUS
         trial = _extrapolated(search) if is_tiny else expansion_at(search.point + search.step)
         with np.errstate(all="ignore"):

@@ -25,7 +25,14 @@ from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.products import CELLS_AT_ONCE, Slab, in_psi
-from bayesloss.inference.objective import cell_search, cell_terms, climbing, collapse, tally_terms
+from bayesloss.inference.objective import (
+    cell_search,
+    cell_terms,
+    climbing,
+    collapse,
+    residual_starts,
+    tally_terms,
+)
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Job, L2Penalty
 from bayesloss.inference.objective.collapse import UNREAD, Reading
 from bayesloss.inference.objective.exact_check import Check
@@ -250,7 +257,20 @@ class CellSurface(Surface):
         assert self.objective.design is not None
         return self.objective.design
 
-    def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
+    def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
+        terms = sum(len(kind.cell) for kind in self.terms)
+        if len(points) < 3 or not residual_starts.applies(self.objective, terms):
+            return super().searches(points, l2)
+        found = residual_starts.searches(self.objective, self.search, points, l2)
+        return found or super().searches(points, l2)
+
+    def search(
+        self,
+        start: np.ndarray,
+        l2: L2Penalty | None = None,
+        steps: int = MOST_ITERATIONS,
+        rival: float | None = None,
+    ) -> Search:
         if is_wide():
             return self.noted(*self.in_step([Job(self.objective, start, l2)])[0])
         size, l2, passes = self.objective.model.size, l2 or L2Penalty(0 * start, 0 * start), []
@@ -264,7 +284,7 @@ class CellSurface(Surface):
                 at = climbing.in_point(psi, passes[-1].derivatives, size, average)
             return l2.added(at, point)
 
-        found = minimise_on_host(expansion_at, start, self.objective.is_fixed, MOST_ITERATIONS)
+        found = minimise_on_host(expansion_at, start, self.objective.is_fixed, steps, rival)
         for last in reversed(passes):
             if (total := last.total_at(found.expansion.report)) is not None:
                 return self.noted(found, Reading(densest=last.densest, near=total))
