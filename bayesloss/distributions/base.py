@@ -1,6 +1,6 @@
 """The interface of every distribution, derived from a cdf on the z axis and its inverse."""
 
-import inspect
+from collections.abc import Callable
 from typing import Any, Self
 
 import jax
@@ -16,16 +16,20 @@ from bayesloss.distributions.checked_values import compiled_on_value, probabilit
 from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.integrals.entropy import entropy_of_order
 from bayesloss.distributions.mode import highest_density
-from bayesloss.distributions.parametric import checked_parameter, signature_of
-from bayesloss.errors import InputError
+from bayesloss.distributions.parametric import by_name, checked_parameter
 from bayesloss.numerics.logspace import NIL
 from bayesloss.numerics.position import Link
 
-# Ways in which papers print a scale: from our scale and shape, and from theirs back to our scale.
-_PRINTED_SCALES = {
-    "1 / scale": (lambda scale, _: 1 / scale, lambda rate, _: 1 / rate),
-    "scale ** shape": (lambda scale, k: scale**k, lambda power, k: power ** (1 / k)),
-    "scale ** -shape": (lambda scale, k: scale**-k, lambda rate, k: rate ** (-1 / k)),
+# Ways in which papers print our scale or our shape. Each has the name of that parameter, the
+# printed value from the scale s and the shape k, and that parameter from a printed value p.
+_PRINTED_FORMS: dict[str, tuple[str, Callable[..., Any], Callable[..., Any]]] = {
+    "1 / scale": ("scale", lambda s, k: 1 / s, lambda p, s, k: 1 / p),
+    "log(scale)": ("scale", lambda s, k: jnp.log(s), lambda p, s, k: jnp.exp(p)),
+    "scale ** shape": ("scale", lambda s, k: s**k, lambda p, s, k: p ** (1 / k)),
+    "scale ** -shape": ("scale", lambda s, k: s**-k, lambda p, s, k: p ** (-1 / k)),
+    "shape * scale": ("shape", lambda s, k: k * s, lambda p, s, k: p / s),
+    # It only changes the scale, so a law prints it as 1.
+    "power of Frechet cdf": ("scale", lambda s, k: 1.0, lambda p, s, k: s * p ** (1 / k)),
 }
 
 
@@ -57,22 +61,8 @@ class LossDistribution(AxisLaw):
 
     # Printed parameters that may be zero or negative.
     _real_in_paper: tuple[str, ...] = ()
-    # What each printed parameter is, in the paper's order: one of ours, or of `_PRINTED_SCALES`.
-    # Where they differ by more, a family writes `_from_paper` and `paper_params` instead.
+    # What each printed parameter is, in the paper's order: one of ours, or of `_PRINTED_FORMS`.
     _paper_names: dict[str, str] = {}
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if names := vars(cls).get("_paper_names"):
-
-            def renamed(cls: Any, **printed: Any) -> Any:
-                ours = {own: printed[name] for name, own in names.items()}
-                for form in ours.keys() & _PRINTED_SCALES:
-                    ours["scale"] = _PRINTED_SCALES[form][1](ours.pop(form), ours.get("shape"))
-                return cls(**ours)
-
-            renamed.__signature__ = signature_of("cls", *names)  # type: ignore[attr-defined]
-            cls._from_paper = classmethod(renamed)  # type: ignore[assignment, method-assign]
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
@@ -330,10 +320,6 @@ class LossDistribution(AxisLaw):
         return entropy_of_order(self, np.asarray(1.0))
 
     @classmethod
-    def _from_paper(cls, *values: Any, **named: Any) -> Self:
-        return cls(*values, **named)
-
-    @classmethod
     def from_paper(cls, *values: Any, **named: Any) -> Self:
         """Build a law from the parameters as the family's paper prints them.
 
@@ -357,26 +343,25 @@ class LossDistribution(AxisLaw):
         >>> bl.Weibull.from_paper(alpha=2, gamma=1e-6)  # S(x) = exp(-gamma * x ** alpha)
         Weibull(scale=1000, shape=2)
         """
-        signature = inspect.signature(cls._from_paper)
-        if "named" in signature.parameters:
+        if not cls._paper_names:
             return cls(*values, **named)
-        try:
-            given = signature.bind(*values, **named).arguments
-        except TypeError:
-            names = ", ".join(signature.parameters)
-            raise InputError(f"{cls.__name__}.from_paper takes: {names}.") from None
-        for name, value in given.items():
+        given = by_name(f"{cls.__name__}.from_paper", list(cls._paper_names), values, named)
+        ours = {}
+        for name, own in cls._paper_names.items():
             rule = constraints.real if name in cls._real_in_paper else constraints.positive
-            given[name] = checked_parameter(cls.__name__, name, value, rule)
-        return cls._from_paper(**given)
+            ours[own] = checked_parameter(cls.__name__, name, given[name], rule)
+        for form in ours.keys() & _PRINTED_FORMS:
+            own, _, from_printed = _PRINTED_FORMS[form]
+            ours[own] = from_printed(ours.pop(form), ours.get("scale"), ours.get("shape"))
+        return cls(**ours)
 
     @property
     def paper_params(self) -> dict[str, Any]:
         """The arguments of `from_paper` that give this distribution, as a dict by name."""
         names = self._paper_names or {name: name for name in self._fields()}
         ours = dict(vars(self))
-        for form in _PRINTED_SCALES.keys() & names.values():
-            ours[form] = _PRINTED_SCALES[form][0](self.scale, ours.get("shape"))
+        for form in _PRINTED_FORMS.keys() & names.values():
+            ours[form] = _PRINTED_FORMS[form][1](self.scale, ours.get("shape"))
         return {name: ours[own] for name, own in names.items()}
 
 

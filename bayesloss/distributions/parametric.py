@@ -1,7 +1,8 @@
 """Parameters by name: the constructor, its checks, and what JAX and NumPyro need of them."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from inspect import Parameter
 from typing import Any, Self, TypeVar
 
 import jax
@@ -31,12 +32,16 @@ def _with_validate_args(docstring: str) -> str:
     return f"{text}\n{_VALIDATE_ARGS}{heading}{examples}"
 
 
-def signature_of(*names: str, **keywords: Any) -> inspect.Signature:
-    kind = inspect.Parameter
-    return inspect.Signature(
-        [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in names]
-        + [kind(name, kind.KEYWORD_ONLY, default=value) for name, value in keywords.items()]
-    )
+def by_name(
+    owner: str, names: Sequence[str], values: Any, named: dict[str, Any], optional: Any = ()
+) -> dict[str, Any]:
+    """The arguments of a call, in the order of `names`. An optional one that is absent is None."""
+    for name in named.keys() - set(names):
+        raise unknown_name(f"{owner} parameter", name, names)
+    given = dict(zip(names, values, strict=False)) | named
+    if len(values) + len(named) > len(given) or set(names) - {*given, *optional}:
+        raise InputError(f"{owner} takes one value for each of: {', '.join(names)}.")
+    return {name: given.get(name) for name in names}
 
 
 def checked_parameter(owner: str, name: str, value: Any, constraint: Any) -> Any:
@@ -64,6 +69,8 @@ class Parametric(Shielded, Distribution):
     arg_constraints: dict[str, Any] = {}
     # Constructor arguments, before the parameters, that are distributions themselves.
     _components: tuple[str, ...] = ()
+    # Parameters that may be left out, and are then None.
+    _optional: tuple[str, ...] = ()
     _event_shape = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -81,29 +88,47 @@ class Parametric(Shielded, Distribution):
         def constructor(self: Parametric, *values: Any, **named: Any) -> None:
             Parametric.__init__(self, *values, **named)
 
-        signature = signature_of("self", *cls._fields(), validate_args=None)
-        constructor.__signature__ = signature  # type: ignore[attr-defined]
+        parameters = [Parameter("self", Parameter.POSITIONAL_OR_KEYWORD)]
+        for name in cls._fields():
+            default = None if name in cls._optional else Parameter.empty
+            parameters.append(Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=default))
+        parameters.append(Parameter("validate_args", Parameter.KEYWORD_ONLY, default=None))
+        constructor.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         cls.__init__ = constructor  # type: ignore[method-assign]
 
     def __init__(self, *values: Any, validate_args: bool | None = None, **named: Any) -> None:
-        owner, fields = type(self).__name__, self._fields()
-        given = dict(zip(fields, values, strict=False)) | named
-        for name in named.keys() - set(fields):
-            raise unknown_name(f"{owner} parameter", name, fields)
-        if len(values) + len(named) != len(fields) or len(given) != len(fields):
-            raise InputError(f"{owner} takes one value for each of: {', '.join(fields)}.")
+        given = by_name(type(self).__name__, self._fields(), values, named, self._optional)
         refuse_disorder(given)
-        for name in self._components:
-            if not isinstance(given[name], Parametric):
-                raise InputError(
-                    f"{owner}: {name} must be a bayesloss distribution, not {given[name]!r}. "
-                    "For a law of your own, subclass bayesloss.Baseline."
-                )
-            self.__dict__[name] = given[name]
-        for name, constraint in self.arg_constraints.items():
-            rule = None if validate_args is False else constraint
-            self.__dict__[name] = checked_parameter(owner, name, given[name], rule)
+        for name, value in given.items():
+            rule = None if validate_args is False else self.arg_constraints.get(name)
+            self.__dict__[name] = self._checked(name, value, rule)
+        self._check_parts()
         self._align()
+        self._check_together(validate_args is not False)
+
+    def _checked(self, name: str, value: Any, rule: Any) -> Any:
+        """One argument of the constructor, as the law keeps it."""
+        if value is None and name not in self._optional:
+            raise InputError(f"{type(self).__name__}: {name} must be given.")
+        if value is None or name in self._components:
+            return value
+        return checked_parameter(type(self).__name__, name, value, rule)
+
+    def _check_parts(self) -> None:
+        for part in self._parts():
+            if not isinstance(part, Parametric):
+                raise InputError(
+                    f"{type(self).__name__}: each law must be a bayesloss distribution, such as "
+                    f"Lognormal(1, 1), not {part!r}. For a law of your own, subclass "
+                    "bayesloss.Baseline."
+                )
+
+    def _check_together(self, with_values: bool) -> None:
+        """Refuse arguments that do not suit each other, in number or `with_values` in value."""
+
+    def _parts(self) -> tuple[Any, ...]:
+        """The laws that this one is made from."""
+        return tuple(vars(self)[name] for name in self._components)
 
     def _align(self) -> None:
         owner = type(self).__name__
@@ -170,9 +195,8 @@ class Parametric(Shielded, Distribution):
         if strict and not is_known(self):
             raise RuntimeError("Cannot validate arguments inside jitted code.")
         type(self)(**{name: vars(self)[name] for name in self._fields()})
-        for part in jax.tree.leaves(self.tree_flatten()[0], lambda x: isinstance(x, Parametric)):
-            if isinstance(part, Parametric):
-                part.validate_args(strict)
+        for part in self._parts():
+            part.validate_args(strict)
 
     # Derived from the parameters on each use, so that vmap and scan cannot leave it stale.
     @property

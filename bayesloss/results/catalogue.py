@@ -1,6 +1,5 @@
 """The table of named families, and which of them suit some claims."""
 
-import inspect
 from typing import Any
 
 import pandas as pd
@@ -37,12 +36,11 @@ def families() -> pd.DataFrame:
 
     def row(key: str) -> dict[str, Any]:
         model = Model.of(key)
-        printed = inspect.signature(model.family._from_paper).parameters
         return {
             "class": model.family.__name__,
             "support": model.axis.name,
             "parameters": model.names,
-            "paper_parameters": model.names if "named" in printed else tuple(printed),
+            "paper_parameters": tuple(model.family._paper_names) or model.names,
             "same_law_as": SAME_LAW.get(key, ""),
         }
 

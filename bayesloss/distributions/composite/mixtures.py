@@ -40,14 +40,14 @@ _LOG_NEGLIGIBLE = -200.0
 class Mixing(Composite):
     """Its parts, each with one of `weights`."""
 
-    def _check_weights(self, validate_args: bool | None) -> None:
+    def _check_together(self, with_values: bool) -> None:
         owner, count = type(self).__name__, len(self._parts())
         if count < 2 or len(self.weights) != count:
             raise InputError(
                 f"{owner} needs two or more components, and a weight for each. It has {count} "
                 f"and {len(self.weights)} weights."
             )
-        if validate_args is not False and is_known(self.weights):
+        if with_values and is_known(self.weights):
             total = np.ravel(sum(self.weights))
             for wrong in total[np.abs(total - 1) > _SUM_TOLERANCE]:
                 raise InputError(f"{owner}: weights must sum to 1, not {wrong:g}.")
@@ -109,9 +109,6 @@ class Mixing(Composite):
     def _bounded_log_density(self, z: Array) -> Array:
         log_density = self._log_density(z)
         return jnp.where(log_density <= NIL, -jnp.inf, log_density)
-
-    def _locate(self, position: Position) -> Array:
-        return self._locate_level(Level(position))
 
     def _locate_level(self, level: Level) -> Array:
         parts = [part for _, part in jax.lax.stop_gradient(self)._unnested()]
@@ -236,17 +233,12 @@ class Mixture(Mixing):
     arg_constraints = {"weights": SHARE}
     _entries = {"weights": "weight"}
 
-    def __init__(
-        self,
-        components: Sequence[LossDistribution],
-        weights: Any,
-        *,
-        validate_args: bool | None = None,
-    ) -> None:
-        if not isinstance(components, list | tuple):
-            raise InputError(f"Mixture: components must be a list of laws, not {components!r}.")
-        self._keep(validate_args, components=tuple(components), weights=weights)
-        self._check_weights(validate_args)
+    def _checked(self, name: str, value: Any, rule: Any) -> Any:
+        if name != "components":
+            return super()._checked(name, value, rule)
+        if not isinstance(value, list | tuple):
+            raise InputError(f"Mixture: components must be a list of laws, not {value!r}.")
+        return tuple(value)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return self.components
@@ -276,10 +268,6 @@ class MixedExponential(Mixing):
 
     arg_constraints = {"scales": constraints.positive, "weights": SHARE}
     _entries = {"scales": "scale", "weights": "weight"}
-
-    def __init__(self, scales: Any, weights: Any, *, validate_args: bool | None = None) -> None:
-        self._keep(validate_args, scales=scales, weights=weights)
-        self._check_weights(validate_args)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return tuple(Exponential.tree_unflatten(None, [scale]) for scale in self.scales)

@@ -1,6 +1,6 @@
 """Laws made of parts: what splices, mixtures and the piecewise Pareto have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +16,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
 from bayesloss.distributions.parametric import checked_parameter, parameter_names
 from bayesloss.errors import InputError
+from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import NIL, log_sigmoids
 from bayesloss.numerics.position import Link, Position
 
@@ -49,9 +50,6 @@ class Composite(LossDistribution):
             setattr(cls, field, entries_attribute(field))
         super().__init_subclass__(**options)
 
-    def _parts(self) -> tuple[LossDistribution, ...]:
-        return tuple(vars(self)[name] for name in self._components)
-
     def _role(self, name: str) -> Role:
         return Role.PLAIN
 
@@ -66,29 +64,26 @@ class Composite(LossDistribution):
     def _tails_are_integrals(self) -> bool:
         return any(part._tails_are_integrals() for part in self._parts())
 
-    def _keep(self, validate_args: bool | None, **fields: Any) -> None:
-        """The body of a constructor."""
+    def _locate(self, position: Position) -> Array:
+        return self._locate_level(Level(position))
+
+    def _checked(self, name: str, value: Any, rule: Any) -> Any:
+        if name not in self._entries or value is None:
+            return super()._checked(name, value, rule)
         owner = type(self).__name__
-        for name, value in fields.items():
-            if name in self.arg_constraints and value is not None:
-                rule = None if validate_args is False else self.arg_constraints[name]
-                if name in self._entries:
-                    entries = _entries_of(owner, name, value)
-                    value = tuple(checked_parameter(owner, name, one, rule) for one in entries)
-                else:
-                    value = checked_parameter(owner, name, value, rule)
-            elif value is None and name != "share":
-                raise InputError(f"{owner}: {name} must be given.")
-            self.__dict__[name] = value
-        for part in self._parts():
-            if not isinstance(part, LossDistribution):
+        if not isinstance(value, list | tuple):
+            if not (array := checked_parameter(owner, name, value, None)).ndim:
                 raise InputError(
-                    f"{owner}: each part must be a bayesloss distribution, such as "
-                    f"Lognormal(1, 1), not {part!r}."
+                    f"{owner}: {name} must be a list, not the single number {value!r}."
                 )
-            if part._axis is not self._axis:
-                raise InputError(f"{owner} cannot join a law on (0, 1) to one on (0, inf).")
-        self._align()
+            value = [array[..., place] for place in range(array.shape[-1])]
+        return tuple(checked_parameter(owner, name, entry, rule) for entry in value)
+
+    def _check_parts(self) -> None:
+        super()._check_parts()
+        if any(part._axis is not self._axis for part in self._parts()):
+            owner = type(self).__name__
+            raise InputError(f"{owner} cannot join a law on (0, 1) to one on (0, inf).")
 
     def _named_parameters(self) -> Iterator[tuple[str, Any]]:
         for part in self._parts() if self._components else ():
@@ -142,23 +137,12 @@ class Composite(LossDistribution):
         return cls(*values, **named)
 
 
-def _entries_of(owner: str, name: str, value: Any) -> Sequence[Any]:
-    if isinstance(value, list | tuple):
-        return value
-    array = checked_parameter(owner, name, value, None)
-    if not array.ndim:
-        raise InputError(f"{owner}: {name} must be a list, not the single number {value!r}.")
-    return [array[..., place] for place in range(array.shape[-1])]
-
-
 def is_composite(law: LossDistribution) -> bool:
     return is_composite(law.base) if isinstance(law, Generator) else isinstance(law, Composite)
 
 
 def parts_of(law: LossDistribution) -> tuple[LossDistribution, ...]:
-    if isinstance(law, Composite):
-        return law._parts()
-    return tuple(vars(law)[name] for name in law._components)
+    return law._parts()
 
 
 def roles(law: LossDistribution) -> list[Role]:

@@ -42,14 +42,13 @@ class PiecewisePareto(Composite):
     _entries = {"thresholds": "threshold", "indices": "index"}
     _axis = LOG_AXIS
 
-    def __init__(self, thresholds: Any, indices: Any, *, validate_args: bool | None = None) -> None:
-        self._keep(validate_args, thresholds=thresholds, indices=indices)
+    def _check_together(self, with_values: bool) -> None:
         if not self.thresholds or len(self.thresholds) != len(self.indices):
             raise InputError(
                 "PiecewisePareto needs one or more thresholds, and an index for each. It has "
                 f"{len(self.thresholds)} and {len(self.indices)} indices."
             )
-        is_checked = validate_args is not False and is_known(self.thresholds)
+        is_checked = with_values and is_known(self.thresholds)
         if is_checked and any(np.any(low >= high) for low, high in pairwise(self.thresholds)):
             raise InputError("PiecewisePareto: thresholds must increase.")
 

@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pieces
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.distributions.base import LossDistribution, positive
+from bayesloss.distributions.base import positive
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite import parts
 from bayesloss.distributions.composite.parts import SHARE, TIE, Composite, Role, Sides
@@ -36,6 +36,7 @@ class Splice(Composite):
     Where `share` is None, it is whatever makes the density continuous.
     """
 
+    _optional = ("share",)
     _tail_hazards = _TAIL_HAZARDS
 
     # A kind of tail states these two, and its rate of decay.
@@ -50,12 +51,11 @@ class Splice(Composite):
     def _tail_end(self) -> Any:
         return jnp.inf
 
-    def _keep(self, validate_args: bool | None, **fields: Any) -> None:
-        super()._keep(validate_args, **fields)
+    def _check_together(self, with_values: bool) -> None:
         owner = type(self).__name__
-        if self._axis is not LOG_AXIS and "tail" not in fields:
+        if self._axis is not LOG_AXIS and "tail" not in self._components:
             raise InputError(f"{owner}: body must be a law on (0, inf). For rates, use Spliced.")
-        if validate_args is False or not is_known(self):
+        if not with_values or not is_known(self):
             return
         if np.any(self.threshold >= self._axis.end):
             raise InputError(f"{owner}: threshold must be below 1 for laws on (0, 1).")
@@ -122,9 +122,6 @@ class Splice(Composite):
         cdf = (1 - self.share) * logspace.at_most(body, 1.0) + self.share * tail
         start, end = self._ends()
         return jnp.where(z <= start, 0.0, jnp.where(z >= end, 1.0, cdf))
-
-    def _locate(self, position: Position) -> Array:
-        return self._locate_level(Level(position))
 
     def _locate_level(self, level: Level) -> Array:
         (log_cdf, log_sf), join = level.position.log_tails(), self._join()
@@ -206,17 +203,6 @@ class ParetoTail(Splice):
     _components = ("body",)
     arg_constraints = positive("threshold", "index") | {"share": SHARE}
 
-    def __init__(
-        self,
-        body: LossDistribution,
-        threshold: Any,
-        index: Any,
-        share: Any = None,
-        *,
-        validate_args: bool | None = None,
-    ) -> None:
-        self._keep(validate_args, body=body, threshold=threshold, index=index, share=share)
-
     def _beyond(self, z: Array) -> tuple[Array, Array]:
         return self.index * (z - self._join()), jnp.log(self.index)
 
@@ -267,19 +253,6 @@ class GeneralizedParetoTail(Splice):
     _components = ("body",)
     arg_constraints = positive("threshold", "tail_scale")
     arg_constraints |= {"tail_shape": constraints.real, "share": SHARE}
-
-    def __init__(
-        self,
-        body: LossDistribution,
-        threshold: Any,
-        tail_scale: Any,
-        tail_shape: Any,
-        share: Any = None,
-        *,
-        validate_args: bool | None = None,
-    ) -> None:
-        tail = {"tail_scale": tail_scale, "tail_shape": tail_shape}
-        self._keep(validate_args, body=body, threshold=threshold, **tail, share=share)
 
     def _excess(self) -> GeneralizedPareto:
         return GeneralizedPareto.tree_unflatten(None, [self.tail_scale, self.tail_shape])
@@ -339,17 +312,6 @@ class Spliced(Splice):
     _components = ("body", "tail")
     _tail_hazards = np.r_[_EARLY_HAZARDS, _TAIL_HAZARDS]
     arg_constraints = positive("threshold") | {"share": SHARE}
-
-    def __init__(
-        self,
-        body: LossDistribution,
-        tail: LossDistribution,
-        threshold: Any,
-        share: Any = None,
-        *,
-        validate_args: bool | None = None,
-    ) -> None:
-        self._keep(validate_args, body=body, tail=tail, threshold=threshold, share=share)
 
     @property
     def _atom(self) -> float | None:  # type: ignore[override]

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -32,6 +32,7 @@ class InverseGaussian(NumericallyInverted):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"mu": "shape * scale", "theta": "scale"}
 
     def _deviates(self, z: Array) -> tuple[Array, Array]:
         """r, and log sqrt(scale / x)."""
@@ -58,11 +59,3 @@ class InverseGaussian(NumericallyInverted):
 
     def _exponential_tail(self) -> ExponentialTail:
         return ExponentialTail(1 / (2 * self.scale * self.shape**2), -1.5)
-
-    @classmethod
-    def _from_paper(cls, mu: Any, theta: Any) -> Self:
-        return cls(theta, mu / theta)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"mu": self.shape * self.scale, "theta": self.scale}

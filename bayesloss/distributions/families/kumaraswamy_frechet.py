@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.families.exponentiated_frechet import ExponentiatedFrechet
 
 
@@ -22,10 +20,4 @@ class KumaraswamyFrechet(ExponentiatedFrechet):
         The power of the survival function, and a factor of the tail index. Positive.
     """
 
-    @classmethod
-    def _from_paper(cls, a: Any, b: Any, beta: Any, lam: Any) -> Self:
-        return cls(beta * a ** (1 / lam), lam, b)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"a": 1.0, "b": self.power, "beta": self.scale, "lam": self.shape.value}
+    _paper_names = {"a": "power of Frechet cdf", "b": "power", "beta": "scale", "lam": "shape"}

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,7 @@ class Lognormal(LogLocationScale):
     """
 
     _shape_power = -1
+    _paper_names = {"mu": "log(scale)", "sigma": "shape"}
     _real_in_paper = ("mu",)
 
     def _standard_curve(self, w: Array) -> tuple[Array, Any]:
@@ -47,11 +48,3 @@ class Lognormal(LogLocationScale):
 
     def _exponential_tail(self) -> ExponentialTail:
         return ExponentialTail(0.0)
-
-    @classmethod
-    def _from_paper(cls, mu: Any, sigma: Any) -> Self:
-        return cls(jnp.exp(mu), sigma)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"mu": jnp.log(self.scale), "sigma": self.shape.value}

@@ -1,5 +1,3 @@
-from typing import Any, Self
-
 from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.family import Family
@@ -24,14 +22,7 @@ class SineInverseLomaxFrechet(Family):
     """
 
     arg_constraints = positive("scale", "shape")
+    _paper_names = {"alpha": "power of Frechet cdf", "gamma": "scale", "beta": "shape"}
 
     def law(self) -> LossDistribution:
         return Sine(Frechet(self.scale, self.shape))
-
-    @classmethod
-    def _from_paper(cls, alpha: Any, gamma: Any, beta: Any) -> Self:
-        return cls(gamma * alpha ** (1 / beta), beta)
-
-    @property
-    def paper_params(self) -> dict[str, Any]:
-        return {"alpha": 1.0, "gamma": self.scale, "beta": self.shape.value}
