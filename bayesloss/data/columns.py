@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.errors import InputError, Remedy
+from bayesloss.options import AMOUNT, LIMIT
 
 # Spreadsheets write TRUE and FALSE in their user's language.
 _TRUE = "true t yes y open censored wahr vrai waar ja oui"
@@ -86,12 +87,8 @@ def per_claim(
 
 
 def not_negative(name: str, values: Any, rows: int) -> np.ndarray:
-    return per_claim(name, values, rows, finite_and_not_negative, "finite, and zero or more")
+    return per_claim(name, values, rows, *AMOUNT)
 
 
 def positive(name: str, values: Any, rows: int) -> np.ndarray:
-    return per_claim(name, values, rows, lambda x: x > 0, "positive (inf for none)")
-
-
-def finite_and_not_negative(values: np.ndarray) -> np.ndarray:
-    return (values >= 0) & (values < np.inf)
+    return per_claim(name, values, rows, *LIMIT)

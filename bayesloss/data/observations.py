@@ -135,8 +135,8 @@ class Observations:
         """Add `total` up over every claim. For a stream this is a further pass."""
         if isinstance(self.claims, Claims):
             return total(self.tally)
-        of_chunk = partial(_total_of_chunk, total, self.threshold)
-        return reduced(self.claims, of_chunk, partial(np.sum, axis=0))
+        tally_of = partial(_tally, self.threshold)
+        return reduced(self.claims, lambda chunk: total(tally_of(chunk)), partial(np.sum, axis=0))
 
 
 def in_memory(claims: Any, purpose: str) -> Claims:
@@ -170,9 +170,3 @@ def _few_terms(deductible: np.ndarray, limit: np.ndarray, weight: np.ndarray) ->
     with np.errstate(divide="ignore"):
         lower, upper = np.exp(np.log(terms[:2]).round(2))
     return Bands.of(lower, upper, terms.weight)
-
-
-def _total_of_chunk(
-    total: Callable[[Tally], np.ndarray], threshold: float | None, claims: Claims
-) -> np.ndarray:
-    return total(_tally(threshold, claims))

@@ -16,10 +16,6 @@ from jax.tree_util import register_pytree_node
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 
-def _library(values: Any) -> Any:
-    return jnp if any(isinstance(value, jax.core.Tracer) for value in values) else np
-
-
 class _StandIn:
     """Attributes and ufuncs act on `value`, and give a plain result. Operators call the ufuncs."""
 
@@ -34,7 +30,8 @@ class _StandIn:
         if isinstance(options.get("out", [None])[0], _StandIn):
             del options["out"]  # an operator such as *= must leave the law as it is
         plain = [unwrapped(each) for each in inputs]
-        function = ufunc if _library(plain) is np else getattr(jnp, ufunc.__name__)
+        is_for_jax = any(isinstance(each, jax.Array) for each in plain)
+        function = getattr(jnp, ufunc.__name__, ufunc) if is_for_jax else ufunc
         return getattr(function, method)(*plain, **options)
 
 
@@ -60,7 +57,7 @@ for _function in (bool, format, hash, iter, len, repr, round, copy.deepcopy, ope
     setattr(_Shape, f"__{_function.__name__}__", _on_the_value(_function))
 
 
-class _KnownShape(_Shape, np.ndarray):  # type: ignore[misc]
+class _KnownShape(_Shape, np.ndarray):
     """A real array, since `jax.lax` and much else accept no imitation."""
 
     @property
@@ -89,11 +86,11 @@ def shape_attribute(value: Any, method: Callable[..., tuple[int, ...]]) -> Any:
 class Entries(_StandIn, NDArrayOperatorsMixin, tuple[Any, ...]):
     """A tuple of one value for each part. In arithmetic it is an array, with parts on axis 0."""
 
-    __hash__ = tuple.__hash__
+    __hash__, __format__ = tuple.__hash__, _on_the_value(format)
 
     @property
     def value(self) -> Any:
-        library = _library(self)
+        library = jnp if any(isinstance(entry, jax.core.Tracer) for entry in self) else np
         return library.stack(library.broadcast_arrays(*self))
 
     def __jax_array__(self) -> Any:

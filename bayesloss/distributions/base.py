@@ -28,7 +28,7 @@ _PRINTED_FORMS: dict[str, tuple[str, Callable[..., Any], Callable[..., Any]]] = 
     "scale ** shape": ("scale", lambda s, k: s**k, lambda p, s, k: p ** (1 / k)),
     "scale ** -shape": ("scale", lambda s, k: s**-k, lambda p, s, k: p ** (-1 / k)),
     "shape * scale": ("shape", lambda s, k: k * s, lambda p, s, k: p / s),
-    # It only changes the scale, so a law prints it as 1.
+    # A power of the Fréchet cdf only changes the scale, so a law prints it as 1.
     "power of Frechet cdf": ("scale", lambda s, k: 1.0, lambda p, s, k: s * p ** (1 / k)),
 }
 

@@ -8,7 +8,7 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.generators import Generator
-from bayesloss.numerics.logspace import at_least, at_most, log1mexp
+from bayesloss.numerics.logspace import at_least, at_most, guarded_log, log1mexp
 from bayesloss.numerics.position import Link, Position
 
 
@@ -23,7 +23,7 @@ class Exceeding(Generator):
 
     def _log_spent(self) -> Array:
         """The log of the cumulative hazard up to `above`."""
-        return _log_of_minus(self.base._log_tails(self._start())[1])
+        return guarded_log(-self.base._log_tails(self._start())[1])
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         log_kept = _log_kept(self._log_spent(), value)
@@ -59,7 +59,7 @@ class NotExceeding(Generator):
         return self._axis.safe_z(self.below)
 
     def _log_spent(self) -> Array:
-        return _log_of_minus(self.base._log_tails(self._end())[0])
+        return guarded_log(-self.base._log_tails(self._end())[0])
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         log_kept = _log_kept(self._log_spent(), -value)
@@ -74,10 +74,6 @@ class NotExceeding(Generator):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.base._decay_rates()[0], jnp.inf
-
-
-def _log_of_minus(log_tail: Array) -> Array:
-    return jnp.where(log_tail < 0, jnp.log(jnp.where(log_tail < 0, -log_tail, 1.0)), -1e300)
 
 
 def _log_kept(log_spent: Array, log_hazard: Array) -> Array:

@@ -124,7 +124,7 @@ class Parametric(Shielded, Distribution):
                 )
 
     def _check_together(self, with_values: bool) -> None:
-        """Refuse arguments that do not suit each other, in number or `with_values` in value."""
+        """Refuse arguments that do not suit each other. Unless `with_values`, only count them."""
 
     def _parts(self) -> tuple[Any, ...]:
         """The laws that this one is made from."""

@@ -12,10 +12,12 @@ from bayesloss.distributions.integrals import areas
 
 # Up to this share of the smallest amount in question, a loss from 0 is taken to be certain.
 _SURELY_EXCEEDED = 1e-16
+# A light tail takes nearly all of these panels to reach underflow.
+_PANELS = 383
 
 
 def costs(
-    steps: int, law: LossDistribution, attachment: Array, limit: Array, above: Array
+    law: LossDistribution, attachment: Array, limit: Array, above: Array, steps: int = _PANELS
 ) -> Array:
     """A table has at most `steps` panels."""
     axis, floor = law._axis, above[0]
@@ -45,9 +47,9 @@ def _lowest(law: LossDistribution) -> Array:
 
 
 def limited_mean_ratios(
-    steps: int, law: LossDistribution, limit: Array, base: Array, above: Array
+    law: LossDistribution, limit: Array, base: Array, above: Array, steps: int = _PANELS
 ) -> Array:
     limits = jnp.concatenate([limit, base[:1]])
-    means = costs(steps, law, jnp.zeros_like(limits), limits, jnp.concatenate([above, above[:1]]))
+    means = costs(law, jnp.zeros_like(limits), limits, jnp.concatenate([above, above[:1]]), steps)
     ratio = jnp.where(limit == base, 1.0, means[:-1] / means[-1])
     return jnp.where(base == base[0], jnp.where(jnp.isinf(means[-1]), 0.0, ratio), jnp.nan)

@@ -54,7 +54,7 @@ def _price(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distor
 
 
 @jax.jit
-def _variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
+def variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
     nil = Payment.of_layer(law, attachment, limit, above).cdf(0.0)
     return _layer(law, attachment, limit, above, Undistorted()).variance(nil)
 
@@ -75,7 +75,7 @@ def _checked_layer(
 
 
 @jax.jit
-def _ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array:
+def ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array:
     both = jnp.stack(jnp.broadcast_arrays(limit, base, above, jnp.zeros(law.batch_shape))[:2])
     top, bottom = _price(law, 0.0, both, above, Undistorted())
     endless = jnp.isinf(bottom)
@@ -149,7 +149,7 @@ def layer_variance(
     >>> round(float(bl.pricing.layer_variance(loss, attachment=1000, limit=3000)))
     168975
     """
-    return _variance(*_checked_layer(distribution, attachment, limit, above))
+    return variance(*_checked_layer(distribution, attachment, limit, above))
 
 
 @in_one_order
@@ -185,7 +185,7 @@ def increased_limit_factor(
     """
     limit, basic_limit = amounts("limit", limit), positive_amounts("basic_limit", basic_limit)
     law, above = _checked(distribution, above, limit=limit, basic_limit=basic_limit)
-    return _ratio_of_limited_means(law, limit, basic_limit, above)
+    return ratio_of_limited_means(law, limit, basic_limit, above)
 
 
 @in_one_order
@@ -219,7 +219,7 @@ def loss_elimination_ratio(
     """
     deductible = amounts("deductible", deductible, finite=True)
     law, above = _checked(distribution, above, deductible=deductible)
-    return _ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
+    return ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
 
 
 @in_one_order
@@ -255,7 +255,7 @@ def exposure_curve(
     """
     share, maximum = probabilities("share", share), positive_amounts("maximum_loss", maximum_loss)
     law, above = _checked(distribution, above, share=share, maximum_loss=maximum)
-    return _ratio_of_limited_means(law, share * maximum, maximum, above)
+    return ratio_of_limited_means(law, share * maximum, maximum, above)
 
 
 @in_one_order

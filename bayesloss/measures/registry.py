@@ -21,8 +21,8 @@ from bayesloss.errors import InputError
 from bayesloss.measures import many_layers, many_levels, pricing
 from bayesloss.measures.risk import var_and_tvar, z_at_level
 
-# A light tail takes nearly all of these panels to reach underflow. A heavy one takes a few dozen.
-_PANELS, _BRIEF_PANELS = 383, 63
+# A heavy tail needs only a few dozen panels.
+_BRIEF_PANELS = 63
 
 
 @dataclass(frozen=True)
@@ -94,34 +94,19 @@ def _hazard_between(law: LossDistribution, loss: Array, above: Array) -> Array:
 
 
 def _mean(law: LossDistribution, above: Array) -> Array:
-    rule = expectation.rule_between(
-        law, law._axis.safe_z(above), jnp.where(law.tail_index <= 1, -jnp.inf, jnp.inf)
-    )
-    return jnp.where(law.tail_index <= 1, jnp.inf, rule.expect(rule.log_x))
+    return expectation.mean_and_variance_above(law, law._axis.safe_z(above))[0]
 
 
 def _cost(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:
     return pricing.layer_cost(law, attachment, limit, above=above)
 
 
-def _quick_costs(law: LossDistribution, *layers: Array) -> Array:
-    return many_layers.costs(_PANELS, law, *layers)
+def _brief_costs(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:
+    return many_layers.costs(law, attachment, limit, above, _BRIEF_PANELS)
 
 
-def _brief_costs(law: LossDistribution, *layers: Array) -> Array:
-    return many_layers.costs(_BRIEF_PANELS, law, *layers)
-
-
-def _quick_ratios(law: LossDistribution, *limits: Array) -> Array:
-    return many_layers.limited_mean_ratios(_PANELS, law, *limits)
-
-
-def _brief_ratios(law: LossDistribution, *limits: Array) -> Array:
-    return many_layers.limited_mean_ratios(_BRIEF_PANELS, law, *limits)
-
-
-def _variance(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:
-    return pricing.layer_variance(law, attachment, limit, above=above)
+def _brief_ratios(law: LossDistribution, limit: Array, base: Array, above: Array) -> Array:
+    return many_layers.limited_mean_ratios(law, limit, base, above, _BRIEF_PANELS)
 
 
 def _wang(law: LossDistribution, attachment: Array, limit: Array, above: Array, by: Array) -> Array:
@@ -132,10 +117,6 @@ def _hazard_price(
     law: LossDistribution, attachment: Array, limit: Array, above: Array, by: Array
 ) -> Array:
     return pricing.proportional_hazard_price(law, attachment, limit, by, above=above)
-
-
-def _ratio(law: LossDistribution, limit: Array, base: Array, above: Array) -> Array:
-    return pricing.increased_limit_factor(law, limit, base, above=above)
 
 
 def _seen_var(curve: Any, level: float, *_: float) -> float:
@@ -198,11 +179,11 @@ def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
 QUANTILE = Measure(_quantile, 1024)
 CUMULATIVE_HAZARD = Measure(_hazard_between, 4096)
 MEAN = Measure(_mean, 256)
-LAYER_COST = replace(_of_layer(_cost), quick=_by_table(_quick_costs, _brief_costs))
+LAYER_COST = replace(_of_layer(_cost), quick=_by_table(many_layers.costs, _brief_costs))
 LIMITED_MEAN_RATIO = Measure(
-    _ratio,
+    pricing.ratio_of_limited_means,
     32,
-    _by_table(_quick_ratios, _brief_ratios),
+    _by_table(many_layers.limited_mean_ratios, _brief_ratios),
     infinite_at=lambda limit, *_: (1.0 * np.isinf(limit),),
 )
 QUICK_VAR_AND_TVAR = Measure(
@@ -227,7 +208,7 @@ USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if li
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {
     "cost": Listed(LAYER_COST, _burning_cost, is_price=True, most=_whole),
-    "variance": Listed(_of_layer(_variance, 2.0), most=lambda limit: limit**2 / 4),
+    "variance": Listed(_of_layer(pricing.variance, 2.0), most=lambda limit: limit**2 / 4),
     "wang": Listed(_of_layer(_wang), option="loading", is_price=True, most=_whole),
     "proportional_hazard": Listed(
         _of_layer(_hazard_price, None), option="loading", least_option=1, is_price=True, most=_whole

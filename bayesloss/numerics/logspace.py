@@ -35,6 +35,11 @@ def at_least(value: Array, floor: Any) -> Array:
     return jnp.where(value < floor, floor, value)
 
 
+def guarded_log(value: Array, of_zero: float = NIL) -> Array:
+    """log, with `of_zero` and no NaN gradient where the value is not positive."""
+    return jnp.where(value > 0, jnp.log(jnp.where(value > 0, value, 1.0)), of_zero)
+
+
 def log_sum(logs: Sequence[Array]) -> Array:
     """The log of a sum, from the finite logs of a few terms."""
     largest = jax.lax.stop_gradient(reduce(jnp.maximum, logs))

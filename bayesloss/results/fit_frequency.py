@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from bayesloss.book.frequency import Frequency, central_log_shares, log_shares_over
 from bayesloss.book.gaps import refuse_gaps
-from bayesloss.data.columns import as_floats, finite_and_not_negative, not_negative, refuse
+from bayesloss.data.columns import as_floats, not_negative, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, require_known
 from bayesloss.formatting import plainly
@@ -82,7 +82,7 @@ def fit_frequency(
     counts, exposure, deductible = aligned(given).values()
     seen = np.atleast_1d(as_floats("counts", counts))
     refuse(
-        ~finite_and_not_negative(seen) | (seen != np.floor(seen)),
+        (seen < 0) | np.isinf(seen) | (seen != np.floor(seen)),
         lambda row: f"counts has {seen[row]:.12g}, but a count is a whole number from 0 up.",
     )
     if not seen.any():

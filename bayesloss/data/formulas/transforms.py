@@ -40,28 +40,20 @@ def poly(x: np.ndarray, weight: np.ndarray, degree: int = 1, raw: bool = False) 
     """Orthonormal over the claims, as R's is, by the three-term recurrence."""
     if degree < 1:
         raise ValueError("the degree must be 1 or more.")
-    if raw:
-        return partial(_powers, degree)
-    steps, before, latest = [], 0 * x, 0 * x + 1
-    norms = [np.inf, weight.sum()]
-    for _ in range(degree):
-        shift, back = weight @ (x * latest**2) / norms[-1], norms[-1] / norms[-2]
-        before, latest = latest, (x - shift) * latest - back * before
+    shifts, norms, before, latest = [], [weight.sum()], 0 * x, 0 * x + 1
+    for power in range(0 if raw else degree):
+        shifts.append(weight @ (x * latest**2) / norms[-1])
+        back = norms[-1] / norms[-2] if power else 0
+        before, latest = latest, (x - shifts[-1]) * latest - back * before
         norms.append(weight @ latest**2)
-        steps.append((shift, back, norms[-1]))
-    return partial(_orthonormal, steps)
+    return partial(_polynomials, degree, raw, {"alpha": shifts, "norms2": norms})
 
 
-def _powers(degree: int, x: np.ndarray) -> dict[int, np.ndarray]:
-    return {power: x**power for power in range(1, degree + 1)}
+def _polynomials(degree: int, raw: bool, state: dict[str, Any], x: np.ndarray) -> dict[int, Any]:
+    """`state` is what formulaic would have learnt from the claims, if it knew their weights."""
+    from formulaic import transforms  # slow to import
 
-
-def _orthonormal(steps: list[Any], x: np.ndarray) -> dict[int, np.ndarray]:
-    columns, before, latest = {}, 0 * x, 0 * x + 1
-    for power, (shift, back, norm) in enumerate(steps, 1):
-        before, latest = latest, (x - shift) * latest - back * before
-        columns[power] = latest / np.sqrt(norm)
-    return columns
+    return dict(enumerate(np.asarray(transforms.poly(x, degree, raw, _state=state)).T, 1))
 
 
 def bs(

@@ -25,7 +25,7 @@ from bayesloss.distributions.composite.parts import (
 from bayesloss.distributions.families.exponential import Exponential
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
-from bayesloss.numerics.logspace import NIL, at_least, log_sum
+from bayesloss.numerics.logspace import NIL, at_least, guarded_log, log_sum
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.roots import invert
 
@@ -74,7 +74,7 @@ class Mixing(Composite):
         ]
 
     def _weighted(self, logs: Sequence[Array]) -> list[Array]:
-        return [_log(share) + log for share, log in zip(self._shares(), logs, strict=True)]
+        return [guarded_log(share) + log for share, log in zip(self._shares(), logs, strict=True)]
 
     def _present(self, values: Sequence[Any], otherwise: float) -> list[Array]:
         """A weight of 0 is refused, but one being traced cannot be. Its part must not count."""
@@ -155,14 +155,10 @@ class Mixing(Composite):
 
     def _end_powers(self) -> EndPowers:
         parts = zip(self.weights, self._parts(), strict=True)
-        return of_pieces(
-            self._ends(),
-            [(p._end_powers(), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts],
-        )
-
-
-def _log(value: Array) -> Array:
-    return jnp.where(value > 0, jnp.log(jnp.where(value > 0, value, 1.0)), NIL)
+        pieces: list[Any] = [
+            (p._end_powers(), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts
+        ]
+        return of_pieces(self._ends(), pieces)
 
 
 def _balance(z: Array, problem: tuple[Mixing, Array, Any, Any]) -> tuple[Array, Array]:
@@ -182,15 +178,16 @@ def _balance(z: Array, problem: tuple[Mixing, Array, Any, Any]) -> tuple[Array, 
         is_behind = sides.log_sf < sides.log_cdf
         behind += jnp.where(is_behind, share, 0.0)
         ahead += jnp.where(is_behind, 0.0, share)
-        log_tail = at_least(_log(share) + jnp.where(is_behind, sides.log_sf, sides.log_cdf), NIL)
+        log_smaller = jnp.where(is_behind, sides.log_sf, sides.log_cdf)
+        log_tail = at_least(guarded_log(share) + log_smaller, NIL)
         lower.append((jnp.where(is_behind, NIL, log_tail), sides.log_reversed_hazard))
         upper.append((jnp.where(is_behind, log_tail, NIL), sides.log_hazard))
 
     excess, is_tie = level.beyond(behind, ahead)
     log_cdf, log_sf = level.position.log_tails()
     # The level may lie too far out in a tail to be held without logs.
-    spare = jnp.where(ahead == 0, log_sf, _log(jnp.where(is_tie, 0.0, -excess)))
-    owed = jnp.where(behind == 0, log_cdf, _log(jnp.where(is_tie, 0.0, excess)))
+    spare = jnp.where(ahead == 0, log_sf, guarded_log(jnp.where(is_tie, 0.0, -excess)))
+    owed = jnp.where(behind == 0, log_cdf, guarded_log(jnp.where(is_tie, 0.0, excess)))
 
     def side(rest: Array, tails: list[tuple[Array, Array]], drift: Any) -> tuple[Array, Array]:
         log_total = log_sum([rest, *(log_tail for log_tail, _ in tails)])

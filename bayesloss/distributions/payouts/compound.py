@@ -17,7 +17,7 @@ from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_positi
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.distributions.payouts.survival_table import SurvivalTable, tabulate
-from bayesloss.numerics.logspace import at_least, at_most
+from bayesloss.numerics.logspace import at_least, at_most, guarded_log
 from bayesloss.numerics.quadrature import unit_rule
 
 RUNGS = 8
@@ -26,10 +26,6 @@ _GRID_END = 1e-10
 # The error is measured at the totals exceeded this often, in a year that has a claim.
 _CHECKED = np.array([0.9, 0.5, 0.1, 0.05, 0.01, 0.005, 1e-3, 1e-4, 1e-6])
 _ALONG_A_LINE = "(n),(n),()->()"
-
-
-def _log(probability: Array) -> Array:
-    return jnp.where(probability > 0, log_positive(probability), -jnp.inf)
 
 
 class Compound(Payout):
@@ -71,7 +67,8 @@ class Compound(Payout):
 
     def _log_sf(self, value: Array) -> Array:
         inside = value < self._amounts[..., -1]
-        return _log(jnp.where(inside, self._on_grid(value), self._beyond_grid(value)))
+        sf = jnp.where(inside, self._on_grid(value), self._beyond_grid(value))
+        return guarded_log(sf, -jnp.inf)
 
     def _amount_exceeded(self, log_sf: Array) -> Array:
         amount = jnp.vectorize(_crossing, signature=_ALONG_A_LINE)
@@ -92,12 +89,12 @@ class Compound(Payout):
         heights = jnp.where(amounts > top, at_top, heights)
         heights = jnp.where(amounts <= part.start, at_start, heights)
         last = jnp.where(part.start < end, self._beyond_grid(end), heights[-1])
-        log_heights = _log(jnp.concatenate([heights, last[None]])) - part.log_reach
+        log_heights = guarded_log(jnp.concatenate([heights, last[None]]), -jnp.inf) - part.log_reach
         masses = -jnp.diff(jnp.exp(part.distortion.log_value(log_heights)), axis=0)
         paid = at_most(at_least(amounts, part.start) - part.origin, part.limit)
         widths = jnp.diff(paid, axis=0, append=paid[-1:])
         nodes = jnp.concatenate([paid + node * widths for node in unit_rule(2)[0]])
-        log_masses = jnp.where(nodes > 0, _log(jnp.concatenate([masses, masses]) / 2), -jnp.inf)
+        log_masses = guarded_log((nodes > 0) * jnp.concatenate([masses, masses]) / 2, -jnp.inf)
 
         far = self._severity._outcomes(
             part._replace(

@@ -11,6 +11,7 @@ from numpyro.distributions import Distribution, constraints
 from bayesloss.boundary.shield import Shielded
 from bayesloss.distributions.checked_values import compiled_on_value, numbers, probabilities
 from bayesloss.distributions.payouts.outcomes import Outcomes, Slice
+from bayesloss.numerics.logspace import log1mexp
 
 
 class Payout(Shielded, Distribution):
@@ -126,10 +127,7 @@ class Payout(Shielded, Distribution):
         -0.1335
         """
         log_sf = self.log_sf(value)
-        is_small = log_sf < -1
-        near = jnp.log(-jnp.expm1(jnp.where(log_sf == 0, -1.0, log_sf)))
-        far = jnp.log1p(-jnp.exp(jnp.where(is_small, log_sf, -1.0)))
-        return jnp.where(log_sf == 0, -jnp.inf, jnp.where(is_small, far, near))
+        return jnp.where(log_sf == 0, -jnp.inf, log1mexp(jnp.where(log_sf == 0, -1.0, log_sf)))
 
     def _refuse_beyond_reach(self, s: Any) -> None:
         rule = f"0, or at least {self._rarest:g}, where the grid ends"

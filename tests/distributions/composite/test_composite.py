@@ -163,6 +163,8 @@ def test_parts_broadcast_and_a_law_is_rebuilt_from_its_fields():
         (lambda: bl.Mixture([bl.Weibull(1, 1), bl.MBBEFD(2, 2)], [0.5, 0.5]), "cannot join"),
         (lambda: bl.ParetoTail(bl.Weibull(1, 1), 3, 2, 1.0), "share must be strictly between"),
         (lambda: bl.ParetoTail(bl.Weibull(1, 1), None, 2), "threshold must be given"),
+        (lambda: bl.ParetoTail(bl.Weibull(1, 1), 3), "one value for each of: body, threshold"),
+        (lambda: bl.ParetoTail(bl.Weibull(1, 1), 3, 2, shar=0.1), "Did you mean 'share'"),
         (lambda: bl.ParetoTail(bl.Pareto(5, 1), 3, 2), "no losses below the threshold"),
         (lambda: bl.PiecewisePareto([2, 1], [1, 1]), "must increase"),
         (lambda: bl.MBBEFD(2, 1), "g must be finite and above 1"),
