@@ -25,7 +25,7 @@ from bayesloss.distributions.composite.parts import (
 from bayesloss.distributions.families.exponential import Exponential
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
-from bayesloss.numerics.logspace import NIL, at_least, log_sum
+from bayesloss.numerics.logspace import NIL, at_least, guarded_log, log_sum
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.roots import invert
 
@@ -40,14 +40,14 @@ _LOG_NEGLIGIBLE = -200.0
 class Mixing(Composite):
     """Its parts, each with one of `weights`."""
 
-    def _check_weights(self, validate_args: bool | None) -> None:
+    def _check_together(self, with_values: bool) -> None:
         owner, count = type(self).__name__, len(self._parts())
         if count < 2 or len(self.weights) != count:
             raise InputError(
                 f"{owner} needs two or more components, and a weight for each. It has {count} "
                 f"and {len(self.weights)} weights."
             )
-        if validate_args is not False and is_known(self.weights):
+        if with_values and is_known(self.weights):
             total = np.ravel(sum(self.weights))
             for wrong in total[np.abs(total - 1) > _SUM_TOLERANCE]:
                 raise InputError(f"{owner}: weights must sum to 1, not {wrong:g}.")
@@ -74,7 +74,7 @@ class Mixing(Composite):
         ]
 
     def _weighted(self, logs: Sequence[Array]) -> list[Array]:
-        return [_log(share) + log for share, log in zip(self._shares(), logs, strict=True)]
+        return [guarded_log(share) + log for share, log in zip(self._shares(), logs, strict=True)]
 
     def _present(self, values: Sequence[Any], otherwise: float) -> list[Array]:
         """A weight of 0 is refused, but one being traced cannot be. Its part must not count."""
@@ -109,9 +109,6 @@ class Mixing(Composite):
     def _bounded_log_density(self, z: Array) -> Array:
         log_density = self._log_density(z)
         return jnp.where(log_density <= NIL, -jnp.inf, log_density)
-
-    def _locate(self, position: Position) -> Array:
-        return self._locate_level(Level(position))
 
     def _locate_level(self, level: Level) -> Array:
         parts = [part for _, part in jax.lax.stop_gradient(self)._unnested()]
@@ -158,14 +155,10 @@ class Mixing(Composite):
 
     def _end_powers(self) -> EndPowers:
         parts = zip(self.weights, self._parts(), strict=True)
-        return of_pieces(
-            self._ends(),
-            [(p._end_powers(), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts],
-        )
-
-
-def _log(value: Array) -> Array:
-    return jnp.where(value > 0, jnp.log(jnp.where(value > 0, value, 1.0)), NIL)
+        pieces: list[Any] = [
+            (p._end_powers(), *p._ends(), lambda _, w=w: jnp.asarray(w > 0)) for w, p in parts
+        ]
+        return of_pieces(self._ends(), pieces)
 
 
 def _balance(z: Array, problem: tuple[Mixing, Array, Any, Any]) -> tuple[Array, Array]:
@@ -185,15 +178,16 @@ def _balance(z: Array, problem: tuple[Mixing, Array, Any, Any]) -> tuple[Array, 
         is_behind = sides.log_sf < sides.log_cdf
         behind += jnp.where(is_behind, share, 0.0)
         ahead += jnp.where(is_behind, 0.0, share)
-        log_tail = at_least(_log(share) + jnp.where(is_behind, sides.log_sf, sides.log_cdf), NIL)
+        log_smaller = jnp.where(is_behind, sides.log_sf, sides.log_cdf)
+        log_tail = at_least(guarded_log(share) + log_smaller, NIL)
         lower.append((jnp.where(is_behind, NIL, log_tail), sides.log_reversed_hazard))
         upper.append((jnp.where(is_behind, log_tail, NIL), sides.log_hazard))
 
     excess, is_tie = level.beyond(behind, ahead)
     log_cdf, log_sf = level.position.log_tails()
     # The level may lie too far out in a tail to be held without logs.
-    spare = jnp.where(ahead == 0, log_sf, _log(jnp.where(is_tie, 0.0, -excess)))
-    owed = jnp.where(behind == 0, log_cdf, _log(jnp.where(is_tie, 0.0, excess)))
+    spare = jnp.where(ahead == 0, log_sf, guarded_log(jnp.where(is_tie, 0.0, -excess)))
+    owed = jnp.where(behind == 0, log_cdf, guarded_log(jnp.where(is_tie, 0.0, excess)))
 
     def side(rest: Array, tails: list[tuple[Array, Array]], drift: Any) -> tuple[Array, Array]:
         log_total = log_sum([rest, *(log_tail for log_tail, _ in tails)])
@@ -236,17 +230,12 @@ class Mixture(Mixing):
     arg_constraints = {"weights": SHARE}
     _entries = {"weights": "weight"}
 
-    def __init__(
-        self,
-        components: Sequence[LossDistribution],
-        weights: Any,
-        *,
-        validate_args: bool | None = None,
-    ) -> None:
-        if not isinstance(components, list | tuple):
-            raise InputError(f"Mixture: components must be a list of laws, not {components!r}.")
-        self._keep(validate_args, components=tuple(components), weights=weights)
-        self._check_weights(validate_args)
+    def _checked(self, name: str, value: Any, rule: Any) -> Any:
+        if name != "components":
+            return super()._checked(name, value, rule)
+        if not isinstance(value, list | tuple):
+            raise InputError(f"Mixture: components must be a list of laws, not {value!r}.")
+        return tuple(value)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return self.components
@@ -276,10 +265,6 @@ class MixedExponential(Mixing):
 
     arg_constraints = {"scales": constraints.positive, "weights": SHARE}
     _entries = {"scales": "scale", "weights": "weight"}
-
-    def __init__(self, scales: Any, weights: Any, *, validate_args: bool | None = None) -> None:
-        self._keep(validate_args, scales=scales, weights=weights)
-        self._check_weights(validate_args)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return tuple(Exponential.tree_unflatten(None, [scale]) for scale in self.scales)
