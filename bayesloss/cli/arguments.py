@@ -1,15 +1,14 @@
-"""The command's options."""
+"""The command's options. Nothing here is slow to import, so that the help comes at once."""
 
 import argparse
 import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from bayesloss import __version__
-from bayesloss.cli import quotes
-from bayesloss.cli.claims import add_claims_options, flag
-from bayesloss.cli.listings import OF_ANY_BOOK, OPTIONS, add_listing_options
 from bayesloss.errors import Option
 
 # Python's arguments whose flags have other names.
@@ -21,9 +20,103 @@ _PURPOSES = {
     "report": "as price, but only write the HTML report",
     "describe": "summarise the claims",
 }
+# By name: what an option takes, if it is not a switch, and its help. These are for `read_claims`.
+READING = {
+    "loss": ("COL", "ground-up losses (default: 'loss', or the only numbers)"),
+    "deductible": ("COL|N", "what a claim had to reach"),
+    "limit": ("COL|N", "the largest payment"),
+    "seen_below": ("COL|N", "a claim is listed only if its ground-up loss did not exceed this"),
+    "censored": ("COL", "true where a loss is known only to exceed its value"),
+    "weight": ("COL", "how many claims each row stands for"),
+    "relative_weights": (None, "the weights are not counts but, say, exposures"),
+    "date": ("COL", "the dates of the claims"),
+    "claim_id": ("COL", "sum the rows that agree in this column"),
+    "payments": (None, "the amounts are net of the deductible"),
+    "drop_nonpositive": (None, "leave out claims of zero or less, and count them"),
+    "below_deductible": (
+        "drop|ground-up",
+        "leave out losses below their deductibles, or take the listing to hold every loss",
+    ),
+    "rounded": ("N", "amounts that are multiples of N were rounded"),
+    "censored_below": ("N", "a loss up to N is known only not to exceed N"),
+    "sheet": ("NAME|N", "the sheet of a workbook, or the object in an .rda file"),
+    "encoding": ("NAME", "for text that is not Unicode or Windows-1252"),
+    "decimal": (".|,", "the decimal mark, where the numbers do not show it"),
+}
+# These are fields of a programme.
+ASSUMPTIONS = {
+    "subject_premium": ("N", "the insurer's premium, on which rates are quoted"),
+    "brokerage": ("RATE", "the broker's share of all premium, such as 10%%"),
+    "sd_load": ("RATE", "a load of this share of each cover's standard deviation"),
+    "cost_of_capital": ("RATE", "or a load of this share of its capital"),
+}
+HEAD = dict.fromkeys(("title", "cedant", "currency"), ("TEXT", "for the head of the report"))
+QUOTING = {
+    "treaty": ("FILE.toml", "the programme, in which each cover has its own terms"),
+    "reinstatement_premium": ("RATES", "the price of all, or of each, such as 100%% or 0,50%%"),
+    **ASSUMPTIONS,
+    **HEAD,
+}
+LISTING = {
+    "claim": ("COL", "says which rows are of one claim"),
+    "claimant": ("COL", "tells a claim's rows at one valuation apart, so that they are added up"),
+    "add_up": (None, "add up such rows although nothing tells them apart"),
+    "paid": ("COL", "the amount paid so far; for paid and reserved, give --loss PAID+RESERVE"),
+    "valued": ("COL", "the date or the year of each row's valuation"),
+    "closed": ("COL", "open or closed, as words or flags; or the date of closing"),
+    "threshold": ("N", "a claim is listed once it reaches this"),
+    "year": ("YEAR", "the year to forecast (default: the one after the last)"),
+    "pattern": ("SHARES|FILE", "for one valuation: the share incurred by age, such as 0.5,0.9,1"),
+    "final": (None, "for one valuation: take the open claims' amounts as final"),
+}
+# These serve final claims too.
+OF_ANY_BOOK = {
+    "exposure": ("FILE", "a table of years and volumes, with the year to forecast"),
+    "profile": ("FILE|ground-up", "that year's policies: limit, deductible, weight and covariates"),
+    "year_loss_table": ("OUT.csv|OUT.parquet", "write simulated years, a row for each claim"),
+    "simulations": ("N", "how many such years (default: 10,000)"),
+}
+_ON_QUOTING = (
+    "Any of these gives a quote, for the programme in --treaty or for the tower of --layer. "
+    "They overrule the treaty file."
+)
+_ON_LISTINGS = (
+    "Any of these, or --trend estimate, prices a year to come from a listing with open claims. "
+    "Its --trend may also be a range such as 3%..7%, or a file with an index by year. The last "
+    "four serve final claims instead, if an option such as --limit or --frequency says so."
+)
 _REPEATABLE = ("--family", "--formula", "--level", "--layer", "--ilf", "--keep")
-_NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
+_NEGATIVE = re.compile(r"-\.?\d")
 _LIKE_A_PATH = re.compile(r".*(\.[a-z]\w*|[/\\].*)|-", re.IGNORECASE | re.DOTALL)
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those of these options that were given."""
+    return {name: value for name in names if (value := vars(options).get(name)) is not None}
+
+
+def _add_group(parser: Any, title: str, options: dict[str, Any], about: str | None = None) -> Any:
+    group = parser.add_argument_group(title, about)
+    for name, (value, purpose) in options.items():
+        kind = {"metavar": value} if value else {"action": "store_true"}
+        group.add_argument(flag(name), default=None, help=purpose, **kind)
+    return group
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    sources = "a CSV, Excel, Parquet or R file, - for standard input, or e.g. danish_fire"
+    parser.add_argument("source", metavar="FILE|DATASET", help=sources)
+    group = _add_group(parser, "reading the claims", READING)
+    bands = "the columns of a table of size bands"
+    group.add_argument("--bands", nargs=3, metavar=("LOWER", "UPPER", "COUNT"), help=bands)
+    order = group.add_mutually_exclusive_group()
+    add = partial(order.add_argument, dest="day_first", action="store_const")
+    add("--day-first", const=True, help="01/02/2024 is in February")
+    add("--month-first", const=False, help="01/02/2024 is in January")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -69,13 +162,15 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose in _PURPOSES.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        add_claims_options(command)
+        # Before Python 3.14, argparse takes a value such as -2% for an option.
+        command._negative_number_matcher = _NEGATIVE
+        _add_reading(command)
         if name != "describe":
             _add_fitting(command)
         if name in ("price", "report"):
             _add_pricing(command)
-            quotes.add_quote_options(command)
-            add_listing_options(command)
+            _add_group(command, "quoting", QUOTING, _ON_QUOTING)
+            _add_group(command, "forecasting from a listing", LISTING | OF_ANY_BOOK, _ON_LISTINGS)
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
         if name == "report":
@@ -88,8 +183,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("--keep", metavar="COL", action="append", help=keep)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
-            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *OPTIONS, *OF_ANY_BOOK)
-            command.set_defaults(**dict.fromkeys([*absent, *quotes.OPTIONS]))
+            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *QUOTING, *LISTING, *OF_ANY_BOOK)
+            command.set_defaults(**dict.fromkeys(absent))
     purpose = "copy a simulated broker's workbook and its treaty file, to try a quote on"
     command = commands.add_parser("example", help=purpose, description=purpose)
     command.add_argument("folder", nargs="?", default=".", help="default: this one")
@@ -111,36 +206,32 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     top, commands = _parsers()
     if not words or words[0] not in commands:
         return top.parse_args(words)  # which ends with the help, the version or an error
-    end = words.index("--") if "--" in words else len(words)
-    named, files = _untangled(words[1:end]), words[end:]
     command, options = commands[words[0]], argparse.Namespace(command=words[0])
     # Intermixed parsing loses the -- that marks the rest as files.
-    (command.parse_args if files else command.parse_intermixed_args)([*named, *files], options)
-    flags = Counter(word.split("=")[0] for word in named if word.startswith("--"))
+    read = command.parse_args if "--" in words else command.parse_intermixed_args
+    read(_with_limits_bound(words[1:]), options)
+    flags = Counter(word.split("=")[0] for word in words if word.startswith("--"))
     repeated = [(flag, n) for flag, n in flags.items() if n > 1 and flag not in _REPEATABLE]
     options.cautions = [f"{f} is given {n} times, and only the last counts." for f, n in repeated]
     return options
 
 
-def _untangled(words: Sequence[str]) -> list[str]:
-    """argparse would take -2% for an option, and a file after --ilf for one more limit."""
-    result: list[str] = []
-    in_limits = False
+def _with_limits_bound(words: Sequence[str]) -> list[str]:
+    """Each limit as --ilf=LIMIT, since argparse would take a file after them for one more."""
+    bound: list[str] = []
     for word in words:
-        last = result[-1] if result else ""
-        if in_limits and (_NEGATIVE.match(word) or not (word.startswith("-") or _is_a_file(word))):
-            result[len(result) - (last == "--ilf") :] = [f"--ilf={word}"]
-        elif _NEGATIVE.match(word) and last.startswith("--") and "=" not in last:
-            result[-1] += f"={word}"
-        else:
-            result.append(word)
-            in_limits = word.split("=")[0] == "--ilf"
-    return result
+        if bound and bound[-1].split("=")[0] == "--ilf" and _is_a_limit(word):
+            if bound[-1] == "--ilf":
+                bound.pop()
+            word = f"--ilf={word}"
+        bound.append(word)
+    return bound
 
 
-def _is_a_file(word: str) -> bool:
+def _is_a_limit(word: str) -> bool:
     """A mistyped limit must not become the report's name, so a file has to look like one."""
     from bayesloss.data.datasets import DATASETS
 
+    is_option = word.startswith("-") and not _NEGATIVE.match(word)
     exists = os.path.lexists(word) and not word[0].isdigit()
-    return exists or word in DATASETS or bool(_LIKE_A_PATH.fullmatch(word))
+    return not (is_option or exists or word in DATASETS or _LIKE_A_PATH.fullmatch(word))

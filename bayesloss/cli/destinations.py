@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesloss import atomic
+from bayesloss.cli.arguments import given
 from bayesloss.data.io.files import path_and_sheet
 from bayesloss.errors import InputError
 from bayesloss.report import sheets
@@ -46,11 +47,8 @@ def check_destinations(options: Namespace, tables: Iterable[str]) -> None:
         atomic.require_year_loss_file(options.year_loss_table)
         outputs.append((f"--year-loss-table {options.year_loss_table}", options.year_loss_table))
 
-    names = "exposure", "profile", "pattern", "trend", "treaty"
-    given = {name: vars(options)[name] for name in names}
-    inputs = [
-        (f"the input of --{name}", path_and_sheet(path)[0]) for name, path in given.items() if path
-    ]
+    named = given(options, "exposure", "profile", "pattern", "trend", "treaty")
+    inputs = [(f"the input of --{name}", path_and_sheet(path)[0]) for name, path in named.items()]
     source: tuple[str, Any] = (f"the input, {options.source}", path_and_sheet(options.source)[0])
     if options.source == "-":
         source = ("the input, which standard input is redirected from", sys.stdin)

@@ -4,47 +4,22 @@ import argparse
 import re
 from typing import Any
 
-from bayesloss.cli.claims import flag
+from bayesloss.cli.arguments import ANNUAL_TERMS, ASSUMPTIONS, HEAD, QUOTING, flag, given
 from bayesloss.cli.device import use_device
+from bayesloss.data.spelling.layers import amount
 from bayesloss.errors import InputError
-
-# By name: what the option takes, and its help. These are fields of a programme.
-_ASSUMPTIONS = {
-    "subject_premium": ("N", "the insurer's premium, on which rates are quoted"),
-    "brokerage": ("RATE", "the broker's share of all premium, such as 10%%"),
-    "sd_load": ("RATE", "a load of this share of each cover's standard deviation"),
-    "cost_of_capital": ("RATE", "or a load of this share of its capital"),
-}
-HEAD = dict.fromkeys(("title", "cedant", "currency"), ("TEXT", "for the head of the report"))
-OPTIONS = {
-    "treaty": ("FILE.toml", "the programme, in which each cover has its own terms"),
-    "reinstatement_premium": ("RATES", "the price of all, or of each, such as 100%% or 0,50%%"),
-    **_ASSUMPTIONS,
-    **HEAD,
-}
-_OF_LAYERS = ("layer", "aggregate_deductible", "aggregate_limit", "reinstatements")
-
-
-def add_quote_options(parser: argparse.ArgumentParser) -> None:
-    about = (
-        "Any of these gives a quote, for the programme in --treaty or for the tower of --layer. "
-        "They overrule the treaty file."
-    )
-    group = parser.add_argument_group("quoting", about)
-    for name, (value, purpose) in OPTIONS.items():
-        group.add_argument(flag(name), metavar=value, help=purpose)
+from bayesloss.treaty.covers import PRICE, ExcessOfLoss
+from bayesloss.treaty.programme import Programme
 
 
 def wants_quote(options: argparse.Namespace) -> bool:
-    return any(vars(options)[name] is not None for name in OPTIONS)
+    return bool(given(options, *QUOTING))
 
 
 def _reinstatements(options: argparse.Namespace) -> list[Any] | None:
     count, text = options.reinstatements, options.reinstatement_premium
     if text is None:
         return None if count is None else [0] * count
-    from bayesloss.treaty.covers import PRICE
-
     is_decimal = ";" in text or options.decimal == ","
     if not is_decimal and re.fullmatch(r"\d+,(?![01]$)\d+", text):
         raise InputError(
@@ -62,22 +37,16 @@ def _reinstatements(options: argparse.Namespace) -> list[Any] | None:
 
 
 def programme_of(options: argparse.Namespace) -> Any:
-    from bayesloss.data.spelling.layers import amount
-    from bayesloss.treaty.covers import ExcessOfLoss
-    from bayesloss.treaty.programme import Programme
-
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    stated = {name: given[name] for name in (*_ASSUMPTIONS, *HEAD) if name in given}
+    stated = given(options, *ASSUMPTIONS, *HEAD)
     if "subject_premium" in stated:
         premium = amount(options.subject_premium, options.decimal, "--subject-premium:")
         stated["subject_premium"] = premium
-    if "ilf" in given:
+    if options.ilf:
         raise InputError("--ilf has no place in a quote. Ask for it in a run of its own.")
     if options.treaty is not None:
-        if others := [
-            flag(name) for name in (*_OF_LAYERS, "reinstatement_premium") if name in given
-        ]:
-            raise InputError(f"--treaty has each cover's terms, so leave out {', '.join(others)}.")
+        of_layers = given(options, "layer", *ANNUAL_TERMS, "reinstatement_premium")
+        if others := ", ".join(map(flag, of_layers)):
+            raise InputError(f"--treaty has each cover's terms, so leave out {others}.")
         if stated.keys() & {"sd_load", "cost_of_capital"}:
             stated = {"sd_load": 0, "cost_of_capital": 0} | stated
         use_device(options.device)  # an exposure rating needs JAX
@@ -88,7 +57,7 @@ def programme_of(options: argparse.Namespace) -> Any:
             return programme_in(options.treaty, stated, options.decimal)
     if not options.layer:
         raise InputError("a quote needs --treaty, or a --layer such as '5m xs 5m'.")
-    terms = {name: given[name] for name in _OF_LAYERS[1:3] if name in given}
+    terms = given(options, "aggregate_deductible", "aggregate_limit")
     prices = _reinstatements(options)
     tower = [
         ExcessOfLoss(*each, **terms, reinstatements=prices) for each in dict.fromkeys(options.layer)

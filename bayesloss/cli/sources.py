@@ -14,9 +14,9 @@ from bayesloss.book.request import Request, is_projected
 from bayesloss.book.timeline import Timeline
 from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import listings
-from bayesloss.cli.claims import flag, given_options, idle_options, load_claims
+from bayesloss.cli.arguments import HEAD, LISTING, OF_ANY_BOOK, flag, given
+from bayesloss.cli.claims import idle_options, load_claims, reading_options
 from bayesloss.cli.device import use_device
-from bayesloss.cli.quotes import HEAD
 from bayesloss.data.claims import Claims, metadata_of, with_metadata
 from bayesloss.data.io.cautions import is_named_like
 from bayesloss.data.listings.by_year import by_year, exposure_by_year
@@ -64,13 +64,12 @@ def is_saved(options: Namespace) -> bool:
             raise InputError("a saved result cannot come from standard input. Name its file.")
     if not is_saved_result(Path(options.source).expanduser()):
         return False
-    given, has_book = vars(options), saved_kind(options.source) == FORECAST
-    making = (*_FITTING, *listings.OPTIONS, *("exposure", "profile") * has_book)
-    unused = [*given_options(options), *(name for name in making if given.get(name) is not None)]
-    is_priced = given.get("layer") or given.get("year_loss_table") or given.get("treaty")
-    used = ["decimal"] * bool(is_priced or given.get("ilf"))  # it reads their amounts
+    has_book = saved_kind(options.source) == FORECAST
+    making = given(options, *_FITTING, *LISTING, *("exposure", "profile") * has_book)
+    unused = [*reading_options(options), *making, *["no_bayes"] * vars(options).get("no_bayes", 0)]
+    is_priced = given(options, "layer", "year_loss_table", "treaty")
+    used = ["decimal"] * bool(is_priced or given(options, "ilf"))  # it reads their amounts
     used += ["date"] * bool(is_priced and options.frequency is None and not has_book)
-    unused += ["no_bayes"] * given.get("no_bayes", 0)
     if names := [flag(name) for name in unused if name not in used]:
         listed = ", ".join(names).replace("--day", "--day" if options.day_first else "--month")
         verb, them = ("has", "it") if len(names) == 1 else ("have", "them")
@@ -86,10 +85,10 @@ def is_saved(options: Namespace) -> bool:
 def refuse_repricing(options: Namespace) -> None:
     """A saved quote can only be shown again."""
     shown = {"command", "source", "cautions", "level", "json", "report", "page", "tables", "save"}
-    given = [name for name, value in vars(options).items() if value not in (None, False)]
+    stated = [name for name, value in vars(options).items() if value not in (None, False)]
     if options.command == "fit":
         raise InputError(f"{options.source} is a saved quote. Use price or report.")
-    if unused := [flag(name) for name in given if name not in shown | HEAD.keys()]:
+    if unused := [flag(name) for name in stated if name not in shown | HEAD.keys()]:
         raise InputError(
             f"{', '.join(unused)} cannot change a saved quote. Start from the claims, or from a "
             "result that was saved without a programme."
@@ -158,7 +157,7 @@ def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
         needs_dates = request.is_annual and options.frequency is None and request.frequency
         claims = load_claims(options, bool(needs_dates or options.trend or options.formula))
         options.cautions += idle_options(options, claims)
-        if any(vars(options)[name] for name in listings.OF_ANY_BOOK):
+        if given(options, *OF_ANY_BOOK):
             _refuse_a_listing(options, getattr(claims, "covariates", None))
         claims = claims if options.trend is None else _trended(claims, options)
         _read_the_rest(options, request, claims)

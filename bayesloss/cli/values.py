@@ -9,8 +9,7 @@ import pandas as pd
 
 from bayesloss import options as checks
 from bayesloss.cli import listings
-from bayesloss.cli.arguments import ANNUAL_TERMS
-from bayesloss.cli.claims import flag
+from bayesloss.cli.arguments import ANNUAL_TERMS, flag, given
 from bayesloss.data.columns import RowError
 from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.layers import Layer, amount
@@ -41,14 +40,13 @@ def read_values(options: Namespace) -> None:
         "layer": lambda _, texts: [_layer(text, options.decimal) for text in texts],
         "ilf": lambda name, texts: [an_amount(name, text) for text in texts],
     } | dict.fromkeys(("frequency", "aggregate_deductible", "aggregate_limit"), an_amount)
-    for name, read in readers.items():
-        if (text := vars(options)[name]) is not None:
-            setattr(options, name, read(name, text))
+    for name, text in given(options, *readers).items():
+        setattr(options, name, readers[name](name, text))
     if isinstance(options.tail, float) and options.level:
         checks.checked_levels(options.level, options.tail)
     needs = {"trend_to": "trend", "simulations": "year_loss_table", "keep": "save"}
     for name, needed in needs.items():
-        if vars(options)[name] is not None and vars(options)[needed] is None:
+        if given(options, name) and not given(options, needed):
             raise InputError(f"{flag(name)} needs {flag(needed)}.")
 
 
