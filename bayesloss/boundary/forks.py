@@ -3,33 +3,21 @@
 This is imported with the package, so it must not import JAX.
 """
 
-import contextlib
 import os
 import sys
-import threading
-from pathlib import Path
 
 ADVICE = (
     "this process was forked from one that had already started JAX, whose threads do not survive "
     "a fork. Start workers with spawn instead: multiprocessing.get_context('spawn').Pool(), or "
     "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
 )
-
-
-def _jax_has_started() -> bool:
-    # JAX's own function for this takes a lock, which a thread that is gone may hold.
-    return bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
-
-
-def _has_only_pythons_threads() -> bool:
-    with contextlib.suppress(OSError):
-        return len(list(Path("/proc/self/task").iterdir())) <= threading.active_count()
-    return False
+jax_is_lost = False
 
 
 def _after_fork() -> None:
     global jax_is_lost
-    jax_is_lost = _jax_has_started()
+    # JAX's own function for this takes a lock, which a thread that is gone may hold.
+    jax_is_lost = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
 
 
 def require_jax() -> None:
@@ -37,7 +25,6 @@ def require_jax() -> None:
         raise RuntimeError(ADVICE)
 
 
-# The fork may have come before this import. Linux then shows that JAX's threads are missing.
-jax_is_lost = _jax_has_started() and _has_only_pythons_threads()
+# Of a fork that comes before this import, JAX itself warns.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
