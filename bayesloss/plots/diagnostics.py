@@ -11,12 +11,10 @@ from bayesloss.data.claims import Claims, matched
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, require_known
-from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.sample import Sample, sampling_band
-from bayesloss.plots.scene import Entry, Scene, entries_and_observations
-from bayesloss.results.result import Result, uncertainty_of
+from bayesloss.plots.scene import Entry, Scene, entries_and_observations, uncertainty_in
 
 _GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
 # So many dots merge, and would hide the band, so a P-P plot joins them in a line.
@@ -249,14 +247,7 @@ def residuals(
     >>> claims = bl.Claims(insured * random.exponential(0.01, 600), covariates={"insured": insured})
     >>> ax = bl.plots.residuals(bl.fit(claims, "weibull"), "insured")
     """
-    if not isinstance(result, Result):
-        raise InputError(f"result must be a Fit, a Posterior or such, not {type(result).__name__}.")
-    return residuals_of(uncertainty_of(result), covariate, kind, ax)
-
-
-def residuals_of(
-    uncertainty: Uncertainty, covariate: Any = None, kind: str = "quantile", ax: Axes | None = None
-) -> Axes:
+    uncertainty = uncertainty_in(result)
     require_known("kind", kind, _RESIDUALS)
     fitted = uncertainty.fitted
     fitted.require_own_claims("the residuals plot")
@@ -289,10 +280,8 @@ def residuals_of(
     if levels:
         _name_levels(ax, levels)
     shown = x[is_shown]
-    is_wide = (
-        not levels and len(shown) > 0 and 0 < shown.min() <= np.median(shown) < shown.max() / 20
-    )
-    return canvas.finish(ax, name, _RESIDUALS[kind], log_x=is_wide)
+    is_wide = len(shown) > 0 and 0 < shown.min() <= np.median(shown) < shown.max() / 20
+    return canvas.finish(ax, name, _RESIDUALS[kind], log_x=is_wide and not levels)
 
 
 def _draw_quartiles(

@@ -43,7 +43,7 @@ def bridge(table: pd.DataFrame, ax: Axes) -> Axes:
 
 def history(table: pd.DataFrame, ax: Axes) -> Axes:
     """The table is indexed by year."""
-    from bayesloss.plots import ticks
+    from matplotlib.ticker import MaxNLocator
 
     table = table.drop("total")
     years, reported, ultimate = table.index.to_numpy(int), table["reported"], table["ultimate"]
@@ -56,7 +56,7 @@ def history(table: pd.DataFrame, ax: Axes) -> Axes:
         canvas.named(artist, label)
     marks = {"marker": "D", "markersize": 5, "markeredgecolor": CLAIMS_COLOUR, "color": _RISE}
     canvas.line(ax, years, table["as_if"], "as if in the forecast year", **canvas.DOTS | marks)
-    ticks.make_readable(ax.xaxis, is_whole=True)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.set(xlim=(years[0] - 0.6, years[-1] + 0.6), ylim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
     return canvas.finish(ax, "year of loss", "cost in the layer")

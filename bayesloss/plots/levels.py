@@ -62,8 +62,6 @@ def risk(
     >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
     >>> ax = bl.plots.risk(fit)
     """
-    from bayesloss.plots import ticks
-
     scene = Scene.of(source, claims, as_seen=False)
     ((name, (listed, rest)),) = (asked := asked_measures(scene.floor, [measure])).items()
     name = name.replace("<lambda>", "risk").replace("_", " ")
@@ -95,6 +93,5 @@ def risk(
         if np.isfinite(values).any():
             canvas.line(ax, seen, values, sample.label, color=CLAIMS_COLOUR, **canvas.DOTS)
     ax.set_xscale("logit")
-    ticks.at_levels(ax.xaxis, grid)
     label = scene.given(_IN_WORDS.get(name, name))
     return canvas.finish(ax, "probability level", label, log_y=not scene.is_unit)

@@ -106,6 +106,13 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
         yield Entry(", ".join(prefix + values), members(law, np.array([index])))
 
 
+def uncertainty_in(result: Any) -> Uncertainty:
+    """The report passes the uncertainty itself."""
+    if not isinstance(result, Result | Uncertainty):
+        raise InputError(f"result must be a Fit, a Posterior or such, not {type(result).__name__}.")
+    return uncertainty_of(result) if isinstance(result, Result) else result
+
+
 def _is_model(item: Any) -> bool:
     return isinstance(item, Distribution | Result | Uncertainty)
 

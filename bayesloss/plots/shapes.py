@@ -240,8 +240,7 @@ def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: 
         options = {"levels": levels, "norm": "log"}
     filled = ax.contourf(x, y, finite, **options)
     bar = ax.figure.colorbar(filled, ax=ax)
-    bar.locator = ticks.Logarithmic() if "norm" in options else ticks.Linear()
-    bar.formatter = ticks.Amounts()
+    bar.locator, bar.formatter = ticks.Spaced(), ticks.Amounts()
     bar.minorticks_off()
     bar.set_label(name, **canvas.LITERAL)
     if np.isinf(values).any():

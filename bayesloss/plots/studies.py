@@ -99,8 +99,6 @@ def simulation(
     >>> study = bl.simulation_study(bl.Weibull(3, 1.4), [25, 50, 100], replicates=200)
     >>> ax = bl.plots.simulation(study, "bias", "shape")
     """
-    from bayesloss.plots import ticks
-
     require_known("statistic", statistic, _STATISTICS)
     keys = ["family", "quantity", "method"]
     _require_columns(table, [*keys, "size", "truth", statistic], "simulation_study")
@@ -125,7 +123,4 @@ def simulation(
         ax.axhline(0, **canvas.GUIDE)
     name = _STATISTICS[statistic] + ("" if quantity is None else f" of {quantity}")
     is_error = statistic in ("absolute_bias", "mse", "rmse") and (table[statistic] > 0).all()
-    canvas.log_scales(ax, True, bool(is_error))
-    if len(sizes := np.unique(table["size"])) <= 8:
-        ticks.at_values(ax.xaxis, [sizes[-1], *sizes])
-    return canvas.finish(ax, "sample size", name)
+    return canvas.finish(ax, "sample size", name, log_x=True, log_y=bool(is_error))

@@ -26,6 +26,13 @@ def decimals(value: float, places: int) -> str:
     return "-" if math.isnan(value) else f"{value:,.{places}f}"
 
 
+def roughly(share: float) -> str:
+    """In whole percent, but never 0% or 100% for a share that is neither."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 

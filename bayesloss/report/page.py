@@ -21,10 +21,9 @@ from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.posterior import LEAST_ACCEPTANCE, PosteriorDraws
 from bayesloss.plots import forecasts
-from bayesloss.plots.diagnostics import residuals_of
 from bayesloss.plots.dispatch import KINDS
 from bayesloss.report import history, rating, sections, sheets
-from bayesloss.report.blocks import Section, Table, description, figure, sentence
+from bayesloss.report.blocks import Section, Table, description, figure, roughly, sentence
 from bayesloss.report.markup import document, opening, picture, section_html, stated, written
 
 _PLOTS = {
@@ -55,7 +54,6 @@ _STATISTICS = {
 }
 _PLOTS_OF_A_FAMILY = ("histogram", "pp", "survival", "qq")
 _SEMIPARAMETRIC_PLOTS = ("survival", "tail_index", "histogram", "qq")
-_DRAW = KINDS | {"residuals": residuals_of}
 _HISTORY = {
     "bridge": ("step", "each bar is a step from the burning cost, at the top, to the price."),
     "history": ("year", "recent years have most still to come, and are the least sure."),
@@ -91,7 +89,7 @@ def _risk_in_words(findings: Findings, risk: Any) -> Iterator[str]:
     if np.isinf(tvar["upper"]) and np.isfinite(tvar["estimate"]) and tvar.get("p_infinite"):
         yield (
             f"The claims cannot rule out a tail with no mean, which has a probability of "
-            f"{sections.percent(tvar['p_infinite'])}. A layer with a limit is finite all the same."
+            f"{roughly(tvar['p_infinite'])}. A layer with a limit is finite all the same."
         )
 
 
@@ -122,7 +120,7 @@ def _claim_in_words(findings: Findings) -> Iterator[str]:
         share = row["share_beyond_claims"]
         yield (
             f"The layer {sections.layer_name(row)} costs {stated(row)} a claim. "
-            f"{sentence(sections.percent(share)) if share else 'None'} of that lies beyond the "
+            f"{sentence(roughly(share)) if share else 'None'} of that lies beyond the "
             f"largest claim, {largest}."
         )
     if (risk := findings.tables.get(severity.risk_name)) is not None:
@@ -188,7 +186,7 @@ def _plots(findings: Findings) -> str:
             # The body's own density is only a finer histogram.
             shown = fit if kind == "histogram" else [answer, fit]
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
-            parts.append(picture(partial(_DRAW[kind], shown), caption))
+            parts.append(picture(partial(KINDS[kind], shown), caption))
     grid = f'<div class="plots">{"".join(parts)}</div>'
     return f'<section class="long"><h2>Fit and tail</h2>{grid}</section>'
 

@@ -11,7 +11,7 @@ from bayesloss.boundary.caller import forgiven, recorded_warnings
 from bayesloss.distributions.registry import FAMILIES
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.fitted import Fitted
-from bayesloss.plots.rating.covariates import effect_by_size_of, relativities_of
+from bayesloss.plots.rating.covariates import effect_by_size, relativities_of
 from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 from bayesloss.report.markup import picture, section_html
 from bayesloss.results.cross_validation import CrossValidation, validation_of_sample
@@ -32,14 +32,13 @@ _VALIDATION = {
 
 def _pictures(findings: Findings, table: pd.DataFrame) -> Iterator[str]:
     """For the covariates whose relativities vary most."""
-    spreads = (
-        (table["estimate"] - 1).abs().mul(table["claims"]).groupby(table["covariate"], sort=False)
-    )
-    for name in spreads.sum().nlargest(_MOST_COVARIATES).index:
+    spreads = (table["estimate"] - 1).abs() * table["claims"]
+    by_covariate = spreads.groupby(table["covariate"], sort=False).sum()
+    for name in by_covariate.nlargest(_MOST_COVARIATES).index:
         own = table[table["covariate"] == name]
         yield picture(partial(relativities_of, own), _RELATIVITIES.format(name))
         with forgiven(f"there is no plot of the effect of {name} by size"):
-            draw = partial(effect_by_size_of, findings.severity.answer, name)
+            draw = partial(effect_by_size, findings.severity.answer, name)
             yield picture(draw, _BY_SIZE.format(name))
 
 

@@ -14,7 +14,7 @@ from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
-from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
+from bayesloss.report.blocks import Section, Table, decimals, figure, roughly, sentence
 from bayesloss.tables.parameters import parameter_table
 
 _COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "average_year", "empirical")
@@ -26,13 +26,6 @@ def layer_name(row: Any) -> str:
     return str(Layer(row["attachment"], row["limit"]))
 
 
-def percent(share: float) -> str:
-    """Never 0% or 100% for a share that is neither."""
-    if 0 < share < 0.005 or 0.995 <= share < 1:
-        return "under 1%" if share < 0.5 else "over 99%"
-    return f"{share:.0%}"
-
-
 def _cell(row: Any, column: str) -> str:
     if column in ("exceedances", "p_value") and row["measure"] != "VaR":
         return ""
@@ -41,7 +34,7 @@ def _cell(row: Any, column: str) -> str:
     if column == "families_lower" and not np.isnan(row[column]):
         return f"{figure(row['families_lower'])} to {figure(row['families_upper'])}"
     if column == "share_beyond_claims":
-        return percent(row[column])
+        return roughly(row[column])
     mark = "*" if column == "estimate" and row.get("beyond_claims") else ""
     return figure(row[column], 2 if column == "p_value" else 4) + mark
 
@@ -109,12 +102,9 @@ def _asides(severity: Any, table: pd.DataFrame) -> Iterator[str]:
 def _relativities(table: pd.DataFrame) -> Section:
     rows, notes = [], [table.attrs["note"]]
     for name, own in table.groupby("covariate", sort=False):
-        for n, row in enumerate(
-            own.iloc[most_frequent(own["claims"].to_numpy(), _MOST_LEVELS)].to_dict("records")
-        ):
-            ratios = (
-                decimals(row[column], 3) for column in ("estimate", "lower", "upper", "empirical")
-            )
+        commonest = own.iloc[most_frequent(own["claims"].to_numpy(), _MOST_LEVELS)]
+        for n, row in enumerate(commonest.to_dict("records")):
+            ratios = (decimals(row[key], 3) for key in ("estimate", "lower", "upper", "empirical"))
             rows.append(["" if n else str(name), row["level"], figure(row["claims"]), *ratios])
         if len(own) > _MOST_LEVELS:
             notes.append(
@@ -125,9 +115,8 @@ def _relativities(table: pd.DataFrame) -> Section:
     if table["empirical"].isna().any():
         notes.append("A dash stands where the claims alone do not determine it.")
     headers = "covariate", "level", "claims", "estimate", "2.5%", "97.5%", "observed"
-    return Section(
-        "Relativities, with 95% intervals", [Table(headers, rows, (0, 1)), " ".join(notes)]
-    )
+    blocks: list[str | Table] = [Table(headers, rows, (0, 1)), " ".join(notes)]
+    return Section("Relativities, with 95% intervals", blocks)
 
 
 def figures(findings: Findings) -> list[Section]:
@@ -253,7 +242,7 @@ def headline(findings: Findings) -> str:
     count = f"{answer.fitted.observations.tally.count:,.12g} claims."
     text = count if findings.source == UNNAMED else f"{findings.source}: {count}"
     if isinstance(answer, Average):
-        shares = (f"{key} ({percent(weight)})" for key, weight in answer.weights.items())
+        shares = (f"{key} ({roughly(weight)})" for key, weight in answer.weights.items())
         return f"{text} The figures pool the posteriors of {', '.join(shares)}."
     if not answer.fitted.is_family:
         text += " The figures are semiparametric, and assume no family."

@@ -7,12 +7,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bayesloss.data.formulas.levels import most_frequent
-from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE, GUIDE_COLOUR, LITERAL, Axes
-from bayesloss.results.result import Result, uncertainty_of
+from bayesloss.plots.scene import uncertainty_in
 from bayesloss.tables.relativities import (
     chosen_levels,
     of_average,
@@ -27,15 +25,7 @@ _MOST_ROWS, _MOST_CURVES, _LONGEST_LABEL = 60, 6, 36
 _LONGEST_BAR = 0.25
 # The axis of relativities ends within this factor of the estimates, however far an interval goes.
 _REACH = 8.0
-# Of two ticks that are too close, the earlier is kept.
-_FACTORS = (1, 10, 0.1, 100, 0.01, 1e3, 1e-3, 2, 0.5, 5, 0.2, 3, 0.3, 1.5, 0.7, 1.2, 0.8, 1.1, 0.9)
 _LOWEST, _HIGHEST, _POINTS = 0.1, 0.99, 16
-
-
-def _uncertainty(result: Any) -> Uncertainty:
-    if not isinstance(result, Result):
-        raise InputError(f"result must be a result with a formula, not {type(result).__name__}.")
-    return uncertainty_of(result)
 
 
 def _shortened(text: Any) -> str:
@@ -46,8 +36,6 @@ def _shortened(text: Any) -> str:
 
 def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
     """From some rows of the table, as many as the figure has room for."""
-    from bayesloss.plots import ticks
-
     inches = ax.figure.bbox.height / ax.figure.dpi
     slot = ax.get_subplotspec()
     inches *= len(slot.rowspan) / slot.get_geometry()[0] if slot else ax.get_position().height
@@ -63,7 +51,6 @@ def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
     margin = (high / low) ** 0.06
     low, high = low / margin, high * margin
     ax.set(xscale="log", xlim=(low, high), ylim=(len(shown) - 0.4, -0.6))
-    ticks.at_values(ax.xaxis, _FACTORS)
     bars: dict[str, Any] = {"color": GUIDE_COLOUR, "alpha": 0.25, "linewidth": 0}
     lengths, across = _LONGEST_BAR * counts / counts.max(), ax.get_yaxis_transform()
     keys = ax.barh(places, lengths, 0.7, transform=across, **bars)
@@ -128,37 +115,13 @@ def relativities(
     >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
     >>> ax = bl.plots.relativities(bl.fit(claims, "exponential", formula="line"))
     """
-    table = of_average(relativity_table(_uncertainty(result), attachment, limit, 0.95, covariate))
+    table = of_average(relativity_table(uncertainty_in(result), attachment, limit, 0.95, covariate))
     own = canvas.axes(ax)
     if ax is None:
         figure: Any = own.figure
         needed = _MARGINS + _ROW * min(len(table), _MOST_ROWS)
         figure.set_figheight(max(figure.get_figheight(), needed))
     return relativities_of(table, own)
-
-
-def effect_by_size_of(source: Uncertainty, covariate: Any, ax: Axes | None) -> Axes:
-    from bayesloss.plots import ticks
-
-    every, tail = chosen_levels(source, covariate)[0], source.fitted.tail
-    kept = most_frequent(every.claims, _MOST_CURVES)
-    levels = every._replace(labels=[every.labels[n] for n in kept], typical=every.typical[kept])
-    lowest, highest = (1 - tail, max(_HIGHEST, 1 - tail / 10)) if tail else (_LOWEST, _HIGHEST)
-    grid = expit(np.linspace(logit(lowest), logit(highest), _POINTS))
-    found, ax = quantile_ratios(source, levels, grid), canvas.axes(ax)
-    ax.axhline(1, **GUIDE)
-    for n, label in enumerate(levels.labels):
-        drawn = canvas.model(ax, grid, found["estimate"][:, n], _shortened(label))
-        canvas.band(ax, grid, found["lower"][:, n], found["upper"][:, n], canvas.has_band(drawn))
-    ax.update_datalim([(lowest, 0.9), (lowest, 1.1)])
-    ax.set(xscale="logit", yscale="log")
-    ticks.at_values(ax.yaxis, _FACTORS)
-    ticks.at_levels(ax.xaxis, grid)
-    name = _shortened(every.name)
-    if len(kept) < len(every.labels):
-        name += f" ({len(kept)} commonest of {len(every.labels):,} levels)"
-    across = "size of claim, as a probability level"
-    return canvas.finish(ax, across, f"factor on the loss, by {name}")
 
 
 def effect_by_size(result: Any, covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -188,4 +151,21 @@ def effect_by_size(result: Any, covariate: str | None = None, *, ax: Axes | None
     >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
     >>> ax = bl.plots.effect_by_size(bl.fit(claims, "exponential", formula="line"))
     """
-    return effect_by_size_of(_uncertainty(result), covariate, ax)
+    source = uncertainty_in(result)
+    every, tail = chosen_levels(source, covariate)[0], source.fitted.tail
+    kept = most_frequent(every.claims, _MOST_CURVES)
+    levels = every._replace(labels=[every.labels[n] for n in kept], typical=every.typical[kept])
+    lowest, highest = (1 - tail, max(_HIGHEST, 1 - tail / 10)) if tail else (_LOWEST, _HIGHEST)
+    grid = expit(np.linspace(logit(lowest), logit(highest), _POINTS))
+    found, ax = quantile_ratios(source, levels, grid), canvas.axes(ax)
+    ax.axhline(1, **GUIDE)
+    for n, label in enumerate(levels.labels):
+        drawn = canvas.model(ax, grid, found["estimate"][:, n], _shortened(label))
+        canvas.band(ax, grid, found["lower"][:, n], found["upper"][:, n], canvas.has_band(drawn))
+    ax.update_datalim([(lowest, 0.9), (lowest, 1.1)])
+    ax.set(xscale="logit", yscale="log")
+    name = _shortened(every.name)
+    if len(kept) < len(every.labels):
+        name += f" ({len(kept)} commonest of {len(every.labels):,} levels)"
+    across = "size of claim, as a probability level"
+    return canvas.finish(ax, across, f"factor on the loss, by {name}")
