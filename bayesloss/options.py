@@ -126,10 +126,5 @@ def whole_number(name: str, value: Any, least: int, most: int = MOST_DRAWS) -> i
     return int(value)
 
 
-def simulated_years(years: Any) -> int:
-    """Of a quote, which keeps none of them in memory."""
-    return whole_number("years", years, 100, 1_000_000_000)
-
-
 def checked_seed(seed: Any) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)

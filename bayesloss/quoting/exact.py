@@ -94,12 +94,8 @@ class ExactLoss:
                 break
         aside = self._ramps[0, 0] * (1 + _ASIDE), self._ramps[-1, :2].sum() * (1 - _ASIDE)
         attaches, exhausts = np.interp(aside, totals, figures[0, 0], right=0).clip(0, 1)
-        return (
-            fine,
-            float(attaches),
-            float(exhausts),
-            change / 3,
-        )  # as it falls with the step squared
+        # The error falls with the square of the step.
+        return fine, float(attaches), float(exhausts), change / 3
 
     @property
     def error(self) -> float:

@@ -53,10 +53,8 @@ class _Listing:
         size, timeline, coverage = outlook.levels.size, outlook.timeline, ultimates.coverage
         factors = np.exp(size[:, -1:] - size[:, :-1]).mean(axis=0)
         floors = (coverage.lowest * factors - coverage.deducted.min())[:, None]
-        counts, versions = (
-            np.zeros((len(factors), len(amounts))),
-            min(ultimates.versions, _VERSIONS),
-        )
+        counts = np.zeros((len(factors), len(amounts)))
+        versions = min(ultimates.versions, _VERSIONS)
         for version in range(versions):
             losses, years, claims = ultimates.version(version)
             recorded = coverage.at(claims).recorded(losses * factors[years])
@@ -156,10 +154,7 @@ def exhibits(
         ends = {"fitted": fitted["estimate"], "lower": fitted["lower"], "upper": fitted["upper"]}
         costs.append({"cover": name} | burning | ends)
         if place is not None:
-            for step, rating in {
-                "index clause": own,
-                "exposure rating": ratings.get("blend"),
-            }.items():
+            for step, rating in (("index clause", own), ("exposure rating", ratings.get("blend"))):
                 if rating:
                     found = rating.book.expected(*own.gross_layer(place), 0.025)[0]
                     steps[step] = share * found["estimate"][0]

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from bayesloss.errors import InputError, Remedy, name_of_option
 from bayesloss.quoting.annual_law import AnnualLaw
-from bayesloss.treaty.clauses import commission_paid, profit_returned, swing_premium
+from bayesloss.treaty.clauses import SlidingScale
 from bayesloss.treaty.programme import Programme
 from bayesloss.treaty.ramps import Ramps
 
@@ -31,9 +31,15 @@ class Account(NamedTuple):
         return Ramps.of(*((n * limit, limit, price / limit) for n, price in prices))(loss)
 
     def _commissions(self, premium: np.ndarray, loss: np.ndarray) -> np.ndarray:
-        paid = commission_paid(self.cover.commission, premium, loss)
-        terms = self.cover.profit_commission
-        return paid + profit_returned(terms, premium, loss + paid) if terms else paid
+        rate = self.cover.commission
+        if isinstance(rate, SlidingScale):
+            loss_ratio = np.divide(loss, premium, np.zeros_like(premium), where=premium > 0)
+            rate = np.interp(loss_ratio, *np.transpose(rate.points))
+        paid = rate * premium
+        if terms := self.cover.profit_commission:
+            profit = premium * (1 - terms.expenses) - loss - paid
+            paid += terms.share * np.maximum(profit, 0)
+        return paid
 
     def _kept(self, premium: np.ndarray, loss: np.ndarray) -> np.ndarray:
         return premium * (1 - self.programme.brokerage) - self._commissions(premium, loss)
@@ -79,7 +85,7 @@ class Account(NamedTuple):
         if not swing and np.isinf(self.quoted or upfront):
             return found | {"expected_premium": np.inf, "loss_ratio": np.nan, "p_loss": 0.0}
         premium = (self.quoted or upfront) * (1 + self._reinstated(loss))
-        premium = swing_premium(swing)(loss) if swing else premium
+        premium = np.clip(swing.loading * loss, swing.minimum, swing.maximum) if swing else premium
         expected = np.average(premium, weights=law.probabilities)
         expected += swing.loading * law.beyond[0] if swing and swing.maximum == np.inf else 0
         return found | {

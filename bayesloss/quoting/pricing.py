@@ -25,6 +25,8 @@ from bayesloss.treaty.programme import NOT_SAVED, Programme, labels, require_pay
 from bayesloss.treaty.recoveries import layout_of, payout_of
 from bayesloss.treaty.timing import discount_factor, index_factors
 
+# A quote keeps none of its simulated years in memory.
+_MOST_YEARS = 1_000_000_000
 # These figures of a cover are for its share. The others are ratios.
 _AMOUNTS = ["expected_loss", "lower", "upper", "sd", "upfront_premium", "present_value", "load"]
 _AMOUNTS += ["expected_premium", "expected_commission"]
@@ -91,9 +93,8 @@ def _tables(
         table["quoted_premium"] = shares * np.array(quotes, float)
     unused = ["present_value"] * (not programme.discount_rate)
     unused += ["load"] * (not (programme.sd_load or programme.cost_of_capital))
-    unused += ["expected_commission"] * (
-        not any(c.commission or c.profit_commission for c in covers)
-    )
+    if not any(cover.commission or cover.profit_commission for cover in covers):
+        unused.append("expected_commission")
     table = table[[*_FIRST, *table.columns.difference([*_FIRST, *unused], sort=False)]]
     return table, error_table[table.columns.intersection(error_table.columns)]
 
@@ -144,7 +145,7 @@ def quote_for(
     book: Book, programme: Any, exposure_rate: Any, years: Any, seed: Any, confidence: Any
 ) -> Quote:
     programme = programme if isinstance(programme, Programme) else Programme(programme)
-    years = None if years is None else options.simulated_years(years)
+    years = None if years is None else options.whole_number("years", years, 100, _MOST_YEARS)
     seed, outside = options.checked_seed(seed), options.tail_probability(confidence)
     exposure = programme.exposure_rate if exposure_rate is None else exposure_rate
     if exposure is NOT_SAVED:
@@ -159,7 +160,7 @@ def quote_for(
 
     paid = _paid_shares(programme, own := contents_of(book))
     factor = 1.0 if paid is None else index_factors(programme.index_clause, paid)[-1]
-    terms = layout_of(programme), [payout_of(cover, factor) for cover in programme.covers]
+    terms = layout_of(programme.stages), [payout_of(cover, factor) for cover in programme.covers]
     with recorded_warnings() as said:
         ratings = {"experience": (priced := Losses(own, *terms, years, seed))}
         _warn_of_reach(programme, priced)

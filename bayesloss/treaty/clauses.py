@@ -126,21 +126,3 @@ def annual_terms(deductible: float, limit: float, corridor: Corridor | None) -> 
     start, end, kept = (corridor.start, corridor.end, corridor.share) if corridor else (0, 0, 0)
     within, beyond = (deductible + start, end - start, 1 - kept), (deductible + end, np.inf, 1)
     return Ramps.of((deductible, start, 1), within, beyond).capped(limit)
-
-
-def swing_premium(swing: Swing) -> Ramps:
-    """From the year's loss to the premium."""
-    low, high, loading = swing.minimum, swing.maximum, swing.loading
-    return Ramps.of((low / loading, (high - low) / loading, loading), level=low)
-
-
-def commission_paid(commission: SlidingScale | float, premium: Any, loss: Any) -> Any:
-    if not isinstance(commission, SlidingScale):
-        return commission * premium
-    ratio = np.divide(loss, premium, np.zeros_like(premium), where=premium > 0)
-    return premium * Ramps.through(*zip(*commission.points, strict=True))(ratio)
-
-
-def profit_returned(terms: ProfitCommission, premium: Any, outgo: Any) -> Any:
-    """`outgo` is the loss and the other commission."""
-    return Ramps.of((0, np.inf, terms.share))(premium * (1 - terms.expenses) - outgo)

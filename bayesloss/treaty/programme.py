@@ -11,6 +11,7 @@ import numpy as np
 from bayesloss.errors import InputError, name_of_option
 from bayesloss.treaty.clauses import SlidingScale
 from bayesloss.treaty.covers import KINDS, ExcessOfLoss, QuotaShare, StopLoss, label
+from bayesloss.treaty.recoveries import layout_of, retained_shares
 from bayesloss.treaty.terms import (
     AMOUNT,
     EXPENSE,
@@ -168,12 +169,13 @@ class Programme(Terms):
         return [cover for stage in self.stages for cover in stage]
 
     def _check(self) -> None:
-        stages, retained = [], 1.0
-        for stage in self.stages:
-            stages.append(tuple(in_amounts(each, self.subject_premium, retained) for each in stage))
-            if isinstance(stage[0], QuotaShare) and stage[0].share < 1:
-                retained *= 1 - stage[0].share
-        object.__setattr__(self, "stages", tuple(stages))
+        # A quota share that leaves nothing is refused below, by name.
+        left = (share or 1.0 for share in retained_shares(layout_of(self.stages), self.covers))
+        stages = tuple(
+            tuple(in_amounts(cover, self.subject_premium, next(left)) for cover in stage)
+            for stage in self.stages
+        )
+        object.__setattr__(self, "stages", stages)
         for stage in self.stages:
             _check_stage(stage)
         self._check_order()

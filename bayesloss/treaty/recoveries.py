@@ -1,13 +1,13 @@
 """What each cover of a programme pays on a year's claims. Arrays are of NumPy or of JAX."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesloss.treaty.clauses import annual_terms
 from bayesloss.treaty.covers import ExcessOfLoss, QuotaShare, aggregate_terms
-from bayesloss.treaty.programme import Programme
 from bayesloss.treaty.ramps import Ramps
 
 # By stage: the class of its covers, and their places in the programme.
@@ -29,9 +29,9 @@ class Payout(NamedTuple):
         return Payout(*layer, self.annual.scaled(factor), self.share)
 
 
-def layout_of(programme: Programme) -> Layout:
-    places = iter(range(len(programme.covers)))
-    return tuple((type(one[0]), tuple(next(places) for _ in one)) for one in programme.stages)
+def layout_of(stages: Sequence[Sequence[Any]]) -> Layout:
+    places = count()
+    return tuple((type(stage[0]), tuple(next(places) for _ in stage)) for stage in stages)
 
 
 def layers_in(layout: Layout) -> list[int]:
@@ -47,12 +47,12 @@ def payout_of(cover: Any, index_factor: float = 1.0) -> Payout:
     return Payout(attachment, limit, annual_terms(deductible, most, cover.corridor), cover.share)
 
 
-def retained_shares(layout: Layout, payouts: Sequence[Payout]) -> list[float]:
+def retained_shares(layout: Layout, covers: Sequence[Any]) -> list[float]:
     """For each cover, the share of every claim that the quota shares before it leave."""
     shares, left = [], 1.0
     for kind, places in layout:
         shares += [left] * len(places)
-        left *= 1 - payouts[places[0]].share if kind is QuotaShare else 1.0
+        left *= 1 - covers[places[0]].share if kind is QuotaShare else 1.0
     return shares
 
 

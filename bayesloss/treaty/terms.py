@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -133,7 +133,8 @@ class Terms:
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, self._readers[field.name](field.name, value))
-        if not self._percentages():
+        # Shares of the subject premium are checked once they have become amounts.
+        if not any(isinstance(value, str) for value in self._amounts().values()):
             self._check()
 
     def _check(self) -> None:
@@ -142,27 +143,6 @@ class Terms:
     def _amounts(self) -> dict[str, Any]:
         readers = AMOUNT, LIMIT, POSITIVE
         return {k: v for k, v in vars(self).items() if self._readers[k] in readers}
-
-    def _percentages(self) -> dict[str, str]:
-        """The amounts that are still shares of the subject premium."""
-        return {name: value for name, value in self._amounts().items() if isinstance(value, str)}
-
-    def _in_amounts(self, premium: float | None, retained: float) -> Self:
-        parts = {name: each for name, each in vars(self).items() if isinstance(each, Terms)}
-        changed: Any = {name: each._in_amounts(premium, retained) for name, each in parts.items()}
-        for name, value in self._amounts().items():
-            if isinstance(value, str):
-                if premium is None:
-                    problem = f"{name} is {value} of the subject premium, which is not given."
-                    raise InputError(problem, Remedy("Give {}.", (Option("subject_premium"),)))
-                base = premium * (1 if name in _PREMIUMS else retained)
-                changed[name] = value = float(f"{(fraction(value) or 0) * base:.15g}")
-            if value and value < min(2, 1e-4 * (premium or 0)) and name not in self._by_claim:
-                raise InputError(
-                    f"{name} is an amount of {value:g}, beside a subject premium of "
-                    f"{premium:,.12g}. For a share of that, write '{100 * value:g}%'."
-                )
-        return replace(self, **changed)
 
     def __repr__(self) -> str:
         terms = ", ".join(f"{name}={value!r}" for name, value in stated(self).items())
@@ -175,9 +155,23 @@ def stated(terms: Terms) -> dict[str, Any]:
     return {field.name: value for field, value in pairs if value != field.default}
 
 
-def in_amounts(terms: Any, subject_premium: float | None, retained: float) -> Any:
+def in_amounts(terms: Any, premium: float | None, retained: float) -> Any:
     """With each percentage of the subject premium replaced by its amount.
 
     For a loss it is a loss ratio, on the share of the premium that quota shares have left.
     """
-    return terms._in_amounts(subject_premium, retained)
+    parts = {name: each for name, each in vars(terms).items() if isinstance(each, Terms)}
+    changed: Any = {name: in_amounts(each, premium, retained) for name, each in parts.items()}
+    for name, value in terms._amounts().items():
+        if isinstance(value, str):
+            if premium is None:
+                problem = f"{name} is {value} of the subject premium, which is not given."
+                raise InputError(problem, Remedy("Give {}.", (Option("subject_premium"),)))
+            base = premium * (1 if name in _PREMIUMS else retained)
+            changed[name] = value = float(f"{(fraction(value) or 0) * base:.15g}")
+        if value and value < min(2, 1e-4 * (premium or 0)) and name not in terms._by_claim:
+            raise InputError(
+                f"{name} is an amount of {value:g}, beside a subject premium of "
+                f"{premium:,.12g}. For a share of that, write '{100 * value:g}%'."
+            )
+    return replace(terms, **changed)

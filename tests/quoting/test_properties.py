@@ -26,7 +26,7 @@ def test_gross_is_ceded_plus_net_in_every_year_and_no_cover_pays_too_much(amount
     stages = [bl.QuotaShare(0.9 * shares[2]), tower, later, bl.StopLoss(h, g, share=shares[3])]
     programme = bl.Programme(stages)
     payouts = list(map(payout_of, programme.covers))
-    losses = Losses(contents_of(lomax_book()), layout_of(programme), payouts, 100, 0)
+    losses = Losses(contents_of(lomax_book()), layout_of(programme.stages), payouts, 100, 0)
     series = losses.simulation.next_years(5000)
     covers, retained, ceded = series[:5], series[5:-1], series[-1]
     placed = np.array([cover.share for cover in programme.covers]) @ covers

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bayesloss as bl
 from bayesloss.formatting import briefly
-from bayesloss.treaty.clauses import annual_terms, swing_premium
+from bayesloss.treaty.clauses import annual_terms
 from bayesloss.treaty.programme import labels
 from bayesloss.treaty.tables import as_tables, programme_from
 from bayesloss.treaty.wording import covers_in_words
@@ -24,10 +24,6 @@ def test_the_deductible_comes_first_then_the_corridor_then_the_limit(ded, most, 
     terms = annual_terms(ded, most, bl.Corridor(start, start + width, kept))
     assert_allclose(terms(totals), expected, atol=1e-10)
     assert terms.largest == pytest.approx(most)
-
-
-def test_a_swing_is_the_loaded_loss_between_its_bounds():
-    assert_allclose(swing_premium(bl.Swing(1.25, 10, 50))(np.array([0, 20, 99.0])), [10, 25, 50])
 
 
 def test_texts_and_percentages_of_the_subject_premium_become_amounts():
