@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,8 @@ def _block(ax: Axes, left: float, heights: Any, share: float, words: list[str]) 
     for part, colour, edge in ((1, _KEPT, "white"), (share, _CEDED, _EDGE))[: 1 + (share > 0)]:
         style: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.8}
         ax.add_patch(Rectangle((left, low), part * _WIDTH, high - low, **style))
-    wide, tall = (
-        np.ptp(ax.transData.transform([(0, low), (_WIDTH, high)]), axis=0) * 72 / ax.figure.dpi
-    )
+    corners = ax.transData.transform([(0, low), (_WIDTH, high)])
+    wide, tall = np.ptp(corners, axis=0) * 72 / ax.figure.dpi
     size = float(np.clip(tall / 1.3, 4, 8))
     letters, room = max(int(wide / (0.56 * size)), 6), max(int(tall / (1.25 * size)), 1)
     lines = [line for text in words for line in textwrap.wrap(text, letters)]
@@ -43,9 +43,8 @@ def _block(ax: Axes, left: float, heights: Any, share: float, words: list[str]) 
 
 def _words(cover: Any) -> list[str]:
     head = f"{cover.name}: " * bool(cover.name) + described(cover)
-    placed = [f"{100 * cover.share:.4g}% placed"] * (
-        cover.share < 1 and not isinstance(cover, QuotaShare)
-    )
+    is_partial = cover.share < 1 and not isinstance(cover, QuotaShare)
+    placed = [f"{100 * cover.share:.4g}% placed"] * is_partial
     return [head, ", ".join([*placed, *annual_terms_in_words(cover)])]
 
 
@@ -53,9 +52,7 @@ def _tower(ax: Axes, left: float, covers: Sequence[Any]) -> None:
     """A high layer is drawn far shorter than it is, so that the low ones can be read."""
     by_start = {cover.attachment: cover for cover in covers}
     edges = sorted({0.0, *by_start, *(cover.attachment + cover.limit for cover in covers)})
-    edges = [
-        x for x, y in zip(edges, [*edges[1:], np.nan], strict=True) if not np.isclose(x, y, 1e-9, 0)
-    ]
+    edges = [x for x, y in pairwise([*edges, np.nan]) if not np.isclose(x, y, 1e-9, 0)]
     widths = np.diff(edges)
     widths = np.minimum(widths, 2 * max(widths[widths < np.inf], default=1.0))
     tall = 2 + np.sqrt(widths / widths.max())

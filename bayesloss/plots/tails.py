@@ -23,6 +23,7 @@ _STEP = 5
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // _STEP))) / 2
 # An average over fewer of the largest claims than this is noise.
 _FEWEST = 3
+_ORDINATES = {"TTT": "scaled total time on test", "Lorenz": "share of the total"}
 _DIAGONALS = {"TTT": "constant hazard", "Lorenz": "equal losses"}
 
 
@@ -171,7 +172,7 @@ def _against_share(
         values[:-1] = ordinate(_SHARES[:-1, None], x[:-1], limited[:-1], limited[-1])
         has_mean = np.isfinite(canvas.interval(limited[-1])[1])
         canvas.curve(ax, _SHARES, values, entry.label + ("" if has_mean else ": no mean"))
-    return ax
+    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, _ORDINATES[name]))
 
 
 def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -208,10 +209,7 @@ def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     def time_on_test(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
         return (limited - scene.floor) / (mean - scene.floor)
 
-    ax = _against_share(scene, "TTT", time_on_test, ax)
-    return canvas.finish(
-        ax, scene.given("share of claims"), _capped(scene, "scaled total time on test")
-    )
+    return _against_share(scene, "TTT", time_on_test, ax)
 
 
 def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -245,5 +243,4 @@ def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     def share_of_total(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
         return (limited - (1 - share) * x) / mean
 
-    ax = _against_share(scene, "Lorenz", share_of_total, ax)
-    return canvas.finish(ax, scene.given("share of claims"), _capped(scene, "share of the total"))
+    return _against_share(scene, "Lorenz", share_of_total, ax)

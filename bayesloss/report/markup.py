@@ -57,13 +57,10 @@ def section_html(section: Section, kind: str = "") -> str:
 
 
 def opening(answer: Section, cautions: Sequence[str]) -> list[str]:
-    if not cautions:
-        return [section_html(answer, "answer")]
-    first = f"Read the {f'{len(cautions)} warnings' if cautions[1:] else 'warning'} below first."
-    return [
-        section_html(answer._replace(blocks=[*answer.blocks, first]), "answer"),
-        warnings_html(cautions),
-    ]
+    if cautions:
+        count = f"{len(cautions)} warnings" if cautions[1:] else "warning"
+        answer = answer._replace(blocks=[*answer.blocks, f"Read the {count} below first."])
+    return [section_html(answer, "answer"), warnings_html(cautions)]
 
 
 def warnings_html(cautions: Sequence[str]) -> str:

@@ -1,6 +1,5 @@
 """The report of a quote: one HTML page to send, with the quote on its first sheet."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ from bayesloss.atomic import require_presentable
 from bayesloss.plots import quotes
 from bayesloss.quoting.quote import Quote, parts_of
 from bayesloss.report import quote_sections as sections, sheets
-from bayesloss.report.blocks import Section, sentence
+from bayesloss.report.blocks import sentence
 from bayesloss.report.markup import document, picture, section_html, warnings_html, written
 from bayesloss.treaty.programme import Programme
 
@@ -33,33 +32,23 @@ def page(findings: QuoteFindings, programme: Programme) -> str:
     """`programme` gives the head."""
     quote = findings.quote
 
-    def html(*groups: Iterable[Section]) -> list[str]:
-        return [section_html(section, "quote") for group in groups for section in group]
-
     def drawn(kind: str, caption: str, height: float = 3.4) -> str:
         return picture(partial(quotes.KINDS[kind], quote), caption, (8.4, height))
 
     height = min(0.9 + 0.42 * max(map(len, programme.stages)), 3.4)
-    stages = drawn(
-        "programme", _PROGRAMME + _INURING * (len(programme.stages) > 1), max(height, 1.9)
-    )
-    front = [stages, warnings_html(findings.warnings), *html([sections.prices(findings)])]
+    caption = _PROGRAMME + _INURING * (len(programme.stages) > 1)
+    front = drawn("programme", caption, max(height, 1.9)) + warnings_html(findings.warnings)
     evidence = sections.blend, sections.burning_cost, sections.bridge, sections.claims
+    exceedance = drawn("exceedance", _EXCEEDANCE) if "totals" in findings.tables else ""
     parts = [
-        f'<div class="front">{"".join(front)}</div>',
-        *html(*(part(findings) for part in evidence)),
+        f'<div class="front">{front}{section_html(sections.prices(findings), "quote")}</div>',
+        *(section_html(section, "quote") for part in evidence for section in part(findings)),
         f"<section><h2>Severity</h2>{drawn('severity', _SEVERITY)}</section>",
+        exceedance and f"<section><h2>Exceedance curves</h2>{exceedance}</section>",
+        *map(section_html, [*sections.net_results(findings), *sections.terms(findings)]),
+        f'<div class="beside">{"".join(map(section_html, sections.inputs(findings)))}</div>',
+        *map(section_html, sections.sources(findings)),
     ]
-    if "totals" in findings.tables:
-        parts.append(
-            f"<section><h2>Exceedance curves</h2>{drawn('exceedance', _EXCEEDANCE)}</section>"
-        )
-    parts += map(section_html, sections.net_results(findings))
-    parts += map(section_html, sections.terms(findings))
-    parts.append(
-        f'<div class="beside">{"".join(map(section_html, sections.inputs(findings)))}</div>'
-    )
-    parts += map(section_html, sections.sources(findings))
     title = programme.title or "Reinsurance quote"
     return document(title, title, headline(quote, programme), parts)
 

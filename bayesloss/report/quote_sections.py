@@ -53,15 +53,12 @@ def _money(table: pd.DataFrame, *columns: str) -> Callable[[Any], str]:
     return lambda value: "infinite" if np.isinf(value) else decimals(value + 0.0, places)
 
 
-def _by_cover(names: Sequence[str], rows: list[list[str]]) -> list[str | Table]:
+def _by_cover(names: Sequence[str], rows: list[list[str]]) -> Iterator[Table]:
     """A column for each cover, in as many tables as the page needs."""
-    parts = np.array_split(np.arange(len(names)), -(-len(names) // _MOST_COVERS))
-    return [
-        Table(
-            ["", *(names[n] for n in part)], [[row[0], *(row[n + 1] for n in part)] for row in rows]
-        )
-        for part in parts
-    ]
+    cells = np.array([["", *names], *rows], object)
+    for part in np.array_split(np.arange(1, len(names) + 1), -(-len(names) // _MOST_COVERS)):
+        headers, *own = cells[:, [0, *part]].tolist()
+        yield Table(headers, own)
 
 
 def _rows(table: pd.DataFrame, *wanted: tuple[str, str, Callable[[Any], str]]) -> list[list[str]]:
@@ -117,9 +114,8 @@ def prices(findings: QuoteFindings) -> Section:
     met = "the present value of the loss" if "present_value" in table else "the expected loss"
     note = "Amounts are for the share placed, after all terms. The upfront premium meets "
     note += met + " and the load" * ("load" in table)
-    note += (
-        "".join([", after ", " and ".join(filter(after.get, after))]) * any(after.values()) + "."
-    )
+    deducted = " and ".join(filter(after.get, after))
+    note += f", after {deducted}." if deducted else "."
     if (table["lower"] != table["upper"]).any():
         note += " The interval is for the expected loss, and not for the year's outcome."
     return Section("The quote", [*_by_cover(list(table["cover"]), rows), note])
@@ -188,35 +184,27 @@ def bridge(findings: QuoteFindings) -> Iterator[Section]:
     if (table := findings.tables.get("bridge")) is None:
         return
     changes = _as_columns(table, "step", "change")
-    names = _STEPS | {
-        "treaty terms": "Annual terms" + " and inuring" * (len(findings.quote.programme.stages) > 1)
-    }
+    inuring = " and inuring" * (len(findings.quote.programme.stages) > 1)
+    names = _STEPS | {"treaty terms": f"Annual terms{inuring}"}
     changes = changes.loc[[step for step in _STEPS if step in changes.index]]
     money = _money(table, "cost")
-    rows = [
-        [
-            names[str(step)],
-            *("+" * bool(n and x > 0) + money(x if x or not n else np.nan) for x in row),
-        ]
-        for n, (step, row) in enumerate(changes.iterrows())
-    ]
+    rows = []
+    for n, (step, row) in enumerate(changes.iterrows()):
+        cells = ("+" * bool(n and x > 0) + money(x if x or not n else np.nan) for x in row)
+        rows.append([names[str(step)], *cells])
     rows.append(["Expected loss", *map(money, table.groupby("cover", sort=False)["cost"].last())])
-    yield Section("From burning cost to expected loss", _by_cover(list(changes.columns), rows))
-
-
-def _cell(value: Any) -> str:
-    return value if isinstance(value, str) else figure(value)
+    yield Section("From burning cost to expected loss", [*_by_cover(list(changes), rows)])
 
 
 def _as_it_is(table: pd.DataFrame, headers: Sequence[str], spelt: Callable[[Any], str]) -> Table:
     """A column of years has no separators."""
     columns, texts = [], [0]
-    for number, (_, cells) in enumerate(table.items()):
+    for n, (_, cells) in enumerate(table.items()):
         is_years = cells.map(lambda x: isinstance(x, int | float) and x in range(1800, 2200)).all()
-        columns.append([f"{x:.0f}" if is_years else spelt(x) for x in cells])
-        texts += [number] * bool(
-            cells.map(lambda x: isinstance(x, str) and not x[-1:].isdigit()).all()
-        )
+        number = "{:.0f}".format if is_years else spelt
+        columns.append([x if isinstance(x, str) else number(x) for x in cells])
+        if all(isinstance(x, str) and not x[-1:].isdigit() for x in cells):
+            texts.append(n)
     return Table(headers, list(zip(*columns, strict=True)), tuple(texts))
 
 
@@ -225,7 +213,7 @@ def claims(findings: QuoteFindings) -> Iterator[Section]:
     if (table := tables.get("largest_claims")) is not None:
         headers = [f"As if in {year}" if name == "as_if" else sentence(name) for name in table]
         note = [f"As if: the amount incurred, at the costs of {year}."] * ("as_if" in table)
-        yield Section("The largest claims", [_as_it_is(table, headers, _cell), *note])
+        yield Section("The largest claims", [_as_it_is(table, headers, figure), *note])
     if (table := tables.get("triangle")) is not None:
         # In thousands or millions, so that every age fits across the page.
         largest, table = table.drop(columns="year").max(axis=None), table.set_index("year")
@@ -233,13 +221,8 @@ def claims(findings: QuoteFindings) -> Iterator[Section]:
         size, blocks = size if largest >= 1e6 else 1, list[str | Table]()
         for ages in np.array_split(table.columns, -(-table.shape[1] // _MOST_AGES)):
             part = (table[ages] / size).dropna(how="all")
-            rows = [
-                [
-                    str(year),
-                    *("" if np.isnan(x) else f"{x:,.0f}" if size > 1 else figure(x) for x in row),
-                ]
-                for year, row in part.iterrows()
-            ]
+            cells = part.map("{:,.0f}".format if size > 1 else figure).where(part.notna(), "")
+            rows = [[str(year), *row] for year, row in cells.iterrows()]
             blocks.append(Table(["Year", *ages], rows))
         about = "The listed claims as incurred, by year of loss and months since its start"
         yield Section("The triangle", [*blocks, about + f", in {unit}" * (size > 1) + "."])
@@ -249,10 +232,8 @@ def net_results(findings: QuoteFindings) -> Iterator[Section]:
     if "totals" not in (tables := findings.tables):
         return
     totals, errors = (tables[name].set_index("basis") for name in ("totals", "totals_errors"))
-    money, periods = (
-        _money(totals, "mean", "sd"),
-        tables["return_periods"].set_index("return_period"),
-    )
+    money = _money(totals, "mean", "sd")
+    periods = tables["return_periods"].set_index("return_period")
 
     def cells(values: Any, errors: Any) -> Iterator[str]:
         for value, error in zip(values, errors, strict=True):
@@ -280,9 +261,8 @@ def net_results(findings: QuoteFindings) -> Iterator[Section]:
     rows[0] = ["Gross", *rows[0][1:3], "", ""]
     level = percent(findings.quote.programme.capital_level)
     note = f"Capital is the TVaR {level} of the annual loss that the insurer keeps, less its mean."
-    yield Section(
-        "Capital", [Table(["", "Capital", "\u00b1", "Saved by the cover", "\u00b1"], rows), note]
-    )
+    headers = ["", "Capital", "\u00b1", "Saved by the cover", "\u00b1"]
+    yield Section("Capital", [Table(headers, rows), note])
 
 
 def terms(findings: QuoteFindings) -> Iterator[Section]:
@@ -302,9 +282,7 @@ def terms(findings: QuoteFindings) -> Iterator[Section]:
 def inputs(findings: QuoteFindings) -> Iterator[Section]:
     for name, title in _INPUTS.items():
         if (table := findings.tables.get(name)) is not None:
-            cells = _as_it_is(
-                table, list(table), lambda x: x if isinstance(x, str) else f"{x:,.12g}"
-            )
+            cells = _as_it_is(table, list(table), "{:,.12g}".format)
             yield Section(f"{title}, as given", [cells, *table.attrs.values()])
 
 

@@ -48,10 +48,9 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
     path = Path(path)
     if _is_csv(path):
         for name, table in tables.items():
+            text = table.map(_inert).rename(columns=_inert).to_csv(index=False)
             with replacing(_csv_file(path, name)) as file:
-                file.write(
-                    table.map(_inert).rename(columns=_inert).to_csv(index=False).encode("utf-8-sig")
-                )
+                file.write(text.encode("utf-8-sig"))
         return
     import openpyxl  # slow to import
 

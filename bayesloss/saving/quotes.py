@@ -13,10 +13,8 @@ from bayesloss.treaty.programme import NOT_SAVED
 from bayesloss.treaty.tables import as_tables, programme_from
 
 # The keys of a record's fields, in their order.
-_LAW, _ABOUT = (
-    ("values", "probabilities", "beyond", "years"),
-    ("summary", "year", "floor", "notes", "warnings"),
-)
+_LAW = ("values", "probabilities", "beyond", "years")
+_ABOUT = ("summary", "year", "floor", "notes", "warnings")
 _NET = ("means", "errors", "saving_errors")
 _WORKINGS = ("payment_pattern", "index_factor", "confidence", "seed")
 

@@ -41,10 +41,8 @@ def actual_to_expected(scores: CrossValidation, ax: Axes) -> Axes:
     blocks = list(_blocks(scores, scores.tenths))
     for n, (key, own) in enumerate(blocks):
         x = own["tenth"] + 0.18 * (n - (len(blocks) - 1) / 2)
-        ratio, reach = (
-            own["actual"] / own["expected"],
-            -ndtri(OUTSIDE) * own["se"] / own["expected"],
-        )
+        ratio = own["actual"] / own["expected"]
+        reach = -ndtri(OUTSIDE) * own["se"] / own["expected"]
         colour = canvas.model(ax, x, ratio, key, dots=True).get_color()
         ax.vlines(x, np.maximum(ratio - reach, 0), ratio + reach, color=colour, linewidth=0.9)
     ax.set_xticks(own["tenth"])
