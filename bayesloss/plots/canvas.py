@@ -177,7 +177,13 @@ def label_axis(axis: Any, label: str, pixels: float) -> None:
     """On more than one line, if it is longer than the axis."""
     font = axis.label.get_size() * axis.figure.dpi / 72
     letters = max(int(1.1 * pixels / (_LETTER * font)), 16)
-    label = textwrap.fill(label, letters, break_long_words=False, break_on_hyphens=False)
+    if len(label) > letters:
+        count = len(textwrap.wrap(label, letters, break_long_words=False, break_on_hyphens=False))
+        even = (
+            textwrap.wrap(label, width, break_long_words=False, break_on_hyphens=False)
+            for width in range(len(label) // count, letters + 1)
+        )
+        label = "\n".join(next((lines for lines in even if len(lines) <= count), [label]))
     axis.set_label_text(label, **LITERAL)
 
 

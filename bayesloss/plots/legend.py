@@ -82,7 +82,6 @@ def _built(ax: Axes, handles: list[Any], labels: list[str], columns: int) -> Cle
     legend: Any = ax.legend(handles, ["key"] * len(handles), ncols=columns, **style)
     legend.__class__ = ClearLegend  # axes have no argument for a legend of a subclass
     legend.set_loc(rcParams["legend.loc"])
-    legend.get_frame().set_linewidth(0)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False, usetex=False)
     return legend
