@@ -18,6 +18,8 @@ _CLEARANCE, _SLACK = 1.5, 2.0
 _LETTERS_PER_INCH, _MOST_COLUMNS = 14, 5
 # The legend's text is smaller in axes under this many inches wide, or with more entries than this.
 _NARROW, _MANY_ENTRIES = 3.2, 10
+# In inches: the space between a legend under the axes and a panel below it.
+_GAP = 0.2
 _STYLE = {
     "handlelength": 2.3,
     "handletextpad": 0.5,
@@ -101,7 +103,7 @@ def show(ax: Axes, handles: list[Any], labels: list[str]) -> float:
     if isinstance(ax.figure.get_layout_engine(), ConstrainedLayoutEngine | TightLayoutEngine):
         return height
     # With no layout to make room, the axes give up some of their cell, as for a colour bar.
-    needed = max(height - room, _SLACK - box.y0)
+    needed = max(height + _GAP * ax.figure.dpi * legend.is_below - room, _SLACK - box.y0)
     if needed > 0 and (cell := ax.get_subplotspec()) and ax.get_in_layout():
         share = min(needed / ax.bbox.height, 0.6)
         ax.set_subplotspec(cell.subgridspec(2, 1, height_ratios=[1 - share, share], hspace=0)[0])
