@@ -67,3 +67,6 @@ if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
+# Otherwise JAX takes 75% of a GPU's memory when it starts, and a second process finds too little.
+if not os.environ.keys() & {"XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION"}:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import is_wide
 from tests.support import BEST_FITS, ROOT, shared_file
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))

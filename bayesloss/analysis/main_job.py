@@ -10,7 +10,8 @@ from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.boundary.caller import forgiven, warn
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
-from bayesloss.compute.execution import is_wide, with_a_head_start
+from bayesloss.compute.devices import is_wide
+from bayesloss.compute.execution import with_a_head_start
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.observations import Observations

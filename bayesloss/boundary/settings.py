@@ -66,9 +66,23 @@ def are_in_force() -> bool:
     return getattr(_thread, "has_ours", False)
 
 
+def host() -> str | None:
+    """The processor's platform, unless JAX_PLATFORMS leaves it out."""
+    return "cpu" if "cpu" in (jax.config.values["jax_platforms"] or "cpu") else None
+
+
+def callers_device() -> Any:
+    """The device or the platform that the caller has made JAX's default, if any."""
+    return _thread.callers_device if are_in_force() else jax.default_device.value
+
+
 @contextmanager
-def own_settings(but: str | None = None) -> Iterator[None]:
-    """Put our settings in force on this thread, but for one that is left to the caller."""
+def own_settings(but: str | None = None, keeps_device: bool = False) -> Iterator[None]:
+    """Put our settings in force on this thread, but for one that is left to the caller.
+
+    Unless it `keeps_device`, arithmetic outside compiled programs is done on the processor. A GPU
+    would compile a kernel for each operation on a few numbers.
+    """
     if are_in_force():
         yield
         return
@@ -76,6 +90,9 @@ def own_settings(but: str | None = None) -> Iterator[None]:
         for name, value in (OURS | _WITHOUT_JAX if forks.jax_is_lost else OURS).items():
             if name != but and name in config.config_states:
                 stack.enter_context(config.config_states[name](value))
+        chosen = _thread.callers_device = jax.default_device.value
+        if not keeps_device and getattr(chosen, "platform", chosen) != "cpu" and host():
+            stack.enter_context(jax.default_device(host()))
         _thread.has_ours = True
         try:
             yield

@@ -33,6 +33,13 @@ def _on_host(result: Any) -> Any:
     return np.asarray(result) if isinstance(result, jax.Array) else result
 
 
+def _is_on_a_gpu(argument: Any) -> bool:
+    if isinstance(argument, Distribution):
+        return any(map(_is_on_a_gpu, jax.tree.leaves(argument)))
+    is_array = isinstance(argument, jax.Array) and not isinstance(argument, jax.core.Tracer)
+    return is_array and next(iter(argument.devices())).platform != "cpu"
+
+
 def shielded(function: Callable[..., Any]) -> Callable[..., Any]:
     # A caller's raw key can be read only by the generator that made it.
     but = GENERATOR if "key" in inspect.signature(function).parameters else None
@@ -49,7 +56,9 @@ def shielded(function: Callable[..., Any]) -> Callable[..., Any]:
                 "jax.config.update('jax_enable_x64', True), or put the whole call inside "
                 "`with jax.enable_x64(True):`."
             )
-        with own_settings(but):
+        # The caller's own traced code, and arrays that are on a GPU, stay where they are.
+        given = *arguments, *options.values()
+        with own_settings(but, not trace_state_clean() or any(map(_is_on_a_gpu, given))):
             result = function(*arguments, **options)
             return _on_host(result) if is_single else result
 

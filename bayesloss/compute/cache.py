@@ -1,7 +1,7 @@
 """Compiled programs on disk, so that a new process neither traces nor compiles them.
 
-JAX's own cache is keyed on the lowered program, and so still pays for tracing, which here is a
-third of the cost. An entry of this cache is keyed on everything that the program depends on.
+JAX's own cache is keyed on the lowered program, and so still pays for tracing, which makes a
+warm run over twice as long. An entry of this cache is keyed on everything that the program depends on.
 Whatever goes wrong with the cache, the program is simply compiled again.
 """
 
@@ -9,7 +9,6 @@ import contextlib
 import hashlib
 import os
 import pickle
-import platform
 import sys
 import tempfile
 import time
@@ -23,6 +22,7 @@ import jaxlib
 import numpyro
 import platformdirs
 from jax.experimental import serialize_executable
+from jaxlib import xla_client
 
 import bayesloss
 from bayesloss.boundary.settings import shaping_programs
@@ -30,13 +30,6 @@ from bayesloss.compute import eviction
 
 _OFF = ("off", "0", "false", "no", "none")
 _DIGEST_BYTES = 32
-
-
-def _processor() -> str:
-    """Compiled code uses every instruction of its machine, and a home folder can be shared."""
-    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return platform.processor()
 
 
 def _sources() -> list[Path]:
@@ -55,8 +48,7 @@ def _environment() -> str:
     for source in _sources():
         digest.update(source.read_bytes())
     versions = (sys.version, jax.__version__, jaxlib.__version__, numpyro.__version__)
-    machine = (platform.machine(), _processor(), os.environ.get("XLA_FLAGS"))
-    digest.update(repr((versions, machine)).encode())
+    digest.update(repr((versions, os.environ.get("XLA_FLAGS"))).encode())
     return digest.hexdigest()[:24]
 
 
@@ -65,15 +57,21 @@ def _entry(key: str, device: Any) -> Path | None:
     if setting.lower() in _OFF:
         return None
     root = Path(setting) if setting else platformdirs.user_cache_path("bayesloss", appauthor=False)
-    hardware = (device.platform, device.device_kind, device.id, device.client.platform_version)
+    # Compiled code uses every instruction of its processor, and a home folder can be shared.
+    instructions = xla_client.get_topology_for_devices([device]).fingerprint()
+    hardware = (instructions, device.device_kind, device.id, device.client.platform_version)
     name = hashlib.sha256(repr((key, hardware, shaping_programs())).encode()).hexdigest()
     return root / f"programs-{_environment()}" / name
 
 
 @cache
-def _load_linear_algebra() -> None:
-    """JAX links LAPACK when it first lowers a call to it, which a loaded program never does."""
-    jax.jit(jax.lax.linalg.eigh).lower(jax.ShapeDtypeStruct((2, 2), float))
+def _load_linear_algebra(platform: str) -> None:
+    """JAX links LAPACK when it first lowers a call to it, which a loaded program never does.
+
+    The call has to be lowered for the program's own platform, which need not be JAX's default.
+    """
+    traced = jax.jit(jax.lax.linalg.eigh).trace(jax.ShapeDtypeStruct((2, 2), float))
+    traced.lower(lowering_platforms=("cuda" if platform == "gpu" else platform,))
 
 
 def _is_private(path: Path) -> bool:
@@ -94,7 +92,7 @@ def load(key: str, device: Any) -> Any:
             payload = stored[_DIGEST_BYTES:]
             if hashlib.sha256(path.name.encode() + payload).digest() == stored[:_DIGEST_BYTES]:
                 eviction.mark_used(path)
-                _load_linear_algebra()
+                _load_linear_algebra(device.platform)
                 code, inputs, outputs = pickle.loads(zlib.decompress(payload))
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, backend=device.client, execution_devices=[device]

@@ -1,27 +1,24 @@
-"""The choice between many small calls on threads, and few wide ones."""
+"""Ways to lay work out, which differ between the threaded path and the wide one."""
 
-import os
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import jax
 
-from bayesloss.compute.devices import Item, Result, current_device, in_parallel, in_the_background
-from bayesloss.errors import require_known
+from bayesloss.compute.devices import (
+    Item,
+    Result,
+    current_device,
+    in_parallel,
+    in_the_background,
+    is_wide,
+)
 
-_CHOICES = ("auto", "threads", "wide")
 # The bytes that one wide call may hold on its device. Larger work is cut up within the call.
 MEMORY_BUDGET = 2**30
 # Seconds. Small work that takes longer than this is compiling.
 _QUICK = 0.3
-
-
-def is_wide() -> bool:
-    setting = os.environ.get("BAYESLOSS_EXECUTION") or "auto"
-    require_known("BAYESLOSS_EXECUTION", setting, _CHOICES)
-    return current_device().platform != "cpu" if setting == "auto" else setting == "wide"
 
 
 def in_groups(
@@ -43,16 +40,6 @@ def in_groups(
 def kept_on_device(tree: Any) -> Any:
     """For the arguments of many wide calls, so that they are sent once."""
     return jax.device_put(tree, current_device()) if is_wide() else tree
-
-
-@contextmanager
-def on_the_host() -> Iterator[None]:
-    """For JAX's arithmetic on a few numbers, which is not worth a trip to an accelerator."""
-    with ExitStack() as stack:
-        with suppress(RuntimeError):  # JAX_PLATFORMS can leave the processor out
-            stack.enter_context(jax.default_device(jax.local_devices(backend="cpu")[0]))
-        stack.enter_context(jax.transfer_guard("allow"))
-        yield
 
 
 def with_a_head_start(work: Callable[[], Result], next_stage: Callable[[], Any]) -> Result:

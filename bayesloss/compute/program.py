@@ -3,7 +3,8 @@
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
+from enum import Enum
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -14,26 +15,21 @@ from bayesloss.boundary.forks import require_jax
 from bayesloss.boundary.settings import own_settings, without_adding_to_jaxs_cache
 from bayesloss.compute import cache
 from bayesloss.compute.buffers import capacity_for, stacked
-from bayesloss.compute.devices import current_device, in_parallel
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import current_device, in_parallel, is_wide
 from bayesloss.numerics.in_step import tracing_in_step
 
-# These overrule XLA_FLAGS. Fast math would assume that no number is infinite.
-_CPU_OPTIONS = {
-    "xla_cpu_enable_fast_math": False,
-    # Higher levels compile for a third longer, and the programs run no faster.
-    "xla_backend_optimization_level": 1,
-    # Where the processor has vectors this wide, exponentials and logarithms take half the time.
-    "xla_cpu_prefer_vector_width": 512,
-}
-# Before JAX 0.12, this pass removes the barriers of `computed_once` too soon. Yet there a very
-# small loop cannot be compiled with one inside it.
-_KEEPING_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
-# For programs of many small loops, XLA's older code generator compiles in half the time. But it
-# does not vectorise an exponential, and only some versions offer the choice.
-_USE_NEWER_GENERATOR = "xla_cpu_use_fusion_emitters"
 # A wide call has room for 4, 16, 64, ... items.
 _LANES = 4
+
+
+class Effort(Enum):
+    """How long to spend on compiling a program for the processor."""
+
+    # For a few numbers: it compiles in half the usual time or less, and runs four times as long.
+    LEAST = "least"
+    USUAL = "usual"
+    # For long arrays.
+    MOST = "most"
 
 
 class Static(Protocol):
@@ -66,7 +62,9 @@ class Variant(NamedTuple):
     def cache_key(self) -> str | None:
         name = f"{self.program.function.__module__}.{self.program.function.__name__}"
         form = (self.options, str(self.structure), self.shapes, self.axes, self.is_wide)
-        return self.static.cache_key and repr((name, self.static.cache_key, form))
+        return self.static.cache_key and repr(
+            (name, self.program.effort, self.static.cache_key, form)
+        )
 
     def traced(self) -> Any:
         """Ready to be lowered for any platform."""
@@ -92,12 +90,11 @@ _tracing = threading.RLock()
 class Program:
     """Wraps function(static, *arrays, **options). Takes and returns trees of NumPy arrays.
 
-    Options are plain constants, and each choice of them is a program of its own. One that
-    `is_bulky` works on long arrays, which repays a slower compile.
+    Options are plain constants, and each choice of them is a program of its own.
     """
 
-    def __init__(self, function: Callable[..., Any], is_bulky: bool = False) -> None:
-        self.function, self.is_bulky = function, is_bulky
+    def __init__(self, function: Callable[..., Any], effort: Effort = Effort.USUAL) -> None:
+        self.function, self.effort = function, effort
 
     def __call__(self, static: Static, *arguments: Any, **options: bool | int) -> Any:
         return self._run(static, arguments, options, None)
@@ -146,22 +143,33 @@ def _compiled(variant: Variant) -> Any:
 
 
 def _build(variant: Variant) -> Any:
-    key, device = variant.cache_key, variant.device
+    key, device, effort = variant.cache_key, variant.device, variant.program.effort
     compiled = cache.load(key, device) if key else None
     if compiled is None:
         with _tracing:
             lowered = variant.traced().lower()
         with without_adding_to_jaxs_cache():
-            compiled = _compile(lowered, device, variant.program.is_bulky)
+            compiled = lowered.compile(cpu_options(effort) if device.platform == "cpu" else None)
         if key:
             cache.store(key, device, compiled)
     return compiled
 
 
-def _compile(lowered: Any, device: Any, is_bulky: bool) -> Any:
-    if device.platform != "cpu":
-        return lowered.compile()
-    for generator in ({_USE_NEWER_GENERATOR: is_bulky}, {}):
-        with suppress(jax.errors.JaxRuntimeError):  # any other fault recurs below
-            return lowered.compile(_CPU_OPTIONS | _KEEPING_BARRIERS | generator)
-    return lowered.compile(_CPU_OPTIONS)
+def cpu_options(effort: Effort) -> dict[str, Any]:
+    """For XLA, where they overrule XLA_FLAGS."""
+    options = {
+        # Fast math would assume that no number is infinite.
+        "xla_cpu_enable_fast_math": False,
+        # Higher levels compile for a third longer, and the programs run no faster.
+        "xla_backend_optimization_level": int(effort is not Effort.LEAST),
+        # Where the processor has vectors this wide, exponentials and logarithms take half the time.
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    if jax.__version_info__ < (0, 12):
+        # The first pass removes the barriers of `computed_once` too soon. The second cannot compile
+        # a loop that holds one.
+        options["xla_disable_hlo_passes"] = "cse_barrier_expander,small-while-loop-hoisting"
+    if jax.__version_info__ < (0, 11):
+        # The older code generator compiles in half the time, but does not vectorise an exponential.
+        options["xla_cpu_use_fusion_emitters"] = effort is Effort.MOST
+    return options

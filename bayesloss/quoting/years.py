@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, padded
-from bayesloss.compute.execution import is_wide, kept_on_device
-from bayesloss.compute.program import Each, Program
+from bayesloss.compute.devices import is_wide
+from bayesloss.compute.execution import kept_on_device
+from bayesloss.compute.program import Each, Effort, Program
 from bayesloss.numerics.fusion import computed_once
 from bayesloss.numerics.in_step import is_in_step
 from bayesloss.quoting.rate_curves import Curves
@@ -106,7 +107,7 @@ def _small_total(normal: Array, cumulants: Array) -> Array:
     )
 
 
-@partial(Program, is_bulky=True)
+@partial(Program, effort=Effort.MOST)
 def simulate_chunk(
     stages: _Stages,
     draws: Draws,

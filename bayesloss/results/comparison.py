@@ -10,8 +10,7 @@ import pandas as pd
 
 from bayesloss.boundary.caller import warn
 from bayesloss.checks.goodness_of_fit import for_ranking
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.devices import in_parallel, on_the_host
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError

@@ -38,3 +38,20 @@ ask(attrgetter("family"), fit)
 """
     done = python("-c", ASK + code)
     assert done.stdout.split() == ["3.0", *["refused"] * 4, "exponential"], done.stderr
+
+
+@pytest.mark.skipif(not os.access("/proc/self/task", os.R_OK), reason="needs Linux")
+def test_a_fork_is_noticed_when_only_the_child_imports_the_package():
+    code = """
+import jax
+
+def cdf():
+    import bayesloss as bl
+    return float(bl.Exponential(1).cdf(0))
+
+jax.devices()
+ask(cdf)
+print(cdf())
+"""
+    done = python("-c", ASK + code)
+    assert done.stdout.split() == ["refused", "0.0"], done.stderr

@@ -15,7 +15,7 @@ from jax import Array
 from numpyro.distributions import Distribution, biject_to
 
 from bayesloss.compute.buffers import capacity_for
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import is_wide
 from bayesloss.data.cell_terms import Terms
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.sampler import Launch, Setup, curvatures_at

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.compute.buffers import capacity_for
-from bayesloss.compute.execution import MEMORY_BUDGET, is_wide, kept_on_device
+from bayesloss.compute.devices import is_wide
+from bayesloss.compute.execution import MEMORY_BUDGET, kept_on_device
 from bayesloss.compute.program import Each
 from bayesloss.inference.bayes.chain import STRETCH, Density, State, advance, statistics_of
 from bayesloss.inference.bayes.convergence import (

@@ -16,8 +16,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, in_batches, padded
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import in_parallel, is_wide
 from bayesloss.compute.program import Program
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.distributions.payouts.lattice import KEPT, LEFT_DEVIATIONS, Lattice, compounded
@@ -45,7 +44,7 @@ class _Transform:
     cache_key = "transform"
 
 
-@partial(Program, is_bulky=True)
+@Program
 def _transformed(
     _: _Transform,
     claims: Array,

@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, in_batches, padded
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
-from bayesloss.compute.program import Program
+from bayesloss.compute.devices import in_parallel, is_wide, where_quicker
+from bayesloss.compute.execution import MEMORY_BUDGET
+from bayesloss.compute.program import Effort, Program
 from bayesloss.inference.evaluate import wide_tables
 from bayesloss.inference.evaluate.chunks import in_chunks
 from bayesloss.inference.evaluate.measured import Measured
@@ -68,12 +68,16 @@ def _within_budget(function: Callable[..., Array], thetas: Array, arguments: Any
     return jnp.moveaxis(found, 1, -1)
 
 
-@partial(Program, is_bulky=True)
+@partial(Program, effort=Effort.MOST)
 def _crossed_batches(static: Measured, thetas: Array, count: Array, *rest: Any) -> Array:
     """`thetas` has room for several batches, of which `count` are filled."""
     crossed = jax.jit(lambda some: static.crossed(some, *rest))
     room = jnp.zeros((len(thetas), *jax.eval_shape(crossed, thetas[0]).shape))
     return jax.lax.fori_loop(0, count, lambda n, found: found.at[n].set(crossed(thetas[n])), room)
+
+
+# For the estimates of one fit, or a few.
+_crossed_briefly, _FEW_LAWS = Program(_crossed_batches.function, Effort.LEAST), 2
 
 
 class _Points(NamedTuple):
@@ -134,21 +138,23 @@ def _crossed(
     """Indexed by output, column and theta, for a measure that shares work among its columns."""
     first, count = measure.quick or measure, columns.shape[1]
     static, own, choices = Measured(first, model).shared(thetas, slot)
-    most = _MOST_PARTS if len(thetas) > first.batch else _MOST_PARTS_OF_FEW
+    is_few = len(thetas) <= _FEW_LAWS
+    program, batch = (_crossed_briefly, _FEW_LAWS) if is_few else (_crossed_batches, first.batch)
+    most = _MOST_PARTS if len(thetas) > batch else _MOST_PARTS_OF_FEW
     width = next((room for room in first.columns if most * room >= count), first.columns[-1])
     parts = in_batches(np.arange(count), width)
 
-    room = max(min(_POINTS_A_CALL // width, _LAWS_A_CALL) // first.batch, 1)
+    room = 1 if is_few else max(min(_POINTS_A_CALL // width, _LAWS_A_CALL) // batch, 1)
 
     def of_call(start: int) -> np.ndarray:
-        some = own[start : start + room * first.batch]
-        batches = padded(some, room * first.batch, first.batch).reshape(room, first.batch, -1)
-        filled = -(-len(some) // first.batch)
-        each = [_crossed_batches(static, batches, filled, columns[:, p], choices) for p in parts]
+        some = own[start : start + room * batch]
+        batches = padded(some, room * batch, batch).reshape(room, batch, -1)
+        filled = -(-len(some) // batch)
+        each = [program(static, batches, filled, columns[:, p], choices) for p in parts]
         found = np.moveaxis(np.concatenate(each, axis=2)[:, :, :count], 0, 2)
         return found.reshape(len(found), count, -1)[..., : len(some)]
 
-    calls = range(0, len(thetas), room * first.batch)
+    calls = range(0, len(thetas), room * batch)
     found = np.concatenate(in_parallel(of_call, calls, True), axis=2)
     if measure.quick and (is_doubted := np.isnan(found).any(axis=0)).any():
         column, owner = np.nonzero(is_doubted)
@@ -170,6 +176,14 @@ def values(
     slot: CarrierSlot | None = None,
 ) -> np.ndarray:
     """Indexed by output, and then as the arguments broadcast against the leading axes of thetas."""
+    points = prod(np.broadcast_shapes(thetas.shape[:-1], *map(np.shape, arguments)))
+    with where_quicker(points * measure.seconds):
+        return _values(measure, model, thetas, arguments, slot)
+
+
+def _values(
+    measure: Measure, model: Model, thetas: np.ndarray, arguments: Any, slot: CarrierSlot | None
+) -> np.ndarray:
     laws, asked = thetas.shape[:-1], np.broadcast_shapes(*map(np.shape, arguments))
     is_crossed = prod(laws) * prod(asked) == prod(np.broadcast_shapes(laws, asked))
     is_long = model.size > _LONG_THETA

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.boundary.settings import own_settings
-from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.devices import on_the_host
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of

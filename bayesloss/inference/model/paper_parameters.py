@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.devices import on_the_host
 from bayesloss.inference.model.model import Model
 
 

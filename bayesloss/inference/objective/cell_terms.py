@@ -10,8 +10,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import padded
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import in_parallel, is_wide
 from bayesloss.compute.program import Program
 from bayesloss.data.cell_terms import Terms, cell_terms
 from bayesloss.data.claims import Claims

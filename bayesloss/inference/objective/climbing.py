@@ -11,9 +11,8 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import padded
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import is_wide
-from bayesloss.compute.program import Each, Program
+from bayesloss.compute.devices import in_parallel, is_wide
+from bayesloss.compute.program import Each, Effort, Program
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.carriers import CarrierSlot
@@ -21,6 +20,7 @@ from bayesloss.inference.model.coordinates import locate, unused_penalty
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.tally_terms import room_for
 from bayesloss.likelihood import blocks as likelihood, distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise
@@ -172,6 +172,10 @@ def _climb_in_turn(
     return jax.lax.while_loop(lambda at: (at[0] < count) & (at[1] < _QUICK_STEPS), one, begun)[3]
 
 
+# A family of one or two parameters takes a few steps, which cost far less than compiling them well.
+_climb_briefly = Program(_climb_in_turn.function, Effort.LEAST)
+
+
 def _of_row(row: np.ndarray, size: int) -> Search:
     def taken(*shape: int) -> np.ndarray:
         nonlocal row
@@ -190,7 +194,10 @@ def _in_turn(
     slot, points = job.objective.carried, np.array([job.start, *others[: _IN_TURN - 1]])
     starts, (_, anchoring, l2) = padded(slot.widened(points), _IN_TURN), job.widened(slot)
     shared, sets_pace = (anchoring, blocks, steps, l2), _is_paced(job.objective.model)
-    rows = _climb_in_turn(slot.carrier, starts, len(points), shared, rival, sets_pace)
+    is_brief = slot.carrier.size <= 2 and len(blocks.exact) == room_for(0, 0)[0]
+    rows = (_climb_briefly if is_brief else _climb_in_turn)(
+        slot.carrier, starts, len(points), shared, rival, sets_pace
+    )
     return [narrowed(slot, _of_row(row, starts.shape[1])) for row in rows if np.isfinite(row[-1])]
 
 

@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import is_wide
+from bayesloss.compute.devices import in_parallel, is_wide
 from bayesloss.compute.program import Program
 from bayesloss.data.cell_terms import Terms, crowded
 from bayesloss.data.observations import PANELS

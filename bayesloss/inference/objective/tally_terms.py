@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, padded
-from bayesloss.compute.devices import in_parallel
-from bayesloss.compute.execution import in_groups, is_wide
+from bayesloss.compute.devices import in_parallel, is_wide
+from bayesloss.compute.execution import in_groups
 from bayesloss.compute.program import Each, Program
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS, LogAxis

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
+from bayesloss.compute.devices import is_wide
+from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches, wide_tables
 from bayesloss.inference.evaluate.row_laws import AnyRows

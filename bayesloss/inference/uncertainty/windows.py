@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from bayesloss.compute.execution import MEMORY_BUDGET, is_wide
+from bayesloss.compute.devices import is_wide
+from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.columns import refuse
 from bayesloss.inference.evaluate.pooling_bias import PoolingBias

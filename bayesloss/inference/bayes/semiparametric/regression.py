@@ -15,8 +15,8 @@ from jax import Array
 from scipy.linalg import cho_solve
 
 from bayesloss.compute.buffers import padded
-from bayesloss.compute.execution import on_the_host
-from bayesloss.compute.program import Program
+from bayesloss.compute.devices import on_the_host
+from bayesloss.compute.program import Effort, Program
 from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import balance, scales
@@ -53,14 +53,14 @@ _SHIFTS = 256
 _REACH = 1e-6
 
 
-@partial(Program, is_bulky=True)
+@partial(Program, effort=Effort.MOST)
 def _value(_: NoModel, log_hazards: Array, ends: Ends, edges: Array, has_windows: bool) -> Any:
     """The log-likelihood of a slab, and its gradient in the log hazards."""
     terms = ends.terms(edges, has_windows)
     return jax.value_and_grad(lambda logs: log_likelihood(logs, terms).sum())(log_hazards)
 
 
-@partial(Program, is_bulky=True)
+@partial(Program, effort=Effort.MOST)
 def _derivatives(
     _: NoModel, log_hazards: Array, ends: Ends, edges: Array, loadings: Array, has_windows: bool
 ) -> Any:

@@ -12,7 +12,7 @@ from jax import Array
 from scipy.special import logsumexp
 
 from bayesloss.compute.buffers import capacity_for, in_batches
-from bayesloss.compute.execution import on_the_host
+from bayesloss.compute.devices import on_the_host
 from bayesloss.compute.program import Program
 from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_posterior
 from bayesloss.inference.bayes.semiparametric.prior import Processes
