@@ -132,7 +132,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--trend-to", metavar="YEAR|DATE", help="that level (default: the middle of next year)")
     add("--no-bayes", action="store_true", help="skip NUTS; a family gets delta-method intervals")
     add("--seed", metavar="N", help="the seed of the posteriors (default: 0)")
-    add("--device", choices=("cpu", "gpu", "cuda", "tpu"), help="default: the best that JAX finds")
+    add(
+        "--device",
+        choices=("cpu", "gpu", "cuda"),
+        help="default: whichever is quicker for each job",
+    )
 
 
 def _add_pricing(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 """Compiled programs on disk, so that a new process neither traces nor compiles them.
 
 JAX's own cache is keyed on the lowered program, and so still pays for tracing, which makes a
-warm run over twice as long. An entry of this cache is keyed on everything that the program depends on.
+warm run over twice as long. An entry here is keyed on everything that the program depends on.
 Whatever goes wrong with the cache, the program is simply compiled again.
 """
 

@@ -43,6 +43,8 @@ class Measure:
     columns: tuple[int, ...] = ()
     # A form that stops its loops sooner, for the wide path, where each runs to its end.
     brief: "Measure | None" = None
+    # About the least that one point costs one core, which decides whether a GPU is worth starting.
+    seconds: float = 1e-6
 
 
 class Listed(NamedTuple):
@@ -176,10 +178,12 @@ def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
     return replace(measure, function=quick, brief=measure)
 
 
-QUANTILE = Measure(_quantile, 1024)
-CUMULATIVE_HAZARD = Measure(_hazard_between, 4096)
+QUANTILE = Measure(_quantile, 1024, seconds=0.0)
+CUMULATIVE_HAZARD = Measure(_hazard_between, 4096, seconds=0.0)
 MEAN = Measure(_mean, 256)
-LAYER_COST = replace(_of_layer(_cost), quick=_by_table(many_layers.costs, _brief_costs))
+LAYER_COST = replace(
+    _of_layer(_cost), quick=_by_table(many_layers.costs, _brief_costs), seconds=2e-7
+)
 LIMITED_MEAN_RATIO = Measure(
     pricing.ratio_of_limited_means,
     32,

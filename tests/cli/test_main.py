@@ -137,7 +137,7 @@ def test_describe_needs_no_jax():
         ("amount\n1\n2\n", ["--loss", "amont"], "Did you mean 'amount'"),
         ("loss\n1\n2\n", ["--family", "lognorm"], "Did you mean 'lognormal'"),
         ("loss\n1\n2\n", ["--deductible", "1.5"], "below its deductible"),
-        ("loss\n1\n2\n", ["--device", "tpu"], "no such device"),
+        ("loss\n1\n2\n", ["--device", "gpu"], "no such device"),
     ],
 )
 def test_bad_input_exits_2_with_its_cause(capsys, tmp_path, text, options, words):

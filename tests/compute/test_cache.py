@@ -10,11 +10,10 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import bayesloss as bl
-from bayesloss.compute import program
-from bayesloss.compute.program import Program
+from bayesloss.compute.program import Effort, Program
 from bayesloss.inference.model.model import Model
 from bayesloss.numerics.fusion import computed_once
-from tests.support import counting_compilations
+from tests.support import counting_compilations, python
 
 
 @pytest.fixture(autouse=True)
@@ -110,16 +109,29 @@ def test_nothing_is_stored_once_the_source_has_changed_under_a_process(tmp_path,
     assert len(list(tmp_path.glob("*/*"))) == 1
 
 
-def test_xla_takes_our_compile_options():
-    lowered = jax.jit(lambda x: 3 * x).lower(1.0)
-    options = program._CPU_OPTIONS | program._KEEPING_BARRIERS
-    if jax.__version_info__ < (0, 11):
-        options = options | {program._USE_NEWER_GENERATOR: False}
-    assert lowered.compile(options)(1.0) == 3
+def test_a_loaded_program_links_lapack_although_the_default_platform_is_cuda(tmp_path):
+    code = """
+import jax, numpy as np
+from jax._src import stages
+import bayesloss as bl
+
+lower = stages.Traced.lower
+def for_cuda_by_default(traced, *, lowering_platforms=None, **rest):
+    is_placed = "climb" in traced.fun_name or "row_terms" in traced.fun_name
+    default = None if is_placed else ("cuda",)
+    return lower(traced, lowering_platforms=lowering_platforms or default, **rest)
+stages.Traced.lower = for_cuda_by_default
+print(bl.fit([1, 2, 6], "exponential").params["scale"])
+"""
+    for _ in range(2):
+        done = python("-c", code, BAYESLOSS_CACHE=str(tmp_path))
+        assert done.returncode == 0, done.stderr
+        assert float(done.stdout) == pytest.approx(3)
 
 
-def test_a_barrier_compiles_within_a_very_small_loop():
+@pytest.mark.parametrize("effort", Effort)
+def test_a_barrier_compiles_within_a_very_small_loop(effort):
     def grown(model, x):
         return jax.lax.while_loop(lambda y: y < 10, lambda y: computed_once(1.5 * y) + 1, x)
 
-    assert Program(grown)(Model.of("weibull"), 1.0) == 13.1875
+    assert Program(grown, effort)(Model.of("weibull"), 1.0) == 13.1875

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import bayesloss as bl
 from bayesloss.analysis.findings import Findings
 from bayesloss.book.request import Request
-from bayesloss.compute import execution
 from bayesloss.compute.program import registry
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.bayes import chain
@@ -165,14 +164,6 @@ def test_every_program_lowers_for_cuda_and_loops_only_to_search_or_sample():
 def test_the_guard_refuses_a_transfer_that_no_program_declares():
     with on_the_wide_path(), pytest.raises(jax.errors.JaxRuntimeError, match="Disallowed"):
         bl.Weibull(1.0, 2.0).cdf(np.ones(3))
-
-
-@pytest.mark.parametrize(("platform", "is_wide"), [("cpu", False), ("gpu", True), ("tpu", True)])
-def test_the_device_chooses_the_path_unless_the_user_does(monkeypatch, platform, is_wide):
-    monkeypatch.setattr(execution, "current_device", lambda: type("", (), {"platform": platform}))
-    for setting, expected in {"": is_wide, "auto": is_wide, "wide": True, "threads": False}.items():
-        monkeypatch.setenv("BAYESLOSS_EXECUTION", setting)
-        assert execution.is_wide() == expected
 
 
 def test_an_unknown_path_is_refused_by_name(monkeypatch):

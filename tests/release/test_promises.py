@@ -75,10 +75,11 @@ def test_every_public_name_takes_the_calls_that_it_took(release):
 
 @each_release
 def test_every_flag_takes_the_values_that_it_took(release):
+    """But for --device tpu, whose upgrade step is in the manual."""
     now = record.flags()
     for flag, (count, choices) in recorded(release, "flags").items():
         assert now[flag][0] == count, flag
-        assert now[flag][1] is None or set(choices) <= set(now[flag][1]), flag
+        assert now[flag][1] is None or set(choices) - {"tpu"} <= set(now[flag][1]), flag
 
 
 @pytest.mark.parametrize("name", record.COMMANDS)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesloss.compute.devices import where_quicker
 from bayesloss.data.observations import PANELS
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
@@ -17,6 +18,16 @@ from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import Surface
 
 _EXTREME_DRAWS = 3
+# The terms of the likelihood over all chains, and what each costs one core in one transition.
+_TERMS_FOR_A_GPU, _SECONDS_A_TERM = 8192, 1e-6
+
+
+def _core_seconds(objective: Objective, sizes: Sizes, is_uncompressed: bool) -> float:
+    """About how long the chains take one core; or 0 if a gradient has too little work for a GPU."""
+    seen = objective.observations
+    rows = (seen.tally if is_uncompressed else seen.compressed(0)).size
+    terms = sizes.chains * max(rows, len(objective.design.offset) if objective.design else 0)
+    return (terms >= _TERMS_FOR_A_GPU) * terms * (sizes.warmup + sizes.draws) * _SECONDS_A_TERM
 
 
 def sample_posterior(
@@ -52,9 +63,10 @@ def sample_posterior(
 
     # A free threshold moves a kink in the density, so the claims cannot be compressed.
     is_uncompressed = exactly or objective.free_threshold is not None
-    (attempt,) = refine(
-        [objective], lambda one: [solve(*one[0])], stage=len(PANELS) if is_uncompressed else 0
-    )
+    with where_quicker(_core_seconds(objective, sizes, is_uncompressed), sizes.chains):
+        (attempt,) = refine(
+            [objective], lambda one: [solve(*one[0])], stage=len(PANELS) if is_uncompressed else 0
+        )
     run = attempt.result._replace(check=attempt.check)
     if not objective.design:
         return run

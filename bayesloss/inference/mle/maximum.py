@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.compute.devices import on_the_host, where_quicker
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import status
 from bayesloss.inference.objective.exact_check import Check
@@ -14,6 +15,9 @@ from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import Surface, Task, best_searches
 from bayesloss.inference.objective.threshold import settled
 from bayesloss.numerics.trust_region import Search
+
+# What a regression's search costs one core, for each distinct row and each pair of parameters.
+_SECONDS_OF_A_REGRESSION = 5e-7
 
 
 class Estimate(NamedTuple):
@@ -61,7 +65,10 @@ def maximise(
                 if surface.stage == 0:
                     on_searched(surface.objective.model)
 
-    return list(map(_checked, refine(list(map(settled, objectives)), reported, exactly)))
+    designs = [each.design for each in objectives if each.design]
+    work = max((len(each.offset) * each.model.size**2 for each in designs), default=0)
+    with where_quicker(work * _SECONDS_OF_A_REGRESSION) if designs else on_the_host():
+        return list(map(_checked, refine(list(map(settled, objectives)), reported, exactly)))
 
 
 def _attempt(surface: Surface, found: Search) -> Attempt:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.compute.devices import is_wide
+from bayesloss.compute.devices import is_wide, where_quicker
 from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches, wide_tables
@@ -130,7 +130,9 @@ class Draws(Uncertainty):
     def intervals(self, question: Question) -> Intervals:
         (measure, arguments, scope), model = question, self.fitted.model
         classes = self.fitted.risk_classes(scope.at)
-        found = (self._on_the_device if is_wide() else self._on_the_host)(question, classes)
+        points = self.count * len(classes.rows.values) * np.broadcast(*arguments).size
+        with where_quicker(points * measure.seconds):
+            found = (self._on_the_device if is_wide() else self._on_the_host)(question, classes)
         if self.centre is not None:
             thetas = classes.rows.theta(self.centre)[:, None]
             found["estimate"] = batches.values(measure, model, thetas, *arguments)
