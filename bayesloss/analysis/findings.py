@@ -133,9 +133,12 @@ class Findings:
         self.tables["summary"] = forecast.summary().reset_index()
 
     def _add_result(self, result: Result, saved_levels: Any) -> None:
-        request, self.severity = self.request, (severity := Severity(result))
+        request = self.request
+        with self._making("parameters"):
+            self.severity = severity = Severity(result, request.wants_posterior)
         self.notes, tail = severity.notes, severity.answer.fitted.tail
-        self.warnings += [each.caution for each in severity.posteriors if each.warnings]
+        cautions = [each.caution for each in severity.posteriors if each.warnings]
+        self.warnings = list(dict.fromkeys(self.warnings + cautions))
         levels = checked_levels(request.levels or saved_levels or usual_levels(tail), tail)
         if severity.formula:
             with self._making("a typical claim's risk measures"):

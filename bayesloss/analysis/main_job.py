@@ -5,36 +5,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.analysis.progress import announce, hand_over
 from bayesloss.analysis.second_opinion import warn_if_excluded
 from bayesloss.boundary.caller import forgiven, warn
+from bayesloss.boundary.progress import announce, hand_over, shown
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
-from bayesloss.compute.devices import is_wide
-from bayesloss.compute.execution import with_a_head_start
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.errors import BayeslossWarning, InputError, Option, Remedy
 from bayesloss.formatting import plainly
-from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS
-from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
 from bayesloss.inference.uncertainty.draws import as_single_draw
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import QUICK_VAR_AND_TVAR
 from bayesloss.options import checked_levels, checked_seed, checked_tail, usual_levels
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import (
-    SIZES_WITH_FORMULA,
-    UNSAMPLED_FORMULA,
+    UNSAMPLED,
     Comparison,
     analysed,
     fit_each,
     fits_of,
+    sampled_best,
 )
-from bayesloss.results.posterior import Posterior, posterior_like, prepare_posterior_like
+from bayesloss.results.posterior import Posterior
 from bayesloss.results.result import provenance_of, uncertainty_of
 from bayesloss.results.semiparametric import as_answer
 from bayesloss.tables.frames import CONTRADICTION
@@ -44,8 +39,6 @@ _USUAL_SHARE = 0.1
 # With fewer exact claims than this, a tail fit is more noise than remedy.
 _FEWEST_KEPT = 50
 _CLEARLY_BETTER = 2.0  # in AICc
-# The budget is some four times the gradients that a sound run needs without a formula.
-_SIZES = SIZES_WITH_FORMULA._replace(budget=36_000)
 
 
 def _values_at_risk(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
@@ -60,22 +53,6 @@ def _contradiction(fit: Uncertainty, levels: np.ndarray) -> Exceedance | None:
     tested = tested[tested >= 1 - (fitted.tail or 1) - 1e-12]
     found = _values_at_risk(fit, tested)
     return worst_contradiction(tail_tests(fit, tested, found, fitted.floor()))
-
-
-def _checked(ranking: Comparison, levels: np.ndarray, will_sample: bool) -> Exceedance | None:
-    """The best family's contradiction. On a cold start, what follows is compiled meanwhile."""
-    best = uncertainty_of(ranking.best)
-    if is_wide() or not will_sample:
-        return _contradiction(best, levels)
-
-    def check() -> Exceedance | None:
-        # A report sets the figures of these beside the answer. Most share the best one's program.
-        for _, rival in uncertainty_of(ranking).members[1:]:
-            if rival.fitted.slot:
-                _values_at_risk(rival, levels)
-        return _contradiction(best, levels)
-
-    return with_a_head_start(check, lambda: prepare_posterior_like(best.fitted))
 
 
 def _tail_shares(count: float, levels: np.ndarray) -> list[float]:
@@ -106,7 +83,6 @@ def _ranked(
     covariates: Covariates | None,
     tail: float | str,
     levels: np.ndarray,
-    bayes: bool,
 ) -> tuple[Comparison, Exceedance | None]:
     """The ranking whose winner the claims contradict least, and what they still say against it."""
 
@@ -119,7 +95,7 @@ def _ranked(
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:
         return first, None
-    objection = first_objection = _checked(first, levels, bayes and covariates is None)
+    objection = first_objection = _contradiction(uncertainty_of(first.best), levels)
     notes = []
     for share in _tail_shares(whole.tally.count, levels) if tail == "auto" else ():
         if objection is None:
@@ -156,22 +132,16 @@ class _Job(NamedTuple):
     levels: np.ndarray
 
 
-def _prepare_risk(levels: np.ndarray) -> None:
-    """Compile the VaR and TVaR of a semiparametric law, which are the same for every such law."""
-    theta = theta_of(np.arange(1.0, KNOTS + 1), np.ones(KNOTS - 1), np.array([2.0]))
-    batches.values(QUICK_VAR_AND_TVAR, Tabulated.with_knots(), theta, levels[:, None], 0.0)
-
-
 def _default_answer(whole: Observations, job: _Job, notes: list[str]) -> Posterior | None:
     if job.families is not None or job.tail is not None or names_a_parameter(job.formula):
         return None
+    on_done = announce("Sampling the default answer", 1)
     try:
-        draws = with_a_head_start(
-            lambda: as_answer(whole, job.seed, job.formula), lambda: _prepare_risk(job.levels)
-        )
+        draws = as_answer(whole, job.seed, job.formula)
     except InputError as error:
         notes.append(f"The figures are the best family's, and assume that it is true: {error}")
         return None
+    on_done()
     if draws.warnings:
         warn(draws.caution)
     hand_over(answer := Posterior(draws))
@@ -195,14 +165,14 @@ def _families(
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
     # To rank regressions again on each share of the tail is slow, and the answer needs none.
     tail = job.tail or ("off" if has_answer and covariates else "auto")
-    ranking, objection = _ranked(whole, models, unpooled, tail, job.levels, job.bayes)
+    ranking, objection = _ranked(whole, models, unpooled, tail, job.levels)
     ranking.notes = notes + ranking.notes
     return ranking, objection, covariates
 
 
 def _run(whole: Observations, job: _Job) -> Comparison:
     notes: list[str] = []
-    answer, posterior = _default_answer(whole, job, notes), None
+    answer = _default_answer(whole, job, notes)
     try:
         ranking, objection, covariates = _families(whole, job, answer is not None)
     except InputError as error:
@@ -223,22 +193,12 @@ def _run(whole: Observations, job: _Job) -> Comparison:
             "Weigh its risk measures against the empirical ones."
         )
     _warn_of_overfitting(ranking)
-    if job.bayes and answer and covariates:
-        # With many coefficients NUTS takes minutes, and no figure of the answer depends on it.
-        result = analysed(ranking, answer, None)
-        provenance_of(result).job[UNSAMPLED_FORMULA] = covariates.texts
-        return result
-    if job.bayes:
-        with forgiven(f"{best.family} could not be sampled", answer is not None):
-            sizes = SIZES_WITH_FORMULA if covariates else _SIZES
-            on_step = announce(f"Sampling {best.family}", STEPS_OF_PROGRESS)
-            fitted = uncertainty_of(best).fitted
-            posterior = posterior_like(fitted, covariates, job.seed, sizes, on_step=on_step)
-    if answer and posterior and posterior.warnings:
-        ranking.notes.append(
-            f"The warning on {best.family} is about its parameters. No price depends on them."
-        )
-    return analysed(ranking, answer, posterior)
+    if job.bayes and not answer:
+        return analysed(ranking, None, sampled_best(ranking, covariates, job.seed))
+    result = analysed(ranking, answer, None)
+    if job.bayes:  # no figure of the answer depends on this posterior
+        provenance_of(result).job[UNSAMPLED] = covariates and covariates.texts
+    return result
 
 
 def _checked_tail(tail: Any) -> Any:
@@ -282,7 +242,7 @@ def analyse(
         does, but beside a semiparametric answer with a formula as "off" does.
     bayes
         Whether to sample the best family with NUTS, within a budget of work. Beside a
-        semiparametric answer with a formula, that waits until `posterior` is first read.
+        semiparametric answer, that waits until `posterior` is first read.
     seed
         The same seed gives the same draws, in both posteriors.
     levels
@@ -305,7 +265,7 @@ def analyse(
     tail, seed = _checked_tail(tail), checked_seed(seed)
     share = None if isinstance(tail, str) else tail
     levels = checked_levels(usual_levels(share) if levels is None else levels, share)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, shown():
         warnings.simplefilter("always", BayeslossWarning)
         result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
         job = provenance_of(result).job

@@ -21,7 +21,7 @@ from bayesloss.inference.uncertainty.draws import as_single_draw
 from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
-from bayesloss.results.comparison import Comparison, fits_of, posterior_at_hand
+from bayesloss.results.comparison import Comparison, fits_of, shown_posterior
 from bayesloss.results.result import Result, source_of, uncertainty_of
 from bayesloss.results.stack import Stack
 from bayesloss.tables import prices
@@ -44,7 +44,8 @@ def _risk_points(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
 
 
 class Severity:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, may_sample: bool = True) -> None:
+        """Unless it `may_sample`, a family whose posterior is yet to be drawn shows its fit."""
         self.ranking = ranking = result if isinstance(result, Comparison) else None
         self.answer = answer = answer_of(result)
         self._scope = answer.fitted.scope()
@@ -52,12 +53,17 @@ class Severity:
         self.fit, self.family = fit_behind(answer), answer if answer.fitted.is_family else None
         if ranking:
             self.fit = next((fit for fit in fits_of(ranking) if fit.is_usable), None)
-            posterior = posterior_at_hand(ranking)
+            posterior = shown_posterior(ranking, may_sample)
             self.family = uncertainty_of(posterior) if posterior else self.fit
         elif isinstance(result, Stack):
             best = uncertainty_of(result.best)
             self.family = best if best.fitted.is_family else None
         notes = [*answer.fitted.observations.notes, *answer.notes, *getattr(ranking, "notes", ())]
+        if ranking and self.family in self.posteriors[1:] and self.posteriors[-1].warnings:
+            notes.append(
+                f"The warning on {ranking.best.family} is about its parameters. No price depends "
+                "on them."
+            )
         self.notes = list(dict.fromkeys(notes + (self.family.notes if self.family else [])))
 
     @property

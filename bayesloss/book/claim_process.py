@@ -12,6 +12,7 @@ from bayesloss.errors import InputError, Remedy
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.annual_grids import Totals
 from bayesloss.inference.evaluate.far_tail import FarTail, tail_indices
+from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty.draws import in_parts
@@ -38,6 +39,8 @@ class ClaimProcess(NamedTuple):
     atoms: Any = ()
     # For laws of a destruction rate: by risk class, the sum insured that multiplies it.
     sums_insured: np.ndarray | None = None
+    # A ranked family's place in the programs that it shares with others.
+    slot: CarrierSlot | None = None
 
     @property
     def draws(self) -> int:
@@ -110,7 +113,8 @@ class ClaimProcess(NamedTuple):
         scale = self._scale(risk_class)
         attachment, limit = attachment / scale, limit / scale
         law, below = (self.model, self.thetas[risk_class]), self.far_tail.below(attachment, limit)
-        costs = batches.values(LAYER_COST, *law, attachment[:, None], below[:, None], self.floor)[0]
+        layers = attachment[:, None], below[:, None], self.floor
+        costs = batches.values(LAYER_COST, *law, *layers, slot=self.slot)[0]
         if (is_far := below < limit).any():
             layers = attachment[is_far], limit[is_far], self.floor
             costs[is_far] += self.far_tail.beyond(LAYER_COST, *law, *layers)

@@ -177,7 +177,8 @@ def book_of(
             policies, model = Policies.of(profile, typical_loss)[0], own.model
             thetas, estimate = own.thetas[None], own.estimate
         atoms = [*law.fitted.atoms, *[1.0] * (family.fitted.model.axis.end == 1)]
-        rest = floor, policies, far_tail, atoms
+        slot = family.fitted.slot if model is family.fitted.model else None
+        rest = floor, policies, far_tail, atoms, None, slot
         process = ClaimProcess(model, thetas, count.drawn(thetas.shape[1]), *rest)
         estimated = process = process if ratios is None else process.thinned(ratios)
         if estimate is not None:

@@ -47,6 +47,8 @@ class Request:
     has_book: bool = False
     # For a quote, in place of the layers and their terms.
     programme: Programme | None = None
+    # Whether to wait for the best family's posterior, where no figure but its own depends on it.
+    wants_posterior: bool = True
 
     def __post_init__(self) -> None:
         self.layers = list(dict.fromkeys(Layer.each(self.layers)))

@@ -63,7 +63,8 @@ def _statistics(
 
 
 def _hazard_under(fitted: Fitted, rows: np.ndarray, phis: np.ndarray) -> Hazard:
-    return partial(hazard_within, fitted.model, fitted.rows_of_claims(rows).laws(phis))
+    laws = fitted.rows_of_claims(rows).laws(phis)
+    return partial(hazard_within, fitted.model, laws, slot=fitted.slot)
 
 
 def _observed(uncertainty: Uncertainty) -> tuple[np.ndarray, Samples, np.ndarray]:

@@ -135,7 +135,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add(
         "--device",
         choices=("cpu", "gpu", "cuda"),
-        help="default: whichever is quicker for each job",
+        help="default: the quicker, for each job",
     )
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import bayesloss
 from bayesloss.book.request import Request
+from bayesloss.boundary import progress
 from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import output, quotes, sources, values
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
-from bayesloss.cli.progress import progress_on_stderr
 from bayesloss.data.description import describe_tally
 from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
@@ -198,13 +198,13 @@ def _quote(options: Namespace, source: sources.Source) -> None:
     request = Request(options.level, **asked, has_book=source.has_book, programme=programme)
     check_destinations(options, sheets.OF_A_QUOTE)
     outputs, options.on_answer = _Outputs(options), lambda *_: None
-    with progress_on_stderr() as (progress, _):
-        result = source.load(options, request, progress)
+    with progress.shown(in_a_log=True):
+        result = source.load(options, request)
         from bayesloss.analysis.findings import book_to
         from bayesloss.boundary.settings import own_settings
         from bayesloss.quoting.quote import parts_of
 
-        progress("Pricing", 1)
+        progress.announce("Pricing", 1)
         with own_settings(), recorded_warnings() as later:
             quote = book_to(result, request).price(programme, seed=_seed_of(result))
             outputs.simulate(result, request, said)
@@ -225,6 +225,7 @@ def analyse(options: Namespace) -> None:
         return _quote(options, source)
     values.require_something_to_price(options)
     request = Request(**values.asked_for(options, source.has_book), has_book=source.has_book)
+    request.wants_posterior = options.command != "price"
     check_destinations(options, request.tables)
     outputs, first = _Outputs(options), None
 
@@ -233,20 +234,20 @@ def analyse(options: Namespace) -> None:
         if options.command == "fit" and not options.json:
             with suppress(InputError):  # it recurs, and is reported, with the other tables
                 first = _of_answer(answer, request, name, said + options.cautions)
-                with paused():
+                with progress.paused():
                     _print(first, options)
                     sys.stdout.flush()
 
-    with progress_on_stderr() as (progress, paused):
+    with progress.shown(in_a_log=True):
         options.on_answer = on_answer
-        result, kept = source.load(options, request, progress), options.keep or ()
+        result, kept = source.load(options, request), options.keep or ()
         columns = "all" if "all" in kept else kept
         outputs.write(options.save, lambda path: result.save(path, columns=columns))
         from bayesloss.analysis.findings import Findings
         from bayesloss.boundary.settings import own_settings
         from bayesloss.report import page
 
-        progress("Measuring", 1)
+        progress.announce("Measuring", 1)
         with own_settings():
             findings = Findings.of(result, request, is_forgiving=True)
             _add_remarks(findings, options)

@@ -26,6 +26,8 @@ def _interrupted(*_: Any) -> None:
 
 def _take_the_process() -> None:
     signal.signal(signal.SIGINT, _interrupted)
+    # Our own threads use every core, and those of BLAS would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of small objects, and nearly all of them last. Collecting
     # at the usual rate, and again on the way out, would cost over a second.
     gc.set_threshold(200_000)

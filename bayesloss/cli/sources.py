@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesloss
-from bayesloss.analysis.progress import heard_by
 from bayesloss.atomic import SAVED_INDEX, is_saved_result
 from bayesloss.book.profile import Profile
 from bayesloss.book.request import Request, is_projected
 from bayesloss.book.timeline import Timeline
 from bayesloss.boundary.caller import recorded_warnings
+from bayesloss.boundary.progress import announce, received_by
 from bayesloss.cli import listings
 from bayesloss.cli.arguments import HEAD, LISTING, OF_ANY_BOOK, flag, given
 from bayesloss.cli.claims import idle_options, load_claims, reading_options
@@ -33,8 +33,8 @@ _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
 
 
 class Source(NamedTuple):
-    # From the options, the request and a reporter of progress, it gives the result.
-    load: Callable[[Namespace, Request, Any], Any]
+    # From the options and the request, it gives the result.
+    load: Callable[[Namespace, Request], Any]
     # Whether that is a forecast, which has a frequency and a profile of its own.
     has_book: bool
     # What a quote calls the file, unless the forecast has listed it.
@@ -111,7 +111,7 @@ def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
         Timeline.after(Record.of(claims, request.date), request.exposure, [])
 
 
-def _opened(options: Namespace, request: Request, progress: Any) -> Any:
+def _opened(options: Namespace, request: Request) -> Any:
     use_device(options.device)
     result = bayesloss.load(options.source)
     if not request.has_book:
@@ -151,8 +151,8 @@ def _refuse_a_listing(options: Namespace, covariates: Any) -> None:
             raise InputError(f"{name!r} looks like dates of valuation. Pass --valued {name!r}.")
 
 
-def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
-    reading = progress("Reading", 1)
+def _fitted(options: Namespace, request: Request) -> Any:
+    reading = announce("Reading", 1)
     with recorded_warnings() as said:
         needs_dates = request.is_annual and options.frequency is None and request.frequency
         claims = load_claims(options, bool(needs_dates or options.trend or options.formula))
@@ -169,7 +169,7 @@ def _fitted(options: Namespace, request: Request, progress: Any) -> Any:
     def on_answer(answer: Any) -> None:
         options.on_answer(answer, name, said)
 
-    with recorded_warnings() as later, heard_by(progress, on_answer):
+    with recorded_warnings() as later, received_by(on_answer):
         ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
     return _with_job(ranking, source=name, warnings=list(dict.fromkeys(said + later)))
 
@@ -183,8 +183,8 @@ def _stated_trend(text: str | None, decimal: str | None) -> Any:
     return by_year("trend", text, decimal)
 
 
-def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
-    reading = progress("Reading", 1)
+def _forecast(options: Namespace, request: Request) -> Any:
+    reading = announce("Reading", 1)
     with recorded_warnings() as said:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
         exposure, profile = _exposure_and_profile(options)
@@ -194,7 +194,7 @@ def _forecast(options: Namespace, request: Request, progress: Any) -> Any:
         from bayesloss.experience.developing.pattern import Pattern
 
         pattern = pattern and Pattern.of(pattern, options.decimal)
-        forecasting = progress("Forecasting", 1)
+        forecasting = announce("Forecasting", 1)
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0
         terms = {"formula": options.formula, "pattern": pattern, "profile": profile}
         terms["family"] = options.family and options.family[0]

@@ -62,9 +62,8 @@ class Variant(NamedTuple):
     def cache_key(self) -> str | None:
         name = f"{self.program.function.__module__}.{self.program.function.__name__}"
         form = (self.options, str(self.structure), self.shapes, self.axes, self.is_wide)
-        return self.static.cache_key and repr(
-            (name, self.program.effort, self.static.cache_key, form)
-        )
+        own = self.static.cache_key
+        return own and repr((name, self.program.effort, own, form))
 
     def traced(self) -> Any:
         """Ready to be lowered for any platform."""

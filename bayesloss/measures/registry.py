@@ -179,7 +179,7 @@ def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
 
 
 QUANTILE = Measure(_quantile, 1024, seconds=0.0)
-CUMULATIVE_HAZARD = Measure(_hazard_between, 4096, seconds=0.0)
+CUMULATIVE_HAZARD = Measure(_hazard_between, 4096, can_share=True, seconds=0.0)
 MEAN = Measure(_mean, 256)
 LAYER_COST = replace(
     _of_layer(_cost), quick=_by_table(many_layers.costs, _brief_costs), seconds=2e-7

@@ -8,7 +8,7 @@ import numpy as np
 _RESAMPLES, _TRIAL_YEARS = 50, 4096
 # A histogram has 2 ** 10 bins to each doubling of the loss, between these powers of 2.
 _BITS, _LOWEST, _HIGHEST = 10, -24, 40
-_BINS = (_HIGHEST - _LOWEST) << _BITS
+BINS = (_HIGHEST - _LOWEST) << _BITS
 _SHIFT, _FIRST = 52 - _BITS, (1023 + _LOWEST) << _BITS
 # A loss this close to a cover's largest has reached it, but for rounding.
 REACHED = 1 - 1e-7
@@ -67,12 +67,18 @@ class AnnualLaw(NamedTuple):
         return np.where(np.isinf(found), 0.0, found).std(axis=0, ddof=1)
 
 
+def bins_of(losses: Any, origin: Any, scale: Any) -> Any:
+    """In NumPy or JAX. The leading bits of a positive float are its exponent and first digits."""
+    bits = ((losses - origin) / scale).view(np.int64)
+    return ((bits >> _SHIFT) - _FIRST).clip(0, BINS - 1)
+
+
 class Histogram:
     """Any number of years in a fixed memory. Each bin keeps its count and its mean."""
 
     def __init__(self, typical: float, largest: float) -> None:
         self._typical, self._largest = typical, largest
-        self._counts, self._sums = np.zeros(_BINS, int), np.zeros(_BINS)
+        self._counts, self._sums = np.zeros(BINS, int), np.zeros(BINS)
 
     def _place_bins(self, losses: np.ndarray) -> None:
         """They start well below the first losses, so that a narrow law has many of them.
@@ -88,11 +94,17 @@ class Histogram:
     def add(self, losses: np.ndarray) -> None:
         if not self._counts.any():
             self._place_bins(losses)
-        # The leading bits of a positive float are its exponent and its first digits.
-        bits = ((losses - self._origin) / self._scale).view(np.int64)
-        bins = np.clip((bits >> _SHIFT) - _FIRST, 0, _BINS - 1)
-        self._counts += np.bincount(bins, minlength=_BINS)
-        self._sums += np.bincount(bins, losses, _BINS)
+        bins = bins_of(losses, *self.axis)
+        self.add_binned(np.bincount(bins, minlength=BINS), np.bincount(bins, losses, BINS))
+
+    def add_binned(self, counts: np.ndarray, sums: np.ndarray) -> None:
+        self._counts += counts
+        self._sums += sums
+
+    @property
+    def axis(self) -> tuple[float, float]:
+        """The origin and the scale of the bins, once some losses have placed them."""
+        return self._origin, self._scale
 
     def law(self) -> AnnualLaw:
         bins, years = np.flatnonzero(self._counts), int(self._counts.sum())

@@ -7,11 +7,11 @@ import numpy as np
 
 from bayesloss.boundary.caller import warn
 from bayesloss.compute.buffers import in_batches
-from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.devices import in_parallel, is_wide, where_quicker
 from bayesloss.errors import InputError
 from bayesloss.quoting.annual_law import AnnualLaw, Histogram
 from bayesloss.quoting.rate_curves import Curves
-from bayesloss.quoting.years import CHUNK, Draws, Simulator
+from bayesloss.quoting.years import CHUNK, Draws, Simulator, series_of
 from bayesloss.treaty.clauses import annual_terms
 from bayesloss.treaty.recoveries import (
     Layout,
@@ -26,6 +26,8 @@ from bayesloss.treaty.recoveries import (
 # By default, the error is under this share of the loss of a cover that attaches so often.
 _TOLERANCE, _OFTEN = 0.005, 1 / 50
 _CHUNKS_AT_ONCE = 64
+# About the least that a large claim costs one core.
+_SECONDS_A_CLAIM = 2e-8
 # The default number of years, and the fewest; between them, so many claims are simulated.
 _USUAL_YEARS, _FEWEST_YEARS, _USUAL_CLAIMS = 1_000_000, 20_000, 2e8
 _MOST_BY_DEFAULT, _MOST_CLAIMS, _MOST_CLAIMS_A_YEAR = 1e10, 1e11, 10_000
@@ -43,12 +45,11 @@ def _systematic(weights: np.ndarray, count: int) -> np.ndarray:
 
 
 class Simulation:
-    """Its series are each cover's loss for 100%; the net before each cover and after all; ceded."""
+    """It keeps a histogram of each series that `series_of` gives."""
 
     def __init__(self, curves: Curves, layout: Layout, payouts: list[Payout], seed: int) -> None:
         self._curves, self._layout, self._payouts, self._seed = curves, layout, payouts, seed
         self._count = len(payouts)
-        self._shares = np.array([[payout.share] for payout in payouts])
         self._plain = [each._replace(annual=annual_terms(0, np.inf, None)) for each in payouts]
         rate = curves.mean(curves.counts.rate)
         self._typical = typical = curves.exceeded(min(1, rate / 2))
@@ -79,14 +80,10 @@ class Simulation:
         self._histograms = [Histogram(typical, each) for each in largest]
         self.years = self._streams = 0
 
-    def _series(self, gross: np.ndarray, losses: np.ndarray) -> np.ndarray:
-        ceded = np.cumsum(self._shares * losses, axis=0)
-        return np.vstack([losses, gross, gross - ceded, ceded[-1]])
-
     def _of_one_claim(self, claims: np.ndarray, payouts: list[Payout]) -> np.ndarray:
         layout = self._layout
         totals = with_claim(layout, payouts, [0 * claims] * self._count, claims)
-        return self._series(claims, np.array(annual_losses(layout, payouts, totals, claims)))
+        return series_of(payouts, claims, np.array(annual_losses(layout, payouts, totals, claims)))
 
     def _rows(self, years: int) -> np.ndarray:
         """By chunk and year, the draw. Like rates go together, as the busiest year ends a chunk."""
@@ -98,7 +95,7 @@ class Simulation:
         rows = self._rows(years)
         chunks = self._simulator(self._payouts, rows, self._streams + np.arange(len(rows)))
         self._streams += len(rows)
-        series = in_parallel(lambda chunk: self._series(chunk[0], chunk[1:]), chunks)
+        series = in_parallel(lambda chunk: series_of(self._payouts, chunk[0], chunk[1:]), chunks)
         return np.hstack(series)[:, :years]
 
     def run_to(self, years: int) -> None:
@@ -108,11 +105,23 @@ class Simulation:
                 f"the limit is {_MOST_CLAIMS:,.0f}. Ask for fewer years."
             )
         at_once = CHUNK * _CHUNKS_AT_ONCE // (1 if self._count <= 10 else 4)
-        while (more := min(years - self.years, at_once)) > 0:
-            pairs = zip(self._histograms, self.next_years(more), strict=True)
-            in_parallel(lambda pair: pair[0].add(pair[1]), pairs)
-            self.years += more
+        with where_quicker((years - self.years) * self._large * _SECONDS_A_CLAIM):
+            while (more := min(years - self.years, at_once)) > 0:
+                pairs = zip(self._histograms, self.next_years(more), strict=True)
+                in_parallel(lambda pair: pair[0].add(pair[1]), pairs)
+                self.years += more
+                if is_wide() and (calls := (years - self.years) // at_once):
+                    self._bin_on_the_device(calls, at_once)
         vars(self).pop("laws", None)
+
+    def _bin_on_the_device(self, calls: int, years: int) -> None:
+        """So many years in each call. Earlier years have placed the bins."""
+        rows, axes = self._rows(years), np.array([each.axis for each in self._histograms])
+        firsts = self._streams + len(rows) * np.arange(calls)
+        for binned in self._simulator.binned(self._payouts, rows, firsts, axes):
+            for histogram, counts, sums in zip(self._histograms, *binned, strict=True):
+                histogram.add_binned(counts, sums)
+        self.years, self._streams = self.years + calls * years, self._streams + calls * len(rows)
 
     def run_until_accurate(self, places: list[int]) -> None:
         """For these covers. The errors are estimates too, so there is a margin on both bounds."""

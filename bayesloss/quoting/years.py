@@ -3,6 +3,7 @@
 Each lane is a year, and each step a large claim. The small claims are one drawn total.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from bayesloss.compute.execution import kept_on_device
 from bayesloss.compute.program import Each, Effort, Program
 from bayesloss.numerics.fusion import computed_once
 from bayesloss.numerics.in_step import is_in_step
+from bayesloss.quoting.annual_law import BINS, bins_of
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.treaty.recoveries import Layout, Payout, annual_losses, with_claim
 
@@ -145,17 +147,53 @@ def simulate_chunk(
     return jnp.stack([gross, *annual_losses(stages.layout, payouts, totals, gross)])
 
 
+def series_of(payouts: list[Payout], gross: Any, losses: Any) -> Any:
+    """Each cover's loss for 100%; the net before each cover and after all; and the ceded loss."""
+    xp = gross.__array_namespace__()
+    ceded = xp.cumsum(xp.asarray([[each.share] for each in payouts]) * losses, axis=0)
+    return xp.vstack([losses, gross, gross - ceded, ceded[-1]])
+
+
+@Program
+def _binned(stages: _Stages, *arguments: Any, steps: int) -> tuple[Array, Array]:
+    """For the wide path, whose years would take longer to fetch than to simulate."""
+    draws, payouts, seed, rows, first_stream, axes = arguments
+    simulate = partial(simulate_chunk.function, stages, draws, payouts, seed, steps=steps)
+    streams = first_stream + jnp.arange(len(rows), dtype=np.uint32)
+    gross, *losses = jax.vmap(simulate, out_axes=1)(rows, streams).reshape(-1, rows.size)
+    series = series_of(payouts, gross, jnp.stack(losses))
+    bins = bins_of(series, axes[:, :1], axes[:, 1:])
+
+    def summed(bins: Array, values: Array) -> Array:
+        # Most years are in the first bin, where a GPU would add them up one at a time.
+        totals = jnp.zeros(BINS, values.dtype).at[jnp.where(bins, bins, BINS)]
+        return totals.add(values, mode="drop").at[0].set(jnp.sum(values, where=bins == 0))
+
+    counts = jax.vmap(summed)(bins, jnp.ones_like(bins, float))
+    return counts.astype(np.int32), jax.vmap(summed)(bins, series)
+
+
 class Simulator:
     def __init__(self, draws: Draws, layout: Layout, seed: int) -> None:
         room = capacity_for(len(draws.rate), _FEW_DRAWS, 16)
-        self._draws = kept_on_device(Draws(*(padded(part, room, 1) for part in draws)))
+        self._draws = Draws(*(padded(part, room, 1) for part in draws))
         self._stages, self._seed = _Stages(layout), seed
-        self._steps = capacity_for(draws.most_claims, 16, 2) if is_wide() else 0
+        self._steps = capacity_for(draws.most_claims, 16, 2)
 
     def __call__(
         self, payouts: list[Payout], rows: np.ndarray, streams: np.ndarray
     ) -> list[np.ndarray]:
         """For each chunk, from its years' draws and its stream. Any terms see the same years."""
         chunks = Each([*rows.astype(np.int32)]), Each([*streams.astype(np.uint32)])
-        shared = self._stages, self._draws, payouts, self._seed
-        return simulate_chunk.each(*shared, *chunks, steps=self._steps)
+        shared = self._stages, kept_on_device(self._draws), payouts, self._seed
+        return simulate_chunk.each(*shared, *chunks, steps=self._steps * is_wide())
+
+    def binned(
+        self, payouts: list[Payout], rows: np.ndarray, firsts: Iterable[int], axes: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For these chunks from each first stream on: by series and bin, the count and the sum."""
+        draws, own = kept_on_device((self._draws, rows.astype(np.int32)))
+        for first in map(np.uint32, firsts):
+            yield _binned(
+                self._stages, draws, payouts, self._seed, own, first, axes, steps=self._steps
+            )

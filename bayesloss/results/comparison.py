@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.boundary.caller import warn
+from bayesloss.boundary import progress
+from bayesloss.boundary.caller import forgiven, warn
 from bayesloss.checks.goodness_of_fit import for_ranking
 from bayesloss.compute.devices import in_parallel, on_the_host
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
-from bayesloss.inference.bayes.sampler import Sizes
+from bayesloss.inference.bayes.sampler import STEPS_OF_PROGRESS, Sizes
 from bayesloss.inference.mle.maximum import failed, maximise
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.inference.model.model import Model
@@ -30,9 +31,11 @@ from bayesloss.results.result import Result, provenance_of, uncertainty_of
 from bayesloss.results.stack import Stack, stack
 
 # Of the main job. The chains share what they learn, so a short warm-up is enough.
-SIZES_WITH_FORMULA = Sizes(warmup=500, budget=200_000)
-# In a job's record, the formula under which the best family is to be sampled on demand.
-UNSAMPLED_FORMULA = "unsampled_formula"
+_SIZES_WITH_FORMULA = Sizes(warmup=500, budget=200_000)
+# The budget is some four times the gradients that a sound run needs without a formula.
+_SIZES = _SIZES_WITH_FORMULA._replace(budget=36_000)
+# In a job's record, that the best family is to be sampled on demand: under this formula, or None.
+UNSAMPLED = "unsampled_formula"
 
 
 class Comparison(Ranking[Fit]):
@@ -71,14 +74,15 @@ class Comparison(Ranking[Fit]):
     def posterior(self) -> Posterior | None:
         """The best family's `Posterior`, from `analyse` or the command with NUTS, or else None.
 
-        Beside a semiparametric answer with a formula, it is sampled when it is first read.
+        Beside a semiparametric answer, it is sampled when it is first read.
         """
         job = provenance_of(self).job
-        if UNSAMPLED_FORMULA not in job:
+        if UNSAMPLED not in job:
             return self._posterior
-        best = uncertainty_of(self.best).fitted
-        covariates = Covariates.of(job[UNSAMPLED_FORMULA], best.observations)
-        return posterior_like(best, covariates, job["seed"], SIZES_WITH_FORMULA)
+        covariates = Covariates.of(job[UNSAMPLED], uncertainty_of(self.best).fitted.observations)
+        with forgiven(f"{self.best.family} could not be sampled"):
+            return sampled_best(self, covariates, job["seed"])
+        return None
 
     @property
     def average(self) -> "Comparison":
@@ -203,9 +207,21 @@ def semiparametric_of(comparison: Comparison) -> Posterior | None:
     return comparison._semiparametric
 
 
-def posterior_at_hand(comparison: Comparison) -> Posterior | None:
-    """The best family's, if the main job sampled it."""
-    return comparison._posterior
+def sampled_best(ranking: Comparison, covariates: Covariates | None, seed: int) -> Posterior:
+    """Within the main job's budget of work."""
+    fitted, sizes = (
+        uncertainty_of(ranking.best).fitted,
+        _SIZES_WITH_FORMULA if covariates else _SIZES,
+    )
+    with progress.shown():
+        on_step = progress.announce(f"Sampling {fitted.family}", STEPS_OF_PROGRESS)
+        return posterior_like(fitted, covariates, seed, sizes, on_step=on_step)
+
+
+def shown_posterior(comparison: Comparison, may_wait: bool = True) -> Posterior | None:
+    """The best family's. With a formula NUTS takes minutes, so a report or a file never waits."""
+    is_quick = provenance_of(comparison).job.get(UNSAMPLED) is None
+    return comparison.posterior if is_quick and may_wait else comparison._posterior
 
 
 def analysed(

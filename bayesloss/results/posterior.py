@@ -15,8 +15,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.nuts import sample_posterior
 from bayesloss.inference.bayes.sampler import Sizes
-from bayesloss.inference.bayes.stated_priors import in_words, pinned, stated
-from bayesloss.inference.bayes.tally_density import compile_sampler
+from bayesloss.inference.bayes.stated_priors import in_words, pinned
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.uncertainty.draws import Draws
@@ -319,12 +318,6 @@ def posterior_like(
     """Of a ranked family, under default priors and in the program that ranked it."""
     objective = Objective.of(fitted.model, fitted.observations, covariates, for_mle=False)
     return posterior_of(objective.with_slot(fitted.slot), *rest, **named)
-
-
-def prepare_posterior_like(fitted: Fitted) -> None:
-    """Compile the sampler that `posterior_like` will need without a formula."""
-    objective = Objective.of(fitted.model, fitted.observations, None, for_mle=False)
-    compile_sampler(stated(objective, None))
 
 
 def checked_sizes(chains: Any, warmup: Any, draws: Any) -> Sizes:

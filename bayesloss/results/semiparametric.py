@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesloss.boundary.caller import warn
+from bayesloss.compute.devices import one_blas_thread
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
@@ -25,11 +26,15 @@ def drawn_laws(
 ) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
     terms, regression = (draws, seed, None if stated is None else IndexPrior.of(stated)), None
-    if formula is None:
-        sampled = sample_law(observations.whole, *terms)
-    else:
-        design = HazardDesign(formula, observations)
-        sampled, regression = sample_regression(design, observations.in_memory("a formula"), *terms)
+    with one_blas_thread():
+        if formula is None:
+            sampled = sample_law(observations.whole, *terms)
+        else:
+            design, claims = (
+                HazardDesign(formula, observations),
+                observations.in_memory("a formula"),
+            )
+            sampled, regression = sample_regression(design, claims, *terms)
     return SemiparametricDraws(observations, sampled, seed, in_words(priors), regression)
 
 

@@ -10,11 +10,12 @@ from bayesloss.errors import require_known
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.results.bootstrap import Bootstrap
 from bayesloss.results.comparison import (
+    UNSAMPLED,
     Comparison,
     analysed,
     fits_of,
-    posterior_at_hand,
     semiparametric_of,
+    shown_posterior,
 )
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior
@@ -53,7 +54,8 @@ def save(result: Reported, path: Any, columns: Any) -> None:
 
         content = forecasts.encoded(result)
     made = provenance_of(result)
-    archive.write(path, content | {"versions": made.versions, "job": made.job})
+    job = {k: v for k, v in made.job.items() if k != UNSAMPLED or not content.get("posterior")}
+    archive.write(path, content | {"versions": made.versions, "job": job})
 
 
 def _encoded(result: Result, columns: Any) -> Entry:
@@ -67,7 +69,7 @@ def _encoded(result: Result, columns: Any) -> Entry:
         content = {"kind": "Comparison", "claims": claims_of(result.average), "notes": result.notes}
         content["analysed"] = result.average is not result
         content["fits"] = list(map(entries.encoded, fits_of(result)))
-        content["posterior"] = _entry(posterior_at_hand(result))
+        content["posterior"] = _entry(shown_posterior(result))
         content["semiparametric"] = _entry(semiparametric_of(result))
     elif isinstance(result, Stack):
         first, members = uncertainty_of(result.best).fitted.observations.claims, []

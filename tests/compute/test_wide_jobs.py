@@ -14,7 +14,6 @@ from bayesloss.book.request import Request
 from bayesloss.compute.program import registry
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.bayes import chain
-from bayesloss.quoting.years import simulate_chunk
 from bayesloss.results import catalogue
 from tests.support import burr_losses, on_the_wide_path
 
@@ -75,7 +74,7 @@ def annual_loss():
 def treaty():
     book = bl.Book(60, bl.Lomax(1500, 2.5))
     stages = [bl.ExcessOfLoss(2000, 2000, aggregate_deductible=500), bl.StopLoss(70_000, 20_000)]
-    return on_both_paths(lambda: book.price(stages, years=1_100_000))
+    return on_both_paths(lambda: book.price(stages, years=2_200_000))
 
 
 def assert_within_monte_carlo_error(one, other):
@@ -118,8 +117,10 @@ def test_a_treaty_is_the_same_from_a_call_for_each_million_years():
     figures = ["expected_loss", "lower", "upper", "sd", "p_attach", "upfront_premium"]
     assert_allclose(found.table[figures], expected.table[figures], rtol=1e-9)
     assert_allclose(found.totals(), expected.totals(), rtol=1e-9)
-    simulations = [call for call in calls if call.variant.program is simulate_chunk]
-    assert len(simulations) == 2
+    simulations = [call for call in calls if "steps" in dict(call.variant.options)]
+    assert len(simulations) == 3
+    # A whole million after the first is binned where it is simulated.
+    assert simulations[1].received < simulations[0].received / 3
     # The tables of the draws are sent once, beforehand.
     assert max(call.sent for call in simulations) < 5e6
     assert len(calls) <= 10

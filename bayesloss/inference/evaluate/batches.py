@@ -96,11 +96,14 @@ def _flat(thetas: np.ndarray, arguments: Any) -> tuple[tuple[int, ...], _Points]
     return shape, _Points(distinct, owner, columns.reshape(len(columns), len(owner)))
 
 
-def _by_batch(program: Program, static: Measured, points: _Points) -> np.ndarray:
-    (thetas, owner, columns), size = points, static.measure.batch
+def _by_batch(
+    program: Program, static: Measured, points: _Points, slot: CarrierSlot | None = None
+) -> np.ndarray:
+    (_, owner, columns), size = points, static.measure.batch
+    static, thetas, choices = static.shared(points.thetas, slot)
 
     def of_batch(rows: np.ndarray) -> np.ndarray:
-        return program(static, thetas[owner[rows]], tuple(columns[:, rows]), None)
+        return program(static, thetas[owner[rows]], tuple(columns[:, rows]), choices)
 
     if is_wide():
         results = _MOST_OUTPUTS * (thetas.shape[1] + 1 if program is slopes_of_batch else 1)
@@ -198,7 +201,7 @@ def _values(
     each = len(points.owner) / len(points.thetas)
     if is_long and measure.batch > _TILE_POINTS and each > _TILE_POINTS / 4 and not is_wide():
         return _by_tile(static, points).reshape(-1, *shape)
-    return _by_batch(values_of_batch, static, points).reshape(-1, *shape)
+    return _by_batch(values_of_batch, static, points, slot).reshape(-1, *shape)
 
 
 def with_slopes(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.hazard_laws import HazardLaws
@@ -16,11 +17,13 @@ AnyRows = Rows | HazardRows
 Laws = np.ndarray | HazardLaws
 
 
-def hazards(model: Model, laws: Laws, loss: Any, above: Any) -> np.ndarray:
+def hazards(
+    model: Model, laws: Laws, loss: Any, above: Any, slot: CarrierSlot | None = None
+) -> np.ndarray:
     """Minus the log of the chance that a loss exceeds `loss`, given that it exceeds `above`."""
     if isinstance(laws, HazardLaws):
         return laws.hazards(loss, above)
-    return batches.values(CUMULATIVE_HAZARD, model, laws, loss, above)[0]
+    return batches.values(CUMULATIVE_HAZARD, model, laws, loss, above, slot=slot)[0]
 
 
 def quantiles(model: Model, laws: Laws, level: Any, above: Any) -> np.ndarray:

@@ -195,9 +195,8 @@ def _in_turn(
     starts, (_, anchoring, l2) = padded(slot.widened(points), _IN_TURN), job.widened(slot)
     shared, sets_pace = (anchoring, blocks, steps, l2), _is_paced(job.objective.model)
     is_brief = slot.carrier.size <= 2 and len(blocks.exact) == room_for(0, 0)[0]
-    rows = (_climb_briefly if is_brief else _climb_in_turn)(
-        slot.carrier, starts, len(points), shared, rival, sets_pace
-    )
+    program = _climb_briefly if is_brief else _climb_in_turn
+    rows = program(slot.carrier, starts, len(points), shared, rival, sets_pace)
     return [narrowed(slot, _of_row(row, starts.shape[1])) for row in rows if np.isfinite(row[-1])]
 
 

@@ -13,6 +13,7 @@ from bayesloss.data.claims import Claims, rows_of
 from bayesloss.data.columns import refuse
 from bayesloss.inference.evaluate.pooling_bias import PoolingBias
 from bayesloss.inference.evaluate.row_laws import Laws, hazards, quantiles
+from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.uncertainty import SeverityDraws, Uncertainty
@@ -25,13 +26,15 @@ _LEAST_SHARE = 1e-12
 _REPRESENTATIVES, _BIAS_SAMPLE, _LARGEST_WEIGHT = 512, 2048, 1e12
 
 
-def hazard_within(model: Model, laws: Laws, loss: Any, above: Any, below: Any) -> Any:
+def hazard_within(
+    model: Model, laws: Laws, loss: Any, above: Any, below: Any, slot: CarrierSlot | None = None
+) -> Any:
     """Minus the log of the share of the window's probability that lies beyond `loss`."""
     if np.isinf(below).all():
-        return hazards(model, laws, loss, above)
+        return hazards(model, laws, loss, above, slot)
     axes = laws.ndim - 1 if isinstance(laws, np.ndarray) else 2
     ends = np.stack(np.broadcast_arrays(loss, below, above, np.empty((1,) * axes))[:2])
-    hazard, whole = hazards(model, laws, ends, above)
+    hazard, whole = hazards(model, laws, ends, above, slot)
     with np.errstate(invalid="ignore", divide="ignore"):
         left = np.expm1(np.minimum(hazard - whole, 0)) / np.expm1(-whole)
     within = np.minimum(hazard, whole) - np.log(np.fmax(left, _LEAST_SHARE))
