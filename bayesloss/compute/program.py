@@ -163,6 +163,8 @@ def cpu_options(effort: Effort) -> dict[str, Any]:
         "xla_backend_optimization_level": int(effort is not Effort.LEAST),
         # Where the processor has vectors this wide, exponentials and logarithms take half the time.
         "xla_cpu_prefer_vector_width": 512,
+        # A threaded FFT waits for XLA's other threads. With an FFT on each, they would deadlock.
+        "xla_cpu_multi_thread_eigen": False,
     }
     if jax.__version_info__ < (0, 12):
         # The first pass removes the barriers of `computed_once` too soon. The second cannot compile

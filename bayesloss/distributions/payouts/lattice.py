@@ -109,12 +109,14 @@ def lattices(
     limited = table.limited_mean(points / per_unit * unit)
     edges, first = (skipped + points) / per_unit * unit, counts.any_claim(table.paying)
 
-    def lattice(stride: int) -> Lattice:
+    def lattice(stride: int, limited: Array) -> Lattice:
         claims = jnp.diff(limited[::stride]) * per_unit / (stride * unit)
         cells = compounded(claims, counts, skipped / stride, size // stride)
         return Lattice(edges[::stride], cells, first)
 
-    return lattice(1), lattice(2)
+    # JAX 0.11 can deadlock on two transforms at once, so the second is made to wait for the first.
+    fine = lattice(1, limited)
+    return fine, lattice(2, jnp.where(jnp.isnan(fine.cells[0]), jnp.nan, limited))
 
 
 def compounded(claims: Array, counts: Counts, skipped: Array, size: int) -> Array:
