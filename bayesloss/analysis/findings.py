@@ -1,13 +1,14 @@
 """Everything that the command prints and a report shows, gathered from a result or forecast."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesloss.analysis.preparation import prepare
 from bayesloss.analysis.severity import Severity, answer_of
 from bayesloss.book.book import Book, contents_of
 from bayesloss.book.of_result import book_of
@@ -134,6 +135,9 @@ class Findings:
 
     def _add_result(self, result: Result, saved_levels: Any) -> None:
         request = self.request
+        if isinstance(result, Comparison):
+            with suppress(InputError):  # it recurs, and is reported, with the table that needs it
+                prepare(result, request)
         with self._making("parameters"):
             self.severity = severity = Severity(result, request.wants_posterior)
         self.notes, tail = severity.notes, severity.answer.fitted.tail

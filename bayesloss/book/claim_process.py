@@ -83,7 +83,8 @@ class ClaimProcess(NamedTuple):
             own = self if len(draws) == self.draws else self._replace(thetas=self.thetas[:, draws])
             return own.costs(0, deductible + starts, widths)
 
-        counts = jax.tree.map(lambda part: part.astype(float), self._counts_of(slice(None)))
+        parts = self.counts.rate, self.counts.excess, self.counts.active
+        counts = Counts(*(np.full(self.draws, part, float) for part in parts))
         return Totals(costs, counts, deductible, limit, large)
 
     def thinned(self, share: Any) -> "ClaimProcess":

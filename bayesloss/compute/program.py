@@ -15,7 +15,7 @@ from bayesloss.boundary.forks import require_jax
 from bayesloss.boundary.settings import own_settings, without_adding_to_jaxs_cache
 from bayesloss.compute import cache
 from bayesloss.compute.buffers import capacity_for, stacked
-from bayesloss.compute.devices import current_device, in_parallel, is_wide
+from bayesloss.compute.devices import cores, current_device, in_parallel, is_wide
 from bayesloss.numerics.in_step import tracing_in_step
 
 # A wide call has room for 4, 16, 64, ... items.
@@ -165,6 +165,8 @@ def cpu_options(effort: Effort) -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
         # A threaded FFT waits for XLA's other threads. With an FFT on each, they would deadlock.
         "xla_cpu_multi_thread_eigen": False,
+        # More pieces than cores only take longer to compile and to load.
+        "xla_cpu_parallel_codegen_split_count": cores(),
     }
     if jax.__version_info__ < (0, 12):
         # The first pass removes the barriers of `computed_once` too soon. The second cannot compile

@@ -110,18 +110,18 @@ class Simulation:
                 pairs = zip(self._histograms, self.next_years(more), strict=True)
                 in_parallel(lambda pair: pair[0].add(pair[1]), pairs)
                 self.years += more
-                if is_wide() and (calls := (years - self.years) // at_once):
-                    self._bin_on_the_device(calls, at_once)
+                if is_wide() and (rounds := (years - self.years) // at_once):
+                    self._bin_on_the_device(rounds, at_once)
         vars(self).pop("laws", None)
 
-    def _bin_on_the_device(self, calls: int, years: int) -> None:
-        """So many years in each call. Earlier years have placed the bins."""
+    def _bin_on_the_device(self, rounds: int, years: int) -> None:
+        """So many years in each round. Earlier years have placed the bins."""
         rows, axes = self._rows(years), np.array([each.axis for each in self._histograms])
-        firsts = self._streams + len(rows) * np.arange(calls)
+        firsts = self._streams + len(rows) * np.arange(rounds)
         for binned in self._simulator.binned(self._payouts, rows, firsts, axes):
             for histogram, counts, sums in zip(self._histograms, *binned, strict=True):
                 histogram.add_binned(counts, sums)
-        self.years, self._streams = self.years + calls * years, self._streams + calls * len(rows)
+        self.years, self._streams = self.years + rounds * years, self._streams + rounds * len(rows)
 
     def run_until_accurate(self, places: list[int]) -> None:
         """For these covers. The errors are estimates too, so there is a margin on both bounds."""

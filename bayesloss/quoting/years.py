@@ -3,7 +3,7 @@
 Each lane is a year, and each step a large claim. The small claims are one drawn total.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,6 +30,8 @@ CHUNK = 2**14
 _STEPS, _FEW_DRAWS = 1024, 16
 # A probability of a count that is too small for a float is held as a multiple of powers of this.
 _TINY = 1e-200
+# The wide path bins so many rounds of chunks before it fetches the bins.
+_ROUNDS_A_CALL = 16
 
 
 class Draws(NamedTuple):
@@ -154,23 +156,30 @@ def series_of(payouts: list[Payout], gross: Any, losses: Any) -> Any:
     return xp.vstack([losses, gross, gross - ceded, ceded[-1]])
 
 
+def _by_bin(bins: Array, values: Array) -> Array:
+    # Most years are in the first bin, where a GPU would add them up one at a time.
+    totals = jnp.zeros(BINS).at[jnp.where(bins, bins, BINS)].add(values, mode="drop")
+    return totals.at[0].set(jnp.sum(values, where=bins == 0))
+
+
 @Program
 def _binned(stages: _Stages, *arguments: Any, steps: int) -> tuple[Array, Array]:
     """For the wide path, whose years would take longer to fetch than to simulate."""
-    draws, payouts, seed, rows, first_stream, axes = arguments
+    draws, payouts, seed, rows, firsts, count, axes = arguments
     simulate = partial(simulate_chunk.function, stages, draws, payouts, seed, steps=steps)
-    streams = first_stream + jnp.arange(len(rows), dtype=np.uint32)
-    gross, *losses = jax.vmap(simulate, out_axes=1)(rows, streams).reshape(-1, rows.size)
-    series = series_of(payouts, gross, jnp.stack(losses))
-    bins = bins_of(series, axes[:, :1], axes[:, 1:])
 
-    def summed(bins: Array, values: Array) -> Array:
-        # Most years are in the first bin, where a GPU would add them up one at a time.
-        totals = jnp.zeros(BINS, values.dtype).at[jnp.where(bins, bins, BINS)]
-        return totals.add(values, mode="drop").at[0].set(jnp.sum(values, where=bins == 0))
+    def with_round(number: Array, totals: Any) -> Any:
+        streams = firsts[number] + jnp.arange(len(rows), dtype=np.uint32)
+        years = jax.vmap(simulate, out_axes=1)(rows, streams).reshape(-1, rows.size)
+        series = series_of(payouts, years[0], years[1:])
+        summed = partial(jax.vmap(_by_bin), bins_of(series, axes[:, :1], axes[:, 1:]))
+        return totals[0] + summed(jnp.ones_like(series)), totals[1] + summed(series)
 
-    counts = jax.vmap(summed)(bins, jnp.ones_like(bins, float))
-    return counts.astype(np.int32), jax.vmap(summed)(bins, series)
+    def if_wanted(number: Array, totals: Any) -> Any:
+        return jax.lax.cond(number < count, with_round, lambda _, same: same, number, totals)
+
+    counts, sums = jax.lax.fori_loop(0, len(firsts), if_wanted, (jnp.zeros((len(axes), BINS)),) * 2)
+    return counts.astype(np.int32), sums
 
 
 class Simulator:
@@ -189,11 +198,11 @@ class Simulator:
         return simulate_chunk.each(*shared, *chunks, steps=self._steps * is_wide())
 
     def binned(
-        self, payouts: list[Payout], rows: np.ndarray, firsts: Iterable[int], axes: np.ndarray
+        self, payouts: list[Payout], rows: np.ndarray, firsts: np.ndarray, axes: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For these chunks from each first stream on: by series and bin, the count and the sum."""
         draws, own = kept_on_device((self._draws, rows.astype(np.int32)))
-        for first in map(np.uint32, firsts):
-            yield _binned(
-                self._stages, draws, payouts, self._seed, own, first, axes, steps=self._steps
-            )
+        shared = self._stages, draws, payouts, self._seed, own
+        for start in range(0, len(firsts), _ROUNDS_A_CALL):
+            some = firsts[start : start + _ROUNDS_A_CALL].astype(np.uint32)
+            yield _binned(*shared, padded(some, _ROUNDS_A_CALL), len(some), axes, steps=self._steps)

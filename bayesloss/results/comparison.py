@@ -218,6 +218,11 @@ def sampled_best(ranking: Comparison, covariates: Covariates | None, seed: int) 
         return posterior_like(fitted, covariates, seed, sizes, on_step=on_step)
 
 
+def would_sample(comparison: Comparison) -> bool:
+    """Whether reading its `posterior` would run NUTS."""
+    return UNSAMPLED in provenance_of(comparison).job and "posterior" not in vars(comparison)
+
+
 def shown_posterior(comparison: Comparison, may_wait: bool = True) -> Posterior | None:
     """The best family's. With a formula NUTS takes minutes, so a report or a file never waits."""
     is_quick = provenance_of(comparison).job.get(UNSAMPLED) is None

@@ -18,16 +18,19 @@ from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import Surface
 
 _EXTREME_DRAWS = 3
-# The terms of the likelihood over all chains, and what each costs one core in one transition.
-_TERMS_FOR_A_GPU, _SECONDS_A_TERM = 8192, 1e-6
+# With fewer terms of the likelihood than this over all chains, a GPU mostly waits for its kernels.
+_TERMS_FOR_A_GPU = 8192
+# About the least that a transition costs one core, and what each term adds to that.
+_SECONDS_A_TRANSITION, _SECONDS_A_TERM = 3e-4, 5e-8
 
 
 def _core_seconds(objective: Objective, sizes: Sizes, is_uncompressed: bool) -> float:
     """About how long the chains take one core; or 0 if a gradient has too little work for a GPU."""
     seen = objective.observations
     rows = (seen.tally if is_uncompressed else seen.compressed(0)).size
-    terms = sizes.chains * max(rows, len(objective.design.offset) if objective.design else 0)
-    return (terms >= _TERMS_FOR_A_GPU) * terms * (sizes.warmup + sizes.draws) * _SECONDS_A_TERM
+    terms = len(objective.design.offset) if objective.design else rows
+    each = (_SECONDS_A_TRANSITION + terms * _SECONDS_A_TERM) * (sizes.warmup + sizes.draws)
+    return sizes.chains * each if sizes.chains * terms >= _TERMS_FOR_A_GPU else 0.0
 
 
 def sample_posterior(

@@ -73,13 +73,20 @@ def _transformed(
     return jax.tree.map(lambda *both: jnp.stack(both, axis=1), *readings), sums
 
 
+def prepare(size: int) -> None:
+    """Compile the threaded path's transform of this size."""
+    zeros = np.zeros(max(_POINTS_A_CALL // size, 1))
+    claims, asked = np.zeros((len(zeros), int(KEPT * size))), np.zeros((2, 2))
+    _transformed(_Transform(), claims, Counts(zeros, zeros, zeros), zeros, zeros, zeros, *asked)
+
+
 @dataclass
 class Totals:
     """The totals of a layer's claims, by draw."""
 
     # From some draws, and layers of one claim's payment: their costs, by layer and draw.
     costs: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-    # Each field is by draw.
+    # Each field is by draw. A Poisson's contagion is 0, so that one program serves all counts.
     counts: Counts
     deductible: float
     # The largest payment, and one that is large but finite.
@@ -113,7 +120,7 @@ class Totals:
         is_often = counts.rate[:, None] * areas > rate * widths
         kept = np.where(is_often, areas, 0.0)
         mean = counts.rate * kept.sum(axis=1)
-        variance = 2 * counts.rate * (kept @ middles) + np.maximum(counts.excess, 0) * mean**2
+        variance = 2 * counts.rate * (kept @ middles) + self._contagion * mean**2
         return np.append(middles, knots[-1])[is_often.sum(axis=1)], mean, variance
 
     @cached_property

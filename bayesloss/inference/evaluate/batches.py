@@ -141,9 +141,9 @@ def _crossed(
     """Indexed by output, column and theta, for a measure that shares work among its columns."""
     first, count = measure.quick or measure, columns.shape[1]
     static, own, choices = Measured(first, model).shared(thetas, slot)
-    is_few = len(thetas) <= _FEW_LAWS
+    is_few = len(thetas) <= _FEW_LAWS and model.size <= _LONG_THETA
     program, batch = (_crossed_briefly, _FEW_LAWS) if is_few else (_crossed_batches, first.batch)
-    most = _MOST_PARTS if len(thetas) > batch else _MOST_PARTS_OF_FEW
+    most = _MOST_PARTS if len(thetas) > first.batch else _MOST_PARTS_OF_FEW
     width = next((room for room in first.columns if most * room >= count), first.columns[-1])
     parts = in_batches(np.arange(count), width)
 
