@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from bayesloss.boundary.forks import require_jax
 from bayesloss.boundary.settings import own_settings, without_adding_to_jaxs_cache
@@ -30,6 +31,9 @@ class Effort(Enum):
     USUAL = "usual"
     # For long arrays.
     MOST = "most"
+    # For a long loop of tiny steps, where launching a kernel for each would take most of the time.
+    # JAX 0.12 does this unasked. The function must not sort, scatter or call LAPACK.
+    ONE_KERNEL = "one kernel"
 
 
 class Static(Protocol):
@@ -59,17 +63,25 @@ class Variant(NamedTuple):
     device: Any
 
     @property
+    def effort(self) -> Effort:
+        """The static argument may know better than the program."""
+        own = None if self.is_wide else getattr(self.static, "effort", None)
+        return own or self.program.effort
+
+    @property
     def cache_key(self) -> str | None:
         name = f"{self.program.function.__module__}.{self.program.function.__name__}"
         form = (self.options, str(self.structure), self.shapes, self.axes, self.is_wide)
         own = self.static.cache_key
-        return own and repr((name, self.program.effort, own, form))
+        return own and repr((name, self.effort, own, form))
 
     def traced(self) -> Any:
         """Ready to be lowered for any platform."""
         sharding = jax.sharding.make_single_device_sharding(self.device)
         abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in self.shapes]
         function: Any = partial(self.program.function, self.static, **dict(self.options))
+        if self.effort is Effort.ONE_KERNEL and jax.__version_info__ < (0, 12):
+            function = partial(_as_one_kernel, function)
         if self.axes is not None:
             function = jax.vmap(function, self.axes)
         # A program that came from JAX's own cache would be stored without its machine code.
@@ -77,6 +89,13 @@ class Variant(NamedTuple):
         function.__name__ = f"{self.program.function.__name__}_{uuid.uuid4().hex}"
         with own_settings(), tracing_in_step(self.is_wide):
             return jax.jit(function).trace(*self.structure.unflatten(abstract))
+
+
+def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
+    (first, *others), structure = jax.tree.flatten(jax.jit(function)(*arguments))
+    # Marking one result marks the call that gives it.
+    first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+    return structure.unflatten([first, *others])
 
 
 # Every program of this process.
@@ -142,7 +161,7 @@ def _compiled(variant: Variant) -> Any:
 
 
 def _build(variant: Variant) -> Any:
-    key, device, effort = variant.cache_key, variant.device, variant.program.effort
+    key, device, effort = variant.cache_key, variant.device, variant.effort
     compiled = cache.load(key, device) if key else None
     if compiled is None:
         with _tracing:
@@ -168,7 +187,7 @@ def cpu_options(effort: Effort) -> dict[str, Any]:
         # More pieces than cores only take longer to compile and to load.
         "xla_cpu_parallel_codegen_split_count": cores(),
     }
-    if jax.__version_info__ < (0, 12):
+    if jax.__version_info__ < (0, 12) and effort is not Effort.ONE_KERNEL:
         # The first pass removes the barriers of `computed_once` too soon. The second cannot compile
         # a loop that holds one.
         options["xla_disable_hlo_passes"] = "cse_barrier_expander,small-while-loop-hoisting"

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.execution import with_a_head_start
-from bayesloss.compute.program import Each, Program
+from bayesloss.compute.program import Each, Effort, Program
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.sampler import Launch, Setup, compile_chain, curvatures_at
@@ -39,6 +39,11 @@ class TallyDensity(NamedTuple):
     @property
     def cache_key(self) -> str | None:
         return self.form.cache_key
+
+    @property
+    def effort(self) -> Effort | None:
+        is_plain = self.form.is_default and self.cache_key and not self.form.model.is_composite
+        return Effort.ONE_KERNEL if is_plain else None
 
     def potential(self, inputs: TallyInputs, u: Array) -> tuple[Array, Array]:
         """Minus the log posterior density of u, and theta."""
