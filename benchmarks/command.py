@@ -1,51 +1,64 @@
-"""The whole main job, against importing its libraries."""
+"""The wait for whole commands, as a ratio to importing their libraries in the same run."""
 
 import compileall
-import json
 import tempfile
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
-import bayesloss
+import bayesloss as bl
+from benchmarks import rating_books, workers_compensation
 from benchmarks.timing import at_most, importing, python, timed
 
-_COMMAND = ("-m", "bayesloss", "fit")
+_PRICE = ["price", "danish_fire", "--layer", "10 xs 10", "--layer", "30 xs 20", "--date", "date"]
 
 
-def _other_claims() -> list[np.ndarray]:
-    draw = np.random.default_rng(1)
-    return [
-        draw.lognormal(7, 1.5, 2000),
-        1000 * draw.weibull(0.7, 2000),
-        1000 * np.sqrt(draw.uniform(size=2000) ** -0.5 - 1),
-        draw.gamma(3, 1, 2000) ** 2.5,
-        draw.wald(1000, 500, 2000),
-    ]
+def _commands(folder: Path) -> dict[str, tuple[list[str], float, float]]:
+    """Each with its targets, for a warm cache and for an empty one."""
+    commands = {"price": (_PRICE, 2.5, 11.0), "fit": (["fit", "danish_fire"], 3.0, 12.0)}
+    if not (wisconsin := rating_books.FOLDER / "wisconsin.csv.gz").exists():
+        print("skipped: the regression and the listing, whose data are not here")
+        return commands
+    formula = "log_insured + log_deductible + entity + peril + fire_class"
+    commands["regression"] = ["fit", str(wisconsin), "--formula", formula], 12, 25
+    workers_compensation.book()[1].to_csv(exposure := folder / "exposure.csv")
+    listing = ["price", str(workers_compensation.FOLDER / "workers_compensation.csv.gz")]
+    listing += ["--valued", "as_at", "--exposure", str(exposure), "--layer", "50k xs 50k"]
+    return commands | {"listing": ([*listing, "--layer", "150k xs 100k"], 2.5, 5)}
+
+
+def with_jaxs_cache() -> None:
+    """Run the price with JAX's own cache in place of ours."""
+    from bayesloss.cli.main import main
+    from bayesloss.compute import program
+
+    with (
+        mock.patch.object(program, "without_adding_to_jaxs_cache", nullcontext),
+        mock.patch.object(program, "uuid", mock.Mock(**{"uuid4().hex": "same"})),
+        mock.patch("sys.argv", ["bayesloss", *_PRICE]),
+    ):
+        main()
 
 
 def run() -> None:
     # pip does this for an installed package, but a checkout may have no bytecode.
-    compileall.compile_dir(Path(bayesloss.__file__).parent, quiet=1)
+    compileall.compile_dir(Path(bl.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
-        # A machine's speed drifts, so imports are timed between the jobs.
-        bases, cold = [importing()], []
-        for cache in (str(Path(folder, name)) for name in "abc"):
-            cold.append(
-                timed(partial(python, *_COMMAND, "danish_fire", BAYESLOSS_CACHE=cache), 1)[0]
-            )
-            bases.append(importing())
-        at_most("cache empty", float(np.median(cold)), float(np.median(bases)), 14)
-        job = partial(python, *_COMMAND, BAYESLOSS_CACHE=cache)
-        warm = timed(partial(job, "danish_fire"))[0]
-        bases.append(importing())
-        at_most("cache warm", warm, np.mean(bases[-2:]), 3.5)
-        # Under some seeds the sampler makes its run twice.
-        others = [timed(partial(job, "danish_fire", f"--seed={n}"), 1)[0] for n in range(1, 8)]
-        usual = float(np.median(others))
-        at_most("cache warm, seeds 1 to 7", usual, (bases[-1] + importing()) / 2, 3.5)
-        for losses in _other_claims():
-            np.savetxt(path := Path(folder, "claims.csv"), losses, header="loss", comments="")
-            seconds, printed = timed(partial(job, str(path), "--json"), 1)
-            at_most(f"a new file, won by {json.loads(printed)['best']}", seconds, usual, 2)
+        base = importing()
+        for name, (arguments, warm, cold) in _commands(Path(folder)).items():
+            job = partial(python, "-m", "bayesloss", *arguments, BAYESLOSS_CACHE=f"{folder}/{name}")
+            first, *later = (timed(job, 1)[0] for _ in range(3))
+            # A machine's speed drifts, so the imports are timed on both sides of each command.
+            before, base = base, importing()
+            at_most(f"{name}, cache warm", float(np.mean(later)), (before + base) / 2, warm)
+            at_most(f"{name}, cache empty", first, (before + base) / 2, cold)
+        theirs = {"JAX_COMPILATION_CACHE_DIR": f"{folder}/jax", "BAYESLOSS_CACHE": "off"}
+        theirs |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0", "OPENBLAS_NUM_THREADS": "1"}
+        job = partial(python, "-c", f"import {__name__} as m; m.with_jaxs_cache()", **theirs)
+        at_most("price, with JAX's cache warm", [timed(job, 1)[0] for _ in range(2)][1], base, 2.5)
+    book = bl.semiparametric(bl.datasets.load("danish_fire")).book()
+    annual = timed(partial(book.annual, attachment=20, limit=30))[0]
+    at_most("a layer's annual table over 4,000 draws", annual, base, 0.15)

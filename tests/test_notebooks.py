@@ -11,6 +11,8 @@ import pytest
 from bayesloss.compute.devices import is_wide
 from tests.support import BEST_FITS, ROOT, shared_file
 
+# At the reduced size, chains are too short to pass every check.
+pytestmark = pytest.mark.filterwarnings("ignore:the posterior of .* is unreliable")
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 

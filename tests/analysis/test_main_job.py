@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import bayesloss as bl
-from bayesloss.analysis import main_job
-from bayesloss.inference.bayes import sampler
+from bayesloss.cli.main import main
+from bayesloss.inference.bayes import chain, sampler
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
-from bayesloss.results import catalogue
+from bayesloss.results import catalogue, comparison
 from benchmarks.calls import watching
 from tests.support import burr_losses, real_claims, weibull_claims
 
@@ -107,7 +107,6 @@ def test_a_family_that_is_asked_for_answers_and_is_held_against_the_law(tmp_path
     assert "10,000 xs 10,000 is" in bl.load(tmp_path / "result").report(layers=["10k xs 10k"])
 
 
-@pytest.mark.filterwarnings("error::bayesloss.BayeslossWarning")
 def test_the_true_family_draws_no_warning():
     assert bl.analyse(weibull_claims(), "weibull", bayes=False).answer.family == "weibull"
 
@@ -124,10 +123,10 @@ def test_where_the_law_cannot_serve_the_best_family_does(only_weibull, claims, w
 
 
 def test_a_spent_budget_stops_the_sampler_and_is_reported(only_weibull, monkeypatch, tmp_path):
-    monkeypatch.setattr(main_job, "_SIZES", main_job._SIZES._replace(budget=1500))
+    monkeypatch.setattr(comparison, "_SIZES", comparison._SIZES._replace(budget=1500))
+    result = bl.analyse(weibull_claims())
     with pytest.warns(bl.BayeslossWarning, match="spent its budget"):
-        result = bl.analyse(weibull_claims())
-    statistics = result.posterior.to_arviz().sample_stats
+        statistics = result.posterior.to_arviz().sample_stats
     assert 8 <= statistics["n_steps"].shape[1] < 1000
     assert statistics["n_steps"].sum("draw").max() < 1500
     assert result.answer.warnings == []
@@ -158,3 +157,19 @@ def test_the_answer_is_reported_when_no_family_fits(only_weibull, monkeypatch):
 def test_a_bad_tail_is_refused(tail):
     with pytest.raises(bl.InputError, match="tail must be"):
         bl.analyse(weibull_claims(), tail=tail)
+
+
+def test_only_the_parameters_wait_for_nuts(only_weibull, capsys):
+    def samples(job):
+        with watching() as calls:
+            job()
+        return any(call.variant.program is chain.advance for call in calls)
+
+    def command(*arguments):
+        return lambda: main([*arguments, "liability_claims", "--json"])
+
+    assert not samples(lambda: bl.analyse(weibull_claims()).layer(1000, 1000))
+    assert samples(lambda: bl.analyse(weibull_claims()).posterior)
+    assert not samples(command("price", "--layer=50k xs 50k"))
+    assert samples(command("price", "--layer=50k xs 50k", "--family=weibull", "--tail=off"))
+    assert samples(command("fit"))

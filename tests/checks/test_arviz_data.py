@@ -38,7 +38,6 @@ def test_arviz_loads_when_another_process_writes_its_daily_stamp_first(tmp_path)
     assert ran.stdout.split() == ["raced", "5"], ran.stderr
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
 def test_more_chains_than_draws_raise_no_warning():
     assert _container({"posterior": {"shape": np.ones((256, 50))}}).posterior.sizes["chain"] == 256
 

@@ -32,7 +32,7 @@ def test_the_command_gives_the_librarys_forecast_and_writes_it_out(run, forecast
     page = Path("r.html").read_text()
     assert f"is expected to cost {price:,.0f}" in page
     assert (page.count("<img"), "share of variance" in page) == (2, True)
-    assert list(pd.read_excel("t.xlsx", None)) == [
+    assert list(pd.read_excel("t.xlsx", None, engine="openpyxl")) == [
         "layers",
         "bridge",
         "history",

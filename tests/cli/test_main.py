@@ -70,7 +70,8 @@ def test_default_prices_have_the_best_family_and_the_claims_beside_them(capsys, 
     result = as_json(capsys, "price", "danish_fire", *asked, "--date=date", "--no-bayes")
     assert (result["answer"], result["best"]) == ("semiparametric", "gb2")
     claims = bl.datasets.load("danish_fire")
-    post, best = bl.semiparametric(claims, 400), bl.fit(claims, "gb2").distribution
+    with pytest.warns(bl.BayeslossWarning, match="effective sample size"):
+        post, best = bl.semiparametric(claims, 400), bl.fit(claims, "gb2").distribution
     layer, mean = result["layers"][0], result["annual"][0]
     assert layer["estimate"] == post.layer(10, 10)["estimate"][0]
     own = float(bl.pricing.layer_cost(best, 10, 10, above=1))

@@ -17,7 +17,6 @@ from bayesloss.inference.bayes import chain
 from bayesloss.results import catalogue
 from tests.support import burr_losses, on_the_wide_path
 
-pytestmark = pytest.mark.filterwarnings("error::bayesloss.BayeslossWarning")
 EFL, BY_AGE = "exponentiated_frechet_loss", {"shape": "age"}
 # Five share a program, and one has its own.
 FAMILIES = ["weibull", "lomax", "log_logistic", "burr12", "frechet", "lognormal"]

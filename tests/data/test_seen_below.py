@@ -74,7 +74,6 @@ def test_a_column_may_be_blank_or_say_unlimited(tmp_path):
         bl.read_claims(path, seen_below="0.25k")
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", ["memory", "file", "dask"])
 def test_streams_and_saved_claims_keep_their_windows(kind, tmp_path):
     drawn = right_truncated_claims(300)

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import bayesloss as bl
 from tests.quoting.cases import X, lomax_book, posterior
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SUMS, PREMIUMS = np.array([500.0, 2000, 8000]), np.array([3000.0, 2000, 1000])
 EDGES = np.array([0, 100, 300, 1000, 3000, 8000])
 

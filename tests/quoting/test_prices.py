@@ -11,7 +11,6 @@ from scipy import stats
 import bayesloss as bl
 from tests.quoting.cases import X, inuring, inuring_by_hand, lomax_book, lomax_years, paid_by_claim
 
-pytestmark = pytest.mark.filterwarnings("error")
 YEARS = 200_000
 
 

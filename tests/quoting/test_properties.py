@@ -12,7 +12,6 @@ from bayesloss.treaty.recoveries import layout_of, payout_of
 from tests.book.test_properties import BOOKS
 from tests.quoting.cases import CLAIMS, X, inuring, lomax_book, posterior
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 AMOUNTS, SHARES = st.floats(20, 400), st.floats(0.05, 1)
 few = settings(max_examples=8)
 

@@ -69,7 +69,7 @@ def test_exported_tables_hold_numbers_and_inert_text(tmp_path):
     from bayesloss.report.sheets import write
 
     with_markup().export(tmp_path / "out.xlsx")
-    sheet = pd.read_excel(tmp_path / "out.xlsx", "parameters").dropna(how="all")
+    sheet = pd.read_excel(tmp_path / "out.xlsx", "parameters", engine="openpyxl").dropna(how="all")
     assert list(sheet["estimate"]) == pytest.approx(list(with_markup().params.values()))
     for name in ("text.xlsx", "text.csv"):
         write({"own": pd.DataFrame({"name": [MARKUP], "value": [-1.5]})}, tmp_path / name)
@@ -106,7 +106,7 @@ def test_python_puts_annual_figures_and_limit_factors_in_a_report_and_a_workbook
     fit = bl.fit(weibull_claims(), "weibull")
     asked = {"layers": ["2k xs 1k"], "frequency": 7, "reinstatements": 1, "limits": [500, 2000]}
     fit.export(tmp_path / "out.xlsx", **asked)
-    sheets = pd.read_excel(tmp_path / "out.xlsx", None)
+    sheets = pd.read_excel(tmp_path / "out.xlsx", None, engine="openpyxl")
     mean = fit.annual(7, attachment=1000, limit=2000, reinstatements=1)["estimate"][0]
     assert sheets["annual"]["estimate"][0] == pytest.approx(mean)
     factor = fit.increased_limit_factors(2000, 500)["estimate"][0]

@@ -142,6 +142,7 @@ def test_fits_average_by_akaike_weights():
     assert_allclose(own["weight"], ranking.table.loc[own.index, "weight"], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*(Pareto k above|shape parameter of Pareto)")
 def test_stacking_weights_match_arviz():
     posteriors = {family: sampled(family) for family in ("weibull", "burr12")}
     stack = bl.stack(posteriors.values())

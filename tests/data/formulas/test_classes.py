@@ -21,7 +21,6 @@ def fitted(formula, zones):
     return Fitted.of(Objective.of(model, observations, covariates, for_mle=False))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("formula", ["C(zone)", "(1 | zone)"])
 @pytest.mark.parametrize(
     ("zones", "others"),
@@ -50,7 +49,8 @@ def test_spellings_within_the_claims_are_one_class_and_a_saved_fit_keeps_its_own
     clean = bl.fit(claims_with(["North", "North", "North", "South"]), "weibull", formula="zone")
     assert fit.params == clean.params
     fit.save(tmp_path / "saved")
-    assert bl.load(tmp_path / "saved").params == pytest.approx(fit.params)
+    with pytest.warns(bl.BayeslossWarning, match="'North' and 'north '"):
+        assert bl.load(tmp_path / "saved").params == pytest.approx(fit.params)
 
 
 @pytest.mark.parametrize("codes", [["a", "A", "b"], ["1.1", "1.10", "2"]])

@@ -19,8 +19,6 @@ import rdata
 import bayesloss as bl
 from bayesloss.data.io import archives, delimited, files, r_files, reading
 
-pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
-
 FRAME = pd.DataFrame({"loss": [1234.5, 250.75, 980], "town": ["Zürich", "Bern", "Genf"]})
 TEXT = FRAME.to_csv(index=False).encode()
 

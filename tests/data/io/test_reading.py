@@ -19,8 +19,6 @@ from bayesloss.cli.main import main
 from bayesloss.data.description import describe
 from bayesloss.data.io import archives, delimited, workbooks
 
-pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
-
 LOSSES = [1234.5, 250.75, 980]
 CLEAN = "loss,town\n1234.5,Zürich\n250.75,Bern\n980,Genf\n"
 FRAME = pd.DataFrame({"loss": LOSSES, "town": ["Zürich", "Bern", "Genf"]})
@@ -221,7 +219,6 @@ def test_a_column_of_terms_that_was_not_passed_draws_a_warning(name, option):
     assert read(f"loss,{name}\n5,1\n", **{option: name}).covariates is None
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["log_deductible", "LnLimit"])
 def test_the_log_of_a_term_is_only_a_covariate(name):
     assert list(read(f"loss,{name}\n5,1\n").covariates) == [name]

@@ -13,7 +13,6 @@ from bayesloss.data.claims import metadata_of
 from bayesloss.data.io import delimited
 from bayesloss.data.io.files import open_source
 
-pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
 ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 
 

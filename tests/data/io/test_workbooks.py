@@ -12,7 +12,6 @@ from bayesloss.atomic import require_writable
 from bayesloss.cli.main import main
 from bayesloss.data.io.files import open_source
 
-pytestmark = pytest.mark.filterwarnings("error::bayesloss.errors.BayeslossWarning")
 each_format = pytest.mark.parametrize("name", ["c.xlsx", "c.xls"])
 
 

@@ -292,8 +292,11 @@ def test_a_fault_is_refused_by_its_row(table, options, message):
 
 
 def test_read_claims_warns_that_a_listing_is_not_a_list_of_claims():
-    with pytest.warns(bl.BayeslossWarning, match="'as_at' looks like dates of valuation"):
+    with pytest.warns(
+        bl.BayeslossWarning,
+    ) as caught:
         bl.read_claims(ROWS, loss="incurred", drop_nonpositive=True)
+    assert any("'as_at' looks like dates of valuation" in str(each.message) for each in caught)
 
 
 def test_exposure_is_read_from_a_mapping_a_table_or_a_file(tmp_path):

@@ -106,7 +106,8 @@ def test_bootstrap_errors_agree_with_wald_under_deductibles_and_limits(kind):
 def test_a_parameter_that_runs_away_has_no_bootstrap_interval():
     again = bl.fit(np.arange(1.0, 101), "lomax").bootstrap(20)
     assert again.summary()[["se", "lower", "upper"]].isna().all(axis=None)
-    assert again.risk([0.5])["upper"][0] < 50
+    with pytest.warns(bl.BayeslossWarning, match="contradict the tail"):
+        assert again.risk([0.5])["upper"][0] < 50
 
 
 def test_refits_that_collapse_are_counted():

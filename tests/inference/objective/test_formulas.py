@@ -235,7 +235,8 @@ def test_thin_classes_borrow_from_the_portfolio():
         for name in ("r00", "r10")
     ]
     assert 0 < moved[0] < 0.7 < moved[1]
-    table = posterior.risk([0.5], at={"region": ["r05", "new"]}, measures="VaR")
+    with pytest.warns(bl.BayeslossWarning, match="No claim has the region 'new'"):
+        table = posterior.risk([0.5], at={"region": ["r05", "new"]}, measures="VaR")
     seen, unseen = np.log(table["upper"] / table["lower"])
     assert unseen > 3 * seen
 

@@ -60,7 +60,6 @@ def test_every_table_of_that_class_is_open():
     assert np.isinf(fit.marginal_effects()["se"]).tolist() == [False, True]
 
 
-@pytest.mark.filterwarnings("error::bayesloss.BayeslossWarning")
 def test_what_those_claims_do_determine_keeps_its_interval():
     median = fitted().portfolio().risk([0.5], measures="VaR").iloc[0]
     assert median["lower"] < median["empirical"] < median["upper"] < 1.5 * median["lower"]

@@ -99,7 +99,6 @@ def test_a_stated_belief_is_the_prior_of_the_far_index_exactly():
 
 
 @given(st.integers(20, 3000), st.floats(0.05, 3), st.sampled_from([None, 0, 1]), st.integers(0, 99))
-@pytest.mark.filterwarnings("error")
 def test_any_claims_give_valid_laws(size, spread, digits, seed):
     losses = 1 + 100 * np.random.default_rng(seed).lognormal(0, spread, size)
     losses = losses if digits is None else losses.round(digits)

@@ -51,7 +51,6 @@ def test_ordinary_deductibles_leave_no_sparse_range():
 
 
 @given(st.integers(0, 10_000), st.integers(1, 12), st.floats(0.1, 3), st.booleans())
-@pytest.mark.filterwarnings("error")
 def test_any_deductibles_and_limits_give_valid_laws(seed, kinds, sigma, is_rounded):
     generator, law = np.random.default_rng(seed), stats.lognorm(sigma, scale=1000)
     starts = np.append(0, law.isf(10 ** generator.uniform(-4, 0, kinds - 1)))
