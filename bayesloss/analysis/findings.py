@@ -41,7 +41,7 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Why each table that was asked for, and could not be made, is left out.
     missing: list[str] = field(default_factory=list)
-    # What a result was fitted with, or else the outlook of a forecast.
+    # A result has a `Severity`, and a forecast has an `Outlook`.
     severity: Any = None
     outlook: Any = None
 
@@ -58,8 +58,8 @@ class Findings:
         return findings
 
     @contextmanager
-    def _making(self, table: str) -> Iterator[None]:
-        """Gather warnings. A second one on the same tail would add nothing."""
+    def _building(self, table: str) -> Iterator[None]:
+        """Collect a table's warnings and errors. Only the first about the tail is kept."""
         with recorded_warnings() as caught:
             try:
                 yield
@@ -67,9 +67,9 @@ class Findings:
                 if not self.is_forgiving:
                     raise
                 self.missing.append(f"the table of {table} is left out: {error}")
-        said = dict.fromkeys([*self.warnings, *caught])
-        on_tail = [text for text in said if text.startswith(CONTRADICTION)]
-        self.warnings = [text for text in said if text not in on_tail[1:]]
+        messages = dict.fromkeys([*self.warnings, *caught])
+        about_the_tail = [text for text in messages if text.startswith(CONTRADICTION)]
+        self.warnings = [text for text in messages if text not in about_the_tail[1:]]
 
     def _add_block(self, name: str, layer: Layer, table: pd.DataFrame) -> None:
         block = pd.DataFrame(layer._asdict(), table.index).join(table)
@@ -99,7 +99,7 @@ class Findings:
             average = table["estimate"] * book.average_frequency / book.frequency
             table["average_year"] = average.where(is_plain)
             more |= {"year": book.year, "average_frequency": book.average_frequency}
-        # So that each exported row says what it is the price of.
+        # These columns state the terms, so that an exported row can be read alone.
         table = table.assign(
             aggregate_deductible=terms[0],
             aggregate_limit=terms[1],
@@ -123,10 +123,10 @@ class Findings:
         self.warnings += outlook.warnings
         layers = self.request.layers = self.request.layers or [Layer(outlook.book.floor, np.inf)]
         levels = self.request.levels or saved_levels or ANNUAL_LEVELS
-        with self._making("layer prices"):
+        with self._building("layer prices"):
             self.tables["layers"] = book.layer(*np.transpose(layers))
         for layer in layers:
-            with self._making(f"annual loss in {layer}"):
+            with self._building(f"annual loss in {layer}"):
                 with forgiven(f"there is no bridge for {layer}"):
                     self._add_block("bridge", layer, forecast.bridge(*layer).reset_index())
                 self._add_block("history", layer, history := forecast.history(*layer).reset_index())
@@ -138,40 +138,40 @@ class Findings:
         if isinstance(result, Comparison):
             with suppress(InputError):  # it recurs, and is reported, with the table that needs it
                 prepare(result, request)
-        with self._making("parameters"):
+        with self._building("parameters"):
             self.severity = severity = Severity(result, request.wants_posterior)
         self.notes, tail = severity.notes, severity.answer.fitted.tail
         cautions = [each.caution for each in severity.posteriors if each.warnings]
         self.warnings = list(dict.fromkeys(self.warnings + cautions))
         levels = checked_levels(request.levels or saved_levels or usual_levels(tail), tail)
         if severity.formula:
-            with self._making("a typical claim's risk measures"):
+            with self._building("a typical claim's risk measures"):
                 self.tables["risk"] = severity.typical_risk(levels)
-        with self._making("risk measures"):
+        with self._building("risk measures"):
             self.tables[severity.risk_name] = severity.risk(levels)
         if request.layers:
-            with self._making("layer prices"):
+            with self._building("layer prices"):
                 self.tables["layers"] = severity.layers(request.layers, request.profile)
         if self.has_covariates:
-            with self._making("relativities"), forgiven("there are no relativities"):
+            with self._building("relativities"), forgiven("there are no relativities"):
                 self.tables["relativities"] = usual_relativities(severity.answer)
         shown = severity.family or severity.answer.members[0][1]
         self.tables["parameters"] = parameter_table(shown).reset_index()
         if isinstance(result, Comparison | Stack):
-            with self._making("ranked families"):
+            with self._building("ranked families"):
                 self.tables["ranking"] = result.table.reset_index()
         if request.limits is not None:
-            with self._making("limit factors"):
+            with self._building("limit factors"):
                 self.tables["ilf"] = severity.limit_factors(request.limits)
         if request.is_annual:
             is_chosen = request.levels or levels.tolist() != usual_levels(tail)
-            with self._making("annual loss"):
+            with self._building("annual loss"):
                 book = book_to(result, request)
                 for layer in request.layers:
                     self._add_result_annual(book, layer, levels if is_chosen else ANNUAL_LEVELS)
 
     def _add_result_annual(self, book: Book, layer: Layer, levels: Any) -> None:
-        with self._making(f"annual loss in {layer}"):
+        with self._building(f"annual loss in {layer}"):
             per_claim = self.severity.burning_costs(contents_of(book).policies, [layer])[0]
             beside = self.severity.best_annual(book, self.request, layer, levels)
             count = book.average_frequency or book.frequency

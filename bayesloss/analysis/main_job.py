@@ -1,4 +1,4 @@
-"""The main job: give the answer, rank the families, check the winner's tail, and sample it."""
+"""The main job: give the answer, rank the families, and check the winner's tail."""
 
 import warnings
 from typing import Any, NamedTuple
@@ -36,9 +36,10 @@ from bayesloss.tables.frames import CONTRADICTION
 from bayesloss.tables.risk import risk_table
 
 _USUAL_SHARE = 0.1
-# With fewer exact claims than this, a tail fit is more noise than remedy.
+# With fewer exact claims than this, a fit to the tail alone is too noisy to be of use.
 _FEWEST_KEPT = 50
-_CLEARLY_BETTER = 2.0  # in AICc
+# A difference in AICc beyond this is taken to be real.
+_CLEARLY_BETTER = 2.0
 
 
 def _values_at_risk(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
@@ -84,7 +85,7 @@ def _ranked(
     tail: float | str,
     levels: np.ndarray,
 ) -> tuple[Comparison, Exceedance | None]:
-    """The ranking whose winner the claims contradict least, and what they still say against it."""
+    """Rank on ever less of the tail until the winner fits it. Also returns any test that fails."""
 
     def ranked(share: float | None) -> Comparison:
         part = "" if share is None else f" to the largest {100 * share:g}%"
@@ -95,14 +96,14 @@ def _ranked(
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:
         return first, None
-    objection = first_objection = _contradiction(uncertainty_of(first.best), levels)
+    failed_test = first_failed_test = _contradiction(uncertainty_of(first.best), levels)
     notes = []
     for share in _tail_shares(whole.tally.count, levels) if tail == "auto" else ():
-        if objection is None:
+        if failed_test is None:
             break
         try:
             narrower = ranked(share)
-            objection, ranking = _contradiction(uncertainty_of(narrower.best), levels), narrower
+            failed_test, ranking = _contradiction(uncertainty_of(narrower.best), levels), narrower
         except InputError as error:
             notes.append(f"No fit to the tail alone was possible: {error}")
             break
@@ -111,7 +112,7 @@ def _ranked(
     if ranking is not first:
         notes.append(
             f"The claims contradict the tail of {first.best.family}, the best fit to all of them: "
-            f"{first_objection}. The families were ranked again on the tail."
+            f"{first_failed_test}. The families were ranked again on the tail."
         )
     if best.tail is not None and best.threshold is not None:
         notes.append(
@@ -120,7 +121,7 @@ def _ranked(
             f"{1 - best.tail:g} up."
         )
     ranking.notes = notes
-    return ranking, objection
+    return ranking, failed_test
 
 
 class _Job(NamedTuple):
@@ -151,7 +152,7 @@ def _default_answer(whole: Observations, job: _Job, notes: list[str]) -> Posteri
 def _families(
     whole: Observations, job: _Job, has_answer: bool
 ) -> tuple[Comparison, Exceedance | None, Covariates | None]:
-    """As `_ranked`, and the covariates with any pooled classes."""
+    """The results of `_ranked`, and the covariates including any pooled classes."""
     covariates = unpooled = Covariates.of(job.formula, whole)
     if covariates and any(each.pooled for each in covariates.formulas.values()):
         if not (job.bayes or has_answer):
@@ -163,33 +164,33 @@ def _families(
     models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
-    # To rank regressions again on each share of the tail is slow, and the answer needs none.
+    # Ranking regressions again on the tail is slow, and the default answer does not depend on it.
     tail = job.tail or ("off" if has_answer and covariates else "auto")
-    ranking, objection = _ranked(whole, models, unpooled, tail, job.levels)
+    ranking, failed_test = _ranked(whole, models, unpooled, tail, job.levels)
     ranking.notes = notes + ranking.notes
-    return ranking, objection, covariates
+    return ranking, failed_test, covariates
 
 
 def _run(whole: Observations, job: _Job) -> Comparison:
     notes: list[str] = []
     answer = _default_answer(whole, job, notes)
     try:
-        ranking, objection, covariates = _families(whole, job, answer is not None)
+        ranking, failed_test, covariates = _families(whole, job, answer is not None)
     except InputError as error:
         if not answer or job.formula is None:
             raise
         notes.append(f"The families are ranked without the formula, which none can take: {error}")
-        ranking, objection, covariates = _families(whole, job._replace(formula=None), True)
+        ranking, failed_test, covariates = _families(whole, job._replace(formula=None), True)
     ranking.notes = notes + ranking.notes
     if answer and not fits_of(ranking)[0].is_usable:
         warn("no family has a usable fit. The ranking gives the reasons.")
         return analysed(ranking, answer, None)
     best = ranking.best
-    if objection and answer:
-        ranking.notes.append(f"The claims contradict the tail of {best.family}: {objection}.")
-    elif objection:
+    if failed_test and answer:
+        ranking.notes.append(f"The claims contradict the tail of {best.family}: {failed_test}.")
+    elif failed_test:
         warn(
-            f"{CONTRADICTION} {best.family}: {objection}. "
+            f"{CONTRADICTION} {best.family}: {failed_test}. "
             "Weigh its risk measures against the empirical ones."
         )
     _warn_of_overfitting(ranking)
@@ -272,8 +273,8 @@ def analyse(
         job |= {"levels": levels.tolist(), "seed": seed}
         with forgiven("the figures were not held against the semiparametric intervals"):
             warn_if_excluded(result, lambda each: risk_table(each, each.fitted.scope(), levels))
-    said = {str(each.message): each.message for each in caught}
-    job["warnings"] = list(said)
-    for message in said.values():
+    messages = {str(each.message): each.message for each in caught}
+    job["warnings"] = list(messages)
+    for message in messages.values():
         warn(message)
     return result

@@ -32,12 +32,12 @@ Estimates = Callable[[Uncertainty], Any]
 
 
 def answer_of(result: Result) -> Uncertainty:
-    """Where the figures of a result's report come from."""
+    """The uncertainty that gives the figures of a result's report."""
     result = source_of(result)
     return uncertainty_of(result.answer if isinstance(result, Comparison) else result)
 
 
-def _risk_points(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
+def _risk_estimates(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
     scope, least = fit.fitted.scope(), 1 - (fit.fitted.tail or 1) - 1e-12
     found = risk_intervals(fit, scope, levels, asked_measures(scope.floor))["estimate"]
     return np.where(levels >= least, found.reshape(-1, len(levels)), np.nan)
@@ -49,7 +49,7 @@ class Severity:
         self.ranking = ranking = result if isinstance(result, Comparison) else None
         self.answer = answer = answer_of(result)
         self._scope = answer.fitted.scope()
-        # The family whose parameters are shown, and its point fit, where there are such.
+        # `family` is the one whose parameters are shown, and `fit` its maximum likelihood fit.
         self.fit, self.family = fit_behind(answer), answer if answer.fitted.is_family else None
         if ranking:
             self.fit = next((fit for fit in fits_of(ranking) if fit.is_usable), None)
@@ -68,7 +68,7 @@ class Severity:
 
     @property
     def formula(self) -> dict[str, str] | None:
-        """The answer's, if it has a typical claim."""
+        """The answer's formula, if all its members have one and so a typical claim."""
         formulas = [each.fitted.formula for _, each in self.answer.members]
         return formulas[0] if all(formulas) else None
 
@@ -79,14 +79,14 @@ class Severity:
 
     @property
     def posteriors(self) -> list[PosteriorDraws]:
-        """Those that any figure or parameter comes from."""
+        """The posteriors that give any figure or parameter in the report."""
         sources = dict.fromkeys([*(each for _, each in self.answer.members), self.family])
         return [each for each in sources if isinstance(each, PosteriorDraws)]
 
     def risk(self, levels: np.ndarray) -> pd.DataFrame:
         return self._table(
             lambda each: risk_table(of_any_claim(each), self._scope, levels),
-            lambda fit: _risk_points(fit, levels),
+            lambda fit: _risk_estimates(fit, levels),
         )
 
     def typical_risk(self, levels: np.ndarray) -> pd.DataFrame:
@@ -96,9 +96,11 @@ class Severity:
             for formula in (self.fit and self.fit.fitted.formula, self.formula)
         )
         if not self.fit or own == answers:
-            table = table.assign(**self._best_family(lambda fit: _risk_points(fit, levels).ravel()))
-            self._add_other_families(table, lambda fit: _risk_points(fit, levels))
-        elif own and self._rivals:
+            table = table.assign(
+                **self._best_family(lambda fit: _risk_estimates(fit, levels).ravel())
+            )
+            self._add_other_families(table, lambda fit: _risk_estimates(fit, levels))
+        elif own and self._plausible_families:
             self.notes.append(
                 "No other family's figure stands beside the typical claim's: they were fitted "
                 "without the pooled classes, and have none for its class."
@@ -106,7 +108,7 @@ class Severity:
         return table
 
     def burning_costs(self, policies: Policies, layers: Sequence[Layer]) -> np.ndarray:
-        """Per claim, from the claims' own curve."""
+        """Each layer's burning cost per claim, from the empirical survival curve."""
         curve = of_any_claim(self.answer).fitted.curve(self._scope.floor)
         return np.array([policies.burning_cost(curve, *layer) for layer in layers])
 
@@ -116,7 +118,7 @@ class Severity:
         contents = contents_of(book := book_of(self.answer, 1.0, profile))
         policies = contents.policies
 
-        def ask(each: Uncertainty) -> pd.DataFrame:
+        def table_of(each: Uncertainty) -> pd.DataFrame:
             table = prices.layer_table(of_any_claim(each), scope, attachment, limit)
             if not policies.is_ground_up:
                 own = book if each is self.answer else book_of(each, 1.0, profile)
@@ -128,7 +130,7 @@ class Severity:
         def costs(law: Uncertainty, own: Policies = policies, *parts: np.ndarray) -> np.ndarray:
             return policy_costs(law, scope, own, *(parts or (attachment, limit)))["estimate"]
 
-        table = self._table(ask, costs)
+        table = self._table(table_of, costs)
         # The part of each policy's share of a layer that lies beyond the largest claim.
         starts, widths = policies.in_layers(attachment, limit)
         below = np.clip(self.answer.fitted.observations.whole.largest - starts, 0, widths)
@@ -143,62 +145,67 @@ class Severity:
         return table.assign(share_beyond_claims=shares)
 
     def limit_factors(self, limits: np.ndarray) -> pd.DataFrame:
-        """The first limit is the basic one."""
+        """Increased limit factors, for which the first limit is the basic one."""
 
-        def points(fit: Uncertainty) -> np.ndarray:
+        def estimates_of(fit: Uncertainty) -> np.ndarray:
             costs = prices.layer_costs(fit, self._scope, np.zeros(len(limits)), limits)["estimate"]
             return costs / costs[0, 0]
 
-        def ask(each: Uncertainty) -> pd.DataFrame:
+        def table_of(each: Uncertainty) -> pd.DataFrame:
             return prices.limit_factor_table(of_any_claim(each), self._scope, limits, limits[0])
 
-        return self._table(ask, points, with_others=False)
+        return self._table(table_of, estimates_of, with_others=False)
 
     def best_annual(self, book: Book, request: Request, layer: Layer, levels: Any) -> Any:
         """The best family's annual figures, at the book's frequency."""
         contents = contents_of(book)
         count, lowest = contents.count.central, layer[0] + contents.policies.deductible.min()
 
-        def points(fit: Uncertainty) -> Any:
+        def estimates_of(fit: Uncertainty) -> Any:
             if fit.fitted.reaches_body(max(lowest, self._scope.floor)):
                 return np.nan
             own = book_of(fit, count, request.profile)
             return own.annual(levels, *layer, **request.terms)["estimate"]
 
-        return self._best_family(points)
+        return self._best_family(estimates_of)
 
-    def _table(self, ask: Callable, points: Estimates, with_others: bool = True) -> pd.DataFrame:
-        """A table for any claim, with what stands beside it and what is held against it."""
+    def _table(
+        self, table_of: Callable, estimates_of: Estimates, with_others: bool = True
+    ) -> pd.DataFrame:
+        """The portfolio's table, with the families' estimates. It warns if they are implausible."""
 
         def of_portfolio(fit: Uncertainty) -> np.ndarray:
-            return np.ravel(points(of_any_claim(fit)))
+            return np.ravel(estimates_of(of_any_claim(fit)))
 
-        table = ask(self.answer).assign(**self._best_family(of_portfolio))
+        table = table_of(self.answer).assign(**self._best_family(of_portfolio))
         if with_others:
             self._add_other_families(table, of_portfolio)
         if self.ranking:
             with forgiven("the semiparametric law gives no figures to hold against the answer"):
-                warn_if_excluded(self.ranking, ask, table)
+                warn_if_excluded(self.ranking, table_of, table)
         return table
 
-    def _best_family(self, points: Estimates) -> dict[str, Any]:
+    def _best_family(self, estimates_of: Estimates) -> dict[str, Any]:
         if not self.fit or self.answer.fitted.is_family:
             return {}
         with forgiven(f"{self.fit.fitted.family} gives no figures to set beside the answer"):
-            return {"best_family": points(as_single_draw(self.fit))}
+            return {"best_family": estimates_of(as_single_draw(self.fit))}
         return {"best_family": np.nan}
 
     @property
-    def _rivals(self) -> Average | None:
+    def _plausible_families(self) -> Average | None:
         """The plausible families, if there are several."""
         average = uncertainty_of(self.ranking.average) if self.ranking else None
         return average if isinstance(average, Average) and len(average.members) > 1 else None
 
-    def _add_other_families(self, table: pd.DataFrame, points: Estimates) -> None:
+    def _add_other_families(self, table: pd.DataFrame, estimates_of: Estimates) -> None:
         """Beside each figure, the range and Akaike average of the plausible families' estimates."""
-        if rivals := self._rivals:
+        if plausible := self._plausible_families:
             with forgiven("the other families give no figures to set beside the answer"):
-                fits = rivals.each(as_single_draw).values()
-                found = np.array(in_parallel(lambda fit: np.ravel(points(fit)), fits))
+                fits = plausible.each(as_single_draw).values()
+                found = np.array(in_parallel(lambda fit: np.ravel(estimates_of(fit)), fits))
                 table["families_lower"], table["families_upper"] = found.min(0), found.max(0)
-                table["families_average"], table.attrs["families"] = rivals.mean(found), len(found)
+                table["families_average"], table.attrs["families"] = (
+                    plausible.mean(found),
+                    len(found),
+                )

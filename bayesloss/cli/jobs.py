@@ -242,7 +242,8 @@ def analyse(options: Namespace) -> None:
         options.on_answer = on_answer
         result, kept = source.load(options, request), options.keep or ()
         columns = "all" if "all" in kept else kept
-        outputs.write(options.save, lambda path: result.save(path, columns=columns))
+        with recorded_warnings() as said:  # saving samples the best family
+            outputs.write(options.save, lambda path: result.save(path, columns=columns))
         from bayesloss.analysis.findings import Findings
         from bayesloss.boundary.settings import own_settings
         from bayesloss.report import page
@@ -250,6 +251,7 @@ def analyse(options: Namespace) -> None:
         progress.announce("Measuring", 1)
         with own_settings():
             findings = Findings.of(result, request, is_forgiving=True)
+            findings.warnings += [text for text in said if text not in findings.warnings]
             _add_remarks(findings, options)
             outputs.simulate(result, request, findings.warnings)
             outputs.present(findings.tables, lambda: page.page(findings))

@@ -139,8 +139,9 @@ def test_a_family_that_cannot_be_sampled_does_not_lose_the_answer(only_weibull, 
         raise FloatingPointError("no gradient")
 
     monkeypatch.setattr(sampler.advance, "each", broken)
+    result = bl.analyse(weibull_claims())
     with pytest.warns(bl.BayeslossWarning, match="weibull could not be sampled: no gradient"):
-        result = bl.analyse(weibull_claims())
+        assert result.posterior is None
     assert np.isfinite(result.answer.risk()["estimate"][0])
     with pytest.raises(FloatingPointError):
         bl.analyse(weibull_claims(), "weibull")
