@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigh
 from scipy.special import ndtri, softmax
 
 from bayesloss.book.timeline import Timeline
@@ -22,6 +22,18 @@ from bayesloss.book.timeline import Timeline
 _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
+# The grid is Sobol's sequence, which has these direction numbers. SciPy's is slow to import.
+_DIRECTIONS = np.array(
+    [
+        [128, 64, 32, 16, 8, 4, 2, 1],
+        [128, 192, 160, 240, 136, 204, 170, 255],
+        [128, 192, 96, 144, 232, 92, 142, 197],
+        [128, 192, 32, 80, 248, 116, 162, 147],
+        [128, 64, 32, 176, 248, 220, 122, 157],
+    ]
+)
+_GRAY_BITS = np.array([[(n ^ n >> 1) >> bit & 1 for bit in range(8)] for n in range(_GRID)])
+GRID_SHARES = (np.bitwise_xor.reduce(_GRAY_BITS[:, None] * _DIRECTIONS, axis=-1) + 0.5) / _GRID
 # A market may turn more sharply than its history shows. That is the chance of a year's step in
 # each level that is so many times as large as usual.
 _TURN_CHANCE, _TURN_SIZE = 0.1, 3.0
@@ -86,8 +98,6 @@ class _Prior(NamedTuple):
     @staticmethod
     def of(timeline: Timeline, trend: StatedTrend, shares: np.ndarray) -> "_Prior":
         """`shares` weighs the years of the history in the average size."""
-        from scipy.stats.qmc import Sobol  # slow to import
-
         times, count = timeline.times - timeline.years[0], len(timeline.times)
         centred = np.eye(count) - np.append(shares, 0)
         line, walk = centred @ times, centred @ np.minimum.outer(times, times) @ centred.T
@@ -100,8 +110,7 @@ class _Prior(NamedTuple):
             block_diag(none, walk, 0),
             block_diag(none, np.diag(np.arange(count) < count - 1), 0),
         ]
-        shares = Sobol(len(parts), scramble=False).random(_GRID) + 0.5 / _GRID
-        variances = (_MEDIANS * np.exp(_SPREADS * ndtri(shares))) ** 2
+        variances = (_MEDIANS * np.exp(_SPREADS * ndtri(GRID_SHARES))) ** 2
         if trend.rates is None:
             variances[:, :3] = 0
         mean, slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
@@ -178,7 +187,8 @@ class LevelModel:
         # says little, takes its level mostly from the others, as in Bornhuetter-Ferguson.
         doubt = (logs - logs.mean(axis=0)).T / np.sqrt(len(logs))
         weighted = doubt * np.sqrt(expected * weights)[:, None]
-        doubt = doubt @ np.linalg.eigh(weighted.T @ weighted)[1][:, -_DOUBTS:]
+        largest = max(len(logs) - _DOUBTS, 0), len(logs) - 1
+        doubt = doubt @ eigh(weighted.T @ weighted, subset_by_index=largest)[1]
         jacobian = np.hstack([jacobian, doubt])
         information = (jacobian.T * expected * weights) @ jacobian
         gradient = ((counts - expected) * weights) @ jacobian + mode[:places] @ information[:places]
@@ -231,7 +241,8 @@ class LevelPosterior:
         through = prior.slope @ self._inverse
         slope, curvature = gradient @ through.T, through @ self._information @ prior.slope
         centre, spread = np.median(rates), _robust_variance(rates)
-        evidence = np.einsum("gvi,vi->vg", gradient @ self._covariance, gradient) - self._log_volume
+        squares = gradient[:, :, None] * gradient[:, None]
+        evidence = np.tensordot(squares, self._covariance, [(1, 2), (1, 2)]) - self._log_volume
         evidence += 2 * slope * centre - curvature * centre**2 - np.log1p(curvature * spread)
         evidence += (slope - curvature * centre) ** 2 * spread / (1 + curvature * spread)
         point = _chosen(evidence / 2, generator)
@@ -241,7 +252,10 @@ class LevelPosterior:
         line = trend[:, None] * prior.slope
         deviates = generator.standard_normal((*gradient.shape, 1))
         drawn = self._covariance[point] @ (gradient - line @ self._information)[..., None]
-        drawn = prior.mean + line + (drawn + _root(self._covariance)[point] @ deviates)[..., 0]
+        used, place = np.unique(point, return_inverse=True)
+        drawn = (
+            prior.mean + line + (drawn + _root(self._covariance[used])[place] @ deviates)[..., 0]
+        )
         (size, frequency), exposure = np.hsplit(drawn[:, :-1], 2), self._timeline.exposure
         turns = generator.binomial(self._years_ahead, _TURN_CHANCE, (len(point), 1))
         variance = turns * prior.steps[point] * (_TURN_SIZE**2 - 1)

@@ -35,12 +35,17 @@ def _unlisted_cost(outlook: Outlook, attachment: float, limit: float) -> np.ndar
     return costs * book.mean_count[:, None] * np.exp(frequency[:, :-1] - frequency[:, -1:])
 
 
-def _excess(amounts: np.ndarray, points: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """For each factor, the sum over the claims of max(amount * factor - point, 0)."""
-    order = np.argsort(points / amounts)
-    passed = (points / amounts)[order].searchsorted(factors)
-    total, deducted = (np.append(0, np.cumsum(x[order]))[passed] for x in (amounts, points))
-    return factors * total - deducted
+def _excess(
+    amounts: np.ndarray, points: np.ndarray, years: np.ndarray, factors: np.ndarray
+) -> np.ndarray:
+    """By draw and year, the sum over the year's claims of max(amount * factor - point, 0)."""
+    rows = np.flatnonzero(amounts * factors.max(axis=0)[years] > points)
+    # Complex numbers sort by their real parts first.
+    keys, columns = years[rows] + 1j * (points[rows] / amounts[rows]), np.arange(factors.shape[1])
+    order = np.argsort(keys)
+    first, passed = (keys[order].searchsorted(columns + 1j * x) for x in (-1, factors))
+    total, deducted = (np.append(0, np.cumsum(x[rows[order]])) for x in (amounts, points))
+    return factors * (total[passed] - total[first]) - (deducted[passed] - deducted[first])
 
 
 def _trend_cost(outlook: Outlook, attachment: float, limit: float) -> np.ndarray:
@@ -51,16 +56,12 @@ def _trend_cost(outlook: Outlook, attachment: float, limit: float) -> np.ndarray
     for version in np.unique(outlook.version):
         own, (amounts, years, claims) = (outlook.version == version, ultimates.version(version))
         floor, cap, deducted = ultimates.coverage.at(claims)
-        low = attachment + deducted
-        high = np.clip(cap, low, low + limit)
+        low, both = attachment + deducted, np.vstack([factors[own], np.ones(added.shape[1])])
         # Claims below their floors are costed separately, and claims at their limits stay there.
-        is_trended = (amounts >= floor) & (amounts > 0) & (amounts < cap)
-        for year in range(added.shape[1]):
-            rows, both = (is_trended & (years == year), np.append(factors[own, year], 1))
-            costs = _excess(amounts[rows], low[rows], both) - _excess(
-                amounts[rows], high[rows], both
-            )
-            added[own, year] = costs[:-1] - costs[-1]
+        amounts *= (amounts >= floor) & (amounts < cap)
+        costs = _excess(amounts, low, years, both)
+        costs -= _excess(amounts, np.clip(cap, low, low + limit), years, both)
+        added[own] = costs[:-1] - costs[-1]
     return added
 
 

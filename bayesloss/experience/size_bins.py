@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 # The bins reach this far beyond the largest log size, since empty bins are informative too.
 _HEADROOM = 0.5
@@ -39,10 +38,19 @@ class Spline:
     def __init__(self, z: np.ndarray, knots: int) -> None:
         low, high = np.quantile(z, [0.01, 0.99])
         self._knots = np.linspace(low, max(high, low + 0.1), knots)
-        self._curves = CubicSpline(self._knots, np.eye(knots), bc_type="natural")
+        # Each is a line plus a cube from each knot on, with no curvature at the last knot.
+        values = self._powers(self._knots)[0]
+        conditions = np.vstack([values, np.r_[0, 0, self._knots[-1] - self._knots[:-1]]])
+        self._coefficients = np.linalg.inv(conditions)[:, :-1]
+
+    def _powers(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """1, z and the truncated cubes, along a new last axis; and their slopes."""
+        past = np.maximum(z[..., None] - np.r_[self._knots[[0, 0]], self._knots[:-1]], 0)
+        orders = np.r_[0, 1, np.full(len(self._knots) - 1, 3)]
+        return past**orders, orders * past ** np.maximum(orders - 1, 0)
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The splines' values and slopes, along a new last axis."""
         inside = np.clip(z, self._knots[0], self._knots[-1])
-        slopes = self._curves(inside, 1)
-        return self._curves(inside) + slopes * (z - inside)[..., None], slopes
+        values, slopes = (part @ self._coefficients for part in self._powers(inside))
+        return values + slopes * (z - inside)[..., None], slopes

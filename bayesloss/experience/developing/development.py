@@ -8,11 +8,13 @@ the claims, which gives the variance of a bootstrap. It also has its own calenda
 A claim at its limit follows others that were at theirs, and so stays there or falls.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from bayesloss.compute.devices import in_parallel
 from bayesloss.data.listings.listing import Histories
 from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.calendar_effects import CalendarEffects
@@ -38,6 +40,8 @@ _DECAY, _YEARS_BEYOND = (0.6, 1.0), 12
 # This is the prior mean, in logs, of how far a step that reached a limit would have gone past it.
 _OVERSHOOT = 0.5
 _TRIES, _AT_ONCE = 12, 1 << 20
+# A search for many neighbours is quickest with large leaves. The lookup of sizes has so many slots.
+_LEAF, _SLOTS = 64, 1 << 14
 
 
 class _Steps(NamedTuple):
@@ -80,15 +84,36 @@ def _kind(amount: np.ndarray, closed: np.ndarray, cap: np.ndarray) -> np.ndarray
     return _CLOSED * closed + _NIL * (amount == 0) + _CAPPED * (amount >= cap)
 
 
-def _noisy_log(amount: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    jitter = generator.uniform(-_JITTER, _JITTER, len(amount))
-    return np.log(np.where(amount > 0, amount, 1.0)) + jitter
+def _log(amount: np.ndarray) -> np.ndarray:
+    return np.log(np.where(amount > 0, amount, 1.0))
+
+
+def _jittered(z: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    return z + generator.uniform(-_JITTER, _JITTER, len(z))
+
+
+def _places(edges: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """`edges.searchsorted(z)`. An even table answers most of many values, ten times as quickly."""
+    if len(z) < _SLOTS or len(edges) < 2:
+        return edges.searchsorted(z)
+    scale = (_SLOTS - 1) / np.ptp(edges)
+    of_edges, slots = (((x - edges[0]) * scale).astype(int) for x in (edges, z))
+    table = np.bincount(of_edges, minlength=_SLOTS).cumsum()
+    table[of_edges] = table[-1] = -1
+    places = table.take(slots, mode="clip")
+    unsure = np.flatnonzero(places < 0)
+    places[unsure] = edges.searchsorted(z[unsure])
+    return places
 
 
 class _Precedents(NamedTuple):
-    """The nearest steps for one kind of claim, indexed by newness, age, size and then nearness."""
+    """The nearest steps for one kind of claim, by cell and nearness.
+
+    There is a cell for each newness, age and size, in that order.
+    """
 
     size_edges: np.ndarray
+    oldest: int
     steps: np.ndarray
     counts: np.ndarray
     # This is the share of those steps that are active.
@@ -96,7 +121,7 @@ class _Precedents(NamedTuple):
 
     @staticmethod
     def of(steps: _Steps, own: np.ndarray, generator: np.random.Generator) -> "_Precedents":
-        z, age = _noisy_log(steps.before[own], generator), steps.age[own]
+        z, age = _jittered(_log(steps.before[own]), generator), steps.age[own]
         by_rank = np.quantile(z, np.linspace(0, 1, _BY_RANK))
         sizes = np.unique(np.append(by_rank, np.linspace(z.min(), z.max(), _EVENLY)))
         ages = np.arange(steps.age.max() + 1)
@@ -105,24 +130,25 @@ class _Precedents(NamedTuple):
         total = np.bincount(age, minlength=len(ages))[:, None]
         counts = np.minimum(total**_PRECEDENTS_POWER, 2 * np.minimum(smaller, total - smaller))
         counts = np.minimum(np.maximum(counts.astype(int), _FEWEST_PRECEDENTS), len(own))
-        counts = np.array([counts, counts])
-        tree = KDTree(np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z])
+        counts = np.tile(counts.ravel(), 2)
+        points = np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z]
         axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
-        wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        nearest = own[tree.query(wanted, range(1, counts.max() + 1))[1]]
+        wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(2, -1, 3)
+        query = partial(KDTree(points, _LEAF).query, k=range(1, counts.max() + 1))
+        nearest = own[np.concatenate([found for _, found in in_parallel(query, wanted)])]
         activity = _means(steps.is_active[nearest], counts)
-        return _Precedents((sizes[1:] + sizes[:-1]) / 2, nearest, counts, activity)
+        return _Precedents((sizes[1:] + sizes[:-1]) / 2, ages[-1], nearest, counts, activity)
 
-    def cells(self, is_new: np.ndarray, age: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
-        oldest = self.counts.shape[1] - 1
-        return is_new.astype(int), np.clip(age, 0, oldest), self.size_edges.searchsorted(z)
+    def cells(
+        self, is_new: Any, age: np.ndarray, z: np.ndarray, generator: np.random.Generator
+    ) -> np.ndarray:
+        row = is_new * (self.oldest + 1) + np.clip(age, 0, self.oldest)
+        return row * (len(self.size_edges) + 1) + _places(self.size_edges, _jittered(z, generator))
 
     def cells_of(
         self, steps: _Steps, own: np.ndarray, generator: np.random.Generator
-    ) -> tuple[np.ndarray, ...]:
-        return self.cells(
-            steps.is_new[own], steps.age[own], _noisy_log(steps.before[own], generator)
-        )
+    ) -> np.ndarray:
+        return self.cells(steps.is_new[own], steps.age[own], _log(steps.before[own]), generator)
 
 
 def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -189,20 +215,24 @@ class Development:
     def _draw_precedents(
         self,
         neighbours: _Precedents,
-        cells: tuple[np.ndarray, ...],
+        cells: np.ndarray,
         version: np.ndarray,
         halves: np.ndarray,
         generator: np.random.Generator,
     ) -> np.ndarray:
         """Draw a precedent for each claim, from the half of the claims that its version uses."""
-        chosen, waiting = np.empty(len(version), int), np.arange(len(version))
-        for _ in range(_TRIES):
-            own = tuple(part[waiting] for part in cells)
-            nearness = (generator.uniform(size=len(waiting)) * neighbours.counts[own]).astype(int)
-            chosen[waiting] = found = neighbours.steps[*own, nearness]
-            waiting = waiting[~halves[version[waiting], self._steps.claim[found]]]
+
+        def drawn(cells: np.ndarray) -> np.ndarray:
+            nearness = (generator.random(len(cells)) * neighbours.counts[cells]).astype(int)
+            return neighbours.steps.take(cells * neighbours.steps.shape[1] + nearness)
+
+        chosen, starts = drawn(cells), version * halves.shape[1]
+        waiting = np.flatnonzero(~halves.take(starts + self._steps.claim[chosen]))
+        for _ in range(_TRIES - 1):
             if not len(waiting):
                 break
+            chosen[waiting] = found = drawn(cells[waiting])
+            waiting = waiting.compress(~halves.take(starts[waiting] + self._steps.claim[found]))
         return chosen
 
     def _stepped(self, amount: np.ndarray, chosen: np.ndarray, strength: np.ndarray) -> np.ndarray:
@@ -222,33 +252,41 @@ class Development:
         may_move = np.isin(_kind(histories.latest, closed, self._cap), list(self._precedents))
         claims = np.flatnonzero(may_move & (~closed | (ages <= self._oldest + 1)))
         version, claim = np.repeat(np.arange(versions), len(claims)), np.tile(claims, versions)
-        start, cap = (x[claim] / cost_levels[version, claim] for x in (histories.latest, self._cap))
-        amount, closed, age = start.copy(), closed[claim], ages[claim]
+        levels = cost_levels.take(claims, axis=1)
+        start, cap = ((x[claims] / levels).ravel() for x in (histories.latest, self._cap))
+        amount, z, age = start.copy(), _log(start), ages[claim]
         # After a valuation part way through a year, each age is rounded up or down at random.
         if histories.last_step < 1:
             age = np.maximum(age - (generator.uniform(size=len(age)) > histories.last_step), 0)
-        live, is_new = np.arange(len(claim)), _is_new(histories)[claim, -1]
+        kinds, is_new = _kind(amount, closed[claim], cap).astype(np.int8), _is_new(histories)[:, -1]
+        years_left = (self._oldest - age).astype(np.int16)
         for ahead in range(inflation.shape[1]):
-            live = live[age[live] + ahead <= self._oldest + _YEARS_BEYOND * ~closed[live]]
-            kinds = _kind(amount[live], closed[live], cap[live])
-            live, kinds = (part[np.isin(kinds, list(self._precedents))] for part in (live, kinds))
-            for kind, neighbours in self._precedents.items():
-                own = live[kinds == kind]
-                when = is_new[own] & (ahead == 0), age[own] + ahead
-                cells = neighbours.cells(*when, _noisy_log(amount[own], generator))
+            by_kind = [
+                np.flatnonzero((kinds == kind) & (years_left >= ahead - beyond))
+                for kind, beyond in (
+                    (k, _YEARS_BEYOND * (not k & _CLOSED)) for k in self._precedents
+                )
+            ]
+            for own, (kind, neighbours) in zip(by_kind, self._precedents.items(), strict=True):
+                if not len(own):
+                    continue
+                when = not ahead and is_new[claim[own]], age[own] + ahead
+                cells = neighbours.cells(*when, z[own], generator)
                 if kind & _CLOSED:
-                    own, *rest = (part[neighbours.activity[cells] > 0] for part in (own, *cells))
-                    cells = tuple(rest)
+                    may_reopen = np.flatnonzero((neighbours.activity > 0)[cells])
+                    own, cells = own[may_reopen], cells[may_reopen]
                 chosen = self._draw_precedents(neighbours, cells, version[own], halves, generator)
-                strength = decay[version[own]] ** np.maximum(age[own] + ahead - self._oldest, 0)
-                amount[own] = self._stepped(amount[own], chosen, strength)
+                if kind & _CLOSED:  # nearly all of these stay as they are
+                    active = np.flatnonzero(self._steps.is_active[chosen])
+                    own, chosen = own[active], chosen[active]
+                strength = decay[version[own]] ** np.maximum(ahead - years_left[own], 0)
+                after = self._stepped(amount[own], chosen, strength)
                 if not kind & (_CLOSED | _CAPPED):
-                    amount[own] *= np.exp(strength * inflation[version[own], ahead])
-                amount[own] = np.minimum(amount[own], cap[own])
-                closed[own] = self._steps.closes[chosen]
+                    after *= np.exp(strength * inflation[version[own], ahead])
+                amount[own] = after = np.minimum(after, cap[own])
+                kinds[own], z[own] = _kind(after, self._steps.closes[chosen], cap[own]), _log(after)
         moved = np.flatnonzero(amount != start)
-        version, claim = version[moved], claim[moved]
-        return Changes.of(version, claim, amount[moved] * cost_levels[version, claim])
+        return Changes.of(version[moved], claim[moved], amount[moved] * levels.take(moved))
 
     def changes(
         self, levels: np.ndarray, year: np.ndarray, generator: np.random.Generator
@@ -256,6 +294,8 @@ class Development:
         """`levels` has the log cost level by version and year, and `year` each claim's column."""
         parts, width = [], max(_AT_ONCE // len(year), 1)
         for first in range(0, len(levels), width):
-            part = self._simulate_batch(np.exp(levels[first : first + width])[:, year], generator)
+            part = self._simulate_batch(
+                np.exp(levels[first : first + width]).take(year, 1), generator
+            )
             parts.append(part._replace(version=part.version + first))
         return Changes.joined(parts)

@@ -55,20 +55,20 @@ class TailKind(NamedTuple):
         declined = np.log(np.clip(rarity, _STEADY_BELOW, _STEADY_BEYOND) / _ONE_IN_100)
         far = np.clip(rarity, _FAR_FROM, _FAR_TO) - _FAR_FROM
         closed = np.clip(rarity, self.closing_from, self.closing_to) - self.closing_from
-        return np.column_stack([np.ones(len(rarity)), -declined, -far, -closed])
+        return np.stack(np.broadcast_arrays(1.0, -declined, -far, -closed), axis=-1)
 
     def moments(self, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        trends = self.trends(rarity)
-        mean = trends @ [np.log(self.shape), self.decline, self.far_fall, self.closing]
-        far, closed = -trends[:, 2:].T
+        """The fields may be columns, with a row for each of several kinds."""
+        ones, declined, far, closed = np.moveaxis(-self.trends(rarity), -1, 0)
+        mean = np.log(self.shape) - self.decline * declined - self.far_fall * far
         wiggle, place = self.wiggle * np.exp(-self.far_calming * far), np.log(rarity + 1e-9)
-        covariance = np.outer(wiggle, wiggle) * np.exp(
-            -np.abs(place[:, None] - place) / self.wiggle_length
-        )
-        covariance += self.level_deviation**2 + self.closing_deviation**2 * np.outer(closed, closed)
+        distance = np.abs(place[:, None] - place) / np.expand_dims(self.wiggle_length, -1)
+        covariance = wiggle[..., None] * wiggle[..., None, :] * np.exp(-distance)
         thin = np.exp(-(((rarity - self.thin_at) / _THIN_WIDTH) ** 2) / 2)
-        covariance += _THIN_DEVIATION**2 * np.outer(thin, thin)
-        return mean + _THIN_RISE * thin, covariance + _JITTER * np.eye(len(rarity))
+        loadings = self.level_deviation * ones, self.closing_deviation * closed
+        factor = np.stack([*loadings, _THIN_DEVIATION * thin], axis=-1)
+        covariance += factor @ factor.swapaxes(-1, -2) + _JITTER * np.eye(len(rarity))
+        return mean - self.closing * closed + _THIN_RISE * thin, covariance
 
 
 # The file's header says how these were fitted to real books.
@@ -87,9 +87,9 @@ class Processes(NamedTuple):
 
     @staticmethod
     def of(rarity: np.ndarray, kinds: Collection[TailKind]) -> "Processes":
-        means, covariances = zip(*(kind.moments(rarity) for kind in kinds), strict=True)
-        log_weight = np.log([kind.weight for kind in kinds])
-        return Processes(log_weight - logsumexp(log_weight), np.array(means), np.array(covariances))
+        columns = TailKind(*np.array(list(kinds)).T[..., None])
+        weight = np.ravel(columns.weight)
+        return Processes(np.log(weight / weight.sum()), *columns.moments(rarity))
 
     def allowing_cap(self, is_beyond: np.ndarray) -> "Processes":
         """Each kind twice, at even odds: as it is, and with log shape lower beyond a cap."""

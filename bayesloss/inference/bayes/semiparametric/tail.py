@@ -4,17 +4,16 @@ Under each kind of prior the posterior is close to normal. The mixture of those 
 proposal, and the exact density gives the acceptance ratio.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
-from bayesloss.compute.buffers import capacity_for, in_batches
+from bayesloss.compute.buffers import capacity_for
 from bayesloss.compute.execution import on_the_host
 from bayesloss.compute.program import Program
-from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_posterior
+from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_likelihood
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 
 _MOST_STEPS, _TOLERANCE, _LONGEST_STEP = 100, 1e-4, 1.5
@@ -28,21 +27,8 @@ _LEAST_CURVATURE = 0.05
 
 
 @Program
-def _log_posteriors(_: NoModel, log_hazards: Array, terms: Terms, deviates: Array) -> Array:
-    return jax.vmap(log_posterior, (0, None, 0))(log_hazards, terms, deviates)
-
-
-@Program
-def _derivatives(_: NoModel, log_hazards: Array, terms: Terms, *prior: Array) -> Any:
-    """By kind, the gradient and the Hessian in log shape."""
-
-    def of_kind(log_hazards: Array, deviates: Array, whitener: Array) -> Any:
-        def moved(step: Array) -> Array:
-            return log_posterior(log_hazards - step, terms, deviates + whitener @ step)
-
-        return jax.jacfwd(lambda step: (jax.grad(moved)(step),) * 2, has_aux=True)(0 * deviates)
-
-    return jax.vmap(of_kind)(log_hazards, *prior)[::-1]
+def _log_likelihoods(_: NoModel, log_hazards: Array, terms: Terms) -> Array:
+    return log_likelihood(log_hazards, terms)
 
 
 def _padded(values: np.ndarray, *capacity: int) -> np.ndarray:
@@ -62,46 +48,45 @@ class TailCounts(NamedTuple):
     ranges: np.ndarray = np.zeros((0, 0))
     weights: np.ndarray = np.zeros(0)
 
-    @property
-    def _capacity(self) -> int:
-        return capacity_for(len(self.claims), _CELLS, 2)
-
-    def terms(self) -> Terms:
-        """The terms, padded with cells and ranges that hold no claim."""
-        capacity, count = (
-            self._capacity,
-            len(self.weights) and capacity_for(len(self.weights), _RANGES),
+    def log_likelihoods(self, log_shape: np.ndarray) -> np.ndarray:
+        """At each row. The terms are padded with cells and ranges that hold no claim."""
+        capacity = capacity_for(len(self.claims), _CELLS, 2)
+        count = len(self.weights) and capacity_for(len(self.weights), _RANGES)
+        ended, exposure, binned = _padded(
+            np.array([self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned]),
+            capacity,
         )
-        sums = self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned
         ranges = _padded(self.ranges, count, capacity), _padded(self.weights, count)
-        return Terms._make([*(_padded(part, capacity) for part in sums), *ranges])
-
-    def log_posteriors(self, log_shape: np.ndarray, deviates: np.ndarray) -> np.ndarray:
-        """The log posterior at each row. With deviates of 0, it is the log-likelihood."""
-        log_hazards, terms = np.log(self.length) - log_shape, self.terms()
-        log_hazards, deviates = (_padded(part, self._capacity) for part in (log_hazards, deviates))
-        batches = in_batches(np.arange(len(log_shape)), _BATCH)
+        terms = Terms(ended, exposure, binned if binned.any() else None, *ranges)
+        rows = len(log_shape) + -len(log_shape) % _BATCH
+        log_hazards = _padded(np.log(self.length) - log_shape, rows, capacity)
         with on_the_host():
-            found = [
-                _log_posteriors(NoModel(), log_hazards[n], terms, deviates[n]) for n in batches
-            ]
+            batches = log_hazards.reshape(-1, _BATCH, capacity)
+            found = [_log_likelihoods(NoModel(), batch, terms) for batch in batches]
         return np.concatenate(found)[: len(log_shape)]
 
     def derivatives(
         self, log_shape: np.ndarray, deviates: np.ndarray, whitener: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By kind, the gradient of the log posterior and minus its Hessian."""
-        capacity, size = self._capacity, len(self.claims)
-        log_hazards = _padded(np.log(self.length) - log_shape, capacity)
-        prior = _padded(deviates, capacity), _padded(whitener, capacity, capacity)
-        with on_the_host():
-            gradient, hessian = _derivatives(NoModel(), log_hazards, self.terms(), *prior)
-        curvature = -hessian[:, :size, :size]
+        """By kind, the gradient of the log posterior in log shape, and minus its Hessian."""
+        hazards, cells = self.length * np.exp(-log_shape), np.eye(len(self.claims))
+        slopes, curvature = self.at_risk * hazards, whitener.swapaxes(1, 2) @ whitener
+        # A binned cell is a range of its own.
+        if len(weights := np.append(self.claims[self.is_binned], self.weights)):
+            ranges = np.vstack([cells[self.is_binned], self.ranges.reshape(-1, len(cells))])
+            parts = ranges * hazards[:, None]
+            totals = np.maximum(parts.sum(axis=2, keepdims=True), 1e-100)
+            parts /= -np.expm1(-totals)
+            weighted = parts * weights[:, None] * np.exp(-totals)
+            slopes -= weighted.sum(axis=1)
+            curvature += weighted.swapaxes(1, 2) @ parts
+        gradient = slopes - self.claims * ~self.is_binned - (deviates[:, None] @ whitener)[:, 0]
+        curvature += slopes[:, None] * cells
         if len(self.weights):
             values, vectors = np.linalg.eigh(curvature)
             values = np.maximum(np.abs(values), _LEAST_CURVATURE)
             curvature = (vectors * values[:, None]) @ vectors.swapaxes(1, 2)
-        return gradient[:, :size], curvature
+        return gradient, curvature
 
 
 class Proposal(NamedTuple):
@@ -154,7 +139,7 @@ class Proposal(NamedTuple):
             points[own] = drawn = self.mean[kind] + deviates[own] @ self.factor[kind].T
             whitened[own] = (drawn - self.prior.mean[kind, :size]) @ self.whitener[kind].T
         log_density = (self.prior.log_weight + _log_determinant(self.whitener))[kinds]
-        log_density += counts.log_posteriors(points, whitened)
+        log_density += counts.log_likelihoods(points) - _squares(whitened) / 2
         log_proposal = (self.log_weight - _log_determinant(self.factor))[kinds]
         return points, log_density - log_proposal + _squares(deviates) / 2, log_density
 
