@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
-from scipy.special import ndtri, softmax
+from scipy.special import ndtri
 
 from bayesloss.book.timeline import Timeline
 
@@ -39,6 +39,8 @@ GRID_SHARES = (np.bitwise_xor.reduce(_GRAY_BITS[:, None] * _DIRECTIONS, axis=-1)
 _TURN_CHANCE, _TURN_SIZE = 0.1, 3.0
 # So many directions carry the doubt about the shares that are listed.
 _DOUBTS, _LEAST_LISTED = 16, 1e-6
+# An exponential that underflows is slow, so log weights stop here.
+_NEGLIGIBLE = -100.0
 _MOST_STEPS, _CURVE_PRECISION = 100, 1e-3
 
 
@@ -70,10 +72,11 @@ class Levels(NamedTuple):
 
 
 def _chosen(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """One column for each row."""
-    shares = generator.uniform(size=(len(log_weights), 1))
-    below = softmax(log_weights, axis=1).cumsum(axis=1) < shares
-    return np.minimum(below.sum(axis=1), log_weights.shape[1] - 1)
+    """One column for each row. This overwrites the weights, of which there are millions."""
+    log_weights -= log_weights.max(axis=1, keepdims=True)
+    weights = np.exp(log_weights.clip(_NEGLIGIBLE, out=log_weights), out=log_weights)
+    totals = weights.cumsum(axis=1, out=weights)
+    return np.argmax(totals >= generator.uniform(size=(len(totals), 1)) * totals[:, -1:], axis=1)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
@@ -246,8 +249,8 @@ class LevelPosterior:
         evidence += 2 * slope * centre - curvature * centre**2 - np.log1p(curvature * spread)
         evidence += (slope - curvature * centre) ** 2 * spread / (1 + curvature * spread)
         point = _chosen(evidence / 2, generator)
-        slope, curvature = slope[np.arange(len(gradient)), point, None], curvature[point, None]
-        trend = rates[_chosen(slope * rates - curvature * rates**2 / 2, generator)]
+        slopes = np.c_[slope[np.arange(len(gradient)), point], curvature[point]]
+        trend = rates[_chosen(slopes @ [rates, -(rates**2) / 2], generator)]
 
         line = trend[:, None] * prior.slope
         deviates = generator.standard_normal((*gradient.shape, 1))

@@ -1,16 +1,11 @@
-"""The log posterior of the semiparametric law, in JAX. It is the same with and without a formula.
+"""The log posterior of the semiparametric law. It is the same with and without a formula.
 
 The hazard is constant within each cell, and its log is linear in some normal variables. Without a
 formula all claims share the hazards, and one `Terms` holds their sums. With a formula each claim
-has hazards and `Terms` of its own.
+has hazards and `Terms` of its own. The functions take the arrays of JAX or of NumPy.
 """
 
 from typing import Any, NamedTuple
-
-import jax.numpy as jnp
-from jax import Array
-
-from bayesloss.numerics.logspace import at_least, at_most
 
 # Hazards are clipped here, where they already leave no survivor or end no claim.
 _MOST_LOG_HAZARD, _LEAST_HAZARD = 200.0, 1e-100
@@ -37,23 +32,24 @@ class NoModel(NamedTuple):
     cache_key: str = "semiparametric"
 
 
-def _log_chance(hazard: Array) -> Array:
-    return jnp.log(-jnp.expm1(-at_least(hazard, _LEAST_HAZARD)))
+def _log_chance(hazard: Any, xp: Any) -> Any:
+    return xp.log(-xp.expm1(-xp.where(hazard < _LEAST_HAZARD, _LEAST_HAZARD, hazard)))
 
 
-def log_likelihood(log_hazards: Array, terms: Terms) -> Array:
+def log_likelihood(log_hazards: Any, terms: Terms) -> Any:
     """Up to a constant. Any leading axes of the two arguments broadcast."""
-    hazards = jnp.exp(at_most(log_hazards, _MOST_LOG_HAZARD))
+    xp = log_hazards.__array_namespace__()
+    hazards = xp.exp(xp.where(log_hazards > _MOST_LOG_HAZARD, _MOST_LOG_HAZARD, log_hazards))
     by_cell = terms.ended * log_hazards - terms.exposure * hazards
     if terms.binned is not None:
-        by_cell += terms.binned * _log_chance(hazards)
-    by_range = terms.weights * _log_chance(jnp.einsum("...rc,...c->...r", terms.ranges, hazards))
-    return by_cell.sum(axis=-1) + by_range.sum(axis=-1)
+        by_cell += terms.binned * _log_chance(hazards, xp)
+    in_ranges = xp.einsum("...rc,...c->...r", terms.ranges, hazards, optimize=True)
+    return by_cell.sum(axis=-1) + (terms.weights * _log_chance(in_ranges, xp)).sum(axis=-1)
 
 
-def log_posterior(log_hazards: Array, terms: Terms, deviates: Array) -> Array:
-    """The log posterior of one draw, given the kind of tail and any prior scales.
+def log_posterior(log_hazards: Any, terms: Terms, deviates: Any) -> Any:
+    """The log posterior of each draw, given the kind of tail and any prior scales.
 
     `deviates` are the variables behind the hazards, scaled so that their prior is standard normal.
     """
-    return log_likelihood(log_hazards, terms).sum() - deviates @ deviates / 2
+    return log_likelihood(log_hazards, terms) - (deviates**2).sum(axis=-1) / 2

@@ -103,6 +103,6 @@ def _fitted_families(edges: np.ndarray, counts: TailCounts) -> tuple[np.ndarray,
     tempered = counts._replace(claims=share * counts.claims, at_risk=share * counts.at_risk)
     log_prior = (np.log(rarity) - rarity)[:, 0]  # the share above the middle claim is uniform
     log_shapes = -log_hazards.reshape(-1, len(share))
-    log_likelihood = tempered.log_likelihoods(log_shapes).reshape(-1, len(rarity))
+    log_likelihood = tempered.log_posteriors(log_shapes, 0 * log_shapes).reshape(-1, len(rarity))
     weights = softmax(log_prior + log_likelihood, axis=1)
     return np.einsum("fg,fgc->fc", weights, log_hazards), np.exp(weights @ np.log(scale[:, 0]))

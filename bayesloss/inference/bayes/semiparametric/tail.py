@@ -4,38 +4,20 @@ Under each kind of prior the posterior is close to normal. The mixture of those 
 proposal, and the exact density gives the acceptance ratio.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
-from scipy.special import logsumexp
 
-from bayesloss.compute.buffers import capacity_for
-from bayesloss.compute.execution import on_the_host
-from bayesloss.compute.program import Program
-from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, Terms, log_likelihood
+from bayesloss.inference.bayes.semiparametric.log_posterior import Terms, log_posterior
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 
 _MOST_STEPS, _TOLERANCE, _LONGEST_STEP = 100, 1e-4, 1.5
-# A chain draws this many proposals at a time to bound its memory, and evaluates them in batches.
-_AT_ONCE, _BATCH = 1 << 14, 1 << 10
+# A chain draws this many proposals at a time, to bound its memory.
+_AT_ONCE = 1 << 14
 _WARM_UP = 100
-# Buffers hold this many cells or ranges, or a power-of-two multiple of it.
-_CELLS, _RANGES = 40, 8
 # Right truncation can make the log posterior convex in a direction, so curvature has this floor.
 _LEAST_CURVATURE = 0.05
-
-
-@Program
-def _log_likelihoods(_: NoModel, log_hazards: Array, terms: Terms) -> Array:
-    return log_likelihood(log_hazards, terms)
-
-
-def _padded(values: np.ndarray, *capacity: int) -> np.ndarray:
-    """The values, with zeros added along the last axes."""
-    wide = np.zeros((*values.shape[: values.ndim - len(capacity)], *capacity))
-    wide[tuple(map(slice, values.shape))] = values
-    return wide
 
 
 class TailCounts(NamedTuple):
@@ -48,32 +30,24 @@ class TailCounts(NamedTuple):
     ranges: np.ndarray = np.zeros((0, 0))
     weights: np.ndarray = np.zeros(0)
 
-    def log_likelihoods(self, log_shape: np.ndarray) -> np.ndarray:
-        """At each row. The terms are padded with cells and ranges that hold no claim."""
-        capacity = capacity_for(len(self.claims), _CELLS, 2)
-        count = len(self.weights) and capacity_for(len(self.weights), _RANGES)
-        ended, exposure, binned = _padded(
-            np.array([self.claims * ~self.is_binned, self.at_risk, self.claims * self.is_binned]),
-            capacity,
-        )
-        ranges = _padded(self.ranges, count, capacity), _padded(self.weights, count)
-        terms = Terms(ended, exposure, binned if binned.any() else None, *ranges)
-        rows = len(log_shape) + -len(log_shape) % _BATCH
-        log_hazards = _padded(np.log(self.length) - log_shape, rows, capacity)
-        with on_the_host():
-            batches = log_hazards.reshape(-1, _BATCH, capacity)
-            found = [_log_likelihoods(NoModel(), batch, terms) for batch in batches]
-        return np.concatenate(found)[: len(log_shape)]
+    def terms(self) -> Terms:
+        binned = self.claims * self.is_binned if self.is_binned.any() else None
+        ranges = self.ranges.reshape(-1, len(self.claims))
+        return Terms(self.claims * ~self.is_binned, self.at_risk, binned, ranges, self.weights)
+
+    def log_posteriors(self, log_shape: np.ndarray, deviates: np.ndarray) -> np.ndarray:
+        """The log posterior at each row. With deviates of 0, it is the log-likelihood."""
+        return log_posterior(np.log(self.length) - log_shape, self.terms(), deviates)
 
     def derivatives(
         self, log_shape: np.ndarray, deviates: np.ndarray, whitener: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By kind, the gradient of the log posterior in log shape, and minus its Hessian."""
+        """By kind, the gradient of `log_posteriors` in log shape, and minus its Hessian."""
         hazards, cells = self.length * np.exp(-log_shape), np.eye(len(self.claims))
         slopes, curvature = self.at_risk * hazards, whitener.swapaxes(1, 2) @ whitener
         # A binned cell is a range of its own.
         if len(weights := np.append(self.claims[self.is_binned], self.weights)):
-            ranges = np.vstack([cells[self.is_binned], self.ranges.reshape(-1, len(cells))])
+            ranges = np.vstack([cells[self.is_binned], self.terms().ranges])
             parts = ranges * hazards[:, None]
             totals = np.maximum(parts.sum(axis=2, keepdims=True), 1e-100)
             parts /= -np.expm1(-totals)
@@ -122,24 +96,23 @@ class Proposal(NamedTuple):
         factor = np.linalg.cholesky((covariance + covariance.swapaxes(1, 2)) / 2)
         proposal = Proposal(np.zeros(len(mean)), mean, factor, prior, whitener)
         # A few draws estimate the kinds' weights well enough, as errors only cause more rejections.
-        generator, kinds = np.random.default_rng(0), np.repeat(np.arange(len(mean)), 64)
-        log_ratios = proposal.draw(counts, kinds, generator)[1].reshape(len(mean), -1)
-        evidence = logsumexp(log_ratios, axis=1)
-        return proposal._replace(log_weight=evidence - logsumexp(evidence))
+        kinds = np.repeat(np.arange(len(mean)), 64)
+        log_ratios = proposal.at(counts, kinds, _fixed_deviates(len(kinds), size))[1]
+        evidence = np.logaddexp.reduce(log_ratios.reshape(len(mean), -1), axis=1)
+        return proposal._replace(log_weight=evidence - np.logaddexp.reduce(evidence))
 
-    def draw(
-        self, counts: TailCounts, kinds: np.ndarray, generator: np.random.Generator
+    def at(
+        self, counts: TailCounts, kinds: np.ndarray, deviates: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Draw a point for each of `kinds`, with its log importance ratio and its log posterior."""
+        """The points of these normal deviates, their log importance ratios and log posteriors."""
         size = self.mean.shape[1]
-        deviates = generator.standard_normal((len(kinds), size))
         points, whitened = np.empty_like(deviates), np.empty_like(deviates)
         for kind in np.unique(kinds):
-            own = kinds == kind
+            own = np.flatnonzero(kinds == kind)
             points[own] = drawn = self.mean[kind] + deviates[own] @ self.factor[kind].T
             whitened[own] = (drawn - self.prior.mean[kind, :size]) @ self.whitener[kind].T
         log_density = (self.prior.log_weight + _log_determinant(self.whitener))[kinds]
-        log_density += counts.log_likelihoods(points) - _squares(whitened) / 2
+        log_density += counts.log_posteriors(points, whitened)
         log_proposal = (self.log_weight - _log_determinant(self.factor))[kinds]
         return points, log_density - log_proposal + _squares(deviates) / 2, log_density
 
@@ -154,6 +127,11 @@ class Proposal(NamedTuple):
             whitened = (points[own] - mean[kind, :size]) @ self.whitener[kind].T
             further[own] = mean[kind, size:] + np.hstack([whitened, further[own]]) @ factor.T
         return np.hstack([points, further])
+
+
+@lru_cache(4)
+def _fixed_deviates(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(shape)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -191,7 +169,8 @@ def _chain(
     while wanted:
         steps = min(wanted, max(_AT_ONCE // thinning, 1)) * thinning
         kinds = generator.choice(len(weights), steps, p=weights / weights.sum())
-        points, log_ratio, log_density = proposal.draw(counts, kinds, generator)
+        deviates = generator.standard_normal((steps, len(counts.claims)))
+        points, log_ratio, log_density = proposal.at(counts, kinds, deviates)
         # Index 0 is the chain's state before this batch of proposals.
         visited, place = np.empty(steps, int), 0
         thresholds = log_ratio + generator.exponential(size=steps)
