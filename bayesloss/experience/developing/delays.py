@@ -63,20 +63,22 @@ def _coefficients(
     is_used = listed.any(axis=0)
     design, new, listed = design[is_used], new[:, is_used], listed[:, is_used]
     mean, variance = np.zeros(design.shape[1]), np.zeros(len(design))
+    mean_new, mean_listed = new.mean(axis=0), listed.mean(axis=0)
     for _ in range(_MOST_STEPS):
         shares = expit((design @ mean)[:, None] + np.sqrt(variance)[:, None] * _NODES)
-        share, weights = shares @ _WEIGHTS, listed.mean(axis=0) * (shares * (1 - shares) @ _WEIGHTS)
+        share, weights = shares @ _WEIGHTS, mean_listed * (shares * (1 - shares) @ _WEIGHTS)
         covariance = np.linalg.inv(precision + (design.T * weights) @ design)
-        steps = ((new - listed * share) @ design + prior_shift - precision @ mean) @ covariance
-        step = steps.mean(axis=0)
+        residual = mean_new - mean_listed * share
+        step = (residual @ design + prior_shift - precision @ mean) @ covariance
         mean = mean + step / max(np.abs(step).max(), 1)
         change = np.sum((design @ covariance) * design, axis=1) - variance
         if np.abs(step).max() < 1:
             variance += change / 2
         if max(np.abs(step).max(), np.abs(change).max(initial=0)) < 1e-3:
             break
+    steps = (new - listed * share - residual) @ design @ covariance
     noise = generator.standard_normal(steps.shape) @ np.linalg.cholesky(covariance).T
-    return mean, mean + steps - step + noise
+    return mean, mean + steps + noise
 
 
 def _year_sigma(new: np.ndarray, listed: np.ndarray, share: np.ndarray) -> float:

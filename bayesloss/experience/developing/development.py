@@ -21,7 +21,7 @@ from bayesloss.experience.developing.calendar_effects import CalendarEffects
 from bayesloss.experience.developing.ultimates import Changes
 
 # A claim's kind is the sum of the flags that apply to it.
-_CLOSED, _NIL, _CAPPED, _KINDS = 1, 2, 4, 8
+_CLOSED, _NIL, _CAPPED, _KINDS = np.array([1, 2, 4, 8], np.int8)
 # In the search for neighbours, a difference of 1 in log(1 + age) equals this one in log size.
 _AGE_DISTANCE = 1.5
 # Newly listed claims are this far from the rest, as they have a first reserve or have just jumped.
@@ -89,7 +89,7 @@ def _log(amount: np.ndarray) -> np.ndarray:
 
 
 def _jittered(z: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    return z + generator.uniform(-_JITTER, _JITTER, len(z))
+    return 2 * _JITTER * generator.random(len(z)) - _JITTER + z
 
 
 def _places(edges: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -142,8 +142,8 @@ class _Precedents(NamedTuple):
     def cells(
         self, is_new: Any, age: np.ndarray, z: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
-        row = is_new * (self.oldest + 1) + np.clip(age, 0, self.oldest)
-        return row * (len(self.size_edges) + 1) + _places(self.size_edges, _jittered(z, generator))
+        row = np.clip(age, 0, self.oldest) + is_new * (self.oldest + 1)
+        return _places(self.size_edges, _jittered(z, generator)) + row * (len(self.size_edges) + 1)
 
     def cells_of(
         self, steps: _Steps, own: np.ndarray, generator: np.random.Generator
@@ -254,20 +254,16 @@ class Development:
         version, claim = np.repeat(np.arange(versions), len(claims)), np.tile(claims, versions)
         levels = cost_levels.take(claims, axis=1)
         start, cap = ((x[claims] / levels).ravel() for x in (histories.latest, self._cap))
-        amount, z, age = start.copy(), _log(start), ages[claim]
+        amount, z, age = start.copy(), _log(start), ages.astype(np.int16)[claim]
         # After a valuation part way through a year, each age is rounded up or down at random.
         if histories.last_step < 1:
             age = np.maximum(age - (generator.uniform(size=len(age)) > histories.last_step), 0)
-        kinds, is_new = _kind(amount, closed[claim], cap).astype(np.int8), _is_new(histories)[:, -1]
-        years_left = (self._oldest - age).astype(np.int16)
+        kinds, is_new = _kind(amount, closed[claim], cap), _is_new(histories)[:, -1]
         for ahead in range(inflation.shape[1]):
-            by_kind = [
-                np.flatnonzero((kinds == kind) & (years_left >= ahead - beyond))
-                for kind, beyond in (
-                    (k, _YEARS_BEYOND * (not k & _CLOSED)) for k in self._precedents
-                )
-            ]
-            for own, (kind, neighbours) in zip(by_kind, self._precedents.items(), strict=True):
+            before = kinds.copy()
+            for kind, neighbours in self._precedents.items():
+                oldest = int(self._oldest) - ahead + (0 if kind & _CLOSED else _YEARS_BEYOND)
+                own = np.flatnonzero((before == kind) & (age <= oldest))
                 if not len(own):
                     continue
                 when = not ahead and is_new[claim[own]], age[own] + ahead
@@ -279,7 +275,7 @@ class Development:
                 if kind & _CLOSED:  # nearly all of these stay as they are
                     active = np.flatnonzero(self._steps.is_active[chosen])
                     own, chosen = own[active], chosen[active]
-                strength = decay[version[own]] ** np.maximum(ahead - years_left[own], 0)
+                strength = decay[version[own]] ** np.maximum(age[own] + ahead - self._oldest, 0)
                 after = self._stepped(amount[own], chosen, strength)
                 if not kind & (_CLOSED | _CAPPED):
                     after *= np.exp(strength * inflation[version[own], ahead])

@@ -62,10 +62,10 @@ class Ultimates(NamedTuple):
         A policy is given as the number of the listed claim that has it.
         """
         own, late = (_of_version(part.version, number) for part in (self.changes, self.late))
-        amounts = np.r_[self.latest, self.late.amount[late]]
+        amounts = np.append(self.latest, self.late.amount[late])
         amounts[self.changes.claim[own]] = self.changes.amount[own]
-        claims = np.r_[np.arange(len(self.latest)), self.late.claim[late]]
-        years = np.r_[self.year, self.late.year[late]]
+        claims = np.append(np.arange(len(self.latest)), self.late.claim[late])
+        years = np.append(self.year, self.late.year[late])
         return self.coverage.at(claims).capped(amounts), years, claims
 
     def counts(

@@ -173,8 +173,9 @@ def _seen_range(
     parts, (mean_slope, deviation) = _parts(cells, KNOTS - taken), _hazard_slopes(cells)
 
     knots, pieces = [edges[:1] if edges[0] else edges[1] * _TOWARD_ZERO[:1]], []
+    ends = edges[1:] / (1 + ATOM_WIDTH * is_atom)
     for cell, (low, high) in enumerate(pairwise(edges)):
-        end, hazard = high / (1 + ATOM_WIDTH * is_atom[cell]), hazards[:, cell, None]
+        end, hazard = ends[cell], hazards[:, cell, None]
         if not low:  # near 0 the cdf is a power of x, and by default a straight line
             shares = np.append(_TOWARD_ZERO[1:], 1)
             knots.append(end * shares)
