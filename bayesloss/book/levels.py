@@ -245,7 +245,7 @@ class LevelPosterior:
         slope, curvature = gradient @ through.T, through @ self._information @ prior.slope
         centre, spread = np.median(rates), _robust_variance(rates)
         squares = gradient[:, :, None] * gradient[:, None]
-        evidence = np.tensordot(squares, self._covariance, [(1, 2), (1, 2)]) - self._log_volume
+        evidence = np.tensordot(squares, self._covariance, ((1, 2), (1, 2))) - self._log_volume
         evidence += 2 * slope * centre - curvature * centre**2 - np.log1p(curvature * spread)
         evidence += (slope - curvature * centre) ** 2 * spread / (1 + curvature * spread)
         point = _chosen(evidence / 2, generator)

@@ -123,7 +123,8 @@ class Pooled(NamedTuple):
         counts = np.concatenate([len(own) - own.searchsorted(x * (1 - 1e-12)) for own, x in runs])
         frequency, seen = self.levels.frequency, 0.0
         for share, floor in zip(shares, floors, strict=True):
-            hazard = law.hazard(np.maximum(floor * to_level, start[:, None]) * self.factor[:, None])
+            x = np.maximum(floor * to_level, start[:, None]) * self.factor[:, None]
+            hazard = law.hazard(x if np.ptp(x, axis=1).any() else x[:, :1])
             seen += share * np.exp(frequency[:, :-1] - hazard) @ timeline.exposure
         drawn = generator.gamma(np.maximum(counts, 0.5)) / seen
         return drawn * np.exp(frequency[:, -1]) * timeline.next_exposure

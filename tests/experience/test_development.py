@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
+from bayesloss.experience.developing.development import places_among
 from benchmarks import splice_listings
 from tests.experience.cases import YEARS, final_claims, in_layer, lognormal
 from tests.support import shared_file, simulated_forecast
@@ -20,6 +21,13 @@ def valued(claims, state):
         rows = claims.assign(claim=claims.index, as_at=year, incurred=amount, status=closed)
         parts.append(rows[listed & (claims["loss_date"] <= year)])
     return bl.read_listing(pd.concat(parts))
+
+
+def test_the_table_of_sizes_agrees_with_a_binary_search():
+    generator = np.random.default_rng(0)
+    edges = np.sort(np.r_[generator.normal(size=100), generator.normal(1, 1e-5, 50)])
+    z = np.r_[generator.normal(0, 3, 50_000), edges, np.nextafter(edges, 9), -700, 700]
+    np.testing.assert_array_equal(places_among(edges, z), edges.searchsorted(z))
 
 
 def test_small_open_claims_leap_into_a_layer_that_an_average_factor_would_not_reach():

@@ -3,9 +3,11 @@
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, interpolate, stats
 
 import bayesloss as bl
+from bayesloss.book.levels import GRID_SHARES
+from bayesloss.experience.size_bins import Spline
 from tests.experience.cases import YEARS, above, final_claims, in_layer, lognormal
 
 LAYER = (100_000, 200_000)
@@ -18,6 +20,19 @@ def lognormal_cost(attachment, limit, growth):
 
 def holds(row, truth):
     return row["lower"] < truth < row["upper"]
+
+
+def test_the_priors_grid_is_sobols_sequence():
+    corners = stats.qmc.Sobol(5, scramble=False).random(256)
+    np.testing.assert_array_equal(GRID_SHARES, corners + 0.5 / 256)
+
+
+@pytest.mark.parametrize("knots", [3, 6])
+def test_the_splines_are_scipys_natural_ones(knots):
+    z = np.linspace(7.1, 16.9, 50)
+    natural = interpolate.CubicSpline(np.linspace(7.1, 16.9, knots), np.eye(knots), 0, "natural")
+    found = Spline(np.linspace(7, 17, 101), knots).at(z)
+    np.testing.assert_allclose(found, [natural(z), natural(z, 1)], atol=1e-12)
 
 
 def test_inflation_is_told_from_a_falling_frequency_where_the_sizes_show_it():

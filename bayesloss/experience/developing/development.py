@@ -40,8 +40,9 @@ _DECAY, _YEARS_BEYOND = (0.6, 1.0), 12
 # This is the prior mean, in logs, of how far a step that reached a limit would have gone past it.
 _OVERSHOOT = 0.5
 _TRIES, _AT_ONCE = 12, 1 << 20
-# A search for many neighbours is quickest with large leaves. The lookup of sizes has so many slots.
-_LEAF, _SLOTS = 64, 1 << 14
+# A search for many neighbours is quickest in a tree with large leaves.
+_LEAF_SIZE = 64
+_SLOTS = 1 << 14
 
 
 class _Steps(NamedTuple):
@@ -92,13 +93,14 @@ def _jittered(z: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     return 2 * _JITTER * generator.random(len(z)) - _JITTER + z
 
 
-def _places(edges: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """`edges.searchsorted(z)`. An even table answers most of many values, ten times as quickly."""
+def places_among(edges: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """`edges.searchsorted(z)`. Among many values, an even table finds most far more quickly."""
     if len(z) < _SLOTS or len(edges) < 2:
         return edges.searchsorted(z)
     scale = (_SLOTS - 1) / np.ptp(edges)
     of_edges, slots = (((x - edges[0]) * scale).astype(int) for x in (edges, z))
     table = np.bincount(of_edges, minlength=_SLOTS).cumsum()
+    # A slot that holds an edge is left to the search, and so is all that lies outside the table.
     table[of_edges] = table[-1] = -1
     places = table.take(slots, mode="clip")
     unsure = np.flatnonzero(places < 0)
@@ -134,7 +136,7 @@ class _Precedents(NamedTuple):
         points = np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z]
         axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
         wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(2, -1, 3)
-        query = partial(KDTree(points, _LEAF).query, k=range(1, counts.max() + 1))
+        query = partial(KDTree(points, _LEAF_SIZE).query, k=range(1, counts.max() + 1))
         nearest = own[np.concatenate([found for _, found in in_parallel(query, wanted)])]
         activity = _means(steps.is_active[nearest], counts)
         return _Precedents((sizes[1:] + sizes[:-1]) / 2, ages[-1], nearest, counts, activity)
@@ -143,7 +145,9 @@ class _Precedents(NamedTuple):
         self, is_new: Any, age: np.ndarray, z: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
         row = np.clip(age, 0, self.oldest) + is_new * (self.oldest + 1)
-        return _places(self.size_edges, _jittered(z, generator)) + row * (len(self.size_edges) + 1)
+        return places_among(self.size_edges, _jittered(z, generator)) + row * (
+            len(self.size_edges) + 1
+        )
 
     def cells_of(
         self, steps: _Steps, own: np.ndarray, generator: np.random.Generator
@@ -260,10 +264,10 @@ class Development:
             age = np.maximum(age - (generator.uniform(size=len(age)) > histories.last_step), 0)
         kinds, is_new = _kind(amount, closed[claim], cap), _is_new(histories)[:, -1]
         for ahead in range(inflation.shape[1]):
-            before = kinds.copy()
+            kinds_before = kinds.copy()
             for kind, neighbours in self._precedents.items():
                 oldest = int(self._oldest) - ahead + (0 if kind & _CLOSED else _YEARS_BEYOND)
-                own = np.flatnonzero((before == kind) & (age <= oldest))
+                own = np.flatnonzero((kinds_before == kind) & (age <= oldest))
                 if not len(own):
                     continue
                 when = not ahead and is_new[claim[own]], age[own] + ahead
@@ -290,8 +294,7 @@ class Development:
         """`levels` has the log cost level by version and year, and `year` each claim's column."""
         parts, width = [], max(_AT_ONCE // len(year), 1)
         for first in range(0, len(levels), width):
-            part = self._simulate_batch(
-                np.exp(levels[first : first + width]).take(year, 1), generator
-            )
+            cost_levels = np.exp(levels[first : first + width]).take(year, axis=1)
+            part = self._simulate_batch(cost_levels, generator)
             parts.append(part._replace(version=part.version + first))
         return Changes.joined(parts)

@@ -11,9 +11,10 @@ from scipy import stats
 import bayesloss as bl
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric.cells import cut
+from bayesloss.inference.bayes.semiparametric.log_posterior import log_posterior
 from bayesloss.inference.bayes.semiparametric.posterior import rarities, sample_law, tail_counts
 from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
-from bayesloss.inference.bayes.semiparametric.tail import Proposal, draw_tail
+from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, draw_tail
 from bayesloss.inference.model.tabulated import KNOTS
 from tests.support import burr_losses
 
@@ -43,6 +44,22 @@ def test_a_cells_sums_are_those_of_its_rows(size, seed):
     spent = np.log(np.clip(claims.loss, low, high) / np.clip(claims.deductible, low, high))
     np.testing.assert_allclose(cells.claims, ends @ claims.weight, atol=1e-9)
     np.testing.assert_allclose(cells.at_risk * cells.widths, spent @ claims.weight, atol=1e-8)
+
+
+@pytest.mark.parametrize("ranges", [0, 3])
+def test_the_tails_derivatives_are_those_that_jax_takes_of_its_log_posterior(ranges):
+    draw = np.random.default_rng(0).uniform
+    claims, at_risk, length, log_shape, deviates = draw(0.5, 3, (5, 6))
+    terms = np.arange(6) % 2 == 0, length, draw(size=(ranges, 6)), draw(size=ranges)
+    counts, whitener = TailCounts(claims, at_risk, *terms), np.tril(draw(1, 2, (6, 6)))
+
+    def moved(step):
+        log_hazards = np.log(length) - log_shape - step
+        return log_posterior(log_hazards, counts.terms(), deviates + whitener @ step)
+
+    gradient, curvature = counts.derivatives(log_shape[None], deviates[None], whitener[None])
+    np.testing.assert_allclose(gradient[0], jax.jit(jax.grad(moved))(np.zeros(6)))
+    np.testing.assert_allclose(curvature[0], -jax.jit(jax.hessian(moved))(np.zeros(6)))
 
 
 def test_the_tail_agrees_with_nuts_on_the_claims_own_likelihood():
