@@ -8,13 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
-from bayesloss.compute.buffers import in_batches
+from bayesloss.boundary.settings import own_settings
 from bayesloss.compute.execution import on_the_host
-from bayesloss.compute.program import Program
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, Measure
 
@@ -22,19 +20,15 @@ from bayesloss.measures.registry import CUMULATIVE_HAZARD, Measure
 FAR = 100.0
 # Stands for the tail index of a law whose moments all exist.
 STEEPEST = 1e9
-_BATCH = 1024
-
-
-@Program
-def _tail_indices(model: Model, thetas: Array) -> Array:
-    return model.build(model.values(thetas.T)).tail_index
 
 
 def tail_indices(model: Model, thetas: np.ndarray) -> np.ndarray:
-    rows = thetas.reshape(-1, thetas.shape[-1])
-    with on_the_host():
-        found = [_tail_indices(model, rows[n]) for n in in_batches(np.arange(len(rows)), _BATCH)]
-    return np.minimum(np.concatenate(found)[: len(rows)], STEEPEST).reshape(thetas.shape[:-1])
+    if model.key == SEMIPARAMETRIC:  # the law's own property would have JAX compile three steps
+        is_bounded = np.isinf(thetas[..., :-1]).any(axis=-1)
+        return np.where(is_bounded, STEEPEST, np.minimum(thetas[..., -1], STEEPEST))
+    with own_settings(), on_the_host():
+        indices = np.asarray(model.build(model.values(np.moveaxis(thetas, -1, 0))).tail_index)
+    return np.broadcast_to(np.minimum(indices, STEEPEST), thetas.shape[:-1])
 
 
 class FarTail(NamedTuple):
