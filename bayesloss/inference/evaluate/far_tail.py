@@ -12,7 +12,7 @@ import numpy as np
 from bayesloss.boundary.settings import own_settings
 from bayesloss.compute.devices import on_the_host
 from bayesloss.inference.evaluate import batches
-from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, Measure
 
@@ -23,6 +23,9 @@ STEEPEST = 1e9
 
 
 def tail_indices(model: Model, thetas: np.ndarray) -> np.ndarray:
+    if model.key == SEMIPARAMETRIC:  # the law's own property would have JAX compile three steps
+        is_bounded = np.isinf(thetas[..., :-1]).any(axis=-1)
+        return np.where(is_bounded, STEEPEST, np.minimum(thetas[..., -1], STEEPEST))
     with own_settings(), on_the_host():
         indices = np.asarray(model.build(model.values(np.moveaxis(thetas, -1, 0))).tail_index)
     return np.broadcast_to(np.minimum(indices, STEEPEST), thetas.shape[:-1])
