@@ -1,19 +1,19 @@
 """Ways to lay work out, which differ between the threaded path and the wide one."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 
 from bayesloss.compute.devices import (
-    Item,
     Result,
     current_device,
-    in_parallel,
     in_the_background,
     is_wide,
+    on_the_host,
 )
+from bayesloss.compute.program import Program, Static
 
 # The bytes that one wide call may hold on its device. Larger work is cut up within the call.
 MEMORY_BUDGET = 2**30
@@ -21,20 +21,12 @@ MEMORY_BUDGET = 2**30
 _QUICK = 0.3
 
 
-def in_groups(
-    work: Callable[[list[Item]], Sequence[Result]],
-    items: Sequence[Item],
-    group_of: Callable[[Item], Hashable],
-) -> list[Result]:
-    """The result for each item, from `work` on each group. On threads, every item goes alone."""
-    groups: dict[Hashable, list[int]] = {}
-    for index, item in enumerate(items):
-        groups.setdefault(group_of(item) if is_wide() else index, []).append(index)
-    done = in_parallel(lambda group: work([items[n] for n in group]), groups.values())
-    found: dict[int, Result] = {}
-    for group, results in zip(groups.values(), done, strict=True):
-        found.update(zip(group, results, strict=True))
-    return [found[index] for index in range(len(items))]
+class HostProgram(Program):
+    """A program that gains nothing on a GPU, and so always runs in its threaded form."""
+
+    def __call__(self, static: Static, *arguments: Any, **options: bool | int) -> Any:
+        with on_the_host():
+            return super().__call__(static, *arguments, **options)
 
 
 def kept_on_device(tree: Any) -> Any:

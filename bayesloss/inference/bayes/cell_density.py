@@ -136,8 +136,8 @@ def _launch(prior: ParsedPriors, mode: Search, effects: int, seed: int, groups: 
 
 def _buffer(design: Design, terms: Terms, block: int) -> TermBuffer | None:
     rows = len(terms.z)
-    capacity = tight(rows, block) if is_wide() else capacity_for(rows, _CAPACITY)
-    return TermBuffer.of(design, terms, capacity, block) if rows else None
+    layout = (tight(rows, block), None) if is_wide() else (capacity_for(rows, _CAPACITY), block)
+    return TermBuffer.of(design, terms, *layout) if rows else None
 
 
 def set_up(

@@ -41,16 +41,17 @@ def sample_posterior(
     prior = stated(objective, priors)
     objective, coefficients, size = prior.objective, objective.coefficients, len(objective.is_fixed)
     set_up = cell_density.set_up if objective.design else tally_density.set_up
+    compressed = objective.observations.compressed
 
     def solve(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
         def refined(warm_up: np.ndarray) -> Any:
             """Compress the claims finely enough for the warm-up's extremes, to save a rerun."""
             nonlocal surface
             extremes = warm_up[np.unique([warm_up.argmin(axis=0), warm_up.argmax(axis=0)])]
-            found = tally_density.descend(prior, setup.inputs, extremes, 0)
+            found = tally_density.descend(prior, compressed(surface.stage), extremes, 0)
             thetas = [each.expansion.report for each in found]
             surface = Surface.of(objective, stage_enough_for(objective, thetas, surface.stage))
-            return tally_density.inputs_of(prior, objective.observations.compressed(surface.stage))
+            return tally_density.inputs_of(prior, compressed(surface.stage))
 
         points = points or starts(objective, far=False)
         setup, modes = set_up(prior, surface, points, seed, sizes.groups)
@@ -64,9 +65,7 @@ def sample_posterior(
     # A free threshold moves a kink in the density, so the claims cannot be compressed.
     is_uncompressed = exactly or objective.free_threshold is not None
     with where_quicker(_core_seconds(objective, sizes, is_uncompressed), sizes.chains):
-        (attempt,) = refine(
-            [objective], lambda one: [solve(*one[0])], stage=len(PANELS) if is_uncompressed else 0
-        )
+        (attempt,) = refine([objective], solve, stage=len(PANELS) if is_uncompressed else 0)
     run = attempt.result._replace(check=attempt.check)
     if not objective.design:
         return run

@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.compute.execution import with_a_head_start
-from bayesloss.compute.program import Each, Program
+from bayesloss.compute.devices import in_parallel, is_wide
+from bayesloss.compute.execution import HostProgram, with_a_head_start
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 from bayesloss.inference.bayes.sampler import Launch, Setup, compile_chain, curvatures_at
 from bayesloss.inference.bayes.stated_priors import ParsedPriors
 from bayesloss.inference.model.priors import PriorForm, PriorValues, log_prior
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Job, searches
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, searches
 from bayesloss.inference.objective.surface import Surface
-from bayesloss.inference.objective.tally_terms import packed
+from bayesloss.inference.objective.tally_terms import packed, tightened
 from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.numerics.trust_region import Search, expand, minimise
 
@@ -55,25 +55,26 @@ class TallyDensity(NamedTuple):
         return value, gradient, theta
 
 
-def inputs_of(prior: ParsedPriors, tally: Tally) -> TallyInputs:
+def inputs_of(prior: ParsedPriors, tally: Tally, for_chains: bool = True) -> TallyInputs:
     tally = tally if prior.market is None else Tally.merged([tally, prior.market])
-    return TallyInputs(prior.values, packed(tally, prior.form.model.axis))
+    blocks = packed(tally, prior.form.model.axis)
+    return TallyInputs(prior.values, tightened(blocks) if for_chains and is_wide() else blocks)
 
 
-@Program
+@HostProgram
 def _find_mode(density: TallyDensity, start: Array, inputs: TallyInputs, steps: Array) -> Search:
     expansion_at = partial(expand, partial(density.potential, inputs))
     return minimise(expansion_at, start, jnp.zeros(len(start), bool), steps)
 
 
-def descend(prior: ParsedPriors, inputs: TallyInputs, starts: Any, steps: int) -> list[Search]:
+def descend(prior: ParsedPriors, tally: Tally, starts: Any, steps: int) -> list[Search]:
+    inputs = inputs_of(prior, tally, for_chains=False)
     if not prior.form.is_default:
-        return _find_mode.each(TallyDensity(prior.form), Each(starts), inputs, steps)
+        density = TallyDensity(prior.form)
+        return in_parallel(lambda start: _find_mode(density, start, inputs, steps), starts, True)
     # With default priors, the search reuses the program that a fit compiles.
-    penalty = prior.as_penalty()
-    return searches(
-        [Job(prior.objective, start, penalty) for start in starts], inputs.blocks, steps
-    )
+    rest = inputs.blocks, prior.as_penalty(), steps
+    return in_parallel(lambda start: searches(prior.objective, [start], *rest)[0], starts)
 
 
 def compile_sampler(prior: ParsedPriors) -> None:
@@ -85,17 +86,16 @@ def set_up(
     prior: ParsedPriors, surface: Surface, points: list[np.ndarray], seed: int, groups: int
 ) -> tuple[Setup, list[Search]]:
     """The sampler's setup, and the modes found from these points in order of their mass."""
-    density = TallyDensity(prior.form)
-    inputs = inputs_of(prior, prior.objective.observations.compressed(surface.stage))
-    search = partial(descend, prior, inputs)
+    tally = prior.objective.observations.compressed(surface.stage)
+    search = partial(descend, prior, tally)
     modes = with_a_head_start(partial(_modes, search, points), partial(compile_sampler, prior))
     if not modes:
         raise InputError(
             f"the posterior of {prior.form.model.key} is zero at every start: "
             "the priors, or the family's support, exclude the claims."
         )
-    launch = _launch(search, modes, seed, groups)
-    return Setup(density, inputs, launch, prior.objective.is_fixed), modes
+    inputs, launch = inputs_of(prior, tally), _launch(search, modes, seed, groups)
+    return Setup(TallyDensity(prior.form), inputs, launch, prior.objective.is_fixed), modes
 
 
 def _modes(search: Callable[..., list[Search]], points: list[np.ndarray]) -> list[Search]:

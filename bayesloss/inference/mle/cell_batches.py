@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, padded, stacked
-from bayesloss.compute.program import Program
+from bayesloss.compute.execution import HostProgram
 from bayesloss.data.cell_terms import Terms
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples
-from bayesloss.inference.mle.tally_batches import Searched, SearchOfBatch, room_in_a_batch
+from bayesloss.inference.mle.tally_batches import SMALLEST_BUFFER, Searched, SearchOfBatch
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import cell_search, collapse
 from bayesloss.inference.objective.cell_terms import TermBuffer, terms_of
@@ -21,7 +21,6 @@ from bayesloss.inference.objective.climbing import MOST_ITERATIONS
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.surface import CellSurface
 from bayesloss.inference.objective.threshold import Trials
-from bayesloss.numerics.in_step import over_batch
 from bayesloss.numerics.trust_region import Search, minimise
 
 _BLOCK = 64
@@ -30,7 +29,7 @@ _FEWEST_SLOPES = 8
 _FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH, _VALUES_IN_A_BATCH = 4, 32, 1 << 20
 
 
-@Program
+@HostProgram
 def _search_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any:
     """Each sample's search, and the largest log density where it ended."""
     anchoring, start, is_free = trial
@@ -44,7 +43,7 @@ def _search_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any
         largest_density = values.max(initial=-jnp.inf)
         return found, jnp.where(exact.filled > 0, largest_density, -jnp.inf)
 
-    return over_batch(one, samples)
+    return jax.lax.map(one, samples)
 
 
 def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, SearchOfBatch]:
@@ -53,19 +52,19 @@ def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, Sea
     assert design is not None
     is_truncated = (every.deductible > 0) | np.isfinite(every.seen_below)
     most_ranges = ((every.loss != every.upper).sum(axis=1) + is_truncated.sum(axis=1)).max()
-    room = room_in_a_batch(every.loss.shape[1], int(most_ranges))
+    room = capacity_for(max(every.loss.shape[1], int(most_ranges)), SMALLEST_BUFFER)
     slopes = capacity_for(used - model.size, _FEWEST_SLOPES, 2)
-    size = min(_VALUES_IN_A_BATCH // (max(room) * slopes), _MOST_IN_A_BATCH)
+    size = min(_VALUES_IN_A_BATCH // (room * slopes), _MOST_IN_A_BATCH)
     # The spare slopes are held at 0, and then dropped.
     wide = partial(padded, capacity=model.size + slopes, block=1)
 
-    def buffer(kinds: tuple[Terms, ...], capacity: int) -> TermBuffer:
+    def buffer(kinds: tuple[Terms, ...]) -> TermBuffer:
         kinds += (kinds[0].at(slice(0)),) * (size - len(kinds))
-        some = stacked(TermBuffer.of(design, kind, capacity) for kind in kinds)
+        some = stacked(TermBuffer.of(design, kind, room) for kind in kinds)
         return some._replace(columns=padded(some.columns, slopes, 1, axis=2))
 
     def compiled(terms: list[tuple[Terms, Terms]]) -> tuple[Search, np.ndarray]:
-        data = wide(design.loadings), [*map(buffer, zip(*terms, strict=True), room)]
+        data = wide(design.loadings), [*map(buffer, zip(*terms, strict=True))]
         search_batch = partial(_search_each, model)
         each = ((held.anchoring, wide(point), wide(~held.is_fixed)) for held, point in trials)
         runs = stacked((search_batch(trial, *data) for trial in each), 1)
@@ -76,7 +75,7 @@ def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, Sea
     def alone(terms: tuple[Terms, Terms]) -> tuple[Search, bool]:
         """Search one large sample by itself, in the way that a fit is searched."""
         whole = len(PANELS), True, terms, lambda: terms
-        each = (CellSurface(held, *whole).best_search([point]) for held, point in trials)
+        each = (CellSurface(held, *whole).search(point) for held, point in trials)
         return stacked([stacked(each)]), True
 
     def search(samples: Samples, rows: np.ndarray) -> Searched:

@@ -10,10 +10,10 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import status
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.refinement import Attempt, Begun, refine
+from bayesloss.inference.objective.refinement import Attempt, refine
 from bayesloss.inference.objective.starts import starts
-from bayesloss.inference.objective.surface import Surface, Task, best_searches
-from bayesloss.inference.objective.threshold import settled
+from bayesloss.inference.objective.surface import Surface
+from bayesloss.inference.objective.threshold import at_best_threshold
 from bayesloss.numerics.trust_region import Search
 
 # What a regression's search costs one core, for each distinct row and each pair of parameters.
@@ -45,30 +45,22 @@ def maximise(
     With `isolate`, an exception in one of them becomes its status.
     """
 
-    def solve(begun: list[Begun]) -> list[Attempt]:
+    def solve(surface: Surface, points: list[np.ndarray] | None) -> Attempt:
+        objective = surface.objective
         try:
-            tasks = [Task(each, points or starts(each.objective)) for each, points in begun]
-            return list(map(_attempt, (task.surface for task in tasks), best_searches(tasks)))
+            return _attempt(surface, surface.best_search(points or starts(objective)))
         except Exception as error:
             if not isolate:
                 raise
-            if len(begun) > 1:
-                return [attempt for one in begun for attempt in solve([one])]
-            reason, surface = f"{type(error).__name__}: {error}", begun[0][0]
-            return [Attempt(failed(surface.objective.shown, reason), surface)]
-
-    def reported(begun: list[Begun]) -> list[Attempt]:
-        try:
-            return solve(begun)
+            return Attempt(failed(objective.shown, f"{type(error).__name__}: {error}"), surface)
         finally:
-            for surface, _ in begun:
-                if surface.stage == 0:
-                    on_searched(surface.objective.model)
+            if surface.stage == 0:
+                on_searched(objective.model)
 
     designs = [each.design for each in objectives if each.design]
     work = max((len(each.offset) * each.model.size**2 for each in designs), default=0)
     with where_quicker(work * _SECONDS_OF_A_REGRESSION) if designs else on_the_host():
-        return list(map(_checked, refine(list(map(settled, objectives)), reported, exactly)))
+        return list(map(_checked, refine(list(map(at_best_threshold, objectives)), solve, exactly)))
 
 
 def _attempt(surface: Surface, found: Search) -> Attempt:

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesloss.compute.program import Program
+from bayesloss.compute.execution import HostProgram
 from bayesloss.errors import InputError
 from bayesloss.inference.mle.maximum import Estimate
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.coordinates import locate
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, wall_penalty, within_walls
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, barrier_penalty, inner_bounds
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import point_of
 from bayesloss.inference.objective.surface import Surface, TallySurface
@@ -38,7 +38,7 @@ class Profile(NamedTuple):
     upper: float
 
 
-@Program
+@HostProgram
 def _penalised_search(
     model: Model, start: Array, anchoring: Anchoring, blocks: Blocks, goal: Any
 ) -> Search:
@@ -50,7 +50,8 @@ def _penalised_search(
         law, shift = model.unit_law(theta)
         log_quantile = model.axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
         penalty = (
-            wall_penalty(model, anchoring, u, theta) + strength * (log_quantile - target) ** 2 / 2
+            barrier_penalty(model, anchoring, u, theta)
+            + strength * (log_quantile - target) ** 2 / 2
         )
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
@@ -106,7 +107,7 @@ def of_parameter(
         holding = surface.objective.holding(place, value)
         return replace(surface, objective=holding).search(start), value
 
-    low, high = within_walls(objective, place)
+    low, high = inner_bounds(objective, place)
     return _trace(search_at, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bayesloss.compute.buffers import in_batches, padded, stacked
-from bayesloss.compute.program import Program
+from bayesloss.compute.buffers import capacity_for, in_batches, padded, stacked
+from bayesloss.compute.execution import HostProgram
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, off_the_deductible
 from bayesloss.data.tally import Tally
@@ -18,16 +18,14 @@ from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import collapse
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, L2Penalty, climb
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.tally_terms import blocks_of, on_axis, room_for
+from bayesloss.inference.objective.tally_terms import blocks_of, on_axis
 from bayesloss.inference.objective.threshold import Trials
 from bayesloss.likelihood import distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.likelihood.distances import Ranks
-from bayesloss.numerics.in_step import over_batch
 from bayesloss.numerics.trust_region import Search
 
 SMALLEST_BUFFER = 1024
-room_in_a_batch = partial(room_for, least=SMALLEST_BUFFER)
 _MOST_IN_A_BATCH, _VALUES_IN_A_BATCH = 64, 1 << 19
 # A spacing between losses this close has lost its digits, so they count as tied.
 _TIED = 1e-8
@@ -50,33 +48,33 @@ class Searched(NamedTuple):
 SearchOfBatch = Callable[[Samples, np.ndarray], Searched]
 
 
-@Program
+@HostProgram
 def _search_each(model: Model, jobs: Any) -> Any:
     """Run `climb` on each job's arguments. For a distance, also give the cdf's gradients."""
 
     def one(job: Any) -> Any:
         start, _, data, _ = job
-        found = climb.function(model, *job, L2Penalty(0 * start, 0 * start))
+        found = climb(model, *job, L2Penalty(0 * start, 0 * start))
         if not isinstance(data, Ranks):
             return found, None
         slopes = jax.jacfwd(lambda theta: distances.probabilities(*model.unit_law(theta), data))
         return found, slopes(found.expansion.report)
 
-    return over_batch(one, jobs)
+    return jax.lax.map(one, jobs)
 
 
 def _for_likelihood(axis: LogAxis, samples: Samples) -> Blocks:
     loss, upper, deductible, seen_below = samples
     is_whole = (loss == upper).all() and not deductible.any() and np.isinf(seen_below).all()
     if is_whole and loss.shape[1] <= SMALLEST_BUFFER:
-        return blocks_of(axis, (loss, np.ones(loss.shape)), None, room_in_a_batch)
+        return blocks_of(axis, (loss, np.ones(loss.shape)), None, SMALLEST_BUFFER)
     tallies = [Tally.of(samples.claims(n)) for n in range(len(loss))]
     if loss.shape[1] > SMALLEST_BUFFER:
         # No exact pass checks a replicate, so it is compressed eight times as finely as usual.
         tallies = [tally.compressed(PANELS[2]) for tally in tallies]
     terms = [(tally.exact, tally.ranges()) for tally in tallies]
-    room = room_in_a_batch(*np.max([[len(weight) for _, weight in own] for own in terms], axis=0))
-    return stacked(blocks_of(axis, *own, lambda *_: room) for own in terms)
+    room = capacity_for(max(len(weight) for own in terms for _, weight in own), SMALLEST_BUFFER)
+    return stacked(blocks_of(axis, *own, room) for own in terms)
 
 
 def _for_spacings(axis: LogAxis, x: np.ndarray, floor: np.ndarray, ceiling: np.ndarray) -> Blocks:
@@ -85,7 +83,7 @@ def _for_spacings(axis: LogAxis, x: np.ndarray, floor: np.ndarray, ceiling: np.n
     is_tied = x - lower < _TIED * x
     ends = np.hstack([lower * ~is_tied, x[:, -1:], floor]), np.hstack([x, ceiling, ceiling])
     weight = np.hstack([~is_tied, ones, -(x.shape[1] + 1) * ones])
-    return blocks_of(axis, (x, 1.0 * is_tied), (np.stack(ends), weight), room_in_a_batch)
+    return blocks_of(axis, (x, 1.0 * is_tied), (np.stack(ends), weight), SMALLEST_BUFFER)
 
 
 def _prepared(axis: LogAxis, method: str, samples: Samples) -> Blocks | Ranks:
@@ -95,7 +93,7 @@ def _prepared(axis: LogAxis, method: str, samples: Samples) -> Blocks | Ranks:
     x = np.sort(off_the_deductible(samples.loss, floor), axis=1)
     if method == "mps":
         return _for_spacings(axis, x, floor, ceiling)
-    z = padded(on_axis(axis, x), room_in_a_batch(x.shape[1], 0)[0], axis=1)
+    z = padded(on_axis(axis, x), capacity_for(x.shape[1], SMALLEST_BUFFER), axis=1)
     size, index = (np.full(len(x), n) for n in (x.shape[1], distances.METHODS.index(method)))
     return Ranks(z, size, on_axis(axis, np.hstack([floor, ceiling])), index)
 

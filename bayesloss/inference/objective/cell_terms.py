@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import padded
-from bayesloss.compute.devices import in_parallel, is_wide
-from bayesloss.compute.program import Program
+from bayesloss.compute.devices import in_parallel
+from bayesloss.compute.execution import HostProgram
 from bayesloss.data.cell_terms import Terms, cell_terms
 from bayesloss.data.claims import Claims
 from bayesloss.data.observations import PANELS
@@ -19,14 +19,14 @@ from bayesloss.distributions.axis import LogAxis
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.tally_terms import on_axis, tight
+from bayesloss.inference.objective.tally_terms import on_axis
 from bayesloss.likelihood.blocks import folded
 from bayesloss.likelihood.terms import exact_term, range_term
 from bayesloss.numerics.trust_region import expand_columns
 
-# The terms in one call, and the most that the wide path works on at once.
-_CHUNK, _WIDE_CHUNK, _IN_STEP = 1 << 15, 1 << 19, 8192
-BLOCKS = (256, 32)  # of exact terms, and of ranges
+# One call takes this many terms, and a chain on the wide path works on this many at once.
+_CHUNK, _IN_STEP = 1 << 15, 8192
+BLOCKS = (256, 32)  # These are the sizes of a block of exact terms, and of ranges.
 _LONG_BLOCK = 512
 
 
@@ -48,7 +48,7 @@ class TermBuffer(NamedTuple):
     @staticmethod
     def of(design: Design, terms: Terms, capacity: int, block: int | None = None) -> "TermBuffer":
         rows = (terms.z, design.offset[terms.cell], design.standardised[terms.cell])
-        z, offset, columns = (padded(part, capacity, None if is_wide() else block) for part in rows)
+        z, offset, columns = (padded(part, capacity, block) for part in rows)
         return TermBuffer(z, padded(terms.weight, capacity, 1), offset, columns, len(terms.cell))
 
     def summed(self, function: Callable[["TermBuffer"], Any], size: int, start: Any) -> Any:
@@ -61,9 +61,9 @@ class TermBuffer(NamedTuple):
 
 
 def term(model: Model, theta: Any, z: Array, is_open: bool = False) -> Array:
-    """The first axis of theta runs over the parameters, and that of z over the ends.
+    """Terms of the log-likelihood. The first axis of theta is by parameter, and that of z by end.
 
-    Deductibles and limits give ranges with no upper end. Saying so spares its arithmetic.
+    Deductibles and limits give ranges with no upper end. `is_open` skips that end's arithmetic.
     """
     law, shift = model.unit_law(theta)
     if len(z) == 1:
@@ -72,11 +72,11 @@ def term(model: Model, theta: Any, z: Array, is_open: bool = False) -> Array:
 
 
 def term_derivatives(model: Model, theta: Array, z: Array, is_open: bool = False) -> Array:
-    """From rows of theta and z, a column for each: the term, its gradient and lower Hessian."""
+    """For each row of theta and z, a column of the term, its gradient and its lower Hessian."""
     return expand_columns(lambda own: term(model, own, z.T, is_open), theta.T)
 
 
-@Program
+@HostProgram
 def _of_chunk(
     model: Model,
     theta: Array,
@@ -100,25 +100,21 @@ def _of_chunk(
         return jax.lax.dynamic_update_slice_in_dim(results, found, first, 1)
 
     height = (size + 1) * (size + 2) // 2 if derived else 1
-    return folded(fill, jnp.zeros((height, len(z))), (block, _IN_STEP), (theta, z), count)
+    return folded(fill, jnp.zeros((height, len(z))), (block, block), (theta, z), count)
 
 
 def each(slot: CarrierSlot, theta: np.ndarray, terms: Terms, derived: bool) -> np.ndarray:
-    """By term, unweighted: the value, and if `derived` the rest of `term_derivatives`."""
+    """Each term's unweighted value, and if `derived` the rest of its `term_derivatives`."""
     places, size = slot.places, slot.carrier.size
-    if is_wide():
-        block, chunk = None, _WIDE_CHUNK
-        room = tight(min(len(terms.cell), chunk), BLOCKS[0])
-    else:
-        block, chunk, room = _LONG_BLOCK, _CHUNK, _CHUNK
     options = {"derived": derived, "is_open": bool((terms.z[:, 1:] == np.inf).all())}
 
     def of_chunk(start: int) -> np.ndarray:
-        z, _, cell = terms.at(slice(start, start + chunk))
-        own = (padded(part, room, block, read=0) for part in (slot.theta(theta.take(cell, 0)), z))
+        z, _, cell = terms.at(slice(start, start + _CHUNK))
+        rows = slot.theta(theta.take(cell, 0)), z
+        own = (padded(part, _CHUNK, _LONG_BLOCK, read=0) for part in rows)
         return _of_chunk(slot.carrier, *own, len(z), slot.choices, **options)[:, : len(z)]
 
-    parts = in_parallel(of_chunk, range(0, len(terms.cell), chunk), shard=True)
+    parts = in_parallel(of_chunk, range(0, len(terms.cell), _CHUNK), shard=True)
     found = parts[0] if len(parts) == 1 else np.hstack(parts)
     if slot.choices is None or not derived:
         return found
@@ -147,6 +143,6 @@ def by_cell(
 
 
 def log_likelihood(slot: CarrierSlot, theta: np.ndarray, terms: tuple[Terms, Terms]) -> float:
-    """With densities per unit of z."""
+    """The weighted sum of the terms, whose densities are per unit of z."""
     present = (kind for kind in terms if len(kind.cell))
     return sum(float(np.sum(each(slot, theta, kind, False)[0] * kind.weight)) for kind in present)

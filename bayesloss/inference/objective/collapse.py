@@ -1,6 +1,6 @@
 """A likelihood without a maximum: the density has piled up on a tie, or on an extreme claim."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,58 +14,31 @@ from bayesloss.inference.objective import cell_terms
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import log_densities, on_axis
 
-# A density has collapsed if its log bends by more than 1/2 within 1% of the claims' spread.
-_PROBE_STEP, _COLLAPSED_BEND = 0.01, 0.5
-# A collapse that a wall cut short is less sharp. At a tie of this share, the probe is wider.
+# A density has collapsed if its log has a second difference below -1/2, at a step of 1% of the
+# claims' spread.
+_PROBE_STEP, _COLLAPSED_CURVATURE = 0.01, 0.5
+# A collapse that a soft bound cut short is less sharp. At a tie of this share, its step is wider.
 _HEAVY_TIE, _WIDE_PROBE_STEP = 0.05, 0.1
 # Neither counts if there is next to no density there, as at an outlier far down a steep tail.
 _NEGLIGIBLE_LOG_DENSITY = -5.0
 # A component of a mixture may well be narrow. One that collapses goes on to be narrower than this.
 _COMPONENT_PROBE_STEP = 1e-3
-# Fewer tied claims than this are chance, beside an edge at an extreme.
+# If the density also collapses at the smallest claim, a tie of fewer claims than this is ignored.
 _FEW_TIED = 5
-# Within this many steps of the end of its support, a sound density bends as sharply.
+# Within this many steps of the end of its support, a sound density has as much curvature.
 _STEPS_FROM_THE_END = 8
-# On the z axis, a support that ends this close to a claim has closed on it.
+# A support that ends this close to a claim, on the z axis, is taken to end at that claim.
 _CLOSED_GAP = 1e-6
 # With a formula, a density this many times what the claims' spread suggests has collapsed.
 _COLLAPSED = 1e4
 
 
-class Probes(NamedTuple):
-    """The heavy ties and the extreme claims. About each, a step, and three z with their losses.
-
-    All but `marks` have a first axis for whether the search ended at a wall.
-    """
-
-    marks: np.ndarray
-    step: np.ndarray
-    z: np.ndarray
-    x: np.ndarray
-
-
-class Reading(NamedTuple):
-    """What a search saw where it ended, which spares further passes. None is not seen."""
-
-    # The log density of the average claim's law at the losses of some probes.
-    probes: Probes | None = None
-    probed: Any = None
-    # With a formula: the largest exact term, and its place among them.
-    densest: tuple[float, int] | None = None
-    # The log-likelihood of the terms searched, and of every claim. With a formula, it is of z.
-    near: float | None = None
-    true: float | None = None
-
-
-UNREAD = Reading()
-
-
 def _support_end(model: Model, theta: np.ndarray) -> np.ndarray:
-    """On the z axis, for each row of theta."""
+    """The upper end of the support on the z axis, for each row of theta."""
     return np.asarray(model.build(model.values(theta.T))._ends()[1])
 
 
-def _closed_on(claim: str) -> str:
+def _ends_at(claim: str) -> str:
     return (
         f"the law ends at {claim}, where the likelihood has no maximum, as for uniform losses or a "
         "generalised Pareto shape of -1 or less. If that amount is a policy limit, declare it. "
@@ -78,37 +51,37 @@ def in_tally(
     objective: Objective,
     tally: Tally,
     theta: np.ndarray,
-    walled: bool = False,
+    at_bound: bool = False,
     stalled: bool = False,
-    reading: Reading = UNREAD,
+    log_density_at: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> str | None:
-    """The cause and the remedy, if any. A search ends `walled`, `stalled`, or at a maximum."""
-    cause = _at_landmarks(objective, tally, theta, walled, reading)
+    """The cause and the remedy of any collapse. The flags say how the search ended."""
+    cause = _at_landmarks(objective, tally, theta, at_bound, log_density_at)
     x, axis = tally.exact.x, objective.model.axis
     if cause or not stalled or not len(x) or x[-1] >= axis.end:
         return cause
     gap = _support_end(objective.model, theta) - on_axis(axis, x[-1:])[0]
-    return _closed_on(f"the largest claim, {x[-1]:.12g}") if gap < _CLOSED_GAP else None
+    return _ends_at(f"the largest claim, {x[-1]:.12g}") if gap < _CLOSED_GAP else None
 
 
 def in_cells(
     objective: Objective,
     losses: Terms,
     psi: np.ndarray,
-    walled: bool = False,
+    at_bound: bool = False,
     stalled: bool = False,
-    reading: Reading = UNREAD,
+    densest: tuple[float, int] | None = None,
 ) -> str | None:
-    """As `in_tally`, where each cell has a law of its own."""
-    model, design, is_unsettled = objective.model, objective.design, walled or stalled
+    """As `in_tally`, where each cell has a law of its own. A search may already know `densest`."""
+    model, design, is_unsettled = objective.model, objective.design, at_bound or stalled
     if design and len(losses.cell):
         first_rows = design.covariates.first
         ends = _support_end(model, design.thetas(psi)) if is_unsettled else np.inf
         gaps = np.broadcast_to(ends, len(first_rows))[losses.cell] - losses.z[:, 0]
         if (gaps < _CLOSED_GAP).any():
             row = first_rows[losses.cell[gaps.argmin()]] + 1
-            return _closed_on(f"the largest of the claims like row {row}")
-        density, place = reading.densest or cell_terms.densest(
+            return _ends_at(f"the largest of the claims like row {row}")
+        density, place = densest or cell_terms.densest(
             cell_terms.each(objective.carried, design.thetas(psi), losses, False)[0]
         )
         if density > highest_log_density(objective):
@@ -118,56 +91,54 @@ def in_cells(
                 "exactly. Use fewer terms, or merge thin classes."
             )
     tally = objective.observations.compressed(0)
-    return _at_landmarks(objective, tally, psi[: model.size], is_unsettled, reading)
+    return _at_landmarks(objective, tally, psi[: model.size], is_unsettled)
 
 
 def highest_log_density(objective: Objective) -> float:
-    """That a cell's law can have at a claim without having collapsed onto it."""
+    """The most that a cell's law can have at a claim without having collapsed onto it."""
     return np.log(_COLLAPSED / objective.outline.spread)
 
 
-def probes_of(objective: Objective, tally: Tally) -> Probes:
+def _at_landmarks(
+    objective: Objective,
+    tally: Tally,
+    theta: np.ndarray,
+    at_bound: bool,
+    log_density_at: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> str | None:
+    """Probe the log density's curvature at three points about each heavy tie and extreme claim."""
     model, exact = objective.model, tally.exact
     marks = exact.landmarks()
-    if model.axis is not LOG_AXIS:  # the end is known there, and a steep fall towards it is a ridge
+    if (
+        model.axis is not LOG_AXIS
+    ):  # The end is known there, and a steep fall towards it is a ridge.
         marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
     marks = np.arange(len(exact.x)) if model.is_mixture else marks
     marks = marks[exact.x[marks] < model.axis.end]
+    if not len(marks) or objective.from_claims or not objective.free_count:
+        return None
     is_heavy = exact.weight[marks] > max(_HEAVY_TIE * tally.count, exact.weight.min(initial=np.inf))
-    step = np.where(is_heavy & [[False], [True]], _WIDE_PROBE_STEP, _PROBE_STEP)
-    step = step * objective.outline.spread
-    if model.is_mixture:
-        step = np.full(step.shape, _COMPONENT_PROBE_STEP * objective.outline.spread)
+    step = np.where(is_heavy & at_bound, _WIDE_PROBE_STEP, _PROBE_STEP)
+    step = np.where(model.is_mixture, _COMPONENT_PROBE_STEP, step) * objective.outline.spread
     # What the density does outside every claim's window is of no consequence.
     floor, ceiling = on_axis(model.axis, np.array([tally.smallest_deductible, tally.ceiling]))
     first = np.minimum(on_axis(model.axis, exact.x[marks]) - step, ceiling - 2 * step)
     first = np.maximum(first, floor + 1e-12)
-    z = first[..., None] + step[..., None] * np.arange(3)
+    z = first[:, None] + step[:, None] * np.arange(3)
     z = z if model.axis is LOG_AXIS else np.minimum(z, 30.0)
     x = np.exp(z) if model.axis is LOG_AXIS else 1 / (1 + np.exp(-z))
-    return Probes(marks, step, z, x)
-
-
-def _at_landmarks(
-    objective: Objective, tally: Tally, theta: np.ndarray, walled: bool, reading: Reading
-) -> str | None:
-    model, exact = objective.model, tally.exact
-    marks, *both = reading.probes or probes_of(objective, tally)
-    step, z, x = (part[int(walled)] for part in both)
-    if not len(marks) or objective.from_claims or not objective.free_count:
-        return None
-    if reading.probed is None:
-        found = log_densities([(objective.carried, theta)], x.ravel(), Tally.empty())[0][0]
+    if log_density_at is None:
+        found = log_densities(objective.carried, theta, x.ravel(), Tally.empty())[0]
     else:
-        found = reading.probed.reshape(2, -1)[int(walled)]
+        found = log_density_at(x.ravel())
     stretch = z if model.axis is LOG_AXIS else np.log(x * (1 - x))
     log_density = np.maximum(found.reshape(x.shape), -1e9) + stretch
-    sharp = log_density @ [-1, 2, -1] > _COLLAPSED_BEND
-    for kink in np.exp(theta[part_list(model).kinks]):  # a jump at a threshold is no collapse
+    sharp = log_density @ [-1, 2, -1] > _COLLAPSED_CURVATURE
+    for kink in np.exp(theta[part_list(model).kinks]):  # A jump at a threshold is no collapse.
         sharp &= (x[:, 0] > kink * (1 + 1e-9)) | (x[:, 2] < kink * (1 - 1e-9))
     dense = log_density.max(axis=1) + np.log(objective.outline.spread) > _NEGLIGIBLE_LOG_DENSITY
     sharp &= dense
-    if sharp.any():  # finding the end builds the law, which most fits can be spared
+    if sharp.any():  # Finding the end builds the law, which most fits can skip.
         sharp &= z[:, 0] + _STEPS_FROM_THE_END * step < _support_end(model, theta)
     return _cause(model, exact, marks[sharp]) if sharp.any() else None
 
@@ -184,7 +155,7 @@ def _cause(model: Model, exact: Points, marks: np.ndarray) -> str:
             "their shapes, or enter tied claims as size bands."
         )
     if weight <= one and mark == len(exact.x) - 1:
-        return _closed_on(f"the largest claim, {value:.12g}")
+        return _ends_at(f"the largest claim, {value:.12g}")
     if weight > one or mark:
         return (
             f"the density collapses onto the {weight:,g} claims tied at {value:.12g}. Use "

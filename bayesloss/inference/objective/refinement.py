@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.compute.execution import in_groups
+from bayesloss.compute.devices import in_parallel
 from bayesloss.data.observations import PANELS
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.surface import Surface
 from bayesloss.inference.objective.tally_terms import totals
 
-# A posterior's draws will reach further than its warm-up did.
-_ROOM = 20
+# An error is multiplied by this, since a posterior's draws reach further than its warm-up did.
+_SAFETY_FACTOR = 20
 
 
 class Attempt(NamedTuple):
@@ -22,40 +22,35 @@ class Attempt(NamedTuple):
 
     result: Any
     surface: Surface
-    # Each psi at which the compression is to be checked; none after a failure.
+    # The compression is to be checked at each of these psi. There are none after a failure.
     probes: Sequence[np.ndarray] = ()
-    # Where to start at the next stage.
+    # The next stage starts from these points.
     points: list[np.ndarray] | None = None
     # Whether a finer stage would be of no use.
     is_final: bool = False
-    # The worst among the probes.
+    # This is the worst check among the probes.
     check: Check = Check(np.nan, 0.0)
-
-
-# A surface, with the points of the attempt before, if any.
-Begun = tuple[Surface, list[np.ndarray] | None]
 
 
 def refine(
     objectives: Sequence[Objective],
-    solve: Callable[[list[Begun]], list[Attempt]],
+    solve: Callable[[Surface, list[np.ndarray] | None], Attempt],
     exactly: bool = False,
     stage: int = 0,
 ) -> list[Attempt]:
     """The last attempt at each objective. They share their observations and covariates.
 
-    `solve` is given those that can share a call. With `exactly`, the first stage only finds where
-    to start on the claims themselves.
+    `solve` takes a surface and the points of any attempt before. With `exactly`, the first stage
+    only finds where to start on the claims themselves.
     """
     attempts: dict[int, Attempt] = {}
-    pending = dict.fromkeys(sorted(range(len(objectives)), key=lambda n: _turn(objectives, n)))
+    pending = dict.fromkeys(sorted(range(len(objectives)), key=lambda n: _priority(objectives, n)))
     while pending:
         of_axis = {objectives[n].model.axis: objectives[n] for n in pending}
         shared = {axis: Surface.of(each, stage) for axis, each in of_axis.items()}
         some = [objectives[n] for n in pending]
         surfaces = [replace(shared[each.model.axis], objective=each) for each in some]
-        begun = list(zip(surfaces, pending.values(), strict=True))
-        tried = in_groups(solve, begun, lambda each: each[0].company())
+        tried = in_parallel(lambda pair: solve(*pair), zip(surfaces, pending.values(), strict=True))
         probes = [(attempt.surface, psi) for attempt in tried for psi in attempt.probes]
         checks, stage = iter(surfaces[0].checks(probes) if probes else []), tried[0].surface.stage
         for n, attempt in zip(list(pending), tried, strict=True):
@@ -69,7 +64,7 @@ def refine(
     return [attempts[n] for n in range(len(objectives))]
 
 
-def _turn(objectives: Sequence[Objective], index: int) -> int:
+def _priority(objectives: Sequence[Objective], index: int) -> int:
     """One family of each shared program goes first, so that no thread waits for it to compile."""
     if (slot := objectives[index].slot) is None:
         return 1
@@ -77,12 +72,14 @@ def _turn(objectives: Sequence[Objective], index: int) -> int:
 
 
 def stage_enough_for(objective: Objective, thetas: Sequence[np.ndarray], stage: int) -> int:
-    """The first from `stage` on that agrees with the next, with room to spare. It reads no rows."""
+    """The first stage from this one that easily agrees with the next. It reads no claims."""
     points, observations = [(objective.carried, theta) for theta in thetas], objective.observations
     coarse = totals(points, observations.compressed(stage))
     while stage < len(PANELS) and not observations.is_exact(stage):
         finer = totals(points, observations.compressed(stage + 1))
-        if all(Check(a, _ROOM * abs(a - b)).passed for a, b in zip(finer, coarse, strict=True)):
+        if all(
+            Check(a, _SAFETY_FACTOR * abs(a - b)).passed for a, b in zip(finer, coarse, strict=True)
+        ):
             break
         stage, coarse = stage + 1, finer
     return stage

@@ -54,7 +54,7 @@ def searches(
     residuals = Tally.of(scaled(objective.observations.seen("a formula"), np.exp(-shifts)))
     blocks = packed(residuals.compressed(PANELS[0]), LOG_AXIS)
     starts = [point[:size] for point in (first.point, *points[1:])]
-    found = climbing.race(objective, starts, blocks, l2 and L2Penalty(*(x[:size] for x in l2)))
+    found = climbing.searches(objective, starts, blocks, l2 and L2Penalty(*(x[:size] for x in l2)))
     values = np.array([each.expansion.value for each in found])
     reach = values.min() + _GAIN_A_SLOPE * (len(psi) - size) + _GAIN_A_CLAIM * residuals.count
     # Among searches that agree, the earliest is kept, so that rounding does not choose.
@@ -65,11 +65,11 @@ def searches(
     ]
     slopes, done = first.point[size:], list[Search]()
     for place in sorted(kept, key=lambda place: values[place]):
-        rival = min((each.expansion.value for each in done), default=None)
+        best = min((each.expansion.value for each in done), default=None)
         done.append(search(np.append(found[place].point, slopes), l2, _STEPS_TO_FINISH))
         if done[-1].iterations == _STEPS_TO_FINISH or not np.isfinite(done[-1].expansion.value):
             ended = done.pop()
-            again = search(np.append(starts[place], slopes), l2, rival=rival)
+            again = search(np.append(starts[place], slopes), l2, incumbent=best)
             is_behind = ended.expansion.value < again.expansion.value
-            done.append(search(ended.point, l2, rival=rival) if is_behind else again)
+            done.append(search(ended.point, l2, incumbent=best) if is_behind else again)
     return done

@@ -161,7 +161,7 @@ def _by_newton(objective: Objective, theta: np.ndarray) -> np.ndarray:
         if objective.design:  # each by a program that its fit has compiled
             at = climbing.at_average_claim(objective, u, 0 * u)
         else:
-            at = climbing.search(objective, u, nothing, 0).expansion
+            at = climbing.searches(objective, [u], nothing, steps=0)[0].expansion
         if not np.isfinite(at.value):
             return np.nan * u
         step = np.linalg.lstsq(at.report_jacobian, theta - at.report)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from numpyro.distributions import constraints
 
 from bayesloss.inference.model.parts import part_list
-from bayesloss.inference.objective.climbing import past_walls
+from bayesloss.inference.objective.climbing import ended_beyond_bounds
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.numerics.trust_region import Search
 
@@ -72,7 +72,7 @@ def plainly_converged(objective: Objective, found: Search) -> tuple[np.ndarray, 
     moves = at.report_jacobian @ directions
     is_plain = np.isfinite(at.value) & (curvatures[:, 0] >= _FLAT) & (remaining <= _REMAINING_GAIN)
     is_plain &= ~_is_bogged_down(found.point, curvatures, remaining)
-    is_plain &= (past_walls(objective, found) <= 0).all(axis=1)
+    is_plain &= (ended_beyond_bounds(objective, found) <= 0).all(axis=1)
     of_psi = (moves / informed[:, None]) @ moves.swapaxes(1, 2)
     return is_plain, objective.coefficients.covariance_of_phi(of_psi)
 
@@ -82,7 +82,7 @@ def judge(objective: Objective, search: Search, collapse: Callable[..., str | No
     at, shown, size = search.expansion, objective.shown, len(objective.coefficients.names)
     if not np.isfinite(at.value):
         return failure(size, "the likelihood is zero, or cannot be computed, at every start.")
-    is_past = past_walls(objective, search) > 0
+    is_past = ended_beyond_bounds(objective, search) > 0
     curvatures, directions = np.linalg.eigh(at.hessian)
     slopes, moves = directions.T @ at.gradient, at.report_jacobian @ directions
     is_flat = curvatures < _FLAT

@@ -5,7 +5,7 @@ each cell has its own law, and the Hessian is X'WX: on the host, or on the wide 
 compiled search. No method needs to know which.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial, reduce
 from operator import itemgetter
@@ -15,12 +15,11 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.devices import in_parallel, is_wide
-from bayesloss.compute.program import Program
+from bayesloss.compute.execution import HostProgram
 from bayesloss.data.cell_terms import Terms, crowded
 from bayesloss.data.observations import PANELS
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
-from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Design
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.products import CELLS_AT_ONCE, Slab, in_psi
@@ -32,58 +31,27 @@ from bayesloss.inference.objective import (
     residual_starts,
     tally_terms,
 )
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, Job, L2Penalty
-from bayesloss.inference.objective.collapse import UNREAD, Reading
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, L2Penalty
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise_on_host
 
-# The gap between a deductible and the smallest claim is worth a standard exponential of
-# log-likelihood, which passes this once in 150 times.
+# A law that starts at the smallest claim, and not at the deductible, gains a standard exponential
+# amount of log-likelihood. That exceeds this once in 150 times.
 _GAIN_OF_AN_EDGE = 5.0
 # With a formula, the starts are tried on about this many terms, and only the best goes on to all.
 _TERMS_FOR_STARTS = 4000
 # The call that probes for a collapse sums a tally of up to this size too.
 _SMALL_TALLY = 4096
-_CLOSE_STEP, _CLOSE_BEND = 1e-6, 1e-8
+# A quadratic expansion is exact to rounding within this step, if its last term is this small.
+_CLOSE_STEP, _CLOSE_QUADRATIC = 1e-6, 1e-8
 
 
 def first_of_the_best(values: Any) -> Any:
-    """Along the last axis. Rounding, as in another currency unit, must not decide among equals."""
+    """The index of the least on the last axis. Rounding, as in another currency, breaks no tie."""
     best = np.min(values, axis=-1, keepdims=True)
     return np.argmax(values <= best + 1e-7 + 1e-13 * np.abs(best), axis=-1)
-
-
-class Task(NamedTuple):
-    """A surface to search from each of some points."""
-
-    surface: Any
-    points: list[np.ndarray]
-    l2: L2Penalty | None = None
-
-    @property
-    def jobs(self) -> list[Job]:
-        return [Job(self.surface.objective, start, self.l2) for start in self.points]
-
-
-def best_searches(tasks: Sequence[Task]) -> list[Search]:
-    """On surfaces of the same claims, stage and `company`."""
-    tasks = list(tasks)
-    rough = {n: own for n, task in enumerate(tasks) if (own := task.surface.on_a_sample(task))}
-    for n, found in zip(rough, _best_of_each(list(rough.values())), strict=True):
-        tasks[n] = tasks[n]._replace(points=[found.point])
-    return _best_of_each(tasks)
-
-
-def _best_of_each(tasks: list[Task]) -> list[Search]:
-    if not (tasks and is_wide()):
-        return [surface.best_of(surface.searches(*rest)) for surface, *rest in tasks]
-    found = iter(tasks[0].surface.in_step([job for task in tasks for job in task.jobs]))
-    return [
-        surface.best_of([surface.noted(*next(found)) for _ in points])
-        for surface, points, _ in tasks
-    ]
 
 
 @dataclass(frozen=True)
@@ -92,8 +60,8 @@ class Surface:
     stage: int
     # Whether this stage compresses nothing.
     is_exact: bool
-    # By the psi at which a search ended.
-    readings: dict[bytes, Reading] = field(default_factory=dict, init=False, compare=False)
+    # Earlier passes have left these log-likelihoods of this stage's terms, keyed by psi.
+    totals: dict[bytes, float] = field(default_factory=dict, init=False, compare=False)
 
     @staticmethod
     def of(objective: Objective, stage: int, kink: float | None = None) -> "Surface":
@@ -111,48 +79,30 @@ class Surface:
         return CellSurface(objective, stage, is_exact, own, whole)
 
     def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
-        """For the least of minus the log-likelihood, walls and L2 penalty. It reports psi."""
+        """Minimise the barrier and L2 penalties less the log-likelihood. The search reports psi."""
+        raise NotImplementedError
+
+    def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
+        """Search from each of the points that may lead to the best maximum."""
         raise NotImplementedError
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood of z, and its gradient and Hessian in psi."""
         raise NotImplementedError
 
-    def collapse(self, psi: np.ndarray, walled: bool = False, stalled: bool = False) -> str | None:
+    def collapse(
+        self, psi: np.ndarray, at_bound: bool = False, stalled: bool = False
+    ) -> str | None:
         """The cause and the remedy, if the likelihood has no maximum here."""
         raise NotImplementedError
 
     @staticmethod
     def checks(points: Sequence[tuple[Any, np.ndarray]]) -> list[Check]:
-        """At each psi of some surfaces of the same claims and stage."""
+        """Check each pair of a surface and a psi. The surfaces share their claims and stage."""
         raise NotImplementedError
-
-    def in_step(self, jobs: list[Job]) -> list[tuple[Search, Reading]]:
-        """The wide path's searches, of this objective or of others in its `company`."""
-        raise NotImplementedError
-
-    def company(self) -> Hashable:
-        """Surfaces that have this in common are searched in one call on the wide path."""
-        return self.objective.carried.carrier
-
-    def on_a_sample(self, task: Task) -> Task | None:
-        """A cheaper task, whose best search stands in for this one's points."""
-        return None
-
-    def noted(self, found: Search, reading: Reading) -> Search:
-        self.readings[found.expansion.report.tobytes()] = reading
-        return found
-
-    def _reading(self, psi: np.ndarray) -> Reading:
-        return self.readings.get(psi.tobytes(), UNREAD)
 
     def best_search(self, points: list[np.ndarray], l2: L2Penalty | None = None) -> Search:
-        return best_searches([Task(self, points, l2)])[0]
-
-    def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
-        return in_parallel(partial(self.search, l2=l2), points)
-
-    def best_of(self, searches: list[Search]) -> Search:
+        searches = self.searches(points, l2)
         searches = (len(searches) > 1 and self._without_spikes(searches)) or searches
         return searches[first_of_the_best([found.expansion.value for found in searches])]
 
@@ -174,7 +124,7 @@ class Surface:
         return list(filter(is_regular, searches))
 
 
-@Program
+@HostProgram
 def _derivatives_of_tally(model: Model, theta: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
     return expand(lambda theta: (total(*model.unit_law(theta), blocks), theta), theta)[:3]
 
@@ -183,44 +133,42 @@ def _derivatives_of_tally(model: Model, theta: Array, blocks: Blocks) -> tuple[A
 class TallySurface(Surface):
     tally: Tally
     blocks: Blocks
+    # These are the results of `collapse`, keyed by its arguments.
+    causes: dict[Any, str | None] = field(default_factory=dict, init=False, compare=False)
 
     def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
-        return climbing.search(self.objective, start, self.blocks, MOST_ITERATIONS, l2)
+        return self.searches([start], l2)[0]
 
     def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
-        return climbing.race(self.objective, points, self.blocks, l2)
+        return climbing.searches(self.objective, points, self.blocks, l2)
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         return _derivatives_of_tally(self.objective.model, psi, self.blocks)
 
-    def collapse(self, psi: np.ndarray, walled: bool = False, stalled: bool = False) -> str | None:
-        if (reading := self._reading(psi)) is UNREAD and not self.objective.model.is_mixture:
-            reading = self.readings[psi.tobytes()] = self._read([(self.objective.carried, psi)])[0]
-        return collapse.in_tally(self.objective, self._probed(), psi, walled, stalled, reading)
+    def collapse(
+        self, psi: np.ndarray, at_bound: bool = False, stalled: bool = False
+    ) -> str | None:
+        objective, is_mixture = self.objective, self.objective.model.is_mixture
 
-    def _probed(self) -> Tally:
-        # A mixture can collapse onto any claim, and a finer tally can show that it has.
-        is_own = self.objective.model.is_mixture or not self.stage
-        return self.tally if is_own else self.objective.observations.compressed(0)
+        def also_summing(x: np.ndarray) -> np.ndarray:
+            found = tally_terms.log_densities(objective.carried, psi, x, self.tally)
+            self.totals[psi.tobytes()] = found[1]
+            return found[0]
 
-    def in_step(self, jobs: list[Job]) -> list[tuple[Search, Reading]]:
-        found = climbing.searches(jobs, self.blocks, MOST_ITERATIONS)
-        ends = zip(jobs, found, strict=True)
-        laws = [(job.objective.carried, own.expansion.report) for job, own in ends]
-        return list(zip(found, self._read(laws), strict=True))
-
-    def _read(self, laws: list[tuple[CarrierSlot, np.ndarray]]) -> list[Reading]:
-        probes = collapse.probes_of(self.objective, self._probed())
-        tally = self.tally if (is_small := self.tally.size <= _SMALL_TALLY) else Tally.empty()
-        found = tally_terms.log_densities(laws, probes.x.ravel(), tally)
-        return [Reading(probes, probed, near=near if is_small else None) for probed, near in found]
+        if (key := (psi.tobytes(), at_bound, stalled)) not in self.causes:
+            # A mixture can collapse onto any claim, and a finer tally can show that it has.
+            is_own = is_mixture or not self.stage
+            tally = self.tally if is_own else objective.observations.compressed(0)
+            probe = also_summing if self.tally.size <= _SMALL_TALLY and not is_mixture else None
+            self.causes[key] = collapse.in_tally(objective, tally, psi, at_bound, stalled, probe)
+        return self.causes[key]
 
     @staticmethod
     def checks(points: Sequence[tuple[Any, np.ndarray]]) -> list[Check]:
-        """All share one exact pass, which for a stream is a reading."""
+        """All the points share one exact pass, since a stream must be read again for each pass."""
         first, laws = points[0][0], [(each.objective.carried, psi) for each, psi in points]
         of_tally = partial(tally_terms.totals, laws)
-        compressed: Any = [each._reading(psi).near for each, psi in points]
+        compressed: Any = [each.totals.get(psi.tobytes()) for each, psi in points]
         compressed = of_tally(first.tally) if None in compressed else compressed
         exact = compressed if first.is_exact else first.objective.observations.sum_exactly(of_tally)
         pairs = zip(map(float, exact), map(float, compressed), strict=True)
@@ -228,50 +176,71 @@ class TallySurface(Surface):
 
 
 class _Pass(NamedTuple):
-    """What the host made of all the terms at one psi."""
+    """The result of one pass over all the terms, at one psi."""
 
     psi: np.ndarray
     derivatives: tuple[float, np.ndarray, np.ndarray]
     densest: tuple[float, int]
 
     def total_at(self, psi: np.ndarray) -> float | None:
-        """The log-likelihood, if psi is so close that the quadratic has every digit of it."""
+        """The log-likelihood, if psi is so close that the quadratic expansion is exact."""
         (value, gradient, hessian), step = self.derivatives, psi - self.psi
         with np.errstate(all="ignore"):
-            bend = step @ hessian @ step / 2
-            is_close = np.abs(step).max() < _CLOSE_STEP and abs(bend) < _CLOSE_BEND
-            return value + gradient @ step + bend if is_close else None
+            quadratic = step @ hessian @ step / 2
+            is_close = np.abs(step).max() < _CLOSE_STEP and abs(quadratic) < _CLOSE_QUADRATIC
+            return value + gradient @ step + quadratic if is_close else None
 
 
 @dataclass(frozen=True)
 class CellSurface(Surface):
     terms: tuple[Terms, Terms]
-    # Gives the terms without compression.
+    # This gives the terms without compression.
     whole: Callable[[], tuple[Terms, Terms]]
-    # For a sample of the cells: which they are. `terms` numbers them afresh.
+    # If the terms are of a sample of the cells, this lists those. `terms` numbers them afresh.
     cells: np.ndarray | None = None
+    # Earlier passes have left the largest exact term and its index, keyed by psi.
+    densest: dict[bytes, Any] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def design(self) -> Design:
         assert self.objective.design is not None
         return self.objective.design
 
+    def best_search(self, points: list[np.ndarray], l2: L2Penalty | None = None) -> Search:
+        # One point at a later stage is the optimum of the stage before.
+        if (len(points) > 1 or not self.stage) and (sample := self._sample()):
+            # The slight L2 penalty keeps a level that the sample lacks from running off.
+            is_slope = np.arange(len(points[0])) >= self.objective.model.size
+            slight = L2Penalty(points[0], 1.0 * is_slope)
+            points = [Surface.best_search(sample, points, l2 or slight).point]
+        return super().best_search(points, l2)
+
+    def _sample(self) -> "CellSurface | None":
+        """The surface of a random sample of the cells, if they are many enough to need one."""
+        if (share := _TERMS_FOR_STARTS / sum(len(kind.cell) for kind in self.terms)) >= 0.5:
+            return None
+        is_kept = np.random.default_rng(0).uniform(size=len(self.design.offset)) < share
+        if is_kept.sum() <= 20 * len(self.design.loadings):
+            return None
+        renumbered, few = np.cumsum(is_kept) - 1, (k.at(is_kept[k.cell]) for k in self.terms)
+        losses, ranges = (Terms(z, weight / share, renumbered[cell]) for z, weight, cell in few)
+        return replace(self, terms=(losses, ranges), cells=np.flatnonzero(is_kept))
+
     def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
-        terms = sum(len(kind.cell) for kind in self.terms)
-        if len(points) < 3 or not residual_starts.applies(self.objective, terms):
-            return super().searches(points, l2)
-        found = residual_starts.searches(self.objective, self.search, points, l2)
-        return found or super().searches(points, l2)
+        if is_wide():
+            return cell_search.searches(self.objective, points, l2, self.terms, self.cells)
+        found, terms = [], sum(len(kind.cell) for kind in self.terms)
+        if len(points) >= 3 and residual_starts.applies(self.objective, terms):
+            found = residual_starts.searches(self.objective, self.search, points, l2)
+        return found or in_parallel(partial(self.search, l2=l2), points)
 
     def search(
         self,
         start: np.ndarray,
         l2: L2Penalty | None = None,
         steps: int = MOST_ITERATIONS,
-        rival: float | None = None,
+        incumbent: float | None = None,
     ) -> Search:
-        if is_wide():
-            return self.noted(*self.in_step([Job(self.objective, start, l2)])[0])
         size, l2, passes = self.objective.model.size, l2 or L2Penalty(0 * start, 0 * start), []
 
         def expansion_at(point: np.ndarray) -> Expansion:
@@ -283,19 +252,12 @@ class CellSurface(Surface):
                 at = climbing.in_point(psi, passes[-1].derivatives, size, average)
             return l2.added(at, point)
 
-        found = minimise_on_host(expansion_at, start, self.objective.is_fixed, steps, rival)
-        for last in reversed(passes):
-            if (total := last.total_at(found.expansion.report)) is not None:
-                return self.noted(found, Reading(densest=last.densest, near=total))
+        found = minimise_on_host(expansion_at, start, self.objective.is_fixed, steps, incumbent)
+        psi = found.expansion.report
+        for last in passes:
+            if (total := last.total_at(psi)) is not None:
+                self.totals[psi.tobytes()], self.densest[psi.tobytes()] = total, last.densest
         return found
-
-    def in_step(self, jobs: list[Job]) -> list[tuple[Search, Reading]]:
-        is_alone = self.is_exact or self.cells is not None
-        terms = [self.terms] if is_alone else [self.terms, self.whole()]
-        return cell_search.searches(jobs, terms, self.cells)
-
-    def company(self) -> Hashable:
-        return cell_search.company(self.objective)
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         return self._pass(psi).derivatives
@@ -324,44 +286,27 @@ class CellSurface(Surface):
         value, gradient, hessian = (reduce(np.add, part) for part in zip(*parts, strict=True))
         return _Pass(psi, (value, gradient, hessian), max(peaks, key=itemgetter(0)))
 
-    def collapse(self, psi: np.ndarray, walled: bool = False, stalled: bool = False) -> str | None:
+    def collapse(
+        self, psi: np.ndarray, at_bound: bool = False, stalled: bool = False
+    ) -> str | None:
         losses = self.terms[0]
         if self.cells is not None:
             losses = losses._replace(cell=self.cells[losses.cell])
-        return collapse.in_cells(self.objective, losses, psi, walled, stalled, self._reading(psi))
+        densest = self.densest.get(psi.tobytes())
+        return collapse.in_cells(self.objective, losses, psi, at_bound, stalled, densest)
 
     @staticmethod
     def checks(points: Sequence[tuple[Any, np.ndarray]]) -> list[Check]:
         return in_parallel(lambda point: CellSurface._check(*point), points)
 
     def _check(self, psi: np.ndarray) -> Check:
-        def total(known: float | None, terms: tuple[Terms, Terms]) -> float:
-            if known is not None:
-                return float(known)
+        def total(terms: tuple[Terms, Terms]) -> float:
             return cell_terms.log_likelihood(self.objective.carried, self.design.thetas(psi), terms)
 
-        reading, losses = self._reading(psi), self.whole()[0]
-        near = total(reading.near, self.terms)
-        true = near if self.is_exact else total(reading.true, self.whole())
+        near, losses = float(self.totals.get(psi.tobytes()) or total(self.terms)), self.whole()[0]
+        true = near if self.is_exact else total(self.whole())
         stretch = z = losses.z[:, 0]
         if self.objective.model.axis is not LOG_AXIS:
             stretch = -np.logaddexp(0, z) - np.logaddexp(0, -z)
         error = 0.0 if self.is_exact else abs(true - near)
         return Check(true - float(np.sum(stretch * losses.weight)), error)
-
-    def on_a_sample(self, task: Task) -> Task | None:
-        points, share = task.points, _TERMS_FOR_STARTS / sum(len(kind.cell) for kind in self.terms)
-        # One point at a later stage is the optimum of the stage before.
-        if share >= 0.5 or (self.stage and len(points) == 1):
-            return None
-        is_kept = np.random.default_rng(0).uniform(size=len(self.design.offset)) < share
-        if is_kept.sum() <= 20 * len(points[0]):
-            return None
-        renumbered, few = np.cumsum(is_kept) - 1, (k.at(is_kept[k.cell]) for k in self.terms)
-        losses, ranges = (Terms(z, weight / share, renumbered[cell]) for z, weight, cell in few)
-        sample = replace(self, terms=(losses, ranges), cells=np.flatnonzero(is_kept))
-        # The slight L2 penalty keeps a level that the sample lacks from running off.
-        gentle = L2Penalty(
-            points[0], 1.0 * (np.arange(len(points[0])) >= self.objective.model.size)
-        )
-        return Task(sample, points, task.l2 or gentle)

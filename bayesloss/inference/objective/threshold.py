@@ -38,7 +38,7 @@ def trials(objective: Objective, points: list[np.ndarray]) -> Trials:
     return [(objective.holding(index, low + (high - low) * expit(at[index])), at) for at in moved]
 
 
-def settled(objective: Objective) -> Objective:
+def at_best_threshold(objective: Objective) -> Objective:
     """The objective with its threshold, if that is free, held at the best place."""
     if (index := objective.free_threshold) is None:
         return objective
