@@ -31,7 +31,7 @@ Distributions
 Checks
     `prior_predictive`, `likelihood_ratio_test` and `simulation_study` test priors, models and
     estimators, and `cross_validate` scores regressions on claims that were left out. Bad input
-    raises `InputError`, and a doubt is a `BayeslossWarning`.
+    raises `InputError`, and a result that may be unreliable gives a `BayeslossWarning`.
 
 Each name loads on first use, and has its own help, as in ``help(bl.fit)``.
 """

@@ -196,7 +196,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
 
 def spelt(options: argparse.Namespace, option: Option) -> str:
-    """As a flag. What only Python can do is still worth knowing, once it is marked as such."""
+    """Spell the option as a flag. One that only Python has is kept, and marked as such."""
     name, value = _FLAGS.get(option.name, option.name), option.value
     if name == "day_first":
         return "--day-first or --month-first"

@@ -72,7 +72,7 @@ def _share(name: str, text: str) -> float:
 
 
 def _trend(text: str) -> str:
-    """It stays text, since `trend` doubts a steep rate only if it has no percent sign."""
+    """It stays text, since `trend` queries a steep rate only if it has no percent sign."""
     value = fraction(text)
     if value is None or not -1 < value < (math.inf if "%" in text else 1):
         raise InputError(

@@ -4,6 +4,7 @@ No lock is needed. A reader holds a whole entry or finds none, and then compiles
 """
 
 import contextlib
+import glob
 import math
 import os
 import shutil
@@ -43,7 +44,8 @@ def mark_used(entry: Path) -> None:
 def trim(root: Path) -> None:
     """Remove the least recently used entries, of any version, until the rest fit."""
     now, room, entries = time.time(), most_bytes(), []
-    for path in _listed(root):
+    # Unlike `Path.glob`, this skips a folder that another process removes meanwhile.
+    for path in map(root.joinpath, glob.glob(f"{_FOLDERS}/*", root_dir=root)):  # noqa: PTH207
         with contextlib.suppress(OSError):  # another process may remove it first
             status = path.stat()
             if path.match(_ENTRIES):
@@ -56,11 +58,3 @@ def trim(root: Path) -> None:
             with contextlib.suppress(OSError):
                 path.unlink()
                 path.parent.rmdir()  # if that was its last
-
-
-def _listed(root: Path) -> list[Path]:
-    paths: list[Path] = []
-    for folder in root.glob(_FOLDERS):
-        with contextlib.suppress(OSError):
-            paths += folder.iterdir()
-    return paths

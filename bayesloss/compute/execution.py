@@ -17,7 +17,7 @@ from bayesloss.compute.program import Program, Static
 
 # The bytes that one wide call may hold on its device. Larger work is cut up within the call.
 MEMORY_BUDGET = 2**30
-# Seconds. Small work that takes longer than this is compiling.
+# Small work that takes more seconds than this is compiling.
 _QUICK = 0.3
 
 
@@ -30,7 +30,7 @@ class HostProgram(Program):
 
 
 def kept_on_device(tree: Any) -> Any:
-    """For the arguments of many wide calls, so that they are sent once."""
+    """Send the arguments of many wide calls to the device once."""
     return jax.device_put(tree, current_device()) if is_wide() else tree
 
 

@@ -84,7 +84,7 @@ class Observations:
         """The largest loss that is not kept.
 
         Under right truncation the share is of the claims on record. A larger share of all losses
-        lies above it, so the fit speaks for the same levels.
+        lies above it, so the fit applies to the same levels.
         """
         tally, floor = self.tally, self.tally.smallest_deductible
         is_truncated = len(tally.windows.weight)

@@ -19,7 +19,7 @@ from bayesloss.numerics.in_step import is_in_step
 # One block holds the usual compression of exact claims: 48 panels of 5 nodes, and 16 kept points.
 EXACT_BLOCK = 256
 # Most data have a handful of deductibles and limits. A tail that is an integral costs 40 times one
-# in closed form, so fewer of those are worth computing in vain.
+# in closed form, so its block is smaller, and wastes less on padding.
 RANGE_BLOCK, _COSTLY_RANGE_BLOCK = 16, 2
 # The wide path takes this many rows at once, for each start or chain. That bounds its memory.
 _ROWS_IN_STEP = 4096

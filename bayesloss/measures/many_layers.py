@@ -1,6 +1,6 @@
 """The costs of many layers under each law of a batch, from one table a law.
 
-Arguments are columns, against a batch with one axis. A figure that is in doubt is NaN.
+Arguments are columns, against a batch with one axis. A figure that may be wrong is NaN.
 """
 
 import jax.numpy as jnp

@@ -1,6 +1,6 @@
 """VaR and TVaR at several levels under each law of a batch, with one rule for each few levels.
 
-Arguments are columns, against a batch with one axis. A TVaR that is in doubt is NaN.
+Arguments are columns, against a batch with one axis. A TVaR that may be wrong is NaN.
 """
 
 import jax.numpy as jnp

@@ -43,7 +43,7 @@ class Measure:
     columns: tuple[int, ...] = ()
     # A form that stops its loops sooner, for the wide path, where each runs to its end.
     brief: "Measure | None" = None
-    # About the least that one point costs one core, which decides whether a GPU is worth starting.
+    # One point costs one core about this at the least, which decides whether to use a GPU.
     seconds: float = 1e-6
 
 
@@ -58,7 +58,7 @@ class Listed(NamedTuple):
     # The table's keyword, "loading" or "order", whose value is the measure's last argument.
     option: str | None = None
     least_option: float = 0.0
-    # Whether it depends on small losses, for which a fit with tail= does not speak.
+    # Whether it depends on small losses, which a fit with tail= does not model.
     needs_body: bool = False
     # Whether it is an amount of loss, no less than the measure's earlier outputs.
     is_loss: bool = False

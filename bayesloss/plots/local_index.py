@@ -46,7 +46,7 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
 
     The local index is the slope at which the survival curve falls, on logarithmic scales. A Pareto
     tail is level, and lower is heavier. A semiparametric posterior also shows its prior. Beyond the
-    largest claim, where the plot is shaded, only the model speaks.
+    largest claim, where the plot is shaded, the index depends on the model alone.
 
     Parameters
     ----------

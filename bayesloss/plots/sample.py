@@ -87,7 +87,7 @@ class Sample(NamedTuple):
 
     @property
     def span(self) -> tuple[float, float]:
-        """The least and greatest loss worth showing, both positive."""
+        """The least and greatest loss to show, both positive."""
         if self.is_grouped:
             edges = self.band_edges
             return float(edges[0] or edges[1] / 4), float(edges[-1])

@@ -50,7 +50,7 @@ class Entry(NamedTuple):
 
     @property
     def threshold(self) -> float:
-        """Below here a fit with `tail=` does not speak."""
+        """A fit with `tail=` does not model losses below this amount."""
         return (self.uncertainty and self.uncertainty.fitted.threshold) or -np.inf
 
     def at(self, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ def _of_result(label: str | None, uncertainty: Uncertainty) -> Entry:
         label = fitted.family + (f", tail {fitted.tail:g}" if fitted.tail else "")
     if fitted.design:
         return Entry(label, None, uncertainty)
-    if isinstance(uncertainty, DeltaMethod):  # a collapse is worth seeing
+    if isinstance(uncertainty, DeltaMethod):  # A collapsed fit is drawn too, to show the fault.
         uncertainty.require("distribution", uncertainty.verdict.status != "failed")
         thetas = uncertainty.estimate.theta[None]
     else:

@@ -269,7 +269,7 @@ def compare(
         suits the claims is tried once.
     tail
         The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
-        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
+        all. The rest are only counted, and the result applies only to levels from 1 - `tail` up.
     support
         Which families to try by default: those on the "positive" numbers, those on the "unit"
         interval, or "auto", which adds the second kind to the first if every value lies in (0, 1).

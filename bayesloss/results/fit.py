@@ -32,7 +32,7 @@ class Fit(SingleResult):
     Read `status` and `message` first, since on real claims a likelihood often has no interior
     maximum. The estimates are in `params` and `summary`, and the fitted law is `distribution`.
     Intervals come from the delta method, and assume that the family is true. `profile` and
-    `bootstrap` give intervals that do not rest on a normal approximation.
+    `bootstrap` give intervals that do not depend on a normal approximation.
 
     It has the methods of every `Result`, such as `risk`, `layer`, `annual`, `book`, `plot`,
     `report` and `save`.
@@ -346,7 +346,7 @@ def fit(
         A dict of parameters to hold at given values, such as ``{"shape": 1}``.
     tail
         The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
-        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
+        all. The rest are only counted, and the result applies only to levels from 1 - `tail` up.
     exact
         Whether to sum over every claim at each step. By default many claims are compressed to a
         summary, which is quicker, and is checked against the exact sum.

@@ -118,7 +118,7 @@ class Posterior(SingleResult):
             - `lower`, `upper`: the equal-tailed interval.
             - `r_hat`: how far the chains disagree. It should be at most 1.01, or a little more for
               many short chains.
-            - `ess_bulk`, `ess_tail`: how many independent draws these are worth, for the centre and
+            - `ess_bulk`, `ess_tail`: the effective number of independent draws, for the centre and
               for the ends of the interval. Each should be at least 400. A constant has NaN for
               these and for `r_hat`.
 
@@ -365,7 +365,7 @@ def sample(
         ``(1 | column)`` pools the classes of that column.
     tail
         The share of the claims, from the largest down, to fit exactly: such as 0.1, or by default
-        all. The rest are only counted, and the result speaks only for levels from 1 - `tail` up.
+        all. The rest are only counted, and the result applies only to levels from 1 - `tail` up.
     priors
         A dict of priors in the claims' own units, each a NumPyro distribution or a `Between`. A key
         may be a parameter, a coefficient, "tail_index", or a quantile such as "quantile(0.99)". The

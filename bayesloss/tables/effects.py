@@ -101,18 +101,18 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
     phis = np.vstack([fit.centre, fit.ridge.optima])
 
     def mean(rows: Rows, weight: np.ndarray) -> np.ndarray:
-        """At the estimate and its rivals, and then the gradient."""
+        """The mean at the estimate and at other points of its ridge, and then the gradient."""
         values, slopes = _figure(design.model, on, rows.theta(phis), scope.floor, True)
         if np.isinf(values[0]).any():
             raise InputError(_INFINITE)
         return np.append(values @ weight, weight @ ((slopes[0] @ rows.owners.T) * rows.values))
 
     effects = _contrasts(design, mean)
-    (estimate, *rivals), slopes = np.vsplit(np.transpose(list(effects.values())), [len(phis)])
+    (estimate, *on_ridge), slopes = np.vsplit(np.transpose(list(effects.values())), [len(phis)])
     error = np.sqrt(np.abs(np.sum((fit.verdict.covariance @ slopes) * slopes, axis=0)))
     reach = -ndtri(TRIED_OUTSIDE) * error
     tried = {"lower": estimate - reach, "upper": estimate + reach}
-    error = np.where(excludes(tried, np.reshape(rivals, (-1, len(error)))), np.inf, error)
+    error = np.where(excludes(tried, np.reshape(on_ridge, (-1, len(error)))), np.inf, error)
     reach = -ndtri(scope.outside) * error
     found = {"estimate": estimate, "se": error}
     found |= {"lower": estimate - reach, "upper": estimate + reach}

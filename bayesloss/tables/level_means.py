@@ -146,12 +146,12 @@ class LevelMeans:
                 return {"lower": lower, "upper": upper}
 
             found = (normal(outside) if fit is source else found) | {"estimate": estimate}
-            if not len(rivals := fit.ridge.optima):
+            if not len(optima := fit.ridge.optima):
                 return found
             is_open = excludes(
-                normal(TRIED_OUTSIDE), _over_portfolio(means(rivals, self.many, fit))
+                normal(TRIED_OUTSIDE), _over_portfolio(means(optima, self.many, fit))
             )
-        # A layer of a row that is adrift can be full, or empty, under every rival alike.
-        thetas = next(self._rows(self.many[0])).theta(np.vstack([self.centre, rivals]))
+        # An unidentified row's layer can be full, or empty, at every point of the ridge alike.
+        thetas = next(self._rows(self.many[0])).theta(np.vstack([self.centre, optima]))
         is_open |= ridges.unidentified(fit.objective, thetas, fit.fitted.floor()).any()
         return opened(found, OpenEnds(is_open, np.zeros(1), np.full(1, np.inf)))

@@ -41,7 +41,7 @@ def filled_blocks(
     blocks: Iterable[pd.DataFrame] = source.blocks()
     if is_whole and len(blocks := list(blocks)) > 1:
         blocks = [pd.concat(blocks)]
-    trailing = np.zeros(0, int)  # not worth a note, unless more rows follow
+    trailing = np.zeros(0, int)  # These get a note only if more rows follow.
     for frame in blocks:
         width = frame.shape[1] - len(source.index_columns)
         # In a lone column that a program made, an empty row is a missing value and not a gap.

@@ -171,7 +171,7 @@ def shown_mark(cells: pd.Series) -> str | None:
 
 
 def _undecided(name: str, text: Any, spelling: Spelling) -> np.ndarray:
-    """Read a column that does not show its mark, unless the mark matters and is in doubt."""
+    """Read a column that does not show its mark, unless the mark matters and is ambiguous."""
     point, comma = _read(text, "."), _read(text, ",")
     differ = np.isfinite(point) & np.isfinite(comma) & (point != comma)
     with_comma = differ & matching(text, ",")

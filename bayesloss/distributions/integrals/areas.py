@@ -42,7 +42,7 @@ class Panels(NamedTuple):
     known_to: Any = jnp.inf
 
     def area(self, start: Array, width: Array) -> Array:
-        """Over stretches of z, indexed by stretch and law. It is NaN where in doubt.
+        """Over stretches of z, indexed by stretch and law. It is NaN where it may be wrong.
 
         The width comes apart from the start, and no two areas in a panel are subtracted, so that
         a thin stretch keeps its digits.

@@ -11,7 +11,7 @@ from bayesloss.compute.execution import MEMORY_BUDGET
 
 # The rest of the budget is for a call's arguments and results.
 _WORKING_BYTES = MEMORY_BUDGET // 3
-# A bound on what a program holds at once, in multiples of its largest array.
+# A program is taken to hold at most this many times its largest array at once.
 _HELD_AT_ONCE = 8
 
 

@@ -28,7 +28,7 @@ class Measured:
     def shared(
         self, thetas: np.ndarray, slot: CarrierSlot | None
     ) -> tuple["Measured", np.ndarray, Any]:
-        """As a carrier's, with its thetas and choices, where that program can serve."""
+        """The carrier's measure, thetas and choices if its program can serve, or else our own."""
         if slot and self.measure.can_share:
             return Measured(self.measure, slot.carrier), slot.theta(thetas), slot.choices
         return self, thetas, None
@@ -43,7 +43,7 @@ class Measured:
         return jnp.stack([jnp.broadcast_to(part, shape) for part in parts])
 
     def crossed(self, thetas: Array, columns: Array, choices: Any) -> Array:
-        """At each column of arguments under each theta: indexed by output, column and theta."""
+        """The measure at every column of arguments and theta, indexed by output, column, theta."""
         if self.measure.columns:
             return self.outputs(thetas, tuple(columns[..., None]), choices)
         shape = columns.shape[1], len(thetas)

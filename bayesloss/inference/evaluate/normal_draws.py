@@ -39,7 +39,7 @@ def _along_ridges(model: Model, theta: Array, steps: Array, is_fixed: Array, abo
 
 
 def normal_steps(covariance: np.ndarray) -> np.ndarray:
-    """`DRAWS` rows, the same on every call."""
+    """`DRAWS` normal vectors with this covariance, which are the same on every call."""
     spreads, directions = np.linalg.eigh(covariance)
     deviates = ndtri(even_shares(len(covariance), DRAWS, 0)).T
     steps = (deviates * np.sqrt(np.abs(spreads))) @ directions.T
@@ -47,7 +47,7 @@ def normal_steps(covariance: np.ndarray) -> np.ndarray:
 
 
 def along_ridges(model: Model, theta: np.ndarray, steps: np.ndarray, above: float) -> np.ndarray:
-    """Where each step leads from theta. The claims lie over `above`."""
+    """The theta to which each step leads. The claims all exceed `above`."""
     is_fixed = np.abs(steps).max(axis=0) == 0
     if model.scale is None or is_fixed[model.scale] or model.starts_at_scale:
         return theta + steps

@@ -1,4 +1,4 @@
-"""How far the Kaplan-Meier curve of all the claims strays from the law of their portfolio.
+"""The bias of the Kaplan-Meier curve of all the claims, against the law of their portfolio.
 
 That curve takes the claims at risk at an amount to stand for all losses that reach it. They do not
 where deductibles or limits go with the covariates, as when larger risks have larger deductibles.
@@ -14,25 +14,25 @@ from bayesloss.inference.evaluate.row_laws import Laws, hazards
 from bayesloss.inference.model.model import Model
 
 _AMOUNTS = 128
-# The curve is given up where its log is off by this much, and by more than its standard error.
+# The curve is cut off where its log is off by this much, and by more than its standard error.
 _TOLERATED = 0.1
 
 
 class PoolingBias(NamedTuple):
     amounts: np.ndarray
-    # At each: the cumulative hazard that the curve is expected to show, less the portfolio's.
+    # At each amount, this is the curve's expected cumulative hazard less the portfolio's.
     excess: np.ndarray
 
     @staticmethod
     def of(model: Model, laws: Laws, claims: Claims, lowest: float) -> "PoolingBias":
-        """From claims that count equally, with one law for each."""
+        """Estimate the bias from claims of equal weight, each with a law of its own."""
         ends = np.maximum(np.append(claims.loss, claims.deductible), lowest)
         ends = np.log(ends[ends > 0])
         spread = np.linspace(ends.min(), ends.max(), _AMOUNTS)
         amounts = np.exp(np.unique(np.r_[spread, np.quantile(ends, np.linspace(0, 1, _AMOUNTS))]))
         places = np.vstack([claims.deductible, amounts[:, None] + 0 * claims.deductible])
         own = hazards(model, laws, np.maximum(places, lowest)[:, None], lowest)[:, 0]
-        # By amount and claim, the losses above that amount for which the claim stands.
+        # By amount and claim, this is the number of losses above it that the claim represents.
         reaching = np.exp(np.subtract(*np.broadcast_arrays(*np.split(np.fmin(own, 300), [1]))))
         middle, caps = (
             np.sqrt(amounts[1:] * amounts[:-1])[:, None],
@@ -43,12 +43,12 @@ class PoolingBias(NamedTuple):
         def steps(among: np.ndarray) -> np.ndarray:
             return np.log(np.sum(reaching[:-1] * among, 1) / np.sum(reaching[1:] * among, 1))
 
-        with np.errstate(invalid="ignore"):  # no claim is at risk there
+        with np.errstate(invalid="ignore"):  # At some amounts no claim is at risk.
             excess = np.nan_to_num(steps(is_at_risk) - steps(np.ones(1)))
         return PoolingBias(amounts, np.append(0, np.cumsum(excess)))
 
     def cut(self, curve: EmpiricalCurve, above: float) -> EmpiricalCurve:
-        """The curve of a loss above that amount, as far as it can be believed."""
+        """The curve of a loss above that amount, up to where its bias becomes material."""
         bias = np.interp(curve.x, *self) - np.interp(above, *self)
         with np.errstate(divide="ignore", invalid="ignore"):
             error = np.sqrt((1 / curve.survival - 1) / curve.effective_count)

@@ -14,9 +14,9 @@ from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
 # With more distinct rows than this, those with the closest parameters are merged.
 _MOST_ROWS = 96
-# A semiparametric regression has no such parameters, and so many of its rows stand for the rest.
+# A semiparametric regression has no such parameters, so this many of its rows represent the rest.
 _REPRESENTATIVES = 256
-# Knots lie at these cumulative hazards. Even steps in the root hold the error in log S under 1e-3.
+# Knots lie at these cumulative hazards. Even steps in their root keep log S within 1e-3.
 KNOT_HAZARDS = np.r_[1e-9, 1e-7, 1e-5, 1e-4, 4e-4, np.linspace(0, 30**0.5, KNOTS - 4)[1:] ** 2]
 _TRIAL_POINTS, _TRIAL_LAWS, _LEAST_STEP = 1000, 9, 1e-7
 _LAWS_AT_ONCE = 8192
@@ -25,7 +25,7 @@ _FURTHEST = 1e5
 
 
 def close_rows(thetas: np.ndarray, most: int = _MOST_ROWS) -> list[np.ndarray]:
-    """Halve the group with the widest range of a parameter, until there are enough."""
+    """Halve the group with the widest range of a parameter, until there are `most` groups."""
     groups, ranges = [np.arange(len(thetas))], [np.ptp(thetas, axis=0)]
     while len(groups) < most and np.max(ranges) > 1e-9:
         widest, parameter = np.unravel_index(np.argmax(ranges), np.shape(ranges))
@@ -40,7 +40,7 @@ def close_rows(thetas: np.ndarray, most: int = _MOST_ROWS) -> list[np.ndarray]:
 def _merged(
     rows: Rows, weight: np.ndarray, centre: np.ndarray, has_pools: bool
 ) -> tuple[Rows, np.ndarray]:
-    """Fewer rows, and which of them each row has become."""
+    """Merge rows that are close. The second result is the merged row of each original one."""
     thetas, values, offsets, places = rows.theta(centre), [], [], np.zeros(len(weight), int)
     for place, members in enumerate(close_rows(thetas)):
         own = weight[members]
@@ -73,7 +73,7 @@ def representatives(
 
 
 def spaced_knots(z: np.ndarray, floor: float, model: Model) -> np.ndarray:
-    """From their logs along the last axis, knots that start at any floor and strictly rise."""
+    """Knots that start at any floor and strictly rise, from their logs along the last axis."""
     steps = _LEAST_STEP * np.arange(KNOTS)
     z[..., 0] = np.log(floor) if floor else z[..., 0]
     z = np.maximum.accumulate(z - steps, axis=-1) + steps
@@ -84,14 +84,14 @@ def spaced_knots(z: np.ndarray, floor: float, model: Model) -> np.ndarray:
 
 
 def common_knots(phis: np.ndarray, furthest: float) -> np.ndarray:
-    """Those that all semiparametric draws share, then more up to a multiple of the last of them."""
+    """The knots that all semiparametric draws share, then more up to a multiple of the last."""
     shared = phis[0, : np.argmax(np.append(np.ptp(phis[:, :KNOTS], axis=0) > 0, True))]
     beyond = np.geomspace(0.01, np.log(furthest), KNOTS - len(shared))
     return np.append(shared, shared[-1] * np.exp(beyond))
 
 
 def tail_indices_of_rows(model: Model, rows: AnyRows, phis: np.ndarray) -> np.ndarray:
-    """By draw and row. The rows of a semiparametric regression share one column."""
+    """The tail indices by draw and row. A semiparametric regression's rows share one column."""
     if isinstance(rows, HazardRows):
         common = phis[:, : model.size]
         return np.where(np.isinf(common).any(axis=1), np.inf, common[:, -1])[:, None]
@@ -100,7 +100,7 @@ def tail_indices_of_rows(model: Model, rows: AnyRows, phis: np.ndarray) -> np.nd
 
 def mixed(own: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """A mixture's cumulative hazard from its parts', along the last axis. This overwrites those."""
-    own[np.isnan(own)] = np.inf  # a law that ends below the floor
+    own[np.isnan(own)] = np.inf  # Such a law ends below the floor.
     least = np.minimum(own.min(axis=-1, keepdims=True), 1e300)
     np.exp(np.subtract(least, own, out=own), out=own)
     with np.errstate(divide="ignore"):
@@ -113,9 +113,9 @@ class RowMixture(NamedTuple):
     shares: np.ndarray
     floor: float
     knots: np.ndarray
-    # For each row that it was made of, the one that stands for it here.
+    # Each original row is represented by the row with this index.
     places: np.ndarray
-    # By knot, what brings the cumulative hazard of these rows to that of all those.
+    # By knot, this factor takes the cumulative hazard of these rows to that of the original ones.
     correction: Any = 1.0
 
     @staticmethod
@@ -128,9 +128,9 @@ class RowMixture(NamedTuple):
         has_pools: bool = False,
         most: int = _REPRESENTATIVES,
     ) -> "RowMixture":
-        """For a loss above `floor`, with knots that suit these rows of coefficients.
+        """The mixture for a loss above `floor`, with knots that suit these rows of coefficients.
 
-        So many as `most` stand for the rows of a semiparametric regression.
+        At most `most` rows represent those of a semiparametric regression.
         """
         is_kept = weight > 0
         rows, weight = rows if is_kept.all() else rows.at(is_kept), weight[is_kept] / weight.sum()
@@ -194,7 +194,7 @@ class RowMixture(NamedTuple):
         return np.log(np.column_stack([self._hazards(phis, factors) * self.correction, indices]))
 
     def thetas(self, curves: np.ndarray) -> np.ndarray:
-        """Of `Tabulated`."""
+        """The theta of the `Tabulated` law of each curve."""
         with np.errstate(over="ignore", invalid="ignore"):
             reached = np.maximum.accumulate(np.exp(curves[:, 1:-1]), axis=1)
             hazards = np.diff(reached, axis=1, prepend=0)

@@ -109,9 +109,7 @@ def _at_landmarks(
     """Probe the log density's curvature at three points about each heavy tie and extreme claim."""
     model, exact = objective.model, tally.exact
     marks = exact.landmarks()
-    if (
-        model.axis is not LOG_AXIS
-    ):  # The end is known there, and a steep fall towards it is a ridge.
+    if model.axis is not LOG_AXIS:  # The end is known, and a steep fall towards it is a ridge.
         marks = marks[(marks == 0) | (exact.weight[marks] > exact.weight.min(initial=np.inf))]
     marks = np.arange(len(exact.x)) if model.is_mixture else marks
     marks = marks[exact.x[marks] < model.axis.end]

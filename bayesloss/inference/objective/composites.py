@@ -1,4 +1,4 @@
-"""A splice or a mixture put to some claims: what is held, what is refused, and what is ordered."""
+"""The held parameters, the checks and the order of components for a splice or a mixture."""
 
 from itertools import pairwise
 from typing import Any
@@ -23,7 +23,7 @@ _SUM_ROUNDING = 1e-9
 
 
 def held_parameters(model: Model, fixed: dict[str, float], tally: Tally) -> dict[str, float]:
-    """`fixed`, with what the law as written, the deductible and the other weights determine."""
+    """Add to `fixed` what the user's law, the deductible and the other weights determine."""
     listed, names = part_list(model), model.names
     held = {names[index]: value for index, value in model.given} | fixed
     for part in listed.parts:
@@ -71,7 +71,7 @@ def _check_thresholds(model: Model, law: Any, tally: Tally) -> None:
 
 
 def completed(model: Model, anchoring: Anchoring, outline: Outline, count: float) -> Anchoring:
-    """With the order of the components, and the span of a threshold."""
+    """Add the order of the components, and the span of a threshold, to the anchoring."""
     listed, follows = part_list(model), np.full(len(model.names), -1)
     last_alike: dict[Any, int] = {}
     for part in listed.parts:

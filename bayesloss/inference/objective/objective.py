@@ -1,4 +1,4 @@
-"""A model put to some observations, with any formulas: what every method of inference solves."""
+"""A model with its observations and any formulas, which every method of inference solves."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,12 +22,12 @@ from bayesloss.inference.objective.outline import Outline, outline_of
 
 
 class ThresholdProfile(NamedTuple):
-    """What the search for a threshold found, which the rest of the fit holds still."""
+    """The result of the search for a threshold, which is held fixed in the rest of the fit."""
 
     threshold: int
     point: np.ndarray
-    covariance: np.ndarray  # what the threshold's uncertainty adds to that of theta
-    at_end: int  # -1 or 1 at an end of its span
+    covariance: np.ndarray  # The threshold's uncertainty adds this to the covariance of theta.
+    at_end: int  # This is -1 or 1 if the threshold is at an end of its span, and otherwise 0.
 
 
 class Objective(NamedTuple):
@@ -39,12 +39,12 @@ class Objective(NamedTuple):
     anchoring: Anchoring
     outline: Outline
     fixed: dict[str, float]
-    # Parameters that are held during the search, but were set from the claims, and count in AIC.
+    # These parameters are held during the search, but were set from the claims, and count in AIC.
     from_claims: tuple[str, ...]
     free_count: int
     slot: CarrierSlot | None = None
     profile: ThresholdProfile | None = None
-    # The place of a slope that stays where a search starts it.
+    # The slope with this index stays where a search starts it.
     held_slope: int | None = None
 
     @staticmethod
@@ -55,7 +55,7 @@ class Objective(NamedTuple):
         fixed: Mapping[str, Any] | None = None,
         for_mle: bool = True,
     ) -> "Objective":
-        """Raises InputError if the claims cannot be put to this model."""
+        """Raises InputError if the claims cannot be fitted by this model."""
         tally, held = observations.compressed(0), _checked_fixed(model, fixed)
         _require_support(model, tally)
         parts = part_list(model)
@@ -102,7 +102,7 @@ class Objective(NamedTuple):
 
     @property
     def design(self) -> Design | None:
-        """None without a formula."""
+        """The design, which is None without a formula."""
         return self.coefficients if isinstance(self.coefficients, Design) else None
 
     @property
@@ -121,7 +121,7 @@ class Objective(NamedTuple):
 
     @property
     def is_fixed(self) -> np.ndarray:
-        """For each entry of a point."""
+        """Whether each entry of a point is held fixed."""
         slopes = np.arange(self.model.size, len(self.coefficients.matches))
         return np.append(self.anchoring.is_fixed, slopes == self.held_slope)
 
@@ -137,7 +137,7 @@ class Objective(NamedTuple):
         return self._replace(slot=slot)
 
     def holding(self, place: int, value: float) -> "Objective":
-        """With one entry of psi held: a parameter at `value`, or a slope where it starts."""
+        """Hold one entry of psi fixed: a parameter at `value`, or a slope where it starts."""
         if place >= self.model.size:
             return self._replace(held_slope=place)
         is_fixed, theta = self.anchoring.is_fixed.copy(), self.anchoring.fixed_theta.copy()
@@ -146,7 +146,7 @@ class Objective(NamedTuple):
         return self._replace(anchoring=held)
 
     def log_survivals(self, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Of one law, by a program that its fit has compiled."""
+        """The log survival function at x, by a program that the fit has already compiled."""
         return tally_terms.log_survivals(self.carried, theta, x)
 
 
@@ -175,7 +175,7 @@ def _checked_fixed(model: Model, fixed: Mapping[str, Any] | None) -> dict[str, f
 
 
 def _require_enough(observations: Observations, counted: float, parameters: int, what: str) -> None:
-    """Refuse claims that cannot determine this many parameters. `tail=` only `counted` some."""
+    """Refuse claims that cannot determine this many parameters. `counted` lie below `tail=`."""
     if parameters == 0:
         return
     tally, threshold = observations.compressed(0), observations.threshold

@@ -14,14 +14,14 @@ _NEAR_TOTAL = 37.0
 
 
 class Outline(NamedTuple):
-    """On the z axis."""
+    """Amounts and distances are on the z axis."""
 
     anchor: float
-    hazard: float  # cumulative, from the deductibles to the anchor
-    reach: float  # from the anchor to where the share of claims beyond has fallen to a third
+    hazard: float  # This is the cumulative hazard from the deductibles to the anchor.
+    reach: float  # Over this distance from the anchor, the survival function falls to a third.
     median: float
     spread: float
-    # The share of the claims up to each z, and the share that `tail=` only counted.
+    # These are the share of the claims up to each z, and the share that `tail=` only counted.
     shares: np.ndarray
     z: np.ndarray
     hidden: float

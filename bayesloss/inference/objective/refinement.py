@@ -14,7 +14,7 @@ from bayesloss.inference.objective.surface import Surface
 from bayesloss.inference.objective.tally_terms import totals
 
 # An error is multiplied by this, since a posterior's draws reach further than its warm-up did.
-_SAFETY_FACTOR = 20
+_MARGIN = 20
 
 
 class Attempt(NamedTuple):
@@ -77,9 +77,7 @@ def stage_enough_for(objective: Objective, thetas: Sequence[np.ndarray], stage: 
     coarse = totals(points, observations.compressed(stage))
     while stage < len(PANELS) and not observations.is_exact(stage):
         finer = totals(points, observations.compressed(stage + 1))
-        if all(
-            Check(a, _SAFETY_FACTOR * abs(a - b)).passed for a, b in zip(finer, coarse, strict=True)
-        ):
+        if all(Check(a, _MARGIN * abs(a - b)).passed for a, b in zip(finer, coarse, strict=True)):
             break
         stage, coarse = stage + 1, finer
     return stage

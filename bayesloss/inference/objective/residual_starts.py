@@ -2,7 +2,7 @@
 
 A pass over every claim costs some forty times a pass over a compressed tally. Where a formula moves
 only the scale, the claims divided by their fitted scales share one law, and can be compressed. So
-the starts explore the other parameters there, and only the distinct optima meet the claims again.
+the starts explore the other parameters there, and only distinct optima are refined on the claims.
 """
 
 from collections.abc import Callable
@@ -56,12 +56,12 @@ def searches(
     starts = [point[:size] for point in (first.point, *points[1:])]
     found = climbing.searches(objective, starts, blocks, l2 and L2Penalty(*(x[:size] for x in l2)))
     values = np.array([each.expansion.value for each in found])
-    reach = values.min() + _GAIN_A_SLOPE * (len(psi) - size) + _GAIN_A_CLAIM * residuals.count
+    cutoff = values.min() + _GAIN_A_SLOPE * (len(psi) - size) + _GAIN_A_CLAIM * residuals.count
     # Among searches that agree, the earliest is kept, so that rounding does not choose.
     kept = [
         place
         for place, value in enumerate(values)
-        if value < reach and not (np.abs(values[:place] - value) < _SAME_OPTIMUM).any()
+        if value < cutoff and not (np.abs(values[:place] - value) < _SAME_OPTIMUM).any()
     ]
     slopes, done = first.point[size:], list[Search]()
     for place in sorted(kept, key=lambda place: values[place]):

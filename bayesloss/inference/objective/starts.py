@@ -15,7 +15,7 @@ from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import packed
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 
-# How far from 1, in logs, the further starts put each generator parameter. A limiting law can lie
+# The further starts put each generator parameter this far from 1, in logs. A limiting law can lie
 # beyond a valley, where only a far start finds it.
 _NEAR_START, _FAR_START = 2.5, 9.0
 _RANDOM_STARTS = 8
@@ -23,7 +23,7 @@ _NEWTON_STEPS, _CLOSE = 60, 1e-9
 
 
 def starts(objective: Objective, far: bool = True) -> list[np.ndarray]:
-    """The first is the usual one. Slopes start at 0, unless they must carry the claims' size."""
+    """The starts, the usual one first. Slopes start at 0, unless they replace an intercept."""
     if objective.profile:
         return [objective.profile.point]
     model, design = objective.model, objective.design
@@ -38,7 +38,7 @@ def starts(objective: Objective, far: bool = True) -> list[np.ndarray]:
 
 
 def _of_family(objective: Objective, far: bool) -> list[np.ndarray]:
-    """Points that match the claims' outline, with the generators weak and strong either way."""
+    """Points that match the claims' outline, with the other parameters small and large."""
     model, anchoring, shape = objective.model, objective.anchoring, objective.outline
     centre = np.zeros(len(model.names))
     if model.scale is not None:
@@ -51,7 +51,7 @@ def _of_family(objective: Objective, far: bool) -> list[np.ndarray]:
         corners = np.array(list(itertools.product((-1, 1), repeat=min(len(others), 4))))
         for distance in (_NEAR_START, _FAR_START)[: 1 + far]:
             offsets += [distance * np.resize(corner, len(others)) for corner in corners]
-    if model.scale is None and model.axis is LOG_AXIS:  # any parameter may carry the unit
+    if model.scale is None and model.axis is LOG_AXIS:  # Any parameter may carry the unit.
         offsets += [sign * shape.median * row for row in np.eye(len(others)) for sign in (-1, 1)]
 
     points = []
@@ -59,7 +59,7 @@ def _of_family(objective: Objective, far: bool) -> list[np.ndarray]:
         points.append(centre.copy())
         points[-1][others] = offset
     if model.scale is not None and not anchoring.is_fixed[model.scale]:
-        # The claims do not show how much of the law lies below the deductibles, or out of sight.
+        # The claims do not show how much of the law lies below a deductible or above `seen_below`.
         hazards = [shape.hazard + 3] * objective.has_deductibles
         hazards += [shape.hazard / 20] * (len(objective.observations.tally.windows.weight) > 0)
         for hazard in hazards:
@@ -72,7 +72,7 @@ def _of_composite(objective: Objective) -> list[np.ndarray]:
     """Ways to share the claims out among the components, each with a few thresholds."""
     listed, anchoring = part_list(objective.model), objective.anchoring
     generator = np.random.default_rng(0)
-    # The first coordinate is how the weights fall off, and the second how the spreads do.
+    # Each pair gives how fast the components' weights fall, and how fast their spreads grow.
     patterns = [(0.0, 0.0), (1.5, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (3.0, 0.0)]
     points = [_start(objective, *each, None) for each in patterns[: 6 if listed.weights else 1]]
     if listed.weights:
@@ -96,7 +96,7 @@ def _start(
     model, anchoring, outline = objective.model, objective.anchoring, objective.outline
     listed, u = part_list(model), np.zeros(len(model.names))
     for index, name in enumerate(model.names):
-        if name.startswith("tail_shape"):  # off 0, from where the support could end too soon
+        if name.startswith("tail_shape"):  # From 0, a step could end the support below a claim.
             u[index] = 0.3
     for rows in listed.weights:
         u[rows] = -decay * np.arange(rows.stop - rows.start)
@@ -122,7 +122,7 @@ def _start_component(
     widening: float,
     generator: np.random.Generator | None,
 ) -> None:
-    """Give it its own stretch of the claims, or with `widening` a width of its own."""
+    """Centre a component on its own range of the claims, or with `widening` vary its spread."""
     anchoring, outline = objective.anchoring, objective.outline
     rows = next(rows for rows in part_list(objective.model).weights if rows.start == part.mixture)
     weights, number = np.exp(u[rows]) / np.exp(u[rows]).sum(), (part.weight or 0) - rows.start
@@ -155,10 +155,10 @@ def point_of(objective: Objective, phi: np.ndarray) -> np.ndarray:
 
 
 def _by_newton(objective: Objective, theta: np.ndarray) -> np.ndarray:
-    """A search of no steps, on no claims, gives theta and its Jacobian."""
+    """Invert `locate`. A search of no steps, on no claims, gives theta and its Jacobian."""
     u, nothing = starts(objective)[0][: len(theta)], packed(Tally.empty(), objective.model.axis)
     for _ in range(_NEWTON_STEPS):
-        if objective.design:  # each by a program that its fit has compiled
+        if objective.design:  # Each branch uses a program that its fit has already compiled.
             at = climbing.at_average_claim(objective, u, 0 * u)
         else:
             at = climbing.searches(objective, [u], nothing, steps=0)[0].expansion

@@ -19,11 +19,11 @@ _FLAT = 1e-4
 _REMAINING_GAIN = 1e-5
 # This far out, with this little information, rounding can swamp the curvature of a ridge. There a
 # search has converged only if it has next to nothing left to gain.
-_FAR_OUT, _FAINT, _NO_GAIN = 10.0, 0.1, 1e-8
+_FAR_OUT, _LITTLE_INFORMATION, _NO_GAIN = 10.0, 0.1, 1e-8
 # A parameter runs away if it moves by this much for a unit step along a ridge.
 _MOVES = 5e-3
 
-# (family, parameter, whether it grows) -> the law that it tends to, if nothing else runs away.
+# A key is a family, its only parameter that runs away, and whether that grows. It gives the limit.
 _LIMITS = {
     ("cosine_burr3_loss", "power", True): "cosine_frechet_loss",
     ("cosine_lomax_loss", "shape", True): "cosine_weibull_loss with shape 1",
@@ -48,7 +48,7 @@ _LIMITS = {
 class Verdict(NamedTuple):
     status: Status
     message: str
-    # Of phi, with the ridges held still.
+    # This is the covariance of phi, without the directions along any ridges.
     covariance: np.ndarray
     runaway: tuple[str, ...] = ()
     limiting_family: str | None = None
@@ -58,27 +58,29 @@ def failure(size: int, reason: str, status: Status = "failed") -> Verdict:
     return Verdict(status, reason, np.full((size, size), np.nan))
 
 
-def _is_bogged_down(point: np.ndarray, curvatures: np.ndarray, remaining: np.ndarray) -> np.ndarray:
+def _is_lost_in_rounding(
+    point: np.ndarray, curvatures: np.ndarray, remaining: np.ndarray
+) -> np.ndarray:
     is_far = np.abs(point).max(axis=-1) > _FAR_OUT
-    return is_far & (curvatures[..., 0] < _FAINT) & (remaining > _NO_GAIN)
+    return is_far & (curvatures[..., 0] < _LITTLE_INFORMATION) & (remaining > _NO_GAIN)
 
 
 def plainly_converged(objective: Objective, found: Search) -> tuple[np.ndarray, np.ndarray]:
-    """For a stack of searches: which need no `judge`, and their covariances."""
+    """Which of a stack of searches have converged and need no `judge`, and their covariances."""
     at = found.expansion
     curvatures, directions = np.linalg.eigh(at.hessian)
-    informed = np.maximum(curvatures, _FLAT)
-    remaining = np.sum(np.einsum("nij,ni->nj", directions, at.gradient) ** 2 / informed, axis=1) / 2
+    floored = np.maximum(curvatures, _FLAT)
+    remaining = np.sum(np.einsum("nij,ni->nj", directions, at.gradient) ** 2 / floored, axis=1) / 2
     moves = at.report_jacobian @ directions
     is_plain = np.isfinite(at.value) & (curvatures[:, 0] >= _FLAT) & (remaining <= _REMAINING_GAIN)
-    is_plain &= ~_is_bogged_down(found.point, curvatures, remaining)
+    is_plain &= ~_is_lost_in_rounding(found.point, curvatures, remaining)
     is_plain &= (ended_beyond_bounds(objective, found) <= 0).all(axis=1)
-    of_psi = (moves / informed[:, None]) @ moves.swapaxes(1, 2)
+    of_psi = (moves / floored[:, None]) @ moves.swapaxes(1, 2)
     return is_plain, objective.coefficients.covariance_of_phi(of_psi)
 
 
 def judge(objective: Objective, search: Search, collapse: Callable[..., str | None]) -> Verdict:
-    """`collapse` is one of the functions of that module, given the claims."""
+    """Classify the end of a search. `collapse` is a test from that module, bound to the claims."""
     at, shown, size = search.expansion, objective.shown, len(objective.coefficients.names)
     if not np.isfinite(at.value):
         return failure(size, "the likelihood is zero, or cannot be computed, at every start.")
@@ -88,11 +90,11 @@ def judge(objective: Objective, search: Search, collapse: Callable[..., str | No
     is_flat = curvatures < _FLAT
     remaining = np.sum(slopes[~is_flat] ** 2 / curvatures[~is_flat]) / 2
     stalled = remaining > _REMAINING_GAIN + 1e-13 * abs(at.value)
-    is_flat[0] |= _is_bogged_down(search.point, curvatures, remaining)
+    is_flat[0] |= _is_lost_in_rounding(search.point, curvatures, remaining)
     if cause := collapse(at.report, bool(is_past.any()), bool(stalled or is_flat.any())):
         return failure(size, cause, "degenerate")
     if is_past.any() or stalled:
-        # The ridge is the least informed direction, even where a wall has stiffened it.
+        # The ridge is the flattest direction, even where the barrier penalty adds curvature to it.
         free = np.abs(directions[~objective.is_fixed]).sum(axis=0) > 0.5
         is_flat[np.argmax(free)] = True
 
@@ -122,7 +124,7 @@ def judge(objective: Objective, search: Search, collapse: Callable[..., str | No
     lowest = ["-inf" if rule is constraints.real else "0" for rule in shown.constraints]
     paths = ", ".join(f"{shown.names[n]} -> {'inf' if is_up[n] else lowest[n]}" for n in away)
     message = f"the likelihood is flat or still rising as {paths or 'the parameters move'}"
-    if model.is_composite:  # its parameters can drift without running to either end
+    if model.is_composite:  # Its parameters can drift without running to either end.
         message = f"the likelihood is flat or still rising along {', '.join(runaway) or 'a ridge'}"
         message += ". A simpler law fits as well" * model.is_mixture
     message += f", toward {limit}." if limit else "."

@@ -13,7 +13,7 @@ from bayesloss.inference.objective.starts import starts
 from bayesloss.inference.objective.surface import Surface
 from bayesloss.numerics.trust_region import Search
 
-# Candidates: evenly spaced, then where most of the likelihood lies, then beside the best.
+# So many candidates are evenly spaced, then where most of the likelihood is, then beside the best.
 _GRID, _BY_MASS, _CLOSING_IN = 24, 40, 30
 # At every so many points of the grid, the search starts afresh as well.
 _AFRESH = 6
@@ -30,7 +30,7 @@ def require_held(objective: Objective, purpose: str) -> None:
 
 
 def trials(objective: Objective, points: list[np.ndarray]) -> Trials:
-    """What a refit searches, and from where. It cannot afford a profile, and tries a few places."""
+    """The objectives and starts of a refit. It tries a few thresholds, as a profile is too slow."""
     if (index := objective.free_threshold) is None:
         return [(objective, point) for point in points]
     low, high = objective.anchoring.span
@@ -76,7 +76,7 @@ def at_best_threshold(objective: Objective) -> Objective:
     z, height = likelihoods()
     best = float(z[np.argmax(height)])
     variance = np.trapezoid(height * (z - best) ** 2, z) / np.trapezoid(height, z)
-    # How the other parameters follow the threshold, over about a standard error.
+    # The other parameters' slopes in the threshold are taken over about a standard error.
     sides = np.clip(z.searchsorted(best + np.sqrt(variance) * np.array([-0.5, 0.5])), 1, len(z) - 1)
     low, high = z[sides[0] - 1], z[sides[1]]
     path = (found[high].expansion.report - found[low].expansion.report) / (high - low)
