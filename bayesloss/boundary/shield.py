@@ -35,7 +35,7 @@ def _on_host(result: Any) -> Any:
 
 def _is_on_a_gpu(argument: Any) -> bool:
     if isinstance(argument, Distribution):
-        return any(map(_is_on_a_gpu, jax.tree.leaves(argument)))
+        return any(map(_is_on_a_gpu, vars(argument).values()))
     is_array = isinstance(argument, jax.Array) and not isinstance(argument, jax.core.Tracer)
     return is_array and next(iter(argument.devices())).platform != "cpu"
 

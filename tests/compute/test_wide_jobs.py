@@ -14,6 +14,8 @@ from bayesloss.book.request import Request
 from bayesloss.compute.program import registry
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.bayes import chain
+from bayesloss.inference.model import carriers
+from bayesloss.inference.model.model import Model
 from bayesloss.quoting.years import simulate_chunk
 from bayesloss.results import catalogue
 from tests.support import burr_losses, on_the_wide_path
@@ -125,12 +127,45 @@ def test_a_treaty_is_the_same_from_a_call_for_each_million_years():
     assert len(calls) <= 10
 
 
-def test_the_shape_regression_is_the_same_in_five_calls():
+def test_the_shape_regression_is_the_same_from_one_wide_call():
     expected, found, calls = regression()
     assert found.status == expected.status == "converged"
     assert found.loglik == pytest.approx(expected.loglik, abs=1e-8)
     assert found.params == pytest.approx(expected.params, rel=1e-8)
-    assert len(calls) <= 5
+    assert sum(call.variant.is_wide for call in calls) == 1
+
+
+def test_a_ranking_of_regressions_on_compressed_cells_is_the_same():
+    draw = np.random.default_rng(5)
+    age = draw.integers(0, 4000, 30_000) * (draw.uniform(size=30_000) < 0.4) / 4000
+    losses = 100 + burr_losses(30_000, seed=5) * np.exp(age)
+    claims = bl.Claims(losses, deductible=100, covariates={"age": age})
+    keys = ["lomax", "burr12"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(carriers, "_WORTHWHILE_FROM", {})
+        expected, found, calls = on_both_paths(lambda: bl.compare(claims, keys, formula="age"))
+    for key in keys:
+        assert found[key].status == expected[key].status
+        assert found[key].loglik == pytest.approx(expected[key].loglik, abs=1e-6)
+    assert found.best.params == pytest.approx(expected.best.params, rel=1e-7)
+    # Each family tries its starts on a sample of the cells, and then searches on them all.
+    searched = [call.variant.static for call in calls if call.variant.is_wide]
+    assert len(searched) == 4
+    assert all(isinstance(model, carriers.Carrier) for model in searched)
+
+
+def test_profiles_and_refits_stay_on_the_processor():
+    fit = bl.fit(burr_losses(200), "weibull")
+
+    def job():
+        return fit.profile("shape")["loglik"], fit.bootstrap(20).draws["shape"]
+
+    expected, found, calls = on_both_paths(job)
+    for one, other in zip(found, expected, strict=True):
+        assert_allclose(one, other, rtol=1e-7)
+    searches = [call.variant for call in calls if isinstance(call.variant.static, Model)]
+    assert searches
+    assert not any(variant.is_wide for variant in searches)
 
 
 def test_the_shape_regression_has_the_same_posterior():
@@ -144,7 +179,8 @@ def test_many_short_chains_are_sound_and_take_no_more_calls_than_four():
     assert many.summary()["r_hat"].max() < 1.01
     assert_within_monte_carlo_error(few.posterior, many)
     assert 0 < calls_of_nuts(calls) <= calls_of_nuts(calls_of_four)
-    assert len(calls) <= 15
+    # The search for the modes and for the chains' starts stays on the processor.
+    assert {call.variant.program for call in calls if call.variant.is_wide} == {chain.advance}
 
 
 def test_every_program_lowers_for_cuda_and_loops_only_to_search_or_sample():
@@ -153,7 +189,7 @@ def test_every_program_lowers_for_cuda_and_loops_only_to_search_or_sample():
     assert len(variants) > 10
     for variant in variants:
         traced, name = variant.traced(), variant.program.function.__name__
-        may_loop = name in ("climb", "_climb", "_find_mode", "advance")
+        may_loop = name in ("_climb", "advance")
         assert str(traced.jaxpr).count("while[") == may_loop, name
         with jax.enable_x64(True):
             text = traced.lower(lowering_platforms=("cuda",)).as_text()
