@@ -105,7 +105,7 @@ def advance(
     def is_running(now: _Progress) -> Array:
         return (now.steps < steps) & ((now.leapfrogs < budget) | (now.steps < _MIN_STEPS))
 
-    def next_iteration(now: _Progress, _: None = None) -> tuple[_Progress, tuple[Array, Array]]:
+    def next_iteration(now: _Progress, _: Any = None) -> tuple[_Progress, tuple[Array, Array]]:
         key = jax.random.wrap_key_data(key_after(now.iterations), impl="threefry2x32")
         length = step_size(now.tuning[0])
         tree, (has_ended, diverging, leapfrogs, rate) = iterate(target, now.tree, length, key)

@@ -49,10 +49,8 @@ def _penalised_search(
         theta = locate(model, anchoring, u).theta
         law, shift = model.unit_law(theta)
         log_quantile = model.axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
-        penalty = (
-            barrier_penalty(model, anchoring, u, theta)
-            + strength * (log_quantile - target) ** 2 / 2
-        )
+        penalty = barrier_penalty(model, anchoring, u, theta)
+        penalty += strength * (log_quantile - target) ** 2 / 2
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 
     return minimise(partial(expand, function), start, anchoring.is_fixed, MOST_ITERATIONS)

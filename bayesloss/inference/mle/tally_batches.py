@@ -53,8 +53,8 @@ def _search_each(model: Model, jobs: Any) -> Any:
     """Run `climb` on each job's arguments. For a distance, also give the cdf's gradients."""
 
     def one(job: Any) -> Any:
-        start, _, data, _ = job
-        found = climb(model, *job, L2Penalty(0 * start, 0 * start))
+        start, anchoring, data, steps = job
+        found = climb(model, start, anchoring, data, steps, L2Penalty(0 * start, 0 * start))
         if not isinstance(data, Ranks):
             return found, None
         slopes = jax.jacfwd(lambda theta: distances.probabilities(*model.unit_law(theta), data))

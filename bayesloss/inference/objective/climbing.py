@@ -148,15 +148,17 @@ def barrier_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) 
 def _climb_in_turn(
     model: Model, starts: Array, count: Array, shared: Any, incumbent: Array, may_give_up: Array
 ) -> Array:
-    """Search from each start. A row holds a search's leaves end to end. `shared` goes to `climb`.
+    """Search from each start. A row holds a search's leaves end to end.
 
     A call costs as much as a small search. Once the searches prove long, the remaining starts are
     left for threads, and their rows are NaN.
     """
 
+    anchoring, blocks, steps, l2 = shared
+
     def one(state: Any) -> Any:
         place, spent, incumbent, rows = state
-        found = climb(model, starts[place], *shared, incumbent)
+        found = climb(model, starts[place], anchoring, blocks, steps, l2, incumbent)
         row = jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(found)])
         incumbent = jnp.where(may_give_up & (place == 0), found.expansion.value, incumbent)
         return place + 1, spent + found.iterations, incumbent, rows.at[place].set(row)

@@ -80,10 +80,10 @@ class Surface:
 
     def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
         """Minimise the barrier and L2 penalties less the log-likelihood. The search reports psi."""
-        raise NotImplementedError
+        return self.searches([start], l2)[0]
 
     def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
-        """Search from each of the points that may lead to the best maximum."""
+        """Search from these points. Those that cannot lead to the best maximum may be dropped."""
         raise NotImplementedError
 
     def derivatives(self, psi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -135,9 +135,6 @@ class TallySurface(Surface):
     blocks: Blocks
     # These are the results of `collapse`, keyed by its arguments.
     causes: dict[Any, str | None] = field(default_factory=dict, init=False, compare=False)
-
-    def search(self, start: np.ndarray, l2: L2Penalty | None = None) -> Search:
-        return self.searches([start], l2)[0]
 
     def searches(self, points: list[np.ndarray], l2: L2Penalty | None) -> list[Search]:
         return climbing.searches(self.objective, points, self.blocks, l2)
