@@ -30,7 +30,7 @@ def _take_the_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of small objects, and nearly all of them last. Collecting
     # at the usual rate, and again on the way out, would cost over a second.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
 
 

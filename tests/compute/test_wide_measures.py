@@ -79,15 +79,18 @@ def test_every_class_of_a_regression_is_in_the_same_call():
     assert len(calls_for_the_same(layer_table, draws, ATTACHMENTS, 1e4, at=at)) == 1
 
 
-def test_annual_figures_of_all_draws_and_two_levels_are_a_call_for_each_grid():
+def test_annual_figures_of_widely_spread_draws_are_the_same_and_more_draws_add_no_calls():
     draws, levels = burr(), np.array([0.99, 0.995])
     policy = Policies.single(500.0, 5000.0)
     process = ClaimProcess(draws.fitted.model, draws.phis[None], Counts(5.0), 0.0, policy)
     expected = annual_figures.figures(process.totals(), levels)[0]
     with on_the_wide_path() as calls:
         assert_allclose(annual_figures.figures(process.totals(), levels)[0], expected, rtol=1e-9)
-    sizes = [call.variant.options for call in calls]
-    assert len(set(sizes)) == len(sizes)
+    with on_the_wide_path() as more:
+        annual_figures.figures(
+            process._replace(thetas=np.tile(process.thetas, (3, 1))).totals(), levels
+        )
+    assert len(more) == len(calls)
 
 
 def test_layers_in_parts_have_the_figures_of_layers_all_at_once(monkeypatch):
