@@ -34,9 +34,10 @@ def prepare(ranking: Comparison, request: Request) -> None:
     tasks: list[Callable[[], Any]] = []
     if request.wants_posterior and would_sample(ranking):
         tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
-    fits = [fit for _, fit in uncertainty_of(ranking.average).members if fit.fitted.slot]
-    asked = [(VAR_AND_TVAR, 0.99), *[(LAYER_COST, 0.0, 1.0)] * bool(request.layers)]
-    for law in (uncertainty_of(answer), *{fit.fitted.slot.carrier: fit for fit in fits}.values()):
+    plausible = uncertainty_of(ranking.average).members
+    carried = {fit.fitted.slot.carrier: fit for _, fit in plausible if fit.fitted.slot}
+    asked: list[Any] = [(VAR_AND_TVAR, 0.99), *[(LAYER_COST, 0.0, 1.0)] * bool(request.layers)]
+    for law in (uncertainty_of(answer), *carried.values()):
         given = law.fitted.model, law.points(16)
         for measure, *arguments in asked:
             work = partial(batches.values, measure, *given, *arguments, 0.0, slot=law.fitted.slot)

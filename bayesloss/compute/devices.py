@@ -51,8 +51,9 @@ def _place() -> _Place:
         return place
     setting = _execution()
     chosen = callers_device() or (None if setting == "wide" else host())
-    is_one = chosen is not None and not isinstance(chosen, str)
-    devices = [chosen] if is_one else jax.local_devices(backend=chosen)
+    devices: list[Any] = (
+        [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+    )
     return _Place(devices, devices[0].platform != "cpu" if setting == "auto" else setting == "wide")
 
 

@@ -95,7 +95,7 @@ def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     (first, *others), structure = jax.tree.flatten(jax.jit(function)(*arguments))
     # Marking one result marks the call that gives it.
     first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-    return structure.unflatten([first, *others])
+    return jax.tree.unflatten(structure, [first, *others])
 
 
 # Every program of this process.
@@ -175,7 +175,7 @@ def _build(variant: Variant) -> Any:
 
 def cpu_options(effort: Effort) -> dict[str, Any]:
     """For XLA, where they overrule XLA_FLAGS."""
-    options = {
+    options: dict[str, Any] = {
         # Fast math would assume that no number is infinite.
         "xla_cpu_enable_fast_math": False,
         # Higher levels compile for a third longer, and the programs run no faster.

@@ -27,7 +27,7 @@ _REPRESENTATIVES, _BIAS_SAMPLE, _LARGEST_WEIGHT = 512, 2048, 1e12
 
 
 def hazard_within(
-    model: Model, laws: Laws, loss: Any, above: Any, below: Any, slot: CarrierSlot | None = None
+    model: Model, laws: Laws, loss: Any, above: Any, below: Any, *, slot: CarrierSlot | None = None
 ) -> Any:
     """Minus the log of the share of the window's probability that lies beyond `loss`."""
     if np.isinf(below).all():
