@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesloss as bl
 from bayesloss.book import annual
@@ -11,6 +11,7 @@ from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.policies import Policies
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.inference.evaluate import annual_figures
+from bayesloss.inference.evaluate.annual_grids import Predictive
 from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
 from bayesloss.inference.model.model import Model
 from tests.support import real_claims
@@ -82,6 +83,48 @@ def test_a_table_matches_the_gamma_series_and_carries_both_uncertainties(fit):
     assert_allclose(wider.estimate, table.estimate)
     width = np.log(wider.upper[0] / wider.lower[0])
     assert width == pytest.approx(2 * 1.96 * (1 / 60 + 1 / 400) ** 0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("rate", [1e-4, 40, 1000, 20_000])
+@pytest.mark.parametrize(
+    "shares", [(0, np.inf), (0, 0.01), (0.5, 0.3), (0.98, 0.05), (1.01, np.inf)]
+)
+@pytest.mark.parametrize("draws", [1, 65])
+def test_any_book_under_any_aggregate_terms_matches_the_gamma_series(rate, shares, draws):
+    """The terms are shares of the mean, so that most years are far above some and below others."""
+    scales = 7 * np.exp(np.linspace(0, 0.02, draws))
+    (start, most), tail = np.multiply(shares, 7 * max(rate, 1)), min(rate / 3, 0.005)
+    n = np.arange(max(int(rate - 9 * rate**0.5), 1), int(rate + 9 * rate**0.5) + 30)[:, None]
+    pmf = stats.poisson.pmf(n[:, 0], rate)
+
+    def expected(scale):
+        def premium(x):
+            above = n * scale * special.gammaincc(n + 1, x / scale)
+            return x < np.inf and np.mean(pmf @ (above - x * special.gammaincc(n, x / scale)))
+
+        def excess(x):
+            return np.mean(pmf @ special.gammaincc(n, x / scale)) - tail
+
+        var = np.clip(optimize.brentq(excess, 0, 9 * rate + 500, rtol=1e-7), start, start + most)
+        tvar = var - start + (premium(var) - premium(start + most)) / tail
+        return [premium(start) - premium(start + most), var - start, tvar]
+
+    thetas = np.log(scales)[None, :, None]
+    totals = ClaimProcess(Model.of("exponential"), thetas, Counts(rate), 0.0).totals()
+    asked = np.array([1 - tail]), (start, most)
+    own, errors = annual_figures.figures(totals, *asked)
+    assert errors.max() <= annual_figures.TOLERANCE
+    assert_allclose(own[:, -1], expected(scales[-1:]), 1e-3)
+    if rate < 1e4:  # beyond, the series takes too long over every draw
+        mixed = annual_figures.figures(Predictive([(1.0, totals)]), *asked)[0]
+        assert_allclose(mixed[:, 0], expected(scales), 1e-3)
+
+
+@pytest.mark.parametrize("index", [0.05, 0.5, 3])
+def test_a_rare_claim_of_any_tail_gives_the_years_var(index):
+    rate, tails = 1e-4, np.array([5e-5, 1e-6])
+    table = bl.Book(rate, bl.Lomax(1e-3, index)).annual(1 - tails)
+    assert_allclose(table["estimate"][1:3], 1e-3 * ((rate / tails) ** (1 / index) - 1), 2e-3)
 
 
 def test_draws_under_aggregate_terms_match_simulation_and_the_mean_decides_finiteness():

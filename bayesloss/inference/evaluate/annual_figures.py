@@ -40,8 +40,9 @@ def _groups(levels: np.ndarray) -> list[list[int]]:
 def _first_ends(law: Totals | Predictive, tail: float) -> np.ndarray:
     if isinstance(law, Predictive):
         return np.max([_first_ends(own, tail).max() for _, own in law.members], keepdims=True)
-    ranges = np.nan_to_num(law.likely_bound(tail) - law.lowest(), nan=law.large)
-    return law.lowest() + np.quantile(ranges, _SERVED)
+    start = law.window()[0]
+    ranges = np.nan_to_num(law.likely_bound(tail) - start, nan=law.large)
+    return start + np.quantile(ranges, _SERVED)
 
 
 def _held(ends: np.ndarray, marks: np.ndarray) -> np.ndarray:
@@ -54,7 +55,7 @@ def _up_to_var(
     law: Totals | Predictive, rows: np.ndarray, ends: np.ndarray, size: int, *asked: np.ndarray
 ) -> tuple[Reading, np.ndarray]:
     """Each grid's end is moved until it resolves the largest VaR. With those ends."""
-    ends, lowest, marks = _held(ends, asked[1]), law.lowest(rows), asked[1]
+    ends, lowest, marks = _held(ends, asked[1]), law.window(rows)[0], asked[1]
     found = law.read(rows, ends, size, *asked)
     for move in range(1, _MOST_MOVES):
         var, spans = found.value_at_risk.max(axis=(1, 2)), np.maximum(ends - lowest, 1e-3 * ends)
@@ -83,7 +84,7 @@ def _on_grids(
     excess = np.maximum(limited[..., 1:2] - np.delete(limited, 1, axis=-1), 0.0)
     paid = np.clip(var - deductible, 0.0, top - deductible)
     tvar = np.minimum(paid + excess[..., 1:] / tails, top - deductible)
-    largest, lowest = var.max(axis=(1, 2)), law.lowest(rows)
+    largest, lowest = var.max(axis=(1, 2)), law.window(rows)[0]
     tighter = np.where(largest > 0, np.fmin(ends, largest + 0.25 * np.abs(largest - lowest)), ends)
     return np.concatenate([excess[..., :1], paid, tvar], axis=-1), tighter
 

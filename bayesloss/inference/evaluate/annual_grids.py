@@ -25,9 +25,8 @@ from bayesloss.distributions.payouts.lattice import KEPT, LEFT_DEVIATIONS, Latti
 _POINTS_A_CALL, _POINTS_AT_ONCE = 2**16, 2**22
 # A rough table of the claims has this many knots, each twice the last.
 _KNOTS = 30
-# The first cell of that table is so thin, beside the deductible and beside its last knot, that its
-# mean is the probability of a payment.
-_THIN, _THINNEST = 1e-9, 1e-30
+# Its first cell is this share of the deductible, so that its mean is the probability of a payment.
+_THIN = 1e-9
 
 
 class Reading(NamedTuple):
@@ -101,7 +100,7 @@ class Totals:
     @cached_property
     def _rough(self) -> tuple[np.ndarray, np.ndarray]:
         """Knots from 0 to the limit, and by draw the area under a claim's survival between them."""
-        thin = max(_THIN * self.deductible, _THINNEST * self.large)
+        thin = _THIN * self.deductible
         inner = np.maximum(self.large * 0.5 ** np.arange(_KNOTS), thin)
         knots = np.unique(np.r_[0, thin, inner, self.limit].clip(max=self.limit))
         return knots, self.costs(np.arange(len(self)), knots[:-1], np.diff(knots)).T
@@ -127,11 +126,16 @@ class Totals:
     def _body(self) -> tuple[np.ndarray, ...]:
         return self._capped(1.0)[1:]
 
-    def lowest(self, rows: Any = slice(None), step: Any = 0.0) -> np.ndarray:
-        """Where a grid of this step can start. Rounding claims to a grid spreads their total."""
+    def window(self, rows: Any = slice(None), step: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Where a grid of this step can start, and how far it must then reach.
+
+        Rounding claims to a grid spreads their total. A claim is cut to the grid's length, so a
+        grid that starts above 0 has to be long enough for the claims that bring the total there.
+        """
         mean, variance = (part[rows] for part in self._body)
         added = 4 * step * np.minimum(self.counts.rate[rows] * step, mean)
-        return np.fmax(mean - LEFT_DEVIATIONS * np.sqrt(variance + added), 0.0)
+        start = np.fmax(mean - LEFT_DEVIATIONS * np.sqrt(variance + added), 0.0)
+        return start, np.where(start > 0, mean, 0.0)
 
     def likely_bound(self, tail: float) -> np.ndarray:
         """A total somewhat above the one exceeded with this probability: only a first guess."""
@@ -150,11 +154,12 @@ class Totals:
 
     def read(self, rows: np.ndarray, ends: np.ndarray, size: int, *asked: np.ndarray) -> Reading:
         """These draws at some tails and marks, on grids that reach at least to their ends."""
-        ranges = np.maximum(ends - self.lowest(rows), 1e-6 * ends)
+        start, least = self.window(rows)
+        ranges = np.maximum(ends, least) - start
         octaves, readings = np.floor(np.log2(ranges.max() / ranges)), []
         for octave in np.unique(octaves):
             own, reach = rows[octaves == octave], ends[octaves == octave]
-            step, skipped = grid_to(reach, size, partial(self.lowest, own), self.aligned)
+            step, skipped = grid_to(reach, size, partial(self.window, own), self.aligned)
             readings.append(self._on_grid(own, step, skipped, size, *asked))
         places = np.argsort(np.argsort(octaves, kind="stable"))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[places], *readings)
@@ -173,6 +178,7 @@ class Totals:
         edges = np.minimum(
             np.arange(min(kept, np.ceil(self.limit / step - 1e-9)) + 1) * step, self.limit
         )
+        paying = areas[:, 0] / knots[1] if self.deductible else np.ones(len(self))
         at_once, results = max(_POINTS_AT_ONCE // size, 1), []
 
         def of_batch(first: int, costs: np.ndarray, batch: np.ndarray) -> Any:
@@ -181,7 +187,7 @@ class Totals:
             np.divide(costs[:, batch].T, step, claims[:, : len(costs)])
             counts = jax.tree.map(lambda part: part[own], self.counts)
             weights = padded(np.full(count, 1 / len(rows)), len(batch), 1)
-            draws = claims, counts, areas[own, 0] / knots[1], skipped[first + batch], weights
+            draws = claims, counts, paying[own], skipped[first + batch], weights
             reading, sums = _transformed(_Transform(), *draws, tails, marks / step)
             return Reading(*(step * part[:count] for part in reading)), sums
 
@@ -203,13 +209,15 @@ class Totals:
 
 
 def grid_to(
-    ends: Any, size: int, lowest: Callable[[float], Any], aligned: Callable[[float], float]
+    ends: Any, size: int, window: Callable[[float], Any], aligned: Callable[[float], float]
 ) -> tuple[float, Any]:
     """A step with which a transform reaches these ends, and how many steps lie below its start."""
     step, room = 0.0, KEPT * size - 8
-    while (needed := np.max(np.maximum(ends - lowest(step), 1e-6 * ends)) / room) > step:
+    while True:
+        start, least = window(step)
+        if not (needed := np.max(np.maximum(ends, least) - start) / room) > step:
+            return step, 2 * np.floor(start / (2 * step))
         step = aligned(1.02 * needed)
-    return step, 2 * np.floor(np.minimum(lowest(step), ends) / (2 * step))
 
 
 @dataclass
@@ -225,12 +233,14 @@ class Predictive:
     def mean(self) -> np.ndarray:
         return np.array([sum(weight * own.mean.mean() for weight, own in self.members)])
 
-    def lowest(self, rows: Any = slice(None), step: float = 0.0) -> np.ndarray:
-        return np.array([min(own.lowest(step=step).min() for _, own in self.members)])
+    def window(self, rows: Any = None, step: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """That of the draw which starts lowest."""
+        starts, ends = np.hstack([own.window(step=step) for _, own in self.members])
+        return starts[lowest := [starts.argmin()]], ends[lowest]
 
     def _grids(self, end: Any, size: int) -> list[Lattice]:
-        lowest, first = partial(self.lowest, None), self.members[0][1]
-        step, (skipped,) = grid_to(end, size, lowest, first.aligned)
+        first = self.members[0][1]
+        step, (skipped,) = grid_to(end, size, partial(self.window, None), first.aligned)
         grids = first.mixed(step, skipped, size)
         parts = [
             [(weight * grid.cells, weight * grid.first) for grid in own.mixed(step, skipped, size)]
