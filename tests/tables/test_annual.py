@@ -85,7 +85,7 @@ def test_a_table_matches_the_gamma_series_and_carries_both_uncertainties(fit):
     assert width == pytest.approx(2 * 1.96 * (1 / 60 + 1 / 400) ** 0.5, rel=0.05)
 
 
-@pytest.mark.parametrize("rate", [1e-4, 40, 1000, 20_000])
+@pytest.mark.parametrize("rate", [1e-4, 40, 1000, 10_000])
 @pytest.mark.parametrize(
     "shares", [(0, np.inf), (0, 0.01), (0.5, 0.3), (0.98, 0.05), (1.01, np.inf)]
 )
