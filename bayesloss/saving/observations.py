@@ -1,7 +1,7 @@
 """The claims behind a result. Of a stream, only its summaries are kept."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -10,34 +10,25 @@ from bayesloss.data.io.column_roles import ColumnRoles
 from bayesloss.data.io.streams import ClaimStream, spent
 from bayesloss.data.observations import Observations
 from bayesloss.data.period import date_column
-from bayesloss.data.tally import Bands, Points, Tally
+from bayesloss.data.tally import Bands, Tally
 
 # The saved keys. Those of right truncation are written only for claims that have it.
 _COLUMNS = ("loss", "upper", "deductible", "limit", "weight")
-_KEYS = {Points: ("x", "weight"), Bands: ("lower", "upper", "weight")}
-_TALLY = {
-    "exact": Points,
-    "censored": Points,
-    "deductibles": Points,
-    "bands": Bands,
-    "count": float,
-    "smallest_deductible": float,
-}
-_TRUNCATED_TALLY = _TALLY | {"windows": Bands, "censored_in_windows": Bands, "ceiling": float}
+_TALLY = ("exact", "censored", "deductibles", "bands", "count", "smallest_deductible")
+_TRUNCATED_TALLY = (*_TALLY, "windows", "censored_in_windows", "ceiling")
+_KINDS = get_type_hints(Tally)
 
 
 def _tally_entry(tally: Tally) -> dict[str, Any]:
-    entry = {}
-    for name, kind in (_TRUNCATED_TALLY if len(tally.windows.weight) else _TALLY).items():
-        part = getattr(tally, name)
-        entry[name] = part if kind is float else {key: getattr(part, key) for key in _KEYS[kind]}
-    return entry
+    names = _TRUNCATED_TALLY if len(tally.windows.weight) else _TALLY
+    parts = {name: getattr(tally, name) for name in names}
+    return {name: part if _KINDS[name] is float else part._asdict() for name, part in parts.items()}
 
 
 def _tally(entry: dict[str, Any]) -> Tally:
     parts: list[Any] = [
-        entry[name] if kind is float else kind(*(entry[name][key] for key in _KEYS[kind]))
-        for name, kind in (_TRUNCATED_TALLY if "windows" in entry else _TALLY).items()
+        entry[name] if _KINDS[name] is float else _KINDS[name](**entry[name])
+        for name in (_TRUNCATED_TALLY if "windows" in entry else _TALLY)
     ]
     return Tally(*parts)
 
