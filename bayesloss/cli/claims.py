@@ -32,7 +32,7 @@ def load_claims(options: argparse.Namespace, needs_rows: bool = False) -> Any:
 def idle_options(options: argparse.Namespace, claims: Any) -> list[str]:
     """A warning for each option that had nothing in these claims to act on."""
     stated, idle = reading_options(options), []
-    own = DATASETS[options.source].columns if options.source in DATASETS else {}
+    own = DATASETS.get(options.source, {}).get("columns", {})
     if "deductible" not in own | stated:
         needing = [name for name in ("payments", "below_deductible") if name in stated]
         idle += [f"{flag(name)} has no effect without --deductible." for name in needing]

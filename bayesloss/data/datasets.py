@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -15,16 +15,8 @@ from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, require_known
 
 _FOLDER = Path(__file__).with_name("bundled")
-
-
-class Dataset(NamedTuple):
-    contents: str
-    credit: str
-    columns: dict[str, Any] = {}
-
-
-_CATALOGUE = tomllib.loads((_FOLDER / "catalogue.toml").read_text("utf-8"))
-DATASETS = {name: Dataset(**entry) for name, entry in _CATALOGUE.items()}
+# By name: its `contents`, its `credit`, and as `columns` any arguments with which it is read.
+DATASETS = tomllib.loads((_FOLDER / "catalogue.toml").read_text("utf-8"))
 
 
 def available() -> pd.DataFrame:
@@ -43,8 +35,8 @@ def available() -> pd.DataFrame:
     >>> bl.datasets.available().loc["danish_fire", "contents"]
     'Fire losses of 1980 to 1990 in million DKK, recorded from 1 up'
     """
-    rows = [{"contents": entry.contents, "credit": entry.credit} for entry in DATASETS.values()]
-    return pd.DataFrame(rows, pd.Index(list(DATASETS), name="name"))
+    names = pd.Index(list(DATASETS), name="name")
+    return pd.DataFrame(list(DATASETS.values()), names, ["contents", "credit"])
 
 
 def load(name: str) -> Claims:
@@ -74,7 +66,7 @@ def load(name: str) -> Claims:
 def load_with(name: str, columns: dict[str, Any]) -> Claims:
     """With some arguments of `read_claims` in place of the data set's own."""
     require_known("data set", name, DATASETS)
-    options = DATASETS[name].columns | columns
+    options = DATASETS[name].get("columns", {}) | columns
     for option in options.keys() & {"sheet", "encoding", "stream"}:
         raise InputError(f"{option} applies to files, not to the data set {name}.")
     spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
