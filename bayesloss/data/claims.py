@@ -483,8 +483,6 @@ def _beside(covariates: Any, **named: Any) -> list[Any]:
     except (TypeError, ValueError) as error:
         raise InputError(f"covariates must be a table with one row per claim: {error}") from None
     # The numbers that pandas gives to the rows of an array are no labels.
-    if index_of(covariates) is not None:
-        *rest, frame = aligned(named | {"covariates": frame}).values()
-    else:
-        rest = list(aligned(named).values())
-    return [*rest[1:], converted(frame, native)]
+    named = aligned(named if index_of(covariates) is None else named | {"covariates": frame})
+    frame = converted(named.pop("covariates", frame), native)
+    return [*named.values(), frame][1:]
