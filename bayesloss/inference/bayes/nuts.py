@@ -21,7 +21,7 @@ _EXTREME_DRAWS = 3
 # With fewer terms of the likelihood than this over all chains, a GPU mostly waits for its kernels.
 _TERMS_FOR_A_GPU = 8192
 # About the least that a transition costs one core, and what each term adds to that.
-_SECONDS_A_TRANSITION, _SECONDS_A_TERM = 3e-4, 5e-8
+_SECONDS_A_TRANSITION, _SECONDS_A_TERM = 1e-4, 5e-8
 
 
 def _core_seconds(objective: Objective, sizes: Sizes, is_uncompressed: bool) -> float:
