@@ -97,12 +97,14 @@ class _Prior(NamedTuple):
     contagion: np.ndarray
     # The variances of a year's step in the size and in the frequency.
     steps: np.ndarray
+    # Equally likely values of the size's trend. It is 0 if the stated path is all.
+    rates: np.ndarray
 
     @staticmethod
-    def of(timeline: Timeline, trend: StatedTrend, shares: np.ndarray) -> "_Prior":
-        """`shares` weighs the years of the history in the average size."""
+    def of(timeline: Timeline, trend: StatedTrend) -> "_Prior":
+        """The years of the history count in the average size by their exposure."""
         times, count = timeline.times - timeline.years[0], len(timeline.times)
-        centred = np.eye(count) - np.append(shares, 0)
+        centred = np.eye(count) - np.append(timeline.exposure / timeline.exposure.sum(), 0)
         line, walk = centred @ times, centred @ np.minimum.outer(times, times) @ centred.T
         noise, none = centred @ np.equal.outer(times, times) @ centred.T, np.zeros((count, count))
         sloped = np.r_[0 * line, line, 1]
@@ -118,7 +120,8 @@ class _Prior(NamedTuple):
             variances[:, :3] = 0
         mean, slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
         covariance = np.tensordot(variances, parts, 1)
-        return _Prior(mean, slope, covariance, variances[:, -1], variances[:, [0, 3]])
+        rates = np.zeros(1) if trend.rates is None else trend.rates
+        return _Prior(mean, slope, covariance, variances[:, -1], variances[:, [0, 3]], rates)
 
 
 class LevelModel:
@@ -130,9 +133,8 @@ class LevelModel:
         From the years' log cost levels, `curves` gives the values and the slopes of the basis of g,
         by year, bin and function.
         """
-        self._timeline, self._rates = timeline, trend.rates
+        self._timeline, self._prior = timeline, _Prior.of(timeline, trend)
         self._counts, self._curves = counts, curves
-        self._prior = _Prior.of(timeline, trend, timeline.exposure / timeline.exposure.sum())
 
     @staticmethod
     def of_counts(timeline: Timeline, counts: np.ndarray) -> "LevelPosterior":
@@ -155,8 +157,8 @@ class LevelModel:
     def _mode(self, counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float]:
         """Under an average prior. With the variance of each cell's own noise, as from heaps."""
         prior, knots = self._prior, self._curves(np.zeros(1))[0].shape[-1]
-        spread = 0.0 if self._rates is None else _robust_variance(self._rates)
-        levels = prior.mean + prior.slope * (0.0 if self._rates is None else np.median(self._rates))
+        spread = _robust_variance(prior.rates)
+        levels = prior.mean + prior.slope * np.median(prior.rates)
         covariance = prior.covariance.mean(axis=0) + spread * np.outer(prior.slope, prior.slope)
         root = block_diag(_root(covariance), np.eye(knots) / np.sqrt(_CURVE_PRECISION))
         centre = np.append(levels, np.full(knots, np.log(counts.sum() / exposure.sum())))
@@ -201,7 +203,7 @@ class LevelModel:
         through_curve = np.linalg.solve(curve_curvature, information[curve, levels])
         information = information[levels, levels] - information[levels, curve] @ through_curve
         gradient = gradient[:, levels] - gradient[:, curve] @ through_curve
-        return LevelPosterior(self._timeline, self._prior, self._rates, information, gradient)
+        return LevelPosterior(self._timeline, self._prior, information, gradient)
 
 
 def _robust_variance(rates: np.ndarray) -> float:
@@ -212,16 +214,10 @@ class LevelPosterior:
     """The log-likelihood of levels x is gradient @ x - x @ information @ x / 2, by version."""
 
     def __init__(
-        self,
-        timeline: Timeline,
-        prior: _Prior,
-        rates: np.ndarray | None,
-        information: np.ndarray,
-        gradient: np.ndarray,
+        self, timeline: Timeline, prior: _Prior, information: np.ndarray, gradient: np.ndarray
     ) -> None:
         self._timeline, self._prior, self._information = timeline, prior, information
         self._years_ahead = max(timeline.year - timeline.years[-1], 0)
-        self._rates = np.zeros(1) if rates is None else rates
         self._gradient = gradient - prior.mean @ information
         widened = np.eye(len(information)) + information @ prior.covariance
         self._inverse, self._log_volume = np.linalg.inv(widened), np.linalg.slogdet(widened)[1]
@@ -239,7 +235,7 @@ class LevelPosterior:
     def draws(self, versions: np.ndarray, generator: np.random.Generator) -> Levels:
         """One for each entry of `versions`."""
         prior, gradient = self._prior, self._gradient[versions % len(self._gradient)]
-        rates = self._rates
+        rates = prior.rates
         # By grid point, the log-likelihood of the trend t is slope * t - curvature * t ** 2 / 2.
         through = prior.slope @ self._inverse
         slope, curvature = gradient @ through.T, through @ self._information @ prior.slope
