@@ -12,7 +12,6 @@ from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.members import Member, ResultMember
 from bayesloss.book.policies import Policies
 from bayesloss.book.profile import Profile
-from bayesloss.book.projection import YearlyCount
 from bayesloss.book.request import DATES, is_projected, require_one_frequency
 from bayesloss.boundary.caller import warn
 from bayesloss.data.claims import Claims, written_terms
@@ -64,17 +63,6 @@ def _own_profile(result: Uncertainty, multiplicity: Any) -> tuple[Profile, str]:
         law = first.fitted.model, first.points(200)[:, None], deductible, first.fitted.floor()
         weight = weight * np.exp(np.median(batches.values(CUMULATIVE_HAZARD, *law)[0], axis=0))
     return Profile(*terms, weight / weight.sum(), covariates), words
-
-
-def _yearly_count(
-    result: Uncertainty, frequency: Any, volumes: Any, date: str | None, multiplicity: Any
-) -> YearlyCount:
-    if not is_projected(frequency):
-        return projection.given(frequency, result.fitted.floor())
-    record = Record.of(result.fitted.observations.claims, date)
-    # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
-    # each deductible, so the rate times that chance is the rate of large claims, which is enough.
-    return projection.projected(record, volumes, multiplicity())
 
 
 def _unseen_ratios(law: Uncertainty, severity: Any) -> np.ndarray | None:
@@ -153,7 +141,13 @@ def book_of(
         raise InputError("the dates give the frequency of all the claims. With at=, give its own.")
     require_one_frequency(frequency, exposure)
     volumes = None if exposure is None else exposure_by_year(exposure)
-    count = _yearly_count(result, frequency, volumes, date, multiplicity)
+    # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
+    # each deductible, so the rate times that chance is the rate of large claims, which is enough.
+    if is_projected(frequency):
+        record = Record.of(fitted.observations.claims, date)
+        count = projection.projected(record, volumes, multiplicity())
+    else:
+        count = projection.given(frequency, floor)
     if not (is_given := profile is not None):
         profile, words = _own_profile(result, multiplicity)
     else:
