@@ -297,4 +297,4 @@ class Development:
             cost_levels = np.exp(levels[first : first + width]).take(year, axis=1)
             part = self._simulate_batch(cost_levels, generator)
             parts.append(part._replace(version=part.version + first))
-        return Changes.joined(parts)
+        return Changes.of(*map(np.concatenate, zip(*parts, strict=True)))

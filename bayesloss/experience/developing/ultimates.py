@@ -1,6 +1,6 @@
 """Simulated versions of a listing at ultimate, each stored as changes from the latest amounts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +19,6 @@ class Changes(NamedTuple):
     @staticmethod
     def of(version: np.ndarray, claim: np.ndarray, amount: np.ndarray) -> "Changes":
         return Changes(version.astype(np.int16), claim.astype(np.int32), amount.astype(np.float32))
-
-    @staticmethod
-    def joined(parts: Sequence["Changes"]) -> "Changes":
-        return Changes.of(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class LateClaims(NamedTuple):
