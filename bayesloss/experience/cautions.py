@@ -8,7 +8,6 @@ from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.formatting import plainly
-from bayesloss.inference.objective.status import Verdict
 
 # With a larger standard error, the sizes give less information on the trend than the prior does.
 _VAGUE_TREND = 0.025
@@ -117,10 +116,3 @@ def of_trend(trend: StatedTrend, error_from_sizes: float, years: int) -> list[st
         "little, as they do in a Pareto tail. The price depends on the two together, which the "
         "counts show. The split, and so the trend, comes from a prior that frequency moves slowly."
     ]
-
-
-def of_family(key: str, verdicts: list[Verdict]) -> list[str]:
-    ridges = [verdict for verdict in verdicts if verdict.status == "boundary"]
-    if not ridges:
-        return []
-    return [f"the {key} fit has no interior maximum, so intervals are rough: {ridges[0].message}"]

@@ -38,7 +38,6 @@ class FamilyFits:
         if self.model.axis.end < np.inf:
             raise InputError(f"{self.model.key} is a law on (0, 1), and cannot follow a trend.")
         self._fits = [self._fit(claims, formula) for claims in pooled.versions]
-        self.verdicts = [fit.verdict for fit in self._fits]
         self._phis = [generator.permutation(_draws(fit))[: pooled.run] for fit in self._fits]
 
     def _fit(self, claims: Claims, formula: Any) -> DeltaMethod:
@@ -47,6 +46,12 @@ class FamilyFits:
         fit = DeltaMethod.of(objective, estimate(objective, "mle", False))
         fit.require("forecast", fit.is_usable)
         return fit
+
+    def cautions(self) -> list[str]:
+        """Warn of the first fit that ended on a ridge, if any did."""
+        ridges = [fit.verdict.message for fit in self._fits if fit.verdict.status == "boundary"]
+        problem = f"the {self.model.key} fit has no interior maximum, so intervals are rough"
+        return [f"{problem}: {message}" for message in ridges[:1]]
 
     def payments(self, profile: Profile) -> tuple[np.ndarray, np.ndarray]:
         """`tabulated`'s result for these policies, which must have any formula's covariates."""

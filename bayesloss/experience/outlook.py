@@ -148,10 +148,8 @@ def outlook_of(
     pattern = None if pattern is None else Pattern.of(pattern)
     profile = None if profile is None else Profile.of(profile)
     _check_arguments(histories, family, formula, pattern)
-    warnings, inputs = (
-        cautions.of_ties(histories),
-        as_given(listed, volumes, stated, pattern, profile),
-    )
+    warnings = cautions.of_ties(histories)
+    inputs = as_given(listed, volumes, stated, pattern, profile)
     is_family = family is not None
     ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator, is_family)
     posterior = large[0] if large else of_all
@@ -187,7 +185,7 @@ def outlook_of(
     warnings += cautions.of_listing(histories, ultimates, pattern is not None or final)
     warnings += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
-        warnings += cautions.of_family(fits.model.key, fits.verdicts)
+        warnings += fits.cautions()
     if regression:
         warnings += regression.cautions(None if profile is own else profile)
     if profile:
