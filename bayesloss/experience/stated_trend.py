@@ -66,21 +66,15 @@ def stated_trend(trend: Any, timeline: Timeline) -> StatedTrend:
         return StatedTrend(_CENTRE + _SCALE * stdtrit(_DEGREES, _SHARES), flat, "estimated")
     if isinstance(trend, Distribution | Between):
         return _of_prior(trend, flat)
-    is_text = isinstance(trend, str)
-    if isinstance(trend, Mapping | pd.Series | pd.DataFrame | os.PathLike) or (
-        is_text
-        and fraction(trend) is None
-        and Path(path_and_sheet(trend)[0]).expanduser().is_file()
-    ):
+    is_text, is_number = isinstance(trend, str), isinstance(trend, Real) and type(trend) is not bool
+    if is_number or (is_text and fraction(trend) is not None):
+        rate = yearly_rate(trend, "trend")
+        words = f"given as a rate of {100 * rate:.4g}% a year"
+        return StatedTrend(None, np.log1p(rate) * (times - times[0]), words)
+    is_file = is_text and Path(path_and_sheet(trend)[0]).expanduser().is_file()
+    if is_file or isinstance(trend, Mapping | pd.Series | pd.DataFrame | os.PathLike):
         return _of_index(trend, times)
-    if isinstance(trend, bool) or not (
-        isinstance(trend, Real) or (is_text and fraction(trend) is not None)
-    ):
-        raise InputError(
-            "trend must be 'estimate', a yearly rate such as 0.05, an index by year, or a NumPyro "
-            f"prior on the rate, not {trend!r}."
-        )
-    rate = yearly_rate(trend, "trend")
-    return StatedTrend(
-        None, np.log1p(rate) * (times - times[0]), f"given as a rate of {100 * rate:.4g}% a year"
+    raise InputError(
+        "trend must be 'estimate', a yearly rate such as 0.05, an index by year, or a NumPyro "
+        f"prior on the rate, not {trend!r}."
     )
