@@ -86,11 +86,8 @@ def _to_ultimate(table: Table, name: Any, age: Any) -> pd.Series:
             Remedy("Call it 'to_ultimate' or 'age_to_age'."),
         )
     first, last = given.iloc[0], given.iloc[-1]
-    factors = (
-        given
-        if first > 1 and not (re.search(_SHARE, key) and not re.search(f"cdf|toult|{_EITHER}", key))
-        else 1 / given
-    )
+    is_called_a_share = re.search(_SHARE, key) and not re.search(f"cdf|toult|{_EITHER}", key)
+    factors = given if first > 1 and not is_called_a_share else 1 / given
     if not 0.8 <= factors.iloc[-1] <= 1.5 or 1 < first < last:
         raise InputError(
             f"{name} must run until it is near 1, but ends at {last:g}. Give the share of the "
@@ -109,11 +106,8 @@ def _factors(table: Table, name: Any, age: Any) -> pd.Series:
 
 
 def _as_table(given: Any) -> Any:
-    if (
-        isinstance(given, pd.DataFrame)
-        and len(given) == 1
-        and not given.filter(regex=r"^\D*$").size
-    ):
+    is_one_row = isinstance(given, pd.DataFrame) and len(given) == 1
+    if is_one_row and not given.filter(regex=r"^\D*$").size:
         given = given.iloc[0].rename(None)  # the ages run across
     if isinstance(given, Mapping) and (
         "incurred" in given or any(map(is_list_like, given.values()))
@@ -129,11 +123,8 @@ def _as_table(given: Any) -> Any:
     if isinstance(given, pd.DataFrame):
         is_counted = given.index.name is None and given.index.equals(pd.RangeIndex(len(given)))
         has_ages = any(re.search(_AGE, name_key(name)) for name in given)
-        return (
-            given
-            if is_counted or has_ages
-            else given.rename_axis(given.index.name or "age").reset_index()
-        )
+        if not (is_counted or has_ages):
+            return given.rename_axis(given.index.name or "age").reset_index()
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
         return given
     return {"incurred": np.ravel(given)}
