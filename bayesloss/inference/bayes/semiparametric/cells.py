@@ -198,19 +198,6 @@ def _edges(
     return x[np.unique(np.r_[0, body, start, tail, len(x) - 1].astype(int))], float(x[start])
 
 
-def _require_enough(count: float, amounts: int) -> None:
-    if count < _FEWEST_CLAIMS:
-        raise InputError(
-            f"the semiparametric law needs {_FEWEST_CLAIMS} claims that are not censored, and "
-            f"there are {count:,.12g}."
-        )
-    if amounts < _FEWEST_AMOUNTS:
-        raise InputError(
-            f"the semiparametric law needs {_FEWEST_AMOUNTS} distinct amounts or size "
-            f"bands, and there are {amounts}."
-        )
-
-
 def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
     """Replace the rarity across these ranges by its posterior estimate under their own prior."""
     middles = (cells.edges[1:] + cells.edges[:-1]) / 2
@@ -227,10 +214,18 @@ def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
 def cut(tally: Tally, most_in_body: int = _MOST_IN_BODY) -> Cells:
     """Cut claims into cells. `truncation.py` does this for claims with right truncation."""
     floor, exact = tally.smallest_deductible, _exact_losses(tally)
-    _require_enough(round(exact.weight.sum() + tally.bands.weight.sum(), 6), _FEWEST_AMOUNTS)
+    if (count := round(exact.weight.sum() + tally.bands.weight.sum(), 6)) < _FEWEST_CLAIMS:
+        raise InputError(
+            f"the semiparametric law needs {_FEWEST_CLAIMS} claims that are not censored, and "
+            f"there are {count:,.12g}."
+        )
     curve = _Curve.of(tally, placed(tally, exact))
     x, places, known_share = _possible_edges(tally, exact, curve)
-    _require_enough(_FEWEST_CLAIMS, len(x))
+    if len(x) < _FEWEST_AMOUNTS:
+        raise InputError(
+            f"the semiparametric law needs {_FEWEST_AMOUNTS} distinct amounts or size "
+            f"bands, and there are {len(x)}."
+        )
     ceiling = _ceiling(tally, exact)
     atoms = _atoms(exact, curve, ceiling > 0)
 
