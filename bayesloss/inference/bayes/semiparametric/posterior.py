@@ -72,12 +72,14 @@ def prior_rarities(cells: Cells) -> np.ndarray:
     return rarity - skipped
 
 
-def tail_prior(cells: Cells) -> Processes:
+def _tail_prior(cells: Cells, stated: IndexPrior | None = None) -> Processes:
     """The tail's prior. It allows that a tie which stops most claims is a cap on most policies."""
     rarity, tail = prior_rarities(cells), slice(cells.first_of_tail, -1)
     prior = Processes.of(rarity, KINDS.values())
     caps = np.flatnonzero(cells.tied[tail] > _ODDS_AT_A_CAP * cells.beyond_tie[tail])
-    return prior.allowing_cap(np.arange(len(rarity)) > caps[-1]) if len(caps) else prior
+    if len(caps):
+        prior = prior.allowing_cap(np.arange(len(rarity)) > caps[-1])
+    return prior.with_index_prior(stated) if stated else prior
 
 
 def _is_smoothed(cells: Cells) -> np.ndarray:
@@ -232,25 +234,21 @@ def _checked_tail(
 
 def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
     """A few rows of theta from one well-thinned chain, for a caller that pools many such runs."""
-    counts, prior = tail_counts(cells), tail_prior(cells)
+    counts, prior = tail_counts(cells), _tail_prior(cells)
     tail = draw_tail(counts, Proposal.fitted(counts, prior), (1, draws), _THINNINGS[1], generator)
     shapes = np.clip(np.exp(tail.log_shape), _LEAST_SHAPE, _MOST_SHAPE)
     return _thetas(cells, shapes, _free_hazards(cells, draws, generator), generator)
 
 
-def _tail(cells: Cells, stated: IndexPrior | None) -> tuple[TailCounts, Processes]:
-    prior = tail_prior(cells)
-    return tail_counts(cells), prior.with_index_prior(stated) if stated else prior
-
-
 def _to_sample(tally: Tally, stated: IndexPrior | None) -> tuple[Cells, TailCounts, Processes]:
     """The cells, and the tail's counts and prior. Under right truncation they cover all cells."""
     if not len(tally.windows.weight):
-        return (cells := cut(tally)), *_tail(cells, stated)
+        return (cells := cut(tally)), tail_counts(cells), _tail_prior(cells, stated)
     truncation = Truncation.of(tally)
     for _ in range(_ITERATIONS):
         cells = truncation.cells()
-        counts, prior = truncation.joined(cells, _is_smoothed(cells), *_tail(cells, stated))
+        tail = tail_counts(cells), _tail_prior(cells, stated)
+        counts, prior = truncation.joined(cells, _is_smoothed(cells), *tail)
         normal = Proposal.fitted(counts, prior)
         truncation = truncation.reestimated(counts, np.exp(normal.log_weight) @ normal.mean)
     return cells, counts, prior
