@@ -113,9 +113,8 @@ class Likelihood(NamedTuple):
         for slab, predictors in self.rows.slabs():
             for own, one in zip(found, effects, strict=True):
                 value, slopes = self._call(_value, slab, logs := predictors(one))
-                own += np.append(
-                    value, self._effects_gradient(predictors, slopes[*map(slice, logs.shape)])
-                )
+                own[0] += value
+                own[1:] += self._effects_gradient(predictors, slopes[*map(slice, logs.shape)])
         return found
 
     def _effects_gradient(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
@@ -131,7 +130,9 @@ class Likelihood(NamedTuple):
         size = groups if levels_only else len(effects)
         gradient, curvature = np.zeros(size), np.zeros((size, size))
         for slab, predictors in self.rows.slabs():
-            logs, loadings = predictors(effects), _loadings(predictors)
+            logs = predictors(effects)
+            # These are the derivatives of the log hazards in a row's shift and each mode's weight.
+            loadings = np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T))
             slopes, products, of_levels = self._call(_derivatives, slab, logs, loadings)
             slopes, products = slopes[: len(logs), :groups], products[:, : len(logs), :groups]
             gradient += self._effects_gradient(predictors, slopes)[:size]
@@ -152,11 +153,6 @@ class Likelihood(NamedTuple):
             values, vectors = np.linalg.eigh(curvature)
             curvature = vectors * np.maximum(values, 0) @ vectors.T
         return gradient, curvature
-
-
-def _loadings(predictors: Predictors) -> np.ndarray:
-    """The derivative of the log hazards in a row's shift, and in the weight of each mode."""
-    return np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T))
 
 
 class _Expansion(NamedTuple):
@@ -327,12 +323,11 @@ def sample_regression(
     common = sample_law(Tally.of(claims), draws, seed, stated)
     shape, thetas = common.theta.shape[:2], common.theta.reshape(draws, -1)
     generator = np.random.default_rng([seed, 1])
-    design, effects, acceptance = drawn_effects(
-        likelihood_of(design, claims, thetas), draws, generator
-    )
+    likelihood = likelihood_of(design, claims, thetas)
+    design, effects, acceptance = drawn_effects(likelihood, draws, generator)
     if design.has_offset and design.floor:
-        common = common._replace(theta=extended_down(thetas, _REACH * thetas[0, 0]))
-        common = common._replace(theta=common.theta.reshape(*shape, -1))
+        extended = extended_down(thetas, _REACH * thetas[0, 0])
+        common = common._replace(theta=extended.reshape(*shape, -1))
         starts = design.groups.starts + (design.groups.starts > 0)
         design = design.fitted_as(design.groups._replace(starts=starts), design.link)
     return common, Regression(design, effects.reshape(*shape, -1), acceptance)
