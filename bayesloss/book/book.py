@@ -56,10 +56,6 @@ class Contents(NamedTuple):
     def policies(self) -> Policies:
         return self.members[0].drawn.policies
 
-    def check_reach(self, attachment: float) -> None:
-        if attachment < self.threshold:
-            warn(below_threshold(attachment, self.threshold))
-
     def expected(self, attachment: Any, limit: Any, outside: float) -> tuple[Intervals, bool]:
         layers = np.atleast_1d(attachment, limit)
         return expected_losses(self.members, self.averaged, layers, outside)
@@ -152,7 +148,7 @@ class Book(Shielded):
         (1991, True)
         """
         layers = layer_columns(attachment, in_order("limit", limit, index_of(attachment)))
-        self._contents.check_reach(layers["attachment"].min())
+        warn_if_below(layers["attachment"].min(), self._contents.threshold)
         outside = options.tail_probability(confidence)
         found = self._contents.expected(layers["attachment"], layers["limit"], outside)[0]
         table = pd.DataFrame(layers | found)
@@ -210,7 +206,7 @@ class Book(Shielded):
         terms, own = (aggregate_deductible, aggregate_limit, reinstatements), self._contents
         cover = layer_cover(attachment, limit, *terms)
         levels, outside = options.annual_levels(levels), options.tail_probability(confidence)
-        own.check_reach(cover.attachment)
+        warn_if_below(cover.attachment, own.threshold)
         found, error = annual_figures(own.members, own.averaged, cover, levels, outside)
         measures = np.repeat(["mean", "VaR", "TVaR"], [1, len(levels), len(levels)])
         table = pd.DataFrame({"measure": measures, "level": np.r_[np.nan, levels, levels]} | found)
@@ -328,11 +324,12 @@ class Book(Shielded):
         return f"<Book. {self._contents.note}>"
 
 
-def below_threshold(attachment: float, threshold: float) -> str:
-    return (
-        f"the attachment {plainly(attachment)} lies below the threshold, {plainly(threshold)}. The "
-        "figures leave out the claims under the threshold."
-    )
+def warn_if_below(attachment: float, threshold: float) -> None:
+    if attachment < threshold:
+        warn(
+            f"the attachment {plainly(attachment)} lies below the threshold, {plainly(threshold)}. "
+            "The figures leave out the claims under the threshold."
+        )
 
 
 def _write(table: pd.DataFrame, path: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.book.book import Book, Contents, assembled_book, below_threshold
+from bayesloss.book.book import Book, Contents, assembled_book, warn_if_below
 from bayesloss.book.members import Member
 from bayesloss.book.projection import YearlyCount
 from bayesloss.boundary.caller import warn
@@ -51,8 +51,7 @@ class Forecast(Reported, Book):
     def _layer(self, attachment: Any, limit: Any) -> tuple[float, float]:
         cover = layer_cover(attachment, limit)
         book = self._outlook.book
-        if cover.attachment < (threshold := book.floor - book.policies.deductible.min()):
-            warn(below_threshold(cover.attachment, threshold))
+        warn_if_below(cover.attachment, book.floor - book.policies.deductible.min())
         return cover.attachment, cover.limit
 
     def book(self) -> Book:
