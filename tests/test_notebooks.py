@@ -1,6 +1,7 @@
 """Each notebook runs at its reduced size, in this process so that compiled programs are shared."""
 
 import json
+import os
 import warnings
 
 import matplotlib.pyplot as plt
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesloss.compute.devices import is_wide
 from tests.support import BEST_FITS, ROOT, shared_file
 
 # At the reduced size, chains are too short to pass every check.
@@ -146,7 +146,7 @@ def test_the_first_notebook_brackets_the_empirical_var(run):
 
 def test_the_notebook_at_scale_finds_the_truth_and_names_the_path_in_use(run):
     found = run("posterior-risk-at-scale")
-    assert found["path"] == ("wide" if is_wide() else "threads")
+    assert found["path"] == os.environ.get("BAYESLOSS_EXECUTION", "auto")
     assert found["risk"].xs("Burr XII", level="posterior")["holds truth"].all()
     layers = found["layers"]["Burr XII"]
     assert layers["truth"].between(layers["lower"], layers["upper"]).all()

@@ -201,7 +201,7 @@ def test_a_table_that_cannot_be_made_is_an_error_and_costs_no_other(run, monkeyp
     assert all(Path(name).exists() for name in ("s", "t-annual.csv", "r.html"))
 
 
-@pytest.mark.parametrize("name", ["risk_table", "_risk_points", "warn_if_excluded"])
+@pytest.mark.parametrize("name", ["risk_table", "_risk_estimates", "warn_if_excluded"])
 def test_a_programming_error_is_never_turned_into_a_warning(listing, monkeypatch, name):
     monkeypatch.setattr(severity, name, lambda *_: [][0])
     with pytest.raises(IndexError):

@@ -89,6 +89,7 @@ def test_the_commands_json_keeps_its_keys(name, tmp_path, monkeypatch):
     assert then and not then - set(record.json_keys(record.COMMANDS[name], tmp_path))
 
 
+@pytest.mark.filterwarnings("ignore:The default engine for reading")  # an example's use of pandas
 @pytest.mark.parametrize(("page", "examples"), REWRITTEN.items(), ids=list(REWRITTEN))
 def test_the_examples_that_a_release_showed_still_run(page, examples, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
