@@ -2,6 +2,7 @@
 
 import compileall
 import tempfile
+import uuid
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -37,7 +38,7 @@ def with_jaxs_cache() -> None:
 
     with (
         mock.patch.object(program, "without_adding_to_jaxs_cache", nullcontext),
-        mock.patch.object(program, "uuid", mock.Mock(**{"uuid4().hex": "same"})),
+        mock.patch("uuid.uuid4", return_value=uuid.UUID(int=0)),
         mock.patch("sys.argv", ["bayesloss", *_PRICE]),
     ):
         main()

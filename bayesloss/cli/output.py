@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bayesloss.analysis.quote_findings import QuoteFindings
 
 _PROSE_WIDTH = 100
+_OF_A_SAMPLER = ("r_hat", "ess_bulk", "ess_tail")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -47,10 +48,15 @@ def findings_as_json(findings: "Findings") -> dict[str, Any]:
     if outlook := findings.outlook:
         about |= {"claims": len(outlook.ultimates.latest), "answer": outlook.severity}
     else:
+        from bayesloss.results.comparison import would_sample
+
         severity = findings.severity
         answer, family, ranking = severity.answer, severity.family, severity.ranking
         rows = findings.tables["ranking"].to_dict("records") if "ranking" in findings.tables else []
         rows = [row | {"params": ranking[row["family"]].params} if ranking else row for row in rows]
+        if ranking and not findings.request.wants_posterior and would_sample(ranking):
+            # So that fit and price give the same keys.
+            frames["parameters"] = frames["parameters"].assign(**dict.fromkeys(_OF_A_SAMPLER))
         about |= {
             "claims": count(answer.fitted.observations.tally.count),
             "answer": answer.fitted.family,

@@ -157,6 +157,12 @@ def frame(ax: Axes, low: float, high: float) -> None:
     ax.set_ylim(low, high)
 
 
+def shortened(text: Any, most: int) -> str:
+    """Names often differ only in their start or their end, so the middle gives way."""
+    text, half = " ".join(str(text).split()), most // 2
+    return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
     """Scales, ticks, labels and the legend. It comes last, since the legend needs the limits."""
     from bayesloss.plots import legend, ticks

@@ -17,6 +17,8 @@ from bayesloss.plots.sample import Sample, sampling_band
 from bayesloss.plots.scene import Entry, Scene, entries_and_observations, uncertainty_in
 
 _GROUPS, _MOST_LEVELS, _MOST_DOTS = 10, 30, 5000
+# In characters. A longer name, on a slant, would leave the axes no height.
+_LONGEST_LEVEL = 18
 # So many dots merge, and would hide the band, so a P-P plot joins them in a line.
 _MERGING = 200
 _BAND, _BAND_COLOUR = "95% band", "0.4"
@@ -308,6 +310,7 @@ def _draw_quartiles(
 
 
 def _name_levels(ax: Axes, levels: list[str]) -> None:
+    levels = [canvas.shortened(level, _LONGEST_LEVEL) for level in levels]
     ax.set_xticks(range(len(levels)), levels, **canvas.LITERAL)
     labels = ax.get_xticklabels()
     room = ax.bbox.width / len(levels) * 72 / ax.figure.dpi  # in points

@@ -1,5 +1,6 @@
 """What each level of a covariate does: to a layer's cost, and to claims of each size."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,7 @@ _LONGEST_BAR = 0.25
 # The axis of relativities ends within this factor of the estimates, however far an interval goes.
 _REACH = 8.0
 _LOWEST, _HIGHEST, _POINTS = 0.1, 0.99, 16
-
-
-def _shortened(text: Any) -> str:
-    """Names often differ only in their start or their end, so the middle gives way."""
-    text, half = " ".join(str(text).split()), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+_short = partial(canvas.shortened, most=_LONGEST_LABEL)
 
 
 def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
@@ -70,13 +66,13 @@ def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
     canvas.named(keys[0], "claims")
 
     rows = zip(shown["covariate"], shown["level"], strict=True)
-    labels = [f"{_shortened(name)}: " * (len(names) > 1) + _shortened(own) for name, own in rows]
+    labels = [f"{_short(name)}: " * (len(names) > 1) + _short(own) for name, own in rows]
     ax.set_yticks(places, labels, fontsize="small", **LITERAL)
     beside = ax.secondary_yaxis("right")
     beside.set_yticks(places, [plainly(count, 3) for count in counts], fontsize="small")
     beside.set_ylabel("claims")
     beside.tick_params(length=0)
-    title = [_shortened(names[0])] * (len(names) == 1)
+    title = [_short(names[0])] * (len(names) == 1)
     title += [f"{len(shown)} commonest of {len(table):,} levels"] * (len(shown) < len(table))
     return canvas.finish(ax, f"{table.attrs['cost']} relative to the portfolio", ", ".join(title))
 
@@ -160,11 +156,11 @@ def effect_by_size(result: Any, covariate: str | None = None, *, ax: Axes | None
     found, ax = quantile_ratios(source, levels, grid), canvas.axes(ax)
     ax.axhline(1, **GUIDE)
     for n, label in enumerate(levels.labels):
-        drawn = canvas.model(ax, grid, found["estimate"][:, n], _shortened(label))
+        drawn = canvas.model(ax, grid, found["estimate"][:, n], _short(label))
         canvas.band(ax, grid, found["lower"][:, n], found["upper"][:, n], canvas.has_band(drawn))
     ax.update_datalim([(lowest, 0.9), (lowest, 1.1)])
     ax.set(xscale="logit", yscale="log")
-    name = _shortened(every.name)
+    name = _short(every.name)
     if len(kept) < len(every.labels):
         name += f" ({len(kept)} commonest of {len(every.labels):,} levels)"
     across = "size of claim, as a probability level"
