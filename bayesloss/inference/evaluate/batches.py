@@ -28,6 +28,7 @@ from bayesloss.numerics.in_step import is_in_step
 _FEWER_WITH_SLOPES = 8
 # A theta longer than this is not copied for each of many points: they go in tiles of this shape.
 _LONG_THETA, _TILE_POINTS, _TILE_LAWS = 64, 256, 8
+_LONG_THETAS_A_CALL = 512
 # A call costs as much as a batch of a cheap measure, so it takes several, up to these sizes.
 _POINTS_A_CALL, _LAWS_A_CALL = 2**16, 512
 # Each width of a call is a program to compile. So a narrow one takes the columns in up to so many
@@ -100,6 +101,8 @@ def _by_batch(
     program: Program, static: Measured, points: _Points, slot: CarrierSlot | None = None
 ) -> np.ndarray:
     (_, owner, columns), size = points, static.measure.batch
+    if static.model.size > _LONG_THETA:  # each point has a copy of its theta, even in the padding
+        size = min(size, _LONG_THETAS_A_CALL)
     static, thetas, choices = static.shared(points.thetas, slot)
 
     def of_batch(rows: np.ndarray) -> np.ndarray:
