@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bayesloss.book.request import Request
+from bayesloss.book.request import Request, is_projected
 from bayesloss.compute.devices import in_parallel, is_wide
 from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.bayes.tally_density import compile_sampler
@@ -42,5 +42,6 @@ def prepare(ranking: Comparison, request: Request) -> None:
         for measure, *arguments in asked:
             work = partial(batches.values, measure, *given, *arguments, 0.0, slot=law.fitted.slot)
             tasks.append(work)
-    tasks += [partial(annual_grids.prepare, size) for size in SIZES[: 2 * request.is_annual]]
+    for size in SIZES[:2] if request.is_annual else ():
+        tasks.append(partial(annual_grids.prepare, size, not is_projected(request.frequency)))
     in_parallel(lambda task: task(), tasks)

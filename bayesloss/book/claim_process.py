@@ -83,8 +83,8 @@ class ClaimProcess(NamedTuple):
             own = self if len(draws) == self.draws else self._replace(thetas=self.thetas[:, draws])
             return own.costs(0, deductible + starts, widths)
 
-        parts = self.counts.rate, self.counts.excess, self.counts.active
-        counts = Counts(*(np.full(self.draws, part, float) for part in parts))
+        counts = self.counts if np.any(self.counts.excess) else self.counts._replace(contagion=None)
+        counts = jax.tree.map(lambda part: np.full(self.draws, part, float), counts)
         return Totals(costs, counts, deductible, limit, large)
 
     def thinned(self, share: Any) -> "ClaimProcess":

@@ -97,7 +97,9 @@ def figures(
     `terms` is the aggregate deductible and limit.
     """
     members = [own for _, own in law.members] if isinstance(law, Predictive) else [law]
-    sizes, marks = SIZES[sum(map(len, members)) <= _FEW_DRAWS :], np.cumsum(terms)
+    # Without a limit, most claims are smaller than a step of the coarsest grid.
+    starts_finer = sum(map(len, members)) <= _FEW_DRAWS or np.isinf(members[0].limit)
+    sizes, marks = SIZES[int(starts_finer) :], np.cumsum(terms)
     values, errors = np.empty((1 + 2 * len(levels), len(law))), np.zeros(len(law))
     for group in (np.resize(group, _LEVELS) for group in _groups(levels)):
         tails, error = 1 - levels[group], np.full(len(law), np.inf)

@@ -72,11 +72,12 @@ def _transformed(
     return jax.tree.map(lambda *both: jnp.stack(both, axis=1), *readings), sums
 
 
-def prepare(size: int) -> None:
+def prepare(size: int, is_poisson: bool) -> None:
     """Compile the threaded path's transform of this size."""
     zeros = np.zeros(max(_POINTS_A_CALL // size, 1))
     claims, asked = np.zeros((len(zeros), int(KEPT * size))), np.zeros((2, 2))
-    _transformed(_Transform(), claims, Counts(zeros, zeros, zeros), zeros, zeros, zeros, *asked)
+    counts = Counts(zeros, None if is_poisson else zeros, zeros)
+    _transformed(_Transform(), claims, counts, zeros, zeros, zeros, *asked)
 
 
 @dataclass
@@ -85,7 +86,7 @@ class Totals:
 
     # From some draws, and layers of one claim's payment: their costs, by layer and draw.
     costs: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-    # Each field is by draw. A Poisson's contagion is 0, so that one program serves all counts.
+    # Each field is by draw.
     counts: Counts
     deductible: float
     # The largest payment, and one that is large but finite.
