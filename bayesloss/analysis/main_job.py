@@ -10,6 +10,7 @@ from bayesloss.boundary.caller import forgiven, warn
 from bayesloss.boundary.progress import announce, hand_over, shown
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
+from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.observations import Observations
@@ -194,10 +195,13 @@ def _run(whole: Observations, job: _Job) -> Comparison:
             "Weigh its risk measures against the empirical ones."
         )
     _warn_of_overfitting(ranking)
-    if job.bayes and not answer:
-        return analysed(ranking, None, sampled_best(ranking, covariates, job.seed))
-    result = analysed(ranking, answer, None)
-    if job.bayes:  # no figure of the answer depends on this posterior
+    # No figure of an answer depends on this posterior. But a stream may not be there to read later.
+    can_wait, posterior = answer is not None and isinstance(whole.claims, Claims), None
+    if job.bayes and not can_wait:
+        with forgiven(f"{best.family} could not be sampled", answer is not None):
+            posterior = sampled_best(ranking, covariates, job.seed)
+    result = analysed(ranking, answer, posterior)
+    if job.bayes and can_wait:
         provenance_of(result).job[UNSAMPLED] = covariates and covariates.texts
     return result
 
@@ -223,7 +227,8 @@ def analyse(
     By default the answer is the semiparametric posterior, which assumes no family, with or without
     a formula. `families`, `tail`, or a formula that names a parameter asks for the best family's
     own figures instead, with a warning if the semiparametric intervals exclude them. Where that law
-    cannot serve, the best family answers, and the result's `notes` say why.
+    cannot serve, the best family answers, and the result's `notes` say why. On a
+    terminal it shows its progress.
 
     Parameters
     ----------
@@ -243,7 +248,8 @@ def analyse(
         does, but beside a semiparametric answer with a formula as "off" does.
     bayes
         Whether to sample the best family with NUTS, within a budget of work. Beside a
-        semiparametric answer, that waits until `posterior` is first read.
+        semiparametric answer, that waits until `posterior` is first read, unless the claims are a
+        stream.
     seed
         The same seed gives the same draws, in both posteriors.
     levels

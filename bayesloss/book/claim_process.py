@@ -81,7 +81,8 @@ class ClaimProcess(NamedTuple):
 
         def costs(draws: np.ndarray, starts: np.ndarray, widths: np.ndarray) -> np.ndarray:
             own = self if len(draws) == self.draws else self._replace(thetas=self.thetas[:, draws])
-            return own.costs(0, deductible + starts, widths)
+            # A draw without claims need not have a law for them.
+            return np.where(counts.rate[draws] == 0, 0.0, own.costs(0, deductible + starts, widths))
 
         counts = self.counts if np.any(self.counts.excess) else self.counts._replace(contagion=None)
         counts = jax.tree.map(lambda part: np.full(self.draws, part, float), counts)

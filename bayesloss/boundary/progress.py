@@ -34,7 +34,7 @@ def announce(task: str, steps: int) -> Callable[..., None]:
 
 def _log(bars: Progress, is_over: threading.Event) -> None:
     while not is_over.wait(_SECONDS_A_LINE):
-        for task in bars.tasks[-1:]:
+        for task in [each for each in bars.tasks if not each.finished][-1:]:
             steps = f"{task.completed:.0f} of {task.total}, " * (task.total != 1)
             print(f"  {steps}after {task.elapsed:.0f} s", file=sys.stderr, flush=True)
 
@@ -42,13 +42,14 @@ def _log(bars: Progress, is_over: threading.Event) -> None:
 @contextmanager
 def shown(in_a_log: bool = False) -> Iterator[None]:
     """Show the tasks that are announced meanwhile, unless they are being shown already."""
-    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    is_terminal = getattr(sys.stderr, "isatty", bool)()  # a logger may stand in for stderr
     if _bars.get() or not (is_terminal or in_a_log):
         yield
         return
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    bars = Progress(*columns, console=Console(stderr=True), transient=True, disable=not is_terminal)
+    shows: Any = {"transient": True, "redirect_stdout": False, "disable": not is_terminal}
+    bars = Progress(*columns, console=Console(stderr=True), **shows)
     token, is_over = _bars.set(bars), threading.Event()
     if not is_terminal:
         threading.Thread(target=_log, args=(bars, is_over), daemon=True).start()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary import progress
-from bayesloss.boundary.caller import forgiven, warn
+from bayesloss.boundary.caller import forgiven, recorded_warnings, warn
 from bayesloss.checks.goodness_of_fit import for_ranking
 from bayesloss.compute.devices import in_parallel, on_the_host
 from bayesloss.data.formulas.covariates import Covariates
@@ -80,9 +80,13 @@ class Comparison(Ranking[Fit]):
         if UNSAMPLED not in job:
             return self._posterior
         covariates = Covariates.of(job[UNSAMPLED], uncertainty_of(self.best).fitted.observations)
-        with forgiven(f"{self.best.family} could not be sampled"):
-            return sampled_best(self, covariates, job["seed"])
-        return None
+        posterior = None
+        with recorded_warnings() as said, forgiven(f"{self.best.family} could not be sampled"):
+            posterior = sampled_best(self, covariates, job["seed"])
+        job["warnings"] = [*job.get("warnings", ()), *said]  # for every later report
+        for text in said:
+            warn(text)
+        return posterior
 
     @property
     def average(self) -> "Comparison":
@@ -226,7 +230,8 @@ def would_sample(comparison: Comparison) -> bool:
 def shown_posterior(comparison: Comparison, may_wait: bool = True) -> Posterior | None:
     """The best family's. With a formula NUTS takes minutes, so a report or a file never waits."""
     is_quick = provenance_of(comparison).job.get(UNSAMPLED) is None
-    return comparison.posterior if is_quick and may_wait else comparison._posterior
+    is_shown = is_quick and (may_wait or not would_sample(comparison))
+    return comparison.posterior if is_shown else comparison._posterior
 
 
 def analysed(

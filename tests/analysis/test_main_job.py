@@ -1,3 +1,4 @@
+import warnings
 from functools import cache
 
 import numpy as np
@@ -174,3 +175,12 @@ def test_only_the_parameters_wait_for_nuts(only_weibull, capsys):
     assert not samples(command("price", "--layer=50k xs 50k"))
     assert samples(command("price", "--layer=50k xs 50k", "--family=weibull", "--tail=off"))
     assert samples(command("fit"))
+
+
+def test_a_streams_analysis_is_saved_whole_after_its_file_has_gone(only_weibull, tmp_path):
+    np.savetxt(path := tmp_path / "claims.csv", weibull_claims().loss, header="loss", comments="")
+    with warnings.catch_warnings(action="ignore", category=bl.BayeslossWarning):
+        result = bl.analyse(bl.read_claims(path, stream=True))
+    path.unlink()
+    result.save(tmp_path / "result")
+    assert bl.load(tmp_path / "result").posterior.family == "weibull"

@@ -3,6 +3,7 @@
 import io
 import sys
 import threading
+from types import SimpleNamespace
 
 from bayesloss.boundary import progress
 
@@ -27,6 +28,13 @@ def test_a_task_that_takes_long_gets_further_lines(monkeypatch):
         step(), step()
         assert log.has_counted.wait(30)
     assert log.getvalue().startswith("Fitting ...\n")
+
+
+def test_stderr_may_be_a_logger_that_can_only_write(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(write=(lines := []).append))
+    with progress.shown():
+        progress.announce("Fitting", 5)()
+    assert lines == []
 
 
 def test_a_program_shows_progress_only_on_a_terminal(monkeypatch):

@@ -120,6 +120,12 @@ def test_any_book_under_any_aggregate_terms_matches_the_gamma_series(rate, share
         assert_allclose(mixed[:, 0], expected(scales), 1e-3)
 
 
+def test_an_aggregate_limit_far_beyond_any_year_changes_nothing():
+    book = bl.Book(200, bl.Lomax(3, 1.5))
+    plain, capped = (book.annual([0.99], 10, 10, aggregate_limit=x) for x in (np.inf, 1e15))
+    assert_allclose(capped["estimate"], plain["estimate"], 1e-4)
+
+
 @pytest.mark.parametrize("index", [0.05, 0.5, 3])
 def test_a_rare_claim_of_any_tail_gives_the_years_var(index):
     rate, tails = 1e-4, np.array([5e-5, 1e-6])

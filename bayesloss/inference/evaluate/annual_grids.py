@@ -176,9 +176,8 @@ class Totals:
         self, rows: np.ndarray, step: float, skipped: np.ndarray, size: int, *asked: np.ndarray
     ) -> Reading:
         kept, (knots, areas), (tails, marks) = int(KEPT * size), self._rough, asked
-        edges = np.minimum(
-            np.arange(min(kept, np.ceil(self.limit / step - 1e-9)) + 1) * step, self.limit
-        )
+        cells = np.clip(np.ceil(self.limit / step - 1e-9), 1, kept)
+        edges = np.minimum(np.arange(cells + 1) * step, self.limit)
         paying = areas[:, 0] / knots[1] if self.deductible else np.ones(len(self))
         at_once, results = max(_POINTS_AT_ONCE // size, 1), []
 

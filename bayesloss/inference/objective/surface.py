@@ -34,6 +34,7 @@ from bayesloss.inference.objective import (
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, L2Penalty
 from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.objective.status import judge
 from bayesloss.likelihood.blocks import Blocks, total
 from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise_on_host
 
@@ -229,7 +230,11 @@ class CellSurface(Surface):
         found, terms = [], sum(len(kind.cell) for kind in self.terms)
         if len(points) >= 3 and residual_starts.applies(self.objective, terms):
             found = residual_starts.searches(self.objective, self.search, points, l2)
-        return found or in_parallel(partial(self.search, l2=l2), points)
+        # Ties among the claims are not ties among the residuals, so a collapse can mislead there.
+        best = min(found, key=lambda each: each.expansion.value, default=None)
+        if best and judge(self.objective, best, self.collapse).status in ("converged", "boundary"):
+            return found
+        return found + in_parallel(partial(self.search, l2=l2), points)
 
     def search(
         self,
