@@ -92,8 +92,8 @@ class Convergence(NamedTuple):
         if self.least_ess < SMALLEST_ESS:
             kind = "bulk" if self.least_ess in self.ess_bulk else "tail"
             found.append(
-                f"the draws are worth only {self.least_ess:.0f} independent ones ({kind} ESS, "
-                f"below {SMALLEST_ESS}). {_RUN_LONGER}"
+                f"the draws have a {kind} effective sample size of only {self.least_ess:.0f}, "
+                f"below {SMALLEST_ESS}. {_RUN_LONGER}"
             )
         if self.divergent_share >= LARGEST_DIVERGENT_SHARE:
             found.append(

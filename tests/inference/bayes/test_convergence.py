@@ -78,7 +78,7 @@ def test_a_poor_tail_ess_alone_fails_a_run(sign):
     assert check.ess_bulk[0] > 400
     assert check.shortfall > 1
     (problem,) = check.problems()
-    assert "tail ESS, below 400" in problem
+    assert "tail effective sample size of only" in problem
 
 
 def test_a_tie_at_the_largest_value_is_not_a_poor_tail():

@@ -92,7 +92,9 @@ def test_arviz_accepts_every_group():
     data = posterior.to_arviz(log_likelihood=True, posterior_predictive=True)
     theirs = az.summary(data, round_to="none")
     assert_allclose(theirs["ess_bulk"], posterior.summary()["ess_bulk"], rtol=0.05)
-    assert_allclose(theirs["ess_tail"], posterior.summary()["ess_tail"], rtol=0.05)
+    tails = az.ess(data, method="tail", prob=(0.05, 0.95))  # ArviZ 1 defaults to other quantiles
+    for name, own in posterior.summary()["ess_tail"].items():
+        assert own == pytest.approx(float(tails[name]), rel=0.05)
     assert_allclose(theirs["r_hat"], posterior.summary()["r_hat"], atol=1e-4)
     loo = az.loo(data)
     elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
