@@ -138,11 +138,11 @@ class Findings:
         if isinstance(result, Comparison):
             with suppress(InputError):  # it recurs, and is reported, with the table that needs it
                 prepare(result, request)
-        with self._building("parameters"):
+        with recorded_warnings() as said:  # this may sample the best family
             self.severity = severity = Severity(result, request.wants_posterior)
         self.notes, tail = severity.notes, severity.answer.fitted.tail
         cautions = [each.caution for each in severity.posteriors if each.warnings]
-        self.warnings = list(dict.fromkeys(self.warnings + cautions))
+        self.warnings = list(dict.fromkeys(self.warnings + said + cautions))
         levels = checked_levels(request.levels or saved_levels or usual_levels(tail), tail)
         if severity.formula:
             with self._building("a typical claim's risk measures"):

@@ -42,6 +42,12 @@ class Static(Protocol):
         """What names this across processes; None if it involves a user's code."""
 
 
+class NoModel(NamedTuple):
+    """The static argument of a program that depends on no model."""
+
+    cache_key: str = "no model"
+
+
 class Each:
     """An argument of `Program.each` that has a value for every item."""
 

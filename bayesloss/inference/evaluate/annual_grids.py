@@ -17,7 +17,7 @@ from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, in_batches, padded
 from bayesloss.compute.devices import in_parallel, is_wide
-from bayesloss.compute.program import Program
+from bayesloss.compute.program import NoModel, Program
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.distributions.payouts.lattice import KEPT, LEFT_DEVIATIONS, Lattice, compounded
 
@@ -38,14 +38,9 @@ class Reading(NamedTuple):
     limited_mean: Any
 
 
-@dataclass(frozen=True)
-class _Transform:
-    cache_key = "transform"
-
-
 @Program
 def _transformed(
-    _: _Transform,
+    _: NoModel,
     claims: Array,
     counts: Counts,
     paying: Array,
@@ -77,7 +72,7 @@ def prepare(size: int, is_poisson: bool) -> None:
     zeros = np.zeros(max(_POINTS_A_CALL // size, 1))
     claims, asked = np.zeros((len(zeros), int(KEPT * size))), np.zeros((2, 2))
     counts = Counts(zeros, None if is_poisson else zeros, zeros)
-    _transformed(_Transform(), claims, counts, zeros, zeros, zeros, *asked)
+    _transformed(NoModel(), claims, counts, zeros, zeros, zeros, *asked)
 
 
 @dataclass
@@ -160,7 +155,7 @@ class Totals:
         octaves, readings = np.floor(np.log2(ranges.max() / ranges)), []
         for octave in np.unique(octaves):
             own, reach = rows[octaves == octave], ends[octaves == octave]
-            step, skipped = grid_to(reach, size, partial(self.window, own), self.aligned)
+            step, skipped = _grid_to(reach, size, partial(self.window, own), self.aligned)
             readings.append(self._on_grid(own, step, skipped, size, *asked))
         places = np.argsort(np.argsort(octaves, kind="stable"))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[places], *readings)
@@ -188,7 +183,7 @@ class Totals:
             counts = jax.tree.map(lambda part: part[own], self.counts)
             weights = padded(np.full(count, 1 / len(rows)), len(batch), 1)
             draws = claims, counts, paying[own], skipped[first + batch], weights
-            reading, sums = _transformed(_Transform(), *draws, tails, marks / step)
+            reading, sums = _transformed(NoModel(), *draws, tails, marks / step)
             return Reading(*(step * part[:count] for part in reading)), sums
 
         for first in range(0, len(rows), at_once):
@@ -208,7 +203,7 @@ class Totals:
         return jax.tree.map(lambda *parts: np.concatenate(parts), *readings)
 
 
-def grid_to(
+def _grid_to(
     ends: Any, size: int, window: Callable[[float], Any], aligned: Callable[[float], float]
 ) -> tuple[float, Any]:
     """A step with which a transform reaches these ends, and how many steps lie below its start."""
@@ -240,7 +235,7 @@ class Predictive:
 
     def _grids(self, end: Any, size: int) -> list[Lattice]:
         first = self.members[0][1]
-        step, (skipped,) = grid_to(end, size, partial(self.window, None), first.aligned)
+        step, (skipped,) = _grid_to(end, size, partial(self.window, None), first.aligned)
         grids = first.mixed(step, skipped, size)
         parts = [
             [(weight * grid.cells, weight * grid.first) for grid in own.mixed(step, skipped, size)]

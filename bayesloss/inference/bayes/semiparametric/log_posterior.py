@@ -26,12 +26,6 @@ class Terms(NamedTuple):
     weights: Any
 
 
-class NoModel(NamedTuple):
-    """The static argument of these programs, which depend on no model."""
-
-    cache_key: str = "semiparametric"
-
-
 def _log_chance(hazard: Any, xp: Any) -> Any:
     return xp.log(-xp.expm1(-xp.where(hazard < _LEAST_HAZARD, _LEAST_HAZARD, hazard)))
 

@@ -16,12 +16,12 @@ from scipy.linalg import cho_solve
 
 from bayesloss.compute.buffers import padded
 from bayesloss.compute.devices import on_the_host
-from bayesloss.compute.program import Effort, Program
+from bayesloss.compute.program import Effort, NoModel, Program
 from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import balance, scales
 from bayesloss.inference.bayes.semiparametric.clock import MOST_GROUPS, Clock, Ends
-from bayesloss.inference.bayes.semiparametric.log_posterior import NoModel, log_likelihood
+from bayesloss.inference.bayes.semiparametric.log_posterior import log_likelihood
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
 from bayesloss.inference.bayes.semiparametric.prior import IndexPrior
 from bayesloss.inference.model.hazard_design import (
