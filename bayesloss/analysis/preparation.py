@@ -35,7 +35,9 @@ def prepare(ranking: Comparison, request: Request) -> None:
     if request.wants_posterior and would_sample(ranking):
         tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
     plausible = uncertainty_of(ranking.average).members
-    carried = {fit.fitted.slot.carrier: fit for _, fit in plausible if fit.fitted.slot}
+    carried = {
+        fit.fitted.slot.with_own_integral().carrier: fit for _, fit in plausible if fit.fitted.slot
+    }
     asked: list[Any] = [(VAR_AND_TVAR, 0.99), *[(LAYER_COST, 0.0, 1.0)] * bool(request.layers)]
     for law in (uncertainty_of(answer), *carried.values()):
         given = law.fitted.model, law.points(16)

@@ -1,11 +1,13 @@
 """Laws that each stand for many families, so that one compiled program serves them all.
 
 Most families are a few generators in the same order on one of three baselines. A carrier holds
-every choice at each place in that order, and which of them apply is data.
+every choice at each place in that order, and which of them apply is data. One carrier has the
+families in closed form, and the other has those whose tails are integrals.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +18,9 @@ from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.families.frechet import Frechet
 from bayesloss.distributions.families.generalized_gamma import GeneralizedGamma
 from bayesloss.distributions.families.inverse_gamma import InverseGamma
+from bayesloss.distributions.families.inverse_gaussian import InverseGaussian
 from bayesloss.distributions.families.log_logistic import LogLogistic
+from bayesloss.distributions.families.lognormal import Lognormal
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.generators import (
     Arcsine,
@@ -32,153 +36,163 @@ from bayesloss.numerics.chosen_curve import Curve, chosen_curve, unchanged
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.sine import arcsine_logit, sine_logit
 
-_CORES = (
-    (SurvivalPower, LogLogistic),
-    (SurvivalPower, Weibull),
-    (SurvivalPower, Frechet),
-    (CdfPower, LogLogistic),
-    (CdfPower, Weibull),
-)
-_BENDS = (None, Cosine, Sine, Arcsine)
+# A carrier goes by the key of the family whose parameters it has.
+CLOSED_FORM, INTEGRAL = "exponentiated_frechet_loss", "beta_exponentiated_frechet"
+
+
+class Choices(NamedTuple):
+    """The parts that a family has. A side of -1 is a mirror, which exchanges F and S."""
+
+    # A power of F is a power of S in a mirror.
+    power_side: Any = 1
+    # The value of the baseline's link, as the power sees it.
+    baseline: Any = Link.LOGIT.value
+    # The exponent on x / scale is the shape to this power.
+    shape_power: Any = 1
+    has_loss: Any = 0
+    # The last generator is one of `_BENDS`, or of `_standard_laws`.
+    outer: Any = 0
+    outer_side: Any = 1
 
 
 def _relinked(start: Link, end: Link) -> Curve:
     return lambda value: Position(start, value).under(end)[1:]
 
 
-# A power of F is a power of S seen in a mirror. For each core: -1 if it is mirrored, and the link
-# of its baseline as the power then sees it.
-_SIDES = np.array([outer._link.value for outer, _ in _CORES])
-_SEEN_LINKS = _SIDES * [inner._link.value for _, inner in _CORES]
 # Indexed by 1 + the value of the other link.
 _TO_UPPER = (_relinked(Link.LOWER, Link.UPPER), _relinked(Link.LOGIT, Link.UPPER), unchanged)
 _FROM_UPPER = (_relinked(Link.UPPER, Link.LOWER), _relinked(Link.UPPER, Link.LOGIT), unchanged)
+_BENDS = (unchanged, sine_logit, arcsine_logit)
+_INVERSE_BENDS = (unchanged, arcsine_logit, sine_logit)
+# The cosine is the sine in a mirror.
+_BEND_AND_SIDE = {type(None): (0, 1), Sine: (1, 1), Cosine: (1, -1), Arcsine: (2, 1)}
 
 
-class _Core(LossDistribution):
-    """One of `_CORES`, with its cdf under a common link."""
-
-    arg_constraints = positive("scale")  # which gives it its batch shape
-
-    def __init__(self, choice: Array, link: Link, scale: Any, shape: Any, power: Any) -> None:
-        self._choice, self._link = choice, link
-        self.scale, self._shape, self._power = scale, shape, power
-        self._side, self._seen = (jnp.asarray(each)[choice] for each in (_SIDES, _SEEN_LINKS))
-
-    def _position(self, z: Array) -> Position:
-        w = self._side * self._shape * (z - jnp.log(self.scale))
-        value, inner_slope = chosen_curve(_TO_UPPER, 1 + self._seen, w)
-        value, outer_slope = self._across(_FROM_UPPER, value + jnp.log(self._power))
-        log_slope = jnp.log(self._shape) + inner_slope + outer_slope
-        return Position(self._link, self._side * value, log_slope)
-
-    def _locate(self, position: Position) -> Array:
-        value = self._across(_TO_UPPER, self._side * position.under(self._link).value)[0]
-        w = chosen_curve(_FROM_UPPER, 1 + self._seen, value - jnp.log(self._power))[0]
-        return jnp.log(self.scale) + self._side * w / self._shape
-
-    def _across(self, curves: tuple[Curve, ...], value: Array) -> tuple[Array, Array]:
-        """Between the power's link and the common one, as the power sees them."""
-        if self._link is Link.LOGIT:
-            return curves[1](value)
-        return chosen_curve(curves[::2], (1 + self._side) // 2, value)
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        laws = [outer(inner(self.scale, self._shape), self._power) for outer, inner in _CORES]
-        return _picked(self._choice, [law._decay_rates() for law in laws])
-
-
-class _OptionalLoss(Generator):
-    _link = Loss._link
-
-    def __init__(self, base: LossDistribution, choice: Array, c: Any) -> None:
-        self.base, self._choice, self._loss = base, choice, _unchecked(Loss, base, c)
-
-    def _forward(self, value: Array) -> tuple[Array, Any]:
-        return jax.lax.switch(self._choice, [unchanged, self._loss._forward], value)
-
-    def _backward(self, value: Array) -> Array:
-        return jax.lax.switch(self._choice, [lambda value: value, self._loss._backward], value)
-
-
-class _OptionalBend(Generator):
-    """One of `_BENDS`. The cosine is the sine in a mirror."""
-
-    def __init__(self, base: LossDistribution, choice: Array) -> None:
-        self.base, self._choice = base, choice
-        self._side = jnp.where(choice == _BENDS.index(Cosine), -1.0, 1.0)
-        self._curve = jnp.asarray([0, 1, 1, 2])[choice]
-
-    def _forward(self, value: Array) -> tuple[Array, Any]:
-        curves = (unchanged, sine_logit, arcsine_logit)
-        value, log_slope = chosen_curve(curves, self._curve, self._side * value)
-        return self._side * value, log_slope
-
-    def _backward(self, value: Array) -> Array:
-        curves = (unchanged, arcsine_logit, sine_logit)
-        return self._side * chosen_curve(curves, self._curve, self._side * value)[0]
-
-    def _rate_factors(self) -> tuple[Any, Any]:
-        bends = (_unchecked(bend, self.base)._rate_factors() for bend in _BENDS if bend)
-        return _picked(self._choice, [(1.0, 1.0), *bends])
-
-
-def _picked(choice: Array, pairs: list[tuple[Any, Any]]) -> tuple[Any, Any]:
-    left, right = (
-        jnp.stack(jnp.broadcast_arrays(*side))[choice] for side in zip(*pairs, strict=True)
-    )
-    return left, right
+def _on_side(side: Any, left: Any, right: Any) -> tuple[Array, Array]:
+    return jnp.where(side > 0, left, right), jnp.where(side > 0, right, left)
 
 
 def _unchecked(cls: type[LossDistribution], *values: Any) -> Any:
     return cls.tree_unflatten(None, values)
 
 
-def _plain(choices: Array, scale: Any, shape: Any, power: Any, c: Any) -> LossDistribution:
-    core = _Core(choices[0], Link.UPPER, scale, shape, power)
-    return _OptionalBend(_OptionalLoss(core, choices[1], c), choices[2])
+class _Core(LossDistribution):
+    """A power of a log-logistic, Weibull or Frechet law, with its cdf under a common link."""
 
+    arg_constraints = positive("scale")  # which gives it its batch shape
 
-def _beta(choices: Array, scale: Any, shape: Any, power: Any, a: Any, b: Any) -> LossDistribution:
-    return _unchecked(BetaG, _Core(choices[0], Link.LOGIT, scale, shape, power), a, b)
+    def __init__(self, choices: Choices, link: Link, theta: Any) -> None:
+        self._log_scale, log_shape, self._log_power = theta
+        self.scale, self._log_exponent = jnp.exp(self._log_scale), choices.shape_power * log_shape
+        self._side, self._baseline_link, self._link = choices.power_side, choices.baseline, link
 
+    def _position(self, z: Array) -> Position:
+        w = self._side * jnp.exp(self._log_exponent) * (z - self._log_scale)
+        value, inner_slope = chosen_curve(_TO_UPPER, 1 + self._baseline_link, w)
+        value, outer_slope = self._across(_FROM_UPPER, value + self._log_power)
+        log_slope = self._log_exponent + inner_slope + outer_slope
+        return Position(self._link, self._side * value, log_slope)
 
-class _EitherGamma(GeneralizedGamma):
-    """With `_sign` -1, the law of the reciprocal."""
+    def _locate(self, position: Position) -> Array:
+        value = self._across(_TO_UPPER, self._side * position.under(self._link).value)[0]
+        w = chosen_curve(_FROM_UPPER, 1 + self._baseline_link, value - self._log_power)[0]
+        return self._log_scale + self._side * w * jnp.exp(-self._log_exponent)
 
-    _sign: Any
-
-    def _standard_curve(self, w: Array) -> tuple[Array, Any]:
-        value, log_slope = super()._standard_curve(self._sign * w)
-        return self._sign * value, log_slope
-
-    def _standard_inverse(self, value: Array) -> Array:
-        return self._sign * super()._standard_inverse(self._sign * value)
-
-    def _log_density(self, z: Array) -> Array:
-        log_scale = jnp.log(self.scale)
-        return super()._log_density(log_scale + self._sign * (z - log_scale))
+    def _across(self, curves: tuple[Curve, ...], value: Array) -> tuple[Array, Array]:
+        """Between the power's link and the common one, as the power sees them."""
+        if self._link is Link.LOGIT:
+            return curves[1](value)
+        return chosen_curve(curves[::2], jnp.maximum(self._side, 0), value)
 
     def _decay_rates(self) -> tuple[Any, Any]:
-        rates = super()._decay_rates()
-        return _picked((self._sign < 0).astype(int), [rates, rates[::-1]])
+        rate, link = jnp.exp(self._log_exponent), self._baseline_link
+        left = jnp.where(link == Link.LOWER.value, jnp.inf, rate)
+        right = jnp.where(link == Link.UPPER.value, jnp.inf, rate * jnp.exp(self._log_power))
+        return _on_side(self._side, left, right)
 
 
-def _gamma(choices: Array, scale: Any, shape: Any, a: Any) -> LossDistribution:
-    law = _unchecked(_EitherGamma, scale, shape, a)
-    law._sign = 1.0 - 2 * choices[0]
-    return law
+class _OptionalLoss(Generator):
+    _link = Loss._link
+
+    def __init__(self, base: LossDistribution, choices: Choices, c: Any) -> None:
+        self.base, self._has_loss, self._loss = base, choices.has_loss, _unchecked(Loss, base, c)
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        return jax.lax.switch(self._has_loss, [unchanged, self._loss._forward], value)
+
+    def _backward(self, value: Array) -> Array:
+        return jax.lax.switch(self._has_loss, [lambda value: value, self._loss._backward], value)
 
 
-# Each takes the choices, and then the parameters of the family by whose key it goes.
-CARRIERS: dict[str, Callable[..., LossDistribution]] = {
-    "exponentiated_frechet_loss": _plain,
-    "beta_exponentiated_frechet": _beta,
-    "generalized_gamma": _gamma,
-}
+class _OptionalBend(Generator):
+    def __init__(self, base: LossDistribution, choices: Choices) -> None:
+        self.base, self._bend, self._side = base, choices.outer, choices.outer_side
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        value, log_slope = chosen_curve(_BENDS, self._bend, self._side * value)
+        return self._side * value, log_slope
+
+    def _backward(self, value: Array) -> Array:
+        return self._side * chosen_curve(_INVERSE_BENDS, self._bend, self._side * value)[0]
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        return _on_side(self._side, 1.0, jnp.array([1.0, 2.0, 0.5])[self._bend])
 
 
-def carried(law: Any) -> tuple[str, list[int], list[float]] | None:
+def _standard_laws(a: Any, b: Any) -> list[LossDistribution]:
+    one = np.float64(1)
+    return [
+        _unchecked(BetaG, _unchecked(LogLogistic, one, one), a, b),
+        _unchecked(GeneralizedGamma, one, one, a),
+        _unchecked(Lognormal, one, one),
+        _unchecked(InverseGaussian, one, a),
+    ]
+
+
+class _Integral(Generator):
+    """One of these laws, which takes the logit of the base for its own z."""
+
+    def __init__(self, base: LossDistribution, choices: Choices, laws: list[Any]) -> None:
+        self.base, self._laws = base, laws
+        self._choice, self._side = choices.outer, choices.outer_side
+
+    def _of_chosen(self, method: Callable[..., Any], value: Array) -> Any:
+        branches = [partial(method, law) for law in self._laws]
+        return jax.lax.switch(self._choice, branches, self._side * value)
+
+    def _forward(self, value: Array) -> tuple[Array, Any]:
+        value, log_slope = self._of_chosen(lambda law, z: law._position(z)[1:], value)
+        return self._side * value, log_slope
+
+    def _backward(self, value: Array) -> Array:
+        located = self._of_chosen(lambda law, at: law._locate(Position(Link.LOGIT, at)), value)
+        return self._side * located
+
+    def _log_density(self, z: Array) -> Array:
+        inner = self.base._position(z)
+        return self._of_chosen(lambda law, z: law._log_density(z), inner.value) + inner.log_slope
+
+    def _rate_factors(self) -> tuple[Any, Any]:
+        sides = zip(*(law._decay_rates() for law in self._laws), strict=True)
+        left, right = (jnp.stack(jnp.broadcast_arrays(*side))[self._choice] for side in sides)
+        return _on_side(self._side, left, right)
+
+    def _tails_are_integrals(self) -> bool:
+        return True
+
+
+def carrier_law(key: str, choices: Choices, theta: Any, only: int | None) -> LossDistribution:
+    """From the logs of its parameters. `only` is the one standard law to compile, or None."""
+    if key == CLOSED_FORM:
+        core = _Core(choices, Link.UPPER, theta[:3])
+        return _OptionalBend(_OptionalLoss(core, choices, jnp.exp(theta[3])), choices)
+    core, laws = _Core(choices, Link.LOGIT, theta[:3]), _standard_laws(*map(jnp.exp, theta[3:]))
+    if only is None:
+        return _Integral(core, choices, laws)
+    return _Integral(core, choices._replace(outer=0), [laws[only]])
+
+
+def carried(law: Any) -> tuple[str, Choices, list[float]] | None:
     """The key of the carrier that holds this composition, the choices, and its parameters."""
 
     def peeled(*kinds: Any) -> Any:
@@ -189,16 +203,20 @@ def carried(law: Any) -> tuple[str, list[int], list[float]] | None:
         return outer
 
     if type(law) is GeneralizedGamma:
-        return "generalized_gamma", [0, 0, 0], jax.tree.leaves(law)
+        return INTEGRAL, Choices(outer=1), [law.scale, law.shape.value, 1, law.a, 1]
     if type(law) is InverseGamma:
-        return ("generalized_gamma", [1, 0, 0], [law.scale, 1.0, law.shape.value])
-    beta, bend, loss = peeled(BetaG), peeled(*_BENDS), peeled(Loss)
+        return INTEGRAL, Choices(outer=1, outer_side=-1), [law.scale, 1, 1, law.shape.value, 1]
+    if type(law) is Lognormal:
+        return INTEGRAL, Choices(outer=2, shape_power=-1), [law.scale, law.shape.value, 1, 1, 1]
+    if type(law) is InverseGaussian:
+        return INTEGRAL, Choices(outer=3), [law.scale, 1, 1, law.shape.value, 1]
+    beta, bend, loss = peeled(BetaG), peeled(Sine, Cosine, Arcsine), peeled(Loss)
     power = peeled(SurvivalPower, CdfPower)
-    core = (type(power) if power else SurvivalPower, type(law))
-    if core not in _CORES or (beta and (bend or loss)):
+    if type(law) not in (LogLogistic, Weibull, Frechet) or (beta and (bend or loss)):
         return None
-    choices = [_CORES.index(core), int(loss is not None), _BENDS.index(bend and type(bend))]
-    values = [*jax.tree.leaves(law), power.power if power else 1.0]
+    side = power._link.value if power else 1
+    choices = Choices(side, side * law._link.value, 1, bool(loss), *_BEND_AND_SIDE[type(bend)])
+    values = [*jax.tree.leaves(law), power.power if power else 1]
     if beta:
-        return "beta_exponentiated_frechet", choices, [*values, beta.a, beta.b]
-    return "exponentiated_frechet_loss", choices, [*values, loss.c if loss else 1.0]
+        return INTEGRAL, choices, [*values, beta.a, beta.b]
+    return CLOSED_FORM, choices, [*values, loss.c if loss else 1]

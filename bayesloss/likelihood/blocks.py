@@ -20,7 +20,7 @@ from bayesloss.numerics.in_step import is_in_step
 EXACT_BLOCK = 256
 # Most data have a handful of deductibles and limits. A tail that is an integral costs 40 times one
 # in closed form, so its block is smaller, and wastes less on padding.
-RANGE_BLOCK, _COSTLY_RANGE_BLOCK = 16, 2
+RANGE_BLOCK, _COSTLY_RANGE_BLOCK = 16, 1
 # The wide path takes this many rows at once, for each start or chain. That bounds its memory.
 _ROWS_IN_STEP = 4096
 
@@ -50,7 +50,7 @@ def folded(
         cut = partial(jax.lax.dynamic_slice_in_dim, start_index=index * size, slice_size=size)
         return step(so_far, index * size, jax.tree.map(cut, rows))
 
-    blocks = capacity // size if is_in_step() else (count + size - 1) // size
+    blocks = capacity // size if is_in_step() else jax.lax.div(count + size - 1, size)
     return jax.lax.fori_loop(0, blocks, visit, start)
 
 
@@ -68,7 +68,7 @@ def weighted(weight: Array, values: Array) -> Array:
     return jnp.where(weight == 0, 0.0, weight * values) if is_in_step() else weight * values
 
 
-def _range_block(law: LossDistribution) -> int:
+def range_block(law: LossDistribution) -> int:
     return _COSTLY_RANGE_BLOCK if law._tails_are_integrals() else RANGE_BLOCK
 
 
@@ -83,7 +83,7 @@ def total(law: LossDistribution, shift: Array, blocks: Blocks) -> Array:
 
     # The small buffers of a batch of refits hold small samples, which a whole block would swamp.
     of_exact = weighted_sum(exact_term, min(EXACT_BLOCK // 2, len(blocks.exact) // 32), *blocks[:3])
-    return of_exact + weighted_sum(range_term, _range_block(law), *blocks[3:])
+    return of_exact + weighted_sum(range_term, range_block(law), *blocks[3:])
 
 
 def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ fixed rule handles for shapes of any size. On the lower side, one step of the re
 shape first takes out the slow decay that a small shape causes.
 """
 
+from functools import reduce
 from typing import Any
 
 import jax
@@ -24,14 +25,30 @@ _STIRLING_SERIES = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -6
 _STIRLING_SHIFT = 10
 
 
+def _in_squares(coefficients: np.ndarray, x: Array) -> Array:
+    """The polynomial in x ** 2 with these coefficients, from the constant up."""
+    return reduce(lambda value, coefficient: value * x**2 + coefficient, coefficients[::-1])
+
+
+@jax.custom_jvp
 def _log_peak(shape: Array) -> Array:
     """log(a ** a exp(-a) / Gamma(a)), without the cancellation of its terms for large a."""
     shifted = shape + _STIRLING_SHIFT
-    odd = 2.0 * np.arange(len(_STIRLING_SERIES)) + 1
-    series = jnp.sum(_STIRLING_SERIES * jnp.exp(-odd * jnp.log(shifted)[..., None]), axis=-1)
+    series = _in_squares(_STIRLING_SERIES, 1 / shifted) / shifted
     factors = jnp.sum(jnp.log1p(np.arange(1.0, _STIRLING_SHIFT) / shape[..., None]), axis=-1)
     recurrence = (shifted - 0.5) * jnp.log1p(_STIRLING_SHIFT / shape) - _STIRLING_SHIFT - factors
     return computed_once(0.5 * jnp.log(shape / (2 * np.pi)) - series - recurrence)
+
+
+@_log_peak.defjvp
+def _log_peak_jvp(primals: Any, tangents: Any) -> Any:
+    """The slope is log a - digamma(a), which takes far fewer steps than the value does."""
+    (shape,), (change,) = primals, tangents
+    inverses = 1 / (shape[..., None] + np.arange(_STIRLING_SHIFT + 1.0))
+    last, odd = inverses[..., -1], 2 * np.arange(len(_STIRLING_SERIES)) + 1
+    series = _in_squares(odd * _STIRLING_SERIES, last) * last**2 - last / 2
+    slope = series + inverses.sum(axis=-1) - jnp.log1p(_STIRLING_SHIFT * inverses[..., 0])
+    return _log_peak(shape), computed_once(slope) * change
 
 
 @jax.jit

@@ -75,6 +75,7 @@ def invert(
         middle = jnp.sinh((jnp.arcsinh(low) + jnp.arcsinh(high)) / 2)
         middle = jnp.where(high - low < size, (low + high) / 2, middle)
         moved = jnp.where(usable, newton, jnp.where(bracketed, middle, w + onward * size))
+        moved, close, pinned = computed_once((moved, close, pinned))
         moved = jnp.where(close, newton, jnp.where(pinned, high, moved))
         moved = jnp.where(jnp.isnan(goal), jnp.nan, moved)
         ended = done | close | pinned | jnp.isnan(moved)

@@ -13,9 +13,8 @@ from bayesloss.compute.execution import HostProgram
 from bayesloss.errors import InputError
 from bayesloss.inference.mle.maximum import Estimate
 from bayesloss.inference.model.anchored import Anchoring
-from bayesloss.inference.model.coordinates import locate
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective.climbing import MOST_ITERATIONS, barrier_penalty, inner_bounds
+from bayesloss.inference.objective.climbing import MOST_ITERATIONS, inner_bounds, penalty_at
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import point_of
 from bayesloss.inference.objective.surface import Surface, TallySurface
@@ -46,10 +45,9 @@ def _penalised_search(
     level, above, target, strength = goal
 
     def function(u: Array) -> tuple[Array, Array]:
-        theta = locate(model, anchoring, u).theta
+        penalty, theta = penalty_at(model, anchoring, 0.0, u)
         law, shift = model.unit_law(theta)
         log_quantile = model.axis.log_x(z_at_level(law, level, above * jnp.exp(-shift)) + shift)
-        penalty = barrier_penalty(model, anchoring, u, theta)
         penalty += strength * (log_quantile - target) ** 2 / 2
         return penalty - total(law, shift, blocks), jnp.full(len(u), log_quantile)
 

@@ -58,12 +58,12 @@ def locate_anchored(
     if scale is None:
         return Located(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
 
-    standard, _ = model.unit_law([np.float64(0) if n == shape else t for n, t in enumerate(theta)])
+    standard = [np.float64(0) if n == shape else t for n, t in enumerate(theta)]
     hazard = jnp.exp(u[scale])
     hazards = hazard + np.array([0.0, np.log(FALL)] if shape is not None else [0.0])
     if quartiles:
         hazards = jnp.concatenate([hazards, _QUARTILE_HAZARDS])
-    w = computed_once(standard._locate(Position(Link.UPPER, jnp.log(hazards))))
+    w = computed_once(model.located(standard, Position(Link.UPPER, jnp.log(hazards))))
 
     log_exponent = 0.0
     if shape is not None:
@@ -76,7 +76,8 @@ def locate_anchored(
         log_scale, log_jacobian = anchoring.scale_cap - hazard, u[scale]
     else:
         log_scale = anchoring.anchor - z[0]
-        log_jacobian = u[scale] - hazard - standard._log_density(w[0]) - log_exponent
+        log_density = model.unit_law(standard)[0]._log_density(w[0]) if quartiles else 0.0
+        log_jacobian = u[scale] - hazard - log_density - log_exponent
     theta[scale] = jnp.where(anchoring.is_fixed[scale], theta[scale], log_scale)
     log_jacobian = jnp.where(anchoring.is_fixed[scale], 0.0, log_jacobian)
     return Located(computed_once(jnp.stack(theta)), log_jacobian, theta[scale] + z[-3:])

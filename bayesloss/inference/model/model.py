@@ -17,8 +17,15 @@ from bayesloss.distributions.composite.parts import Composite, Role, roles
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.distributions.registry import family
 from bayesloss.errors import InputError, Remedy, require_known
+from bayesloss.numerics.position import Position
 
 SEMIPARAMETRIC = "semiparametric"
+# A ridge can rise for ever. Soft bounds on |theta| end a search where the parameters can still be
+# written as floats, and the formulas are still accurate.
+BOUND = 30
+SCALE_BOUND = 500  # This is measured from the anchor.
+UNSCALED_BOUND = 200  # With no scale, any parameter may carry the size of the claims.
+_BETA_BOUND = 20  # The beta density loses a + b units in the last place.
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,8 @@ class Model:
     # The exponent is that shape to the power `shape_power`.
     scale: int | None = field(compare=False)
     shape: int | None = field(compare=False)
-    shape_power: int = field(compare=False)
+    shape_power: Any = field(compare=False)
+    bounds: Any = field(default=None, compare=False)
     # A composite is a splice or a mixture. It has no single scale: see `parts`.
     is_composite: bool = field(default=False, compare=False)
     is_mixture: bool = field(default=False, compare=False)
@@ -126,11 +134,13 @@ class Model:
 
         On a ridge the scale can be 1e-200, where its own second derivatives overflow.
         """
-        values = self.values(theta)
-        if self.scale is None:
-            return self.build(values), jnp.zeros(())
-        values[self.scale] = np.float64(1)
-        return self.build(values), theta[self.scale]
+        unit = [np.float64(0) if n == self.scale else entry for n, entry in enumerate(theta)]
+        shift = jnp.zeros(()) if self.scale is None else theta[self.scale]
+        return self.build(self.values(unit)), shift
+
+    def located(self, theta: Any, position: Position) -> Array:
+        """The z at which the law at scale 1 reaches this position."""
+        return self.unit_law(theta)[0]._locate(position)
 
 
 def _unpickled(law: LossDistribution, names: tuple[str, ...], rules: tuple[Any, ...]) -> Model:
@@ -153,4 +163,10 @@ def _model(structure: Any) -> Model:
         raise InputError(f"{template!r} has no parameters to fit.")
     probe = [np.float64(_constrained(rule, 0.1 * (1 + n))) for n, rule in enumerate(rules.values())]
     anatomy = anatomy_of(structure.unflatten(probe))
-    return Model(structure, names=tuple(rules), constraints=tuple(rules.values()), **anatomy)
+    bounds = np.full(len(rules), UNSCALED_BOUND)
+    if anatomy["scale"] is not None:
+        bounds = np.array([_BETA_BOUND if name in ("a", "b") else BOUND for name in rules])
+        bounds[anatomy["scale"]] = SCALE_BOUND
+    return Model(
+        structure, names=tuple(rules), constraints=(*rules.values(),), bounds=bounds, **anatomy
+    )

@@ -23,13 +23,13 @@ from bayesloss.inference.objective.cell_terms import BLOCKS, TermBuffer, term, t
 from bayesloss.inference.objective.climbing import (
     MOST_ITERATIONS,
     L2Penalty,
-    average_claim,
     in_point,
+    penalty_at,
 )
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import tight
 from bayesloss.likelihood.blocks import folded, weighted
-from bayesloss.numerics.trust_region import Expansion, Search, minimise
+from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise
 
 # The capacity for slopes grows by this many, so that most formulas share a program.
 _SLOPES = 8
@@ -68,7 +68,8 @@ def expansion(
     sums = jnp.zeros(()), jnp.zeros(len(psi)), jnp.zeros((len(psi), len(psi)))
     for summed in kinds:
         sums = summed(of_block, start=sums)
-    return in_point(psi, sums, model.size, partial(average_claim.function, model, u, anchoring))
+    penalty = partial(penalty_at, model, anchoring)
+    return in_point(psi, sums, model.size, lambda slope: expand(partial(penalty, slope), u))
 
 
 @Program

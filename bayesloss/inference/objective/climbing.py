@@ -18,10 +18,10 @@ from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.coordinates import locate, unused_penalty
-from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.model import BOUND, SCALE_BOUND, UNSCALED_BOUND, Model
 from bayesloss.inference.model.parts import part_list
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.tally_terms import CAPACITY
+from bayesloss.inference.objective.tally_terms import CAPACITY, blocks_of
 from bayesloss.likelihood import blocks as likelihood, distances
 from bayesloss.likelihood.blocks import Blocks
 from bayesloss.numerics.trust_region import Expansion, Search, expand, minimise
@@ -31,36 +31,24 @@ MOST_ITERATIONS = 300
 _IN_TURN, _QUICK_STEPS = 8, 100
 # With more parameters than this, a search that is slow along a ridge can still find a way off it.
 _ONE_RIDGE = 3
-# A ridge can rise for ever. Soft bounds on |theta| end the search where the parameters can still
-# be written as floats, and the formulas are still accurate.
-_SCALE_BOUND = 500.0  # This is measured from the anchor.
-_BOUND = 30.0
-_BETA_BOUND = 20.0  # The beta density loses a + b units in the last place.
-_UNSCALED_BOUND = 200.0  # With no scale, any parameter may carry the size of the claims.
 # log f(x) - log S(deductible) loses as many units in the last place as the cumulative hazard.
 _LOG_HAZARD_BOUND = 16.0
 # In a splice or a mixture, a weight or a gap between components can vanish while theta stays put.
 _COORDINATE_BOUND = 25.0
 # The scale moves far faster than the rest along a ridge, so its excess has this small weight.
 _SCALE_WEIGHT = 0.02
-
-
-def _bounds(model: Model) -> np.ndarray:
-    bounds = np.array([_BETA_BOUND if name in ("a", "b") else _BOUND for name in model.names])
-    if model.scale is None or model.axis is not LOG_AXIS:
-        bounds[:] = _UNSCALED_BOUND
-    return np.where(np.arange(len(bounds)) == model.scale, _SCALE_BOUND, bounds)
+_NO_CLAIMS = blocks_of(LOG_AXIS, (np.empty(0), np.empty(0)))
 
 
 def inner_bounds(objective: Objective, index: int) -> tuple[float, float]:
     """The range of an entry of psi over which the others can follow it within their bounds."""
     if index >= objective.model.size:
-        return 2 - _BOUND, _BOUND - 2
-    model, bound = objective.model, _bounds(objective.model)[index]
+        return 2 - BOUND, BOUND - 2
+    model, bound = objective.model, objective.model.bounds[index]
     if part_list(model).is_amount[index]:
-        return objective.anchoring.anchor - _BOUND, objective.anchoring.anchor + _BOUND
-    bound = np.log(_SCALE_BOUND) - 2 if index == model.shape else 0.8 * min(bound, _BOUND)
-    return -bound, bound if index != model.shape else 0.8 * _BOUND
+        return objective.anchoring.anchor - BOUND, objective.anchoring.anchor + BOUND
+    bound = np.log(SCALE_BOUND) - 2 if index == model.shape else 0.8 * min(bound, BOUND)
+    return -bound, bound if index != model.shape else 0.8 * BOUND
 
 
 def beyond_bounds(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
@@ -68,7 +56,7 @@ def beyond_bounds(model: Model, anchoring: Anchoring, u: Array, theta: Array) ->
     if model.is_composite:
         return _beyond_composite_bounds(model, anchoring, u, theta)
     is_scale = np.arange(len(model.names)) == model.scale
-    past = abs(theta - is_scale * anchoring.anchor) - _bounds(model)
+    past = abs(theta - is_scale * anchoring.anchor) - model.bounds
     past = past * np.where(is_scale, _SCALE_WEIGHT, 1.0)
     hazard_past = is_scale * (u - _LOG_HAZARD_BOUND) - ~is_scale * 1e9
     further = hazard_past > past
@@ -79,7 +67,7 @@ def ended_beyond_bounds(objective: Objective, found: Search) -> np.ndarray:
     """`beyond_bounds` where searches ended. A slope has no bound, but is judged as if it had."""
     model, psi, size = objective.model, found.expansion.report, objective.model.size
     own = beyond_bounds(model, objective.anchoring, found.point[..., :size], psi[..., :size])
-    bound = _UNSCALED_BOUND if model.scale is None and not model.is_composite else _BOUND
+    bound = UNSCALED_BOUND if model.scale is None and not model.is_composite else BOUND
     return np.concatenate([own, np.abs(psi[..., model.size :]) - bound], axis=-1)
 
 
@@ -87,7 +75,7 @@ def _beyond_composite_bounds(model: Model, anchoring: Anchoring, u: Array, theta
     listed = part_list(model)
     anchored = [part.scale for part in listed.parts if not part.is_component]
     is_hazard = np.array([index in anchored for index in range(len(model.names))])
-    in_theta = (abs(theta - listed.is_amount * anchoring.anchor) - _UNSCALED_BOUND) * _SCALE_WEIGHT
+    in_theta = (abs(theta - listed.is_amount * anchoring.anchor) - UNSCALED_BOUND) * _SCALE_WEIGHT
     shift = is_hazard * (_COORDINATE_BOUND - _LOG_HAZARD_BOUND) / 2
     in_u = abs(u + shift) - (_COORDINATE_BOUND - shift)
     return ~anchoring.is_fixed * ((in_theta > in_u) * in_theta + (in_theta <= in_u) * in_u)
@@ -125,13 +113,13 @@ def climb(
     iterations: Array,
     l2: L2Penalty,
     incumbent: Any = None,
+    slope: Any = 0.0,
 ) -> Search:
     """Maximise the likelihood of `Blocks`, or minimise a distance to `Ranks`. It reports theta."""
     model = model.chosen(anchoring.choices)
 
     def function(u: Array) -> tuple[Array, Array]:
-        theta = locate(model, anchoring, u).theta
-        penalty = barrier_penalty(model, anchoring, u, theta)
+        penalty, theta = penalty_at(model, anchoring, slope, u)
         penalty += jnp.sum(l2.precision * (u - l2.centre) ** 2) / 2
         total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
         return penalty - total(*model.unit_law(theta), blocks), theta
@@ -139,9 +127,12 @@ def climb(
     return minimise(partial(expand, function), start, anchoring.is_fixed, iterations, incumbent)
 
 
-def barrier_penalty(model: Model, anchoring: Anchoring, u: Array, theta: Array) -> Array:
+def penalty_at(model: Model, anchoring: Anchoring, slope: Any, u: Array) -> tuple[Array, Array]:
+    """The barrier penalty, and theta. A term that is 0 there adds this slope in theta."""
+    theta = locate(model, anchoring, u).theta
     past = beyond_bounds(model, anchoring, u, theta)
-    return jnp.sum(jnp.where(past > 0, past, 0.0) ** 3) + unused_penalty(model, anchoring, u)
+    each = jnp.where(past > 0, past, 0.0) ** 3 + slope * (theta - jax.lax.stop_gradient(theta))
+    return jnp.sum(each) + unused_penalty(model, anchoring, u), theta
 
 
 @HostProgram
@@ -154,11 +145,11 @@ def _climb_in_turn(
     left for threads, and their rows are NaN.
     """
 
-    anchoring, blocks, steps, l2 = shared
+    anchoring, blocks, steps, l2, slope = shared
 
     def one(state: Any) -> Any:
         place, spent, incumbent, rows = state
-        found = climb(model, starts[place], anchoring, blocks, steps, l2, incumbent)
+        found = climb(model, starts[place], anchoring, blocks, steps, l2, incumbent, slope)
         row = jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(found)])
         incumbent = jnp.where(may_give_up & (place == 0), found.expansion.value, incumbent)
         return place + 1, spent + found.iterations, incumbent, rows.at[place].set(row)
@@ -189,13 +180,15 @@ def searches(
     blocks: Blocks,
     l2: L2Penalty | None = None,
     steps: int = MOST_ITERATIONS,
+    slope: Any = 0.0,
 ) -> list[Search]:
     """Search from each point. In a small family, a slow search far behind the first gives up."""
     slot, model = objective.carried, objective.model
     anchoring, l2 = in_carrier(objective, slot, l2)
     may_give_up = model.size <= _ONE_RIDGE and not model.is_composite
     is_brief = slot.carrier.size <= 2 and len(blocks.exact) == CAPACITY
-    program, shared = _climb_briefly if is_brief else _climb_in_turn, (anchoring, blocks, steps, l2)
+    program = _climb_briefly if is_brief else _climb_in_turn
+    shared = anchoring, blocks, steps, l2, slot.widened(slope + np.zeros(model.size))
 
     def in_turn(some: list[np.ndarray], incumbent: float) -> list[Search]:
         starts = padded(slot.widened(np.array(some)), _IN_TURN)
@@ -212,42 +205,26 @@ def narrowed(slot: CarrierSlot, found: Search) -> Search:
     """The family's part of a carrier's search."""
     if slot.choices is None and len(slot.places) == len(slot.origin):
         return found
-    return Search(slot.narrowed(found.point), _own_part(slot, found.expansion), *found[2:])
+    own = Expansion(*map(slot.narrowed, found.expansion))
+    own = own._replace(report=own.report - slot.narrowed(slot.origin))
+    return Search(slot.narrowed(found.point), own, *found[2:])
 
 
-@HostProgram
-def average_claim(model: Model, u: Array, anchoring: Anchoring, gradient: Array) -> Expansion:
-    model = model.chosen(anchoring.choices)
-
-    def function(u: Array) -> tuple[Array, Array]:
-        theta = locate(model, anchoring, u).theta
-        return barrier_penalty(model, anchoring, u, theta) + jnp.sum(gradient * theta), theta
-
-    return expand(function, u)
-
-
-def at_average_claim(objective: Objective, u: np.ndarray, gradient: np.ndarray) -> Expansion:
-    """The expansion in u of the barrier penalty plus `gradient` @ theta. It reports theta."""
-    slot = objective.carried
-    anchoring, (u, gradient) = slot.anchoring(objective.anchoring), map(slot.widened, (u, gradient))
-    return _own_part(slot, average_claim(slot.carrier, u, anchoring, gradient))
+def at_average_claim(objective: Objective, u: np.ndarray, slope: Any = 0.0) -> Expansion:
+    """The expansion of `penalty_at`, by a search of no steps on no claims."""
+    return searches(objective, [u], _NO_CLAIMS, steps=0, slope=slope)[0].expansion
 
 
 def in_point(psi: Any, derivatives: Any, size: int, average: Callable[..., Expansion]) -> Expansion:
     """The barrier penalty less a log-likelihood, by the chain rule from its derivatives in psi.
 
-    `average` is `average_claim` as a function of the gradient in theta, which is the first `size`
-    entries of psi. The arrays may be NumPy's or JAX's.
+    `average` expands `penalty_at`, given the slope in theta, which is the first `size` entries of
+    psi. The arrays may be NumPy's or JAX's.
     """
     value, gradient, hessian = derivatives
     first, is_slope = np.eye(len(psi), size), np.arange(len(psi)) >= size
     own = average(-gradient[:size])
     jacobian = first @ own.report_jacobian @ first.T + np.diag(is_slope)
     hessian = first @ own.hessian @ first.T - jacobian.T @ hessian @ jacobian
-    value = own.value + gradient[:size] @ psi[:size] - value
-    return Expansion(value, first @ own.gradient - is_slope * gradient, hessian, psi, jacobian)
-
-
-def _own_part(slot: CarrierSlot, wide: Expansion) -> Expansion:
-    own = Expansion(*map(slot.narrowed, wide))
-    return own._replace(report=own.report - slot.narrowed(slot.origin))
+    gradient = first @ own.gradient - is_slope * gradient
+    return Expansion(own.value - value, gradient, hessian, psi, jacobian)

@@ -19,7 +19,7 @@ from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import packed
 from bayesloss.numerics.trust_region import Search
 
-# With fewer terms than this, the search over a tally takes longer to compile than it saves.
+# With fewer terms than this, every start is tried on the claims themselves, which is quick enough.
 _FEWEST_TERMS = 1000
 # Newton's method has the slopes nearly right after this many steps.
 _STEPS_FOR_SLOPES = 6

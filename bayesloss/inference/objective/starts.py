@@ -5,14 +5,12 @@ import itertools
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.anchored import FALL
 from bayesloss.inference.model.parts import Part, part_list
 from bayesloss.inference.objective import climbing
 from bayesloss.inference.objective.objective import Objective
-from bayesloss.inference.objective.tally_terms import packed
 from bayesloss.measures.registry import CUMULATIVE_HAZARD, QUANTILE
 
 # The further starts put each generator parameter this far from 1, in logs. A limiting law can lie
@@ -155,13 +153,10 @@ def point_of(objective: Objective, phi: np.ndarray) -> np.ndarray:
 
 
 def _by_newton(objective: Objective, theta: np.ndarray) -> np.ndarray:
-    """Invert `locate`. A search of no steps, on no claims, gives theta and its Jacobian."""
-    u, nothing = starts(objective)[0][: len(theta)], packed(Tally.empty(), objective.model.axis)
+    """Invert `locate`."""
+    u = starts(objective)[0][: len(theta)]
     for _ in range(_NEWTON_STEPS):
-        if objective.design:  # Each branch uses a program that its fit has already compiled.
-            at = climbing.at_average_claim(objective, u, 0 * u)
-        else:
-            at = climbing.searches(objective, [u], nothing, steps=0)[0].expansion
+        at = climbing.at_average_claim(objective, u)
         if not np.isfinite(at.value):
             return np.nan * u
         step = np.linalg.lstsq(at.report_jacobian, theta - at.report)[0]

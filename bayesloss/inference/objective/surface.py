@@ -247,7 +247,7 @@ class CellSurface(Surface):
 
         def expansion_at(point: np.ndarray) -> Expansion:
             average = partial(climbing.at_average_claim, self.objective, point[:size])
-            psi = np.append(average(np.zeros(size)).report, point[size:])
+            psi = np.append(average().report, point[size:])
             with np.errstate(all="ignore"):
                 passes.append(self._pass(psi))
                 del passes[:-2]

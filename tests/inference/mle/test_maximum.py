@@ -74,8 +74,7 @@ def test_a_shared_program_holds_each_of_its_families():
     def differences():
         for model, slot in slots:
             theta = np.linspace(0.2, 0.9, len(model.names))
-            wide = np.exp(slot.theta(theta))
-            shared = slot.carrier.chosen(slot.choices).build(wide)
+            shared = slot.carrier.chosen(slot.choices).build(slot.theta(theta))
             yield shared._log_density(z) / model.build(np.exp(theta))._log_density(z)
 
     assert len(slots) > 25
