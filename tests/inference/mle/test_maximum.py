@@ -1,5 +1,6 @@
-from functools import cache
+from functools import cache, partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy import optimize, stats
 import bayesloss as bl
 from bayesloss.inference.model.carriers import carrier_slots
 from bayesloss.inference.model.model import Model
+from bayesloss.numerics.position import Link, Position
 from tests.support import BEST_FITS, burr_losses, quickly, real_claims, weibull_claims
 
 
@@ -64,21 +66,39 @@ def test_the_currency_unit_changes_only_the_scale(unit):
     )
 
 
-def test_a_shared_program_holds_each_of_its_families():
+def carried_models():
     models = [Model.of(key) for key in bl.families().index]
-    slots = [
-        (model, slot) for model, slot in zip(models, carrier_slots(models), strict=True) if slot
-    ]
-    z = np.array([-3.0, 0.2, 4.0])
+    return [pair for pair in zip(models, carrier_slots(models), strict=True) if pair[1]]
 
-    def differences():
-        for model, slot in slots:
-            theta = np.linspace(0.2, 0.9, len(model.names))
-            shared = slot.carrier.chosen(slot.choices).build(slot.theta(theta))
-            yield shared._log_density(z) / model.build(np.exp(theta))._log_density(z)
 
-    assert len(slots) > 25
-    assert_allclose(quickly(lambda: list(differences())), 1, rtol=1e-10)
+def test_a_shared_program_holds_each_of_its_families():
+    z, position = np.array([-3.0, 0.2, 4.0]), Position(Link.UPPER, np.array([-9.0, 0.1, 3.0]))
+
+    def facts(model, theta):
+        law = model.build(model.values(theta))
+        rates = jnp.array(law._decay_rates())
+        return jnp.hstack([law._log_density(z), *law._log_tails(z), law._locate(position), rates])
+
+    shared = jax.jit(lambda carrier, at, own: facts(carrier.chosen(own), at), static_argnums=0)
+    assert len(carried_models()) > 25
+    for model, slot in carried_models():
+        theta = np.linspace(0.2, 0.9, len(model.names))
+        found = shared(slot.carrier, slot.theta(theta), slot.choices)
+        assert_allclose(found, quickly(partial(facts, model, theta)), rtol=1e-10, err_msg=model.key)
+
+
+def test_a_regression_in_a_shared_program_is_the_familys_own():
+    draw = np.random.default_rng(3)
+    age = draw.uniform(size=400)
+    losses = 50 + 1000 * np.exp(age) * draw.lognormal(size=400)
+    claims = bl.Claims(losses, deductible=50, covariates={"age": age})
+    ranked = bl.compare(claims, formula="age")
+    # The Rayleigh's scale is a multiple of its carrier's, and the lognormal's shape is inverted.
+    for key in ("rayleigh", "lognormal"):
+        shared, own = ranked[key], bl.fit(claims, key, formula="age")
+        assert shared.status == own.status == "converged"
+        assert shared.loglik == pytest.approx(own.loglik, abs=1e-7)
+        assert_allclose(shared.summary().iloc[:, :2], own.summary().iloc[:, :2], rtol=1e-6)
 
 
 def test_milk_yield_gives_the_papers_estimates_and_errors():
