@@ -31,17 +31,11 @@ def protect(path: Any) -> None:
 
 def _identity(file: Any) -> Any:
     """Equal for every name and link of one file, and for an open stream on it."""
-    if isinstance(file, str | os.PathLike):
-        path = Path(file).expanduser()
-        try:
-            found = path.stat()
-        except OSError:
-            return os.path.realpath(path)
-    else:
-        try:
-            found = os.fstat(file.fileno())
-        except (AttributeError, OSError, ValueError):  # closed, or not a file
-            return object()
+    path = Path(file).expanduser() if isinstance(file, str | os.PathLike) else None
+    try:
+        found = path.stat() if path else os.fstat(file.fileno())
+    except (AttributeError, OSError, ValueError):  # not there yet, closed, or not a file
+        return os.path.realpath(path) if path else object()
     return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else object()
 
 

@@ -470,19 +470,16 @@ def _amounts(name: str, values: Any) -> np.ndarray:
 
 def _beside(covariates: Any, **named: Any) -> list[Any]:
     """All but the first of `named`, and then the table of covariates, in the order of the first."""
-    if isinstance(covariates, dict):
-        keys = [f"the covariate {name!r}" for name in covariates]
-        found = aligned(named | dict(zip(keys, covariates.values(), strict=True)))
-        covariates = {name: found.pop(key) for name, key in zip(covariates, keys, strict=True)}
-        named = found
+    parts = {"covariates": covariates}
+    if is_dict := isinstance(covariates, dict):
+        parts = {f"the covariate {name!r}": column for name, column in covariates.items()}
+    ordered = list(aligned(named | parts).values())
+    terms, columns = ordered[1 : len(named)], ordered[len(named) :]
     if covariates is None:
-        return [*aligned(named).values(), None][1:]
+        return [*terms, None]
     try:
-        frame = pd.DataFrame(covariates)
-        frame.attrs = dict(getattr(covariates, "attrs", {}))
+        frame = pd.DataFrame(dict(zip(covariates, columns, strict=True)) if is_dict else columns[0])
     except (TypeError, ValueError) as error:
         raise InputError(f"covariates must be a table with one row per claim: {error}") from None
-    # The numbers that pandas gives to the rows of an array are no labels.
-    named = aligned(named if index_of(covariates) is None else named | {"covariates": frame})
-    frame = converted(named.pop("covariates", frame), native)
-    return [*named.values(), frame][1:]
+    frame.attrs = dict(getattr(covariates, "attrs", {}))
+    return [*terms, converted(frame, native)]

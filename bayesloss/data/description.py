@@ -9,6 +9,8 @@ from bayesloss.data.empirical import spread_bands
 from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Points, Tally
 
+_QUANTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75, "q95": 0.95, "q99": 0.99}
+
 
 def describe(claims: Any) -> pd.Series:
     """Summarise the recorded amounts with counts, moments and quantiles.
@@ -55,7 +57,6 @@ def describe_tally(tally: Tally) -> dict[str, float]:
     second, third, fourth = (weight @ (x / unit - mean) ** power / count for power in (2, 3, 4))
     varies = len(x) > 1 and count > 1
     deviation = np.sqrt(second * count / (count - 1)) if count > 1 else np.nan
-    quantile = Points(x, weight).quantile
 
     figures = {
         "claims": count,
@@ -69,11 +70,7 @@ def describe_tally(tally: Tally) -> dict[str, float]:
         "skewness": third / second**1.5 if varies else np.nan,
         "kurtosis": fourth / second**2 if varies else np.nan,
         "min": tally.bands.lower.min(initial=x[0]),
-        "q1": quantile(0.25),
-        "median": quantile(0.5),
-        "q3": quantile(0.75),
-        "q95": quantile(0.95),
-        "q99": quantile(0.99),
+        **{name: Points(x, weight).quantile(level) for name, level in _QUANTILES.items()},
         "max": tally.bands.upper.max(initial=x[-1]),
     }
     return {name: float(value) for name, value in figures.items()}

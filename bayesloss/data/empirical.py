@@ -63,20 +63,13 @@ class EmpiricalCurve(NamedTuple):
         x, survival, count = (part[:known] for part in self[:3])
         return EmpiricalCurve(x, survival, count, min(self.horizon, float(end)))
 
-    def _index_at(self, level: float) -> int:
-        reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")
-        return len(self.x) - int(reached)
-
     def value_at_risk(self, level: float) -> float:
-        index = self._index_at(level)
-        return float(self.x[index]) if index < len(self.x) else np.nan
+        reached = self.survival[::-1].searchsorted((1 - level) * (1 + _ROUNDING), "right")
+        return float(self.x[-reached]) if reached else np.nan
 
     def tail_value_at_risk(self, level: float) -> float:
-        if self.survival[-1] > 0:
-            return np.nan
-        index = self._index_at(level)
-        excess = np.diff(self.x[index:]) @ self.survival[index:-1]
-        return float(self.x[index] + excess / (1 - level))
+        value_at_risk = self.value_at_risk(level)
+        return value_at_risk + self.layer_cost(value_at_risk, np.inf) / (1 - level)
 
     def layer_cost(self, attachment: float, limit: float) -> float:
         """The burning cost per claim."""

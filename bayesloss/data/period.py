@@ -85,8 +85,6 @@ def coarse_span(years: np.ndarray) -> tuple[float, float] | None:
 def usual_span(years: np.ndarray) -> tuple[float, float]:
     """The first and last of these dates that do not stray from the rest."""
     times, counts = np.unique(years, return_counts=True)
-    if len(times) < 2:
-        return times[0], times[0]
     return _bulk(times, counts, bool((years % 1 == 0).all()))
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.data.claims import Claims, assembled, censored_below
+from bayesloss.data.columns import refuse
 from bayesloss.data.tally import Points
 from bayesloss.errors import InputError
 
@@ -37,12 +38,8 @@ class Samples(NamedTuple):
 
 def one_row_per_claim(claims: Claims, purpose: str) -> np.ndarray:
     """Row numbers, each as often as its weight."""
-    broken = claims.weight % 1 != 0
-    if broken.any():
-        row = int(broken.argmax())
-        raise InputError(
-            f"row {row + 1}: weight is {claims.weight[row]:g}. {purpose} needs whole weights."
-        )
+    advice = f"{purpose} needs whole weights."
+    refuse(claims.weight % 1 != 0, lambda row: f"weight is {claims.weight[row]:g}. {advice}")
     if claims.weight.sum() > max(_MOST_CLAIMS, len(claims)):
         raise InputError(f"{purpose} takes at most {_MOST_CLAIMS:,} claims.")
     return np.repeat(np.arange(len(claims)), claims.weight.astype(int))

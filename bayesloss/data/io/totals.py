@@ -30,8 +30,8 @@ class Totals:
         finite = np.where(np.isfinite(amounts), amounts, 0)
         totals = np.zeros(len(frame), bool)
         with np.errstate(over="ignore", invalid="ignore"):
-            for position in range(frame.shape[1]):
-                if holds_text(frame.iloc[:, position]):
+            for position, (_, cells) in enumerate(frame.items()):
+                if holds_text(cells) and may_contain(text_of(cells), *_STEMS):
                     totals |= self._labelled(frame, position, amounts, np.where(totals, 0, finite))
             sums = self._sum + np.cumsum(np.where(totals, 0, finite))
             if totals.any():
@@ -46,12 +46,8 @@ class Totals:
         self, frame: pd.DataFrame, position: int, amounts: np.ndarray, finite: np.ndarray
     ) -> np.ndarray:
         text = text_of(frame.iloc[:, position])
-        if not may_contain(text, *_STEMS):
-            return np.zeros(len(frame), bool)
         labelled = matching(text, _LOOSE_LABEL)
         rows = np.flatnonzero(labelled)
-        if not len(rows):
-            return labelled
         sums = self._sum + np.cumsum(np.where(labelled, 0, finite))
         above, stated = sums[rows], amounts[rows]
         adds_up = np.zeros(len(rows), bool)

@@ -3,6 +3,7 @@
 import re
 from calendar import monthrange
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -133,24 +134,19 @@ def parse_dates(
     """
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.end_time.dt.normalize() if period_ends else cells.dt.start_time
-    if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        cells = cells.dt.tz_localize(None)
-    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
-        return cells.to_numpy("datetime64[us]")
+    if isinstance(cells.dtype, np.dtype | pd.DatetimeTZDtype) and cells.dtype.kind == "M":
+        return cells.dt.tz_localize(None).to_numpy("datetime64[us]")
     text = text_of(cells)
     distinct = pc.unique(text)
-    try:
-        iso = np.array(pc.cast(distinct, pa.timestamp("us")), dtype="datetime64[us]")
-        readings = [iso, iso]
-    except pa.ArrowInvalid:
-        spellings = [cell or "" for cell in distinct.to_pylist()]
-        numbers = from_numbers, period_ends, _DAYS_TO_1904 * cells.attrs.get(FROM_1904, 0)
-        readings = [
-            np.array([_date(cell, order, *numbers) for cell in spellings], "M8[us]")
-            for order in (True, False)
-        ]
     rows = np.asarray(pc.index_in(text, distinct))
-    by_day, by_month = (reading[rows] for reading in readings)
+    with suppress(pa.ArrowInvalid):  # the quick way, for a column that is all in ISO form
+        return np.array(pc.cast(distinct, pa.timestamp("us")), "M8[us]")[rows]
+    spellings = [cell or "" for cell in distinct.to_pylist()]
+    numbers = from_numbers, period_ends, _DAYS_TO_1904 * cells.attrs.get(FROM_1904, 0)
+    by_day, by_month = (
+        np.array([_date(cell, order, *numbers) for cell in spellings], "M8[us]")[rows]
+        for order in (True, False)
+    )
     if day_first is None:
         faults = np.isnat(by_day).sum(), np.isnat(by_month).sum()
         day_first = bool(faults[0] <= faults[1])
@@ -164,14 +160,13 @@ def parse_dates(
             )
     dates, swapped = (by_day, by_month) if day_first else (by_month, by_day)
     order = f" with the {'day' if day_first else 'month'} first"
-    if np.isnat(dates).any():
-        refuse(
-            np.isnat(dates) & ~blank(text),
-            lambda row: (
-                f"{name} {quoted(text[row])} is not a date"
-                f"{'' if np.isnat(swapped[row]) else order}. Write it like 2024-01-31."
-            ),
-        )
+    refuse(
+        np.isnat(dates) & ~blank(text),
+        lambda row: (
+            f"{name} {quoted(text[row])} is not a date"
+            f"{'' if np.isnat(swapped[row]) else order}. Write it like 2024-01-31."
+        ),
+    )
     return dates
 
 
