@@ -124,86 +124,79 @@ class _Prior(NamedTuple):
         return _Prior(mean, slope, covariance, variances[:, -1], variances[:, [0, 3]], rates)
 
 
-class LevelModel:
-    def __init__(
-        self, timeline: Timeline, trend: StatedTrend, counts: np.ndarray, curves: Callable
-    ) -> None:
-        """`counts` is by version, year and bin of size.
+def _linearised(point: np.ndarray, places: int, curves: Callable) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's log rate, and its slopes in the levels and then in the curve.
 
-        From the years' log cost levels, `curves` gives the values and the slopes of the basis of g,
-        by year, bin and function.
-        """
-        self._timeline, self._prior = timeline, _Prior.of(timeline, trend)
-        self._counts, self._curves = counts, curves
+    `point` has the levels in so many `places`, as `_Prior` orders them, and then the curve.
+    """
+    size, frequency = point[: places - 1].reshape(2, -1)[:, :-1]
+    values, slopes = curves(size)
+    own, curve = np.eye(len(size), len(size) + 1)[:, None], point[places:]
+    none = 0 * values[..., :1]
+    columns = [-(slopes @ curve)[..., None] * own, own + none, none]
+    jacobian = np.concatenate([*columns, values], axis=-1)
+    return (values @ curve + frequency[:, None]).ravel(), jacobian.reshape(-1, len(point))
 
-    @staticmethod
-    def of_counts(timeline: Timeline, counts: np.ndarray) -> "LevelPosterior":
-        """From each year's count alone, which says nothing of the cost level."""
-        ones, trend = np.ones((len(counts), 1, 1)), StatedTrend(np.zeros(1), 0 * timeline.times, "")
-        model = LevelModel(timeline, trend, counts[None, :, None], lambda _: (ones, 0 * ones))
-        return model.posterior(np.ones((1, len(counts), 1)))
 
-    def _linearised(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's log rate, and its slopes in the levels and then in the curve."""
-        count, places = len(self._timeline.times), len(self._prior.mean)
-        size, frequency = point[: count - 1], point[count : 2 * count - 1]
-        values, slopes = self._curves(size)
-        own, curve = np.eye(count - 1, count)[:, None], point[places:]
-        none = 0 * values[..., :1]
-        columns = [-(slopes @ curve)[..., None] * own, own + none, none]
-        jacobian = np.concatenate([*columns, values], axis=-1)
-        return (values @ curve + frequency[:, None]).ravel(), jacobian.reshape(-1, len(point))
-
-    def _mode(self, counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, float]:
-        """Under an average prior. With the variance of each cell's own noise, as from heaps."""
-        prior, knots = self._prior, self._curves(np.zeros(1))[0].shape[-1]
-        spread = _robust_variance(prior.rates)
-        levels = prior.mean + prior.slope * np.median(prior.rates)
-        covariance = prior.covariance.mean(axis=0) + spread * np.outer(prior.slope, prior.slope)
-        root = block_diag(_root(covariance), np.eye(knots) / np.sqrt(_CURVE_PRECISION))
-        centre = np.append(levels, np.full(knots, np.log(counts.sum() / exposure.sum())))
-        deviates, noise = np.zeros(len(centre)), 0.0
-        for turn in range(_MOST_STEPS):
-            log_rate, jacobian = self._linearised(centre + root @ deviates)
-            expected, slopes = np.maximum(exposure * np.exp(log_rate), 1e-100), jacobian @ root
-            weights = 1 / (1 + noise * expected)
-            curvature = np.eye(len(centre)) + (slopes.T * expected * weights) @ slopes
-            step = np.linalg.solve(curvature, ((counts - expected) * weights) @ slopes - deviates)
-            length = np.abs((slopes @ step) * np.sqrt(np.minimum(expected, 1))).max()
-            deviates += step / max(length, 1) * (1 if turn < _MOST_STEPS / 2 else 0.3)
-            before = noise
-            if length < 0.1:
-                excess = weights**2 @ ((counts - expected) ** 2 - np.maximum(counts, expected / 2))
-                noise = float(np.clip(excess / (weights**2 @ expected**2), 0, 2))
-            if length < 1e-3 and abs(noise - before) < 1e-4:
-                break
-        return centre + root @ deviates, noise
-
-    def posterior(self, listed: np.ndarray) -> "LevelPosterior":
-        """`listed` has the share of the claims that is on record, by version, year and bin."""
-        logs = np.log(np.maximum(listed, _LEAST_LISTED) * self._timeline.exposure[:, None])
-        logs, places = logs.reshape(len(listed), -1), len(self._prior.mean)
-        counts, exposure = self._counts.reshape(len(self._counts), -1), np.exp(logs.mean(axis=0))
-        mode, noise = self._mode(counts.mean(axis=0), exposure)
-        log_rate, jacobian = self._linearised(mode)
-        expected = exposure * np.exp(log_rate)
+def _mode(
+    prior: _Prior, curves: Callable, counts: np.ndarray, exposure: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Under an average prior. With the variance of each cell's own noise, as from heaps."""
+    knots, spread = curves(np.zeros(1))[0].shape[-1], _robust_variance(prior.rates)
+    levels = prior.mean + prior.slope * np.median(prior.rates)
+    covariance = prior.covariance.mean(axis=0) + spread * np.outer(prior.slope, prior.slope)
+    root = block_diag(_root(covariance), np.eye(knots) / np.sqrt(_CURVE_PRECISION))
+    centre = np.append(levels, np.full(knots, np.log(counts.sum() / exposure.sum())))
+    deviates, noise = np.zeros(len(centre)), 0.0
+    for turn in range(_MOST_STEPS):
+        log_rate, jacobian = _linearised(centre + root @ deviates, len(levels), curves)
+        expected, slopes = np.maximum(exposure * np.exp(log_rate), 1e-100), jacobian @ root
         weights = 1 / (1 + noise * expected)
-        # The doubt about the shares is integrated out with the curve. So a young year, whose count
-        # says little, takes its level mostly from the others, as in Bornhuetter-Ferguson.
-        doubt = (logs - logs.mean(axis=0)).T / np.sqrt(len(logs))
-        weighted = doubt * np.sqrt(expected * weights)[:, None]
-        largest = max(len(logs) - _DOUBTS, 0), len(logs) - 1
-        doubt = doubt @ eigh(weighted.T @ weighted, subset_by_index=largest)[1]
-        jacobian = np.hstack([jacobian, doubt])
-        information = (jacobian.T * expected * weights) @ jacobian
-        gradient = ((counts - expected) * weights) @ jacobian + mode[:places] @ information[:places]
-        levels, curve = slice(places), slice(places, None)
-        precision = np.repeat([_CURVE_PRECISION, 1], [len(mode) - places, doubt.shape[1]])
-        curve_curvature = information[curve, curve] + np.diag(precision)
-        through_curve = np.linalg.solve(curve_curvature, information[curve, levels])
-        information = information[levels, levels] - information[levels, curve] @ through_curve
-        gradient = gradient[:, levels] - gradient[:, curve] @ through_curve
-        return LevelPosterior(self._timeline, self._prior, information, gradient)
+        curvature = np.eye(len(centre)) + (slopes.T * expected * weights) @ slopes
+        step = np.linalg.solve(curvature, ((counts - expected) * weights) @ slopes - deviates)
+        length = np.abs((slopes @ step) * np.sqrt(np.minimum(expected, 1))).max()
+        deviates += step / max(length, 1) * (1 if turn < _MOST_STEPS / 2 else 0.3)
+        before = noise
+        if length < 0.1:
+            excess = weights**2 @ ((counts - expected) ** 2 - np.maximum(counts, expected / 2))
+            noise = float(np.clip(excess / (weights**2 @ expected**2), 0, 2))
+        if length < 1e-3 and abs(noise - before) < 1e-4:
+            break
+    return centre + root @ deviates, noise
+
+
+def level_posterior(
+    timeline: Timeline, trend: StatedTrend, counts: np.ndarray, curves: Callable, listed: np.ndarray
+) -> "LevelPosterior":
+    """`counts`, and the shares of the claims that are `listed`, are by version, year and size bin.
+
+    From the years' log cost levels, `curves` gives the values and the slopes of the basis of g, by
+    year, bin and function.
+    """
+    prior = _Prior.of(timeline, trend)
+    logs = np.log(np.maximum(listed, _LEAST_LISTED) * timeline.exposure[:, None])
+    logs, places = logs.reshape(len(listed), -1), len(prior.mean)
+    counts, exposure = counts.reshape(len(counts), -1), np.exp(logs.mean(axis=0))
+    mode, noise = _mode(prior, curves, counts.mean(axis=0), exposure)
+    log_rate, jacobian = _linearised(mode, places, curves)
+    expected = exposure * np.exp(log_rate)
+    weights = 1 / (1 + noise * expected)
+    # The doubt about the shares is integrated out with the curve. So a young year, whose count
+    # says little, takes its level mostly from the others, as in Bornhuetter-Ferguson.
+    doubt = (logs - logs.mean(axis=0)).T / np.sqrt(len(logs))
+    weighted = doubt * np.sqrt(expected * weights)[:, None]
+    largest = max(len(logs) - _DOUBTS, 0), len(logs) - 1
+    doubt = doubt @ eigh(weighted.T @ weighted, subset_by_index=largest)[1]
+    jacobian = np.hstack([jacobian, doubt])
+    information = (jacobian.T * expected * weights) @ jacobian
+    gradient = ((counts - expected) * weights) @ jacobian + mode[:places] @ information[:places]
+    levels, curve = slice(places), slice(places, None)
+    precision = np.repeat([_CURVE_PRECISION, 1], [len(mode) - places, doubt.shape[1]])
+    curve_curvature = information[curve, curve] + np.diag(precision)
+    through_curve = np.linalg.solve(curve_curvature, information[curve, levels])
+    information = information[levels, levels] - information[levels, curve] @ through_curve
+    gradient = gradient[:, levels] - gradient[:, curve] @ through_curve
+    return LevelPosterior(timeline, prior, information, gradient)
 
 
 def _robust_variance(rates: np.ndarray) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import not_negative, refuse
+from bayesloss.data.columns import not_negative
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
@@ -66,15 +66,11 @@ def _weights(table: Table, name: Any) -> np.ndarray:
     table.drop_totals(name, may_end=False)
     with table.locating():
         weights = not_negative(str(name), fractions(table, name)[0], len(table.frame))
-        # An empty limit is none, so a total without a label would pass for unlimited policies.
-        is_bare = table.frame.drop(columns=[name]).isna().all(axis=1) & (table.frame.shape[1] > 1)
-        refuse(
-            is_bare.to_numpy()
-            & np.isclose(2 * weights, weights.sum())
-            & (len(weights) > 2)
-            & (not table.source.typed),
-            "it may be a total. Label it 'Total', or give its limit as 'unlimited'.",
-        )
+    # An empty limit is none, so a total without a label would pass for unlimited policies.
+    if len(weights) > 2 and table.frame.shape[1] > 1 and not table.source.typed:
+        is_bare = table.frame.drop(columns=[name]).isna().all(axis=1)
+        problem = "it may be a total. Label it 'Total', or give its limit as 'unlimited'."
+        table.refuse(is_bare & np.isclose(2 * weights, weights.sum()), problem)
     if not weights.sum():
         raise InputError("it has no claims: every weight is 0.")
     return weights

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from bayesloss.book.frequency import Frequency
-from bayesloss.book.levels import LevelModel
+from bayesloss.book.levels import StatedTrend, level_posterior
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.period import Record
 from bayesloss.distributions.payouts.counts import Counts, counts_of
@@ -84,7 +84,10 @@ def projected(record: Record, volumes: pd.Series | None, multiplicity: np.ndarra
     usual = np.full(len(losses), squares.sum() / losses.sum())
     dispersion = np.divide(squares, losses, usual, where=losses > 0)
     counts, seen = losses / dispersion, timeline._replace(exposure=timeline.exposure / dispersion)
-    posterior = LevelModel.of_counts(seen, counts)
+    # Counts alone say nothing of the cost level, so there is one bin of size and a flat curve.
+    ones, trend = np.ones((len(years), 1, 1)), StatedTrend(np.zeros(1), 0 * timeline.times, "")
+    listed = np.ones((1, len(years), 1))
+    posterior = level_posterior(seen, trend, counts[None], lambda _: (ones, 0 * ones), listed)
     levels = posterior.draws(np.zeros(_DRAWS, int), np.random.default_rng(0))
     rate = gammaincinv(counts.sum(), even_shares(1, _DRAWS, 1)[0]) / seen.exposure.sum()
     rate *= np.exp(levels.frequency[:, -1]) * timeline.next_exposure

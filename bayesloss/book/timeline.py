@@ -176,10 +176,7 @@ def _require_exposure(
 
 
 def _note_empty_years(counts: pd.Series, exposure: pd.Series, notes: list[str]) -> None:
-    kinds = {
-        "Years left out, for an exposure of 0": exposure == 0,
-        "Years with no row, taken as claim-free": (exposure > 0) & (counts == 0),
-    }
-    for words, is_so in kinds.items():
-        if is_so.any():
-            notes.append(f"{words}: {', '.join(map(str, counts.index[is_so]))}.")
+    if left_out := ", ".join(map(str, counts.index[exposure == 0])):
+        notes.append(f"Years left out, for an exposure of 0: {left_out}.")
+    if claim_free := ", ".join(map(str, counts.index[(exposure > 0) & (counts == 0)])):
+        notes.append(f"Years with no row, taken as claim-free: {claim_free}.")

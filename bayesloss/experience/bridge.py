@@ -1,7 +1,5 @@
 """A layer's cost in each past year, and the steps from its burning cost to its price."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -91,13 +89,8 @@ def history_table(
     return pd.DataFrame(columns, pd.Index([*years.tolist(), "total"], dtype=object, name="year"))
 
 
-class _Stage(NamedTuple):
-    estimate: float
-    draws: np.ndarray
-
-
-def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Stage]:
-    """The annual cost of the layer after each step of the bridge."""
+def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, tuple]:
+    """The annual cost of the layer after each step of the bridge: its estimate, and its draws."""
     timeline, version, years = outlook.timeline, outlook.version, len(outlook.timeline.years)
     by_year = outlook.ultimates.in_layer(attachment, limit, years)
     reported, developed, late = (part.sum(axis=-1) for part in by_year)
@@ -108,18 +101,18 @@ def _stages(outlook: Outlook, attachment: float, limit: float) -> dict[str, _Sta
         "late claims": (reported + developed + late) / years,
         "exposure": (reported + developed + late) * growth,
     }
-    stages = {name: _Stage(each.mean(), each[version]) for name, each in by_version.items()}
+    stages = {name: (each.mean(), each[version]) for name, each in by_version.items()}
     as_if = _as_if(outlook, np.sum(np.broadcast_arrays(*by_year), 0)[version], (attachment, limit))
     trended = as_if @ timeline.exposure / timeline.exposure.sum()
     drifted = trended * np.exp(outlook.levels.frequency[:, -1])
     # The draws use only some versions. That sampling noise is removed from the later steps.
-    noise = stages["exposure"].estimate - stages["exposure"].draws.mean()
-    stages["cost level"] = _Stage(max(trended.mean() + noise, 0), trended)
-    stages["frequency level"] = _Stage(max(drifted.mean() + noise, 0), drifted)
+    noise = by_version["exposure"].mean() - by_version["exposure"][version].mean()
+    stages["cost level"] = max(trended.mean() + noise, 0), trended
+    stages["frequency level"] = max(drifted.mean() + noise, 0), drifted
     for name, book in {"severity law": outlook.book, "profile": outlook.profiled}.items():
         if book:
             layer = np.array([attachment]), np.array([limit])
-            stages[name] = _Stage(book.expected(*layer).mean(), book.as_drawn.expected(*layer)[0])
+            stages[name] = book.expected(*layer).mean(), book.as_drawn.expected(*layer)[0]
     return stages
 
 

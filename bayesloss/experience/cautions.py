@@ -5,7 +5,6 @@ import numpy as np
 from bayesloss.book.levels import StatedTrend
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError, Option, Remedy
-from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.formatting import plainly
 
@@ -37,9 +36,9 @@ def _ties(amounts: np.ndarray, fewest: int, least_share: float) -> list[tuple[fl
 
 def of_ties(histories: Histories) -> list[str]:
     """Warn of heavy ties among large claims, which suggest limits. The clearest raise an error."""
-    if histories.terms.is_unlimited:
+    if histories.is_unlimited:
         return []
-    coverage, closed = Coverage.of(histories), histories.closed[:, -1]
+    coverage, closed = histories.coverage, histories.closed[:, -1]
     # Claims at known limits are perturbed, so that they stay at risk but do not count as ties.
     apart = 1 + 1e-9 * np.cumsum(is_capped := histories.latest >= coverage.cap) * is_capped
     recorded = coverage.recorded(histories.latest) * apart

@@ -4,11 +4,9 @@ A claim's precedents depend on the cost level of its year, and that level is est
 developed claims. So the two are drawn in turn, in many chains side by side: a Gibbs sampler.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from bayesloss.book.levels import LevelPosterior, Levels, StatedTrend
+from bayesloss.book.levels import LevelPosterior, StatedTrend
 from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
 from bayesloss.errors import InputError
@@ -27,22 +25,18 @@ _VERSIONS = _CHAINS[-1]
 _LATE_BINS, _FEWEST_AMOUNTS = 128, 10
 
 
-class Completed(NamedTuple):
-    ultimates: Ultimates
-    # This is the posterior of the levels of all the claims.
-    posterior: LevelPosterior
-    # This is that of the large claims, with their lower bound. It is None if most claims are large.
-    large: tuple[LevelPosterior, float] | None
+def _all_listed(z: np.ndarray) -> np.ndarray:
+    return np.ones((1, *z.shape[-2:]))
 
 
-def _late_claims(
-    ultimates: Ultimates,
-    listed: Listed,
-    levels: Levels,
-    timeline: Timeline,
-    generator: np.random.Generator,
-) -> LateClaims:
+def with_late_claims(
+    fit: LevelFit, posterior: LevelPosterior, generator: np.random.Generator
+) -> Ultimates:
     """Simulate each year's unreported claims, by resampling the listed claims at one cost level."""
+    timeline, ultimates = fit.timeline, fit.ultimates
+    if fit.listed is _all_listed:
+        return ultimates
+    levels = posterior.draws(np.arange(ultimates.versions), generator)
     size, volume = levels.size[:, :-1], np.exp(levels.frequency[:, :-1]) * timeline.exposure
     coverage, lowest = ultimates.coverage, ultimates.coverage.lowest
     finals = np.array([ultimates.version(number)[0] for number in range(ultimates.versions)])
@@ -54,7 +48,7 @@ def _late_claims(
 
     z = bins.middles + size[..., None]
     above = np.clip((z - np.log(lowest)) / bins.width + 0.5, 0, 1) if lowest else 1.0
-    shares = listed(z)
+    shares = fit.listed(z)
     seen = np.maximum((volume[..., None] * shares * above).sum(axis=1), 1e-300)
     rate = generator.gamma(counts) * (seen > 1e-6 * volume.min(axis=1, keepdims=True)) / seen
     late = generator.poisson(rate[:, None] * volume[..., None] * (1 - shares) * above)
@@ -68,23 +62,18 @@ def _late_claims(
     claim = np.argsort(places, axis=1, kind="stable")[version, rank]
     is_censored = finals[version, claim] >= coverage.cap[claim]
     amount = np.where(is_censored, coverage.cap[claim], amount).astype(np.float32)
-    return LateClaims(
-        version.astype(np.int16), year.astype(np.int16), amount, claim.astype(np.int32)
-    )
+    when = version.astype(np.int16), year.astype(np.int16)
+    return ultimates._replace(late=LateClaims(*when, amount, claim.astype(np.int32)))
 
 
-def _all_listed(z: np.ndarray) -> np.ndarray:
-    return np.ones((1, *z.shape[-2:]))
-
-
-def completed(
+def developed_listing(
     histories: Histories,
     timeline: Timeline,
     trend: StatedTrend,
     pattern: Pattern | None,
     generator: np.random.Generator,
-    is_family: bool,
-) -> Completed:
+) -> LevelFit:
+    """The listed claims at ultimate, and the share of each year's claims that they are."""
     reported = Ultimates.of(histories, timeline.years)
     year, sizes = reported.year, exact_sizes(reported, slice(None), reported.latest)
     if (count := len(np.unique(sizes[np.isfinite(sizes)]))) < _FEWEST_AMOUNTS:
@@ -103,8 +92,7 @@ def completed(
         ultimates, mean_size = reported, size.mean(axis=0)
         listed: Listed = given.listed if given else _all_listed
         if is_learnt:
-            development = Development(histories, np.exp(mean_size[year]), generator)
-            changes = development.changes(size, year, generator)
+            changes = Development(histories, np.exp(mean_size[year]), generator).changes(size, year)
             ultimates = reported._replace(changes=changes, versions=len(size))
             listed = Delays(histories, timeline, ultimates, mean_size, generator).listed
         return LevelFit(timeline, trend, ultimates, listed, mean_size)
@@ -115,12 +103,4 @@ def completed(
     # The levels enter the development, and the weights of claims with different floors.
     for chains in _CHAINS[1:] if is_learnt or np.ptp(reported.coverage.floor) else ():
         fit = developed(fit.posterior(fit.start).draws(np.arange(chains), generator).size[:, :-1])
-    ultimates, posterior = fit.ultimates, fit.posterior(fit.start)
-    if fit.listed is not _all_listed:
-        levels = posterior.draws(np.arange(ultimates.versions), generator)
-        late = _late_claims(ultimates, fit.listed, levels, timeline, generator)
-        ultimates = ultimates._replace(late=late)
-    # A family scales as a whole, so it has one set of levels.
-    if is_family or (large := fit.start_of_large) is None:
-        return Completed(ultimates, posterior, None)
-    return Completed(ultimates, posterior, (fit.posterior(large), np.exp(large)))
+    return fit

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesloss.book.levels import LevelModel, LevelPosterior, StatedTrend
+from bayesloss.book.levels import LevelPosterior, StatedTrend, level_posterior
 from bayesloss.book.timeline import Timeline
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.size_bins import Bins, Spline, log_size
@@ -24,6 +24,20 @@ def exact_sizes(ultimates: Ultimates, claims: Any, amounts: np.ndarray) -> np.nd
     """The logs of these claims' amounts, with -inf where one is censored or under its floor."""
     floor, cap, _ = ultimates.coverage.at(claims)
     return log_size(amounts * (amounts < cap), floor)
+
+
+def _exact_shares(ultimates: Ultimates, bins: Bins, cost_level: np.ndarray) -> np.ndarray:
+    """By year and bin, the share of the policies under which such a loss is listed exactly."""
+    coverage, year, years = ultimates.coverage, ultimates.year, len(cost_level)
+    weights = ultimates.weights(cost_level)
+    with np.errstate(divide="ignore"):
+        ends = (np.log([coverage.floor, coverage.cap]) - bins.start) / bins.width
+    above = np.clip(np.arange(1, bins.size + 1) - ends[..., None], 0, 1)
+    inside = (above[0] - above[1]) * weights[:, None]
+    sums = np.array([inside[year == each].sum(axis=0) for each in range(years)])
+    # A year with few claims is shrunk towards the whole listing's mix, weighted as one claim.
+    totals = np.bincount(year, weights, years) + weights.mean()
+    return (sums + inside.mean(axis=0)) / totals[:, None]
 
 
 class LevelFit(NamedTuple):
@@ -61,7 +75,7 @@ class LevelFit(NamedTuple):
     def posterior(self, start: float) -> LevelPosterior:
         """The posterior of the levels, from the claims of at least this log size."""
         ultimates, sample, years = self.ultimates, self._sample, len(self.timeline.years)
-        bins, coverage = Bins.over(start, sample.max(), _BINS), ultimates.coverage
+        bins = Bins.over(start, sample.max(), _BINS)
         # A more flexible spline would align one year's noise with another's, and see a shift.
         sample = sample[sample >= min(start, sample.max())]
         spline = Spline(sample, int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))
@@ -75,8 +89,6 @@ class LevelFit(NamedTuple):
 
         counts = ultimates.counts(cell_of, years * _BINS).reshape(-1, years, _BINS)
         shares = self.listed(bins.middles + np.zeros((years, 1)))
-        if not coverage.is_plain:
-            cost_level = np.exp(self.cost_level)[ultimates.year]
-            weights = coverage.weights(ultimates.version(0)[0], cost_level)
-            shares = shares * coverage.shown(bins, ultimates.year, years, weights)
-        return LevelModel(self.timeline, self.trend, counts, curves).posterior(shares)
+        if not ultimates.coverage.is_plain:
+            shares = shares * _exact_shares(ultimates, bins, self.cost_level)
+        return level_posterior(self.timeline, self.trend, counts, curves, shares)

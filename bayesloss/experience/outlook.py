@@ -20,7 +20,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.experience import cautions
-from bayesloss.experience.completion import completed
+from bayesloss.experience.completion import developed_listing, with_late_claims
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.experience.family_fits import FamilyFits
@@ -150,34 +150,35 @@ def outlook_of(
     _check_arguments(histories, family, formula, pattern)
     warnings = cautions.of_ties(histories)
     inputs = as_given(listed, volumes, stated, pattern, profile)
-    is_family = family is not None
-    ultimates, of_all, large = completed(histories, timeline, stated, pattern, generator, is_family)
-    posterior = large[0] if large else of_all
+    fit = developed_listing(histories, timeline, stated, pattern, generator)
+    of_all = fit.posterior(fit.start)
+    ultimates = with_late_claims(fit, of_all, generator)
+    # Large claims have levels of their own, except in a family, which scales as a whole.
+    large = fit.start_of_large if family is None else None
+    posterior = of_all if large is None else fit.posterior(large)
 
-    is_regression = formula is not None and not is_family
-    count = len(chosen := _fitted_versions(ultimates, is_regression))
-    version = np.repeat(chosen, _DRAWS // count)
+    is_regression = formula is not None and family is None
+    chosen = _fitted_versions(ultimates, is_regression)
+    version = np.repeat(chosen, _DRAWS // len(chosen))
     levels = posterior.draws(version, generator)
-    # The years' relative levels hardly affect the pooled law, so each version uses one set.
-    sizes = (
-        levels.size[:: _DRAWS // count] if count > 1 else levels.size.mean(axis=0, keepdims=True)
-    )
     covariates = None if formula is None else histories.covariates
-    pooled = Pooled.of(ultimates, chosen, sizes, levels, covariates)
+    pooled = Pooled(ultimates, chosen, levels, covariates)
     fits = None if family is None else FamilyFits(family, formula, pooled, generator)
     regression = RegressionFits(formula, pooled, generator) if is_regression else None
     source = fits or regression
     thetas = source.of_own_mix() if source else pooled.semiparametric(generator)
     book = claim_process(thetas, Counts(1.0, levels.contagion), pooled.threshold, ultimates)
     plain, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
-    small = large and (of_all.draws(version, generator), large[1])
+    small = None if large is None else (of_all.draws(version, generator), np.exp(large))
 
     def process_of(thetas: np.ndarray) -> ClaimProcess:
         own = plain._replace(thetas=thetas[None])
         return with_small_claims(own, levels, *small) if small else own
 
     book = process_of(thetas)
-    own = ultimates.coverage.profile(pooled.weights, covariates)
+    # Under the listing's own mix of policies, a claim costs what the listing would record.
+    (_, cap, deducted), shares = histories.coverage, pooled.weights / pooled.weights.sum()
+    own = Profile(cap - deducted, deducted, shares, pd.DataFrame(covariates))
     book = book._replace(policies=Policies.of(own, pooled.typical_loss)[0])
     if profile is None and formula is not None and len(book.policies.share) > 1:
         profile = own  # each risk then keeps its own policy

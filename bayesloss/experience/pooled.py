@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from bayesloss.book.timeline import Timeline
 from bayesloss.data.claims import Claims
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError, Remedy
-from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Ultimates
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import draw_laws
@@ -47,48 +45,27 @@ def advising_a_family() -> Iterator[None]:
         raise InputError(f"{error} That is once they are settled.", remedy) from None
 
 
-class Pooled(NamedTuple):
-    # Each version has its claims, and the log cost levels by which they were divided.
-    versions: list[Claims]
-    sizes: np.ndarray
-    # The levels are by draw. Each version has an equal block of consecutive draws.
-    levels: Levels
-    coverage: Coverage
-    # Each listed claim represents this many losses above the lowest floor.
-    weights: np.ndarray
-
-    @staticmethod
-    def of(
+class Pooled:
+    def __init__(
+        self,
         ultimates: Ultimates,
         chosen: np.ndarray,
-        sizes: np.ndarray,
         levels: Levels,
         covariates: pd.DataFrame | None,
-    ) -> "Pooled":
-        """`chosen` has the number of the version that goes with each row of `sizes`."""
-        pairs = zip(chosen, sizes, strict=True)
-        versions = [_at_one_level(ultimates, n, size, covariates) for n, size in pairs]
-        cost_level, coverage = np.exp(sizes.mean(axis=0))[ultimates.year], ultimates.coverage
-        weights = coverage.weights(ultimates.version(0)[0][: len(cost_level)], cost_level)
-        return Pooled(versions, sizes, levels, coverage, weights)
-
-    @property
-    def threshold(self) -> float:
-        """The least loss that the forecast covers."""
-        return self.coverage.lowest
-
-    @property
-    def factor(self) -> np.ndarray:
-        """By draw, the forecast year's cost level."""
-        return np.exp(self.levels.size[:, -1])
-
-    @property
-    def run(self) -> int:
-        return len(self.levels.size) // len(self.versions)
-
-    @property
-    def typical_loss(self) -> float:
-        return float(np.median(self.versions[0].loss))
+    ) -> None:
+        """`levels` are by draw. Each of the `chosen` versions has a `run` of consecutive draws."""
+        self.levels, self.run = levels, len(levels.size) // len(chosen)
+        # The years' relative levels hardly affect the pooled law, so each version uses one set.
+        self.sizes = levels.size[:: self.run] if len(chosen) > 1 else levels.size.mean(0)[None]
+        pairs = zip(chosen, self.sizes, strict=True)
+        self.versions = [_at_one_level(ultimates, n, size, covariates) for n, size in pairs]
+        self.typical_loss = float(np.median(self.versions[0].loss))
+        # The threshold is the least loss that the forecast covers.
+        self.floors, self.threshold = ultimates.coverage.floor, ultimates.coverage.lowest
+        # Each listed claim represents this many losses above the threshold.
+        self.weights = ultimates.weights(self.sizes.mean(axis=0))
+        # By draw, this is the forecast year's cost level.
+        self.factor = np.exp(levels.size[:, -1])
 
     def semiparametric(self, generator: np.random.Generator) -> np.ndarray:
         """By draw, theta of the forecast year's law."""
@@ -110,7 +87,7 @@ class Pooled(NamedTuple):
         Claims are counted above the size at which every year is complete. That size is capped at
         the median claim, and at the smallest censored one.
         """
-        floors, weights = self.coverage.floor, self.weights
+        floors, weights = self.floors, self.weights
         groups = close_rows(np.log(floors + self.typical_loss)[:, None], _MOST_FLOORS)
         shares = np.array([weights[rows].sum() for rows in groups]) / weights.sum()
         floors = np.array([np.average(floors[rows], weights=weights[rows]) for rows in groups])

@@ -8,10 +8,9 @@ import numpy as np
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.of_result import mixed_by_terms
 from bayesloss.book.profile import Profile
-from bayesloss.book.tabulation import Payments, tabulated
+from bayesloss.book.tabulation import tabulated
 from bayesloss.data.observations import Observations
 from bayesloss.experience.pooled import Pooled, advising_a_family
-from bayesloss.inference.evaluate.far_tail import tail_indices
 from bayesloss.inference.uncertainty.portfolio import portfolio_of
 from bayesloss.results.semiparametric import drawn_laws
 
@@ -47,10 +46,6 @@ class RegressionFits:
         pooled = self._pooled
         each = [mixed_by_terms(fit, profile, pooled.typical_loss, False) for fit in self._fits]
         by_class = np.concatenate([thetas for _, thetas in each], axis=1)
-        laws = [process_of(pooled.in_the_forecast_year(thetas)).as_drawn for thetas in by_class]
-
-        def hazard(x: np.ndarray, draws: slice, risk_class: int) -> np.ndarray:
-            return laws[risk_class].hazard(x, draws)
-
-        indices = tail_indices(laws[0].model, by_class)
-        return tabulated(Payments.of(each[0][0], hazard, indices, pooled.threshold))
+        classes = [process_of(pooled.in_the_forecast_year(thetas)) for thetas in by_class]
+        thetas = np.concatenate([own.thetas for own in classes])
+        return tabulated(classes[0].as_drawn._replace(thetas=thetas, policies=each[0][0]).payments)

@@ -8,8 +8,8 @@ from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.levels import Levels
 from bayesloss.book.policies import Policies
 from bayesloss.book.timeline import Timeline
+from bayesloss.data.listings.coverage import Coverage
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.ultimates import Changes, LateClaims, Ultimates
 from bayesloss.experience.forecasting import Forecast, outlook_behind
 from bayesloss.experience.outlook import Outlook, claim_process

@@ -56,11 +56,8 @@ class Expression:
             self._tree = ast.Name(text) if is_column else ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(f"formula: cannot read {text!r}.") from None
-
-    @property
-    def function(self) -> str | None:
-        """The outermost one."""
-        return ast.unparse(self._tree.func) if isinstance(self._tree, ast.Call) else None
+        # The outermost function, if there is one.
+        self.function = ast.unparse(self._tree.func) if isinstance(self._tree, ast.Call) else None
 
     def uncentre(self) -> None:
         """Have `cr` keep the constant among its columns, unless told otherwise. It learns anew."""

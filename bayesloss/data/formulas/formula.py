@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class Formula:
     """
 
     def __init__(self, text: str, first_rules: bool = False) -> None:
-        self.text = text
+        self.text, self.without_pools = text, _POOLED.sub("1", text)
         # Whether it is yet to be seen which splines must hold the constant.
         self._is_unsettled = not first_rules
         # Each (1 | column): the column, and its classes once they are known.
@@ -84,43 +85,31 @@ class Formula:
             name.strip("`"): Expression(name.strip("`"), True) for name in _POOLED.findall(text)
         }
         self.classes: dict[str, list[str]] = {}
-        self._terms = [
-            term for term in _parsed(_POOLED.sub(_STAND_IN, text)) if str(term) != _STAND_IN
-        ]
-        if any(_STAND_IN in str(term) for term in self._terms):
+        parsed = [term for term in _parsed(_POOLED.sub(_STAND_IN, text)) if str(term) != _STAND_IN]
+        if any(_STAND_IN in str(term) for term in parsed):
             raise InputError("formula: (1 | column) must be a term of its own.")
         self._factors = {
             factor.expr: Expression(factor.expr, factor.eval_method.value == "lookup", first_rules)
-            for term in self._terms
+            for term in parsed
             for factor in term.factors
             if factor.eval_method.value != "literal"
         }
         self._offsets = {text for text, part in self._factors.items() if part.function == "offset"}
+        terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
+        for term in terms:
+            if len(term) > 1 and self._offsets.intersection(term):
+                raise InputError(f"formula: an offset cannot be part of the term {':'.join(term)}.")
+        self._has_intercept, self.has_offset = ("1",) in terms, bool(self._offsets)
+        # The factors of each term, leaving out the intercept, offsets and pooled classes.
+        self.terms = [term for term in terms if term != ("1",) and term[0] not in self._offsets]
         # The columns that are used as categories, each with its reference level.
         self.references: dict[str, str] = {}
-
-    @property
-    def without_pools(self) -> str:
-        return _POOLED.sub("1", self.text)
 
     @property
     def covariates(self) -> list[str]:
         """The columns in use."""
         parts = (*self._factors.values(), *self.pooled.values())
         return list(dict.fromkeys(name for part in parts for name in part.columns))
-
-    @property
-    def has_offset(self) -> bool:
-        return bool(self._offsets)
-
-    @property
-    def terms(self) -> list[tuple[str, ...]]:
-        """The factors of each, leaving out the intercept, offsets and pooled classes."""
-        terms = [tuple(factor.expr for factor in term.factors) for term in self._terms]
-        for term in terms:
-            if len(term) > 1 and self._offsets.intersection(term):
-                raise InputError(f"formula: an offset cannot be part of the term {':'.join(term)}.")
-        return [term for term in terms if term != ("1",) and term[0] not in self._offsets]
 
     def offset(self, factors: dict[str, Any], count: int) -> np.ndarray:
         return sum((factors[text] for text in sorted(self._offsets)), np.zeros(count))
@@ -184,10 +173,10 @@ class Formula:
         """`cr` is centred where another term gives its level: the intercept, or z in z:cr(x)."""
         splines = {text for text, factor in self._factors.items() if factor.function == "cr"}
         wholes = {text for text in values if isinstance(values[text], pd.Categorical | Basis)}
-        terms = [{factor.expr for factor in term.factors} - {"1"} for term in self._terms]
+        terms = [set(term) for term in [()] * self._has_intercept + self.terms]
         levels = [term - wholes for term in terms]
         if splines and set() not in levels:  # indicators made by hand can give it too
-            alone = [text for text in values if {text} in terms and text not in self._offsets]
+            alone = [text for text in values if {text} in terms]
             numbers = [values[text] for text in alone if isinstance(values[text], np.ndarray)]
             if numbers and adding_up_to_one(np.column_stack(numbers)).any():
                 levels.append(set())
@@ -200,23 +189,19 @@ class Formula:
         from formulaic.materializers.types import FactorValues
         from formulaic.parser.types import Factor, Term
 
-        intercept = [("1",) for term in self._terms if str(term) == "1"]
-        terms, widths = [], 0.0
-        for texts in (*intercept, *self.terms):
-            kinds = {text: "lookup" if text in factors else "literal" for text in texts}
-            terms.append(Term([Factor(text, eval_method=kinds[text]) for text in texts]))
-            widths += np.prod([float(_width(factors.get(text))) for text in texts])
-            if widths > MOST_COEFFICIENTS:
-                raise InputError(
-                    f"formula: {terms[-1]} goes past {MOST_COEFFICIENTS:,} coefficients."
-                )
-        offset = self.offset(factors, count)
-        if all(str(term) == "1" or _is_a_number(term, factors) for term in terms) and terms:
+        offset, width = self.offset(factors, count), int(self._has_intercept)
+        for term in self.terms:
+            width += prod(_width(factors[text]) for text in term)
+            if width > MOST_COEFFICIENTS:
+                name = ":".join(term)
+                raise InputError(f"formula: {name} goes past {MOST_COEFFICIENTS:,} coefficients.")
+        if all(len(term) == 1 and isinstance(factors[term[0]], np.ndarray) for term in self.terms):
             # Nothing needs coding or crossing, and formulaic would copy each column thrice.
-            names = [INTERCEPT if str(term) == "1" else term.factors[0].expr for term in terms]
-            ones, pairs = np.ones(count), zip(terms, names, strict=True)
-            each = [ones if str(term) == "1" else factors[name] for term, name in pairs]
-            return Columns(names, each, offset)
+            names, ones = [text for (text,) in self.terms], [np.ones(count)] * self._has_intercept
+            each = ones + [factors[name] for name in names]
+            return Columns([INTERCEPT] * self._has_intercept + names, each, offset)
+        terms = [Term([Factor("1", eval_method="literal")])] * self._has_intercept
+        terms += [Term(Factor(text, eval_method="lookup") for text in term) for term in self.terms]
         several = {
             # formulaic drops the first column of a whole basis wherever other terms make it spare.
             text: FactorValues(
@@ -249,10 +234,6 @@ def adding_up_to_one(values: np.ndarray) -> np.ndarray:
     solution = np.linalg.lstsq(scaled, np.ones(len(values)))[0]
     is_exact = np.abs(scaled @ solution - 1).max() < 1e-9
     return np.where(is_exact & (np.abs(solution) > 1e-9), solution, 0.0) / sizes
-
-
-def _is_a_number(term: Any, factors: dict[str, Any]) -> bool:
-    return len(term.factors) == 1 and isinstance(factors.get(term.factors[0].expr), np.ndarray)
 
 
 def _width(value: Any) -> int:

@@ -1,7 +1,8 @@
 """The functions of a formula that learn from the claims: splines, polynomials and scaling.
 
 Each takes the claims' values and weights, and returns what treats those and any new rows alike.
-A weight of 3 counts as three rows. formulaic knows no weights, so it is given the knots.
+A weight of 3 counts as three rows. formulaic knows no weights, so the state that it learns from the
+claims is corrected for them.
 """
 
 from collections.abc import Callable
@@ -57,72 +58,47 @@ def _polynomials(degree: int, raw: bool, state: dict[str, Any], x: np.ndarray) -
 
 
 def bs(
-    x: np.ndarray,
-    weight: np.ndarray,
-    df: int | None = None,
-    knots: Any = None,
-    degree: int = 3,
-    include_intercept: bool = False,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-    extrapolation: str = "raise",
+    x: np.ndarray, weight: np.ndarray, df: int | None = None, *arguments: Any, **options: Any
 ) -> Transform:
-    bounds = _bounds(x, lower_bound, upper_bound)
-    if df and knots is None:
-        least = degree + bool(include_intercept)
-        if df < least:
-            raise ValueError(f"df must be {least} or more.")
-        inside = (x >= bounds["lower_bound"]) & (x <= bounds["upper_bound"])
-        inside |= extrapolation in ("extend", "raise")
-        points = Points.of(x[inside], weight[inside])
-        knots = list(points.quantile(np.linspace(0, 1, df - least + 2)[1:-1]))
-        df = None
-    options = {"df": df, "knots": knots, "degree": degree, "include_intercept": include_intercept}
-    options |= bounds | {"extrapolation": extrapolation}
-    return partial(_spline, "bs", include_intercept, options)
+    """The knots that formulaic places for `df` are moved to the weighted quantiles."""
+    state: dict[str, Any] = {}
+    spline = partial(_spline, "bs", (df, *arguments), options, state)
+    whole_width = max(spline(x)) + 1  # with column 0, which only a whole basis keeps
+    if df:
+        inside = (x >= state["lower_bound"]) & (x <= state["upper_bound"])
+        inside |= "extend" in (*arguments, options.get("extrapolation"))
+        # Each bound is repeated degree + 1 times, which is how far the knots outnumber the columns.
+        knots = state["knots"]
+        copies = len(knots) - whole_width
+        shares = np.linspace(0, 1, len(knots) - 2 * copies + 2)[1:-1]
+        knots[copies:-copies] = Points.of(x[inside], weight[inside]).quantile(shares)
+    return spline
 
 
 def cr(
-    x: np.ndarray,
-    weight: np.ndarray,
-    df: int | None = None,
-    knots: Any = None,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-    *,
-    constraints: Any = None,
-    extrapolation: str = "extend",
-    cyclic: bool = False,
+    x: np.ndarray, weight: np.ndarray, df: int | None = None, *arguments: Any, **options: Any
 ) -> Transform:
     """Its knots are quantiles of the distinct values, so only its centring takes weights."""
-    bounds = _bounds(x, lower_bound, upper_bound)
-    is_centred = isinstance(constraints, str) and constraints == "center"
-    if df is not None and knots is None:
-        removed = 0 if constraints is None else 1 if is_centred else len(np.atleast_2d(constraints))
-        inner = df - 2 + removed + bool(cyclic)
-        if inner < 0:
-            raise ValueError(f"df must be {df - inner} or more.")
-        distinct = np.unique(x[(x >= bounds["lower_bound"]) & (x <= bounds["upper_bound"])])
-        df, knots = None, list(np.quantile(distinct, np.linspace(0, 1, inner + 2)[1:-1]))
-    options = {"df": df, "knots": knots, "cyclic": cyclic} | bounds
-    if is_centred:
-        reach = {"extrapolation": "clip" if extrapolation == "clip" else "extend"}
-        free = _spline("cr", True, options | reach, x).values()
-        constraints = [np.average(column, weights=weight) for column in free]
-    options |= {"constraints": constraints, "extrapolation": extrapolation}
-    return partial(_spline, "cr", constraints is None, options)
+    state: dict[str, Any] = {}
+    if options.get("constraints") == "center":
+        # Centring takes one column from a spline without constraints, which has the same knots.
+        beyond = "clip" if options.get("extrapolation") == "clip" else "extend"
+        free = options | {"constraints": None, "extrapolation": beyond}
+        columns = _spline("cr", (df and df + 1, *arguments), free, state, x).values()
+        state["constraints"] = np.array([[np.average(each, weights=weight) for each in columns]])
+    return partial(_spline, "cr", (df, *arguments), options, state)
 
 
-def _bounds(x: np.ndarray, lower: float | None, upper: float | None) -> dict[str, Any]:
-    lower, upper = x.min() if lower is None else lower, x.max() if upper is None else upper
-    return {"lower_bound": lower, "upper_bound": upper}
-
-
-def _spline(name: str, is_whole: bool, options: dict[str, Any], x: np.ndarray) -> dict[int, Any]:
+def _spline(
+    name: str, arguments: tuple, options: dict[str, Any], state: dict[str, Any], x: np.ndarray
+) -> dict[int, Any]:
+    """The first call fills `state` with the bounds and the knots, and later calls use those."""
     from formulaic.transforms import TRANSFORMS  # slow to import
 
     function: Any = TRANSFORMS[name]
-    columns = {key: np.asarray(part, float) for key, part in function(x, **options).items()}
+    found = function(x, *arguments, **options, _state=state)
+    columns = {key: np.asarray(part, float) for key, part in found.items()}
+    is_whole = 0 in columns if name == "bs" else state["constraints"] is None
     return Basis(columns) if is_whole else columns
 
 

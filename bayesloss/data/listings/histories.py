@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.io.given import Given
 from bayesloss.data.io.sources import IN_MEMORY
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings import claimants
-from bayesloss.data.listings.listing import Histories, Listing
-from bayesloss.data.listings.terms import Terms
+from bayesloss.data.listings.coverage import Coverage
+from bayesloss.data.listings.listing import Histories
 from bayesloss.data.listings.yearly import Yearly, yearly
 from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.data.spelling.dates import decimal_years
@@ -45,15 +44,12 @@ def _as_meant(table: Table, records: pd.DataFrame) -> pd.DataFrame:
 
 def _added_up(records: pd.DataFrame) -> pd.DataFrame:
     """In order of time, one record for each claimant and valuation, with its largest row."""
-    rules = dict.fromkeys(records, "last") | {"amount": "sum", "paid": "sum", "closed": "min"}
-    records = records.sort_values(["day", "amount"])
-    if not records.duplicated(keys := ["day", "claimant"]).any():
+    records, keys = records.sort_values(["day", "amount"]), ["day", "claimant"]
+    if not records.duplicated(keys).any():
         return records
-    return (
-        records.groupby([records[key] for key in keys])
-        .agg({n: rules[n] for n in records})
-        .reset_index(drop=True)
-    )
+    rules = {"amount": "sum", "paid": "sum", "closed": "min"}
+    rules = {name: rules.get(name, "last") for name in records.columns.drop(keys)}
+    return records.groupby(keys, as_index=False).agg(rules)
 
 
 def _states(records: pd.DataFrame, times: np.ndarray, has_threshold: bool) -> tuple[Yearly, Any]:
@@ -101,27 +97,23 @@ def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) ->
     return ids.astype(str) + "/" + times.astype(int).astype(str) if ids.has_duplicates else ids
 
 
-def listing_of(
-    table: Table,
-    names: list[Any],
-    records: pd.DataFrame,
-    threshold: float,
-    terms: Terms,
-    given: Given,
-) -> Listing:
-    """`names` are the columns that name the claims. `terms` are by row."""
+def claim_histories(
+    table: Table, names: list[Any], records: pd.DataFrame, threshold: float, coverage: Coverage
+) -> Histories:
+    """`names` are the columns that name the claims. `coverage` is by row."""
     firsts = records.groupby("claim")["row"].min().to_numpy()
     claimants.note_parts(table, records := _as_meant(table, records))
     records = _added_up(records.drop(columns="label"))
     # A claim's date, terms and covariates are those of its largest claimant, as last valued.
     latest = records.drop_duplicates("claimant", keep="last").sort_values(["amount", "claimant"])
     lasts, dates = (latest.groupby("claim")[name].last().to_numpy() for name in ("row", "date"))
-    times, terms = decimal_years("date", dates), terms.at(lasts)
-    floors = np.maximum(threshold, terms.deductible * (not terms.are_payments))
+    times, coverage = decimal_years("date", dates), coverage.at(lasts)
+    # These floors are of the amounts as recorded. Every payment has passed its deductible.
+    floors = np.where(coverage.deducted > 0, threshold, coverage.floor)
     states, valued_at = _states(records, times, bool(floors.any()))
     recorded = _reaching(table, states, firsts, threshold, floors)
-    amounts = terms.ground_up(recorded)
-    is_over = recorded[:, -1] > (terms.limit + terms.deductible * (not terms.are_payments)) * 1.001
+    amounts = coverage.ground_up(recorded)
+    is_over = recorded[:, -1] > (coverage.cap - coverage.deducted) * 1.001
     table.note("Capped {n} claim{s} above the limit", firsts[is_over])
     if 2 * is_over.sum() > np.sum(recorded[:, -1] > 0) > 1:
         raise InputError(
@@ -139,14 +131,14 @@ def listing_of(
     is_listed, rest = ~np.isnan(amounts), table.frame.drop(columns=list(table.used))
     closed = states.closed & is_listed
     # The last key comes first. Claims that differ only in name or covariates are sorted by those.
-    keys = [claimants.keys_of(table, names or list(rest))[lasts], terms.limit, terms.deductible]
+    keys = [claimants.keys_of(table, names or list(rest))[lasts], coverage.cap, coverage.floor]
     kept = np.lexsort([*keys, *closed.T, *np.nan_to_num(amounts, nan=-1).T, times])
     kept = kept[is_listed[kept, -1]]
     covariates = table.covariates(lasts[kept])
     earliest = pd.Series(firsts[kept]).groupby(times[kept].astype(int)).min()
     # Valuations from before any claim reached the threshold show nothing.
     start = min(max(int(times[kept[0]]) - states.first_valued, 0), amounts.shape[1] - 1)
-    histories = Histories(
+    return Histories(
         _ids(table, names, lasts[kept], times[kept]),
         times[kept],
         amounts[kept, start:],
@@ -160,8 +152,7 @@ def listing_of(
         earliest.map(table.place).to_dict(),
         "The listing" if table.source.name == IN_MEMORY else Path(table.source.name).name,
         table.source.notes,
-        terms.at(kept),
+        coverage.at(kept),
         None if states.paid is None else np.where(is_listed, states.paid, np.nan)[kept, start:],
-        given,
+        np.argsort(firsts[kept]),
     )
-    return Listing(histories, np.argsort(firsts[kept]))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.io.given import Given
-from bayesloss.data.listings.terms import Terms
+from bayesloss.data.listings.coverage import Coverage
 from bayesloss.formatting import plainly
 
 
@@ -37,9 +37,13 @@ class Histories(NamedTuple):
     places: dict[int, str]
     source: str
     notes: tuple[str, ...]
-    terms: Terms
+    coverage: Coverage
     # The part of each amount that has been paid, as the listing gave it, if it did.
-    paid: np.ndarray | None = None
+    paid: np.ndarray | None
+    # The positions of the claims, in the order of the source.
+    order: np.ndarray
+    # Whether the user said that no claim has a limit.
+    is_unlimited: bool = False
     given: Given = Given("listing")
 
     @property
@@ -77,9 +81,8 @@ class Listing:
     granted, and `latest` for the claims as they stand. Its length is the number of claims.
     """
 
-    def __init__(self, histories: Histories, order: np.ndarray) -> None:
-        # The histories are sorted, and this restores the order of the source.
-        self._histories, self._order = histories, order
+    def __init__(self, histories: Histories) -> None:
+        self._histories = histories
 
     @property
     def threshold(self) -> float:
@@ -105,7 +108,7 @@ class Listing:
         own = self._histories
         columns = {"year": own.origin, "loss": own.latest, "closed": own.closed[:, -1]}
         columns |= {} if own.paid is None else {"paid": own.paid[:, -1]}
-        return pd.DataFrame(columns, own.ids).iloc[self._order]
+        return pd.DataFrame(columns, own.ids).iloc[own.order]
 
     def __len__(self) -> int:
         return len(self._histories.dates)

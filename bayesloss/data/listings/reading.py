@@ -12,9 +12,9 @@ from bayesloss.data.io.files import open_source
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.tables import Table, Usual, filled_blocks
 from bayesloss.data.listings import claimants, refusals
-from bayesloss.data.listings.histories import listing_of
+from bayesloss.data.listings.histories import claim_histories
 from bayesloss.data.listings.listing import Listing
-from bayesloss.data.listings.terms import terms_of
+from bayesloss.data.listings.terms import coverage_of
 from bayesloss.data.listings.valuations import records_of
 from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, Remedy
@@ -156,6 +156,8 @@ def read_listing(
         refusals.of_valuations(table, records)
     firsts = records.groupby("claim")["row"].transform("first").groupby(rows).first().to_numpy()
     roles |= dict.fromkeys(unsaid)
-    terms = terms_of(table, firsts, roles["deductible"], roles["limit"], payments)
+    coverage = coverage_of(table, firsts, roles["deductible"], roles["limit"], payments, threshold)
+    histories = claim_histories(table, names, records, float(threshold), coverage)
+    is_unlimited = np.isscalar(roles["limit"]) and taken[0] is None and np.isinf(coverage.cap).all()
     given = Given.of("listing", path_or_frame)
-    return listing_of(table, names, records, float(threshold), terms, given)
+    return Listing(histories._replace(is_unlimited=bool(is_unlimited), given=given))

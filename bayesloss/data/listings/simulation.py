@@ -5,13 +5,12 @@ it late, by a sudden revision and some noise. Nothing here has the form of the f
 """
 
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.errors import InputError
+from bayesloss.options import AMOUNT, checked, checked_seed, single, whole_number
 
 _FIRST_YEAR, _MEDIAN, _REOPENED_SHARE = 2015, 50_000.0, 0.04
 # The shape of the costs' law, and the share of the claims that cost nothing.
@@ -144,15 +143,9 @@ def simulated_listing(
     >>> book.exposure.to_dict()
     {2015: 1000.0, 2016: 1040.0, 2017: 1082.0, 2018: 1125.0}
     """
-    ranges = {
-        "years": (years, Integral, 1, 50),
-        "claims": (claims, Real, 1, 1_000_000),
-        "trend": (trend, Real, -0.5, 1),
-        "threshold": (threshold, Real, 0, np.inf),
-        "seed": (seed, Integral, 0, np.inf),
-    }
-    for name, (value, kind, least, most) in ranges.items():
-        if not (isinstance(value, kind) and least <= value <= most):
-            number = "a whole number" if kind is Integral else "a number"
-            raise InputError(f"{name} must be {number} from {least:,} to {most:,}, not {value!r}.")
-    return Scenario(years, claims, trend, threshold).simulate(seed)
+    years = whole_number("years", years, 1, 50)
+    count = checked("claims", claims, lambda n: (n >= 1) & (n <= 1e6), "from 1 to 1,000,000")
+    rate = checked("trend", trend, lambda r: (r >= -0.5) & (r <= 1), "from -0.5 to 1")
+    least = single("threshold", checked("threshold", threshold, *AMOUNT))
+    scenario = Scenario(years, single("claims", count), single("trend", rate), least)
+    return scenario.simulate(checked_seed(seed))

@@ -1,7 +1,5 @@
 """Calendar year effects, which move all open claims together, as inflation does."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import softmax
 
@@ -14,20 +12,15 @@ _STEP = 0.5
 _ADEQUACY = 0.2
 
 
-class CalendarEffects(NamedTuple):
-    """By past year, the mean residual of the claims' steps, and its precision (0 without data)."""
-
-    residual: np.ndarray
-    precision: np.ndarray
-    # This is the standard deviation of the log of an open claim's yearly step.
-    volatility: float
-
-    @staticmethod
-    def of(year: np.ndarray, residual: np.ndarray, years: int) -> "CalendarEffects":
+class CalendarEffects:
+    def __init__(self, year: np.ndarray, residual: np.ndarray, years: int) -> None:
+        """From the calendar year and the residual of each step of an open claim."""
         counts = np.bincount(year, minlength=years)
-        variance = (residual @ residual + 0.1) / (len(residual) + 1)
-        means = np.bincount(year, residual, years) / np.maximum(counts, 1)
-        return CalendarEffects(means, counts / variance, np.sqrt(variance))
+        # This is the variance of the log of an open claim's yearly step.
+        self.variance = (residual @ residual + 0.1) / (len(residual) + 1)
+        # Each past year has a mean residual, and its precision, which is 0 without data.
+        self.residual = np.bincount(year, residual, years) / np.maximum(counts, 1)
+        self.precision = counts / self.variance
 
     def future(self, versions: int, years: int, generator: np.random.Generator) -> np.ndarray:
         """Draw effects by version and year ahead, net of the average that precedents include."""
@@ -49,6 +42,6 @@ class CalendarEffects(NamedTuple):
         chosen = generator.choice(len(laws), versions, p=softmax(evidence))
         means, factors = (np.array(part)[chosen] for part in zip(*laws, strict=True))
         effects = means + (factors @ generator.standard_normal((versions, years, 1)))[..., 0]
-        deviation = _ADEQUACY * self.volatility
+        deviation = _ADEQUACY * np.sqrt(self.variance)
         effects[:, 0] += generator.normal(-(deviation**2) / 2, deviation, versions)
         return effects

@@ -16,7 +16,6 @@ from scipy.spatial import KDTree
 
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.calendar_effects import CalendarEffects
 from bayesloss.experience.developing.ultimates import Changes
 
@@ -193,7 +192,7 @@ class Development:
         self, histories: Histories, cost_level: np.ndarray, generator: np.random.Generator
     ) -> None:
         """`cost_level` is the cost level of each claim's year."""
-        self._histories, self._cap = histories, Coverage.of(histories).cap
+        self._histories, self._cap, self._generator = histories, histories.coverage.cap, generator
         steps, self._precedents = _Steps.of(histories, self._cap, cost_level), {}
         for kind in range(_KINDS):
             own = np.flatnonzero(steps.kind == kind)
@@ -201,33 +200,28 @@ class Development:
                 self._precedents[kind] = _Precedents.of(steps, own, generator)
         self._steps = steps = _uncensored(steps, self._precedents, generator)
         self._oldest, self._jump_slope = steps.age.max(initial=0), _jump_slope(steps)
-        self._calendar = self._calendar_effects(generator)
+        self._calendar = self._calendar_effects()
 
-    def _calendar_effects(self, generator: np.random.Generator) -> CalendarEffects:
+    def _calendar_effects(self) -> CalendarEffects:
         steps, count = self._steps, len(self._histories.is_step)
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.nan_to_num(np.log(steps.after / steps.before))
         routine, own = np.clip(change, -_ROUTINE, _ROUTINE), np.flatnonzero(steps.kind == 0)
         if not len(own):
-            return CalendarEffects.of(own, np.empty(0), count)
+            return CalendarEffects(own, np.empty(0), count)
         neighbours = self._precedents[0]
-        cells = neighbours.cells_of(steps, own, generator)
+        cells = neighbours.cells_of(steps, own, self._generator)
         residual = routine[own] - _means(routine[neighbours.steps], neighbours.counts)[cells]
         routine_share = max(np.mean(np.abs(change[own]) < _ROUTINE), 0.25)
-        return CalendarEffects.of(steps.calendar[own], residual / routine_share, count)
+        return CalendarEffects(steps.calendar[own], residual / routine_share, count)
 
     def _draw_precedents(
-        self,
-        neighbours: _Precedents,
-        cells: np.ndarray,
-        version: np.ndarray,
-        halves: np.ndarray,
-        generator: np.random.Generator,
+        self, neighbours: _Precedents, cells: np.ndarray, version: np.ndarray, halves: np.ndarray
     ) -> np.ndarray:
         """Draw a precedent for each claim, from the half of the claims that its version uses."""
 
         def drawn(cells: np.ndarray) -> np.ndarray:
-            nearness = (generator.random(len(cells)) * neighbours.counts[cells]).astype(int)
+            nearness = (self._generator.random(len(cells)) * neighbours.counts[cells]).astype(int)
             return neighbours.steps.take(cells * neighbours.steps.shape[1] + nearness)
 
         chosen, starts = drawn(cells), version * halves.shape[1]
@@ -247,8 +241,8 @@ class Development:
             moved = amount * np.exp(strength * np.where(change > _JUMP, jump, change))
         return np.where((amount > 0) & (after > 0), moved, after)
 
-    def _simulate_batch(self, cost_levels: np.ndarray, generator: np.random.Generator) -> Changes:
-        histories, versions = self._histories, len(cost_levels)
+    def _simulate_batch(self, cost_levels: np.ndarray) -> Changes:
+        histories, generator, versions = self._histories, self._generator, len(cost_levels)
         halves = generator.integers(2, size=cost_levels.shape, dtype=bool)
         inflation = self._calendar.future(versions, self._oldest + _YEARS_BEYOND + 2, generator)
         decay = generator.uniform(*_DECAY, versions)
@@ -275,7 +269,7 @@ class Development:
                 if kind & _CLOSED:
                     may_reopen = np.flatnonzero((neighbours.activity > 0)[cells])
                     own, cells = own[may_reopen], cells[may_reopen]
-                chosen = self._draw_precedents(neighbours, cells, version[own], halves, generator)
+                chosen = self._draw_precedents(neighbours, cells, version[own], halves)
                 if kind & _CLOSED:  # nearly all of these stay as they are
                     active = np.flatnonzero(self._steps.is_active[chosen])
                     own, chosen = own[active], chosen[active]
@@ -288,13 +282,11 @@ class Development:
         moved = np.flatnonzero(amount != start)
         return Changes.of(version[moved], claim[moved], amount[moved] * levels.take(moved))
 
-    def changes(
-        self, levels: np.ndarray, year: np.ndarray, generator: np.random.Generator
-    ) -> Changes:
+    def changes(self, levels: np.ndarray, year: np.ndarray) -> Changes:
         """`levels` has the log cost level by version and year, and `year` each claim's column."""
         parts, width = [], max(_AT_ONCE // len(year), 1)
         for first in range(0, len(levels), width):
             cost_levels = np.exp(levels[first : first + width]).take(year, axis=1)
-            part = self._simulate_batch(cost_levels, generator)
+            part = self._simulate_batch(cost_levels)
             parts.append(part._replace(version=part.version + first))
         return Changes.of(*map(np.concatenate, zip(*parts, strict=True)))

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.coverage import Coverage
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import Changes
 
@@ -47,7 +46,7 @@ class Patterned:
         The growth is that before any limit, so a claim at its limit stays there as it grows.
         """
         latest, years = self._histories.latest, self._growth.shape[1]
-        is_capped = latest >= Coverage.of(self._histories).cap
+        is_capped = latest >= self._histories.coverage.cap
         grows = ~self._histories.closed[:, -1] & (latest > 0)
         grows |= np.bincount(year, grows, years)[year] == 0
         total, growing = (np.bincount(year, latest * part, years) for part in (1, grows))

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from bayesloss.data.columns import refuse
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
@@ -43,11 +42,10 @@ def _ages(table: Table, name: Any) -> tuple[np.ndarray, bool]:
     # A last row of "Ult" or "Tail" follows on from the others.
     has_tail = len(labels) > 2 and labels[-1].startswith(("ult", "tail"))
     found = [_LABEL.fullmatch(label) for label in labels[: len(labels) - has_tail]]
-    with table.locating():
-        unread = np.array([each is None for each in found])
-        refuse(unread, lambda row: f"{labels[row]!r} is not an age, such as 12 or '12-Ult'.")
-        ages = np.array([float(each[1].replace(",", ".")) for each in found if each])
-        refuse(pd.Index(ages).duplicated(), lambda row: f"the age {ages[row]:g} is there twice.")
+    unread = [each is None for each in found]
+    table.refuse(unread, lambda row: f"{labels[row]!r} is not an age, such as 12 or '12-Ult'.")
+    ages = np.array([float(each[1].replace(",", ".")) for each in found if each])
+    table.refuse(pd.Index(ages).duplicated(), lambda row: f"the age {ages[row]:g} is there twice.")
     steps, words = np.diff(np.sort(ages)), " ".join([str(name).lower(), *labels])
     ages = np.append(ages, ages.max() + steps[-1:] if has_tail else [])
     unit = next((count for word, count in _UNITS.items() if re.search(word, words)), None)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesloss.data.listings.coverage import Coverage
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.coverage import Coverage
 
 
 class Changes(NamedTuple):
@@ -49,7 +49,7 @@ class Ultimates(NamedTuple):
     def of(histories: Histories, years: np.ndarray) -> "Ultimates":
         """One version, in which nothing changes."""
         version, claim, amount = none = Changes.of(*np.empty((3, 0)))
-        listed = histories.latest, years.searchsorted(histories.origin), Coverage.of(histories)
+        listed = histories.latest, years.searchsorted(histories.origin), histories.coverage
         return Ultimates(*listed, none, LateClaims(version, version, amount, claim), 1)
 
     def version(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,6 +63,24 @@ class Ultimates(NamedTuple):
         claims = np.append(np.arange(len(self.latest)), self.late.claim[late])
         years = np.append(self.year, self.late.year[late])
         return self.coverage.at(claims).capped(amounts), years, claims
+
+    def weights(self, cost_level: np.ndarray) -> np.ndarray:
+        """The losses above the lowest floor that each listed claim represents, by Nelson-Aalen.
+
+        `cost_level` is in logs, by year.
+        """
+        (floor, cap, _), level = self.coverage, np.exp(cost_level)[self.year]
+        if not np.ptp(floor):
+            return np.ones(len(floor))
+        amounts = self.version(0)[0][: len(floor)]
+        is_seen = (amounts >= floor) & (amounts > 0)
+        floors, losses = floor / level, amounts / level
+        exact = np.sort(losses[is_seen & (amounts < cap)])
+        at_risk = np.sort(floors[is_seen]).searchsorted(exact, "right")
+        at_risk -= np.sort(losses[is_seen]).searchsorted(exact)
+        hazard = np.append(0, np.cumsum(1 / at_risk))
+        own, least = (hazard[exact.searchsorted(x)] for x in (floors, floor.min() / level))
+        return np.exp(own - least)
 
     def counts(
         self, cell_of: Callable[[np.ndarray, np.ndarray], np.ndarray], cells: int

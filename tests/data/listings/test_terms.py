@@ -11,7 +11,7 @@ LIMITS = {"A": "2,000.00", "B": "unlimited", "C": None, "D": "1000"}
 def test_a_column_named_limit_caps_the_amounts(table):
     found = read(table.assign(Limit=table["claim"].map(LIMITS)))
     np.testing.assert_array_equal(found.amounts, [[100, 2000, 2000], *AMOUNTS[1:]])
-    assert list(found.terms.limit) == [2000, np.inf, np.inf, 1000]
+    assert list(found.coverage.cap) == [2000, np.inf, np.inf, 1000]
 
 
 @pytest.mark.parametrize(
@@ -19,8 +19,8 @@ def test_a_column_named_limit_caps_the_amounts(table):
     [({}, False), ({"limit": None}, False), ({"limit": "none"}, True), ({"limit": np.inf}, True)],
 )
 def test_no_limit_may_be_stated_or_left_unsaid(options, is_unlimited):
-    terms = read(ROWS, **options).terms
-    assert (terms.is_unlimited, set(terms.limit)) == (is_unlimited, {np.inf})
+    found = read(ROWS, **options)
+    assert (found.is_unlimited, set(found.coverage.cap)) == (is_unlimited, {np.inf})
 
 
 def test_payments_get_their_deductible_unless_they_are_nil():
@@ -28,7 +28,7 @@ def test_payments_get_their_deductible_unless_they_are_nil():
     cap = 1000.1 + 1300
     expected = [[NAN, cap, cap], [700 + 1000.1, 0, 900 + 1000.1], [NAN, cap, cap]]
     np.testing.assert_array_equal(found.amounts, expected)
-    assert (found.threshold, found.terms.are_payments) == (600, True)
+    assert (found.threshold, set(found.coverage.deducted)) == (600, {1000.1})
 
 
 def test_a_ground_up_amount_below_its_deductible_is_like_one_below_the_threshold():
