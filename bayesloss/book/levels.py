@@ -86,22 +86,10 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     return scaled @ directions.swapaxes(-1, -2)
 
 
-class _Prior(NamedTuple):
+class _Prior:
     """On the sizes at all `times`, the frequencies likewise, and last the frequency's slope."""
 
-    mean: np.ndarray
-    # What a unit of the size's trend adds to that.
-    slope: np.ndarray
-    # By point of the grid.
-    covariance: np.ndarray
-    contagion: np.ndarray
-    # The variances of a year's step in the size and in the frequency.
-    steps: np.ndarray
-    # Equally likely values of the size's trend. It is 0 if the stated path is all.
-    rates: np.ndarray
-
-    @staticmethod
-    def of(timeline: Timeline, trend: StatedTrend) -> "_Prior":
+    def __init__(self, timeline: Timeline, trend: StatedTrend) -> None:
         """The years of the history count in the average size by their exposure."""
         times, count = timeline.times - timeline.years[0], len(timeline.times)
         centred = np.eye(count) - np.append(timeline.exposure / timeline.exposure.sum(), 0)
@@ -118,10 +106,13 @@ class _Prior(NamedTuple):
         variances = (_MEDIANS * np.exp(_SPREADS * ndtri(GRID_SHARES))) ** 2
         if trend.rates is None:
             variances[:, :3] = 0
-        mean, slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
-        covariance = np.tensordot(variances, parts, 1)
-        rates = np.zeros(1) if trend.rates is None else trend.rates
-        return _Prior(mean, slope, covariance, variances[:, -1], variances[:, [0, 3]], rates)
+        # The slope is what a unit of the size's trend adds to the mean.
+        self.mean, self.slope = (np.r_[part, 0 * line, 0] for part in (centred @ trend.path, line))
+        # These are by point of the grid. `steps` has the variances of a year's step in each level.
+        self.covariance = np.tensordot(variances, parts, 1)
+        self.contagion, self.steps = variances[:, -1], variances[:, [0, 3]]
+        # These are equally likely values of the size's trend. It is 0 if the stated path is all.
+        self.rates = np.zeros(1) if trend.rates is None else trend.rates
 
 
 def _linearised(point: np.ndarray, places: int, curves: Callable) -> tuple[np.ndarray, np.ndarray]:
@@ -173,7 +164,7 @@ def level_posterior(
     From the years' log cost levels, `curves` gives the values and the slopes of the basis of g, by
     year, bin and function.
     """
-    prior = _Prior.of(timeline, trend)
+    prior = _Prior(timeline, trend)
     logs = np.log(np.maximum(listed, _LEAST_LISTED) * timeline.exposure[:, None])
     logs, places = logs.reshape(len(listed), -1), len(prior.mean)
     counts, exposure = counts.reshape(len(counts), -1), np.exp(logs.mean(axis=0))

@@ -42,7 +42,7 @@ def with_late_claims(
     finals = np.array([ultimates.version(number)[0] for number in range(ultimates.versions)])
     sizes = log_size(finals, coverage.floor) - size[:, ultimates.year]
     ends = np.array([(z[z > -np.inf].min(), z.max()) for z in sizes if z.max() > -np.inf])
-    bins = Bins.over(np.median(ends[:, 0]), np.quantile(ends[:, 1], 0.9), _LATE_BINS)
+    bins = Bins(np.median(ends[:, 0]), np.quantile(ends[:, 1], 0.9), _LATE_BINS)
     places = np.where(sizes > -np.inf, np.maximum(bins.of(sizes), 0), _LATE_BINS).astype(np.int16)
     counts = np.array([np.bincount(own, minlength=_LATE_BINS + 1)[:-1] for own in places])
 

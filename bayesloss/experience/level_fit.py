@@ -75,7 +75,7 @@ class LevelFit(NamedTuple):
     def posterior(self, start: float) -> LevelPosterior:
         """The posterior of the levels, from the claims of at least this log size."""
         ultimates, sample, years = self.ultimates, self._sample, len(self.timeline.years)
-        bins = Bins.over(start, sample.max(), _BINS)
+        bins = Bins(start, sample.max(), _BINS)
         # A more flexible spline would align one year's noise with another's, and see a shift.
         sample = sample[sample >= min(start, sample.max())]
         spline = Spline(sample, int(np.clip(np.log10(len(sample)) + 1.5, 3, 6)))

@@ -56,7 +56,7 @@ class Pooled:
         """`levels` are by draw. Each of the `chosen` versions has a `run` of consecutive draws."""
         self.levels, self.run = levels, len(levels.size) // len(chosen)
         # The years' relative levels hardly affect the pooled law, so each version uses one set.
-        self.sizes = levels.size[:: self.run] if len(chosen) > 1 else levels.size.mean(0)[None]
+        self.sizes = levels.size[:: self.run] if len(chosen) > 1 else levels.size.mean(axis=0)[None]
         pairs = zip(chosen, self.sizes, strict=True)
         self.versions = [_at_one_level(ultimates, n, size, covariates) for n, size in pairs]
         self.typical_loss = float(np.median(self.versions[0].loss))

@@ -1,25 +1,16 @@
 """Bins of log size, and a smooth curve over them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 # The bins reach this far beyond the largest log size, since empty bins are informative too.
 _HEADROOM = 0.5
 
 
-class Bins(NamedTuple):
-    start: float
-    width: float
-    size: int
-
-    @staticmethod
-    def over(start: float, largest: float, size: int) -> "Bins":
-        return Bins(start, (max(largest, start) + _HEADROOM - start) / size, size)
-
-    @property
-    def middles(self) -> np.ndarray:
-        return self.start + self.width * (np.arange(self.size) + 0.5)
+class Bins:
+    def __init__(self, start: float, largest: float, size: int) -> None:
+        self.start, self.size = start, size
+        self.width = (max(largest, start) + _HEADROOM - start) / size
+        self.middles = start + self.width * (np.arange(size) + 0.5)
 
     def of(self, z: np.ndarray) -> np.ndarray:
         """The bin of each log size, or -1 below the first. The last bin has no upper end."""

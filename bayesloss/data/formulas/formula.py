@@ -77,7 +77,7 @@ class Formula:
     """
 
     def __init__(self, text: str, first_rules: bool = False) -> None:
-        self.text, self.without_pools = text, _POOLED.sub("1", text)
+        self.without_pools = _POOLED.sub("1", text)
         # Whether it is yet to be seen which splines must hold the constant.
         self._is_unsettled = not first_rules
         # Each (1 | column): the column, and its classes once they are known.

@@ -22,7 +22,6 @@ class Levels(NamedTuple):
     claims: np.ndarray
     # The level of each cell, or -1 for a cell without claims.
     of_cell: np.ndarray
-    is_number: bool
     is_banded: bool = False
 
 
@@ -61,7 +60,7 @@ def levels_of(covariates: Covariates, name: Any) -> Levels:
     if not is_number or len(values) <= _FEW_VALUES:
         of_cell[cells] = codes
         labels = _spelt(values, len(values)) if is_number else list(values)
-        return Levels(name, labels, first, counts, of_cell, is_number)
+        return Levels(name, labels, first, counts, of_cell)
 
     # A value that holds most claims would otherwise leave no band for the rest.
     sizes = np.minimum(counts, max(counts.sum() - counts.max(), counts.min()) / 2)
@@ -72,7 +71,7 @@ def levels_of(covariates: Covariates, name: Any) -> Levels:
     highest = np.append(lowest[1:], len(values)) - 1
     spelt = np.reshape(_spelt(values[np.r_[middle, lowest, highest]], len(middle)), (3, -1)).T
     labels = [str(own if low == high else f"{own} ({low} to {high})") for own, low, high in spelt]
-    return Levels(name, labels, first[middle], totals, of_cell, True, True)
+    return Levels(name, labels, first[middle], totals, of_cell, is_banded=True)
 
 
 def most_frequent(claims: np.ndarray, most: int) -> np.ndarray:

@@ -99,8 +99,11 @@ def _ids(table: Table, names: list[Any], rows: np.ndarray, times: np.ndarray) ->
 
 def claim_histories(
     table: Table, names: list[Any], records: pd.DataFrame, threshold: float, coverage: Coverage
-) -> Histories:
-    """`names` are the columns that name the claims. `coverage` is by row."""
+) -> tuple[Histories, np.ndarray]:
+    """The sorted histories, and the positions that restore the order of the source.
+
+    `names` are the columns that name the claims. `coverage` is by row.
+    """
     firsts = records.groupby("claim")["row"].min().to_numpy()
     claimants.note_parts(table, records := _as_meant(table, records))
     records = _added_up(records.drop(columns="label"))
@@ -138,7 +141,7 @@ def claim_histories(
     earliest = pd.Series(firsts[kept]).groupby(times[kept].astype(int)).min()
     # Valuations from before any claim reached the threshold show nothing.
     start = min(max(int(times[kept[0]]) - states.first_valued, 0), amounts.shape[1] - 1)
-    return Histories(
+    histories = Histories(
         _ids(table, names, lasts[kept], times[kept]),
         times[kept],
         amounts[kept, start:],
@@ -154,5 +157,5 @@ def claim_histories(
         table.source.notes,
         coverage.at(kept),
         None if states.paid is None else np.where(is_listed, states.paid, np.nan)[kept, start:],
-        np.argsort(firsts[kept]),
     )
+    return histories, np.argsort(firsts[kept])

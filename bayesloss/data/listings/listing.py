@@ -39,9 +39,7 @@ class Histories(NamedTuple):
     notes: tuple[str, ...]
     coverage: Coverage
     # The part of each amount that has been paid, as the listing gave it, if it did.
-    paid: np.ndarray | None
-    # The positions of the claims, in the order of the source.
-    order: np.ndarray
+    paid: np.ndarray | None = None
     # Whether the user said that no claim has a limit.
     is_unlimited: bool = False
     given: Given = Given("listing")
@@ -81,8 +79,9 @@ class Listing:
     granted, and `latest` for the claims as they stand. Its length is the number of claims.
     """
 
-    def __init__(self, histories: Histories) -> None:
-        self._histories = histories
+    def __init__(self, histories: Histories, order: np.ndarray) -> None:
+        # The histories are sorted, and this restores the order of the source.
+        self._histories, self._order = histories, order
 
     @property
     def threshold(self) -> float:
@@ -108,7 +107,7 @@ class Listing:
         own = self._histories
         columns = {"year": own.origin, "loss": own.latest, "closed": own.closed[:, -1]}
         columns |= {} if own.paid is None else {"paid": own.paid[:, -1]}
-        return pd.DataFrame(columns, own.ids).iloc[own.order]
+        return pd.DataFrame(columns, own.ids).iloc[self._order]
 
     def __len__(self) -> int:
         return len(self._histories.dates)

@@ -109,7 +109,7 @@ class Delays:
         self._shift = 0 * cost_level if np.median(floor) else cost_level
         sample = log_size(ultimates.version(0)[0], floor) - self._shift[ultimates.year]
         sample = sample[np.isfinite(sample)]
-        self._bins = bins = Bins.over(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
+        self._bins = bins = Bins(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)
         entry = np.maximum(histories.entry_age, 0)
         age_now = histories.last_valued - years
         # `is_seen` says, by year and age, whether the listing shows which claims were new then.

@@ -9,7 +9,7 @@ A claim at its limit follows others that were at theirs, and so stays there or f
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -44,33 +44,23 @@ _LEAF_SIZE = 64
 _SLOTS = 1 << 14
 
 
-class _Steps(NamedTuple):
+class _Steps:
     """Every yearly step of every claim. Amounts are adjusted to one cost level."""
 
-    claim: np.ndarray
-    age: np.ndarray
-    is_new: np.ndarray
-    # The calendar year is counted from the first valuation.
-    calendar: np.ndarray
-    kind: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
-    closes: np.ndarray
-    # A step is active if the amount moved, or the claim was open after it.
-    is_active: np.ndarray
-    # A step is censored if it ended at the claim's limit.
-    is_censored: np.ndarray
-
-    @staticmethod
-    def of(histories: Histories, cap: np.ndarray, cost_level: np.ndarray) -> "_Steps":
+    def __init__(self, histories: Histories, cost_level: np.ndarray) -> None:
         amounts, closed = histories.amounts / cost_level[:, None], histories.closed
         claim, step = np.nonzero(~np.isnan(amounts[:, :-1]) & histories.is_step)
-        age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
-        before, after = amounts[claim, step], amounts[claim, step + 1]
-        cap, closes = (cap / cost_level)[claim], closed[claim, step + 1]
-        kind, is_active = _kind(before, closed[claim, step], cap), (before != after) | ~closes
-        when = age, _is_new(histories)[claim, step], step
-        return _Steps(claim, *when, kind, before, after, closes, is_active, after >= cap)
+        # The calendar year is counted from the first valuation.
+        self.claim, self.calendar = claim, step
+        self.age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
+        self.before, self.after = amounts[claim, step], amounts[claim, step + 1]
+        self.is_new, self.closes = _is_new(histories)[claim, step], closed[claim, step + 1]
+        cap = (histories.coverage.cap / cost_level)[claim]
+        self.kind = _kind(self.before, closed[claim, step], cap)
+        # A step is active if the amount moved, or the claim was open after it.
+        self.is_active = (self.before != self.after) | ~self.closes
+        # A step is censored if it ended at the claim's limit.
+        self.is_censored = self.after >= cap
 
 
 def _is_new(histories: Histories) -> np.ndarray:
@@ -107,51 +97,40 @@ def places_among(edges: np.ndarray, z: np.ndarray) -> np.ndarray:
     return places
 
 
-class _Precedents(NamedTuple):
+class _Precedents:
     """The nearest steps for one kind of claim, by cell and nearness.
 
     There is a cell for each newness, age and size, in that order.
     """
 
-    size_edges: np.ndarray
-    oldest: int
-    steps: np.ndarray
-    counts: np.ndarray
-    # This is the share of those steps that are active.
-    activity: np.ndarray
-
-    @staticmethod
-    def of(steps: _Steps, own: np.ndarray, generator: np.random.Generator) -> "_Precedents":
+    def __init__(self, steps: _Steps, own: np.ndarray, generator: np.random.Generator) -> None:
+        self._generator = generator
         z, age = _jittered(_log(steps.before[own]), generator), steps.age[own]
         by_rank = np.quantile(z, np.linspace(0, 1, _BY_RANK))
         sizes = np.unique(np.append(by_rank, np.linspace(z.min(), z.max(), _EVENLY)))
-        ages = np.arange(steps.age.max() + 1)
+        self._size_edges, self._oldest = (sizes[1:] + sizes[:-1]) / 2, steps.age.max()
+        ages = np.arange(self._oldest + 1)
         # Toward either end the neighbours would all lie on one side, so there are fewer.
         smaller = np.array([np.sort(z[age == each]).searchsorted(sizes) for each in ages])
         total = np.bincount(age, minlength=len(ages))[:, None]
         counts = np.minimum(total**_PRECEDENTS_POWER, 2 * np.minimum(smaller, total - smaller))
         counts = np.minimum(np.maximum(counts.astype(int), _FEWEST_PRECEDENTS), len(own))
-        counts = np.tile(counts.ravel(), 2)
+        self.counts = np.tile(counts.ravel(), 2)
         points = np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z]
         axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
         wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(2, -1, 3)
         query = partial(KDTree(points, _LEAF_SIZE).query, k=range(1, counts.max() + 1))
-        nearest = own[np.concatenate([found for _, found in in_parallel(query, wanted)])]
-        activity = _means(steps.is_active[nearest], counts)
-        return _Precedents((sizes[1:] + sizes[:-1]) / 2, ages[-1], nearest, counts, activity)
+        self.steps = own[np.concatenate([found for _, found in in_parallel(query, wanted)])]
+        # This is the share of those steps that are active.
+        self.activity = _means(steps.is_active[self.steps], self.counts)
 
-    def cells(
-        self, is_new: Any, age: np.ndarray, z: np.ndarray, generator: np.random.Generator
-    ) -> np.ndarray:
-        row = np.clip(age, 0, self.oldest) + is_new * (self.oldest + 1)
-        return places_among(self.size_edges, _jittered(z, generator)) + row * (
-            len(self.size_edges) + 1
-        )
+    def cells(self, is_new: Any, age: np.ndarray, z: np.ndarray) -> np.ndarray:
+        row = np.clip(age, 0, self._oldest) + is_new * (self._oldest + 1)
+        place = places_among(self._size_edges, _jittered(z, self._generator))
+        return row * (len(self._size_edges) + 1) + place
 
-    def cells_of(
-        self, steps: _Steps, own: np.ndarray, generator: np.random.Generator
-    ) -> np.ndarray:
-        return self.cells(steps.is_new[own], steps.age[own], _log(steps.before[own]), generator)
+    def cells_of(self, steps: _Steps, own: np.ndarray) -> np.ndarray:
+        return self.cells(steps.is_new[own], steps.age[own], _log(steps.before[own]))
 
 
 def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -161,8 +140,8 @@ def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def _uncensored(
     steps: _Steps, precedents: dict[int, _Precedents], generator: np.random.Generator
-) -> _Steps:
-    """Impute the end of each step that a limit censored, for claims with higher limits to repeat.
+) -> np.ndarray:
+    """The steps' ends. Each that a limit censored is imputed, for higher limits to repeat.
 
     The overshoot in logs is exponential, with the mean that the larger steps nearby show.
     """
@@ -171,12 +150,12 @@ def _uncensored(
         change = np.log(steps.after / np.where(steps.before > 0, steps.before, 1))
     for kind, neighbours in precedents.items():
         own = np.flatnonzero((steps.kind == kind) & steps.is_censored & (not kind & _CAPPED))
-        near = neighbours.steps[neighbours.cells_of(steps, own, generator)]
+        near = neighbours.steps[neighbours.cells_of(steps, own)]
         beyond = np.maximum(change[near] - change[own, None], 0)
         ended = np.sum((beyond > 0) & ~steps.is_censored[near], axis=1)
         mean = (beyond.sum(axis=1) + _OVERSHOOT) / (ended + 1)
         after[own] *= np.exp(generator.exponential(np.minimum(mean, 2 * _OVERSHOOT)))
-    return steps._replace(after=after)
+    return after
 
 
 def _jump_slope(steps: _Steps) -> float:
@@ -193,13 +172,17 @@ class Development:
     ) -> None:
         """`cost_level` is the cost level of each claim's year."""
         self._histories, self._cap, self._generator = histories, histories.coverage.cap, generator
-        steps, self._precedents = _Steps.of(histories, self._cap, cost_level), {}
+        steps, self._precedents = _Steps(histories, cost_level), {}
         for kind in range(_KINDS):
             own = np.flatnonzero(steps.kind == kind)
             if len(own) and (steps.is_active[own].any() or not kind & _CLOSED):
-                self._precedents[kind] = _Precedents.of(steps, own, generator)
-        self._steps = steps = _uncensored(steps, self._precedents, generator)
-        self._oldest, self._jump_slope = steps.age.max(initial=0), _jump_slope(steps)
+                self._precedents[kind] = _Precedents(steps, own, generator)
+        steps.after = _uncensored(steps, self._precedents, generator)
+        self._steps, self._oldest, self._jump_slope = (
+            steps,
+            steps.age.max(initial=0),
+            _jump_slope(steps),
+        )
         self._calendar = self._calendar_effects()
 
     def _calendar_effects(self) -> CalendarEffects:
@@ -210,7 +193,7 @@ class Development:
         if not len(own):
             return CalendarEffects(own, np.empty(0), count)
         neighbours = self._precedents[0]
-        cells = neighbours.cells_of(steps, own, self._generator)
+        cells = neighbours.cells_of(steps, own)
         residual = routine[own] - _means(routine[neighbours.steps], neighbours.counts)[cells]
         routine_share = max(np.mean(np.abs(change[own]) < _ROUTINE), 0.25)
         return CalendarEffects(steps.calendar[own], residual / routine_share, count)
@@ -265,7 +248,7 @@ class Development:
                 if not len(own):
                     continue
                 when = not ahead and is_new[claim[own]], age[own] + ahead
-                cells = neighbours.cells(*when, z[own], generator)
+                cells = neighbours.cells(*when, z[own])
                 if kind & _CLOSED:
                     may_reopen = np.flatnonzero((neighbours.activity > 0)[cells])
                     own, cells = own[may_reopen], cells[may_reopen]
