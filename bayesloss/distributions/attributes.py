@@ -104,13 +104,7 @@ class Entries(_StandIn, NDArrayOperatorsMixin, tuple[Any, ...]):
             return Entries(tuple(self)[index])
         return tuple(self)[index] if isinstance(index, int) else self.value[index]
 
-    # With another tuple it is a tuple.
-
-    def __add__(self, other: Any) -> Any:
-        return (*self, *other) if type(other) is tuple else self.value + unwrapped(other)
-
-    def __radd__(self, other: Any) -> Any:
-        return (*other, *self) if type(other) is tuple else other + self.value
+    # It compares with another tuple as a tuple.
 
     def __eq__(self, other: Any) -> Any:
         return tuple(self) == tuple(other) if isinstance(other, tuple) else self.value == other
@@ -126,9 +120,6 @@ register_pytree_node(Entries, lambda entries: (tuple(entries), None), lambda _, 
 def entries_attribute(name: str) -> property:
     """For a field that holds a plain tuple."""
 
-    def store(law: Any, entries: Any) -> None:
-        vars(law)[name] = tuple(entries) if isinstance(entries, Entries) else entries
-
     def read(law: Any) -> Entries:
         return Entries(vars(law)[name])
 
@@ -136,4 +127,4 @@ def entries_attribute(name: str) -> property:
         f"The {name}, as a tuple with one entry for each part.\n\n"
         "In arithmetic it acts as an array, with the parts on the first axis."
     )
-    return property(read, store)
+    return property(read)

@@ -18,11 +18,12 @@ from bayesloss.numerics.position import Link, Position
 
 
 class AxisLaw(Parametric):
-    _axis: LogAxis = LOG_AXIS
     # Of a baseline with an atom at total loss: the z beyond which that mass is held.
     _atom: float | None = None
     # Of a baseline: the largest |z| at which its formulas hold.
     _furthest_z = 1e300
+    # Whether its own formula for the cdf is an integral, which makes that costly.
+    _cdf_is_integral = False
 
     # A law states these three. The rest has defaults, or is derived.
 
@@ -38,11 +39,18 @@ class AxisLaw(Parametric):
         """The rates at which log F and log S fall with z, far to the left and to the right."""
         raise NotImplementedError
 
+    @property
+    def _axis(self) -> LogAxis:
+        """That of its parts, if it has any."""
+        return next((part._axis for part in self._parts()), LOG_AXIS)
+
     def _log_density(self, z: Array) -> Array:
         """The log density of z, within `_bounds`."""
         return self._position(z).log_density()
 
     def _end_powers(self) -> EndPowers:
+        if self._bounds() is not None:  # by default, the density jumps from 0 at its start
+            return EndPowers(1.0, jnp.inf)
         left, right = self._decay_rates()
         return EndPowers(left, right if self._axis is LOGIT_AXIS else jnp.inf)
 
@@ -103,7 +111,7 @@ class AxisLaw(Parametric):
         return jnp.exp(self._log_tails(z)[0])
 
     def _tails_are_integrals(self) -> bool:
-        return False
+        return self._cdf_is_integral or any(part._tails_are_integrals() for part in self._parts())
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self._locate(Position(Link.LOGIT, jax.random.logistic(key, shape, float)))

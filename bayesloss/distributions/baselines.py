@@ -46,6 +46,11 @@ class LogLocationScale(LossDistribution):
     def _locate(self, position: Position) -> Array:
         return self._restored(self._standard_inverse(position.under(self._link).value))
 
+    def _decay_rates(self) -> tuple[Any, Any]:
+        """A tail falls like a power of x, unless the link is the log of its log."""
+        left = jnp.inf if self._link is Link.LOWER else self._exponent()
+        return left, jnp.inf if self._link is Link.UPPER else self._exponent()
+
 
 class NumericallyInverted(LossDistribution):
     """A law whose quantiles have no closed form."""
@@ -94,7 +99,7 @@ class Baseline(NumericallyInverted):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         unit = cls.support is constraints.unit_interval
-        cls._axis = LOGIT_AXIS if unit else LOG_AXIS
+        cls._axis = LOGIT_AXIS if unit else LOG_AXIS  # type: ignore[assignment, method-assign]
 
     def log_density(self, x: Array) -> Array:
         """The log of the density. A subclass writes this.

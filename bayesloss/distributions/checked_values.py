@@ -10,7 +10,10 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.attributes import unwrapped
+from bayesloss.errors import InputError
 from bayesloss.options import checked, floats
+
+PROBABILITY = (lambda p: (p >= 0) & (p <= 1)), "between 0 and 1"
 
 
 def is_known(values: Any) -> bool:
@@ -33,7 +36,18 @@ def numbers(name: str, value: Any, valid: Callable | None = None, rule: str = ""
 
 
 def probabilities(name: str, value: Any) -> Any:
-    return numbers(name, value, lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
+    return numbers(name, value, *PROBABILITY)
+
+
+def spanning(law: Any, *arguments: Any, **named: Any) -> tuple[int, ...]:
+    """The shape of a measure of `law` at these arguments. An error lists the named ones."""
+    try:
+        return np.broadcast_shapes(law.batch_shape, *map(np.shape, (*arguments, *named.values())))
+    except ValueError:
+        given = "".join(f", {name} {np.shape(x)}" for name, x in named.items() if np.ndim(x))
+        raise InputError(
+            f"the shapes do not broadcast: distribution {law.batch_shape}{given}."
+        ) from None
 
 
 def compiled_on_value(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:

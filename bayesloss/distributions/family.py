@@ -41,7 +41,7 @@ class Family(LossDistribution):
         raise InputError(f"{type(self).__name__} must define law().")
 
     @property
-    def _axis(self) -> LogAxis:  # type: ignore[override]
+    def _axis(self) -> LogAxis:
         return self._baseline()._axis
 
     _position = _of_the_law("_position")

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
-from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.distributions.family import Family
@@ -35,10 +34,6 @@ class Generator(LossDistribution):
         """What the left and right decay rates are multiplied by."""
         return 1.0, 1.0
 
-    @property
-    def _axis(self) -> LogAxis:  # type: ignore[override]
-        return self.base._axis
-
     def _position(self, z: Array) -> Position:
         inner = self.base._position(z).under(self._link)
         return inner.moved(*self._forward(inner.value))
@@ -56,9 +51,6 @@ class Generator(LossDistribution):
 
     def _baseline(self) -> AxisLaw:
         return self.base._baseline()
-
-    def _tails_are_integrals(self) -> bool:
-        return self.base._tails_are_integrals()
 
     def _exponential_tail(self) -> ExponentialTail:
         (radius, power), factor = self.base._exponential_tail(), self._rate_factors()[1]
@@ -374,6 +366,7 @@ class BetaG(Generator):
     """
 
     arg_constraints = positive("a", "b")
+    _cdf_is_integral = True
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         return beta_logit(value, self.a, self.b)
@@ -383,9 +376,6 @@ class BetaG(Generator):
 
     def _rate_factors(self) -> tuple[Any, Any]:
         return self.a, self.b
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         inner = self.base._position(z).under(Link.LOGIT)

@@ -9,15 +9,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.boundary.caller import warn
-from bayesloss.distributions.checked_values import is_known, numbers
+from bayesloss.distributions.checked_values import is_known, numbers, spanning
 from bayesloss.distributions.payouts.compound import compound
 from bayesloss.distributions.payouts.counts import counts_of
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.errors import InputError
 from bayesloss.labels import in_one_order
-from bayesloss.measures.arguments import Law, amounts, any_law, broadcastable, condition, limits
+from bayesloss.measures.arguments import Law, amounts, any_law, condition
 from bayesloss.measures.pricing import layer_cost
-from bayesloss.options import aggregate_terms
+from bayesloss.options import LIMIT, aggregate_terms
 
 # Points in each transform: the first try, and the bounds.
 _FIRST_SIZE, _SMALLEST_SIZE, _LARGEST_SIZE = 2**14, 2**8, 2**18
@@ -179,12 +179,12 @@ def annual_loss(
     """
     law = any_law(severity)
     attachment, above = amounts("attachment", attachment, True), condition(law, above)
-    limit, counted = limits("limit", limit), above
+    limit, counted = numbers("limit", limit, *LIMIT), above
     if isinstance(law, Payment):
         counted = jnp.where(above > 0, law._loss_paying(above), law._above)
     counts = counts_of(frequency, counted)
     tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
-    broadcastable(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
+    spanning(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
     if isinstance(law, Payment):
         left = jnp.where(law._cap > attachment, law._cap - attachment, jnp.inf)
         limit = jnp.where(jnp.isinf(limit), left, limit)
@@ -202,5 +202,5 @@ def annual_loss(
             f"the annual loss has a relative error of up to {error:.1g} on {points:,} points, "
             f"above the tolerance of {tolerance:g}."
         )
-    broadcastable(total, aggregate_deductible=deductible, aggregate_limit=cap)
+    spanning(total, aggregate_deductible=deductible, aggregate_limit=cap)
     return AnnualLoss(total, deductible, deductible, 1.0, cap, 0.0)

@@ -1,16 +1,36 @@
 """Checks on the arguments that the measures share."""
 
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.checked_values import numbers, spanning
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.errors import InputError
-from bayesloss.options import AMOUNT, LIMIT
+from bayesloss.labels import refuse_disorder
+from bayesloss.options import AMOUNT
 
 Law = LossDistribution | Payout
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Each rule is a test of an array, and the same in words.
+Rule = tuple[Callable[[Any], Any], str]
+FINITE = np.isfinite, "finite"
+NUMBER = (lambda x: ~np.isnan(x)), "a number"
+AMOUNT_OR_INF = (lambda x: x >= 0), "zero or more"
+POSITIVE = (lambda x: (x > 0) & (x < np.inf)), "positive and finite"
+
+
+def whole(least: int, most: float = np.inf) -> Rule:
+    def is_valid(k: np.ndarray) -> np.ndarray:
+        return np.isfinite(k) & (k == np.floor(k)) & (k >= least) & (k <= most)
+
+    return is_valid, f"a whole number from {least} " + ("up" if most == np.inf else f"to {most}")
 
 
 def loss_distribution(distribution: Any) -> LossDistribution:
@@ -32,47 +52,46 @@ def any_law(distribution: Any) -> Law:
     return distribution if isinstance(distribution, Payout) else loss_distribution(distribution)
 
 
-def broadcastable(law: Law, **arguments: Any) -> None:
-    shapes = {name: np.shape(value) for name, value in arguments.items() if np.ndim(value)}
-    try:
-        np.broadcast_shapes(law.batch_shape, *shapes.values())
-    except ValueError:
-        given = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise InputError(
-            f"the shapes do not broadcast: distribution {law.batch_shape}, {given}."
-        ) from None
+def amounts(name: str, amount: Any, finite: bool = False) -> Any:
+    return numbers(name, amount, *(AMOUNT if finite else AMOUNT_OR_INF))
 
 
 def positive_amounts(name: str, amount: Any) -> Any:
-    return numbers(name, amount, lambda x: (x > 0) & (x < np.inf), "positive and finite")
-
-
-def limits(name: str, amount: Any) -> Any:
-    return numbers(name, amount, *LIMIT)
+    return numbers(name, amount, *POSITIVE)
 
 
 def condition(law: Law, above: Any) -> Any:
     """The amount that a loss is known to exceed."""
-    above = amounts("above", above, finite=True)
+    above = numbers("above", above, *AMOUNT)
     if isinstance(law, LossDistribution):
         numbers("above", above, lambda x: x < law._axis.end, "below 1, for a law on (0, 1)")
     return above
 
 
-def levels(level: Any) -> Any:
-    rule = "strictly between 0 and 1, such as 0.99"
-    return numbers("level", level, lambda p: (p > 0) & (p < 1), rule)
+def takes(
+    kind: Callable[[Any], Law], *, compiled: bool = False, **rules: Rule
+) -> Callable[[_Function], _Function]:
+    """Check the arguments of a public measure, which then gets its numbers as arrays.
 
+    Its `distribution` must be of this `kind`, each number must meet its rule, any `above` must be a
+    `condition`, and all must broadcast together. If `compiled`, the measure runs under `jax.jit`.
+    """
 
-def amounts(name: str, amount: Any, finite: bool = False) -> Any:
-    if finite:
-        return numbers(name, amount, *AMOUNT)
-    return numbers(name, amount, lambda x: x >= 0, "zero or more")
+    def decorate(measure: Any) -> Any:
+        signature, run = inspect.signature(measure), jax.jit(measure) if compiled else measure
 
+        @functools.wraps(measure)
+        def call(*values: Any, **named: Any) -> Any:
+            bound = signature.bind(*values, **named)
+            bound.apply_defaults()
+            refuse_disorder(given := bound.arguments)
+            law = kind(given["distribution"])
+            arrays = {name: numbers(name, given[name], *rule) for name, rule in rules.items()}
+            if "above" in given:
+                arrays["above"] = condition(law, given["above"])
+            spanning(law, **arrays)
+            return run(**given | arrays)
 
-def whole_numbers(name: str, value: Any, least: int, most: float = np.inf) -> Any:
-    def is_valid(k: np.ndarray) -> np.ndarray:
-        return np.isfinite(k) & (k == np.floor(k)) & (k >= least) & (k <= most)
+        return call
 
-    span = f"from {least} up" if most == np.inf else f"from {least} to {most}"
-    return numbers(name, value, is_valid, f"a whole number {span}")
+    return decorate

@@ -25,7 +25,6 @@ def limited_moment(law: Payout, limit: Any, order: Any) -> Array:
     return law._outcomes(Slice(0.0, 0.0, limit, 0.0)).moment(order)
 
 
-@jax.jit
 def mean_excess(law: Payout, threshold: Any) -> Array:
     log_reach = law.log_sf(threshold)
     log_reach = jnp.where(jnp.isinf(log_reach), 0.0, log_reach)

@@ -1,7 +1,5 @@
 """The characteristic function."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,9 +7,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
-from bayesloss.distributions.integrals.nodes import BODY_LOGITS, merged, quantile_edges, spanning
-from bayesloss.measures.arguments import loss_distribution
+from bayesloss.distributions.checked_values import spanning
+from bayesloss.distributions.integrals.nodes import BODY_LOGITS, merged, quantile_edges
+from bayesloss.measures.arguments import FINITE, loss_distribution, takes
 from bayesloss.numerics.oscillatory import fourier_integral
 from bayesloss.numerics.quadrature import column
 
@@ -22,22 +20,7 @@ _PHASES = 3.0 ** np.r_[-26:27]
 _APPROACH = 3.0 ** -np.r_[0:28]
 
 
-@jax.jit
-def _characteristic(law: LossDistribution, t: Any) -> Array:
-    """By parts: 1 + i t times the integral of exp(i t x) S(x)."""
-    rank, axis = len(spanning(law, t)), law._axis
-    still, frequency = jax.lax.stop_gradient((law, jnp.abs(t)))
-    quantiles = jnp.exp(axis.log_x(quantile_edges(still, rank, logits=BODY_LOGITS)))
-    unit = jnp.where(frequency > 1e-280, 1 / frequency, quantiles[len(quantiles) // 2])
-    parts = [jnp.zeros((1,) * (rank + 1)), quantiles, unit * column(_PHASES, rank)]
-    low, high = (jnp.exp(axis.log_x(jnp.asarray(end))) for end in still._ends())
-    if law._bounds() is not None or axis.end < jnp.inf:
-        parts += [low * (1 + column(_APPROACH, rank)), high * (1 - column(_APPROACH[1:], rank))]
-    edges = jnp.minimum(merged(*parts), jnp.minimum(high, unit * _PHASES[-1]))
-    beyond = jnp.where(t == 0, 0.0, jnp.exp(1j * t * edges[-1]) * law.sf(edges[-1]))
-    return 1 + 1j * fourier_integral(law.sf, edges, t) - beyond
-
-
+@takes(loss_distribution, compiled=True, t=FINITE)
 def characteristic_function(distribution: LossDistribution, t: ArrayLike) -> Array:
     """The characteristic function, E[exp(i t X)].
 
@@ -61,4 +44,15 @@ def characteristic_function(distribution: LossDistribution, t: ArrayLike) -> Arr
     >>> round(value.real, 4), round(value.imag, 4)  # 1 / (1 - 2i)
     (0.2, 0.4)
     """
-    return _characteristic(loss_distribution(distribution), numbers("t", t, np.isfinite, "finite"))
+    # By parts, it is 1 + i t times the integral of exp(i t x) S(x).
+    rank, axis = len(spanning(distribution, t)), distribution._axis
+    still, frequency = jax.lax.stop_gradient((distribution, jnp.abs(t)))
+    quantiles = jnp.exp(axis.log_x(quantile_edges(still, rank, logits=BODY_LOGITS)))
+    unit = jnp.where(frequency > 1e-280, 1 / frequency, quantiles[len(quantiles) // 2])
+    parts = [jnp.zeros((1,) * (rank + 1)), quantiles, unit * column(_PHASES, rank)]
+    low, high = (jnp.exp(axis.log_x(jnp.asarray(end))) for end in still._ends())
+    if distribution._bounds() is not None or axis.end < jnp.inf:
+        parts += [low * (1 + column(_APPROACH, rank)), high * (1 - column(_APPROACH[1:], rank))]
+    edges = jnp.minimum(merged(*parts), jnp.minimum(high, unit * _PHASES[-1]))
+    beyond = jnp.where(t == 0, 0.0, jnp.exp(1j * t * edges[-1]) * distribution.sf(edges[-1]))
+    return 1 + 1j * fourier_integral(distribution.sf, edges, t) - beyond

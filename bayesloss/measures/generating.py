@@ -10,15 +10,9 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.asymptotes import ExponentialTail
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
-from bayesloss.distributions.integrals.nodes import (
-    Nodes,
-    quantile_edges,
-    spanning,
-    unless,
-    with_peak,
-)
-from bayesloss.measures.arguments import loss_distribution
+from bayesloss.distributions.checked_values import spanning
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, unless, with_peak
+from bayesloss.measures.arguments import FINITE, loss_distribution, takes
 from bayesloss.numerics.logspace import at_most, capped_exp
 
 # A t that is the radius but for rounding is at the radius.
@@ -60,6 +54,7 @@ def _log_mgf(law: LossDistribution, t: Any, tail: ExponentialTail) -> Array:
     return jnp.where(infinite, jnp.inf, jnp.where(is_near_one, near_one, value))
 
 
+@takes(loss_distribution, t=FINITE)
 def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:
     """The cumulant generating function, log E[exp(t X)].
 
@@ -89,11 +84,10 @@ def cumulant_generating_function(distribution: LossDistribution, t: ArrayLike) -
     >>> round(float(bl.properties.cumulant_generating_function(loss, 0.0005)), 4)
     0.6931
     """
-    law, t = loss_distribution(distribution), numbers("t", t, np.isfinite, "finite")
     never_diverges = isinstance(t, np.ndarray) and (t <= 0).all()
-    still = jax.lax.stop_gradient(law)
+    still = jax.lax.stop_gradient(distribution)
     tail = ExponentialTail(0.0) if never_diverges else still._exponential_tail()
-    return _log_mgf(law, t, ExponentialTail(*(jnp.asarray(part, float) for part in tail)))
+    return _log_mgf(distribution, t, ExponentialTail(*(jnp.asarray(part, float) for part in tail)))
 
 
 def moment_generating_function(distribution: LossDistribution, t: ArrayLike) -> Array:

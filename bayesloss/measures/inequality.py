@@ -11,19 +11,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import probabilities
-from bayesloss.distributions.integrals.nodes import Nodes, spanning, unless
-from bayesloss.measures.arguments import loss_distribution
+from bayesloss.distributions.checked_values import PROBABILITY, spanning
+from bayesloss.distributions.integrals.nodes import Nodes, unless
+from bayesloss.measures.arguments import loss_distribution, takes
 from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean
 from bayesloss.measures.reliability import log_area_under_cdf
 from bayesloss.measures.risk import z_at_level
 
 
-@jax.jit
-def _mean_deviation(law: LossDistribution) -> Array:
-    return 2 * unless(law.tail_index <= 1, log_area_under_cdf(law, z_of_mean(law)))
-
-
+@takes(loss_distribution, compiled=True)
 def mean_deviation(distribution: LossDistribution) -> Array:
     """The mean distance of a loss from the mean.
 
@@ -45,17 +41,11 @@ def mean_deviation(distribution: LossDistribution) -> Array:
     >>> round(float(bl.properties.mean_deviation(loss)), 2)
     444.44
     """
-    return _mean_deviation(loss_distribution(distribution))
+    log_half = log_area_under_cdf(distribution, z_of_mean(distribution))
+    return 2 * unless(distribution.tail_index <= 1, log_half)
 
 
-@jax.jit
-def _median_deviation(law: LossDistribution) -> Array:
-    nodes = Nodes.over(law)
-    log_smaller = jnp.minimum(*law._log_tails(nodes.z))
-    value = nodes.log_integral(log_smaller + law._axis.log_stretch(nodes.z))
-    return unless(law.tail_index <= 1, value)
-
-
+@takes(loss_distribution, compiled=True)
 def median_deviation(distribution: LossDistribution) -> Array:
     """The mean distance of a loss from the median.
 
@@ -77,7 +67,8 @@ def median_deviation(distribution: LossDistribution) -> Array:
     >>> round(float(bl.properties.median_deviation(loss)), 2)
     389.88
     """
-    return _median_deviation(loss_distribution(distribution))
+    value = Nodes.over(distribution).log_area(distribution, jnp.minimum)
+    return unless(distribution.tail_index <= 1, value)
 
 
 @jax.jit
@@ -93,6 +84,7 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     return lorenz, jnp.where(at_end, jnp.where(share == 0, least, 1.0), ratio)
 
 
+@takes(loss_distribution, share=PROBABILITY)
 def lorenz_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
     """The part of the total loss that the smallest `share` of the claims make up.
 
@@ -117,9 +109,10 @@ def lorenz_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
     >>> round(float(bl.properties.lorenz_curve(loss, 0.875)), 4)  # the top eighth cost the rest
     0.5
     """
-    return _curves(loss_distribution(distribution), probabilities("share", share))[0]
+    return _curves(distribution, share)[0]
 
 
+@takes(loss_distribution, share=PROBABILITY)
 def bonferroni_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
     """The mean of the smallest `share` of the claims, divided by the mean of all.
 
@@ -144,16 +137,10 @@ def bonferroni_curve(distribution: LossDistribution, share: ArrayLike) -> Array:
     >>> round(float(bl.properties.bonferroni_curve(loss, 0.875)), 4)
     0.5714
     """
-    return _curves(loss_distribution(distribution), probabilities("share", share))[1]
+    return _curves(distribution, share)[1]
 
 
-@jax.jit
-def _gini_index(law: LossDistribution) -> Array:
-    nodes = Nodes.over(law)
-    spread = nodes.log_integral(jnp.add(*law._log_tails(nodes.z)) + law._axis.log_stretch(nodes.z))
-    return jnp.exp(jnp.where(law.tail_index <= 1, 0.0, spread - log_mean(law, nodes)))
-
-
+@takes(loss_distribution, compiled=True)
 def gini_index(distribution: LossDistribution) -> Array:
     """Gini's index of how unequal the losses are.
 
@@ -176,4 +163,6 @@ def gini_index(distribution: LossDistribution) -> Array:
     >>> round(float(bl.properties.gini_index(loss)), 4)  # 3 / (2 * 3 - 1)
     0.6
     """
-    return _gini_index(loss_distribution(distribution))
+    nodes = Nodes.over(distribution)
+    log_index = nodes.log_area(distribution, jnp.add) - log_mean(distribution, nodes)
+    return jnp.exp(jnp.where(distribution.tail_index <= 1, 0.0, log_index))

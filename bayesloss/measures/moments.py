@@ -15,16 +15,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
+from bayesloss.distributions.checked_values import spanning
 from bayesloss.distributions.integrals import expectation
-from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, unless
-from bayesloss.labels import in_one_order
-from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, unless
+from bayesloss.measures.arguments import AMOUNT_OR_INF, loss_distribution, takes, whole
 from bayesloss.numerics.quadrature import column
+from bayesloss.options import AMOUNT
 
 # Cumulants and factorial moments are alternating sums, which beyond here keep few digits.
 _HIGHEST_ORDER = 20
 
 
+@takes(loss_distribution, order=AMOUNT)
 def moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     """The raw moment, E[X ** order].
 
@@ -50,14 +52,12 @@ def moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> float(bl.properties.moment(loss, 3))
     inf
     """
-    order = amounts("order", order, finite=True)
-    return expectation.limited_moment(loss_distribution(distribution), np.inf, order)
+    return expectation.limited_moment(distribution, np.inf, order)
 
 
 def log_mean(law: LossDistribution, nodes: Nodes) -> Array:
     """The log of the mean; 0 where there is none."""
-    value = nodes.log_integral(law._log_tails(nodes.z)[1] + law._axis.log_stretch(nodes.z))
-    return jnp.where(law.tail_index <= 1, 0.0, value)
+    return jnp.where(law.tail_index <= 1, 0.0, nodes.log_area(law, lambda _, log_sf: log_sf))
 
 
 def _log_sides(law: LossDistribution, centre: Array, order: Any, rank: int) -> tuple[Array, Array]:
@@ -107,6 +107,7 @@ def _central(law: LossDistribution, order: Any) -> tuple[Array, Array, Array]:
     )
 
 
+@takes(loss_distribution, order=whole(0))
 def central_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     """The moment about the mean, E[(X - mean) ** order].
 
@@ -130,7 +131,7 @@ def central_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> round(float(bl.properties.central_moment(loss, 2)))
     750000
     """
-    return _central(loss_distribution(distribution), whole_numbers("order", order, 0))[0]
+    return _central(distribution, order)[0]
 
 
 def standard_deviation(distribution: LossDistribution) -> Array:
@@ -230,10 +231,9 @@ def kurtosis(distribution: LossDistribution) -> Array:
     return _central(loss_distribution(distribution), np.asarray(4.0))[1]
 
 
-def _checked_order(order: Any, least: int) -> tuple[Any, int]:
-    """The order, and how many lower ones it may need."""
-    order = whole_numbers("order", order, least, _HIGHEST_ORDER)
-    return order, int(order.max(initial=2)) if isinstance(order, np.ndarray) else _HIGHEST_ORDER
+def _highest(order: Any) -> int:
+    """How many lower orders this one may need."""
+    return int(order.max(initial=2)) if isinstance(order, np.ndarray) else _HIGHEST_ORDER
 
 
 def _orders_up_to(law: LossDistribution, order: Any, first: int, highest: int) -> Array:
@@ -256,6 +256,7 @@ def _cumulant(law: LossDistribution, order: Any, highest: int) -> Array:
     return jnp.where(infinite, jnp.inf, jnp.where(order == 1, jnp.exp(log_centre), value))
 
 
+@takes(loss_distribution, order=whole(1, _HIGHEST_ORDER))
 def cumulant(distribution: LossDistribution, order: ArrayLike) -> Array:
     """A cumulant of the loss.
 
@@ -281,7 +282,7 @@ def cumulant(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> round(float(bl.properties.cumulant(loss, 2)))  # the variance
     750000
     """
-    return _cumulant(loss_distribution(distribution), *_checked_order(order, 1))
+    return _cumulant(distribution, order, _highest(order))
 
 
 @partial(jax.jit, static_argnums=2)
@@ -296,6 +297,7 @@ def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
     return jnp.where(order >= law.tail_index, jnp.inf, value)
 
 
+@takes(loss_distribution, order=whole(0, _HIGHEST_ORDER))
 def factorial_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     """The factorial moment, E[X (X - 1) ... (X - order + 1)].
 
@@ -320,7 +322,7 @@ def factorial_moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> round(float(bl.properties.factorial_moment(loss, 2)))  # E[X ** 2] - E[X]
     999500
     """
-    return _factorial_moment(loss_distribution(distribution), *_checked_order(order, 0))
+    return _factorial_moment(distribution, order, _highest(order))
 
 
 def log_moment_below(law: LossDistribution, stop: Array, order: Any) -> Array:
@@ -342,14 +344,7 @@ def log_mean_of_lowest(law: LossDistribution, z: Array, level: Any) -> Array:
     return jnp.log(jnp.exp(log_mean) + at_quantile * jnp.exp(law._axis.log_x(z)))
 
 
-@jax.jit
-def _incomplete_moment(law: LossDistribution, x: Any, order: Any) -> Array:
-    stop = jnp.broadcast_to(law._axis.safe_z(x), spanning(law, x, order))
-    value = jnp.where(order == 0, law._log_tails(stop)[0], log_moment_below(law, stop, order))
-    return unless((stop == jnp.inf) & (order >= law.tail_index), value)
-
-
-@in_one_order
+@takes(loss_distribution, compiled=True, x=AMOUNT_OR_INF, order=AMOUNT)
 def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: ArrayLike = 1) -> Array:
     """The part of a moment that the losses up to x contribute.
 
@@ -376,20 +371,13 @@ def incomplete_moment(distribution: LossDistribution, x: ArrayLike, order: Array
     >>> round(float(bl.properties.incomplete_moment(loss, 1000)), 2)  # half of the mean
     250.0
     """
-    order = amounts("order", order, finite=True)
-    return _incomplete_moment(loss_distribution(distribution), amounts("x", x), order)
+    stop = jnp.broadcast_to(distribution._axis.safe_z(x), spanning(distribution, x, order))
+    value = log_moment_below(distribution, stop, order)
+    value = jnp.where(order == 0, distribution._log_tails(stop)[0], value)
+    return unless((stop == jnp.inf) & (order >= distribution.tail_index), value)
 
 
-@jax.jit
-def _weighted_moment(law: LossDistribution, order: Any, cdf_power: Any, sf_power: Any) -> Array:
-    nodes = Nodes.over(law, order, cdf_power, sf_power)
-    log_cdf, log_sf = law._position(nodes.z).log_tails()
-    log_weight = cdf_power * log_cdf + sf_power * log_sf + nodes.log_density(law)
-    value = nodes.log_integral(order * law._axis.log_x(nodes.z) + log_weight)
-    return unless(order >= law.tail_index * (1 + sf_power), value)
-
-
-@in_one_order
+@takes(loss_distribution, compiled=True, order=AMOUNT, cdf_power=AMOUNT, sf_power=AMOUNT)
 def probability_weighted_moment(
     distribution: LossDistribution,
     order: ArrayLike = 1,
@@ -423,6 +411,8 @@ def probability_weighted_moment(
     >>> round(float(bl.properties.probability_weighted_moment(loss, 1, sf_power=1)), 2)
     100.0
     """
-    given = {"order": order, "cdf_power": cdf_power, "sf_power": sf_power}
-    checked = (amounts(name, value, finite=True) for name, value in given.items())
-    return _weighted_moment(loss_distribution(distribution), *checked)
+    nodes = Nodes.over(distribution, order, cdf_power, sf_power)
+    log_cdf, log_sf = distribution._position(nodes.z).log_tails()
+    log_weight = cdf_power * log_cdf + sf_power * log_sf + nodes.log_density(distribution)
+    value = nodes.log_integral(order * distribution._axis.log_x(nodes.z) + log_weight)
+    return unless(order >= distribution.tail_index * (1 + sf_power), value)

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import is_known, numbers, probabilities
+from bayesloss.distributions.checked_values import PROBABILITY, is_known
 from bayesloss.distributions.payouts.distortions import (
     Distortion,
     ProportionalHazard,
@@ -22,17 +22,14 @@ from bayesloss.distributions.payouts.distortions import (
 from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payouts.payment import Payment, scaled
 from bayesloss.errors import InputError, require_known
-from bayesloss.labels import in_one_order
-from bayesloss.measures.arguments import (
-    Law,
-    amounts,
-    any_law,
-    broadcastable,
-    condition,
-    limits,
-    positive_amounts,
-)
+from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
 from bayesloss.numerics.logspace import at_least, at_most
+from bayesloss.options import AMOUNT, LIMIT
+
+_LAYER = {"attachment": AMOUNT, "limit": AMOUNT_OR_INF}
+_AVERSION = (lambda r: (r >= 1) & (r < np.inf)), "finite, from 1 up"
+_COINSURANCE = (lambda c: (c > 0) & (c <= 1)), "above 0, and at most 1"
+_INFLATION = (lambda r: (r > -1) & (r < np.inf)), "finite, and above -1"
 
 
 def _layer(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Outcomes:
@@ -59,21 +56,6 @@ def variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
     return _layer(law, attachment, limit, above, Undistorted()).variance(nil)
 
 
-def _checked(distribution: Any, above: Any, **terms: Any) -> tuple[Law, Any]:
-    law = any_law(distribution)
-    above = condition(law, above)
-    broadcastable(law, above=above, **terms)
-    return law, above
-
-
-def _checked_layer(
-    distribution: Any, attachment: Any, limit: Any, above: Any, **terms: Any
-) -> tuple[Law, Any, Any, Any]:
-    attachment, limit = amounts("attachment", attachment, finite=True), amounts("limit", limit)
-    law, above = _checked(distribution, above, attachment=attachment, limit=limit, **terms)
-    return law, attachment, limit, above
-
-
 @jax.jit
 def ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array:
     both = jnp.stack(jnp.broadcast_arrays(limit, base, above, jnp.zeros(law.batch_shape))[:2])
@@ -82,7 +64,7 @@ def ratio_of_limited_means(law: Law, limit: Any, base: Any, above: Any) -> Array
     return jnp.where(endless, 0.0, scaled(top, 1 / jnp.where(endless, 1.0, bottom)))
 
 
-@in_one_order
+@takes(any_law, **_LAYER)
 def layer_cost(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -115,10 +97,10 @@ def layer_cost(
     >>> round(float(bl.pricing.layer_cost(loss, 1000, 3000, above=1000)), 2)  # per loss over 1000
     840.0
     """
-    return _price(*_checked_layer(distribution, attachment, limit, above), Undistorted())
+    return _price(distribution, attachment, limit, above, Undistorted())
 
 
-@in_one_order
+@takes(any_law, **_LAYER)
 def layer_variance(
     distribution: Law, attachment: ArrayLike, limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -149,10 +131,10 @@ def layer_variance(
     >>> round(float(bl.pricing.layer_variance(loss, attachment=1000, limit=3000)))
     168975
     """
-    return variance(*_checked_layer(distribution, attachment, limit, above))
+    return variance(distribution, attachment, limit, above)
 
 
-@in_one_order
+@takes(any_law, limit=AMOUNT_OR_INF, basic_limit=POSITIVE)
 def increased_limit_factor(
     distribution: Law, limit: ArrayLike, basic_limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -183,12 +165,10 @@ def increased_limit_factor(
     >>> round(float(bl.pricing.increased_limit_factor(loss, 4000, basic_limit=1000)), 4)
     1.28
     """
-    limit, basic_limit = amounts("limit", limit), positive_amounts("basic_limit", basic_limit)
-    law, above = _checked(distribution, above, limit=limit, basic_limit=basic_limit)
-    return ratio_of_limited_means(law, limit, basic_limit, above)
+    return ratio_of_limited_means(distribution, limit, basic_limit, above)
 
 
-@in_one_order
+@takes(any_law, deductible=AMOUNT)
 def loss_elimination_ratio(
     distribution: Law, deductible: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -217,12 +197,10 @@ def loss_elimination_ratio(
     >>> round(float(bl.pricing.loss_elimination_ratio(loss, deductible=1000)), 4)
     0.75
     """
-    deductible = amounts("deductible", deductible, finite=True)
-    law, above = _checked(distribution, above, deductible=deductible)
-    return ratio_of_limited_means(law, deductible, np.asarray(np.inf), above)
+    return ratio_of_limited_means(distribution, deductible, np.asarray(np.inf), above)
 
 
-@in_one_order
+@takes(any_law, share=PROBABILITY, maximum_loss=POSITIVE)
 def exposure_curve(
     distribution: Law, share: ArrayLike, maximum_loss: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -253,12 +231,10 @@ def exposure_curve(
     >>> round(float(bl.pricing.exposure_curve(loss, 0.25, maximum_loss=4000)), 3)
     0.781
     """
-    share, maximum = probabilities("share", share), positive_amounts("maximum_loss", maximum_loss)
-    law, above = _checked(distribution, above, share=share, maximum_loss=maximum)
-    return ratio_of_limited_means(law, share * maximum, maximum, above)
+    return ratio_of_limited_means(distribution, share * maximum_loss, maximum_loss, above)
 
 
-@in_one_order
+@takes(any_law, **_LAYER, loading=AMOUNT)
 def wang_price(
     distribution: Law,
     attachment: ArrayLike,
@@ -299,12 +275,10 @@ def wang_price(
     >>> round(float(bl.pricing.wang_price(loss, 1000, 3000, loading=0.25)), 1)  # unloaded, 105
     172.0
     """
-    loading = amounts("loading", loading, finite=True)
-    layer = _checked_layer(distribution, attachment, limit, above, loading=loading)
-    return _price(*layer, Wang(loading))
+    return _price(distribution, attachment, limit, above, Wang(loading))
 
 
-@in_one_order
+@takes(any_law, **_LAYER, aversion=_AVERSION)
 def proportional_hazard_price(
     distribution: Law,
     attachment: ArrayLike,
@@ -344,12 +318,10 @@ def proportional_hazard_price(
     >>> round(float(bl.pricing.proportional_hazard_price(loss, 1000, 3000, aversion=1.5)), 2)
     300.0
     """
-    aversion = numbers("aversion", aversion, lambda r: (r >= 1) & (r < np.inf), "finite, from 1 up")
-    layer = _checked_layer(distribution, attachment, limit, above, aversion=aversion)
-    return _price(*layer, ProportionalHazard(aversion))
+    return _price(distribution, attachment, limit, above, ProportionalHazard(aversion))
 
 
-@in_one_order
+@takes(any_law, deductible=AMOUNT, limit=LIMIT, coinsurance=_COINSURANCE, inflation=_INFLATION)
 def payment(
     distribution: Law,
     deductible: ArrayLike = 0.0,
@@ -403,20 +375,14 @@ def payment(
     require_known("per", per, ["loss", "payment"])
     if not isinstance(franchise, bool | np.bool_):
         raise InputError(f"franchise must be True or False, not {franchise!r}.")
-    deductible, limit = amounts("deductible", deductible, finite=True), limits("limit", limit)
-    rule = "above 0, and at most 1"
-    share = numbers("coinsurance", coinsurance, lambda c: (c > 0) & (c <= 1), rule)
-    rule = "finite, and above -1"
-    rate = numbers("inflation", inflation, lambda r: (r > -1) & (r < np.inf), rule)
-    terms = {"deductible": deductible, "limit": limit, "coinsurance": share, "inflation": rate}
-    law, above = _checked(distribution, above, **terms)
-    growth = 1 + rate
+    growth = 1 + inflation
     start = deductible / growth
     if per == "payment":
         above = at_least(above, start)
     is_unconditional = isinstance(above, np.ndarray) and not above.any()
-    impossible = False if is_unconditional else log_reach_of(law, above)[1]
+    impossible = False if is_unconditional else log_reach_of(distribution, above)[1]
     if is_known(impossible) and np.any(impossible):
         raise InputError("no loss exceeds the deductible or `above`: the law ends below it.")
     origin = 0 * start if franchise else start
-    return Payment(law, origin, start, share * growth, scaled(limit, share), above)
+    share, cap = coinsurance * growth, scaled(limit, coinsurance)
+    return Payment(distribution, origin, start, share, cap, above)

@@ -1,7 +1,5 @@
 """The quantities of reliability theory: hazards, waiting times, order statistics and strength."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,22 +8,17 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import numbers
+from bayesloss.distributions.checked_values import spanning
 from bayesloss.distributions.generators import BetaG
-from bayesloss.distributions.integrals.nodes import (
-    Nodes,
-    merged,
-    quantile_edges,
-    spanning,
-    with_peak,
-)
+from bayesloss.distributions.integrals.nodes import Nodes, merged, quantile_edges, with_peak
 from bayesloss.errors import InputError
-from bayesloss.labels import in_one_order
-from bayesloss.measures.arguments import amounts, loss_distribution, whole_numbers
+from bayesloss.measures.arguments import NUMBER, loss_distribution, takes, whole
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link
+from bayesloss.options import AMOUNT
 
 
+@takes(loss_distribution, x=NUMBER)
 def hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     """The hazard rate, f(x) / S(x): the density divided by the survival function.
 
@@ -49,9 +42,10 @@ def hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     >>> round(float(bl.properties.hazard(loss, 1000)), 6)  # 3 / (1000 + 1000)
     0.0015
     """
-    return loss_distribution(distribution).hazard(numbers("x", x))
+    return distribution.hazard(x)
 
 
+@takes(loss_distribution, x=NUMBER)
 def cumulative_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     """The cumulative hazard, -log S(x), where S is the survival function.
 
@@ -75,20 +69,10 @@ def cumulative_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     >>> round(float(bl.properties.cumulative_hazard(loss, 1000)), 4)  # log(8)
     2.0794
     """
-    return 0.0 - loss_distribution(distribution).log_sf(numbers("x", x))
+    return 0.0 - distribution.log_sf(x)
 
 
-@jax.jit
-def _reversed_hazard(law: LossDistribution, x: Any) -> Array:
-    z, (low, high) = law._axis.safe_z(x), law._ends()
-    finite_z = jnp.where(jnp.isinf(z), 0.0, z)
-    # From the slope of log(-log F), since log f - log F cancels where F is tiny.
-    _, value, log_slope = law._position(finite_z).under(Link.LOWER)
-    inside = log_slope - value - law._axis.log_stretch(finite_z)
-    log_rate = jnp.where(z >= high, law.log_prob(x), jnp.where(z <= low, 0.0, inside))
-    return jnp.where(z <= low, jnp.inf, jnp.exp(log_rate))
-
-
+@takes(loss_distribution, compiled=True, x=NUMBER)
 def reversed_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     """The reversed hazard rate, f(x) / F(x): the density divided by the cdf.
 
@@ -112,29 +96,26 @@ def reversed_hazard(distribution: LossDistribution, x: ArrayLike) -> Array:
     >>> round(float(bl.properties.reversed_hazard(loss, 1000)), 6)
     0.000214
     """
-    return _reversed_hazard(loss_distribution(distribution), numbers("x", x))
+    z, (low, high) = distribution._axis.safe_z(x), distribution._ends()
+    finite_z = jnp.where(jnp.isinf(z), 0.0, z)
+    # From the slope of log(-log F), since log f - log F cancels where F is tiny.
+    _, value, log_slope = distribution._position(finite_z).under(Link.LOWER)
+    inside = log_slope - value - distribution._axis.log_stretch(finite_z)
+    log_rate = jnp.where(z >= high, distribution.log_prob(x), jnp.where(z <= low, 0.0, inside))
+    return jnp.where(z <= low, jnp.inf, jnp.exp(log_rate))
 
 
 def log_area_under_cdf(law: LossDistribution, stop: Array) -> Array:
     """log E[max(x - X, 0)], where x lies at a finite `stop` on the z axis."""
     nodes = Nodes.between(quantile_edges(law, len(spanning(law, stop)), stop), stop=stop)
-    return nodes.log_integral(law._log_tails(nodes.z)[0] + law._axis.log_stretch(nodes.z))
+    return nodes.log_area(law, lambda log_cdf, _: log_cdf)
 
 
 # On the unit interval, x is 1 to double precision from this logit on.
 _LOGIT_OF_ONE = 40.0
 
 
-@jax.jit
-def _mean_waiting_time(law: LossDistribution, x: Any) -> Array:
-    z = jnp.broadcast_to(law._axis.safe_z(x), spanning(law, x))
-    too_early = z <= law._ends()[0]
-    stop = jnp.where(jnp.isinf(z), _LOGIT_OF_ONE, z)
-    log_cdf = jnp.where(too_early, 0.0, law._log_tails(z)[0])
-    wait = jnp.exp(log_area_under_cdf(law, stop) - log_cdf)
-    return jnp.where(too_early, 0.0, wait + at_least(x - law._axis.end, 0.0))
-
-
+@takes(loss_distribution, compiled=True, x=AMOUNT)
 def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
     """The mean amount by which a loss falls short of x, given that it is at most x.
 
@@ -159,10 +140,15 @@ def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
     >>> round(float(bl.properties.mean_waiting_time(loss, 1000)), 2)
     714.29
     """
-    return _mean_waiting_time(loss_distribution(distribution), amounts("x", x, finite=True))
+    z = jnp.broadcast_to(distribution._axis.safe_z(x), spanning(distribution, x))
+    too_early = z <= distribution._ends()[0]
+    stop = jnp.where(jnp.isinf(z), _LOGIT_OF_ONE, z)
+    log_cdf = jnp.where(too_early, 0.0, distribution._log_tails(z)[0])
+    wait = jnp.exp(log_area_under_cdf(distribution, stop) - log_cdf)
+    return jnp.where(too_early, 0.0, wait + at_least(x - distribution._axis.end, 0.0))
 
 
-@in_one_order
+@takes(loss_distribution, rank=whole(1), size=whole(1))
 def order_statistic(
     distribution: LossDistribution, rank: ArrayLike, size: ArrayLike
 ) -> LossDistribution:
@@ -192,16 +178,15 @@ def order_statistic(
     >>> round(float(largest.sf(1000)), 4)  # 1 - 0.875 ** 10
     0.7369
     """
-    ranks, sizes = whole_numbers("rank", rank, 1), whole_numbers("size", size, 1)
-    above = sizes - ranks
+    above = size - rank
     if isinstance(above, np.ndarray | np.floating) and (above < 0).any():
         raise InputError(f"rank must be at most size, but exceeds it by {-above.min():g}.")
-    return BetaG(loss_distribution(distribution), ranks, above + 1)
+    return BetaG(distribution, rank, above + 1)
 
 
 def _log_chance(over: LossDistribution, other: LossDistribution, tail: int) -> Array:
     """The log mean, under `over`, of the other law's cdf (`tail` 0) or survival function (1)."""
-    rank = len(spanning(over, other.tail_index))
+    rank = len(spanning(over, other=other.tail_index))
     theirs, is_mixed = quantile_edges(other, rank), over._axis is not other._axis
     if is_mixed:
         log_x = at_most(theirs, -1e-17)

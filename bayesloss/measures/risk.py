@@ -11,20 +11,15 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
-from bayesloss.labels import in_one_order
 from bayesloss.measures import atoms
-from bayesloss.measures.arguments import (
-    Law,
-    amounts,
-    any_law,
-    broadcastable,
-    levels,
-    positive_amounts,
-)
+from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
 from bayesloss.measures.moments import log_mean_of_lowest
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import at_least
 from bayesloss.numerics.position import Link, Position
+from bayesloss.options import AMOUNT
+
+_LEVEL = (lambda p: (p > 0) & (p < 1)), "strictly between 0 and 1, such as 0.99"
 
 
 def z_at_level(law: LossDistribution, level: Any, above: Any = 0.0) -> Array:
@@ -61,20 +56,13 @@ def _tail_moments(law: LossDistribution, level: Any) -> tuple[Array, Array]:
     return var + scaled(mean - var, beyond), at_least(scaled(variance, beyond) + between, 0.0)
 
 
-@jax.jit
-def _mean_excess(law: LossDistribution, threshold: Any) -> Array:
-    z = law._axis.safe_z(threshold)
-    beyond = z >= law._ends()[1]
-    excess = expectation.mean_excess_above(law, jnp.where(beyond, -jnp.inf, z))
-    return jnp.where(beyond, 0.0, excess)
-
-
 def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
     if isinstance(law, Payout):
-        return atoms.tail_mean_and_variance(law, levels(level), value_at_risk(law, level))
-    return _tail_moments(law, levels(level))
+        return atoms.tail_mean_and_variance(law, level, law.icdf(level))
+    return _tail_moments(law, level)
 
 
+@takes(any_law, level=_LEVEL)
 def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The value at risk (VaR): the loss that is exceeded with a probability of 1 - level.
 
@@ -98,9 +86,10 @@ def value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     >>> round(float(bl.risk.value_at_risk(loss, 0.999)), 2)
     9000.0
     """
-    return any_law(distribution).icdf(levels(level))
+    return distribution.icdf(level)
 
 
+@takes(any_law, level=_LEVEL)
 def tail_value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     """The tail value at risk (TVaR): the mean of the losses above the VaR.
 
@@ -127,11 +116,12 @@ def tail_value_at_risk(distribution: Law, level: ArrayLike) -> Array:
     >>> float(bl.risk.tail_value_at_risk(bl.Lomax(1000, 1), 0.999))
     inf
     """
-    if isinstance(law := any_law(distribution), Payout):
-        return _mean_and_variance_of_tail(law, level)[0]
-    return var_and_tvar(law, levels(level))[1]
+    if isinstance(distribution, Payout):
+        return _mean_and_variance_of_tail(distribution, level)[0]
+    return var_and_tvar(distribution, level)[1]
 
 
+@takes(any_law, level=_LEVEL)
 def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     """The variance of the losses above the VaR.
 
@@ -156,7 +146,7 @@ def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     >>> round(float(bl.risk.tail_variance(loss, 0.999)))
     75000000
     """
-    return _mean_and_variance_of_tail(any_law(distribution), level)[1]
+    return _mean_and_variance_of_tail(distribution, level)[1]
 
 
 @jax.jit
@@ -166,7 +156,7 @@ def _premium(mean: Array, variance: Array, loading: Any) -> Array:
     return jnp.where(infinite & (loading > 0), jnp.inf, premium)
 
 
-@in_one_order
+@takes(any_law, level=_LEVEL, loading=AMOUNT)
 def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLike) -> Array:
     """The TVaR plus a loading for the variance of the losses above the VaR.
 
@@ -194,9 +184,7 @@ def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLik
     >>> round(float(bl.risk.tail_variance_premium(loss, 0.999, loading=1e-5)), 2)
     14750.0
     """
-    law, loading = any_law(distribution), amounts("loading", loading, finite=True)
-    broadcastable(law, level=level, loading=loading)
-    return _premium(*_mean_and_variance_of_tail(law, level), loading)
+    return _premium(*_mean_and_variance_of_tail(distribution, level), loading)
 
 
 @jax.jit
@@ -204,6 +192,7 @@ def _lower_tail_mean(law: LossDistribution, level: Any) -> Array:
     return jnp.exp(log_mean_of_lowest(law, z_at_level(law, level), level))
 
 
+@takes(any_law, level=_LEVEL)
 def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
     """The mean of the losses below the VaR.
 
@@ -229,15 +218,13 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
     >>> round(float(bl.risk.lower_tail_mean(loss, 0.875)), 2)  # the VaR is 1000
     285.71
     """
-    law, share = any_law(distribution), levels(level)
-    broadcastable(law, level=share)
-    if isinstance(law, Payout):
-        var = value_at_risk(law, share)
-        return (atoms.limited_moment(law, var, 1.0) - (1 - share) * var) / share
-    return _lower_tail_mean(law, share)
+    if isinstance(distribution, Payout):
+        var = distribution.icdf(level)
+        return (atoms.limited_moment(distribution, var, 1.0) - (1 - level) * var) / level
+    return _lower_tail_mean(distribution, level)
 
 
-@in_one_order
+@takes(any_law, limit=AMOUNT_OR_INF, order=POSITIVE)
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
     """The mean of a loss that is capped at a limit, or a higher moment of it.
 
@@ -264,11 +251,12 @@ def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike
     >>> round(float(bl.risk.limited_expected_value(loss, 1000)), 2)  # the mean is 500
     375.0
     """
-    order, law = positive_amounts("order", order), any_law(distribution)
-    moment = atoms.limited_moment if isinstance(law, Payout) else expectation.limited_moment
-    return moment(law, amounts("limit", limit), order)
+    if isinstance(distribution, Payout):
+        return atoms.limited_moment(distribution, limit, order)
+    return expectation.limited_moment(distribution, limit, order)
 
 
+@takes(any_law, compiled=True, threshold=AMOUNT)
 def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
     """The mean amount by which a loss exceeds a threshold, given that it does.
 
@@ -293,7 +281,9 @@ def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
     >>> round(float(bl.risk.mean_excess(loss, 5000)), 2)  # (1000 + 5000) / (3 - 1)
     3000.0
     """
-    threshold = amounts("threshold", threshold, finite=True)
-    if isinstance(law := any_law(distribution), Payout):
-        return atoms.mean_excess(law, threshold)
-    return _mean_excess(law, threshold)
+    if isinstance(distribution, Payout):
+        return atoms.mean_excess(distribution, threshold)
+    z = distribution._axis.safe_z(threshold)
+    beyond = z >= distribution._ends()[1]
+    excess = expectation.mean_excess_above(distribution, jnp.where(beyond, -jnp.inf, z))
+    return jnp.where(beyond, 0.0, excess)

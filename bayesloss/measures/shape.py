@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals.entropy import entropy_of_order
 from bayesloss.distributions.mode import highest_density
-from bayesloss.measures.arguments import loss_distribution, positive_amounts
+from bayesloss.measures.arguments import POSITIVE, loss_distribution, takes
 from bayesloss.numerics.quadrature import column
 
 
@@ -94,6 +94,7 @@ def mode(distribution: LossDistribution, interior: bool = False) -> Array:
     return highest_density(loss_distribution(distribution), interior)
 
 
+@takes(loss_distribution, order=POSITIVE)
 def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
     """Rényi's entropy of the density f, log(integral of f ** order) / (1 - order).
 
@@ -123,8 +124,7 @@ def renyi_entropy(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> round(float(bl.properties.renyi_entropy(loss, 2)), 4)  # log(7000 / 9)
     6.6564
     """
-    order = positive_amounts("order", order)
-    return entropy_of_order(loss_distribution(distribution), order)
+    return entropy_of_order(distribution, order)
 
 
 def shannon_entropy(distribution: LossDistribution) -> Array:

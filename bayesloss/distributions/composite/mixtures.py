@@ -136,9 +136,6 @@ class Mixing(Composite):
         lows, highs = self._present(low, jnp.inf), self._present(high, -jnp.inf)
         return reduce(jnp.minimum, lows), reduce(jnp.maximum, highs)
 
-    def _stops(self) -> tuple[Any, ...]:
-        return tuple(stop for part in self._parts() for stop in part._stops())
-
     def _kinks(self) -> tuple[Any, ...]:
         return tuple(kink for part in self._parts() for kink in part_kinks(part))
 

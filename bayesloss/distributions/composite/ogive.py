@@ -9,7 +9,6 @@ from jax import Array
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 
@@ -17,14 +16,10 @@ _LEAST_TAIL = 1e-100
 
 
 class Ogive(LossDistribution):
-    """The cdf is `levels` at the ascending `losses`. They are constants, and not parameters."""
+    """The cdf rises from 0 to 1 through `levels`, at the ascending `losses`. Both are constants."""
 
     def __init__(self, losses: Any, levels: Any, on_unit_interval: bool = False) -> None:
-        x, p = np.asarray(losses, float), np.asarray(levels, float)
-        is_curve = x.ndim == 1 and x.shape == p.shape and len(x) > 1 and x[0] > 0
-        if not (is_curve and (np.diff([x, p]) > 0).all() and (p[0], p[-1]) == (0, 1)):
-            raise InputError("Ogive: positive losses must rise, with levels rising from 0 to 1.")
-        self.losses, self.levels = tuple(x.tolist()), tuple(p.tolist())
+        self.losses, self.levels = tuple(map(float, losses)), tuple(map(float, levels))
         self.on_unit_interval = bool(on_unit_interval)
 
     @classmethod
@@ -42,7 +37,7 @@ class Ogive(LossDistribution):
         return f"<Ogive: {len(self.losses)} knots from {self.losses[0]:g} to {self.losses[-1]:g}>"
 
     @property
-    def _axis(self) -> Any:  # type: ignore[override]
+    def _axis(self) -> Any:
         return LOGIT_AXIS if self.on_unit_interval else LOG_AXIS
 
     def _knots(self) -> np.ndarray:

@@ -11,7 +11,6 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from bayesloss.distributions.attributes import entries_attribute
-from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
 from bayesloss.distributions.parametric import checked_parameter, parameter_names
@@ -57,12 +56,8 @@ class Composite(LossDistribution):
         """What tells this composition from the others of its class."""
         return part_keys
 
-    @property
-    def _axis(self) -> LogAxis:  # type: ignore[override]
-        return self._parts()[0]._axis
-
-    def _tails_are_integrals(self) -> bool:
-        return any(part._tails_are_integrals() for part in self._parts())
+    def _stops(self) -> tuple[Any, ...]:
+        return tuple(stop for part in self._parts() for stop in part._stops())
 
     def _locate(self, position: Position) -> Array:
         return self._locate_level(Level(position))

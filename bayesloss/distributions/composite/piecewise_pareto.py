@@ -6,8 +6,6 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.distributions.asymptotes import EndPowers
-from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.distributions.base import positive
 from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite.parts import TIE, Composite, Role, across_gap
@@ -40,7 +38,6 @@ class PiecewisePareto(Composite):
 
     arg_constraints = positive("thresholds", "indices")
     _entries = {"thresholds": "threshold", "indices": "index"}
-    _axis = LOG_AXIS
 
     def _check_together(self, with_values: bool) -> None:
         if not self.thresholds or len(self.thresholds) != len(self.indices):
@@ -106,6 +103,3 @@ class PiecewisePareto(Composite):
 
     def _waypoints(self) -> tuple[Any, ...]:
         return tuple(map(across_gap, self._kinks()))
-
-    def _end_powers(self) -> EndPowers:
-        return EndPowers(1.0, jnp.inf)

@@ -14,6 +14,7 @@ from bayesloss.distributions.checked_values import is_known
 from bayesloss.distributions.composite import parts
 from bayesloss.distributions.composite.parts import SHARE, TIE, Composite, Role, Sides
 from bayesloss.distributions.families.generalized_pareto import GeneralizedPareto
+from bayesloss.distributions.families.pareto import Pareto
 from bayesloss.errors import InputError
 from bayesloss.numerics import logspace
 from bayesloss.numerics.level import Level
@@ -39,7 +40,11 @@ class Splice(Composite):
     _optional = ("share",)
     _tail_hazards = _TAIL_HAZARDS
 
-    # A kind of tail states these two, and its rate of decay.
+    # A kind of tail states these three.
+
+    def _tail_law(self) -> Any:
+        """A law that ends as the splice does, but perhaps for a shift."""
+        raise NotImplementedError
 
     def _beyond(self, z: Array) -> tuple[Array, Array]:
         """The cumulative hazard from the threshold to z, and the log of its slope."""
@@ -49,7 +54,7 @@ class Splice(Composite):
         raise NotImplementedError
 
     def _tail_end(self) -> Any:
-        return jnp.inf
+        return self._tail_law()._ends()[1]
 
     def _check_together(self, with_values: bool) -> None:
         owner = type(self).__name__
@@ -147,9 +152,6 @@ class Splice(Composite):
         high = self._locate_beyond(jnp.where(in_tail, hazard, 1.0))
         return jnp.where(in_tail, logspace.at_least(high, join), logspace.at_most(low, join))
 
-    def _stops(self) -> tuple[Any, ...]:
-        return (*self.body._stops(), *super()._stops())
-
     def _bounds(self) -> tuple[Any, Any] | None:
         return self.body._ends()[0], self._tail_end()
 
@@ -165,10 +167,17 @@ class Splice(Composite):
         )
         return (*below, parts.across_gap(beyond[..., 0]), beyond)
 
-    def _powers_with_tail(self, tail: EndPowers, tail_start: Any) -> EndPowers:
-        join = self._join()
+    def _decay_rates(self) -> tuple[Any, Any]:
+        return self.body._decay_rates()[0], self._tail_law()._decay_rates()[1]
+
+    def _exponential_tail(self) -> ExponentialTail:
+        return self._tail_law()._exponential_tail()
+
+    def _end_powers(self) -> EndPowers:
+        join, tail = self._join(), self._tail_law()
+        ends = tail._ends()[0], self._tail_end()
         body: Any = self.body._end_powers(), *self.body._ends(), lambda z: z <= join + TIE
-        beyond: Any = tail, tail_start, self._tail_end(), lambda z: z >= join - TIE
+        beyond: Any = tail._end_powers(), *ends, lambda z: z >= join - TIE
         return of_pieces(self._ends(), [body, beyond])
 
 
@@ -203,17 +212,14 @@ class ParetoTail(Splice):
     _components = ("body",)
     arg_constraints = positive("threshold", "index") | {"share": SHARE}
 
+    def _tail_law(self) -> Pareto:
+        return Pareto.tree_unflatten(None, [self.threshold, self.index])
+
     def _beyond(self, z: Array) -> tuple[Array, Array]:
         return self.index * (z - self._join()), jnp.log(self.index)
 
     def _locate_beyond(self, hazard: Array) -> Array:
         return self._join() + hazard / self.index
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self.body._decay_rates()[0], self.index
-
-    def _end_powers(self) -> EndPowers:
-        return self._powers_with_tail(EndPowers(1.0, jnp.inf), self._join())
 
 
 class GeneralizedParetoTail(Splice):
@@ -254,16 +260,17 @@ class GeneralizedParetoTail(Splice):
     arg_constraints = positive("threshold", "tail_scale")
     arg_constraints |= {"tail_shape": constraints.real, "share": SHARE}
 
-    def _excess(self) -> GeneralizedPareto:
+    def _tail_law(self) -> GeneralizedPareto:
+        """That of the excess over the threshold."""
         return GeneralizedPareto.tree_unflatten(None, [self.tail_scale, self.tail_shape])
 
     def _beyond(self, z: Array) -> tuple[Array, Array]:
         log_excess = z + logspace.log1mexp(logspace.at_most(self._join() - z, -_LEAST))
-        hazard = logspace.capped_exp(self._excess()._position(log_excess).value)
+        hazard = logspace.capped_exp(self._tail_law()._position(log_excess).value)
         return hazard, z - jnp.log(self.tail_scale) - self.tail_shape * hazard
 
     def _locate_beyond(self, hazard: Array) -> Array:
-        log_excess = self._excess()._locate(Position(Link.UPPER, jnp.log(hazard)))
+        log_excess = self._tail_law()._locate(Position(Link.UPPER, jnp.log(hazard)))
         return logspace.log_sum([self._join(), log_excess])
 
     def _tail_end(self) -> Any:
@@ -271,14 +278,8 @@ class GeneralizedParetoTail(Splice):
         reach = self.tail_scale / jnp.where(bounded, -self.tail_shape, 1.0)
         return jnp.where(bounded, jnp.log(self.threshold + reach), jnp.inf)
 
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self.body._decay_rates()[0], self._excess()._decay_rates()[1]
-
-    def _exponential_tail(self) -> ExponentialTail:
-        return self._excess()._exponential_tail()
-
-    def _end_powers(self) -> EndPowers:
-        return self._powers_with_tail(self._excess()._end_powers(), self._join())
+    def _stops(self) -> tuple[Any, ...]:
+        return (*super()._stops(), self._tail_end())
 
 
 class Spliced(Splice):
@@ -317,6 +318,9 @@ class Spliced(Splice):
     def _atom(self) -> float | None:  # type: ignore[override]
         return self.tail._baseline()._atom
 
+    def _tail_law(self) -> Any:
+        return self.tail
+
     def _log_reach(self) -> Array:
         return Sides.of(self.tail, self._join()).log_sf
 
@@ -327,23 +331,8 @@ class Spliced(Splice):
     def _locate_beyond(self, hazard: Array) -> Array:
         return self.tail._locate(Position(Link.UPPER, jnp.log(hazard - self._log_reach())))
 
-    def _tail_end(self) -> Any:
-        return self.tail._ends()[1]
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self.body._decay_rates()[0], self.tail._decay_rates()[1]
-
     def _kinks(self) -> tuple[Any, ...]:
         return (*super()._kinks(), *parts.part_kinks(self.tail))
 
     def _waypoints(self) -> tuple[Any, ...]:
         return (*super()._waypoints(), *self.tail._waypoints())
-
-    def _stops(self) -> tuple[Any, ...]:
-        return (*self.body._stops(), *self.tail._stops())
-
-    def _exponential_tail(self) -> ExponentialTail:
-        return self.tail._exponential_tail()
-
-    def _end_powers(self) -> EndPowers:
-        return self._powers_with_tail(self.tail._end_powers(), self.tail._ends()[0])

@@ -1,7 +1,3 @@
-from typing import Any
-
-import jax.numpy as jnp
-
 from bayesloss.distributions.baselines import LogLocationScale
 from bayesloss.numerics.position import Link
 
@@ -24,6 +20,3 @@ class Frechet(LogLocationScale):
 
     _link = Link.LOWER
     _paper_names = {"alpha": "scale ** shape", "beta": "shape"}
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return jnp.inf, self._exponent()

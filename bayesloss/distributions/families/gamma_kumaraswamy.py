@@ -15,6 +15,7 @@ class _GammaOdds(Generator):
     """The odds F0 / S0 have a gamma distribution with scale alpha and shape beta."""
 
     arg_constraints = positive("alpha", "beta")
+    _cdf_is_integral = True
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         return gamma_logit(value - jnp.log(self.alpha), self.beta)
@@ -24,9 +25,6 @@ class _GammaOdds(Generator):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.base._decay_rates()[0] * self.beta, jnp.inf
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         inner = self.base._position(z).under(Link.LOGIT)

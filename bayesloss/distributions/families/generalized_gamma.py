@@ -33,15 +33,13 @@ class GeneralizedGamma(LogLocationScale):
 
     arg_constraints = positive("scale", "shape", "a")
     _paper_names = {"alpha": "a", "theta": "scale", "tau": "shape"}
+    _cdf_is_integral = True
 
     def _standard_curve(self, w: Array) -> tuple[Array, Any]:
         return gamma_logit(w, self.a)
 
     def _standard_inverse(self, value: Array) -> Array:
         return gamma_inverse(value, self.a)
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         return gamma_log_density(self._standardised(z), self.a) + jnp.log(self._exponent())

@@ -26,6 +26,7 @@ class InverseGamma(LossDistribution):
 
     arg_constraints = positive("scale", "shape")
     _paper_names = {"alpha": "shape", "theta": "scale"}
+    _cdf_is_integral = True
 
     def _reciprocal(self) -> LossDistribution:
         return Gamma(1 / self.scale, self.shape)
@@ -35,9 +36,6 @@ class InverseGamma(LossDistribution):
 
     def _locate(self, position: Position) -> Array:
         return -self._reciprocal()._locate(position.mirrored())
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         return self._reciprocal()._log_density(-z)

@@ -33,14 +33,12 @@ class InverseGaussian(NumericallyInverted):
 
     arg_constraints = positive("scale", "shape")
     _paper_names = {"mu": "shape * scale", "theta": "scale"}
+    _cdf_is_integral = True
 
     def _deviates(self, z: Array) -> tuple[Array, Array]:
         """r, and log sqrt(scale / x)."""
         log_root = jnp.clip((jnp.log(self.scale) - z) / 2, -_FURTHEST, _FURTHEST)
         return jnp.exp(-log_root) / self.shape.value - jnp.exp(log_root), log_root
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         r, log_root = self._deviates(z)

@@ -1,5 +1,3 @@
-from typing import Any
-
 from bayesloss.distributions.baselines import LogLocationScale
 
 
@@ -20,6 +18,3 @@ class LogLogistic(LogLocationScale):
     """
 
     _paper_names = {"gamma": "shape", "theta": "scale"}
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self._exponent(), self._exponent()

@@ -27,15 +27,13 @@ class Lognormal(LogLocationScale):
     _shape_power = -1
     _paper_names = {"mu": "log(scale)", "sigma": "shape"}
     _real_in_paper = ("mu",)
+    _cdf_is_integral = True
 
     def _standard_curve(self, w: Array) -> tuple[Array, Any]:
         return normal_logit(w)
 
     def _standard_inverse(self, value: Array) -> Array:
         return normal_inverse(value)
-
-    def _tails_are_integrals(self) -> bool:
-        return True
 
     def _log_density(self, z: Array) -> Array:
         return normal_log_density(self._standardised(z)) + jnp.log(self._exponent())

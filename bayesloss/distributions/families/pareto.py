@@ -4,7 +4,6 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.distributions.asymptotes import EndPowers
 from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.numerics.logspace import at_least, capped_exp
 from bayesloss.numerics.position import Link, Position
@@ -49,6 +48,3 @@ class Pareto(LossDistribution):
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return jnp.inf, self.shape.value
-
-    def _end_powers(self) -> EndPowers:
-        return EndPowers(1.0, jnp.inf)

@@ -1,5 +1,3 @@
-from typing import Any
-
 import jax.numpy as jnp
 
 from bayesloss.distributions.asymptotes import ExponentialTail
@@ -25,9 +23,6 @@ class Weibull(LogLocationScale):
 
     _link = Link.UPPER
     _paper_names = {"alpha": "shape", "gamma": "scale ** -shape"}
-
-    def _decay_rates(self) -> tuple[Any, Any]:
-        return self._exponent(), jnp.inf
 
     def _exponential_tail(self) -> ExponentialTail:
         radius = jnp.where(self.shape == 1, 1 / self.scale, jnp.where(self.shape > 1, jnp.inf, 0.0))

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.axis_law import AxisLaw
-from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, spanning, with_peak
+from bayesloss.distributions.checked_values import spanning
+from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, with_peak
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, capped_exp
 
@@ -65,7 +66,7 @@ def divergence(p: AxisLaw, q: AxisLaw) -> Array:
     A sum cannot tell whether it is finite, so it is registered with NumPyro only for pairs of
     families where it always is. For the others NumPyro's objectives estimate it from draws.
     """
-    nodes = Nodes.over(p, q.tail_index)
+    nodes = Nodes.between(quantile_edges(p, len(spanning(p, q=q.tail_index))))
     log_p = p._log_density(nodes.z)
     mass = nodes.width * jnp.exp(log_p + nodes.log_cosh)
     return jnp.sum(mass * jnp.where(mass > 0, log_p - q._log_density(nodes.z), 0.0), axis=0)

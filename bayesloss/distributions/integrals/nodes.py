@@ -14,9 +14,9 @@ from jax import Array
 
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.axis_law import AxisLaw
+from bayesloss.distributions.checked_values import spanning
 from bayesloss.distributions.integrals.expectation import moving_with_kinks
 from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
-from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.quadrature import column, panel_rule
@@ -39,17 +39,6 @@ _LOGIT_OFFSETS = _both_signs([4, 14, 40])
 _NODES = 16
 _SAME_POINT = 1e-13
 _FURTHEST = 1e300
-
-
-def spanning(law: AxisLaw, *arguments: Any) -> tuple[int, ...]:
-    """The shape of a measure of `law` at these arguments."""
-    shapes = [jnp.shape(argument) for argument in arguments]
-    try:
-        return np.broadcast_shapes(law.batch_shape, *shapes)
-    except ValueError:
-        raise InputError(
-            f"the shapes do not broadcast: distribution {law.batch_shape}, arguments {shapes}."
-        ) from None
 
 
 def _joined(*parts: Array) -> Array:
@@ -150,6 +139,11 @@ class Nodes(NamedTuple):
         top = jax.lax.stop_gradient(jnp.max(terms, axis=0))
         total = jnp.sum(self.width * jnp.exp(terms - top), axis=0)
         return jnp.where(total > 0, top + jnp.log(jnp.where(total > 0, total, 1.0)), -_FURTHEST)
+
+    def log_area(self, law: AxisLaw, log_height: Callable[[Array, Array], Array]) -> Array:
+        """The log of an integral over x, whose integrand has the log log_height(log F, log S)."""
+        log_heights = log_height(*law._log_tails(self.z))
+        return self.log_integral(log_heights + law._axis.log_stretch(self.z))
 
 
 def unless(infinite: Any, log_value: Array) -> Array:
