@@ -3,16 +3,10 @@
 Indexes that are equal, or that hold different labels, leave the pairing to position.
 """
 
-import functools
-import inspect
-from collections.abc import Callable
 from itertools import combinations
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 from bayesloss.errors import InputError
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 def index_of(value: Any) -> Any:
@@ -65,15 +59,3 @@ def refuse_disorder(named: dict[Any, Any]) -> None:
                 f"{name} and {other_name} hold the same labels in another order. Take them from "
                 "one DataFrame, or pass arrays to pair them by position."
             )
-
-
-def in_one_order(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function that broadcasts its arguments, and returns an array without labels."""
-    names = list(inspect.signature(function).parameters)
-
-    @functools.wraps(function)
-    def call(*values: Arguments.args, **named: Arguments.kwargs) -> Result:
-        refuse_disorder(dict(zip(names, values, strict=False)) | named)
-        return function(*values, **named)
-
-    return call

@@ -13,18 +13,10 @@ from bayesloss.distributions.baselines import LogLocationScale
 from bayesloss.distributions.composite.parts import Composite, Role, is_composite, parts_of, roles
 from bayesloss.distributions.family import Family
 from bayesloss.distributions.generators import Generator
+from bayesloss.distributions.parametric import parameters_of
 from bayesloss.distributions.registry import FAMILIES
 
 _KEYS = {cls: key for key, cls in FAMILIES.items()}
-
-
-def parameters_of(law: LossDistribution) -> dict[str, Any]:
-    """Each parameter's constraint, as the leaves are ordered. A name that repeats is numbered."""
-    rules: dict[str, Any] = {}
-    for name, rule in law._named_parameters():
-        repeats = sum(re.fullmatch(rf"{name}(_\d+)?", earlier) is not None for earlier in rules)
-        rules[f"{name}_{repeats + 1}" if repeats else name] = rule
-    return rules
 
 
 def anatomy_of(law: LossDistribution) -> dict[str, Any]:

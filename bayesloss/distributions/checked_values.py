@@ -13,6 +13,8 @@ from bayesloss.distributions.attributes import unwrapped
 from bayesloss.errors import InputError
 from bayesloss.options import checked, floats
 
+# Each rule is a test of an array, and the same in words.
+NUMBER = (lambda x: ~np.isnan(x)), "a number"
 PROBABILITY = (lambda p: (p >= 0) & (p <= 1)), "between 0 and 1"
 
 
@@ -27,12 +29,10 @@ def as_numbers(name: str, value: Any) -> Any:
     return floats(name, value) if is_known(value) else jnp.asarray(value, float)
 
 
-def numbers(name: str, value: Any, valid: Callable | None = None, rule: str = "") -> Any:
-    """`value` as floats. Unless it is being traced, NaN and whatever is not `valid` are refused."""
+def numbers(name: str, value: Any, *rule: Any) -> Any:
+    """`value` as floats. Unless it is being traced, it must meet the rule, or else be no NaN."""
     array = as_numbers(name, value)
-    if isinstance(array, jax.Array):
-        return array
-    return checked(name, array, valid or (lambda x: ~np.isnan(x)), rule or "a number")
+    return array if isinstance(array, jax.Array) else checked(name, array, *(rule or NUMBER))
 
 
 def probabilities(name: str, value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Parameters by name: the constructor, its checks, and what JAX and NumPyro need of them."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterator, Sequence
 from inspect import Parameter
 from typing import Any, Self, TypeVar
@@ -259,6 +260,15 @@ def members(law: _Law, indices: np.ndarray) -> _Law:
 def parameter_names(law: Parametric) -> list[str]:
     """Innermost first, as the leaves are ordered."""
     return [name for name, _ in law._named_parameters()]
+
+
+def parameters_of(law: Parametric) -> dict[str, Any]:
+    """Each parameter's constraint, as the leaves are ordered. A name that repeats is numbered."""
+    rules: dict[str, Any] = {}
+    for name, rule in law._named_parameters():
+        repeats = sum(re.fullmatch(rf"{name}(_\d+)?", earlier) is not None for earlier in rules)
+        rules[f"{name}_{repeats + 1}" if repeats else name] = rule
+    return rules
 
 
 @promote_batch_shape.register(Parametric)

@@ -14,10 +14,9 @@ from bayesloss.distributions.payouts.compound import compound
 from bayesloss.distributions.payouts.counts import counts_of
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.errors import InputError
-from bayesloss.labels import in_one_order
-from bayesloss.measures.arguments import Law, amounts, any_law, condition
+from bayesloss.measures.arguments import Law, amounts, any_law, takes
 from bayesloss.measures.pricing import layer_cost
-from bayesloss.options import LIMIT, aggregate_terms
+from bayesloss.options import AMOUNT, LIMIT, aggregate_terms
 
 # Points in each transform: the first try, and the bounds.
 _FIRST_SIZE, _SMALLEST_SIZE, _LARGEST_SIZE = 2**14, 2**8, 2**18
@@ -106,7 +105,7 @@ def _sizes(size: Any, laws: int) -> list[int]:
     return [int(size)]
 
 
-@in_one_order
+@takes(any_law, attachment=AMOUNT, limit=LIMIT, above=AMOUNT)
 def annual_loss(
     frequency: Any,
     severity: Law,
@@ -177,20 +176,17 @@ def annual_loss(
     >>> round(float(bl.risk.value_at_risk(year, 0.995)), -2)
     17900.0
     """
-    law = any_law(severity)
-    attachment, above = amounts("attachment", attachment, True), condition(law, above)
-    limit, counted = numbers("limit", limit, *LIMIT), above
-    if isinstance(law, Payment):
-        counted = jnp.where(above > 0, law._loss_paying(above), law._above)
+    counted = above
+    if isinstance(severity, Payment):
+        counted = jnp.where(above > 0, severity._loss_paying(above), severity._above)
+        left = jnp.where(severity._cap > attachment, severity._cap - attachment, jnp.inf)
+        limit = jnp.where(jnp.isinf(limit), left, limit)
     counts = counts_of(frequency, counted)
     tolerance = numbers("tolerance", tolerance, lambda t: t > 0, "positive")
-    spanning(law, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
-    if isinstance(law, Payment):
-        left = jnp.where(law._cap > attachment, law._cap - attachment, jnp.inf)
-        limit = jnp.where(jnp.isinf(limit), left, limit)
+    spanning(severity, frequency=counts.rate, attachment=attachment, limit=limit, above=above)
     terms = aggregate_deductible, aggregate_limit, reinstatements
     deductible, cap = aggregate_terms(*terms, limit, numbers)
-    claim = Payment.of_layer(law, attachment, limit, above)
+    claim = Payment.of_layer(severity, attachment, limit, above)
 
     laws = int(np.prod(np.broadcast_shapes(counts.shape, claim.batch_shape)))
     for points in _sizes(size, laws):

@@ -18,10 +18,9 @@ from bayesloss.options import AMOUNT
 Law = LossDistribution | Payout
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Each rule is a test of an array, and the same in words.
+# A test of an array, and the same in words.
 Rule = tuple[Callable[[Any], Any], str]
 FINITE = np.isfinite, "finite"
-NUMBER = (lambda x: ~np.isnan(x)), "a number"
 AMOUNT_OR_INF = (lambda x: x >= 0), "zero or more"
 POSITIVE = (lambda x: (x > 0) & (x < np.inf)), "positive and finite"
 
@@ -60,21 +59,14 @@ def positive_amounts(name: str, amount: Any) -> Any:
     return numbers(name, amount, *POSITIVE)
 
 
-def condition(law: Law, above: Any) -> Any:
-    """The amount that a loss is known to exceed."""
-    above = numbers("above", above, *AMOUNT)
-    if isinstance(law, LossDistribution):
-        numbers("above", above, lambda x: x < law._axis.end, "below 1, for a law on (0, 1)")
-    return above
-
-
 def takes(
     kind: Callable[[Any], Law], *, compiled: bool = False, **rules: Rule
 ) -> Callable[[_Function], _Function]:
     """Check the arguments of a public measure, which then gets its numbers as arrays.
 
-    Its `distribution` must be of this `kind`, each number must meet its rule, any `above` must be a
-    `condition`, and all must broadcast together. If `compiled`, the measure runs under `jax.jit`.
+    Its `distribution` or `severity` must be of this `kind`, and each number must meet its rule.
+    They must broadcast together, and any `above` must lie below the end of the law's axis. If
+    `compiled`, the measure runs under `jax.jit`.
     """
 
     def decorate(measure: Any) -> Any:
@@ -85,10 +77,11 @@ def takes(
             bound = signature.bind(*values, **named)
             bound.apply_defaults()
             refuse_disorder(given := bound.arguments)
-            law = kind(given["distribution"])
+            law = kind(given["severity" if "severity" in given else "distribution"])
             arrays = {name: numbers(name, given[name], *rule) for name, rule in rules.items()}
-            if "above" in given:
-                arrays["above"] = condition(law, given["above"])
+            if "above" in arrays and isinstance(law, LossDistribution):
+                rule = "below 1, for a law on (0, 1)"
+                numbers("above", arrays["above"], lambda x: x < law._axis.end, rule)
             spanning(law, **arrays)
             return run(**given | arrays)
 

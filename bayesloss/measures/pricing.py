@@ -26,10 +26,10 @@ from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, 
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.options import AMOUNT, LIMIT
 
-_LAYER = {"attachment": AMOUNT, "limit": AMOUNT_OR_INF}
+_LAYER = {"attachment": AMOUNT, "limit": AMOUNT_OR_INF, "above": AMOUNT}
 _AVERSION = (lambda r: (r >= 1) & (r < np.inf)), "finite, from 1 up"
-_COINSURANCE = (lambda c: (c > 0) & (c <= 1)), "above 0, and at most 1"
-_INFLATION = (lambda r: (r > -1) & (r < np.inf)), "finite, and above -1"
+_SHARE = (lambda c: (c > 0) & (c <= 1)), "above 0, and at most 1"
+_RATE = (lambda r: (r > -1) & (r < np.inf)), "finite, and above -1"
 
 
 def _layer(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Outcomes:
@@ -134,7 +134,7 @@ def layer_variance(
     return variance(distribution, attachment, limit, above)
 
 
-@takes(any_law, limit=AMOUNT_OR_INF, basic_limit=POSITIVE)
+@takes(any_law, limit=AMOUNT_OR_INF, basic_limit=POSITIVE, above=AMOUNT)
 def increased_limit_factor(
     distribution: Law, limit: ArrayLike, basic_limit: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -168,7 +168,7 @@ def increased_limit_factor(
     return ratio_of_limited_means(distribution, limit, basic_limit, above)
 
 
-@takes(any_law, deductible=AMOUNT)
+@takes(any_law, deductible=AMOUNT, above=AMOUNT)
 def loss_elimination_ratio(
     distribution: Law, deductible: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -200,7 +200,7 @@ def loss_elimination_ratio(
     return ratio_of_limited_means(distribution, deductible, np.asarray(np.inf), above)
 
 
-@takes(any_law, share=PROBABILITY, maximum_loss=POSITIVE)
+@takes(any_law, share=PROBABILITY, maximum_loss=POSITIVE, above=AMOUNT)
 def exposure_curve(
     distribution: Law, share: ArrayLike, maximum_loss: ArrayLike, *, above: ArrayLike = 0.0
 ) -> Array:
@@ -321,7 +321,7 @@ def proportional_hazard_price(
     return _price(distribution, attachment, limit, above, ProportionalHazard(aversion))
 
 
-@takes(any_law, deductible=AMOUNT, limit=LIMIT, coinsurance=_COINSURANCE, inflation=_INFLATION)
+@takes(any_law, deductible=AMOUNT, limit=LIMIT, coinsurance=_SHARE, inflation=_RATE, above=AMOUNT)
 def payment(
     distribution: Law,
     deductible: ArrayLike = 0.0,

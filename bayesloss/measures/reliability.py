@@ -8,11 +8,11 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.checked_values import spanning
+from bayesloss.distributions.checked_values import NUMBER, spanning
 from bayesloss.distributions.generators import BetaG
 from bayesloss.distributions.integrals.nodes import Nodes, merged, quantile_edges, with_peak
 from bayesloss.errors import InputError
-from bayesloss.measures.arguments import NUMBER, loss_distribution, takes, whole
+from bayesloss.measures.arguments import loss_distribution, takes, whole
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link
 from bayesloss.options import AMOUNT

@@ -9,9 +9,9 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals import expectation
+from bayesloss.distributions.payouts.outcomes import Slice
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
-from bayesloss.measures import atoms
 from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
 from bayesloss.measures.moments import log_mean_of_lowest
 from bayesloss.numerics.level import Level
@@ -56,9 +56,18 @@ def _tail_moments(law: LossDistribution, level: Any) -> tuple[Array, Array]:
     return var + scaled(mean - var, beyond), at_least(scaled(variance, beyond) + between, 0.0)
 
 
+@jax.jit
+def _tail_with_atoms(law: Payout, level: Any, var: Array) -> tuple[Array, Array]:
+    """The tail is the top 1 - level of the quantiles, so an atom at the VaR counts in part."""
+    log_tail = jnp.log1p(-level)
+    excess = law._outcomes(Slice(var, var, jnp.inf, log_tail))
+    at_var = at_least(-jnp.expm1(law.log_sf(var) - log_tail), 0.0)
+    return var + excess.moment(), excess.variance(at_var)
+
+
 def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
     if isinstance(law, Payout):
-        return atoms.tail_mean_and_variance(law, level, law.icdf(level))
+        return _tail_with_atoms(law, level, law.icdf(level))
     return _tail_moments(law, level)
 
 
@@ -220,11 +229,11 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
     """
     if isinstance(distribution, Payout):
         var = distribution.icdf(level)
-        return (atoms.limited_moment(distribution, var, 1.0) - (1 - level) * var) / level
+        return (limited_expected_value(distribution, var) - (1 - level) * var) / level
     return _lower_tail_mean(distribution, level)
 
 
-@takes(any_law, limit=AMOUNT_OR_INF, order=POSITIVE)
+@takes(any_law, compiled=True, limit=AMOUNT_OR_INF, order=POSITIVE)
 def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike = 1) -> Array:
     """The mean of a loss that is capped at a limit, or a higher moment of it.
 
@@ -252,7 +261,8 @@ def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike
     375.0
     """
     if isinstance(distribution, Payout):
-        return atoms.limited_moment(distribution, limit, order)
+        limit, order = jnp.broadcast_arrays(limit, order)
+        return distribution._outcomes(Slice(0.0, 0.0, limit, 0.0)).moment(order)
     return expectation.limited_moment(distribution, limit, order)
 
 
@@ -282,7 +292,9 @@ def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
     3000.0
     """
     if isinstance(distribution, Payout):
-        return atoms.mean_excess(distribution, threshold)
+        log_reach = distribution.log_sf(threshold)
+        log_reach = jnp.where(jnp.isinf(log_reach), 0.0, log_reach)
+        return distribution._outcomes(Slice(threshold, threshold, jnp.inf, log_reach)).moment()
     z = distribution._axis.safe_z(threshold)
     beyond = z >= distribution._ends()[1]
     excess = expectation.mean_excess_above(distribution, jnp.where(beyond, -jnp.inf, z))

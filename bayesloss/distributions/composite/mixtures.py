@@ -265,6 +265,3 @@ class MixedExponential(Mixing):
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return tuple(Exponential.tree_unflatten(None, [scale]) for scale in self.scales)
-
-    def _variant(self, part_keys: list[str]) -> list[str]:
-        return [str(len(part_keys))]

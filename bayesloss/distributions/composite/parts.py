@@ -13,7 +13,7 @@ from numpyro.distributions import constraints
 from bayesloss.distributions.attributes import entries_attribute
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.generators import Generator
-from bayesloss.distributions.parametric import checked_parameter, parameter_names
+from bayesloss.distributions.parametric import checked_parameter, parameter_names, parameters_of
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import NIL, log_sigmoids
@@ -53,8 +53,8 @@ class Composite(LossDistribution):
         return Role.PLAIN
 
     def _variant(self, part_keys: list[str]) -> list[str]:
-        """What tells this composition from the others of its class."""
-        return part_keys
+        """What tells this composition from the others of its class: its parts, or their number."""
+        return part_keys if self._components else [str(len(vars(self)[self._fields()[0]]))]
 
     def _stops(self) -> tuple[Any, ...]:
         return tuple(stop for part in self._parts() for stop in part._stops())
@@ -96,11 +96,7 @@ class Composite(LossDistribution):
         """
         if self._components:
             return super().paper_params
-        return {
-            f"{name}_{place}" if place > 1 else name: value
-            for field, name in self._entries.items()
-            for place, value in enumerate(vars(self)[field], 1)
-        }
+        return dict(zip(parameters_of(self), jax.tree.leaves(self), strict=True))
 
     @classmethod
     def from_paper(cls, *values: Any, **named: Any) -> Self:

@@ -52,9 +52,6 @@ class PiecewisePareto(Composite):
     def _role(self, name: str) -> Role:
         return Role.GIVEN if name == "threshold" else Role.PLAIN
 
-    def _variant(self, part_keys: list[str]) -> list[str]:
-        return [str(len(self.indices))]
-
     def _pieces(self) -> list[tuple[Any, Any, Any]]:
         """For each, where it starts, the cumulative hazard there, and its index."""
         pieces = [(jnp.log(self.thresholds[0]), 0.0, self.indices[0])]

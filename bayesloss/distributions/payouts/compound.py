@@ -157,13 +157,15 @@ def _ladder(table: SurvivalTable, counts: Counts, size: int) -> tuple[Array, Arr
 def _ladders(
     tables: SurvivalTable, counts: Counts, shape: tuple[int, ...], size: int
 ) -> list[Array]:
-    parts = jax.vmap(partial(_ladder, size=size), -1)(tables, lattice.flattened(counts, shape))
+    counts = jax.tree.map(lambda part: jnp.broadcast_to(part, shape).ravel(), counts)
+    parts = jax.vmap(partial(_ladder, size=size), -1)(tables, counts)
     return [part.reshape(shape + part.shape[1:]) for part in parts]
 
 
 def compound(counts: Counts, severity: Payment, size: int) -> Compound:
     """With transforms of `size` points. They are compiled once for all laws and counts."""
     shape = np.broadcast_shapes(counts.shape, severity.batch_shape)
-    tables = tabulate(severity, shape, lattice.pieces_for(size))
+    # The severity's table is refined along with the grid.
+    tables = tabulate(severity, shape, pieces=int(np.clip(np.sqrt(size) / 8, 4, 16)))
     counts = Counts(*(jnp.asarray(x, float) for x in (counts.rate, counts.excess, counts.active)))
     return Compound(severity, counts, *_ladders(tables, counts, shape, size))

@@ -1,6 +1,5 @@
 """Increasing maps g of the survival function, which load a price for risk. All work in logs."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -20,10 +19,6 @@ class Undistorted(NamedTuple):
     def log_value(self, log_sf: Array) -> Array:
         return log_sf
 
-    def log_slope(self, log_sf: Callable[[], Array]) -> Any:
-        """log g'. The survival function is dear, so it is computed only if asked for."""
-        return 0.0
-
     def tail_index(self, index: Array) -> Array:
         return index
 
@@ -36,8 +31,9 @@ class ProportionalHazard(NamedTuple):
     def log_value(self, log_sf: Array) -> Array:
         return jnp.where(jnp.isinf(log_sf), -jnp.inf, _inside(log_sf) / self.aversion)
 
-    def log_slope(self, log_sf: Callable[[], Array]) -> Any:
-        return (1 / self.aversion - 1) * _inside(log_sf()) - jnp.log(self.aversion)
+    def log_slope(self, log_sf: Array) -> Array:
+        """log g'."""
+        return (1 / self.aversion - 1) * _inside(log_sf) - jnp.log(self.aversion)
 
     def tail_index(self, index: Array) -> Array:
         return jnp.where(jnp.isinf(index), index, at_most(index, 1e300) / self.aversion)
@@ -52,8 +48,8 @@ class Wang(NamedTuple):
         shifted = log_ndtr(_normal_score(log_sf) + self.loading, series_order=8)
         return jnp.where(jnp.isinf(log_sf), -jnp.inf, shifted)
 
-    def log_slope(self, log_sf: Callable[[], Array]) -> Any:
-        return -self.loading * (_normal_score(log_sf()) + self.loading / 2)
+    def log_slope(self, log_sf: Array) -> Array:
+        return -self.loading * (_normal_score(log_sf) + self.loading / 2)
 
     def tail_index(self, index: Array) -> Array:
         return index

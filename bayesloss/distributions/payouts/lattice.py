@@ -127,12 +127,3 @@ def compounded(claims: Array, counts: Counts, skipped: Array, size: int) -> Arra
     log_total = counts.log_generating(gap * jnp.fft.rfft(claims * tilt, size)) - skipped * log_z
     tilted = jnp.fft.irfft(jnp.expm1(log_total) * (-1 / gap), size)
     return counts.active * tilted[: len(claims)] / tilt
-
-
-def pieces_for(size: int) -> int:
-    """Cubics a panel, so that the severity's table is refined along with the grid."""
-    return int(np.clip(np.sqrt(size) / 8, 4, 16))
-
-
-def flattened(tree: Any, shape: tuple[int, ...]) -> Any:
-    return jax.tree.map(lambda x: jnp.broadcast_to(jnp.asarray(x, float), shape).ravel(), tree)

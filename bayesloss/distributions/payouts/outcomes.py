@@ -55,13 +55,16 @@ def log_positive(value: Any) -> Array:
     return jnp.log(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
 
 
-def _with_atoms(law: LossDistribution, part: Slice, rule: Rule, log_slope: Any) -> Any:
-    """Across an atom or a sliver, the distortion's chord stands for its slope.
+def _log_slopes(law: LossDistribution, part: Slice, rule: Rule) -> Any:
+    """Of the distortion, at each node.
 
-    The slope has no bound at S = 0.
+    Across an atom or a sliver its chord stands for its slope, which has no bound at S = 0.
     """
     if isinstance(part.distortion, Undistorted):
-        return log_slope
+        return 0.0
+    log_x = rule.log_x
+    z = log_x if law._axis.end > 1 else log_x - jnp.log(at_least(-jnp.expm1(log_x), 1e-300))
+    log_slope = part.distortion.log_slope(law._log_tails(z)[1] - part.log_reach)
 
     def distorted(log_sf: Array) -> Array:
         return at_least(part.distortion.log_value(jnp.where(log_sf > NIL, log_sf, -jnp.inf)), NIL)
@@ -85,14 +88,7 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
     start = jnp.where(empty, -jnp.inf, start)
     start, stop, _ = jnp.broadcast_arrays(start, jnp.where(empty, -jnp.inf, stop), part.log_reach)
     rule = rule_between(law, start, stop)
-
-    def log_sf_at_nodes() -> Array:
-        log_x = rule.log_x
-        z = log_x if axis.end > 1 else log_x - jnp.log(at_least(-jnp.expm1(log_x), 1e-300))
-        return law._log_tails(z)[1] - part.log_reach
-
-    log_inside = rule.log_weight + (rule.log_reach - part.log_reach)
-    log_inside += _with_atoms(law, part, rule, part.distortion.log_slope(log_sf_at_nodes))
+    log_inside = rule.log_weight + (rule.log_reach - part.log_reach) + _log_slopes(law, part, rule)
     log_full = part.distortion.log_value(law._log_tails(stop)[1] - part.log_reach)
     # A node that rounds onto the origin pays next to nothing.
     borne = at_most(part.origin * capped_exp(-rule.log_x), 1 - 2e-16)

@@ -83,7 +83,7 @@ def _kinks(law: Any, shape: tuple[int, ...]) -> Array | None:
     return None if marks is None else jnp.exp(law._axis.log_x(marks))
 
 
-@jax.jit(static_argnums=(1, 2))
+@jax.jit(static_argnames=("shape", "pieces"))
 def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> SurvivalTable:
     """With `pieces` cubics a panel, and the batch flattened onto each array's last axis."""
     rank = len(shape)

@@ -88,7 +88,7 @@ class Totals:
     limit: float
     large: float
     # By step, origin and size, the mixture of all the draws on each grid that they have shared.
-    _mixtures: dict[tuple[float, float, int], list[Lattice]] = field(default_factory=dict)
+    _mixtures: dict[tuple[float, float, int], Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.counts.rate)
@@ -160,8 +160,8 @@ class Totals:
         places = np.argsort(np.argsort(octaves, kind="stable"))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[places], *readings)
 
-    def mixed(self, step: float, skipped: float, size: int) -> list[Lattice]:
-        """The mean of the draws' laws, on this grid and on one twice as coarse."""
+    def mixed(self, step: float, skipped: float, size: int) -> Any:
+        """The draws' mean `cells` and `first`, on this grid and on one twice as coarse."""
         if (step, skipped, size) not in self._mixtures:
             every, unused = np.arange(len(self)), np.full(2, 0.5)
             self._on_grid(every, step, np.full(len(self), skipped), size, unused, unused)
@@ -195,11 +195,7 @@ class Totals:
             results += in_parallel(partial(of_batch, first, costs), batches, True)
         readings, sums = zip(*results, strict=True)
         if len(rows) == len(self) and not np.ptp(skipped):
-            totals, edges = jax.tree.map(lambda *parts: sum(parts), *sums), np.arange(kept + 1)
-            self._mixtures[step, skipped[0], size] = [
-                Lattice((skipped[0] + edges[::stride]) * step, *law)
-                for stride, law in enumerate(totals, 1)
-            ]
+            self._mixtures[step, skipped[0], size] = jax.tree.map(lambda *parts: sum(parts), *sums)
         return jax.tree.map(lambda *parts: np.concatenate(parts), *readings)
 
 
@@ -234,15 +230,12 @@ class Predictive:
         return starts[lowest := [starts.argmin()]], ends[lowest]
 
     def _grids(self, end: Any, size: int) -> list[Lattice]:
-        first = self.members[0][1]
-        step, (skipped,) = _grid_to(end, size, partial(self.window, None), first.aligned)
-        grids = first.mixed(step, skipped, size)
-        parts = [
-            [(weight * grid.cells, weight * grid.first) for grid in own.mixed(step, skipped, size)]
-            for weight, own in self.members
-        ]
-        sums = jax.tree.map(lambda *each: sum(each), *parts)
-        return [Lattice(grid.edges, *law) for grid, law in zip(grids, sums, strict=True)]
+        weights, members = zip(*self.members, strict=True)
+        step, (skipped,) = _grid_to(end, size, partial(self.window, None), members[0].aligned)
+        parts = [own.mixed(step, skipped, size) for own in members]
+        laws = jax.tree.map(lambda *each: sum(map(np.multiply, weights, each)), *parts)
+        edges = (skipped + np.arange(int(KEPT * size) + 1)) * step
+        return [Lattice(edges[::stride], *law) for stride, law in enumerate(laws, 1)]
 
     def at(self, totals: np.ndarray, size: int) -> np.ndarray:
         """By grid: the survival function at these rising totals, and its area up to the last."""

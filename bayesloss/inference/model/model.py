@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import biject_to, constraints
 
-from bayesloss.distributions.anatomy import anatomy_of, parameters_of
+from bayesloss.distributions.anatomy import anatomy_of
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.parts import Composite, Role, roles
 from bayesloss.distributions.composite.semiparametric import Semiparametric
+from bayesloss.distributions.parametric import parameters_of
 from bayesloss.distributions.registry import family
 from bayesloss.errors import InputError, Remedy, require_known
 from bayesloss.numerics.position import Position
