@@ -178,7 +178,7 @@ def annual_loss(
     """
     counted = above
     if isinstance(severity, Payment):
-        counted = jnp.where(above > 0, severity._loss_paying(above), severity._above)
+        counted = jnp.where(jnp.greater(above, 0), severity._loss_paying(above), severity._above)
         left = jnp.where(severity._cap > attachment, severity._cap - attachment, jnp.inf)
         limit = jnp.where(jnp.isinf(limit), left, limit)
     counts = counts_of(frequency, counted)

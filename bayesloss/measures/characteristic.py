@@ -55,4 +55,4 @@ def characteristic_function(distribution: LossDistribution, t: ArrayLike) -> Arr
         parts += [low * (1 + column(_APPROACH, rank)), high * (1 - column(_APPROACH[1:], rank))]
     edges = jnp.minimum(merged(*parts), jnp.minimum(high, unit * _PHASES[-1]))
     beyond = jnp.where(t == 0, 0.0, jnp.exp(1j * t * edges[-1]) * distribution.sf(edges[-1]))
-    return 1 + 1j * fourier_integral(distribution.sf, edges, t) - beyond
+    return 1 + 1j * fourier_integral(distribution.sf, edges, jnp.asarray(t)) - beyond

@@ -26,7 +26,7 @@ from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, 
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.options import AMOUNT, LIMIT
 
-_LAYER = {"attachment": AMOUNT, "limit": AMOUNT_OR_INF, "above": AMOUNT}
+_LAYER: dict[str, Any] = {"attachment": AMOUNT, "limit": AMOUNT_OR_INF, "above": AMOUNT}
 _AVERSION = (lambda r: (r >= 1) & (r < np.inf)), "finite, from 1 up"
 _SHARE = (lambda c: (c > 0) & (c <= 1)), "above 0, and at most 1"
 _RATE = (lambda r: (r > -1) & (r < np.inf)), "finite, and above -1"
@@ -378,7 +378,7 @@ def payment(
     growth = 1 + inflation
     start = deductible / growth
     if per == "payment":
-        above = at_least(above, start)
+        above = at_least(jnp.asarray(above), start)
     is_unconditional = isinstance(above, np.ndarray) and not above.any()
     impossible = False if is_unconditional else log_reach_of(distribution, above)[1]
     if is_known(impossible) and np.any(impossible):

@@ -145,7 +145,8 @@ def mean_waiting_time(distribution: LossDistribution, x: ArrayLike) -> Array:
     stop = jnp.where(jnp.isinf(z), _LOGIT_OF_ONE, z)
     log_cdf = jnp.where(too_early, 0.0, distribution._log_tails(z)[0])
     wait = jnp.exp(log_area_under_cdf(distribution, stop) - log_cdf)
-    return jnp.where(too_early, 0.0, wait + at_least(x - distribution._axis.end, 0.0))
+    beyond_end = jnp.subtract(x, distribution._axis.end)
+    return jnp.where(too_early, 0.0, wait + at_least(beyond_end, 0.0))
 
 
 @takes(loss_distribution, rank=whole(1), size=whole(1))
@@ -178,7 +179,7 @@ def order_statistic(
     >>> round(float(largest.sf(1000)), 4)  # 1 - 0.875 ** 10
     0.7369
     """
-    above = size - rank
+    above = size - rank  # type: ignore[operator]
     if isinstance(above, np.ndarray | np.floating) and (above < 0).any():
         raise InputError(f"rank must be at most size, but exceeds it by {-above.min():g}.")
     return BetaG(distribution, rank, above + 1)

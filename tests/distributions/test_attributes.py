@@ -68,6 +68,7 @@ def test_weights_are_an_array_in_arithmetic_and_still_a_tuple():
     assert law.weights @ law.scales == 4
     assert isinstance(law.weights * jnp.ones(2), jax.Array)
     assert f"{law.weights}" == "[0.25 0.75]"
-    assert law.weights + (1,) == (*law.weights, 1) == (0.25, 0.75, 1)  # noqa: RUF005
+    assert isinstance(law.weights, tuple) and law.weights == (0.25, 0.75)
+    assert_allclose(law.weights + law.scales, [1.25, 5.75])
     batch = bl.MixedExponential(np.array([[1, 5], [2, 6], [3, 7]]), law.weights)
     assert_allclose(bl.MixedExponential(batch.scales, batch.weights).scales[1], [5, 6, 7])
