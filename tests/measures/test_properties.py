@@ -326,6 +326,7 @@ def test_gradients_follow_a_moving_end_and_survive_an_infinite_neighbour():
         (lambda: pr.order_statistic(GPD, 6, 5), "rank must be at most size"),
         (lambda: pr.characteristic_function(GPD, np.inf), "t must be finite"),
         (lambda: pr.mean_waiting_time(GPD, [1, 2, 3]), "do not broadcast"),
+        (lambda: bl.risk.value_at_risk(GPD, [0.5, 0.9]), r"distribution \(8,\), level \(2,\)"),
         (lambda: pr.skewness([1, 2, 3]), "must be a bayesloss distribution"),
         (lambda: bl.risk.tail_variance_premium(GPD, 0.9, -1), "loading must be"),
     ],
