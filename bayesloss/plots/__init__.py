@@ -15,10 +15,11 @@ says. A regression has a law for each claim, so it takes only `pp`, `qq` and `re
 own `relativities` and `effect_by_size`.
 
 Models differ in their dashes or markers as well as in colour, unless your own cycle of styles sets
-those. On an axis, k is a thousand, m a million and bn a billion. The legend takes an empty part of
-the axes, or else goes under them; ``ax.get_legend().set_loc("upper left")`` gives it a fixed place.
-A new figure saves at 300 dots to the inch, unless your style sets another resolution. For several
-panels, make the figure with ``layout="constrained"``, which leaves room for labels and legends.
+those. On an axis, k is a thousand, m a million and bn a billion. A new figure saves at 300 dots
+to the inch, unless your style sets another resolution. Its legend takes an empty part of the axes,
+or else goes under them; ``ax.get_legend().set_loc("upper left")`` gives it a fixed place. Make a
+figure of your own with ``layout="constrained"``, which leaves room for labels and legends. With no
+layout, the legend stays within the axes, where it covers the least.
 
 Examples
 --------

@@ -18,7 +18,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 CLAIMS_COLOUR, GUIDE_COLOUR = "0.15", "0.55"
 GUIDE: dict[str, Any] = {"color": GUIDE_COLOUR, "linewidth": 1, "linestyle": "--", "zorder": 1}
 DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none"}
-# Marks what the package drew, whose label is shown even if it starts with an underscore.
+# Marks a line whose label is shown even if it starts with an underscore.
 _OURS = "bayesloss"
 # Each side of a 95% band.
 OUTSIDE = 0.025
@@ -33,7 +33,7 @@ _MODELS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 _BANDS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 # A letter's mean width, in units of the font's size.
-_LETTER = 0.53
+_LETTER = 0.5
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -57,9 +57,8 @@ def line(ax: Axes, x: Any, y: Any, label: str | None = None, **style: Any) -> An
     """Draw a line, and return it. Infinite values leave a gap."""
     if style.get("color") == CLAIMS_COLOUR and _is_dark(ax):
         style["color"] = "0.9"
-    (drawn,) = ax.plot(*(np.where(np.isfinite(v), v, np.nan) for v in (x, y)), **style)
-    named(drawn, label)
-    return drawn
+    finite = (np.where(np.isfinite(values), values, np.nan) for values in (x, y))
+    return ax.plot(*finite, label=label, gid=_OURS if label else None, **style)[0]
 
 
 def model(ax: Axes, x: Any, y: Any, label: str | None, dots: bool = False, **style: Any) -> Any:
@@ -78,33 +77,14 @@ def model(ax: Axes, x: Any, y: Any, label: str | None, dots: bool = False, **sty
     return drawn
 
 
-def twin(ax: Axes, first: Any, x: Any, y: Any, label: str) -> Any:
-    """A second line of the same model."""
-    drawn = line(ax, x, y, color=first.get_color())
-    drawn.update_from(first)
-    named(drawn, label)
-    return drawn
-
-
-def named(artist: Any, label: str | None) -> None:
-    if label is not None:
-        artist.set(label=label, gid=_OURS)
-
-
 def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str | None = None) -> None:
     """Shade an interval. An infinite upper end runs off the top of the axes."""
-    style = SHADE | {"color": colour}
     is_open = np.isposinf(upper) & np.isfinite(lower)
-    named(ax.fill_between(x, lower, np.where(is_open, lower, upper), **style), label)
-    if is_open.any():
-        from matplotlib.collections import PolyCollection
-
-        # Not counted in the limits of the axes, which would stretch to hold it.
-        left, floor = np.asarray(x)[is_open], np.asarray(lower)[is_open]
-        first = max(int(is_open.argmax()) - 1, 0)
-        outline = np.c_[np.r_[left, left[-1], x[first], x[first]], np.zeros(len(left) + 3)]
-        outline[:, 1] = np.r_[floor, [1e6 * floor.max()] * 2, lower[first]]
-        ax.add_collection(PolyCollection([outline], **style), autolim=False)
+    highest = np.nanmax([ax.dataLim.y1, *np.where(is_open, lower, upper)])
+    ends = np.where(is_open, 1e6 * highest, upper)
+    ax.fill_between(x, lower, ends, color=colour, label=label, **SHADE)
+    if is_open.any():  # or else the axes would stretch to hold it
+        ax.dataLim.y1 = highest
 
 
 def has_band(drawn: Any, colour: Any = None) -> Any:
@@ -114,11 +94,19 @@ def has_band(drawn: Any, colour: Any = None) -> Any:
 
 
 def curve(ax: Axes, x: Any, values: np.ndarray, label: str, like: Any = None) -> Any:
-    """One column of `values` as a line, or several draws as their median within a band."""
+    """One column of `values` as a line, or several draws as their median within a band.
+
+    A second curve of the same model is drawn `like` its first.
+    """
     lower, middle, upper = interval(values)
     if np.isinf(middle[~np.isnan(middle)]).all():
         label = f"{label}: infinite"
-    drawn = model(ax, x, middle, label) if like is None else twin(ax, like, x, middle, label)
+    if like is None:
+        drawn = model(ax, x, middle, label)
+    else:
+        drawn = line(ax, x, middle, label, color=like.get_color())
+        drawn.update_from(like)
+        drawn.set_label(label)
     if values.shape[1] > 1:
         band(ax, x, lower, upper, has_band(drawn))
     return drawn
@@ -163,6 +151,13 @@ def shortened(text: Any, most: int) -> str:
     return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
 
 
+def column_beside(ax: Axes, places: Any, texts: list[str], title: str) -> None:
+    """A figure for each row of a plot, on its right."""
+    beside = ax.secondary_yaxis("right", ylabel=wrapped(title, ax.yaxis))
+    beside.set_yticks(places, texts, fontsize="small")
+    beside.tick_params(length=0)
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
     """Scales, ticks, labels and the legend. It comes last, since the legend needs the limits."""
     from bayesloss.plots import legend, ticks
@@ -170,40 +165,29 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool 
     log_scales(ax, log_x, log_y)
     for axis in (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", ax.yaxis)):
         ticks.make_readable(axis)
-    label_axis(ax.xaxis, xlabel, ax.bbox.width)
+    ax.set_xlabel(wrapped(xlabel, ax.xaxis), **LITERAL)
+    ax.set_ylabel(wrapped(ylabel, ax.yaxis), **LITERAL)
     handles, labels = _keys(ax)
-    taken = legend.show(ax, handles, labels) if handles else 0.0
-    if len(ax.figure.axes) > 1:  # a neighbour's legend may take from the whole row
-        taken = max(taken, ax.bbox.height / 4)
-    label_axis(ax.yaxis, ylabel, ax.bbox.height - taken)
+    if handles:
+        legend.show(ax, handles, [wrapped(label, ax.xaxis) for label in labels])
     return ax
 
 
-def label_axis(axis: Any, label: str, pixels: float) -> None:
-    """On more than one line, if it is longer than the axis."""
-    font = axis.label.get_size() * axis.figure.dpi / 72
-    letters = max(int(1.1 * pixels / (_LETTER * font)), 16)
-    if len(label) > letters:
-        count = len(textwrap.wrap(label, letters, break_long_words=False, break_on_hyphens=False))
-        even = (
-            textwrap.wrap(label, width, break_long_words=False, break_on_hyphens=False)
-            for width in range(len(label) // count, letters + 1)
-        )
-        label = "\n".join(next((lines for lines in even if len(lines) <= count), [label]))
-    axis.set_label_text(label, **LITERAL)
+def wrapped(text: str, axis: Any) -> str:
+    """On more than one line, if it is longer than the axis. A legend may take some height."""
+    pixels = axis.axes.bbox.width if axis.axis_name == "x" else 0.8 * axis.axes.bbox.height
+    letters = pixels * 72 / axis.figure.dpi / (_LETTER * axis.label.get_size())
+    return textwrap.fill(text, max(int(letters), 16), replace_whitespace=False)
 
 
 def _keys(ax: Axes) -> tuple[list[Any], list[str]]:
-    """The legend's handles and labels. What two calls drew alike has one key."""
+    """The legend's handles and labels. Each model has a key, and so has every other label."""
     from matplotlib.patches import Patch
 
-    ours = [artist for artist in ax.get_children() if artist.get_gid() == _OURS]
-    others = [other for other in ax.get_legend_handles_labels()[0] if other not in ours]
-    distinct: dict[Any, Any] = {}
-    for artist in ours:
-        distinct.setdefault(artist if artist in _MODELS else _look(artist), artist)
-    artists = [*distinct.values(), *others]
-    shades = {key: Patch(color=_BANDS[key], **SHADE) for key in distinct.values() if key in _BANDS}
+    labelled = ax.get_legend_handles_labels()[0] + [x for x in ax.lines if x.get_gid() == _OURS]
+    in_order = [each for each in (*ax.containers, *ax.get_children()) if each in labelled]
+    artists = {each if each in _MODELS else each.get_label(): each for each in in_order}.values()
+    shades = {each: Patch(color=_BANDS[each], **SHADE) for each in artists if each in _BANDS}
     handles = [(shades[each], each) if each in shades else each for each in artists]
     labels = [str(each.get_label()) for each in artists]
     if len(shades) == 1:
@@ -211,8 +195,3 @@ def _keys(ax: Axes) -> tuple[list[Any], list[str]]:
     if shades:
         return [*handles, Patch(visible=False)], [*labels, "shaded: 95% intervals"]
     return handles, labels
-
-
-def _look(artist: Any) -> tuple[str, str]:
-    colour = artist.get_color() if hasattr(artist, "get_color") else artist.get_facecolor()
-    return artist.get_label(), str(colour)

@@ -54,8 +54,9 @@ class Agreement(NamedTuple):
         return Agreement(canvas.interval(log_sf)[1], observed, sample.count_at(x))
 
 
-def _agreements(source: Any, claims: Any, plot: str) -> list[tuple[str, Agreement]]:
-    entries, observations = entries_and_observations(source, claims)
+def _agreements(
+    entries: list[Entry], observations: Observations | None, plot: str
+) -> list[tuple[str, Agreement]]:
     if observations is None or not entries:
         raise InputError(f"the {plot} plot needs a result, or a distribution and claims=.")
     are_own = any(observations is entry.observations for entry in entries)
@@ -95,8 +96,8 @@ def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     >>> fits = [bl.fit(claims, family) for family in ("burr12", "lomax")]
     >>> ax = bl.plots.pp(fits)
     """
-    agreements, ax = _agreements(source, claims, "P-P"), canvas.axes(ax)
-    is_regression = _has_regression(source, claims)
+    entries, observations = entries_and_observations(source, claims)
+    agreements, ax = _agreements(entries, observations, "P-P"), canvas.axes(ax)
     first = agreements[0][1]
     expected = np.exp(first.log_expected)
     upper, lower = 1 - sampling_band(expected, first.effective_count)
@@ -105,12 +106,8 @@ def pp(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     canvas.line(ax, [start, 1], [start, 1], **canvas.GUIDE)
     for label, (log_expected, observed, _) in agreements:
         canvas.model(ax, -np.expm1(log_expected), 1 - observed, label, len(observed) < _MERGING)
-    of = " of the Cox-Snell residual" if is_regression else ""
+    of = " of the Cox-Snell residual" if any(entry.law is None for entry in entries) else ""
     return canvas.finish(ax, f"model probability{of}", "observed probability")
-
-
-def _has_regression(source: Any, claims: Any) -> bool:
-    return any(entry.law is None for entry in entries_and_observations(source, claims)[0])
 
 
 def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | None = None) -> Axes:
@@ -147,9 +144,9 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
     >>> fit = bl.fit(bl.datasets.load("danish_fire"), "burr12")
     >>> ax = bl.plots.qq(fit)
     """
-    if _has_regression(source, claims):
-        agreements, ax = _agreements(source, claims, "Q-Q"), canvas.axes(ax)
-        return _normal_qq(ax, agreements)
+    entries, observations = entries_and_observations(source, claims)
+    if any(entry.law is None for entry in entries):
+        return _normal_qq(_agreements(entries, observations, "Q-Q"), canvas.axes(ax))
     scene = Scene.of(source, claims)
     sample, entries = scene.with_claims("Q-Q"), scene.with_models("Q-Q")
     (x, above), log, ax = sample.plotting_positions(), scene.grid(log)[1], canvas.axes(ax)
@@ -165,7 +162,7 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
     return canvas.finish(ax, "model quantile", scene.loss_label, log, log)
 
 
-def _normal_qq(ax: Axes, agreements: list[tuple[str, Agreement]]) -> Axes:
+def _normal_qq(agreements: list[tuple[str, Agreement]], ax: Axes) -> Axes:
     first = agreements[0][1]
     x = -ndtri(first.observed)
     lower, upper = -ndtri(sampling_band(first.observed, first.effective_count))
@@ -291,15 +288,14 @@ def _draw_quartiles(
 ) -> None:
     """Each group's quartiles, and the band in which they should lie. `scale` maps a hazard."""
     style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}
+    guide = canvas.GUIDE | {"color": "0.35"}
     for share in (0.5, 0.25, 0.75):
         hazard, is_median = -np.log1p(-share), share == 0.5
         found = np.array([sample.curve.value_at_risk(share) for sample in samples])
         marks = {"marker": "D", "markersize": 4} if is_median else {"marker": "_", "markersize": 9}
         key = "median and quartiles" if is_median else None
         canvas.line(ax, centres, scale(found), key, zorder=3, **style, **marks)
-        expected = ax.axhline(scale(hazard), **canvas.GUIDE)
-        expected.set_color("0.35")
-        canvas.named(expected, "expected" if is_median else None)
+        expected = ax.axhline(scale(hazard), label="expected" if is_median else None, **guide)
         counts = np.array([sample.count_at(hazard) for sample in samples])
         x, ends = centres, scale(-np.log1p(-sampling_band(np.array(share), counts)))
         if levels:  # a block for each level, with a gap after it
@@ -311,11 +307,9 @@ def _draw_quartiles(
 
 def _name_levels(ax: Axes, levels: list[str]) -> None:
     levels = [canvas.shortened(level, _LONGEST_LEVEL) for level in levels]
-    ax.set_xticks(range(len(levels)), levels, **canvas.LITERAL)
-    labels = ax.get_xticklabels()
     room = ax.bbox.width / len(levels) * 72 / ax.figure.dpi  # in points
-    size = float(labels[0].get_fontsize())
+    size, style = float(ax.xaxis.label.get_size()), dict(canvas.LITERAL)
     if 0.6 * size * max(map(len, levels)) > room:
-        slant = {"rotation": 45, "ha": "right"} if room > 1.6 * size else {"rotation": 90}
-        for label in labels:
-            label.set(fontsize=min(size, 0.9 * room), **slant)
+        style |= {"rotation": 45, "ha": "right"} if room > 1.6 * size else {"rotation": 90}
+        style["fontsize"] = min(size, 0.9 * room)
+    ax.set_xticks(range(len(levels)), levels, **style)

@@ -73,8 +73,7 @@ def histogram(
     if hidden > 0:
         label += f";\n{100 * hidden:.2g}% lie beyond"
     ax = canvas.axes(ax)
-    bars: Any = {"fill": True, "color": "0.85", "edgecolor": "0.55", "linewidth": 0.8}
-    canvas.named(ax.stairs(heights, edges, **bars), label)
+    ax.stairs(heights, edges, label=label, fill=True, color="0.85", edgecolor="0.55", linewidth=0.8)
     x = scene.grid_for_densities(log)[0]
     for entry in scene.entries:
         stretch = np.log(10) * x[:, None] if log else 1.0
@@ -97,8 +96,7 @@ def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
         share = np.where(share > 0, share, share[share > 0][-1])
     if sample.is_grouped:
         canvas.line(ax, x, share, sample.label, color=CLAIMS_COLOUR, zorder=3, **canvas.DOTS)
-        bars = ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1)
-        canvas.named(bars, "their 95% intervals")
+        ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1, label="their 95% intervals")
     else:
         style = {"color": CLAIMS_COLOUR, "linewidth": 1.2, "drawstyle": "steps-post"}
         colour = canvas.has_band(canvas.line(ax, x, share, sample.label, **style), "0.5")

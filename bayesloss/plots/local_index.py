@@ -8,7 +8,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
 from bayesloss.plots import canvas
-from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE_COLOUR, Axes
+from bayesloss.plots.canvas import CLAIMS_COLOUR, Axes
 from bayesloss.plots.scene import POINTS, Entry, Scene
 
 # The slope is taken over this many points of the grid to each side, which spans cells and atoms.
@@ -36,8 +36,7 @@ def _draw_prior(ax: Axes, result: SemiparametricDraws, x: np.ndarray, rarity: An
     is_tail = np.isfinite(rarity) & (rarity >= rarities[0])
     for index, label in zip(quantiles, (None, "prior: median and 95%", None), strict=True):
         heights = np.exp(np.interp(rarity[is_tail], rarities, np.log(index)))
-        style = {"color": GUIDE_COLOUR, "linewidth": 1, "linestyle": "--" if label else ":"}
-        style["zorder"] = 1
+        style = canvas.GUIDE | {"linestyle": "--" if label else ":"}
         canvas.line(ax, x[is_tail], heights, label, **style)
 
 
@@ -88,7 +87,7 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
     if scene.sample is not None:
         largest = scene.sample.tally.largest
         ax.axvspan(largest, x[-1], color="0.5", alpha=0.1, linewidth=0, zorder=0)
-        canvas.named(ax.axvline(largest, color=CLAIMS_COLOUR, linewidth=1), "largest claim")
+        ax.axvline(largest, color=CLAIMS_COLOUR, linewidth=1, label="largest claim")
     shown = np.concatenate([part[np.isfinite(part) & (part > 0)] for part in medians] + [[1.0]])
     ends = np.r_[x, () if ax.get_autoscalex_on() else ax.get_xlim()]
     ax.set(yscale="log", xlim=(ends.min(), ends.max()))

@@ -240,9 +240,9 @@ def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, name: 
         options = {"levels": levels, "norm": "log"}
     filled = ax.contourf(x, y, finite, **options)
     bar = ax.figure.colorbar(filled, ax=ax)
-    bar.locator, bar.formatter = ticks.Spaced(), ticks.Amounts()
+    bar.locator, bar.formatter = ticks.RoundNumbers(steps=[1, 2, 5, 10]), ticks.Amounts()
     bar.minorticks_off()
     bar.set_label(name, **canvas.LITERAL)
     if np.isinf(values).any():
         hatched: Any = {"facecolor": "0.95", "edgecolor": "0.7", "hatch": "//", "linewidth": 0}
-        canvas.named(ax.fill_between(x[[0, -1]], y[0], y[-1], zorder=0, **hatched), "infinite")
+        ax.fill_between(x[[0, -1]], y[0], y[-1], zorder=0, label="infinite", **hatched)

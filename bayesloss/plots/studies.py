@@ -56,13 +56,13 @@ def profile(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     colour = canvas.model(ax, value, loglik, None).get_color()
     if "lower" in about and "upper" in about:
         ends = about["lower"], about["upper"]
-        span = ax.axvspan(*np.clip(ends, value[0], value[-1]), color=colour, alpha=0.15, lw=0)
-        canvas.named(span, f"interval: {plainly(ends[0], 4)} to {plainly(ends[1], 4)}")
+        label = f"interval: {plainly(ends[0], 4)} to {plainly(ends[1], 4)}"
+        ax.axvspan(*np.clip(ends, value[0], value[-1]), color=colour, alpha=0.15, lw=0, label=label)
     if "cutoff" in about:
-        canvas.named(ax.axhline(about["cutoff"], **canvas.GUIDE), "cutoff")
-        top = np.max(loglik, where=np.isfinite(loglik), initial=about["cutoff"])
+        ax.axhline(about["cutoff"], label="cutoff", **canvas.GUIDE)
+        heights = np.append(loglik[np.isfinite(loglik)], about["cutoff"])
+        least, top = heights.min(), heights.max()
         if (drop := top - about["cutoff"]) > 0:
-            least = np.min(loglik, where=np.isfinite(loglik), initial=about["cutoff"])
             canvas.frame(ax, max(least - drop / 4, top - 4 * drop), top + drop / 4)
     name = str(about.get("name", "value"))
     return canvas.finish(ax, name, "profile log-likelihood", log_x=0 < 20 * value[0] < value[-1])
@@ -106,7 +106,7 @@ def simulation(
         require_known("quantity", quantity, table["quantity"].unique())
         table = table[table["quantity"] == quantity]
     shown = [key for key in keys if table[key].nunique() > 1]
-    ax, methods, truths = canvas.axes(ax), list(table["method"].unique()), []
+    ax, methods, truths = canvas.axes(ax), list(table["method"].unique()), {}
     for _, rows in table.groupby(keys, sort=False):
         rows = rows.sort_values("size")
         first = rows.iloc[0]
@@ -115,10 +115,10 @@ def simulation(
         values = rows[statistic].to_numpy(float)
         drawn = canvas.model(ax, rows["size"], values, ", ".join(label), marker=marker, ms=4)
         if statistic in ("mean", "median"):
-            truths.append((first["truth"], drawn.get_color()))
-    for truth, colour in dict(truths).items():
-        style = canvas.GUIDE | ({"color": colour} if len(dict(truths)) > 1 else {})
-        canvas.named(ax.axhline(truth, **style), "true value" if truth == truths[0][0] else None)
+            truths[first["truth"]] = drawn.get_color()
+    for truth, colour in truths.items():
+        style = canvas.GUIDE | ({"color": colour} if len(truths) > 1 else {})
+        ax.axhline(truth, label="true value", **style)
     if statistic == "bias":
         ax.axhline(0, **canvas.GUIDE)
     name = _STATISTICS[statistic] + ("" if quantity is None else f" of {quantity}")

@@ -13,14 +13,13 @@ from bayesloss.data.empirical import exposure_beyond, spread_bands
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.measures import risk
+from bayesloss.measures import pricing, risk
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, OUTSIDE, Axes
 from bayesloss.plots.scene import POINTS, Scene
 
 # Each point of these curves is an integral, so they have fewer.
-_STEP = 5
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // _STEP))) / 2
+_SHARES = (1 - np.cos(np.linspace(0, np.pi, POINTS // 5))) / 2
 # An average over fewer of the largest claims than this is noise.
 _FEWEST = 3
 _ORDINATES = {"TTT": "scaled total time on test", "Lorenz": "share of the total"}
@@ -79,27 +78,15 @@ def mean_excess(
             x = (np.geomspace if log else np.linspace)(x[0], known[-1], POINTS)
     x = x[np.linspace(0, POINTS - 1, len(_SHARES), dtype=int)]
 
-    def capped_excess(law: LossDistribution, threshold: np.ndarray) -> np.ndarray:
+    def capped_excess(law: LossDistribution, threshold: np.ndarray) -> Any:
         if cap == np.inf:
-            return np.asarray(risk.mean_excess(law, threshold))
-        return _excess_up_to(law, threshold, cap)
+            return risk.mean_excess(law, threshold)
+        return pricing.layer_cost(law, threshold, np.maximum(cap - threshold, 0), above=threshold)
 
     for entry in scene.entries:
         canvas.curve(ax, x, entry.at_losses(capped_excess, x), entry.label)
     label = _capped(scene, scene.given("mean excess") if scene.ceiling < np.inf else "mean excess")
     return canvas.finish(ax, "threshold", label, log, log)
-
-
-def _excess_up_to(law: LossDistribution, threshold: np.ndarray, cap: float) -> np.ndarray:
-    """By Gauss's rule on S between the thresholds, which keeps its digits far in a light tail."""
-    nodes, weights = np.polynomial.legendre.leggauss(_STEP)
-    edges = np.append(threshold, cap)
-    x = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
-    log_sf = np.asarray(law.log_sf(x.reshape(-1, 1))).reshape(len(x), _STEP, -1)
-    log_parts = log_sf + np.log(np.diff(edges)[:, None] * weights / 2)[..., None]
-    log_areas = np.logaddexp.accumulate(np.logaddexp.reduce(log_parts, 1)[::-1])[::-1]
-    log_reach = np.asarray(law.log_sf(np.repeat(threshold, _STEP)[:, None]))[::_STEP]
-    return np.exp(log_areas - np.where(np.isinf(log_reach), 0.0, log_reach))
 
 
 def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:

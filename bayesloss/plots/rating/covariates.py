@@ -49,13 +49,13 @@ def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
     ax.set(xscale="log", xlim=(low, high), ylim=(len(shown) - 0.4, -0.6))
     bars: dict[str, Any] = {"color": GUIDE_COLOUR, "alpha": 0.25, "linewidth": 0}
     lengths, across = _LONGEST_BAR * counts / counts.max(), ax.get_yaxis_transform()
-    keys = ax.barh(places, lengths, 0.7, transform=across, **bars)
+    ax.barh(places, lengths, 0.7, transform=across, label="claims", **bars)
     ax.axvline(1, **GUIDE)
     for place in np.flatnonzero(np.diff(pd.factorize(shown["covariate"])[0])):
         ax.axhline(place + 0.5, color=GUIDE_COLOUR, linewidth=0.6)
     dots = canvas.line(ax, estimate, places, "estimate", **canvas.DOTS | {"markersize": 5})
     ends = np.clip([lower, upper], low, high)
-    canvas.named(ax.hlines(places, *ends, color=dots.get_color(), linewidth=1.3), "95% interval")
+    ax.hlines(places, *ends, color=dots.get_color(), linewidth=1.3, label="95% interval")
     marks: dict[str, Any] = {"color": CLAIMS_COLOUR, "linestyle": "none", "markersize": 5}
     if (is_inside := (seen >= low) & (seen <= high)).any():
         canvas.line(ax, seen[is_inside], places[is_inside], "observed", marker="x", **marks)
@@ -63,15 +63,11 @@ def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
         if is_off.any():
             at, label = np.full(is_off.sum(), end), "observed, off the scale"
             canvas.line(ax, at, places[is_off], label, marker=arrow, clip_on=False, **marks)
-    canvas.named(keys[0], "claims")
 
     rows = zip(shown["covariate"], shown["level"], strict=True)
     labels = [f"{_short(name)}: " * (len(names) > 1) + _short(own) for name, own in rows]
     ax.set_yticks(places, labels, fontsize="small", **LITERAL)
-    beside = ax.secondary_yaxis("right")
-    beside.set_yticks(places, [plainly(count, 3) for count in counts], fontsize="small")
-    beside.set_ylabel("claims")
-    beside.tick_params(length=0)
+    canvas.column_beside(ax, places, [plainly(count, 3) for count in counts], "claims")
     title = [_short(names[0])] * (len(names) == 1)
     title += [f"{len(shown)} commonest of {len(table):,} levels"] * (len(shown) < len(table))
     return canvas.finish(ax, f"{table.attrs['cost']} relative to the portfolio", ", ".join(title))

@@ -31,7 +31,7 @@ def lift(scores: CrossValidation, ax: Axes) -> Axes:
         drawn = canvas.model(ax, own["tenth"], own["actual"] / mean, key, marker="o", markersize=3)
         if key == SEMIPARAMETRIC:
             style: dict[str, Any] = canvas.SHADE | {"color": drawn.get_color()}
-            canvas.named(ax.bar(own["tenth"], own["expected"] / mean, **style)[0], "its forecast")
+            ax.bar(own["tenth"], own["expected"] / mean, label="its forecast", **style)
     ax.set_xticks(own["tenth"])
     return canvas.finish(ax, _TENTHS, "actual cost, relative to the mean")
 
