@@ -89,10 +89,8 @@ class Findings:
     def _add_annual(self, book: Book, layer: Layer, levels: Any, burning: Any, **more: Any) -> None:
         """`burning` is the burning cost of an average year, before any aggregate terms."""
         request, count = self.request, contents_of(book).count
-        table, terms = (
-            book.annual(levels, *layer, **request.terms),
-            aggregate_terms(request.cover(layer)),
-        )
+        table = book.annual(levels, *layer, **request.terms)
+        terms = aggregate_terms(request.cover(layer))
         is_plain = (table["measure"] == "mean") & (terms == NO_TERMS)
         table.insert(5, "empirical", np.where(is_plain, burning, np.nan))
         if book.average_frequency is not None:

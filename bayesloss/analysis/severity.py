@@ -96,10 +96,7 @@ class Severity:
             for formula in (self.fit and self.fit.fitted.formula, self.formula)
         )
         if not self.fit or own == answers:
-            table = table.assign(
-                **self._best_family(lambda fit: _risk_estimates(fit, levels).ravel())
-            )
-            self._add_other_families(table, lambda fit: _risk_estimates(fit, levels))
+            self._add_families(table, lambda fit: _risk_estimates(fit, levels))
         elif own and self._plausible_families:
             self.notes.append(
                 "No other family's figure stands beside the typical claim's: they were fitted "
@@ -173,13 +170,8 @@ class Severity:
         self, table_of: Callable, estimates_of: Estimates, with_others: bool = True
     ) -> pd.DataFrame:
         """The portfolio's table, with the families' estimates. It warns if they are implausible."""
-
-        def of_portfolio(fit: Uncertainty) -> np.ndarray:
-            return np.ravel(estimates_of(of_any_claim(fit)))
-
-        table = table_of(self.answer).assign(**self._best_family(of_portfolio))
-        if with_others:
-            self._add_other_families(table, of_portfolio)
+        table = table_of(self.answer)
+        self._add_families(table, lambda fit: estimates_of(of_any_claim(fit)), with_others)
         if self.ranking:
             with forgiven("the semiparametric law gives no figures to hold against the answer"):
                 warn_if_excluded(self.ranking, table_of, table)
@@ -198,14 +190,16 @@ class Severity:
         average = uncertainty_of(self.ranking.average) if self.ranking else None
         return average if isinstance(average, Average) and len(average.members) > 1 else None
 
-    def _add_other_families(self, table: pd.DataFrame, estimates_of: Estimates) -> None:
-        """Beside each figure, the range and Akaike average of the plausible families' estimates."""
-        if plausible := self._plausible_families:
+    def _add_families(
+        self, table: pd.DataFrame, estimates_of: Estimates, with_others: bool = True
+    ) -> None:
+        """The best family's estimates, and the range and Akaike average of the plausible ones'."""
+        for name, column in self._best_family(lambda fit: np.ravel(estimates_of(fit))).items():
+            table[name] = column
+        if with_others and (plausible := self._plausible_families):
             with forgiven("the other families give no figures to set beside the answer"):
                 fits = plausible.each(as_single_draw).values()
                 found = np.array(in_parallel(lambda fit: np.ravel(estimates_of(fit)), fits))
                 table["families_lower"], table["families_upper"] = found.min(0), found.max(0)
-                table["families_average"], table.attrs["families"] = (
-                    plausible.mean(found),
-                    len(found),
-                )
+                table["families_average"] = plausible.mean(found)
+                table.attrs["families"] = len(found)

@@ -43,6 +43,26 @@ READING = {
     "encoding": ("NAME", "for text that is not Unicode or Windows-1252"),
     "decimal": (".|,", "the decimal mark, where the numbers do not show it"),
 }
+# These decide the result, so a saved one refuses them.
+FITTING = {
+    "family": ("KEY", "a family to try; repeat (default: all)"),
+    "formula": ("F", "'age + zone', or 'shape ~ age'; repeat"),
+    "tail": (
+        "auto|off|SHARE",
+        "fit only this share of the largest claims (auto: if they contradict the best fit)",
+    ),
+    "trend": ("RATE", "such as 5%% a year: one cost level for all, by --date"),
+    "trend_to": ("YEAR|DATE", "that level (default: the middle of next year)"),
+    "seed": ("N", "the seed of the posteriors (default: 0)"),
+    "no_bayes": (None, "skip NUTS; a family gets delta-method intervals"),
+}
+_PRICING = {
+    "layer": ("'L xs A'", "such as '5m xs 5m'; repeat"),
+    "frequency": ("N", "claims a year; or give --date, to project it"),
+    "aggregate_deductible": ("N", "on each layer's annual total"),
+    "aggregate_limit": ("N", "on each layer's annual total"),
+    "reinstatements": ("N", "of each layer's limit (default: unlimited)"),
+}
 # These are fields of a programme.
 ASSUMPTIONS = {
     "subject_premium": ("N", "the insurer's premium, on which rates are quoted"),
@@ -76,6 +96,7 @@ OF_ANY_BOOK = {
     "year_loss_table": ("OUT.csv|OUT.parquet", "write simulated years, a row for each claim"),
     "simulations": ("N", "how many such years (default: 10,000)"),
 }
+_ON_FITTING = "The figures assume no family, but for --family, --tail or a parameter's formula."
 _ON_QUOTING = (
     "Any of these gives a quote, for the programme in --treaty or for the tower of --layer. "
     "They overrule the treaty file."
@@ -102,7 +123,8 @@ def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 def _add_group(parser: Any, title: str, options: dict[str, Any], about: str | None = None) -> Any:
     group = parser.add_argument_group(title, about)
     for name, (value, purpose) in options.items():
-        kind = {"metavar": value} if value else {"action": "store_true"}
+        action = "append" if flag(name) in _REPEATABLE else "store"
+        kind = {"metavar": value, "action": action} if value else {"action": "store_true"}
         group.add_argument(flag(name), default=None, help=purpose, **kind)
     return group
 
@@ -120,34 +142,18 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    about = "The figures assume no family, but for --family, --tail or a parameter's formula."
-    add = parser.add_argument_group("fitting", about).add_argument
-    add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
-    add("--formula", metavar="F", action="append", help="'age + zone', or 'shape ~ age'; repeat")
-    tail = "fit only this share of the largest claims (auto: if they contradict the best fit)"
-    add("--tail", metavar="auto|off|SHARE", help=tail)
+    add = _add_group(parser, "fitting", FITTING, _ON_FITTING).add_argument
     levels = "for VaR and TVaR, such as 0.99 or 99%%; repeat (default: 0.95, 0.99, 0.995)"
     add("--level", metavar="P", action="append", help=levels)
-    add("--trend", metavar="RATE", help="such as 5%% a year: one cost level for all, by --date")
-    add("--trend-to", metavar="YEAR|DATE", help="that level (default: the middle of next year)")
-    add("--no-bayes", action="store_true", help="skip NUTS; a family gets delta-method intervals")
-    add("--seed", metavar="N", help="the seed of the posteriors (default: 0)")
-    add(
-        "--device",
-        choices=("cpu", "gpu", "cuda"),
-        help="default: the quicker, for each job",
-    )
+    add("--device", choices=("cpu", "gpu", "cuda"), help="default: the quicker, for each job")
 
 
 def _add_pricing(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("pricing").add_argument
-    add("--layer", metavar="'L xs A'", action="append", help="such as '5m xs 5m'; repeat")
+    add = _add_group(parser, "pricing", _PRICING).add_argument
     limits = "limits for a table of factors; the first is basic"
     add("--ilf", metavar="LIMIT", nargs="+", action="extend", help=limits)
-    add("--frequency", metavar="N", help="claims a year; or give --date, to project it")
-    add("--aggregate-deductible", metavar="N", help="on each layer's annual total")
-    add("--aggregate-limit", metavar="N", help="on each layer's annual total")
-    add("--reinstatements", metavar="N", help="of each layer's limit (default: unlimited)")
+    _add_group(parser, "quoting", QUOTING, _ON_QUOTING)
+    _add_group(parser, "forecasting from a listing", LISTING | OF_ANY_BOOK, _ON_LISTINGS)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -166,15 +172,11 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose in _PURPOSES.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        # Before Python 3.14, argparse takes a value such as -2% for an option.
-        command._negative_number_matcher = _NEGATIVE
         _add_reading(command)
         if name != "describe":
             _add_fitting(command)
         if name in ("price", "report"):
             _add_pricing(command)
-            _add_group(command, "quoting", QUOTING, _ON_QUOTING)
-            _add_group(command, "forecasting from a listing", LISTING | OF_ANY_BOOK, _ON_LISTINGS)
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
         if name == "report":
@@ -187,8 +189,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("--keep", metavar="COL", action="append", help=keep)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
-            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *QUOTING, *LISTING, *OF_ANY_BOOK)
-            command.set_defaults(**dict.fromkeys(absent))
+            command.set_defaults(
+                **dict.fromkeys(["ilf", *_PRICING, *QUOTING, *LISTING, *OF_ANY_BOOK])
+            )
     purpose = "copy a simulated broker's workbook and its treaty file, to try a quote on"
     command = commands.add_parser("example", help=purpose, description=purpose)
     command.add_argument("folder", nargs="?", default=".", help="default: this one")
@@ -213,22 +216,24 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     command, options = commands[words[0]], argparse.Namespace(command=words[0])
     # Intermixed parsing loses the -- that marks the rest as files.
     read = command.parse_args if "--" in words else command.parse_intermixed_args
-    read(_with_limits_bound(words[1:]), options)
+    read(_with_values_bound(words[1:]), options)
     flags = Counter(word.split("=")[0] for word in words if word.startswith("--"))
     repeated = [(flag, n) for flag, n in flags.items() if n > 1 and flag not in _REPEATABLE]
     options.cautions = [f"{f} is given {n} times, and only the last counts." for f, n in repeated]
     return options
 
 
-def _with_limits_bound(words: Sequence[str]) -> list[str]:
-    """Each limit as --ilf=LIMIT, since argparse would take a file after them for one more."""
+def _with_values_bound(words: Sequence[str]) -> list[str]:
+    """As --flag=VALUE, where argparse would take -2% for an option, or a file for another limit."""
     bound: list[str] = []
     for word in words:
-        if bound and bound[-1].split("=")[0] == "--ilf" and _is_a_limit(word):
-            if bound[-1] == "--ilf":
-                bound.pop()
-            word = f"--ilf={word}"
-        bound.append(word)
+        last = bound[-1] if bound else ""
+        if last.split("=")[0] == "--ilf" and _is_a_limit(word):
+            bound[-1:] = [f"--ilf={word}"] if last == "--ilf" else [last, f"--ilf={word}"]
+        elif _NEGATIVE.match(word) and re.fullmatch(r"--[a-z-]+", last):
+            bound[-1] = f"{last}={word}"
+        else:
+            bound.append(word)
     return bound
 
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bayesloss
@@ -12,6 +13,7 @@ from bayesloss.book.request import Request
 from bayesloss.boundary import progress
 from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.cli import output, quotes, sources, values
+from bayesloss.cli.arguments import HEAD, given
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
 from bayesloss.data.description import describe_tally
@@ -25,7 +27,7 @@ from bayesloss.options import (
     checked_levels,
     usual_levels,
 )
-from bayesloss.report import blocks, sheets
+from bayesloss.report import blocks, markup, sheets
 from bayesloss.saving import archive, observations
 
 if TYPE_CHECKING:
@@ -63,17 +65,17 @@ def _add_remarks(findings: "Findings", options: Namespace) -> None:
             "With --no-bayes, --seed moves none of these figures. It seeds only the semiparametric "
             "intervals that they are checked against."
         )
-    findings.warnings += options.cautions
+    findings.warnings = list(dict.fromkeys(findings.warnings + options.cautions))
 
 
-def _of_answer(answer: Any, request: Request, source: str, said: list[str]) -> "Findings":
+def _of_answer(answer: Any, request: Request, options: Namespace) -> "Findings":
     """The default answer's risk measures, which need not wait for the families."""
     from bayesloss.analysis.findings import Findings
     from bayesloss.analysis.severity import Severity
 
     severity, levels = Severity(answer), checked_levels(request.levels or usual_levels(None), None)
-    said = said + [each.caution for each in severity.posteriors if each.warnings]
-    first = Findings(request, source, {}, said, False, severity=severity)
+    said = options.cautions + [each.caution for each in severity.posteriors if each.warnings]
+    first = Findings(request, Path(options.source).name, {}, said, False, severity=severity)
     first.tables[severity.risk_name] = severity.risk(levels)
     return first
 
@@ -128,22 +130,18 @@ class _Outputs:
             return False
         return path is not None
 
-    def simulate(self, result: Any, request: Request, warnings: list[str]) -> None:
+    def simulate(self, result: Any, request: Request) -> None:
         from bayesloss.analysis.findings import book_to
 
         years, seed = self._options.simulations or _SIMULATIONS, _seed_of(result)
-        with recorded_warnings() as said:
-            self.write(
-                self._options.year_loss_table,
-                lambda path: book_to(result, request).year_loss_table(years, seed, path=path),
-            )
-        warnings += [text for text in said if text not in warnings]
+        self.write(
+            self._options.year_loss_table,
+            lambda path: book_to(result, request).year_loss_table(years, seed, path=path),
+        )
 
     def present(self, tables: Any, page: Callable[[], str]) -> None:
-        from bayesloss.report.markup import written
-
         self.write(self._options.tables, lambda path: sheets.write(tables, path))
-        self._has_report = self.write(self._options.report, lambda path: written(page(), path))
+        self._has_report = self.write(self._options.report, lambda path: markup.written(page, path))
 
     def finish(self, missing: list[str]) -> None:
         if self._has_report:
@@ -163,17 +161,16 @@ def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
     from bayesloss.boundary.settings import own_settings
     from bayesloss.report import quote_page, quote_sections as sections
 
-    head = {name: vars(options)[name] for name in quotes.HEAD}
-    programme = quote.programme = quote_page.with_head(quote.programme, head)
-    quote.warnings.extend(text for text in options.cautions if text not in quote.warnings)
+    quote.programme = replace(quote.programme, **given(options, *HEAD))
+    quote.warnings[:] = dict.fromkeys(quote.warnings + options.cautions)
     outputs.write(options.save, quote.save)
     with own_settings():
         findings = QuoteFindings.of(quote, options.level or ANNUAL_LEVELS)
-        outputs.present(findings.tables, lambda: quote_page.page(findings, programme))
+        outputs.present(findings.tables, lambda: quote_page.page(findings, quote.programme))
     if options.json:
         output.print_json(output.quote_as_json(findings))
     elif options.command != "report":
-        output.say(quote_page.headline(quote, programme), "bold")
+        output.say(quote_page.headline(quote, quote.programme), "bold")
         rest = (*sections.blend(findings), *sections.net_results(findings))
         output.print_sections([sections.prices(findings), *rest])
     for caution in findings.warnings:
@@ -194,10 +191,9 @@ def _quote(options: Namespace, source: sources.Source) -> None:
         raise InputError("--keep has no effect on a quote, which is saved without its claims.")
     with recorded_warnings() as said:
         programme = quotes.programme_of(options)
-    asked = {name: vars(options)[name] for name in values.OF_A_BOOK * (not source.has_book)}
-    request = Request(options.level, **asked, has_book=source.has_book, programme=programme)
+    request = values.request_of(options, source.has_book, programme)
     check_destinations(options, sheets.OF_A_QUOTE)
-    outputs, options.on_answer = _Outputs(options), lambda *_: None
+    outputs = _Outputs(options)
     with progress.shown(in_a_log=True):
         result = source.load(options, request)
         from bayesloss.analysis.findings import book_to
@@ -207,7 +203,7 @@ def _quote(options: Namespace, source: sources.Source) -> None:
         progress.announce("Pricing", 1)
         with own_settings(), recorded_warnings() as later:
             quote = book_to(result, request).price(programme, seed=_seed_of(result))
-            outputs.simulate(result, request, said)
+            outputs.simulate(result, request)
             parts_of(quote)[1].exhibits()
     if source.role:
         parts_of(quote)[0].inputs.insert(0, Given.of(source.role, options.source))
@@ -223,37 +219,34 @@ def analyse(options: Namespace) -> None:
     values.read_values(options)
     if quotes.wants_quote(options):
         return _quote(options, source)
-    values.require_something_to_price(options)
-    request = Request(**values.asked_for(options, source.has_book), has_book=source.has_book)
-    request.wants_posterior = options.command != "price"
+    request = values.request_of(options, source.has_book)
     check_destinations(options, request.tables)
     outputs, first = _Outputs(options), None
 
-    def on_answer(answer: Any, name: str, said: list[str]) -> None:
+    def on_answer(answer: Any) -> None:
         nonlocal first
         if options.command == "fit" and not options.json:
             with suppress(InputError):  # it recurs, and is reported, with the other tables
-                first = _of_answer(answer, request, name, said + options.cautions)
+                first = _of_answer(answer, request, options)
                 with progress.paused():
                     _print(first, options)
                     sys.stdout.flush()
 
-    with progress.shown(in_a_log=True):
-        options.on_answer = on_answer
+    with progress.shown(in_a_log=True), progress.received_by(on_answer):
         result, kept = source.load(options, request), options.keep or ()
-        columns = "all" if "all" in kept else kept
-        with recorded_warnings() as said:  # saving samples the best family
-            outputs.write(options.save, lambda path: result.save(path, columns=columns))
         from bayesloss.analysis.findings import Findings
         from bayesloss.boundary.settings import own_settings
         from bayesloss.report import page
 
-        progress.announce("Measuring", 1)
+        columns = "all" if "all" in kept else kept
         with own_settings():
-            findings = Findings.of(result, request, is_forgiving=True)
-            findings.warnings += [text for text in said if text not in findings.warnings]
+            with recorded_warnings() as said:  # saving samples the best family
+                outputs.write(options.save, lambda path: result.save(path, columns=columns))
+                progress.announce("Measuring", 1)
+                findings = Findings.of(result, request, is_forgiving=True)
+                outputs.simulate(result, request)
+            options.cautions += said
             _add_remarks(findings, options)
-            outputs.simulate(result, request, findings.warnings)
             outputs.present(findings.tables, lambda: page.page(findings))
 
     _print(findings, options, first)

@@ -20,7 +20,7 @@ from bayesloss.errors import InputError
 _READING = ("loss", "date", "sheet", "encoding", "decimal", "day_first")
 _OF_COLUMNS = ("claim", "claimant", "add_up", "paid", "valued", "closed")
 _TERMS = ("limit", "deductible", "payments")
-_OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency")
+_OF_FINAL_CLAIMS = ("tail", "trend_to", "ilf", "frequency", "no_bayes")
 
 
 def is_estimated_or_indexed(trend: str | None) -> bool:
@@ -33,7 +33,7 @@ def is_estimated_or_indexed(trend: str | None) -> bool:
 def _of_final_claims(options: argparse.Namespace) -> list[str]:
     """The options that were given, and that a forecast cannot use."""
     names = [name for name in reading_options(options) if name not in (*_READING, *_TERMS)]
-    return [*names, *given(options, *_OF_FINAL_CLAIMS), *["no_bayes"] * options.no_bayes]
+    return [*names, *given(options, *_OF_FINAL_CLAIMS)]
 
 
 def _has_valuations(options: argparse.Namespace) -> bool:

@@ -1,7 +1,6 @@
 """Sections for the terminal, and strict JSON for programs."""
 
 import json
-import math
 import os
 import re
 import sys
@@ -28,18 +27,10 @@ def count(claims: float) -> float:
     return int(claims) if float(claims).is_integer() else claims
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _strict(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(float(value))
-    return value
-
-
 def print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(_strict(content), indent=2, allow_nan=False))
+    """Python's words for floats that are not finite are not JSON, and are replaced."""
+    strict = {"NaN": None, "Infinity": "inf", "-Infinity": "-inf"}
+    print(json.dumps(json.loads(json.dumps(content), parse_constant=strict.get), indent=2))
 
 
 def findings_as_json(findings: "Findings") -> dict[str, Any]:
@@ -90,8 +81,8 @@ def remark(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def _console(**options: Any) -> Console:
-    return Console(markup=False, highlight=False, emoji=False, **options)
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)
 
 
 def say(text: str, style: str | None = None) -> None:

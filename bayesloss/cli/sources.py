@@ -12,9 +12,9 @@ from bayesloss.book.profile import Profile
 from bayesloss.book.request import Request, is_projected
 from bayesloss.book.timeline import Timeline
 from bayesloss.boundary.caller import recorded_warnings
-from bayesloss.boundary.progress import announce, received_by
+from bayesloss.boundary.progress import announce
 from bayesloss.cli import listings
-from bayesloss.cli.arguments import HEAD, LISTING, OF_ANY_BOOK, flag, given
+from bayesloss.cli.arguments import FITTING, HEAD, LISTING, OF_ANY_BOOK, flag, given
 from bayesloss.cli.claims import idle_options, load_claims, reading_options
 from bayesloss.cli.device import use_device
 from bayesloss.data.claims import Claims, metadata_of, with_metadata
@@ -29,7 +29,6 @@ from bayesloss.options import checked_levels
 from bayesloss.saving.archive import FORECAST, saved_kind
 
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
-_FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed")
 
 
 class Source(NamedTuple):
@@ -65,8 +64,8 @@ def is_saved(options: Namespace) -> bool:
     if not is_saved_result(Path(options.source).expanduser()):
         return False
     has_book = saved_kind(options.source) == FORECAST
-    making = given(options, *_FITTING, *LISTING, *("exposure", "profile") * has_book)
-    unused = [*reading_options(options), *making, *["no_bayes"] * vars(options).get("no_bayes", 0)]
+    making = given(options, *FITTING, *LISTING, *("exposure", "profile") * has_book)
+    unused = [*reading_options(options), *making]
     is_priced = given(options, "layer", "year_loss_table", "treaty")
     used = ["decimal"] * bool(is_priced or given(options, "ilf"))  # it reads their amounts
     used += ["date"] * bool(is_priced and options.frequency is None and not has_book)
@@ -163,15 +162,12 @@ def _fitted(options: Namespace, request: Request) -> Any:
         _read_the_rest(options, request, claims)
         use_device(options.device)
     reading()
+    options.cautions += said  # so that they are printed with the first figures
     asked = (options.family, options.formula, options.tail, not options.no_bayes)
-    name = Path(options.source).name
-
-    def on_answer(answer: Any) -> None:
-        options.on_answer(answer, name, said)
-
-    with recorded_warnings() as later, received_by(on_answer):
+    with recorded_warnings() as later:
         ranking = bayesloss.analyse(claims, *asked, options.seed or 0, levels=options.level)
-    return _with_job(ranking, source=name, warnings=list(dict.fromkeys(said + later)))
+    said = list(dict.fromkeys(said + later))
+    return _with_job(ranking, source=Path(options.source).name, warnings=said)
 
 
 def _stated_trend(text: str | None, decimal: str | None) -> Any:

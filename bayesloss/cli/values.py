@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesloss import options as checks
+from bayesloss.book.request import Request
 from bayesloss.cli import listings
 from bayesloss.cli.arguments import ANNUAL_TERMS, flag, given
 from bayesloss.data.columns import RowError
@@ -15,9 +16,6 @@ from bayesloss.data.spelling.dates import decimal_years, parse_dates
 from bayesloss.data.spelling.layers import Layer, amount
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError
-
-# These make the book of a result.
-OF_A_BOOK = ("frequency", "exposure", "profile", "date")
 
 
 def read_values(options: Namespace) -> None:
@@ -50,19 +48,18 @@ def read_values(options: Namespace) -> None:
             raise InputError(f"{flag(name)} needs {flag(needed)}.")
 
 
-def require_something_to_price(options: Namespace) -> None:
-    if options.command == "price" and not (options.layer or options.ilf or options.year_loss_table):
+def request_of(options: Namespace, has_book: bool, programme: Any = None) -> Request:
+    """A forecast has used the claims' options itself, and a programme has the layers' terms."""
+    asked = {} if has_book else given(options, "frequency", "exposure", "profile", "date")
+    if programme:
+        return Request(options.level, has_book=has_book, programme=programme, **asked)
+    if options.command == "price" and not given(options, "layer", "ilf", "year_loss_table"):
         raise InputError(
             "say what to price, with --layer '5m xs 5m', --treaty, --ilf or --year-loss-table."
         )
-
-
-def asked_for(options: Namespace, has_book: bool) -> dict[str, Any]:
-    """The arguments of a report. A forecast has used the claims' options itself."""
-    names = (*ANNUAL_TERMS, *OF_A_BOOK * (not has_book))
     whole = [Layer(0.0, math.inf)] if options.year_loss_table and not has_book else []
-    asked = {"levels": options.level, "layers": options.layer or whole, "limits": options.ilf}
-    return asked | {name: vars(options)[name] for name in names}
+    asked |= given(options, *ANNUAL_TERMS) | {"wants_posterior": options.command != "price"}
+    return Request(options.level, options.layer or whole, options.ilf, has_book=has_book, **asked)
 
 
 def _share(name: str, text: str) -> float:

@@ -24,12 +24,11 @@ _MARGIN, _WIDTH = 0.17, 0.78
 
 def _block(ax: Axes, left: float, heights: Any, share: float, words: list[str]) -> None:
     """The ceded share is coloured, and the rest grey. Lines that do not fit are left out."""
-    from matplotlib.patches import Rectangle
-
     low, high = heights
-    for part, colour, edge in ((1, _KEPT, "white"), (share, _CEDED, _EDGE))[: 1 + (share > 0)]:
-        style: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": 0.8}
-        ax.add_patch(Rectangle((left, low), part * _WIDTH, high - low, **style))
+    style: Any = {"bottom": low, "align": "edge", "linewidth": 0.8}
+    ax.bar(left, high - low, _WIDTH, color=_KEPT, edgecolor="white", **style)
+    if share > 0:
+        ax.bar(left, high - low, share * _WIDTH, color=_CEDED, edgecolor=_EDGE, **style)
     corners = ax.transData.transform([(0, low), (_WIDTH, high)])
     wide, tall = np.ptp(corners, axis=0) * 72 / ax.figure.dpi
     size = float(np.clip(tall / 1.3, 4, 8))

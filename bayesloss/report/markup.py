@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.atomic import replacing
+from bayesloss.atomic import replacing, require_presentable
 from bayesloss.report.blocks import Section, Table, figure, sentence
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -30,11 +30,11 @@ def _paragraph(text: str) -> str:
 
 
 def table_html(table: Table) -> str:
-    def row(tag: str, cells: Any) -> str:
-        kinds = ["text" if n in table.text_columns else "number" for n in range(len(cells))]
-        marked = (
-            f'<{tag} class="{k}">{_cell_html(c)}</{tag}>' for k, c in zip(kinds, cells, strict=True)
-        )
+    kinds = ["text" if n in table.text_columns else "number" for n in range(len(table.headers))]
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        pairs = zip(kinds, map(_cell_html, cells), strict=True)
+        marked = (f'<{tag} class="{kind}">{cell}</{tag}>' for kind, cell in pairs)
         return f"<tr>{''.join(marked)}</tr>"
 
     body = "\n".join(row("td", cells) for cells in table.rows)
@@ -96,8 +96,12 @@ def document(title: str, heading: str, lead: str, parts: Iterable[str]) -> str:
     )
 
 
-def written(text: str, path: Any) -> str:
-    if path is not None:
-        with replacing(path) as file:
-            file.write(text.encode("utf-8", "replace"))
+def written(page: Callable[[], str], path: Any) -> str:
+    """The page, which goes to any `path` too. A bad path is refused before the page is made."""
+    if path is None:
+        return page()
+    require_presentable(path)
+    text = page()
+    with replacing(path) as file:
+        file.write(text.encode("utf-8", "replace"))
     return text

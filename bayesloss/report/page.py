@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.analysis.findings import Findings, request_to
-from bayesloss.atomic import require_presentable
 from bayesloss.data.description import describe_tally
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError
@@ -276,9 +275,7 @@ def page(findings: Findings) -> str:
 
 
 def report(result: Any, path: Any, **asked: Any) -> str:
-    if path is not None:
-        require_presentable(path)
-    return written(page(Findings.of(result, request_to(result, **asked))), path)
+    return written(lambda: page(Findings.of(result, request_to(result, **asked))), path)
 
 
 def export(result: Any, path: Any, **asked: Any) -> None:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from bayesloss.analysis.quote_findings import QuoteFindings
-from bayesloss.atomic import require_presentable
 from bayesloss.plots import quotes
 from bayesloss.quoting.quote import Quote, parts_of
 from bayesloss.report import quote_sections as sections, sheets
@@ -53,15 +52,10 @@ def page(findings: QuoteFindings, programme: Programme) -> str:
     return document(title, title, headline(quote, programme), parts)
 
 
-def with_head(programme: Programme, head: dict[str, Any]) -> Programme:
-    return replace(programme, **{name: text for name, text in head.items() if text is not None})
-
-
 def report(quote: Quote, path: Any, levels: Any, head: dict[str, Any]) -> str:
-    programme = with_head(quote.programme, head)
-    if path is not None:
-        require_presentable(path)
-    return written(page(QuoteFindings.of(quote, levels), programme), path)
+    stated = {name: text for name, text in head.items() if text is not None}
+    programme = replace(quote.programme, **stated)
+    return written(lambda: page(QuoteFindings.of(quote, levels), programme), path)
 
 
 def export(quote: Quote, path: Any, levels: Any) -> None:

@@ -1,6 +1,7 @@
 """Findings in words and tables."""
 
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,19 @@ from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.report.blocks import Section, Table, decimals, figure, roughly, sentence
 from bayesloss.tables.parameters import parameter_table
 
-_COLUMNS = ("estimate", "lower", "upper", "share_beyond_claims", "average_year", "empirical")
-_COLUMNS += ("best_family", "families_lower", "exceedances", "p_value")  # type: ignore[assignment]
+# The columns that a table of estimates may have, in their order, with their headings.
+_HEADERS = {
+    "estimate": "estimate",
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "share_beyond_claims": "beyond claims",
+    "average_year": "average year",
+    "empirical": "empirical",
+    "best_family": "best family",
+    "families_lower": "other families",
+    "exceedances": "claims above",
+    "p_value": "p",
+}
 _MOST_LEVELS = 30
 
 
@@ -39,6 +51,17 @@ def _cell(row: Any, column: str) -> str:
     return figure(row[column], 2 if column == "p_value" else 4) + mark
 
 
+def _estimates(table: pd.DataFrame, labels: dict[str, Callable]) -> Table:
+    """`labels` has the heading of each column that names the rows, and what gives its text."""
+    names = _HEADERS | ({"empirical": "burning cost"} if "layer" in labels else {})
+    columns = [column for column in names if column in table]
+    rows = [
+        [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
+        for row in table.to_dict("records")
+    ]
+    return Table([*labels, *(names[name] for name in columns)], rows, tuple(range(len(labels))))
+
+
 def _figures(findings: Findings, name: str, title: str, labels: dict[str, Callable]) -> Section:
     """A table of estimates with intervals, and what must be said beside it."""
     table = findings.tables[name]
@@ -46,20 +69,10 @@ def _figures(findings: Findings, name: str, title: str, labels: dict[str, Callab
     has_counts = "expected" in table and table["expected"].notna().any()
     if not (has_counts and findings.severity.answer.fitted.is_family):
         table = table.drop(columns=["exceedances", "expected", "p_value"], errors="ignore")
-    observed = "burning cost" if "layer" in labels else "empirical"
-    names = {"lower": "2.5%", "upper": "97.5%", "empirical": observed, "best_family": "best family"}
-    names |= {"share_beyond_claims": "beyond claims", "families_lower": "other families"}
-    names |= {"exceedances": "claims above", "p_value": "p", "average_year": "average year"}
-    columns = [column for column in _COLUMNS if column in table]
-    headers = [*labels, *(names.get(column, column) for column in columns)]
-    rows = [
-        [*(label(row) for label in labels.values()), *(_cell(row, column) for column in columns)]
-        for row in table.to_dict("records")
-    ]
     is_bayesian = findings.outlook or findings.severity.answer.kind == "posterior"
     title += f", with 95% {'credible' if is_bayesian else 'confidence'} intervals"
     note = " ".join([table.attrs["note"], *_asides(findings.severity, table)])
-    return Section(title, [Table(headers, rows, tuple(range(len(labels)))), note])
+    return Section(title, [_estimates(table, labels), note])
 
 
 def _on_the_count(severity: Severity, table: pd.DataFrame) -> Iterator[str]:
@@ -141,16 +154,13 @@ def figures(findings: Findings) -> list[Section]:
 def families_beside(findings: Findings, name: str) -> list[Section]:
     """The families' columns of a table of risk measures, whose others have been shown already."""
     table = findings.tables.get(name, pd.DataFrame()).filter(regex="^(measure|level|.*famil)")
-    headers = {"best_family": "best family", "families_lower": "other families"}
-    if not (columns := [column for column in headers if column in table]):
+    if not _HEADERS.keys() & set(table):
         return []
-    rows = [
-        [*name_of(row).rsplit(" ", 1), *(_cell(row, column) for column in columns)]
-        for row in table.to_dict("records")
-    ]
-    shown = Table(["measure", "level", *(headers[column] for column in columns)], rows, (0, 1))
+    labels = {"measure": itemgetter("measure"), "level": lambda row: name_of(row).split()[-1]}
     about = " ".join(_asides(findings.severity, table))
-    return [Section("The families' estimates of those measures", [shown, about])]
+    return [
+        Section("The families' estimates of those measures", [_estimates(table, labels), about])
+    ]
 
 
 def _stacking(table: pd.DataFrame) -> Section:
@@ -192,8 +202,7 @@ def ranking(findings: Findings, most: int | None = None) -> list[Section]:
 
 
 def _summary(table: pd.DataFrame) -> Table:
-    names = {"lower": "2.5%", "upper": "97.5%", "r_hat": "R-hat", "p_value": "p"}
-    names |= {"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
+    names = _HEADERS | {"r_hat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
     rows = [
         [str(name), *(decimals(v, 3) if k == "r_hat" else figure(v) for k, v in row.items())]
         for name, row in table.set_index("parameter").iterrows()

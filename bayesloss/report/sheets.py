@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesloss.atomic import replacing, require_apart, require_presentable, require_suffix
@@ -44,6 +43,10 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def _legal(cell: Any) -> Any:
+    return _CONTROL.sub("\ufffd", cell) if isinstance(cell, str) else cell
+
+
 def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
     path = Path(path)
     if _is_csv(path):
@@ -52,26 +55,14 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
             with replacing(_csv_file(path, name)) as file:
                 file.write(text.encode("utf-8-sig"))
         return
-    import openpyxl  # slow to import
-
-    book = openpyxl.Workbook()
-    book.remove(book.worksheets[0])
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        for row in [list(table.columns), *table.to_numpy(object), [], [table.attrs.get("note")]]:
-            sheet.append(list(map(_cell, row)))
-        for cell in (cell for row in sheet.iter_rows() for cell in row):
-            if isinstance(cell.value, str):
+    with replacing(path) as file, pd.ExcelWriter(file, "openpyxl") as book:
+        for name, table in tables.items():
+            cells = table.map(_legal).rename(columns=_legal)
+            cells.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
+            sheet = book.sheets[name]
+            for column in sheet.columns:
+                widest = max(len(c.value) if isinstance(c.value, str) else 12 for c in column)
+                sheet.column_dimensions[column[0].column_letter].width = min(widest + 2, 50)
+            sheet.cell(len(table) + 3, 1, _legal(table.attrs.get("note")))
+            for cell in (cell for row in sheet.rows for cell in row if isinstance(cell.value, str)):
                 cell.data_type = "s"
-        for column in sheet.columns:
-            widest = max(len(c.value) if isinstance(c.value, str) else 12 for c in column[:-1])
-            sheet.column_dimensions[column[0].column_letter].width = min(widest + 2, 50)
-        sheet.freeze_panes = "A2"
-    with replacing(path) as file:
-        book.save(file)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float) and not np.isfinite(value):
-        return None if np.isnan(value) else str(value)
-    return _CONTROL.sub("\ufffd", value) if isinstance(value, str) else value
