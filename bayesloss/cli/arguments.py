@@ -43,26 +43,6 @@ READING = {
     "encoding": ("NAME", "for text that is not Unicode or Windows-1252"),
     "decimal": (".|,", "the decimal mark, where the numbers do not show it"),
 }
-# These decide the result, so a saved one refuses them.
-FITTING = {
-    "family": ("KEY", "a family to try; repeat (default: all)"),
-    "formula": ("F", "'age + zone', or 'shape ~ age'; repeat"),
-    "tail": (
-        "auto|off|SHARE",
-        "fit only this share of the largest claims (auto: if they contradict the best fit)",
-    ),
-    "trend": ("RATE", "such as 5%% a year: one cost level for all, by --date"),
-    "trend_to": ("YEAR|DATE", "that level (default: the middle of next year)"),
-    "seed": ("N", "the seed of the posteriors (default: 0)"),
-    "no_bayes": (None, "skip NUTS; a family gets delta-method intervals"),
-}
-_PRICING = {
-    "layer": ("'L xs A'", "such as '5m xs 5m'; repeat"),
-    "frequency": ("N", "claims a year; or give --date, to project it"),
-    "aggregate_deductible": ("N", "on each layer's annual total"),
-    "aggregate_limit": ("N", "on each layer's annual total"),
-    "reinstatements": ("N", "of each layer's limit (default: unlimited)"),
-}
 # These are fields of a programme.
 ASSUMPTIONS = {
     "subject_premium": ("N", "the insurer's premium, on which rates are quoted"),
@@ -96,7 +76,6 @@ OF_ANY_BOOK = {
     "year_loss_table": ("OUT.csv|OUT.parquet", "write simulated years, a row for each claim"),
     "simulations": ("N", "how many such years (default: 10,000)"),
 }
-_ON_FITTING = "The figures assume no family, but for --family, --tail or a parameter's formula."
 _ON_QUOTING = (
     "Any of these gives a quote, for the programme in --treaty or for the tower of --layer. "
     "They overrule the treaty file."
@@ -123,8 +102,7 @@ def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 def _add_group(parser: Any, title: str, options: dict[str, Any], about: str | None = None) -> Any:
     group = parser.add_argument_group(title, about)
     for name, (value, purpose) in options.items():
-        action = "append" if flag(name) in _REPEATABLE else "store"
-        kind = {"metavar": value, "action": action} if value else {"action": "store_true"}
+        kind = {"metavar": value} if value else {"action": "store_true"}
         group.add_argument(flag(name), default=None, help=purpose, **kind)
     return group
 
@@ -142,18 +120,31 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    add = _add_group(parser, "fitting", FITTING, _ON_FITTING).add_argument
+    about = "The figures assume no family, but for --family, --tail or a parameter's formula."
+    add = parser.add_argument_group("fitting", about).add_argument
+    add("--family", metavar="KEY", action="append", help="a family to try; repeat (default: all)")
+    add("--formula", metavar="F", action="append", help="'age + zone', or 'shape ~ age'; repeat")
+    tail = "fit only this share of the largest claims (auto: if they contradict the best fit)"
+    add("--tail", metavar="auto|off|SHARE", help=tail)
     levels = "for VaR and TVaR, such as 0.99 or 99%%; repeat (default: 0.95, 0.99, 0.995)"
     add("--level", metavar="P", action="append", help=levels)
+    add("--trend", metavar="RATE", help="such as 5%% a year: one cost level for all, by --date")
+    add("--trend-to", metavar="YEAR|DATE", help="that level (default: the middle of next year)")
+    quick = "skip NUTS; a family gets delta-method intervals"
+    add("--no-bayes", action="store_true", default=None, help=quick)
+    add("--seed", metavar="N", help="the seed of the posteriors (default: 0)")
     add("--device", choices=("cpu", "gpu", "cuda"), help="default: the quicker, for each job")
 
 
 def _add_pricing(parser: argparse.ArgumentParser) -> None:
-    add = _add_group(parser, "pricing", _PRICING).add_argument
+    add = parser.add_argument_group("pricing").add_argument
+    add("--layer", metavar="'L xs A'", action="append", help="such as '5m xs 5m'; repeat")
     limits = "limits for a table of factors; the first is basic"
     add("--ilf", metavar="LIMIT", nargs="+", action="extend", help=limits)
-    _add_group(parser, "quoting", QUOTING, _ON_QUOTING)
-    _add_group(parser, "forecasting from a listing", LISTING | OF_ANY_BOOK, _ON_LISTINGS)
+    add("--frequency", metavar="N", help="claims a year; or give --date, to project it")
+    add("--aggregate-deductible", metavar="N", help="on each layer's annual total")
+    add("--aggregate-limit", metavar="N", help="on each layer's annual total")
+    add("--reinstatements", metavar="N", help="of each layer's limit (default: unlimited)")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -177,6 +168,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             _add_fitting(command)
         if name in ("price", "report"):
             _add_pricing(command)
+            _add_group(command, "quoting", QUOTING, _ON_QUOTING)
+            _add_group(command, "forecasting from a listing", LISTING | OF_ANY_BOOK, _ON_LISTINGS)
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print one JSON object")
         if name == "report":
@@ -189,9 +182,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             add("--keep", metavar="COL", action="append", help=keep)
             add("--tables", metavar="OUT.xlsx|OUT.csv", help="export the tables")
         if name == "fit":
-            command.set_defaults(
-                **dict.fromkeys(["ilf", *_PRICING, *QUOTING, *LISTING, *OF_ANY_BOOK])
-            )
+            absent = ("layer", "ilf", "frequency", *ANNUAL_TERMS, *QUOTING, *LISTING, *OF_ANY_BOOK)
+            command.set_defaults(**dict.fromkeys(absent))
     purpose = "copy a simulated broker's workbook and its treaty file, to try a quote on"
     command = commands.add_parser("example", help=purpose, description=purpose)
     command.add_argument("folder", nargs="?", default=".", help="default: this one")

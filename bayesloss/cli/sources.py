@@ -14,7 +14,7 @@ from bayesloss.book.timeline import Timeline
 from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.boundary.progress import announce
 from bayesloss.cli import listings
-from bayesloss.cli.arguments import FITTING, HEAD, LISTING, OF_ANY_BOOK, flag, given
+from bayesloss.cli.arguments import HEAD, LISTING, OF_ANY_BOOK, flag, given
 from bayesloss.cli.claims import idle_options, load_claims, reading_options
 from bayesloss.cli.device import use_device
 from bayesloss.data.claims import Claims, metadata_of, with_metadata
@@ -29,6 +29,7 @@ from bayesloss.options import checked_levels
 from bayesloss.saving.archive import FORECAST, saved_kind
 
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
+_FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed", "no_bayes")
 
 
 class Source(NamedTuple):
@@ -64,7 +65,7 @@ def is_saved(options: Namespace) -> bool:
     if not is_saved_result(Path(options.source).expanduser()):
         return False
     has_book = saved_kind(options.source) == FORECAST
-    making = given(options, *FITTING, *LISTING, *("exposure", "profile") * has_book)
+    making = given(options, *_FITTING, *LISTING, *("exposure", "profile") * has_book)
     unused = [*reading_options(options), *making]
     is_priced = given(options, "layer", "year_loss_table", "treaty")
     used = ["decimal"] * bool(is_priced or given(options, "ilf"))  # it reads their amounts

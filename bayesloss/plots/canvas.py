@@ -29,9 +29,9 @@ _DASHES = ((), (4.5, 1.8), (1, 1.4), (5, 1.4, 1, 1.4), (2.4, 1.2), (8, 2), (3, 1
 MARKERS = "os^DvPX"
 # Each model's line, and whether the user's cycle of styles gave it its dashes or its marker.
 _MODELS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
-# The colour of the 95% band around a line, for its key in the legend.
-_BANDS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
-SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
+# However many bands a plot has, they share this key in its legend.
+INTERVAL = "95% interval"
+SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0, "label": INTERVAL}
 # A letter's mean width, in units of the font's size.
 _LETTER = 0.5
 
@@ -48,14 +48,10 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _is_dark(ax: Axes) -> bool:
-    *colour, opacity = np.asarray(ax.get_facecolor(), float)
-    return bool(opacity > 0.5 > np.mean(colour))
-
-
 def line(ax: Axes, x: Any, y: Any, label: str | None = None, **style: Any) -> Any:
     """Draw a line, and return it. Infinite values leave a gap."""
-    if style.get("color") == CLAIMS_COLOUR and _is_dark(ax):
+    *background, opacity = np.asarray(ax.get_facecolor(), float)
+    if style.get("color") == CLAIMS_COLOUR and opacity > 0.5 > np.mean(background):
         style["color"] = "0.9"
     finite = (np.where(np.isfinite(values), values, np.nan) for values in (x, y))
     return ax.plot(*finite, label=label, gid=_OURS if label else None, **style)[0]
@@ -77,20 +73,14 @@ def model(ax: Axes, x: Any, y: Any, label: str | None, dots: bool = False, **sty
     return drawn
 
 
-def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str | None = None) -> None:
+def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str = INTERVAL) -> None:
     """Shade an interval. An infinite upper end runs off the top of the axes."""
     is_open = np.isposinf(upper) & np.isfinite(lower)
     highest = np.nanmax([ax.dataLim.y1, *np.where(is_open, lower, upper)])
     ends = np.where(is_open, 1e6 * highest, upper)
-    ax.fill_between(x, lower, ends, color=colour, label=label, **SHADE)
+    ax.fill_between(x, lower, ends, color=colour, **SHADE | {"label": label})
     if is_open.any():  # or else the axes would stretch to hold it
         ax.dataLim.y1 = highest
-
-
-def has_band(drawn: Any, colour: Any = None) -> Any:
-    """Have the legend show that this line lies in a 95% band. Returns the band's colour."""
-    _BANDS[drawn] = drawn.get_color() if colour is None else colour
-    return _BANDS[drawn]
 
 
 def curve(ax: Axes, x: Any, values: np.ndarray, label: str, like: Any = None) -> Any:
@@ -108,7 +98,7 @@ def curve(ax: Axes, x: Any, values: np.ndarray, label: str, like: Any = None) ->
         drawn.update_from(like)
         drawn.set_label(label)
     if values.shape[1] > 1:
-        band(ax, x, lower, upper, has_band(drawn))
+        band(ax, x, lower, upper, drawn.get_color())
     return drawn
 
 
@@ -167,9 +157,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool 
         ticks.make_readable(axis)
     ax.set_xlabel(wrapped(xlabel, ax.xaxis), **LITERAL)
     ax.set_ylabel(wrapped(ylabel, ax.yaxis), **LITERAL)
-    handles, labels = _keys(ax)
-    if handles:
-        legend.show(ax, handles, [wrapped(label, ax.xaxis) for label in labels])
+    if keys := _keys(ax):
+        legend.show(ax, keys, [wrapped(key.get_label(), ax.xaxis) for key in keys])
     return ax
 
 
@@ -180,18 +169,11 @@ def wrapped(text: str, axis: Any) -> str:
     return textwrap.fill(text, max(int(letters), 16), replace_whitespace=False)
 
 
-def _keys(ax: Axes) -> tuple[list[Any], list[str]]:
-    """The legend's handles and labels. Each model has a key, and so has every other label."""
-    from matplotlib.patches import Patch
-
+def _keys(ax: Axes) -> list[Any]:
+    """What the legend shows: each model, and the first artist with any other label."""
     labelled = ax.get_legend_handles_labels()[0] + [x for x in ax.lines if x.get_gid() == _OURS]
-    in_order = [each for each in (*ax.containers, *ax.get_children()) if each in labelled]
-    artists = {each if each in _MODELS else each.get_label(): each for each in in_order}.values()
-    shades = {each: Patch(color=_BANDS[each], **SHADE) for each in artists if each in _BANDS}
-    handles = [(shades[each], each) if each in shades else each for each in artists]
-    labels = [str(each.get_label()) for each in artists]
-    if len(shades) == 1:
-        return [*handles, *shades.values()], [*labels, "95% interval"]
-    if shades:
-        return [*handles, Patch(visible=False)], [*labels, "shaded: 95% intervals"]
-    return handles, labels
+    keys: dict[Any, Any] = {}
+    for each in (*ax.containers, *ax.get_children()):
+        if each in labelled:
+            keys.setdefault(each if each in _MODELS else each.get_label(), each)
+    return sorted(keys.values(), key=lambda each: each.get_label() == INTERVAL)

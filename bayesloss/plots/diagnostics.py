@@ -158,7 +158,7 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
         )
         drawn = canvas.model(ax, middle, x, entry.label, dots=True)
         if quantiles.shape[1] > 1:
-            ax.fill_betweenx(x, lower, upper, color=canvas.has_band(drawn), **canvas.SHADE)
+            ax.fill_betweenx(x, lower, upper, color=drawn.get_color(), **canvas.SHADE)
     return canvas.finish(ax, "model quantile", scene.loss_label, log, log)
 
 
@@ -293,16 +293,14 @@ def _draw_quartiles(
         hazard, is_median = -np.log1p(-share), share == 0.5
         found = np.array([sample.curve.value_at_risk(share) for sample in samples])
         marks = {"marker": "D", "markersize": 4} if is_median else {"marker": "_", "markersize": 9}
-        key = "median and quartiles" if is_median else None
-        canvas.line(ax, centres, scale(found), key, zorder=3, **style, **marks)
-        expected = ax.axhline(scale(hazard), label="expected" if is_median else None, **guide)
+        canvas.line(ax, centres, scale(found), "median and quartiles", zorder=3, **style, **marks)
+        ax.axhline(scale(hazard), label="expected", **guide)
         counts = np.array([sample.count_at(hazard) for sample in samples])
         x, ends = centres, scale(-np.log1p(-sampling_band(np.array(share), counts)))
         if levels:  # a block for each level, with a gap after it
             x, ends = (centres[:, None] + [-0.4, 0.4, np.nan]).ravel(), np.repeat(ends, 3, axis=1)
         # The three bands may touch, so the median's is darker.
-        colour = canvas.has_band(expected, "0.1" if is_median else "0.5")
-        canvas.band(ax, x, ends[0], ends[1], colour)
+        canvas.band(ax, x, ends[0], ends[1], "0.1" if is_median else "0.5")
 
 
 def _name_levels(ax: Axes, levels: list[str]) -> None:

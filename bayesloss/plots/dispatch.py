@@ -1,6 +1,5 @@
 """A result's plots by name."""
 
-from collections.abc import Callable
 from typing import Any
 
 from bayesloss import plots
@@ -10,11 +9,8 @@ from bayesloss.plots.canvas import Axes
 from bayesloss.results.result import Result, uncertainty_of
 
 # The other plots are of a table or of a family, and take no result.
-KINDS: dict[str, Callable[..., Axes]] = {
-    name: vars(plots)[name]
-    for name in vars(plots)["__all__"]
-    if name not in ("profile", "simulation", "surface")
-}
+_OTHERS = ("profile", "simulation", "surface")
+_KINDS = [name for name in vars(plots)["__all__"] if name not in _OTHERS]
 
 
 def plot_result(
@@ -23,5 +19,5 @@ def plot_result(
     """By default its survival, or for a regression its P-P."""
     if kind is None:
         kind = "pp" if has_formula(uncertainty_of(result)) else "survival"
-    require_known("kind of plot", kind, KINDS)
-    return KINDS[kind](result, ax=ax, **options)
+    require_known("kind of plot", kind, _KINDS)
+    return getattr(plots, kind)(result, ax=ax, **options)

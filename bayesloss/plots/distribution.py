@@ -99,8 +99,8 @@ def _draw_steps(ax: Axes, sample: Sample, upper_tail: bool) -> None:
         ax.vlines(x, *ends, color=canvas.GUIDE_COLOUR, linewidth=1, label="their 95% intervals")
     else:
         style = {"color": CLAIMS_COLOUR, "linewidth": 1.2, "drawstyle": "steps-post"}
-        colour = canvas.has_band(canvas.line(ax, x, share, sample.label, **style), "0.5")
-        ax.fill_between(x, ends[0], ends[1], step="post", color=colour, zorder=0, **canvas.SHADE)
+        canvas.line(ax, x, share, sample.label, **style)
+        ax.fill_between(x, ends[0], ends[1], step="post", color="0.5", zorder=0, **canvas.SHADE)
 
 
 def cdf(

@@ -3,7 +3,6 @@
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox, offset_copy
 
@@ -25,8 +24,7 @@ def _is_empty(ax: Axes, box: Bbox) -> bool:
     """Matplotlib's best place covers the least, which may still be something."""
     paths: list[Any] = [(each, each.get_path(), False) for each in ax.lines]
     paths += [(each, each.get_path(), True) for each in ax.patches]
-    for each in ax.collections:
-        paths += [(each, path, isinstance(each, PolyCollection)) for path in each.get_paths()]
+    paths += [(each, path, True) for each in ax.collections for path in each.get_paths()]
     return not any(
         artist.get_transform().transform_path(path).intersects_bbox(box, is_filled)
         for artist, path, is_filled in paths

@@ -86,7 +86,7 @@ def risk(
         scope = entry.uncertainty.fitted.scope(scene.floor)
         found = risk_intervals(entry.uncertainty, scope, spoken, asked)
         drawn = canvas.curve(ax, spoken, found["estimate"].T, entry.label)
-        canvas.band(ax, spoken, found["lower"][0], found["upper"][0], canvas.has_band(drawn))
+        canvas.band(ax, spoken, found["lower"][0], found["upper"][0], drawn.get_color())
     if (sample := scene.sample) is not None and sample.tally.ceiling == np.inf:
         seen = grid[(1 - grid) * sample.tally.count >= 1]
         values = np.array([listed.empirical(sample.curve, level, *rest) for level in seen])

@@ -99,7 +99,7 @@ def severity(quote: Quote, ax: Axes) -> Axes:
         drawn = canvas.model(ax, amounts, table[name], names[name])
         if name == "experience" and "lower" in table:
             ends = table["lower"].fillna(1e-300), table["upper"]
-            canvas.band(ax, amounts, *ends, canvas.has_band(drawn))
+            canvas.band(ax, amounts, *ends, drawn.get_color())
     if "observed" in table and table["observed"].notna().any():
         style = {"color": CLAIMS_COLOUR, "linewidth": 1.2, "drawstyle": "steps-mid"}
         canvas.line(ax, amounts, table["observed"], "the claims, as if next year", **style)

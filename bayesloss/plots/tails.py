@@ -128,8 +128,8 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     count, exposure, ax = count[is_usable], exposure[is_usable], canvas.axes(ax)
     lower, upper = (gammaincinv(count, p) / exposure for p in (OUTSIDE, 1 - OUTSIDE))
     style, estimate = canvas.DOTS if sample.is_grouped else {"linewidth": 1.2}, count / exposure
-    drawn = canvas.line(ax, count, estimate, "Hill's estimate", color=CLAIMS_COLOUR, **style)
-    canvas.band(ax, count, lower, upper, canvas.has_band(drawn, "0.5"))
+    canvas.line(ax, count, estimate, "Hill's estimate", color=CLAIMS_COLOUR, **style)
+    canvas.band(ax, count, lower, upper, "0.5")
     for entry in scene.entries:
         index = np.tile(np.asarray(entry.law.tail_index), (2, 1))
         canvas.curve(ax, count[[0, -1]], index, entry.label)

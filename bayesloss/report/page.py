@@ -20,7 +20,7 @@ from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.posterior import LEAST_ACCEPTANCE, PosteriorDraws
 from bayesloss.plots import forecasts
-from bayesloss.plots.dispatch import KINDS
+from bayesloss.plots.dispatch import plot_result
 from bayesloss.report import history, rating, sections, sheets
 from bayesloss.report.blocks import Section, Table, description, figure, roughly, sentence
 from bayesloss.report.markup import document, opening, picture, section_html, stated, written
@@ -185,7 +185,7 @@ def _plots(findings: Findings) -> str:
             # The body's own density is only a finer histogram.
             shown = fit if kind == "histogram" else [answer, fit]
         with suppress(InputError):  # some need one law for all claims, or the claims' rows
-            parts.append(picture(partial(KINDS[kind], shown), caption))
+            parts.append(picture(partial(plot_result, shown, kind), caption))
     grid = f'<div class="plots">{"".join(parts)}</div>'
     return f'<section class="long"><h2>Fit and tail</h2>{grid}</section>'
 

@@ -61,8 +61,10 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
             cells.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
             sheet = book.sheets[name]
             for column in sheet.columns:
-                widest = max(len(c.value) if isinstance(c.value, str) else 12 for c in column)
-                sheet.column_dimensions[column[0].column_letter].width = min(widest + 2, 50)
+                widest = max(len(c.value) if isinstance(c.value, str) else 0 for c in column)
+                sheet.column_dimensions[column[0].column_letter].width = min(
+                    max(widest + 2, 14), 50
+                )
             sheet.cell(len(table) + 3, 1, _legal(table.attrs.get("note")))
             for cell in (cell for row in sheet.rows for cell in row if isinstance(cell.value, str)):
                 cell.data_type = "s"

@@ -153,7 +153,7 @@ def effect_by_size(result: Any, covariate: str | None = None, *, ax: Axes | None
     ax.axhline(1, **GUIDE)
     for n, label in enumerate(levels.labels):
         drawn = canvas.model(ax, grid, found["estimate"][:, n], _short(label))
-        canvas.band(ax, grid, found["lower"][:, n], found["upper"][:, n], canvas.has_band(drawn))
+        canvas.band(ax, grid, found["lower"][:, n], found["upper"][:, n], drawn.get_color())
     ax.update_datalim([(lowest, 0.9), (lowest, 1.1)])
     ax.set(xscale="logit", yscale="log")
     name = _short(every.name)

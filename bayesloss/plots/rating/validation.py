@@ -30,8 +30,8 @@ def lift(scores: CrossValidation, ax: Axes) -> Axes:
         mean = own["actual"].mean()
         drawn = canvas.model(ax, own["tenth"], own["actual"] / mean, key, marker="o", markersize=3)
         if key == SEMIPARAMETRIC:
-            style: dict[str, Any] = canvas.SHADE | {"color": drawn.get_color()}
-            ax.bar(own["tenth"], own["expected"] / mean, label="its forecast", **style)
+            style: dict[str, Any] = canvas.SHADE | {"label": "its forecast"}
+            ax.bar(own["tenth"], own["expected"] / mean, color=drawn.get_color(), **style)
     ax.set_xticks(own["tenth"])
     return canvas.finish(ax, _TENTHS, "actual cost, relative to the mean")
 
