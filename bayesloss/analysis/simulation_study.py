@@ -1,6 +1,7 @@
 """Simulation studies: how estimators behave on claims from a known law."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import jax
@@ -216,16 +217,13 @@ def simulation_study(
     outside, seed = tail_probability(confidence), checked_seed(seed)
     replicates = whole_number("replicates", replicates, 1)
 
-    rows = []
-    for label, known in zip(labels, truths, strict=True):
-        chosen = checked_levels(levels, None) if np.size(levels) else np.empty(0)
-        for method in methods:
-            for given in np.ravel(sizes):
-                size = whole_number("sizes", given, len(known.shown.names) + 1, 20_000_000)
-                refits = known.refits(method, size, replicates, seed)
-                on_a_ridge = (refits.status == "boundary").sum()
-                counts = {"failed": (~refits.usable).sum(), "boundary": on_a_ridge}
-                for name, *figure in known.quantities(refits, chosen, outside, paper):
-                    case = {"family": label, "method": method, "size": size, "quantity": name}
-                    rows.append(case | _performance(*figure) | counts)
+    chosen, rows = checked_levels(levels, None) if np.size(levels) else np.empty(0), []
+    cases = product(zip(labels, truths, strict=True), methods, np.ravel(sizes))
+    for (label, known), method, given in cases:
+        size = whole_number("sizes", given, len(known.shown.names) + 1, 20_000_000)
+        refits = known.refits(method, size, replicates, seed)
+        counts = {"failed": (~refits.usable).sum(), "boundary": (refits.status == "boundary").sum()}
+        for name, *figure in known.quantities(refits, chosen, outside, paper):
+            case = {"family": label, "method": method, "size": size, "quantity": name}
+            rows.append(case | _performance(*figure) | counts)
     return pd.DataFrame(rows)

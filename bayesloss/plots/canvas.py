@@ -76,9 +76,10 @@ def model(ax: Axes, x: Any, y: Any, label: str | None, dots: bool = False, **sty
 def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any, label: str = INTERVAL) -> None:
     """Shade an interval. An infinite upper end runs off the top of the axes."""
     is_open = np.isposinf(upper) & np.isfinite(lower)
-    highest = np.nanmax([ax.dataLim.y1, *np.where(is_open, lower, upper)])
+    tops = np.where(is_open, lower, upper)
+    highest = tops.max(where=np.isfinite(tops), initial=ax.dataLim.y1)
     ends = np.where(is_open, 1e6 * highest, upper)
-    ax.fill_between(x, lower, ends, color=colour, **SHADE | {"label": label})
+    ax.fill_between(x, lower, ends, color=colour, **SHADE).set_label(label)
     if is_open.any():  # or else the axes would stretch to hold it
         ax.dataLim.y1 = highest
 
@@ -165,15 +166,18 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool 
 def wrapped(text: str, axis: Any) -> str:
     """On more than one line, if it is longer than the axis. A legend may take some height."""
     pixels = axis.axes.bbox.width if axis.axis_name == "x" else 0.8 * axis.axes.bbox.height
-    letters = pixels * 72 / axis.figure.dpi / (_LETTER * axis.label.get_size())
+    letters = pixels * 72 / axis.figure.dpi / (_LETTER * axis.label.get_fontsize())
     return textwrap.fill(text, max(int(letters), 16), replace_whitespace=False)
 
 
 def _keys(ax: Axes) -> list[Any]:
     """What the legend shows: each model, and the first artist with any other label."""
-    labelled = ax.get_legend_handles_labels()[0] + [x for x in ax.lines if x.get_gid() == _OURS]
+    labelled = ax.get_legend_handles_labels()[0]
+    labelled += [each for each in ax.lines if each.get_gid() == _OURS and each.get_label()]
     keys: dict[Any, Any] = {}
-    for each in (*ax.containers, *ax.get_children()):
-        if each in labelled:
-            keys.setdefault(each if each in _MODELS else each.get_label(), each)
+    artists: list[Any] = [*ax.containers, *ax.get_children()]
+    for each in artists:
+        key = each if each in _MODELS else each.get_label()
+        if each in labelled and keys.setdefault(key, each) is not each:
+            each.set_label(None)  # so that a legend of the user's own leaves it out too
     return sorted(keys.values(), key=lambda each: each.get_label() == INTERVAL)

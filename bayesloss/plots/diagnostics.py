@@ -288,7 +288,7 @@ def _draw_quartiles(
 ) -> None:
     """Each group's quartiles, and the band in which they should lie. `scale` maps a hazard."""
     style = {"color": CLAIMS_COLOUR, "linewidth": 1, "linestyle": "none" if levels else "-"}
-    guide = canvas.GUIDE | {"color": "0.35"}
+    guide: dict[str, Any] = canvas.GUIDE | {"color": "0.35"}
     for share in (0.5, 0.25, 0.75):
         hazard, is_median = -np.log1p(-share), share == 0.5
         found = np.array([sample.curve.value_at_risk(share) for sample in samples])
@@ -306,7 +306,7 @@ def _draw_quartiles(
 def _name_levels(ax: Axes, levels: list[str]) -> None:
     levels = [canvas.shortened(level, _LONGEST_LEVEL) for level in levels]
     room = ax.bbox.width / len(levels) * 72 / ax.figure.dpi  # in points
-    size, style = float(ax.xaxis.label.get_size()), dict(canvas.LITERAL)
+    size, style = float(ax.xaxis.label.get_fontsize()), dict(canvas.LITERAL)
     if 0.6 * size * max(map(len, levels)) > room:
         style |= {"rotation": 45, "ha": "right"} if room > 1.6 * size else {"rotation": 90}
         style["fontsize"] = min(size, 0.9 * room)

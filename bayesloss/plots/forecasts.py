@@ -42,7 +42,7 @@ def history(table: pd.DataFrame, ax: Axes) -> Axes:
     ax.vlines(years, table["lower"], table["upper"], label="its 95% interval", **_INTERVAL)
     marks = {"marker": "D", "markersize": 5, "markeredgecolor": CLAIMS_COLOUR, "color": _RISE}
     canvas.line(ax, years, table["as_if"], "as if in the forecast year", **canvas.DOTS | marks)
-    ax.locator_params("x", nbins="auto", integer=True)
+    ax.set_xticks(years[:: 1 + len(years) // 9])  # at most nine, so that they keep apart
     ax.set(xlim=(years[0] - 0.6, years[-1] + 0.6), ylim=(0, None))
     return canvas.finish(ax, "year of loss", "cost in the layer")
 

@@ -49,6 +49,6 @@ def show(ax: Axes, handles: list[Any], labels: list[str]) -> None:
         depth = ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0
         under = offset_copy(ax.transAxes, figure, y=-depth / figure.dpi)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
-        columns = max(int(1.35 * ax.bbox.width / box.width), 1)
+        columns = max(int(1.15 * ax.bbox.width / box.width), 1)
         legend = _built(ax, handles, labels, ncols=columns, **place)
         legend.__class__ = _Below  # axes have no argument for a legend of a subclass

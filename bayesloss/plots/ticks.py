@@ -42,7 +42,7 @@ class RoundNumbers(ticker.MaxNLocator):
 def make_readable(axis: Any) -> None:
     """Ticks and labels that were already chosen for this axis stay."""
     if axis.isDefault_majloc and axis.get_scale() in ("linear", "log"):
-        axis.set_major_locator(RoundNumbers(_MOST_STEPS, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(RoundNumbers(_MOST_STEPS, steps=[1, 2, 5, 10], min_n_ticks=3))
     if axis.isDefault_majfmt:
         axis.set_major_formatter(Amounts())
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,7 +1,6 @@
 """Findings in words and tables."""
 
 from collections.abc import Callable, Iterator
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -156,7 +155,7 @@ def families_beside(findings: Findings, name: str) -> list[Section]:
     table = findings.tables.get(name, pd.DataFrame()).filter(regex="^(measure|level|.*famil)")
     if not _HEADERS.keys() & set(table):
         return []
-    labels = {"measure": itemgetter("measure"), "level": lambda row: name_of(row).split()[-1]}
+    labels = {"measure": lambda row: row["measure"], "level": lambda row: name_of(row).split()[-1]}
     about = " ".join(_asides(findings.severity, table))
     return [
         Section("The families' estimates of those measures", [_estimates(table, labels), about])

@@ -22,9 +22,9 @@ BATCH = bl.Weibull(1000.0, [0.6, 0.8, 1.0, 2.0])
 MILLIONS = 5e6 * np.random.default_rng(0).weibull(2, 300)
 
 
-def panels(count, layout="constrained"):
-    """Each of 3.3 by 3 inches."""
-    figure = Figure(figsize=(3.3 * count, 3), dpi=72, layout=layout)
+def panels(count, layout="constrained", size=(4.2, 3.3)):
+    """By default each is as large as a picture of the report."""
+    figure = Figure(figsize=(size[0] * count, size[1]), dpi=72, layout=layout)
     FigureCanvasAgg(figure)
     return figure, figure.subplots(1, count, squeeze=False)[0]
 
@@ -53,7 +53,17 @@ def keys(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-def test_no_legend_covers_anything_in_a_small_panel():
+def assert_ticks_keep_apart(ax):
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        pairs = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
+        boxes = [label.get_window_extent() for value, label in pairs if low <= value <= high]
+        assert not any(first.overlaps(second) for first, second in pairwise(boxes))
+        assert not axis.get_offset_text().get_text()
+
+
+@pytest.mark.parametrize("size", [(4.2, 3.3), (6.4, 4)], ids=["report", "own figure"])
+def test_no_legend_covers_anything_and_no_ticks_collide(size):
     claims = weibull_claims()
     table = pd.DataFrame({"value": [1.0, 2, 3], "loglik": [-14, -10, -11]})
     table.attrs = {"cutoff": -11.92, "lower": 1.5, "upper": np.inf}
@@ -68,21 +78,28 @@ def test_no_legend_covers_anything_in_a_small_panel():
         partial(plots.residuals, bl.fit(claims, "weibull"), np.arange(600)),
         partial(plots.profile, table),
     ]
-    figure, axes = panels(len(calls))
-    for call, ax in zip(calls, axes, strict=True):
-        call(ax=ax)
+    for call in calls:
+        figure, (ax,) = panels(1, size=size)
+        if call(ax=ax).get_legend():
+            assert_legends_are_whole_and_cover_nothing(figure)
+        assert_ticks_keep_apart(ax)
+
+
+def test_a_legend_keeps_clear_of_a_second_plot_on_the_same_axes_and_repeats_no_key():
+    figure, (ax,) = panels(1)
+    for _ in range(3):
+        plots.hill(weibull_claims(), ax=ax)
+    assert keys(ax) == ax.get_legend_handles_labels()[1] == ["Hill's estimate", "95% interval"]
     assert_legends_are_whole_and_cover_nothing(figure)
 
 
-@pytest.mark.parametrize("layout", ["constrained", "tight at the end", "none"])
-def test_a_legend_keeps_clear_of_a_second_plot_on_the_same_axes(layout):
-    figure, (ax,) = panels(1, layout if layout == "constrained" else None)
-    for _ in range(2):
-        plots.hill(BATCH, weibull_claims(), ax=ax)
-    if layout == "tight at the end":
-        figure.tight_layout()
-    assert keys(ax).count("Hill's estimate") == 1
-    assert_legends_are_whole_and_cover_nothing(figure)
+def test_an_interval_with_no_upper_end_runs_off_the_axes_and_does_not_stretch_them():
+    fit = bl.fit(np.random.default_rng(0).pareto(1.1, 60), "lomax")
+    table = fit.risk([0.9, 0.99], measures="TVaR")
+    assert np.isposinf(table["upper"]).all() and np.isfinite(table["estimate"]).all()
+    ax = plots.risk(fit, measure="TVaR", levels=[0.9, 0.99], ax=panels(1)[1][0])
+    highest = ax.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert ax.get_ylim()[1] < 2 * table["estimate"].max() < highest
 
 
 def test_a_second_plot_on_the_same_axes_is_shown_whole():
@@ -92,14 +109,16 @@ def test_a_second_plot_on_the_same_axes_is_shown_whole():
     assert ax.get_ylim()[1] > ax.lines[1].get_ydata().max()
 
 
-def test_a_legend_makes_way_for_what_is_added_unless_it_is_given_a_place():
-    figure, axes = panels(2)
-    for ax in axes:
-        plots.cdf(MILLIONS, ax=ax).axvspan(0, 2e7, color="0.8")
-    axes[1].get_legend().set_loc("upper left")
+def test_a_legend_goes_under_full_axes_if_a_layout_makes_room_and_it_is_given_no_place():
+    (figure, (below, placed)), (_, (without_layout,)) = panels(2), panels(1, None)
+    for ax in (below, placed, without_layout):
+        ax.axvspan(0, 2e7, color="0.8")
+        plots.cdf(MILLIONS, ax=ax)
+    placed.get_legend().set_loc("upper left")
     figure.canvas.draw()
-    assert [ax.get_legend().get_window_extent().overlaps(ax.bbox) for ax in axes] == [False, True]
-    axes[1].get_legend().remove()
+    for ax in (placed, without_layout):
+        assert ax.bbox.count_contains(ax.get_legend().get_window_extent().corners()) == 4
+    placed.get_legend().remove()
     assert_legends_are_whole_and_cover_nothing(figure)
 
 
@@ -115,7 +134,7 @@ def test_models_differ_without_colour_unless_the_users_cycle_says_how():
 
 
 def test_ticks_read_as_amounts_and_keep_apart():
-    figure, axes = panels(3)
+    figure, axes = panels(3, size=(3.3, 3))
     for ax, log in zip(axes, (False, True), strict=False):
         plots.cdf(MILLIONS, log=log, ax=ax)
     plots.risk(MILLIONS, ax=axes[2])
@@ -123,9 +142,7 @@ def test_ticks_read_as_amounts_and_keep_apart():
     assert "10m" in labels(axes[0].xaxis) and "1m" in labels(axes[1].xaxis)
     assert "0.99" in labels(axes[2].xaxis)
     for ax in axes:
-        assert not ax.xaxis.get_offset_text().get_text()
-        boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
-        assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+        assert_ticks_keep_apart(ax)
 
 
 def test_a_figure_of_our_own_saves_for_print_and_leaves_the_style_alone():

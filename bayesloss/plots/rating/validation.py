@@ -30,7 +30,7 @@ def lift(scores: CrossValidation, ax: Axes) -> Axes:
         mean = own["actual"].mean()
         drawn = canvas.model(ax, own["tenth"], own["actual"] / mean, key, marker="o", markersize=3)
         if key == SEMIPARAMETRIC:
-            style: dict[str, Any] = canvas.SHADE | {"label": "its forecast"}
+            style: dict[str, Any] = canvas.SHADE | {"label": f"{key} forecast"}
             ax.bar(own["tenth"], own["expected"] / mean, color=drawn.get_color(), **style)
     ax.set_xticks(own["tenth"])
     return canvas.finish(ax, _TENTHS, "actual cost, relative to the mean")
