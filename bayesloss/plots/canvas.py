@@ -179,5 +179,5 @@ def _keys(ax: Axes) -> list[Any]:
     for each in artists:
         key = each if each in _MODELS else each.get_label()
         if each in labelled and keys.setdefault(key, each) is not each:
-            each.set_label(None)  # so that a legend of the user's own leaves it out too
+            each.set_label("")  # so that a legend of the user's own leaves it out too
     return sorted(keys.values(), key=lambda each: each.get_label() == INTERVAL)
