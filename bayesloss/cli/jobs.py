@@ -20,13 +20,7 @@ from bayesloss.data.description import describe_tally
 from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError
-from bayesloss.options import (
-    ANNUAL_LEVELS,
-    HIGHEST_SIMULATED_LEVEL,
-    annual_levels,
-    checked_levels,
-    usual_levels,
-)
+from bayesloss.options import ANNUAL_LEVELS, checked_levels, usual_levels
 from bayesloss.report import blocks, markup, sheets
 from bayesloss.saving import archive, observations
 
@@ -156,7 +150,7 @@ def _seed_of(result: Any) -> int:
     return provenance_of(result).job.get("seed", 0)
 
 
-def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
+def _present_quote(quote: Any, request: Request, options: Namespace, outputs: _Outputs) -> None:
     from bayesloss.analysis.quote_findings import QuoteFindings
     from bayesloss.boundary.settings import own_settings
     from bayesloss.report import quote_page, quote_sections as sections
@@ -165,7 +159,7 @@ def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
     quote.warnings[:] = dict.fromkeys(quote.warnings + options.cautions)
     outputs.write(options.save, quote.save)
     with own_settings():
-        findings = QuoteFindings.of(quote, options.level or ANNUAL_LEVELS)
+        findings = QuoteFindings.of(quote, request.levels or ANNUAL_LEVELS)
         outputs.present(findings.tables, lambda: quote_page.page(findings, quote.programme))
     if options.json:
         output.print_json(output.quote_as_json(findings))
@@ -181,9 +175,10 @@ def _present_quote(quote: Any, options: Namespace, outputs: _Outputs) -> None:
 def _reopen_quote(options: Namespace) -> None:
     sources.refuse_repricing(options)
     values.read_values(options)
-    annual_levels(options.level or ANNUAL_LEVELS, HIGHEST_SIMULATED_LEVEL)
     check_destinations(options, sheets.OF_A_QUOTE)
-    _present_quote(bayesloss.load(options.source), options, _Outputs(options))
+    quote = bayesloss.load(options.source)
+    request = values.request_of(options, has_book=True, programme=quote.programme)
+    _present_quote(quote, request, options, _Outputs(options))
 
 
 def _quote(options: Namespace, source: sources.Source) -> None:
@@ -208,7 +203,7 @@ def _quote(options: Namespace, source: sources.Source) -> None:
     if source.role:
         parts_of(quote)[0].inputs.insert(0, Given.of(source.role, options.source))
     options.cautions += said + later
-    _present_quote(quote, options, outputs)
+    _present_quote(quote, request, options, outputs)
 
 
 def analyse(options: Namespace) -> None:

@@ -35,7 +35,7 @@ def read_values(options: Namespace) -> None:
         "simulations": lambda name, t: checks.whole_number(name, _whole(t), 1, checks.MOST_YEARS),
         "year": lambda _, text: _whole(text),
         "reinstatements": lambda name, text: checks.whole_number(name, _whole(text), 0),
-        "layer": lambda _, texts: [_layer(text, options.decimal) for text in texts],
+        "layer": lambda _, texts: [Layer.of(text, options.decimal) for text in texts],
         "ilf": lambda name, texts: [an_amount(name, text) for text in texts],
     } | dict.fromkeys(("frequency", "aggregate_deductible", "aggregate_limit"), an_amount)
     for name, text in given(options, *readers).items():
@@ -97,10 +97,3 @@ def _year(text: str, day_first: bool | None) -> float:
 def _whole(text: str) -> int | str:
     """Any other text is left for the check of a whole number to refuse."""
     return int(text) if re.fullmatch(r"[-+]?\d{1,19}", text.strip()) else text
-
-
-def _layer(text: str, decimal: str | None) -> Layer:
-    try:
-        return Layer.of(text, decimal)
-    except InputError as error:
-        raise InputError(f"--layer: {error}") from None

@@ -118,6 +118,7 @@ def test_a_saved_quote_is_not_priced_again(refusal):
     bl.Book(1, bl.Lomax(1, 3)).price(bl.ExcessOfLoss(1, 1), years=100).save("q")
     assert "--treaty cannot change a saved quote" in refusal("price q --treaty t.toml")
     assert "saved quote" in refusal("describe q")
+    assert "--level must be at most 0.9999" in refusal("price q --level 0.99999")
 
 
 def test_the_example_overwrites_nothing(refusal):
