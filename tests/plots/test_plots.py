@@ -55,6 +55,12 @@ def test_truncated_and_capped_claims_follow_their_true_law(plot, tolerance):
     assert_allclose(y, np.interp(x, *series(ax, "truth")), atol=tolerance)
 
 
+def test_a_capped_mean_excess_keeps_its_digits_far_in_a_light_tail():
+    x, y = series(drawn(plots.mean_excess, {"light": bl.Weibull(100.0, 3.0)}, truncated()), "light")
+    # There the mean excess is one over the hazard rate.
+    assert_allclose(y[x > 2000], 100**3 / (3 * x[x > 2000] ** 2), 1e-3)
+
+
 def test_a_model_is_drawn_for_a_loss_above_the_smallest_deductible():
     ax = drawn(plots.survival, {"truth": TRUTH}, truncated())
     x, y = series(ax, "truth")
