@@ -5,7 +5,7 @@ claims, with their sampling error.
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,12 @@ def layer_columns(attachment: Any, limit: Any) -> dict[str, np.ndarray]:
 
 
 def _with_claims_body(
-    family: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray
-) -> tuple[Callable[[np.ndarray], np.ndarray], Any, np.ndarray]:
-    """Chosen layers' costs in each draw; each one's at any estimate, and whether it is open."""
+    family: Uncertainty, scope: Scope, attachment: np.ndarray, limit: np.ndarray, top: float
+) -> tuple[np.ndarray, Any, np.ndarray]:
+    """By layer: its cost in each draw, its cost at any estimate, and whether it is open.
+
+    Each layer starts below the threshold or is empty. `top` is the highest of all that were asked.
+    """
     fitted, floor, threshold = family.fitted, scope.floor, family.fitted.threshold or 0.0
     if fitted.design:
         raise InputError(
@@ -66,24 +69,12 @@ def _with_claims_body(
     error = np.sqrt(np.divide(variance, curve.share_above(threshold)[1]))
 
     model, estimate, thetas, _ = severity = family.severity(scope.at)
-    beyond = (attachment + below, limit - below, floor)
-    corrections = lru_cache(1)(lambda start: np.exp(severity.log_corrections(start, floor)))
-
-    @lru_cache(1)
-    def tails(*some: int) -> np.ndarray:
-        starts, limits = beyond[0].take(some), beyond[1].take(some)
-        found = batches.values(LAYER_COST, model, thetas[:, None], starts, limits, floor)[0].T
-        return found * np.array([corrections(start) for start in starts])
-
+    beyond, widths = (threshold, limit - below, floor), np.append(limit - below, top - threshold)
+    tails = batches.values(LAYER_COST, model, thetas[:, None], threshold, widths.clip(0), floor)[0]
+    tails = tails.T * np.exp(severity.log_corrections(threshold, floor))
     # Both parts rise with the share of large claims, so their errors are taken to move together.
-    parts = (tails(*some) for some in in_parts(len(body), len(thetas)))
-    dearest = max((part[part.mean(axis=1).argmax()].copy() for part in parts), key=np.mean)
     deviates = np.sort(np.random.default_rng(0).standard_normal(len(thetas))) * (len(thetas) > 1)
-    deviates = deviates[dearest.argsort().argsort()]
-
-    def draws(some: np.ndarray) -> np.ndarray:
-        return tails(*some) + body[some, None] + error[some, None] * deviates
-
+    draws = tails[:-1] + body[:, None] + np.outer(error, deviates[tails[-1].argsort().argsort()])
     if estimate is not None:
         estimate = body + batches.values(LAYER_COST, model, estimate, *beyond)[0]
     ends = family.open_ends(Question(LAYER_COST, beyond, scope))
@@ -95,31 +86,26 @@ def _across_threshold(
     uncertainty: Uncertainty, scope: Scope, attachment: Any, limit: np.ndarray, base: Any = None
 ) -> Intervals:
     """The layers' costs, or with `base` their ratios to the cost of that layer from 0."""
-    layers = np.broadcast_arrays(attachment, limit if base is None else np.append(limit, base))
-
     families = [family for _, family in uncertainty.members]
-    priced = [_with_claims_body(family, scope, *layers) for family in families]
+    top = np.max(attachment + limit, where=limit > 0, initial=base or 0)
 
-    def of_some(some: np.ndarray) -> Intervals:
-        asked, parts = some if base is None else np.append(some, len(limit)), []
-
+    def of_family(family: Uncertainty, some: np.ndarray) -> Intervals:
         def over_base(costs: Any) -> Any:
-            if costs is None:
-                return None
             with np.errstate(invalid="ignore"):  # an infinite mean is its own whole
                 return np.where(limit[some] == base, 1, (costs[:-1] / costs[-1]).T).T
 
-        for family, (draws_of, estimates, is_open) in zip(families, priced, strict=True):
-            draws, estimate = draws_of(asked), None if estimates is None else estimates[asked]
-            ends = OpenEnds(is_open[some], np.zeros(len(some)), limit[some])
-            if base is not None:
-                draws, estimate = over_base(draws), over_base(estimate)
-                most = over_base(layers[1][asked])  # if every loss is larger than both limits
-                ends = OpenEnds(
-                    is_open[some] | is_open[-1], np.minimum(most, 1), np.maximum(most, 1)
-                )
-            parts.append(opened(family.summarised(draws, scope.outside, estimate), ends))
-        return uncertainty.averaged(parts, scope.outside)
+        limits = limit[some] if base is None else np.append(limit[some], base)
+        starts = attachment[some] if base is None else np.zeros(len(limits))
+        draws, estimate, is_open = _with_claims_body(family, scope, starts, limits, top)
+        ends = OpenEnds(is_open, np.zeros(len(limits)), limits)
+        if base is not None:
+            draws, estimate = over_base(draws), None if estimate is None else over_base(estimate)
+            most = over_base(limits)  # if every loss is larger than both limits
+            ends = OpenEnds(is_open[:-1] | is_open[-1], np.minimum(most, 1), np.maximum(most, 1))
+        return opened(family.summarised(draws, scope.outside, estimate), ends)
+
+    def of_some(some: np.ndarray) -> Intervals:
+        return uncertainty.averaged([of_family(each, some) for each in families], scope.outside)
 
     count = sum(family.count for family in families if isinstance(family, Draws)) or DRAWS
     found = joined(map(of_some, in_parts(len(limit), count)), np.concatenate, -1)
@@ -129,15 +115,13 @@ def _across_threshold(
 def _as_drawn(
     uncertainty: Uncertainty, scope: Scope, measure: Measure, *arguments: Any
 ) -> Intervals:
-    attachment, limit, *_ = arguments
-    if measure is not LAYER_COST:
-        uncertainty.fitted.require_body("the layer", max(attachment.min(), scope.floor))
-        return output(uncertainty.intervals(Question(measure, arguments, scope)), 0)
+    attachment, limit, *rest = arguments
     is_high = np.maximum(attachment, scope.floor) >= (uncertainty.fitted.threshold or 0)
-    found = {} if is_high.all() else _across_threshold(uncertainty, scope, attachment, limit)
+    low = attachment, np.where(is_high, 0.0, limit)
+    found = {} if is_high.all() else _across_threshold(uncertainty, scope, *low)
     if is_high.any():  # as they would be if asked alone
-        layers = (attachment[is_high], limit[is_high], scope.floor)
-        alone = output(uncertainty.intervals(Question(LAYER_COST, layers, scope)), 0)
+        layers = (attachment[is_high], limit[is_high], *rest)
+        alone = output(uncertainty.intervals(Question(measure, layers, scope)), 0)
         for name in found.keys() & alone.keys():
             found[name][:, is_high] = alone[name]
     return found or alone
@@ -215,10 +199,11 @@ def layer_table(
         rule = f"finite, and {least:g} or more"
         loading = numbers("loading", loading, lambda r: (r >= least) & (r < np.inf), rule)
         rest.append(single("loading", loading))
+    if entry.measure is not LAYER_COST:  # the claims give no other figure below a threshold
+        fitted.require_body("the layer", max(attachment.min(), scope.floor))
     if entry.is_price:
         found = layer_costs(uncertainty, scope, attachment, limit, entry.measure, *rest[1:])
     else:
-        fitted.require_body("the layer", max(attachment.min(), scope.floor))
         question = Question(entry.measure, (attachment, limit, *rest), scope)
         found = output(uncertainty.intervals(question), entry.output)
 

@@ -106,6 +106,13 @@ def test_a_tail_fit_takes_from_the_claims_what_lies_below_its_threshold():
         fit.layer(400, 100, measure="variance")
 
 
+def test_a_layer_across_the_threshold_has_the_same_interval_beside_a_higher_one():
+    fit, figures = bl.fit(CLAIMS, "burr12", tail=0.3), ["estimate", "lower", "upper"]
+    attachments, limits = [fit.threshold / 2, 2 * fit.threshold], [fit.threshold, 1e6]
+    alone = [fit.layer(*layer).loc[0, figures] for layer in zip(attachments, limits, strict=True)]
+    assert_allclose(fit.layer(attachments, limits)[figures], np.array(alone, float), rtol=1e-9)
+
+
 def test_the_predictive_law_is_the_mixture_over_draws():
     draws = {name: values.ravel() for name, values in sampled().draws.items()}
     peers = stats.burr12(draws["shape"], draws["power"], scale=draws["scale"])
