@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from bayesloss.book.policies import Policies
@@ -53,12 +52,7 @@ class ClaimProcess(NamedTuple):
     @property
     def paying_count(self) -> np.ndarray:
         """By draw, the mean number of losses that pass their deductibles."""
-        classes, deductibles, _, shares = self.policies
-        lowest, paying = np.maximum(deductibles, self.floor), 0.0
-        for each in np.unique(classes):
-            own = classes == each
-            paying += np.exp(-self.hazard(lowest[own], risk_class=each)) @ shares[own]
-        return self.mean_count * paying
+        return self.mean_count * self.payments.survival(np.zeros(1), slice(None))[:, 0]
 
     @property
     def as_drawn(self) -> "ClaimProcess":
@@ -84,20 +78,22 @@ class ClaimProcess(NamedTuple):
             # A draw without claims need not have a law for them.
             return np.where(counts.rate[draws] == 0, 0.0, own.costs(0, deductible + starts, widths))
 
-        counts = self.counts if np.any(self.counts.excess) else self.counts._replace(contagion=None)
-        counts = jax.tree.map(lambda part: np.full(self.draws, part, float), counts)
+        counts = self.counts_of(slice(None))
+        counts = counts if counts.contagion.any() else counts._replace(contagion=None)
         return Totals(costs, counts, deductible, limit, large)
 
     def thinned(self, share: Any) -> "ClaimProcess":
         return self._replace(counts=self.counts._replace(rate=self.counts.rate * share))
 
-    def _counts_of(self, draws: np.ndarray | slice) -> Counts:
-        return jax.tree.map(lambda part: np.broadcast_to(part, self.draws)[draws], self.counts)
+    def counts_of(self, draws: np.ndarray | slice) -> Counts:
+        """Each part is an array, with an entry for each of these draws."""
+        parts = self.counts._replace(contagion=self.counts.excess)
+        return Counts(*(np.full(self.draws, part, float)[draws] for part in parts))
 
     def with_draws(self, most: int) -> "ClaimProcess":
         """No more than so many of them, evenly spaced."""
         rows = slice(None, None, -(-self.draws // most))
-        return self._replace(thetas=self.thetas[:, rows], counts=self._counts_of(rows))
+        return self._replace(thetas=self.thetas[:, rows], counts=self.counts_of(rows))
 
     def _scale(self, risk_class: int) -> float:
         return 1.0 if self.sums_insured is None else self.sums_insured[risk_class]
@@ -165,7 +161,7 @@ class ClaimProcess(NamedTuple):
         """Under one policy, for years with these draws: each paying claim's year, and payment."""
         (deductible, limit, floor), (far, index) = self.layer, self.far_tail
         lowest = max(deductible, floor)
-        counts = self.thinned(np.exp(-self.hazard(np.array([lowest]))[:, 0]))._counts_of(draw)
+        counts = self.thinned(np.exp(-self.hazard(np.array([lowest]))[:, 0])).counts_of(draw)
         if (expected := np.sum(counts.rate * counts.active)) > _MOST_ROWS:
             raise InputError(
                 f"{len(draw):,} years would have about {expected:,.0f} claims, and the limit is "
@@ -191,7 +187,7 @@ class ClaimProcess(NamedTuple):
 
 
 def _drawn_counts(counts: Counts, generator: np.random.Generator) -> np.ndarray:
-    rate, contagion = counts.rate, counts.excess + 0 * counts.rate
+    rate, contagion = counts.rate, counts.contagion
     if (contagion < 0).any():
         found = generator.binomial(np.rint(-1 / contagion).astype(int), -contagion * rate)
     else:

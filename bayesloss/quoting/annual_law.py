@@ -81,15 +81,17 @@ class Histogram:
         self._counts, self._sums = np.zeros(BINS, int), np.zeros(BINS)
 
     def _place_bins(self, losses: np.ndarray) -> None:
-        """They start well below the first losses, so that a narrow law has many of them.
+        """Set `axis`, which has the origin and the scale of the bins.
 
+        They start well below the first losses, so that a narrow law has many of them.
         One starts at the largest loss, so that the years that reach it stay apart.
         """
         least, middle = losses.min(), np.median(losses[:: len(losses) // _TRIAL_YEARS + 1])
-        self._origin = float(np.clip(0.999 * least - 4 * (middle - least), 0, self._largest / 2))
-        self._scale, reach = self._typical, REACHED * self._largest - self._origin
+        origin = float(np.clip(0.999 * least - 4 * (middle - least), 0, self._largest / 2))
+        scale, reach = self._typical, REACHED * self._largest - origin
         if reach < np.inf:
-            self._scale = reach / 2 ** max(np.ceil(np.log2(reach / self._typical)), 0)
+            scale = reach / 2 ** max(np.ceil(np.log2(reach / self._typical)), 0)
+        self.axis = origin, scale
 
     def add(self, losses: np.ndarray) -> None:
         if not self._counts.any():
@@ -101,14 +103,9 @@ class Histogram:
         self._counts += counts
         self._sums += sums
 
-    @property
-    def axis(self) -> tuple[float, float]:
-        """The origin and the scale of the bins, once some losses have placed them."""
-        return self._origin, self._scale
-
     def law(self) -> AnnualLaw:
         bins, years = np.flatnonzero(self._counts), int(self._counts.sum())
         counts = self._counts[bins]
         values = self._sums[bins] / counts
-        values[values < self._scale * 2.0**_LOWEST] = 0.0  # these are errors of rounding
+        values[values < self.axis[1] * 2.0**_LOWEST] = 0.0  # these are errors of rounding
         return AnnualLaw(values, counts / years, years=years)

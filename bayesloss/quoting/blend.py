@@ -1,5 +1,6 @@
 """Experience and exposure as one book, whose rate of claims above each amount lies between."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayesloss.book.members import Member
 from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.inference.evaluate.normal_draws import even_shares
 from bayesloss.quoting.losses import Losses
-from bayesloss.quoting.rate_curves import Curves, RateCurve
+from bayesloss.quoting.rate_curves import Curves
 from bayesloss.treaty.programme import Programme
 
 
@@ -45,39 +46,37 @@ class Blend:
         return np.interp(amounts, *self._points)
 
     def _rates(
-        self, curve: RateCurve, least: float, normal: np.ndarray, paid: np.ndarray, draws: slice
+        self, curves: Curves, rows: np.ndarray, least: float, paid: np.ndarray, draws: slice
     ) -> np.ndarray:
-        """The blend has no claims that are smaller than the least of experience."""
+        """For these rows of the curves. No claim is smaller than the least of experience."""
         paid, exposure = np.maximum(paid, least), self._exposure.curves
         spread = np.sqrt(np.log1p(np.interp(paid, self._amounts, self._variance)))
-        factors = np.exp(np.outer(normal, spread))
-        factors /= factors.mean(axis=0) * curve.counts.active[:, None]
+        factors = np.exp(np.outer(ndtri(even_shares(1, len(rows), 7)[0]), spread))
+        factors /= factors.mean(axis=0) * curves.counts.active[rows, None]
         weight = self.weight(paid)
         others = factors[draws] * exposure.mean(exposure.at(paid))
-        return weight * curve.at(paid, draws) + (1 - weight) * others
+        return weight * curves.at(paid, rows[draws]) + (1 - weight) * others
 
-    def _process(self, process: ClaimProcess, curve: RateCurve) -> ClaimProcess:
-        own, other = process.payments, self._exposure.book.members[0].estimated.payments
-        normal = ndtri(even_shares(1, process.draws, 7)[0])
-        rates = partial(self._rates, curve, own.least, normal)
-        if self.weight(np.array(np.inf)) < 1:
-            own = own._replace(indices=np.minimum(own.indices, np.median(other.indices)))
-        limits, atoms = np.r_[own.limits, other.limits], np.r_[own.atoms, other.atoms]
-        payments = Payments(rates, own.indices, own.least, limits, atoms)
-        thetas, rate = tabulated(payments, self._experience.unit)
-        return ClaimProcess.of_payments(thetas, process.counts._replace(rate=rate), limits.max())
+    def _processes(self, curves: Curves) -> Iterator[ClaimProcess]:
+        """The blend of each member's claims."""
+        other, first = self._exposure.book.members[0].estimated.payments, 0
+        for process in curves.processes:
+            own, rows = process.payments, first + np.arange(process.draws)
+            rates, first = partial(self._rates, curves, rows, own.least), first + process.draws
+            if self.weight(np.array(np.inf)) < 1:
+                own = own._replace(indices=np.minimum(own.indices, np.median(other.indices)))
+            limits, atoms = np.r_[own.limits, other.limits], np.r_[own.atoms, other.atoms]
+            payments = Payments(rates, own.indices, own.least, limits, atoms)
+            thetas, rate = tabulated(payments, self._experience.unit)
+            yield ClaimProcess.of_payments(thetas, process.counts._replace(rate=rate), limits.max())
 
     def book(self) -> Contents:
-        experience, members = self._experience, []
-        parts = zip(
-            experience.book.members, experience.curves.each, experience.drawn.each, strict=True
-        )
-        for member, of_estimates, of_draws in parts:
-            estimated = drawn = self._process(member.estimated, of_estimates)
-            if of_draws is not of_estimates:
-                drawn = self._process(member.drawn, of_draws)
-            members.append(Member(member.weight, estimated, drawn))
-        return experience.book._replace(members=members)
+        experience = self._experience
+        estimated = drawn = list(self._processes(experience.curves))
+        if experience.drawn is not experience.curves:
+            drawn = list(self._processes(experience.drawn))
+        weights = [member.weight for member in experience.book.members]
+        return experience.book._replace(members=list(map(Member, weights, estimated, drawn)))
 
     def mean_weight(self, blended: Curves, attachment: float, limit: float) -> float:
         """Over a layer, where each amount counts by the expected loss there."""

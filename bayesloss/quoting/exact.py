@@ -1,13 +1,13 @@
 """The annual loss of a cover that sees a fixed share of the gross claims, by a transform."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesloss.book.book import Contents
 from bayesloss.inference.evaluate import annual_figures
 from bayesloss.inference.evaluate.annual_grids import Predictive
-from bayesloss.inference.uncertainty.intervals import Intervals
 from bayesloss.quoting.annual_law import AnnualLaw
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.treaty.recoveries import Payout
@@ -19,6 +19,14 @@ _REACH, _LEFT_OUT, _ROUNDING = 8, 1e-5, 1e-10
 _ASIDE = 1e-9
 # How many totals are read from each grid.
 _TOTALS = 1088
+
+
+class Solution(NamedTuple):
+    law: AnnualLaw
+    # Of attaching, and of exhausting.
+    chances: tuple[float, float] = (0.0, 0.0)
+    # The relative error of the law.
+    error: float = 0.0
 
 
 class ExactLoss:
@@ -79,10 +87,9 @@ class ExactLoss:
         return AnnualLaw(values, np.maximum(-np.diff(survival), 0), beyond)
 
     @cached_property
-    def _solved(self) -> tuple[AnnualLaw, float, float, float]:
-        """The law, the chances of attaching and of exhausting, and the law's relative error."""
+    def solved(self) -> Solution:
         if not self._curves.mean(self._curves.at(self._layer[0]))[0]:
-            return AnnualLaw(np.zeros(1), np.ones(1)), 0.0, 0.0, 0.0
+            return Solution(AnnualLaw(np.zeros(1), np.ones(1)))
         for size in annual_figures.SIZES[1:]:
             totals, figures = self._on_grids(size)
             fine, coarse = (self._law_on(totals, grid[1]) for grid in figures)
@@ -93,39 +100,23 @@ class ExactLoss:
         aside = self._ramps[0, 0] * (1 + _ASIDE), self._ramps[-1, :2].sum() * (1 - _ASIDE)
         attaches, exhausts = np.interp(aside, totals, figures[0, 0], right=0).clip(0, 1)
         # The error falls with the square of the step, so it is a third of the change.
-        return fine, float(attaches), float(exhausts), change / 3
-
-    @property
-    def error(self) -> float:
-        return self._solved[3]
-
-    @property
-    def law(self) -> AnnualLaw:
-        return self._solved[0]
-
-    def _before_terms(self, outside: float) -> Intervals:
-        return self._book.expected(*self._layer, outside)[0]
+        return Solution(fine, (float(attaches), float(exhausts)), change / 3)
 
     @cached_property
     def mean(self) -> float:
         if self._annual.is_identity:  # to the last digit as `Book.layer` has it
-            return self._retained * self._before_terms(0.025)["estimate"].item()
-        return self.law.mean
+            return self._retained * self._book.expected(*self._layer, 0.025)[0]["estimate"].item()
+        return self.solved.law.mean
 
     @cached_property
     def sd(self) -> float:
         if self._annual.is_identity:
             return self._retained * self._curves.mean_and_sd(*self._layer)[1]
-        return self.law.sd
-
-    @property
-    def chances(self) -> tuple[float, float]:
-        """Of attaching, and of exhausting."""
-        return self._solved[1:3]
+        return self.solved.law.sd
 
     def interval(self, outside: float) -> np.ndarray:
         if self._annual.is_identity:
-            found = self._before_terms(outside)
+            found = self._book.expected(*self._layer, outside)[0]
         else:
             parts, most = [], self._annual.largest / self._retained
             for member in self._book.members:

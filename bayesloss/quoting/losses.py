@@ -33,52 +33,47 @@ class Losses:
         }
 
     @cached_property
-    def _off_the_grid(self) -> list[int]:
-        """Covers of the year's total whose law is better simulated, though they see the gross.
-
-        A plain quota share would need many grids, and a very large book too fine a one.
-        """
-        layers, found = layers_in(self.layout), []
-        for place, exact in self._exact.items():
-            if place not in layers:
-                is_plain = self.payouts[place].annual.is_identity
-                found += [place] * bool(is_plain or exact.error > TOLERANCE)
-            elif exact.error > TOLERANCE:  # nor can so many claims be simulated one by one
-                warn(f"cover {place + 1} has a relative error of {exact.error:.1g} on the grid.")
-        return found
-
-    @cached_property
-    def simulated(self) -> list[int]:
-        """The covers whose law is that of the simulated years."""
-        places = range(len(self.payouts))
-        return [n for n in places if self.years or n not in self._exact or n in self._off_the_grid]
-
-    @cached_property
     def _inexact(self) -> list[int]:
-        """The covers whose mean only simulated years can give."""
-        off = [n for n in self._off_the_grid if not self.payouts[n].annual.is_identity]
-        return [n for n in range(len(self.payouts)) if n not in self._exact or n in off]
+        """The covers whose mean only simulated years can give.
+
+        They include a cover of the year's total whose book is so large that no grid is fine enough.
+        """
+        found = [place for place in range(len(self.payouts)) if place not in self._exact]
+        for place, exact in self._exact.items():
+            if self._is_plain_share(place) or not exact.solved.error > TOLERANCE:
+                continue
+            if place in layers_in(self.layout):  # so many claims cannot be simulated one by one
+                error = exact.solved.error
+                warn(f"cover {place + 1} has a relative error of {error:.1g} on the grid.")
+            else:
+                found.append(place)
+        return sorted(found)
+
+    def _is_plain_share(self, place: int) -> bool:
+        """Whether it takes a share of the year's total. Its law would need many grids."""
+        return self.payouts[place].annual.is_identity and place not in layers_in(self.layout)
+
+    def _is_simulated(self, place: int) -> bool:
+        """Whether the cover's law is that of the simulated years."""
+        return bool(self.years) or place in self._inexact or self._is_plain_share(place)
 
     def _has_exact_moments(self, place: int) -> bool:
         """Without annual terms, those of a cover on the gross claims need no grid."""
         is_plain = place in self._exact and self.payouts[place].annual.is_identity
-        return (is_plain and not self.years) or place not in self.simulated
+        return not self.years and (is_plain or place not in self._inexact)
 
     @cached_property
     def gross_mean(self) -> float:
-        whole = np.zeros(1), np.full(1, np.inf)
-        return sum(
-            each.weight * each.estimated.expected(*whole).mean() for each in self.book.members
-        )
+        whole, members = (np.zeros(1), np.full(1, np.inf)), self.book.members
+        return sum(each.weight * each.estimated.expected(*whole).mean() for each in members)
 
     @cached_property
     def unit(self) -> float:
         """An amount that is in proportion to the currency's unit."""
         terms = np.hstack([(*each[:2], *each.annual.starts) for each in self.payouts])
-        amounts = terms[(terms > 0) & (terms < np.inf)]
-        return (
-            amounts[0] if len(amounts) else self.gross_mean if 0 < self.gross_mean < np.inf else 1
-        )
+        if len(amounts := terms[(terms > 0) & (terms < np.inf)]):
+            return amounts[0]
+        return self.gross_mean if 0 < self.gross_mean < np.inf else 1
 
     @cached_property
     def curves(self) -> Curves:
@@ -108,11 +103,10 @@ class Losses:
         if self.years:
             simulation.run_to(self.years)
         else:
-            simulation.run_until_accurate([n for n in self.simulated if self._is_limited(n)])
+            most = [min(each.limit, each.annual.largest) for each in self.payouts]
+            limited = [place for place, amount in enumerate(most) if amount < np.inf]
+            simulation.run_until_accurate([n for n in limited if self._is_simulated(n)])
         return simulation
-
-    def _is_limited(self, place: int) -> bool:
-        return min(self.payouts[place].limit, self.payouts[place].annual.largest) < np.inf
 
     def gross_layer(self, place: int) -> tuple[float, float]:
         """The cover's layer in amounts of the gross claims, as if no other layer inured to it."""
@@ -120,7 +114,9 @@ class Losses:
         return payout.attachment / retained, payout.limit / retained
 
     def law(self, place: int) -> AnnualLaw:
-        return self.simulation.laws[place] if place in self.simulated else self._exact[place].law
+        if self._is_simulated(place):
+            return self.simulation.laws[place]
+        return self._exact[place].solved.law
 
     def mean(self, place: int) -> float:
         return self._exact[place].mean if self._has_exact_moments(place) else self.law(place).mean
@@ -154,7 +150,7 @@ class Losses:
         exact = self._exact[place] if self._has_exact_moments(place) else None
         moments = (exact.mean, exact.sd) if exact else (law.mean, law.sd)
         if exact and not law.years:
-            return *moments, *exact.chances
+            return *moments, *exact.solved.chances
         is_exhausted = law.values >= REACHED * self.payouts[place].annual.largest
         return *moments, law.chance(law.values > 0), law.chance(is_exhausted)
 

@@ -77,8 +77,6 @@ class NetResults(NamedTuple):
             saved = np.where(np.isinf(after[1:]), -np.diff(finite), -np.diff(after))
         saved[np.isinf(table["expected_loss"].to_numpy())] = np.inf
         columns = {"cover": ["gross", *table["cover"]], "capital": after, "capital_error": errors}
-        columns |= {
-            "capital_saved": np.r_[0, saved],
-            "capital_saved_error": np.r_[0, self.saving_errors],
-        }
+        columns["capital_saved"] = np.r_[0, saved]
+        columns["capital_saved_error"] = np.r_[0, self.saving_errors]
         return pd.DataFrame(columns)

@@ -1,13 +1,13 @@
 """How many claims a year pay more than each amount, in each draw of a book."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import exprel
 
 from bayesloss.book.claim_process import ClaimProcess
-from bayesloss.book.tabulation import hazards_between, survival_at_knots
+from bayesloss.book.tabulation import Payments, hazards_between, survival_at_knots
 from bayesloss.distributions.payouts.counts import Counts
 
 # With so many, a layer's moments have a relative error of about 1e-4.
@@ -16,29 +16,36 @@ _KNOTS = 640
 _CERTAIN = 700.0
 
 
-class RateCurve(NamedTuple):
-    """The rate is level up to the first knot, and falls as a power of the amount from each one."""
+def _stacked(parts: list[Payments]) -> Payments:
+    """The draws of each part in turn. A slice of the draws is taken from each part."""
 
-    knots: np.ndarray
-    # By draw and knot, in a year that is active, as `Counts` has it.
-    rates: np.ndarray
-    powers: np.ndarray
-    # Each part is by draw.
-    counts: Counts
+    def survival(paid: np.ndarray, draws: slice) -> np.ndarray:
+        return np.vstack([part.survival(paid, draws) for part in parts])
 
-    @staticmethod
-    def of(process: ClaimProcess, unit: float) -> "RateCurve":
+    _, indices, least, limits, atoms = zip(*parts, strict=True)
+    return Payments(survival, np.hstack(indices), min(least), np.hstack(limits), np.hstack(atoms))
+
+
+class Curves:
+    """The draws of a book's members, as one weighted set.
+
+    Each rate is level up to the first knot, and falls as a power of the amount from each one.
+    """
+
+    def __init__(self, members: Sequence[tuple[float, ClaimProcess]], unit: float) -> None:
         """`unit` is any amount in the book's currency, so that no figure depends on that."""
-        knots, heights = survival_at_knots(payments := process.payments, _KNOTS, unit)
-        widths = np.maximum(np.diff(np.log(knots)), 1e-300)
+        self.processes = processes = [process for _, process in members]
+        self.weights = np.concatenate([np.full(own.draws, w / own.draws) for w, own in members])
+        payments = _stacked([own.payments for own in processes])
+        self.knots, heights = survival_at_knots(payments, _KNOTS, unit)
+        widths = np.maximum(np.diff(np.log(self.knots)), 1e-300)
         powers = np.minimum(hazards_between(heights), _CERTAIN) / widths
-        parts = process.counts.rate, process.counts.excess, process.counts.active
-        rate, contagion, active = (np.broadcast_to(part, process.draws) * 1.0 for part in parts)
-        rates = rate[:, None] * heights
-        counts = Counts(rates[:, 0], contagion, active)
-        return RateCurve(knots, rates, np.c_[powers, payments.indices], counts)
+        rate, contagion, active = np.hstack([own.counts_of(slice(None)) for own in processes])
+        # By draw and knot, in a year that is active, as `Counts` has it.
+        self.rates, self.powers = rate[:, None] * heights, np.c_[powers, payments.indices]
+        self.counts = Counts(self.rates[:, 0], contagion, active)
 
-    def at(self, amounts: Any, draws: slice = slice(None)) -> np.ndarray:
+    def at(self, amounts: Any, draws: Any = slice(None)) -> np.ndarray:
         """By draw and amount."""
         amounts = np.maximum(np.atleast_1d(amounts), self.knots[0])
         cell = self.knots.searchsorted(amounts, "right") - 1
@@ -58,10 +65,11 @@ class RateCurve(NamedTuple):
             lengths = np.where(is_open, to_infinity, spans * exprel(growth * spans))
             return total + np.where(heights > 0, heights * lengths, 0.0).sum(axis=1)
 
-    def moments(self, attachment: float, limit: float) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, attachment: float, limit: float) -> np.ndarray:
         """By draw, the year's sums of what claims pay in the layer, and of the squares of that."""
         first, second = (self.integral(order, attachment, attachment + limit) for order in (1, 2))
-        return first, np.maximum(second - 2 * attachment * np.where(first < np.inf, first, 0), 0)
+        squares = second - 2 * attachment * np.where(first < np.inf, first, 0)
+        return np.array([first, np.maximum(squares, 0)])
 
     def amounts_exceeded(self, shares: np.ndarray, above: float) -> np.ndarray:
         """By draw and share, the amount that such a share of the claims over `above` exceed."""
@@ -76,30 +84,10 @@ class RateCurve(NamedTuple):
         ]
         return np.exp(np.minimum(found, _CERTAIN))
 
-
-class Curves:
-    """The rate curves of a book's members, as one set of weighted draws."""
-
-    def __init__(self, members: Sequence[tuple[float, ClaimProcess]], unit: float) -> None:
-        self._processes = [process for _, process in members]
-        self.each = [RateCurve.of(process, unit) for _, process in members]
-        self.weights = np.concatenate([np.full(own.draws, w / own.draws) for w, own in members])
-        self.counts = Counts(*np.hstack([curve.counts for curve in self.each]))
-        self.knots = np.unique([curve.knots for curve in self.each])
-
-    def at(self, amounts: Any) -> np.ndarray:
-        return np.vstack([curve.at(amounts) for curve in self.each])
-
-    def integral(self, order: int, low: float, high: float) -> np.ndarray:
-        return np.hstack([curve.integral(order, low, high) for curve in self.each])
-
     def exact_sums(self, cap: float) -> np.ndarray:
         """As ``integral(1, 0, cap)``, but from the laws themselves."""
-        active = (own._replace(counts=own.counts._replace(active=1.0)) for own in self._processes)
+        active = (own._replace(counts=own.counts._replace(active=1.0)) for own in self.processes)
         return np.hstack([own.expected(np.zeros(1), np.array([cap]))[0] for own in active])
-
-    def moments(self, attachment: float, limit: float) -> np.ndarray:
-        return np.hstack([curve.moments(attachment, limit) for curve in self.each])
 
     def mean(self, by_draw: np.ndarray) -> Any:
         """Over all years, of a figure of the active years that has the draws on its first axis."""

@@ -9,6 +9,7 @@ from bayesloss.boundary.caller import warn
 from bayesloss.compute.buffers import in_batches
 from bayesloss.compute.devices import in_parallel, is_wide, where_quicker
 from bayesloss.errors import InputError
+from bayesloss.inference.uncertainty.windows import representatives
 from bayesloss.quoting.annual_law import AnnualLaw, Histogram
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.years import CHUNK, Draws, Simulator, series_of
@@ -37,11 +38,6 @@ _FEW_CLAIMS, _LARGEST_CLAIMS = 48, 16
 _CAPPED_A_YEAR = 1e-5
 # So many draws are simulated on common years for the intervals, until each cover has so many hits.
 _COMPARED_DRAWS, _COMMON_HITS, _MOST_COMMON_CHUNKS = 128, 300, 2
-
-
-def _systematic(weights: np.ndarray, count: int) -> np.ndarray:
-    """So many places, each as often as its weight asks."""
-    return np.cumsum(weights)[:-1].searchsorted((np.arange(count) + 0.5) / count)
 
 
 class Simulation:
@@ -88,7 +84,7 @@ class Simulation:
     def _rows(self, years: int) -> np.ndarray:
         """By chunk and year, the draw. Like rates go together, as the busiest year ends a chunk."""
         order = np.argsort(self._draws.rate, kind="stable")
-        return in_batches(order[_systematic(self._curves.weights[order], years)], CHUNK)
+        return in_batches(order[representatives(self._curves.weights[order], years)], CHUNK)
 
     def next_years(self, years: int) -> np.ndarray:
         """Each series, in so many years that have not been simulated before."""
@@ -159,9 +155,8 @@ class Simulation:
     def _without_terms(self, curves: Curves) -> np.ndarray:
         """By draw and cover, the exact mean of the capped claims if there were no annual terms."""
         knots = curves.knots
-        claims = np.unique(
-            np.r_[0, knots, np.geomspace(knots[0], self._cap, 512)].clip(0, self._cap)
-        )
+        claims = np.r_[0, knots, np.geomspace(knots[0], self._cap, 512)]
+        claims = np.unique(claims.clip(0, self._cap))
         losses = self._of_one_claim(claims, self._plain)[: self._count]
         rates = curves.counts.active[:, None] * curves.at((claims[1:] + claims[:-1]) / 2)
         return np.maximum(rates @ np.diff(losses).T, 0)
@@ -205,7 +200,7 @@ class Simulation:
         plain = self._without_terms(drawn)
         features = np.c_[drawn.at(amounts), draws.cumulants[:, 0] / self._typical, draws.contagion]
         order = np.argsort(drawn.integral(1, 0.0, amounts[-1]), kind="stable")
-        rows = order[_systematic(drawn.weights[order], _COMPARED_DRAWS)]
+        rows = order[representatives(drawn.weights[order], _COMPARED_DRAWS)]
 
         compared = self._means_by_draw(simulator, rows, 0 * rows, chunks, plain)
         found = np.zeros((len(places), len(plain)))

@@ -60,8 +60,8 @@ class Draws(NamedTuple):
         third = cube + 3 * contagion * mean * square + 2 * contagion**2 * mean**3
         cumulants = np.c_[mean, np.maximum(square + contagion * mean**2, 0), third]
         shares = np.linspace(0, 1, _STEPS * (16 if len(rate) <= _FEW_DRAWS else 1) + 1) ** 8
-        quantiles = np.vstack([each.amounts_exceeded(shares, threshold) for each in curves.each])
-        return Draws(np.minimum(quantiles, cap), rate, contagion, active, cumulants)
+        quantiles = np.minimum(curves.amounts_exceeded(shares, threshold), cap)
+        return Draws(quantiles, rate, contagion, active, cumulants)
 
     @property
     def most_claims(self) -> int:

@@ -23,7 +23,7 @@ _VALUES, _DRAWS = 1_000_000, (25, 1000)
 _WIDE_VALUES = MEMORY_BUDGET // 192
 # A loss at the very top of its window has this share above it, so that its residual is finite.
 _LEAST_SHARE = 1e-12
-_REPRESENTATIVES, _BIAS_SAMPLE, _LARGEST_WEIGHT = 512, 2048, 1e12
+_SAMPLE, _BIAS_SAMPLE, _LARGEST_WEIGHT = 512, 2048, 1e12
 
 
 def hazard_within(
@@ -98,10 +98,10 @@ def weights_by_draw(fitted: Fitted, laws: Laws, chosen: np.ndarray, floor: float
     return np.fmin(count * np.ones((draws, len(chosen))), _LARGEST_WEIGHT)
 
 
-def representatives(weight: np.ndarray, count: int = _REPRESENTATIVES) -> np.ndarray:
-    """The indices of a systematic sample by weight, enough to track a weighted mean."""
-    shares = (np.arange(count) + 0.5) / count
-    return np.cumsum(weight).searchsorted(shares * weight.sum())
+def representatives(weight: np.ndarray, count: int = _SAMPLE, start: float = 0.5) -> np.ndarray:
+    """The indices of a systematic sample by weight, which begins at this share of a step."""
+    reached = np.cumsum(weight)
+    return reached.searchsorted((np.arange(count) + start) / count * reached[-1])
 
 
 def pooling_bias(uncertainty: Uncertainty) -> PoolingBias | None:
@@ -127,6 +127,5 @@ def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
         return np.log(weights_by_draw(fitted, thetas[:, None], chosen, fitted.floor()).mean(axis=1))
 
     drawn = log_count(severity.thetas)
-    return drawn - np.median(
-        drawn if severity.estimate is None else log_count(severity.estimate[None])
-    )
+    central = drawn if severity.estimate is None else log_count(severity.estimate[None])
+    return drawn - np.median(central)
