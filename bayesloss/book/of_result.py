@@ -22,10 +22,8 @@ from bayesloss.errors import InputError, Remedy
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.far_tail import FarTail
-from bayesloss.inference.evaluate.normal_draws import DRAWS, normal_steps
+from bayesloss.inference.evaluate.normal_draws import DRAWS
 from bayesloss.inference.evaluate.row_mixture import RowMixture, close_rows
-from bayesloss.inference.uncertainty.delta_method import DeltaMethod
-from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.portfolio import has_formula, of_any_claim
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.inference.uncertainty.windows import log_unseen_ratios, truncation_weights
@@ -109,15 +107,9 @@ def _by_class(family: Uncertainty, profile: Profile, typical_loss: float) -> tup
         return policies, fitted.model, thetas, None
     central = fitted.risk_classes(profile.covariates).rows.places(phis.mean(axis=0))
     policies, rows = Policies.of(profile, typical_loss, central)
-    classes = fitted.risk_classes(profile.covariates.iloc[rows])
-    if isinstance(family, DeltaMethod):
-        drawn = classes.rows.theta(family.centre + normal_steps(family.verdict.covariance))
-    else:
-        assert isinstance(family, Draws)
-        own, phis = family.rows_and_points(classes, DRAWS)
-        drawn = own.theta(phis)
-    estimate = None if family.centre is None else classes.rows.theta(family.centre)[:, None]
-    return policies, fitted.model, drawn.swapaxes(0, 1), estimate
+    own, phis = family.rows_and_points(fitted.risk_classes(profile.covariates.iloc[rows]), DRAWS)
+    estimate = None if family.centre is None else own.theta(family.centre)[:, None]
+    return policies, fitted.model, own.theta(phis).swapaxes(0, 1), estimate
 
 
 def book_of(

@@ -52,9 +52,8 @@ class Request:
 
     def __post_init__(self) -> None:
         self.layers = list(dict.fromkeys(Layer.each(self.layers)))
-        for name in self.given(*_TERMS, "frequency", "exposure") * (
-            not (self.layers or self.programme)
-        ):
+        has_covers = bool(self.layers or self.programme)
+        for name in self.given(*_TERMS, "frequency", "exposure") * (not has_covers):
             raise InputError(
                 f"{name_of_option(name)} is for annual figures, and annual figures need a "
                 f"{Option('layers')}. For whole losses, use 'unlimited xs 0'."

@@ -15,7 +15,6 @@ from bayesloss.inference.evaluate.row_mixture import representatives
 from bayesloss.inference.model.design import Design, Rows
 from bayesloss.inference.model.hazard_design import HazardDesign, HazardRows
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.bootstrap import fit_behind
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.draws import Draws
@@ -196,14 +195,13 @@ def effects_table(uncertainty: Uncertainty, scope: Scope, on: Any) -> pd.DataFra
     if any(own != names[0] for own in names):
         raise InputError("these results have different covariates. Ask each for its effects.")
     found = uncertainty.averaged(list(parts), scope.outside)
-    if isinstance(uncertainty, Average):
-        squares = [part["se"] ** 2 + (part["estimate"] - found["estimate"]) ** 2 for part in parts]
-        found["se"] = np.sqrt(uncertainty.mean(squares))
-        found["sides"] = uncertainty.mean([part["sides"] for part in parts])
+    squares = [part["se"] ** 2 + (part["estimate"] - found["estimate"]) ** 2 for part in parts]
+    found["se"] = np.sqrt(uncertainty.mean(squares))
+    sides = uncertainty.mean([part["sides"] for part in parts])
     columns = {name: found[name] for name in ("estimate", "se", "lower", "upper")}
     table = pd.DataFrame(columns, pd.Index(names[0], name="covariate"))
     is_open = np.isinf(table["upper"] - table["lower"])
-    table["p_value"] = np.where(is_open, np.nan, np.minimum(2 * found["sides"].min(axis=0), 1))
+    table["p_value"] = np.where(is_open, np.nan, np.minimum(2 * sides.min(axis=0), 1))
     if is_open.any():
         warn_of_open_ends(f"the effect of {', '.join(table.index[is_open])}")
     if not uncertainty.fitted.is_family and on in (None, "mean"):

@@ -42,8 +42,7 @@ def _stratified(size: np.ndarray, weight: np.ndarray, most: int, start: float = 
     if np.count_nonzero(weight) <= most:
         return np.flatnonzero(weight), weight[weight > 0] / weight.sum()
     order, favour = np.argsort(size, kind="stable"), 1 + size / np.average(size, weights=weight)
-    reached = np.cumsum((weight * favour)[order])
-    places = order[reached.searchsorted((np.arange(most) + start) / most * reached[-1])]
+    places = order[windows.representatives((weight * favour)[order], most, start)]
     places, counts = np.unique(places, return_counts=True)
     return places, counts / favour[places] / np.sum(counts / favour[places])
 
@@ -88,9 +87,8 @@ class LevelMeans:
     ) -> np.ndarray:
         chosen, shares = sample
         parts = (figure(rows, phis) for rows in self._rows(chosen))
-        return np.concatenate(
-            [p.reshape(*p.shape[:-1], -1, len(chosen)) @ shares for p in parts], -1
-        )
+        means = [part.reshape(*part.shape[:-1], -1, len(chosen)) @ shares for part in parts]
+        return np.concatenate(means, axis=-1)
 
     def _gradients(self, figure: Callable[..., np.ndarray]) -> np.ndarray:
         """By entry of phi. The steps are in theta, which is short however long phi is."""
@@ -148,9 +146,8 @@ class LevelMeans:
             found = (normal(outside) if fit is source else found) | {"estimate": estimate}
             if not len(optima := fit.ridge.optima):
                 return found
-            is_open = excludes(
-                normal(TRIED_OUTSIDE), _over_portfolio(means(optima, self.many, fit))
-            )
+            on_ridge = _over_portfolio(means(optima, self.many, fit))
+            is_open = excludes(normal(TRIED_OUTSIDE), on_ridge)
         # An unidentified row's layer can be full, or empty, at every point of the ridge alike.
         thetas = next(self._rows(self.many[0])).theta(np.vstack([self.centre, optima]))
         is_open |= ridges.unidentified(fit.objective, thetas, fit.fitted.floor()).any()

@@ -1,6 +1,5 @@
 """The parameters of a fit or of a set of draws, with their errors."""
 
-from functools import lru_cache
 from typing import Any
 
 import jax
@@ -63,14 +62,8 @@ def _of_estimate(fit: DeltaMethod, outside: float, paper: bool, sandwich: bool) 
         if objective.design:
             is_plain = np.isin(model.names, objective.model.names)
             columns["p_value"] = np.where(is_plain, np.nan, 2 * ndtr(-np.abs(phi / error)))
-    labels = _labels(tuple(estimates), "parameter").copy(), _labels(tuple(columns)).copy()
-    return pd.DataFrame(np.array([*columns.values()], float).T, *labels)
-
-
-@lru_cache(maxsize=64)
-def _labels(names: tuple[str, ...], title: str | None = None) -> pd.Index:
-    """Making an index of text takes a twentieth of a small fit's time."""
-    return pd.Index(list(names), name=title)
+    index = pd.Index(list(estimates), name="parameter")
+    return pd.DataFrame(np.array([*columns.values()], float).T, index, list(columns))
 
 
 def _of_draws(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:

@@ -9,7 +9,6 @@ from scipy.special import exprel
 
 from bayesloss.data.claims import rows_of
 from bayesloss.data.empirical import EmpiricalCurve
-from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.levels import Levels, levels_of
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError, unknown_name
@@ -20,7 +19,6 @@ from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles
 from bayesloss.inference.evaluate.row_mixture import tail_indices_of_rows
 from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.uncertainty.average import Average
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.intervals import ENDS, IS_OPEN, Intervals
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
@@ -47,7 +45,8 @@ class _InfiniteCostError(Exception):
     pass
 
 
-def covariates_of(uncertainty: Uncertainty) -> Covariates:
+def chosen_levels(uncertainty: Uncertainty, covariate: Any = None) -> list[Levels]:
+    """Of one covariate, or by default of each."""
     designs = [each.fitted.design for _, each in uncertainty.members]
     found = [design.covariates for design in designs if design and design.covariates.frame.shape[1]]
     if len(found) < len(designs):
@@ -56,12 +55,7 @@ def covariates_of(uncertainty: Uncertainty) -> Covariates:
         )
     if any(list(each.frame) != list(found[0].frame) for each in found):
         raise InputError("these results have different covariates. Ask each for its relativities.")
-    return found[0]
-
-
-def chosen_levels(uncertainty: Uncertainty, covariate: Any = None) -> list[Levels]:
-    """Of one covariate, or by default of each."""
-    covariates = covariates_of(uncertainty)
+    covariates = found[0]
     if covariate is not None and covariate not in list(covariates.frame):
         raise unknown_name("covariate", covariate, covariates.frame.columns)
     return [levels_of(covariates, name) for name in covariates.frame if covariate in (None, name)]
@@ -81,12 +75,8 @@ def _family_costs(model: Model, thetas: np.ndarray, *terms: float) -> np.ndarray
     nodes = np.linspace(thetas.min(axis=1), thetas.max(axis=1), _SCALES, axis=1)
     if np.isinf(costs := batches.values(LAYER_COST, model, nodes, *terms)[0]).any():
         raise _InfiniteCostError
-    each = zip(
-        nodes[..., model.scale],
-        np.log(np.fmax(costs, 1e-300)),
-        thetas[..., model.scale],
-        strict=True,
-    )
+    known, wanted = nodes[..., model.scale], thetas[..., model.scale]
+    each = zip(known, np.log(np.fmax(costs, 1e-300)), wanted, strict=True)
     found = np.exp([PchipInterpolator(x, y)(at) for x, y, at in each])
     return np.where(found > 1e-290, found, 0.0)
 
@@ -107,7 +97,7 @@ def _layer_costs(
     has_far_tail = source.kind != "delta" and top > start
     if has_far_tail:
         indices = tail_indices_of_rows(model, rows, source.points(_DRAWS_OF_INDEX))
-        indices = np.minimum(np.atleast_2d(indices), STEEPEST)
+        indices = np.minimum(indices, STEEPEST)
         # As for a lognormal, a family whose draws all have every moment keeps its own tail.
         has_far_tail = not source.fitted.is_family or bool((indices < STEEPEST).any())
     if has_far_tail:
@@ -140,9 +130,8 @@ def _burning_costs(fitted: Fitted, levels: Levels, attachment: float, limit: flo
 
 
 def _averaged(source: Uncertainty, parts: list[Intervals], outside: float) -> Intervals:
-    found = source.averaged(parts, outside)
-    if isinstance(source, Average):
-        found["estimate"] = source.mean([part["estimate"] for part in parts])
+    estimate = source.mean([part["estimate"] for part in parts])
+    found = source.averaged(parts, outside) | {"estimate": estimate}
     if any(np.any(part.get(IS_OPEN)) for part in parts):
         warn_of_open_ends("some of these relativities")
     return {name: found[name] for name in ("estimate", *ENDS)}
@@ -167,9 +156,8 @@ def relativity_table(
 
     @cache
     def of_family(family: Uncertainty, top: float) -> Intervals:
-        found = LevelMeans(family, levels).ratios(
-            partial(_layer_costs, bottom, top), outside, _LAWS
-        )
+        costs = partial(_layer_costs, bottom, top)
+        found = LevelMeans(family, levels).ratios(costs, outside, _LAWS)
         if np.isnan(found["estimate"]).any():
             raise InputError(
                 f"attachment is {plainly(bottom)}, and under {family.fitted.family} no loss "
@@ -193,9 +181,8 @@ def relativity_table(
             f"{FAR:g} times the largest claim. A limit gives steadier figures."
         )
     notes += ["A band of a number is priced at its median."] * any(e.is_banded for e in levels)
-    ends = [f" above {plainly(bottom)}"] * (bottom > 0) + [f" up to {plainly(top)}"] * (
-        top < np.inf
-    )
+    ends = [f" above {plainly(bottom)}"] * (bottom > 0)
+    ends += [f" up to {plainly(top)}"] * (top < np.inf)
     cost = f"cost{' and'.join(ends)}"
     given = f" It is for a loss given that it exceeds {plainly(floor)}." if floor else ""
     opening = f"Each level's expected {cost}, over the portfolio's, with the other covariates held."

@@ -24,11 +24,10 @@ STEEPEST = 1e9
 
 def tail_indices(model: Model, thetas: np.ndarray) -> np.ndarray:
     if model.key == SEMIPARAMETRIC:  # the law's own property would have JAX compile three steps
-        is_bounded = np.isinf(thetas[..., :-1]).any(axis=-1)
-        return np.where(is_bounded, STEEPEST, np.minimum(thetas[..., -1], STEEPEST))
+        return np.where(np.isinf(thetas).any(axis=-1), np.inf, thetas[..., -1])
     with own_settings(), on_the_host():
         indices = np.asarray(model.build(model.values(np.moveaxis(thetas, -1, 0))).tail_index)
-    return np.broadcast_to(np.minimum(indices, STEEPEST), thetas.shape[:-1])
+    return np.broadcast_to(indices, thetas.shape[:-1])
 
 
 class FarTail(NamedTuple):
@@ -42,7 +41,7 @@ class FarTail(NamedTuple):
         """With the median index over the draws of these weighted members."""
         if sum(len(thetas) for *_, thetas in members) == 1:
             return FarTail()
-        indices = np.concatenate([tail_indices(*member[1:]) for member in members])
+        indices = np.concatenate([tail_indices(*each[1:]) for each in members]).clip(max=STEEPEST)
         if not np.ptp(indices):  # as for a lognormal, whose draws all have every moment
             return FarTail()
         weights = np.concatenate([np.full(len(each), w / len(each)) for w, _, each in members])

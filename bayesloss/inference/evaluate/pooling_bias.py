@@ -34,11 +34,8 @@ class PoolingBias(NamedTuple):
         own = hazards(model, laws, np.maximum(places, lowest)[:, None], lowest)[:, 0]
         # By amount and claim, this is the number of losses above it that the claim represents.
         reaching = np.exp(np.subtract(*np.broadcast_arrays(*np.split(np.fmin(own, 300), [1]))))
-        middle, caps = (
-            np.sqrt(amounts[1:] * amounts[:-1])[:, None],
-            claims.deductible + claims.limit,
-        )
-        is_at_risk = (claims.deductible < middle) & (middle < caps)
+        middle = np.sqrt(amounts[1:] * amounts[:-1])[:, None]
+        is_at_risk = (claims.deductible < middle) & (middle < claims.deductible + claims.limit)
 
         def steps(among: np.ndarray) -> np.ndarray:
             return np.log(np.sum(reaching[:-1] * among, 1) / np.sum(reaching[1:] * among, 1))

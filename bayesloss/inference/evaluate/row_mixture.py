@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
+from bayesloss.inference.evaluate.far_tail import tail_indices
 from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.hazard_design import HazardRows
@@ -92,10 +93,8 @@ def common_knots(phis: np.ndarray, furthest: float) -> np.ndarray:
 
 def tail_indices_of_rows(model: Model, rows: AnyRows, phis: np.ndarray) -> np.ndarray:
     """The tail indices by draw and row. A semiparametric regression's rows share one column."""
-    if isinstance(rows, HazardRows):
-        common = phis[:, : model.size]
-        return np.where(np.isinf(common).any(axis=1), np.inf, common[:, -1])[:, None]
-    return np.asarray(model.build(model.values(np.moveaxis(rows.theta(phis), -1, 0))).tail_index)
+    thetas = phis[:, None, : model.size] if isinstance(rows, HazardRows) else rows.theta(phis)
+    return tail_indices(model, thetas)
 
 
 def mixed(own: np.ndarray, shares: np.ndarray) -> np.ndarray:

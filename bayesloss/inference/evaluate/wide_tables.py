@@ -100,12 +100,10 @@ def table(
 
     if quick is None:
         return attempt(measure)[0]
-    if quick.brief is None and slot and quick.can_share:
-        found, failures = attempt(quick)
-    elif quick.brief is None:
-        found, failures = attempt(measure, -(-count * draws // _POINTS_PER_FAILURE))
+    if quick.brief or (slot and quick.can_share):
+        found, failures = attempt(quick.brief or quick)
     else:
-        found, failures = attempt(quick.brief)
-        if failures:
-            found, failures = attempt(quick)
+        found, failures = attempt(measure, -(-count * draws // _POINTS_PER_FAILURE))
+    if failures and quick.brief:
+        found, failures = attempt(quick)
     return attempt(measure, failures)[0] if failures else found

@@ -6,17 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.inference.evaluate import batches
-from bayesloss.inference.uncertainty.draws import in_parts
+from bayesloss.inference.uncertainty.draws import over_members
 from bayesloss.inference.uncertainty.fitted import Question
-from bayesloss.inference.uncertainty.intervals import (
-    EACH_DRAW,
-    ENDS,
-    MEAN,
-    Intervals,
-    joined,
-    spread,
-)
+from bayesloss.inference.uncertainty.intervals import EACH_DRAW, ENDS, MEAN, Intervals, spread
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
 # A family with less weight is left out, since its infinite TVaR would make the average infinite.
@@ -46,9 +38,6 @@ class Average(Uncertainty):
     def each(self, change: Callable[[Any], Any]) -> dict[str, Any]:
         return {key: change(family) for key, family in self.families.items()}
 
-    def mean(self, parts: Any) -> np.ndarray:
-        return np.tensordot(list(self.weights.values()), parts, 1)
-
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
         is_pooled = self.kind == "posterior"
         draws = [p[EACH_DRAW] if is_pooled else spread(p, outside, _POINTS_PER_FIT) for p in parts]
@@ -63,19 +52,8 @@ class Average(Uncertainty):
         return found | {"estimate": self.mean([part["estimate"] for part in parts])}
 
     def intervals(self, question: Question) -> Intervals:
-        (measure, arguments, scope), families = question, self.families.values()
-        if self.kind != "posterior":
-            return self.averaged([family.intervals(question) for family in families], scope.outside)
-
-        drawn: list[Any] = list(families)
-        columns, count = batches.columns_of(arguments), sum(family.count for family in drawn)
-        parts = [tuple(columns[:, some]) for some in in_parts(columns.shape[1], count)]
-
-        def pooled(some: tuple[Any, ...], ones: Any) -> Intervals:
-            each = zip(drawn, ones, strict=True)
-            draws = [{EACH_DRAW: family.values(measure, some, one)} for family, one in each]
-            return self.averaged(draws, scope.outside)
-
-        classes = zip(*(each.fitted.risk_classes(scope.at).each() for each in drawn), strict=True)
-        found = (joined((pooled(p, ones) for p in parts), np.concatenate, -1) for ones in classes)
-        return joined(found, np.stack, 1)
+        scope, families = question.scope, self.families.values()
+        if self.kind == "posterior":
+            classes = [family.fitted.risk_classes(scope.at) for family in families]
+            return over_members(self, question, classes)
+        return self.averaged([family.intervals(question) for family in families], scope.outside)

@@ -51,7 +51,7 @@ class DeltaMethod(Uncertainty):
             )
 
     @property
-    def centre(self) -> np.ndarray:
+    def centre(self) -> np.ndarray:  # type: ignore[override]
         self.require("usable estimates", self.is_usable)
         return self.estimate.theta
 
@@ -85,6 +85,9 @@ class DeltaMethod(Uncertainty):
 
     def thetas(self, classes: RiskClasses) -> np.ndarray:
         return classes.rows.theta(self.centre)
+
+    def rows_and_points(self, classes: RiskClasses, most: int) -> tuple[Any, np.ndarray]:
+        return classes.rows, self.centre + normal_steps(self.verdict.covariance)[:most]
 
     def intervals(self, question: Question) -> Intervals:
         return opened(self._about(self.centre, question), self.open_ends(question))

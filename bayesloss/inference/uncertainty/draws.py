@@ -42,11 +42,7 @@ class Draws(Uncertainty):
         self, fitted: Fitted, phis: np.ndarray, seed: int = 0, centre: np.ndarray | None = None
     ) -> None:
         """`phis` is indexed by one or more axes of draws, and then by entry."""
-        self.fitted, self.phis, self.seed, self._centre = fitted, phis, seed, centre
-
-    @property
-    def centre(self) -> np.ndarray | None:
-        return self._centre
+        self.fitted, self.phis, self.seed, self.centre = fitted, phis, seed, centre
 
     def thinned(self, most: int | None = None) -> np.ndarray:
         """Rows of phi, without the deviations of any pools."""
@@ -103,17 +99,6 @@ class Draws(Uncertainty):
     def count(self) -> int:
         return self.phis[..., 0].size
 
-    def _on_the_host(self, question: Question, classes: RiskClasses) -> Intervals:
-        measure, arguments, scope = question
-
-        def summary(some: tuple[Any, ...], one: RiskClasses) -> Intervals:
-            return self.summarised(self.values(measure, some, one), scope.outside)
-
-        columns = batches.columns_of(arguments)
-        parts = [tuple(columns[:, some]) for some in in_parts(columns.shape[1], self.count)]
-        each = (joined((summary(p, c) for p in parts), np.concatenate, -1) for c in classes.each())
-        return joined(each, np.stack, 1)
-
     def _on_the_device(self, question: Question, classes: RiskClasses) -> Intervals:
         (measure, arguments, scope), model, count = question, self.fitted.model, self.count
         columns, ranks = batches.columns_of(arguments), ranks_for(count, scope.outside)
@@ -132,11 +117,31 @@ class Draws(Uncertainty):
         classes = self.fitted.risk_classes(scope.at)
         points = self.count * len(classes.rows.values) * np.broadcast(*arguments).size
         with where_quicker(points * measure.seconds):
-            found = (self._on_the_device if is_wide() else self._on_the_host)(question, classes)
+            if is_wide():
+                found = self._on_the_device(question, classes)
+            else:
+                found = over_members(self, question, [classes])
         if self.centre is not None:
             thetas = classes.rows.theta(self.centre)[:, None]
             found["estimate"] = batches.values(measure, model, thetas, *arguments)
         return opened(found, self.open_ends(question))
+
+
+def over_members(source: Uncertainty, question: Question, classes: list[RiskClasses]) -> Intervals:
+    """Summarise the draws of all the members on the host. `classes` has those of each member."""
+    measure, arguments, (_, outside, _) = question
+    members: list[Any] = [member for _, member in source.members]
+    columns, count = batches.columns_of(arguments), sum(member.count for member in members)
+    parts = [tuple(columns[:, some]) for some in in_parts(columns.shape[1], count)]
+
+    def summary(some: tuple[Any, ...], ones: tuple[RiskClasses, ...]) -> Intervals:
+        pairs = zip(members, ones, strict=True)
+        found = [own.summarised(own.values(measure, some, one), outside) for own, one in pairs]
+        return source.averaged(found, outside)
+
+    rows = zip(*(own.each() for own in classes), strict=True)
+    by_row = (joined((summary(p, ones) for p in parts), np.concatenate, -1) for ones in rows)
+    return joined(by_row, np.stack, 1)
 
 
 def as_single_draw(uncertainty: Uncertainty) -> Draws:

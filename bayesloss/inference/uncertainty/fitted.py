@@ -55,9 +55,8 @@ class RiskClasses(NamedTuple):
     note: str = ""
 
     def at(self, rows: Any) -> "RiskClasses":
-        return RiskClasses(
-            self.rows.at(rows), None if self.frame is None else self.frame.iloc[rows]
-        )
+        frame = None if self.frame is None else self.frame.iloc[rows]
+        return RiskClasses(self.rows.at(rows), frame)
 
     def each(self) -> Iterator["RiskClasses"]:
         return (self.at([row]) for row in range(len(self.rows.values)))

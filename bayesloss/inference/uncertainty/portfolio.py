@@ -46,9 +46,7 @@ class PortfolioDraws(Draws):
             classes = fitted.risk_classes(at)
             cell = np.arange(count := len(classes.rows.values))
             weight, note = np.ones(count), f" It mixes the {count:,} rows given.{classes.note}"
-        rows, phis = classes.rows, source.points(DRAWS)
-        if isinstance(source, Draws):
-            rows, phis = source.rows_and_points(classes, DRAWS)
+        rows, phis = source.rows_and_points(classes, DRAWS)
         terms = (source.points(DRAWS) if fit else phis, floor, bool(fitted.design.pools))
         mixture = RowMixture.of(fitted.model, rows, np.bincount(cell, weight), *terms)
 
@@ -67,11 +65,7 @@ class PortfolioDraws(Draws):
         def tabulated(phis: np.ndarray) -> np.ndarray:
             return mixture.thetas(curves(phis))
 
-        if isinstance(source, Draws):
-            thetas = tabulated(phis)
-        else:
-            assert fit is not None
-            thetas = mixture.thetas(_linear_curves(curves, fit))
+        drawn = _linear_curves(curves, source) if isinstance(source, DeltaMethod) else curves(phis)
         whole = Fitted(
             Tabulated.with_knots(),
             fitted.observations,
@@ -84,7 +78,8 @@ class PortfolioDraws(Draws):
             atoms=fitted.atoms,
             pooling_bias=windows.pooling_bias(source) if at is None else None,
         )
-        super().__init__(whole, thetas, centre=tabulated(fit.centre[None])[0] if fit else None)
+        centre = tabulated(fit.centre[None])[0] if fit else None
+        super().__init__(whole, mixture.thetas(drawn), centre=centre)
         self.kind, self.check, self._ridge_points = source.kind, source.check, None
         if fit and (count := len(fit.ridge.optima)):
             self._ridge_points = Ridge(*np.split(tabulated(fit.ridge.phis), [count]))
@@ -94,10 +89,8 @@ class PortfolioDraws(Draws):
             return None
         measure, arguments, _ = question
         values = self.values(measure, arguments, self.fitted.risk_classes())
-        own, thetas = (
-            over_draws(values[:, None], TRIED_OUTSIDE),
-            self._ridge_points.phis[:, None, None],
-        )
+        own = over_draws(values[:, None], TRIED_OUTSIDE)
+        thetas = self._ridge_points.phis[:, None, None]
         found = batches.values(measure, self.fitted.model, thetas, *arguments)
         at_edge = np.where(len(self._ridge_points.edge), found[:, -1], np.nan)
         return OpenEnds.of(excludes(own, found.swapaxes(0, 1)), own, at_edge)

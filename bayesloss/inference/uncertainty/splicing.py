@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from bayesloss.data.observations import Observations
@@ -14,7 +12,6 @@ from bayesloss.distributions.composite.splices import Spliced
 from bayesloss.distributions.conditional import Exceeding
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 
 # The empirical body is exact at this many losses, and preserves the mean between them.
@@ -42,21 +39,14 @@ def spliced(result: Uncertainty, body: Any = "empirical") -> Spliced:
             if np.any(law.log_sf(floor) == -np.inf):
                 raise InputError(f"body has no losses above the deductible {plainly(floor)}.")
             law = Exceeding(law, floor)
-    share = np.asarray(_share(tail, threshold, floor))
+    share = np.exp(np.subtract(tail.log_sf(threshold), tail.log_sf(floor)))
     return Spliced(law, tail, threshold, np.clip(share, 1e-300, 1 - 1e-16))
-
-
-@jax.jit
-def _share(tail: LossDistribution, threshold: Any, floor: Any) -> Any:
-    return jnp.exp(tail.log_sf(threshold) - tail.log_sf(floor))
 
 
 def _law_of(result: Uncertainty, purpose: str) -> LossDistribution:
     fitted = result.fitted
     if fitted.design:
         raise InputError(f"a result with a formula has a law for each class, and no one {purpose}.")
-    if isinstance(result, DeltaMethod):
-        result.require(purpose, result.is_usable)
     return fitted.law(result.thetas(fitted.risk_classes())[..., 0, :])
 
 

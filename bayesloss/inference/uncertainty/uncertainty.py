@@ -50,11 +50,8 @@ class Uncertainty:
     kind: str
     # This compares the compressed log-likelihood with the exact one.
     check = Check(np.nan, 0.0)
-
-    @property
-    def centre(self) -> np.ndarray | None:
-        """The point estimate of phi. A posterior has none."""
-        return None
+    # This is the point estimate of phi. A posterior has none.
+    centre: np.ndarray | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -69,6 +66,10 @@ class Uncertainty:
     def atoms_of_claims(self) -> Iterable[Any]:
         """The atoms, each as one amount or as one for each claim."""
         return self.fitted.atoms
+
+    def mean(self, parts: Any) -> np.ndarray:
+        """The weighted mean of an array from each of `members`."""
+        return np.tensordot([weight for weight, _ in self.members], parts, 1)
 
     def averaged(self, parts: list[Intervals], outside: float) -> Intervals:
         """Combine the figures of each of `members`."""
@@ -99,6 +100,10 @@ class Uncertainty:
         """
         assert self.centre is not None
         return self.centre[None]
+
+    def rows_and_points(self, classes: RiskClasses, most: int) -> tuple[Any, np.ndarray]:
+        """The classes' rows, and draws of phi for them. A fit's are of its normal approximation."""
+        raise NotImplementedError
 
     def thetas(self, classes: RiskClasses) -> np.ndarray:
         """The parameters, indexed by any draws, the risk class and the parameter."""
