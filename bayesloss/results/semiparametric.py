@@ -25,15 +25,13 @@ def drawn_laws(
     observations: Observations, formula: Any, seed: int, draws: int, priors: Any = None
 ) -> SemiparametricDraws:
     stated = tail_index_prior(priors)
-    terms, regression = (draws, seed, None if stated is None else IndexPrior.of(stated)), None
+    terms, regression = (draws, seed, None if stated is None else IndexPrior(stated)), None
     with one_blas_thread():
         if formula is None:
             sampled = sample_law(observations.whole, *terms)
         else:
-            design, claims = (
-                HazardDesign(formula, observations),
-                observations.in_memory("a formula"),
-            )
+            design = HazardDesign(formula, observations)
+            claims = observations.in_memory("a formula")
             sampled, regression = sample_regression(design, claims, *terms)
     return SemiparametricDraws(observations, sampled, seed, in_words(priors), regression)
 

@@ -225,7 +225,7 @@ def _is_narrower(prior: Distribution, constraint: Any) -> bool:
     return bool(low > own_low or high < own_high)
 
 
-def tail_index_prior(priors: Any) -> Distribution | float | None:
+def tail_index_prior(priors: Any) -> Distribution | None:
     """The prior on the tail index, which is the only one that the semiparametric law takes."""
     if not (own := _by_name(priors, "prior of the semiparametric law", ["tail_index"])):
         return None
@@ -233,7 +233,7 @@ def tail_index_prior(priors: Any) -> Distribution | float | None:
         return resolved("tail_index", prior, constraints.positive)
     if not 0 < float(prior) < np.inf:
         raise InputError(f"priors['tail_index'] must be positive and finite, not {prior!r}.")
-    return float(prior)
+    return numpyro_laws.Delta(float(prior))
 
 
 def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPriors:

@@ -204,7 +204,7 @@ def _with_sparse_cells(cells: Cells, ranges: list[np.ndarray]) -> Cells:
     is_sparse = np.any([(own[0] < middles) & (middles < own[-1]) for own in ranges], axis=0)
     is_sparse[0] |= is_sparse[1] and not cells.edges[0]
     counts = TailCounts(cells.claims, cells.at_risk, cells.is_binned, np.ones(len(middles)))
-    sparse = SparseCells.fitted(cells.edges, counts, np.flatnonzero(is_sparse))
+    sparse = SparseCells(cells.edges, counts, np.flatnonzero(is_sparse))
     steps = np.diff(cells.rarity)
     of_atoms = steps_in_rarity(cells.tied, cells.tied + cells.beyond_tie)
     steps[is_sparse] = sparse.weight @ np.exp(sparse.mean) + of_atoms[is_sparse]

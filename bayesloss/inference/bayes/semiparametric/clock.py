@@ -7,21 +7,18 @@ hazard is constant within each group.
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from bayesloss.data.claims import Claims
 from bayesloss.data.tally import Bands
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH, is_atom
 from bayesloss.inference.bayes.semiparametric.bands import across
-from bayesloss.inference.bayes.semiparametric.log_posterior import Terms
+from bayesloss.inference.bayes.semiparametric.likelihood import Terms
 from bayesloss.inference.model.hazard_design import MODES, Groups
 from bayesloss.inference.model.tabulated import KNOTS
 
 # There are about this many groups, and two more for each of the heaviest atoms above this hazard.
 _GROUPS, _ATOMS, _HEAVY_HAZARD = 24, 4, 0.04
-MOST_GROUPS = _GROUPS + 2 * _ATOMS
 # The last group with claims holds about this many of them.
 _IN_THE_LAST = 6
 # At a group's start, the banded claims that span it are under this multiple of those just below.
@@ -52,23 +49,20 @@ class Ends(NamedTuple):
     def at(self, rows: Any) -> "Ends":
         return Ends(*(column[rows] for column in self))
 
-    def terms(self, edges: Array, has_windows: bool = True) -> Terms:
+    def terms(self, edges: np.ndarray) -> Terms:
         """The likelihood's terms for groups with these `edges`, in units of the clock."""
 
-        def between(low: Array, high: Array) -> Array:
-            ends = (jnp.clip(end[:, None], edges[:-1], edges[1:]) for end in (high, low))
-            return jnp.subtract(*ends)
+        def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+            start, stop = (np.clip(end[..., None], edges[:-1], edges[1:]) for end in (low, high))
+            return stop - start
 
-        is_range, has_top = (self.group < 0) & jnp.isfinite(self.upper), jnp.isfinite(self.top)
-        ranges = [
-            between(self.lower, jnp.where(is_range, self.upper, self.lower + 1)),
-            between(self.entry, jnp.where(has_top, self.top, self.entry + 1)),
-        ]
-        weight, ended = self.weight[:, None], self.group[:, None] == jnp.arange(len(edges) - 1)
-        weights = weight * jnp.stack([1.0 * is_range, -1.0 * has_top], axis=1)
+        # A claim has two ranges: the one in which it ends, and its window. Either may be unused.
+        lows, highs = np.c_[self.lower, self.entry], np.c_[self.upper, self.top]
+        is_used = np.c_[self.group < 0, np.ones(len(lows), bool)] & np.isfinite(highs)
+        ranges = between(lows, np.where(is_used, highs, lows))
+        weight, ended = self.weight[:, None], self.group[:, None] == np.arange(len(edges) - 1)
         exposure = weight * between(self.entry, self.lower)
-        kept = 1 + has_windows
-        return Terms(weight * ended, exposure, None, jnp.stack(ranges[:kept], 1), weights[:, :kept])
+        return Terms(weight * ended, exposure, ranges, weight * is_used * [1, -1])
 
 
 def _modes(middles: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from math import gcd
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.inference.bayes.convergence import SMALLEST_ESS, Convergence
 from bayesloss.inference.bayes.semiparametric.cells import Cells, cut
 from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
-from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, TailDraws, draw_tail
+from bayesloss.inference.bayes.semiparametric.tail import TailCounts, TailDraws, TailSampler
 from bayesloss.inference.bayes.semiparametric.truncation import Truncation
 from bayesloss.inference.model.tabulated import KNOTS, theta_of
 
@@ -216,15 +216,11 @@ def _thetas(
 
 
 def _checked_tail(
-    counts: TailCounts,
-    prior: Processes,
-    monitored: np.ndarray,
-    shape: tuple[int, int],
-    generator: np.random.Generator,
+    sampler: TailSampler, monitored: Any, shape: tuple[int, int], generator: np.random.Generator
 ) -> tuple[TailDraws, Convergence]:
-    proposal, runs = Proposal.fitted(counts, prior), []
+    runs = []
     for thinning in _THINNINGS:
-        tail = draw_tail(counts, proposal, shape, thinning, generator)
+        tail = sampler.draws(shape, thinning, generator)
         traces = tail.log_shape[:, monitored].reshape(*shape, -1)
         runs.append((tail, Convergence.of(traces, np.zeros(len(monitored), bool), np.zeros(1))))
         if runs[-1][1].shortfall < _MOST_SHORTFALL or shape[0] * shape[1] < 2 * SMALLEST_ESS:
@@ -234,33 +230,33 @@ def _checked_tail(
 
 def draw_laws(cells: Cells, draws: int, generator: np.random.Generator) -> np.ndarray:
     """A few rows of theta from one well-thinned chain, for a caller that pools many such runs."""
-    counts, prior = tail_counts(cells), _tail_prior(cells)
-    tail = draw_tail(counts, Proposal.fitted(counts, prior), (1, draws), _THINNINGS[1], generator)
+    sampler = TailSampler(tail_counts(cells), _tail_prior(cells))
+    tail = sampler.draws((1, draws), _THINNINGS[1], generator)
     shapes = np.clip(np.exp(tail.log_shape), _LEAST_SHAPE, _MOST_SHAPE)
     return _thetas(cells, shapes, _free_hazards(cells, draws, generator), generator)
 
 
-def _to_sample(tally: Tally, stated: IndexPrior | None) -> tuple[Cells, TailCounts, Processes]:
-    """The cells, and the tail's counts and prior. Under right truncation they cover all cells."""
+def _to_sample(tally: Tally, stated: IndexPrior | None) -> tuple[Cells, TailSampler]:
+    """The cells, and the tail's sampler. Under right truncation it covers all cells."""
     if not len(tally.windows.weight):
-        return (cells := cut(tally)), tail_counts(cells), _tail_prior(cells, stated)
-    truncation = Truncation.of(tally)
+        return (cells := cut(tally)), TailSampler(tail_counts(cells), _tail_prior(cells, stated))
+    truncation = Truncation(tally)
     for _ in range(_ITERATIONS):
         cells = truncation.cells()
         tail = tail_counts(cells), _tail_prior(cells, stated)
         counts, prior = truncation.joined(cells, _is_smoothed(cells), *tail)
-        normal = Proposal.fitted(counts, prior)
-        truncation = truncation.reestimated(counts, np.exp(normal.log_weight) @ normal.mean)
-    return cells, counts, prior
+        sampler = TailSampler(counts, prior)
+        truncation.reestimate(counts, np.exp(sampler.log_weight) @ sampler.mean)
+    return cells, sampler
 
 
 def sample_law(tally: Tally, draws: int, seed: int, stated: IndexPrior | None = None) -> Sampled:
     generator, chains = np.random.default_rng(seed), gcd(draws, _CHAINS)
-    cells, counts, prior = _to_sample(tally, stated)
+    cells, sampler = _to_sample(tally, stated)
     shape, rarity = (chains, draws // chains), rarities(cells)
     wanted = -np.log1p(-np.array(LEVELS_OF_LOCAL_INDICES))
     monitored = np.append(np.abs(rarity[:-1, None] - wanted).argmin(axis=0) - len(rarity), -1)
-    tail, convergence = _checked_tail(counts, prior, monitored, shape, generator)
+    tail, convergence = _checked_tail(sampler, monitored, shape, generator)
 
     sampled_free, shapes = np.hsplit(np.exp(tail.log_shape), [-len(rarity)])
     free = 1 / sampled_free if sampled_free.size else _free_hazards(cells, draws, generator)
@@ -271,11 +267,7 @@ def sample_law(tally: Tally, draws: int, seed: int, stated: IndexPrior | None = 
     indices[np.isinf(theta).any(axis=1), -1] = np.inf
     kind = tail.kind % len(KINDS)  # after a cap, the prior holds each kind twice
     statistics = {"lp": tail.log_posterior, "acceptance_rate": tail.acceptance, "kind": kind}
-    return Sampled(
-        theta.reshape(*shape, -1),
-        indices.reshape(*shape, -1),
-        {name: values.reshape(shape) for name, values in statistics.items()},
-        convergence,
-        np.vstack([rarity, prior.index_quantiles([0.025, 0.5, 0.975])[:, -len(rarity) :]]),
-        cells.gap,
-    )
+    by_chain = {name: values.reshape(shape) for name, values in statistics.items()}
+    theta, indices = theta.reshape(*shape, -1), indices.reshape(*shape, -1)
+    band = sampler.prior.index_quantiles([0.025, 0.5, 0.975])[:, -len(rarity) :]
+    return Sampled(theta, indices, by_chain, convergence, np.vstack([rarity, band]), cells.gap)

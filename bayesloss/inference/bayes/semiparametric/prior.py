@@ -5,7 +5,7 @@ kind of tail. The claims update the kinds' weights, so an unusual book can choos
 """
 
 import tomllib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -122,27 +122,18 @@ class Processes(NamedTuple):
         return np.exp([np.interp(shares, each, log_index) for each in cdf]).T
 
 
-class IndexPrior(NamedTuple):
+class IndexPrior:
     """A user's prior on the far tail index, as a normal law for log shape and a quantile map."""
 
-    mean: float
-    deviation: float
-    index_at: Callable[[np.ndarray], np.ndarray]
-
-    @staticmethod
-    def of(law: Any) -> "IndexPrior":
-        """Convert a positive number, or a NumPyro distribution."""
-        if isinstance(law, float):
-            return IndexPrior(-np.log(law), 1e-3, lambda log_shape: np.full_like(log_shape, law))
+    def __init__(self, law: Any) -> None:
+        """`law` is a NumPyro distribution, which for a known index is a point mass."""
         drawn = np.sort(np.asarray(law.sample(jax.random.key(0), (_PRIOR_DRAWS,)), float))
-        drawn = drawn[drawn > 0]
-        if len(drawn) < _PRIOR_DRAWS / 100:
+        self._drawn = drawn[drawn > 0]
+        if len(self._drawn) < _PRIOR_DRAWS / 100:
             raise InputError("priors['tail_index'] gives next to no weight to positive values.")
-        low, middle, high = np.log(np.quantile(drawn, ndtr([-1, 0, 1])))
-        mean, deviation = -middle, max((high - low) / 2, 1e-3)
-        scores = ndtri((np.arange(len(drawn)) + 0.5) / len(drawn))
-        return IndexPrior(
-            mean,
-            deviation,
-            lambda log_shape: np.interp((mean - log_shape) / deviation, scores, drawn),
-        )
+        low, middle, high = np.log(np.quantile(self._drawn, ndtr([-1, 0, 1])))
+        self.mean, self.deviation = -middle, max((high - low) / 2, 1e-3)
+
+    def index_at(self, log_shape: np.ndarray) -> np.ndarray:
+        scores = ndtri((np.arange(len(self._drawn)) + 0.5) / len(self._drawn))
+        return np.interp((self.mean - log_shape) / self.deviation, scores, self._drawn)

@@ -9,19 +9,18 @@ are those under which the rows at risk have, together, the common law's hazard.
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 from scipy.linalg import cho_solve
 
-from bayesloss.compute.buffers import padded
-from bayesloss.compute.devices import on_the_host
-from bayesloss.compute.program import Effort, NoModel, Program
 from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import balance, scales
-from bayesloss.inference.bayes.semiparametric.clock import MOST_GROUPS, Clock, Ends
-from bayesloss.inference.bayes.semiparametric.log_posterior import log_likelihood
+from bayesloss.inference.bayes.semiparametric.clock import Clock, Ends
+from bayesloss.inference.bayes.semiparametric.likelihood import (
+    curvature_at,
+    gradient_at,
+    log_likelihood,
+)
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
 from bayesloss.inference.bayes.semiparametric.prior import IndexPrior
 from bayesloss.inference.model.hazard_design import (
@@ -53,32 +52,12 @@ _SHIFTS = 256
 _REACH = 1e-6
 
 
-@partial(Program, effort=Effort.MOST)
-def _value(_: NoModel, log_hazards: Array, ends: Ends, edges: Array, has_windows: bool) -> Any:
-    """The log-likelihood of a slab, and its gradient in the log hazards."""
-    terms = ends.terms(edges, has_windows)
-    return jax.value_and_grad(lambda logs: log_likelihood(logs, terms).sum())(log_hazards)
-
-
-@partial(Program, effort=Effort.MOST)
-def _derivatives(
-    _: NoModel, log_hazards: Array, ends: Ends, edges: Array, loadings: Array, has_windows: bool
-) -> Any:
-    """The gradient in the log hazards, and minus the Hessian times each loading and each level."""
-    terms = ends.terms(edges, has_windows)
-    gradient = jax.grad(lambda logs: log_likelihood(logs, terms).sum())
-    slopes, hessian_times = jax.linearize(gradient, log_hazards)
-    of_levels = jax.vmap(lambda unit: hessian_times(unit + 0 * log_hazards).sum(axis=0))
-    return slopes, -jax.vmap(hessian_times)(loadings), -of_levels(np.eye(MOST_GROUPS))
-
-
 class Likelihood(NamedTuple):
     """The likelihood of the groups' levels and the coefficients, together called the effects."""
 
     rows: HazardRows
     ends: Ends
     edges: np.ndarray
-    has_windows: bool
 
     def linked(self, link: Link) -> "Likelihood":
         design = self.rows.design
@@ -94,27 +73,14 @@ class Likelihood(NamedTuple):
         ends = self.ends.at(rows)._replace(weight=np.full(most, weight.sum() / most))
         return self._replace(rows=self.rows.at(rows), ends=ends)
 
-    def _call(self, program: Program, slab: slice, logs: np.ndarray, *loadings: np.ndarray) -> Any:
-        """Call a program, with its inputs padded to a whole slab and to the most groups."""
-        ends = self.ends.at(slab)
-        ends = Ends(*(padded(each, SLAB) for each in ends))._replace(
-            weight=padded(ends.weight, SLAB, 1)
-        )
-        spare = [(0, SLAB - len(logs)), (0, MOST_GROUPS - logs.shape[1])]
-        edges = np.pad(np.minimum(self.edges, 1e100), spare[1], "edge")
-        loadings = tuple(np.pad(each, [(0, 0), *spare]) for each in loadings)
-        with on_the_host():
-            arrays = np.pad(logs, spare), ends, edges, *loadings
-            return program(NoModel(), *arrays, has_windows=self.has_windows)
-
     def values(self, effects: np.ndarray) -> np.ndarray:
         """For each row of effects: the log-likelihood, and then its gradient."""
         found = np.zeros((len(effects), 1 + effects.shape[1]))
         for slab, predictors in self.rows.slabs():
-            for own, one in zip(found, effects, strict=True):
-                value, slopes = self._call(_value, slab, logs := predictors(one))
-                own[0] += value
-                own[1:] += self._effects_gradient(predictors, slopes[*map(slice, logs.shape)])
+            terms = self.ends.at(slab).terms(self.edges)
+            for own, logs in zip(found, map(predictors, effects), strict=True):
+                own[0] += log_likelihood(logs, terms).sum()
+                own[1:] += self._effects_gradient(predictors, gradient_at(logs, terms))
         return found
 
     def _effects_gradient(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
@@ -130,26 +96,26 @@ class Likelihood(NamedTuple):
         size = groups if levels_only else len(effects)
         gradient, curvature = np.zeros(size), np.zeros((size, size))
         for slab, predictors in self.rows.slabs():
-            logs = predictors(effects)
-            # These are the derivatives of the log hazards in a row's shift and each mode's weight.
-            loadings = np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T))
-            slopes, products, of_levels = self._call(_derivatives, slab, logs, loadings)
-            slopes, products = slopes[: len(logs), :groups], products[:, : len(logs), :groups]
-            gradient += self._effects_gradient(predictors, slopes)[:size]
-            curvature[:groups, :groups] += of_levels[:groups, :groups]
+            logs, terms = predictors(effects), self.ends.at(slab).terms(self.edges)
+            by_row = curvature_at(logs, terms)
+            gradient += self._effects_gradient(predictors, gradient_at(logs, terms))[:size]
+            curvature[:groups, :groups] += by_row.sum(axis=0)
             if levels_only:
                 continue
+            # These are the derivatives of the log hazards in a row's shift and each mode's weight.
+            loadings = np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T), axis=1)
+            products = loadings @ by_row
             shaped = predictors.columns[:, : self.rows.design.columns.shaped]
             parts = [predictors.columns, *[shaped] * MODES]
             starts = groups + np.cumsum([0, *(part.shape[1] for part in parts)])
-            weights = np.einsum("arg,brg->abr", loadings, products)
+            weights = loadings @ products.swapaxes(1, 2)
             for a, part in enumerate(parts):
                 own = slice(starts[a], starts[a + 1])
-                before = (weights[a, b, :, None] * parts[b] for b in range(a + 1))
-                curvature[own, : own.stop] += part.T @ np.hstack([products[a], *before])
+                before = (weights[:, a, b, None] * parts[b] for b in range(a + 1))
+                curvature[own, : own.stop] += part.T @ np.hstack([products[:, a], *before])
         curvature = np.tril(curvature) + np.tril(curvature, -1).T
         # The chance of a range that spans groups is not log-concave, and nor is truncation's term.
-        if self.has_windows or np.isfinite(self.ends.upper[self.ends.group < 0]).any():
+        if np.isfinite(np.append(self.ends.upper[self.ends.group < 0], self.ends.top)).any():
             values, vectors = np.linalg.eigh(curvature)
             curvature = vectors * np.maximum(values, 0) @ vectors.T
         return gradient, curvature
@@ -287,8 +253,7 @@ def likelihood_of(design: HazardDesign, claims: Claims, thetas: np.ndarray) -> L
     link = Link.of("normal", np.zeros(design.columns.count), np.zeros(1), groups.times)
     rows = design.fitted_as(groups, link).rows()
     rows = rows if np.array_equal(cell, np.arange(len(rows.values))) else rows.at(cell)
-    ends = clock.ends(claims, groups).at(kept)
-    return Likelihood(rows, ends, clock.edges(groups), bool(np.isfinite(ends.top).any()))
+    return Likelihood(rows, clock.ends(claims, groups).at(kept), clock.edges(groups))
 
 
 def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Generator) -> Regression:
@@ -309,7 +274,7 @@ def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Gener
     )
     log_ratios = remainders(checked := effects[:_CHECKED_DRAWS])[:, 0] - checked @ tilt
     effects[:, : len(null)] -= null
-    effects[:, : len(null)] += balance.change_of_levels(*likelihood[:3], effects)
+    effects[:, : len(null)] += balance.change_of_levels(*likelihood, effects)
     weights = np.exp(log_ratios - log_ratios.max())
     acceptance = np.minimum(weights[:, None], weights).mean() / weights.mean()
     return Regression(likelihood.rows.design, effects, float(acceptance))

@@ -5,15 +5,14 @@ log hazard has a proper prior instead: a Gaussian process about a law that fits 
 law is a Weibull, a lognormal or a Fréchet, which put many, some and few losses far below the rest.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from bayesloss.data.empirical import at_risk_below, exposure_beyond
 from bayesloss.data.tally import Points, Tally
+from bayesloss.inference.bayes.semiparametric.likelihood import log_likelihood
 from bayesloss.inference.bayes.semiparametric.prior import Processes
-from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts
+from bayesloss.inference.bayes.semiparametric.tail import TailCounts, TailSampler
 
 # A range is sparse with fewer claims at risk than this, if this many times more are at risk later.
 _FEW_AT_RISK, _MORE_LATER = 20, 3
@@ -57,16 +56,10 @@ def sparse_ranges(tally: Tally, losses: Points) -> list[np.ndarray]:
     return [np.geomspace(ranges[n, 0], ranges[n, 1], sizes[n]) for n in widest]
 
 
-class SparseCells(NamedTuple):
+class SparseCells:
     """The posterior of some cells' log hazards, approximated by a normal law for each family."""
 
-    places: np.ndarray
-    weight: np.ndarray
-    mean: np.ndarray
-    factor: np.ndarray
-
-    @staticmethod
-    def fitted(edges: np.ndarray, counts: TailCounts, places: np.ndarray) -> "SparseCells":
+    def __init__(self, edges: np.ndarray, counts: TailCounts, places: np.ndarray) -> None:
         """`counts` covers all the cells, with lengths of 1, so that a shape is 1 / the hazard."""
         log_hazards, scales = _fitted_families(edges, counts)
         z = np.log((edges[1:] + edges[:-1]) / 2)
@@ -74,10 +67,9 @@ class SparseCells(NamedTuple):
         smooth = np.sqrt(3) * distance / _SMOOTH_LENGTH
         covariance = _SMOOTH**2 * (1 + smooth) * np.exp(-smooth)  # Matérn 3/2
         covariance += _ROUGH**2 * np.exp(-distance / _ROUGH_LENGTH)
-        prior = Processes(np.log(_FAMILY_WEIGHTS), -log_hazards, covariance)
-        normal = Proposal.fitted(counts, prior)
-        weight = np.exp(normal.log_weight)
-        return SparseCells(places, weight, -normal.mean[:, places], normal.factor[:, places])
+        normal = TailSampler(counts, Processes(np.log(_FAMILY_WEIGHTS), -log_hazards, covariance))
+        self.places, self.weight = places, np.exp(normal.log_weight)
+        self.mean, self.factor = -normal.mean[:, places], normal.factor[:, places]
 
     def hazards(self, draws: int, generator: np.random.Generator) -> np.ndarray:
         deviates = generator.standard_normal((draws, self.factor.shape[-1]))
@@ -102,7 +94,5 @@ def _fitted_families(edges: np.ndarray, counts: TailCounts) -> tuple[np.ndarray,
     share = _MOST_AT_RISK / np.maximum(counts.at_risk, _MOST_AT_RISK)
     tempered = counts._replace(claims=share * counts.claims, at_risk=share * counts.at_risk)
     log_prior = (np.log(rarity) - rarity)[:, 0]  # the share above the middle claim is uniform
-    log_shapes = -log_hazards.reshape(-1, len(share))
-    log_likelihood = tempered.log_posteriors(log_shapes, 0 * log_shapes).reshape(-1, len(rarity))
-    weights = softmax(log_prior + log_likelihood, axis=1)
+    weights = softmax(log_prior + log_likelihood(log_hazards, tempered.terms()), axis=1)
     return np.einsum("fg,fgc->fc", weights, log_hazards), np.exp(weights @ np.log(scale[:, 0]))

@@ -8,8 +8,6 @@ Only the count of claims in each cell is used. The hazard is not truly constant 
 the claims' places there would be taken as evidence of how many are unseen.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -69,26 +67,16 @@ def _exposure_of_ended(cells: Cells, tally: Tally) -> np.ndarray:
     return passed * ~cells.is_binned
 
 
-class Truncation(NamedTuple):
-    tally: Tally
-    windows: Bands
-    # These are the (loss, seen_below) of the censored claims that have a window.
-    censored: Bands
-    # Each window has this expected number of claims beyond it.
-    unseen: np.ndarray
-
-    @staticmethod
-    def of(tally: Tally) -> "Truncation":
-        """The starting state, with no unseen claims."""
-        parts = tally.windows, tally.censored_in_windows
-        windows, censored = (_merged(part, tally.smallest_deductible) for part in parts)
-        return Truncation(tally, windows, censored, np.zeros(len(windows.weight)))
-
-    @property
-    def _ends_of_unseen(self) -> tuple[np.ndarray, np.ndarray]:
-        """The windows of the unseen claims, capped at the largest claim, where the cells end."""
-        lower, upper, _ = self.windows
-        return lower, np.minimum(upper, self.tally.largest)
+class Truncation:
+    def __init__(self, tally: Tally) -> None:
+        self.tally, floor = tally, tally.smallest_deductible
+        self.windows = _merged(tally.windows, floor)
+        # These are the (loss, seen_below) of the censored claims that have a window.
+        self.censored = _merged(tally.censored_in_windows, floor)
+        # Each window has this expected number of claims beyond it, which starts at 0.
+        self.unseen = np.zeros(len(self.windows.weight))
+        # Their windows are capped at the largest claim, where the cells end.
+        self._ends_of_unseen = self.windows.lower, np.minimum(self.windows.upper, tally.largest)
 
     def cells(self) -> Cells:
         tally, (lower, upper) = self.tally.as_recorded(), self._ends_of_unseen
@@ -133,8 +121,8 @@ class Truncation(NamedTuple):
         covariances = np.array([block_diag(own, each) for each in prior.covariance])
         return counts, Processes(prior.log_weight, means, covariances)
 
-    def reestimated(self, counts: TailCounts, log_shape: np.ndarray) -> "Truncation":
+    def reestimate(self, counts: TailCounts, log_shape: np.ndarray) -> None:
         """Update the unseen claims to the number that these log shapes imply (the E step)."""
         within = counts.ranges[: len(self.unseen)] @ (counts.length * np.exp(-log_shape))
         odds = 1 / np.expm1(np.clip(within, 1 / _MOST_UNSEEN, 700))
-        return self._replace(unseen=self.windows.weight * odds)
+        self.unseen = self.windows.weight * odds

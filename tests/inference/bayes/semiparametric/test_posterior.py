@@ -10,11 +10,11 @@ from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.tally import Tally
+from bayesloss.inference.bayes.semiparametric import likelihood
 from bayesloss.inference.bayes.semiparametric.cells import cut
-from bayesloss.inference.bayes.semiparametric.log_posterior import log_posterior
 from bayesloss.inference.bayes.semiparametric.posterior import rarities, sample_law, tail_counts
 from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
-from bayesloss.inference.bayes.semiparametric.tail import Proposal, TailCounts, draw_tail
+from bayesloss.inference.bayes.semiparametric.tail import TailCounts, TailSampler
 from bayesloss.inference.model.tabulated import KNOTS
 from tests.support import burr_losses
 
@@ -31,8 +31,8 @@ def messy_claims(size, seed):
 
 def tail_draws(cells, kinds, draws):
     counts, prior = tail_counts(cells), Processes.of(rarities(cells), kinds)
-    proposal = Proposal.fitted(counts, prior)
-    return counts, prior, draw_tail(counts, proposal, (4, draws // 4), 3, np.random.default_rng(0))
+    sampler = TailSampler(counts, prior)
+    return counts, prior, sampler.draws((4, draws // 4), 3, np.random.default_rng(0))
 
 
 @given(st.integers(60, 400), st.integers(0, 1000))
@@ -47,19 +47,15 @@ def test_a_cells_sums_are_those_of_its_rows(size, seed):
 
 
 @pytest.mark.parametrize("ranges", [0, 3])
-def test_the_tails_derivatives_are_those_that_jax_takes_of_its_log_posterior(ranges):
+def test_the_likelihoods_derivatives_are_those_that_jax_takes(ranges):
     draw = np.random.default_rng(0).uniform
-    claims, at_risk, length, log_shape, deviates = draw(0.5, 3, (5, 6))
-    terms = np.arange(6) % 2 == 0, length, draw(size=(ranges, 6)), draw(size=ranges)
-    counts, whitener = TailCounts(claims, at_risk, *terms), np.tril(draw(1, 2, (6, 6)))
-
-    def moved(step):
-        log_hazards = np.log(length) - log_shape - step
-        return log_posterior(log_hazards, counts.terms(), deviates + whitener @ step)
-
-    gradient, curvature = counts.derivatives(log_shape[None], deviates[None], whitener[None])
-    np.testing.assert_allclose(gradient[0], jax.jit(jax.grad(moved))(np.zeros(6)))
-    np.testing.assert_allclose(curvature[0], -jax.jit(jax.hessian(moved))(np.zeros(6)))
+    claims, at_risk, length, logs = draw(0.5, 3, (4, 6))
+    rest = np.arange(6) % 2 == 0, length, draw(size=(ranges, 6)), draw(-1, 1, ranges)
+    logs, terms = logs - 2, TailCounts(claims, at_risk, *rest).terms()
+    gradient = jax.jit(jax.grad(likelihood.log_likelihood))(logs, terms)
+    hessian = jax.jit(jax.hessian(likelihood.log_likelihood))(logs, terms)
+    np.testing.assert_allclose(likelihood.gradient_at(logs, terms), gradient)
+    np.testing.assert_allclose(likelihood.curvature_at(logs, terms), -hessian)
 
 
 def test_the_tail_agrees_with_nuts_on_the_claims_own_likelihood():
@@ -107,7 +103,7 @@ def test_the_kinds_are_weighed_as_by_sampling_the_prior(is_grouped):
 
 
 def test_a_stated_belief_is_the_prior_of_the_far_index_exactly():
-    belief = IndexPrior.of(numpyro.distributions.Uniform(1.5, 4.0))
+    belief = IndexPrior(numpyro.distributions.Uniform(1.5, 4.0))
     prior = Processes.of(np.array([2.0, 5, 9, 14]), KINDS.values()).with_index_prior(belief)
     deviates = stats.norm.ppf(SHARES)
     for mean, covariance in zip(prior.mean, prior.covariance, strict=True):

@@ -15,7 +15,7 @@ import bayesloss as bl
 from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import scales
-from bayesloss.inference.bayes.semiparametric.log_posterior import log_likelihood
+from bayesloss.inference.bayes.semiparametric.likelihood import log_likelihood
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
 from bayesloss.inference.bayes.semiparametric.regression import (
     LEVEL_DEVIATION,
@@ -69,7 +69,7 @@ def test_the_draws_agree_with_nuts_on_the_same_log_posterior():
     _, likelihood, ours = fitted(messy_claims(200, 1), 4000)
     ((_, predictors),), groups = likelihood.rows.slabs(), len(likelihood.edges) - 1
     terms, prior = (
-        likelihood.ends.terms(likelihood.edges, False),
+        likelihood.ends.terms(likelihood.edges),
         scales.Prior.of(ours.design.columns),
     )
     block = np.empty(prior.size, int)
