@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,8 @@ _DIMENSIONS = ("chain", "draw")
 
 
 def _arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.x announces 1.x on import
+    # 0.x announces 1.x on import.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         try:
             import arviz
         except FileNotFoundError:
@@ -129,13 +129,25 @@ def to_arviz(posterior: PosteriorDraws, with_likelihood: bool, with_predictive: 
     return _container(groups)
 
 
-class LeftOut(NamedTuple):
+class LeftOut:
     """For one claim of each row: its log predictive density, left out and kept in."""
 
-    elpd: np.ndarray
-    in_sample: np.ndarray
-    pareto_k: np.ndarray
-    weight: np.ndarray
+    def __init__(self, posterior: PosteriorDraws) -> None:
+        weight = posterior.fitted.observations.in_memory("cross-validation").weight
+        rows = np.flatnonzero(weight)
+        values = _log_likelihoods(posterior, rows)
+        draws = {"phi": posterior.traces()}
+        # A row that every draw finds equally likely has no tail of weights to smooth.
+        varies = np.ptp(values, axis=(0, 1)) > 1e-12
+        data = _container({"posterior": draws, "log_likelihood": {"loss": values[..., varies]}})
+        # ArviZ's warning on Pareto k is given in `summary`, in claims.
+        with warnings.catch_warnings(action="ignore"):
+            found = _arviz().loo(data, pointwise=True)
+        self.elpd, self.pareto_k = values[0, 0].copy(), np.zeros(len(rows))
+        self.elpd[varies] = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
+        self.pareto_k[varies] = found.pareto_k
+        peak, self.weight = values.max(axis=(0, 1)), weight[rows]
+        self.in_sample = peak + np.log(np.exp(values - peak).mean(axis=(0, 1)))
 
     def summary(self, family: str) -> pd.Series:
         total, doubted = self.weight @ self.elpd, self.weight @ (self.pareto_k > LARGEST_PARETO_K)
@@ -148,23 +160,3 @@ class LeftOut(NamedTuple):
         found = {"elpd": total, "se": error, "p_loo": self.weight @ self.in_sample - total}
         found |= {"largest_pareto_k": self.pareto_k.max(), "doubted_claims": doubted}
         return pd.Series(found)
-
-
-def leave_one_out(posterior: PosteriorDraws) -> LeftOut:
-    weight = posterior.fitted.observations.in_memory("cross-validation").weight
-    rows = np.flatnonzero(weight)
-    values = _log_likelihoods(posterior, rows)
-    draws = {"phi": posterior.traces()}
-    # A row that every draw finds equally likely has no tail of weights to smooth.
-    varies = np.ptp(values, axis=(0, 1)) > 1e-12
-    data = _container({"posterior": draws, "log_likelihood": {"loss": values[..., varies]}})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its warning on Pareto k is given above, in claims
-        found = _arviz().loo(data, pointwise=True)
-    elpd, pareto_k = values[0, 0].copy(), np.zeros(len(rows))
-    elpd[varies] = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
-    pareto_k[varies] = found.pareto_k
-    peak = values.max(axis=(0, 1))
-    return LeftOut(
-        elpd, peak + np.log(np.exp(values - peak).mean(axis=(0, 1))), pareto_k, weight[rows]
-    )

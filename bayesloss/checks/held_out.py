@@ -63,18 +63,14 @@ class Forecasts(NamedTuple):
     model: Model
     thetas: np.ndarray
 
-    def _hazards(self, amounts: np.ndarray, above: np.ndarray, below: np.ndarray) -> np.ndarray:
-        """From `above` up to each amount and, in a last row, up to `below`."""
-        amounts = np.clip(np.vstack([amounts, below]), above, below)
-        of_model = _tabulated_hazards if isinstance(self.model, Tabulated) else hazards
-        found = of_model(self.model, self.thetas, np.clip(amounts, 1e-300, 1e300), above)
-        return np.where(amounts == above, 0.0, np.where(np.isinf(amounts), np.inf, found))
-
     def shares_beyond(
         self, amounts: np.ndarray, above: np.ndarray, below: np.ndarray
     ) -> np.ndarray:
         """Of the losses between `above` and `below`. Claims run along the last axis."""
-        found = self._hazards(amounts, above, below)
+        amounts = np.clip(np.vstack([amounts, below]), above, below)
+        of_model = _tabulated_hazards if isinstance(self.model, Tabulated) else hazards
+        found = of_model(self.model, self.thetas, np.clip(amounts, 1e-300, 1e300), above)
+        found = np.where(amounts == above, 0.0, np.where(np.isinf(amounts), np.inf, found))
         own, whole = found[:-1], found[-1]
         with np.errstate(invalid="ignore", divide="ignore"):
             # A law that has no losses in the range gives no probability to any part of it.
@@ -105,9 +101,8 @@ def judged(forecasts: Forecasts, claims: Claims, scale: Scale) -> pd.DataFrame:
     actual = np.minimum(claims.loss, cap)
     if (is_unknown := ~is_exact & (claims.loss < cap * _BELOW)).any():
         some = forecasts._replace(thetas=forecasts.thetas[is_unknown])
-        actual[is_unknown] = some.capped_means(
-            scale.grid, *(x[is_unknown] for x in (cap, low, high))
-        )
+        ends = (x[is_unknown] for x in (cap, low, high))
+        actual[is_unknown] = some.capped_means(scale.grid, *ends)
     columns = {
         "score": -np.log(np.maximum(shares[0] - shares[1], LEAST_PROBABILITY)),
         "expected": forecasts.capped_means(scale.grid, cap, entry, top),
@@ -140,6 +135,5 @@ def shares_below(own: pd.DataFrame, levels: np.ndarray) -> np.ndarray:
     """The share of claims under their forecast quantile. A range counts in part, as forecast."""
     lower, upper, weight = own[["cdf_lower", "cdf_upper", "weight"]].to_numpy().T
     width = np.maximum(upper - lower, 1e-12)
-    return np.array(
-        [np.average(np.clip((p - lower) / width, 0, 1), weights=weight) for p in levels]
-    )
+    shares = (np.clip((level - lower) / width, 0, 1) for level in levels)
+    return np.array([np.average(each, weights=weight) for each in shares])

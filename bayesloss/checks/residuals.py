@@ -1,7 +1,6 @@
 """Each claim's place in its own fitted law, given the terms under which it was seen."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri_exp
@@ -22,21 +21,16 @@ _MOST_POINTS = 1_000_000
 _MOST_IN_A_RANGE, _GOLDEN = 2048, (5**0.5 - 1) / 2
 
 
-def _ranges(claims: Claims, atoms: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """A claim at an atom of the law lies anywhere within that atom's probability."""
-    lower, upper = claims.loss, claims.upper
-    for atom in atoms:
-        is_tied = (claims.loss == claims.upper) & (np.abs(claims.loss / atom - 1) < 2 * ATOM_WIDTH)
-        lower = np.where(is_tied, atom / (1 + ATOM_WIDTH), lower)
-        upper = np.where(is_tied, atom, upper)
-    return lower, upper
-
-
 def _ends(
     uncertainty: Uncertainty, claims: Claims, loss: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The hazards between which each claim lies, with `loss` for the exact ones."""
-    lower, upper = _ranges(claims, uncertainty.atoms_of_claims())
+    lower, upper = claims.loss, claims.upper
+    # A claim at an atom of the law lies anywhere within that atom's probability.
+    for atom in uncertainty.atoms_of_claims():
+        is_tied = (claims.loss == claims.upper) & (np.abs(claims.loss / atom - 1) < 2 * ATOM_WIDTH)
+        lower = np.where(is_tied, atom / (1 + ATOM_WIDTH), lower)
+        upper = np.where(is_tied, atom, upper)
     is_exact, window = lower == upper, (claims.deductible, claims.seen_below)
     low = claim_hazards(uncertainty, np.where(is_exact, loss, lower), *window)
     threshold = uncertainty.fitted.threshold or 0.0
@@ -68,18 +62,12 @@ def residuals(uncertainty: Uncertainty, kind: str, seed: int) -> np.ndarray:
     return -ndtri_exp(-hazard_at_share(*_ends(uncertainty, claims, loss), shares))
 
 
-class Ranges(NamedTuple):
+class Ranges:
     """Where each row's Cox-Snell residual lies."""
 
-    low: np.ndarray
-    high: np.ndarray
-    claims: Claims
-
-    @staticmethod
-    def of(uncertainty: Uncertainty) -> "Ranges":
-        claims = uncertainty.fitted.observations.in_memory("a residual")
-        low, high = np.clip(_ends(uncertainty, claims, claims.loss), 1e-300, 1e300)
-        return Ranges(low, high, claims)
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        self.claims = claims = uncertainty.fitted.observations.in_memory("a residual")
+        self.low, self.high = np.clip(_ends(uncertainty, claims, claims.loss), 1e-300, 1e300)
 
     def tally(self, rows: Any = True) -> Tally:
         """With each range spread by probability. One draw could not stand for a heavy row."""
@@ -108,7 +96,7 @@ def tail_tests(
     """How many claims exceed each VaR; with covariates, the VaR of their own row."""
     fitted = uncertainty.fitted
     if fitted.design is not None:
-        tally = Ranges.of(uncertainty).tally()
+        tally = Ranges(uncertainty).tally()
         curve, var = EmpiricalCurve.of(tally, 0.0), -np.log1p(-levels)
     else:
         tally, curve = fitted.observations.whole, fitted.curve(floor)

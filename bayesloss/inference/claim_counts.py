@@ -1,7 +1,5 @@
 """Claim counts of mean m = rate * exposure, and variance m + contagion * m ** 2."""
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy  # loads scipy.optimize, which is slow to import, on first use
 from scipy import special
@@ -13,21 +11,13 @@ _FINE_POINTS = 161
 _NEGLIGIBLE = 14.0
 
 
-class Periods(NamedTuple):
+class Periods:
     """Distinct pairs of a count and an exposure, and how often each occurs."""
 
-    counts: np.ndarray
-    exposure: np.ndarray
-    weight: np.ndarray
-
-    @staticmethod
-    def of(count: np.ndarray, exposure: np.ndarray) -> "Periods":
-        pairs, weight = np.unique(count + 1j * exposure, return_counts=True)
-        return Periods(pairs.real, pairs.imag, weight)
-
-    @property
-    def claims(self) -> float:
-        return float(self.weight @ self.counts)
+    def __init__(self, counts: np.ndarray, exposure: np.ndarray) -> None:
+        pairs, self.weight = np.unique(counts + 1j * exposure, return_counts=True)
+        self.counts, self.exposure = pairs.real, pairs.imag
+        self.claims = float(self.weight @ self.counts)
 
     def rate_at(self, contagion: float) -> float:
         """The maximum-likelihood rate, given the contagion."""

@@ -43,7 +43,7 @@ class Agreement(NamedTuple):
             raise InputError(f"{entry.label} is a regression: plot it against its own claims.")
         has_rows = isinstance(claims, Claims) and not len(observations.tally.bands.weight)
         if entry.law is None or (is_own and has_rows and result.fitted.tail is None):
-            sample = Sample.of(Ranges.of(result).tally())
+            sample = Sample.of(Ranges(result).tally())
             hazard, observed = sample.plotting_positions()
             return Agreement(-hazard, observed, sample.count_at(hazard))
         # Without a residual for each claim, the two curves meet where the claims' own is known.
@@ -256,7 +256,7 @@ def residuals(
             raise InputError("the residuals plot needs covariate=, since no formula names one.")
         covariate = used[0]
     name, values = _covariate(claims, covariate)
-    (x, group, levels), ranges = _positions(values), Ranges.of(uncertainty)
+    (x, group, levels), ranges = _positions(values), Ranges(uncertainty)
     hazard = claim_residuals(uncertainty, "cox_snell", 0)
     is_shown = (group >= 0) & (claims.weight > 0)
 

@@ -17,7 +17,7 @@ from bayesloss.data.formulas.formula import LOSS, formulas_by_parameter
 from bayesloss.data.observations import Observations, in_memory
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
-from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
+from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.model.tabulated import theta_of
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.inference.uncertainty.predictive import predictive_law
@@ -190,9 +190,7 @@ class _Folds:
         if not self.frame.shape[1]:
             raise InputError("formula has no covariate, so there is no regression to score.")
         is_empty = families is None or (isinstance(families, list | tuple) and not families)
-        self.models: list[Model] = (
-            [] if is_empty else models_to_compare(families, "auto", tally, None)[0]
-        )
+        self.models = [] if is_empty else models_to_compare(families, "auto", tally, None)[0]
         self.claims, self.formula, self.seed, self.scale = claims, formula, seed, Scale.of(tally)
         self.failures: dict[str, str] = {}
         # By reason, how many claims were not scored.
@@ -233,9 +231,8 @@ class _Folds:
         floor = train.deductible.min()
         highest = np.minimum(claims.deductible + claims.limit, claims.seen_below)
         is_below = (claims.upper < floor) | (highest <= floor)
-        weight = self._without(
-            is_below, weight, "they lie below every deductible of the other folds"
-        )
+        reason = "they lie below every deductible of the other folds"
+        weight = self._without(is_below, weight, reason)
         for family in list(families.values())[:1]:
             design: Any = family.fitted.design
             is_known = weight > 0
@@ -321,29 +318,22 @@ def cross_validate(
     work, parts = _Folds(claims, formula, families, seed), list[pd.DataFrame]()
     if folds > (count := np.ceil(claims.weight).sum()):
         raise InputError(f"folds is {folds}, but there are only {count:.0f} claims.")
-    for fold, weight in enumerate(
-        dealt(claims.weight, [1 / folds] * folds, np.random.default_rng(seed))
-    ):
+    weights = dealt(claims.weight, [1 / folds] * folds, np.random.default_rng(seed))
+    for fold, weight in enumerate(weights, 1):
         try:
             # A fold has few draws and unseen classes by design, so its warnings would mislead.
             with recorded_warnings():
-                parts += work.scored(fold + 1, weight)
+                parts += work.scored(fold, weight)
         except InputError as error:
             raise InputError(f"without one of the {folds} folds, {error}") from None
     if not parts:
         raise InputError(f"no claim can be scored: {'; '.join(work.unscored)}.")
     predictions = pd.concat(parts)
     predictions = predictions[~predictions["model"].isin(work.failures)].reset_index(drop=True)
-    failures = [
-        f"{key} is not scored, since a fold has no fit: {why}" for key, why in work.failures.items()
-    ]
-    for failure in failures:
-        warn(failure)
-    notes = [
-        f"Each of {folds} folds is forecast from the rest.",
-        *work.notes(predictions),
-        *failures,
-    ]
+    notes = [f"Each of {folds} folds is forecast from the rest.", *work.notes(predictions)]
+    for key, why in work.failures.items():
+        notes.append(f"{key} is not scored, since a fold has no fit: {why}")
+        warn(notes[-1])
     return CrossValidation(predictions, work.scale, notes)
 
 

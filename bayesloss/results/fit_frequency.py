@@ -99,7 +99,7 @@ def fit_frequency(
     if severity is None:
         if borne.any() or above:
             raise InputError("deductible and above need severity=, for the share of losses seen.")
-        return Frequency(family, claim_counts.Periods.of(seen, exposed))
+        return Frequency(family, claim_counts.Periods(seen, exposed))
 
     law, draws = _severity_laws(severity, min(above, borne.min()))
     points, place = np.unique(borne, return_inverse=True)
@@ -118,7 +118,7 @@ def fit_frequency(
         corrections = np.log(effective.sum()) - logsumexp(parts, 0)
     if is_open := draws is not None and _is_undetermined(severity, np.append(points, above)):
         warn_of_open_ends(f"the rate of the losses above {plainly(above)}")
-    periods = claim_counts.Periods.of(seen, effective)
+    periods = claim_counts.Periods(seen, effective)
     return Frequency(family, periods, above, law, corrections, is_open)
 
 
@@ -143,25 +143,20 @@ def _with_empty_periods(counts: pd.Series, **terms: Any) -> dict[str, Any]:
     index, exposure = counts.index, labelled["exposure"]
     if exposure is not None and index.isin(exposure.index).all():
         index = exposure.index
-    periods: pd.Index = (
-        pd.period_range(index.min(), index.max())
-        if isinstance(index, pd.PeriodIndex)
-        else pd.RangeIndex(index.min(), index.max() + 1)
-    )
+    first, last, is_dated = index.min(), index.max(), isinstance(index, pd.PeriodIndex)
+    periods = pd.period_range(first, last) if is_dated else pd.RangeIndex(first, last + 1)
     if exposure is not None and not exposure.any():  # the other periods are then level
         labelled["exposure"] = exposure.reindex(periods, fill_value=1)
     for name, values in labelled.items():
-        if values is not None and periods.isin(values.index).all():
-            terms[name] = values.reindex(periods)
-        elif values is not None or np.ndim(terms[name]):
-            known = counts.index if values is None else values.index
-            if len(missing := periods.difference(known)):
+        if values is None and np.ndim(terms[name]):  # they go with the counts by position
+            values = pd.Series(_per_period(name, terms[name], len(counts)), counts.index)
+        if values is not None:
+            if len(missing := periods.difference(values.index)):
                 raise InputError(
                     f"{name} has no value for {missing[0]}, in the period of the counts. "
                     f"Give {name} as a Series with every period. An exposure of 0 leaves one out."
                 )
-            by_position = _per_period(name, terms[name], len(counts))
-            terms[name] = pd.Series(by_position, counts.index).reindex(periods)
+            terms[name] = values.reindex(periods)
     return {"counts": counts.reindex(periods, fill_value=0)} | terms
 
 

@@ -261,7 +261,7 @@ class Posterior(SingleResult):
         >>> round(found["p_loo"]), int(found["doubted_claims"])
         (2, 0)
         """
-        return arviz_data.leave_one_out(self._draws).summary(self.family)
+        return arviz_data.LeftOut(self._draws).summary(self.family)
 
     def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """The draws, the sampler's statistics and the claims, for ArviZ's plots and summaries.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.checks.arviz_data import leave_one_out
+from bayesloss.checks.arviz_data import LeftOut
 from bayesloss.errors import InputError
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.ranking import Ranking
@@ -31,7 +31,7 @@ def _stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     draws: dict[str, Any] = {key: uncertainty_of(each) for key, each in posteriors.items()}
-    left_out = {key: leave_one_out(each) for key, each in draws.items()}
+    left_out = {key: LeftOut(each) for key, each in draws.items()}
     table = pd.DataFrame({key: each.summary(key) for key, each in left_out.items()}).T
     elpd = np.column_stack([each.elpd for each in left_out.values()])
     table["weight"] = _stacking_weights(elpd, next(iter(left_out.values())).weight)

@@ -86,18 +86,10 @@ class Between:
             raise InputError(
                 f"priors[{name!r}]: the range must lie strictly between {least:g} and {most:g}."
             )
-        ends = np.array([self.low, self.high], float)
-        ends = (
-            np.log(ends) if constraint is constraints.positive else biject_to(constraint).inv(ends)
-        )
-        centre, half = float(ends[0] + ends[1]) / 2, float(ends[1] - ends[0]) / 2
-        spread = half / ndtri((1 + self.probability) / 2)
-        if constraint is constraints.positive:
-            return numpyro_laws.LogNormal(centre, spread)
-        normal = numpyro_laws.Normal(centre, spread)
-        if constraint is constraints.real:
-            return normal
         link = numpyro_laws.transforms.SigmoidTransform() if most == 1 else biject_to(constraint)
+        low, high = link.inv(np.array([self.low, self.high], float)).tolist()
+        spread = (high - low) / 2 / ndtri((1 + self.probability) / 2)
+        normal = numpyro_laws.Normal((low + high) / 2, spread)
         return numpyro_laws.TransformedDistribution(normal, link)
 
 
@@ -240,10 +232,8 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPrio
     model, observations, shown = objective.model, objective.observations, objective.shown
     held = pinned(model, priors)
     if not held.items() <= objective.fixed.items():
-        pinning = Objective.of(
-            model, observations, objective.covariates, objective.fixed | held, False
-        )
-        objective = pinning.with_slot(objective.slot)
+        terms = observations, objective.covariates, objective.fixed | held
+        objective = Objective.of(model, *terms, for_mle=False).with_slot(objective.slot)
     if objective.is_fixed.all():
         raise InputError(f"every parameter of {model.key} is fixed, so there is nothing to sample.")
     # With a formula, each row has a tail index and quantiles of its own.

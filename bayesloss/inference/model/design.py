@@ -17,7 +17,7 @@ from bayesloss.data.formulas.formula import Columns, unseen_classes_in_words
 from bayesloss.errors import InputError
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
-from bayesloss.inference.model.standardising import Standardised, standardised
+from bayesloss.inference.model.standardising import Standardised
 
 _MOST_ENTRIES = 400_000_000
 
@@ -60,13 +60,12 @@ class _OneRow(Rows):
 
 
 class Pool(NamedTuple):
-    """One term (1 | column) of a formula. Its effects lie at `places` in phi."""
+    """One term (1 | column) of a formula."""
 
     parameter: int
     name: str
     column: str
     classes: list[str]
-    places: np.ndarray
 
 
 class Coefficients:
@@ -143,12 +142,18 @@ class Design(Coefficients):
             owners += [index] * len(own)
         self.coefficient_count, self.added_count = len(owners), len(owners) - len(set(owners))
 
-        blocks = {model.index(n): standardised(n, c, covariates.weight) for n, c in columns.items()}
+        blocks = {model.index(n): Standardised(n, c, covariates.weight) for n, c in columns.items()}
         blocks = dict(sorted(blocks.items()))
-        slope_owners = [index for index, block in blocks.items() for _ in block.kept]
-        bare = [index for index, block in blocks.items() if not block.constant.any()]
+        slope_owners = [index for index, block in blocks.items() for _ in block.with_ones[1:]]
+        bare = [index for index, block in blocks.items() if not block.to_phi[:, 0].any()]
         self.without_intercept = np.flatnonzero(self.ties[bare].any(axis=0)).tolist()
-        self.pools = self._pools(self.coefficient_count)
+        self.pools = [
+            Pool(model.index(name), f"{name}:{column}", column, classes)
+            for name, formula in covariates.formulas.items()
+            for column, classes in formula.classes.items()
+        ]
+        if self.pools and self.without_intercept:
+            raise InputError("formula: with pooled classes, every formula needs its intercept.")
         for pool in self.pools:
             self.names += [f"{pool.name}[{level}]" for level in pool.classes]
             owners += [pool.parameter] * len(pool.classes)
@@ -170,19 +175,6 @@ class Design(Coefficients):
         """The length of phi."""
         return len(self.names)
 
-    def _pools(self, place: int) -> list[Pool]:
-        pools = []
-        for name, formula in self.covariates.formulas.items():
-            for column, classes in formula.classes.items():
-                places = place + np.arange(len(classes))
-                pools.append(
-                    Pool(self.model.index(name), f"{name}:{column}", column, classes, places)
-                )
-                place += len(classes)
-        if pools and self.without_intercept:
-            raise InputError("formula: with pooled classes, every formula needs its intercept.")
-        return pools
-
     def _relate_phi_to_psi(self, blocks: dict[int, Standardised]) -> None:
         size, cells = len(self.model.names), len(self.covariates.weight)
         self.to_phi = np.zeros((len(self.names), len(self.loadings)))
@@ -195,17 +187,12 @@ class Design(Coefficients):
                 self.to_phi[own, index], self.matches[index] = self.ties[index, index], own[0]
                 continue
             block = blocks[index]
-            slopes = place + np.arange(len(block.kept))
-            self.to_phi[own, index] = block.constant
-            self.to_phi[np.ix_(own, slopes)] = -np.outer(
-                block.constant, block.means / block.spreads
-            )
-            self.to_phi[own[block.kept], slopes] += 1 / block.spreads
-            self.origin[own] = -block.constant * block.mean_offset
+            entries = np.append(index, place + np.arange(len(block.matches) - 1))
+            self.to_phi[np.ix_(own, entries)] = block.to_phi
+            self.origin[own], self.matches[entries] = block.origin, own[block.matches]
             if block.offset.any():
-                self.offset += np.outer(block.offset - block.mean_offset, self.ties[index])
-            self.matches[index], self.matches[slopes] = own[block.dropped], own[block.kept]
-            place += len(block.kept)
+                self.offset += np.outer(block.offset, self.ties[index])
+            place += len(entries) - 1
         self.matches[place:] = np.arange(self.coefficient_count, len(self.names))
         self.to_phi[self.coefficient_count :, place:] = np.eye(len(self.matches) - place)
 

@@ -40,9 +40,8 @@ class _OneDraw(NamedTuple):
 
     def inverse_hazard(self, hazard: np.ndarray) -> np.ndarray:
         group = np.maximum((self.cumulative < hazard[..., None, :]).sum(axis=-2) - 1, 0)
-        left = (hazard - self._entries(self.cumulative, group)) / self._entries(
-            self.multipliers, group
-        )
+        left = hazard - self._entries(self.cumulative, group)
+        left /= self._entries(self.multipliers, group)
         return np.interp(self.starts[group] + left, self.clock, self.z) + self.log_scales
 
 

@@ -100,10 +100,11 @@ def _with_fixed(anchoring: Anchoring, index: int, theta: Any) -> Anchoring:
     return anchoring._replace(is_fixed=anchoring.is_fixed.at[index].set(True), fixed_theta=held)
 
 
-def _set_by_priors(form: PriorForm, given: PriorValues, u: Array) -> tuple[Anchoring, Array]:
-    """Fix each parameter that a prior sets directly from its own coordinate.
+def _locate_under(form: PriorForm, given: PriorValues, u: Array) -> tuple[Located, Anchoring, Any]:
+    """`locate`, after fixing each parameter that a prior sets directly from its own coordinate.
 
-    The second result is the log Jacobian of the bounded ones, plus the tail index's log density.
+    It also gives what is then fixed, and a part of the log prior density: the log Jacobian of the
+    bounded parameters, plus the density of any tail index or quantile that replaces a coordinate.
     """
     model, held, density = form.model, given.anchoring, jnp.zeros(())
     for index in form.bounded:
@@ -120,13 +121,6 @@ def _set_by_priors(form: PriorForm, given: PriorValues, u: Array) -> tuple[Ancho
         value = (wanted / model.build(values).tail_index) ** (1 / power)
         held = _with_fixed(held, index, biject_to(model.constraints[index]).inv(value))
         density += prior.log_prob(wanted) + log_slope
-    return held, density
-
-
-def locate_under(form: PriorForm, given: PriorValues, u: Array) -> tuple[Located, Anchoring, Array]:
-    """`locate` under the priors: the point, and the results of `_set_by_priors`."""
-    model = form.model
-    held, density = _set_by_priors(form, given, u)
     if not form.scale_is_quantile or model.scale is None:
         return locate(model, held, u, True, form.by_median), held, density
     prior, held = given.quantiles[0], _with_fixed(held, model.scale, 0.0)
@@ -140,7 +134,7 @@ def locate_under(form: PriorForm, given: PriorValues, u: Array) -> tuple[Located
 def log_prior(form: PriorForm, given: PriorValues, u: Array) -> tuple[Array, Array]:
     """The log prior density of u, up to a constant, and theta."""
     model, anchoring = form.model, given.anchoring
-    point, held, density = locate_under(form, given, u)
+    point, held, density = _locate_under(form, given, u)
     theta, terms = point.theta, _default_terms(model, held, point, given.centre)
     for index, (prior, value) in enumerate(zip(given.priors, model.values(theta), strict=True)):
         if prior is not None:

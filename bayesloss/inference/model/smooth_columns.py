@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import khatri_rao
 
 from bayesloss.data.formulas.formula import MOST_COEFFICIENTS
 from bayesloss.errors import InputError
@@ -84,10 +85,7 @@ def _indicators(place: int, shares: np.ndarray, values: np.ndarray) -> np.ndarra
 
 
 def _crossed(blocks: list[Block], values: np.ndarray) -> np.ndarray:
-    def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return (left[:, :, None] * right[:, None]).reshape(len(values), -1)
-
-    return reduce(times, (block.columns(values) for block in blocks))
+    return reduce(khatri_rao, (block.columns(values).T for block in blocks)).T
 
 
 def _of_factor(

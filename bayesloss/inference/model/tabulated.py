@@ -65,10 +65,8 @@ def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:
 def extended_down(thetas: np.ndarray, floor: float) -> np.ndarray:
     """Extend each law with a first knot at or below `floor`, and drop its last knot."""
     knots, hazards = thetas[:, :KNOTS], thetas[:, KNOTS:-1]
-    z, cumulative = (
-        np.log(knots),
-        np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1),
-    )
+    z = np.log(knots)
+    cumulative = np.cumsum(np.c_[0 * knots[:, 0], np.minimum(hazards, 700)], axis=1)
     reach = np.array([np.interp(_LOWEST_HAZARD, *pair) for pair in zip(cumulative, z, strict=True)])
     start = np.minimum(floor, knots[:, 0] * (1 - 1e-7))
     slope = _LOWEST_HAZARD / np.maximum(reach - z[:, 0], _LOWEST_HAZARD / 5)

@@ -77,18 +77,12 @@ def _exact_losses(tally: Tally) -> Points:
     return Points(x[is_last], np.add.reduceat(tally.exact.weight, firsts))
 
 
-class _Curve(NamedTuple):
-    losses: Points
-    at_risk: np.ndarray
-    # These two are cumulative. They have an entry before the first loss, and one after each.
-    count: np.ndarray  # type: ignore[assignment]
-    rarity: np.ndarray
-
-    @staticmethod
-    def of(tally: Tally, losses: Points) -> "_Curve":
-        at_risk = claims_at_risk(tally, losses)
-        steps = (losses.weight, steps_in_rarity(losses.weight, at_risk))
-        return _Curve(losses, at_risk, *(np.append(0, np.cumsum(step)) for step in steps))
+class _Curve:
+    def __init__(self, tally: Tally, losses: Points) -> None:
+        self.losses, self.at_risk = losses, claims_at_risk(tally, losses)
+        # These two are cumulative. They have an entry before the first loss, and one after each.
+        self.count = np.append(0, np.cumsum(losses.weight))
+        self.rarity = np.append(0, np.cumsum(steps_in_rarity(losses.weight, self.at_risk)))
 
     def place(self, x: np.ndarray) -> np.ndarray:
         return self.losses.x.searchsorted(x, "right")
@@ -219,7 +213,7 @@ def cut(tally: Tally, most_in_body: int = _MOST_IN_BODY) -> Cells:
             f"the semiparametric law needs {_FEWEST_CLAIMS} claims that are not censored, and "
             f"there are {count:,.12g}."
         )
-    curve = _Curve.of(tally, placed(tally, exact))
+    curve = _Curve(tally, placed(tally, exact))
     x, places, known_share = _possible_edges(tally, exact, curve)
     if len(x) < _FEWEST_AMOUNTS:
         raise InputError(

@@ -75,17 +75,13 @@ def _modes(middles: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.c_[np.ones(len(modes)), modes, np.zeros((len(modes), MODES))][:, :MODES]
 
 
-class Clock(NamedTuple):
+class Clock:
     """The knots of the common law, and its cumulative hazard there, as medians over its draws."""
 
-    knots: np.ndarray
-    times: np.ndarray
-
-    @staticmethod
-    def of(thetas: np.ndarray) -> "Clock":
+    def __init__(self, thetas: np.ndarray) -> None:
         middle = np.median(thetas[:: -(-len(thetas) // 1000)], axis=0)
         steps = np.clip(middle[KNOTS:-1], _ROUNDING, _LONGEST_STEP)
-        return Clock(middle[:KNOTS], np.append(0, np.cumsum(steps)))
+        self.knots, self.times = middle[:KNOTS], np.append(0, np.cumsum(steps))
 
     def time(self, x: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

@@ -248,7 +248,7 @@ class Regression(NamedTuple):
 
 def likelihood_of(design: HazardDesign, claims: Claims, thetas: np.ndarray) -> Likelihood:
     """The claims have been divided by any offset, and `thetas` are draws of their common law."""
-    clock, kept = Clock.of(thetas), np.flatnonzero(claims.weight)
+    clock, kept = Clock(thetas), np.flatnonzero(claims.weight)
     groups, cell = clock.groups(claims), design.covariates.cell[kept]
     link = Link.of("normal", np.zeros(design.columns.count), np.zeros(1), groups.times)
     rows = design.fitted_as(groups, link).rows()
