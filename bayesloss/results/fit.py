@@ -45,7 +45,7 @@ class Fit(SingleResult):
 
     def __init__(self, fit: DeltaMethod) -> None:
         super().__init__(fit)
-        self._fit, self.method = fit, fit.method
+        self._fit, self.method, self._count = fit, fit.method, fit.fitted.observations.tally.count
 
     @property
     def status(self) -> Status:
@@ -80,10 +80,6 @@ class Fit(SingleResult):
     def loglik(self) -> float:
         """The log-likelihood at the estimates, summed exactly over every claim."""
         return self._fit.estimate.loglik
-
-    @property
-    def _count(self) -> float:
-        return self._fit.fitted.observations.tally.count
 
     def _criterion(self, penalty_each: float) -> float:
         penalty = self._fit.free_count * penalty_each

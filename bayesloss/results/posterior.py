@@ -1,6 +1,6 @@
 """The posterior of one family, or of the semiparametric law."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.nuts import sample_posterior
-from bayesloss.inference.bayes.sampler import Sizes
+from bayesloss.inference.bayes.sampler import Run, Sizes
 from bayesloss.inference.bayes.stated_priors import in_words, pinned
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
@@ -297,15 +297,7 @@ class Posterior(SingleResult):
         return "\n".join([heading, str(self.summary()), *remarks])
 
 
-def posterior_of(
-    objective: Objective,
-    seed: int,
-    sizes: Sizes,
-    priors: Mapping[str, Any] | None = None,
-    exact: bool = False,
-    on_step: Callable[[], Any] = lambda: None,
-) -> Posterior:
-    run = sample_posterior(objective, priors, sizes, seed, exact, on_step)
+def _posterior(objective: Objective, run: Run, seed: int, priors: Any = None) -> Posterior:
     draws = PosteriorDraws(Fitted.of(objective), run, seed, in_words(priors))
     if draws.warnings:
         warn(draws.caution)
@@ -313,11 +305,12 @@ def posterior_of(
 
 
 def posterior_like(
-    fitted: Fitted, covariates: Covariates | None, *rest: Any, **named: Any
+    fitted: Fitted, covariates: Covariates | None, seed: int, sizes: Sizes, **options: Any
 ) -> Posterior:
     """Of a ranked family, under default priors and in the program that ranked it."""
     objective = Objective.of(fitted.model, fitted.observations, covariates, for_mle=False)
-    return posterior_of(objective.with_slot(fitted.slot), *rest, **named)
+    objective = objective.with_slot(fitted.slot)
+    return _posterior(objective, sample_posterior(objective, None, sizes, seed, **options), seed)
 
 
 def checked_sizes(chains: Any, warmup: Any, draws: Any) -> Sizes:
@@ -403,4 +396,5 @@ def sample(
     covariates = Covariates.of(formula, observations)
     held = pinned(model, priors) if covariates else None
     objective = Objective.of(model, observations, covariates, held, for_mle=False)
-    return posterior_of(objective, seed, sizes, priors, exact)
+    run = sample_posterior(objective, priors, sizes, seed, exact)
+    return _posterior(objective, run, seed, priors)

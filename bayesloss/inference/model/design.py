@@ -46,7 +46,7 @@ class Rows(NamedTuple):
         return self.theta(phi)
 
     def at(self, rows: Any) -> "Rows":
-        return Rows(self.values[rows], self.owners, self.offset[rows])
+        return self._replace(values=self.values[rows], offset=self.offset[rows])
 
 
 class _OneRow(Rows):
@@ -54,9 +54,6 @@ class _OneRow(Rows):
 
     def theta(self, phi: np.ndarray) -> np.ndarray:
         return np.broadcast_to(phi[..., None, :], (*phi.shape[:-1], *self.values.shape))
-
-    def at(self, rows: Any) -> "Rows":
-        return _OneRow(*super().at(rows))
 
 
 class Pool(NamedTuple):

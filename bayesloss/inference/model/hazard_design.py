@@ -126,8 +126,8 @@ class HazardDesign:
         own, weights = own.copy(), weights.reshape(*own.shape[:-1], MODES, -1)
         own[..., : columns.shaped] += np.average(moved, 0, chances) @ weights
         found: dict[str, np.ndarray] = {}
-        for block, end in zip(columns.blocks, np.cumsum(columns.widths), strict=True):
-            draws = np.moveaxis(own[..., end - len(block.labels) : end], -1, 0)
+        for block, places in zip(columns.blocks, columns.places, strict=True):
+            draws = np.moveaxis(own[..., places], -1, 0)
             draws = draws if block.shares is None else draws - np.average(draws, 0, block.shares)
             if not block.is_curve:
                 found |= dict(zip(map("shift:{}".format, block.labels), draws, strict=True))

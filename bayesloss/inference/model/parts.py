@@ -1,6 +1,5 @@
 """Where the parts, weights and thresholds of a model lie in its vector of parameters."""
 
-from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -43,35 +42,32 @@ class Part(NamedTuple):
         return self.rows.start + (self.model.scale or 0)
 
 
-@dataclass
 class PartList:
-    roles: list[Role]
-    parts: list[Part] = field(default_factory=list)
-    weights: list[slice] = field(default_factory=list)
-    # Each of these pairs is the index of a tail's scale, and that of its threshold.
-    excess_scales: list[tuple[int, int]] = field(default_factory=list)
+    def __init__(self, model: Model) -> None:
+        self.parts: list[Part] = []
+        self.weights: list[slice] = []
+        # Each of these pairs is the index of a tail's scale, and that of its threshold.
+        self.excess_scales: list[tuple[int, int]] = []
+        size = len(model.names)
+        if model.is_composite:
+            template = model.build(np.ones(size))
+            self.roles = roles(template)
+            self._add_parts(template, 0)
+        else:
+            self.roles, self.parts = [Role.PLAIN] * size, [Part(model, slice(0, size))]
+        # These are the indices of the thresholds that can be estimated.
+        self.thresholds = self.having(Role.THRESHOLD)
+        # The kinks are the parameters that are losses at which a composite's density is not smooth.
+        is_own = len(self.parts) == 1 and self.parts[0].model.size == size
+        starts = [part.place for part in self.parts if part.model.starts_at_scale and not is_own]
+        self.kinks = starts + self.having(Role.THRESHOLD, Role.GIVEN)
+        # This says whether each parameter is in the claims' units.
+        amounts = self.having(Role.THRESHOLD, Role.GIVEN, Role.EXCESS_SCALE)
+        scales = [part.scale for part in self.parts if part.scale is not None]
+        self.is_amount = np.isin(np.arange(size), amounts + scales)
 
     def having(self, *wanted: Role) -> list[int]:
         return [index for index, role in enumerate(self.roles) if role in wanted]
-
-    @property
-    def thresholds(self) -> list[int]:
-        """The indices of the thresholds that can be estimated."""
-        return self.having(Role.THRESHOLD)
-
-    @property
-    def kinks(self) -> list[int]:
-        """The parameters that are losses at which a composite's density is not smooth."""
-        is_own = len(self.parts) == 1 and self.parts[0].model.size == len(self.roles)
-        starts = [part.place for part in self.parts if part.model.starts_at_scale and not is_own]
-        return starts + self.having(Role.THRESHOLD, Role.GIVEN)
-
-    @property
-    def is_amount(self) -> np.ndarray:
-        """Whether each parameter is in the claims' units."""
-        amounts = self.having(Role.THRESHOLD, Role.GIVEN, Role.EXCESS_SCALE)
-        scales = [part.scale for part in self.parts if part.scale is not None]
-        return np.isin(np.arange(len(self.roles)), amounts + scales)
 
     def _add_parts(self, law: LossDistribution, first: int) -> None:
         parts = parts_of(law)
@@ -91,12 +87,4 @@ class PartList:
         self.excess_scales += [(n, own[0]) for n in own if self.roles[n] is Role.EXCESS_SCALE]
 
 
-@cache
-def part_list(model: Model) -> PartList:
-    size = len(model.names)
-    if not model.is_composite:
-        return PartList([Role.PLAIN] * size, [Part(model, slice(0, size))])
-    template = model.build(np.ones(size))
-    listed = PartList(roles(template))
-    listed._add_parts(template, 0)
-    return listed
+part_list = cache(PartList)

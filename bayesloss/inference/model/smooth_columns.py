@@ -143,14 +143,11 @@ class SmoothColumns:
             blocks.append(Block(labels, partial(_crossed, each)))
 
         self.blocks = sorted(blocks, key=lambda block: (block.is_curve, len(block.labels)))
-        self.widths = np.array([len(block.labels) for block in self.blocks], int)
-        ends = np.cumsum(self.widths)
-        self.count = count
+        self.labels, self.count = [label for block in self.blocks for label in block.labels], count
+        ends = np.cumsum([len(block.labels) for block in self.blocks], dtype=int)
+        # Each block has the columns with these indices.
+        self.places = np.split(np.arange(count), ends)[:-1]
         self.shaped = int(ends[count + modes * ends <= _MOST_WITH_SHAPES].max(initial=0))
-
-    @property
-    def labels(self) -> list[str]:
-        return [label for block in self.blocks for label in block.labels]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return np.hstack([values[:, :0], *(block.columns(values) for block in self.blocks)])

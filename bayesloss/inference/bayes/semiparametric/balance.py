@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.inference.bayes.semiparametric.clock import Ends
+from bayesloss.inference.bayes.semiparametric.clock import Ends, time_between
 from bayesloss.inference.model.hazard_design import HazardRows
 
 # The last group has no upper end, so it is balanced over this much cumulative hazard.
@@ -44,11 +44,9 @@ def change_of_levels(
     for _ in range(_STEPS):
         sums = np.full((3, len(change)), 1e-300)
         for slab, predictors in rows.slabs():
-            entry, cap = (
-                np.clip(x[slab, None], edges[:-1], edges[1:]) for x in (ends.entry, ends.cap)
-            )
+            lengths = time_between(ends.entry[slab], ends.cap[slab], edges)
             for draw in effects:
-                sums += _survivors(predictors(draw) + change, cap - entry, ends.weight[slab])
+                sums += _survivors(predictors(draw) + change, lengths, ends.weight[slab])
         of_rows, common = np.maximum(np.log(sums[0] / sums[1:]), 1e-12)
         change += np.clip(np.log(common / of_rows), -_LONGEST_STEP, _LONGEST_STEP)
     return change

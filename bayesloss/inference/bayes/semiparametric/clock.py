@@ -33,6 +33,12 @@ _LENGTH, _FADES_FROM = 0.9, 3.0
 _ROUNDING = 1e-12
 
 
+def time_between(low: np.ndarray, high: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Along a new last axis, the time between `low` and `high` that lies in each group."""
+    start, stop = (np.clip(end[..., None], edges[:-1], edges[1:]) for end in (low, high))
+    return stop - start
+
+
 class Ends(NamedTuple):
     """Each claim's times: its left truncation, the bounds on its end, and its right truncation."""
 
@@ -51,17 +57,12 @@ class Ends(NamedTuple):
 
     def terms(self, edges: np.ndarray) -> Terms:
         """The likelihood's terms for groups with these `edges`, in units of the clock."""
-
-        def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-            start, stop = (np.clip(end[..., None], edges[:-1], edges[1:]) for end in (low, high))
-            return stop - start
-
         # A claim has two ranges: the one in which it ends, and its window. Either may be unused.
         lows, highs = np.c_[self.lower, self.entry], np.c_[self.upper, self.top]
         is_used = np.c_[self.group < 0, np.ones(len(lows), bool)] & np.isfinite(highs)
-        ranges = between(lows, np.where(is_used, highs, lows))
+        ranges = time_between(lows, np.where(is_used, highs, lows), edges)
         weight, ended = self.weight[:, None], self.group[:, None] == np.arange(len(edges) - 1)
-        exposure = weight * between(self.entry, self.lower)
+        exposure = weight * time_between(self.entry, self.lower, edges)
         return Terms(weight * ended, exposure, ranges, weight * is_used * [1, -1])
 
 

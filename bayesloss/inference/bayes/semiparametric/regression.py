@@ -121,21 +121,17 @@ class Likelihood(NamedTuple):
         return gradient, curvature
 
 
-class _Expansion(NamedTuple):
+class _Expansion:
     """The log posterior's Taylor expansion to second order, without the coefficients' prior."""
 
-    effects: np.ndarray
-    gradient: np.ndarray
-    curvature: np.ndarray
-    groups: int
-
-    @staticmethod
-    def of(likelihood: Likelihood, effects: np.ndarray, null: np.ndarray) -> "_Expansion":
+    def __init__(
+        self, likelihood: Likelihood, effects: np.ndarray, null: np.ndarray, levels_only: bool
+    ) -> None:
         """`null` has the levels without covariates, which are the centre of the levels' prior."""
-        (gradient, curvature), levels = likelihood.derivatives(effects), np.arange(len(null))
-        gradient[levels] -= (effects[levels] - null) / LEVEL_DEVIATION**2
-        curvature[levels, levels] += 1 / LEVEL_DEVIATION**2
-        return _Expansion(effects, gradient, curvature, len(null))
+        self.effects, self.groups, levels = effects, len(null), np.arange(len(null))
+        self.gradient, self.curvature = likelihood.derivatives(effects, levels_only)
+        self.gradient[levels] -= (effects[levels] - null) / LEVEL_DEVIATION**2
+        self.curvature[levels, levels] += 1 / LEVEL_DEVIATION**2
 
     def change_of_levels(self, gradient: np.ndarray) -> np.ndarray:
         return np.linalg.solve(self.curvature[: self.groups, : self.groups], gradient)
@@ -157,13 +153,11 @@ class _Expansion(NamedTuple):
 def _null_levels(likelihood: Likelihood, size: int) -> np.ndarray:
     """The levels without covariates. They are not 0 where the prior has smoothed the claims."""
     effects, groups = np.zeros(size), len(likelihood.edges) - 1
-    precision = np.eye(groups) / LEVEL_DEVIATION**2
     for _ in range(_MOST_STEPS):
-        gradient, curvature = likelihood.derivatives(effects, levels_only=True)
-        gradient -= precision @ effects[:groups]
-        step = np.linalg.solve(curvature + precision, gradient)
+        expansion = _Expansion(likelihood, effects, np.zeros(groups), levels_only=True)
+        step = expansion.change_of_levels(expansion.gradient)
         effects[:groups] += step / max(np.abs(step).max(), 1)
-        if step @ gradient < _TOLERANCE / 10:
+        if step @ expansion.gradient < _TOLERANCE / 10:
             break
     return effects[:groups]
 
@@ -202,7 +196,7 @@ def _maximised(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | 
             # The link moves only half way, since otherwise it and the shifts would oscillate.
             spread = latest if spread is None else (spread + latest) / 2
             link = Link.of(name, effects[shifts], spread, design.groups.times)
-        expansion = _Expansion.of(linked(effects), effects, null)
+        expansion = _Expansion(linked(effects), effects, null, levels_only=False)
         normal = expansion.of_coefficients()
         variances = scales.estimated(normal, prior, variances)
         own = prior.precisions(variances)
@@ -267,7 +261,7 @@ def drawn_effects(likelihood: Likelihood, draws: int, generator: np.random.Gener
     normal, precisions = expansion.of_coefficients(), prior.precisions(variances)
     trials = expansion.completed(normal.posterior(precisions, np.vstack([deviates, -deviates])))
     tilt = remainders(trials)[:, 1:].mean(axis=0)
-    expansion = expansion._replace(gradient=expansion.gradient + tilt)
+    expansion.gradient += tilt
     normal = expansion.of_coefficients()
     effects = expansion.completed(
         scales.drawn_coefficients(normal, prior, variances, draws, generator)

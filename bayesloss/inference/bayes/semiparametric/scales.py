@@ -35,11 +35,11 @@ class Prior(NamedTuple):
     @staticmethod
     def of(columns: SmoothColumns) -> "Prior":
         places, priors = [], []
-        for block, end in zip(columns.blocks, np.cumsum(columns.widths), strict=True):
-            own, share = np.arange(end - len(block.labels), end), _CURVE_SHARE**block.is_curve
+        for block, own in zip(columns.blocks, columns.places, strict=True):
+            share = _CURVE_SHARE**block.is_curve
             places.append(own)
             priors.append((_SHIFT * share, 0.0))
-            if end <= columns.shaped:
+            if own[-1] < columns.shaped:
                 first, *others = columns.count + columns.shaped * np.c_[:MODES] + own
                 places += [first, np.ravel(others)]
                 priors += [(_PROPORTIONAL * share, 0.0), (_SHAPE * share, _LEAST_SHAPE * share)]
