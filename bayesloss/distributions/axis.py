@@ -17,6 +17,10 @@ class LogAxis:
     support = constraints.positive
     end = jnp.inf
 
+    def __reduce__(self) -> str:
+        """Axes are compared by identity, so a pickle or a copy refers to the same one."""
+        return "LOG_AXIS" if self is LOG_AXIS else "LOGIT_AXIS"
+
     def z(self, x: Any) -> Array:
         return jnp.log(x)
 

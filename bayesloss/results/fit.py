@@ -45,7 +45,8 @@ class Fit(SingleResult):
 
     def __init__(self, fit: DeltaMethod) -> None:
         super().__init__(fit)
-        self._fit, self.method, self._count = fit, fit.method, fit.fitted.observations.tally.count
+        self._fit, self.method = fit, fit.method
+        self._count = fit.fitted.observations.tally.count
 
     @property
     def status(self) -> Status:

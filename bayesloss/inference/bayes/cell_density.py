@@ -33,20 +33,14 @@ _POOL_SPREAD = 1.0
 _CAPACITY = 1 << 15
 
 
-class Conditional(NamedTuple):
-    """Near the mode, effect e has log-likelihood e (gradient - cross @ x) - information e² / 2."""
-
-    information: Any
-    gradient: Any
-    cross: Any
-
-
 class CellInputs(NamedTuple):
     base: PriorValues
     slope_spreads: Any
     to_phi: Any
     origin: Any
-    conditional: Conditional
+    # Near the mode, effect e has log-likelihood e (gradient - cross @ x) - information e² / 2.
+    # These are the information, the gradient and the cross terms.
+    conditional: tuple[Any, Any, Any]
     # A user's priors are keyed by index in phi.
     priors: dict[int, Distribution]
     # These are the exact terms and the ranges, with None for a kind that the claims lack.
@@ -160,7 +154,7 @@ def set_up(
         default_spreads(design)[model.size : count],
         design.to_phi,
         design.origin,
-        Conditional(information, gradient, cross),
+        (information, gradient, cross),
         prior.on_coefficients,
         list(map(partial(_buffer, design), surface.terms, BLOCKS)),
     )

@@ -83,11 +83,6 @@ class Model:
         places = ", ".join(f"{value:.12g}" for _, value in given)
         return replace(self, key=f"{self.key} at {places}", given=tuple(given))
 
-    def __reduce__(self) -> Any:
-        given = dict(self.given)
-        law = self.build([given.get(n, 1.0) for n in range(self.structure.num_leaves)])
-        return _unpickled, (law, self.names, self.constraints)
-
     @property
     def family(self) -> type[LossDistribution]:
         return type(self.build([1.0] * len(self.names)))
@@ -142,11 +137,6 @@ class Model:
     def located(self, theta: Any, position: Position) -> Array:
         """The z at which the law at scale 1 reaches this position."""
         return self.unit_law(theta)[0]._locate(position)
-
-
-def _unpickled(law: LossDistribution, names: tuple[str, ...], rules: tuple[Any, ...]) -> Model:
-    """Rebuild a pickled model. A regression's has the names of its coefficients."""
-    return replace(Model.of(law), names=names, constraints=rules)
 
 
 def _constrained(rule: Any, theta: Any) -> Any:

@@ -143,7 +143,8 @@ class SmoothColumns:
             blocks.append(Block(labels, partial(_crossed, each)))
 
         self.blocks = sorted(blocks, key=lambda block: (block.is_curve, len(block.labels)))
-        self.labels, self.count = [label for block in self.blocks for label in block.labels], count
+        self.labels = [label for block in self.blocks for label in block.labels]
+        self.count = count
         ends = np.cumsum([len(block.labels) for block in self.blocks], dtype=int)
         # Each block has the columns with these indices.
         self.places = np.split(np.arange(count), ends)[:-1]

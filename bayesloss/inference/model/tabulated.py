@@ -39,9 +39,6 @@ class Tabulated(Model):
         leaves = np.ones(knots), np.ones(knots - 1), 1.0
         return Tabulated.of_law(Semiparametric.tree_unflatten(None, leaves))[0]
 
-    def __reduce__(self) -> Any:
-        return _unpickled, (self.build(self.values(np.ones(self.size))),)
-
     @property
     def size(self) -> int:
         return sum(length or 1 for length in self.lengths)
@@ -50,10 +47,6 @@ class Tabulated(Model):
         last = theta.transpose(*range(1, theta.ndim), 0)
         ends = zip(accumulate(length or 1 for length in self.lengths), self.lengths, strict=True)
         return [last[..., end - size : end] if size else last[..., end - 1] for end, size in ends]
-
-
-def _unpickled(law: LossDistribution) -> Tabulated:
-    return Tabulated.of_law(law)[0]
 
 
 def theta_of(knots: np.ndarray, hazards: np.ndarray, index: Any) -> np.ndarray:

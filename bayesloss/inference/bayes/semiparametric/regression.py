@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
@@ -201,7 +200,7 @@ def _maximised(start: _Mode, null: np.ndarray, prior: scales.Prior, name: str | 
         variances = scales.estimated(normal, prior, variances)
         own = prior.precisions(variances)
         precisions = np.append(np.full(len(null), LEVEL_DEVIATION**-2), own)
-        step = expansion.completed(cho_solve(normal.factor(own), normal.slope)) - effects
+        step = expansion.completed(normal.posterior(own, np.zeros(prior.size))) - effects
         curvature = expansion.curvature + np.diag(np.append(0 * null, own))
         gain, reached = step @ curvature @ step / 2, log_density(effects)
         trials = ((effects + step / 2**n, gain / 2**n) for n in range(_MOST_HALVINGS))
