@@ -155,7 +155,8 @@ class Design(Coefficients):
             self.names += [f"{pool.name}[{level}]" for level in pool.classes]
             owners += [pool.parameter] * len(pool.classes)
         slope_owners += owners[self.coefficient_count :]
-        self.owners = self.ties[owners]
+        # `size` is the length of phi.
+        self.owners, self.size = self.ties[owners], len(self.names)
         self.loadings = np.vstack([np.eye(size), self.ties[slope_owners]])
         if len(covariates.weight) * len(self.names) > _MOST_ENTRIES:
             raise InputError("formula: too many coefficients for this many distinct rows.")
@@ -166,11 +167,6 @@ class Design(Coefficients):
         # This has a row of ones, and then a row for each slope.
         self.with_ones = np.vstack([first, *parts]) if parts else first
         self.standardised = self.with_ones[1:].T
-
-    @property
-    def size(self) -> int:
-        """The length of phi."""
-        return len(self.names)
 
     def _relate_phi_to_psi(self, blocks: dict[int, Standardised]) -> None:
         size, cells = len(self.model.names), len(self.covariates.weight)

@@ -78,6 +78,7 @@ def _refuse_collinear(
         correlations += products / np.outer(deviations, deviations)
         if (n := _first_collinear(correlations)) is None:
             return
+    assert n is not None
     parts = np.linalg.solve(correlations[:n, :n], correlations[:n, n])
     others = ", ".join(names[m] for m in np.flatnonzero(np.abs(parts) > 1e-5))
     raise InputError(f"formula: {names[n]} is collinear with {others}. Take one of them out.")

@@ -58,8 +58,8 @@ class Ends(NamedTuple):
     def terms(self, edges: np.ndarray) -> Terms:
         """The likelihood's terms for groups with these `edges`, in units of the clock."""
         # A claim has two ranges: the one in which it ends, and its window. Either may be unused.
-        lows, highs = np.c_[self.lower, self.entry], np.c_[self.upper, self.top]
-        is_used = np.c_[self.group < 0, np.ones(len(lows), bool)] & np.isfinite(highs)
+        lows, highs = np.stack([self.lower, self.entry], 1), np.stack([self.upper, self.top], 1)
+        is_used = np.c_[(self.group < 0) & np.isfinite(self.upper), np.isfinite(self.top)]
         ranges = time_between(lows, np.where(is_used, highs, lows), edges)
         weight, ended = self.weight[:, None], self.group[:, None] == np.arange(len(edges) - 1)
         exposure = weight * time_between(self.entry, self.lower, edges)

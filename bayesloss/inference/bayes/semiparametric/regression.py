@@ -77,7 +77,8 @@ class Likelihood(NamedTuple):
         found = np.zeros((len(effects), 1 + effects.shape[1]))
         for slab, predictors in self.rows.slabs():
             terms = self.ends.at(slab).terms(self.edges)
-            for own, logs in zip(found, map(predictors, effects), strict=True):
+            for own, one in zip(found, effects, strict=True):
+                logs = predictors(one)
                 own[0] += log_likelihood(logs, terms).sum()
                 own[1:] += self._effects_gradient(predictors, gradient_at(logs, terms))
         return found
