@@ -141,7 +141,6 @@ class Design(Coefficients):
 
         blocks = {model.index(n): Standardised(n, c, covariates.weight) for n, c in columns.items()}
         blocks = dict(sorted(blocks.items()))
-        slope_owners = [index for index, block in blocks.items() for _ in block.with_ones[1:]]
         bare = [index for index, block in blocks.items() if not block.to_phi[:, 0].any()]
         self.without_intercept = np.flatnonzero(self.ties[bare].any(axis=0)).tolist()
         self.pools = [
@@ -154,23 +153,22 @@ class Design(Coefficients):
         for pool in self.pools:
             self.names += [f"{pool.name}[{level}]" for level in pool.classes]
             owners += [pool.parameter] * len(pool.classes)
-        slope_owners += owners[self.coefficient_count :]
         # `size` is the length of phi.
         self.owners, self.size = self.ties[owners], len(self.names)
-        self.loadings = np.vstack([np.eye(size), self.ties[slope_owners]])
         if len(covariates.weight) * len(self.names) > _MOST_ENTRIES:
             raise InputError("formula: too many coefficients for this many distinct rows.")
-        self._relate_phi_to_psi(blocks)
         memberships = self._memberships(covariates.cells) if self.pools else []
         first, *others = (block.with_ones for block in blocks.values())
         parts = [*(rows[1:] for rows in others), *(own.T for own in memberships)]
         # This has a row of ones, and then a row for each slope.
         self.with_ones = np.vstack([first, *parts]) if parts else first
         self.standardised = self.with_ones[1:].T
+        self._relate_phi_to_psi(blocks)
+        self.loadings = np.vstack([np.eye(size), self.owners[self.matches[size:]]])
 
     def _relate_phi_to_psi(self, blocks: dict[int, Standardised]) -> None:
-        size, cells = len(self.model.names), len(self.covariates.weight)
-        self.to_phi = np.zeros((len(self.names), len(self.loadings)))
+        size, (cells, slopes) = self.model.size, self.standardised.shape
+        self.to_phi = np.zeros((self.size, size + slopes))
         self.origin, self.offset = np.zeros(len(self.names)), np.zeros((cells, size))
         self.matches = np.arange(self.to_phi.shape[1])
         place = size

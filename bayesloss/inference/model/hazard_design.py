@@ -7,7 +7,6 @@ shape. phi holds the common law's theta, the levels, the shifts and then the mod
 
 from collections.abc import Iterator
 from copy import copy
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -153,7 +152,7 @@ class HazardRows(NamedTuple):
             slab = slice(start, start + SLAB)
             yield slab, self.design.predictors(self.design.columns(self.values[slab]))
 
-    def _multipliers(self, predictors: Predictors, phi: np.ndarray) -> np.ndarray:
+    def multipliers(self, predictors: Predictors, phi: np.ndarray) -> np.ndarray:
         """The hazard multipliers, by draw, group and row."""
         logs = predictors(phi[..., self.design.model.size :]).swapaxes(-1, -2)
         fading, last = self.design.groups.fading, logs.shape[-2] - 1
@@ -168,7 +167,7 @@ class HazardRows(NamedTuple):
         for slab, predictors in self.slabs():
             step = SLAB // len(predictors.base)
             for draws in (slice(n, n + step) for n in range(0, len(phis), step)):
-                multipliers = self._multipliers(predictors, phis[draws])
+                multipliers = self.multipliers(predictors, phis[draws])
                 thetas[draws, slab, KNOTS:-1] *= multipliers.swapaxes(1, 2)[..., group]
         if design.has_offset:
             knots = thetas[..., :KNOTS] * np.exp(self.log_scales)[:, None]
@@ -181,7 +180,4 @@ class HazardRows(NamedTuple):
         return np.log(self.laws(phi).quantiles(_LEVELS[:, None, None], self.design.floor)[:, 0].T)
 
     def laws(self, phis: np.ndarray) -> HazardLaws:
-        def slabs() -> Iterator[tuple[slice, Any]]:
-            return ((slab, partial(self._multipliers, own)) for slab, own in self.slabs())
-
-        return HazardLaws(np.atleast_2d(phis), self.design.groups.starts, self.log_scales, slabs)
+        return HazardLaws(np.atleast_2d(phis), self)

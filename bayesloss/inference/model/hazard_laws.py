@@ -1,6 +1,5 @@
 """Many laws whose hazards are multiples, group by group, of those of one semiparametric law."""
 
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,25 +52,22 @@ class HazardLaws(NamedTuple):
 
     # Each row starts with the theta of that draw's common law.
     phis: np.ndarray
-    # Each group starts at the knot with this index.
-    starts: np.ndarray
-    # Each row's amounts are multiplied by a factor with this log.
-    log_scales: np.ndarray
-    # This yields slices of the rows, each with the function from a phi to their multipliers.
-    slabs: Callable[[], Iterator[tuple[slice, Callable[[np.ndarray], np.ndarray]]]]
+    # These are the `HazardRows` that made the laws, and that give their multipliers and scales.
+    rows: Any
 
     def _over_draws(self, function: Any, *arguments: Any) -> np.ndarray:
         knots, hazards, index, _ = np.hsplit(self.phis, [KNOTS, 2 * KNOTS - 1, 2 * KNOTS])
         z = np.log(np.c_[knots, knots[:, -1]]) + _FAR * (np.arange(KNOTS + 1) == KNOTS)
         clocks = np.cumsum(np.c_[0 * index, np.minimum(hazards, _HUGE), _FAR * index], axis=1)
         arguments = tuple(np.atleast_2d(each) for each in arguments)
-        shape = np.broadcast_shapes((len(z), len(self.log_scales)), *map(np.shape, arguments))
+        shape = np.broadcast_shapes((len(z), len(self.rows.values)), *map(np.shape, arguments))
         found = np.empty((len(z), *shape[:-2], shape[-1]))
-        for slab, multipliers_in in self.slabs():
-            log_scales = self.log_scales[slab] if self.log_scales.any() else 0.0
+        for slab, predictors in self.rows.slabs():
+            log_scales = self.rows.log_scales[slab] if self.rows.log_scales.any() else 0.0
             own = [each[..., slab] if each.shape[-1] > 1 else each for each in arguments]
             for draw, (phi, clock) in enumerate(zip(self.phis, clocks, strict=True)):
-                starts, multipliers = clock[self.starts], multipliers_in(phi)
+                starts = clock[self.rows.design.groups.starts]
+                multipliers = self.rows.multipliers(predictors, phi)
                 cumulative = np.zeros_like(multipliers)
                 np.cumsum(multipliers[:-1] * np.diff(starts)[:, None], axis=0, out=cumulative[1:])
                 laws = _OneDraw(z[draw], clock, starts, cumulative, multipliers, log_scales)
