@@ -56,9 +56,6 @@ class Carrier(Model):
 
         return jax.lax.fori_loop(0, 2, step, jnp.repeat(root[:, None], range_block(law), 1))[:, 0]
 
-    def __reduce__(self) -> Any:
-        return _carrier, (self.key, self.only)
-
 
 @cache
 def _carrier(key: str, only: int | None) -> Carrier:
