@@ -18,8 +18,7 @@ Models differ in their dashes or markers as well as in colour, unless your own c
 those. On an axis, k is a thousand, m a million and bn a billion. A new figure saves at 300 dots
 to the inch, unless your style sets another resolution. Its legend takes an empty part of the axes,
 or else goes under them; ``ax.get_legend().set_loc("upper left")`` gives it a fixed place. Make a
-figure of your own with ``layout="constrained"``, which leaves room for labels and legends. With no
-layout, the legend stays within the axes, where it covers the least.
+figure of your own with ``layout="constrained"``, which leaves room for labels and legends.
 
 Examples
 --------

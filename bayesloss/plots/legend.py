@@ -10,10 +10,15 @@ from bayesloss.plots.own_figure import is_unset
 
 # In points: the space to anything drawn, which allows for a layout that has yet to move the axes.
 _CLEARANCE = 3.5
+# In inches: the space between a legend under the axes and a panel below it.
+_GAP = 0.2
 _STYLE = {"fontsize": "small", "handlelength": 2.3, "columnspacing": 1.0, "labelspacing": 0.3}
 
 
 class _Below(Legend):
+    # The height in pixels that the axes have given up for it, in a figure with no layout.
+    room = 0.0
+
     def set_loc(self, loc: Any = None) -> None:
         """A place that the user gives it is within the axes, as for any other legend."""
         self.set_bbox_to_anchor(None)
@@ -41,14 +46,22 @@ def _built(ax: Axes, handles: list[Any], labels: list[str], **place: Any) -> Leg
 
 
 def show(ax: Axes, handles: list[Any], labels: list[str]) -> None:
-    """Only a figure with a layout makes room under the axes, so in any other it stays within."""
     figure: Any = ax.figure
+    room = getattr(ax.get_legend(), "room", 0.0)
     ax.autoscale_view()  # which would otherwise wait until the axes are drawn
     box = _built(ax, handles, labels).get_window_extent().padded(_CLEARANCE * figure.dpi / 72)
-    if figure.get_layout_engine() and is_unset("legend.loc") and not _is_empty(ax, box):
+    if is_unset("legend.loc") and not _is_empty(ax, box):
         depth = ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0
         under = offset_copy(ax.transAxes, figure, y=-depth / figure.dpi)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
         columns = max(int(1.15 * ax.bbox.width / box.width), 1)
-        legend = _built(ax, handles, labels, ncols=columns, **place)
+        legend: Any = _built(ax, handles, labels, ncols=columns, **place)
         legend.__class__ = _Below  # axes have no argument for a legend of a subclass
+        legend.room = max(room, legend.get_window_extent().height + _GAP * figure.dpi)
+        if legend.room > room and not figure.get_layout_engine() and ax.get_subplotspec():
+            # With no layout to make room, the axes give up some of their cell, as for a colour bar.
+            share = min((legend.room - room) / ax.bbox.height, 0.6)
+            cell: Any = ax.get_subplotspec()
+            ax.set_subplotspec(
+                cell.subgridspec(2, 1, height_ratios=[1 - share, share], hspace=0)[0]
+            )

@@ -109,16 +109,17 @@ def test_a_second_plot_on_the_same_axes_is_shown_whole():
     assert ax.get_ylim()[1] > ax.lines[1].get_ydata().max()
 
 
-def test_a_legend_goes_under_full_axes_if_a_layout_makes_room_and_it_is_given_no_place():
-    (figure, (below, placed)), (_, (without_layout,)) = panels(2), panels(1, None)
+def test_a_legend_goes_under_full_axes_with_or_without_a_layout_unless_it_is_given_a_place():
+    (figure, (below, placed)), (plain, (without_layout,)) = panels(2), panels(1, None)
     for ax in (below, placed, without_layout):
         ax.axvspan(0, 2e7, color="0.8")
         plots.cdf(MILLIONS, ax=ax)
     placed.get_legend().set_loc("upper left")
     figure.canvas.draw()
-    for ax in (placed, without_layout):
-        assert ax.bbox.count_contains(ax.get_legend().get_window_extent().corners()) == 4
+    assert placed.bbox.count_contains(placed.get_legend().get_window_extent().corners()) == 4
     placed.get_legend().remove()
+    plots.cdf(MILLIONS, ax=without_layout)
+    assert_legends_are_whole_and_cover_nothing(plain)
     assert_legends_are_whole_and_cover_nothing(figure)
 
 
