@@ -7,7 +7,7 @@ enough to repay a GPU's slower compiler.
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
@@ -119,19 +119,6 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def _in_a_thread(place: _Place, work: Callable[..., Result], *arguments: Any) -> Result:
-    with _at(place), own_settings():  # a new thread starts with those of the process
-        return work(*arguments)
-
-
-def in_the_background(work: Callable[[], Result]) -> Future[Result]:
-    require_jax()
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(_in_a_thread, _place()._replace(is_worker=True), work)
-    pool.shutdown(wait=False)
-    return future
-
-
 def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], shard: bool = False
 ) -> list[Result]:
@@ -148,7 +135,8 @@ def in_parallel(
 
     def run(index: int) -> Result:
         own = _Place([devices[index % len(devices)]], place.is_wide, is_worker=True)
-        return _in_a_thread(own, work, items[index])
+        with _at(own), own_settings():  # a new thread starts with those of the process
+            return work(items[index])
 
     pool = ThreadPoolExecutor(max(cores(), len(devices)))
     try:

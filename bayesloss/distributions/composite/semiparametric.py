@@ -63,11 +63,14 @@ class _Cells(NamedTuple):
         """For each value, the last cell whose entry of `starts` lies below it, or the first."""
         *batch, count = starts.shape
         first = count * jnp.arange(int(np.prod(batch))).reshape(batch)
+
+        def halve(place: Array, stride: Array) -> tuple[Array, None]:
+            trial = jnp.minimum(place + stride, count - 1)
+            return jnp.where(entries(starts, first + trial) < value, trial, place), None
+
         place = jnp.zeros(jnp.broadcast_shapes(tuple(batch), jnp.shape(value)), int)
-        for power in reversed(range((count - 1).bit_length())):
-            trial = jnp.minimum(place + 2**power, count - 1)
-            place = jnp.where(starts.ravel()[first + trial] < value, trial, place)
-        return _Cells(*(column.ravel()[first + place] for column in self))
+        place = jax.lax.scan(halve, place, 2 ** np.arange((count - 1).bit_length())[::-1])[0]
+        return _Cells(*(entries(column, first + place) for column in self))
 
 
 class Semiparametric(LossDistribution):

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.devices import in_parallel, is_wide
-from bayesloss.compute.execution import HostProgram, with_a_head_start
+from bayesloss.compute.execution import HostProgram
 from bayesloss.compute.program import Effort
 from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
@@ -94,7 +94,9 @@ def set_up(
     """The sampler's setup, and the modes found from these points in order of their mass."""
     tally = prior.objective.observations.compressed(surface.stage)
     search = partial(descend, prior, tally)
-    modes = with_a_head_start(partial(_modes, search, points), partial(compile_sampler, prior))
+    # On a cold start, one core compiles the search while another compiles the sampler.
+    tasks = [partial(_modes, search, points), partial(compile_sampler, prior)]
+    modes: Any = in_parallel(lambda task: task(), tasks[:1] if is_wide() else tasks)[0]
     if not modes:
         raise InputError(
             f"the posterior of {prior.form.model.key} is zero at every start: "
