@@ -24,7 +24,7 @@ from bayesloss.measures.registry import CUMULATIVE_HAZARD
 
 def _draws(fit: DeltaMethod) -> np.ndarray:
     if fit.fitted.design:
-        return fit.centre + normal_steps(fit.verdict.covariance)
+        return fit.centre + normal_steps(fit.covariance)
     return fit.severity().thetas
 
 

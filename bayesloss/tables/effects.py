@@ -108,7 +108,7 @@ def _by_delta_method(fit: DeltaMethod, design: Design, on: Any, scope: Scope) ->
 
     effects = _contrasts(design, mean)
     (estimate, *on_ridge), slopes = np.vsplit(np.transpose(list(effects.values())), [len(phis)])
-    error = np.sqrt(np.abs(np.sum((fit.verdict.covariance @ slopes) * slopes, axis=0)))
+    error = np.sqrt(np.abs(np.sum((fit.covariance @ slopes) * slopes, axis=0)))
     reach = -ndtri(TRIED_OUTSIDE) * error
     tried = {"lower": estimate - reach, "upper": estimate + reach}
     error = np.where(excludes(tried, np.reshape(on_ridge, (-1, len(error)))), np.inf, error)

@@ -136,7 +136,7 @@ class LevelMeans:
             estimate, slopes = _over_portfolio(central), self._gradients(partial(figure, fit))
             slopes = slopes if in_logs else slopes / central
             slopes = np.moveaxis(slopes[..., 1:] - slopes[..., :1], 0, -1)
-            error = np.sqrt(np.abs(np.sum((slopes @ fit.verdict.covariance) * slopes, axis=-1)))
+            error = np.sqrt(np.abs(np.sum((slopes @ fit.covariance) * slopes, axis=-1)))
 
             def normal(outside: float) -> Intervals:
                 reach = np.exp(-ndtri(outside) * error)

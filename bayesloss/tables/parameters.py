@@ -41,7 +41,7 @@ def _stretch(model: Model, phi: np.ndarray) -> np.ndarray:
 
 def _of_estimate(fit: DeltaMethod, outside: float, paper: bool, sandwich: bool) -> pd.DataFrame:
     objective, deviate = fit.objective, -ndtri(outside)
-    model, phi, covariance = fit.fitted.shown, fit.estimate.theta, fit.verdict.covariance
+    model, phi, covariance = fit.fitted.shown, fit.estimate.theta, fit.covariance
     if sandwich:
         if fit.method != "mle":
             raise InputError(f"sandwich errors need method 'mle', not {fit.method!r}.")
@@ -93,7 +93,7 @@ def covariance_table(fit: DeltaMethod) -> pd.DataFrame:
     fit.require("covariance", fit.is_usable)
     shown = fit.fitted.shown
     stretch = np.where(fit.has_no_error, np.nan, _stretch(shown, fit.centre))
-    covariance = fit.verdict.covariance * stretch[:, None] * stretch
+    covariance = fit.covariance * stretch[:, None] * stretch
     return pd.DataFrame(covariance, shown.names, shown.names)
 
 

@@ -38,7 +38,7 @@ def profile_table(fit: DeltaMethod, scope: Scope, name: str | None, level: Any) 
     else:
         fit.require("usable estimates", fit.is_usable)
         index = fitted.shown.index(name)
-        error = np.inf if fit.has_no_error[index] else fit.verdict.covariance[index, index] ** 0.5
+        error = np.inf if fit.has_no_error[index] else fit.covariance[index, index] ** 0.5
         found = profile.of_parameter(fit.objective, fit.estimate, index, error, cutoff)
         entries = [np.array([*found.values, found.lower, found.upper])] * len(fitted.shown.names)
         values = np.asarray(fitted.shown.values(entries)[index])

@@ -1,5 +1,6 @@
 """A point estimate, with the normal approximation about it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.normal_draws import along_ridges, normal_steps
 from bayesloss.inference.mle import ridges
+from bayesloss.inference.mle.derivatives import covariance_of
 from bayesloss.inference.mle.maximum import Estimate
 from bayesloss.inference.mle.refits import Refitter
 from bayesloss.inference.objective.objective import Objective
@@ -73,6 +75,13 @@ class DeltaMethod(Uncertainty):
         unknown = (*self.verdict.runaway, *self.from_claims)
         return np.array([name in unknown or not self.is_usable for name in self.fitted.shown.names])
 
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        with suppress(InputError):  # a failed fit has no objective, and a stream no single claims
+            if self.method == "mle":
+                return covariance_of(self.objective, self.estimate)
+        return self.estimate.verdict.covariance
+
     @property
     def refitter(self) -> Refitter:
         return Refitter(self.objective, self.method, self.centre, self.verdict.status == "boundary")
@@ -87,7 +96,7 @@ class DeltaMethod(Uncertainty):
         return classes.rows.theta(self.centre)
 
     def rows_and_points(self, classes: RiskClasses, most: int) -> tuple[Any, np.ndarray]:
-        return classes.rows, self.centre + normal_steps(self.verdict.covariance)[:most]
+        return classes.rows, self.centre + normal_steps(self.covariance)[:most]
 
     def intervals(self, question: Question) -> Intervals:
         return opened(self._about(self.centre, question), self.open_ends(question))
@@ -98,7 +107,7 @@ class DeltaMethod(Uncertainty):
         thetas = rows.theta(phi)[:, None]
         values, slopes = batches.with_slopes(measure, self.fitted.model, thetas, *arguments)
         slopes = (slopes @ rows.owners.T) * rows.values[:, None]
-        return delta_intervals(values, slopes, self.verdict.covariance, orders, scope.outside)
+        return delta_intervals(values, slopes, self.covariance, orders, scope.outside)
 
     def open_ends(self, question: Question) -> OpenEnds | None:
         phi, (optima, edge), scope = self.centre, self.ridge, question.scope
@@ -117,6 +126,6 @@ class DeltaMethod(Uncertainty):
     def severity(self, at: Any = None) -> SeverityDraws:
         (model, _, (theta,), _), rows = super().severity(at), self.fitted.risk_classes(at).rows
         slopes = rows.values.T * rows.owners
-        steps = normal_steps(slopes.T @ self.verdict.covariance @ slopes)
+        steps = normal_steps(slopes.T @ self.covariance @ slopes)
         lowest = self.fitted.threshold or self.fitted.floor()
         return SeverityDraws(model, theta, along_ridges(model, theta, steps, lowest), steps)

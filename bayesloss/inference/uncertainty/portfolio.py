@@ -98,7 +98,7 @@ class PortfolioDraws(Draws):
 
 def _linear_curves(curves: Callable[[np.ndarray], np.ndarray], fit: DeltaMethod) -> np.ndarray:
     """Draw curves that are linear in the coefficients, and so do not follow a curved ridge."""
-    variances, directions = np.linalg.eigh(fit.verdict.covariance)
+    variances, directions = np.linalg.eigh(fit.covariance)
     offsets = _STEP * (directions * np.sqrt(np.abs(variances))).T
     steps = (0 * offsets[:1], offsets, -offsets)
     central, up, down = (curves(fit.centre + step) for step in steps)

@@ -327,3 +327,14 @@ def test_a_typical_claim_is_described_in_round_figures():
     frame = pd.DataFrame({"insured": np.linspace(1e6, 2e6, 10)[[0, 1, 1, 1, 4, 9]]})
     fit = bl.fit(bl.Claims([1, 2, 3, 2, 4, 6], covariates=frame), "exponential", formula="insured")
     assert "(insured 1,111,111)" in fit.risk(at="typical").attrs["note"]
+
+
+def test_errors_at_a_corner_of_the_density_are_those_of_the_limiting_law():
+    draw = np.random.default_rng(5)  # not every sample has its maximum at the corner
+    age = draw.normal(size=2000)
+    claims = bl.Claims(np.exp(7 + 0.3 * age + draw.laplace(0, 0.5, 2000)), covariates={"age": age})
+    fit = bl.fit(claims, "gb2", formula="age")
+    assert "shape" in fit.runaway
+    # Under Laplace errors of scale b, a claim has the information 1 / b ** 2 on its location.
+    expected = 0.5 / np.sqrt(np.sum((age - age.mean()) ** 2))
+    assert fit.summary().loc["scale:age", "se"] == pytest.approx(expected, rel=0.05)
