@@ -123,19 +123,17 @@ def is_saved_result(path: Any) -> bool:
     return opening.startswith(b"PK") and opening.endswith(SAVED_INDEX.encode())
 
 
-def require_presentable(path: Any) -> None:
-    """A page or a table can be made again from a saved result, but not that from them."""
+def require_presentable(path: Any, *suffixes: str) -> None:
+    """A page or a table can be made again from a saved result, but not that from them.
+
+    If any `suffixes` are given, the name must end in one of them.
+    """
     require_writable(path)
     if is_saved_result(Path(path).expanduser()):
         raise InputError(f"cannot write {path}: it is a saved result. Choose another name.")
-
-
-def require_suffix(path: Any, *suffixes: str) -> None:
-    require_writable(path)
-    if Path(path).suffix.lower() not in suffixes:
+    if suffixes and Path(path).suffix.lower() not in suffixes:
         raise InputError(f"cannot export to {path}: its name must end in {' or '.join(suffixes)}.")
 
 
 def require_year_loss_file(path: Any) -> None:
-    require_presentable(path)
-    require_suffix(path, ".csv", ".parquet")
+    require_presentable(path, ".csv", ".parquet")

@@ -63,9 +63,7 @@ def tail_probability(confidence: Any) -> float:
 
 
 def checked_tail(tail: Any) -> float:
-    if isinstance(tail, bool) or not isinstance(tail, int | float | np.floating):
-        raise InputError(f"tail must be a share between 0 and 1, such as 0.1, not {tail!r}.")
-    return float(shares("tail", tail, 0.1))
+    return single("tail", shares("tail", tail, 0.1))
 
 
 def usual_levels(tail: float | None) -> list[float]:

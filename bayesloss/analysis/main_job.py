@@ -1,12 +1,11 @@
 """The main job: give the answer, rank the families, and check the winner's tail."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesloss.analysis.second_opinion import warn_if_excluded
-from bayesloss.boundary.caller import forgiven, warn
+from bayesloss.boundary.caller import forgiven, recorded_warnings, warn
 from bayesloss.boundary.progress import announce, hand_over, shown
 from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contradiction
 from bayesloss.checks.residuals import tail_tests
@@ -14,7 +13,7 @@ from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
 from bayesloss.data.formulas.formula import names_a_parameter
 from bayesloss.data.observations import Observations
-from bayesloss.errors import BayeslossWarning, InputError, Option, Remedy
+from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.draws import as_single_draw
@@ -30,7 +29,7 @@ from bayesloss.results.comparison import (
     fits_of,
     sampled_best,
 )
-from bayesloss.results.posterior import Posterior
+from bayesloss.results.posterior import Posterior, checked_posterior
 from bayesloss.results.result import provenance_of, uncertainty_of
 from bayesloss.results.semiparametric import as_answer
 from bayesloss.tables.frames import CONTRADICTION
@@ -43,18 +42,25 @@ _FEWEST_KEPT = 50
 _CLEARLY_BETTER = 2.0
 
 
-def _values_at_risk(fit: Uncertainty, levels: np.ndarray) -> np.ndarray:
-    asked = (levels, fit.fitted.floor())
-    return as_single_draw(fit).values(QUICK_VAR_AND_TVAR, asked, fit.fitted.risk_classes())[0, :, 0]
+class _Job(NamedTuple):
+    whole: Observations
+    families: Any
+    formula: Any
+    tail: float | str | None
+    bayes: bool
+    seed: int
+    levels: np.ndarray
+    # Each step adds its remarks, and the ranking shows them.
+    notes: list[str]
 
 
 def _contradiction(fit: Uncertainty, levels: np.ndarray) -> Exceedance | None:
     """The strongest evidence in the claims against the fit's tail, if there is any."""
-    fitted = fit.fitted
+    fitted, floor = fit.fitted, fit.fitted.floor()
     tested = np.unique([*levels, *levels_to_test(fitted.observations.tally.count)])
     tested = tested[tested >= 1 - (fitted.tail or 1) - 1e-12]
-    found = _values_at_risk(fit, tested)
-    return worst_contradiction(tail_tests(fit, tested, found, fitted.floor()))
+    found = as_single_draw(fit).values(QUICK_VAR_AND_TVAR, (tested, floor), fitted.risk_classes())
+    return worst_contradiction(tail_tests(fit, tested, found[0, :, 0], floor))
 
 
 def _tail_shares(count: float, levels: np.ndarray) -> list[float]:
@@ -70,8 +76,8 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
     best = ranking.best
     usable = [ranking[fit.fitted.family] for fit in fits_of(ranking) if fit.is_usable]
     simpler = min(usable, key=lambda fit: fit.aicc)
-    count = fits_of(ranking)[0].free_count
     if best.aicc > simpler.aicc + _CLEARLY_BETTER:
+        count = fits_of(ranking)[0].free_count
         warn(
             f"the claims are too few for the {count} parameters of {best.family}. "
             f"Corrected for that, AIC prefers {simpler.family}: name it with "
@@ -80,109 +86,88 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
 
 
 def _ranked(
-    whole: Observations,
-    models: list[Model],
-    covariates: Covariates | None,
-    tail: float | str,
-    levels: np.ndarray,
+    job: _Job, models: list[Model], covariates: Covariates | None, tail: float | str
 ) -> tuple[Comparison, Exceedance | None]:
     """Rank on ever less of the tail until the winner fits it. Also returns any test that fails."""
 
     def ranked(share: float | None) -> Comparison:
         part = "" if share is None else f" to the largest {100 * share:g}%"
-        observations, on_searched = whole.with_tail(share), announce(f"Fitting{part}", len(models))
-        fits = fit_each(models, observations, covariates, on_searched=on_searched)
-        return Comparison(fits, [])
+        observations = job.whole.with_tail(share)
+        on_searched = announce(f"Fitting{part}", len(models))
+        return Comparison(fit_each(models, observations, covariates, False, on_searched), job.notes)
 
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:
         return first, None
-    failed_test = first_failed_test = _contradiction(uncertainty_of(first.best), levels)
-    notes = []
-    for share in _tail_shares(whole.tally.count, levels) if tail == "auto" else ():
+    failed_test = first_failed_test = _contradiction(uncertainty_of(first.best), job.levels)
+    for share in _tail_shares(job.whole.tally.count, job.levels) if tail == "auto" else ():
         if failed_test is None:
             break
         try:
             narrower = ranked(share)
-            failed_test, ranking = _contradiction(uncertainty_of(narrower.best), levels), narrower
+            failed_test = _contradiction(uncertainty_of(narrower.best), job.levels)
         except InputError as error:
-            notes.append(f"No fit to the tail alone was possible: {error}")
+            job.notes.append(f"No fit to the tail alone was possible: {error}")
             break
+        ranking = narrower
 
     best = ranking.best
     if ranking is not first:
-        notes.append(
+        job.notes.append(
             f"The claims contradict the tail of {first.best.family}, the best fit to all of them: "
             f"{first_failed_test}. The families were ranked again on the tail."
         )
     if best.tail is not None and best.threshold is not None:
-        notes.append(
+        job.notes.append(
             f"The largest {100 * best.tail:g}% of the claims, above {plainly(best.threshold)}, are "
             "fitted exactly; the rest are only counted. The family applies from "
             f"{1 - best.tail:g} up."
         )
-    ranking.notes = notes
     return ranking, failed_test
 
 
-class _Job(NamedTuple):
-    families: Any
-    formula: Any
-    tail: float | str | None
-    bayes: bool
-    seed: int
-    levels: np.ndarray
-
-
-def _default_answer(whole: Observations, job: _Job, notes: list[str]) -> Posterior | None:
+def _default_answer(job: _Job) -> Posterior | None:
     if job.families is not None or job.tail is not None or names_a_parameter(job.formula):
         return None
     on_done = announce("Sampling the default answer", 1)
     try:
-        draws = as_answer(whole, job.seed, job.formula)
+        draws = as_answer(job.whole, job.seed, job.formula)
     except InputError as error:
-        notes.append(f"The figures are the best family's, and assume that it is true: {error}")
+        job.notes.append(f"The figures are the best family's, and assume that it is true: {error}")
         return None
     on_done()
-    if draws.warnings:
-        warn(draws.caution)
-    hand_over(answer := Posterior(draws))
+    hand_over(answer := checked_posterior(draws))
     return answer
 
 
-def _families(
-    whole: Observations, job: _Job, has_answer: bool
-) -> tuple[Comparison, Exceedance | None, Covariates | None]:
+def _families(job: _Job, has_answer: bool) -> tuple[Comparison, Exceedance | None, Any]:
     """The results of `_ranked`, and the covariates including any pooled classes."""
-    covariates = unpooled = Covariates.of(job.formula, whole)
+    covariates = unpooled = Covariates.of(job.formula, job.whole)
     if covariates and any(each.pooled for each in covariates.formulas.values()):
         if not (job.bayes or has_answer):
             raise InputError(
                 "(1 | column) needs the posterior.", Remedy.of("Leave out {}.", bayes=False)
             )
         texts = {name: each.without_pools for name, each in covariates.formulas.items()}
-        unpooled = Covariates.of(texts, whole)
-    models, notes = models_to_compare(job.families, "auto", whole.tally, covariates)
+        unpooled = Covariates.of(texts, job.whole)
+    models, notes = models_to_compare(job.families, "auto", job.whole.tally, covariates)
     if unpooled is not covariates:
         notes.append("The families are ranked without the pooled classes; the posterior has them.")
     # Ranking regressions again on the tail is slow, and the default answer does not depend on it.
     tail = job.tail or ("off" if has_answer and covariates else "auto")
-    ranking, failed_test = _ranked(whole, models, unpooled, tail, job.levels)
-    ranking.notes = notes + ranking.notes
-    return ranking, failed_test, covariates
+    job.notes.extend(notes)
+    return *_ranked(job, models, unpooled, tail), covariates
 
 
-def _run(whole: Observations, job: _Job) -> Comparison:
-    notes: list[str] = []
-    answer = _default_answer(whole, job, notes)
+def _run(job: _Job) -> Comparison:
+    answer = _default_answer(job)
     try:
-        ranking, failed_test, covariates = _families(whole, job, answer is not None)
+        ranking, failed_test, covariates = _families(job, answer is not None)
     except InputError as error:
         if not answer or job.formula is None:
             raise
-        notes.append(f"The families are ranked without the formula, which none can take: {error}")
-        ranking, failed_test, covariates = _families(whole, job._replace(formula=None), True)
-    ranking.notes = notes + ranking.notes
+        note = f"The families are ranked without the formula, which none can take: {error}"
+        ranking, failed_test, covariates = _families(job._replace(formula=None, notes=[note]), True)
     if answer and not fits_of(ranking)[0].is_usable:
         warn("no family has a usable fit. The ranking gives the reasons.")
         return analysed(ranking, answer, None)
@@ -196,7 +181,7 @@ def _run(whole: Observations, job: _Job) -> Comparison:
         )
     _warn_of_overfitting(ranking)
     # No figure of an answer depends on this posterior. But a stream may not be there to read later.
-    can_wait, posterior = answer is not None and isinstance(whole.claims, Claims), None
+    can_wait, posterior = answer is not None and isinstance(job.whole.claims, Claims), None
     if job.bayes and not can_wait:
         with forgiven(f"{best.family} could not be sampled", answer is not None):
             posterior = sampled_best(ranking, covariates, job.seed)
@@ -204,12 +189,6 @@ def _run(whole: Observations, job: _Job) -> Comparison:
     if job.bayes and can_wait:
         provenance_of(result).job[UNSAMPLED] = covariates and covariates.texts
     return result
-
-
-def _checked_tail(tail: Any) -> Any:
-    if isinstance(tail, str) and tail not in ("auto", "off"):
-        raise InputError(f"tail must be 'auto', 'off' or a share such as 0.1, not {tail!r}.")
-    return tail if tail is None or isinstance(tail, str) else checked_tail(tail)
 
 
 def analyse(
@@ -269,18 +248,16 @@ def analyse(
     >>> result.answer.family, result.best.family
     ('semiparametric', 'gb2')
     """
-    tail, seed = _checked_tail(tail), checked_seed(seed)
-    share = None if isinstance(tail, str) else tail
+    if isinstance(tail, str) and tail not in ("auto", "off"):
+        raise InputError(f"tail must be 'auto', 'off' or a share such as 0.1, not {tail!r}.")
+    share, seed = None if isinstance(tail, str | None) else checked_tail(tail), checked_seed(seed)
     levels = checked_levels(usual_levels(share) if levels is None else levels, share)
-    with warnings.catch_warnings(record=True) as caught, shown():
-        warnings.simplefilter("always", BayeslossWarning)
-        result = _run(Observations(claims), _Job(families, formula, tail, bayes, seed, levels))
+    with recorded_warnings() as said, shown():
+        result = _run(_Job(Observations(claims), families, formula, tail, bayes, seed, levels, []))
         job = provenance_of(result).job
-        job |= {"levels": levels.tolist(), "seed": seed}
+        job |= {"levels": levels.tolist(), "seed": seed, "warnings": said}
         with forgiven("the figures were not held against the semiparametric intervals"):
             warn_if_excluded(result, lambda each: risk_table(each, each.fitted.scope(), levels))
-    messages = {str(each.message): each.message for each in caught}
-    job["warnings"] = list(messages)
-    for message in messages.values():
-        warn(message)
+    for text in said:
+        warn(text)
     return result

@@ -1,6 +1,6 @@
 """Every table of a quote, for its report, its workbook and the command."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,18 @@ from bayesloss.quoting.quote import Quote, parts_of
 from bayesloss.treaty.wording import assumptions_in_words, covers_in_words
 
 
-class QuoteFindings(NamedTuple):
-    quote: Quote
-    tables: dict[str, pd.DataFrame]
-    warnings: list[str]
-
-    @staticmethod
-    def of(quote: Quote, levels: Any) -> "QuoteFindings":
+class QuoteFindings:
+    def __init__(self, quote: Quote, levels: Any) -> None:
         (background, workings), programme = parts_of(quote), quote.programme
-        tables, warnings = {"quote": quote.table}, list(quote.warnings)
+        self.quote, self.warnings = quote, list(quote.warnings)
+        self.tables = tables = {"quote": quote.table}
         if quote.table["mc_error"].any():
             tables["quote_errors"] = quote.errors
         tables |= workings.exhibits()
         try:
             workings.net_results()
         except InputError as error:
-            warnings.append(f"the gross, ceded and net losses are left out: {error}")
+            self.warnings.append(f"the gross, ceded and net losses are left out: {error}")
         else:
             tables["totals"] = quote.totals(levels).reset_index()
             tables["totals_errors"] = quote.totals(levels, errors=True).reset_index()
@@ -33,9 +29,8 @@ class QuoteFindings(NamedTuple):
         terms = [*covers_in_words(programme), *assumptions_in_words(programme)]
         tables["terms"] = pd.DataFrame(terms, columns=["item", "terms"])
         if (paid := workings.payment_pattern) is not None:
-            tables["payment_pattern"] = pd.DataFrame(
-                {"year": np.arange(len(paid)) + 1, "paid": paid}
-            )
+            years = np.arange(len(paid)) + 1
+            tables["payment_pattern"] = pd.DataFrame({"year": years, "paid": paid})
         for given in (each for each in background.inputs if each.columns):
             cells = pd.DataFrame(list(given.rows), columns=list(given.columns))
             if given.length > len(cells):
@@ -45,4 +40,3 @@ class QuoteFindings(NamedTuple):
             by_file = pd.DataFrame(files, columns=["holds", "file", "sha256"])
             joined = by_file.groupby(["file", "sha256"], sort=False)["holds"].agg(", ".join)
             tables["files"] = joined.reset_index()[["file", "holds", "sha256"]]
-        return QuoteFindings(quote, tables, warnings)

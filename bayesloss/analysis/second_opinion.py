@@ -1,6 +1,5 @@
 """Comparing a family's figures with the semiparametric intervals of the same claims."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -8,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesloss.boundary.caller import warn
+from bayesloss.boundary.caller import recorded_warnings, warn
 from bayesloss.data.spelling.layers import Layer
-from bayesloss.errors import BayeslossWarning, InputError
+from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.portfolio import of_any_claim
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
@@ -47,8 +46,7 @@ def warn_if_excluded(ranking: Comparison, ask: Callable, table: Any = None) -> N
     if (reference := _second_opinion(ranking)) is None:
         return
     if table is None:
-        with warnings.catch_warnings():  # the caller's own table gives these warnings
-            warnings.simplefilter("ignore", BayeslossWarning)
+        with recorded_warnings():  # the caller's own table gives these warnings
             table = ask(of_any_claim(uncertainty_of(ranking.answer)))
     family = ranking.answer.family
     excluded = [

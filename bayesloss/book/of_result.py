@@ -136,7 +136,7 @@ def book_of(
     # A fit to the tail serves too. Its likelihood holds the chance of passing the threshold from
     # each deductible, so the rate times that chance is the rate of large claims, which is enough.
     if is_projected(frequency):
-        record = Record.of(fitted.observations.claims, date)
+        record = Record(fitted.observations.claims, date)
         count = projection.projected(record, volumes, multiplicity())
     else:
         count = projection.given(frequency, floor)

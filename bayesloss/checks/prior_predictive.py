@@ -14,6 +14,7 @@ from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
+from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.measures.registry import QUANTILE
 from bayesloss.options import checked_levels, checked_seed, tail_probability, whole_number
 
@@ -102,9 +103,7 @@ def prior_predictive(
     rows["largest"] = largest, _largest_loss(whole.tally)
 
     values, empirical = (np.array(column) for column in zip(*rows.values(), strict=True))
-    figures = np.quantile(values, [0.5, outside, 1 - outside], axis=1, method="inverted_cdf")
-    table = pd.DataFrame(figures.T, pd.Index(list(rows), name="quantity"))
-    table.columns = ["estimate", "lower", "upper"]
+    table = pd.DataFrame(over_draws(values, outside), pd.Index(list(rows), name="quantity"))
     table["empirical"] = empirical
     # A tie, as at a total loss, counts half.
     below = np.mean([empirical > values.T, empirical >= values.T], axis=(0, 1))

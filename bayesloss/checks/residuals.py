@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from bayesloss.checks.exceedance import Exceedance, exceedance
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, assembled
 from bayesloss.data.empirical import EmpiricalCurve
 from bayesloss.data.samples import off_the_deductible
-from bayesloss.data.tally import Bands, Points, Tally
+from bayesloss.data.tally import Bands, Tally
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
 from bayesloss.errors import require_known
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
@@ -72,22 +72,14 @@ class Ranges:
     def tally(self, rows: Any = True) -> Tally:
         """With each range spread by probability. One draw could not stand for a heavy row."""
         weight, censored = self.claims.weight * rows, self.claims.censored
-
-        def chosen(wanted: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
-            return [column[wanted & (weight > 0)] for column in (*columns, weight)]
-
-        is_range = (self.high > self.low) & ~censored
-        low, high, own = Bands.of(*chosen(is_range, self.low, self.high))
+        is_range = (self.high > self.low) & ~censored & (weight > 0)
+        low, high, own = Bands.of(self.low[is_range], self.high[is_range], weight[is_range])
         count = int(np.clip(_MOST_POINTS // max(len(own), 1), 1, _MOST_IN_A_RANGE))
         offsets = (0.5 + _GOLDEN * np.arange(len(own))) % 1
         spread = hazard_at_share(low, high, (np.arange(count)[:, None] + offsets) / count)
-        x, exact = chosen(~is_range & ~censored, self.low)
-        return Tally.empty()._replace(
-            exact=Points.of(np.append(x, spread), np.append(exact, np.tile(own / count, count))),
-            censored=Points.of(*chosen(censored, self.low)),
-            count=float(weight.sum()),
-            smallest_deductible=0.0,
-        )
+        upper = np.append(np.where(censored, np.inf, self.low), spread)
+        weight = np.append(weight * ~is_range, np.tile(own / count, count))
+        return Tally.of(assembled(np.append(self.low, spread), upper, 0, np.inf, weight=weight))
 
 
 def tail_tests(

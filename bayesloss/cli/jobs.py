@@ -159,7 +159,7 @@ def _present_quote(quote: Any, request: Request, options: Namespace, outputs: _O
     quote.warnings[:] = dict.fromkeys(quote.warnings + options.cautions)
     outputs.write(options.save, quote.save)
     with own_settings():
-        findings = QuoteFindings.of(quote, request.levels or ANNUAL_LEVELS)
+        findings = QuoteFindings(quote, request.levels or ANNUAL_LEVELS)
         outputs.present(findings.tables, lambda: quote_page.page(findings, quote.programme))
     if options.json:
         output.print_json(output.quote_as_json(findings))

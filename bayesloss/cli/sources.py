@@ -108,7 +108,7 @@ def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
     request.exposure, request.profile = _exposure_and_profile(options)
     request.require_payments(False)
     if (request.is_annual or options.year_loss_table) and is_projected(request.frequency):
-        Timeline.after(Record.of(claims, request.date), request.exposure, [])
+        Timeline.after(Record(claims, request.date), request.exposure, [])
 
 
 def _opened(options: Namespace, request: Request) -> Any:

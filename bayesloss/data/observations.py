@@ -1,5 +1,6 @@
 """The claims of one fit, in memory or streamed: tallied once, and compressed on demand."""
 
+import copy
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -32,6 +33,9 @@ class Observations:
         self._take_tally(tally)
         if not self.tally.count > 0:
             raise InputError("there are no claims: every weight is 0.")
+        # A stream has its notes, on rows that were left out or summed, only once it has been read.
+        metadata = metadata_of(self.claims)
+        self.notes, self.are_payments = metadata.notes, metadata.are_payments
         self.uncut = self  # the same claims, whatever the tail
 
     def _take_tally(self, known: Tally | None = None) -> None:
@@ -60,20 +64,10 @@ class Observations:
         return self.cut_at(tail, self.uncut._threshold(tail))
 
     def cut_at(self, tail: float, threshold: float, tally: Tally | None = None) -> "Observations":
-        observations = Observations.__new__(Observations)
-        observations.claims, observations.uncut = self.claims, self.uncut
-        observations.tail, observations.threshold = tail, threshold
+        observations = copy.copy(self)
+        observations.tail, observations.threshold, observations.kinks = tail, threshold, ()
         observations._take_tally(tally)
         return observations
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What reading did to the data: rows left out, rows summed."""
-        return metadata_of(self.claims).notes
-
-    @property
-    def are_payments(self) -> bool:
-        return metadata_of(self.claims).are_payments
 
     @property
     def whole(self) -> Tally:

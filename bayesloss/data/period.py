@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -134,21 +134,10 @@ def claim_years(claims: Claims, column: str) -> np.ndarray:
     return decimal_years(column, claims.covariates[found])
 
 
-class Record(NamedTuple):
-    """By calendar year: the claims, and the part of the year that the listing covers."""
+class Record:
+    """By calendar year: the claims' `counts`, and the part of it that they cover as `exposure`."""
 
-    years: np.ndarray
-    counts: np.ndarray
-    exposure: np.ndarray
-    # Of each claim: its weight, and the year of its loss.
-    weight: np.ndarray
-    origin: np.ndarray
-    dates: str
-    # As `stray_dates` gives it.
-    strays: str
-
-    @staticmethod
-    def of(claims: Any, column: str | None = None) -> "Record":
+    def __init__(self, claims: Any, column: str | None = None) -> None:
         remedy = Remedy.of("Give {}.", frequency=None)
         if not isinstance(claims, Claims):
             raise InputError("a frequency from dates needs the claims in memory.", remedy)
@@ -164,10 +153,11 @@ class Record(NamedTuple):
         margin = (last - first) / (len(np.unique(times)) - 1) / 2
         start, end = coarse_span(times) or (first - margin, last + margin)
         calendar = np.arange(np.floor(first), np.floor(last) + 1)
-        exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
-        counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))
-        if not counts.round().any():
+        self.exposure = np.clip(end - calendar, 0, 1) - np.clip(start - calendar, 0, 1)
+        self.counts = np.bincount((times - calendar[0]).astype(int), weight, len(calendar))
+        if not self.counts.round().any():
             raise InputError("the weights come to less than one claim a year.", remedy)
-        dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
-        rest = claims.weight, np.floor(years).astype(int), dates, stray_dates(claims, years)
-        return Record(calendar.astype(int), counts, exposure, *rest)
+        self.dates = f"{_spelt(first, are_years)} to {_spelt(last, are_years)}"
+        self.years, self.strays = calendar.astype(int), stray_dates(claims, years)
+        # Of each claim: its weight, and the year of its loss.
+        self.weight, self.origin = claims.weight, np.floor(years).astype(int)

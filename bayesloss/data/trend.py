@@ -1,7 +1,6 @@
 """Claims of different dates, brought to one cost level."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from bayesloss.data.period import stray_dates
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError, Remedy, name_of_option, require_known
+from bayesloss.options import checked, single
 
 # A steeper rate without a percent sign is more often a percentage than a fraction.
 USUAL_TREND = 0.25
@@ -99,13 +99,11 @@ def trend(
 
 
 def yearly_rate(given: Any, name: str = "rate") -> float:
-    rate = fraction(given) if isinstance(given, str) else given
-    if not isinstance(rate, Real) or not -1 < float(rate) < np.inf:
-        raise InputError(
-            f"{name_of_option(name)} must be a finite number above -1, such as 0.05 or '5%', "
-            f"not {given!r}."
-        )
-    if abs(rate := float(rate)) > USUAL_TREND and not str(given).strip().endswith("%"):
+    spelt = fraction(given) if isinstance(given, str) else None
+    name, rule = name_of_option(name), "a finite number above -1, such as 0.05 or '5%'"
+    rate = given if spelt is None else spelt
+    rate = single(name, checked(name, rate, lambda r: (r > -1) & (r < np.inf), rule))
+    if abs(rate) > USUAL_TREND and not str(given).strip().endswith("%"):
         warn(
             f"a rate of {rate:g} is a trend of {100 * rate:g}% a year. For {rate:g}%, write "
             f"{rate / 100:g} or '{rate:g}%'; if it is meant, write '{100 * rate:g}%'."
@@ -131,8 +129,7 @@ def _log_level(index: Any, name: str, years: np.ndarray) -> np.ndarray:
         raise InputError("index must map years or dates to cost levels, such as {2020: 100}.")
     series = pd.Series(index)
     levels, keys = as_floats("index", series.to_numpy()), series.index
-    if not ((levels > 0) & (levels < np.inf)).all():
-        raise InputError("every level of index must be positive and finite.")
+    checked("every level of index", levels, lambda x: (x > 0) & (x < np.inf), "positive and finite")
     points = decimal_years("index", keys, False)
     if len(np.unique(points)) < len(points):
         raise InputError("index has more than one level for the same date.")

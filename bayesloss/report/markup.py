@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesloss.atomic import replacing, require_presentable
-from bayesloss.report.blocks import Section, Table, figure, sentence
+from bayesloss.report.blocks import Section, Table, decimals, figure, sentence
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONG_NAME, _MANY_COLUMNS = 26, 8
 # A picture is printed at about five sixths of its size in inches, and so at 300 dots to the inch.
 _DPI = 250
+# Models are compared by small differences in these columns, so each keeps its decimals.
+_CRITERIA = ("loglik", "aic", "aicc", "bic", "hqic", "elpd")
 
 
 def _cell_html(text: str) -> str:
@@ -43,6 +46,13 @@ def table_html(table: Table) -> str:
     return f'<div class="{kind}"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
+def overview_html(heading: str, table: pd.DataFrame | None, remarks: Sequence[str]) -> str:
+    """A result as Jupyter shows it."""
+    each: Any = dict.fromkeys(_CRITERIA, lambda value: decimals(value, 2))
+    cells = "" if table is None else table.to_html(formatters=each, float_format=figure, na_rep="-")
+    return f"<p><b>{escape(heading)}</b></p>{''.join(map(_paragraph, remarks))}{cells}"
+
+
 def stated(row: Any) -> str:
     if np.isinf(row["estimate"]):
         return "infinite"
@@ -54,13 +64,6 @@ def section_html(section: Section, kind: str = "") -> str:
     parts = (table_html(b) if isinstance(b, Table) else _paragraph(b) for b in section.blocks)
     heading = f"<h2>{escape(section.title)}</h2>"
     return f'<section class="{kind}">{heading}{"".join(parts)}</section>'
-
-
-def opening(answer: Section, cautions: Sequence[str]) -> list[str]:
-    if cautions:
-        count = f"{len(cautions)} warnings" if cautions[1:] else "warning"
-        answer = answer._replace(blocks=[*answer.blocks, f"Read the {count} below first."])
-    return [section_html(answer, "answer"), warnings_html(cautions)]
 
 
 def warnings_html(cautions: Sequence[str]) -> str:

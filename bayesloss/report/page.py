@@ -23,7 +23,7 @@ from bayesloss.plots import forecasts
 from bayesloss.plots.dispatch import plot_result
 from bayesloss.report import history, rating, sections, sheets
 from bayesloss.report.blocks import Section, Table, description, figure, roughly, sentence
-from bayesloss.report.markup import document, opening, picture, section_html, stated, written
+from bayesloss.report.markup import document, picture, section_html, stated, warnings_html, written
 
 _PLOTS = {
     "histogram": "The fitted density over the claims.",
@@ -126,7 +126,7 @@ def _claim_in_words(findings: Findings) -> Iterator[str]:
         yield from _risk_in_words(findings, risk)
 
 
-def _answer(findings: Findings) -> Section:
+def _answer(findings: Findings, cautions: list[str]) -> Section:
     blocks: list[Any] = [_year_in_words(findings, layer) for layer in findings.request.layers]
     if "annual" in findings.tables:
         blocks.append(findings.tables["annual"].attrs["basis"])
@@ -137,6 +137,9 @@ def _answer(findings: Findings) -> Section:
         laws = [findings.outlook.severity]
     if SEMIPARAMETRIC not in laws:
         blocks.append(f"These intervals assume that the claims follow {' or '.join(laws)}.")
+    if cautions:
+        count = f"{len(cautions)} warnings" if cautions[1:] else "warning"
+        blocks.append(f"Read the {count} below first.")
     return Section("The answer", list(filter(None, blocks)))
 
 
@@ -264,8 +267,9 @@ def page(findings: Findings) -> str:
         title, workings = "Loss distribution report", _of_claims(findings)
         method = _method(findings)
     reproduce = Table(("item", "value"), [*findings.versions.items(), *method], (0, 1))
+    cautions = [*findings.missing, *findings.warnings]
     parts = [
-        *opening(_answer(findings), [*findings.missing, *findings.warnings]),
+        section_html(_answer(findings, cautions), "answer") + warnings_html(cautions),
         *map(section_html, sections.figures(findings)),
         *workings,
         section_html(Section("To reproduce this", [reproduce])),

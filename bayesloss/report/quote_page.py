@@ -55,9 +55,9 @@ def page(findings: QuoteFindings, programme: Programme) -> str:
 def report(quote: Quote, path: Any, levels: Any, head: dict[str, Any]) -> str:
     stated = {name: text for name, text in head.items() if text is not None}
     programme = replace(quote.programme, **stated)
-    return written(lambda: page(QuoteFindings.of(quote, levels), programme), path)
+    return written(lambda: page(QuoteFindings(quote, levels), programme), path)
 
 
 def export(quote: Quote, path: Any, levels: Any) -> None:
     sheets.checked_files(path, sheets.OF_A_QUOTE)
-    sheets.write(QuoteFindings.of(quote, levels).tables, path)
+    sheets.write(QuoteFindings(quote, levels).tables, path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesloss.atomic import replacing, require_apart, require_presentable, require_suffix
+from bayesloss.atomic import replacing, require_apart, require_presentable
 
 # A spreadsheet reads a CSV cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -22,9 +22,9 @@ OF_A_QUOTE = (
 
 def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
     """What exporting the tables of these names to `path` writes."""
-    require_suffix(path, ".csv", ".xlsx")
+    require_presentable(path, ".csv", ".xlsx")
     path = Path(path)
-    files = [_csv_file(path, name) for name in names] if _is_csv(path) else [path]
+    files = [path.with_stem(f"{path.stem}-{name}") for name in names] if _is_csv(path) else [path]
     for file in files:
         require_presentable(file)
     require_apart((str(file), file) for file in files)
@@ -33,10 +33,6 @@ def checked_files(path: Any, names: Iterable[str]) -> list[Path]:
 
 def _is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
-
-
-def _csv_file(path: Path, name: str) -> Path:
-    return path.with_stem(f"{path.stem}-{name}")
 
 
 def _inert(cell: Any) -> Any:
@@ -48,11 +44,10 @@ def _legal(cell: Any) -> Any:
 
 
 def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
-    path = Path(path)
-    if _is_csv(path):
-        for name, table in tables.items():
+    if _is_csv(Path(path)):
+        for table, own in zip(tables.values(), checked_files(path, tables), strict=True):
             text = table.map(_inert).rename(columns=_inert).to_csv(index=False)
-            with replacing(_csv_file(path, name)) as file:
+            with replacing(own) as file:
                 file.write(text.encode("utf-8-sig"))
         return
     with replacing(path) as file, pd.ExcelWriter(file, "openpyxl") as book:
@@ -62,9 +57,8 @@ def write(tables: dict[str, pd.DataFrame], path: Any) -> None:
             sheet = book.sheets[name]
             for column in sheet.columns:
                 widest = max(len(c.value) if isinstance(c.value, str) else 0 for c in column)
-                sheet.column_dimensions[column[0].column_letter].width = min(
-                    max(widest + 2, 14), 50
-                )
+                width = min(max(widest + 2, 14), 50)
+                sheet.column_dimensions[column[0].column_letter].width = width
             sheet.cell(len(table) + 3, 1, _legal(table.attrs.get("note")))
             for cell in (cell for row in sheet.rows for cell in row if isinstance(cell.value, str)):
                 cell.data_type = "s"

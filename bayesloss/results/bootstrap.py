@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.options import tail_probability
-from bayesloss.results.result import SingleResult
+from bayesloss.results.result import Overview, SingleResult
 from bayesloss.tables.parameters import parameter_table
 
 
@@ -65,5 +65,5 @@ class Bootstrap(SingleResult):
         """
         return parameter_table(self._refits, tail_probability(confidence))
 
-    def __repr__(self) -> str:
-        return f"{self._refits.captions[0]}\n{self.summary()}"
+    def _overview(self) -> Overview:
+        return self._refits.captions[0], self.summary(), []

@@ -27,7 +27,7 @@ from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.fit import Fit
 from bayesloss.results.posterior import Posterior, checked_sizes, posterior_like
 from bayesloss.results.ranking import Ranking
-from bayesloss.results.result import Result, provenance_of, uncertainty_of
+from bayesloss.results.result import Overview, Result, provenance_of, uncertainty_of
 from bayesloss.results.stack import Stack, stack
 
 # Of the main job. The chains share what they learn, so a short warm-up is enough.
@@ -189,8 +189,8 @@ class Comparison(Ranking[Fit]):
         chosen = [fit.fitted for fit in self._fits if fit.is_usable][:most]
         return stack(posterior_like(fitted, covariates, seed, sizes) for fitted in chosen)
 
-    def __repr__(self) -> str:
-        return "\n".join([*self.notes, self.table.drop(columns="message").to_string()])
+    def _overview(self) -> Overview:
+        return f"{len(self)} families, by AIC", self.table.drop(columns="message"), self.notes
 
 
 def _tail_index(fit: Fit) -> float:
@@ -213,10 +213,8 @@ def semiparametric_of(comparison: Comparison) -> Posterior | None:
 
 def sampled_best(ranking: Comparison, covariates: Covariates | None, seed: int) -> Posterior:
     """Within the main job's budget of work."""
-    fitted, sizes = (
-        uncertainty_of(ranking.best).fitted,
-        _SIZES_WITH_FORMULA if covariates else _SIZES,
-    )
+    fitted = uncertainty_of(ranking.best).fitted
+    sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
     with progress.shown():
         on_step = progress.announce(f"Sampling {fitted.family}", STEPS_OF_PROGRESS)
         return posterior_like(fitted, covariates, seed, sizes, on_step=on_step)

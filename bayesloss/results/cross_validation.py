@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayesloss.boundary.caller import recorded_warnings, warn
 from bayesloss.boundary.later import later
-from bayesloss.boundary.shield import Shielded
 from bayesloss.checks.held_out import LEAST_PROBABILITY, Forecasts, Scale, by_tenth, judged
 from bayesloss.data.claims import Claims, assembled
 from bayesloss.data.formulas.covariates import Covariates
@@ -25,7 +24,7 @@ from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.options import checked_seed, whole_number
 from bayesloss.results.catalogue import models_to_compare
 from bayesloss.results.comparison import fit_each
-from bayesloss.results.result import uncertainty_of
+from bayesloss.results.result import Displayed, Overview, uncertainty_of
 from bayesloss.results.semiparametric import semiparametric
 
 BASELINE = "no covariates"
@@ -36,7 +35,7 @@ _MOST_FOLDS, _CLAIMS_AT_ONCE = 100, 8192
 _MOST_DEALT = 10**9 - 1
 
 
-class CrossValidation(Shielded):
+class CrossValidation(Displayed):
     """The scores of regressions on claims that were left out, from `bayesloss.cross_validate`.
 
     `table` ranks the models, `tenths` has actual against expected costs, and `plot` draws both.
@@ -130,13 +129,8 @@ class CrossValidation(Shielded):
         """
         return later("plots.rating.validation").plot_validation(self, kind, ax)
 
-    def __repr__(self) -> str:
-        table = self.table.round(4).astype({"claims": object})
-        table["claims"] = table["claims"].map(plainly)
-        return "\n".join([table.to_string(), *self.notes])
-
-    def _repr_html_(self) -> str:
-        return later("report.notebook").validation_html(self)
+    def _overview(self) -> Overview:
+        return "Scores on claims that were left out", self.table.round(4), self.notes
 
 
 def dealt(weight: np.ndarray, shares: Any, generator: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,6 @@
 """One family fitted by maximum likelihood, or by another point estimator."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.options import checked_seed, tail_probability, whole_number
 from bayesloss.results.bootstrap import Bootstrap
-from bayesloss.results.result import SingleResult
+from bayesloss.results.result import Overview, SingleResult
 from bayesloss.tables.parameters import covariance_table, derivative_tables, parameter_table
 from bayesloss.tables.profile import profile_table
 
@@ -152,10 +151,6 @@ class Fit(SingleResult):
         """
         return covariance_table(self._fit)
 
-    @cached_property
-    def _derivatives(self) -> tuple[pd.Series, pd.DataFrame]:
-        return derivative_tables(self._fit)
-
     @property
     def score(self) -> pd.Series:
         """The gradient of the log-likelihood at the estimates, as a Series by parameter.
@@ -163,7 +158,7 @@ class Fit(SingleResult):
         It is found by automatic differentiation. At an interior maximum of the likelihood it is
         close to 0 in each free parameter.
         """
-        return self._derivatives[0].copy()
+        return derivative_tables(self._fit)[0]
 
     @property
     def hessian(self) -> pd.DataFrame:
@@ -171,7 +166,7 @@ class Fit(SingleResult):
 
         It has a row and a column for each parameter, and is found by automatic differentiation.
         """
-        return self._derivatives[1].copy()
+        return derivative_tables(self._fit)[1]
 
     def summary(
         self, confidence: float = 0.95, paper: bool = False, *, sandwich: bool = False
@@ -297,11 +292,11 @@ class Fit(SingleResult):
         """
         return profile_table(self._fit, self._fit.fitted.scope(above, confidence), parameter, level)
 
-    def __repr__(self) -> str:
+    def _overview(self) -> Overview:
         heading = f"Fit of {self.family}, {self.status}: {self.message}"
         if self.status == "failed":
-            return heading
-        return f"{heading}\nloglik {self.loglik:.4f}, AIC {self.aic:.4f}\n{self.summary()}"
+            return heading, None, []
+        return heading, self.summary(), [f"loglik {self.loglik:,.2f}, AIC {self.aic:,.2f}"]
 
 
 def estimate_of(result: Fit) -> DeltaMethod:

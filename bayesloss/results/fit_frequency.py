@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from bayesloss.book.frequency import Frequency, central_log_shares, log_shares_over
 from bayesloss.book.gaps import refuse_gaps
-from bayesloss.data.columns import as_floats, not_negative, refuse
+from bayesloss.data.columns import as_floats, not_negative, per_claim, refuse
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError, require_known
 from bayesloss.formatting import plainly
@@ -18,7 +18,7 @@ from bayesloss.inference import claim_counts
 from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.inference.uncertainty.open_ends import warn_of_open_ends
 from bayesloss.labels import aligned, index_of
-from bayesloss.measures.arguments import amounts
+from bayesloss.measures.arguments import amounts, whole
 from bayesloss.measures.registry import CUMULATIVE_HAZARD
 from bayesloss.options import single
 from bayesloss.results.result import SingleResult, uncertainty_of
@@ -80,11 +80,7 @@ def fit_frequency(
     if (dated := _by_period(counts)) is not None:
         given = _with_empty_periods(dated, exposure=exposure, deductible=deductible)
     counts, exposure, deductible = aligned(given).values()
-    seen = np.atleast_1d(as_floats("counts", counts))
-    refuse(
-        (seen < 0) | np.isinf(seen) | (seen != np.floor(seen)),
-        lambda row: f"counts has {seen[row]:.12g}, but a count is a whole number from 0 up.",
-    )
+    seen = per_claim("counts", counts, as_floats("counts", counts).size, *whole(0))
     if not seen.any():
         raise InputError("counts has no claims, so there is no rate to estimate.")
     exposed = _per_period("exposure", exposure, len(seen))

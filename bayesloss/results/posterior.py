@@ -14,7 +14,7 @@ from bayesloss.data.observations import Observations
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.nuts import sample_posterior
-from bayesloss.inference.bayes.sampler import Run, Sizes
+from bayesloss.inference.bayes.sampler import Sizes
 from bayesloss.inference.bayes.stated_priors import in_words, pinned
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective.objective import Objective
@@ -23,7 +23,7 @@ from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.inference.uncertainty.predictive import predictive_law
 from bayesloss.options import DEFAULT_LEVELS, checked_seed, tail_probability, whole_number
-from bayesloss.results.result import SingleResult
+from bayesloss.results.result import Overview, SingleResult
 from bayesloss.tables.parameters import parameter_table
 from bayesloss.tables.predictive_risk import predictive_risk_table
 
@@ -42,9 +42,7 @@ class Posterior(SingleResult):
     `report` and `save`.
     """
 
-    def __init__(self, draws: PosteriorDraws) -> None:
-        super().__init__(draws)
-        self._draws = draws
+    _uncertainty: PosteriorDraws
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
@@ -57,7 +55,7 @@ class Posterior(SingleResult):
         law from the average row's, in units of a row's own spread. A number's curve is left out.
         For effects in money, see `relativities` and `marginal_effects`.
         """
-        return self._draws.named()
+        return self._uncertainty.named()
 
     @property
     def distribution(self) -> LossDistribution:
@@ -66,15 +64,15 @@ class Posterior(SingleResult):
         With a formula there is a last axis, over the rows of the claims. The semiparametric law is
         of a loss above the smallest deductible.
         """
-        fitted = self._draws.fitted
+        fitted = self._uncertainty.fitted
         if fitted.design is None:
-            return fitted.law(self._draws.phis)
+            return fitted.law(self._uncertainty.phis)
         return self.predict(fitted.design.covariates.frame)
 
     @property
     def divergences(self) -> int:
         """How many transitions diverged after warm-up. The semiparametric sampler has none."""
-        return self._draws.divergences
+        return self._uncertainty.divergences
 
     @property
     def acceptance_rate(self) -> float:
@@ -84,7 +82,7 @@ class Posterior(SingleResult):
         is. With a formula it is the lower of two rates: that of the tail, and the rate at which an
         exact sampler would accept the coefficients, which are drawn from their approximation.
         """
-        return self._draws.acceptance_rate
+        return self._uncertainty.acceptance_rate
 
     @property
     def warnings(self) -> list[str]:
@@ -94,7 +92,7 @@ class Posterior(SingleResult):
         for many short chains), bulk and tail effective sample sizes of at least 400, and under 0.5%
         of divergences. None of this says whether the family suits the claims.
         """
-        return self._draws.warnings
+        return self._uncertainty.warnings
 
     def summary(self, confidence: float = 0.95, paper: bool = False) -> pd.DataFrame:
         """Each parameter's posterior, with figures on how well the chains converged.
@@ -128,7 +126,7 @@ class Posterior(SingleResult):
         >>> round(float(scale["estimate"]), 1), bool(scale["r_hat"] <= 1.01)
         (0.9, True)
         """
-        return parameter_table(self._draws, tail_probability(confidence), paper)
+        return parameter_table(self._uncertainty, tail_probability(confidence), paper)
 
     def predictive(self, rows: Any = None, above: float | None = None) -> Semiparametric:
         """The law of the next claim for each row of covariates, with the draws mixed.
@@ -233,7 +231,7 @@ class Posterior(SingleResult):
         ([263.0, 152.0, 145.0], True)
         """
         count, outside = whole_number("largest", largest, 1), tail_probability(confidence)
-        return largest_claims(self._draws, count, outside)
+        return largest_claims(self._uncertainty, count, outside)
 
     def loo(self) -> pd.Series:
         """How well the model predicts each claim when that claim is left out.
@@ -261,7 +259,7 @@ class Posterior(SingleResult):
         >>> round(found["p_loo"]), int(found["doubted_claims"])
         (2, 0)
         """
-        return arviz_data.LeftOut(self._draws).summary(self.family)
+        return arviz_data.LeftOut(self._uncertainty).summary(self.family)
 
     def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """The draws, the sampler's statistics and the claims, for ArviZ's plots and summaries.
@@ -290,15 +288,15 @@ class Posterior(SingleResult):
         >>> post.to_arviz().posterior["shape"].shape
         (4, 1000)
         """
-        return arviz_data.to_arviz(self._draws, log_likelihood, posterior_predictive)
+        return arviz_data.to_arviz(self._uncertainty, log_likelihood, posterior_predictive)
 
-    def __repr__(self) -> str:
-        heading, *remarks = self._draws.captions
-        return "\n".join([heading, str(self.summary()), *remarks])
+    def _overview(self) -> Overview:
+        heading, *remarks = self._uncertainty.captions
+        return heading, self.summary(), remarks
 
 
-def _posterior(objective: Objective, run: Run, seed: int, priors: Any = None) -> Posterior:
-    draws = PosteriorDraws(Fitted.of(objective), run, seed, in_words(priors))
+def checked_posterior(draws: PosteriorDraws) -> Posterior:
+    """With a warning if the draws fell short of the sampler's checks."""
     if draws.warnings:
         warn(draws.caution)
     return Posterior(draws)
@@ -310,7 +308,8 @@ def posterior_like(
     """Of a ranked family, under default priors and in the program that ranked it."""
     objective = Objective.of(fitted.model, fitted.observations, covariates, for_mle=False)
     objective = objective.with_slot(fitted.slot)
-    return _posterior(objective, sample_posterior(objective, None, sizes, seed, **options), seed)
+    run = sample_posterior(objective, None, sizes, seed, **options)
+    return checked_posterior(PosteriorDraws(Fitted.of(objective), run, seed, {}))
 
 
 def checked_sizes(chains: Any, warmup: Any, draws: Any) -> Sizes:
@@ -397,4 +396,4 @@ def sample(
     held = pinned(model, priors) if covariates else None
     objective = Objective.of(model, observations, covariates, held, for_mle=False)
     run = sample_posterior(objective, priors, sizes, seed, exact)
-    return _posterior(objective, run, seed, priors)
+    return checked_posterior(PosteriorDraws(Fitted.of(objective), run, seed, in_words(priors)))

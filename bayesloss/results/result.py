@@ -145,7 +145,25 @@ class Reported(Shielded):
         later("saving.results").save(self, path, columns)
 
 
-class Result(Reported):
+# A heading, any table, and the remarks on that table.
+Overview = tuple[str, pd.DataFrame | None, list[str]]
+
+
+class Displayed(Shielded):
+    """Printing and Jupyter both show the object's overview."""
+
+    def _overview(self) -> Overview:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, table, remarks = self._overview()
+        return heading if table is None else "\n".join([heading, table.to_string(), *remarks])
+
+    def _repr_html_(self) -> str:
+        return later("report.markup").overview_html(*self._overview())
+
+
+class Result(Reported, Displayed):
     """The questions that every fitted result answers.
 
     `Fit`, `Posterior`, `Bootstrap`, `Comparison` and `Stack` all have these methods, and give the
@@ -815,9 +833,6 @@ class Result(Reported):
         """
         return later("plots.dispatch").plot_result(self, kind, ax, **options)
 
-    def _repr_html_(self) -> str:
-        return later("report.notebook").as_html(self)
-
 
 class SingleResult(Result):
     """The result of one family, or of the semiparametric law.
@@ -930,9 +945,9 @@ class Portfolio(SingleResult):
         """It needs the rows that the portfolio came from, each with its own terms."""
         return (self._source._uncertainty, self._at) if at is None else super()._for_book(at)
 
-    def __repr__(self) -> str:
+    def _overview(self) -> Overview:
         rows = "the rows given" if self._uncertainty.fitted.is_segment else "the rows of the claims"
-        return f"<Portfolio of {self.family}, mixed over {rows}>"
+        return f"<Portfolio of {self.family}, mixed over {rows}>", None, []
 
 
 def uncertainty_of(result: Result) -> Uncertainty:

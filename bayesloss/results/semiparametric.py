@@ -14,7 +14,7 @@ from bayesloss.inference.bayes.stated_priors import in_words, tail_index_prior
 from bayesloss.inference.model.hazard_design import HazardDesign
 from bayesloss.inference.uncertainty.posterior import SemiparametricDraws
 from bayesloss.options import checked_seed, whole_number
-from bayesloss.results.posterior import Posterior
+from bayesloss.results.posterior import Posterior, checked_posterior
 
 _DRAWS = 4000
 # Each takes 2.5 kB.
@@ -111,6 +111,4 @@ def semiparametric(
             "every value lies in (0, 1), but the semiparametric law can exceed 1. If they are "
             "rates, use a family on that interval."
         )
-    if posterior.warnings:
-        warn(posterior.caution)
-    return Posterior(posterior)
+    return checked_posterior(posterior)

@@ -10,7 +10,7 @@ from bayesloss.checks.arviz_data import LeftOut
 from bayesloss.errors import InputError
 from bayesloss.results.posterior import Posterior
 from bayesloss.results.ranking import Ranking
-from bayesloss.results.result import uncertainty_of
+from bayesloss.results.result import Overview, uncertainty_of
 
 
 def _stacking_weights(elpd: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -74,8 +74,8 @@ class Stack(Ranking[Posterior]):
         """The `Posterior` that best predicts claims left out, which is first in `table`."""
         return self[next(iter(self))]
 
-    def __repr__(self) -> str:
-        return self.table.to_string()
+    def _overview(self) -> Overview:
+        return f"{len(self)} posteriors, by cross-validation", self.table, []
 
 
 def stack(posteriors: Iterable[Posterior] | Mapping[str, Posterior]) -> Stack:

@@ -42,7 +42,7 @@ _MOST_HIDDEN = 0.02
 
 
 class _InfiniteCostError(Exception):
-    pass
+    """A layer without a limit has an infinite expected cost."""
 
 
 def chosen_levels(uncertainty: Uncertainty, covariate: Any = None) -> list[Levels]:

@@ -12,7 +12,7 @@ YEARS = 2015 + np.arange(600) % 6
 
 def record(dates, weight=1):
     claims = bl.Claims(np.ones(len(dates)), weight=weight, covariates={"date": dates})
-    return Record.of(claims, "date")
+    return Record(claims, "date")
 
 
 def mistyped(dates, changes):
@@ -77,4 +77,4 @@ def test_a_stray_keeps_its_row_when_earlier_rows_are_left_out(tmp_path):
     table = pd.DataFrame({"loss": np.arange(-3, 597), "date": mistyped(YEARS, {16: 1916})})
     table.to_csv(tmp_path / "claims.csv", index=False)
     claims = bl.read_claims(tmp_path / "claims.csv", date="date", drop_nonpositive=True)
-    assert Record.of(claims, "date").strays.startswith("row 17 (1916, a loss of 13)")
+    assert Record(claims, "date").strays.startswith("row 17 (1916, a loss of 13)")

@@ -25,7 +25,7 @@ MARKUP = '=HYPERLINK("x")<script>alert(1)</script> $\\frac$'
 
 @cache
 def tables():
-    return QuoteFindings.of(submission()[2], [0.99]).tables
+    return QuoteFindings(submission()[2], [0.99]).tables
 
 
 def rows_of_the_listing():
@@ -175,7 +175,7 @@ def test_the_fitted_cost_has_the_quotes_confidence_and_an_unknown_burning_cost_i
     claims = bl.Claims(CLAIMS.clip(0, 500), limit=500)
     book = bl.fit(claims, "lomax").book(20, {"limit": [5000]})
     quote = book.price([[X(100, 100), X(1000, 1000)]], confidence=0.8)
-    findings = QuoteFindings.of(quote, [0.99])
+    findings = QuoteFindings(quote, [0.99])
     ends = ["lower", "upper"]
     assert_allclose(findings.tables["burning_cost"][ends], quote.table[ends])
     assert "95%" not in repr(list(quote_sections.burning_cost(findings)))

@@ -48,10 +48,10 @@ class Expression:
         # If so, a level that no claim has is given the code -1, and is not refused.
         self.admits_new_levels = False
         self.columns: list[str] = []
-        self._quoted = re.findall(r"`([^`]*)`", text)
         self._memory: dict[Any, Any] = {}
-        numbers = iter(range(len(self._quoted)))
-        source = re.sub(r"`[^`]*`", lambda _: f"_quoted_{next(numbers)}", text)
+        # Each name in backticks is parsed as a stand-in, which is named for its place in the text.
+        self._quoted = {f"_quoted_{m.start()}": m[1] for m in re.finditer(r"`([^`]*)`", text)}
+        source = re.sub(r"`[^`]*`", lambda m: f"_quoted_{m.start()}", text)
         try:
             self._tree = ast.Name(text) if is_column else ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -87,8 +87,7 @@ class Expression:
         return _as_labels(self._column(self._tree, frame))
 
     def _column(self, node: Any, frame: pd.DataFrame) -> pd.Series:
-        quoted = re.fullmatch(r"_quoted_(\d+)", node.id) if self._quoted else None
-        name = self._quoted[int(quoted[1]) % len(self._quoted)] if quoted else node.id
+        name = self._quoted.get(node.id, node.id)
         known = {unicodedata.normalize("NFKC", str(label)): label for label in frame.columns}
         label = known.get(unicodedata.normalize("NFKC", name))
         if label is None:
