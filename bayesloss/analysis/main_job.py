@@ -11,7 +11,7 @@ from bayesloss.checks.exceedance import Exceedance, levels_to_test, worst_contra
 from bayesloss.checks.residuals import tail_tests
 from bayesloss.data.claims import Claims
 from bayesloss.data.formulas.covariates import Covariates
-from bayesloss.data.formulas.formula import names_a_parameter
+from bayesloss.data.formulas.formula import formulas_by_parameter, names_a_parameter
 from bayesloss.data.observations import Observations
 from bayesloss.errors import InputError, Option, Remedy
 from bayesloss.formatting import plainly
@@ -85,10 +85,26 @@ def _warn_of_overfitting(ranking: Comparison) -> None:
         )
 
 
-def _ranked(
-    job: _Job, models: list[Model], covariates: Covariates | None, tail: float | str
-) -> tuple[Comparison, Exceedance | None]:
+def _candidates(job: _Job, has_answer: bool) -> tuple[list[Model], Covariates | None]:
+    """The families to rank, and their covariates without any pooled classes."""
+    covariates = Covariates.of(job.formula, job.whole)
+    models, notes = models_to_compare(job.families, "auto", job.whole.tally, covariates)
+    job.notes.extend(notes)
+    if not (covariates and any(each.pooled for each in covariates.formulas.values())):
+        return models, covariates
+    if not (job.bayes or has_answer):
+        remedy = Remedy.of("Leave out {}.", bayes=False)
+        raise InputError("(1 | column) needs the posterior.", remedy)
+    job.notes.append("The families are ranked without the pooled classes; the posterior has them.")
+    texts = {name: each.without_pools for name, each in covariates.formulas.items()}
+    return models, Covariates.of(texts, job.whole)
+
+
+def _ranked(job: _Job, has_answer: bool) -> tuple[Comparison, Exceedance | None]:
     """Rank on ever less of the tail until the winner fits it. Also returns any test that fails."""
+    models, covariates = _candidates(job, has_answer)
+    # Ranking regressions again on the tail is slow, and the default answer does not depend on it.
+    tail = job.tail or ("off" if has_answer and covariates else "auto")
 
     def ranked(share: float | None) -> Comparison:
         part = "" if share is None else f" to the largest {100 * share:g}%"
@@ -140,34 +156,16 @@ def _default_answer(job: _Job) -> Posterior | None:
     return answer
 
 
-def _families(job: _Job, has_answer: bool) -> tuple[Comparison, Exceedance | None, Any]:
-    """The results of `_ranked`, and the covariates including any pooled classes."""
-    covariates = unpooled = Covariates.of(job.formula, job.whole)
-    if covariates and any(each.pooled for each in covariates.formulas.values()):
-        if not (job.bayes or has_answer):
-            raise InputError(
-                "(1 | column) needs the posterior.", Remedy.of("Leave out {}.", bayes=False)
-            )
-        texts = {name: each.without_pools for name, each in covariates.formulas.items()}
-        unpooled = Covariates.of(texts, job.whole)
-    models, notes = models_to_compare(job.families, "auto", job.whole.tally, covariates)
-    if unpooled is not covariates:
-        notes.append("The families are ranked without the pooled classes; the posterior has them.")
-    # Ranking regressions again on the tail is slow, and the default answer does not depend on it.
-    tail = job.tail or ("off" if has_answer and covariates else "auto")
-    job.notes.extend(notes)
-    return *_ranked(job, models, unpooled, tail), covariates
-
-
 def _run(job: _Job) -> Comparison:
     answer = _default_answer(job)
     try:
-        ranking, failed_test, covariates = _families(job, answer is not None)
+        ranking, failed_test = _ranked(job, answer is not None)
     except InputError as error:
         if not answer or job.formula is None:
             raise
         note = f"The families are ranked without the formula, which none can take: {error}"
-        ranking, failed_test, covariates = _families(job._replace(formula=None, notes=[note]), True)
+        job = job._replace(formula=None, notes=[note])
+        ranking, failed_test = _ranked(job, True)
     if answer and not fits_of(ranking)[0].is_usable:
         warn("no family has a usable fit. The ranking gives the reasons.")
         return analysed(ranking, answer, None)
@@ -184,10 +182,10 @@ def _run(job: _Job) -> Comparison:
     can_wait, posterior = answer is not None and isinstance(job.whole.claims, Claims), None
     if job.bayes and not can_wait:
         with forgiven(f"{best.family} could not be sampled", answer is not None):
-            posterior = sampled_best(ranking, covariates, job.seed)
+            posterior = sampled_best(ranking, job.formula, job.seed)
     result = analysed(ranking, answer, posterior)
     if job.bayes and can_wait:
-        provenance_of(result).job[UNSAMPLED] = covariates and covariates.texts
+        provenance_of(result).job[UNSAMPLED] = job.formula and formulas_by_parameter(job.formula)
     return result
 
 

@@ -88,9 +88,7 @@ class _Truth:
     ) -> Iterator[Any]:
         """Each name, with its estimates and interval ends. The truth comes first in each."""
         phis = np.vstack([self.refitter.phi, refits.theta[refits.usable]])
-        covariance = np.concatenate(
-            [np.zeros_like(refits.covariance[:1]), refits.covariance[refits.usable]]
-        )
+        covariance = np.insert(refits.covariance[refits.usable], 0, 0.0, axis=0)
         shown, entries, variance = self.shown, phis, np.einsum("nii->ni", covariance)
         if paper and self.refitter.objective.design is None:
             shown, entries, slopes = in_paper(shown, phis)

@@ -79,10 +79,9 @@ class Comparison(Ranking[Fit]):
         job = provenance_of(self).job
         if UNSAMPLED not in job:
             return self._posterior
-        covariates = Covariates.of(job[UNSAMPLED], uncertainty_of(self.best).fitted.observations)
         posterior = None
         with recorded_warnings() as said, forgiven(f"{self.best.family} could not be sampled"):
-            posterior = sampled_best(self, covariates, job["seed"])
+            posterior = sampled_best(self, job[UNSAMPLED], job["seed"])
         job["warnings"] = [*job.get("warnings", ()), *said]  # for every later report
         for text in said:
             warn(text)
@@ -211,9 +210,10 @@ def semiparametric_of(comparison: Comparison) -> Posterior | None:
     return comparison._semiparametric
 
 
-def sampled_best(ranking: Comparison, covariates: Covariates | None, seed: int) -> Posterior:
+def sampled_best(ranking: Comparison, formula: Any, seed: int) -> Posterior:
     """Within the main job's budget of work."""
     fitted = uncertainty_of(ranking.best).fitted
+    covariates = Covariates.of(formula, fitted.observations)
     sizes = _SIZES_WITH_FORMULA if covariates else _SIZES
     with progress.shown():
         on_step = progress.announce(f"Sampling {fitted.family}", STEPS_OF_PROGRESS)

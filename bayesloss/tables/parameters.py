@@ -62,8 +62,7 @@ def _of_estimate(fit: DeltaMethod, outside: float, paper: bool, sandwich: bool) 
         if objective.design:
             is_plain = np.isin(model.names, objective.model.names)
             columns["p_value"] = np.where(is_plain, np.nan, 2 * ndtr(-np.abs(phi / error)))
-    index = pd.Index(list(estimates), name="parameter")
-    return pd.DataFrame(np.array([*columns.values()], float).T, index, list(columns))
+    return pd.DataFrame(columns, pd.Index(list(estimates), name="parameter"), dtype=float)
 
 
 def _of_draws(draws: dict[str, np.ndarray], outside: float) -> pd.DataFrame:
