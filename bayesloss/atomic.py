@@ -68,18 +68,17 @@ def _target(path: Any) -> Path:
 
 @contextmanager
 def _draft(path: Any) -> Iterator[tuple[Path, Path]]:
-    draft = None
     try:
         target = _target(path)
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
         _drafts.add(draft)
-        draft.touch(exist_ok=False)
-        yield draft, target
+        try:
+            draft.touch(exist_ok=False)
+            yield draft, target
+        finally:
+            _remove(draft)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}.") from None
-    finally:
-        if draft is not None:
-            _remove(draft)
 
 
 def _remove(draft: Path) -> None:

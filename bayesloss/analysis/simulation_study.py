@@ -74,8 +74,6 @@ class _Truth:
         """Simulate and refit the samples. The same seed gives every method the same ones."""
         generator, parts = np.random.default_rng([seed, size]), []
         share = self.claims.weight / self.claims.weight.sum()
-        if method != "mle" and np.isfinite(self.claims.limit).any():
-            raise InputError(f"method {method!r} cannot fit claims with a limit. Use 'mle'.")
         for each in in_portions(replicates, np.arange(size)):
             rows = generator.choice(len(share), each.shape, p=share if np.ptp(share) else None)
             samples = simulated(self.model, self.thetas[rows], self.claims, rows, generator)

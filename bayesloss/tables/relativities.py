@@ -138,11 +138,12 @@ def _averaged(source: Uncertainty, parts: list[Intervals], outside: float) -> In
 
 
 def relativity_table(
-    uncertainty: Uncertainty, attachment: Any, limit: Any, confidence: Any, covariate: Any = None
+    uncertainty: Uncertainty, layer: Any, confidence: Any, covariate: Any, in_blocks: bool = False
 ) -> pd.DataFrame:
+    """`layer` is an attachment and a limit. `in_blocks` adds the families of an average."""
     fitted, outside = uncertainty.fitted, tail_probability(confidence)
-    bottom = single("attachment", checked("attachment", attachment, *AMOUNT))
-    limit = single("limit", checked("limit", limit, *LIMIT))
+    bottom = single("attachment", checked("attachment", layer[0], *AMOUNT))
+    limit = single("limit", checked("limit", layer[1], *LIMIT))
     levels, floor, start = chosen_levels(uncertainty, covariate), fitted.floor(), _far_start(fitted)
     fitted.require_body("the layer", max(bottom, floor))
     portfolio = portfolio_of(uncertainty.members[0][1]).fitted
@@ -165,17 +166,20 @@ def relativity_table(
             )
         return found
 
-    def table_up_to(top: float, source: Uncertainty) -> pd.DataFrame:
-        found = _averaged(source, [of_family(each, top) for _, each in source.members], outside)
-        return pd.DataFrame(labels | found | {"empirical": observed / (whole or np.nan)})
+    def table_up_to(top: float) -> pd.DataFrame:
+        def block(source: Uncertainty) -> pd.DataFrame:
+            found = _averaged(source, [of_family(each, top) for _, each in source.members], outside)
+            return pd.DataFrame(labels | found | {"empirical": observed / (whole or np.nan)})
+
+        return by_family(uncertainty, block) if in_blocks else block(uncertainty)
 
     top, notes = bottom + limit, []
     try:
-        table = by_family(uncertainty, partial(table_up_to, top))
+        table = table_up_to(top)
     except _InfiniteCostError:
         if (top := start) <= bottom:
             raise InputError("the layer's expected cost is infinite. Give a limit.") from None
-        table = by_family(uncertainty, partial(table_up_to, top))
+        table = table_up_to(top)
         notes.append(
             f"The mean loss is infinite, so each loss is capped at {plainly(top)}, which is "
             f"{FAR:g} times the largest claim. A limit gives steadier figures."
@@ -196,14 +200,7 @@ def usual_relativities(uncertainty: Uncertainty) -> pd.DataFrame:
     fitted = uncertainty.fitted
     bottom, top = fitted.threshold or 0.0, fitted.observations.curve(fitted.floor()).horizon
     limit = top - bottom if top > max(bottom, fitted.floor()) else np.inf
-    return of_average(relativity_table(uncertainty, bottom, limit, 0.95))
-
-
-def of_average(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the blocks of any families."""
-    if "family" not in table:
-        return table
-    return table[table["family"] == "average"].drop(columns=["family", "weight"])
+    return relativity_table(uncertainty, (bottom, limit), 0.95, None)
 
 
 def quantile_ratios(source: Uncertainty, levels: Levels, probabilities: np.ndarray) -> Intervals:

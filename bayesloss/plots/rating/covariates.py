@@ -12,12 +12,7 @@ from bayesloss.formatting import plainly
 from bayesloss.plots import canvas
 from bayesloss.plots.canvas import CLAIMS_COLOUR, GUIDE, GUIDE_COLOUR, LITERAL, Axes
 from bayesloss.plots.scene import uncertainty_in
-from bayesloss.tables.relativities import (
-    chosen_levels,
-    of_average,
-    quantile_ratios,
-    relativity_table,
-)
+from bayesloss.tables.relativities import chosen_levels, quantile_ratios, relativity_table
 
 # In inches: the height of a level's row, and of all else in a figure.
 _ROW, _MARGINS = 0.2, 1.2
@@ -107,7 +102,7 @@ def relativities(
     >>> claims = bl.Claims([1, 2, 3, 2, 4, 6], covariates={"line": list("aaabbb")})
     >>> ax = bl.plots.relativities(bl.fit(claims, "exponential", formula="line"))
     """
-    table = of_average(relativity_table(uncertainty_in(result), attachment, limit, 0.95, covariate))
+    table = relativity_table(uncertainty_in(result), (attachment, limit), 0.95, covariate)
     own = canvas.axes(ax)
     if ax is None:
         figure: Any = own.figure
