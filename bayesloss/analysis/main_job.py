@@ -110,7 +110,8 @@ def _ranked(job: _Job, has_answer: bool) -> tuple[Comparison, Exceedance | None]
         part = "" if share is None else f" to the largest {100 * share:g}%"
         observations = job.whole.with_tail(share)
         on_searched = announce(f"Fitting{part}", len(models))
-        return Comparison(fit_each(models, observations, covariates, False, on_searched), job.notes)
+        fits = fit_each(models, observations, covariates, on_searched=on_searched)
+        return Comparison(fits, job.notes)
 
     ranking = first = ranked(None if isinstance(tail, str) else tail)
     if not fits_of(first)[0].is_usable:

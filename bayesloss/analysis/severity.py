@@ -91,11 +91,8 @@ class Severity:
 
     def typical_risk(self, levels: np.ndarray) -> pd.DataFrame:
         table = risk_table(self.answer, self._scope, levels)
-        own, answers = (
-            list((formula or {}).values())
-            for formula in (self.fit and self.fit.fitted.formula, self.formula)
-        )
-        if not self.fit or own == answers:
+        own = self.fit.fitted.formula if self.fit else self.formula
+        if list((own or {}).values()) == list((self.formula or {}).values()):
             self._add_families(table, lambda fit: _risk_estimates(fit, levels))
         elif own and self._plausible_families:
             self.notes.append(

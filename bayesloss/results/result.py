@@ -724,7 +724,8 @@ class Result(Reported, Displayed):
         0      line     a     3.0      0.67   0.23   1.94       0.67
         1      line     b     3.0      1.33   0.78   2.27       1.33
         """
-        return relativity_table(self._uncertainty, (attachment, limit), confidence, None, True)
+        layer = attachment, limit
+        return relativity_table(self._uncertainty, layer, confidence, None, in_blocks=True)
 
     def simulate(
         self,
