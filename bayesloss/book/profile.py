@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import not_negative
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import fractions, side_table
-from bayesloss.data.listings.terms import term
 from bayesloss.errors import InputError, Remedy
 
 # As a profile: no terms at all.
@@ -64,8 +62,7 @@ def _weights(table: Table, name: Any) -> np.ndarray:
             ),
         )
     table.drop_totals(name, may_end=False)
-    with table.locating():
-        weights = not_negative(str(name), fractions(table, name)[0], len(table.frame))
+    weights = table.checked(name, fractions(table, name)[0])
     # An empty limit is none, so a total without a label would pass for unlimited policies.
     if len(weights) > 2 and table.frame.shape[1] > 1 and not table.source.typed:
         is_bare = table.frame.drop(columns=[name]).isna().all(axis=1)
@@ -106,7 +103,7 @@ class Profile(NamedTuple):
                 )
             named = {role: only_column(table, role, names) for role, names in _NAMES.items()}
             weights = _weights(table, named["weight"])
-            limits, deductibles = (term(table, role, named[role]) for role in _TERMS)
+            limits, deductibles = (table.policy_term(role, named[role]) for role in _TERMS)
         table.used = {name: name for name in named.values() if name is not None}
         covariates = table.covariates().reset_index(drop=True)
         cells = Given.of("profile", given, table.frame[list(table.used)])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 import platformdirs
 
-from bayesloss.data.io.archives import unpacked
+from bayesloss.data.io.archives import File
 from bayesloss.data.io.r_files import read_r_table
 from bayesloss.errors import InputError
 
@@ -91,7 +91,7 @@ def swedish_motorcycle(policies: pd.DataFrame) -> Columns:
 def table_of(original: Original) -> pd.DataFrame:
     folder = os.environ.get("BAYESLOSS_DATA")
     path = _from_folder(Path(folder).expanduser(), original) if folder else _fetched(original)
-    columns = original.columns(read_r_table(unpacked(str(path), path)))
+    columns = original.columns(read_r_table(File(str(path), path)))
     return pd.DataFrame(columns).reset_index(drop=True)
 
 

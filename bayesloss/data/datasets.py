@@ -6,12 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesloss.boundary.caller import recorded_warnings
 from bayesloss.data import casdatasets
 from bayesloss.data.claims import Claims
-from bayesloss.data.io.column_roles import ColumnRoles
-from bayesloss.data.io.conversion import whole_claims
-from bayesloss.data.io.files import open_source
-from bayesloss.data.spelling.numerals import Spelling
+from bayesloss.data.io.reading import read_claims
 from bayesloss.errors import InputError, require_known
 
 _FOLDER = Path(__file__).with_name("bundled")
@@ -63,14 +61,13 @@ def load(name: str) -> Claims:
     return load_with(name, {})
 
 
-def load_with(name: str, columns: dict[str, Any]) -> Claims:
+def load_with(name: str, columns: dict[str, Any]) -> Any:
     """With some arguments of `read_claims` in place of the data set's own."""
     require_known("data set", name, DATASETS)
     options = DATASETS[name].get("columns", {}) | columns
-    for option in options.keys() & {"sheet", "encoding", "stream"}:
+    for option in options.keys() & {"sheet", "encoding"}:
         raise InputError(f"{option} applies to files, not to the data set {name}.")
-    spelling = Spelling(options.pop("decimal", None), options.pop("day_first", None))
-    roles = ColumnRoles(**options, spelling=spelling)
-    if name in casdatasets.ORIGINALS:
-        return whole_claims(open_source(casdatasets.table_of(casdatasets.ORIGINALS[name])), roles)
-    return whole_claims(open_source(_FOLDER / f"{name}.csv"), roles)
+    original = casdatasets.ORIGINALS.get(name)
+    table = casdatasets.table_of(original) if original else _FOLDER / f"{name}.csv"
+    with recorded_warnings():  # a data set's ties and spare columns are documented, and no fault
+        return read_claims(table, **options)

@@ -95,7 +95,7 @@ def exposure_book(profile: Any, curve: Any, loss_ratio: Any, *, decimal: Any = N
     >>> book.layer([0, 1e6], [np.inf, 4e6])["estimate"].round(-3).tolist()
     [3600000.0, 541000.0]
     """
-    ratio, bands = rates(0, 5, "(]")("loss_ratio", loss_ratio), RiskProfile.of(profile, decimal)
+    ratio, bands = rates(0, 5, "(]")("loss_ratio", loss_ratio), RiskProfile(profile, decimal)
     if not isinstance(curve, LossDistribution | Result):
         kinds = "a distribution, such as MBBEFD.swiss_re(3), or a result"
         raise InputError(f"curve must be {kinds}, not {curve!r}.")

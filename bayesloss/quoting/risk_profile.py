@@ -1,18 +1,16 @@
 """A banded profile of limits or sums insured, with their premiums."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesloss.book.profile import DEDUCTIBLE_NAMES, PREMIUM_NAMES, UNIT, only_column
 from bayesloss.boundary.caller import warn
-from bayesloss.data.columns import not_negative
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.header import name_key
 from bayesloss.data.io.tables import Table
 from bayesloss.data.listings.side_tables import side_table
-from bayesloss.data.listings.terms import term
 from bayesloss.data.spelling.layers import amount
 from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.errors import InputError, Remedy
@@ -38,9 +36,7 @@ _BAND = re.compile(r"(?:up to|<=?|\u2264)\s*(.+)|(.+?)\s*(?:[-\u2013\u2014]|\bto
 
 
 def _amounts(table: Table, name: Any) -> np.ndarray:
-    values = table.terms("amount", name)
-    with table.locating():
-        return not_negative(str(name), values, len(values))
+    return table.checked(name, table.terms("amount", name))
 
 
 def _drop_totals(table: Table, named: dict[str, Any]) -> None:
@@ -74,7 +70,7 @@ def _label_ends(label: str, mark: str | None, place: str) -> tuple[float, float]
 def _ends(table: Table, named: dict[str, Any]) -> np.ndarray | None:
     """Of each band. An open one ends at infinity, and one with no start follows the one below."""
     if named["upper"] is not None and (named["lower"] is not None or named["band"] is None):
-        high = term(table, "limit", named["upper"])
+        high = table.policy_term("limit", named["upper"])
         low = np.nan * high if named["lower"] is None else _amounts(table, named["lower"])
     elif named["band"] is not None:
         labels = table.frame[named["band"]].astype("string").fillna("").str.strip()
@@ -111,18 +107,10 @@ def _sums_insured(table: Table, named: dict[str, Any], ends: Any, earns: np.ndar
     return sums
 
 
-class RiskProfile(NamedTuple):
-    """By band, for those with any premium."""
+class RiskProfile:
+    """Its arrays are by band, for those with any premium."""
 
-    premium: np.ndarray
-    # What a destruction rate multiplies, and the largest payment.
-    sum_insured: np.ndarray
-    limit: np.ndarray
-    deductible: np.ndarray
-    given: Given
-
-    @staticmethod
-    def of(given: Any, decimal: str | None = None) -> "RiskProfile":
+    def __init__(self, given: Any, decimal: str | None = None) -> None:
         with side_table("risk profile", given, decimal) as table:
             named = {role: only_column(table, role, names) for role, names in _NAMES.items()}
             if named["premium"] is None:
@@ -135,7 +123,7 @@ class RiskProfile(NamedTuple):
             premium = _amounts(table, named["premium"])
             if not (earns := premium > 0).any():
                 raise InputError("it has no premium.")
-            ends, limit = _ends(table, named), term(table, "limit", named["policy_limit"])
+            ends, limit = _ends(table, named), table.policy_term("limit", named["policy_limit"])
             if named["sum_insured"] is not None:
                 sums = _sums_insured(table, named, ends, earns)
             elif named["policy_limit"] is not None:
@@ -155,11 +143,13 @@ class RiskProfile(NamedTuple):
                     "it needs a column 'limit' or 'sum_insured', or the bands' ends as 'lower' and "
                     f"'upper'. It has: {', '.join(map(str, table.frame))}."
                 )
-            deductible = term(table, "deductible", named["deductible"])
+            deductible = table.policy_term("deductible", named["deductible"])
             table.refuse(earns & (deductible >= sums), "the deductible leaves nothing to pay.")
             for name in table.named(_BY_BAND):
                 warn(f"the risk profile's column {name!r} is not used: all bands are rated alike.")
         used = [name for name in table.frame if name in named.values()]
         limit = np.minimum(limit, sums - deductible if named["sum_insured"] is not None else sums)
-        cells = Given.of("risk profile", given, table.frame[used])
-        return RiskProfile(premium[earns], sums[earns], limit[earns], deductible[earns], cells)
+        self.given = Given.of("risk profile", given, table.frame[used])
+        self.premium, self.deductible = premium[earns], deductible[earns]
+        # What a destruction rate multiplies, and the largest payment.
+        self.sum_insured, self.limit = sums[earns], limit[earns]

@@ -8,6 +8,7 @@ from typing import Any
 from bayesloss.atomic import protect
 from bayesloss.book.book import Book
 from bayesloss.boundary.later import later
+from bayesloss.data.io.archives import File
 from bayesloss.data.io.delimited import encoding_of
 from bayesloss.data.io.given import Given
 from bayesloss.distributions.families.mbbefd import MBBEFD
@@ -23,12 +24,7 @@ _RATING = "exposure_rating"
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    protect(path)
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}.") from None
+    content = File("it", path).read(_MOST_BYTES + 1)  # the caller puts its name before any error
     if len(content) > _MOST_BYTES:
         raise InputError("it is over 1 MB, which no treaty file needs.")
     try:

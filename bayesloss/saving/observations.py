@@ -66,7 +66,7 @@ def _claims(rows: dict[str, Any], covariates: Any) -> Claims:
 def decoded(entry: dict[str, Any]) -> Observations:
     notes = tuple(map(str, entry["notes"]))
     are_payments, written = entry.get("payments", False), entry.get("written")
-    claims: Any = ClaimStream(ColumnRoles(payments=are_payments), spent, notes)
+    claims: Any = ClaimStream(ColumnRoles(payments=are_payments, weight=1), spent, notes)
     if "rows" in entry:
         known = {"are_payments": are_payments, "date": entry.get("date"), "written": written}
         claims = with_metadata(_claims(entry["rows"], entry["covariates"]), notes=notes, **known)

@@ -6,10 +6,11 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from xopen import xopen
 
+from bayesloss.atomic import protect
 from bayesloss.errors import InputError, Remedy
 
 LARGEST_UNPACKED_BYTES = 2 << 30
@@ -17,12 +18,25 @@ _MOST_LAYERS = 2  # R data is compressed already, and may then be zipped
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
 
 
-class File(NamedTuple):
+class File:
     """It is unpacked afresh on each use, so that a stream never holds it."""
 
-    name: str
-    content: Path | bytes  # a pipe can be read only once, so its bytes are kept
-    size: int = 0
+    def __init__(self, name: str, content: Path | bytes) -> None:
+        """A first pass finds the size and any damage, since a stated size may be false."""
+        self.name, self.size = name, 0
+        self.content = content if isinstance(content, bytes) else _rereadable(name, content)
+        problem = f"cannot unpack {name}, which is damaged or locked"
+        with refusing_damage(problem), self.open() as stream:
+            if type(getattr(stream, "raw", None)) is io.FileIO:
+                self.size = stream.seek(0, io.SEEK_END)
+                return
+            while part := stream.read(1 << 22):
+                self.size += len(part)
+                if self.size > LARGEST_UNPACKED_BYTES:
+                    limit = f"the limit of {LARGEST_UNPACKED_BYTES >> 20:,} MB"
+                    raise InputError(f"{name} unpacks to more than {limit}. Unpack it first.")
+        if self.read(4) in (ZIP, PARQUET):  # these formats are read from their ends
+            self.content = self.read()
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -56,21 +70,14 @@ def refusing_damage(problem: str, remedy: Remedy | None = None) -> Iterator[None
         raise InputError(f"{problem} ({error}).", remedy) from None
 
 
-def unpacked(name: str, content: Path | bytes) -> File:
-    """One pass finds the size and any damage, since a size that the file states may be false."""
-    file, size = File(name, content), 0
-    with (
-        refusing_damage(f"cannot unpack {name}, which is damaged or locked"),
-        file.open() as stream,
-    ):
-        if type(getattr(stream, "raw", None)) is io.FileIO:
-            return file._replace(size=stream.seek(0, io.SEEK_END))
-        while part := stream.read(1 << 22):
-            if (size := size + len(part)) > LARGEST_UNPACKED_BYTES:
-                limit = f"the limit of {LARGEST_UNPACKED_BYTES >> 20:,} MB"
-                raise InputError(f"{name} unpacks to more than {limit}. Unpack it first.")
-    # These formats are read from their ends.
-    return File(name, file.read() if file.read(4) in (ZIP, PARQUET) else content, size)
+def _rereadable(name: str, path: Path) -> Path | bytes:
+    """A pipe can be read only once, so its bytes are kept."""
+    protect(path)
+    try:
+        with path.open("rb") as stream:
+            return path if stream.seekable() else stream.read()
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}.") from None
 
 
 def _member(name: str, stream: Any) -> Any:

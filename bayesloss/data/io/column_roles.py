@@ -1,8 +1,8 @@
 """Which columns of a table play which part, and how the amounts are to be taken."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ import pandas as pd
 from bayesloss.data.deductibles import check_choice
 from bayesloss.data.io.header import find_column, unnamed
 from bayesloss.data.io.tables import Table, Usual
-from bayesloss.data.spelling import numerals
-from bayesloss.data.spelling.numerals import Spelling
+from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.errors import InputError, Remedy
 
 BANDS = ("lower", "upper", "count")
@@ -21,28 +20,14 @@ TERMS = ("deductible", "limit", "censored", "weight", "seen_below")
 _NOT_OF_BANDS = "loss censored weight relative_weights claim_id drop_nonpositive rounded payments"
 
 
-@dataclass(frozen=True)
-class ColumnRoles:
-    """The arguments of `read_claims` that do not depend on how the table is stored."""
+class ColumnRoles(SimpleNamespace):
+    """The arguments of `read_claims` by name, but for the table itself.
 
-    loss: Any = None
-    deductible: Any = 0
-    limit: Any = np.inf
-    censored: Any = False
-    weight: Any = 1
-    seen_below: Any = np.inf
-    relative_weights: bool = False
-    date: Any = None
-    claim_id: Any = None
-    bands: Any = None
-    payments: bool = False
-    drop_nonpositive: bool = False
-    below_deductible: str = "refuse"
-    rounded: Any = None
-    censored_below: Any = None
-    spelling: Spelling = field(default_factory=Spelling)
+    `defaults` lists those that were left at their defaults, and `spelling` holds `decimal` and
+    `day_first`.
+    """
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         for name in ("rounded", "censored_below"):
             value = getattr(self, name)
             is_amount = isinstance(value, Real) and not isinstance(value, bool)
@@ -63,11 +48,6 @@ class ColumnRoles:
         if self.bands is not None and np.shape(self.bands) != (3,):
             raise InputError(f"bands must name three columns, such as {BANDS}, not {self.bands!r}.")
 
-    @property
-    def defaults(self) -> list[str]:
-        """The terms that were not given."""
-        return [r for r in TERMS if np.array_equal(getattr(self, r), getattr(ColumnRoles, r))]
-
     def assigned(self, table: Table) -> dict[str, Any]:
         """By role, the label of its column, if it has one."""
         terms = {role: getattr(self, role) for role in TERMS}
@@ -75,7 +55,7 @@ class ColumnRoles:
         named |= {"date": self.date, "claim_id": self.claim_id, "loss": self.loss}
         if (bands := self.bands_among(list(table.frame))) is not None:
             for name in _NOT_OF_BANDS.split():
-                if not np.array_equal(getattr(self, name), getattr(ColumnRoles, name)):
+                if name not in self.defaults:
                     raise InputError(f"{name} does not apply to size bands.")
             named |= dict(zip(BANDS, bands, strict=True))
         columns = {role: table.column(role, x) for role, x in named.items() if x is not None}
@@ -95,7 +75,7 @@ def _loss_column(table: Table, taken: list[Any]) -> Any:
         return named
     frame = table.frame
     free = {name: cells for name, cells in frame.items() if name not in taken}
-    numeric = [name for name, cells in free.items() if numerals.mostly_numbers(cells)]
+    numeric = [name for name, cells in free.items() if mostly_numbers(cells)]
     if len(numeric) == 2 and _numbers_the_rows(frame) and numeric[0] == frame.columns[0]:
         del numeric[0]
     for candidates in (numeric, list(free)):

@@ -24,17 +24,11 @@ from bayesloss.data.io.tables import Table, filled_blocks
 from bayesloss.data.spelling.band_labels import GAPS_NOTE, OPEN_NOTE
 from bayesloss.data.spelling.numerals import mostly_numbers
 from bayesloss.data.spelling.text_columns import holds_text, text_of
-from bayesloss.data.weights import RELATIVE_NOTE, as_counts
+from bayesloss.data.weights import RELATIVE_NOTE
 from bayesloss.errors import InputError, Remedy
 from bayesloss.labels import in_order, refuse_disorder
 
 _NONPOSITIVE = Remedy.of("To leave out nil claims and recoveries, pass {}.", drop_nonpositive=True)
-
-
-def whole_claims(source: Source, roles: ColumnRoles) -> Claims:
-    (claims,) = claims_by_block(source, roles, is_whole=True)
-    claims = with_weights(claims, as_counts(claims.weight, roles.relative_weights))
-    return with_metadata(claims, notes=source.notes)
 
 
 def claims_by_block(
@@ -150,8 +144,7 @@ class _Conversion:
         roles, note, covariates = self._roles, self._source.note, self._covariates
         given = self._constants | {str(role): values.to_numpy() for role, values in rows.items()}
         if covariates.shape[1]:
-            is_all = len(rows) == len(covariates)
-            given["covariates"] = covariates if is_all else covariates.loc[rows.index]
+            given["covariates"] = covariates.reindex(rows.index)
         if not roles.payments:
             given["below_deductible"] = roles.below_deductible
         with self._source.locating(rows.index):

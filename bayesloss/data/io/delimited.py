@@ -18,7 +18,7 @@ from charset_normalizer import from_bytes
 from bayesloss.boundary.caller import warn
 from bayesloss.data.columns import refuse
 from bayesloss.data.io.archives import File
-from bayesloss.data.io.header import OPENING_ROWS, find_header, unnamed, without_page_headings
+from bayesloss.data.io.header import OPENING_ROWS, Header, unnamed, without_page_headings
 from bayesloss.data.io.sources import Source, numbered
 from bayesloss.data.spelling.numerals import looks_like_number
 from bayesloss.data.spelling.text_columns import TEXT, may_contain, trimmed
@@ -67,10 +67,8 @@ class DelimitedSource(Source):
         self._separator = declared[1] if declared else _separator(lines, decimal)
         self.trusts_point = self._separator in (",", _NO_SEPARATOR)
         records = _records(lines, self._separator)
-        self._header = header = find_header(self.name, [cells for cells, _ in records], loss)
+        self._header = header = Header(self, [cells for cells, _ in records], loss)
         self._lines_above = records[len(header.rows) - 1][1] if header.rows else 0
-        for note in header.notes:
-            self.note(note)
 
     def _likeliest_encoding(self) -> str:
         with self._file.open() as stream:

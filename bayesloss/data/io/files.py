@@ -9,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayesloss.atomic import protect
 from bayesloss.boundary.caller import warn
 from bayesloss.data.io import r_files
-from bayesloss.data.io.archives import PARQUET, ZIP, File, refusing_damage, unpacked
+from bayesloss.data.io.archives import PARQUET, ZIP, File, refusing_damage
 from bayesloss.data.io.delimited import DelimitedSource
 from bayesloss.data.io.header import refuse_too_wide
 from bayesloss.data.io.sources import FrameSource, Source, numbered
@@ -81,7 +80,7 @@ def open_source(
     path, named = path_and_sheet(path_or_frame)
     if named is not None and sheet not in (None, named):
         raise InputError(f"two sheets are named: {named!r} and {sheet!r}. Give one.")
-    file, sheet = unpacked(*_content(path)), named or sheet
+    file, sheet = _file(path), named or sheet
     is_r = r_files.MARK.match(start := file.read(512))
     if start[257:263] in (b"ustar ", b"ustar\0"):
         raise InputError(f"{file.name} is a tar archive. Unpack it first.")
@@ -110,20 +109,13 @@ def path_and_sheet(name: Any) -> tuple[Any, str | None]:
     return name, None
 
 
-def _content(name: str | os.PathLike[str]) -> tuple[str, Path | bytes]:
-    if name == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise InputError("'-' stands for standard input, but nothing is piped in.")
-        stream: Any = getattr(sys.stdin, "buffer", sys.stdin)
-        content = stream.read()
-        return "standard input", content.encode() if isinstance(content, str) else content
-    path = Path(name).expanduser()
-    protect(path)
-    try:
-        with path.open("rb") as stream:
-            return str(path), path if stream.seekable() else stream.read()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+def _file(name: str | os.PathLike[str]) -> File:
+    if name != "-":
+        return File(str(path := Path(name).expanduser()), path)
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("'-' stands for standard input, but nothing is piped in.")
+    content = getattr(sys.stdin, "buffer", sys.stdin).read()
+    return File("standard input", content.encode() if isinstance(content, str) else content)
 
 
 def _frame(table: Any) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,12 +36,6 @@ _PAGE = r"(?i)\W*\b(?:(?:page|seite)\W*\d+(?: ?(?:of|von|sur|/) ?\d+)?|continued
 _REMARK = re.compile(r"(?is)(?!no limit$|.*[,;|\t]\S.*[,;|\t]\S)(?=.*[ :]).*[^\W\d]{3}")
 
 
-class Header(NamedTuple):
-    names: list[str]
-    rows: Sequence[Sequence[str]]  # those of the file that come before the data
-    notes: tuple[str, ...]
-
-
 def name_key(name: object) -> str:
     """Alike for "Claim ID " and "claim_id"."""
     return re.sub(r"[\s_\-.]+", "", str(name)).casefold()
@@ -62,46 +56,41 @@ def _is_value(cell: str) -> bool:
     return is_word or is_fault or looks_like_number(cell) or looks_like_date(cell)
 
 
-class _Row(NamedTuple):
-    number: int
-    cells: Sequence[str]
-    values: set[int]  # the columns in which it has a number or a date
-    words: set[int]
-
-    @staticmethod
-    def of(number: int, cells: Sequence[str]) -> "_Row":
+class _Row:
+    def __init__(self, number: int, cells: Sequence[str]) -> None:
         filled = {column for column, cell in enumerate(cells) if cell}
-        values = {column for column in filled if _is_value(cells[column])}
-        return _Row(number, cells, values, filled - values)
-
-    @property
-    def filled(self) -> int:
-        return len(self.values) + len(self.words)
+        self.number, self.cells, self.filled = number, cells, len(filled)
+        # The columns in which it has a number or a date, and those in which it has other text.
+        self.values = {column for column in filled if _is_value(cells[column])}
+        self.words = filled - self.values
 
 
-def find_header(file: str, opening: Sequence[Sequence[str]], loss: object = None) -> Header:
-    """`opening` is the first rows as trimmed text. `loss` is a name that the header should hold."""
-    refuse_too_wide(file, max(map(len, opening), default=0))
-    rows = [_Row.of(number, cells) for number, cells in enumerate(opening) if any(cells)]
-    if not rows:
-        raise InputError(f"{file} is empty.")
-    body = [row for row in rows if row.values]
-    body = body[len(body) // 2 :]
-    values = Counter(column for row in body for column in row.values)
-    words = Counter(column for row in body for column in row.words)
-    numeric = {column for column in values if values[column] >= words[column]}
-    width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
-    fullest = max(rows, key=lambda row: row.filled)
-    header = _best_header(file, rows, numeric, width, loss) if numeric else fullest
-    if header is None:
-        start = next(row for row in rows if row.values & numeric or row.filled > 1).number
-        names = [""] * max(width, len(opening[start]))
-        notes = ["There is no header, so the columns are called 'column 1' and so on."]
-    else:
-        start, names, notes = header.number + 1, list(header.cells), []
-    if titles := [row for row in rows if row.number < start and row is not header]:
-        notes.append(_left_out(len(titles), "above", next(filter(None, titles[0].cells))))
-    return Header(distinct_names(names), opening[:start], tuple(notes))
+class Header:
+    """The columns' `names`, and the `rows` of the file that come before the data."""
+
+    def __init__(self, source: Source, opening: Sequence[Sequence[str]], loss: object) -> None:
+        """`opening` is the first rows as trimmed text. `loss` is a name that it should hold."""
+        refuse_too_wide(source.name, max(map(len, opening), default=0))
+        rows = [_Row(number, cells) for number, cells in enumerate(opening) if any(cells)]
+        if not rows:
+            raise InputError(f"{source.name} is empty.")
+        body = [row for row in rows if row.values]
+        body = body[len(body) // 2 :]
+        values = Counter(column for row in body for column in row.values)
+        words = Counter(column for row in body for column in row.words)
+        numeric = {column for column in values if values[column] >= words[column]}
+        width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
+        fullest = max(rows, key=lambda row: row.filled)
+        header = _best_header(source.name, rows, numeric, width, loss) if numeric else fullest
+        if header is None:
+            start = next(row for row in rows if row.values & numeric or row.filled > 1).number
+            names = [""] * max(width, len(opening[start]))
+            source.note("There is no header, so the columns are called 'column 1' and so on.")
+        else:
+            start, names = header.number + 1, list(header.cells)
+        if titles := [row for row in rows if row.number < start and row is not header]:
+            source.note(_left_out(len(titles), "above", next(filter(None, titles[0].cells))))
+        self.names, self.rows = distinct_names(names), opening[:start]
 
 
 def _left_out(lines: int, side: str, first: object) -> str:

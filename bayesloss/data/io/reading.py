@@ -1,7 +1,7 @@
 """Claims from a file or a table."""
 
+import inspect
 import os
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.claims import Claims
+from bayesloss.data.claims import Claims, with_metadata, with_weights
 from bayesloss.data.io.cautions import cautions, unused_columns
 from bayesloss.data.io.column_roles import ColumnRoles
-from bayesloss.data.io.conversion import claims_by_block, whole_claims
+from bayesloss.data.io.conversion import claims_by_block
 from bayesloss.data.io.files import open_source
 from bayesloss.data.io.streams import ClaimStream, over_file, over_partitions
 from bayesloss.data.spelling.numerals import Spelling
+from bayesloss.data.weights import as_counts
 from bayesloss.errors import InputError
 
 # A larger file is read chunk by chunk on each pass, and never held whole.
@@ -131,8 +132,12 @@ def read_claims(
     >>> bl.read_claims("motor.csv", "paid", deductible="excess", limit=5000, payments=True)
     <Claims: 3 rows, 3 with a deductible, 1 censored>
     """
-    arguments: dict[str, Any] = locals() | {"spelling": Spelling(decimal, day_first)}
-    roles = ColumnRoles(**{field.name: arguments[field.name] for field in fields(ColumnRoles)})
+    arguments = dict(locals())
+    del arguments["path_or_frame"]
+    usual = inspect.signature(read_claims).parameters
+    defaults = [name for name in arguments if np.array_equal(arguments[name], usual[name].default)]
+    roles = ColumnRoles(**arguments, defaults=defaults, spelling=Spelling(decimal, day_first))
+    roles.check()
     on_cluster = hasattr(path_or_frame, "to_delayed")
     if claim_id is not None and (stream or on_cluster):
         raise InputError("summing by claim_id needs the claims in memory, not in a stream.")
@@ -143,7 +148,7 @@ def read_claims(
     if on_cluster and roles.bands_among(names) is None:
         claims = ClaimStream(roles, partial(over_partitions, path_or_frame))
         used = [name for name in (loss, seen_below) if isinstance(name, str)]
-        messages = unused_columns([name for name in names if name not in used], roles.defaults)
+        messages = unused_columns([name for name in names if name not in used], defaults)
     else:
         wanted = loss if loss is not None else "loss" if bands is None else bands[0]
         given = path_or_frame.compute() if on_cluster else path_or_frame
@@ -155,7 +160,9 @@ def read_claims(
             claims = ClaimStream(roles, partial(over_file, source))
             messages = cautions(next(claims_by_block(source, roles)), roles)
         else:
-            messages = cautions(claims := whole_claims(source, roles), roles)
+            (claims,) = claims_by_block(source, roles, is_whole=True)
+            claims = with_weights(claims, as_counts(claims.weight, relative_weights))
+            messages = cautions(claims := with_metadata(claims, notes=source.notes), roles)
     for message in messages:
         warn(message)
     return claims

@@ -14,6 +14,9 @@ IN_MEMORY = "the table"
 
 
 class Source:
+    """One that is held whole sets `frame`, and one that is read in parts overrides `blocks`."""
+
+    frame: pd.DataFrame
     # Whether a program chose the columns' types, so that its text is meant as text.
     typed = True
     trusts_point = True
@@ -31,7 +34,7 @@ class Source:
 
     def blocks(self) -> Iterator[pd.DataFrame]:
         """Indexed by data row, counted from 1."""
-        raise NotImplementedError
+        yield self.frame
 
     def place(self, row: int) -> str:
         return f"row {row}"
@@ -71,17 +74,17 @@ class Source:
 
 
 class FrameSource(Source):
+    labels: pd.Index
+
     def __init__(self, frame: pd.DataFrame, partition: int | None = None) -> None:
         super().__init__(IN_MEMORY)
-        self._frame, self._partition, self.labels = self.with_index(frame), partition, frame.index
-
-    def blocks(self) -> Iterator[pd.DataFrame]:
-        yield numbered(self._frame, 0)
+        self.frame, self.labels = numbered(self.with_index(frame), 0), frame.index
+        self._partition = partition
 
     def place(self, row: int) -> str:
         if self._partition is not None:
             return f"partition {self._partition}, row {row}"
-        label = self._frame.index[row - 1]
+        label = self.labels[row - 1]
         is_row_number = str(label) in (str(row - 1), str(row))
         return f"row {row}" if is_row_number else f"index {label}, row {row}"
 

@@ -11,20 +11,14 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.columns import refuse
+from bayesloss.data.columns import not_negative, positive, refuse
 from bayesloss.data.io.header import find_column, name_key, without_footer
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.totals import Totals
 from bayesloss.data.spelling import numerals
 from bayesloss.data.spelling.dates import parse_dates
 from bayesloss.data.spelling.dtypes import as_covariate, as_words
-from bayesloss.data.spelling.numerals import (
-    Spelling,
-    parse_amount,
-    parse_numbers,
-    shown_mark,
-    spells_amount,
-)
+from bayesloss.data.spelling.numerals import Spelling, parse_numbers, shown_mark
 from bayesloss.errors import InputError, Remedy, unknown_name
 
 _NEIGHBOURS_CONSULTED = 50
@@ -127,7 +121,7 @@ class Table:
         """The column that the argument for a limit or the like names, unless it is an amount."""
         if not isinstance(given, str):
             return None
-        is_name = role == "censored" or given in self.frame or not spells_amount(given)
+        is_name = role == "censored" or given in self.frame or not numerals.spells_amount(given)
         return self.column(role, given) if is_name else None
 
     def term(self, role: str, given: Any) -> Any:
@@ -137,7 +131,17 @@ class Table:
         if (name := self.term_column(role, given)) is not None:
             return self.terms(role, name)
         meaning = numerals.WORDS.get(role, {}).get(given.strip().lower())
-        return parse_amount(given, self.spelling.decimal) if meaning is None else meaning
+        return numerals.parse_amount(given, self.spelling.decimal) if meaning is None else meaning
+
+    def checked(self, name: Any, values: Any, check: Any = not_negative) -> np.ndarray:
+        """One value a row, each of which has passed a check of `columns`."""
+        with self.locating():
+            return check(str(name), values, len(self.frame))
+
+    def policy_term(self, role: str, given: Any) -> np.ndarray:
+        """Each row's limit or deductible, from a column or a number; or from None, for none."""
+        check, absent = (positive, np.inf) if role == "limit" else (not_negative, 0)
+        return self.checked(role, absent if given is None else self.term(role, given), check)
 
     def terms(self, role: str, name: Any) -> np.ndarray:
         """Where a cell may say "unlimited", an empty one means that too."""

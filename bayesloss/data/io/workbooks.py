@@ -5,7 +5,6 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Any
 
@@ -18,7 +17,6 @@ from bayesloss.data.io.header import (
     OPENING_ROWS,
     Header,
     distinct_names,
-    find_header,
     name_key,
     refuse_too_wide,
     unnamed,
@@ -57,16 +55,15 @@ class WorkbookSource(Source):
             marks = xlsx_marks(archive, title) if archive else xls_marks(content, title)
             cells = _cells(self.name, worksheet, marks.faults)
         merges = worksheet.merged_cell_ranges or []
-        header = _with_groups(_header(self.name, cells, loss), cells, merges)
-        for note in header.notes:
-            self.note(note)
+        header = Header(self, _texts(cells[:OPENING_ROWS]), loss)
+        _name_by_groups(header, cells, merges)
         self._rows_above = above = len(header.rows)
         body = numbered(pd.DataFrame(cells[above:], dtype=object), 0)
         rows = without_page_headings(self, body, header).index
         self._fill(cells, merges, header, set(rows))
-        self._frame = _table(cells[rows + above - 1], header).set_axis(rows)
-        self._frame.attrs[FROM_1904] = marks.counts_from_1904
-        filled = self._frame.dropna(how="all").index
+        self.frame = pd.DataFrame(cells[rows + above - 1].tolist(), rows, header.names)
+        self.frame.attrs[FROM_1904] = marks.counts_from_1904
+        filled = self.frame.dropna(how="all").index
         hidden = filled[(filled + above - 1).isin(marks.hidden_rows)]
         self.note("Read {n} hidden or filtered row{s} with the rest", hidden)
 
@@ -111,9 +108,6 @@ class WorkbookSource(Source):
                         copies = self.merged.setdefault(header.names[column], [])
                         copies.append(row - self._rows_above + 1)
 
-    def blocks(self) -> Iterator[pd.DataFrame]:
-        yield self._frame
-
     def place(self, row: int) -> str:
         return f"row {self._rows_above + row} of {self.name}, data row {row}"
 
@@ -144,11 +138,7 @@ def _texts(cells: np.ndarray) -> list[list[str]]:
     return [["" if cell is None else str(cell) for cell in row] for row in cells]
 
 
-def _header(name: str, cells: np.ndarray, loss: Any) -> Header:
-    return find_header(name, _texts(cells[:OPENING_ROWS]), loss)
-
-
-def _with_groups(header: Header, cells: np.ndarray, merges: Merges) -> Header:
+def _name_by_groups(header: Header, cells: np.ndarray, merges: Merges) -> None:
     """A header may have two rows, of which the upper groups columns under merged cells.
 
     A column takes its group's name as well only where its own is not unique.
@@ -170,23 +160,16 @@ def _with_groups(header: Header, cells: np.ndarray, merges: Merges) -> Header:
                 else cell or upper[n]
                 for n, cell in enumerate(lower)
             ]
-            return header._replace(names=distinct_names(names), rows=_texts(cells[: top + 2]))
-    return header
-
-
-def _table(cells: np.ndarray, header: Header) -> pd.DataFrame:
-    def typed(column: list[Any]) -> pd.Series:
-        return pd.Series(column, dtype=object if str in set(map(type, column)) else None)
-
-    return pd.DataFrame(dict(zip(header.names, map(typed, cells.T.tolist()), strict=True)))
+            header.names, header.rows = distinct_names(names), _texts(cells[: top + 2])
+            return
 
 
 def _promise(name: str, opening: np.ndarray, loss: Any) -> int:
     """A sheet that only describes the column has no numbers or dates below its name."""
     try:
-        header = _header(name, opening, loss)
+        header = Header(Source(name), _texts(opening), loss)
     except InputError:  # there are numbers, under no clear header
         return _NUMERIC
-    columns = _table(opening[len(header.rows) :], header).items()
+    columns = pd.DataFrame(opening[len(header.rows) :].tolist(), columns=header.names).items()
     keys = [name_key(key) for key, cells in columns if mostly_numbers(cells) or mostly_dates(cells)]
     return _NAMED if name_key(loss) in keys else _NUMERIC if keys else _WORDS

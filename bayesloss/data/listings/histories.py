@@ -11,7 +11,7 @@ from bayesloss.data.io.tables import Table
 from bayesloss.data.listings import claimants
 from bayesloss.data.listings.coverage import Coverage
 from bayesloss.data.listings.listing import Histories
-from bayesloss.data.listings.yearly import Yearly, yearly
+from bayesloss.data.listings.yearly import Yearly
 from bayesloss.data.period import coarse_span, is_part_year
 from bayesloss.data.spelling.dates import decimal_years
 from bayesloss.data.spelling.statuses import CLOSED, UNKNOWN
@@ -56,10 +56,10 @@ def _states(records: pd.DataFrame, times: np.ndarray, has_threshold: bool) -> tu
     """With the time of the latest valuation, or None if the amounts are final."""
     if "valued" in records:
         end = decimal_years("valued", [np.datetime64(int(records["day"].max()) + 1, "D")])[0]
-        return yearly(records, has_threshold), float(end)
+        return Yearly(records, has_threshold), float(end)
     last, closed = int(times.max()), records.get("closed", CLOSED)
     day = np.datetime64(f"{last}-12-31").astype(int)
-    states = yearly(records.assign(day=day, closed=closed), has_threshold)
+    states = Yearly(records.assign(day=day, closed=closed), has_threshold)
     end = (coarse_span(times) or [times.max()])[-1]
     is_early = is_part_year(end - last, int(np.sum(times >= last)))
     return states, None if np.all(closed) else end if is_early else last + 1.0

@@ -12,9 +12,9 @@ from bayesloss.data.io.files import open_source
 from bayesloss.data.io.given import Given
 from bayesloss.data.io.tables import Table, Usual, filled_blocks
 from bayesloss.data.listings import claimants, refusals
+from bayesloss.data.listings.coverage import Coverage
 from bayesloss.data.listings.histories import claim_histories
 from bayesloss.data.listings.listing import Listing
-from bayesloss.data.listings.terms import coverage_of
 from bayesloss.data.listings.valuations import records_of
 from bayesloss.data.spelling.numerals import Spelling
 from bayesloss.errors import InputError, Remedy
@@ -33,6 +33,17 @@ def _check_unused(table: Table, roles: list[str], is_valued: bool) -> None:
             if role == "closed" and not is_valued:
                 raise InputError(message, _NO_STATUS)
             warn(message)
+
+
+def _coverage(
+    table: Table, firsts: np.ndarray, terms: dict[str, Any], payments: bool, threshold: float
+) -> Coverage:
+    """By row. `firsts` has the first row of its claim, and `terms` has the arguments by role."""
+    deductibles, limits = (table.policy_term(role, terms[role]) for role in ("deductible", "limit"))
+    table.refuse_differing("deductible", deductibles, firsts)
+    table.refuse_differing("limit", limits, firsts)
+    deducted = deductibles * bool(payments)
+    return Coverage(np.maximum(deductibles, threshold + deducted), deductibles + limits, deducted)
 
 
 def read_listing(
@@ -156,7 +167,7 @@ def read_listing(
         refusals.of_valuations(table, records)
     firsts = records.groupby("claim")["row"].transform("first").groupby(rows).first().to_numpy()
     roles |= dict.fromkeys(unsaid)
-    coverage = coverage_of(table, firsts, roles["deductible"], roles["limit"], payments, threshold)
+    coverage = _coverage(table, firsts, roles, payments, threshold)
     histories, order = claim_histories(table, names, records, float(threshold), coverage)
     is_unlimited = np.isscalar(roles["limit"]) and taken[0] is None and np.isinf(coverage.cap).all()
     given = Given.of("listing", path_or_frame)

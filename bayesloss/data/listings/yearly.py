@@ -1,6 +1,6 @@
 """From valuations at any dates to each claim's state once a year."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,20 +15,6 @@ _MOST_A_YEAR, _FEWEST_A_DATE = 13, 2
 # A date with under this share of the rows of the valuation before is a slip, and no valuation.
 _LEAST_SHARE = 0.1
 _DAY, _YEAR = np.timedelta64(1, "D"), 365.25
-
-
-class Yearly(NamedTuple):
-    """As in `Histories`."""
-
-    amounts: np.ndarray
-    paid: np.ndarray | None
-    closed: np.ndarray
-    first_valued: int
-    is_valued: np.ndarray
-    last_step: float
-    # Open claims that a valuation leaves out: those taken to be below the threshold, and the rest.
-    fallen: np.ndarray
-    stale: np.ndarray
 
 
 def snapshots(day: Any) -> np.ndarray | None:
@@ -82,38 +68,43 @@ def _statuses(amounts: np.ndarray, stated: np.ndarray | None, is_valued: np.ndar
     return closed
 
 
-def yearly(records: pd.DataFrame, has_threshold: bool) -> Yearly:
-    """The records are in order of time. A claimant keeps its state until its next record."""
-    valued, dates = records["day"].to_numpy().astype("M8[D]"), snapshots(records["day"])
-    grid, is_valued = _grid(valued, dates)
-    ends = grid + _NEAR * (is_valued & (dates is not None))
-    places = np.minimum(ends.searchsorted(valued), len(grid) - 1)
-    record = np.full((records["claimant"].max() + 1, len(grid)), -1)
-    np.maximum.at(record, (records["claimant"], places), np.arange(len(records)))
-    claim = records.groupby("claimant")["claim"].first().to_numpy()
-    has_record = pd.DataFrame(record >= 0).groupby(claim).any().to_numpy()
-    record = np.maximum.accumulate(record, axis=1)
+class Yearly:
+    """Its attributes are named as in `Histories`."""
 
-    def by_claim(name: str) -> Any:
-        if name not in records:
-            return None
-        parts = pd.DataFrame(np.append(records[name], np.nan)[record]).groupby(claim)
-        return np.array(parts.min() if name == "closed" else rounded_sums(parts.sum(min_count=1)))
+    def __init__(self, records: pd.DataFrame, has_threshold: bool) -> None:
+        """The records are in order of time. A claimant keeps its state until its next record."""
+        valued, dates = records["day"].to_numpy().astype("M8[D]"), snapshots(records["day"])
+        grid, is_valued = _grid(valued, dates)
+        ends = grid + _NEAR * (is_valued & (dates is not None))
+        places = np.minimum(ends.searchsorted(valued), len(grid) - 1)
+        record = np.full((records["claimant"].max() + 1, len(grid)), -1)
+        np.maximum.at(record, (records["claimant"], places), np.arange(len(records)))
+        claim = records.groupby("claimant")["claim"].first().to_numpy()
+        has_record = pd.DataFrame(record >= 0).groupby(claim).any().to_numpy()
+        record = np.maximum.accumulate(record, axis=1)
 
-    amounts, paid, stated = map(by_claim, ("amount", "paid", "closed"))
-    closed = _statuses(amounts, stated, is_valued)
+        def by_claim(name: str) -> Any:
+            if name not in records:
+                return None
+            parts = pd.DataFrame(np.append(records[name], np.nan)[record]).groupby(claim)
+            whole = parts.min() if name == "closed" else rounded_sums(parts.sum(min_count=1))
+            return np.array(whole)
 
-    # A listing of changes has no row for a claim that stood still, so a gap there says nothing.
-    repeats = (has_record[:, 1:] & (amounts[:, 1:] == amounts[:, :-1])).any()
-    is_taken = np.append(is_valued[:-1], True) & repeats & (dates is not None)
-    is_missed = ~has_record & is_taken & (amounts > 0) & (~closed | (stated is None))
-    missed = is_missed.any(axis=1)
-    # Where most claims end by leaving, it is a listing of open claims, and they were settled.
-    is_cut = has_threshold & (missed.sum() <= np.sum(closed[:, -1] & ~missed))
-    if is_cut:
-        amounts[is_missed], closed[is_missed] = 0.0, True
-    # The books of 1 January are those of the year before.
-    first_valued = int((grid[0] - _NEAR).astype("datetime64[Y]").astype(int)) + 1970
-    last_step = 1.0 if is_valued[-1] else float(1 - (grid[-1] - valued[-1]) / _DAY / _YEAR)
-    stale = missed & ~is_cut & (stated is not None)
-    return Yearly(amounts, paid, closed, first_valued, is_valued, last_step, missed & is_cut, stale)
+        amounts, paid, stated = map(by_claim, ("amount", "paid", "closed"))
+        closed = _statuses(amounts, stated, is_valued)
+
+        # A listing of changes has no row for a claim that stood still, so a gap there says nothing.
+        repeats = (has_record[:, 1:] & (amounts[:, 1:] == amounts[:, :-1])).any()
+        is_taken = np.append(is_valued[:-1], True) & repeats & (dates is not None)
+        is_missed = ~has_record & is_taken & (amounts > 0) & (~closed | (stated is None))
+        missed = is_missed.any(axis=1)
+        # Where most claims end by leaving, it is a listing of open claims, and they were settled.
+        is_cut = has_threshold & (missed.sum() <= np.sum(closed[:, -1] & ~missed))
+        if is_cut:
+            amounts[is_missed], closed[is_missed] = 0.0, True
+        self.amounts, self.paid, self.closed, self.is_valued = amounts, paid, closed, is_valued
+        # The books of 1 January are those of the year before.
+        self.first_valued = int((grid[0] - _NEAR).astype("datetime64[Y]").astype(int)) + 1970
+        self.last_step = 1.0 if is_valued[-1] else float(1 - (grid[-1] - valued[-1]) / _DAY / _YEAR)
+        # Open claims that a valuation leaves out: those taken as below the threshold, and the rest.
+        self.fallen, self.stale = missed & is_cut, missed & ~is_cut & (stated is not None)
