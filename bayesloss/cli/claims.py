@@ -8,7 +8,6 @@ from typing import Any
 from bayesloss.cli.arguments import READING, flag, given
 from bayesloss.data.datasets import DATASETS, load_with
 from bayesloss.data.io.reading import read_claims
-from bayesloss.data.spelling.layers import amount
 from bayesloss.errors import unknown_name
 
 
@@ -18,10 +17,7 @@ def reading_options(options: argparse.Namespace) -> dict[str, Any]:
 
 def load_claims(options: argparse.Namespace, needs_rows: bool = False) -> Any:
     """With `needs_rows`, even a large file is held in memory."""
-    stated = reading_options(options)
-    for name in stated.keys() & {"rounded", "censored_below"}:
-        stated[name] = amount(stated[name], options.decimal, f"{flag(name)}:")
-    path = Path(options.source)
+    stated, path = reading_options(options), Path(options.source)
     if options.source in DATASETS and not path.is_file():
         return load_with(options.source, stated)
     if not (options.source == "-" or os.path.lexists(path) or path.suffix or len(path.parts) > 1):

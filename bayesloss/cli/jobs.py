@@ -16,6 +16,7 @@ from bayesloss.cli import output, quotes, sources, values
 from bayesloss.cli.arguments import HEAD, given
 from bayesloss.cli.claims import idle_options, load_claims
 from bayesloss.cli.destinations import check_destinations
+from bayesloss.cli.device import use_device
 from bayesloss.data.description import describe_tally
 from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
@@ -31,11 +32,9 @@ _RANKED_BESIDE_A_PRICE, _SIMULATIONS = 8, 10_000
 
 
 def describe(options: Namespace) -> None:
+    values.read_values(options)
     with recorded_warnings() as said:
         if sources.is_saved(options):
-            if (kind := archive.saved_kind(options.source)) in (archive.FORECAST, archive.QUOTE):
-                problem = f"{options.source} is a saved {str(kind).lower()}."
-                raise InputError(f"{problem} Use price or report.")
             with archive.reading(options.source) as content:
                 found = observations.decoded(content["claims"])
         else:
@@ -109,39 +108,35 @@ def example(options: Namespace) -> None:
     output.say(f"Wrote {workbook} and {treaty}.")
 
 
-class _Outputs:
-    """A full disk must not cost the other outputs too, so failures are raised at the end."""
+def _write(options: Namespace, name: str, writer: Callable[[str], Any]) -> None:
+    """If it was asked for. A full disk must not cost the other outputs, so a failure is kept."""
+    try:
+        if (path := getattr(options, name)) is not None:
+            writer(path)
+    except InputError as error:
+        options.failures[name] = str(error)
 
-    def __init__(self, options: Namespace) -> None:
-        self._options, self._failures, self._has_report = options, list[str](), False
 
-    def write(self, path: str | None, writer: Callable[[str], Any]) -> bool:
-        try:
-            if path is not None:
-                writer(path)
-        except InputError as error:
-            self._failures.append(str(error))
-            return False
-        return path is not None
+def _write_years(options: Namespace, result: Any, request: Request) -> None:
+    from bayesloss.analysis.findings import book_to
 
-    def simulate(self, result: Any, request: Request) -> None:
-        from bayesloss.analysis.findings import book_to
+    def simulate(path: str) -> None:
+        years = options.simulations or _SIMULATIONS
+        book_to(result, request).year_loss_table(years, _seed_of(result), path=path)
 
-        years, seed = self._options.simulations or _SIMULATIONS, _seed_of(result)
-        self.write(
-            self._options.year_loss_table,
-            lambda path: book_to(result, request).year_loss_table(years, seed, path=path),
-        )
+    _write(options, "year_loss_table", simulate)
 
-    def present(self, tables: Any, page: Callable[[], str]) -> None:
-        self.write(self._options.tables, lambda path: sheets.write(tables, path))
-        self._has_report = self.write(self._options.report, lambda path: markup.written(page, path))
 
-    def finish(self, missing: list[str]) -> None:
-        if self._has_report:
-            output.remark(f"The report is in {self._options.report}.")
-        if failures := missing + self._failures:
-            raise InputError(" Also, ".join(failures))
+def _write_findings(options: Namespace, tables: Any, page: Callable[[], str]) -> None:
+    _write(options, "tables", lambda path: sheets.write(tables, path))
+    _write(options, "report", lambda path: markup.written(page, path))
+
+
+def _finish(options: Namespace, missing: list[str]) -> None:
+    if options.report is not None and "report" not in options.failures:
+        output.remark(f"The report is in {options.report}.")
+    if failures := [*missing, *options.failures.values()]:
+        raise InputError(" Also, ".join(failures))
 
 
 def _seed_of(result: Any) -> int:
@@ -150,17 +145,19 @@ def _seed_of(result: Any) -> int:
     return provenance_of(result).job.get("seed", 0)
 
 
-def _present_quote(quote: Any, request: Request, options: Namespace, outputs: _Outputs) -> None:
+def _present_quote(quote: Any, request: Request, options: Namespace) -> None:
     from bayesloss.analysis.quote_findings import QuoteFindings
     from bayesloss.boundary.settings import own_settings
     from bayesloss.report import quote_page, quote_sections as sections
 
     quote.programme = replace(quote.programme, **given(options, *HEAD))
     quote.warnings[:] = dict.fromkeys(quote.warnings + options.cautions)
-    outputs.write(options.save, quote.save)
+    _write(options, "save", quote.save)
     with own_settings():
         findings = QuoteFindings(quote, request.levels or ANNUAL_LEVELS)
-        outputs.present(findings.tables, lambda: quote_page.page(findings, quote.programme))
+        _write_findings(
+            options, findings.tables, lambda: quote_page.page(findings, quote.programme)
+        )
     if options.json:
         output.print_json(output.quote_as_json(findings))
     elif options.command != "report":
@@ -169,16 +166,14 @@ def _present_quote(quote: Any, request: Request, options: Namespace, outputs: _O
         output.print_sections([sections.prices(findings), *rest])
     for caution in findings.warnings:
         output.remark(f"warning: {caution}")
-    outputs.finish([])
+    _finish(options, [])
 
 
 def _reopen_quote(options: Namespace) -> None:
-    sources.refuse_repricing(options)
-    values.read_values(options)
     check_destinations(options, sheets.OF_A_QUOTE)
     quote = bayesloss.load(options.source)
     request = values.request_of(options, has_book=True, programme=quote.programme)
-    _present_quote(quote, request, options, _Outputs(options))
+    _present_quote(quote, request, options)
 
 
 def _quote(options: Namespace, source: sources.Source) -> None:
@@ -188,7 +183,6 @@ def _quote(options: Namespace, source: sources.Source) -> None:
         programme = quotes.programme_of(options)
     request = values.request_of(options, source.has_book, programme)
     check_destinations(options, sheets.OF_A_QUOTE)
-    outputs = _Outputs(options)
     with progress.shown(in_a_log=True):
         result = source.load(options, request)
         from bayesloss.analysis.findings import book_to
@@ -198,25 +192,26 @@ def _quote(options: Namespace, source: sources.Source) -> None:
         progress.announce("Pricing", 1)
         with own_settings(), recorded_warnings() as later:
             quote = book_to(result, request).price(programme, seed=_seed_of(result))
-            outputs.simulate(result, request)
+            _write_years(options, result, request)
             parts_of(quote)[1].exhibits()
     if source.role:
         parts_of(quote)[0].inputs.insert(0, Given.of(source.role, options.source))
     options.cautions += said + later
-    _present_quote(quote, request, options, outputs)
+    _present_quote(quote, request, options)
 
 
 def analyse(options: Namespace) -> None:
     """The commands fit, price and report, which differ in what they ask for and print."""
+    source, options.failures = sources.source_of(options), {}
+    values.read_values(options)
+    use_device(options.device)
     if archive.saved_kind(options.source) == archive.QUOTE:
         return _reopen_quote(options)
-    source = sources.source_of(options)
-    values.read_values(options)
     if quotes.wants_quote(options):
         return _quote(options, source)
     request = values.request_of(options, source.has_book)
     check_destinations(options, request.tables)
-    outputs, first = _Outputs(options), None
+    first = None
 
     def on_answer(answer: Any) -> None:
         nonlocal first
@@ -236,13 +231,13 @@ def analyse(options: Namespace) -> None:
         columns = "all" if "all" in kept else kept
         with own_settings():
             with recorded_warnings() as said:  # saving samples the best family
-                outputs.write(options.save, lambda path: result.save(path, columns=columns))
+                _write(options, "save", lambda path: result.save(path, columns=columns))
                 progress.announce("Measuring", 1)
                 findings = Findings.of(result, request, is_forgiving=True)
-                outputs.simulate(result, request)
+                _write_years(options, result, request)
             options.cautions += said
             _add_remarks(findings, options)
-            outputs.present(findings.tables, lambda: page.page(findings))
+            _write_findings(options, findings.tables, lambda: page.page(findings))
 
     _print(findings, options, first)
-    return outputs.finish(findings.missing)
+    return _finish(options, findings.missing)

@@ -60,9 +60,7 @@ def wants_forecast(options: argparse.Namespace) -> bool:
 
 def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
     if options.command == "fit":
-        trend, source = options.trend, options.source
-        asked = f"--trend {trend} is for a" if trend else f"{source} is a saved"
-        raise InputError(f"{asked} forecast. Use price or report.")
+        raise InputError(f"--trend {options.trend} is for a forecast. Use price or report.")
     if unused := _of_final_claims(options):
         raise InputError(
             f"{', '.join(map(flag, unused))} cannot be used in a forecast from a listing."
@@ -73,16 +71,15 @@ def refuse_what_a_forecast_ignores(options: argparse.Namespace) -> None:
 
 
 def _threshold_and_terms(options: argparse.Namespace) -> dict[str, Any]:
-    terms, name = given(options, "threshold", *_TERMS), "--threshold:"
+    terms = given(options, "threshold", *_TERMS)
     if not options.payments and spells_amount(options.deductible or ""):
         if options.threshold is not None:
             raise InputError(
                 "in a listing of ground-up amounts, --deductible N is the threshold. Give only one "
                 "of them."
             )
-        terms, name = terms | {"threshold": options.deductible, "deductible": None}, "--deductible:"
-    if "threshold" in terms:
-        terms["threshold"] = amount(terms["threshold"], options.decimal, name)
+        threshold = amount(options.deductible, options.decimal, "--deductible:")
+        terms |= {"threshold": threshold, "deductible": None}
     return terms
 
 

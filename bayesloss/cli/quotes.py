@@ -5,8 +5,6 @@ import re
 from typing import Any
 
 from bayesloss.cli.arguments import ANNUAL_TERMS, ASSUMPTIONS, HEAD, QUOTING, flag, given
-from bayesloss.cli.device import use_device
-from bayesloss.data.spelling.layers import amount
 from bayesloss.errors import InputError
 from bayesloss.treaty.covers import PRICE, ExcessOfLoss
 from bayesloss.treaty.programme import Programme
@@ -38,9 +36,6 @@ def _reinstatements(options: argparse.Namespace) -> list[Any] | None:
 
 def programme_of(options: argparse.Namespace) -> Any:
     stated = given(options, *ASSUMPTIONS, *HEAD)
-    if "subject_premium" in stated:
-        premium = amount(options.subject_premium, options.decimal, "--subject-premium:")
-        stated["subject_premium"] = premium
     if options.ilf:
         raise InputError("--ilf has no place in a quote. Ask for it in a run of its own.")
     if options.treaty is not None:
@@ -49,8 +44,7 @@ def programme_of(options: argparse.Namespace) -> Any:
             raise InputError(f"--treaty has each cover's terms, so leave out {others}.")
         if stated.keys() & {"sd_load", "cost_of_capital"}:
             stated = {"sd_load": 0, "cost_of_capital": 0} | stated
-        use_device(options.device)  # an exposure rating needs JAX
-        from bayesloss.boundary.settings import own_settings
+        from bayesloss.boundary.settings import own_settings  # an exposure rating needs JAX
         from bayesloss.quoting.treaty_file import programme_in
 
         with own_settings():

@@ -16,7 +16,6 @@ from bayesloss.boundary.progress import announce
 from bayesloss.cli import listings
 from bayesloss.cli.arguments import HEAD, LISTING, OF_ANY_BOOK, flag, given
 from bayesloss.cli.claims import idle_options, load_claims, reading_options
-from bayesloss.cli.device import use_device
 from bayesloss.data.claims import Claims, metadata_of, with_metadata
 from bayesloss.data.io.cautions import is_named_like
 from bayesloss.data.listings.by_year import by_year, exposure_by_year
@@ -26,7 +25,7 @@ from bayesloss.data.spelling.rates import fraction
 from bayesloss.data.trend import trend
 from bayesloss.errors import InputError
 from bayesloss.options import checked_levels
-from bayesloss.saving.archive import FORECAST, saved_kind
+from bayesloss.saving.archive import FORECAST, QUOTE, saved_kind
 
 _OPENING = 64  # bytes, which hold the name of a zip file's first entry
 _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed", "no_bayes")
@@ -64,7 +63,12 @@ def is_saved(options: Namespace) -> bool:
             raise InputError("a saved result cannot come from standard input. Name its file.")
     if not is_saved_result(Path(options.source).expanduser()):
         return False
-    has_book = saved_kind(options.source) == FORECAST
+    kind = saved_kind(options.source)
+    if kind in (FORECAST, QUOTE) and options.command in ("describe", "fit"):
+        raise InputError(f"{options.source} is a saved {kind.lower()}. Use price or report.")
+    if kind == QUOTE:
+        _refuse_repricing(options)
+    has_book = kind == FORECAST
     making = given(options, *_FITTING, *LISTING, *("exposure", "profile") * has_book)
     unused = [*reading_options(options), *making]
     is_priced = given(options, "layer", "year_loss_table", "treaty")
@@ -82,12 +86,10 @@ def is_saved(options: Namespace) -> bool:
     return True
 
 
-def refuse_repricing(options: Namespace) -> None:
+def _refuse_repricing(options: Namespace) -> None:
     """A saved quote can only be shown again."""
     shown = {"command", "source", "cautions", "level", "json", "report", "page", "tables", "save"}
     stated = [name for name, value in vars(options).items() if value not in (None, False)]
-    if options.command == "fit":
-        raise InputError(f"{options.source} is a saved quote. Use price or report.")
     if unused := [flag(name) for name in stated if name not in shown | HEAD.keys()]:
         raise InputError(
             f"{', '.join(unused)} cannot change a saved quote. Start from the claims, or from a "
@@ -112,7 +114,6 @@ def _read_the_rest(options: Namespace, request: Request, claims: Any) -> None:
 
 
 def _opened(options: Namespace, request: Request) -> Any:
-    use_device(options.device)
     result = bayesloss.load(options.source)
     if not request.has_book:
         from bayesloss.analysis.severity import answer_of
@@ -161,7 +162,6 @@ def _fitted(options: Namespace, request: Request) -> Any:
             _refuse_a_listing(options, getattr(claims, "covariates", None))
         claims = claims if options.trend is None else _trended(claims, options)
         _read_the_rest(options, request, claims)
-        use_device(options.device)
     reading()
     options.cautions += said  # so that they are printed with the first figures
     asked = (options.family, options.formula, options.tail, not options.no_bayes)
@@ -186,7 +186,6 @@ def _forecast(options: Namespace, request: Request) -> Any:
         listing, pattern = listings.load_listing(options), listings.pattern_of(options.pattern)
         exposure, profile = _exposure_and_profile(options)
         request.require_payments(histories_of(listing).has_payments)
-        use_device(options.device)
         reading()
         from bayesloss.experience.developing.pattern import Pattern
 

@@ -17,6 +17,9 @@ from bayesloss.data.spelling.layers import Layer, amount
 from bayesloss.data.spelling.rates import fraction
 from bayesloss.errors import InputError
 
+_OF_CLAIMS = ("rounded", "censored_below", "threshold")
+_AMOUNTS = (*_OF_CLAIMS, "frequency", "aggregate_deductible", "aggregate_limit", "subject_premium")
+
 
 def read_values(options: Namespace) -> None:
     """In place. An option that was not given stays None."""
@@ -37,10 +40,10 @@ def read_values(options: Namespace) -> None:
         "reinstatements": lambda name, text: checks.whole_number(name, _whole(text), 0),
         "layer": lambda _, texts: [Layer.of(text, options.decimal) for text in texts],
         "ilf": lambda name, texts: [an_amount(name, text) for text in texts],
-    } | dict.fromkeys(("frequency", "aggregate_deductible", "aggregate_limit"), an_amount)
+    } | dict.fromkeys(_AMOUNTS, an_amount)
     for name, text in given(options, *readers).items():
         setattr(options, name, readers[name](name, text))
-    if isinstance(options.tail, float) and options.level:
+    if isinstance(vars(options).get("tail"), float) and options.level:
         checks.checked_levels(options.level, options.tail)
     needs = {"trend_to": "trend", "simulations": "year_loss_table", "keep": "save"}
     for name, needed in needs.items():

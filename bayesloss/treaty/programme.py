@@ -15,8 +15,8 @@ from bayesloss.treaty.recoveries import layout_of, retained_shares
 from bayesloss.treaty.terms import (
     AMOUNT,
     EXPENSE,
+    Clause,
     Terms,
-    clause,
     in_amounts,
     in_money,
     points,
@@ -144,7 +144,7 @@ class Programme(Terms):
         "capital_level": rates(0.5, 0.999),
         "discount_rate": GROWTH,
         "payment_pattern": paid_shares,
-        "index_clause": clause(IndexClause),
+        "index_clause": Clause(IndexClause),
         "exposure_rate": lambda _, book: book,  # the book that prices it checks this
         "inputs": lambda _, files: files,
         "exposure_cv": rates(0, 3, "(]"),

@@ -8,18 +8,11 @@ from typing import Any
 
 from bayesloss.data.spelling.layers import Layer, layer_texts
 from bayesloss.errors import InputError, require_known, spelling_options
-from bayesloss.treaty.clauses import Corridor, ProfitCommission, SlidingScale, Swing
+from bayesloss.treaty.clauses import SlidingScale
 from bayesloss.treaty.covers import KINDS, ExcessOfLoss, QuotaShare
 from bayesloss.treaty.programme import MOST_COVERS, Programme
-from bayesloss.treaty.terms import Terms, stated
-from bayesloss.treaty.timing import IndexClause
+from bayesloss.treaty.terms import Clause, Terms, stated
 
-_CLAUSES = {
-    "swing": Swing,
-    "profit_commission": ProfitCommission,
-    "corridor": Corridor,
-    "index_clause": IndexClause,
-}
 _TYPES = {kind: name for name, kind in KINDS.items()}
 # The fields of a programme that a table gives in another way, or not at all.
 _APART = ("stages", "exposure_rate", "inputs")
@@ -51,9 +44,10 @@ def _made(kind: Any, table: Any, others: tuple[str, ...] = (), **given: Any) -> 
     needed = [field.name for field in own if field.default is MISSING]
     require_keys(table, [*others, *(field.name for field in own)], needed)
     terms = {key: value for key, value in table.items() if key not in others}
-    for key in terms.keys() & _CLAUSES.keys():
-        with within(key):
-            terms[key] = _made(_CLAUSES[key], terms[key])
+    for key in terms:
+        if isinstance(reader := kind._readers[key], Clause):
+            with within(key):
+                terms[key] = _made(reader.kind, terms[key])
     if isinstance(terms.get("commission"), list | dict):
         with within("commission"):
             terms["commission"] = SlidingScale(terms["commission"])

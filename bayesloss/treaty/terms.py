@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, ClassVar
@@ -98,13 +98,16 @@ def points(of_first: Reader, of_second: Reader, example: str) -> Reader:
     return read
 
 
-def clause(kind: type) -> Reader:
-    def read(name: str, value: Any) -> Any:
-        if not isinstance(value, kind):
-            raise InputError(f"{name} must be a {kind.__name__}, not {value!r}.")
-        return value
+@dataclass(frozen=True)
+class Clause:
+    """The reader of a field that holds terms of their own, of this kind."""
 
-    return read
+    kind: type
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if not isinstance(value, self.kind):
+            raise InputError(f"{name} must be a {self.kind.__name__}, not {value!r}.")
+        return value
 
 
 AMOUNT, LIMIT = amounts(*options.AMOUNT), amounts(*options.LIMIT)

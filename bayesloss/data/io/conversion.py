@@ -1,6 +1,7 @@
 """One pass over a table, which turns its rows into claims."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, pairwise
 from typing import Any
 
@@ -104,10 +105,8 @@ class _Conversion:
         refuse_disorder(given)
         self._constants = {role: value for role, value in given.items() if not np.ndim(value)}
         for role in given.keys() - self._constants:
-            with table.locating():
-                values[role] = per_claim(
-                    role, given[role], len(rows), np.isreal, "given", role == "censored"
-                )
+            is_given = partial(per_claim, valid=np.isreal, rule="given", flags=role == "censored")
+            values[role] = table.checked(role, given[role], is_given)
         return pd.DataFrame(values, rows, copy=False)
 
     def _summed(self, ids: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Claims that are read chunk by chunk, and never held whole."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,7 +33,10 @@ class ClaimStream:
         """`passes` takes the roles, a measure and a merge. It gives their result, and the notes."""
         self._roles, self._passes = roles, passes
         self._metadata = Metadata(notes, are_payments=roles.payments)
-        self._weight_sums: np.ndarray | None = None
+
+    @cached_property
+    def _weight_sums(self) -> np.ndarray:
+        return self._reduce(lambda claims: weight_sums(claims.weight), partial(np.sum, axis=0))
 
     def _reduce(self, measure: Measure[Result], merge: Merge[Result]) -> Result:
         result, notes = self._passes(self._roles, measure, merge)
@@ -57,36 +60,24 @@ def over_file(source: Source, roles: ColumnRoles, measure: Any, merge: Any) -> M
 
 def over_partitions(frame: Any, roles: ColumnRoles, measure: Any, merge: Any) -> Measured:
     """Of a Dask DataFrame. Rows stay on its cluster, and only summaries travel."""
-    from dask import delayed  # optional; present, since the frame is Dask's
+    from dask import compute, delayed  # optional; present, since the frame is Dask's
 
     partitions, measured = enumerate(frame.to_delayed()), delayed(_measure_partition)
-    tasks = [measured(each, number, roles, measure) for number, each in partitions]
-    while len(tasks) > 1:
-        groups = (tasks[n : n + _MERGED_AT_ONCE] for n in range(0, len(tasks), _MERGED_AT_ONCE))
-        tasks = [delayed(_merge_present)(merge, *group) for group in groups]
-    if (found := tasks[0].compute())[0] is None:
+    parts = compute(*(measured(each, number, roles, measure) for number, each in partitions))
+    if not (results := [result for own, _ in parts for result in own]):
         raise InputError("there are no claims: the table has no rows.")
-    return found
+    return merge(results), tuple(dict.fromkeys(note for _, notes in parts for note in notes))
 
 
 def reduced(stream: ClaimStream, measure: Measure[Result], merge: Merge[Result]) -> Result:
     """One pass: measure each chunk, and merge the results. Weights need one pass more, at first."""
     if np.array_equal(stream._roles.weight, 1):
         return stream._reduce(measure, merge)
-    if stream._weight_sums is None:
-        add: Merge[np.ndarray] = partial(np.sum, axis=0)
-        stream._weight_sums = stream._reduce(lambda claims: weight_sums(claims.weight), add)
     terms = stream._roles.relative_weights, stream._weight_sums
     return stream._reduce(lambda c: measure(with_weights(c, as_counts(c.weight, *terms))), merge)
 
 
 def _measure_partition(partition: Any, number: int, roles: ColumnRoles, measure: Any) -> Measured:
+    """A list with its result, or with none if it has no claims; and its notes."""
     source = FrameSource(pd.DataFrame(partition), number)
-    claims = next(claims_by_block(source, roles, is_part=True), None)
-    return None if claims is None else measure(claims), source.notes
-
-
-def _merge_present(merge: Any, *parts: Measured) -> Measured:
-    present = [result for result, _ in parts if result is not None]
-    notes = dict.fromkeys(note for _, notes in parts for note in notes)
-    return merge(present) if present else None, tuple(notes)
+    return list(map(measure, claims_by_block(source, roles, is_part=True))), source.notes
