@@ -176,15 +176,15 @@ def _reopen_quote(options: Namespace) -> None:
     _present_quote(quote, request, options)
 
 
-def _quote(options: Namespace, source: sources.Source) -> None:
+def _quote(options: Namespace, has_book: bool) -> None:
     if options.keep:
         raise InputError("--keep has no effect on a quote, which is saved without its claims.")
     with recorded_warnings() as said:
         programme = quotes.programme_of(options)
-    request = values.request_of(options, source.has_book, programme)
+    request = values.request_of(options, has_book, programme)
     check_destinations(options, sheets.OF_A_QUOTE)
     with progress.shown(in_a_log=True):
-        result = source.load(options, request)
+        result = sources.result_of(options, request)
         from bayesloss.analysis.findings import book_to
         from bayesloss.boundary.settings import own_settings
         from bayesloss.quoting.quote import parts_of
@@ -194,22 +194,23 @@ def _quote(options: Namespace, source: sources.Source) -> None:
             quote = book_to(result, request).price(programme, seed=_seed_of(result))
             _write_years(options, result, request)
             parts_of(quote)[1].exhibits()
-    if source.role:
-        parts_of(quote)[0].inputs.insert(0, Given.of(source.role, options.source))
+    role = "saved result" if archive.saved_kind(options.source) else "claims"
+    if role == "saved result" or not has_book:  # a new forecast has listed its own file
+        parts_of(quote)[0].inputs.insert(0, Given.of(role, options.source))
     options.cautions += said + later
     _present_quote(quote, request, options)
 
 
 def analyse(options: Namespace) -> None:
     """The commands fit, price and report, which differ in what they ask for and print."""
-    source, options.failures = sources.source_of(options), {}
+    has_book, options.failures = sources.is_forecast(options), {}
     values.read_values(options)
     use_device(options.device)
     if archive.saved_kind(options.source) == archive.QUOTE:
         return _reopen_quote(options)
     if quotes.wants_quote(options):
-        return _quote(options, source)
-    request = values.request_of(options, source.has_book)
+        return _quote(options, has_book)
+    request = values.request_of(options, has_book)
     check_destinations(options, request.tables)
     first = None
 
@@ -223,7 +224,7 @@ def analyse(options: Namespace) -> None:
                     sys.stdout.flush()
 
     with progress.shown(in_a_log=True), progress.received_by(on_answer):
-        result, kept = source.load(options, request), options.keep or ()
+        result, kept = sources.result_of(options, request), options.keep or ()
         from bayesloss.analysis.findings import Findings
         from bayesloss.boundary.settings import own_settings
         from bayesloss.report import page

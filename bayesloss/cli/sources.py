@@ -2,9 +2,8 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import bayesloss
 from bayesloss.atomic import SAVED_INDEX, is_saved_result
@@ -31,27 +30,21 @@ _OPENING = 64  # bytes, which hold the name of a zip file's first entry
 _FITTING = ("family", "formula", "tail", "trend", "trend_to", "seed", "no_bayes")
 
 
-class Source(NamedTuple):
-    # From the options and the request, it gives the result.
-    load: Callable[[Namespace, Request], Any]
-    # Whether that is a forecast, which has a frequency and a profile of its own.
-    has_book: bool
-    # What a quote calls the file, unless the forecast has listed it.
-    role: str = ""
-
-
-def source_of(options: Namespace) -> Source:
-    """It also refuses the options that this kind of file cannot use."""
-    source = Source(_fitted, False, "claims")
-    if is_saved(options):
-        source = Source(_opened, saved_kind(options.source) == FORECAST, "saved result")
-    elif listings.wants_forecast(options):
-        source = Source(_forecast, True)
-    if source.has_book:
+def is_forecast(options: Namespace) -> bool:
+    """Whether the result will be one. It also refuses the options that this file cannot use."""
+    kind = saved_kind(options.source)
+    has_book = kind == FORECAST if is_saved(options) else listings.wants_forecast(options)
+    if has_book:
         listings.refuse_what_a_forecast_ignores(options)
     elif options.trend is not None and options.date is None:
         raise InputError("--trend needs --date, the column of dates.")
-    return source
+    return has_book
+
+
+def result_of(options: Namespace, request: Request) -> Any:
+    if is_saved_result(Path(options.source).expanduser()):
+        return _opened(options, request)
+    return _forecast(options, request) if request.has_book else _fitted(options, request)
 
 
 def is_saved(options: Namespace) -> bool:

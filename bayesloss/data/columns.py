@@ -1,6 +1,7 @@
 """One value per claim: conversion to floats, and errors that name the row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,15 @@ class RowError(InputError):
 
     def __str__(self) -> str:
         return f"row {self.row}: {super().__str__()}"
+
+
+@contextmanager
+def located(place: Callable[[int], str]) -> Iterator[None]:
+    """A fault in a row is reported at its `place`, which takes the row's position from 0."""
+    try:
+        yield
+    except RowError as error:
+        raise InputError(f"{place(error.row - 1)}: {error.problem}", error.remedy) from None
 
 
 def refuse(

@@ -44,22 +44,14 @@ class ParquetSource(Source):
     def blocks(self) -> Iterator[pd.DataFrame]:
         rows = 0
         with self._opened() as parquet:
-            index = _range_index(parquet)
+            # pandas stores an evenly spaced index as its ends, which no single batch can restore.
+            index = parquet.read(columns=[]).to_pandas().index
             for batch in parquet.iter_batches(_CHUNK_ROWS):
                 frame = batch.to_pandas(date_as_object=False)
-                if index is not None:
+                if index.name is not None:
                     frame.index = index[rows : rows + len(batch)]
                 yield numbered(self.with_index(frame), rows)
                 rows += len(batch)
-
-
-def _range_index(parquet: Any) -> pd.RangeIndex | None:
-    """pandas stores an evenly spaced index as its ends, which no single batch can restore."""
-    match (parquet.schema_arrow.pandas_metadata or {}).get("index_columns"):
-        case [{"start": start, "stop": stop, "step": step, "name": name}]:
-            index = pd.RangeIndex(start, stop, step, name=name)
-            return index if len(index) == parquet.metadata.num_rows else None
-    return None
 
 
 def open_source(

@@ -1,14 +1,13 @@
 """What every table offers, whatever it is stored in: blocks of rows, and the way back to a row."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import RowError, counted
-from bayesloss.errors import InputError
+from bayesloss.data.columns import counted, located
 
 IN_MEMORY = "the table"
 
@@ -63,14 +62,9 @@ class Source:
             frame[name] = frame.index.get_level_values(name)
         return frame
 
-    @contextmanager
-    def locating(self, rows: pd.Index) -> Iterator[None]:
+    def locating(self, rows: pd.Index) -> AbstractContextManager[None]:
         """Turn a fault's position among these rows into its place in the source."""
-        try:
-            yield
-        except RowError as error:
-            place = self.place(rows[error.row - 1])
-            raise InputError(f"{place}: {error.problem}", error.remedy) from None
+        return located(lambda position: self.place(rows[position]))
 
 
 class FrameSource(Source):

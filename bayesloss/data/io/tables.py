@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from bayesloss.boundary.caller import warn
-from bayesloss.data.columns import not_negative, positive, refuse
+from bayesloss.data.columns import located, not_negative, positive, refuse
 from bayesloss.data.io.header import find_column, name_key, without_footer
 from bayesloss.data.io.sources import Source
 from bayesloss.data.io.totals import Totals
@@ -71,15 +71,14 @@ class Table:
         return self.source.place(self.frame.index[position])
 
     def locating(self, positions: Any = slice(None)) -> AbstractContextManager[None]:
-        return self.source.locating(self.frame.index[positions])
+        return located(lambda n: self.source.place(self.frame.index[positions][n]))
 
     def refuse(
         self, bad: Any, problem: Any, remedy: Remedy | None = None, at: Any = slice(None)
     ) -> None:
         """As `columns.refuse`, for all the rows or for those `at` some positions."""
-        if np.any(bad):
-            with self.locating(at):
-                refuse(np.asarray(bad), problem, remedy)
+        with self.locating(at):
+            refuse(np.asarray(bad), problem, remedy)
 
     def note(self, text: str, positions: Any, is_warning: bool = False) -> None:
         self.source.note(text, rows := self.frame.index[positions])

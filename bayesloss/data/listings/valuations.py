@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.data.columns import RowError, refuse
+from bayesloss.data.columns import located, refuse
 from bayesloss.data.io.tables import Table, Usual
 from bayesloss.data.listings import layout
 from bayesloss.data.listings.layout import Columns
@@ -31,15 +31,11 @@ def _by_date(table: Table, columns: Columns) -> dict[Any, list[Any]]:
     """The columns of each valuation, in order of time."""
     if not any(columns.values()):
         return {None: list(columns)} if columns else {}
-    try:
-        cells = pd.Series(list(columns.values()))
-        cells.attrs = table.frame.attrs  # which say where day numbers count from
+    names, cells = np.array(list(columns), object), pd.Series(list(columns.values()))
+    cells.attrs = table.frame.attrs  # which say where day numbers count from
+    with located(lambda place: f"the column {names[place]!r}"):
         dates = parse_dates("its date", cells, table.spelling.day_first, True, True).astype("M8[D]")
         refuse(np.isnat(dates), "it needs a date in its name, as the others have.")
-    except RowError as error:
-        name = list(columns)[error.row - 1]
-        raise InputError(f"the column {name!r}: {error.problem}", error.remedy) from None
-    names = np.array(list(columns), object)
     found = {date: list(names[dates == date]) for date in np.unique(dates)}
     for date, own in found.items():
         if len({layout.stem(name) for name in own}) < max(map(len, found.values())):
