@@ -127,7 +127,7 @@ def _write_years(options: Namespace, result: Any, request: Request) -> None:
     _write(options, "year_loss_table", simulate)
 
 
-def _write_findings(options: Namespace, tables: Any, page: Callable[[], str]) -> None:
+def _present(options: Namespace, tables: Any, page: Callable[[], str]) -> None:
     _write(options, "tables", lambda path: sheets.write(tables, path))
     _write(options, "report", lambda path: markup.written(page, path))
 
@@ -155,9 +155,7 @@ def _present_quote(quote: Any, request: Request, options: Namespace) -> None:
     _write(options, "save", quote.save)
     with own_settings():
         findings = QuoteFindings(quote, request.levels or ANNUAL_LEVELS)
-        _write_findings(
-            options, findings.tables, lambda: quote_page.page(findings, quote.programme)
-        )
+        _present(options, findings.tables, lambda: quote_page.page(findings, quote.programme))
     if options.json:
         output.print_json(output.quote_as_json(findings))
     elif options.command != "report":
@@ -238,7 +236,7 @@ def analyse(options: Namespace) -> None:
                 _write_years(options, result, request)
             options.cautions += said
             _add_remarks(findings, options)
-            _write_findings(options, findings.tables, lambda: page.page(findings))
+            _present(options, findings.tables, lambda: page.page(findings))
 
     _print(findings, options, first)
     return _finish(options, findings.missing)

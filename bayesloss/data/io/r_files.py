@@ -19,11 +19,9 @@ def read_r_table(file: File, name: object = None) -> pd.DataFrame:
     import rdata
 
     classes: dict[Any, Any] = rdata.conversion.DEFAULT_CLASS_MAP | _CLASSES
-    extension = ".rda" if file.read(2) == b"RD" else ".rds"
     with refusing_damage(f"cannot read {file.name} as R data"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")  # about classes such as tibbles
-        parsed = rdata.parser.parse_data(file.read(), extension=extension)
-        content = rdata.conversion.convert(parsed, classes)
+        warnings.simplefilter("ignore")  # about a missing suffix, and classes such as tibbles
+        content = rdata.conversion.convert(rdata.parser.parse_data(file.read()), classes)
     tables = {}
     for key, item in (content if isinstance(content, dict) else {"loss": content}).items():
         if isinstance(item, pd.DataFrame):

@@ -82,6 +82,12 @@ def _period(text: str, at_end: bool) -> datetime | None:
     return datetime(year, last - months + 1, 1)
 
 
+def _clock(time: re.Match[str]) -> tuple[int, int, int, int]:
+    """The hour, minute, second and microsecond."""
+    hour = int(time[1]) % 12 + 12 * (time[5] == "pm") if time[5] else int(time[1])
+    return hour, int(time[2]), int(time[3] or 0), int((time[4] or "").ljust(6, "0")[:6])
+
+
 def _date(
     cell: str, day_first: bool, from_numbers: bool, at_end: bool = False, shift: int = 0
 ) -> datetime | None:
@@ -97,14 +103,8 @@ def _date(
         return _period(text, at_end) if from_numbers else None
     year, month, day = found.group("year", "month", "day")
     try:
-        date = datetime(_in_full(year), int(_MONTH_NUMBERS.get(month, month)), int(day))
-        if time is None:
-            return date
-        hour = int(time[1]) % 12 + 12 * (time[5] == "pm") if time[5] else int(time[1])
-        microseconds = int((time[4] or "").ljust(6, "0")[:6])
-        return date.replace(
-            hour=hour, minute=int(time[2]), second=int(time[3] or 0), microsecond=microseconds
-        )
+        clock = _clock(time) if time else (0, 0, 0, 0)
+        return datetime(_in_full(year), int(_MONTH_NUMBERS.get(month, month)), int(day), *clock)
     except ValueError:
         return None
 
