@@ -135,7 +135,8 @@ def read_claims(
     arguments = dict(locals())
     del arguments["path_or_frame"]
     usual = inspect.signature(read_claims).parameters
-    defaults = [name for name in arguments if np.array_equal(arguments[name], usual[name].default)]
+    single = {name: x for name, x in arguments.items() if x is None or np.isscalar(x)}
+    defaults = [name for name, value in single.items() if value == usual[name].default]
     roles = ColumnRoles(**arguments, defaults=defaults, spelling=Spelling(decimal, day_first))
     roles.check()
     on_cluster = hasattr(path_or_frame, "to_delayed")

@@ -126,6 +126,7 @@ def test_a_lone_column_of_numbers_is_the_loss(content):
         (CLEAN, {"sheet": "a"}, "not a workbook"),
         (CLEAN, {"decimal": ";"}, "decimal must be"),
         (CLEAN, {"rounded": -1}, "positive amount"),
+        (CLEAN, {"deductible": pd.NA}, "deductible must be finite"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\x01", {}, "not a CSV"),
         (b"PK\x03\x04 cut short", {}, "cannot unpack c.csv"),
         (b"\xd0\xcf\x11\xe0 cut short", {}, "as an Excel workbook"),
@@ -326,6 +327,13 @@ def test_a_dask_frame_names_the_partition_of_a_bad_row():
     stream = bl.read_claims(frame, drop_nonpositive=True)
     assert describe(stream)["claims"] == 3
     assert stream._metadata.notes == ("Left out 1 claim of zero or less (partition 1, row 2).",)
+
+
+def test_a_partition_may_have_no_claims_but_not_every_one():
+    frame = dask.dataframe.from_pandas(pd.DataFrame({"loss": [0, 0, 2.0, 4]}), 2)
+    assert describe(bl.read_claims(frame, drop_nonpositive=True))["mean"] == pytest.approx(3)
+    with pytest.raises(bl.InputError, match="no claims"):
+        describe(bl.read_claims(frame[frame["loss"] < 0]))
 
 
 def test_the_command_reads_standard_input_and_counts_what_it_left_out(monkeypatch, capsys):
