@@ -23,7 +23,6 @@ from bayesloss.results.stack import Stack
 from bayesloss.tables.frames import CONTRADICTION
 from bayesloss.tables.parameters import parameter_table
 from bayesloss.tables.relativities import usual_relativities
-from bayesloss.treaty.covers import aggregate_terms
 
 # The source of claims that came from no file.
 UNNAMED = "The claims"
@@ -90,7 +89,7 @@ class Findings:
         """`burning` is the burning cost of an average year, before any aggregate terms."""
         request, count = self.request, contents_of(book).count
         table = book.annual(levels, *layer, **request.terms)
-        terms = aggregate_terms(request.cover(layer))
+        terms = request.terms_on(layer)
         is_plain = (table["measure"] == "mean") & (terms == NO_TERMS)
         table.insert(5, "empirical", np.where(is_plain, burning, np.nan))
         if book.average_frequency is not None:
@@ -114,9 +113,7 @@ class Findings:
         self._add_block("annual", layer, table)
 
     def _add_forecast(self, forecast: Any, saved_levels: Any) -> None:
-        from bayesloss.experience.forecasting import outlook_behind  # slow to import
-
-        self.outlook = outlook = outlook_behind(forecast)
+        self.outlook = outlook = contents_of(forecast).outlook
         self.source, self.notes, book = outlook.source, list(outlook.notes), forecast.book()
         self.warnings += outlook.warnings
         layers = self.request.layers = self.request.layers or [Layer(outlook.book.floor, np.inf)]

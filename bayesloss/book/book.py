@@ -1,7 +1,7 @@
 """The book that users hold. It alone makes annual figures and year loss tables."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,56 +9,20 @@ import pandas as pd
 from bayesloss import options
 from bayesloss.atomic import replacing, require_year_loss_file
 from bayesloss.book import projection
-from bayesloss.book.annual import Averaged, annual_figures, expected_losses
 from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
-from bayesloss.book.policies import Policies
-from bayesloss.book.projection import YearlyCount
+from bayesloss.book.request import checked_layer, checked_terms
 from bayesloss.boundary.caller import warn
 from bayesloss.boundary.later import later
 from bayesloss.boundary.shield import Shielded
-from bayesloss.data.io.given import Given
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.errors import InputError
 from bayesloss.formatting import plainly
 from bayesloss.inference.model.tabulated import Tabulated
-from bayesloss.inference.uncertainty.intervals import Intervals
 from bayesloss.labels import in_order, index_of
 from bayesloss.measures.arguments import amounts, loss_distribution
 from bayesloss.tables.prices import layer_columns
-from bayesloss.treaty.covers import layer_cover
-
-
-def _only_part(parts: list[Any], outside: float) -> Any:
-    return parts[0]
-
-
-class Contents(NamedTuple):
-    """All that a book holds."""
-
-    members: list[Member]
-    count: YearlyCount  # type: ignore[assignment]
-    # Which losses it counts, and what a claim costs, in words.
-    scope: str = ""
-    basis: str = ""
-    averaged: Averaged = _only_part
-    # Below this amount, the book lacks the claims that a layer would have.
-    threshold: float = 0.0
-    # The result or the forecast that it came from, and the tables that went into it.
-    source: Any = None
-    inputs: tuple[Given, ...] = ()
-
-    @property
-    def note(self) -> str:
-        return " ".join(filter(None, [self.count.note, self.scope, self.basis]))
-
-    @property
-    def policies(self) -> Policies:
-        return self.members[0].drawn.policies
-
-    def expected(self, attachment: Any, limit: Any, outside: float) -> tuple[Intervals, bool]:
-        layers = np.atleast_1d(attachment, limit)
-        return expected_losses(self.members, self.averaged, layers, outside)
 
 
 class Book(Shielded):
@@ -105,10 +69,9 @@ class Book(Shielded):
             note = f"The frequency is {frequency:,.6g} a year, with a contagion of {contagion:g}."
             count = count._replace(central=Counts(count.central.rate, contagion), note=note)
         model, theta = Tabulated.of_law(severity)
-        process = ClaimProcess(model, theta[None, None], count.central, 0.0)
-        self._hold(
-            Contents([Member.of(process._replace(atoms=[1.0] * (model.axis.end == 1)))], count)
-        )
+        atoms = [1.0] * (model.axis.end == 1)
+        process = ClaimProcess(model, theta[None, None], count.central, 0.0, atoms=atoms)
+        self._hold(Contents([Member.of(process)], count))
 
     def _hold(self, contents: Contents) -> None:
         self._contents, count = contents, contents.count
@@ -203,11 +166,11 @@ class Book(Shielded):
         >>> bl.Book(10, bl.Lomax(1000, 3)).annual([0.995])["estimate"].round(-2).tolist()
         [5000.0, 17900.0, 24000.0]
         """
-        terms, own = (aggregate_deductible, aggregate_limit, reinstatements), self._contents
-        cover = layer_cover(attachment, limit, *terms)
+        layer, own = checked_layer(attachment, limit), self._contents
+        terms = checked_terms(layer[1], aggregate_deductible, aggregate_limit, reinstatements)
         levels, outside = options.annual_levels(levels), options.tail_probability(confidence)
-        warn_if_below(cover.attachment, own.threshold)
-        found, error = annual_figures(own.members, own.averaged, cover, levels, outside)
+        warn_if_below(layer[0], own.threshold)
+        found, error = own.annual(layer, terms, levels, outside)
         measures = np.repeat(["mean", "VaR", "TVaR"], [1, len(levels), len(levels)])
         table = pd.DataFrame({"measure": measures, "level": np.r_[np.nan, levels, levels]} | found)
         table.attrs = {"error": error, "note": f"For a year's total. {own.note}"}
@@ -253,11 +216,11 @@ class Book(Shielded):
         above = options.single("above", amounts("above", above, finite=True))
         if path is not None:
             require_year_loss_file(path)
+        self._contents.require_body("a year loss table", above)
         members = self._contents.members
         weights, parts, first = [member.weight for member in members], [], 0
         chosen = generator.choice(len(weights), years, p=weights)
         for number, member in enumerate(members):
-            member.require_body("a year loss table", above)
             process = member.estimated.in_layer(above, np.inf)
             own = np.flatnonzero(chosen == number)
             draw = generator.integers(process.draws, size=len(own))

@@ -152,8 +152,9 @@ class ClaimProcess(NamedTuple):
         indices = np.full(self.thetas.shape[:2], self.far_tail.index)
         if self.far_tail.start == np.inf and np.isinf(self.policies.limit).any():
             indices = tail_indices(self.model, self.thetas)
-        scales = np.array(list(map(self._scale, self.policies.risk_class)))
-        return Payments.of(self.policies, self.hazard, indices, self.floor, self.atoms, scales)
+        scales = list(map(self._scale, self.policies.risk_class))
+        marks = np.outer(np.r_[self.floor, self.atoms], scales)
+        return Payments.of(self.policies, self.hazard, indices, marks)
 
     def simulated(
         self, draw: np.ndarray, generator: np.random.Generator

@@ -23,15 +23,13 @@ _MEDIANS = np.array([0.025, 0.01, 0.012, 0.045, 0.04])
 _SPREADS = np.array([0.8, 0.9, 1.0, 0.9, 1.0])
 _GRID = 256
 # The grid is Sobol's sequence, which has these direction numbers. SciPy's is slow to import.
-_DIRECTIONS = np.array(
-    [
-        [128, 64, 32, 16, 8, 4, 2, 1],
-        [128, 192, 160, 240, 136, 204, 170, 255],
-        [128, 192, 96, 144, 232, 92, 142, 197],
-        [128, 192, 32, 80, 248, 116, 162, 147],
-        [128, 64, 32, 176, 248, 220, 122, 157],
-    ]
-)
+_DIRECTIONS = [
+    [128, 64, 32, 16, 8, 4, 2, 1],
+    [128, 192, 160, 240, 136, 204, 170, 255],
+    [128, 192, 96, 144, 232, 92, 142, 197],
+    [128, 192, 32, 80, 248, 116, 162, 147],
+    [128, 64, 32, 176, 248, 220, 122, 157],
+]
 _GRAY_BITS = np.array([[(n ^ n >> 1) >> bit & 1 for bit in range(8)] for n in range(_GRID)])
 GRID_SHARES = (np.bitwise_xor.reduce(_GRAY_BITS[:, None] * _DIRECTIONS, axis=-1) + 0.5) / _GRID
 # A market may turn more sharply than its history shows. That is the chance of a year's step in
@@ -236,9 +234,8 @@ class LevelPosterior:
         deviates = generator.standard_normal((*gradient.shape, 1))
         drawn = self._covariance[point] @ (gradient - line @ self._information)[..., None]
         used, place = np.unique(point, return_inverse=True)
-        drawn = (
-            prior.mean + line + (drawn + _root(self._covariance[used])[place] @ deviates)[..., 0]
-        )
+        noise = _root(self._covariance[used])[place] @ deviates
+        drawn = prior.mean + line + (drawn + noise)[..., 0]
         (size, frequency), exposure = np.hsplit(drawn[:, :-1], 2), self._timeline.exposure
         turns = generator.binomial(self._years_ahead, _TURN_CHANCE, (len(point), 1))
         variance = turns * prior.steps[point] * (_TURN_SIZE**2 - 1)

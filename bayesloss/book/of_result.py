@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesloss.book import projection
-from bayesloss.book.book import Book, Contents, assembled_book
+from bayesloss.book.book import Book, assembled_book
 from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member, ResultMember
 from bayesloss.book.policies import Policies
 from bayesloss.book.profile import Profile

@@ -8,9 +8,10 @@ import numpy as np
 from bayesloss import options
 from bayesloss.data.spelling.layers import Layer
 from bayesloss.errors import InputError, Option, name_of_option
-from bayesloss.treaty.covers import ExcessOfLoss, layer_cover
 from bayesloss.treaty.programme import Programme, require_payments
 
+# An attachment and a limit: on each claim, or on a year's total.
+Pair = tuple[float, float]
 NO_TERMS = (0.0, np.inf)
 # As a frequency: that which is projected from the claims' dates.
 DATES = "dates"
@@ -27,6 +28,19 @@ def require_one_frequency(frequency: Any, exposure: Any) -> None:
             f"{Option('exposure')} is for a frequency that is projected from the claims' dates. "
             f"Give either it or {Option('frequency')}."
         )
+
+
+def checked_layer(attachment: Any, limit: Any) -> Pair:
+    start = options.single("attachment", options.checked("attachment", attachment, *options.AMOUNT))
+    return start, options.single("limit", options.checked("limit", limit, *options.LIMIT))
+
+
+def checked_terms(each: float, deductible: Any, limit: Any, reinstatements: Any) -> Pair:
+    """The deductible and the limit on a year's total, where `each` is the limit per claim."""
+    terms = options.aggregate_terms(deductible, limit, reinstatements, each)
+    names = map(name_of_option, ("aggregate_deductible", "aggregate_limit"))
+    deductible, limit = map(options.single, names, terms)
+    return deductible, limit
 
 
 @dataclass
@@ -85,7 +99,7 @@ class Request:
         elif self.is_annual:
             options.annual_levels(self.levels or options.ANNUAL_LEVELS)
             for layer in self.layers:
-                self.cover(layer)
+                self.terms_on(layer)
 
     def given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
@@ -112,8 +126,8 @@ class Request:
         if self.programme:
             require_payments(self.programme, are_listed)
 
-    def cover(self, layer: Layer) -> ExcessOfLoss:
-        return layer_cover(*layer, *(_TERMS | self.terms).values())
+    def terms_on(self, layer: Layer) -> Pair:
+        return checked_terms(layer.limit, *(_TERMS | self.terms).values())
 
     def terms_in_words(self) -> str:
         deductible, limit, count = (_TERMS | self.terms).values()

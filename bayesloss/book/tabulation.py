@@ -32,19 +32,11 @@ class Payments(NamedTuple):
     atoms: np.ndarray
 
     @staticmethod
-    def of(
-        policies: Policies,
-        hazard: Callable[..., np.ndarray],
-        indices: Any,
-        floor: float,
-        atoms: Any = (),
-        scales: Any = 1.0,
-    ) -> "Payments":
-        """Of the losses over `floor`, of which those at `atoms` have a probability of their own.
+    def of(policies: Policies, hazard: Callable, indices: np.ndarray, marks: Any) -> "Payments":
+        """From amounts, a slice of the draws and a risk class, `hazard` gives a cumulative hazard.
 
-        From amounts, a slice of the draws and a risk class, `hazard` gives the cumulative hazard.
-        `indices` has the tail index by class and draw. By policy, `scales` multiply the floor and
-        the atoms.
+        `indices` has the tail index by class and draw. The first row of `marks` has each policy's
+        least loss, and any others have losses with a probability of their own.
         """
         classes, deductibles, limits, shares = policies
 
@@ -57,7 +49,7 @@ class Payments(NamedTuple):
             return total
 
         index = indices[classes[np.isinf(limits)]].min(axis=0, initial=STEEPEST)
-        least, *jumps = np.r_[floor, atoms][:, None] * scales - deductibles
+        least, *jumps = marks - deductibles
         return Payments(survival, index, least.min(), limits, np.ravel(jumps))
 
 

@@ -15,7 +15,7 @@ from bayesloss.experience.developing.development import Development
 from bayesloss.experience.developing.given_pattern import Patterned
 from bayesloss.experience.developing.pattern import Pattern
 from bayesloss.experience.developing.ultimates import LateClaims, Ultimates
-from bayesloss.experience.level_fit import LevelFit, Listed, exact_sizes
+from bayesloss.experience.level_fit import LevelFit, exact_sizes
 from bayesloss.experience.size_bins import Bins, log_size
 
 # These are the numbers of chains in each iteration. The last iteration's chains become the
@@ -89,13 +89,14 @@ def developed_listing(
 
     def developed(size: np.ndarray) -> LevelFit:
         """`size` has the log cost levels by version and year."""
-        ultimates, mean_size = reported, size.mean(axis=0)
-        listed: Listed = given.listed if given else _all_listed
-        if is_learnt:
-            changes = Development(histories, np.exp(mean_size[year]), generator).changes(size, year)
-            ultimates = reported._replace(changes=changes, versions=len(size))
-            listed = Delays(histories, timeline, ultimates, mean_size, generator).listed
-        return LevelFit(timeline, trend, ultimates, listed, mean_size)
+        listed = given.listed if given else _all_listed
+        fit = LevelFit(timeline, trend, reported, listed, size.mean(axis=0))
+        if not is_learnt:
+            return fit
+        development = Development(histories, np.exp(fit.cost_level[year]), generator)
+        ultimates = reported._replace(changes=development.changes(size, year), versions=len(size))
+        fit = fit._replace(ultimates=ultimates)
+        return fit._replace(listed=Delays(histories, fit, generator).listed)
 
     rate = 0 if trend.rates is None else np.median(trend.rates)
     start = trend.path[:-1] + rate * timeline.years

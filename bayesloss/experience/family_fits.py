@@ -68,7 +68,7 @@ class FamilyFits:
             found = batches.values(CUMULATIVE_HAZARD, model, own, x / factor, floor / factor)[0]
             return np.fmin(found, np.inf)  # NaN comes from a law that ends below the floor
 
-        return tabulated(Payments.of(policies, hazard, tail_indices(model, thetas).T, floor))
+        return tabulated(Payments.of(policies, hazard, tail_indices(model, thetas).T, [[floor]]))
 
     def of_own_mix(self) -> np.ndarray:
         """By draw, theta of the ground-up loss of a claim from the listing's own mix of risks."""

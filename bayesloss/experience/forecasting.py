@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.book.book import Book, Contents, assembled_book, warn_if_below
+from bayesloss.book.book import Book, assembled_book, warn_if_below
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
 from bayesloss.book.projection import YearlyCount
+from bayesloss.book.request import checked_layer
 from bayesloss.boundary.caller import warn
 from bayesloss.boundary.later import later
 from bayesloss.data.listings.listing import Listing, histories_of
@@ -18,7 +20,6 @@ from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.intervals import over_draws
 from bayesloss.options import checked_seed, tail_probability
 from bayesloss.results.result import Provenance, Reported
-from bayesloss.treaty.covers import layer_cover
 
 
 class Forecast(Reported, Book):
@@ -36,7 +37,14 @@ class Forecast(Reported, Book):
 
     def __init__(self, outlook: Outlook, provenance: Provenance) -> None:
         self._outlook, self._provenance = outlook, provenance
-        vars(self).update(vars(self.book()))
+        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", outlook.timeline.year)
+        basis = "A claim costs what the profile's policies pay on it."
+        if not outlook.profiled:
+            basis = "A claim costs what the listing would record, under its own mix of policies."
+        basis *= not outlook.priced.policies.is_ground_up
+        lowest = outlook.book.floor - outlook.deductible
+        contents = Contents([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
+        self._hold(contents._replace(source=self, inputs=outlook.inputs, outlook=outlook))
 
     @property
     def notes(self) -> list[str]:
@@ -49,10 +57,9 @@ class Forecast(Reported, Book):
         return list(self._outlook.warnings)
 
     def _layer(self, attachment: Any, limit: Any) -> tuple[float, float]:
-        cover = layer_cover(attachment, limit)
-        book = self._outlook.book
-        warn_if_below(cover.attachment, book.floor - book.policies.deductible.min())
-        return cover.attachment, cover.limit
+        layer, book = checked_layer(attachment, limit), self._outlook.book
+        warn_if_below(layer[0], book.floor - book.policies.deductible.min())
+        return layer
 
     def book(self) -> Book:
         """The forecast year's claims, from the listing's threshold up.
@@ -68,15 +75,7 @@ class Forecast(Reported, Book):
         >>> bl.forecast(bl.read_listing(simulated.rows), exposure=simulated.exposure).book().year
         2020
         """
-        outlook = self._outlook
-        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", outlook.timeline.year)
-        basis = "A claim costs what the profile's policies pay on it."
-        if not outlook.profiled:
-            basis = "A claim costs what the listing would record, under its own mix of policies."
-        basis *= not outlook.priced.policies.is_ground_up
-        lowest = outlook.book.floor - outlook.deductible
-        contents = Contents([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
-        return assembled_book(contents._replace(source=self, inputs=outlook.inputs))
+        return assembled_book(self._contents)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The trends in the size and the frequency of claims, and the number of claims.
@@ -233,10 +232,6 @@ class Forecast(Reported, Book):
         heading = f"Forecast of {self.year}, from {outlook.listing}. Severity: {outlook.severity}."
         table = self.summary().to_string(float_format=lambda value: plainly(value, 3))
         return "\n".join([heading, table, *self.notes, *(f"Warning: {w}" for w in self.warnings)])
-
-
-def outlook_behind(forecast: Forecast) -> Outlook:
-    return forecast._outlook
 
 
 def forecast(

@@ -16,8 +16,6 @@ _SMALLEST_SHARE = 0.1
 # Large claims start at `_LARGE_FROM` times the size above which half of the cost lies, or lower if
 # that leaves fewer than `_LARGE_A_YEAR`. That cost is capped at the quantile `_CAP_QUANTILE`.
 _LARGE_FROM, _LARGE_A_YEAR, _CAP_QUANTILE = 0.3, 40, 0.99
-# This gives the share of claims reported so far, at log sizes indexed by version, year and point.
-Listed = Callable[[np.ndarray], np.ndarray]
 
 
 def exact_sizes(ultimates: Ultimates, claims: Any, amounts: np.ndarray) -> np.ndarray:
@@ -47,7 +45,8 @@ class LevelFit(NamedTuple):
     trend: StatedTrend
     # These have no late claims yet.
     ultimates: Ultimates
-    listed: Listed
+    # This gives the share of claims reported so far, at log sizes by version, year and point.
+    listed: Callable[[np.ndarray], np.ndarray]
     # This is the latest estimate of each year's log cost level.
     cost_level: np.ndarray
 

@@ -56,11 +56,9 @@ def listing_tables(
     factors = np.exp(levels.size[:, -1:] - levels.size[:, :-1]).mean(axis=0)
     as_if = coverage.recorded(histories.latest * factors[ultimates.year]).clip(0)
     recorded = (histories.amounts - coverage.deducted[:, None]).clip(0)
-    claims = {"claim": histories.ids.astype(str)} if histories.ids.name == "claim" else {}
-    claims |= {
-        "year": histories.origin,
-        "status": np.where(histories.closed[:, -1], "closed", "open"),
-    }
+    claims: dict = {"claim": histories.ids.astype(str)} if histories.ids.name == "claim" else {}
+    claims["year"] = histories.origin
+    claims["status"] = np.where(histories.closed[:, -1], "closed", "open")
     claims |= {} if histories.paid is None else {"paid": histories.paid[:, -1]}
     listed = pd.DataFrame(claims | {"incurred": recorded[:, -1], "as_if": as_if})
     tables = {"largest_claims": listed.nlargest(LARGEST_CLAIMS, "as_if").reset_index(drop=True)}

@@ -33,15 +33,11 @@ def _part_years(histories: Histories, counts: pd.Series) -> dict[int, float]:
     dates, parts = histories.dates, {}
     start, end = coarse_span(dates) or (dates.min(), dates.max() + 1 / 365)
     first, last = int(counts.index[0]), int(counts.index[-1])
-
-    def by_dates(year: int, part: float) -> None:
-        if is_part_year(part, counts[year]):
-            parts[year] = part
-
-    if first < last:
-        by_dates(first, first + 1 - start)
+    if first < last and is_part_year(first + 1 - start, counts[first]):
+        parts[first] = first + 1 - start
     if histories.valued_at is None:
-        by_dates(last, end - last)
+        if is_part_year(end - last, counts[last]):
+            parts[last] = end - last
     elif 0 < histories.valued_at - last < 1 - _YEAR_END_SLACK:
         parts[last] = histories.valued_at - last
     return parts
@@ -60,6 +56,5 @@ def timeline_of(
     if histories.valued_at is not None:
         over = int(histories.valued_at + _YEAR_END_SLACK)
         valuation = Valuation(over, partial(_reported_share, histories), is_learnt)
-    return Timeline.of(
-        counts, volumes, _part_years(histories, counts), notes, year, valuation, histories.places
-    )
+    parts = _part_years(histories, counts)
+    return Timeline.of(counts, volumes, parts, notes, year, valuation, histories.places)

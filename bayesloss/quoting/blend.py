@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from bayesloss.book.book import Contents
 from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
 from bayesloss.book.tabulation import Payments, tabulated
 from bayesloss.inference.evaluate.normal_draws import even_shares
@@ -72,9 +72,7 @@ class Blend:
 
     def book(self) -> Contents:
         experience = self._experience
-        estimated = drawn = list(self._processes(experience.curves))
-        if experience.drawn is not experience.curves:
-            drawn = list(self._processes(experience.drawn))
+        estimated, drawn = map(self._processes, (experience.curves, experience.drawn))
         weights = [member.weight for member in experience.book.members]
         return experience.book._replace(members=list(map(Member, weights, estimated, drawn)))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.book.book import Contents
+from bayesloss.book.contents import Contents
 from bayesloss.inference.evaluate import annual_figures
 from bayesloss.inference.evaluate.annual_grids import Predictive
 from bayesloss.quoting.annual_law import AnnualLaw
@@ -37,8 +37,7 @@ class ExactLoss:
         self._layer = payout.attachment / retained, payout.limit / retained
         self._annual = payout.annual
         self._ramps = np.divide(payout.annual.rising, [retained, retained, 1])
-        for member in book.members:
-            member.require_body("the cover", self._layer[0])
+        book.require_body("the cover", self._layer[0])
 
     def _on_grids(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Totals, and for each grid the survival function and the stop loss premium at them.

@@ -1,16 +1,15 @@
 """The evidence behind a quote: burning costs, the bridge, and the claims against their law."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesloss.book.book import Contents
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import ResultMember
 from bayesloss.data.claims import Claims
 from bayesloss.data.period import claim_years, date_column
 from bayesloss.experience.bridge import bridge_table, history_table
-from bayesloss.experience.forecasting import Forecast, outlook_behind
 from bayesloss.experience.listing_tables import LARGEST_CLAIMS
 from bayesloss.experience.outlook import Outlook
 from bayesloss.quoting.losses import Losses
@@ -20,17 +19,6 @@ from bayesloss.treaty.programme import Programme
 _POINTS, _VERSIONS = 120, 32
 # The severity table goes on until one claim in so many years is larger.
 _RAREST = 200
-
-
-class _Layer(NamedTuple):
-    """A layer as it is written, in amounts of the gross claims."""
-
-    place: int | None
-    name: str
-    # The attachment and the limit.
-    terms: tuple[float, float]
-    # The cover's figures are this multiple of the layer's.
-    share: float
 
 
 class _Listing:
@@ -104,8 +92,8 @@ class _FinalClaims:
 
 
 def _past_of(book: Contents) -> Any:
-    if isinstance(book.source, Forecast):
-        return _Listing(outlook_behind(book.source))
+    if book.outlook:
+        return _Listing(book.outlook)
     first = book.members[0]
     return _FinalClaims(book, first) if isinstance(first, ResultMember) else None
 
@@ -133,16 +121,18 @@ def exhibits(
 ) -> dict[str, pd.DataFrame]:
     """`ratings` has the "experience", and with an exposure rate also "exposure" and "blend"."""
     own = ratings["experience"]
-    past, layers = _past_of(own.book), []
+    if (past := _past_of(own.book)) is None:
+        return {"severity": _severity(ratings, past)}
+    # Each layer has its place, its name, and its terms as written, in amounts of the gross claims.
+    # Its cover's figures are the last number times the layer's.
+    layers: list[tuple] = []
     for row, (cover, kept) in enumerate(zip(programme.covers, own.retained, strict=True)):
         if isinstance(cover, ExcessOfLoss):
             terms = cover.attachment / kept, cover.limit / kept
-            layers.append(_Layer(row, table["cover"][row], terms, kept * cover.share))
-    if past is None:
-        return {"severity": _severity(ratings, past)}
+            layers.append((row, table["cover"][row], terms, kept * cover.share))
 
     costs, years, bridges = [], [], []
-    for place, name, layer, share in layers or [_Layer(None, "all claims", (0.0, np.inf), 1.0)]:
+    for place, name, layer, share in layers or [(None, "all claims", (0.0, np.inf), 1.0)]:
         fitted = {k: share * v[0] for k, v in own.book.expected(*layer, outside)[0].items()}
         years.append((share * past.years(*layer)).reset_index().assign(cover=name))
         if np.isinf(fitted["estimate"]):  # no steps lead to it

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss.book.book import Book, Contents, assembled_book, contents_of
+from bayesloss.book.book import Book, assembled_book, contents_of
 from bayesloss.book.claim_process import ClaimProcess
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
 from bayesloss.book.policies import Policies
 from bayesloss.book.profile import GROUND_UP
@@ -38,10 +39,8 @@ def _member(member: Member, bands: RiskProfile, losses: np.ndarray) -> Member:
     """In every draw, the expected losses add up to the sum of `losses`."""
     member.require_body("an exposure curve", 0.0)
     alike = _under(member.estimated, bands, np.ones(len(losses)))
-    terms = zip(
-        alike.policies.risk_class, bands.deductible[:, None], bands.limit[:, None], strict=True
-    )
-    costs = np.array([alike.costs(*band).mean() for band in terms])
+    terms = alike.policies.risk_class, bands.deductible[:, None], bands.limit[:, None]
+    costs = np.array([each.mean() for each in map(alike.costs, *terms)])
     for limit, cost in zip(bands.limit, costs, strict=True):
         if not 0 < cost < np.inf:
             amount = "nothing" if cost == 0 else "an infinite amount"
@@ -50,15 +49,14 @@ def _member(member: Member, bands: RiskProfile, losses: np.ndarray) -> Member:
                 f"expected to cost {amount}, so no number of claims gives its loss ratio."
             )
     share = losses / costs / np.sum(losses / costs)
-    estimated, drawn = (_under(each, bands, share) for each in (member.estimated, member.drawn))
 
-    def rate(process: ClaimProcess) -> np.ndarray:
-        return losses.sum() / process.expected(np.zeros(1), np.full(1, np.inf))[0]
+    def rated(process: ClaimProcess) -> ClaimProcess:
+        own = _under(process, bands, share)
+        return own.thinned(losses.sum() / own.expected(np.zeros(1), np.full(1, np.inf))[0])
 
-    if member.estimated.thetas is member.drawn.thetas:
-        estimated = estimated.thinned(rate(estimated))
-        return Member(member.weight, estimated, estimated.as_drawn)
-    return Member(member.weight, estimated.thinned(rate(estimated)), drawn.thinned(rate(drawn)))
+    estimated, is_fit = rated(member.estimated), member.estimated.thetas is not member.drawn.thetas
+    drawn = rated(member.drawn) if is_fit else estimated.as_drawn
+    return Member(member.weight, estimated, drawn)
 
 
 def exposure_book(profile: Any, curve: Any, loss_ratio: Any, *, decimal: Any = None) -> Book:
@@ -101,15 +99,13 @@ def exposure_book(profile: Any, curve: Any, loss_ratio: Any, *, decimal: Any = N
         raise InputError(f"curve must be {kinds}, not {curve!r}.")
     own = contents_of(curve.book(1.0, GROUND_UP) if isinstance(curve, Result) else Book(1.0, curve))
     members = [_member(member, bands, ratio * bands.premium) for member in own.members]
-    if (floor := members[0].drawn.floor) > bands.deductible.min():
+    if (first := members[0].drawn).floor > bands.deductible.min():
         warn(
-            f"the curve has only the losses above {plainly(floor)}, so loss_ratio is taken to be "
-            "that of those losses alone."
+            f"the curve has only the losses above {plainly(first.floor)}, so loss_ratio is taken "
+            "to be that of those losses alone."
         )
     rate = sum(member.weight * member.estimated.mean_count.mean() for member in members)
-    name = (
-        f"a fitted {members[0].drawn.model.key} law" if isinstance(curve, Result) else repr(curve)
-    )
+    name = f"a fitted {first.model.key} law" if isinstance(curve, Result) else repr(curve)
     note = (
         f"The exposure rate is from a premium of {plainly(bands.premium.sum())}, a loss ratio of "
         f"{100 * ratio:.4g}% and the curve {name}."

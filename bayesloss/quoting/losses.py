@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesloss.book.book import Contents
+from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
 from bayesloss.boundary.caller import warn
 from bayesloss.inference.evaluate.annual_figures import TOLERANCE
@@ -12,7 +12,7 @@ from bayesloss.quoting.annual_law import REACHED, AnnualLaw
 from bayesloss.quoting.exact import ExactLoss
 from bayesloss.quoting.rate_curves import Curves
 from bayesloss.quoting.simulation import Simulation
-from bayesloss.treaty.recoveries import Layout, Payout, layers_in, retained_shares, sees_gross
+from bayesloss.treaty.recoveries import Layout, Payout, layers_in, retained_shares, seeing_gross
 
 # So many draws of each member show when a cover with annual terms pays.
 _TIMED_DRAWS = 64
@@ -28,8 +28,7 @@ class Losses:
         self._seed, self.retained = seed, retained_shares(layout, payouts)
         self._exact = {
             place: ExactLoss(book, self.curves, payouts[place], self.retained[place])
-            for place, is_exact in enumerate(sees_gross(layout, payouts))
-            if is_exact
+            for place in seeing_gross(layout, payouts)
         }
 
     @cached_property
@@ -92,13 +91,9 @@ class Losses:
         """Whether the book has no uncertainty."""
         return sum(each.drawn.draws for each in self.book.members) == 1
 
-    def require_body(self) -> None:
-        for member in self.book.members:
-            member.require_body("a simulated year", 0.0)
-
     @cached_property
     def simulation(self) -> Simulation:
-        self.require_body()
+        self.book.require_body("a simulated year", 0.0)
         simulation = Simulation(self.curves, self.layout, self.payouts, self._seed)
         if self.years:
             simulation.run_to(self.years)

@@ -1,5 +1,6 @@
 """The laws of the gross, ceded and net annual losses, and the tables that follow from them."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,17 +60,13 @@ class NetResults(NamedTuple):
         return pd.DataFrame(values, pd.Index(BASES, name="basis"), ["mean", "sd", *names])
 
     def return_periods(self, periods: np.ndarray) -> pd.DataFrame:
-        def amounts(law: AnnualLaw) -> Any:
-            return law.value_at_risk(1 - 1 / periods)
-
+        amounts = partial(AnnualLaw.value_at_risk, level=1 - 1 / periods)
         columns = {name: amounts(law) for name, law in self.laws.items()}
         columns |= {f"{name}_error": law.errors(amounts) for name, law in self.laws.items()}
         return pd.DataFrame({"return_period": periods} | columns)
 
     def capital(self, level: float, table: pd.DataFrame) -> pd.DataFrame:
-        def capital(law: AnnualLaw) -> float:
-            return law.capital(level)
-
+        capital = partial(AnnualLaw.capital, level=level)
         after, errors = np.array([(capital(x), x.errors(capital)) for x in self.retained]).T
         # Where the tail has no mean, the infinite part cancels unless the cover takes some of it.
         finite = [law._replace(beyond=(0.0, 0.0)).capital(level) for law in self.retained]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesloss import options
-from bayesloss.book.book import Book, Contents, contents_of
+from bayesloss.book.book import Book, contents_of
+from bayesloss.book.contents import Contents
 from bayesloss.boundary.caller import recorded_warnings, warn
 from bayesloss.errors import InputError
-from bayesloss.experience.forecasting import Forecast, outlook_behind
 from bayesloss.formatting import plainly
 from bayesloss.quoting.annual_law import AnnualLaw
 from bayesloss.quoting.blend import Blend
@@ -38,7 +38,7 @@ def _paid_shares(programme: Programme, book: Contents) -> np.ndarray | None:
     """The payment pattern, if any term needs one."""
     if not (programme.discount_rate or programme.index_clause):
         return None
-    tables = outlook_behind(book.source).tables if isinstance(book.source, Forecast) else {}
+    tables = book.outlook.tables if book.outlook else {}
     require_payments(programme, "payment_pattern" in tables)
     return np.array(programme.payment_pattern or tables["payment_pattern"]["paid"])
 
@@ -131,9 +131,8 @@ def _warn_of_blend(programme: Programme, experience: Losses, exposure: Losses) -
     if not experience.curves.mean(experience.curves.at(largest * (1 + 1e-6)))[0]:
         return
     for place, name in enumerate(labels(programme)):
-        if isinstance(programme.covers[place], ExcessOfLoss) and (
-            sum(experience.gross_layer(place)) > largest * (1 + 1e-6)
-        ):
+        is_layer = isinstance(programme.covers[place], ExcessOfLoss)
+        if is_layer and sum(experience.gross_layer(place)) > largest * (1 + 1e-6):
             warn(
                 f"{name} reaches above {plainly(largest)}, the largest claim that the risk profile "
                 "allows. The exposure rate there is 0, and pulls the blend down. If larger claims "
@@ -177,11 +176,11 @@ def quote_for(
 
     @cache
     def net_results() -> NetResults:
-        ratings["experience"].require_body()
+        own.require_body("a simulated year", 0.0)
         return NetResults.of(priced, programme.capital_level)
 
     background = background_of(programme, [each.book for each in ratings.values()][:2])
     background.warnings.extend(text for text in said if text not in background.warnings)
     evidence = cache(partial(exhibits, programme, table.copy(), ratings, outside))
-    workings = Workings(net_results, evidence, paid, factor, 1 - 2 * outside, seed)
-    return Quote(programme, table, errors, background, workings)
+    workings = Workings(net_results, evidence, background, paid, factor, 1 - 2 * outside, seed)
+    return Quote(programme, table, errors, workings)

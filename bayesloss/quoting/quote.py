@@ -22,6 +22,7 @@ class Workings(NamedTuple):
 
     net_results: Callable[[], NetResults]
     exhibits: Callable[[], dict[str, pd.DataFrame]]
+    background: Background
     # The share that is paid by the end of each year, and what the index clause makes of it.
     payment_pattern: np.ndarray | None
     index_factor: float
@@ -81,16 +82,10 @@ class Quote(Shielded):
     """
 
     def __init__(
-        self,
-        programme: Programme,
-        table: pd.DataFrame,
-        errors: pd.DataFrame,
-        background: Background,
-        workings: Workings,
+        self, programme: Programme, table: pd.DataFrame, errors: pd.DataFrame, workings: Workings
     ) -> None:
-        self.programme, self.table, self.errors = programme, table, errors
-        self.notes, self.warnings = background.notes, background.warnings
-        self._background, self._workings = background, workings
+        self.programme, self.table, self.errors, self._workings = programme, table, errors, workings
+        self.notes, self.warnings = workings.background.notes, workings.background.warnings
 
     def totals(self, levels: Any = options.ANNUAL_LEVELS, errors: bool = False) -> pd.DataFrame:
         """The insurer's annual losses: gross, ceded to all the covers, and net.
@@ -275,4 +270,4 @@ class Quote(Shielded):
 
 
 def parts_of(quote: Quote) -> tuple[Background, Workings]:
-    return quote._background, quote._workings
+    return quote._workings.background, quote._workings

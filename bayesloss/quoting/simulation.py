@@ -1,6 +1,5 @@
 """Simulated years of a programme, as the laws of each cover's loss and of the net results."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -108,7 +107,7 @@ class Simulation:
                 self.years += more
                 if is_wide() and (rounds := (years - self.years) // at_once):
                     self._bin_on_the_device(rounds, at_once)
-        vars(self).pop("laws", None)
+        self.laws = self._laws()
 
     def _bin_on_the_device(self, rounds: int, years: int) -> None:
         """So many years in each round. Earlier years have placed the bins."""
@@ -133,8 +132,7 @@ class Simulation:
         if worst > _TOLERANCE:
             warn(f"after {years:,} simulated years, a Monte Carlo error is still {worst:.1%}.")
 
-    @cached_property
-    def laws(self) -> list[AnnualLaw]:
+    def _laws(self) -> list[AnnualLaw]:
         first, second = self._curves.mean(self._curves.moments(self._cap, np.inf).T)
         at_cap, laws = self._of_one_claim(np.array([self._cap]), self._payouts)[:, 0], []
         for histogram, slope, reached in zip(self._histograms, self._slopes, at_cap, strict=True):
@@ -190,10 +188,8 @@ class Simulation:
         alone. A regression on the rate curves places all the draws among those. The noise that they
         share is divided out, by giving half of them numbers of their own.
         """
-        draws, simulator = self._draws, self._simulator
-        if drawn is not self._curves:
-            draws = Draws.of(drawn, self._threshold, self._cap)
-            simulator = Simulator(draws, self._layout, self._seed)
+        draws = Draws.of(drawn, self._threshold, self._cap)
+        simulator = Simulator(draws, self._layout, self._seed)
         rarest = min(self.laws[place].chance(self.laws[place].values > 0) for place in places)
         chunks = int(min(np.ceil(_COMMON_HITS / max(rarest * CHUNK, 1)), _MOST_COMMON_CHUNKS))
         amounts = [drawn.exceeded(rate) for rate in np.geomspace(self._large, 0.003, 8)]

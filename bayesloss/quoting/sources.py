@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from bayesloss.book.book import Contents
+from bayesloss.book.contents import Contents
 from bayesloss.data.io.given import Given
-from bayesloss.experience.forecasting import Forecast, outlook_behind
 from bayesloss.inference.model.model import SEMIPARAMETRIC
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws
 from bayesloss.results.result import Provenance, provenance_of, uncertainty_of
@@ -35,8 +34,7 @@ def background_of(programme: Programme, books: list[Contents]) -> Background:
     book, source = books[0], books[0].source
     made = Provenance() if source is None else provenance_of(source)
     summary, notes, warnings = "", [book.note], list(made.job.get("warnings", ()))
-    if isinstance(source, Forecast):
-        outlook = outlook_behind(source)
+    if outlook := book.outlook:
         summary = outlook.listing
         notes += [f"The trend in claim sizes is {outlook.trend}."]
         notes += [_severity_in_words([outlook.severity]), *outlook.notes]
@@ -46,9 +44,8 @@ def background_of(programme: Programme, books: list[Contents]) -> Background:
         observations, laws = answer.fitted.observations, [law for _, law in answer.members]
         summary = f"{observations.whole.count:,.12g} claims"
         notes += [_severity_in_words([law.fitted.family for law in laws]), *observations.notes]
-        warnings += [
-            law.caution for law in laws if isinstance(law, PosteriorDraws) and law.warnings
-        ]
+        posteriors = [law for law in laws if isinstance(law, PosteriorDraws)]
+        warnings += [law.caution for law in posteriors if law.warnings]
     floor = max(book.members[0].drawn.payments.least, 0.0)
     notes += [each.note for each in books[1:]]
     inputs = [*(given for each in books for given in each.inputs), *programme.inputs]

@@ -4,7 +4,6 @@ Each lane is a year, and each step a large claim. The small claims are one drawn
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -63,16 +62,8 @@ class Draws(NamedTuple):
         quantiles = np.minimum(curves.amounts_exceeded(shares, threshold), cap)
         return Draws(quantiles, rate, contagion, active, cumulants)
 
-    @property
-    def most_claims(self) -> int:
-        """A count that a year exceeds with a probability of about 1e-9 at most."""
-        contagion = np.maximum(self.contagion, 0)
-        rate = np.max(self.rate * (1 + 6 * np.sqrt(contagion) + 21 * contagion))
-        return int(rate + 6 * np.sqrt(rate) + 10)
 
-
-@dataclass(frozen=True)
-class _Stages:
+class _Stages(NamedTuple):
     layout: Layout
 
     @property
@@ -106,9 +97,8 @@ def _small_total(normal: Array, cumulants: Array) -> Array:
     g = jnp.clip(third / jnp.maximum(6 * variance**1.5, 1e-300), -0.5, 0.5)
     a = 1 - g**2
     cube = 3 * a**2 * normal + 3 * a * g * (normal**2 - 1) + g**2 * normal**3
-    return jnp.maximum(
-        mean + cube * jnp.sqrt(variance / (9 * a**4 + 36 * (a * g) ** 2 + 15 * g**4)), 0
-    )
+    scale = jnp.sqrt(variance / (9 * a**4 + 36 * (a * g) ** 2 + 15 * g**4))
+    return jnp.maximum(mean + cube * scale, 0)
 
 
 @partial(Program, effort=Effort.MOST)
@@ -187,7 +177,10 @@ class Simulator:
         room = capacity_for(len(draws.rate), _FEW_DRAWS, 16)
         self._draws = Draws(*(padded(part, room, 1) for part in draws))
         self._stages, self._seed = _Stages(layout), seed
-        self._steps = capacity_for(draws.most_claims, 16, 2)
+        # A year has more claims than steps with a probability of about 1e-9 at most.
+        contagion = np.maximum(draws.contagion, 0)
+        rate = np.max(draws.rate * (1 + 6 * np.sqrt(contagion) + 21 * contagion))
+        self._steps = capacity_for(int(rate + 6 * np.sqrt(rate) + 10), 16, 2)
 
     def __call__(
         self, payouts: list[Payout], rows: np.ndarray, streams: np.ndarray

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -37,21 +37,25 @@ def saved_kind(path: Any) -> str | None:
 
 
 def write(path: Any, content: dict[str, Any]) -> None:
-    """`content` is JSON, but for arrays, DataFrames and floats that are not finite."""
+    """`content` is JSON, but for records, arrays, DataFrames and floats that are not finite.
+
+    A record is a named tuple. The names of its fields become keys, and so are part of the format.
+    """
     members: dict[str, bytes] = {}
 
     def encoded(value: Any, name: str) -> Any:
+        value = value._asdict() if hasattr(type(value), "_asdict") else value
         if isinstance(value, dict):
-            return {key: encoded(item, f"{name}/{key}") for key, item in value.items()}
+            return {key: encoded(item, key) for key, item in value.items()}
         if isinstance(value, list | tuple):
-            return [encoded(item, f"{name}/{n}") for n, item in enumerate(value)]
+            return [encoded(item, name) for item in value]
         if isinstance(value, np.ndarray | pd.DataFrame):
             buffer, is_array = io.BytesIO(), isinstance(value, np.ndarray)
             if isinstance(value, np.ndarray):
                 np.save(buffer, value, allow_pickle=False)
             else:
                 _storable(value).to_parquet(buffer, index=False)
-            member = f"{len(members)}-{name.rsplit('/', 1)[-1]}.{'npy' if is_array else 'parquet'}"
+            member = f"{len(members)}-{name}.{'npy' if is_array else 'parquet'}"
             members[member] = buffer.getvalue()
             return {"$file": member}
         value = value.item() if isinstance(value, np.generic) else value
@@ -75,13 +79,11 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         name = str(label)
         while name in columns:
             name += "'"
-        if isinstance(column.dtype, pd.CategoricalDtype) and isinstance(
-            column.cat.categories, pd.IntervalIndex | pd.PeriodIndex
-        ):
+        categories = getattr(column.dtype, "categories", None)
+        if isinstance(categories, pd.IntervalIndex | pd.PeriodIndex):
             column = column.cat.rename_categories(str)
-        is_mixed = column.dtype == object and pd.api.types.infer_dtype(column).startswith(
-            ("mixed", "unknown")
-        )
+        kind = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+        is_mixed = kind.startswith(("mixed", "unknown"))
         columns[name] = column.where(column.isna(), column.map(str)) if is_mixed else column
     stored, unread = pd.DataFrame(columns), frame.attrs.get("unread", {})
     stored.attrs = {"unread": {str(k): unread[k] for k in frame if k in unread}}
@@ -125,3 +127,16 @@ def _decoded(zipped: zipfile.ZipFile, entry: dict[str, Any]) -> Any:
     if entry["$file"].endswith(".npy"):
         return np.load(data, allow_pickle=False)
     return pd.read_parquet(data)
+
+
+def restored(kind: Any, entry: Any) -> Any:
+    """What was read, as the annotated type: a record, a list or tuple of them, or a plain value.
+
+    A record takes the keys that are its fields. One that an earlier format lacks has its default.
+    """
+    if (sequence := get_origin(kind)) in (list, tuple):
+        return sequence(restored(get_args(kind)[0], item) for item in entry)
+    if not hasattr(kind, "_fields") or isinstance(entry, kind):
+        return entry
+    fields = get_type_hints(kind).items()
+    return kind(**{name: restored(own, entry[name]) for name, own in fields if name in entry})

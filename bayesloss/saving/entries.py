@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayesloss.data.formulas.covariates import Covariates
-from bayesloss.data.io.given import Given
 from bayesloss.data.observations import Observations
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.bayes.convergence import LARGEST_R_HAT, Convergence
@@ -19,7 +18,6 @@ from bayesloss.inference.model.hazard_design import Groups, HazardDesign
 from bayesloss.inference.model.links import Link
 from bayesloss.inference.model.model import SEMIPARAMETRIC, Model
 from bayesloss.inference.model.tabulated import theta_of
-from bayesloss.inference.objective.exact_check import Check
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.status import Verdict
 from bayesloss.inference.uncertainty.bootstrap import BootstrapDraws
@@ -28,16 +26,12 @@ from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.inference.uncertainty.posterior import PosteriorDraws, SemiparametricDraws
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.saving import laws
+from bayesloss.saving.archive import restored
 
 Entry = dict[str, Any]
-# The keys of a record's fields, in their order.
-GIVEN = ("role", "file", "sha256", "columns", "rows", "length")
-_CHECK = ("loglik", "error")
-_CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail", "divergent_share", "r_hat_limit")
-_VERDICT = ("status", "message", "covariance", "runaway", "limiting_family")
-_REFITS = ("scheme", "seed", "failed", "boundary")
-_LAW, _BESIDE = ("knots", "hazards", "index"), ("prior_band", "gap")
-_GROUPS, _LINK = ("starts", "fading", "times", "modes"), ("link", "centre", "positions", "mixed")
+# The keys of values that are no record, or whose record has other names for them.
+LAW = ("knots", "hazards", "index")
+_REFITS, _LINK = ("scheme", "seed", "failed", "boundary"), ("link", "centre", "positions", "mixed")
 
 
 def fields(keys: tuple[str, ...], entry: Entry) -> list[Any]:
@@ -48,17 +42,12 @@ def keyed(keys: tuple[str, ...], record: Any) -> Entry:
     return dict(zip(keys, record, strict=True))
 
 
-def decoded_inputs(content: Entry) -> tuple[Given, ...]:
-    inputs = (Given(*fields(GIVEN, entry)) for entry in content.get("inputs", ()))
-    return tuple(x._replace(columns=(*x.columns,), rows=(*map(tuple, x.rows),)) for x in inputs)
-
-
 def encoded(result: Uncertainty) -> Entry:
     if isinstance(result, BootstrapDraws):
         refits = keyed(_REFITS, (result.scheme, result.seed, result.failed, result.boundary))
         return encoded(result.fit) | {"refits": refits | {"draws": result.phis}}
     if isinstance(result, DeltaMethod):
-        entry = _of_family(result) | keyed(_VERDICT, result.verdict)
+        entry = _of_family(result) | result.verdict._asdict()
         return entry | {
             "method": result.method,
             "estimate": result.estimate.theta,
@@ -71,22 +60,18 @@ def encoded(result: Uncertainty) -> Entry:
         }
     assert isinstance(result, PosteriorDraws)
     run = result.run
-    entry = {"statistics": run.statistics, "seed": result.seed, "priors": result.priors}
-    entry["convergence"] = keyed(_CONVERGENCE, run.convergence)
-    if isinstance(result, SemiparametricDraws):
-        sampled, entry["statistics"] = result.sampled, result.sampled.statistics
-        law = result.fitted.model.values(np.moveaxis(sampled.theta, -1, 0))
-        if result.regression:
-            entry |= _of_regression(result.regression)
-        entry |= {"law": SEMIPARAMETRIC, "indices": sampled.indices} | keyed(_LAW, law)
-        return entry | keyed(_BESIDE, (sampled.prior_band, sampled.gap))
-    entry |= {"draws": run.theta, "collapse": run.collapse}
-    return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
+    entry = {"convergence": run.convergence, "seed": result.seed, "priors": result.priors}
+    if not isinstance(result, SemiparametricDraws):
+        entry |= {"draws": run.theta, "statistics": run.statistics, "collapse": run.collapse}
+        return _of_family(result) | entry | {"cut_short": run.is_cut_short, "runs": run.runs}
+    entry |= result.sampled._asdict() | {"law": SEMIPARAMETRIC}
+    entry |= keyed(LAW, result.fitted.model.values(np.moveaxis(entry.pop("theta"), -1, 0)))
+    return entry | _of_regression(result.regression) if result.regression else entry
 
 
 def _of_regression(regression: Regression) -> Entry:
     design, effects, acceptance = regression
-    own = keyed(_GROUPS, design.groups) | keyed(_LINK, design.link)
+    own = design.groups._asdict() | keyed(_LINK, design.link)
     own |= {"columns": design.columns.labels, "effects": effects, "acceptance": acceptance}
     return {"formula": design.covariates.texts, "regression": own}
 
@@ -99,7 +84,7 @@ def _of_family(result: Uncertainty) -> Entry:
         "first_rules": bool(fitted.design and fitted.design.covariates.first_rules),
         "vetted_classes": bool(fitted.design and fitted.design.covariates.vets),
         "names": fitted.shown.names,
-        "check": keyed(_CHECK, result.check),
+        "check": result.check,
     }
 
 
@@ -126,15 +111,11 @@ class Decoder:
 
     def fit(self, entry: Entry) -> DeltaMethod:
         fitted, order = self._fitted(entry, for_mle=True)
-        status, message, covariance, runaway, limit = fields(_VERDICT, entry)
-        verdict = Verdict(status, message, covariance[np.ix_(order, order)], tuple(runaway), limit)
-        check = Check(*fields(_CHECK, entry["check"]))
-        found = entry["estimate"][order], verdict, entry["loglik"], entry["stage"]
-        fitted = replace(fitted, held=entry["held"])
-        counts = (entry["free"], (*entry["from_claims"],))
-        return DeltaMethod(
-            fitted, Estimate(*found, check), *counts, entry["method"], entry["fixed"]
-        )
+        theta, covariance = entry["estimate"][order], entry["covariance"][np.ix_(order, order)]
+        verdict = restored(Verdict, entry | {"covariance": covariance})
+        estimate = restored(Estimate, entry | {"theta": theta, "verdict": verdict})
+        rest = entry["free"], tuple(entry["from_claims"]), entry["method"], entry["fixed"]
+        return DeltaMethod(replace(fitted, held=entry["held"]), estimate, *rest)
 
     def bootstrap(self, entry: Entry) -> BootstrapDraws:
         fit, refits = self.fit(entry), entry["refits"]
@@ -145,29 +126,22 @@ class Decoder:
         if (own := entry.get("regression")) is None:
             return None
         design = HazardDesign(entry["formula"], self._observations)
-        design = design.fitted_as(Groups(*fields(_GROUPS, own)), Link(*fields(_LINK, own)))
+        design = design.fitted_as(restored(Groups, own), Link(*fields(_LINK, own)))
         size = design.model.size + own["effects"].shape[-1]
         if design.columns.labels != list(own["columns"]) or design.size != size:
             raise ValueError("its coefficients are not those of its formula")
         return Regression(design, own["effects"], own["acceptance"])
 
     def posterior(self, entry: Entry) -> PosteriorDraws:
-        figures = fields(_CONVERGENCE, {"r_hat_limit": LARGEST_R_HAT} | entry["convergence"])
-        statistics = entry["statistics"]
+        figures = restored(Convergence, {"r_hat_limit": LARGEST_R_HAT} | entry["convergence"])
         if entry["law"] == SEMIPARAMETRIC:
-            law = Semiparametric(*fields(_LAW, entry))  # which checks them
-            theta, rest = theta_of(law.knots, law.hazards, law.index), fields(_BESIDE, entry)
-            sampled = Sampled(theta, entry["indices"], statistics, Convergence(*figures), *rest)
+            law = Semiparametric(*fields(LAW, entry))  # which checks them
+            theta = theta_of(law.knots, law.hazards, law.index)
+            sampled = restored(Sampled, entry | {"theta": theta, "convergence": figures})
             terms = entry["seed"], entry["priors"], self._regression(entry)
             return SemiparametricDraws(self._observations, sampled, *terms)
         fitted, order = self._fitted(entry, for_mle=False)
-        run = Run(
-            entry["draws"][:, :, order],
-            statistics,
-            Convergence(*(each[order] if np.ndim(each) else each for each in figures)),
-            entry.get("cut_short", False),
-            entry.get("runs", 1),
-            Check(*fields(_CHECK, entry["check"])),
-            entry["collapse"],
-        )
+        figures = Convergence(*(each[order] if np.ndim(each) else each for each in figures))
+        ordered = {"theta": entry["draws"][:, :, order], "convergence": figures}
+        run = restored(Run, entry | ordered | {"is_cut_short": entry.get("cut_short", False)})
         return PosteriorDraws(fitted, run, entry["seed"], entry["priors"])

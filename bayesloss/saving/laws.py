@@ -40,11 +40,8 @@ def decoded(entry: Any, families: Sequence[type]) -> Any:
         return tuple(decoded(item, families) for item in entry)
     if not isinstance(entry, dict):
         return None if entry is None else np.float64(entry)
-    if "class" in entry:
-        cls = _public(entry["class"])
-    else:
-        cls = next((own for own in families if own.__name__ == entry["user_class"]), None)
-        if cls is None:
-            name = entry["user_class"]
-            raise Refusal(f"it uses a class of your own, {name}. Pass load(path, [{name}]).")
+    name, own = entry.get("user_class"), {cls.__name__: cls for cls in families}
+    if name and name not in own:
+        raise Refusal(f"it uses a class of your own, {name}. Pass load(path, [{name}]).")
+    cls: Any = own[name] if name else _public(entry["class"])
     return cls.tree_unflatten(None, [decoded(entry["fields"][n], families) for n in cls._fields()])

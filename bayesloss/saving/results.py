@@ -60,18 +60,17 @@ def save(result: Reported, path: Any, columns: Any) -> None:
 
 def _encoded(result: Result, columns: Any) -> Entry:
     kept = _kept_columns(result, columns)
-    content: Entry = {}
 
     def claims_of(result: Result) -> Entry:
         return observations.encoded(uncertainty_of(result).fitted.observations, kept)
 
     if isinstance(result, Comparison):
-        content = {"kind": "Comparison", "claims": claims_of(result.average), "notes": result.notes}
-        content["analysed"] = result.average is not result
+        content: Entry = {"kind": "Comparison", "claims": claims_of(result.average)}
+        content |= {"notes": result.notes, "analysed": result.average is not result}
         content["fits"] = list(map(entries.encoded, fits_of(result)))
         content["posterior"] = _entry(shown_posterior(result))
-        content["semiparametric"] = _entry(semiparametric_of(result))
-    elif isinstance(result, Stack):
+        return content | {"semiparametric": _entry(semiparametric_of(result))}
+    if isinstance(result, Stack):
         first, members = uncertainty_of(result.best).fitted.observations.claims, []
         for name, row in result.table.iterrows():
             # The claims of two posteriors may differ in their covariates.
@@ -79,11 +78,9 @@ def _encoded(result: Result, columns: Any) -> Entry:
             own = {"name": name, "claims": None if is_shared else claims_of(result[name])}
             own["result"] = _entry(result[name])
             members.append(own | {key: row[key] for key in _STACK_COLUMNS})
-        content |= {"kind": "Stack", "claims": claims_of(result.best), "members": members}
-    else:
-        content |= {"kind": _KINDS[uncertainty_of(result).kind], "result": _entry(result)}
-        content["claims"] = claims_of(result)
-    return content
+        return {"kind": "Stack", "claims": claims_of(result.best), "members": members}
+    kind = _KINDS[uncertainty_of(result).kind]
+    return {"kind": kind, "claims": claims_of(result), "result": _entry(result)}
 
 
 def _comparison(content: Entry, decoder: Decoder) -> Comparison:

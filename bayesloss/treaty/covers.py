@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesloss import options
-from bayesloss.errors import InputError, name_of_option
+from bayesloss.errors import InputError
 from bayesloss.formatting import briefly
 from bayesloss.treaty.clauses import Corridor, ProfitCommission, SlidingScale, Swing
 from bayesloss.treaty.terms import (
@@ -208,19 +207,3 @@ def described(cover: Any) -> str:
         return f"{100 * cover.share:.10g}% quota share"
     layer = f"{briefly(cover.limit)} xs {briefly(cover.attachment)}"
     return "stop loss " * isinstance(cover, StopLoss) + layer
-
-
-def layer_cover(
-    attachment: Any,
-    limit: Any,
-    aggregate_deductible: Any = 0.0,
-    aggregate_limit: Any = np.inf,
-    reinstatements: Any = None,
-) -> ExcessOfLoss:
-    """From the arguments of `Book.annual`, whose `reinstatements` is a number of free ones."""
-    start = options.single("attachment", options.checked("attachment", attachment, *options.AMOUNT))
-    width = options.single("limit", options.checked("limit", limit, *options.LIMIT))
-    terms = options.aggregate_terms(aggregate_deductible, aggregate_limit, reinstatements, width)
-    names = map(name_of_option, ("aggregate_deductible", "aggregate_limit"))
-    deductible, most = map(options.single, names, terms)
-    return ExcessOfLoss(start, width, aggregate_deductible=deductible, aggregate_limit=most)

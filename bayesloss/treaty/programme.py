@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -200,15 +200,14 @@ class Programme(Terms):
                 )
 
     def _check_order(self) -> None:
-        for number, (earlier, *_) in enumerate(self.stages):
-            for later, *_ in self.stages[number + 1 :]:
-                if isinstance(earlier, QuotaShare) and earlier.share == 1:
-                    raise InputError(f"{label(earlier)} leaves nothing for {label(later)}.")
-                if isinstance(earlier, StopLoss) and isinstance(later, ExcessOfLoss):
-                    raise InputError(
-                        f"{label(later)} applies to each claim, so it cannot follow "
-                        f"{label(earlier)}, which applies to the year's total."
-                    )
+        for earlier, later in combinations([stage[0] for stage in self.stages], 2):
+            if isinstance(earlier, QuotaShare) and earlier.share == 1:
+                raise InputError(f"{label(earlier)} leaves nothing for {label(later)}.")
+            if isinstance(earlier, StopLoss) and isinstance(later, ExcessOfLoss):
+                raise InputError(
+                    f"{label(later)} applies to each claim, so it cannot follow "
+                    f"{label(earlier)}, which applies to the year's total."
+                )
 
 
 def require_payments(programme: Programme, are_listed: bool) -> None:

@@ -1,6 +1,6 @@
 """What each cover of a programme pays on a year's claims. Arrays are of NumPy or of JAX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -56,13 +56,12 @@ def retained_shares(layout: Layout, covers: Sequence[Any]) -> list[float]:
     return shares
 
 
-def sees_gross(layout: Layout, payouts: Sequence[Payout]) -> list[bool]:
-    """For each cover, whether it sees just its retained share of the gross claims."""
-    found, is_gross = [], True
+def seeing_gross(layout: Layout, payouts: Sequence[Payout]) -> Iterator[int]:
+    """The places of the covers that see just their retained share of the gross claims."""
     for kind, places in layout:
-        found += [is_gross] * len(places)
-        is_gross &= kind is QuotaShare and payouts[places[0]].annual.is_identity
-    return found
+        yield from places
+        if not (kind is QuotaShare and payouts[places[0]].annual.is_identity):
+            break
 
 
 def needs_every_claim(layout: Layout, payouts: Sequence[Payout]) -> bool:

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy import integrate, stats
 
 import bayesloss as bl
-from bayesloss.experience.forecasting import outlook_behind
+from bayesloss.book.book import contents_of
 from tests.experience.cases import above, final_claims, in_layer, lognormal
 from tests.support import simulated_forecast
 
@@ -39,7 +39,7 @@ def test_the_annual_figures_are_those_of_the_simulated_years(forecast, terms):
 
 
 def test_each_simulated_year_has_its_own_parameters(forecast):
-    table, book = forecast.year_loss_table(20_000), outlook_behind(forecast).book.counts
+    table, book = forecast.year_loss_table(20_000), contents_of(forecast).outlook.book.counts
     counts = np.bincount(table["year"])[1:]
     assert (list(table), len(counts), table["loss"].min() >= 80_000) == (
         ["year", "draw", "loss"],

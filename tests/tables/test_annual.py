@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import bayesloss as bl
-from bayesloss.book import annual
+from bayesloss.book import contents
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.policies import Policies
 from bayesloss.distributions.payouts.counts import Counts
@@ -190,14 +190,14 @@ def test_the_annual_mean_of_a_tail_fit_has_the_layers_interval_whatever_the_trea
 
 
 def test_draws_that_give_no_total_open_the_intervals(fit, monkeypatch):
-    whole = annual.figures
+    whole = contents.figures
 
     def with_lost_draws(*arguments):
         values, errors = whole(*arguments)
         values[:, 1:101] = errors[1:101] = np.nan
         return values, errors
 
-    monkeypatch.setattr(annual, "figures", with_lost_draws)
+    monkeypatch.setattr(contents, "figures", with_lost_draws)
     with pytest.warns(bl.BayeslossWarning, match="10% of the draws give no annual total"):
         row = fit.annual(5, [0.9]).iloc[1]
     assert row["lower"] == 0 < row["estimate"] < row["upper"] == np.inf

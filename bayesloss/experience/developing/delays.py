@@ -9,9 +9,8 @@ effect of age, plus a spline in size, plus a drift over the years.
 import numpy as np
 from scipy.special import expit, log_expit, roots_hermitenorm
 
-from bayesloss.book.timeline import Timeline
 from bayesloss.data.listings.listing import Histories
-from bayesloss.experience.developing.ultimates import Ultimates
+from bayesloss.experience.level_fit import LevelFit
 from bayesloss.experience.size_bins import Bins, Spline, log_size
 
 _BINS, _KNOTS = 24, 4
@@ -96,17 +95,10 @@ def _listed_by(age: int, logits: np.ndarray, decay: np.ndarray) -> np.ndarray:
 
 
 class Delays:
-    def __init__(
-        self,
-        histories: Histories,
-        timeline: Timeline,
-        ultimates: Ultimates,
-        cost_level: np.ndarray,
-        generator: np.random.Generator,
-    ) -> None:
-        """`cost_level` is in logs, by year. It is unused with a threshold, which is nominal."""
-        years, floor = timeline.years, ultimates.coverage.floor
-        self._shift = 0 * cost_level if np.median(floor) else cost_level
+    def __init__(self, histories: Histories, fit: LevelFit, generator: np.random.Generator) -> None:
+        """The cost levels of `fit` are unused with a threshold, which is nominal."""
+        years, ultimates, floor = fit.timeline.years, fit.ultimates, fit.ultimates.coverage.floor
+        self._shift = 0 * fit.cost_level if np.median(floor) else fit.cost_level
         sample = log_size(ultimates.version(0)[0], floor) - self._shift[ultimates.year]
         sample = sample[np.isfinite(sample)]
         self._bins = bins = Bins(np.quantile(sample, 0.005), np.quantile(sample, 0.995), _BINS)

@@ -178,12 +178,8 @@ class Development:
             if len(own) and (steps.is_active[own].any() or not kind & _CLOSED):
                 self._precedents[kind] = _Precedents(steps, own, generator)
         steps.after = _uncensored(steps, self._precedents, generator)
-        self._steps, self._oldest, self._jump_slope = (
-            steps,
-            steps.age.max(initial=0),
-            _jump_slope(steps),
-        )
-        self._calendar = self._calendar_effects()
+        self._steps, self._oldest = steps, steps.age.max(initial=0)
+        self._jump_slope, self._calendar = _jump_slope(steps), self._calendar_effects()
 
     def _calendar_effects(self) -> CalendarEffects:
         steps, count = self._steps, len(self._histories.is_step)
