@@ -29,7 +29,10 @@ def _draws(fit: DeltaMethod) -> np.ndarray:
 
 
 class FamilyFits:
-    """A maximum likelihood fit to each version, with draws from its normal approximation."""
+    """A maximum likelihood fit to each version, with draws from its normal approximation.
+
+    It has the methods of `RegressionFits`, and ignores the arguments that only that class needs.
+    """
 
     def __init__(
         self, family: Any, formula: Any, pooled: Pooled, generator: np.random.Generator
@@ -47,13 +50,13 @@ class FamilyFits:
         fit.require("forecast", fit.is_usable)
         return fit
 
-    def cautions(self) -> list[str]:
+    def cautions(self, profile: Profile | None) -> list[str]:
         """Warn of the first fit that ended on a ridge, if any did."""
         ridges = [fit.verdict.message for fit in self._fits if fit.verdict.status == "boundary"]
         problem = f"the {self.model.key} fit has no interior maximum, so intervals are rough"
         return [f"{problem}: {message}" for message in ridges[:1]]
 
-    def payments(self, profile: Profile) -> tuple[np.ndarray, np.ndarray]:
+    def payments(self, profile: Profile, process_of: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """`tabulated`'s result for these policies, which must have any formula's covariates."""
         model, fit, floor = self.model, self._fits[0], self._pooled.threshold
         frame = profile.covariates if fit.fitted.design else None

@@ -163,10 +163,9 @@ def outlook_of(
     levels = posterior.draws(version, generator)
     covariates = None if formula is None else histories.covariates
     pooled = Pooled(ultimates, chosen, levels, covariates)
-    fits = None if family is None else FamilyFits(family, formula, pooled, generator)
-    regression = RegressionFits(formula, pooled, generator) if is_regression else None
-    source = fits or regression
-    thetas = source.of_own_mix() if source else pooled.semiparametric(generator)
+    by_family = None if family is None else FamilyFits(family, formula, pooled, generator)
+    fits = RegressionFits(formula, pooled, generator) if is_regression else by_family
+    thetas = fits.of_own_mix() if fits else pooled.semiparametric(generator)
     book = claim_process(thetas, Counts(1.0, levels.contagion), pooled.threshold, ultimates)
     plain, profiled = book.thinned(pooled.rate(book, timeline, generator)), None
     small = None if large is None else (of_all.draws(version, generator), np.exp(large))
@@ -186,20 +185,15 @@ def outlook_of(
     warnings += cautions.of_listing(histories, ultimates, pattern is not None or final)
     warnings += cautions.of_trend(stated, posterior.error_from_sizes, len(timeline.years))
     if fits:
-        warnings += fits.cautions()
-    if regression:
-        warnings += regression.cautions(None if profile is own else profile)
+        warnings += fits.cautions(None if profile is own else profile)
     if profile:
         profiled = book._replace(policies=Policies.of(profile, pooled.typical_loss)[0])
-        if source and formula is not None and profile.covariates.shape[1]:
-            if isinstance(source, RegressionFits):
-                thetas, paying = source.payments(profile, process_of)
-            else:
-                thetas, paying = source.payments(profile)
+        if fits and formula is not None and profile.covariates.shape[1]:
+            thetas, paying = fits.payments(profile, process_of)
             policy = Policies.single(0.0, profile.limit.max())
             profiled = book.thinned(paying)._replace(thetas=thetas[None], floor=0, policies=policy)
         warnings += profile.cautions(formula is not None)
-    key = fits.model.key if fits else SEMIPARAMETRIC
+    key = by_family.model.key if by_family else SEMIPARAMETRIC
     least = float((profile or own).deductible.min())
     about = key, histories.source, in_brief(histories), stated.words, seed, notes, warnings
     kept = inputs, listing_tables(listed, timeline, ultimates, levels)
