@@ -52,7 +52,8 @@ class Contents(NamedTuple):
 
     def expected(self, attachment: Any, limit: Any, outside: float) -> tuple[Intervals, bool]:
         """The year's expected loss in each layer; and whether the claims leave any of them open."""
-        parts = [each.expected(*np.atleast_1d(attachment, limit), outside) for each in self.members]
+        attachment, limit = np.atleast_1d(attachment, limit)
+        parts = [each.expected(attachment, limit, outside) for each in self.members]
         if is_open := any(np.any(part.get(IS_OPEN)) for part in parts):
             warn_of_open_ends("these annual figures")
         mean = np.dot([each.weight for each in self.members], [part["estimate"] for part in parts])

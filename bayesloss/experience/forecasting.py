@@ -37,13 +37,14 @@ class Forecast(Reported, Book):
 
     def __init__(self, outlook: Outlook, provenance: Provenance) -> None:
         self._outlook, self._provenance = outlook, provenance
-        count = YearlyCount.of_draws(outlook.priced.counts, "listing", "", outlook.timeline.year)
+        self._priced = priced = outlook.profiled or outlook.book
+        count = YearlyCount.of_draws(priced.counts, "listing", "", outlook.timeline.year)
         basis = "A claim costs what the profile's policies pay on it."
         if not outlook.profiled:
             basis = "A claim costs what the listing would record, under its own mix of policies."
-        basis *= not outlook.priced.policies.is_ground_up
+        basis *= not priced.policies.is_ground_up
         lowest = outlook.book.floor - outlook.deductible
-        contents = Contents([Member.of(outlook.priced)], count, basis=basis, threshold=lowest)
+        contents = Contents([Member.of(priced)], count, basis=basis, threshold=lowest)
         self._hold(contents._replace(source=self, inputs=outlook.inputs, outlook=outlook))
 
     @property
@@ -116,7 +117,7 @@ class Forecast(Reported, Book):
             "trend": np.expm1(levels.size_trend),
             "frequency_trend": np.expm1(levels.frequency_trend),
             "late_claims": np.bincount(ultimates.late.version, minlength=ultimates.versions),
-            "claims": outlook.priced.paying_count,
+            "claims": self._priced.paying_count,
             "contagion": levels.contagion,
         }
         rows = [over_draws(values, outside) for values in draws.values()]

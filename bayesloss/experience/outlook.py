@@ -64,10 +64,6 @@ class Outlook(NamedTuple):
     inputs: tuple[Given, ...]
     tables: dict[str, pd.DataFrame]
 
-    @property
-    def priced(self) -> ClaimProcess:
-        return self.profiled or self.book
-
 
 def claim_process(
     thetas: np.ndarray, counts: Counts, floor: float, ultimates: Ultimates

@@ -125,7 +125,7 @@ def exhibits(
         return {"severity": _severity(ratings, past)}
     # Each layer has its place, its name, and its terms as written, in amounts of the gross claims.
     # Its cover's figures are the last number times the layer's.
-    layers: list[tuple] = []
+    layers: list[tuple[int | None, str, tuple[float, float], float]] = []
     for row, (cover, kept) in enumerate(zip(programme.covers, own.retained, strict=True)):
         if isinstance(cover, ExcessOfLoss):
             terms = cover.attachment / kept, cover.limit / kept

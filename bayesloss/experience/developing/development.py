@@ -8,13 +8,11 @@ the claims, which gives the variance of a bootstrap. It also has its own calenda
 A claim at its limit follows others that were at theirs, and so stays there or falls.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayesloss.compute.devices import in_parallel
 from bayesloss.data.listings.listing import Histories
 from bayesloss.experience.developing.calendar_effects import CalendarEffects
 from bayesloss.experience.developing.ultimates import Changes
@@ -118,9 +116,9 @@ class _Precedents:
         self.counts = np.tile(counts.ravel(), 2)
         points = np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z]
         axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
-        wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(2, -1, 3)
-        query = partial(KDTree(points, _LEAF_SIZE).query, k=range(1, counts.max() + 1))
-        self.steps = own[np.concatenate([found for _, found in in_parallel(query, wanted)])]
+        wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+        nearest = KDTree(points, _LEAF_SIZE).query(wanted, range(1, counts.max() + 1), workers=2)[1]
+        self.steps = own[nearest]
         # This is the share of those steps that are active.
         self.activity = _means(steps.is_active[self.steps], self.counts)
 
