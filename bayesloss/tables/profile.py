@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayesloss.boundary.caller import warn
 from bayesloss.errors import InputError
-from bayesloss.inference.mle import profile
+from bayesloss.inference.mle.profile import Profiler
 from bayesloss.inference.uncertainty.delta_method import DeltaMethod
 from bayesloss.inference.uncertainty.fitted import Question, Scope
 from bayesloss.measures.registry import QUANTILE
@@ -32,19 +32,18 @@ def profile_table(fit: DeltaMethod, scope: Scope, name: str | None, level: Any) 
             Question(QUANTILE, (level, scope.floor), Scope(scope.floor, _ONE_ERROR))
         )
         middle, upper = (float(np.log(wald[column].item())) for column in ("estimate", "upper"))
-        terms = (level, scope.floor, middle, float(np.clip(upper - middle, 1e-6, 1)), cutoff)
-        found = profile.of_quantile(fit.objective, fit.estimate, *terms)
-        name, values = f"VaR {100 * level:.8g}%", np.exp([*found.values, found.lower, found.upper])
+        terms = (level, scope.floor, middle, float(np.clip(upper - middle, 1e-6, 1)))
+        logs, drops = Profiler(fit.objective, fit.estimate, cutoff).of_quantile(*terms)
+        name, values = f"VaR {100 * level:.8g}%", np.exp(logs)
     else:
         fit.require("usable estimates", fit.is_usable)
         index = fitted.shown.index(name)
         error = np.inf if fit.has_no_error[index] else fit.covariance[index, index] ** 0.5
-        found = profile.of_parameter(fit.objective, fit.estimate, index, error, cutoff)
-        entries = [np.array([*found.values, found.lower, found.upper])] * len(fitted.shown.names)
-        values = np.asarray(fitted.shown.values(entries)[index])
-    if found.drops.min() < -0.01:
-        warn(f"the profile rises {-found.drops.min():.3g} above the fit, along a ridge.")
-    table = pd.DataFrame({"value": values[:-2], "loglik": loglik - found.drops})
+        entries, drops = Profiler(fit.objective, fit.estimate, cutoff).of_parameter(index, error)
+        values = np.asarray(fitted.shown.values([entries] * len(fitted.shown.names))[index])
+    if drops.min() < -0.01:
+        warn(f"the profile rises {-drops.min():.3g} above the fit, along a ridge.")
+    table = pd.DataFrame({"value": values[:-2], "loglik": loglik - drops})
     ends = {"lower": float(values[-2]), "upper": float(values[-1])}
     table.attrs = {"name": name, "cutoff": loglik - cutoff} | ends
     return table

@@ -24,6 +24,8 @@ STRETCH = 1000
 _MIN_STEPS = 8
 # On the wide path, the loop checks whether all chains have finished after this many gradients.
 ITERATIONS_PER_CHECK = 64
+# A step's row starts with these, and goes on with u and theta.
+_STATISTICS = ("lp", "energy", "diverging", "n_steps", "acceptance_rate", "step_size")
 
 
 class Density(Protocol):
@@ -56,18 +58,9 @@ def _select(condition: Array, new: Any, old: Any) -> Any:
 
 def statistics_of(rows: np.ndarray) -> dict[str, np.ndarray]:
     """Split the rows from `advance` into u, theta, and sample statistics under ArviZ's names."""
-    energy, lp, diverging, steps, acceptance, step_size = rows[:, :6].T
-    u, theta = np.split(rows[:, 6:], 2, axis=1)
-    return {
-        "theta": theta,
-        "u": u,
-        "lp": lp,
-        "energy": energy,
-        "diverging": diverging > 0,
-        "n_steps": steps.astype(int),
-        "acceptance_rate": acceptance,
-        "step_size": step_size,
-    }
+    found = dict(zip(_STATISTICS, rows.T, strict=False))
+    found["u"], found["theta"] = np.split(rows[:, len(_STATISTICS) :], 2, axis=1)
+    return found | {"diverging": found["diverging"] > 0, "n_steps": found["n_steps"].astype(int)}
 
 
 @Program
@@ -113,7 +106,7 @@ def advance(
         counts = now.steps + has_ended, now.leapfrogs + has_ended * leapfrogs
         after = _Progress(*counts, now.iterations + np.uint32(1), tuning, tree)
         *_, energy, kept = Point.of(tree.drawn, size)
-        row = jnp.hstack([energy, kept[0], diverging, leapfrogs, rate, length, kept[1:]])
+        row = jnp.hstack([kept[0], energy, diverging, leapfrogs, rate, length, kept[1:]])
         if not is_in_step():  # A later iteration overwrites the row of an unfinished step.
             return after, (now.steps, row)
         place = jnp.where(has_ended & is_running(now), now.steps, stretch)
@@ -130,7 +123,7 @@ def advance(
     log_size = jnp.log(start.step_size)
     tuning = (log_size, *begin_tuning(log_size)[1:])
     first = _Progress(0, 0, np.uint32(0), tuning, Tree.at(start.v, 1 + 2 * size))
-    initial = first, jnp.zeros((stretch, 6 + 2 * size))
+    initial = first, jnp.zeros((stretch, len(_STATISTICS) + 2 * size))
     last, rows = jax.lax.while_loop(lambda pair: is_running(pair[0]), iterate_and_record, initial)
     end = State(last.tree.drawn[:size], step_size(last.tuning[1]), key_after(last.iterations))
     return end, rows, last.steps

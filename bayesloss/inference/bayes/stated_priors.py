@@ -27,6 +27,7 @@ from bayesloss.inference.objective.climbing import L2Penalty
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import starts
 from bayesloss.measures.risk import z_at_level
+from bayesloss.options import checked
 
 _QUANTILE, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
 # A market curve becomes weighted claims at these logits of its cdf: a trapezoid rule out to 1e-7.
@@ -301,13 +302,8 @@ def _of_coefficient(objective: Objective, name: str, prior: Any) -> Distribution
 
 
 def _level(name: str) -> float:
-    try:
-        level = float(name[len("quantile(") : -1])
-    except ValueError:
-        level = np.nan
-    if not 0 < level < 1:
-        raise InputError(f"priors[{name!r}] needs a level between 0 and 1, as in 'quantile(0.99)'.")
-    return level
+    text, rule = name[len("quantile(") : -1], "a level between 0 and 1, such as 0.99"
+    return float(checked(f"the argument in {name!r}", text, lambda p: (p > 0) & (p < 1), rule))
 
 
 def _bounded(objective: Objective, given: tuple[Any, ...]) -> tuple[int, ...]:

@@ -1,11 +1,10 @@
 """Any measure of a model at many thetas, with or without its gradient, in compiled batches."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -35,37 +34,26 @@ _POINTS_A_CALL, _LAWS_A_CALL = 2**16, 512
 # parts, or in many more if the laws fill only one batch.
 _MOST_PARTS, _MOST_PARTS_OF_FEW = 3, 48
 # For the arguments and results of one wide call.
-_WIDE_BYTES, _MOST_OUTPUTS = MEMORY_BUDGET // 2, 4
+_WIDE_BYTES, _MOST_ARGUMENTS, _MOST_OUTPUTS = MEMORY_BUDGET // 2, 4, 4
 
 
 @Program
-def values_of_batch(static: Measured, thetas: Array, arguments: Any, choices: Any) -> Array:
-    def of_some(thetas: Array, arguments: Any) -> Array:
-        return static.outputs(thetas, arguments, choices)[:, None]
+def _of_batch(static: Measured, thetas: Array, columns: Any, choices: Any, *, slopes: bool) -> Any:
+    """Along a last axis: the measure's value, and with `slopes` its gradient in theta."""
 
-    return _within_budget(of_some, thetas, arguments)
+    def of_some(some: Any) -> Array:
+        own, arguments = thetas[some], tuple(each[some] for each in columns)
+        if not slopes:
+            return static.outputs(own, arguments, choices)[:, None]
 
-
-@Program
-def slopes_of_batch(static: Measured, thetas: Array, arguments: Any, choices: Any) -> Array:
-    def of_some(thetas: Array, arguments: Any) -> Array:
         def moved(change: Array) -> tuple[Array, Array]:
-            outputs = static.outputs(thetas + change, arguments, choices, with_index=True)
+            outputs = static.outputs(own + change, arguments, choices, with_index=True)
             return jnp.where(jnp.isinf(outputs), 0.0, outputs), outputs
 
-        slopes, outputs = jax.jacfwd(moved, has_aux=True)(jnp.zeros(thetas.shape[1]))
-        return jnp.concatenate([outputs[:, None], slopes.swapaxes(1, 2)], axis=1)
+        gradients, outputs = jax.jacfwd(moved, has_aux=True)(jnp.zeros(thetas.shape[1]))
+        return jnp.concatenate([outputs[:, None], jnp.moveaxis(gradients, -1, 1)], axis=1)
 
-    return _within_budget(of_some, thetas, arguments)
-
-
-def _within_budget(function: Callable[..., Array], thetas: Array, arguments: Any) -> Array:
-    """The function's second axis, of a value and any slopes, goes last."""
-
-    def of_chunk(some: Array) -> Array:
-        return function(thetas[some], tuple(each[some] for each in arguments))
-
-    found = in_chunks(of_chunk, len(thetas)) if is_in_step() else function(thetas, arguments)
+    found = in_chunks(of_some, len(thetas)) if is_in_step() else of_some(slice(None))
     return jnp.moveaxis(found, 1, -1)
 
 
@@ -81,68 +69,49 @@ def _crossed_batches(static: Measured, thetas: Array, count: Array, *rest: Any) 
 _crossed_briefly, _FEW_LAWS = Program(_crossed_batches.function, Effort.LEAST), 2
 
 
-class _Points(NamedTuple):
-    """Each point has the theta that `owner` picks, and a column of arguments."""
+def _tiles(static: Measured, owner: np.ndarray, laws: int, slopes: bool) -> Any:
+    """The points of each call, whose `owner` is one of so many laws.
 
-    thetas: np.ndarray
-    owner: np.ndarray
-    columns: np.ndarray
-
-
-def _flat(thetas: np.ndarray, arguments: Any) -> tuple[tuple[int, ...], _Points]:
-    shape = np.broadcast_shapes(thetas.shape[:-1], *map(np.shape, arguments))
-    distinct = thetas.reshape(-1, thetas.shape[-1])
-    owner = np.broadcast_to(np.arange(len(distinct)).reshape(thetas.shape[:-1]), shape).ravel()
-    columns = np.array([np.broadcast_to(argument, shape).ravel() for argument in arguments], float)
-    return shape, _Points(distinct, owner, columns.reshape(len(columns), len(owner)))
-
-
-def _by_batch(
-    program: Program, static: Measured, points: _Points, slot: CarrierSlot | None = None
-) -> np.ndarray:
-    (_, owner, columns), size = points, static.measure.batch
-    if static.model.size > _LONG_THETA:  # each point has a copy of its theta, even in the padding
+    A tile is a row of points. For a long theta it may be several rows, and a column has one law.
+    """
+    size, length, is_long = static.measure.batch, static.model.size, static.model.size > _LONG_THETA
+    if is_long and size > _TILE_POINTS and len(owner) > laws * _TILE_POINTS / 4 and not is_wide():
+        by_law = np.argsort(owner, kind="stable").reshape(laws, -1)
+        sides = map(in_batches, map(np.arange, by_law.shape), (_TILE_LAWS, _TILE_POINTS))
+        return [by_law[some, places[:, None]] for some, places in product(*sides)]
+    if is_long:  # each point has a copy of its theta, even in the padding
         size = min(size, _LONG_THETAS_A_CALL)
-    static, thetas, choices = static.shared(points.thetas, slot)
-
-    def of_batch(rows: np.ndarray) -> np.ndarray:
-        return program(static, thetas[owner[rows]], tuple(columns[:, rows]), choices)
-
     if is_wide():
-        results = _MOST_OUTPUTS * (thetas.shape[1] + 1 if program is slopes_of_batch else 1)
-        most = _WIDE_BYTES // (8 * (thetas.shape[1] + len(columns) + results))
+        results = _MOST_OUTPUTS * (length + 1 if slopes else 1)
+        most = _WIDE_BYTES // (8 * (length + _MOST_ARGUMENTS + results))
         size = min(capacity_for(len(owner), size, 2), most)
-    batches = in_batches(np.arange(len(owner)), size)
-    parts = list(map(of_batch, batches)) if is_wide() else in_parallel(of_batch, batches, True)
-    return np.concatenate(parts, axis=1)[:, : len(owner)]
+    return in_batches(np.arange(len(owner)), size)
 
 
-def _by_tile(static: Measured, points: _Points) -> np.ndarray:
-    """As `_by_batch`, where every theta has the same large number of points."""
-    by_law = np.argsort(points.owner, kind="stable").reshape(len(points.thetas), -1)
+def _at_points(
+    static: Measured, thetas: np.ndarray, points: Any, choices: Any = None, slopes: bool = False
+) -> np.ndarray:
+    """`points` has indices of thetas, and then the measure's arguments. They all broadcast."""
+    owner, *arguments = np.broadcast_arrays(*points)
+    shape, owner, columns = owner.shape, owner.ravel(), columns_of(arguments)
+    tiles = _tiles(static, owner, len(thetas), slopes)
 
-    def of_tile(sides: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
-        laws, places = sides
-        tile = by_law[laws, places[:, None]]
-        return tile, values_of_batch(static, points.thetas[laws], (*points.columns[:, tile],), None)
+    def of_tile(tile: np.ndarray) -> np.ndarray:
+        own = thetas[owner[np.atleast_2d(tile)[0]]]
+        return _of_batch(static, own, tuple(columns[:, tile]), choices, slopes=slopes)
 
-    sides = map(in_batches, map(np.arange, by_law.shape), (_TILE_LAWS, _TILE_POINTS))
-    parts = in_parallel(of_tile, product(*sides), True)
-    found = np.empty((len(parts[0][1]), len(points.owner), 1))
-    for tile, part in parts:
+    parts = list(map(of_tile, tiles)) if is_wide() else in_parallel(of_tile, tiles, True)
+    found = np.empty((len(parts[0]), len(owner), parts[0].shape[-1]))
+    for tile, part in zip(tiles, parts, strict=True):
         found[:, tile] = part
-    return found
+    return found.reshape(len(found), *shape, -1)
 
 
 def _crossed(
-    measure: Measure,
-    model: Model,
-    thetas: np.ndarray,
-    columns: np.ndarray,
-    slot: CarrierSlot | None,
+    whole: Measured, thetas: np.ndarray, columns: np.ndarray, slot: CarrierSlot | None
 ) -> np.ndarray:
     """Indexed by output, column and theta, for a measure that shares work among its columns."""
-    first, count = measure.quick or measure, columns.shape[1]
+    model, first, count = whole.model, whole.measure.quick or whole.measure, columns.shape[1]
     static, own, choices = Measured(first, model).shared(thetas, slot)
     is_few = len(thetas) <= _FEW_LAWS and model.size <= _LONG_THETA
     program, batch = (_crossed_briefly, _FEW_LAWS) if is_few else (_crossed_batches, first.batch)
@@ -162,11 +131,16 @@ def _crossed(
 
     calls = range(0, len(thetas), room * batch)
     found = np.concatenate(in_parallel(of_call, calls, True), axis=2)
-    if measure.quick and (is_doubted := np.isnan(found).any(axis=0)).any():
+    if whole.measure.quick and (is_doubted := np.isnan(found).any(axis=0)).any():
         column, owner = np.nonzero(is_doubted)
-        points = _Points(thetas, owner, columns[:, column])
-        found[:, is_doubted] = _by_batch(values_of_batch, Measured(measure, model), points)[..., 0]
+        found[:, is_doubted] = _at_points(whole, thetas, (owner, *columns[:, column]))[..., 0]
     return found
+
+
+def _listed(thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The thetas as rows, and the number of each row in the shape of their leading axes."""
+    rows = thetas.reshape(-1, thetas.shape[-1])
+    return rows, np.arange(len(rows)).reshape(thetas.shape[:-1])
 
 
 def columns_of(arguments: Any) -> np.ndarray:
@@ -182,37 +156,26 @@ def values(
     slot: CarrierSlot | None = None,
 ) -> np.ndarray:
     """Indexed by output, and then as the arguments broadcast against the leading axes of thetas."""
-    points = prod(np.broadcast_shapes(thetas.shape[:-1], *map(np.shape, arguments)))
+    (thetas, owner), asked = _listed(thetas), np.broadcast_shapes(*map(np.shape, arguments))
+    static, points = Measured(measure, model), prod(np.broadcast_shapes(owner.shape, asked))
     with where_quicker(points * measure.seconds):
-        return _values(measure, model, thetas, arguments, slot)
-
-
-def _values(
-    measure: Measure, model: Model, thetas: np.ndarray, arguments: Any, slot: CarrierSlot | None
-) -> np.ndarray:
-    laws, asked = thetas.shape[:-1], np.broadcast_shapes(*map(np.shape, arguments))
-    is_crossed = prod(laws) * prod(asked) == prod(np.broadcast_shapes(laws, asked))
-    is_long = model.size > _LONG_THETA
-    if is_crossed and ((measure.quick or measure).columns or (is_long and is_wide())):
-        distinct, columns = thetas.reshape(-1, thetas.shape[-1]), columns_of(arguments)
+        is_table = (measure.quick or measure).columns or (model.size > _LONG_THETA and is_wide())
+        if not is_table or points != owner.size * prod(asked):
+            static, thetas, choices = static.shared(thetas, slot)
+            return _at_points(static, thetas, (owner, *arguments), choices)[..., 0]
+        columns = columns_of(arguments)
         if is_wide():
-            found = wide_tables.table(measure, model, distinct[None], columns, slot)[:, 0]
+            found = wide_tables.table(measure, model, thetas[None], columns, slot)[:, 0]
         else:
-            found = _crossed(measure, model, distinct, columns, slot)
-        return found[:, np.arange(prod(asked)).reshape(asked), np.arange(prod(laws)).reshape(laws)]
-    (shape, points), static = _flat(thetas, arguments), Measured(measure, model)
-    each = len(points.owner) / len(points.thetas)
-    if is_long and measure.batch > _TILE_POINTS and each > _TILE_POINTS / 4 and not is_wide():
-        return _by_tile(static, points).reshape(-1, *shape)
-    return _by_batch(values_of_batch, static, points, slot).reshape(-1, *shape)
+            found = _crossed(static, thetas, columns, slot)
+    return found[:, np.arange(prod(asked)).reshape(asked), owner]
 
 
 def with_slopes(
     measure: Measure, model: Model, thetas: np.ndarray, *arguments: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `values` with the tail index as a last output, and their gradients in theta."""
-    shape, points = _flat(thetas, arguments)
+    thetas, owner = _listed(thetas)
     static = Measured(replace(measure, batch=measure.batch // _FEWER_WITH_SLOPES), model)
-    found = _by_batch(slopes_of_batch, static, points)
-    found = found.reshape(len(found), *shape, -1)
+    found = _at_points(static, thetas, (owner, *arguments), slopes=True)
     return found[..., 0], found[..., 1:]

@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 
 from bayesloss.compute.buffers import capacity_for, padded, stacked
+from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.execution import HostProgram
 from bayesloss.data.cell_terms import Terms
 from bayesloss.data.observations import PANELS
-from bayesloss.data.samples import Samples
-from bayesloss.inference.mle.tally_batches import SMALLEST_BUFFER, Searched, SearchOfBatch
+from bayesloss.inference.mle.tally_batches import SMALLEST_BUFFER
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.objective import cell_search, collapse
-from bayesloss.inference.objective.cell_terms import TermBuffer, terms_of
+from bayesloss.inference.objective.cell_terms import TermBuffer
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.surface import CellSurface
@@ -46,43 +46,36 @@ def _search_each(model: Model, trial: Any, loadings: Array, samples: Any) -> Any
     return jax.lax.map(one, samples)
 
 
-def plan(objective: Objective, every: Samples, trials: Trials) -> tuple[int, SearchOfBatch]:
-    """The number of samples in a batch, and the function that searches one batch."""
+def searches(objective: Objective, trials: Trials, samples: list[tuple[Terms, Terms]]) -> Any:
+    """By sample: its search in each trial, and whether any of those may have collapsed."""
     design, model, used = objective.design, objective.model, len(objective.is_fixed)
     assert design is not None
-    is_truncated = (every.deductible > 0) | np.isfinite(every.seen_below)
-    most_ranges = ((every.loss != every.upper).sum(axis=1) + is_truncated.sum(axis=1)).max()
-    room = capacity_for(max(every.loss.shape[1], int(most_ranges)), SMALLEST_BUFFER)
+    room = capacity_for(max(len(kind.cell) for terms in samples for kind in terms), SMALLEST_BUFFER)
     slopes = capacity_for(used - model.size, _FEWEST_SLOPES, 2)
     size = min(_VALUES_IN_A_BATCH // (room * slopes), _MOST_IN_A_BATCH)
     # The spare slopes are held at 0, and then dropped.
     wide = partial(padded, capacity=model.size + slopes, block=1)
+
+    def alone(terms: tuple[Terms, Terms]) -> tuple[Search, bool]:
+        """Search one large sample by itself, in the way that a fit is searched."""
+        whole = len(PANELS), True, terms, lambda: terms
+        return stacked(CellSurface(held, *whole).search(point) for held, point in trials), True
 
     def buffer(kinds: tuple[Terms, ...]) -> TermBuffer:
         kinds += (kinds[0].at(slice(0)),) * (size - len(kinds))
         some = stacked(TermBuffer.of(design, kind, room) for kind in kinds)
         return some._replace(columns=padded(some.columns, slopes, 1, axis=2))
 
-    def compiled(terms: list[tuple[Terms, Terms]]) -> tuple[Search, np.ndarray]:
-        data = wide(design.loadings), [*map(buffer, zip(*terms, strict=True))]
-        search_batch = partial(_search_each, model)
+    def of_batch(first: int) -> Any:
+        buffers = list(map(buffer, zip(*samples[first : first + size], strict=True)))
         each = ((held.anchoring, wide(point), wide(~held.is_fixed)) for held, point in trials)
-        runs = stacked((search_batch(trial, *data) for trial in each), 1)
-        kept = (slice(len(terms)), slice(None), slice(used), slice(used))
-        found, largest_density = jax.tree.map(lambda leaf: leaf[kept[: leaf.ndim]], runs)
-        return found, ~(largest_density <= collapse.highest_log_density(objective)).all(axis=1)
+        return stacked(
+            (_search_each(model, own, wide(design.loadings), buffers) for own in each), 1
+        )
 
-    def alone(terms: tuple[Terms, Terms]) -> tuple[Search, bool]:
-        """Search one large sample by itself, in the way that a fit is searched."""
-        whole = len(PANELS), True, terms, lambda: terms
-        each = (CellSurface(held, *whole).search(point) for held, point in trials)
-        return stacked([stacked(each)]), True
-
-    def search(samples: Samples, rows: np.ndarray) -> Searched:
-        cells = enumerate(design.covariates.cell[rows])
-        terms = [terms_of(samples.claims(n), cell, model.axis) for n, cell in cells]
-        found, is_suspect = compiled(terms) if size >= _FEWEST_IN_A_BATCH else alone(*terms)
-        test = partial(collapse.in_cells, objective)
-        return Searched(found, lambda n: partial(test, terms[n][0]), is_suspect)
-
-    return size if size >= _FEWEST_IN_A_BATCH else 1, search
+    if size < _FEWEST_IN_A_BATCH:
+        return stacked(in_parallel(alone, samples))
+    parts = in_parallel(of_batch, range(0, len(samples), size))
+    kept = slice(len(samples)), slice(None), slice(used), slice(used)
+    found, densest = jax.tree.map(lambda *own: np.concatenate(own)[kept[: own[0].ndim]], *parts)
+    return found, ~(densest <= collapse.highest_log_density(objective)).all(axis=1)

@@ -2,7 +2,6 @@
 
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, one_row_per_claim
-from bayesloss.errors import InputError, require_known
 from bayesloss.inference.mle.maximum import Estimate, failed, maximise
 from bayesloss.inference.mle.refits import refit
 from bayesloss.inference.objective import status
@@ -16,12 +15,10 @@ METHODS = ("mle", "mps", *distances.METHODS)
 
 
 def estimate(objective: Objective, method: str, exactly: bool = False) -> Estimate:
-    require_known("method", method, METHODS)
+    """`method` is one of `METHODS`, and only "mle" takes a formula."""
     if method == "mle":
         return maximise([objective], exactly)[0]
     objective, purpose = objective.with_slot(None), f"method {method!r}"
-    if objective.design:
-        raise InputError(f"{purpose} takes no formula. Use method 'mle'.")
     require_held(objective, purpose)
     claims = objective.observations.seen(purpose)
     rows = one_row_per_claim(claims, purpose)[None]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,14 +27,11 @@ from bayesloss.numerics.trust_region import Search, expand, minimise
 _LONGEST_STEP, _MOST_STEPS = 0.035, 80
 _POINTS_TO_DRAW = 25
 
-
-class Profile(NamedTuple):
-    """A profile on the unconstrained scale. An end that the likelihood never rules out is inf."""
-
-    values: np.ndarray
-    drops: np.ndarray
-    lower: float
-    upper: float
+# The values on the unconstrained scale, followed by the interval's two ends, and the drop in the
+# log-likelihood at each value. An end that the likelihood never rules out is inf.
+Profile = tuple[np.ndarray, np.ndarray]
+# From a start and a target: the value reached, minus the log-likelihood there, and the point.
+_SearchAt = Callable[[np.ndarray, float], tuple[float, float, np.ndarray]]
 
 
 @HostProgram
@@ -54,98 +51,72 @@ def _penalised_search(
     return minimise(partial(expand, function), start, anchoring.is_fixed, MOST_ITERATIONS)
 
 
-def _at_the_estimate(objective: Objective, estimate: Estimate) -> tuple[Surface, Search]:
-    require_held(objective, "a profile")
-    surface = Surface.of(objective.with_slot(None), estimate.stage)
-    return surface, surface.search(point_of(surface.objective, estimate.theta))
+class Profiler:
+    """It walks out from an estimate each way, until the log-likelihood has dropped by `cutoff`."""
 
+    def __init__(self, objective: Objective, estimate: Estimate, cutoff: float) -> None:
+        require_held(objective, "a profile")
+        self.objective, self.phi, self.cutoff = objective.with_slot(None), estimate.theta, cutoff
+        self.surface = Surface.of(self.objective, estimate.stage)
+        self.best = self.surface.search(point_of(self.objective, self.phi))
 
-def of_quantile(
-    objective: Objective,
-    estimate: Estimate,
-    level: float,
-    above: float,
-    log_value: float,
-    error: float,
-    cutoff: float,
-) -> Profile:
-    """The profile of a quantile. `log_value` is its log estimate, with rough standard `error`."""
-    if objective.design:
-        raise InputError("with a formula, VaR has no profile. Use bootstrap(), or a posterior.")
-    (surface, best), strength = (_at_the_estimate(objective, estimate), 100 / min(error, 1.0) ** 2)
-    assert isinstance(surface, TallySurface)
+    def of_quantile(self, level: float, above: float, log_value: float, error: float) -> Profile:
+        """`log_value` is the quantile's log estimate, with rough standard `error`."""
+        objective, surface, strength = self.objective, self.surface, 100 / min(error, 1.0) ** 2
+        if not isinstance(surface, TallySurface):
+            raise InputError("with a formula, VaR has no profile. Use bootstrap(), or a posterior.")
 
-    def search_at(start: np.ndarray, target: float) -> tuple[Search, float]:
-        goal = (level, above, target, strength)
-        found = _penalised_search(objective.model, start, objective.anchoring, surface.blocks, goal)
-        reached = float(found.expansion.report[0])
-        value = found.expansion.value - strength * (reached - target) ** 2 / 2
-        return found._replace(expansion=found.expansion._replace(value=value)), reached
+        def search_at(start: np.ndarray, target: float) -> tuple[float, float, np.ndarray]:
+            data = objective.anchoring, surface.blocks, (level, above, target, strength)
+            point, at, *_ = _penalised_search(objective.model, start, *data)
+            return at.report[0], at.value - strength * (at.report[0] - target) ** 2 / 2, point
 
-    return _trace(search_at, best, log_value, error, cutoff, (log_value - 30, log_value + 30))
+        return self._traced(search_at, log_value, error, log_value + np.array([-30, 30]))
 
+    def of_parameter(self, index: int, error: float) -> Profile:
+        """Of an entry of phi, whose standard error is `error`, or inf if it has none."""
+        objective, to_phi = self.objective, self.objective.coefficients.to_phi[index]
+        (place, *others), name = np.flatnonzero(to_phi).tolist(), objective.shown.names[index]
+        if others or objective.coefficients.origin[index]:
+            raise InputError(f"{name} has no profile: only slopes and plain parameters do.")
 
-def of_parameter(
-    objective: Objective, estimate: Estimate, index: int, error: float, cutoff: float
-) -> Profile:
-    """The profile of an entry of phi, whose standard error is `error`, or inf if it has none."""
-    name, to_phi = objective.shown.names[index], objective.coefficients.to_phi
-    if name in objective.fixed:
-        raise InputError(f"{name} is held at {objective.fixed[name]:g}, and has no profile.")
-    place, *others = np.flatnonzero(to_phi[index]).tolist()
-    if others or objective.coefficients.origin[index]:
-        raise InputError(f"{name} has no profile: only slopes and plain parameters do.")
-    (surface, best), unit = _at_the_estimate(objective, estimate), to_phi[index, place]
+        def search_at(start: np.ndarray, value: float) -> tuple[float, float, np.ndarray]:
+            if place >= objective.model.size:
+                start = np.where(np.arange(len(start)) == place, value / to_phi[place], start)
+            found = replace(self.surface, objective=objective.holding(place, value)).search(start)
+            return value, found.expansion.value, found.point
 
-    def search_at(start: np.ndarray, value: float) -> tuple[Search, float]:
-        if place >= objective.model.size:
-            start = np.where(np.arange(len(start)) == place, value / unit, start)
-        holding = surface.objective.holding(place, value)
-        return replace(surface, objective=holding).search(start), value
+        bounds = to_phi[place] * np.array(inner_bounds(objective, place))
+        return self._traced(search_at, self.phi[index], error, bounds)
 
-    low, high = inner_bounds(objective, place)
-    return _trace(search_at, best, estimate.theta[index], error, cutoff, (low * unit, high * unit))
+    def _traced(self, search_at: _SearchAt, estimate: float, error: float, bounds: Any) -> Profile:
+        """Beyond `bounds`, any drop would come from the barrier penalty, not the likelihood."""
+        from scipy.optimize import brentq  # slow to import
 
+        longest = (bounds[1] - bounds[0]) * _LONGEST_STEP
+        seen = {estimate: (estimate, 0.0, self.best.point)}
 
-def _trace(
-    search_at: Callable[[np.ndarray, float], tuple[Search, float]],
-    best: Search,
-    estimate: float,
-    error: float,
-    cutoff: float,
-    bounds: tuple[float, float],
-) -> Profile:
-    """Walk out from the estimate each way, until the log-likelihood has dropped by `cutoff`.
+        def excess(target: float) -> float:
+            if target not in seen:
+                start = seen[min(seen, key=lambda other: abs(other - target))][2]
+                reached, value, point = search_at(start, target)
+                drop = float(value - self.best.expansion.value)
+                seen[target] = reached, drop, point if drop < np.inf else start
+            return min(seen[target][1], 1e6) - self.cutoff
 
-    Given a start and a target, `search_at` returns the search and the value that it reached. Beyond
-    `bounds`, any drop would come from the barrier penalty and not from the likelihood.
-    """
-    from scipy.optimize import brentq  # slow to import
-
-    longest = (bounds[1] - bounds[0]) * _LONGEST_STEP
-    seen = {estimate: (estimate, 0.0, best.point)}
-
-    def excess(target: float) -> float:
-        if target not in seen:
-            nearest = min(seen, key=lambda other: abs(other - target))
-            found, reached = search_at(seen[nearest][2], target)
-            drop = float(found.expansion.value - best.expansion.value)
-            seen[target] = (reached, drop, found.point if drop < np.inf else seen[nearest][2])
-        return min(seen[target][1], 1e6) - cutoff
-
-    ends = []
-    for direction in (-1, 1):
-        inside, step, end = estimate, min(error, longest), direction * np.inf
-        for _ in range(_MOST_STEPS):
-            outside = inside + direction * step
-            if direction * (outside - bounds[direction > 0]) > 0:
-                break
-            if excess(outside) > 0:
-                end = seen[brentq(excess, inside, outside, xtol=1e-7 * step)][0]
-                break
-            inside, step = outside, min(1.5 * step, longest)
-        ends.append(end)
-    for target in np.linspace(min(seen), max(seen), _POINTS_TO_DRAW):
-        excess(float(target))
-    values, drops = np.array(sorted(entry[:2] for entry in seen.values() if entry[1] < np.inf)).T
-    return Profile(values, drops, *ends)
+        ends = []
+        for direction in (-1, 1):
+            inside, step, end = estimate, min(error, longest), direction * np.inf
+            for _ in range(_MOST_STEPS):
+                outside = inside + direction * step
+                if direction * (outside - bounds[int(direction > 0)]) > 0:
+                    break
+                if excess(outside) > 0:
+                    end = seen[brentq(excess, inside, outside, xtol=1e-7 * step)][0]
+                    break
+                inside, step = outside, min(1.5 * step, longest)
+            ends.append(end)
+        for target in np.linspace(min(seen), max(seen), _POINTS_TO_DRAW):
+            excess(float(target))
+        values, drops = np.array(sorted(each[:2] for each in seen.values() if each[1] < np.inf)).T
+        return np.append(values, ends), drops

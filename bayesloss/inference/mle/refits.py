@@ -7,10 +7,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from bayesloss.compute.buffers import stacked
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.samples import Samples
+from bayesloss.data.tally import Tally
 from bayesloss.errors import InputError
 from bayesloss.inference.mle import cell_batches, tally_batches
+from bayesloss.inference.objective.cell_terms import terms_of
+from bayesloss.inference.objective.collapse import in_cells, in_tally
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import point_of, starts
 from bayesloss.inference.objective.status import Verdict, judge, plainly_converged
@@ -57,28 +61,32 @@ def refit(
     """Refit each sample. They all use the objective's coordinates, so they must be alike."""
     if method != "mle":
         _require_ranks(method, samples, rows)
-    plan = cell_batches.plan if objective.design else partial(tally_batches.plan, method)
-    size, search = plan(objective, samples, trials(objective, points))
+    design, tried, count = objective.design, trials(objective, points), len(rows)
+    is_suspect, gradient_variance = False, None
+    if design:
+        cells = enumerate(design.covariates.cell[rows])
+        terms = [terms_of(samples.claims(n), cell, design.model.axis) for n, cell in cells]
+        runs, is_suspect = cell_batches.searches(objective, tried, terms)
+    else:
+        runs, gradient_variance = tally_batches.searches(objective, tried, samples, method)
+    best = np.arange(count), first_of_the_best(runs.expansion.value)
+    found = jax.tree.map(itemgetter(best), runs)
 
-    def of_batch(first: int) -> Refits:
-        some = Samples(*(part[first : first + size] for part in samples))
-        runs, collapse_of, is_suspect, gradient_variance = search(some, rows[first : first + size])
-        best = np.arange(len(some.loss)), first_of_the_best(runs.expansion.value)
-        found = jax.tree.map(itemgetter(best), runs)
-        is_plain, covariance = plainly_converged(objective, found)
-        statuses, verdicts = np.full(len(is_plain), "converged", "U10"), {}
-        for n in np.flatnonzero(~is_plain | is_suspect).tolist():
-            own = judge(objective, jax.tree.map(itemgetter(n), found), collapse_of(n))
-            verdicts[first + n], covariance[n], statuses[n] = own, own.covariance, own.status
-        if gradient_variance is not None:
-            with np.errstate(all="ignore"):
-                covariance = covariance @ gradient_variance[best] @ covariance
-        phi = objective.coefficients.phi(found.expansion.report)
-        return Refits(phi, covariance, statuses, verdicts)
+    def verdict(n: int) -> Verdict:
+        claims = terms[n][0] if design else Tally.of(samples.claims(n))
+        collapse = partial(in_cells if design else in_tally, objective, claims)
+        return judge(objective, jax.tree.map(itemgetter(n), found), collapse)
 
-    parts = in_parallel(of_batch, range(0, len(rows), size), shard=True)
-    theta, covariance, statuses = (np.concatenate([part[n] for part in parts]) for n in range(3))
-    return Refits(theta, covariance, statuses, {n: v for p in parts for n, v in p.verdicts.items()})
+    is_plain, covariance = plainly_converged(objective, found)
+    statuses, doubtful = np.full(count, "converged", "U10"), np.flatnonzero(~is_plain | is_suspect)
+    verdicts = dict(zip(doubtful.tolist(), in_parallel(verdict, doubtful), strict=True))
+    for n, own in verdicts.items():
+        covariance[n], statuses[n] = own.covariance, own.status
+    if gradient_variance is not None:
+        with np.errstate(all="ignore"):
+            covariance = covariance @ gradient_variance[best] @ covariance
+    phi = objective.coefficients.phi(found.expansion.report)
+    return Refits(phi, covariance, statuses, verdicts)
 
 
 def _require_ranks(method: str, samples: Samples, rows: np.ndarray) -> None:

@@ -32,10 +32,6 @@ class Ridge(NamedTuple):
     # If slopes have run away, this one row is as far back along their ridge as the claims allow.
     edge: np.ndarray
 
-    @staticmethod
-    def none(size: int) -> "Ridge":
-        return Ridge(np.empty((0, size)), np.empty((0, size)))
-
     @property
     def phis(self) -> np.ndarray:
         return np.vstack(self)

@@ -1,21 +1,19 @@
 """Searches on many samples in one compiled batch, where all claims share a law."""
 
-from collections.abc import Callable
-from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from bayesloss.compute.buffers import capacity_for, in_batches, padded, stacked
+from bayesloss.compute.devices import in_parallel
 from bayesloss.compute.execution import HostProgram
 from bayesloss.data.observations import PANELS
 from bayesloss.data.samples import Samples, off_the_deductible
 from bayesloss.data.tally import Tally
 from bayesloss.distributions.axis import LogAxis
 from bayesloss.inference.model.model import Model
-from bayesloss.inference.objective import collapse
 from bayesloss.inference.objective.climbing import MOST_ITERATIONS, L2Penalty, climb
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import blocks_of, on_axis
@@ -26,26 +24,9 @@ from bayesloss.likelihood.distances import Ranks
 from bayesloss.numerics.trust_region import Search
 
 SMALLEST_BUFFER = 1024
-_MOST_IN_A_BATCH, _VALUES_IN_A_BATCH = 64, 1 << 19
+_MOST_JOBS, _VALUES_IN_A_BATCH = 64, 1 << 19
 # A spacing between losses this close has lost its digits, so they count as tied.
 _TIED = 1e-8
-
-
-class Searched(NamedTuple):
-    """A batch of samples, each searched in every trial."""
-
-    # The searches are indexed by sample and trial.
-    searches: Search
-    # This gives a sample's test for a collapse.
-    collapse_of: Callable[[int], Any]
-    # These samples need a full verdict even if their best search looks sound.
-    is_suspect: Any = False
-    # For a minimum-distance method, this is the variance of its gradient, by sample and trial.
-    variance: np.ndarray | None = None
-
-
-# This takes the samples, and the rows of the claims whose covariates they have.
-SearchOfBatch = Callable[[Samples, np.ndarray], Searched]
 
 
 @HostProgram
@@ -98,7 +79,8 @@ def _prepared(axis: LogAxis, method: str, samples: Samples) -> Blocks | Ranks:
     return Ranks(z, size, on_axis(axis, np.hstack([floor, ceiling])), index)
 
 
-def _variance_of_the_gradient(slopes: np.ndarray, method: str) -> np.ndarray:
+@np.errstate(all="ignore")
+def _variance_of_gradient(slopes: np.ndarray, method: str) -> np.ndarray:
     """The variance of a distance's gradient, from the covariance of uniform order statistics."""
     size = slopes.shape[1]
     _, weight = distances.aims(np.arange(1, size + 1), size, distances.METHODS.index(method))
@@ -108,41 +90,28 @@ def _variance_of_the_gradient(slopes: np.ndarray, method: str) -> np.ndarray:
     return (second - mean[:, :, None] * mean[:, None]) / (size + 2)
 
 
-def _batch_size(length: int) -> int:
-    return int(np.clip(_VALUES_IN_A_BATCH // length, 1, _MOST_IN_A_BATCH))
+def searches(objective: Objective, trials: Trials, samples: Samples, method: str) -> Any:
+    """By sample and trial: the search, and the variance of a distance's gradient or else None."""
+    model, (count, size) = objective.model, samples.loss.shape
+    tried, total = stacked((point, held.anchoring) for held, point in trials), count * len(trials)
 
+    def of_batch(jobs: np.ndarray) -> tuple[Search, np.ndarray | None]:
+        sample, trial = np.divmod(jobs, len(trials))
+        some = Samples(*(part[sample[0] : sample[-1] + 1] for part in samples))
+        of_jobs = itemgetter(sample - sample[0])
+        start, anchoring = jax.tree.map(itemgetter(trial), tried)
+        if model.starts_at_scale:
+            anchoring.scale_cap[:] = of_jobs(np.log(np.minimum(some.upper, some.seen_below).min(1)))
+            if objective.from_claims:
+                anchoring.fixed_theta[:, model.scale] = anchoring.scale_cap
+        steps = MOST_ITERATIONS * (np.diff(jobs, prepend=-1) > 0)  # none for the padding
+        data = jax.tree.map(of_jobs, _prepared(model.axis, method, some))
+        found, slopes = _search_each(model, (start, anchoring, data, steps))
+        return found, None if slopes is None else _variance_of_gradient(slopes[:, :size], method)
 
-def plan(
-    method: str, objective: Objective, every: Samples, trials: Trials
-) -> tuple[int, SearchOfBatch]:
-    """The number of samples in a batch, and the function that searches one batch."""
-    model, tried = objective.model, stacked((point, held.anchoring) for held, point in trials)
+    def joined(*leaves: np.ndarray) -> np.ndarray:
+        return np.concatenate(leaves)[:total].reshape(count, -1, *leaves[0].shape[1:])
 
-    def search(samples: Samples, _: np.ndarray) -> Searched:
-        data, (count, size) = _prepared(model.axis, method, samples), samples.loss.shape
-        total, parts = count * len(trials), []
-        length = max(leaf.shape[1] for leaf in data if leaf.ndim > 1)
-        for jobs in in_batches(np.arange(total), _batch_size(length)):
-            sample, trial = np.divmod(jobs, len(trials))
-            start, anchoring = jax.tree.map(itemgetter(trial), tried)
-            if model.starts_at_scale:
-                ends = np.minimum(samples.upper, samples.seen_below)
-                anchoring.scale_cap[:] = np.log(ends.min(axis=1))[sample]
-                if objective.from_claims:
-                    anchoring.fixed_theta[:, model.scale] = anchoring.scale_cap
-            steps = MOST_ITERATIONS * (np.diff(jobs, prepend=-1) > 0)  # none for the padding
-            own = start, anchoring, jax.tree.map(itemgetter(sample), data), steps
-            parts.append(_search_each(model, own))
-        found, variance = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:total], *parts)
-        if variance is not None:
-            with np.errstate(all="ignore"):
-                variance = _variance_of_the_gradient(variance[:, :size], method)
-        found, variance = jax.tree.map(
-            lambda a: a.reshape(count, -1, *a.shape[1:]), (found, variance)
-        )
-        test = partial(collapse.in_tally, objective)
-        return Searched(
-            found, lambda n: partial(test, Tally.of(samples.claims(n))), variance=variance
-        )
-
-    return _batch_size(every.loss.shape[1]), search
+    at_once = np.clip(_VALUES_IN_A_BATCH // capacity_for(size, SMALLEST_BUFFER), 1, _MOST_JOBS)
+    parts = in_parallel(of_batch, in_batches(np.arange(total), at_once), shard=True)
+    return jax.tree.map(joined, *parts)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 from itertools import combinations, product
 from math import prod
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,10 +65,6 @@ def _rescaled(raw: Callable, mean: np.ndarray, deviation: float, values: np.ndar
     return (raw(values) - mean) / deviation
 
 
-def _select(places: slice, values: np.ndarray) -> np.ndarray:
-    return values[:, places]
-
-
 def _damped(standard: Callable, values: np.ndarray) -> np.ndarray:
     clipped = np.clip(line := standard(values), -_LINEAR_WITHIN, _LINEAR_WITHIN)
     return clipped + np.sign(line) * np.log1p(np.abs(line - clipped))
@@ -96,7 +93,7 @@ def _of_factor(
         labels = [f"{name}[{level}]" for level in (*factor.categories, NEW_CLASS)]
         shares = np.bincount(values[:, place].astype(int), weight, len(labels)) / weight.sum()
         return [Block(labels, partial(_indicators, place, shares), shares=shares)]
-    own = partial(_select, slice(place, place + len(_parts(factor))))
+    own = itemgetter(np.s_[:, place : place + len(_parts(factor))])
     line = partial(_damped, _standardised(own, values, weight))
     if isinstance(factor, dict):
         return [Block([f"{name}[{key}]" for key in factor], line)]

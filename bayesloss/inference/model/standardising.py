@@ -1,6 +1,7 @@
 """One formula's columns, centred and scaled for a search. Collinear ones are refused."""
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from bayesloss.data.formulas.formula import INTERCEPT, Columns, adding_up_to_one
 from bayesloss.errors import InputError
@@ -50,22 +51,14 @@ class Standardised:
             # An indicator keeps its unit, so that a rare level does not get a far wider prior.
             spreads[n] = 1.0 if _is_indicator(column[counted]) else deviations[n]
             row *= 1 / spreads[n]
-        _refuse_collinear([names[n] for n in kept], rows, share, deviations / spreads)
+        if len(kept) > 1:
+            _refuse_collinear([names[n] for n in kept], rows, share, deviations / spreads)
 
         # These three are as in `Coefficients`, and the offset is centred as the columns are.
         of_slopes = np.eye(len(names))[:, kept] / spreads - np.outer(constant, means / spreads)
         self.to_phi, self.matches = np.c_[constant, of_slopes], np.append(dropped, kept)
         mean_offset = np.sum(share * columns.offset) * constant.any()
         self.origin, self.offset = -constant * mean_offset, columns.offset - mean_offset
-
-
-def _first_collinear(correlations: np.ndarray) -> int | None:
-    left = correlations.copy()
-    for n in range(len(left)):
-        if left[n, n] < _COLLINEAR:
-            return n
-        left[n + 1 :, n + 1 :] -= np.outer(left[n + 1 :, n], left[n, n + 1 :]) / left[n, n]
-    return None
 
 
 def _refuse_collinear(
@@ -76,9 +69,12 @@ def _refuse_collinear(
     for slab in (slice(n, n + CELLS_AT_ONCE) for n in range(0, len(share), CELLS_AT_ONCE)):
         products = inner(rows[:, slab], rows[:, slab], share[slab])
         correlations += products / np.outer(deviations, deviations)
-        if (n := _first_collinear(correlations)) is None:
+        # A pivot's square is the variance that earlier columns leave. LAPACK stops at one below 0.
+        factor, failure = dpotrf(correlations)
+        is_collinear = (np.diag(factor) ** 2 < _COLLINEAR) | (np.arange(len(rows)) == failure - 1)
+        if not is_collinear.any():
             return
-    assert n is not None
+    n = int(is_collinear.argmax())
     parts = np.linalg.solve(correlations[:n, :n], correlations[:n, n])
     others = ", ".join(names[m] for m in np.flatnonzero(np.abs(parts) > 1e-5))
     raise InputError(f"formula: {names[n]} is collinear with {others}. Take one of them out.")

@@ -89,7 +89,7 @@ class DeltaMethod(Uncertainty):
     @cached_property
     def ridge(self) -> ridges.Ridge:
         if self.verdict.status != "boundary" or self.method != "mle":
-            return ridges.Ridge.none(len(self.centre))
+            return ridges.Ridge(*np.empty((2, 0, len(self.centre))))
         return ridges.explore(self.objective, self.estimate)
 
     def thetas(self, classes: RiskClasses) -> np.ndarray:

@@ -163,9 +163,8 @@ def _atoms(exact: Points, curve: _Curve, has_ceiling: bool) -> Points:
 
 
 def _nearest(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    after = np.minimum(values.searchsorted(targets), len(values) - 1)
-    before = np.maximum(after - 1, 0)
-    return np.where(targets - values[before] < values[after] - targets, before, after)
+    """For each target, the index of the nearest of these rising values."""
+    return ((values[1:] + values[:-1]) / 2).searchsorted(targets, "right")
 
 
 def _edges(
