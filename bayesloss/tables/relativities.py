@@ -15,8 +15,7 @@ from bayesloss.errors import InputError, unknown_name
 from bayesloss.formatting import plainly
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.far_tail import FAR, STEEPEST
-from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles
-from bayesloss.inference.evaluate.row_mixture import tail_indices_of_rows
+from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles, tail_indices_of_rows
 from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.uncertainty.fitted import Fitted

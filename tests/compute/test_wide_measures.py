@@ -15,6 +15,7 @@ from bayesloss.compute import program
 from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.distributions.payouts.counts import Counts
 from bayesloss.inference.evaluate import annual_figures, wide_tables
+from bayesloss.inference.evaluate.measured import Measured
 from bayesloss.inference.uncertainty.draws import Draws
 from bayesloss.measures.registry import LAYER_COST
 from bayesloss.results.result import uncertainty_of
@@ -113,7 +114,7 @@ def test_a_thousand_layers_of_a_hundred_thousand_draws_fit_the_budget(monkeypatc
     monkeypatch.setattr(program, "_compiled", instead_of_running)
     longest = replace(LAYER_COST.quick, brief=None)
     with on_the_wide_path(), pytest.raises(Compiled) as caught:
-        wide_tables.table(longest, model, thetas, np.ones((3, 1000)), ranks=np.arange(7))
+        wide_tables.table(Measured(longest, model), thetas, np.ones((3, 1000)), None, np.arange(7))
     (held,) = caught.value.args
     assert held.output_size_in_bytes < 1e5
     assert held.temp_size_in_bytes + held.argument_size_in_bytes < MEMORY_BUDGET

@@ -26,10 +26,10 @@ from bayesloss.inference.model.priors import PriorForm, PriorValues, default_spr
 from bayesloss.inference.objective.climbing import L2Penalty
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.starts import starts
-from bayesloss.measures.risk import z_at_level
+from bayesloss.measures.registry import QUANTILE
 from bayesloss.options import checked
 
-_QUANTILE, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
+_QUANTILE_KEY, _A_QUANTILE = re.compile(r"quantile\((.*)\)"), "quantile(0.99)"
 # A market curve becomes weighted claims at these logits of its cdf: a trapezoid rule out to 1e-7.
 _MARKET_LOGITS = np.linspace(-16, 16, 2001)
 # With a user's prior, a threshold may lie this far outside its usual range, in logs.
@@ -132,7 +132,7 @@ class MarketCurve:
     def _tally(self, model: Model, observations: Observations) -> Tally:
         """The curve as claims, under the deductible and `tail=` but not `seen_below`."""
         law, floor = self.distribution, observations.tally.smallest_deductible
-        losses = np.asarray(_quantiles(law, expit(_MARKET_LOGITS), floor))
+        losses = np.asarray(jax.jit(QUANTILE.function)(law, expit(_MARKET_LOGITS), floor))
         if not (np.isfinite(losses).all() and losses[-1] > floor):
             raise InputError(
                 "priors['market']: the curve has no finite losses above the deductible "
@@ -146,11 +146,6 @@ class MarketCurve:
         if observations.threshold is not None:
             claims = censored_below(claims, observations.threshold)
         return Tally.of(claims).compressed(PANELS[0], observations.kinks)
-
-
-@jax.jit
-def _quantiles(law: LossDistribution, levels: Any, above: Any) -> Any:
-    return jax.numpy.exp(law._axis.log_x(z_at_level(law, levels, above)))
 
 
 class ParsedPriors(NamedTuple):
@@ -197,7 +192,7 @@ def _by_name(priors: Any, owner: str, known: Sequence[str]) -> dict[str, Any]:
     if not isinstance(priors, Mapping | None):
         raise InputError("priors must map names to NumPyro distributions, or to Between.")
     for name in priors or ():
-        if name not in known and not (_A_QUANTILE in known and _QUANTILE.fullmatch(str(name))):
+        if (_A_QUANTILE if _QUANTILE_KEY.fullmatch(str(name)) else name) not in known:
             raise unknown_name(owner, name, known)
     return dict(priors or {})
 
@@ -267,12 +262,12 @@ def stated(objective: Objective, priors: Mapping[str, Any] | None) -> ParsedPrio
     given, floor = tuple(own), observations.tally.smallest_deductible
     matches = objective.coefficients.matches
     flat = [n for n in range(model.size) if matches[n] in on_coefficients]
-    is_default = not on_coefficients and all(prior is None for prior in given)
+    free = [n for n in range(model.size) if given[n] is None and not objective.is_fixed[n]]
+    is_default = not (on_coefficients or quantiles) and all(prior is None for prior in given)
     form = PriorForm(model, is_default, _bounded(objective, given), tuple(flat))
+    form = form._replace(scale_is_quantile=_replaces_scale(model, quantiles, free, floor))
     if index is not None:
-        form = _with_tail_index(objective, form, given)
-    if quantiles:
-        form = _with_quantiles(objective, form, given, quantiles, floor)
+        form = _with_tail_index(form, given, free)
     levels = np.array([_level(name) for name in quantiles])
     centre, laws = objective.outline.median, tuple(quantiles.values())
     values = PriorValues(objective.anchoring, centre, given, index, laws, levels, floor)
@@ -317,9 +312,9 @@ def _bounded(objective: Objective, given: tuple[Any, ...]) -> tuple[int, ...]:
     return tuple(n for n in own if n in weights or _is_narrower(given[n], parameter_constraints[n]))
 
 
-def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ...]) -> PriorForm:
+def _with_tail_index(form: PriorForm, given: tuple[Any, ...], free: list[int]) -> PriorForm:
     """Choose the parameter to solve for from the tail index, which must be a power of it."""
-    model, size = objective.model, len(given)
+    model, size = form.model, len(given)
 
     def log_index(values: np.ndarray) -> float:
         return float(np.log(np.asarray(model.build(values).tail_index)))
@@ -336,7 +331,6 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
     ).round(9)
     is_factor = (powers == powers[0]).all(axis=0) & (powers[0] != 0)
     exponents = {part.exponent for part in part_list(model).parts}
-    free = [n for n in range(size) if given[n] is None and not objective.anchoring.is_fixed[n]]
     choices = sorted((n for n in free if is_factor[n]), key=lambda n: n not in exponents)
     if not choices:
         deciding = ", ".join(name for n, name in enumerate(model.names) if powers[:, n].any())
@@ -350,13 +344,9 @@ def _with_tail_index(objective: Objective, form: PriorForm, given: tuple[Any, ..
     return form._replace(is_default=False, bounded=bounded, set_by_index=set_by_index)
 
 
-def _with_quantiles(
-    objective: Objective, form: PriorForm, given: tuple[Any, ...], quantiles: Any, floor: float
-) -> PriorForm:
-    """Add priors on quantiles. A ground-up one is a multiple of the scale, and can replace it."""
-    model, scale = objective.model, objective.model.scale
-    is_open = scale is not None and given[scale] is None and not objective.anchoring.is_fixed[scale]
-    replaces = is_open and not (floor > 0 or model.starts_at_scale)
+def _replaces_scale(model: Model, quantiles: dict[str, Any], free: list[int], floor: float) -> bool:
+    """Whether the first quantile does. A ground-up one is a multiple of the scale, and so can."""
+    replaces = bool(quantiles) and model.scale in free and not (floor > 0 or model.starts_at_scale)
     possible = constraints.interval(floor, model.axis.end)
     for name, prior in list(quantiles.items())[int(replaces) :]:
         if _is_narrower(prior, possible):
@@ -364,4 +354,4 @@ def _with_quantiles(
                 f"priors[{name!r}] multiplies the other priors here, so it cannot have hard "
                 "bounds. Use Between, or a distribution such as LogNormal."
             )
-    return form._replace(is_default=False, scale_is_quantile=replaces)
+    return replaces

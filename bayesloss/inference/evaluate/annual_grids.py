@@ -40,16 +40,12 @@ class Reading(NamedTuple):
 
 @Program
 def _transformed(
-    _: NoModel,
-    claims: Array,
-    counts: Counts,
-    paying: Array,
-    skipped: Array,
-    weights: Array,
-    tails: Array,
-    marks: Array,
+    _: NoModel, weights: Array, draws: Any, tails: Array, marks: Array
 ) -> tuple[Reading, list[tuple[Array, Array]]]:
-    """Each draw's reading, and for each grid the weighted sum of the draws' laws. All in steps."""
+    """Each draw's reading, and for each grid the weighted sum of the draws' laws. All in steps.
+
+    `draws` has each draw's claims, its count, its chance of a payment and its skipped steps.
+    """
 
     def of_draw(stride: int, claims: Array, count: Counts, paying: Array, skipped: Array) -> Any:
         merged = claims.reshape(-1, stride).mean(axis=1)
@@ -61,7 +57,7 @@ def _transformed(
 
     readings, sums = [], []
     for stride in (1, 2):
-        reading, laws = jax.vmap(partial(of_draw, stride))(claims, counts, paying, skipped)
+        reading, laws = jax.vmap(partial(of_draw, stride))(*draws)
         readings.append(reading)
         sums.append(tuple(weights @ part for part in laws))
     return jax.tree.map(lambda *both: jnp.stack(both, axis=1), *readings), sums
@@ -72,7 +68,7 @@ def prepare(size: int, is_poisson: bool) -> None:
     zeros = np.zeros(max(_POINTS_A_CALL // size, 1))
     claims, asked = np.zeros((len(zeros), int(KEPT * size))), np.zeros((2, 2))
     counts = Counts(zeros, None if is_poisson else zeros, zeros)
-    _transformed(NoModel(), claims, counts, zeros, zeros, zeros, *asked)
+    _transformed(NoModel(), zeros, (claims, counts, zeros, zeros), *asked)
 
 
 @dataclass
@@ -182,8 +178,8 @@ class Totals:
             np.divide(costs[:, batch].T, step, claims[:, : len(costs)])
             counts = jax.tree.map(lambda part: part[own], self.counts)
             weights = padded(np.full(count, 1 / len(rows)), len(batch), 1)
-            draws = claims, counts, paying[own], skipped[first + batch], weights
-            reading, sums = _transformed(NoModel(), *draws, tails, marks / step)
+            draws = claims, counts, paying[own], skipped[first + batch]
+            reading, sums = _transformed(NoModel(), weights, draws, tails, marks / step)
             return Reading(*(step * part[:count] for part in reading)), sums
 
         for first in range(0, len(rows), at_once):

@@ -165,7 +165,7 @@ def values(
             return _at_points(static, thetas, (owner, *arguments), choices)[..., 0]
         columns = columns_of(arguments)
         if is_wide():
-            found = wide_tables.table(measure, model, thetas[None], columns, slot)[:, 0]
+            found = wide_tables.table(static, thetas[None], columns, slot, None)[:, 0]
         else:
             found = _crossed(static, thetas, columns, slot)
     return found[:, np.arange(prod(asked)).reshape(asked), owner]

@@ -1,10 +1,11 @@
-"""Hazards and quantiles of the laws that `rows.laws` gives, by draw and row, for any design."""
+"""Hazards, quantiles and tail indices of the laws of any design's rows, by draw and row."""
 
 from typing import Any
 
 import numpy as np
 
 from bayesloss.inference.evaluate import batches
+from bayesloss.inference.evaluate.far_tail import tail_indices
 from bayesloss.inference.model.carriers import CarrierSlot
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.hazard_design import HazardRows
@@ -30,3 +31,9 @@ def quantiles(model: Model, laws: Laws, level: Any, above: Any) -> np.ndarray:
     if isinstance(laws, HazardLaws):
         return laws.quantiles(level, above)
     return batches.values(QUANTILE, model, laws, level, above)[0]
+
+
+def tail_indices_of_rows(model: Model, rows: AnyRows, phis: np.ndarray) -> np.ndarray:
+    """The tail indices by draw and row. A semiparametric regression's rows share one column."""
+    thetas = phis[:, None, : model.size] if isinstance(rows, HazardRows) else rows.theta(phis)
+    return tail_indices(model, thetas)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesloss.distributions.composite.semiparametric import ATOM_WIDTH
-from bayesloss.inference.evaluate.far_tail import tail_indices
-from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles
+from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles, tail_indices_of_rows
 from bayesloss.inference.model.design import Rows
 from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.model import Model
@@ -89,12 +88,6 @@ def common_knots(phis: np.ndarray, furthest: float) -> np.ndarray:
     shared = phis[0, : np.argmax(np.append(np.ptp(phis[:, :KNOTS], axis=0) > 0, True))]
     beyond = np.geomspace(0.01, np.log(furthest), KNOTS - len(shared))
     return np.append(shared, shared[-1] * np.exp(beyond))
-
-
-def tail_indices_of_rows(model: Model, rows: AnyRows, phis: np.ndarray) -> np.ndarray:
-    """The tail indices by draw and row. A semiparametric regression's rows share one column."""
-    thetas = phis[:, None, : model.size] if isinstance(rows, HazardRows) else rows.theta(phis)
-    return tail_indices(model, thetas)
 
 
 def mixed(own: np.ndarray, shares: np.ndarray) -> np.ndarray:

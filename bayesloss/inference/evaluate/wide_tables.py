@@ -17,7 +17,6 @@ from bayesloss.compute.program import Program
 from bayesloss.inference.evaluate.chunks import in_chunks
 from bayesloss.inference.evaluate.measured import Measured
 from bayesloss.inference.model.carriers import CarrierSlot
-from bayesloss.inference.model.model import Model
 from bayesloss.measures.registry import Measure
 
 # This many columns times draws are held at once. Each has a few outputs, and sorting copies them.
@@ -72,18 +71,14 @@ def _table(
 
 
 def table(
-    measure: Measure,
-    model: Model,
-    thetas: np.ndarray,
-    columns: np.ndarray,
-    slot: CarrierSlot | None = None,
-    ranks: np.ndarray | None = None,
+    whole: Measured, thetas: np.ndarray, columns: np.ndarray, slot: CarrierSlot | None, ranks: Any
 ) -> np.ndarray:
     """The measure by output, class, column and draw. The thetas are by class and draw.
 
     With `ranks`, the last axis has the draws of those ranks, the mean, and the count of inf.
     """
-    quick, count, draws = measure.quick, columns.shape[1], thetas.shape[1]
+    measure, quick = whole.measure, whole.measure.quick
+    count, draws = columns.shape[1], thetas.shape[1]
     columns_room = capacity_for(count, min((quick or measure).columns, default=1), 2)
 
     def attempt(form: Measure, room: int = 0) -> tuple[np.ndarray, int]:
@@ -91,7 +86,7 @@ def table(
         # The indices of the points to recompute take as much memory again.
         width = min(columns_room, columns_at_once(2 * draws if room else draws))
         parts = padded(columns, count + -count % width, axis=1).reshape(len(columns), -1, width)
-        static, own, choices = Measured(form, model).shared(thetas, None if room else slot)
+        static, own, choices = Measured(form, whole.model).shared(thetas, None if room else slot)
         room = min(room and capacity_for(room, form.batch, 4), width * draws)
         found, failures = _table(static, own, parts.swapaxes(0, 1), choices, ranks, room=room)
         found = np.moveaxis(found, 2, 0)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from bayesloss.compute.buffers import stacked
 from bayesloss.compute.devices import in_parallel
 from bayesloss.data.samples import Samples
 from bayesloss.data.tally import Tally

@@ -32,10 +32,6 @@ class Ridge(NamedTuple):
     # If slopes have run away, this one row is as far back along their ridge as the claims allow.
     edge: np.ndarray
 
-    @property
-    def phis(self) -> np.ndarray:
-        return np.vstack(self)
-
 
 def explore(objective: Objective, estimate: Estimate) -> Ridge:
     """Other points on the ridge of a maximum of the likelihood whose status is "boundary"."""

@@ -17,6 +17,7 @@ from bayesloss.data.formulas.formula import Columns, unseen_classes_in_words
 from bayesloss.errors import InputError
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.parts import part_list
+from bayesloss.inference.model.products import Slab
 from bayesloss.inference.model.standardising import Standardised
 
 _MOST_ENTRIES = 400_000_000
@@ -189,10 +190,7 @@ class Design(Coefficients):
 
     def thetas(self, psi: np.ndarray) -> np.ndarray:
         """The theta of each cell."""
-        size = self.model.size
-        slopes = psi[size:, None] * self.loadings[size:]
-        thetas = (slopes.T @ self.standardised.T).T  # quicker on a column-major design
-        return thetas + self.offset + psi[:size]
+        return Slab(self.with_ones, self.loadings).thetas(psi, self.offset)
 
     def class_labels(self, pool: Pool, frame: pd.DataFrame) -> np.ndarray:
         formula = self.covariates.formulas[self.model.names[pool.parameter]]

@@ -50,6 +50,8 @@ class Predictors(NamedTuple):
     """The log multipliers of some rows, as a linear function of NumPy or JAX arrays."""
 
     columns: np.ndarray
+    # These are the first of the columns, which may change the law's shape.
+    shaped: np.ndarray
     # By row and group, these are the log multiplier's intercept and its slope in the shift.
     base: np.ndarray
     slopes: np.ndarray
@@ -60,8 +62,14 @@ class Predictors(NamedTuple):
         groups, count = len(self.modes), self.columns.shape[1]
         shifts = effects[..., groups : groups + count] @ self.columns.T
         weights = effects[..., groups + count :].reshape(*effects.shape[:-1], MODES, -1)
-        shapes = self.columns[:, : weights.shape[-1]] @ weights.swapaxes(-1, -2) @ self.modes.T
+        shapes = self.shaped @ weights.swapaxes(-1, -2) @ self.modes.T
         return self.base + effects[..., None, :groups] + self.slopes * shifts[..., None] + shapes
+
+    def in_effects(self, gradient: np.ndarray) -> np.ndarray:
+        """A gradient in the effects, from that in the log multipliers by the chain rule."""
+        shifts = np.sum(self.slopes * gradient, axis=1) @ self.columns
+        weights = (gradient @ self.modes).T @ self.shaped
+        return np.r_[gradient.sum(axis=0), shifts, weights.ravel()]
 
 
 class HazardDesign:
@@ -134,7 +142,9 @@ class HazardDesign:
 
     def predictors(self, columns: np.ndarray) -> Predictors:
         base, slopes = self.link.linear(columns @ self.link.centre)
-        return Predictors(columns, base, slopes, self.groups.modes)
+        return Predictors(
+            columns, columns[:, : self.columns.shaped], base, slopes, self.groups.modes
+        )
 
 
 class HazardRows(NamedTuple):

@@ -10,16 +10,11 @@ from bayesloss.compute.devices import is_wide, where_quicker
 from bayesloss.compute.execution import MEMORY_BUDGET
 from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches, wide_tables
+from bayesloss.inference.evaluate.measured import Measured
 from bayesloss.inference.evaluate.row_laws import AnyRows
 from bayesloss.inference.model.design import Design, Rows
 from bayesloss.inference.uncertainty.fitted import Fitted, Question, RiskClasses
-from bayesloss.inference.uncertainty.intervals import (
-    MEAN,
-    Intervals,
-    between_ranks,
-    joined,
-    ranks_for,
-)
+from bayesloss.inference.uncertainty.intervals import MEAN, Intervals, OrderStatistics, joined
 from bayesloss.inference.uncertainty.open_ends import opened
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import Measure
@@ -101,16 +96,14 @@ class Draws(Uncertainty):
 
     def _on_the_device(self, question: Question, classes: RiskClasses) -> Intervals:
         (measure, arguments, scope), model, count = question, self.fitted.model, self.count
-        columns, ranks = batches.columns_of(arguments), ranks_for(count, scope.outside)
-        remaining, parts = classes.each(), []
+        columns, order = batches.columns_of(arguments), OrderStatistics(count, scope.outside)
+        static, remaining, parts = Measured(measure, model), classes.each(), []
         while some := list(islice(remaining, max(_WIDE_THETAS // (count * model.size), 1))):
             thetas = np.stack([self.thetas(one).reshape(count, -1) for one in some])
-            parts.append(
-                wide_tables.table(measure, model, thetas, columns, self.fitted.slot, ranks)
-            )
+            parts.append(wide_tables.table(static, thetas, columns, self.fitted.slot, order.ranks))
         found = np.concatenate(parts, axis=1)
-        ranked = between_ranks(found, count, scope.outside)
-        return ranked | {MEAN: found[..., -2]} | self._share_infinite(found[..., -1] / count)
+        infinite = self._share_infinite(found[..., -1] / count)
+        return order.interpolated(found) | {MEAN: found[..., -2]} | infinite
 
     def intervals(self, question: Question) -> Intervals:
         (measure, arguments, scope), model = question, self.fitted.model

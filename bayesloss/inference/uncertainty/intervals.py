@@ -32,31 +32,30 @@ def delta_intervals(
     return {"estimate": values[:-1], "lower": lower[:-1], "upper": upper[:-1]}
 
 
-def _places(count: int, outside: float) -> np.ndarray:
-    return (count - 1) * np.array([0.5, outside, 1 - outside])
+class OrderStatistics:
+    """The few ranks among `count` draws that give their median and an equal-tailed interval."""
 
+    def __init__(self, count: int, outside: float) -> None:
+        self._places = (count - 1) * np.array([0.5, outside, 1 - outside])
+        # These lie just below the median and each end, and then just above. The last has any NaN.
+        self.ranks = np.r_[np.floor(self._places), np.ceil(self._places), count - 1].astype(int)
 
-def ranks_for(count: int, outside: float) -> np.ndarray:
-    """The ranks just below the median and each end, those just above, and the last for any NaN."""
-    places = _places(count, outside)
-    return np.r_[np.floor(places), np.ceil(places), count - 1].astype(int)
-
-
-def between_ranks(ranked: np.ndarray, count: int, outside: float) -> Intervals:
-    """Interpolate the result of `over_draws` from the order statistics at `ranks_for`."""
-    lower, higher, share = ranked[..., :3], ranked[..., 3:6], _places(count, outside) % 1
-    # Interpolating toward an infinite draw gives NaN, where it means inf.
-    with np.errstate(invalid="ignore"):
-        gap = higher - lower
-        smooth = np.where(share < 0.5, lower + gap * share, higher - gap * (1 - share))
-    found = np.where(np.isnan(ranked[..., 6:7]), np.nan, np.where(np.isnan(smooth), higher, smooth))
-    return dict(zip(("estimate", *ENDS), np.moveaxis(found, -1, 0), strict=True))
+    def interpolated(self, ranked: np.ndarray) -> Intervals:
+        """The last axis starts with the draws of those ranks."""
+        lower, higher, share = ranked[..., :3], ranked[..., 3:6], self._places % 1
+        # Interpolating toward an infinite draw gives NaN, where it means inf.
+        with np.errstate(invalid="ignore"):
+            gap = higher - lower
+            smooth = np.where(share < 0.5, lower + gap * share, higher - gap * (1 - share))
+        found = np.where(np.isnan(smooth), higher, smooth)
+        found[np.isnan(ranked[..., 6])] = np.nan
+        return dict(zip(("estimate", *ENDS), np.moveaxis(found, -1, 0), strict=True))
 
 
 def over_draws(values: np.ndarray, outside: float) -> Intervals:
     """The median and an equal-tailed interval, over the last axis."""
-    count = values.shape[-1]
-    return between_ranks(np.sort(values)[..., ranks_for(count, outside)], count, outside)
+    order = OrderStatistics(values.shape[-1], outside)
+    return order.interpolated(np.sort(values)[..., order.ranks])
 
 
 def with_lost_draws(values: np.ndarray, is_lost: np.ndarray, first: float, second: float) -> Any:

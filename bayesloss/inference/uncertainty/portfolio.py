@@ -12,7 +12,6 @@ from bayesloss.errors import InputError
 from bayesloss.inference.evaluate import batches
 from bayesloss.inference.evaluate.normal_draws import DRAWS, even_shares
 from bayesloss.inference.evaluate.row_mixture import RowMixture
-from bayesloss.inference.mle.ridges import Ridge
 from bayesloss.inference.model.tabulated import Tabulated
 from bayesloss.inference.uncertainty import windows
 from bayesloss.inference.uncertainty.average import Average
@@ -62,9 +61,6 @@ class PortfolioDraws(Draws):
             changes = (counts / multiplicity[chosen] - 1) @ is_of_row
             return mixture.curves(phis, 1 + changes / np.maximum(is_of_row.sum(axis=0), 1))
 
-        def tabulated(phis: np.ndarray) -> np.ndarray:
-            return mixture.thetas(curves(phis))
-
         drawn = _linear_curves(curves, source) if isinstance(source, DeltaMethod) else curves(phis)
         whole = Fitted(
             Tabulated.with_knots(),
@@ -78,21 +74,21 @@ class PortfolioDraws(Draws):
             atoms=fitted.atoms,
             pooling_bias=windows.pooling_bias(source) if at is None else None,
         )
-        centre = tabulated(fit.centre[None])[0] if fit else None
-        super().__init__(whole, mixture.thetas(drawn), centre=centre)
-        self.kind, self.check, self._ridge_points = source.kind, source.check, None
-        if fit and (count := len(fit.ridge.optima)):
-            self._ridge_points = Ridge(*np.split(tabulated(fit.ridge.phis), [count]))
+        super().__init__(whole, mixture.thetas(drawn))
+        self.kind, self.check, self._ridge = source.kind, source.check, np.empty(0)
+        if fit:
+            points = mixture.thetas(curves(np.vstack([fit.centre, *fit.ridge])))
+            self.centre, self._ridge = points[0], points[1:]
+            self._has_edge = len(fit.ridge.edge) > 0
 
     def open_ends(self, question: Question) -> OpenEnds | None:
-        if self._ridge_points is None:
+        if not len(self._ridge):
             return None
         measure, arguments, _ = question
         values = self.values(measure, arguments, self.fitted.risk_classes())
         own = over_draws(values[:, None], TRIED_OUTSIDE)
-        thetas = self._ridge_points.phis[:, None, None]
-        found = batches.values(measure, self.fitted.model, thetas, *arguments)
-        at_edge = np.where(len(self._ridge_points.edge), found[:, -1], np.nan)
+        found = batches.values(measure, self.fitted.model, self._ridge[:, None, None], *arguments)
+        at_edge = np.where(self._has_edge, found[:, -1], np.nan)
         return OpenEnds.of(excludes(own, found.swapaxes(0, 1)), own, at_edge)
 
 

@@ -38,7 +38,9 @@ class PosteriorDraws(Draws):
 
     @property
     def acceptance_rate(self) -> float:
-        return float(np.mean(self.run.statistics["acceptance_rate"]))
+        """A semiparametric regression has a second rate, for its coefficients. The lower counts."""
+        statistics = self.run.statistics
+        return min(float(statistics[name].mean()) for name in statistics if "acceptance" in name)
 
     @property
     def title(self) -> str:
@@ -135,11 +137,6 @@ class SemiparametricDraws(PosteriorDraws):
         own = Convergence.of(np.stack(shifts, -1), np.zeros(len(shifts), bool), np.zeros(1))
         r_hat, bulk, tail = map(np.append, self.run.convergence[:3], own[:3])
         return own._replace(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
-
-    @property
-    def acceptance_rate(self) -> float:
-        own = float(self.sampled.statistics["acceptance_rate"].mean())
-        return min(own, self.regression.acceptance) if self.regression else own
 
     @property
     def warnings(self) -> list[str]:

@@ -7,14 +7,8 @@ from scipy.special import exprel
 
 from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.inference.evaluate.far_tail import FAR, STEEPEST
-from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles
-from bayesloss.inference.evaluate.row_mixture import (
-    KNOT_HAZARDS,
-    common_knots,
-    mixed,
-    spaced_knots,
-    tail_indices_of_rows,
-)
+from bayesloss.inference.evaluate.row_laws import AnyRows, hazards, quantiles, tail_indices_of_rows
+from bayesloss.inference.evaluate.row_mixture import KNOT_HAZARDS, common_knots, mixed, spaced_knots
 from bayesloss.inference.model.hazard_design import HazardRows
 from bayesloss.inference.model.tabulated import KNOTS, conditioned
 from bayesloss.inference.uncertainty.draws import Draws

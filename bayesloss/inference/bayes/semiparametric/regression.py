@@ -15,20 +15,9 @@ from bayesloss.data.claims import Claims, scaled
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import balance, scales
 from bayesloss.inference.bayes.semiparametric.clock import Clock, Ends
-from bayesloss.inference.bayes.semiparametric.likelihood import (
-    curvature_at,
-    gradient_at,
-    log_likelihood,
-)
 from bayesloss.inference.bayes.semiparametric.posterior import Sampled, sample_law
 from bayesloss.inference.bayes.semiparametric.prior import IndexPrior
-from bayesloss.inference.model.hazard_design import (
-    MODES,
-    SLAB,
-    HazardDesign,
-    HazardRows,
-    Predictors,
-)
+from bayesloss.inference.model.hazard_design import MODES, SLAB, HazardDesign, HazardRows
 from bayesloss.inference.model.links import LINKS, Link
 from bayesloss.inference.model.tabulated import extended_down
 
@@ -79,16 +68,9 @@ class Likelihood(NamedTuple):
             terms = self.ends.at(slab).terms(self.edges)
             for own, one in zip(found, effects, strict=True):
                 logs = predictors(one)
-                own[0] += log_likelihood(logs, terms).sum()
-                own[1:] += self._effects_gradient(predictors, gradient_at(logs, terms))
+                own[0] += terms.log_likelihood(logs).sum()
+                own[1:] += predictors.in_effects(terms.gradient_at(logs))
         return found
-
-    def _effects_gradient(self, predictors: Predictors, slopes: np.ndarray) -> np.ndarray:
-        """The gradient in the effects, from that in the log hazards by the chain rule."""
-        columns, shaped = predictors.columns, self.rows.design.columns.shaped
-        shifts = np.sum(predictors.slopes * slopes, axis=1) @ columns
-        weights = (slopes @ predictors.modes).T @ columns[:, :shaped]
-        return np.r_[slopes.sum(axis=0), shifts, weights.ravel()]
 
     def derivatives(self, effects: np.ndarray, levels_only: bool = False) -> Any:
         """The gradient, and minus the Hessian."""
@@ -97,16 +79,15 @@ class Likelihood(NamedTuple):
         gradient, curvature = np.zeros(size), np.zeros((size, size))
         for slab, predictors in self.rows.slabs():
             logs, terms = predictors(effects), self.ends.at(slab).terms(self.edges)
-            by_row = curvature_at(logs, terms)
-            gradient += self._effects_gradient(predictors, gradient_at(logs, terms))[:size]
+            by_row = terms.curvature_at(logs)
+            gradient += predictors.in_effects(terms.gradient_at(logs))[:size]
             curvature[:groups, :groups] += by_row.sum(axis=0)
             if levels_only:
                 continue
             # These are the derivatives of the log hazards in a row's shift and each mode's weight.
             loadings = np.stack(np.broadcast_arrays(predictors.slopes, *predictors.modes.T), axis=1)
             products = loadings @ by_row
-            shaped = predictors.columns[:, : self.rows.design.columns.shaped]
-            parts = [predictors.columns, *[shaped] * MODES]
+            parts = [predictors.columns, *[predictors.shaped] * MODES]
             starts = groups + np.cumsum([0, *(part.shape[1] for part in parts)])
             weights = loadings @ products.swapaxes(1, 2)
             for a, part in enumerate(parts):

@@ -10,7 +10,6 @@ from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from bayesloss.data.empirical import at_risk_below, exposure_beyond
 from bayesloss.data.tally import Points, Tally
-from bayesloss.inference.bayes.semiparametric.likelihood import log_likelihood
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 from bayesloss.inference.bayes.semiparametric.tail import TailCounts, TailSampler
 
@@ -94,5 +93,5 @@ def _fitted_families(edges: np.ndarray, counts: TailCounts) -> tuple[np.ndarray,
     share = _MOST_AT_RISK / np.maximum(counts.at_risk, _MOST_AT_RISK)
     tempered = counts._replace(claims=share * counts.claims, at_risk=share * counts.at_risk)
     log_prior = (np.log(rarity) - rarity)[:, 0]  # the share above the middle claim is uniform
-    weights = softmax(log_prior + log_likelihood(log_hazards, tempered.terms()), axis=1)
+    weights = softmax(log_prior + tempered.terms().log_likelihood(log_hazards), axis=1)
     return np.einsum("fg,fgc->fc", weights, log_hazards), np.exp(weights @ np.log(scale[:, 0]))

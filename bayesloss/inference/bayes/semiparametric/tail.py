@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesloss.inference.bayes.semiparametric import likelihood
+from bayesloss.inference.bayes.semiparametric.likelihood import Terms
 from bayesloss.inference.bayes.semiparametric.prior import Processes
 
 _MOST_STEPS, _TOLERANCE, _LONGEST_STEP = 100, 1e-4, 1.5
@@ -29,12 +29,12 @@ class TailCounts(NamedTuple):
     ranges: np.ndarray = np.zeros((0, 0))
     weights: np.ndarray = np.zeros(0)
 
-    def terms(self) -> likelihood.Terms:
+    def terms(self) -> Terms:
         """A binned cell is a range of its own."""
         size = len(self.claims)
         ranges = np.vstack([np.eye(size)[self.is_binned], self.ranges.reshape(-1, size)])
         weights = np.append(self.claims[self.is_binned], self.weights)
-        return likelihood.Terms(self.claims * ~self.is_binned, self.at_risk, ranges, weights)
+        return Terms(self.claims * ~self.is_binned, self.at_risk, ranges, weights)
 
 
 class TailDraws(NamedTuple):
@@ -72,14 +72,14 @@ class TailSampler:
         for _ in range(_MOST_STEPS):
             # These are the logs of the hazards' means over the normal law.
             logs = self._log_length - mean + variance / 2
-            of_prior = _times(precision, self._centre - mean)
-            curvature = precision + likelihood.curvature_at(logs, self._terms)
+            of_prior = np.einsum("kij,kj->ki", precision, self._centre - mean)
+            curvature = precision + self._terms.curvature_at(logs)
             if len(counts.weights):
                 values, vectors = np.linalg.eigh(curvature)
                 values = np.maximum(np.abs(values), _LEAST_CURVATURE)
                 curvature = (vectors * values[:, None]) @ vectors.swapaxes(1, 2)
             covariance = np.linalg.inv(curvature)
-            step = _times(covariance, of_prior - likelihood.gradient_at(logs, self._terms))
+            step = np.einsum("kij,kj->ki", covariance, of_prior - self._terms.gradient_at(logs))
             longest = np.abs(step).max(axis=1, keepdims=True)
             mean = mean + step * np.minimum(1, _LONGEST_STEP / np.maximum(longest, 1e-300))
             variance = np.where(longest < 0.5, np.diagonal(covariance, axis1=1, axis2=2), variance)
@@ -96,7 +96,7 @@ class TailSampler:
             whitened[own] = (drawn - self._centre[kind]) @ self._whitener[kind].T
         log_density = (self.prior.log_weight + _log_determinant(self._whitener))[kinds]
         log_density -= np.vecdot(whitened, whitened) / 2
-        log_density += likelihood.log_likelihood(self._log_length - points, self._terms)
+        log_density += self._terms.log_likelihood(self._log_length - points)
         log_normal = -_log_determinant(self.factor)[kinds] - np.vecdot(deviates, deviates) / 2
         return points, log_density - log_normal, log_density
 
@@ -143,10 +143,6 @@ class TailSampler:
         rows = np.vstack([self._chain(shape[1], thinning, generator) for _ in range(shape[0])])
         points, kinds = rows[:, :-3], rows[:, -3].astype(int)
         return TailDraws(self._continued(points, kinds, generator), kinds, *rows[:, -2:].T.copy())
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ vectors[..., None])[..., 0]
 
 
 def _log_determinant(triangles: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ from scipy import stats
 
 import bayesloss as bl
 from bayesloss.data.tally import Tally
-from bayesloss.inference.bayes.semiparametric import likelihood
 from bayesloss.inference.bayes.semiparametric.cells import cut
 from bayesloss.inference.bayes.semiparametric.posterior import rarities, sample_law, tail_counts
 from bayesloss.inference.bayes.semiparametric.prior import KINDS, IndexPrior, Processes
@@ -52,10 +51,10 @@ def test_the_likelihoods_derivatives_are_those_that_jax_takes(ranges):
     claims, at_risk, length, logs = draw(0.5, 3, (4, 6))
     rest = np.arange(6) % 2 == 0, length, draw(size=(ranges, 6)), draw(-1, 1, ranges)
     logs, terms = logs - 2, TailCounts(claims, at_risk, *rest).terms()
-    gradient = jax.jit(jax.grad(likelihood.log_likelihood))(logs, terms)
-    hessian = jax.jit(jax.hessian(likelihood.log_likelihood))(logs, terms)
-    np.testing.assert_allclose(likelihood.gradient_at(logs, terms), gradient)
-    np.testing.assert_allclose(likelihood.curvature_at(logs, terms), -hessian)
+    gradient = jax.jit(jax.grad(terms.log_likelihood))(logs)
+    hessian = jax.jit(jax.hessian(terms.log_likelihood))(logs)
+    np.testing.assert_allclose(terms.gradient_at(logs), gradient)
+    np.testing.assert_allclose(terms.curvature_at(logs), -hessian)
 
 
 def test_the_tail_agrees_with_nuts_on_the_claims_own_likelihood():

@@ -15,7 +15,6 @@ import bayesloss as bl
 from bayesloss.data.observations import Observations
 from bayesloss.data.tally import Tally
 from bayesloss.inference.bayes.semiparametric import scales
-from bayesloss.inference.bayes.semiparametric.likelihood import log_likelihood
 from bayesloss.inference.bayes.semiparametric.posterior import sample_law
 from bayesloss.inference.bayes.semiparametric.regression import (
     LEVEL_DEVIATION,
@@ -86,7 +85,7 @@ def test_the_draws_agree_with_nuts_on_the_same_log_posterior():
             deviates * jnp.r_[np.full(groups, LEVEL_DEVIATION), jnp.hypot(own, prior.least)[block]]
         )
         numpyro.deterministic("effects", effects)
-        likelihood = log_likelihood(predictors(effects), terms).sum()
+        likelihood = terms.log_likelihood(predictors(effects)).sum()
         numpyro.factor("posterior", likelihood - deviates @ deviates / 2)
 
     # The scales make a funnel, in which NUTS needs small steps.
