@@ -46,8 +46,4 @@ class Measured:
 
     def crossed(self, thetas: Array, columns: Array, choices: Any) -> Array:
         """The measure at every column of arguments and theta, indexed by output, column, theta."""
-        if self.measure.columns:
-            return self.outputs(thetas, tuple(columns[..., None]), choices)
-        shape = columns.shape[1], len(thetas)
-        each = jnp.tile(thetas, (shape[0], 1)), tuple(jnp.repeat(columns, shape[1], axis=1))
-        return self.outputs(*each, choices).reshape(-1, *shape)
+        return self.outputs(thetas, tuple(columns[..., None]), choices)

@@ -4,8 +4,6 @@ That curve takes the claims at risk at an amount to stand for all losses that re
 where deductibles or limits go with the covariates, as when larger risks have larger deductibles.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayesloss.data.claims import Claims
@@ -18,13 +16,8 @@ _AMOUNTS = 128
 _TOLERATED = 0.1
 
 
-class PoolingBias(NamedTuple):
-    amounts: np.ndarray
-    # At each amount, this is the curve's expected cumulative hazard less the portfolio's.
-    excess: np.ndarray
-
-    @staticmethod
-    def of(model: Model, laws: Laws, claims: Claims, lowest: float) -> "PoolingBias":
+class PoolingBias:
+    def __init__(self, model: Model, laws: Laws, claims: Claims, lowest: float) -> None:
         """Estimate the bias from claims of equal weight, each with a law of its own."""
         ends = np.maximum(np.append(claims.loss, claims.deductible), lowest)
         ends = np.log(ends[ends > 0])
@@ -42,11 +35,12 @@ class PoolingBias(NamedTuple):
 
         with np.errstate(invalid="ignore"):  # At some amounts no claim is at risk.
             excess = np.nan_to_num(steps(is_at_risk) - steps(np.ones(1)))
-        return PoolingBias(amounts, np.append(0, np.cumsum(excess)))
+        # At each amount, this is the curve's expected cumulative hazard less the portfolio's.
+        self._table = amounts, np.append(0, np.cumsum(excess))
 
     def cut(self, curve: EmpiricalCurve, above: float) -> EmpiricalCurve:
         """The curve of a loss above that amount, up to where its bias becomes material."""
-        bias = np.interp(curve.x, *self) - np.interp(above, *self)
+        bias = np.interp(curve.x, *self._table) - np.interp(above, *self._table)
         with np.errstate(divide="ignore", invalid="ignore"):
             error = np.sqrt((1 / curve.survival - 1) / curve.effective_count)
         off = np.flatnonzero(np.abs(bias) > np.maximum(error, _TOLERATED))

@@ -116,7 +116,7 @@ def pooling_bias(uncertainty: Uncertainty) -> PoolingBias | None:
     # The median of a family's draws could lie off a curved ridge.
     centre = phis[:1] if fitted.is_family else np.median(phis, axis=0)[None]
     laws, lowest = fitted.rows_of_claims(chosen).laws(centre), fitted.threshold or fitted.floor()
-    return PoolingBias.of(fitted.model, laws, rows_of(claims, chosen), lowest)
+    return PoolingBias(fitted.model, laws, rows_of(claims, chosen), lowest)
 
 
 def log_unseen_ratios(fitted: Fitted, severity: SeverityDraws) -> np.ndarray:
