@@ -70,9 +70,9 @@ _crossed_briefly, _FEW_LAWS = Program(_crossed_batches.function, Effort.LEAST), 
 
 
 def _tiles(static: Measured, owner: np.ndarray, laws: int, slopes: bool) -> Any:
-    """The points of each call, whose `owner` is one of so many laws.
+    """The indices of the points in each call. `owner` says which of the laws each point has.
 
-    A tile is a row of points. For a long theta it may be several rows, and a column has one law.
+    A tile is usually one row. For a long theta it may be several, with one law to a column.
     """
     size, length, is_long = static.measure.batch, static.model.size, static.model.size > _LONG_THETA
     if is_long and size > _TILE_POINTS and len(owner) > laws * _TILE_POINTS / 4 and not is_wide():

@@ -2,7 +2,7 @@
 
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -72,13 +72,14 @@ def refit(
     found = jax.tree.map(itemgetter(best), runs)
 
     def verdict(n: int) -> Verdict:
-        claims = terms[n][0] if design else Tally.of(samples.claims(n))
+        claims: Any = terms[n][0] if design else Tally.of(samples.claims(n))
         collapse = partial(in_cells if design else in_tally, objective, claims)
         return judge(objective, jax.tree.map(itemgetter(n), found), collapse)
 
     is_plain, covariance = plainly_converged(objective, found)
-    statuses, doubtful = np.full(count, "converged", "U10"), np.flatnonzero(~is_plain | is_suspect)
-    verdicts = dict(zip(doubtful.tolist(), in_parallel(verdict, doubtful), strict=True))
+    statuses = np.full(count, "converged", "U10")
+    doubtful = np.flatnonzero(~is_plain | is_suspect).tolist()
+    verdicts = dict(zip(doubtful, in_parallel(verdict, doubtful), strict=True))
     for n, own in verdicts.items():
         covariance[n], statuses[n] = own.covariance, own.status
     if gradient_variance is not None:
