@@ -15,6 +15,7 @@ from bayesloss.distributions.parametric import Parametric
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.roots import invert
 
 
 class AxisLaw(Parametric):
@@ -25,24 +26,27 @@ class AxisLaw(Parametric):
     # Whether its own formula for the cdf is an integral, which makes that costly.
     _cdf_is_integral = False
 
-    # A law states these three. The rest has defaults, or is derived.
+    # A law states these two. The rest has defaults, or is derived.
 
     def _position(self, z: Array) -> Position:
         """The cdf at a finite z, and its slope."""
-        raise NotImplementedError
-
-    def _locate(self, position: Position) -> Array:
-        """The inverse of `_position`: where that is flat, the least z."""
         raise NotImplementedError
 
     def _decay_rates(self) -> tuple[Any, Any]:
         """The rates at which log F and log S fall with z, far to the left and to the right."""
         raise NotImplementedError
 
+    def _locate(self, position: Position) -> Array:
+        """The inverse of `_position`: where that is flat, the least z. By default it is sought."""
+        target = position.under(Link.LOGIT).value
+        start = jnp.zeros(jnp.broadcast_shapes(target.shape, self.batch_shape))
+        return invert(_logit_curve, target, self, start + jnp.log(vars(self).get("scale", 1.0)))
+
     @property
     def _axis(self) -> LogAxis:
-        """That of its parts, if it has any."""
-        return next((part._axis for part in self._parts()), LOG_AXIS)
+        """That of its baseline, or of its parts if it has any."""
+        inner = self._baseline()
+        return next((law._axis for law in (self._parts() if inner is self else [inner])), LOG_AXIS)
 
     def _log_density(self, z: Array) -> Array:
         """The log density of z, within `_bounds`."""
@@ -164,6 +168,13 @@ class AxisLaw(Parametric):
         z = jnp.where(logit == -jnp.inf, low, jnp.where(logit == jnp.inf, high, z))
         return jnp.exp(self._axis.log_x(z))
 
+    def _amount_exceeded(self, log_sf: Array) -> Array:
+        """The least amount whose log survival is at most `log_sf`."""
+        at_end = (log_sf >= 0) | jnp.isinf(log_sf)
+        z = self._locate(Position(Link.UPPER, jnp.log(jnp.where(at_end, 1.0, -log_sf))))
+        z = jnp.where(at_end, jnp.where(log_sf >= 0, *self._ends()), z)
+        return jnp.exp(self._axis.log_x(z))
+
     def _own_support(self) -> constraints.Constraint:
         return self._axis.support
 
@@ -176,3 +187,7 @@ class AxisLaw(Parametric):
         """
         index = self._decay_rates()[1] if self._axis is LOG_AXIS else jnp.inf
         return jnp.broadcast_to(jnp.asarray(index, float), self.batch_shape)
+
+
+def _logit_curve(z: Array, law: AxisLaw) -> tuple[Array, Array]:
+    return law._position(z).under(Link.LOGIT)[1:]

@@ -59,8 +59,6 @@ class LossDistribution(AxisLaw):
     [1.0, 3.0]
     """
 
-    # Printed parameters that may be zero or negative.
-    _real_in_paper: tuple[str, ...] = ()
     # What each printed parameter is, in the paper's order: one of ours, or of `_PRINTED_FORMS`.
     _paper_names: dict[str, str] = {}
 
@@ -292,12 +290,12 @@ class LossDistribution(AxisLaw):
     @property
     def mean(self) -> Array:
         """The expected loss, E[X]. It is inf where the tail index is 1 or less."""
-        return expectation.limited_moment(self, np.inf, 1.0)
+        return expectation.moment(self, 1.0)
 
     @property
     def variance(self) -> Array:
         """The variance of the loss. It is inf where the tail index is 2 or less."""
-        return expectation.mean_and_variance_above(self, -np.inf)[1]
+        return expectation.excess_and_variance(self, -np.inf)[1]
 
     @property
     def mode(self) -> Array:
@@ -346,9 +344,9 @@ class LossDistribution(AxisLaw):
         if not cls._paper_names:
             return cls(*values, **named)
         given = by_name(f"{cls.__name__}.from_paper", list(cls._paper_names), values, named)
-        ours = {}
+        ours, rules = {}, cls.arg_constraints | {"log(scale)": constraints.real}
         for name, own in cls._paper_names.items():
-            rule = constraints.real if name in cls._real_in_paper else constraints.positive
+            rule = rules.get(own, constraints.positive)
             ours[own] = checked_parameter(cls.__name__, name, given[name], rule)
         for form in ours.keys() & _PRINTED_FORMS:
             own, _, from_printed = _PRINTED_FORMS[form]

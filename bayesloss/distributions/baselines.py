@@ -6,11 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
 
-from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS
+from bayesloss.distributions.axis import LOG_AXIS, LOGIT_AXIS, LogAxis
 from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.errors import InputError
 from bayesloss.numerics.position import Link, Position
-from bayesloss.numerics.roots import invert
 
 
 class LogLocationScale(LossDistribution):
@@ -52,20 +51,7 @@ class LogLocationScale(LossDistribution):
         return left, jnp.inf if self._link is Link.UPPER else self._exponent()
 
 
-class NumericallyInverted(LossDistribution):
-    """A law whose quantiles have no closed form."""
-
-    def _locate(self, position: Position) -> Array:
-        target = position.under(Link.LOGIT).value
-        start = jnp.zeros(jnp.broadcast_shapes(target.shape, self.batch_shape))
-        return invert(logit_curve, target, self, start + jnp.log(vars(self).get("scale", 1.0)))
-
-
-def logit_curve(z: Array, law: LossDistribution) -> tuple[Array, Array]:
-    return law._position(z).under(Link.LOGIT)[1:]
-
-
-class Baseline(NumericallyInverted):
+class Baseline(LossDistribution):
     """The base class for a law of your own, to fit as it is or to pass to a generator.
 
     In a subclass, list the parameters and their ranges in `arg_constraints`, and write
@@ -96,10 +82,9 @@ class Baseline(NumericallyInverted):
 
     _furthest_z = 700.0  # a user's formulas take x, so they end where x overflows
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        unit = cls.support is constraints.unit_interval
-        cls._axis = LOGIT_AXIS if unit else LOG_AXIS  # type: ignore[assignment, method-assign]
+    @property
+    def _axis(self) -> LogAxis:
+        return LOGIT_AXIS if type(self).support is constraints.unit_interval else LOG_AXIS
 
     def log_density(self, x: Array) -> Array:
         """The log of the density. A subclass writes this.

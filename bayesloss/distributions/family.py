@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bayesloss.distributions.axis import LogAxis
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 
@@ -39,10 +38,6 @@ class Family(LossDistribution):
             Generators applied to a baseline, in terms of this family's parameters.
         """
         raise InputError(f"{type(self).__name__} must define law().")
-
-    @property
-    def _axis(self) -> LogAxis:
-        return self._baseline()._axis
 
     _position = _of_the_law("_position")
     _hazard_to = _of_the_law("_hazard_to")

@@ -70,6 +70,8 @@ class Parametric(Shielded, Distribution):
     arg_constraints: dict[str, Any] = {}
     # Constructor arguments, before the parameters, that are distributions themselves.
     _components: tuple[str, ...] = ()
+    # For each parameter that is a tuple of numbers, what one of them is called.
+    _entries: dict[str, str] = {}
     # Parameters that may be left out, and are then None.
     _optional: tuple[str, ...] = ()
     _event_shape = ()
@@ -143,9 +145,8 @@ class Parametric(Shielded, Distribution):
 
     def _with_rank(self, rank: int) -> Self:
         """Parameters of one rank stay aligned when vmap or scan stacks them."""
-        return self._as_arrays()._mapped(
-            lambda leaf, own: leaf[(None,) * (rank + len(own) - np.ndim(leaf))]
-        )
+        arrays = jax.tree.map(lambda leaf: np.asarray(leaf) if np.isscalar(leaf) else leaf, self)
+        return arrays._mapped(lambda leaf, own: leaf[(None,) * (rank + len(own) - np.ndim(leaf))])
 
     def _own_shapes(self) -> list[tuple[int, ...]]:
         """For each leaf, its last axes that are no part of the batch, as for a vector of knots."""
@@ -160,9 +161,6 @@ class Parametric(Shielded, Distribution):
         """With function(leaf, its own shape) in place of each leaf."""
         leaves, structure = jax.tree.flatten(self)
         return jax.tree.unflatten(structure, list(map(function, leaves, self._own_shapes())))
-
-    def _as_arrays(self) -> Self:
-        return jax.tree.map(lambda leaf: np.asarray(leaf) if np.isscalar(leaf) else leaf, self)
 
     @classmethod
     def _fields(cls) -> tuple[str, ...]:
@@ -184,9 +182,11 @@ class Parametric(Shielded, Distribution):
 
     def _named_parameters(self) -> Iterator[tuple[str, Any]]:
         """Each parameter's name and constraint, innermost first, as the leaves are ordered."""
-        for component in self._components:
-            yield from vars(self)[component]._named_parameters()
-        yield from self.arg_constraints.items()
+        for part in self._parts() if self._components else ():
+            yield from part._named_parameters()
+        for field, rule in self.arg_constraints.items():
+            for _ in jax.tree.leaves(vars(self)[field]):
+                yield self._entries.get(field, field), rule
 
     def get_args(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in self.arg_constraints}

@@ -14,9 +14,9 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import PROBABILITY, spanning
 from bayesloss.distributions.integrals.nodes import Nodes, unless
 from bayesloss.measures.arguments import loss_distribution, takes
-from bayesloss.measures.moments import log_mean, log_mean_of_lowest, z_of_mean
+from bayesloss.measures.moments import log_mean, z_of_mean
 from bayesloss.measures.reliability import log_area_under_cdf
-from bayesloss.measures.risk import z_at_level
+from bayesloss.measures.risk import log_mean_of_lowest
 
 
 @takes(loss_distribution, compiled=True)
@@ -76,7 +76,7 @@ def _curves(law: LossDistribution, share: Any) -> tuple[Array, Array]:
     at_end = (share == 0) | (share == 1)
     inside = jnp.broadcast_to(jnp.where(at_end, 0.5, share), spanning(law, share))
     log_total = log_mean(law, Nodes.over(law))
-    log_lowest = log_mean_of_lowest(law, z_at_level(law, inside), inside)
+    log_lowest = log_mean_of_lowest(law, inside)
     has_no_mean = law.tail_index <= 1
     log_part = jnp.where(has_no_mean, -jnp.inf, log_lowest + jnp.log(inside) - log_total)
     least = jnp.where(has_no_mean, 0.0, jnp.exp(law._axis.log_x(law._ends()[0]) - log_total))

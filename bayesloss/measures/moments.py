@@ -18,6 +18,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import spanning
 from bayesloss.distributions.integrals import expectation
 from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, unless
+from bayesloss.distributions.integrals.slivers import log_distance
 from bayesloss.measures.arguments import AMOUNT_OR_INF, loss_distribution, takes, whole
 from bayesloss.numerics.quadrature import column
 from bayesloss.options import AMOUNT
@@ -52,7 +53,7 @@ def moment(distribution: LossDistribution, order: ArrayLike) -> Array:
     >>> float(bl.properties.moment(loss, 3))
     inf
     """
-    return expectation.limited_moment(distribution, np.inf, order)
+    return expectation.moment(distribution, order)
 
 
 def log_mean(law: LossDistribution, nodes: Nodes) -> Array:
@@ -68,7 +69,7 @@ def _log_sides(law: LossDistribution, centre: Array, order: Any, rank: int) -> t
     """
     nodes = Nodes.between(quantile_edges(law, rank, centre))
     axis, (log_cdf, log_sf) = law._axis, law._log_tails(nodes.z)
-    log_gap = expectation.log_distance(axis.log_x(nodes.z), axis.log_x(centre))
+    log_gap = log_distance(axis.log_x(nodes.z), axis.log_x(centre))
     shared = jnp.log(order) + (order - 1) * log_gap + axis.log_stretch(nodes.z)
     is_below = nodes.z < centre
     below = nodes.log_integral(jnp.where(is_below, shared + log_cdf, -jnp.inf))
@@ -290,7 +291,7 @@ def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
     stirling = np.zeros((highest + 1, highest + 1))
     for n in range(highest + 1):
         stirling[n, : n + 1] = np.polynomial.polynomial.polyfromroots(np.arange(n))
-    raw = expectation.limited_moment(law, np.inf, _orders_up_to(law, order, 1, highest))
+    raw = expectation.moment(law, _orders_up_to(law, order, 1, highest))
     coefficients = jnp.asarray(stirling)[jnp.asarray(order, int)]
     moments = jnp.moveaxis(jnp.where(law.tail_index <= 1, 0.0, raw), 0, -1)
     value = coefficients[..., 0] + jnp.sum(coefficients[..., 1:] * moments, -1)
@@ -332,16 +333,6 @@ def log_moment_below(law: LossDistribution, stop: Array, order: Any) -> Array:
     nodes = Nodes.between(edges, stop=jnp.where(stop == -jnp.inf, 0.0, stop))
     value = nodes.log_integral(order * law._axis.log_x(nodes.z) + nodes.log_density(law))
     return jnp.where(stop == -jnp.inf, -jnp.inf, value)
-
-
-def log_mean_of_lowest(law: LossDistribution, z: Array, level: Any) -> Array:
-    """The log of the mean of the lowest `level` of the losses, whose quantile lies at z."""
-    z, beyond = expectation.top_of(law, z, jnp.log1p(-level))
-    log_mean = log_moment_below(law, z, 1.0) - jnp.log(level)
-    if isinstance(beyond, float):
-        return log_mean
-    at_quantile = 1 - law._cdf(z) / level
-    return jnp.log(jnp.exp(log_mean) + at_quantile * jnp.exp(law._axis.log_x(z)))
 
 
 @takes(loss_distribution, compiled=True, x=AMOUNT_OR_INF, order=AMOUNT)

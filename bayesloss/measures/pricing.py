@@ -19,7 +19,7 @@ from bayesloss.distributions.payouts.distortions import (
     Undistorted,
     Wang,
 )
-from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
+from bayesloss.distributions.payouts.outcomes import Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payouts.payment import Payment, scaled
 from bayesloss.errors import InputError, require_known
 from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
@@ -32,28 +32,22 @@ _SHARE = (lambda c: (c > 0) & (c <= 1)), "above 0, and at most 1"
 _RATE = (lambda r: (r > -1) & (r < np.inf)), "finite, and above -1"
 
 
-def _layer(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Outcomes:
-    attachment, limit, above, *_ = jnp.broadcast_arrays(attachment, limit, above, *distortion)
-    start, log_reach = at_least(attachment, above), log_reach_of(law, above)[0]
-    return outcomes_of(law, Slice(attachment, start, limit, log_reach, distortion))
-
-
 @jax.jit
 def _price(law: Law, attachment: Any, limit: Any, above: Any, distortion: Distortion) -> Array:
-    price = None
+    (log_reach, is_impossible), price = log_reach_of(law, above), None
     if isinstance(law, LossDistribution) and isinstance(distortion, Undistorted):
         price = law._closed_layer_cost(attachment, limit, above)
     if price is None:
-        price = _layer(law, attachment, limit, above, distortion).moment()
+        attachment, limit, above, *_ = jnp.broadcast_arrays(attachment, limit, above, *distortion)
+        layer = Slice(attachment, at_least(attachment, above), limit, log_reach, distortion)
+        price = outcomes_of(law, layer).moment()
     # Some draws of a bounded law may end below `above`. The loss then tends to `above` itself.
     certain = at_most(at_least(above - attachment, 0.0), limit)
-    return jnp.where(log_reach_of(law, above)[1], certain, price)
+    return jnp.where(is_impossible, certain, price)
 
 
-@jax.jit
 def variance(law: Law, attachment: Any, limit: Any, above: Any) -> Array:
-    nil = Payment.of_layer(law, attachment, limit, above).cdf(0.0)
-    return _layer(law, attachment, limit, above, Undistorted()).variance(nil)
+    return Payment.of_layer(law, attachment, limit, above).variance
 
 
 @jax.jit

@@ -19,7 +19,7 @@ from bayesloss.distributions.conditional import Exceeding
 from bayesloss.distributions.integrals import expectation
 from bayesloss.errors import InputError
 from bayesloss.measures import many_layers, many_levels, pricing
-from bayesloss.measures.risk import var_and_tvar, z_at_level
+from bayesloss.measures.risk import tail_figures, var_and_tvar, z_at_level
 
 # A heavy tail needs only a few dozen panels.
 _BRIEF_PANELS = 63
@@ -77,10 +77,8 @@ def _quantile(law: LossDistribution, level: Array, above: Array) -> Array:
 
 
 def _tail_moments(law: LossDistribution, level: Array, above: Array, loading: Array) -> Any:
-    z = z_at_level(law, level, above)
-    mean, variance = expectation.mean_and_variance_above(law, z)
-    premium = mean + loading * jnp.where(loading > 0, variance, 0.0)
-    return variance, premium, expectation.mean_excess_above(law, z)
+    _, tvar, variance, excess = tail_figures(law, level, above)
+    return variance, tvar + loading * jnp.where(loading > 0, variance, 0.0), excess
 
 
 def _body_moments(law: LossDistribution, level: Array, above: Array, order: Array) -> Any:
@@ -96,7 +94,7 @@ def _hazard_between(law: LossDistribution, loss: Array, above: Array) -> Array:
 
 
 def _mean(law: LossDistribution, above: Array) -> Array:
-    return expectation.mean_and_variance_above(law, law._axis.safe_z(above))[0]
+    return expectation.moment(law, 1.0, law._axis.safe_z(above))
 
 
 def _cost(law: LossDistribution, attachment: Array, limit: Array, above: Array) -> Array:

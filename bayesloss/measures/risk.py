@@ -9,11 +9,11 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals import expectation
-from bayesloss.distributions.payouts.outcomes import Slice
+from bayesloss.distributions.payouts.outcomes import Slice, outcomes_of
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
-from bayesloss.measures.moments import log_mean_of_lowest
+from bayesloss.measures.moments import log_moment_below
 from bayesloss.numerics.level import Level
 from bayesloss.numerics.logspace import at_least
 from bayesloss.numerics.position import Link, Position
@@ -33,27 +33,22 @@ def z_at_level(law: LossDistribution, level: Any, above: Any = 0.0) -> Array:
 
 
 @jax.jit
-def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[Array, Array]:
-    """VaR and TVaR of a loss known to exceed `above`."""
-    if (closed := law._closed_var_and_tvar(level, above)) is not None:
-        return closed
+def tail_figures(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[Array, ...]:
+    """VaR, TVaR, tail variance and mean excess over the VaR, of a loss known to exceed `above`."""
     z = z_at_level(law, level, above)
     log_tail = law._log_tails(law._axis.safe_z(above))[1] + jnp.log1p(-level)
     start, beyond = expectation.top_of(law, z, log_tail)
-    excess = expectation.mean_excess_above(law, start)
-    return jnp.exp(law._axis.log_x(z)), jnp.exp(law._axis.log_x(start)) + scaled(excess, beyond)
+    excess, variance = expectation.excess_and_variance(law, start)
+    tvar = jnp.exp(law._axis.log_x(start)) + scaled(excess, beyond)
+    between = beyond * (1 - beyond) * jnp.where(jnp.isinf(variance), 0.0, excess) ** 2
+    variance = at_least(scaled(variance, beyond) + between, 0.0)
+    return jnp.exp(law._axis.log_x(z)), tvar, variance, excess
 
 
 @jax.jit
-def _tail_moments(law: LossDistribution, level: Any) -> tuple[Array, Array]:
-    z, beyond = expectation.top_of(law, z_at_level(law, level), jnp.log1p(-level))
-    mean, variance = expectation.mean_and_variance_above(law, z)
-    if isinstance(beyond, float):
-        return mean, variance
-    var = jnp.exp(law._axis.log_x(z))
-    excess = jnp.where(jnp.isinf(variance), 0.0, mean - var)
-    between = beyond * (1 - beyond) * excess**2
-    return var + scaled(mean - var, beyond), at_least(scaled(variance, beyond) + between, 0.0)
+def var_and_tvar(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[Array, ...]:
+    """In closed form, if the law has one."""
+    return law._closed_var_and_tvar(level, above) or tail_figures(law, level, above)[:2]
 
 
 @jax.jit
@@ -65,10 +60,10 @@ def _tail_with_atoms(law: Payout, level: Any, var: Array) -> tuple[Array, Array]
     return var + excess.moment(), excess.variance(at_var)
 
 
-def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, Array]:
+def _mean_and_variance_of_tail(law: Law, level: Any) -> tuple[Array, ...]:
     if isinstance(law, Payout):
         return _tail_with_atoms(law, level, law.icdf(level))
-    return _tail_moments(law, level)
+    return tail_figures(law, level)[1:3]
 
 
 @takes(any_law, level=_LEVEL)
@@ -158,13 +153,6 @@ def tail_variance(distribution: Law, level: ArrayLike) -> Array:
     return _mean_and_variance_of_tail(distribution, level)[1]
 
 
-@jax.jit
-def _premium(mean: Array, variance: Array, loading: Any) -> Array:
-    infinite = jnp.isinf(variance)
-    premium = mean + loading * jnp.where(infinite, 0.0, variance)
-    return jnp.where(infinite & (loading > 0), jnp.inf, premium)
-
-
 @takes(any_law, level=_LEVEL, loading=AMOUNT)
 def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLike) -> Array:
     """The TVaR plus a loading for the variance of the losses above the VaR.
@@ -193,12 +181,19 @@ def tail_variance_premium(distribution: Law, level: ArrayLike, loading: ArrayLik
     >>> round(float(bl.risk.tail_variance_premium(loss, 0.999, loading=1e-5)), 2)
     14750.0
     """
-    return _premium(*_mean_and_variance_of_tail(distribution, level), loading)
+    mean, variance = _mean_and_variance_of_tail(distribution, level)
+    return mean + scaled(jnp.where(jnp.isinf(variance) & (loading == 0), 0.0, variance), loading)
 
 
 @jax.jit
-def _lower_tail_mean(law: LossDistribution, level: Any) -> Array:
-    return jnp.exp(log_mean_of_lowest(law, z_at_level(law, level), level))
+def log_mean_of_lowest(law: LossDistribution, level: Any) -> Array:
+    """The log of the mean of the lowest `level` of the losses."""
+    z, beyond = expectation.top_of(law, z_at_level(law, level), jnp.log1p(-level))
+    log_mean = log_moment_below(law, z, 1.0) - jnp.log(level)
+    if isinstance(beyond, float):
+        return log_mean
+    at_quantile = 1 - law._cdf(z) / level
+    return jnp.log(jnp.exp(log_mean) + at_quantile * jnp.exp(law._axis.log_x(z)))
 
 
 @takes(any_law, level=_LEVEL)
@@ -230,7 +225,7 @@ def lower_tail_mean(distribution: Law, level: ArrayLike) -> Array:
     if isinstance(distribution, Payout):
         var = distribution.icdf(level)
         return (limited_expected_value(distribution, var) - (1 - level) * var) / level
-    return _lower_tail_mean(distribution, level)
+    return jnp.exp(log_mean_of_lowest(distribution, level))
 
 
 @takes(any_law, compiled=True, limit=AMOUNT_OR_INF, order=POSITIVE)
@@ -260,10 +255,8 @@ def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike
     >>> round(float(bl.risk.limited_expected_value(loss, 1000)), 2)  # the mean is 500
     375.0
     """
-    if isinstance(distribution, Payout):
-        limit, order = jnp.broadcast_arrays(limit, order)
-        return distribution._outcomes(Slice(0.0, 0.0, limit, 0.0)).moment(order)
-    return expectation.limited_moment(distribution, limit, order)
+    limit, order = jnp.broadcast_arrays(limit, order)
+    return outcomes_of(distribution, Slice(0.0, 0.0, limit, 0.0)).moment(order)
 
 
 @takes(any_law, compiled=True, threshold=AMOUNT)
@@ -297,5 +290,5 @@ def mean_excess(distribution: Law, threshold: ArrayLike) -> Array:
         return distribution._outcomes(Slice(threshold, threshold, jnp.inf, log_reach)).moment()
     z = distribution._axis.safe_z(threshold)
     beyond = z >= distribution._ends()[1]
-    excess = expectation.mean_excess_above(distribution, jnp.where(beyond, -jnp.inf, z))
+    excess = expectation.excess_and_variance(distribution, jnp.where(beyond, -jnp.inf, z))[0]
     return jnp.where(beyond, 0.0, excess)

@@ -199,10 +199,8 @@ def _positions(values: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str]]:
         if len(cuts) > _GROUPS:
             cuts = np.unique(np.quantile(known, np.arange(_GROUPS) / _GROUPS))
         return x, np.where(np.isfinite(x), cuts.searchsorted(x, "right") - 1, -1), []
-    levels = pd.Categorical(values).remove_unused_categories()
-    if len(levels.categories) > _MOST_LEVELS:
-        frequent = set(values.value_counts().index[:_MOST_LEVELS])
-        levels = levels.set_categories([level for level in levels.categories if level in frequent])
+    frequent = values.value_counts().index[:_MOST_LEVELS]
+    levels = pd.Categorical(values.where(values.isin(frequent))).remove_unused_categories()
     codes = np.asarray(levels.codes, int)
     return codes.astype(float), codes, [str(level) for level in levels.categories]
 

@@ -39,11 +39,6 @@ class Sample(NamedTuple):
         return "claims" if is_plain else "claims (Kaplan-Meier)"
 
     @property
-    def mass(self) -> np.ndarray:
-        """The share of the losses at each value."""
-        return -np.diff(self.curve.survival, prepend=1.0)
-
-    @property
     def band_edges(self) -> np.ndarray:
         edges = np.unique(np.r_[self.tally.bands.lower, self.tally.bands.upper])
         return edges[edges >= self.floor]
@@ -67,7 +62,7 @@ class Sample(NamedTuple):
         x = self.known_values()
         above = self.survival_at(x)
         if not self.is_grouped:
-            above = above + self.mass[self.curve.x.searchsorted(x)] / 2
+            above = (above + self.survival_at(np.nextafter(x, 0))) / 2
         is_inside = (above > 0) & (above < 1) & (x >= least)
         if not is_inside.any():
             raise InputError("the claims have no value with some losses below it and some above.")
@@ -78,12 +73,10 @@ class Sample(NamedTuple):
         return self.curve.effective_count[np.maximum(self.curve.x.searchsorted(x, "right") - 1, 0)]
 
     def area_to(self, x: np.ndarray) -> np.ndarray:
-        """E[min(X, x)]."""
-        knots = np.r_[0.0, self.curve.x]
-        heights = np.r_[1.0, self.curve.survival]
-        areas = np.r_[0.0, np.cumsum(np.diff(knots) * heights[:-1])]
-        index = knots.searchsorted(x, "right") - 1
-        return areas[index] + heights[index] * (x - knots[index])
+        """E[min(X, x)], up to the end of `span`."""
+        knots = np.unique(np.r_[0.0, self.curve.x, self.span[1]])
+        areas = np.cumsum(np.diff(knots) * self.survival_at(knots[:-1]))
+        return np.interp(x, knots, np.append(0.0, areas))
 
     @property
     def span(self) -> tuple[float, float]:

@@ -240,17 +240,15 @@ class Scene(NamedTuple):
         """Losses at which to draw, and whether they are for a log scale."""
         if self.sample is not None:
             low, high = self.sample.span
+            is_wide = high > _WIDE * low and not self.is_unit
         elif self.is_unit:
-            low, high = 0.002, 0.998
+            low, high, is_wide = 0.002, 0.998, False
         else:
-            shares = np.array([1 - _UNSEEN_BELOW, unseen])
-            ends = [entry.in_batches(LossDistribution.isf, shares) for entry in self.entries]
-            low, high = np.clip([np.min(ends), np.max(ends)], 1e-300, 1e300)
-        if log is None and self.sample is None and not self.is_unit:
-            medians = [e.in_batches(LossDistribution.isf, np.array([0.5])) for e in self.entries]
-            log = bool(high > _WIDE / 2 * np.min(medians))
-        elif log is None:
-            log = bool(high > _WIDE * low and not self.is_unit)
+            shares = np.array([1 - _UNSEEN_BELOW, 0.5, unseen])
+            ends = np.hstack([e.in_batches(LossDistribution.isf, shares) for e in self.entries])
+            low, high = np.clip([ends.min(), ends.max()], 1e-300, 1e300)
+            is_wide = high > _WIDE / 2 * ends[1].min()
+        log = bool(is_wide if log is None else log)
         return (np.geomspace if log else np.linspace)(low, high, POINTS), log
 
     def grid_for_densities(self, log: bool | None) -> tuple[np.ndarray, bool]:

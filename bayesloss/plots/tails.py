@@ -3,7 +3,6 @@
 Where censoring hides the largest losses, claims and models alike are capped at that point.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -79,8 +78,6 @@ def mean_excess(
     x = x[np.linspace(0, POINTS - 1, len(_SHARES), dtype=int)]
 
     def capped_excess(law: LossDistribution, threshold: np.ndarray) -> Any:
-        if cap == np.inf:
-            return risk.mean_excess(law, threshold)
         return pricing.layer_cost(law, threshold, np.maximum(cap - threshold, 0), above=threshold)
 
     for entry in scene.entries:
@@ -137,10 +134,14 @@ def hill(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     return canvas.finish(ax, "number of claims above the threshold", "tail index", log_x=True)
 
 
-def _against_share(
-    scene: Scene, name: str, ordinate: Callable[..., np.ndarray], ax: Axes | None
-) -> Axes:
-    """Draw ordinate(share, quantile, limited mean there, mean) against the share of claims."""
+def _against_share(scene: Scene, name: str, ax: Axes | None) -> Axes:
+    """The TTT or the Lorenz curve. Both follow from the limited mean at each quantile x."""
+
+    def ordinate(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
+        if name == "TTT":
+            return (limited - scene.floor) / (mean - scene.floor)
+        return (limited - (1 - share) * x) / mean
+
     entries, cap, ax = scene.whole_laws(name), _cap(scene), canvas.axes(ax)
     canvas.line(ax, [0, 1], [0, 1], _DIAGONALS[name], **canvas.GUIDE)
     if (sample := scene.sample) is not None:
@@ -191,12 +192,7 @@ def ttt(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
 
     >>> ax = bl.plots.ttt(bl.datasets.load("danish_fire"))
     """
-    scene = Scene.of(source, claims)
-
-    def time_on_test(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
-        return (limited - scene.floor) / (mean - scene.floor)
-
-    return _against_share(scene, "TTT", time_on_test, ax)
+    return _against_share(Scene.of(source, claims), "TTT", ax)
 
 
 def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -225,9 +221,4 @@ def lorenz(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = bl.plots.lorenz(bl.datasets.load("danish_fire"))
     """
-    scene = Scene.of(source, claims)
-
-    def share_of_total(share: Any, x: Any, limited: Any, mean: Any) -> np.ndarray:
-        return (limited - (1 - share) * x) / mean
-
-    return _against_share(scene, "Lorenz", share_of_total, ax)
+    return _against_share(Scene.of(source, claims), "Lorenz", ax)

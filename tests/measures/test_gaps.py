@@ -90,7 +90,7 @@ def test_a_quantile_at_a_gap_moves_with_its_lower_end():
 
 def test_the_mean_above_a_point_in_a_part_moves_with_that_point():
     def mean_above(x):
-        return expectation.mean_and_variance_above(apart(), jax.numpy.log(x))[0]
+        return expectation.moment(apart(), 1.0, jax.numpy.log(x))
 
     # It is (800 - x ** 2 / 2) / (20 - x).
     assert quickly(jax.jacfwd(mean_above), 4.0) == pytest.approx((792 - 4 * 16) / 16**2)

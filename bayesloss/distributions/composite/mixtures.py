@@ -13,15 +13,7 @@ from numpyro.distributions import constraints
 from bayesloss.distributions.asymptotes import EndPowers, ExponentialTail, of_pieces
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import is_known
-from bayesloss.distributions.composite.parts import (
-    SHARE,
-    TIE,
-    Composite,
-    Role,
-    Sides,
-    part_kinks,
-    part_waypoints,
-)
+from bayesloss.distributions.composite.parts import SHARE, TIE, Composite, Role, Sides
 from bayesloss.distributions.families.exponential import Exponential
 from bayesloss.errors import InputError
 from bayesloss.numerics.level import Level
@@ -40,6 +32,8 @@ _LOG_NEGLIGIBLE = -200.0
 class Mixing(Composite):
     """Its parts, each with one of `weights`."""
 
+    _roles = {"weight": Role.WEIGHT}
+
     def _check_together(self, with_values: bool) -> None:
         owner, count = type(self).__name__, len(self._parts())
         if count < 2 or len(self.weights) != count:
@@ -51,9 +45,6 @@ class Mixing(Composite):
             total = np.ravel(sum(self.weights))
             for wrong in total[np.abs(total - 1) > _SUM_TOLERANCE]:
                 raise InputError(f"{owner}: weights must sum to 1, not {wrong:g}.")
-
-    def _role(self, name: str) -> Role:
-        return Role.WEIGHT if name == "weight" else Role.PLAIN
 
     @property
     def _atom(self) -> float | None:  # type: ignore[override]
@@ -135,12 +126,6 @@ class Mixing(Composite):
         low, high = zip(*(part._ends() for part in self._parts()), strict=True)
         lows, highs = self._present(low, jnp.inf), self._present(high, -jnp.inf)
         return reduce(jnp.minimum, lows), reduce(jnp.maximum, highs)
-
-    def _kinks(self) -> tuple[Any, ...]:
-        return tuple(kink for part in self._parts() for kink in part_kinks(part))
-
-    def _waypoints(self) -> tuple[Any, ...]:
-        return tuple(point for part in self._parts() for point in part_waypoints(part))
 
     def _exponential_tail(self) -> ExponentialTail:
         tails = [part._exponential_tail() for part in self._parts()]

@@ -1,6 +1,5 @@
 """Laws made of parts: what splices, mixtures and the piecewise Pareto have in common."""
 
-from collections.abc import Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple, Self
 
@@ -41,20 +40,24 @@ class Role(Enum):
 class Composite(LossDistribution):
     """A field holds a number, a law, None, or a tuple of one per part. Parts come first."""
 
-    # For each field that is a tuple of numbers, what one of them is called.
-    _entries: dict[str, str] = {}
+    # By name, the parameters that are not plain.
+    _roles: dict[str, Role] = {}
 
     def __init_subclass__(cls, **options: Any) -> None:
         for field in cls._entries:
             setattr(cls, field, entries_attribute(field))
         super().__init_subclass__(**options)
 
-    def _role(self, name: str) -> Role:
-        return Role.PLAIN
-
     def _variant(self, part_keys: list[str]) -> list[str]:
         """What tells this composition from the others of its class: its parts, or their number."""
         return part_keys if self._components else [str(len(vars(self)[self._fields()[0]]))]
+
+    def _kinks(self) -> tuple[Any, ...]:
+        """The end of a part's support is a kink of the whole."""
+        return tuple(z for part in self._parts() for z in (*part._kinks(), *(part._bounds() or ())))
+
+    def _waypoints(self) -> tuple[Any, ...]:
+        return tuple(point for part in self._parts() for point in part_waypoints(part))
 
     def _stops(self) -> tuple[Any, ...]:
         return tuple(stop for part in self._parts() for stop in part._stops())
@@ -79,13 +82,6 @@ class Composite(LossDistribution):
         if any(part._axis is not self._axis for part in self._parts()):
             owner = type(self).__name__
             raise InputError(f"{owner} cannot join a law on (0, 1) to one on (0, inf).")
-
-    def _named_parameters(self) -> Iterator[tuple[str, Any]]:
-        for part in self._parts() if self._components else ():
-            yield from part._named_parameters()
-        for field, rule in self.arg_constraints.items():
-            for _ in jax.tree.leaves(vars(self)[field]):
-                yield self._entries.get(field, field), rule
 
     @property
     def paper_params(self) -> dict[str, Any]:
@@ -139,8 +135,8 @@ def parts_of(law: LossDistribution) -> tuple[LossDistribution, ...]:
 def roles(law: LossDistribution) -> list[Role]:
     """One for each parameter, as the leaves are ordered."""
     inner = [role for part in parts_of(law) for role in roles(part)]
-    own = parameter_names(law)[len(inner) :]
-    return inner + [law._role(name) if isinstance(law, Composite) else Role.PLAIN for name in own]
+    own = law._roles if isinstance(law, Composite) else {}
+    return inner + [own.get(name, Role.PLAIN) for name in parameter_names(law)[len(inner) :]]
 
 
 class Sides(NamedTuple):
@@ -166,11 +162,6 @@ class Sides(NamedTuple):
             jnp.where(z < low, below, jnp.where(is_past, above, value))
             for value, below, above, is_past in sides
         )
-
-
-def part_kinks(part: LossDistribution) -> tuple[Any, ...]:
-    """The end of a part's support is a kink of the whole."""
-    return (*part._kinks(), *(part._bounds() or ()))
 
 
 def part_waypoints(part: LossDistribution) -> tuple[Any, ...]:

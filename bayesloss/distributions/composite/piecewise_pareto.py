@@ -38,6 +38,7 @@ class PiecewisePareto(Composite):
 
     arg_constraints = positive("thresholds", "indices")
     _entries = {"thresholds": "threshold", "indices": "index"}
+    _roles = {"threshold": Role.GIVEN}
 
     def _check_together(self, with_values: bool) -> None:
         if not self.thresholds or len(self.thresholds) != len(self.indices):
@@ -49,24 +50,12 @@ class PiecewisePareto(Composite):
         if is_checked and any(np.any(low >= high) for low, high in pairwise(self.thresholds)):
             raise InputError("PiecewisePareto: thresholds must increase.")
 
-    def _role(self, name: str) -> Role:
-        return Role.GIVEN if name == "threshold" else Role.PLAIN
-
-    def _pieces(self) -> list[tuple[Any, Any, Any]]:
-        """For each, where it starts, the cumulative hazard there, and its index."""
-        pieces = [(jnp.log(self.thresholds[0]), 0.0, self.indices[0])]
-        for start, index in zip(self._kinks(), self.indices[1:], strict=True):
-            before, spent, rate = pieces[-1]
-            pieces.append((start, spent + rate * (start - before), index))
-        return pieces
-
     def _hazards(self, z: Array) -> tuple[Array, Array]:
-        """The cumulative hazard, and the log of its slope."""
-        (start, _, rate), *later = self._pieces()
-        hazard = rate * (z - start)
-        for start, spent, index in later:
-            hazard = jnp.where(z > start + TIE, spent + index * (z - start), hazard)
-            rate = jnp.where(z > start + TIE, index, rate)
+        """The cumulative hazard, and the log of its slope, which changes at each threshold."""
+        hazard, rate = self.indices[0] * (z - jnp.log(self.thresholds[0])), self.indices[0]
+        for start, (before, after) in zip(self._kinks(), pairwise(self.indices), strict=True):
+            hazard += jnp.where(z > start + TIE, (after - before) * (z - start), 0.0)
+            rate = jnp.where(z > start + TIE, after, rate)
         return hazard, jnp.log(rate)
 
     def _position(self, z: Array) -> Position:
@@ -80,10 +69,10 @@ class PiecewisePareto(Composite):
 
     def _locate(self, position: Position) -> Array:
         hazard = capped_exp(position.under(Link.UPPER).value)
-        (start, _, index), *later = self._pieces()
-        z = start + hazard / index
-        for start, spent, index in later:
-            z = jnp.where(hazard > spent, start + (hazard - spent) / index, z)
+        z = jnp.log(self.thresholds[0]) + hazard / self.indices[0]
+        # The hazard that is left at a threshold is spent at the next piece's rate.
+        for start, (before, after) in zip(self._kinks(), pairwise(self.indices), strict=True):
+            z = jnp.where(z > start, start + (z - start) * before / after, z)
         return z
 
     def _bounds(self) -> tuple[Any, Any]:

@@ -18,7 +18,7 @@ from bayesloss.distributions.families.pareto import Pareto
 from bayesloss.errors import InputError
 from bayesloss.numerics import logspace
 from bayesloss.numerics.level import Level
-from bayesloss.numerics.logspace import NIL
+from bayesloss.numerics.logspace import NIL, at_least, at_most, log1mexp, log_sigmoids
 from bayesloss.numerics.position import Link, Position
 
 # Cumulative hazards beyond the threshold, between which a tail suits one Gauss rule.
@@ -40,18 +40,22 @@ class Splice(Composite):
     _optional = ("share",)
     _tail_hazards = _TAIL_HAZARDS
 
-    # A kind of tail states these three.
-
     def _tail_law(self) -> Any:
         """A law that ends as the splice does, but perhaps for a shift."""
         raise NotImplementedError
 
+    def _log_reach(self) -> Array:
+        return Sides.of(self._tail_law(), self._join()).log_sf
+
+    # A kind of tail may state these two in closed form. One that is shifted must.
+
     def _beyond(self, z: Array) -> tuple[Array, Array]:
         """The cumulative hazard from the threshold to z, and the log of its slope."""
-        raise NotImplementedError
+        tail = Sides.of(self._tail_law(), z)
+        return self._log_reach() - tail.log_sf, tail.log_hazard
 
     def _locate_beyond(self, hazard: Array) -> Array:
-        raise NotImplementedError
+        return self._tail_law()._locate(Position(Link.UPPER, jnp.log(hazard - self._log_reach())))
 
     def _tail_end(self) -> Any:
         return self._tail_law()._ends()[1]
@@ -75,10 +79,10 @@ class Splice(Composite):
         if self.share is None and np.any(high <= join):
             raise InputError(f"{owner}: the body ends below the threshold, so give the share.")
 
-    def _role(self, name: str) -> Role:
-        if name == "threshold":
-            return Role.THRESHOLD if self.share is None else Role.GIVEN
-        return Role.EXCESS_SCALE if name == "tail_scale" else Role.PLAIN
+    @property
+    def _roles(self) -> dict[str, Role]:  # type: ignore[override]
+        threshold = Role.THRESHOLD if self.share is None else Role.GIVEN
+        return {"threshold": threshold, "tail_scale": Role.EXCESS_SCALE}
 
     def _variant(self, part_keys: list[str]) -> list[str]:
         return part_keys + ["share"] * (self.share is not None)
@@ -92,14 +96,12 @@ class Splice(Composite):
         body = Sides.of(self.body, join)
         if self.share is not None:
             return jnp.log1p(-self.share), jnp.log(self.share), body.log_cdf
-        return *logspace.log_sigmoids(
-            self._beyond(join)[1] - body.log_reversed_hazard
-        ), body.log_cdf
+        return *log_sigmoids(self._beyond(join)[1] - body.log_reversed_hazard), body.log_cdf
 
     def _either_side(self, z: Array) -> tuple[Array, Array, Array]:
         """Whether z lies in the tail, and a z for each side at which its formulas are safe."""
         join = self._join()
-        return z > join + TIE, logspace.at_most(z, join), logspace.at_least(z, join)
+        return z > join + TIE, at_most(z, join), at_least(z, join)
 
     def _position(self, z: Array) -> Position:
         in_tail, low, high = self._either_side(z)
@@ -107,13 +109,13 @@ class Splice(Composite):
         body, (hazard, log_hazard) = Sides.of(self.body, low), self._beyond(high)
         log_near = jnp.where(in_tail, log_tail - hazard, log_body + (body.log_cdf - log_kept))
         log_rate = jnp.where(in_tail, log_hazard, body.log_reversed_hazard)
-        return Position.from_smaller_tail(logspace.at_most(log_near, -_LEAST), log_rate, ~in_tail)
+        return Position.from_smaller_tail(at_most(log_near, -_LEAST), log_rate, ~in_tail)
 
     def _log_density(self, z: Array) -> Array:
         in_tail, low, high = self._either_side(z)
         log_body, log_tail, log_kept = self._log_shares()
         hazard, log_hazard = self._beyond(high)
-        of_body = logspace.at_least(self.body._bounded_log_density(low), NIL) - log_kept
+        of_body = at_least(self.body._bounded_log_density(low), NIL) - log_kept
         return jnp.where(in_tail, log_tail + log_hazard - hazard, log_body + of_body)
 
     def _cdf(self, z: Array) -> Array:
@@ -124,7 +126,7 @@ class Splice(Composite):
         low, high = (jnp.where(jnp.isinf(z), self._join(), side) for side in (low, high))
         body = jnp.exp(Sides.of(self.body, low).log_cdf - self._log_shares()[2])
         tail = jnp.where(in_tail, -jnp.expm1(-self._beyond(high)[0]), 0.0)
-        cdf = (1 - self.share) * logspace.at_most(body, 1.0) + self.share * tail
+        cdf = (1 - self.share) * at_most(body, 1.0) + self.share * tail
         start, end = self._ends()
         return jnp.where(z <= start, 0.0, jnp.where(z >= end, 1.0, cdf))
 
@@ -142,29 +144,27 @@ class Splice(Composite):
             hazard = jnp.where(is_near, -jnp.log1p(-excess / self.share), hazard)
             log_used = jnp.where(is_near, jnp.log1p(excess / (1 - self.share)), log_used)
 
-        within = logspace.at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
+        within = at_most(log_kept + jnp.where(in_tail, -1.0, log_used), -_LEAST)
         body = Sides.of(self.body, join)
-        whole = logspace.at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
-        logit = jnp.where(is_tie, whole, within - logspace.log1mexp(within))
+        whole = at_most(body.log_cdf - body.log_sf, _LAST_LOGIT)
+        logit = jnp.where(is_tie, whole, within - log1mexp(within))
         low = self.body._locate(Position(Link.LOGIT, logit))
         if not self.body._kinks():  # it has no gap of its own, so it is used up only at its end
             low = jnp.where(is_tie, self.body._ends()[1], low)
         high = self._locate_beyond(jnp.where(in_tail, hazard, 1.0))
-        return jnp.where(in_tail, logspace.at_least(high, join), logspace.at_most(low, join))
+        return jnp.where(in_tail, at_least(high, join), at_most(low, join))
 
     def _bounds(self) -> tuple[Any, Any] | None:
         return self.body._ends()[0], self._tail_end()
 
     def _kinks(self) -> tuple[Any, ...]:
         # A part's kink on the other side of the threshold is idle, but harmless.
-        return (*parts.part_kinks(self.body), self._join())
+        return (*super()._kinks(), self._join())
 
     def _waypoints(self) -> tuple[Any, ...]:
         hazards = jnp.asarray(self._tail_hazards.reshape(-1, *[1] * len(self.batch_shape)))
         join, beyond = self._join(), jnp.moveaxis(self._locate_beyond(hazards), 0, -1)
-        below = (
-            logspace.at_most(points, join[..., None]) for points in parts.part_waypoints(self.body)
-        )
+        below = (at_most(points, join[..., None]) for points in parts.part_waypoints(self.body))
         return (*below, parts.across_gap(beyond[..., 0]), beyond)
 
     def _decay_rates(self) -> tuple[Any, Any]:
@@ -265,7 +265,7 @@ class GeneralizedParetoTail(Splice):
         return GeneralizedPareto.tree_unflatten(None, [self.tail_scale, self.tail_shape])
 
     def _beyond(self, z: Array) -> tuple[Array, Array]:
-        log_excess = z + logspace.log1mexp(logspace.at_most(self._join() - z, -_LEAST))
+        log_excess = z + log1mexp(at_most(self._join() - z, -_LEAST))
         hazard = logspace.capped_exp(self._tail_law()._position(log_excess).value)
         return hazard, z - jnp.log(self.tail_scale) - self.tail_shape * hazard
 
@@ -320,19 +320,6 @@ class Spliced(Splice):
 
     def _tail_law(self) -> Any:
         return self.tail
-
-    def _log_reach(self) -> Array:
-        return Sides.of(self.tail, self._join()).log_sf
-
-    def _beyond(self, z: Array) -> tuple[Array, Array]:
-        tail = Sides.of(self.tail, z)
-        return self._log_reach() - tail.log_sf, tail.log_hazard
-
-    def _locate_beyond(self, hazard: Array) -> Array:
-        return self.tail._locate(Position(Link.UPPER, jnp.log(hazard - self._log_reach())))
-
-    def _kinks(self) -> tuple[Any, ...]:
-        return (*super()._kinks(), *parts.part_kinks(self.tail))
 
     def _waypoints(self) -> tuple[Any, ...]:
         return (*super()._waypoints(), *self.tail._waypoints())

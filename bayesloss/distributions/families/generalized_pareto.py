@@ -1,5 +1,3 @@
-import math
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,30 +9,7 @@ from bayesloss.distributions.base import LossDistribution
 from bayesloss.numerics import logspace
 from bayesloss.numerics.logspace import LARGEST_EXPONENT
 from bayesloss.numerics.position import Link, Position
-
-# Below this |t| a series replaces f(t) / t, whose second derivative loses 1e-16 / t ** 2.
-_SERIES_RADIUS = 0.01
-_LOG1P_SERIES = [(-1.0) ** k / (k + 1) for k in range(9)]
-_EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(9)]
-
-
-def _log_of_ratio(function: Callable[[Array], Array], series: list[float], t: Array) -> Array:
-    """log(function(t) / t), smooth through t = 0."""
-    small = jnp.abs(t) < _SERIES_RADIUS
-    near, far = jnp.where(small, t, 0.0), jnp.where(small, 1.0, t)
-    expanded = jnp.polyval(jnp.array(series[::-1]), near)
-    return jnp.log(jnp.where(small, expanded, function(far) / far))
-
-
-def log_log1p_ratio(t: Array) -> Array:
-    """log(log1p(t) / t)."""
-    return _log_of_ratio(jnp.log1p, _LOG1P_SERIES, t)
-
-
-def log_expm1_ratio(t: Array) -> Array:
-    """log(expm1(t) / t). The ratio is also exp(t) expm1(-t) / -t, which does not overflow."""
-    falling = jnp.where(t > 0, -t, t)
-    return jnp.where(t > 0, t, 0.0) + _log_of_ratio(jnp.expm1, _EXPM1_SERIES, falling)
+from bayesloss.numerics.ratios import log_expm1_ratio, log_log1p_ratio
 
 
 class GeneralizedPareto(LossDistribution):
@@ -57,7 +32,6 @@ class GeneralizedPareto(LossDistribution):
 
     arg_constraints = {"scale": constraints.positive, "shape": constraints.real}
     _paper_names = {"b": "scale", "s": "shape"}
-    _real_in_paper = ("s",)
 
     def _position(self, z: Array) -> Position:
         w, shape = z - jnp.log(self.scale), self.shape.value

@@ -4,8 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesloss.distributions.asymptotes import ExponentialTail
-from bayesloss.distributions.base import positive
-from bayesloss.distributions.baselines import NumericallyInverted
+from bayesloss.distributions.base import LossDistribution, positive
 from bayesloss.numerics.normal import mills_pair, normal_log_density
 from bayesloss.numerics.position import Position
 
@@ -13,7 +12,7 @@ from bayesloss.numerics.position import Position
 _FURTHEST = 100.0
 
 
-class InverseGaussian(NumericallyInverted):
+class InverseGaussian(LossDistribution):
     """Inverse Gaussian distribution, with mean ``shape * scale`` and variance mean ** 3 / scale.
 
     S(x) = Phi(-r) - exp(2 / shape) Phi(-r - 2 sqrt(scale / x)), where

@@ -7,10 +7,10 @@ from numpyro.distributions import constraints
 
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.families.generalized_pareto import log_expm1_ratio, log_log1p_ratio
 from bayesloss.distributions.parametric import checked_parameter
 from bayesloss.numerics.logspace import at_most, log1mexp, log_sigmoids, log_sum
 from bayesloss.numerics.position import Link, Position
+from bayesloss.numerics.ratios import log_expm1_ratio, log_log1p_ratio
 
 # From this logit on, a rate rounds to 1. The atom is spread out beyond it, so that on the z axis
 # the law is continuous like any other, and quantiles and expectations need no special case.

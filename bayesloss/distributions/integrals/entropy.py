@@ -11,27 +11,19 @@ from bayesloss.distributions.checked_values import spanning
 from bayesloss.distributions.integrals.nodes import Nodes, quantile_edges, with_peak
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, capped_exp
+from bayesloss.numerics.ratios import log_expm1_ratio, log_log1p_ratio
 
 # Within this of order 1, the log of the integral divided by 1 - order would lose digits.
 _NEAR_SHANNON = 1e-3
-# Below here three terms of a series give expm1(u) / u and log1p(u) / u to 1e-12.
-_SERIES_RADIUS = 1e-4
 # An order that is the critical one but for rounding diverges.
 _ROUNDING = 1e-14
 
 
 def _near_shannon(nodes: Nodes, log_mass: Array, log_density: Array, excess: Array) -> Array:
     """-log E[f ** excess] / excess, smooth through 0."""
-    u, divisor = excess * log_density, jnp.where(excess == 0, 1.0, excess)
-    is_small = jnp.abs(u) < _SERIES_RADIUS
-    small, mass = jnp.where(is_small, u, 0.0), capped_exp(log_mass)
-    series = mass * log_density * (1 + small / 2 + small**2 / 6)
-    terms = jnp.where(is_small, series, (capped_exp(log_mass + u) - mass) / divisor)
+    terms = log_density * capped_exp(log_mass + log_expm1_ratio(excess * log_density))
     mean = jnp.sum(nodes.width * terms, axis=0)
-    v = excess * mean
-    is_small = jnp.abs(v) < _SERIES_RADIUS
-    small = jnp.where(is_small, v, 0.0)
-    return -jnp.where(is_small, mean * (1 - small / 2 + small**2 / 3), jnp.log1p(v) / divisor)
+    return -mean * jnp.exp(log_log1p_ratio(excess * mean))
 
 
 @jax.jit

@@ -14,7 +14,12 @@ from jax import Array
 
 from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.checked_values import is_known
-from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
+from bayesloss.distributions.integrals.slivers import (
+    Slivers,
+    closing_in,
+    log_distance,
+    moving_with_stops,
+)
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.quadrature import column, panel_rule
@@ -93,37 +98,29 @@ def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
     return Rule(law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach, slivers)
 
 
-def log_distance(log_x: Array, log_y: Array) -> Array:
-    """log |x - y|, floored where they meet."""
-    larger = at_least(log_x, log_y)
-    gap = at_least(jnp.abs(log_x - at_least(log_y, larger - 800.0)), 1e-150)
-    return larger + jnp.log(-jnp.expm1(-gap))
-
-
-def _finite_stop(infinite: Array, stop: Any) -> Array:
+def _finite_stop(infinite: Array) -> Array:
     """An empty range in place of one whose sum would overflow, and spoil gradients."""
-    return jnp.where(infinite, -jnp.inf, stop)
+    return jnp.where(infinite, -jnp.inf, jnp.inf)
 
 
 @jax.jit
-def limited_moment(law: AxisLaw, limit: Any, order: Any) -> Array:
-    """E[min(X, limit) ** order]."""
-    stop = law._axis.safe_z(limit)
-    infinite = (stop == jnp.inf) & (order >= law.tail_index)
-    rule = rule_between(law, -jnp.inf, _finite_stop(infinite, stop))
-    log_limit = jnp.log(jnp.where(jnp.isinf(stop), 1.0, limit))
-    capped = jnp.exp(order * log_limit + law._log_tails(stop)[1])
-    total = rule.expect(order * rule.log_x) + jnp.where(limit > 0, capped, 0.0)
-    return jnp.where(infinite, jnp.inf, total)
+def moment(law: AxisLaw, order: Any, start: Any = -np.inf) -> Array:
+    """E[X ** order], given that X lies beyond `start` on the z axis."""
+    infinite = order >= law.tail_index
+    rule = rule_between(law, start, _finite_stop(infinite))
+    return jnp.where(infinite, jnp.inf, rule.expect(order * rule.log_x))
 
 
 @jax.jit
-def mean_excess_above(law: AxisLaw, start: Any) -> Array:
-    """E[X - x | X > x], where x lies at `start` on the z axis."""
-    infinite = law.tail_index <= 1
-    rule = rule_between(law, start, _finite_stop(infinite, jnp.inf))
+def excess_and_variance(law: AxisLaw, start: Any) -> tuple[Array, Array]:
+    """The mean and variance of X - x given that X > x, where x lies at `start` on the z axis."""
+    index = law.tail_index
+    rule = rule_between(law, start, _finite_stop(index <= 1))
     excess = rule.expect(log_distance(rule.log_x, law._axis.log_x(start)))
-    return jnp.where(infinite, jnp.inf, excess)
+    mean = jnp.where(index <= 1, 1.0, rule.expect(rule.log_x))
+    squares = 2 * log_distance(rule.log_x, jnp.log(mean))
+    variance = rule.expect(jnp.where(index <= 2, -jnp.inf, squares))
+    return jnp.where(index <= 1, jnp.inf, excess), jnp.where(index <= 2, jnp.inf, variance)
 
 
 def top_of(law: AxisLaw, z: Array, log_tail: Array) -> tuple[Array, Any]:
@@ -141,14 +138,3 @@ def top_of(law: AxisLaw, z: Array, log_tail: Array) -> tuple[Array, Any]:
     for stop in law._stops():  # within rounding of a pole, S is not even repeatable
         z = jnp.where(jnp.abs(still - stop) < _AT_STOP, stop + _AT_STOP, z)
     return z, jnp.exp(law._log_tails(z)[1] - log_tail)
-
-
-@jax.jit
-def mean_and_variance_above(law: AxisLaw, start: Any) -> tuple[Array, Array]:
-    """The mean and variance of X given that it lies beyond `start` on the z axis."""
-    index = law.tail_index
-    rule = rule_between(law, start, _finite_stop(index <= 1, jnp.inf))
-    mean = jnp.where(index <= 1, 1.0, rule.expect(rule.log_x))
-    squares = 2 * log_distance(rule.log_x, jnp.log(mean))
-    variance = rule.expect(jnp.where(index <= 2, -jnp.inf, squares))
-    return jnp.where(index <= 1, jnp.inf, mean), jnp.where(index <= 2, jnp.inf, variance)

@@ -90,14 +90,11 @@ def with_peak(edges: Array, log_integrand: LogIntegrand) -> Array:
     still = jax.lax.stop_gradient(edges)
     steps = column(np.linspace(0, 1, len(edges)), edges.ndim - 1)
 
-    def around_highest(grid: Array) -> Array:
+    def zoom(grid: Array, _: None) -> tuple[Array, Array]:
         # Several places to each side, since edges can coincide.
         best = jnp.argmax(jax.lax.stop_gradient(log_integrand(grid)), axis=0)
         places = jnp.clip(best + column(np.array([-4, 0, 4]), best.ndim), 0, len(grid) - 1)
-        return jnp.take_along_axis(grid, places, axis=0)
-
-    def zoom(grid: Array, _: None) -> tuple[Array, Array]:
-        found = around_highest(grid)
+        found = jnp.take_along_axis(grid, places, axis=0)
         return found[0] + (found[2] - found[0]) * steps, found
 
     shape = jax.eval_shape(log_integrand, still).shape

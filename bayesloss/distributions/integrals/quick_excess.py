@@ -35,7 +35,7 @@ _BETWEEN = _TO_SERIES[[0, -3, -2, -1]] * [[1], [0.3], [3], [3]]
 
 
 def quick_mean_excess(law: AxisLaw, starts: Array, further: Array) -> tuple[Array, Array]:
-    """`mean_excess_above` for starts that rise along the first axis, and whether each is sure.
+    """The mean excess above starts that rise along the first axis, and whether each is sure.
 
     At `further`, the cumulative hazard is about 1 more than at the last of them.
     """

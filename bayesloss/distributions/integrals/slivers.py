@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.axis_law import AxisLaw
-from bayesloss.numerics.logspace import NIL, at_least, at_most, log1mexp
+from bayesloss.numerics.logspace import NIL, at_least
 
 # Narrower, and rounding would spoil the density beside it; wider, and its own width would show.
 _WIDTH = 8.0**-10
@@ -66,10 +66,12 @@ class Slivers(NamedTuple):
         """The log density at nodes of these weights, held even across each sliver."""
         lengths = weights.reshape(-1, nodes, *weights.shape[1:]).sum(axis=1)
         lengths = jnp.repeat(jnp.where(lengths > 0, lengths, 1.0), nodes, axis=0)
-        log_mass = log_fall(self.log_sf_before, self.log_sf_after)
+        log_mass = log_distance(self.log_sf_before, self.log_sf_after)
         return jnp.where(self.holds, log_mass - jnp.log(lengths), log_density)
 
 
-def log_fall(log_before: Array, log_after: Array) -> Array:
-    """The log of a difference of probabilities, floored where they meet."""
-    return log_before + log1mexp(at_most(at_least(log_after - log_before, -800.0), -1e-150))
+def log_distance(log_x: Array, log_y: Array) -> Array:
+    """log |x - y|, floored where they meet."""
+    larger = at_least(log_x, log_y)
+    gap = at_least(jnp.abs(log_x - at_least(log_y, larger - 800.0)), 1e-150)
+    return larger + jnp.log(-jnp.expm1(-gap))

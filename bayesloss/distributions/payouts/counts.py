@@ -57,17 +57,14 @@ def counts_of(frequency: Any, above: Any) -> Counts:
     """
     if hasattr(frequency, "_counts_above"):
         return frequency._counts_above(above)
-    counts = _parameters(frequency) if isinstance(frequency, dist.Distribution) else None
+    is_law = isinstance(frequency, dist.Distribution)
+    rate, contagion, active = _parameters(frequency) if is_law else Counts(frequency)
     rule = "a count distribution or an expected count, finite and zero or more"
-    rate = frequency if counts is None else counts.rate
     rate = numbers("frequency", rate, lambda n: (n >= 0) & (n < np.inf), rule)
-    if counts is None:
-        return Counts(rate)
-    contagion = counts.contagion
     if contagion is not None:
         contagion = numbers("the dispersion of frequency", contagion, np.isfinite, "finite")
-    active = probabilities("the gate of frequency", counts.active)
-    return Counts(rate + np.zeros(frequency.batch_shape), contagion, active)
+    rate = rate + np.zeros(frequency.batch_shape) if is_law else rate
+    return Counts(rate, contagion, probabilities("the gate of frequency", active))
 
 
 def _parameters(law: Any) -> Counts:

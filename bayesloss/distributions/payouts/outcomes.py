@@ -10,10 +10,9 @@ from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals.expectation import Rule, rule_between
-from bayesloss.distributions.integrals.slivers import log_fall
+from bayesloss.distributions.integrals.slivers import log_distance
 from bayesloss.distributions.payouts.distortions import Distortion, Undistorted
 from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp
-from bayesloss.numerics.position import Link, Position
 
 
 class Slice(NamedTuple):
@@ -73,7 +72,7 @@ def _log_slopes(law: LossDistribution, part: Slice, rule: Rule) -> Any:
         holds &= after < before
         high = jnp.where(holds, before - part.log_reach, -1)
         low = jnp.where(holds, after - part.log_reach, -2)
-        chord = log_fall(distorted(high), distorted(low)) - log_fall(high, low)
+        chord = log_distance(distorted(high), distorted(low)) - log_distance(high, low)
         log_slope = jnp.where(holds, chord, log_slope)
     return log_slope
 
@@ -102,15 +101,6 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
     log_masses = jnp.where(empty, -jnp.inf, joined(log_inside, log_full))
     index = jnp.where(jnp.isinf(part.limit) & ~empty, index, jnp.inf)
     return Outcomes(joined(log_amount, log_positive(part.limit)), log_masses, index)
-
-
-def amount_exceeded(law: Any, log_sf: Array) -> Array:
-    """The least amount whose log survival is at most `log_sf`, for either kind of law."""
-    if not isinstance(law, LossDistribution):
-        return law._amount_exceeded(log_sf)
-    at_end = (log_sf >= 0) | jnp.isinf(log_sf)
-    z = law._locate(Position(Link.UPPER, log_positive(-log_sf)))
-    return jnp.exp(law._axis.log_x(jnp.where(at_end, jnp.where(log_sf >= 0, *law._ends()), z)))
 
 
 def log_reach_of(law: Any, above: Any) -> tuple[Array, Array]:

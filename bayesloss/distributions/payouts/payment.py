@@ -8,13 +8,7 @@ from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.checked_values import compiled_on_value
-from bayesloss.distributions.payouts.outcomes import (
-    Outcomes,
-    Slice,
-    amount_exceeded,
-    log_reach_of,
-    outcomes_of,
-)
+from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_reach_of, outcomes_of
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.errors import InputError
 from bayesloss.numerics.logspace import at_least, at_most
@@ -81,7 +75,7 @@ class Payment(Payout):
         return jnp.where(value >= self._cap, -jnp.inf, at_most(log_sf, 0.0))
 
     def _amount_exceeded(self, log_sf: Array) -> Array:
-        loss = amount_exceeded(self._loss, log_sf + log_reach_of(self._loss, self._above)[0])
+        loss = self._loss._amount_exceeded(log_sf + log_reach_of(self._loss, self._above)[0])
         paid = scaled(at_least(loss, self._loss_paying(0.0)) - self._origin, self._share)
         log_paying = self._log_sf(jnp.zeros(()))
         # With the deductible in a gap, the two logs can be equal but for rounding.

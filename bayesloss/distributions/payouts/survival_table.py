@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.payouts.outcomes import amount_exceeded
 from bayesloss.distributions.payouts.payment import Payment, scaled
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.quadrature import column, unit_rule
@@ -88,7 +87,7 @@ def tabulate(severity: Payment, shape: tuple[int, ...], pieces: int) -> Survival
     """With `pieces` cubics a panel, and the batch flattened onto each array's last axis."""
     rank = len(shape)
     log_paying = jnp.broadcast_to(severity.log_sf(0.0), shape)
-    edges = amount_exceeded(severity, log_paying - column(_HAZARDS, rank))
+    edges = severity._amount_exceeded(log_paying - column(_HAZARDS, rank))
     if (kinks := _kinks(severity, shape)) is not None:
         edges = jnp.sort(jnp.concatenate([edges, at_least(kinks, edges[0])]), axis=0)
     edges = at_most(at_least(edges, 1 / _LARGEST), _LARGEST)

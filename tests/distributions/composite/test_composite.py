@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayesloss as bl
-from bayesloss.distributions.integrals.expectation import mean_excess_above
+from bayesloss.distributions.integrals.expectation import excess_and_variance
 from bayesloss.distributions.integrals.quick_excess import quick_mean_excess
 from tests.support import quickly
 
@@ -93,7 +93,7 @@ def test_the_mean_is_differentiable_in_a_threshold_at_which_the_density_jumps():
 def test_the_quick_mean_excess_is_doubted_below_a_kink_and_right_above_it():
     def both(law):
         start = jnp.log(jnp.array([2.0, 39.9, 41.0]))
-        return quick_mean_excess(law, start, start[-1] + 0.5), mean_excess_above(law, start)
+        return quick_mean_excess(law, start, start[-1] + 0.5), excess_and_variance(law, start)[0]
 
     (quick, is_sure), careful = quickly(both, bl.PiecewisePareto([1, 3, 40], [2, 2.0001, 2]))
     assert is_sure.tolist() == [False, False, True]
