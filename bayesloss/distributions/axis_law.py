@@ -81,16 +81,14 @@ class AxisLaw(Parametric):
 
     def _kinks(self) -> tuple[Any, ...]:
         """Each z inside the support at which the density is not smooth."""
-        inner = self._baseline()
-        return () if inner is self else inner._kinks()
+        return tuple(kink for part in self._parts() for kink in part._kinks())
 
     def _waypoints(self) -> tuple[Any, ...]:
         """Further z around which the density can change faster than the quantiles show.
 
         Each array holds several, along its last axis.
         """
-        inner = self._baseline()
-        return () if inner is self else inner._waypoints()
+        return tuple(points for part in self._parts() for points in part._waypoints())
 
     def _marks(self, shape: tuple[int, ...]) -> Array | None:
         """The kinks and waypoints, along a first axis ahead of `shape`."""
@@ -102,9 +100,9 @@ class AxisLaw(Parametric):
 
     def _stops(self) -> tuple[Any, ...]:
         """Each z at which the law or a part of it may end in a pole; inf where it does not end."""
-        inner, high = self._baseline(), self._ends()[1]
-        if inner is not self:
-            return inner._stops()
+        if parts := self._parts():
+            return tuple(stop for part in parts for stop in part._stops())
+        high = self._ends()[1]
         return () if isinstance(high, float) else (high,)
 
     def _locate_level(self, level: Level) -> Array:

@@ -1,13 +1,14 @@
 """A named family: parameters of its own, and a law composed from them."""
 
+from inspect import isfunction
 from typing import Any
 
+from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.errors import InputError
 
 
 def _of_the_law(method: str) -> Any:
-    """A method of `AxisLaw`, which a family leaves to its `law`."""
     return lambda self, *arguments: getattr(self.law(), method)(*arguments)
 
 
@@ -39,14 +40,8 @@ class Family(LossDistribution):
         """
         raise InputError(f"{type(self).__name__} must define law().")
 
-    _position = _of_the_law("_position")
-    _hazard_to = _of_the_law("_hazard_to")
-    _locate = _of_the_law("_locate")
-    _decay_rates = _of_the_law("_decay_rates")
-    _log_density = _of_the_law("_log_density")
-    _bounds = _of_the_law("_bounds")
-    _baseline = _of_the_law("_baseline")
-    _tails_are_integrals = _of_the_law("_tails_are_integrals")
-    _draw = _of_the_law("_draw")
-    _exponential_tail = _of_the_law("_exponential_tail")
-    _end_powers = _of_the_law("_end_powers")
+
+# On the z axis a family is its `law`, so it leaves each method of `AxisLaw` to that.
+for _name, _member in vars(AxisLaw).items():
+    if isfunction(_member) and not _name.startswith("__"):
+        setattr(Family, _name, _of_the_law(_name))

@@ -142,14 +142,11 @@ class CdfPower(Generator):
 def _loss_curve(log_hazard: Array, log_c: Array) -> tuple[Array, Array]:
     """H -> H + log(1 + H / c), from log to log."""
     log_added, log_added_slope = log_softplus(log_hazard - log_c)
-    log_old_share, log_added_share = log_sigmoids(_log_ratio(log_hazard, log_added, log_c))
+    # Far to the left the ratio is c, which the difference of two huge logs would lose.
+    log_ratio = jnp.where(log_hazard - log_c < -37, log_c, log_hazard - log_added)
+    log_old_share, log_added_share = log_sigmoids(log_ratio)
     slope = jnp.exp(log_old_share) + jnp.exp(log_added_share + log_added_slope)
     return log_hazard - log_old_share, jnp.log(slope)
-
-
-def _log_ratio(log_hazard: Array, log_added: Array, log_c: Array) -> Array:
-    # Far to the left the ratio is c, which the difference of two huge logs would lose.
-    return jnp.where(log_hazard - log_c < -37, log_c, log_hazard - log_added)
 
 
 @jax.custom_jvp

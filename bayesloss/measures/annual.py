@@ -1,6 +1,5 @@
 """A year's total of claims, under aggregate terms."""
 
-from numbers import Integral
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,7 +15,7 @@ from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.errors import InputError
 from bayesloss.measures.arguments import Law, amounts, any_law, takes
 from bayesloss.measures.pricing import layer_cost
-from bayesloss.options import AMOUNT, LIMIT, aggregate_terms
+from bayesloss.options import AMOUNT, LIMIT, aggregate_terms, whole_number
 
 # Points in each transform: the first try, and the bounds.
 _FIRST_SIZE, _SMALLEST_SIZE, _LARGEST_SIZE = 2**14, 2**8, 2**18
@@ -98,10 +97,8 @@ def _sizes(size: Any, laws: int) -> list[int]:
     most = min(room, _LARGEST_SIZE)
     if size is None:
         return sorted({min(_FIRST_SIZE * growth, most) for growth in (1, 4, 16)})
-    if not isinstance(size, Integral) or not _SMALLEST_SIZE <= int(size) <= most or int(size) % 8:
-        raise InputError(
-            f"size is {size!r}, not a multiple of 8 from {_SMALLEST_SIZE} to {most:,}."
-        )
+    if whole_number("size", size, _SMALLEST_SIZE, most) % 8:
+        raise InputError(f"size must be a multiple of 8, not {size}.")
     return [int(size)]
 
 

@@ -5,7 +5,6 @@ no variance, is inf too: that is its limit as a cap on the loss is lifted.
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import jax
@@ -243,7 +242,7 @@ def _orders_up_to(law: LossDistribution, order: Any, first: int, highest: int) -
     return jnp.where((ladder <= order) & (ladder < law.tail_index), ladder, first)
 
 
-@partial(jax.jit, static_argnums=2)
+@jax.jit(static_argnums=2)
 def _cumulant(law: LossDistribution, order: Any, highest: int) -> Array:
     orders = _orders_up_to(law, order, 2, highest)
     log_centre, log_unit, standardised = _relative_moments(law, orders)
@@ -286,7 +285,7 @@ def cumulant(distribution: LossDistribution, order: ArrayLike) -> Array:
     return _cumulant(distribution, order, _highest(order))
 
 
-@partial(jax.jit, static_argnums=2)
+@jax.jit(static_argnums=2)
 def _factorial_moment(law: LossDistribution, order: Any, highest: int) -> Array:
     stirling = np.zeros((highest + 1, highest + 1))
     for n in range(highest + 1):

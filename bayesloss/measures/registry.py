@@ -51,8 +51,8 @@ class Listed(NamedTuple):
     """A measure as tables offer it."""
 
     measure: Measure
-    # The claims' own figure, from their `EmpiricalCurve` and the measure's arguments.
-    empirical: Callable[..., float] = lambda curve, *arguments: np.nan
+    # The same outputs for the claims, from their `EmpiricalCurve` and the measure's arguments.
+    of_claims: Callable[..., Any] = lambda curve, *arguments: np.nan
     # Which of the measure's outputs this is.
     output: int = 0
     # The table's keyword, "loading" or "order", whose value is the measure's last argument.
@@ -68,6 +68,10 @@ class Listed(NamedTuple):
     is_price: bool = False
     # For a layer: the most that it can be, given the limit.
     most: Callable[[Any], Any] = lambda limit: np.inf
+
+    def empirical(self, curve: Any, *arguments: float) -> float:
+        """The claims' own figure."""
+        return np.ravel(self.of_claims(curve, *arguments))[self.output]
 
 
 def _quantile(law: LossDistribution, level: Array, above: Array) -> Array:
@@ -119,12 +123,8 @@ def _hazard_price(
     return pricing.proportional_hazard_price(law, attachment, limit, by, above=above)
 
 
-def _seen_var(curve: Any, level: float, *_: float) -> float:
-    return curve.value_at_risk(level)
-
-
-def _seen_tvar(curve: Any, level: float, *_: float) -> float:
-    return curve.tail_value_at_risk(level)
+def _seen_var_and_tvar(curve: Any, level: float, above: float) -> tuple[float, float]:
+    return curve.value_at_risk(level), curve.tail_value_at_risk(level)
 
 
 def _seen_masses(curve: Any, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -133,25 +133,16 @@ def _seen_masses(curve: Any, level: float) -> tuple[np.ndarray, np.ndarray]:
     return -np.diff(np.append(1.0, curve.survival)) - above, above
 
 
-def _seen_variance(curve: Any, level: float, *_: float) -> float:
-    return _seen_masses(curve, level)[1] @ (curve.x - _seen_tvar(curve, level)) ** 2 / (1 - level)
+def _seen_tail_moments(curve: Any, level: float, above: float, loading: float) -> Any:
+    var, tvar = _seen_var_and_tvar(curve, level, above)
+    variance = _seen_masses(curve, level)[1] @ (curve.x - tvar) ** 2 / (1 - level)
+    return variance, tvar + loading * variance, tvar - var
 
 
-def _seen_premium(curve: Any, level: float, above: float, loading: float) -> float:
-    return _seen_tvar(curve, level) + loading * _seen_variance(curve, level)
-
-
-def _seen_excess(curve: Any, level: float, *_: float) -> float:
-    return _seen_tvar(curve, level) - _seen_var(curve, level)
-
-
-def _seen_lower_mean(curve: Any, level: float, *_: float) -> float:
-    return _seen_masses(curve, level)[0] @ curve.x / level + 0 * _seen_var(curve, level)
-
-
-def _seen_limited_moment(curve: Any, level: float, above: float, order: float) -> float:
-    var, below = _seen_var(curve, level), _seen_masses(curve, level)[0]
-    return below @ np.minimum(curve.x, var) ** order + (1 - level) * var**order
+def _seen_body_moments(curve: Any, level: float, above: float, order: float) -> Any:
+    var, below = curve.value_at_risk(level), _seen_masses(curve, level)[0]
+    capped = np.minimum(curve.x, var)  # NaN where the claims do not reach the level
+    return below @ capped / level, below @ capped**order + (1 - level) * var**order
 
 
 def _burning_cost(curve: Any, attachment: float, limit: float, above: float) -> float:
@@ -162,13 +153,13 @@ def _whole(limit: Any) -> Any:
     return limit
 
 
-def _of_layer(function: Callable[..., Any], order: float | None = 1.0) -> Measure:
+def _of_layer(function: Callable[..., Any], order: float | None = 1.0, **fields: Any) -> Measure:
     """Without a limit, it is infinite at this tail index, or else at its loading."""
 
     def infinite_at(attachment: Any, limit: Any, *rest: Any) -> tuple[Any]:
         return ((order or rest[-1]) * np.isinf(limit),)
 
-    return Measure(function, 32, infinite_at=infinite_at)
+    return Measure(function, 32, infinite_at=infinite_at, **fields)
 
 
 def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
@@ -179,9 +170,7 @@ def _by_table(quick: Callable[..., Any], brief: Callable[..., Any]) -> Measure:
 QUANTILE = Measure(_quantile, 1024, seconds=0.0)
 CUMULATIVE_HAZARD = Measure(_hazard_between, 4096, can_share=True, seconds=0.0)
 MEAN = Measure(_mean, 256)
-LAYER_COST = replace(
-    _of_layer(_cost), quick=_by_table(many_layers.costs, _brief_costs), seconds=2e-7
-)
+LAYER_COST = _of_layer(_cost, quick=_by_table(many_layers.costs, _brief_costs), seconds=2e-7)
 LIMITED_MEAN_RATIO = Measure(
     pricing.ratio_of_limited_means,
     32,
@@ -197,13 +186,13 @@ _BODY = Measure(_body_moments)
 
 # Each is function(law, level, above), and then any option.
 RISK_MEASURES = {
-    "VaR": Listed(VAR_AND_TVAR, _seen_var, 0, is_loss=True, is_usual=True),
-    "TVaR": Listed(VAR_AND_TVAR, _seen_tvar, 1, is_loss=True, is_usual=True),
-    "tail_variance": Listed(_TAIL, _seen_variance, 0, "loading"),
-    "tail_variance_premium": Listed(_TAIL, _seen_premium, 1, "loading"),
-    "mean_excess": Listed(_TAIL, _seen_excess, 2, "loading"),
-    "lower_tail_mean": Listed(_BODY, _seen_lower_mean, 0, "order", needs_body=True),
-    "limited_moment": Listed(_BODY, _seen_limited_moment, 1, "order", needs_body=True),
+    "VaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 0, is_loss=True, is_usual=True),
+    "TVaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 1, is_loss=True, is_usual=True),
+    "tail_variance": Listed(_TAIL, _seen_tail_moments, 0, "loading"),
+    "tail_variance_premium": Listed(_TAIL, _seen_tail_moments, 1, "loading"),
+    "mean_excess": Listed(_TAIL, _seen_tail_moments, 2, "loading"),
+    "lower_tail_mean": Listed(_BODY, _seen_body_moments, 0, "order", needs_body=True),
+    "limited_moment": Listed(_BODY, _seen_body_moments, 1, "order", needs_body=True),
 }
 USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if listed.is_usual)
 

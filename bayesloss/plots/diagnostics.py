@@ -153,9 +153,8 @@ def qq(source: Any, claims: Any = None, *, log: bool | None = None, ax: Axes | N
     canvas.line(ax, x[[0, -1]], x[[0, -1]], **canvas.GUIDE)
     for entry in entries:
         quantiles = entry.in_batches(LossDistribution.isf, above)
-        lower, middle, upper = canvas.interval(
-            np.where(x[:, None] < entry.threshold, np.nan, quantiles)
-        )
+        quantiles[x < entry.threshold] = np.nan
+        lower, middle, upper = canvas.interval(quantiles)
         drawn = canvas.model(ax, middle, x, entry.label, dots=True)
         if quantiles.shape[1] > 1:
             ax.fill_betweenx(x, lower, upper, color=drawn.get_color(), **canvas.SHADE)

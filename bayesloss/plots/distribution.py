@@ -66,8 +66,7 @@ def histogram(
     sample, (x, log) = scene.with_claims("histogram"), scene.grid(log)
     edges = _bin_edges(sample, bins, x, log)
     # A band from 0 has no width on a log scale; only what lies within the axes is shown.
-    first = sample.survival_at(np.nextafter(edges[:1], 0))
-    shares = -np.diff(np.r_[first, sample.survival_at(edges[1:])])
+    shares = -np.diff(sample.survival_at(np.r_[np.nextafter(edges[0], 0), edges[1:]]))
     heights = shares / np.diff(np.log10(edges) if log else edges)
     label, hidden = sample.label, sample.curve.survival[-1]
     if hidden > 0:

@@ -32,6 +32,7 @@ POINTS = 240
 _UNSEEN_BELOW, _UNSEEN_ABOVE = 0.002, 0.01
 # Losses that span more than this ratio are shown on a log scale.
 _WIDE = 50.0
+_MODEL = Distribution | Result | Uncertainty
 
 
 class Entry(NamedTuple):
@@ -113,10 +114,6 @@ def uncertainty_in(result: Any) -> Uncertainty:
     return uncertainty_of(result) if isinstance(result, Result) else result
 
 
-def _is_model(item: Any) -> bool:
-    return isinstance(item, Distribution | Result | Uncertainty)
-
-
 def _leaders(source: Ranking | Average) -> dict[str, Uncertainty]:
     if isinstance(source, Average):
         return source.families
@@ -134,7 +131,7 @@ def _items(source: Any, label: str | None = None) -> Iterator[tuple[str | None, 
     if isinstance(source, Mapping):
         for key, item in source.items():
             yield from _items(item, str(key))
-    elif isinstance(source, list | tuple) and any(_is_model(item) for item in source):
+    elif isinstance(source, list | tuple) and any(isinstance(item, _MODEL) for item in source):
         for item in source:
             yield from _items(item, label)
     elif isinstance(source, Ranking | Average):

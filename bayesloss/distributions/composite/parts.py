@@ -59,9 +59,6 @@ class Composite(LossDistribution):
     def _waypoints(self) -> tuple[Any, ...]:
         return tuple(point for part in self._parts() for point in part_waypoints(part))
 
-    def _stops(self) -> tuple[Any, ...]:
-        return tuple(stop for part in self._parts() for stop in part._stops())
-
     def _locate(self, position: Position) -> Array:
         return self._locate_level(Level(position))
 

@@ -40,6 +40,7 @@ _IN_GAP = -18.0
 class Rule(NamedTuple):
     """Nodes along the first axis, with weights conditional on reaching the start of the range."""
 
+    z: Array
     log_x: Array
     log_weight: Array
     log_reach: Array
@@ -49,12 +50,8 @@ class Rule(NamedTuple):
         return jnp.sum(jnp.exp(log_values + self.log_weight), axis=0)
 
 
-def _with_marks(edges: Array, law: AxisLaw, start: Array) -> Array:
-    """With the law's kinks and waypoints, as far as they lie in the range."""
-    if (further := law._marks(edges.shape[1:])) is None:
-        return edges
-    first = jnp.where(jnp.isinf(start), edges.min(axis=0), jax.lax.stop_gradient(start))
-    return jnp.concatenate([edges, jnp.clip(further, first, edges.max(axis=0))])
+def baseline_edges(law: AxisLaw, rank: int) -> Array:
+    return law._baseline()._locate(Position(Link.LOGIT, jnp.asarray(column(_BASELINE_EDGES, rank))))
 
 
 def moving_with_kinks(edges: Array, law: AxisLaw) -> Array:
@@ -80,11 +77,12 @@ def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
 
     still, spent = jax.lax.stop_gradient((law, -log_reach))
     own = still._locate(Position(Link.UPPER, jnp.log(spent + column(np.exp(_EDGES), rank))))
-    logits = jnp.asarray(column(_BASELINE_EDGES, rank))
-    inner = still._baseline()._locate(Position(Link.LOGIT, logits))
-    edges = jnp.concatenate([own, jnp.clip(inner, own[0], own[-1])])
+    edges = jnp.concatenate([own, jnp.clip(baseline_edges(still, rank), own[0], own[-1])])
     edges = jnp.broadcast_to(edges, (len(edges), *shape))
-    edges = jnp.sort(closing_in(_with_marks(edges, still, start), still), axis=0)
+    if (marks := still._marks(shape)) is not None:  # they count as far as they lie in the range
+        lowest = jnp.where(jnp.isinf(start), edges.min(axis=0), jax.lax.stop_gradient(start))
+        edges = jnp.concatenate([edges, jnp.clip(marks, lowest, edges.max(axis=0))])
+    edges = jnp.sort(closing_in(edges, still), axis=0)
     edges = moving_with_kinks(moving_with_stops(edges, law), law)
     first = jnp.where(jnp.isinf(start), edges[0], start)
     # An edge that ties with the start must move with it, since an empty panel has no derivative.
@@ -95,7 +93,7 @@ def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
     if (slivers := Slivers.among(edges, law, _NODES)) is not None:
         log_density = slivers.spread(log_density, weights, _NODES)
     log_weight = jnp.log(jnp.where(empty, 1.0, weights)) + log_density - log_reach
-    return Rule(law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach, slivers)
+    return Rule(z, law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach, slivers)
 
 
 def _finite_stop(infinite: Array) -> Array:

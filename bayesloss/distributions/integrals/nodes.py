@@ -15,7 +15,7 @@ from jax import Array
 from bayesloss.distributions.axis import LOGIT_AXIS
 from bayesloss.distributions.axis_law import AxisLaw
 from bayesloss.distributions.checked_values import spanning
-from bayesloss.distributions.integrals.expectation import moving_with_kinks
+from bayesloss.distributions.integrals.expectation import baseline_edges, moving_with_kinks
 from bayesloss.distributions.integrals.slivers import Slivers, closing_in, moving_with_stops
 from bayesloss.numerics.logspace import at_least, at_most
 from bayesloss.numerics.position import Link, Position
@@ -31,8 +31,6 @@ def _both_signs(values: Any) -> np.ndarray:
 BODY_LOGITS = _both_signs([0, 1, 2, 3, 4.5, 6.5, 9, 12, 16, 22, 32])
 TAIL_LOGITS = _both_signs(2.0 ** np.r_[6:11])
 _ALL_LOGITS = np.r_[BODY_LOGITS, TAIL_LOGITS, _both_signs(2.0 ** np.r_[12:42:2])]
-# A generator can squeeze the body of its baseline into one panel; these put edges around it.
-_BASELINE_LOGITS = _both_signs([0, 4, 12, 36])
 # Where quantiles are far apart, x itself is the steep factor. These resolve it near a landmark.
 _Z_OFFSETS = _both_signs([0, 1, 2, 4, 8, 16, 40])
 _LOGIT_OFFSETS = _both_signs([4, 14, 40])
@@ -63,8 +61,7 @@ def quantile_edges(
     own = still._locate(Position(Link.LOGIT, jnp.asarray(targets)))
     centre = own[np.argmin(np.abs(logits))] if landmark is None else landmark
     centre = jnp.broadcast_to(centre, spanning(law, centre))
-    inner = still._baseline()._locate(Position(Link.LOGIT, column(_BASELINE_LOGITS, rank) + 0.0))
-    parts = [own, inner, centre + column(_Z_OFFSETS, rank)]
+    parts = [own, baseline_edges(still, rank), centre + column(_Z_OFFSETS, rank)]
     if law._axis is LOGIT_AXIS:
         parts.append(column(_Z_OFFSETS, rank))
     shape = (1,) * (rank - centre.ndim) + centre.shape

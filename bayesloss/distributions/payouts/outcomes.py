@@ -61,14 +61,12 @@ def _log_slopes(law: LossDistribution, part: Slice, rule: Rule) -> Any:
     """
     if isinstance(part.distortion, Undistorted):
         return 0.0
-    log_x = rule.log_x
-    z = log_x if law._axis.end > 1 else log_x - jnp.log(at_least(-jnp.expm1(log_x), 1e-300))
-    log_slope = part.distortion.log_slope(law._log_tails(z)[1] - part.log_reach)
+    log_slope = part.distortion.log_slope(law._log_tails(rule.z)[1] - part.log_reach)
 
     def distorted(log_sf: Array) -> Array:
         return at_least(part.distortion.log_value(jnp.where(log_sf > NIL, log_sf, -jnp.inf)), NIL)
 
-    for holds, before, after in filter(None, (law._log_sf_across_atom(rule.log_x), rule.slivers)):
+    for holds, before, after in filter(None, (law._log_sf_across_atom(rule.z), rule.slivers)):
         holds &= after < before
         high = jnp.where(holds, before - part.log_reach, -1)
         low = jnp.where(holds, after - part.log_reach, -2)

@@ -17,7 +17,6 @@ from bayesloss.numerics.logspace import log1mexp
 class Payout(Shielded, Distribution):
     """A NumPyro distribution on [0, inf) that may have atoms."""
 
-    arg_constraints: dict[str, Any] = {}
     support = constraints.nonnegative
     _event_shape = ()
     # The attributes that are its leaves.
