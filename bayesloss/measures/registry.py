@@ -5,7 +5,7 @@ An entry in `RISK_MEASURES` or `LAYER_MEASURES` is all that a new one needs.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from inspect import signature
 from typing import Any, NamedTuple
 
@@ -149,10 +149,6 @@ def _burning_cost(curve: Any, attachment: float, limit: float, above: float) -> 
     return curve.layer_cost(attachment, limit)
 
 
-def _whole(limit: Any) -> Any:
-    return limit
-
-
 def _of_layer(function: Callable[..., Any], order: float | None = 1.0, **fields: Any) -> Measure:
     """Without a limit, it is infinite at this tail index, or else at its loading."""
 
@@ -196,14 +192,13 @@ RISK_MEASURES = {
 }
 USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if listed.is_usual)
 
+_price = partial(Listed, is_price=True, most=lambda limit: limit)
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {
-    "cost": Listed(LAYER_COST, _burning_cost, is_price=True, most=_whole),
+    "cost": _price(LAYER_COST, _burning_cost),
     "variance": Listed(_of_layer(pricing.variance, 2.0), most=lambda limit: limit**2 / 4),
-    "wang": Listed(_of_layer(_wang), option="loading", is_price=True, most=_whole),
-    "proportional_hazard": Listed(
-        _of_layer(_hazard_price, None), option="loading", least_option=1, is_price=True, most=_whole
-    ),
+    "wang": _price(_of_layer(_wang), option="loading"),
+    "proportional_hazard": _price(_of_layer(_hazard_price, None), option="loading", least_option=1),
 }
 
 

@@ -245,16 +245,14 @@ def residuals(
     """
     uncertainty = uncertainty_in(result)
     require_known("kind", kind, _RESIDUALS)
-    fitted = uncertainty.fitted
-    fitted.require_own_claims("the residuals plot")
-    claims = fitted.observations.in_memory("the residuals plot")
+    hazard, ranges = claim_residuals(uncertainty, "cox_snell", 0), Ranges(uncertainty)
+    design, claims = uncertainty.fitted.design, ranges.claims
     if covariate is None:
-        if fitted.design is None or not (used := list(fitted.design.covariates.frame)):
+        if design is None or not (used := list(design.covariates.frame)):
             raise InputError("the residuals plot needs covariate=, since no formula names one.")
         covariate = used[0]
     name, values = _covariate(claims, covariate)
-    (x, group, levels), ranges = _positions(values), Ranges(uncertainty)
-    hazard = claim_residuals(uncertainty, "cox_snell", 0)
+    x, group, levels = _positions(values)
     is_shown = (group >= 0) & (claims.weight > 0)
 
     def scale(hazard: np.ndarray) -> np.ndarray:

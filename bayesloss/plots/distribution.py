@@ -16,12 +16,12 @@ from bayesloss.plots.shapes import density_at
 _WHISKER = 1.5
 
 
-def _bin_edges(sample: Sample, bins: int | None, x: np.ndarray, log: bool) -> np.ndarray:
+def _bin_edges(sample: Sample, bins: int | None, log: bool) -> np.ndarray:
     if sample.is_grouped and bins is None:
-        return np.maximum(sample.band_edges, x[0] if log else 0.0)
+        return np.maximum(sample.band_edges, sample.span[0] if log else 0.0)
     count = int(np.clip(2 * sample.tally.count ** (1 / 3), 6, 60)) if bins is None else bins
     spaced = np.geomspace if log else np.linspace
-    return spaced(x[0], x[-1], whole_number("bins", count, 1, 10_000) + 1)
+    return spaced(*sample.span, whole_number("bins", count, 1, 10_000) + 1)
 
 
 def histogram(
@@ -64,7 +64,7 @@ def histogram(
     """
     scene = Scene.of(source, claims)
     sample, (x, log) = scene.with_claims("histogram"), scene.grid(log)
-    edges = _bin_edges(sample, bins, x, log)
+    edges = _bin_edges(sample, bins, log)
     # A band from 0 has no width on a log scale; only what lies within the axes is shown.
     shares = -np.diff(sample.survival_at(np.r_[np.nextafter(edges[0], 0), edges[1:]]))
     heights = shares / np.diff(np.log10(edges) if log else edges)
@@ -73,7 +73,6 @@ def histogram(
         label += f";\n{100 * hidden:.2g}% lie beyond"
     ax = canvas.axes(ax)
     ax.stairs(heights, edges, label=label, fill=True, color="0.85", edgecolor="0.55", linewidth=0.8)
-    x = scene.grid_for_densities(log)[0]
     for entry in scene.entries:
         stretch = np.log(10) * x[:, None] if log else 1.0
         canvas.curve(ax, x, entry.at_losses(density_at, x) * stretch, entry.label)
@@ -233,9 +232,9 @@ def box(source: Any, *, log: bool | None = None, ax: Axes | None = None) -> Axes
         medianprops={"color": "C0", "linewidth": 2, "solid_capstyle": "butt"},
         flierprops={"markersize": 3, "markeredgecolor": canvas.GUIDE_COLOUR},
     )
-    if sample.cap < np.inf:
+    if scene.cap < np.inf:
         label = f"{100 * sample.curve.survival[-1]:.2g}% lie beyond"
-        canvas.line(ax, [1], [sample.cap], label, marker="^", linestyle="none", color=CLAIMS_COLOUR)
+        canvas.line(ax, [1], [scene.cap], label, marker="^", linestyle="none", color=CLAIMS_COLOUR)
     return canvas.finish(ax, "", scene.loss_label, log_y=log)
 
 

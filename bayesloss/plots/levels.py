@@ -67,8 +67,6 @@ def risk(
     name = name.replace("<lambda>", "risk").replace("_", " ")
     if not listed.is_loss:
         scene.with_models(name)
-    if listed.needs_body:
-        scene.whole_laws(name)
     grid = _LEVELS if levels is None else np.unique(checked_levels(levels, None))
     ax = canvas.axes(ax)
     for entry in scene.entries:

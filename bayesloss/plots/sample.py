@@ -43,11 +43,6 @@ class Sample(NamedTuple):
         edges = np.unique(np.r_[self.tally.bands.lower, self.tally.bands.upper])
         return edges[edges >= self.floor]
 
-    @property
-    def cap(self) -> float:
-        """Where censoring hides the rest of the tail; inf if it does not."""
-        return self.curve.horizon
-
     def survival_at(self, x: np.ndarray) -> np.ndarray:
         return np.append(1.0, self.curve.survival)[self.curve.x.searchsorted(x, "right")]
 
@@ -84,7 +79,8 @@ class Sample(NamedTuple):
         if self.is_grouped:
             edges = self.band_edges
             return float(edges[0] or edges[1] / 4), float(edges[-1])
-        low, high = self.curve.x[0], self.cap if self.cap < np.inf else self.curve.x[-1]
+        x, horizon = self.curve.x, self.curve.horizon
+        low, high = x[0], horizon if horizon < np.inf else x[-1]
         low = self.floor if self.floor > low / 2 else low
         return float(low), float(high if high > low else 2 * low)
 

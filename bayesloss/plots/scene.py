@@ -96,15 +96,14 @@ def _of_distribution(label: str | None, law: LossDistribution) -> Iterator[Entry
     leaves = jax.tree.leaves(members(law, np.arange(size)))
     pairs = zip(parameter_names(law), leaves, strict=True)
     varying = [(name, leaf) for name, leaf in pairs if leaf.ndim == 1 and np.ptp(leaf) > 0]
+    if label is None and not varying:
+        label = type(law).__name__
+        if all(leaf.ndim == 1 for leaf in leaves):
+            call = repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))
+            label = call if len(call) <= _LONGEST_LABEL else label
     for index in range(size):
         values = [f"{name} {leaf[index]:.4g}" for name, leaf in varying]
-        if label is None and not values and any(leaf.ndim > 1 for leaf in leaves):
-            values = [type(law).__name__]
-        if label is None and not values:
-            call = repr(jax.tree.map(lambda leaf: float(f"{np.ravel(leaf)[0]:.4g}"), law))
-            values = [call if len(call) <= _LONGEST_LABEL else type(law).__name__]
-        prefix = [] if label is None else [label]
-        yield Entry(", ".join(prefix + values), members(law, np.array([index])))
+        yield Entry(", ".join(filter(None, [label, *values])), members(law, np.array([index])))
 
 
 def uncertainty_in(result: Any) -> Uncertainty:
@@ -216,6 +215,11 @@ class Scene(NamedTuple):
         return self.sample.floor if self.sample else 0.0
 
     @property
+    def cap(self) -> float:
+        """Where censoring hides the rest of the tail; inf if it does not."""
+        return self.sample.curve.horizon if self.sample else np.inf
+
+    @property
     def _window(self) -> str:
         ends = [f"above {plainly(self.floor)}"] * (self.floor > 0)
         return " and ".join(ends + [f"up to {plainly(self.ceiling)}"] * (self.ceiling < np.inf))
@@ -246,9 +250,6 @@ class Scene(NamedTuple):
             low, high = np.clip([ends.min(), ends.max()], 1e-300, 1e300)
             is_wide = high > _WIDE / 2 * ends[1].min()
         log = bool(is_wide if log is None else log)
+        # Just inside the smallest and the largest claim, where a law may have an atom.
+        low, high = low * (1 + 2 * ATOM_WIDTH), high * (1 - 2 * ATOM_WIDTH)
         return (np.geomspace if log else np.linspace)(low, high, POINTS), log
-
-    def grid_for_densities(self, log: bool | None) -> tuple[np.ndarray, bool]:
-        """Just inside the smallest and the largest claim, where a law may have an atom."""
-        x, log = self.grid(log)
-        return np.clip(x, x[0] * (1 + 2 * ATOM_WIDTH), x[-1] * (1 - 2 * ATOM_WIDTH)), log

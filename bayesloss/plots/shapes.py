@@ -28,7 +28,7 @@ def density_at(law: LossDistribution, x: np.ndarray) -> np.ndarray:
 
 def _shape(name: str, function: Any, source: Any, log: bool | None, ax: Axes | None) -> Axes:
     scene = Scene.of(source, as_seen=False)
-    entries, (x, log) = scene.with_models(name), scene.grid_for_densities(log)
+    entries, (x, log) = scene.with_models(name), scene.grid(log)
     ax, heights = canvas.axes(ax), []
     for entry in entries:
         values = entry.at_losses(function, x)

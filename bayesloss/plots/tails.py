@@ -25,13 +25,8 @@ _ORDINATES = {"TTT": "scaled total time on test", "Lorenz": "share of the total"
 _DIAGONALS = {"TTT": "constant hazard", "Lorenz": "equal losses"}
 
 
-def _cap(scene: Scene) -> float:
-    return scene.sample.cap if scene.sample else np.inf
-
-
 def _capped(scene: Scene, label: str) -> str:
-    cap = _cap(scene)
-    return label if cap == np.inf else f"{label} (losses capped at {plainly(cap)})"
+    return label if scene.cap == np.inf else f"{label} (losses capped at {plainly(scene.cap)})"
 
 
 def mean_excess(
@@ -64,7 +59,7 @@ def mean_excess(
     >>> ax = bl.plots.mean_excess(bl.datasets.load("danish_fire"))
     """
     scene = Scene.of(source, claims)
-    (x, log), cap, ax = scene.grid(log), _cap(scene), canvas.axes(ax)
+    (x, log), cap, ax = scene.grid(log), scene.cap, canvas.axes(ax)
     if (sample := scene.sample) is not None:
         known = sample.known_values()
         known = known[sample.survival_at(known) > 0]
@@ -142,7 +137,7 @@ def _against_share(scene: Scene, name: str, ax: Axes | None) -> Axes:
             return (limited - scene.floor) / (mean - scene.floor)
         return (limited - (1 - share) * x) / mean
 
-    entries, cap, ax = scene.whole_laws(name), _cap(scene), canvas.axes(ax)
+    entries, cap, ax = scene.whole_laws(name), scene.cap, canvas.axes(ax)
     canvas.line(ax, [0, 1], [0, 1], _DIAGONALS[name], **canvas.GUIDE)
     if (sample := scene.sample) is not None:
         x = np.r_[sample.floor, sample.known_values(), sample.span[1]]

@@ -165,7 +165,7 @@ class Splice(Composite):
         hazards = jnp.asarray(self._tail_hazards.reshape(-1, *[1] * len(self.batch_shape)))
         join, beyond = self._join(), jnp.moveaxis(self._locate_beyond(hazards), 0, -1)
         below = (at_most(points, join[..., None]) for points in parts.part_waypoints(self.body))
-        return (*below, parts.across_gap(beyond[..., 0]), beyond)
+        return (*below, parts.across_gap(beyond[..., 0]), beyond, *self._tail_law()._waypoints())
 
     def _decay_rates(self) -> tuple[Any, Any]:
         return self.body._decay_rates()[0], self._tail_law()._decay_rates()[1]
@@ -320,6 +320,3 @@ class Spliced(Splice):
 
     def _tail_law(self) -> Any:
         return self.tail
-
-    def _waypoints(self) -> tuple[Any, ...]:
-        return (*super()._waypoints(), *self.tail._waypoints())

@@ -13,7 +13,7 @@ from jax import Array
 
 from bayesloss.distributions.payouts import lattice
 from bayesloss.distributions.payouts.counts import Counts
-from bayesloss.distributions.payouts.outcomes import Outcomes, Slice, log_positive
+from bayesloss.distributions.payouts.outcomes import Outcomes, Slice
 from bayesloss.distributions.payouts.payment import Payment
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.distributions.payouts.survival_table import SurvivalTable, tabulate
@@ -101,10 +101,10 @@ class Compound(Payout):
                 origin=part.origin - self._rest,
                 start=at_least(end, part.start) - self._rest,
                 limit=jnp.where(self._expected_count > 0, part.limit, 0.0),
-                log_reach=part.log_reach - log_positive(self._expected_count),
+                log_reach=part.log_reach - guarded_log(self._expected_count, 0.0),
             )
         )
-        log_amounts = jnp.concatenate([log_positive(nodes), far.log_amount])
+        log_amounts = jnp.concatenate([guarded_log(nodes, 0.0), far.log_amount])
         log_masses = jnp.concatenate([log_masses, far.log_probability])
         return Outcomes(log_amounts, log_masses, far.tail_index)
 

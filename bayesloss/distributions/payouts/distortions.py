@@ -19,9 +19,6 @@ class Undistorted(NamedTuple):
     def log_value(self, log_sf: Array) -> Array:
         return log_sf
 
-    def tail_index(self, index: Array) -> Array:
-        return index
-
 
 class ProportionalHazard(NamedTuple):
     """g(s) = s ** (1 / aversion)."""
@@ -35,9 +32,6 @@ class ProportionalHazard(NamedTuple):
         """log g'."""
         return (1 / self.aversion - 1) * _inside(log_sf) - jnp.log(self.aversion)
 
-    def tail_index(self, index: Array) -> Array:
-        return jnp.where(jnp.isinf(index), index, at_most(index, 1e300) / self.aversion)
-
 
 class Wang(NamedTuple):
     """g(s) = Phi(Phi^-1(s) + loading)."""
@@ -50,9 +44,6 @@ class Wang(NamedTuple):
 
     def log_slope(self, log_sf: Array) -> Array:
         return -self.loading * (_normal_score(log_sf) + self.loading / 2)
-
-    def tail_index(self, index: Array) -> Array:
-        return index
 
 
 Distortion = Undistorted | ProportionalHazard | Wang

@@ -11,8 +11,8 @@ from jax import Array
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals.expectation import Rule, rule_between
 from bayesloss.distributions.integrals.slivers import log_distance
-from bayesloss.distributions.payouts.distortions import Distortion, Undistorted
-from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp
+from bayesloss.distributions.payouts.distortions import Distortion, ProportionalHazard, Undistorted
+from bayesloss.numerics.logspace import NIL, at_least, at_most, capped_exp, guarded_log
 
 
 class Slice(NamedTuple):
@@ -47,11 +47,6 @@ class Outcomes(NamedTuple):
         half = jnp.where(infinite, -jnp.inf, self.log_probability / 2)
         deviations = jnp.exp(self.log_amount + half) - mean * jnp.exp(half)
         return jnp.where(infinite, jnp.inf, jnp.sum(deviations**2, axis=0) + nil * mean**2)
-
-
-def log_positive(value: Any) -> Array:
-    """The log, with a finite stand-in and no NaN gradient at 0 and inf."""
-    return jnp.log(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
 
 
 def _log_slopes(law: LossDistribution, part: Slice, rule: Rule) -> Any:
@@ -95,10 +90,13 @@ def outcomes_of(law: Any, part: Slice) -> Outcomes:
         inside = jnp.broadcast_to(inside, log_inside.shape)
         return jnp.concatenate([inside, jnp.broadcast_to(full, inside.shape[1:])[None]])
 
-    index = part.distortion.tail_index(law.tail_index)
+    index = jnp.where(jnp.isinf(part.limit) & ~empty, law.tail_index, jnp.inf)
+    if isinstance(part.distortion, ProportionalHazard):  # the others keep a power tail's index
+        index /= part.distortion.aversion
     log_masses = jnp.where(empty, -jnp.inf, joined(log_inside, log_full))
-    index = jnp.where(jnp.isinf(part.limit) & ~empty, index, jnp.inf)
-    return Outcomes(joined(log_amount, log_positive(part.limit)), log_masses, index)
+    # An infinite limit is never paid in full, so any finite amount can stand for it.
+    log_limit = guarded_log(jnp.where(jnp.isinf(part.limit), 1.0, part.limit), 0.0)
+    return Outcomes(joined(log_amount, log_limit), log_masses, index)
 
 
 def log_reach_of(law: Any, above: Any) -> tuple[Array, Array]:
