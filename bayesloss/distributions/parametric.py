@@ -105,26 +105,22 @@ class Parametric(Shielded, Distribution):
         for name, value in given.items():
             rule = None if validate_args is False else self.arg_constraints.get(name)
             self.__dict__[name] = self._checked(name, value, rule)
-        self._check_parts()
         self._align()
         self._check_together(validate_args is not False)
 
     def _checked(self, name: str, value: Any, rule: Any) -> Any:
         """One argument of the constructor, as the law keeps it."""
+        owner = type(self).__name__
         if value is None and name not in self._optional:
-            raise InputError(f"{type(self).__name__}: {name} must be given.")
-        if value is None or name in self._components:
-            return value
-        return checked_parameter(type(self).__name__, name, value, rule)
-
-    def _check_parts(self) -> None:
-        for part in self._parts():
-            if not isinstance(part, Parametric):
-                raise InputError(
-                    f"{type(self).__name__}: each law must be a bayesloss distribution, such as "
-                    f"Lognormal(1, 1), not {part!r}. For a law of your own, subclass "
-                    "bayesloss.Baseline."
-                )
+            raise InputError(f"{owner}: {name} must be given.")
+        if name not in self._components:
+            return None if value is None else checked_parameter(owner, name, value, rule)
+        if not isinstance(value, Parametric):
+            raise InputError(
+                f"{owner}: each law must be a bayesloss distribution, such as Lognormal(1, 1), not "
+                f"{value!r}. For a law of your own, subclass bayesloss.Baseline."
+            )
+        return value
 
     def _check_together(self, with_values: bool) -> None:
         """Refuse arguments that do not suit each other. Unless `with_values`, only count them."""

@@ -192,6 +192,7 @@ RISK_MEASURES = {
 }
 USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if listed.is_usual)
 
+# A price adds up over layers, and is at most the limit.
 _price = partial(Listed, is_price=True, most=lambda limit: limit)
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {

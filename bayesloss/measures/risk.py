@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from bayesloss.distributions.base import LossDistribution
 from bayesloss.distributions.integrals import expectation
-from bayesloss.distributions.payouts.outcomes import Slice, outcomes_of
+from bayesloss.distributions.payouts.outcomes import Slice
 from bayesloss.distributions.payouts.payment import scaled
 from bayesloss.distributions.payouts.payout import Payout
 from bayesloss.measures.arguments import AMOUNT_OR_INF, POSITIVE, Law, any_law, takes
@@ -255,8 +255,13 @@ def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike
     >>> round(float(bl.risk.limited_expected_value(loss, 1000)), 2)  # the mean is 500
     375.0
     """
-    limit, order = jnp.broadcast_arrays(limit, order)
-    return outcomes_of(distribution, Slice(0.0, 0.0, limit, 0.0)).moment(order)
+    if isinstance(distribution, Payout):
+        limit, order = jnp.broadcast_arrays(limit, order)
+        return distribution._outcomes(Slice(0.0, 0.0, limit, 0.0)).moment(order)
+    stop = distribution._axis.safe_z(limit)
+    log_limit = jnp.log(jnp.where(jnp.isinf(stop), 1.0, limit))
+    capped = jnp.exp(order * log_limit + distribution._log_tails(stop)[1])
+    return expectation.moment(distribution, order, stop=stop) + jnp.where(limit > 0, capped, 0.0)
 
 
 @takes(any_law, compiled=True, threshold=AMOUNT)

@@ -35,6 +35,7 @@ class Mixing(Composite):
     _roles = {"weight": Role.WEIGHT}
 
     def _check_together(self, with_values: bool) -> None:
+        super()._check_together(with_values)
         owner, count = type(self).__name__, len(self._parts())
         if count < 2 or len(self.weights) != count:
             raise InputError(
@@ -217,7 +218,7 @@ class Mixture(Mixing):
             return super()._checked(name, value, rule)
         if not isinstance(value, list | tuple):
             raise InputError(f"Mixture: components must be a list of laws, not {value!r}.")
-        return tuple(value)
+        return tuple(Mixing._checked(self, name, part, rule) for part in value)
 
     def _parts(self) -> tuple[LossDistribution, ...]:
         return self.components

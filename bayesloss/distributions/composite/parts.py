@@ -74,8 +74,7 @@ class Composite(LossDistribution):
             value = [array[..., place] for place in range(array.shape[-1])]
         return tuple(checked_parameter(owner, name, entry, rule) for entry in value)
 
-    def _check_parts(self) -> None:
-        super()._check_parts()
+    def _check_together(self, with_values: bool) -> None:
         if any(part._axis is not self._axis for part in self._parts()):
             owner = type(self).__name__
             raise InputError(f"{owner} cannot join a law on (0, 1) to one on (0, inf).")

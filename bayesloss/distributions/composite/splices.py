@@ -41,8 +41,8 @@ class Splice(Composite):
     _tail_hazards = _TAIL_HAZARDS
 
     def _tail_law(self) -> Any:
-        """A law that ends as the splice does, but perhaps for a shift."""
-        raise NotImplementedError
+        """A law that ends as the splice does, but perhaps for a shift. By default, `tail`."""
+        return self.tail
 
     def _log_reach(self) -> Array:
         return Sides.of(self._tail_law(), self._join()).log_sf
@@ -61,6 +61,7 @@ class Splice(Composite):
         return self._tail_law()._ends()[1]
 
     def _check_together(self, with_values: bool) -> None:
+        super()._check_together(with_values)
         owner = type(self).__name__
         if self._axis is not LOG_AXIS and "tail" not in self._components:
             raise InputError(f"{owner}: body must be a law on (0, inf). For rates, use Spliced.")
@@ -317,6 +318,3 @@ class Spliced(Splice):
     @property
     def _atom(self) -> float | None:  # type: ignore[override]
         return self.tail._baseline()._atom
-
-    def _tail_law(self) -> Any:
-        return self.tail
