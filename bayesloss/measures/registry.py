@@ -62,8 +62,6 @@ class Listed(NamedTuple):
     needs_body: bool = False
     # Whether it is an amount of loss, no less than the measure's earlier outputs.
     is_loss: bool = False
-    # Whether risk tables, reports and the command show it unasked.
-    is_usual: bool = False
     # For a layer: whether it adds up over layers, so that a posterior gives its mean.
     is_price: bool = False
     # For a layer: the most that it can be, given the limit.
@@ -182,15 +180,16 @@ _BODY = Measure(_body_moments)
 
 # Each is function(law, level, above), and then any option.
 RISK_MEASURES = {
-    "VaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 0, is_loss=True, is_usual=True),
-    "TVaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 1, is_loss=True, is_usual=True),
+    "VaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 0, is_loss=True),
+    "TVaR": Listed(VAR_AND_TVAR, _seen_var_and_tvar, 1, is_loss=True),
     "tail_variance": Listed(_TAIL, _seen_tail_moments, 0, "loading"),
     "tail_variance_premium": Listed(_TAIL, _seen_tail_moments, 1, "loading"),
     "mean_excess": Listed(_TAIL, _seen_tail_moments, 2, "loading"),
     "lower_tail_mean": Listed(_BODY, _seen_body_moments, 0, "order", needs_body=True),
     "limited_moment": Listed(_BODY, _seen_body_moments, 1, "order", needs_body=True),
 }
-USUAL_RISK_MEASURES = tuple(name for name, listed in RISK_MEASURES.items() if listed.is_usual)
+# Risk tables, reports and the command show these unasked.
+USUAL_RISK_MEASURES = "VaR", "TVaR"
 
 # A price adds up over layers, and is at most the limit.
 _price = partial(Listed, is_price=True, most=lambda limit: limit)

@@ -80,8 +80,7 @@ def tail_index(source: Any, claims: Any = None, *, ax: Axes | None = None) -> Ax
         with np.errstate(invalid="ignore"):
             index = (rarity[above] - rarity[below]) / np.log(x[above] / x[below])[:, None]
         index[np.isinf(rarity[above])] = np.inf
-        canvas.curve(ax, x, index, entry.label)
-        medians.append(canvas.interval(index)[1])
+        medians.append(canvas.curve(ax, x, index, entry.label).get_ydata())
         if isinstance(entry.uncertainty, SemiparametricDraws):
             _draw_prior(ax, entry.uncertainty, x, canvas.interval(rarity)[1])
     if scene.sample is not None:
