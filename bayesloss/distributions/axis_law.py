@@ -26,7 +26,7 @@ class AxisLaw(Parametric):
     # Whether its own formula for the cdf is an integral, which makes that costly.
     _cdf_is_integral = False
 
-    # A law states these two. The rest has defaults, or is derived.
+    # A law states these two, and `_locate` if it can. The rest has defaults, or is derived.
 
     def _position(self, z: Array) -> Position:
         """The cdf at a finite z, and its slope."""

@@ -59,6 +59,8 @@ class LossDistribution(AxisLaw):
     [1.0, 3.0]
     """
 
+    # Printed parameters that may be zero or negative.
+    _real_in_paper: tuple[str, ...] = ()
     # What each printed parameter is, in the paper's order: one of ours, or of `_PRINTED_FORMS`.
     _paper_names: dict[str, str] = {}
 
@@ -344,9 +346,9 @@ class LossDistribution(AxisLaw):
         if not cls._paper_names:
             return cls(*values, **named)
         given = by_name(f"{cls.__name__}.from_paper", list(cls._paper_names), values, named)
-        ours, rules = {}, cls.arg_constraints | {"log(scale)": constraints.real}
+        ours = {}
         for name, own in cls._paper_names.items():
-            rule = rules.get(own, constraints.positive)
+            rule = constraints.real if name in cls._real_in_paper else constraints.positive
             ours[own] = checked_parameter(cls.__name__, name, given[name], rule)
         for form in ours.keys() & _PRINTED_FORMS:
             own, _, from_printed = _PRINTED_FORMS[form]

@@ -143,10 +143,6 @@ def _seen_body_moments(curve: Any, level: float, above: float, order: float) -> 
     return below @ capped / level, below @ capped**order + (1 - level) * var**order
 
 
-def _burning_cost(curve: Any, attachment: float, limit: float, above: float) -> float:
-    return curve.layer_cost(attachment, limit)
-
-
 def _of_layer(function: Callable[..., Any], order: float | None = 1.0, **fields: Any) -> Measure:
     """Without a limit, it is infinite at this tail index, or else at its loading."""
 
@@ -195,7 +191,7 @@ USUAL_RISK_MEASURES = "VaR", "TVaR"
 _price = partial(Listed, is_price=True, most=lambda limit: limit)
 # Each is function(law, attachment, limit, above), and then any option.
 LAYER_MEASURES = {
-    "cost": _price(LAYER_COST, _burning_cost),
+    "cost": _price(LAYER_COST, lambda curve, start, limit, _: curve.layer_cost(start, limit)),
     "variance": Listed(_of_layer(pricing.variance, 2.0), most=lambda limit: limit**2 / 4),
     "wang": _price(_of_layer(_wang), option="loading"),
     "proportional_hazard": _price(_of_layer(_hazard_price, None), option="loading", least_option=1),

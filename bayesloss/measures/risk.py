@@ -40,8 +40,9 @@ def tail_figures(law: LossDistribution, level: Any, above: Any = 0.0) -> tuple[A
     start, beyond = expectation.top_of(law, z, log_tail)
     excess, variance = expectation.excess_and_variance(law, start)
     tvar = jnp.exp(law._axis.log_x(start)) + scaled(excess, beyond)
-    between = beyond * (1 - beyond) * jnp.where(jnp.isinf(variance), 0.0, excess) ** 2
-    variance = at_least(scaled(variance, beyond) + between, 0.0)
+    if not isinstance(beyond, float):  # the rest of the tail lies at the VaR
+        between = beyond * (1 - beyond) * jnp.where(jnp.isinf(variance), 0.0, excess) ** 2
+        variance = at_least(scaled(variance, beyond) + between, 0.0)
     return jnp.exp(law._axis.log_x(z)), tvar, variance, excess
 
 
@@ -261,7 +262,7 @@ def limited_expected_value(distribution: Law, limit: ArrayLike, order: ArrayLike
     stop = distribution._axis.safe_z(limit)
     log_limit = jnp.log(jnp.where(jnp.isinf(stop), 1.0, limit))
     capped = jnp.exp(order * log_limit + distribution._log_tails(stop)[1])
-    return expectation.moment(distribution, order, stop=stop) + jnp.where(limit > 0, capped, 0.0)
+    return expectation.moment(distribution, order, stop=stop) + jnp.where(limit == 0, 0.0, capped)
 
 
 @takes(any_law, compiled=True, threshold=AMOUNT)

@@ -32,6 +32,7 @@ class GeneralizedPareto(LossDistribution):
 
     arg_constraints = {"scale": constraints.positive, "shape": constraints.real}
     _paper_names = {"b": "scale", "s": "shape"}
+    _real_in_paper = ("s",)
 
     def _position(self, z: Array) -> Position:
         w, shape = z - jnp.log(self.scale), self.shape.value

@@ -26,6 +26,7 @@ class Lognormal(LogLocationScale):
 
     _shape_power = -1
     _paper_names = {"mu": "log(scale)", "sigma": "shape"}
+    _real_in_paper = ("mu",)
     _cdf_is_integral = True
 
     def _standard_curve(self, w: Array) -> tuple[Array, Any]:

@@ -96,16 +96,12 @@ def rule_between(law: AxisLaw, start: Any, stop: Any) -> Rule:
     return Rule(z, law._axis.log_x(z), jnp.where(empty, -jnp.inf, log_weight), log_reach, slivers)
 
 
-def _finite_stop(infinite: Array, stop: Any) -> Array:
-    """An empty range in place of one whose sum would overflow, and spoil gradients."""
-    return jnp.where(infinite, -jnp.inf, stop)
-
-
 @jax.jit
 def moment(law: AxisLaw, order: Any, start: Any = -np.inf, stop: Any = np.inf) -> Array:
     """E[X ** order] over the losses up to `stop`, given that X lies beyond `start`. Both are z."""
     infinite = (stop == jnp.inf) & (order >= law.tail_index)
-    rule = rule_between(law, start, _finite_stop(infinite, stop))
+    # An empty range takes the place of one whose sum would overflow, and spoil gradients.
+    rule = rule_between(law, start, jnp.where(infinite, -jnp.inf, stop))
     return jnp.where(infinite, jnp.inf, rule.expect(order * rule.log_x))
 
 
@@ -113,9 +109,9 @@ def moment(law: AxisLaw, order: Any, start: Any = -np.inf, stop: Any = np.inf) -
 def excess_and_variance(law: AxisLaw, start: Any) -> tuple[Array, Array]:
     """The mean and variance of X - x given that X > x, where x lies at `start` on the z axis."""
     index = law.tail_index
-    rule = rule_between(law, start, _finite_stop(index <= 1, jnp.inf))
+    rule = rule_between(law, start, jnp.where(index <= 1, -jnp.inf, jnp.inf))
     excess = rule.expect(log_distance(rule.log_x, law._axis.log_x(start)))
-    mean = jnp.where(index <= 1, 1.0, rule.expect(rule.log_x))
+    mean = jnp.where(index <= 1, 1.0, jnp.exp(law._axis.log_x(start)) + excess)
     squares = 2 * log_distance(rule.log_x, jnp.log(mean))
     variance = rule.expect(jnp.where(index <= 2, -jnp.inf, squares))
     return jnp.where(index <= 1, jnp.inf, excess), jnp.where(index <= 2, jnp.inf, variance)
