@@ -64,7 +64,7 @@ class _Cells(NamedTuple):
         *batch, count = starts.shape
         first = count * jnp.arange(int(np.prod(batch))).reshape(batch)
 
-        def halve(place: Array, stride: Array) -> tuple[Array, None]:
+        def halve(place: Array, stride: Any) -> tuple[Array, None]:
             trial = jnp.minimum(place + stride, count - 1)
             return jnp.where(entries(starts, first + trial) < value, trial, place), None
 

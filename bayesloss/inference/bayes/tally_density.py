@@ -95,8 +95,8 @@ def set_up(
     tally = prior.objective.observations.compressed(surface.stage)
     search = partial(descend, prior, tally)
     # On a cold start, one core compiles the search while another compiles the sampler.
-    tasks = [partial(_modes, search, points), partial(compile_sampler, prior)]
-    modes: Any = in_parallel(lambda task: task(), tasks[:1] if is_wide() else tasks)[0]
+    tasks: list[Any] = [partial(_modes, search, points), partial(compile_sampler, prior)]
+    modes = in_parallel(lambda task: task(), tasks[:1] if is_wide() else tasks)[0]
     if not modes:
         raise InputError(
             f"the posterior of {prior.form.model.key} is zero at every start: "
