@@ -33,7 +33,7 @@ from bayesloss.results.stack import Stack, stack
 # Of the main job. The chains share what they learn, so a short warm-up is enough.
 _SIZES_WITH_FORMULA = Sizes(warmup=500, budget=200_000)
 # The budget is some four times the gradients that a sound run needs without a formula.
-_SIZES = _SIZES_WITH_FORMULA._replace(budget=36_000)
+_SIZES = Sizes(warmup=300, budget=36_000)
 # In a job's record, that the best family is to be sampled on demand: under this formula, or None.
 UNSAMPLED = "unsampled_formula"
 
