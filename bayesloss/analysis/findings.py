@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesloss.analysis.preparation import prepare
+from bayesloss.analysis.preparation import prepare_families
 from bayesloss.analysis.severity import Severity, answer_of
 from bayesloss.book.book import Book, contents_of
 from bayesloss.book.of_result import book_of
@@ -132,7 +132,7 @@ class Findings:
         request = self.request
         if isinstance(result, Comparison):
             with suppress(InputError):  # it recurs, and is reported, with the table that needs it
-                prepare(result, request)
+                prepare_families(result, request)
         with recorded_warnings() as said:  # this may sample the best family
             self.severity = severity = Severity(result, request.wants_posterior)
         self.notes, tail = severity.notes, severity.answer.fitted.tail

@@ -1,4 +1,4 @@
-"""The programs that a ranking's tables need, compiled or loaded side by side.
+"""The programs that the main job's tables need, compiled or loaded side by side.
 
 The tables themselves are made in turn, which would leave all cores but one idle on a cold start.
 """
@@ -7,17 +7,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bayesloss.book.request import Request, is_projected
-from bayesloss.compute.devices import in_parallel, is_wide
+from bayesloss.compute.devices import in_parallel, in_the_background, is_wide
 from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.bayes.tally_density import compile_sampler
 from bayesloss.inference.evaluate import annual_grids, batches
 from bayesloss.inference.evaluate.annual_figures import SIZES
+from bayesloss.inference.model.model import Model
+from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.measures.registry import LAYER_COST, VAR_AND_TVAR
 from bayesloss.results.comparison import Comparison, semiparametric_of, would_sample
 from bayesloss.results.result import uncertainty_of
+
+Task = Callable[[], Any]
 
 
 def _sampler(fitted: Fitted) -> None:
@@ -26,24 +32,35 @@ def _sampler(fitted: Fitted) -> None:
     )
 
 
-def prepare(ranking: Comparison, request: Request) -> None:
-    """For the default answer without a formula. The slowest to compile go first."""
+def _tables(request: Request, model: Model, thetas: np.ndarray, slot: Any = None) -> list[Task]:
+    asked: list[Any] = [] if request.has_book else [(VAR_AND_TVAR, 0.99)]
+    asked += [(LAYER_COST, 0.0, 1.0)] if request.layers else []
+    return [
+        partial(batches.values, measure, model, thetas, *arguments, 0.0, slot=slot)
+        for measure, *arguments in asked
+    ]
+
+
+def prepare_answer(request: Request) -> None:
+    """Start on the programs of any semiparametric law or forecast, while other work goes on."""
+    theta = theta_of(np.arange(1.0, KNOTS + 1), np.full(KNOTS - 1, 0.1), np.array(2.0))
+    tasks = _tables(request, Tabulated.with_knots(), np.tile(theta, (16, 1)))
+    is_poisson = not (request.has_book or is_projected(request.frequency))
+    if request.is_annual and request.layers:
+        tasks += [partial(annual_grids.prepare, size, is_poisson) for size in SIZES[:2]]
+    if not is_wide():
+        in_the_background(lambda: [task() for task in tasks])
+
+
+def prepare_families(ranking: Comparison, request: Request) -> None:
+    """For those beside the default answer without a formula. The slowest to compile go first."""
     answer = semiparametric_of(ranking)
     if answer is None or answer.formula or is_wide():
         return
-    tasks: list[Callable[[], Any]] = []
+    tasks: list[Task] = []
     if request.wants_posterior and would_sample(ranking):
         tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
-    plausible = uncertainty_of(ranking.average).members
-    carried = {
-        fit.fitted.slot.with_own_integral().carrier: fit for _, fit in plausible if fit.fitted.slot
-    }
-    asked: list[Any] = [(VAR_AND_TVAR, 0.99), *[(LAYER_COST, 0.0, 1.0)] * bool(request.layers)]
-    for law in (uncertainty_of(answer), *carried.values()):
-        given = law.fitted.model, law.points(16)
-        for measure, *arguments in asked:
-            work = partial(batches.values, measure, *given, *arguments, 0.0, slot=law.fitted.slot)
-            tasks.append(work)
-    for size in SIZES[:2] if request.is_annual else ():
-        tasks.append(partial(annual_grids.prepare, size, not is_projected(request.frequency)))
+    plausible = [fit for _, fit in uncertainty_of(ranking.average).members if fit.fitted.slot]
+    for fit in {fit.fitted.slot.with_own_integral().carrier: fit for fit in plausible}.values():
+        tasks += _tables(request, fit.fitted.model, fit.points(1), fit.fitted.slot)
     in_parallel(lambda task: task(), tasks)

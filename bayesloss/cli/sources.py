@@ -180,8 +180,10 @@ def _forecast(options: Namespace, request: Request) -> Any:
         exposure, profile = _exposure_and_profile(options)
         request.require_payments(histories_of(listing).has_payments)
         reading()
+        from bayesloss.analysis.preparation import prepare_answer
         from bayesloss.experience.developing.pattern import Pattern
 
+        prepare_answer(request)
         pattern = pattern and Pattern.of(pattern, options.decimal)
         forecasting = announce("Forecasting", 1)
         growth, seed = _stated_trend(options.trend, options.decimal), options.seed or 0

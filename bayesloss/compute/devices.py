@@ -119,6 +119,19 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+def _in_a_thread(place: _Place, work: Callable[..., Result], *arguments: Any) -> Result:
+    with _at(place), own_settings():  # a new thread starts with those of the process
+        return work(*arguments)
+
+
+def in_the_background(work: Callable[[], Any]) -> None:
+    """For work that only saves time later, when any error in it will recur."""
+    require_jax()
+    pool = ThreadPoolExecutor(1)
+    pool.submit(_in_a_thread, _place()._replace(is_worker=True), work)
+    pool.shutdown(wait=False)
+
+
 def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], shard: bool = False
 ) -> list[Result]:
@@ -135,8 +148,7 @@ def in_parallel(
 
     def run(index: int) -> Result:
         own = _Place([devices[index % len(devices)]], place.is_wide, is_worker=True)
-        with _at(own), own_settings():  # a new thread starts with those of the process
-            return work(items[index])
+        return _in_a_thread(own, work, items[index])
 
     pool = ThreadPoolExecutor(max(cores(), len(devices)))
     try:

@@ -65,10 +65,9 @@ def refine(
 
 
 def _priority(objectives: Sequence[Objective], index: int) -> int:
-    """One family of each shared program goes first, so that no thread waits for it to compile."""
-    if (slot := objectives[index].slot) is None:
-        return 1
-    return 2 * any(each.slot and each.slot.carrier == slot.carrier for each in objectives[:index])
+    """One family of each program goes first, so that no thread waits; the largest program leads."""
+    carriers = [each.carried.carrier for each in objectives[: index + 1]]
+    return 0 if carriers.pop() in carriers else -objectives[index].carried.carrier.size
 
 
 def stage_enough_for(objective: Objective, thetas: Sequence[np.ndarray], stage: int) -> int:
