@@ -1,11 +1,11 @@
 """The command's entry point."""
 
+import atexit
 import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -29,19 +29,15 @@ def _take_the_process() -> None:
     # Our own threads use every core, and those of BLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of small objects, and nearly all of them last. Collecting
-    # at the usual rate would cost about a second.
+    # at the usual rate, and again on the way out, would cost over a second.
     gc.set_threshold(2_000_000)
+    atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _take_the_process()
-        status = main(sys.argv[1:])
-        # All is written. Taking JAX and its programs apart would add up to a tenth to the wait.
-        with suppress(OSError):
-            sys.stdout.flush()
-        os._exit(status)
-    options = parse(arguments)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     from bayesloss.cli import jobs, output
 
     with spelling_options(partial(spelt, options)):
