@@ -60,7 +60,8 @@ def prepare_families(ranking: Comparison, request: Request) -> None:
     tasks: list[Task] = []
     if request.wants_posterior and would_sample(ranking):
         tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
-    plausible = [fit for _, fit in uncertainty_of(ranking.average).members if fit.fitted.slot]
-    for fit in {fit.fitted.slot.with_own_integral().carrier: fit for fit in plausible}.values():
+    slots = {fit: fit.fitted.slot for _, fit in uncertainty_of(ranking.average).members}
+    carried = {slot.with_own_integral().carrier: fit for fit, slot in slots.items() if slot}
+    for fit in carried.values():
         tasks += _tables(request, fit.fitted.model, fit.points(1), fit.fitted.slot)
     in_parallel(lambda task: task(), tasks)

@@ -44,21 +44,11 @@ class Observations:
         if known is not None:
             self.tally = known
         elif isinstance(self.claims, Claims):
-            self.tally = Tally.of(self._as_seen(self.claims))
+            self.tally = Tally.of(_as_seen(self.threshold, self.claims))
         else:
-            self.tally = reduced(self.claims, self._fine_tally, self._merge_finely)
-
-    def _as_seen(self, claims: Claims) -> Claims:
-        return claims if self.threshold is None else censored_below(claims, self.threshold)
-
-    def _fine_tally(self, chunk: Claims) -> Tally:
-        tally = Tally.of(self._as_seen(chunk)).compressed(_STREAM_PANELS, self.kinks)
-        return tally._replace(terms=_few_terms(*written_terms(chunk), chunk.weight))
-
-    def _merge_finely(self, tallies: list[Tally]) -> Tally:
-        terms = map(np.concatenate, zip(*(tally.terms for tally in tallies), strict=True))
-        merged = Tally.merged(tallies).compressed(_STREAM_PANELS, self.kinks)
-        return merged._replace(terms=_few_terms(*terms))
+            # A method would take this object, and so the whole stream, to each of Dask's workers.
+            fine = partial(_fine_tally, self.threshold, self.kinks)
+            self.tally = reduced(self.claims, fine, partial(_merge_finely, self.kinks))
 
     def split_at(self, kinks: Iterable[float]) -> None:
         """From now on, make these losses edges of panels. For a stream this is a further pass."""
@@ -115,7 +105,7 @@ class Observations:
 
     def seen(self, purpose: str) -> Claims:
         """The claims as the likelihood sees them: under `tail`, some are only counted."""
-        return self._as_seen(self.in_memory(purpose))
+        return _as_seen(self.threshold, self.in_memory(purpose))
 
     def curve(self, above: float) -> EmpiricalCurve:
         """The empirical curve of all the claims, whatever the tail."""
@@ -139,8 +129,8 @@ class Observations:
         """Add `total` up over every claim. For a stream this is a further pass."""
         if isinstance(self.claims, Claims):
             return total(self.tally)
-        add_up = partial(np.sum, axis=0)
-        return reduced(self.claims, lambda chunk: total(Tally.of(self._as_seen(chunk))), add_up)
+        as_seen, add_up = partial(_as_seen, self.threshold), partial(np.sum, axis=0)
+        return reduced(self.claims, lambda chunk: total(Tally.of(as_seen(chunk))), add_up)
 
 
 def in_memory(claims: Any, purpose: str) -> Claims:
@@ -149,6 +139,21 @@ def in_memory(claims: Any, purpose: str) -> Claims:
         remedy = Remedy.of("Read them with {}.", stream=False)
         raise InputError(f"{purpose} needs the claims in memory.", remedy)
     return claims
+
+
+def _as_seen(threshold: float | None, claims: Claims) -> Claims:
+    return claims if threshold is None else censored_below(claims, threshold)
+
+
+def _fine_tally(threshold: float | None, kinks: tuple[float, ...], chunk: Claims) -> Tally:
+    tally = Tally.of(_as_seen(threshold, chunk)).compressed(_STREAM_PANELS, kinks)
+    return tally._replace(terms=_few_terms(*written_terms(chunk), chunk.weight))
+
+
+def _merge_finely(kinks: tuple[float, ...], tallies: list[Tally]) -> Tally:
+    terms = map(np.concatenate, zip(*(tally.terms for tally in tallies), strict=True))
+    merged = Tally.merged(tallies).compressed(_STREAM_PANELS, kinks)
+    return merged._replace(terms=_few_terms(*terms))
 
 
 def _few_terms(deductible: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> Bands:

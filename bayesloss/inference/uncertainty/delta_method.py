@@ -77,8 +77,8 @@ class DeltaMethod(Uncertainty):
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        with suppress(InputError):  # a failed fit has no objective, and a stream no single claims
-            if self.method == "mle":
+        with suppress(InputError):  # a stream has no single claims
+            if self.method == "mle" and self.is_usable:
                 return covariance_of(self.objective, self.estimate)
         return self.estimate.verdict.covariance
 

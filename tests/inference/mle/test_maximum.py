@@ -37,6 +37,7 @@ def test_collapse_onto_tied_claims_is_degenerate_and_unranked():
     assert "695 claims tied at 200" in table.loc["gb2", "message"]
     assert table.loc["inverse_gaussian", "loglik"] == pytest.approx(-38591.82, abs=0.01)
     assert table["weight"].sum() == pytest.approx(1)
+    assert ranking("vehicle_claims")["burr12"].summary()["se"].isna().all()
 
 
 def test_a_ridge_is_named_and_has_no_wald_error():
