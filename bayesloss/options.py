@@ -62,6 +62,11 @@ def tail_probability(confidence: Any) -> float:
     return (1 - single("confidence", shares("confidence", confidence, 0.95))) / 2
 
 
+def checked_layer(attachment: Any, limit: Any) -> tuple[float, float]:
+    start = single("attachment", checked("attachment", attachment, *AMOUNT))
+    return start, single("limit", checked("limit", limit, *LIMIT))
+
+
 def checked_tail(tail: Any) -> float:
     return single("tail", shares("tail", tail, 0.1))
 

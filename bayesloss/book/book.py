@@ -12,7 +12,7 @@ from bayesloss.book import projection
 from bayesloss.book.claim_process import ClaimProcess
 from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
-from bayesloss.book.request import checked_layer, checked_terms
+from bayesloss.book.request import checked_terms
 from bayesloss.boundary.caller import warn
 from bayesloss.boundary.later import later
 from bayesloss.boundary.shield import Shielded
@@ -166,7 +166,7 @@ class Book(Shielded):
         >>> bl.Book(10, bl.Lomax(1000, 3)).annual([0.995])["estimate"].round(-2).tolist()
         [5000.0, 17900.0, 24000.0]
         """
-        layer, own = checked_layer(attachment, limit), self._contents
+        layer, own = options.checked_layer(attachment, limit), self._contents
         terms = checked_terms(layer[1], aggregate_deductible, aggregate_limit, reinstatements)
         levels, outside = options.annual_levels(levels), options.tail_probability(confidence)
         warn_if_below(layer[0], own.threshold)

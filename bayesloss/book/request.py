@@ -30,11 +30,6 @@ def require_one_frequency(frequency: Any, exposure: Any) -> None:
         )
 
 
-def checked_layer(attachment: Any, limit: Any) -> Pair:
-    start = options.single("attachment", options.checked("attachment", attachment, *options.AMOUNT))
-    return start, options.single("limit", options.checked("limit", limit, *options.LIMIT))
-
-
 def checked_terms(each: float, deductible: Any, limit: Any, reinstatements: Any) -> Pair:
     """The deductible and the limit on a year's total, where `each` is the limit per claim."""
     terms = options.aggregate_terms(deductible, limit, reinstatements, each)

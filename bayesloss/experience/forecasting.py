@@ -9,7 +9,6 @@ from bayesloss.book.book import Book, assembled_book, warn_if_below
 from bayesloss.book.contents import Contents
 from bayesloss.book.members import Member
 from bayesloss.book.projection import YearlyCount
-from bayesloss.book.request import checked_layer
 from bayesloss.boundary.caller import warn
 from bayesloss.boundary.later import later
 from bayesloss.data.listings.listing import Listing, histories_of
@@ -18,7 +17,7 @@ from bayesloss.experience.bridge import bridge_table, history_table
 from bayesloss.experience.outlook import Outlook, outlook_of
 from bayesloss.formatting import plainly
 from bayesloss.inference.uncertainty.intervals import over_draws
-from bayesloss.options import checked_seed, tail_probability
+from bayesloss.options import checked_layer, checked_seed, tail_probability
 from bayesloss.results.result import Provenance, Reported
 
 

@@ -25,7 +25,7 @@ from bayesloss.inference.uncertainty.portfolio import portfolio_of
 from bayesloss.inference.uncertainty.predictive import limited_means
 from bayesloss.inference.uncertainty.uncertainty import Uncertainty
 from bayesloss.measures.registry import LAYER_COST
-from bayesloss.options import AMOUNT, LIMIT, checked, single, tail_probability
+from bayesloss.options import checked_layer, tail_probability
 from bayesloss.tables.frames import by_family, why_no_empirical
 from bayesloss.tables.level_means import LevelMeans
 
@@ -141,8 +141,7 @@ def relativity_table(
 ) -> pd.DataFrame:
     """`layer` is an attachment and a limit. `in_blocks` adds the families of an average."""
     fitted, outside = uncertainty.fitted, tail_probability(confidence)
-    bottom = single("attachment", checked("attachment", layer[0], *AMOUNT))
-    limit = single("limit", checked("limit", layer[1], *LIMIT))
+    bottom, limit = checked_layer(*layer)
     levels, floor, start = chosen_levels(uncertainty, covariate), fitted.floor(), _far_start(fitted)
     fitted.require_body("the layer", max(bottom, floor))
     portfolio = portfolio_of(uncertainty.members[0][1]).fitted
