@@ -25,7 +25,7 @@ def bridge(table: pd.DataFrame, ax: Axes) -> Axes:
     ax.vlines(cost, places[:-1] - 0.31, places[1:] + 0.31, color=GUIDE_COLOUR, linewidth=0.7)
     upper = last["upper"] if np.isfinite(last["upper"]) else 2 * cost.max()
     ends = [last["lower"], upper]
-    canvas.line(ax, ends, [places[-1]] * 2, "95% interval", marker="|", **_INTERVAL)
+    canvas.line(ax, ends, [places[-1]] * 2, canvas.INTERVAL, marker="|", **_INTERVAL)
     ax.set_yticks(places, [*table.index, "price"])
     ax.set(xlim=(0, 1.04 * max(upper, cost.max(), 1e-300)), ylim=(places[-1] + 0.6, -0.6))
     labels = [f"{share:z.0%}" for share in table["variance_share"][1:]]

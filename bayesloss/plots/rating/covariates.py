@@ -50,7 +50,7 @@ def relativities_of(table: pd.DataFrame, ax: Axes) -> Axes:
         ax.axhline(place + 0.5, color=GUIDE_COLOUR, linewidth=0.6)
     dots = canvas.line(ax, estimate, places, "estimate", **canvas.DOTS | {"markersize": 5})
     ends = np.clip([lower, upper], low, high)
-    ax.hlines(places, *ends, color=dots.get_color(), linewidth=1.3, label="95% interval")
+    ax.hlines(places, *ends, color=dots.get_color(), linewidth=1.3, label=canvas.INTERVAL)
     marks: dict[str, Any] = {"color": CLAIMS_COLOUR, "linestyle": "none", "markersize": 5}
     if (is_inside := (seen >= low) & (seen <= high)).any():
         canvas.line(ax, seen[is_inside], places[is_inside], "observed", marker="x", **marks)
