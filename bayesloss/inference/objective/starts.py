@@ -49,6 +49,10 @@ def _of_family(objective: Objective, far: bool) -> list[np.ndarray]:
         corners = np.array(list(itertools.product((-1, 1), repeat=min(len(others), 4))))
         for distance in (_NEAR_START, _FAR_START)[: 1 + far]:
             offsets += [distance * np.resize(corner, len(others)) for corner in corners]
+    # A beta generator can have a maximum at which only one of its shapes is small.
+    is_of_beta = np.isin([model.names[n] for n in others], ("a", "b"))
+    if far and is_of_beta.sum() == 2:
+        offsets += list(-_NEAR_START * np.eye(len(others))[is_of_beta])
     if model.scale is None and model.axis is LOG_AXIS:  # Any parameter may carry the unit.
         offsets += [sign * shape.median * row for row in np.eye(len(others)) for sign in (-1, 1)]
 
