@@ -15,12 +15,15 @@ from bayesloss.inference.bayes.stated_priors import stated
 from bayesloss.inference.bayes.tally_density import compile_sampler
 from bayesloss.inference.evaluate import annual_grids, batches
 from bayesloss.inference.evaluate.annual_figures import SIZES
+from bayesloss.inference.model.carriers import slot_among_all
 from bayesloss.inference.model.model import Model
 from bayesloss.inference.model.tabulated import KNOTS, Tabulated, theta_of
+from bayesloss.inference.objective.climbing import at_average_claim
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.uncertainty.fitted import Fitted
 from bayesloss.measures.registry import LAYER_COST, VAR_AND_TVAR
 from bayesloss.results.comparison import Comparison, semiparametric_of, would_sample
+from bayesloss.results.posterior import Posterior
 from bayesloss.results.result import uncertainty_of
 
 Task = Callable[[], Any]
@@ -48,6 +51,21 @@ def prepare_answer(request: Request) -> None:
     is_poisson = not (request.has_book or is_projected(request.frequency))
     if request.is_annual and request.layers:
         tasks += [partial(annual_grids.prepare, size, is_poisson) for size in SIZES[:2]]
+    _start(tasks)
+
+
+def prepare_ranking(answer: Posterior, request: Request) -> None:
+    """Start on the search that every family shares, and on what nearly every ranking then needs."""
+    fitted, model = uncertainty_of(answer).fitted, Model.of("log_logistic")
+    objective = Objective.of(model, fitted.observations).with_slot(slot_among_all(model))
+    theta = np.zeros(model.size)
+    _start([partial(at_average_claim, objective, theta)])
+    if not fitted.formula:
+        tables = _tables(request, model, theta[None], objective.slot)
+        _start([partial(objective.log_survivals, theta, np.ones(1)), *tables])
+
+
+def _start(tasks: list[Task]) -> None:
     if not is_wide():
         in_the_background(lambda: [task() for task in tasks])
 
@@ -61,7 +79,7 @@ def prepare_families(ranking: Comparison, request: Request) -> None:
     if request.wants_posterior and would_sample(ranking):
         tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
     slots = {fit: fit.fitted.slot for _, fit in uncertainty_of(ranking.average).members}
-    carried = {slot.with_own_integral().carrier: fit for fit, slot in slots.items() if slot}
+    carried = {slot.for_tables.carrier: fit for fit, slot in slots.items() if slot}
     for fit in carried.values():
         tasks += _tables(request, fit.fitted.model, fit.points(1), fit.fitted.slot)
     in_parallel(lambda task: task(), tasks)

@@ -213,10 +213,11 @@ def analyse(options: Namespace) -> None:
     first = None
 
     def on_answer(answer: Any) -> None:
-        from bayesloss.analysis.preparation import prepare_answer
+        from bayesloss.analysis.preparation import prepare_answer, prepare_ranking
 
         nonlocal first
         prepare_answer(request)
+        prepare_ranking(answer, request)
         if options.command == "fit" and not options.json:
             with suppress(InputError):  # it recurs, and is reported, with the other tables
                 first = _of_answer(answer, request, options)

@@ -107,8 +107,6 @@ def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
 # Every program of this process.
 registry: dict[Variant, Any] = {}
 _locks: dict[Variant, threading.Lock] = {}
-# Tracing holds the interpreter's lock. In turn, one program can compile while the next is traced.
-_tracing = threading.RLock()
 
 
 class Program:
@@ -160,23 +158,20 @@ class Program:
 def _compiled(variant: Variant) -> Any:
     if (compiled := registry.get(variant)) is not None:
         return compiled
+    key, is_new = variant.cache_key, False
     with _locks.setdefault(variant, threading.Lock()):
         if variant not in registry:
-            registry[variant] = _build(variant)
+            loaded = cache.load(key, variant.device) if key else None
+            registry[variant], is_new = loaded or _build(variant), loaded is None
+    if key and is_new:  # the threads that waited for the program need not wait for this
+        cache.store(key, variant.device, registry[variant])
     return registry[variant]
 
 
 def _build(variant: Variant) -> Any:
-    key, device, effort = variant.cache_key, variant.device, variant.effort
-    compiled = cache.load(key, device) if key else None
-    if compiled is None:
-        with _tracing:
-            lowered = variant.traced().lower()
-        with without_adding_to_jaxs_cache():
-            compiled = lowered.compile(cpu_options(effort) if device.platform == "cpu" else None)
-        if key:
-            cache.store(key, device, compiled)
-    return compiled
+    lowered, is_cpu = variant.traced().lower(), variant.device.platform == "cpu"
+    with without_adding_to_jaxs_cache():
+        return lowered.compile(cpu_options(variant.effort) if is_cpu else None)
 
 
 def cpu_options(effort: Effort) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Laws that each stand for many families, so that one compiled program serves them all.
 
 Most families are a few generators in the same order on one of three baselines. A carrier holds
-every choice at each place in that order, and which of them apply is data. One carrier has the
-families in closed form, and the other has those whose tails are integrals.
+every choice at each place in that order, and which of them apply is data. It is compiled for
+some kinds of family, or for them all.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ from bayesloss.distributions.families.inverse_gamma import InverseGamma
 from bayesloss.distributions.families.inverse_gaussian import InverseGaussian
 from bayesloss.distributions.families.log_logistic import LogLogistic
 from bayesloss.distributions.families.lognormal import Lognormal
+from bayesloss.distributions.families.pareto import Pareto
 from bayesloss.distributions.families.weibull import Weibull
 from bayesloss.distributions.generators import (
     Arcsine,
@@ -36,13 +37,15 @@ from bayesloss.numerics.chosen_curve import Curve, chosen_curve, unchanged
 from bayesloss.numerics.position import Link, Position
 from bayesloss.numerics.sine import arcsine_logit, sine_logit
 
-# A carrier goes by the key of the family whose parameters it has.
-CLOSED_FORM, INTEGRAL = "exponentiated_frechet_loss", "beta_exponentiated_frechet"
+# A family's kind is its last generator: one of `_standard_laws`.
+KINDS = BETA, GAMMA, NORMAL, INVERSE_GAUSSIAN, PARETO, CLOSED_FORM = tuple(range(6))
+INTEGRALS = KINDS[:PARETO]
 
 
 class Choices(NamedTuple):
     """The parts that a family has. A side of -1 is a mirror, which exchanges F and S."""
 
+    kind: Any = CLOSED_FORM
     # A power of F is a power of S in a mirror.
     power_side: Any = 1
     # The value of the baseline's link, as the power sees it.
@@ -50,8 +53,9 @@ class Choices(NamedTuple):
     # The exponent on x / scale is the shape to this power.
     shape_power: Any = 1
     has_loss: Any = 0
-    # The last generator is one of `_BENDS`, or of `_standard_laws`.
-    outer: Any = 0
+    # One of `_BENDS`.
+    bend: Any = 0
+    # That of the bend, or of the integral.
     outer_side: Any = 1
 
 
@@ -126,7 +130,7 @@ class _OptionalLoss(Generator):
 
 class _OptionalBend(Generator):
     def __init__(self, base: LossDistribution, choices: Choices) -> None:
-        self.base, self._bend, self._side = base, choices.outer, choices.outer_side
+        self.base, self._bend, self._side = base, choices.bend, choices.outer_side
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
         value, log_slope = chosen_curve(_BENDS, self._bend, self._side * value)
@@ -140,28 +144,36 @@ class _OptionalBend(Generator):
 
 
 def _standard_laws(a: Any, b: Any) -> list[LossDistribution]:
+    """By kind. The last leaves a logit as it is."""
     one = np.float64(1)
+    logistic = _unchecked(LogLogistic, one, one)
     return [
-        _unchecked(BetaG, _unchecked(LogLogistic, one, one), a, b),
+        _unchecked(BetaG, logistic, a, b),
         _unchecked(GeneralizedGamma, one, one, a),
         _unchecked(Lognormal, one, one),
         _unchecked(InverseGaussian, one, a),
+        _unchecked(Pareto, one, a),
+        logistic,
     ]
 
 
-class _Integral(Generator):
+class _Standard(Generator):
     """One of these laws, which takes the logit of the base for its own z."""
 
-    def __init__(self, base: LossDistribution, choices: Choices, laws: list[Any]) -> None:
-        self.base, self._laws = base, laws
-        self._choice, self._side = choices.outer, choices.outer_side
+    def __init__(self, base: LossDistribution, choices: Choices, laws: dict[int, Any]) -> None:
+        self.base, self._laws, self._side = base, list(laws.values()), choices.outer_side
+        self._choice = sum(choices.kind > kind for kind in list(laws)[:-1])
+        self._is_pareto = choices.kind == PARETO if PARETO in laws else None
 
     def _of_chosen(self, method: Callable[..., Any], value: Array) -> Any:
         branches = [partial(method, law) for law in self._laws]
         return jax.lax.switch(self._choice, branches, self._side * value)
 
     def _forward(self, value: Array) -> tuple[Array, Any]:
-        value, log_slope = self._of_chosen(lambda law, z: law._position(z)[1:], value)
+        def logit(law: LossDistribution, z: Array) -> list[Array]:
+            return jnp.broadcast_arrays(*law._position(z).under(Link.LOGIT)[1:])
+
+        value, log_slope = self._of_chosen(logit, value)
         return self._side * value, log_slope
 
     def _backward(self, value: Array) -> Array:
@@ -169,7 +181,7 @@ class _Integral(Generator):
         return self._side * located
 
     def _log_density(self, z: Array) -> Array:
-        inner = self.base._position(z)
+        inner = self.base._position(z).under(Link.LOGIT)
         return self._of_chosen(lambda law, z: law._log_density(z), inner.value) + inner.log_slope
 
     def _rate_factors(self) -> tuple[Any, Any]:
@@ -177,23 +189,31 @@ class _Integral(Generator):
         left, right = (jnp.stack(jnp.broadcast_arrays(*side))[self._choice] for side in sides)
         return _on_side(self._side, left, right)
 
+    def _bounds(self) -> tuple[Any, Any] | None:
+        if self._is_pareto is None:
+            return None
+        start, end = _unchecked(Pareto, self._baseline().scale, 1.0)._bounds()
+        return jnp.where(self._is_pareto, start, -jnp.inf), end
+
     def _tails_are_integrals(self) -> bool:
         return True
 
 
-def carrier_law(key: str, choices: Choices, theta: Any, only: int | None) -> LossDistribution:
-    """From the logs of its parameters. `only` is the one standard law to compile, or None."""
-    if key == CLOSED_FORM:
+def carrier_law(kinds: tuple[int, ...], choices: Choices, theta: Any) -> LossDistribution:
+    """From the logs of the scale, the shape, the power, and then a and b, or the loss's c."""
+    shapes = [jnp.exp(each) for each in theta[3:]]
+    if CLOSED_FORM in kinds:
         core = _Core(choices, Link.UPPER, theta[:3])
-        return _OptionalBend(_OptionalLoss(core, choices, jnp.exp(theta[3])), choices)
-    core, laws = _Core(choices, Link.LOGIT, theta[:3]), _standard_laws(*map(jnp.exp, theta[3:]))
-    if only is None:
-        return _Integral(core, choices, laws)
-    return _Integral(core, choices._replace(outer=0), [laws[only]])
+        base: Any = _OptionalBend(_OptionalLoss(core, choices, shapes[0]), choices)
+    else:
+        base = _Core(choices, Link.LOGIT, theta[:3])
+    if kinds == (CLOSED_FORM,):
+        return base
+    return _Standard(base, choices, {kind: _standard_laws(*shapes)[kind] for kind in kinds})
 
 
-def carried(law: Any) -> tuple[str, Choices, list[float]] | None:
-    """The key of the carrier that holds this composition, the choices, and its parameters."""
+def carried(law: Any) -> tuple[Choices, list[float]] | None:
+    """The choices and the parameters with which a carrier is this composition."""
 
     def peeled(*kinds: Any) -> Any:
         nonlocal law
@@ -203,20 +223,21 @@ def carried(law: Any) -> tuple[str, Choices, list[float]] | None:
         return outer
 
     if type(law) is GeneralizedGamma:
-        return INTEGRAL, Choices(outer=1), [law.scale, law.shape.value, 1, law.a, 1]
+        return Choices(GAMMA), [law.scale, law.shape.value, 1, law.a, 1]
     if type(law) is InverseGamma:
-        return INTEGRAL, Choices(outer=1, outer_side=-1), [law.scale, 1, 1, law.shape.value, 1]
+        return Choices(GAMMA, outer_side=-1), [law.scale, 1, 1, law.shape.value, 1]
     if type(law) is Lognormal:
-        return INTEGRAL, Choices(outer=2, shape_power=-1), [law.scale, law.shape.value, 1, 1, 1]
+        return Choices(NORMAL, shape_power=-1), [law.scale, law.shape.value, 1, 1, 1]
     if type(law) is InverseGaussian:
-        return INTEGRAL, Choices(outer=3), [law.scale, 1, 1, law.shape.value, 1]
+        return Choices(INVERSE_GAUSSIAN), [law.scale, 1, 1, law.shape.value, 1]
+    if type(law) is Pareto:
+        return Choices(PARETO), [law.scale, 1, 1, law.shape.value, 1]
     beta, bend, loss = peeled(BetaG), peeled(Sine, Cosine, Arcsine), peeled(Loss)
     power = peeled(SurvivalPower, CdfPower)
     if type(law) not in (LogLogistic, Weibull, Frechet) or (beta and (bend or loss)):
         return None
-    side = power._link.value if power else 1
-    choices = Choices(side, side * law._link.value, 1, bool(loss), *_BEND_AND_SIDE[type(bend)])
-    values = [*jax.tree.leaves(law), power.power if power else 1]
-    if beta:
-        return INTEGRAL, choices, [*values, beta.a, beta.b]
-    return CLOSED_FORM, choices, [*values, loss.c if loss else 1]
+    side, outer = power._link.value if power else 1, _BEND_AND_SIDE[type(bend)]
+    kind = BETA if beta else CLOSED_FORM
+    choices = Choices(kind, side, side * law._link.value, 1, bool(loss), *outer)
+    shapes = [beta.a, beta.b] if beta else [loss.c if loss else 1, 1]
+    return choices, [*jax.tree.leaves(law), power.power if power else 1, *shapes]

@@ -72,18 +72,23 @@ def range_block(law: LossDistribution) -> int:
     return _COSTLY_RANGE_BLOCK if law._tails_are_integrals() else RANGE_BLOCK
 
 
+def _weighted_sum(term: Callable[[Array], Array], size: int, *rows: Array) -> Array:
+    def add(so_far: Array, _: Array, z: Array, weight: Array) -> Array:
+        return so_far + jnp.sum(weighted(weight, term(z)))
+
+    return over_blocks(add, jnp.zeros(()), size, *rows)
+
+
+def exact_total(law: LossDistribution, shift: Array, blocks: Blocks) -> Array:
+    # The small buffers of a batch of refits hold small samples, which a whole block would swamp.
+    size = min(EXACT_BLOCK // 2, len(blocks.exact) // 32)
+    return _weighted_sum(lambda z: exact_term(law, z - shift), size, *blocks[:3])
+
+
 def total(law: LossDistribution, shift: Array, blocks: Blocks) -> Array:
     """The log-likelihood of z - shift. Differentiate it in forward mode."""
-
-    def weighted_sum(term: Callable[..., Array], size: int, *rows: Array) -> Array:
-        def add(so_far: Array, _: Array, z: Array, weight: Array) -> Array:
-            return so_far + jnp.sum(weighted(weight, term(law, z - shift)))
-
-        return over_blocks(add, jnp.zeros(()), size, *rows)
-
-    # The small buffers of a batch of refits hold small samples, which a whole block would swamp.
-    of_exact = weighted_sum(exact_term, min(EXACT_BLOCK // 2, len(blocks.exact) // 32), *blocks[:3])
-    return of_exact + weighted_sum(range_term, range_block(law), *blocks[3:])
+    of_exact, size = exact_total(law, shift, blocks), range_block(law)
+    return of_exact + _weighted_sum(lambda z: range_term(law, z - shift), size, *blocks[3:])
 
 
 def terms(law: LossDistribution, shift: Array, blocks: Blocks) -> tuple[Array, Array]:

@@ -30,9 +30,8 @@ class Measured:
     ) -> tuple["Measured", np.ndarray, Any]:
         """The carrier's measure, thetas and choices if its program can serve, or else our own."""
         if slot and self.measure.can_share:
-            # A table takes long to compile for each integral, and few families need one.
-            carrier = (slot.with_own_integral() if self.measure.columns else slot).carrier
-            return Measured(self.measure, carrier), slot.theta(thetas), slot.choices
+            slot = slot.for_tables if self.measure.columns else slot
+            return Measured(self.measure, slot.carrier), slot.theta(thetas), slot.choices
         return self, thetas, None
 
     def outputs(

@@ -49,21 +49,36 @@ class Located(NamedTuple):
     quartiles: Any
 
 
-def locate_anchored(
+def _free(anchoring: Anchoring, u: Array) -> list[Any]:
+    return list(jnp.where(anchoring.is_fixed, anchoring.fixed_theta, u))
+
+
+def sought(
     model: Model, anchoring: Anchoring, u: Array, quartiles: bool = False
+) -> tuple[list[Any], Position]:
+    """The theta of the law at shape 1, and the positions under it whose roots give the rest."""
+    standard = [np.float64(0) if n == model.shape else t for n, t in enumerate(_free(anchoring, u))]
+    falls = np.array([0.0, np.log(FALL)] if model.shape is not None else [0.0])
+    hazards = jnp.exp(u[model.scale]) + falls
+    if quartiles:
+        hazards = jnp.concatenate([hazards, _QUARTILE_HAZARDS])
+    return standard, Position(Link.UPPER, jnp.log(hazards))
+
+
+def locate_anchored(
+    model: Model, anchoring: Anchoring, u: Array, quartiles: bool = False, w: Any = None
 ) -> Located:
-    """The parameters at u. Without `quartiles`, only `theta` is meaningful."""
-    theta = list(jnp.where(anchoring.is_fixed, anchoring.fixed_theta, u))
-    scale, shape = model.scale, model.shape
+    """The parameters at u. Without `quartiles`, only `theta` is meaningful.
+
+    `w` has the roots of `sought`, if they are known.
+    """
+    theta, scale, shape = _free(anchoring, u), model.scale, model.shape
     if scale is None:
         return Located(jnp.stack(theta), jnp.zeros(()), jnp.zeros(3))
 
-    standard = [np.float64(0) if n == shape else t for n, t in enumerate(theta)]
-    hazard = jnp.exp(u[scale])
-    hazards = hazard + np.array([0.0, np.log(FALL)] if shape is not None else [0.0])
-    if quartiles:
-        hazards = jnp.concatenate([hazards, _QUARTILE_HAZARDS])
-    w = computed_once(model.located(standard, Position(Link.UPPER, jnp.log(hazards))))
+    (standard, position), hazard = sought(model, anchoring, u, quartiles), jnp.exp(u[scale])
+    if w is None:
+        w = computed_once(model.unit_law(standard)[0]._locate(position))
 
     log_exponent = 0.0
     if shape is not None:
@@ -72,12 +87,14 @@ def locate_anchored(
         log_exponent = model.shape_power * theta[shape]
     z = w * jnp.exp(-log_exponent)
 
-    if model.starts_at_scale and anchoring.scale_cap is not None:
+    if model.starts_at_scale is True and anchoring.scale_cap is not None:
         log_scale, log_jacobian = anchoring.scale_cap - hazard, u[scale]
     else:
         log_scale = anchoring.anchor - z[0]
         log_density = model.unit_law(standard)[0]._log_density(w[0]) if quartiles else 0.0
         log_jacobian = u[scale] - hazard - log_density - log_exponent
+    if isinstance(model.starts_at_scale, Array):  # as in a carrier, which needs no Jacobian
+        log_scale = jnp.where(model.starts_at_scale, anchoring.scale_cap - hazard, log_scale)
     theta[scale] = jnp.where(anchoring.is_fixed[scale], theta[scale], log_scale)
     log_jacobian = jnp.where(anchoring.is_fixed[scale], 0.0, log_jacobian)
     return Located(computed_once(jnp.stack(theta)), log_jacobian, theta[scale] + z[-3:])

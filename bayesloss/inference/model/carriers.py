@@ -5,19 +5,22 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.lax import stop_gradient
 
 from bayesloss.distributions.anatomy import expanded
 from bayesloss.distributions.base import LossDistribution
-from bayesloss.distributions.carrier_laws import CLOSED_FORM, Choices, carried, carrier_law
+from bayesloss.distributions.carrier_laws import (
+    BETA,
+    CLOSED_FORM,
+    INTEGRALS,
+    KINDS,
+    PARETO,
+    Choices,
+    carried,
+    carrier_law,
+)
 from bayesloss.inference.model.anchored import Anchoring
 from bayesloss.inference.model.model import Model
-from bayesloss.likelihood.blocks import range_block
-from bayesloss.numerics.position import Link, Position
 
 # A carrier pays off from this many families, or by default 2. Fewer compile sooner on their own.
 _WORTHWHILE_FROM = {CLOSED_FORM: 5}
@@ -25,8 +28,7 @@ _WORTHWHILE_FROM = {CLOSED_FORM: 5}
 
 @dataclass(frozen=True)
 class Carrier(Model):
-    # The one law whose tail is an integral that it compiles, or None for them all.
-    only: int | None = None
+    kinds: tuple[int, ...] = KINDS
     choices: Choices = field(default=Choices(), compare=False)
 
     def values(self, theta: Any) -> list[Any]:
@@ -34,33 +36,18 @@ class Carrier(Model):
         return list(theta)
 
     def build(self, values: Any) -> LossDistribution:
-        return carrier_law(self.key, self.choices, values, self.only)
+        return carrier_law(self.kinds, self.choices, values)
 
     def chosen(self, choices: Any) -> "Carrier":
-        own, bounds = Choices(*choices[: -self.size]), choices[-self.size :]
-        return replace(self, choices=own, shape_power=own.shape_power, bounds=bounds)
-
-    def located(self, theta: Any, position: Position) -> Array:
-        """The root gets its first two derivatives from two steps of the chord method.
-
-        Those take the law's cdf at a block of the shape that the likelihood gives it. XLA compiles
-        equal kernels once, so they cost far less than differentiating the inverse.
-        """
-        root = super().located(stop_gradient(theta), position.moved(stop_gradient(position.value)))
-        law, target = self.unit_law(theta)[0], position.under(Link.LOGIT).value[:, None]
-
-        def step(_: int, w: Array) -> Array:
-            reached = law._position(w).under(Link.LOGIT)
-            miss = reached.value - target
-            return w - (miss - stop_gradient(miss)) * jnp.exp(-stop_gradient(reached.log_slope))
-
-        return jax.lax.fori_loop(0, 2, step, jnp.repeat(root[:, None], range_block(law), 1))[:, 0]
+        own, bounds = Choices(*choices[: len(Choices._fields)]), choices[len(Choices._fields) :]
+        anatomy = {"shape_power": own.shape_power, "starts_at_scale": own.kind == PARETO}
+        return replace(self, choices=own, bounds=bounds[: self.size], **anatomy)
 
 
 @cache
-def _carrier(key: str, only: int | None) -> Carrier:
-    model = replace(Model.of(key), cache_key=f"carrier of {key}, {only}")
-    return Carrier(**vars(model), only=only)
+def _carrier(kinds: tuple[int, ...]) -> Carrier:
+    key = "exponentiated_frechet_loss" if kinds == (CLOSED_FORM,) else "beta_exponentiated_frechet"
+    return Carrier(**vars(replace(Model.of(key), cache_key=f"carrier of {kinds}")), kinds=kinds)
 
 
 class CarrierSlot(NamedTuple):
@@ -78,12 +65,28 @@ class CarrierSlot(NamedTuple):
         """A family as its own carrier."""
         return CarrierSlot(model, None, np.arange(model.size), np.zeros(model.size))
 
-    def with_own_integral(self) -> "CarrierSlot":
-        """In a carrier that compiles no integral but this family's."""
-        if self.choices is None or self.carrier.key == CLOSED_FORM:
+    @property
+    def kind(self) -> int:
+        assert self.choices is not None
+        return int(self.choices[0])
+
+    def among(self, *kinds: int) -> "CarrierSlot":
+        """In its carrier cut down to these kinds, or to its own kind if that is not one of them."""
+        if not isinstance(self.carrier, Carrier):
             return self
-        outer = int(self.choices[Choices._fields.index("outer")])
-        return self._replace(carrier=_carrier(self.carrier.key, outer))
+        kept = kinds if self.kind in kinds else (self.kind,)
+        carrier = _carrier(tuple(kind for kind in self.carrier.kinds if kind in kept))
+        return self._replace(carrier=carrier, origin=self.origin[: carrier.size])
+
+    @property
+    def for_tables(self) -> "CarrierSlot":
+        """A table takes long to compile for each integral, and few families need the others."""
+        return self.among(BETA, CLOSED_FORM)
+
+    @property
+    def for_cells(self) -> "CarrierSlot":
+        """Over many cells, a closed form gains by having a parameter fewer to differentiate in."""
+        return self.among(*INTEGRALS)
 
     def widened(self, values: np.ndarray, others: Any = 0.0) -> np.ndarray:
         wide = np.full((*values.shape[:-1], len(self.origin)), others)
@@ -103,33 +106,28 @@ class CarrierSlot(NamedTuple):
 
 
 @cache
-def _slot(model: Model) -> CarrierSlot | None:
+def slot_among_all(model: Model) -> CarrierSlot | None:
+    """Its place in the carrier of every kind, if it has one."""
     probe = np.exp(0.1 * np.arange(1, len(model.names) + 1))
     match = carried(expanded(model.build(probe))) if model.scale == 0 else None
     if match is None or model.cache_key is None:
         return None
-    key, choices, values = match
+    choices, values = match
     is_passed = probe[:, None] == np.array(values)
     is_passed[0, 0] = True  # the carrier's scale may be a multiple of the family's
     if (is_passed.sum(axis=1) != 1).any():
         return None
     origin = np.log(values) - np.log(probe) @ is_passed
-    slot = CarrierSlot(_carrier(key, None), None, is_passed.argmax(axis=1), origin)
+    slot = CarrierSlot(_carrier(KINDS), None, is_passed.argmax(axis=1), origin)
     bounds = slot.widened(model.bounds, slot.carrier.bounds)
     return slot._replace(choices=np.array([*choices, *bounds], np.int32))
 
 
 def carrier_slots(models: Sequence[Model]) -> list[CarrierSlot | None]:
     """Each model's slot, or None where a program of its own compiles sooner."""
-    found = list(map(_slot, models))
-    owns = [slot.with_own_integral().carrier for slot in found if slot]
-
-    def chosen(slot: CarrierSlot) -> CarrierSlot | None:
-        sharing = [own for own in owns if own.key == slot.carrier.key]
-        if len(set(sharing)) > 2:
-            return slot
-        slot = slot.with_own_integral()
-        is_worthwhile = sharing.count(slot.carrier) >= _WORTHWHILE_FROM.get(slot.carrier.key, 2)
-        return slot if is_worthwhile else None
-
-    return [slot and chosen(slot) for slot in found]
+    found = list(map(slot_among_all, models))
+    kinds = [slot.kind for slot in found if slot]
+    if len(set(kinds) & set(INTEGRALS)) > 2:
+        return found
+    shared = {kind for kind in kinds if kinds.count(kind) >= _WORTHWHILE_FROM.get(kind, 2)}
+    return [slot.among() if slot and slot.kind in shared else None for slot in found]

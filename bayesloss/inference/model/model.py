@@ -18,7 +18,6 @@ from bayesloss.distributions.composite.semiparametric import Semiparametric
 from bayesloss.distributions.parametric import parameters_of
 from bayesloss.distributions.registry import family
 from bayesloss.errors import InputError, Remedy, require_known
-from bayesloss.numerics.position import Position
 
 SEMIPARAMETRIC = "semiparametric"
 # A ridge can rise for ever. Soft bounds on |theta| end a search where the parameters can still be
@@ -133,10 +132,6 @@ class Model:
         unit = [np.float64(0) if n == self.scale else entry for n, entry in enumerate(theta)]
         shift = jnp.zeros(()) if self.scale is None else theta[self.scale]
         return self.build(self.values(unit)), shift
-
-    def located(self, theta: Any, position: Position) -> Array:
-        """The z at which the law at scale 1 reaches this position."""
-        return self.unit_law(theta)[0]._locate(position)
 
 
 def _constrained(rule: Any, theta: Any) -> Any:

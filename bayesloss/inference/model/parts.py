@@ -59,7 +59,7 @@ class PartList:
         self.thresholds = self.having(Role.THRESHOLD)
         # The kinks are the parameters that are losses at which a composite's density is not smooth.
         is_own = len(self.parts) == 1 and self.parts[0].model.size == size
-        starts = [part.place for part in self.parts if part.model.starts_at_scale and not is_own]
+        starts = [part.place for part in self.parts if not is_own and part.model.starts_at_scale]
         self.kinks = starts + self.having(Role.THRESHOLD, Role.GIVEN)
         # This says whether each parameter is in the claims' units.
         amounts = self.having(Role.THRESHOLD, Role.GIVEN, Role.EXCESS_SCALE)

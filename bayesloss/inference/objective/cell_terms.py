@@ -105,6 +105,7 @@ def _of_chunk(
 
 def each(slot: CarrierSlot, theta: np.ndarray, terms: Terms, derived: bool) -> np.ndarray:
     """Each term's unweighted value, and if `derived` the rest of its `term_derivatives`."""
+    slot = slot.for_cells
     places, size = slot.places, slot.carrier.size
     options = {"derived": derived, "is_open": bool((terms.z[:, 1:] == np.inf).all())}
 

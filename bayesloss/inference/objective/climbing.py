@@ -16,10 +16,11 @@ from bayesloss.compute.execution import HostProgram
 from bayesloss.compute.program import Effort
 from bayesloss.distributions.axis import LOG_AXIS
 from bayesloss.inference.model.anchored import Anchoring
-from bayesloss.inference.model.carriers import CarrierSlot
+from bayesloss.inference.model.carriers import Carrier, CarrierSlot
 from bayesloss.inference.model.coordinates import locate, unused_penalty
 from bayesloss.inference.model.model import BOUND, SCALE_BOUND, UNSCALED_BOUND, Model
 from bayesloss.inference.model.parts import part_list
+from bayesloss.inference.objective import carrier_likelihood
 from bayesloss.inference.objective.objective import Objective
 from bayesloss.inference.objective.tally_terms import CAPACITY, blocks_of
 from bayesloss.likelihood import blocks as likelihood, distances
@@ -119,20 +120,28 @@ def climb(
     model = model.chosen(anchoring.choices)
 
     def function(u: Array) -> tuple[Array, Array]:
-        penalty, theta = penalty_at(model, anchoring, slope, u)
-        penalty += jnp.sum(l2.precision * (u - l2.centre) ** 2) / 2
-        total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
-        return penalty - total(*model.unit_law(theta), blocks), theta
+        if isinstance(model, Carrier):
+            fit, theta = carrier_likelihood.log_likelihood(model, anchoring, u, blocks)
+        else:
+            total = distances.total if isinstance(blocks, distances.Ranks) else likelihood.total
+            theta = locate(model, anchoring, u).theta
+            fit = total(*model.unit_law(theta), blocks)
+        penalty = _barrier(model, anchoring, slope, u, theta)
+        return penalty + jnp.sum(l2.precision * (u - l2.centre) ** 2) / 2 - fit, theta
 
     return minimise(partial(expand, function), start, anchoring.is_fixed, iterations, incumbent)
+
+
+def _barrier(model: Model, anchoring: Anchoring, slope: Any, u: Array, theta: Array) -> Array:
+    past = beyond_bounds(model, anchoring, u, theta)
+    each = jnp.where(past > 0, past, 0.0) ** 3 + slope * (theta - jax.lax.stop_gradient(theta))
+    return jnp.sum(each) + unused_penalty(model, anchoring, u)
 
 
 def penalty_at(model: Model, anchoring: Anchoring, slope: Any, u: Array) -> tuple[Array, Array]:
     """The barrier penalty, and theta. A term that is 0 there adds this slope in theta."""
     theta = locate(model, anchoring, u).theta
-    past = beyond_bounds(model, anchoring, u, theta)
-    each = jnp.where(past > 0, past, 0.0) ** 3 + slope * (theta - jax.lax.stop_gradient(theta))
-    return jnp.sum(each) + unused_penalty(model, anchoring, u), theta
+    return _barrier(model, anchoring, slope, u, theta), theta
 
 
 @HostProgram
