@@ -52,7 +52,12 @@ class _Steps:
         self.claim, self.calendar = claim, step
         self.age = np.maximum(histories.first_valued + step - histories.origin[claim], 0)
         self.before, self.after = amounts[claim, step], amounts[claim, step + 1]
-        self.is_new, self.closes = _is_new(histories)[claim, step], closed[claim, step + 1]
+        is_new = _is_new(histories)
+        self.is_new, self.closes = is_new[claim, step], closed[claim, step + 1]
+        # The ages from which new claims step, in the past or next. The latter may be rounded down.
+        latest = (histories.last_valued - histories.origin)[is_new[:, -1]]
+        ages = np.r_[self.age[self.is_new], latest, latest - (histories.last_step < 1)]
+        self.new_ages = np.unique(ages.clip(0, self.age.max(initial=0)))
         cap = (histories.coverage.cap / cost_level)[claim]
         self.kind = _kind(self.before, closed[claim, step], cap)
         # A step is active if the amount moved, or the claim was open after it.
@@ -117,7 +122,11 @@ class _Precedents:
         points = np.c_[_NEW_DISTANCE * steps.is_new[own], _AGE_DISTANCE * np.log1p(age), z]
         axes = [0, _NEW_DISTANCE], _AGE_DISTANCE * np.log1p(ages), sizes
         wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-        nearest = KDTree(points, _LEAF_SIZE).query(wanted, range(1, counts.max() + 1), workers=2)[1]
+        # Claims are new at only some ages, and the other cells would be the slowest to search.
+        is_used = np.append(np.ones(len(ages), bool), np.isin(ages, steps.new_ages))
+        is_used, ranks = is_used.repeat(len(sizes)), range(1, counts.max() + 1)
+        nearest = np.zeros((len(wanted), len(ranks)), int)
+        nearest[is_used] = KDTree(points, _LEAF_SIZE).query(wanted[is_used], ranks, workers=2)[1]
         self.steps = own[nearest]
         # This is the share of those steps that are active.
         self.activity = _means(steps.is_active[self.steps], self.counts)
@@ -238,6 +247,8 @@ class Development:
             kinds_before = kinds.copy()
             for kind, neighbours in self._precedents.items():
                 oldest = int(self._oldest) - ahead + (0 if kind & _CLOSED else _YEARS_BEYOND)
+                if oldest < 0:
+                    continue
                 own = np.flatnonzero((kinds_before == kind) & (age <= oldest))
                 if not len(own):
                     continue

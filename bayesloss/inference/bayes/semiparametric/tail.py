@@ -4,6 +4,7 @@ Under each kind of prior the posterior is close to normal. The mixture of those 
 proposal, and the exact density gives the acceptance ratio.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,11 @@ class TailDraws(NamedTuple):
     acceptance: np.ndarray
 
 
+@lru_cache(8)
+def _fixed_deviates(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(shape)
+
+
 class TailSampler:
     """For each kind, it proposes from a normal law over the cells that hold claims."""
 
@@ -59,8 +65,7 @@ class TailSampler:
         self.mean, self.factor = self._normal_laws(counts)
         # A few draws estimate the kinds' weights well enough, as errors only cause more rejections.
         kinds = np.repeat(np.arange(len(self.mean)), 64)
-        deviates = np.random.default_rng(0).standard_normal((len(kinds), size))
-        log_ratios = self._proposed(kinds, deviates)[1]
+        log_ratios = self._proposed(kinds, _fixed_deviates(len(kinds), size))[1]
         evidence = np.logaddexp.reduce(log_ratios.reshape(len(self.mean), -1), axis=1)
         self.log_weight = evidence - np.logaddexp.reduce(evidence)
 
