@@ -1,8 +1,10 @@
 """The command's entry point."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,6 +16,9 @@ from bayesloss.cli.arguments import parse, spelt
 from bayesloss.errors import InputError, spelling_options
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+# With these, glibc reuses the memory of NumPy's temporaries and does not ask for fresh pages. They
+# are its M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, each with a number of bytes.
+_KEEPING_MEMORY = (-1, 1 << 28), (-2, 1 << 26), (-3, 1 << 25)
 
 
 def _interrupted(*_: Any) -> None:
@@ -24,20 +29,39 @@ def _interrupted(*_: Any) -> None:
     os._exit(_INTERRUPTED)
 
 
+def _leave(status: list[int]) -> None:
+    if status == [0]:
+        sys.stdout.flush()
+        os._exit(0)
+
+
 def _take_the_process() -> None:
     signal.signal(signal.SIGINT, _interrupted)
     # Our own threads use every core, and those of BLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of small objects, and nearly all of them last. Collecting
-    # at the usual rate, and again on the way out, would cost over a second.
+    # at the usual rate would cost most of a second.
     gc.set_threshold(2_000_000)
-    atexit.register(gc.freeze)
+    # While one thread traces a program, the others wait this long after every call to the system.
+    sys.setswitchinterval(0.0005)
+    if platform.libc_ver()[0] == "glibc":
+        for setting in _KEEPING_MEMORY:
+            ctypes.CDLL(None).mallopt(*setting)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:
-        _take_the_process()
-    options = parse(sys.argv[1:] if arguments is None else arguments)
+    if arguments is not None:
+        return _run(arguments)
+    status: list[int] = []
+    # The first handler runs last. Freeing every module and program after it would only take time.
+    atexit.register(_leave, status)
+    _take_the_process()
+    status.append(_run(sys.argv[1:]))
+    return status[0]
+
+
+def _run(arguments: Sequence[str]) -> int:
+    options = parse(arguments)
     from bayesloss.cli import jobs, output
 
     with spelling_options(partial(spelt, options)):
