@@ -77,7 +77,8 @@ def prepare_families(ranking: Comparison, request: Request) -> None:
         return
     tasks: list[Task] = []
     if request.wants_posterior and would_sample(ranking):
-        tasks.append(partial(_sampler, uncertainty_of(ranking.best).fitted))
+        # The ranking keeps its statistics, which so take no time of their own.
+        tasks += [partial(_sampler, uncertainty_of(ranking.best).fitted), lambda: ranking.table]
     slots = {fit: fit.fitted.slot for _, fit in uncertainty_of(ranking.average).members}
     carried = {slot.for_tables.carrier: fit for fit, slot in slots.items() if slot}
     for fit in carried.values():
