@@ -30,9 +30,10 @@ def _interrupted(*_: Any) -> None:
 
 
 def _leave(status: list[int]) -> None:
-    if status == [0]:
+    if status:
         sys.stdout.flush()
-        os._exit(0)
+        sys.stderr.flush()
+        os._exit(status[0])
 
 
 def _take_the_process() -> None:

@@ -16,7 +16,7 @@ from bayesloss.data.spelling.layers import Layer
 from bayesloss.inference.bayes import chain
 from bayesloss.inference.model import carriers
 from bayesloss.inference.model.model import Model
-from bayesloss.results import catalogue
+from bayesloss.results import catalogue, comparison
 from tests.support import burr_losses, on_the_wide_path
 
 EFL, BY_AGE = "exponentiated_frechet_loss", {"shape": "age"}
@@ -146,7 +146,7 @@ def test_a_ranking_of_regressions_on_compressed_cells_is_the_same():
     claims = bl.Claims(losses, deductible=100, covariates={"age": age})
     keys = ["lomax", "burr12"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(carriers, "_WORTHWHILE_FROM", {})
+        patch.setattr(comparison, "carrier_slots", lambda some: map(carriers.slot_among_all, some))
         expected, found, calls = on_both_paths(lambda: bl.compare(claims, keys, formula="age"))
     for key in keys:
         assert found[key].status == expected[key].status

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesloss as bl
+from bayesloss.data.listings.listing import histories_of
+from bayesloss.experience.developing import development
 from bayesloss.experience.developing.development import places_among
 from benchmarks import splice_listings
 from tests.experience.cases import YEARS, final_claims, in_layer, lognormal
@@ -28,6 +30,38 @@ def test_the_table_of_sizes_agrees_with_a_binary_search():
     edges = np.sort(np.r_[generator.normal(size=100), generator.normal(1, 1e-5, 50)])
     z = np.r_[generator.normal(0, 3, 50_000), edges, np.nextafter(edges, 9), -700, 700]
     np.testing.assert_array_equal(places_among(edges, z), edges.searchsorted(z))
+
+
+@pytest.mark.parametrize("last", ["2024-12-31", "2024-06-30"])
+def test_the_cells_that_have_no_precedents_are_never_read(last, monkeypatch):
+    claims, draw = final_claims(lognormal, 60), np.random.default_rng(2)
+    claims["loss_date"] = pd.to_datetime(claims["loss_date"].astype(str))
+    # Some claims of the latest years are listed later than any before them.
+    delay = draw.integers(2 + 2 * (claims["loss_date"].dt.year >= 2021))
+    rows = pd.concat(
+        claims.assign(
+            as_at=date, status="open", incurred=claims["incurred"] * draw.lognormal(size=len(delay))
+        )[claims["loss_date"].dt.year + delay <= date.year]
+        for date in pd.to_datetime([*(f"{year}-12-31" for year in YEARS[:-1]), last])
+    )
+    histories = histories_of(bl.read_listing(rows.rename_axis("claim")))
+
+    def developed():
+        own = development.Development(
+            histories, np.ones(len(histories.origin)), np.random.default_rng(0)
+        )
+        return own.changes(np.zeros((8, 1)), np.zeros(len(histories.origin), int))
+
+    skipping, steps_of = developed(), development._Steps
+
+    def new_at_every_age(*arguments):
+        steps = steps_of(*arguments)
+        assert len(steps.new_ages) <= steps.age.max()
+        steps.new_ages = np.arange(100)
+        return steps
+
+    monkeypatch.setattr(development, "_Steps", new_at_every_age)
+    np.testing.assert_equal(tuple(developed()), tuple(skipping))
 
 
 def test_small_open_claims_leap_into_a_layer_that_an_average_factor_would_not_reach():

@@ -88,6 +88,11 @@ class CarrierSlot(NamedTuple):
         """Over many cells, a closed form gains by having a parameter fewer to differentiate in."""
         return self.among(*INTEGRALS)
 
+    @property
+    def for_many_ranges(self) -> "CarrierSlot":
+        """Apart from the integrals, a closed form takes ranges in blocks, and not one by one."""
+        return self.among() if self.choices is not None and self.kind == CLOSED_FORM else self
+
     def widened(self, values: np.ndarray, others: Any = 0.0) -> np.ndarray:
         wide = np.full((*values.shape[:-1], len(self.origin)), others)
         wide[..., self.places] = values

@@ -111,8 +111,8 @@ def searches(
     cells: np.ndarray | None,
 ) -> list[Search]:
     """Search from every point in one call. If the terms are of a sample, `cells` lists it."""
-    design, own = objective.design, objective.carried.for_cells
-    some = slice(None) if cells is None else cells
+    objective = objective.with_slot(objective.carried.for_cells)
+    design, own, some = objective.design, objective.carried, slice(None) if cells is None else cells
     assert design is not None
     size, slopes, offset = own.carrier.size, design.standardised.shape[1], design.offset[some]
     # The slot is extended to a whole point. The spare slopes are held at 0, and then dropped.

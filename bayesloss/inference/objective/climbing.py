@@ -32,6 +32,8 @@ MOST_ITERATIONS = 300
 _IN_TURN, _QUICK_STEPS = 8, 100
 # With more parameters than this, a search that is slow along a ridge can still find a way off it.
 _ONE_RIDGE = 3
+# With more ranges than this, a search spends most of its time on them.
+_FEW_RANGES = 64
 # log f(x) - log S(deductible) loses as many units in the last place as the cumulative hazard.
 _LOG_HAZARD_BOUND = 16.0
 # In a splice or a mixture, a weight or a gap between components can vanish while theta stays put.
@@ -192,6 +194,8 @@ def searches(
     slope: Any = 0.0,
 ) -> list[Search]:
     """Search from each point. In a small family, a slow search far behind the first gives up."""
+    if blocks.range_rows > _FEW_RANGES:
+        objective = objective.with_slot(objective.carried.for_many_ranges)
     slot, model = objective.carried, objective.model
     anchoring, l2 = in_carrier(objective, slot, l2)
     may_give_up = model.size <= _ONE_RIDGE and not model.is_composite

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from numpyro.distributions import constraints
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesloss as bl
 from bayesloss.inference.model.carriers import carrier_slots
@@ -86,6 +86,41 @@ def test_a_shared_program_holds_each_of_its_families():
         theta = np.linspace(0.2, 0.9, len(model.names))
         found = shared(slot.carrier, slot.theta(theta), slot.choices)
         assert_allclose(found, quickly(partial(facts, model, theta)), rtol=1e-10, err_msg=model.key)
+
+
+def claims_with(terms):
+    draw = np.random.default_rng(8)
+    losses = 1000 * draw.pareto(2.5, 600) + 300 * draw.lognormal(size=600)
+    if terms == "bands":  # in which Pareto's scale is free
+        edges = np.r_[0, np.geomspace(500, 8000, 7), np.inf]
+        counts = np.histogram(losses, edges)[0]
+        return bl.Claims.from_groups(edges[:-1], edges[1:], counts)
+    floor = draw.uniform(50, 200, 600) if terms == "many ranges" else np.full(600, 100.0)
+    seen, cap = losses > floor, 20 * floor
+    return bl.Claims(np.minimum(losses, cap)[seen], floor[seen], censored=(losses > cap)[seen])
+
+
+@pytest.mark.parametrize("terms", ["few ranges", "many ranges", "bands"])
+def test_a_shared_search_gives_each_kind_of_family_its_own_estimates_and_errors(terms):
+    claims = claims_with(terms)
+    keys = ["pareto", "log_logistic", "inverse_gamma", "lognormal", "inverse_gaussian"]
+    ranked = bl.compare(claims, keys)
+    for key in keys:
+        shared, own = ranked[key], bl.fit(claims, key)
+        assert shared.status == own.status == "converged"
+        assert shared.loglik == pytest.approx(own.loglik, abs=1e-7)
+        assert_allclose(shared.summary().iloc[:, :2], own.summary().iloc[:, :2], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("case", "best"), [("drilling_9mm", 59.9491), ("unemployment_1", 76.5616)])
+def test_a_beta_generator_reaches_a_maximum_at_which_one_shape_is_small(case, best):
+    claims = real_claims(case)
+    for fit in (bl.fit(claims, "beta_weibull"), ranking(case)["beta_weibull"]):
+        scale, shape, a, b = fit.params.values()
+        base = stats.weibull_min(shape, scale=scale)
+        x = claims.loss
+        terms = (a - 1) * base.logcdf(x) + (b - 1) * base.logsf(x) + base.logpdf(x)
+        assert np.sum(terms - special.betaln(a, b)) == pytest.approx(best, abs=1e-4)
 
 
 def test_a_regression_in_a_shared_program_is_the_familys_own():
