@@ -1,6 +1,6 @@
-"""The programs that the main job's tables need, compiled or loaded side by side.
+"""The programs that the main job needs, compiled or loaded side by side.
 
-The tables themselves are made in turn, which would leave all cores but one idle on a cold start.
+Its steps themselves come in turn, which would leave all cores but one idle on a cold start.
 """
 
 from collections.abc import Callable
