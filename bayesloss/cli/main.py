@@ -29,11 +29,13 @@ def _interrupted(*_: Any) -> None:
     os._exit(_INTERRUPTED)
 
 
-def _leave(status: list[int]) -> None:
-    if status:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status[0])
+def _free_nothing() -> None:
+    """At exit, keep what we and our libraries hold in a cycle that is never collected."""
+    ours = ("bayesloss", "jax", "numpy", "pandas", "scipy")
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith(ours)]
+    kept: list[Any] = [dict(getattr(module, "__dict__", {})) for module in modules]
+    kept.append(kept)
+    gc.freeze()
 
 
 def _take_the_process() -> None:
@@ -41,8 +43,9 @@ def _take_the_process() -> None:
     # Our own threads use every core, and those of BLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of small objects, and nearly all of them last. Collecting
-    # at the usual rate would cost most of a second.
+    # at the usual rate, and freeing them on the way out, would cost over a second.
     gc.set_threshold(2_000_000)
+    atexit.register(_free_nothing)
     # While one thread traces a program, the others wait this long after every call to the system.
     sys.setswitchinterval(0.0005)
     if platform.libc_ver()[0] == "glibc":
@@ -51,18 +54,9 @@ def _take_the_process() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is not None:
-        return _run(arguments)
-    status: list[int] = []
-    # The first handler runs last. Freeing every module and program after it would only take time.
-    atexit.register(_leave, status)
-    _take_the_process()
-    status.append(_run(sys.argv[1:]))
-    return status[0]
-
-
-def _run(arguments: Sequence[str]) -> int:
-    options = parse(arguments)
+    if arguments is None:
+        _take_the_process()
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     from bayesloss.cli import jobs, output
 
     with spelling_options(partial(spelt, options)):

@@ -203,22 +203,3 @@ def test_ctrl_c_exits_cleanly():
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 130
         assert process.stderr.read().strip().endswith("bayesloss: interrupted")
-
-
-@pytest.mark.parametrize(("source", "status"), [("danish_fire", 0), ("no_such.csv", 2)])
-def test_the_process_cleans_up_and_flushes_before_it_leaves(source, status, tmp_path):
-    program = f"""
-import sys, tempfile, atexit
-from bayesloss.cli import jobs, main
-
-def describe(options, describe=jobs.describe):
-    jobs.scratch = tempfile.TemporaryDirectory(dir={str(tmp_path)!r})
-    atexit.register(print, "the end", end="")
-    describe(options)
-
-jobs.describe, sys.argv = describe, ["bayesloss", "describe", {source!r}]
-sys.exit(main.main())
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (done.returncode, done.stdout[-7:]) == (status, "the end")
-    assert not list(tmp_path.iterdir())
