@@ -85,7 +85,9 @@ def test_a_shared_program_holds_each_of_its_families():
     for model, slot in carried_models():
         theta = np.linspace(0.2, 0.9, len(model.names))
         found = shared(slot.carrier, slot.theta(theta), slot.choices)
-        assert_allclose(found, quickly(partial(facts, model, theta)), rtol=1e-10, err_msg=model.key)
+        # Were theta a constant, the compiler would keep a subnormal number that a run flushes to 0.
+        own = quickly(partial(facts, model), theta)
+        assert_allclose(found, own, rtol=1e-10, err_msg=model.key)
 
 
 def claims_with(terms):
