@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 import time
 import zlib
 from functools import cache
@@ -30,6 +31,8 @@ from bayesloss.compute import eviction
 
 _OFF = ("off", "0", "false", "no", "none")
 _DIGEST_BYTES = 32
+# Threads that start together would each miss a `cache`, and do its work again.
+_once = threading.Lock()
 
 
 def _sources() -> list[Path]:
@@ -61,7 +64,8 @@ def _entry(key: str, device: Any) -> Path | None:
     instructions = xla_client.get_topology_for_devices([device]).fingerprint()
     hardware = (instructions, device.device_kind, device.id, device.client.platform_version)
     name = hashlib.sha256(repr((key, hardware, shaping_programs())).encode()).hexdigest()
-    return root / f"programs-{_environment()}" / name
+    with _once:
+        return root / f"programs-{_environment()}" / name
 
 
 @cache
@@ -92,7 +96,8 @@ def load(key: str, device: Any) -> Any:
             payload = stored[_DIGEST_BYTES:]
             if hashlib.sha256(path.name.encode() + payload).digest() == stored[:_DIGEST_BYTES]:
                 eviction.mark_used(path)
-                _load_linear_algebra(device.platform)
+                with _once:
+                    _load_linear_algebra(device.platform)
                 code, inputs, outputs = pickle.loads(zlib.decompress(payload))
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, backend=device.client, execution_devices=[device]
