@@ -145,18 +145,22 @@ class AxisLaw(Parametric):
     def _ends(self) -> tuple[Any, Any]:
         return self._bounds() or (-jnp.inf, jnp.inf)
 
+    def _finite_position(self, z: Array) -> Position:
+        """`_position`, with a stand-in at an infinite z, for the caller to replace."""
+        return self._position(jnp.where(jnp.isinf(z), 0.0, z))
+
     def _log_tails(self, z: Array) -> tuple[Array, Array]:
         """log F and log S at any z, infinite ones included."""
         low, high = self._ends()
         below, above = z <= low, z >= high
-        log_cdf, log_sf = self._position(jnp.where(jnp.isinf(z), 0.0, z)).log_tails()
+        log_cdf, log_sf = self._finite_position(z).log_tails()
         log_cdf = jnp.where(below, -jnp.inf, jnp.where(above, 0.0, log_cdf))
         return log_cdf, jnp.where(below, 0.0, jnp.where(above, -jnp.inf, log_sf))
 
     def _hazard_to(self, z: Array) -> Array:
         """-log S at any z, for quick quadrature. A generator may have a shorter way to it."""
         low, high = self._ends()
-        inside = self._position(jnp.where(jnp.isinf(z), 0.0, z)).hazard()
+        inside = self._finite_position(z).hazard()
         return jnp.where(z <= low, 0.0, jnp.where(z >= high, jnp.inf, inside))
 
     def _quantile(self, logit: Array, cdf: Any = 0.0, is_exact: Any = False) -> Array:

@@ -19,21 +19,17 @@ def exact_term(law: LossDistribution, z: Array) -> Array:
     return jnp.where(z == jnp.inf, law._log_tails(jnp.array(atom))[1], partial)
 
 
-def position_of(law: LossDistribution, ends: Array) -> Position:
-    return law._position(jnp.where(jnp.isinf(ends), 0.0, ends))
-
-
 def range_term(law: LossDistribution, ends: Array, position: Position | None = None) -> Array:
     """log P(ends[0] < z <= ends[1]). Either end may be infinite, and the upper may be left out.
 
     S(l) - S(u) = S(l) F(u) (1 - exp(logit F(l) - logit F(u))), which cancels in neither tail.
-    `position` is `position_of` the ends, if that is known.
+    `position` is the law's at the ends, if that is known.
     """
     low, high = law._ends()
     if (atom := atom_of(law)) is not None:  # a rate censored at 1 is a total loss
         ends = jnp.stack([at_most(ends[0], atom), *ends[1:]])
     open_below = ends[0] <= low
-    position = position or position_of(law, ends)
+    position = position or law._finite_position(ends)
     if len(ends) == 1:
         term = jnp.where(open_below, 0.0, position.log_tails()[1][0])
         return jnp.where(ends[0] >= high, -jnp.inf, term)

@@ -14,7 +14,7 @@ from jax.lax import stop_gradient
 from bayesloss.inference.model.anchored import Anchoring, locate_anchored, sought
 from bayesloss.inference.model.model import Model
 from bayesloss.likelihood.blocks import Blocks, exact_total, range_block
-from bayesloss.likelihood.terms import position_of, range_term
+from bayesloss.likelihood.terms import range_term
 from bayesloss.numerics.position import Link
 
 # Each step of the chord method gives a known root one more order of derivatives.
@@ -37,7 +37,7 @@ def log_likelihood(
         first = size * jnp.maximum(number - _CHORD_STEPS, 0)
         z, weight = (jax.lax.dynamic_slice_in_dim(part, first, size) for part in blocks[3:5])
         ends = jnp.where(is_chord, w[:, None], z.T - shift)
-        reached = position_of(law, ends).under(Link.LOGIT)
+        reached = law._finite_position(ends).under(Link.LOGIT)
         miss = reached.value - target
         move = (miss - stop_gradient(miss)) * jnp.exp(-stop_gradient(reached.log_slope))
         added = jnp.sum(weight * range_term(law, ends, reached))
