@@ -209,7 +209,8 @@ def carrier_law(kinds: tuple[int, ...], choices: Choices, theta: Any) -> LossDis
         base = _Core(choices, Link.LOGIT, theta[:3])
     if kinds == (CLOSED_FORM,):
         return base
-    return _Standard(base, choices, {kind: _standard_laws(*shapes)[kind] for kind in kinds})
+    laws = _standard_laws(*shapes)
+    return _Standard(base, choices, {kind: laws[kind] for kind in kinds})
 
 
 def carried(law: Any) -> tuple[Choices, list[float]] | None:

@@ -87,6 +87,7 @@ def locate_anchored(
         log_exponent = model.shape_power * theta[shape]
     z = w * jnp.exp(-log_exponent)
 
+    # A family's own choice is made in Python: JAX 0.10 aborts on a sampler with a `where` here.
     if model.starts_at_scale is True and anchoring.scale_cap is not None:
         log_scale, log_jacobian = anchoring.scale_cap - hazard, u[scale]
     else:
